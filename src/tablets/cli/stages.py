@@ -1,0 +1,103 @@
+"""The five stages, `run` and `status`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tablets.cli.terminal import Folder, Force, out, show_table, showing_progress
+from tablets.pipeline.stages import STAGES
+
+commands = typer.Typer()
+PANEL = "The pipeline"
+
+
+class Language(StrEnum):
+    es = "es"
+    en = "en"
+
+
+Lang = Annotated[
+    Language | None,
+    typer.Option("--lang", help="The report's language.", show_default="as in the config, or es"),
+]
+
+
+def build(
+    folder: Path,
+    last: str,
+    forced: tuple[str, ...] = (),
+    lang: Language | None = None,
+    only: tuple[str, ...] = (),
+    also: tuple[str, ...] = (),
+) -> None:
+    from tablets.config import load_config
+    from tablets.pipeline import runner
+
+    config = load_config(folder)
+    if lang:
+        config = config.model_copy(update={"report": config.report.model_copy(update={"lang": lang.value})})
+    for outcome in runner.build(folder, config, runner.Request(last, forced, only, also), showing_progress):
+        if outcome.skipped:
+            out.print(f"{outcome.stage.name}: {outcome.skipped}")
+        else:
+            title = f"{outcome.stage.name}: wrote {outcome.stage.folder} in {outcome.seconds:.1f} s"
+            show_table(title, outcome.summary)
+    if last == "report":
+        out.print(f"Open {folder / STAGES[-1].folder / 'index.html'}")
+
+
+@commands.command(rich_help_panel=PANEL)
+def run(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
+    """Run every stage that is not up to date, from the raw files to the report."""
+    build(folder, "report", tuple(stage.name for stage in STAGES) if force else (), lang)
+
+
+@commands.command(rich_help_panel=PANEL)
+def status(folder: Folder = Path()) -> None:
+    """Say which stages are stale, and why."""
+    from tablets.config import load_config
+    from tablets.pipeline import runner
+
+    show_table(f"Study in {folder.resolve()}", runner.status(folder, load_config(folder)), ("stage", "state", "why"))
+
+
+@commands.command(rich_help_panel=PANEL)
+def ingest(folder: Folder = Path(), force: Force = False) -> None:
+    """Read the files in data/raw into typed tables, in data/ingested."""
+    build(folder, "ingest", ("ingest",) * force)
+
+
+@commands.command(rich_help_panel=PANEL)
+def curate(folder: Folder = Path(), force: Force = False) -> None:
+    """Clean the tables and list the rows set aside, in data/curated."""
+    build(folder, "curate", ("curate",) * force)
+
+
+@commands.command(rich_help_panel=PANEL)
+def episodes(folder: Folder = Path(), force: Force = False) -> None:
+    """Turn deliveries and repairs into lives, in data/episodes."""
+    build(folder, "episodes", ("episodes",) * force)
+
+
+@commands.command(rich_help_panel=PANEL)
+def fit(
+    folder: Folder = Path(),
+    force: Force = False,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Run this analysis alone and keep the others' results. May be repeated."),
+    ] = None,
+    cross_check: Annotated[
+        bool, typer.Option("--cross-check", help="Refit with lifelines and statsmodels, and show the differences.")
+    ] = False,
+) -> None:
+    """Estimate curves, models and forecasts, in data/fit."""
+    build(folder, "fit", ("fit",) * force, only=tuple(only or ()), also=("cross_check",) * cross_check)
+
+
+@commands.command(rich_help_panel=PANEL)
+def report(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
+    """Write the page, its figures and its tables, in reports."""
+    build(folder, "report", ("report",) * force, lang)

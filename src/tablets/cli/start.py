@@ -1,0 +1,45 @@
+"""How a study folder begins: from the user's files, or from a synthetic fleet."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tablets.cli.stages import Lang, build
+from tablets.cli.terminal import Folder, Seed, out, show_table, showing_progress
+
+commands = typer.Typer()
+simulations = typer.Typer()
+PANEL = "Getting started"
+
+Devices = Annotated[int, typer.Option(min=1, max=50_000_000, help="How many devices end up in the study.")]
+
+
+@commands.command(rich_help_panel=PANEL)
+def demo(folder: Folder = Path(), devices: Devices = 80_500, seed: Seed = 2019, lang: Lang = None) -> None:
+    """Make a synthetic fleet and take it all the way to a report."""
+    fleet(folder, devices, seed)
+    build(folder, "report", lang=lang)
+
+
+@commands.command(rich_help_panel=PANEL)
+def init(folder: Folder = Path()) -> None:
+    """Look at the files in data/raw, and write a commented config/study.toml for them."""
+    from tablets.survey.init import write_config
+
+    with showing_progress("init") as listener:
+        found, to_check = write_config(folder, listener)
+        for question in to_check:
+            listener.warn(question)
+    show_table(f"Wrote {folder / 'config' / 'study.toml'}", found, ("file", "taken for", "rows"))
+    out.print("Read it" + (", settle its lines marked CHECK," if to_check else ",") + " then run `tablets run`.")
+
+
+@simulations.command()
+def fleet(folder: Folder = Path(), devices: Devices = 80_500, seed: Seed = 2019) -> None:
+    """Write the five raw tables of a synthetic fleet to data/raw, and a config if there is none."""
+    from tablets.simulate.fleet.files import write_fleet
+
+    with showing_progress("simulate") as listener:
+        summary = write_fleet(folder, devices, seed, listener)
+    show_table(f"Synthetic fleet in {folder / 'data' / 'raw'}", summary)

@@ -1,0 +1,5 @@
+"""tablets simulate intervals, and tablets simulate inspections."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""tablets system."""
+
+import typer
+
+commands = typer.Typer()

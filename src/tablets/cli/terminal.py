@@ -1,0 +1,50 @@
+"""Results go to stdout; progress, warnings and errors to stderr."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from tablets.pipeline.job import Listener
+
+Folder = Annotated[Path, typer.Option("--dir", "-C", help="The study folder.", file_okay=False)]
+Force = Annotated[bool, typer.Option("--force", help="Run even if the results are up to date.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same numbers.")]
+
+# Users' text is shown as it is: a level called "[red]" is no markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def show_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
+    table = Table(*header, show_header=bool(header), box=None, padding=(0, 0, 0, 2))
+    for row in rows:
+        table.add_row(*(Text(f"{cell:,}" if isinstance(cell, int) else str(cell)) for cell in row))
+    out.print(title, style="bold")
+    out.print(table, soft_wrap=False)
+
+
+class TerminalListener(Listener):
+    def __init__(self, title: str, progress: Progress) -> None:
+        self._title = title
+        self._progress = progress
+        self._task = progress.add_task(title, total=None)
+
+    def step(self, label: str, done: int | None = None, total: int | None = None) -> None:
+        self._progress.update(self._task, description=f"{self._title}: {label}", completed=done, total=total)
+
+    def warn(self, message: str) -> None:
+        err.print(Text.assemble(("Warning: ", "yellow"), message))
+
+
+@contextmanager
+def showing_progress(title: str) -> Iterator[Listener]:
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal, refresh_per_second=4) as progress:
+        yield TerminalListener(title, progress)

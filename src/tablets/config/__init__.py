@@ -1,0 +1,46 @@
+"""The typed form of config/study.toml."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import model_validator
+
+from tablets.config.base import Section
+from tablets.config.decisions import Prices
+from tablets.config.fit import Fit
+from tablets.config.inputs import Lifetimes, Reading, Tables
+from tablets.config.reading import read_settings
+from tablets.config.report import Report
+from tablets.config.study import Parts, Quality, Study, Values
+
+CONFIG_FILE = Path("config/study.toml")
+
+
+class Config(Section):
+    study: Study = Study()
+    ingest: Reading = Reading()
+    tables: Tables = Tables()
+    lifetimes: list[Lifetimes] = []
+    quality: Quality = Quality()
+    values: Values = Values()
+    parts: Parts = Parts()
+    fit: Fit = Fit()
+    prices: Prices | None = None
+    report: Report = Report()
+
+    @model_validator(mode="after")
+    def _blocks_agree(self) -> Self:
+        if len({block.unit for block in self.lifetimes}) > 1:
+            raise ValueError("The [[lifetimes]] blocks have different units. Give them all the same unit")
+        if len({block.form == "intervals" for block in self.lifetimes}) > 1:
+            raise ValueError("Some [[lifetimes]] blocks give lower and upper, and others do not. Give them in all")
+        factors = {name for block in self.lifetimes for name in block.covariates}
+        for name in sorted(factors & {name for block in self.lifetimes for name in block.numeric}):
+            raise ValueError(f'"{name}" is a factor in one [[lifetimes]] block and a number in another. Choose one')
+        return self
+
+
+def load_config(folder: Path) -> Config:
+    """The study folder's config; every default when it has none."""
+    path = folder / CONFIG_FILE
+    return read_settings(path, Config) if path.exists() else Config()

@@ -1,0 +1,46 @@
+"""Settings of the analyses behind fleet decisions."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat
+
+from tablets.config.base import Section
+
+
+class Prices(Section):
+    """[prices]"""
+
+    device: float = Field(gt=0)
+    labour: float = Field(default=0, ge=0)
+    parts: dict[str, NonNegativeFloat] = {}
+    currency: str = "USD"
+    invented: bool = False
+
+
+class Repair(Section):
+    """[fit.repair]"""
+
+    horizon_years: float = Field(default=3, gt=0)
+    replace_by: int = Field(default=3, ge=2, le=8)
+    bootstrap: int = Field(default=200, ge=20, le=10_000)
+
+
+class SpareParts(Section):
+    """[fit.spare_parts]"""
+
+    months: int = Field(default=6, ge=1, le=24)
+
+
+class AfterRepair(Section):
+    """[fit.after_repair]"""
+
+    kernel: Literal["rbf", "ou"] = "rbf"
+    bins: int = Field(default=12, ge=2, le=100)
+    folds: int = Field(default=5, ge=2, le=20)
+
+
+class Prediction(Section):
+    """[fit.prediction]"""
+
+    enabled: bool = False
+    horizon: float | None = Field(default=None, gt=0)

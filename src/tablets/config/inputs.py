@@ -1,0 +1,126 @@
+"""Where the raw files are and how they are read."""
+
+import codecs
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from tablets.config.base import Section
+from tablets.errors import did_you_mean
+from tablets.layout import RAW_TABLES
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list)]
+Values = Annotated[list[str | bool | int | float], BeforeValidator(_as_list)]
+
+DAYS_PER_UNIT = {
+    "minutes": 1 / 1440,
+    "hours": 1 / 24,
+    "days": 1.0,
+    "weeks": 7.0,
+    "months": 365.25 / 12,
+    "years": 365.25,
+}
+# What a covariate may not be called, because the episodes have a column of that name.
+RESERVED = ("serial", "life", "start", "end", "duration", "event", "cause", "count", "lower", "upper", "device", "all")
+
+
+class Reading(Section):
+    """[ingest]: what is otherwise found out from each file. A table's own block may repeat these keys."""
+
+    encoding: str | None = None
+    separator: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                codecs.lookup(name)
+                "".encode(name)
+        except LookupError:
+            raise ValueError(f'"{name}" is not a text encoding. Try "utf-8", "cp1252" or "utf-16"') from None
+        return name
+
+
+class Source(Reading):
+    file: Names = []
+    sheet: Names = []
+    object: str | None = None
+
+    def with_defaults(self, defaults: Reading) -> Self:
+        return self.model_copy(update={key: value for key, value in defaults if getattr(self, key) is None})
+
+
+class Table(Source):
+    """[tables.ventas] and its four siblings. `columns` maps our heading to the file's."""
+
+    columns: dict[str, str] = {}
+
+
+class Tables(Section):
+    ventas: Table = Table()
+    ot: Table = Table()
+    personas: Table = Table()
+    relacion_extendida: Table = Table()
+    empresas: Table = Table()
+
+    @model_validator(mode="after")
+    def _known_columns(self) -> Self:
+        for table in RAW_TABLES:
+            headings = [column.heading for column in (*table.columns, *table.borrowed)]
+            for heading in getattr(self, table.key).columns:
+                if heading not in headings:
+                    raise ValueError(f'{table.key}.columns has no key "{heading}". {did_you_mean(heading, headings)}')
+        return self
+
+
+class Lifetimes(Source):
+    """[[lifetimes]]: lives that were built elsewhere."""
+
+    file: Names = Field(min_length=1)
+    id: str | None = None
+    life: int = Field(default=1, ge=1, le=1000)
+    unit: str = Field(default="days", min_length=1)
+    duration: str | None = None
+    event: str | None = None
+    start: str | None = None
+    end: str | None = None
+    failed: str | None = None
+    lower: str | None = None
+    upper: str | None = None
+    cause: str | None = None
+    count: str | None = None
+    covariates: Names = []
+    numeric: Names = []
+    where: dict[str, Values] = {}
+
+    @property
+    def form(self) -> Literal["duration", "dates", "intervals"]:
+        return "duration" if self.duration else "dates" if self.start else "intervals"
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        keys = ("duration", "event", "start", "end", "failed", "lower", "upper")
+        given = {key for key in keys if getattr(self, key)}
+        forms = ({"duration", "event"}, {"start", "end", "failed"}, {"start", "end", "event"}, {"lower", "upper"})
+        if given not in forms:
+            raise ValueError(
+                f"the block for {self.file[0]} gives {', '.join(sorted(given)) or 'no times'}. Give duration and "
+                "event; or start, end and failed (or event); or lower and upper"
+            )
+        if self.form == "dates" and self.unit not in DAYS_PER_UNIT:
+            raise ValueError(f'dates cannot be measured in "{self.unit}". {did_you_mean(self.unit, DAYS_PER_UNIT)}')
+        names = [*self.covariates, *self.numeric]
+        for name in names:
+            if name in RESERVED:
+                raise ValueError(f'a covariate cannot be called "{name}". Rename that column of {self.file[0]}')
+            if names.count(name) > 1:
+                raise ValueError(f'"{name}" is listed twice among the covariates. List it once')
+        return self

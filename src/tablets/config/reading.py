@@ -1,0 +1,86 @@
+"""A TOML file into a typed section, with errors that name the line and the nearest key."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from tablets.config.base import Section
+from tablets.errors import UserError, did_you_mean
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def read_settings(path: Path, section: type[SectionT]) -> SectionT:
+    text = _decode(path)
+    try:
+        return section.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f'{path}: {error}. Mend that line; text goes in quotes, as in name = "text".') from None
+    except ValidationError as error:
+        # A key that accepts several types fails once for each; the first says enough.
+        by_key: dict[str, str] = {}
+        for problem in error.errors():
+            key, sentence = _explain(problem, section)
+            by_key.setdefault(key, f"{path}{_line_of(key, text)}: {sentence}")
+        raise UserError("\n".join(by_key.values())) from None
+
+
+def _decode(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Check the file's name and permissions.") from None
+    # Windows editors save UTF-16, or UTF-8 behind a byte-order mark, or their own code page.
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _explain(problem: ErrorDetails, root: type[Section]) -> tuple[str, str]:
+    names = [part for part in problem["loc"] if isinstance(part, str) and not _is_type_label(part)]
+    key = ".".join(names)
+    if problem["type"] == "extra_forbidden":
+        section = root
+        for name in names[:-1]:
+            if field := section.model_fields.get(name):
+                section = _section_in(field.annotation) or section
+        known = [field.alias or name for name, field in section.model_fields.items()]
+        return key, f'unknown key "{key}". {did_you_mean(names[-1], known)}'
+    if problem["type"] == "missing":
+        return key, f'"{key}" is missing. Add it.'
+    if problem["type"] == "value_error":
+        reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        return key, f"{key}: {reason}." if key else f"{reason}."
+    return key, f"{key} cannot be {problem['input']!r}. {problem['msg']}."
+
+
+def _is_type_label(part: str) -> bool:
+    """pydantic puts the member of a union that failed into the error's path."""
+    return part in {"str", "int", "float", "bool", "date"} or "[" in part
+
+
+def _line_of(key: str, text: str) -> str:
+    """Where the dotted key is written, found by following its parts down the file."""
+    position = None
+    for name in key.split(".") if key else []:
+        written = re.compile(rf'^[^#\n]*?(?<![\w-])"?{re.escape(name)}"?[ \t]*[=\].]', re.MULTILINE)
+        if found := written.search(text, position or 0):
+            position = found.start()
+    if position is None:
+        return ""
+    line = text.count("\n", 0, position) + 1
+    return f", line {line}"

@@ -1,0 +1,14 @@
+"""How the report is worded and what it withholds."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from tablets.config.base import Section
+
+
+class Report(Section):
+    """[report]"""
+
+    lang: Literal["es", "en"] = "es"
+    min_cell: int = Field(default=5, ge=1)

@@ -1,0 +1,22 @@
+"""Settings for small samples and for failures known only to an interval."""
+
+from typing import Literal
+
+from pydantic import Field, PositiveFloat
+
+from tablets.config.base import Section
+
+
+class Jackknife(Section):
+    """[fit.jackknife]"""
+
+    delete: int = Field(default=1, ge=1, le=4)
+    times: list[PositiveFloat] = Field(default=[365.0], min_length=1, max_length=50)
+    scaling: Literal["standard", "paper"] = "standard"
+
+
+class Turnbull(Section):
+    """[fit.turnbull]"""
+
+    reporting_delay: float = Field(default=0, ge=0)
+    bootstrap: int = Field(default=100, ge=0, le=10_000)

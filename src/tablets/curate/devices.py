@@ -1,0 +1,89 @@
+"""The rules for deliveries and work orders."""
+
+from datetime import date, datetime, timedelta
+
+import polars as pl
+
+from tablets.curate.sieve import PLACE, Sieve, like_a_neighbour, spread
+from tablets.errors import UserError
+from tablets.pipeline.tables import Note
+
+_IS_RETURNED = pl.col("status").cast(pl.String).is_in(["returned", "pending_return"])
+
+
+def drop_incomplete(sieve: Sieve, moment: str) -> None:
+    sieve.set_aside(no_serial=pl.col("serial").is_null(), no_date=pl.col(moment).is_null())
+    if sieve.rows.is_empty():
+        raise UserError(
+            f"{sieve.table}: no row has both a serial and a date. Check the columns in [tables.{sieve.table}]."
+        )
+
+
+def last_day(deliveries: Sieve, orders: Sieve) -> tuple[date, list[Note]]:
+    """The day of the latest delivery, return or order."""
+    returns = deliveries.rows.select(pl.col("status_changed").filter(_IS_RETURNED)).to_series()
+    moments = pl.concat([deliveries.rows["delivered"], returns.drop_nulls(), orders.rows["opened"]]).dt.date()
+    days = moments.unique().sort().tail(20).to_list()
+    for earlier, later in zip(days, days[1:], strict=False):
+        if later - earlier > timedelta(days=730):
+            message = (
+                f"The study is taken to end on {days[-1]}, but nothing is recorded between {earlier} and {later}. "
+                "If the last dates are slips, set `end` under [study]."
+            )
+            return days[-1], [Note("late_end", message, {"end": str(days[-1])}, kind="warning")]
+    return days[-1], []
+
+
+def curate_deliveries(deliveries: Sieve, end: date) -> None:
+    """Leaves them sorted, with `device` numbering the serials in order, and `returned` when a return is on record."""
+    day = pl.col("delivered").dt.date()
+    deliveries.rows = deliveries.rows.sort("serial", "delivered", maintain_order=True)
+    same_day = like_a_neighbour(pl.col("serial"), day)
+    deliveries.set_aside(duplicate=deliveries.repeats(among=same_day), after_end=day > end)
+    if deliveries.rows.is_empty():
+        raise UserError(f"Every delivery comes after the study's end, {end}. Change `end` under [study].")
+    in_time = pl.col("status_changed").dt.date() <= end
+    deliveries.rows = deliveries.rows.with_columns(
+        device=pl.col("serial").rle_id(), returned=pl.when(_IS_RETURNED & in_time).then("status_changed")
+    )
+    deliveries.set_aside(same_day=_outlasted(deliveries.rows, datetime.combine(end, datetime.min.time())))
+
+
+def _outlasted(rows: pl.DataFrame, end: datetime) -> pl.Series:
+    """Of a serial's deliveries on one day, all but the latest; ties go to the longer holding, then the greater person."""
+    day = pl.col("delivered").dt.date()
+    contested = rows.select(like_a_neighbour(pl.col("device"), day)).to_series()
+    rivals = rows.filter(contested).with_row_index("place").with_columns(day=day)
+    following = (
+        rows.select("device", "delivered")
+        .filter(pl.col("device").is_in(rivals["device"].implode()))
+        .group_by("device", day=day)
+        .agg(pl.col("delivered").max())
+        .sort("device", "day")
+        .select("device", "day", following=pl.col("delivered").shift(-1).over("device"))
+    )
+    rivals = rivals.join(following, on=["device", "day"]).with_columns(
+        lasts=pl.min_horizontal("returned", "following").fill_null(end)
+    )
+    # The remaining columns settle any further tie, so that the order of the rows never does.
+    decisive = ["device", "delivered", "lasts", "person"]
+    rest = [name for name in rows.columns if name not in (*decisive, *PLACE)]
+    ranked = rivals.sort([*decisive, *rest]).with_columns(lost=~pl.struct("device", "day").is_last_distinct())
+    return spread(contested, ranked.sort("place")["lost"])
+
+
+def curate_orders(orders: Sieve, devices: pl.DataFrame, end: date) -> None:
+    """`devices` pairs each serial with its number. Leaves the orders sorted by device and opening."""
+    joined = orders.rows.lazy().join(devices.lazy(), on="serial", how="left", maintain_order="left")
+    orders.rows = joined.sort("device", "opened", maintain_order=True).collect()
+    # Orders of unknown serials are not together by serial, so they are all suspects.
+    suspects = like_a_neighbour(pl.col("device"), pl.col("opened")) | pl.col("device").is_null()
+    other_type = pl.col("type").cast(pl.String).ne_missing("repair") if orders.has("type") else pl.lit(False)
+    if orders.rows.select(other_type.all()).item():
+        raise UserError("ot: no order is of a type that means a repair. Add its spelling to `repair` under [values].")
+    orders.set_aside(
+        duplicate=orders.repeats(among=suspects),
+        after_end=pl.col("opened").dt.date() > end,
+        not_a_repair=other_type,
+        unknown_serial=pl.col("device").is_null(),
+    )

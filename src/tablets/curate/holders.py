@@ -1,0 +1,60 @@
+"""The rules for people, their ties to schools, and the schools."""
+
+import polars as pl
+
+from tablets.curate.sieve import PLACE, Sieve
+from tablets.layout import ROLE_COLUMNS, SCHOOL_COLUMNS
+from tablets.pipeline.tables import Note
+
+SCHOOL_FACTS = [column.name for column in SCHOOL_COLUMNS]
+_ROLE_FACTS = ["school", *(column.name for column in ROLE_COLUMNS)]
+
+
+def drop_unusable(sieve: Sieve, key: str) -> None:
+    sieve.set_aside(**{f"no_{key}": pl.col(key).is_null()})
+    sieve.set_aside(duplicate=sieve.repeats())
+
+
+def merge_repeated_keys(sieve: Sieve, key: str, facts: list[str]) -> list[Note]:
+    """Leave one row for each key. A fact on which its rows disagree is unknown, whatever their order."""
+    repeated = sieve.rows.filter(pl.col(key).is_duplicated())
+    if repeated.is_empty():
+        return []
+    facts = [fact for fact in facts if sieve.has(fact)]
+    agreed = {
+        fact: pl.when(pl.col(fact).drop_nulls().n_unique() == 1).then(pl.col(fact).drop_nulls().first())
+        for fact in facts
+    }
+    if "cycle" in facts:
+        # A school that also has infant classes is still a primary school.
+        agreed["cycle"] = (
+            pl.col("cycle").drop_nulls().sort_by(pl.col("cycle").drop_nulls().cast(pl.String) == "primary").last()
+        )
+    merged = repeated.group_by(key).agg(**agreed)
+    sieve.set_aside(repeated_key=~pl.col(key).is_first_distinct())
+    if facts:
+        sieve.rows = sieve.rows.update(merged, on=key, include_nulls=True)
+    message = (
+        f"{sieve.table}: {merged.height:,} keys stand in several rows that differ; what they disagree on is taken as "
+        "missing."
+    )
+    return [Note("repeated_keys", message, {"n": merged.height}, sieve.table, "warning")]
+
+
+def sexes(people: Sieve, carries_roles: bool) -> tuple[pl.DataFrame, list[Note]]:
+    """One row a person. When the table carries the roles too, several rows for a person are no fault."""
+    if carries_roles:
+        people = Sieve(people.table, people.rows.select(*PLACE, "person", pl.col("^sex$")))
+        people.set_aside(duplicate=people.repeats())
+    notes = merge_repeated_keys(people, "person", ["sex"])
+    return people.rows.select(*PLACE, "person", pl.col("^sex$")), notes
+
+
+def ties(source: Sieve, schools: Sieve | None) -> pl.DataFrame:
+    """Each tie of a person to a school, with the school's facts; the table of schools has the last word on those."""
+    from_schools = [fact for fact in SCHOOL_FACTS if schools and schools.has(fact) and source.has("school")]
+    own = [fact for fact in (*_ROLE_FACTS, *SCHOOL_FACTS) if source.has(fact) and fact not in from_schools]
+    rows = source.rows.select(*PLACE, "person", *own)
+    if schools and from_schools:
+        rows = rows.join(schools.rows.select("school", *from_schools), on="school", how="left", maintain_order="left")
+    return rows

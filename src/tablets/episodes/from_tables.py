@@ -1,0 +1,105 @@
+"""The episodes of Ceibal's five tables."""
+
+from datetime import datetime
+
+import polars as pl
+
+from tablets.config import CONFIG_FILE
+from tablets.config.study import Study
+from tablets.episodes.built import Built, funnel_steps, reason_too_short
+from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
+from tablets.episodes.lives import build_lives
+from tablets.episodes.orders import add_visits, assign_orders, split_days
+from tablets.errors import UserError, did_you_mean
+from tablets.pipeline.job import Job
+from tablets.pipeline.tables import Note, count_reasons, has_table, scan_table
+from tablets.vocabulary import level_key
+
+FACTORS = ("cohort", "model", *COVARIATES, "serviced")
+COLUMNS = (
+    "serial", "life", "start", "end", "duration", "event", "cause", "cohort", "model", *COVARIATES, "visits", "parts",
+    "serviced", "first_visit",
+)  # fmt: skip
+_WITHOUT = {
+    "model": ("Modelo", "devices are not told apart by model"),
+    "substitution": ("Sust", "no life ends by substitution"),
+    "type": ("Tipo", "every order counts as a repair"),
+    "role": ("Rol", "holders are not limited to pupils"),
+    "cycle": ("Ciclo", "schools are not limited to primary ones"),
+    "sex": ("Sexo", "lives are not compared by sex"),
+    "department": ("Departamento", "lives are not compared by area"),
+    "zone": ("Zona", "lives are not compared by area"),
+    "context": ("Contexto", "lives are not compared by context"),
+}
+
+
+def from_tables(job: Job, end: datetime) -> Built:
+    def read(name: str, *unused: str) -> pl.DataFrame:
+        return scan_table(job.source, name).drop("file", "row", *unused, strict=False).collect()
+
+    study = job.config.study
+    job.listener.step("holdings")
+    holdings = build_holdings(read("deliveries", "status", "status_changed"), end)
+    holdings = add_holders(holdings, read("people"), read("relations") if has_table(job.source, "relations") else None)
+    orders = read("orders", "serial", "order", "part")
+    notes = _absent_columns([*holdings.columns, *orders.columns])
+    left_out = reason_left_out(holdings.columns, _models(holdings, study), study)
+    devices = holdings.filter(IS_FIRST).select(
+        "serial", "device", pl.col("^model$"), cohort=pl.col("delivered").dt.year(), reason=left_out
+    )
+
+    job.listener.step("lives")
+    # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
+    chosen = devices["reason"].is_null()
+    own = orders.filter(chosen.gather(orders["device"]))
+    followed = holdings.select("device", "holding", "delivered", "until", "next_delivery", "substituted")
+    followed = followed.filter(chosen.gather(holdings["device"]))
+    own = assign_orders(own, followed)
+    deaths, minor = split_days(own.drop_nulls("holding"))
+    lives = build_lives(followed, deaths).with_columns(
+        reason=reason_too_short(1 if study.min_days is None else study.min_days)
+    )
+
+    bad_start = lives.filter(pl.col("life") == 1).drop_nulls("reason")
+    devices = devices.with_columns(reason=devices["reason"].clone().scatter(bad_start["device"], bad_start["reason"]))
+    lives = lives.filter(devices["reason"].is_null().gather(lives["device"]))
+    short = lives.drop_nulls("reason")
+    kept = add_visits(lives.filter(pl.col("reason").is_null()).drop("reason"), minor)
+    episodes = kept.with_columns(
+        *devices.drop("device", "reason")[kept["device"]],
+        *holdings.select(name for name in COVARIATES if name in holdings.columns)[kept["holding"]],
+    )
+    texts = {name: pl.col(name) if name in episodes.columns else pl.lit(None) for name in ("model", *COVARIATES)}
+    episodes = episodes.with_columns(**{name: text.cast(pl.String) for name, text in texts.items()}).select(COLUMNS)
+
+    outside = devices.drop_nulls("reason").select("serial", life=pl.lit(None, pl.Int32), reason="reason")
+    excluded = pl.concat([outside, short.select(devices["serial"].gather(short["device"]), "life", "reason")])
+    workshop = own["holding"].null_count()
+    funnel = {
+        "devices": funnel_steps(devices.height, count_reasons(outside)),
+        "orders": funnel_steps(
+            orders.height, [("device_left_out", orders.height - own.height), ("workshop", workshop)]
+        ),
+        "lives": funnel_steps(lives.height, count_reasons(short)),
+    }
+    return Built(episodes, excluded.sort("serial", "life"), funnel, notes)
+
+
+def _models(holdings: pl.DataFrame, study: Study) -> list[str]:
+    if "model" not in holdings.columns:
+        return []
+    models = sorted(holdings["model"].drop_nulls().unique())
+    for model in study.models or []:
+        if level_key(model) not in map(level_key, models):
+            raise UserError(
+                f'{CONFIG_FILE}: study.models: no delivery is of model "{model}". {did_you_mean(model, models)}'
+            )
+    return models
+
+
+def _absent_columns(columns: list[str]) -> list[Note]:
+    return [
+        Note(f"no_{name}", f"There is no column {heading}, so {effect}.", {"column": heading}, kind="warning")
+        for name, (heading, effect) in _WITHOUT.items()
+        if name not in columns
+    ]

@@ -1,0 +1,74 @@
+"""Work orders into deaths and minor visits."""
+
+import polars as pl
+
+from tablets.vocabulary import FATAL_PARTS
+
+CAUSES = pl.Enum(["board", "module", "module_board", "substitution"])
+NEVER = pl.datetime(9999, 1, 1, time_unit="us")
+
+
+def assign_orders(orders: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
+    """Each order with the holding that it belongs to; `holding` is null for workshop work. Both are sorted."""
+    began = holdings.select("device", "delivered", "holding", "until")
+    joined = orders.join_asof(began, left_on="opened", right_on="delivered", by="device", check_sortedness=False)
+    in_time = pl.col("opened").dt.date() <= pl.col("until").dt.date()
+    return joined.with_columns(holding=pl.when(in_time).then("holding")).drop("delivered", "until")
+
+
+def split_days(orders: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The deaths, one for each holding and day with a fatal part, and the rows of the days without one."""
+    part = pl.col("part_class").cast(pl.String)
+    day = pl.col("opened").dt.date()
+    new_day = pl.col("holding").ne_missing(pl.col("holding").shift()) | day.ne_missing(day.shift())
+    orders = orders.with_columns(
+        day=new_day.cum_sum(),
+        fatal=part.is_in(FATAL_PARTS).fill_null(False),
+        board=part == "board",
+        module=part == "module",
+    )
+    deaths = (
+        orders.lazy()
+        .filter("fatal")
+        .with_columns(pl.col("closed").fill_null(NEVER))
+        .group_by("day")
+        .agg(pl.col("device", "holding", "opened").min(), pl.col("closed").max(), pl.col("board", "module").any())
+        .sort("day")
+        .collect()
+    )
+    minor = orders.filter(~pl.col("day").is_in(deaths["day"].implode()))
+    cause = (
+        pl.when(pl.col("board") & pl.col("module"))
+        .then(pl.lit("module_board", CAUSES))
+        .when("board")
+        .then(pl.lit("board", CAUSES))
+        .otherwise(pl.lit("module", CAUSES))
+    )
+    # An order that closes before it opens would start the next life before this one's end.
+    return deaths.select(
+        "device", "holding", end="opened", repaired=pl.max_horizontal("opened", "closed"), cause=cause
+    ), minor
+
+
+def add_visits(lives: pl.DataFrame, minor: pl.DataFrame) -> pl.DataFrame:
+    """`lives` is sorted and never overlaps, so an order can only be in the latest life that started before it."""
+    lives = lives.with_row_index("place")
+    spans = lives.select("device", "start", "end", "place")
+    quantity = pl.col("quantity") if "quantity" in minor.columns else pl.lit(None, pl.Int64)
+    visits = (
+        minor.join_asof(spans, left_on="opened", right_on="start", by="device", check_sortedness=False)
+        .filter(pl.col("opened") < pl.col("end"))
+        .with_columns(quantity=quantity.fill_null(pl.col("part_class").is_not_null().cast(pl.Int64)))
+        .group_by("place")
+        .agg(
+            visits=pl.col("day").n_unique().cast(pl.Int64),
+            parts=pl.col("quantity").sum(),
+            first_visit=in_days(pl.col("opened") - pl.col("start")).min(),
+        )
+    )
+    lives = lives.join(visits, on="place", how="left", maintain_order="left").drop("place")
+    return lives.with_columns(pl.col("visits", "parts").fill_null(0), serviced=pl.col("visits").is_not_null())
+
+
+def in_days(span: pl.Expr) -> pl.Expr:
+    return span.dt.total_microseconds() / 86_400e6

@@ -1,0 +1,78 @@
+"""data/curated into data/episodes."""
+
+from datetime import datetime, time
+
+import polars as pl
+
+from tablets.config import CONFIG_FILE
+from tablets.episodes.built import Built
+from tablets.episodes.from_lifetimes import from_lifetimes
+from tablets.episodes.from_tables import FACTORS, from_tables
+from tablets.errors import UserError
+from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.tables import Fleet, hand_on, hand_on_notes, has_table, read_table, write_table
+
+_REMEDIES = {
+    "other_model": "are of another model (`models` under [study])",
+    "other_cohort": "are of another cohort (`cohorts` under [study])",
+    "no_role": "went to someone with no role on that day (the dates in relacion_extendida)",
+    "not_a_pupil": "did not go to a pupil (`pupil` under [values])",
+    "not_primary": "did not go to a primary school (`primary` under [values])",
+    "short_life": "lived too short a time (`min_days` under [study])",
+    "negative_life": "end before they start (the date columns)",
+    "after_end": "start after the study's end (`end` under [study])",
+}
+
+
+def run(job: Job) -> Summary:
+    last_day, synthetic = read_table(job.source, "scope").row(0)
+    end = datetime.combine(last_day, time()) if last_day else None
+    blocks = job.config.lifetimes
+    if has_table(job.source, "lifetimes"):
+        if not blocks:
+            raise UserError(
+                f"{job.source} holds ready-made lives, but {CONFIG_FILE} has no [[lifetimes]]. Put it back."
+            )
+        built = from_lifetimes(read_table(job.source, "lifetimes"), job.config, end)
+        factors = _with_values(built, [name for block in blocks for name in block.covariates])
+        numeric = _with_values(built, [name for block in blocks for name in block.numeric])
+        end = built.episodes.select(pl.col("end").max()).item()
+        fleet = Fleet("lifetimes", blocks[0].unit, synthetic, end, factors, numeric, blocks[0].form == "intervals")
+    else:
+        assert end is not None
+        built = from_tables(job, end)
+        fleet = Fleet("tables", "days", synthetic, end, _with_values(built, list(FACTORS)), ["visits", "parts"])
+    _refuse_empty(built)
+
+    write_table(job.target, "episodes", built.episodes)
+    write_table(job.target, "excluded", built.excluded)
+    fleet.write(job.target)
+    hand_on(job, "funnel", [("episodes", subject, *step) for subject, steps in built.funnel.items() for step in steps])
+    hand_on_notes(job, "episodes", built.notes)
+    if fleet.source == "tables":
+        total = built.episodes.height
+        hand_on(job, "missing", [("lives", name, built.episodes[name].null_count(), total) for name in fleet.factors])
+    return _summary(built)
+
+
+def _with_values(built: Built, names: list[str]) -> list[str]:
+    return [name for name in dict.fromkeys(names) if built.episodes[name].count()]
+
+
+def _refuse_empty(built: Built) -> None:
+    if built.episodes.is_empty():
+        _, *reasons, _ = built.funnel.get("devices", built.funnel["lives"])
+        lines = "".join(f"\n  {count:,} {_REMEDIES[reason]}" for reason, count in reasons)
+        raise UserError(f"No device is left after the filters:{lines}\nChange those settings in {CONFIG_FILE}.")
+
+
+def _summary(built: Built) -> Summary:
+    count = pl.col("count") if "count" in built.episodes.columns else pl.lit(1)
+    lives = built.episodes.lazy().select(
+        life=pl.col("life").clip(upper_bound=3), n=count, deaths=count * pl.col("event")
+    )
+    names = {1: "First lives", 2: "Second lives", 3: "Later lives"}
+    totals = lives.group_by("life").sum().sort("life").collect().rows()
+    summary: Summary = [(names[life], f"{n:,}, with {deaths:,} deaths") for life, n, deaths in totals]
+    whole_devices = built.excluded["life"].null_count()
+    return [*summary, ("Left out", f"{whole_devices:,} devices, {built.excluded.height - whole_devices:,} lives")]

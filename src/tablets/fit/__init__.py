@@ -1,0 +1,1 @@
+"""Lives into tidy result tables."""

@@ -1,0 +1,157 @@
+"""Dates as people write them. A time zone is dropped: the time stays as the clock showed it."""
+
+from collections.abc import Collection
+from datetime import datetime
+
+import polars as pl
+
+from tablets.ingest.parsed import Ambiguous, Parsed
+
+MOMENT = pl.Datetime("us")
+_ISO = {19: "%Y-%m-%d %H:%M:%S", 10: "%Y-%m-%d"}
+_YEARS = (1905, 2098)
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+
+_MONTH_NAMES = (
+    "enero january", "febrero february", "marzo march", "abril april", "mayo", "junio june", "julio july",
+    "agosto august", "setiembre septiembre september", "octubre october", "noviembre november", "diciembre december",
+)  # fmt: skip
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+}
+_WEEKDAY = r"^(?:(?:lun|mi[eé]|jue|vie|s[aá]b|dom|mon|tue|wed|thu|fri|sat|sun)\p{L}*|martes)\.?,? +|^mar\.?, +"
+_CLOCK = (
+    r"^(?<date>.+?)(?:,? (?:a las |at )?|t|:)(?<hour>\d{1,2})[:h](?<minute>\d\d)(?::(?<second>\d\d)(?<fraction>[.,]\d+)?)?"
+    r" ?(?:(?<half>[ap])\.? ?m\.?|hs?\.?|hrs\.?)? ?(?:z|utc|gmt|uyt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_GAP = r"(?: del? |[-/. ,]*)"
+_DAY_FIRST_NAMED = rf"^(?<day>\d{{1,2}})(?:[º°o]|st|nd|rd|th)?{_GAP}(?<name>[a-z]{{3,10}}){_GAP}(?<year>\d{{4}}|\d\d)$"
+_MONTH_FIRST_NAMED = r"^(?<name>[a-z]{3,10})[-/. ]+(?<day>\d{1,2})(?:st|nd|rd|th)?[-/, ]+(?<year>\d{4}|\d\d)$"
+_YEAR_FIRST = r"^(?<year>\d{4})[-/.](?<month>\d{1,2})[-/.](?<day>\d{1,2})$"
+_COMPACT = r"^(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)$"
+_THREE_NUMBERS = r"^(?<first>\d{1,2}) ?[-/.] ?(?<second>\d{1,2}) ?[-/.] ?(?<third>\d{4}|\d\d)$"
+# All zeros, a bare midnight, or Excel's day zero.
+_NO_DATE = r"^[-0/.: ]*$|^(?:0?0/0?1|0?1/0?0)/1900(?: [0:]*)?$"
+
+
+def read_dates(cells: pl.Series, order: str | None = None, missing: Collection[str] = ()) -> Parsed:
+    """`order` is dmy, mdy or ymd; without it, the whole column decides. `missing` holds lower-case words for no date."""
+    if cells.dtype in (pl.Date, pl.Datetime):
+        values = cells.cast(pl.Datetime("us", getattr(cells.dtype, "time_zone", None))).dt.replace_time_zone(None)
+        cells = cells.cast(pl.String)
+    else:
+        cells = cells.cast(pl.String)
+        values = _read_iso(cells)
+    low, high = values.min(), values.max()
+    if isinstance(low, datetime) and isinstance(high, datetime) and not 1970 < low.year <= high.year <= _YEARS[1]:
+        values = values.to_frame("v").select(pl.when(pl.col("v").dt.year().is_between(1971, _YEARS[1])).then("v"))["v"]
+    if values.null_count() == cells.null_count():
+        return Parsed(values)
+
+    rest = cells.filter(values.is_null()).drop_nulls().alias("text").value_counts(name="cells")
+    rest, order = _read_any(rest, order, missing)
+    found = cells.replace_strict(rest["text"], rest["value"], default=None, return_dtype=MOMENT)
+    unreadable = rest.filter(pl.col("value").is_null() & ~pl.col("no_date"))["text"].to_list()
+    placeholders = rest.filter(pl.col("no_date") & (pl.col("clean") != ""))["cells"].sum()
+    return Parsed(values.fill_null(found), unreadable, int(placeholders), order)
+
+
+def _read_iso(cells: pl.Series) -> pl.Series:
+    """The usual case, at the speed of polars' own parser."""
+    sample = cells.head(1000).drop_nulls()
+    pattern = _ISO.get(len(sample[0]) if len(sample) else 19, _ISO[19])
+    parse = pl.first().str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+    return cells.to_frame().lazy().select(parse).collect().to_series()
+
+
+def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) -> tuple[pl.DataFrame, str]:
+    def group(column: str, name: str) -> pl.Expr:
+        return pl.col(column).struct.field(name)
+
+    def number(column: str, name: str) -> pl.Expr:
+        return group(column, name).cast(pl.Int32, strict=False)
+
+    clean = pl.col("text").str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_chars(" '\ufeff\u200b\u200e")
+    texts = texts.with_columns(clean=clean.str.replace(_WEEKDAY, ""))
+    texts = texts.with_columns(clock=pl.col("clean").str.extract_groups(_CLOCK))
+    texts = texts.with_columns(date=pl.coalesce(group("clock", "date"), "clean"))
+
+    # A column has far fewer distinct days than distinct moments.
+    date = pl.col("date").str
+    days = texts.select(pl.col("date").unique()).with_columns(
+        named=date.extract_groups(_DAY_FIRST_NAMED),
+        english=date.extract_groups(_MONTH_FIRST_NAMED),
+        iso=date.extract_groups(_YEAR_FIRST),
+        compact=date.extract_groups(_COMPACT),
+        three=date.extract_groups(_THREE_NUMBERS),
+    )
+    three = days.select("date", *(number("three", name) for name in ("first", "second", "third"))).drop_nulls()
+    order = order or _decide_order(three.join(texts.select("date", "text", "cells"), on="date"))
+    place = dict(zip(order, ("first", "second", "third"), strict=True))
+    name = pl.coalesce(group("named", "name"), group("english", "name"))
+    written = pl.coalesce(
+        *(group(form, "year") for form in ("named", "english", "iso", "compact")), group("three", place["y"])
+    )
+    year = written.cast(pl.Int32, strict=False)
+    days = days.select(
+        "date",
+        year=pl.when(written.str.len_chars() > 2).then(year).when(year < 69).then(year + 2000).otherwise(year + 1900),
+        month=pl.coalesce(
+            name.replace_strict(_MONTHS, default=None, return_dtype=pl.Int32),
+            *(number(form, "month") for form in ("iso", "compact")),
+            number("three", place["m"]),
+        ),
+        day=pl.coalesce(
+            *(number(form, "day") for form in ("named", "english", "iso", "compact")), number("three", place["d"])
+        ),
+    )
+    midnight = pl.format("{}-{}-{}", pl.col("year").cast(pl.String).str.zfill(4), "month", "day")
+    days = days.with_columns(midnight=midnight.str.to_date("%Y-%m-%d", strict=False).cast(MOMENT))
+
+    hour, minute, second = (number("clock", part).fill_null(0) for part in ("hour", "minute", "second"))
+    half = group("clock", "half")
+    valid_clock = (hour <= pl.when(half.is_null()).then(23).otherwise(12)) & (minute < 60) & (second < 60)
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    fraction = group("clock", "fraction").str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
+    time = pl.duration(hours=hour, minutes=minute, seconds=second, microseconds=(fraction * 1e6).round().cast(pl.Int64))
+    excel_day = pl.col("clean").str.extract(r"^([0-9]{5}(?:[.,][0-9]+)?)$").str.replace(",", ".").cast(pl.Float64)
+    excel = pl.lit(_EXCEL_EPOCH, MOMENT) + pl.duration(seconds=(excel_day * 86_400).round().cast(pl.Int64))
+    texts = texts.join(days, on="date").with_columns(
+        value=pl.coalesce(pl.when(valid_clock).then(pl.col("midnight") + time), excel)
+    )
+
+    value = pl.col("value").dt
+    plausible = value.year().is_between(*_YEARS)
+    turn_of_year = (value.ordinal_day() <= 2) | (value.ordinal_day() >= 364)
+    placeholder = (~plausible & turn_of_year) | (pl.col("value") == datetime(1970, 1, 1))
+    no_date = placeholder.fill_null(False) | pl.col("clean").str.contains(_NO_DATE)
+    no_date |= pl.col("clean").is_in([*missing, "null", "na", "nat", "nan", "none", "#n/a", "#n/d", "\\n", "2958465"])
+    return texts.select(
+        "text", "clean", "cells", value=pl.when(plausible & ~no_date).then("value"), no_date=no_date
+    ), order
+
+
+def _decide_order(dates: pl.DataFrame) -> str:
+    """`dates` has the three numbers of each date that does not start with a four-digit year."""
+    first, second, third = pl.col("first"), pl.col("second"), pl.col("third")
+    dates = dates.filter(first > 0, second > 0, (third < 100) | third.is_between(*_YEARS)).sort("text")
+    if dates.is_empty():
+        return "dmy"
+    setting = 'date_order = "dmy" (or "mdy", or "ymd")'
+    spread = dates.select(first=first.n_unique(), third=third.n_unique(), short=third.max() <= 31).row(0, named=True)
+    if spread["short"] and spread["third"] > spread["first"]:
+        raise Ambiguous(dates["text"][0], "may start with the year, or end with it", setting)
+    day_first = dates.filter(first.is_between(13, 31), second <= 12)
+    month_first = dates.filter(second.is_between(13, 31), first <= 12)
+    fewer, more = sorted((day_first, month_first), key=lambda evidence: evidence["cells"].sum())
+    # A few against very many are typing slips, and are set aside as unreadable.
+    if 100 * fewer["cells"].sum() > more["cells"].sum():
+        doubt = f'and "{more["text"][0]}" put the day and the month in opposite orders'
+        raise Ambiguous(fewer["text"][0], doubt, f"{setting}, after writing them all one way,")
+    either_way = dates.filter(first != second, first <= 12, second <= 12)
+    if more.is_empty() and not either_way.is_empty():
+        raise Ambiguous(either_way["text"][0], "could have the day or the month first, like all in its column", setting)
+    return "mdy" if more is month_first and not more.is_empty() else "dmy"

@@ -1,0 +1,46 @@
+"""Finding the header row, and our columns in it, whatever their case, accents and spacing."""
+
+import re
+from collections.abc import Collection, Sequence
+from functools import cache
+
+from tablets.errors import UserError
+from tablets.vocabulary import fold, squeeze
+
+HEADER_SEARCH_ROWS = 60
+_FILLERS = {"de", "del", "la", "el", "n", "no", "nro", "num", "numero", "id", "cod", "codigo"}
+
+
+@cache
+def heading_key(heading: str) -> str:
+    """Equal for "FechaVenta" and "Fecha de venta", and for "Serie" and "Nro. Serie"."""
+    words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
+    return "".join(word for word in words if word not in _FILLERS) or "".join(words)
+
+
+def count_known(cells: Sequence[str | None], wanted: Collection[str]) -> int:
+    keys = {key(cell) for cell in cells if cell and len(cell) < 100 for key in (heading_key, squeeze)}
+    return sum(heading_key(heading) in keys or squeeze(heading) in keys for heading in wanted)
+
+
+def find_header(rows: Sequence[Sequence[str | None]], wanted: Collection[str]) -> int:
+    """The row with most of the wanted headings; with none, the first that is about as full as any."""
+    filled = [sum(bool(cell and cell.strip()) for cell in row) for row in rows]
+    known = [
+        count_known(row, wanted) if 2 * count >= max(filled) else 0 for row, count in zip(rows, filled, strict=True)
+    ]
+    if max(known) > 1:
+        return known.index(max(known))
+    return next(index for index, count in enumerate(filled) if count >= 0.6 * max(filled))
+
+
+def find_column(heading: str, headings: Sequence[str], label: str) -> int | None:
+    """Where `heading` is: spelled exactly, or else but for case, accents and spacing, or else but for filler words."""
+    for key in (str.strip, squeeze, heading_key):
+        found = [index for index, candidate in enumerate(headings) if key(candidate) == key(heading) != ""]
+        if len(found) > 1:
+            places = " and ".join(f'{index + 1} ("{headings[index]}")' for index in found[:2])
+            raise UserError(f'{label}: columns {places} could both be "{heading}". Rename or delete one of them.')
+        if found:
+            return found[0]
+    return None

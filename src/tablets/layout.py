@@ -1,0 +1,88 @@
+"""The five raw tables: the heading of each column as Ceibal exports it, and the name under which we store it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["key", "text", "date", "number", "whole", "event", "bound"]
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    name: str
+    kind: Kind = "text"
+    required: bool = False
+
+
+@dataclass(frozen=True)
+class RawTable:
+    key: str  # its name in the config, and the default name of its file
+    name: str
+    columns: tuple[Column, ...]
+    required: bool = True
+    # Columns of other tables that this one may carry when those tables are absent.
+    borrowed: tuple[Column, ...] = ()
+
+    def heading(self, name: str) -> str:
+        return next(column.heading for column in (*self.columns, *self.borrowed) if column.name == name)
+
+
+_SERIAL = Column("Serie", "serial", "key", required=True)
+_PERSON = Column("Persona", "person", "key", required=True)
+_SCHOOL = Column("Empresa", "school", "key", required=True)
+ROLE_COLUMNS = (
+    Column("Rol", "role"),
+    Column("Grado", "grade"),
+    Column("FechaDesde", "since", "date"),
+    Column("FechaHasta", "until", "date"),
+)
+SCHOOL_COLUMNS = (
+    Column("Ciclo", "cycle"),
+    Column("Departamento", "department"),
+    Column("Zona", "zone"),
+    Column("Contexto", "context"),
+)
+
+DELIVERIES = RawTable(
+    "ventas",
+    "deliveries",
+    (
+        _SERIAL,
+        Column("Modelo", "model"),
+        _PERSON,
+        Column("FechaVenta", "delivered", "date", required=True),
+        Column("Estado", "status", required=True),
+        Column("FechaCambioEstado", "status_changed", "date", required=True),
+        Column("Sust", "substitution"),
+    ),
+)
+ORDERS = RawTable(
+    "ot",
+    "orders",
+    (
+        Column("OT", "order"),
+        _SERIAL,
+        Column("Tipo", "type"),
+        Column("FechaInicio", "opened", "date", required=True),
+        Column("FechaFin", "closed", "date", required=True),
+        Column("Repuesto", "part", required=True),
+        Column("Cantidad", "quantity", "whole"),
+    ),
+)
+PEOPLE = RawTable(
+    "personas",
+    "people",
+    (_PERSON, Column("Sexo", "sex")),
+    borrowed=(Column("Empresa", "school", "key"), *ROLE_COLUMNS, *SCHOOL_COLUMNS),
+)
+RELATIONS = RawTable(
+    "relacion_extendida", "relations", (_PERSON, _SCHOOL, *ROLE_COLUMNS), required=False, borrowed=SCHOOL_COLUMNS
+)
+SCHOOLS = RawTable("empresas", "schools", (_SCHOOL, *SCHOOL_COLUMNS), required=False)
+RAW_TABLES = (DELIVERIES, ORDERS, PEOPLE, RELATIONS, SCHOOLS)
+
+# Every synthetic serial starts so. The label thus survives renaming the files, or saving them from a spreadsheet.
+SYNTHETIC_PREFIX = "SYN-"
+
+# Until they are episodes, the covariates of ready-made lives carry this prefix: a user's may well be called "row".
+COVARIATE = "covariate:"

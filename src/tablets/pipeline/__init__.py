@@ -1,0 +1,1 @@
+"""Stage order, manifests, atomic folders and the lock."""

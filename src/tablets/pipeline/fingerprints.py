@@ -1,0 +1,68 @@
+"""Hashes of what a stage's results depend on: its input files and its code."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import tablets
+from tablets.pipeline.stages import STAGES, Stage
+
+_PACKAGE = Path(tablets.__file__).parent
+# No stage's result depends on these.
+_BESIDE_THE_STAGES = {"cli", "simulate", "survey", "systems"}
+
+
+def files_in(folder: Path) -> list[str]:
+    """Every file below `folder`, by relative name, but for hidden ones and those that Office keeps while open."""
+    names = []
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        folders[:] = [name for name in folders if not name.startswith((".", "__pycache__"))]
+        below = Path(parent).relative_to(folder)
+        names += [(below / name).as_posix() for name in files if not name.startswith((".", "~$"))]
+    return sorted(names)
+
+
+def hash_files(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    """The SHA-256 of each of the files that exists."""
+    present = [name for name in names if (folder / name).is_file()]
+    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
+        return dict(zip(present, threads.map(_hash_file, (folder / name for name in present)), strict=True))
+
+
+def _hash_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def hash_code(stage: Stage) -> str:
+    """One hash over the stage's own package and everything shared, so that no imported helper is missed."""
+    others = _BESIDE_THE_STAGES | {other.name for other in STAGES if other != stage}
+    digest = hashlib.sha256(repr(versions(stage)).encode())
+    for name, content in _source().items():
+        if name.split("/")[0] not in others:
+            digest.update(name.encode() + content)
+    return digest.hexdigest()
+
+
+@cache
+def _source() -> dict[str, bytes]:
+    return {name: (_PACKAGE / name).read_bytes() for name in files_in(_PACKAGE)}
+
+
+def versions(stage: Stage) -> dict[str, str]:
+    return {"tablets": tablets.__version__} | {name: _installed().get(name, "unknown") for name in stage.libraries}
+
+
+@cache
+def _installed() -> dict[str, str]:
+    """Versions by the names of the dist-info folders; importlib.metadata would be a third of an idle run's time."""
+    found: dict[str, str] = {}
+    for folder in filter(Path.is_dir, map(Path, reversed(sys.path))):
+        for entry in folder.glob("*.dist-info"):
+            name, _, version = entry.stem.partition("-")
+            found[name.lower()] = version
+    return found

@@ -1,0 +1,31 @@
+"""What a stage is given, and what it gives back. Each stage's package has `stage.run(job) -> Summary`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tablets.config import Config
+
+# Labels and values for the table that the terminal shows after a stage.
+Summary = list[tuple[str, str | int]]
+
+
+class Listener:
+    """Hears of progress and warnings. This one is silent; the terminal's shows them."""
+
+    def step(self, label: str, done: int | None = None, total: int | None = None) -> None:
+        """Say what is being worked on now."""
+
+    def warn(self, message: str) -> None:
+        """Say something that the user should know but that does not stop the work."""
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Path  # the folder of the stage before, or data/raw
+    target: Path  # an empty folder; it takes the stage's place once the stage returns
+    config: Config
+    listener: Listener = field(default_factory=Listener)
+    previous: Path | None = None  # the stage's last results, for what can be reused
+    only: tuple[str, ...] = ()  # fit: run these analyses alone, and keep the others' tables from `previous`
+    also: tuple[str, ...] = ()  # fit: run these although they are off by default
+    inputs: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file in `source`

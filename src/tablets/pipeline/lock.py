@@ -1,0 +1,25 @@
+"""One run at a time in a study folder."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from tablets.errors import UserError
+from tablets.pipeline.folders import explaining_disk_errors
+
+
+@contextmanager
+def locked(folder: Path, name: str = ".tablets.lock") -> Iterator[None]:
+    """The system frees the lock when its process dies, so a killed run never blocks the next."""
+    lock = FileLock(folder / name, timeout=0)
+    try:
+        with explaining_disk_errors(folder):
+            lock.acquire()
+    except Timeout:
+        raise UserError(f"Another tablets run is working in {folder.resolve()}. Wait for it, then run again.") from None
+    try:
+        yield
+    finally:
+        lock.release()

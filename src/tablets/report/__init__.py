@@ -1,0 +1,1 @@
+"""Result tables into a page, figures and a workbook."""

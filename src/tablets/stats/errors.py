@@ -1,0 +1,15 @@
+"""How an estimator says that the data cannot answer."""
+
+
+class CannotFit(Exception):
+    """The data does not allow this estimate.
+
+    `message` is the English sentence for the terminal. The report words the same reason in its own language from
+    `code` and `details`.
+    """
+
+    def __init__(self, code: str, message: str, **details: str | int | float) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+        self.details = details

@@ -1,0 +1,56 @@
+"""Surveys data/raw and writes config/study.toml, unless there is one."""
+
+from pathlib import Path
+
+from tablets.config import CONFIG_FILE
+from tablets.config.inputs import Source
+from tablets.errors import UserError
+from tablets.ingest.sheet import Sheet
+from tablets.ingest.sources import is_table_file, read_sheets
+from tablets.layout import DELIVERIES
+from tablets.pipeline.fingerprints import files_in
+from tablets.pipeline.folders import write_new_file
+from tablets.pipeline.job import Listener
+from tablets.pipeline.lock import locked
+from tablets.pipeline.stages import RAW_FOLDER
+from tablets.survey.draft import Draft
+from tablets.survey.matching import EVERY_HEADING, match_lives, match_table
+
+
+def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str, int]], list[str]]:
+    """What each file was taken for, with its number of rows; and what the user should check."""
+    raw, config = folder / RAW_FOLDER, folder / CONFIG_FILE
+    files = list(filter(is_table_file, files_in(raw)))
+    if config.exists():
+        raise UserError(f"{config} exists, and init never overwrites a config. Edit it, or rename it and run again.")
+    if not files:
+        raise UserError(f"{raw} has no CSV, workbook, Parquet or R file. Put your exports in that folder first.")
+    draft = Draft(
+        ["# Drafted by `tablets init` from the files in data/raw. Read the lines marked CHECK, then `tablets run`."]
+    )
+    sheets: list[tuple[str, Sheet]] = []
+    for file in files:
+        listener.step(file)
+        try:
+            sheets += [(file, sheet) for sheet in read_sheets(raw, file, Source(), EVERY_HEADING, None)]
+        except UserError as unreadable:
+            draft.ask(str(unreadable))
+
+    matches = [match for file, sheet in sheets if (match := match_table(file, sheet))]
+    lives = [(file, sheet, keys) for file, sheet in sheets if (keys := match_lives(sheet))]
+    if lives and not any(match.table is DELIVERIES for match in matches):
+        taken = {sheet.label: "ready-made lives" for _, sheet, _ in lives}
+        for file, sheet, keys in lives:
+            draft.lifetimes(file, sheet, keys, 2 if keys.get("duration", "").endswith("2") else 1)
+    else:
+        taken = {match.sheet.label: match.table.key for match in matches}
+        draft.five_tables(matches)
+    draft.lines.append("")
+    for _, sheet in sheets:
+        if sheet.label not in taken:
+            draft.ask(f"{sheet.label} was not recognised. Its columns are: {', '.join(sheet.headings[:25])}")
+    with locked(folder):
+        write_new_file(config, "\n".join(draft.lines).rstrip() + "\n")
+    return [
+        (sheet.label, taken.get(sheet.label, "not recognised"), sheet.cells.height) for _, sheet in sheets
+    ], draft.to_check
