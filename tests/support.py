@@ -8,6 +8,7 @@ from datetime import datetime
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -56,3 +57,11 @@ def study_of(lives, factors=(), numeric=(), source="lifetimes", end: datetime | 
     lives = lives.with_columns(**{name: value for name, value in defaults.items() if name not in lives.columns})
     fleet = Fleet(source, "days", True, end, list(factors), list(numeric), "lower" in lives.columns)
     return Study.of(lives.sort("serial", "life").lazy(), fleet, Config.model_validate(config))
+
+
+def reference_times(scale):
+    return reference_lives()[scale].cast(pl.Float64).to_numpy(), reference_lives()["event"].to_numpy() == 1
+
+
+def close(actual, expected, rtol=1e-6, atol=1e-12):
+    np.testing.assert_allclose(np.asarray(actual, dtype=float), np.asarray(expected, dtype=float), rtol=rtol, atol=atol)

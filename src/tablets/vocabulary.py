@@ -99,3 +99,10 @@ def part_reader(config: Config) -> Callable[[str], str]:
         return UNKNOWN_PART
 
     return read
+
+
+def natural_key(level: str) -> tuple[float, list[str | int], str]:
+    """Sorts 2 before 10, and "q2" before "q10"."""
+    number = float(level) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", level) else float("inf")
+    runs = re.split(r"([0-9]{1,18})", level.casefold())
+    return number, [int(run) if index % 2 else run for index, run in enumerate(runs)], level

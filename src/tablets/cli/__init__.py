@@ -1,5 +1,7 @@
 """Options and terminal output. The commands import the heavy libraries only when they run."""
 
+import gc
+import os
 import sys
 from typing import Annotated
 
@@ -41,6 +43,10 @@ def tablets(
 
 
 def main() -> None:
+    # Our matrices are narrow: a second thread for them only takes a core from polars and the figures.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing the libraries makes a million objects that live to the end, and collecting among them is wasted.
+    gc.set_threshold(200_000, 20, 20)
     try:
         app(prog_name="tablets")
     except UserError as error:

@@ -26,7 +26,21 @@ DAYS_PER_UNIT = {
     "years": 365.25,
 }
 # What a covariate may not be called, because the episodes have a column of that name.
-RESERVED = ("serial", "life", "start", "end", "duration", "event", "cause", "count", "lower", "upper", "device", "all")
+RESERVED = (
+    "serial",
+    "life",
+    "start",
+    "end",
+    "duration",
+    "event",
+    "cause",
+    "count",
+    "lower",
+    "upper",
+    "device",
+    "all",
+    "episode_row",
+)
 
 
 class Reading(Section):

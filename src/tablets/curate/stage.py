@@ -22,7 +22,8 @@ def run(job: Job) -> Summary:
     else:
         sieves, notes = _five_tables(job, speller)
     hand_on_notes(job, "curate", [*speller.notes, *notes])
-    hand_on(job, "spellings", speller.spellings)
+    schema = {"column": pl.String, "value": pl.String, "level": pl.String, "rows": pl.Int64}
+    write_table(job.target, "spellings", pl.DataFrame(speller.spellings, pl.Schema(schema), orient="row"))
     hand_on(job, "part_names", speller.part_names)
 
     unreadable = read_table(job.source, "rejected")

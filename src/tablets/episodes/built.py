@@ -1,6 +1,6 @@
 """What both ways of making episodes give back, and the rule that they share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -12,7 +12,8 @@ class Built:
     episodes: pl.DataFrame
     excluded: pl.DataFrame  # serial, life (null for a whole device), reason
     funnel: dict[str, list[tuple[str, int]]]
-    notes: list[Note]
+    notes: list[Note] = field(default_factory=list)
+    fatal_parts: list[tuple[str, str, int]] = field(default_factory=list)
 
 
 def reason_too_short(min_days: float) -> pl.Expr:

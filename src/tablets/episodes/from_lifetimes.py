@@ -57,7 +57,7 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None) -> 
     kept = rows.filter(pl.col("reason").is_null())
     episodes = kept.select("serial", "life", "start", "end", "duration", "event", "cause", *extra)
     excluded = rows.drop_nulls("reason").select("serial", "life", "reason")
-    return Built(episodes, excluded, {"lives": funnel_steps(rows.height, count_reasons(excluded))}, [])
+    return Built(episodes, excluded, {"lives": funnel_steps(rows.height, count_reasons(excluded))})
 
 
 def _from_dates(rows: pl.DataFrame, days_per_unit: float, end: datetime | None) -> pl.DataFrame:

@@ -9,7 +9,7 @@ from tablets.config.study import Study
 from tablets.episodes.built import Built, funnel_steps, reason_too_short
 from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
 from tablets.episodes.lives import build_lives
-from tablets.episodes.orders import add_visits, assign_orders, split_days
+from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
 from tablets.errors import UserError, did_you_mean
 from tablets.pipeline.job import Job
 from tablets.pipeline.tables import Note, count_reasons, has_table, scan_table
@@ -82,7 +82,7 @@ def from_tables(job: Job, end: datetime) -> Built:
         ),
         "lives": funnel_steps(lives.height, count_reasons(short)),
     }
-    return Built(episodes, excluded.sort("serial", "life"), funnel, notes)
+    return Built(episodes, excluded.sort("serial", "life"), funnel, notes, count_fatal_parts(kept))
 
 
 def _models(holdings: pl.DataFrame, study: Study) -> list[str]:

@@ -17,6 +17,7 @@ def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
         "holding",
         "end",
         "cause",
+        "fatal_parts",
         next_start=pl.when(resumes).then("repaired").when(pl.col("repaired") < NEVER).then("next_delivery"),
         next_holding=pl.col("holding") + (~resumes).cast(pl.UInt32),
     )
@@ -31,7 +32,7 @@ def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
         next_holding=pl.col("holding") + 1,
     )
     # Each row now ends a life and says when the next one starts, if any does.
-    ends = pl.concat([by_order, by_holding]).sort("holding", maintain_order=True)
+    ends = pl.concat([by_order, by_holding], how="diagonal").sort("holding", maintain_order=True)
     ends = ends.join(holdings.select("holding", "delivered"), on="holding", how="left", maintain_order="left")
     ends = ends.with_columns(
         start=pl.when(IS_FIRST).then("delivered").otherwise(pl.col("next_start").shift()),
@@ -47,6 +48,7 @@ def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
         "life",
         "start",
         "end",
+        "fatal_parts",
         duration=in_days(pl.col("end") - pl.col("start")),
         event=pl.col("cause").is_not_null(),
         cause=pl.col("cause").cast(pl.String),

@@ -24,15 +24,14 @@ def split_days(orders: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     orders = orders.with_columns(
         day=new_day.cum_sum(),
         fatal=part.is_in(FATAL_PARTS).fill_null(False),
-        board=part == "board",
-        module=part == "module",
+        **{name: part == name for name in FATAL_PARTS},
     )
     deaths = (
         orders.lazy()
         .filter("fatal")
         .with_columns(pl.col("closed").fill_null(NEVER))
         .group_by("day")
-        .agg(pl.col("device", "holding", "opened").min(), pl.col("closed").max(), pl.col("board", "module").any())
+        .agg(pl.col("device", "holding", "opened").min(), pl.col("closed").max(), pl.col(FATAL_PARTS).any())
         .sort("day")
         .collect()
     )
@@ -44,9 +43,10 @@ def split_days(orders: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         .then(pl.lit("board", CAUSES))
         .otherwise(pl.lit("module", CAUSES))
     )
+    used = pl.sum_horizontal(pl.col(name).cast(pl.UInt8) * 2**bit for bit, name in enumerate(FATAL_PARTS))
     # An order that closes before it opens would start the next life before this one's end.
     return deaths.select(
-        "device", "holding", end="opened", repaired=pl.max_horizontal("opened", "closed"), cause=cause
+        "device", "holding", end="opened", repaired=pl.max_horizontal("opened", "closed"), cause=cause, fatal_parts=used
     ), minor
 
 
@@ -68,6 +68,17 @@ def add_visits(lives: pl.DataFrame, minor: pl.DataFrame) -> pl.DataFrame:
     )
     lives = lives.join(visits, on="place", how="left", maintain_order="left").drop("place")
     return lives.with_columns(pl.col("visits", "parts").fill_null(0), serviced=pl.col("visits").is_not_null())
+
+
+def count_fatal_parts(lives: pl.DataFrame) -> list[tuple[str, str, int]]:
+    """The first lives' deaths by their set of fatal parts, which `split_days` gave as one bit for each."""
+    counts = (
+        lives.filter("event", life=1).group_by("fatal_parts", "cause").len().sort("len", "fatal_parts", descending=True)
+    )
+    return [
+        ("+".join(name for bit, name in enumerate(FATAL_PARTS) if (used or 0) >> bit & 1), cause, deaths)
+        for used, cause, deaths in counts.rows()
+    ]
 
 
 def in_days(span: pl.Expr) -> pl.Expr:

@@ -48,6 +48,7 @@ def run(job: Job) -> Summary:
     write_table(job.target, "excluded", built.excluded)
     fleet.write(job.target)
     hand_on(job, "funnel", [("episodes", subject, *step) for subject, steps in built.funnel.items() for step in steps])
+    hand_on(job, "fatal_parts", built.fatal_parts)
     hand_on_notes(job, "episodes", built.notes)
     if fleet.source == "tables":
         total = built.episodes.height

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
@@ -16,12 +17,12 @@ class Results:
     notes: list[Note] = field(default_factory=list)
     summary: list[tuple[str, str | int]] = field(default_factory=list)  # rows for the terminal
 
-    def add(self, table: str, rows: pl.DataFrame, **keys: str | int) -> None:
-        """Append rows to a stored table, with `keys` as constant leading columns."""
-        leading = [
-            pl.lit(value, pl.String if isinstance(value, str) else pl.Int64).alias(key) for key, value in keys.items()
-        ]
-        self.pieces.setdefault(table, []).append(rows.with_columns(leading).select(*keys, *rows.columns))
+    def add(self, table: str, /, **columns: Any) -> None:
+        """Append rows to a stored table. A column is an array, a list or a series; any other value is repeated."""
+        self.pieces.setdefault(table, []).append(pl.DataFrame(columns))
+
+    def add_frame(self, table: str, rows: pl.DataFrame, /, **keys: Any) -> None:
+        self.add(table, **keys, **rows.to_dict())
 
     def skip(self, code: str, message: str, **details: str | int | float) -> "Results":
         """The analysis lacks an input; `message` is one line on what would turn it on."""
@@ -29,13 +30,18 @@ class Results:
         return self
 
     @contextmanager
-    def attempt(self, subject: str) -> Iterator[None]:
-        """Record why `subject` could not be fitted, and go on. Any other exception is a bug, and passes through."""
+    def attempt(self, subject: str, tell: bool = True) -> Iterator[None]:
+        """Record why `subject` could not be fitted, and go on. Any other exception is a bug, and passes through.
+
+        Without `tell` the reason is only stored: it is of something minor, such as a fleet's few last lives.
+        """
         try:
             yield
         except CannotFit as reason:
-            self.notes.append(Note(reason.code, f"{subject}: {reason.message}", reason.details, subject, "failed"))
+            message = f"{subject} was not fitted: {reason.message}"
+            self.notes.append(Note(reason.code, message, reason.details, subject, "failed" if tell else "minor"))
 
-    def tables(self) -> dict[str, pl.DataFrame]:
+    def tables(self) -> Iterator[tuple[str, pl.DataFrame]]:
         """Each table whole. What could not be computed is stored as null, never as NaN."""
-        return {name: pl.concat(pieces, how="diagonal_relaxed").fill_nan(None) for name, pieces in self.pieces.items()}
+        for name, pieces in self.pieces.items():
+            yield name, pl.concat(pieces, how="diagonal_relaxed").fill_nan(None)

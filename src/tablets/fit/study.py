@@ -1,56 +1,104 @@
 """What an analysis is given: the lives, and how to group them."""
 
-import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
+from tablets.config.inputs import DAYS_PER_UNIT
 from tablets.errors import UserError, did_you_mean
 from tablets.pipeline.tables import Fleet, scan_table
+from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.curves import RiskTable, risk_table
+from tablets.stats.errors import CannotFit
+from tablets.vocabulary import level_key, natural_key
 
 THESIS_GROUPS = ("sex", "area", "context", "serviced")
 THESIS_REFERENCE = {"sex": "female", "area": "interior_urban", "context": "q5", "serviced": "false"}
+TABLE_FACTORS = (*THESIS_GROUPS, "cohort", "model", "grade", "department", "school")
+MAX_LEVELS = 100
+MAX_CAUSES = 12
+
+
+@dataclass(frozen=True)
+class Factor:
+    levels: list[str]  # in natural order: 2 comes before 10
+    code: Integers  # -1 where it is missing
+
+    @classmethod
+    def of(cls, column: pl.Series) -> Self:
+        levels = column.drop_nulls().unique().to_list()
+        if len(levels) > MAX_LEVELS:
+            message = f"{column.name} has {len(levels):,} levels, and the limit is {MAX_LEVELS}. Group them, or cluster by it."
+            raise CannotFit("too_many_levels", message, variable=column.name, n=len(levels), limit=MAX_LEVELS)
+        levels.sort(key=natural_key)
+        return cls(levels, column.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy())
+
+    def masks(self) -> Iterator[tuple[str, Flags]]:
+        return ((level, self.code == number) for number, level in enumerate(self.levels))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some lives as arrays. Each stands for `weight` devices, which is 1 unless ready-made lives give a count."""
+
+    time: Floats
+    event: Flags
+    weight: Floats
+
+    @classmethod
+    def of(cls, lives: pl.DataFrame) -> Self:
+        return cls(lives["duration"].to_numpy(), lives["event"].to_numpy(), lives["count"].cast(pl.Float64).to_numpy())
+
+    def __getitem__(self, rows: Flags | Integers) -> "Sample":
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Sample(self.time[rows], self.event[rows], self.weight[rows])
+
+    def risk_table(self) -> RiskTable:
+        return risk_table(self.time, self.event, self.weight)
 
 
 @dataclass(frozen=True)
 class Study:
-    """`lives` is the episodes table with its factors as text and an integer `device` in place of the serial.
-
-    Each row stands for `count` devices; that is 1 unless ready-made lives give a count.
-    """
+    """`lives` is the episodes, in their order, with the factors as text and a `device` number for the serial."""
 
     lives: pl.DataFrame
     fleet: Fleet
     config: Config
-    results: dict[str, pl.DataFrame] = field(default_factory=dict)  # the tables of the analyses run so far
+    asked: tuple[str, ...] = ()  # the analyses named on the command line
 
     @classmethod
-    def read(cls, folder: Path, config: Config) -> Self:
-        return cls.of(scan_table(folder, "episodes"), Fleet.read(folder), config)
+    def read(cls, folder: Path, config: Config, asked: tuple[str, ...] = ()) -> Self:
+        return cls.of(scan_table(folder, "episodes"), Fleet.read(folder), config, asked)
 
     @classmethod
-    def of(cls, episodes: pl.LazyFrame, fleet: Fleet, config: Config) -> Self:
-        """`episodes` is sorted by serial and life."""
+    def of(cls, episodes: pl.LazyFrame, fleet: Fleet, config: Config, asked: tuple[str, ...] = ()) -> Self:
         has_count = "count" in episodes.collect_schema()
         lives = episodes.with_columns(
-            pl.col(fleet.factors).cast(pl.String),
+            pl.col(fleet.factors).cast(pl.String).cast(pl.Categorical),
             device=pl.col("serial").rle_id(),
             count=(pl.col("count") if has_count else pl.lit(1)).cast(pl.Int64),
         )
-        return cls(lives.drop("serial").collect(), fleet, config)
+        return cls(lives.drop("serial").with_row_index("episode_row").collect().rechunk(), fleet, config, asked)
 
     @cached_property
     def by_life(self) -> dict[int, pl.DataFrame]:
+        """Each sorted by duration, so that no estimator has to sort again."""
         parts = self.lives.partition_by("life", as_dict=True)
-        return {life: parts[life,] for (life,) in sorted(parts)}
+        return {life: parts[life,].sort("duration", maintain_order=True) for (life,) in sorted(parts)}
+
+    @property
+    def first_life(self) -> int:
+        return next(iter(self.by_life))
 
     @property
     def first_lives(self) -> pl.DataFrame:
-        return next(iter(self.by_life.values()))
+        return self.by_life[self.first_life]
 
     @cached_property
     def groups(self) -> list[str]:
@@ -60,39 +108,81 @@ class Study:
             asked = list(THESIS_GROUPS) if self.fleet.source == "tables" else self.fleet.factors
         return [name for name in dict.fromkeys(asked) if name in self.fleet.factors]
 
-    def levels(self, variable: str, lives: pl.DataFrame | None = None) -> list[str]:
-        """A factor's levels in natural order: 2 comes before 10."""
-        values = (self.lives if lives is None else lives)[variable].drop_nulls().unique()
-        return sorted(values, key=natural_key)
+    @cached_property
+    def few_levelled(self) -> list[str]:
+        """The groups that can be compared. The curves say why any other cannot."""
+        return [name for name in self.groups if self.lives[name].drop_nulls().n_unique() <= MAX_LEVELS]
 
-    def reference(self, variable: str, lives: pl.DataFrame | None = None) -> str:
-        """The level against which the others are compared."""
-        levels = self.levels(variable, lives)
-        asked = self.config.fit.reference.get(variable)
-        if asked is not None:
-            wanted = str(asked).lower() if isinstance(asked, bool) else str(asked)
+    @property
+    def known_at_start(self) -> list[str]:
+        """The groups without `serviced`, which is known only when a life has ended."""
+        return [name for name in self.few_levelled if name.lower() not in ("serviced", "st")]
+
+    @cached_property
+    def causes(self) -> list[str]:
+        """Past the commonest few, the rest are one cause, "other"."""
+        counts = self.lives.drop_nulls("cause").group_by("cause").len().sort("len", "cause", descending=[True, False])
+        names = counts["cause"].to_list()
+        if len(names) > MAX_CAUSES:
+            return [*sorted(set(names[: MAX_CAUSES - 1]) - {"other"}, key=natural_key), "other"]
+        return sorted(names, key=natural_key)
+
+    def cause_codes(self, lives: pl.DataFrame) -> Integers:
+        """Each life's place in `causes`; -1 when censored. Without causes, every death is 0."""
+        numbers = {name: number for number, name in enumerate(self.causes)}
+        code = lives["cause"].replace_strict(numbers, default=len(numbers) - 1, return_dtype=pl.Int64) if numbers else 0
+        return np.where(lives["event"].to_numpy(), code, -1)
+
+    @cached_property
+    def timeline(self) -> pl.DataFrame | None:
+        """Lives with their `entry` and `exit` on the device's own age, and devices numbered anew from zero.
+
+        None unless some device is followed from its first life into another. Without dates, a device ages only in use.
+        """
+        is_first = pl.col("device").ne_missing(pl.col("device").shift())
+
+        def at_first(column: str) -> pl.Expr:
+            return pl.when(is_first).then(column).forward_fill()
+
+        lives = self.lives.select("device", "life", "start", "duration", "event", "cause", "count")
+        lives = lives.filter(at_first("life") == 1).with_columns(pl.col("device").rle_id())
+        if not (lives["life"] > 1).any() or (lives["count"] > 1).any():
+            return None
+        if lives["start"].has_nulls():
+            entry = pl.col("duration").cum_sum().over("device") - pl.col("duration")
         else:
-            wanted = THESIS_REFERENCE.get(variable, "") if self.fleet.source == "tables" else ""
-        return wanted if wanted in levels else levels[0]
+            entry = (pl.col("start") - at_first("start")).dt.total_microseconds() / 86_400e6 / self.days_per_unit
+        return lives.with_columns(entry=entry, exit=entry + pl.col("duration"))
+
+    @property
+    def days_per_unit(self) -> float:
+        """NaN for a unit that is no time, such as cycles."""
+        return DAYS_PER_UNIT.get(self.fleet.unit, np.nan)
+
+    def rng(self) -> np.random.Generator:
+        """Fresh for each analysis, so that its numbers do not depend on which others ran."""
+        return np.random.default_rng(self.config.fit.seed)
+
+    def reference(self, variable: str, levels: list[str]) -> str:
+        """The level against which the others are compared."""
+        default = THESIS_REFERENCE.get(variable, "") if self.fleet.source == "tables" else ""
+        wanted = level_key(str(self.config.fit.reference.get(variable, default)))
+        return next((level for level in levels if level_key(level) == wanted), levels[0])
+
+    @property
+    def known_factors(self) -> list[str]:
+        """Including those that have no value in this study."""
+        named = [name for block in self.config.lifetimes for name in block.covariates]
+        return list(dict.fromkeys([*self.fleet.factors, *(TABLE_FACTORS if self.fleet.source == "tables" else named)]))
 
     def check_settings(self) -> None:
-        """Refuse a group or a reference that is a slip of the pen. A known column without values is only skipped."""
-        known = [*self.fleet.factors]
-        if self.fleet.source == "tables":
-            known += [*THESIS_GROUPS, "cohort", "model", "grade", "department", "school"]
+        """Refuse a group or a reference that is a slip of the pen."""
         for key, names in (("groups", self.config.fit.groups or []), ("reference", self.config.fit.reference)):
-            for name in names:
-                if name not in known:
-                    raise UserError(
-                        f'{CONFIG_FILE}: fit.{key}: there is no factor "{name}". {did_you_mean(name, known)}'
-                    )
+            for name in (name for name in names if name not in self.known_factors):
+                hint = did_you_mean(name, self.known_factors)
+                raise UserError(f'{CONFIG_FILE}: fit.{key}: there is no factor "{name}". {hint}')
         for name, level in self.config.fit.reference.items():
-            if name in self.fleet.factors and self.reference(name).lower() != str(level).lower():
-                hint = did_you_mean(str(level), self.levels(name))
+            levels = sorted(self.lives[name].drop_nulls().unique()) if name in self.fleet.factors else []
+            if levels and level_key(str(level)) not in map(level_key, levels):
+                hint = did_you_mean(str(level), levels)
                 raise UserError(f'{CONFIG_FILE}: fit.reference: {name} has no level "{level}". {hint}')
-
-
-def natural_key(level: str) -> tuple[float, list[str | int], str]:
-    number = float(level) if re.fullmatch(r"-?\d+(\.\d+)?", level) else float("inf")
-    runs = re.split(r"(\d+)", level.casefold())
-    return number, [int(run) if index % 2 else run for index, run in enumerate(runs)], level

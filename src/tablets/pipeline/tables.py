@@ -17,8 +17,8 @@ HANDED_ON: dict[str, dict[str, Any]] = {
     "missing": {"subject": pl.String, "column": pl.String, "missing": pl.Int64, "rows": pl.Int64},
     # `class` is board, module, screen, touchscreen, minor, or unknown (which counts as minor).
     "part_names": {"name": pl.String, "class": pl.String, "rows": pl.Int64},
-    # `level` is null for a spelling that was not understood, and "missing" for one that means no value.
-    "spellings": {"column": pl.String, "value": pl.String, "level": pl.String, "rows": pl.Int64},
+    # The first lives' deaths by the fatal parts of that day, joined by "+".
+    "fatal_parts": {"parts": pl.String, "cause": pl.String, "deaths": pl.Int64},
     "notes": dict.fromkeys(("origin", "subject", "kind", "code", "details", "message"), pl.String),
     # `kind` is input (a raw file and its SHA-256), config (a section as JSON) or version.
     "provenance": dict.fromkeys(("stage", "kind", "name", "value"), pl.String),
@@ -43,7 +43,7 @@ class Note:
     message: str  # in English. Only its first line is stored, so the next may show identifiers on the terminal
     details: Mapping[str, str | int | float] = field(default_factory=dict)
     subject: str = ""  # the table, model or variable that it is about
-    kind: Literal["note", "warning", "skipped", "failed"] = "note"
+    kind: Literal["note", "warning", "skipped", "failed", "minor"] = "note"
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def hand_on_notes(job: Job, origin: str, notes: Iterable[Note]) -> None:
     for note in notes:
         sentence = note.message.partition("\n")[0].removesuffix(":")
         rows.append((origin, note.subject, note.kind, note.code, json.dumps(dict(note.details)), sentence))
-        if note.kind != "note":
+        if note.kind in ("warning", "failed"):
             job.listener.warn(note.message)
     hand_on(job, "notes", rows)
 

@@ -1,0 +1,137 @@
+"""The same estimates from lifelines and statsmodels, and the largest difference from ours."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tablets.fit.design import build_design
+from tablets.fit.formulas import main_model, models_of
+from tablets.fit.results import Results
+from tablets.fit.study import Factor, Sample, Study
+from tablets.stats.arrays import distinct_times
+from tablets.stats.cox.concordance import concordance
+from tablets.stats.cox.data import CoxData, distinct_rows
+from tablets.stats.cox.fit import fit_cox
+from tablets.stats.curves import kaplan_meier, nelson_aalen
+from tablets.stats.errors import CannotFit
+from tablets.stats.incidence import cumulative_incidence
+from tablets.stats.rank_tests import group_table, rank_test
+
+# Both sides refit a sample of at most this many first lives, since statsmodels' Cox model is quadratic.
+_MOST_LIVES = {"lifelines": 100_000, "statsmodels": 5_000}
+Pairs = Iterator[tuple[str, Any, Any]]
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    if "cross_check" not in study.asked:
+        return results
+    for library, checks in (
+        ("lifelines", (_lifelines_curves, _lifelines_cox)),
+        ("statsmodels", (_statsmodels_curves, _statsmodels_cox)),
+    ):
+        lives = _sample(study, _MOST_LIVES[library])
+        for check in checks:
+            with results.attempt(library), _as_a_peer():
+                for quantity, ours, theirs in check(study, lives):
+                    difference = float(np.max(np.abs(np.asarray(ours) - np.asarray(theirs)), initial=0))
+                    results.add(
+                        "cross_check", library=library, quantity=quantity, n=lives.height, largest_difference=difference
+                    )
+                    results.summary.append((f"Against {library}: {quantity}", f"{difference:.1e}"))
+    return results
+
+
+@contextmanager
+def _as_a_peer() -> Iterator[None]:
+    """A peer's warnings are about its own fit, and the differences will show what they warn of."""
+    from lifelines.exceptions import ConvergenceError
+
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            yield
+    except (ConvergenceError, np.linalg.LinAlgError, ZeroDivisionError):
+        raise CannotFit("peer_failed", "it could not fit these lives.") from None
+
+
+def _sample(study: Study, most: int) -> pl.DataFrame:
+    """One row a device, and with near ties made exact, as the peers would not."""
+    lives = study.first_lives
+    ends = np.cumsum(lives["count"].to_numpy())
+    chosen = np.sort(study.rng().choice(ends[-1], min(most, ends[-1]), replace=False))
+    lives = lives[np.searchsorted(ends, chosen, side="right")]
+    times, place = distinct_times(lives["duration"].to_numpy())
+    return lives.with_columns(count=1, duration=pl.Series(times[place]))
+
+
+def _lifelines_curves(study: Study, lives: pl.DataFrame) -> Pairs:
+    from lifelines import KaplanMeierFitter, NelsonAalenFitter
+
+    sample = Sample.of(lives)
+    table = sample.risk_table()
+    ours, theirs = (
+        kaplan_meier(table, "log-log"),
+        KaplanMeierFitter().fit(sample.time, sample.event, timeline=table.time),
+    )
+    yield "survival", ours.survival, theirs.survival_function_.iloc[:, 0]
+    defined = ours.survival > 0
+    yield "band", np.column_stack([ours.lower, ours.upper])[defined], theirs.confidence_interval_.to_numpy()[defined]
+    hazard = NelsonAalenFitter(nelson_aalen_smoothing=False).fit(sample.time, sample.event, timeline=table.time)
+    yield "cumulative_hazard", nelson_aalen(table)[0], hazard.cumulative_hazard_.iloc[:, 0]
+
+
+def _statsmodels_curves(study: Study, lives: pl.DataFrame) -> Pairs:
+    from statsmodels.duration.survfunc import CumIncidenceRight, survdiff
+
+    sample = Sample.of(lives)
+    if study.causes and sample.event.any():
+        cause = study.cause_codes(lives)
+        theirs = CumIncidenceRight(sample.time, cause + 1)
+        pairs = zip(cumulative_incidence(sample.time, cause, len(study.causes)), theirs.cinc, strict=False)
+        both = np.hstack([[ours.incidence, curve[np.searchsorted(theirs.times, ours.time)]] for ours, curve in pairs])
+        yield "incidence", both[0], both[1]
+    for variable in study.few_levelled[:1]:
+        known = lives.drop_nulls(variable)
+        own, factor = Sample.of(known), Factor.of(known[variable])
+        test = rank_test(group_table(own.time, own.event, factor.code, len(factor.levels)))
+        if test.df == len(factor.levels) - 1:
+            yield "logrank", test.chisq, survdiff(own.time, own.event, factor.code)[0]
+
+
+def _main_matrix(study: Study, lives: pl.DataFrame) -> tuple[Sample, np.ndarray, Any] | None:
+    """The main model's estimable columns, and our fit to them."""
+    model = main_model(study, models_of(study))
+    if model is None:
+        return None
+    design = build_design(study, model, lives)
+    estimable = fit_cox(design.data).estimable
+    if not estimable.any():
+        raise CannotFit("too_few_deaths", "there are too few deaths.")
+    sample, matrix = Sample.of(design.lives), design.data.patterns[design.data.pattern][:, estimable]
+    return sample, matrix, fit_cox(CoxData(sample.time, sample.event, *distinct_rows(matrix)))
+
+
+def _lifelines_cox(study: Study, lives: pl.DataFrame) -> Pairs:
+    from lifelines import CoxPHFitter
+
+    if found := _main_matrix(study, lives):
+        sample, matrix, ours = found
+        table = pl.DataFrame(matrix, orient="row").with_columns(time=sample.time, event=sample.event).to_pandas()
+        theirs = CoxPHFitter().fit(table, "time", "event", fit_options={"precision": 1e-9, "r_precision": 1e-15})
+        yield "coef", ours.coef, theirs.params_
+        yield "std_err", ours.std_err, theirs.standard_errors_
+        yield "concordance", concordance(ours).value, theirs.concordance_index_
+
+
+def _statsmodels_cox(study: Study, lives: pl.DataFrame) -> Pairs:
+    from statsmodels.duration.hazard_regression import PHReg
+
+    if found := _main_matrix(study, lives):
+        sample, matrix, ours = found
+        theirs = PHReg(sample.time, matrix, status=sample.event.astype(int), ties="efron").fit()
+        yield "coef", ours.coef, theirs.params
+        yield "std_err", ours.std_err, theirs.bse

@@ -1,0 +1,24 @@
+"""The times at which curves are stored."""
+
+import numpy as np
+
+from tablets.stats.arrays import Floats, Integers
+
+MAX_STORED_TIMES = 100_000
+
+
+def stored_places(size: int) -> Integers:
+    """All of a curve's rows; of a longer one, evenly spaced rows with the last, so that its size stays bounded."""
+    if size <= MAX_STORED_TIMES:
+        return np.arange(size)
+    return np.rint(np.linspace(0, size - 1, MAX_STORED_TIMES)).astype(np.intp)
+
+
+def round_step(span: float, steps: int) -> float:
+    """A round number that cuts `span` into at most `steps` parts."""
+    power = 10 ** np.floor(np.log10(span / steps))
+    return float(next(multiple * power for multiple in (1, 2, 5, 10) if multiple * power >= span / steps))
+
+
+def even_times(longest: float, points: int = 201) -> Floats:
+    return np.linspace(0, longest, points)

@@ -1,0 +1,60 @@
+"""Array types, and the small steps that several estimators share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+Z95 = float(ndtri(0.975))
+# Times closer than this share of the mean time are one time, as in R: float noise must never decide a tie.
+TIE_TOLERANCE = 1.5e-8
+
+
+def weights_or_ones(weight: NDArray[Any] | None, size: int) -> Floats:
+    """Counts as floats, whose products cannot overflow."""
+    return np.ones(size) if weight is None else np.asarray(weight, dtype=float)
+
+
+def distinct_times(time: Floats) -> tuple[Floats, Integers]:
+    """The distinct times in order, and the place of each given time among them."""
+    if len(time) > 1000 and time.min() >= 0 and time.max() < min(len(time), 1e6) and np.all(time == np.floor(time)):
+        # Whole days are counted, not sorted.
+        whole = time.astype(np.intp)
+        present = np.bincount(whole) > 0
+        return np.flatnonzero(present).astype(float), (np.cumsum(present) - 1)[whole]
+    order = None if np.all(time[1:] >= time[:-1]) else np.argsort(time)
+    ordered = time if order is None else time[order]
+    is_new = np.ones(len(time), dtype=bool)
+    is_new[1:] = np.diff(ordered) > TIE_TOLERANCE * np.abs(ordered).mean()
+    place = np.cumsum(is_new) - 1
+    if order is not None:
+        place[order] = place.copy()
+    return ordered[is_new], place
+
+
+def sum_from(values: Floats) -> Floats:
+    """Along the first axis, each element plus all that follow it."""
+    return np.cumsum(values[::-1], axis=0)[::-1]
+
+
+def sum_before(values: Floats) -> Floats:
+    """Along the first axis, the sums of the first 0, 1, ..., n elements."""
+    sums = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, out=sums[1:])
+    return sums
+
+
+def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:
+    """The quotient where the denominator is positive."""
+    result = np.full(np.broadcast(numerator, denominator).shape, otherwise)
+    return np.divide(numerator, denominator, out=result, where=np.asarray(denominator) > 0)
+
+
+def step_at(time: Floats, values: Floats, at: Any, before: float) -> Floats:
+    """A right-continuous step function, which is `before` until its first time."""
+    return np.concatenate([[before], values])[np.searchsorted(time, at, side="right")]

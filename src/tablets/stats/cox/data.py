@@ -1,0 +1,104 @@
+"""What a Cox model is fitted to, and its risk sets."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tablets.stats.arrays import Flags, Floats, Integers, distinct_times, weights_or_ones
+from tablets.stats.errors import CannotFit
+
+
+@dataclass(frozen=True)
+class TimeTerm:
+    """The covariate x g(t), evaluated at each death."""
+
+    x: Floats  # for each pattern
+    g: Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class CoxData:
+    """Each row is at risk on (start, stop], has the covariates `patterns[pattern]`, and counts `weight` times."""
+
+    stop: Floats
+    event: Flags
+    patterns: Floats
+    pattern: Integers
+    weight: Floats | None = None
+    start: Floats | None = None
+    strata: Integers | None = None
+    time_terms: tuple[TimeTerm, ...] = ()
+
+
+def distinct_rows(matrix: Floats) -> tuple[Floats, Integers]:
+    """A matrix as `patterns` and `pattern`."""
+    example, code = distinct_combinations(list(matrix.T))
+    return matrix[example].astype(float), code
+
+
+def distinct_combinations(columns: Sequence[np.ndarray]) -> tuple[Integers, Integers]:
+    """One row for each distinct combination of values, and each row's combination. Integers are codes from zero."""
+    code = np.zeros(len(columns[0]), dtype=np.intp)
+    size = 1
+    for column in columns:
+        if column.dtype.kind in "iu":
+            value, count = column, int(column.max()) + 1
+        elif np.all((value := column == 1) | (column == 0)):
+            count = 2
+        else:
+            distinct, value = np.unique(column, return_inverse=True)
+            count = len(distinct)
+        if size * count > 1 << 62:
+            code, size = compact(code, size)
+        code *= count
+        code += value
+        size *= count
+    code, size = compact(code, size)
+    example = np.empty(size, dtype=np.intp)
+    example[code] = np.arange(len(code))
+    return example, code
+
+
+def compact(code: Integers, size: int) -> tuple[Integers, int]:
+    """Codes below `size` renumbered in order without gaps, and how many there are."""
+    if size > 4 * len(code):
+        distinct, code = np.unique(code, return_inverse=True)
+        return code, len(distinct)
+    number = np.cumsum(np.bincount(code, minlength=size) > 0)
+    return number[code] - 1, int(number[-1])
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    """The death times, stratum after stratum. A row is at risk of those numbered from `enter` up to `leave`."""
+
+    time: Floats
+    deaths: Floats
+    enter: Integers
+    leave: Integers
+    weight: Floats
+
+    @classmethod
+    def of(cls, data: CoxData) -> "RiskSets":
+        if not data.event.any():
+            raise CannotFit("no_deaths", "there are no deaths.")
+        size = len(data.stop)
+        times, place = distinct_times(data.stop if data.start is None else np.concatenate([data.stop, data.start]))
+        # A slot is a (stratum, time); slot 0 of each stratum stands before all its times.
+        slots = len(times) + 1
+        stop, start = place[:size] + 1, np.zeros(size, np.intp) if data.start is None else place[size:] + 1
+        if data.strata is None:
+            is_death = np.zeros(slots, dtype=bool)
+            is_death[stop[data.event]] = True
+            so_far = np.cumsum(is_death)
+            death_slots, leave, enter = np.flatnonzero(is_death), so_far[stop], so_far[start]
+        else:
+            stop, start = stop + data.strata * slots, start + data.strata * slots
+            death_slots = np.unique(stop[data.event])
+            leave, enter = np.searchsorted(death_slots, stop, "right"), np.searchsorted(death_slots, start, "right")
+        # However short its row, a death is in its own risk set.
+        enter = np.minimum(enter, leave - data.event)
+        weight = weights_or_ones(data.weight, size)
+        deaths = np.bincount(leave, weight * data.event, minlength=len(death_slots) + 1)[1:].astype(float)
+        return cls(times[death_slots % slots - 1], deaths, enter, leave, weight)

@@ -1,0 +1,155 @@
+"""Newton's method on the partial likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tablets.stats.arrays import Flags, Floats
+from tablets.stats.cox.data import CoxData
+from tablets.stats.cox.likelihood import Likelihood, Moments, Point, Ties
+from tablets.stats.errors import CannotFit
+
+_MAX_ITERATIONS = 40
+_CHEAP_STEPS = 12
+# The gain is the squared distance to the maximum, in standard errors.
+_CONVERGED = 1e-15
+_FLAT = 1e-8
+_STILL_MOVING = 0.05  # in log risk
+_MAX_LOG_RISK_STEP = 5.0
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """Coefficients come in the order of the covariates, then of the time terms; those not estimable are NaN."""
+
+    coef: Floats
+    variance: Floats  # zero in the rows and columns that are not estimable
+    aliased: Flags  # constant, or a combination of earlier covariates
+    unbounded: Flags  # the likelihood keeps rising as it goes to infinity, as for a level without deaths
+    null_loglik: float
+    score_test: float
+    likelihood: Likelihood
+    moments: Moments
+
+    @property
+    def estimable(self) -> Flags:
+        return ~(self.aliased | self.unbounded)
+
+    @property
+    def std_err(self) -> Floats:
+        return self.errors_of(self.variance)
+
+    @property
+    def loglik(self) -> float:
+        return self.moments.loglik
+
+    @property
+    def df(self) -> int:
+        return int(np.count_nonzero(~self.aliased))
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.df - 2 * self.loglik
+
+    @property
+    def lr_test(self) -> float:
+        return max(2 * (self.loglik - self.null_loglik), 0.0)
+
+    def errors_of(self, variance: Floats) -> Floats:
+        return np.where(self.estimable, np.sqrt(np.abs(np.diag(variance))), np.nan)
+
+    def wald_test(self, variance: Floats | None = None) -> float:
+        """NaN when the variance is singular, as a robust one is with fewer clusters than coefficients."""
+        matrix = (self.variance if variance is None else variance)[np.ix_(self.estimable, self.estimable)]
+        if not len(matrix) or not independent_columns(matrix, np.diag(matrix)).all():
+            return np.nan
+        return float(self.coef[self.estimable] @ inverse(matrix) @ self.coef[self.estimable])
+
+
+def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
+    likelihood = Likelihood(data, ties)
+    at = likelihood.moments(likelihood.point(np.zeros(likelihood.size)))
+    score, (information, scale) = likelihood.score(at), likelihood.information(at)
+    free = independent_columns(information, scale)
+    if not free.any():
+        raise CannotFit("no_variation", "none of its covariates varies among the lives at risk.")
+    spans = np.concatenate(
+        [np.ptp(likelihood.x, axis=0), np.ptp(likelihood.timed_x, axis=0) * np.abs(likelihood.g).max(axis=0)]
+    )
+    null_loglik, score_test = at.loglik, np.nan
+    for iteration in range(_MAX_ITERATIONS):
+        variance = np.zeros_like(information)
+        variance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
+        step = variance @ score
+        gain, moves = float(score @ step), np.abs(step) * spans
+        score_test = gain if iteration == 0 else score_test
+        # Near a true maximum the steps vanish with the gain. Towards infinity only the gain does.
+        unbounded = moves > _STILL_MOVING
+        if gain < (_FLAT if unbounded.any() else _CONVERGED):
+            break
+        point, score = _cheap_steps(likelihood, at, score, variance, spans)
+        at = likelihood.moments(point)
+        information = likelihood.information(at)[0]
+    else:
+        if gain > _FLAT:
+            raise _not_converging()
+    estimable = free & ~unbounded
+    variance *= np.outer(estimable, estimable)
+    return CoxFit(
+        np.where(estimable, at.coef, np.nan), variance, ~free, unbounded, null_loglik, score_test, likelihood, at
+    )
+
+
+def _cheap_steps(
+    likelihood: Likelihood, at: Point, score: Floats, variance: Floats, spans: Floats
+) -> tuple[Point, Floats]:
+    """Newton's step, then BFGS steps from its matrix: a score costs a small part of what the information does."""
+    for count in range(_CHEAP_STEPS):
+        step = variance @ score
+        largest = np.max(np.abs(step) * spans)
+        if count and score @ step < (_FLAT if largest > _STILL_MOVING else _CONVERGED / 4):
+            break
+        reached = _climb(likelihood, at, step * min(1.0, _MAX_LOG_RISK_STEP / largest))
+        new_score = likelihood.score(reached)
+        moved, change = reached.coef - at.coef, score - new_score
+        at, score = reached, new_score
+        if (curvature := moved @ change) > 0:
+            left = np.eye(len(step)) - np.outer(moved, change) / curvature
+            variance = left @ variance @ left.T + np.outer(moved, moved) / curvature
+    return at, score
+
+
+def _climb(likelihood: Likelihood, at: Point, step: Floats) -> Point:
+    for halvings in range(30):
+        # A step too far overflows; its likelihood is then not finite, and it is halved.
+        with np.errstate(all="ignore"):
+            trial = likelihood.point(at.coef + step / 2**halvings)
+        if np.isfinite(trial.hazard).all() and at.loglik - 1e-11 * (1 + abs(at.loglik)) <= trial.loglik < np.inf:
+            return trial
+    raise _not_converging()
+
+
+def _not_converging() -> CannotFit:
+    return CannotFit("no_convergence", "the fit does not converge; there are too few deaths for its terms.")
+
+
+def inverse(matrix: Floats) -> Floats:
+    """Of a positive definite matrix, scaled first so that a covariate's unit does not matter."""
+    if not np.all(np.diag(matrix) > 0):
+        raise _not_converging()
+    scale = np.outer(*[np.sqrt(np.diag(matrix))] * 2)
+    try:
+        return np.linalg.inv(matrix / scale) / scale
+    except np.linalg.LinAlgError:
+        raise _not_converging() from None
+
+
+def independent_columns(matrix: Floats, scale: Floats) -> Flags:
+    """Which columns of a covariance matrix add more than a billionth of `scale` to those before them."""
+    rest = matrix.copy()
+    kept = np.zeros(len(matrix), dtype=bool)
+    for column in range(len(matrix)):
+        if rest[column, column] > 1e-9 * scale[column] > 0:
+            kept[column] = True
+            rest -= np.outer(rest[:, column], rest[column]) / rest[column, column]
+    return kept

@@ -1,0 +1,213 @@
+"""The partial likelihood, its score and its information, with Efron's or Breslow's handling of ties.
+
+Under Efron the j-th of d tied deaths (j = 0, ..., d - 1) has the denominator S - (j/d) E, where S sums the risks of
+those at risk and E those of the dying. Under Breslow it has S.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from tablets.stats.arrays import Floats, Integers, sum_from
+from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
+from tablets.stats.errors import CannotFit
+
+Ties = Literal["efron", "breslow"]
+Matrix = Any  # dense or sparse
+_MAX_BLOCK_WORK = 100_000_000
+_BLOCK_OVERHEAD = 20_000
+
+
+@dataclass(frozen=True)
+class Block:
+    """The patterns that share their x in every x g(t), whose risks therefore move together over time."""
+
+    patterns: Integers
+    x: Floats
+    leaving: Matrix  # times by patterns; summed from a time onwards, it gives the weight then at risk
+    dying_tied: Matrix  # tied times by patterns
+
+
+@dataclass(frozen=True)
+class Point:
+    """The likelihood at one value of the coefficients. With D a denominator, sums are over a time's deaths."""
+
+    coef: Floats
+    loglik: float
+    risk: Floats  # of each pattern, without its time terms
+    hazard: Floats  # Σ 1/D
+    tied_hazard: Floats  # Σ (j/d)/D, at the tied times only
+    inverses: Floats  # 1/D of each tied death
+
+
+@dataclass(frozen=True)
+class Moments(Point):
+    """With the dearer sums that the information and the residuals need."""
+
+    at_risk: Floats  # times by covariates: the sums of risk x covariate
+    dying: Floats  # the same over the dying, at the tied times only
+    squares: Floats  # Σ 1/D²
+    tied_cross: Floats  # Σ (j/d)/D², at the tied times only
+    tied_squares: Floats  # Σ (j/d)²/D², likewise
+
+
+class Likelihood:
+    def __init__(self, data: CoxData, ties: Ties) -> None:
+        self.data = data
+        self.sets = sets = RiskSets.of(data)
+        shape = (len(sets.time), len(data.patterns))
+        # Centring changes no estimate, and keeps the exponentials and the sums of squares in range.
+        self.centre = data.patterns.mean(axis=0)
+        self.x = data.patterns - self.centre
+        self.g = np.array([term.g(sets.time) for term in data.time_terms], dtype=float).reshape(-1, shape[0]).T
+        self.timed_x = np.array([term.x - term.x.mean() for term in data.time_terms]).reshape(-1, shape[1]).T
+        self.size = self.x.shape[1] + self.g.shape[1]
+
+        dead = np.flatnonzero(data.event)
+        self.dead_time, self.dead_pattern, self.dead_weight = (
+            sets.leave[dead] - 1,
+            data.pattern[dead],
+            sets.weight[dead],
+        )
+        is_tied = (sets.deaths > 1) & (ties == "efron")
+        self.tied = np.flatnonzero(is_tied)
+        self.tied_place = np.where(is_tied, np.cumsum(is_tied) - 1, -1)
+        self._untied_deaths = sets.deaths * ~is_tied
+        counts = np.round(sets.deaths[self.tied]).astype(np.intp)
+        self._tie_starts, self._tie_counts = np.cumsum(counts) - counts, counts
+        self._fraction = (np.arange(counts.sum()) - np.repeat(self._tie_starts, counts)) / np.repeat(counts, counts)
+
+        leaving = _tally(sets.leave - 1, data.pattern, sets.weight, shape)
+        if sets.enter.any():
+            leaving = leaving - _tally(sets.enter - 1, data.pattern, sets.weight, shape)
+        dying = _tally(self.tied_place[self.dead_time], self.dead_pattern, self.dead_weight, (len(self.tied), shape[1]))
+        self.blocks = self._split(leaving, dying)
+        self.observed = self.sum_over_deaths(np.ones(shape[0]))
+
+    def _split(self, leaving: Matrix, dying: Matrix) -> list[Block]:
+        if not self.data.time_terms:
+            return [Block(np.arange(len(self.x)), np.empty(0), leaving, dying)]
+        values, block = distinct_rows(self.timed_x)
+        if len(values) > 16 and len(values) * (len(self.g) + _BLOCK_OVERHEAD) > _MAX_BLOCK_WORK:
+            message = f"what is multiplied by time takes {len(values):,} values, too many. Round it, or group it."
+            raise CannotFit("too_many_values", message, n=len(values))
+        columns = [sparse.csc_array(matrix) for matrix in (leaving, dying)]
+        members = [np.flatnonzero(block == number) for number in range(len(values))]
+        return [
+            Block(own, x, *(matrix[:, own].tocsr() for matrix in columns))
+            for own, x in zip(members, values, strict=True)
+        ]
+
+    def sum_over_deaths(self, time_weight: Floats) -> Floats:
+        """The weighted sum of the covariates of the dying."""
+        weight = self.dead_weight * time_weight[self.dead_time]
+        fixed = np.bincount(self.dead_pattern, weight, minlength=len(self.x)) @ self.x
+        return np.concatenate([fixed, weight @ (self.g[self.dead_time] * self.timed_x[self.dead_pattern])])
+
+    def over_time(self, block: Block, coef: Floats) -> tuple[Floats, Floats]:
+        """The block's time terms at each death time, and the factor by which they multiply its risks."""
+        values = self.g * block.x
+        return values, np.exp(values @ coef[self.x.shape[1] :])
+
+    def point(self, coef: Floats) -> Point:
+        risk = np.exp(self.x @ coef[: self.x.shape[1]])
+        total, dying = np.zeros(len(self.g)), np.zeros(len(self.tied))
+        for block in self.blocks:
+            own, own_dying = sum_from(block.leaving @ risk[block.patterns]), block.dying_tied @ risk[block.patterns]
+            if self.data.time_terms:
+                factor = self.over_time(block, coef)[1]
+                own, own_dying = own * factor, own_dying * factor[self.tied]
+            total += own
+            dying += own_dying
+        inverses = 1 / (total[self.tied].repeat(self._tie_counts) - self._fraction * dying.repeat(self._tie_counts))
+        loglik = self.observed @ coef - np.sum(self._untied_deaths * np.log(total)) + np.log(inverses).sum()
+        hazard = self.sets.deaths / total
+        hazard[self.tied] = self._sum_ties(inverses)
+        return Point(coef, float(loglik), risk, hazard, self._sum_ties(self._fraction * inverses), inverses)
+
+    def _sum_ties(self, terms: Floats) -> Floats:
+        return np.add.reduceat(terms, self._tie_starts)
+
+    def moments(self, at: Point) -> Moments:
+        at_risk, dying = self._sums(self.blocks[0], at)
+        for block in self.blocks[1:]:
+            for total, more in zip((at_risk, dying), self._sums(block, at), strict=True):
+                total += more
+        squares, shared = at.hazard**2 / self.sets.deaths, self._fraction * at.inverses
+        squares[self.tied] = self._sum_ties(at.inverses**2)
+        cross, tied_squares = self._sum_ties(shared * at.inverses), self._sum_ties(shared**2)
+        return Moments(
+            **vars(at), at_risk=at_risk, dying=dying, squares=squares, tied_cross=cross, tied_squares=tied_squares
+        )
+
+    def _sums(self, block: Block, at: Point) -> tuple[Floats, Floats]:
+        risk = at.risk[block.patterns, None]
+        weighted = risk * np.hstack([self.x[block.patterns], np.ones((len(risk), len(block.x)))])
+        at_risk, dying = np.ascontiguousarray(block.leaving @ weighted), block.dying_tied @ weighted
+        # numpy sums down one column at a time; seen as complex numbers, two go at once.
+        paired = (at_risk if at_risk.shape[1] % 2 else at_risk.view(complex))[::-1]
+        np.cumsum(paired, axis=0, out=paired)
+        if self.data.time_terms:
+            values, factor = self.over_time(block, at.coef)
+            scale = np.hstack([np.ones((len(values), self.x.shape[1])), values]) * factor[:, None]
+            at_risk *= scale
+            dying *= scale[self.tied]
+        return at_risk, dying
+
+    def _exposure(self, block: Block, at: Point, over_time: Floats) -> Floats:
+        """Each pattern's expected deaths, weighted by each column of `over_time`."""
+        exposure = block.leaving.T @ np.cumsum(at.hazard[:, None] * over_time, axis=0)
+        exposure -= block.dying_tied.T @ (at.tied_hazard[:, None] * over_time[self.tied])
+        return exposure * at.risk[block.patterns, None]
+
+    def score(self, at: Point, time_weight: Floats | None = None) -> Floats:
+        """Observed less expected covariates of the dying, each death time weighted."""
+        weight = np.ones(len(at.hazard)) if time_weight is None else time_weight
+        score = self.observed.copy() if time_weight is None else self.sum_over_deaths(weight)
+        for block in self.blocks:
+            over_time = weight[:, None]
+            if self.data.time_terms:
+                values, factor = self.over_time(block, at.coef)
+                over_time = np.column_stack([np.ones(len(values)), values]) * (weight * factor)[:, None]
+            exposure = self._exposure(block, at, over_time)
+            score -= np.concatenate([exposure[:, 0] @ self.x[block.patterns], exposure[:, 1:].sum(axis=0)])
+        return score
+
+    def information(self, at: Moments, time_weight: Floats | None = None) -> tuple[Floats, Floats]:
+        """The covariance over each risk set, weighted and summed; and its diagonal before the means are taken off."""
+        weight = np.ones(len(at.hazard)) if time_weight is None else time_weight
+        fixed, timed = self.x.shape[1], self.g.shape[1]
+        second = np.zeros((self.size, self.size))
+        for block in self.blocks:
+            over_time = weight[:, None]
+            if timed:
+                values, factor = self.over_time(block, at.coef)
+                products = (values[:, :, None] * values[:, None, :]).reshape(len(values), -1)
+                over_time = np.column_stack([np.ones(len(values)), values, products]) * (weight * factor)[:, None]
+            exposure, x = self._exposure(block, at, over_time), self.x[block.patterns]
+            second[:fixed, :fixed] += x.T @ (x * exposure[:, :1])
+            second[:fixed, fixed:] += x.T @ exposure[:, 1 : 1 + timed]
+            second[fixed:, fixed:] += exposure[:, 1 + timed :].sum(axis=0).reshape(timed, timed)
+        second[fixed:, :fixed] = second[:fixed, fixed:].T
+
+        cross = at.at_risk[self.tied].T @ (at.dying * (weight[self.tied] * at.tied_cross)[:, None])
+        means = _weighted_square(at.at_risk, weight * at.squares) - cross - cross.T
+        means += _weighted_square(at.dying, weight[self.tied] * at.tied_squares)
+        return second - means, np.diag(second)
+
+
+def _tally(time: Integers, pattern: Integers, weight: Floats, shape: tuple[int, int]) -> Matrix:
+    """Weights summed by time and pattern; dense when there are more rows than cells. A time of -1 stands for none."""
+    if shape[0] * shape[1] < 2 * len(time):
+        cells = np.bincount((time + 1) * shape[1] + pattern, weight, minlength=(shape[0] + 1) * shape[1])
+        return cells.reshape(-1, shape[1])[1:]
+    kept = time >= 0
+    return sparse.coo_array((weight[kept], (time[kept], pattern[kept])), shape=shape).tocsr()
+
+
+def _weighted_square(rows: Floats, weight: Floats) -> Floats:
+    """rows' diag(weight) rows, a slice at a time so that the work stays in the processor's cache."""
+    slices = [slice(start, start + 4096) for start in range(0, len(rows), 4096)]
+    return sum((rows[part].T @ (rows[part] * weight[part, None]) for part in slices), np.zeros((rows.shape[1],) * 2))

@@ -1,0 +1,106 @@
+"""Whether hazard ratios stay the same over time, on the time scale g = 1 - S(t-) of the pooled Kaplan-Meier curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from tablets.stats.arrays import Z95, Floats, Integers, ratio, step_at, sum_from
+from tablets.stats.cox.data import RiskSets
+from tablets.stats.cox.fit import CoxFit, independent_columns, inverse
+from tablets.stats.cox.residuals import Schoenfeld
+from tablets.stats.errors import CannotFit
+
+
+@dataclass(frozen=True)
+class Test:
+    chisq: float
+    df: int
+    rho: float = np.nan
+
+    @property
+    def p(self) -> float:
+        return float(chdtrc(self.df, self.chisq)) if self.df else np.nan
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The smoothed coefficients: points by coefficients."""
+
+    scale: Floats
+    time: Floats
+    coef: Floats
+    lower: Floats
+    upper: Floats
+
+
+def time_scale(fit: CoxFit) -> Floats:
+    """g at each death time."""
+    data = fit.likelihood.data
+    sets = fit.likelihood.sets if data.strata is None else RiskSets.of(replace(data, strata=None))
+    size = len(sets.time) + 1
+    at_risk = sum_from(np.bincount(sets.leave, sets.weight, size) - np.bincount(sets.enter, sets.weight, size))[1:]
+    scale = 1 - np.concatenate([[1], np.cumprod(1 - sets.deaths / at_risk)[:-1]])
+    if len(scale) < 2:
+        raise CannotFit("one_death_time", "proportional hazards cannot be tested with deaths at one time only.")
+    return scale if data.strata is None else step_at(sets.time, scale, fit.likelihood.sets.time, 0.0)
+
+
+def score_tests(fit: CoxFit, groups: Sequence[Sequence[int]]) -> list[Test]:
+    """For each group of coefficients, the score test of adding x g(t) for them (Therneau's, R's since 2019)."""
+    model, scale = fit.likelihood, time_scale(fit)
+    scale = scale - np.average(scale, weights=model.sets.deaths)
+    score, (cross, _) = model.score(fit.moments, scale), model.information(fit.moments, scale)
+    square, size = model.information(fit.moments, scale**2)
+    information = square - cross @ fit.variance @ cross
+    tests = []
+    for group in groups:
+        chosen = np.array([column for column in group if fit.estimable[column]], dtype=np.intp)
+        chosen = chosen[independent_columns(information[np.ix_(chosen, chosen)], size[chosen])]
+        chisq = score[chosen] @ inverse(information[np.ix_(chosen, chosen)]) @ score[chosen] if len(chosen) else np.nan
+        tests.append(Test(float(chisq), len(chosen)))
+    return tests
+
+
+def correlation_tests(fit: CoxFit, residuals: Schoenfeld) -> tuple[list[Test], Test]:
+    """Grambsch and Therneau's (1994) approximation, for each coefficient and for all."""
+    weight, deaths = residuals.weight, residuals.weight.sum()
+    scale = time_scale(fit)[residuals.place]
+    scale = scale - np.average(scale, weights=weight)
+    spread = weight @ scale**2
+    score = (weight * scale) @ residuals.residuals
+    slope = deaths * fit.variance @ score
+    chisq = ratio(slope**2, np.diag(fit.variance) * deaths * spread, np.nan)
+    centred = residuals.scaled - weight @ residuals.scaled / deaths
+    rho = ratio(slope, np.sqrt(spread * (weight @ centred**2)), np.nan)
+    each = [Test(float(chisq[column]), int(fit.estimable[column]), float(rho[column])) for column in range(len(chisq))]
+    return each, Test(float(score @ slope / spread), int(fit.estimable.sum()))
+
+
+def smooth_coefficients(fit: CoxFit, residuals: Schoenfeld, points: int = 60) -> Trend:
+    """beta(t): least squares of the scaled residuals on a natural cubic spline of g with four degrees of freedom."""
+    scale = time_scale(fit)
+    knots = np.unique(np.quantile(scale[residuals.place], np.linspace(0, 1, 4)))
+    basis = _natural_spline(scale, knots)[residuals.place]
+    weighted = basis.T * residuals.weight
+    precision = np.linalg.pinv(weighted @ basis, hermitian=True)
+    grid = np.linspace(scale.min(), scale.max(), points)
+    at = _natural_spline(grid, knots)
+    coef = at @ precision @ (weighted @ residuals.scaled)
+    margin = Z95 * np.sqrt(
+        np.outer(np.sum(at @ precision * at, axis=1), np.diag(fit.variance) * residuals.weight.sum())
+    )
+    order: Integers = np.argsort(scale, kind="stable")
+    return Trend(
+        grid, np.interp(grid, scale[order], fit.likelihood.sets.time[order]), coef, coef - margin, coef + margin
+    )
+
+
+def _natural_spline(x: Floats, knots: Floats) -> Floats:
+    def past(knot: float) -> Floats:
+        """`x` never passes the last knot, so the usual term for that is left out."""
+        beyond = np.maximum(x - knot, 0)
+        return beyond * beyond * beyond / (knots[-1] - knot)
+
+    return np.column_stack([np.ones(len(x)), x, *(past(knot) - past(knots[-2]) for knot in knots[:-2])])

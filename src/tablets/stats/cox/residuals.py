@@ -1,0 +1,139 @@
+"""Residuals, one row for each row of the data (or each death), and the robust variance built from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tablets.stats.arrays import Floats, Integers, ratio, sum_before
+from tablets.stats.cox.fit import CoxFit
+
+
+@dataclass(frozen=True)
+class Schoenfeld:
+    """For each row that is a death, in the data's order."""
+
+    place: Integers  # of its time among the death times
+    weight: Floats
+    residuals: Floats
+    scaled: Floats  # coefficient + deaths x variance x residual, which estimates the coefficient at that time
+
+
+def hazard_weighted_means(fit: CoxFit) -> Floats:
+    """At each death time: the covariates' mean over the risk set, times the step of the baseline hazard."""
+    at = fit.moments
+    means = at.at_risk * at.squares[:, None]
+    means[fit.likelihood.tied] -= at.dying * at.tied_cross[:, None]
+    return means
+
+
+def _means(fit: CoxFit) -> Floats:
+    at, model = fit.moments, fit.likelihood
+    means = at.at_risk * (at.hazard / model.sets.deaths)[:, None]
+    means[model.tied] -= at.dying * (at.tied_hazard / model.sets.deaths[model.tied])[:, None]
+    return means
+
+
+def _accumulate(fit: CoxFit, rows: Integers | slice, steps: Floats, spared: Floats) -> Floats:
+    """For each row, its risk times the sum of `steps` while at risk. A tied death is spared part of its last step."""
+    model, sets = fit.likelihood, fit.likelihood.sets
+    leave, enter = sets.leave[rows], sets.enter[rows]
+    totals = sum_before(steps)
+    sums = totals.take(leave, axis=0)
+    if enter.any():
+        sums -= totals.take(enter, axis=0)
+    tied = model.tied_place[leave - 1]
+    dying = np.flatnonzero(model.data.event[rows] & (tied >= 0))
+    sums[dying] -= spared.take(tied[dying], axis=0)
+    sums *= fit.moments.risk[model.data.pattern[rows], None]
+    return sums
+
+
+def _rows_by_block(fit: CoxFit) -> list[Integers | slice]:
+    model = fit.likelihood
+    if len(model.blocks) == 1:
+        return [slice(None)]
+    return [np.flatnonzero(np.isin(model.data.pattern, block.patterns)) for block in model.blocks]
+
+
+def cox_snell(fit: CoxFit) -> Floats:
+    """Each row's expected number of deaths."""
+    at, model = fit.moments, fit.likelihood
+    expected = np.empty(len(model.data.stop))
+    for block, rows in zip(model.blocks, _rows_by_block(fit), strict=True):
+        factor = model.over_time(block, at.coef)[1]
+        expected[rows] = _accumulate(
+            fit, rows, (at.hazard * factor)[:, None], (at.tied_hazard * factor[model.tied])[:, None]
+        )[:, 0]
+    return expected
+
+
+def martingale(fit: CoxFit) -> Floats:
+    return fit.likelihood.data.event - cox_snell(fit)
+
+
+def deviance(fit: CoxFit) -> Floats:
+    """sign(M) sqrt(-2 (M + δ log(δ - M))), M being the martingale residual."""
+    event, expected = fit.likelihood.data.event, cox_snell(fit)
+    residual = event - expected
+    logs = np.log(expected, out=np.zeros(len(event)), where=event & (expected > 0))
+    return np.sign(residual) * np.sqrt(np.maximum(-2 * (residual + logs), 0))
+
+
+def score(fit: CoxFit) -> Floats:
+    """∫ (x - mean of the risk set) dM, for each row."""
+    at, model = fit.moments, fit.likelihood
+    tied, fixed = model.tied, model.x.shape[1]
+    steps = hazard_weighted_means(fit)
+    spared = at.at_risk[tied] * at.tied_cross[:, None] - at.dying * at.tied_squares[:, None]
+    if model.data.time_terms:
+        residuals = np.empty((len(model.data.stop), model.size))
+        for block, rows in zip(model.blocks, _rows_by_block(fit), strict=True):
+            values, factor = model.over_time(block, at.coef)
+            own = np.pad(values, ((0, 0), (fixed, 0)))
+            own_steps = (steps - own * at.hazard[:, None]) * factor[:, None]
+            residuals[rows] = _accumulate(
+                fit, rows, own_steps, (spared - own[tied] * at.tied_hazard[:, None]) * factor[tied, None]
+            )
+    else:
+        residuals = _accumulate(fit, slice(None), steps, spared)
+    covariates = model.x.take(model.data.pattern, axis=0)
+    covariates *= cox_snell(fit)[:, None]
+    residuals[:, :fixed] -= covariates
+    residuals[model.data.event] += _at_death(fit)
+    return residuals
+
+
+def _at_death(fit: CoxFit) -> Floats:
+    model = fit.likelihood
+    covariates = model.x.take(model.dead_pattern, axis=0)
+    if model.data.time_terms:
+        covariates = np.hstack([covariates, model.g[model.dead_time] * model.timed_x[model.dead_pattern]])
+    covariates -= _means(fit).take(model.dead_time, axis=0)
+    return covariates
+
+
+def dfbeta(fit: CoxFit) -> Floats:
+    """About how much each coefficient owes to each row."""
+    return score(fit) @ fit.variance
+
+
+def dfbetas(fit: CoxFit) -> Floats:
+    """dfbeta in standard errors."""
+    return score(fit) @ ratio(fit.variance, np.sqrt(np.diag(fit.variance)))
+
+
+def schoenfeld(fit: CoxFit) -> Schoenfeld:
+    model, residuals = fit.likelihood, _at_death(fit)
+    scaled = residuals @ (fit.variance * model.dead_weight.sum()) + fit.coef
+    return Schoenfeld(model.dead_time, model.dead_weight, residuals, scaled)
+
+
+def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
+    """Lin and Wei's sandwich. Without `cluster`, every life that a row counts is independent of the others."""
+    residuals, weight = score(fit), fit.likelihood.sets.weight
+    if cluster is None:
+        meat = residuals.T @ (residuals * weight[:, None])
+    else:
+        totals = np.array([np.bincount(cluster, column * weight) for column in residuals.T])
+        meat = totals @ totals.T
+    return fit.variance @ meat @ fit.variance

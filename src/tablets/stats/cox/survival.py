@@ -1,0 +1,37 @@
+"""The survival curve that a model gives to a profile of covariates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tablets.stats.arrays import Floats, sum_before
+from tablets.stats.cox.fit import CoxFit
+from tablets.stats.cox.residuals import hazard_weighted_means
+from tablets.stats.curves import survival_interval
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """Profiles by times."""
+
+    survival: Floats
+    std_err: Floats
+    lower: Floats
+    upper: Floats
+
+
+def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> Adjusted:
+    """exp(-H(t) risk), with Tsiatis's variance: that of the baseline's steps plus that due to the coefficients."""
+    model, at = fit.likelihood, fit.moments
+    if model.data.strata is not None or model.data.time_terms:
+        raise ValueError("Adjusted curves need one baseline hazard and constant effects.")
+    so_far = np.searchsorted(model.sets.time, times, side="right")
+    hazard, squares, means = (
+        sum_before(steps)[so_far] for steps in (at.hazard, at.squares, hazard_weighted_means(fit))
+    )
+    x = profiles - model.centre
+    risk = np.exp(x @ at.coef)[:, None]
+    slope = x[:, None, :] * hazard[:, None] - means
+    survival = np.exp(-risk * hazard)
+    std_err = survival * risk * np.sqrt(squares + np.sum(slope @ fit.variance * slope, axis=2))
+    return Adjusted(survival, std_err, *survival_interval(survival, std_err, "log"))

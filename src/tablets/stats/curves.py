@@ -1,0 +1,98 @@
+"""Kaplan-Meier and Nelson-Aalen, with what is read off them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tablets.stats.arrays import Z95, Flags, Floats, distinct_times, ratio, step_at, sum_from, weights_or_ones
+
+Interval = Literal["log", "log-log", "plain"]
+
+
+@dataclass(frozen=True)
+class RiskTable:
+    """One row for each distinct time. A life censored at a death's time was at risk of it."""
+
+    time: Floats
+    at_risk: Floats
+    events: Floats
+    censored: Floats
+
+    def at_risk_at(self, times: Floats) -> Floats:
+        return np.append(self.at_risk, 0.0)[np.searchsorted(self.time, times)]
+
+
+@dataclass(frozen=True)
+class Curve:
+    table: RiskTable
+    survival: Floats
+    std_err: Floats
+    lower: Floats
+    upper: Floats
+
+    def at(self, times: Floats, column: str = "survival") -> Floats:
+        return step_at(self.table.time, getattr(self, column), times, 0.0 if column == "std_err" else 1.0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    std_err: float
+
+
+def risk_table(time: Floats, event: Flags, weight: Floats | None = None) -> RiskTable:
+    times, place = distinct_times(time)
+    weight = weights_or_ones(weight, len(time))
+    leaving = np.bincount(place, weight).astype(float)
+    events = np.bincount(place, weight * event).astype(float)
+    return RiskTable(times, sum_from(leaving), events, leaving - events)
+
+
+def kaplan_meier(table: RiskTable, interval: Interval = "log") -> Curve:
+    """S(t) = Π (1 - d/n), with Greenwood's variance S² Σ d / (n (n - d)). Where S is 0 the error is undefined."""
+    survival = np.cumprod(1 - table.events / table.at_risk)
+    std_err = np.where(survival > 0, survival * np.sqrt(np.cumsum(_greenwood_terms(table))), np.nan)
+    return Curve(table, survival, std_err, *survival_interval(survival, std_err, interval))
+
+
+def _greenwood_terms(table: RiskTable) -> Floats:
+    return ratio(table.events, table.at_risk * (table.at_risk - table.events))
+
+
+def survival_interval(survival: Floats, std_err: Floats, interval: Interval) -> tuple[Floats, Floats]:
+    """A 95% interval that is symmetric on the scale of S, log S or log(-log S), by the delta method."""
+    margin = Z95 * std_err
+    if interval == "plain":
+        return np.maximum(survival - margin, 0), np.minimum(survival + margin, 1)
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        relative = ratio(margin, survival, np.nan)
+        if interval == "log":
+            return survival * np.exp(-relative), np.minimum(survival * np.exp(relative), 1)
+        power = np.exp(ratio(relative, -np.log(survival)))
+        return survival**power, survival ** (1 / power)
+
+
+def nelson_aalen(table: RiskTable) -> tuple[Floats, Floats]:
+    """The cumulative hazard Σ d/n, and its standard error from Σ d/n²."""
+    steps = table.events / table.at_risk
+    return np.cumsum(steps), np.sqrt(np.cumsum(steps / table.at_risk))
+
+
+def median(time: Floats, survival: Floats) -> float:
+    """When the curve first reaches one half; the middle of the step if it rests exactly there; NaN if it never does."""
+    tolerance = 1.5e-8
+    reached = np.flatnonzero(survival < 0.5 + tolerance)
+    if not len(reached):
+        return np.nan
+    below = reached[survival[reached] < 0.5 - tolerance]
+    return float((time[reached[0]] + time[below[0]]) / 2 if len(below) else time[reached[0]])
+
+
+def restricted_mean(curve: Curve, limit: float) -> Estimate:
+    """The area under the curve up to `limit`. Its variance is Σ A(t)² d / (n (n - d)), A being the area past t."""
+    within = curve.table.time <= limit
+    edges = np.concatenate([[0], curve.table.time[within], [limit]])
+    area_after = sum_from(np.diff(edges) * np.concatenate([[1], curve.survival[within]]))
+    variance = np.sum(area_after[1:] ** 2 * _greenwood_terms(curve.table)[within])
+    return Estimate(float(area_after[0]), float(np.sqrt(variance)))

@@ -1,0 +1,112 @@
+"""The hazard by kernel smoothing (Müller and Wang, 1994), and piecewise constant for comparison."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import digamma
+
+from tablets.stats.arrays import Z95, Floats, ratio, step_at, sum_before
+from tablets.stats.curves import RiskTable
+from tablets.stats.errors import CannotFit
+from tablets.stats.kernels import Kernel, boundary, kernel_values, smooth, smooth_fixed
+
+_LAST_AT_RISK = 10
+_NODES = np.linspace(0, 1, 33)
+_TRAPEZOID = np.concatenate([[0.5], np.ones(31), [0.5]]) / 32
+
+
+@dataclass(frozen=True)
+class Hazard:
+    time: Floats
+    bandwidth: Floats
+    hazard: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class Bandwidths:
+    best: float
+    local: Floats  # at each point of the smoother's grid
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    cuts: Floats
+    events: Floats
+    hazard: Floats
+
+
+class HazardSmoother:
+    """On 101 points from 0 to the time at which ten lives remain at risk."""
+
+    def __init__(self, table: RiskTable, kernel: Kernel) -> None:
+        dying = table.events > 0
+        if table.at_risk[0] <= _LAST_AT_RISK or table.events.sum() < 2:
+            raise CannotFit("too_few_for_hazard", "a smooth hazard needs more than ten lives and two deaths.")
+        self.table, self.kernel = table, kernel
+        self.limit = float(np.interp(_LAST_AT_RISK, table.at_risk[::-1], table.time[::-1]))
+        self.pilot = self.limit / (8 * table.events.sum() ** 0.2)
+        self.grid = np.linspace(0, self.limit, 101)
+        self._time, self._deaths, at_risk = table.time[dying], table.events[dying], table.at_risk[dying]
+        # Tied deaths leave one by one: 1/n + 1/(n - 1) + ...
+        self._mass = 1 / at_risk
+        tied = self._deaths > 1
+        self._mass[tied] = digamma(at_risk[tied] + 1) - digamma(at_risk[tied] - self._deaths[tied] + 1)
+
+    def estimate(self, bandwidth: float | Floats) -> Hazard:
+        """With the band h ± z sqrt(h ∫K² / (b at risk))."""
+        widths = np.broadcast_to(bandwidth, self.grid.shape).astype(float)
+        if isinstance(bandwidth, np.ndarray):
+            hazard = smooth(self.kernel, self._time, self._mass, self.grid, widths, self.limit)
+        else:
+            hazard = smooth_fixed(self.kernel, self._time, self._mass, self.grid, bandwidth, self.limit)
+        hazard = np.maximum(hazard, 0)
+        q = boundary(self.grid, widths, self.limit)[0][:, None]
+        nodes, weights = np.polynomial.legendre.leggauss(7)
+        roughness = (kernel_values(self.kernel, q, (nodes + 1) / 2 * (1 + q) - 1) ** 2 * (1 + q) / 2) @ weights
+        margin = Z95 * np.sqrt(ratio(hazard * roughness, widths * self.table.at_risk_at(self.grid)))
+        return Hazard(self.grid, widths, hazard, np.maximum(hazard - margin, 0), hazard + margin)
+
+    def search(self, fine: bool = False) -> Bandwidths:
+        """The candidates of least estimated MSE: 25 even steps from 0.2 to 20 pilots, or 100 geometric ones."""
+        candidates = self.pilot * (np.geomspace(0.2, 20, 100) if fine else np.linspace(0.2, 20, 25))
+        points = np.linspace(0, self.limit, 51)
+        errors = self._squared_errors(points, candidates)
+        # An error of zero only means that no death is within reach, which says nothing for that bandwidth.
+        best = candidates[np.where(errors > 1e-12 * errors.max(axis=0), errors, np.inf).argmin(axis=0)]
+        q, sign = boundary(self.grid[:, None], 5 * self.pilot, self.limit)
+        weights = kernel_values(self.kernel, q, sign * (self.grid[:, None] - points) / (5 * self.pilot))
+        # A boundary kernel has negative weights, which could average the choices to less than nothing.
+        nearest = np.interp(self.grid, points, best)
+        local = np.where(weights.sum(axis=1) > 0, ratio(weights @ best, weights.sum(axis=1)), nearest)
+        return Bandwidths(float(candidates[errors.sum(axis=1).argmin()]), np.maximum(local, candidates[0]))
+
+    def _pilot_at(self, x: Floats) -> Floats:
+        return np.maximum(
+            smooth_fixed(self.kernel, self._time, self._mass, x.ravel(), self.pilot, self.limit), 0
+        ).reshape(x.shape)
+
+    def _squared_errors(self, points: Floats, candidates: Floats) -> Floats:
+        """Candidates by points: (∫ K p(x - bu) du - p(x))² + (1/nb) ∫ K² p(x - bu) / L(x - bu) du."""
+        size = self.table.at_risk[0]
+        width, x = candidates[:, None, None], points[:, None]
+        q, sign = boundary(x, width, self.limit)
+        u = np.minimum(_NODES * (1 + q) - 1, q)
+        kernel, near = kernel_values(self.kernel, q, u), x - sign * width * u
+        pilot = self._pilot_at(near) * (1 + q)
+        alive = 1 - step_at(self._time, np.cumsum(self._deaths), near, 0.0) / (size + 1)
+        bias = (kernel * pilot) @ _TRAPEZOID - self._pilot_at(points)
+        return bias**2 + (kernel * kernel * pilot / alive) @ _TRAPEZOID / (size * candidates[:, None])
+
+
+def piecewise_hazard(table: RiskTable, width: float | None = None) -> Piecewise:
+    """Deaths over exposure in bins [a, b); by default of width (longest time) / (8 deaths^0.2)."""
+    longest = table.time[-1]
+    width = width or longest / (8 * max(table.events.sum(), 1) ** 0.2)
+    cuts = np.arange(np.ceil(longest / width - 1e-9) + 1) * width
+    ended = np.searchsorted(table.time, cuts)
+    ended[-1] = len(table.time)
+    lived = sum_before(table.time * (table.events + table.censored))[ended] + cuts * np.append(table.at_risk, 0)[ended]
+    events = np.diff(sum_before(table.events)[ended])
+    return Piecewise(cuts, events, ratio(events, np.diff(lived), np.nan))

@@ -1,0 +1,94 @@
+"""The delete-d jackknife for Kaplan-Meier and exp(-Nelson-Aalen), exactly and without enumeration.
+
+The estimate is a product over blocks of lives, from the latest to the earliest, and a block's factor depends only on
+how many were deleted from it and after it. So each block is a small matrix from "deleted so far" to "deleted now",
+and the moments over all subsets are products of those matrices. They carry the estimate's relative departure from its
+full-sample value, and the square of that, so that nothing large has to cancel however many lives there are.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import comb
+
+from tablets.stats.arrays import Flags, Floats, ratio
+from tablets.stats.curves import RiskTable
+from tablets.stats.errors import CannotFit
+
+Estimator = Literal["km", "na"]
+Scaling = Literal["standard", "paper"]
+_SLICE = 4096
+
+
+@dataclass(frozen=True)
+class Jackknife:
+    estimate: Floats
+    std_errs: Floats  # the last axis is d = 1, 2, ...
+
+    def std_err(self, delete: int, scaling: Scaling = "standard") -> Floats:
+        """The "paper" scaling leaves out the 1/d, as the interval lengths published with the method suggest."""
+        return self.std_errs[..., delete - 1] * (np.sqrt(delete) if scaling == "paper" else 1)
+
+
+def jackknife_at(table: RiskTable, time: float, estimator: Estimator, delete: int) -> Jackknife:
+    dying = (table.events > 0) & (table.time <= time)
+    at_risk, deaths = table.at_risk[dying][::-1], table.events[dying][::-1]
+    # From the latest to the earliest: those who leave otherwise, then the deaths at a time, and so on.
+    sizes = np.diff(np.concatenate([[0], np.column_stack([at_risk - deaths, at_risk]).ravel(), table.at_risk[:1]]))
+    return jackknife_blocks(sizes, np.arange(len(sizes)) % 2 == 1, estimator, delete)
+
+
+def jackknife_blocks(sizes: Floats, is_death: Flags, estimator: Estimator, delete: int) -> Jackknife:
+    """The last axis lists blocks of lives from the latest to the earliest; any earlier axes are separate samples.
+
+    The variance is (n - d)/d times that of the estimate over all subsets of n - d lives.
+    """
+    size = float(sizes.sum(axis=-1).min())
+    if delete >= size:
+        message = f"deleting {delete} needs more than {delete} lives, and there are {size:.0f}."
+        raise CannotFit("delete_too_many", message, delete=delete, n=int(size))
+    later = np.cumsum(sizes, axis=-1) - sizes
+    whole = _factor(sizes * is_death, later + sizes, estimator)
+    reference = np.where(whole > 0, whole, 1)
+    parts = [
+        _multiply(
+            _matrices(
+                *(column[..., start : start + _SLICE] for column in (sizes, is_death, later, reference)),
+                estimator,
+                delete,
+                size,
+            )
+        )
+        for start in range(0, sizes.shape[-1], _SLICE)
+    ]
+    subsets, first, second = _multiply(np.concatenate(parts, axis=-3))[..., 0, 0, 1:]
+    variance = np.maximum(second / subsets - (first / subsets) ** 2, 0) * np.prod(reference, axis=-1)[..., None] ** 2
+    deleted = np.arange(1, delete + 1)
+    return Jackknife(np.prod(whole, axis=-1), np.sqrt((size - deleted) / deleted * variance))
+
+
+def _factor(deaths: Floats, at_risk: Floats, estimator: Estimator) -> Floats:
+    hazard = np.clip(ratio(deaths, at_risk), 0, 1)
+    return 1 - hazard if estimator == "km" else np.exp(-hazard)
+
+
+def _matrices(
+    sizes: Floats, is_death: Flags, later: Floats, reference: Floats, estimator: Estimator, delete: int, size: float
+) -> Floats:
+    """Three for each block: the number of ways (over n to the number deleted), times the departure to the 0, 1, 2."""
+    before, after = np.indices((delete + 1, delete + 1))
+    ways = comb(sizes[..., None], np.arange(delete + 1)) / size ** np.arange(delete + 1.0)
+    ways = np.triu(ways[..., np.abs(after - before)])
+    sizes, is_death, later, reference = (column[..., None, None] for column in (sizes, is_death, later, reference))
+    departure = _factor((sizes - (after - before)) * is_death, later + sizes - after, estimator) / reference - 1
+    return np.stack([ways, ways * departure, ways * departure**2])
+
+
+def _multiply(matrices: Floats) -> Floats:
+    """Neighbours pairwise, down to one. Departures x and y combine into x + y + xy."""
+    while (count := matrices.shape[-3]) > 1:
+        (p, a, b), (q, c, d) = matrices[..., 0 : count - 1 : 2, :, :], matrices[..., 1::2, :, :]
+        joined = np.stack([p @ q, a @ (q + c) + p @ c, b @ (q + 2 * c + d) + 2 * a @ (c + d) + p @ d])
+        matrices = np.concatenate([joined, matrices[..., count - count % 2 :, :, :]], axis=-3)
+    return matrices

@@ -1,0 +1,89 @@
+"""Parametric lives, fitted by lifelines."""
+
+import warnings
+from dataclasses import dataclass
+
+import lifelines
+import numpy as np
+from lifelines.exceptions import ApproximationWarning, ConvergenceError, StatisticalWarning
+
+from tablets.stats.arrays import Floats
+from tablets.stats.curves import RiskTable
+from tablets.stats.distributions import FAMILIES, Life
+from tablets.stats.errors import CannotFit
+
+# Each family's fitter, and our name for each of its parameters.
+_FITTERS = {
+    "exponential": (lifelines.ExponentialFitter, {"lambda_": "scale"}),
+    "weibull": (lifelines.WeibullFitter, {"lambda_": "scale", "rho_": "shape"}),
+    "lognormal": (lifelines.LogNormalFitter, {"mu_": "mu", "sigma_": "sigma"}),
+    "log_logistic": (lifelines.LogLogisticFitter, {"alpha_": "scale", "beta_": "shape"}),
+    "generalised_gamma": (lifelines.GeneralizedGammaFitter, {"mu_": "mu", "ln_sigma_": "sigma", "lambda_": "q"}),
+}
+FITTED_FAMILIES = tuple(_FITTERS)
+_EXACT_UP_TO = 2_500
+_BINS = 250
+
+
+@dataclass(frozen=True)
+class Parametric:
+    family: str
+    parameters: dict[str, float]
+    std_errs: dict[str, float]
+    loglik: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.parameters) - 2 * self.loglik
+
+    @property
+    def life(self) -> Life:
+        return FAMILIES[self.family](**self.parameters)
+
+
+def fit_parametric(table: RiskTable, family: str) -> Parametric:
+    fitter, names = _FITTERS[family]
+    if np.count_nonzero(table.events) <= len(names):
+        raise CannotFit("too_few_deaths", "there are too few deaths.")
+    dead, censored = _grouped(table.time, table.events), _grouped(table.time, table.censored)
+    time, weight = np.concatenate([dead, censored], axis=1)
+    # In units of the mean life, where the optimiser's tolerances mean the same for hours as for years.
+    unit = time @ weight / table.events.sum()
+    event = np.arange(len(time)) < dead.shape[1]
+    start = np.array(
+        [{"mu_": 0.0, "ln_sigma_": 0.0, "lambda_": 0.5 if len(names) == 3 else 1}.get(name, 1.0) for name in names]
+    )
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", StatisticalWarning)
+            warnings.simplefilter("error", ApproximationWarning)
+            warnings.filterwarnings("ignore", "Unknown solver options")  # one set of options goes to two optimisers
+            options = {"ftol": 1e-15, "gtol": 1e-10}
+            fitted = fitter().fit(
+                time / unit, event, timeline=[1.0], weights=weight, initial_point=start, fit_options=options
+            )
+    except (ConvergenceError, StatisticalWarning, ApproximationWarning):
+        raise CannotFit(
+            "no_convergence", "the fit does not converge; there are too few deaths for its terms."
+        ) from None
+    values = {ours: float(getattr(fitted, theirs)) for theirs, ours in names.items()}
+    errors = dict(zip(names.values(), map(float, np.sqrt(np.abs(np.diag(fitted.variance_matrix_)))), strict=True))
+    if "ln_sigma_" in names:
+        values["sigma"] = float(np.exp(values["sigma"]))
+        errors["sigma"] *= values["sigma"]
+    if "scale" in values:
+        values["scale"], errors["scale"] = values["scale"] * unit, errors["scale"] * unit
+    else:
+        values["mu"] += float(np.log(unit))
+    return Parametric(family, values, errors, float(fitted.log_likelihood_ - table.events.sum() * np.log(unit)))
+
+
+def _grouped(time: Floats, count: Floats) -> Floats:
+    """Times and their counts. Very many are pooled, at their means, in bins that are narrow on the log scale."""
+    time, count = time[count > 0], count[count > 0]
+    if len(time) <= _EXACT_UP_TO:
+        return np.array([time, count])
+    edges = np.union1d(np.geomspace(time[0], time[-1], _BINS), time[:: len(time) // _BINS])
+    starts = np.unique(np.searchsorted(time, edges[edges < time[-1]]))
+    totals = np.add.reduceat(count, starts)
+    return np.array([np.add.reduceat(time * count, starts) / totals, totals])

@@ -1,0 +1,215 @@
+"""Whether a system of independent components works: exactly, and by Monte Carlo."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm
+from scipy.sparse.linalg import expm_multiply
+
+from tablets.stats.arrays import Flags, Floats, ratio
+from tablets.stats.distributions import Life
+from tablets.stats.errors import CannotFit
+
+MAX_SHARED = 14
+MAX_STATES = 20_000
+MAX_CHANGES = 20_000
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Works when at least `needed` of its inputs do: all for a series, one for a parallel. A number is a component."""
+
+    needed: int
+    inputs: tuple["Gate | int", ...]
+
+    def leaves(self) -> Iterator[int]:
+        for part in self.inputs:
+            yield from part.leaves() if isinstance(part, Gate) else [part]
+
+    def chance(self, up: Sequence[np.ndarray]) -> Floats:
+        """Right if no component stands twice in it, or if those that do are each surely up or surely down."""
+        parts = [part.chance(up) if isinstance(part, Gate) else up[part] for part in self.inputs]
+        if self.needed == len(parts):
+            return np.asarray(prod(parts))
+        # short[j] is the chance that exactly j of the inputs so far work.
+        short = [np.array(1.0), *[np.array(0.0)] * (self.needed - 1)]
+        for part in parts:
+            short = [same * (1 - part) + fewer * part for same, fewer in zip(short, [0, *short], strict=False)]
+        return np.asarray(1 - sum(short))
+
+    def works(self, up: Flags) -> Flags:
+        """`up` is components by cases."""
+        return (
+            np.sum([part.works(up) if isinstance(part, Gate) else up[part] for part in self.inputs], axis=0)
+            >= self.needed
+        )
+
+
+@dataclass(frozen=True)
+class Markov:
+    """`rates[i, j]` is the rate from state i to state j."""
+
+    rates: Floats
+    up: Flags
+    initial: Floats
+
+    @property
+    def generator(self) -> Floats:
+        return self.rates - np.diag(self.rates.sum(axis=1))
+
+    @property
+    def is_repaired(self) -> bool:
+        return bool(self.rates[~self.up][:, self.up].any())
+
+
+Component = Markov | Life
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Availability is the chance of working at a time; reliability, that of no outage until then."""
+
+    availability: Floats
+    reliability: Floats
+    mean_availability: float
+    steady_state: float
+    component_up: Floats  # at the mission's end, like the importances
+    birnbaum: Floats  # how much likelier the system is to work with the component up than with it down
+
+    @property
+    def criticality(self) -> Floats:
+        """Given that the system is down, the chance that mending this component alone would bring it up."""
+        return ratio(self.birnbaum * (1 - self.component_up), 1 - self.availability[-1], np.nan)
+
+
+def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats) -> Outlook:
+    """`times` are evenly spaced from zero. Reliability is NaN when repairs meet lives that age: no chain holds both."""
+    shared = [number for number, count in Counter(gate.leaves()).items() if count > 1]
+    if len(shared) > MAX_SHARED:
+        raise _too_many(2 ** len(shared), 2**MAX_SHARED)
+    cases = (np.arange(2 ** len(shared))[:, None] >> np.arange(len(shared))) & 1
+
+    def system(up: Floats) -> Floats:
+        given, weight = list(up), np.ones((len(cases), 1))
+        for state, number in zip(cases.T[:, :, None], shared, strict=True):
+            given[number], weight = state, weight * np.where(state, up[number], 1 - up[number])
+        return np.sum(weight * gate.chance(given), axis=0)
+
+    up = np.array([_chance_up(component, times) for component in components])
+    availability = system(up)
+    chains = [component for component in components if isinstance(component, Markov)]
+    if not any(chain.is_repaired for chain in chains):
+        reliability = availability
+    else:
+        reliability = _no_outage(gate, chains, times) if len(chains) == len(components) else np.full(len(times), np.nan)
+    # The panels shrink towards zero, where fast rates and young lives change most.
+    edges = np.union1d(times, times[1] * 0.5 ** np.arange(1, 20))
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    inside = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+    values = system(np.array([_chance_up(component, inside.ravel()) for component in components])).reshape(inside.shape)
+    alone, last = np.eye(len(up), dtype=bool), up[:, -1:]
+    return Outlook(
+        availability,
+        reliability,
+        mean_availability=float(values @ weights @ np.diff(edges) / 2 / times[-1]),
+        steady_state=float(system(np.array([[_long_run(component)] for component in components]))[0]),
+        component_up=up[:, -1],
+        birnbaum=system(np.where(alone, 1, last)) - system(np.where(alone, 0, last)),
+    )
+
+
+def _too_many(states: int, limit: int) -> CannotFit:
+    return CannotFit("too_many_states", f"the exact method would need {states:,} states, and its limit is {limit:,}.")
+
+
+def _chance_up(component: Component, times: Floats) -> Floats:
+    if isinstance(component, Life):
+        return component.survival(times)
+    return component.initial @ expm(component.generator * times[:, None, None]) @ component.up
+
+
+def _long_run(component: Component) -> float:
+    if isinstance(component, Life):
+        return 0.0
+    step = np.eye(len(component.up)) + ratio(component.generator, 2 * component.rates.sum(axis=1).max())
+    for _ in range(80):
+        step = step @ step
+        step /= step.sum(axis=1, keepdims=True)
+    return float(component.initial @ step @ component.up)
+
+
+def _no_outage(gate: Gate, chains: list[Markov], times: Floats) -> Floats:
+    """The joint chain of all the components, in which a state of outage is never left."""
+    sizes = [len(chain.up) for chain in chains]
+    if prod(sizes) > MAX_STATES:
+        raise _too_many(prod(sizes), MAX_STATES)
+    generator, initial = sparse.csr_array((1, 1)), np.ones(1)
+    for chain in chains:
+        generator = sparse.kronsum(sparse.csr_array(chain.generator), generator, format="csr")
+        initial = np.kron(initial, chain.initial)
+    states = np.indices(sizes).reshape(len(chains), -1)
+    working = np.flatnonzero(
+        gate.works(np.array([chain.up[state] for chain, state in zip(chains, states, strict=True)]))
+    )
+    if not len(working):
+        return np.zeros(len(times))
+    return expm_multiply(generator[working][:, working].T, initial[working], 0, times[-1], len(times)).sum(axis=1)
+
+
+def check_pace(components: Sequence[Component], mission: float) -> None:
+    """Both methods step through every change of state, so a mission of millions of them would never end."""
+    fastest = [np.sort(chain.rates.sum(axis=1))[-1] for chain in components if isinstance(chain, Markov)]
+    if sum(fastest) * mission > 50 * MAX_CHANGES:
+        raise CannotFit("too_many_changes", "its rates are too fast for so long a mission. Check their unit.")
+
+
+def simulate(
+    gate: Gate, components: Sequence[Component], times: Floats, runs: int, rng: np.random.Generator
+) -> tuple[Outlook, float]:
+    """All runs advance together, one change of state at a time. Also gives the error of the mean availability."""
+    state = np.array(
+        [rng.choice(len(c.up), runs, p=c.initial) if isinstance(c, Markov) else np.zeros(runs, int) for c in components]
+    )
+    up = np.array([c.up[own] if isinstance(c, Markov) else own == 0 for c, own in zip(components, state, strict=True)])
+    due = np.array([_holding_time(c, own, rng) for c, own in zip(components, state, strict=True)])
+    now, active = np.zeros(runs), np.arange(runs)
+    uptime, first_outage, changes = np.zeros(runs), np.full(runs, np.inf), np.zeros(len(times) + 1)
+    for _ in range(MAX_CHANGES):
+        which = due[:, active].argmin(axis=0)
+        since, until, works = now[active], due[which, active], gate.works(up[:, active])
+        uptime[active] += works * (np.minimum(until, times[-1]) - since)
+        first_outage[active] = np.minimum(first_outage[active], np.where(works, np.inf, since))
+        for sign, moment in ((1, since), (-1, until)):
+            changes += sign * np.bincount(np.searchsorted(times, moment[works]), minlength=len(changes))
+        now[active] = until
+        active, which = active[until <= times[-1]], which[until <= times[-1]]
+        if not len(active):
+            break
+        for number, component in enumerate(components):
+            moved = active[which == number]
+            if isinstance(component, Markov):
+                ladder = np.cumsum(component.rates, axis=1)[state[number, moved]]
+                state[number, moved] = np.sum(rng.random((len(moved), 1)) * ladder[:, -1:] >= ladder, axis=1)
+                up[number, moved] = component.up[state[number, moved]]
+                due[number, moved] += _holding_time(component, state[number, moved], rng)
+            else:
+                up[number, moved], due[number, moved] = False, np.inf
+    else:
+        raise CannotFit("too_many_changes", "its rates are too fast for so long a mission. Check their unit.")
+    alone = np.eye(len(components), dtype=bool)[:, :, None]
+    birnbaum = np.array([np.mean(gate.works(up | own) & ~gate.works(up & ~own)) for own in alone])
+    reliability = 1 - np.searchsorted(np.sort(first_outage), times, side="right") / runs
+    outlook = Outlook(
+        np.cumsum(changes)[:-1] / runs, reliability, float(uptime.mean() / times[-1]), np.nan, up.mean(axis=1), birnbaum
+    )
+    return outlook, float(uptime.std() / times[-1] / np.sqrt(runs))
+
+
+def _holding_time(component: Component, state: np.ndarray, rng: np.random.Generator) -> Floats:
+    if isinstance(component, Life):
+        return component.time_at(rng.uniform(1e-300, 1, len(state)))
+    return ratio(rng.exponential(size=len(state)), component.rates.sum(axis=1)[state], np.inf)
