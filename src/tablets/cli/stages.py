@@ -20,8 +20,14 @@ class Language(StrEnum):
 
 Lang = Annotated[
     Language | None,
-    typer.Option("--lang", help="The report's language.", show_default="as in the config, or es"),
+    typer.Option("--lang", help="The language of the page and figures.", show_default="as in the config, or es"),
 ]
+
+
+def language_of(folder: Path, asked: Language | None) -> str:
+    from tablets.config import load_config
+
+    return asked.value if asked else load_config(folder).report.lang
 
 
 def build(

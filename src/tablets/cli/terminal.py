@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from tablets.pipeline.job import Listener
@@ -23,11 +23,17 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 
 def show_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
-    table = Table(*header, show_header=bool(header), box=None, padding=(0, 0, 0, 2))
+    table = Table(
+        *(Column(name, overflow="fold") for name in header), show_header=bool(header), box=None, padding=(0, 0, 0, 2)
+    )
     for row in rows:
         table.add_row(*(Text(f"{cell:,}" if isinstance(cell, int) else str(cell)) for cell in row))
     out.print(title, style="bold")
     out.print(table, soft_wrap=False)
+
+
+def figure(value: float | None, pattern: str) -> str:
+    return "-" if value is None else format(value, pattern)
 
 
 class TerminalListener(Listener):

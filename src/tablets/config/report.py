@@ -11,4 +11,6 @@ class Report(Section):
     """[report]"""
 
     lang: Literal["es", "en"] = "es"
+    title: str | None = None
+    devices: str | None = None  # what to call them, in the plural
     min_cell: int = Field(default=5, ge=1)

@@ -185,6 +185,11 @@ def coefficient_rows(design: Design, fit: CoxFit, std_err: Floats) -> pl.DataFra
             for term, choice in design.columns
         ]
     )
+    weights = design.pattern_weights()
+    in_reference = {
+        name: int(weights @ (design.values[name] == factor.levels.index(design.references[name])))
+        for name, factor in design.factors.items()
+    }
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         ratios = np.exp([fit.coef, fit.coef - Z95 * std_err, fit.coef + Z95 * std_err])
         z = fit.coef / std_err
@@ -199,7 +204,8 @@ def coefficient_rows(design: Design, fit: CoxFit, std_err: Floats) -> pl.DataFra
             "reference": [
                 ":".join(design.references.get(name, "") for name in term.variables) for term, _ in design.columns
             ],
-            "n": (design.pattern_weights() @ members).astype(np.int64),
+            "reference_n": pl.Series([in_reference.get(term.name) for term, _ in design.columns], dtype=pl.Int64),
+            "n": (weights @ members).astype(np.int64),
             "events": (design.pattern_weights(deaths_only=True) @ members).astype(np.int64),
         }
     )

@@ -28,10 +28,10 @@ def recover(folder: Path) -> None:
 
 
 @contextmanager
-def replacing(folder: Path, is_ours: Callable[[str], bool]) -> Iterator[Path]:
+def replacing(folder: Path, is_ours: Callable[[str, Path], bool]) -> Iterator[Path]:
     """Yield an empty folder, which takes the place of `folder` if the block succeeds.
 
-    `is_ours` says, from its relative name, whether a file now in `folder` may be discarded.
+    `is_ours` says, from its relative name and the new folder, whether a file now in `folder` may be discarded.
     """
     folder = folder.resolve()
     fresh = _beside(folder, "new")
@@ -61,14 +61,14 @@ def write_new_file(path: Path, text: str) -> None:
             partial.unlink(missing_ok=True)
 
 
-def _carry_over(folder: Path, fresh: Path, is_ours: Callable[[str], bool]) -> None:
+def _carry_over(folder: Path, fresh: Path, is_ours: Callable[[str, Path], bool]) -> None:
     shutil.copymode(folder, fresh)
     for path in folder.rglob("*"):
         name = path.relative_to(folder).as_posix()
         if path.is_dir() and not path.is_symlink():
             if not any(path.iterdir()):
                 (fresh / name).mkdir(parents=True, exist_ok=True)
-        elif not is_ours(name):
+        elif not is_ours(name, fresh):
             if (fresh / name).exists():
                 raise UserError(f"{path} was not written by tablets, and would be overwritten. Move or rename it.")
             (fresh / name).parent.mkdir(parents=True, exist_ok=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tablets.config import Config
+from tablets.pipeline.workers import Workers
 
 # Labels and values for the table that the terminal shows after a stage.
 Summary = list[tuple[str, str | int]]
@@ -28,4 +29,5 @@ class Job:
     previous: Path | None = None  # the stage's last results, for what can be reused
     only: tuple[str, ...] = ()  # fit: run these analyses alone, and keep the others' tables from `previous`
     also: tuple[str, ...] = ()  # fit: run these although they are off by default
+    workers: Workers = field(default_factory=Workers)
     inputs: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file in `source`

@@ -11,11 +11,15 @@ from tablets.pipeline.folders import explaining_disk_errors
 
 
 @contextmanager
-def locked(folder: Path, name: str = ".tablets.lock") -> Iterator[None]:
-    """The system frees the lock when its process dies, so a killed run never blocks the next."""
-    lock = FileLock(folder / name, timeout=0)
+def locked(folder: Path, work: str = "pipeline") -> Iterator[None]:
+    """The system frees the lock when its process dies, so a killed run never blocks the next.
+
+    Each kind of `work` has its own, so that a simulation of hours does not hold up the pipeline.
+    """
+    lock = FileLock(folder / "data" / f".{work}.lock", timeout=0)
     try:
         with explaining_disk_errors(folder):
+            (folder / "data").mkdir(parents=True, exist_ok=True)
             lock.acquire()
     except Timeout:
         raise UserError(f"Another tablets run is working in {folder.resolve()}. Wait for it, then run again.") from None

@@ -1,6 +1,7 @@
 """What a stage's folder was made from, and why it is stale."""
 
 import json
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, Self
@@ -59,6 +60,15 @@ class Manifest:
         return [f"[{key}] changed in the config" for key in config if config[key] != self.config.get(key)]
 
 
-def _listed(reasons: Any) -> list[str]:
+def ours_in(folder: Path) -> Callable[[str, Path], bool]:
+    """Whether we wrote a file that is now in `folder`, given its name and the folder that is to take its place."""
+    manifest, had_one = Manifest.read(folder), (folder / MANIFEST).exists()
+    if manifest:
+        return lambda name, _: name == MANIFEST or name in manifest.outputs
+    # Behind a damaged manifest, our files are those that we are writing again.
+    return lambda name, fresh: had_one and (fresh / name).exists()
+
+
+def _listed(reasons: Iterable[str]) -> list[str]:
     found = list(reasons)
     return found if len(found) <= 3 else [*found[:2], f"{len(found) - 2} more files differ"]

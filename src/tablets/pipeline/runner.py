@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -15,8 +15,9 @@ from tablets.pipeline.fingerprints import files_in, hash_code, hash_files, versi
 from tablets.pipeline.folders import explaining_disk_errors, recover, replacing
 from tablets.pipeline.job import Job, Listener, Summary
 from tablets.pipeline.lock import locked
-from tablets.pipeline.manifest import MANIFEST, Manifest
+from tablets.pipeline.manifest import MANIFEST, Manifest, ours_in
 from tablets.pipeline.stages import RAW_FOLDER, STAGES, Stage
+from tablets.pipeline.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def build(
     if not (folder / "data").is_dir():
         raise _nothing_to_read(folder, [])
     refuse_newer_format(folder)
-    with locked(folder), explaining_disk_errors(folder):
+    with locked(folder), explaining_disk_errors(folder), closing(Workers(parallel=True)) as workers:
         for stage in STAGES:
             recover(folder / stage.folder)
         inputs = _raw_files(folder)
@@ -111,7 +112,9 @@ def build(
             elif state.reasons or stage.name in request.forced or (is_last and (request.only or request.also)):
                 started = time.perf_counter()
                 with listen(stage.name) as listener:
-                    manifest, summary = _run(folder, state, config, request if is_last else Request(""), listener)
+                    manifest, summary = _run(
+                        folder, state, config, request if is_last else Request(""), listener, workers
+                    )
                 yield Outcome(stage, summary=summary, seconds=time.perf_counter() - started)
             else:
                 yield Outcome(stage, "up to date, skipped")
@@ -138,7 +141,9 @@ def _inspect(folder: Path, stage: Stage, config: Config, inputs: dict[str, str])
     return State(stage, manifest, inputs, settings, hash_code(stage), damage)
 
 
-def _run(folder: Path, state: State, config: Config, request: Request, listener: Listener) -> tuple[Manifest, Summary]:
+def _run(
+    folder: Path, state: State, config: Config, request: Request, listener: Listener, workers: Workers
+) -> tuple[Manifest, Summary]:
     stage, old = state.stage, state.manifest
     place = folder / stage.folder
     fresh = Manifest(state.inputs, state.config, state.code, {})
@@ -155,15 +160,8 @@ def _run(folder: Path, state: State, config: Config, request: Request, listener:
     elif only:
         fresh = replace(fresh, complete=False)
     previous = place if reusable and (only or stage.name not in request.forced) else None
-    had_manifest = (place / MANIFEST).exists()
 
-    def is_ours(name: str) -> bool:
-        if old:
-            return name == MANIFEST or name in old.outputs
-        # Behind a damaged manifest, our files are those that we are writing again.
-        return had_manifest and (target / name).exists()
-
-    with replacing(place, is_ours) as target:
+    with replacing(place, ours_in(place)) as target:
         job = Job(
             folder / stage.source,
             target,
@@ -172,6 +170,7 @@ def _run(folder: Path, state: State, config: Config, request: Request, listener:
             previous,
             (*only, *also) if only else (),
             also,
+            workers,
             state.inputs,
         )
         summary = import_module(f"tablets.{stage.name}.stage").run(job)

@@ -8,7 +8,7 @@ import polars as pl
 from tablets.config import CONFIG_FILE
 from tablets.errors import UserError
 from tablets.pipeline.fingerprints import files_in, hash_files
-from tablets.pipeline.folders import explaining_disk_errors, recover, replacing, write_new_file
+from tablets.pipeline.folders import recover, replacing, write_new_file
 from tablets.pipeline.job import Listener, Summary
 from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import MANIFEST, Manifest
@@ -38,14 +38,12 @@ parts = { board = 38, module = 30, module_board = 68 }
 def write_fleet(folder: Path, devices: int, seed: int, listener: Listener) -> Summary:
     raw = folder / RAW_FOLDER
     refuse_newer_format(folder)
-    with explaining_disk_errors(folder):
-        folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         recover(raw)
         ours = _refuse_real_data(folder)
         listener.step("lives")
         summary: Summary = [("Devices in the study", devices), ("Seed", str(seed))]
-        with replacing(raw, ours.__contains__) as target:
+        with replacing(raw, lambda name, _: name in ours) as target:
             for name, table in SyntheticFleet(devices, seed).raw_tables():
                 listener.step(name)
                 table.sink_csv(target / f"{name}.csv", datetime_format="%Y-%m-%d %H:%M:%S")

@@ -1,0 +1,52 @@
+"""A fitted life, read back from data/fit by the commands that stand beside the pipeline."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from tablets.errors import UserError, did_you_mean
+from tablets.pipeline.manifest import Manifest
+from tablets.pipeline.tables import Fleet, has_table, read_table
+from tablets.stats.arrays import Floats, step_at
+
+_FOLDER = "data/fit"
+_POINTS = 2_001
+
+
+def _table(folder: Path, name: str, life: int) -> pl.DataFrame:
+    place = folder / _FOLDER
+    manifest = Manifest.read(place)
+    if manifest is None or not has_table(place, name) or manifest.damage(place):
+        raise UserError(f"{place} has no usable {name}.parquet. Run `tablets fit` first, or choose the study with -C.")
+    rows = read_table(place, name).filter(life=life)
+    if rows.is_empty():
+        raise UserError(f"{place}: {name}.parquet has nothing for life {life}. Choose another life.")
+    return rows
+
+
+def fitted_fleet(folder: Path) -> Fleet:
+    return Fleet.read(folder / _FOLDER)
+
+
+def best_family(folder: Path, life: int) -> tuple[str, dict[str, float]]:
+    family = _table(folder, "parametric_models", life).filter(rank=1)["family"][0]
+    return family, dict(
+        _table(folder, "parametric_terms", life).filter(family=family).select("parameter", "estimate").rows()
+    )
+
+
+def cumulative_hazard(folder: Path, life: int, causes: list[str]) -> tuple[Floats, Floats]:
+    """Nelson-Aalen's, of the given causes or of all, on even times up to the longest follow-up."""
+    whole = _table(folder, "km_curve", life).filter(variable="all")
+    curves = [whole]
+    if causes:
+        by_cause = _table(folder, "incidence", life).filter(variable="all")
+        for cause in (cause for cause in causes if cause not in by_cause["cause"]):
+            hint = did_you_mean(cause, by_cause["cause"].unique(maintain_order=True))
+            raise UserError(f'{folder / _FOLDER} has no cause "{cause}". {hint}')
+        curves = [by_cause.filter(cause=cause) for cause in dict.fromkeys(causes)]
+    times = np.linspace(0, whole["time"][-1], _POINTS)
+    return times, np.sum(
+        [step_at(rows["time"].to_numpy(), rows["cumulative_hazard"].to_numpy(), times, 0) for rows in curves], axis=0
+    )

@@ -1,0 +1,75 @@
+"""Processes that work beside the main one, for what holds Python's lock: drawing figures, and lifelines' fits.
+
+They start afresh, since a fork could inherit a lock held by one of polars' threads. They write no file and end with
+their parent, so a killed run leaves nothing running.
+"""
+
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from concurrent.futures import Future, ProcessPoolExecutor
+from importlib import import_module
+from typing import Any
+
+_MOST_WORKERS = 8
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """Without `parallel`, work is done on the spot. A function is named as "module:function", so that the main
+    process need not import its libraries."""
+
+    def __init__(self, parallel: bool = False) -> None:
+        self.parallel = parallel and usable_cores() > 1
+        self._pool: ProcessPoolExecutor | None = None
+
+    def submit(self, function: str, *arguments: Any) -> Future[Any]:
+        if not self.parallel:
+            done: Future[Any] = Future()
+            done.set_result(_call(function, *arguments))
+            return done
+        if self._pool is None:
+            context = multiprocessing.get_context("spawn")
+            self._pool = ProcessPoolExecutor(
+                min(usable_cores(), _MOST_WORKERS), context, initializer=end_with, initargs=(os.getpid(),)
+            )
+        # Ctrl-C reaches the whole process group. A worker born while it is ignored never hears it.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if not multiprocessing.active_children()[1:] else None
+        try:
+            return self._pool.submit(_call, function, *arguments)
+        finally:
+            if handler is not None:
+                signal.signal(signal.SIGINT, handler)
+
+    def close(self) -> None:
+        if self._pool is not None:
+            for process in multiprocessing.active_children():
+                process.kill()
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+
+def _call(function: str, *arguments: Any) -> Any:
+    module, _, name = function.partition(":")
+    return getattr(import_module(module), name)(*arguments)
+
+
+def end_with(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when it does, however it does."""
+
+    def watch() -> None:
+        # Windows keeps a dead parent's number, but there its handle tells.
+        spawner = multiprocessing.parent_process() if os.name == "nt" else None
+        while spawner.is_alive() if spawner else os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(200_000, 20, 20)
+    threading.Thread(target=watch, daemon=True).start()

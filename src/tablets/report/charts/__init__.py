@@ -1,0 +1,1 @@
+"""The plotnine side of every figure. It runs in worker processes, and knows nothing of tables or words."""

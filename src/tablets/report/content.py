@@ -1,0 +1,58 @@
+"""What a section is made of."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal
+
+import polars as pl
+
+from tablets.report.charts.spec import Chart
+from tablets.report.words import NO_VALUE, Words
+
+# A number of decimals, or one of these. "auto" is three significant figures.
+Format = int | Literal["text", "auto", "percent", "p", "date"]
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    kind: Literal["paragraph", "heading", "caution", "note"] = "paragraph"
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    title: str
+    how_to_read: str
+    chart: Chart
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    headings: list[str]
+    formats: list[Format]
+    rows: pl.DataFrame
+    note: str = ""
+    folded: bool = False
+
+
+@dataclass
+class Section:
+    name: str
+    title: str
+    blocks: list[Text | Figure | Table] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+
+
+def show_cell(value: Any, form: Format, words: Words) -> str:
+    if value is None:
+        return "" if form == "text" else NO_VALUE
+    if isinstance(value, str):
+        return value
+    if isinstance(value, date):
+        return words.date(value, "dd/MM/yyyy" if words.lang == "es" else "d MMM yyyy")
+    if form in ("percent", "p"):
+        return words.percent(value, 1) if form == "percent" else words.p(value)
+    return words.number(value, form if isinstance(form, int) else None)

@@ -1,0 +1,56 @@
+"""The one self-contained HTML page."""
+
+from base64 import b64encode
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tablets.report.content import Figure, Table, show_cell
+from tablets.report.report import Report
+
+MOST_ROWS_SHOWN = 120
+_DECISIONS = ("comparison", "repair", "spare_parts", "after_repair", "prediction")
+
+
+def write_page(folder: Path, report: Report) -> None:
+    def picture(figure: Figure) -> str:
+        return (
+            "data:image/svg+xml;base64," + b64encode((folder / "figures" / f"{figure.name}.svg").read_bytes()).decode()
+        )
+
+    def cells(table: Table) -> list[list[tuple[str, bool]]]:
+        rows = table.rows.head(MOST_ROWS_SHOWN).iter_rows()
+        return [
+            [
+                (show_cell(value, form, report.say), form == "text")
+                for value, form in zip(row, table.formats, strict=True)
+            ]
+            for row in rows
+        ]
+
+    sections = [section for section in report.sections if section.blocks or section.name == "findings"]
+    findings = [(section, finding) for section in report.sections for finding in section.findings]
+    environment = Environment(
+        loader=PackageLoader("tablets.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests |= {
+        "figure": lambda block: isinstance(block, Figure),
+        "table": lambda block: isinstance(block, Table),
+    }
+    page = environment.get_template("page.html").render(
+        say=report.say,
+        title=report.settings.title or report.say("page.title"),
+        subtitle=report.say("page.until", date=report.say.date(report.fleet.end.date())) if report.fleet.end else "",
+        synthetic=report.fleet.synthetic,
+        sections=sections,
+        findings=[found for found in findings if found[0].name not in _DECISIONS],
+        decisions=[found for found in findings if found[0].name in _DECISIONS],
+        picture=picture,
+        cells=cells,
+        most_rows=MOST_ROWS_SHOWN,
+    )
+    (folder / "index.html").write_text(page, encoding="utf-8")

@@ -1,0 +1,40 @@
+"""The results of a command that stands beside the pipeline: a folder of Parquet, CSV and figures."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from tablets import __version__
+from tablets.pipeline.fingerprints import files_in, hash_files
+from tablets.pipeline.folders import replacing
+from tablets.pipeline.manifest import Manifest, ours_in
+from tablets.pipeline.tables import write_table
+from tablets.report.charts.plot import render
+from tablets.report.charts.spec import Chart
+from tablets.report.content import Table
+from tablets.report.exports import write_csv
+from tablets.report.words import Words
+
+
+def publish(
+    folder: Path,
+    settings: dict[str, Any],
+    tables: dict[str, pl.DataFrame],
+    charts: dict[str, Chart | None],
+    words: Words,
+    caption: str = "",
+) -> None:
+    """The caller holds a lock. The CSV files keep the Parquet tables' column names."""
+    with replacing(folder, ours_in(folder)) as target:
+        for name, rows in tables.items():
+            rows = rows.fill_nan(None)
+            write_table(target, name, rows)
+            write_csv(target / f"{name}.csv", Table(name, name, rows.columns, [], rows), words, synthetic=False)
+        for name, chart in charts.items():
+            if chart is not None:
+                pictures = render(replace(chart, decimal_comma=words.lang == "es", caption=caption))
+                for extension, content in zip(("png", "svg"), pictures, strict=True):
+                    (target / f"{name}.{extension}").write_bytes(content)
+        Manifest({}, settings, __version__, hash_files(target, files_in(target))).write(target)

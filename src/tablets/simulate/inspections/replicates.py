@@ -1,0 +1,63 @@
+"""One batch of replicates of a life and a fleet size, under every plan of inspections."""
+
+import zlib
+
+import numpy as np
+
+from tablets.stats.arrays import Floats
+from tablets.stats.distributions import FAMILIES
+from tablets.stats.turnbull import IntervalLives
+
+QUANTILES = (0.1, 0.25, 0.5, 0.75)
+# (parts of the interquartile range between inspections, inspections). One inspection has no spacing.
+PLANS = (*((5, count) for count in range(1, 6)), *((10, count) for count in range(2, 11)))
+BATCH = 50
+MEASURES = (
+    "left_censored", "interval_censored", "right_censored", "most_over", "most_over_at", "most_under", "most_under_at",
+    *(f"{name} {quantile}" for name in ("error", "covered", "half_width") for quantile in QUANTILES),
+)  # fmt: skip
+
+
+def run_batch(
+    family: str,
+    parameters: tuple[tuple[str, float], ...],
+    devices: int,
+    batch: int,
+    replicates: int,
+    bootstrap: int,
+    seed: int,
+) -> Floats:
+    """Replicates by plans by measures. The numbers depend on the arguments alone, not on who runs the batch or when."""
+    life = FAMILIES[family](**dict(parameters))
+    entropy = [seed, zlib.crc32(repr((family, parameters, devices)).encode()), batch]
+    rng, resampling = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(2))
+    truth, window = 1 - np.array(QUANTILES), 1 - np.arange(1, 96) / 100
+    at, across = life.time_at(truth), life.time_at(window)
+    results = np.full((replicates, len(PLANS), len(MEASURES)), np.nan)
+    for replicate in results:
+        # Every plan inspects the same lives from the same first day, so that their differences are not noise.
+        lives, first = life.time_at(rng.uniform(1e-16, 1, devices)), rng.uniform(0, across[-1], devices)
+        for row, (parts, count) in zip(replicate, PLANS, strict=True):
+            gap = (at[3] - at[1]) / parts
+            passed = np.clip(np.ceil((lives - first) / gap), 0, count)
+            lower, upper = (
+                np.where(passed > 0, first + (passed - 1) * gap, 0),
+                np.where(passed < count, first + passed * gap, np.inf),
+            )
+            seen = IntervalLives(lower, upper)
+            fit = seen.fit(tolerance=1e-7)
+            errors, left, right = fit.at(across) - window, np.mean(passed == 0), np.mean(passed == count)
+            row[:7] = (
+                left,
+                np.mean((passed > 0) & (passed < count)),
+                right,
+                errors.max(),
+                across[errors.argmax()],
+                errors.min(),
+                across[errors.argmin()],
+            )
+            row[7:11] = fit.at(at) - truth
+            if bootstrap:
+                low, high = seen.bootstrap(at, bootstrap, resampling)
+                row[11:] = *((low <= truth) & (truth <= high)), *((high - low) / 2)
+    return results

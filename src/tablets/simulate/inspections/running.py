@@ -1,0 +1,97 @@
+"""Runs the batches on several workers, and keeps each as it finishes so that an interrupted study can go on."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+import joblib
+import numpy as np
+
+from tablets import __version__
+from tablets.errors import UserError
+from tablets.pipeline.job import Listener
+from tablets.pipeline.workers import end_with, usable_cores
+from tablets.simulate.inspections.replicates import BATCH, run_batch
+from tablets.simulate.inspections.scenarios import Scenario
+from tablets.stats.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Effort:
+    replicates: int
+    bootstrap: int
+    seed: int
+    workers: int | None = None
+    dask: str | None = None  # a scheduler's address, or "local"
+
+
+def run_all(
+    scenarios: list[Scenario], effort: Effort, kept: Path, listener: Listener
+) -> tuple[dict[Scenario, Floats], list[Path]]:
+    """Each scenario's replicates, and the files in `kept` that hold them."""
+    files: dict[Scenario, list[Path]] = {}
+    jobs = {}
+    for scenario in scenarios:
+        for batch, start in enumerate(range(0, effort.replicates, BATCH)):
+            size = min(BATCH, effort.replicates - start)
+            arguments = (
+                scenario.family,
+                scenario.parameters,
+                scenario.devices,
+                batch,
+                size,
+                effort.bootstrap,
+                effort.seed,
+            )
+            path = kept / f"{hashlib.sha256(repr((__version__, arguments)).encode()).hexdigest()[:24]}.npy"
+            files.setdefault(scenario, []).append(path)
+            if not _is_whole(path):
+                jobs[path] = arguments
+    every = [path for paths in files.values() for path in paths]
+    if len(jobs) < len(every):
+        listener.warn(f"Resuming: {len(every) - len(jobs):,} of {len(every):,} batches were done before.")
+    kept.mkdir(parents=True, exist_ok=True)
+    # A few rounds for each worker at a time: joblib's Dask backend cannot hand results back as they come.
+    with _parallel(effort) as parallel:
+        paths, step = list(jobs), 4 * joblib.effective_n_jobs(parallel.n_jobs)
+        for start in range(0, len(paths), step):
+            listener.step("batches", len(every) - len(paths) + start, len(every))
+            chosen = paths[start : start + step]
+            for path, result in zip(
+                chosen, parallel(joblib.delayed(run_batch)(*jobs[path]) for path in chosen), strict=True
+            ):
+                np.save(path, result)
+    return {scenario: np.concatenate([np.load(path) for path in paths]) for scenario, paths in files.items()}, every
+
+
+def _is_whole(path: Path) -> bool:
+    """A batch that was being written when the run was killed is simply done again."""
+    try:
+        np.load(path)
+    except (OSError, ValueError, EOFError):
+        return False
+    return True
+
+
+@contextmanager
+def _parallel(effort: Effort) -> Iterator[joblib.Parallel]:
+    workers = effort.workers or usable_cores()
+    if effort.dask is None:
+        with joblib.Parallel(workers, batch_size=1, initializer=end_with, initargs=(os.getpid(),)) as parallel:
+            yield parallel
+        return
+    if find_spec("distributed") is None:
+        raise UserError("--dask needs Dask. Install the extra called dask, or leave the option out.")
+    from distributed import Client
+
+    local = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    try:
+        client = Client(**local) if effort.dask == "local" else Client(effort.dask, timeout=10)
+    except (OSError, ValueError) as error:
+        raise UserError(f"--dask: no scheduler answers at {effort.dask} ({error}). Check the address.") from None
+    with client, joblib.parallel_config(backend="dask"), joblib.Parallel(-1, batch_size=1) as parallel:
+        yield parallel

@@ -1,0 +1,111 @@
+"""Which interval to trust with few devices: the jackknife's against Greenwood's, on lives whose truth is known."""
+
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import polars as pl
+from scipy.optimize import brentq
+
+from tablets.pipeline.job import Listener
+from tablets.pipeline.lock import locked
+from tablets.report import shapes
+from tablets.report.charts.spec import Axis, Chart, style_of
+from tablets.report.standalone import publish
+from tablets.report.words import Words
+from tablets.stats.arrays import Flags, Floats, ratio
+from tablets.stats.curves import Interval, survival_interval
+from tablets.stats.distributions import weibull
+from tablets.stats.jackknife import Estimator, Scaling, jackknife_blocks
+
+FOLDER = "data/intervals"
+SIZES, CENSORING, DELETIONS = (10, 25, 50), (0.0, 0.15, 0.5), (1, 2, 3, 4)
+# The scale of each Weibull shape. Each is censored by a Weibull of the other shape.
+_SCALES = {0.5: 2.5, 2.5: 1.5}
+# The paper does not say when it evaluates the curve; here it is where the truth has each of these values.
+LEVELS = (0.75, 0.5, 0.25)
+METHOD = ("estimator", "method", "delete", "scaling", "transform")
+
+
+def run_study(folder: Path, replicates: int, seed: int, words: Words, listener: Listener) -> pl.DataFrame:
+    """Stores every cell, and gives the means over shapes and levels."""
+    rows: list[dict[str, Any]] = []
+    scenarios = list(product(_SCALES, SIZES, CENSORING))
+    with locked(folder, "intervals"):
+        for number, (shape, size, censoring) in enumerate(scenarios):
+            listener.step(f"{size} devices", number, len(scenarios))
+            rows += simulate(shape, size, censoring, replicates, np.random.default_rng([seed, number]))
+        cells = pl.DataFrame(rows)
+        means = cells.group_by("censoring", "n", *METHOD, maintain_order=True).agg(
+            pl.col("error_rate", "mean_length", "index").mean()
+        )
+        charts = {name: _chart(means, name, words) for name in ("error_rate", "index")}
+        settings = {"replicates": replicates, "seed": seed}
+        publish(
+            folder / FOLDER, settings, {"intervals": cells, "summary": means}, charts, words, words("study.simulated")
+        )
+    return means
+
+
+def simulate(
+    shape: float, size: int, censoring: float, replicates: int, rng: np.random.Generator
+) -> Iterator[dict[str, Any]]:
+    life = weibull(shape, _SCALES[shape])
+    time = life.time_at(rng.uniform(1e-300, 1, (replicates, size)))
+    limit = np.full_like(time, np.inf)
+    if censoring:
+        other = next(other for other in _SCALES if other != shape)
+        lives = life.time_at((np.arange(20_000) + 0.5) / 20_000)
+        scale = brentq(lambda scale: 1 - weibull(other, scale).survival(lives).mean() - censoring, 1e-3, 1e5)
+        limit = scale * rng.weibull(other, time.shape)
+    latest_first = np.argsort(-np.minimum(time, limit), axis=1)
+    time, limit = (np.take_along_axis(values, latest_first, axis=1) for values in (time, limit))
+    for level in LEVELS:
+        for method, estimate, std_err in _methods((time <= limit) & (time <= life.time_at(np.array(level)))):
+            for transform in get_args(Interval):
+                # Where the curve has reached zero no transform has an interval but that point.
+                lower, upper = np.nan_to_num(survival_interval(estimate, std_err, transform))
+                coverage, length = np.mean((lower <= level) & (level <= upper)), np.mean(upper - lower)
+                scenario = {
+                    "shape": shape,
+                    "n": size,
+                    "censoring": censoring,
+                    "observed_censoring": np.mean(time > limit),
+                    "survival": level,
+                }
+                merit = {"error_rate": 1 - coverage, "mean_length": length, "index": (2 - length) / 2 * coverage / 0.95}
+                yield scenario | dict(zip(METHOD, (*method, transform), strict=True)) | merit
+
+
+def _methods(dead: Flags) -> Iterator[tuple[tuple[str, str, int, str], Floats, Floats]]:
+    """`dead` is replicates by lives, from the latest to the earliest."""
+    at_risk = np.arange(1.0, dead.shape[1] + 1)
+    for estimator in get_args(Estimator):
+        found = jackknife_blocks(np.ones(dead.shape), dead, estimator, max(DELETIONS))
+        terms = ratio(1, at_risk * (at_risk - 1)) if estimator == "km" else 1 / at_risk**2
+        yield (estimator, "greenwood", 0, "standard"), found.estimate, found.estimate * np.sqrt(dead @ terms)
+        for delete, scaling in product(DELETIONS, get_args(Scaling)):
+            yield (estimator, "jackknife", delete, scaling), found.estimate, found.std_err(delete, scaling)
+
+
+def _chart(means: pl.DataFrame, measure: str, words: Words) -> Chart | None:
+    labels = {(0, "standard"): words("study.greenwood")}
+    labels |= {(delete, "standard"): words("study.jackknife", delete=delete) for delete in (1, 4)}
+    labels |= {(delete, "paper"): words("study.paper", delete=delete) for delete in (2, 4)}
+    rows = [
+        {
+            "x": row["n"],
+            "y": row[measure],
+            "group": label,
+            "panel": f"{words('study.censoring', share=words.percent(row['censoring'], 0))} · {words('series.' + row['transform'])}",
+        }
+        for row in means.filter(estimator="km").iter_rows(named=True)
+        if (label := labels.get((row["delete"], row["scaling"])))
+    ]
+    styles = {label: style_of(number) for number, label in enumerate(labels.values())}
+    x = Axis(words("study.devices"), [(size, str(size)) for size in SIZES], (6, 54))
+    y = Axis(words(f"study.{measure}"), scale="percent" if measure == "error_rate" else "linear")
+    nominal = [shapes.rule(y=0.05)] if measure == "error_rate" else []
+    return shapes.curves(pl.DataFrame(rows), x, y, styles, under=nominal, across=3, height=6.0)

@@ -1,0 +1,1 @@
+"""`tablets system`: a TOML description of equipment into its reliability and availability."""

@@ -1,0 +1,67 @@
+"""The TOML file of a system."""
+
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from tablets.config.base import Section
+from tablets.config.inputs import Names
+from tablets.errors import did_you_mean
+
+
+class Fitted(Section):
+    """A life from data/fit: as observed, of the given causes or of all; or its best parametric family."""
+
+    life: int = Field(default=1, ge=1)
+    causes: Names = []
+    parametric: bool = False
+
+
+class Weibull(Section):
+    shape: float = Field(ge=0.05, le=100)
+    scale: float = Field(gt=0)
+
+
+class Part(Section):
+    """[components.NAME]"""
+
+    failure_probability: float | None = Field(default=None, ge=0, le=1)
+    rate: NonNegativeFloat | None = None
+    repair_rate: NonNegativeFloat | None = None
+    weibull: Weibull | None = None
+    fitted: Fitted | None = None
+    states: list[str] | None = Field(default=None, min_length=2, max_length=50)
+    up: Names = []
+    rates: dict[str, dict[str, NonNegativeFloat]] = {}
+    copies: int = Field(default=1, ge=1, le=200)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = ("failure_probability", "rate", "weibull", "fitted", "states")
+        if sum(getattr(self, kind) is not None for kind in kinds) != 1:
+            raise ValueError(f"give exactly one of {', '.join(kinds)}")
+        if self.repair_rate is not None and self.rate is None:
+            raise ValueError("repair_rate goes with rate. Add that, or use states")
+        if bool(self.states) != bool(self.up) or (self.rates and not self.states):
+            raise ValueError("states, up and rates go together. Give all three")
+        for state in (*self.up, *self.rates, *(state for own in self.rates.values() for state in own)):
+            if state not in (self.states or []):
+                raise ValueError(f'there is no state "{state}". {did_you_mean(state, self.states or [])}')
+        if self.fitted and self.fitted.parametric and self.fitted.causes:
+            raise ValueError("a parametric life is of all causes. Leave out causes, or parametric")
+        return self
+
+
+class System(Section):
+    name: str = ""
+    mission: float = Field(gt=0)
+    unit: str = "hours"
+    structure: str | None = Field(default=None, max_length=20_000)
+    cuts: list[list[str | int]] | None = Field(default=None, min_length=1)
+    components: dict[str, Part] = Field(min_length=1, max_length=200)
+
+    @model_validator(mode="after")
+    def _one_structure(self) -> Self:
+        if (self.structure is None) == (self.cuts is None):
+            raise ValueError('Give either structure, as in "parallel(A, series(B, C))", or cuts')
+        return self
