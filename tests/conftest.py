@@ -1,9 +1,14 @@
+import os
 import shutil
 
+# As the command does; the tests also run several at a time.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
-from tests.support import DATA
+from tests.support import DATA, configure, tablets
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -12,4 +17,39 @@ settings.load_profile("seeded")
 @pytest.fixture
 def example(tmp_path):
     """A study folder of 17 invented devices, one rule each."""
-    return shutil.copytree(DATA / "example", tmp_path / "example")
+    return shutil.copytree(DATA / "example", tmp_path / "example [año 1]")
+
+
+def made_once(factory, name, make):
+    """Shared between the processes of a parallel run."""
+    base = factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(f"{folder}.lock"):
+        if not folder.exists():
+            make(folder)
+    return folder
+
+
+@pytest.fixture
+def finished(tmp_path, tmp_path_factory):
+    """A copy of the example after a whole run."""
+    done = made_once(
+        tmp_path_factory, "done", lambda folder: tablets("run", "-C", shutil.copytree(DATA / "example", folder))
+    )
+    return shutil.copytree(done, tmp_path / "finished")
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """A small synthetic fleet after a whole run with every analysis on. Read it, and do not change it."""
+
+    def make(folder):
+        tablets("simulate", "fleet", "-C", folder, "--devices", 4000)
+        configure(
+            folder,
+            "[fit.jackknife]\n[fit.prediction]\nenabled = true\n[fit.turnbull]\nreporting_delay = 14\nbootstrap = 20",
+        )
+        tablets("fit", "-C", folder, "--cross-check")
+        tablets("report", "-C", folder)
+
+    return made_once(tmp_path_factory, "demo", make)

@@ -2,8 +2,11 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
+from contextlib import nullcontext
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -12,19 +15,23 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tablets.config import Config
+from tablets.config import Config, load_config
+from tablets.fit.stage import analyse
 from tablets.fit.study import Study
+from tablets.pipeline import runner
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.tables import Fleet
+from tablets.simulate.fleet.model import SyntheticFleet
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 
 
-def tablets(*arguments, expect=0):
+def tablets(*arguments, expect=0, **options):
     """Run the real command in a process of its own."""
     command = [sys.executable, "-m", "tablets", *map(str, arguments)]
     environment = {**os.environ, "COLUMNS": "200", "PYTHONUTF8": "1"}
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment)
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, **options)
     assert done.returncode == expect, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
@@ -65,3 +72,106 @@ def reference_times(scale):
 
 def close(actual, expected, rtol=1e-6, atol=1e-12):
     np.testing.assert_allclose(np.asarray(actual, dtype=float), np.asarray(expected, dtype=float), rtol=rtol, atol=atol)
+
+
+def synthetic_study(devices, seed=2019, lives=None, **config):
+    """The study of a synthetic fleet's true lives, without going through its files."""
+    lives = SyntheticFleet(devices, seed).true_lives() if lives is None else lives
+    factors = ["cohort", "model", "sex", "area", "context", "grade", "department", "school", "serviced"]
+    return study_of(lives, factors, ["visits", "parts"], "tables", datetime(2017, 12, 31), **config)
+
+
+def fitted(name, study):
+    """An analysis's tables by name, and its notes under "notes"."""
+    results = analyse(name, study)
+    return {**dict(results.tables()), "notes": results.notes}
+
+
+class Heard(Listener):
+    def __init__(self):
+        self.warnings = []
+
+    def warn(self, message):
+        self.warnings.append(message)
+
+
+def build(folder, stage, **request):
+    """Run the pipeline up to a stage in this process, and give its warnings as one text."""
+    heard = Heard()
+    list(runner.build(folder, load_config(folder), runner.Request(stage, **request), lambda _: nullcontext(heard)))
+    return "\n".join(heard.warnings)
+
+
+def stored(folder, name):
+    """A stored table, as in "episodes/excluded"."""
+    return pl.read_parquet(folder / "data" / f"{name}.parquet", glob=False)
+
+
+def write_study(folder, config="", **files):
+    """A study folder with each of `files`, given as text or as a frame, saved as a CSV file."""
+    (folder / "data" / "raw").mkdir(parents=True, exist_ok=True)
+    (folder / "config").mkdir(exist_ok=True)
+    (folder / "config" / "study.toml").write_text(config, encoding="utf-8")
+    for name, content in files.items():
+        text = content if isinstance(content, str) else content.write_csv()
+        (folder / "data" / "raw" / f"{name}.csv").write_text(text, encoding="utf-8", newline="")
+    return folder
+
+
+def configure(folder, text):
+    with (folder / "config" / "study.toml").open("a", encoding="utf-8") as config:
+        config.write(f"\n{text}\n")
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), encoding="utf-8")
+
+
+def example_tables():
+    return {path.stem: pl.read_csv(path, infer_schema=False) for path in sorted((DATA / "example/data/raw").iterdir())}
+
+
+def assert_example_episodes(folder):
+    warnings = build(folder, "episodes")
+    expected = pl.read_csv(
+        DATA / "example/expected_episodes.csv", schema_overrides={"serial": pl.String}, try_parse_dates=True
+    )
+    assert stored(folder, "episodes/episodes").select(expected.columns).rows() == expected.rows()
+    assert_reconciled(folder)
+    return warnings
+
+
+def assert_reconciled(folder):
+    """Whatever was read is kept or has a reason, and the lists of what was left out agree with the counts."""
+    funnel, rejected = stored(folder, "episodes/funnel"), stored(folder, "curated/rejected")
+    for (subject,), steps in funnel.group_by("subject"):
+        read, *rest = steps["count"]
+        assert (steps["step"][0], steps["step"][-1], read) == ("read", "kept", sum(rest))
+        if steps["stage"][0] == "ingest":
+            assert rejected.filter(table=subject).height == sum(rest[:-1])
+    left_out = funnel.filter(pl.col("subject").is_in(["devices", "lives"]), ~pl.col("step").is_in(["read", "kept"]))
+    assert stored(folder, "episodes/excluded").height == left_out["count"].sum()
+    assert stored(folder, "episodes/episodes").height == funnel.filter(subject="lives", step="kept")["count"].item()
+
+
+def snapshot(folder):
+    """The bytes of every file but the locks."""
+    files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".lock")
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def interrupted(folder, marker, number, *arguments):
+    """Send a signal as soon as `marker` exists: Ctrl-C to the whole group, as a terminal does, or a kill to the parent."""
+    command = [sys.executable, "-m", "tablets", *arguments, "-C", str(folder)]
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
+        while not any(folder.glob(marker)):
+            assert process.poll() is None
+            time.sleep(0.001)
+        (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+        # The pipe closes only when every worker has ended too.
+        errors = process.communicate(timeout=60)[1]
+    return process.returncode, errors

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Column, Table
 from rich.text import Text
 
-from tablets.pipeline.job import Listener
+from tablets.pipeline.listener import Listener
 
 Folder = Annotated[Path, typer.Option("--dir", "-C", help="The study folder.", file_okay=False)]
 Force = Annotated[bool, typer.Option("--force", help="Run even if the results are up to date.")]

@@ -38,7 +38,7 @@ class Results:
         try:
             yield
         except CannotFit as reason:
-            message = f"{subject} was not fitted: {reason.message}"
+            message = f"{subject}: not fitted, as {reason.message}"
             self.notes.append(Note(reason.code, message, reason.details, subject, "failed" if tell else "minor"))
 
     def tables(self) -> Iterator[tuple[str, pl.DataFrame]]:

@@ -35,7 +35,7 @@ def run(job: Job) -> Summary:
         for table, rows in results.tables():
             write_table(job.target, table, rows)
             stored.append((name, table))
-        hand_on_notes(job, name, results.notes)
+        hand_on_notes(job, name, results.notes, named=True)
         summary += results.summary
         skipped += [(f"Skipped: {name}", note.message) for note in results.notes if note.kind == "skipped"]
     index = pl.DataFrame(sorted(stored), schema={"analysis": pl.String, "table": pl.String}, orient="row")

@@ -31,7 +31,7 @@ def _moment(values: Any, attributes: Mapping[str, Any]) -> Any:
 
 
 def _span(values: Any, attributes: Mapping[str, Any]) -> Any:
-    return pd.to_timedelta(_numbers(values) * _SECONDS[str(attributes["units"][0])], unit="s").to_numpy()
+    return pd.to_timedelta(_numbers(values) * _SECONDS[str(attributes["units"][0])], unit="s").array
 
 
 _CLASSES = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _date, "POSIXct": _moment, "difftime": _span}

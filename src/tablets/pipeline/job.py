@@ -4,20 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tablets.config import Config
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.workers import Workers
 
 # Labels and values for the table that the terminal shows after a stage.
 Summary = list[tuple[str, str | int]]
-
-
-class Listener:
-    """Hears of progress and warnings. This one is silent; the terminal's shows them."""
-
-    def step(self, label: str, done: int | None = None, total: int | None = None) -> None:
-        """Say what is being worked on now."""
-
-    def warn(self, message: str) -> None:
-        """Say something that the user should know but that does not stop the work."""
 
 
 @dataclass(frozen=True)

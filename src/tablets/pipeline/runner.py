@@ -13,7 +13,8 @@ from tablets.config import Config
 from tablets.errors import UserError
 from tablets.pipeline.fingerprints import files_in, hash_code, hash_files, versions
 from tablets.pipeline.folders import explaining_disk_errors, recover, replacing
-from tablets.pipeline.job import Job, Listener, Summary
+from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import MANIFEST, Manifest, ours_in
 from tablets.pipeline.stages import RAW_FOLDER, STAGES, Stage

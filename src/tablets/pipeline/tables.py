@@ -103,14 +103,14 @@ def _is_stage_table(folder: Path, name: str, job: Job) -> bool:
     return has_table(folder, name) and (folder == job.target or (folder / "manifest.json").exists())
 
 
-def hand_on_notes(job: Job, origin: str, notes: Iterable[Note]) -> None:
+def hand_on_notes(job: Job, origin: str, notes: Iterable[Note], named: bool = False) -> None:
     """Store the notes of a stage or an analysis, and tell the user of those that matter now."""
     rows = []
     for note in notes:
         sentence = note.message.partition("\n")[0].removesuffix(":")
         rows.append((origin, note.subject, note.kind, note.code, json.dumps(dict(note.details)), sentence))
         if note.kind in ("warning", "failed"):
-            job.listener.warn(note.message)
+            job.listener.warn(f"[{origin}] {note.message}" if named else note.message)
     hand_on(job, "notes", rows)
 
 

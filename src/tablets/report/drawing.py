@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from concurrent.futures import Future
 from pathlib import Path
 
-from tablets.pipeline.job import Listener
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.workers import Workers
 from tablets.report.charts.spec import Chart
 

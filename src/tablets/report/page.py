@@ -3,6 +3,7 @@
 from base64 import b64encode
 from pathlib import Path
 
+import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tablets.report.content import Figure, Table, show_cell
@@ -19,13 +20,16 @@ def write_page(folder: Path, report: Report) -> None:
         )
 
     def cells(table: Table) -> list[list[tuple[str, bool]]]:
-        rows = table.rows.head(MOST_ROWS_SHOWN).iter_rows()
+        """Each cell's text, and whether it is words. A first cell that repeats the one above is left blank."""
+        rows = table.rows.head(MOST_ROWS_SHOWN)
+        if table.formats[0] == "text":
+            rows = rows.with_columns(pl.when(pl.first().ne_missing(pl.first().shift())).then(pl.first()))
         return [
             [
                 (show_cell(value, form, report.say), form == "text")
                 for value, form in zip(row, table.formats, strict=True)
             ]
-            for row in rows
+            for row in rows.iter_rows()
         ]
 
     sections = [section for section in report.sections if section.blocks or section.name == "findings"]

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from scipy.optimize import brentq
 
-from tablets.pipeline.job import Listener
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.report import shapes
 from tablets.report.charts.spec import Axis, Chart, style_of

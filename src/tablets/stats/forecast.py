@@ -2,8 +2,9 @@
 
 Four things are learnt from the past: the hazard of death by age within the first, the second and any later life; how
 soon a dead device comes back, if it does; the hazard of leaving service by the device's total age; and the causes'
-shares. Each posterior draw of them gives the expected deaths day by day, repeat failures included, and counts scatter
-around those as Poisson counts.
+shares. The hazards of death are scaled to the deaths of the last 90 days, since the devices that are left are not
+quite like all that went before. Each posterior draw of them gives the expected deaths day by day, repeat failures included, and counts scatter
+around those a little more than Poisson counts would, as repeat failures come in clusters.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from tablets.stats.errors import CannotFit
 KINDS = 3  # of life: first, second, later
 _DRAWS, _COUNTS_PER_DRAW = 80, 50
 _AGE_STEP = 10.0
+_RECENT_DAYS, _PRIOR_DEATHS = 90.0, 5.0
 _PIECE_DAYS, _EVENTS_PER_PIECE = 15.0, 20
 
 
@@ -53,23 +55,39 @@ class Forecast:
 class _Piecewise:
     """A hazard that is constant on pieces with enough events to estimate it; the last piece goes on for ever."""
 
-    def __init__(self, age: Floats, event: Flags, piece: float) -> None:
-        index = (np.maximum(age - 1e-9, 0) / piece).astype(np.intp)
-        ending = np.bincount(index, minlength=1)
-        events = np.bincount(index, event, 1)
-        exposure = np.bincount(index, age - index * piece, 1) + piece * (len(age) - np.cumsum(ending))
-        starts, left, held = [0], events.sum(), 0.0
+    def __init__(self, age: Floats, event: Flags, piece: float, since: Floats | None = None) -> None:
+        """Each row is at risk from `since`, or from zero, up to `age`."""
+        self._piece, self._count = piece, int(np.max(age, initial=0) / piece) + 1
+        events = np.bincount(self._index(age), event, self._count)
+        self._starts, left, held = [0], events.sum(), 0.0
         for number, count in enumerate(events[:-1]):
             held, left = held + count, left - count
             if min(held, left) >= _EVENTS_PER_PIECE:
-                starts, held = [*starts, number + 1], 0.0
-        self._edges = np.append(np.array(starts) * piece, 1e6)
-        self._events, self._exposure = np.add.reduceat(events, starts), np.add.reduceat(exposure, starts)
+                self._starts, held = [*self._starts, number + 1], 0.0
+        self._edges = np.append(np.array(self._starts) * piece, 1e6)
+        self._events, self._exposure = np.add.reduceat(events, self._starts), self.exposure(age)
+        if since is not None:
+            self._exposure -= self.exposure(since)
 
-    def draw(self, rng: np.random.Generator, until: float = np.inf) -> tuple[Floats, Floats]:
-        """One posterior draw of the cumulative hazard, at its corners. It stops rising at `until`."""
+    def _index(self, age: Floats) -> Integers:
+        return (np.maximum(age - 1e-9, 0) / self._piece).astype(np.intp)
+
+    def exposure(self, age: Floats) -> Floats:
+        """The time that lives of these lengths spend in each piece."""
+        index = self._index(age)
+        past = len(age) - np.cumsum(np.bincount(index, minlength=self._count))
+        return np.add.reduceat(
+            np.bincount(index, age - index * self._piece, self._count) + self._piece * past, self._starts
+        )
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """One posterior draw of the rates."""
+        return rng.gamma(self._events) / np.maximum(self._exposure, 1e-9)
+
+    def cumulative(self, rates: Floats, until: float = np.inf) -> tuple[Floats, Floats]:
+        """The cumulative hazard at its corners. It stops rising at `until`."""
         edges = np.minimum(self._edges, until)
-        return edges, sum_before(rng.gamma(self._events) / np.maximum(self._exposure, 1e-9) * np.diff(edges))
+        return edges, sum_before(rates * np.diff(edges))
 
 
 def forecast_deaths(history: History, edges: Integers, causes: int, rng: np.random.Generator) -> Forecast:
@@ -77,8 +95,11 @@ def forecast_deaths(history: History, edges: Integers, causes: int, rng: np.rand
     fleet = _Fleet(history, causes)
     period = np.searchsorted(edges, np.arange(edges[-1]), side="right") - 1
     by_period = np.eye(len(edges) - 1)[period]
-    means = np.array([by_period.T @ fleet.expected(rng, edges[-1]) for _ in range(_DRAWS)])
-    counts = rng.poisson(np.maximum(means, 0), (_COUNTS_PER_DRAW, *means.shape)).reshape(-1, *means.shape[1:])
+    daily, excess = zip(*(fleet.expected(rng, edges[-1]) for _ in range(_DRAWS)), strict=True)
+    means = np.maximum(by_period.T @ np.array(daily), 0)
+    spread = max(np.mean(excess) / max(means.sum() / _DRAWS, 1e-6) ** 2, 1e-12)
+    surges = rng.gamma(1 / spread, spread, (_COUNTS_PER_DRAW, _DRAWS, 1, 1))
+    counts = rng.poisson(means * surges).reshape(-1, *means.shape[1:])
     lower, upper = np.quantile(_with_totals(counts), [0.05, 0.95], axis=0, method="inverted_cdf")
     return Forecast(fleet.in_service, _with_totals(means).mean(axis=0), lower.astype(float), upper.astype(float))
 
@@ -121,7 +142,16 @@ class _Fleet:
             past.kind == kind if np.any(past.event & (past.kind == kind)) else past.kind >= 0 for kind in range(KINDS)
         ]
         self._deaths = [_Piecewise((past.end - past.start)[rows], past.event[rows], _PIECE_DAYS) for rows in own]
-        self._returns = _Piecewise(past.end[last] - born, ~past.event[last] & ~serving, _PIECE_DAYS)
+        length, earlier = past.end - past.start, np.maximum(-_RECENT_DAYS - past.start, 0)
+        recent = [(past.end > -_RECENT_DAYS) & (past.kind == kind) for kind in range(KINDS)]
+        self._recent_exposure = [
+            hazard.exposure(length[rows]) - hazard.exposure(earlier[rows])
+            for hazard, rows in zip(self._deaths, recent, strict=True)
+        ]
+        self._recent_deaths = np.sum(past.event & (past.end > -_RECENT_DAYS))
+        birth = born[np.cumsum(is_first) - 1]
+        returned = is_last & ~past.event & (past.end < 0)
+        self._returns = _Piecewise(past.end - birth, returned, _PIECE_DAYS, since=past.start - birth)
         waited = np.where(is_last, 0, np.roll(past.start, -1)) - past.end
         # A device that has waited longer than any that came back is taken to be gone.
         self._longest_wait = float(np.max(waited[past.event & ~is_last], initial=-1)) + 1
@@ -141,6 +171,7 @@ class _Fleet:
         groups, group = np.unique(age_bin * strata + past.stratum[rows], return_inverse=True)
         self._age_bin, self._stratum = np.divmod(groups, strata)
         # For each kind of life: those living it, by its age; and those dead of it and not yet back, by their wait.
+        self._sizes = np.bincount(group)
         self._states = []
         for kind in range(KINDS):
             for chosen, since, step in ((serving, past.start, _AGE_STEP), (~serving, past.end, 1.0)):
@@ -149,12 +180,16 @@ class _Fleet:
                 counts = np.bincount(group[here] * len(ages) + place, minlength=len(groups) * len(ages))
                 self._states.append((ages, counts.reshape(len(groups), len(ages)).astype(float)))
 
-    def expected(self, rng: np.random.Generator, horizon: int) -> Floats:
-        """One posterior draw: days by causes."""
+    def expected(self, rng: np.random.Generator, horizon: int) -> tuple[Floats, float]:
+        """One posterior draw: days by causes; and by how much the total's variance exceeds a Poisson count's."""
         days = np.arange(horizon + 1.0)
         # A delay of about k days moves a count k days on.
         delays = np.maximum(days - 0.5, 0)
-        deaths, waits = [hazard.draw(rng) for hazard in self._deaths], self._comebacks.draw(rng, self._longest_wait)
+        rates = [hazard.draw(rng) for hazard in self._deaths]
+        expected = sum(own @ exposure for own, exposure in zip(rates, self._recent_exposure, strict=True))
+        level = rng.gamma(self._recent_deaths + _PRIOR_DEATHS) / (expected + _PRIOR_DEATHS)
+        deaths = [hazard.cumulative(level * own) for hazard, own in zip(self._deaths, rates, strict=True)]
+        waits = self._comebacks.cumulative(self._comebacks.draw(rng), self._longest_wait)
         wait = _shift(_ending(waits, np.zeros(1), delays)[0])
         by_kind, returning = [], np.zeros((len(self._age_bin), horizon))
         for kind in range(KINDS):
@@ -163,14 +198,19 @@ class _Fleet:
             back = waiting @ _ending(waits, waited, days)
             dying = living @ _ending(deaths[kind], ages, days) + (returning + back * (kind == KINDS - 1)) @ life
             if kind == KINDS - 1:
-                dying = dying @ _shift(_renewals(wait[0] @ life))
+                repeats = _shift(_renewals(wait[0] @ life))
+                dying = dying @ repeats
             returning = dying @ wait + back
             by_kind.append(dying)
-        staying = _lasting(self._returns.draw(rng), self._total_ages, days)
+        staying = _lasting(self._returns.cumulative(self._returns.draw(rng)), self._total_ages, days)
         staying = ((staying[:, 1:] + staying[:, :-1]) / 2)[self._age_bin]
         shares = rng.gamma(self._shares) + 1e-300
         shares = (shares / shares.sum(axis=2, keepdims=True))[self._stratum]
-        return (by_kind[0] * staying).T @ shares[:, 0] + (sum(by_kind[1:]) * staying).T @ shares[:, 1]
+        first, later = by_kind[0] * staying, sum(by_kind[1:]) * staying
+        # Var N - E N = E N(N - 1) - (E N)² for each device: a death makes another likelier, by starting a young life.
+        pairs = 2 * np.sum(sum(by_kind) @ (repeats - np.eye(horizon)) * staying)
+        excess = pairs - np.sum((first + later).sum(axis=1) ** 2 / self._sizes)
+        return first.T @ shares[:, 0] + later.T @ shares[:, 1], max(float(excess), 0.0)
 
 
 def _lasting(hazard: tuple[Floats, Floats], ages: Floats, days: Floats) -> Floats:

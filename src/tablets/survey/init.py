@@ -10,7 +10,7 @@ from tablets.ingest.sources import is_table_file, read_sheets
 from tablets.layout import DELIVERIES
 from tablets.pipeline.fingerprints import files_in
 from tablets.pipeline.folders import write_new_file
-from tablets.pipeline.job import Listener
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.pipeline.stages import RAW_FOLDER
 from tablets.survey.draft import Draft

@@ -9,7 +9,7 @@ import polars as pl
 
 from tablets.config.reading import read_settings
 from tablets.errors import UserError
-from tablets.pipeline.job import Listener
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.report import shapes
 from tablets.report.charts.spec import GREY, Axis, Chart, style_of

@@ -41,7 +41,8 @@ def analyse(study: Study) -> Results:
 
 def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, is_main: bool) -> None:
     model = design.model
-    if model.cluster and design.cluster is not None and design.cluster.max() == 0:
+    clusters = design.lives[model.cluster].n_unique() if model.cluster else 0
+    if clusters == 1:
         raise CannotFit("one_cluster", "all its lives are in one cluster.")
     if not fit.estimable.any():
         raise CannotFit("too_few_deaths", "there are too few deaths.")
@@ -74,6 +75,7 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, is_m
         formula=model.formula,
         ties=study.config.fit.ties,
         cluster=model.cluster,
+        clusters=clusters,
         time_varying=SERVICED_YET in model.variables,
         is_main=is_main,
     )

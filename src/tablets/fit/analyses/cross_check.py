@@ -117,6 +117,7 @@ def _main_matrix(study: Study, lives: pl.DataFrame) -> tuple[Sample, np.ndarray,
 
 def _lifelines_cox(study: Study, lives: pl.DataFrame) -> Pairs:
     from lifelines import CoxPHFitter
+    from lifelines.utils import concordance_index
 
     if found := _main_matrix(study, lives):
         sample, matrix, ours = found
@@ -124,7 +125,9 @@ def _lifelines_cox(study: Study, lives: pl.DataFrame) -> Pairs:
         theirs = CoxPHFitter().fit(table, "time", "event", fit_options={"precision": 1e-9, "r_precision": 1e-15})
         yield "coef", ours.coef, theirs.params_
         yield "std_err", ours.std_err, theirs.standard_errors_
-        yield "concordance", concordance(ours).value, theirs.concordance_index_
+        # Its own scores differ in the last digit between identical rows, which breaks a few ties.
+        scores = np.sum(matrix * theirs.params_.to_numpy(), axis=1)
+        yield "concordance", concordance(ours).value, concordance_index(sample.time, -scores, sample.event)
 
 
 def _statsmodels_cox(study: Study, lives: pl.DataFrame) -> Pairs:

@@ -104,6 +104,9 @@ def _plot(chart: Chart) -> p9.ggplot:
     hidden |= {
         f"axis_title_{name}": p9.element_blank() for name, axis in (("x", chart.x), ("y", chart.y)) if not axis.title
     }
+    if chart.layers[0][0] == "shelf":
+        # Centred, the title would stand beside a long risk table and not beside the curves.
+        plot += p9.theme(axis_title_y=p9.element_text(va="top"))
     size = (WIDTH_INCHES, chart.height + 1.25 * ROW_INCHES * legend_rows)
     return plot + p9.coord_cartesian(chart.x.limits, chart.y.limits) + p9.theme(figure_size=size, **hidden)
 

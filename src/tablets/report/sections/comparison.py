@@ -6,6 +6,7 @@ from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import curves_by_level, survival_axis
 
+_LEAST_DEATHS_TO_RANK = 5
 _COLUMNS: dict[str, Format] = {
     "level": "text", "n": 0, "events": 0, "survival": "percent", "rmean": 1, "rmean_lower": 1, "rmean_upper": 1,
     "hazard_ratio": 2, "lower": 2, "upper": 2, "p": "p",
@@ -26,7 +27,9 @@ def write(report: Report) -> None:
             report.figure("comparison", chart, "bands", variable, variable=names["variable"])
         ranked = rows.sort("rmean", descending=True, nulls_last=True, maintain_order=True)
         report.table("compared", ranked, _COLUMNS, variable, time=span, **names)
-        _finding(report, ranked.filter(pl.col("events") > 0).drop_nulls("rmean"), variable, span, p)
+        _finding(
+            report, ranked.filter(pl.col("events") >= _LEAST_DEATHS_TO_RANK).drop_nulls("rmean"), variable, span, p
+        )
 
 
 def _finding(report: Report, ranked: pl.DataFrame, variable: str, span: float, p: float) -> None:
@@ -43,7 +46,7 @@ def _finding(report: Report, ranked: pl.DataFrame, variable: str, span: float, p
         level, mean, lower, upper = rows.select("level", "rmean", "rmean_lower", "rmean_upper").row(0)
         values |= {
             name: report.level(variable, level),
-            f"{name}_mean": report.say.number(mean),
-            f"{name}_interval": report.interval(lower, upper),
+            f"{name}_mean": report.say.number(mean, 1),
+            f"{name}_interval": report.interval(report.say.number(lower, 1), report.say.number(upper, 1)),
         }
     report.finding("compared", time=span, **values)

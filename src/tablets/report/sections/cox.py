@@ -20,6 +20,8 @@ _MODEL_COLUMNS: dict[str, Format] = {
 }  # fmt: skip
 _MOST_ROWS_DRAWN = 70
 _MOST_CONTRASTS_TOLD = 3
+# With fewer clusters, or fewer deaths in a level, the errors are too optimistic to draw a finding from.
+_LEAST_CLUSTERS, _LEAST_DEATHS = 30, 5
 
 
 def write(report: Report) -> None:
@@ -64,7 +66,7 @@ def forest(report: Report, terms: pl.DataFrame) -> Chart | None:
         terms.drop_nulls(["lower", "upper"]).head(_MOST_ROWS_DRAWN).group_by("variable", maintain_order=True)
     ):
         if (size := own["reference_n"][0] or 0) >= report.fitted.min_cell:
-            label = f"{report.say('axis.reference')}   n = {report.say.number(size)}"
+            label = f"{report.say('axis.reference')} · n = {report.say.number(size)}"
             rows.append(
                 {
                     "block": variable,
@@ -77,7 +79,7 @@ def forest(report: Report, terms: pl.DataFrame) -> Chart | None:
             )
         for row in own.iter_rows(named=True):
             place = {"x": row["hazard_ratio"], "lower": row["lower"], "upper": row["upper"]}
-            label = f"{ratio_label(report, row)}   n = {report.say.number(row['n'])}"
+            label = f"{ratio_label(report, row)} · n = {report.say.number(row['n'])}"
             rows.append({"block": variable, "name": report.term(variable, row["level"]), **place, "label": label})
     return shapes.intervals(pl.DataFrame(rows), Axis(report.say("axis.hazard_ratio"), scale="log"), mark=1)
 
@@ -102,6 +104,8 @@ def _without_proportional_hazards(report: Report, main: str) -> None:
         report.text("ph_holds")
         return
     report.text("ph_fails", variables=report.say.listed(list(map(report.variable, failing))))
+    if any(name.lower() in ("serviced", "st") for name in failing):
+        report.text("serviced_difference", "caution")
     differences = report.fitted("rmean_differences", pl.col("variable").is_in(failing), life=report.fitted.first_life)
     columns: dict[str, Format] = {
         "variable": "text",
@@ -126,12 +130,18 @@ def _findings(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> None
     additive = models.filter(
         ~pl.col("model").is_in(terms.filter(pl.col("variable").str.contains(":"))["model"].implode())
     )
+    additive = additive.filter(~pl.col("clusters").is_between(1, _LEAST_CLUSTERS - 1) | (pl.len() == 1))
     if additive.is_empty():
         return
-    model = additive.sort(pl.col("cluster") != "", "time_varying", "is_main", "df", maintain_order=True)["model"][-1]
+    model = additive.sort(pl.col("clusters") >= _LEAST_CLUSTERS, "time_varying", "is_main", "df", maintain_order=True)[
+        "model"
+    ][-1]
     own = terms.filter(~_is_serviced(), model=model).drop_nulls(["p", "lower", "upper"])
     # A variable's clearest level is picked from among all of them, so it must pass Bonferroni's bar.
-    clearest = own.with_columns(pl.col("p") * pl.len().over("variable")).sort(pl.col("z").abs(), descending=True)
+    enough = pl.col("events") >= _LEAST_DEATHS
+    clearest = own.with_columns(
+        p=pl.when(enough).then(pl.col("p") * pl.len().over("variable")).otherwise(1), z=pl.col("z") * enough
+    ).sort(pl.col("z").abs(), descending=True)
     clearest = clearest.unique("variable", keep="first", maintain_order=True)
     contrasts = []
     for row in clearest.filter(pl.col("p") < 0.05).head(_MOST_CONTRASTS_TOLD).iter_rows(named=True):

@@ -43,6 +43,11 @@ def write(report: Report) -> None:
             "held": say("text.inside" if held else "text.outside"),
             "better": say("text.closer" if better else "text.not_closer"),
         }
+        months = back.filter(pl.col("month") > 0, cause="all")
+        values |= {
+            "months": months.height,
+            "months_inside": months.filter(pl.col("actual").is_between("lower", "upper")).height,
+        }
         report.text(
             "backtest", "paragraph" if held else "caution", date=say.date(total["first_day"]), **values, **verdicts
         )

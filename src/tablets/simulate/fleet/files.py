@@ -9,7 +9,8 @@ from tablets.config import CONFIG_FILE
 from tablets.errors import UserError
 from tablets.pipeline.fingerprints import files_in, hash_files
 from tablets.pipeline.folders import recover, replacing, write_new_file
-from tablets.pipeline.job import Listener, Summary
+from tablets.pipeline.job import Summary
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import MANIFEST, Manifest
 from tablets.pipeline.runner import refuse_newer_format

@@ -13,7 +13,7 @@ import numpy as np
 
 from tablets import __version__
 from tablets.errors import UserError
-from tablets.pipeline.job import Listener
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.workers import end_with, usable_cores
 from tablets.simulate.inspections.replicates import BATCH, run_batch
 from tablets.simulate.inspections.scenarios import Scenario

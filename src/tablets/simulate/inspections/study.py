@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from tablets.pipeline.folders import explaining_disk_errors
-from tablets.pipeline.job import Listener
+from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import Manifest
 from tablets.report import shapes
@@ -73,7 +73,7 @@ def _summarise(scenario: Scenario, replicates: Floats) -> tuple[list[dict[str, A
 
 def _ladders(errors: pl.DataFrame) -> pl.DataFrame:
     """The single inspection starts the ladder of both spacings."""
-    single = errors.filter(inspections=1).with_columns(spacing=pl.lit(10, pl.Int64), gap=pl.col("gap") / 2)
+    single = errors.filter(inspections=1).with_columns(spacing=pl.col("spacing") * 2, gap=pl.col("gap") / 2)
     return pl.concat([errors, single]).sort("inspections", maintain_order=True)
 
 

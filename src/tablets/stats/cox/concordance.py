@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tablets.stats.arrays import Floats, Integers, sum_before
+from tablets.stats.arrays import Integers, sum_before
 from tablets.stats.cox.data import compact
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.curves import Estimate

@@ -1,0 +1,47 @@
+# Every target installs what it needs into .venv. DIR is the study folder: make run DIR=~/my-study
+PYTHON ?= python3
+DIR ?= .
+BIN := .venv/bin
+COMMANDS := demo init ingest curate episodes fit report run status
+
+.PHONY: help install $(COMMANDS) test lint format wheel bench lock
+
+help:
+	@echo "make demo | $(wordlist 2,99,$(COMMANDS)) | test lint format wheel bench lock"
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("tablets needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+# .venv/base.done, .venv/dev.done and .venv/bench.done: the package, alone or with that extra.
+.venv/%.done: pyproject.toml requirements.lock | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".$(filter-out [base],[$*])"
+	@touch $@
+
+install: .venv/base.done
+
+$(COMMANDS): .venv/base.done
+	$(BIN)/tablets $@ -C $(DIR) $(ARGS)
+
+test: .venv/dev.done
+	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/dev.done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/dev.done
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+wheel: .venv/dev.done
+	$(BIN)/python -m build --wheel
+
+bench: .venv/bench.done
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+# Needs uv on the PATH.
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet -o requirements.lock

@@ -1,0 +1,106 @@
+"""Kills, Ctrl-C, a full disk, damage, a second run and a newer format, all with the real command."""
+
+import os
+import signal
+
+import pytest
+
+from tablets.pipeline import folders
+from tablets.pipeline.lock import locked
+from tests.support import edit, interrupted, snapshot, tablets
+
+POSIX = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
+
+
+def visible(folder):
+    return {
+        name: content
+        for name, content in snapshot(folder).items()
+        if not any(part.startswith(".") for part in name.split("/"))
+    }
+
+
+@POSIX
+@pytest.mark.parametrize(
+    ("marker", "name"),
+    [
+        ("data/.ingested.new", "SIGKILL"),
+        ("data/.fit.new/km_curve.parquet", "SIGKILL"),
+        (".reports.new/tables", "SIGKILL"),
+        ("data/.fit.new", "SIGINT"),
+        (".reports.new/tables", "SIGINT"),
+    ],
+)
+def test_an_interrupted_run_leaves_whole_results_and_the_next_recovers(finished, marker, name):
+    before = snapshot(finished)
+    code, errors = interrupted(finished, marker, getattr(signal, name), "run", "--force")
+    assert code == (130 if name == "SIGINT" else -signal.SIGKILL)
+    assert "Traceback" not in errors
+    assert visible(finished) == before
+    tablets("run", "-C", finished)
+    assert snapshot(finished) == before
+
+
+def test_a_kill_between_the_two_renames_of_a_swap(finished):
+    before = snapshot(finished)
+    (finished / "data/fit").rename(finished / "data/.fit.old")
+    assert "fit: up to date" in tablets("run", "-C", finished).stdout
+    assert snapshot(finished) == before
+
+
+def test_folders_swap_where_the_system_cannot_do_it_in_one_step(tmp_path, monkeypatch):
+    monkeypatch.setattr(folders, "_exchange", lambda *_: False)
+    for text in ("old", "new"):
+        with folders.replacing(tmp_path / "stage", lambda *_: True) as target:
+            (target / text).write_text(text)
+    assert snapshot(tmp_path) == {"stage/new": b"new"}
+
+
+@POSIX
+@pytest.mark.parametrize("stage", ["ingest", "fit", "report"])
+def test_a_disk_that_takes_no_more(finished, stage):
+    import resource
+
+    before = snapshot(finished)
+    done = tablets(
+        stage,
+        "-C",
+        finished,
+        "--force",
+        expect=2,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+    )
+    assert "the disk is full" in done.stderr
+    assert snapshot(finished) == before
+
+
+@pytest.mark.parametrize("name", ["data/episodes/episodes.parquet", "data/curated/manifest.json"])
+def test_a_damaged_file_is_rebuilt(finished, name):
+    before = snapshot(finished)
+    (finished / name).write_bytes(before[name][:200])
+    assert "damaged" in tablets("status", "-C", finished).stdout
+    tablets("run", "-C", finished)
+    assert snapshot(finished) == before
+
+
+def test_damage_that_cannot_be_rebuilt_is_named(finished):
+    for folder in ("raw", "ingested", "curated", "episodes"):
+        (finished / "data" / folder).rename(finished / folder)
+    (finished / "data/fit/km_curve.parquet").write_bytes(b"PAR1")
+    before = snapshot(finished)
+    assert "km_curve.parquet is damaged" in tablets("report", "-C", finished, expect=2).stderr
+    assert snapshot(finished) == before
+
+
+def test_a_second_run_is_told_so(example):
+    with locked(example):
+        assert "Another tablets run" in tablets("ingest", "-C", example, expect=2).stderr
+    tablets("ingest", "-C", example)
+
+
+@pytest.mark.parametrize("command", [("ingest", "--force"), ("run",), ("status",), ("demo",)])
+def test_a_newer_format_is_refused_untouched(finished, command):
+    edit(finished / "data/fit/manifest.json", '"format_version": 1', '"format_version": 2')
+    before = snapshot(finished)
+    assert "format version 2" in tablets(*command, "-C", finished, expect=2).stderr
+    assert snapshot(finished) == before

@@ -1,0 +1,272 @@
+"""The page, its figures and its tables."""
+
+import csv
+import html
+import json
+import re
+import shutil
+from itertools import combinations
+from string import Formatter
+
+import numpy as np
+import openpyxl
+import polars as pl
+import pytest
+from matplotlib.text import Text
+
+from tablets.config.report import Report as Settings
+from tablets.report import shapes
+from tablets.report.charts.plot import draw
+from tablets.report.content import Figure
+from tablets.report.fitted import Fitted
+from tablets.report.report import Report
+from tablets.report.stage import write_sections
+from tablets.report.words import Words, phrases
+from tests.support import ROOT, build, configure, snapshot, stored, tablets, write_study
+
+HOSTILE = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    "$x^$",
+    "{a}",
+    "un nombre larguísimo que no cabe en ninguna leyenda, de verdad",
+]
+
+
+def page_of(folder):
+    return re.sub(r'src="data:[^"]*"', "", (folder / "reports/index.html").read_text(encoding="utf-8"))
+
+
+def words_of(folder):
+    return html.unescape(re.sub(r"(?s)<style>.*?</style>|<[^>]*>", " ", page_of(folder)))
+
+
+def everything_written(folder):
+    book = openpyxl.load_workbook(folder / "reports/tables/tables.xlsx")
+    texts = [
+        content.decode("utf-8")
+        for name, content in snapshot(folder / "reports").items()
+        if name.endswith((".csv", ".svg"))
+    ]
+    return " ".join([page_of(folder), *texts, *(str(cell.value) for sheet in book for row in sheet for cell in row)])
+
+
+def sections_of(folder, lang):
+    return list(write_sections(Report(Fitted(folder / "data/fit", 5), Settings(lang=lang))))
+
+
+@pytest.fixture(scope="module")
+def racks(tmp_path_factory):
+    """Another fleet: 25 awkward levels and one too small to show, with eight-digit counts, in weeks."""
+    rng, levels = np.random.default_rng(0), [*HOSTILE, *(f"rack {number}" for number in range(20))]
+    lives = pl.DataFrame(
+        {"t": rng.integers(1, 60, 500), "dead": rng.integers(2, size=500), "rack": levels * 20, "n": 200}
+    )
+    lives = lives.with_columns(n=pl.when(dead=0).then(50_000).otherwise("n"), why=pl.col("t") % 2)
+    lives = pl.concat(
+        [lives, pl.DataFrame({"t": [5, 9], "dead": 1, "rack": "Ana's own", "n": 2, "why": 0})], how="vertical_relaxed"
+    )
+    block = 'file = "lives.csv"\nduration = "t"\nevent = "dead"\ncount = "n"\ncause = "why"\nunit = "weeks"\ncovariates = ["rack"]'
+    folder = write_study(
+        tmp_path_factory.mktemp("racks"),
+        f'[[lifetimes]]\n{block}\n[report]\nlang = "en"\ndevices = "pumps"',
+        lives=lives,
+    )
+    build(folder, "report")
+    return folder
+
+
+def test_both_languages_have_every_phrase_with_the_same_blanks():
+    def blanks(lang):
+        return {
+            key: {name for _, name, _, _ in Formatter().parse(phrase)} - {None} for key, phrase in phrases(lang).items()
+        }
+
+    assert blanks("es") == blanks("en")
+
+
+def test_every_reason_in_the_source_can_be_worded():
+    source = " ".join(
+        path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py") if path.name != "systems.py"
+    )
+    codes = set(re.findall(r'(?:CannotFit|Note|\.skip)\(\s*"(\w+)"', source))
+    assert len(codes) > 30 and not {code for code in codes if f"note.{code}" not in phrases("es")}
+
+
+def test_numbers_and_dates_follow_the_language(demo):
+    spanish, english = Words("es"), Words("en")
+    assert (spanish.number(1234.5, 1), english.number(1234.5, 1), spanish.p(1e-9), spanish.number(None)) == (
+        "1.234,5",
+        "1,234.5",
+        "< 0,001",
+        "—",
+    )
+    assert "31 de diciembre de 2017" in words_of(demo) and "De 4.000 tablets" in words_of(demo)
+    assert not re.search(
+        r"\b(the|interior_urban|module_board|female|nan|None|null|inf)\b",
+        words_of(demo).partition("Archivos de entrada")[0].replace("module_board", ""),
+        re.IGNORECASE,
+    )
+    assert ">Edad (días)<" in (demo / "reports/figures/survival_by_life.svg").read_text(encoding="utf-8")
+
+
+def test_each_of_the_thesis_figures_and_tables_has_its_file(demo):
+    rows = re.findall(
+        r"^\| ([56B]\.\d+) \|.*\|(.*)\|$", (ROOT / "docs/thesis.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert len(rows) == 31 + 15
+    files = snapshot(demo / "reports")
+    for _, names in rows:
+        for name in re.findall(r"`(.+?)`", names):
+            assert {f"figures/{name}.png", f"figures/{name}.svg"} <= set(files) or f"tables/{name}.csv" in files, name
+
+
+def test_the_page_is_whole_by_itself(demo):
+    page = page_of(demo)
+    assert not re.search(r'(src|href)="(?!#|data:)|url\(|<script', page)
+    assert page.count("<img") == page.count('alt="') == page.count("Cómo leerlo") > 40
+    assert set(re.findall(r'href="#(\w+)"', page)) <= set(re.findall(r'id="(\w+)"', page))
+    assert len(ids := re.findall(r' id="(\w+)"', page)) == len(set(ids))
+    assert all(
+        digest in page for digest in json.loads((demo / "data/raw/SYNTHETIC.json").read_text())["sha256"].values()
+    )
+
+
+def test_synthetic_data_is_labelled_wherever_it_is_shown(demo, finished):
+    files = {
+        name: content
+        for name, content in snapshot(demo / "reports").items()
+        if name.endswith((".html", ".svg", ".csv"))
+    }
+    assert all("Datos sintéticos" in content.decode("utf-8") for content in files.values())
+    assert "sintéticos" not in everything_written(finished)
+
+
+def test_no_serial_or_person_reaches_the_report(demo, example):
+    assert not re.search(r"SYN-\d|P\d{8}|E\d{6}", everything_written(demo))
+    with (example / "data/raw/ot.csv").open("a", encoding="utf-8") as orders:
+        orders.write("1,0002,Reparación,2015-01-01,2015-01-01,Cable del equipo 0002,1\n")
+    build(example, "episodes")
+    assert "Cable del equipo [id]" in stored(example, "episodes/part_names")["name"]
+
+
+def test_small_groups_are_not_shown(racks, finished):
+    assert "Ana's own" in stored(racks, "fit/km_summary")["level"]
+    assert "Ana" not in everything_written(racks).replace("Anal", "")
+    assert "Montevideo" not in everything_written(finished)
+    configure(finished, "[report]\nmin_cell = 3")
+    build(finished, "report")
+    assert "Montevideo" in words_of(finished)
+
+
+def test_users_text_stays_text(racks):
+    assert "<script" not in page_of(racks) and all(text in words_of(racks) for text in HOSTILE)
+    with (racks / "reports/tables/km_by_group.csv").open(encoding="utf-8-sig") as file:
+        assert "'=1+1" in [row["Level"] for row in csv.DictReader(file)]
+    cells = [
+        cell for sheet in openpyxl.load_workbook(racks / "reports/tables/tables.xlsx") for row in sheet for cell in row
+    ]
+    assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
+    figure = (racks / "reports/figures/survival_by_rack.svg").read_text(encoding="utf-8")
+    assert ">$x^$<" in figure and "<script" not in figure
+
+
+def test_another_fleet_keeps_its_own_words(racks):
+    words = words_of(racks)
+    assert "pumps" in words and "weeks" in words
+    assert not re.search(r"\b(days|pupil|school|thesis|second life|repair|nan)\b", words, re.IGNORECASE)
+
+
+@pytest.mark.parametrize("rows", ["5,1\n", "5,0\n" * 9, "5,1\n" * 12], ids=["one device", "no deaths", "all at once"])
+def test_a_fleet_with_almost_nothing_to_say(tmp_path, rows):
+    build(
+        write_study(tmp_path, '[[lifetimes]]\nfile = "a.csv"\nduration = "t"\nevent = "e"', a="t,e\n" + rows), "report"
+    )
+    assert not re.search(r"\b(nan|None|inf)\b", words_of(tmp_path), re.IGNORECASE)
+
+
+def test_lives_known_only_to_an_interval(tmp_path):
+    lives = "l,u,g\n" + "0,4,a\n2,6,a\n5,Inf,a\n1,3,b\n3,9,b\n" * 6
+    build(
+        write_study(tmp_path, '[[lifetimes]]\nfile = "a.csv"\nlower = "l"\nupper = "u"\ncovariates = ["g"]', a=lives),
+        "report",
+    )
+    assert stored(tmp_path, "fit/turnbull").filter(level="b").select("left", "right", "mass").rows() == [
+        (1, 3, 0.5),
+        (3, 9, 0.5),
+    ]
+    assert "Supervivencia de Turnbull según g" in words_of(tmp_path)
+
+
+def test_only_what_changed_is_drawn_again(finished):
+    configure(finished, '[report]\ntitle = "Otro"')
+    assert "of which 0 drawn anew" in tablets("report", "-C", finished).stdout
+    assert "<h1>Otro</h1>" in page_of(finished)
+
+
+def test_a_band_steps_with_its_curve():
+    path = shapes.as_steps(pl.DataFrame({"x": [2.0, 5], "y": [0.6, 0.3], "lower": [0.5, 0.1]}), 1)
+    assert path.select(pl.col("x").round(6), "y", "lower").rows() == [
+        (0, 1, 1),
+        (2, 1, 1),
+        (2, 0.6, 0.5),
+        (5, 0.6, 0.5),
+        (5, 0.3, 0.1),
+    ]
+
+
+def test_a_level_has_one_colour_everywhere(demo):
+    colours = {}
+    for block in (
+        block for section in sections_of(demo, "en") for block in section.blocks if isinstance(block, Figure)
+    ):
+        for label, (colour, _) in block.chart.styles.items():
+            assert colours.setdefault(label, colour) == colour, (block.name, label)
+    assert {"Montevideo", "Board", "First life"} <= set(colours)
+
+
+def faults_of(chart):
+    figure = draw(chart)
+    figure.draw_without_rendering()
+    # A tick beyond its axis's limits is kept by matplotlib, and never drawn.
+    axes = [axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)]
+    hidden = {tick.label1 for axis in axes for tick in axis.majorTicks if tick not in axis._update_ticks()}
+    texts = {text for text in figure.findobj(Text) if text.get_visible() and text.get_text().strip()} - hidden
+    boxes = [
+        (text.get_text(), text.get_window_extent().padded(-1.5), text.axes if text.get_clip_on() else None)
+        for text in texts
+    ]
+    for label, box, panel in boxes:
+        if not all((panel or figure).bbox.contains(*corner) for corner in box.corners()):
+            yield f"{label} is clipped"
+    yield from (f"{one} overlaps {other}" for (one, a, _), (other, b, _) in combinations(boxes, 2) if a.overlaps(b))
+
+
+@pytest.mark.parametrize("lang", ["es", "en"])
+@pytest.mark.parametrize("study", ["demo", "racks"])
+def test_no_label_is_clipped_or_overlaps(request, study, lang):
+    figures = [
+        block
+        for section in sections_of(request.getfixturevalue(study), lang)
+        for block in section.blocks
+        if isinstance(block, Figure)
+    ]
+    assert len(figures) > 15
+    assert {figure.name: faults for figure in figures if (faults := list(faults_of(figure.chart))[:3])} == {}
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_page_in_a_browser(demo, width):
+    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not browser:
+        pytest.skip("no Chromium on the PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser).new_page(viewport={"width": width, "height": 900})
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((demo / "reports/index.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        page.click("nav a[href='#repair']")
+        assert abs(page.locator("#repair h2").bounding_box()["y"]) < 60
+        assert [url for url in requests if not url.startswith(("data:", "file:"))] == []

@@ -1,0 +1,283 @@
+"""Incidence, recurrence, parametric lives, renewal, forecasts, risk after a repair and prediction."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from tablets.stats import distributions as families
+from tablets.stats.cox.data import CoxData, distinct_rows
+from tablets.stats.cox.fit import fit_cox
+from tablets.stats.curves import risk_table
+from tablets.stats.errors import CannotFit
+from tablets.stats.forecast import History, count_deaths, forecast_deaths
+from tablets.stats.gap_time import fit_gap_risk
+from tablets.stats.incidence import cumulative_incidence
+from tablets.stats.parametric import FITTED_FAMILIES, fit_parametric
+from tablets.stats.prediction import censoring_weights, compare_predictors
+from tablets.stats.recurrence import mean_cumulative
+from tablets.stats.renewal import death_masses, expected_deaths
+from tests.support import close, public_file, r_results, reference_lives, reference_times
+
+SCALES = pytest.mark.parametrize("scale", ["time", "week"])
+
+
+def value_at(curve, column, times):
+    return getattr(curve, column)[np.searchsorted(curve.time, times, "right") - 1]
+
+
+@SCALES
+def test_incidence_equals_r(scale):
+    expected = r_results()[scale]["incidence"]
+    cause = reference_lives()["cause"].replace_strict(expected["cause"], range(4), default=-1).to_numpy()
+    curves = list(cumulative_incidence(reference_times(scale)[0], cause, 4))
+    close(np.transpose([value_at(curve, "incidence", expected["time"]) for curve in curves]), expected["value"])
+    if scale == "week":
+        # summary(survfit(Surv(week, factor(ifelse(event, cause, "0"))) ~ 1), times = 52)$std.err[-1]
+        close(
+            [value_at(curve, "std_err", 52) for curve in curves],
+            [0.010421149816, 0.006396465415, 0.005170651383, 0.003616562984],
+        )
+
+
+def test_two_causes_tied_at_the_first_time():
+    first, second = cumulative_incidence(np.array([1.0, 1, 2, 3, 1]), np.array([0, 1, -1, 0, 0]), 2)
+    close(first.incidence, [2 / 5, 2 / 5 + 2 / 5])
+    close([*second.incidence, *second.std_err], [1 / 5, np.sqrt(1 / 5 * 4 / 5 / 5)])
+
+
+def test_incidence_covers_the_closed_form():
+    rng = np.random.default_rng(0)
+    truth, covered = (1 - np.exp(-3 * 0.4)) / 3, []
+    for _ in range(500):
+        times = rng.exponential([[1], [0.5], [1]], (3, 300))
+        curve = next(cumulative_incidence(times.min(axis=0), np.array([0, 1, -1])[times.argmin(axis=0)], 2))
+        covered.append(abs(value_at(curve, "incidence", 0.4) - truth) < 1.96 * value_at(curve, "std_err", 0.4))
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.025)
+
+
+def test_mean_cumulative_equals_r_on_valve_seats():
+    rows = pl.read_csv(public_file("valveseat.csv")).with_columns(unit=pl.col("engine").rank("dense").cast(int) - 1)
+    events, ends = rows.filter(event="replacement"), rows.filter(event="end").sort("unit")
+    curve = mean_cumulative(events["days"].to_numpy() * 1.0, events["unit"].to_numpy(), ends["days"].to_numpy() * 1.0)
+    # survfit(Surv(start, stop, replaced) ~ 1, id = engine), an engine's two replacements of one day 1e-3 apart.
+    close(value_at(curve, "mean", [100, 400, 600]), [0.1463414634, 0.6585365854, 1.0142641395])
+    close(value_at(curve, "std_err", [100, 400, 600]), [0.05519933711, 0.13184164829, 0.17384432845])
+
+
+def test_mean_cumulative_equals_its_definition():
+    rng = np.random.default_rng(1)
+    ends = rng.integers(3, 12, 15).astype(float)
+    unit = rng.integers(15, size=40)
+    age = np.ceil(rng.random(40) * ends[unit])
+    curve = mean_cumulative(age, unit, ends)
+    watched = ends[:, None] >= curve.time
+    counts = np.array([[np.sum((unit == own) & (age == time)) for time in curve.time] for own in range(15)])
+    rate = counts.sum(axis=0) / watched.sum(axis=0)
+    close(curve.mean, rate.cumsum())
+    close(curve.std_err**2, ((watched / watched.sum(axis=0) * (counts - rate)).cumsum(axis=1) ** 2).sum(axis=0))
+
+
+def test_mean_cumulative_covers_when_some_units_fail_more():
+    rng = np.random.default_rng(2)
+    covered = []
+    for _ in range(400):
+        ends = rng.uniform(0.5, 2, 300)
+        unit = np.repeat(np.arange(300), rng.poisson(2 * ends * rng.exponential(size=300)))
+        curve = mean_cumulative(rng.random(len(unit)) * ends[unit], unit, ends)
+        covered.append(abs(value_at(curve, "mean", 1) - 2) < 1.96 * value_at(curve, "std_err", 1))
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.03)
+
+
+@SCALES
+def test_parametric_fits_equal_survreg(scale):
+    table, expected = risk_table(*reference_times(scale)), r_results()[scale]["weibull"]
+    fit = fit_parametric(table, "weibull")
+    close([fit.parameters["shape"], fit.parameters["scale"]], [expected["shape"], expected["scale"]])
+    time, event = reference_times(scale)
+    mean = time.sum() / event.sum()
+    exponential = fit_parametric(table, "exponential")
+    close([exponential.parameters["scale"], exponential.loglik], [mean, -event.sum() * (np.log(mean) + 1)])
+    if scale == "week":
+        # survreg(Surv(week, event) ~ 1, dist = "lognormal"), and "loglogistic": loglik[1]
+        close(
+            [fit_parametric(table, family).loglik for family in ("lognormal", "log_logistic")],
+            [-7097.579652, -7076.149801],
+        )
+
+
+TRUTHS = {
+    "exponential": {"scale": 300},
+    "weibull": {"shape": 1.7, "scale": 300},
+    "lognormal": {"mu": 5, "sigma": 0.8},
+    "log_logistic": {"shape": 2, "scale": 300},
+    "generalised_gamma": {"mu": 5, "sigma": 0.7, "q": -0.6},
+}
+
+
+@pytest.mark.parametrize("family", FITTED_FAMILIES)
+def test_each_family_is_recovered(family):
+    rng = np.random.default_rng(3)
+    life, censor = families.FAMILIES[family](**TRUTHS[family]).time_at(rng.random(30_000)), rng.uniform(0, 1500, 30_000)
+    fit = fit_parametric(risk_table(np.minimum(life, censor), life < censor), family)
+    for name, truth in TRUTHS[family].items():
+        assert abs(fit.parameters[name] - truth) < 3 * fit.std_errs[name] < 0.1 * abs(truth)
+
+
+@pytest.mark.parametrize(
+    ("life", "peer"),
+    [
+        (families.weibull(0.5, 3), stats.weibull_min(0.5, scale=3)),
+        (families.lognormal(1, 2), stats.lognorm(2, scale=np.e)),
+        (families.log_logistic(3, 2), stats.fisk(3, scale=2)),
+        (families.generalised_gamma(0, 1, 0.5), stats.gengamma(4, 0.5, scale=0.25**2)),
+        (families.generalised_gamma(0, 0.5, -0.5), stats.gengamma(4, -1, scale=4)),
+        (families.gamma_weibull(2, 5, 0.2), stats.gengamma(0.2, 2, scale=5)),
+        (families.exponentiated_weibull(2, 5, 0.2), stats.exponweib(0.2, 2, scale=5)),
+    ],
+)
+def test_families_equal_scipy(life, peer):
+    levels = np.array([0.9, 0.5, 0.01])
+    close(life.time_at(levels), peer.isf(levels))
+    close(life.survival(peer.isf(levels)), levels)
+    close(families.mean_remaining(life, 0), peer.mean())
+
+
+def test_bathtub_has_the_hazard_that_defines_it():
+    life, time = families.bathtub(0.5, 5, 10, 2, 25), np.array([1.25, 7, 30])
+    close(np.log(life.survival(time - 1e-5) / life.survival(time + 1e-5)) / 2e-5, [2 / 25, 1 / 25, 3 / 25])
+    close(life.time_at(life.survival(time)), time)
+
+
+def test_remaining_life_in_closed_form():
+    close(families.mean_remaining(families.exponential(40), 100), 40)
+    close(families.mean_remaining(families.exponential(40), 100, 130), 40 * (1 - np.exp(-30 / 40)))
+    assert families.mean_remaining(families.log_logistic(0.9, 1), 1) == np.inf
+
+
+def test_renewals_of_exponential_lives_in_closed_form():
+    rng, size, first, second, horizon = np.random.default_rng(4), 200_000, 1.0, 2.0, 3.0
+    life, device = np.arange(2 * size) // size, np.arange(2 * size) % size
+    duration, censor = rng.exponential(1 / np.array([first, second])[life]), rng.uniform(0, 12, 2 * size)
+    masses = death_masses(np.minimum(duration, censor), duration < censor, life, device, horizon, 200, rng)
+    always_new, repair_once = expected_deaths(masses[:, :1]), expected_deaths(masses)
+    # A two-state chain: the time spent in the second life is known, and each state's deaths are its rate times that.
+    in_second = first / (first + second) * (horizon - (1 - np.exp(-(first + second) * horizon)) / (first + second))
+    assert always_new[0] == pytest.approx([first * horizon], rel=0.006)
+    assert repair_once[0] == pytest.approx([first * (horizon - in_second), second * in_second], rel=0.006)
+    assert always_new[1:].std() == pytest.approx(first * horizon / np.sqrt(0.85 * size), rel=0.25)
+
+
+def exponential_fleet(rng, size, repaired):
+    """Deaths at 1/200 a day and returns at 1/500, from day -600 to day 180."""
+    start, device, rows = rng.uniform(-600, -300, size), np.arange(size), []
+    leaves = np.minimum(start + rng.exponential(500, size), 180)
+    while len(device) and (repaired or not rows):
+        death = start + rng.exponential(200, len(device))
+        dies = death < leaves[device]
+        rows.append((device, np.full(len(device), min(len(rows), 2)), start, np.minimum(death, leaves[device]), dies))
+        device, start = device[dies], death[dies]
+    device, kind, start, end, event = map(np.concatenate, zip(*rows, strict=True))
+    order = np.lexsort((start, device))
+    cause = (rng.random(len(order)) < 0.25) * 1
+    return History(device[order], kind[order], start[order], end[order], event[order], cause, 0 * cause)
+
+
+@pytest.mark.parametrize("repaired", [True, False])
+def test_forecast_of_exponential_lives_in_closed_form(repaired):
+    rng, edges = np.random.default_rng(5), np.array([0, 90, 180])
+    history = exponential_fleet(rng, 300_000, repaired)
+    forecast = forecast_deaths(history.known_at(0), edges, 2, rng)
+    leaving = 1 / 500 + (0 if repaired else 1 / 200)
+    by_period = forecast.in_service / 200 / leaving * -np.diff(np.exp(-leaving * edges))
+    assert forecast.expected[:2, :2] == pytest.approx(np.outer(by_period, [0.75, 0.25]), rel=0.03)
+    assert count_deaths(history, history.event, edges, 2)[-1, -1] == pytest.approx(by_period.sum(), rel=0.03)
+
+
+def repaired_fleet(rng, size, psi):
+    """Day by day for 300 days, on a baseline that rises with age."""
+    began, rows = np.zeros(size, int), []
+    for day in range(1, 301):
+        dead = np.flatnonzero(rng.random(size) < (0.002 + day * 1e-5) * np.where(began > 0, psi(day - began), 1))
+        rows.append((dead, began[dead], np.full(len(dead), day), np.ones(len(dead), bool)))
+        began[dead] = day
+    alive = np.flatnonzero(began < 300)
+    rows.append((alive, began[alive], np.full(len(alive), 300), np.zeros(len(alive), bool)))
+    device, start, stop, event = map(np.concatenate, zip(*rows, strict=True))
+    return start, stop, event, start > 0, device % 5
+
+
+@pytest.mark.parametrize("prior", ["rbf", "ou"])
+def test_a_planted_psi_is_recovered(prior):
+    def psi(gap):
+        return 1 + 3 * np.exp(-gap / 30)
+
+    lives = repaired_fleet(np.random.default_rng(6), 20_000, psi)
+    risk = fit_gap_risk(*lives, prior=prior)
+    assert risk.smooth == pytest.approx(psi(risk.centre), rel=0.1)
+    assert np.mean((risk.lower < psi(risk.centre)) & (psi(risk.centre) < risk.upper)) >= 0.75
+    assert risk.baseline[-1] == pytest.approx(300 * 0.002 + 1e-5 * 300 * 301 / 2, rel=0.03)
+    close(risk.nelson_aalen[-1], lives[2].sum() / 20_000)  # every device is at risk throughout
+
+
+def test_no_psi_is_found_where_there_is_none():
+    rng = np.random.default_rng(7)
+    risks = [fit_gap_risk(*repaired_fleet(rng, 2_000, np.ones_like)) for _ in range(20)]
+    assert sum(risk.amplitude > 0 and risk.p < 0.05 for risk in risks) <= 2
+    assert np.median([np.abs(np.log(risk.smooth)).max() for risk in risks]) < 0.03
+
+
+def test_raw_psi_is_a_cox_model_on_split_rows():
+    start, stop, event, repaired, fold = repaired_fleet(np.random.default_rng(8), 500, lambda gap: 1 + (gap < 40))
+    risk = fit_gap_risk(start, stop, event, repaired, fold, bins=3)
+    rows = [(a, b, dead, 0) for a, b, dead in zip(start[~repaired], stop[~repaired], event[~repaired], strict=True)]
+    for state in range(3):
+        low, high = risk.edges[state : state + 2]
+        own = repaired & (stop - start > low)
+        rows += [
+            (a + low, min(a + high, b), dead and b - a <= high, state + 1)
+            for a, b, dead in zip(start[own], stop[own], event[own], strict=True)
+        ]
+    begin, end, dead, state = np.array(rows, float).T
+    cox = fit_cox(CoxData(end, dead > 0, *distinct_rows(np.eye(4)[state.astype(int), 1:]), start=begin), "breslow")
+    close([*np.log(risk.raw), risk.chisq], [*cox.coef, cox.lr_test], rtol=1e-5)
+
+
+def test_censoring_weights_by_hand():
+    # One of the four at risk of it is censored at 2, so those who go on each stand for 4/3.
+    close(
+        censoring_weights(np.array([1.0, 2, 3, 5, 6]), np.array([1, 0, 1, 0, 1], bool), 4), [1, 0, 4 / 3, 4 / 3, 4 / 3]
+    )
+
+
+def predictions(log_risk):
+    rng = np.random.default_rng(9)
+    patterns, pattern = np.array([[0, 0], [0, 1], [1, 0], [1, 1]], float), rng.integers(4, size=20_000)
+    life, censor = rng.exponential(np.exp(-np.array(log_risk))[pattern]), rng.uniform(0, 4, 20_000)
+    return compare_predictors(np.minimum(life, censor), life < censor, patterns, pattern, 1.0, 0)
+
+
+def test_a_planted_signal_is_found_with_its_true_auc():
+    low, high = 1 - np.exp(-np.exp([-1, 1]))
+    sensitivity, specificity = high / (low + high), (1 - low) / (2 - low - high)
+    found = predictions([-1, -1, 1, 1])
+    assert len(found) == 7
+    for model in found:
+        assert model.beats_guessing
+        truth = [sensitivity, specificity, (sensitivity + specificity) / 2, (low + high) / 2]
+        assert [model.sensitivity, model.specificity, model.auc, model.majority_accuracy] == pytest.approx(
+            truth, abs=0.02
+        )
+
+
+def test_only_the_networks_find_an_interaction():
+    assert [model.beats_guessing for model in predictions([-1, 1, 1, -1])] == [True] * 5 + [False] * 2
+
+
+def test_no_model_beats_guessing_without_a_signal():
+    assert not any(model.beats_guessing for model in predictions([0, 0, 0, 0]))
+
+
+def test_too_few_outcomes_say_so():
+    with pytest.raises(CannotFit, match="too few"):
+        predictions([-20] * 4)
