@@ -16,7 +16,7 @@ import polars as pl
 import pytest
 
 from tablets.config import Config, load_config
-from tablets.fit.stage import analyse
+from tablets.fit.stage import run_analyses
 from tablets.fit.study import Study
 from tablets.pipeline import runner
 from tablets.pipeline.listener import Listener
@@ -83,7 +83,7 @@ def synthetic_study(devices, seed=2019, lives=None, **config):
 
 def fitted(name, study):
     """An analysis's tables by name, and its notes under "notes"."""
-    results = analyse(name, study)
+    ((_, results),) = run_analyses([name], study)
     return {**dict(results.tables()), "notes": results.notes}
 
 
@@ -163,7 +163,7 @@ def snapshot(folder):
 
 
 def interrupted(folder, marker, number, *arguments):
-    """Send a signal as soon as `marker` exists: Ctrl-C to the whole group, as a terminal does, or a kill to the parent."""
+    """Send a signal as soon as `marker` exists: Ctrl-C to the whole group, or a kill to the parent alone."""
     command = [sys.executable, "-m", "tablets", *arguments, "-C", str(folder)]
     with subprocess.Popen(
         command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True

@@ -1,10 +1,17 @@
 """python -m tests.benchmarks [NAME ...] prints a Markdown table for each benchmark."""
 
+import compileall
 import os
 import platform
 import sys
 from importlib import import_module
 from pathlib import Path
+
+import tablets
+
+# An installed package is compiled once, when it is installed; and the command gives BLAS one thread.
+compileall.compile_dir(Path(tablets.__file__).parent, quiet=1)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 NAMES = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
 
@@ -16,7 +23,5 @@ for name in sys.argv[1:] or NAMES:
     for row in import_module(f"tests.benchmarks.bench_{name}").measure():
         ratio = row.ours / row.theirs
         target = "|" if row.at_most is None else f"{row.at_most:.3g} | {'yes' if ratio <= row.at_most else 'NO'}"
-        print(
-            f"| {row.label} | {row.ours:.3g} {row.unit} | {row.peer} | {row.theirs:.3g} {row.unit} | {ratio:.3g} | {target} |",
-            flush=True,
-        )
+        ours, theirs = (f"{value:.3g} {row.unit}" for value in (row.ours, row.theirs))
+        print(f"| {row.label} | {ours} | {row.peer} | {theirs} | {ratio:.3g} | {target} |", flush=True)

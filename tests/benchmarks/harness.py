@@ -1,9 +1,15 @@
 """Timing side by side. A benchmark is a module `bench_NAME.py` whose `measure()` yields `Ratio`s."""
 
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
 
 
 @dataclass(frozen=True)
@@ -18,15 +24,47 @@ class Ratio:
     unit: str = "s"
 
 
-def best_of(work, repeats=3):
+def best_of(work, repeats=3, before=lambda: None):
     """The shortest of a few runs, in seconds: noise only ever adds time."""
     times = []
     for _ in range(repeats):
+        before()
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
     return min(times)
 
 
+def python(*arguments):
+    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+
+
 def command(*arguments):
-    subprocess.run([sys.executable, "-m", "tablets", *map(str, arguments)], check=True, capture_output=True)
+    python("-m", "tablets", *arguments)
+
+
+def time_and_memory(*arguments):
+    """Seconds, and the peak gigabytes of the command and its workers together."""
+    start, peak = time.perf_counter(), 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with psutil.Popen([sys.executable, "-m", "tablets", *map(str, arguments)], **quiet) as process:
+        while process.poll() is None:
+            try:
+                peak = max(peak, sum(own.memory_info().rss for own in (process, *process.children(recursive=True))))
+            except psutil.NoSuchProcess:
+                continue
+            time.sleep(0.1)
+    assert process.returncode == 0
+    return time.perf_counter() - start, peak / 1e9
+
+
+@contextmanager
+def fleet(devices):
+    with tempfile.TemporaryDirectory() as folder:
+        command("simulate", "fleet", "-C", folder, "--devices", devices)
+        yield Path(folder)
+
+
+def clear(folder, *stages):
+    for stage in stages or ("data/ingested", "data/curated", "data/episodes", "data/fit", "reports"):
+        shutil.rmtree(folder / stage, ignore_errors=True)

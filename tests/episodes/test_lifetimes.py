@@ -32,7 +32,8 @@ Total;2.461,25;;;;;
 """
     block = BY_DURATION + 'id = "id"\ncause = "why"\ncovariates = ["row"]\nnumeric = ["x"]\nwhere = { batch = "old" }'
     assert lives_of(tmp_path, text, block).select("serial", "duration", "event", "cause", "row", "x").rows() == [
-        ("007", 0.5, True, "disk", "A+", 1.5), ("7", 2450.75, False, None, "A+", None), ("9", 3, True, "unknown", None, 2),
+        ("007", 0.5, True, "disk", "A+", 1.5), ("7", 2450.75, False, None, "A+", None),
+        ("9", 3, True, "unknown", None, 2),
     ]  # fmt: skip
     assert set(stored(tmp_path, "curated/rejected")["reason"]) == {"duplicate", "not_selected", "no_time", "totals_row"}
     assert stored(tmp_path, "episodes/excluded").rows() == [("8", 1, "short_life")]
@@ -49,7 +50,8 @@ def test_an_id_with_two_different_lives_is_set_aside(tmp_path):
 
 
 def test_by_dates_in_weeks_up_to_the_studys_end(tmp_path):
-    text = "a,b,f\n2020-01-01,2020-01-29,2020-01-15\n2020-01-01,2020-01-08,\n2020-01-01,,2020-09-09\n2020-06-01,2020-07-01,\n"
+    text = "a,b,f\n2020-01-01,2020-01-29,2020-01-15\n2020-01-01,2020-01-08,\n"
+    text += "2020-01-01,,2020-09-09\n2020-06-01,2020-07-01,\n"
     lives = lives_of(
         tmp_path, text, 'start = "a"\nend = "b"\nfailed = "f"\nunit = "weeks"', "[study]\nend = 2020-03-11"
     )

@@ -34,10 +34,13 @@ def random_tables(rng):
         },
         "personas": {"Persona": keys("P", people, 80), "Sexo": pick(80, "F", "M", None)},
         "relacion_extendida": {
-            "Persona": keys("P", people, 160), "Empresa": keys("E", 8, 160), "Rol": pick(160, *["Estudiante"] * 12, "Docente"),
+            "Persona": keys("P", people, 160), "Empresa": keys("E", 8, 160),
+            "Rol": pick(160, *["Estudiante"] * 12, "Docente"),
             "Grado": pick(160, 1, 2), "FechaDesde": moments(160, 0.6), "FechaHasta": moments(160, 0.7),
         },
-        "empresas": {"Empresa": keys("E", 8, 16), "Ciclo": pick(16, *["Primaria"] * 4, "Inicial"), "Contexto": pick(16, 1, 2)},
+        "empresas": {
+            "Empresa": keys("E", 8, 16), "Ciclo": pick(16, *["Primaria"] * 4, "Inicial"), "Contexto": pick(16, 1, 2),
+        },
     }  # fmt: skip
 
 

@@ -198,7 +198,8 @@ def test_stray_quotes_swallow_no_row(tmp_path):
     ]
     sheet = read(tmp_path, "\n".join([*lines, "10,,"]).encode())
     assert sheet.cells.select("row", "1").rows() == [
-        (2, 'Pantalla 7"'), (3, '"Placa'), (4, "Cable"), (5, 'Pantalla 9"'), (6, "dos líneas, sí"), (8, 'Tapa 7"'), (10, 'a "b"'), (12, None),
+        (2, 'Pantalla 7"'), (3, '"Placa'), (4, "Cable"), (5, 'Pantalla 9"'), (6, "dos líneas, sí"),
+        (8, 'Tapa 7"'), (10, 'a "b"'), (12, None),
     ]  # fmt: skip
     assert sheet.broken["row"].to_list() == [9, 11]
 

@@ -66,7 +66,8 @@ def racks(tmp_path_factory):
     lives = pl.concat(
         [lives, pl.DataFrame({"t": [5, 9], "dead": 1, "rack": "Ana's own", "n": 2, "why": 0})], how="vertical_relaxed"
     )
-    block = 'file = "lives.csv"\nduration = "t"\nevent = "dead"\ncount = "n"\ncause = "why"\nunit = "weeks"\ncovariates = ["rack"]'
+    block = 'file = "lives.csv"\nduration = "t"\nevent = "dead"\ncount = "n"\ncause = "why"\n'
+    block += 'unit = "weeks"\ncovariates = ["rack"]'
     folder = write_study(
         tmp_path_factory.mktemp("racks"),
         f'[[lifetimes]]\n{block}\n[report]\nlang = "en"\ndevices = "pumps"',

@@ -48,7 +48,8 @@ def test_one_repairable_component_in_closed_form(tmp_path):
 
 
 def test_a_classroom_of_copies_is_binomial(tmp_path):
-    text = 'mission = 1\nstructure = "k_of_n(25, tablet)"\ncomponents.tablet = { weibull = { shape = 2, scale = 2.5 }, copies = 30 }'
+    text = 'mission = 1\nstructure = "k_of_n(25, tablet)"\n'
+    text += "components.tablet = { weibull = { shape = 2, scale = 2.5 }, copies = 30 }"
     close(solve(tmp_path, text)[0]["reliability"], binom.sf(24, 30, np.exp(-0.16)))
 
 

@@ -1,7 +1,5 @@
 """Options and terminal output. The commands import the heavy libraries only when they run."""
 
-import gc
-import os
 import sys
 from typing import Annotated
 
@@ -11,6 +9,7 @@ from tablets import __version__
 from tablets.cli import stages, start, studies, system
 from tablets.cli.terminal import err, out
 from tablets.errors import UserError
+from tablets.tuning import tune_process
 
 PANEL = "Simulations"
 
@@ -43,10 +42,7 @@ def tablets(
 
 
 def main() -> None:
-    # Our matrices are narrow: a second thread for them only takes a core from polars and the figures.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing the libraries makes a million objects that live to the end, and collecting among them is wasted.
-    gc.set_threshold(200_000, 20, 20)
+    tune_process()
     try:
         app(prog_name="tablets")
     except UserError as error:

@@ -52,7 +52,7 @@ def inspections(
     family: Annotated[
         str,
         typer.Option(
-            help="weibull, lognormal, generalised_gamma, bathtub, exponentiated_weibull, or fitted (the first life in data/fit)."
+            help="weibull, lognormal, generalised_gamma, bathtub, exponentiated_weibull, or fitted (from data/fit)."
         ),
     ] = "weibull",
     shape: Annotated[float | None, typer.Option(help="The family's shape.", show_default=False)] = None,

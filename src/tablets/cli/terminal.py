@@ -3,15 +3,16 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Column, Table
 from rich.text import Text
 
 from tablets.pipeline.listener import Listener
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 Folder = Annotated[Path, typer.Option("--dir", "-C", help="The study folder.", file_okay=False)]
 Force = Annotated[bool, typer.Option("--force", help="Run even if the results are up to date.")]
@@ -23,6 +24,8 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 
 def show_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
+    from rich.table import Column, Table
+
     table = Table(
         *(Column(name, overflow="fold") for name in header), show_header=bool(header), box=None, padding=(0, 0, 0, 2)
     )
@@ -37,7 +40,7 @@ def figure(value: float | None, pattern: str) -> str:
 
 
 class TerminalListener(Listener):
-    def __init__(self, title: str, progress: Progress) -> None:
+    def __init__(self, title: str, progress: "Progress") -> None:
         self._title = title
         self._progress = progress
         self._task = progress.add_task(title, total=None)
@@ -51,6 +54,8 @@ class TerminalListener(Listener):
 
 @contextmanager
 def showing_progress(title: str) -> Iterator[Listener]:
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal, refresh_per_second=4) as progress:
         yield TerminalListener(title, progress)

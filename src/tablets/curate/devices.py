@@ -1,6 +1,7 @@
 """The rules for deliveries and work orders."""
 
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 
 import polars as pl
 
@@ -24,7 +25,7 @@ def last_day(deliveries: Sieve, orders: Sieve) -> tuple[date, list[Note]]:
     returns = deliveries.rows.select(pl.col("status_changed").filter(_IS_RETURNED)).to_series()
     moments = pl.concat([deliveries.rows["delivered"], returns.drop_nulls(), orders.rows["opened"]]).dt.date()
     days = moments.unique().sort().tail(20).to_list()
-    for earlier, later in zip(days, days[1:], strict=False):
+    for earlier, later in pairwise(days):
         if later - earlier > timedelta(days=730):
             message = (
                 f"The study is taken to end on {days[-1]}, but nothing is recorded between {earlier} and {later}. "
@@ -50,7 +51,7 @@ def curate_deliveries(deliveries: Sieve, end: date) -> None:
 
 
 def _outlasted(rows: pl.DataFrame, end: datetime) -> pl.Series:
-    """Of a serial's deliveries on one day, all but the latest; ties go to the longer holding, then the greater person."""
+    """All but the latest of a serial's deliveries on a day. A tie goes to the longer holding, then greater person."""
     day = pl.col("delivered").dt.date()
     contested = rows.select(like_a_neighbour(pl.col("device"), day)).to_series()
     rivals = rows.filter(contested).with_row_index("place").with_columns(day=day)

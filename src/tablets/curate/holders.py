@@ -21,7 +21,7 @@ def merge_repeated_keys(sieve: Sieve, key: str, facts: list[str]) -> list[Note]:
     if repeated.is_empty():
         return []
     facts = [fact for fact in facts if sieve.has(fact)]
-    agreed = {
+    agreed: dict[str, pl.Expr] = {
         fact: pl.when(pl.col(fact).drop_nulls().n_unique() == 1).then(pl.col(fact).drop_nulls().first())
         for fact in facts
     }

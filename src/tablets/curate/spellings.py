@@ -66,7 +66,7 @@ class Speller:
         sieve.rows = sieve.rows.with_columns(_as_levels(column, levels))
 
     def class_parts(self, orders: Sieve, identifiers: Callable[[set[str]], set[str]]) -> None:
-        """Add `part_class`. `identifiers` picks out the words that are a serial or a person, to keep them out of print."""
+        """Add `part_class`. `identifiers` picks out the words that are a serial or a person, which are never shown."""
         read = part_reader(self.config)
         counts = _count(orders.rows["part"])
         classes = {name: read(name) for name, _ in counts}

@@ -1,6 +1,7 @@
 """The episodes of ready-made lives."""
 
 from datetime import datetime
+from typing import Any
 
 import polars as pl
 
@@ -14,7 +15,7 @@ from tablets.pipeline.tables import count_reasons
 
 MAX_COUNTED_LIVES = 100_000_000
 _MOMENT = pl.Datetime("us")
-_OPTIONAL = {
+_OPTIONAL: dict[str, Any] = {
     "id": pl.String, "start": _MOMENT, "end": _MOMENT, "failed": _MOMENT, "duration": pl.Float64, "event": pl.Boolean,
     "cause": pl.String,
 }  # fmt: skip
@@ -26,6 +27,7 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None) -> 
         (pl.col(name) if name in given else pl.lit(None)).cast(dtype).alias(name) for name, dtype in _OPTIONAL.items()
     )
     days_per_unit = DAYS_PER_UNIT.get(config.lifetimes[0].unit, 1.0)
+    reason: pl.Expr
     if "lower" in given:
         rows = rows.with_columns(pl.col("lower").fill_null(0.0), pl.col("upper").fill_null(float("inf")))
         rows = rows.with_columns(event=pl.col("upper").is_finite())

@@ -35,7 +35,7 @@ class Design:
     notes: list[Note]
 
     def names(self) -> dict[str, list[str]]:
-        """`variable` and `level` of each coefficient. A number's level is empty; an interaction joins its own by ":"."""
+        """Each coefficient's `variable` and `level`. A number has no level; an interaction's are joined by ":"."""
         levels = [
             ":".join(
                 "" if code is None else self.factors[name].levels[code]

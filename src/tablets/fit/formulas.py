@@ -3,9 +3,6 @@
 import re
 from dataclasses import dataclass
 
-from formulaic import Formula
-from formulaic.errors import FormulaicError
-
 from tablets.config import CONFIG_FILE
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.study import Study
@@ -89,6 +86,19 @@ def main_model(study: Study, models: list[Model]) -> Model | None:
     return max(plain, key=lambda model: (model.name == asked, model.name == "D", len(model.terms)), default=None)
 
 
+def _terms_of(formula: str) -> list[list[str]]:
+    """Each term's factors. The thesis's own models are plain sums, and are not worth the time to load formulaic."""
+    if formula in _THESIS_MODELS.values():
+        return [term.split(":") for term in formula.split(" + ")]
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    try:
+        return [[factor.expr for factor in term.factors] for term in Formula(formula)]
+    except (FormulaicError, SyntaxError) as error:
+        raise ValueError(str(error)) from None
+
+
 def _parse(name: str, formula: str, study: Study) -> Model:
     def refuse(problem: str) -> UserError:
         return UserError(f'{CONFIG_FILE}: fit.models: {name} = "{formula}": {problem}')
@@ -104,8 +114,8 @@ def _parse(name: str, formula: str, study: Study) -> Model:
     if "~" in formula or "|" in formula:
         raise refuse('give only the covariates, as in "sex + area".')
     try:
-        parsed = [[factor.expr for factor in term.factors] for term in Formula(formula)]
-    except (FormulaicError, SyntaxError) as error:
+        parsed = _terms_of(formula)
+    except ValueError as error:
         raise refuse(f'{str(error).splitlines()[0]} Write it as in "sex + area + strata(cohort)".') from None
     terms, strata, cluster = [], [], ""
     for factors in (factors for factors in parsed if factors != ["1"]):

@@ -2,6 +2,8 @@
 
 import pkgutil
 import shutil
+from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 
 import polars as pl
@@ -11,7 +13,7 @@ from tablets.fit import analyses
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.pipeline.job import Job, Summary
-from tablets.pipeline.tables import hand_on, hand_on_notes, read_table, table_path, write_table
+from tablets.pipeline.tables import Fleet, hand_on, hand_on_notes, read_table, scan_table, table_path, write_table
 
 NAMES = [module.name for module in pkgutil.iter_modules(analyses.__path__)]
 
@@ -21,36 +23,51 @@ def run(job: Job) -> Summary:
     for name in asked:
         if name not in NAMES:
             raise UserError(f'--only: there is no analysis "{name}". {did_you_mean(name, NAMES)}')
-    study = Study.read(job.source, job.config, asked)
+    names = [name for name in NAMES if not job.only or name in asked]
+    lives = scan_table(job.source, "episodes")
+    study = replace(Study.of(lives, Fleet.read(job.source), job.config), asked=asked, workers=job.workers)
     study.check_settings()
     study.fleet.write(job.target)
 
     stored = _keep_others(job) if job.only else []
-    names = [name for name in NAMES if not job.only or name in asked]
-    summary: Summary = []
-    skipped: Summary = []
-    for done, name in enumerate(names):
-        job.listener.step(name, done, len(names))
-        results = analyse(name, study)
+    told: dict[str, Results] = {}
+    for done, (name, results) in enumerate(run_analyses(names, study)):
+        job.listener.step(name, done + 1, len(names))
         for table, rows in results.tables():
             write_table(job.target, table, rows)
             stored.append((name, table))
-        hand_on_notes(job, name, results.notes, named=True)
-        summary += results.summary
-        skipped += [(f"Skipped: {name}", note.message) for note in results.notes if note.kind == "skipped"]
+        told[name] = Results(notes=results.notes, summary=results.summary)
     index = pl.DataFrame(sorted(stored), schema={"analysis": pl.String, "table": pl.String}, orient="row")
     write_table(job.target, "analyses", index)
-    return [*summary, *skipped]
+
+    summary: Summary = []
+    skipped: dict[str, list[str]] = {}
+    for name in names:
+        hand_on_notes(job, name, told[name].notes, named=True)
+        summary += told[name].summary
+        for note in (note for note in told[name].notes if note.kind == "skipped"):
+            skipped.setdefault(note.message, []).append(name)
+    return [*summary, *(("Skipped", f"{', '.join(own)}: {why}") for why, own in skipped.items())]
 
 
-def analyse(name: str, study: Study) -> Results:
-    module = import_module(f"{analyses.__name__}.{name}")
-    unfitted = Results()
-    if study.fleet.interval_censored and not getattr(module, "TAKES_INTERVALS", False):
-        return unfitted.skip("needs_durations", "it needs exact durations, not intervals")
-    with unfitted.attempt(name):
-        return module.analyse(study)
-    return unfitted
+def run_analyses(names: list[str], study: Study) -> Iterator[tuple[str, Results]]:
+    """Those that hand work to a worker start first and finish last."""
+    modules = {name: import_module(f"{analyses.__name__}.{name}") for name in names}
+    waiting = []
+    for name in sorted(names, key=lambda name: -getattr(modules[name], "WORKER_SECONDS", 0)):
+        results = Results()
+        if study.fleet.interval_censored and not getattr(modules[name], "TAKES_INTERVALS", False):
+            results.skip("needs_durations", "it needs exact durations, not intervals")
+        else:
+            with results.attempt(name):
+                results = modules[name].analyse(study)
+        if results.finish:
+            waiting.append((name, results, results.finish))
+        else:
+            yield name, results
+    for name, results, finish in reversed(waiting):
+        finish()
+        yield name, results
 
 
 def _keep_others(job: Job) -> list[tuple[str, str]]:

@@ -1,9 +1,8 @@
 """What an analysis is given: the lives, and how to group them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -12,7 +11,8 @@ import polars as pl
 from tablets.config import CONFIG_FILE, Config
 from tablets.config.inputs import DAYS_PER_UNIT
 from tablets.errors import UserError, did_you_mean
-from tablets.pipeline.tables import Fleet, scan_table
+from tablets.pipeline.tables import Fleet
+from tablets.pipeline.workers import Workers
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.curves import RiskTable, risk_table
 from tablets.stats.errors import CannotFit
@@ -34,7 +34,7 @@ class Factor:
     def of(cls, column: pl.Series) -> Self:
         levels = column.drop_nulls().unique().to_list()
         if len(levels) > MAX_LEVELS:
-            message = f"{column.name} has {len(levels):,} levels, and the limit is {MAX_LEVELS}. Group them, or cluster by it."
+            message = f"{column.name} has {len(levels):,} levels, and the limit is {MAX_LEVELS}. Group them."
             raise CannotFit("too_many_levels", message, variable=column.name, n=len(levels), limit=MAX_LEVELS)
         levels.sort(key=natural_key)
         return cls(levels, column.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy())
@@ -71,20 +71,17 @@ class Study:
     fleet: Fleet
     config: Config
     asked: tuple[str, ...] = ()  # the analyses named on the command line
+    workers: Workers = field(default_factory=Workers)
 
     @classmethod
-    def read(cls, folder: Path, config: Config, asked: tuple[str, ...] = ()) -> Self:
-        return cls.of(scan_table(folder, "episodes"), Fleet.read(folder), config, asked)
-
-    @classmethod
-    def of(cls, episodes: pl.LazyFrame, fleet: Fleet, config: Config, asked: tuple[str, ...] = ()) -> Self:
+    def of(cls, episodes: pl.LazyFrame, fleet: Fleet, config: Config) -> Self:
         has_count = "count" in episodes.collect_schema()
         lives = episodes.with_columns(
             pl.col(fleet.factors).cast(pl.String).cast(pl.Categorical),
             device=pl.col("serial").rle_id(),
             count=(pl.col("count") if has_count else pl.lit(1)).cast(pl.Int64),
         )
-        return cls(lives.drop("serial").with_row_index("episode_row").collect().rechunk(), fleet, config, asked)
+        return cls(lives.drop("serial").with_row_index("episode_row").collect().rechunk(), fleet, config)
 
     @cached_property
     def by_life(self) -> dict[int, pl.DataFrame]:

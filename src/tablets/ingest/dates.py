@@ -24,7 +24,8 @@ _MONTHS = {
 }
 _WEEKDAY = r"^(?:(?:lun|mi[eé]|jue|vie|s[aá]b|dom|mon|tue|wed|thu|fri|sat|sun)\p{L}*|martes)\.?,? +|^mar\.?, +"
 _CLOCK = (
-    r"^(?<date>.+?)(?:,? (?:a las |at )?|t|:)(?<hour>\d{1,2})[:h](?<minute>\d\d)(?::(?<second>\d\d)(?<fraction>[.,]\d+)?)?"
+    r"^(?<date>.+?)(?:,? (?:a las |at )?|t|:)(?<hour>\d{1,2})[:h](?<minute>\d\d)"
+    r"(?::(?<second>\d\d)(?<fraction>[.,]\d+)?)?"
     r" ?(?:(?<half>[ap])\.? ?m\.?|hs?\.?|hrs\.?)? ?(?:z|utc|gmt|uyt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _GAP = r"(?: del? |[-/. ,]*)"
@@ -38,7 +39,7 @@ _NO_DATE = r"^[-0/.: ]*$|^(?:0?0/0?1|0?1/0?0)/1900(?: [0:]*)?$"
 
 
 def read_dates(cells: pl.Series, order: str | None = None, missing: Collection[str] = ()) -> Parsed:
-    """`order` is dmy, mdy or ymd; without it, the whole column decides. `missing` holds lower-case words for no date."""
+    """`order` is dmy, mdy or ymd; without it, the whole column decides. `missing` is in lower case."""
     if cells.dtype in (pl.Date, pl.Datetime):
         values = cells.cast(pl.Datetime("us", getattr(cells.dtype, "time_zone", None))).dt.replace_time_zone(None)
         cells = cells.cast(pl.String)

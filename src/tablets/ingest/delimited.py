@@ -127,7 +127,7 @@ def _read_irregular(path: Path, label: str, layout: _Layout, rewritten: Path) ->
             seen["short"] += short
             seen["ends empty"] += len(fields) == width and not fields[-1]
             sink.write(f"{row}{_UNIT}{int(short)}{_UNIT}{_UNIT.join(fields[:width])}{_UNIT * (width - len(fields))}\n")
-    schema = pl.Schema({"row": pl.UInt32, "short": pl.UInt8, **_schema(width)})
+    schema = pl.Schema([("row", pl.UInt32), ("short", pl.UInt8), *_schema(width).items()])
     cells = schema.to_frame()
     if rewritten.stat().st_size:
         cells = pl.read_csv(rewritten, has_header=False, separator=_UNIT, quote_char=None, schema=schema, glob=False)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from functools import cache
+from functools import lru_cache
 
 from tablets.errors import UserError
 from tablets.vocabulary import fold, squeeze
@@ -11,16 +11,20 @@ HEADER_SEARCH_ROWS = 60
 _FILLERS = {"de", "del", "la", "el", "n", "no", "nro", "num", "numero", "id", "cod", "codigo"}
 
 
-@cache
 def heading_key(heading: str) -> str:
     """Equal for "FechaVenta" and "Fecha de venta", and for "Serie" and "Nro. Serie"."""
     words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
     return "".join(word for word in words if word not in _FILLERS) or "".join(words)
 
 
+@lru_cache(maxsize=10_000)
+def _keys(heading: str) -> tuple[str, str]:
+    return heading_key(heading), squeeze(heading)
+
+
 def count_known(cells: Sequence[str | None], wanted: Collection[str]) -> int:
-    keys = {key(cell) for cell in cells if cell and len(cell) < 100 for key in (heading_key, squeeze)}
-    return sum(heading_key(heading) in keys or squeeze(heading) in keys for heading in wanted)
+    keys = {key for cell in cells if cell and len(cell) < 100 and not cell[0].isdigit() for key in _keys(cell)}
+    return sum(not keys.isdisjoint(_keys(heading)) for heading in wanted)
 
 
 def find_header(rows: Sequence[Sequence[str | None]], wanted: Collection[str]) -> int:

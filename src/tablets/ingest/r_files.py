@@ -79,7 +79,7 @@ def _load(path: Path, label: str) -> Any:
 
 def _series(name: str, column: pd.Series) -> pl.Series:
     if column.dtype.kind in "fiubmM":
-        return pl.from_pandas(column).alias(name)
+        return pl.Series(name, column, nan_to_null=True)
     return pl.Series(
         name, [None if value is None or value is pd.NA or value != value else str(value) for value in column], pl.String
     )

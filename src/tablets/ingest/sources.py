@@ -32,7 +32,7 @@ def files_named_for(key: str, present: Collection[str]) -> list[str]:
         if "/" not in name and re.fullmatch(rf"{squeeze(key)}\d*", stem.replace(" ", "")):
             if stem in stems:
                 raise UserError(
-                    f"{stems[stem]} and {name} could both be the table {key}. Say which with `file` under [tables.{key}]."
+                    f"{stems[stem]} and {name} could both be {key}. Say which with `file` under [tables.{key}]."
                 )
             stems[stem] = name
     return sorted(stems.values())

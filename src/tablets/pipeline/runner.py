@@ -19,6 +19,7 @@ from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import MANIFEST, Manifest, ours_in
 from tablets.pipeline.stages import RAW_FOLDER, STAGES, Stage
 from tablets.pipeline.workers import Workers
+from tablets.tuning import keep_freed_memory
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,7 @@ def _inspect(folder: Path, stage: Stage, config: Config, inputs: dict[str, str])
 def _run(
     folder: Path, state: State, config: Config, request: Request, listener: Listener, workers: Workers
 ) -> tuple[Manifest, Summary]:
+    keep_freed_memory()
     stage, old = state.stage, state.manifest
     place = folder / stage.folder
     fresh = Manifest(state.inputs, state.config, state.code, {})

@@ -4,7 +4,6 @@ They start afresh, since a fork could inherit a lock held by one of polars' thre
 their parent, so a killed run leaves nothing running.
 """
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -13,6 +12,8 @@ import time
 from concurrent.futures import Future, ProcessPoolExecutor
 from importlib import import_module
 from typing import Any
+
+from tablets.tuning import keep_freed_memory, tune_process
 
 _MOST_WORKERS = 8
 
@@ -71,5 +72,6 @@ def end_with(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(200_000, 20, 20)
+    tune_process()
+    keep_freed_memory()
     threading.Thread(target=watch, daemon=True).start()

@@ -48,8 +48,10 @@ def as_steps(rows: pl.DataFrame, start: float) -> pl.DataFrame:
             # The level before a step is held until just short of it, so that sorting by x keeps the corner.
             x = np.append(0, np.column_stack([time * (1 - 1e-9), time]).ravel())
             place = np.arange(len(x)) // 2
-        columns = {name: np.append(start, own[name].fill_null(own["y"]).to_numpy())[place] for name in values}
-        paths.append(pl.DataFrame({"x": x, **columns, **{key: own[key][0] for key in keys}}))
+        columns: dict[str, Any] = {
+            name: np.append(start, own[name].fill_null(own["y"]).to_numpy())[place] for name in values
+        }
+        paths.append(pl.DataFrame(columns | {"x": x} | {key: own[key][0] for key in keys}))
     return pl.concat(paths) if paths else rows
 
 
@@ -94,8 +96,8 @@ def with_risk_table(chart: Chart | None, counts: pl.DataFrame, words: Words) -> 
     longest = max(drawn["x"])
     width = WIDTH_INCHES - 0.6 - _CHARACTER_INCHES * max(5, *map(len, groups))
     cell = _CHARACTER_INCHES * (max(map(len, counts["label"])) + 2)
-    times = counts["x"].unique().sort()
-    times = times.gather_every(max(1, ceil(len(times) / min(8, (width - cell) / cell)))).to_list()
+    every = counts["x"].unique().sort()
+    times = every.gather_every(max(1, ceil(len(every) / min(8, (width - cell) / cell)))).to_list()
     margin = longest * cell / 2 / (width - cell)
     counts = counts.filter(pl.col("x").is_in(times)).with_columns(
         y=pl.col("group").replace_strict(heights), align=pl.lit("center")

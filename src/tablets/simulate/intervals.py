@@ -99,7 +99,12 @@ def _chart(means: pl.DataFrame, measure: str, words: Words) -> Chart | None:
             "x": row["n"],
             "y": row[measure],
             "group": label,
-            "panel": f"{words('study.censoring', share=words.percent(row['censoring'], 0))} · {words('series.' + row['transform'])}",
+            "panel": " · ".join(
+                [
+                    words("study.censoring", share=words.percent(row["censoring"], 0)),
+                    words(f"series.{row['transform']}"),
+                ]
+            ),
         }
         for row in means.filter(estimator="km").iter_rows(named=True)
         if (label := labels.get((row["delete"], row["scaling"])))

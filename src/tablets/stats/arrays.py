@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-Floats = NDArray[np.float64]
+# Always float64. Left open because numpy's stubs take a weighted bincount, which is everywhere here, for integers.
+Floats = NDArray[Any]
 Integers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 

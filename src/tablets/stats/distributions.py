@@ -109,6 +109,22 @@ FAMILIES: dict[str, Callable[..., Life]] = {
 }
 
 
+@dataclass(frozen=True)
+class Parametric:
+    family: str
+    parameters: dict[str, float]
+    std_errs: dict[str, float]
+    loglik: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.parameters) - 2 * self.loglik
+
+    @property
+    def life(self) -> Life:
+        return FAMILIES[self.family](**self.parameters)
+
+
 def mean_remaining(life: Life, age: float, limit: float = np.inf) -> float:
     """The expected time still to live at `age`, counted up to `limit`. Infinite for a tail too heavy to have a mean."""
     alive = float(life.survival(np.array(age)))

@@ -2,9 +2,9 @@
 
 Four things are learnt from the past: the hazard of death by age within the first, the second and any later life; how
 soon a dead device comes back, if it does; the hazard of leaving service by the device's total age; and the causes'
-shares. The hazards of death are scaled to the deaths of the last 90 days, since the devices that are left are not
-quite like all that went before. Each posterior draw of them gives the expected deaths day by day, repeat failures included, and counts scatter
-around those a little more than Poisson counts would, as repeat failures come in clusters.
+shares. The hazards of death are scaled to the deaths of the last 90 days, since the devices that are left are not quite
+like all that went before. Each posterior draw of them gives the expected deaths day by day, repeat failures included,
+and counts scatter around those a little more than Poisson counts would, as repeat failures come in clusters.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,15 @@ class History:
         """What had been recorded by an earlier day, with that day as zero."""
         begun = self.start < day
         end, event = np.minimum(self.end, day) - day, self.event & (self.end <= day)
-        columns = (self.device, self.kind, self.start - day, end, event, self.cause, self.stratum)
+        columns: tuple[np.ndarray, ...] = (
+            self.device,
+            self.kind,
+            self.start - day,
+            end,
+            event,
+            self.cause,
+            self.stratum,
+        )
         return History(*(column[begun] for column in columns))
 
 

@@ -66,7 +66,7 @@ class _Counts:
                 step
             ).max() > 1e-12:
                 step /= 2
-            z, gain, value = z + step, reached - value, reached
+            z, gain, value = z + step, reached - value, float(reached)
             if gain <= 1e-8 * abs(value):
                 break
         return root @ z, np.diag(root @ np.linalg.solve(precision, root.T))
@@ -105,7 +105,10 @@ def fit_gap_risk(
         edges.astype(float),
         centre,
         whole.deaths.sum(axis=0)[1:],
-        *np.exp([raw, log_psi, log_psi - margin, log_psi + margin]),
+        raw=np.exp(raw),
+        smooth=np.exp(log_psi),
+        lower=np.exp(log_psi - margin),
+        upper=np.exp(log_psi + margin),
         amplitude=amplitude,
         length=float(length),
         chisq=chisq,

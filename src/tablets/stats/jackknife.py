@@ -51,17 +51,9 @@ def jackknife_blocks(sizes: Floats, is_death: Flags, estimator: Estimator, delet
     later = np.cumsum(sizes, axis=-1) - sizes
     whole = _factor(sizes * is_death, later + sizes, estimator)
     reference = np.where(whole > 0, whole, 1)
-    parts = [
-        _multiply(
-            _matrices(
-                *(column[..., start : start + _SLICE] for column in (sizes, is_death, later, reference)),
-                estimator,
-                delete,
-                size,
-            )
-        )
-        for start in range(0, sizes.shape[-1], _SLICE)
-    ]
+    blocks = np.stack([sizes, is_death, later, reference])
+    starts = range(0, sizes.shape[-1], _SLICE)
+    parts = [_multiply(_matrices(blocks[..., start : start + _SLICE], estimator, delete, size)) for start in starts]
     subsets, first, second = _multiply(np.concatenate(parts, axis=-3))[..., 0, 0, 1:]
     variance = np.maximum(second / subsets - (first / subsets) ** 2, 0) * np.prod(reference, axis=-1)[..., None] ** 2
     deleted = np.arange(1, delete + 1)
@@ -73,14 +65,12 @@ def _factor(deaths: Floats, at_risk: Floats, estimator: Estimator) -> Floats:
     return 1 - hazard if estimator == "km" else np.exp(-hazard)
 
 
-def _matrices(
-    sizes: Floats, is_death: Flags, later: Floats, reference: Floats, estimator: Estimator, delete: int, size: float
-) -> Floats:
+def _matrices(blocks: Floats, estimator: Estimator, delete: int, size: float) -> Floats:
     """Three for each block: the number of ways (over n to the number deleted), times the departure to the 0, 1, 2."""
     before, after = np.indices((delete + 1, delete + 1))
-    ways = comb(sizes[..., None], np.arange(delete + 1)) / size ** np.arange(delete + 1.0)
+    ways = comb(blocks[0, ..., None], np.arange(delete + 1)) / size ** np.arange(delete + 1.0)
     ways = np.triu(ways[..., np.abs(after - before)])
-    sizes, is_death, later, reference = (column[..., None, None] for column in (sizes, is_death, later, reference))
+    sizes, is_death, later, reference = blocks[..., None, None]
     departure = _factor((sizes - (after - before)) * is_death, later + sizes - after, estimator) / reference - 1
     return np.stack([ways, ways * departure, ways * departure**2])
 

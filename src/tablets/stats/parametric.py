@@ -1,7 +1,6 @@
 """Parametric lives, fitted by lifelines."""
 
 import warnings
-from dataclasses import dataclass
 
 import lifelines
 import numpy as np
@@ -9,7 +8,7 @@ from lifelines.exceptions import ApproximationWarning, ConvergenceError, Statist
 
 from tablets.stats.arrays import Floats
 from tablets.stats.curves import RiskTable
-from tablets.stats.distributions import FAMILIES, Life
+from tablets.stats.distributions import Parametric
 from tablets.stats.errors import CannotFit
 
 # Each family's fitter, and our name for each of its parameters.
@@ -25,20 +24,16 @@ _EXACT_UP_TO = 2_500
 _BINS = 250
 
 
-@dataclass(frozen=True)
-class Parametric:
-    family: str
-    parameters: dict[str, float]
-    std_errs: dict[str, float]
-    loglik: float
+def fit_families(tables: list[RiskTable]) -> list[dict[str, Parametric | CannotFit]]:
+    """For each table: each family's fit, or why there is none."""
 
-    @property
-    def aic(self) -> float:
-        return 2 * len(self.parameters) - 2 * self.loglik
+    def attempt(table: RiskTable, family: str) -> Parametric | CannotFit:
+        try:
+            return fit_parametric(table, family)
+        except CannotFit as reason:
+            return reason
 
-    @property
-    def life(self) -> Life:
-        return FAMILIES[self.family](**self.parameters)
+    return [{family: attempt(table, family) for family in FITTED_FAMILIES} for table in tables]
 
 
 def fit_parametric(table: RiskTable, family: str) -> Parametric:

@@ -38,7 +38,9 @@ class Gate:
         # short[j] is the chance that exactly j of the inputs so far work.
         short = [np.array(1.0), *[np.array(0.0)] * (self.needed - 1)]
         for part in parts:
-            short = [same * (1 - part) + fewer * part for same, fewer in zip(short, [0, *short], strict=False)]
+            short = [
+                same * (1 - part) + fewer * part for same, fewer in zip(short, [np.array(0.0), *short], strict=False)
+            ]
         return np.asarray(1 - sum(short))
 
     def works(self, up: Flags) -> Flags:
@@ -147,7 +149,8 @@ def _no_outage(gate: Gate, chains: list[Markov], times: Floats) -> Floats:
     sizes = [len(chain.up) for chain in chains]
     if prod(sizes) > MAX_STATES:
         raise _too_many(prod(sizes), MAX_STATES)
-    generator, initial = sparse.csr_array((1, 1)), np.ones(1)
+    generator = sparse.csr_array((1, 1))
+    initial: Floats = np.ones(1)
     for chain in chains:
         generator = sparse.kronsum(sparse.csr_array(chain.generator), generator, format="csr")
         initial = np.kron(initial, chain.initial)

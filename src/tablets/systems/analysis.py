@@ -38,7 +38,7 @@ def analyse(file: Path, folder: Path, runs: int, seed: int, exact: bool, lang: s
     built, times = build(system, file, folder), np.linspace(0, system.mission, 101)
     if runs * len(built.names) > _MOST_SIMULATED:
         raise UserError(
-            f"--runs: with {len(built.names)} components the limit is {_MOST_SIMULATED // len(built.names):,}. Lower it."
+            f"--runs: with {len(built.names)} components, give at most {_MOST_SIMULATED // len(built.names):,}."
         )
     try:
         check_pace(built.components, system.mission)

@@ -119,7 +119,7 @@ def _fitted(fitted: Fitted, system: System, place: str, folder: Path) -> Life:
     stretch = DAYS_PER_UNIT[unit] / DAYS_PER_UNIT[system.unit] if unit != system.unit else 1.0
     if system.mission > longest * stretch:
         raise UserError(
-            f"{place}: the fleet was followed for {longest * stretch:,.6g} {system.unit}, less than the mission. Shorten "
-            "the mission, or extrapolate with parametric = true."
+            f"{place}: the fleet was followed for {longest * stretch:,.6g} {system.unit}, less than the mission. "
+            "Shorten the mission, or extrapolate with parametric = true."
         )
     return Life(lambda time: life.survival(time / stretch), lambda level: life.time_at(level) * stretch)

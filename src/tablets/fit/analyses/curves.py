@@ -1,11 +1,9 @@
 """Kaplan-Meier and Nelson-Aalen curves, and the tests that compare them, for every life and group."""
 
-import gc
 from itertools import combinations
 
 import numpy as np
 import polars as pl
-from statsmodels.stats.multitest import multipletests
 
 from tablets.fit.grids import round_step, stored_places
 from tablets.fit.results import Results
@@ -16,6 +14,7 @@ from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_a
 from tablets.stats.errors import CannotFit
 from tablets.stats.rank_tests import GroupTable, group_table, rank_test
 
+WORKER_SECONDS = 1
 _TESTS = {"logrank": 0, "peto": 1}
 _THESIS_STEP_DAYS = 90
 _MAX_LEVELS_IN_PAIRS = 30
@@ -23,8 +22,6 @@ _MAX_LIFE_TABLE_ROWS = 2_000
 
 
 def analyse(study: Study) -> Results:
-    # statsmodels collects garbage at each Holm correction; this keeps it from going through every library each time.
-    gc.freeze()
     results = Results()
     longest = float(study.lives["duration"].to_numpy().max())
     thesis_step = study.fleet.unit == "days" and (study.fleet.source == "tables" or 540 <= longest <= 2_700)
@@ -36,8 +33,18 @@ def analyse(study: Study) -> Results:
     for life, lives in study.by_life.items():
         _add_life(results, study, life, lives, step)
     _compare_lives(results, study)
-    gc.unfreeze()
+    if "rank_pairs" in results.pieces:
+        _correct_pairs(results, study)
     return results
+
+
+def _correct_pairs(results: Results, study: Study) -> None:
+    """In a worker, since loading statsmodels takes as long as all the curves."""
+    pairs = results.table("rank_pairs")
+    del results.pieces["rank_pairs"]
+    family = pairs.select(pl.struct("life", "variable", "test").rank("dense")).to_series().to_numpy()
+    corrected = study.workers.submit("tablets.stats.multiplicity:holm", pairs["p"].to_numpy(), family)
+    results.finish = lambda: results.add("rank_pairs", **pairs.to_dict(), p_holm=corrected.result())
 
 
 def _add_life(results: Results, study: Study, life: int, lives: pl.DataFrame, step: float) -> None:
@@ -45,7 +52,7 @@ def _add_life(results: Results, study: Study, life: int, lives: pl.DataFrame, st
 
     def add_curve(variable: str, level: str, own: Sample) -> Estimate:
         curve = kaplan_meier(own.risk_table(), study.config.fit.interval)
-        keys = {"life": life, "variable": variable, "level": level}
+        keys: dict[str, str | int] = {"life": life, "variable": variable, "level": level}
         _add_steps(results, curve, step, **keys)
         if is_first and variable != "all":
             _add_log_log(results, curve, **keys)
@@ -162,11 +169,7 @@ def _add_pairs(results: Results, table: GroupTable, levels: dict[int, str], **ke
             except CannotFit:
                 rows.append((name, levels[second], levels[first], np.nan, np.nan))
     tests, level, reference, chisq, p = map(np.array, zip(*rows, strict=True))
-    holm = p.copy()
-    for tested in (np.flatnonzero((tests == name) & ~np.isnan(p)) for name in _TESTS):
-        if len(tested) > 1:
-            holm[tested] = multipletests(p[tested], method="holm")[1]
-    results.add("rank_pairs", **keys, test=tests, level=level, reference=reference, chisq=chisq, p=p, p_holm=holm)
+    results.add("rank_pairs", **keys, test=tests, level=level, reference=reference, chisq=chisq, p=p)
 
 
 def _compare_lives(results: Results, study: Study) -> None:

@@ -8,26 +8,34 @@ from tablets.fit.study import Sample, Study
 from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Z95
 from tablets.stats.curves import Curve, RiskTable, kaplan_meier, restricted_mean
-from tablets.stats.distributions import mean_remaining
-from tablets.stats.parametric import FITTED_FAMILIES, Parametric, fit_parametric
+from tablets.stats.distributions import Parametric, mean_remaining
+from tablets.stats.errors import CannotFit
 
+WORKER_SECONDS = 2
 # A fit is poor where it leaves Kaplan-Meier's band by more than this share of all the dying that is observed.
 _TOLERATED_GAP = 0.03
 
 
 def analyse(study: Study) -> Results:
     results = Results()
-    for life in list(study.by_life)[:2]:
-        table = Sample.of(study.by_life[life]).risk_table()
-        fits = []
-        for family in FITTED_FAMILIES:
-            with results.attempt(family, tell=life == study.first_life):
-                fits.append(fit_parametric(table, family))
-        if fits:
-            fits.sort(key=lambda fit: fit.aic)
-            curve = kaplan_meier(table)
-            _add_fits(results, life, fits, curve)
-            _add_remaining(results, life, fits[0], curve)
+    tables = {life: Sample.of(study.by_life[life]).risk_table() for life in list(study.by_life)[:2]}
+    fitting = study.workers.submit("tablets.stats.parametric:fit_families", list(tables.values()))
+
+    def finish() -> None:
+        for (life, table), outcomes in zip(tables.items(), fitting.result(), strict=True):
+            fits = []
+            for family, outcome in outcomes.items():
+                with results.attempt(family, tell=life == study.first_life):
+                    if isinstance(outcome, CannotFit):
+                        raise outcome
+                    fits.append(outcome)
+            if fits:
+                fits.sort(key=lambda fit: fit.aic)
+                curve = kaplan_meier(table)
+                _add_fits(results, life, fits, curve)
+                _add_remaining(results, life, fits[0], curve)
+
+    results.finish = finish
     return results
 
 

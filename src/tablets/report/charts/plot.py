@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from io import BytesIO
 from math import ceil
 from typing import Any
@@ -76,7 +77,8 @@ def _plot(chart: Chart) -> p9.ggplot:
     legend_kind = next(
         (kind for kind in _SHOWN_BY for own, data in chart.layers if own == kind and "group" in data), None
     )
-    plot = p9.ggplot() + THEME + p9.labs(x=chart.x.title, y=chart.y.title, caption=chart.caption or None)
+    plot = p9.ggplot()
+    plot += [deepcopy(THEME), p9.labs(x=chart.x.title, y=chart.y.title, caption=chart.caption or None)]
     for kind, columns in chart.layers:
         if len(table := _table(columns, chart)):
             plot += _layer(kind, table, chart.legend and kind == legend_kind and "group" in table)
@@ -89,7 +91,8 @@ def _plot(chart: Chart) -> p9.ggplot:
         shown = _SHOWN_BY[legend_kind] if chart.legend and legend_kind else ()
         for name, values in (("color", colours), ("fill", colours), ("linetype", dashes)):
             plot += getattr(p9, f"scale_{name}_manual")(values, limits=names)
-            plot += p9.guides(**{name: p9.guide_legend(nrow=legend_rows, byrow=True) if name in shown else "none"})
+            guide: Any = p9.guide_legend(nrow=legend_rows, byrow=True) if name in shown else "none"
+            plot += p9.guides(**{name: guide})
     across = min(chart.across, len(chart.panels)) or 1
     down = ceil(len(chart.panels) / across) or 1
     if chart.panels:
@@ -108,7 +111,9 @@ def _plot(chart: Chart) -> p9.ggplot:
         # Centred, the title would stand beside a long risk table and not beside the curves.
         plot += p9.theme(axis_title_y=p9.element_text(va="top"))
     size = (WIDTH_INCHES, chart.height + 1.25 * ROW_INCHES * legend_rows)
-    return plot + p9.coord_cartesian(chart.x.limits, chart.y.limits) + p9.theme(figure_size=size, **hidden)
+    # In place, since each + copies the whole plot.
+    plot += [p9.coord_cartesian(chart.x.limits, chart.y.limits), p9.theme(figure_size=size, **hidden)]
+    return plot
 
 
 def _table(columns: Columns, chart: Chart) -> pd.DataFrame:
@@ -172,7 +177,13 @@ def _scale(name: str, axis: Axis, count: int, decimal_comma: bool) -> Any:
         found = _log_breaks(low, high) if axis.scale == "log" else _round_numbers(low, high, count)
         return [value for value in found if low - 1e-12 <= value <= high + 1e-12]
 
-    options: dict[str, Any] = {"minor_breaks": [], "labels": labels, "expand": (0.02 if name == "x" else 0.03, 0)}
+    # The limits are the coordinates' and not the scale's, so there is nothing out of bounds to look for.
+    options: dict[str, Any] = {
+        "minor_breaks": [],
+        "oob": lambda values, _: values,
+        "labels": labels,
+        "expand": (0.02 if name == "x" else 0.03, 0),
+    }
     if axis.ticks is not None:
         options |= {"breaks": [place for place, _ in axis.ticks], "labels": [label for _, label in axis.ticks]}
     else:

@@ -2,11 +2,12 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 Columns = dict[str, list[Any]]
-Ticks = list[tuple[float, str]]
+Ticks = Sequence[tuple[float, str]]
 
 WIDTH_INCHES = 7.6
 ROW_INCHES = 0.2
@@ -32,7 +33,8 @@ class Chart:
     """Each layer is a kind of mark and its columns. Any layer may have `group` and `panel`.
 
     line: x, y; band: x, lower, upper; point: x, y, and maybe n; tile: left, right, bottom, top;
-    range: y, lower, upper; text: x, y, label, align, and maybe ink; rule: x or y; shelf: y, below which the grid is hidden.
+    range: y, lower, upper; text: x, y, label, align, and maybe ink; rule: x or y;
+    shelf: y, below which the grid is hidden.
     """
 
     layers: list[tuple[str, Columns]]

@@ -1,5 +1,7 @@
 """Which device model, and which cohort, lasts longer."""
 
+from typing import Any
+
 import polars as pl
 
 from tablets.report.content import Format
@@ -19,7 +21,7 @@ def write(report: Report) -> None:
         if rows.height < 2:
             continue
         variable, span, reference, p = rows.select("variable", "span", "reference", "logrank_p").row(0)
-        names = {"variable": report.variable(variable), "reference": report.level(variable, reference)}
+        names: dict[str, Any] = {"variable": report.variable(variable), "reference": report.level(variable, reference)}
         if variable not in report.fitted.groups:
             chart = curves_by_level(
                 report, report.fitted("comparison_curves", variable=variable), variable, survival_axis(report)

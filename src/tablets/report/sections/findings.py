@@ -14,7 +14,7 @@ def write(report: Report) -> None:
         report.finding("too_few")
         return
     outcomes = fitted("outcomes", life=fitted.first_life, variable="all")
-    counts = {"n": outcomes["n"].sum(), "events": outcomes.filter("event")["n"].sum()}
+    counts = {"n": int(outcomes["n"].sum()), "events": int(outcomes.filter("event")["n"].sum())}
     summary = fitted("km_summary", life=fitted.first_life, variable="all")
     if summary.is_empty():
         report.finding("counted", **counts)

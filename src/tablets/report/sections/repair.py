@@ -1,5 +1,7 @@
 """Repair or replace."""
 
+from typing import Any
+
 import polars as pl
 
 from tablets.report import shapes
@@ -30,7 +32,7 @@ def write(report: Report) -> None:
 def _costs(report: Report, rows: pl.DataFrame, prices: pl.DataFrame) -> None:
     say = report.say
     device, currency, invented = prices.select("device", "currency", "invented").row(0)
-    money = {
+    money: dict[str, Any] = {
         "currency": printable(currency),
         "invented": say("text.invented") if invented else "",
         "holder": say("text.pupil" if report.is_ceibal else "text.place"),

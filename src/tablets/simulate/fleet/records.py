@@ -28,7 +28,8 @@ _DELIVERY: dict[str, Any] = {
     "returned": pl.Int64, "flagged": pl.Boolean,
 }  # fmt: skip
 _ORDER: dict[str, Any] = {
-    "device": pl.Int64, "opened": pl.Int64, "closed": pl.Int64, "part": _PART, "quantity": pl.Int64, "is_repair": pl.Boolean,
+    "device": pl.Int64, "opened": pl.Int64, "closed": pl.Int64, "part": _PART, "quantity": pl.Int64,
+    "is_repair": pl.Boolean,
 }  # fmt: skip
 
 

@@ -88,7 +88,7 @@ def _within_slice(rank: Integers, ranks: int, amount: Pairs) -> Pairs:
         lows = _before_in_run(rank >> (bit + 1), amount * ~high)
         zeros, ones = np.flatnonzero(~high), np.flatnonzero(high)
         order = np.concatenate([zeros, ones])
-        rank, amount, below, place = (column.take(order) for column in (rank, amount, below, place))
+        rank, amount, below, place = rank.take(order), amount.take(order), below.take(order), place.take(order)
         below[len(zeros) :] += lows.take(ones)
     signed = np.empty_like(amount)
     signed[place] = 2 * below + _before_in_run(rank, amount)

@@ -74,7 +74,7 @@ def martingale(fit: CoxFit) -> Floats:
 def deviance(fit: CoxFit) -> Floats:
     """sign(M) sqrt(-2 (M + δ log(δ - M))), M being the martingale residual."""
     event, expected = fit.likelihood.data.event, cox_snell(fit)
-    residual = event - expected
+    residual: Floats = event - expected
     logs = np.log(expected, out=np.zeros(len(event)), where=event & (expected > 0))
     return np.sign(residual) * np.sqrt(np.maximum(-2 * (residual + logs), 0))
 
