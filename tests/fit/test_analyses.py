@@ -9,8 +9,8 @@ from polars.testing import assert_frame_equal
 
 from tablets.errors import UserError
 from tablets.fit import grids
+from tablets.fit.analyses import NAMES
 from tablets.fit.results import Results
-from tablets.fit.stage import NAMES
 from tests.support import (
     ROOT,
     build,

@@ -193,7 +193,7 @@ def test_a_step_in_time_equals_split_rows(ties):
     close(residuals.martingale(timed), np.bincount(life, residuals.martingale(split)))
 
 
-@pytest.mark.parametrize(("size", "values", "strata"), [(300, 300, 3), (40_000, 7, 1)])
+@pytest.mark.parametrize(("size", "values", "strata"), [(300, 300, 3), (40_000, 7, 1), (40_000, 40, 1)])
 def test_concordance_equals_counting_pairs(size, values, strata):
     rng = np.random.default_rng(3)
     x, stratum = rng.integers(values, size=size) / values, rng.integers(strata, size=size)

@@ -1,6 +1,7 @@
 """Options and terminal output. The commands import the heavy libraries only when they run."""
 
 import sys
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -43,6 +44,10 @@ def tablets(
 
 def main() -> None:
     tune_process()
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that cannot show an ñ should not stop the work.
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
         app(prog_name="tablets")
     except UserError as error:

@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 
 from tablets.cli.terminal import Folder, Force, out, show_table, showing_progress
+from tablets.fit.analyses import NAMES
 from tablets.pipeline.stages import STAGES
 
 commands = typer.Typer()
 PANEL = "The pipeline"
+_ANALYSES = ", ".join(NAMES)
 
 
 class Language(StrEnum):
@@ -93,7 +95,10 @@ def fit(
     force: Force = False,
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Run this analysis alone and keep the others' results. May be repeated."),
+        typer.Option(
+            metavar="NAME",
+            help=f"Run this analysis alone and keep the others' results. May be repeated. One of: {_ANALYSES}.",
+        ),
     ] = None,
     cross_check: Annotated[
         bool, typer.Option("--cross-check", help="Refit with lifelines and statsmodels, and show the differences.")

@@ -80,8 +80,6 @@ def curate_orders(orders: Sieve, devices: pl.DataFrame, end: date) -> None:
     # Orders of unknown serials are not together by serial, so they are all suspects.
     suspects = like_a_neighbour(pl.col("device"), pl.col("opened")) | pl.col("device").is_null()
     other_type = pl.col("type").cast(pl.String).ne_missing("repair") if orders.has("type") else pl.lit(False)
-    if orders.rows.select(other_type.all()).item():
-        raise UserError("ot: no order is of a type that means a repair. Add its spelling to `repair` under [values].")
     orders.set_aside(
         duplicate=orders.repeats(among=suspects),
         after_end=pl.col("opened").dt.date() > end,

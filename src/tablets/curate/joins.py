@@ -4,7 +4,7 @@ import polars as pl
 
 from tablets.config.study import Quality
 from tablets.curate.sieve import Sieve
-from tablets.errors import UserError
+from tablets.errors import UserError, counted
 from tablets.pipeline.tables import Note
 
 
@@ -30,7 +30,7 @@ def check_join(sieve: Sieve, key: str, heading: str, known: pl.Series, other: st
             for row in near.head(5).iter_rows(named=True)
         )
         found = (
-            f"{sieve.table}: {heading} in {near.height:,} rows would be found in {other} but for leading zeros, case "
+            f"{sieve.table}: {heading} in {counted(near.height, 'row')} would be found in {other} but for leading zeros, case "
             f"or punctuation:{examples}\nExport {heading} as text in both tables."
         )
         if near.height > quality.max_unreadable * total:

@@ -9,9 +9,9 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.curate.sieve import Sieve
-from tablets.errors import UserError
+from tablets.errors import UserError, counted
 from tablets.pipeline.tables import Note
-from tablets.vocabulary import MISSING, UNKNOWN_PART, level_key, level_reader, part_reader, squeeze
+from tablets.vocabulary import FATAL_PARTS, MISSING, UNKNOWN_PART, level_key, level_reader, part_reader, squeeze
 
 Counts = list[tuple[str, int]]
 
@@ -34,6 +34,14 @@ class Speller:
         if column == "department":
             # Abroad or misspelt, it is still not Montevideo.
             levels = {spelling: level or spelling.title() for spelling, level in levels.items()}
+        if column == "type" and "repair" not in levels.values():
+            raise UserError(
+                f"{sieve.table}: no order is of a type that means a repair; {heading} holds "
+                f"{_examples(counts) or 'nothing'}. Add its spelling to `repair` under [values]."
+            )
+        if column != "substitution" and set(levels.values()) <= {MISSING}:
+            message = f"{sieve.table}: {heading} has no value in any row."
+            self.notes.append(Note("empty_column", message, {"column": heading}, sieve.table, "warning"))
         if column == "substitution" and counts and "substitution" not in levels.values():
             message = (
                 f"No {heading} means a substitution: it holds {_examples(counts)}. See `substitution` in [values]."
@@ -44,7 +52,7 @@ class Speller:
     def _tell_unknown(self, sieve: Sieve, column: str, heading: str, unknown: Counts) -> None:
         rows = sum(count for _, count in unknown)
         first = sieve.rows.filter(pl.col(column) == unknown[0][0]).row(0, named=True)
-        found = f"{heading} is not understood in {rows:,} rows of {sieve.table}"
+        found = f"{heading} is not understood in {counted(rows, 'row')} of {sieve.table}"
         detail = (
             f"\n  {_examples(unknown)}; first in {first['file']}, row {first['row']}. Add the spellings under [values]."
         )
@@ -80,10 +88,13 @@ class Speller:
         self.part_names = [(name, kind, rows) for (name, kind), rows in printable.items() if kind != MISSING]
         if unknown := [(name, rows) for name, rows in counts if classes[name] == UNKNOWN_PART]:
             message = (
-                f"{len(unknown):,} part names are in no class, and count as minor:\n  {_examples(unknown)}. "
+                f"In no class, and so counted as minor: {counted(len(unknown), 'part name')}:\n  {_examples(unknown)}. "
                 "Class them under [parts]."
             )
             self.notes.append(Note("unknown_parts", message, {"n": len(unknown)}, kind="warning"))
+        if set(FATAL_PARTS).isdisjoint(classes.values()):
+            message = "No order uses a fatal part, so no life ends by one. Check Repuesto, and the words under [parts]."
+            self.notes.append(Note("no_fatal_part", message, kind="warning"))
         orders.rows = orders.rows.with_columns(part_class=_as_levels("part", classes))
         self.unify(orders, "part")
 

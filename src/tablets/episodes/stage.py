@@ -8,7 +8,7 @@ from tablets.config import CONFIG_FILE
 from tablets.episodes.built import Built
 from tablets.episodes.from_lifetimes import from_lifetimes
 from tablets.episodes.from_tables import FACTORS, from_tables
-from tablets.errors import UserError
+from tablets.errors import UserError, counted
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.tables import Fleet, hand_on, hand_on_notes, has_table, read_table, write_table
 
@@ -74,6 +74,7 @@ def _summary(built: Built) -> Summary:
     )
     names = {1: "First lives", 2: "Second lives", 3: "Later lives"}
     totals = lives.group_by("life").sum().sort("life").collect().rows()
-    summary: Summary = [(names[life], f"{n:,}, with {deaths:,} deaths") for life, n, deaths in totals]
+    summary: Summary = [(names[life], f"{n:,}, with {counted(deaths, 'death')}") for life, n, deaths in totals]
     whole_devices = built.excluded["life"].null_count()
-    return [*summary, ("Left out", f"{whole_devices:,} devices, {built.excluded.height - whole_devices:,} lives")]
+    single_lives = built.excluded["life"].count()
+    return [*summary, ("Left out", f"{counted(whole_devices, 'device')}, {counted(single_lives, 'life', 'lives')}")]

@@ -1,6 +1,5 @@
 """data/episodes into data/fit: runs each analysis and stores its tables."""
 
-import pkgutil
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,12 +9,11 @@ import polars as pl
 
 from tablets.errors import UserError, did_you_mean
 from tablets.fit import analyses
+from tablets.fit.analyses import NAMES
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.tables import Fleet, hand_on, hand_on_notes, read_table, scan_table, table_path, write_table
-
-NAMES = [module.name for module in pkgutil.iter_modules(analyses.__path__)]
 
 
 def run(job: Job) -> Summary:

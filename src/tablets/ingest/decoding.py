@@ -48,10 +48,10 @@ def as_utf8(path: Path, label: str, encoding: str | None, scratch: Path) -> Path
     errors = "strict"
     encoding = encoding or _marked_encoding(start)
     if encoding is None:
-        if b"\0" in start.rstrip(b"\0"):
+        if len(re.findall(rb"[\0-\x08]", start.rstrip(b"\0"))) > max(2, len(start) / 200):
             raise UserError(f"{label} is not a text file. Save it as CSV, or give it the extension of its real format.")
         if _is_utf8(path):
-            if not re.search(rb"\r[^\n]", start):
+            if not re.search(rb"\r[^\n]|\0", start):
                 return path
             encoding = "utf-8"
         else:
@@ -64,7 +64,7 @@ def as_utf8(path: Path, label: str, encoding: str | None, scratch: Path) -> Path
             target.open("w", encoding="utf-8", newline="") as sink,
         ):
             while text := source.read(CHUNK_BYTES):
-                sink.write(text)
+                sink.write(text.replace("\0", ""))
                 lines += text.count("\n")
     except UnicodeError as error:
         raise UserError(

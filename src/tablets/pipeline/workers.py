@@ -9,7 +9,9 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -40,13 +42,8 @@ class Workers:
             self._pool = ProcessPoolExecutor(
                 min(usable_cores(), _MOST_WORKERS), context, initializer=end_with, initargs=(os.getpid(),)
             )
-        # Ctrl-C reaches the whole process group. A worker born while it is ignored never hears it.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if not multiprocessing.active_children()[1:] else None
-        try:
+        with _holding_ctrl_c():
             return self._pool.submit(_call, function, *arguments)
-        finally:
-            if handler is not None:
-                signal.signal(signal.SIGINT, handler)
 
     def close(self) -> None:
         if self._pool is not None:
@@ -54,6 +51,19 @@ class Workers:
                 process.kill()
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
+
+
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """It reaches the whole process group. A worker born with it blocked does not die of it while starting."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _call(function: str, *arguments: Any) -> Any:

@@ -5,62 +5,57 @@ from pathlib import Path
 
 import polars as pl
 
-from tablets.pipeline.tables import Fleet, has_table, scan_table
+from tablets.errors import UserError
+from tablets.pipeline.tables import Fleet, has_table, read_table, scan_table
 from tablets.vocabulary import natural_key
+
+_OF_RECORDS = ("funnel", "missing", "part_names", "notes", "provenance")
+_WITH_OWN_SIZE = ("cox_terms", "cause_cox_terms", "densities")
+# Their rows say nothing of the reference level but its name, so they stay without that.
+_RATIOS = ("cox_terms", "cause_cox_terms", "comparison")
 
 
 class Fitted:
     def __init__(self, folder: Path, min_cell: int) -> None:
+        if not has_table(folder, "outcomes"):
+            raise UserError(f"{folder} holds only some analyses, and the report needs all. Run `tablets fit`.")
         self.folder, self.min_cell = folder, min_cell
         self.fleet = Fleet.read(folder)
-        self._sizes = (
-            scan_table(folder, "outcomes")
-            .group_by("life", "variable", "level", "is_group", maintain_order=True)
-            .agg(pl.col("n").sum())
-            .collect()
-        )
-        self._shown = self._sizes.filter(pl.col("n") >= min_cell)
+        groups = read_table(folder, "outcomes").group_by("life", "variable", "level", "is_group", maintain_order=True)
+        sizes = groups.agg(pl.col("n").sum()).with_columns(pl.col("life").cast(pl.Int64))
+        self._shown, self._small = sizes.filter(pl.col("n") >= min_cell), sizes.filter(pl.col("n") < min_cell)
         self.lives: list[int] = self._shown.filter(variable="all")["life"].sort().to_list()
-        self.first_life: int = self._sizes["life"].sort()[0]
+        self.first_life: int = sizes["life"].sort()[0]
 
     def __call__(self, name: str, *conditions: pl.Expr | str, **equal: object) -> pl.DataFrame:
         """The rows that meet the conditions and may be shown; an empty frame if the table was not fitted."""
-        if not has_table(self.folder, name):
+        if not has_table(self.folder, name) or not (self.lives or name in _OF_RECORDS):
             return pl.DataFrame()
-        rows = scan_table(self.folder, name).filter(
-            True, *conditions, *(pl.col(key) == value for key, value in equal.items())
-        )
+        rows = scan_table(self.folder, name).filter(True, *conditions, **equal)
         columns = rows.collect_schema().names()
         if "life" in columns:
             rows = rows.filter(pl.col("life").is_in(self.lives) | pl.col("life").is_null())
-        elif not self.lives and name not in ("funnel", "missing", "part_names", "notes", "provenance"):
-            rows = rows.head(0)
-        if name in ("cox_terms", "cause_cox_terms", "densities"):
+        if name in _WITH_OWN_SIZE:
             rows = rows.filter(pl.col("n") >= self.min_cell)
-        for level in (level for level in ("level", "reference") if {"variable", level} <= set(columns)):
-            rows = self._without_small_groups(rows, level, "life" in columns, name)
+        life = pl.col("life") if "life" in columns else pl.lit(self.first_life)
+        if {"variable", "level"} <= set(columns):
+            rows = rows.filter(~self._is_small(life, "level"))
+        if name in _RATIOS:
+            in_interaction = pl.col("variable").str.contains(":") & (self.hidden_groups > 0)
+            hidden = self._is_small(life, "reference") | in_interaction
+            rows = rows.with_columns(reference=pl.when(hidden).then(pl.lit("…")).otherwise("reference"))
+        elif "reference" in columns:
+            rows = rows.filter(~self._is_small(life, "reference"))
         return rows.collect()
 
-    def _without_small_groups(self, rows: pl.LazyFrame, level: str, by_life: bool, name: str) -> pl.LazyFrame:
-        small = self._sizes.filter(pl.col("n") < self.min_cell).select("life", "variable", pl.col("level").alias(level))
-        lives = small.filter(variable="all").select(
-            pl.lit(None, pl.Int64).alias("life"), variable=pl.lit("life"), **{level: pl.col("life").cast(pl.String)}
-        )
-        if not by_life:
-            small = small.filter(life=self.first_life)
-        elif not lives.is_empty():
-            small = pl.concat([small, lives], how="vertical_relaxed")
-        if small.is_empty():
-            return rows
-        keys = ["life", "variable", level] if by_life else ["variable", level]
-        if level == "reference" and name != "rank_pairs":
-            # The ratios against a small level stand, but it is not named.
-            marked = small.select(*keys, hidden=True).lazy()
-            rows = rows.join(marked, on=keys, how="left", maintain_order="left")
-            return rows.with_columns(
-                pl.when(pl.col("hidden").is_null()).then(level).otherwise(pl.lit("…")).alias(level)
-            ).drop("hidden")
-        return rows.join(small.lazy(), on=keys, how="anti", nulls_equal=True, maintain_order="left")
+    def _is_small(self, life: pl.Expr, level: str) -> pl.Expr:
+        """In a comparison between lives, `life` is null and the levels are the lives."""
+        small = self._small.filter(pl.col("life").is_in(self.lives))
+        keys = [
+            f"{own}\0{variable}\0{name}" for own, variable, name in small.select("life", "variable", "level").rows()
+        ]
+        is_small = pl.concat_str(life, "variable", level, separator="\0").is_in(keys) if keys else pl.lit(False)
+        return pl.when(life.is_null()).then(~pl.col(level).is_in(list(map(str, self.lives)))).otherwise(is_small)
 
     @cached_property
     def groups(self) -> list[str]:
@@ -72,8 +67,7 @@ class Fitted:
 
     @property
     def hidden_groups(self) -> int:
-        small = self._sizes.filter(pl.col("n") < self.min_cell)
-        return small.filter(pl.col("is_group") | (pl.col("variable") == "all")).height
+        return self._small.filter(pl.col("is_group") | (pl.col("variable") == "all")).height
 
     def levels(self, variable: str, most: int | None = None) -> list[str]:
         """In natural order; with `most`, only that many, the largest."""

@@ -166,7 +166,7 @@ def _no_outage(gate: Gate, chains: list[Markov], times: Floats) -> Floats:
 def check_pace(components: Sequence[Component], mission: float) -> None:
     """Both methods step through every change of state, so a mission of millions of them would never end."""
     fastest = [np.sort(chain.rates.sum(axis=1))[-1] for chain in components if isinstance(chain, Markov)]
-    if sum(fastest) * mission > 50 * MAX_CHANGES:
+    if sum(fastest) * mission > 20 * MAX_CHANGES:
         raise CannotFit("too_many_changes", "its rates are too fast for so long a mission. Check their unit.")
 
 

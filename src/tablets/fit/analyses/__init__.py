@@ -4,3 +4,7 @@ A module has `analyse(study: Study) -> Results`, and sets `TAKES_INTERVALS = Tru
 known only to an interval. One that hands work to `study.workers` gives about how long that takes in
 `WORKER_SECONDS`, so that it is started early.
 """
+
+from pathlib import Path
+
+NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))

@@ -25,6 +25,10 @@ def write(report: Report) -> None:
     if rows.is_empty():
         return
     rows = rows.with_columns(forecast="expected", lower_90="lower", upper_90="upper")
+    deaths = report.fitted("outcomes", "event", variable="all").group_by("cause").agg(pl.col("n").sum())
+    rows = rows.filter(
+        ~pl.col("cause").is_in(deaths.filter(pl.col("n") < report.fitted.min_cell)["cause"].drop_nulls().implode())
+    )
     ahead, back = rows.filter(kind="forecast"), rows.filter(kind="backtest")
     report.text("spare_parts")
     _figure(report, rows.filter(pl.col("month") > 0, cause="all").sort("first_day"))

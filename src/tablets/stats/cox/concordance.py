@@ -36,7 +36,11 @@ def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
     living = np.bincount(item, np.concatenate([weight, -weight[late]])).astype(float)
     dying = living * (item_moment & 1)
 
-    earlier, everyone = _signed_sums(item_rank, len(risks), living + 1j * dying)
+    moments, amount = int(item_moment[-1]) + 1, living + 1j * dying
+    if moments * len(risks) < 8 * items:
+        earlier, everyone = _signed_sums_by_table(keys, moments, len(risks), amount)
+    else:
+        earlier, everyone = _signed_sums(item_rank, len(risks), amount)
     outlasting, outlasted = everyone.real - earlier.real, -earlier.imag
     living_before, dying_before = sum_before(living), sum_before(dying)
     bounds = np.concatenate([[0], np.cumsum(np.bincount(item_moment))])
@@ -73,6 +77,17 @@ def _signed_sums(rank: Integers, ranks: int, amount: Pairs) -> tuple[Pairs, Pair
     return sums, _below_less_above(totals)[rank]
 
 
+def _signed_sums_by_table(cell: Integers, moments: int, ranks: int, amount: Pairs) -> tuple[Pairs, Pairs]:
+    """The same when times are so tied that a table of moments by ranks is small."""
+    table = np.zeros((moments, ranks), dtype=complex)
+    table.ravel()[cell] = amount
+    below = np.cumsum(table, axis=1) - table
+    signed = np.cumsum(2 * below + table - table.sum(axis=1, keepdims=True), axis=0)
+    # The running sum took in the item's own moment, whose higher ranks come after it.
+    above = (below[:, -1] + table[:, -1])[cell // ranks] - below.ravel()[cell] - amount
+    return signed.ravel()[cell] + above, signed[-1][cell % ranks]
+
+
 def _below_less_above(totals: Pairs) -> Pairs:
     return 2 * np.cumsum(totals) - totals - totals.sum()
 
@@ -85,20 +100,20 @@ def _within_slice(rank: Integers, ranks: int, amount: Pairs) -> Pairs:
     for bit in reversed(range((ranks - 1).bit_length())):
         # The items that agree in all higher bits stand together here, in their first order.
         high = (rank >> bit) & 1 == 1
-        lows = _before_in_run(rank >> (bit + 1), amount * ~high)
         zeros, ones = np.flatnonzero(~high), np.flatnonzero(high)
-        order = np.concatenate([zeros, ones])
+        order, starts = np.concatenate([zeros, ones]), _run_starts(rank >> (bit + 1))
         rank, amount, below, place = rank.take(order), amount.take(order), below.take(order), place.take(order)
-        below[len(zeros) :] += lows.take(ones)
+        # Each high item gains the low ones before it, less those before its run.
+        lows = np.concatenate([[0], np.cumsum(amount[: len(zeros)])])
+        highs_before = np.searchsorted(ones, starts)
+        before_run = lows[starts[:-1] - highs_before[:-1]].repeat(highs_before[1:] - highs_before[:-1])
+        below[len(zeros) :] += lows.take(ones - np.arange(len(ones))) - before_run
     signed = np.empty_like(amount)
-    signed[place] = 2 * below + _before_in_run(rank, amount)
+    starts, equal = _run_starts(rank), np.cumsum(amount) - amount
+    signed[place] = 2 * below + equal - equal[starts[:-1]].repeat(starts[1:] - starts[:-1])
     return signed - earlier
 
 
-def _before_in_run(label: Integers, amount: Pairs) -> Pairs:
-    """The sum of the earlier amounts in each run of equal labels."""
-    edges = np.concatenate([[0], np.flatnonzero(label[1:] != label[:-1]) + 1, [len(label)]])
-    sums = np.zeros_like(amount)
-    np.cumsum(amount[:-1], out=sums[1:])
-    sums -= sums[edges[:-1]].repeat(edges[1:] - edges[:-1])
-    return sums
+def _run_starts(label: Integers) -> Integers:
+    """Where each run of equal labels starts, and where the last one ends."""
+    return np.concatenate([[0], np.flatnonzero(label[1:] != label[:-1]) + 1, [len(label)]])

@@ -107,7 +107,7 @@ def _cheap_steps(
     for count in range(_CHEAP_STEPS):
         step = variance @ score
         largest = np.max(np.abs(step) * spans)
-        if count and score @ step < (_FLAT if largest > _STILL_MOVING else _CONVERGED / 4):
+        if count and score @ step < (_FLAT if largest > _STILL_MOVING else _CONVERGED / 2):
             break
         reached = _climb(likelihood, at, step * min(1.0, _MAX_LOG_RISK_STEP / largest))
         new_score = likelihood.score(reached)

@@ -5,12 +5,13 @@ those at risk and E those of the dying. Under Breslow it has S.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
-from tablets.stats.arrays import Floats, Integers, sum_from
+from tablets.stats.arrays import Floats, Integers
 from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
 from tablets.stats.errors import CannotFit
 
@@ -28,6 +29,10 @@ class Block:
     x: Floats
     leaving: Matrix  # times by patterns; summed from a time onwards, it gives the weight then at risk
     dying_tied: Matrix  # tied times by patterns
+
+    @cached_property
+    def transposed(self) -> tuple[Matrix, Matrix]:
+        return self.leaving.T, self.dying_tied.T
 
 
 @dataclass(frozen=True)
@@ -79,9 +84,10 @@ class Likelihood:
         self._tie_starts, self._tie_counts = np.cumsum(counts) - counts, counts
         self._fraction = (np.arange(counts.sum()) - np.repeat(self._tie_starts, counts)) / np.repeat(counts, counts)
 
-        leaving = _tally(sets.leave - 1, data.pattern, sets.weight, shape)
-        if sets.enter.any():
-            leaving = leaving - _tally(sets.enter - 1, data.pattern, sets.weight, shape)
+        # A late entry is a departure of negative weight.
+        late = np.flatnonzero(sets.enter)
+        time, pattern = np.append(sets.leave, sets.enter[late]) - 1, np.append(data.pattern, data.pattern[late])
+        leaving = _tally(time, pattern, np.append(sets.weight, -sets.weight[late]), shape)
         dying = _tally(self.tied_place[self.dead_time], self.dead_pattern, self.dead_weight, (len(self.tied), shape[1]))
         self.blocks = self._split(leaving, dying)
         self.observed = self.sum_over_deaths(np.ones(shape[0]))
@@ -115,14 +121,15 @@ class Likelihood:
         risk = np.exp(self.x @ coef[: self.x.shape[1]])
         total, dying = np.zeros(len(self.g)), np.zeros(len(self.tied))
         for block in self.blocks:
-            own, own_dying = sum_from(block.leaving @ risk[block.patterns]), block.dying_tied @ risk[block.patterns]
+            own, own_dying = block.leaving @ risk[block.patterns], block.dying_tied @ risk[block.patterns]
+            np.cumsum(own[::-1], out=own[::-1])
             if self.data.time_terms:
                 factor = self.over_time(block, coef)[1]
                 own, own_dying = own * factor, own_dying * factor[self.tied]
             total += own
             dying += own_dying
         inverses = 1 / (total[self.tied].repeat(self._tie_counts) - self._fraction * dying.repeat(self._tie_counts))
-        loglik = self.observed @ coef - np.sum(self._untied_deaths * np.log(total)) + np.log(inverses).sum()
+        loglik = self.observed @ coef - self._untied_deaths @ np.log(total) + np.log(inverses).sum()
         hazard = self.sets.deaths / total
         hazard[self.tied] = self._sum_ties(inverses)
         return Point(coef, float(loglik), risk, hazard, self._sum_ties(self._fraction * inverses), inverses)
@@ -158,8 +165,9 @@ class Likelihood:
 
     def _exposure(self, block: Block, at: Point, over_time: Floats) -> Floats:
         """Each pattern's expected deaths, weighted by each column of `over_time`."""
-        exposure = block.leaving.T @ np.cumsum(at.hazard[:, None] * over_time, axis=0)
-        exposure -= block.dying_tied.T @ (at.tied_hazard[:, None] * over_time[self.tied])
+        leaving, dying = block.transposed
+        exposure = leaving @ np.cumsum(at.hazard[:, None] * over_time, axis=0)
+        exposure -= dying @ (at.tied_hazard[:, None] * over_time[self.tied])
         return exposure * at.risk[block.patterns, None]
 
     def score(self, at: Point, time_weight: Floats | None = None) -> Floats:
@@ -200,11 +208,11 @@ class Likelihood:
 
 def _tally(time: Integers, pattern: Integers, weight: Floats, shape: tuple[int, int]) -> Matrix:
     """Weights summed by time and pattern; dense when there are more rows than cells. A time of -1 stands for none."""
-    if shape[0] * shape[1] < 2 * len(time):
+    if shape[0] * shape[1] <= max(2 * len(time), 1000) or shape[0] < 2 or shape[1] < 2:
         cells = np.bincount((time + 1) * shape[1] + pattern, weight, minlength=(shape[0] + 1) * shape[1])
         return cells.reshape(-1, shape[1])[1:]
-    kept = time >= 0
-    return sparse.coo_array((weight[kept], (time[kept], pattern[kept])), shape=shape).tocsr()
+    kept = np.flatnonzero(time >= 0)
+    return sparse.coo_array((weight[kept], (time[kept].astype(np.int32), pattern[kept].astype(np.int32))), shape=shape)
 
 
 def _weighted_square(rows: Floats, weight: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from tablets.stats.arrays import Floats, Integers, ratio, sum_before
 from tablets.stats.cox.fit import CoxFit
@@ -96,19 +97,22 @@ def score(fit: CoxFit) -> Floats:
             )
     else:
         residuals = _accumulate(fit, slice(None), steps, spared)
-    covariates = model.x.take(model.data.pattern, axis=0)
-    covariates *= cox_snell(fit)[:, None]
-    residuals[:, :fixed] -= covariates
-    residuals[model.data.event] += _at_death(fit)
+    expected, means = cox_snell(fit), _means(fit)
+    # A slice at a time, which keeps these temporaries in the processor's cache.
+    for rows in (slice(start, start + 8192) for start in range(0, len(expected), 8192)):
+        part, pattern, event = residuals[rows], model.data.pattern[rows], model.data.event[rows]
+        part[:, :fixed] -= model.x.take(pattern, axis=0) * expected[rows, None]
+        part[event] += _departures(fit, means, pattern[event], model.sets.leave[rows][event] - 1)
     return residuals
 
 
-def _at_death(fit: CoxFit) -> Floats:
+def _departures(fit: CoxFit, means: Floats, pattern: Integers, time: Integers) -> Floats:
+    """The covariates of some deaths, less the means of their risk sets."""
     model = fit.likelihood
-    covariates = model.x.take(model.dead_pattern, axis=0)
+    covariates = model.x.take(pattern, axis=0)
     if model.data.time_terms:
-        covariates = np.hstack([covariates, model.g[model.dead_time] * model.timed_x[model.dead_pattern]])
-    covariates -= _means(fit).take(model.dead_time, axis=0)
+        covariates = np.hstack([covariates, model.g[time] * model.timed_x[pattern]])
+    covariates -= means.take(time, axis=0)
     return covariates
 
 
@@ -123,7 +127,8 @@ def dfbetas(fit: CoxFit) -> Floats:
 
 
 def schoenfeld(fit: CoxFit) -> Schoenfeld:
-    model, residuals = fit.likelihood, _at_death(fit)
+    model = fit.likelihood
+    residuals = _departures(fit, _means(fit), model.dead_pattern, model.dead_time)
     scaled = residuals @ (fit.variance * model.dead_weight.sum()) + fit.coef
     return Schoenfeld(model.dead_time, model.dead_weight, residuals, scaled)
 
@@ -134,6 +139,9 @@ def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
     if cluster is None:
         meat = residuals.T @ (residuals * weight[:, None])
     else:
-        totals = np.array([np.bincount(cluster, column * weight) for column in residuals.T])
-        meat = totals @ totals.T
+        members = sparse.csc_array(
+            (weight, cluster, np.arange(len(cluster) + 1)), shape=(cluster.max() + 1, len(cluster))
+        )
+        totals = members @ residuals
+        meat = totals.T @ totals
     return fit.variance @ meat @ fit.variance
