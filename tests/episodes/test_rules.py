@@ -78,6 +78,8 @@ RULES = {
     "a change of status counts only for a return": ("A ana 10 kept 50", "", "1 10 300 -"),
     "a pending return ends the holding": ("A ana 10 pending 50", "", "1 10 50 -"),
     "a return on the last day counts": ("A ana 10 back 300.5", "", "1 10 300.5 -"),
+    "a delivery on the last day still ends a holding": ("A ana 10 kept -\nA bo 300.5 kept -", "", "1 10 300.5 -"),
+    "an order on the last day is a death": ("A ana 10 kept -", "A 300.5 - board", "1 10 300.5 board"),
     "a return after the last day does not": ("A ana 10 back 301", "", "1 10 300 -"),
     "the next delivery ends a holding, and the follow-up": (
         "A ana 10 back 90\nA bo 40 kept -",
@@ -135,6 +137,7 @@ RULES = {
         "1 10 50.25 substitution\n2 70 300 -",
     ),
     "but not without its flag": ("A ana 10 back 50\nB ana 50 kept -\nA bo 70 kept -", "", "1 10 50 -"),
+    "nor once another holds the device": ("A ana 10 back 50\nA bo 30 kept -\nB ana 50 kept - sust", "", "1 10 30 -"),
     "nor on another day": ("A ana 10 back 50\nB ana 51 kept - sust", "", "1 10 50 -"),
     "nor to another person": ("A ana 10 back 50\nB bo 50 kept - sust", "", "1 10 50 -"),
     "nor by the same serial": ("A ana 10 back 50\nA ana 50.5 kept - sust", "", "1 10 50 -"),
@@ -247,6 +250,12 @@ def test_rows_that_disagree_on_a_person_leave_the_sex_unknown(example):
     assert "2 keys" in build(example, "episodes")
     assert stored(example, "episodes/episodes")["sex"].head(2).to_list() == [None, "male"]
     assert_reconciled(example)
+
+
+def test_a_school_with_infant_classes_too_and_one_without_a_department(example):
+    edit(example / "data/raw/empresas.csv", "E2,Primaria,Salto", "E2,Inicial,,Urbana,Quintil Urbano 1\nE2,Primaria,")
+    build(example, "episodes")
+    assert stored(example, "episodes/episodes").filter(serial="0008").select("area", "context").rows() == [(None, "q1")]
 
 
 def test_the_end_defaults_to_the_latest_record(example):

@@ -318,3 +318,22 @@ def test_backblaze_gives_a_report_although_most_models_never_fail(tmp_path):
     assert "no estimate for model" in build(public_study(tmp_path, "backblaze", "backblaze_2013.csv"), "report")
     page = (tmp_path / "reports/index.html").read_text(encoding="utf-8")
     assert "ST4000DM000" in page and "Prueba retrospectiva" in page and "13H2B97AS" not in page
+
+
+def test_a_visit_on_the_first_day_counts_from_the_start():
+    lives = reference_lives().with_columns(
+        duration="time", event=pl.col("event") == 1, first_visit=pl.col("first_visit") * 0
+    )
+    models = {"a": "serviced", "b": "serviced_yet"}
+    first, second = fitted("cox", study_of(lives, ["serviced"], fit={"models": models}))["cox_terms"]["coef"]
+    close(second, first)
+
+
+def test_deaths_per_device_are_by_age_since_the_first_delivery():
+    days = [(0, 1, 0, 10, True), (0, 2, 15, 30, True), (1, 1, 100, 120, False), (2, 1, 50, 90, False)]
+    lives = pl.DataFrame(days, ["serial", "life", "start", "end", "event"], orient="row")
+    lives = lives.with_columns(
+        pl.from_epoch(pl.col("start", "end") * 86_400), duration=(pl.col("end") - pl.col("start")) * 1.0
+    )
+    curve = fitted("recurrence", study_of(lives))["mean_cumulative"]
+    close(curve.select("time", "at_risk", "mean").to_numpy(), [[10, 3, 1 / 3], [30, 2, 1 / 3 + 1 / 2]])

@@ -87,6 +87,8 @@ def test_the_six_month_backtest_is_within_a_tenth(default):
     assert total["expected"] == pytest.approx(total["actual"], rel=0.1)
     lives = default.lives.filter("event", pl.col("end") > pl.datetime(2017, 6, 30))
     assert total["actual"] == lives.height
+    before = default.lives.filter("event", pl.col("end").is_between(pl.datetime(2017, 3, 31), pl.datetime(2017, 6, 30)))
+    assert total["naive"] == pytest.approx(2 * before.height)
 
 
 def test_the_forecasts_interval_covers_over_many_seeds():

@@ -262,3 +262,21 @@ def test_a_growing_effect_is_found_and_traced():
     assert fit_cox(replace(data, time_terms=(TimeTerm(data.patterns[:, 0], lambda t: t),))).coef == pytest.approx(
         [0, 0.5], abs=0.06
     )
+
+
+def test_diagnostics_of_a_stratified_model_equal_r():
+    # f <- coxph(Surv(week, event) ~ sex + x + strata(area)); cox.zph(f)$table[, 1]; f$concordance[6:7]
+    expected = [0.148051413696, 0.350646924509, 0.522210189483, 0.519256158811, 0.008915682009]
+    strata = reference_lives()["area"].rank("dense").to_numpy().astype(int)
+    fit = fit_cox(reference("week", [MALE, pl.col("x")], strata=strata))
+    close([*(test.chisq for test in score_tests(fit, [[0], [1], [0, 1]])), *vars(concordance(fit)).values()], expected)
+
+
+def test_the_band_of_a_smoothed_coefficient_covers_a_constant_one():
+    rng, x, covered = np.random.default_rng(6), np.arange(400) % 2, []
+    for _ in range(200):
+        time = rng.exponential(np.exp(-0.3 * x))
+        fit = fit_cox(data_of(np.minimum(time, 1), time < 1, x))
+        trend = smooth_coefficients(fit, residuals.schoenfeld(fit))
+        covered.append((trend.lower < 0.3) & (trend.upper > 0.3))
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.025)

@@ -37,7 +37,7 @@ def test_curve_by_hand():
     curve = curve_of([9, 1, 1, 6, 6, 8], [1, 1, 0, 1, 1, 0])
     close(curve.survival, [5 / 6, 5 / 12, 5 / 12, 0])
     close(curve.std_err[:2], [5 / 6 * np.sqrt(1 / 30), 5 / 12 * np.sqrt(1 / 30 + 2 / 8)])
-    assert np.isnan(curve.std_err[-1])
+    assert np.isnan(curve.std_err[-1]) and curve.upper[0] == 1
     close(restricted_mean(curve, 7).value, 1 + 5 * 5 / 6 + 5 / 12)
     close(nelson_aalen(curve.table)[1][1], np.sqrt(1 / 36 + 2 / 16))
 

@@ -43,6 +43,7 @@ def test_incidence_equals_r(scale):
 def test_two_causes_tied_at_the_first_time():
     first, second = cumulative_incidence(np.array([1.0, 1, 2, 3, 1]), np.array([0, 1, -1, 0, 0]), 2)
     close(first.incidence, [2 / 5, 2 / 5 + 2 / 5])
+    close(first.cumulative_hazard, [2 / 5, 2 / 5 + 1])
     close([*second.incidence, *second.std_err], [1 / 5, np.sqrt(1 / 5 * 4 / 5 / 5)])
 
 
@@ -281,3 +282,40 @@ def test_no_model_beats_guessing_without_a_signal():
 def test_too_few_outcomes_say_so():
     with pytest.raises(CannotFit, match="too few"):
         predictions([-20] * 4)
+
+
+def test_the_auc_has_delongs_error():
+    # With two scores the AUC is the mean of two independent proportions, each from its share of the 8,000 held out.
+    low, high = 1 - np.exp(-np.exp([-1, 1]))
+    rng, pattern = np.random.default_rng(10), np.arange(20_000) % 2
+    life = rng.exponential(np.exp(1 - 2 * pattern))
+    found = compare_predictors(life, life > 0, np.array([[0.0], [1]]), pattern, 1.0, 0)[-1]
+    sensitivity, specificity, dead = high / (low + high), (1 - low) / (2 - low - high), (low + high) / 2
+    error = np.sqrt((sensitivity * (1 - sensitivity) / dead + specificity * (1 - specificity) / (1 - dead)) / 8000) / 2
+    assert [found.auc - found.auc_lower, found.auc_upper - found.auc] == pytest.approx([1.96 * error] * 2, rel=0.04)
+
+
+def test_the_band_of_psi_has_the_width_of_a_rate_ratio():
+    lives = repaired_fleet(np.random.default_rng(11), 20_000, lambda gap: 1 + 2 * (gap < 30))
+    risk = fit_gap_risk(*lives, bins=2, prior="ou")
+    # At least the error of a crude ratio of two counts, and a little more for the adjustment by age.
+    crude = 1.96 * np.sqrt(1 / risk.deaths + 1 / np.sum(lives[2] & ~lives[3]))
+    assert np.all(np.log(risk.upper / risk.smooth) / crude == pytest.approx(1.08, abs=0.1))
+
+
+def test_masses_and_renewals_by_hand():
+    # Five lives end at step 50, where two are censored and so count as one at risk; the horizon is step 200.
+    duration, event = np.array([1.0, 1, 1, 4, 9]), np.array([1, 0, 0, 1, 0], bool)
+    masses = death_masses(duration, event, np.zeros(5, int), np.arange(5), 4.0, 1, np.random.default_rng(0))[:1]
+    close(masses[0, 0, [50, 200]], [1 / 4, 3 / 8])
+    close(expected_deaths(masses), [[1 / 4 + 1 / 16 + 1 / 64 + (1 / 256 + 3 / 8) / 2]])
+
+
+def test_the_forecast_follows_a_recent_rise_that_age_does_not_explain():
+    rng = np.random.default_rng(12)
+    start, draw = rng.uniform(-1000, -90, 200_000), rng.exponential(3000, 200_000)
+    end = np.where(start + draw > -90, -90 + (start + draw + 90) / 2, start + draw)
+    zeros = np.zeros(200_000, int)
+    history = History(np.arange(200_000), zeros, start, end, end < 60, zeros, zeros).known_at(0)
+    forecast = forecast_deaths(history, np.array([0, 60]), 1, rng)
+    assert forecast.expected[-1, -1] == pytest.approx(np.sum((end > 0) & (end < 60)), rel=0.1)

@@ -97,3 +97,16 @@ def test_piecewise_equals_pehaz():
 def test_too_few_lives_say_so():
     with pytest.raises(CannotFit, match="ten lives"):
         HazardSmoother(risk_table(np.arange(1.0, 6), np.ones(5, bool)), "rectangle")
+
+
+def test_the_estimated_error_equals_its_definition():
+    smoother, _ = smoother_of("epanechnikov")
+    (time, event), x, width, u = reference_times("time"), 500.0, 80.0, np.linspace(-1, 1, 33)
+    order = np.argsort(time, kind="stable")
+    near = np.append(x - width * u, x)
+    mass = event[order] / np.arange(2000, 0, -1)
+    pilot = smooth("epanechnikov", time[order], mass, near, np.full(34, smoother.pilot), smoother.limit)
+    kernel, alive = 0.75 * (1 - u**2), 1 - np.sum(time[event] <= near[:-1, None], axis=1) / 2001
+    variance = np.trapezoid(kernel**2 * pilot[:-1] / alive, u) / (2000 * width)
+    expected = (np.trapezoid(kernel * pilot[:-1], u) - pilot[-1]) ** 2 + variance
+    close(smoother._squared_errors(np.array([x]), np.array([width])), [[expected]], atol=0)

@@ -97,7 +97,7 @@ def fit(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help=f"Run this analysis alone and keep the others' results. May be repeated. One of: {_ANALYSES}.",
+            help=f"Run these alone and keep the others' results: {_ANALYSES}.",
         ),
     ] = None,
     cross_check: Annotated[

@@ -30,8 +30,8 @@ def check_join(sieve: Sieve, key: str, heading: str, known: pl.Series, other: st
             for row in near.head(5).iter_rows(named=True)
         )
         found = (
-            f"{sieve.table}: {heading} in {counted(near.height, 'row')} would be found in {other} but for leading zeros, case "
-            f"or punctuation:{examples}\nExport {heading} as text in both tables."
+            f"{sieve.table}: {heading} in {counted(near.height, 'row')} would be found in {other} but for "
+            f"leading zeros, case or punctuation:{examples}\nExport {heading} as text in both tables."
         )
         if near.height > quality.max_unreadable * total:
             raise UserError(f"{found} To go on without joining them, raise max_unreadable under [quality].")
