@@ -193,6 +193,13 @@ def test_what_cannot_be_fitted_is_named_and_the_rest_runs():
     ]
 
 
+def test_a_factor_of_thousands_of_levels_is_named_and_the_default_model_does_without_it():
+    study = study_of(reference_lives().with_columns(duration="time", event=pl.col("event") == 1), ["sex", "id"])
+    assert "id has 2,000 levels" in fitted("curves", study)["notes"][0].message
+    tables = fitted("cox", study)
+    assert tables["cox_models"]["formula"].to_list() == ["sex"] and tables["notes"][0].code == "term_left_out"
+
+
 def test_a_bug_is_never_swallowed():
     with pytest.raises(ZeroDivisionError), Results().attempt("anything"):
         raise ZeroDivisionError

@@ -59,7 +59,7 @@ def models_of(study: Study) -> list[Model]:
         return [_parse(name, formula, study) for name, formula in study.config.fit.models.items()]
     if study.fleet.source == "lifetimes":
         variables = [
-            *(name for name in study.fleet.factors if name in study.few_levelled or name not in study.groups),
+            *(name for name in study.fleet.factors if name not in study.many_levelled),
             *study.fleet.numeric,
         ]
         return [Model.additive("full", variables)] if variables else []

@@ -108,7 +108,12 @@ class Study:
     @cached_property
     def few_levelled(self) -> list[str]:
         """The groups that can be compared. The curves say why any other cannot."""
-        return [name for name in self.groups if self.lives[name].drop_nulls().n_unique() <= MAX_LEVELS]
+        return [name for name in self.groups if name not in self.many_levelled]
+
+    @cached_property
+    def many_levelled(self) -> list[str]:
+        """The factors that can only be clusters or strata."""
+        return [name for name in self.fleet.factors if self.lives[name].drop_nulls().n_unique() > MAX_LEVELS]
 
     @property
     def known_at_start(self) -> list[str]:

@@ -125,17 +125,12 @@ def with_risk_table(chart: Chart | None, counts: pl.DataFrame, words: Words) -> 
     )
 
 
-def histogram(rows: pl.DataFrame, x: Axis, y: Axis, styles: Styles | None = None) -> Chart | None:
-    """`rows` has left, right and n; groups that share a bin are stacked."""
+def histogram(rows: pl.DataFrame, x: Axis, y: Axis, styles: Styles | None = None, across: int = 2) -> Chart | None:
+    """`rows` has left, right and n, and may have group and panel. Each panel has its own height."""
     if rows.is_empty():
         return None
-    keys = [name for name in ("left", "panel") if name in rows.columns]
-    tiles = (
-        rows.filter(pl.col("n") > 0)
-        .with_columns(top=pl.col("n").cum_sum().over(keys))
-        .with_columns(bottom=pl.col("top") - pl.col("n"))
-    )
-    options = {"height": 2.9, "styles": styles or {}, "legend": "panel" not in rows.columns, **_panels(rows)}
+    tiles = rows.filter(pl.col("n") > 0).with_columns(top="n", bottom=0)
+    options = {"height": 2.9, "styles": styles or {}, "legend": False, "free_y": True, **_panels(rows, across)}
     return Chart([layer("tile", tiles, "left", "right", "bottom", "top")], x, y, **options)
 
 

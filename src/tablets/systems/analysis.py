@@ -12,7 +12,7 @@ from tablets.errors import UserError
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.report import shapes
-from tablets.report.charts.spec import GREY, Axis, Chart, style_of
+from tablets.report.charts.spec import PALETTE, Axis, Chart, style_of
 from tablets.report.standalone import publish
 from tablets.report.words import Words, printable
 from tablets.stats.arrays import Floats
@@ -118,7 +118,7 @@ def _curves(curves: pl.DataFrame, words: Words) -> Chart | None:
         "x", y="monte_carlo", group=pl.lit(words("study.monte_carlo"))
     )
     styles = {label: style_of(number) for number, label in enumerate(labels.values())} | {
-        words("study.monte_carlo"): (GREY, "dotted")
+        words("study.monte_carlo"): (PALETTE[6], "dotted")
     }
     return shapes.curves(
         rows, Axis(words("study.time")), Axis(scale="percent"), styles, under=[shapes.layer("point", dots, "x", "y")]

@@ -8,6 +8,7 @@ from tablets.fit.design import Design, build_design, coefficient_rows, complete_
 from tablets.fit.formulas import SERVICED_YET, Model, main_model, models_of
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.pipeline.tables import Note
 from tablets.stats.cox.concordance import concordance
 from tablets.stats.cox.fit import CoxFit, fit_cox
 from tablets.stats.cox.residuals import robust_variance
@@ -16,6 +17,10 @@ from tablets.stats.errors import CannotFit
 
 def analyse(study: Study) -> Results:
     results, models = Results(), models_of(study)
+    if study.fleet.source == "lifetimes" and study.config.fit.models is None:
+        for variable in study.many_levelled:
+            message = f"full: {variable} has too many levels to be a term, and is left out. Try cluster({variable})."
+            results.notes.append(Note("term_left_out", message, {"variable": variable}, "full", "warning"))
     if not models:
         return results.skip("no_covariates", "it needs covariates")
     main = main_model(study, models)

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from tablets.fit.grids import round_step
 from tablets.fit.results import Results
-from tablets.fit.study import MAX_LEVELS, Factor, Sample, Study
+from tablets.fit.study import Factor, Sample, Study
 from tablets.stats.arrays import Floats
 
 TAKES_INTERVALS = True
@@ -33,7 +33,7 @@ def _cause_names(study: Study) -> pl.Expr:
 
 def _add_outcomes(results: Results, study: Study) -> None:
     """By every factor that any result can name, because the report learns here which groups are too small to show."""
-    factors = [name for name in study.fleet.factors if study.lives[name].drop_nulls().n_unique() <= MAX_LEVELS]
+    factors = [name for name in study.fleet.factors if name not in study.many_levelled]
     lives = study.lives.lazy().with_columns(_cause_names(study), all=pl.lit("all"))
     counts = [
         lives.group_by("life", "event", "cause", level=pl.col(name)).agg(n=pl.col("count").sum()).drop_nulls("level")
@@ -72,7 +72,7 @@ def _add_histograms(results: Results, study: Study, life: int) -> None:
         ("all", everyone),
         *(
             Factor.of(lives["cohort"]).masks()
-            if "cohort" in study.fleet.factors and lives["cohort"].n_unique() <= MAX_LEVELS
+            if "cohort" in set(study.fleet.factors) - set(study.many_levelled)
             else []
         ),
     ]

@@ -148,7 +148,9 @@ def _layer(kind: str, table: pd.DataFrame, in_legend: bool) -> Any:
             return geom(p9.geom_point, place, ["color"], size=2.4, stroke=0)
         case "tile":
             corners = {"xmin": "left", "xmax": "right", "ymin": "bottom", "ymax": "top"}
-            return geom(p9.geom_rect, corners, ["fill"], color="white", size=0.25 if len(table) < 150 else 0)
+            # A white edge would leave nothing of a thin bar.
+            is_wide = (table["right"] - table["left"]).max() > (table["right"].max() - table["left"].min()) / 40
+            return geom(p9.geom_rect, corners, ["fill"], color="white", size=0.25 * is_wide)
         case "shelf":
             return p9.annotate("rect", xmin=-np.inf, xmax=np.inf, ymin=-np.inf, ymax=table["y"][0], fill="#F4F6F8")
         case "range":

@@ -88,11 +88,8 @@ def _dates(report: Report) -> None:
         if rows.height:
             x = shapes.date_axis("", rows["left"].sort()[0], rows["right"].sort()[-1], report.say)
             y = Axis(report.say("axis.devices"))
-            chart = (
-                shapes.histogram(shapes.labelled(rows, "outcome", labels), x, y, styles)
-                if of == "end"
-                else shapes.histogram(rows, x, y)
-            )
+            by_outcome = shapes.labelled(rows, "outcome", labels).with_columns(panel="group")
+            chart = shapes.histogram(by_outcome, x, y, styles, 1) if of == "end" else shapes.histogram(rows, x, y)
             report.figure(f"{of}_dates", chart, "dates", life=report.of_life(report.fitted.first_life))
 
 
