@@ -1,4 +1,4 @@
-"""Settings of the whole process, made before the heavy libraries load. docs/benchmarks.md has what each one saves."""
+"""Settings of the whole process, made before the heavy libraries load."""
 
 import gc
 import os

@@ -25,8 +25,6 @@ def measure():
     totals = pl.concat(map(backtest, range(SEEDS))).filter(kind="backtest", cause="all", month=0)
     ours, naive = ((totals[name] / totals["actual"] - 1).abs() for name in ("expected", "naive"))
     covered = totals["actual"].is_between(totals["lower"], totals["upper"]).sum()
-    yield Ratio(
-        "mean error of the six-month total", 100 * ours.mean(), "same as the last months", 100 * naive.mean(), unit="%"
-    )
+    yield Ratio("mean error of the total", 100 * ours.mean(), "same as before", 100 * naive.mean(), unit="%")
     yield Ratio("totals within 10%", (ours <= 0.1).sum(), "all", SEEDS, unit="seeds")
     yield Ratio("totals inside the 90% interval", covered, "all", SEEDS, unit="seeds")

@@ -245,6 +245,14 @@ def test_a_filter_whose_column_is_absent_is_skipped_with_a_notice(example):
     assert "0012" in episodes["serial"] and episodes["context"].is_null().all()
 
 
+def test_without_any_covariate_there_is_still_a_report(example):
+    example_tables()["personas"].select("Persona").write_csv(example / "data/raw/personas.csv")
+    for name in ("relacion_extendida", "empresas"):
+        (example / f"data/raw/{name}.csv").unlink()
+    assert "no column Rol" in build(example, "report")
+    assert stored(example, "fit/km_summary")["n"][0] == 14
+
+
 def test_rows_that_disagree_on_a_person_leave_the_sex_unknown(example):
     edit(example / "data/raw/personas.csv", "P01,Femenino", "P01,Femenino\nP01,Masculino\nP02,Sin Dato")
     assert "2 keys" in build(example, "episodes")

@@ -9,7 +9,7 @@ import sys
 import polars as pl
 import pytest
 
-from tablets.config import load_config
+from tablets.config import Config, load_config
 from tablets.errors import UserError
 from tablets.pipeline import fingerprints, runner
 from tablets.pipeline.stages import STAGES
@@ -178,3 +178,20 @@ def test_the_stored_columns_of_format_1_are_all_there(demo):
     for name, columns in json.loads((DATA / "format_1_columns.json").read_text()).items():
         found = {column: str(dtype) for column, dtype in stored(demo, name).schema.items()}
         assert columns.items() <= found.items(), name
+
+
+def test_a_fit_stored_in_format_1_still_makes_a_report(tmp_path):
+    folder = shutil.copytree(DATA / "format_1", tmp_path / "old")
+    build(folder, "report")
+    assert "De 10 tablets, 6 fallaron" in (folder / "reports/index.html").read_text(encoding="utf-8")
+    assert snapshot(folder / "data") == snapshot(DATA / "format_1/data")
+
+
+def test_the_config_in_the_manual_is_valid(tmp_path):
+    pages = [path for path in sorted((ROOT / "docs").glob("*.md")) if path.name != "systems.md"]
+    blocks = [
+        block for path in pages for block in re.findall(r"(?s)```toml\n(.*?)```", path.read_text(encoding="utf-8"))
+    ]
+    assert len(blocks) > 4
+    for block in blocks:
+        assert load_config(write_study(tmp_path, block)) != Config()

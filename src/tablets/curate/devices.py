@@ -73,10 +73,13 @@ def _outlasted(rows: pl.DataFrame, end: datetime) -> pl.Series:
     return spread(contested, ranked.sort("place")["lost"])
 
 
-def curate_orders(orders: Sieve, devices: pl.DataFrame, end: date) -> None:
+def number_orders(orders: Sieve, devices: pl.DataFrame) -> None:
     """`devices` pairs each serial with its number. Leaves the orders sorted by device and opening."""
     joined = orders.rows.lazy().join(devices.lazy(), on="serial", how="left", maintain_order="left")
     orders.rows = joined.sort("device", "opened", maintain_order=True).collect()
+
+
+def curate_orders(orders: Sieve, end: date) -> None:
     # Orders of unknown serials are not together by serial, so they are all suspects.
     suspects = like_a_neighbour(pl.col("device"), pl.col("opened")) | pl.col("device").is_null()
     other_type = pl.col("type").cast(pl.String).ne_missing("repair") if orders.has("type") else pl.lit(False)

@@ -13,9 +13,20 @@ def _bare(key: pl.Expr) -> pl.Expr:
     return key.str.replace_all(r"[.,]0+$|[-.,/ ]", "").str.strip_chars_start("0").str.to_uppercase()
 
 
-def check_join(sieve: Sieve, key: str, heading: str, known: pl.Series, other: str, quality: Quality) -> list[Note]:
-    """Stop when few of the keys are among `known`, or many would be but for their spelling."""
-    rows = sieve.rows.lazy().select("file", "row", key).drop_nulls(key)
+def check_join(
+    sieve: Sieve,
+    key: str,
+    heading: str,
+    known: pl.Series,
+    other: str,
+    quality: Quality,
+    suspects: pl.Expr | None = None,
+) -> list[Note]:
+    """Stop when few of the keys are among `known`, or many would be but for their spelling.
+
+    `suspects` marks the only rows that can be missing, where that is known already.
+    """
+    rows = sieve.rows.lazy().filter(True if suspects is None else suspects).select("file", "row", key).drop_nulls(key)
     theirs = known.alias("theirs").to_frame().lazy()
     lost = rows.join(theirs, left_on=key, right_on="theirs", how="anti").collect()
     if lost.is_empty():

@@ -90,11 +90,15 @@ def _devices(job: Job, speller: Speller, deliveries: Sieve, orders: Sieve) -> li
 
     speller.class_parts(orders, identifiers)
     end, notes = (job.config.study.end, []) if job.config.study.end else devices.last_day(deliveries, orders)
-    notes += check_join(orders, "serial", "Serie", deliveries.rows["serial"], deliveries.table, job.config.quality)
+    serials = deliveries.rows["serial"]
     devices.curate_deliveries(deliveries, end)
     numbered = deliveries.rows.select("serial", "device").filter(pl.col("device").ne_missing(pl.col("device").shift()))
     notes += check_lost_zeros(deliveries, numbered["serial"])
-    devices.curate_orders(orders, numbered, end)
+    devices.number_orders(orders, numbered)
+    notes += check_join(
+        orders, "serial", "Serie", serials, deliveries.table, job.config.quality, pl.col("device").is_null()
+    )
+    devices.curate_orders(orders, end)
     write_table(job.target, "deliveries", deliveries.rows)
     write_table(job.target, "orders", orders.rows)
     _write_scope(job, end, numbered["serial"])

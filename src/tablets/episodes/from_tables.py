@@ -67,7 +67,7 @@ def from_tables(job: Job, end: datetime) -> Built:
     kept = add_visits(lives.filter(pl.col("reason").is_null()).drop("reason"), minor)
     episodes = kept.with_columns(
         *devices.drop("device", "reason")[kept["device"]],
-        *holdings.select(name for name in COVARIATES if name in holdings.columns)[kept["holding"]],
+        *(holdings[name].gather(kept["holding"]) for name in COVARIATES if name in holdings.columns),
     )
     texts = {name: pl.col(name) if name in episodes.columns else pl.lit(None) for name in ("model", *COVARIATES)}
     episodes = episodes.with_columns(**{name: text.cast(pl.String) for name, text in texts.items()}).select(COLUMNS)

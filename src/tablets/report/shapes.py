@@ -229,6 +229,9 @@ def bars(rows: pl.DataFrame, x: Axis, styles: Styles | None = None) -> Chart | N
 
 def intervals(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, mark: float | None = None) -> Chart | None:
     """`rows` has block, name and x, and may have lower, upper, group, and a `label` for a column on the right."""
+    if x.scale == "log" and rows.height:
+        # An interval over a dozen powers of ten says nothing, and would squeeze the others to dots.
+        rows = rows.filter(((pl.col("lower") > 1e-6) & (pl.col("upper") < 1e6)).fill_null(True))
     if rows.drop_nulls("x").is_empty() if rows.height else True:
         return None
     several = len(styles or ()) if "lower" in rows.columns and rows.select("block", "name").is_duplicated().any() else 1

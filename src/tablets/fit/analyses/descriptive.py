@@ -60,7 +60,7 @@ def _quantiles(values: Floats, weight: Floats, levels: list[float]) -> Floats:
 def freedman_diaconis(values: Floats, weight: Floats) -> float:
     """2 IQR n^(-1/3), but never so narrow that there are more than a few hundred bins."""
     low, high = _quantiles(values, weight, [0.25, 0.75])
-    return float(max(2 * (high - low) / np.cbrt(weight.sum()), np.ptp(values) / _MAX_BINS) or 1)
+    return float(max(2 * (high - low) / np.cbrt(weight.sum()), np.ptp(values) / _MAX_BINS))
 
 
 def _add_histograms(results: Results, study: Study, life: int) -> None:
@@ -89,7 +89,8 @@ def _add_histograms(results: Results, study: Study, life: int) -> None:
     for cohort, members in cohorts:
         for outcome, rows in outcomes.items():
             if len((own := sample[members & rows]).time):
-                add("duration", cohort, outcome, own.time, own.weight, freedman_diaconis(own.time, own.weight))
+                width = freedman_diaconis(own.time, own.weight) or sample.time[-1] / 20
+                add("duration", cohort, outcome, own.time, own.weight, width)
     if life == study.first_life and not lives["start"].has_nulls():
         start, end = (lives[name].dt.epoch("s").to_numpy() / 86_400 for name in ("start", "end"))
         add("start", "all", "all", start, sample.weight, np.ceil((np.ptp(start) + 1) / 600))

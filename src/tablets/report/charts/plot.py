@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
+from decimal import Decimal
 from io import BytesIO
 from math import ceil
 from typing import Any
@@ -97,7 +98,7 @@ def _plot(chart: Chart) -> p9.ggplot:
     down = ceil(len(chart.panels) / across) or 1
     if chart.panels:
         plot += p9.facet_wrap("panel", ncol=across, scales="free_y" if chart.free_y else "fixed")
-    plot += _scale("x", chart.x, 8 if across == 1 else 5, chart.decimal_comma)
+    plot += _scale("x", chart.x, 8 if across == 1 else 4, chart.decimal_comma)
     plot += _scale("y", chart.y, 6 if down == 1 else 5, chart.decimal_comma)
     hidden = {
         f"panel_grid_major_{name}": p9.element_blank()
@@ -165,8 +166,8 @@ def _layer(kind: str, table: pd.DataFrame, in_legend: bool) -> Any:
 
 def _scale(name: str, axis: Axis, count: int, decimal_comma: bool) -> Any:
     def labels(values: Sequence[float]) -> list[str]:
-        shown = [round(value * (100 if axis.scale == "percent" else 1), 10) + 0.0 for value in values]
-        texts = [f"{value:,.10f}".rstrip("0").rstrip(".") for value in shown]
+        shown = [float(f"{value * (100 if axis.scale == 'percent' else 1):.10g}") + 0.0 for value in values]
+        texts = [f"{Decimal(repr(value)).normalize():,f}" for value in shown]
         if axis.scale != "log":
             digits = max((len(text.partition(".")[2]) for text in texts), default=0)
             texts = [f"{value:,.{digits}f}" for value in shown]

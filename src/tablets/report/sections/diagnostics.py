@@ -123,8 +123,11 @@ def _residuals(report: Report, model: str) -> None:
             say("axis.age_transformed"), [(place, say.number(time)) for place, time in marks.select("x", "time").rows()]
         )
         # Residuals reach tens where the trend moves by tenths, so the axis is linear near zero and logarithmic beyond.
+        widest = bins.filter(kind="schoenfeld").select(pl.col("y").abs().max()).item()
+        ticks = (1, 10, 100) if widest < 500 else (100, 1e5) if widest < 1e7 else ()
         y = Axis(
-            "β(t)", [(asinh(value / _KNEE), say.number(value)) for value in (-1000, -100, -10, -1, 0, 1, 10, 100, 1000)]
+            "β(t)",
+            [(asinh(value / _KNEE), say.number(value)) for value in sorted([0, *ticks, *(-tick for tick in ticks)])],
         )
         trend = trend.with_columns((pl.col("y", "lower", "upper") / _KNEE).arcsinh())
         points = by_panel(bins.filter(kind="schoenfeld")).with_columns((pl.col("y") / _KNEE).arcsinh())

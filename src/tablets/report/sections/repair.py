@@ -23,6 +23,8 @@ def write(report: Report) -> None:
     columns |= dict.fromkeys(("break_even", "break_even_lower", "break_even_upper"), "percent")
     report.table("repair_policies", rows, columns, years=years)
     share, lower, upper = rows.select("break_even", "break_even_lower", "break_even_upper").row(1)
+    if share is None:  # no first life ends within the horizon
+        return
     interval = report.interval(say.percent(lower), say.percent(upper))
     report.finding("break_even" if share > 0 else "never_breaks_even", share=say.percent(share), interval=interval)
     if prices.height:

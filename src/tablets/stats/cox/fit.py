@@ -121,10 +121,11 @@ def _cheap_steps(
 
 def _climb(likelihood: Likelihood, at: Point, step: Floats) -> Point:
     for halvings in range(30):
-        # A step too far overflows; its likelihood is then not finite, and it is halved.
+        # A step too far overflows, or would when squared, and is halved.
         with np.errstate(all="ignore"):
             trial = likelihood.point(at.coef + step / 2**halvings)
-        if np.isfinite(trial.hazard).all() and at.loglik - 1e-11 * (1 + abs(at.loglik)) <= trial.loglik < np.inf:
+        in_range = trial.hazard.max() < 1e100 and trial.risk.max() < 1e100
+        if in_range and at.loglik - 1e-11 * (1 + abs(at.loglik)) <= trial.loglik < np.inf:
             return trial
     raise _not_converging()
 
