@@ -25,7 +25,7 @@ def visible(folder):
     ("marker", "name"),
     [
         ("data/.ingested.new", "SIGKILL"),
-        ("data/.fit.new/km_curve.parquet", "SIGKILL"),
+        ("data/.fit.new/cox_terms.parquet", "SIGKILL"),
         (".reports.new/tables", "SIGKILL"),
         ("data/.fit.new", "SIGINT"),
         (".reports.new/tables", "SIGINT"),
