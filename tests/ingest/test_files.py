@@ -310,3 +310,17 @@ def test_limits_and_broken_files_are_refused_under_a_memory_cap(example, name):
     )
     assert name in done.stderr and message in done.stderr
     assert not (example / "data/ingested").exists()
+
+
+def test_a_stray_nul_byte(example):
+    edit(example / "data/raw/ot.csv", "Touchscreen", "Touch\0screen")
+    assert assert_example_episodes(example) == ""
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "warning"),
+    [("personas", "Sexo", "Sexo has no value in any row"), ("ot", "Repuesto", "No order uses a fatal part")],
+)
+def test_a_column_without_any_value_is_warned_of(example, table, column, warning):
+    example_tables()[table].with_columns(pl.lit(None).alias(column)).write_csv(example / f"data/raw/{table}.csv")
+    assert warning in build(example, "episodes")

@@ -142,3 +142,7 @@ def test_a_forecast_whose_backtest_missed_says_so(tmp_path, surge, doubted):
     lives = lives.with_columns(end=pl.col("start") + pl.duration(seconds=(pl.col("duration") * 86_400).cast(pl.Int64)))
     found = findings(tmp_path, "spare_parts", ["spare_parts"], lives, end=datetime(2017, 12, 31))
     assert "expected by 30 June 2018" in found and ("Take it with care" in found) == doubted
+
+
+def test_no_break_even_point_when_nothing_fails_within_the_horizon(tmp_path):
+    assert findings(tmp_path, "repair", ["repair"], two_lives(1).with_columns(pl.col("duration") + 2000)) == ""
