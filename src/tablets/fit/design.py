@@ -152,7 +152,7 @@ def _columns(model: Model, factors: dict[str, Factor], references: dict[str, str
             raise CannotFit("too_many_coefficients", message, n=count, limit=MAX_COEFFICIENTS)
         columns += [(term, choice) for choice in product(*choices)]
     if not columns:
-        raise CannotFit("no_variation", "none of its covariates varies among the lives at risk.")
+        raise CannotFit("no_variation")
     return columns
 
 

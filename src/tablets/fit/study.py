@@ -16,7 +16,7 @@ from tablets.pipeline.workers import Workers
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.curves import RiskTable, risk_table
 from tablets.stats.errors import CannotFit
-from tablets.vocabulary import level_key, natural_key
+from tablets.vocabulary import SERVICED_NAMES, level_key, natural_key
 
 THESIS_GROUPS = ("sex", "area", "context", "serviced")
 THESIS_REFERENCE = {"sex": "female", "area": "interior_urban", "context": "q5", "serviced": "false"}
@@ -118,7 +118,7 @@ class Study:
     @property
     def known_at_start(self) -> list[str]:
         """The groups without `serviced`, which is known only when a life has ended."""
-        return [name for name in self.few_levelled if name.lower() not in ("serviced", "st")]
+        return [name for name in self.few_levelled if name.lower() not in SERVICED_NAMES]
 
     @cached_property
     def causes(self) -> list[str]:

@@ -3,6 +3,14 @@
 from functools import partial
 from typing import Any
 
+# The reasons that several estimators share.
+_MESSAGES = {
+    "no_deaths": "there are no deaths.",
+    "too_few_deaths": "there are too few deaths.",
+    "no_variation": "none of its covariates varies among the lives at risk.",
+    "no_convergence": "the fit does not converge; there are too few deaths for its terms.",
+}
+
 
 class CannotFit(Exception):
     """The data does not allow this estimate.
@@ -11,7 +19,8 @@ class CannotFit(Exception):
     `code` and `details`.
     """
 
-    def __init__(self, code: str, message: str, /, **details: str | int | float) -> None:
+    def __init__(self, code: str, message: str = "", /, **details: str | int | float) -> None:
+        message = message or _MESSAGES[code]
         super().__init__(message)
         self.code = code
         self.message = message

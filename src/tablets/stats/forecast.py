@@ -136,7 +136,7 @@ class _Fleet:
 
     def __init__(self, past: History, causes: int) -> None:
         if not past.event.any():
-            raise CannotFit("no_deaths", "there are no deaths.")
+            raise CannotFit("no_deaths")
         is_first, is_last = np.diff(past.device, prepend=-1) != 0, np.diff(past.device, append=-1) != 0
         born = past.start[is_first]
         last = np.flatnonzero(is_last)

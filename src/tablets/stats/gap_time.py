@@ -81,7 +81,7 @@ def fit_gap_risk(
     """
     gaps = (stop - start)[event & repaired]
     if len(gaps) < 10 or not np.any(event & ~repaired):
-        raise CannotFit("too_few_deaths", "there are too few deaths.")
+        raise CannotFit("too_few_deaths")
     inner = np.unique(np.quantile(gaps, np.arange(1, bins) / bins, method="inverted_cdf"))
     edges = np.concatenate([[0], inner[inner < gaps.max()], [np.max((stop - start)[repaired])]])
     place = np.searchsorted(edges, gaps) - 1

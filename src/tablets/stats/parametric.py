@@ -39,7 +39,7 @@ def fit_families(tables: list[RiskTable]) -> list[dict[str, Parametric | CannotF
 def fit_parametric(table: RiskTable, family: str) -> Parametric:
     fitter, names = _FITTERS[family]
     if np.count_nonzero(table.events) <= len(names):
-        raise CannotFit("too_few_deaths", "there are too few deaths.")
+        raise CannotFit("too_few_deaths")
     dead, censored = _grouped(table.time, table.events), _grouped(table.time, table.censored)
     time, weight = np.concatenate([dead, censored], axis=1)
     # In units of the mean life, where the optimiser's tolerances mean the same for hours as for years.
@@ -58,9 +58,7 @@ def fit_parametric(table: RiskTable, family: str) -> Parametric:
                 time / unit, event, timeline=[1.0], weights=weight, initial_point=start, fit_options=options
             )
     except (ConvergenceError, StatisticalWarning, ApproximationWarning):
-        raise CannotFit(
-            "no_convergence", "the fit does not converge; there are too few deaths for its terms."
-        ) from None
+        raise CannotFit("no_convergence") from None
     values = {ours: float(getattr(fitted, theirs)) for theirs, ours in names.items()}
     errors = dict(zip(names.values(), map(float, np.sqrt(np.abs(np.diag(fitted.variance_matrix_)))), strict=True))
     if "ln_sigma_" in names:

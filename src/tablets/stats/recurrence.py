@@ -25,7 +25,7 @@ def mean_cumulative(age: Floats, unit: Integers, observed_until: Floats) -> Mean
     events and B the sum of d/n². It assumes nothing of how one unit's events depend on each other.
     """
     if not len(age):
-        raise CannotFit("no_deaths", "there are no deaths.")
+        raise CannotFit("no_deaths")
     times, place = distinct_times(np.concatenate([age, observed_until]))
     order = np.argsort(unit * len(times) + place[: len(age)], kind="stable")
     at, unit, ends = place[: len(age)][order], unit[order], place[len(age) :]

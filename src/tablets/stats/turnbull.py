@@ -105,7 +105,7 @@ class _Problem:
             cdf = self._minorant_step(cdf / cdf[-1])
             if turn >= 3:
                 cdf = self._newton_step(cdf)
-        raise CannotFit("no_convergence", "the fit does not converge; there are too few deaths for its terms.")
+        raise CannotFit("no_convergence")
 
     def _chances(self, cdf: Floats) -> Floats:
         return cdf[self.past] - cdf[self.first]

@@ -32,7 +32,7 @@ def analyse(study: Study) -> Results:
             fit = fit_cox(design.data, study.config.fit.ties)
             _add_model(results, study, design, fit, is_main=model is main)
             fitted += 1
-            if not model.strata and not model.cluster and model.is_plain:
+            if model.is_plain and not model.cluster:
                 comparable[model] = design.lives.height, fit.loglik, fit.df
             if not design.data.time_terms:
                 cox_diagnostics.add_ph_tests(results, design, fit)
@@ -50,13 +50,14 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, is_m
     if clusters == 1:
         raise CannotFit("one_cluster", "all its lives are in one cluster.")
     if not fit.estimable.any():
-        raise CannotFit("too_few_deaths", "there are too few deaths.")
+        raise CannotFit("too_few_deaths")
     tell_what_is_left_out(results, design, fit)
     robust = robust_variance(fit, design.cluster) if model.cluster or design.data.time_terms else None
     variance = robust if model.cluster and robust is not None else fit.variance
     rows = coefficient_rows(design, fit, fit.errors_of(variance))
     robust_errors = np.full(rows.height, np.nan) if robust is None else fit.errors_of(robust)
     results.add("cox_terms", model=model.name, **rows.to_dict(), robust_std_err=robust_errors)
+    wald = fit.wald_test(variance)
     harrell, lives = concordance(fit, design.cluster), int(design.lives["count"].sum())
     results.add(
         "cox_models",
@@ -66,7 +67,7 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, is_m
         loglik=fit.loglik,
         aic=fit.aic,
         lr=fit.lr_test,
-        wald=fit.wald_test(variance),
+        wald=wald,
         score=fit.score_test,
         concordance=harrell.value,
         concordance_se=harrell.std_err,
@@ -75,7 +76,7 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, is_m
             f"{name}_p": float(chdtrc(fit.df, value))
             for name, value in (("lr", fit.lr_test), ("score", fit.score_test))
         },
-        wald_p=float(chdtrc(fit.estimable.sum(), fit.wald_test(variance))),
+        wald_p=float(chdtrc(fit.estimable.sum(), wald)),
         left_out=int(study.first_lives["count"].sum()) - lives,
         formula=model.formula,
         ties=study.config.fit.ties,

@@ -110,7 +110,7 @@ def _main_matrix(study: Study, lives: pl.DataFrame) -> tuple[Sample, np.ndarray,
     design = build_design(study, model, lives)
     estimable = fit_cox(design.data).estimable
     if not estimable.any():
-        raise CannotFit("too_few_deaths", "there are too few deaths.")
+        raise CannotFit("too_few_deaths")
     sample, matrix = Sample.of(design.lives), design.data.patterns[design.data.pattern][:, estimable]
     return sample, matrix, fit_cox(CoxData(sample.time, sample.event, *distinct_rows(matrix)))
 

@@ -74,7 +74,7 @@ def _usable_lives(study: Study, horizon: float) -> tuple[int, float]:
             break
         usable, horizon = life, min(horizon, lives["duration"][-1])
     if usable < 2:
-        raise CannotFit("too_few_deaths", "there are too few deaths.")
+        raise CannotFit("too_few_deaths")
     return usable, horizon
 
 

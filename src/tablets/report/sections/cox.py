@@ -9,6 +9,7 @@ from tablets.report.charts.spec import Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import curves_by_level, survival_axis
+from tablets.vocabulary import SERVICED_NAMES
 
 TERM_COLUMNS: dict[str, Format] = {
     "variable": "text", "level": "text", "reference": "text", "coef": "auto", "std_err": "auto", "hazard_ratio": 3,
@@ -34,7 +35,7 @@ def write(report: Report) -> None:
         report.figure(
             "forest", forest(report, own), "forest", model=main, life=report.of_life(report.fitted.first_life)
         )
-        if any(name.lower() in ("serviced", "st") for name in own["variable"]):
+        if any(name.lower() in SERVICED_NAMES for name in own["variable"]):
             report.text("as_published", "caution")
         _adjusted_curves(report, own)
         _without_proportional_hazards(report, main)
@@ -104,7 +105,7 @@ def _without_proportional_hazards(report: Report, main: str) -> None:
         report.text("ph_holds")
         return
     report.text("ph_fails", variables=report.say.listed(list(map(report.variable, failing))))
-    if any(name.lower() in ("serviced", "st") for name in failing):
+    if any(name.lower() in SERVICED_NAMES for name in failing):
         report.text("serviced_difference", "caution")
     differences = report.fitted("rmean_differences", pl.col("variable").is_in(failing), life=report.fitted.first_life)
     columns: dict[str, Format] = {
@@ -122,7 +123,7 @@ def _without_proportional_hazards(report: Report, main: str) -> None:
 
 
 def _is_serviced() -> pl.Expr:
-    return pl.col("variable").str.to_lowercase().is_in(["serviced", "serviced_yet", "st"])
+    return pl.col("variable").str.to_lowercase().is_in([*SERVICED_NAMES, "serviced_yet"])
 
 
 def _findings(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> None:

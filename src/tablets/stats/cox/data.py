@@ -82,7 +82,7 @@ class RiskSets:
     @classmethod
     def of(cls, data: CoxData) -> "RiskSets":
         if not data.event.any():
-            raise CannotFit("no_deaths", "there are no deaths.")
+            raise CannotFit("no_deaths")
         size = len(data.stop)
         times, place = distinct_times(data.stop if data.start is None else np.concatenate([data.stop, data.start]))
         # A slot is a (stratum, time); slot 0 of each stratum stands before all its times.

@@ -72,7 +72,7 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
     score, (information, scale) = likelihood.score(at), likelihood.information(at)
     free = independent_columns(information, scale)
     if not free.any():
-        raise CannotFit("no_variation", "none of its covariates varies among the lives at risk.")
+        raise CannotFit("no_variation")
     spans = np.concatenate(
         [np.ptp(likelihood.x, axis=0), np.ptp(likelihood.timed_x, axis=0) * np.abs(likelihood.g).max(axis=0)]
     )
@@ -92,7 +92,7 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
         information = likelihood.information(at)[0]
     else:
         if gain > _FLAT:
-            raise _not_converging()
+            raise CannotFit("no_convergence")
     estimable = free & ~unbounded
     variance *= np.outer(estimable, estimable)
     return CoxFit(
@@ -127,22 +127,18 @@ def _climb(likelihood: Likelihood, at: Point, step: Floats) -> Point:
         in_range = trial.hazard.max() < 1e100 and trial.risk.max() < 1e100
         if in_range and at.loglik - 1e-11 * (1 + abs(at.loglik)) <= trial.loglik < np.inf:
             return trial
-    raise _not_converging()
-
-
-def _not_converging() -> CannotFit:
-    return CannotFit("no_convergence", "the fit does not converge; there are too few deaths for its terms.")
+    raise CannotFit("no_convergence")
 
 
 def inverse(matrix: Floats) -> Floats:
     """Of a positive definite matrix, scaled first so that a covariate's unit does not matter."""
     if not np.all(np.diag(matrix) > 0):
-        raise _not_converging()
+        raise CannotFit("no_convergence")
     scale = np.outer(*[np.sqrt(np.diag(matrix))] * 2)
     try:
         return np.linalg.inv(matrix / scale) / scale
     except np.linalg.LinAlgError:
-        raise _not_converging() from None
+        raise CannotFit("no_convergence") from None
 
 
 def independent_columns(matrix: Floats, scale: Floats) -> Flags:
