@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from tablets.config import Config
 from tablets.config.study import PART_CLASSES
-from tablets.spelling import fold, level_key, squeeze
+from tablets.spelling import letters_and_digits, level_key, plain_words
 from tablets.vocabulary import FATAL_PARTS, MISSING, UNKNOWN_PART, part_reader, part_words
 
 # Not the comma of 10,1 inches, nor the stroke of c/marco or 1/2.
@@ -22,13 +22,13 @@ class PartLists:
     def __init__(self, config: Config) -> None:
         self._class_of = part_reader(config)
         self._words_of = part_words(config)
-        self._named = set(map(squeeze, config.parts.names))
+        self._named = set(map(letters_and_digits, config.parts.names))
         phrases = [*config.parts.names, *(word for name in PART_CLASSES for word in getattr(config.parts, name))]
         self._unbreakable = [level_key(phrase) for phrase in phrases if _SEPARATOR.search(phrase)]
 
     def parts(self, cell: str) -> list[tuple[str, str]]:
         """The name and class of each part in the cell. A cell that names no part has one, of class MISSING."""
-        if squeeze(cell) in self._named or self._class_of(cell) == MISSING:
+        if letters_and_digits(cell) in self._named or self._class_of(cell) == MISSING:
             return [(cell, self._class_of(cell))]
         first, *rest = _SEPARATOR.split(cell)
         names = [first]
@@ -37,7 +37,7 @@ class PartLists:
                 names[-1] += separator + following
             else:
                 names.append(following)
-        parts = [(name.strip(), self._class_of(name)) for name in names if squeeze(name)]
+        parts = [(name.strip(), self._class_of(name)) for name in names if letters_and_digits(name)]
         # With no known word in it, nothing says that the cell is a list.
         return [(cell, UNKNOWN_PART)] if all(part_class == UNKNOWN_PART for _, part_class in parts) else parts
 
@@ -54,7 +54,7 @@ class PartLists:
 
     def hides_a_fatal_part(self, name: str) -> bool:
         """Whether a name that is minor by its first word may yet list a fatal part: "Cargador Placa madre"."""
-        if squeeze(name) in self._named or self._class_of(name) != "minor":
+        if letters_and_digits(name) in self._named or self._class_of(name) != "minor":
             return False
         return any(word in FATAL_PARTS and before not in _PREPOSITIONS for word, before in self._words_of(name))
 
@@ -62,7 +62,7 @@ class PartLists:
         """Whether what follows the separator is more of the same name."""
         if name.count("(") > name.count(")"):
             return True
-        if separator == "\n" and (fold(name).rpartition(" ")[2] in _PREPOSITIONS or following.startswith("de ")):
+        if separator == "\n" and (plain_words(name).rpartition(" ")[2] in _PREPOSITIONS or following.startswith("de ")):
             return True
         joined = level_key(name + separator + following)
         apart = (level_key(name), level_key(following))

@@ -9,7 +9,7 @@ from contextlib import suppress
 _NUMBER = re.compile(r"\+?(-?)(?=[.,]?[0-9])0*([0-9]*)(?:[.,]([0-9]*?)0*)?(?:[eE][+-]?0+)?")
 
 
-def plain(text: str) -> str:
+def without_case_or_accents(text: str) -> str:
     """The text in lower case and without accents."""
     if "Ã" in text or "Â" in text:
         # UTF-8 that a spreadsheet opened as Windows-1252 and saved again.
@@ -19,13 +19,13 @@ def plain(text: str) -> str:
     return "".join(letters).casefold()
 
 
-def fold(text: str) -> str:
+def plain_words(text: str) -> str:
     """Plain words without punctuation, one space apart."""
-    return " ".join(re.findall(r"[^\W_]+", plain(text)))
+    return " ".join(re.findall(r"[^\W_]+", without_case_or_accents(text)))
 
 
-def squeeze(text: str) -> str:
-    return fold(text).replace(" ", "")
+def letters_and_digits(text: str) -> str:
+    return plain_words(text).replace(" ", "")
 
 
 def word_key(text: str) -> str:
@@ -33,7 +33,7 @@ def word_key(text: str) -> str:
     if number := _NUMBER.fullmatch(text.strip()):
         sign, whole, fraction = number.groups()
         return sign + (whole or "0") + (f".{fraction}" if fraction else "")
-    return squeeze(text) or text.strip()
+    return letters_and_digits(text) or text.strip()
 
 
 def level_key(text: str) -> str:
@@ -41,7 +41,7 @@ def level_key(text: str) -> str:
 
     Punctuation counts, since A+ is not A-; and so does a gap between digits, since 1_11 is not 11_1.
     """
-    spaced = " ".join(plain(text).replace("_", " ").split())
+    spaced = " ".join(without_case_or_accents(text).replace("_", " ").split())
     return re.sub(r"(?<![0-9]) | (?![0-9])", "", spaced)
 
 

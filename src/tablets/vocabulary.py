@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from tablets.config import Config
 from tablets.config.study import LEVELS, PART_CLASSES
-from tablets.spelling import fold, squeeze, word_key
+from tablets.spelling import letters_and_digits, plain_words, word_key
 
 MISSING = "missing"
 OTHER = "other"
@@ -41,11 +41,11 @@ def level_reader(column: str, config: Config) -> Callable[[str], str | None]:
     def read(spelling: str) -> str | None:
         if level := known.get(word_key(spelling)):
             return level
-        if not squeeze(spelling):
+        if not letters_and_digits(spelling):
             return MISSING
         if column == "grade":
-            ordinal = _ORDINAL.fullmatch(fold(spelling))
-            return str(int(ordinal[1])) if ordinal else fold(spelling)
+            ordinal = _ORDINAL.fullmatch(plain_words(spelling))
+            return str(int(ordinal[1])) if ordinal else plain_words(spelling)
         return OTHER if column in _OPEN_ENDED else None
 
     return read
@@ -63,7 +63,7 @@ def part_words(config: Config) -> Callable[[str], list[tuple[str, str]]]:
     classes = config.parts.meanings(PART_CLASSES)
 
     def find(name: str) -> list[tuple[str, str]]:
-        words = fold(name).split()
+        words = plain_words(name).split()
         found = []
         start = 0
         while start < len(words):
@@ -86,11 +86,11 @@ def part_reader(config: Config) -> Callable[[str], str]:
     own_parts = config.parts.own_words(PART_CLASSES)
     missing = set(map(word_key, config.values.missing)) - own_parts
     exact: dict[str, str] = dict.fromkeys(["", *missing], MISSING)
-    exact |= {squeeze(name): part_class for name, part_class in config.parts.names.items()}
+    exact |= {letters_and_digits(name): part_class for name, part_class in config.parts.names.items()}
     find_words = part_words(config)
 
     def read(name: str) -> str:
-        if part_class := exact.get(squeeze(name)):
+        if part_class := exact.get(letters_and_digits(name)):
             return part_class
         return next((part_class for part_class, _ in find_words(name)), UNKNOWN_PART)
 

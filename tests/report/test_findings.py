@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tablets.config.report import Report as Settings
+from tablets.config.report import ReportSettings
 from tablets.pipeline.tables import write_table
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
@@ -23,7 +23,7 @@ def findings(folder, section, analyses, lives, **study):
         for table, rows in fitted(name, study).items():
             if table != "notes":
                 write_table(folder, table, rows)
-    report = Report(Fitted(folder, 5), Settings(lang="en"))
+    report = Report(Fitted(folder, 5), ReportSettings(lang="en"))
     return " ".join(next(own for own in write_sections(report) if own.name == section).findings)
 
 

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 from matplotlib.text import Text
 
-from tablets.config.report import Report as Settings
+from tablets.config.report import ReportSettings
 from tablets.report import shapes
 from tablets.report.charts.plot import draw
 from tablets.report.content import Figure, Table
@@ -53,7 +53,7 @@ def everything_written(folder):
 
 
 def sections_of(folder, lang):
-    return list(write_sections(Report(Fitted(folder / "data/fit", 5), Settings(lang=lang))))
+    return list(write_sections(Report(Fitted(folder / "data/fit", 5), ReportSettings(lang=lang))))
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import binom
 
 from tablets.simulate.inspections.replicates import MEASURES, PLANS, run_batch
-from tablets.simulate.inspections.running import Effort, run_all
+from tablets.simulate.inspections.running import SimulationSettings, run_all
 from tablets.simulate.inspections.scenarios import grid, one_scenario
 from tablets.simulate.inspections.study import recommend
 from tablets.simulate.intervals import simulate
@@ -38,9 +38,15 @@ def test_the_study_of_intervals(tmp_path):
 
 
 def means(shape, devices, replicates, plan, bootstrap=0):
-    values = run_batch("weibull", (("shape", shape), ("scale", 1.0)), devices, 0, replicates, bootstrap, 1)[
-        :, PLANS.index(plan)
-    ]
+    values = run_batch(
+        "weibull",
+        (("shape", shape), ("scale", 1.0)),
+        devices,
+        batch=0,
+        replicates=replicates,
+        bootstrap=bootstrap,
+        seed=1,
+    )[:, PLANS.index(plan)]
     return dict(zip(MEASURES, values.mean(axis=0), strict=True)) | {
         "mse": np.mean(values[:, MEASURES.index("error 0.1")] ** 2)
     }
@@ -106,10 +112,10 @@ def test_the_same_numbers_for_any_workers_after_a_kill_and_on_dask(tmp_path):
 
 def test_batches_that_were_done_are_not_done_again(tmp_path):
     scenario, heard = one_scenario(tmp_path, "bathtub", {}, 20), Heard()
-    _, files = run_all([scenario], Effort(60, 0, 1, workers=1), tmp_path, heard)
+    _, files = run_all([scenario], SimulationSettings(60, 0, 1, workers=1), tmp_path, heard)
     np.save(files[0], np.zeros_like(np.load(files[0])))
     files[1].write_bytes(files[1].read_bytes()[:300])
-    results, _ = run_all([scenario], Effort(60, 0, 1, workers=1), tmp_path, heard)
+    results, _ = run_all([scenario], SimulationSettings(60, 0, 1, workers=1), tmp_path, heard)
     assert heard.warnings == ["Resuming: 1 of 2 batches were done before."]
     assert not results[scenario][:50].any() and results[scenario][50:, :, 0].all()
 

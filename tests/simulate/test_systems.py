@@ -16,7 +16,7 @@ def solve(folder, text=None, file=None, exact=True):
     if text:
         file = folder / "system.toml"
         file.write_text(text)
-    solved = analyse(file, folder, 20_000, 1, exact, "en", Heard())
+    solved = analyse(file, folder, runs=20_000, seed=1, exact=exact, lang="en", listener=Heard())
     both = solved.summary.drop_nulls()
     assert ((both["exact"] - both["monte_carlo"]).abs() <= 4 * both["std_err"] + 1e-9).all()
     return dict(solved.summary.select("measure", "exact" if exact else "monte_carlo").rows()), solved.importance

@@ -35,6 +35,7 @@ def language_of(folder: Path, asked: Language | None) -> str:
 def build(
     folder: Path,
     last: str,
+    *,
     forced: tuple[str, ...] = (),
     lang: Language | None = None,
     only: tuple[str, ...] = (),
@@ -46,7 +47,8 @@ def build(
     config = load_config(folder)
     if lang:
         config = config.model_copy(update={"report": config.report.model_copy(update={"lang": lang.value})})
-    for outcome in runner.build(folder, config, runner.Request(last, forced, only, also), showing_progress):
+    request = runner.Request(last, forced=forced, only=only, also=also)
+    for outcome in runner.build(folder, config, request, showing_progress):
         if outcome.skipped:
             out.print(f"{outcome.stage.name}: {outcome.skipped}")
         else:
@@ -59,7 +61,8 @@ def build(
 @commands.command(rich_help_panel=PANEL)
 def run(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
     """Run every stage that is not up to date, from the raw files to the report."""
-    build(folder, "report", tuple(stage.name for stage in STAGES) if force else (), lang)
+    forced = tuple(stage.name for stage in STAGES) if force else ()
+    build(folder, "report", forced=forced, lang=lang)
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -74,19 +77,19 @@ def status(folder: Folder = Path()) -> None:
 @commands.command(rich_help_panel=PANEL)
 def ingest(folder: Folder = Path(), force: Force = False) -> None:
     """Read the files in data/raw into typed tables, in data/ingested."""
-    build(folder, "ingest", ("ingest",) * force)
+    build(folder, "ingest", forced=("ingest",) if force else ())
 
 
 @commands.command(rich_help_panel=PANEL)
 def curate(folder: Folder = Path(), force: Force = False) -> None:
     """Clean the tables and list the rows set aside, in data/curated."""
-    build(folder, "curate", ("curate",) * force)
+    build(folder, "curate", forced=("curate",) if force else ())
 
 
 @commands.command(rich_help_panel=PANEL)
 def episodes(folder: Folder = Path(), force: Force = False) -> None:
     """Turn deliveries and repairs into lives, in data/episodes."""
-    build(folder, "episodes", ("episodes",) * force)
+    build(folder, "episodes", forced=("episodes",) if force else ())
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -105,10 +108,12 @@ def fit(
     ] = False,
 ) -> None:
     """Estimate curves, models and forecasts, in data/fit."""
-    build(folder, "fit", ("fit",) * force, only=tuple(only or ()), also=("cross_check",) * cross_check)
+    forced = ("fit",) if force else ()
+    also = ("cross_check",) if cross_check else ()
+    build(folder, "fit", forced=forced, only=tuple(only or ()), also=also)
 
 
 @commands.command(rich_help_panel=PANEL)
 def report(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
     """Write the page, its figures and its tables, in reports."""
-    build(folder, "report", ("report",) * force, lang)
+    build(folder, "report", forced=("report",) if force else (), lang=lang)

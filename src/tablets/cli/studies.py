@@ -28,14 +28,14 @@ def intervals(folder: Folder = Path(), replicates: Replicates = 1000, seed: Seed
     with showing_progress("intervals") as listener:
         means = run_study(folder, replicates, seed, Words(language_of(folder, lang)), listener)
     transforms = means["transform"].unique(maintain_order=True).to_list()
-    for (censoring,), own in means.filter(scaling="standard").group_by("censoring", maintain_order=True):
+    for (censoring,), at_censoring in means.filter(scaling="standard").group_by("censoring", maintain_order=True):
         rows = [
             (
                 size,
                 f"d = {delete}" if delete else "Greenwood",
                 *(f"{100 * error:.0f}% {index:.2f}" for error, index in cells.select("error_rate", "index").rows()),
             )
-            for (size, delete), cells in own.group_by("n", "delete", maintain_order=True)
+            for (size, delete), cells in at_censoring.group_by("n", "delete", maintain_order=True)
         ]
         header = (
             "n",
@@ -84,7 +84,7 @@ def inspections(
     """How many inspections are worth making? If interrupted, the same command goes on where it stopped."""
     from tablets.report.words import Words
     from tablets.simulate.inspections import scenarios
-    from tablets.simulate.inspections.running import Effort
+    from tablets.simulate.inspections.running import SimulationSettings
     from tablets.simulate.inspections.study import FOLDER, run_study
 
     given = {name: value for name, value in (("shape", shape), ("scale", scale)) if value is not None} | _parameters(
@@ -92,12 +92,16 @@ def inspections(
     )
     if grid and (given or family != "weibull" or devices != 400):
         raise UserError("--grid sets the families, their parameters and the devices itself. Leave those options out.")
-    chosen = scenarios.grid(grid == Grid.all) if grid else [scenarios.one_scenario(folder, family, given, devices)]
+    chosen = (
+        scenarios.grid(planned_too=grid == Grid.all)
+        if grid
+        else [scenarios.one_scenario(folder, family, given, devices)]
+    )
     with showing_progress("inspections") as listener:
         tables = run_study(
             folder,
             chosen,
-            Effort(replicates, bootstrap, seed, workers, dask),
+            SimulationSettings(replicates, bootstrap, seed, workers, dask),
             Words(language_of(folder, lang)),
             listener,
         )
@@ -119,10 +123,10 @@ def inspections(
             (
                 f"IQR/{parts}" if count > 1 else "",
                 count,
-                *(f"{share:.1%}" for share in own),
+                *(f"{share:.1%}" for share in censored),
                 *(figure(1e6 * mse, ",.0f") for mse in mses),
             )
-            for (parts, count, *own), mses in zip(shares, errors, strict=True)
+            for (parts, count, *censored), mses in zip(shares, errors, strict=True)
         ]
         header = ("spacing", "inspections", "left", "interval", "right", "10%", "25%", "50%", "75%")
         show_table(f"{chosen[0].name}, {devices:,} devices: censoring, and MSE x 1e6 at four quantiles", rows, header)

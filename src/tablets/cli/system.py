@@ -28,7 +28,9 @@ def system(
     from tablets.systems.analysis import analyse
 
     with showing_progress("system") as listener:
-        solved = analyse(file, folder, runs, seed, exact, language_of(folder, lang), listener)
+        solved = analyse(
+            file, folder, runs=runs, seed=seed, exact=exact, lang=language_of(folder, lang), listener=listener
+        )
     end = f"{solved.system.mission:,g} {solved.system.unit}"
     names = {
         "availability": f"Working at {end}",
@@ -36,7 +38,9 @@ def system(
         "mean_availability": "Share of that time working",
         "steady_state": "Working in the long run",
     }
-    title = (solved.system.name or file.stem) + " (lives from a SYNTHETIC fleet)" * solved.synthetic
+    title = solved.system.name or file.stem
+    if solved.synthetic:
+        title += " (lives from a SYNTHETIC fleet)"
     rows = [
         (names[name], figure(value, ".8f"), figure(chance, ".5f"), figure(error, ".5f"))
         for name, value, chance, error in solved.summary.rows()

@@ -5,28 +5,28 @@ from typing import Self
 
 from pydantic import model_validator
 
-from tablets.config.base import Section
+from tablets.config.base import Settings
 from tablets.config.decisions import Prices
-from tablets.config.fit import Fit
+from tablets.config.fit import FitSettings
 from tablets.config.inputs import Lifetimes, Reading, Tables
 from tablets.config.reading import read_settings
-from tablets.config.report import Report
-from tablets.config.study import Parts, Quality, Study, Values
+from tablets.config.report import ReportSettings
+from tablets.config.study import Parts, Quality, StudySettings, Values
 
 CONFIG_FILE = Path("config/study.toml")
 
 
-class Config(Section):
-    study: Study = Study()
+class Config(Settings):
+    study: StudySettings = StudySettings()
     ingest: Reading = Reading()
     tables: Tables = Tables()
     lifetimes: list[Lifetimes] = []
     quality: Quality = Quality()
     values: Values = Values()
     parts: Parts = Parts()
-    fit: Fit = Fit()
+    fit: FitSettings = FitSettings()
     prices: Prices | None = None
-    report: Report = Report()
+    report: ReportSettings = ReportSettings()
 
     @model_validator(mode="after")
     def _blocks_agree(self) -> Self:
@@ -37,8 +37,9 @@ class Config(Section):
         if self.lifetimes and not any(block.event or block.failed or block.upper for block in self.lifetimes):
             raise ValueError("No [[lifetimes]] block says which devices failed. Give `failed`, or `end` and `event`")
         factors = {name for block in self.lifetimes for name in block.covariates}
-        for name in sorted(factors & {name for block in self.lifetimes for name in block.numeric}):
-            raise ValueError(f'"{name}" is a factor in one [[lifetimes]] block and a number in another. Choose one')
+        numbers = {name for block in self.lifetimes for name in block.numeric}
+        if both := sorted(factors & numbers):
+            raise ValueError(f'"{both[0]}" is a factor in one [[lifetimes]] block and a number in another. Choose one')
         return self
 
 

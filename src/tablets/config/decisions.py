@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat
 
-from tablets.config.base import Section
+from tablets.config.base import Settings
 
 
-class Prices(Section):
+class Prices(Settings):
     """[prices]"""
 
     device: float = Field(gt=0)
@@ -17,7 +17,7 @@ class Prices(Section):
     invented: bool = False
 
 
-class Repair(Section):
+class RepairSettings(Settings):
     """[fit.repair]"""
 
     horizon_years: float = Field(default=3, gt=0)
@@ -25,13 +25,13 @@ class Repair(Section):
     bootstrap: int = Field(default=200, ge=20, le=10_000)
 
 
-class SpareParts(Section):
+class SparePartsSettings(Settings):
     """[fit.spare_parts]"""
 
     months: int = Field(default=6, ge=1, le=24)
 
 
-class AfterRepair(Section):
+class AfterRepairSettings(Settings):
     """[fit.after_repair]"""
 
     kernel: Literal["rbf", "ou"] = "rbf"
@@ -39,7 +39,7 @@ class AfterRepair(Section):
     folds: int = Field(default=5, ge=2, le=20)
 
 
-class Prediction(Section):
+class PredictionSettings(Settings):
     """[fit.prediction]"""
 
     enabled: bool = False

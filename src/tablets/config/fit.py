@@ -4,12 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from tablets.config.base import Section
-from tablets.config.decisions import AfterRepair, Prediction, Repair, SpareParts
-from tablets.config.small_samples import Jackknife, Turnbull
+from tablets.config.base import Settings
+from tablets.config.decisions import AfterRepairSettings, PredictionSettings, RepairSettings, SparePartsSettings
+from tablets.config.small_samples import JackknifeSettings, TurnbullSettings
 
 
-class Hazard(Section):
+class HazardSettings(Settings):
     """[fit.hazard]"""
 
     kernel: Literal["epanechnikov", "rectangle", "biquadratic", "triquadratic"] = "epanechnikov"
@@ -17,7 +17,7 @@ class Hazard(Section):
     bandwidth: float | None = Field(default=None, gt=0)
 
 
-class Fit(Section):
+class FitSettings(Settings):
     """[fit]"""
 
     groups: list[str] | None = None
@@ -29,10 +29,10 @@ class Fit(Section):
     ties: Literal["efron", "breslow"] = "efron"
     life_table_step: float | None = Field(default=None, gt=0)
     seed: int = Field(default=2019, ge=0)
-    hazard: Hazard = Hazard()
-    repair: Repair = Repair()
-    spare_parts: SpareParts = SpareParts()
-    after_repair: AfterRepair = AfterRepair()
-    prediction: Prediction = Prediction()
-    jackknife: Jackknife | None = None
-    turnbull: Turnbull = Turnbull()
+    hazard: HazardSettings = HazardSettings()
+    repair: RepairSettings = RepairSettings()
+    spare_parts: SparePartsSettings = SparePartsSettings()
+    after_repair: AfterRepairSettings = AfterRepairSettings()
+    prediction: PredictionSettings = PredictionSettings()
+    jackknife: JackknifeSettings | None = None
+    turnbull: TurnbullSettings = TurnbullSettings()

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tablets.config.base import Section
+from tablets.config.base import Settings
 from tablets.errors import did_you_mean
 from tablets.layout import RAW_TABLES
+from tablets.units import DAYS_PER_UNIT
 
 
 def _as_list(value: Any) -> Any:
@@ -18,14 +19,6 @@ Names = Annotated[list[str], BeforeValidator(_as_list)]
 Values = Annotated[list[str | bool | int | float], BeforeValidator(_as_list)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
-DAYS_PER_UNIT = {
-    "minutes": 1 / 1440,
-    "hours": 1 / 24,
-    "days": 1.0,
-    "weeks": 7.0,
-    "months": 365.25 / 12,
-    "years": 365.25,
-}
 # What a covariate may not be called, because the episodes have a column of that name.
 RESERVED = (
     "serial",
@@ -44,7 +37,7 @@ RESERVED = (
 )
 
 
-class Reading(Section):
+class Reading(Settings):
     """[ingest]: what is otherwise found out from each file. A table's own block may repeat these keys."""
 
     encoding: str | None = None
@@ -87,18 +80,18 @@ class Source(Reading):
         return self.model_copy(update={"date_order": (self.date_order_of or {}).get(name, self.date_order)})
 
 
-class Table(Source):
+class TableSettings(Source):
     """[tables.ventas] and its four siblings. `columns` maps our heading to those of the files."""
 
     columns: dict[str, Names] = {}
 
 
-class Tables(Section):
-    ventas: Table = Table()
-    ot: Table = Table()
-    personas: Table = Table()
-    relacion_extendida: Table = Table()
-    empresas: Table = Table()
+class Tables(Settings):
+    ventas: TableSettings = TableSettings()
+    ot: TableSettings = TableSettings()
+    personas: TableSettings = TableSettings()
+    relacion_extendida: TableSettings = TableSettings()
+    empresas: TableSettings = TableSettings()
 
     @model_validator(mode="after")
     def _known_columns(self) -> Self:
@@ -145,7 +138,11 @@ class Lifetimes(Source):
 
     @property
     def form(self) -> Literal["duration", "dates", "intervals"]:
-        return "duration" if self.duration else "dates" if self.start else "intervals"
+        if self.duration:
+            return "duration"
+        if self.start:
+            return "dates"
+        return "intervals"
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

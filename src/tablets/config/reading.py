@@ -9,14 +9,14 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from tablets.config.base import Section
+from tablets.config.base import Settings
 from tablets.errors import UserError, did_you_mean
 
-SectionT = TypeVar("SectionT", bound=Section)
+SettingsT = TypeVar("SettingsT", bound=Settings)
 BACKSLASH_REMEDY = 'Write a path with /, as in "exports/ventas.csv", or put it in single quotes.'
 
 
-def read_settings(path: Path, section: type[SectionT]) -> SectionT:
+def read_settings(path: Path, section: type[SettingsT]) -> SettingsT:
     text = _decode(path)
     try:
         return section.model_validate(tomllib.loads(text))
@@ -34,8 +34,8 @@ def read_settings(path: Path, section: type[SectionT]) -> SectionT:
 
 
 def _remedy_for_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:
-    place = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    position = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(position[1]) - 1 if position else -1]
     if "\\" in line:
         return BACKSLASH_REMEDY
     return 'Mend that line; text goes in quotes, as in name = "text".'
@@ -55,13 +55,13 @@ def _decode(path: Path) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def _section_in(annotation: Any) -> type[Section] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
+def _section_in(annotation: Any) -> type[Settings] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
         return annotation
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def _explain(problem: ErrorDetails, root: type[Section]) -> tuple[str, str]:
+def _explain(problem: ErrorDetails, root: type[Settings]) -> tuple[str, str]:
     names = [part for part in problem["loc"] if isinstance(part, str) and not _is_type_label(part)]
     key = ".".join(names)
     if problem["type"] == "extra_forbidden":
@@ -87,7 +87,7 @@ def _is_type_label(part: str) -> bool:
 def _line_of(key: str, text: str) -> str:
     """Where the dotted key is written, found by following its parts down the file."""
     position = None
-    for name in key.split(".") if key else []:
+    for name in filter(None, key.split(".")):
         written = re.compile(rf'^[^#\n]*?(?<![\w-])"?{re.escape(name)}"?[ \t]*[=\].]', re.MULTILINE)
         if found := written.search(text, position or 0):
             position = found.start()

@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from tablets.config.base import Section
+from tablets.config.base import Settings
 
 
-class Report(Section):
+class ReportSettings(Settings):
     """[report]"""
 
     lang: Literal["es", "en"] = "es"

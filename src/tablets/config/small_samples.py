@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from tablets.config.base import Section
+from tablets.config.base import Settings
 
 
-class Jackknife(Section):
+class JackknifeSettings(Settings):
     """[fit.jackknife]"""
 
     delete: int = Field(default=1, ge=1, le=4)
@@ -15,7 +15,7 @@ class Jackknife(Section):
     scaling: Literal["standard", "paper"] = "standard"
 
 
-class Turnbull(Section):
+class TurnbullSettings(Settings):
     """[fit.turnbull]"""
 
     reporting_delay: float = Field(default=0, ge=0)

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from tablets.config.base import Section
+from tablets.config.base import Settings
 from tablets.spelling import word_key
 
 PartClass = Literal["board", "module", "screen", "touchscreen", "minor"]
@@ -24,7 +24,7 @@ LEVELS = {
 EVENTS = ("death", "censored")
 
 
-class WordLists(Section):
+class WordLists(Settings):
     """A section whose keys are lists of words."""
 
     def meanings(self, keys: tuple[str, ...]) -> dict[str, str]:
@@ -38,14 +38,15 @@ class WordLists(Section):
 
     def refuse_shared_words(self, keys: tuple[str, ...]) -> None:
         list_of: dict[str, str] = {}
-        for key in keys:
-            for word in getattr(self, key) if key in self.model_fields_set else []:
+        written = [key for key in keys if key in self.model_fields_set]
+        for key in written:
+            for word in getattr(self, key):
                 other = list_of.setdefault(word_key(word), key)
                 if other != key:
                     raise ValueError(f'"{word}" is listed under both `{other}` and `{key}`. Take it out of one')
 
 
-class Study(Section):
+class StudySettings(Settings):
     """[study]"""
 
     models: list[str] | None = Field(default=None, min_length=1)
@@ -55,7 +56,7 @@ class Study(Section):
     synthetic: bool = False
 
 
-class Quality(Section):
+class Quality(Settings):
     """[quality]: how bad the records may be before a stage stops."""
 
     max_unreadable: float = Field(default=0.01, ge=0, le=1)

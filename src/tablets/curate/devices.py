@@ -5,33 +5,33 @@ from datetime import date, datetime
 import polars as pl
 
 from tablets.curate.dates import note_late_end
-from tablets.curate.sieve import PLACE, Sieve, like_a_neighbour, spread
+from tablets.curate.records import PLACE, Records, like_a_neighbour, spread
 from tablets.errors import UserError, counted
 from tablets.pipeline.tables import Note
 
 IS_RETURNED = pl.col("status").cast(pl.String).is_in(["returned", "pending_return"])
 
 
-def is_repair(orders: Sieve) -> pl.Expr:
+def is_repair(orders: Records) -> pl.Expr:
     return pl.col("type").cast(pl.String).eq_missing("repair") if orders.has("type") else pl.lit(True)
 
 
-def drop_incomplete(sieve: Sieve, moment: str) -> None:
-    sieve.set_aside(no_serial=pl.col("serial").is_null(), no_date=pl.col(moment).is_null())
-    if sieve.rows.is_empty():
+def drop_incomplete(records: Records, moment: str) -> None:
+    records.set_aside(no_serial=pl.col("serial").is_null(), no_date=pl.col(moment).is_null())
+    if records.rows.is_empty():
         raise UserError(
-            f"{sieve.table}: no row has both a serial and a date. Check the columns in [tables.{sieve.table}]."
+            f"{records.table}: no row has both a serial and a date. Check the columns in [tables.{records.table}]."
         )
 
 
-def last_day(deliveries: Sieve, orders: Sieve) -> tuple[date, list[Note]]:
+def last_day(deliveries: Records, orders: Records) -> tuple[date, list[Note]]:
     """The day of the latest delivery, return or order."""
     returns = deliveries.rows.select(pl.col("status_changed").filter(IS_RETURNED)).to_series()
     days = pl.concat([deliveries.rows["delivered"], returns.drop_nulls(), orders.rows["opened"]]).dt.date().unique()
     return days.sort()[-1], note_late_end(days)
 
 
-def curate_deliveries(deliveries: Sieve, end: date) -> None:
+def curate_deliveries(deliveries: Records, end: date) -> None:
     """Leaves them sorted, with `device` numbering the serials in order, and `returned` when a return is on record."""
     day = pl.col("delivered").dt.date()
     deliveries.rows = deliveries.rows.sort("serial", "delivered", maintain_order=True)
@@ -69,13 +69,13 @@ def _outlasted(rows: pl.DataFrame, end: datetime) -> pl.Series:
     return spread(contested, ranked.sort("place")["lost"])
 
 
-def number_orders(orders: Sieve, devices: pl.DataFrame) -> None:
+def number_orders(orders: Records, devices: pl.DataFrame) -> None:
     """`devices` pairs each serial with its number. Leaves the orders sorted by device and opening."""
     joined = orders.rows.lazy().join(devices.lazy(), on="serial", how="left", maintain_order="left")
     orders.rows = joined.sort("device", "opened", maintain_order=True).collect()
 
 
-def curate_orders(orders: Sieve, end: date) -> pl.DataFrame:
+def curate_orders(orders: Records, end: date) -> pl.DataFrame:
     """Gives the rows that it sets aside."""
     # Orders of unknown serials are not together by serial, so they are all suspects.
     suspects = like_a_neighbour(pl.col("device"), pl.col("opened")) | pl.col("device").is_null()
@@ -99,7 +99,7 @@ def note_stray_failures(strays: pl.DataFrame) -> list[Note]:
     return [Note("stray_failures", message, {"n": failures}, kind="warning")]
 
 
-def note_doubtful_returns(deliveries: Sieve) -> list[Note]:
+def note_doubtful_returns(deliveries: Records) -> list[Note]:
     changed = pl.col("status_changed").dt.date()
     doubts = {
         "undated_returns": (changed.is_null(), "without a date, whose device counts as still held"),
@@ -107,18 +107,18 @@ def note_doubtful_returns(deliveries: Sieve) -> list[Note]:
     }
     notes = []
     for code, (holds, words) in doubts.items():
-        places = deliveries.rows.lazy().filter(IS_RETURNED, holds).select(PLACE).sort(PLACE).collect()
-        if places.height:
-            file, row = places.row(0)
+        found_at = deliveries.rows.lazy().filter(IS_RETURNED, holds).select(PLACE).sort(PLACE).collect()
+        if found_at.height:
+            file, row = found_at.row(0)
             message = (
-                f"{deliveries.table}: {counted(places.height, 'return')} {words}:\n"
+                f"{deliveries.table}: {counted(found_at.height, 'return')} {words}:\n"
                 f"  first in {file}, row {row}. Check FechaCambioEstado."
             )
-            notes.append(Note(code, message, {"n": places.height}, deliveries.table, "warning"))
+            notes.append(Note(code, message, {"n": found_at.height}, deliveries.table, "warning"))
     return notes
 
 
-def note_open_repairs(orders: Sieve) -> list[Note]:
+def note_open_repairs(orders: Records) -> list[Note]:
     """A repair that never closes ends the follow-up, so an empty column of closings hides every later life."""
     fatal = orders.rows.select("fatal", "closed").filter("fatal")
     if fatal.is_empty() or fatal["closed"].count():

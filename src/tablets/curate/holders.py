@@ -3,7 +3,7 @@
 import polars as pl
 
 from tablets.curate import overlaps
-from tablets.curate.sieve import PLACE, Sieve
+from tablets.curate.records import PLACE, Records
 from tablets.errors import counted
 from tablets.layout import PEOPLE, ROLE_COLUMNS, SCHOOL_COLUMNS
 from tablets.pipeline.tables import Note
@@ -12,22 +12,22 @@ SCHOOL_FACTS = [column.name for column in SCHOOL_COLUMNS]
 _ROLE_FACTS = ["school", *(column.name for column in ROLE_COLUMNS)]
 
 
-def drop_unusable(sieve: Sieve, key: str, *, are_ties: bool = False) -> None:
+def drop_unusable(records: Records, key: str, *, are_ties: bool = False) -> None:
     """With `are_ties`, a key may rightly have several rows."""
-    sieve.set_aside(**{f"no_{key}": pl.col(key).is_null()})
+    records.set_aside(**{f"no_{key}": pl.col(key).is_null()})
     if are_ties:
-        overlaps.supersede_relations(sieve)
+        overlaps.supersede_relations(records)
     else:
-        overlaps.supersede_by_name(sieve, key)
-    sieve.set_aside(duplicate=sieve.repeats())
+        overlaps.supersede_by_name(records, key)
+    records.set_aside(duplicate=records.repeats())
 
 
-def merge_repeated_keys(sieve: Sieve, key: str, facts: list[str]) -> list[Note]:
+def merge_repeated_keys(records: Records, key: str, facts: list[str]) -> list[Note]:
     """Leave one row for each key. A fact on which its rows disagree is unknown, whatever their order."""
-    repeated = sieve.rows.filter(pl.col(key).is_duplicated())
+    repeated = records.rows.filter(pl.col(key).is_duplicated())
     if repeated.is_empty():
         return []
-    facts = [fact for fact in facts if sieve.has(fact)]
+    facts = [fact for fact in facts if records.has(fact)]
     agreed: dict[str, pl.Expr] = {
         fact: pl.when(pl.col(fact).drop_nulls().n_unique() == 1).then(pl.col(fact).drop_nulls().first())
         for fact in facts
@@ -38,37 +38,37 @@ def merge_repeated_keys(sieve: Sieve, key: str, facts: list[str]) -> list[Note]:
             pl.col("cycle").drop_nulls().sort_by(pl.col("cycle").drop_nulls().cast(pl.String) == "primary").last()
         )
     merged = repeated.group_by(key).agg(**agreed)
-    sieve.set_aside(repeated_key=~pl.col(key).is_first_distinct())
+    records.set_aside(repeated_key=~pl.col(key).is_first_distinct())
     if facts:
-        sieve.rows = sieve.rows.update(merged, on=key, include_nulls=True)
+        records.rows = records.rows.update(merged, on=key, include_nulls=True)
     message = (
-        f"{sieve.table}: {merged.height:,} keys stand in several rows that differ; what they disagree on is taken as "
+        f"{records.table}: {merged.height:,} keys stand in several rows that differ; what they disagree on is taken as "
         "missing."
     )
-    return [Note("repeated_keys", message, {"n": merged.height}, sieve.table, "warning")]
+    return [Note("repeated_keys", message, {"n": merged.height}, records.table, "warning")]
 
 
-def sexes(people: Sieve, carries_roles: bool) -> tuple[pl.DataFrame, list[Note]]:
+def sexes(people: Records, *, carries_roles: bool) -> tuple[pl.DataFrame, list[Note]]:
     """One row a person. When the table carries the roles too, several rows for a person are no fault."""
     if carries_roles:
-        people = Sieve(people.table, people.rows.select(*PLACE, "person", pl.col("^sex$")))
+        people = Records(people.table, people.rows.select(*PLACE, "person", pl.col("^sex$")))
         overlaps.supersede_by_name(people, "person")
         people.set_aside(duplicate=people.repeats())
     notes = merge_repeated_keys(people, "person", ["sex"])
     return people.rows.select(*PLACE, "person", pl.col("^sex$")), notes
 
 
-def ties(source: Sieve, schools: Sieve | None) -> pl.DataFrame:
+def ties(source: Records, schools: Records | None) -> pl.DataFrame:
     """Each tie of a person to a school, with the school's facts; the table of schools has the last word on those."""
     from_schools = [fact for fact in SCHOOL_FACTS if schools and schools.has(fact) and source.has("school")]
-    own = [fact for fact in (*_ROLE_FACTS, *SCHOOL_FACTS) if source.has(fact) and fact not in from_schools]
-    rows = source.rows.select(*PLACE, "person", *own)
+    tie_facts = [fact for fact in (*_ROLE_FACTS, *SCHOOL_FACTS) if source.has(fact) and fact not in from_schools]
+    rows = source.rows.select(*PLACE, "person", *tie_facts)
     if schools and from_schools:
         rows = rows.join(schools.rows.select("school", *from_schools), on="school", how="left", maintain_order="left")
     return rows
 
 
-def note_unused_facts(people: Sieve, relations: Sieve | None, schools: Sieve | None) -> list[Note]:
+def note_unused_facts(people: Records, relations: Records | None, schools: Records | None) -> list[Note]:
     """A table may carry the columns of another only in its absence, and then only one of them is read."""
     notes = []
     if relations:
@@ -90,7 +90,7 @@ def note_unused_facts(people: Sieve, relations: Sieve | None, schools: Sieve | N
     return notes
 
 
-def note_undated_ties(ties: Sieve) -> list[Note]:
+def note_undated_ties(ties: Records) -> list[Note]:
     """Without their dates, nothing tells which of a person's several ties was in force."""
     if ties.has("since") or ties.has("until"):
         return []

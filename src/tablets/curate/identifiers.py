@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 import polars as pl
 
 from tablets.config.study import Quality
-from tablets.curate.sieve import Sieve
+from tablets.curate.records import Records
 from tablets.errors import UserError, counted
 from tablets.pipeline.tables import Note
 
@@ -45,19 +45,21 @@ def _twins(keys: pl.Series) -> list[list[str]]:
     return list(filter(can_be_one, shared.group_by("bare", maintain_order=True).agg("key")["key"].to_list()))
 
 
-def join_spellings(sieves: Sequence[Sieve], key: str) -> list[Note]:
+def join_spellings(record_tables: Sequence[Records], key: str) -> list[Note]:
     """Give each identifier one spelling in all the tables: that of the first table to have it."""
-    sieves = [sieve for sieve in sieves if sieve.has(key)]
-    if not sieves:
+    record_tables = [records for records in record_tables if records.has(key)]
+    if not record_tables:
         return []
-    keys = pl.concat(sieve.rows[key].drop_nulls().unique().sort() for sieve in sieves).unique(maintain_order=True)
+    keys = pl.concat(records.rows[key].drop_nulls().unique().sort() for records in record_tables).unique(
+        maintain_order=True
+    )
     first_of = {other: first for first, *others in _twins(keys) for other in others}
     if not first_of:
         return []
-    for sieve in sieves:
-        sieve.rows = sieve.rows.with_columns(pl.col(key).replace(first_of))
+    for records in record_tables:
+        records.rows = records.rows.with_columns(pl.col(key).replace(first_of))
     message = f"{counted(len(first_of), 'spelling')} of an identifier joined to another, as join_identifiers asks."
-    return [Note("joined_identifiers", message, {"n": len(first_of)}, sieves[0].table)]
+    return [Note("joined_identifiers", message, {"n": len(first_of)}, record_tables[0].table)]
 
 
 def check_twins(table: str, heading: str, keys: pl.Series, quality: Quality) -> list[Note]:

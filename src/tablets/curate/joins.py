@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.config.study import Quality
 from tablets.curate.identifiers import REMEDY, bare, can_be_one
-from tablets.curate.sieve import PLACE, Sieve
+from tablets.curate.records import PLACE, Records
 from tablets.errors import UserError, counted
 from tablets.pipeline.tables import Note
 
@@ -15,7 +15,7 @@ from tablets.pipeline.tables import Note
 class Link:
     """A column of one table that points to the keys of another."""
 
-    sieve: Sieve
+    records: Records
     key: str
     heading: str
     other: str
@@ -27,10 +27,10 @@ def check_join(link: Link, quality: Quality, suspects: pl.Expr | None = None) ->
 
     `suspects` marks the only rows that can be missing, where that is known already.
     """
-    rows = link.sieve.rows.lazy().filter(True if suspects is None else suspects)
+    rows = link.records.rows.lazy().filter(True if suspects is None else suspects)
     theirs = link.known.alias("theirs").to_frame().lazy()
     not_found = rows.drop_nulls(link.key).join(theirs, left_on=link.key, right_on="theirs", how="anti").collect()
-    total = link.sieve.rows[link.key].count()
+    total = link.records.rows[link.key].count()
     misspelt = not_found.clear()
     if not_found.height and quality.join_identifiers is None:
         misspelt = _misspelt(not_found, link.key, theirs)
@@ -43,7 +43,7 @@ def check_join(link: Link, quality: Quality, suspects: pl.Expr | None = None) ->
         )
         theirs_look = ", ".join(f'"{value}"' for value in link.known.drop_nulls().head(3))
         raise UserError(
-            f"{link.sieve.table}: {link.heading} is found in {link.other} for only {found:,} of {total:,} rows. "
+            f"{link.records.table}: {link.heading} is found in {link.other} for only {found:,} of {total:,} rows. "
             f"Not found:{examples}\nIn {link.other} they look like {theirs_look}. Check that both tables come from the "
             f"same export. To go on, lower min_joined under [quality]; it is {quality.min_joined:g}."
         )
@@ -64,10 +64,10 @@ def _judge_misspelt(link: Link, misspelt: pl.DataFrame, total: int, quality: Qua
         for row in misspelt.head(5).iter_rows(named=True)
     )
     found = (
-        f"{link.sieve.table}: {link.heading} in {counted(misspelt.height, 'row')} would be found in {link.other} but "
+        f"{link.records.table}: {link.heading} in {counted(misspelt.height, 'row')} would be found in {link.other} but "
         f"for leading zeros, case or punctuation:{examples}\n{REMEDY}"
     )
     if misspelt.height > quality.max_unreadable * total:
         raise UserError(found)
     details: dict[str, str | int] = {"column": link.heading, "other": link.other, "n": misspelt.height}
-    return [Note("near_keys", found, details, link.sieve.table, "warning")]
+    return [Note("near_keys", found, details, link.records.table, "warning")]

@@ -10,8 +10,8 @@ from tablets.curate import overlaps
 from tablets.curate.dates import note_late_end, note_swapped_dates
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.lost_lives import has_died, judge_lives, lacking_cells
-from tablets.curate.sieve import PLACE, Sieve
-from tablets.curate.spellings import Speller
+from tablets.curate.records import PLACE, Records
+from tablets.curate.spellings import Recoder
 from tablets.errors import UserError, counted
 from tablets.layout import COVARIATE
 from tablets.pipeline.tables import Note
@@ -21,10 +21,10 @@ _DATES = ("start", "end", "failed")
 _LEAST_SHARED_ROWS = 5
 
 
-def curate_lifetimes(lives: Sieve, speller: Speller, config: Config) -> list[Note]:
+def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> list[Note]:
     factors = dict.fromkeys(COVARIATE + name for block in config.lifetimes for name in block.covariates)
     for column in [*factors, *(["cause"] if lives.has("cause") else [])]:
-        speller.unify(lives, column, column.removeprefix(COVARIATE))
+        recoder.unify(lives, column, column.removeprefix(COVARIATE))
     lives.set_aside(not_selected=~pl.col("selected"))
     if lives.has("lower"):
         _refuse_reversed_bounds(lives)
@@ -56,7 +56,7 @@ def curate_lifetimes(lives: Sieve, speller: Speller, config: Config) -> list[Not
     return notes
 
 
-def _refuse_reversed_bounds(lives: Sieve) -> None:
+def _refuse_reversed_bounds(lives: Records) -> None:
     wrong = lives.rows.filter((pl.col("lower") > pl.col("upper")) | (pl.col("lower") < 0))
     if not wrong.is_empty():
         first = wrong.row(0, named=True)
@@ -67,20 +67,20 @@ def _refuse_reversed_bounds(lives: Sieve) -> None:
         )
 
 
-def _ended(lives: Sieve) -> pl.Expr:
+def _ended(lives: Records) -> pl.Expr:
     """The age or the moment at which a life ends, as a number."""
     moments = (pl.col(name).dt.epoch("s").cast(pl.Float64) for name in ("failed", "end") if lives.has(name))
     return pl.coalesce(*moments, lives.first_of("duration", "lower"))
 
 
-def _drop_repeated_ids(lives: Sieve) -> None:
+def _drop_repeated_ids(lives: Records) -> None:
     """Without an id, two identical rows are two devices; with one, they are one."""
     named = pl.col("id").is_not_null()
     lives.set_aside(duplicate=lives.repeats(among=named))
     lives.set_aside(conflicting_id=named & pl.struct("id", "life").is_duplicated())
 
 
-def _note_shared_rows(lives: Sieve) -> list[Note]:
+def _note_shared_rows(lives: Records) -> list[Note]:
     """Without an id nothing tells a device that is in two exports from two devices, but most of a file does."""
     if not lives.has_several_files:
         return []
@@ -97,7 +97,7 @@ def _note_shared_rows(lives: Sieve) -> list[Note]:
     return []
 
 
-def _keep_in_service(lives: Sieve, config: Config) -> list[Note]:
+def _keep_in_service(lives: Records, config: Config) -> list[Note]:
     """A life with a start and no end is censored at the study's end: by default, the latest date of any life."""
     is_open = pl.col("start").is_not_null() & lives.first_of("failed", "end").is_null()
     number = lives.rows.select(is_open.sum()).item()

@@ -4,7 +4,7 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.curate import lost_rows
-from tablets.curate.sieve import Sieve
+from tablets.curate.records import Records
 from tablets.pipeline.losses import Kept, as_lost
 from tablets.pipeline.tables import Note
 
@@ -57,7 +57,7 @@ def has_died(config: Config) -> pl.Expr:
     return pl.coalesce(by_block)
 
 
-def judge_lives(lives: Sieve, lacking: dict[str, pl.Expr], died: pl.Expr, config: Config) -> list[Note]:
+def judge_lives(lives: Records, lacking: dict[str, pl.Expr], died: pl.Expr, config: Config) -> list[Note]:
     count = lives.first_of("count").cast(pl.Float64)
     kept = lives.rows.with_columns(is_failure=died.fill_null(False), devices=count.fill_null(1))
     # The episodes leave these out, and list them.

@@ -4,7 +4,7 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.curate.devices import is_repair
-from tablets.curate.sieve import NOT_CONTENT, Sieve
+from tablets.curate.records import NOT_CONTENT, Records
 from tablets.layout import DELIVERIES, ORDERS
 from tablets.part_lists import PartLists
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_heavy_losses, note_losses
@@ -15,15 +15,15 @@ from tablets.spelling import level_key
 IS_BROKEN = pl.col("reason") == "wrong_field_count"
 
 
-def judge(sieve: Sieve, lost: pl.DataFrame, kept: Kept, config: Config) -> list[Note]:
+def judge(records: Records, lost: pl.DataFrame, kept: Kept, config: Config) -> list[Note]:
     """Ingest has already warned of the unreadable rows; here they only count."""
     lost = as_lost(lost)
-    guard_losses(sieve.table, lost, kept, config.quality)
-    told = pl.col("reason").is_in(["misspelt_serial", *sieve.unreadable["reason"].unique()])
-    return [*note_losses(sieve.table, lost.filter(~told), "lost_rows"), *note_heavy_losses(sieve.table, lost, kept)]
+    guard_losses(records.table, lost, kept, config.quality)
+    told = pl.col("reason").is_in(["misspelt_serial", *records.unreadable["reason"].unique()])
+    return [*note_losses(records.table, lost.filter(~told), "lost_rows"), *note_heavy_losses(records.table, lost, kept)]
 
 
-def judge_orders(orders: Sieve, misspelt: pl.DataFrame, config: Config) -> list[Note]:
+def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config) -> list[Note]:
     """A row with a fatal part is a failure. One of a type that is no repair would have been left out anyway."""
     may_be_repair = is_repair(orders) | pl.col("type").is_null() if orders.has("type") else pl.lit(True)
     column = _heading_of(no_serial=ORDERS.heading("serial"), no_date=ORDERS.heading("opened"))
@@ -44,7 +44,7 @@ def judge_orders(orders: Sieve, misspelt: pl.DataFrame, config: Config) -> list[
     return judge(orders, lost, Kept(rows, failures, orders.rows.height - failures), config)
 
 
-def judge_deliveries(deliveries: Sieve, orders: Sieve, config: Config) -> list[Note]:
+def judge_deliveries(deliveries: Records, orders: Records, config: Config) -> list[Note]:
     """A device has failed if an order for it uses a fatal part. `orders` still has those of unknown serials."""
     column = _heading_of(no_serial=DELIVERIES.heading("serial"), no_date=DELIVERIES.heading("delivered"))
     described = ["file", "row", "reason", "column", pl.col("^(value|serial|model)$").cast(pl.String)]
@@ -68,11 +68,11 @@ def judge_deliveries(deliveries: Sieve, orders: Sieve, config: Config) -> list[N
     return judge(deliveries, lost, Kept(rows, failures, devices - failures), config)
 
 
-def judge_holders(sieve: Sieve, config: Config) -> list[Note]:
+def judge_holders(records: Records, config: Config) -> list[Note]:
     column = _heading_of(no_person="Persona", no_school="Empresa")
-    kinds = (sieve.unreadable, sieve.lost().with_columns(column=column))
+    kinds = (records.unreadable, records.lost().with_columns(column=column))
     lost = pl.concat(as_lost(once_across_files(rows)) for rows in kinds)
-    return judge(sieve, lost, Kept(sieve.rows.height + sieve.chosen_count), config)
+    return judge(records, lost, Kept(records.rows.height + records.chosen_count), config)
 
 
 def once_across_files(rows: pl.DataFrame) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from datetime import datetime, time
 
 import polars as pl
 
-from tablets.curate.sieve import NOT_CONTENT, Sieve, spread
+from tablets.curate.records import NOT_CONTENT, Records, spread
 from tablets.errors import counted
 from tablets.pipeline.tables import Note
 from tablets.spelling import natural_key
@@ -19,7 +19,7 @@ _PROGRESS_OF_STATUS = {"delivered": 1, "pending_return": 2, "returned": 3}
 _DATE_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_ .]?(0[1-9]|1[0-2])(?:[-_ .]?([0-3]\d))?)?(?!\d)")
 
 
-def supersede_deliveries(deliveries: Sieve) -> None:
+def supersede_deliveries(deliveries: Records) -> None:
     if not _files_share(deliveries, "serial", pl.col("delivered").dt.date()):
         return
     export = _export_order(deliveries, "delivered", "status_changed")
@@ -33,7 +33,7 @@ def supersede_deliveries(deliveries: Sieve) -> None:
     _supersede(deliveries, _outranked(deliveries.rows, same_moment, [export]))
 
 
-def supersede_orders(orders: Sieve) -> None:
+def supersede_orders(orders: Records) -> None:
     """A table may also be split by part or by workshop, so another file's other parts of an order are kept."""
     if not _files_share(orders, "serial", pl.col("opened").dt.date()):
         return
@@ -50,7 +50,7 @@ def supersede_orders(orders: Sieve) -> None:
     _supersede(orders, _outranked(orders.rows, [*order, pl.col("part")], [is_closed, export]))
 
 
-def supersede_relations(relations: Sieve) -> None:
+def supersede_relations(relations: Records) -> None:
     if not relations.has_several_files:
         return
     if not relations.has("since") and supersede_by_name(relations, "person"):
@@ -66,19 +66,19 @@ def supersede_relations(relations: Sieve) -> None:
     _supersede(relations, _outranked(relations.rows, key, state))
 
 
-def supersede_by_name(sieve: Sieve, key: str) -> bool:
+def supersede_by_name(records: Records, key: str) -> bool:
     """For a table without dates. Says whether its files' names tell their order, as personas_2016-03.csv does."""
-    if not sieve.has_several_files:
+    if not records.has_several_files:
         return False
-    dates = {file: _date_in_name(file) for file in sieve.rows["file"].unique()}
+    dates = {file: _date_in_name(file) for file in records.rows["file"].unique()}
     if not all(dates.values()):
         return False
     export = pl.col("file").replace_strict(dates)
-    _supersede(sieve, sieve.rows.select(export < export.max().over(key)).to_series())
+    _supersede(records, records.rows.select(export < export.max().over(key)).to_series())
     return True
 
 
-def supersede_lives(lives: Sieve, died: pl.Expr, ended: pl.Expr) -> None:
+def supersede_lives(lives: Records, died: pl.Expr, ended: pl.Expr) -> None:
     """`ended` is the age or the moment at which a life ends; null while it is in service.
 
     A row gives way only if it can be an earlier state of the other. If it cannot, the two conflict.
@@ -93,22 +93,22 @@ def supersede_lives(lives: Sieve, died: pl.Expr, ended: pl.Expr) -> None:
     _supersede(lives, lives.rows.select(gives_way.fill_null(False)).to_series())
 
 
-def note_superseded(sieve: Sieve) -> list[Note]:
-    rows = sieve.rejected().filter(reason="superseded")
+def note_superseded(records: Records) -> list[Note]:
+    rows = records.rejected().filter(reason="superseded")
     if rows.is_empty():
         return []
     message = (
-        f"{sieve.table}: its files overlap, and {counted(rows.height, 'row')} gave way to a later state in another:\n"
+        f"{records.table}: its files overlap, and {counted(rows.height, 'row')} gave way to a later state in another:\n"
         f"  of {', '.join(rows['file'].unique(maintain_order=True))}."
     )
-    return [Note("overlapping_files", message, {"n": rows.height}, sieve.table, "warning")]
+    return [Note("overlapping_files", message, {"n": rows.height}, records.table, "warning")]
 
 
-def _files_share(sieve: Sieve, *key: str | pl.Expr) -> bool:
+def _files_share(records: Records, *key: str | pl.Expr) -> bool:
     """Whether any key is in two files. A table that is only split by year is spared the rest."""
-    if not sieve.has_several_files:
+    if not records.has_several_files:
         return False
-    hashes = sieve.rows.lazy().select(key=pl.struct(key).hash(), with_file=pl.struct(*key, "file").hash())
+    hashes = records.rows.lazy().select(key=pl.struct(key).hash(), with_file=pl.struct(*key, "file").hash())
     keys, with_file = hashes.select(pl.all().n_unique()).collect().row(0)
     return keys < with_file
 
@@ -125,21 +125,21 @@ def _outranked(rows: pl.DataFrame, key: Sequence[pl.Expr], state: Sequence[pl.Ex
     return rows["file"] != rows["file"].gather(_leaders(rows, key, state))
 
 
-def _supersede(sieve: Sieve, leaving: pl.Series) -> None:
+def _supersede(records: Records, leaving: pl.Series) -> None:
     """A row that leaves although nothing in it has changed is only a duplicate."""
     if not leaving.any():
         return
-    content = sieve.rows.select(pl.struct(pl.exclude(NOT_CONTENT)).hash()).to_series()
+    content = records.rows.select(pl.struct(pl.exclude(NOT_CONTENT)).hash()).to_series()
     unchanged = content.filter(leaving).is_in(content.filter(~leaving).implode())
-    sieve.set_aside(duplicate=spread(leaving, unchanged), superseded=leaving)
+    records.set_aside(duplicate=spread(leaving, unchanged), superseded=leaving)
 
 
-def _export_order(sieve: Sieve, *dates: str) -> pl.Expr:
+def _export_order(records: Records, *dates: str) -> pl.Expr:
     """Each row's file as a number, greater for a later export: by its latest date, its name's date, and its size."""
     latest = pl.max_horizontal(*(pl.col(name).max() for name in dates), pl.lit(datetime.min))
-    files = sieve.rows.group_by("file").agg(latest=latest, rows=pl.len()).rows()
+    files = records.rows.group_by("file").agg(latest=latest, rows=pl.len()).rows()
     files.sort(key=lambda file: (file[1], _date_in_name(file[0]), file[2], natural_key(file[0])))
-    return pl.col("file").replace_strict({file: place for place, (file, _, _) in enumerate(files)})
+    return pl.col("file").replace_strict({file: rank for rank, (file, _, _) in enumerate(files)})
 
 
 def _date_in_name(file: str) -> str:
@@ -148,8 +148,8 @@ def _date_in_name(file: str) -> str:
     return "".join(part or "00" for part in found.groups()) if found else ""
 
 
-def _as_coarsest_file(sieve: Sieve, moment: str) -> pl.Expr:
+def _as_coarsest_file(records: Records, moment: str) -> pl.Expr:
     """One export may have lost the seconds, or the whole time of day."""
     is_midnight = pl.col(moment).dt.time() == time()
-    some_have_no_times = sieve.rows.group_by("file").agg(is_midnight.all())[moment].any()
+    some_have_no_times = records.rows.group_by("file").agg(is_midnight.all())[moment].any()
     return pl.col(moment).dt.truncate("1d" if some_have_no_times else "1m")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import polars as pl
 
-from tablets.curate.sieve import Sieve
-from tablets.curate.spellings import Speller, as_levels, count_spellings
+from tablets.curate.records import Records
+from tablets.curate.spellings import Recoder, as_levels, count_spellings
 from tablets.errors import UserError, counted
 from tablets.part_lists import PartLists
 from tablets.pipeline.tables import Note
@@ -16,25 +16,25 @@ from tablets.vocabulary import FATAL_PARTS, MISSING, OTHER, UNKNOWN_PART, listed
 _MOST_FATAL_UNCLASSED = 1 / 5
 
 
-def class_parts(orders: Sieve, speller: Speller, identifiers: Callable[[set[str]], set[str]]) -> list[Note]:
+def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[str]], set[str]]) -> list[Note]:
     """Add `fatal`, `listed` (how many parts the cell names), and `part_class`: their classes, joined by "+".
 
     `identifiers` picks out the words that are a serial or a person, which are never shown.
     """
-    lists = PartLists(speller.config)
+    lists = PartLists(recoder.config)
     cells = count_spellings(orders.rows["part"])
     rows_of = lists.count(cells)
     classes: dict[str, str | None] = {}
     listed = {}
     fatal_cells = []
     for cell, _ in cells:
-        own = [part_class for _, part_class in lists.parts(cell) if part_class != MISSING]
-        classes[cell] = "+".join(sorted(set(own))) or None
-        listed[cell] = max(sum(part_class != UNKNOWN_PART for part_class in own), min(len(own), 1))
-        if not set(FATAL_PARTS).isdisjoint(own):
+        named = [part_class for _, part_class in lists.parts(cell) if part_class != MISSING]
+        classes[cell] = "+".join(sorted(set(named))) or None
+        listed[cell] = max(sum(part_class != UNKNOWN_PART for part_class in named), min(len(named), 1))
+        if not set(FATAL_PARTS).isdisjoint(named):
             fatal_cells.append(cell)
-    speller.record("Repuesto", [(name, part_class, rows) for (name, part_class), rows in rows_of.items()], show=True)
-    speller.part_names = _printable(rows_of, identifiers)
+    recoder.record("Repuesto", [(name, part_class, rows) for (name, part_class), rows in rows_of.items()], show=True)
+    recoder.part_names = _printable(rows_of, identifiers)
 
     several = {cell: number for cell, number in listed.items() if number > 1}
     orders.rows = orders.rows.with_columns(part_class=as_levels("part", classes))
@@ -43,7 +43,7 @@ def class_parts(orders: Sieve, speller: Speller, identifiers: Callable[[set[str]
         fatal=pl.col("part").is_in(fatal_cells).fill_null(False),
         listed=pl.col("part").replace_strict(several, default=one_or_none) if several else one_or_none,
     )
-    speller.unify(orders, "part")
+    recoder.unify(orders, "part")
     return _notes(rows_of, lists)
 
 
@@ -89,7 +89,7 @@ def _words(name: str) -> list[str]:
     ]
 
 
-def judge_other_types(orders: Sieve, others: pl.DataFrame) -> list[Note]:
+def judge_other_types(orders: Records, others: pl.DataFrame) -> list[Note]:
     """`others` are the rows set aside as no repair, with `type_written`. A warranty order may well be a failure."""
     others = others.filter("fatal")
     if others.is_empty():

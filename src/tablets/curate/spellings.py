@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from tablets.config import Config
-from tablets.curate.sieve import Sieve
+from tablets.curate.records import Records
 from tablets.errors import UserError, counted
 from tablets.pipeline.job import Summary
 from tablets.pipeline.tables import Note
@@ -25,7 +25,7 @@ Counts = list[tuple[str, int]]
 
 
 @dataclass
-class Speller:
+class Recoder:
     config: Config
     spellings: list[tuple[str, str, str | None, int]] = field(default_factory=list)
     part_names: list[tuple[str, str, int]] = field(default_factory=list)
@@ -37,29 +37,29 @@ class Speller:
         if show:
             self.summary += describe_readings(heading, readings)
 
-    def translate(self, sieve: Sieve, column: str, heading: str) -> None:
+    def translate(self, records: Records, column: str, heading: str) -> None:
         """Replace a column of Ceibal's words by our levels. What is not understood becomes null, with a warning."""
         read = level_reader(column, self.config)
         if column in DECISIVE_COLUMNS:
             # Here an empty cell decides something too, so it is shown, and may be listed under [values].
-            sieve.rows = sieve.rows.with_columns(pl.col(column).fill_null(""))
-        counts = count_spellings(sieve.rows[column])
+            records.rows = records.rows.with_columns(pl.col(column).fill_null(""))
+        counts = count_spellings(records.rows[column])
         levels = {spelling: read(spelling) for spelling, _ in counts}
         readings = [(spelling, levels[spelling], rows) for spelling, rows in counts]
         self.record(heading, readings, show=column in DECISIVE_COLUMNS)
         if unknown := [(spelling, rows) for spelling, rows in counts if levels[spelling] is None]:
-            self._tell_unknown(sieve, column, heading, unknown)
+            self._tell_unknown(records, column, heading, unknown)
         if column == "department":
             # Abroad or misspelt, it is still not Montevideo.
             levels = {spelling: level or spelling.title() for spelling, level in levels.items()}
         if column == "type" and "repair" not in levels.values():
             raise UserError(
-                f"{sieve.table}: no order is of a type that means a repair; {heading} holds "
+                f"{records.table}: no order is of a type that means a repair; {heading} holds "
                 f"{listed_spellings(counts, 5)}. Add its spelling to `repair` under [values]."
             )
         if column != "substitution" and set(levels.values()) <= {MISSING}:
-            message = f"{sieve.table}: {heading} has no value in any row."
-            self.notes.append(Note("empty_column", message, {"column": heading}, sieve.table, "warning"))
+            message = f"{records.table}: {heading} has no value in any row."
+            self.notes.append(Note("empty_column", message, {"column": heading}, records.table, "warning"))
         if column == "substitution" and not all(map(says_no, levels)) and "substitution" not in levels.values():
             message = (
                 f"No {heading} means a substitution:\n  it holds {listed_spellings(counts, 5)}. See `substitution` in "
@@ -67,30 +67,30 @@ class Speller:
             )
             self.notes.append(Note("never_substituted", message, kind="warning"))
         known = {spelling: level for spelling, level in levels.items() if level != MISSING}
-        sieve.rows = sieve.rows.with_columns(as_levels(column, known))
+        records.rows = records.rows.with_columns(as_levels(column, known))
 
-    def _tell_unknown(self, sieve: Sieve, column: str, heading: str, unknown: Counts) -> None:
+    def _tell_unknown(self, records: Records, column: str, heading: str, unknown: Counts) -> None:
         rows = sum(count for _, count in unknown)
-        first = sieve.rows.filter(pl.col(column) == unknown[0][0]).row(0, named=True)
-        found = f"{heading} is not understood in {counted(rows, 'row')} of {sieve.table}"
+        first = records.rows.filter(pl.col(column) == unknown[0][0]).row(0, named=True)
+        found = f"{heading} is not understood in {counted(rows, 'row')} of {records.table}"
         detail = (
             f"\n  {listed_spellings(unknown, 10)}; first in {first['file']}, row {first['row']}. Add the spellings "
             "under [values], beside those already understood: a list there replaces its default."
         )
         # An unknown status decides when lives end; any other unknown word is only a missing covariate.
-        if column == "status" and rows > self.config.quality.max_unreadable * sieve.rows.height:
+        if column == "status" and rows > self.config.quality.max_unreadable * records.rows.height:
             raise UserError(f"{found}:{detail}\nTo take them as not returned, raise max_unreadable under [quality].")
         self.notes.append(
             Note("unknown_spellings", f"{found}:{detail}", {"column": heading, "n": rows}, kind="warning")
         )
 
-    def unify(self, sieve: Sieve, column: str, heading: str | None = None) -> None:
+    def unify(self, records: Records, column: str, heading: str | None = None) -> None:
         """Give the user's own levels one spelling each, the commonest. With a heading, say what that changed."""
         values = self.config.values
         missing = set(map(word_key, values.missing))
         commonest: dict[str, str] = {}
         levels: dict[str, str | None] = {}
-        counts = count_spellings(sieve.rows[column])
+        counts = count_spellings(records.rows[column])
         for spelling, _ in counts:
             if spelling in values.as_written:
                 levels[spelling] = spelling
@@ -98,7 +98,7 @@ class Speller:
                 levels[spelling] = None
             else:
                 levels[spelling] = commonest.setdefault(level_key(spelling), spelling)
-        sieve.rows = sieve.rows.with_columns(as_levels(column, levels))
+        records.rows = records.rows.with_columns(as_levels(column, levels))
         if heading:
             self._tell_changed_levels(heading, counts, levels)
 

@@ -11,16 +11,16 @@ from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.joins import Link, check_join
 from tablets.curate.lifetimes import curate_lifetimes
 from tablets.curate.parts import class_parts, judge_other_types
-from tablets.curate.sieve import Sieve
-from tablets.curate.spellings import Speller
+from tablets.curate.records import Records
+from tablets.curate.spellings import Recoder
 from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.tables import (
     SPELLINGS,
     Note,
+    append_notes,
+    append_quality,
     count_reasons,
-    hand_on,
-    hand_on_notes,
     has_table,
     plain_notes,
     read_table,
@@ -29,32 +29,32 @@ from tablets.pipeline.tables import (
 
 
 def run(job: Job) -> Summary:
-    speller = Speller(job.config)
+    recoder = Recoder(job.config)
     if has_table(job.source, "spellings"):
-        speller.spellings += read_table(job.source, "spellings").rows()
+        recoder.spellings += read_table(job.source, "spellings").rows()
     if has_table(job.source, "lifetimes"):
-        sieves, notes = _lifetimes(job, speller)
+        record_tables, notes = _lifetimes(job, recoder)
     else:
-        sieves, notes = _five_tables(job, speller)
-    hand_on_notes(job, "curate", [*speller.notes, *notes])
-    write_table(job.target, "spellings", pl.DataFrame(speller.spellings, SPELLINGS, orient="row"))
-    hand_on(job, "part_names", speller.part_names)
+        record_tables, notes = _five_tables(job, recoder)
+    append_notes(job, "curate", [*recoder.notes, *notes])
+    write_table(job.target, "spellings", pl.DataFrame(recoder.spellings, SPELLINGS, orient="row"))
+    append_quality(job, "part_names", recoder.part_names)
 
     unreadable = read_table(job.source, "rejected")
-    rejected = [sieve.rejected() for sieve in sieves]
+    rejected = [records.rejected() for records in record_tables]
     write_table(job.target, "rejected", pl.concat([unreadable, *rejected]))
     summary: Summary = []
-    for sieve, aside in zip(sieves, rejected, strict=True):
-        steps = [*count_reasons(aside), ("kept", sieve.rows.height)]
-        hand_on(job, "funnel", [("curate", sieve.table, step, count) for step, count in steps])
-        total = aside.height + unreadable.filter(table=sieve.table).height
-        summary.append((sieve.table, f"{sieve.rows.height:,} rows kept, {total:,} set aside"))
-    return [*summary, *speller.summary, *plain_notes(notes)]
+    for records, aside in zip(record_tables, rejected, strict=True):
+        steps = [*count_reasons(aside), ("kept", records.rows.height)]
+        append_quality(job, "funnel", [("curate", records.table, step, count) for step, count in steps])
+        total = aside.height + unreadable.filter(table=records.table).height
+        summary.append((records.table, f"{records.rows.height:,} rows kept, {total:,} set aside"))
+    return [*summary, *recoder.summary, *plain_notes(notes)]
 
 
-def _sieve(job: Job, subject: str, name: str) -> Sieve:
+def _read_records(job: Job, subject: str, name: str) -> Records:
     lost = f"{name}_unreadable"
-    return Sieve(
+    return Records(
         subject, read_table(job.source, name), read_table(job.source, lost) if has_table(job.source, lost) else None
     )
 
@@ -67,48 +67,48 @@ def _write_scope(job: Job, end: date | None, serials: pl.Series | None, last_ord
     write_table(job.target, "scope", pl.DataFrame(scope))
 
 
-def _lifetimes(job: Job, speller: Speller) -> tuple[list[Sieve], list[Note]]:
-    lives = _sieve(job, "lifetimes", "lifetimes")
-    notes = curate_lifetimes(lives, speller, job.config)
+def _lifetimes(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
+    lives = _read_records(job, "lifetimes", "lifetimes")
+    notes = curate_lifetimes(lives, recoder, job.config)
     write_table(job.target, "lifetimes", lives.rows)
     _write_scope(job, job.config.study.end, lives.rows["id"] if lives.has("id") else None)
     covariates = [column for column in lives.rows if column.name.startswith(COVARIATE)]
     missing = [
         ("lifetimes", column.name.removeprefix(COVARIATE), column.null_count(), len(column)) for column in covariates
     ]
-    hand_on(job, "missing", missing)
+    append_quality(job, "missing", missing)
     return [lives], notes
 
 
-def _five_tables(job: Job, speller: Speller) -> tuple[list[Sieve], list[Note]]:
+def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
     tables = [table for table in RAW_TABLES if has_table(job.source, table.name)]
-    sieves = {table.name: _sieve(job, table.key, table.name) for table in tables}
+    record_tables = {table.name: _read_records(job, table.key, table.name) for table in tables}
     notes = []
     if job.config.quality.join_identifiers:
         for key in ("serial", "person", "school"):
-            notes += join_spellings(list(sieves.values()), key)
-    orders = sieves["orders"]
+            notes += join_spellings(list(record_tables.values()), key)
+    orders = record_tables["orders"]
     if orders.has("type"):
         orders.rows = orders.rows.with_columns(type_written="type")
     for table in tables:
         job.listener.step(table.key)
-        for column in filter(sieves[table.name].has, (*LEVELS, "department", "grade")):
-            speller.translate(sieves[table.name], column, table.heading(column))
-    notes += _devices(job, speller, sieves["deliveries"], orders)
-    notes += _holders(job, sieves)
-    notes += [note for sieve in sieves.values() for note in overlaps.note_superseded(sieve)]
+        for column in filter(record_tables[table.name].has, (*LEVELS, "department", "grade")):
+            recoder.translate(record_tables[table.name], column, table.heading(column))
+    notes += _devices(job, recoder, record_tables["deliveries"], orders)
+    notes += _holders(job, record_tables)
+    notes += [note for records in record_tables.values() for note in overlaps.note_superseded(records)]
     for table in tables:
-        rows = sieves[table.name].rows
+        rows = record_tables[table.name].rows
         listed = [column for column in (*table.columns, *table.borrowed) if column.name in rows.columns]
-        hand_on(
+        append_quality(
             job,
             "missing",
             [(table.key, column.heading, rows[column.name].null_count(), rows.height) for column in listed],
         )
-    return list(sieves.values()), notes
+    return list(record_tables.values()), notes
 
 
-def _devices(job: Job, speller: Speller, deliveries: Sieve, orders: Sieve) -> list[Note]:
+def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -> list[Note]:
     job.listener.step("deliveries and orders")
     config = job.config
     devices.drop_incomplete(deliveries, "delivered")
@@ -116,13 +116,13 @@ def _devices(job: Job, speller: Speller, deliveries: Sieve, orders: Sieve) -> li
     overlaps.supersede_deliveries(deliveries)
     overlaps.supersede_orders(orders)
     if deliveries.has("model"):
-        speller.unify(deliveries, "model", "Modelo")
+        recoder.unify(deliveries, "model", "Modelo")
 
     def identifiers(words: set[str]) -> set[str]:
         keys = [deliveries.rows["serial"], deliveries.rows["person"], orders.rows["serial"]] if words else []
         return {word for key in keys for word in key.filter(key.is_in(list(words))).unique()}
 
-    notes = class_parts(orders, speller, identifiers)
+    notes = class_parts(orders, recoder, identifiers)
     end = config.study.end
     if end is None:
         end, doubts = devices.last_day(deliveries, orders)
@@ -151,12 +151,12 @@ def _devices(job: Job, speller: Speller, deliveries: Sieve, orders: Sieve) -> li
     return notes
 
 
-def _holders(job: Job, sieves: dict[str, Sieve]) -> list[Note]:
+def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
     job.listener.step("people and schools")
     quality = job.config.quality
-    people = sieves["people"]
-    relations = sieves.get("relations")
-    schools = sieves.get("schools")
+    people = record_tables["people"]
+    relations = record_tables.get("relations")
+    schools = record_tables.get("schools")
     carries_roles = relations is None and any(people.has(column.name) for column in PEOPLE.borrowed)
     holders.drop_unusable(people, "person", are_ties=carries_roles)
     if relations:
@@ -164,15 +164,15 @@ def _holders(job: Job, sieves: dict[str, Sieve]) -> list[Note]:
     if schools:
         holders.drop_unusable(schools, "school")
     notes = holders.note_unused_facts(people, relations, schools)
-    for sieve in filter(None, (people, relations, schools)):
-        notes += lost_rows.judge_holders(sieve, job.config)
+    for records in filter(None, (people, relations, schools)):
+        notes += lost_rows.judge_holders(records, job.config)
 
-    sexes, doubts = holders.sexes(people, carries_roles)
+    sexes, doubts = holders.sexes(people, carries_roles=carries_roles)
     notes += doubts
     write_table(job.target, "people", sexes)
     ties = people if carries_roles else relations
     links = [
-        Link(sieves["deliveries"], "person", "Persona", other.table, other.rows["person"])
+        Link(record_tables["deliveries"], "person", "Persona", other.table, other.rows["person"])
         for other in filter(None, (people, relations))
     ]
     if schools:

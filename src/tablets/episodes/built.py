@@ -20,7 +20,7 @@ LEFT_OUT = {
 
 
 @dataclass(frozen=True)
-class Built:
+class Episodes:
     episodes: pl.DataFrame
     excluded: pl.DataFrame  # serial, life (null for a whole device), reason
     funnel: dict[str, list[tuple[str, int]]]

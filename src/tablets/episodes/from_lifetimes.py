@@ -6,13 +6,12 @@ from typing import Any
 import polars as pl
 
 from tablets.config import Config
-from tablets.config.inputs import DAYS_PER_UNIT
-from tablets.episodes.built import Built, funnel_steps, reason_too_short
-from tablets.episodes.orders import in_days
+from tablets.episodes.built import Episodes, funnel_steps, reason_too_short
 from tablets.errors import UserError
 from tablets.layout import COVARIATE
 from tablets.pipeline.losses import note_failures_left_out
 from tablets.pipeline.tables import count_reasons
+from tablets.units import DAYS_PER_UNIT, in_days
 
 MAX_COUNTED_LIVES = 100_000_000
 _MOMENT = pl.Datetime("us")
@@ -22,7 +21,7 @@ _OPTIONAL: dict[str, Any] = {
 }  # fmt: skip
 
 
-def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None) -> Built:
+def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None) -> Episodes:
     given = rows.columns
     rows = rows.with_columns(
         (pl.col(name) if name in given else pl.lit(None)).cast(dtype).alias(name) for name, dtype in _OPTIONAL.items()
@@ -45,9 +44,9 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None) -> 
         reason = reason_too_short((config.study.min_days or 0) / days_per_unit)
         if end:
             reason = pl.when(pl.col("start") > end).then(pl.lit("after_end")).otherwise(reason)
-    place = pl.format("{} {}:{}", "file", "block", pl.col("row").cast(pl.String).str.zfill(9))
+    file_and_row = pl.format("{} {}:{}", "file", "block", pl.col("row").cast(pl.String).str.zfill(9))
     rows = rows.with_columns(
-        serial=pl.coalesce("id", place),
+        serial=pl.coalesce("id", file_and_row),
         cause=pl.when(pl.col("event") & ("cause" in given)).then(pl.col("cause").fill_null("unknown")),
         reason=reason,
     ).sort("serial", "life")
@@ -59,7 +58,8 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None) -> 
             raise UserError(
                 f"The counts add up to over {MAX_COUNTED_LIVES:,} lives, the limit. Check `count` in [[lifetimes]]."
             )
-    for column in (column for column in rows if column.name.startswith(COVARIATE)):
+    covariates = [column for column in rows if column.name.startswith(COVARIATE)]
+    for column in covariates:
         dtype = pl.Float64 if column.dtype.is_numeric() else pl.String
         extra.append(pl.col(column.name).cast(dtype).alias(column.name.removeprefix(COVARIATE)))
     kept = rows.filter(pl.col("reason").is_null())
@@ -69,7 +69,7 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None) -> 
     too_short = rows.filter(reason="short_life").select((count * pl.col("event")).sum()).item()
     rule = "at age zero, or under `min_days`. To count a failure on the first day, give it an age above zero"
     funnel = {"lives": funnel_steps(rows.height, count_reasons(excluded))}
-    return Built(episodes, excluded, funnel, note_failures_left_out({rule: too_short}))
+    return Episodes(episodes, excluded, funnel, note_failures_left_out({rule: too_short}))
 
 
 def _from_dates(rows: pl.DataFrame, days_per_unit: float, end: datetime | None) -> pl.DataFrame:

@@ -5,8 +5,8 @@ from datetime import date, datetime
 import polars as pl
 
 from tablets.config import CONFIG_FILE
-from tablets.config.study import Study
-from tablets.episodes.built import LEFT_OUT, Built, funnel_steps, reason_too_short
+from tablets.config.study import StudySettings
+from tablets.episodes.built import LEFT_OUT, Episodes, funnel_steps, reason_too_short
 from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
 from tablets.episodes.lives import build_lives
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
@@ -36,7 +36,7 @@ _WITHOUT = {
 }
 
 
-def from_tables(job: Job, end: datetime, last_order: date | None) -> Built:
+def from_tables(job: Job, end: datetime, last_order: date | None) -> Episodes:
     def read(name: str, *unused: str) -> pl.DataFrame:
         return scan_table(job.source, name).drop("file", "row", *unused, strict=False).collect()
 
@@ -56,19 +56,21 @@ def from_tables(job: Job, end: datetime, last_order: date | None) -> Built:
     job.listener.step("lives")
     # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
     chosen = devices["reason"].is_null()
-    own = orders.filter(chosen.gather(orders["device"]))
+    followed_orders = orders.filter(chosen.gather(orders["device"]))
     followed = holdings.select("device", "holding", "delivered", "until", "next_delivery", "substituted")
     followed = followed.filter(chosen.gather(holdings["device"]))
-    notes += note_missing_orders(orders, own, followed, last_order)
-    own = assign_orders(own, followed)
-    deaths, minor = split_days(own.drop_nulls("holding"))
+    notes += note_missing_orders(orders, followed_orders, followed, last_order)
+    followed_orders = assign_orders(followed_orders, followed)
+    deaths, minor = split_days(followed_orders.drop_nulls("holding"))
     lives = build_lives(followed, deaths).with_columns(
         reason=reason_too_short(1 if study.min_days is None else study.min_days)
     )
 
     bad_start = lives.filter(pl.col("life") == 1).drop_nulls("reason")
     is_too_short = pl.col("reason").is_not_null() | pl.col("device").is_in(bad_start["device"].implode())
-    notes += _failures_left_out(devices, orders, own, lives.select((pl.col("event") & is_too_short).sum()).item())
+    notes += _failures_left_out(
+        devices, orders, followed_orders, lives.select((pl.col("event") & is_too_short).sum()).item()
+    )
     devices = devices.with_columns(reason=devices["reason"].clone().scatter(bad_start["device"], bad_start["reason"]))
     lives = lives.filter(devices["reason"].is_null().gather(lives["device"]))
     short = lives.drop_nulls("reason")
@@ -82,15 +84,15 @@ def from_tables(job: Job, end: datetime, last_order: date | None) -> Built:
 
     outside = devices.drop_nulls("reason").select("serial", life=pl.lit(None, pl.Int32), reason="reason")
     excluded = pl.concat([outside, short.select(devices["serial"].gather(short["device"]), "life", "reason")])
-    workshop = own["holding"].null_count()
+    workshop = followed_orders["holding"].null_count()
     funnel = {
         "devices": funnel_steps(devices.height, count_reasons(outside)),
         "orders": funnel_steps(
-            orders.height, [("device_left_out", orders.height - own.height), ("workshop", workshop)]
+            orders.height, [("device_left_out", orders.height - followed_orders.height), ("workshop", workshop)]
         ),
         "lives": funnel_steps(lives.height, count_reasons(short)),
     }
-    return Built(episodes, excluded.sort("serial", "life"), funnel, notes, count_fatal_parts(kept))
+    return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, count_fatal_parts(kept))
 
 
 def _with_one_part_a_cell(orders: pl.DataFrame) -> pl.DataFrame:
@@ -101,7 +103,9 @@ def _with_one_part_a_cell(orders: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _failures_left_out(devices: pl.DataFrame, orders: pl.DataFrame, own: pl.DataFrame, too_short: int) -> list[Note]:
+def _failures_left_out(
+    devices: pl.DataFrame, orders: pl.DataFrame, followed_orders: pl.DataFrame, too_short: int
+) -> list[Note]:
     """By the study's rules, not by the user's filters. A failure is a device's day with a fatal part."""
 
     def failures(rows: pl.DataFrame) -> int:
@@ -112,12 +116,14 @@ def _failures_left_out(devices: pl.DataFrame, orders: pl.DataFrame, own: pl.Data
     for reason in ("no_role", "not_a_pupil", "not_primary"):
         left_out = devices["reason"].eq_missing(reason).gather(orders["device"])
         by_rule[f"of devices that {LEFT_OUT[reason]}"] = failures(orders.filter(left_out))
-    by_rule["while nobody held the device, as workshop work"] = failures(own.filter(pl.col("holding").is_null()))
+    by_rule["while nobody held the device, as workshop work"] = failures(
+        followed_orders.filter(pl.col("holding").is_null())
+    )
     by_rule["in lives that are too short, or after such a first life (`min_days` under [study])"] = too_short
     return note_failures_left_out(by_rule)
 
 
-def _models(holdings: pl.DataFrame, study: Study) -> list[str]:
+def _models(holdings: pl.DataFrame, study: StudySettings) -> list[str]:
     if "model" not in holdings.columns:
         return []
     models = sorted(holdings["model"].drop_nulls().unique())

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import polars as pl
 
-from tablets.config.study import Study
+from tablets.config.study import StudySettings
 from tablets.spelling import find_level
 
 COVARIATES = ("sex", "area", "context", "grade", "department", "school")
@@ -46,7 +46,8 @@ def add_holders(holdings: pl.DataFrame, people: pl.DataFrame, relations: pl.Data
     if relations is not None:
         holdings = holdings.join(_in_force(holdings, relations), on="holding", how="left", maintain_order="left")
     if {"department", "zone"} <= set(holdings.columns):
-        department, zone = pl.col("department").cast(pl.String), pl.col("zone").cast(pl.String)
+        department = pl.col("department").cast(pl.String)
+        zone = pl.col("zone").cast(pl.String)
         interior = pl.when(department.is_not_null()).then("interior_" + zone)
         holdings = holdings.with_columns(
             area=pl.when(department == "Montevideo").then(pl.lit("montevideo")).otherwise(interior)
@@ -78,7 +79,7 @@ def _in_force(holdings: pl.DataFrame, relations: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([current.filter(~contested), rivals.unique("holding", keep="last")]).drop("since")
 
 
-def reason_left_out(columns: list[str], models: list[str], study: Study) -> pl.Expr:
+def reason_left_out(columns: list[str], models: list[str], study: StudySettings) -> pl.Expr:
     """Of a first holding: why its device is not in the study, or null. A filter whose column is absent is skipped."""
     reasons = {}
     if study.models and "model" in columns:

@@ -3,7 +3,8 @@
 import polars as pl
 
 from tablets.episodes.holdings import IS_FIRST
-from tablets.episodes.orders import CAUSES, NEVER, in_days
+from tablets.episodes.orders import CAUSES, NEVER
+from tablets.units import in_days
 
 
 def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:

@@ -4,6 +4,7 @@ from datetime import time
 
 import polars as pl
 
+from tablets.units import in_days
 from tablets.vocabulary import FATAL_PARTS
 
 CAUSES = pl.Enum(["board", "module", "module_board", "substitution"])
@@ -97,7 +98,3 @@ def count_fatal_parts(lives: pl.DataFrame) -> list[tuple[str, str, int]]:
         ("+".join(name for bit, name in enumerate(FATAL_PARTS) if (used or 0) >> bit & 1), cause, deaths)
         for used, cause, deaths in counts.rows()
     ]
-
-
-def in_days(span: pl.Expr) -> pl.Expr:
-    return span.dt.total_microseconds() / 86_400e6

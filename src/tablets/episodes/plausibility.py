@@ -6,8 +6,8 @@ from itertools import groupby
 
 import polars as pl
 
-from tablets.episodes.orders import in_days
 from tablets.pipeline.tables import Note
+from tablets.units import in_days
 
 _CHANCE = 0.05
 # A silence at either end of the orders may be a holiday, or the time that a new device takes to break. So the shorter
@@ -116,14 +116,15 @@ def _note_silent_months(days: pl.Series, spans: pl.DataFrame) -> list[Note]:
     That is multiplied by the number of months, since any of them could have been the one.
     """
     numbers = [12 * day.year + day.month - 1 for day in days]
-    counts = {number: len(list(own)) for number, own in groupby(numbers)}
+    counts = {number: len(list(repeats)) for number, repeats in groupby(numbers)}
     months = _Months(numbers[0], [counts.get(number, 0) for number in range(numbers[0], numbers[-1] + 1)])
     silent = []
     for is_empty, run in groupby(range(len(months.active_days)), key=lambda index: not months.active_days[index]):
         indexes = list(run)
         if not is_empty:
             continue
-        start, stop = indexes[0], indexes[-1] + 1
+        start = indexes[0]
+        stop = indexes[-1] + 1
         side = months.beside(start, stop)
         level = sum(side) / len(side)
         # A fleet that was called in has nothing to repair.

@@ -5,13 +5,13 @@ from datetime import datetime, time
 import polars as pl
 
 from tablets.config import CONFIG_FILE
-from tablets.episodes.built import LEFT_OUT, Built
+from tablets.episodes.built import LEFT_OUT, Episodes
 from tablets.episodes.from_lifetimes import from_lifetimes
 from tablets.episodes.from_tables import FACTORS, from_tables
 from tablets.episodes.plausibility import note_one_outcome
 from tablets.errors import UserError, counted
 from tablets.pipeline.job import Job, Summary
-from tablets.pipeline.tables import Fleet, hand_on, hand_on_notes, has_table, read_table, write_table
+from tablets.pipeline.tables import Fleet, append_notes, append_quality, has_table, read_table, write_table
 
 
 def run(job: Job) -> Summary:
@@ -48,27 +48,31 @@ def run(job: Job) -> Summary:
     write_table(job.target, "episodes", built.episodes)
     write_table(job.target, "excluded", built.excluded)
     fleet.write(job.target)
-    hand_on(job, "funnel", [("episodes", subject, *step) for subject, steps in built.funnel.items() for step in steps])
-    hand_on(job, "fatal_parts", built.fatal_parts)
-    hand_on_notes(job, "episodes", [*built.notes, *note_one_outcome(built.episodes)])
+    append_quality(
+        job, "funnel", [("episodes", subject, *step) for subject, steps in built.funnel.items() for step in steps]
+    )
+    append_quality(job, "fatal_parts", built.fatal_parts)
+    append_notes(job, "episodes", [*built.notes, *note_one_outcome(built.episodes)])
     if fleet.source == "tables":
         total = built.episodes.height
-        hand_on(job, "missing", [("lives", name, built.episodes[name].null_count(), total) for name in fleet.factors])
+        append_quality(
+            job, "missing", [("lives", name, built.episodes[name].null_count(), total) for name in fleet.factors]
+        )
     return _summary(built)
 
 
-def _with_values(built: Built, names: list[str]) -> list[str]:
+def _with_values(built: Episodes, names: list[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if built.episodes[name].count()]
 
 
-def _refuse_empty(built: Built) -> None:
+def _refuse_empty(built: Episodes) -> None:
     if built.episodes.is_empty():
         _, *reasons, _ = built.funnel.get("devices", built.funnel["lives"])
         lines = "".join(f"\n  {count:,} {LEFT_OUT[reason]}" for reason, count in reasons)
         raise UserError(f"No device is left after the filters:{lines}\nChange those settings in {CONFIG_FILE}.")
 
 
-def _summary(built: Built) -> Summary:
+def _summary(built: Episodes) -> Summary:
     count = pl.col("count") if "count" in built.episodes.columns else pl.lit(1)
     lives = built.episodes.lazy().select(
         life=pl.col("life").clip(upper_bound=3), n=count, deaths=count * pl.col("event")

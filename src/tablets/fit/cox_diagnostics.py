@@ -13,7 +13,8 @@ from tablets.stats.cox.proportional import correlation_tests, score_tests, smoot
 from tablets.stats.cox.survival import adjusted_survival
 
 _MAX_STORED_RESIDUALS = 20_000_000
-_COLUMNS, _ROWS = 30, 24
+_COLUMNS = 30
+_ROWS = 24
 
 
 def add_ph_tests(results: Results, design: Design, fit: CoxFit) -> None:
@@ -33,10 +34,14 @@ def add_ph_tests(results: Results, design: Design, fit: CoxFit) -> None:
 
 
 def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
-    model, names = design.model.name, design.names()
+    model = design.model.name
+    names = design.names()
     weight = fit.likelihood.sets.weight
-    martingale, deviance, score = residuals.martingale(fit), residuals.deviance(fit), residuals.score(fit)
-    dfbeta, deaths = score @ fit.variance, residuals.schoenfeld(fit)
+    martingale = residuals.martingale(fit)
+    deviance = residuals.deviance(fit)
+    score = residuals.score(fit)
+    dfbeta = score @ fit.variance
+    deaths = residuals.schoenfeld(fit)
     dfbetas = dfbeta / fit.std_err
     # The order of the serials stands in for the thesis's row number; only its bins reach the report.
     position = design.lives["episode_row"].rank("ordinal").to_numpy().astype(float)
@@ -49,7 +54,8 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
             box = dict(zip(("minimum", "q1", "median", "q3", "maximum"), quantiles, strict=True))
             results.add("martingale_boxes", model=model, variable=variable, level=level, **box)
 
-    trend, scale = smooth_coefficients(fit, deaths), time_scale(fit)[deaths.place]
+    trend = smooth_coefficients(fit, deaths)
+    scale = time_scale(fit)[deaths.place]
     for place in np.flatnonzero(fit.estimable):
         keys = {"model": model, "variable": names["variable"][place], "level": names["level"][place]}
         _add_bins(results, position, dfbetas[:, place], weight, kind="dfbetas", **keys)
@@ -70,7 +76,8 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
             for place in np.flatnonzero(fit.estimable)
         }
 
-    row, event = design.lives["episode_row"], design.data.event
+    row = design.lives["episode_row"]
+    event = design.data.event
     own = {"martingale": martingale, "deviance": deviance, "cox_snell": event - martingale}
     results.add("cox_residuals", episode_row=row, **own, **by_term(score=score, dfbeta=dfbeta, dfbetas=dfbetas))
     at_deaths = by_term(schoenfeld=deaths.residuals, scaled=deaths.scaled)
@@ -94,7 +101,8 @@ def _add_bins(results: Results, x: Floats, y: Floats, weight: Floats, **keys: st
 
 def add_adjusted_curves(results: Results, design: Design, fit: CoxFit) -> None:
     """For each level of each factor, the curve of a device that is average in everything else."""
-    times, weights = even_times(design.data.stop.max()), design.pattern_weights()
+    times = even_times(design.data.stop.max())
+    weights = design.pattern_weights()
     # The levels without an estimate have risks of almost zero, and would drag the average device with them.
     weights = weights * ~design.data.patterns[:, fit.unbounded].any(axis=1)
     for variable, factor in design.factors.items():

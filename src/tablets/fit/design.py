@@ -74,7 +74,9 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, against: dict[
     lives = complete_lives(lives, [model])
     if lives.is_empty():
         raise CannotFit("no_complete_lives", "no life has a value for all its variables.")
-    sample, life, start = Sample.of(lives), np.arange(lives.height), None
+    sample = Sample.of(lives)
+    life = np.arange(lives.height)
+    start = None
     factors = {name: Factor.of(lives[name]) for name in model.variables if name in study.fleet.factors}
     rows = {
         name: factors[name].code if name in factors else lives[name].cast(pl.Float64).to_numpy()
@@ -121,8 +123,10 @@ def _split_at_first_visit(sample: Sample, visit: Floats) -> tuple[Sample, Intege
     at_once = visit <= 0
     split = np.flatnonzero((visit > 0) & (visit < sample.time - 1e-7 * sample.time.mean()))
     life = np.concatenate([np.arange(len(visit)), split])
-    start, seen = np.zeros(len(life)), np.concatenate([at_once, np.zeros(len(split), bool)]).astype(np.intp)
-    start[split], seen[split] = visit[split], 1
+    start = np.zeros(len(life))
+    seen = np.concatenate([at_once, np.zeros(len(split), bool)]).astype(np.intp)
+    start[split] = visit[split]
+    seen[split] = 1
     event = np.concatenate([sample.event, np.zeros(len(split), bool)])
     return Sample(np.concatenate([sample.time, visit[split]]), event, sample.weight[life]), life, start, seen
 
@@ -217,7 +221,8 @@ def coefficient_rows(design: Design, fit: CoxFit, std_err: Floats) -> pl.DataFra
 def tell_what_is_left_out(results: Results, design: Design, fit: CoxFit) -> None:
     """The terminal names the levels. The report names only their variable, since a level may be too small to show."""
     results.notes += design.notes
-    names, subject = design.names(), design.model.name
+    names = design.names()
+    subject = design.model.name
     reasons = (
         ("aliased", fit.aliased, "constant, or determined by the terms before"),
         ("unbounded", fit.unbounded, "no deaths, or only deaths, so the hazard ratio is unbounded"),

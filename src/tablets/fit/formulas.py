@@ -88,7 +88,8 @@ def models_of(study: Study) -> list[Model]:
 
 def main_model(study: Study, models: list[Model]) -> Model | None:
     """The one whose residuals and curves are stored: as configured, or D, or else the plain one with most terms."""
-    by_name, asked = {model.name: model for model in models}, study.config.fit.main_model
+    by_name = {model.name: model for model in models}
+    asked = study.config.fit.main_model
     if asked is not None and not (asked in by_name and by_name[asked].is_plain):
         hint = did_you_mean(asked, [model.name for model in models if model.is_plain])
         raise UserError(f'{CONFIG_FILE}: fit.main_model: there is no model "{asked}" free of strata and time. {hint}')
@@ -156,7 +157,9 @@ def _parse(name: str, formula: str, study: Study) -> Model:
         return Model(name, formula, (), too_large=True)
     except ValueError as error:
         raise refuse(f'{str(error).splitlines()[0]} Write it as in "sex + area + strata(cohort)".') from None
-    terms, strata, cluster = [], [], ""
+    terms = []
+    strata = []
+    cluster = ""
     for factors in (factors for factors in parsed if factors != ["1"]):
         special = _SPECIAL.fullmatch(factors[0]) if len(factors) == 1 else None
         if special and special[1] == "strata":

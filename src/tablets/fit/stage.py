@@ -13,7 +13,7 @@ from tablets.fit.analyses import NAMES
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.pipeline.job import Job, Summary
-from tablets.pipeline.tables import Fleet, hand_on, hand_on_notes, read_table, scan_table, table_path, write_table
+from tablets.pipeline.tables import Fleet, append_notes, append_quality, read_table, scan_table, table_path, write_table
 
 
 def run(job: Job) -> Summary:
@@ -41,7 +41,7 @@ def run(job: Job) -> Summary:
     summary: Summary = []
     skipped: dict[str, list[str]] = {}
     for name in names:
-        hand_on_notes(job, name, told[name].notes, named=True)
+        append_notes(job, name, told[name].notes, with_origin=True)
         summary += told[name].summary
         for note in (note for note in told[name].notes if note.kind == "skipped"):
             skipped.setdefault(note.message, []).append(name)
@@ -75,5 +75,5 @@ def _keep_others(job: Job) -> list[tuple[str, str]]:
     kept = read_table(job.previous, "analyses").filter(pl.col("analysis").is_in(others)).rows()
     for _, table in kept:
         shutil.copyfile(table_path(job.previous, table), table_path(job.target, table))
-    hand_on(job, "notes", read_table(job.previous, "notes").filter(pl.col("origin").is_in(others)))
+    append_quality(job, "notes", read_table(job.previous, "notes").filter(pl.col("origin").is_in(others)))
     return kept

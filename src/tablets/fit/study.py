@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
-from tablets.config.inputs import DAYS_PER_UNIT
 from tablets.errors import UserError, did_you_mean
 from tablets.pipeline.tables import Fleet
 from tablets.pipeline.workers import Workers
@@ -17,6 +16,7 @@ from tablets.spelling import find_level, natural_key
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.curves import RiskTable, risk_table
 from tablets.stats.errors import CannotFit
+from tablets.units import DAYS_PER_UNIT
 
 THESIS_GROUPS = ("sex", "area", "context", "serviced")
 THESIS_REFERENCE = {"sex": "female", "area": "interior_urban", "context": "q5", "serviced": "false"}

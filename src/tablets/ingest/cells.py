@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from tablets.config import Config
-from tablets.config.inputs import DAYS_PER_UNIT, Reading
+from tablets.config.inputs import Reading
 from tablets.ingest.dates import read_dates
 from tablets.ingest.events import read_events
 from tablets.ingest.limits import MAX_NUMBER, MAX_TIME
@@ -13,6 +13,7 @@ from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Parsed
 from tablets.ingest.sheet import Sheet
 from tablets.layout import Column
+from tablets.units import DAYS_PER_UNIT, in_days
 
 # What a spreadsheet makes of a long number: its last digits are gone for good.
 _MANGLED = r"^[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,2}$"
@@ -58,7 +59,7 @@ class CellReader:
     def _read_measures(self, raw: pl.Series, rows: pl.Series, column: Column) -> Parsed:
         days_per_unit = DAYS_PER_UNIT.get(self.unit, 1)
         if raw.dtype == pl.Duration:
-            return Parsed(raw.dt.total_microseconds() / 86_400e6 / days_per_unit)
+            return Parsed(pl.select(in_days(pl.lit(raw))).to_series() / days_per_unit)
         typed = self._typed(raw, rows, rf"\.|{_SHOWN_AS_DATE}")
         if typed is None:
             numbers = read_numbers(raw, self.reading.decimal, self._missing, self.sheet.separator)

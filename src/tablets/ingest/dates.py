@@ -6,11 +6,14 @@ from datetime import datetime
 import polars as pl
 
 from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
+from tablets.units import SECONDS_PER_DAY
 
 MOMENT = pl.Datetime("us")
 _ISO = {19: "%Y-%m-%d %H:%M:%S", 10: "%Y-%m-%d"}
 _YEARS = (1905, 2098)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+_EXCEL_LAST_DAY = "2958465"  # 31 December 9999, which databases write for "not yet"
+_WORDS_FOR_NO_DATE = ("null", "na", "nat", "nan", "none", "#n/a", "#n/d", "\\n")
 
 _MONTH_NAMES = (
     "enero january", "febrero february", "marzo march", "abril april", "mayo", "junio june", "julio july",
@@ -51,7 +54,8 @@ def read_dates(cells: pl.Series, order: str | None = None, missing: Collection[s
     else:
         cells = cells.cast(pl.String)
         values = _read_iso(cells)
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     if isinstance(low, datetime) and isinstance(high, datetime) and not 1970 < low.year <= high.year <= _YEARS[1]:
         values = values.to_frame("v").select(pl.when(pl.col("v").dt.year().is_between(1971, _YEARS[1])).then("v"))["v"]
     if values.null_count() == cells.null_count():
@@ -111,10 +115,10 @@ def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) 
     )
     three = days.select("date", *(number("three", name) for name in ("first", "second", "third"))).drop_nulls()
     order = order or _decide_order(three.join(texts.select("date", "text", "cells"), on="date"))
-    place = dict(zip(order or "dmy", ("first", "second", "third"), strict=True))
+    ordinal_of = dict(zip(order or "dmy", ("first", "second", "third"), strict=True))
     name = pl.coalesce(group("named", "name"), group("english", "name"))
     written = pl.coalesce(
-        *(group(form, "year") for form in ("named", "english", "iso", "compact")), group("three", place["y"])
+        *(group(form, "year") for form in ("named", "english", "iso", "compact")), group("three", ordinal_of["y"])
     )
     year = written.cast(pl.Int32, strict=False)
     days = days.select(
@@ -124,10 +128,10 @@ def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) 
         month=pl.coalesce(
             name.replace_strict(_MONTHS, default=None, return_dtype=pl.Int32),
             *(number(form, "month") for form in ("iso", "compact")),
-            number("three", place["m"]),
+            number("three", ordinal_of["m"]),
         ),
         day=pl.coalesce(
-            *(number(form, "day") for form in ("named", "english", "iso", "compact")), number("three", place["d"])
+            *(number(form, "day") for form in ("named", "english", "iso", "compact")), number("three", ordinal_of["d"])
         ),
     )
     midnight = pl.format("{}-{}-{}", pl.col("year").cast(pl.String).str.zfill(4), "month", "day")
@@ -140,7 +144,7 @@ def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) 
     fraction = group("clock", "fraction").str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
     time = pl.duration(hours=hour, minutes=minute, seconds=second, microseconds=(fraction * 1e6).round().cast(pl.Int64))
     excel_day = pl.col("clean").str.extract(r"^([0-9]{5}(?:[.,][0-9]+)?)$").str.replace(",", ".").cast(pl.Float64)
-    excel = pl.lit(_EXCEL_EPOCH, MOMENT) + pl.duration(seconds=(excel_day * 86_400).round().cast(pl.Int64))
+    excel = pl.lit(_EXCEL_EPOCH, MOMENT) + pl.duration(seconds=(excel_day * SECONDS_PER_DAY).round().cast(pl.Int64))
     texts = texts.join(days, on="date").with_columns(
         value=pl.coalesce(pl.when(valid_clock).then(pl.col("midnight") + time), excel)
     )
@@ -150,7 +154,7 @@ def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) 
     turn_of_year = (value.ordinal_day() <= 2) | (value.ordinal_day() >= 364)
     placeholder = (~plausible & turn_of_year) | (pl.col("value") == datetime(1970, 1, 1))
     no_date = placeholder.fill_null(False) | pl.col("clean").str.contains(_NO_DATE)
-    no_date |= pl.col("clean").is_in([*missing, "null", "na", "nat", "nan", "none", "#n/a", "#n/d", "\\n", "2958465"])
+    no_date |= pl.col("clean").is_in([*missing, *_WORDS_FOR_NO_DATE, _EXCEL_LAST_DAY])
     texts = texts.select(
         "text", "clean", "cells", "three_numbers", value=pl.when(plausible & ~no_date).then("value"), no_date=no_date
     )
@@ -159,7 +163,9 @@ def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) 
 
 def _decide_order(dates: pl.DataFrame) -> str | None:
     """`dates` has the three numbers of each date that does not start with a four-digit year. None if no date cares."""
-    first, second, third = pl.col("first"), pl.col("second"), pl.col("third")
+    first = pl.col("first")
+    second = pl.col("second")
+    third = pl.col("third")
     dates = dates.filter(first > 0, second > 0, (third < 100) | third.is_between(*_YEARS)).sort("text")
     if dates.is_empty():
         return None

@@ -31,7 +31,7 @@ codecs.register_error("as_windows", _as_windows)
 
 
 @dataclass(frozen=True)
-class Census:
+class ByteCounts:
     lines: int  # without the empty ones at the end
     separators: int
     has_quotes: bool
@@ -55,7 +55,8 @@ def as_utf8(path: Path, label: str, encoding: str | None, scratch: Path) -> Path
                 return path
             encoding = "utf-8"
         else:
-            encoding, errors = _legacy_encoding(path), "as_windows"
+            encoding = _legacy_encoding(path)
+            errors = "as_windows"
     target = scratch / "utf8"
     lines = 1
     try:
@@ -112,7 +113,7 @@ def check_line_lengths(label: str, chunk: bytes, lines_before: int) -> None:
         raise too_long(f"{label}, row {lines_before + 1}", "line", MAX_LINE_BYTES)
 
 
-def take_census(path: Path, label: str, separator: str) -> Census:
+def count_bytes(path: Path, label: str, separator: str) -> ByteCounts:
     lines = separators = 0
     has_quotes = False
     ending = b""
@@ -123,4 +124,4 @@ def take_census(path: Path, label: str, separator: str) -> Census:
         separators += int(np.count_nonzero(data == ord(separator)))
         has_quotes = has_quotes or b'"' in chunk
         ending = (ending + chunk[-4096:])[-4096:]
-    return Census(lines + 1 - ending[len(ending.rstrip(b"\r\n")) :].count(b"\n"), separators, has_quotes)
+    return ByteCounts(lines + 1 - ending[len(ending.rstrip(b"\r\n")) :].count(b"\n"), separators, has_quotes)

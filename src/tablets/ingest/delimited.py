@@ -15,7 +15,7 @@ import polars as pl
 
 from tablets.config.inputs import Reading
 from tablets.errors import UserError
-from tablets.ingest.decoding import as_utf8, check_line_lengths, take_census
+from tablets.ingest.decoding import as_utf8, check_line_lengths, count_bytes
 from tablets.ingest.fixed_width import read_fixed_width
 from tablets.ingest.headings import HEADER_SEARCH_ROWS, count_known, find_header
 from tablets.ingest.limits import MAX_COLUMNS, MAX_LINE_BYTES, check_columns
@@ -97,12 +97,15 @@ def _rows_ending_at(lines: list[str], splitter: Splitter) -> list[list[str]]:
         if splitter.strict(lines[first]) is None:
             for count in range(2, _MAX_LINES_IN_A_HEADER + 1):
                 if whole := splitter.strict(_BREAK.join(lines[first : first + count])):
-                    taken, fields = count, whole
+                    taken = count
+                    fields = whole
                     break
         # Two stray quotes in different rows would make one field of all that lies between them.
         if any(_BREAK in cell and cell.count(splitter.separator) > 1 for cell in fields):
-            taken, fields = 1, splitter.readings(lines[first])[0]
-        rows += [*[[]] * (taken - 1), fields]
+            taken = 1
+            fields = splitter.readings(lines[first])[0]
+        rows += [[] for _ in range(taken - 1)]
+        rows.append(fields)
     return rows
 
 
@@ -112,18 +115,19 @@ def _schema(width: int) -> dict[str, type[pl.String]]:
 
 def _read_regular(path: Path, label: str, layout: _Layout) -> pl.DataFrame | None:
     """The cells, if polars' reading accounts for every line and every separator in the file."""
-    separator, width = layout.splitter.separator, len(layout.headings)
-    census = take_census(path, label, separator)
-    rows = census.lines - len(layout.above)
-    separators = census.separators - sum(line.count(separator) for line in layout.above) - rows * (width - 1)
-    if rows <= 0 or separators < 0 or (separators and not census.has_quotes):
+    separator = layout.splitter.separator
+    width = len(layout.headings)
+    counts = count_bytes(path, label, separator)
+    rows = counts.lines - len(layout.above)
+    separators = counts.separators - sum(line.count(separator) for line in layout.above) - rows * (width - 1)
+    if rows <= 0 or separators < 0 or (separators and not counts.has_quotes):
         return None
     try:
         cells = pl.read_csv(
             path,
             has_header=False,
             separator=separator,
-            quote_char='"' if census.has_quotes else None,
+            quote_char='"' if counts.has_quotes else None,
             skip_lines=len(layout.above),
             schema=_schema(width),
             glob=False,
@@ -133,7 +137,7 @@ def _read_regular(path: Path, label: str, layout: _Layout) -> pl.DataFrame | Non
     cells = cells.head(rows)
     if cells.height != rows:
         return None
-    if census.has_quotes:
+    if counts.has_quotes:
         inside = cells.select(pl.sum_horizontal(pl.all().str.count_matches(separator, literal=True).sum())).item()
         if inside != separators or cells.select(pl.any_horizontal(pl.all().str.contains('["\n]').any())).item():
             return None

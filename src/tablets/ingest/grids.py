@@ -42,10 +42,12 @@ def _fill(cells: pl.DataFrame, merges: list[Merge], label: str) -> tuple[pl.Data
         pl.col("bottom").clip(upper_bound=cells.height - 1),
         pl.col("right").clip(upper_bound=cells.width - 2),
     )
-    rows, columns = pl.col("bottom") - pl.col("top") + 1, pl.col("right") - pl.col("left") + 1
+    rows = pl.col("bottom") - pl.col("top") + 1
+    columns = pl.col("right") - pl.col("left") + 1
     check_cells(label, blocks.select((rows * columns).sum()).item(), "its merged cells overlap")
     blocks = pl.concat(
-        own.with_columns(value=cells[str(left)].gather(own["top"])) for (left,), own in blocks.group_by("left")
+        in_column.with_columns(value=cells[str(left)].gather(in_column["top"]))
+        for (left,), in_column in blocks.group_by("left")
     )
     last_column = pl.when(pl.col("value").str.contains(_A_DATE)).then("right").otherwise("left")
     copies = (
@@ -58,7 +60,7 @@ def _fill(cells: pl.DataFrame, merges: list[Merge], label: str) -> tuple[pl.Data
         .explode("column")
         .drop_nulls(["index", "column"])
     )
-    for (column,), own in copies.group_by("column"):
-        cells = cells.with_columns(cells[str(column)].clone().scatter(own["index"], own["value"]))
+    for (column,), in_column in copies.group_by("column"):
+        cells = cells.with_columns(cells[str(column)].clone().scatter(in_column["index"], in_column["value"]))
     below = copies.filter(pl.col("index") > pl.col("top")).select(row=pl.col("index") + 1, column="column")
     return cells, below.cast(MERGED)

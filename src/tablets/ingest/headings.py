@@ -5,14 +5,14 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from tablets.errors import UserError
-from tablets.spelling import fold, squeeze
+from tablets.spelling import letters_and_digits, plain_words
 
 HEADER_SEARCH_ROWS = 60
 _FILLERS = {"de", "del", "la", "el", "n", "no", "nro", "num", "numero", "id", "cod", "codigo"}
 
 
 def heading_words(heading: str) -> list[str]:
-    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
+    return plain_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
 
 
 def heading_key(heading: str) -> str:
@@ -23,7 +23,7 @@ def heading_key(heading: str) -> str:
 
 @lru_cache(maxsize=10_000)
 def _keys(heading: str) -> tuple[str, str]:
-    return heading_key(heading), squeeze(heading)
+    return heading_key(heading), letters_and_digits(heading)
 
 
 def count_known(cells: Sequence[str | None], wanted: Collection[str]) -> int:
@@ -44,11 +44,11 @@ def find_header(rows: Sequence[Sequence[str | None]], wanted: Collection[str]) -
 
 def find_column(heading: str, headings: Sequence[str], label: str) -> int | None:
     """Where `heading` is: spelled exactly, or else but for case, accents and spacing, or else but for filler words."""
-    for key in (str.strip, squeeze, heading_key):
+    for key in (str.strip, letters_and_digits, heading_key):
         found = [index for index, candidate in enumerate(headings) if key(candidate) == key(heading) != ""]
         if len(found) > 1:
-            places = " and ".join(f'{index + 1} ("{headings[index]}")' for index in found[:2])
-            raise UserError(f'{label}: columns {places} could both be "{heading}". Rename or delete one of them.')
+            both = " and ".join(f'{index + 1} ("{headings[index]}")' for index in found[:2])
+            raise UserError(f'{label}: columns {both} could both be "{heading}". Rename or delete one of them.')
         if found:
             return found[0]
     return None

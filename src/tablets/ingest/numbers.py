@@ -11,7 +11,8 @@ _INFINITE = ("inf", "+inf", "infinity", "infinito", "∞")
 
 
 def _shape(mark: str) -> str:
-    decimal, thousands = re.escape(mark), re.escape("," if mark == "." else ".")
+    decimal = re.escape(mark)
+    thousands = re.escape("," if mark == "." else ".")
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+)"
     return rf"^[+-]?(?:{whole}(?:{decimal}[0-9]*)?|{decimal}[0-9]+)(?:e[+-]?[0-9]+)?$"
 
@@ -44,7 +45,8 @@ def read_numbers(
 
 
 def _decide_mark(texts: pl.DataFrame, separator: str | None) -> str:
-    point, comma = pl.col("."), pl.col(",")
+    point = pl.col(".")
+    comma = pl.col(",")
     setting = 'decimal = "," (or ".")'
     only = {".": texts.filter(point & ~comma), ",": texts.filter(comma & ~point)}
     fewer, more = sorted(only, key=lambda mark: only[mark]["cells"].sum())

@@ -77,7 +77,8 @@ def xlsx_outline(archive: zipfile.ZipFile, member: str) -> Outline:
             lacks_places = lacks_places or _has_cell_without_place(chunk[: chunk.rfind(b">") + 1])
             merges |= set(_MERGE.findall(chunk))
     for left, top, right, bottom in sorted(merges):
-        first, last = _column_number(left.decode()), _column_number(right.decode())
+        first = _column_number(left.decode())
+        last = _column_number(right.decode())
         outline.merges.append(Merge(int(top) - 1, first - 1, int(bottom) - 1, last - 1))
     with archive.open(member) as sheet:
         if lacks_places:
@@ -108,7 +109,7 @@ def _overlapping_chunks(file: IO[bytes]) -> Iterator[bytes]:
 
 
 def _column_number(letters: str) -> int:
-    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
 def _reach_by_counting(sheet: IO[bytes], outline: Outline) -> None:
@@ -118,13 +119,13 @@ def _reach_by_counting(sheet: IO[bytes], outline: Outline) -> None:
     def opened(tag: str, attributes: dict[str, str]) -> None:
         nonlocal row, column
         tag = tag.rpartition(":")[2]
-        place = re.fullmatch(r"([A-Z]*)(\d+)", attributes.get("r", "").upper())
+        address = re.fullmatch(r"([A-Z]*)(\d+)", attributes.get("r", "").upper())
         if tag == "row":
-            row = int(place[2]) if place else row + 1
+            row = int(address[2]) if address else row + 1
             column = 0
-        elif tag == "c" and place:
-            row = int(place[2])
-            column = _column_number(place[1])
+        elif tag == "c" and address:
+            row = int(address[2])
+            column = _column_number(address[1])
         elif tag == "c":
             column += 1
         elif tag in ("v", "is"):
@@ -160,7 +161,8 @@ def ods_outlines(archive: zipfile.ZipFile) -> dict[str, Outline]:
             right += number_of("columns-repeated")
             if any(name.startswith("office:") or name == "table:formula" for name in attributes):
                 outline.reach(bottom, right)
-            height, width = number_of("rows-spanned"), number_of("columns-spanned")
+            height = number_of("rows-spanned")
+            width = number_of("columns-spanned")
             if height * width > 1:
                 outline.merges.append(Merge(top, left, top + height - 1, left + width - 1))
 

@@ -77,7 +77,7 @@ def _is_of_a_series(part: str, read: str) -> bool:
 
 def _is_named_alike(name: str, subject: str, files: list[str]) -> bool:
     words = _words_of(name)
-    return any(own and own <= words for own in [_words_of(f"{subject}.csv"), *map(_words_of, files)])
+    return any(known and known <= words for known in [_words_of(f"{subject}.csv"), *map(_words_of, files)])
 
 
 def _words_of(name: str) -> set[str]:

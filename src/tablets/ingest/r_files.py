@@ -19,10 +19,12 @@ from tablets.errors import UserError, did_you_mean
 from tablets.ingest.limits import check_columns
 from tablets.ingest.sheet import Sheet, label_of, numbered
 from tablets.pipeline.tables import Note
+from tablets.units import SECONDS_PER_DAY
 
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": SECONDS_PER_DAY, "weeks": 7 * SECONDS_PER_DAY}
 # 0001-01-01 and 9999-12-31, in seconds from 1970. Both stand for no date, as anything beyond them does.
-_EARLIEST, _LATEST = -62_135_596_800, 253_402_214_400
+_EARLIEST = -62_135_596_800
+_LATEST = 253_402_214_400
 # pandas changes time zones only from 1678 to 2261.
 _ZONED_SECONDS = 9e9
 # rdata reads a value of a class that it does not know as what lies beneath. For these, that is the value itself.
@@ -44,7 +46,8 @@ def read_r_file(path: Path, label: str, source: Source) -> list[Sheet]:
     if name is not None and name not in frames:
         raise UserError(f'{label} has no data frame "{name}". {did_you_mean(name, frames)}')
     sheets = []
-    for key in [name] if name else frames:
+    wanted = [name] if name else list(frames)
+    for key in wanted:
         check_columns(label, frames[key].shape[1])
         frame = pl.DataFrame([_series(str(heading), column) for heading, column in frames[key].items()])
         sheets.append(
@@ -69,8 +72,8 @@ class _Classes:
     unknown: set[str] = field(default_factory=set)
 
     def constructors(self) -> dict[Any, Any]:
-        own = {"Date": _date, "POSIXct": self._moment, "difftime": _span, "integer64": _long_integers}
-        return {**rdata.conversion.DEFAULT_CLASS_MAP, **own}
+        by_class = {"Date": _date, "POSIXct": self._moment, "difftime": _span, "integer64": _long_integers}
+        return {**rdata.conversion.DEFAULT_CLASS_MAP, **by_class}
 
     def _moment(self, values: Any, attributes: Mapping[str, Any]) -> Any:
         """An empty `tzone`, R's default, means the zone of whichever computer shows the time."""

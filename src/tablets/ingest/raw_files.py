@@ -10,7 +10,7 @@ from tablets.config.reading import BACKSLASH_REMEDY
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.unpacking import members_of
 from tablets.layout import RAW_TABLES
-from tablets.spelling import fold, squeeze
+from tablets.spelling import letters_and_digits, plain_words
 
 _USUAL = r"csv|tsv|txt|tab|xlsx|xlsm|xls|parquet|rdata|rda|rds"
 _EXTENSION = re.compile(rf"\.({_USUAL}|ods|rpt|html?)(\.gz)?$", re.IGNORECASE)
@@ -32,7 +32,7 @@ def with_archives_opened(folder: Path, names: Iterable[str]) -> list[str]:
 
 def stem_of(name: str) -> str:
     """In plain words, without its folder and extension."""
-    return fold(PurePosixPath(name.removesuffix(".gz").removesuffix(".GZ")).stem)
+    return plain_words(PurePosixPath(name.removesuffix(".gz").removesuffix(".GZ")).stem)
 
 
 def files_named_for(key: str, present: Collection[str]) -> list[str]:
@@ -97,6 +97,6 @@ def _table_of(name: str) -> str | None:
     """The table for which the file is named, or else its archive."""
     for text in filter(None, (name, _archive_of(name))):
         for table in RAW_TABLES:
-            if re.fullmatch(rf"{squeeze(table.key)}\d*", stem_of(text).replace(" ", "")):
+            if re.fullmatch(rf"{letters_and_digits(table.key)}\d*", stem_of(text).replace(" ", "")):
                 return table.key
     return None

@@ -50,12 +50,14 @@ class TableReader:
         notes = []
         found: dict[str, set[Column]] = {}
         for sheet in self._sheets(wanted, source):
-            places = _find_columns(sheet, wanted.columns, wanted.setting)
-            found[sheet.label] = set(places)
+            positions = _find_columns(sheet, wanted.columns, wanted.setting)
+            found[sheet.label] = set(positions)
             reader = CellReader(sheet, source.for_file(sheet.file), self.job.config, wanted.unit, has_bounds)
-            parts.append(type_sheet(reader, places, wanted.setting, self.orders))
-            absent = {column.name: column.heading for column in wanted.columns if column not in places}
-            notes += note_likely_columns(sheet, places, {**absent, **wanted.unnamed}, wanted.setting, self.job.config)
+            parts.append(type_sheet(reader, positions, wanted.setting, self.orders))
+            absent = {column.name: column.heading for column in wanted.columns if column not in positions}
+            notes += note_likely_columns(
+                sheet, positions, {**absent, **wanted.unnamed}, wanted.setting, self.job.config
+            )
         notes += _compare_columns(found)
         table = Typed.joined(parts)
         rejected = table.rejected.with_columns(table=pl.lit(wanted.subject))
@@ -67,17 +69,19 @@ class TableReader:
             self.job.listener.step(name)
             sheets = read_sheets(self.job.source, name, source, headings, self.job.target)
             chosen = choose_sheets(sheets, source, headings, wanted.setting)
-            others = [sheet for sheet in sheets if all(sheet is not own for own in chosen)]
+            others = [sheet for sheet in sheets if all(sheet is not taken for taken in chosen)]
             self.inventory.add(wanted.subject, wanted.columns, chosen, others)
             yield from chosen
 
 
 def _find_columns(sheet: Sheet, columns: Sequence[Column], setting: str) -> dict[Column, int]:
-    places = {column: _place_of(column, sheet) for column in columns}
-    for column, place in places.items():
-        if place is None and column.required:
+    positions = {column: _position_of(column, sheet) for column in columns}
+    for column, position in positions.items():
+        if position is None and column.required:
             free = [
-                heading[:40] for index, heading in enumerate(sheet.headings) if heading and index not in places.values()
+                heading[:40]
+                for index, heading in enumerate(sheet.headings)
+                if heading and index not in positions.values()
             ]
             remedy = f"Name the right column in {setting}."
             if setting.startswith("[tables"):
@@ -86,12 +90,12 @@ def _find_columns(sheet: Sheet, columns: Sequence[Column], setting: str) -> dict
                 remedy += " If all these devices are in service, give them a block of their own with `start` alone."
             hint = did_you_mean(column.heading, free) if free else "The file has no further columns."
             raise UserError(f'{sheet.label}: there is no column "{column.heading}". {hint} {remedy}')
-    return {column: place for column, place in places.items() if place is not None}
+    return {column: position for column, position in positions.items() if position is not None}
 
 
-def _place_of(column: Column, sheet: Sheet) -> int | None:
-    places = (find_column(heading, sheet.headings, sheet.label) for heading in column.headings)
-    return next((place for place in places if place is not None), None)
+def _position_of(column: Column, sheet: Sheet) -> int | None:
+    positions = (find_column(heading, sheet.headings, sheet.label) for heading in column.headings)
+    return next((position for position in positions if position is not None), None)
 
 
 def _compare_columns(found: dict[str, set[Column]]) -> list[Note]:

@@ -56,7 +56,7 @@ def type_sheet(reader: CellReader, places: Mapping[Column, int], setting: str, o
     for column, index in places.items():
         raw = cells[str(index)]
         heading = sheet.headings[index]
-        parsed = _read_column(reader, raw, cells["row"], column, setting, orders)
+        parsed = _read_column(reader, raw, cells["row"], column, setting=setting, orders=orders)
         columns.append(parsed.values.alias(column.name))
         if parsed.unreadable:
             bad = cells.select("row", value=raw.cast(pl.String)).filter(pl.col("value").is_in(parsed.unreadable))
@@ -89,8 +89,8 @@ def _without_blanks(sheet: Sheet, used: list[int]) -> pl.DataFrame:
         for name in texts:
             if (longest[name] or 0) > MAX_FIELD_BYTES:
                 row = cells["row"][int(cells[name].str.len_bytes().arg_max() or 0)]
-                place = f"{sheet.label}, row {row}, column {sheet.headings[int(name)]}"
-                raise too_long(place, "field", MAX_FIELD_BYTES)
+                cell = f"{sheet.label}, row {row}, column {sheet.headings[int(name)]}"
+                raise too_long(cell, "field", MAX_FIELD_BYTES)
     stripped = [pl.col(name).str.strip_chars(_BLANKS) for name in cells.select(pl.col(pl.String)).columns]
     return cells.lazy().with_columns(pl.when(text != "").then(text) for text in stripped).collect()
 
@@ -122,7 +122,7 @@ def _explain_broken(broken: pl.DataFrame) -> pl.DataFrame:
 
 
 def _read_column(
-    reader: CellReader, raw: pl.Series, rows: pl.Series, column: Column, setting: str, orders: DateOrders
+    reader: CellReader, raw: pl.Series, rows: pl.Series, column: Column, *, setting: str, orders: DateOrders
 ) -> Parsed:
     sheet = reader.sheet
     try:

@@ -14,7 +14,7 @@ from tablets.ingest.limits import check_columns
 from tablets.ingest.sheet import Sheet, numbered
 from tablets.ingest.unpacking import damaged, first_bytes, members_of, unpacked
 from tablets.ingest.web_pages import is_web_page, read_web_page
-from tablets.spelling import squeeze
+from tablets.spelling import letters_and_digits
 
 
 def read_sheets(folder: Path, name: str, source: Source, wanted: Collection[str], scratch: Path | None) -> list[Sheet]:
@@ -38,7 +38,9 @@ def read_sheets(folder: Path, name: str, source: Source, wanted: Collection[str]
             return read_r_file(path, name, source)
         if is_web_page(name, start):
             tables = read_web_page(path, name, source.encoding, wanted, Path(temporary))
-            return [table for table in tables if squeeze(table.part) in map(squeeze, source.sheet)] or tables
+            return [
+                table for table in tables if letters_and_digits(table.part) in map(letters_and_digits, source.sheet)
+            ] or tables
         return [read_delimited(path, name, source, wanted, Path(temporary))]
 
 

@@ -26,7 +26,8 @@ class Splitter:
 
     @staticmethod
     def _scan(pattern: re.Pattern[str], line: str) -> list[str] | None:
-        fields, position = [], 0
+        fields = []
+        position = 0
         while match := pattern.match(line, position):
             quoted, bare, follows = match.groups()
             fields.append(bare if quoted is None else quoted.replace('""', '"'))

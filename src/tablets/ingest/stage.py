@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from tablets.config import Config
-from tablets.config.inputs import Table
+from tablets.config.inputs import TableSettings
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.lifetimes import read_block
 from tablets.ingest.raw_files import files_matching, files_named_for, is_table_file, stem_of, with_archives_opened
@@ -17,7 +17,15 @@ from tablets.ingest.unpacking import file_on_disk
 from tablets.layout import RAW_TABLES, Column, RawTable
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_losses
-from tablets.pipeline.tables import SPELLINGS, Note, count_reasons, hand_on, hand_on_notes, plain_notes, write_table
+from tablets.pipeline.tables import (
+    SPELLINGS,
+    Note,
+    append_notes,
+    append_quality,
+    count_reasons,
+    plain_notes,
+    write_table,
+)
 from tablets.vocabulary import describe_readings
 
 
@@ -57,16 +65,16 @@ def run(job: Job) -> Summary:
             stored[task.subject] = _store(job, task, task.read())
 
     tables = {task.subject: stored[task.subject] for task in tasks}
-    for subject, own in tables.items():
-        steps = [("read", own.rows_read), *count_reasons(own.rejected)]
-        hand_on(job, "funnel", [("ingest", subject, step, count) for step, count in steps])
-    write_table(job.target, "rejected", pl.concat([own.rejected for own in tables.values()]))
-    notes = [note for own in tables.values() for note in own.notes]
+    for subject, ingested in tables.items():
+        steps = [("read", ingested.rows_read), *count_reasons(ingested.rejected)]
+        append_quality(job, "funnel", [("ingest", subject, step, count) for step, count in steps])
+    write_table(job.target, "rejected", pl.concat([ingested.rejected for ingested in tables.values()]))
+    notes = [note for ingested in tables.values() for note in ingested.notes]
     passed_over = reader.inventory.notes(job.source, present, {task.subject: task.files for task in tasks})
-    hand_on_notes(job, "ingest", [*notes, *reader.orders.notes, *passed_over])
+    append_notes(job, "ingest", [*notes, *reader.orders.notes, *passed_over])
     used = {file_on_disk(job.source, name) for task in tasks for name in task.files}
-    hand_on(job, "provenance", [("ingest", "input", name, job.inputs[name]) for name in sorted(used)])
-    return [*(line for own in tables.values() for line in own.summary), *plain_notes(notes)]
+    append_quality(job, "provenance", [("ingest", "input", name, job.inputs[name]) for name in sorted(used)])
+    return [*(line for ingested in tables.values() for line in ingested.summary), *plain_notes(notes)]
 
 
 def _check_named_files(config: Config, present: list[str]) -> None:
@@ -95,7 +103,9 @@ def _store(job: Job, task: _Task, table: Typed) -> _Stored:
         codes = [(heading, *reading) for heading, reading in table.event_codes]
         write_table(job.target, "spellings", pl.DataFrame(codes, SPELLINGS, orient="row"))
         for heading in dict.fromkeys(heading for heading, _ in table.event_codes):
-            summary += describe_readings(heading, [reading for own, reading in table.event_codes if own == heading])
+            summary += describe_readings(
+                heading, [reading for column, reading in table.event_codes if column == heading]
+            )
     notes = [*table.notes, *note_losses(task.subject, lost, "unreadable_rows")]
     return _Stored(rows_read, table.rejected, notes, summary)
 
@@ -104,9 +114,9 @@ def _lifetimes(reader: TableReader, present: list[str]) -> _Task:
     files = [files_matching(block.file, present, "[[lifetimes]]") for block in reader.job.config.lifetimes]
 
     def read() -> Typed:
-        return Typed.joined([read_block(reader, number, own) for number, own in enumerate(files, 1)])
+        return Typed.joined([read_block(reader, number, of_block) for number, of_block in enumerate(files, 1)])
 
-    return _Task("lifetimes", "lifetimes", list(dict.fromkeys(name for own in files for name in own)), read)
+    return _Task("lifetimes", "lifetimes", list(dict.fromkeys(name for of_block in files for name in of_block)), read)
 
 
 def _five_tables(reader: TableReader, present: list[str]) -> list[_Task]:
@@ -114,14 +124,14 @@ def _five_tables(reader: TableReader, present: list[str]) -> list[_Task]:
     tasks = []
     for table in RAW_TABLES:
         if files := _files_of(reader.job, table, present):
-            source: Table = getattr(reader.job.config.tables, table.key)
+            source: TableSettings = getattr(reader.job.config.tables, table.key)
             columns = [_as_named(column, source) for column in (*table.columns, *table.borrowed)]
             wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]")
             tasks.append(_Task(table.key, table.name, files, partial(reader.read, wanted)))
     return tasks
 
 
-def _as_named(column: Column, source: Table) -> Column:
+def _as_named(column: Column, source: TableSettings) -> Column:
     if not source.columns.get(column.heading):
         return column
     heading, *others = source.columns[column.heading]

@@ -42,8 +42,8 @@ def _entries(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
 
 def file_on_disk(folder: Path, name: str) -> str:
     """The file that `name` is, or the archive that it is in."""
-    places = [name, *map(str, PurePosixPath(name).parents)]
-    return next((place for place in places if (folder / place).is_file()), name)
+    candidates = [name, *map(str, PurePosixPath(name).parents)]
+    return next((candidate for candidate in candidates if (folder / candidate).is_file()), name)
 
 
 def unpacked(folder: Path, name: str, scratch: Path) -> Path:

@@ -21,7 +21,8 @@ from tablets.ingest.outlines import Outline
 from tablets.ingest.sheet import Sheet, label_of
 from tablets.ingest.unpacking import first_bytes
 from tablets.pipeline.tables import Note
-from tablets.spelling import squeeze
+from tablets.spelling import letters_and_digits
+from tablets.units import in_days
 
 _FAULTS = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, ExpatError, ParseError, EOFError)
 
@@ -67,9 +68,9 @@ class _Workbook:
         self.names = self._reader.sheet_names
 
     def sheet_called(self, name: str) -> str:
-        for own in sorted(self.names, key=lambda own: own != name):
-            if squeeze(own) == squeeze(name):
-                return own
+        for candidate in sorted(self.names, key=lambda candidate: candidate != name):
+            if letters_and_digits(candidate) == letters_and_digits(name):
+                return candidate
         raise UserError(f'{self._label} has no sheet "{name}". {did_you_mean(name, self.names)}')
 
     def has_data(self, name: str) -> bool:
@@ -123,7 +124,7 @@ class _Workbook:
         )
         typed = typed.select(
             number=pl.when(pl.col("boolean").is_not_null()).then("float"),
-            days=pl.col("span").dt.total_milliseconds() / 86_400e3,
+            days=in_days(pl.col("span")),
         ).with_row_index("row", 1)
         is_copy = pl.col("row").is_in(merged.filter(column=index)["row"].implode())
         original = pl.when(~is_copy).then(pl.col("row") - 1).forward_fill()

@@ -80,9 +80,9 @@ def explaining_disk_errors(folder: Path) -> Iterator[None]:
         raise
     except Exception as error:
         if _is_refusal(error):
-            place = getattr(error, "filename", None) or folder
+            path = getattr(error, "filename", None) or folder
             raise UserError(
-                f"{place}: permission denied. Close any program that has it open, check that you may read and write "
+                f"{path}: permission denied. Close any program that has it open, check that you may read and write "
                 "there, and run again. The earlier results are as they were."
             ) from None
         if _is_disk_full(error):

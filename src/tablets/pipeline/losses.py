@@ -96,20 +96,20 @@ def guard_losses(subject: str, lost: pl.DataFrame, kept: Kept, quality: Quality)
     groups = [("rows", lost.with_columns(devices=1.0, sure=~is_slip), kept.rows)]
     for name, failed, number in (("failures", True, kept.failures), ("survivors", False, kept.survivors)):
         if number is not None:
-            own = lost.filter(pl.col("is_failure").fill_null(failed) == failed, pl.col("devices") > 0)
-            groups.append((name, own.with_columns(sure=pl.col("is_failure").is_not_null() & ~is_slip), number))
-    for name, own, number in groups:
-        count = float(own["devices"].sum())
+            losses = lost.filter(pl.col("is_failure").fill_null(failed) == failed, pl.col("devices") > 0)
+            groups.append((name, losses.with_columns(sure=pl.col("is_failure").is_not_null() & ~is_slip), number))
+    for name, losses, number in groups:
+        count = float(losses["devices"].sum())
         total = count + number
         if count <= limit * total:
             continue
-        if own.filter("sure")["devices"].sum() > limit * total or _beyond_chance(count, limit * total):
-            bound = "up to " if name != "rows" and own["is_failure"].has_nulls() else ""
+        if losses.filter("sure")["devices"].sum() > limit * total or _beyond_chance(count, limit * total):
+            bound = "up to " if name != "rows" and losses["is_failure"].has_nulls() else ""
             if subject == "ot" and name != "rows":
                 name = "rows with a fatal part" if name == "failures" else "rows without a fatal part"
             raise UserError(
                 f"{subject}: {bound}{count:,.0f} of {total:,.0f} {name} ({count / total:.1%}) cannot be used:"
-                f"{_distinct_values(own)}\n{_remedies(own)} To set them aside and go on, raise max_unreadable under "
+                f"{_distinct_values(losses)}\n{_remedies(losses)} To set them aside and go on, raise max_unreadable under "
                 f"[quality]; it is {limit:g}."
             )
     if lost.height and not kept.rows:
@@ -180,5 +180,5 @@ def _distinct_values(lost: pl.DataFrame) -> str:
 
 
 def _remedies(lost: pl.DataFrame) -> str:
-    own = [remedy for reason, remedy in _REMEDIES.items() if reason in lost["reason"]]
-    return " ".join(["Mend them in the file.", *own])
+    remedies = [remedy for reason, remedy in _REMEDIES.items() if reason in lost["reason"]]
+    return " ".join(["Mend them in the file.", *remedies])

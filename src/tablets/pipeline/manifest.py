@@ -58,11 +58,15 @@ class Manifest:
         return frozenset(name for name, digest in self.outputs.items() if found.get(name) == digest)
 
     def changed_inputs(self, inputs: dict[str, str]) -> list[str]:
-        return _listed(
-            f"{name} {'was removed' if name not in inputs else 'changed' if name in self.inputs else 'is new'}"
-            for name in sorted(inputs | self.inputs)
-            if inputs.get(name) != self.inputs.get(name)
-        )
+        changes = []
+        for name in sorted(inputs | self.inputs):
+            if name not in inputs:
+                changes.append(f"{name} was removed")
+            elif name not in self.inputs:
+                changes.append(f"{name} is new")
+            elif inputs[name] != self.inputs[name]:
+                changes.append(f"{name} changed")
+        return _listed(changes)
 
     def changed_config(self, config: dict[str, Any]) -> list[str]:
         return [f"[{key}] changed in the config" for key in config if config[key] != self.config.get(key)]

@@ -78,14 +78,20 @@ def status(folder: Path, config: Config) -> list[tuple[str, str, str]]:
     """Each stage's name, its state and the reason. Nothing is written."""
     rows = []
     with explaining_disk_errors(folder):
-        inputs, waits_for = _raw_files(folder), ""
+        inputs = _raw_files(folder)
+        waits_for = ""
         for stage in STAGES:
             state = _inspect(folder, stage, config, inputs)
             buildable = bool(inputs or waits_for)
             reasons = state.reasons or ([f"{waits_for} must run first"] if waits_for else [])
             alone = [] if buildable else [f"nothing in {stage.source} to build it from"]
-            name = "missing" if state.manifest is None else "stale" if reasons else "up to date"
-            rows.append((stage.name, name, "; ".join([*reasons, *alone])))
+            if state.manifest is None:
+                condition = "missing"
+            elif reasons:
+                condition = "stale"
+            else:
+                condition = "up to date"
+            rows.append((stage.name, condition, "; ".join([*reasons, *alone])))
             waits_for = waits_for or (stage.name if reasons and buildable else "")
             inputs = state.manifest.outputs if state.manifest and state.usable else {}
     return rows
@@ -121,10 +127,9 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
                         check_replaceable(folder / pending.folder)
                     has_started = True
                 started = time.perf_counter()
+                stage_request = request if is_last else Request(stage.name)
                 with listen(stage.name) as listener:
-                    manifest, summary = _run(
-                        folder, state, config, request if is_last else Request(""), listener, workers
-                    )
+                    manifest, summary = _run(folder, state, config, stage_request, listener=listener, workers=workers)
                 yield Outcome(stage, summary=summary, seconds=time.perf_counter() - started)
             else:
                 assert manifest is not None
@@ -153,9 +158,14 @@ def _nothing_to_read(folder: Path, damaged: list[str]) -> UserError:
 
 
 def _inspect(folder: Path, stage: Stage, config: Config, inputs: dict[str, str]) -> State:
-    place = folder / stage.folder
-    manifest = Manifest.read(place)
-    damage = manifest.damage(place) if manifest else [f"{MANIFEST} is damaged"] if (place / MANIFEST).exists() else []
+    stage_folder = folder / stage.folder
+    manifest = Manifest.read(stage_folder)
+    if manifest:
+        damage = manifest.damage(stage_folder)
+    elif (stage_folder / MANIFEST).exists():
+        damage = [f"{MANIFEST} is damaged"]
+    else:
+        damage = []
     settings = config.model_dump(mode="json", include=set(stage.sections))
     for section in {"values", "parts"} & set(stage.sections):
         # A word counts for more when the user writes it, even if it is also a default.
@@ -163,61 +173,80 @@ def _inspect(folder: Path, stage: Stage, config: Config, inputs: dict[str, str])
     return State(stage, manifest, inputs, settings, hash_code(stage), damage)
 
 
+@dataclass(frozen=True)
+class _Plan:
+    """What one run of a stage is to do."""
+
+    manifest: Manifest  # as it will be written, but for its outputs and warnings
+    only: tuple[str, ...] = ()  # the analyses to run alone; none for the whole stage
+    also: tuple[str, ...] = ()  # those to run although they are off by default
+    reused: Manifest | None = None  # of the earlier results, if some may be kept
+
+
+def _plan(state: State, request: Request, listener: Listener) -> _Plan:
+    stage = state.stage
+    old = state.manifest
+    fresh = Manifest(state.inputs, state.config, state.code, outputs={})
+    is_forced = stage.name in request.forced
+    is_reusable = old is not None and old.code == state.code and (state.usable or stage.keeps_edits)
+    whole_stage = _Plan(fresh, also=request.also, reused=old if is_reusable and not is_forced else None)
+
+    asked = (*request.only, *request.also)
+    adds_to_current_results = bool(request.also) and not state.reasons and not is_forced
+    if not (request.only or adds_to_current_results):
+        return whole_stage
+    if old is None:
+        return _Plan(replace(fresh, complete=False), only=asked, also=request.also)
+    if is_reusable and old.inputs == state.inputs:
+        # The analyses that are kept still answer to the settings that they were fitted with.
+        kept = replace(fresh, config=old.config, complete=old.complete)
+        return _Plan(kept, only=asked, also=request.also, reused=old)
+    listener.warn(f"The other analyses cannot be kept ({state.reasons[0]}), so they run too.")
+    return replace(whole_stage, also=asked)
+
+
 def _run(
-    folder: Path, state: State, config: Config, request: Request, listener: Listener, workers: Workers
+    folder: Path, state: State, config: Config, request: Request, *, listener: Listener, workers: Workers
 ) -> tuple[Manifest, Summary]:
     keep_freed_memory()
-    stage, old = state.stage, state.manifest
-    place = folder / stage.folder
-    fresh = Manifest(state.inputs, state.config, state.code, {})
-    reusable = old if old and old.code == state.code and (state.usable or stage.keeps_edits) else None
+    stage = state.stage
+    stage_folder = folder / stage.folder
     if state.damage and not stage.keeps_edits:
-        listener.warn(f"{place} is being rebuilt: {'; '.join(state.damage)}.")
-    only, also = request.only, request.also
-    if also and not only and not state.reasons and stage.name not in request.forced:
-        only, also = also, ()
-    if only and reusable and reusable.inputs == state.inputs:
-        # The analyses that are kept still answer to the settings that they were fitted with.
-        fresh = replace(fresh, config=reusable.config, complete=reusable.complete)
-    elif only and old:
-        listener.warn(f"The other analyses cannot be kept ({state.reasons[0]}), so they run too.")
-        only, also = (), (*only, *also)
-    elif only:
-        fresh = replace(fresh, complete=False)
-    previous = place if reusable and (only or stage.name not in request.forced) else None
+        listener.warn(f"{stage_folder} is being rebuilt: {'; '.join(state.damage)}.")
+    plan = _plan(state, request, listener)
 
     recorder = Recorder(listener)
-    with replacing(place, authors_in(place, keep_edits=stage.keeps_edits), listener) as target:
+    with replacing(stage_folder, authors_in(stage_folder, keep_edits=stage.keeps_edits), listener) as target:
         job = Job(
             source=folder / stage.source,
             target=target,
             config=config,
             listener=recorder,
-            previous=previous,
-            intact=reusable.intact(place) if reusable and previous else frozenset(),
-            only=(*only, *also) if only else (),
-            also=also,
+            previous=stage_folder if plan.reused else None,
+            intact=plan.reused.intact(stage_folder) if plan.reused else frozenset(),
+            only=plan.only,
+            also=plan.also,
             workers=workers,
             inputs=state.inputs,
         )
         summary = import_module(f"tablets.{stage.name}.stage").run(job)
         if stage != STAGES[-1]:
-            _hand_on_the_rest(job, state)
+            _complete_quality_tables(job, state)
         warnings = recorder.warnings if stage.judges_records else []
-        manifest = replace(fresh, outputs=hash_files(target, files_in(target)), warnings=warnings)
+        manifest = replace(plan.manifest, outputs=hash_files(target, files_in(target)), warnings=warnings)
         manifest.write(target)
     return manifest, summary
 
 
-def _hand_on_the_rest(job: Job, state: State) -> None:
+def _complete_quality_tables(job: Job, state: State) -> None:
     """Add the stage's provenance, and pass on the quality tables to which it added nothing."""
-    from tablets.pipeline.tables import HANDED_ON, hand_on, has_table
+    from tablets.pipeline.tables import QUALITY_TABLES, append_quality, has_table
 
     name = state.stage.name
     settings = job.config.model_dump(mode="json", include=set(state.stage.sections), exclude_defaults=True)
     rows = [(name, "config", key, json.dumps(value, ensure_ascii=False)) for key, value in settings.items()]
     rows += [(name, "version", library, version) for library, version in versions(state.stage).items()]
-    hand_on(job, "provenance", rows)
-    for table in HANDED_ON:
+    append_quality(job, "provenance", rows)
+    for table in QUALITY_TABLES:
         if not has_table(job.target, table):
-            hand_on(job, table, [])
+            append_quality(job, table, [])

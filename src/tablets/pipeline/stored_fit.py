@@ -15,13 +15,15 @@ _POINTS = 2_001
 
 
 def _table(folder: Path, name: str, life: int) -> pl.DataFrame:
-    place = folder / _FOLDER
-    manifest = Manifest.read(place)
-    if manifest is None or not has_table(place, name) or manifest.damage(place):
-        raise UserError(f"{place} has no usable {name}.parquet. Run `tablets fit` first, or choose the study with -C.")
-    rows = read_table(place, name).filter(life=life)
+    fit_folder = folder / _FOLDER
+    manifest = Manifest.read(fit_folder)
+    if manifest is None or not has_table(fit_folder, name) or manifest.damage(fit_folder):
+        raise UserError(
+            f"{fit_folder} has no usable {name}.parquet. Run `tablets fit` first, or choose the study with -C."
+        )
+    rows = read_table(fit_folder, name).filter(life=life)
     if rows.is_empty():
-        raise UserError(f"{place}: {name}.parquet has nothing for life {life}. Choose another life.")
+        raise UserError(f"{fit_folder}: {name}.parquet has nothing for life {life}. Choose another life.")
     return rows
 
 
@@ -42,9 +44,9 @@ def cumulative_hazard(folder: Path, life: int, causes: list[str]) -> tuple[Float
     curves = [whole]
     if causes:
         by_cause = _table(folder, "incidence", life).filter(variable="all")
-        for cause in (cause for cause in causes if cause not in by_cause["cause"]):
-            hint = did_you_mean(cause, by_cause["cause"].unique(maintain_order=True))
-            raise UserError(f'{folder / _FOLDER} has no cause "{cause}". {hint}')
+        if unknown := [cause for cause in causes if cause not in by_cause["cause"]]:
+            hint = did_you_mean(unknown[0], by_cause["cause"].unique(maintain_order=True))
+            raise UserError(f'{folder / _FOLDER} has no cause "{unknown[0]}". {hint}')
         curves = [by_cause.filter(cause=cause) for cause in dict.fromkeys(causes)]
     times = np.linspace(0, whole["time"][-1], _POINTS)
     return times, np.sum(

@@ -11,7 +11,7 @@ import polars as pl
 
 from tablets.pipeline.job import Job, Summary
 
-HANDED_ON: dict[str, dict[str, Any]] = {
+QUALITY_TABLES: dict[str, dict[str, Any]] = {
     # For each subject (a raw table, "devices" or "lives") the count of step "read", of each reason, and of "kept".
     "funnel": {"stage": pl.String, "subject": pl.String, "step": pl.String, "count": pl.Int64},
     "missing": {"subject": pl.String, "column": pl.String, "missing": pl.Int64, "rows": pl.Int64},
@@ -97,9 +97,9 @@ def write_table(folder: Path, name: str, table: pl.DataFrame) -> None:
     table.write_parquet(table_path(folder, name), compression="snappy", statistics=False)
 
 
-def hand_on(job: Job, name: str, rows: pl.DataFrame | Iterable[tuple[Any, ...]]) -> None:
+def append_quality(job: Job, name: str, rows: pl.DataFrame | Iterable[tuple[Any, ...]]) -> None:
     """Add rows to a quality table, after those of the earlier stages and of earlier calls."""
-    schema = pl.Schema(HANDED_ON[name])
+    schema = pl.Schema(QUALITY_TABLES[name])
     if not isinstance(rows, pl.DataFrame):
         rows = pl.DataFrame(list(rows), schema=schema, orient="row")
     folders = [folder for folder in (job.target, job.source) if _is_stage_table(folder, name, job)]
@@ -113,15 +113,15 @@ def _is_stage_table(folder: Path, name: str, job: Job) -> bool:
     return has_table(folder, name) and (folder == job.target or (folder / "manifest.json").exists())
 
 
-def hand_on_notes(job: Job, origin: str, notes: Iterable[Note], named: bool = False) -> None:
+def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: bool = False) -> None:
     """Store the notes of a stage or an analysis, and tell the user of those that matter now."""
     rows = []
     for note in notes:
         sentence = note.message.partition("\n")[0].removesuffix(":")
         rows.append((origin, note.subject, note.kind, note.code, json.dumps(dict(note.details)), sentence))
         if note.kind in ("warning", "failed"):
-            job.listener.warn(f"[{origin}] {note.message}" if named else note.message)
-    hand_on(job, "notes", rows)
+            job.listener.warn(f"[{origin}] {note.message}" if with_origin else note.message)
+    append_quality(job, "notes", rows)
 
 
 def plain_notes(notes: Iterable[Note]) -> Summary:

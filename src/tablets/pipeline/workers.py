@@ -30,7 +30,7 @@ class Workers:
     """Without `parallel`, work is done on the spot. A function is named as "module:function", so that the main
     process need not import its libraries."""
 
-    def __init__(self, parallel: bool = False) -> None:
+    def __init__(self, *, parallel: bool = False) -> None:
         self.parallel = parallel and usable_cores() > 1
         self._pool: ProcessPoolExecutor | None = None
         self._processes: set[multiprocessing.process.BaseProcess] = set()

@@ -14,7 +14,7 @@ _DIGESTS = "digests.json"
 _FORMATS = ("png", "svg")
 
 
-class Studio:
+class FigureWriter:
     """Takes charts as the sections make them, so that drawing starts while later sections are still being worded."""
 
     def __init__(self, job: Job) -> None:
@@ -27,7 +27,7 @@ class Studio:
         self._drawing: dict[str, Future[tuple[bytes, bytes]]] = {}
         self._folder.mkdir(parents=True, exist_ok=True)
 
-    def order(self, charts: Iterable[tuple[str, Chart]]) -> None:
+    def submit(self, charts: Iterable[tuple[str, Chart]]) -> None:
         for name, chart in sorted(charts, key=lambda named: -named[1].cost):
             self._digests[name] = chart.digest()
             files = [f"{_FOLDER}/{name}.{extension}" for extension in _FORMATS]

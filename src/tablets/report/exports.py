@@ -46,7 +46,8 @@ def _workbook(tables: list[Table], words: Words, synthetic: bool) -> bytes:
     content = BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
-        bold, heading = book.add_format({"bold": True}), book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
+        bold = book.add_format({"bold": True})
+        heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
         label = words("page.synthetic_short") if synthetic else ""
         index = book.add_worksheet(words("page.contents"))
         index.set_column(0, 0, 34)

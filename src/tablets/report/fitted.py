@@ -19,11 +19,13 @@ class Fitted:
     def __init__(self, folder: Path, min_cell: int) -> None:
         if not has_table(folder, "outcomes"):
             raise UserError(f"{folder} holds only some analyses, and the report needs all. Run `tablets fit`.")
-        self.folder, self.min_cell = folder, min_cell
+        self.folder = folder
+        self.min_cell = min_cell
         self.fleet = Fleet.read(folder)
         groups = read_table(folder, "outcomes").group_by("life", "variable", "level", "is_group", maintain_order=True)
         sizes = groups.agg(pl.col("n").sum()).with_columns(pl.col("life").cast(pl.Int64))
-        self._shown, self._small = sizes.filter(pl.col("n") >= min_cell), sizes.filter(pl.col("n") < min_cell)
+        self._shown = sizes.filter(pl.col("n") >= min_cell)
+        self._small = sizes.filter(pl.col("n") < min_cell)
         self.lives: list[int] = self._shown.filter(variable="all")["life"].sort().to_list()
         self.first_life: int = sizes["life"].sort()[0]
 

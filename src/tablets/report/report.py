@@ -7,12 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from tablets.config.report import Report as Settings
+from tablets.config.report import ReportSettings
 from tablets.report.charts.spec import GREY, PALETTE, Chart, style_of
 from tablets.report.content import Figure, Format, Section, Table, Text
 from tablets.report.fitted import Fitted
 from tablets.report.words import Words, printable
-from tablets.spelling import fold
+from tablets.spelling import plain_words
 
 MOST_LEVELS_DRAWN = 25
 _LONGEST_LABEL = 34
@@ -20,8 +20,10 @@ Styles = dict[str, tuple[str, str]]
 
 
 class Report:
-    def __init__(self, fitted: Fitted, settings: Settings) -> None:
-        self.fitted, self.fleet, self.settings = fitted, fitted.fleet, settings
+    def __init__(self, fitted: Fitted, settings: ReportSettings) -> None:
+        self.fitted = fitted
+        self.fleet = fitted.fleet
+        self.settings = settings
         bare = Words(settings.lang)
         self.is_ceibal = self.fleet.source == "tables"
         unit = bare.get(f"unit.{self.fleet.unit}", printable(self.fleet.unit))
@@ -83,13 +85,14 @@ class Report:
             list(columns)
         )
         headings = [self.say(f"column.{name}") for name in columns]
-        title, note = self.say(f"table.{key}", **values), self.say.get(f"table_note.{key}", "")
+        title = self.say(f"table.{key}", **values)
+        note = self.say.get(f"table_note.{key}", "")
         self.sections[-1].blocks.append(
             Table(self._file_name(key, of), title, headings, list(columns.values()), rows, note, folded)
         )
 
     def _file_name(self, key: str, of: str) -> str:
-        stem = "_".join([key, *re.findall("[a-z0-9]+", fold(of)[:40])])
+        stem = "_".join([key, *re.findall("[a-z0-9]+", plain_words(of)[:40])])
         name = next(
             name for number in range(1, 1000) if (name := stem + f"_{number}" * (number > 1)) not in self._names
         )
@@ -177,7 +180,8 @@ class Report:
 
 
 def _styled(names: dict[str, str], shown: Iterable[str]) -> tuple[dict[str, str], Styles]:
-    labels, wanted = dict(zip(names, short_labels(names.values()), strict=True)), set(shown)
+    labels = dict(zip(names, short_labels(names.values()), strict=True))
+    wanted = set(shown)
     styles = {label: style_of(number) for number, (key, label) in enumerate(labels.items()) if key in wanted}
     return {key: label for key, label in labels.items() if key in wanted}, styles
 

@@ -260,7 +260,8 @@ def intervals(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, mark: f
             ]
         )
         forward, back = (np.log, np.exp) if x.scale == "log" else (np.asarray, np.asarray)
-        low, high = float(forward(ends.min())), float(forward(ends.max()))
+        low = float(forward(ends.min()))
+        high = float(forward(ends.max()))
         span = high - low or 1
         width = WIDTH_INCHES - 0.4 - _CHARACTER_INCHES * max(len(label) for _, label in ticks)
         share = min(0.6, _CHARACTER_INCHES * (max(map(len, rows["label"])) + 1) / width)

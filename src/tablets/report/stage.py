@@ -5,7 +5,7 @@ from importlib import import_module
 
 from tablets.pipeline.job import Job, Summary
 from tablets.report.content import Figure, Section, Table
-from tablets.report.drawing import Studio
+from tablets.report.drawing import FigureWriter
 from tablets.report.exports import write_tables
 from tablets.report.fitted import Fitted
 from tablets.report.page import write_page
@@ -15,14 +15,14 @@ from tablets.report.sections import ORDER
 
 def run(job: Job) -> Summary:
     report = Report(Fitted(job.source, job.config.report.min_cell), job.config.report)
-    studio = Studio(job)
+    figure_writer = FigureWriter(job)
     for section in write_sections(report):
         job.listener.step(section.name)
-        studio.order((block.name, block.chart) for block in section.blocks if isinstance(block, Figure))
+        figure_writer.submit((block.name, block.chart) for block in section.blocks if isinstance(block, Figure))
     blocks = [block for section in report.sections for block in section.blocks]
     tables = [block for block in blocks if isinstance(block, Table)]
     write_tables(job.target / "tables", tables, report.say, report.fleet.synthetic)
-    drawn = studio.finish(job.listener)
+    drawn = figure_writer.finish(job.listener)
     write_page(job.target, report)
     figures = sum(isinstance(block, Figure) for block in blocks)
     return [

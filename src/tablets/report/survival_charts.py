@@ -31,12 +31,14 @@ def curves_by_level(
 
 def kaplan_meier_chart(report: Report, variable: str, by: str, *conditions: pl.Expr) -> Chart | None:
     """A curve for each value of the column `by`, which holds levels of `variable`, over their numbers at risk."""
-    rows, table = report.fitted("km_curve", *conditions), report.fitted("life_table", *conditions)
+    rows = report.fitted("km_curve", *conditions)
+    table = report.fitted("life_table", *conditions)
     if rows.is_empty():
         return None
     labels, styles = report.level_styles(variable, table[by].cast(pl.String).unique())
     if variable == "life" and len(report.fitted.lives) == 1:
-        labels, styles = dict.fromkeys(labels, " "), dict.fromkeys(" ", *styles.values())
+        labels = dict.fromkeys(labels, " ")
+        styles = dict.fromkeys(" ", *styles.values())
     steps = shapes.as_steps(shapes.labelled(as_curve(rows), by, labels).select("x", "y", "lower", "upper", "group"), 1)
     half = [shapes.rule(y=0.5)] if (steps["y"] <= 0.5).any() else []
     chart = shapes.curves(steps, age_axis(report), survival_axis(report), styles, under=half)

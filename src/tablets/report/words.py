@@ -31,7 +31,9 @@ def printable(text: str) -> str:
 class Words:
     def __init__(self, lang: str, **shared: str) -> None:
         """`shared` fills its placeholders in every phrase."""
-        self.lang, self.locale, self._shared = lang, _LOCALES[lang], shared
+        self.lang = lang
+        self.locale = _LOCALES[lang]
+        self._shared = shared
 
     def __call__(self, key: str, /, **values: Any) -> str:
         """The phrase, with any number among `values` written the language's way."""

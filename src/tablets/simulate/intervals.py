@@ -21,7 +21,9 @@ from tablets.stats.distributions import weibull
 from tablets.stats.jackknife import Estimator, Scaling, jackknife_blocks
 
 FOLDER = "data/intervals"
-SIZES, CENSORING, DELETIONS = (10, 25, 50), (0.0, 0.15, 0.5), (1, 2, 3, 4)
+SIZES = (10, 25, 50)
+CENSORING = (0.0, 0.15, 0.5)
+DELETIONS = (1, 2, 3, 4)
 # The scale of each Weibull shape. Each is censored by a Weibull of the other shape.
 _SCALES = {0.5: 2.5, 2.5: 1.5}
 # The paper does not say when it evaluates the curve; here it is where the truth has each of these values.
@@ -67,7 +69,8 @@ def simulate(
             for transform in get_args(Interval):
                 # Where the curve has reached zero no transform has an interval but that point.
                 lower, upper = np.nan_to_num(survival_interval(estimate, std_err, transform))
-                coverage, length = np.mean((lower <= level) & (level <= upper)), np.mean(upper - lower)
+                coverage = np.mean((lower <= level) & (level <= upper))
+                length = np.mean(upper - lower)
                 scenario = {
                     "shape": shape,
                     "n": size,

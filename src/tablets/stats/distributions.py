@@ -134,7 +134,8 @@ def mean_remaining(life: Life, age: float, limit: float = np.inf) -> float:
         return np.nan
     # On a logarithmic axis one rule serves both a tail of days and one of millennia.
     half = float(life.time_at(np.array(alive / 2))) - age
-    low, high = np.log(min(half, limit - age)) - 25, min(np.log(limit - age), np.log(half) + 175)
+    low = np.log(min(half, limit - age)) - 25
+    high = min(np.log(limit - age), np.log(half) + 175)
     nodes, weights = np.polynomial.legendre.leggauss(8)
     width = (high - low) / 800
     further = np.exp(low + width * (np.arange(800)[:, None] + (nodes + 1) / 2))

@@ -16,10 +16,13 @@ from tablets.stats.arrays import Flags, Floats, Integers, sum_before
 from tablets.stats.errors import CannotFit
 
 KINDS = 3  # of life: first, second, later
-_DRAWS, _COUNTS_PER_DRAW = 80, 50
+_DRAWS = 80
+_COUNTS_PER_DRAW = 50
 _AGE_STEP = 10.0
-_RECENT_DAYS, _PRIOR_DEATHS = 90.0, 5.0
-_PIECE_DAYS, _EVENTS_PER_PIECE = 15.0, 20
+_RECENT_DAYS = 90.0
+_PRIOR_DEATHS = 5.0
+_PIECE_DAYS = 15.0
+_EVENTS_PER_PIECE = 20
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class History:
     def known_at(self, day: float) -> "History":
         """What had been recorded by an earlier day, with that day as zero."""
         begun = self.start < day
-        end, event = np.minimum(self.end, day) - day, self.event & (self.end <= day)
+        end = np.minimum(self.end, day) - day
+        event = self.event & (self.end <= day)
         columns: tuple[np.ndarray, ...] = (
             self.device,
             self.kind,
@@ -65,15 +69,21 @@ class _Piecewise:
 
     def __init__(self, age: Floats, event: Flags, piece: float, since: Floats | None = None) -> None:
         """Each row is at risk from `since`, or from zero, up to `age`."""
-        self._piece, self._count = piece, int(np.max(age, initial=0) / piece) + 1
+        self._piece = piece
+        self._count = int(np.max(age, initial=0) / piece) + 1
         events = np.bincount(self._index(age), event, self._count)
-        self._starts, left, held = [0], events.sum(), 0.0
+        self._starts = [0]
+        left = events.sum()
+        held = 0.0
         for number, count in enumerate(events[:-1]):
-            held, left = held + count, left - count
+            held = held + count
+            left = left - count
             if min(held, left) >= _EVENTS_PER_PIECE:
-                self._starts, held = [*self._starts, number + 1], 0.0
+                self._starts = [*self._starts, number + 1]
+                held = 0.0
         self._edges = np.append(np.array(self._starts) * piece, 1e6)
-        self._events, self._exposure = np.add.reduceat(events, self._starts), self.exposure(age)
+        self._events = np.add.reduceat(events, self._starts)
+        self._exposure = self.exposure(age)
         if since is not None:
             self._exposure -= self.exposure(since)
 
@@ -137,7 +147,8 @@ class _Fleet:
     def __init__(self, past: History, causes: int) -> None:
         if not past.event.any():
             raise CannotFit("no_deaths")
-        is_first, is_last = np.diff(past.device, prepend=-1) != 0, np.diff(past.device, append=-1) != 0
+        is_first = np.diff(past.device, prepend=-1) != 0
+        is_last = np.diff(past.device, append=-1) != 0
         born = past.start[is_first]
         last = np.flatnonzero(is_last)
         serving = ~past.event[last] & (past.end[last] >= 0)
@@ -150,7 +161,8 @@ class _Fleet:
             past.kind == kind if np.any(past.event & (past.kind == kind)) else past.kind >= 0 for kind in range(KINDS)
         ]
         self._deaths = [_Piecewise((past.end - past.start)[rows], past.event[rows], _PIECE_DAYS) for rows in own]
-        length, earlier = past.end - past.start, np.maximum(-_RECENT_DAYS - past.start, 0)
+        length = past.end - past.start
+        earlier = np.maximum(-_RECENT_DAYS - past.start, 0)
         recent = [(past.end > -_RECENT_DAYS) & (past.kind == kind) for kind in range(KINDS)]
         self._recent_exposure = [
             hazard.exposure(length[rows]) - hazard.exposure(earlier[rows])
@@ -174,7 +186,8 @@ class _Fleet:
         self._shares += self._shares.sum(axis=(0, 1)) / self._shares.sum()
 
         present = serving | (past.event[last] & (-past.end[last] < self._longest_wait))
-        rows, serving = last[present], serving[present]
+        rows = last[present]
+        serving = serving[present]
         self._total_ages, age_bin = _binned(-born[present], _AGE_STEP)
         groups, group = np.unique(age_bin * strata + past.stratum[rows], return_inverse=True)
         self._age_bin, self._stratum = np.divmod(groups, strata)
@@ -199,7 +212,8 @@ class _Fleet:
         deaths = [hazard.cumulative(level * own) for hazard, own in zip(self._deaths, rates, strict=True)]
         waits = self._comebacks.cumulative(self._comebacks.draw(rng), self._longest_wait)
         wait = _shift(_ending(waits, np.zeros(1), delays)[0])
-        by_kind, returning = [], np.zeros((len(self._age_bin), horizon))
+        by_kind = []
+        returning = np.zeros((len(self._age_bin), horizon))
         for kind in range(KINDS):
             (ages, living), (waited, waiting) = self._states[2 * kind : 2 * kind + 2]
             life = _shift(_ending(deaths[kind], np.zeros(1), delays)[0])
@@ -214,7 +228,8 @@ class _Fleet:
         staying = ((staying[:, 1:] + staying[:, :-1]) / 2)[self._age_bin]
         shares = rng.gamma(self._shares) + 1e-300
         shares = (shares / shares.sum(axis=2, keepdims=True))[self._stratum]
-        first, later = by_kind[0] * staying, sum(by_kind[1:]) * staying
+        first = by_kind[0] * staying
+        later = sum(by_kind[1:]) * staying
         # Var N - E N = E N(N - 1) - (E N)² for each device: a death makes another likelier, by starting a young life.
         pairs = 2 * np.sum(sum(by_kind) @ (repeats - np.eye(horizon)) * staying)
         excess = pairs - np.sum((first + later).sum(axis=1) ** 2 / self._sizes)
@@ -240,5 +255,6 @@ def _renewals(cycle: Floats) -> Floats:
     """One death on day zero and all that follow from it: 1 + c + c² + ... = (1 + c)(1 + c²)(1 + c⁴)..."""
     total = np.eye(1, len(cycle))[0]
     while cycle.sum() > 1e-9:
-        total, cycle = total + np.convolve(total, cycle)[: len(cycle)], np.convolve(cycle, cycle)[: len(cycle)]
+        total = total + np.convolve(total, cycle)[: len(cycle)]
+        cycle = np.convolve(cycle, cycle)[: len(cycle)]
     return total

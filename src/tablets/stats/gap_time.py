@@ -52,7 +52,8 @@ class _Counts:
     def maximise(self, root: Floats) -> tuple[Floats, Floats]:
         """log ψ and its Laplace variance, under the prior covariance root root'. Newton's steps are on z, where
         log ψ = root z: a smooth prior's covariance is nearly singular, and is thus never inverted."""
-        by_age, by_bin = self.deaths.sum(axis=1), self.deaths.sum(axis=0)[1:]
+        by_age = self.deaths.sum(axis=1)
+        by_bin = self.deaths.sum(axis=0)[1:]
         z = np.zeros(root.shape[1])
         value = self.loglik(root @ z)
         for _ in range(100):
@@ -66,7 +67,9 @@ class _Counts:
                 step
             ).max() > 1e-12:
                 step /= 2
-            z, gain, value = z + step, reached - value, float(reached)
+            z = z + step
+            gain = reached - value
+            value = float(reached)
             if gain <= 1e-8 * abs(value):
                 break
         return root @ z, np.diag(root @ np.linalg.solve(precision, root.T))
@@ -100,7 +103,8 @@ def fit_gap_risk(
     log_psi, variance = whole.maximise(_prior_root(centre, prior, amplitude, length))
     raw = whole.maximise(1e4 * np.eye(len(centre)))[0]
     chisq = max(2 * (whole.loglik(raw) - whole.loglik(0 * raw)), 0.0)
-    margin, deaths = Z95 * np.sqrt(np.abs(variance)), whole.deaths.sum(axis=1)
+    margin = Z95 * np.sqrt(np.abs(variance))
+    deaths = whole.deaths.sum(axis=1)
     return GapRisk(
         edges.astype(float),
         centre,
@@ -137,7 +141,8 @@ def _count(
         )
 
     gap = stop - start
-    at_risk, deaths = [tally(~repaired, start + 1) - tally(~repaired, stop + 1)], [tally(~repaired & event, stop)]
+    at_risk = [tally(~repaired, start + 1) - tally(~repaired, stop + 1)]
+    deaths = [tally(~repaired & event, stop)]
     for low, high in pairwise(edges):
         reaches = repaired & (gap > low)
         at_risk.append(tally(reaches, start + low + 1) - tally(reaches, np.minimum(start + high, stop) + 1))

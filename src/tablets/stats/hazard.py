@@ -44,11 +44,14 @@ class HazardSmoother:
         dying = table.events > 0
         if table.at_risk[0] <= _LAST_AT_RISK or table.events.sum() < 2:
             raise CannotFit("too_few_for_hazard", "a smooth hazard needs more than ten lives and two deaths.")
-        self.table, self.kernel = table, kernel
+        self.table = table
+        self.kernel = kernel
         self.limit = float(np.interp(_LAST_AT_RISK, table.at_risk[::-1], table.time[::-1]))
         self.pilot = self.limit / (8 * table.events.sum() ** 0.2)
         self.grid = np.linspace(0, self.limit, 101)
-        self._time, self._deaths, at_risk = table.time[dying], table.events[dying], table.at_risk[dying]
+        self._time = table.time[dying]
+        self._deaths = table.events[dying]
+        at_risk = table.at_risk[dying]
         # Tied deaths leave one by one: 1/n + 1/(n - 1) + ...
         self._mass = 1 / at_risk
         tied = self._deaths > 1
@@ -90,10 +93,12 @@ class HazardSmoother:
     def _squared_errors(self, points: Floats, candidates: Floats) -> Floats:
         """Candidates by points: (∫ K p(x - bu) du - p(x))² + (1/nb) ∫ K² p(x - bu) / L(x - bu) du."""
         size = self.table.at_risk[0]
-        width, x = candidates[:, None, None], points[:, None]
+        width = candidates[:, None, None]
+        x = points[:, None]
         q, sign = boundary(x, width, self.limit)
         u = np.minimum(_NODES * (1 + q) - 1, q)
-        kernel, near = kernel_values(self.kernel, q, u), x - sign * width * u
+        kernel = kernel_values(self.kernel, q, u)
+        near = x - sign * width * u
         pilot = self._pilot_at(near) * (1 + q)
         alive = 1 - step_at(self._time, np.cumsum(self._deaths), near, 0.0) / (size + 1)
         bias = (kernel * pilot) @ _TRAPEZOID - self._pilot_at(points)

@@ -33,7 +33,8 @@ class Jackknife:
 
 def jackknife_at(table: RiskTable, time: float, estimator: Estimator, delete: int) -> Jackknife:
     dying = (table.events > 0) & (table.time <= time)
-    at_risk, deaths = table.at_risk[dying][::-1], table.events[dying][::-1]
+    at_risk = table.at_risk[dying][::-1]
+    deaths = table.events[dying][::-1]
     # From the latest to the earliest: those who leave otherwise, then the deaths at a time, and so on.
     sizes = np.diff(np.concatenate([[0], np.column_stack([at_risk - deaths, at_risk]).ravel(), table.at_risk[:1]]))
     return jackknife_blocks(sizes, np.arange(len(sizes)) % 2 == 1, estimator, delete)
@@ -78,7 +79,8 @@ def _matrices(blocks: Floats, estimator: Estimator, delete: int, size: float) ->
 def _multiply(matrices: Floats) -> Floats:
     """Neighbours pairwise, down to one. Departures x and y combine into x + y + xy."""
     while (count := matrices.shape[-3]) > 1:
-        (p, a, b), (q, c, d) = matrices[..., 0 : count - 1 : 2, :, :], matrices[..., 1::2, :, :]
+        p, a, b = matrices[..., 0 : count - 1 : 2, :, :]
+        q, c, d = matrices[..., 1::2, :, :]
         joined = np.stack([p @ q, a @ (q + c) + p @ c, b @ (q + 2 * c + d) + 2 * a @ (c + d) + p @ d])
         matrices = np.concatenate([joined, matrices[..., count - count % 2 :, :, :]], axis=-3)
     return matrices

@@ -14,7 +14,8 @@ Factor = tuple[Floats | float, Floats | float]
 
 def _factors(kernel: Kernel, q: Floats) -> tuple[Floats, list[Factor]]:
     """On [-1, q] each kernel is a constant times a product of factors (a + b u)."""
-    rising, falling = (1.0, 1.0), (q, -1.0)
+    rising = (1.0, 1.0)
+    falling = (q, -1.0)
     inverse_square = 1 / ((1 + q) * (1 + q))
     fourth = inverse_square * inverse_square
     if kernel == "rectangle":
@@ -44,7 +45,8 @@ def boundary(x: Floats, bandwidth: Floats | float, limit: float) -> tuple[Floats
 def smooth(kernel: Kernel, time: Floats, mass: Floats, x: Floats, bandwidth: Floats, limit: float) -> Floats:
     """(1/b) Σ K_q((x - t)/b) mass, term by term, with a bandwidth for each x."""
     q, sign = boundary(x, bandwidth, limit)
-    first, past = np.searchsorted(time, x - bandwidth), np.searchsorted(time, x + bandwidth, side="right")
+    first = np.searchsorted(time, x - bandwidth)
+    past = np.searchsorted(time, x + bandwidth, side="right")
     sums = np.zeros(len(x))
     for point, near in enumerate(map(slice, first, past)):
         u = (x[point] - time[near]) * (sign[point] / bandwidth[point])
@@ -60,16 +62,19 @@ def smooth_fixed(kernel: Kernel, time: Floats, mass: Floats, x: Floats, bandwidt
     """
     q, sign = boundary(x, bandwidth, limit)
     constant, factors = _factors(kernel, q)
-    scaled, at = time / bandwidth, x / bandwidth
+    scaled = time / bandwidth
+    at = x / bandwidth
     offset = scaled % 2 - 1
     moments = np.zeros((len(factors) + 1, len(time) + 1))
     for power in range(len(moments)):
         np.cumsum(mass, out=moments[power, 1:])
         mass = mass * offset
 
-    low, high = at - np.where(sign > 0, q, 1), at + np.where(sign > 0, 1, q)
+    low = at - np.where(sign > 0, q, 1)
+    high = at + np.where(sign > 0, 1, q)
     tile = np.floor(np.maximum(low, 0) / 2).astype(np.intp)
-    first, past = np.searchsorted(scaled, low), np.searchsorted(scaled, high, side="right")
+    first = np.searchsorted(scaled, low)
+    past = np.searchsorted(scaled, high, side="right")
     split = np.clip(np.searchsorted(scaled, 2 * np.arange(1, tile.max() + 2))[tile], first, past)
     sums = np.zeros(len(x))
     for start, stop, middle in ((first, split, 2 * tile + 1), (split, past, 2 * tile + 3)):
@@ -77,7 +82,8 @@ def smooth_fixed(kernel: Kernel, time: Floats, mass: Floats, x: Floats, bandwidt
         window = [row.take(stop) - row.take(start) for row in moments]
         centre = sign * (at - middle)
         for intercept, slope in factors:
-            level, tilt = intercept + slope * centre, slope * sign
+            level = intercept + slope * centre
+            tilt = slope * sign
             window = [level * lower - tilt * higher for lower, higher in pairwise(window)]
         sums += window[0]
     return constant * sums / bandwidth

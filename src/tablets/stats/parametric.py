@@ -40,7 +40,8 @@ def fit_parametric(table: RiskTable, family: str) -> Parametric:
     fitter, names = _FITTERS[family]
     if np.count_nonzero(table.events) <= len(names):
         raise CannotFit("too_few_deaths")
-    dead, censored = _grouped(table.time, table.events), _grouped(table.time, table.censored)
+    dead = _grouped(table.time, table.events)
+    censored = _grouped(table.time, table.censored)
     time, weight = np.concatenate([dead, censored], axis=1)
     # In units of the mean life, where the optimiser's tolerances mean the same for hours as for years.
     unit = time @ weight / table.events.sum()
@@ -65,7 +66,8 @@ def fit_parametric(table: RiskTable, family: str) -> Parametric:
         values["sigma"] = float(np.exp(values["sigma"]))
         errors["sigma"] *= values["sigma"]
     if "scale" in values:
-        values["scale"], errors["scale"] = values["scale"] * unit, errors["scale"] * unit
+        values["scale"] = values["scale"] * unit
+        errors["scale"] = errors["scale"] * unit
     else:
         values["mu"] += float(np.log(unit))
     return Parametric(family, values, errors, float(fitted.log_likelihood_ - table.events.sum() * np.log(unit)))
@@ -73,7 +75,8 @@ def fit_parametric(table: RiskTable, family: str) -> Parametric:
 
 def _grouped(time: Floats, count: Floats) -> Floats:
     """Times and their counts. Very many are pooled, at their means, in bins that are narrow on the log scale."""
-    time, count = time[count > 0], count[count > 0]
+    time = time[count > 0]
+    count = count[count > 0]
     if len(time) <= _EXACT_UP_TO:
         return np.array([time, count])
     edges = np.union1d(np.geomspace(time[0], time[-1], _BINS), time[:: len(time) // _BINS])

@@ -96,10 +96,8 @@ def _balanced_scores(x: Floats, taught: Floats, seed: int) -> Iterator[tuple[str
 
 def _judge(model: str, score: Floats, held: Floats, squares: Floats) -> Performance:
     """`held` and `squares` sum the weights, and their squares, by pattern and outcome."""
-    (false_positive, true_positive), (true_negative, false_negative) = (
-        held[score > 0].sum(axis=0),
-        held[score <= 0].sum(axis=0),
-    )
+    false_positive, true_positive = held[score > 0].sum(axis=0)
+    true_negative, false_negative = held[score <= 0].sum(axis=0)
     totals = held.sum(axis=0)
     _, rank = np.unique(score, return_inverse=True)
     shares = np.array([np.bincount(rank, column) for column in held.T]) / totals[:, None]

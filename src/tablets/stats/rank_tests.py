@@ -51,9 +51,11 @@ def group_table(time: Floats, event: Flags, group: Integers, groups: int, weight
 def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
     """Each death time weighs w = S(t-)^rho of the pooled curve, and has the hypergeometric variance
     w² d (n - d)/(n - 1) (diag(p) - p p'), where p holds the groups' shares of those at risk."""
-    at_risk, events = table.at_risk.sum(axis=0), table.events.sum(axis=0)
+    at_risk = table.at_risk.sum(axis=0)
+    events = table.events.sum(axis=0)
     weight = np.cumprod(np.concatenate([[1], 1 - events / at_risk]))[:-1] ** rho
-    observed, expected = table.events @ weight, table.at_risk @ (weight * events / at_risk)
+    observed = table.events @ weight
+    expected = table.at_risk @ (weight * events / at_risk)
     spread = weight**2 * ratio(events * (at_risk - events), at_risk - 1) / at_risk
     scaled = table.at_risk * np.sqrt(spread / at_risk)
     variance = np.diag(table.at_risk @ spread) - scaled @ scaled.T

@@ -28,7 +28,9 @@ def mean_cumulative(age: Floats, unit: Integers, observed_until: Floats) -> Mean
         raise CannotFit("no_deaths")
     times, place = distinct_times(np.concatenate([age, observed_until]))
     order = np.argsort(unit * len(times) + place[: len(age)], kind="stable")
-    at, unit, ends = place[: len(age)][order], unit[order], place[len(age) :]
+    at = place[: len(age)][order]
+    unit = unit[order]
+    ends = place[len(age) :]
 
     def running(where: Integers, amounts: Floats | None = None) -> Floats:
         return np.cumsum(np.bincount(where, amounts, len(times)), dtype=float)

@@ -25,7 +25,8 @@ def death_masses(
     The first is the estimate; the rest are bootstrap replicates over devices. A large fleet is first dealt at random
     into 1,000 blocks of devices, and those are resampled: the spread is the same, and the cost no longer grows.
     """
-    devices, lives = int(device.max()) + 1, int(life.max()) + 1
+    devices = int(device.max()) + 1
+    lives = int(life.max()) + 1
     blocks = min(devices, _MOST_BLOCKS)
     block = (rng.permutation(devices) % blocks)[device]
     age = np.minimum(np.rint(duration / horizon * STEPS), STEPS + 1).astype(np.intp)

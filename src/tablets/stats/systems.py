@@ -96,9 +96,11 @@ def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats) ->
     cases = (np.arange(2 ** len(shared))[:, None] >> np.arange(len(shared))) & 1
 
     def system(up: Floats) -> Floats:
-        given, weight = list(up), np.ones((len(cases), 1))
+        given = list(up)
+        weight = np.ones((len(cases), 1))
         for state, number in zip(cases.T[:, :, None], shared, strict=True):
-            given[number], weight = state, weight * np.where(state, up[number], 1 - up[number])
+            given[number] = state
+            weight = weight * np.where(state, up[number], 1 - up[number])
         return np.sum(weight * gate.chance(given), axis=0)
 
     up = np.array([_chance_up(component, times) for component in components])
@@ -113,7 +115,8 @@ def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats) ->
     nodes, weights = np.polynomial.legendre.leggauss(4)
     inside = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
     values = system(np.array([_chance_up(component, inside.ravel()) for component in components])).reshape(inside.shape)
-    alone, last = np.eye(len(up), dtype=bool), up[:, -1:]
+    alone = np.eye(len(up), dtype=bool)
+    last = up[:, -1:]
     return Outlook(
         availability,
         reliability,
@@ -179,17 +182,23 @@ def simulate(
     )
     up = np.array([c.up[own] if isinstance(c, Markov) else own == 0 for c, own in zip(components, state, strict=True)])
     due = np.array([_holding_time(c, own, rng) for c, own in zip(components, state, strict=True)])
-    now, active = np.zeros(runs), np.arange(runs)
-    uptime, first_outage, changes = np.zeros(runs), np.full(runs, np.inf), np.zeros(len(times) + 1)
+    now = np.zeros(runs)
+    active = np.arange(runs)
+    uptime = np.zeros(runs)
+    first_outage = np.full(runs, np.inf)
+    changes = np.zeros(len(times) + 1)
     for _ in range(MAX_CHANGES):
         which = due[:, active].argmin(axis=0)
-        since, until, works = now[active], due[which, active], gate.works(up[:, active])
+        since = now[active]
+        until = due[which, active]
+        works = gate.works(up[:, active])
         uptime[active] += works * (np.minimum(until, times[-1]) - since)
         first_outage[active] = np.minimum(first_outage[active], np.where(works, np.inf, since))
         for sign, moment in ((1, since), (-1, until)):
             changes += sign * np.bincount(np.searchsorted(times, moment[works]), minlength=len(changes))
         now[active] = until
-        active, which = active[until <= times[-1]], which[until <= times[-1]]
+        active = active[until <= times[-1]]
+        which = which[until <= times[-1]]
         if not len(active):
             break
         for number, component in enumerate(components):
@@ -200,7 +209,8 @@ def simulate(
                 up[number, moved] = component.up[state[number, moved]]
                 due[number, moved] += _holding_time(component, state[number, moved], rng)
             else:
-                up[number, moved], due[number, moved] = False, np.inf
+                up[number, moved] = False
+                due[number, moved] = np.inf
     else:
         raise CannotFit("too_many_changes", "its rates are too fast for so long a mission. Check their unit.")
     alone = np.eye(len(components), dtype=bool)[:, :, None]

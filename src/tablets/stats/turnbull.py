@@ -49,11 +49,14 @@ class IntervalLives:
             raise ValueError("A lower bound is above its upper bound.")
         # At one time, an exact life's start comes first, then every end, then the other starts, which are open.
         times, place = np.unique(np.concatenate([lower, upper]), return_inverse=True)
-        opens, closes = 3 * place[: len(lower)] + 2 * (lower < upper), 3 * place[len(lower) :] + 1
+        opens = 3 * place[: len(lower)] + 2 * (lower < upper)
+        closes = 3 * place[len(lower) :] + 1
         marks = np.flatnonzero(np.bincount(np.concatenate([opens, closes])))
         innermost = np.flatnonzero((marks[:-1] % 3 != 1) & (marks[1:] % 3 == 1))
-        starts, ends = marks[innermost], marks[innermost + 1]
-        self._left, self._right = times[starts // 3], times[ends // 3]
+        starts = marks[innermost]
+        ends = marks[innermost + 1]
+        self._left = times[starts // 3]
+        self._right = times[ends // 3]
         size = len(starts) + 1
         runs, run = np.unique(
             np.searchsorted(starts, opens) * size + np.searchsorted(ends, closes, "right"), return_inverse=True
@@ -123,7 +126,9 @@ class _Problem:
         count = level[-1] + 1
         if count < 3:
             return cdf
-        chances, low, high = self._chances(cdf), level[self.first], level[self.past]
+        chances = self._chances(cdf)
+        low = level[self.first]
+        high = level[self.past]
         links = self.share / chances**2
         slope = np.bincount(level, self._pull(self.share / chances))[1:-1]
         diagonal = (np.bincount(low, links, count) + np.bincount(high, links, count))[1:-1] * (1 + 1e-12) + 1e-12

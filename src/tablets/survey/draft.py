@@ -70,9 +70,9 @@ class Draft:
         self._other_types(matches)
         self._parts(matches)
 
-    def _table(self, table: RawTable, own: list[Match], every: list[Match]) -> None:
+    def _table(self, table: RawTable, of_table: list[Match], every: list[Match]) -> None:
         self.lines.append("")
-        if not own:
+        if not of_table:
             if table.required:
                 headings = ", ".join(column.heading for column in table.columns)
                 self.ask(f"No file looks like {table.key} ({headings}). Add it to data/raw, and name it here.")
@@ -80,30 +80,34 @@ class Draft:
                 self.lines.append(f"# No file looks like {table.key}; that is fine if personas carries its columns.")
             self.lines += [f"# [tables.{table.key}]", '# file = "..."']
             return
-        files = list(dict.fromkeys(match.file for match in own))
+        files = list(dict.fromkeys(match.file for match in of_table))
         self.lines += [f"[tables.{table.key}]", f"file = {quoted(files if len(files) > 1 else files[0])}"]
-        parts = {tuple(match.sheet.part for match in own if match.file == file) for file in files}
+        parts = {tuple(match.sheet.part for match in of_table if match.file == file) for file in files}
         if len(parts) == 1 and all(names := list(parts.pop())):
             self._part_of_file(files[0], names)
-        self._date_order(own, every)
+        self._date_order(of_table, every)
         self.lines.append(f"[tables.{table.key}.columns]")
         for column in (*table.columns, *table.borrowed):
-            found = [match.sheet.headings[match.places[column.name]] for match in own if column.name in match.places]
+            found = [
+                match.sheet.headings[match.positions[column.name]]
+                for match in of_table
+                if column.name in match.positions
+            ]
             names = list(dict.fromkeys(found))
-            if found and len(found) < len(own) and not column.required:
+            if found and len(found) < len(of_table) and not column.required:
                 self.ask(f"Only some of the files of {table.key} have {column.heading}. Give them the same columns.")
                 self.lines.append(f"# {column.heading} = {quoted(names)}")
             elif found:
                 self.lines.append(f"{column.heading} = {quoted(names if len(names) > 1 else names[0])}")
             elif column.required:
-                self.ask(f"{own[0].sheet.label} has no column that looks like {column.heading}. Name it here.")
+                self.ask(f"{of_table[0].sheet.label} has no column that looks like {column.heading}. Name it here.")
                 self.lines.append(f'# {column.heading} = "..."')
             elif column in table.columns:
                 self.lines.append(f'# {column.heading} = "..."  # not found; the study can do without it')
         unused = [
             heading
-            for index, heading in enumerate(own[0].sheet.headings)
-            if heading and index not in own[0].places.values()
+            for index, heading in enumerate(of_table[0].sheet.headings)
+            if heading and index not in of_table[0].positions.values()
         ]
         if unused:
             self.lines.append(f"# Not used: {quoted(unused[:_MOST_VALUES_LISTED])}")
@@ -114,18 +118,18 @@ class Draft:
         else:
             self.lines.append(f"sheet = {quoted(names if len(names) > 1 else names[0])}")
 
-    def _date_order(self, own: list[Match], every: list[Match]) -> None:
+    def _date_order(self, of_table: list[Match], every: list[Match]) -> None:
         """A run takes the order of the other dates, if they agree."""
-        if not any(_order_of(column) == _UNKNOWN for match in own for column in _date_columns(match)):
+        if not any(_order_of(column) == _UNKNOWN for match in of_table for column in _date_columns(match)):
             return
-        for scope in (own, every):
+        for scope in (of_table, every):
             orders = {_order_of(column) for match in scope for column in _date_columns(match)} - {None, _UNKNOWN}
             if len(orders) == 1:
                 self.lines.append(
                     f'# date_order = "{orders.pop()}"  # a column fits either order; the others have this'
                 )
                 return
-        self.ask(f"The dates of {own[0].sheet.label} could have the day or the month first. Set date_order.")
+        self.ask(f"The dates of {of_table[0].sheet.label} could have the day or the month first. Set date_order.")
         self.lines.append('# date_order = "dmy"')
 
     def _spellings(self, matches: list[Match]) -> None:
@@ -135,8 +139,9 @@ class Draft:
             '# A key here replaces its default spellings, as in: returned = ["Devuelto", "Baja"]',
         ]
         for column in (*LEVELS, "department"):
-            read, values = level_reader(column, Config()), _values(matches, column)
-            heading = next((match.table.heading(column) for match in matches if column in match.places), "")
+            read = level_reader(column, Config())
+            values = _values(matches, column)
+            heading = next((match.table.heading(column) for match in matches if column in match.positions), "")
             keys = ", ".join(LEVELS.get(column, ("montevideo",)))
             if column in DECISIVE_COLUMNS:
                 self._show(heading, [(value, read(value), rows) for value, rows in values.items()])
@@ -151,8 +156,8 @@ class Draft:
         parts = PartLists(Config())
         with_fatal_parts: Counter[str] = Counter()
         for match in matches:
-            if {"type", "part"} <= set(match.places):
-                pairs = pl.DataFrame({name: _cells(match.sheet, match.places[name]) for name in ("type", "part")})
+            if {"type", "part"} <= set(match.positions):
+                pairs = pl.DataFrame({name: _cells(match.sheet, match.positions[name]) for name in ("type", "part")})
                 for order_type, part, rows in pairs.group_by("type", "part").len().rows():
                     if read(order_type) != "repair" and parts.is_fatal(part):
                         with_fatal_parts[order_type] += rows
@@ -246,14 +251,18 @@ def _cells(sheet: Sheet, index: int) -> pl.Series:
 def _values(matches: list[Match], column: str) -> Counter[str]:
     counts: Counter[str] = Counter()
     for match in matches:
-        if column in match.places:
-            counts.update(dict(sorted(_cells(match.sheet, match.places[column]).alias("text").value_counts().rows())))
+        if column in match.positions:
+            counts.update(
+                dict(sorted(_cells(match.sheet, match.positions[column]).alias("text").value_counts().rows()))
+            )
     return counts
 
 
 def _date_columns(match: Match) -> list[pl.Series]:
     dated = [column.name for column in (*match.table.columns, *match.table.borrowed) if column.kind == "date"]
-    return [as_text(match.sheet.column(match.places[name])).alias("date") for name in dated if name in match.places]
+    return [
+        as_text(match.sheet.column(match.positions[name])).alias("date") for name in dated if name in match.positions
+    ]
 
 
 def _order_of(cells: pl.Series) -> str | None:

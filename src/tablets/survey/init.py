@@ -21,7 +21,8 @@ from tablets.survey.matching import EVERY_HEADING, match_lives, match_table
 
 def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str, int]], Draft]:
     """What each file was taken for, with its number of rows; and the draft, with what the user should check."""
-    raw, config = folder / RAW_FOLDER, folder / CONFIG_FILE
+    raw = folder / RAW_FOLDER
+    config = folder / CONFIG_FILE
     with explaining_disk_errors(raw):
         present = with_archives_opened(raw, files_in(raw))
     files = list(filter(is_table_file, present))

@@ -16,7 +16,7 @@ from tablets.ingest.headings import heading_key
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
 from tablets.layout import PEOPLE, RAW_TABLES, RawTable
-from tablets.spelling import squeeze
+from tablets.spelling import letters_and_digits
 
 _FORMS = (
     ("duration", "event"),
@@ -37,50 +37,50 @@ class Match:
     file: str
     sheet: Sheet
     table: RawTable
-    places: dict[str, int]  # by stored name
+    positions: dict[str, int]  # by stored name
 
 
 def match_words(choices: dict[str, Sequence[str]], headings: Sequence[str]) -> dict[str, int]:
     """Each name's place. Every name's first choice is tried before any name's second, and a column serves once."""
-    places: dict[str, int] = {}
+    positions: dict[str, int] = {}
     for rank in range(max(map(len, choices.values()))):
         for name, words in choices.items():
-            if name in places or rank >= len(words):
+            if name in positions or rank >= len(words):
                 continue
             for index, heading in enumerate(headings):
-                if heading and index not in places.values() and heading_key(heading) == heading_key(words[rank]):
-                    places[name] = index
+                if heading and index not in positions.values() and heading_key(heading) == heading_key(words[rank]):
+                    positions[name] = index
                     break
-    return places
+    return positions
 
 
 def match_table(file: str, sheet: Sheet) -> Match | None:
     candidates = []
     for table in RAW_TABLES:
         columns = (*table.columns, *table.borrowed)
-        places = match_words(
+        positions = match_words(
             {column.name: (column.heading, *SYNONYMS[column.name]) for column in columns}, sheet.headings
         )
-        own = sum(column.name in places for column in table.columns)
-        required = [column.name in places for column in table.columns if column.required]
-        if own >= 2 and sum(required) > len(required) / 2:
-            found = len(places) if table is PEOPLE else own
-            merit = (found + 2 * all(required), squeeze(table.key) in squeeze(sheet.label))
-            candidates.append((merit, Match(file, sheet, table, places)))
+        columns_found = sum(column.name in positions for column in table.columns)
+        required = [column.name in positions for column in table.columns if column.required]
+        if columns_found >= 2 and sum(required) > len(required) / 2:
+            found = len(positions) if table is PEOPLE else columns_found
+            merit = (found + 2 * all(required), letters_and_digits(table.key) in letters_and_digits(sheet.label))
+            candidates.append((merit, Match(file, sheet, table, positions)))
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 
 
 def match_lives(sheet: Sheet) -> dict[str, str]:
     """The keys of a [[lifetimes]] block for the sheet; none if it does not look like one."""
-    places = match_words(dict(LIFE_SYNONYMS), sheet.headings)
-    if "failed" in places and _holds_codes(sheet.column(places["failed"])):
-        places.setdefault("event", places["failed"])
-        del places["failed"]
-    if "end" in places and not {"failed", "event", "duration"} & set(places):
-        places["failed"] = places.pop("end")
+    positions = match_words(dict(LIFE_SYNONYMS), sheet.headings)
+    if "failed" in positions and _holds_codes(sheet.column(positions["failed"])):
+        positions.setdefault("event", positions["failed"])
+        del positions["failed"]
+    if "end" in positions and not {"failed", "event", "duration"} & set(positions):
+        positions["failed"] = positions.pop("end")
     for form in _FORMS:
-        if all(key in places for key in form):
-            return {key: sheet.headings[places[key]] for key in ("id", *form, "cause", "count") if key in places}
+        if all(key in positions for key in form):
+            return {key: sheet.headings[positions[key]] for key in ("id", *form, "cause", "count") if key in positions}
     return {}
 
 

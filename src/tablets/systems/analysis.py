@@ -18,7 +18,7 @@ from tablets.report.words import Words, printable
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
 from tablets.stats.systems import Outlook, check_pace, simulate, solve_exactly
-from tablets.systems.building import Built, build
+from tablets.systems.building import Assembly, build
 from tablets.systems.description import System
 
 _MOST_SIMULATED = 100_000_000  # runs x components
@@ -33,9 +33,10 @@ class Solved:
     importance: pl.DataFrame
 
 
-def analyse(file: Path, folder: Path, runs: int, seed: int, exact: bool, lang: str, listener: Listener) -> Solved:
+def analyse(file: Path, folder: Path, *, runs: int, seed: int, exact: bool, lang: str, listener: Listener) -> Solved:
     system = read_settings(file, System)
-    built, times = build(system, file, folder), np.linspace(0, system.mission, 101)
+    built = build(system, file, folder)
+    times = np.linspace(0, system.mission, 101)
     if runs * len(built.names) > _MOST_SIMULATED:
         raise UserError(
             f"--runs: with {len(built.names)} components, give at most {_MOST_SIMULATED // len(built.names):,}."
@@ -86,7 +87,7 @@ def analyse(file: Path, folder: Path, runs: int, seed: int, exact: bool, lang: s
     )
 
     words = Words(lang, unit=Words(lang).get(f"unit.{system.unit}", printable(system.unit)))
-    place = folder / "data" / "systems" / (re.sub(r"\W", "_", file.stem) or "system")
+    target = folder / "data" / "systems" / (re.sub(r"\W", "_", file.stem) or "system")
     tables = {"curves": curves, "summary": summary, "importance": importance}
     charts = {"curves": _curves(curves.fill_nan(None), words), "importance": _importance(importance, words)}
     with locked(folder, "systems"):
@@ -96,12 +97,13 @@ def analyse(file: Path, folder: Path, runs: int, seed: int, exact: bool, lang: s
             "seed": seed,
             "synthetic": built.synthetic,
         }
-        publish(place, settings, tables, charts, words, words("page.synthetic_short") if built.synthetic else "")
-    return Solved(system, built.synthetic, place, summary, importance.fill_nan(None))
+        publish(target, settings, tables, charts, words, words("page.synthetic_short") if built.synthetic else "")
+    return Solved(system, built.synthetic, target, summary, importance.fill_nan(None))
 
 
-def _unknown(built: Built, times: Floats) -> Outlook:
-    by_time, by_component = np.full(len(times), np.nan), np.full(len(built.names), np.nan)
+def _unknown(built: Assembly, times: Floats) -> Outlook:
+    by_time = np.full(len(times), np.nan)
+    by_component = np.full(len(built.names), np.nan)
     return Outlook(by_time, by_time, np.nan, np.nan, by_component, by_component)
 
 
@@ -127,6 +129,7 @@ def _curves(curves: pl.DataFrame, words: Words) -> Chart | None:
 
 def _importance(importance: pl.DataFrame, words: Words) -> Chart | None:
     rows = importance.head(40)
-    names, labels = map(printable, rows["component"]), [words.number(value, 4) for value in rows["birnbaum"]]
+    names = map(printable, rows["component"])
+    labels = [words.number(value, 4) for value in rows["birnbaum"]]
     rows = rows.select(block=pl.lit(""), name=pl.Series(names), value="birnbaum", label=pl.Series(labels))
     return shapes.bars(rows, Axis(words("study.birnbaum")))

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tablets.config.inputs import DAYS_PER_UNIT
 from tablets.errors import UserError, did_you_mean
 from tablets.pipeline.stored_fit import best_family, cumulative_hazard, fitted_fleet
 from tablets.stats.distributions import FAMILIES, Life, from_cumulative_hazard, weibull
 from tablets.stats.systems import Component, Gate, Markov
-from tablets.systems.description import Fitted, Part, System
+from tablets.systems.description import FittedLife, Part, System
+from tablets.units import DAYS_PER_UNIT
 
 _GATES = ("series", "parallel", "k_of_n")
 _MOST_NESTING = 50
@@ -19,14 +19,14 @@ _MOST_COMPONENTS = 400
 
 
 @dataclass(frozen=True)
-class Built:
+class Assembly:
     gate: Gate
     names: list[str]  # of each component; copies share theirs
     components: list[Component]
     synthetic: bool
 
 
-def build(system: System, file: Path, folder: Path) -> Built:
+def build(system: System, file: Path, folder: Path) -> Assembly:
     names = [name for name, part in system.components.items() for _ in range(part.copies)]
     if len(names) > _MOST_COMPONENTS:
         raise UserError(f"{file}: there are {len(names):,} components; the limit is {_MOST_COMPONENTS}. Merge some.")
@@ -34,19 +34,19 @@ def build(system: System, file: Path, folder: Path) -> Built:
         gate = _parse(system.structure, names) if system.structure is not None else _of_cuts(system.cuts or [], names)
     except ValueError as problem:
         raise UserError(f"{file}: {'structure' if system.structure is not None else 'cuts'}: {problem}") from None
-    for name in sorted(set(names) - {names[number] for number in gate.leaves()}):
-        raise UserError(f'{file}: the component "{name}" is not in the structure. Put it there, or delete it.')
+    if unused := sorted(set(names) - {names[number] for number in gate.leaves()}):
+        raise UserError(f'{file}: the component "{unused[0]}" is not in the structure. Put it there, or delete it.')
     made = {
         name: _component(part, system, f"{file}: components.{name}", folder) for name, part in system.components.items()
     }
     synthetic = any(part.fitted for part in system.components.values()) and fitted_fleet(folder).synthetic
-    return Built(gate, names, [made[name] for name in names], synthetic)
+    return Assembly(gate, names, [made[name] for name in names], synthetic)
 
 
 def _numbers(name: str, names: list[str]) -> list[int]:
     if name not in names:
         raise ValueError(f'there is no component "{name}". {did_you_mean(name, names)}')
-    return [number for number, own in enumerate(names) if own == name]
+    return [number for number, component in enumerate(names) if component == name]
 
 
 def _of_cuts(cuts: list[list[str | int]], names: list[str]) -> Gate:
@@ -80,7 +80,11 @@ def _parse(text: str, names: list[str]) -> Gate:
             raise malformed
         if needed and not (needed.isdecimal() and 1 <= int(needed) <= len(parts)):
             raise ValueError(f"k_of_n starts with how many must work, from 1 to {len(parts)}, not with {needed}.")
-        return [Gate(int(needed) if needed else len(parts) if word == "series" else 1, tuple(parts))]
+        if needed:
+            return [Gate(int(needed), tuple(parts))]
+        if word == "series":
+            return [Gate(len(parts), tuple(parts))]
+        return [Gate(1, tuple(parts))]
 
     whole = inputs(0)
     if tokens:
@@ -88,9 +92,9 @@ def _parse(text: str, names: list[str]) -> Gate:
     return Gate(len(whole), tuple(whole))
 
 
-def _component(part: Part, system: System, place: str, folder: Path) -> Component:
+def _component(part: Part, system: System, setting: str, folder: Path) -> Component:
     if part.fitted:
-        return _fitted(part.fitted, system, place, folder)
+        return _fitted(part.fitted, system, setting, folder)
     if part.weibull:
         return weibull(part.weibull.shape, part.weibull.scale)
     if part.states:
@@ -106,20 +110,22 @@ def _component(part: Part, system: System, place: str, folder: Path) -> Componen
     )
 
 
-def _fitted(fitted: Fitted, system: System, place: str, folder: Path) -> Life:
+def _fitted(fitted: FittedLife, system: System, setting: str, folder: Path) -> Life:
     if fitted.parametric:
         family, parameters = best_family(folder, fitted.life)
-        life, longest = FAMILIES[family](**parameters), np.inf
+        life = FAMILIES[family](**parameters)
+        longest = np.inf
     else:
         times, hazard = cumulative_hazard(folder, fitted.life, fitted.causes)
-        life, longest = from_cumulative_hazard(times, hazard), times[-1]
+        life = from_cumulative_hazard(times, hazard)
+        longest = times[-1]
     unit = fitted_fleet(folder).unit
     if unit != system.unit and not {unit, system.unit} <= set(DAYS_PER_UNIT):
-        raise UserError(f'{place}: data/fit is in {unit}, and the system in {system.unit}. Set unit = "{unit}".')
+        raise UserError(f'{setting}: data/fit is in {unit}, and the system in {system.unit}. Set unit = "{unit}".')
     stretch = DAYS_PER_UNIT[unit] / DAYS_PER_UNIT[system.unit] if unit != system.unit else 1.0
     if system.mission > longest * stretch:
         raise UserError(
-            f"{place}: the fleet was followed for {longest * stretch:,.6g} {system.unit}, less than the mission. "
+            f"{setting}: the fleet was followed for {longest * stretch:,.6g} {system.unit}, less than the mission. "
             "Shorten the mission, or extrapolate with parametric = true."
         )
     return Life(lambda time: life.survival(time / stretch), lambda level: life.time_at(level) * stretch)

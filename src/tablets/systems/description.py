@@ -4,12 +4,12 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from tablets.config.base import Section
+from tablets.config.base import Settings
 from tablets.config.inputs import Names
 from tablets.errors import did_you_mean
 
 
-class Fitted(Section):
+class FittedLife(Settings):
     """A life from data/fit: as observed, of the given causes or of all; or its best parametric family."""
 
     life: int = Field(default=1, ge=1)
@@ -17,19 +17,19 @@ class Fitted(Section):
     parametric: bool = False
 
 
-class Weibull(Section):
+class Weibull(Settings):
     shape: float = Field(ge=0.05, le=100)
     scale: float = Field(gt=0)
 
 
-class Part(Section):
+class Part(Settings):
     """[components.NAME]"""
 
     failure_probability: float | None = Field(default=None, ge=0, le=1)
     rate: NonNegativeFloat | None = None
     repair_rate: NonNegativeFloat | None = None
     weibull: Weibull | None = None
-    fitted: Fitted | None = None
+    fitted: FittedLife | None = None
     states: list[str] | None = Field(default=None, min_length=2, max_length=50)
     up: Names = []
     rates: dict[str, dict[str, NonNegativeFloat]] = {}
@@ -44,7 +44,7 @@ class Part(Section):
             raise ValueError("repair_rate goes with rate. Add that, or use states")
         if bool(self.states) != bool(self.up) or (self.rates and not self.states):
             raise ValueError("states, up and rates go together. Give all three")
-        for state in (*self.up, *self.rates, *(state for own in self.rates.values() for state in own)):
+        for state in (*self.up, *self.rates, *(state for onward in self.rates.values() for state in onward)):
             if state not in (self.states or []):
                 raise ValueError(f'there is no state "{state}". {did_you_mean(state, self.states or [])}')
         if self.fitted and self.fitted.parametric and self.fitted.causes:
@@ -52,7 +52,7 @@ class Part(Section):
         return self
 
 
-class System(Section):
+class System(Settings):
     name: str = ""
     mission: float = Field(gt=0)
     unit: str = "hours"

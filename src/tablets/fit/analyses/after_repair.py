@@ -10,7 +10,9 @@ _STEPS_WITHOUT_DAYS = 1_500
 
 
 def analyse(study: Study) -> Results:
-    results, lives, settings = Results(), study.timeline, study.config.fit.after_repair
+    results = Results()
+    lives = study.timeline
+    settings = study.config.fit.after_repair
     if lives is None:
         return results.skip("no_later_lives", "it needs devices followed into a second life")
     # Ages are rounded up to whole days, which makes the risk sets a small table.
@@ -19,7 +21,8 @@ def analyse(study: Study) -> Results:
     start, stop = (np.ceil(lives[name].to_numpy() / step).astype(np.intp) for name in ("entry", "exit"))
     device = lives["device"].to_numpy()
     fold = study.rng().integers(settings.folds, size=device.max() + 1)[device]
-    event, repaired = lives["event"].to_numpy(), lives["life"].to_numpy() > 1
+    event = lives["event"].to_numpy()
+    repaired = lives["life"].to_numpy() > 1
     risk = fit_gap_risk(start, np.maximum(stop, start + 1), event, repaired, fold, settings.bins, settings.kernel)
     bins = {"left": risk.edges[:-1] * step, "right": risk.edges[1:] * step, "centre": risk.centre * step}
     psi = {"raw": risk.raw, "psi": risk.smooth, "lower": risk.lower, "upper": risk.upper}

@@ -17,7 +17,8 @@ def analyse(study: Study) -> Results:
     if not study.causes:
         return results.skip("no_causes", "it needs deaths with a `cause`")
     for life, lives in study.by_life.items():
-        sample, cause = Sample.of(lives), study.cause_codes(lives)
+        sample = Sample.of(lives)
+        cause = study.cause_codes(lives)
         groups = [("all", "all", np.ones(lives.height, dtype=bool))]
         if life <= study.first_life + 1:
             groups += [(name, *masked) for name in study.few_levelled for masked in Factor.of(lives[name]).masks()]

@@ -19,7 +19,8 @@ _MINOR_SHARE = 0.05
 
 
 def analyse(study: Study) -> Results:
-    results, lives = Results(), study.first_lives
+    results = Results()
+    lives = study.first_lives
     asked = study.config.fit.compare
     if asked is None:
         asked = [name for name in study.fleet.factors if name.lower() in _DEFAULT_NAMES]
@@ -33,7 +34,8 @@ def analyse(study: Study) -> Results:
 
 
 def _compare(results: Results, study: Study, variable: str, lives: pl.DataFrame) -> None:
-    sample, factor = Sample.of(lives), Factor.of(lives[variable])
+    sample = Sample.of(lives)
+    factor = Factor.of(lives[variable])
     test = rank_test(group_table(sample.time, sample.event, factor.code, len(factor.levels), sample.weight))
     curves = {
         level: kaplan_meier(sample[rows].risk_table(), study.config.fit.interval) for level, rows in factor.masks()
@@ -54,7 +56,8 @@ def _compare(results: Results, study: Study, variable: str, lives: pl.DataFrame)
     ratios = coefficient_rows(design, fit, fit.std_err).filter(variable=variable)
     rows = []
     for level, curve in curves.items():
-        mean, seen = restricted_mean(curve, span), curve.table.time[-1] >= span or curve.survival[-1] == 0
+        mean = restricted_mean(curve, span)
+        seen = curve.table.time[-1] >= span or curve.survival[-1] == 0
         values = {
             "rmean": mean.value,
             "rmean_lower": mean.value - Z95 * mean.std_err,

@@ -16,7 +16,8 @@ from tablets.stats.errors import CannotFit
 
 
 def analyse(study: Study) -> Results:
-    results, models = Results(), models_of(study)
+    results = Results()
+    models = models_of(study)
     if study.fleet.source == "lifetimes" and study.config.fit.models is None:
         for variable in study.many_levelled:
             message = f"full: {variable} has too many levels to be a term, and is left out. Try cluster({variable})."
@@ -58,7 +59,8 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, is_m
     robust_errors = np.full(rows.height, np.nan) if robust is None else fit.errors_of(robust)
     results.add("cox_terms", model=model.name, **rows.to_dict(), robust_std_err=robust_errors)
     wald = fit.wald_test(variance)
-    harrell, lives = concordance(fit, design.cluster), int(design.lives["count"].sum())
+    harrell = concordance(fit, design.cluster)
+    lives = int(design.lives["count"].sum())
     results.add(
         "cox_models",
         model=model.name,
@@ -96,7 +98,8 @@ def _compare(results: Results, study: Study, fitted: dict[Model, tuple[int, floa
         with results.attempt(model.name):
             if rows != shared.height:
                 again = fit_cox(build_design(study, model, shared).data, study.config.fit.ties)
-                loglik, df = again.loglik, again.df
+                loglik = again.loglik
+                df = again.df
             results.add(
                 "cox_comparison",
                 model=model.name,

@@ -73,10 +73,8 @@ def _lifelines_curves(study: Study, lives: pl.DataFrame) -> Pairs:
 
     sample = Sample.of(lives)
     table = sample.risk_table()
-    ours, theirs = (
-        kaplan_meier(table, "log-log"),
-        KaplanMeierFitter().fit(sample.time, sample.event, timeline=table.time),
-    )
+    ours = kaplan_meier(table, "log-log")
+    theirs = KaplanMeierFitter().fit(sample.time, sample.event, timeline=table.time)
     yield "survival", ours.survival, theirs.survival_function_.iloc[:, 0]
     defined = ours.survival > 0
     yield "band", np.column_stack([ours.lower, ours.upper])[defined], theirs.confidence_interval_.to_numpy()[defined]
@@ -96,7 +94,8 @@ def _statsmodels_curves(study: Study, lives: pl.DataFrame) -> Pairs:
         yield "incidence", both[0], both[1]
     for variable in study.few_levelled[:1]:
         known = lives.drop_nulls(variable)
-        own, factor = Sample.of(known), Factor.of(known[variable])
+        own = Sample.of(known)
+        factor = Factor.of(known[variable])
         test = rank_test(group_table(own.time, own.event, factor.code, len(factor.levels)))
         if test.df == len(factor.levels) - 1:
             yield "logrank", test.chisq, survdiff(own.time, own.event, factor.code)[0]
@@ -111,7 +110,8 @@ def _main_matrix(study: Study, lives: pl.DataFrame) -> tuple[Sample, np.ndarray,
     estimable = fit_cox(design.data).estimable
     if not estimable.any():
         raise CannotFit("too_few_deaths")
-    sample, matrix = Sample.of(design.lives), design.data.patterns[design.data.pattern][:, estimable]
+    sample = Sample.of(design.lives)
+    matrix = design.data.patterns[design.data.pattern][:, estimable]
     return sample, matrix, fit_cox(CoxData(sample.time, sample.event, *distinct_rows(matrix)))
 
 

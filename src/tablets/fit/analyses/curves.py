@@ -48,7 +48,8 @@ def _correct_pairs(results: Results, study: Study) -> None:
 
 
 def _add_life(results: Results, study: Study, life: int, lives: pl.DataFrame, step: float) -> None:
-    sample, is_first = Sample.of(lives), life == study.first_life
+    sample = Sample.of(lives)
+    is_first = life == study.first_life
 
     def add_curve(variable: str, level: str, own: Sample) -> Estimate:
         curve = kaplan_meier(own.risk_table(), study.config.fit.interval)
@@ -80,9 +81,11 @@ def _add_life(results: Results, study: Study, life: int, lives: pl.DataFrame, st
 
 def _add_steps(results: Results, curve: Curve, step: float, **keys: str | int) -> None:
     table = curve.table
-    deaths, censored = sum_before(table.events).astype(np.int64), sum_before(table.censored).astype(np.int64)
+    deaths = sum_before(table.events).astype(np.int64)
+    censored = sum_before(table.censored).astype(np.int64)
     bands = ("survival", "std_err", "lower", "upper")
-    at, (hazard, hazard_std_err) = stored_places(len(table.time)), nelson_aalen(table)
+    at = stored_places(len(table.time))
+    hazard, hazard_std_err = nelson_aalen(table)
     results.add(
         "km_curve",
         **keys,
@@ -116,7 +119,8 @@ def _add_log_log(results: Results, curve: Curve, **keys: str | int) -> None:
 
 
 def _add_summary(results: Results, curve: Curve, limit: float, **keys: str | int) -> Estimate:
-    table, mean = curve.table, restricted_mean(curve, limit)
+    table = curve.table
+    mean = restricted_mean(curve, limit)
     middle, lower, upper = (median(table.time, values) for values in (curve.survival, curve.lower, curve.upper))
     counts = {"n": int(table.at_risk[0]), "events": int(table.events.sum())}
     medians = {"median": middle, "median_lower": lower, "median_upper": upper}
@@ -135,14 +139,17 @@ def _add_tests(
 ) -> None:
     """The test is of all levels, or of the first two; the pairs are of all."""
     known = factor.code >= 0
-    sample, code = sample[known], factor.code[known]
+    sample = sample[known]
+    code = factor.code[known]
     table = group_table(sample.time, sample.event, code, len(factor.levels), sample.weight)
     tested = table.pair(0, 1) if first_two else table
     sizes = np.bincount(code, sample.weight).astype(np.int64)
     for name, rho in _TESTS.items():
-        test, keys = rank_test(tested, rho), {"life": life, "variable": variable, "test": name}
+        test = rank_test(tested, rho)
+        keys = {"life": life, "variable": variable, "test": name}
         results.add("rank_tests", **keys, chisq=test.chisq, df=test.df, p=test.p)
-        squared, count = (test.observed - test.expected) ** 2, len(test.observed)
+        squared = (test.observed - test.expected) ** 2
+        count = len(test.observed)
         results.add(
             "rank_groups",
             **keys,

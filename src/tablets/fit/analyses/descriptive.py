@@ -107,7 +107,8 @@ def _add_deaths(results: Results, study: Study) -> None:
     sample = Sample.of(dead)
     for cause, rows in Factor.of(dead["cause"]).masks():
         own = sample[rows]
-        middle, mean = _quantiles(own.time, own.weight, [0.5])[0], np.average(own.time, weights=own.weight)
+        middle = _quantiles(own.time, own.weight, [0.5])[0]
+        mean = np.average(own.time, weights=own.weight)
         results.add("cause_ages", cause=cause, n=int(own.weight.sum()), mean=mean, median=middle)
 
     factors = {name: Factor.of(dead[name]) for name in study.known_at_start}

@@ -13,7 +13,8 @@ _WIDEST = 1e5
 
 
 def analyse(study: Study) -> Results:
-    results, settings = Results(), study.config.fit.hazard
+    results = Results()
+    settings = study.config.fit.hazard
     if settings.bandwidth:
         _check_bandwidth(settings.bandwidth, study)
     for life, lives in study.by_life.items():

@@ -10,7 +10,8 @@ from tablets.stats.jackknife import Estimator, jackknife_at
 
 
 def analyse(study: Study) -> Results:
-    results, settings = Results(), study.config.fit.jackknife
+    results = Results()
+    settings = study.config.fit.jackknife
     if settings is None:
         return results.skip("jackknife_off", "add [fit.jackknife] to the config")
     for life, lives in study.by_life.items():

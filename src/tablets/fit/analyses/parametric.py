@@ -41,9 +41,11 @@ def analyse(study: Study) -> Results:
 
 def _add_fits(results: Results, life: int, fits: list[Parametric], curve: Curve) -> None:
     times = even_times(curve.table.time[-1])
-    observed, margin = curve.at(times), np.nan_to_num(Z95 * curve.at(times, "std_err"), nan=1)
+    observed = curve.at(times)
+    margin = np.nan_to_num(Z95 * curve.at(times, "std_err"), nan=1)
     for rank, fit in enumerate(fits, 1):
-        keys, survival = {"life": life, "family": fit.family}, fit.life.survival(times)
+        keys = {"life": life, "family": fit.family}
+        survival = fit.life.survival(times)
         gap = np.abs(survival - observed)
         poor = bool(np.max((gap - margin)[margin > 0], initial=0) > _TOLERATED_GAP * (1 - observed[-1]))
         merit = {"loglik": fit.loglik, "aic": fit.aic, "rank": rank, "largest_gap": gap.max(), "fits_poorly": poor}
@@ -64,11 +66,13 @@ def _add_fits(results: Results, life: int, fits: list[Parametric], curve: Curve)
 
 def _add_remaining(results: Results, life: int, best: Parametric, curve: Curve) -> None:
     """Up to the longest follow-up, from Kaplan-Meier and from the best family; and without limit, from that alone."""
-    table, limit = curve.table, curve.table.time[-1]
+    table = curve.table
+    limit = curve.table.time[-1]
     for age in np.arange(0, 0.8 * limit, round_step(limit, 8)):
         alive = np.searchsorted(table.time, age, side="right")
         later = RiskTable(table.time[alive:] - age, table.at_risk[alive:], table.events[alive:], table.censored[alive:])
-        observed, unlimited = restricted_mean(kaplan_meier(later), limit - age), mean_remaining(best.life, age)
+        observed = restricted_mean(kaplan_meier(later), limit - age)
+        unlimited = mean_remaining(best.life, age)
         results.add(
             "remaining_life",
             life=life,

@@ -13,7 +13,8 @@ _MOST_DEVICES = 1_000_000
 
 
 def analyse(study: Study) -> Results:
-    results, settings = Results(), study.config.fit.prediction
+    results = Results()
+    settings = study.config.fit.prediction
     if not (settings.enabled or "prediction" in study.asked):
         return results.skip("prediction_off", "set enabled = true under [fit.prediction], or use --only prediction")
     if find_spec("sklearn") is None:

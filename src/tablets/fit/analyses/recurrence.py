@@ -11,14 +11,16 @@ from tablets.stats.recurrence import mean_cumulative
 
 
 def analyse(study: Study) -> Results:
-    results, lives = Results(), study.timeline
+    results = Results()
+    lives = study.timeline
     if lives is None:
         return results.skip("no_later_lives", "it needs devices followed into a second life")
     deaths = lives.filter("event")
     watched = lives.group_by("device").agg(pl.col("exit").max()).sort("device")["exit"].to_numpy()
     curve = mean_cumulative(deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), watched)
     at = stored_places(len(curve.time))
-    mean, std_err = curve.mean[at], curve.std_err[at]
+    mean = curve.mean[at]
+    std_err = curve.std_err[at]
     spread = np.exp(Z95 * std_err / mean)
     counts = {"time": curve.time[at], "at_risk": curve.at_risk[at].astype(np.int64)}
     results.add("mean_cumulative", **counts, mean=mean, std_err=std_err, lower=mean / spread, upper=mean * spread)

@@ -19,7 +19,8 @@ _TABLE_CAUSES = ("board", "module", "module_board", "substitution")
 
 
 def analyse(study: Study) -> Results:
-    results, settings = Results(), study.config.fit.repair
+    results = Results()
+    settings = study.config.fit.repair
     year = 365.25 / study.days_per_unit
     if not {1, 2} <= set(study.by_life) or np.isnan(year) or (study.lives["count"] > 1).any():
         return results.skip("no_later_lives", "it needs first and second lives, one row each, in a unit of time")
@@ -39,7 +40,8 @@ def analyse(study: Study) -> Results:
     costs = _repair_costs(results, study, prices, policies) if prices else None
     always_new = deaths[0][:, 0]
     for policy, own in enumerate(deaths, 1):
-        replacements, repairs = own[:, -1], own[:, :-1].sum(axis=1)
+        replacements = own[:, -1]
+        repairs = own[:, :-1].sum(axis=1)
         row: dict[str, Any] = {
             "replace_at": policy,
             "horizon_years": horizon / year,
@@ -72,7 +74,8 @@ def _usable_lives(study: Study, horizon: float) -> tuple[int, float]:
             or (life > 2 and lives["duration"][-1] < 0.8 * horizon)
         ):
             break
-        usable, horizon = life, min(horizon, lives["duration"][-1])
+        usable = life
+        horizon = min(horizon, lives["duration"][-1])
     if usable < 2:
         raise CannotFit("too_few_deaths")
     return usable, horizon

@@ -15,10 +15,13 @@ _MOST_STRATA = 20
 
 
 def analyse(study: Study) -> Results:
-    results, end, months = Results(), study.fleet.end, study.config.fit.spare_parts.months
+    results = Results()
+    end = study.fleet.end
+    months = study.config.fit.spare_parts.months
     if end is None or study.lives["start"].has_nulls() or (study.lives["count"] > 1).any():
         return results.skip("no_dates", "it needs lives with start and end dates, one row each")
-    history, causes = _history(study, end), max(len(study.causes), 1)
+    history = _history(study, end)
+    causes = max(len(study.causes), 1)
     with results.attempt("forecast"):
         edges = _month_edges(end, 0, months)
         forecast = forecast_deaths(history.known_at(0), edges, causes, study.rng())
@@ -41,7 +44,8 @@ def analyse(study: Study) -> Results:
         forecast = forecast_deaths(history.known_at(edges[0]), edges - edges[0], causes, study.rng())
         # Devices delivered after the cut-off were no part of the forecast.
         known = np.isin(history.device, history.device[history.start < edges[0]], kind="table")
-        actual, naive = count_deaths(history, known, edges, causes), _naive(history, end, -months, months, causes)
+        actual = count_deaths(history, known, edges, causes)
+        naive = _naive(history, end, -months, months, causes)
         _add(results, study, "backtest", end, edges, forecast, actual, naive)
     return results
 
@@ -53,7 +57,8 @@ def _history(study: Study, end: datetime) -> History:
     if "cohort" in study.fleet.factors and lives["cohort"].n_unique() <= _MOST_STRATA:
         cohorts = sorted(lives["cohort"].drop_nulls().unique())
         stratum = lives["cohort"].cast(pl.Enum(cohorts)).to_physical().cast(pl.Int64).fill_null(len(cohorts)).to_numpy()
-    device, kind = lives["device"].cast(pl.Int64).to_numpy(), np.minimum(lives["life"].to_numpy(), KINDS) - 1
+    device = lives["device"].cast(pl.Int64).to_numpy()
+    kind = np.minimum(lives["life"].to_numpy(), KINDS) - 1
     return History(device, kind, days[0], days[1], lives["event"].to_numpy(), study.cause_codes(lives), stratum)
 
 

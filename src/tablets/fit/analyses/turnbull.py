@@ -14,7 +14,8 @@ _MOST_DISTINCT_TIMES = 3_000
 
 
 def analyse(study: Study) -> Results:
-    results, delay = Results(), study.config.fit.turnbull.reporting_delay
+    results = Results()
+    delay = study.config.fit.turnbull.reporting_delay
     if study.fleet.interval_censored:
         for life, lives in study.by_life.items():
             lower, upper, weight = (lives[name].to_numpy().astype(float) for name in ("lower", "upper", "count"))
@@ -60,15 +61,19 @@ def _add(results: Results, study: Study, lower: Floats, upper: Floats, weight: F
 def _add_delayed(results: Results, study: Study, life: int, delay: float) -> None:
     """Each death happened in the `delay` before it was recorded."""
     sample = Sample.of(study.by_life[life])
-    curve, time = kaplan_meier(sample.risk_table()), sample.time
+    curve = kaplan_meier(sample.risk_table())
+    time = sample.time
     if len(curve.table.time) > _MOST_DISTINCT_TIMES:
         # Whole days for a delay in days: finer times would add thousands of intervals and no information.
         step = delay / np.ceil(delay) if study.fleet.unit == "days" else delay / np.ceil(delay / time[-1] * 1_000)
         time = np.maximum(np.rint(time / step), 1)
-        lower, upper = np.maximum(time - np.rint(delay / step), 0) * step, time * step
+        lower = np.maximum(time - np.rint(delay / step), 0) * step
+        upper = time * step
     else:
-        lower, upper = np.maximum(time - delay, 0), time
-    lower, upper = np.where(sample.event, lower, upper), np.where(sample.event, upper, np.inf)
+        lower = np.maximum(time - delay, 0)
+        upper = time
+    lower = np.where(sample.event, lower, upper)
+    upper = np.where(sample.event, upper, np.inf)
     fit = _add(results, study, lower, upper, sample.weight, life=life, variable="all", level="all")
     times = even_times(sample.time[-1], 1001)
     shift = fit.at(times) - curve.at(times)

@@ -16,7 +16,8 @@ import plotnine as p9
 
 from tablets.report.charts.spec import PALETTE, ROW_INCHES, WIDTH_INCHES, Axis, Chart, Columns
 
-_INK, _FAINT = "#22282E", "#E4E7EA"
+_INK = "#22282E"
+_FAINT = "#E4E7EA"
 _DPI = 130
 _CHARACTERS_IN_A_LEGEND_ROW = 88
 _SETTINGS: dict[Any, Any] = {
@@ -46,7 +47,8 @@ THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
 
 def render(chart: Chart) -> tuple[bytes, bytes]:
     """The PNG and the SVG."""
-    png, svg = BytesIO(), BytesIO()
+    png = BytesIO()
+    svg = BytesIO()
     figure = draw(chart)
     with _context():
         figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 2}, metadata={"Software": None})

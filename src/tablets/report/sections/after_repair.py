@@ -9,7 +9,8 @@ from tablets.report.report import Report
 
 
 def write(report: Report) -> None:
-    say, bins = report.say, report.fitted("after_repair")
+    say = report.say
+    bins = report.fitted("after_repair")
     if bins.is_empty() or 2 not in report.fitted.lives:
         return
     model = report.fitted("after_repair_model").row(0, named=True)

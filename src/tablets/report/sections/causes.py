@@ -13,7 +13,8 @@ _MOST_ROWS_DRAWN = 30
 
 
 def write(report: Report) -> None:
-    fitted, life = report.fitted, report.fitted.first_life
+    fitted = report.fitted
+    life = report.fitted.first_life
     incidence = fitted("incidence", life=life)
     if incidence.is_empty():
         return
@@ -66,7 +67,8 @@ def write(report: Report) -> None:
 
 def _finding(report: Report, deaths: pl.DataFrame, at_age: pl.DataFrame, age: float) -> None:
     """A cause leads only if its count is clearly above the next one's."""
-    first, second = deaths["n"][0], deaths["n"][1] if deaths.height > 1 else 0
+    first = deaths["n"][0]
+    second = deaths["n"][1] if deaths.height > 1 else 0
     leading = at_age.filter(cause=deaths["cause"][0])
     if (first - second) ** 2 < 3.84 * (first + second) or leading.is_empty():
         report.finding("no_leading_cause", events=deaths["n"].sum())

@@ -40,7 +40,8 @@ def _finding(report: Report, ranked: pl.DataFrame, variable: str, span: float, p
     if p >= 0.05:
         report.finding("compared_same", **values)
         return
-    best, worst = ranked.sort("rmean_lower").tail(1), ranked.sort("rmean_upper").head(1)
+    best = ranked.sort("rmean_lower").tail(1)
+    worst = ranked.sort("rmean_upper").head(1)
     if ranked.height < 2 or best["rmean_lower"][0] <= worst["rmean_upper"][0]:
         report.finding("compared_unranked", **values)
         return

@@ -21,11 +21,13 @@ _MODEL_COLUMNS: dict[str, Format] = {
 _MOST_ROWS_DRAWN = 70
 _MOST_CONTRASTS_TOLD = 3
 # With fewer clusters, or fewer deaths in a level, the errors are too optimistic to draw a finding from.
-_LEAST_CLUSTERS, _LEAST_DEATHS = 30, 5
+_LEAST_CLUSTERS = 30
+_LEAST_DEATHS = 5
 
 
 def write(report: Report) -> None:
-    models, terms = report.fitted("cox_models"), report.fitted("cox_terms")
+    models = report.fitted("cox_models")
+    terms = report.fitted("cox_terms")
     if terms.is_empty():
         return
     main = main_model(report)

@@ -19,7 +19,8 @@ PAIR_COLUMNS: dict[str, Format] = {"level": "text", "reference": "text", "chisq"
 
 
 def write(report: Report) -> None:
-    fitted, life = report.fitted, report.fitted.first_life
+    fitted = report.fitted
+    life = report.fitted.first_life
     curve = fitted("km_curve", life=life, variable="all")
     if curve.is_empty():
         return

@@ -11,14 +11,16 @@ _MOST_ROWS_DRAWN = 70
 
 
 def write(report: Report) -> None:
-    fitted, first = report.fitted, report.fitted.first_life
+    fitted = report.fitted
+    first = report.fitted.first_life
     if first not in fitted.lives:
         return
     groups = [name for name in fitted.groups if name not in report.fleet.known_at_end]
     _composition(report, groups)
     _dates(report)
     for life in fitted.lives[:2]:
-        named, of = {"life": report.of_life(life)}, f"life {life}"
+        named = {"life": report.of_life(life)}
+        of = f"life {life}"
         if len(fitted.lives) > 1:
             report.text("life_heading", "heading", life=report.life(life))
         by_cohort = _counts(report, life, ["cohort"] if "cohort" in report.fleet.factors else [])
@@ -127,7 +129,8 @@ def _durations(report: Report, life: int, outcomes: list[str]) -> Chart | None:
 
 
 def _first_deaths(report: Report, groups: list[str]) -> None:
-    fitted, say = report.fitted, report.say
+    fitted = report.fitted
+    say = report.say
     parts = fitted("fatal_parts")
     if parts.height:
         names = [" + ".join(say(f"part.{part}") for part in used.split("+") if part) for used in parts["parts"]]
@@ -168,7 +171,8 @@ def _first_deaths(report: Report, groups: list[str]) -> None:
 
 
 def _between_lives(report: Report) -> None:
-    fitted, say = report.fitted, report.say
+    fitted = report.fitted
+    say = report.say
     report.text("between_lives", "heading")
     names = {life: report.life(life) for life in fitted.lives}
     counts = fitted("outcomes", variable="all").with_columns(

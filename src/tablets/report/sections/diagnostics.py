@@ -20,7 +20,8 @@ _KERNELS = ("epanechnikov", "rectangle", "biquadratic", "triquadratic")
 
 
 def write(report: Report) -> None:
-    fitted, say = report.fitted, report.say
+    fitted = report.fitted
+    say = report.say
     if model := main_model(report):
         _proportional_hazards(report, model)
         _residuals(report, model)
@@ -76,7 +77,8 @@ def _proportional_hazards(report: Report, model: str) -> None:
 
 
 def _residuals(report: Report, model: str) -> None:
-    fitted, say = report.fitted, report.say
+    fitted = report.fitted
+    say = report.say
     bins = fitted("residual_bins", model=model)
     if bins.is_empty():
         return

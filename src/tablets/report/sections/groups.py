@@ -8,8 +8,10 @@ from tablets.report.survival_charts import kaplan_meier_chart
 
 
 def write(report: Report) -> None:
-    fitted, life = report.fitted, report.fitted.first_life
-    first, tests = pl.col("life") == life, fitted("rank_tests", life=life)
+    fitted = report.fitted
+    life = report.fitted.first_life
+    first = pl.col("life") == life
+    tests = fitted("rank_tests", life=life)
     if not fitted.groups or fitted("km_summary").is_empty():
         return
     for variable in fitted.groups:

@@ -11,12 +11,14 @@ _FAMILIES = ("exponential", "weibull", "lognormal", "log_logistic", "generalised
 
 
 def write(report: Report) -> None:
-    fitted, life = report.fitted, report.fitted.first_life
+    fitted = report.fitted
+    life = report.fitted.first_life
     models = fitted("parametric_models")
     if models.is_empty():
         return
     labels, styles = report.series_styles(_FAMILIES)
-    curves, observed = fitted("parametric_curves", life=life), fitted("km_curve", life=life, variable="all")
+    curves = fitted("parametric_curves", life=life)
+    observed = fitted("km_curve", life=life, variable="all")
     if curves.height and observed.height:
         rows = shapes.labelled(as_curve(curves), "family", labels)
         styles = {

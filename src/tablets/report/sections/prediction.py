@@ -12,7 +12,8 @@ _USEFUL_AUC = 0.7
 
 
 def write(report: Report) -> None:
-    say, rows = report.say, report.fitted("prediction")
+    say = report.say
+    rows = report.fitted("prediction")
     if rows.is_empty():
         return
     names = [

@@ -8,7 +8,8 @@ from tablets.report.report import Report
 
 
 def write(report: Report) -> None:
-    fitted, say = report.fitted, report.say
+    fitted = report.fitted
+    say = report.say
     report.text("funnel")
     funnel = fitted("funnel")
     order = {subject: place for place, subject in enumerate(funnel["subject"].unique(maintain_order=True))}

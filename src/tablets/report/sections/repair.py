@@ -12,7 +12,9 @@ from tablets.report.words import printable
 
 
 def write(report: Report) -> None:
-    say, rows, prices = report.say, report.fitted("repair_policies"), report.fitted("repair_prices")
+    say = report.say
+    rows = report.fitted("repair_policies")
+    prices = report.fitted("repair_prices")
     if rows.is_empty() or (rows := rows.filter(pl.col("replace_at").is_in(report.fitted.lives))).height < 2:
         return
     policies = [say("series.always_replace") if k == 1 else say("series.replace_at", k=k) for k in rows["replace_at"]]
@@ -58,5 +60,6 @@ def _costs(report: Report, rows: pl.DataFrame, prices: pl.DataFrame) -> None:
     verdict = "saves" if best["saving_lower"] > 0 else "costs" if best["saving_upper"] < 0 else "even"
     sign = -1 if verdict == "costs" else 1
     lower, upper = sorted(sign * best[name] for name in ("saving_lower", "saving_upper"))
-    amount, interval = say.number(sign * best["saving"], 1), report.interval(say.number(lower, 1), say.number(upper, 1))
+    amount = say.number(sign * best["saving"], 1)
+    interval = report.interval(say.number(lower, 1), say.number(upper, 1))
     report.extend_finding(f"repair_{verdict}", policy=best["policy"].lower(), amount=amount, interval=interval, **money)

@@ -21,7 +21,8 @@ _COLUMNS: dict[str, Format] = {
 
 
 def write(report: Report) -> None:
-    say, rows = report.say, report.fitted("spare_parts", pl.col("in_service") >= report.fitted.min_cell)
+    say = report.say
+    rows = report.fitted("spare_parts", pl.col("in_service") >= report.fitted.min_cell)
     if rows.is_empty():
         return
     rows = rows.with_columns(forecast="expected", lower_90="lower", upper_90="upper")
@@ -29,7 +30,8 @@ def write(report: Report) -> None:
     rows = rows.filter(
         ~pl.col("cause").is_in(deaths.filter(pl.col("n") < report.fitted.min_cell)["cause"].drop_nulls().implode())
     )
-    ahead, back = rows.filter(kind="forecast"), rows.filter(kind="backtest")
+    ahead = rows.filter(kind="forecast")
+    back = rows.filter(kind="backtest")
     report.text("spare_parts")
     _figure(report, rows.filter(pl.col("month") > 0, cause="all").sort("first_day"))
     if ahead.height:

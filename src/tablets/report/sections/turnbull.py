@@ -9,7 +9,8 @@ from tablets.report.survival_charts import age_axis, as_curve, curves_by_level, 
 
 
 def write(report: Report) -> None:
-    fitted, life = report.fitted, report.fitted.first_life
+    fitted = report.fitted
+    life = report.fitted.first_life
     curve = fitted("turnbull_curve", life=life, variable="all")
     if curve.is_empty():
         return
@@ -42,8 +43,10 @@ def write(report: Report) -> None:
 
 
 def _delay(report: Report, curve: pl.DataFrame) -> None:
-    fitted, life = report.fitted, report.fitted.first_life
-    shifts, recorded = fitted("reporting_delay"), fitted("km_curve", life=life, variable="all")
+    fitted = report.fitted
+    life = report.fitted.first_life
+    shifts = fitted("reporting_delay")
+    recorded = fitted("km_curve", life=life, variable="all")
     first = shifts.row(0, named=True)
     values = {
         "delay": report.say.number(first["delay"]),

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 
-DAY = 86_400  # every moment here is a whole number of seconds since 1970
+from tablets.units import SECONDS_PER_DAY
+
+DAY = SECONDS_PER_DAY  # every moment here is a whole number of seconds since 1970
 
 
 def moment(day: str) -> int:
@@ -61,7 +63,7 @@ def effects(levels: dict[str, tuple[int, float]]) -> NDArray[np.float64]:
 
 
 @cache
-def _baseline(later: bool) -> NDArray[np.float64]:
+def _baseline(*, later: bool) -> NDArray[np.float64]:
     """The cumulative hazard at each of _AGES for which the mix of pupils has the survival above."""
     target = _LATER_LIFE if later else _FIRST_LIFE
     marginal = PchipInterpolator(list(target), -np.log(list(target.values())))(_AGES)
@@ -71,8 +73,8 @@ def _baseline(later: bool) -> NDArray[np.float64]:
     return np.interp(marginal, -np.log(np.exp(-np.outer(trial, risks)) @ weights), trial)
 
 
-def draw_lives(rng: np.random.Generator, risk: NDArray[np.float64], later: bool) -> NDArray[np.int64]:
-    days = np.interp(rng.exponential(size=len(risk)) / risk, _baseline(later), _AGES)
+def draw_lives(rng: np.random.Generator, risk: NDArray[np.float64], *, later: bool) -> NDArray[np.int64]:
+    days = np.interp(rng.exponential(size=len(risk)) / risk, _baseline(later=later), _AGES)
     return (days * DAY).astype(np.int64) + 1
 
 

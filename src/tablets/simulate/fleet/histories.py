@@ -42,12 +42,13 @@ def _follow(
     device = first + np.arange(len(delivered))
     cohort = (delivered >= c.moment("2015-01-01")) * 1
     exchange = delivered + c.draw_exchange_ages(rng, len(device))
-    start, opened_before = delivered, np.full(len(device), END)
+    start = delivered
+    opened_before = np.full(len(device), END)
     rounds: list[pl.DataFrame] = []
     while size := len(device):
         later = bool(rounds)
         limit = np.minimum(exchange, END)
-        death = start + np.maximum(c.draw_lives(rng, population.risk(person), later), 1 if later else DAY)
+        death = start + np.maximum(c.draw_lives(rng, population.risk(person), later=later), 1 if later else DAY)
         cause = _draw_causes(rng, c.BOARD_SHARE[int(later), cohort])
         # A second fault, found while the device is still in the workshop, makes a life of negative length.
         found_early = (
@@ -69,7 +70,8 @@ def _follow(
         reissued &= goes_on
         person = person.copy()
         person[reissued] = population.enrol(start[reissued])
-        delivered, opened_before = np.where(reissued, start, delivered), np.where(reissued, END, end)
+        delivered = np.where(reissued, start, delivered)
+        opened_before = np.where(reissued, END, end)
         device, cohort, exchange, start, opened_before, person, delivered = (
             column[goes_on] for column in (device, cohort, exchange, start, opened_before, person, delivered)
         )
@@ -84,7 +86,8 @@ def _draw_causes(rng: np.random.Generator, board_share: np.ndarray) -> Integers:
 
 def _draw_visits(rng: np.random.Generator, lives: pl.DataFrame) -> pl.DataFrame:
     """Drawn after the lives, which therefore cannot depend on them. Some pupils come more often than others."""
-    start, length = lives["start"].to_numpy(), (lives["end"] - lives["start"]).to_numpy()
+    start = lives["start"].to_numpy()
+    length = (lives["end"] - lives["start"]).to_numpy()
     rate = c.VISITS_PER_DAY * rng.gamma(0.4, 1 / 0.4, len(start))
     row = np.repeat(np.arange(len(start)), rng.poisson(rate * np.where(length < DAY, 0, length / DAY)))
     return lives.select("device", "life")[row].with_columns(

@@ -35,7 +35,8 @@ class Population:
 
     def enrol(self, at: Integers, role: str = "pupil") -> Integers:
         """New people, each of whom receives a device at the given moment."""
-        rng, size = self._rng, len(at)
+        rng = self._rng
+        size = len(at)
         cell = rng.choice(len(self._per_cell), size, p=np.outer(c.shares(c.AREAS), c.shares(c.CONTEXTS)).ravel())
         school = (np.cumsum(self._per_cell) - self._per_cell)[cell] + rng.integers(self._per_cell[cell])
         sex = rng.choice(len(c.SEXES), size, p=c.shares(c.SEXES))

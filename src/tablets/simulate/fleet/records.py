@@ -14,7 +14,9 @@ from tablets.simulate.fleet.calibration import DAY, END
 from tablets.simulate.fleet.histories import NO_CAUSE, SUBSTITUTION, Histories
 from tablets.simulate.fleet.population import Population
 
-TABLET, LAPTOP, OTHER_TABLET = "Tablet A", "Laptop B", "Tablet C"
+TABLET = "Tablet A"
+LAPTOP = "Laptop B"
+OTHER_TABLET = "Tablet C"
 _BOARDS = {"Placa Madre": 0.96, "PLACA MADRE": 0.035, "Placa Madre Laptop B": 0.005}
 _MODULES = {"Módulo Completo (pantalla + touchscreen)": 0.9, "Modulo Completo": 0.1}
 _SCREENS = {**{name: 0.99 * share for name, share in _MODULES.items()}, "Pantalla": 0.007, "Touchscreen": 0.003}

@@ -22,6 +22,7 @@ def run_batch(
     family: str,
     parameters: tuple[tuple[str, float], ...],
     devices: int,
+    *,
     batch: int,
     replicates: int,
     bootstrap: int,
@@ -31,22 +32,25 @@ def run_batch(
     life = FAMILIES[family](**dict(parameters))
     entropy = [seed, zlib.crc32(repr((family, parameters, devices)).encode()), batch]
     rng, resampling = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(2))
-    truth, window = 1 - np.array(QUANTILES), 1 - np.arange(1, 96) / 100
-    at, across = life.time_at(truth), life.time_at(window)
+    truth = 1 - np.array(QUANTILES)
+    window = 1 - np.arange(1, 96) / 100
+    at = life.time_at(truth)
+    across = life.time_at(window)
     results = np.full((replicates, len(PLANS), len(MEASURES)), np.nan)
     for replicate in results:
         # Every plan inspects the same lives from the same first day, so that their differences are not noise.
-        lives, first = life.time_at(rng.uniform(1e-16, 1, devices)), rng.uniform(0, across[-1], devices)
+        lives = life.time_at(rng.uniform(1e-16, 1, devices))
+        first = rng.uniform(0, across[-1], devices)
         for row, (parts, count) in zip(replicate, PLANS, strict=True):
             gap = (at[3] - at[1]) / parts
             passed = np.clip(np.ceil((lives - first) / gap), 0, count)
-            lower, upper = (
-                np.where(passed > 0, first + (passed - 1) * gap, 0),
-                np.where(passed < count, first + passed * gap, np.inf),
-            )
+            lower = np.where(passed > 0, first + (passed - 1) * gap, 0)
+            upper = np.where(passed < count, first + passed * gap, np.inf)
             seen = IntervalLives(lower, upper)
             fit = seen.fit(tolerance=1e-7)
-            errors, left, right = fit.at(across) - window, np.mean(passed == 0), np.mean(passed == count)
+            errors = fit.at(across) - window
+            left = np.mean(passed == 0)
+            right = np.mean(passed == count)
             row[:7] = (
                 left,
                 np.mean((passed > 0) & (passed < count)),

@@ -21,7 +21,7 @@ from tablets.stats.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Effort:
+class SimulationSettings:
     replicates: int
     bootstrap: int
     seed: int
@@ -30,24 +30,25 @@ class Effort:
 
 
 def run_all(
-    scenarios: list[Scenario], effort: Effort, kept: Path, listener: Listener
+    scenarios: list[Scenario], simulation: SimulationSettings, kept: Path, listener: Listener
 ) -> tuple[dict[Scenario, Floats], list[Path]]:
     """Each scenario's replicates, and the files in `kept` that hold them."""
     files: dict[Scenario, list[Path]] = {}
     jobs = {}
     for scenario in scenarios:
-        for batch, start in enumerate(range(0, effort.replicates, BATCH)):
-            size = min(BATCH, effort.replicates - start)
-            arguments = (
-                scenario.family,
-                scenario.parameters,
-                scenario.devices,
-                batch,
-                size,
-                effort.bootstrap,
-                effort.seed,
-            )
-            path = kept / f"{hashlib.sha256(repr((__version__, arguments)).encode()).hexdigest()[:24]}.npy"
+        for batch, start in enumerate(range(0, simulation.replicates, BATCH)):
+            size = min(BATCH, simulation.replicates - start)
+            arguments = {
+                "family": scenario.family,
+                "parameters": scenario.parameters,
+                "devices": scenario.devices,
+                "batch": batch,
+                "replicates": size,
+                "bootstrap": simulation.bootstrap,
+                "seed": simulation.seed,
+            }
+            fingerprint = hashlib.sha256(repr((__version__, tuple(arguments.values()))).encode())
+            path = kept / f"{fingerprint.hexdigest()[:24]}.npy"
             files.setdefault(scenario, []).append(path)
             if not _is_whole(path):
                 jobs[path] = arguments
@@ -56,14 +57,14 @@ def run_all(
         listener.warn(f"Resuming: {len(every) - len(jobs):,} of {len(every):,} batches were done before.")
     kept.mkdir(parents=True, exist_ok=True)
     # A few rounds for each worker at a time: joblib's Dask backend cannot hand results back as they come.
-    with _parallel(effort) as parallel:
-        paths, step = list(jobs), 4 * joblib.effective_n_jobs(parallel.n_jobs)
+    with _parallel(simulation) as parallel:
+        paths = list(jobs)
+        step = 4 * joblib.effective_n_jobs(parallel.n_jobs)
         for start in range(0, len(paths), step):
             listener.step("batches", len(every) - len(paths) + start, len(every))
             chosen = paths[start : start + step]
-            for path, result in zip(
-                chosen, parallel(joblib.delayed(run_batch)(*jobs[path]) for path in chosen), strict=True
-            ):
+            results = parallel(joblib.delayed(run_batch)(**jobs[path]) for path in chosen)
+            for path, result in zip(chosen, results, strict=True):
                 np.save(path, result)
     return {scenario: np.concatenate([np.load(path) for path in paths]) for scenario, paths in files.items()}, every
 
@@ -78,9 +79,9 @@ def _is_whole(path: Path) -> bool:
 
 
 @contextmanager
-def _parallel(effort: Effort) -> Iterator[joblib.Parallel]:
-    workers = effort.workers or usable_cores()
-    if effort.dask is None:
+def _parallel(simulation: SimulationSettings) -> Iterator[joblib.Parallel]:
+    workers = simulation.workers or usable_cores()
+    if simulation.dask is None:
         with joblib.Parallel(workers, batch_size=1, initializer=end_with, initargs=(os.getpid(),)) as parallel:
             yield parallel
         return
@@ -90,8 +91,8 @@ def _parallel(effort: Effort) -> Iterator[joblib.Parallel]:
 
     local = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     try:
-        client = Client(**local) if effort.dask == "local" else Client(effort.dask, timeout=10)
+        client = Client(**local) if simulation.dask == "local" else Client(simulation.dask, timeout=10)
     except (OSError, ValueError) as error:
-        raise UserError(f"--dask: no scheduler answers at {effort.dask} ({error}). Check the address.") from None
+        raise UserError(f"--dask: no scheduler answers at {simulation.dask} ({error}). Check the address.") from None
     with client, joblib.parallel_config(backend="dask"), joblib.Parallel(-1, batch_size=1) as parallel:
         yield parallel

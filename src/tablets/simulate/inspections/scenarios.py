@@ -92,7 +92,7 @@ def one_scenario(folder: Path, family: str, given: dict[str, float], devices: in
     return scenario
 
 
-def grid(planned_too: bool) -> list[Scenario]:
+def grid(*, planned_too: bool) -> list[Scenario]:
     """The paper's 141 lives and sizes, which its 14 plans make into 1,974 scenarios."""
     return [
         one_scenario(Path(), family, dict(zip(values, chosen, strict=True)), devices)

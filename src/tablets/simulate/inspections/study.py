@@ -17,7 +17,7 @@ from tablets.report.charts.spec import Axis, Chart, style_of
 from tablets.report.standalone import publish
 from tablets.report.words import Words
 from tablets.simulate.inspections.replicates import MEASURES, PLANS, QUANTILES
-from tablets.simulate.inspections.running import Effort, run_all
+from tablets.simulate.inspections.running import SimulationSettings, run_all
 from tablets.simulate.inspections.scenarios import Scenario
 from tablets.stats.arrays import Floats
 
@@ -27,16 +27,16 @@ _WORTHWHILE = 1.10  # the least ratio of one plan's MSE to the next one's that j
 
 
 def run_study(
-    folder: Path, scenarios: list[Scenario], effort: Effort, words: Words, listener: Listener
+    folder: Path, scenarios: list[Scenario], simulation: SimulationSettings, words: Words, listener: Listener
 ) -> dict[str, pl.DataFrame]:
     Manifest.read(folder / FOLDER)
     with locked(folder, "inspections"), explaining_disk_errors(folder / FOLDER):
         distinct = list(dict.fromkeys(scenario.unscaled() for scenario in scenarios))
-        replicates, files = run_all(distinct, effort, folder / _KEPT, listener)
+        replicates, files = run_all(distinct, simulation, folder / _KEPT, listener)
         rows = [_summarise(scenario, replicates[scenario.unscaled()]) for scenario in scenarios]
-        plans, errors = (pl.DataFrame([row for own in rows for row in own[part]]) for part in (0, 1))
+        plans, errors = (pl.DataFrame([row for of_scenario in rows for row in of_scenario[part]]) for part in (0, 1))
         tables = {"plans": plans, "errors": errors, "recommended": recommend(errors)}
-        settings = {name: value for name, value in asdict(effort).items() if name not in ("workers", "dask")}
+        settings = {name: value for name, value in asdict(simulation).items() if name not in ("workers", "dask")}
         publish(
             folder / FOLDER, settings, tables, {"inspections": _chart(errors, words)}, words, words("study.simulated")
         )
@@ -49,22 +49,27 @@ def run_study(
 
 def _summarise(scenario: Scenario, replicates: Floats) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     stretch = scenario.time_of(0.5) / scenario.unscaled().time_of(0.5)
-    plans, errors = [], []
+    plans = []
+    errors = []
     for (parts, count), values in zip(PLANS, replicates.transpose(1, 2, 0), strict=True):
-        own = dict(zip(MEASURES, values, strict=True))
+        by_measure = dict(zip(MEASURES, values, strict=True))
         keys = {"life": scenario.name, "n": scenario.devices, "spacing": parts, "inspections": count}
         gap = (scenario.time_of(0.75) - scenario.time_of(0.25)) / parts
-        means = {name: own[name].mean() * (stretch if name.endswith("_at") else 1) for name in MEASURES[:7]}
-        over = own["most_over"] > -own["most_under"]
+        means = {name: by_measure[name].mean() * (stretch if name.endswith("_at") else 1) for name in MEASURES[:7]}
+        over = by_measure["most_over"] > -by_measure["most_under"]
         largest = {
-            "largest_error": np.where(over, own["most_over"], -own["most_under"]).mean(),
-            "largest_error_at": np.where(over, own["most_over_at"], own["most_under_at"]).mean() * stretch,
+            "largest_error": np.where(over, by_measure["most_over"], -by_measure["most_under"]).mean(),
+            "largest_error_at": np.where(over, by_measure["most_over_at"], by_measure["most_under_at"]).mean()
+            * stretch,
         }
         plans.append(keys | {"gap": gap} | means | largest)
         for quantile in QUANTILES:
-            error = own[f"error {quantile}"]
+            error = by_measure[f"error {quantile}"]
             accuracy = {"bias": error.mean(), "sd": error.std(), "mse": np.mean(error**2)}
-            bands = {"coverage": own[f"covered {quantile}"].mean(), "half_width": own[f"half_width {quantile}"].mean()}
+            bands = {
+                "coverage": by_measure[f"covered {quantile}"].mean(),
+                "half_width": by_measure[f"half_width {quantile}"].mean(),
+            }
             errors.append(
                 keys | {"gap": gap, "quantile": quantile, "time": scenario.time_of(quantile)} | accuracy | bands
             )

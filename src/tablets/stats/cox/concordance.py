@@ -18,7 +18,9 @@ def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
     Equal risks count half, and deaths at one time are not compared. NaN for a model with time terms.
     """
     model = fit.likelihood
-    sets, event, weight = model.sets, model.data.event, model.sets.weight
+    sets = model.sets
+    event = model.data.event
+    weight = model.sets.weight
     if model.data.time_terms:
         return Estimate(np.nan, np.nan)
     risks, rank = np.unique(fit.moments.risk, return_inverse=True)
@@ -36,15 +38,19 @@ def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
     living = np.bincount(item, np.concatenate([weight, -weight[late]])).astype(float)
     dying = living * (item_moment & 1)
 
-    moments, amount = int(item_moment[-1]) + 1, living + 1j * dying
+    moments = int(item_moment[-1]) + 1
+    amount = living + 1j * dying
     if moments * len(risks) < 8 * items:
         earlier, everyone = _signed_sums_by_table(keys, moments, len(risks), amount)
     else:
         earlier, everyone = _signed_sums(item_rank, len(risks), amount)
-    outlasting, outlasted = everyone.real - earlier.real, -earlier.imag
-    living_before, dying_before = sum_before(living), sum_before(dying)
+    outlasting = everyone.real - earlier.real
+    outlasted = -earlier.imag
+    living_before = sum_before(living)
+    dying_before = sum_before(dying)
     bounds = np.concatenate([[0], np.cumsum(np.bincount(item_moment))])
-    first, past = bounds[item_moment], bounds[item_moment + 1]
+    first = bounds[item_moment]
+    past = bounds[item_moment + 1]
     # Items of one moment stand in order of rank, and were counted above as if one outlasted the other.
     outlasting += living_before[past] - living_before[1:]
     outlasted += dying_before[:-1] - dying_before[first]
@@ -69,7 +75,8 @@ def _signed_sums(rank: Integers, ranks: int, amount: Pairs) -> tuple[Pairs, Pair
     A slice of items is small enough for the processor's cache; what lies before it is counted from totals by rank.
     """
     size = max(1 << 14, 4 * ranks)
-    sums, totals = np.empty_like(amount), np.zeros(ranks, dtype=complex)
+    sums = np.empty_like(amount)
+    totals = np.zeros(ranks, dtype=complex)
     for part in (slice(start, start + size) for start in range(0, len(rank), size)):
         own = rank[part]
         sums[part] = _within_slice(own, ranks, amount[part]) + _below_less_above(totals)[own]
@@ -96,20 +103,27 @@ def _within_slice(rank: Integers, ranks: int, amount: Pairs) -> Pairs:
     """Two ranks are told apart by the highest bit in which they differ, so a pass for each bit meets each pair once."""
     earlier = np.cumsum(amount) - amount
     rank = rank.astype(np.min_scalar_type(ranks))
-    below, place = np.zeros_like(amount), np.arange(len(rank))
+    below = np.zeros_like(amount)
+    place = np.arange(len(rank))
     for bit in reversed(range((ranks - 1).bit_length())):
         # The items that agree in all higher bits stand together here, in their first order.
         high = (rank >> bit) & 1 == 1
-        zeros, ones = np.flatnonzero(~high), np.flatnonzero(high)
-        order, starts = np.concatenate([zeros, ones]), _run_starts(rank >> (bit + 1))
-        rank, amount, below, place = rank.take(order), amount.take(order), below.take(order), place.take(order)
+        zeros = np.flatnonzero(~high)
+        ones = np.flatnonzero(high)
+        order = np.concatenate([zeros, ones])
+        starts = _run_starts(rank >> (bit + 1))
+        rank = rank.take(order)
+        amount = amount.take(order)
+        below = below.take(order)
+        place = place.take(order)
         # Each high item gains the low ones before it, less those before its run.
         lows = np.concatenate([[0], np.cumsum(amount[: len(zeros)])])
         highs_before = np.searchsorted(ones, starts)
         before_run = lows[starts[:-1] - highs_before[:-1]].repeat(highs_before[1:] - highs_before[:-1])
         below[len(zeros) :] += lows.take(ones - np.arange(len(ones))) - before_run
     signed = np.empty_like(amount)
-    starts, equal = _run_starts(rank), np.cumsum(amount) - amount
+    starts = _run_starts(rank)
+    equal = np.cumsum(amount) - amount
     signed[place] = 2 * below + equal - equal[starts[:-1]].repeat(starts[1:] - starts[:-1])
     return signed - earlier
 

@@ -43,7 +43,8 @@ def distinct_combinations(columns: Sequence[np.ndarray]) -> tuple[Integers, Inte
     size = 1
     for column in columns:
         if column.dtype.kind in "iu":
-            value, count = column, int(column.max()) + 1
+            value = column
+            count = int(column.max()) + 1
         elif np.all((value := column == 1) | (column == 0)):
             count = 2
         else:
@@ -87,16 +88,21 @@ class RiskSets:
         times, place = distinct_times(data.stop if data.start is None else np.concatenate([data.stop, data.start]))
         # A slot is a (stratum, time); slot 0 of each stratum stands before all its times.
         slots = len(times) + 1
-        stop, start = place[:size] + 1, np.zeros(size, np.intp) if data.start is None else place[size:] + 1
+        stop = place[:size] + 1
+        start = np.zeros(size, np.intp) if data.start is None else place[size:] + 1
         if data.strata is None:
             is_death = np.zeros(slots, dtype=bool)
             is_death[stop[data.event]] = True
             so_far = np.cumsum(is_death)
-            death_slots, leave, enter = np.flatnonzero(is_death), so_far[stop], so_far[start]
+            death_slots = np.flatnonzero(is_death)
+            leave = so_far[stop]
+            enter = so_far[start]
         else:
-            stop, start = stop + data.strata * slots, start + data.strata * slots
+            stop = stop + data.strata * slots
+            start = start + data.strata * slots
             death_slots = np.unique(stop[data.event])
-            leave, enter = np.searchsorted(death_slots, stop, "right"), np.searchsorted(death_slots, start, "right")
+            leave = np.searchsorted(death_slots, stop, "right")
+            enter = np.searchsorted(death_slots, start, "right")
         # However short its row, a death is in its own risk set.
         enter = np.minimum(enter, leave - data.event)
         weight = weights_or_ones(data.weight, size)

@@ -69,19 +69,22 @@ class CoxFit:
 def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
     likelihood = Likelihood(data, ties)
     at = likelihood.moments(likelihood.point(np.zeros(likelihood.size)))
-    score, (information, scale) = likelihood.score(at), likelihood.information(at)
+    score = likelihood.score(at)
+    information, scale = likelihood.information(at)
     free = independent_columns(information, scale)
     if not free.any():
         raise CannotFit("no_variation")
     spans = np.concatenate(
         [np.ptp(likelihood.x, axis=0), np.ptp(likelihood.timed_x, axis=0) * np.abs(likelihood.g).max(axis=0)]
     )
-    null_loglik, score_test = at.loglik, np.nan
+    null_loglik = at.loglik
+    score_test = np.nan
     for iteration in range(_MAX_ITERATIONS):
         variance = np.zeros_like(information)
         variance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
         step = variance @ score
-        gain, moves = float(score @ step), np.abs(step) * spans
+        gain = float(score @ step)
+        moves = np.abs(step) * spans
         score_test = gain if iteration == 0 else score_test
         # Near a true maximum the steps vanish with the gain. Towards infinity only the gain does.
         unbounded = moves > _STILL_MOVING
@@ -111,8 +114,10 @@ def _cheap_steps(
             break
         reached = _climb(likelihood, at, step * min(1.0, _MAX_LOG_RISK_STEP / largest))
         new_score = likelihood.score(reached)
-        moved, change = reached.coef - at.coef, score - new_score
-        at, score = reached, new_score
+        moved = reached.coef - at.coef
+        change = score - new_score
+        at = reached
+        score = new_score
         if (curvature := moved @ change) > 0:
             left = np.eye(len(step)) - np.outer(moved, change) / curvature
             variance = left @ variance @ left.T + np.outer(moved, moved) / curvature

@@ -71,22 +71,22 @@ class Likelihood:
         self.size = self.x.shape[1] + self.g.shape[1]
 
         dead = np.flatnonzero(data.event)
-        self.dead_time, self.dead_pattern, self.dead_weight = (
-            sets.leave[dead] - 1,
-            data.pattern[dead],
-            sets.weight[dead],
-        )
+        self.dead_time = sets.leave[dead] - 1
+        self.dead_pattern = data.pattern[dead]
+        self.dead_weight = sets.weight[dead]
         is_tied = (sets.deaths > 1) & (ties == "efron")
         self.tied = np.flatnonzero(is_tied)
         self.tied_place = np.where(is_tied, np.cumsum(is_tied) - 1, -1)
         self._untied_deaths = sets.deaths * ~is_tied
         counts = np.round(sets.deaths[self.tied]).astype(np.intp)
-        self._tie_starts, self._tie_counts = np.cumsum(counts) - counts, counts
+        self._tie_starts = np.cumsum(counts) - counts
+        self._tie_counts = counts
         self._fraction = (np.arange(counts.sum()) - np.repeat(self._tie_starts, counts)) / np.repeat(counts, counts)
 
         # A late entry is a departure of negative weight.
         late = np.flatnonzero(sets.enter)
-        time, pattern = np.append(sets.leave, sets.enter[late]) - 1, np.append(data.pattern, data.pattern[late])
+        time = np.append(sets.leave, sets.enter[late]) - 1
+        pattern = np.append(data.pattern, data.pattern[late])
         leaving = _tally(time, pattern, np.append(sets.weight, -sets.weight[late]), shape)
         dying = _tally(self.tied_place[self.dead_time], self.dead_pattern, self.dead_weight, (len(self.tied), shape[1]))
         self.blocks = self._split(leaving, dying)
@@ -119,13 +119,16 @@ class Likelihood:
 
     def point(self, coef: Floats) -> Point:
         risk = np.exp(self.x @ coef[: self.x.shape[1]])
-        total, dying = np.zeros(len(self.g)), np.zeros(len(self.tied))
+        total = np.zeros(len(self.g))
+        dying = np.zeros(len(self.tied))
         for block in self.blocks:
-            own, own_dying = block.leaving @ risk[block.patterns], block.dying_tied @ risk[block.patterns]
+            own = block.leaving @ risk[block.patterns]
+            own_dying = block.dying_tied @ risk[block.patterns]
             np.cumsum(own[::-1], out=own[::-1])
             if self.data.time_terms:
                 factor = self.over_time(block, coef)[1]
-                own, own_dying = own * factor, own_dying * factor[self.tied]
+                own = own * factor
+                own_dying = own_dying * factor[self.tied]
             total += own
             dying += own_dying
         inverses = 1 / (total[self.tied].repeat(self._tie_counts) - self._fraction * dying.repeat(self._tie_counts))
@@ -142,9 +145,11 @@ class Likelihood:
         for block in self.blocks[1:]:
             for total, more in zip((at_risk, dying), self._sums(block, at), strict=True):
                 total += more
-        squares, shared = at.hazard**2 / self.sets.deaths, self._fraction * at.inverses
+        squares = at.hazard**2 / self.sets.deaths
+        shared = self._fraction * at.inverses
         squares[self.tied] = self._sum_ties(at.inverses**2)
-        cross, tied_squares = self._sum_ties(shared * at.inverses), self._sum_ties(shared**2)
+        cross = self._sum_ties(shared * at.inverses)
+        tied_squares = self._sum_ties(shared**2)
         return Moments(
             **vars(at), at_risk=at_risk, dying=dying, squares=squares, tied_cross=cross, tied_squares=tied_squares
         )
@@ -152,7 +157,8 @@ class Likelihood:
     def _sums(self, block: Block, at: Point) -> tuple[Floats, Floats]:
         risk = at.risk[block.patterns, None]
         weighted = risk * np.hstack([self.x[block.patterns], np.ones((len(risk), len(block.x)))])
-        at_risk, dying = np.ascontiguousarray(block.leaving @ weighted), block.dying_tied @ weighted
+        at_risk = np.ascontiguousarray(block.leaving @ weighted)
+        dying = block.dying_tied @ weighted
         # numpy sums down one column at a time; seen as complex numbers, two go at once.
         paired = (at_risk if at_risk.shape[1] % 2 else at_risk.view(complex))[::-1]
         np.cumsum(paired, axis=0, out=paired)
@@ -186,7 +192,8 @@ class Likelihood:
     def information(self, at: Moments, time_weight: Floats | None = None) -> tuple[Floats, Floats]:
         """The covariance over each risk set, weighted and summed; and its diagonal before the means are taken off."""
         weight = np.ones(len(at.hazard)) if time_weight is None else time_weight
-        fixed, timed = self.x.shape[1], self.g.shape[1]
+        fixed = self.x.shape[1]
+        timed = self.g.shape[1]
         second = np.zeros((self.size, self.size))
         for block in self.blocks:
             over_time = weight[:, None]
@@ -194,7 +201,8 @@ class Likelihood:
                 values, factor = self.over_time(block, at.coef)
                 products = (values[:, :, None] * values[:, None, :]).reshape(len(values), -1)
                 over_time = np.column_stack([np.ones(len(values)), values, products]) * (weight * factor)[:, None]
-            exposure, x = self._exposure(block, at, over_time), self.x[block.patterns]
+            exposure = self._exposure(block, at, over_time)
+            x = self.x[block.patterns]
             second[:fixed, :fixed] += x.T @ (x * exposure[:, :1])
             second[:fixed, fixed:] += x.T @ exposure[:, 1 : 1 + timed]
             second[fixed:, fixed:] += exposure[:, 1 + timed :].sum(axis=0).reshape(timed, timed)

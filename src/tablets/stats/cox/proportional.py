@@ -49,9 +49,11 @@ def time_scale(fit: CoxFit) -> Floats:
 
 def score_tests(fit: CoxFit, groups: Sequence[Sequence[int]]) -> list[Test]:
     """For each group of coefficients, the score test of adding x g(t) for them (Therneau's, R's since 2019)."""
-    model, scale = fit.likelihood, time_scale(fit)
+    model = fit.likelihood
+    scale = time_scale(fit)
     scale = scale - np.average(scale, weights=model.sets.deaths)
-    score, (cross, _) = model.score(fit.moments, scale), model.information(fit.moments, scale)
+    score = model.score(fit.moments, scale)
+    cross, _ = model.information(fit.moments, scale)
     square, size = model.information(fit.moments, scale**2)
     information = square - cross @ fit.variance @ cross
     tests = []
@@ -65,7 +67,8 @@ def score_tests(fit: CoxFit, groups: Sequence[Sequence[int]]) -> list[Test]:
 
 def correlation_tests(fit: CoxFit, residuals: Schoenfeld) -> tuple[list[Test], Test]:
     """Grambsch and Therneau's (1994) approximation, for each coefficient and for all."""
-    weight, deaths = residuals.weight, residuals.weight.sum()
+    weight = residuals.weight
+    deaths = residuals.weight.sum()
     scale = time_scale(fit)[residuals.place]
     scale = scale - np.average(scale, weights=weight)
     spread = weight @ scale**2

@@ -28,7 +28,8 @@ def hazard_weighted_means(fit: CoxFit) -> Floats:
 
 
 def _means(fit: CoxFit) -> Floats:
-    at, model = fit.moments, fit.likelihood
+    at = fit.moments
+    model = fit.likelihood
     means = at.at_risk * (at.hazard / model.sets.deaths)[:, None]
     means[model.tied] -= at.dying * (at.tied_hazard / model.sets.deaths[model.tied])[:, None]
     return means
@@ -36,8 +37,10 @@ def _means(fit: CoxFit) -> Floats:
 
 def _accumulate(fit: CoxFit, rows: Integers | slice, steps: Floats, spared: Floats) -> Floats:
     """For each row, its risk times the sum of `steps` while at risk. A tied death is spared part of its last step."""
-    model, sets = fit.likelihood, fit.likelihood.sets
-    leave, enter = sets.leave[rows], sets.enter[rows]
+    model = fit.likelihood
+    sets = fit.likelihood.sets
+    leave = sets.leave[rows]
+    enter = sets.enter[rows]
     totals = sum_before(steps)
     sums = totals.take(leave, axis=0)
     if enter.any():
@@ -58,7 +61,8 @@ def _rows_by_block(fit: CoxFit) -> list[Integers | slice]:
 
 def cox_snell(fit: CoxFit) -> Floats:
     """Each row's expected number of deaths."""
-    at, model = fit.moments, fit.likelihood
+    at = fit.moments
+    model = fit.likelihood
     expected = np.empty(len(model.data.stop))
     for block, rows in zip(model.blocks, _rows_by_block(fit), strict=True):
         factor = model.over_time(block, at.coef)[1]
@@ -74,7 +78,8 @@ def martingale(fit: CoxFit) -> Floats:
 
 def deviance(fit: CoxFit) -> Floats:
     """sign(M) sqrt(-2 (M + δ log(δ - M))), M being the martingale residual."""
-    event, expected = fit.likelihood.data.event, cox_snell(fit)
+    event = fit.likelihood.data.event
+    expected = cox_snell(fit)
     residual: Floats = event - expected
     logs = np.log(expected, out=np.zeros(len(event)), where=event & (expected > 0))
     return np.sign(residual) * np.sqrt(np.maximum(-2 * (residual + logs), 0))
@@ -82,8 +87,10 @@ def deviance(fit: CoxFit) -> Floats:
 
 def score(fit: CoxFit) -> Floats:
     """∫ (x - mean of the risk set) dM, for each row."""
-    at, model = fit.moments, fit.likelihood
-    tied, fixed = model.tied, model.x.shape[1]
+    at = fit.moments
+    model = fit.likelihood
+    tied = model.tied
+    fixed = model.x.shape[1]
     steps = hazard_weighted_means(fit)
     spared = at.at_risk[tied] * at.tied_cross[:, None] - at.dying * at.tied_squares[:, None]
     if model.data.time_terms:
@@ -97,10 +104,13 @@ def score(fit: CoxFit) -> Floats:
             )
     else:
         residuals = _accumulate(fit, slice(None), steps, spared)
-    expected, means = cox_snell(fit), _means(fit)
+    expected = cox_snell(fit)
+    means = _means(fit)
     # A slice at a time, which keeps these temporaries in the processor's cache.
     for rows in (slice(start, start + 8192) for start in range(0, len(expected), 8192)):
-        part, pattern, event = residuals[rows], model.data.pattern[rows], model.data.event[rows]
+        part = residuals[rows]
+        pattern = model.data.pattern[rows]
+        event = model.data.event[rows]
         part[:, :fixed] -= model.x.take(pattern, axis=0) * expected[rows, None]
         part[event] += _departures(fit, means, pattern[event], model.sets.leave[rows][event] - 1)
     return residuals
@@ -135,7 +145,8 @@ def schoenfeld(fit: CoxFit) -> Schoenfeld:
 
 def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
     """Lin and Wei's sandwich. Without `cluster`, every life that a row counts is independent of the others."""
-    residuals, weight = score(fit), fit.likelihood.sets.weight
+    residuals = score(fit)
+    weight = fit.likelihood.sets.weight
     if cluster is None:
         meat = residuals.T @ (residuals * weight[:, None])
     else:

@@ -22,7 +22,8 @@ class Adjusted:
 
 def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> Adjusted:
     """exp(-H(t) risk), with Tsiatis's variance: that of the baseline's steps plus that due to the coefficients."""
-    model, at = fit.likelihood, fit.moments
+    model = fit.likelihood
+    at = fit.moments
     if model.data.strata is not None or model.data.time_terms:
         raise ValueError("Adjusted curves need one baseline hazard and constant effects.")
     so_far = np.searchsorted(model.sets.time, times, side="right")

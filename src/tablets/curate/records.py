@@ -12,7 +12,7 @@ PLACE = ("file", "row")
 NOT_CONTENT = (*PLACE, "type_written")
 
 
-class Sieve:
+class Records:
     def __init__(self, table: str, rows: pl.DataFrame, unreadable: pl.DataFrame | None = None) -> None:
         """`unreadable` is the rows that ingest lost, with what could be read of them."""
         self.table = table
@@ -36,7 +36,7 @@ class Sieve:
     def set_aside(self, **reasons: pl.Expr | pl.Series) -> pl.DataFrame:
         """Each row leaves for the first of the reasons that holds of it. Gives those rows, with their `reason`."""
         index = pl.coalesce(
-            pl.when(holds).then(pl.lit(place, pl.UInt8)) for place, holds in enumerate(reasons.values())
+            pl.when(holds).then(pl.lit(number, pl.UInt8)) for number, holds in enumerate(reasons.values())
         )
         found = self.rows.with_columns(_reason=index)["_reason"]
         if found.null_count() == len(found):

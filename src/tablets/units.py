@@ -1,0 +1,22 @@
+"""Units of time."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # the config reads this module, and an idle run should not load polars
+    import polars as pl
+
+SECONDS_PER_DAY = 86_400
+DAYS_PER_YEAR = 365.25
+DAYS_PER_UNIT = {
+    "minutes": 1 / 1440,
+    "hours": 1 / 24,
+    "days": 1.0,
+    "weeks": 7.0,
+    "months": DAYS_PER_YEAR / 12,
+    "years": DAYS_PER_YEAR,
+}
+
+
+def in_days(span: "pl.Expr") -> "pl.Expr":
+    """A difference of two moments, in days and their fractions."""
+    return span.dt.total_microseconds() / (SECONDS_PER_DAY * 1e6)
