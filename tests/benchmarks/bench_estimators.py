@@ -39,7 +39,11 @@ def ours(lives):
         fit_cox(replace(serviced, time_terms=(TimeTerm(serviced.patterns[:, 0], lambda t: t),)))
 
     fit = fit_cox(data())
-    kinds = (residuals.martingale, residuals.deviance, residuals.dfbetas, residuals.schoenfeld)
+
+    def dfbetas(fit):
+        return residuals.dfbetas(fit, residuals.dfbeta(fit, residuals.score(fit)))
+
+    kinds = (residuals.martingale, residuals.deviance, dfbetas, residuals.schoenfeld)
     work = {
         "fit": lambda: concordance(fit_cox(data())),
         "residuals": lambda: [kind(fit) for kind in kinds],

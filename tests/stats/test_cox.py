@@ -55,8 +55,11 @@ def test_fit_equals_r(full):
 
 def test_residuals_equal_r(full):
     fit, expected = full
+    found = {name: getattr(residuals, name)(fit) for name in ("martingale", "deviance", "score")}
+    found["dfbeta"] = residuals.dfbeta(fit, found["score"])
+    found["dfbetas"] = residuals.dfbetas(fit, found["dfbeta"])
     for name, rows in expected["first_5_rows"].items():
-        close(getattr(residuals, name)(fit)[:5], rows)
+        close(found[name][:5], rows)
     close((residuals.schoenfeld(fit).residuals ** 2).sum(axis=0), expected["schoenfeld_sum_of_squares"])
 
 

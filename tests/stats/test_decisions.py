@@ -1,5 +1,7 @@
 """Incidence, recurrence, parametric lives, renewal, forecasts, risk after a repair and prediction."""
 
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 import pytest
@@ -11,7 +13,7 @@ from tablets.stats.cox.fit import fit_cox
 from tablets.stats.curves import risk_table
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import History, count_deaths, forecast_deaths
-from tablets.stats.gap_time import fit_gap_risk
+from tablets.stats.gap_time import GapLives, fit_gap_risk
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.parametric import FITTED_FAMILIES, fit_parametric
 from tablets.stats.prediction import censoring_weights, compare_predictors
@@ -160,7 +162,9 @@ def test_renewals_of_exponential_lives_in_closed_form():
     rng, size, first, second, horizon = np.random.default_rng(4), 200_000, 1.0, 2.0, 3.0
     life, device = np.arange(2 * size) // size, np.arange(2 * size) % size
     duration, censor = rng.exponential(1 / np.array([first, second])[life]), rng.uniform(0, 12, 2 * size)
-    masses = death_masses(np.minimum(duration, censor), duration < censor, life, device, horizon, 200, rng)
+    masses = death_masses(
+        np.minimum(duration, censor), duration < censor, life, device, horizon=horizon, replicates=200, rng=rng
+    )
     always_new, repair_once = expected_deaths(masses[:, :1]), expected_deaths(masses)
     # A two-state chain: the time spent in the second life is known, and each state's deaths are its rate times that.
     in_second = first / (first + second) * (horizon - (1 - np.exp(-(first + second) * horizon)) / (first + second))
@@ -205,7 +209,7 @@ def repaired_fleet(rng, size, psi):
     alive = np.flatnonzero(began < 300)
     rows.append((alive, began[alive], np.full(len(alive), 300), np.zeros(len(alive), bool)))
     device, start, stop, event = map(np.concatenate, zip(*rows, strict=True))
-    return start, stop, event, start > 0, device % 5
+    return GapLives(start, stop, event, repaired=start > 0, fold=device % 5)
 
 
 @pytest.mark.parametrize("prior", ["rbf", "ou"])
@@ -214,33 +218,39 @@ def test_a_planted_psi_is_recovered(prior):
         return 1 + 3 * np.exp(-gap / 30)
 
     lives = repaired_fleet(np.random.default_rng(6), 20_000, psi)
-    risk = fit_gap_risk(*lives, prior=prior)
+    risk = fit_gap_risk(lives, prior=prior)
     assert risk.smooth == pytest.approx(psi(risk.centre), rel=0.1)
     assert np.mean((risk.lower < psi(risk.centre)) & (psi(risk.centre) < risk.upper)) >= 0.75
     assert risk.baseline[-1] == pytest.approx(300 * 0.002 + 1e-5 * 300 * 301 / 2, rel=0.03)
-    close(risk.nelson_aalen[-1], lives[2].sum() / 20_000)  # every device is at risk throughout
+    close(risk.nelson_aalen[-1], lives.event.sum() / 20_000)  # every device is at risk throughout
 
 
 def test_no_psi_is_found_where_there_is_none():
     rng = np.random.default_rng(7)
-    risks = [fit_gap_risk(*repaired_fleet(rng, 2_000, np.ones_like)) for _ in range(20)]
+    risks = [fit_gap_risk(repaired_fleet(rng, 2_000, np.ones_like)) for _ in range(20)]
     assert sum(risk.amplitude > 0 and risk.p < 0.05 for risk in risks) <= 2
     assert np.median([np.abs(np.log(risk.smooth)).max() for risk in risks]) < 0.03
 
 
-def test_raw_psi_is_a_cox_model_on_split_rows():
-    start, stop, event, repaired, fold = repaired_fleet(np.random.default_rng(8), 500, lambda gap: 1 + (gap < 40))
-    risk = fit_gap_risk(start, stop, event, repaired, fold, bins=3)
-    rows = [(a, b, dead, 0) for a, b, dead in zip(start[~repaired], stop[~repaired], event[~repaired], strict=True)]
-    for state in range(3):
-        low, high = risk.edges[state : state + 2]
-        own = repaired & (stop - start > low)
-        rows += [
-            (a + low, min(a + high, b), dead and b - a <= high, state + 1)
-            for a, b, dead in zip(start[own], stop[own], event[own], strict=True)
-        ]
+def cox_on_split_rows(lives, edges):
+    """A row for each bin that a repaired life passes through, with the bin as a factor."""
+    rows = []
+    for start, stop, event, repaired in zip(lives.start, lives.stop, lives.event, lives.repaired, strict=True):
+        if not repaired:
+            rows.append((start, stop, event, 0))
+            continue
+        for state, (low, high) in enumerate(pairwise(edges), 1):
+            if stop - start > low:
+                rows.append((start + low, min(start + high, stop), event and stop - start <= high, state))
     begin, end, dead, state = np.array(rows, float).T
-    cox = fit_cox(CoxData(end, dead > 0, *distinct_rows(np.eye(4)[state.astype(int), 1:]), start=begin), "breslow")
+    dummies = np.eye(len(edges))[state.astype(int), 1:]
+    return fit_cox(CoxData(end, dead > 0, *distinct_rows(dummies), start=begin), "breslow")
+
+
+def test_raw_psi_is_a_cox_model_on_split_rows():
+    lives = repaired_fleet(np.random.default_rng(8), 500, lambda gap: 1 + (gap < 40))
+    risk = fit_gap_risk(lives, bins=3)
+    cox = cox_on_split_rows(lives, risk.edges)
     close([*np.log(risk.raw), risk.chisq], [*cox.coef, cox.lr_test], rtol=1e-5)
 
 
@@ -255,7 +265,7 @@ def predictions(log_risk):
     rng = np.random.default_rng(9)
     patterns, pattern = np.array([[0, 0], [0, 1], [1, 0], [1, 1]], float), rng.integers(4, size=20_000)
     life, censor = rng.exponential(np.exp(-np.array(log_risk))[pattern]), rng.uniform(0, 4, 20_000)
-    return compare_predictors(np.minimum(life, censor), life < censor, patterns, pattern, 1.0, 0)
+    return compare_predictors(np.minimum(life, censor), life < censor, patterns, pattern, horizon=1.0, seed=0)
 
 
 def test_a_planted_signal_is_found_with_its_true_auc():
@@ -289,24 +299,28 @@ def test_the_auc_has_delongs_error():
     low, high = 1 - np.exp(-np.exp([-1, 1]))
     rng, pattern = np.random.default_rng(10), np.arange(20_000) % 2
     life = rng.exponential(np.exp(1 - 2 * pattern))
-    found = compare_predictors(life, life > 0, np.array([[0.0], [1]]), pattern, 1.0, 0)[-1]
+    found = compare_predictors(life, life > 0, np.array([[0.0], [1]]), pattern, horizon=1.0, seed=0)[-1]
     sensitivity, specificity, dead = high / (low + high), (1 - low) / (2 - low - high), (low + high) / 2
     error = np.sqrt((sensitivity * (1 - sensitivity) / dead + specificity * (1 - specificity) / (1 - dead)) / 8000) / 2
     assert [found.auc - found.auc_lower, found.auc_upper - found.auc] == pytest.approx([1.96 * error] * 2, rel=0.04)
 
 
-def test_the_band_of_psi_has_the_width_of_a_rate_ratio():
+def test_the_band_of_psi_has_the_width_of_a_cox_models():
+    """With thousands of deaths in a bin the prior counts for nothing, and Laplace's error is the Cox model's."""
     lives = repaired_fleet(np.random.default_rng(11), 20_000, lambda gap: 1 + 2 * (gap < 30))
-    risk = fit_gap_risk(*lives, bins=2, prior="ou")
-    # At least the error of a crude ratio of two counts, and a little more for the adjustment by age.
-    crude = 1.96 * np.sqrt(1 / risk.deaths + 1 / np.sum(lives[2] & ~lives[3]))
-    assert np.all(np.log(risk.upper / risk.smooth) / crude == pytest.approx(1.08, abs=0.1))
+    risk = fit_gap_risk(lives, bins=2, prior="ou")
+    # The prior's precision is of the order of 1/amplitude², against an information of thousands.
+    assert risk.amplitude >= 1 and risk.deaths.min() > 5_000
+    cox = cox_on_split_rows(lives, risk.edges)
+    close(np.log(risk.upper / risk.smooth), 1.959964 * cox.std_err, rtol=0.001)
 
 
 def test_masses_and_renewals_by_hand():
     # Five lives end at step 50, where two are censored and so count as one at risk; the horizon is step 200.
     duration, event = np.array([1.0, 1, 1, 4, 9]), np.array([1, 0, 0, 1, 0], bool)
-    masses = death_masses(duration, event, np.zeros(5, int), np.arange(5), 4.0, 1, np.random.default_rng(0))[:1]
+    masses = death_masses(
+        duration, event, np.zeros(5, int), np.arange(5), horizon=4.0, replicates=1, rng=np.random.default_rng(0)
+    )[:1]
     close(masses[0, 0, [50, 200]], [1 / 4, 3 / 8])
     close(expected_deaths(masses), [[1 / 4 + 1 / 16 + 1 / 64 + (1 / 256 + 3 / 8) / 2]])
 

@@ -54,7 +54,9 @@ def test_running_moments_equal_direct_sums(kernel):
     rng = np.random.default_rng(0)
     time, mass, x = np.sort(rng.uniform(0, 1000, 5000)), rng.random(5000), np.linspace(0, 990, 400)
     close(
-        smooth_fixed(kernel, time, mass, x, 2.0, 990), smooth(kernel, time, mass, x, np.full(400, 2.0), 990), atol=1e-6
+        smooth_fixed(kernel, time, mass, x, bandwidth=2.0, limit=990),
+        smooth(kernel, time, mass, x, bandwidth=np.full(400, 2.0), limit=990),
+        atol=1e-6,
     )
 
 
@@ -63,7 +65,7 @@ def test_tied_deaths_leave_one_by_one():
     apart = time + np.where(event, 1, 2) * 1e-3
     tied, order = HazardSmoother(risk_table(time, event), "epanechnikov"), np.argsort(apart, kind="stable")
     mass = event[order] / np.arange(2000, 0, -1)
-    direct = smooth("epanechnikov", time[order], mass, tied.grid, np.full(101, 9.5), tied.limit)
+    direct = smooth("epanechnikov", time[order], mass, tied.grid, bandwidth=np.full(101, 9.5), limit=tied.limit)
     close(tied.estimate(9.5).hazard, np.maximum(direct, 0), atol=1e-14)
 
 
@@ -105,7 +107,7 @@ def test_the_estimated_error_equals_its_definition():
     order = np.argsort(time, kind="stable")
     near = np.append(x - width * u, x)
     mass = event[order] / np.arange(2000, 0, -1)
-    pilot = smooth("epanechnikov", time[order], mass, near, np.full(34, smoother.pilot), smoother.limit)
+    pilot = smooth("epanechnikov", time[order], mass, near, bandwidth=np.full(34, smoother.pilot), limit=smoother.limit)
     kernel, alive = 0.75 * (1 - u**2), 1 - np.sum(time[event] <= near[:-1, None], axis=1) / 2001
     variance = np.trapezoid(kernel**2 * pilot[:-1] / alive, u) / (2000 * width)
     expected = (np.trapezoid(kernel * pilot[:-1], u) - pilot[-1]) ** 2 + variance

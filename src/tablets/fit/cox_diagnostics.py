@@ -55,7 +55,7 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
             results.add("martingale_boxes", model=model, variable=variable, level=level, **box)
 
     trend = smooth_coefficients(fit, deaths)
-    scale = time_scale(fit)[deaths.place]
+    scale = time_scale(fit)[deaths.time_index]
     for place in np.flatnonzero(fit.estimable):
         keys = {"model": model, "variable": names["variable"][place], "level": names["level"][place]}
         _add_bins(results, position, dfbetas[:, place], weight, kind="dfbetas", **keys)

@@ -109,8 +109,8 @@ def guard_losses(subject: str, lost: pl.DataFrame, kept: Kept, quality: Quality)
                 name = "rows with a fatal part" if name == "failures" else "rows without a fatal part"
             raise UserError(
                 f"{subject}: {bound}{count:,.0f} of {total:,.0f} {name} ({count / total:.1%}) cannot be used:"
-                f"{_distinct_values(losses)}\n{_remedies(losses)} To set them aside and go on, raise max_unreadable under "
-                f"[quality]; it is {limit:g}."
+                f"{_distinct_values(losses)}\n{_remedies(losses)} To set them aside and go on, raise "
+                f"max_unreadable under [quality]; it is {limit:g}."
             )
     if lost.height and not kept.rows:
         raise UserError(f"{subject}: no row can be used:{_distinct_values(lost)}\n{_remedies(lost)}")

@@ -22,7 +22,7 @@ def weights_or_ones(weight: NDArray[Any] | None, size: int) -> Floats:
 
 
 def distinct_times(time: Floats) -> tuple[Floats, Integers]:
-    """The distinct times in order, and the place of each given time among them."""
+    """The distinct times in order, and the index of each given time among them."""
     if len(time) > 1000 and time.min() >= 0 and time.max() < min(len(time), 1e6) and np.all(time == np.floor(time)):
         # Whole days are counted, not sorted.
         whole = time.astype(np.intp)
@@ -32,10 +32,10 @@ def distinct_times(time: Floats) -> tuple[Floats, Integers]:
     ordered = time if order is None else time[order]
     is_new = np.ones(len(time), dtype=bool)
     is_new[1:] = np.diff(ordered) > TIE_TOLERANCE * np.abs(ordered).mean()
-    place = np.cumsum(is_new) - 1
+    time_index = np.cumsum(is_new) - 1
     if order is not None:
-        place[order] = place.copy()
-    return ordered[is_new], place
+        time_index[order] = time_index.copy()
+    return ordered[is_new], time_index
 
 
 def sum_from(values: Floats) -> Floats:

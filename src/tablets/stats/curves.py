@@ -42,15 +42,19 @@ class Estimate:
 
 
 def risk_table(time: Floats, event: Flags, weight: Floats | None = None) -> RiskTable:
-    times, place = distinct_times(time)
+    """At each distinct time t: the n lives that last at least t, and the d that end in death at t."""
+    times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
-    leaving = np.bincount(place, weight).astype(float)
-    events = np.bincount(place, weight * event).astype(float)
+    leaving = np.bincount(time_index, weight).astype(float)
+    events = np.bincount(time_index, weight * event).astype(float)
     return RiskTable(times, sum_from(leaving), events, leaving - events)
 
 
 def kaplan_meier(table: RiskTable, interval: Interval = "log") -> Curve:
-    """S(t) = Π (1 - d/n), with Greenwood's variance S² Σ d / (n (n - d)). Where S is 0 the error is undefined."""
+    """S(t) = Π (1 - d/n) over the times up to t (Kaplan and Meier, 1958), as R's survival::survfit.
+
+    Its variance is Greenwood's, S² Σ d / (n (n - d)), and is undefined where S is 0.
+    """
     survival = np.cumprod(1 - table.events / table.at_risk)
     std_err = np.where(survival > 0, survival * np.sqrt(np.cumsum(_greenwood_terms(table))), np.nan)
     return Curve(table, survival, std_err, *survival_interval(survival, std_err, interval))
@@ -61,7 +65,10 @@ def _greenwood_terms(table: RiskTable) -> Floats:
 
 
 def survival_interval(survival: Floats, std_err: Floats, interval: Interval) -> tuple[Floats, Floats]:
-    """A 95% interval that is symmetric on the scale of S, log S or log(-log S), by the delta method."""
+    """A 95% interval that is symmetric on the scale of S, log S or log(-log S), by the delta method.
+
+    With m = z std_err these are S ± m, S exp(± m/S), and S^exp(± m / (S log S)): the `conf.type` of R's survfit.
+    """
     margin = Z95 * std_err
     if interval == "plain":
         return np.maximum(survival - margin, 0), np.minimum(survival + margin, 1)
@@ -74,25 +81,40 @@ def survival_interval(survival: Floats, std_err: Floats, interval: Interval) -> 
 
 
 def nelson_aalen(table: RiskTable) -> tuple[Floats, Floats]:
-    """The cumulative hazard Σ d/n, and its standard error from Σ d/n²."""
+    """The cumulative hazard H(t) = Σ d/n, and its standard error sqrt(Σ d/n²) (Nelson, 1972; Aalen, 1978)."""
     steps = table.events / table.at_risk
     return np.cumsum(steps), np.sqrt(np.cumsum(steps / table.at_risk))
 
 
 def median(time: Floats, survival: Floats) -> float:
-    """When the curve first reaches one half; the middle of the step if it rests exactly there; NaN if it never does."""
+    """The least t with S(t) ≤ 1/2, and NaN if there is none.
+
+    Where the curve rests at exactly one half it is the middle of that step, as in R's survfit.
+    """
     tolerance = 1.5e-8
     reached = np.flatnonzero(survival < 0.5 + tolerance)
     if not len(reached):
         return np.nan
-    below = reached[survival[reached] < 0.5 - tolerance]
-    return float((time[reached[0]] + time[below[0]]) / 2 if len(below) else time[reached[0]])
+    passed = reached[survival[reached] < 0.5 - tolerance]
+    if not len(passed):
+        return float(time[reached[0]])
+    return float((time[reached[0]] + time[passed[0]]) / 2)
 
 
 def restricted_mean(curve: Curve, limit: float) -> Estimate:
-    """The area under the curve up to `limit`. Its variance is Σ A(t)² d / (n (n - d)), A being the area past t."""
+    """The area under the curve, ∫ S(t) dt from 0 to `limit` (Kaplan and Meier, 1958), as the `rmean` of R's survfit.
+
+    Its variance is Σ A(t)² d / (n (n - d)), A(t) being the area from t to the limit.
+    """
     within = curve.table.time <= limit
     edges = np.concatenate([[0], curve.table.time[within], [limit]])
     area_after = sum_from(np.diff(edges) * np.concatenate([[1], curve.survival[within]]))
     variance = np.sum(area_after[1:] ** 2 * _greenwood_terms(curve.table)[within])
     return Estimate(float(area_after[0]), float(np.sqrt(variance)))
+
+
+def remaining_life(table: RiskTable, age: float, limit: float) -> Estimate:
+    """The restricted mean of what is left to those alive at `age`: ∫ S(t) dt / S(age), from `age` to `limit`."""
+    alive = np.searchsorted(table.time, age, side="right")
+    later = RiskTable(table.time[alive:] - age, table.at_risk[alive:], table.events[alive:], table.censored[alive:])
+    return restricted_mean(kaplan_meier(later), limit - age)

@@ -4,9 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import tanhsinh
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtr, ndtri
 
 from tablets.stats.arrays import Floats
+from tablets.stats.inference import akaike
+
+_LARGEST_EXPONENT = 700  # exp() overflows a little above it
+# The remaining life is integrated over the log of the time ahead, between these distances from the log of its median.
+# What lies below is under 1e-10 of the result, and so is what lies above, unless the mean is all but infinite.
+_LOG_TIME_BELOW = 25
+_LOG_TIME_ABOVE = 175
 
 
 @dataclass(frozen=True)
@@ -21,44 +29,52 @@ def _log(time: Floats) -> Floats:
 
 
 def _power(time: Floats, scale: float, shape: float) -> Floats:
-    return np.exp(np.minimum(shape * (_log(time) - np.log(scale)), 700))
+    return np.exp(np.minimum(shape * (_log(time) - np.log(scale)), _LARGEST_EXPONENT))
 
 
 def exponential(scale: float) -> Life:
+    """S(t) = exp(-t/scale), as R's pexp with rate 1/scale."""
     return weibull(1, scale)
 
 
 def weibull(shape: float, scale: float) -> Life:
+    """S(t) = exp(-(t/scale)^shape), as R's pweibull."""
     return Life(lambda t: np.exp(-_power(t, scale, shape)), lambda s: scale * (-np.log(s)) ** (1 / shape))
 
 
 def lognormal(mu: float, sigma: float) -> Life:
+    """S(t) = Φ((mu - log t) / sigma), as R's plnorm."""
     return Life(lambda t: ndtr((mu - _log(t)) / sigma), lambda s: np.exp(mu - sigma * ndtri(s)))
 
 
 def log_logistic(shape: float, scale: float) -> Life:
-    return Life(lambda t: 1 / (1 + _power(t, scale, shape)), lambda s: scale * (1 / s - 1) ** (1 / shape), shape > 1)
+    """S(t) = 1 / (1 + (t/scale)^shape), as scipy's fisk."""
+    return Life(
+        lambda t: 1 / (1 + _power(t, scale, shape)), lambda s: scale * (1 / s - 1) ** (1 / shape), has_mean=shape > 1
+    )
 
 
 def generalised_gamma(mu: float, sigma: float, q: float) -> Life:
-    """In Prentice's form, as in R's flexsurv: q = 1 is a Weibull, and q = 0 a lognormal."""
+    """In the form of Prentice (1974), as R's flexsurv: with w = (log T - mu) / sigma, exp(q w) / q² is a gamma of
+    shape 1/q². So q = 1 is a Weibull, and q = 0 a lognormal.
+    """
     if abs(q) < 1e-4:
         return lognormal(mu, sigma)
     tail, inverse = (gammaincc, gammainccinv) if q > 0 else (gammainc, gammaincinv)
     return Life(
         lambda t: tail(1 / q**2, np.exp(np.minimum(q * (_log(t) - mu) / sigma, 600)) / q**2),
         lambda s: np.exp(mu + sigma / q * _log(q**2 * inverse(1 / q**2, s))),
-        q * sigma > -1,
+        has_mean=q * sigma > -1,
     )
 
 
 def gamma_weibull(shape: float, scale: float, nu: float) -> Life:
-    """The generalised gamma in Stacy's form: (T/scale)^shape is a gamma of shape nu."""
+    """The generalised gamma in the form of Stacy (1962): (T/scale)^shape is a gamma of shape nu."""
     return Life(lambda t: gammaincc(nu, _power(t, scale, shape)), lambda s: scale * gammainccinv(nu, s) ** (1 / shape))
 
 
 def exponentiated_weibull(shape: float, scale: float, power: float) -> Life:
-    """The Weibull's distribution function raised to `power`."""
+    """S(t) = 1 - (1 - exp(-(t/scale)^shape))^power (Mudholkar and Srivastava, 1993)."""
     return Life(
         lambda t: 1 - (-np.expm1(-_power(t, scale, shape))) ** power,
         lambda s: scale * (-np.log1p(-((1 - s) ** (1 / power)))) ** (1 / shape),
@@ -66,7 +82,10 @@ def exponentiated_weibull(shape: float, scale: float, power: float) -> Life:
 
 
 def bathtub(early_shape: float, flat_from: float, flat_until: float, late_shape: float, scale: float) -> Life:
-    """Weibull, then exponential with hazard 1/scale, then Weibull again, the hazard staying continuous."""
+    """A hazard of 1/scale between `flat_from` and `flat_until`, continued on each side by a Weibull's.
+
+    Before, h(t) = (t/flat_from)^(early_shape - 1) / scale; after, h(t) = (t/flat_until)^(late_shape - 1) / scale.
+    """
     first = flat_from / (early_shape * scale)
     second = first + (flat_until - flat_from) / scale
     late = flat_until / (late_shape * scale)
@@ -86,11 +105,11 @@ def bathtub(early_shape: float, flat_from: float, flat_until: float, late_shape:
 
 
 def from_cumulative_hazard(time: Floats, hazard: Floats) -> Life:
-    """Linear between the given points. Who outlives the last one never dies."""
+    """S(t) = exp(-H(t)), with H linear between the given points. Who outlives the last one never dies."""
     return Life(
         lambda t: np.exp(-np.interp(t, time, hazard)),
         lambda s: np.interp(-np.log(s), hazard, time, right=np.inf),
-        False,
+        has_mean=False,
     )
 
 
@@ -118,7 +137,7 @@ class Parametric:
 
     @property
     def aic(self) -> float:
-        return 2 * len(self.parameters) - 2 * self.loglik
+        return akaike(self.loglik, len(self.parameters))
 
     @property
     def life(self) -> Life:
@@ -126,17 +145,24 @@ class Parametric:
 
 
 def mean_remaining(life: Life, age: float, limit: float = np.inf) -> float:
-    """The expected time still to live at `age`, counted up to `limit`. Infinite for a tail too heavy to have a mean."""
+    """The expected time still to live at `age`: ∫ S(t) dt / S(age), from `age` to `limit`.
+
+    It is infinite for a tail too heavy to have a mean, and NaN at an age that none reach.
+    """
     alive = float(life.survival(np.array(age)))
     if np.isinf(limit) and not life.has_mean:
         return np.inf
     if alive < 1e-12 or age >= limit:
         return np.nan
-    # On a logarithmic axis one rule serves both a tail of days and one of millennia.
-    half = float(life.time_at(np.array(alive / 2))) - age
-    low = np.log(min(half, limit - age)) - 25
-    high = min(np.log(limit - age), np.log(half) + 175)
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    width = (high - low) / 800
-    further = np.exp(low + width * (np.arange(800)[:, None] + (nodes + 1) / 2))
-    return float(np.sum(life.survival(age + further) * further @ weights) * width / 2 / alive)
+
+    def integrand(log_ahead: Floats) -> Floats:
+        # On a logarithmic axis one rule serves both a tail of days and one of millennia.
+        ahead = np.exp(log_ahead)
+        return life.survival(age + ahead) / alive * ahead
+
+    log_median = np.log(float(life.time_at(np.array(alive / 2))) - age)
+    last = min(np.log(limit - age), log_median + _LOG_TIME_ABOVE)
+    middle = min(log_median, last)
+    # In two pieces, since the rule's points crowd at the ends, and the curve falls fastest near its median.
+    pieces = tanhsinh(integrand, [middle - _LOG_TIME_BELOW, middle], [middle, last], minlevel=6)
+    return float(pieces.integral.sum())

@@ -38,7 +38,10 @@ class Piecewise:
 
 
 class HazardSmoother:
-    """On 101 points from 0 to the time at which ten lives remain at risk."""
+    """h(x) = (1/b) Σ K((x - t)/b) ΔH(t), over the steps of Nelson-Aalen's H (Müller and Wang, 1994), as R's muhaz.
+
+    It is estimated on 101 points, from 0 to the time at which ten lives remain at risk.
+    """
 
     def __init__(self, table: RiskTable, kernel: Kernel) -> None:
         dying = table.events > 0
@@ -61,9 +64,9 @@ class HazardSmoother:
         """With the band h ± z sqrt(h ∫K² / (b at risk))."""
         widths = np.broadcast_to(bandwidth, self.grid.shape).astype(float)
         if isinstance(bandwidth, np.ndarray):
-            hazard = smooth(self.kernel, self._time, self._mass, self.grid, widths, self.limit)
+            hazard = smooth(self.kernel, self._time, self._mass, self.grid, bandwidth=widths, limit=self.limit)
         else:
-            hazard = smooth_fixed(self.kernel, self._time, self._mass, self.grid, bandwidth, self.limit)
+            hazard = smooth_fixed(self.kernel, self._time, self._mass, self.grid, bandwidth=bandwidth, limit=self.limit)
         hazard = np.maximum(hazard, 0)
         q = boundary(self.grid, widths, self.limit)[0][:, None]
         nodes, weights = np.polynomial.legendre.leggauss(7)
@@ -71,9 +74,10 @@ class HazardSmoother:
         margin = Z95 * np.sqrt(ratio(hazard * roughness, widths * self.table.at_risk_at(self.grid)))
         return Hazard(self.grid, widths, hazard, np.maximum(hazard - margin, 0), hazard + margin)
 
-    def search(self, fine: bool = False) -> Bandwidths:
+    def search(self, *, fine: bool = False) -> Bandwidths:
         """The candidates of least estimated MSE: 25 even steps from 0.2 to 20 pilots, or 100 geometric ones."""
-        candidates = self.pilot * (np.geomspace(0.2, 20, 100) if fine else np.linspace(0.2, 20, 25))
+        multiples = np.geomspace(0.2, 20, 100) if fine else np.linspace(0.2, 20, 25)
+        candidates = self.pilot * multiples
         points = np.linspace(0, self.limit, 51)
         errors = self._squared_errors(points, candidates)
         # An error of zero only means that no death is within reach, which says nothing for that bandwidth.
@@ -86,9 +90,8 @@ class HazardSmoother:
         return Bandwidths(float(candidates[errors.sum(axis=1).argmin()]), np.maximum(local, candidates[0]))
 
     def _pilot_at(self, x: Floats) -> Floats:
-        return np.maximum(
-            smooth_fixed(self.kernel, self._time, self._mass, x.ravel(), self.pilot, self.limit), 0
-        ).reshape(x.shape)
+        hazard = smooth_fixed(self.kernel, self._time, self._mass, x.ravel(), bandwidth=self.pilot, limit=self.limit)
+        return np.maximum(hazard, 0).reshape(x.shape)
 
     def _squared_errors(self, points: Floats, candidates: Floats) -> Floats:
         """Candidates by points: (∫ K p(x - bu) du - p(x))² + (1/nb) ∫ K² p(x - bu) / L(x - bu) du."""
@@ -106,12 +109,17 @@ class HazardSmoother:
 
 
 def piecewise_hazard(table: RiskTable, width: float | None = None) -> Piecewise:
-    """Deaths over exposure in bins [a, b); by default of width (longest time) / (8 deaths^0.2)."""
+    """h = deaths / time lived, in bins [a, b), as pehaz in R's muhaz.
+
+    The default width is (longest time) / (8 deaths^0.2).
+    """
     longest = table.time[-1]
     width = width or longest / (8 * max(table.events.sum(), 1) ** 0.2)
     cuts = np.arange(np.ceil(longest / width - 1e-9) + 1) * width
     ended = np.searchsorted(table.time, cuts)
     ended[-1] = len(table.time)
-    lived = sum_before(table.time * (table.events + table.censored))[ended] + cuts * np.append(table.at_risk, 0)[ended]
+    lived_by_the_ended = sum_before(table.time * (table.events + table.censored))[ended]
+    lived_by_the_rest = cuts * np.append(table.at_risk, 0)[ended]
+    lived = lived_by_the_ended + lived_by_the_rest
     events = np.diff(sum_before(table.events)[ended])
     return Piecewise(cuts, events, ratio(events, np.diff(lived), np.nan))

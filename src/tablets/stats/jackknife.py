@@ -28,10 +28,15 @@ class Jackknife:
 
     def std_err(self, delete: int, scaling: Scaling = "standard") -> Floats:
         """The "paper" scaling leaves out the 1/d, as the interval lengths published with the method suggest."""
-        return self.std_errs[..., delete - 1] * (np.sqrt(delete) if scaling == "paper" else 1)
+        standard = self.std_errs[..., delete - 1]
+        return standard * np.sqrt(delete) if scaling == "paper" else standard
 
 
 def jackknife_at(table: RiskTable, time: float, estimator: Estimator, delete: int) -> Jackknife:
+    """Survival at `time`, with the variance (n - d)/d times that of its estimates from every subset of n - d lives.
+
+    That is the delete-d jackknife of Shao and Wu (1989), for each d up to `delete`.
+    """
     dying = (table.events > 0) & (table.time <= time)
     at_risk = table.at_risk[dying][::-1]
     deaths = table.events[dying][::-1]
@@ -79,8 +84,11 @@ def _matrices(blocks: Floats, estimator: Estimator, delete: int, size: float) ->
 def _multiply(matrices: Floats) -> Floats:
     """Neighbours pairwise, down to one. Departures x and y combine into x + y + xy."""
     while (count := matrices.shape[-3]) > 1:
-        p, a, b = matrices[..., 0 : count - 1 : 2, :, :]
-        q, c, d = matrices[..., 1::2, :, :]
-        joined = np.stack([p @ q, a @ (q + c) + p @ c, b @ (q + 2 * c + d) + 2 * a @ (c + d) + p @ d])
-        matrices = np.concatenate([joined, matrices[..., count - count % 2 :, :, :]], axis=-3)
+        ways_x, x, x_squared = matrices[..., 0 : count - 1 : 2, :, :]
+        ways_y, y, y_squared = matrices[..., 1::2, :, :]
+        ways = ways_x @ ways_y
+        departure = x @ (ways_y + y) + ways_x @ y
+        squared = x_squared @ (ways_y + 2 * y + y_squared) + 2 * x @ (y + y_squared) + ways_x @ y_squared
+        odd_one_out = matrices[..., count - count % 2 :, :, :]
+        matrices = np.concatenate([np.stack([ways, departure, squared]), odd_one_out], axis=-3)
     return matrices

@@ -9,10 +9,10 @@ from tablets.stats.arrays import Floats
 
 Kernel = Literal["epanechnikov", "rectangle", "biquadratic", "triquadratic"]
 KERNELS: tuple[Kernel, ...] = ("epanechnikov", "rectangle", "biquadratic", "triquadratic")
-Factor = tuple[Floats | float, Floats | float]
+LinearFactor = tuple[Floats | float, Floats | float]
 
 
-def _factors(kernel: Kernel, q: Floats) -> tuple[Floats, list[Factor]]:
+def _factors(kernel: Kernel, q: Floats) -> tuple[Floats, list[LinearFactor]]:
     """On [-1, q] each kernel is a constant times a product of factors (a + b u)."""
     rising = (1.0, 1.0)
     falling = (q, -1.0)
@@ -24,10 +24,11 @@ def _factors(kernel: Kernel, q: Floats) -> tuple[Floats, list[Factor]]:
         return 12 * fourth, [((3 * q * q - 2 * q + 1) / 2, 1 - 2 * q), rising]
     if kernel == "biquadratic":
         return 60 * fourth * inverse_square, [(2 * q * q - 2 * q + 1, 2 - 3 * q), rising, rising, falling]
-    return 280 * fourth * fourth, [((5 * q * q - 6 * q + 3) / 2, 3 - 4 * q), *[rising] * 3, *[falling] * 2]
+    return 280 * fourth * fourth, [((5 * q * q - 6 * q + 3) / 2, 3 - 4 * q), rising, rising, rising, falling, falling]
 
 
 def kernel_values(kernel: Kernel, q: Floats, u: Floats) -> Floats:
+    """K_q(u), which has unit mass and no mean on [-1, q]. At q = 1 it is the usual, symmetric kernel."""
     values, factors = _factors(kernel, q)
     for intercept, slope in factors:
         values = values * (intercept + slope * u)
@@ -42,7 +43,7 @@ def boundary(x: Floats, bandwidth: Floats | float, limit: float) -> tuple[Floats
     return np.clip(q, 0, 1), np.where(right, -1.0, 1.0)
 
 
-def smooth(kernel: Kernel, time: Floats, mass: Floats, x: Floats, bandwidth: Floats, limit: float) -> Floats:
+def smooth(kernel: Kernel, time: Floats, mass: Floats, x: Floats, *, bandwidth: Floats, limit: float) -> Floats:
     """(1/b) Σ K_q((x - t)/b) mass, term by term, with a bandwidth for each x."""
     q, sign = boundary(x, bandwidth, limit)
     first = np.searchsorted(time, x - bandwidth)
@@ -54,7 +55,7 @@ def smooth(kernel: Kernel, time: Floats, mass: Floats, x: Floats, bandwidth: Flo
     return sums / bandwidth
 
 
-def smooth_fixed(kernel: Kernel, time: Floats, mass: Floats, x: Floats, bandwidth: float, limit: float) -> Floats:
+def smooth_fixed(kernel: Kernel, time: Floats, mass: Floats, x: Floats, *, bandwidth: float, limit: float) -> Floats:
     """`smooth` for one bandwidth and very many x, from running moments.
 
     The moments are taken within tiles two bandwidths wide, about each tile's middle: a window meets at most two

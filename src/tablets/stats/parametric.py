@@ -1,12 +1,13 @@
 """Parametric lives, fitted by lifelines."""
 
 import warnings
+from typing import Any
 
 import lifelines
 import numpy as np
 from lifelines.exceptions import ApproximationWarning, ConvergenceError, StatisticalWarning
 
-from tablets.stats.arrays import Floats
+from tablets.stats.arrays import Flags, Floats
 from tablets.stats.curves import RiskTable
 from tablets.stats.distributions import Parametric
 from tablets.stats.errors import CannotFit
@@ -18,6 +19,14 @@ _FITTERS = {
     "lognormal": (lifelines.LogNormalFitter, {"mu_": "mu", "sigma_": "sigma"}),
     "log_logistic": (lifelines.LogLogisticFitter, {"alpha_": "scale", "beta_": "shape"}),
     "generalised_gamma": (lifelines.GeneralizedGammaFitter, {"mu_": "mu", "ln_sigma_": "sigma", "lambda_": "q"}),
+}
+# In the fitters' order of parameters, for a mean life of one.
+_STARTING_VALUES = {
+    "exponential": [1.0],
+    "weibull": [1.0, 1.0],
+    "lognormal": [0.0, 1.0],
+    "log_logistic": [1.0, 1.0],
+    "generalised_gamma": [0.0, 0.0, 0.5],
 }
 FITTED_FAMILIES = tuple(_FITTERS)
 _EXACT_UP_TO = 2_500
@@ -37,40 +46,53 @@ def fit_families(tables: list[RiskTable]) -> list[dict[str, Parametric | CannotF
 
 
 def fit_parametric(table: RiskTable, family: str) -> Parametric:
-    fitter, names = _FITTERS[family]
+    """Maximise log L = Σ log f(t) over the deaths + Σ log S(t) over the censored, as R's survival::survreg.
+
+    The errors come from the inverse of the observed information. `distributions` defines each family's S.
+    """
+    names = _FITTERS[family][1]
     if np.count_nonzero(table.events) <= len(names):
         raise CannotFit("too_few_deaths")
     dead = _grouped(table.time, table.events)
     censored = _grouped(table.time, table.censored)
     time, weight = np.concatenate([dead, censored], axis=1)
+    event = np.arange(len(time)) < dead.shape[1]
     # In units of the mean life, where the optimiser's tolerances mean the same for hours as for years.
     unit = time @ weight / table.events.sum()
-    event = np.arange(len(time)) < dead.shape[1]
-    start = np.array(
-        [{"mu_": 0.0, "ln_sigma_": 0.0, "lambda_": 0.5 if len(names) == 3 else 1}.get(name, 1.0) for name in names]
-    )
+    fitted = _maximise(family, time / unit, event, weight)
+
+    values = {ours: float(getattr(fitted, theirs)) for theirs, ours in names.items()}
+    std_errs = np.sqrt(np.abs(np.diag(fitted.variance_matrix_)))
+    errors = dict(zip(names.values(), map(float, std_errs), strict=True))
+    if "ln_sigma_" in names:
+        values["sigma"] = float(np.exp(values["sigma"]))
+        errors["sigma"] *= values["sigma"]
+    if "scale" in values:
+        values["scale"] *= unit
+        errors["scale"] *= unit
+    else:
+        values["mu"] += float(np.log(unit))
+    loglik = fitted.log_likelihood_ - table.events.sum() * np.log(unit)
+    return Parametric(family, values, errors, float(loglik))
+
+
+def _maximise(family: str, time: Floats, event: Flags, weight: Floats) -> Any:
+    fitter = _FITTERS[family][0]
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", StatisticalWarning)
             warnings.simplefilter("error", ApproximationWarning)
             warnings.filterwarnings("ignore", "Unknown solver options")  # one set of options goes to two optimisers
-            options = {"ftol": 1e-15, "gtol": 1e-10}
-            fitted = fitter().fit(
-                time / unit, event, timeline=[1.0], weights=weight, initial_point=start, fit_options=options
+            return fitter().fit(
+                time,
+                event,
+                timeline=[1.0],
+                weights=weight,
+                initial_point=np.array(_STARTING_VALUES[family]),
+                fit_options={"ftol": 1e-15, "gtol": 1e-10},
             )
     except (ConvergenceError, StatisticalWarning, ApproximationWarning):
         raise CannotFit("no_convergence") from None
-    values = {ours: float(getattr(fitted, theirs)) for theirs, ours in names.items()}
-    errors = dict(zip(names.values(), map(float, np.sqrt(np.abs(np.diag(fitted.variance_matrix_)))), strict=True))
-    if "ln_sigma_" in names:
-        values["sigma"] = float(np.exp(values["sigma"]))
-        errors["sigma"] *= values["sigma"]
-    if "scale" in values:
-        values["scale"] = values["scale"] * unit
-        errors["scale"] = errors["scale"] * unit
-    else:
-        values["mu"] += float(np.log(unit))
-    return Parametric(family, values, errors, float(fitted.log_likelihood_ - table.events.sum() * np.log(unit)))
 
 
 def _grouped(time: Floats, count: Floats) -> Floats:

@@ -12,14 +12,17 @@ from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning, SingularMatrixWarning
 
-from tablets.stats.arrays import Z95, Flags, Floats, Integers, ratio
+from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.cox.data import CoxData
 from tablets.stats.cox.fit import fit_cox
 from tablets.stats.cox.survival import adjusted_survival
 from tablets.stats.curves import risk_table
 from tablets.stats.errors import CannotFit
+from tablets.stats.inference import wald_interval
 
 NETWORKS = ((25,), (20, 5), (15, 10), (10, 15), (5, 20))
+_TRAINING_SHARE = 0.6
+_LEAST_OF_AN_OUTCOME = 10
 # Seven models are tried, so one must clear a higher bar than it would alone (Bonferroni, one-sided 2.5%).
 _Z_OF_SEVEN = float(ndtri(1 - 0.025 / (len(NETWORKS) + 2)))
 
@@ -44,7 +47,10 @@ class Performance:
 
 
 def censoring_weights(time: Floats, event: Flags, horizon: float) -> Floats:
-    """One over the chance of staying uncensored until the outcome was known; zero where it never was."""
+    """1 / G(t-), G being Kaplan-Meier's of staying uncensored and t when the outcome was known (Graf et al., 1999).
+
+    A life censored before the horizon has no known outcome, and weighs zero.
+    """
     table = risk_table(time, event)
     uncensored = np.cumprod(1 - ratio(table.censored, table.at_risk - table.events))
     until = np.concatenate([[1], uncensored])[np.searchsorted(table.time, np.minimum(time, horizon) * (1 - 1e-7))]
@@ -52,34 +58,45 @@ def censoring_weights(time: Floats, event: Flags, horizon: float) -> Floats:
 
 
 def compare_predictors(
-    time: Floats, event: Flags, patterns: Floats, pattern: Integers, horizon: float, seed: int
+    time: Floats, event: Flags, patterns: Floats, pattern: Integers, *, horizon: float, seed: int
 ) -> list[Performance]:
-    training = np.random.default_rng(seed).permutation(len(time)) < 0.6 * len(time)
+    """Each model learns P(death by `horizon` | covariates) from 60% of the devices, and is judged on the rest.
+
+    The merit is AUC = P(a death's score > a survivor's) + P(they are equal) / 2, with each device weighted for
+    censoring. Its variance is that of DeLong, DeLong and Clarke-Pearson (1988).
+    """
+    training = np.random.default_rng(seed).permutation(len(time)) < _TRAINING_SHARE * len(time)
+    test = ~training
     died = event & (time <= horizon)
-    if (
-        min(np.sum(part & outcome) for part in (training, ~training) for outcome in (died, ~died & (time >= horizon)))
-        < 10
-    ):
+    survived = ~died & (time >= horizon)
+    fewest = min(np.sum(part & outcome) for part in (training, test) for outcome in (died, survived))
+    if fewest < _LEAST_OF_AN_OUTCOME:
         raise CannotFit("too_few_outcomes", "too few devices die, or too few are seen to survive, within the horizon.")
-    # Devices alike in their covariates are one weighted row for each outcome.
-    cell = 2 * pattern + died
-    learn, judge = (censoring_weights(time[part], event[part], horizon) for part in (training, ~training))
-    taught = np.bincount(cell[training], learn, 2 * len(patterns)).reshape(-1, 2)
-    held = [np.bincount(cell[~training], judge**power, 2 * len(patterns)).reshape(-1, 2) for power in (1, 2)]
+
+    def by_pattern_and_outcome(part: Flags, weight: Floats) -> Floats:
+        # Devices alike in their covariates are one weighted row for each outcome.
+        return np.bincount(2 * pattern[part] + died[part], weight, 2 * len(patterns)).reshape(-1, 2)
+
+    training_counts = by_pattern_and_outcome(training, censoring_weights(time[training], event[training], horizon))
+    test_weight = censoring_weights(time[test], event[test], horizon)
+    test_counts = by_pattern_and_outcome(test, test_weight)
+    test_squares = by_pattern_and_outcome(test, test_weight**2)
+
     seen = patterns[pattern[training]]
-    scaled = ratio(patterns - seen.mean(axis=0), np.where(np.ptp(seen, axis=0) > 0, seen.std(axis=0), 0))
+    std_dev = np.where(np.ptp(seen, axis=0) > 0, seen.std(axis=0), 0)
+    standardised = ratio(patterns - seen.mean(axis=0), std_dev)
 
-    cox = fit_cox(CoxData(time[training], event[training], scaled, pattern[training]))
-    risk = 1 - adjusted_survival(cox, scaled, np.array([horizon])).survival[:, 0]
-    base_rate = taught[:, 1].sum() / taught.sum()
-    scores = [*_balanced_scores(scaled, taught, seed), ("cox", risk - base_rate)]
-    return [_judge(name, score, *held) for name, score in scores]
+    cox = fit_cox(CoxData(time[training], event[training], standardised, pattern[training]))
+    risk = 1 - adjusted_survival(cox, standardised, np.array([horizon])).survival[:, 0]
+    base_rate = training_counts[:, 1].sum() / training_counts.sum()
+    scores = [*_balanced_scores(standardised, training_counts, seed), ("cox", risk - base_rate)]
+    return [_performance(name, score, test_counts, test_squares) for name, score in scores]
 
 
-def _balanced_scores(x: Floats, taught: Floats, seed: int) -> Iterator[tuple[str, Floats]]:
+def _balanced_scores(x: Floats, counts: Floats, seed: int) -> Iterator[tuple[str, Floats]]:
     """Scores above zero predict death. Both outcomes are given the same total weight."""
-    rows, outcome = np.nonzero(taught)
-    weight = (taught / taught.sum(axis=0) * taught.sum() / 2)[rows, outcome]
+    rows, outcome = np.nonzero(counts)
+    weight = (counts / counts.sum(axis=0) * counts.sum() / 2)[rows, outcome]
     with warnings.catch_warnings():
         # Each is judged on held-out devices as it comes out, converged or not.
         for kind in (ConvergenceWarning, PerfectSeparationWarning, SingularMatrixWarning):
@@ -94,32 +111,34 @@ def _balanced_scores(x: Floats, taught: Floats, seed: int) -> Iterator[tuple[str
         yield "logistic", design @ logistic.params
 
 
-def _judge(model: str, score: Floats, held: Floats, squares: Floats) -> Performance:
-    """`held` and `squares` sum the weights, and their squares, by pattern and outcome."""
-    false_positive, true_positive = held[score > 0].sum(axis=0)
-    true_negative, false_negative = held[score <= 0].sum(axis=0)
-    totals = held.sum(axis=0)
-    _, rank = np.unique(score, return_inverse=True)
-    shares = np.array([np.bincount(rank, column) for column in held.T]) / totals[:, None]
+def _performance(model: str, score: Floats, counts: Floats, squares: Floats) -> Performance:
+    """`counts` and `squares` sum the test devices' weights, and their squares, by pattern and outcome."""
+    false_positive, true_positive = counts[score > 0].sum(axis=0)
+    true_negative, false_negative = counts[score <= 0].sum(axis=0)
+    totals = counts.sum(axis=0)
+    survivors, deaths = totals
+
+    # For each pattern, the share of each outcome that has a lower score; an equal one counts half.
+    rank = np.unique(score, return_inverse=True)[1]
+    shares = np.array([np.bincount(rank, column) for column in counts.T]) / totals[:, None]
     survivors_below, deaths_below = (np.cumsum(shares, axis=1) - shares / 2)[:, rank]
-    auc = float(held[:, 1] @ survivors_below / totals[1])
-    # DeLong's variance.
-    error = np.sqrt(
-        squares[:, 1] @ (survivors_below - auc) ** 2 / totals[1] ** 2
-        + squares[:, 0] @ (1 - deaths_below - auc) ** 2 / totals[0] ** 2
-    )
+    auc = float(counts[:, 1] @ survivors_below / deaths)
+    variance_from_deaths = squares[:, 1] @ (survivors_below - auc) ** 2 / deaths**2
+    variance_from_survivors = squares[:, 0] @ (1 - deaths_below - auc) ** 2 / survivors**2
+    std_err = np.sqrt(variance_from_deaths + variance_from_survivors)
+    lower, upper = wald_interval(auc, std_err, least=0, most=1)
     return Performance(
-        model,
-        true_positive,
-        false_negative,
-        false_positive,
-        true_negative,
-        sensitivity=true_positive / totals[1],
-        specificity=true_negative / totals[0],
+        model=model,
+        true_positive=true_positive,
+        false_negative=false_negative,
+        false_positive=false_positive,
+        true_negative=true_negative,
+        sensitivity=true_positive / deaths,
+        specificity=true_negative / survivors,
         accuracy=(true_positive + true_negative) / totals.sum(),
         majority_accuracy=totals.max() / totals.sum(),
         auc=auc,
-        auc_lower=max(auc - Z95 * error, 0),
-        auc_upper=min(auc + Z95 * error, 1),
-        beats_guessing=bool(auc - _Z_OF_SEVEN * error > 0.5 + 1e-9),
+        auc_lower=lower,
+        auc_upper=upper,
+        beats_guessing=bool(auc - _Z_OF_SEVEN * std_err > 0.5 + 1e-9),
     )

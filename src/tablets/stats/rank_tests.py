@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
 from tablets.stats.arrays import Flags, Floats, Integers, distinct_times, ratio, weights_or_ones
 from tablets.stats.errors import CannotFit
+from tablets.stats.inference import chi_squared_p
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,11 @@ class GroupTable:
     events: Floats
 
     def pair(self, first: int, second: int) -> "GroupTable":
+        """Two of the groups, at the times of their own deaths."""
         dying = np.flatnonzero(self.events[first] + self.events[second])
         return GroupTable(
-            *(np.stack([rows[first][dying], rows[second][dying]]) for rows in (self.at_risk, self.events))
+            at_risk=np.stack([self.at_risk[first][dying], self.at_risk[second][dying]]),
+            events=np.stack([self.events[first][dying], self.events[second][dying]]),
         )
 
 
@@ -34,23 +36,28 @@ class RankTest:
 
 
 def group_table(time: Floats, event: Flags, group: Integers, groups: int, weight: Floats | None = None) -> GroupTable:
-    times, place = distinct_times(time)
+    """For each group, numbered from zero, how many are at risk and how many die at each time of death."""
+    times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
-    deaths_so_far = np.cumsum(np.bincount(place[event], minlength=len(times)) > 0)
+    deaths_so_far = np.cumsum(np.bincount(time_index[event], minlength=len(times)) > 0)
+    # Column 0 holds the lives that end before the first death, which are at risk of none.
     width = int(deaths_so_far[-1]) + 1
-    cell = group * width + deaths_so_far[place]
+    cell = group * width + deaths_so_far[time_index]
 
     def count(amount: Floats) -> Floats:
-        return (
-            np.bincount(cell, amount, minlength=groups * width).reshape(groups, width)[:, 1:].astype(float, copy=False)
-        )
+        cells = np.bincount(cell, amount, minlength=groups * width).reshape(groups, width)
+        return cells[:, 1:].astype(float, copy=False)
 
-    return GroupTable(np.cumsum(count(weight)[:, ::-1], axis=1)[:, ::-1], count(weight * event))
+    leaving = count(weight)
+    return GroupTable(at_risk=np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1], events=count(weight * event))
 
 
 def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
-    """Each death time weighs w = S(t-)^rho of the pooled curve, and has the hypergeometric variance
-    w² d (n - d)/(n - 1) (diag(p) - p p'), where p holds the groups' shares of those at risk."""
+    """χ² = (O - E)' V⁻¹ (O - E) over all groups but one (Harrington and Fleming, 1982), as R's survival::survdiff.
+
+    Each time of death weighs w = S(t-)^rho of the pooled curve. With p the groups' shares of the n at risk, its d
+    deaths add w d p to E, and the hypergeometric w² d (n - d)/(n - 1) (diag(p) - p p') to V.
+    """
     at_risk = table.at_risk.sum(axis=0)
     events = table.events.sum(axis=0)
     weight = np.cumprod(np.concatenate([[1], 1 - events / at_risk]))[:-1] ** rho
@@ -64,4 +71,4 @@ def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
         raise CannotFit("nothing_to_compare", "no death has two groups at risk, so they cannot be compared.")
     excess = (observed - expected)[compared]
     chisq = float(excess @ np.linalg.solve(variance[np.ix_(compared, compared)], excess))
-    return RankTest(observed, expected, np.diag(variance), chisq, len(compared), float(chdtrc(len(compared), chisq)))
+    return RankTest(observed, expected, np.diag(variance), chisq, len(compared), chi_squared_p(chisq, len(compared)))

@@ -19,34 +19,42 @@ class MeanCumulative:
 
 
 def mean_cumulative(age: Floats, unit: Integers, observed_until: Floats) -> MeanCumulative:
-    """Nelson's estimator Σ d/n, for events at `age` of units numbered from zero, each watched from age zero.
+    """M(t) = Σ d/n (Nelson, 1995), for events at `age` of units numbered from zero, each watched from age zero.
 
-    Lawless and Nadeau's variance is Σ_i (A_i(t) - B(min(t, end_i)))², with A_i the sum of 1/n over the unit's own
-    events and B the sum of d/n². It assumes nothing of how one unit's events depend on each other.
+    The variance of Lawless and Nadeau (1995) is Σ_i (A_i(t) - B(min(t, end_i)))², with A_i the sum of 1/n over the
+    unit's own events and B the sum of d/n². It assumes nothing of how one unit's events depend on each other.
     """
     if not len(age):
         raise CannotFit("no_deaths")
-    times, place = distinct_times(np.concatenate([age, observed_until]))
-    order = np.argsort(unit * len(times) + place[: len(age)], kind="stable")
-    at = place[: len(age)][order]
-    unit = unit[order]
-    ends = place[len(age) :]
+    times, time_index = distinct_times(np.concatenate([age, observed_until]))
+    event_time = time_index[: len(age)]
+    end_time = time_index[len(age) :]
+    by_unit_and_age = np.argsort(unit * len(times) + event_time, kind="stable")
+    event_time = event_time[by_unit_and_age]
+    unit = unit[by_unit_and_age]
+    units = len(end_time)
 
-    def running(where: Integers, amounts: Floats | None = None) -> Floats:
-        return np.cumsum(np.bincount(where, amounts, len(times)), dtype=float)
+    def running(when: Integers, amounts: Floats | None = None) -> Floats:
+        return np.cumsum(np.bincount(when, amounts, len(times)), dtype=float)
 
-    at_risk = sum_from(np.bincount(ends, minlength=len(times)).astype(float))
-    events = np.bincount(at, minlength=len(times))
-    expected = np.cumsum(events / at_risk**2)
-    share = 1 / at_risk[at]
-    finals = np.bincount(unit, share, len(ends))
-    own = np.cumsum(share) - sum_before(finals)[unit]
-    # Units whose watch has ended keep their last value; the square of the others' is expanded into running sums.
-    ended = running(ends, (finals - expected[ends]) ** 2)
-    squares = running(at, share * (2 * own - share)) - running(ends, finals**2)
-    sums = running(at, share) - running(ends, finals)
-    variance = ended + squares - 2 * expected * sums + expected**2 * (len(ends) - running(ends))
-    kept = events > 0
+    at_risk = sum_from(np.bincount(end_time, minlength=len(times)).astype(float))
+    events = np.bincount(event_time, minlength=len(times))
+    b = np.cumsum(events / at_risk**2)
+    step = 1 / at_risk[event_time]
+    final_a = np.bincount(unit, step, units)
+    a_after_event = np.cumsum(step) - sum_before(final_a)[unit]
+
+    # Units whose watch has ended keep their last value. For the others, (A - B)² is expanded into running sums.
+    of_ended = running(end_time, (final_a - b[end_time]) ** 2)
+    sum_of_a_squared = running(event_time, step * (2 * a_after_event - step)) - running(end_time, final_a**2)
+    sum_of_a = running(event_time, step) - running(end_time, final_a)
+    still_watched = units - running(end_time)
+    variance = of_ended + sum_of_a_squared - 2 * b * sum_of_a + b**2 * still_watched
+
+    has_events = events > 0
     return MeanCumulative(
-        times[kept], at_risk[kept], np.cumsum(events / at_risk)[kept], np.sqrt(np.maximum(variance[kept], 0))
+        time=times[has_events],
+        at_risk=at_risk[has_events],
+        mean=np.cumsum(events / at_risk)[has_events],
+        std_err=np.sqrt(np.maximum(variance[has_events], 0)),
     )

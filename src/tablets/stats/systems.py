@@ -28,27 +28,28 @@ class Gate:
 
     def leaves(self) -> Iterator[int]:
         for part in self.inputs:
-            yield from part.leaves() if isinstance(part, Gate) else [part]
+            if isinstance(part, Gate):
+                yield from part.leaves()
+            else:
+                yield part
 
     def chance(self, up: Sequence[np.ndarray]) -> Floats:
         """Right if no component stands twice in it, or if those that do are each surely up or surely down."""
         parts = [part.chance(up) if isinstance(part, Gate) else up[part] for part in self.inputs]
         if self.needed == len(parts):
             return np.asarray(prod(parts))
-        # short[j] is the chance that exactly j of the inputs so far work.
-        short = [np.array(1.0), *[np.array(0.0)] * (self.needed - 1)]
+        # exactly[j] is the chance that just j of the inputs so far work, for each j short of what is needed.
+        never = np.array(0.0)
+        exactly = [np.array(1.0), *(never for _ in range(self.needed - 1))]
         for part in parts:
-            short = [
-                same * (1 - part) + fewer * part for same, fewer in zip(short, [np.array(0.0), *short], strict=False)
-            ]
-        return np.asarray(1 - sum(short))
+            one_fewer = [never, *exactly[:-1]]
+            exactly = [same * (1 - part) + fewer * part for same, fewer in zip(exactly, one_fewer, strict=True)]
+        return np.asarray(1 - sum(exactly))
 
     def works(self, up: Flags) -> Flags:
         """`up` is components by cases."""
-        return (
-            np.sum([part.works(up) if isinstance(part, Gate) else up[part] for part in self.inputs], axis=0)
-            >= self.needed
-        )
+        inputs = [part.works(up) if isinstance(part, Gate) else up[part] for part in self.inputs]
+        return np.sum(inputs, axis=0) >= self.needed
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,12 @@ class Outlook:
 
 
 def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats) -> Outlook:
-    """`times` are evenly spaced from zero. Reliability is NaN when repairs meet lives that age: no chain holds both."""
+    """Availability is the structure function's mean over independent components (Barlow and Proschan, 1975).
+
+    A component is up with chance S(t), or p(0)' exp(Q t) summed over its working states. One that stands in several
+    places is conditioned on. Reliability is the same chance in the joint chain of all, with outages made absorbing;
+    it is NaN when repairs meet lives that age, as no chain holds both. `times` are evenly spaced from zero.
+    """
     shared = [number for number, count in Counter(gate.leaves()).items() if count > 1]
     if len(shared) > MAX_SHARED:
         raise _too_many(2 ** len(shared), 2**MAX_SHARED)
@@ -108,8 +114,10 @@ def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats) ->
     chains = [component for component in components if isinstance(component, Markov)]
     if not any(chain.is_repaired for chain in chains):
         reliability = availability
+    elif len(chains) == len(components):
+        reliability = _no_outage(gate, chains, times)
     else:
-        reliability = _no_outage(gate, chains, times) if len(chains) == len(components) else np.full(len(times), np.nan)
+        reliability = np.full(len(times), np.nan)
     # The panels shrink towards zero, where fast rates and young lives change most.
     edges = np.union1d(times, times[1] * 0.5 ** np.arange(1, 20))
     nodes, weights = np.polynomial.legendre.leggauss(4)
@@ -176,12 +184,14 @@ def check_pace(components: Sequence[Component], mission: float) -> None:
 def simulate(
     gate: Gate, components: Sequence[Component], times: Floats, runs: int, rng: np.random.Generator
 ) -> tuple[Outlook, float]:
-    """All runs advance together, one change of state at a time. Also gives the error of the mean availability."""
-    state = np.array(
-        [rng.choice(len(c.up), runs, p=c.initial) if isinstance(c, Markov) else np.zeros(runs, int) for c in components]
-    )
-    up = np.array([c.up[own] if isinstance(c, Markov) else own == 0 for c, own in zip(components, state, strict=True)])
-    due = np.array([_holding_time(c, own, rng) for c, own in zip(components, state, strict=True)])
+    """The shares of `runs` simulated missions, and the standard error sd / sqrt(runs) of their mean availability.
+
+    A chain stays in state i for an exponential time of rate Σ_j q_ij, and moves to j with chance in proportion to
+    q_ij (Gillespie, 1977). All runs advance together, one change of state at a time.
+    """
+    state = np.array([_first_state(component, runs, rng) for component in components])
+    up = np.array([_is_up(component, states) for component, states in zip(components, state, strict=True)])
+    due = np.array([_holding_time(component, states, rng) for component, states in zip(components, state, strict=True)])
     now = np.zeros(runs)
     active = np.arange(runs)
     uptime = np.zeros(runs)
@@ -214,12 +224,22 @@ def simulate(
     else:
         raise CannotFit("too_many_changes", "its rates are too fast for so long a mission. Check their unit.")
     alone = np.eye(len(components), dtype=bool)[:, :, None]
-    birnbaum = np.array([np.mean(gate.works(up | own) & ~gate.works(up & ~own)) for own in alone])
+    birnbaum = np.array([np.mean(gate.works(up | one) & ~gate.works(up & ~one)) for one in alone])
     reliability = 1 - np.searchsorted(np.sort(first_outage), times, side="right") / runs
     outlook = Outlook(
         np.cumsum(changes)[:-1] / runs, reliability, float(uptime.mean() / times[-1]), np.nan, up.mean(axis=1), birnbaum
     )
     return outlook, float(uptime.std() / times[-1] / np.sqrt(runs))
+
+
+def _first_state(component: Component, runs: int, rng: np.random.Generator) -> np.ndarray:
+    if isinstance(component, Life):
+        return np.zeros(runs, int)
+    return rng.choice(len(component.up), runs, p=component.initial)
+
+
+def _is_up(component: Component, state: np.ndarray) -> Flags:
+    return state == 0 if isinstance(component, Life) else component.up[state]
 
 
 def _holding_time(component: Component, state: np.ndarray, rng: np.random.Generator) -> Floats:

@@ -48,9 +48,9 @@ class IntervalLives:
         if np.any(lower > upper):
             raise ValueError("A lower bound is above its upper bound.")
         # At one time, an exact life's start comes first, then every end, then the other starts, which are open.
-        times, place = np.unique(np.concatenate([lower, upper]), return_inverse=True)
-        opens = 3 * place[: len(lower)] + 2 * (lower < upper)
-        closes = 3 * place[len(lower) :] + 1
+        times, time_index = np.unique(np.concatenate([lower, upper]), return_inverse=True)
+        opens = 3 * time_index[: len(lower)] + 2 * (lower < upper)
+        closes = 3 * time_index[len(lower) :] + 1
         marks = np.flatnonzero(np.bincount(np.concatenate([opens, closes])))
         innermost = np.flatnonzero((marks[:-1] % 3 != 1) & (marks[1:] % 3 == 1))
         starts = marks[innermost]
@@ -65,10 +65,14 @@ class IntervalLives:
         self._weight = np.bincount(run, weights_or_ones(weight, len(lower))).astype(float)
 
     def fit(self, tolerance: float = 1e-9) -> Turnbull:
+        """The distribution F that maximises Σ log(F(upper) - F(lower)) (Turnbull, 1976).
+
+        It has mass only on the innermost intervals: those from a lower bound to the next upper one, with none between.
+        """
         return self._fit(self._weight, tolerance)
 
     def bootstrap(self, times: Floats, replicates: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The pointwise 95% percentile band."""
+        """The pointwise 2.5% and 97.5% quantiles of the curves of resampled lives (Efron, 1979)."""
         total = self._weight.sum()
         resampled = (rng.multinomial(round(total), self._weight / total).astype(float) for _ in range(replicates))
         lower, upper = np.quantile([self._fit(weight, 1e-5).at(times) for weight in resampled], [0.025, 0.975], axis=0)
@@ -76,9 +80,8 @@ class IntervalLives:
 
     def _fit(self, weight: Floats, tolerance: float) -> Turnbull:
         kept = weight > 0
-        mass = _Problem(self._first[kept], self._past[kept], weight[kept] / weight.sum(), len(self._left)).solve(
-            tolerance
-        )
+        problem = _Problem(self._first[kept], self._past[kept], weight[kept] / weight.sum(), len(self._left))
+        mass = problem.solve(tolerance)
         carries = mass > 1e-13
         return Turnbull(self._left[carries], self._right[carries], mass[carries] / mass[carries].sum())
 
@@ -100,7 +103,7 @@ class _Problem:
         """
         cdf = np.linspace(0, 1, self.size + 1)
         for turn in range(_MAX_ROUNDS):
-            gradient = -np.cumsum(self._pull(self.share / self._chances(cdf)))[:-1]
+            gradient = -np.cumsum(self._sum_at_bounds(self.share / self._chances(cdf)))[:-1]
             mass = np.diff(cdf)
             if gradient.max() < 1 + tolerance and np.all(gradient[mass > 1e-13] > 1 - tolerance):
                 return mass
@@ -113,13 +116,16 @@ class _Problem:
     def _chances(self, cdf: Floats) -> Floats:
         return cdf[self.past] - cdf[self.first]
 
-    def _pull(self, amounts: Floats, sign: int = -1) -> Floats:
+    def _sum_at_bounds(self, amounts: Floats, sign: int = -1) -> Floats:
+        """At each value of F: the amounts of the lives that end there, plus `sign` times those that start there."""
         return np.bincount(self.past, amounts, self.size + 1) + sign * np.bincount(self.first, amounts, self.size + 1)
 
     def _minorant_step(self, cdf: Floats) -> Floats:
         chances = self._chances(cdf)
-        curvature = self._pull(self.share / chances**2, 1)[1:-1] + 1e-12
-        return self._towards(cdf, _monotone(cdf[1:-1] + self._pull(self.share / chances)[1:-1] / curvature, curvature))
+        curvature = self._sum_at_bounds(self.share / chances**2, 1)[1:-1] + 1e-12
+        return self._line_search(
+            cdf, _monotone(cdf[1:-1] + self._sum_at_bounds(self.share / chances)[1:-1] / curvature, curvature)
+        )
 
     def _newton_step(self, cdf: Floats) -> Floats:
         level = np.concatenate([[0], np.cumsum(np.diff(cdf) > 0)])
@@ -130,7 +136,7 @@ class _Problem:
         low = level[self.first]
         high = level[self.past]
         links = self.share / chances**2
-        slope = np.bincount(level, self._pull(self.share / chances))[1:-1]
+        slope = np.bincount(level, self._sum_at_bounds(self.share / chances))[1:-1]
         diagonal = (np.bincount(low, links, count) + np.bincount(high, links, count))[1:-1] * (1 + 1e-12) + 1e-12
         if count <= _DENSE_UP_TO:
             between = np.bincount(low * count + high, links, count**2).reshape(count, count)[1:-1, 1:-1]
@@ -139,9 +145,9 @@ class _Problem:
             linked = sparse.csc_array((links, (low, high)), shape=(count, count))[1:-1, 1:-1]
             step = spsolve(sparse.csc_array(sparse.diags_array(diagonal) - linked - linked.T), slope)
         values = cdf[np.searchsorted(level, np.arange(1, count - 1))]
-        return self._towards(cdf, _monotone(values + step, diagonal)[level])
+        return self._line_search(cdf, _monotone(values + step, diagonal)[level])
 
-    def _towards(self, cdf: Floats, target: Floats) -> Floats:
+    def _line_search(self, cdf: Floats, target: Floats) -> Floats:
         chances = self._chances(cdf)
         change = self._chances(target - cdf) / chances
         for part in 0.5 ** np.arange(12):

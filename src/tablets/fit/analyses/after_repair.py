@@ -4,7 +4,7 @@ import numpy as np
 
 from tablets.fit.results import Results
 from tablets.fit.study import Study
-from tablets.stats.gap_time import fit_gap_risk
+from tablets.stats.gap_time import GapLives, fit_gap_risk
 
 _STEPS_WITHOUT_DAYS = 1_500
 
@@ -23,7 +23,9 @@ def analyse(study: Study) -> Results:
     fold = study.rng().integers(settings.folds, size=device.max() + 1)[device]
     event = lives["event"].to_numpy()
     repaired = lives["life"].to_numpy() > 1
-    risk = fit_gap_risk(start, np.maximum(stop, start + 1), event, repaired, fold, settings.bins, settings.kernel)
+    risk = fit_gap_risk(
+        GapLives(start, np.maximum(stop, start + 1), event, repaired, fold), bins=settings.bins, prior=settings.kernel
+    )
     bins = {"left": risk.edges[:-1] * step, "right": risk.edges[1:] * step, "centre": risk.centre * step}
     psi = {"raw": risk.raw, "psi": risk.smooth, "lower": risk.lower, "upper": risk.upper}
     results.add("after_repair", **bins, events=risk.deaths.astype(np.int64), **psi)

@@ -12,6 +12,7 @@ from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Z95, ratio, sum_before
 from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, restricted_mean
 from tablets.stats.errors import CannotFit
+from tablets.stats.inference import holm
 from tablets.stats.rank_tests import GroupTable, group_table, rank_test
 
 WORKER_SECONDS = 1
@@ -42,9 +43,10 @@ def _correct_pairs(results: Results, study: Study) -> None:
     """In a worker, since loading statsmodels takes as long as all the curves."""
     pairs = results.table("rank_pairs")
     del results.pieces["rank_pairs"]
-    family = pairs.select(pl.struct("life", "variable", "test").rank("dense")).to_series().to_numpy()
-    corrected = study.workers.submit("tablets.stats.multiplicity:holm", pairs["p"].to_numpy(), family)
-    results.finish = lambda: results.add("rank_pairs", **pairs.to_dict(), p_holm=corrected.result())
+    corrected = (
+        pl.col("p").map_batches(lambda p: pl.Series(holm(p.to_numpy())), pl.Float64).over("life", "variable", "test")
+    )
+    results.add_frame("rank_pairs", pairs.with_columns(p_holm=corrected))
 
 
 def _add_life(results: Results, study: Study, life: int, lives: pl.DataFrame, step: float) -> None:

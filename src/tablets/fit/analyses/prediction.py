@@ -38,7 +38,7 @@ def analyse(study: Study) -> Results:
     time = data.stop[rows]
     horizon = settings.horizon or (365.0 if study.fleet.source == "tables" else float(np.median(time)))
     performances = compare_predictors(
-        time, data.event[rows], data.patterns, data.pattern[rows], horizon, study.config.fit.seed
+        time, data.event[rows], data.patterns, data.pattern[rows], horizon=horizon, seed=study.config.fit.seed
     )
     for performance in performances:
         results.add(

@@ -33,7 +33,9 @@ def analyse(study: Study) -> Results:
         lives["device"].rle_id().cast(pl.Int64),
     )
     duration, event, life, device = (column.to_numpy() for column in columns)
-    masses = death_masses(duration, event, life, device, horizon, settings.bootstrap, study.rng())
+    masses = death_masses(
+        duration, event, life, device, horizon=horizon, replicates=settings.bootstrap, rng=study.rng()
+    )
     deaths = [expected_deaths(masses[:, :policy]) for policy in range(1, policies + 1)]
 
     prices = study.config.prices

@@ -1,4 +1,8 @@
-"""Harrell's concordance, with its infinitesimal-jackknife standard error."""
+"""Harrell's concordance, with its infinitesimal-jackknife standard error.
+
+Counting every pair takes n² steps, and this takes about n log n. tests/stats/plain_cox.py counts them one by one, and
+is the specification of what is computed here.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,14 +12,16 @@ from tablets.stats.cox.data import compact
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.curves import Estimate
 
-# Two weights ride in one complex number, which halves the passes over the items.
+# The weight of the living is the real part and that of the dying the imaginary one, which halves the passes.
 Pairs = NDArray[np.complex128]
 
 
 def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
-    """Among pairs of a death and a life that outlasts it, the share in which the death had the higher risk.
+    """C = (1 + D) / 2, where Somers' D = (concordant - discordant) / pairs (Harrell et al., 1982).
 
-    Equal risks count half, and deaths at one time are not compared. NaN for a model with time terms.
+    A pair is a death and a life that outlasts it, and is concordant if the death had the higher risk. Deaths at one
+    time are not compared. The variance is Σ (∂C/∂w)² over the weights w of the lives or clusters, as in R's
+    survival::concordance. NaN for a model with time terms.
     """
     model = fit.likelihood
     sets = model.sets
@@ -78,9 +84,11 @@ def _signed_sums(rank: Integers, ranks: int, amount: Pairs) -> tuple[Pairs, Pair
     sums = np.empty_like(amount)
     totals = np.zeros(ranks, dtype=complex)
     for part in (slice(start, start + size) for start in range(0, len(rank), size)):
-        own = rank[part]
-        sums[part] = _within_slice(own, ranks, amount[part]) + _below_less_above(totals)[own]
-        totals += np.bincount(own, amount[part].real, ranks) + 1j * np.bincount(own, amount[part].imag, ranks)
+        ranks_of_part = rank[part]
+        sums[part] = _within_slice(ranks_of_part, ranks, amount[part]) + _below_less_above(totals)[ranks_of_part]
+        totals += np.bincount(ranks_of_part, amount[part].real, ranks) + 1j * np.bincount(
+            ranks_of_part, amount[part].imag, ranks
+        )
     return sums, _below_less_above(totals)[rank]
 
 
@@ -104,7 +112,7 @@ def _within_slice(rank: Integers, ranks: int, amount: Pairs) -> Pairs:
     earlier = np.cumsum(amount) - amount
     rank = rank.astype(np.min_scalar_type(ranks))
     below = np.zeros_like(amount)
-    place = np.arange(len(rank))
+    position = np.arange(len(rank))
     for bit in reversed(range((ranks - 1).bit_length())):
         # The items that agree in all higher bits stand together here, in their first order.
         high = (rank >> bit) & 1 == 1
@@ -115,7 +123,7 @@ def _within_slice(rank: Integers, ranks: int, amount: Pairs) -> Pairs:
         rank = rank.take(order)
         amount = amount.take(order)
         below = below.take(order)
-        place = place.take(order)
+        position = position.take(order)
         # Each high item gains the low ones before it, less those before its run.
         lows = np.concatenate([[0], np.cumsum(amount[: len(zeros)])])
         highs_before = np.searchsorted(ones, starts)
@@ -124,7 +132,7 @@ def _within_slice(rank: Integers, ranks: int, amount: Pairs) -> Pairs:
     signed = np.empty_like(amount)
     starts = _run_starts(rank)
     equal = np.cumsum(amount) - amount
-    signed[place] = 2 * below + equal - equal[starts[:-1]].repeat(starts[1:] - starts[:-1])
+    signed[position] = 2 * below + equal - equal[starts[:-1]].repeat(starts[1:] - starts[:-1])
     return signed - earlier
 
 

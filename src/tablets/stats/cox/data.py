@@ -85,11 +85,11 @@ class RiskSets:
         if not data.event.any():
             raise CannotFit("no_deaths")
         size = len(data.stop)
-        times, place = distinct_times(data.stop if data.start is None else np.concatenate([data.stop, data.start]))
+        times, time_index = distinct_times(data.stop if data.start is None else np.concatenate([data.stop, data.start]))
         # A slot is a (stratum, time); slot 0 of each stratum stands before all its times.
         slots = len(times) + 1
-        stop = place[:size] + 1
-        start = np.zeros(size, np.intp) if data.start is None else place[size:] + 1
+        stop = time_index[:size] + 1
+        start = np.zeros(size, np.intp) if data.start is None else time_index[size:] + 1
         if data.strata is None:
             is_death = np.zeros(slots, dtype=bool)
             is_death[stop[data.event]] = True

@@ -8,9 +8,11 @@ from tablets.stats.arrays import Flags, Floats
 from tablets.stats.cox.data import CoxData
 from tablets.stats.cox.likelihood import Likelihood, Moments, Point, Ties
 from tablets.stats.errors import CannotFit
+from tablets.stats.inference import akaike
 
 _MAX_ITERATIONS = 40
-_CHEAP_STEPS = 12
+_BFGS_STEPS = 12
+_MAX_HALVINGS = 30
 # The gain is the squared distance to the maximum, in standard errors.
 _CONVERGED = 1e-15
 _FLAT = 1e-8
@@ -49,7 +51,7 @@ class CoxFit:
 
     @property
     def aic(self) -> float:
-        return 2 * self.df - 2 * self.loglik
+        return akaike(self.loglik, self.df)
 
     @property
     def lr_test(self) -> float:
@@ -59,7 +61,7 @@ class CoxFit:
         return np.where(self.estimable, np.sqrt(np.abs(np.diag(variance))), np.nan)
 
     def wald_test(self, variance: Floats | None = None) -> float:
-        """NaN when the variance is singular, as a robust one is with fewer clusters than coefficients."""
+        """β' V⁻¹ β. NaN when V is singular, as a robust one is with fewer clusters than coefficients."""
         matrix = (self.variance if variance is None else variance)[np.ix_(self.estimable, self.estimable)]
         if not len(matrix) or not independent_columns(matrix, np.diag(matrix)).all():
             return np.nan
@@ -67,52 +69,66 @@ class CoxFit:
 
 
 def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
+    """Maximise the partial likelihood of h(t | x) = h0(t) exp(x'β) (Cox, 1972), as R's survival::coxph does.
+
+    Newton steps alternate with BFGS steps until score' I⁻¹ score < 1e-15, I being the information; the variance is
+    I⁻¹. Aliased and unbounded coefficients are NaN. Raises CannotFit without deaths, variation or convergence.
+    """
     likelihood = Likelihood(data, ties)
     at = likelihood.moments(likelihood.point(np.zeros(likelihood.size)))
+    null_loglik = at.loglik
     score = likelihood.score(at)
     information, scale = likelihood.information(at)
     free = independent_columns(information, scale)
     if not free.any():
         raise CannotFit("no_variation")
-    spans = np.concatenate(
-        [np.ptp(likelihood.x, axis=0), np.ptp(likelihood.timed_x, axis=0) * np.abs(likelihood.g).max(axis=0)]
-    )
-    null_loglik = at.loglik
-    score_test = np.nan
+    # How far a unit of each coefficient can move one life's log risk from another's.
+    fixed_spans = np.ptp(likelihood.x, axis=0)
+    timed_spans = np.ptp(likelihood.timed_x, axis=0) * np.abs(likelihood.g).max(axis=0)
+    spans = np.concatenate([fixed_spans, timed_spans])
+
     for iteration in range(_MAX_ITERATIONS):
         variance = np.zeros_like(information)
         variance[np.ix_(free, free)] = inverse(information[np.ix_(free, free)])
         step = variance @ score
         gain = float(score @ step)
-        moves = np.abs(step) * spans
-        score_test = gain if iteration == 0 else score_test
+        if iteration == 0:
+            score_test = gain
         # Near a true maximum the steps vanish with the gain. Towards infinity only the gain does.
-        unbounded = moves > _STILL_MOVING
-        if gain < (_FLAT if unbounded.any() else _CONVERGED):
+        unbounded = np.abs(step) * spans > _STILL_MOVING
+        tolerance = _FLAT if unbounded.any() else _CONVERGED
+        if gain < tolerance:
             break
-        point, score = _cheap_steps(likelihood, at, score, variance, spans)
+        point, score = _quasi_newton_steps(likelihood, at, score, variance, spans)
         at = likelihood.moments(point)
         information = likelihood.information(at)[0]
-    else:
-        if gain > _FLAT:
-            raise CannotFit("no_convergence")
+    if gain > _FLAT:
+        raise CannotFit("no_convergence")
+
     estimable = free & ~unbounded
-    variance *= np.outer(estimable, estimable)
     return CoxFit(
-        np.where(estimable, at.coef, np.nan), variance, ~free, unbounded, null_loglik, score_test, likelihood, at
+        coef=np.where(estimable, at.coef, np.nan),
+        variance=variance * np.outer(estimable, estimable),
+        aliased=~free,
+        unbounded=unbounded,
+        null_loglik=null_loglik,
+        score_test=score_test,
+        likelihood=likelihood,
+        moments=at,
     )
 
 
-def _cheap_steps(
+def _quasi_newton_steps(
     likelihood: Likelihood, at: Point, score: Floats, variance: Floats, spans: Floats
 ) -> tuple[Point, Floats]:
     """Newton's step, then BFGS steps from its matrix: a score costs a small part of what the information does."""
-    for count in range(_CHEAP_STEPS):
+    for count in range(_BFGS_STEPS):
         step = variance @ score
         largest = np.max(np.abs(step) * spans)
-        if count and score @ step < (_FLAT if largest > _STILL_MOVING else _CONVERGED / 2):
+        tolerance = _FLAT if largest > _STILL_MOVING else _CONVERGED / 2
+        if count > 0 and score @ step < tolerance:
             break
-        reached = _climb(likelihood, at, step * min(1.0, _MAX_LOG_RISK_STEP / largest))
+        reached = _halve_until_better(likelihood, at, step * min(1.0, _MAX_LOG_RISK_STEP / largest))
         new_score = likelihood.score(reached)
         moved = reached.coef - at.coef
         change = score - new_score
@@ -124,8 +140,8 @@ def _cheap_steps(
     return at, score
 
 
-def _climb(likelihood: Likelihood, at: Point, step: Floats) -> Point:
-    for halvings in range(30):
+def _halve_until_better(likelihood: Likelihood, at: Point, step: Floats) -> Point:
+    for halvings in range(_MAX_HALVINGS):
         # A step too far overflows, or would when squared, and is halved.
         with np.errstate(all="ignore"):
             trial = likelihood.point(at.coef + step / 2**halvings)
@@ -139,7 +155,8 @@ def inverse(matrix: Floats) -> Floats:
     """Of a positive definite matrix, scaled first so that a covariate's unit does not matter."""
     if not np.all(np.diag(matrix) > 0):
         raise CannotFit("no_convergence")
-    scale = np.outer(*[np.sqrt(np.diag(matrix))] * 2)
+    root_diagonal = np.sqrt(np.diag(matrix))
+    scale = np.outer(root_diagonal, root_diagonal)
     try:
         return np.linalg.inv(matrix / scale) / scale
     except np.linalg.LinAlgError:

@@ -2,6 +2,8 @@
 
 Under Efron the j-th of d tied deaths (j = 0, ..., d - 1) has the denominator S - (j/d) E, where S sums the risks of
 those at risk and E those of the dying. Under Breslow it has S.
+
+This is written for speed. tests/stats/plain_cox.py has the same three quantities as loops over the deaths.
 """
 
 from dataclasses import dataclass
@@ -19,6 +21,7 @@ Ties = Literal["efron", "breslow"]
 Matrix = Any  # dense or sparse
 _MAX_BLOCK_WORK = 100_000_000
 _BLOCK_OVERHEAD = 20_000
+_SLICE = 4096
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Likelihood:
         self.dead_weight = sets.weight[dead]
         is_tied = (sets.deaths > 1) & (ties == "efron")
         self.tied = np.flatnonzero(is_tied)
-        self.tied_place = np.where(is_tied, np.cumsum(is_tied) - 1, -1)
+        self.tied_index = np.where(is_tied, np.cumsum(is_tied) - 1, -1)
         self._untied_deaths = sets.deaths * ~is_tied
         counts = np.round(sets.deaths[self.tied]).astype(np.intp)
         self._tie_starts = np.cumsum(counts) - counts
@@ -88,23 +91,24 @@ class Likelihood:
         time = np.append(sets.leave, sets.enter[late]) - 1
         pattern = np.append(data.pattern, data.pattern[late])
         leaving = _tally(time, pattern, np.append(sets.weight, -sets.weight[late]), shape)
-        dying = _tally(self.tied_place[self.dead_time], self.dead_pattern, self.dead_weight, (len(self.tied), shape[1]))
+        dying = _tally(self.tied_index[self.dead_time], self.dead_pattern, self.dead_weight, (len(self.tied), shape[1]))
         self.blocks = self._split(leaving, dying)
         self.observed = self.sum_over_deaths(np.ones(shape[0]))
 
     def _split(self, leaving: Matrix, dying: Matrix) -> list[Block]:
         if not self.data.time_terms:
             return [Block(np.arange(len(self.x)), np.empty(0), leaving, dying)]
-        values, block = distinct_rows(self.timed_x)
+        values, block_of_pattern = distinct_rows(self.timed_x)
         if len(values) > 16 and len(values) * (len(self.g) + _BLOCK_OVERHEAD) > _MAX_BLOCK_WORK:
             message = f"what is multiplied by time takes {len(values):,} values, too many. Round it, or group it."
             raise CannotFit("too_many_values", message, n=len(values))
-        columns = [sparse.csc_array(matrix) for matrix in (leaving, dying)]
-        members = [np.flatnonzero(block == number) for number in range(len(values))]
-        return [
-            Block(own, x, *(matrix[:, own].tocsr() for matrix in columns))
-            for own, x in zip(members, values, strict=True)
-        ]
+        leaving = sparse.csc_array(leaving)
+        dying = sparse.csc_array(dying)
+        blocks = []
+        for number, x in enumerate(values):
+            patterns = np.flatnonzero(block_of_pattern == number)
+            blocks.append(Block(patterns, x, leaving[:, patterns].tocsr(), dying[:, patterns].tocsr()))
+        return blocks
 
     def sum_over_deaths(self, time_weight: Floats) -> Floats:
         """The weighted sum of the covariates of the dying."""
@@ -118,24 +122,33 @@ class Likelihood:
         return values, np.exp(values @ coef[self.x.shape[1] :])
 
     def point(self, coef: Floats) -> Point:
+        """log L = Σ over the deaths of x'β - log D, D being the death's denominator (Efron, 1977; Breslow, 1974)."""
         risk = np.exp(self.x @ coef[: self.x.shape[1]])
-        total = np.zeros(len(self.g))
-        dying = np.zeros(len(self.tied))
+        at_risk = np.zeros(len(self.g))  # S
+        dying = np.zeros(len(self.tied))  # E
         for block in self.blocks:
-            own = block.leaving @ risk[block.patterns]
-            own_dying = block.dying_tied @ risk[block.patterns]
-            np.cumsum(own[::-1], out=own[::-1])
+            block_at_risk = block.leaving @ risk[block.patterns]
+            np.cumsum(block_at_risk[::-1], out=block_at_risk[::-1])
+            block_dying = block.dying_tied @ risk[block.patterns]
             if self.data.time_terms:
                 factor = self.over_time(block, coef)[1]
-                own = own * factor
-                own_dying = own_dying * factor[self.tied]
-            total += own
-            dying += own_dying
-        inverses = 1 / (total[self.tied].repeat(self._tie_counts) - self._fraction * dying.repeat(self._tie_counts))
-        loglik = self.observed @ coef - self._untied_deaths @ np.log(total) + np.log(inverses).sum()
-        hazard = self.sets.deaths / total
+                block_at_risk = block_at_risk * factor
+                block_dying = block_dying * factor[self.tied]
+            at_risk += block_at_risk
+            dying += block_dying
+        denominators = at_risk[self.tied].repeat(self._tie_counts) - self._fraction * dying.repeat(self._tie_counts)
+        inverses = 1 / denominators
+        loglik = self.observed @ coef - self._untied_deaths @ np.log(at_risk) + np.log(inverses).sum()
+        hazard = self.sets.deaths / at_risk
         hazard[self.tied] = self._sum_ties(inverses)
-        return Point(coef, float(loglik), risk, hazard, self._sum_ties(self._fraction * inverses), inverses)
+        return Point(
+            coef=coef,
+            loglik=float(loglik),
+            risk=risk,
+            hazard=hazard,
+            tied_hazard=self._sum_ties(self._fraction * inverses),
+            inverses=inverses,
+        )
 
     def _sum_ties(self, terms: Floats) -> Floats:
         return np.add.reduceat(terms, self._tie_starts)
@@ -159,9 +172,7 @@ class Likelihood:
         weighted = risk * np.hstack([self.x[block.patterns], np.ones((len(risk), len(block.x)))])
         at_risk = np.ascontiguousarray(block.leaving @ weighted)
         dying = block.dying_tied @ weighted
-        # numpy sums down one column at a time; seen as complex numbers, two go at once.
-        paired = (at_risk if at_risk.shape[1] % 2 else at_risk.view(complex))[::-1]
-        np.cumsum(paired, axis=0, out=paired)
+        _sum_from_in_place(at_risk)
         if self.data.time_terms:
             values, factor = self.over_time(block, at.coef)
             scale = np.hstack([np.ones((len(values), self.x.shape[1])), values]) * factor[:, None]
@@ -177,7 +188,7 @@ class Likelihood:
         return exposure * at.risk[block.patterns, None]
 
     def score(self, at: Point, time_weight: Floats | None = None) -> Floats:
-        """Observed less expected covariates of the dying, each death time weighted."""
+        """U = Σ over the deaths of x - mean(x), the mean being over its risk set, by risk. Times may be weighted."""
         weight = np.ones(len(at.hazard)) if time_weight is None else time_weight
         score = self.observed.copy() if time_weight is None else self.sum_over_deaths(weight)
         for block in self.blocks:
@@ -190,7 +201,10 @@ class Likelihood:
         return score
 
     def information(self, at: Moments, time_weight: Floats | None = None) -> tuple[Floats, Floats]:
-        """The covariance over each risk set, weighted and summed; and its diagonal before the means are taken off."""
+        """I = Σ over the deaths of mean(x x') - mean(x) mean(x)', the means being over its risk set, by risk.
+
+        Each time may be weighted. Also gives the diagonal of the first term, by which rounding error is judged.
+        """
         weight = np.ones(len(at.hazard)) if time_weight is None else time_weight
         fixed = self.x.shape[1]
         timed = self.g.shape[1]
@@ -214,6 +228,14 @@ class Likelihood:
         return second - means, np.diag(second)
 
 
+def _sum_from_in_place(rows: Floats) -> None:
+    """Each row becomes itself plus all that follow it."""
+    if rows.shape[1] % 2 == 0:
+        # numpy sums down one column at a time. Seen as the real and imaginary parts of one, two go at once.
+        rows = rows.view(complex)
+    np.cumsum(rows[::-1], axis=0, out=rows[::-1])
+
+
 def _tally(time: Integers, pattern: Integers, weight: Floats, shape: tuple[int, int]) -> Matrix:
     """Weights summed by time and pattern; dense when there are more rows than cells. A time of -1 stands for none."""
     if shape[0] * shape[1] <= max(2 * len(time), 1000) or shape[0] < 2 or shape[1] < 2:
@@ -225,5 +247,8 @@ def _tally(time: Integers, pattern: Integers, weight: Floats, shape: tuple[int, 
 
 def _weighted_square(rows: Floats, weight: Floats) -> Floats:
     """rows' diag(weight) rows, a slice at a time so that the work stays in the processor's cache."""
-    slices = [slice(start, start + 4096) for start in range(0, len(rows), 4096)]
-    return sum((rows[part].T @ (rows[part] * weight[part, None]) for part in slices), np.zeros((rows.shape[1],) * 2))
+    total = np.zeros((rows.shape[1], rows.shape[1]))
+    for start in range(0, len(rows), _SLICE):
+        part = slice(start, start + _SLICE)
+        total += rows[part].T @ (rows[part] * weight[part, None])
+    return total

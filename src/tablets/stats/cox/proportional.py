@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
 
-from tablets.stats.arrays import Z95, Floats, Integers, ratio, step_at, sum_from
+from tablets.stats.arrays import Floats, ratio, step_at, sum_from
 from tablets.stats.cox.data import RiskSets
 from tablets.stats.cox.fit import CoxFit, independent_columns, inverse
 from tablets.stats.cox.residuals import Schoenfeld
 from tablets.stats.errors import CannotFit
+from tablets.stats.inference import chi_squared_p, wald_interval
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Test:
 
     @property
     def p(self) -> float:
-        return float(chdtrc(self.df, self.chisq)) if self.df else np.nan
+        return chi_squared_p(self.chisq, self.df) if self.df else np.nan
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,10 @@ def time_scale(fit: CoxFit) -> Floats:
 
 
 def score_tests(fit: CoxFit, groups: Sequence[Sequence[int]]) -> list[Test]:
-    """For each group of coefficients, the score test of adding x g(t) for them (Therneau's, R's since 2019)."""
+    """For each group of coefficients, the score test of adding x g(t) for them, as cox.zph in R's survival 3.
+
+    χ² = U' (I_gg - I_g I⁻¹ I_g)⁻¹ U, where U and I_g weigh each death by the centred g, and I_gg by its square.
+    """
     model = fit.likelihood
     scale = time_scale(fit)
     scale = scale - np.average(scale, weights=model.sets.deaths)
@@ -66,10 +69,14 @@ def score_tests(fit: CoxFit, groups: Sequence[Sequence[int]]) -> list[Test]:
 
 
 def correlation_tests(fit: CoxFit, residuals: Schoenfeld) -> tuple[list[Test], Test]:
-    """Grambsch and Therneau's (1994) approximation, for each coefficient and for all."""
+    """The approximation of Grambsch and Therneau (1994), for each coefficient and for all.
+
+    With d deaths, g centred, and u = Σ g r over the Schoenfeld residuals r: χ² = d u' V u / Σ g² for all, and
+    d (V u)_j² / (V_jj Σ g²) for one. ρ is the correlation of g with the scaled residuals.
+    """
     weight = residuals.weight
     deaths = residuals.weight.sum()
-    scale = time_scale(fit)[residuals.place]
+    scale = time_scale(fit)[residuals.time_index]
     scale = scale - np.average(scale, weights=weight)
     spread = weight @ scale**2
     score = (weight * scale) @ residuals.residuals
@@ -82,22 +89,24 @@ def correlation_tests(fit: CoxFit, residuals: Schoenfeld) -> tuple[list[Test], T
 
 
 def smooth_coefficients(fit: CoxFit, residuals: Schoenfeld, points: int = 60) -> Trend:
-    """beta(t): least squares of the scaled residuals on a natural cubic spline of g with four degrees of freedom."""
+    """β(t), by least squares of the scaled residuals on a natural cubic spline of g with four degrees of freedom.
+
+    For the basis B, the variance at a point b is b' (B'B)⁻¹ b d V, as in the plot of R's cox.zph.
+    """
     scale = time_scale(fit)
-    knots = np.unique(np.quantile(scale[residuals.place], np.linspace(0, 1, 4)))
-    basis = _natural_spline(scale, knots)[residuals.place]
+    knots = np.unique(np.quantile(scale[residuals.time_index], np.linspace(0, 1, 4)))
+    basis = _natural_spline(scale, knots)[residuals.time_index]
     weighted = basis.T * residuals.weight
     precision = np.linalg.pinv(weighted @ basis, hermitian=True)
     grid = np.linspace(scale.min(), scale.max(), points)
     at = _natural_spline(grid, knots)
     coef = at @ precision @ (weighted @ residuals.scaled)
-    margin = Z95 * np.sqrt(
-        np.outer(np.sum(at @ precision * at, axis=1), np.diag(fit.variance) * residuals.weight.sum())
-    )
-    order: Integers = np.argsort(scale, kind="stable")
-    return Trend(
-        grid, np.interp(grid, scale[order], fit.likelihood.sets.time[order]), coef, coef - margin, coef + margin
-    )
+    leverage = np.sum(at @ precision * at, axis=1)
+    variance = np.outer(leverage, np.diag(fit.variance) * residuals.weight.sum())
+    lower, upper = wald_interval(coef, np.sqrt(variance))
+    order = np.argsort(scale, kind="stable")
+    time = np.interp(grid, scale[order], fit.likelihood.sets.time[order])
+    return Trend(scale=grid, time=time, coef=coef, lower=lower, upper=upper)
 
 
 def _natural_spline(x: Floats, knots: Floats) -> Floats:

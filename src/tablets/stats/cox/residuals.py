@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from tablets.stats.arrays import Floats, Integers, ratio, sum_before
+from tablets.stats.arrays import Floats, Integers, sum_before
 from tablets.stats.cox.fit import CoxFit
+
+_SLICE = 8192
 
 
 @dataclass(frozen=True)
 class Schoenfeld:
     """For each row that is a death, in the data's order."""
 
-    place: Integers  # of its time among the death times
+    time_index: Integers  # of its time among the death times
     weight: Floats
     residuals: Floats
     scaled: Floats  # coefficient + deaths x variance x residual, which estimates the coefficient at that time
@@ -45,7 +47,7 @@ def _accumulate(fit: CoxFit, rows: Integers | slice, steps: Floats, spared: Floa
     sums = totals.take(leave, axis=0)
     if enter.any():
         sums -= totals.take(enter, axis=0)
-    tied = model.tied_place[leave - 1]
+    tied = model.tied_index[leave - 1]
     dying = np.flatnonzero(model.data.event[rows] & (tied >= 0))
     sums[dying] -= spared.take(tied[dying], axis=0)
     sums *= fit.moments.risk[model.data.pattern[rows], None]
@@ -60,7 +62,7 @@ def _rows_by_block(fit: CoxFit) -> list[Integers | slice]:
 
 
 def cox_snell(fit: CoxFit) -> Floats:
-    """Each row's expected number of deaths."""
+    """Each row's expected number of deaths, exp(x'β) (H0(stop) - H0(start)) (Cox and Snell, 1968)."""
     at = fit.moments
     model = fit.likelihood
     expected = np.empty(len(model.data.stop))
@@ -73,11 +75,12 @@ def cox_snell(fit: CoxFit) -> Floats:
 
 
 def martingale(fit: CoxFit) -> Floats:
+    """M = δ - the expected number of deaths, δ being 1 for a death (Therneau, Grambsch and Fleming, 1990)."""
     return fit.likelihood.data.event - cox_snell(fit)
 
 
 def deviance(fit: CoxFit) -> Floats:
-    """sign(M) sqrt(-2 (M + δ log(δ - M))), M being the martingale residual."""
+    """sign(M) sqrt(-2 (M + δ log(δ - M))), M being the martingale residual (Therneau, Grambsch and Fleming, 1990)."""
     event = fit.likelihood.data.event
     expected = cox_snell(fit)
     residual: Floats = event - expected
@@ -86,7 +89,7 @@ def deviance(fit: CoxFit) -> Floats:
 
 
 def score(fit: CoxFit) -> Floats:
-    """∫ (x - mean of the risk set) dM, for each row."""
+    """∫ (x - the mean of the risk set) dM, for each row (Therneau, Grambsch and Fleming, 1990)."""
     at = fit.moments
     model = fit.likelihood
     tied = model.tied
@@ -97,17 +100,18 @@ def score(fit: CoxFit) -> Floats:
         residuals = np.empty((len(model.data.stop), model.size))
         for block, rows in zip(model.blocks, _rows_by_block(fit), strict=True):
             values, factor = model.over_time(block, at.coef)
-            own = np.pad(values, ((0, 0), (fixed, 0)))
-            own_steps = (steps - own * at.hazard[:, None]) * factor[:, None]
+            timed_x = np.pad(values, ((0, 0), (fixed, 0)))
+            own_steps = (steps - timed_x * at.hazard[:, None]) * factor[:, None]
             residuals[rows] = _accumulate(
-                fit, rows, own_steps, (spared - own[tied] * at.tied_hazard[:, None]) * factor[tied, None]
+                fit, rows, own_steps, (spared - timed_x[tied] * at.tied_hazard[:, None]) * factor[tied, None]
             )
     else:
         residuals = _accumulate(fit, slice(None), steps, spared)
     expected = cox_snell(fit)
     means = _means(fit)
     # A slice at a time, which keeps these temporaries in the processor's cache.
-    for rows in (slice(start, start + 8192) for start in range(0, len(expected), 8192)):
+    for start in range(0, len(expected), _SLICE):
+        rows = slice(start, start + _SLICE)
         part = residuals[rows]
         pattern = model.data.pattern[rows]
         event = model.data.event[rows]
@@ -126,17 +130,18 @@ def _departures(fit: CoxFit, means: Floats, pattern: Integers, time: Integers) -
     return covariates
 
 
-def dfbeta(fit: CoxFit) -> Floats:
-    """About how much each coefficient owes to each row."""
-    return score(fit) @ fit.variance
+def dfbeta(fit: CoxFit, score_residuals: Floats) -> Floats:
+    """Score residuals times I⁻¹: about how far each coefficient would fall without each row (Cain and Lange, 1984)."""
+    return score_residuals @ fit.variance
 
 
-def dfbetas(fit: CoxFit) -> Floats:
-    """dfbeta in standard errors."""
-    return score(fit) @ ratio(fit.variance, np.sqrt(np.diag(fit.variance)))
+def dfbetas(fit: CoxFit, dfbeta_residuals: Floats) -> Floats:
+    """dfbeta / std_err, as in R's residuals.coxph."""
+    return dfbeta_residuals / fit.std_err
 
 
 def schoenfeld(fit: CoxFit) -> Schoenfeld:
+    """x - the mean of the risk set, for each death (Schoenfeld, 1982), scaled as by Grambsch and Therneau (1994)."""
     model = fit.likelihood
     residuals = _departures(fit, _means(fit), model.dead_pattern, model.dead_time)
     scaled = residuals @ (fit.variance * model.dead_weight.sum()) + fit.coef
@@ -144,7 +149,10 @@ def schoenfeld(fit: CoxFit) -> Schoenfeld:
 
 
 def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
-    """Lin and Wei's sandwich. Without `cluster`, every life that a row counts is independent of the others."""
+    """The sandwich I⁻¹ (Σ u u') I⁻¹, u being the sum of a cluster's score residuals (Lin and Wei, 1989).
+
+    Without `cluster`, every life that a row counts is independent of the others.
+    """
     residuals = score(fit)
     weight = fit.likelihood.sets.weight
     if cluster is None:

@@ -21,15 +21,19 @@ class Adjusted:
 
 
 def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> Adjusted:
-    """exp(-H(t) risk), with Tsiatis's variance: that of the baseline's steps plus that due to the coefficients."""
+    """S(t | x) = exp(-H0(t) exp(x'β)), as R's survfit of a coxph.
+
+    The variance of Tsiatis (1981) is (S exp(x'β))² (Σ 1/D² + q' V q), with q = Σ (x - the risk set's mean) ΔH0: that
+    of the baseline's steps, plus that due to the coefficients.
+    """
     model = fit.likelihood
     at = fit.moments
     if model.data.strata is not None or model.data.time_terms:
         raise ValueError("Adjusted curves need one baseline hazard and constant effects.")
     so_far = np.searchsorted(model.sets.time, times, side="right")
-    hazard, squares, means = (
-        sum_before(steps)[so_far] for steps in (at.hazard, at.squares, hazard_weighted_means(fit))
-    )
+    hazard = sum_before(at.hazard)[so_far]
+    squares = sum_before(at.squares)[so_far]
+    means = sum_before(hazard_weighted_means(fit))[so_far]
     x = profiles - model.centre
     risk = np.exp(x @ at.coef)[:, None]
     slope = x[:, None, :] * hazard[:, None] - means

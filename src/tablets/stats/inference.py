@@ -1,0 +1,60 @@
+"""Intervals, tests and criteria that several estimators share."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from tablets.stats.arrays import Z95, Floats
+
+SIGNIFICANCE = 0.05  # the level of every test, and so the complement of every 95% interval
+
+
+def wald_interval(estimate: Any, std_err: Any, *, least: float = -np.inf, most: float = np.inf) -> tuple[Any, Any]:
+    """The 95% interval estimate ± z std_err, cut to the values that the estimate can take."""
+    margin = Z95 * std_err
+    return np.clip(estimate - margin, least, most), np.clip(estimate + margin, least, most)
+
+
+def log_interval(estimate: Floats, std_err: Floats) -> tuple[Floats, Floats]:
+    """The 95% interval of a positive estimate, symmetric on the log scale: estimate exp(± z std_err / estimate)."""
+    spread = np.exp(Z95 * std_err / estimate)
+    return estimate / spread, estimate * spread
+
+
+def normal_p(z: Floats) -> Floats:
+    """The two-sided p of a standard normal statistic: 2 Φ(-|z|)."""
+    return 2 * ndtr(-np.abs(z))
+
+
+def chi_squared_p(chisq: float, df: int) -> float:
+    """P(χ² on `df` degrees of freedom > chisq)."""
+    return float(chdtrc(df, chisq))
+
+
+def equal_counts_p(a: int, b: int) -> float:
+    """The two-sided p that two counts have the same mean: (a - b)² / (a + b) is χ² on 1 df (Pearson, 1900)."""
+    return chi_squared_p((a - b) ** 2 / (a + b), 1)
+
+
+def akaike(loglik: float, parameters: int) -> float:
+    """AIC = 2 k - 2 log L, for k parameters (Akaike, 1974). Lower is better."""
+    return 2 * parameters - 2 * loglik
+
+
+def bonferroni(p: Floats) -> Floats:
+    """min(1, m p), for m comparisons. One that could not be made, a NaN, is not counted."""
+    return np.minimum(p * np.count_nonzero(~np.isnan(p)), 1)
+
+
+def holm(p: Floats) -> Floats:
+    """The step-down correction of Holm (1979): the i-th least of m becomes max over j ≤ i of (m - j + 1) p_(j).
+
+    A comparison that could not be made, a NaN, is not counted.
+    """
+    order = np.argsort(p)  # NaN comes last
+    tested = order[: np.count_nonzero(~np.isnan(p))]
+    remaining = np.arange(len(tested), 0, -1)
+    corrected = p.copy()
+    corrected[tested] = np.minimum(np.maximum.accumulate(remaining * p[tested]), 1)
+    return corrected
