@@ -88,7 +88,7 @@ def synthetic_study(devices, seed=2019, lives=None, **config):
 def fitted(name, study):
     """An analysis's tables by name, and its notes under "notes"."""
     ((_, results),) = run_analyses([name], study)
-    return {**dict(results.tables()), "notes": results.notes}
+    return {**{table.name: rows for table, rows in results.tables()}, "notes": results.notes}
 
 
 class Heard(Listener):

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from tablets.config.base import Settings
 from tablets.errors import did_you_mean
 from tablets.layout import RAW_TABLES
+from tablets.profiles import recognise_known_at_end
 from tablets.units import DAYS_PER_UNIT
 
 
@@ -126,15 +127,9 @@ class Lifetimes(Source):
 
     @property
     def covariates_known_at_end(self) -> list[str]:
-        """Without the key, only the thesis's own file and our own episodes are known to have one."""
-        names = [*self.covariates, *self.numeric]
         if self.known_at_end is not None:
             return self.known_at_end
-        if self.event == "IndDef" and "ST" in names:
-            return ["ST"]
-        if "serviced" in names and "first_visit" in names:
-            return ["serviced"]
-        return []
+        return recognise_known_at_end(self.event, [*self.covariates, *self.numeric])
 
     @property
     def form(self) -> Literal["duration", "dates", "intervals"]:

@@ -1,11 +1,11 @@
 """The class of each order's parts, and the orders of other types that use fatal ones."""
 
-import re
 from collections import Counter
 from collections.abc import Callable
 
 import polars as pl
 
+from tablets.curate.part_names import count_part_names
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder, as_levels, count_spellings
 from tablets.errors import UserError, counted
@@ -34,7 +34,7 @@ def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[st
         if not set(FATAL_PARTS).isdisjoint(named):
             fatal_cells.append(cell)
     recoder.record("Repuesto", [(name, part_class, rows) for (name, part_class), rows in rows_of.items()], show=True)
-    recoder.part_names = _printable(rows_of, identifiers)
+    recoder.part_names = count_part_names(orders.rows, lists, identifiers)
 
     several = {cell: number for cell, number in listed.items() if number > 1}
     orders.rows = orders.rows.with_columns(part_class=as_levels("part", classes))
@@ -65,28 +65,6 @@ def _notes(rows_of: Counter[tuple[str, str]], lists: PartLists) -> list[Note]:
         message = "No order uses a fatal part, so no life ends by one. Check Repuesto, and the words under [parts]."
         notes.append(Note("no_fatal_part", message, kind="warning"))
     return notes
-
-
-def _printable(
-    rows_of: Counter[tuple[str, str]], identifiers: Callable[[set[str]], set[str]]
-) -> list[tuple[str, str, int]]:
-    hidden = identifiers({word for name, _ in rows_of for word in _words(name)})
-    printable: Counter[tuple[str, str]] = Counter()
-    for (name, part_class), rows in rows_of.items():
-        shown = name
-        for word in sorted(hidden.intersection(_words(name)), key=len, reverse=True):
-            shown = shown.replace(word, "[id]")
-        printable[shown, part_class] += rows
-    return [(name, part_class, rows) for (name, part_class), rows in printable.items() if part_class != MISSING]
-
-
-def _words(name: str) -> list[str]:
-    """The words that could be an identifier: four or more characters, with a digit."""
-    return [
-        word
-        for word in re.findall(r"\w[\w.-]*\w", name) + re.findall(r"\w+", name)
-        if len(word) > 3 and re.search(r"\d", word)
-    ]
 
 
 def judge_other_types(orders: Records, others: pl.DataFrame) -> list[Note]:

@@ -5,7 +5,7 @@ from functools import cached_property
 import polars as pl
 
 from tablets.pipeline.losses import CHOSEN, is_lost
-from tablets.pipeline.tables import REJECTED
+from tablets.schema.records import REJECTED
 
 PLACE = ("file", "row")
 # Two rows that differ only in these are the same record.
@@ -17,8 +17,8 @@ class Records:
         """`unreadable` is the rows that ingest lost, with what could be read of them."""
         self.table = table
         self.rows = rows
-        self.unreadable = REJECTED.to_frame() if unreadable is None else unreadable
-        self._rejected = [REJECTED.to_frame()]
+        self.unreadable = REJECTED.schema.to_frame() if unreadable is None else unreadable
+        self._rejected = [REJECTED.schema.to_frame()]
         self._lost: list[pl.DataFrame] = []
 
     def has(self, column: str) -> bool:

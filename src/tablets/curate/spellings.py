@@ -28,7 +28,7 @@ Counts = list[tuple[str, int]]
 class Recoder:
     config: Config
     spellings: list[tuple[str, str, str | None, int]] = field(default_factory=list)
-    part_names: list[tuple[str, str, int]] = field(default_factory=list)
+    part_names: list[tuple[str, str, int, int]] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     summary: Summary = field(default_factory=list)
 

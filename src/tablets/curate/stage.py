@@ -16,7 +16,6 @@ from tablets.curate.spellings import Recoder
 from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.tables import (
-    SPELLINGS,
     Note,
     append_notes,
     append_quality,
@@ -24,8 +23,11 @@ from tablets.pipeline.tables import (
     has_table,
     plain_notes,
     read_table,
+    write_declared,
     write_table,
 )
+from tablets.schema import quality
+from tablets.schema.records import REJECTED, SPELLINGS
 
 
 def run(job: Job) -> Summary:
@@ -37,16 +39,16 @@ def run(job: Job) -> Summary:
     else:
         record_tables, notes = _five_tables(job, recoder)
     append_notes(job, "curate", [*recoder.notes, *notes])
-    write_table(job.target, "spellings", pl.DataFrame(recoder.spellings, SPELLINGS, orient="row"))
-    append_quality(job, "part_names", recoder.part_names)
+    write_declared(job.target, SPELLINGS, pl.DataFrame(recoder.spellings, SPELLINGS.schema, orient="row"))
+    append_quality(job, quality.PART_NAMES, recoder.part_names)
 
     unreadable = read_table(job.source, "rejected")
     rejected = [records.rejected() for records in record_tables]
-    write_table(job.target, "rejected", pl.concat([unreadable, *rejected]))
+    write_declared(job.target, REJECTED, pl.concat([unreadable, *rejected]))
     summary: Summary = []
     for records, aside in zip(record_tables, rejected, strict=True):
         steps = [*count_reasons(aside), ("kept", records.rows.height)]
-        append_quality(job, "funnel", [("curate", records.table, step, count) for step, count in steps])
+        append_quality(job, quality.FUNNEL, [("curate", records.table, step, count) for step, count in steps])
         total = aside.height + unreadable.filter(table=records.table).height
         summary.append((records.table, f"{records.rows.height:,} rows kept, {total:,} set aside"))
     return [*summary, *recoder.summary, *plain_notes(notes)]
@@ -76,7 +78,7 @@ def _lifetimes(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
     missing = [
         ("lifetimes", column.name.removeprefix(COVARIATE), column.null_count(), len(column)) for column in covariates
     ]
-    append_quality(job, "missing", missing)
+    append_quality(job, quality.MISSING, missing)
     return [lives], notes
 
 
@@ -102,7 +104,7 @@ def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]
         listed = [column for column in (*table.columns, *table.borrowed) if column.name in rows.columns]
         append_quality(
             job,
-            "missing",
+            quality.MISSING,
             [(table.key, column.heading, rows[column.name].null_count(), rows.height) for column in listed],
         )
     return list(record_tables.values()), notes
@@ -153,7 +155,6 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
 
 def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
     job.listener.step("people and schools")
-    quality = job.config.quality
     people = record_tables["people"]
     relations = record_tables.get("relations")
     schools = record_tables.get("schools")
@@ -181,7 +182,7 @@ def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
         if ties and ties.has("school"):
             links.append(Link(ties, "school", "Empresa", schools.table, schools.rows["school"]))
     for link in links:
-        notes += check_join(link, quality)[1]
+        notes += check_join(link, job.config.quality)[1]
     if ties:
         notes += holders.note_undated_ties(ties)
         write_table(job.target, "relations", holders.ties(ties, schools))

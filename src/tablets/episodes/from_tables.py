@@ -15,14 +15,11 @@ from tablets.errors import UserError, did_you_mean
 from tablets.pipeline.job import Job
 from tablets.pipeline.losses import note_failures_left_out
 from tablets.pipeline.tables import Note, count_reasons, has_table, scan_table
+from tablets.schema.records import EPISODES
 from tablets.spelling import find_level
 from tablets.vocabulary import FATAL_PARTS
 
 FACTORS = ("cohort", "model", *COVARIATES, "serviced")
-COLUMNS = (
-    "serial", "life", "start", "end", "duration", "event", "cause", "cohort", "model", *COVARIATES, "visits", "parts",
-    "serviced", "first_visit",
-)  # fmt: skip
 _WITHOUT = {
     "model": ("Modelo", "devices are not told apart by model"),
     "substitution": ("Sust", "no life ends by substitution"),
@@ -80,7 +77,9 @@ def from_tables(job: Job, end: datetime, last_order: date | None) -> Episodes:
         *(holdings[name].gather(kept["holding"]) for name in COVARIATES if name in holdings.columns),
     )
     texts = {name: pl.col(name) if name in episodes.columns else pl.lit(None) for name in ("model", *COVARIATES)}
-    episodes = episodes.with_columns(**{name: text.cast(pl.String) for name, text in texts.items()}).select(COLUMNS)
+    episodes = episodes.with_columns(**{name: text.cast(pl.String) for name, text in texts.items()}).select(
+        list(EPISODES.columns)
+    )
 
     outside = devices.drop_nulls("reason").select("serial", life=pl.lit(None, pl.Int32), reason="reason")
     excluded = pl.concat([outside, short.select(devices["serial"].gather(short["device"]), "life", "reason")])

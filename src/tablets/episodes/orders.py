@@ -4,10 +4,11 @@ from datetime import time
 
 import polars as pl
 
+from tablets.profiles import CEIBAL_CAUSES
 from tablets.units import in_days
 from tablets.vocabulary import FATAL_PARTS
 
-CAUSES = pl.Enum(["board", "module", "module_board", "substitution"])
+CAUSES = pl.Enum(CEIBAL_CAUSES)
 NEVER = pl.datetime(9999, 1, 1, time_unit="us")
 
 
@@ -23,14 +24,14 @@ def assign_orders(orders: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
 def _not_before_that_days_delivery(orders: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
     """An order without a time of day is read as midnight, which would put it before a delivery of that same day."""
     has_no_time = pl.col("opened").dt.time() == time()
-    undated = orders.select("device", "opened").with_row_index("place").filter(has_no_time)
+    undated = orders.select("device", "opened").with_row_index("life_row").filter(has_no_time)
     days = holdings.filter(pl.col("device").is_in(undated["device"].implode()), pl.col("delivered").dt.time() > time())
     moved = undated.join(
         days.select("device", "delivered", opened=pl.col("delivered").dt.truncate("1d")), on=["device", "opened"]
     )
     if moved.is_empty():
         return orders
-    opened = orders["opened"].clone().scatter(moved["place"], moved["delivered"])
+    opened = orders["opened"].clone().scatter(moved["life_row"], moved["delivered"])
     return orders.with_columns(opened).sort("device", "opened", maintain_order=True)
 
 
@@ -71,21 +72,21 @@ def split_days(orders: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 def add_visits(lives: pl.DataFrame, minor: pl.DataFrame) -> pl.DataFrame:
     """`lives` is sorted and never overlaps, so an order can only be in the latest life that started before it."""
-    lives = lives.with_row_index("place")
-    spans = lives.select("device", "start", "end", "place")
+    lives = lives.with_row_index("life_row")
+    spans = lives.select("device", "start", "end", "life_row")
     quantity = pl.col("quantity") if "quantity" in minor.columns else pl.lit(None, pl.Int64)
     visits = (
         minor.join_asof(spans, left_on="opened", right_on="start", by="device", check_sortedness=False)
         .filter(pl.col("opened") < pl.col("end"))
         .with_columns(quantity=quantity.fill_null(pl.col("listed")))
-        .group_by("place")
+        .group_by("life_row")
         .agg(
             visits=pl.col("day").n_unique().cast(pl.Int64),
             parts=pl.col("quantity").sum(),
             first_visit=in_days(pl.col("opened") - pl.col("start")).min(),
         )
     )
-    lives = lives.join(visits, on="place", how="left", maintain_order="left").drop("place")
+    lives = lives.join(visits, on="life_row", how="left", maintain_order="left").drop("life_row")
     return lives.with_columns(pl.col("visits", "parts").fill_null(0), serviced=pl.col("visits").is_not_null())
 
 

@@ -1,6 +1,7 @@
 """data/curated into data/episodes."""
 
 from datetime import datetime, time
+from typing import Any
 
 import polars as pl
 
@@ -11,54 +12,71 @@ from tablets.episodes.from_tables import FACTORS, from_tables
 from tablets.episodes.plausibility import note_one_outcome
 from tablets.errors import UserError, counted
 from tablets.pipeline.job import Job, Summary
-from tablets.pipeline.tables import Fleet, append_notes, append_quality, has_table, read_table, write_table
+from tablets.pipeline.tables import (
+    Fleet,
+    append_notes,
+    append_quality,
+    has_table,
+    read_table,
+    write_declared,
+)
+from tablets.profiles import CEIBAL
+from tablets.schema import quality
+from tablets.schema.records import EPISODES, EXCLUDED, READY_MADE_EPISODES
 
 
 def run(job: Job) -> Summary:
     scope = read_table(job.source, "scope").row(0, named=True)
-    synthetic = scope["synthetic"]
-    end = datetime.combine(scope["end"], time()) if scope["end"] else None
-    blocks = job.config.lifetimes
-    if has_table(job.source, "lifetimes"):
-        if not blocks:
-            raise UserError(
-                f"{job.source} holds ready-made lives, but {CONFIG_FILE} has no [[lifetimes]]. Put it back."
-            )
-        built = from_lifetimes(read_table(job.source, "lifetimes"), job.config, end)
-        factors = _with_values(built, [name for block in blocks for name in block.covariates])
-        numeric = _with_values(built, [name for block in blocks for name in block.numeric])
-        end = built.episodes.select(pl.col("end").max()).item()
-        fleet = Fleet(
-            source="lifetimes",
-            unit=blocks[0].unit,
-            synthetic=synthetic,
-            end=end,
-            factors=factors,
-            numeric=numeric,
-            interval_censored=blocks[0].form == "intervals",
-            known_at_end=sorted({name for block in blocks for name in block.covariates_known_at_end}),
-        )
-    else:
-        assert end is not None
-        built = from_tables(job, end, scope.get("last_order"))
-        factors = _with_values(built, list(FACTORS))
-        fleet = Fleet("tables", "days", synthetic, end, factors, ["visits", "parts"], known_at_end=["serviced"])
-    _refuse_empty(built)
-
-    write_table(job.target, "episodes", built.episodes)
-    write_table(job.target, "excluded", built.excluded)
+    build = _of_ready_made_lives if has_table(job.source, "lifetimes") else _of_five_tables
+    built, fleet = build(job, scope)
+    write_declared(job.target, EXCLUDED, built.excluded)
     fleet.write(job.target)
-    append_quality(
-        job, "funnel", [("episodes", subject, *step) for subject, steps in built.funnel.items() for step in steps]
-    )
-    append_quality(job, "fatal_parts", built.fatal_parts)
+    steps = [("episodes", subject, *step) for subject, of_subject in built.funnel.items() for step in of_subject]
+    append_quality(job, quality.FUNNEL, steps)
+    append_quality(job, quality.FATAL_PARTS, built.fatal_parts)
     append_notes(job, "episodes", [*built.notes, *note_one_outcome(built.episodes)])
-    if fleet.source == "tables":
-        total = built.episodes.height
-        append_quality(
-            job, "missing", [("lives", name, built.episodes[name].null_count(), total) for name in fleet.factors]
-        )
     return _summary(built)
+
+
+def _of_ready_made_lives(job: Job, scope: dict[str, Any]) -> tuple[Episodes, Fleet]:
+    blocks = job.config.lifetimes
+    if not blocks:
+        raise UserError(f"{job.source} holds ready-made lives, but {CONFIG_FILE} has no [[lifetimes]]. Put it back.")
+    end = datetime.combine(scope["end"], time()) if scope["end"] else None
+    built = from_lifetimes(read_table(job.source, "lifetimes"), job.config, end)
+    _refuse_empty(built)
+    write_declared(job.target, READY_MADE_EPISODES, built.episodes)
+    fleet = Fleet(
+        source="lifetimes",
+        unit=blocks[0].unit,
+        synthetic=scope["synthetic"],
+        end=built.episodes.select(pl.col("end").max()).item(),
+        factors=_with_values(built, [name for block in blocks for name in block.covariates]),
+        numeric=_with_values(built, [name for block in blocks for name in block.numeric]),
+        interval_censored=blocks[0].form == "intervals",
+        known_at_end=sorted({name for block in blocks for name in block.covariates_known_at_end}),
+    )
+    return built, fleet
+
+
+def _of_five_tables(job: Job, scope: dict[str, Any]) -> tuple[Episodes, Fleet]:
+    end = datetime.combine(scope["end"], time())
+    built = from_tables(job, end, scope.get("last_order"))
+    _refuse_empty(built)
+    write_declared(job.target, EPISODES, built.episodes)
+    fleet = Fleet(
+        source="tables",
+        unit="days",
+        synthetic=scope["synthetic"],
+        end=end,
+        factors=_with_values(built, list(FACTORS)),
+        numeric=list(CEIBAL.tallies),
+        known_at_end=list(CEIBAL.known_at_end),
+    )
+    lives = built.episodes
+    missing = [("lives", name, lives[name].null_count(), lives.height) for name in fleet.factors]
+    append_quality(job, quality.MISSING, missing)
+    return built, fleet
 
 
 def _with_values(built: Episodes, names: list[str]) -> list[str]:

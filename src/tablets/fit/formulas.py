@@ -1,6 +1,7 @@
 """The Cox models of a study, and what their formulas say."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import comb, log
 from typing import Any
@@ -8,18 +9,10 @@ from typing import Any
 from tablets.config import CONFIG_FILE
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.study import Study
+from tablets.profiles import TermWords
 
-SERVICED_YET = "serviced_yet"
-_THESIS_MODELS = {
-    "A": "sex",
-    "B": "context",
-    "C": "sex + context",
-    "D": "sex + area + context + serviced",
-    "extended": "serviced + serviced:t",
-    "time_varying": f"sex + area + context + {SERVICED_YET}",
-    "interactions": "sex + area + context + sex:area + sex:context",
-    "by_school": "sex + area + context + cluster(school)",
-}
+FULL_MODEL = "full"
+BY_DEVICE = "device"  # as a cluster, it makes the errors robust without grouping any lives
 _OF_TIME = re.compile(r"t|log\(t\)|after\((\d+(?:\.\d+)?)\)")
 _SPECIAL = re.compile(r"(strata|cluster)\((.+)\)")
 # A formula that may have more terms is never multiplied out: 24 factors joined by * have 16 million.
@@ -48,6 +41,7 @@ class Model:
     terms: tuple[Term, ...]
     strata: tuple[str, ...] = ()
     cluster: str = ""
+    time_varying: bool = False  # one of its variables switches on during a life
     too_large: bool = False  # its formula was not multiplied out, so it has no terms
 
     @classmethod
@@ -61,53 +55,66 @@ class Model:
     @property
     def is_plain(self) -> bool:
         """One baseline hazard, and covariates that stay as they are."""
-        return not (self.strata or SERVICED_YET in self.variables or any(term.of_time for term in self.terms))
+        return not (self.strata or self.time_varying or any(term.of_time for term in self.terms))
 
 
 def models_of(study: Study) -> list[Model]:
+    """The config's, or else the profile's, or else one with every covariate."""
     if study.config.fit.models is not None:
         return [_parse(name, formula, study) for name, formula in study.config.fit.models.items()]
-    if study.fleet.source == "lifetimes":
-        variables = [
-            *(name for name in study.fleet.factors if name not in study.many_levelled),
-            *study.fleet.numeric,
-        ]
-        return [Model.additive("full", variables)] if variables else []
-    # The thesis's models lose the terms whose columns this study lacks.
+    if study.profile.models is not None:
+        return _with_what_is_there(study.profile.models, study)
+    factors = [name for name in study.fleet.factors if name not in study.many_levelled]
+    variables = [*factors, *study.fleet.numeric]
+    return [Model.additive(FULL_MODEL, variables)] if variables else []
+
+
+def _with_what_is_there(models: Mapping[str, Sequence[TermWords]], study: Study) -> list[Model]:
+    """Each loses the terms whose columns this study lacks. It goes if that leaves it nothing, or not its purpose."""
     absent = set(study.known_factors) - set(study.fleet.factors)
-    formulas = {
-        name: " + ".join(term for term in formula.split(" + ") if absent.isdisjoint(re.findall(r"\w+", term)))
-        for name, formula in _THESIS_MODELS.items()
-    }
-    if "school" in absent or formulas["by_school"] == "cluster(school)":
-        del formulas["by_school"]
-    if ":" not in formulas["interactions"]:
-        del formulas["interactions"]
-    return [_parse(name, formula, study) for name, formula in formulas.items() if formula]
+
+    def kinds_of(terms: Sequence[TermWords]) -> set[str]:
+        return {_kind_of(term) for term in terms}
+
+    found = []
+    for name, terms in models.items():
+        kept = [term for term in terms if absent.isdisjoint(re.findall(r"\w+", " ".join(term)))]
+        if kinds_of(kept) == kinds_of(terms):
+            formula = " + ".join(":".join(term) for term in kept)
+            found.append(_interpret(name, formula, kept, study))
+    return found
+
+
+def _kind_of(term: TermWords) -> str:
+    if len(term) > 1:
+        return "interaction"
+    special = _SPECIAL.fullmatch(term[0])
+    return special[1] if special else "covariate"
 
 
 def main_model(study: Study, models: list[Model]) -> Model | None:
-    """The one whose residuals and curves are stored: as configured, or D, or else the plain one with most terms."""
-    by_name = {model.name: model for model in models}
+    """The one whose residuals and curves are stored: the config's, the profile's, or the plain one with most terms."""
+    plain = {model.name: model for model in models if model.is_plain}
     asked = study.config.fit.main_model
-    if asked is not None and not (asked in by_name and by_name[asked].is_plain):
-        hint = did_you_mean(asked, [model.name for model in models if model.is_plain])
-        raise UserError(f'{CONFIG_FILE}: fit.main_model: there is no model "{asked}" free of strata and time. {hint}')
-    plain = [model for model in models if model.is_plain]
-    return max(plain, key=lambda model: (model.name == asked, model.name == "D", len(model.terms)), default=None)
+    if asked is not None:
+        if asked not in plain:
+            problem = f'there is no model "{asked}" free of strata and time. {did_you_mean(asked, plain)}'
+            raise UserError(f"{CONFIG_FILE}: fit.main_model: {problem}")
+        return plain[asked]
+    if study.profile.main_model in plain:
+        return plain[study.profile.main_model]
+    return max(plain.values(), key=lambda model: len(model.terms), default=None)
 
 
-def _terms_of(formula: str) -> list[list[str]]:
-    """Each term's factors. The thesis's own models are plain sums, and are not worth the time to load formulaic."""
-    if formula in _THESIS_MODELS.values():
-        return [term.split(":") for term in formula.split(" + ")]
+def _terms_of(formula: str) -> list[TermWords]:
+    # Here, since formulaic loads pandas, which a study without formulas of its own does not need.
     from formulaic import Formula
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
     try:
         _most_terms(DefaultFormulaParser(include_intercept=False).get_ast(formula))
-        return [[factor.expr for factor in term.factors] for term in Formula(formula)]
+        return [tuple(factor.expr for factor in term.factors) for term in Formula(formula)]
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(str(error)) from None
     except RecursionError:
@@ -137,44 +144,59 @@ def _most_terms(node: Any) -> int:
     return most
 
 
-def _parse(name: str, formula: str, study: Study) -> Model:
-    def refuse(problem: str) -> UserError:
-        return UserError(f'{CONFIG_FILE}: fit.models: {name} = "{formula}": {problem}')
+def _refusal(name: str, formula: str, problem: str) -> UserError:
+    return UserError(f'{CONFIG_FILE}: fit.models: {name} = "{formula}": {problem}')
 
-    numeric = [*study.fleet.numeric, *(name for block in study.config.lifetimes for name in block.numeric)]
-    known = [*study.known_factors, *numeric, *([SERVICED_YET] if "first_visit" in study.lives.columns else [])]
+
+def _parse(name: str, formula: str, study: Study) -> Model:
+    if "~" in formula or "|" in formula:
+        raise _refusal(name, formula, 'give only the covariates, as in "sex + area".')
+    try:
+        terms = _terms_of(formula)
+    except _TooManyTerms:
+        return Model(name, formula, terms=(), too_large=True)
+    except ValueError as error:
+        problem = f'{str(error).splitlines()[0]} Write it as in "sex + area + strata(cohort)".'
+        raise _refusal(name, formula, problem) from None
+    intercept = ("1",)
+    return _interpret(name, formula, [term for term in terms if term != intercept], study)
+
+
+def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Study) -> Model:
+    onset = study.profile.onset
+    known = [*study.known_factors, *study.fleet.numeric]
+    known += [number for block in study.config.lifetimes for number in block.numeric]
+    has_onset = onset.age in study.lives.columns
+    if has_onset:
+        known.append(onset.term)
 
     def variable(word: str, also: tuple[str, ...] = ()) -> str:
-        if (word := word.strip("` ")) not in (*known, *also):
-            raise refuse(f'there is no variable "{word}". {did_you_mean(word, known)}')
+        word = word.strip("` ")
+        if word not in (*known, *also):
+            raise _refusal(name, formula, f'there is no variable "{word}". {did_you_mean(word, known)}')
         return word
 
-    if "~" in formula or "|" in formula:
-        raise refuse('give only the covariates, as in "sex + area".')
-    try:
-        parsed = _terms_of(formula)
-    except _TooManyTerms:
-        return Model(name, formula, (), too_large=True)
-    except ValueError as error:
-        raise refuse(f'{str(error).splitlines()[0]} Write it as in "sex + area + strata(cohort)".') from None
     terms = []
     strata = []
     cluster = ""
-    for factors in (factors for factors in parsed if factors != ["1"]):
-        special = _SPECIAL.fullmatch(factors[0]) if len(factors) == 1 else None
+    for words in written:
+        special = _SPECIAL.fullmatch(words[0]) if len(words) == 1 else None
         if special and special[1] == "strata":
             strata += [variable(word) for word in special[2].split(",")]
         elif special and cluster:
-            raise refuse("it may have one cluster() only. Keep the wider grouping.")
+            raise _refusal(name, formula, "it may have one cluster() only. Keep the wider grouping.")
         elif special:
-            cluster = variable(special[2], also=("device",))
+            cluster = variable(special[2], also=(BY_DEVICE,))
         else:
-            of_time = [factor for factor in factors if _OF_TIME.fullmatch(factor) and factor not in known]
-            variables = tuple(variable(factor) for factor in factors if factor not in of_time)
+            of_time = [word for word in words if _OF_TIME.fullmatch(word) and word not in known]
+            variables = tuple(variable(word) for word in words if word not in of_time)
             if len(of_time) > 1:
-                raise refuse("a term may have one function of time only.")
-            # Time alone, as in serviced*t, is already in the baseline hazard.
-            terms += [Term(variables, "".join(of_time))] if variables else []
+                raise _refusal(name, formula, "a term may have one function of time only.")
+            # Time alone, as in x*t, is already in the baseline hazard.
+            if variables:
+                terms.append(Term(variables, "".join(of_time)))
     if not terms:
-        raise refuse("it needs at least one covariate.")
-    return Model(name, formula, tuple(sorted(terms, key=lambda term: bool(term.of_time))), tuple(strata), cluster)
+        raise _refusal(name, formula, "it needs at least one covariate.")
+    terms.sort(key=lambda term: bool(term.of_time))
+    time_varying = has_onset and any(onset.term in term.variables for term in terms)
+    return Model(name, formula, tuple(terms), tuple(strata), cluster, time_varying=time_varying)

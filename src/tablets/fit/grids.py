@@ -7,7 +7,7 @@ from tablets.stats.arrays import Floats, Integers
 MAX_STORED_TIMES = 100_000
 
 
-def stored_places(size: int) -> Integers:
+def stored_rows(size: int) -> Integers:
     """All of a curve's rows; of a longer one, evenly spaced rows with the last, so that its size stays bounded."""
     if size <= MAX_STORED_TIMES:
         return np.arange(size)

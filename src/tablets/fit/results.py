@@ -8,24 +8,28 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tablets.derived import with_derived
 from tablets.pipeline.tables import Note
+from tablets.schema.spec import SchemaError, TableSpec
 from tablets.stats.errors import CannotFit
+
+Piece = dict[str, Any]  # the columns of one call to `add`
 
 
 @dataclass
 class Results:
-    pieces: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    pieces: dict[TableSpec, list[Piece]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     summary: list[tuple[str, str | int]] = field(default_factory=list)  # rows for the terminal
     # What is left to do once a worker's answer is in. The stage calls it after starting the other analyses.
     finish: Callable[[], None] | None = None
 
-    def add(self, table: str, /, **columns: Any) -> None:
-        """Append rows to a stored table. A column is an array, a list or a series; any other value is repeated."""
+    def add(self, table: TableSpec, /, **columns: Any) -> None:
+        """Append rows, giving every declared column. An array, list or series is a column; any other is repeated."""
+        table.check_names(list(columns), table.columns)
+        if len({len(value) for value in columns.values() if _is_column(value)}) > 1:
+            raise SchemaError(f"{table.name}: the columns are of different lengths.")
         self.pieces.setdefault(table, []).append(columns)
-
-    def add_frame(self, table: str, rows: pl.DataFrame, /, **keys: Any) -> None:
-        self.add(table, **keys, **rows.to_dict())
 
     def skip(self, code: str, message: str, **details: str | int | float) -> "Results":
         """The analysis lacks an input; `message` is one line on what would turn it on."""
@@ -33,46 +37,54 @@ class Results:
         return self
 
     @contextmanager
-    def attempt(self, subject: str, tell: bool = True) -> Iterator[None]:
+    def attempt(self, subject: str, *, warn: bool = True) -> Iterator[None]:
         """Record why `subject` could not be fitted, and go on. Any other exception is a bug, and passes through.
 
-        Without `tell` the reason is only stored: it is of something minor, such as a fleet's few last lives.
+        Without `warn` the reason is only stored: it is of something minor, such as a fleet's few last lives.
         """
         try:
             yield
         except CannotFit as reason:
             message = f"{subject}: not fitted, as {reason.message}"
-            self.notes.append(Note(reason.code, message, reason.details, subject, "failed" if tell else "minor"))
+            self.notes.append(Note(reason.code, message, reason.details, subject, "failed" if warn else "minor"))
 
-    def table(self, name: str) -> pl.DataFrame:
-        """The table whole. What could not be computed is stored as null, never as NaN."""
-        pieces = self.pieces[name]
-        sizes = [next((len(value) for value in piece.values() if _is_column(value)), 1) for piece in pieces]
-        piece_of_row = pl.Series(np.repeat(np.arange(len(pieces), dtype=np.uint32), sizes))
-        columns = {}
-        for column in pieces[0]:
-            values = [piece[column] for piece in pieces]
-            if not any(map(_is_column, values)):
-                columns[column] = pl.Series([_plain(value) for value in values], strict=False).gather(piece_of_row)
-            elif all(isinstance(value, np.ndarray) and value.ndim for value in values):
-                columns[column] = pl.Series(np.concatenate(values))
-            else:
-                parts = (
-                    value if _is_column(value) else [_plain(value)] * size
-                    for value, size in zip(values, sizes, strict=True)
-                )
-                columns[column] = pl.concat(
-                    (pl.Series("", part).to_frame() for part in parts), how="vertical_relaxed"
-                ).to_series()
-        return pl.DataFrame(columns).fill_nan(None)
+    def tables(self) -> Iterator[tuple[TableSpec, pl.DataFrame]]:
+        """Each whole, with its derived columns, and checked against its declaration."""
+        added = {table: _joined(table, pieces) for table, pieces in self.pieces.items()}
+        return ((table, with_derived(table, added.__getitem__)) for table in added)
 
-    def tables(self) -> Iterator[tuple[str, pl.DataFrame]]:
-        return ((name, self.table(name)) for name in self.pieces)
+
+def _joined(table: TableSpec, pieces: list[Piece]) -> pl.DataFrame:
+    """What could not be computed is stored as null, never as NaN."""
+    sizes = [next((len(value) for value in piece.values() if _is_column(value)), 1) for piece in pieces]
+    piece_of_row = pl.Series(np.repeat(np.arange(len(pieces), dtype=np.uint32), sizes))
+    columns = {}
+    for name in pieces[0]:
+        values = [piece[name] for piece in pieces]
+        if not any(map(_is_column, values)):
+            columns[name] = _series(table, name, values).gather(piece_of_row)
+        elif all(isinstance(value, np.ndarray) and value.ndim for value in values):
+            columns[name] = pl.Series(np.concatenate(values))
+        else:
+            parts = [_spread(table, name, value, size) for value, size in zip(values, sizes, strict=True)]
+            columns[name] = pl.concat((part.to_frame(name) for part in parts), how="vertical_relaxed").to_series()
+    rows = pl.DataFrame(columns).fill_nan(None)
+    untyped = [name for name in table.columns if rows[name].dtype == pl.Null]
+    return rows.cast({name: table.columns[name].dtype for name in untyped})
+
+
+def _spread(table: TableSpec, name: str, value: Any, size: int) -> pl.Series:
+    if isinstance(value, np.ndarray | pl.Series) and _is_column(value):
+        return pl.Series(value)
+    return _series(table, name, value if isinstance(value, list) else [value] * size)
+
+
+def _series(table: TableSpec, name: str, values: list[Any]) -> pl.Series:
+    plain = [value.item() if isinstance(value, np.generic | np.ndarray) else value for value in values]
+    if len({isinstance(value, str) for value in plain if value is not None}) > 1:
+        raise SchemaError(f"{table.name}: {name} mixes text and numbers.")
+    return pl.Series(plain, strict=False)
 
 
 def _is_column(value: Any) -> bool:
     return isinstance(value, list | pl.Series) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic | np.ndarray) else value

@@ -13,39 +13,50 @@ from tablets.fit.analyses import NAMES
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.pipeline.job import Job, Summary
-from tablets.pipeline.tables import Fleet, append_notes, append_quality, read_table, scan_table, table_path, write_table
+from tablets.pipeline.tables import (
+    Fleet,
+    append_notes,
+    append_quality,
+    read_table,
+    scan_table,
+    table_path,
+    write_declared,
+    write_table,
+)
+from tablets.schema.quality import NOTES
+from tablets.schema.records import ANALYSES, EPISODES
 
 
 def run(job: Job) -> Summary:
     asked = (*job.only, *job.also)
-    for name in asked:
-        if name not in NAMES:
-            raise UserError(f'--only: there is no analysis "{name}". {did_you_mean(name, NAMES)}')
+    if unknown := [name for name in asked if name not in NAMES]:
+        raise UserError(f'--only: there is no analysis "{unknown[0]}". {did_you_mean(unknown[0], NAMES)}')
     names = [name for name in NAMES if not job.only or name in asked]
-    lives = scan_table(job.source, "episodes")
-    study = replace(Study.of(lives, Fleet.read(job.source), job.config), asked=asked, workers=job.workers)
+    study = Study.of(scan_table(job.source, EPISODES.name), Fleet.read(job.source), job.config)
+    study = replace(study, asked=asked, workers=job.workers)
     study.check_settings()
     study.fleet.write(job.target)
 
     stored = _keep_others(job) if job.only else []
-    told: dict[str, Results] = {}
-    for done, (name, results) in enumerate(run_analyses(names, study)):
-        job.listener.step(name, done + 1, len(names))
+    remarks: dict[str, Results] = {}  # without their tables, whose memory is thus freed
+    for done, (name, results) in enumerate(run_analyses(names, study), 1):
+        job.listener.step(name, done, len(names))
         for table, rows in results.tables():
-            write_table(job.target, table, rows)
-            stored.append((name, table))
-        told[name] = Results(notes=results.notes, summary=results.summary)
-    index = pl.DataFrame(sorted(stored), schema={"analysis": pl.String, "table": pl.String}, orient="row")
-    write_table(job.target, "analyses", index)
+            write_table(job.target, table.name, rows)
+            stored.append((name, table.name))
+        remarks[name] = Results(notes=results.notes, summary=results.summary)
+    write_declared(job.target, ANALYSES, pl.DataFrame(sorted(stored), ANALYSES.schema, orient="row"))
 
     summary: Summary = []
-    skipped: dict[str, list[str]] = {}
+    skipped_for: dict[str, list[str]] = {}
     for name in names:
-        append_notes(job, name, told[name].notes, with_origin=True)
-        summary += told[name].summary
-        for note in (note for note in told[name].notes if note.kind == "skipped"):
-            skipped.setdefault(note.message, []).append(name)
-    return [*summary, *(("Skipped", f"{', '.join(own)}: {why}") for why, own in skipped.items())]
+        append_notes(job, name, remarks[name].notes, with_origin=True)
+        summary += remarks[name].summary
+        for note in remarks[name].notes:
+            if note.kind == "skipped":
+                skipped_for.setdefault(note.message, []).append(name)
+    summary += [("Skipped", f"{', '.join(skipped)}: {why}") for why, skipped in skipped_for.items()]
+    return summary
 
 
 def run_analyses(names: list[str], study: Study) -> Iterator[tuple[str, Results]]:
@@ -72,8 +83,8 @@ def _keep_others(job: Job) -> list[tuple[str, str]]:
     if job.previous is None:
         return []
     others = [name for name in NAMES if name not in job.only]
-    kept = read_table(job.previous, "analyses").filter(pl.col("analysis").is_in(others)).rows()
+    kept = read_table(job.previous, ANALYSES.name).filter(pl.col("analysis").is_in(others)).rows()
     for _, table in kept:
         shutil.copyfile(table_path(job.previous, table), table_path(job.target, table))
-    append_quality(job, "notes", read_table(job.previous, "notes").filter(pl.col("origin").is_in(others)))
+    append_quality(job, NOTES, read_table(job.previous, NOTES.name).filter(pl.col("origin").is_in(others)))
     return kept

@@ -1,6 +1,6 @@
 """What an analysis is given: the lives, and how to group them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -12,15 +12,15 @@ from tablets.config import CONFIG_FILE, Config
 from tablets.errors import UserError, did_you_mean
 from tablets.pipeline.tables import Fleet
 from tablets.pipeline.workers import Workers
+from tablets.profiles import Profile
+from tablets.schema.columns import ALL, OTHER_CAUSE
 from tablets.spelling import find_level, natural_key
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.curves import RiskTable, risk_table
 from tablets.stats.errors import CannotFit
-from tablets.units import DAYS_PER_UNIT
+from tablets.stats.incidence import CENSORED
+from tablets.units import DAYS_PER_UNIT, in_days
 
-THESIS_GROUPS = ("sex", "area", "context", "serviced")
-THESIS_REFERENCE = {"sex": "female", "area": "interior_urban", "context": "q5", "serviced": "false"}
-TABLE_FACTORS = (*THESIS_GROUPS, "cohort", "model", "grade", "department", "school")
 MAX_LEVELS = 100
 MAX_CAUSES = 12
 
@@ -43,6 +43,14 @@ class Factor:
         return ((level, self.code == number) for number, level in enumerate(self.levels))
 
 
+def all_and_each_level(lives: pl.DataFrame, variables: Iterable[str]) -> Iterator[tuple[str, str, Flags]]:
+    """Each group's variable, level and rows: first all the lives, then each level of each of the variables."""
+    yield ALL, ALL, np.ones(lives.height, dtype=bool)
+    for variable in variables:
+        for level, rows in Factor.of(lives[variable]).masks():
+            yield variable, level, rows
+
+
 @dataclass(frozen=True)
 class Sample:
     """Some lives as arrays. Each stands for `weight` devices, which is 1 unless ready-made lives give a count."""
@@ -56,7 +64,8 @@ class Sample:
         return cls(lives["duration"].to_numpy(), lives["event"].to_numpy(), lives["count"].cast(pl.Float64).to_numpy())
 
     def __getitem__(self, rows: Flags | Integers) -> "Sample":
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        if rows.dtype == bool:
+            rows = np.flatnonzero(rows)  # once, rather than for each column
         return Sample(self.time[rows], self.event[rows], self.weight[rows])
 
     def risk_table(self) -> RiskTable:
@@ -75,13 +84,27 @@ class Study:
 
     @classmethod
     def of(cls, episodes: pl.LazyFrame, fleet: Fleet, config: Config) -> Self:
-        has_count = "count" in episodes.collect_schema()
+        count = pl.col("count") if "count" in episodes.collect_schema() else pl.lit(1)
         lives = episodes.with_columns(
             pl.col(fleet.factors).cast(pl.String).cast(pl.Categorical),
             device=pl.col("serial").rle_id(),
-            count=(pl.col("count") if has_count else pl.lit(1)).cast(pl.Int64),
+            count=count.cast(pl.Int64),
         )
         return cls(lives.drop("serial").with_row_index("episode_row").collect().rechunk(), fleet, config)
+
+    @property
+    def profile(self) -> Profile:
+        return self.fleet.profile
+
+    @cached_property
+    def longest(self) -> float:
+        """The longest duration of any life."""
+        return float(self.lives["duration"].to_numpy().max())
+
+    @cached_property
+    def has_counts(self) -> bool:
+        """Whether some row stands for several devices, which cannot then be followed one by one."""
+        return bool((self.lives["count"] > 1).any())
 
     @cached_property
     def by_life(self) -> dict[int, pl.DataFrame]:
@@ -102,7 +125,7 @@ class Study:
         """The factors by which lives are compared."""
         asked = self.config.fit.groups
         if asked is None:
-            asked = list(THESIS_GROUPS) if self.fleet.source == "tables" else self.fleet.factors
+            asked = list(self.profile.groups or self.fleet.factors)
         return [name for name in dict.fromkeys(asked) if name in self.fleet.factors]
 
     @cached_property
@@ -120,20 +143,28 @@ class Study:
         """The groups without those, such as `serviced`, that are known only when a life has ended."""
         return [name for name in self.few_levelled if name not in self.fleet.known_at_end]
 
+    @property
+    def numeric_at_start(self) -> list[str]:
+        known_later = {*self.fleet.known_at_end, *self.profile.known_at_end, self.profile.onset.age}
+        return [name for name in self.fleet.numeric if name not in known_later]
+
     @cached_property
     def causes(self) -> list[str]:
         """Past the commonest few, the rest are one cause, "other"."""
         counts = self.lives.drop_nulls("cause").group_by("cause").len().sort("len", "cause", descending=[True, False])
         names = counts["cause"].to_list()
         if len(names) > MAX_CAUSES:
-            return [*sorted(set(names[: MAX_CAUSES - 1]) - {"other"}, key=natural_key), "other"]
+            return [*sorted(set(names[: MAX_CAUSES - 1]) - {OTHER_CAUSE}, key=natural_key), OTHER_CAUSE]
         return sorted(names, key=natural_key)
 
     def cause_codes(self, lives: pl.DataFrame) -> Integers:
-        """Each life's place in `causes`; -1 when censored. Without causes, every death is 0."""
+        """Each life's index in `causes`; -1 when censored. Without causes, every death is 0."""
+        event = lives["event"].to_numpy()
+        if not self.causes:
+            return np.where(event, 0, CENSORED)
         numbers = {name: number for number, name in enumerate(self.causes)}
-        code = lives["cause"].replace_strict(numbers, default=len(numbers) - 1, return_dtype=pl.Int64) if numbers else 0
-        return np.where(lives["event"].to_numpy(), code, -1)
+        code = lives["cause"].replace_strict(numbers, default=len(numbers) - 1, return_dtype=pl.Int64)
+        return np.where(event, code, CENSORED)
 
     @cached_property
     def timeline(self) -> pl.DataFrame | None:
@@ -153,7 +184,7 @@ class Study:
         if lives["start"].has_nulls():
             entry = pl.col("duration").cum_sum().over("device") - pl.col("duration")
         else:
-            entry = (pl.col("start") - at_first("start")).dt.total_microseconds() / 86_400e6 / self.days_per_unit
+            entry = in_days(pl.col("start") - at_first("start")) / self.days_per_unit
         return lives.with_columns(entry=entry, exit=entry + pl.col("duration"))
 
     @property
@@ -167,22 +198,22 @@ class Study:
 
     def reference(self, variable: str, levels: list[str]) -> str:
         """The level against which the others are compared."""
-        default = THESIS_REFERENCE.get(variable, "") if self.fleet.source == "tables" else ""
-        return find_level(str(self.config.fit.reference.get(variable, default)), levels) or levels[0]
+        wanted = self.config.fit.reference.get(variable, self.profile.references.get(variable, ""))
+        return find_level(str(wanted), levels) or levels[0]
 
     @property
     def known_factors(self) -> list[str]:
         """Including those that have no value in this study."""
         named = [name for block in self.config.lifetimes for name in block.covariates]
-        return list(dict.fromkeys([*self.fleet.factors, *(TABLE_FACTORS if self.fleet.source == "tables" else named)]))
+        return list(dict.fromkeys([*self.fleet.factors, *self.profile.factors, *named]))
 
     def check_settings(self) -> None:
         """Refuse a group or a reference that is a slip of the pen."""
         fit = self.config.fit
         for key, names in (("groups", fit.groups or []), ("compare", fit.compare or []), ("reference", fit.reference)):
-            for name in (name for name in names if name not in self.known_factors):
-                hint = did_you_mean(name, self.known_factors)
-                raise UserError(f'{CONFIG_FILE}: fit.{key}: there is no factor "{name}". {hint}')
+            if unknown := [name for name in names if name not in self.known_factors]:
+                hint = did_you_mean(unknown[0], self.known_factors)
+                raise UserError(f'{CONFIG_FILE}: fit.{key}: there is no factor "{unknown[0]}". {hint}')
         for name, level in self.config.fit.reference.items():
             levels = sorted(self.lives[name].drop_nulls().unique()) if name in self.fleet.factors else []
             if levels and find_level(str(level), levels) is None:

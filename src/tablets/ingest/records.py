@@ -15,7 +15,8 @@ from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
 from tablets.ingest.sheet import Sheet
 from tablets.layout import Column
 from tablets.pipeline.losses import is_lost
-from tablets.pipeline.tables import REJECTED, Note
+from tablets.pipeline.tables import Note
+from tablets.schema.records import REJECTED
 from tablets.vocabulary import ValueReading, listed_spellings
 
 _BLANKS = " \t\r\n\xa0\u202f\ufeff\u200b\u200e\x1a"
@@ -69,7 +70,7 @@ def type_sheet(reader: CellReader, places: Mapping[Column, int], setting: str, o
 
     file = pl.lit(sheet.label).alias("file")
     set_aside = pl.concat(rejected, how="diagonal").unique("row", keep="first").sort("row")
-    set_aside = pl.concat([REJECTED.to_frame(), set_aside.with_columns(file)], how="diagonal")
+    set_aside = pl.concat([REJECTED.schema.to_frame(), set_aside.with_columns(file)], how="diagonal")
     rows = pl.DataFrame(columns)
     is_set_aside = pl.col("row").is_in(set_aside["row"].implode())
     unreadable = set_aside.filter(is_lost()).drop("table").join(rows.filter(is_set_aside), on="row", how="left")

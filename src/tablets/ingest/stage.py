@@ -18,14 +18,16 @@ from tablets.layout import RAW_TABLES, Column, RawTable
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_losses
 from tablets.pipeline.tables import (
-    SPELLINGS,
     Note,
     append_notes,
     append_quality,
     count_reasons,
     plain_notes,
+    write_declared,
     write_table,
 )
+from tablets.schema import quality
+from tablets.schema.records import REJECTED, SPELLINGS
 from tablets.vocabulary import describe_readings
 
 
@@ -67,13 +69,13 @@ def run(job: Job) -> Summary:
     tables = {task.subject: stored[task.subject] for task in tasks}
     for subject, ingested in tables.items():
         steps = [("read", ingested.rows_read), *count_reasons(ingested.rejected)]
-        append_quality(job, "funnel", [("ingest", subject, step, count) for step, count in steps])
-    write_table(job.target, "rejected", pl.concat([ingested.rejected for ingested in tables.values()]))
+        append_quality(job, quality.FUNNEL, [("ingest", subject, step, count) for step, count in steps])
+    write_declared(job.target, REJECTED, pl.concat([ingested.rejected for ingested in tables.values()]))
     notes = [note for ingested in tables.values() for note in ingested.notes]
     passed_over = reader.inventory.notes(job.source, present, {task.subject: task.files for task in tasks})
     append_notes(job, "ingest", [*notes, *reader.orders.notes, *passed_over])
     used = {file_on_disk(job.source, name) for task in tasks for name in task.files}
-    append_quality(job, "provenance", [("ingest", "input", name, job.inputs[name]) for name in sorted(used)])
+    append_quality(job, quality.PROVENANCE, [("ingest", "input", name, job.inputs[name]) for name in sorted(used)])
     return [*(line for ingested in tables.values() for line in ingested.summary), *plain_notes(notes)]
 
 
@@ -101,7 +103,7 @@ def _store(job: Job, task: _Task, table: Typed) -> _Stored:
     summary: Summary = [(task.subject, f"{rows_read:,} rows{aside}, from {', '.join(task.files)}")]
     if table.event_codes:
         codes = [(heading, *reading) for heading, reading in table.event_codes]
-        write_table(job.target, "spellings", pl.DataFrame(codes, SPELLINGS, orient="row"))
+        write_declared(job.target, SPELLINGS, pl.DataFrame(codes, SPELLINGS.schema, orient="row"))
         for heading in dict.fromkeys(heading for heading, _ in table.event_codes):
             summary += describe_readings(
                 heading, [reading for column, reading in table.event_codes if column == heading]

@@ -12,7 +12,8 @@ import polars as pl
 
 from tablets.config.study import Quality
 from tablets.errors import UserError, counted
-from tablets.pipeline.tables import REJECTED, Note
+from tablets.pipeline.tables import Note
+from tablets.schema.records import REJECTED
 
 CHOSEN = frozenset(
     {
@@ -28,7 +29,7 @@ CHOSEN = frozenset(
 )  # fmt: skip
 
 # `is_failure` is null where it cannot be told; `devices` is how many the row stands for.
-LOST = pl.Schema([*REJECTED.items(), ("is_failure", pl.Boolean), ("devices", pl.Float64)])
+LOST = pl.Schema([*REJECTED.schema.items(), ("is_failure", pl.Boolean), ("devices", pl.Float64)])
 
 _FAULTS = {
     "unreadable_date": "is not a date",

@@ -240,13 +240,14 @@ def _run(
 
 def _complete_quality_tables(job: Job, state: State) -> None:
     """Add the stage's provenance, and pass on the quality tables to which it added nothing."""
-    from tablets.pipeline.tables import QUALITY_TABLES, append_quality, has_table
+    from tablets.pipeline.tables import append_quality, has_table
+    from tablets.schema.quality import PROVENANCE, QUALITY_TABLES
 
     name = state.stage.name
     settings = job.config.model_dump(mode="json", include=set(state.stage.sections), exclude_defaults=True)
     rows = [(name, "config", key, json.dumps(value, ensure_ascii=False)) for key, value in settings.items()]
     rows += [(name, "version", library, version) for library, version in versions(state.stage).items()]
-    append_quality(job, "provenance", rows)
+    append_quality(job, PROVENANCE, rows)
     for table in QUALITY_TABLES:
-        if not has_table(job.target, table):
+        if not has_table(job.target, table.name):
             append_quality(job, table, [])

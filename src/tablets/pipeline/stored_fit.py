@@ -8,14 +8,18 @@ import polars as pl
 from tablets.errors import UserError, did_you_mean
 from tablets.pipeline.manifest import Manifest
 from tablets.pipeline.tables import Fleet, has_table, read_table
+from tablets.schema.curves import INCIDENCE, KM_CURVE
+from tablets.schema.parametric import PARAMETRIC_MODELS, PARAMETRIC_TERMS
+from tablets.schema.spec import TableSpec
 from tablets.stats.arrays import Floats, step_at
 
 _FOLDER = "data/fit"
 _POINTS = 2_001
 
 
-def _table(folder: Path, name: str, life: int) -> pl.DataFrame:
+def _table(folder: Path, table: TableSpec, life: int) -> pl.DataFrame:
     fit_folder = folder / _FOLDER
+    name = table.name
     manifest = Manifest.read(fit_folder)
     if manifest is None or not has_table(fit_folder, name) or manifest.damage(fit_folder):
         raise UserError(
@@ -32,18 +36,17 @@ def fitted_fleet(folder: Path) -> Fleet:
 
 
 def best_family(folder: Path, life: int) -> tuple[str, dict[str, float]]:
-    family = _table(folder, "parametric_models", life).filter(rank=1)["family"][0]
-    return family, dict(
-        _table(folder, "parametric_terms", life).filter(family=family).select("parameter", "estimate").rows()
-    )
+    family = _table(folder, PARAMETRIC_MODELS, life).filter(rank=1)["family"][0]
+    terms = _table(folder, PARAMETRIC_TERMS, life).filter(family=family)
+    return family, dict(terms.select("parameter", "estimate").rows())
 
 
 def cumulative_hazard(folder: Path, life: int, causes: list[str]) -> tuple[Floats, Floats]:
     """Nelson-Aalen's, of the given causes or of all, on even times up to the longest follow-up."""
-    whole = _table(folder, "km_curve", life).filter(variable="all")
+    whole = _table(folder, KM_CURVE, life).filter(variable="all")
     curves = [whole]
     if causes:
-        by_cause = _table(folder, "incidence", life).filter(variable="all")
+        by_cause = _table(folder, INCIDENCE, life).filter(variable="all")
         if unknown := [cause for cause in causes if cause not in by_cause["cause"]]:
             hint = did_you_mean(unknown[0], by_cause["cause"].unique(maintain_order=True))
             raise UserError(f'{folder / _FOLDER} has no cause "{unknown[0]}". {hint}')

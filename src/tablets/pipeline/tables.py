@@ -10,31 +10,10 @@ from typing import Any, Literal, Self
 import polars as pl
 
 from tablets.pipeline.job import Job, Summary
-
-QUALITY_TABLES: dict[str, dict[str, Any]] = {
-    # For each subject (a raw table, "devices" or "lives") the count of step "read", of each reason, and of "kept".
-    "funnel": {"stage": pl.String, "subject": pl.String, "step": pl.String, "count": pl.Int64},
-    "missing": {"subject": pl.String, "column": pl.String, "missing": pl.Int64, "rows": pl.Int64},
-    # `class` is board, module, screen, touchscreen, minor, or unknown (which counts as minor).
-    "part_names": {"name": pl.String, "class": pl.String, "rows": pl.Int64},
-    # The first lives' deaths by the fatal parts of that day, joined by "+".
-    "fatal_parts": {"parts": pl.String, "cause": pl.String, "deaths": pl.Int64},
-    "notes": dict.fromkeys(("origin", "subject", "kind", "code", "details", "message"), pl.String),
-    # `kind` is input (a raw file and its SHA-256), config (a section as JSON) or version.
-    "provenance": dict.fromkeys(("stage", "kind", "name", "value"), pl.String),
-}
-# How each value was read. `level` is null for one that was not understood.
-SPELLINGS = pl.Schema({"column": pl.String, "value": pl.String, "level": pl.String, "rows": pl.Int64})
-REJECTED = pl.Schema(
-    {
-        "table": pl.String,
-        "file": pl.String,
-        "row": pl.UInt32,
-        "reason": pl.String,
-        "column": pl.String,
-        "value": pl.String,
-    }
-)
+from tablets.profiles import PROFILES, Profile, assumed_known_at_end
+from tablets.schema import quality
+from tablets.schema.records import FLEET
+from tablets.schema.spec import TableSpec
 
 
 @dataclass(frozen=True)
@@ -61,17 +40,17 @@ class Fleet:
     interval_censored: bool = False  # the lives have `lower` and `upper`, and no `duration`
     known_at_end: list[str] = field(default_factory=list)  # covariates that are known only when a life has ended
 
+    @property
+    def profile(self) -> Profile:
+        return PROFILES[self.source]
+
     def write(self, folder: Path) -> None:
-        types: dict[str, Any] = dict.fromkeys(("factors", "numeric", "known_at_end"), pl.List(pl.String))
-        types["end"] = pl.Datetime("us")
-        write_table(folder, "fleet", pl.DataFrame([asdict(self)], schema_overrides=types))
+        write_declared(folder, FLEET, pl.DataFrame([asdict(self)], FLEET.schema))
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        stored = read_table(folder, "fleet").row(0, named=True)
-        # Results stored without this column were fitted with servicing told by its name.
-        covariates = [*stored["factors"], *stored["numeric"]]
-        stored.setdefault("known_at_end", [name for name in covariates if name.lower() in ("serviced", "st")])
+        stored = read_table(folder, FLEET.name).row(0, named=True)
+        stored.setdefault("known_at_end", assumed_known_at_end([*stored["factors"], *stored["numeric"]]))
         return cls(**stored)
 
 
@@ -97,15 +76,37 @@ def write_table(folder: Path, name: str, table: pl.DataFrame) -> None:
     table.write_parquet(table_path(folder, name), compression="snappy", statistics=False)
 
 
-def append_quality(job: Job, name: str, rows: pl.DataFrame | Iterable[tuple[Any, ...]]) -> None:
+def write_declared(folder: Path, table: TableSpec, rows: pl.DataFrame) -> None:
+    write_table(folder, table.name, table.checked(rows))
+
+
+def scan_declared(folder: Path, table: TableSpec) -> pl.LazyFrame:
+    """With the declared columns and types: also if the table is absent, or was stored before it had them all."""
+    if not has_table(folder, table.name):
+        return table.schema.to_frame().lazy()
+    stored = scan_table(folder, table.name)
+    if set(table.derived) <= set(stored.collect_schema()):
+        return _as_declared(table, stored)
+    from tablets.derived import with_derived  # only here, as it loads scipy
+
+    return with_derived(table, lambda other: _as_declared(other, scan_table(folder, other.name)).collect()).lazy()
+
+
+def _as_declared(table: TableSpec, stored: pl.LazyFrame) -> pl.LazyFrame:
+    absent = [name for name in table.schema if name not in stored.collect_schema()]
+    return stored.with_columns(**dict.fromkeys(absent)).select(table.schema.names()).cast(table.schema)
+
+
+def append_quality(job: Job, table: TableSpec, rows: pl.DataFrame | Iterable[tuple[Any, ...]]) -> None:
     """Add rows to a quality table, after those of the earlier stages and of earlier calls."""
-    schema = pl.Schema(QUALITY_TABLES[name])
     if not isinstance(rows, pl.DataFrame):
-        rows = pl.DataFrame(list(rows), schema=schema, orient="row")
-    folders = [folder for folder in (job.target, job.source) if _is_stage_table(folder, name, job)]
-    # From its bytes: polars maps a file that it opens, and Windows lets nobody overwrite a mapped file.
-    earlier = [pl.read_parquet(table_path(folder, name).read_bytes()) for folder in folders[:1]]
-    write_table(job.target, name, pl.concat([*earlier, rows.select(schema.names()).cast(schema)]))
+        rows = pl.DataFrame(list(rows), schema=table.schema, orient="row")
+    folders = [folder for folder in (job.target, job.source) if _is_stage_table(folder, table.name, job)]
+    if folders:
+        # From its bytes: polars maps a file that it opens, and Windows lets nobody overwrite a mapped file.
+        earlier = pl.read_parquet(table_path(folders[0], table.name).read_bytes())
+        rows = pl.concat([_as_declared(table, earlier.lazy()).collect(), rows])
+    write_declared(job.target, table, rows)
 
 
 def _is_stage_table(folder: Path, name: str, job: Job) -> bool:
@@ -121,7 +122,7 @@ def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: b
         rows.append((origin, note.subject, note.kind, note.code, json.dumps(dict(note.details)), sentence))
         if note.kind in ("warning", "failed"):
             job.listener.warn(f"[{origin}] {note.message}" if with_origin else note.message)
-    append_quality(job, "notes", rows)
+    append_quality(job, quality.NOTES, rows)
 
 
 def plain_notes(notes: Iterable[Note]) -> Summary:

@@ -1,13 +1,15 @@
 """Competing risks: the cumulative incidence of each cause, and a Cox model for each."""
 
-import numpy as np
 import polars as pl
 
-from tablets.fit.design import build_design, coefficient_rows, tell_what_is_left_out
+from tablets.fit.coefficients import coefficient_columns, notes_on_what_is_left_out
+from tablets.fit.design import build_design
 from tablets.fit.formulas import Model
-from tablets.fit.grids import stored_places
+from tablets.fit.grids import stored_rows
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample, Study
+from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.schema.cox import CAUSE_COX_TERMS
+from tablets.schema.curves import INCIDENCE
 from tablets.stats.cox.fit import fit_cox
 from tablets.stats.incidence import cumulative_incidence
 
@@ -16,32 +18,47 @@ def analyse(study: Study) -> Results:
     results = Results()
     if not study.causes:
         return results.skip("no_causes", "it needs deaths with a `cause`")
-    for life, lives in study.by_life.items():
-        sample = Sample.of(lives)
-        cause = study.cause_codes(lives)
-        groups = [("all", "all", np.ones(lives.height, dtype=bool))]
-        if life <= study.first_life + 1:
-            groups += [(name, *masked) for name in study.few_levelled for masked in Factor.of(lives[name]).masks()]
-        for variable, level, rows in groups:
-            own = sample[rows]
-            curves = cumulative_incidence(own.time, cause[rows], len(study.causes), own.weight)
-            for name, curve in zip(study.causes, curves, strict=True):
-                at = stored_places(len(curve.time))
-                columns = {column: values[at] for column, values in vars(curve).items()}
-                if len(at):
-                    results.add("incidence", life=life, variable=variable, level=level, cause=name, **columns)
+    for life in study.by_life:
+        _add_incidence(results, study, life)
     _add_models(results, study)
     return results
 
 
+def _add_incidence(results: Results, study: Study, life: int) -> None:
+    lives = study.by_life[life]
+    sample = Sample.of(lives)
+    cause_code = study.cause_codes(lives)
+    variables = study.few_levelled if life <= study.first_life + 1 else []
+    for variable, level, rows in all_and_each_level(lives, variables):
+        group = sample[rows]
+        curves = cumulative_incidence(group.time, cause_code[rows], len(study.causes), group.weight)
+        for cause, curve in zip(study.causes, curves, strict=True):
+            if not len(curve.time):
+                continue
+            at = stored_rows(len(curve.time))
+            results.add(
+                INCIDENCE,
+                life=life,
+                variable=variable,
+                level=level,
+                cause=cause,
+                time=curve.time[at],
+                incidence=curve.incidence[at],
+                std_err=curve.std_err[at],
+                cumulative_hazard=curve.cumulative_hazard[at],
+            )
+
+
 def _add_models(results: Results, study: Study) -> None:
     """For each cause, the others count as censoring."""
-    variables = [*study.known_at_start, *(study.fleet.numeric if study.fleet.source == "lifetimes" else [])]
-    cause = study.cause_codes(study.first_lives)
-    for number, name in enumerate(study.causes if variables else []):
-        with results.attempt(name):
-            lives = study.first_lives.with_columns(event=pl.Series(cause == number))
-            design = build_design(study, Model.additive(name, variables), lives)
+    variables = [*study.known_at_start, *study.numeric_at_start]
+    if not variables:
+        return
+    cause_code = study.cause_codes(study.first_lives)
+    for number, cause in enumerate(study.causes):
+        with results.attempt(cause):
+            lives = study.first_lives.with_columns(event=pl.Series(cause_code == number))
+            design = build_design(study, Model.additive(cause, variables), lives)
             fit = fit_cox(design.data, study.config.fit.ties)
-            tell_what_is_left_out(results, design, fit)
-            results.add_frame("cause_cox_terms", coefficient_rows(design, fit, fit.std_err), cause=name)
+            results.notes += notes_on_what_is_left_out(design, fit)
+            results.add(CAUSE_COX_TERMS, cause=cause, **coefficient_columns(design, fit, fit.std_err))

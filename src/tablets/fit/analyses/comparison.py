@@ -3,19 +3,21 @@
 import numpy as np
 import polars as pl
 
-from tablets.fit.design import build_design, coefficient_rows
+from tablets.fit.coefficients import coefficient_columns
+from tablets.fit.design import build_design
 from tablets.fit.formulas import Model
 from tablets.fit.grids import even_times
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study
-from tablets.stats.arrays import Z95
+from tablets.schema.decisions import COMPARISON, COMPARISON_CURVES
 from tablets.stats.cox.fit import fit_cox
-from tablets.stats.curves import kaplan_meier, restricted_mean
+from tablets.stats.curves import Curve, kaplan_meier, restricted_mean
+from tablets.stats.inference import wald_interval
 from tablets.stats.rank_tests import group_table, rank_test
 
-_DEFAULT_NAMES = {"model", "modelo", "cohort", "cohorte"}
 # A level with a smaller share of the devices does not shorten the span of the comparison.
 _MINOR_SHARE = 0.05
+_OF_A_RATIO = ("hazard_ratio", "lower", "upper", "p")
 
 
 def analyse(study: Study) -> Results:
@@ -23,7 +25,7 @@ def analyse(study: Study) -> Results:
     lives = study.first_lives
     asked = study.config.fit.compare
     if asked is None:
-        asked = [name for name in study.fleet.factors if name.lower() in _DEFAULT_NAMES]
+        asked = [name for name in study.fleet.factors if name.lower() in study.profile.compared]
     variables = [name for name in study.fleet.factors if name in asked and lives[name].drop_nulls().n_unique() > 1]
     if not variables:
         return results.skip("one_model", "it needs several models or cohorts, or a factor under `compare` in [fit]")
@@ -36,46 +38,61 @@ def analyse(study: Study) -> Results:
 def _compare(results: Results, study: Study, variable: str, lives: pl.DataFrame) -> None:
     sample = Sample.of(lives)
     factor = Factor.of(lives[variable])
-    test = rank_test(group_table(sample.time, sample.event, factor.code, len(factor.levels), sample.weight))
-    curves = {
-        level: kaplan_meier(sample[rows].risk_table(), study.config.fit.interval) for level, rows in factor.masks()
-    }
+    logrank = rank_test(group_table(sample.time, sample.event, factor.code, len(factor.levels), sample.weight))
+    interval = study.config.fit.interval
+    curves = {level: kaplan_meier(sample[rows].risk_table(), interval) for level, rows in factor.masks()}
     sizes = {level: curve.table.at_risk[0] for level, curve in curves.items()}
-    least = min(_MINOR_SHARE * sample.weight.sum(), max(sizes.values()))
-    span = min(curve.table.time[-1] for level, curve in curves.items() if sizes[level] >= least)
+    least_size = min(_MINOR_SHARE * sample.weight.sum(), max(sizes.values()))
+    span = min(curve.table.time[-1] for level, curve in curves.items() if sizes[level] >= least_size)
 
-    # The largest level gives the others their narrowest intervals, unless the config names another.
-    reference = (
-        study.reference(variable, factor.levels)
-        if variable in study.config.fit.reference
-        else max(sizes, key=sizes.__getitem__)
-    )
-    others = [name for name in study.known_at_start if name != variable] if study.fleet.source == "tables" else []
-    design = build_design(study, Model.additive(variable, [variable, *others]), lives, {variable: reference})
+    if variable in study.config.fit.reference:
+        reference = study.reference(variable, factor.levels)
+    else:
+        # The largest level gives the others their narrowest intervals.
+        reference = max(sizes, key=sizes.__getitem__)
+    adjusted_for = []
+    if study.profile.adjusts_comparisons:
+        adjusted_for = [name for name in study.known_at_start if name != variable]
+    model = Model.additive(variable, [variable, *adjusted_for])
+    design = build_design(study, model, lives, against={variable: reference})
     fit = fit_cox(design.data, study.config.fit.ties)
-    ratios = coefficient_rows(design, fit, fit.std_err).filter(variable=variable)
-    rows = []
+    terms = pl.DataFrame(coefficient_columns(design, fit, fit.std_err)).filter(variable=variable)
+    ratios = terms.select("level", *_OF_A_RATIO).rows_by_key("level", named=True, unique=True)
+
     for level, curve in curves.items():
-        mean = restricted_mean(curve, span)
-        seen = curve.table.time[-1] >= span or curve.survival[-1] == 0
-        values = {
-            "rmean": mean.value,
-            "rmean_lower": mean.value - Z95 * mean.std_err,
-            "rmean_upper": min(mean.value + Z95 * mean.std_err, span),
-        }
-        values["survival"] = float(curve.at(np.array(span)))
-        counts = {"level": level, "n": int(sizes[level]), "events": int(curve.table.events.sum())}
-        rows.append(counts | {name: value if seen else np.nan for name, value in values.items()})
+        results.add(
+            COMPARISON,
+            variable=variable,
+            level=level,
+            n=int(sizes[level]),
+            events=int(curve.table.events.sum()),
+            **_over_the_span(curve, span),
+            **ratios.get(level, dict.fromkeys(_OF_A_RATIO)),
+            reference=design.references[variable],
+            span=span,
+            logrank_p=logrank.p,
+            adjusted_for=" + ".join(adjusted_for),
+        )
         times = even_times(curve.table.time[-1])
-        bands = {name: curve.at(times, name) for name in ("survival", "lower", "upper")}
-        results.add("comparison_curves", variable=variable, level=level, time=times, **bands)
-    table = pl.DataFrame(rows).join(
-        ratios.select("level", "hazard_ratio", "lower", "upper", "p"), on="level", how="left", maintain_order="left"
-    )
-    keys = {
-        "reference": design.references[variable],
-        "span": span,
-        "logrank_p": test.p,
-        "adjusted_for": " + ".join(others),
+        results.add(
+            COMPARISON_CURVES,
+            variable=variable,
+            level=level,
+            time=times,
+            survival=curve.at(times),
+            lower=curve.at(times, "lower"),
+            upper=curve.at(times, "upper"),
+        )
+
+
+def _over_the_span(curve: Curve, span: float) -> dict[str, float]:
+    mean = restricted_mean(curve, span)
+    lower, upper = wald_interval(mean.value, mean.std_err, most=span)
+    values = {
+        "rmean": mean.value,
+        "rmean_lower": lower,
+        "rmean_upper": upper,
+        "survival": float(curve.at(np.array(span))),
     }
-    results.add("comparison", variable=variable, **table.to_dict(), **keys)
+    is_known_throughout = curve.table.time[-1] >= span or curve.survival[-1] == 0
+    return values if is_known_throughout else dict.fromkeys(values, np.nan)

@@ -1,31 +1,45 @@
 """The Cox models of the first life."""
 
-import numpy as np
-from scipy.special import chdtrc
+from dataclasses import dataclass
 
 from tablets.fit import cox_diagnostics
-from tablets.fit.design import Design, build_design, coefficient_rows, complete_lives, tell_what_is_left_out
-from tablets.fit.formulas import SERVICED_YET, Model, main_model, models_of
+from tablets.fit.coefficients import coefficient_columns, notes_on_what_is_left_out
+from tablets.fit.design import Design, build_design, complete_lives
+from tablets.fit.formulas import FULL_MODEL, Model, main_model, models_of
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.pipeline.tables import Note
+from tablets.schema.cox import COX_COMPARISON, COX_MODELS, COX_TERMS
 from tablets.stats.cox.concordance import concordance
 from tablets.stats.cox.fit import CoxFit, fit_cox
 from tablets.stats.cox.residuals import robust_variance
 from tablets.stats.errors import CannotFit
+from tablets.stats.inference import akaike, chi_squared_p
+
+
+@dataclass(frozen=True)
+class _Merit:
+    """All that is kept of a fit, whose arrays are large."""
+
+    rows: int
+    loglik: float
+    df: int
 
 
 def analyse(study: Study) -> Results:
     results = Results()
     models = models_of(study)
-    if study.fleet.source == "lifetimes" and study.config.fit.models is None:
+    has_only_the_full_model = study.config.fit.models is None and study.profile.models is None
+    if has_only_the_full_model:
         for variable in study.many_levelled:
-            message = f"full: {variable} has too many levels to be a term, and is left out. Try cluster({variable})."
-            results.notes.append(Note("term_left_out", message, {"variable": variable}, "full", "warning"))
+            message = f"{FULL_MODEL}: {variable} has too many levels to be a term, and is left out."
+            message += f" Try cluster({variable})."
+            results.notes.append(Note("term_left_out", message, {"variable": variable}, FULL_MODEL, "warning"))
     if not models:
         return results.skip("no_covariates", "it needs covariates")
+
     main = main_model(study, models)
-    comparable: dict[Model, tuple[int, float, int]] = {}
+    comparable: dict[Model, _Merit] = {}
     fitted = 0
     for model in models:
         with results.attempt(model.name):
@@ -34,7 +48,7 @@ def analyse(study: Study) -> Results:
             _add_model(results, study, design, fit, is_main=model is main)
             fitted += 1
             if model.is_plain and not model.cluster:
-                comparable[model] = design.lives.height, fit.loglik, fit.df
+                comparable[model] = _Merit(design.lives.height, fit.loglik, fit.df)
             if not design.data.time_terms:
                 cox_diagnostics.add_ph_tests(results, design, fit)
             if model is main:
@@ -45,24 +59,30 @@ def analyse(study: Study) -> Results:
     return results
 
 
-def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, is_main: bool) -> None:
+def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, is_main: bool) -> None:
     model = design.model
     clusters = design.lives[model.cluster].n_unique() if model.cluster else 0
     if clusters == 1:
         raise CannotFit("one_cluster", "all its lives are in one cluster.")
     if not fit.estimable.any():
         raise CannotFit("too_few_deaths")
-    tell_what_is_left_out(results, design, fit)
-    robust = robust_variance(fit, design.cluster) if model.cluster or design.data.time_terms else None
-    variance = robust if model.cluster and robust is not None else fit.variance
-    rows = coefficient_rows(design, fit, fit.errors_of(variance))
-    robust_errors = np.full(rows.height, np.nan) if robust is None else fit.errors_of(robust)
-    results.add("cox_terms", model=model.name, **rows.to_dict(), robust_std_err=robust_errors)
+    results.notes += notes_on_what_is_left_out(design, fit)
+
+    variance = fit.variance
+    robust_std_err = None
+    if model.cluster or design.data.time_terms:
+        robust = robust_variance(fit, design.cluster)
+        robust_std_err = fit.errors_of(robust)
+        if model.cluster:
+            variance = robust
+    coefficients = coefficient_columns(design, fit, fit.errors_of(variance))
+    results.add(COX_TERMS, model=model.name, **coefficients, robust_std_err=robust_std_err)
+
     wald = fit.wald_test(variance)
     harrell = concordance(fit, design.cluster)
     lives = int(design.lives["count"].sum())
     results.add(
-        "cox_models",
+        COX_MODELS,
         model=model.name,
         n=lives,
         events=round(fit.likelihood.sets.deaths.sum()),
@@ -74,37 +94,34 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, is_m
         concordance=harrell.value,
         concordance_se=harrell.std_err,
         df=fit.df,
-        **{
-            f"{name}_p": float(chdtrc(fit.df, value))
-            for name, value in (("lr", fit.lr_test), ("score", fit.score_test))
-        },
-        wald_p=float(chdtrc(fit.estimable.sum(), wald)),
+        lr_p=chi_squared_p(fit.lr_test, fit.df),
+        score_p=chi_squared_p(fit.score_test, fit.df),
+        wald_p=chi_squared_p(wald, int(fit.estimable.sum())),
         left_out=int(study.first_lives["count"].sum()) - lives,
         formula=model.formula,
         ties=study.config.fit.ties,
         cluster=model.cluster,
         clusters=clusters,
-        time_varying=SERVICED_YET in model.variables,
+        time_varying=model.time_varying,
         is_main=is_main,
     )
 
 
-def _compare(results: Results, study: Study, fitted: dict[Model, tuple[int, float, int]]) -> None:
+def _compare(results: Results, study: Study, merits: dict[Model, _Merit]) -> None:
     """AIC compares only fits to the same rows, so a model that had more of them is fitted again."""
-    if len(fitted) < 2:
+    if len(merits) < 2:
         return
-    shared = complete_lives(study.first_lives, list(fitted))
-    for model, (rows, loglik, df) in fitted.items():
+    shared = complete_lives(study.first_lives, list(merits))
+    for model, merit in merits.items():
         with results.attempt(model.name):
-            if rows != shared.height:
-                again = fit_cox(build_design(study, model, shared).data, study.config.fit.ties)
-                loglik = again.loglik
-                df = again.df
+            if merit.rows != shared.height:
+                fit = fit_cox(build_design(study, model, shared).data, study.config.fit.ties)
+                merit = _Merit(shared.height, fit.loglik, fit.df)
             results.add(
-                "cox_comparison",
+                COX_COMPARISON,
                 model=model.name,
                 n=int(shared["count"].sum()),
-                df=df,
-                loglik=loglik,
-                aic=2 * df - 2 * loglik,
+                df=merit.df,
+                loglik=merit.loglik,
+                aic=akaike(merit.loglik, merit.df),
             )

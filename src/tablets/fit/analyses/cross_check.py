@@ -12,6 +12,7 @@ from tablets.fit.design import build_design
 from tablets.fit.formulas import main_model, models_of
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study
+from tablets.schema.small_samples import CROSS_CHECK
 from tablets.stats.arrays import distinct_times
 from tablets.stats.cox.concordance import concordance
 from tablets.stats.cox.data import CoxData, distinct_rows
@@ -40,7 +41,7 @@ def analyse(study: Study) -> Results:
                 for quantity, ours, theirs in check(study, lives):
                     difference = float(np.max(np.abs(np.asarray(ours) - np.asarray(theirs)), initial=0))
                     results.add(
-                        "cross_check", library=library, quantity=quantity, n=lives.height, largest_difference=difference
+                        CROSS_CHECK, library=library, quantity=quantity, n=lives.height, largest_difference=difference
                     )
                     results.summary.append((f"Against {library}: {quantity}", f"{difference:.1e}"))
     return results
@@ -64,8 +65,8 @@ def _sample(study: Study, most: int) -> pl.DataFrame:
     ends = np.cumsum(lives["count"].to_numpy())
     chosen = np.sort(study.rng().choice(ends[-1], min(most, ends[-1]), replace=False))
     lives = lives[np.searchsorted(ends, chosen, side="right")]
-    times, place = distinct_times(lives["duration"].to_numpy())
-    return lives.with_columns(count=1, duration=pl.Series(times[place]))
+    times, time_index = distinct_times(lives["duration"].to_numpy())
+    return lives.with_columns(count=1, duration=pl.Series(times[time_index]))
 
 
 def _lifelines_curves(study: Study, lives: pl.DataFrame) -> Pairs:
@@ -88,17 +89,24 @@ def _statsmodels_curves(study: Study, lives: pl.DataFrame) -> Pairs:
     sample = Sample.of(lives)
     if study.causes and sample.event.any():
         cause = study.cause_codes(lives)
-        theirs = CumIncidenceRight(sample.time, cause + 1)
-        pairs = zip(cumulative_incidence(sample.time, cause, len(study.causes)), theirs.cinc, strict=False)
-        both = np.hstack([[ours.incidence, curve[np.searchsorted(theirs.times, ours.time)]] for ours, curve in pairs])
-        yield "incidence", both[0], both[1]
-    for variable in study.few_levelled[:1]:
-        known = lives.drop_nulls(variable)
-        own = Sample.of(known)
-        factor = Factor.of(known[variable])
-        test = rank_test(group_table(own.time, own.event, factor.code, len(factor.levels)))
+        peer = CumIncidenceRight(sample.time, cause + 1)
+        ours = []
+        theirs = []
+        # The peer has no curves for the causes after the last that occurs.
+        for curve, peers_curve in zip(
+            cumulative_incidence(sample.time, cause, len(study.causes)), peer.cinc, strict=False
+        ):
+            ours.append(curve.incidence)
+            theirs.append(peers_curve[np.searchsorted(peer.times, curve.time)])
+        yield "incidence", np.concatenate(ours), np.concatenate(theirs)
+    if study.few_levelled:
+        variable = study.few_levelled[0]
+        grouped = lives.drop_nulls(variable)
+        sample = Sample.of(grouped)
+        factor = Factor.of(grouped[variable])
+        test = rank_test(group_table(sample.time, sample.event, factor.code, len(factor.levels)))
         if test.df == len(factor.levels) - 1:
-            yield "logrank", test.chisq, survdiff(own.time, own.event, factor.code)[0]
+            yield "logrank", test.chisq, survdiff(sample.time, sample.event, factor.code)[0]
 
 
 def _main_matrix(study: Study, lives: pl.DataFrame) -> tuple[Sample, np.ndarray, Any] | None:

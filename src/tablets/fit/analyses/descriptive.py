@@ -1,18 +1,25 @@
 """Counts, histograms and densities: all that the descriptive figures need, already binned."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
-from scipy.ndimage import gaussian_filter1d
 
 from tablets.fit.grids import round_step
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample, Study
+from tablets.fit.study import Factor, Sample, Study, all_and_each_level
+from tablets.schema import descriptive as tables
+from tablets.schema.columns import ALL, OTHER_CAUSE
 from tablets.stats.arrays import Floats
+from tablets.stats.summaries import freedman_diaconis, kernel_density, quantiles
+from tablets.units import SECONDS_PER_DAY
 
 TAKES_INTERVALS = True
-_MAX_BINS = 300
+_MOST_BINS = 300
+_BINS_WITHOUT_SPREAD = 20  # where all the durations are equal
+_MOST_START_BINS = 600
 _DENSITY_POINTS = 200
-_AGE_BANDS_DAYS = (0, 91.3125, 182.625, 365.25, 730.5)  # 3 and 6 months, 1 and 2 years
+_AGE_BANDS = 6
 
 
 def analyse(study: Study) -> Results:
@@ -21,133 +28,122 @@ def analyse(study: Study) -> Results:
     if study.fleet.interval_censored:
         return results
     for life in list(study.by_life)[:2]:
-        _add_histograms(results, study, life)
-    _add_deaths(results, study)
+        _add_durations(results, study, life)
+        if life == study.first_life:
+            _add_dates(results, study)
+    dead = study.first_lives.filter("event").with_columns(_stored_cause(study))
+    if dead.height:
+        _add_cause_ages(results, dead)
+        _add_densities(results, study, dead)
+        _add_death_ages(results, study)
+        _add_transitions(results, study)
     return results
 
 
-def _cause_names(study: Study) -> pl.Expr:
-    known = pl.col("cause").is_in(study.causes) | pl.col("cause").is_null()
-    return pl.when(known).then("cause").otherwise(pl.lit("other")).alias("cause")
+def _stored_cause(study: Study) -> pl.Expr:
+    is_kept = pl.col("cause").is_in(study.causes) | pl.col("cause").is_null()
+    return pl.when(is_kept).then("cause").otherwise(pl.lit(OTHER_CAUSE)).alias("cause")
 
 
 def _add_outcomes(results: Results, study: Study) -> None:
     """By every factor that any result can name, because the report learns here which groups are too small to show."""
-    factors = [name for name in study.fleet.factors if name not in study.many_levelled]
-    lives = study.lives.lazy().with_columns(_cause_names(study), all=pl.lit("all"))
+    variables = [ALL, *(name for name in study.fleet.factors if name not in study.many_levelled)]
+    lives = study.lives.lazy().with_columns(_stored_cause(study), pl.lit(ALL).alias(ALL))
     counts = [
-        lives.group_by("life", "event", "cause", level=pl.col(name)).agg(n=pl.col("count").sum()).drop_nulls("level")
-        for name in ("all", *factors)
+        lives.group_by("life", "event", "cause", level=pl.col(name)).agg(n=pl.col("count").sum()) for name in variables
     ]
-    for name, rows in zip(("all", *factors), pl.collect_all(counts), strict=True):
-        rows = rows.select(
-            "life", pl.lit(name).alias("variable"), pl.col("level").cast(pl.String), "event", "cause", "n"
-        )
-        results.add_frame("outcomes", rows.sort("life", "level", "event", "cause"), is_group=name in study.few_levelled)
+    for variable, rows in zip(variables, pl.collect_all(counts), strict=True):
+        rows = rows.drop_nulls("level").cast({"level": pl.String}).sort("life", "level", "event", "cause")
+        results.add(tables.OUTCOMES, is_group=variable in study.few_levelled, variable=variable, **rows.to_dict())
 
 
-def _quantiles(values: Floats, weight: Floats, levels: list[float]) -> Floats:
-    """R's default quantiles of the values, each repeated `weight` times."""
-    order = np.argsort(values, kind="stable")
-    counted = np.cumsum(weight[order])
-    place = np.array(levels) * (counted[-1] - 1)
-    low, high = (
-        values[order[np.searchsorted(counted, index, side="right")]] for index in (np.floor(place), np.ceil(place))
-    )
-    return low + (high - low) * (place % 1)
+def _add_histogram(results: Results, values: Floats, weight: Floats, width: float, keys: dict[str, Any]) -> None:
+    index = np.floor(values / width).astype(np.int64)
+    counts = np.bincount(index - index.min(), weight).astype(np.int64)
+    left = (index.min() + np.arange(len(counts))) * width
+    results.add(tables.HISTOGRAMS, **keys, left=left, right=left + width, n=counts)
 
 
-def freedman_diaconis(values: Floats, weight: Floats) -> float:
-    """2 IQR n^(-1/3), but never so narrow that there are more than a few hundred bins."""
-    low, high = _quantiles(values, weight, [0.25, 0.75])
-    return float(max(2 * (high - low) / np.cbrt(weight.sum()), np.ptp(values) / _MAX_BINS))
-
-
-def _add_histograms(results: Results, study: Study, life: int) -> None:
-    """`of` is duration, start or end; the dates are days since 1970."""
+def _add_durations(results: Results, study: Study, life: int) -> None:
     lives = study.by_life[life]
     sample = Sample.of(lives)
-    everyone = np.ones(lives.height, dtype=bool)
-    cohorts = [
-        ("all", everyone),
-        *(
-            Factor.of(lives["cohort"]).masks()
-            if "cohort" in set(study.fleet.factors) - set(study.many_levelled)
-            else []
-        ),
-    ]
-    outcomes = {"all": everyone, "death": sample.event, "censored": ~sample.event}
-
-    def add(of: str, cohort: str, outcome: str, values: Floats, weight: Floats, width: float) -> None:
-        index = np.floor(values / width).astype(np.int64)
-        counts = np.bincount(index - index.min(), weight).astype(np.int64)
-        left = (index.min() + np.arange(len(counts))) * width
-        results.add(
-            "histograms", of=of, life=life, cohort=cohort, outcome=outcome, left=left, right=left + width, n=counts
-        )
-
-    for cohort, members in cohorts:
+    cohort = study.profile.cohort
+    has_cohorts = cohort in study.fleet.factors and cohort not in study.many_levelled
+    for _, level, in_cohort in all_and_each_level(lives, [cohort] if has_cohorts else []):
+        outcomes = {ALL: in_cohort, "death": in_cohort & sample.event, "censored": in_cohort & ~sample.event}
         for outcome, rows in outcomes.items():
-            if len((own := sample[members & rows]).time):
-                width = freedman_diaconis(own.time, own.weight) or sample.time[-1] / 20
-                add("duration", cohort, outcome, own.time, own.weight, width)
-    if life == study.first_life and not lives["start"].has_nulls():
-        start, end = (lives[name].dt.epoch("s").to_numpy() / 86_400 for name in ("start", "end"))
-        add("start", "all", "all", start, sample.weight, np.ceil((np.ptp(start) + 1) / 600))
-        width = max(np.round(freedman_diaconis(end, sample.weight)), 1)
-        for outcome, rows in list(outcomes.items())[1:]:
-            if rows.any():
-                add("end", "all", outcome, end[rows], sample.weight[rows], width)
+            if not rows.any():
+                continue
+            group = sample[rows]
+            width = freedman_diaconis(group.time, group.weight, most_bins=_MOST_BINS)
+            keys = {"of": "duration", "life": life, "cohort": level, "outcome": outcome}
+            _add_histogram(results, group.time, group.weight, width or sample.time[-1] / _BINS_WITHOUT_SPREAD, keys)
 
 
-def _add_deaths(results: Results, study: Study) -> None:
-    dead = study.first_lives.filter("event").with_columns(_cause_names(study))
-    if dead.is_empty():
+def _add_dates(results: Results, study: Study) -> None:
+    """In bins of whole days since 1970."""
+    lives = study.first_lives
+    if lives["start"].has_nulls():
         return
+    sample = Sample.of(lives)
+    keys = {"life": study.first_life, "cohort": ALL}
+
+    start = lives["start"].dt.epoch("s").to_numpy() / SECONDS_PER_DAY
+    width = np.ceil((np.ptp(start) + 1) / _MOST_START_BINS)
+    _add_histogram(results, start, sample.weight, width, {**keys, "of": "start", "outcome": ALL})
+
+    end = lives["end"].dt.epoch("s").to_numpy() / SECONDS_PER_DAY
+    width = max(np.round(freedman_diaconis(end, sample.weight, most_bins=_MOST_BINS)), 1)
+    for outcome, rows in (("death", sample.event), ("censored", ~sample.event)):
+        if rows.any():
+            _add_histogram(results, end[rows], sample.weight[rows], width, {**keys, "of": "end", "outcome": outcome})
+
+
+def _add_cause_ages(results: Results, dead: pl.DataFrame) -> None:
     sample = Sample.of(dead)
     for cause, rows in Factor.of(dead["cause"]).masks():
-        own = sample[rows]
-        middle = _quantiles(own.time, own.weight, [0.5])[0]
-        mean = np.average(own.time, weights=own.weight)
-        results.add("cause_ages", cause=cause, n=int(own.weight.sum()), mean=mean, median=middle)
+        deaths = sample[rows]
+        results.add(
+            tables.CAUSE_AGES,
+            cause=cause,
+            n=int(deaths.weight.sum()),
+            mean=np.average(deaths.time, weights=deaths.weight),
+            median=quantiles(deaths.time, deaths.weight, [0.5])[0],
+        )
 
+
+def _add_densities(results: Results, study: Study, dead: pl.DataFrame) -> None:
+    sample = Sample.of(dead)
     factors = {name: Factor.of(dead[name]) for name in study.known_at_start}
-    if study.fleet.source == "tables":
-        factors |= {
-            name: Factor(["0", "1", "2", "3+"], np.clip(dead[name].to_numpy(), 0, 3)) for name in ("visits", "parts")
-        }
+    for tally in study.profile.tallies:
+        code = np.clip(dead[tally].to_numpy(), 0, len(tables.TALLY_LEVELS) - 1)
+        factors[tally] = Factor(list(tables.TALLY_LEVELS), code)
     for variable, factor in factors.items():
         for level, rows in factor.masks():
-            _add_density(results, sample[rows], sample.time[-1], variable=variable, level=level)
+            deaths = sample[rows]
+            n = int(deaths.weight.sum())
+            if n < 2:
+                continue
+            time, density = kernel_density(deaths.time, deaths.weight, limit=sample.time[-1], points=_DENSITY_POINTS)
+            results.add(tables.DENSITIES, variable=variable, level=level, n=n, time=time, density=density)
 
-    in_days = study.fleet.source == "tables"
-    longest = float(study.lives["duration"].to_numpy().max())
-    bands = np.array(_AGE_BANDS_DAYS) if in_days else np.arange(0, longest, round_step(longest, 6))
+
+def _add_death_ages(results: Results, study: Study) -> None:
+    if study.profile.age_bands:
+        left = np.array(study.profile.age_bands)
+    else:
+        left = np.arange(0, study.longest, round_step(study.longest, _AGE_BANDS))
     for life, lives in study.by_life.items():
-        own = Sample.of(lives)
-        deaths = np.bincount(np.searchsorted(bands, own.time) - 1, own.weight * own.event, len(bands)).astype(np.int64)
-        results.add("death_ages", life=life, left=bands, right=np.append(bands[1:], np.nan), n=deaths)
-
-    if study.causes and study.timeline is not None:
-        lives = study.timeline.select("device", "life", _cause_names(study))
-        pairs = lives.filter(life=1).join(lives.filter(life=2), on="device").drop_nulls()
-        counts = pairs.group_by(first="cause", second="cause_right").agg(n=pl.len().cast(pl.Int64))
-        results.add_frame("cause_transitions", counts.sort("first", "second"))
+        sample = Sample.of(lives)
+        band = np.searchsorted(left, sample.time) - 1
+        deaths = np.bincount(band, sample.weight * sample.event, len(left)).astype(np.int64)
+        results.add(tables.DEATH_AGES, life=life, left=left, right=np.append(left[1:], np.nan), n=deaths)
 
 
-def _add_density(results: Results, deaths: Sample, longest: float, **keys: str) -> None:
-    """A Gaussian kernel at Silverman's bandwidth, reflected at both ends so that no mass leaks past them."""
-    size = deaths.weight.sum()
-    if size < 2:
+def _add_transitions(results: Results, study: Study) -> None:
+    if not study.causes or study.timeline is None:
         return
-    low, high = _quantiles(deaths.time, deaths.weight, [0.25, 0.75])
-    spread = np.sqrt(
-        np.average((deaths.time - np.average(deaths.time, weights=deaths.weight)) ** 2, weights=deaths.weight)
-    )
-    step = longest / _DENSITY_POINTS
-    bandwidth = 0.9 * (min(spread, (high - low) / 1.34) or spread) * size**-0.2
-    counts = np.bincount(
-        np.minimum(deaths.time / step, _DENSITY_POINTS - 1).astype(np.intp), deaths.weight, _DENSITY_POINTS
-    )
-    density = gaussian_filter1d(counts / size / step, max(bandwidth / step, 1), mode="reflect")
-    results.add("densities", **keys, n=int(size), time=(np.arange(_DENSITY_POINTS) + 0.5) * step, density=density)
+    lives = study.timeline.select("device", "life", _stored_cause(study))
+    pairs = lives.filter(life=1).join(lives.filter(life=2), on="device").drop_nulls()
+    counts = pairs.group_by(first="cause", second="cause_right").len("n").sort("first", "second")
+    results.add(tables.CAUSE_TRANSITIONS, **counts.to_dict())

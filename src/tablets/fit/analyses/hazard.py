@@ -1,9 +1,12 @@
 """The hazard of each life: smoothed by kernels, and piecewise constant."""
 
 from tablets.config import CONFIG_FILE
+from tablets.config.fit import HazardSettings
 from tablets.errors import UserError
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
+from tablets.schema.curves import HAZARD, PIECEWISE_HAZARD
+from tablets.stats.curves import RiskTable
 from tablets.stats.hazard import HazardSmoother, piecewise_hazard
 from tablets.stats.kernels import KERNELS
 
@@ -20,20 +23,31 @@ def analyse(study: Study) -> Results:
     for life, lives in study.by_life.items():
         table = Sample.of(lives).risk_table()
         pieces = piecewise_hazard(table)
-        bins = {"left": pieces.cuts[:-1], "right": pieces.cuts[1:], "events": pieces.events.astype(int)}
-        results.add("piecewise_hazard", life=life, **bins, hazard=pieces.hazard)
+        results.add(
+            PIECEWISE_HAZARD,
+            life=life,
+            left=pieces.cuts[:-1],
+            right=pieces.cuts[1:],
+            events=pieces.events.astype(int),
+            hazard=pieces.hazard,
+        )
         # Every fleet's last lives are too few; only for the first two is that worth a warning.
-        with results.attempt(f"life {life}", tell=life <= 2):
-            for kernel in (settings.kernel, *(kernel for kernel in KERNELS if kernel != settings.kernel)):
-                smoother = HazardSmoother(table, kernel)
-                widths = smoother.search(fine=settings.search == "fine")
-                for method, width in (("global", settings.bandwidth or widths.best), ("local", widths.local)):
-                    results.add("hazard", life=life, method=method, kernel=kernel, **vars(smoother.estimate(width)))
+        with results.attempt(f"life {life}", warn=life <= 2):
+            _add_smooth(results, life, table, settings)
     return results
 
 
+def _add_smooth(results: Results, life: int, table: RiskTable, settings: HazardSettings) -> None:
+    configured_first = sorted(KERNELS, key=lambda kernel: kernel != settings.kernel)
+    for kernel in configured_first:
+        smoother = HazardSmoother(table, kernel)
+        chosen = smoother.search(fine=settings.search == "fine")
+        for method, bandwidth in (("global", settings.bandwidth or chosen.best), ("local", chosen.local)):
+            results.add(HAZARD, life=life, method=method, kernel=kernel, **vars(smoother.estimate(bandwidth)))
+
+
 def _check_bandwidth(bandwidth: float, study: Study) -> None:
-    longest = study.lives["duration"].to_numpy().max()
+    longest = study.longest
     least = float(f"{_NARROWEST * longest:.1g}")
     most = float(f"{_WIDEST * longest:.1g}")
     if not least <= bandwidth <= most:

@@ -2,9 +2,11 @@
 
 from typing import get_args
 
+from tablets.config.small_samples import JackknifeSettings
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
-from tablets.stats.curves import Interval, survival_interval
+from tablets.schema.small_samples import JACKKNIFE
+from tablets.stats.curves import Interval, RiskTable, survival_interval
 from tablets.stats.errors import CannotFit
 from tablets.stats.jackknife import Estimator, jackknife_at
 
@@ -17,20 +19,29 @@ def analyse(study: Study) -> Results:
     for life, lives in study.by_life.items():
         table = Sample.of(lives).risk_table()
         for time in settings.times:
-            with results.attempt(f"life {life}", tell=life <= 2):
-                if time > table.time[-1] and table.censored[-1]:
-                    raise CannotFit("past_follow_up", f"no life is followed until {time:g}.", time=time)
-                for estimator in get_args(Estimator):
-                    found = jackknife_at(table, time, estimator, settings.delete)
-                    std_err = found.std_err(settings.delete, settings.scaling)
-                    for transform in get_args(Interval):
-                        lower, upper = map(float, survival_interval(found.estimate, std_err, transform))
-                        keys = {"life": life, "estimator": estimator, "delete": settings.delete, "transform": transform}
-                        values = {
-                            "estimate": float(found.estimate),
-                            "std_err": float(std_err),
-                            "lower": lower,
-                            "upper": upper,
-                        }
-                        results.add("jackknife", **keys, time=time, **values, scaling=settings.scaling)
+            with results.attempt(f"life {life}", warn=life <= 2):
+                _add_intervals(results, life, table, time, settings)
     return results
+
+
+def _add_intervals(results: Results, life: int, table: RiskTable, time: float, settings: JackknifeSettings) -> None:
+    if time > table.time[-1] and table.censored[-1]:
+        raise CannotFit("past_follow_up", f"no life is followed until {time:g}.", time=time)
+    for estimator in get_args(Estimator):
+        jackknife = jackknife_at(table, time, estimator, settings.delete)
+        std_err = jackknife.std_err(settings.delete, settings.scaling)
+        for transform in get_args(Interval):
+            lower, upper = survival_interval(jackknife.estimate, std_err, transform)
+            results.add(
+                JACKKNIFE,
+                life=life,
+                estimator=estimator,
+                delete=settings.delete,
+                transform=transform,
+                time=time,
+                estimate=jackknife.estimate,
+                std_err=std_err,
+                lower=lower,
+                upper=upper,
+                scaling=settings.scaling,
+            )

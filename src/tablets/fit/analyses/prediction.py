@@ -8,6 +8,7 @@ from tablets.fit.design import build_design
 from tablets.fit.formulas import Model
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.schema.decisions import PREDICTION
 
 _MOST_DEVICES = 1_000_000
 
@@ -21,36 +22,26 @@ def analyse(study: Study) -> Results:
         return results.skip("no_scikit_learn", "it needs scikit-learn: install the extra called predict")
     from tablets.stats.prediction import compare_predictors
 
-    if study.fleet.source == "tables":
-        variables = [
-            *study.known_at_start,
-            *(name for name in ("model", "cohort", "grade") if name in study.fleet.factors),
-        ]
-    else:
-        variables = [*study.known_at_start, *(name for name in study.fleet.numeric if name != "first_visit")]
+    of_the_profile = [name for name in study.profile.predictors if name in study.fleet.factors]
+    variables = list(dict.fromkeys([*study.known_at_start, *of_the_profile, *study.numeric_at_start]))
     if not variables:
         return results.skip("no_covariates", "it needs covariates")
-    data = build_design(study, Model.additive("prediction", list(dict.fromkeys(variables))), study.first_lives).data
+    data = build_design(study, Model.additive("prediction", variables), study.first_lives).data
     assert data.weight is not None
-    rows = np.repeat(np.arange(len(data.stop)), data.weight.astype(np.intp))
-    if len(rows) > _MOST_DEVICES:
-        rows = study.rng().choice(rows, _MOST_DEVICES, replace=False)
-    time = data.stop[rows]
-    horizon = settings.horizon or (365.0 if study.fleet.source == "tables" else float(np.median(time)))
-    performances = compare_predictors(
-        time, data.event[rows], data.patterns, data.pattern[rows], horizon=horizon, seed=study.config.fit.seed
-    )
+    row_of_device = np.repeat(np.arange(len(data.stop)), data.weight.astype(np.intp))
+    if len(row_of_device) > _MOST_DEVICES:
+        row_of_device = study.rng().choice(row_of_device, _MOST_DEVICES, replace=False)
+    time = data.stop[row_of_device]
+    event = data.event[row_of_device]
+    pattern = data.pattern[row_of_device]
+    horizon = settings.horizon or study.profile.usual_horizon or float(np.median(time))
+
+    performances = compare_predictors(time, event, data.patterns, pattern, horizon=horizon, seed=study.config.fit.seed)
     for performance in performances:
-        results.add(
-            "prediction",
-            **vars(performance),
-            horizon=horizon,
-            n=len(rows),
-            predictors=" + ".join(dict.fromkeys(variables)),
-        )
-    best = max(performances, key=lambda performance: performance.auc)
-    beats = any(performance.beats_guessing for performance in performances)
-    results.summary.append(
-        ("Prediction", f"best AUC {best.auc:.3f} ({best.model})" if beats else "no model beats guessing")
-    )
+        results.add(PREDICTION, **vars(performance), horizon=horizon, n=len(time), predictors=" + ".join(variables))
+    if any(performance.beats_guessing for performance in performances):
+        best = max(performances, key=lambda performance: performance.auc)
+        results.summary.append(("Prediction", f"best AUC {best.auc:.3f} ({best.model})"))
+    else:
+        results.summary.append(("Prediction", "no model beats guessing"))
     return results

@@ -3,10 +3,11 @@
 import numpy as np
 import polars as pl
 
-from tablets.fit.grids import stored_places
+from tablets.fit.grids import stored_rows
 from tablets.fit.results import Results
 from tablets.fit.study import Study
-from tablets.stats.arrays import Z95
+from tablets.schema.curves import MEAN_CUMULATIVE
+from tablets.stats.inference import log_interval
 from tablets.stats.recurrence import mean_cumulative
 
 
@@ -18,10 +19,15 @@ def analyse(study: Study) -> Results:
     deaths = lives.filter("event")
     watched = lives.group_by("device").agg(pl.col("exit").max()).sort("device")["exit"].to_numpy()
     curve = mean_cumulative(deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), watched)
-    at = stored_places(len(curve.time))
-    mean = curve.mean[at]
-    std_err = curve.std_err[at]
-    spread = np.exp(Z95 * std_err / mean)
-    counts = {"time": curve.time[at], "at_risk": curve.at_risk[at].astype(np.int64)}
-    results.add("mean_cumulative", **counts, mean=mean, std_err=std_err, lower=mean / spread, upper=mean * spread)
+    at = stored_rows(len(curve.time))
+    lower, upper = log_interval(curve.mean[at], curve.std_err[at])
+    results.add(
+        MEAN_CUMULATIVE,
+        time=curve.time[at],
+        at_risk=curve.at_risk[at].astype(np.int64),
+        mean=curve.mean[at],
+        std_err=curve.std_err[at],
+        lower=lower,
+        upper=upper,
+    )
     return results

@@ -1,38 +1,38 @@
 """Lives known only to an interval: given so, or because a failure is reported some days after it happens."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from tablets.fit.grids import even_times
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample, Study
+from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.schema.columns import ALL
+from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
 from tablets.stats.arrays import Floats
 from tablets.stats.curves import kaplan_meier, median
 from tablets.stats.turnbull import IntervalLives, Turnbull
 
 TAKES_INTERVALS = True
 _MOST_DISTINCT_TIMES = 3_000
+_STEPS_WITHOUT_DAYS = 1_000
+_POINTS_COMPARED = 1_001
+
+
+@dataclass(frozen=True)
+class _Bounds:
+    lower: Floats
+    upper: Floats  # infinite for a survivor
+    weight: Floats
 
 
 def analyse(study: Study) -> Results:
     results = Results()
     delay = study.config.fit.turnbull.reporting_delay
     if study.fleet.interval_censored:
-        for life, lives in study.by_life.items():
-            lower, upper, weight = (lives[name].to_numpy().astype(float) for name in ("lower", "upper", "count"))
-            groups = [("all", "all", weight > 0)]
-            groups += [(name, *masked) for name in study.few_levelled for masked in Factor.of(lives[name]).masks()]
-            for variable, level, rows in groups:
-                with results.attempt(f"life {life}"):
-                    _add(
-                        results,
-                        study,
-                        lower[rows],
-                        upper[rows],
-                        weight[rows],
-                        life=life,
-                        variable=variable,
-                        level=level,
-                    )
+        for life in study.by_life:
+            _add_inspected(results, study, life)
     elif delay:
         for life in list(study.by_life)[:2]:
             with results.attempt(f"life {life}"):
@@ -42,18 +42,33 @@ def analyse(study: Study) -> Results:
     return results
 
 
-def _add(results: Results, study: Study, lower: Floats, upper: Floats, weight: Floats, **keys: str | int) -> Turnbull:
-    lives = IntervalLives(lower, upper, weight)
+def _add_inspected(results: Results, study: Study, life: int) -> None:
+    lives = study.by_life[life]
+    lower = lives["lower"].to_numpy()
+    upper = lives["upper"].to_numpy()
+    weight = lives["count"].to_numpy().astype(float)
+    for variable, level, rows in all_and_each_level(lives, study.few_levelled):
+        with results.attempt(f"life {life}"):
+            bounds = _Bounds(lower[rows], upper[rows], weight[rows])
+            _add(results, study, bounds, {"life": life, "variable": variable, "level": level})
+
+
+def _add(results: Results, study: Study, bounds: _Bounds, keys: dict[str, Any]) -> Turnbull:
+    lives = IntervalLives(bounds.lower, bounds.upper, bounds.weight)
     fit = lives.fit()
-    results.add("turnbull", **keys, left=fit.left, right=fit.right, mass=fit.mass, survival=fit.survival)
-    times = even_times(max(lower.max(), np.max(upper, where=np.isfinite(upper), initial=0)))
-    replicates = study.config.fit.turnbull.bootstrap
-    low, high = lives.bootstrap(times, replicates, study.rng()) if replicates else (np.nan, np.nan)
-    results.add("turnbull_curve", **keys, time=times, survival=fit.at(times), lower=low, upper=high)
-    counts = {"n": int(weight.sum()), "events": int(weight @ np.isfinite(upper))}
-    results.add("turnbull_summary", **keys, **counts, median=fit.median())
-    if keys["variable"] == "all":
-        value = "not reached" if np.isnan(fit.median()) else f"{fit.median():,.1f}"
+    results.add(TURNBULL, **keys, left=fit.left, right=fit.right, mass=fit.mass, survival=fit.survival)
+
+    died = np.isfinite(bounds.upper)
+    times = even_times(max(bounds.lower.max(), np.max(bounds.upper, where=died, initial=0)))
+    lower = upper = None
+    if replicates := study.config.fit.turnbull.bootstrap:
+        lower, upper = lives.bootstrap(times, replicates, study.rng())
+    results.add(TURNBULL_CURVE, **keys, time=times, survival=fit.at(times), lower=lower, upper=upper)
+
+    middle = fit.median()
+    results.add(TURNBULL_SUMMARY, **keys, n=int(bounds.weight.sum()), events=int(bounds.weight @ died), median=middle)
+    if keys["variable"] == ALL:
+        value = "not reached" if np.isnan(middle) else f"{middle:,.1f}"
         results.summary.append((f"Turnbull's median of life {keys['life']}", value))
     return fit
 
@@ -61,22 +76,36 @@ def _add(results: Results, study: Study, lower: Floats, upper: Floats, weight: F
 def _add_delayed(results: Results, study: Study, life: int, delay: float) -> None:
     """Each death happened in the `delay` before it was recorded."""
     sample = Sample.of(study.by_life[life])
-    curve = kaplan_meier(sample.risk_table())
-    time = sample.time
-    if len(curve.table.time) > _MOST_DISTINCT_TIMES:
+    recorded = kaplan_meier(sample.risk_table())
+    longest = sample.time[-1]
+    if len(recorded.table.time) > _MOST_DISTINCT_TIMES:
         # Whole days for a delay in days: finer times would add thousands of intervals and no information.
-        step = delay / np.ceil(delay) if study.fleet.unit == "days" else delay / np.ceil(delay / time[-1] * 1_000)
-        time = np.maximum(np.rint(time / step), 1)
-        lower = np.maximum(time - np.rint(delay / step), 0) * step
-        upper = time * step
+        if study.fleet.unit == "days":
+            step = delay / np.ceil(delay)
+        else:
+            step = delay / np.ceil(delay / longest * _STEPS_WITHOUT_DAYS)
+        steps = np.maximum(np.rint(sample.time / step), 1)
+        earliest = np.maximum(steps - np.rint(delay / step), 0) * step
+        latest = steps * step
     else:
-        lower = np.maximum(time - delay, 0)
-        upper = time
-    lower = np.where(sample.event, lower, upper)
-    upper = np.where(sample.event, upper, np.inf)
-    fit = _add(results, study, lower, upper, sample.weight, life=life, variable="all", level="all")
-    times = even_times(sample.time[-1], 1001)
-    shift = fit.at(times) - curve.at(times)
+        earliest = np.maximum(sample.time - delay, 0)
+        latest = sample.time
+    bounds = _Bounds(
+        lower=np.where(sample.event, earliest, latest),
+        upper=np.where(sample.event, latest, np.inf),
+        weight=sample.weight,
+    )
+    delayed = _add(results, study, bounds, {"life": life, "variable": ALL, "level": ALL})
+
+    times = even_times(longest, _POINTS_COMPARED)
+    shift = delayed.at(times) - recorded.at(times)
     largest = np.abs(shift).argmax()
-    medians = {"median_recorded": median(curve.table.time, curve.survival), "median_delayed": fit.median()}
-    results.add("reporting_delay", life=life, delay=delay, **medians, largest_shift=shift[largest], at=times[largest])
+    results.add(
+        REPORTING_DELAY,
+        life=life,
+        delay=delay,
+        median_recorded=median(recorded.table.time, recorded.survival),
+        median_delayed=delayed.median(),
+        largest_shift=shift[largest],
+        at=times[largest],
+    )

@@ -1,0 +1,85 @@
+"""A Cox model's coefficients as named rows, and notes on those that have no estimate."""
+
+from typing import Any
+
+import numpy as np
+
+from tablets.fit.design import Design
+from tablets.pipeline.tables import Note
+from tablets.stats.arrays import Flags, Floats
+from tablets.stats.cox.fit import CoxFit
+from tablets.stats.inference import normal_p, wald_interval
+
+_MOST_LEVELS_NAMED = 5
+
+
+def coefficient_columns(design: Design, fit: CoxFit, std_err: Floats) -> dict[str, Any]:
+    """With `n` and `events` of the lives in each coefficient's level, and the `reference` that it is compared with."""
+    coefficients = design.coefficients
+    lives = design.lives_by_pattern()
+    in_level = np.column_stack([_patterns_with(design, coefficient.codes) for coefficient in coefficients])
+    in_reference = {}
+    for name, factor in design.factors.items():
+        code = factor.levels.index(design.references[name])
+        in_reference[name] = int(lives @ _patterns_with(design, {name: code}))
+    references = [
+        ":".join(design.references.get(name, "") for name in coefficient.term.variables) for coefficient in coefficients
+    ]
+    lower, upper = wald_interval(fit.coef, std_err)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = fit.coef / std_err
+    return {
+        "variable": [coefficient.variable for coefficient in coefficients],
+        "level": [coefficient.level for coefficient in coefficients],
+        "coef": fit.coef,
+        "std_err": std_err,
+        "hazard_ratio": _finite_exp(fit.coef),
+        "lower": _finite_exp(lower),
+        "upper": _finite_exp(upper),
+        "z": z,
+        "p": normal_p(z),
+        "reference": references,
+        "reference_n": [in_reference.get(coefficient.variable) for coefficient in coefficients],
+        "n": (lives @ in_level).astype(np.int64),
+        "events": (design.deaths_by_pattern() @ in_level).astype(np.int64),
+    }
+
+
+def _patterns_with(design: Design, codes: dict[str, int]) -> Flags:
+    matches = np.ones(len(design.data.patterns), dtype=bool)
+    for name, code in codes.items():
+        matches &= design.values[name] == code
+    return matches
+
+
+def _finite_exp(logs: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        ratios = np.exp(logs)
+    return np.where(np.isinf(ratios), np.nan, ratios)
+
+
+def notes_on_what_is_left_out(design: Design, fit: CoxFit) -> list[Note]:
+    """The terminal names the levels. The report names only their variable, since a level may be too small to show."""
+    notes = list(design.notes)
+    model = design.model.name
+    reasons = (
+        ("aliased", fit.aliased, "constant, or determined by the terms before"),
+        ("unbounded", fit.unbounded, "no deaths, or only deaths, so the hazard ratio is unbounded"),
+    )
+    for code, is_left_out, why in reasons:
+        levels_of: dict[str, list[str]] = {}
+        for column in np.flatnonzero(is_left_out):
+            coefficient = design.coefficients[column]
+            levels_of.setdefault(coefficient.variable, []).append(coefficient.level)
+        for variable, levels in levels_of.items():
+            named = f"{variable} {_listed(levels)}".rstrip()
+            details: dict[str, str | int] = {"variable": variable, "n": len(levels)}
+            notes.append(Note(code, f"{model}: no estimate for {named}: {why}.", details, model, "warning"))
+    return notes
+
+
+def _listed(levels: list[str]) -> str:
+    listed = ", ".join(f'"{level}"' for level in levels[:_MOST_LEVELS_NAMED] if level)
+    if len(levels) > _MOST_LEVELS_NAMED:
+        listed += f" and {len(levels) - _MOST_LEVELS_NAMED} more"
+    return listed

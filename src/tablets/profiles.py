@@ -1,0 +1,102 @@
+"""What a kind of fleet brings to the analyses and the report. No other module asks which kind it has."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from tablets.units import DAYS_PER_UNIT
+
+# A term of a Cox model, as the words that its formula joins by ":".
+TermWords = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Onset:
+    """Something that may come about during a life, and then stays."""
+
+    term: str  # what a formula calls the factor that switches on at that moment
+    at_end: str  # the factor that says whether it ever did
+    age: str  # the column with the age at which it did
+
+
+SERVICING = Onset(term="serviced_yet", at_end="serviced", age="first_visit")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The defaults are for any fleet. Those that name columns let our own episodes be read back as ready-made lives."""
+
+    vocabulary: str | None = None  # the files of report/locales that lie over the general phrases
+    factors: tuple[str, ...] = ()  # those that a setting may name although this study has no value of them
+    tallies: tuple[str, ...] = ()  # numbers of things that happened during a life
+    known_at_end: tuple[str, ...] = ()
+    onset: Onset = SERVICING
+    cohort: str = "cohort"
+
+    groups: tuple[str, ...] | None = None  # None is every factor
+    references: Mapping[str, str] = field(default_factory=dict)
+    models: Mapping[str, Sequence[TermWords]] | None = None  # None is one model with every covariate
+    main_model: str = "D"
+    compared: tuple[str, ...] = ("model", "modelo", "cohort", "cohorte")  # in lower case
+    adjusts_comparisons: bool = False  # for the groups
+    predictors: tuple[str, ...] = ()  # beside the groups and numbers known at the start
+
+    causes: tuple[str, ...] | None = None  # None is those in the records
+    replacing_causes: tuple[str, ...] = ("substitution",)  # which cost a new device, unless they have a price
+
+    # Without these, they are chosen from the lives.
+    usual_horizon: float | None = None
+    life_table_step: float | None = None
+    age_bands: tuple[float, ...] | None = None
+    age_band_unit: float = 1  # in the fleet's unit; `axis.band_between` names it
+
+    lists_skipped: bool = False  # whether the report names the analyses that were skipped
+
+
+CEIBAL_CAUSES = ("board", "module", "module_board", "substitution")
+_MONTH = DAYS_PER_UNIT["months"]
+_PUPIL_AND_SCHOOL = (("sex",), ("area",), ("context",))
+
+CEIBAL = Profile(
+    vocabulary="ceibal",
+    factors=("sex", "area", "context", "serviced", "cohort", "model", "grade", "department", "school"),
+    tallies=("visits", "parts"),
+    known_at_end=("serviced", "visits", "parts"),
+    groups=("sex", "area", "context", "serviced"),
+    references={"sex": "female", "area": "interior_urban", "context": "q5", "serviced": "false"},
+    # A to D and "extended" are the thesis's.
+    models={
+        "A": [("sex",)],
+        "B": [("context",)],
+        "C": [("sex",), ("context",)],
+        "D": [*_PUPIL_AND_SCHOOL, ("serviced",)],
+        "extended": [("serviced",), ("serviced", "t")],
+        "time_varying": [*_PUPIL_AND_SCHOOL, (SERVICING.term,)],
+        "interactions": [*_PUPIL_AND_SCHOOL, ("sex", "area"), ("sex", "context")],
+        "by_school": [*_PUPIL_AND_SCHOOL, ("cluster(school)",)],
+    },
+    adjusts_comparisons=True,
+    predictors=("model", "cohort", "grade"),
+    causes=CEIBAL_CAUSES,
+    usual_horizon=365.0,
+    life_table_step=90,
+    age_bands=(0, 3 * _MONTH, 6 * _MONTH, 12 * _MONTH, 24 * _MONTH),
+    age_band_unit=_MONTH,
+    lists_skipped=True,
+)
+
+# By what the lives were made from.
+PROFILES = {"tables": CEIBAL, "lifetimes": Profile()}
+
+
+def recognise_known_at_end(event: str | None, covariates: list[str]) -> list[str]:
+    """Among ready-made lives, only the thesis's own file and our own episodes are known to have such a covariate."""
+    if event == "IndDef" and "ST" in covariates:
+        return ["ST"]
+    if SERVICING.at_end in covariates and SERVICING.age in covariates:
+        return [SERVICING.at_end]
+    return []
+
+
+def assumed_known_at_end(covariates: list[str]) -> list[str]:
+    """For results stored without `known_at_end`, which were fitted with servicing told by its name."""
+    return [name for name in covariates if name.lower() in (SERVICING.at_end, "st")]

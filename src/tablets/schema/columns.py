@@ -1,0 +1,137 @@
+"""The kinds of column.
+
+There is no plain text column. Each says where its text comes from, because that decides whether the report may show it.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import polars as pl
+
+ALL = "all"  # the variable, level or cause of a row that is about them all
+OTHER_CAUSE = "other"  # stands for the rare ones
+TIME = "time"  # the fleet's unit
+
+
+class Role(Enum):
+    VALUE = auto()  # no text
+    LIFE = auto()
+    WORD = auto()
+    NAME = auto()
+    LEVEL = auto()
+    REFERENCE = auto()
+    REFERENCE_SIZE = auto()
+    CAUSE = auto()
+    POOLED_CAUSE = auto()
+    FREE_TEXT = auto()
+    PRIVATE = auto()
+
+
+@dataclass(frozen=True)
+class Column:
+    dtype: Any
+    about: str
+    unit: str = ""
+    role: Role = Role.VALUE
+    choices: tuple[str, ...] = ()  # of a word
+    of: str = ""  # of a level: its factor, where the table has no column `variable` to name it
+
+    def __post_init__(self) -> None:
+        if self.dtype == pl.String and self.role is Role.VALUE:
+            raise TypeError("A text column must be a word, a code, a name, a level, a cause, free text or private.")
+
+
+def number(about: str, unit: str = "") -> Column:
+    return Column(pl.Float64, about, unit)
+
+
+def time(about: str) -> Column:
+    return Column(pl.Float64, about, TIME)
+
+
+def share(about: str) -> Column:
+    return Column(pl.Float64, about, "0 to 1")
+
+
+def count(about: str, unit: str = "") -> Column:
+    return Column(pl.Int64, about, unit)
+
+
+def flag(about: str) -> Column:
+    return Column(pl.Boolean, about)
+
+
+def day(about: str) -> Column:
+    return Column(pl.Date, about)
+
+
+def moment(about: str) -> Column:
+    return Column(pl.Datetime("us"), about)
+
+
+def life(about: str = "The life's number, from 1", dtype: Any = pl.Int64) -> Column:
+    """The rows of a life of too few devices are not shown."""
+    return Column(dtype, about, role=Role.LIFE)
+
+
+def word(about: str, first: str, *others: str) -> Column:
+    """One of a few words of our own. Writing any other is an error."""
+    return Column(pl.String, about, role=Role.WORD, choices=(first, *others))
+
+
+def code(about: str) -> Column:
+    """One of many words of our own, each written out in the source."""
+    return Column(pl.String, about, role=Role.WORD)
+
+
+def name(about: str) -> Column:
+    """A column's heading, or a label that the user chose for the report. Never what a cell holds."""
+    return Column(pl.String, about, role=Role.NAME)
+
+
+def level(about: str, *, of: str = "") -> Column:
+    """A value of the factor `of`, or of the one in the row's `variable`. A hidden level's rows are not shown."""
+    return Column(pl.String, about, role=Role.LEVEL, of=of)
+
+
+def reference(about: str) -> Column:
+    """A level of which the row tells only the name. The row stays if that is hidden, without the name."""
+    return Column(pl.String, about, role=Role.REFERENCE)
+
+
+def reference_size(about: str) -> Column:
+    """Left blank where the reference is hidden."""
+    return Column(pl.Int64, about, "devices", Role.REFERENCE_SIZE)
+
+
+def cause(about: str, *, pooled: bool = False) -> Column:
+    """The rows of a cause of too few devices are not shown; or, if `pooled`, they are shown as those of "other"."""
+    return Column(pl.String, about, role=Role.POOLED_CAUSE if pooled else Role.CAUSE)
+
+
+def free_text(about: str) -> Column:
+    """Anything that the records or the config may hold. It is masked, unless its table pools the rare values."""
+    return Column(pl.String, about, role=Role.FREE_TEXT)
+
+
+def private(about: str, dtype: Any = pl.String) -> Column:
+    """The report cannot read it."""
+    return Column(dtype, about, role=Role.PRIVATE)
+
+
+LIFE = life()
+VARIABLE = name("The factor, or `all` for the whole life")
+LEVEL = level("Its level, or `all`")
+BY_GROUP = {"life": LIFE, "variable": VARIABLE, "level": LEVEL}
+AGE = time("The age within the life")
+N = count("The number of devices")
+EVENTS = count("The number of deaths")
+AT_RISK = count("The devices at risk at that age")
+SURVIVAL = share("The share that has not yet died")
+STD_ERR = number("Its standard error")
+LOWER = number("The lower end of its 95% interval")
+UPPER = number("The upper end")
+CHISQ = number("The χ² statistic")
+DF = count("Its degrees of freedom")
+P = share("The p-value")

@@ -1,0 +1,134 @@
+"""Records and lives."""
+
+import polars as pl
+
+from tablets.schema.columns import (
+    Column,
+    Role,
+    code,
+    count,
+    flag,
+    life,
+    moment,
+    name,
+    private,
+    time,
+    word,
+)
+from tablets.schema.spec import Counted, TableSpec
+
+REJECTED = TableSpec(
+    "rejected",
+    "Each row that was set aside, with its reason.",
+    columns={
+        "table": code("The raw table"),
+        "file": private("Its file"),
+        "row": Column(pl.UInt32, "Its row there, as a spreadsheet numbers it"),
+        "reason": code("Why it was set aside"),
+        "column": name("The heading of the cell at fault, if one is"),
+        "value": private("What that cell holds"),
+    },
+    keys=(),
+    min_cell=Counted.NEVER_SHOWN,
+    folder="curated",
+)
+
+SPELLINGS = TableSpec(
+    "spellings",
+    "How each value was read: event codes, Ceibal's words, parts, and your own levels that were respelled.",
+    columns={
+        "column": name("The heading"),
+        "value": private("The value as it is written"),
+        "level": private("What it was read as; null if it was not understood"),
+        "rows": count("The rows that have it"),
+    },
+    keys=(),
+    min_cell=Counted.NEVER_SHOWN,
+    folder="curated",
+)
+
+_OF_ANY_LIFE = {
+    "serial": private("The device; for ready-made lives without an `id`, the file and row"),
+    "life": life(dtype=pl.Int32),
+    "start": moment("When the life began"),
+    "end": moment("When it ended"),
+    "duration": time("Its length"),
+    "event": flag("Whether it ended in death"),
+    "cause": private("The cause of the death"),
+}
+
+EPISODES = TableSpec(
+    "episodes",
+    "The lives of the five tables, by the [episode rules](episodes.md).",
+    columns={
+        **_OF_ANY_LIFE,
+        "cohort": Column(pl.Int32, "The year of the device's first delivery"),
+        "model": private("The device's model"),
+        "sex": private("The holder's sex"),
+        "area": private("The school's area"),
+        "context": private("The school's sociocultural quintile"),
+        "grade": private("The holder's grade"),
+        "department": private("The school's department"),
+        "school": private("The school"),
+        "visits": count("The minor visits during the life"),
+        "parts": count("The parts used in them"),
+        "serviced": flag("Whether there was any"),
+        "first_visit": time("The age at the first"),
+    },
+    keys=("serial", "life"),
+    min_cell=Counted.NEVER_SHOWN,
+    folder="episodes",
+)
+
+READY_MADE_EPISODES = TableSpec(
+    "episodes",
+    "The same file, for ready-made lives.",
+    columns={
+        **_OF_ANY_LIFE,
+    },
+    keys=("serial", "life"),
+    min_cell=Counted.NEVER_SHOWN,
+    more="Then come `lower`, `upper` and `count` if they were given, and the covariates under their own names.",
+    folder="episodes",
+)
+
+EXCLUDED = TableSpec(
+    "excluded",
+    "The devices and lives that were left out.",
+    columns={
+        "serial": private("The device"),
+        "life": life("The life; null for a whole device", pl.Int32),
+        "reason": code("Why"),
+    },
+    keys=(),
+    min_cell=Counted.NEVER_SHOWN,
+    folder="episodes",
+)
+
+FLEET = TableSpec(
+    "fleet",
+    "One row on the fleet as a whole. `data/episodes` has it too.",
+    columns={
+        "source": word("What the lives were made from", "tables", "lifetimes"),
+        "unit": name("The unit of every time"),
+        "synthetic": flag("Whether the fleet was simulated"),
+        "end": moment("The end of observation, if the lives have dates"),
+        "factors": Column(pl.List(pl.String), "The factors that have a value somewhere", role=Role.NAME),
+        "numeric": Column(pl.List(pl.String), "The numeric covariates", role=Role.NAME),
+        "interval_censored": flag("Whether the lives have bounds in place of a duration"),
+        "known_at_end": Column(pl.List(pl.String), "The covariates known only when a life has ended", role=Role.NAME),
+    },
+    keys=(),
+    min_cell=Counted.NOT_DEVICES,
+)
+
+ANALYSES = TableSpec(
+    "analyses",
+    "Which analysis wrote each table.",
+    columns={
+        "analysis": code("Its name, as `tablets fit --only` takes it"),
+        "table": code("The table"),
+    },
+    keys=("table",),
+    min_cell=Counted.NOT_DEVICES,
+)
