@@ -207,7 +207,7 @@ def test_only_what_changed_is_drawn_again(finished):
 
 
 def test_a_band_steps_with_its_curve():
-    path = shapes.as_steps(pl.DataFrame({"x": [2.0, 5], "y": [0.6, 0.3], "lower": [0.5, 0.1]}), 1)
+    path = shapes.as_steps(pl.DataFrame({"x": [2.0, 5], "y": [0.6, 0.3], "lower": [0.5, 0.1]}), start=1)
     assert path.select(pl.col("x").round(6), "y", "lower").rows() == [
         (0, 1, 1),
         (2, 1, 1),

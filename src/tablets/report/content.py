@@ -11,12 +11,13 @@ from tablets.report.words import NO_VALUE, Words
 
 # A number of decimals, or one of these. "auto" is three significant figures.
 Format = int | Literal["text", "auto", "percent", "p", "date"]
+TextKind = Literal["paragraph", "heading", "caution", "note"]
 
 
 @dataclass(frozen=True)
 class Text:
     text: str
-    kind: Literal["paragraph", "heading", "caution", "note"] = "paragraph"
+    kind: TextKind = "paragraph"
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,9 @@ def show_cell(value: Any, form: Format, words: Words) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, date):
-        return words.date(value, "dd/MM/yyyy" if words.lang == "es" else "d MMM yyyy")
-    if form in ("percent", "p"):
-        return words.percent(value, 1) if form == "percent" else words.p(value)
+        return words.date(value, words("format.date"))
+    if form == "percent":
+        return words.percent(value, 1)
+    if form == "p":
+        return words.p(value)
     return words.number(value, form if isinstance(form, int) else None)

@@ -1,12 +1,16 @@
 """The stored notes, in the report's language."""
 
 import json
+import re
 from datetime import date
 
 import polars as pl
 
+from tablets.report.content import Text
 from tablets.report.report import Report
+from tablets.schema.quality import NOTES
 
+STAGES_OF_RECORDS = ("ingest", "curate", "episodes")
 # These put every result in doubt, so the page opens with them.
 _OF_THE_WHOLE = (
     "every_device_failed", "no_device_failed", "no_fatal_part", "no_repair_closes", "orders_begin_late",
@@ -20,25 +24,35 @@ def word_doubts(report: Report) -> list[str]:
     return word_notes(report, pl.col("code").is_in(_OF_THE_WHOLE))
 
 
+def write_notes(report: Report, *conditions: pl.Expr) -> None:
+    report.sections[-1].blocks += [Text(sentence, "note") for sentence in word_notes(report, *conditions)]
+
+
 def word_notes(report: Report, *conditions: pl.Expr) -> list[str]:
     """Each sentence once."""
-    say = report.say
     sentences = []
-    for row in report.fitted("notes", *conditions).iter_rows(named=True):
-        sentence = say(f"note.{row['code']}", **_details(report, row["details"]))
-        subject = row["subject"]
-        if subject.startswith("life ") and subject.split()[1].isdecimal():
-            subject = report.life(int(subject.split()[1]))
-        elif row["origin"] == "causes":
-            subject = report.cause(subject)
-        elif row["origin"] in ("ingest", "curate"):
-            subject = say.get(f"subject.{subject}", subject)
-        elif row["origin"] != "cox":
-            subject = say.get(f"series.{subject}", subject)
-        origin = say.get(f"analysis.{row['origin']}", "")
-        about = ", ".join(filter(None, [origin, subject if subject != row["origin"] else ""]))
-        sentences.append(f"{about}: {sentence}" if about else sentence[0].upper() + sentence[1:])
+    for note in report.fitted(NOTES, *conditions).iter_rows(named=True):
+        sentence = report.say(f"note.{note['code']}", **_details(report, note["details"]))
+        analysis = report.say.get(f"analysis.{note['origin']}", "")
+        if about := ", ".join(filter(None, [analysis, _subject(report, note["origin"], note["subject"])])):
+            sentences.append(f"{about}: {sentence}")
+        else:
+            sentences.append(sentence[0].upper() + sentence[1:])
     return list(dict.fromkeys(sentences))
+
+
+def _subject(report: Report, origin: str, subject: str) -> str:
+    if subject == origin:
+        return ""
+    if origin == "cox":
+        return subject
+    if origin == "causes":
+        return report.cause(subject)
+    if origin in STAGES_OF_RECORDS:
+        return report.say.get(f"subject.{subject}", subject)
+    if life := re.fullmatch(r"life (\d+)", subject):
+        return report.life(int(life[1]))
+    return report.say.get(f"series.{subject}", report.variable(subject))
 
 
 def _details(report: Report, stored: str) -> dict[str, str | float]:

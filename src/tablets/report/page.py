@@ -9,16 +9,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from tablets.report.content import Figure, Table, show_cell
 from tablets.report.notes import word_doubts
 from tablets.report.report import Report
+from tablets.report.sections import DECISIONS
 
 MOST_ROWS_SHOWN = 120
-_DECISIONS = ("comparison", "repair", "spare_parts", "after_repair", "prediction")
 
 
 def write_page(folder: Path, report: Report) -> None:
     def picture(figure: Figure) -> str:
-        return (
-            "data:image/svg+xml;base64," + b64encode((folder / "figures" / f"{figure.name}.svg").read_bytes()).decode()
-        )
+        svg = (folder / "figures" / f"{figure.name}.svg").read_bytes()
+        return "data:image/svg+xml;base64," + b64encode(svg).decode()
 
     def cells(table: Table) -> list[list[tuple[str, bool]]]:
         """Each cell's text, and whether it is words. A first cell that repeats the one above is left blank."""
@@ -53,8 +52,8 @@ def write_page(folder: Path, report: Report) -> None:
         synthetic=report.fleet.synthetic,
         doubts=word_doubts(report),
         sections=sections,
-        findings=[found for found in findings if found[0].name not in _DECISIONS],
-        decisions=[found for found in findings if found[0].name in _DECISIONS],
+        findings=[(section, finding) for section, finding in findings if section.name not in DECISIONS],
+        decisions=[(section, finding) for section, finding in findings if section.name in DECISIONS],
         picture=picture,
         cells=cells,
         most_rows=MOST_ROWS_SHOWN,

@@ -21,7 +21,7 @@ def run(job: Job) -> Summary:
         figure_writer.submit((block.name, block.chart) for block in section.blocks if isinstance(block, Figure))
     blocks = [block for section in report.sections for block in section.blocks]
     tables = [block for block in blocks if isinstance(block, Table)]
-    write_tables(job.target / "tables", tables, report.say, report.fleet.synthetic)
+    write_tables(job.target / "tables", tables, report.say, synthetic=report.fleet.synthetic)
     drawn = figure_writer.finish(job.listener)
     write_page(job.target, report)
     figures = sum(isinstance(block, Figure) for block in blocks)

@@ -34,7 +34,7 @@ def publish(
             write_csv(target / f"{name}.csv", Table(name, name, rows.columns, [], rows), words, synthetic=False)
         for name, chart in charts.items():
             if chart is not None:
-                pictures = render(replace(chart, decimal_comma=words.lang == "es", caption=caption))
+                pictures = render(replace(chart, decimal_comma=words.decimal_mark == ",", caption=caption))
                 for extension, content in zip(("png", "svg"), pictures, strict=True):
                     (target / f"{name}.{extension}").write_bytes(content)
         Manifest({}, settings, __version__, hash_files(target, files_in(target))).write(target)

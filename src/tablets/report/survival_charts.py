@@ -5,6 +5,8 @@ import polars as pl
 from tablets.report import shapes
 from tablets.report.charts.spec import Axis, Chart
 from tablets.report.report import Report
+from tablets.report.risk_table import with_risk_table
+from tablets.schema.curves import KM_CURVE, LIFE_TABLE
 
 
 def age_axis(report: Report) -> Axis:
@@ -20,7 +22,7 @@ def as_curve(rows: pl.DataFrame, value: str = "survival") -> pl.DataFrame:
 
 
 def curves_by_level(
-    report: Report, rows: pl.DataFrame, variable: str, y: Axis, value: str = "survival", x: Axis | None = None
+    report: Report, rows: pl.DataFrame, variable: str, y: Axis, *, value: str = "survival", x: Axis | None = None
 ) -> Chart | None:
     """Of a table that is already on a grid of times."""
     if rows.is_empty():
@@ -31,17 +33,18 @@ def curves_by_level(
 
 def kaplan_meier_chart(report: Report, variable: str, by: str, *conditions: pl.Expr) -> Chart | None:
     """A curve for each value of the column `by`, which holds levels of `variable`, over their numbers at risk."""
-    rows = report.fitted("km_curve", *conditions)
-    table = report.fitted("life_table", *conditions)
+    rows = report.fitted(KM_CURVE, *conditions)
+    table = report.fitted(LIFE_TABLE, *conditions)
     if rows.is_empty():
         return None
     labels, styles = report.level_styles(variable, table[by].cast(pl.String).unique())
     if variable == "life" and len(report.fitted.lives) == 1:
         labels = dict.fromkeys(labels, " ")
         styles = dict.fromkeys(" ", *styles.values())
-    steps = shapes.as_steps(shapes.labelled(as_curve(rows), by, labels).select("x", "y", "lower", "upper", "group"), 1)
-    half = [shapes.rule(y=0.5)] if (steps["y"] <= 0.5).any() else []
-    chart = shapes.curves(steps, age_axis(report), survival_axis(report), styles, under=half)
+    curves = shapes.labelled(as_curve(rows), by, labels).select("x", "y", "lower", "upper", "group")
+    steps = shapes.as_steps(curves, start=1)
+    median_line = [shapes.rule(y=0.5)] if (steps["y"] <= 0.5).any() else []
+    chart = shapes.curves(steps, age_axis(report), survival_axis(report), styles, under=median_line)
     counts = shapes.labelled(table, by, labels)
     shown = pl.Series([report.count(n) for n in counts["at_risk"]], dtype=pl.String)
-    return shapes.with_risk_table(chart, counts.select("group", x="time", label=shown), report.say)
+    return with_risk_table(chart, counts.select("group", x="time", label=shown), report.say)

@@ -5,22 +5,32 @@ import re
 import tomllib
 from functools import cache
 from importlib.resources import files
-from math import floor, isinf, log10
+from math import floor, isinf, isnan, log10
 from typing import Any
 
 from babel.dates import format_date
 from babel.lists import format_list
-from babel.numbers import format_decimal
+from babel.numbers import format_decimal, get_decimal_symbol
 
 NO_VALUE = "—"
 _LOCALES = {"es": "es_UY", "en": "en_GB"}
+_MOST_DECIMALS = 7
+_LARGEST_IN_FULL = 1e12
+_LEAST_P = 0.001
 
 
 @cache
-def phrases(lang: str) -> dict[str, str]:
-    """By dotted key."""
-    tables = tomllib.loads((files("tablets.report") / "locales" / f"{lang}.toml").read_text(encoding="utf-8"))
-    return {f"{table}.{key}": phrase for table, own in tables.items() for key, phrase in own.items()}
+def phrases(lang: str, vocabulary: str | None = None) -> dict[str, str]:
+    """By dotted key. Those of a profile's `vocabulary` lie over the general ones."""
+    general = _read_phrases(f"{lang}.toml")
+    if vocabulary is None:
+        return general
+    return general | _read_phrases(f"{vocabulary}.{lang}.toml")
+
+
+def _read_phrases(file: str) -> dict[str, str]:
+    tables = tomllib.loads((files("tablets.report") / "locales" / file).read_text(encoding="utf-8"))
+    return {f"{name}.{key}": phrase for name, table in tables.items() for key, phrase in table.items()}
 
 
 def printable(text: str) -> str:
@@ -28,50 +38,62 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f\ufffe\uffff]", " ", text)
 
 
+def number_pattern(decimals: int) -> str:
+    """As both babel and Excel read it."""
+    return f"#,##0.{'0' * decimals}" if decimals else "#,##0"
+
+
 class Words:
-    def __init__(self, lang: str, **shared: str) -> None:
+    def __init__(self, lang: str, vocabulary: str | None = None, /, **shared: str) -> None:
         """`shared` fills its placeholders in every phrase."""
         self.lang = lang
         self.locale = _LOCALES[lang]
+        self.decimal_mark = get_decimal_symbol(self.locale)
+        self._phrases = phrases(lang, vocabulary)
         self._shared = shared
 
     def __call__(self, key: str, /, **values: Any) -> str:
         """The phrase, with any number among `values` written the language's way."""
         written = {name: value if isinstance(value, str) else self.number(value) for name, value in values.items()}
-        return phrases(self.lang)[key].format_map(self._shared | written)
+        return self._phrases[key].format_map(self._shared | written)
 
     def get(self, key: str, otherwise: str) -> str:
-        return self(key) if key in phrases(self.lang) else otherwise
+        return self(key) if key in self._phrases else otherwise
 
     def number(self, value: float | None, digits: int | None = None) -> str:
         """Without `digits`: whole if it is, or from 100 up; else three significant figures."""
-        if value is None or value != value:
+        if value is None or isnan(value):
             return NO_VALUE
         if isinf(value):
             return "∞" if value > 0 else "−∞"
         if digits is None:
             digits = 0 if value == int(value) else max(0, 2 - floor(log10(abs(value))))
-        if digits > 7 or abs(value) >= 1e12:
-            return f"{value:.1e}".replace(".", "," if self.lang == "es" else ".")
-        pattern = "#,##0" + ("." + "0" * digits) * (digits > 0)
-        return format_decimal(round(value, digits) + 0.0, pattern, locale=self.locale).replace("-", "−")
+        if digits > _MOST_DECIMALS or abs(value) >= _LARGEST_IN_FULL:
+            return f"{value:.1e}".replace(".", self.decimal_mark)
+        rounded = round(value, digits) + 0.0  # the sum turns −0 into 0
+        return format_decimal(rounded, number_pattern(digits), locale=self.locale).replace("-", "−")
 
     def percent(self, share: float | None, digits: int | None = None) -> str:
+        """Without `digits`, it has a decimal only near 0% or 100%."""
         if share is None:
             return NO_VALUE
-        return self.number(100 * share, (0 if 0.1 <= abs(share) <= 0.9 else 1) if digits is None else digits) + "%"
+        if digits is None:
+            digits = 0 if 0.1 <= abs(share) <= 0.9 else 1
+        return self.number(100 * share, digits) + "%"
 
     def p(self, value: float | None) -> str:
-        return f"< {self.number(0.001, 3)}" if value is not None and value < 0.001 else self.number(value, 3)
+        if value is not None and value < _LEAST_P:
+            return f"< {self.number(_LEAST_P, 3)}"
+        return self.number(value, 3)
 
     def p_is(self, value: float) -> str:
-        return f"p {self.p(value)}" if value < 0.001 else f"p = {self.p(value)}"
+        return f"p {self.p(value)}" if value < _LEAST_P else f"p = {self.p(value)}"
 
     def date(self, day: datetime.date, pattern: str = "long") -> str:
         return format_date(day, pattern, locale=self.locale)
 
     def month(self, day: datetime.date) -> str:
-        return self.date(day, "MMMM 'de' y" if self.lang == "es" else "MMMM y")
+        return self.date(day, self("format.month"))
 
     def listed(self, items: list[str]) -> str:
         return format_list(items, locale=self.locale)

@@ -1,6 +1,7 @@
 """Which interval to trust with few devices: the jackknife's against Greenwood's, on lives whose truth is known."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any, get_args
@@ -116,4 +117,5 @@ def _chart(means: pl.DataFrame, measure: str, words: Words) -> Chart | None:
     x = Axis(words("study.devices"), [(size, str(size)) for size in SIZES], (6, 54))
     y = Axis(words(f"study.{measure}"), scale="percent" if measure == "error_rate" else "linear")
     nominal = [shapes.rule(y=0.05)] if measure == "error_rate" else []
-    return shapes.curves(pl.DataFrame(rows), x, y, styles, under=nominal, across=3, height=6.0)
+    chart = shapes.curves(pl.DataFrame(rows), x, y, styles, under=nominal)
+    return chart and replace(chart, across=3, height=6.0)

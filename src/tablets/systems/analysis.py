@@ -11,7 +11,7 @@ from tablets.config.reading import read_settings
 from tablets.errors import UserError
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
-from tablets.report import shapes
+from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import PALETTE, Axis, Chart, style_of
 from tablets.report.standalone import publish
 from tablets.report.words import Words, printable
@@ -132,4 +132,4 @@ def _importance(importance: pl.DataFrame, words: Words) -> Chart | None:
     names = map(printable, rows["component"])
     labels = [words.number(value, 4) for value in rows["birnbaum"]]
     rows = rows.select(block=pl.lit(""), name=pl.Series(names), value="birnbaum", label=pl.Series(labels))
-    return shapes.bars(rows, Axis(words("study.birnbaum")))
+    return row_charts.bars(rows, Axis(words("study.birnbaum")))

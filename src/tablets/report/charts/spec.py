@@ -7,10 +7,13 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 Columns = dict[str, list[Any]]
+Layer = tuple[str, Columns]
+Styles = dict[str, tuple[str, str]]  # the colour and dash of each group
 Ticks = Sequence[tuple[float, str]]
 
 WIDTH_INCHES = 7.6
 ROW_INCHES = 0.2
+CHARACTER_INCHES = 0.068
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart; the yellow is darkened so
 # that a thin line of it shows on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#A09A1E")
@@ -37,11 +40,11 @@ class Chart:
     shelf: y, below which the grid is hidden.
     """
 
-    layers: list[tuple[str, Columns]]
+    layers: list[Layer]
     x: Axis
     y: Axis
     height: float = 3.4
-    styles: dict[str, tuple[str, str]] = field(default_factory=dict)  # colour and dash of each group, in legend order
+    styles: Styles = field(default_factory=dict)  # in the order of the legend
     legend: bool = True
     panels: list[str] = field(default_factory=list)
     across: int = 2

@@ -1,5 +1,8 @@
 """One module a section, each with `write(report)`. A section that has nothing to show is left out of the page."""
 
+# Their findings are listed apart, after the key figure.
+DECISIONS = ("comparison", "repair", "spare_parts", "after_repair", "prediction")
+
 ORDER = (
     "findings",
     "curves",
@@ -10,11 +13,7 @@ ORDER = (
     "hazard",
     "recurrence",
     "parametric",
-    "comparison",
-    "repair",
-    "spare_parts",
-    "after_repair",
-    "prediction",
+    *DECISIONS,
     "turnbull",
     "jackknife",
     "descriptive",

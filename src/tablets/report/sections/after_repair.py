@@ -3,56 +3,48 @@
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import Axis
+from tablets.report.charts.spec import Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.schema.decisions import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL
+
+_COLUMNS: dict[str, Format] = {"left": "auto", "right": "auto", "events": 0, "raw": 2, "psi": 2, "lower": 2, "upper": 2}
 
 
 def write(report: Report) -> None:
-    say = report.say
-    bins = report.fitted("after_repair")
+    bins = report.fitted(AFTER_REPAIR)
     if bins.is_empty() or 2 not in report.fitted.lives:
         return
-    model = report.fitted("after_repair_model").row(0, named=True)
-    labels, styles = report.series_styles(["smoothed", "raw"])
-    smooth = bins.select("lower", "upper", x="centre", y="psi", group=pl.lit(labels["smoothed"]))
-    raw = bins.select(x="centre", y="raw", group=pl.lit(labels["raw"]))
-    marks = {"under": [shapes.rule(y=1)], "over": [shapes.layer("point", raw, "x", "y")]}
+    model = report.fitted(AFTER_REPAIR_MODEL).row(0, named=True)
     report.text("after_repair")
-    report.figure(
-        "after_repair",
-        shapes.curves(smooth, Axis(say("axis.since_repair")), Axis(say("axis.psi")), styles, **marks),
-        "psi",
-    )
-
-    labels, styles = report.series_styles(["baseline", "nelson_aalen"])
-    hazards = report.fitted("after_repair_baseline")
-    rows = pl.concat(hazards.select(x="time", y=name, group=pl.lit(label)) for name, label in labels.items())
-    chart = shapes.curves(
-        shapes.as_steps(rows, 0), Axis(say("axis.device_age")), Axis(say("axis.cumulative_hazard")), styles
-    )
-    report.figure("after_repair_baseline", chart, "baseline")
-    columns: dict[str, Format] = {
-        "left": "auto",
-        "right": "auto",
-        "events": 0,
-        "raw": 2,
-        "psi": 2,
-        "lower": 2,
-        "upper": 2,
-    }
+    report.figure("after_repair", _relative_risk(report, bins), "psi")
+    report.figure("after_repair_baseline", _baseline(report), "baseline")
     prior = {"kernel": model["kernel"].upper(), "amplitude": model["amplitude"], "length": model["length"]}
-    report.table("psi", bins, columns, folded=True, **prior)
+    report.table("psi", bins, _COLUMNS, folded=True, **prior)
 
-    first = bins.row(0, named=True)
-    if model["amplitude"] == 0 or model["p"] >= 0.05:
-        report.finding("after_repair_none", p=say.p_is(model["p"]))
-    else:
-        verdict = "higher" if first["lower"] > 1 else "lower" if first["upper"] < 1 else "later"
-        interval = report.interval(report.ratio(first["lower"]), report.ratio(first["upper"]))
-        report.finding(
-            f"after_repair_{verdict}",
-            time=report.say.number(first["right"]),
-            ratio=report.ratio(first["psi"]),
-            interval=interval,
-        )
+    first_bin = bins.row(0, named=True)
+    report.finding(
+        f"after_repair_{model['verdict']}",
+        p=report.say.p_is(model["p"]),
+        time=first_bin["right"],
+        ratio=report.ratio(first_bin["psi"]),
+        interval=report.ratio_interval(first_bin["lower"], first_bin["upper"]),
+    )
+
+
+def _relative_risk(report: Report, bins: pl.DataFrame) -> Chart | None:
+    labels, styles = report.series_styles(["smoothed", "raw"])
+    smoothed = bins.select("lower", "upper", x="centre", y="psi", group=pl.lit(labels["smoothed"]))
+    raw = bins.select(x="centre", y="raw", group=pl.lit(labels["raw"]))
+    x = Axis(report.say("axis.since_repair"))
+    y = Axis(report.say("axis.psi"))
+    return shapes.curves(smoothed, x, y, styles, under=[shapes.rule(y=1)], over=[shapes.layer("point", raw, "x", "y")])
+
+
+def _baseline(report: Report) -> Chart | None:
+    labels, styles = report.series_styles(["baseline", "nelson_aalen"])
+    hazards = report.fitted(AFTER_REPAIR_BASELINE)
+    rows = pl.concat(hazards.select(x="time", y=name, group=pl.lit(label)) for name, label in labels.items())
+    x = Axis(report.say("axis.device_age"))
+    y = Axis(report.say("axis.cumulative_hazard"))
+    return shapes.curves(shapes.as_steps(rows, start=0), x, y, styles)

@@ -1,14 +1,12 @@
 """Which device model, and which cohort, lasts longer."""
 
-from typing import Any
-
 import polars as pl
 
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import curves_by_level, survival_axis
+from tablets.schema.decisions import COMPARISON, COMPARISON_CURVES
 
-_LEAST_DEATHS_TO_RANK = 5
 _COLUMNS: dict[str, Format] = {
     "level": "text", "n": 0, "events": 0, "survival": "percent", "rmean": 1, "rmean_lower": 1, "rmean_upper": 1,
     "hazard_ratio": 2, "lower": 2, "upper": 2, "p": "p",
@@ -16,40 +14,38 @@ _COLUMNS: dict[str, Format] = {
 
 
 def write(report: Report) -> None:
-    every = report.fitted("comparison")
-    for rows in every.partition_by("variable") if every.height else []:
-        if rows.height < 2:
+    for levels in report.fitted(COMPARISON).partition_by("variable"):
+        variable, span, reference = levels.select("variable", "span", "reference").row(0)
+        report.note_companions([variable])
+        if levels.height < 2:
             continue
-        variable, span, reference, p = rows.select("variable", "span", "reference", "logrank_p").row(0)
-        names: dict[str, Any] = {"variable": report.variable(variable), "reference": report.level(variable, reference)}
-        if variable not in report.fitted.groups:
-            chart = curves_by_level(
-                report, report.fitted("comparison_curves", variable=variable), variable, survival_axis(report)
-            )
-            report.figure("comparison", chart, "bands", variable, variable=names["variable"])
-        ranked = rows.sort("rmean", descending=True, nulls_last=True, maintain_order=True)
-        report.table("compared", ranked, _COLUMNS, variable, time=span, **names)
-        _finding(
-            report, ranked.filter(pl.col("events") >= _LEAST_DEATHS_TO_RANK).drop_nulls("rmean"), variable, span, p
+        name = report.variable(variable)
+        if variable not in report.groups.compared:
+            curves = report.fitted(COMPARISON_CURVES, variable=variable)
+            chart = curves_by_level(report, curves, variable, survival_axis(report))
+            report.figure("comparison", chart, "bands", variable, variable=name)
+        longest_first = levels.sort("rmean", descending=True, nulls_last=True, maintain_order=True)
+        against = report.level(variable, reference)
+        report.table("compared", longest_first, _COLUMNS, variable, time=span, variable=name, reference=against)
+        _finding(report, levels)
+
+
+def _finding(report: Report, levels: pl.DataFrame) -> None:
+    say = report.say
+    variable, span, p, verdict = levels.select("variable", "span", "logrank_p", "verdict").row(0)
+    values = {"variable": report.variable(variable), "p": say.p_is(p)}
+    if verdict != "ranked":
+        report.finding(f"compared_{verdict}", **values)
+        return
+    best_and_worst = levels.drop_nulls("standing")
+    if best_and_worst.height < 2:
+        report.finding("compared_hidden", **values)
+        return
+    for level in best_and_worst.iter_rows(named=True):
+        standing = level["standing"]
+        values[standing] = report.level(variable, level["level"])
+        values[f"{standing}_mean"] = say.number(level["rmean"], 1)
+        values[f"{standing}_interval"] = report.interval(
+            say.number(level["rmean_lower"], 1), say.number(level["rmean_upper"], 1)
         )
-
-
-def _finding(report: Report, ranked: pl.DataFrame, variable: str, span: float, p: float) -> None:
-    """Ranked by the ends of their intervals, so that a level with three devices is named neither best nor worst."""
-    values = {"variable": report.variable(variable), "p": report.say.p_is(p)}
-    if p >= 0.05:
-        report.finding("compared_same", **values)
-        return
-    best = ranked.sort("rmean_lower").tail(1)
-    worst = ranked.sort("rmean_upper").head(1)
-    if ranked.height < 2 or best["rmean_lower"][0] <= worst["rmean_upper"][0]:
-        report.finding("compared_unranked", **values)
-        return
-    for name, rows in (("best", best), ("worst", worst)):
-        level, mean, lower, upper = rows.select("level", "rmean", "rmean_lower", "rmean_upper").row(0)
-        values |= {
-            name: report.level(variable, level),
-            f"{name}_mean": report.say.number(mean, 1),
-            f"{name}_interval": report.interval(report.say.number(lower, 1), report.say.number(upper, 1)),
-        }
     report.finding("compared", time=span, **values)

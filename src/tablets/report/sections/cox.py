@@ -4,11 +4,14 @@ from typing import Any
 
 import polars as pl
 
-from tablets.report import shapes
+from tablets.report import row_charts
 from tablets.report.charts.spec import Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import curves_by_level, survival_axis
+from tablets.schema import cox as tables
+from tablets.schema.columns import ALL
+from tablets.schema.curves import RMEAN_DIFFERENCES
 
 TERM_COLUMNS: dict[str, Format] = {
     "variable": "text", "level": "text", "reference": "text", "coef": "auto", "std_err": "auto", "hazard_ratio": 3,
@@ -18,146 +21,133 @@ _MODEL_COLUMNS: dict[str, Format] = {
     "model": "text", "formula": "text", "n": 0, "events": 0, "left_out": 0, "df": 0, "lr": 1, "wald": 1, "score": 1,
     "lr_p": "p", "concordance": 3, "concordance_se": 4,
 }  # fmt: skip
-_MOST_ROWS_DRAWN = 70
+_DIFFERENCE_COLUMNS: dict[str, Format] = {
+    "variable": "text", "level": "text", "reference": "text", "difference": 1, "lower": 1, "upper": 1,
+}  # fmt: skip
 _MOST_CONTRASTS_TOLD = 3
-# With fewer clusters, or fewer deaths in a level, the errors are too optimistic to draw a finding from.
-_LEAST_CLUSTERS = 30
-_LEAST_DEATHS = 5
+_MOST_DIFFERENCES_UNFOLDED = 12
 
 
 def write(report: Report) -> None:
-    models = report.fitted("cox_models")
-    terms = report.fitted("cox_terms")
+    fitted = report.fitted
+    models = fitted(tables.COX_MODELS)
+    terms = fitted(tables.COX_TERMS)
     if terms.is_empty():
         return
-    main = main_model(report)
-    if main:
-        own = terms.filter(model=main)
-        report.figure(
-            "forest", forest(report, own), "forest", model=main, life=report.of_life(report.fitted.first_life)
-        )
-        report.caution_known_at_end("as_published", own["variable"])
-        _adjusted_curves(report, own)
-        _without_proportional_hazards(report, main)
+    if main := main_model(report):
+        _main_model(report, main, terms.filter(model=main))
     report.table("cox_models", models, _MODEL_COLUMNS)
-    report.table(
-        "aic", report.fitted("cox_comparison"), {"model": "text", "n": 0, "df": 0, "loglik": 1, "aic": 1}, folded=True
-    )
+    aic_columns: dict[str, Format] = {"model": "text", "n": 0, "df": 0, "loglik": 1, "aic": 1}
+    report.table("aic", fitted(tables.COX_COMPARISON), aic_columns, folded=True)
     for model, formula in models.select("model", "formula").rows():
-        own = terms.filter(model=model)
-        robust: dict[str, Format] = (
-            {"robust_std_err": "auto"} if (own["robust_std_err"] != own["std_err"]).any() else {}
-        )
-        report.table("cox", own, {**TERM_COLUMNS, **robust}, model, folded=True, model=model, formula=formula)
-    _findings(report, models, terms)
+        coefficients = terms.filter(model=model)
+        columns = dict(TERM_COLUMNS)
+        if (coefficients["robust_std_err"] != coefficients["std_err"]).any():
+            columns["robust_std_err"] = "auto"
+        report.table("cox", coefficients, columns, model, folded=True, model=model, formula=formula)
+    for model in models.filter("for_findings")["model"]:
+        _findings(report, model, terms.filter(_is_known_at_start(report), model=model))
 
 
 def main_model(report: Report) -> str | None:
-    models = report.fitted("cox_models", "is_main")
+    models = report.fitted(tables.COX_MODELS, "is_main")
     return models["model"][0] if models.height else None
 
 
-def ratio_label(report: Report, row: dict[str, Any]) -> str:
-    return "{} ({}–{})".format(*(report.ratio(row[name]) for name in ("hazard_ratio", "lower", "upper")))
+def ratio_label(report: Report, term: dict[str, Any]) -> str:
+    return f"{report.ratio(term['hazard_ratio'])} ({report.ratio(term['lower'])}–{report.ratio(term['upper'])})"
 
 
-def forest(report: Report, terms: pl.DataFrame) -> Chart | None:
+def _is_known_at_start(report: Report) -> pl.Expr:
+    return ~pl.col("variable").is_in([*report.fleet.known_at_end, report.fleet.profile.onset.term])
+
+
+def _main_model(report: Report, model: str, terms: pl.DataFrame) -> None:
+    life = report.of_life(report.fitted.first_life)
+    report.figure("forest", _forest(report, terms), "forest", model=model, life=life)
+    report.note_companions(terms["variable"].unique(maintain_order=True))
+    report.caution_known_at_end("ratio", terms["variable"])
+    _adjusted_curves(report, terms)
+    _without_proportional_hazards(report, model)
+
+
+def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
+    say = report.say
+    drawn = terms.drop_nulls(["lower", "upper"]).head(row_charts.MOST_ROWS)
     rows = []
-    for (variable,), own in (
-        terms.drop_nulls(["lower", "upper"]).head(_MOST_ROWS_DRAWN).group_by("variable", maintain_order=True)
-    ):
-        if (size := own["reference_n"][0] or 0) >= report.fitted.min_cell:
-            label = f"{report.say('axis.reference')} · n = {report.say.number(size)}"
-            rows.append(
-                {
-                    "block": variable,
-                    "name": report.term(variable, own["reference"][0]),
-                    "x": 1.0,
-                    "lower": None,
-                    "upper": None,
-                    "label": label,
-                }
-            )
-        for row in own.iter_rows(named=True):
-            place = {"x": row["hazard_ratio"], "lower": row["lower"], "upper": row["upper"]}
-            label = f"{ratio_label(report, row)} · n = {report.say.number(row['n'])}"
-            rows.append({"block": variable, "name": report.term(variable, row["level"]), **place, "label": label})
-    return shapes.intervals(pl.DataFrame(rows), Axis(report.say("axis.hazard_ratio"), scale="log"), mark=1)
+    for levels in drawn.partition_by("variable"):
+        variable, reference, reference_n = levels.select("variable", "reference", "reference_n").row(0)
+        if reference_n is not None:
+            label = f"{say('axis.reference')} · n = {say.number(reference_n)}"
+            rows.append((variable, report.term(variable, reference), 1.0, None, None, label))
+        for term in levels.iter_rows(named=True):
+            name = report.term(variable, term["level"])
+            label = f"{ratio_label(report, term)} · n = {say.number(term['n'])}"
+            rows.append((variable, name, term["hazard_ratio"], term["lower"], term["upper"], label))
+    table = pl.DataFrame(rows, ["block", "name", "x", "lower", "upper", "label"], orient="row")
+    return row_charts.intervals(table, Axis(say("axis.hazard_ratio"), scale="log"), mark=1)
 
 
 def _adjusted_curves(report: Report, terms: pl.DataFrame) -> None:
     """Drawn for the factor that matters most; data/fit has them for all."""
-    factors = terms.filter(pl.col("variable").is_in(report.fitted.groups), _known_at_start(report)).drop_nulls("z")
-    if factors.height:
-        variable = factors.sort(pl.col("z").abs())["variable"][-1]
-        chart = curves_by_level(
-            report, report.fitted("adjusted_curves", variable=variable), variable, survival_axis(report)
-        )
-        report.figure("adjusted_survival", chart, "adjusted", variable=report.variable(variable))
+    is_compared = pl.col("variable").is_in(report.groups.compared)
+    factors = terms.filter(is_compared, _is_known_at_start(report)).drop_nulls("z")
+    if factors.is_empty():
+        return
+    variable = factors.sort(pl.col("z").abs())["variable"][-1]
+    curves = report.fitted(tables.ADJUSTED_CURVES, variable=variable)
+    chart = curves_by_level(report, curves, variable, survival_axis(report))
+    report.figure("adjusted_survival", chart, "adjusted", variable=report.variable(variable))
 
 
-def _without_proportional_hazards(report: Report, main: str) -> None:
-    tests = report.fitted("ph_tests", pl.col("variable") != "GLOBAL", model=main, method="score", level="all")
+def _without_proportional_hazards(report: Report, model: str) -> None:
+    is_of_a_term = pl.col("variable") != tables.WHOLE_MODEL
+    tests = report.fitted(tables.PH_TESTS, is_of_a_term, model=model, method="score", level=ALL)
     if tests.is_empty():
         return
-    failing = tests.filter(pl.col("p") < 0.05)["variable"].to_list()
+    failing = tests.filter("rejected")["variable"].to_list()
     if not failing:
         report.text("ph_holds")
         return
-    report.text("ph_fails", variables=report.say.listed(list(map(report.variable, failing))))
-    report.caution_known_at_end("serviced_difference", failing)
-    differences = report.fitted("rmean_differences", pl.col("variable").is_in(failing), life=report.fitted.first_life)
-    columns: dict[str, Format] = {
-        "variable": "text",
-        "level": "text",
-        "reference": "text",
-        "difference": 1,
-        "lower": 1,
-        "upper": 1,
-    }
+    report.text("ph_fails", variables=_listed(report, failing))
+    report.caution_known_at_end("difference", failing)
+    differences = report.fitted(RMEAN_DIFFERENCES, pl.col("variable").is_in(failing), life=report.fitted.first_life)
     if differences.height:
-        report.table(
-            "rmean_differences", differences, columns, folded=differences.height > 12, time=differences["limit"][0]
-        )
+        folded = differences.height > _MOST_DIFFERENCES_UNFOLDED
+        report.table("rmean_differences", differences, _DIFFERENCE_COLUMNS, folded=folded, time=differences["limit"][0])
 
 
-def _known_at_start(report: Report) -> pl.Expr:
-    return ~pl.col("variable").is_in([*report.fleet.known_at_end, "serviced_yet"])
-
-
-def _findings(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> None:
-    """From the soundest additive model: one with clustered errors, or else with servicing as it came to be known."""
-    additive = models.filter(
-        ~pl.col("model").is_in(terms.filter(pl.col("variable").str.contains(":"))["model"].implode())
-    )
-    additive = additive.filter(~pl.col("clusters").is_between(1, _LEAST_CLUSTERS - 1) | (pl.len() == 1))
-    if additive.is_empty():
+def _findings(report: Report, model: str, terms: pl.DataFrame) -> None:
+    """Each variable by its clearest level."""
+    is_clear = pl.col("verdict") != "unclear"
+    clearest_first = terms.drop_nulls("verdict").sort(is_clear, pl.col("z").abs(), descending=True)
+    clearest = clearest_first.unique("variable", keep="first", maintain_order=True)
+    if clearest.is_empty():
         return
-    model = additive.sort(pl.col("clusters") >= _LEAST_CLUSTERS, "time_varying", "is_main", "df", maintain_order=True)[
-        "model"
-    ][-1]
-    own = terms.filter(_known_at_start(report), model=model).drop_nulls(["p", "lower", "upper"])
-    # A variable's clearest level is picked from among all of them, so it must pass Bonferroni's bar.
-    enough = pl.col("events") >= _LEAST_DEATHS
-    clearest = own.with_columns(
-        p=pl.when(enough).then(pl.col("p") * pl.len().over("variable")).otherwise(1), z=pl.col("z") * enough
-    ).sort(pl.col("z").abs(), descending=True)
-    clearest = clearest.unique("variable", keep="first", maintain_order=True)
-    contrasts = []
-    for row in clearest.filter(pl.col("p") < 0.05).head(_MOST_CONTRASTS_TOLD).iter_rows(named=True):
-        names = {name: report.level(row["variable"], row[name]) for name in ("level", "reference")}
-        key = ("higher" if row["coef"] > 0 else "lower") + ("" if row["level"] else "_per_unit")
-        interval = report.interval(report.ratio(row["lower"]), report.ratio(row["upper"]))
-        values = {
-            "variable": report.variable(row["variable"]),
-            "ratio": report.ratio(row["hazard_ratio"]),
-            "interval": interval,
-        }
-        contrasts.append(report.say(f"finding.{key}", **names, **values))
-    unclear = [report.variable(name) for name in clearest.filter(pl.col("p") >= 0.05)["variable"]]
-    if contrasts:
-        report.finding("contrasts" if own["variable"].n_unique() > 1 else "contrast", contrasts="; ".join(contrasts))
-    if unclear:
-        report.finding("no_contrast", variables=report.say.listed(unclear))
-    if contrasts or unclear:
-        report.text("conclusions_from", model=model)
+
+    told = clearest.filter(is_clear).head(_MOST_CONTRASTS_TOLD)
+    if told.height:
+        contrasts = "; ".join(_contrast(report, term) for term in told.iter_rows(named=True))
+        report.finding("contrasts" if clearest.height > 1 else "contrast", contrasts=contrasts)
+    if only_in_hidden := clearest.filter(~is_clear, pl.col("clear_levels") > 0)["variable"].to_list():
+        report.finding("hidden_contrast", variables=_listed(report, only_in_hidden))
+    if unclear := clearest.filter(clear_levels=0)["variable"].to_list():
+        report.finding("no_contrast", variables=_listed(report, unclear))
+    report.text("conclusions_from", model=model)
+
+
+def _contrast(report: Report, term: dict[str, Any]) -> str:
+    variable = term["variable"]
+    key = term["verdict"] if term["level"] else f"{term['verdict']}_per_unit"
+    return report.say(
+        f"finding.{key}",
+        variable=report.variable(variable),
+        level=report.level(variable, term["level"]),
+        reference=report.level(variable, term["reference"]),
+        ratio=report.ratio(term["hazard_ratio"]),
+        interval=report.ratio_interval(term["lower"], term["upper"]),
+    )
+
+
+def _listed(report: Report, variables: list[str]) -> str:
+    return report.say.listed([report.variable(variable) for variable in variables])

@@ -7,6 +7,8 @@ from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import age_axis
+from tablets.schema.columns import ALL
+from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE, RANK_GROUPS, RANK_PAIRS, RANK_TESTS
 
 SUMMARY_COLUMNS: dict[str, Format] = {
     "n": 0, "events": 0, "median": 1, "median_lower": 1, "median_upper": 1, "rmean": 1, "rmean_se": 2, "rmean_limit": 1,
@@ -16,67 +18,57 @@ RANK_COLUMNS: dict[str, Format] = {
     "chisq": 1, "df": 0, "p": "p",
 }  # fmt: skip
 PAIR_COLUMNS: dict[str, Format] = {"level": "text", "reference": "text", "chisq": 1, "p": "p", "p_holm": "p"}
+_LIFE_TABLE_COLUMNS: dict[str, Format] = {
+    "life": 0, "time": "auto", "at_risk": 0, "events": 0, "survival": 3, "std_err": 4, "lower": 3, "upper": 3,
+}  # fmt: skip
 
 
 def write(report: Report) -> None:
     fitted = report.fitted
-    life = report.fitted.first_life
-    curve = fitted("km_curve", life=life, variable="all")
+    curve = fitted(KM_CURVE, life=fitted.first_life, variable=ALL)
     if curve.is_empty():
         return
-    report.text("lives" if report.is_ceibal else "censoring")
-    survival = curve.select("lower", "upper", x="time", y="survival", panel=pl.lit(report.say("axis.survival_panel")))
-    margin = 1.96 * pl.col("cumulative_hazard_se")
-    hazard = curve.select(
-        x="time",
-        y="cumulative_hazard",
-        lower=(pl.col("cumulative_hazard") - margin).clip(0),
-        upper=pl.col("cumulative_hazard") + margin,
-    )
-    both = pl.concat(
-        [
-            shapes.as_steps(survival, 1),
-            shapes.as_steps(hazard.with_columns(panel=pl.lit(report.say("axis.cumulative_hazard"))), 0),
-        ]
-    )
-    chart = shapes.curves(both, age_axis(report), Axis(), free_y=True)
-    report.figure("survival_and_hazard", chart, "cumulative", life=report.of_life(life))
-    report.table("km_summary", fitted("km_summary", variable="all"), {"life": 0, **SUMMARY_COLUMNS})
-    table = fitted("life_table", pl.col("life").is_in(fitted.lives[:2]), variable="all")
-    columns: dict[str, Format] = {
-        "life": 0,
-        "time": "auto",
-        "at_risk": 0,
-        "events": 0,
-        "survival": 3,
-        "std_err": 4,
-        "lower": 3,
-        "upper": 3,
-    }
-    report.table("life_table", table, columns, folded=True)
+    report.text("censoring")
+    _survival_and_hazard(report, curve)
+    report.table("km_summary", fitted(KM_SUMMARY, variable=ALL), {"life": 0, **SUMMARY_COLUMNS})
+    table = fitted(LIFE_TABLE, pl.col("life").is_in(fitted.lives[:2]), variable=ALL).drop_nulls("at_risk")
+    report.table("life_table", table, _LIFE_TABLE_COLUMNS, folded=True)
     _compare_lives(report)
 
 
+def _survival_and_hazard(report: Report, curve: pl.DataFrame) -> None:
+    survival = curve.select("lower", "upper", x="time", y="survival", panel=pl.lit(report.say("axis.survival_panel")))
+    hazard = curve.select(
+        x="time",
+        y="cumulative_hazard",
+        lower="cumulative_hazard_lower",
+        upper="cumulative_hazard_upper",
+        panel=pl.lit(report.say("axis.cumulative_hazard")),
+    )
+    both = pl.concat([shapes.as_steps(survival, start=1), shapes.as_steps(hazard, start=0)])
+    chart = shapes.curves(both, age_axis(report), Axis(), free_y=True)
+    report.figure("survival_and_hazard", chart, "cumulative", life=report.of_life(report.fitted.first_life))
+
+
 def rank_table(report: Report, test: str, *conditions: pl.Expr) -> pl.DataFrame:
-    groups, tests = (report.fitted(name, *conditions, test=test) for name in ("rank_groups", "rank_tests"))
-    return groups.join(tests.drop("life", "test"), on="variable", maintain_order="left") if groups.height else groups
+    groups = report.fitted(RANK_GROUPS, *conditions, test=test)
+    tests = report.fitted(RANK_TESTS, *conditions, test=test)
+    return groups.join(tests.drop("life", "test"), on="variable", maintain_order="left")
 
 
 def _compare_lives(report: Report) -> None:
-    between = pl.col("life").is_null()
-    logrank = rank_table(report, "logrank", between)
+    between_lives = pl.col("life").is_null()
+    logrank = rank_table(report, "logrank", between_lives)
     if logrank.height < 2:
         return
     report.table("logrank_lives", logrank, RANK_COLUMNS, folded=True)
-    report.table("peto_lives", rank_table(report, "peto", between), RANK_COLUMNS, folded=True)
-    report.table("pairs_of_lives", report.fitted("rank_pairs", between, test="logrank"), PAIR_COLUMNS, folded=True)
+    report.table("peto_lives", rank_table(report, "peto", between_lives), RANK_COLUMNS, folded=True)
+    report.table("pairs_of_lives", report.fitted(RANK_PAIRS, between_lives, test="logrank"), PAIR_COLUMNS, folded=True)
+
     second = logrank.row(1, named=True)
-    verdict = "same" if second["p"] >= 0.05 else "shorter" if second["observed"] > second["expected"] else "longer"
-    summary = report.fitted("km_summary", life=int(second["level"]), variable="all").row(0, named=True)
-    interval = report.interval(summary["median_lower"], summary["median_upper"])
-    median = (
-        ""
-        if summary["median"] is None
-        else report.say("finding.second_median", median=summary["median"], interval=interval)
-    )
-    report.finding(f"second_life_{verdict}", median=median, p=report.say.p_is(second["p"]))
+    summary = report.fitted(KM_SUMMARY, life=int(second["level"]), variable=ALL).row(0, named=True)
+    median = ""
+    if summary["median"] is not None:
+        interval = report.interval(summary["median_lower"], summary["median_upper"])
+        median = report.say("finding.second_median", median=summary["median"], interval=interval)
+    report.finding(f"second_life_risk_{second['verdict']}", median=median, p=report.say.p_is(second["p"]))

@@ -4,6 +4,9 @@ import polars as pl
 
 from tablets.report.report import Report
 from tablets.report.survival_charts import kaplan_meier_chart
+from tablets.schema.columns import ALL
+from tablets.schema.curves import KM_SUMMARY, LIFE_TABLE
+from tablets.schema.descriptive import OUTCOMES
 
 _LEAST_SHARE_AT_RISK = 0.1
 
@@ -13,38 +16,47 @@ def write(report: Report) -> None:
     if fitted.first_life not in fitted.lives:
         report.finding("too_few")
         return
-    outcomes = fitted("outcomes", life=fitted.first_life, variable="all")
-    counts = {"n": int(outcomes["n"].sum()), "events": int(outcomes.filter("event")["n"].sum())}
-    summary = fitted("km_summary", life=fitted.first_life, variable="all")
-    if summary.is_empty():
-        report.finding("counted", **counts)
-    elif not counts["events"]:
-        report.finding("no_deaths", **counts, time=summary["rmean_limit"][0])
-    elif (median := summary["median"][0]) is not None:
-        report.finding(
-            "median",
-            **counts,
-            median=median,
-            interval=report.interval(*summary.select("median_lower", "median_upper").row(0)),
-        )
-    else:
-        table = fitted(
-            "life_table",
-            pl.col("at_risk") >= _LEAST_SHARE_AT_RISK * counts["n"],
-            life=fitted.first_life,
-            variable="all",
-        )
-        last = table.row(-1, named=True)
-        shares = [report.say.percent(1 - last[name], 1) for name in ("survival", "upper", "lower")]
-        report.finding(
-            "no_median",
-            **counts,
-            time=report.say.number(last["time"]),
-            share=shares[0],
-            interval=report.interval(*shares[1:]),
-        )
-    chart = kaplan_meier_chart(
-        report, "life", "life", pl.col("variable") == "all", pl.col("life").is_in(fitted.lives[:2])
-    )
+    _how_long_they_live(report)
+    first_two = pl.col("life").is_in(fitted.lives[:2])
+    chart = kaplan_meier_chart(report, "life", "life", pl.col("variable") == ALL, first_two)
     report.figure("survival_by_life", chart, "survival")
     report.text("association", "caution")
+
+
+def _how_long_they_live(report: Report) -> None:
+    fitted = report.fitted
+    outcomes = fitted(OUTCOMES, life=fitted.first_life, variable=ALL)
+    n = int(outcomes["n"].sum())
+    events = int(outcomes.filter("event")["n"].sum())
+    summaries = fitted(KM_SUMMARY, life=fitted.first_life, variable=ALL)
+    if summaries.is_empty():
+        report.finding("counted", n=n, events=events)
+        return
+
+    summary = summaries.row(0, named=True)
+    if not events:
+        report.finding("no_deaths", n=n, time=summary["rmean_limit"])
+    elif summary["median"] is not None:
+        interval = report.interval(summary["median_lower"], summary["median_upper"])
+        report.finding("median", n=n, events=events, median=summary["median"], interval=interval)
+    else:
+        _share_failed(report, n, events)
+
+
+def _share_failed(report: Report, n: int, events: int) -> None:
+    """At the last age that many devices reach."""
+    say = report.say
+    has_many_at_risk = pl.col("at_risk") >= _LEAST_SHARE_AT_RISK * n
+    table = report.fitted(LIFE_TABLE, has_many_at_risk, life=report.fitted.first_life, variable=ALL)
+    last = table.row(-1, named=True)
+    if last["time"] == 0:  # too few devices reach the table's second row
+        report.finding("counted", n=n, events=events)
+        return
+    report.finding(
+        "no_median",
+        n=n,
+        events=events,
+        time=last["time"],
+        share=say.percent(1 - last["survival"], 1),
+        interval=report.interval(say.percent(1 - last["upper"], 1), say.percent(1 - last["lower"], 1)),
+    )

@@ -2,41 +2,47 @@
 
 import polars as pl
 
-from tablets.report import shapes
+from tablets.report import row_charts
 from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.schema.decisions import PREDICTION
 
-# Below this area under the ROC curve a model, though better than chance, is wrong about too many single devices.
-_USEFUL_AUC = 0.7
+_PERFORMANCE_COLUMNS: dict[str, Format] = {
+    "model": "text", "sensitivity": "percent", "specificity": "percent", "accuracy": "percent",
+    "majority_accuracy": "percent", "auc": 3, "auc_lower": 3, "auc_upper": 3,
+}  # fmt: skip
+_CONFUSION_COLUMNS: dict[str, Format] = {
+    "model": "text", "true_positive": 0, "false_negative": 0, "false_positive": 0, "true_negative": 0,
+}  # fmt: skip
+_AUC_OF_CHANCE = 0.5
 
 
 def write(report: Report) -> None:
     say = report.say
-    rows = report.fitted("prediction")
-    if rows.is_empty():
+    models = report.fitted(PREDICTION)
+    if models.is_empty():
         return
-    names = [
-        say("series.network", layers=name.split()[1]) if " " in name else say(f"series.{name}")
-        for name in rows["model"]
-    ]
-    rows, time = rows.with_columns(model=pl.Series(names)), report.say.number(rows["horizon"][0])
-    report.text(
-        "prediction",
-        time=time,
-        variables=say.listed([report.variable(name) for name in rows["predictors"][0].split(" + ")]),
+    models = models.with_columns(model=pl.Series([_model_name(report, name) for name in models["model"]]))
+    best = models.drop_nulls("verdict").row(0, named=True)
+    predictors = [report.variable(name) for name in best["predictors"].split(" + ")]
+    report.text("prediction", time=best["horizon"], variables=say.listed(predictors))
+    drawn = models.select(block=pl.lit(""), name="model", x="auc", lower="auc_lower", upper="auc_upper")
+    report.figure("prediction", row_charts.intervals(drawn, Axis(say("column.auc")), mark=_AUC_OF_CHANCE), "auc")
+    report.table("predictors", models, _PERFORMANCE_COLUMNS)
+    report.table("confusion", models, _CONFUSION_COLUMNS, folded=True)
+    report.finding(
+        f"prediction_{best['verdict']}",
+        time=best["horizon"],
+        auc=say.number(best["auc"], 2),
+        interval=report.interval(say.number(best["auc_lower"], 2), say.number(best["auc_upper"], 2)),
+        accuracy=say.percent(best["accuracy"]),
+        majority_accuracy=say.percent(best["majority_accuracy"]),
     )
-    drawn = rows.select(block=pl.lit(""), name="model", x="auc", lower="auc_lower", upper="auc_upper")
-    report.figure("prediction", shapes.intervals(drawn, Axis(say("column.auc")), mark=0.5), "auc")
-    shares: dict[str, Format] = dict.fromkeys(
-        ("sensitivity", "specificity", "accuracy", "majority_accuracy"), "percent"
-    )
-    report.table("predictors", rows, {"model": "text", **shares, "auc": 3, "auc_lower": 3, "auc_upper": 3})
-    cells: dict[str, Format] = dict.fromkeys(("true_positive", "false_negative", "false_positive", "true_negative"), 0)
-    report.table("confusion", rows, {"model": "text", **cells}, folded=True)
 
-    best = rows.sort("beats_guessing", "auc").row(-1, named=True)
-    verdict = "none" if not best["beats_guessing"] else "weak" if best["auc"] < _USEFUL_AUC else "good"
-    interval = report.interval(say.number(best["auc_lower"], 2), say.number(best["auc_upper"], 2))
-    accuracies = {name: say.percent(best[name]) for name in ("accuracy", "majority_accuracy")}
-    report.finding(f"prediction_{verdict}", time=time, auc=say.number(best["auc"], 2), interval=interval, **accuracies)
+
+def _model_name(report: Report, stored: str) -> str:
+    kind, _, layers = stored.partition(" ")
+    if layers:
+        return report.say("series.network", layers=layers)
+    return report.say(f"series.{kind}")

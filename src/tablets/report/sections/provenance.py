@@ -8,31 +8,22 @@ import polars as pl
 from tablets.pipeline.fingerprints import versions
 from tablets.pipeline.stages import STAGES
 from tablets.report.report import Report
+from tablets.schema.quality import PROVENANCE
 
 
 def write(report: Report) -> None:
-    stored = report.fitted("provenance")
-    report.table(
-        "inputs", stored.filter(kind="input").select(file="name", sha256="value"), {"file": "text", "sha256": "text"}
-    )
+    inputs = report.fitted(PROVENANCE, kind="input").select(file="name", sha256="value")
+    report.table("inputs", inputs, {"file": "text", "sha256": "text"})
 
-    settings = {name: json.loads(value) for name, value in stored.filter(kind="config").select("name", "value").rows()}
-    settings["report"] = report.settings.model_dump(exclude_none=True)
-    for block in settings.get("lifetimes", []):
-        # A filter may well list serials.
-        block["where"] = {
-            name: "…" if name == block.get("id") else values for name, values in block.get("where", {}).items()
-        }
-    rows = [(name, json.dumps(value, ensure_ascii=False)) for name, value in settings.items()]
-    report.table(
-        "settings", pl.DataFrame(rows, ["setting", "value"], orient="row"), {"setting": "text", "value": "text"}
-    )
+    settings = _stored(report, "config")
+    settings["report"] = json.dumps(report.settings.model_dump(exclude_none=True), ensure_ascii=False)
+    rows = pl.DataFrame({"setting": list(settings), "value": list(settings.values())})
+    report.table("settings", rows, {"setting": "text", "value": "text"})
 
-    used = dict(stored.filter(kind="version").select("name", "value").rows()) | {"Python": platform.python_version()}
-    used = versions(STAGES[-1]) | used
-    report.table(
-        "versions",
-        pl.DataFrame({"library": list(used), "version": list(used.values())}),
-        {"library": "text", "version": "text"},
-        folded=True,
-    )
+    used = versions(STAGES[-1]) | _stored(report, "version") | {"Python": platform.python_version()}
+    rows = pl.DataFrame({"library": list(used), "version": list(used.values())})
+    report.table("versions", rows, {"library": "text", "version": "text"}, folded=True)
+
+
+def _stored(report: Report, kind: str) -> dict[str, str]:
+    return dict(report.fitted(PROVENANCE, kind=kind).select("name", "value").rows())

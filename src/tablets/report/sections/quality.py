@@ -2,48 +2,63 @@
 
 import polars as pl
 
-from tablets.report.content import Text
-from tablets.report.notes import word_notes
+from tablets.report.notes import STAGES_OF_RECORDS, write_notes
 from tablets.report.report import Report
+from tablets.schema.quality import FUNNEL, MISSING, PART_NAMES
 
 
 def write(report: Report) -> None:
-    fitted = report.fitted
-    say = report.say
+    _funnel(report)
+    _missing(report)
+    _part_names(report)
+    write_notes(report, pl.col("origin").is_in(STAGES_OF_RECORDS))
+    if report.groups.small_count:
+        report.text("hidden_groups", n=report.groups.small_count)
+
+
+def _subjects(report: Report, rows: pl.DataFrame) -> pl.Series:
+    """A raw table keeps its own name."""
+    return pl.Series([report.say.get(f"subject.{subject}", subject) for subject in rows["subject"]], dtype=pl.String)
+
+
+def _funnel(report: Report) -> None:
     report.text("funnel")
-    funnel = fitted("funnel")
-    order = {subject: place for place, subject in enumerate(funnel["subject"].unique(maintain_order=True))}
-    funnel = funnel.sort(pl.col("subject").replace_strict(order), maintain_order=True)
-    subjects = pl.Series([say.get(f"subject.{subject}", subject) for subject in funnel["subject"]])
-    steps = pl.Series([say(f"step.{step}") for step in funnel["step"]])
-    share = pl.col("count") / pl.col("count").first().over("subject")
-    rows = funnel.with_columns(share=share, subject=subjects, step=steps)
+    funnel = report.fitted(FUNNEL)
+    as_they_first_come = pl.Enum(funnel["subject"].unique(maintain_order=True))
+    funnel = funnel.sort(pl.col("subject").cast(as_they_first_come), maintain_order=True)
+    rows = funnel.with_columns(
+        share=pl.col("count") / pl.col("count").first().over("subject"),
+        subject=_subjects(report, funnel),
+        step=report.phrases_for("step", funnel["step"]),
+    )
     report.table("funnel", rows, {"subject": "text", "step": "text", "count": 0, "share": "percent"})
 
-    missing = fitted("missing", pl.col("missing") > 0)
+
+def _missing(report: Report) -> None:
+    missing = report.fitted(MISSING, pl.col("missing") > 0)
+    if missing.is_empty():
+        report.text("nothing_missing")
+        return
     columns = [
         report.variable(name) if subject == "lives" else name
         for subject, name in missing.select("subject", "column").rows()
     ]
-    subjects = pl.Series([say.get(f"subject.{subject}", subject) for subject in missing["subject"]], dtype=pl.String)
-    missing = missing.with_columns(
-        subject=subjects, column=pl.Series(columns, dtype=pl.String), share=pl.col("missing") / pl.col("rows")
+    rows = missing.with_columns(
+        subject=_subjects(report, missing),
+        column=pl.Series(columns),
+        share=pl.col("missing") / pl.col("rows"),
     )
-    report.table("missing", missing, {"subject": "text", "column": "text", "missing": 0, "share": "percent"})
-    if missing.is_empty():
-        report.text("nothing_missing")
+    report.table("missing", rows, {"subject": "text", "column": "text", "missing": 0, "share": "percent"})
 
-    parts = fitted("part_names").sort(pl.col("class") != "unknown", pl.col("class") == "minor", -pl.col("rows"), "name")
-    classes = pl.Series([say(f"part.{name}") for name in parts["class"]], dtype=pl.String)
-    report.table(
-        "part_names",
-        parts.with_columns(part="name", part_class=classes),
-        {"part": "text", "part_class": "text", "rows": 0},
+
+def _part_names(report: Report) -> None:
+    """The unclassed first, then the fatal, then the minor."""
+    part_class = pl.col("class")
+    is_pooled = pl.col("name").is_null()
+    parts = report.fitted(PART_NAMES)
+    parts = parts.sort(part_class != "unknown", part_class == "minor", is_pooled, -pl.col("rows"), "name", "class")
+    rows = parts.with_columns(
+        part=pl.col("name").fill_null(report.say("text.rare_names")),
+        part_class=report.phrases_for("part", parts["class"]),
     )
-    write_notes(report, pl.col("origin").is_in(["ingest", "curate", "episodes"]))
-    if fitted.hidden_groups:
-        report.text("hidden_groups", n=fitted.hidden_groups)
-
-
-def write_notes(report: Report, *conditions: pl.Expr) -> None:
-    report.sections[-1].blocks += [Text(sentence, "note") for sentence in word_notes(report, *conditions)]
+    report.table("part_names", rows, {"part": "text", "part_class": "text", "rows": 0})

@@ -4,27 +4,30 @@ import polars as pl
 
 from tablets.report import shapes
 from tablets.report.charts.spec import Axis
+from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import as_curve
+from tablets.schema.columns import ALL
+from tablets.schema.curves import LIFE_TABLE, MEAN_CUMULATIVE
+
+_COLUMNS: dict[str, Format] = {"time": "auto", "at_risk": 0, "deaths_per_device": 3, "lower": 3, "upper": 3}
 
 
 def write(report: Report) -> None:
-    rows = report.fitted("mean_cumulative", pl.col("at_risk") >= report.fitted.min_cell)
-    if rows.is_empty():
+    say = report.say
+    curve = report.fitted(MEAN_CUMULATIVE)
+    if curve.is_empty():
         return
-    axes = Axis(report.say("axis.device_age")), Axis(report.say("axis.deaths_per_device"))
-    report.figure(
-        "mean_cumulative", shapes.curves(shapes.as_steps(as_curve(rows, "mean"), 0), *axes), "mean_cumulative"
-    )
-    ages = report.fitted("life_table", pl.col("time") > 0, pl.col("time") <= rows["time"][-1], life=1, variable="all")
-    if ages.height:
-        table = ages.select("time").join_asof(rows, on="time").drop_nulls()
-        report.table(
-            "deaths_per_device", table, {"time": "auto", "at_risk": 0, "mean": 3, "lower": 3, "upper": 3}, folded=True
-        )
-    reached = rows.filter(pl.col("time") <= (age := report.landmark()))
-    if reached.height:
-        mean, lower, upper = (report.say.number(value, 2) for value in reached.select("mean", "lower", "upper").row(-1))
-        report.finding(
-            "deaths_per_device", time=report.say.number(age), mean=mean, interval=report.interval(lower, upper)
-        )
+    steps = shapes.as_steps(as_curve(curve, "mean"), start=0)
+    chart = shapes.curves(steps, Axis(say("axis.device_age")), Axis(say("axis.deaths_per_device")))
+    report.figure("mean_cumulative", chart, "mean_cumulative")
+
+    is_on_the_curve = pl.col("time").is_between(0, curve["time"][-1], closed="right")
+    ages = report.fitted(LIFE_TABLE, is_on_the_curve, life=1, variable=ALL).select("time")
+    table = ages.join_asof(curve, on="time").drop_nulls().with_columns(deaths_per_device="mean")
+    report.table("deaths_per_device", table, _COLUMNS, folded=True)
+
+    age = report.landmark()
+    for last in curve.filter(pl.col("time") <= age).tail(1).iter_rows(named=True):
+        interval = report.interval(say.number(last["lower"], 2), say.number(last["upper"], 2))
+        report.finding("deaths_per_device", time=age, mean=say.number(last["mean"], 2), interval=interval)

@@ -6,69 +6,64 @@ from tablets.report import shapes
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import age_axis, as_curve, curves_by_level, survival_axis
+from tablets.schema.columns import ALL
+from tablets.schema.curves import KM_CURVE
+from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
+
+_OF_A_GROUP: dict[str, Format] = {"life": 0, "variable": "text", "level": "text"}
+_SUMMARY_COLUMNS: dict[str, Format] = {**_OF_A_GROUP, "n": 0, "events": 0, "median": "auto"}
+_MASS_COLUMNS: dict[str, Format] = {**_OF_A_GROUP, "left": "auto", "right": "auto", "mass": 4, "survival": 4}
+_DELAY_COLUMNS: dict[str, Format] = {
+    "life": 0, "delay": "auto", "median_recorded": 1, "median_delayed": 1, "largest_shift": 3, "at": 0,
+}  # fmt: skip
 
 
 def write(report: Report) -> None:
-    fitted = report.fitted
-    life = report.fitted.first_life
-    curve = fitted("turnbull_curve", life=life, variable="all")
+    curve = report.fitted(TURNBULL_CURVE, life=report.fitted.first_life, variable=ALL)
     if curve.is_empty():
         return
     if report.fleet.interval_censored:
-        report.text("intervals")
-        report.figure(
-            "turnbull",
-            shapes.curves(as_curve(curve), age_axis(report), survival_axis(report)),
-            "turnbull",
-            life=report.of_life(life),
-        )
-        for variable in fitted.groups:
-            chart = curves_by_level(
-                report, fitted("turnbull_curve", life=life, variable=variable), variable, survival_axis(report)
-            )
-            report.figure("turnbull_by", chart, "turnbull", variable, variable=report.variable(variable))
-        groups: dict[str, Format] = {"life": 0, "variable": "text", "level": "text"}
-        report.table("turnbull_summary", fitted("turnbull_summary"), {**groups, "n": 0, "events": 0, "median": "auto"})
-        masses = fitted("turnbull").with_columns(pl.col("right").replace(float("inf"), None))
-        report.table(
-            "turnbull_masses",
-            masses,
-            {**groups, "left": "auto", "right": "auto", "mass": 4, "survival": 4},
-            folded=True,
-        )
-        median = fitted("turnbull_summary", life=life, variable="all")["median"][0]
-        report.finding("turnbull_no_median" if median is None else "turnbull_median", median=median)
+        _inspected(report, curve)
     else:
         _delay(report, curve)
 
 
-def _delay(report: Report, curve: pl.DataFrame) -> None:
+def _inspected(report: Report, curve: pl.DataFrame) -> None:
     fitted = report.fitted
+    life = fitted.first_life
+    report.text("intervals")
+    chart = shapes.curves(as_curve(curve), age_axis(report), survival_axis(report))
+    report.figure("turnbull", chart, "turnbull", life=report.of_life(life))
+    for variable in report.groups.compared:
+        curves = fitted(TURNBULL_CURVE, life=life, variable=variable)
+        chart = curves_by_level(report, curves, variable, survival_axis(report))
+        report.figure("turnbull_by", chart, "turnbull", variable, variable=report.variable(variable))
+
+    summaries = fitted(TURNBULL_SUMMARY)
+    report.note_companions(summaries["variable"].unique(maintain_order=True))
+    report.table("turnbull_summary", summaries, _SUMMARY_COLUMNS)
+    masses = fitted(TURNBULL).with_columns(pl.col("right").replace(float("inf"), None))
+    report.table("turnbull_masses", masses, _MASS_COLUMNS, folded=True)
+    median = summaries.filter(life=life, variable=ALL)["median"][0]
+    report.finding("turnbull_no_median" if median is None else "turnbull_median", median=median)
+
+
+def _delay(report: Report, curve: pl.DataFrame) -> None:
     life = report.fitted.first_life
-    shifts = fitted("reporting_delay")
-    recorded = fitted("km_curve", life=life, variable="all")
+    shifts = report.fitted(REPORTING_DELAY)
     first = shifts.row(0, named=True)
-    values = {
-        "delay": report.say.number(first["delay"]),
-        "shift": report.say.number(100 * abs(first["largest_shift"]), 1),
-        "time": first["at"],
-    }
-    report.text("delay", **values)
+    points = report.say.number(100 * abs(first["largest_shift"]), 1)
+    report.text("delay", delay=first["delay"], shift=points, time=first["at"])
+
     labels, styles = report.series_styles(["recorded", "delayed"])
-    rows = [as_curve(curve).select("x", "y", "lower", "upper", group=pl.lit(labels["delayed"]))]
-    rows += (
-        [shapes.as_steps(recorded.select(x="time", y="survival", group=pl.lit(labels["recorded"])), 1)]
-        if recorded.height
-        else []
-    )
-    chart = shapes.curves(pl.concat(rows, how="diagonal_relaxed"), age_axis(report), survival_axis(report), styles)
+    delayed = as_curve(curve).select("x", "y", "lower", "upper", group=pl.lit(labels["delayed"]))
+    recorded = report.fitted(KM_CURVE, life=life, variable=ALL)
+    steps = shapes.as_steps(recorded.select(x="time", y="survival", group=pl.lit(labels["recorded"])), start=1)
+    both = pl.concat([delayed, steps], how="diagonal_relaxed")
+    chart = shapes.curves(both, age_axis(report), survival_axis(report), styles)
     report.figure("reporting_delay", chart, "turnbull", life=report.of_life(life))
-    report.table(
-        "delay",
-        shifts,
-        {"life": 0, "delay": "auto", "median_recorded": 1, "median_delayed": 1, "largest_shift": 3, "at": 0},
-    )
-    if None not in (first["median_recorded"], first["median_delayed"]):
-        report.finding(
-            "delay", delay=values["delay"], recorded=first["median_recorded"], delayed=first["median_delayed"]
-        )
+    report.table("delay", shifts, _DELAY_COLUMNS)
+
+    if first["median_recorded"] is not None and first["median_delayed"] is not None:
+        medians = {"recorded": first["median_recorded"], "delayed": first["median_delayed"]}
+        report.finding("delay", delay=first["delay"], **medians)

@@ -1,0 +1,62 @@
+"""Counts of lives as mosaics and histograms."""
+
+import polars as pl
+
+from tablets.report import row_charts, shapes
+from tablets.report.charts.spec import Axis, Chart
+from tablets.report.report import MOST_LEVELS_DRAWN, Report
+from tablets.report.survival_charts import age_axis
+from tablets.schema.descriptive import OUTCOMES
+
+
+def counts_by(report: Report, life: int, variables: list[str]) -> pl.DataFrame:
+    """Outcomes with `block` and `name` for the rows of a figure, of as many of the variables as fit in it."""
+    outcomes = report.fitted(OUTCOMES, life=life)
+    blocks = [outcomes.clear()]
+    for variable in variables:
+        levels = report.groups.levels(variable, MOST_LEVELS_DRAWN)
+        rows_so_far = sum(block["level"].n_unique() for block in blocks)
+        if rows_so_far + len(levels) <= row_charts.MOST_ROWS:
+            block = outcomes.filter(pl.col("level").is_in(levels), variable=variable)
+            blocks.append(block.sort(pl.col("level").cast(pl.Enum(levels)), maintain_order=True))
+    rows = pl.concat(blocks)
+    return rows.with_columns(block="variable", name=report.terms(rows))
+
+
+def _cells(report: Report, counts: pl.DataFrame) -> pl.DataFrame:
+    cells = counts.group_by("block", "name", "group", maintain_order=True).agg(pl.col("n").sum())
+    return report.fitted.large_cells(cells.with_columns(total=pl.col("n").sum().over("block", "name")))
+
+
+def outcome_mosaic(report: Report, counts: pl.DataFrame) -> Chart | None:
+    labels, styles = report.outcome_styles()
+    outcome = pl.when("event").then(pl.lit(labels["death"])).otherwise(pl.lit(labels["censored"]))
+    cells = _cells(report, counts.with_columns(group=outcome))
+    return row_charts.mosaic(cells, report.say("axis.share_of_lives"), styles, report.say)
+
+
+def cause_mosaic(report: Report, counts: pl.DataFrame, *, by_size: bool = True) -> Chart | None:
+    labels, _ = report.cause_styles(report.fitted.causes)
+    cells = _cells(report, shapes.labelled(counts, "cause", labels))
+    _, styles = report.cause_styles(cause for cause, label in labels.items() if label in cells["group"])
+    return row_charts.mosaic(cells, report.say("axis.share_of_deaths"), styles, report.say, by_size=by_size)
+
+
+def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Chart | None:
+    """A panel for each `part` and outcome, titled with the width of its bins."""
+    if bins.is_empty():
+        return None
+    labels, styles = report.outcome_styles()
+    panels = []
+    for panel in bins.with_columns(part=part).partition_by("part", "outcome"):
+        first_bin = panel.row(0, named=True)
+        outcome = labels.get(first_bin["outcome"], "")
+        short_outcome = outcome.split(" (")[0]
+        width = report.say("axis.bins_of", width=first_bin["right"] - first_bin["left"])
+        title = " · ".join(filter(None, [first_bin["part"], short_outcome, width]))
+        panels.append(panel.with_columns(panel=pl.lit(title), group=pl.lit(outcome)))
+    rows = pl.concat(panels)
+    y = Axis(report.say("axis.devices"))
+    if (rows["group"] == "").all():
+        return shapes.histogram(rows.drop("group"), age_axis(report), y)
+    return shapes.histogram(rows, age_axis(report), y, styles)

@@ -1,0 +1,3 @@
+"""What the report may not show. `fitted` reads every table through here, so no section has to remember it."""
+
+MASK = "…"

@@ -1,0 +1,149 @@
+"""Free text that has no count of devices beside it: file names, settings and notes.
+
+A name in a file's name cannot be recognised, so nothing is looked for. Text passes only if it is known to be harmless:
+a word of our own, a heading, or something that enough devices share.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from tablets.config import Config
+from tablets.layout import RAW_TABLES
+from tablets.report.privacy import MASK
+from tablets.schema import declared_tables
+from tablets.schema.columns import Role
+from tablets.schema.quality import NOTES, PROVENANCE
+from tablets.schema.spec import OwnCount, TableSpec
+from tablets.spelling import without_case_or_accents
+
+_WORDS_OF_TABLES = {word for table in RAW_TABLES for word in table.key.split("_")}
+_EXTENSION = re.compile(r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|html?|parquet|rds|rda|rdata|zip|gz|bz2|xz)$", re.IGNORECASE)
+# The settings that hold headings, formulas, labels and formats, and never what a cell holds.
+_OF_A_FILE_OF_LIVES = (
+    "id", "unit", "duration", "event", "start", "end", "failed", "lower", "upper", "cause", "count", "covariates",
+    "numeric", "known_at_end",
+)  # fmt: skip
+_SETTINGS_AS_WRITTEN = (
+    *(f"lifetimes.{key}" for key in _OF_A_FILE_OF_LIVES),
+    *(f"{section}.{key}" for section in ("ingest", "lifetimes", "tables.*") for key in ("encoding", "time_zone")),
+    "tables.*.columns",
+    "study.end",
+    "fit.groups",
+    "fit.compare",
+    "fit.models",
+    "fit.main_model",
+    "prices.currency",
+)
+_DETAILS_AS_WRITTEN = ("variable", "column", "first", "last", "start", "end", "months")
+
+
+class Masks:
+    def __init__(self, harmless: Iterable[str], files: Iterable[str]) -> None:
+        self._harmless = {*_our_words(), *map(without_case_or_accents, harmless)}
+        self._files = {file: _masked_file_name(file, number) for number, file in enumerate(files, 1)}
+
+    def of_table(self, table: TableSpec, rows: pl.LazyFrame) -> pl.LazyFrame:
+        columns = table.with_role(Role.FREE_TEXT)
+        if isinstance(table.min_cell, OwnCount):  # which has done away with the rare texts that it counts
+            columns = [name for name in columns if name not in table.keys]
+        if not columns:
+            return rows
+        stored = rows.collect()
+        masked = []
+        for row in stored.iter_rows(named=True):
+            if table is NOTES:
+                masked.append(row | self._of_note(row))
+            elif table is PROVENANCE:
+                masked.append(row | self._of_provenance(row))
+            else:
+                masked.append(row | {name: row[name] and self.text(row[name]) for name in columns})
+        return pl.DataFrame(masked, stored.schema).lazy()
+
+    def text(self, text: str) -> str:
+        if without_case_or_accents(text) in self._harmless or not re.search(r"\w", text):
+            return text
+        for file, masked in self._files.items():
+            if text == file:
+                return masked
+            if text.startswith((f"{file} [", f"{file}/")):  # a sheet of it, or a file within it
+                return f"{masked} [{MASK}]"
+        return MASK
+
+    def _of_note(self, note: dict[str, str]) -> dict[str, str]:
+        subject = note["subject"]
+        is_about_a_life = re.fullmatch(r"life \d{1,4}", subject)
+        is_about_a_model = note["origin"] == "cox"
+        if not (is_about_a_life or is_about_a_model or subject == note["origin"]):
+            subject = self.text(subject)
+        details = json.loads(note["details"])
+        for name, value in details.items():
+            if isinstance(value, str) and name not in _DETAILS_AS_WRITTEN:
+                details[name] = self.text(value)
+        return {"subject": subject, "details": json.dumps(details)}
+
+    def _of_provenance(self, row: dict[str, str]) -> dict[str, str]:
+        if row["kind"] == "input":
+            return {"name": self._files[row["name"]]}
+        if row["kind"] == "config":
+            return {"value": json.dumps(self._setting(row["name"], json.loads(row["value"])), ensure_ascii=False)}
+        return {}
+
+    def _setting(self, path: str, value: Any) -> Any:
+        if any(fnmatchcase(path, pattern) for pattern in _SETTINGS_AS_WRITTEN):
+            return value
+        if path == "lifetimes.where":  # a filter may well list serials, and these may be any number
+            return dict.fromkeys(value, MASK)
+        if path == "fit.reference":
+            return {variable: self.text(str(level)) for variable, level in value.items()}
+        if isinstance(value, dict):
+            return self._section(path, value)
+        if isinstance(value, list):
+            items = [self._setting(path, item) for item in value]
+            shown = [item for item in items if item != MASK]
+            return [*shown, MASK] if MASK in items else shown
+        return self.text(value) if isinstance(value, str) else value
+
+    def _section(self, path: str, settings: dict[str, Any]) -> dict[str, Any]:
+        masked: dict[str, Any] = {}
+        for number, (key, value) in enumerate(settings.items(), 1):
+            shown = self.text(key)
+            masked[f"{MASK}{number}" if shown == MASK else shown] = self._setting(f"{path}.{shown}", value)
+        return masked
+
+
+def _masked_file_name(file: str, number: int) -> str:
+    """Its table's name and its extension stay. The number tells apart the files that are then alike."""
+    extension = _EXTENSION.search(file)
+    stem = file[: extension.start()] if extension else file
+    words = re.findall(r"[^\W_]+", stem)
+    if all(word.lower() in _WORDS_OF_TABLES for word in words):
+        return file
+    kept = "_".join(word for word in words if word.lower() in _WORDS_OF_TABLES)
+    return f"{kept}[{MASK}{number}]{extension[0] if extension else ''}"
+
+
+@cache
+def _our_words() -> set[str]:
+    """The keys, choices and defaults of the config, and the words of the stored tables."""
+    of_config = _texts_in(Config.model_json_schema())
+    of_tables = (
+        word for table in declared_tables() for column in table.all_columns.values() for word in column.choices
+    )
+    return {without_case_or_accents(text) for text in (*of_config, *of_tables)}
+
+
+def _texts_in(tree: Any) -> Iterator[str]:
+    if isinstance(tree, str):
+        yield tree
+    elif isinstance(tree, dict):
+        yield from tree
+        yield from _texts_in(list(tree.values()))
+    elif isinstance(tree, list):
+        for branch in tree:
+            yield from _texts_in(branch)

@@ -1,0 +1,179 @@
+"""Charts with a named row for each result: mosaics, bars, intervals and boxes. Each gives None without rows.
+
+The rows have a `name`, and a `block` that sets them apart from their neighbours. Heights are in lines of text.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from tablets.report.charts.spec import (
+    CHARACTER_INCHES,
+    PALETTE,
+    ROW_INCHES,
+    WIDTH_INCHES,
+    Axis,
+    Chart,
+    Layer,
+    Styles,
+    Ticks,
+)
+from tablets.report.report import short_labels
+from tablets.report.shapes import layer, rule
+from tablets.report.words import Words
+
+MOST_ROWS = 70
+_LONGEST_NAME = 42
+_AXIS_INCHES = 0.85
+_MARGINS_INCHES = 0.4
+
+_ROW = 0.9
+_GAP = 0.15
+_MORE_GAP_BETWEEN_BLOCKS = 0.6
+_HALF_BOX = 0.38
+# Where a row has several intervals: the room that each adds to it, and their distance from one another.
+_ROOM_OF_AN_INTERVAL = 0.42
+_BETWEEN_INTERVALS = 0.36
+
+_MOSAIC_ROW = 1.3  # on average
+_THINNEST_MOSAIC_ROW = 0.85
+_ROWS_OF_ROOM_IN_A_BLOCK = (3, 8)  # at least and at most
+_LEAST_SHARE_LABELLED = 0.055
+_DARK = {PALETTE[0], PALETTE[1], PALETTE[2], PALETTE[6]}
+
+# As shares of the horizontal axis.
+_CHARACTER_SHARE = 0.018
+_BEFORE_A_LABEL = 0.01
+_PADDING = 0.05
+_MOST_FOR_LABELS = 0.6
+# An interval that reaches beyond these says nothing, and would squeeze the others to dots.
+_LOG_RANGE = (1e-6, 1e6)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    rows: pl.DataFrame  # with `y`, downwards from zero, and `thickness`
+    ticks: Ticks
+    depth: float
+
+    def chart(self, layers: list[Layer], x: Axis, styles: Styles | None = None) -> Chart:
+        y = Axis(ticks=self.ticks, limits=(-self.depth - _GAP, 0), grid=False)
+        return Chart(layers, x, y, height=_AXIS_INCHES + ROW_INCHES * max(self.depth, 2), styles=styles or {})
+
+
+def _lay_out(rows: pl.DataFrame, thickness: pl.Expr) -> _Layout:
+    names = rows.group_by("block", "name", maintain_order=True).agg(thickness=thickness)
+    starts_a_block = (pl.col("block") != pl.col("block").shift()).fill_null(False)
+    gap = pl.when(starts_a_block).then(_GAP + _MORE_GAP_BETWEEN_BLOCKS).otherwise(_GAP)
+    names = names.with_columns(y=pl.col("thickness") / 2 - (pl.col("thickness") + gap).cum_sum())
+    return _Layout(
+        rows=rows.join(names, on=["block", "name"], maintain_order="left"),
+        ticks=list(zip(names["y"].to_list(), short_labels(names["name"], _LONGEST_NAME), strict=True)),
+        depth=names["thickness"][-1] / 2 - names["y"][-1],
+    )
+
+
+def _tiles(rows: pl.DataFrame, half_height: pl.Expr | float) -> Layer:
+    rows = rows.with_columns(bottom=pl.col("y") - half_height, top=pl.col("y") + half_height)
+    return layer("tile", rows, "left", "right", "bottom", "top")
+
+
+def mosaic(rows: pl.DataFrame, x_title: str, styles: Styles, words: Words, *, by_size: bool = True) -> Chart | None:
+    """`rows` also has group, n and total. A bar for each name, as thick as its share of its block."""
+    if rows.is_empty():
+        return None
+    rows = rows.with_columns(
+        share=pl.col("n") / pl.col("total"),
+        weight=pl.col("n").sum().over("block", "name") / pl.col("n").sum().over("block"),
+        room=_MOSAIC_ROW * pl.col("name").n_unique().over("block").clip(*_ROWS_OF_ROOM_IN_A_BLOCK),
+    )
+    if by_size:
+        thickness = (pl.col("weight") * pl.col("room")).first().clip(_THINNEST_MOSAIC_ROW)
+    else:
+        thickness = pl.lit(_MOSAIC_ROW)
+    layout = _lay_out(rows, thickness)
+
+    cells = layout.rows.sort(pl.col("group").cast(pl.Enum(list(styles))), maintain_order=True)
+    cells = cells.with_columns(right=pl.col("share").cum_sum().over("y"))
+    cells = cells.with_columns(left=pl.col("right") - pl.col("share"))
+    wide = cells.filter(pl.col("share") >= _LEAST_SHARE_LABELLED)
+    inks = {group: "white" if colour in _DARK else "black" for group, (colour, _) in styles.items()}
+    texts = wide.select(
+        "y",
+        x=(pl.col("left") + pl.col("right")) / 2,
+        label=pl.Series([words.percent(share, 0) for share in wide["share"]], dtype=pl.String),
+        align=pl.lit("center"),
+        ink=pl.col("group").replace_strict(inks),
+    )
+    layers = [_tiles(cells, pl.col("thickness") / 2), layer("text", texts, "x", "y", "label", "align", "ink")]
+    return layout.chart(layers, Axis(x_title, limits=(0, 1), scale="percent", grid=False), styles)
+
+
+def bars(rows: pl.DataFrame, x: Axis, styles: Styles | None = None) -> Chart | None:
+    """`rows` also has value and label, and may have group."""
+    if rows.is_empty():
+        return None
+    layout = _lay_out(rows, pl.lit(_ROW))
+    longest = max(rows["value"]) or 1
+    tiles = _tiles(layout.rows.with_columns(left=0, right="value"), _ROW / 2)
+    texts = layout.rows.select("y", "label", x=pl.col("value") + longest * _BEFORE_A_LABEL, align=pl.lit("left"))
+    with_labels = 1 + _CHARACTER_SHARE * (max(map(len, rows["label"])) + 2)
+    layers = [tiles, layer("text", texts, "x", "y", "label", "align")]
+    return layout.chart(layers, replace(x, limits=(0, longest * with_labels)), styles)
+
+
+def intervals(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, mark: float | None = None) -> Chart | None:
+    """`rows` also has x, and may have lower, upper, group, and a `label` for a column on the right."""
+    if x.scale == "log" and rows.height:
+        least, most = _LOG_RANGE
+        rows = rows.filter(((pl.col("lower") > least) & (pl.col("upper") < most)).fill_null(True))
+    if rows.drop_nulls("x").is_empty():
+        return None
+    groups = list(styles or ())
+    if "lower" in rows.columns and rows.select("block", "name").is_duplicated().any() and len(groups) > 1:
+        layout = _lay_out(rows, pl.lit(max(_ROW, _ROOM_OF_AN_INTERVAL * len(groups))))
+        from_middle = pl.col("group").cast(pl.Enum(groups)).to_physical().cast(pl.Float64) - (len(groups) - 1) / 2
+        rows = layout.rows.with_columns(pl.col("y") - _BETWEEN_INTERVALS * from_middle)
+    else:
+        layout = _lay_out(rows, pl.lit(_ROW))
+        rows = layout.rows
+
+    layers = [layer("range", rows, "y", "lower", "upper"), layer("point", rows, "x", "y")]
+    values = [value for name in ("x", "lower", "upper") if name in rows.columns for value in rows[name].drop_nulls()]
+    if mark is not None:
+        layers.insert(0, rule(x=mark))
+        values.append(mark)
+    if "label" in rows.columns:
+        x, edge = _with_room_for_labels(x, values, layout)
+        texts = rows.select("y", "label", x=edge, align=pl.lit("right"))
+        layers.append(layer("text", texts, "x", "y", "label", "align"))
+    return layout.chart(layers, x, styles)
+
+
+def _with_room_for_labels(x: Axis, values: list[float], layout: _Layout) -> tuple[Axis, float]:
+    """The axis stretched to the right, and its new end."""
+
+    def from_drawn(position: float) -> float:
+        return float(np.exp(position)) if x.scale == "log" else position
+
+    drawn = np.log(values) if x.scale == "log" else np.array(values)
+    low = float(drawn.min())
+    high = float(drawn.max())
+    span = high - low or 1
+    panel_width = WIDTH_INCHES - _MARGINS_INCHES - CHARACTER_INCHES * max(len(name) for _, name in layout.ticks)
+    label_width = CHARACTER_INCHES * (max(map(len, layout.rows["label"])) + 1)
+    share = min(_MOST_FOR_LABELS, label_width / panel_width)
+    edge = from_drawn(high + span * (_PADDING + (1 + 2 * _PADDING) * share / (1 - share)))
+    last_tick = from_drawn(high + 0.6 * _PADDING * span)
+    return replace(x, limits=(from_drawn(low - _PADDING * span), edge), ticks_until=last_tick), edge
+
+
+def boxes(rows: pl.DataFrame, x: Axis) -> Chart | None:
+    """`rows` also has minimum, q1, median, q3 and maximum."""
+    if rows.is_empty():
+        return None
+    layout = _lay_out(rows, pl.lit(_ROW))
+    rows = layout.rows.with_columns(lower="minimum", upper="maximum", left="q1", right="q3")
+    halves = pl.concat([rows.with_columns(right="median"), rows.with_columns(left="median")])
+    return layout.chart([rule(x=0), layer("range", rows, "y", "lower", "upper"), _tiles(halves, _HALF_BOX)], x)
