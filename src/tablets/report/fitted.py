@@ -10,7 +10,7 @@ from tablets.pipeline.tables import Fleet, has_table, scan_declared
 from tablets.report.privacy.groups import Groups
 from tablets.report.privacy.masking import Masks
 from tablets.report.privacy.suppression import suppressed
-from tablets.schema.columns import ALL
+from tablets.schema.columns import ALL, OTHER_CAUSE
 from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.quality import FUNNEL, PART_NAMES, PROVENANCE
 from tablets.schema.spec import TableSpec
@@ -48,8 +48,9 @@ class Fitted:
 
     @cached_property
     def causes(self) -> list[str]:
-        """With "other" for the rare ones."""
-        return sorted(self(OUTCOMES, variable=ALL)["cause"].drop_nulls().unique(), key=natural_key)
+        """With "other" for the rare ones. It comes last, so that the rest have the same colours without it."""
+        causes = self(OUTCOMES, variable=ALL)["cause"].drop_nulls().unique()
+        return sorted(causes, key=lambda cause: (cause == OTHER_CAUSE, natural_key(cause)))
 
     def large_cells(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Of counts that a section has crossed for itself, those whose `n` is large enough to show."""

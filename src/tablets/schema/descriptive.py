@@ -18,6 +18,7 @@ from tablets.schema.columns import (
     life,
     name,
     number,
+    private,
     share,
     time,
     word,
@@ -64,7 +65,7 @@ DENSITIES = TableSpec(
     columns={
         "variable": name("A factor, or a count such as the visits"),
         "level": level("Its level"),
-        "n": count("The deaths in that level"),
+        "n": private("The deaths in that level", pl.Int64),
         "time": AGE,
         "density": number("The density", f"per {TIME}"),
     },

@@ -1,5 +1,6 @@
 """Which lives, levels and causes have enough devices to be shown."""
 
+import re
 from collections.abc import Mapping
 from enum import IntEnum
 
@@ -7,6 +8,8 @@ import polars as pl
 
 from tablets.schema.columns import ALL
 from tablets.spelling import natural_key
+
+_FUNCTION_OF_TIME = re.compile(r"t|log\(t\)|after\(.*\)")
 
 
 class Standing(IntEnum):
@@ -78,6 +81,8 @@ class Groups:
     def _of_interaction(self, life: int, variables: str, levels: str) -> Standing:
         """That of its most guarded part. A level may itself hold a colon, so every way of splitting them is tried."""
         first, _, others = variables.partition(":")
+        if _FUNCTION_OF_TIME.fullmatch(others):  # which adds nothing to the level
+            return self.standing(life, first, levels)
         colons = [index for index, letter in enumerate(levels) if letter == ":"]
         readings = (
             min(self.standing(life, first, levels[:colon]), self.standing(life, others, levels[colon + 1 :]))

@@ -13,7 +13,10 @@ from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 def suppressed(table: TableSpec, rows: pl.LazyFrame, groups: Groups) -> pl.LazyFrame:
     if table.min_cell is Counted.NEVER_SHOWN:
         raise SchemaError(f"{table.name} is declared as never shown, so the report cannot read it.")
-    rows = rows.drop(table.with_role(Role.PRIVATE))
+    return _without_small_groups(table, rows, groups).drop(table.with_role(Role.PRIVATE))
+
+
+def _without_small_groups(table: TableSpec, rows: pl.LazyFrame, groups: Groups) -> pl.LazyFrame:
     if table.min_cell is Counted.BY_GROUP and not table.with_role(Role.LIFE) and groups.first_life not in groups.lives:
         return rows.clear()
     for life in table.with_role(Role.LIFE):
@@ -97,7 +100,8 @@ def _drop_small(
     is_hidden = pl.col("_has_hidden_level") | (size < min_cell)
 
     levels = [level for level in table.with_role(Role.LEVEL) if level in table.keys]
-    if levels:
+    can_be_subtracted = table.columns[count.column].role is not Role.PRIVATE
+    if levels and can_be_subtracted:
         # A level may be small in this table alone, as among the lives that a model could use.
         siblings = [pl.col(key) for key in counted_keys if key not in levels] or [pl.lit(0)]
         candidates = rows.filter(size > 0, pl.col(levels[0]) != ALL).unique(counted_keys, maintain_order=True)
@@ -117,5 +121,6 @@ def _pool_small(table: TableSpec, rows: pl.LazyFrame, count: OwnCount, min_cell:
     is_large = (pl.col(count.column) >= min_cell).fill_null(False)
     kept_keys = [key for key in table.keys if key not in count.over]
     counts = [name for name, dtype in rows.collect_schema().items() if dtype.is_integer() and name not in table.keys]
-    small = rows.filter(~is_large).group_by(*kept_keys, _pool=pl.lit(0), maintain_order=True)
-    return pl.concat([rows.filter(is_large), small.agg(pl.col(counts).sum()).drop("_pool")], how="diagonal")
+    small = rows.filter(~is_large).with_columns(_pool=0)  # something to group by, where no key is kept
+    pooled = small.group_by("_pool", *kept_keys, maintain_order=True).agg(pl.col(counts).sum())
+    return pl.concat([rows.filter(is_large), pooled.drop("_pool")], how="diagonal")
