@@ -53,7 +53,7 @@ STAGES = (
         "data/fit",
         "reports",
         sections=("report",),
-        libraries=("polars", "plotnine", "matplotlib", "babel", "jinja2", "xlsxwriter"),
+        libraries=("polars", "plotnine", "mizani", "matplotlib", "babel", "jinja2", "xlsxwriter"),
         keeps_edits=True,
     ),
 )

@@ -64,7 +64,7 @@ def with_risk_table(chart: Chart | None, counts: pl.DataFrame, words: Words) -> 
     cells = cells.select("x", "label", y=pl.col("group").replace_strict(y_of_group), align=pl.lit("center"))
     title = {"x": [-half_cell * 0.8], "y": [foot - _TITLE * row], "label": [words("axis.at_risk")], "align": ["left"]}
     layers = [
-        ("shelf", {"y": [foot - _SHELF * row]}),
+        ("backdrop", {"y": [foot - _SHELF * row]}),
         *chart.layers,
         ("text", title),
         layer("text", cells, "x", "y", "label", "align"),

@@ -12,7 +12,6 @@ from tablets.schema.columns import (
     VARIABLE,
     N,
     cause,
-    count,
     flag,
     level,
     life,

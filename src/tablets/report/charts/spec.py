@@ -19,6 +19,7 @@ CHARACTER_INCHES = 0.068
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#A09A1E")
 DASHES = ("solid", "dashed", "dotted", "dashdot")
 GREY = "#B4BAC0"
+INK = "#22282E"
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Chart:
 
     line: x, y; band: x, lower, upper; point: x, y, and maybe n; tile: left, right, bottom, top;
     range: y, lower, upper; text: x, y, label, align, and maybe ink; rule: x or y;
-    shelf: y, below which the grid is hidden.
+    backdrop: y, below which the grid is hidden.
     """
 
     layers: list[Layer]

@@ -1,0 +1,69 @@
+"""An axis as plotnine's scale: where its ticks go, and how they are written."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import partial
+from typing import Any, Literal
+
+import plotnine as p9
+from mizani.breaks import breaks_extended, breaks_log
+
+from tablets.report.charts.spec import Axis
+
+_ROUND_STEPS = (1, 5, 2)  # in order of preference; mizani's own also have 2.5, 3 and 4
+_MARGINS = {"x": 0.02, "y": 0.03}
+_MARGIN_OF_GIVEN_LIMITS = 0.005
+_WIDEST_NEARLY_LINEAR = 3  # the ratio of a log axis's limits, below which its ticks are evenly spaced numbers
+
+
+def scale(name: Literal["x", "y"], axis: Axis, *, most_ticks: int, decimal_comma: bool) -> Any:
+    options: dict[str, Any] = {
+        "minor_breaks": [],
+        # The limits are the coordinates' and not the scale's, so there is nothing out of bounds to look for.
+        "oob": lambda values, _: values,
+        "expand": (_MARGINS[name], 0),
+    }
+    if axis.ticks is None:
+        options["breaks"] = partial(_ticks, axis=axis, most=most_ticks)
+        options["labels"] = partial(_labels, axis=axis, decimal_comma=decimal_comma)
+    else:
+        options["breaks"] = [position for position, _ in axis.ticks]
+        options["labels"] = [label for _, label in axis.ticks]
+    if axis.scale == "log":
+        return getattr(p9, f"scale_{name}_log10")(**options)
+    if axis.limits:
+        options["expand"] = (_MARGIN_OF_GIVEN_LIMITS, 0)
+    return getattr(p9, f"scale_{name}_continuous")(**options)
+
+
+def _ticks(limits: tuple[float, float], *, axis: Axis, most: int) -> list[float]:
+    """mizani takes the number of ticks as a wish, so fewer are asked for until the labels have room."""
+    low, high = axis.limits or limits
+    if axis.ticks_until is not None:
+        high = axis.ticks_until
+    if high <= low:
+        return [low]
+    for wanted in range(most, 1, -1):
+        if axis.scale == "log" and high > _WIDEST_NEARLY_LINEAR * low:
+            found = breaks_log(wanted)((low, high))
+        else:
+            found = breaks_extended(wanted, Q=_ROUND_STEPS, only_inside=True)((low, high))
+        ticks = [float(tick) for tick in found if low - 1e-12 <= tick <= high + 1e-12]
+        if len(ticks) <= most:
+            break
+    return ticks
+
+
+def _labels(ticks: Sequence[float], *, axis: Axis, decimal_comma: bool) -> list[str]:
+    if axis.scale == "percent":
+        ticks = [100 * tick for tick in ticks]
+    rounded = [float(f"{tick:.10g}") + 0.0 for tick in ticks]  # the sum turns −0 into 0
+    texts = [f"{Decimal(repr(tick)).normalize():,f}" for tick in rounded]
+    if axis.scale != "log":
+        decimals = max((len(text.partition(".")[2]) for text in texts), default=0)
+        texts = [f"{tick:,.{decimals}f}" for tick in rounded]
+    if decimal_comma:
+        texts = [text.translate(str.maketrans(",.", ".,")) for text in texts]
+    if axis.scale == "percent":
+        texts = [f"{text}%" for text in texts]
+    return [text.replace("-", "−") for text in texts]
