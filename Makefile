@@ -4,10 +4,10 @@ DIR ?= .
 BIN := .venv/bin
 COMMANDS := demo init ingest curate episodes fit report run status
 
-.PHONY: help install $(COMMANDS) test lint format wheel bench lock
+.PHONY: help install $(COMMANDS) test lint format docs wheel bench lock
 
 help:
-	@echo "make demo | $(wordlist 2,99,$(COMMANDS)) | test lint format wheel bench lock"
+	@echo "make demo | $(wordlist 2,99,$(COMMANDS)) | test lint format docs wheel bench lock"
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("tablets needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
@@ -36,6 +36,9 @@ lint: .venv/dev.done
 format: .venv/dev.done
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+docs: .venv/base.done
+	$(BIN)/python -m tablets.schema.manual docs/tables.md
 
 wheel: .venv/dev.done
 	$(BIN)/python -m build --wheel

@@ -53,3 +53,10 @@ def demo(tmp_path_factory):
         tablets("report", "-C", folder)
 
     return made_once(tmp_path_factory, "demo", make)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For a report built in this process: each figure's files hold its chart as text, which is far quicker."""
+    monkeypatch.setattr("tablets.pipeline.workers.usable_cores", lambda: 1)
+    monkeypatch.setattr("tablets.report.charts.plot.render", lambda chart: (repr(chart).encode(),) * 2)

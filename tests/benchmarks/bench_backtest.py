@@ -8,6 +8,7 @@ from tablets.config import Config
 from tablets.fit.analyses import spare_parts
 from tablets.fit.study import Study
 from tablets.pipeline.tables import Fleet
+from tablets.schema.decisions import SPARE_PARTS
 from tablets.simulate.fleet.model import SyntheticFleet
 from tests.benchmarks.harness import Ratio
 from tests.benchmarks.lives import DEFAULT
@@ -18,7 +19,8 @@ SEEDS = 100
 def backtest(seed):
     lives = SyntheticFleet(DEFAULT, seed).true_lives()
     fleet = Fleet("tables", "days", True, datetime(2017, 12, 31), ["cohort"], [])
-    return spare_parts.analyse(Study.of(lives.lazy(), fleet, Config())).table("spare_parts")
+    results = spare_parts.analyse(Study.of(lives.lazy(), fleet, Config()))
+    return dict(results.tables())[SPARE_PARTS]
 
 
 def measure():

@@ -3,14 +3,19 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
+from formulaic import model_matrix
 from polars.testing import assert_frame_equal
 
 from tablets.errors import UserError
 from tablets.fit import grids
 from tablets.fit.analyses import NAMES
+from tablets.fit.design import build_design
+from tablets.fit.formulas import models_of
 from tablets.fit.results import Results
+from tests.records.studies import ready_made
 from tests.support import (
     ROOT,
     build,
@@ -132,12 +137,9 @@ def test_aic_compares_the_same_lives():
 
 def test_a_cause_specific_model_censors_the_other_causes():
     terms = fitted("causes", reference(groups=["sex"]))["cause_cox_terms"].filter(cause="module")
-    lives = (
-        reference_lives()
-        .with_columns(duration="time", event=pl.col("cause").eq_missing("module"))
-        .drop_nulls("first_visit")
-    )
-    close(terms["coef"], fitted("cox", study_of(lives, ["sex"], ["x", "first_visit"]))["cox_terms"]["coef"])
+    # R: coxph(Surv(time, cause %in% "module") ~ sex + x)
+    close(terms["coef"], [0.31079600731, -0.09384549442])
+    close(terms["std_err"], [0.1304006814, 0.0649426915])
 
 
 def test_hazards_of_every_kernel():
@@ -244,9 +246,32 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
             "prediction": {"enabled": True},
         },
     )
-    for name in NAMES:
+    first = lives.filter(life=1)
+    deaths = first["event"].sum()
+    deaths_by_life = lives.group_by("life").agg(pl.col("event").sum())["event"]
+    is_a_handful = deaths_by_life.min() < 15
+    # Whether each reason that an analysis may give for doing nothing is true of these lives.
+    holds = {
+        "no_dates": True,
+        "no_prices": True,
+        "no_deaths": deaths_by_life.min() == 0 or set(lives["cause"].drop_nulls()) != set(first["cause"].drop_nulls()),
+        "too_few_outcomes": first.height < 40,  # ten of each outcome, both to train and to test
+        "no_causes": not lives["event"].any(),
+        "no_later_lives": lives["life"].max() == 1 or deaths == 0,
+        "one_model": first["model"].n_unique() == 1,
+        "past_follow_up": lives.group_by("life").agg(pl.col("duration").max())["duration"].min() < 2,
+        "delete_too_many": lives["life"].value_counts()["count"].min() == 1,
+        **dict.fromkeys(
+            ("too_few_deaths", "too_few_for_hazard", "nothing_to_compare", "no_convergence",
+             "no_variation", "one_death_time"),
+            is_a_handful,
+        ),
+    }  # fmt: skip
+    for name in set(NAMES) - {"cross_check"}:
         tables = fitted(name, study)
-        assert len(tables) > 1 or tables["notes"] or name == "cross_check"
+        reasons = {note.code for note in tables.pop("notes") if note.kind in ("skipped", "failed", "minor")}
+        assert tables or reasons, name
+        assert {reason for reason in reasons if not holds[reason]} == set(), name
 
 
 def exponential_lives(means, size=40_000):
@@ -321,6 +346,26 @@ def test_titan_gives_the_published_hazard_ratios(tmp_path):
     )
 
 
+def test_a_file_with_factors_of_many_numbered_levels_gives_rs_hazard_ratios(tmp_path):
+    """Titan's kind of model, on lives that the repository holds."""
+    block = 'duration = "time"\nevent = "event"\ncovariates = ["school", "context", "area", "sex"]'
+    build(ready_made(tmp_path, reference_lives(), block), "fit", only=("cox",))
+    terms = stored(tmp_path, "fit/cox_terms")
+    ratios = dict(terms.select("level", "hazard_ratio").rows())
+    # R: coxph(Surv(time, event) ~ factor(school) + context + area + sex)
+    expected = {
+        "1": 0.87377144,
+        "10": 1.0677514472,
+        "q5": 0.8266324118,
+        "montevideo": 1.0153324879,
+        "male": 1.1307623637,
+    }
+    assert terms.height == 66
+    close([ratios[level] for level in expected], list(expected.values()))
+    close(stored(tmp_path, "fit/cox_models")["loglik"], [-9122.349603], rtol=1e-9)
+
+
+@pytest.mark.usefixtures("undrawn")
 def test_backblaze_gives_a_report_although_most_models_never_fail(tmp_path):
     assert "no estimate for model" in build(public_study(tmp_path, "backblaze", "backblaze_2013.csv"), "report")
     page = (tmp_path / "reports/index.html").read_text(encoding="utf-8")
@@ -344,3 +389,24 @@ def test_deaths_per_device_are_by_age_since_the_first_delivery():
     )
     curve = fitted("recurrence", study_of(lives))["mean_cumulative"]
     close(curve.select("time", "at_risk", "mean").to_numpy(), [[10, 3, 1 / 3], [30, 2, 1 / 3 + 1 / 2]])
+
+
+def test_a_term_in_time_that_runs_off_to_infinity_does_not_overflow():
+    rng = np.random.default_rng(0)
+    lives = {
+        "duration": rng.integers(1, 900, 40) * 1.0,
+        "event": rng.random(40) < 0.5,
+        "site": ["a"] * 19 + ["b"] * 18 + ["c"] * 3,
+    }
+    tables = fitted("cox", study_of(lives, ["site"], fit={"models": {"a": "site + site:t"}}))
+    assert [note.code for note in tables["notes"]] == ["no_convergence"]
+
+
+@pytest.mark.parametrize("formula", ["sex*area", "sex + sex:area", "x*area", "area + x:area", "sex*area*x"])
+def test_contrasts_equal_formulaics(formula):
+    study = reference(reference={}, models={"a": formula})
+    design = build_design(study, models_of(study)[0], study.first_lives)
+    columns = {name: study.first_lives[name].to_list() for name in ("sex", "area", "x")}
+    theirs = model_matrix(formula, pd.DataFrame(columns)).drop(columns="Intercept").to_numpy()
+    ours = design.matrix()[design.data.pattern]
+    assert sorted(map(tuple, ours.T)) == sorted(map(tuple, theirs.T))

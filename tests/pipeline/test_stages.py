@@ -5,10 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
+from tablets.cli import app
 from tablets.config import Config, load_config
 from tablets.errors import UserError
 from tablets.pipeline import fingerprints, runner
@@ -45,16 +48,21 @@ def test_three_commands_are_a_full_run_and_a_second_run_skips(example):
     assert snapshot(example) == before
 
 
-def test_a_rerun_notices_every_kind_of_change(finished):
-    assert tablets("run", "-C", finished).stdout.count("skipped") == 5
+def test_a_rerun_notices_every_kind_of_change(finished, undrawn):
+    def run(*options):
+        done = CliRunner().invoke(app, ["run", "-C", str(finished), *options], catch_exceptions=False)
+        assert done.exit_code == 0
+        return done.stdout
+
+    assert run().count("skipped") == 5
     configure(finished, "[report]\nmin_cell = 2")
-    assert "report: wrote" in tablets("run", "-C", finished).stdout
-    assert "report: wrote" in tablets("run", "-C", finished, "--lang", "en").stdout
-    assert "report: wrote" in tablets("run", "-C", finished).stdout
+    assert "report: wrote" in run()
+    assert "report: wrote" in run("--lang", "en")
+    assert "report: wrote" in run()
     (finished / "reports/index.html").unlink()
-    assert "report: wrote" in tablets("run", "-C", finished).stdout
+    assert "report: wrote" in run()
     edit(finished / "data/raw/personas.csv", "P01,Femenino", "P01,Masculino")
-    assert "skipped" not in tablets("run", "-C", finished).stdout
+    assert run().count(": wrote") == 5
 
 
 def test_status_says_why(finished):
@@ -76,12 +84,12 @@ def test_a_change_of_code_makes_its_stages_stale(monkeypatch, changed, stale):
 
 
 def test_installing_scikit_learn_makes_the_fit_stale(monkeypatch):
-    before, installed = list(map(fingerprints.hash_code, STAGES)), dict(fingerprints._installed())
-    del installed["scikit_learn"]
-    monkeypatch.setattr(fingerprints, "_installed", lambda: installed)
-    assert [stage.name for stage, old in zip(STAGES, before, strict=True) if fingerprints.hash_code(stage) != old] == [
-        "fit"
-    ]
+    def without_it(library):
+        return metadata.version(library.replace("scikit_learn", "not_installed"))
+
+    before = {stage: fingerprints.hash_code(stage) for stage in STAGES}
+    monkeypatch.setattr(fingerprints, "_version", without_it)
+    assert [stage.name for stage in STAGES if fingerprints.hash_code(stage) != before[stage]] == ["fit"]
 
 
 def test_every_library_that_a_stage_lists_has_a_version():
@@ -121,7 +129,7 @@ def test_only_on_a_fresh_study_leaves_the_fit_stale(example):
     assert states(example)["fit"] == ("stale", "only some analyses have run")
 
 
-def test_files_that_we_did_not_write_stay(finished):
+def test_files_that_we_did_not_write_stay(finished, undrawn):
     mine = {"reports/README.md": "a", "reports/figures/mine.png": "b", "data/episodes/notes/why.txt": "c"}
     for name, text in mine.items():
         (finished / name).parent.mkdir(exist_ok=True)

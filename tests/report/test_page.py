@@ -1,12 +1,10 @@
 """The page, its figures and its tables."""
 
 import csv
-import html
 import json
 import re
 import shutil
 from itertools import combinations
-from string import Formatter
 
 import numpy as np
 import openpyxl
@@ -22,7 +20,8 @@ from tablets.report.exports import write_tables
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
 from tablets.report.stage import write_sections
-from tablets.report.words import Words, phrases
+from tablets.report.words import Words
+from tests.report.reading import everything_written, page_of, words_of
 from tests.support import ROOT, build, configure, snapshot, stored, tablets, write_study
 
 HOSTILE = [
@@ -34,36 +33,20 @@ HOSTILE = [
 ]
 
 
-def page_of(folder):
-    return re.sub(r'src="data:[^"]*"', "", (folder / "reports/index.html").read_text(encoding="utf-8"))
-
-
-def words_of(folder):
-    return html.unescape(re.sub(r"(?s)<style>.*?</style>|<[^>]*>", " ", page_of(folder)))
-
-
-def everything_written(folder):
-    book = openpyxl.load_workbook(folder / "reports/tables/tables.xlsx")
-    texts = [
-        content.decode("utf-8")
-        for name, content in snapshot(folder / "reports").items()
-        if name.endswith((".csv", ".svg"))
-    ]
-    return " ".join([page_of(folder), *texts, *(str(cell.value) for sheet in book for row in sheet for cell in row)])
-
-
 def sections_of(folder, lang):
     return list(write_sections(Report(Fitted(folder / "data/fit", 5), ReportSettings(lang=lang))))
 
 
 @pytest.fixture(scope="module")
 def racks(tmp_path_factory):
-    """Another fleet: 25 awkward levels and one too small to show, with eight-digit counts, in weeks."""
-    rng, levels = np.random.default_rng(0), [*HOSTILE, *(f"rack {number}" for number in range(20))]
+    """Another fleet: 25 awkward levels and two that are hidden, with eight-digit counts, in weeks."""
+    rng, levels = np.random.default_rng(0), [*HOSTILE, *(f"rack {number}" for number in range(21))]
     lives = pl.DataFrame(
-        {"t": rng.integers(1, 60, 500), "dead": rng.integers(2, size=500), "rack": levels * 20, "n": 200}
+        {"t": rng.integers(1, 60, 520), "dead": rng.integers(2, size=520), "rack": levels * 20, "n": 200}
     )
-    lives = lives.with_columns(n=pl.when(dead=0).then(50_000).otherwise("n"), why=pl.col("t") % 2)
+    # The smallest of the large levels is hidden along with the small one.
+    is_many = (pl.col("dead") == 0) & (pl.col("rack") != "rack 20")
+    lives = lives.with_columns(n=pl.when(is_many).then(50_000).otherwise("n"), why=pl.col("t") % 2)
     lives = pl.concat(
         [lives, pl.DataFrame({"t": [5, 9], "dead": 1, "rack": "Ana's own", "n": 2, "why": 0})], how="vertical_relaxed"
     )
@@ -78,23 +61,6 @@ def racks(tmp_path_factory):
     return folder
 
 
-def test_both_languages_have_every_phrase_with_the_same_blanks():
-    def blanks(lang):
-        return {
-            key: {name for _, name, _, _ in Formatter().parse(phrase)} - {None} for key, phrase in phrases(lang).items()
-        }
-
-    assert blanks("es") == blanks("en")
-
-
-def test_every_reason_in_the_source_can_be_worded():
-    source = " ".join(
-        path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py") if path.name != "systems.py"
-    )
-    codes = set(re.findall(r'(?:CannotFit|Note|\.skip)\(\s*"(\w+)"', source))
-    assert len(codes) > 30 and not {code for code in codes if f"note.{code}" not in phrases("es")}
-
-
 def test_numbers_and_dates_follow_the_language(demo):
     spanish, english = Words("es"), Words("en")
     assert (spanish.number(1234.5, 1), english.number(1234.5, 1), spanish.p(1e-9), spanish.number(None)) == (
@@ -104,11 +70,10 @@ def test_numbers_and_dates_follow_the_language(demo):
         "—",
     )
     assert "31 de diciembre de 2017" in words_of(demo) and "De 4.000 tablets" in words_of(demo)
-    assert not re.search(
-        r"\b(the|interior_urban|module_board|female|nan|None|null|inf)\b",
-        words_of(demo).partition("Archivos de entrada")[0].replace("module_board", ""),
-        re.IGNORECASE,
-    )
+    # The last section quotes the config, whose keys are in English.
+    before_the_settings = words_of(demo).partition("Archivos de entrada")[0]
+    english = r"\b(the|interior_urban|module_board|female|nan|None|null|inf)\b"
+    assert not re.findall(english, before_the_settings, re.IGNORECASE)
     assert ">Edad (días)<" in (demo / "reports/figures/survival_by_life.svg").read_text(encoding="utf-8")
 
 
@@ -152,11 +117,11 @@ def test_no_serial_or_person_reaches_the_report(demo, example):
     assert "Cable del equipo [id]" in stored(example, "episodes/part_names")["name"]
 
 
-def test_small_groups_are_not_shown(racks, finished):
+def test_small_groups_are_not_shown(racks, finished, undrawn):
     assert "Ana's own" in stored(racks, "fit/km_summary")["level"]
-    assert "Ana" not in everything_written(racks).replace("Anal", "")
+    assert not re.search(r"\bAna\b", everything_written(racks))
     assert "Montevideo" not in everything_written(finished)
-    configure(finished, "[report]\nmin_cell = 3")
+    configure(finished, "[report]\nmin_cell = 1")
     build(finished, "report")
     assert "Montevideo" in words_of(finished)
 

@@ -4,9 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from scipy.stats import norm
 
 from tablets.errors import UserError
 from tablets.pipeline.listener import Listener
+from tablets.simulate.fleet.calibration import AREAS, CONTEXTS, SEXES
 from tablets.simulate.fleet.files import write_fleet
 from tablets.simulate.fleet.model import SyntheticFleet
 from tests.support import assert_reconciled, build, edit, fitted, snapshot, stored, synthetic_study, tablets
@@ -37,7 +39,8 @@ def default():
     return synthetic_study(80_500)
 
 
-def test_the_default_fleet_lands_near_the_published_curves(default):
+def test_the_fleet_keeps_to_the_curves_that_it_was_tuned_to(default):
+    """This guards the simulator's realism. It is no evidence that the thesis is reproduced."""
     tables = fitted("curves", default)
     first, second = tables["km_summary"].filter(variable="all").head(2).iter_rows(named=True)
     assert first["events"] / first["n"] == pytest.approx(53_035 / 80_500, abs=0.015)
@@ -49,7 +52,7 @@ def test_the_default_fleet_lands_near_the_published_curves(default):
     )
 
 
-def test_the_default_fleet_has_the_published_causes(default):
+def test_the_fleet_keeps_to_the_causes_that_it_was_tuned_to(default):
     deaths = default.lives.filter("event", pl.col("life") <= 2)
     shares = deaths.filter(life=1)["cause"].value_counts(normalize=True).sort("cause")["proportion"]
     assert shares.to_list() == pytest.approx(np.array([34_195, 9_194, 6_427, 3_219]) / 53_035, abs=0.02)
@@ -61,18 +64,14 @@ def test_the_default_fleet_has_the_published_causes(default):
     assert boards["cause"].to_list() == pytest.approx([0.577, 0.721, 0.621, 0.703], abs=0.02)
 
 
-def test_the_published_coefficients_and_the_immortal_time_bias(default):
+def test_the_planted_effects_are_recovered_and_the_immortal_time_bias_shows(default):
     terms = fitted("cox", default)["cox_terms"]
-    published = {
-        "male": 0.22,
-        "interior_rural": -0.17,
-        "montevideo": -0.19,
-        "q1": 0.18,
-        "q2": 0.18,
-        "q3": 0.20,
-        "q4": 0.09,
-    }
-    assert dict(terms.filter(model="D").head(7).select("level", "coef").rows()) == pytest.approx(published, abs=0.05)
+    planted = {level: effect for level, (_, effect) in (SEXES | AREAS | CONTEXTS).items()}
+    # Schools differ in this fleet, so only the clustered errors are right.
+    by_school = terms.filter(model="by_school")
+    z = (by_school["coef"] - by_school["level"].replace_strict(planted)) / by_school["std_err"]
+    assert len(z) == 7
+    assert z.abs().max() < norm.isf(0.025 / 7)
     # Visits do nothing in this fleet.
     assert terms.filter(model="D", variable="serviced")["upper"].item() < 0.6
     lower, upper = terms.filter(model="time_varying", variable="serviced_yet").select("lower", "upper").row(0)

@@ -68,6 +68,18 @@ def test_mean_cumulative_equals_r_on_valve_seats():
     close(value_at(curve, "std_err", [100, 400, 600]), [0.05519933711, 0.13184164829, 0.17384432845])
 
 
+def test_mean_cumulative_equals_r():
+    # Each four reference lives in a row are taken as the spells of one unit.
+    spells = reference_lives().with_columns(unit=pl.col("id") // 4)
+    spells = spells.with_columns(stop=pl.col("time").cum_sum().over("unit"))
+    events = spells.filter(event=1)
+    ends = spells.group_by("unit", maintain_order=True).last()
+    curve = mean_cumulative(events["stop"].to_numpy(), events["unit"].to_numpy(), ends["stop"].to_numpy())
+    # survfit(Surv(start, stop, event) ~ 1, id = unit)
+    close(value_at(curve, "mean", [200, 1000, 2000]), [0.294, 1.627845113, 3.164064770])
+    close(value_at(curve, "std_err", [200, 1000, 2000]), [0.02295926828, 0.05524176059, 0.09367440519])
+
+
 def test_mean_cumulative_equals_its_definition():
     rng = np.random.default_rng(1)
     ends = rng.integers(3, 12, 15).astype(float)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import sem
 
 from tablets.stats.curves import risk_table
 from tablets.stats.errors import CannotFit
@@ -35,18 +36,27 @@ def test_given_bandwidths_equal_muhaz(kernel):
     close(smoother.estimate(np.abs(widths)).hazard[widths > 0], np.array(expected["local"])[widths > 0], atol=1e-14)
 
 
-# For the triquadratic kernel muhaz takes the next candidate; docs/methods.md has the figures.
-@pytest.mark.parametrize("kernel", ["epanechnikov", "rectangle", "biquadratic"])
-def test_global_choice_equals_muhaz(kernel):
+@pytest.mark.parametrize(
+    ("kernel", "candidates_apart"), [("epanechnikov", 0), ("rectangle", 0), ("biquadratic", 0), ("triquadratic", 1)]
+)
+def test_global_choice_against_muhaz(kernel, candidates_apart):
+    """docs/methods.md tells of the one kernel for which muhaz takes the next candidate."""
     smoother, expected = smoother_of(kernel)
-    close(smoother.search().best, expected["global_bandwidth"])
+    between_candidates = smoother.pilot * (20 - 0.2) / 24
+    close(smoother.search().best + candidates_apart * between_candidates, expected["global_bandwidth"])
 
 
-def test_local_choice_is_near_muhaz():
-    smoother, expected = smoother_of("epanechnikov")
-    assert smoother.estimate(smoother.search().local).hazard == pytest.approx(
-        expected["local"], abs=0.06 * max(expected["local"])
-    )
+@EVERY_KERNEL
+def test_local_choice_against_muhaz(kernel):
+    """muhaz's choice turns on rounding at the boundary, so a minority of the points may part."""
+    smoother, expected = smoother_of(kernel)
+    hazard = smoother.estimate(smoother.search().local).hazard
+    apart = np.abs(hazard - expected["local"]) / max(expected["local"])
+    assert np.quantile(apart, 0.75) < 0.01
+    if kernel == "rectangle":
+        close(hazard, expected["local"], atol=1e-14)
+    if kernel == "epanechnikov":
+        assert apart.max() < 0.06
 
 
 @EVERY_KERNEL
@@ -69,18 +79,47 @@ def test_tied_deaths_leave_one_by_one():
     close(tied.estimate(9.5).hazard, np.maximum(direct, 0), atol=1e-14)
 
 
-@pytest.mark.parametrize("choice", ["best", "local", "fine"])
-def test_a_known_hazard_is_recovered_within_its_band(choice):
+@pytest.fixture(scope="module")
+def replicates():
+    """Sixty fleets whose hazard is 2 t. It is straight, so smoothing away from the ends leaves no bias."""
     rng = np.random.default_rng(1)
-    life, censor = rng.weibull(2, 50_000), rng.uniform(0, 2, 50_000)
-    smoother = HazardSmoother(risk_table(np.minimum(life, censor), life < censor), "epanechnikov")
-    widths = smoother.search(fine=choice == "fine")
-    estimate = smoother.estimate(widths.local if choice == "local" else widths.best)
-    inner, truth = (estimate.time > 0.1) & (estimate.time < 1.5), 2 * estimate.time
-    assert np.mean(estimate.hazard[inner] / truth[inner]) == pytest.approx(1, abs=0.02)
-    # One bandwidth for the whole axis follows the noisy tail and is narrow; its band, tested below, says so.
-    assert choice != "local" or np.mean(np.abs(estimate.hazard[inner] / truth[inner] - 1)) < 0.04
-    assert np.mean((estimate.lower < truth) & (truth < estimate.upper), where=inner) > 0.85
+    smoothers = []
+    for _ in range(60):
+        life = rng.weibull(2, 5000)
+        censor = rng.uniform(0, 2, 5000)
+        smoothers.append(HazardSmoother(risk_table(np.minimum(life, censor), life < censor), "epanechnikov"))
+    return smoothers
+
+
+def coverage_and_ratio(estimates):
+    """For each replicate, over the inner ages: the share at which the band has the truth, and estimate / truth."""
+    found = []
+    for estimate in estimates:
+        inner = (estimate.time > 0.1) & (estimate.time < 1.5)
+        truth = 2 * estimate.time[inner]
+        covers = (estimate.lower[inner] < truth) & (truth < estimate.upper[inner])
+        found.append((covers.mean(), np.mean(estimate.hazard[inner] / truth)))
+    return np.transpose(found)
+
+
+@pytest.mark.parametrize("fine", [False, True])
+def test_the_band_of_the_global_choice_covers_a_known_hazard(replicates, fine):
+    coverage, ratio = coverage_and_ratio(each.estimate(each.search(fine=fine).best) for each in replicates)
+    assert abs(coverage.mean() - 0.95) < 3 * sem(coverage) < 0.02
+    assert abs(ratio.mean() - 1) < 3 * sem(ratio) < 0.02
+
+
+def test_the_local_choice_is_nearer_the_truth_but_its_band_covers_less(replicates):
+    def error(estimate):
+        return np.mean(np.abs(estimate.hazard - 2 * estimate.time), where=estimate.time < 1.5)
+
+    widths = [each.search() for each in replicates]
+    local = [each.estimate(width.local) for each, width in zip(replicates, widths, strict=True)]
+    overall = [each.estimate(width.best) for each, width in zip(replicates, widths, strict=True)]
+    assert all(error(one) < error(other) for one, other in zip(local, overall, strict=True))
+    coverage, ratio = coverage_and_ratio(local)
+    assert ratio.mean() == pytest.approx(1, abs=0.02)
+    assert coverage.mean() == pytest.approx(0.89, abs=0.01)  # the figure in docs/methods.md
 
 
 def test_the_band_has_its_stated_width():

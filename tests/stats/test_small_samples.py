@@ -82,6 +82,22 @@ def test_turnbull_gives_the_published_masses():
     assert fit.mass == pytest.approx([0.0463, 0.0334, 0.0887, 0.0708, 0.0926, 0.0818, 0.1209, 0.4656], abs=5e-5)
 
 
+def test_turnbull_is_near_r():
+    time, event = reference_times("time")
+    gap = 60 + 30 * (np.arange(len(time)) % 3)
+    last_seen = np.floor(time / gap) * gap
+    fit = IntervalLives(last_seen, np.where(event, last_seen + gap, np.inf)).fit()
+    # survfit(Surv(lower, upper, type = "interval2") ~ 1), whose iteration stops with about three decimals right.
+    assert fit.at(np.array([180.0, 360, 720])) == pytest.approx([0.77572, 0.52874, 0.29372], abs=5e-4)
+
+
+def test_turnbull_by_hand_where_a_self_consistent_estimate_is_not_the_maximum():
+    # With masses a, b, c on (0, 1], (1, 2], (2, 3], the likelihood is a c (a + b)² (b + c)². It is symmetric, so
+    # a = c and L = a² (1 - a)⁴, which is greatest at a = 1/3. Masses of 1/2, 0, 1/2 are self-consistent too.
+    fit = IntervalLives(np.array([0.0, 0, 0, 1, 1, 2]), np.array([1.0, 2, 2, 3, 3, 3])).fit()
+    close(fit.mass, [1 / 3] * 3)
+
+
 @pytest.mark.parametrize("scale", ["time", "week"])
 def test_turnbull_is_kaplan_meier_on_right_censored_lives(scale):
     time, event = reference_times(scale)

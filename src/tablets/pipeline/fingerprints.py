@@ -2,10 +2,11 @@
 
 import hashlib
 import os
-import sys
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 import tablets
@@ -60,16 +61,12 @@ def _source() -> dict[str, bytes]:
 
 
 def versions(stage: Stage) -> dict[str, str]:
-    libraries = {name: _installed()[name] for name in stage.libraries if name in _installed()}
-    return {"tablets": tablets.__version__} | libraries
-
-
-@cache
-def _installed() -> dict[str, str]:
-    """Versions by the names of the dist-info folders; importlib.metadata would be a third of an idle run's time."""
-    found: dict[str, str] = {}
-    for folder in filter(Path.is_dir, map(Path, reversed(sys.path))):
-        for entry in folder.glob("*.dist-info"):
-            name, _, version = entry.stem.partition("-")
-            found[name.lower()] = version
+    """Of those of its libraries that are installed."""
+    found = {"tablets": tablets.__version__}
+    for library in stage.libraries:
+        with suppress(metadata.PackageNotFoundError):
+            found[library] = _version(library)
     return found
+
+
+_version = cache(metadata.version)

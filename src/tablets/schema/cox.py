@@ -1,4 +1,7 @@
-"""Cox models of the first life: the analyses `cox` and `causes`."""
+"""Cox models of the first life.
+
+These come from the analyses `cox` and `causes`.
+"""
 
 import polars as pl
 

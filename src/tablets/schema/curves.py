@@ -1,4 +1,7 @@
-"""Curves and hazards: the analyses `curves`, `hazard`, `causes` and `recurrence`."""
+"""Curves and hazards.
+
+These come from the analyses `curves`, `hazard`, `causes` and `recurrence`.
+"""
 
 from tablets.schema.columns import (
     AGE,

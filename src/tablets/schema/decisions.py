@@ -1,4 +1,7 @@
-"""Fleet decisions: the analyses `comparison`, `repair`, `spare_parts`, `after_repair` and `prediction`."""
+"""Fleet decisions.
+
+These come from the analyses `comparison`, `repair`, `spare_parts`, `after_repair` and `prediction`.
+"""
 
 from tablets.schema.columns import (
     AGE,

@@ -1,4 +1,7 @@
-"""Counts and bins: the analysis `descriptive`."""
+"""Counts and bins.
+
+These come from the analysis `descriptive`.
+"""
 
 import polars as pl
 

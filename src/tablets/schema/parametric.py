@@ -1,4 +1,7 @@
-"""Parametric lives: the analysis `parametric`."""
+"""Parametric lives.
+
+These come from the analysis `parametric`.
+"""
 
 from tablets.schema.columns import (
     AGE,

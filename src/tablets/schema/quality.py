@@ -1,4 +1,7 @@
-"""Data quality. Each stage adds its rows to those of the stages before."""
+"""Data quality.
+
+Each stage adds its rows to those of the stages before.
+"""
 
 from tablets.schema.columns import (
     EVENTS,

@@ -1,4 +1,7 @@
-"""Few devices, uncertain dates and checks: the analyses `jackknife`, `turnbull` and `cross_check`."""
+"""Few devices, uncertain dates and checks.
+
+These come from the analyses `jackknife`, `turnbull` and `cross_check`.
+"""
 
 from tablets.schema.columns import (
     AGE,

@@ -145,7 +145,7 @@ def _halve_until_better(likelihood: Likelihood, at: Point, step: Floats) -> Poin
         # A step too far overflows, or would when squared, and is halved.
         with np.errstate(all="ignore"):
             trial = likelihood.point(at.coef + step / 2**halvings)
-        in_range = trial.hazard.max() < 1e100 and trial.risk.max() < 1e100
+            in_range = likelihood.is_in_range(trial)
         if in_range and at.loglik - 1e-11 * (1 + abs(at.loglik)) <= trial.loglik < np.inf:
             return trial
     raise CannotFit("no_convergence")

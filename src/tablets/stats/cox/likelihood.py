@@ -150,6 +150,20 @@ class Likelihood:
             inverses=inverses,
         )
 
+    def is_in_range(self, at: Point) -> bool:
+        """Whether the score and information can be had there without overflow."""
+        if not (at.hazard.max() < 1e100 and at.risk.max() < 1e100):
+            return False
+        if not self.data.time_terms:
+            return True
+        # A term in time goes on growing after the last of its lives has left, where the likelihood does not see it.
+        for block in self.blocks:
+            values, factor = self.over_time(block, at.coef)
+            largest_terms = np.maximum(at.hazard, 1) * factor * np.maximum(values**2, 1).max(axis=1)
+            if not np.isfinite(largest_terms.sum()):
+                return False
+        return True
+
     def _sum_ties(self, terms: Floats) -> Floats:
         return np.add.reduceat(terms, self._tie_starts)
 

@@ -1,0 +1,41 @@
+"""The recipe in docs/architecture.md, followed to the letter on a copy of the package."""
+
+import csv
+import re
+import shutil
+import subprocess
+import sys
+from textwrap import dedent
+
+from tests.records.studies import BY_DURATION, ready_made
+from tests.support import ROOT, close, edit, stored, tablets
+
+
+def follow_the_recipe(package):
+    recipe = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    for block in re.findall(r"(?s)```python\n(.*?) *```", recipe):
+        name, _, code = dedent(block).partition("\n")
+        (package / name.removeprefix("# ")).write_text(code, encoding="utf-8")
+    edit(package / "report/sections/__init__.py", '    "hazard",\n', '    "hazard",\n    "crude_rates",\n')
+    for heading, key, *phrases in re.findall(r"   \| `(\w+)\.(\w+)` \| (.*) \| (.*) \|", recipe):
+        for lang, phrase in zip(("en", "es"), phrases, strict=True):
+            edit(package / f"report/locales/{lang}.toml", f"[{heading}]\n", f'[{heading}]\n{key} = "{phrase}"\n')
+
+
+def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):
+    follow_the_recipe(shutil.copytree(ROOT / "src/tablets", tmp_path / "site/tablets"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    lives = "days,failed,n,rack\n50,1,10,a\n100,0,5,a\n200,0,8,b\n30,1,2,c\n40,0,3,d\n"
+    study = ready_made(tmp_path / "study", lives, f'{BY_DURATION}count = "n"\ncovariates = ["rack"]')
+    tablets("run", "-C", study)
+
+    # R: poisson.test(10, 1000) and poisson.test(0, 1600)
+    rates = stored(study, "fit/crude_rates").select("crude_rate", "lower", "upper")
+    close(rates[1:3].to_numpy(), [[0.01, 0.004795388696, 0.018390356042], [0, 0, 0.002305549659]])
+    with (study / "reports/tables/crude_rates.csv").open(encoding="utf-8-sig") as file:
+        shown = [(row["Nivel"], row["Tasa"]) for row in csv.DictReader(file, delimiter=";")]
+    assert shown[1:] == [("a", "0,01"), ("b", "0")]
+
+    manual = shutil.copy(ROOT / "docs/tables.md", tmp_path)
+    subprocess.run([sys.executable, "-m", "tablets.schema.manual", manual], check=True)
+    assert "### `fit/crude_rates`" in (tmp_path / "tables.md").read_text(encoding="utf-8")

@@ -1,0 +1,89 @@
+"""A table is written only as it is declared, and documented as it is declared."""
+
+import polars as pl
+import pytest
+
+from tablets.fit.results import Results
+from tablets.pipeline.tables import scan_declared
+from tablets.schema import declared_tables, manual
+from tablets.schema.columns import LEVEL, VARIABLE, Column, N, number, word
+from tablets.schema.curves import KM_CURVE
+from tablets.schema.records import READY_MADE_EPISODES
+from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
+from tests.support import DATA, ROOT, close, stored
+
+TRIAL = TableSpec(
+    "trial",
+    "A table to try things on.",
+    columns={"kind": word("Its kind", "a", "b"), "n": N, "mean": number("A mean")},
+    keys=("kind",),
+    min_cell=OwnCount("n"),
+)
+
+
+def written(*pieces):
+    results = Results()
+    for piece in pieces:
+        results.add(TRIAL, **piece)
+    return dict(results.tables())[TRIAL]
+
+
+def test_rows_get_the_declared_order_and_types():
+    rows = written({"mean": 2, "n": 1, "kind": "a"}, {"kind": "b", "n": None, "mean": float("nan")})
+    assert rows.schema == TRIAL.schema
+    assert rows.rows() == [("a", 1, 2.0), ("b", None, None)]
+
+
+@pytest.mark.parametrize(
+    ("piece", "message"),
+    [
+        ({"kind": "b", "n": 1}, "no value for mean"),
+        ({"kind": "b", "n": 1, "mean": 1.0, "maen": 1.0}, "does not declare maen"),
+        ({"kind": "b", "n": 1.5, "mean": 1.0}, "n is Float64"),
+        ({"kind": "b", "n": "1", "mean": 1.0}, "mixes text and numbers"),
+        ({"kind": "Juana", "n": 1, "mean": 1.0}, "kind cannot be"),
+        ({"kind": ["a", "b"], "n": [1], "mean": 1.0}, "different lengths"),
+    ],
+)
+def test_rows_that_are_not_as_declared_are_a_bug(piece, message):
+    with pytest.raises(SchemaError, match=message):
+        written({"kind": "a", "n": 1, "mean": 1.0}, piece)
+
+
+def test_a_declaration_cannot_leave_privacy_out():
+    with pytest.raises(TypeError, match="A text column must be"):
+        Column(pl.String, "The school's context")
+    with pytest.raises(TypeError, match="min_cell"):
+        TableSpec("a", "A.", {"n": N}, keys=())
+    with pytest.raises(SchemaError, match="min_cell must apply"):
+        TableSpec("a", "A.", {"variable": VARIABLE, "level": LEVEL}, keys=(), min_cell=Counted.NOT_DEVICES)
+    with pytest.raises(SchemaError, match="lacks the column devices"):
+        TableSpec("a", "A.", {"n": N}, keys=(), min_cell=OwnCount("devices"))
+
+
+def test_an_absent_table_is_read_as_empty_and_typed(tmp_path):
+    rows = scan_declared(tmp_path, TRIAL).collect()
+    assert (rows.height, rows.schema) == (0, TRIAL.schema)
+
+
+def test_a_table_stored_without_its_derived_columns_is_completed():
+    assert "cumulative_hazard_upper" not in stored(DATA / "format_1", "fit/km_curve").columns
+    curve = scan_declared(DATA / "format_1/data/fit", KM_CURVE).collect()
+    close(curve["cumulative_hazard_upper"], curve["cumulative_hazard"] + 1.959964 * curve["cumulative_hazard_se"])
+
+
+def test_what_a_run_stores_is_what_is_declared(demo):
+    tables = [table for table in declared_tables() if table is not READY_MADE_EPISODES]
+    assert sorted(table.name for table in tables if table.folder == "fit") == sorted(
+        path.stem for path in (demo / "data/fit").glob("*.parquet")
+    )
+    for table in tables:
+        rows = stored(demo, f"{table.folder}/{table.name}")
+        declared = rows.select(table.schema.names()) if table.more else rows
+        assert declared.schema == table.schema, table.name
+        assert not table.keys or rows.select(table.keys).is_unique().all(), table.name
+
+
+def test_the_manual_is_not_stale():
+    page = (ROOT / "docs/tables.md").read_text(encoding="utf-8")
+    assert page == manual.renewed(page), "Run `make docs`."
