@@ -190,5 +190,9 @@ def interrupted(folder, marker, number, *arguments):
             time.sleep(0.001)
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         # The pipe closes only when every worker has ended too.
-        errors = process.communicate(timeout=60)[1]
+        try:
+            errors = process.communicate(timeout=60)[1]
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
     return process.returncode, errors

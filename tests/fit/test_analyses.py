@@ -255,6 +255,7 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
         "no_dates": True,
         "no_prices": True,
         "no_deaths": deaths_by_life.min() == 0 or set(lives["cause"].drop_nulls()) != set(first["cause"].drop_nulls()),
+        "no_convergence": is_a_handful or lives["duration"].n_unique() <= 5,  # too few for three parameters
         "too_few_outcomes": first.height < 40,  # ten of each outcome, both to train and to test
         "no_causes": not lives["event"].any(),
         "no_later_lives": lives["life"].max() == 1 or deaths == 0,
@@ -262,7 +263,7 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
         "past_follow_up": lives.group_by("life").agg(pl.col("duration").max())["duration"].min() < 2,
         "delete_too_many": lives["life"].value_counts()["count"].min() == 1,
         **dict.fromkeys(
-            ("too_few_deaths", "too_few_for_hazard", "nothing_to_compare", "no_convergence",
+            ("too_few_deaths", "too_few_for_hazard", "nothing_to_compare",
              "no_variation", "one_death_time"),
             is_a_handful,
         ),

@@ -10,7 +10,7 @@ import time
 import psutil
 import pytest
 
-from tablets.pipeline import folders
+from tablets.pipeline import fingerprints, folders
 from tablets.pipeline.lock import locked
 from tablets.pipeline.workers import Workers, usable_cores
 from tests.support import edit, interrupted, snapshot, tablets
@@ -161,3 +161,17 @@ def test_closing_the_workers_spares_other_processes():
     other.join(0.2)
     assert other.is_alive()
     other.kill()
+
+
+def test_ctrl_c_waits_until_the_threads_that_hash_have_ended(example, monkeypatch):
+    hashed = []
+
+    def pressing_ctrl_c(path):
+        signal.raise_signal(signal.SIGINT)
+        time.sleep(0.01)
+        hashed.append(path)
+
+    monkeypatch.setattr(fingerprints, "_hash_file", pressing_ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        fingerprints.hash_files(example / "data/raw", ["ot.csv"] * 20)
+    assert len(hashed) == 20

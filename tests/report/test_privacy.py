@@ -218,7 +218,7 @@ def a_workbook_of_lives(folder, plant):
         "site": rng.choice(["north", "south"], size),
     }
     lives = plant.in_every_column(pl.DataFrame(lives), but=["days", "failed"])
-    rare_site = lives.filter(pl.col("site").str.contains(Planter.MARK))["site"][0]
+    rare_site = next(site for site in lives["site"] if re.search(Planter.MARK, site))
     file = f"{plant()}/{plant()}.xlsx"
     sheet = plant()
     config = f"""

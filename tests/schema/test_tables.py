@@ -6,7 +6,7 @@ import pytest
 from tablets.fit.results import Results
 from tablets.pipeline.tables import scan_declared
 from tablets.schema import declared_tables, manual
-from tablets.schema.columns import LEVEL, VARIABLE, Column, N, number, word
+from tablets.schema.columns import LEVEL, VARIABLE, ColumnSpec, N, number, word
 from tablets.schema.curves import KM_CURVE
 from tablets.schema.records import READY_MADE_EPISODES
 from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
@@ -52,7 +52,7 @@ def test_rows_that_are_not_as_declared_are_a_bug(piece, message):
 
 def test_a_declaration_cannot_leave_privacy_out():
     with pytest.raises(TypeError, match="A text column must be"):
-        Column(pl.String, "The school's context")
+        ColumnSpec(pl.String, "The school's context")
     with pytest.raises(TypeError, match="min_cell"):
         TableSpec("a", "A.", {"n": N}, keys=())
     with pytest.raises(SchemaError, match="min_cell must apply"):

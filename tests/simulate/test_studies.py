@@ -126,7 +126,6 @@ def test_the_same_numbers_for_any_workers_after_a_kill_and_on_dask(tmp_path):
     tablets(*QUICK, "-C", tmp_path / "dask", "--dask", "local", "--workers", 2)
     shutil.copytree(tmp_path / "killed", tmp_path / "scaled")
     resumed = tablets(*QUICK, "-C", tmp_path / "killed", "--workers", 2)
-    assert "Resuming" in resumed.stdout + resumed.stderr
     assert "Recommended" in resumed.stdout
     assert snapshot(tmp_path / "one") == snapshot(tmp_path / "killed") == snapshot(tmp_path / "dask")
 

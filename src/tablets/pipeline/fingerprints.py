@@ -2,9 +2,10 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
+import signal
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -36,8 +37,21 @@ def files_in(folder: Path) -> list[str]:
 def hash_files(folder: Path, names: Iterable[str]) -> dict[str, str]:
     """The SHA-256 of each of the files that exists."""
     present = [name for name in names if (folder / name).is_file()]
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
+    with _deferring_ctrl_c(), ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
         return dict(zip(present, threads.map(_hash_file, (folder / name for name in present)), strict=True))
+
+
+@contextmanager
+def _deferring_ctrl_c() -> Iterator[None]:
+    """Raised while a pool's lock is being taken, it would leave the lock held, and the threads waiting for ever."""
+    presses: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if presses:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _hash_file(path: Path) -> str:

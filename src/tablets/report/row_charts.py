@@ -52,7 +52,7 @@ _LOG_RANGE = (1e-6, 1e6)
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _RowLayout:
     rows: pl.DataFrame  # with `y`, downwards from zero, and `thickness`
     ticks: Ticks
     depth: float
@@ -62,12 +62,12 @@ class _Layout:
         return Chart(layers, x, y, height=_AXIS_INCHES + ROW_INCHES * max(self.depth, 2), styles=styles or {})
 
 
-def _lay_out(rows: pl.DataFrame, thickness: pl.Expr) -> _Layout:
+def _lay_out(rows: pl.DataFrame, thickness: pl.Expr) -> _RowLayout:
     names = rows.group_by("block", "name", maintain_order=True).agg(thickness=thickness)
     starts_a_block = (pl.col("block") != pl.col("block").shift()).fill_null(False)
     gap = pl.when(starts_a_block).then(_GAP + _MORE_GAP_BETWEEN_BLOCKS).otherwise(_GAP)
     names = names.with_columns(y=pl.col("thickness") / 2 - (pl.col("thickness") + gap).cum_sum())
-    return _Layout(
+    return _RowLayout(
         rows=rows.join(names, on=["block", "name"], maintain_order="left"),
         ticks=list(zip(names["y"].to_list(), short_labels(names["name"], _LONGEST_NAME), strict=True)),
         depth=names["thickness"][-1] / 2 - names["y"][-1],
@@ -151,7 +151,7 @@ def intervals(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, mark
     return layout.chart(layers, x, styles)
 
 
-def _with_room_for_labels(x: Axis, values: list[float], layout: _Layout) -> tuple[Axis, float]:
+def _with_room_for_labels(x: Axis, values: list[float], layout: _RowLayout) -> tuple[Axis, float]:
     """The axis stretched to the right, and its new end."""
 
     def from_drawn(position: float) -> float:

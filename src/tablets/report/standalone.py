@@ -24,6 +24,7 @@ def publish(
     tables: dict[str, pl.DataFrame],
     charts: dict[str, Chart | None],
     words: Words,
+    *,
     caption: str = "",
 ) -> None:
     """The caller holds a lock. The CSV files keep the Parquet tables' column names."""

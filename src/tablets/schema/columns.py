@@ -29,7 +29,7 @@ class Role(Enum):
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnSpec:
     dtype: Any
     about: str
     unit: str = ""
@@ -42,82 +42,82 @@ class Column:
             raise TypeError("A text column must be a word, a code, a name, a level, a cause, free text or private.")
 
 
-def number(about: str, unit: str = "") -> Column:
-    return Column(pl.Float64, about, unit)
+def number(about: str, unit: str = "") -> ColumnSpec:
+    return ColumnSpec(pl.Float64, about, unit)
 
 
-def time(about: str) -> Column:
-    return Column(pl.Float64, about, TIME)
+def time(about: str) -> ColumnSpec:
+    return ColumnSpec(pl.Float64, about, TIME)
 
 
-def share(about: str) -> Column:
-    return Column(pl.Float64, about, "0 to 1")
+def share(about: str) -> ColumnSpec:
+    return ColumnSpec(pl.Float64, about, "0 to 1")
 
 
-def count(about: str, unit: str = "") -> Column:
-    return Column(pl.Int64, about, unit)
+def count(about: str, unit: str = "") -> ColumnSpec:
+    return ColumnSpec(pl.Int64, about, unit)
 
 
-def flag(about: str) -> Column:
-    return Column(pl.Boolean, about)
+def flag(about: str) -> ColumnSpec:
+    return ColumnSpec(pl.Boolean, about)
 
 
-def day(about: str) -> Column:
-    return Column(pl.Date, about)
+def day(about: str) -> ColumnSpec:
+    return ColumnSpec(pl.Date, about)
 
 
-def moment(about: str) -> Column:
-    return Column(pl.Datetime("us"), about)
+def moment(about: str) -> ColumnSpec:
+    return ColumnSpec(pl.Datetime("us"), about)
 
 
-def life(about: str = "The life's number, from 1", dtype: Any = pl.Int64) -> Column:
+def life(about: str = "The life's number, from 1", dtype: Any = pl.Int64) -> ColumnSpec:
     """The rows of a life of too few devices are not shown."""
-    return Column(dtype, about, role=Role.LIFE)
+    return ColumnSpec(dtype, about, role=Role.LIFE)
 
 
-def word(about: str, first: str, *others: str) -> Column:
+def word(about: str, first: str, *others: str) -> ColumnSpec:
     """One of a few words of our own. Writing any other is an error."""
-    return Column(pl.String, about, role=Role.WORD, choices=(first, *others))
+    return ColumnSpec(pl.String, about, role=Role.WORD, choices=(first, *others))
 
 
-def code(about: str) -> Column:
+def code(about: str) -> ColumnSpec:
     """One of many words of our own, each written out in the source."""
-    return Column(pl.String, about, role=Role.WORD)
+    return ColumnSpec(pl.String, about, role=Role.WORD)
 
 
-def name(about: str) -> Column:
+def name(about: str) -> ColumnSpec:
     """A column's heading, or a label that the user chose for the report. Never what a cell holds."""
-    return Column(pl.String, about, role=Role.NAME)
+    return ColumnSpec(pl.String, about, role=Role.NAME)
 
 
-def level(about: str, *, of: str = "") -> Column:
+def level(about: str, *, of: str = "") -> ColumnSpec:
     """A value of the factor `of`, or of the one in the row's `variable`. A hidden level's rows are not shown."""
-    return Column(pl.String, about, role=Role.LEVEL, of=of)
+    return ColumnSpec(pl.String, about, role=Role.LEVEL, of=of)
 
 
-def reference(about: str) -> Column:
+def reference(about: str) -> ColumnSpec:
     """A level of which the row tells only the name. The row stays if that is hidden, without the name."""
-    return Column(pl.String, about, role=Role.REFERENCE)
+    return ColumnSpec(pl.String, about, role=Role.REFERENCE)
 
 
-def reference_size(about: str) -> Column:
+def reference_size(about: str) -> ColumnSpec:
     """Left blank where the reference is hidden."""
-    return Column(pl.Int64, about, "devices", Role.REFERENCE_SIZE)
+    return ColumnSpec(pl.Int64, about, "devices", Role.REFERENCE_SIZE)
 
 
-def cause(about: str, *, pooled: bool = False) -> Column:
+def cause(about: str, *, pooled: bool = False) -> ColumnSpec:
     """The rows of a cause of too few devices are not shown; or, if `pooled`, they are shown as those of "other"."""
-    return Column(pl.String, about, role=Role.POOLED_CAUSE if pooled else Role.CAUSE)
+    return ColumnSpec(pl.String, about, role=Role.POOLED_CAUSE if pooled else Role.CAUSE)
 
 
-def free_text(about: str) -> Column:
+def free_text(about: str) -> ColumnSpec:
     """Anything that the records or the config may hold. It is masked, unless its table pools the rare values."""
-    return Column(pl.String, about, role=Role.FREE_TEXT)
+    return ColumnSpec(pl.String, about, role=Role.FREE_TEXT)
 
 
-def private(about: str, dtype: Any = pl.String) -> Column:
+def private(about: str, dtype: Any = pl.String) -> ColumnSpec:
     """The report cannot read it."""
-    return Column(dtype, about, role=Role.PRIVATE)
+    return ColumnSpec(dtype, about, role=Role.PRIVATE)
 
 
 LIFE = life()

@@ -14,7 +14,7 @@ from tablets.schema.columns import (
     STD_ERR,
     SURVIVAL,
     UPPER,
-    Column,
+    ColumnSpec,
     P,
     cause,
     count,
@@ -51,7 +51,7 @@ _COEFFICIENT = {
     "n": count("The lives in this level"),
     "events": count("The deaths among them"),
 }
-_EPISODE_ROW = Column(pl.UInt32, "The life's row in `episodes`, from 0")
+_EPISODE_ROW = ColumnSpec(pl.UInt32, "The life's row in `episodes`, from 0")
 
 COX_TERMS = TableSpec(
     "cox_terms",

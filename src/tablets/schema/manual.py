@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from tablets.schema import tables_by_module
-from tablets.schema.columns import Column, Role
+from tablets.schema.columns import ColumnSpec, Role
 from tablets.schema.spec import Counted, TableSpec
 
 MARK = "<!-- `make docs` writes all that follows, from src/tablets/schema. -->"
@@ -53,13 +53,13 @@ def _on_min_cell(table: TableSpec) -> str:
     return f"`min_cell` applies to {counted}: in the report, {_BELOW_MIN_CELL[count.then]}."
 
 
-def _type_of(column: Column) -> str:
+def _type_of(column: ColumnSpec) -> str:
     if column.dtype == pl.List:
         return "list of String"
     return column.dtype.base_type().__name__
 
 
-def _meaning_of(column: Column, table: TableSpec) -> str:
+def _meaning_of(column: ColumnSpec, table: TableSpec) -> str:
     meaning = column.about
     if column.choices:
         meaning += f" ({_listed(column.choices, 'or')})"

@@ -3,7 +3,7 @@
 import polars as pl
 
 from tablets.schema.columns import (
-    Column,
+    ColumnSpec,
     Role,
     code,
     count,
@@ -23,7 +23,7 @@ REJECTED = TableSpec(
     columns={
         "table": code("The raw table"),
         "file": private("Its file"),
-        "row": Column(pl.UInt32, "Its row there, as a spreadsheet numbers it"),
+        "row": ColumnSpec(pl.UInt32, "Its row there, as a spreadsheet numbers it"),
         "reason": code("Why it was set aside"),
         "column": name("The heading of the cell at fault, if one is"),
         "value": private("What that cell holds"),
@@ -62,7 +62,7 @@ EPISODES = TableSpec(
     "The lives of the five tables, by the [episode rules](episodes.md).",
     columns={
         **_OF_ANY_LIFE,
-        "cohort": Column(pl.Int32, "The year of the device's first delivery"),
+        "cohort": ColumnSpec(pl.Int32, "The year of the device's first delivery"),
         "model": private("The device's model"),
         "sex": private("The holder's sex"),
         "area": private("The school's area"),
@@ -113,10 +113,12 @@ FLEET = TableSpec(
         "unit": name("The unit of every time"),
         "synthetic": flag("Whether the fleet was simulated"),
         "end": moment("The end of observation, if the lives have dates"),
-        "factors": Column(pl.List(pl.String), "The factors that have a value somewhere", role=Role.NAME),
-        "numeric": Column(pl.List(pl.String), "The numeric covariates", role=Role.NAME),
+        "factors": ColumnSpec(pl.List(pl.String), "The factors that have a value somewhere", role=Role.NAME),
+        "numeric": ColumnSpec(pl.List(pl.String), "The numeric covariates", role=Role.NAME),
         "interval_censored": flag("Whether the lives have bounds in place of a duration"),
-        "known_at_end": Column(pl.List(pl.String), "The covariates known only when a life has ended", role=Role.NAME),
+        "known_at_end": ColumnSpec(
+            pl.List(pl.String), "The covariates known only when a life has ended", role=Role.NAME
+        ),
     },
     keys=(),
     min_cell=Counted.NOT_DEVICES,

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from tablets.schema.columns import Column, Role
+from tablets.schema.columns import ColumnSpec, Role
 
 
 class SchemaError(Exception):
@@ -36,11 +36,11 @@ class Counted(Enum):
 class TableSpec:
     name: str
     about: str
-    columns: Mapping[str, Column]
+    columns: Mapping[str, ColumnSpec]
     keys: tuple[str, ...]  # the columns that tell one row from another
     min_cell: OwnCount | Counted
     # Computed from the stored columns by `tablets.derived`, and so also for results that were stored without them.
-    derived: Mapping[str, Column] = field(default_factory=dict)
+    derived: Mapping[str, ColumnSpec] = field(default_factory=dict)
     more: str = ""  # a sentence on further columns whose names depend on the study
     folder: str = "fit"
 
@@ -59,7 +59,7 @@ class TableSpec:
             raise SchemaError(f"{self.name}: a table with undeclared columns cannot be shown.")
 
     @property
-    def all_columns(self) -> dict[str, Column]:
+    def all_columns(self) -> dict[str, ColumnSpec]:
         return {**self.columns, **self.derived}
 
     @property
@@ -69,7 +69,7 @@ class TableSpec:
     def with_role(self, *roles: Role) -> list[str]:
         return [name for name, column in self.all_columns.items() if column.role in roles]
 
-    def check_names(self, names: list[str], expected: Mapping[str, Column]) -> None:
+    def check_names(self, names: list[str], expected: Mapping[str, ColumnSpec]) -> None:
         if missing := [name for name in expected if name not in names]:
             raise SchemaError(f"{self.name}: no value for {', '.join(missing)}. Give None where there is none.")
         if not self.more and (unknown := [name for name in names if name not in expected]):

@@ -47,7 +47,12 @@ def run_study(folder: Path, replicates: int, seed: int, words: Words, listener: 
         charts = {name: _chart(means, name, words) for name in ("error_rate", "index")}
         settings = {"replicates": replicates, "seed": seed}
         publish(
-            folder / FOLDER, settings, {"intervals": cells, "summary": means}, charts, words, words("study.simulated")
+            folder / FOLDER,
+            settings,
+            {"intervals": cells, "summary": means},
+            charts,
+            words,
+            caption=words("study.simulated"),
         )
     return means
 

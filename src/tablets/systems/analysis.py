@@ -97,7 +97,8 @@ def analyse(file: Path, folder: Path, *, runs: int, seed: int, exact: bool, lang
             "seed": seed,
             "synthetic": built.synthetic,
         }
-        publish(target, settings, tables, charts, words, words("page.synthetic_short") if built.synthetic else "")
+        caption = words("page.synthetic_short") if built.synthetic else ""
+        publish(target, settings, tables, charts, words, caption=caption)
     return Solved(system, built.synthetic, target, summary, importance.fill_nan(None))
 
 

@@ -10,7 +10,7 @@ from tablets.simulate.fleet import calibration as c
 from tablets.simulate.fleet.calibration import DAY
 from tablets.simulate.fleet.histories import NO_CAUSE, SUBSTITUTION, Histories
 from tablets.simulate.fleet.population import Population
-from tablets.simulate.fleet.records import TABLET, Records
+from tablets.simulate.fleet.records import TABLET, FleetRecords
 
 
 def _code(prefix: str, column: str, digits: int) -> pl.Expr:
@@ -31,7 +31,7 @@ _SCHOOL = _code("E", "school", 6)
 
 
 def raw_tables(
-    rng: np.random.Generator, population: Population, records: Records
+    rng: np.random.Generator, population: Population, records: FleetRecords
 ) -> Iterator[tuple[str, pl.LazyFrame]]:
     def shuffled(rows: pl.DataFrame) -> pl.LazyFrame:
         """In no order, one row in two hundred twice."""

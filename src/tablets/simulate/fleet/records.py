@@ -36,18 +36,18 @@ _ORDER: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
-class Records:
+class FleetRecords:
     deliveries: pl.DataFrame
     orders: pl.DataFrame
 
 
-def make_records(rng: np.random.Generator, population: Population, histories: Histories) -> Records:
+def make_records(rng: np.random.Generator, population: Population, histories: Histories) -> FleetRecords:
     clerk = _Clerk(rng, population, histories.lives["device"].n_unique())
     holdings = clerk.record_holdings(histories.lives)
     clerk.record_repairs(histories)
     clerk.record_outsiders(holdings)
     clerk.record_slips(holdings)
-    return Records(pl.concat(clerk.deliveries), pl.concat(clerk.orders))
+    return FleetRecords(pl.concat(clerk.deliveries), pl.concat(clerk.orders))
 
 
 class _Clerk:

@@ -38,7 +38,12 @@ def run_study(
         tables = {"plans": plans, "errors": errors, "recommended": recommend(errors)}
         settings = {name: value for name, value in asdict(simulation).items() if name not in ("workers", "dask")}
         publish(
-            folder / FOLDER, settings, tables, {"inspections": _chart(errors, words)}, words, words("study.simulated")
+            folder / FOLDER,
+            settings,
+            tables,
+            {"inspections": _chart(errors, words)},
+            words,
+            caption=words("study.simulated"),
         )
         for path in files:
             path.unlink()
