@@ -1,5 +1,6 @@
 """Units of time."""
 
+from math import floor, log10
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # the config reads this module, and an idle run should not load polars
@@ -20,3 +21,9 @@ DAYS_PER_UNIT = {
 def in_days(span: "pl.Expr") -> "pl.Expr":
     """A difference of two moments, in days and their fractions."""
     return span.dt.total_microseconds() / (SECONDS_PER_DAY * 1e6)
+
+
+def round_step(span: float, steps: int) -> float:
+    """A round number that cuts `span` into at most `steps` parts."""
+    power = 10.0 ** floor(log10(span / steps))
+    return next(multiple * power for multiple in (1, 2, 5, 10) if multiple * power >= span / steps)

@@ -14,11 +14,5 @@ def stored_rows(size: int) -> Integers:
     return np.rint(np.linspace(0, size - 1, MAX_STORED_TIMES)).astype(np.intp)
 
 
-def round_step(span: float, steps: int) -> float:
-    """A round number that cuts `span` into at most `steps` parts."""
-    power = 10 ** np.floor(np.log10(span / steps))
-    return float(next(multiple * power for multiple in (1, 2, 5, 10) if multiple * power >= span / steps))
-
-
 def even_times(longest: float, points: int = 201) -> Floats:
     return np.linspace(0, longest, points)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tablets.fit.grids import round_step, stored_rows
+from tablets.fit.grids import stored_rows
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study
@@ -15,6 +15,7 @@ from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE, LOG_LOG, RME
 from tablets.stats.arrays import sum_before
 from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, restricted_mean
 from tablets.stats.inference import wald_interval
+from tablets.units import round_step
 
 # A life table in days goes by quarters if that gives it from 6 to 30 rows.
 _QUARTER_DAYS = 90

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tablets.fit.grids import round_step
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study, all_and_each_level
 from tablets.schema import descriptive as tables
 from tablets.schema.columns import ALL, OTHER_CAUSE
 from tablets.stats.arrays import Floats
 from tablets.stats.summaries import freedman_diaconis, kernel_density, quantiles
-from tablets.units import SECONDS_PER_DAY
+from tablets.units import SECONDS_PER_DAY, round_step
 
 TAKES_INTERVALS = True
 _MOST_BINS = 300

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tablets.fit.grids import even_times, round_step
+from tablets.fit.grids import even_times
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
 from tablets.pipeline.tables import Note
@@ -11,6 +11,7 @@ from tablets.stats.arrays import Z95
 from tablets.stats.curves import Curve, RiskTable, kaplan_meier, remaining_life
 from tablets.stats.distributions import Parametric, mean_remaining
 from tablets.stats.errors import CannotFit
+from tablets.units import round_step
 
 WORKER_SECONDS = 2
 # A fit is poor where it leaves Kaplan-Meier's band by more than this share of all the dying that is observed.

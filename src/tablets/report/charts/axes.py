@@ -5,12 +5,14 @@ from decimal import Decimal
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
 import plotnine as p9
-from mizani.breaks import breaks_extended, breaks_log
+from mizani.breaks import breaks_log
 
 from tablets.report.charts.spec import Axis
+from tablets.units import round_step
 
-_ROUND_STEPS = (1, 5, 2)  # in order of preference; mizani's own also have 2.5, 3 and 4
+_LOG_TICKS = 5
 _MARGINS = {"x": 0.02, "y": 0.03}
 _MARGIN_OF_GIVEN_LIMITS = 0.005
 _WIDEST_NEARLY_LINEAR = 3  # the ratio of a log axis's limits, below which its ticks are evenly spaced numbers
@@ -37,21 +39,18 @@ def scale(name: Literal["x", "y"], axis: Axis, *, most_ticks: int, decimal_comma
 
 
 def _ticks(limits: tuple[float, float], *, axis: Axis, most: int) -> list[float]:
-    """mizani takes the number of ticks as a wish, so fewer are asked for until the labels have room."""
     low, high = axis.limits or limits
     if axis.ticks_until is not None:
         high = axis.ticks_until
     if high <= low:
         return [low]
-    for wanted in range(most, 1, -1):
-        if axis.scale == "log" and high > _WIDEST_NEARLY_LINEAR * low:
-            found = breaks_log(wanted)((low, high))
-        else:
-            found = breaks_extended(wanted, Q=_ROUND_STEPS, only_inside=True)((low, high))
-        ticks = [float(tick) for tick in found if low - 1e-12 <= tick <= high + 1e-12]
-        if len(ticks) <= most:
-            break
-    return ticks
+    if axis.scale == "log" and high > _WIDEST_NEARLY_LINEAR * low:
+        ticks = breaks_log(_LOG_TICKS)((low, high))
+    else:
+        # Multiples of one step, so that 0, and a ratio of 1, are among them. mizani's even ticks often pass over both.
+        step = round_step(high - low, most)
+        ticks = np.arange(np.floor(low / step), high / step + 1) * step
+    return [float(tick) for tick in ticks if low - 1e-12 <= tick <= high + 1e-12]
 
 
 def _labels(ticks: Sequence[float], *, axis: Axis, decimal_comma: bool) -> list[str]:
