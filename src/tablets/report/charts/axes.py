@@ -12,7 +12,7 @@ from mizani.breaks import breaks_log
 from tablets.report.charts.spec import Axis
 from tablets.units import round_step
 
-_LOG_TICKS = 5
+_LOG_TICKS = 7
 _MARGINS = {"x": 0.02, "y": 0.03}
 _MARGIN_OF_GIVEN_LIMITS = 0.005
 _WIDEST_NEARLY_LINEAR = 3  # the ratio of a log axis's limits, below which its ticks are evenly spaced numbers
