@@ -218,7 +218,9 @@ def test_the_stored_columns_of_format_1_are_all_there(demo):
 def test_a_fit_stored_in_format_1_still_makes_a_report(tmp_path):
     folder = shutil.copytree(DATA / "format_1", tmp_path / "old")
     build(folder, "report")
-    assert "De 10 tablets, 6 fallaron" in (folder / "reports/index.html").read_text(encoding="utf-8")
+    page = (folder / "reports/index.html").read_text(encoding="utf-8")
+    assert "De 10 tablets, 6 fallaron" in page
+    assert "nombres no mostrados" in page and "nombres de menos de" not in page
     assert snapshot(folder / "data") == snapshot(DATA / "format_1/data")
 
 

@@ -15,7 +15,7 @@ from tablets.units import round_step
 _LOG_TICKS = 7
 _MARGINS = {"x": 0.02, "y": 0.03}
 _MARGIN_OF_GIVEN_LIMITS = 0.005
-_WIDEST_NEARLY_LINEAR = 3  # the ratio of a log axis's limits, below which its ticks are evenly spaced numbers
+_WIDEST_NEARLY_LINEAR = 5  # the ratio of a log axis's limits, below which its ticks are evenly spaced numbers
 
 
 def scale(name: Literal["x", "y"], axis: Axis, *, most_ticks: int, decimal_comma: bool) -> Any:

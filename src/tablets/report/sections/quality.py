@@ -57,8 +57,10 @@ def _part_names(report: Report) -> None:
     is_pooled = pl.col("name").is_null()
     parts = report.fitted(PART_NAMES)
     parts = parts.sort(part_class != "unknown", part_class == "minor", is_pooled, -pl.col("rows"), "name", "class")
+    # Results may have been stored without the devices of each name. Then no name is known to be common.
+    pool_name = report.say("text.rare_names" if parts["devices"].sum() else "text.uncounted_names")
     rows = parts.with_columns(
-        part=pl.col("name").fill_null(report.say("text.rare_names")),
+        part=pl.col("name").fill_null(pool_name),
         part_class=report.phrases_for("part", parts["class"]),
     )
     report.table("part_names", rows, {"part": "text", "part_class": "text", "rows": 0})
