@@ -169,6 +169,12 @@ class Report:
             return self.say("text.interval_open", lower=lower)
         return self.say("text.interval_none")
 
+    def number_interval(self, lower: float | None, upper: float | None, digits: int) -> str:
+        return self.interval(self.say.number(lower, digits), self.say.number(upper, digits))
+
+    def percent_interval(self, lower: float | None, upper: float | None, digits: int | None = None) -> str:
+        return self.interval(self.say.percent(lower, digits), self.say.percent(upper, digits))
+
     def ratio(self, value: float | None) -> str:
         return self.say.number(value, 2 if value and 0.1 <= value < 10 else None)
 

@@ -63,5 +63,5 @@ def _leading_cause(report: Report, at_age: pl.DataFrame, age: float) -> None:
         share=say.percent(cause["n"] / deaths),
         time=age,
         incidence=say.percent(cause["incidence"], 1),
-        interval=report.interval(say.percent(cause["lower"], 1), say.percent(cause["upper"], 1)),
+        interval=report.percent_interval(cause["lower"], cause["upper"], 1),
     )

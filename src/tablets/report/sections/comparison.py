@@ -45,7 +45,5 @@ def _finding(report: Report, levels: pl.DataFrame) -> None:
         standing = level["standing"]
         values[standing] = report.level(variable, level["level"])
         values[f"{standing}_mean"] = say.number(level["rmean"], 1)
-        values[f"{standing}_interval"] = report.interval(
-            say.number(level["rmean_lower"], 1), say.number(level["rmean_upper"], 1)
-        )
+        values[f"{standing}_interval"] = report.number_interval(level["rmean_lower"], level["rmean_upper"], 1)
     report.finding("compared", time=span, **values)

@@ -58,5 +58,5 @@ def _share_failed(report: Report, n: int, events: int) -> None:
         events=events,
         time=last["time"],
         share=say.percent(1 - last["survival"], 1),
-        interval=report.interval(say.percent(1 - last["upper"], 1), say.percent(1 - last["lower"], 1)),
+        interval=report.percent_interval(1 - last["upper"], 1 - last["lower"], 1),
     )

@@ -35,7 +35,7 @@ def write(report: Report) -> None:
         f"prediction_{best['verdict']}",
         time=best["horizon"],
         auc=say.number(best["auc"], 2),
-        interval=report.interval(say.number(best["auc_lower"], 2), say.number(best["auc_upper"], 2)),
+        interval=report.number_interval(best["auc_lower"], best["auc_upper"], 2),
         accuracy=say.percent(best["accuracy"]),
         majority_accuracy=say.percent(best["majority_accuracy"]),
     )

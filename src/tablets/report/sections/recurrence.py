@@ -29,5 +29,5 @@ def write(report: Report) -> None:
 
     age = report.landmark()
     for last in curve.filter(pl.col("time") <= age).tail(1).iter_rows(named=True):
-        interval = report.interval(say.number(last["lower"], 2), say.number(last["upper"], 2))
+        interval = report.number_interval(last["lower"], last["upper"], 2)
         report.finding("deaths_per_device", time=age, mean=say.number(last["mean"], 2), interval=interval)

@@ -36,7 +36,7 @@ def write(report: Report) -> None:
     share = one_repair["break_even"]
     if share is None:  # no first life ends within the horizon
         return
-    interval = report.interval(say.percent(one_repair["break_even_lower"]), say.percent(one_repair["break_even_upper"]))
+    interval = report.percent_interval(one_repair["break_even_lower"], one_repair["break_even_upper"])
     report.finding("break_even" if share > 0 else "never_breaks_even", share=say.percent(share), interval=interval)
     prices = report.fitted(REPAIR_PRICES)
     if prices.height:
@@ -87,6 +87,6 @@ def _saving(report: Report, policy: dict[str, Any], money: dict[str, Any]) -> No
         f"repair_{policy['verdict']}",
         policy=policy["policy"].lower(),
         amount=say.number(amount, 1),
-        interval=report.interval(say.number(lower, 1), say.number(upper, 1)),
+        interval=report.number_interval(lower, upper, 1),
         **money,
     )
