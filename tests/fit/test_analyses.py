@@ -268,8 +268,10 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
             is_a_handful,
         ),
     }  # fmt: skip
-    for name in set(NAMES) - {"cross_check"}:
+    for name in NAMES:
         tables = fitted(name, study)
+        if name == "cross_check":  # which does nothing unless it is asked for
+            continue
         reasons = {note.code for note in tables.pop("notes") if note.kind in ("skipped", "failed", "minor")}
         assert tables or reasons, name
         assert {reason for reason in reasons if not holds[reason]} == set(), name

@@ -117,6 +117,9 @@ def test_the_local_choice_is_nearer_the_truth_but_its_band_covers_less(replicate
     local = [each.estimate(width.local) for each, width in zip(replicates, widths, strict=True)]
     overall = [each.estimate(width.best) for each, width in zip(replicates, widths, strict=True)]
     assert all(error(one) < error(other) for one, other in zip(local, overall, strict=True))
+    inner = [(each.time > 0.1) & (each.time < 1.5) for each in local]
+    ratios = np.concatenate([each.hazard[at] / (2 * each.time[at]) for each, at in zip(local, inner, strict=True)])
+    assert np.mean(np.abs(ratios - 1)) < 0.04
     coverage, ratio = coverage_and_ratio(local)
     assert ratio.mean() == pytest.approx(1, abs=0.02)
     assert coverage.mean() == pytest.approx(0.89, abs=0.01)  # the figure in docs/methods.md
