@@ -38,6 +38,23 @@ def distinct_times(time: Floats) -> tuple[Floats, Integers]:
     return ordered[is_new], time_index
 
 
+def first_time_at_risk(times: Floats, entry: Floats, exit_index: Integers) -> Integers:
+    """For lives at risk on (entry, exit]: the index of the first of the distinct `times` after each entry."""
+    after_entry = np.searchsorted(times, entry + TIE_TOLERANCE * times.mean(), side="right")
+    # However short a life, it is at risk at its own end.
+    return np.minimum(after_entry, exit_index)
+
+
+def count_at_risk(times: Floats, exit_index: Integers, weight: Floats, entry: Floats | None) -> Floats:
+    """At each of the distinct `times` t, the lives with entry < t ≤ exit. Without `entry`, all are seen from zero."""
+    at_risk = sum_from(np.bincount(exit_index, weight).astype(float))
+    if entry is None:
+        return at_risk
+    entering = np.bincount(first_time_at_risk(times, entry, exit_index), weight, len(times))
+    still_to_enter = sum_from(entering) - entering
+    return at_risk - still_to_enter
+
+
 def sum_from(values: Floats) -> Floats:
     """Along the first axis, each element plus all that follow it."""
     return np.cumsum(values[::-1], axis=0)[::-1]

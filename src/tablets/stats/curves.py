@@ -1,26 +1,46 @@
 """Kaplan-Meier and Nelson-Aalen, with what is read off them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from tablets.stats.arrays import Z95, Flags, Floats, distinct_times, ratio, step_at, sum_from, weights_or_ones
+from tablets.stats.arrays import Z95, Flags, Floats, count_at_risk, distinct_times, ratio, step_at, sum_from, weights_or_ones
 
 Interval = Literal["log", "log-log", "plain"]
 
 
 @dataclass(frozen=True)
 class RiskTable:
-    """One row for each distinct time. A life censored at a death's time was at risk of it."""
+    """One row for each distinct time at which a life ends. A life censored at a death's time was at risk of it."""
 
     time: Floats
     at_risk: Floats
     events: Floats
     censored: Floats
+    # The distinct ages above zero at which lives come under observation, and how many do at each.
+    entry_time: Floats = field(default_factory=lambda: np.empty(0))
+    entering: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def size(self) -> float:
+        """The number of lives."""
+        return float(self.events.sum() + self.censored.sum())
+
+    @property
+    def has_late_entry(self) -> bool:
+        return len(self.entry_time) > 0
+
+    @property
+    def origin(self) -> float:
+        """The least age at which any life is observed. The curve is of those that reach it."""
+        return float(self.entry_time[0]) if self.entering.sum() == self.size else 0.0
 
     def at_risk_at(self, times: Floats) -> Floats:
-        return np.append(self.at_risk, 0.0)[np.searchsorted(self.time, times)]
+        """The lives with entry < t ≤ exit; at zero, those observed from the start."""
+        not_yet_ended = np.append(sum_from(self.events + self.censored), 0.0)[np.searchsorted(self.time, times)]
+        not_yet_entered = np.append(sum_from(self.entering), 0.0)[np.searchsorted(self.entry_time, times)]
+        return not_yet_ended - not_yet_entered
 
 
 @dataclass(frozen=True)
@@ -41,13 +61,24 @@ class Estimate:
     std_err: float
 
 
-def risk_table(time: Floats, event: Flags, weight: Floats | None = None) -> RiskTable:
-    """At each distinct time t: the n lives that last at least t, and the d that end in death at t."""
+def risk_table(time: Floats, event: Flags, weight: Floats | None = None, entry: Floats | None = None) -> RiskTable:
+    """At each distinct time t: the n lives with entry < t ≤ exit, and the d that end in death at t."""
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
     leaving = np.bincount(time_index, weight).astype(float)
     events = np.bincount(time_index, weight * event).astype(float)
-    return RiskTable(times, sum_from(leaving), events, leaving - events)
+    if entry is None or not entry.any():
+        return RiskTable(times, sum_from(leaving), events, leaving - events)
+    is_late = entry > 0
+    entry_time, entry_index = np.unique(entry[is_late], return_inverse=True)
+    return RiskTable(
+        time=times,
+        at_risk=count_at_risk(times, time_index, weight, entry),
+        events=events,
+        censored=leaving - events,
+        entry_time=entry_time,
+        entering=np.bincount(entry_index, weight[is_late]).astype(float),
+    )
 
 
 def kaplan_meier(table: RiskTable, interval: Interval = "log") -> Curve:

@@ -40,19 +40,27 @@ class Piecewise:
 class HazardSmoother:
     """h(x) = (1/b) Σ K((x - t)/b) ΔH(t), over the steps of Nelson-Aalen's H (Müller and Wang, 1994), as R's muhaz.
 
-    It is estimated on 101 points, from 0 to the time at which ten lives remain at risk.
+    It is estimated on 101 points, from 0 to the time at which ten lives remain at risk. With late entry it starts at
+    the `origin` from which more than ten are at risk; within this class, times are counted from there.
     """
 
     def __init__(self, table: RiskTable, kernel: Kernel) -> None:
-        dying = table.events > 0
-        if table.at_risk[0] <= _LAST_AT_RISK or table.events.sum() < 2:
-            raise CannotFit("too_few_for_hazard", "a smooth hazard needs more than ten lives and two deaths.")
+        has_enough = table.at_risk > _LAST_AT_RISK
+        if not has_enough.any() or table.events.sum() < 2:
+            raise _too_few()
         self.table = table
         self.kernel = kernel
-        self.limit = float(np.interp(_LAST_AT_RISK, table.at_risk[::-1], table.time[::-1]))
-        self.pilot = self.limit / (8 * table.events.sum() ** 0.2)
+        self.origin = _first_age_with_enough(table)
+        last = np.flatnonzero(has_enough)[-1]
+        dwindling = slice(last, None)
+        until = np.interp(_LAST_AT_RISK, _never_rising(table.at_risk[dwindling])[::-1], table.time[dwindling][::-1])
+        self.limit = float(until) - self.origin
+        dying = (table.events > 0) & (table.time > self.origin)
+        if table.events[dying].sum() < 2:
+            raise _too_few()
+        self.pilot = self.limit / (8 * table.events[dying].sum() ** 0.2)
         self.grid = np.linspace(0, self.limit, 101)
-        self._time = table.time[dying]
+        self._time = table.time[dying] - self.origin
         self._deaths = table.events[dying]
         at_risk = table.at_risk[dying]
         # Tied deaths leave one by one: 1/n + 1/(n - 1) + ...
@@ -71,8 +79,15 @@ class HazardSmoother:
         q = boundary(self.grid, widths, self.limit)[0][:, None]
         nodes, weights = np.polynomial.legendre.leggauss(7)
         roughness = (kernel_values(self.kernel, q, (nodes + 1) / 2 * (1 + q) - 1) ** 2 * (1 + q) / 2) @ weights
-        margin = Z95 * np.sqrt(ratio(hazard * roughness, widths * self.table.at_risk_at(self.grid)))
-        return Hazard(self.grid, widths, hazard, np.maximum(hazard - margin, 0), hazard + margin)
+        at_risk = self._at_risk(self.grid)
+        hazard = np.where(at_risk > 0, hazard, np.nan)
+        margin = Z95 * np.sqrt(ratio(hazard * roughness, widths * at_risk))
+        return Hazard(self.origin + self.grid, widths, hazard, np.maximum(hazard - margin, 0), hazard + margin)
+
+    def _at_risk(self, x: Floats) -> Floats:
+        # Those who enter at the origin count there, and rounding must not put the last point past the last life.
+        ages = np.clip(self.origin + x, np.nextafter(self.origin, np.inf), self.table.time[-1])
+        return self.table.at_risk_at(ages)
 
     def search(self, *, fine: bool = False) -> Bandwidths:
         """The candidates of least estimated MSE: 25 even steps from 0.2 to 20 pilots, or 100 geometric ones."""
@@ -94,8 +109,11 @@ class HazardSmoother:
         return np.maximum(hazard, 0).reshape(x.shape)
 
     def _squared_errors(self, points: Floats, candidates: Floats) -> Floats:
-        """Candidates by points: (∫ K p(x - bu) du - p(x))² + (1/nb) ∫ K² p(x - bu) / L(x - bu) du."""
-        size = self.table.at_risk[0]
+        """Candidates by points: (∫ K p(x - bu) du - p(x))² + (1/nb) ∫ K² p(x - bu) / L(x - bu) du.
+
+        L is the share of the n lives that has not died; with late entry, the share that is at risk.
+        """
+        size = self.table.size
         width = candidates[:, None, None]
         x = points[:, None]
         q, sign = boundary(x, width, self.limit)
@@ -103,23 +121,50 @@ class HazardSmoother:
         kernel = kernel_values(self.kernel, q, u)
         near = x - sign * width * u
         pilot = self._pilot_at(near) * (1 + q)
-        alive = 1 - step_at(self._time, np.cumsum(self._deaths), near, 0.0) / (size + 1)
+        if self.table.has_late_entry:
+            alive = (self._at_risk(near) + 1) / (size + 1)
+        else:
+            alive = 1 - step_at(self._time, np.cumsum(self._deaths), near, 0.0) / (size + 1)
         bias = (kernel * pilot) @ _TRAPEZOID - self._pilot_at(points)
         return bias**2 + (kernel * kernel * pilot / alive) @ _TRAPEZOID / (size * candidates[:, None])
 
 
+def _too_few() -> CannotFit:
+    return CannotFit("too_few_for_hazard", "a smooth hazard needs more than ten lives and two deaths.")
+
+
+def _never_rising(at_risk: Floats) -> Floats:
+    return np.minimum.accumulate(at_risk)
+
+
+def _first_age_with_enough(table: RiskTable) -> float:
+    ages = np.append(0.0, table.entry_time)
+    has_enough = table.at_risk_at(np.nextafter(ages, np.inf)) > _LAST_AT_RISK
+    return float(ages[has_enough.argmax()])
+
+
 def piecewise_hazard(table: RiskTable, width: float | None = None) -> Piecewise:
-    """h = deaths / time lived, in bins [a, b), as pehaz in R's muhaz.
+    """h = deaths / time lived under observation, in bins [a, b), as pehaz in R's muhaz.
 
     The default width is (longest time) / (8 deaths^0.2).
     """
     longest = table.time[-1]
     width = width or longest / (8 * max(table.events.sum(), 1) ** 0.2)
     cuts = np.arange(np.ceil(longest / width - 1e-9) + 1) * width
+    lived = _time_in_bins(table.time, table.events + table.censored, cuts)
+    observed = lived - _time_in_bins(table.entry_time, table.entering, cuts)
+    # What is left of a bin in which nobody is observed is rounding error.
+    observed[observed < 1e-12 * lived.sum()] = 0
     ended = np.searchsorted(table.time, cuts)
     ended[-1] = len(table.time)
-    lived_by_the_ended = sum_before(table.time * (table.events + table.censored))[ended]
-    lived_by_the_rest = cuts * np.append(table.at_risk, 0)[ended]
-    lived = lived_by_the_ended + lived_by_the_rest
     events = np.diff(sum_before(table.events)[ended])
-    return Piecewise(cuts, events, ratio(events, np.diff(lived), np.nan))
+    return Piecewise(cuts, events, ratio(events, observed, np.nan))
+
+
+def _time_in_bins(lengths: Floats, counts: Floats, cuts: Floats) -> Floats:
+    """The time that spans from zero to the sorted `lengths` spend between each cut and the next."""
+    ended = np.searchsorted(lengths, cuts)
+    ended[-1] = len(lengths)
+    of_the_ended = sum_before(lengths * counts)[ended]
+    of_the_rest = cuts * (counts.sum() - sum_before(counts)[ended])
+    return np.diff(of_the_ended + of_the_rest)

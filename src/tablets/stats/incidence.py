@@ -5,7 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.arrays import Floats, Integers, distinct_times, ratio, sum_from, weights_or_ones
+from tablets.stats.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    count_at_risk,
+    distinct_times,
+    first_time_at_risk,
+    ratio,
+    sum_before,
+    weights_or_ones,
+)
 
 CENSORED = -1
 
@@ -20,38 +30,114 @@ class Incidence:
     cumulative_hazard: Floats  # Nelson-Aalen, the other causes censoring
 
 
+@dataclass(frozen=True)
+class _Steps:
+    """At each distinct time s."""
+
+    at_risk: Floats  # n
+    deaths: Floats  # d, of any cause
+    of_cause: Floats  # c
+    survival_before: Floats  # S(s-)
+    incidence: Floats  # F(s)
+
+
+@dataclass(frozen=True)
+class _LateLives:
+    """Each is at risk from the time numbered `first` to that numbered `last`."""
+
+    first: Integers
+    last: Integers
+    died: Flags
+    weight: Floats
+
+
 def cumulative_incidence(
-    time: Floats, cause: Integers, causes: int, weight: Floats | None = None
+    time: Floats, cause: Integers, causes: int, weight: Floats | None = None, entry: Floats | None = None
 ) -> Iterator[Incidence]:
     """F(t) = Σ S(s-) c/n over the times s up to t (Aalen and Johansen, 1978), as R's survfit with several states.
 
-    At s, n are at risk, d die of any cause and c of this one; S is Kaplan-Meier's of all causes. Ties between causes
-    need no breaking. The delta-method variance is
-
-        Σ (F(t) - F(s))² d / (n (n - d))  +  Σ S(s-)² c (n - c) / n³  -  2 Σ (F(t) - F(s)) S(s-) c / n².
+    At s, n lives have entry < s ≤ exit, d die of any cause and c of this one; S is Kaplan-Meier's of all causes. Ties
+    between causes need no breaking.
     """
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
-    at_risk = sum_from(np.bincount(time_index, weight).astype(float))
-    deaths = np.bincount(time_index, weight * (cause != CENSORED))
+    died = cause != CENSORED
+    at_risk = count_at_risk(times, time_index, weight, entry)
+    deaths = np.bincount(time_index, weight * died)
     survival_before = np.concatenate([[1], np.cumprod(1 - deaths / at_risk)[:-1]])
-    greenwood = ratio(deaths, at_risk * (at_risk - deaths))
-    quadratic = np.cumsum(greenwood)
+    late_lives = None
+    if entry is not None:
+        late_lives = _LateLives(first_time_at_risk(times, entry, time_index), time_index, died, weight)
     for number in range(causes):
         of_cause = np.bincount(time_index, weight * (cause == number))
-        steps = survival_before * of_cause / at_risk
-        incidence = np.cumsum(steps)
-
-        # The variance is a quadratic in F(t), whose three coefficients are running sums.
-        cross = steps / at_risk
-        binomial = cross * survival_before * (at_risk - of_cause) / at_risk
-        linear = np.cumsum(incidence * greenwood + cross)
-        constant = np.cumsum(incidence * (incidence * greenwood + 2 * cross) + binomial)
+        incidence = np.cumsum(survival_before * of_cause / at_risk)
+        steps = _Steps(at_risk, deaths, of_cause, survival_before, incidence)
+        if late_lives is None:
+            variance = _delta_method_variance(steps)
+        else:
+            variance = _jackknife_variance(steps, late_lives, died_of_cause=cause == number)
         at = np.flatnonzero(of_cause)
-        variance = incidence[at] ** 2 * quadratic[at] - 2 * incidence[at] * linear[at] + constant[at]
         yield Incidence(
             time=times[at],
             incidence=incidence[at],
-            std_err=np.sqrt(np.maximum(variance, 0)),
+            std_err=np.sqrt(np.maximum(variance[at], 0)),
             cumulative_hazard=np.cumsum(of_cause[at] / at_risk[at]),
         )
+
+
+def _delta_method_variance(steps: _Steps) -> Floats:
+    """Σ (F(t) - F(s))² d / (n (n - d))  +  Σ S(s-)² c (n - c) / n³  -  2 Σ (F(t) - F(s)) S(s-) c / n².
+
+    It is a quadratic in F(t), whose three coefficients are running sums.
+    """
+    n = steps.at_risk
+    incidence = steps.incidence
+    greenwood = ratio(steps.deaths, n * (n - steps.deaths))
+    cross = steps.survival_before * steps.of_cause / n**2
+    binomial = cross * steps.survival_before * (n - steps.of_cause) / n
+    quadratic = np.cumsum(greenwood)
+    linear = np.cumsum(incidence * greenwood + cross)
+    constant = np.cumsum(incidence * (incidence * greenwood + 2 * cross) + binomial)
+    return incidence**2 * quadratic - 2 * incidence * linear + constant
+
+
+def _jackknife_variance(steps: _Steps, lives: _LateLives, *, died_of_cause: Flags) -> Floats:
+    """Σ (∂F(t)/∂w)² over the lives' weights w: R's infinitesimal jackknife. Without late entry it is the delta method.
+
+    A life's ∂F(t)/∂w is A - F(t) B, with sums over the times s up to t at which it is at risk:
+
+        A = Σ S(s-) (δc - c/n) / n + F(s) (δ - d/n) / (n - d)        B = Σ (δ - d/n) / (n - d)
+
+    δ and δc being 1 where it dies, and where it dies of this cause.
+    """
+    n = steps.at_risk
+    incidence = steps.incidence
+    per_survivor = ratio(1.0, n - steps.deaths)
+    # What A and B lose, up to each time, in a life that is at risk throughout and does not die.
+    b_steps = per_survivor * steps.deaths / n
+    b = sum_before(b_steps)
+    a = sum_before(steps.survival_before * steps.of_cause / n**2 + incidence * b_steps)
+
+    def running(when: Integers, amounts: Floats | float) -> Floats:
+        return np.cumsum(np.bincount(when, lives.weight * amounts, len(n)))
+
+    def sum_of_squares(when: Integers, own_a: Floats, own_b: Floats) -> Floats:
+        """Σ (A - F(t) B)², over the lives whose `when` has come."""
+        cross = running(when, own_a * own_b)
+        return running(when, own_a**2) - 2 * incidence * cross + incidence**2 * running(when, own_b**2)
+
+    first = lives.first
+    last = lives.last
+    own_death = lives.died * per_survivor[last]
+    final_b = own_death - (b[last + 1] - b[first])
+    final_a = died_of_cause * (steps.survival_before / n)[last] + incidence[last] * own_death - (a[last + 1] - a[first])
+    of_the_ended = sum_of_squares(last, final_a, final_b)
+
+    # A life still running has A - F B = (a - F b at its entry) - (a - F b now), whose square is expanded.
+    def over_the_running(amounts: Floats | float) -> Floats:
+        return running(first, amounts) - running(last, amounts)
+
+    now = a[1:] - incidence * b[1:]
+    at_entry = over_the_running(a[first]) - incidence * over_the_running(b[first])
+    at_entry_squared = sum_of_squares(first, a[first], b[first]) - sum_of_squares(last, a[first], b[first])
+    return of_the_ended + at_entry_squared - 2 * now * at_entry + now**2 * over_the_running(1.0)

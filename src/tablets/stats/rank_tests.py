@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, distinct_times, ratio, weights_or_ones
+from tablets.stats.arrays import Flags, Floats, Integers, distinct_times, first_time_at_risk, ratio, weights_or_ones
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import chi_squared_p
 
@@ -35,21 +35,28 @@ class RankTest:
     p: float
 
 
-def group_table(time: Floats, event: Flags, group: Integers, groups: int, weight: Floats | None = None) -> GroupTable:
-    """For each group, numbered from zero, how many are at risk and how many die at each time of death."""
+def group_table(time: Floats, event: Flags, group: Integers, groups: int, weight: Floats | None = None, entry: Floats | None = None) -> GroupTable:
+    """For each group, numbered from zero, how many are at risk and how many die at each time of death.
+
+    A life is at risk on (entry, time].
+    """
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
     deaths_so_far = np.cumsum(np.bincount(time_index[event], minlength=len(times)) > 0)
     # Column 0 holds the lives that end before the first death, which are at risk of none.
     width = int(deaths_so_far[-1]) + 1
-    cell = group * width + deaths_so_far[time_index]
 
-    def count(amount: Floats) -> Floats:
-        cells = np.bincount(cell, amount, minlength=groups * width).reshape(groups, width)
+    def count(deaths_passed: Integers, amount: Floats) -> Floats:
+        cells = np.bincount(group * width + deaths_passed, amount, minlength=groups * width).reshape(groups, width)
         return cells[:, 1:].astype(float, copy=False)
 
-    leaving = count(weight)
-    return GroupTable(at_risk=np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1], events=count(weight * event))
+    at_exit = deaths_so_far[time_index]
+    leaving = count(at_exit, weight)
+    if entry is not None:
+        # Counted back from the last death, a life that enters late leaves again at its entry.
+        at_entry = np.append(0, deaths_so_far)[first_time_at_risk(times, entry, time_index)]
+        leaving = leaving - count(at_entry, weight)
+    return GroupTable(at_risk=np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1], events=count(at_exit, weight * event))
 
 
 def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
@@ -66,9 +73,18 @@ def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
     spread = weight**2 * ratio(events * (at_risk - events), at_risk - 1) / at_risk
     scaled = table.at_risk * np.sqrt(spread / at_risk)
     variance = np.diag(table.at_risk @ spread) - scaled @ scaled.T
-    compared = np.flatnonzero(np.diag(variance) > 1e-10 * expected)[1:]
+    compared = _all_but_one_of_each_set(variance, has_variance=np.diag(variance) > 1e-10 * expected)
     if not len(compared):
         raise CannotFit("nothing_to_compare", "no death has two groups at risk, so they cannot be compared.")
     excess = (observed - expected)[compared]
     chisq = float(excess @ np.linalg.solve(variance[np.ix_(compared, compared)], excess))
     return RankTest(observed, expected, np.diag(variance), chisq, len(compared), chi_squared_p(chisq, len(compared)))
+
+
+def _all_but_one_of_each_set(variance: Floats, *, has_variance: Flags) -> Integers:
+    """With late entry, some groups may never be at risk beside the others. Each such set is compared within itself."""
+    is_linked = (variance != 0) & np.outer(has_variance, has_variance)
+    for _ in range(len(variance).bit_length()):
+        is_linked = is_linked @ is_linked
+    is_linked_to_an_earlier_group = np.tril(is_linked, k=-1).any(axis=1)
+    return np.flatnonzero(is_linked_to_an_earlier_group)

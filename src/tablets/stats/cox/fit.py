@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats
+from tablets.stats.arrays import Flags, Floats, sum_from
 from tablets.stats.cox.data import CoxData
+from tablets.stats.cox.far_values import usual_spans
 from tablets.stats.cox.likelihood import Likelihood, Moments, Point, Ties
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import akaike
@@ -18,6 +19,7 @@ _CONVERGED = 1e-15
 _FLAT = 1e-8
 _STILL_MOVING = 0.05  # in log risk
 _MAX_LOG_RISK_STEP = 5.0
+_MOST_CANCELLED = 1e11  # times what is left, which then has five digits
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,16 @@ class CoxFit:
     def errors_of(self, variance: Floats) -> Floats:
         return np.where(self.estimable, np.sqrt(np.abs(np.diag(variance))), np.nan)
 
-    def wald_test(self, variance: Floats | None = None) -> float:
-        """β' V⁻¹ β. NaN when V is singular, as a robust one is with fewer clusters than coefficients."""
-        matrix = (self.variance if variance is None else variance)[np.ix_(self.estimable, self.estimable)]
+    def wald_test(self, variance: Floats | None = None, among: Flags | None = None) -> float:
+        """β' V⁻¹ β, over the estimable coefficients, or over those of them that are marked in `among`.
+
+        NaN when V is singular, as a robust one is with fewer clusters than coefficients.
+        """
+        tested = self.estimable if among is None else self.estimable & among
+        matrix = (self.variance if variance is None else variance)[np.ix_(tested, tested)]
         if not len(matrix) or not independent_columns(matrix, np.diag(matrix)).all():
             return np.nan
-        return float(self.coef[self.estimable] @ inverse(matrix) @ self.coef[self.estimable])
+        return float(self.coef[tested] @ inverse(matrix) @ self.coef[tested])
 
 
 def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
@@ -83,7 +89,7 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
     if not free.any():
         raise CannotFit("no_variation")
     # How far a unit of each coefficient can move one life's log risk from another's.
-    fixed_spans = np.ptp(likelihood.x, axis=0)
+    fixed_spans = usual_spans(likelihood.x)
     timed_spans = np.ptp(likelihood.timed_x, axis=0) * np.abs(likelihood.g).max(axis=0)
     spans = np.concatenate([fixed_spans, timed_spans])
 
@@ -104,6 +110,8 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
         information = likelihood.information(at)[0]
     if gain > _FLAT:
         raise CannotFit("no_convergence")
+    if not unbounded.any() and _has_lost_precision(likelihood, at):
+        raise CannotFit("no_convergence")
 
     estimable = free & ~unbounded
     return CoxFit(
@@ -116,6 +124,16 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
         likelihood=likelihood,
         moments=at,
     )
+
+
+def _has_lost_precision(likelihood: Likelihood, at: Point) -> bool:
+    """A risk set is those that have not left, less those still to enter. A far value among these swamps the rest."""
+    sets = likelihood.sets
+    if not sets.enter.any() or at.risk.max() < _MOST_CANCELLED**0.5 * at.risk.min():
+        return False
+    entering = np.bincount(sets.enter, sets.weight * at.risk[likelihood.data.pattern], len(sets.time) + 1)
+    still_to_enter = sum_from(entering)[1:]
+    return bool(np.any(still_to_enter * at.hazard / sets.deaths > _MOST_CANCELLED))
 
 
 def _quasi_newton_steps(

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
+from tablets.stats.cox.far_values import evenly_chosen, narrowed_gaps
 from tablets.stats.errors import CannotFit
 
 Ties = Literal["efron", "breslow"]
@@ -66,8 +67,9 @@ class Likelihood:
         self.data = data
         self.sets = sets = RiskSets.of(data)
         shape = (len(sets.time), len(data.patterns))
-        # Centring changes no estimate, and keeps the exponentials and the sums of squares in range.
-        self.centre = data.patterns.mean(axis=0)
+        # Centring changes no estimate, and keeps the exponentials and the sums of squares in range. The median is
+        # not dragged away by a far value.
+        self.centre = np.median(evenly_chosen(data.patterns), axis=0)
         self.x = data.patterns - self.centre
         self.g = np.array([term.g(sets.time) for term in data.time_terms], dtype=float).reshape(-1, shape[0]).T
         self.timed_x = np.array([term.x - term.x.mean() for term in data.time_terms]).reshape(-1, shape[1]).T
@@ -123,7 +125,9 @@ class Likelihood:
 
     def point(self, coef: Floats) -> Point:
         """log L = Σ over the deaths of x'β - log D, D being the death's denominator (Efron, 1977; Breslow, 1974)."""
-        risk = np.exp(self.x @ coef[: self.x.shape[1]])
+        log_risk = self.x @ coef[: self.x.shape[1]]
+        narrowed = None if self.data.time_terms else narrowed_gaps(log_risk)
+        risk = np.exp(narrowed.log_risk if narrowed else log_risk)
         at_risk = np.zeros(len(self.g))  # S
         dying = np.zeros(len(self.tied))  # E
         for block in self.blocks:
@@ -139,6 +143,8 @@ class Likelihood:
         denominators = at_risk[self.tied].repeat(self._tie_counts) - self._fraction * dying.repeat(self._tie_counts)
         inverses = 1 / denominators
         loglik = self.observed @ coef - self._untied_deaths @ np.log(at_risk) + np.log(inverses).sum()
+        if narrowed:
+            loglik -= self.sets.deaths @ narrowed.taken_from(np.log(at_risk))
         hazard = self.sets.deaths / at_risk
         hazard[self.tied] = self._sum_ties(inverses)
         return Point(

@@ -9,6 +9,8 @@ from tablets.stats.cox.fit import CoxFit
 from tablets.stats.cox.residuals import hazard_weighted_means
 from tablets.stats.curves import survival_interval
 
+_LARGEST_LOG_RISK = 600
+
 
 @dataclass(frozen=True)
 class Adjusted:
@@ -35,7 +37,8 @@ def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> Adjusted:
     squares = sum_before(at.squares)[so_far]
     means = sum_before(hazard_weighted_means(fit))[so_far]
     x = profiles - model.centre
-    risk = np.exp(x @ at.coef)[:, None]
+    # A profile with a far value has a risk that would overflow, and a curve that falls to zero at the first death.
+    risk = np.exp(np.minimum(x @ at.coef, _LARGEST_LOG_RISK))[:, None]
     slope = x[:, None, :] * hazard[:, None] - means
     survival = np.exp(-risk * hazard)
     std_err = survival * risk * np.sqrt(squares + np.sum(slope @ fit.variance * slope, axis=2))

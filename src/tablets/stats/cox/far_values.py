@@ -1,0 +1,59 @@
+"""A covariate with a far value, such as one 999 among loads of about 5.
+
+That life's risk may be e^400 times the others'. It then decides every risk set that it is in, and tells nothing of the
+coefficient; but its risk overflows, and the covariate's range says nothing of how large a step is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tablets.stats.arrays import Floats
+
+_MOST_ROWS_EXAMINED = 1_000
+_FAR = 20  # in interquartile ranges from the median
+# Log risks are left as they are within this range. Beyond it, a gap between them is narrowed to one that still makes
+# the lower risks vanish in a sum, even if a hundred million lives have them.
+_PLAIN_RANGE = 200.0
+_WIDEST_GAP = 60.0
+
+
+def evenly_chosen(rows: Floats) -> Floats:
+    """Enough of the rows to tell their middle and their spread."""
+    return rows[:: len(rows) // _MOST_ROWS_EXAMINED + 1]
+
+
+def usual_spans(x: Floats) -> Floats:
+    """The range of each column, without its far values."""
+    lower_quartile, upper_quartile = np.quantile(evenly_chosen(x), [0.25, 0.75], axis=0)
+    spread = upper_quartile - lower_quartile
+    whole = np.ptp(x, axis=0)
+    return np.where(spread > 0, np.minimum(whole, 2 * _FAR * spread), whole)
+
+
+@dataclass(frozen=True)
+class NarrowedGaps:
+    log_risk: Floats
+    middles: Floats  # of the narrowed gaps
+    taken: Floats  # from the log risks below the first gap, between each two, and above the last
+
+    def taken_from(self, log_sums: Floats) -> Floats:
+        """What sums of risks lack, on the log scale: that which was taken from the greatest risks in them."""
+        return self.taken[np.searchsorted(self.middles, log_sums)]
+
+
+def narrowed_gaps(log_risk: Floats) -> NarrowedGaps | None:
+    """Log risks that give each life the same share of every risk set, and do not overflow. None if these do not."""
+    if not log_risk.max() - log_risk.min() > _PLAIN_RANGE:
+        return None
+    ordered = np.sort(log_risk)
+    excess = np.diff(ordered) - _WIDEST_GAP
+    is_wide = excess > 0
+    below_gaps = ordered[:-1][is_wide]
+    taken = np.append(0, np.cumsum(excess[is_wide]))
+    taken -= taken[np.searchsorted(below_gaps, np.median(ordered))]
+    return NarrowedGaps(
+        log_risk=log_risk - taken[np.searchsorted(below_gaps, log_risk)],
+        middles=below_gaps - taken[:-1] + _WIDEST_GAP / 2,
+        taken=taken,
+    )
