@@ -13,6 +13,7 @@ class Column:
     name: str
     kind: Kind = "text"
     required: bool = False  # the file must have it
+    expected: bool = False  # it may be absent; but that changes every life, so no other column may look like it
     essential: bool = False  # a row without it is no record
     other_headings: tuple[str, ...] = ()  # in others of the table's files
 
@@ -56,10 +57,10 @@ DELIVERIES = RawTable(
     (
         _SERIAL,
         Column("Modelo", "model"),
-        _PERSON,
+        Column("Persona", "person", "key", essential=True),
         Column("FechaVenta", "delivered", "date", required=True, essential=True),
-        Column("Estado", "status", required=True),
-        Column("FechaCambioEstado", "status_changed", "date", required=True),
+        Column("Estado", "status", expected=True),
+        Column("FechaCambioEstado", "status_changed", "date", expected=True),
         Column("Sust", "substitution"),
     ),
 )
@@ -71,8 +72,8 @@ ORDERS = RawTable(
         _SERIAL,
         Column("Tipo", "type"),
         Column("FechaInicio", "opened", "date", required=True, essential=True),
-        Column("FechaFin", "closed", "date", required=True),
-        Column("Repuesto", "part", "list", required=True),
+        Column("FechaFin", "closed", "date", expected=True),
+        Column("Repuesto", "part", "list", expected=True),
         Column("Cantidad", "quantity", "whole"),
     ),
 )
@@ -80,6 +81,7 @@ PEOPLE = RawTable(
     "personas",
     "people",
     (_PERSON, Column("Sexo", "sex")),
+    required=False,
     borrowed=(Column("Empresa", "school", "key"), *ROLE_COLUMNS, *SCHOOL_COLUMNS),
 )
 RELATIONS = RawTable(
@@ -93,5 +95,26 @@ SYNTHETIC_PREFIX = "SYN-"
 # The file that the simulation leaves beside its tables.
 SYNTHETIC_MARKER = "SYNTHETIC.json"
 
-# Until they are episodes, the covariates of ready-made lives carry this prefix: a user's may well be called "row".
+# Until they are episodes, the user's own covariates carry this prefix: a user's may well be called "row".
 COVARIATE = "covariate:"
+
+# What to do with the files that are most often taken for lives, and are not.
+FOR_SNAPSHOTS = (
+    "Daily snapshots are not lives: reduce them to one row a device, with its first day, its last, and whether it "
+    "failed"
+)
+FOR_A_LOG_BY_AGE = (
+    "A log of failures by age is not a table of lives: give each row the age of the device's row before, or 0, in a "
+    "column named as `entry`, and end each device with a row for its last sighting"
+)
+
+
+def covariate_columns(factors: list[str], numbers: list[str]) -> list[Column]:
+    return [
+        *(Column(name, COVARIATE + name, "text", required=True) for name in factors),
+        *(Column(name, COVARIATE + name, "number", required=True) for name in numbers),
+    ]
+
+
+def covariates_among(columns: list[str]) -> list[str]:
+    return [name for name in columns if name.startswith(COVARIATE)]

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from tablets.config import Config
 from tablets.config.study import PART_CLASSES
 from tablets.spelling import letters_and_digits, level_key, plain_words
-from tablets.vocabulary import FATAL_PARTS, MISSING, UNKNOWN_PART, part_reader, part_words
+from tablets.vocabulary import MISSING, UNKNOWN_PART, part_reader, part_words, words_of_causes
 
 # Not the comma of 10,1 inches, nor the stroke of c/marco or 1/2.
 _FIRM = r"[;|+\n]|,(?![0-9])|(?<![0-9]),"
@@ -20,10 +20,12 @@ _PREPOSITIONS = {"de", "del", "para", "p", "sin", "s", "la", "el", "for", "of"}
 
 class PartLists:
     def __init__(self, config: Config) -> None:
+        self.fatal_classes = config.fatal_classes
         self._class_of = part_reader(config)
         self._words_of = part_words(config)
         self._named = set(map(letters_and_digits, config.parts.names))
         phrases = [*config.parts.names, *(word for name in PART_CLASSES for word in getattr(config.parts, name))]
+        phrases += words_of_causes(config)
         self._unbreakable = [level_key(phrase) for phrase in phrases if _SEPARATOR.search(phrase)]
 
     def parts(self, cell: str) -> list[tuple[str, str]]:
@@ -50,13 +52,13 @@ class PartLists:
         return rows_of
 
     def is_fatal(self, cell: str) -> bool:
-        return any(part_class in FATAL_PARTS for _, part_class in self.parts(cell))
+        return any(part_class in self.fatal_classes for _, part_class in self.parts(cell))
 
     def hides_a_fatal_part(self, name: str) -> bool:
         """Whether a name that is minor by its first word may yet list a fatal part: "Cargador Placa madre"."""
         if letters_and_digits(name) in self._named or self._class_of(name) != "minor":
             return False
-        return any(word in FATAL_PARTS and before not in _PREPOSITIONS for word, before in self._words_of(name))
+        return any(word in self.fatal_classes and before not in _PREPOSITIONS for word, before in self._words_of(name))
 
     def _goes_on(self, name: str, separator: str, following: str) -> bool:
         """Whether what follows the separator is more of the same name."""
@@ -69,5 +71,7 @@ class PartLists:
         if any(phrase in joined and not any(phrase in half for half in apart) for phrase in self._unbreakable):
             return True
         # "Cable de pantalla y touchscreen" is one cable.
-        is_accessory = self._class_of(name) == "minor" and any(word in FATAL_PARTS for word, _ in self._words_of(name))
+        is_accessory = self._class_of(name) == "minor" and any(
+            word in self.fatal_classes for word, _ in self._words_of(name)
+        )
         return is_accessory and bool(_IS_LOOSE.fullmatch(separator))

@@ -1,12 +1,15 @@
 """What a kind of fleet brings to the analyses and the report. No other module asks which kind it has."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from tablets.units import DAYS_PER_UNIT
 
 # A term of a Cox model, as the words that its formula joins by ":".
 TermWords = tuple[str, ...]
+# Who has the devices of the five tables: Ceibal's pupils, other people, or nobody that the records tell of.
+Holders = Literal["pupils", "others", "none"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,9 @@ class Onset:
     age: str  # the column with the age at which it did
 
 
+FULL_MODEL = "full"
+WRITTEN_OFF = "written_off"
+UNKNOWN_CAUSE = "unknown"
 SERVICING = Onset(term="serviced_yet", at_end="serviced", age="first_visit")
 
 
@@ -25,7 +31,7 @@ SERVICING = Onset(term="serviced_yet", at_end="serviced", age="first_visit")
 class Profile:
     """The defaults are for any fleet. Those that name columns let our own episodes be read back as ready-made lives."""
 
-    vocabulary: str | None = None  # the files of report/locales that lie over the general phrases
+    vocabulary: tuple[str, ...] = ()  # the files of report/locales that lie over the general phrases, in turn
     factors: tuple[str, ...] = ()  # those that a setting may name although this study has no value of them
     tallies: tuple[str, ...] = ()  # numbers of things that happened during a life
     known_at_end: tuple[str, ...] = ()
@@ -35,13 +41,17 @@ class Profile:
     groups: tuple[str, ...] | None = None  # None is every factor
     references: Mapping[str, str] = field(default_factory=dict)
     models: Mapping[str, Sequence[TermWords]] | None = None  # None is one model with every covariate
+    model_lives: Mapping[str, int] = field(default_factory=dict)  # of the models that are not of the first
     main_model: str = "D"
     compared: tuple[str, ...] = ("model", "modelo", "cohort", "cohorte")  # in lower case
     adjusts_comparisons: bool = False  # for the groups
     predictors: tuple[str, ...] = ()  # beside the groups and numbers known at the start
 
     causes: tuple[str, ...] | None = None  # None is those in the records
-    replacing_causes: tuple[str, ...] = ("substitution",)  # which cost a new device, unless they have a price
+    replacing_causes: tuple[str, ...] = (
+        "substitution",
+        WRITTEN_OFF,
+    )  # which cost a new device, unless they have a price
 
     # Without these, they are chosen from the lives.
     usual_horizon: float | None = None
@@ -52,12 +62,13 @@ class Profile:
     lists_skipped: bool = False  # whether the report names the analyses that were skipped
 
 
-CEIBAL_CAUSES = ("board", "module", "module_board", "substitution")
+CAUSES_OF_PARTS = ("board", "module", "module_board")
+CAUSES_WITHOUT_PARTS = ("substitution", WRITTEN_OFF)
 _MONTH = DAYS_PER_UNIT["months"]
 _PUPIL_AND_SCHOOL = (("sex",), ("area",), ("context",))
 
 CEIBAL = Profile(
-    vocabulary="ceibal",
+    vocabulary=("tables", "ceibal"),
     factors=("sex", "area", "context", "serviced", "cohort", "model", "grade", "department", "school"),
     tallies=("visits", "parts"),
     known_at_end=("serviced", "visits", "parts"),
@@ -76,16 +87,55 @@ CEIBAL = Profile(
     },
     adjusts_comparisons=True,
     predictors=("model", "cohort", "grade"),
-    causes=CEIBAL_CAUSES,
+    causes=(*CAUSES_OF_PARTS, *CAUSES_WITHOUT_PARTS),
     usual_horizon=365.0,
     life_table_step=90,
     age_bands=(0, 3 * _MONTH, 6 * _MONTH, 12 * _MONTH, 24 * _MONTH),
     age_band_unit=_MONTH,
     lists_skipped=True,
 )
+COLUMNS_OF_TABLES_LIVES = (*CEIBAL.factors, *CEIBAL.tallies, SERVICING.term, SERVICING.age)
 
-# By what the lives were made from.
-PROFILES = {"tables": CEIBAL, "lifetimes": Profile()}
+
+def profile_of_tables(
+    holders: Holders,
+    own_causes: Sequence[str] | None,
+    own_covariates: Sequence[str],
+    of_repairs: Sequence[str],
+    known_at_end: Sequence[str],
+) -> Profile:
+    """Ceibal's, less what these records lack, and with what they add."""
+    profile = CEIBAL
+    if holders != "pupils" or own_causes is not None:
+        profile = replace(profile, vocabulary=("tables",))
+    if own_causes is not None:
+        profile = replace(profile, causes=(*(own_causes or [UNKNOWN_CAUSE]), *CAUSES_WITHOUT_PARTS))
+
+    at_start = [name for name in own_covariates if name not in known_at_end]
+    own_terms = [(name,) for name in at_start if name not in of_repairs]
+    models = dict(CEIBAL.models or {})
+    groups = CEIBAL.groups or ()
+    if holders == "none":
+        terms: list[TermWords] = [("model",), *own_terms]
+        models = {FULL_MODEL: terms, "time_varying": [*terms, (SERVICING.term,)]}
+        groups = ("model", SERVICING.at_end)
+        profile = replace(profile, life_table_step=None, lists_skipped=False)
+    else:
+        terms = [*_PUPIL_AND_SCHOOL, *own_terms]
+        if own_terms:
+            # The thesis's models stay as they are. Those that the findings come from take the new terms.
+            models[FULL_MODEL] = terms
+            models["time_varying"] = [*terms, (SERVICING.term,)]
+            models["by_school"] = [*terms, ("cluster(school)",)]
+    if repair_terms := [(name,) for name in at_start if name in of_repairs]:
+        models["second_life"] = [*terms, *repair_terms]
+    return replace(
+        profile,
+        groups=(*groups, *own_covariates),
+        models=models,
+        model_lives={"second_life": 2},
+        main_model=FULL_MODEL if FULL_MODEL in models else CEIBAL.main_model,
+    )
 
 
 def recognise_known_at_end(event: str | None, covariates: list[str]) -> list[str]:

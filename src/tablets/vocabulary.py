@@ -4,13 +4,12 @@ import re
 from collections.abc import Callable, Iterable
 
 from tablets.config import Config
-from tablets.config.study import LEVELS, PART_CLASSES
+from tablets.config.study import FATAL_PARTS, LEVELS, MINOR, PART_CLASSES
 from tablets.spelling import letters_and_digits, plain_words, word_key
 
 MISSING = "missing"
 OTHER = "other"
 UNKNOWN_PART = "unknown"
-FATAL_PARTS = ("board", "module", "screen", "touchscreen")
 
 # These decide when a life ends, or whether a device is studied; so the user is shown how each value was read.
 DECISIVE_COLUMNS = ("status", "substitution", "type", "role", "cycle")
@@ -37,6 +36,8 @@ def level_reader(column: str, config: Config) -> Callable[[str], str | None]:
         listed = config.values.meanings((MISSING, "montevideo"))
         known = {word_key(name): name for name in DEPARTMENTS}
         known |= {word: "Montevideo" if key == "montevideo" else key for word, key in listed.items()}
+    # A role or a cycle that is asked for, and is none of ours, is a level of its own.
+    known = {word_key(word): _own_level(word, column) for word in asked_for(column, config) or []} | known
 
     def read(spelling: str) -> str | None:
         if level := known.get(word_key(spelling)):
@@ -51,8 +52,30 @@ def level_reader(column: str, config: Config) -> Callable[[str], str | None]:
     return read
 
 
+def asked_for(column: str, config: Config) -> list[str] | None:
+    """The roles or cycles that the user chose for the study, as written; None without that setting."""
+    return {"role": config.study.roles, "cycle": config.study.cycles}.get(column)
+
+
+def _own_level(word: str, column: str) -> str:
+    return word_key(word) if word_key(word) in LEVELS[column] else f'"{word}"'
+
+
+def studied_levels(column: str, config: Config) -> list[str]:
+    """Of the role or the cycle: those whose devices are in the study. With none, any will do."""
+    asked = asked_for(column, config)
+    if asked is None:
+        return [LEVELS[column][0]]
+    read = level_reader(column, config)
+    return [read(word) or word for word in asked]
+
+
 def says_no(spelling: str) -> bool:
     return word_key(spelling) in ("", "no", "n", "0", "false", "falso")
+
+
+def words_of_causes(config: Config) -> list[str]:
+    return [word for words in config.causes.values() for word in words]
 
 
 def part_words(config: Config) -> Callable[[str], list[tuple[str, str]]]:
@@ -60,7 +83,8 @@ def part_words(config: Config) -> Callable[[str], list[tuple[str, str]]]:
 
     Of two known words that start together the longer wins: "pantalla táctil" is no "pantalla".
     """
-    classes = config.parts.meanings(PART_CLASSES)
+    classes = config.parts.meanings((MINOR,) if config.causes else PART_CLASSES)
+    classes |= {letters_and_digits(word): cause for cause, words in config.causes.items() for word in words}
 
     def find(name: str) -> list[tuple[str, str]]:
         words = plain_words(name).split()
@@ -83,7 +107,7 @@ def part_reader(config: Config) -> Callable[[str], str]:
     A Spanish name starts with the thing itself, so the first known word decides: "Protector de pantalla" is a
     protector, and "Pantalla con marco" a screen.
     """
-    own_parts = config.parts.own_words(PART_CLASSES)
+    own_parts = config.parts.own_words(PART_CLASSES) | {word_key(word) for word in words_of_causes(config)}
     missing = set(map(word_key, config.values.missing)) - own_parts
     exact: dict[str, str] = dict.fromkeys(["", *missing], MISSING)
     exact |= {letters_and_digits(name): part_class for name, part_class in config.parts.names.items()}
@@ -107,12 +131,14 @@ def listed_spellings(counts: Iterable[tuple[str, int]], most: int = _MOST_SPELLI
     return ", ".join(shown) + (f" and {len(commonest) - most:,} more" if len(commonest) > most else "")
 
 
-def describe_readings(heading: str, readings: Iterable[ValueReading]) -> list[tuple[str, str]]:
+def describe_readings(
+    heading: str, readings: Iterable[ValueReading], fatal: Iterable[str] = FATAL_PARTS
+) -> list[tuple[str, str]]:
     """For the terminal: each meaning that a column's values were given, beside those values and their counts."""
     by_meaning: dict[str, list[tuple[str, int]]] = {}
     for spelling, meaning, rows in readings:
         by_meaning.setdefault(meaning or "not understood", []).append((spelling, rows))
-    labels = {name: f"{name} (fatal)" for name in FATAL_PARTS} | {UNKNOWN_PART: "minor (in no class)"}
+    labels = {name: f"{name} (fatal)" for name in fatal} | {UNKNOWN_PART: "minor (in no class)"}
     return [
         (f"{heading} read as {labels.get(meaning, meaning)}", listed_spellings(counts))
         for meaning, counts in sorted(by_meaning.items())

@@ -310,7 +310,7 @@ def test_remaining_life_of_exponential_lives_is_their_mean():
     tables = fitted("parametric", study_of(exponential_lives([100])))
     for column in ("observed", "fitted", "unlimited"):
         assert tables["remaining_life"][column].head(2).to_list() == pytest.approx([100, 100], rel=0.04)
-    assert not tables["notes"]
+    assert [(note.code, note.kind) for note in tables["notes"]] == [("no_plateau", "minor")]
 
 
 def test_models_are_compared_over_a_shared_span():

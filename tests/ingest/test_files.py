@@ -154,7 +154,8 @@ def test_init_says_what_is_missing_and_what_it_could_not_class(example):
         'date_order = "dmy"',
     ):
         assert words in text
-    assert "no file for the table personas" in tablets("ingest", "-C", example, expect=2).stderr
+    (raw / "ot.csv").unlink()
+    assert '"ot.csv"' in tablets("ingest", "-C", example, expect=2).stderr
 
 
 def test_old_workbooks(example):

@@ -48,7 +48,7 @@ def silences(days, until=END):
     orders = pl.DataFrame({"device": rng.integers(DEVICES, size=len(days)), "opened": days})
     orders = orders.cast({"opened": pl.Datetime("us")})
     holdings = pl.DataFrame({"delivered": [START] * DEVICES, "until": until}).cast(pl.Datetime("us"))
-    return {note.code: note.details for note in note_missing_orders(orders, orders, holdings, None)}
+    return {note.code: note.details for note in note_missing_orders(orders, orders, holdings, None, None)}
 
 
 def order_days(rng, per_day, closed=lambda day: False):

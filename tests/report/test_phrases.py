@@ -6,7 +6,7 @@ from string import Formatter
 import pytest
 
 from tablets.episodes import from_tables
-from tablets.profiles import PROFILES
+from tablets.profiles import CEIBAL
 from tablets.report.sections import ORDER
 from tablets.report.words import phrases
 from tablets.schema import declared_tables
@@ -17,12 +17,12 @@ from tests.support import ROOT, stored
 BOTH_LANGUAGES = pytest.mark.parametrize("lang", ["es", "en"])
 
 
-@pytest.mark.parametrize("source", PROFILES)
-def test_both_languages_have_every_phrase_with_the_same_blanks(source):
+@pytest.mark.parametrize("vocabulary", [(), ("tables",), CEIBAL.vocabulary])
+def test_both_languages_have_every_phrase_with_the_same_blanks(vocabulary):
     def blanks(lang):
         return {
             key: {name for _, name, _, _ in Formatter().parse(phrase)} - {None}
-            for key, phrase in phrases(lang, PROFILES[source].vocabulary).items()
+            for key, phrase in phrases(lang, vocabulary).items()
         }
 
     assert blanks("es") == blanks("en")
@@ -87,4 +87,4 @@ def test_every_note_in_the_source_can_be_worded(lang):
 
 @BOTH_LANGUAGES
 def test_every_step_of_the_funnel_can_be_worded(demo, lang):
-    assert {f"step.{step}" for step in stored(demo, "fit/funnel")["step"]} <= set(phrases(lang, "ceibal"))
+    assert {f"step.{step}" for step in stored(demo, "fit/funnel")["step"]} <= set(phrases(lang, CEIBAL.vocabulary))

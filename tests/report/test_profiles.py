@@ -46,7 +46,7 @@ def test_no_generic_module_asks_what_kind_of_fleet_it_has():
     asking = [
         path.relative_to(package).as_posix()
         for path in package.rglob("*.py")
-        if re.search(r"fleet\.source|self\.source\]|\bCEIBAL\b", path.read_text(encoding="utf-8"))
+        if re.search(r"fleet\.source|self\.source ==|\bCEIBAL\b", path.read_text(encoding="utf-8"))
     ]
     # The first makes a fleet of the five tables, and the second looks its profile up.
     assert sorted(asking) == ["episodes/stage.py", "pipeline/tables.py", "profiles.py"]

@@ -10,6 +10,7 @@ import pytest
 from scipy.optimize import isotonic_regression
 from scipy.stats import binom, binomtest, sem, ttest_ind
 
+from tablets.schema.parametric import PLAIN_FAMILIES
 from tablets.simulate.inspections import replicates
 from tablets.simulate.inspections.replicates import MEASURES, PLANS, run_batch
 from tablets.simulate.inspections.running import SimulationSettings, run_all
@@ -146,7 +147,8 @@ def test_batches_that_were_done_are_not_done_again(tmp_path):
 
 
 def test_the_fleets_fitted_life(demo):
-    best = stored(demo, "fit/parametric_models").filter(life=1, rank=1)
+    best = stored(demo, "fit/parametric_models").filter(pl.col("family").is_in(PLAIN_FAMILIES), life=1)
+    best = best.sort("rank").head(1)
     close(one_scenario(demo, "fitted", {}, 100).time_of(0.5), best["median"].item())
 
 

@@ -15,7 +15,8 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import History, count_deaths, forecast_deaths
 from tablets.stats.gap_time import GapLives, fit_gap_risk
 from tablets.stats.incidence import cumulative_incidence
-from tablets.stats.parametric import FITTED_FAMILIES, fit_parametric
+from tablets.stats.observed_lives import ObservedLives
+from tablets.stats.parametric import fit_parametric
 from tablets.stats.prediction import censoring_weights, compare_predictors
 from tablets.stats.recurrence import mean_cumulative
 from tablets.stats.renewal import death_masses, expected_deaths
@@ -106,7 +107,8 @@ def test_mean_cumulative_covers_when_some_units_fail_more():
 
 @SCALES
 def test_parametric_fits_equal_survreg(scale):
-    table, expected = risk_table(*reference_times(scale)), r_results()[scale]["weibull"]
+    table = ObservedLives.of_table(risk_table(*reference_times(scale)))
+    expected = r_results()[scale]["weibull"]
     fit = fit_parametric(table, "weibull")
     close([fit.parameters["shape"], fit.parameters["scale"]], [expected["shape"], expected["scale"]])
     time, event = reference_times(scale)
@@ -127,14 +129,15 @@ TRUTHS = {
     "lognormal": {"mu": 5, "sigma": 0.8},
     "log_logistic": {"shape": 2, "scale": 300},
     "generalised_gamma": {"mu": 5, "sigma": 0.7, "q": -0.6},
+    "weibull_cure": {"cured": 0.25, "shape": 1.7, "scale": 300},
 }
 
 
-@pytest.mark.parametrize("family", FITTED_FAMILIES)
+@pytest.mark.parametrize("family", TRUTHS)
 def test_each_family_is_recovered(family):
     rng = np.random.default_rng(3)
     life, censor = families.FAMILIES[family](**TRUTHS[family]).time_at(rng.random(30_000)), rng.uniform(0, 1500, 30_000)
-    fit = fit_parametric(risk_table(np.minimum(life, censor), life < censor), family)
+    fit = fit_parametric(ObservedLives.of_table(risk_table(np.minimum(life, censor), life < censor)), family)
     for name, truth in TRUTHS[family].items():
         assert abs(fit.parameters[name] - truth) < 3 * fit.std_errs[name] < 0.1 * abs(truth)
 

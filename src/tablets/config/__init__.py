@@ -5,13 +5,14 @@ from typing import Self
 
 from pydantic import model_validator
 
-from tablets.config.base import Settings
+from tablets.config.base import Names, Settings
+from tablets.config.causes import check_causes
 from tablets.config.decisions import Prices
 from tablets.config.fit import FitSettings
-from tablets.config.inputs import Lifetimes, Reading, Tables
+from tablets.config.inputs import Lifetimes, Reading, SourceWithCovariates, Tables
 from tablets.config.reading import read_settings
 from tablets.config.report import ReportSettings
-from tablets.config.study import Parts, Quality, StudySettings, Values
+from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
 
 CONFIG_FILE = Path("config/study.toml")
 
@@ -24,9 +25,45 @@ class Config(Settings):
     quality: Quality = Quality()
     values: Values = Values()
     parts: Parts = Parts()
+    causes: dict[str, Names] = {}  # in order: of several in a day, the first is the cause
     fit: FitSettings = FitSettings()
     prices: Prices | None = None
     report: ReportSettings = ReportSettings()
+
+    @property
+    def sources(self) -> list[SourceWithCovariates]:
+        """The blocks of ready-made lives, or else the five tables."""
+        return [*self.lifetimes] or [table for _, table in self.tables]
+
+    @property
+    def fatal_classes(self) -> tuple[str, ...]:
+        """Those of the parts that end a life."""
+        return tuple(self.causes) or FATAL_PARTS
+
+    @model_validator(mode="after")
+    def _causes_agree_with_parts(self) -> Self:
+        check_causes(self.causes, self.parts)
+        return self
+
+    @model_validator(mode="after")
+    def _study_suits_the_blocks(self) -> Self:
+        if not self.lifetimes:
+            return self
+        if self.causes:
+            raise ValueError("[causes] classes the parts of orders. In [[lifetimes]], name the column as `cause`")
+        if self.study.roles or self.study.cycles:
+            raise ValueError("`roles` and `cycles` choose among the five tables. In [[lifetimes]], use `where`")
+        forms = {block.form for block in self.lifetimes}
+        if self.study.records_from and forms != {"dates"}:
+            raise ValueError("`records_from` needs lives with dates. With `duration`, give `entry` in [[lifetimes]]")
+        if self.study.from_age and "intervals" in forms:
+            raise ValueError("`from_age` needs exact durations, not `lower` and `upper`. Leave it out")
+        enter_late = self.study.records_from or self.study.from_age or any(block.entry for block in self.lifetimes)
+        if enter_late and any("entry" in block.own_columns for block in self.lifetimes):
+            raise ValueError(
+                'With late entry a covariate cannot be called "entry". Copy that column under another name'
+            )
+        return self
 
     @model_validator(mode="after")
     def _blocks_agree(self) -> Self:

@@ -1,8 +1,8 @@
 """What `tablets fit` estimates."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from tablets.config.base import Settings
 from tablets.config.decisions import AfterRepairSettings, PredictionSettings, RepairSettings, SparePartsSettings
@@ -17,13 +17,28 @@ class HazardSettings(Settings):
     bandwidth: float | None = Field(default=None, gt=0)
 
 
+class ModelSettings(Settings):
+    """A model under [fit.models] that is more than a formula."""
+
+    formula: str
+    life: int | None = Field(default=None, ge=1)
+
+
+def _form_of(written: Any) -> str:
+    """So that a slip in a model's table is not told as its failing to be text. Errors leave these labels out."""
+    return "[table]" if isinstance(written, dict | ModelSettings) else "[formula]"
+
+
+_Model = Annotated[str, Tag("[formula]")] | Annotated[ModelSettings, Tag("[table]")]
+
+
 class FitSettings(Settings):
     """[fit]"""
 
     groups: list[str] | None = None
     compare: list[str] | None = None
     reference: dict[str, str | int | bool] = {}
-    models: dict[str, str] | None = None
+    models: dict[str, Annotated[_Model, Discriminator(_form_of)]] | None = None
     main_model: str | None = None
     interval: Literal["log", "log-log", "plain"] = "log"
     ties: Literal["efron", "breslow"] = "efron"

@@ -1,23 +1,17 @@
 """Where the raw files are and how they are read."""
 
 import codecs
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tablets.config.base import Settings
+from tablets.config.base import Names, Settings, as_list
 from tablets.errors import did_you_mean
-from tablets.layout import RAW_TABLES
-from tablets.profiles import recognise_known_at_end
+from tablets.layout import FOR_SNAPSHOTS, RAW_TABLES
+from tablets.profiles import COLUMNS_OF_TABLES_LIVES, recognise_known_at_end
 from tablets.units import DAYS_PER_UNIT
 
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-Names = Annotated[list[str], BeforeValidator(_as_list)]
-Values = Annotated[list[str | bool | int | float], BeforeValidator(_as_list)]
+Values = Annotated[list[str | bool | int | float], BeforeValidator(as_list)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 # What a covariate may not be called, because the episodes have a column of that name.
@@ -36,6 +30,7 @@ RESERVED = (
     "all",
     "episode_row",
 )
+RESERVED_IN_THE_TABLES = (*RESERVED, *COLUMNS_OF_TABLES_LIVES, "entry", "holder")
 
 
 class Reading(Settings):
@@ -81,7 +76,28 @@ class Source(Reading):
         return self.model_copy(update={"date_order": (self.date_order_of or {}).get(name, self.date_order)})
 
 
-class TableSettings(Source):
+class SourceWithCovariates(Source):
+    covariates: Names = []
+    numeric: Names = []
+    known_at_end: Names | None = None
+
+    @property
+    def own_columns(self) -> list[str]:
+        return [*self.covariates, *self.numeric]
+
+    @model_validator(mode="after")
+    def _each_covariate_once(self) -> Self:
+        names = self.own_columns
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f'"{name}" is listed twice among the covariates. List it once')
+        for name in self.known_at_end or []:
+            if name not in names:
+                raise ValueError(f'known_at_end: "{name}" is not among the covariates. {did_you_mean(name, names)}')
+        return self
+
+
+class TableSettings(SourceWithCovariates):
     """[tables.ventas] and its four siblings. `columns` maps our heading to those of the files."""
 
     columns: dict[str, Names] = {}
@@ -103,8 +119,22 @@ class Tables(Settings):
                     raise ValueError(f'{table.key}.columns has no key "{heading}". {did_you_mean(heading, headings)}')
         return self
 
+    @model_validator(mode="after")
+    def _covariates_have_names_of_their_own(self) -> Self:
+        table_of: dict[str, str] = {}
+        for key, table in self:
+            for name in table.own_columns:
+                if name in RESERVED_IN_THE_TABLES:
+                    raise ValueError(
+                        f'a covariate of {key} cannot be called "{name}", as the episodes have a column of that name. '
+                        "If it is one of the table's own columns, name it under `columns`; if not, rename it"
+                    )
+                if table_of.setdefault(name, key) != key:
+                    raise ValueError(f'"{name}" is a covariate of both {table_of[name]} and {key}. Rename one of them')
+        return self
 
-class Lifetimes(Source):
+
+class Lifetimes(SourceWithCovariates):
     """[[lifetimes]]: lives that were built elsewhere."""
 
     file: Names = Field(min_length=1)
@@ -120,16 +150,14 @@ class Lifetimes(Source):
     upper: str | None = None
     cause: str | None = None
     count: str | None = None
-    covariates: Names = []
-    numeric: Names = []
-    known_at_end: Names | None = None
+    entry: str | None = None
     where: dict[str, Values] = {}
 
     @property
     def covariates_known_at_end(self) -> list[str]:
         if self.known_at_end is not None:
             return self.known_at_end
-        return recognise_known_at_end(self.event, [*self.covariates, *self.numeric])
+        return recognise_known_at_end(self.event, self.own_columns)
 
     @property
     def form(self) -> Literal["duration", "dates", "intervals"]:
@@ -161,13 +189,18 @@ class Lifetimes(Source):
             )
         if self.form == "dates" and self.unit not in DAYS_PER_UNIT:
             raise ValueError(f'dates cannot be measured in "{self.unit}". {did_you_mean(self.unit, DAYS_PER_UNIT)}')
-        names = [*self.covariates, *self.numeric]
-        for name in names:
+        if self.entry and self.form != "duration":
+            raise ValueError(
+                "`entry` is the age at which observation starts, and goes with `duration` and `event`. For dated lives "
+                "whose failures are on record only from some day, set `records_from` under [study]"
+            )
+        if self.entry and self.entry == self.duration:
+            raise ValueError(
+                "`entry` and `duration` name one column. Give the ages at which observation starts and ends"
+            )
+        if self.start and self.start in (self.end, self.failed):
+            raise ValueError(f'"{self.start}" cannot be both the start of a life and its end. {FOR_SNAPSHOTS}')
+        for name in self.own_columns:
             if name in RESERVED:
                 raise ValueError(f'a covariate cannot be called "{name}". Rename that column of {self.file[0]}')
-            if names.count(name) > 1:
-                raise ValueError(f'"{name}" is listed twice among the covariates. List it once')
-        for name in self.known_at_end or []:
-            if name not in names:
-                raise ValueError(f'known_at_end: "{name}" is not among the covariates. {did_you_mean(name, names)}')
         return self

@@ -1,18 +1,19 @@
 """Who is in the study, and what the words in the records mean."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
-from tablets.config.base import Settings
+from tablets.config.base import Names, Settings
 from tablets.spelling import word_key
 
-PartClass = Literal["board", "module", "screen", "touchscreen", "minor"]
-PART_CLASSES = ("board", "module", "screen", "touchscreen", "minor")
+FATAL_PARTS = ("board", "module", "screen", "touchscreen")
+MINOR = "minor"
+PART_CLASSES = (*FATAL_PARTS, MINOR)
 # For each stored column, the keys of [values] that are its levels.
 LEVELS = {
-    "status": ("delivered", "returned", "pending_return"),
+    "status": ("delivered", "returned", "pending_return", "written_off", "lost"),
     "substitution": ("substitution",),
     "type": ("repair", "not_repair"),
     "role": ("pupil", "teacher"),
@@ -54,6 +55,16 @@ class StudySettings(Settings):
     end: date | None = None
     min_days: float | None = Field(default=None, ge=0)
     synthetic: bool = False
+    roles: Names | None = None  # None is pupils, and [] anyone
+    cycles: Names | None = None  # None is primary, and [] any
+    records_from: date | None = None
+    from_age: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _records_begin_before_the_end(self) -> Self:
+        if self.records_from and self.end and self.records_from >= self.end:
+            raise ValueError(f"records_from, {self.records_from}, is not before end, {self.end}. Change one of them")
+        return self
 
 
 class Quality(Settings):
@@ -72,19 +83,27 @@ class Values(WordLists):
     delivered: list[str] = ["Entregado", "Entregada"]
     returned: list[str] = ["Devuelto", "Devuelta"]
     pending_return: list[str] = ["Pendiente de devolución"]
+    written_off: list[str] = []  # a death
+    lost: list[str] = []  # censoring
     substitution: list[str] = ["Sustitucion"]
     repair: list[str] = ["Reparación"]
     not_repair: list[str] = []
     pupil: list[str] = ["Estudiante", "Alumno", "Alumna"]
     teacher: list[str] = ["Docente", "Maestro", "Maestra"]
-    primary: list[str] = ["Primaria"]
+    primary: list[str] = ["Primaria", "CEIP", "DGEIP"]
     female: list[str] = ["Femenino", "F", "Mujer"]
     male: list[str] = ["Masculino", "M", "Hombre", "Varón"]
     montevideo: list[str] = ["Montevideo"]
     urban: list[str] = ["Urbana", "Urbano"]
     rural: list[str] = ["Rural"]
-    death: list[str] = ["1", "true", "t", "sí", "s", "yes", "y", "verdadero", "Defunción", "dead", "failed"]
-    censored: list[str] = ["0", "false", "f", "no", "n", "falso", "Censura", "censored"]
+    death: list[str] = [
+        "1", "true", "t", "sí", "s", "yes", "y", "verdadero", "Defunción", "dead", "failed", "failure", "falla",
+        "fallo", "fallado", "fallada",
+    ]  # fmt: skip
+    censored: list[str] = [
+        "0", "false", "f", "no", "n", "falso", "Censura", "censored", "censurado", "censurada", "suspension",
+        "suspended", "working", "in service", "funcionando", "en servicio",
+    ]  # fmt: skip
     q1: list[str] = ["Quintil Urbano 1", "Quintil Rural 1", "Quintil 1", "Q1", "1"]
     q2: list[str] = ["Quintil Urbano 2", "Quintil Rural 2", "Quintil 2", "Q2", "2"]
     q3: list[str] = ["Quintil Urbano 3", "Quintil Rural 3", "Quintil 3", "Q3", "3"]
@@ -111,7 +130,7 @@ class Parts(WordLists):
         "cables", "flex", "protector", "funda", "film", "lámina", "tapa", "marco", "batería", "conector", "tornillo",
         "tornillos", "teclado", "bisagra", "módulo wifi", "módulo cámara", "módulo de cámara",
     ]  # fmt: skip
-    names: dict[str, PartClass] = {}
+    names: dict[str, str] = {}  # to a class, or to a cause of the user's own
 
     @model_validator(mode="after")
     def _one_class_a_word(self) -> Self:

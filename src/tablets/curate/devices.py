@@ -4,12 +4,15 @@ from datetime import date, datetime
 
 import polars as pl
 
+from tablets.config.study import Quality
 from tablets.curate.dates import note_late_end
 from tablets.curate.records import PLACE, Records, like_a_neighbour, spread
 from tablets.errors import UserError, counted
 from tablets.pipeline.tables import Note
 
-IS_RETURNED = pl.col("status").cast(pl.String).is_in(["returned", "pending_return"])
+IS_WRITTEN_OFF = pl.col("status").cast(pl.String).eq_missing("written_off")
+# Each of these ends the holding, on the day of the change.
+HAS_LEFT = pl.col("status").cast(pl.String).is_in(["returned", "pending_return", "written_off", "lost"])
 
 
 def is_repair(orders: Records) -> pl.Expr:
@@ -26,13 +29,13 @@ def drop_incomplete(records: Records, moment: str) -> None:
 
 def last_day(deliveries: Records, orders: Records) -> tuple[date, list[Note]]:
     """The day of the latest delivery, return or order."""
-    returns = deliveries.rows.select(pl.col("status_changed").filter(IS_RETURNED)).to_series()
+    returns = deliveries.rows.select(pl.col("status_changed").filter(HAS_LEFT)).to_series()
     days = pl.concat([deliveries.rows["delivered"], returns.drop_nulls(), orders.rows["opened"]]).dt.date().unique()
     return days.sort()[-1], note_late_end(days)
 
 
 def curate_deliveries(deliveries: Records, end: date) -> None:
-    """Leaves them sorted, with `device` numbering the serials in order, and `returned` when a return is on record."""
+    """Leaves them sorted, with `device` numbering the serials in order, and `returned` the end of a holding."""
     day = pl.col("delivered").dt.date()
     deliveries.rows = deliveries.rows.sort("serial", "delivered", maintain_order=True)
     same_day = like_a_neighbour(pl.col("serial"), day)
@@ -41,7 +44,7 @@ def curate_deliveries(deliveries: Records, end: date) -> None:
         raise UserError(f"Every delivery comes after the study's end, {end}. Change `end` under [study].")
     in_time = pl.col("status_changed").dt.date() <= end
     deliveries.rows = deliveries.rows.with_columns(
-        device=pl.col("serial").rle_id(), returned=pl.when(IS_RETURNED & in_time).then("status_changed")
+        device=pl.col("serial").rle_id(), returned=pl.when(HAS_LEFT & in_time).then("status_changed")
     )
     deliveries.set_aside(same_day=_outlasted(deliveries.rows, datetime.combine(end, datetime.min.time())))
 
@@ -75,13 +78,14 @@ def number_orders(orders: Records, devices: pl.DataFrame) -> None:
     orders.rows = joined.sort("device", "opened", maintain_order=True).collect()
 
 
-def curate_orders(orders: Records, end: date) -> pl.DataFrame:
+def curate_orders(orders: Records, records_from: date | None, end: date) -> pl.DataFrame:
     """Gives the rows that it sets aside."""
     # Orders of unknown serials are not together by serial, so they are all suspects.
     suspects = like_a_neighbour(pl.col("device"), pl.col("opened")) | pl.col("device").is_null()
     return orders.set_aside(
         duplicate=orders.repeats(among=suspects),
         after_end=pl.col("opened").dt.date() > end,
+        before_records=pl.col("opened").dt.date() < records_from if records_from else pl.lit(False),
         not_a_repair=~is_repair(orders),
         unknown_serial=pl.col("device").is_null(),
     )
@@ -107,7 +111,7 @@ def note_doubtful_returns(deliveries: Records) -> list[Note]:
     }
     notes = []
     for code, (holds, words) in doubts.items():
-        found_at = deliveries.rows.lazy().filter(IS_RETURNED, holds).select(PLACE).sort(PLACE).collect()
+        found_at = deliveries.rows.lazy().filter(HAS_LEFT, ~IS_WRITTEN_OFF, holds).select(PLACE).sort(PLACE).collect()
         if found_at.height:
             file, row = found_at.row(0)
             message = (
@@ -116,6 +120,23 @@ def note_doubtful_returns(deliveries: Records) -> list[Note]:
             )
             notes.append(Note(code, message, {"n": found_at.height}, deliveries.table, "warning"))
     return notes
+
+
+def judge_write_offs(deliveries: Records, orders: Records, quality: Quality) -> list[Note]:
+    """A write-off without a usable date is a failure that is lost."""
+    write_offs = deliveries.rows.lazy().filter(IS_WRITTEN_OFF).collect()
+    is_dated = pl.col("status_changed").dt.date() >= pl.col("delivered").dt.date()
+    undated = write_offs.filter(~is_dated.fill_null(False)).sort(PLACE)
+    if undated.is_empty():
+        return []
+    message = (
+        f"{deliveries.table}: {counted(undated.height, 'write-off')} without a date, or dated before the delivery, "
+        f"cannot count as a failure:\n  first in {undated['file'][0]}, row {undated['row'][0]}. Mend FechaCambioEstado."
+    )
+    failures = write_offs.height + int(orders.rows["fatal"].sum())
+    if undated.height > quality.max_unreadable * failures:
+        raise UserError(f"{message} To go on without them, raise max_unreadable under [quality].")
+    return [Note("undated_write_offs", message, {"n": undated.height}, deliveries.table, "warning")]
 
 
 def note_open_repairs(orders: Records) -> list[Note]:

@@ -1,11 +1,13 @@
 """The rules for people, their ties to schools, and the schools."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from tablets.curate import overlaps
 from tablets.curate.records import PLACE, Records
 from tablets.errors import counted
-from tablets.layout import PEOPLE, ROLE_COLUMNS, SCHOOL_COLUMNS
+from tablets.layout import PEOPLE, ROLE_COLUMNS, SCHOOL_COLUMNS, covariates_among
 from tablets.pipeline.tables import Note
 
 SCHOOL_FACTS = [column.name for column in SCHOOL_COLUMNS]
@@ -22,8 +24,11 @@ def drop_unusable(records: Records, key: str, *, are_ties: bool = False) -> None
     records.set_aside(duplicate=records.repeats())
 
 
-def merge_repeated_keys(records: Records, key: str, facts: list[str]) -> list[Note]:
-    """Leave one row for each key. A fact on which its rows disagree is unknown, whatever their order."""
+def merge_repeated_keys(records: Records, key: str, facts: list[str], cycles: Sequence[str] = ()) -> list[Note]:
+    """Leave one row for each key. A fact on which its rows disagree is unknown, whatever their order.
+
+    `cycles` are those of the study.
+    """
     repeated = records.rows.filter(pl.col(key).is_duplicated())
     if repeated.is_empty():
         return []
@@ -34,9 +39,8 @@ def merge_repeated_keys(records: Records, key: str, facts: list[str]) -> list[No
     }
     if "cycle" in facts:
         # A school that also has infant classes is still a primary school.
-        agreed["cycle"] = (
-            pl.col("cycle").drop_nulls().sort_by(pl.col("cycle").drop_nulls().cast(pl.String) == "primary").last()
-        )
+        cycle = pl.col("cycle").drop_nulls()
+        agreed["cycle"] = cycle.sort_by(cycle.cast(pl.String).is_in(list(cycles))).last()
     merged = repeated.group_by(key).agg(**agreed)
     records.set_aside(repeated_key=~pl.col(key).is_first_distinct())
     if facts:
@@ -48,30 +52,35 @@ def merge_repeated_keys(records: Records, key: str, facts: list[str]) -> list[No
     return [Note("repeated_keys", message, {"n": merged.height}, records.table, "warning")]
 
 
-def sexes(people: Records, *, carries_roles: bool) -> tuple[pl.DataFrame, list[Note]]:
-    """One row a person. When the table carries the roles too, several rows for a person are no fault."""
+def personal_facts(people: Records, *, carries_roles: bool) -> tuple[pl.DataFrame, list[Note]]:
+    """One row a person. If the table carries the roles too, its covariates go with those, as they may change."""
     if carries_roles:
         people = Records(people.table, people.rows.select(*PLACE, "person", pl.col("^sex$")))
         overlaps.supersede_by_name(people, "person")
         people.set_aside(duplicate=people.repeats())
-    notes = merge_repeated_keys(people, "person", ["sex"])
-    return people.rows.select(*PLACE, "person", pl.col("^sex$")), notes
+    covariates = covariates_among(people.rows.columns)
+    notes = merge_repeated_keys(people, "person", ["sex", *covariates])
+    return people.rows.select(*PLACE, "person", pl.col("^sex$"), *covariates), notes
+
+
+def school_facts(schools: Records) -> list[str]:
+    return [*filter(schools.has, SCHOOL_FACTS), *covariates_among(schools.rows.columns)]
 
 
 def ties(source: Records, schools: Records | None) -> pl.DataFrame:
     """Each tie of a person to a school, with the school's facts; the table of schools has the last word on those."""
-    from_schools = [fact for fact in SCHOOL_FACTS if schools and schools.has(fact) and source.has("school")]
+    from_schools = school_facts(schools) if schools and source.has("school") else []
     tie_facts = [fact for fact in (*_ROLE_FACTS, *SCHOOL_FACTS) if source.has(fact) and fact not in from_schools]
-    rows = source.rows.select(*PLACE, "person", *tie_facts)
+    rows = source.rows.select(*PLACE, "person", *tie_facts, *covariates_among(source.rows.columns))
     if schools and from_schools:
         rows = rows.join(schools.rows.select("school", *from_schools), on="school", how="left", maintain_order="left")
     return rows
 
 
-def note_unused_facts(people: Records, relations: Records | None, schools: Records | None) -> list[Note]:
+def note_unused_facts(people: Records | None, relations: Records | None, schools: Records | None) -> list[Note]:
     """A table may carry the columns of another only in its absence, and then only one of them is read."""
     notes = []
-    if relations:
+    if people and relations:
         unused = []
         for column in PEOPLE.borrowed:
             has_data = people.has(column.name) and people.rows[column.name].count() > 0
@@ -84,7 +93,8 @@ def note_unused_facts(people: Records, relations: Records | None, schools: Recor
                 "Move them to that table."
             )
             notes.append(Note("likely_columns", message, {"n": len(unused)}, people.table, "warning"))
-    if schools and not (relations or people).has("school"):
+    ties = relations or people
+    if schools and not (ties and ties.has("school")):
         message = f"{schools.table} is not used: no table says which school each person is in. Add the column Empresa."
         notes.append(Note("schools_not_used", message, kind="warning"))
     return notes

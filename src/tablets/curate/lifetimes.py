@@ -11,9 +11,9 @@ from tablets.curate.dates import note_late_end, note_swapped_dates
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.lost_lives import has_died, judge_lives, lacking_cells
 from tablets.curate.records import PLACE, Records
+from tablets.curate.repeated_ids import set_aside_what_cannot_be_joined
 from tablets.curate.spellings import Recoder
 from tablets.errors import UserError, counted
-from tablets.layout import COVARIATE
 from tablets.pipeline.tables import Note
 
 _DATES = ("start", "end", "failed")
@@ -22,9 +22,9 @@ _LEAST_SHARED_ROWS = 5
 
 
 def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> list[Note]:
-    factors = dict.fromkeys(COVARIATE + name for block in config.lifetimes for name in block.covariates)
-    for column in [*factors, *(["cause"] if lives.has("cause") else [])]:
-        recoder.unify(lives, column, column.removeprefix(COVARIATE))
+    recoder.unify_covariates(lives)
+    if lives.has("cause"):
+        recoder.unify(lives, "cause", "cause")
     lives.set_aside(not_selected=~pl.col("selected"))
     if lives.has("lower"):
         _refuse_reversed_bounds(lives)
@@ -39,7 +39,7 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> list[N
     died = has_died(config)
     if lives.has("id"):
         overlaps.supersede_lives(lives, died, _ended(lives))
-        _drop_repeated_ids(lives)
+        set_aside_what_cannot_be_joined(lives, died, _ended(lives))
         notes += overlaps.note_superseded(lives)
         notes += check_twins(lives.table, "id", lives.rows["id"].unique(maintain_order=True), config.quality)
     else:
@@ -71,13 +71,6 @@ def _ended(lives: Records) -> pl.Expr:
     """The age or the moment at which a life ends, as a number."""
     moments = (pl.col(name).dt.epoch("s").cast(pl.Float64) for name in ("failed", "end") if lives.has(name))
     return pl.coalesce(*moments, lives.first_of("duration", "lower"))
-
-
-def _drop_repeated_ids(lives: Records) -> None:
-    """Without an id, two identical rows are two devices; with one, they are one."""
-    named = pl.col("id").is_not_null()
-    lives.set_aside(duplicate=lives.repeats(among=named))
-    lives.set_aside(conflicting_id=named & pl.struct("id", "life").is_duplicated())
 
 
 def _note_shared_rows(lives: Records) -> list[Note]:

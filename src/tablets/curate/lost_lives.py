@@ -20,6 +20,8 @@ def lacking_cells(config: Config) -> dict[str, pl.Expr]:
             faults.append(("no_count", block.count, pl.col("count").fill_null(0) <= 0))
         if block.duration:
             faults.append(("no_time", block.duration, pl.col("duration").is_null()))
+        if block.entry:
+            faults.append(("no_time", block.entry, pl.col("entry").is_null()))
         if block.start:
             faults.append(("no_time", block.start, pl.col("start").is_null()))
         if block.lower:
@@ -62,6 +64,8 @@ def judge_lives(lives: Records, lacking: dict[str, pl.Expr], died: pl.Expr, conf
     kept = lives.rows.with_columns(is_failure=died.fill_null(False), devices=count.fill_null(1))
     # The episodes leave these out, and list them.
     runs_backwards = lives.first_of("duration").cast(pl.Float64) < 0
+    if lives.has("entry"):
+        runs_backwards |= (pl.col("entry") < 0) | (pl.col("entry") > pl.col("duration"))
     if lives.has("start"):
         runs_backwards |= lives.first_of("failed", "end").dt.date() < pl.col("start").dt.date()
     last = pl.coalesce(lives.first_of(name).cast(pl.String) for name in ("duration", "failed", "end"))
@@ -74,7 +78,7 @@ def judge_lives(lives: Records, lacking: dict[str, pl.Expr], died: pl.Expr, conf
     incomplete = lives.lost().with_columns(
         column=pl.coalesce(pl.when(reason == name).then(heading) for name, heading in lacking.items()),
         value=pl.coalesce(
-            pl.when(reason == "conflicting_id").then(lives.first_of("id").cast(pl.String)),
+            pl.when(reason.is_in(["conflicting_id", "gap_in_ages"])).then(lives.first_of("id").cast(pl.String)),
             pl.when(reason == "no_count").then(lives.first_of("count").cast(pl.String)),
         ),
     )

@@ -23,7 +23,7 @@ def judge(records: Records, lost: pl.DataFrame, kept: Kept, config: Config) -> l
     return [*note_losses(records.table, lost.filter(~told), "lost_rows"), *note_heavy_losses(records.table, lost, kept)]
 
 
-def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config) -> list[Note]:
+def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config, *, has_parts: bool) -> list[Note]:
     """A row with a fatal part is a failure. One of a type that is no repair would have been left out anyway."""
     may_be_repair = is_repair(orders) | pl.col("type").is_null() if orders.has("type") else pl.lit(True)
     column = _heading_of(no_serial=ORDERS.heading("serial"), no_date=ORDERS.heading("opened"))
@@ -38,10 +38,12 @@ def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config) -> lis
     )
     parts = PartLists(config)
     fatal = [name for name in lost["part"].drop_nulls().unique() if parts.is_fatal(name)]
-    lost = lost.with_columns(is_failure=pl.when(~IS_BROKEN).then(pl.col("part").is_in(fatal).fill_null(False)))
+    is_failure = pl.col("part").is_in(fatal).fill_null(False) if has_parts else pl.lit(True)
+    lost = lost.with_columns(is_failure=pl.when(~IS_BROKEN).then(is_failure))
     failures = int(orders.rows["fatal"].sum())
     rows = orders.rows.height + orders.chosen_count
-    return judge(orders, lost, Kept(rows, failures, orders.rows.height - failures), config)
+    others = orders.rows.height - failures if has_parts else None
+    return judge(orders, lost, Kept(rows, failures, others), config)
 
 
 def judge_deliveries(deliveries: Records, orders: Records, config: Config) -> list[Note]:

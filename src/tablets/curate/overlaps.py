@@ -15,7 +15,7 @@ from tablets.errors import counted
 from tablets.pipeline.tables import Note
 from tablets.spelling import natural_key
 
-_PROGRESS_OF_STATUS = {"delivered": 1, "pending_return": 2, "returned": 3}
+_PROGRESS_OF_STATUS = {"delivered": 1, "pending_return": 2, "returned": 3, "lost": 3, "written_off": 4}
 _DATE_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_ .]?(0[1-9]|1[0-2])(?:[-_ .]?([0-3]\d))?)?(?!\d)")
 
 
@@ -86,6 +86,8 @@ def supersede_lives(lives: Records, died: pl.Expr, ended: pl.Expr) -> None:
     if not lives.has_several_files or not lives.has("id"):
         return
     key = [pl.col("id"), pl.col("life"), *([pl.col("start").dt.date()] if lives.has("start") else [])]
+    if lives.has("entry"):
+        key.append(pl.col("entry"))
     state = [died.fill_null(False), ended.is_not_null(), ended, _export_order(lives)]
     latest = lives.rows[_leaders(lives.rows, key, state)].select(ended.alias("ended"), "file")
     is_earlier = pl.when(died).then(ended == latest["ended"]).otherwise((ended <= latest["ended"]).fill_null(True))

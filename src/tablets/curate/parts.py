@@ -11,7 +11,7 @@ from tablets.curate.spellings import Recoder, as_levels, count_spellings
 from tablets.errors import UserError, counted
 from tablets.part_lists import PartLists
 from tablets.pipeline.tables import Note
-from tablets.vocabulary import FATAL_PARTS, MISSING, OTHER, UNKNOWN_PART, listed_spellings
+from tablets.vocabulary import MISSING, OTHER, UNKNOWN_PART, listed_spellings
 
 _MOST_FATAL_UNCLASSED = 1 / 5
 
@@ -31,7 +31,7 @@ def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[st
         named = [part_class for _, part_class in lists.parts(cell) if part_class != MISSING]
         classes[cell] = "+".join(sorted(set(named))) or None
         listed[cell] = max(sum(part_class != UNKNOWN_PART for part_class in named), min(len(named), 1))
-        if not set(FATAL_PARTS).isdisjoint(named):
+        if not set(lists.fatal_classes).isdisjoint(named):
             fatal_cells.append(cell)
     recoder.record("Repuesto", [(name, part_class, rows) for (name, part_class), rows in rows_of.items()], show=True)
     recoder.part_names = count_part_names(orders.rows, lists, identifiers)
@@ -44,15 +44,22 @@ def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[st
         listed=pl.col("part").replace_strict(several, default=one_or_none) if several else one_or_none,
     )
     recoder.unify(orders, "part")
-    return _notes(rows_of, lists)
+    return _notes(rows_of, lists, list(recoder.config.causes))
 
 
-def _notes(rows_of: Counter[tuple[str, str]], lists: PartLists) -> list[Note]:
+def take_all_as_fatal(orders: Records) -> None:
+    """For orders that name no parts: the same columns as `class_parts` adds."""
+    orders.rows = orders.rows.with_columns(
+        part_class=pl.lit(None, pl.Enum([])), fatal=pl.lit(True), listed=pl.lit(0, pl.Int64)
+    )
+
+
+def _notes(rows_of: Counter[tuple[str, str]], lists: PartLists, own_causes: list[str]) -> list[Note]:
     notes = []
     if unknown := [(name, rows) for (name, part_class), rows in rows_of.items() if part_class == UNKNOWN_PART]:
         message = (
             f"In no class, and so counted as minor: {counted(len(unknown), 'part name')}:\n"
-            f"  {listed_spellings(unknown, 5)}. Class them under [parts]."
+            f"  {listed_spellings(unknown, 5)}. Class them under {'[causes], or [parts]' if own_causes else '[parts]'}."
         )
         notes.append(Note("unknown_parts", message, {"n": len(unknown)}, kind="warning"))
     if doubtful := [(name, rows) for (name, _), rows in rows_of.items() if lists.hides_a_fatal_part(name)]:
@@ -61,9 +68,16 @@ def _notes(rows_of: Counter[tuple[str, str]], lists: PartLists) -> list[Note]:
             f"  {listed_spellings(doubtful, 5)}. Class each under [parts.names], or put a comma between two parts."
         )
         notes.append(Note("doubtful_parts", message, {"n": len(doubtful)}, kind="warning"))
-    if not any(part_class in FATAL_PARTS for _, part_class in rows_of):
-        message = "No order uses a fatal part, so no life ends by one. Check Repuesto, and the words under [parts]."
+    used = {part_class for _, part_class in rows_of}
+    if used.isdisjoint(lists.fatal_classes):
+        message = (
+            "No order uses a fatal part, so no life ends by one. Check Repuesto, and the words under [parts]; or list "
+            "your own fatal parts under [causes]."
+        )
         notes.append(Note("no_fatal_part", message, kind="warning"))
+    elif unused := [cause for cause in own_causes if cause not in used]:
+        message = f"No order has a part of {counted(len(unused), 'cause')}:\n  {', '.join(unused)}. Check [causes]."
+        notes.append(Note("unused_causes", message, {"n": len(unused)}, kind="warning"))
     return notes
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from tablets.config import Config
+from tablets.config import CONFIG_FILE, Config
 from tablets.curate.records import Records
-from tablets.errors import UserError, counted
+from tablets.errors import UserError, counted, did_you_mean
+from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.job import Summary
 from tablets.pipeline.tables import Note
 from tablets.spelling import level_key, word_key
@@ -15,6 +16,7 @@ from tablets.vocabulary import (
     DECISIVE_COLUMNS,
     MISSING,
     ValueReading,
+    asked_for,
     describe_readings,
     level_reader,
     listed_spellings,
@@ -35,7 +37,7 @@ class Recoder:
     def record(self, heading: str, readings: list[ValueReading], *, show: bool) -> None:
         self.spellings += [(heading, *reading) for reading in readings]
         if show:
-            self.summary += describe_readings(heading, readings)
+            self.summary += describe_readings(heading, readings, self.config.fatal_classes)
 
     def translate(self, records: Records, column: str, heading: str) -> None:
         """Replace a column of Ceibal's words by our levels. What is not understood becomes null, with a warning."""
@@ -57,6 +59,12 @@ class Recoder:
                 f"{records.table}: no order is of a type that means a repair; {heading} holds "
                 f"{listed_spellings(counts, 5)}. Add its spelling to `repair` under [values]."
             )
+        for word in asked_for(column, self.config) or []:
+            if read(word) not in levels.values():
+                raise UserError(
+                    f'{CONFIG_FILE}: study.{column}s: no row of {records.table} has the {heading} "{word}". '
+                    f"{did_you_mean(word, filter(None, levels))}"
+                )
         if column != "substitution" and set(levels.values()) <= {MISSING}:
             message = f"{records.table}: {heading} has no value in any row."
             self.notes.append(Note("empty_column", message, {"column": heading}, records.table, "warning"))
@@ -79,7 +87,10 @@ class Recoder:
         )
         # An unknown status decides when lives end; any other unknown word is only a missing covariate.
         if column == "status" and rows > self.config.quality.max_unreadable * records.rows.height:
-            raise UserError(f"{found}:{detail}\nTo take them as not returned, raise max_unreadable under [quality].")
+            raise UserError(
+                f"{found}:{detail}\nA status is `delivered`, `returned` or `pending_return`; `written_off`, which is a "
+                "failure; or `lost`, which is not. To take them as not returned, raise max_unreadable under [quality]."
+            )
         self.notes.append(
             Note("unknown_spellings", f"{found}:{detail}", {"column": heading, "n": rows}, kind="warning")
         )
@@ -101,6 +112,11 @@ class Recoder:
         records.rows = records.rows.with_columns(as_levels(column, levels))
         if heading:
             self._tell_changed_levels(heading, counts, levels)
+
+    def unify_covariates(self, records: Records) -> None:
+        for column in covariates_among(records.rows.columns):
+            if records.rows[column].dtype == pl.String:
+                self.unify(records, column, column.removeprefix(COVARIATE))
 
     def _tell_changed_levels(self, heading: str, counts: Counts, levels: Mapping[str, str | None]) -> None:
         by_level: dict[str | None, Counts] = {}

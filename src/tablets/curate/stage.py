@@ -1,20 +1,22 @@
 """data/ingested into data/curated."""
 
-from datetime import date
-
 import polars as pl
 
+from tablets.config import CONFIG_FILE, Config
 from tablets.config.study import LEVELS
 from tablets.curate import devices, holders, lost_rows, overlaps
+from tablets.curate.absent_columns import complete_deliveries, complete_orders
 from tablets.curate.dates import note_swapped_dates
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.joins import Link, check_join
 from tablets.curate.lifetimes import curate_lifetimes
-from tablets.curate.parts import class_parts, judge_other_types
+from tablets.curate.parts import class_parts, judge_other_types, take_all_as_fatal
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder
+from tablets.errors import UserError
 from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX
 from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
     Note,
     append_notes,
@@ -28,6 +30,7 @@ from tablets.pipeline.tables import (
 )
 from tablets.schema import quality
 from tablets.schema.records import REJECTED, SPELLINGS
+from tablets.vocabulary import asked_for, studied_levels
 
 
 def run(job: Job) -> Summary:
@@ -61,19 +64,17 @@ def _read_records(job: Job, subject: str, name: str) -> Records:
     )
 
 
-def _write_scope(job: Job, end: date | None, serials: pl.Series | None, last_order: date | None = None) -> None:
-    """`last_order` may be after the study's end: it tells how far the export of orders reaches."""
-    labelled = serials is not None and serials.str.starts_with(SYNTHETIC_PREFIX).any()
-    scope = {"end": pl.Series([end], dtype=pl.Date), "synthetic": [job.config.study.synthetic or labelled]}
-    scope["last_order"] = pl.Series([last_order], dtype=pl.Date)
-    write_table(job.target, "scope", pl.DataFrame(scope))
+def _is_synthetic(job: Job, serials: pl.Series | None) -> bool:
+    return job.config.study.synthetic or bool(serials is not None and serials.str.starts_with(SYNTHETIC_PREFIX).any())
 
 
 def _lifetimes(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
     lives = _read_records(job, "lifetimes", "lifetimes")
     notes = curate_lifetimes(lives, recoder, job.config)
     write_table(job.target, "lifetimes", lives.rows)
-    _write_scope(job, job.config.study.end, lives.rows["id"] if lives.has("id") else None)
+    study = job.config.study
+    synthetic = _is_synthetic(job, lives.rows["id"] if lives.has("id") else None)
+    Scope(study.end, synthetic, records_from=study.records_from).write(job.target)
     covariates = [column for column in lives.rows if column.name.startswith(COVARIATE)]
     missing = [
         ("lifetimes", column.name.removeprefix(COVARIATE), column.null_count(), len(column)) for column in covariates
@@ -85,6 +86,8 @@ def _lifetimes(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
 def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
     tables = [table for table in RAW_TABLES if has_table(job.source, table.name)]
     record_tables = {table.name: _read_records(job, table.key, table.name) for table in tables}
+    given = {name: records.rows.columns for name, records in record_tables.items()}
+    _check_filters(job.config, record_tables)
     notes = []
     if job.config.quality.join_identifiers:
         for key in ("serial", "person", "school"):
@@ -96,12 +99,13 @@ def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]
         job.listener.step(table.key)
         for column in filter(record_tables[table.name].has, (*LEVELS, "department", "grade")):
             recoder.translate(record_tables[table.name], column, table.heading(column))
+        recoder.unify_covariates(record_tables[table.name])
     notes += _devices(job, recoder, record_tables["deliveries"], orders)
     notes += _holders(job, record_tables)
     notes += [note for records in record_tables.values() for note in overlaps.note_superseded(records)]
     for table in tables:
         rows = record_tables[table.name].rows
-        listed = [column for column in (*table.columns, *table.borrowed) if column.name in rows.columns]
+        listed = [column for column in (*table.columns, *table.borrowed) if column.name in given[table.name]]
         append_quality(
             job,
             quality.MISSING,
@@ -110,9 +114,20 @@ def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]
     return list(record_tables.values()), notes
 
 
+def _check_filters(config: Config, record_tables: dict[str, Records]) -> None:
+    for column, heading in (("role", "Rol"), ("cycle", "Ciclo")):
+        if asked_for(column, config) and not any(records.has(column) for records in record_tables.values()):
+            raise UserError(
+                f"{CONFIG_FILE}: study.{column}s is set, but no table has the column {heading}. Add it or name it "
+                "under `columns`, or leave the setting out."
+            )
+
+
 def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -> list[Note]:
     job.listener.step("deliveries and orders")
     config = job.config
+    has_parts = orders.has("part")
+    notes = [*complete_deliveries(deliveries, config), *complete_orders(orders, config)]
     devices.drop_incomplete(deliveries, "delivered")
     devices.drop_incomplete(orders, "opened")
     overlaps.supersede_deliveries(deliveries)
@@ -124,11 +139,17 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
         keys = [deliveries.rows["serial"], deliveries.rows["person"], orders.rows["serial"]] if words else []
         return {word for key in keys for word in key.filter(key.is_in(list(words))).unique()}
 
-    notes = class_parts(orders, recoder, identifiers)
+    if has_parts:
+        notes += class_parts(orders, recoder, identifiers)
+    else:
+        take_all_as_fatal(orders)
     end = config.study.end
     if end is None:
         end, doubts = devices.last_day(deliveries, orders)
         notes += doubts
+    records_from = config.study.records_from
+    if records_from and records_from >= end:
+        raise UserError(f"{CONFIG_FILE}: study.records_from is not before the last record, of {end}. Change it.")
     link = Link(orders, "serial", "Serie", deliveries.table, deliveries.rows["serial"])
     devices.curate_deliveries(deliveries, end)
     numbered = deliveries.rows.select("serial", "device").filter(pl.col("device").ne_missing(pl.col("device").shift()))
@@ -139,27 +160,38 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
     notes += doubts
 
     last_order = orders.rows.select(pl.col("opened").max().dt.date()).item()
-    left_out = devices.curate_orders(orders, end)
-    notes += lost_rows.judge_orders(orders, misspelt, config)
+    left_out = devices.curate_orders(orders, records_from, end)
+    notes += lost_rows.judge_orders(orders, misspelt, config, has_parts=has_parts)
     notes += judge_other_types(orders, left_out.filter(reason="not_a_repair"))
     notes += devices.note_stray_failures(left_out.filter(reason="unknown_serial"))
     notes += devices.note_doubtful_returns(deliveries)
+    notes += devices.judge_write_offs(deliveries, orders, config.quality)
     notes += devices.note_open_repairs(orders)
     notes += note_swapped_dates(orders.rows, orders.table, "opened", pl.col("closed"))
     notes += note_swapped_dates(deliveries.rows, deliveries.table, "delivered", pl.col("returned"))
     write_table(job.target, "deliveries", deliveries.rows)
     write_table(job.target, "orders", orders.rows.drop("type_written", strict=False))
-    _write_scope(job, end, numbered["serial"], last_order)
+    Scope(
+        end=end,
+        synthetic=_is_synthetic(job, numbered["serial"]),
+        last_order=last_order,
+        records_from=records_from,
+        roles=studied_levels("role", config),
+        cycles=studied_levels("cycle", config),
+        own_causes=(list(config.causes) or None) if has_parts else [],
+    ).write(job.target)
     return notes
 
 
 def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
     job.listener.step("people and schools")
-    people = record_tables["people"]
+    people = record_tables.get("people")
     relations = record_tables.get("relations")
     schools = record_tables.get("schools")
-    carries_roles = relations is None and any(people.has(column.name) for column in PEOPLE.borrowed)
-    holders.drop_unusable(people, "person", are_ties=carries_roles)
+    carries_roles = False
+    if people:
+        carries_roles = relations is None and any(people.has(column.name) for column in PEOPLE.borrowed)
+        holders.drop_unusable(people, "person", are_ties=carries_roles)
     if relations:
         holders.drop_unusable(relations, "person", are_ties=True)
     if schools:
@@ -168,16 +200,18 @@ def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
     for records in filter(None, (people, relations, schools)):
         notes += lost_rows.judge_holders(records, job.config)
 
-    sexes, doubts = holders.sexes(people, carries_roles=carries_roles)
-    notes += doubts
-    write_table(job.target, "people", sexes)
+    if people:
+        facts, doubts = holders.personal_facts(people, carries_roles=carries_roles)
+        notes += doubts
+        write_table(job.target, "people", facts)
     ties = people if carries_roles else relations
     links = [
         Link(record_tables["deliveries"], "person", "Persona", other.table, other.rows["person"])
         for other in filter(None, (people, relations))
     ]
     if schools:
-        notes += holders.merge_repeated_keys(schools, "school", holders.SCHOOL_FACTS)
+        cycles = studied_levels("cycle", job.config)
+        notes += holders.merge_repeated_keys(schools, "school", holders.school_facts(schools), cycles)
         write_table(job.target, "schools", schools.rows)
         if ties and ties.has("school"):
             links.append(Link(ties, "school", "Empresa", schools.table, schools.rows["school"]))

@@ -53,9 +53,11 @@ def on_coefficients(terms: pl.DataFrame) -> pl.DataFrame:
 
 
 def on_model_for_findings(models: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
-    """The soundest one without interactions: with clustered errors, or else time-varying, or else the main one."""
+    """The first life's soundest without interactions: with clustered errors, or time-varying, or else the main one."""
     with_interactions = terms.filter(pl.col("variable").str.contains(":"))["model"]
-    candidates = models.filter(~pl.col("model").is_in(with_interactions.implode()))
+    first_life = pl.col("life").filter("is_main").first().fill_null(1)
+    is_of_the_first_life = (pl.col("life") == first_life).fill_null(True)
+    candidates = models.filter(is_of_the_first_life, ~pl.col("model").is_in(with_interactions.implode()))
     if candidates.height > 1:
         candidates = candidates.filter(~pl.col("clusters").is_between(1, _LEAST_CLUSTERS - 1))
     has_enough_clusters = pl.col("clusters") >= _LEAST_CLUSTERS

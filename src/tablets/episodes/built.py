@@ -1,9 +1,10 @@
-"""What both ways of making episodes give back, and the rule that they share."""
+"""What both ways of making episodes give back, and the rules that they share."""
 
 from dataclasses import dataclass, field
 
 import polars as pl
 
+from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.tables import Note
 
 # What is said of the devices left out for each reason, with the setting that decides it.
@@ -11,8 +12,12 @@ LEFT_OUT = {
     "other_model": "are of another model (`models` under [study])",
     "other_cohort": "are of another cohort (`cohorts` under [study])",
     "no_role": "went to someone with no role on that day (the dates in relacion_extendida)",
-    "not_a_pupil": "did not go to a pupil (`pupil` under [values])",
-    "not_primary": "did not go to a primary school (`primary` under [values])",
+    "not_a_pupil": "did not go to a pupil (`roles` under [study], `pupil` under [values])",
+    "not_primary": "did not go to a primary school (`cycles` under [study], `primary` under [values])",
+    "other_role": "went to someone of another role (`roles` under [study])",
+    "other_cycle": "went to a school of another cycle (`cycles` under [study])",
+    "before_records": "end before the records begin (`records_from` under [study])",
+    "too_young": "end before the age from which they are studied (`from_age` under [study])",
     "short_life": "lived too short a time (`min_days` under [study])",
     "negative_life": "end before they start (the date columns)",
     "after_end": "start after the study's end (`end` under [study])",
@@ -32,6 +37,31 @@ def reason_too_short(min_days: float) -> pl.Expr:
     duration = pl.col("duration")
     too_short = (duration < min_days) | (duration == 0)
     return pl.when(duration < 0).then(pl.lit("negative_life")).when(too_short).then(pl.lit("short_life"))
+
+
+def with_late_entry(
+    lives: pl.DataFrame, age_when_records_begin: pl.Expr | None, from_age: float | None
+) -> pl.DataFrame:
+    """Puts `entry` off to when the records begin, and a first life's to `from_age`. One over by then is left out."""
+    later_entries = {}
+    if age_when_records_begin is not None:
+        later_entries["before_records"] = age_when_records_begin
+    if from_age:
+        later_entries["too_young"] = pl.when(pl.col("life") == pl.col("life").min()).then(from_age)
+    for reason, age in later_entries.items():
+        lives = lives.with_columns(
+            entry=pl.max_horizontal("entry", age),
+            reason=pl.coalesce("reason", pl.when(pl.col("duration") <= age).then(pl.lit(reason))),
+        )
+    return lives
+
+
+def own_covariates(rows: pl.DataFrame) -> dict[str, pl.Expr]:
+    """By the user's names: each as a number, or else as text."""
+    return {
+        name.removeprefix(COVARIATE): pl.col(name).cast(pl.Float64 if rows[name].dtype.is_numeric() else pl.String)
+        for name in covariates_among(rows.columns)
+    }
 
 
 def funnel_steps(read: int, reasons: list[tuple[str, int]]) -> list[tuple[str, int]]:

@@ -6,70 +6,104 @@ from typing import Any
 import polars as pl
 
 from tablets.config import Config
-from tablets.episodes.built import Episodes, funnel_steps, reason_too_short
+from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
+from tablets.episodes.spells import join_spells
 from tablets.errors import UserError
-from tablets.layout import COVARIATE
 from tablets.pipeline.losses import note_failures_left_out
-from tablets.pipeline.tables import count_reasons
+from tablets.pipeline.tables import Note, count_reasons
+from tablets.profiles import UNKNOWN_CAUSE
 from tablets.units import DAYS_PER_UNIT, in_days
 
 MAX_COUNTED_LIVES = 100_000_000
 _MOMENT = pl.Datetime("us")
 _OPTIONAL: dict[str, Any] = {
     "id": pl.String, "start": _MOMENT, "end": _MOMENT, "failed": _MOMENT, "duration": pl.Float64, "event": pl.Boolean,
-    "cause": pl.String,
+    "cause": pl.String, "entry": pl.Float64,
 }  # fmt: skip
 
 
-def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None) -> Episodes:
+def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, records_from: datetime | None) -> Episodes:
     given = rows.columns
     rows = rows.with_columns(
         (pl.col(name) if name in given else pl.lit(None)).cast(dtype).alias(name) for name, dtype in _OPTIONAL.items()
     )
-    days_per_unit = DAYS_PER_UNIT.get(config.lifetimes[0].unit, 1.0)
-    reason: pl.Expr
-    if "lower" in given:
-        # Some files give a survivor's last inspection as both bounds, and tell it by its event.
-        survives = pl.col("event").eq_missing(False)
-        last_seen = pl.coalesce("lower", pl.when(survives, pl.col("upper").is_finite()).then("upper"))
-        rows = rows.with_columns(
-            lower=last_seen.fill_null(0.0), upper=pl.when(~survives).then("upper").fill_null(float("inf"))
-        )
-        rows = rows.with_columns(event=pl.col("upper").is_finite())
-        reason = pl.when((pl.col("upper") <= 0) | (~pl.col("event") & (pl.col("lower") == 0))).then(
-            pl.lit("short_life")
-        )
-    else:
-        rows = _from_dates(rows, days_per_unit, end)
-        reason = reason_too_short((config.study.min_days or 0) / days_per_unit)
-        if end:
-            reason = pl.when(pl.col("start") > end).then(pl.lit("after_end")).otherwise(reason)
     file_and_row = pl.format("{} {}:{}", "file", "block", pl.col("row").cast(pl.String).str.zfill(9))
-    rows = rows.with_columns(
-        serial=pl.coalesce("id", file_and_row),
-        cause=pl.when(pl.col("event") & ("cause" in given)).then(pl.col("cause").fill_null("unknown")),
-        reason=reason,
-    ).sort("serial", "life")
+    rows = rows.with_columns(pl.col("entry").fill_null(0.0), serial=pl.coalesce("id", file_and_row))
+    read = rows.height
+    notes: list[Note] = []
+    if "lower" in given:
+        rows = _of_intervals(rows)
+    else:
+        rows, notes = _of_durations(rows, config, end, records_from)
+    cause = pl.when(pl.col("event") & ("cause" in given)).then(pl.col("cause").fill_null(UNKNOWN_CAUSE))
+    rows = rows.with_columns(cause=cause).sort("serial", "life")
 
-    extra = [pl.col(name) for name in ("lower", "upper") if name in given]
-    if "count" in given:
-        extra.append(pl.col("count").fill_null(1))
-        if rows["count"].sum() > MAX_COUNTED_LIVES:
-            raise UserError(
-                f"The counts add up to over {MAX_COUNTED_LIVES:,} lives, the limit. Check `count` in [[lifetimes]]."
-            )
-    covariates = [column for column in rows if column.name.startswith(COVARIATE)]
-    for column in covariates:
-        dtype = pl.Float64 if column.dtype.is_numeric() else pl.String
-        extra.append(pl.col(column.name).cast(dtype).alias(column.name.removeprefix(COVARIATE)))
-    kept = rows.filter(pl.col("reason").is_null())
-    episodes = kept.select("serial", "life", "start", "end", "duration", "event", "cause", *extra)
-    excluded = rows.drop_nulls("reason").select("serial", "life", "reason")
     count = pl.col("count").fill_null(1) if "count" in given else pl.lit(1)
+    if "count" in given and rows["count"].sum() > MAX_COUNTED_LIVES:
+        raise UserError(
+            f"The counts add up to over {MAX_COUNTED_LIVES:,} lives, the limit. Check `count` in [[lifetimes]]."
+        )
+    kept = rows.filter(pl.col("reason").is_null())
+    episodes = kept.select(
+        "serial", "life", "start", "end", "duration", "event", "cause", *_further_columns(rows, given)
+    )
+    excluded = rows.drop_nulls("reason").select("serial", "life", "reason")
     too_short = rows.filter(reason="short_life").select((count * pl.col("event")).sum()).item()
     rule = "at age zero, or under `min_days`. To count a failure on the first day, give it an age above zero"
+    if "entry" in given:
+        rule = "at the very age of their `entry`, or under `min_days`. To count one, give it an earlier entry"
     funnel = {"lives": funnel_steps(rows.height, count_reasons(excluded))}
-    return Episodes(episodes, excluded, funnel, note_failures_left_out({rule: too_short}))
+    if rows.height < read:
+        funnel = {"spells": funnel_steps(read, [("same_life", read - rows.height)]), **funnel}
+    return Episodes(episodes, excluded, funnel, [*notes, *note_failures_left_out({rule: too_short})])
+
+
+def _further_columns(rows: pl.DataFrame, given: list[str]) -> list[pl.Expr]:
+    columns: dict[str, pl.Expr] = {name: pl.col(name) for name in ("lower", "upper") if name in given}
+    if "count" in given:
+        columns["count"] = pl.col("count").fill_null(1)
+    columns |= own_covariates(rows)
+    # A covariate may have had one of these names before the episodes did.
+    columns.setdefault("entry", pl.col("entry"))
+    columns.setdefault("holder", pl.lit(None, pl.Int64))
+    return [column.alias(name) for name, column in columns.items()]
+
+
+def _of_intervals(rows: pl.DataFrame) -> pl.DataFrame:
+    # Some files give a survivor's last inspection as both bounds, and tell it by its event.
+    survives = pl.col("event").eq_missing(False)
+    last_seen = pl.coalesce("lower", pl.when(survives, pl.col("upper").is_finite()).then("upper"))
+    rows = rows.with_columns(
+        lower=last_seen.fill_null(0.0), upper=pl.when(~survives).then("upper").fill_null(float("inf"))
+    )
+    rows = rows.with_columns(event=pl.col("upper").is_finite())
+    has_no_length = (pl.col("upper") <= 0) | (~pl.col("event") & (pl.col("lower") == 0))
+    return rows.with_columns(reason=pl.when(has_no_length).then(pl.lit("short_life")))
+
+
+def _of_durations(
+    rows: pl.DataFrame, config: Config, end: datetime | None, records_from: datetime | None
+) -> tuple[pl.DataFrame, list[Note]]:
+    days_per_unit = DAYS_PER_UNIT.get(config.lifetimes[0].unit, 1.0)
+    rows = _from_dates(rows, days_per_unit, end)
+    runs_backwards = (pl.col("duration") < pl.col("entry")) | (pl.col("entry") < 0)
+    starts_after_end = pl.col("start") > end if end else pl.lit(False)
+    rows = rows.with_columns(
+        reason=pl.when(starts_after_end).then(pl.lit("after_end")).when(runs_backwards).then(pl.lit("negative_life")),
+        unrecorded=in_days(pl.lit(records_from, _MOMENT) - pl.col("start")) / days_per_unit,
+    )
+
+    notes: list[Note] = []
+    is_usable = pl.col("reason").is_null()
+    is_spell = rows.select(is_usable & pl.struct("serial", "life", is_usable).is_duplicated()).to_series()
+    if is_spell.any():
+        joined, notes = join_spells(rows.filter(is_spell), days_per_unit, records_from)
+        rows = pl.concat([rows.filter(~is_spell), joined])
+
+    too_short = reason_too_short((config.study.min_days or 0) / days_per_unit)
+    never_observed = pl.when(pl.col("duration") == pl.col("entry")).then(pl.lit("short_life"))
+    rows = rows.with_columns(reason=pl.coalesce("reason", too_short, never_observed))
+    return with_late_entry(rows, pl.col("unrecorded") if records_from else None, config.study.from_age), notes
 
 
 def _from_dates(rows: pl.DataFrame, days_per_unit: float, end: datetime | None) -> pl.DataFrame:

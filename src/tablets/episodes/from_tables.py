@@ -1,23 +1,27 @@
-"""The episodes of Ceibal's five tables."""
+"""The episodes of deliveries and orders, with their holders where those are on record."""
 
-from datetime import date, datetime
+from datetime import datetime
 
 import polars as pl
 
 from tablets.config import CONFIG_FILE
-from tablets.config.study import StudySettings
-from tablets.episodes.built import LEFT_OUT, Episodes, funnel_steps, reason_too_short
+from tablets.config.study import FATAL_PARTS, StudySettings
+from tablets.episodes.built import LEFT_OUT, Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
+from tablets.episodes.causes import Causes
 from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
 from tablets.episodes.lives import build_lives
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
 from tablets.episodes.plausibility import note_missing_orders
 from tablets.errors import UserError, did_you_mean
+from tablets.layout import covariates_among
 from tablets.pipeline.job import Job
 from tablets.pipeline.losses import note_failures_left_out
+from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import Note, count_reasons, has_table, scan_table
+from tablets.profiles import UNKNOWN_CAUSE, Holders
 from tablets.schema.records import EPISODES
 from tablets.spelling import find_level
-from tablets.vocabulary import FATAL_PARTS
+from tablets.units import in_days
 
 FACTORS = ("cohort", "model", *COVARIATES, "serviced")
 _WITHOUT = {
@@ -31,21 +35,23 @@ _WITHOUT = {
     "zone": ("Zona", "lives are not compared by area"),
     "context": ("Contexto", "lives are not compared by context"),
 }
+_OF_HOLDERS = ("role", "cycle", "sex", "department", "zone", "context")
 
 
-def from_tables(job: Job, end: datetime, last_order: date | None) -> Episodes:
+def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | None) -> Episodes:
     def read(name: str, *unused: str) -> pl.DataFrame:
         return scan_table(job.source, name).drop("file", "row", *unused, strict=False).collect()
 
     study = job.config.study
+    causes = Causes(scope.own_causes)
     job.listener.step("holdings")
-    holdings = build_holdings(read("deliveries", "status", "status_changed"), end)
-    holdings = add_holders(holdings, read("people"), read("relations") if has_table(job.source, "relations") else None)
+    people, relations = (read(name) if has_table(job.source, name) else None for name in ("people", "relations"))
+    holdings = add_holders(build_holdings(read("deliveries", "status_changed"), end), people, relations)
     orders = read("orders", "serial", "order", "part")
     if "fatal" not in orders.columns:
         orders = _with_one_part_a_cell(orders)
-    notes = _absent_columns([*holdings.columns, *orders.columns])
-    left_out = reason_left_out(holdings.columns, _models(holdings, study), study)
+    notes = _absent_columns(holdings, orders, scope, has_holders=holders_of(job, scope) != "none")
+    left_out = reason_left_out(holdings.columns, _models(holdings, study), study, scope)
     devices = holdings.filter(IS_FIRST).select(
         "serial", "device", pl.col("^model$"), cohort=pl.col("delivered").dt.year(), reason=left_out
     )
@@ -54,13 +60,13 @@ def from_tables(job: Job, end: datetime, last_order: date | None) -> Episodes:
     # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
     chosen = devices["reason"].is_null()
     followed_orders = orders.filter(chosen.gather(orders["device"]))
-    followed = holdings.select("device", "holding", "delivered", "until", "next_delivery", "substituted")
+    followed = holdings.select("device", "holding", "delivered", "until", "next_delivery", "substituted", "written_off")
     followed = followed.filter(chosen.gather(holdings["device"]))
-    notes += note_missing_orders(orders, followed_orders, followed, last_order)
+    notes += note_missing_orders(orders, followed_orders, followed, scope.last_order, records_from)
     followed_orders = assign_orders(followed_orders, followed)
-    deaths, minor = split_days(followed_orders.drop_nulls("holding"))
+    deaths, minor = split_days(followed_orders.drop_nulls("holding"), causes)
     lives = build_lives(followed, deaths).with_columns(
-        reason=reason_too_short(1 if study.min_days is None else study.min_days)
+        entry=0.0, reason=reason_too_short(1 if study.min_days is None else study.min_days)
     )
 
     bad_start = lives.filter(pl.col("life") == 1).drop_nulls("reason")
@@ -70,16 +76,11 @@ def from_tables(job: Job, end: datetime, last_order: date | None) -> Episodes:
     )
     devices = devices.with_columns(reason=devices["reason"].clone().scatter(bad_start["device"], bad_start["reason"]))
     lives = lives.filter(devices["reason"].is_null().gather(lives["device"]))
+    age_when_records_begin = in_days(pl.lit(records_from) - pl.col("start")) if records_from else None
+    lives = with_late_entry(lives, age_when_records_begin, study.from_age)
     short = lives.drop_nulls("reason")
     kept = add_visits(lives.filter(pl.col("reason").is_null()).drop("reason"), minor)
-    episodes = kept.with_columns(
-        *devices.drop("device", "reason")[kept["device"]],
-        *(holdings[name].gather(kept["holding"]) for name in COVARIATES if name in holdings.columns),
-    )
-    texts = {name: pl.col(name) if name in episodes.columns else pl.lit(None) for name in ("model", *COVARIATES)}
-    episodes = episodes.with_columns(**{name: text.cast(pl.String) for name, text in texts.items()}).select(
-        list(EPISODES.columns)
-    )
+    episodes = _with_covariates(kept, devices, holdings)
 
     outside = devices.drop_nulls("reason").select("serial", life=pl.lit(None, pl.Int32), reason="reason")
     excluded = pl.concat([outside, short.select(devices["serial"].gather(short["device"]), "life", "reason")])
@@ -91,7 +92,29 @@ def from_tables(job: Job, end: datetime, last_order: date | None) -> Episodes:
         ),
         "lives": funnel_steps(lives.height, count_reasons(short)),
     }
-    return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, count_fatal_parts(kept))
+    return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, count_fatal_parts(kept, causes))
+
+
+def holders_of(job: Job, scope: Scope) -> Holders:
+    if not (has_table(job.source, "people") or has_table(job.source, "relations")):
+        return "none"
+    return "pupils" if set(scope.roles) == {"pupil"} else "others"
+
+
+def _with_covariates(lives: pl.DataFrame, devices: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
+    """Those of the device, and of the holding in which each life starts."""
+    of_holdings = [name for name in (*COVARIATES, "holder") if name in holdings.columns]
+    of_holdings += covariates_among(holdings.columns)
+    lives = lives.with_columns(
+        *devices.drop("device", "reason")[lives["device"]],
+        *(holdings[name].gather(lives["holding"]) for name in of_holdings),
+    )
+    texts = {name: pl.col(name) if name in lives.columns else pl.lit(None) for name in ("model", *COVARIATES)}
+    lives = lives.with_columns(**{name: text.cast(pl.String) for name, text in texts.items()})
+    if lives["cause"].drop_nulls().eq(UNKNOWN_CAUSE).all():
+        # Where no death has a known cause, there are no causes to tell apart.
+        lives = lives.with_columns(cause=pl.lit(None, pl.String))
+    return lives.select(*EPISODES.columns, **own_covariates(lives))
 
 
 def _with_one_part_a_cell(orders: pl.DataFrame) -> pl.DataFrame:
@@ -134,9 +157,26 @@ def _models(holdings: pl.DataFrame, study: StudySettings) -> list[str]:
     return models
 
 
-def _absent_columns(columns: list[str]) -> list[Note]:
-    return [
-        Note(f"no_{name}", f"There is no column {heading}, so {effect}.", {"column": heading}, kind="warning")
-        for name, (heading, effect) in _WITHOUT.items()
-        if name not in columns
-    ]
+def _absent_columns(holdings: pl.DataFrame, orders: pl.DataFrame, scope: Scope, *, has_holders: bool) -> list[Note]:
+    """An asset list is not expected to have what Ceibal's tables do, so there they are no warnings."""
+    absent = [name for name in _WITHOUT if name not in (*holdings.columns, *orders.columns)]
+    unwanted = [name for name, levels in (("role", scope.roles), ("cycle", scope.cycles)) if not levels]
+    notes = []
+    if not has_holders:
+        unwanted += _OF_HOLDERS
+        if not holdings["person"].count():
+            absent = [name for name in absent if name != "substitution"]
+        else:
+            message = (
+                "There is no table personas, so the devices of every holder are studied, and not compared by holder."
+            )
+            notes.append(Note("no_people", message, kind="warning"))
+    if "substitution" in holdings.columns and not holdings["person"].count():
+        message = "There is no Persona, so Sust cannot say which device a substitute replaces, and no life ends by one."
+        notes.append(Note("substitutes_of_nobody", message, kind="warning"))
+    for name in absent:
+        if name not in unwanted:
+            heading, effect = _WITHOUT[name]
+            message = f"There is no column {heading}, so {effect}."
+            notes.append(Note(f"no_{name}", message, {"column": heading}, kind="warning" if has_holders else "note"))
+    return notes

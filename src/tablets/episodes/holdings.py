@@ -5,6 +5,8 @@ from datetime import datetime
 import polars as pl
 
 from tablets.config.study import StudySettings
+from tablets.pipeline.scope import Scope
+from tablets.profiles import WRITTEN_OFF
 from tablets.spelling import find_level
 
 COVARIATES = ("sex", "area", "context", "grade", "department", "school")
@@ -22,7 +24,13 @@ def build_holdings(deliveries: pl.DataFrame, end: datetime) -> pl.DataFrame:
     """A holding runs to the earlier of its return and the next delivery; with neither, to the study's end."""
     holdings = deliveries.with_row_index("holding").with_columns(next_delivery=following("delivered"))
     holdings = holdings.with_columns(until=pl.min_horizontal("returned", "next_delivery").fill_null(end))
-    return holdings.with_columns(substituted=pl.col("holding").is_in(_substituted(holdings).implode()))
+    is_written_off = (pl.col("status").cast(pl.String) == WRITTEN_OFF) & (pl.col("returned") <= pl.col("until"))
+    return holdings.with_columns(
+        substituted=pl.col("holding").is_in(_substituted(holdings).implode()),
+        written_off=is_written_off.fill_null(False),
+        # A person is numbered by the first holding that is theirs, which tells nothing of their identifier.
+        holder=pl.when(pl.col("person").is_not_null()).then(pl.col("holding").min().over("person")),
+    )
 
 
 def _substituted(holdings: pl.DataFrame) -> pl.Series:
@@ -32,17 +40,17 @@ def _substituted(holdings: pl.DataFrame) -> pl.Series:
     substitutes = holdings.lazy().filter(pl.col("substitution").cast(pl.String) == "substitution")
     substitutes = substitutes.select("person", day=pl.col("delivered").dt.date(), substitute="device")
     returns = holdings.lazy().filter(pl.col("returned").dt.date() == pl.col("until").dt.date())
+    # A stolen device is replaced too, and has not failed.
+    returns = returns.filter(pl.col("status").cast(pl.String) != "lost")
     returns = returns.select("holding", "device", "person", day=pl.col("returned").dt.date())
     pairs = returns.join(substitutes, on=["person", "day"]).filter(pl.col("device") != pl.col("substitute"))
     return pairs.select("holding").collect().to_series()
 
 
-def add_holders(holdings: pl.DataFrame, people: pl.DataFrame, relations: pl.DataFrame | None) -> pl.DataFrame:
-    """The holder's sex, and the role and school of the relation in force on the day of delivery."""
-    rows = holdings.lazy()
-    if "sex" in people.columns:
-        rows = rows.join(people.lazy().select("person", "sex"), on="person", how="left", maintain_order="left")
-    holdings = rows.collect()
+def add_holders(holdings: pl.DataFrame, people: pl.DataFrame | None, relations: pl.DataFrame | None) -> pl.DataFrame:
+    """The holder's own facts, and those of the relation and its school in force on the day of delivery."""
+    if people is not None and people.width > 1:
+        holdings = holdings.join(people, on="person", how="left", maintain_order="left")
     if relations is not None:
         holdings = holdings.join(_in_force(holdings, relations), on="holding", how="left", maintain_order="left")
     if {"department", "zone"} <= set(holdings.columns):
@@ -79,7 +87,7 @@ def _in_force(holdings: pl.DataFrame, relations: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([current.filter(~contested), rivals.unique("holding", keep="last")]).drop("since")
 
 
-def reason_left_out(columns: list[str], models: list[str], study: StudySettings) -> pl.Expr:
+def reason_left_out(columns: list[str], models: list[str], study: StudySettings, scope: Scope) -> pl.Expr:
     """Of a first holding: why its device is not in the study, or null. A filter whose column is absent is skipped."""
     reasons = {}
     if study.models and "model" in columns:
@@ -87,9 +95,11 @@ def reason_left_out(columns: list[str], models: list[str], study: StudySettings)
         reasons["other_model"] = ~pl.col("model").cast(pl.String).is_in(chosen).fill_null(False)
     if study.cohorts:
         reasons["other_cohort"] = ~pl.col("delivered").dt.year().is_in(study.cohorts)
-    if "role" in columns:
+    if scope.roles and "role" in columns:
         reasons["no_role"] = pl.col("role").is_null()
-        reasons["not_a_pupil"] = pl.col("role").cast(pl.String) != "pupil"
-    if "cycle" in columns:
-        reasons["not_primary"] = pl.col("cycle").cast(pl.String).ne_missing("primary")
+        reason = "not_a_pupil" if scope.roles == ["pupil"] else "other_role"
+        reasons[reason] = ~pl.col("role").cast(pl.String).is_in(scope.roles)
+    if scope.cycles and "cycle" in columns:
+        reason = "not_primary" if scope.cycles == ["primary"] else "other_cycle"
+        reasons[reason] = ~pl.col("cycle").cast(pl.String).is_in(scope.cycles).fill_null(False)
     return pl.coalesce(*(pl.when(holds).then(pl.lit(name)) for name, holds in reasons.items()), pl.lit(None, pl.String))

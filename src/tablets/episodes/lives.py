@@ -3,12 +3,19 @@
 import polars as pl
 
 from tablets.episodes.holdings import IS_FIRST
-from tablets.episodes.orders import CAUSES, NEVER
+from tablets.episodes.orders import NEVER
+from tablets.layout import covariates_among
+from tablets.profiles import WRITTEN_OFF
 from tablets.units import in_days
 
 
 def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
-    """Every life, however short, with the holding in which it starts. Both tables are sorted by device and time."""
+    """Every life, however short, with the holding in which it starts. Both tables are sorted by device and time.
+
+    The covariates of a death go to the life that follows its repair.
+    """
+    causes = deaths["cause"].dtype
+    of_repairs = covariates_among(deaths.columns)
     spans = holdings.select("holding", "until", "next_delivery")
     deaths = deaths.join(spans, on="holding", how="left", maintain_order="left")
     deaths = deaths.with_columns(repaired=_latest_so_far(deaths))
@@ -19,6 +26,7 @@ def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
         "end",
         "cause",
         "fatal_parts",
+        *of_repairs,
         next_start=pl.when(resumes).then("repaired").when(pl.col("repaired") < NEVER).then("next_delivery"),
         next_holding=pl.col("holding") + (~resumes).cast(pl.UInt32),
     )
@@ -28,14 +36,18 @@ def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
         "device",
         "holding",
         end="until",
-        cause=pl.when("substituted").then(pl.lit("substitution", CAUSES)),
-        next_start=pl.when("substituted").then("next_delivery"),
+        cause=pl.coalesce(
+            pl.when("written_off").then(pl.lit(WRITTEN_OFF, causes)),
+            pl.when("substituted").then(pl.lit("substitution", causes)),
+        ),
+        next_start=pl.when(pl.col("substituted") | pl.col("written_off")).then("next_delivery"),
         next_holding=pl.col("holding") + 1,
     )
     # Each row now ends a life and says when the next one starts, if any does.
     ends = pl.concat([by_order, by_holding], how="diagonal").sort("holding", maintain_order=True)
     ends = ends.join(holdings.select("holding", "delivered"), on="holding", how="left", maintain_order="left")
     ends = ends.with_columns(
+        *(pl.when(~IS_FIRST).then(pl.col(name).shift()) for name in of_repairs),
         start=pl.when(IS_FIRST).then("delivered").otherwise(pl.col("next_start").shift()),
         holding=pl.when(IS_FIRST).then("holding").otherwise(pl.col("next_holding").shift()),
     )
@@ -50,6 +62,7 @@ def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
         "start",
         "end",
         "fatal_parts",
+        *of_repairs,
         duration=in_days(pl.col("end") - pl.col("start")),
         event=pl.col("cause").is_not_null(),
         cause=pl.col("cause").cast(pl.String),

@@ -4,11 +4,10 @@ from datetime import time
 
 import polars as pl
 
-from tablets.profiles import CEIBAL_CAUSES
+from tablets.episodes.causes import Causes
+from tablets.layout import covariates_among
 from tablets.units import in_days
-from tablets.vocabulary import FATAL_PARTS
 
-CAUSES = pl.Enum(CEIBAL_CAUSES)
 NEVER = pl.datetime(9999, 1, 1, time_unit="us")
 
 
@@ -35,39 +34,41 @@ def _not_before_that_days_delivery(orders: pl.DataFrame, holdings: pl.DataFrame)
     return orders.with_columns(opened).sort("device", "opened", maintain_order=True)
 
 
-def split_days(orders: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The deaths, one for each holding and day with a fatal part, and the rows of the days without one."""
+def split_days(orders: pl.DataFrame, causes: Causes) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The deaths, one for each holding and day with a fatal part, and the rows of the days without one.
+
+    A death has the covariates of its row that closes last, as that hands the device back.
+    """
     # A cell that lists several parts has all their classes, joined by "+".
-    classes = orders["part_class"].drop_nulls().unique().to_list()
-    uses = {name: [joined for joined in classes if name in joined.split("+")] for name in FATAL_PARTS}
+    bits = {joined: causes.bits_of(joined.split("+")) for joined in orders["part_class"].drop_nulls().unique()}
+    fatal_parts = pl.col("part_class").replace_strict(bits, default=0, return_dtype=pl.UInt32) if bits else pl.lit(0)
     day = pl.col("opened").dt.date()
     new_day = pl.col("holding").ne_missing(pl.col("holding").shift()) | day.ne_missing(day.shift())
-    orders = orders.with_columns(
-        day=new_day.cum_sum(),
-        **{name: pl.col("part_class").is_in(uses[name]) for name in FATAL_PARTS},
-    )
+    orders = orders.with_columns(day=new_day.cum_sum())
+    # The value itself settles a tie, so that the order of the rows never does.
+    covariates = [pl.col(name).sort_by("closed", name).drop_nulls().last() for name in covariates_among(orders.columns)]
     deaths = (
         orders.lazy()
         .filter("fatal")
-        .with_columns(pl.col("closed").fill_null(NEVER))
+        .with_columns(pl.col("closed").fill_null(NEVER), fatal_parts=fatal_parts)
         .group_by("day")
-        .agg(pl.col("device", "holding", "opened").min(), pl.col("closed").max(), pl.col(FATAL_PARTS).any())
+        .agg(
+            pl.col("device", "holding", "opened").min(),
+            pl.col("closed").max(),
+            pl.col("fatal_parts").bitwise_or(),
+            *covariates,
+        )
         .sort("day")
         .collect()
     )
     minor = orders.filter(~pl.col("day").is_in(deaths["day"].implode()))
-    cause = (
-        pl.when(pl.col("board") & pl.col("module"))
-        .then(pl.lit("module_board", CAUSES))
-        .when("board")
-        .then(pl.lit("board", CAUSES))
-        .otherwise(pl.lit("module", CAUSES))
+    deaths = deaths.with_columns(
+        end="opened",
+        # An order that closes before it opens would start the next life before this one's end.
+        repaired=pl.max_horizontal("opened", "closed"),
+        cause=causes.of_day(pl.col("fatal_parts")),
     )
-    used = pl.sum_horizontal(pl.col(name).cast(pl.UInt8) * 2**bit for bit, name in enumerate(FATAL_PARTS))
-    # An order that closes before it opens would start the next life before this one's end.
-    return deaths.select(
-        "device", "holding", end="opened", repaired=pl.max_horizontal("opened", "closed"), cause=cause, fatal_parts=used
-    ), minor
+    return deaths.drop("day", "opened", "closed"), minor
 
 
 def add_visits(lives: pl.DataFrame, minor: pl.DataFrame) -> pl.DataFrame:
@@ -90,12 +91,10 @@ def add_visits(lives: pl.DataFrame, minor: pl.DataFrame) -> pl.DataFrame:
     return lives.with_columns(pl.col("visits", "parts").fill_null(0), serviced=pl.col("visits").is_not_null())
 
 
-def count_fatal_parts(lives: pl.DataFrame) -> list[tuple[str, str, int]]:
-    """The first lives' deaths by their set of fatal parts, which `split_days` gave as one bit for each."""
-    counts = (
-        lives.filter("event", life=1).group_by("fatal_parts", "cause").len().sort("len", "fatal_parts", descending=True)
-    )
-    return [
-        ("+".join(name for bit, name in enumerate(FATAL_PARTS) if (used or 0) >> bit & 1), cause, deaths)
-        for used, cause, deaths in counts.rows()
-    ]
+def count_fatal_parts(lives: pl.DataFrame, causes: Causes) -> list[tuple[str, str, int]]:
+    """The first lives' deaths by their set of fatal parts."""
+    if not causes.classes:
+        return []
+    deaths = lives.filter("event", life=1)
+    counts = deaths.group_by("fatal_parts", "cause").len().sort("len", "fatal_parts", "cause", descending=True)
+    return [("+".join(causes.classes_in(bits or 0)), cause, number) for bits, cause, number in counts.rows()]

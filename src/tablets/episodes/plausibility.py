@@ -33,13 +33,19 @@ def note_one_outcome(episodes: pl.DataFrame) -> list[Note]:
 
 
 def note_missing_orders(
-    orders: pl.DataFrame, own: pl.DataFrame, holdings: pl.DataFrame, last_order: date | None
+    orders: pl.DataFrame,
+    own: pl.DataFrame,
+    holdings: pl.DataFrame,
+    last_order: date | None,
+    records_from: datetime | None,
 ) -> list[Note]:
     """Time that the orders do not cover counts as survival. `own` and `holdings` are those of the study's devices."""
     if own.is_empty():
         return []
     days = orders["opened"].dt.date().unique().sort()
     spans = holdings.select("delivered", "until")
+    if records_from:
+        spans = spans.with_columns(pl.col("delivered").clip(lower_bound=records_from))
     visits = own.select(
         (pl.col("device").cast(pl.Int64) * 100_000 + pl.col("opened").dt.date().cast(pl.Int64)).n_unique()
     ).item()
@@ -68,7 +74,7 @@ def _note_silent_ends(first_order: date, last_order: date, visits: int, spans: p
     if is_unexplained(start, first_order):
         message = (
             f"The orders begin on {first_order}, long after the first delivery, on {start}. The time between counts as "
-            "survival. If the export of orders starts late, add the earlier ones, or choose later `cohorts` in [study]."
+            "survival. If the export of orders starts late, add the earlier ones, or set `records_from` under [study]."
         )
         details = {"first": str(first_order), "start": str(start)}
         notes.append(Note("orders_begin_late", message, details, kind="warning"))

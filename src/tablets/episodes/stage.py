@@ -1,22 +1,24 @@
 """data/curated into data/episodes."""
 
-from datetime import datetime, time
-from typing import Any
+from datetime import date, datetime, time
 
 import polars as pl
 
 from tablets.config import CONFIG_FILE
 from tablets.episodes.built import LEFT_OUT, Episodes
 from tablets.episodes.from_lifetimes import from_lifetimes
-from tablets.episodes.from_tables import FACTORS, from_tables
+from tablets.episodes.from_tables import FACTORS, from_tables, holders_of
 from tablets.episodes.plausibility import note_one_outcome
 from tablets.errors import UserError, counted
 from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
     Fleet,
+    Note,
     append_notes,
     append_quality,
     has_table,
+    plain_notes,
     read_table,
     write_declared,
 )
@@ -26,7 +28,7 @@ from tablets.schema.records import EPISODES, EXCLUDED, READY_MADE_EPISODES
 
 
 def run(job: Job) -> Summary:
-    scope = read_table(job.source, "scope").row(0, named=True)
+    scope = Scope.read(job.source)
     build = _of_ready_made_lives if has_table(job.source, "lifetimes") else _of_five_tables
     built, fleet = build(job, scope)
     write_declared(job.target, EXCLUDED, built.excluded)
@@ -34,49 +36,94 @@ def run(job: Job) -> Summary:
     steps = [("episodes", subject, *step) for subject, of_subject in built.funnel.items() for step in of_subject]
     append_quality(job, quality.FUNNEL, steps)
     append_quality(job, quality.FATAL_PARTS, built.fatal_parts)
-    append_notes(job, "episodes", [*built.notes, *note_one_outcome(built.episodes)])
-    return _summary(built)
+    notes = [*built.notes, *_note_empty_covariates(job, built), *note_one_outcome(built.episodes)]
+    append_notes(job, "episodes", notes)
+    summary = _summary(built)
+    if fleet.late_entry:
+        summary.append(("Enter late", counted(_count_of(built.episodes.filter(pl.col("entry") > 0)), "life", "lives")))
+    return [*summary, *plain_notes(notes)]
 
 
-def _of_ready_made_lives(job: Job, scope: dict[str, Any]) -> tuple[Episodes, Fleet]:
+def _of_ready_made_lives(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
     blocks = job.config.lifetimes
     if not blocks:
         raise UserError(f"{job.source} holds ready-made lives, but {CONFIG_FILE} has no [[lifetimes]]. Put it back.")
-    end = datetime.combine(scope["end"], time()) if scope["end"] else None
-    built = from_lifetimes(read_table(job.source, "lifetimes"), job.config, end)
+    built = from_lifetimes(
+        read_table(job.source, "lifetimes"), job.config, _midnight(scope.end), _midnight(scope.records_from)
+    )
     _refuse_empty(built)
     write_declared(job.target, READY_MADE_EPISODES, built.episodes)
     fleet = Fleet(
         source="lifetimes",
         unit=blocks[0].unit,
-        synthetic=scope["synthetic"],
+        synthetic=scope.synthetic,
         end=built.episodes.select(pl.col("end").max()).item(),
         factors=_with_values(built, [name for block in blocks for name in block.covariates]),
         numeric=_with_values(built, [name for block in blocks for name in block.numeric]),
         interval_censored=blocks[0].form == "intervals",
         known_at_end=sorted({name for block in blocks for name in block.covariates_known_at_end}),
+        late_entry=not any("entry" in block.own_columns for block in blocks) and _has_late_entry(built),
+        records_from=scope.records_from,
+        holders="none",
     )
     return built, fleet
 
 
-def _of_five_tables(job: Job, scope: dict[str, Any]) -> tuple[Episodes, Fleet]:
-    end = datetime.combine(scope["end"], time())
-    built = from_tables(job, end, scope.get("last_order"))
+def _of_five_tables(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
+    end = _midnight(scope.end)
+    assert end is not None
+    built = from_tables(job, scope, end, _midnight(scope.records_from))
     _refuse_empty(built)
-    write_declared(job.target, EPISODES, built.episodes)
+    lives = built.episodes
+    write_declared(job.target, EPISODES, lives)
+
+    holders = holders_of(job, scope)
+    factors = _with_values(built, list(FACTORS))
+    tallies = list(CEIBAL.tallies)
+    if holders == "none":
+        # An asset list may well have one model, one year, and no minor visits. Nothing need be said of those.
+        factors = [name for name in factors if lives[name].drop_nulls().n_unique() > 1]
+        tallies = [name for name in tallies if lives[name].sum()]
+    own = _with_values(built, [name for name in lives.columns if name not in EPISODES.columns])
+    declared_late = [name for _, table in job.config.tables for name in table.known_at_end or []]
     fleet = Fleet(
         source="tables",
         unit="days",
-        synthetic=scope["synthetic"],
+        synthetic=scope.synthetic,
         end=end,
-        factors=_with_values(built, list(FACTORS)),
-        numeric=list(CEIBAL.tallies),
-        known_at_end=list(CEIBAL.known_at_end),
+        factors=[*factors, *(name for name in own if lives[name].dtype == pl.String)],
+        numeric=[*tallies, *(name for name in own if lives[name].dtype != pl.String)],
+        known_at_end=[*CEIBAL.known_at_end, *declared_late],
+        late_entry=_has_late_entry(built),
+        records_from=scope.records_from,
+        holders=holders,
+        own_causes=scope.own_causes,
+        own_covariates=own,
+        of_repairs=[name for name in own if name in job.config.tables.ot.own_columns],
     )
-    lives = built.episodes
-    missing = [("lives", name, lives[name].null_count(), lives.height) for name in fleet.factors]
+    missing = []
+    for name in dict.fromkeys([*fleet.factors, *own]):
+        values = lives[name].filter(lives["life"] > 1) if name in fleet.of_repairs else lives[name]
+        missing.append(("lives", name, values.null_count(), len(values)))
     append_quality(job, quality.MISSING, missing)
     return built, fleet
+
+
+def _midnight(day: date | None) -> datetime | None:
+    return datetime.combine(day, time()) if day else None
+
+
+def _has_late_entry(built: Episodes) -> bool:
+    return bool((built.episodes["entry"] > 0).any())
+
+
+def _note_empty_covariates(job: Job, built: Episodes) -> list[Note]:
+    notes = []
+    for name in dict.fromkeys(name for source in job.config.sources for name in source.own_columns):
+        if name not in built.episodes.columns or not built.episodes[name].count():
+            message = f"{name} has no value in any life, so no analysis uses it."
+            notes.append(Note("empty_column", message, {"column": name}, kind="warning"))
+    return notes
 
 
 def _with_values(built: Episodes, names: list[str]) -> list[str]:
@@ -85,9 +132,14 @@ def _with_values(built: Episodes, names: list[str]) -> list[str]:
 
 def _refuse_empty(built: Episodes) -> None:
     if built.episodes.is_empty():
-        _, *reasons, _ = built.funnel.get("devices", built.funnel["lives"])
+        _, *reasons, _ = built.funnel["lives"]
+        reasons = [*built.funnel.get("devices", [])[1:-1], *reasons]
         lines = "".join(f"\n  {count:,} {LEFT_OUT[reason]}" for reason, count in reasons)
         raise UserError(f"No device is left after the filters:{lines}\nChange those settings in {CONFIG_FILE}.")
+
+
+def _count_of(lives: pl.DataFrame) -> int:
+    return int(lives["count"].sum()) if "count" in lives.columns else lives.height
 
 
 def _summary(built: Episodes) -> Summary:

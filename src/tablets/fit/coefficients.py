@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from tablets.fit.design import Design
+from tablets.fit.design import Design, patterns_with
 from tablets.pipeline.tables import Note
-from tablets.stats.arrays import Flags, Floats
+from tablets.stats.arrays import Floats
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.inference import normal_p, wald_interval
 
@@ -17,14 +17,11 @@ def coefficient_columns(design: Design, fit: CoxFit, std_err: Floats) -> dict[st
     """With `n` and `events` of the lives in each coefficient's level, and the `reference` that it is compared with."""
     coefficients = design.coefficients
     lives = design.lives_by_pattern()
-    in_level = np.column_stack([_patterns_with(design, coefficient.codes) for coefficient in coefficients])
+    in_level = np.column_stack([patterns_with(design.values, coefficient.codes) for coefficient in coefficients])
     in_reference = {}
     for name, factor in design.factors.items():
         code = factor.levels.index(design.references[name])
-        in_reference[name] = int(lives @ _patterns_with(design, {name: code}))
-    references = [
-        ":".join(design.references.get(name, "") for name in coefficient.term.variables) for coefficient in coefficients
-    ]
+        in_reference[name] = int(lives @ patterns_with(design.values, {name: code}))
     lower, upper = wald_interval(fit.coef, std_err)
     with np.errstate(divide="ignore", invalid="ignore"):
         z = fit.coef / std_err
@@ -38,18 +35,11 @@ def coefficient_columns(design: Design, fit: CoxFit, std_err: Floats) -> dict[st
         "upper": _finite_exp(upper),
         "z": z,
         "p": normal_p(z),
-        "reference": references,
+        "reference": [coefficient.reference for coefficient in coefficients],
         "reference_n": [in_reference.get(coefficient.variable) for coefficient in coefficients],
         "n": (lives @ in_level).astype(np.int64),
         "events": (design.deaths_by_pattern() @ in_level).astype(np.int64),
     }
-
-
-def _patterns_with(design: Design, codes: dict[str, int]) -> Flags:
-    matches = np.ones(len(design.data.patterns), dtype=bool)
-    for name, code in codes.items():
-        matches &= design.values[name] == code
-    return matches
 
 
 def _finite_exp(logs: Floats) -> Floats:

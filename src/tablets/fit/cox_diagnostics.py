@@ -11,7 +11,14 @@ from tablets.schema.columns import ALL
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.cox import residuals
 from tablets.stats.cox.fit import CoxFit
-from tablets.stats.cox.proportional import Test, correlation_tests, score_tests, smooth_coefficients, time_scale
+from tablets.stats.cox.proportional import (
+    Test,
+    correlation_tests,
+    has_several_death_times,
+    score_tests,
+    smooth_coefficients,
+    time_scale,
+)
 from tablets.stats.cox.survival import adjusted_survival
 
 _MAX_STORED_RESIDUALS = 20_000_000
@@ -19,7 +26,13 @@ _GRID_COLUMNS = 30
 _GRID_ROWS = 24
 
 
-def add_ph_tests(results: Results, design: Design, fit: CoxFit) -> None:
+def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> None:
+    if not has_several_death_times(fit):
+        model = design.model.name
+        message = f"{model}: it is fitted, but proportional hazards cannot be tested with deaths at one time only."
+        results.notes.append(Note("one_death_time", message, subject=model, kind="warning"))
+        return
+
     def add(method: str, names: list[tuple[str, str]], tests: list[Test]) -> None:
         results.add(
             tables.PH_TESTS,
@@ -31,6 +44,7 @@ def add_ph_tests(results: Results, design: Design, fit: CoxFit) -> None:
             df=[test.df for test in tests],
             p=[test.p for test in tests],
             rho=[test.rho for test in tests],
+            life=life,
         )
 
     each_level = [(coefficient.variable, coefficient.level) for coefficient in design.coefficients]
@@ -62,24 +76,13 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
     _add_bins(results, position, deviance, weight, model=model, kind="deviance", variable=ALL, level=ALL)
     _add_boxes(results, design, martingale, weight)
 
-    trend = smooth_coefficients(fit, schoenfeld)
-    scale_at_death = time_scale(fit)[schoenfeld.time_index]
     labels = {}
-    for column in np.flatnonzero(fit.estimable):
+    for column in np.flatnonzero(fit.estimable).tolist():
         coefficient = design.coefficients[column]
         labels[column] = f"{coefficient.variable}={coefficient.level}" if coefficient.level else coefficient.variable
-        keys = {"model": model, "variable": coefficient.variable, "level": coefficient.level}
-        _add_bins(results, position, dfbetas[:, column], weight, kind="dfbetas", **keys)
-        _add_bins(results, scale_at_death, schoenfeld.scaled[:, column], schoenfeld.weight, kind="schoenfeld", **keys)
-        results.add(
-            tables.BETA_T,
-            **keys,
-            scale=trend.scale,
-            time=trend.time,
-            coef=trend.coef[:, column],
-            lower=trend.lower[:, column],
-            upper=trend.upper[:, column],
-        )
+        _add_bins(results, position, dfbetas[:, column], weight, kind="dfbetas", **_keys_of(design, column))
+    if has_several_death_times(fit):
+        _add_trends(results, design, fit, schoenfeld)
 
     if score.size > _MAX_STORED_RESIDUALS:
         message = "The residuals of single lives are not stored for so large a model; their bins are."
@@ -104,6 +107,28 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
         time=design.data.stop[event],
         **by_coefficient(schoenfeld=schoenfeld.residuals, scaled=schoenfeld.scaled),
     )
+
+
+def _keys_of(design: Design, column: int) -> dict[str, str]:
+    coefficient = design.coefficients[column]
+    return {"model": design.model.name, "variable": coefficient.variable, "level": coefficient.level}
+
+
+def _add_trends(results: Results, design: Design, fit: CoxFit, schoenfeld: residuals.Schoenfeld) -> None:
+    trend = smooth_coefficients(fit, schoenfeld)
+    scale_at_death = time_scale(fit)[schoenfeld.time_index]
+    for column in np.flatnonzero(fit.estimable).tolist():
+        keys = _keys_of(design, column)
+        _add_bins(results, scale_at_death, schoenfeld.scaled[:, column], schoenfeld.weight, kind="schoenfeld", **keys)
+        results.add(
+            tables.BETA_T,
+            **keys,
+            scale=trend.scale,
+            time=trend.time,
+            coef=trend.coef[:, column],
+            lower=trend.lower[:, column],
+            upper=trend.upper[:, column],
+        )
 
 
 def _add_boxes(results: Results, design: Design, martingale: Floats, weight: Floats) -> None:

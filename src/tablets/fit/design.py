@@ -11,7 +11,7 @@ import polars as pl
 from tablets.fit.formulas import BY_DEVICE, Model, Term
 from tablets.fit.study import Factor, Sample, Study
 from tablets.pipeline.tables import Note
-from tablets.stats.arrays import Floats, Integers
+from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import CoxData, TimeTerm, distinct_combinations
 from tablets.stats.errors import CannotFit
 
@@ -23,6 +23,7 @@ class Coefficient:
     term: Term
     codes: dict[str, int]  # the level of each of the term's factors; its other variables are numbers
     level: str  # empty for a number; those of an interaction are joined by ":"
+    reference: str  # the level that it is compared with, written in the same way
 
     @property
     def variable(self) -> str:
@@ -60,13 +61,12 @@ class _Rows:
 
     sample: Sample
     life: Integers
-    entry_time: Floats | None = None
     after_onset: Integers | None = None
 
 
 def complete_lives(lives: pl.DataFrame, models: list[Model]) -> pl.DataFrame:
     """Those with a value in every column that any of the models uses."""
-    named = {name for model in models for name in (*model.variables, *model.strata, model.cluster)}
+    named = {name for model in models for name in model.columns}
     return lives.drop_nulls([name for name in lives.columns if name in named])
 
 
@@ -89,6 +89,8 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
     for name in model.variables:
         if name in factors:
             by_row[name] = factors[name].code
+        elif name in model.logs:
+            by_row[name] = _logarithm(lives[model.column_of(name)])
         elif name in lives.columns:
             by_row[name] = lives[name].cast(pl.Float64).to_numpy()
     if rows.after_onset is not None:
@@ -109,7 +111,10 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
         references[name], doubts = _reference(model, name, factor.levels, wanted, deaths_by_level)
         notes += doubts
 
-    coefficients = _coefficients(model, factors, references)
+    def deaths_in(cell: dict[str, int]) -> float:
+        return float(deaths @ patterns_with(values, cell))
+
+    coefficients = _coefficients(model, factors, references, deaths_in)
     matrix = _matrix(coefficients, values)
     time_terms = tuple(
         TimeTerm(matrix[:, column], _function_of_time(coefficient.term.of_time))
@@ -122,7 +127,7 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
         patterns=matrix[:, : len(coefficients) - len(time_terms)],
         pattern=pattern,
         weight=rows.sample.weight,
-        start=rows.entry_time,
+        start=rows.sample.entry,
         strata=_strata(model, lives, rows),
         time_terms=time_terms,
     )
@@ -137,6 +142,21 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
         coefficients=coefficients,
         notes=notes,
     )
+
+
+def patterns_with(values: dict[str, np.ndarray], codes: dict[str, int]) -> Flags:
+    """Which patterns have all these levels."""
+    matches = np.ones(len(next(iter(values.values()))), dtype=bool)
+    for name, code in codes.items():
+        matches &= values[name] == code
+    return matches
+
+
+def _logarithm(column: pl.Series) -> Floats:
+    if not_positive := int((column <= 0).sum()):
+        message = f"{column.name} is zero or less in {not_positive:,} lives, and has no logarithm there."
+        raise CannotFit("no_logarithm", message, variable=column.name, n=not_positive)
+    return np.log(column.cast(pl.Float64).to_numpy())
 
 
 def _strata(model: Model, lives: pl.DataFrame, rows: _Rows) -> Integers | None:
@@ -160,19 +180,19 @@ def _codes(column: pl.Series) -> Integers:
 
 def _split_at_onset(lives: Sample, onset_age: Floats) -> _Rows:
     """A life with an onset starts at it. A second row, put after all the others, holds its time before."""
-    is_within_life = (onset_age > 0) & (onset_age < lives.time - 1e-7 * lives.time.mean())
+    entry = np.zeros(len(onset_age)) if lives.entry is None else lives.entry
+    is_within_life = (onset_age > entry) & (onset_age < lives.time - 1e-7 * lives.time.mean())
     split = np.flatnonzero(is_within_life)
     none_before = np.zeros(len(split), bool)
     life = np.concatenate([np.arange(len(onset_age)), split])
-    entry_time = np.zeros(len(life))
-    entry_time[split] = onset_age[split]
     sample = Sample(
         time=np.concatenate([lives.time, onset_age[split]]),
         event=np.concatenate([lives.event, none_before]),
         weight=lives.weight[life],
+        entry=np.concatenate([np.where(is_within_life, onset_age, entry), entry[split]]),
     )
-    after_onset = np.concatenate([is_within_life | (onset_age <= 0), none_before])
-    return _Rows(sample, life, entry_time, after_onset.astype(np.intp))
+    after_onset = np.concatenate([is_within_life | (onset_age <= entry), none_before])
+    return _Rows(sample, life, after_onset.astype(np.intp))
 
 
 def _reference(model: Model, name: str, levels: list[str], wanted: str, deaths: Floats) -> tuple[str, list[Note]]:
@@ -187,9 +207,15 @@ def _reference(model: Model, name: str, levels: list[str], wanted: str, deaths: 
     return wanted, []
 
 
-def _coefficients(model: Model, factors: dict[str, Factor], references: dict[str, str]) -> list[Coefficient]:
-    """Treatment contrasts. As in R, a factor leaves out its reference only when the rest of its term is there too."""
+def _coefficients(
+    model: Model, factors: dict[str, Factor], references: dict[str, str], deaths_in: Callable[[dict[str, int]], float]
+) -> list[Coefficient]:
+    """Treatment contrasts. As in R, a factor leaves out its reference only when the rest of its term is there too.
+
+    An interaction of factors alone, without any of its parts, is one factor whose levels are its cells.
+    """
     present = {(frozenset(term.variables), term.of_time) for term in model.terms}
+    present |= {(frozenset([name]), "") for name in model.strata}
     coefficients: list[Coefficient] = []
     for term in model.terms:
         coded: dict[str, list[int]] = {}
@@ -203,13 +229,23 @@ def _coefficients(model: Model, factors: dict[str, Factor], references: dict[str
         if count > MAX_COEFFICIENTS:
             message = f"it has at least {count:,} coefficients, and the limit is {MAX_COEFFICIENTS}."
             raise CannotFit("too_many_coefficients", message, n=count, limit=MAX_COEFFICIENTS)
-        for combination in product(*coded.values()):
-            codes = dict(zip(coded, combination, strict=True))
-            levels = [factors[name].levels[codes[name]] if name in codes else "" for name in term.variables]
-            coefficients.append(Coefficient(term, codes, ":".join(levels)))
+        cells = [dict(zip(coded, combination, strict=True)) for combination in product(*coded.values())]
+        reference = {name: factors[name].levels.index(references[name]) for name in coded}
+        if len(coded) == len(term.variables) and reference in cells:
+            if not deaths_in(reference):
+                reference = max(cells, key=deaths_in)
+            cells.remove(reference)
+        for codes in cells:
+            coefficients.append(
+                Coefficient(term, codes, _label(term, codes, factors), _label(term, reference, factors))
+            )
     if not coefficients:
         raise CannotFit("no_variation")
     return coefficients
+
+
+def _label(term: Term, codes: dict[str, int], factors: dict[str, Factor]) -> str:
+    return ":".join(factors[name].levels[codes[name]] if name in codes else "" for name in term.variables)
 
 
 def _matrix(coefficients: list[Coefficient], values: dict[str, np.ndarray]) -> Floats:

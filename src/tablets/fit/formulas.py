@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb, log
 from typing import Any
 
 from tablets.config import CONFIG_FILE
+from tablets.config.fit import ModelSettings
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.study import Study
-from tablets.profiles import TermWords
+from tablets.profiles import FULL_MODEL, TermWords
 
-FULL_MODEL = "full"
 BY_DEVICE = "device"  # as a cluster, it makes the errors robust without grouping any lives
 _OF_TIME = re.compile(r"t|log\(t\)|after\((\d+(?:\.\d+)?)\)")
 _SPECIAL = re.compile(r"(strata|cluster)\((.+)\)")
+_LOG = re.compile(r"log\((.+)\)")
 # A formula that may have more terms is never multiplied out: 24 factors joined by * have 16 million.
 _MOST_TERMS_EXPANDED = 4_000
 _MOST_PRODUCTS = 500_000
@@ -33,6 +34,9 @@ class Term:
     def name(self) -> str:
         return ":".join([*self.variables, *filter(None, [self.of_time])])
 
+    def is_part_of(self, other: "Term") -> bool:
+        return set(self.variables) <= set(other.variables) and self.of_time in ("", other.of_time)
+
 
 @dataclass(frozen=True)
 class Model:
@@ -43,6 +47,8 @@ class Model:
     cluster: str = ""
     time_varying: bool = False  # one of its variables switches on during a life
     too_large: bool = False  # its formula was not multiplied out, so it has no terms
+    logs: tuple[str, ...] = ()  # its variables, such as "log(hours)", that are the logarithm of a column
+    life: int | None = None  # None is the first
 
     @classmethod
     def additive(cls, name: str, variables: list[str]) -> "Model":
@@ -53,6 +59,14 @@ class Model:
         return list(dict.fromkeys(variable for term in self.terms for variable in term.variables))
 
     @property
+    def columns(self) -> list[str]:
+        """Those of the lives that it needs."""
+        return [*map(self.column_of, self.variables), *self.strata, self.cluster]
+
+    def column_of(self, variable: str) -> str:
+        return variable.removeprefix("log(").removesuffix(")") if variable in self.logs else variable
+
+    @property
     def is_plain(self) -> bool:
         """One baseline hazard, and covariates that stay as they are."""
         return not (self.strata or self.time_varying or any(term.of_time for term in self.terms))
@@ -61,7 +75,7 @@ class Model:
 def models_of(study: Study) -> list[Model]:
     """The config's, or else the profile's, or else one with every covariate."""
     if study.config.fit.models is not None:
-        return [_parse(name, formula, study) for name, formula in study.config.fit.models.items()]
+        return [_of_the_config(name, written, study) for name, written in study.config.fit.models.items()]
     if study.profile.models is not None:
         return _with_what_is_there(study.profile.models, study)
     factors = [name for name in study.fleet.factors if name not in study.many_levelled]
@@ -69,19 +83,33 @@ def models_of(study: Study) -> list[Model]:
     return [Model.additive(FULL_MODEL, variables)] if variables else []
 
 
+def _of_the_config(name: str, written: str | ModelSettings, study: Study) -> Model:
+    if isinstance(written, str):
+        return _parse(name, written, study)
+    return _of_life(_parse(name, written.formula, study), written.life, study)
+
+
+def _of_life(model: Model, life: int | None, study: Study) -> Model:
+    return model if life == study.first_life else replace(model, life=life)
+
+
 def _with_what_is_there(models: Mapping[str, Sequence[TermWords]], study: Study) -> list[Model]:
     """Each loses the terms whose columns this study lacks. It goes if that leaves it nothing, or not its purpose."""
     absent = set(study.known_factors) - set(study.fleet.factors)
+    absent |= {f"cluster({name})" for name in absent}
+    absent |= set(study.many_levelled)
 
     def kinds_of(terms: Sequence[TermWords]) -> set[str]:
         return {_kind_of(term) for term in terms}
 
     found = []
+    onset = study.profile.onset
     for name, terms in models.items():
-        kept = [term for term in terms if absent.isdisjoint(re.findall(r"\w+", " ".join(term)))]
-        if kinds_of(kept) == kinds_of(terms):
+        kept = [term for term in terms if absent.isdisjoint(term)]
+        lacks_its_onset = (onset.term,) in terms and onset.at_end in absent
+        if kinds_of(kept) == kinds_of(terms) and not lacks_its_onset:
             formula = " + ".join(":".join(term) for term in kept)
-            found.append(_interpret(name, formula, kept, study))
+            found.append(_of_life(_interpret(name, formula, kept, study), study.profile.model_lives.get(name), study))
     return found
 
 
@@ -94,11 +122,12 @@ def _kind_of(term: TermWords) -> str:
 
 def main_model(study: Study, models: list[Model]) -> Model | None:
     """The one whose residuals and curves are stored: the config's, the profile's, or the plain one with most terms."""
-    plain = {model.name: model for model in models if model.is_plain}
+    plain = {model.name: model for model in models if model.is_plain and model.life is None}
     asked = study.config.fit.main_model
     if asked is not None:
         if asked not in plain:
-            problem = f'there is no model "{asked}" free of strata and time. {did_you_mean(asked, plain)}'
+            problem = f'there is no model "{asked}" of the first life, free of strata and time. '
+            problem += did_you_mean(asked, plain)
             raise UserError(f"{CONFIG_FILE}: fit.main_model: {problem}")
         return plain[asked]
     if study.profile.main_model in plain:
@@ -164,29 +193,47 @@ def _parse(name: str, formula: str, study: Study) -> Model:
 
 def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Study) -> Model:
     onset = study.profile.onset
-    known = [*study.known_factors, *study.fleet.numeric]
-    known += [number for block in study.config.lifetimes for number in block.numeric]
+    known = [*study.known_factors, *study.known_numbers]
     has_onset = onset.age in study.lives.columns
     if has_onset:
         known.append(onset.term)
+    strata: list[str] = []
+    logs: list[str] = []
 
-    def variable(word: str, also: tuple[str, ...] = ()) -> str:
+    def column(word: str, also: tuple[str, ...] = ()) -> str:
         word = word.strip("` ")
         if word not in (*known, *also):
             raise _refusal(name, formula, f'there is no variable "{word}". {did_you_mean(word, known)}')
         return word
 
+    def variable(word: str) -> str:
+        if word in known:
+            return word
+        if logged := _LOG.fullmatch(word):
+            number = column(logged[1])
+            if number not in study.known_numbers:
+                raise _refusal(name, formula, f'"{number}" is a factor, and has no logarithm. List it as `numeric`.')
+            logs.append(f"log({number})")
+            return logs[-1]
+        if special := _SPECIAL.fullmatch(word):
+            factor = special[2].strip("` ")
+            if special[1] == "cluster" or factor not in study.known_factors:
+                column(special[2].split(",")[0])
+                raise _refusal(name, formula, "an interaction may have no cluster(), and strata() of one factor only.")
+            strata.append(factor)
+            return factor
+        return column(word)
+
     terms = []
-    strata = []
     cluster = ""
     for words in written:
         special = _SPECIAL.fullmatch(words[0]) if len(words) == 1 else None
         if special and special[1] == "strata":
-            strata += [variable(word) for word in special[2].split(",")]
+            strata += [column(word) for word in special[2].split(",")]
         elif special and cluster:
             raise _refusal(name, formula, "it may have one cluster() only. Keep the wider grouping.")
         elif special:
-            cluster = variable(special[2], also=(BY_DEVICE,))
+            cluster = column(special[2], also=(BY_DEVICE,))
         else:
             of_time = [word for word in words if _OF_TIME.fullmatch(word) and word not in known]
             variables = tuple(variable(word) for word in words if word not in of_time)
@@ -198,5 +245,12 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
     if not terms:
         raise _refusal(name, formula, "it needs at least one covariate.")
     terms.sort(key=lambda term: bool(term.of_time))
-    time_varying = has_onset and any(onset.term in term.variables for term in terms)
-    return Model(name, formula, tuple(terms), tuple(strata), cluster, time_varying=time_varying)
+    return Model(
+        name,
+        formula,
+        tuple(terms),
+        strata=tuple(dict.fromkeys(strata)),
+        cluster=cluster,
+        time_varying=has_onset and any(onset.term in term.variables for term in terms),
+        logs=tuple(dict.fromkeys(logs)),
+    )

@@ -14,5 +14,5 @@ def stored_rows(size: int) -> Integers:
     return np.rint(np.linspace(0, size - 1, MAX_STORED_TIMES)).astype(np.intp)
 
 
-def even_times(longest: float, points: int = 201) -> Floats:
-    return np.linspace(0, longest, points)
+def even_times(longest: float, points: int = 201, *, origin: float = 0.0) -> Floats:
+    return np.linspace(origin, longest, points)

@@ -11,7 +11,7 @@ from tablets.schema.curves import RANK_GROUPS, RANK_PAIRS, RANK_TESTS
 from tablets.stats.arrays import ratio
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import holm
-from tablets.stats.rank_tests import GroupTable, group_table, rank_test
+from tablets.stats.rank_tests import GroupTable, rank_test
 
 _RHO_OF_TEST = {"logrank": 0, "peto": 1}
 _MAX_LEVELS_IN_PAIRS = 30
@@ -24,7 +24,7 @@ def add_rank_tests(
     has_level = factor.code >= 0
     sample = sample[has_level]
     code = factor.code[has_level]
-    table = group_table(sample.time, sample.event, code, len(factor.levels), sample.weight)
+    table = sample.group_table(code, len(factor.levels))
     tested = table.pair(0, 1) if of_first_two else table
     sizes = np.bincount(code, sample.weight).astype(np.int64)
     keys = {"life": life, "variable": variable}

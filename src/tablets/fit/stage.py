@@ -67,6 +67,8 @@ def run_analyses(names: list[str], study: Study) -> Iterator[tuple[str, Results]
         results = Results()
         if study.fleet.interval_censored and not getattr(modules[name], "TAKES_INTERVALS", False):
             results.skip("needs_durations", "it needs exact durations, not intervals")
+        elif study.fleet.late_entry and not getattr(modules[name], "TAKES_LATE_ENTRY", False):
+            results.skip("needs_whole_lives", "it cannot take lives that enter late")
         else:
             with results.attempt(name):
                 results = modules[name].analyse(study)

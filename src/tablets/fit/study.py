@@ -19,10 +19,13 @@ from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.curves import RiskTable, risk_table
 from tablets.stats.errors import CannotFit
 from tablets.stats.incidence import CENSORED
+from tablets.stats.rank_tests import GroupTable, group_table
 from tablets.units import DAYS_PER_UNIT, in_days
 
 MAX_LEVELS = 100
 MAX_CAUSES = 12
+# The column of `Study.lives` that only a fleet with late entry has. In any other, "entry" may be a covariate.
+ENTRY = "late_entry:age"
 
 
 @dataclass(frozen=True)
@@ -58,18 +61,28 @@ class Sample:
     time: Floats
     event: Flags
     weight: Floats
+    entry: Floats | None = None  # a life is at risk on (entry, time]; None where all are observed from zero
 
     @classmethod
     def of(cls, lives: pl.DataFrame) -> Self:
-        return cls(lives["duration"].to_numpy(), lives["event"].to_numpy(), lives["count"].cast(pl.Float64).to_numpy())
+        return cls(
+            time=lives["duration"].to_numpy(),
+            event=lives["event"].to_numpy(),
+            weight=lives["count"].cast(pl.Float64).to_numpy(),
+            entry=lives[ENTRY].to_numpy() if ENTRY in lives.columns else None,
+        )
 
     def __getitem__(self, rows: Flags | Integers) -> "Sample":
         if rows.dtype == bool:
             rows = np.flatnonzero(rows)  # once, rather than for each column
-        return Sample(self.time[rows], self.event[rows], self.weight[rows])
+        entry = None if self.entry is None else self.entry[rows]
+        return Sample(self.time[rows], self.event[rows], self.weight[rows], entry)
 
     def risk_table(self) -> RiskTable:
-        return risk_table(self.time, self.event, self.weight)
+        return risk_table(self.time, self.event, self.weight, self.entry)
+
+    def group_table(self, code: Integers, groups: int) -> GroupTable:
+        return group_table(self.time, self.event, code, groups, self.weight, self.entry)
 
 
 @dataclass(frozen=True)
@@ -90,7 +103,10 @@ class Study:
             device=pl.col("serial").rle_id(),
             count=count.cast(pl.Int64),
         )
-        return cls(lives.drop("serial").with_row_index("episode_row").collect().rechunk(), fleet, config)
+        if fleet.late_entry:
+            lives = lives.rename({"entry": ENTRY})
+        unused = [name for name in ("serial", "entry") if name not in (*fleet.factors, *fleet.numeric)]
+        return cls(lives.drop(unused, strict=False).with_row_index("episode_row").collect().rechunk(), fleet, config)
 
     @property
     def profile(self) -> Profile:
@@ -140,20 +156,26 @@ class Study:
 
     @property
     def known_at_start(self) -> list[str]:
-        """The groups without those, such as `serviced`, that are known only when a life has ended."""
-        return [name for name in self.few_levelled if name not in self.fleet.known_at_end]
+        """The groups that are known when the first life starts: not `serviced`, nor the workshop of a repair."""
+        known_later = {*self.fleet.known_at_end, *self.fleet.of_repairs}
+        return [name for name in self.few_levelled if name not in known_later]
 
     @property
     def numeric_at_start(self) -> list[str]:
-        known_later = {*self.fleet.known_at_end, *self.profile.known_at_end, self.profile.onset.age}
+        known_later = {
+            *self.fleet.known_at_end,
+            *self.fleet.of_repairs,
+            *self.profile.known_at_end,
+            self.profile.onset.age,
+        }
         return [name for name in self.fleet.numeric if name not in known_later]
 
     @cached_property
     def causes(self) -> list[str]:
-        """Past the commonest few, the rest are one cause, "other"."""
+        """Of ready-made lives, past the commonest few, the rest are one cause, "other"."""
         counts = self.lives.drop_nulls("cause").group_by("cause").len().sort("len", "cause", descending=[True, False])
         names = counts["cause"].to_list()
-        if len(names) > MAX_CAUSES:
+        if len(names) > MAX_CAUSES and self.profile.causes is None:
             return [*sorted(set(names[: MAX_CAUSES - 1]) - {OTHER_CAUSE}, key=natural_key), OTHER_CAUSE]
         return sorted(names, key=natural_key)
 
@@ -170,18 +192,20 @@ class Study:
     def timeline(self) -> pl.DataFrame | None:
         """Lives with their `entry` and `exit` on the device's own age, and devices numbered anew from zero.
 
-        None unless some device is followed from its first life into another. Without dates, a device ages only in use.
+        None unless some device is followed from its first life into another. Without dates, or where a life has
+        breaks between its spells, a device ages only in use.
         """
         is_first = pl.col("device").ne_missing(pl.col("device").shift())
 
         def at_first(column: str) -> pl.Expr:
             return pl.when(is_first).then(column).forward_fill()
 
-        lives = self.lives.select("device", "life", "start", "duration", "event", "cause", "count")
+        lives = self.lives.select("device", "life", "start", "end", "duration", "event", "cause", "count")
         lives = lives.filter(at_first("life") == 1).with_columns(pl.col("device").rle_id())
         if not (lives["life"] > 1).any() or (lives["count"] > 1).any():
             return None
-        if lives["start"].has_nulls():
+        out_of_use = in_days(pl.col("end") - pl.col("start")) - pl.col("duration") * self.days_per_unit
+        if lives["start"].has_nulls() or lives.select((out_of_use > 1e-6).any()).item():
             entry = pl.col("duration").cum_sum().over("device") - pl.col("duration")
         else:
             entry = in_days(pl.col("start") - at_first("start")) / self.days_per_unit
@@ -204,8 +228,13 @@ class Study:
     @property
     def known_factors(self) -> list[str]:
         """Including those that have no value in this study."""
-        named = [name for block in self.config.lifetimes for name in block.covariates]
+        named = [name for source in self.config.sources for name in source.covariates]
         return list(dict.fromkeys([*self.fleet.factors, *self.profile.factors, *named]))
+
+    @property
+    def known_numbers(self) -> list[str]:
+        named = [name for source in self.config.sources for name in source.numeric]
+        return list(dict.fromkeys([*self.fleet.numeric, *self.profile.tallies, *named]))
 
     def check_settings(self) -> None:
         """Refuse a group or a reference that is a slip of the pen."""
@@ -213,6 +242,7 @@ class Study:
         for key, names in (("groups", fit.groups or []), ("compare", fit.compare or []), ("reference", fit.reference)):
             if unknown := [name for name in names if name not in self.known_factors]:
                 hint = did_you_mean(unknown[0], self.known_factors)
+                hint += " A column of your own becomes one when it is listed under its table's `covariates`."
                 raise UserError(f'{CONFIG_FILE}: fit.{key}: there is no factor "{unknown[0]}". {hint}')
         for name, level in self.config.fit.reference.items():
             levels = sorted(self.lives[name].drop_nulls().unique()) if name in self.fleet.factors else []

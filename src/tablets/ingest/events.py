@@ -17,6 +17,7 @@ _KINDS_OF_CENSORING = {
     "interval": "death", "left": "death", "exact": "death", "intervalo": "death", "izquierda": "death",
     "exacto": "death", "right": "censored", "derecha": "censored",
 }  # fmt: skip
+LEFT_CENSORED = ("left", "izquierda")
 # F is false, or a failure; S is sí, or a suspension. Only its opposite in the same column tells which.
 _OPPOSITES = {"f": {"t", "true", "verdadero"}, "s": {"n", "no"}}
 _YES_OR_NO = {"1", "0", "true", "false", "t", "f", "si", "s", "no", "n", "yes", "y", "verdadero", "falso"}
@@ -30,6 +31,12 @@ _OF_FAILURE = re.compile(rf"\b{_FAILURE}\b|\b(no|not|non|sin|fuera de|out of) \w
 _OF_NO_FAILURE = re.compile(rf"\b(no|not|non|never|without|sin|nunca|libre de) {_FAILURE}\b|\b{_FAILURE} free\b")
 # R's data sets give these headings to a column in which 1 is a death; SAS's users, to one in which it is not.
 _OF_EITHER = re.compile(r"\b(cens|censor|censoring|cnsr)\b")
+
+
+def names_an_outcome(heading: str) -> bool:
+    """Whether a column under this heading may say which devices failed."""
+    words = " ".join(heading_words(heading))
+    return any(pattern.search(words) for pattern in (re.compile(rf"\b{_FAILURE}\b"), _OF_SURVIVAL, _OF_EITHER))
 
 
 def read_events(cells: pl.Series, config: Config, *, beside_bounds: bool = False) -> Parsed:

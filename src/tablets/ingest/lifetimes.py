@@ -8,12 +8,12 @@ import polars as pl
 from tablets.config import Config
 from tablets.config.inputs import Lifetimes
 from tablets.errors import UserError, did_you_mean
-from tablets.ingest.events import doubt_about, question_about
+from tablets.ingest.events import LEFT_CENSORED, doubt_about, question_about
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
-from tablets.layout import COVARIATE, Column, Kind
+from tablets.layout import Column, Kind, covariate_columns
 from tablets.pipeline.tables import Note
-from tablets.spelling import level_key
+from tablets.spelling import level_key, word_key
 from tablets.vocabulary import ValueReading
 
 _KINDS: dict[str, Kind] = {
@@ -27,6 +27,7 @@ _KINDS: dict[str, Kind] = {
     "upper": "bound",
     "cause": "text",
     "count": "whole",
+    "entry": "time",
 }
 _ESSENTIAL = ("id", "duration", "start")
 
@@ -39,6 +40,8 @@ def read_block(reader: TableReader, number: int, files: list[str]) -> Typed:
     wanted = Wanted("lifetimes", files, block, _columns(block), setting, block.unit, _unnamed(block))
     table = reader.read(wanted)
     table = replace(table, event_codes=_summed(table))
+    if "censoring" in table.rows.columns:
+        table = replace(table, rows=_with_left_censoring(table.rows))
     selected, notes = _selection(table, block, config, wanted)
 
     def labelled(rows: pl.DataFrame) -> pl.DataFrame:
@@ -55,15 +58,24 @@ def _columns(block: Lifetimes) -> list[Column]:
         for key, kind in _KINDS.items()
         if getattr(block, key)
     ]
-    columns += [Column(name, COVARIATE + name, "text", required=True) for name in block.covariates]
-    columns += [Column(name, COVARIATE + name, "number", required=True) for name in block.numeric]
+    if block.event and block.upper:
+        columns.append(Column(block.event, "censoring", "text", required=True))
+    columns += covariate_columns(block.covariates, block.numeric)
     columns += [Column(name, f"where:{name}", "text", required=True) for name in block.where]
     return columns
 
 
+def _with_left_censoring(rows: pl.DataFrame) -> pl.DataFrame:
+    """A device inspected once has one age for both bounds. Found failed, it failed at some time before."""
+    words = [word for word in rows["censoring"].drop_nulls().unique() if word_key(word) in LEFT_CENSORED]
+    found_failed = pl.col("censoring").is_in(words) & (pl.col("lower") == pl.col("upper"))
+    return rows.with_columns(lower=pl.when(found_failed).then(0.0).otherwise("lower")).drop("censoring")
+
+
 def _unnamed(block: Lifetimes) -> dict[str, str]:
     """The keys that the block could have too, and that would change its lives."""
-    keys = ["count", "event", "end", "cause"] if block.form == "dates" else ["count", "event", "cause"]
+    of_its_form = {"dates": ["end"], "duration": ["entry"], "intervals": []}[block.form]
+    keys = ["count", "event", *of_its_form, "cause", "id"]
     return {key: key for key in keys if not getattr(block, key)}
 
 

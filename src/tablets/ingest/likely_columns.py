@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from difflib import SequenceMatcher
 
 import polars as pl
 
 from tablets.config import Config
-from tablets.errors import counted
+from tablets.errors import UserError, counted
 from tablets.ingest.cells import as_text
 from tablets.ingest.dates import read_dates
 from tablets.ingest.headings import heading_key, heading_words
@@ -16,8 +17,11 @@ from tablets.layout import COVARIATE, Column
 from tablets.part_lists import PartLists
 from tablets.pipeline.tables import Note
 
-_DATES = ("end", "since", "until")
+_DATES = ("end", "since", "until", "closed", "status_changed")
+# How alike a misspelt heading is to the right one, by difflib's ratio.
+_ALIKE = 0.85
 _MOST_VALUES_EXAMINED = 300
+_LEAST_DEVICES = 5  # with fewer values, a "unit" is more likely a kind of thing
 
 
 def note_likely_columns(
@@ -36,13 +40,14 @@ def note_likely_columns(
         cells = sheet.column(index)
         if index in places.values() or not _has_data(cells):
             continue
-        keys = [
-            key
-            for name, key in absent.items()
-            if _has_any(heading, (key, *synonyms[name])) and (name not in _DATES or _has_dates(cells))
-        ]
+        keys = [key for name, key in absent.items() if _looks_like(heading, cells, name, (key, *synonyms[name]))]
         if twin := used.get(_without_numbers(heading)):
             lines.append(f'"{heading}" looks like a second "{twin}". If it is, give it rows of its own')
+        elif keys == ["id"]:
+            lines.append(
+                f'"{heading}" looks like id, and repeats; yet each row counts as a device of its own. If it names the '
+                f'device, write id = "{heading}" in {setting}'
+            )
         elif keys:
             lines.append(f'"{heading}" looks like {keys[0]}. If it is, write {keys[0]} = "{heading}" in {setting}')
         elif parts is not None and (rows := _further_fatal_parts(cells, parts, config)):
@@ -54,6 +59,37 @@ def note_likely_columns(
         return []
     message = f"{sheet.label}: {counted(len(lines), 'column')} not read:\n  " + ".\n  ".join(lines) + "."
     return [Note("likely_columns", message, {"n": len(lines)}, sheet.label, "warning")]
+
+
+def refuse_lookalikes(
+    sheet: Sheet, places: Mapping[Column, int], expected: Sequence[Column], setting: str, config: Config
+) -> None:
+    """`expected` are the absent columns without which every life is built otherwise."""
+    for column in expected:
+        for index, heading in enumerate(sheet.headings):
+            cells = sheet.column(index)
+            if index in places.values() or not _has_data(cells):
+                continue
+            is_misspelt = SequenceMatcher(None, heading_key(heading), heading_key(column.heading)).ratio() > _ALIKE
+            is_named_alike = _looks_like(heading, cells, column.name, (column.heading, *SYNONYMS[column.name]))
+            names_parts = column.name == "part" and _further_fatal_parts(cells, cells.clear(len(cells)), config)
+            if is_misspelt or is_named_alike or names_parts:
+                raise UserError(
+                    f'{sheet.label}: there is no column "{column.heading}". Did you mean "{heading}"? If so, write '
+                    f'{column.heading} = "{heading}" under `columns` in {setting}; if there is no such column, write '
+                    f"{column.heading} = [] there."
+                )
+
+
+def _looks_like(heading: str, cells: pl.Series, name: str, headings: Sequence[str]) -> bool:
+    if name == "id":
+        is_headed_so = heading_key(heading) in map(heading_key, headings)
+        return is_headed_so and _LEAST_DEVICES <= cells.drop_nulls().n_unique() < cells.count()
+    if not _has_any(heading, headings):
+        return False
+    if name == "entry":
+        return not as_text(cells).str.contains(r"\d[-/:]\d|\p{L}{3}").any()
+    return name not in _DATES or _has_dates(cells)
 
 
 def _without_numbers(heading: str) -> str:

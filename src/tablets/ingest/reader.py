@@ -10,12 +10,12 @@ from tablets.errors import UserError, did_you_mean
 from tablets.ingest.cells import CellReader
 from tablets.ingest.date_orders import DateOrders
 from tablets.ingest.headings import find_column
-from tablets.ingest.likely_columns import note_likely_columns
+from tablets.ingest.likely_columns import note_likely_columns, refuse_lookalikes
 from tablets.ingest.passed_over import Inventory
 from tablets.ingest.records import Typed, type_sheet
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.sources import choose_sheets, read_sheets
-from tablets.layout import Column
+from tablets.layout import COVARIATE, Column
 from tablets.pipeline.job import Job
 from tablets.pipeline.tables import Note
 
@@ -52,6 +52,9 @@ class TableReader:
         for sheet in self._sheets(wanted, source):
             positions = _find_columns(sheet, wanted.columns, wanted.setting)
             found[sheet.label] = set(positions)
+            _refuse_identifiers_as_covariates(sheet, positions, wanted.setting)
+            expected = [column for column in wanted.columns if column.expected and column not in positions]
+            refuse_lookalikes(sheet, positions, expected, wanted.setting, self.job.config)
             reader = CellReader(sheet, source.for_file(sheet.file), self.job.config, wanted.unit, has_bounds)
             parts.append(type_sheet(reader, positions, wanted.setting, self.orders))
             absent = {column.name: column.heading for column in wanted.columns if column not in positions}
@@ -84,13 +87,24 @@ def _find_columns(sheet: Sheet, columns: Sequence[Column], setting: str) -> dict
                 if heading and index not in positions.values()
             ]
             remedy = f"Name the right column in {setting}."
-            if setting.startswith("[tables"):
+            if setting.startswith("[tables") and not column.name.startswith(COVARIATE):
                 remedy = f"Name the right column under `columns` in {setting}; if the files differ, list its names."
             elif column.name in ("end", "failed"):
                 remedy += " If all these devices are in service, give them a block of their own with `start` alone."
             hint = did_you_mean(column.heading, free) if free else "The file has no further columns."
             raise UserError(f'{sheet.label}: there is no column "{column.heading}". {hint} {remedy}')
     return {column: position for column, position in positions.items() if position is not None}
+
+
+def _refuse_identifiers_as_covariates(sheet: Sheet, positions: Mapping[Column, int], setting: str) -> None:
+    """A person with many devices would be a group large enough for the report to name."""
+    identifiers = {position for column, position in positions.items() if column.name in ("serial", "person")}
+    for column, position in positions.items():
+        if column.name.startswith(COVARIATE) and position in identifiers:
+            raise UserError(
+                f'{sheet.label}: "{column.heading}" identifies a device or a person, and cannot be a covariate. '
+                f"Take it out of {setting}."
+            )
 
 
 def _position_of(column: Column, sheet: Sheet) -> int | None:

@@ -14,7 +14,7 @@ from tablets.ingest.raw_files import files_matching, files_named_for, is_table_f
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
 from tablets.ingest.unpacking import file_on_disk
-from tablets.layout import RAW_TABLES, Column, RawTable
+from tablets.layout import PEOPLE, RAW_TABLES, RELATIONS, Column, RawTable, covariate_columns
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_losses
 from tablets.pipeline.tables import (
@@ -123,33 +123,44 @@ def _lifetimes(reader: TableReader, present: list[str]) -> _Task:
 
 def _five_tables(reader: TableReader, present: list[str]) -> list[_Task]:
     """Every file is looked for before any is read, so that a missing one is told at once."""
+    files_of = {table: _files_of(reader.job, table, present) for table in RAW_TABLES}
+    has_holders = bool(files_of[PEOPLE] or files_of[RELATIONS])
     tasks = []
-    for table in RAW_TABLES:
-        if files := _files_of(reader.job, table, present):
-            source: TableSettings = getattr(reader.job.config.tables, table.key)
-            columns = [_as_named(column, source) for column in (*table.columns, *table.borrowed)]
-            wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]")
-            tasks.append(_Task(table.key, table.name, files, partial(reader.read, wanted)))
+    for table, files in files_of.items():
+        if not files:
+            continue
+        source: TableSettings = getattr(reader.job.config.tables, table.key)
+        columns = [_as_named(column, source, has_holders=has_holders) for column in (*table.columns, *table.borrowed)]
+        columns += covariate_columns(source.covariates, source.numeric)
+        wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]")
+        tasks.append(_Task(table.key, table.name, files, partial(reader.read, wanted)))
     return tasks
 
 
-def _as_named(column: Column, source: TableSettings) -> Column:
-    if not source.columns.get(column.heading):
+def _as_named(column: Column, source: TableSettings, *, has_holders: bool) -> Column:
+    if column.name == "person" and has_holders:
+        column = replace(column, required=True)
+    if column.heading not in source.columns:
         return column
+    if not source.columns[column.heading]:  # the user says that no other column is it
+        return replace(column, expected=False)
     heading, *others = source.columns[column.heading]
     return replace(column, heading=heading, other_headings=tuple(others), required=True)
 
 
 def _files_of(job: Job, table: RawTable, present: list[str]) -> list[str]:
-    if patterns := getattr(job.config.tables, table.key).file:
-        return files_matching(patterns, present, f"[tables.{table.key}]", table.key)
+    source: TableSettings = getattr(job.config.tables, table.key)
+    if source.file:
+        return files_matching(source.file, present, f"[tables.{table.key}]", table.key)
     files = files_named_for(table.key, present)
-    if table.required and not files:
+    if not files and (table.required or table is PEOPLE):
         for name in present:
             if stem_of(name) == table.key and not is_table_file(name):
                 raise UserError(f"{name} is in a format that tablets does not read. Save it as CSV or .xlsx.")
+    if not files and (table.required or source.own_columns):
         raise UserError(
             f"{job.source} has no file for the table {table.key}, such as {table.key}.csv or {table.key}.xlsx. Add it, "
-            f"or name it with `file` under [tables.{table.key}]; `tablets init` writes that config from your files."
+            f"or name it with `file` under [tables.{table.key}]. A file with one row a device goes under [[lifetimes]] "
+            "instead. `tablets init` writes that config from your files."
         )
     return files

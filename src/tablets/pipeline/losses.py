@@ -12,6 +12,7 @@ import polars as pl
 
 from tablets.config.study import Quality
 from tablets.errors import UserError, counted
+from tablets.layout import FOR_A_LOG_BY_AGE, FOR_SNAPSHOTS
 from tablets.pipeline.tables import Note
 from tablets.schema.records import REJECTED
 
@@ -22,7 +23,7 @@ CHOSEN = frozenset(
         # The same record again
         "duplicate", "superseded", "repeated_key",
         # The user's filters
-        "not_selected", "after_end",
+        "not_selected", "after_end", "before_records",
         # The study's rules
         "same_day", "not_a_repair", "unknown_serial",
     }
@@ -39,6 +40,7 @@ _FAULTS = {
     "wrong_field_count": "does not have as many fields as the header",
     "no_count": "is not a number of devices",
     "conflicting_id": "is also in a row that differs",
+    "gap_in_ages": "has rows between which some ages are not observed",
     "negative_life": "makes a life end before it starts",
     "misspelt_serial": "is spelled otherwise in ventas",
 }
@@ -49,15 +51,22 @@ _REMEDIES = {
     "wrong_field_count": "Put quotes around a field that holds the separator.",
     "no_serial": "If cells were merged, use the workbook itself rather than a CSV saved from it.",
     "no_time": (
-        "A survivor needs its time too, and a failure its date. If an empty event means a survivor, write "
-        'censored = [""] under [values].'
+        "A survivor needs its time too, and a failure its date; an `entry` is 0 for a life observed from its start. If "
+        'an empty event means a survivor, write censored = [""] under [values].'
     ),
     "no_count": (
         "`count` is how many devices a row stands for. A log with a row for each repair is not a table of lives: "
         "give one row a device, with its age at its first failure or at its last sighting."
     ),
-    "conflicting_id": "If each row is a life of its own, leave `id` out.",
-    "negative_life": "Check the order of day and month, and whether a negative number is a code.",
+    "conflicting_id": (
+        "The rows of one `id` are joined only if each has its own `start` or `entry`, and no two that start together "
+        f"disagree on a failure. {FOR_A_LOG_BY_AGE}. {FOR_SNAPSHOTS}. If each row is another device, leave `id` out."
+    ),
+    "gap_in_ages": (
+        "A life cannot leave observation and come back. If no device fails twice, leave `id` out: the curves and "
+        "models are then right, and only the devices are overcounted."
+    ),
+    "negative_life": "Check the order of day and month, whether a negative number is a code, and any `entry`.",
     "misspelt_serial": "Set join_identifiers = true under [quality].",
 }
 # The five tables of any programme have the odd row with these slips.

@@ -170,6 +170,9 @@ def _inspect(folder: Path, stage: Stage, config: Config, inputs: dict[str, str])
     for section in {"values", "parts"} & set(stage.sections):
         # A word counts for more when the user writes it, even if it is also a default.
         settings[section] = getattr(config, section).model_dump(mode="json", exclude_unset=True)
+    if "causes" in settings:
+        # As a list, since their order decides between two causes of one day.
+        settings["causes"] = [list(cause) for cause in config.causes.items()]
     return State(stage, manifest, inputs, settings, hash_code(stage), damage)
 
 

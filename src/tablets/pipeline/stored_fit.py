@@ -9,7 +9,7 @@ from tablets.errors import UserError, did_you_mean
 from tablets.pipeline.manifest import Manifest
 from tablets.pipeline.tables import Fleet, has_table, read_table
 from tablets.schema.curves import INCIDENCE, KM_CURVE
-from tablets.schema.parametric import PARAMETRIC_MODELS, PARAMETRIC_TERMS
+from tablets.schema.parametric import PARAMETRIC_MODELS, PARAMETRIC_TERMS, PLAIN_FAMILIES
 from tablets.schema.spec import TableSpec
 from tablets.stats.arrays import Floats, step_at
 
@@ -36,7 +36,9 @@ def fitted_fleet(folder: Path) -> Fleet:
 
 
 def best_family(folder: Path, life: int) -> tuple[str, dict[str, float]]:
-    family = _table(folder, PARAMETRIC_MODELS, life).filter(rank=1)["family"][0]
+    """Of the plain ones, since it is wanted for every age, and for every device to fail at last."""
+    models = _table(folder, PARAMETRIC_MODELS, life).filter(pl.col("family").is_in(PLAIN_FAMILIES))
+    family = models.sort("rank")["family"][0]
     terms = _table(folder, PARAMETRIC_TERMS, life).filter(family=family)
     return family, dict(terms.select("parameter", "estimate").rows())
 

@@ -3,14 +3,15 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from datetime import datetime
+from datetime import date, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
 import polars as pl
 
 from tablets.pipeline.job import Job, Summary
-from tablets.profiles import PROFILES, Profile, assumed_known_at_end
+from tablets.profiles import Holders, Profile, assumed_known_at_end, profile_of_tables
 from tablets.schema import quality
 from tablets.schema.records import FLEET
 from tablets.schema.spec import TableSpec
@@ -39,10 +40,19 @@ class Fleet:
     numeric: list[str]
     interval_censored: bool = False  # the lives have `lower` and `upper`, and no `duration`
     known_at_end: list[str] = field(default_factory=list)  # covariates that are known only when a life has ended
+    late_entry: bool = False  # some lives are observed only from an `entry` above zero
+    records_from: date | None = None
+    # The rest are of the five tables alone.
+    holders: Holders = "pupils"
+    own_causes: list[str] | None = None  # in place of board and module; empty if the orders name no parts
+    own_covariates: list[str] = field(default_factory=list)
+    of_repairs: list[str] = field(default_factory=list)  # those of them that come from orders, and no first life has
 
-    @property
+    @cached_property
     def profile(self) -> Profile:
-        return PROFILES[self.source]
+        if self.source == "lifetimes":
+            return Profile()
+        return profile_of_tables(self.holders, self.own_causes, self.own_covariates, self.of_repairs, self.known_at_end)
 
     def write(self, folder: Path) -> None:
         write_declared(folder, FLEET, pl.DataFrame([asdict(self)], FLEET.schema))
@@ -123,6 +133,10 @@ def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: b
         if note.kind in ("warning", "failed"):
             job.listener.warn(f"[{origin}] {note.message}" if with_origin else note.message)
     append_quality(job, quality.NOTES, rows)
+
+
+def once_each(notes: Iterable[Note]) -> list[Note]:
+    return list({note.message: note for note in notes}.values())
 
 
 def plain_notes(notes: Iterable[Note]) -> Summary:

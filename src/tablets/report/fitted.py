@@ -37,7 +37,11 @@ class Fitted:
         return self._showable[table].filter(True, *conditions, **equal).collect()
 
     def _suppressed(self, table: TableSpec) -> pl.LazyFrame:
-        return suppressed(table, scan_declared(self._folder, table), self.groups)
+        rows = scan_declared(self._folder, table)
+        if "life" in table.columns and "life" not in table.keys:
+            # A model that was stored without its life is of the first.
+            rows = rows.with_columns(pl.col("life").fill_null(self.first_life))
+        return suppressed(table, rows, self.groups)
 
     @cached_property
     def _masks(self) -> Masks:

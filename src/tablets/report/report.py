@@ -53,7 +53,8 @@ class Report:
 
     def caution_known_at_end(self, shown_as: str, variables: Iterable[str]) -> None:
         """For each of the variables that is known only at a life's end. A profile may have words of its own for it."""
-        for variable in sorted(set(variables) & set(self.fleet.known_at_end)):
+        columns = {re.sub(r"^log\((.+)\)$", r"\1", variable) for variable in variables}
+        for variable in sorted(columns & set(self.fleet.known_at_end)):
             general = self.say("text.known_at_end", variable=self.variable(variable))
             caution = self.say.get(f"known_at_end.{variable}_{shown_as}", general)
             self.sections[-1].blocks.append(Text(caution, "caution"))
@@ -136,6 +137,8 @@ class Report:
         if variable == "life":
             return self.life(int(level))
         parts = filter(None, self._parts(variable, level))
+        if variable in self.fleet.own_covariates:  # whose "q1" is no quintile
+            return printable(level)
         return " × ".join(self.say.get(f"level.{part}", printable(part)) for part in parts)
 
     def _parts(self, variable: str, text: str) -> list[str]:
@@ -149,7 +152,12 @@ class Report:
         return pl.Series([self.term(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
 
     def cause(self, name: str) -> str:
+        if name in (self.fleet.own_causes or []):
+            return printable(name)
         return self.say.get(f"cause.{name}", printable(name))
+
+    def part_class(self, name: str) -> str:
+        return printable(name) if name in (self.fleet.own_causes or []) else self.say(f"part.{name}")
 
     def life(self, number: int) -> str:
         return self.say.get(f"life.{number}", self.say("life.other", n=number))

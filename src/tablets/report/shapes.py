@@ -47,7 +47,7 @@ def labelled(rows: pl.DataFrame, column: str, labels: dict[str, str]) -> pl.Data
 
 
 def as_steps(rows: pl.DataFrame, *, start: float) -> pl.DataFrame:
-    """Step functions from `start` at time zero, as paths; a band steps with its curve. Long ones are thinned."""
+    """Step functions from `start` at zero, or at their `origin`, as paths with their bands. Long ones are thinned."""
     if rows.is_empty():
         return rows
     values = [name for name in ("y", "lower", "upper") if name in rows.columns]
@@ -55,13 +55,14 @@ def as_steps(rows: pl.DataFrame, *, start: float) -> pl.DataFrame:
     paths = []
     for curve in rows.partition_by(keys) if keys else [rows]:
         time = curve["x"].to_numpy()
+        origin = curve["origin"][0] if "origin" in curve.columns else 0
         if len(time) > _POINTS_OF_A_CURVE:
-            x = np.linspace(0, time[-1], _POINTS_OF_A_CURVE)
+            x = np.linspace(origin, time[-1], _POINTS_OF_A_CURVE)
             steps_so_far = np.searchsorted(time, x, side="right")
         else:
             # The level before a step is held until just short of it, so that sorting by x keeps the corner.
             just_before = time * (1 - 1e-9)
-            x = np.append(0, np.column_stack([just_before, time]).ravel())
+            x = np.append(origin, np.column_stack([just_before, time]).ravel())
             steps_so_far = np.arange(len(x)) // 2
         path: dict[str, Any] = {}
         for name in values:

@@ -6,7 +6,7 @@ from tablets.report import shapes
 from tablets.report.charts.spec import Axis, Chart
 from tablets.report.report import Report
 from tablets.report.risk_table import with_risk_table
-from tablets.schema.curves import KM_CURVE, LIFE_TABLE
+from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE
 
 
 def age_axis(report: Report) -> Axis:
@@ -19,6 +19,15 @@ def survival_axis(report: Report) -> Axis:
 
 def as_curve(rows: pl.DataFrame, value: str = "survival") -> pl.DataFrame:
     return rows.rename({"time": "x", value: "y"})
+
+
+def with_origins(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+    """Each row of a group's curve with its `origin`: the age before which none of its lives is observed."""
+    if not report.fleet.late_entry:
+        return rows.with_columns(origin=0.0)
+    group = ["life", "variable", "level"]
+    origins = report.fitted(KM_SUMMARY).select(*group, origin="observed_from")
+    return rows.join(origins, on=group, how="left", maintain_order="left").with_columns(pl.col("origin").fill_null(0))
 
 
 def curves_by_level(
@@ -41,7 +50,8 @@ def kaplan_meier_chart(report: Report, variable: str, by: str, *conditions: pl.E
     if variable == "life" and len(report.fitted.lives) == 1:
         labels = dict.fromkeys(labels, " ")
         styles = dict.fromkeys(" ", *styles.values())
-    curves = shapes.labelled(as_curve(rows), by, labels).select("x", "y", "lower", "upper", "group")
+    curves = shapes.labelled(as_curve(with_origins(report, rows)), by, labels)
+    curves = curves.select("x", "y", "lower", "upper", "group", "origin")
     steps = shapes.as_steps(curves, start=1)
     median_line = [shapes.rule(y=0.5)] if (steps["y"] <= 0.5).any() else []
     chart = shapes.curves(steps, age_axis(report), survival_axis(report), styles, under=median_line)

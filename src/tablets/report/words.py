@@ -20,12 +20,12 @@ _LEAST_P = 0.001
 
 
 @cache
-def phrases(lang: str, vocabulary: str | None = None) -> dict[str, str]:
+def phrases(lang: str, vocabulary: tuple[str, ...] = ()) -> dict[str, str]:
     """By dotted key. Those of a profile's `vocabulary` lie over the general ones."""
-    general = _read_phrases(f"{lang}.toml")
-    if vocabulary is None:
-        return general
-    return general | _read_phrases(f"{vocabulary}.{lang}.toml")
+    found = _read_phrases(f"{lang}.toml")
+    for overlay in vocabulary:
+        found |= _read_phrases(f"{overlay}.{lang}.toml")
+    return found
 
 
 def _read_phrases(file: str) -> dict[str, str]:
@@ -44,7 +44,7 @@ def number_pattern(decimals: int) -> str:
 
 
 class Words:
-    def __init__(self, lang: str, vocabulary: str | None = None, /, **shared: str) -> None:
+    def __init__(self, lang: str, vocabulary: tuple[str, ...] = (), /, **shared: str) -> None:
         """`shared` fills its placeholders in every phrase."""
         self.lang = lang
         self.locale = _LOCALES[lang]

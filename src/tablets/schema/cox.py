@@ -1,4 +1,4 @@
-"""Cox models of the first life.
+"""Cox models.
 
 These come from the analyses `cox` and `causes`.
 """
@@ -20,6 +20,7 @@ from tablets.schema.columns import (
     count,
     flag,
     level,
+    life,
     name,
     number,
     reference,
@@ -33,6 +34,7 @@ from tablets.schema.spec import Counted, OwnCount, TableSpec
 WHOLE_MODEL = "GLOBAL"  # as a variable
 
 _MODEL = name("The model's name")
+_LIFE = life("The life that the model is of")
 _OF_A_TERM = {
     "variable": name("The term; an interaction's variables are joined by `:`"),
     "level": level("Its level; empty for a number, and joined by `:` for an interaction"),
@@ -60,6 +62,7 @@ COX_TERMS = TableSpec(
         "model": _MODEL,
         **_COEFFICIENT,
         "robust_std_err": number("The robust error, for a model with a cluster or a term in time"),
+        "life": _LIFE,
     },
     derived={
         "p_adjusted": share("The p-value corrected by Bonferroni's method, over the levels of its term"),
@@ -75,9 +78,25 @@ COX_TERMS = TableSpec(
     min_cell=OwnCount("n"),
 )
 
+COX_TESTS = TableSpec(
+    "cox_tests",
+    "Wald's joint test of each factor, number and interaction, together with the interactions that hold it.",
+    columns={
+        "model": _MODEL,
+        "life": _LIFE,
+        "variable": _OF_A_TERM["variable"],
+        "chisq": number("The χ² statistic; robust if the model has a cluster"),
+        "df": DF,
+        "p": P,
+        "unbounded": count("The coefficients that the test leaves out, their level having no deaths or only deaths"),
+    },
+    keys=("model", "variable"),
+    min_cell=Counted.BY_GROUP,
+)
+
 CAUSE_COX_TERMS = TableSpec(
     "cause_cox_terms",
-    "The coefficients of a model for each cause, in which the other causes censor.",
+    "The coefficients of a model of the first life for each cause, in which the other causes censor.",
     columns={
         "cause": cause("The cause"),
         **_COEFFICIENT,
@@ -111,6 +130,7 @@ COX_MODELS = TableSpec(
         "clusters": count("The number of clusters, or 0"),
         "time_varying": flag("Whether a covariate changes during a life"),
         "is_main": flag("Whether it is the one whose residuals and curves are stored"),
+        "life": _LIFE,
     },
     derived={
         "for_findings": flag("Whether the findings on groups are drawn from it"),
@@ -145,6 +165,7 @@ PH_TESTS = TableSpec(
         "df": DF,
         "p": P,
         "rho": number("The correlation of the scaled residuals with time"),
+        "life": _LIFE,
     },
     derived={
         "rejected": flag("Whether p < 0.05"),

@@ -87,6 +87,7 @@ KM_SUMMARY = TableSpec(
         "rmean": time("The restricted mean life"),
         "rmean_se": time("Its standard error"),
         "rmean_limit": time("The age up to which it is taken"),
+        "observed_from": time("The least age at which any of its lives is observed; it is of those that reach that"),
     },
     keys=("life", "variable", "level"),
     min_cell=OwnCount("n"),
@@ -232,4 +233,21 @@ MEAN_CUMULATIVE = TableSpec(
     },
     keys=("time",),
     min_cell=OwnCount("at_risk"),
+)
+
+BETWEEN_FAILURES = TableSpec(
+    "between_failures",
+    "The time from a repair to the next failure, over all lives after the first. A device counts once for each life, "
+    "so those that fail often weigh more.",
+    columns={
+        "n": count("The devices that have such a life"),
+        "lives": count("The lives"),
+        "events": EVENTS,
+        "first_quartile": time("The age by which a quarter have ended in death, by Kaplan-Meier"),
+        "median": time("That by which half have"),
+        "third_quartile": time("That by which three quarters have"),
+        "mean": time("The time observed over the deaths: the mean time between failures"),
+    },
+    keys=(),
+    min_cell=OwnCount("n"),
 )

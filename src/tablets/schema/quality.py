@@ -19,7 +19,7 @@ FUNNEL = TableSpec(
     "What became of every row, device and life.",
     columns={
         "stage": word("The stage that counted them", "ingest", "curate", "episodes"),
-        "subject": code("A raw table, `devices`, `orders` or `lives`"),
+        "subject": code("A raw table, `devices`, `orders`, `spells` or `lives`"),
         "step": code("`read`, a reason for leaving, or `kept`"),
         "count": count("How many"),
     },
@@ -45,9 +45,7 @@ PART_NAMES = TableSpec(
     "Each part's name and its class.",
     columns={
         "name": free_text("The name; a serial or a person in it is replaced by `[id]`"),
-        "class": word(
-            "Its class; an unknown part counts as minor", "board", "module", "screen", "touchscreen", "minor", "unknown"
-        ),
+        "class": name("`board`, `module`, `screen`, `touchscreen` or your own cause; else `minor` or `unknown`"),
         "rows": count("The rows that name it"),
         "devices": count("The distinct serials among them"),
     },
@@ -59,8 +57,8 @@ FATAL_PARTS = TableSpec(
     "fatal_parts",
     "The deaths of first lives, by the fatal parts of that day.",
     columns={
-        "parts": code("Their classes, joined by `+`"),
-        "cause": code("The cause that they are grouped in"),
+        "parts": name("Their classes, joined by `+`"),
+        "cause": name("The cause that they are grouped in"),
         "deaths": EVENTS,
     },
     keys=("parts", "cause"),

@@ -7,6 +7,7 @@ from tablets.schema.columns import (
     Role,
     code,
     count,
+    day,
     flag,
     life,
     moment,
@@ -52,7 +53,7 @@ _OF_ANY_LIFE = {
     "life": life(dtype=pl.Int32),
     "start": moment("When the life began"),
     "end": moment("When it ended"),
-    "duration": time("Its length"),
+    "duration": time("The age at its end"),
     "event": flag("Whether it ended in death"),
     "cause": private("The cause of the death"),
 }
@@ -74,9 +75,12 @@ EPISODES = TableSpec(
         "parts": count("The parts used in them"),
         "serviced": flag("Whether there was any"),
         "first_visit": time("The age at the first"),
+        "entry": time("The age from which the life is observed; 0 unless it began before `records_from`"),
+        "holder": private("A number for the person who had the device when the life began", pl.Int64),
     },
     keys=("serial", "life"),
     min_cell=Counted.NEVER_SHOWN,
+    more="Then come the tables' own covariates, under their own names.",
     folder="episodes",
 )
 
@@ -88,7 +92,10 @@ READY_MADE_EPISODES = TableSpec(
     },
     keys=("serial", "life"),
     min_cell=Counted.NEVER_SHOWN,
-    more="Then come `lower`, `upper` and `count` if they were given, and the covariates under their own names.",
+    more=(
+        "Then come `lower`, `upper` and `count` if they were given, the covariates under their own names, `entry` as "
+        "above, and a `holder` that is null. A covariate called `entry` or `holder` takes that column's place."
+    ),
     folder="episodes",
 )
 
@@ -119,6 +126,14 @@ FLEET = TableSpec(
         "known_at_end": ColumnSpec(
             pl.List(pl.String), "The covariates known only when a life has ended", role=Role.NAME
         ),
+        "late_entry": flag("Whether some lives are observed only from an `entry` above zero"),
+        "records_from": day("The day from which failures are on record, if one was given"),
+        "holders": word("Who has the devices of the five tables", "pupils", "others", "none"),
+        "own_causes": ColumnSpec(
+            pl.List(pl.String), "Those under `[causes]`; null for Ceibal's, and empty without parts", role=Role.NAME
+        ),
+        "own_covariates": ColumnSpec(pl.List(pl.String), "The five tables' extra columns", role=Role.NAME),
+        "of_repairs": ColumnSpec(pl.List(pl.String), "Those of them that come from the orders", role=Role.NAME),
     },
     keys=(),
     min_cell=Counted.NOT_DEVICES,

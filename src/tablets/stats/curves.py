@@ -5,7 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from tablets.stats.arrays import Z95, Flags, Floats, count_at_risk, distinct_times, ratio, step_at, sum_from, weights_or_ones
+from tablets.stats.arrays import (
+    Z95,
+    Flags,
+    Floats,
+    count_at_risk,
+    distinct_times,
+    ratio,
+    step_at,
+    sum_from,
+    weights_or_ones,
+)
 
 Interval = Literal["log", "log-log", "plain"]
 
@@ -117,19 +127,24 @@ def nelson_aalen(table: RiskTable) -> tuple[Floats, Floats]:
     return np.cumsum(steps), np.sqrt(np.cumsum(steps / table.at_risk))
 
 
-def median(time: Floats, survival: Floats) -> float:
-    """The least t with S(t) ≤ 1/2, and NaN if there is none.
+def quantile(time: Floats, survival: Floats, share: float) -> float:
+    """The least t by which `share` has died, S(t) ≤ 1 - share, and NaN if there is none.
 
-    Where the curve rests at exactly one half it is the middle of that step, as in R's survfit.
+    Where the curve rests at exactly that level it is the middle of that step, as in R's survfit.
     """
     tolerance = 1.5e-8
-    reached = np.flatnonzero(survival < 0.5 + tolerance)
+    level = 1 - share
+    reached = np.flatnonzero(survival < level + tolerance)
     if not len(reached):
         return np.nan
-    passed = reached[survival[reached] < 0.5 - tolerance]
+    passed = reached[survival[reached] < level - tolerance]
     if not len(passed):
         return float(time[reached[0]])
     return float((time[reached[0]] + time[passed[0]]) / 2)
+
+
+def median(time: Floats, survival: Floats) -> float:
+    return quantile(time, survival, 0.5)
 
 
 def restricted_mean(curve: Curve, limit: float) -> Estimate:

@@ -1,14 +1,14 @@
 """Families of lifetimes, each as its survival function and the inverse of that."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.integrate import tanhsinh
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtr, ndtri
 
 from tablets.stats.arrays import Floats
-from tablets.stats.inference import akaike
+from tablets.stats.inference import akaike, log_interval
 
 _LARGEST_EXPONENT = 700  # exp() overflows a little above it
 # The remaining life is integrated over the log of the time ahead, between these distances from the log of its median.
@@ -104,6 +104,52 @@ def bathtub(early_shape: float, flat_from: float, flat_until: float, late_shape:
     return Life(survival, time_at)
 
 
+def weibull_cure(cured: float, shape: float, scale: float) -> Life:
+    """S(t) = cured + (1 - cured) exp(-(t/scale)^shape): a share that never fails (Berkson and Gage, 1952)."""
+    of_the_rest = weibull(shape, scale)
+
+    def time_at(s: Floats) -> Floats:
+        level = np.maximum((s - cured) / (1 - cured), 1e-300)
+        return np.where(s > cured, of_the_rest.time_at(level), np.inf)
+
+    return Life(lambda t: cured + (1 - cured) * of_the_rest.survival(t), time_at, has_mean=False)
+
+
+def spline(**parameters: float) -> Life:
+    """log H(t) = gamma0 + gamma1 x + Σ gamma_(j+1) v_j(x), with x = log t (Royston and Parmar, 2002), as R's flexsurv.
+
+    With k_j the logs of the knots, from k_0 to k_m, and λ_j = (k_m - k_j) / (k_m - k_0), the natural cubic spline has
+    v_j(x) = (x - k_j)₊³ - λ_j (x - k_0)₊³ - (1 - λ_j) (x - k_m)₊³. Outside the knots it is a Weibull's.
+    """
+    size = len(parameters) // 2
+    gamma = [parameters[f"gamma{number}"] for number in range(size)]
+    first, *inner, last = np.log([parameters[f"knot{number}"] for number in range(size)])
+
+    def log_hazard(x: Floats) -> Floats:
+        def past(knot: float) -> Floats:
+            return np.maximum(x - knot, 0) ** 3
+
+        total = gamma[0] + gamma[1] * x
+        for coefficient, knot in zip(gamma[2:], inner, strict=True):
+            share = (last - knot) / (last - first)
+            total = total + coefficient * (past(knot) - share * past(first) - (1 - share) * past(last))
+        return total
+
+    def time_at(s: Floats) -> Floats:
+        # By bisection, to the last digit.
+        wanted = np.log(-np.log(s))
+        low = np.full_like(wanted, first - _LOG_TIME_ABOVE)
+        high = np.full_like(wanted, last + _LOG_TIME_ABOVE)
+        for _ in range(60):
+            middle = (low + high) / 2
+            is_reached = log_hazard(middle) >= wanted
+            high = np.where(is_reached, middle, high)
+            low = np.where(is_reached, low, middle)
+        return np.exp(high)
+
+    return Life(lambda t: np.exp(-np.exp(np.minimum(log_hazard(_log(t)), _LARGEST_EXPONENT))), time_at)
+
+
 def from_cumulative_hazard(time: Floats, hazard: Floats) -> Life:
     """S(t) = exp(-H(t)), with H linear between the given points. Who outlives the last one never dies."""
     return Life(
@@ -124,6 +170,8 @@ FAMILIES: dict[str, Callable[..., Life]] = {
         gamma_weibull,
         exponentiated_weibull,
         bathtub,
+        weibull_cure,
+        spline,
     )
 }
 
@@ -132,8 +180,13 @@ FAMILIES: dict[str, Callable[..., Life]] = {
 class Parametric:
     family: str
     parameters: dict[str, float]
-    std_errs: dict[str, float]
+    variance: Floats  # of the parameters, in their order
     loglik: float
+    knots: dict[str, float] = field(default_factory=dict)  # of a spline. They are placed, not estimated
+
+    @property
+    def std_errs(self) -> dict[str, float]:
+        return dict(zip(self.parameters, map(float, np.sqrt(np.abs(np.diag(self.variance)))), strict=True))
 
     @property
     def aic(self) -> float:
@@ -141,7 +194,26 @@ class Parametric:
 
     @property
     def life(self) -> Life:
-        return FAMILIES[self.family](**self.parameters)
+        return FAMILIES[self.family](**self.parameters, **self.knots)
+
+    def b_life(self, share: float) -> tuple[float, float, float]:
+        """The age by which `share` has failed, with its 95% interval by the delta method on its logarithm.
+
+        That is predict(type = "uquantile", se.fit = TRUE) of R's survreg. It is infinite if so many never fail.
+        """
+
+        def log_age(**changed: float) -> float:
+            life = replace(self, parameters=self.parameters | changed).life
+            return float(np.log(life.time_at(np.array(1 - share))))
+
+        with np.errstate(all="ignore"):
+            slopes = []
+            for name, value in self.parameters.items():
+                step = 1e-4 * self.std_errs[name]
+                slopes.append(np.divide(log_age(**{name: value + step}) - log_age(**{name: value - step}), 2 * step))
+            age = np.exp(log_age())
+            lower, upper = log_interval(age, age * np.sqrt(np.array(slopes) @ self.variance @ slopes))
+        return float(age), float(lower), float(upper)
 
 
 def mean_remaining(life: Life, age: float, limit: float = np.inf) -> float:

@@ -8,7 +8,7 @@ _MESSAGES = {
     "no_deaths": "there are no deaths.",
     "too_few_deaths": "there are too few deaths.",
     "no_variation": "none of its covariates varies among the lives at risk.",
-    "no_convergence": "the fit does not converge. There may be too few deaths for its terms, or a far value, such as 999.",
+    "no_convergence": "the fit does not converge. There may be too few deaths, or a far value such as 999.",
 }
 
 

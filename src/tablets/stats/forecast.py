@@ -49,10 +49,11 @@ class History:
     event: Flags
     cause: Integers  # from zero; ignored where there is no death
     stratum: Integers  # from zero: devices that share their causes' shares
+    entry: Floats | None = None  # the age from which each life is observed; None where that is zero for all
 
     def known_at(self, day: float) -> "History":
         """What had been recorded by an earlier day, with that day as zero."""
-        begun = self.start < day
+        begun = self.observed_from < day
         return History(
             device=self.device[begun],
             kind=self.kind[begun],
@@ -61,7 +62,12 @@ class History:
             event=(self.event & (self.end <= day))[begun],
             cause=self.cause[begun],
             stratum=self.stratum[begun],
+            entry=None if self.entry is None else self.entry[begun],
         )
+
+    @property
+    def observed_from(self) -> Floats:
+        return self.start if self.entry is None else self.start + self.entry
 
     @property
     def is_last(self) -> Flags:
@@ -143,7 +149,7 @@ class _Rates:
     def __init__(self, past: History, causes: int) -> None:
         length = past.end - past.start
         is_recent = past.end > -_RECENT_DAYS
-        age_when_recent = np.maximum(-_RECENT_DAYS - past.start, 0)
+        age_when_recent = np.maximum(-_RECENT_DAYS, past.observed_from) - past.start
         self._recent_deaths = np.sum(past.event & is_recent)
         self._deaths = []
         self._recent_exposure = []
@@ -151,7 +157,8 @@ class _Rates:
             of_kind = past.kind == kind
             # A kind of life without deaths yet is taken to be like the others.
             learnt_from = of_kind if past.event[of_kind].any() else np.ones_like(of_kind)
-            hazard = PiecewiseHazard(length[learnt_from], past.event[learnt_from], _CELL_DAYS)
+            entry = None if past.entry is None else past.entry[learnt_from]
+            hazard = PiecewiseHazard(length[learnt_from], past.event[learnt_from], _CELL_DAYS, since=entry)
             recent = of_kind & is_recent
             self._deaths.append(hazard)
             self._recent_exposure.append(hazard.exposure(length[recent]) - hazard.exposure(age_when_recent[recent]))
@@ -159,7 +166,9 @@ class _Rates:
         is_last = past.is_last
         delivered = past.delivered
         has_left = is_last & ~past.event & (past.end < 0)
-        self._leaving = PiecewiseHazard(past.end - delivered, has_left, _CELL_DAYS, since=past.start - delivered)
+        self._leaving = PiecewiseHazard(
+            past.end - delivered, has_left, _CELL_DAYS, since=past.observed_from - delivered
+        )
 
         waited = np.where(is_last, 0, np.roll(past.start, -1)) - past.end
         # A device that has waited longer than any that came back is taken to be gone.

@@ -1,107 +1,204 @@
 """Parametric lives, fitted by lifelines."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import lifelines
 import numpy as np
 from lifelines.exceptions import ApproximationWarning, ConvergenceError, StatisticalWarning
 
-from tablets.stats.arrays import Flags, Floats
-from tablets.stats.curves import RiskTable
+from tablets.stats.arrays import Floats
 from tablets.stats.distributions import Parametric
 from tablets.stats.errors import CannotFit
+from tablets.stats.observed_lives import ObservedLives
+from tablets.stats.summaries import quantiles
 
-# Each family's fitter, and our name for each of its parameters.
-_FITTERS = {
-    "exponential": (lifelines.ExponentialFitter, {"lambda_": "scale"}),
-    "weibull": (lifelines.WeibullFitter, {"lambda_": "scale", "rho_": "shape"}),
-    "lognormal": (lifelines.LogNormalFitter, {"mu_": "mu", "sigma_": "sigma"}),
-    "log_logistic": (lifelines.LogLogisticFitter, {"alpha_": "scale", "beta_": "shape"}),
-    "generalised_gamma": (lifelines.GeneralizedGammaFitter, {"mu_": "mu", "ln_sigma_": "sigma", "lambda_": "q"}),
+# Each family's fitter, and our names for its parameters, in its order, with their values for a mean life of one.
+_FITTERS: dict[str, tuple[Callable[[], Any], dict[str, float]]] = {
+    "exponential": (lifelines.ExponentialFitter, {"scale": 1.0}),
+    "weibull": (lifelines.WeibullFitter, {"scale": 1.0, "shape": 1.0}),
+    "lognormal": (lifelines.LogNormalFitter, {"mu": 0.0, "sigma": 1.0}),
+    "log_logistic": (lifelines.LogLogisticFitter, {"scale": 1.0, "shape": 1.0}),
+    "generalised_gamma": (lifelines.GeneralizedGammaFitter, {"mu": 0.0, "sigma": 0.0, "q": 0.5}),  # it fits log sigma
 }
-# In the fitters' order of parameters, for a mean life of one.
-_STARTING_VALUES = {
-    "exponential": [1.0],
-    "weibull": [1.0, 1.0],
-    "lognormal": [0.0, 1.0],
-    "log_logistic": [1.0, 1.0],
-    "generalised_gamma": [0.0, 0.0, 0.5],
-}
-FITTED_FAMILIES = tuple(_FITTERS)
-_EXACT_UP_TO = 2_500
-_BINS = 250
+FITTED_FAMILIES = (*_FITTERS, "weibull_cure", "spline")
+
+# A spline has an inner knot for each of these numbers of deaths that it reaches.
+_DEATHS_FOR_KNOTS = (20, 100, 500, 2_000)
+# A share that never fails shows only once most of the others have failed.
+_MOST_STILL_TO_FAIL = 0.25
+_LEAST_CURED = 1e-4
+# Lifelines moves the bounds 0 and infinity to these.
+_AT_BIRTH = 1e-20
+_NEVER = 1e25
+# Lifelines starts with up to 400 steps of Nelder-Mead, which take seconds with these families.
+_SLOW_FAMILIES = ("generalised_gamma", "spline")
 
 
-def fit_families(tables: list[RiskTable]) -> list[dict[str, Parametric | CannotFit]]:
-    """For each table: each family's fit, or why there is none."""
+def fit_families(samples: list[ObservedLives]) -> list[dict[str, Parametric | CannotFit]]:
+    """For each sample: each family's fit, or why there is none."""
 
-    def attempt(table: RiskTable, family: str) -> Parametric | CannotFit:
+    def attempt(lives: ObservedLives, family: str) -> Parametric | CannotFit:
         try:
-            return fit_parametric(table, family)
+            return fit_parametric(lives, family)
         except CannotFit as reason:
             return reason
 
-    return [{family: attempt(table, family) for family in FITTED_FAMILIES} for table in tables]
+    return [{family: attempt(lives, family) for family in FITTED_FAMILIES} for lives in samples]
 
 
-def fit_parametric(table: RiskTable, family: str) -> Parametric:
-    """Maximise log L = Σ log f(t) over the deaths + Σ log S(t) over the censored, as R's survival::survreg.
+def fit_parametric(lives: ObservedLives, family: str) -> Parametric:
+    """Maximise log L = Σ log f(t) over the exact deaths + Σ log(S(lower) - S(upper)) over the rest - Σ log S(entry).
 
-    The errors come from the inverse of the observed information. `distributions` defines each family's S.
+    Without late entry this is R's survival::survreg. The errors come from the inverse of the observed information.
+    `distributions` defines each family's S.
     """
-    names = _FITTERS[family][1]
-    if np.count_nonzero(table.events) <= len(names):
+    if not lives.deaths:
         raise CannotFit("too_few_deaths")
-    dead = _grouped(table.time, table.events)
-    censored = _grouped(table.time, table.censored)
-    time, weight = np.concatenate([dead, censored], axis=1)
-    event = np.arange(len(time)) < dead.shape[1]
     # In units of the mean life, where the optimiser's tolerances mean the same for hours as for years.
-    unit = time @ weight / table.events.sum()
-    fitted = _maximise(family, time / unit, event, weight)
-
-    values = {ours: float(getattr(fitted, theirs)) for theirs, ours in names.items()}
-    std_errs = np.sqrt(np.abs(np.diag(fitted.variance_matrix_)))
-    errors = dict(zip(names.values(), map(float, std_errs), strict=True))
-    if "ln_sigma_" in names:
-        values["sigma"] = float(np.exp(values["sigma"]))
-        errors["sigma"] *= values["sigma"]
-    if "scale" in values:
-        values["scale"] *= unit
-        errors["scale"] *= unit
+    unit = float((lives.age - lives.entry) @ lives.weight / lives.deaths)
+    scaled = lives.in_units_of(unit)
+    if family == "spline":
+        fit = _fit_spline(scaled)
+    elif family == "weibull_cure":
+        fit = _fit_cure(scaled)
     else:
-        values["mu"] += float(np.log(unit))
-    loglik = fitted.log_likelihood_ - table.events.sum() * np.log(unit)
-    return Parametric(family, values, errors, float(loglik))
+        fitter, start = _FITTERS[family]
+        fit = _maximise(family, fitter, start, scaled)
+    return _in_the_given_unit(fit, unit, exact_deaths=float(lives.weight @ lives.is_exact))
 
 
-def _maximise(family: str, time: Floats, event: Flags, weight: Floats) -> Any:
-    fitter = _FITTERS[family][0]
+def _fit_cure(lives: ObservedLives) -> Parametric:
+    age_at_death = np.average(lives.age, weights=lives.weight * lives.died)
+    start = {"cured": 0.9 * (1 - lives.deaths / lives.weight.sum()) + 0.01, "scale": age_at_death, "shape": 1.0}
+    fit = _maximise("weibull_cure", lambda: lifelines.MixtureCureFitter(lifelines.WeibullFitter()), start, lives)
+    cured = fit.parameters["cured"]
+    still_to_fail = (fit.life.survival(np.array(lives.longest)) - cured) / (1 - cured)
+    if cured < _LEAST_CURED or still_to_fail > _MOST_STILL_TO_FAIL:
+        raise CannotFit("no_plateau", "the curve does not level off while it is observed.")
+    return fit
+
+
+def _fit_spline(lives: ObservedLives) -> Parametric:
+    """The knots are at the first and last deaths, and at even quantiles of the deaths between (Royston and Parmar)."""
+    ages = lives.age[lives.died]
+    inner_knots = sum(lives.deaths >= deaths for deaths in _DEATHS_FOR_KNOTS)
+    shares = list(np.linspace(0, 1, inner_knots + 2)[1:-1])
+    knots = np.unique([ages.min(), *quantiles(ages, lives.weight[lives.died], shares), ages.max()])
+    if len(knots) < 3:
+        raise CannotFit("too_few_deaths")
+    start = {f"gamma{number}": float(number == 1) for number in range(len(knots))}  # an exponential
+    fixed = {f"knot{number}": float(knot) for number, knot in enumerate(knots)}
+    fit = _maximise("spline", lambda: lifelines.SplineFitter(knots), start, lives, fixed)
+    hazard = -np.log(np.maximum(fit.life.survival(np.geomspace(knots[0] / 2, 2 * knots[-1], 500)), 1e-300))
+    if np.any(np.diff(hazard) < 0):
+        raise CannotFit("not_a_life", "its survival would rise with age.")
+    return fit
+
+
+def _check_enough_deaths(lives: ObservedLives, parameters: int) -> None:
+    """Each parameter needs an age at which some die. With two, it will do that others outlive the only such age."""
+    ages = len(np.unique(lives.upper[lives.died]))
+    if parameters <= 2:
+        needed = parameters - bool(lives.lower.max() > lives.upper.min())
+    else:
+        needed = parameters + 1
+    if lives.deaths < parameters or ages < needed:
+        raise CannotFit("too_few_deaths")
+
+
+def _maximise(
+    family: str,
+    new_fitter: Callable[[], Any],
+    start: dict[str, float],
+    lives: ObservedLives,
+    knots: dict[str, float] | None = None,
+) -> Parametric:
+    _check_enough_deaths(lives, len(start))
+    fitted = None
+    if family in _SLOW_FAMILIES:
+        with suppress(CannotFit):
+            fitted = _run(_without_nelder_mead(new_fitter()), start, lives)
+    fitted = fitted or _run(new_fitter(), start, lives)
+    names = fitted.variance_matrix_.columns
+    values = {ours: float(getattr(fitted, theirs)) for ours, theirs in zip(start, names, strict=True)}
+    return Parametric(family, values, fitted.variance_matrix_.to_numpy(), float(fitted.log_likelihood_), knots or {})
+
+
+def _run(fitter: Any, start: dict[str, float], lives: ObservedLives) -> Any:
+    if len(lives.lower) == 1:  # which lifelines would take for a number
+        lives = ObservedLives(
+            lives.lower.repeat(2), lives.upper.repeat(2), lives.entry.repeat(2), lives.weight.repeat(2) / 2
+        )
+    options = {
+        "timeline": [1.0],
+        "entry": lives.entry,
+        "weights": lives.weight,
+        "initial_point": np.array(list(start.values())),
+        "fit_options": {"ftol": 1e-15, "gtol": 1e-10},
+    }
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", StatisticalWarning)
             warnings.simplefilter("error", ApproximationWarning)
             warnings.filterwarnings("ignore", "Unknown solver options")  # one set of options goes to two optimisers
-            return fitter().fit(
-                time,
-                event,
-                timeline=[1.0],
-                weights=weight,
-                initial_point=np.array(_STARTING_VALUES[family]),
-                fit_options={"ftol": 1e-15, "gtol": 1e-10},
-            )
+            if np.array_equal(lives.died, lives.is_exact):
+                return fitter.fit(lives.lower, lives.died, **options)
+            return _with_exact_ends(fitter).fit_interval_censoring(lives.lower, lives.upper, **options)
     except (ConvergenceError, StatisticalWarning, ApproximationWarning):
         raise CannotFit("no_convergence") from None
 
 
-def _grouped(time: Floats, count: Floats) -> Floats:
-    """Times and their counts. Very many are pooled, at their means, in bins that are narrow on the log scale."""
-    time = time[count > 0]
-    count = count[count > 0]
-    if len(time) <= _EXACT_UP_TO:
-        return np.array([time, count])
-    edges = np.union1d(np.geomspace(time[0], time[-1], _BINS), time[:: len(time) // _BINS])
-    starts = np.unique(np.searchsorted(time, edges[edges < time[-1]]))
-    totals = np.add.reduceat(count, starts)
-    return np.array([np.add.reduceat(time * count, starts) / totals, totals])
+def _without_nelder_mead(fitter: Any) -> Any:
+    """Stops the first of lifelines' two optimisers at its first step. The second, which uses gradients, goes on."""
+    steps = count()
+
+    def stop_the_first(_: Any) -> None:
+        if next(steps) == 0:
+            raise StopIteration
+
+    fitter._scipy_fit_callback = stop_the_first
+    return fitter
+
+
+def _with_exact_ends(fitter: Any) -> Any:
+    """Makes S(0) = 1 and S(∞) = 0.
+
+    Left to itself lifelines counts no survivor among those that never fail, and some derivatives there are NaN.
+    """
+    own_survival = fitter._survival_function
+
+    def survival(parameters: Any, times: Any) -> Any:
+        is_inside = (times > _AT_BIRTH) & (times < _NEVER)
+        return is_inside * own_survival(parameters, times * is_inside + ~is_inside) + (times <= _AT_BIRTH)
+
+    fitter._survival_function = survival
+    return fitter
+
+
+def _in_the_given_unit(fit: Parametric, unit: float, *, exact_deaths: float) -> Parametric:
+    """The variance follows by the Jacobian J of the change, as J V J'."""
+    values = dict(fit.parameters)
+    place = {name: number for number, name in enumerate(values)}
+    jacobian: Floats = np.eye(len(values))
+    if fit.family == "generalised_gamma":
+        values["sigma"] = float(np.exp(values["sigma"]))
+        jacobian[place["sigma"], place["sigma"]] = values["sigma"]
+    if "scale" in values:
+        values["scale"] *= unit
+        jacobian[place["scale"], place["scale"]] = unit
+    elif "mu" in values:
+        values["mu"] += float(np.log(unit))
+    else:
+        values["gamma0"] -= values["gamma1"] * float(np.log(unit))
+        jacobian[place["gamma0"], place["gamma1"]] = -np.log(unit)
+    return Parametric(
+        family=fit.family,
+        parameters=values,
+        variance=jacobian @ fit.variance @ jacobian.T,
+        loglik=float(fit.loglik - exact_deaths * np.log(unit)),
+        knots={name: knot * unit for name, knot in fit.knots.items()},
+    )

@@ -35,14 +35,16 @@ class RankTest:
     p: float
 
 
-def group_table(time: Floats, event: Flags, group: Integers, groups: int, weight: Floats | None = None, entry: Floats | None = None) -> GroupTable:
+def group_table(
+    time: Floats, event: Flags, group: Integers, groups: int, weight: Floats | None = None, entry: Floats | None = None
+) -> GroupTable:
     """For each group, numbered from zero, how many are at risk and how many die at each time of death.
 
     A life is at risk on (entry, time].
     """
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
-    deaths_so_far = np.cumsum(np.bincount(time_index[event], minlength=len(times)) > 0)
+    deaths_so_far = np.cumsum(np.bincount(time_index[event], minlength=len(times)) > 0, dtype=np.intp)
     # Column 0 holds the lives that end before the first death, which are at risk of none.
     width = int(deaths_so_far[-1]) + 1
 

@@ -6,9 +6,8 @@ from tablets.config import CONFIG_FILE
 from tablets.config.inputs import Source
 from tablets.errors import UserError
 from tablets.ingest.raw_files import is_table_file, with_archives_opened
-from tablets.ingest.sheet import Sheet
 from tablets.ingest.sources import read_sheets
-from tablets.layout import DELIVERIES, SYNTHETIC_MARKER
+from tablets.layout import DELIVERIES, ORDERS, SYNTHETIC_MARKER
 from tablets.pipeline.disk import explaining_disk_errors
 from tablets.pipeline.fingerprints import files_in
 from tablets.pipeline.folders import write_new_file
@@ -16,7 +15,10 @@ from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.pipeline.stages import RAW_FOLDER
 from tablets.survey.draft import Draft
-from tablets.survey.matching import EVERY_HEADING, match_lives, match_table
+from tablets.survey.draft_of_lives import block_to_fill_in, draft_lives
+from tablets.survey.draft_of_tables import draft_tables
+from tablets.survey.lives import Lives, NotLives, match_lives
+from tablets.survey.matching import EVERY_HEADING, Surveyed, match_tables
 
 
 def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str, int]], Draft]:
@@ -30,40 +32,60 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
         raise UserError(f"{config} exists, and init never overwrites a config. Edit it, or rename it and run again.")
     if not files:
         raise UserError(f"{raw} has no CSV, workbook, Parquet or R file. Put your exports in that folder first.")
-    draft = Draft(
-        ["# Drafted by `tablets init` from the files in data/raw. Read the lines marked CHECK, then `tablets run`."]
-    )
+    draft = Draft()
     for name in present:
         if not is_table_file(name) and name != SYNTHETIC_MARKER:
             draft.ask(
                 f"{name} is in a format that is not read. If it is a table, unpack it or save it as CSV or .xlsx."
             )
-    sheets: list[tuple[str, Sheet]] = []
+    sources: list[Surveyed] = []
     with explaining_disk_errors(raw):
         for file in files:
             listener.step(file)
             try:
-                sheets += [(file, sheet) for sheet in read_sheets(raw, file, Source(), EVERY_HEADING, None)]
+                sources += [Surveyed(file, sheet) for sheet in read_sheets(raw, file, Source(), EVERY_HEADING, None)]
             except UserError as unreadable:
                 draft.ask(str(unreadable))
 
-    matches = [match for file, sheet in sheets if (match := match_table(file, sheet))]
-    lives = [(file, sheet, keys) for file, sheet in sheets if (keys := match_lives(sheet))]
-    if lives and not any(match.table is DELIVERIES for match in matches):
-        taken = {sheet.label: "ready-made lives" for _, sheet, _ in lives}
-        for file, sheet, keys in lives:
-            draft.lifetimes(file, sheet, keys, 2 if keys.get("duration", "").endswith("2") else 1)
-        draft.event_codes([(sheet, keys) for _, sheet, keys in lives])
-    else:
-        taken = {match.sheet.label: match.table.key for match in matches}
-        if sheets and not any(match.table is DELIVERIES for match in matches):
-            draft.unknown_lives(sheets[0][0])
-        draft.five_tables(matches)
+    taken = _draft_blocks(draft, sources)
     draft.lines.append("")
-    for _, sheet in sheets:
-        if sheet.label not in taken:
+    for source in sources:
+        if source not in taken:
+            sheet = source.sheet
             draft.ask(f"{sheet.label} was not recognised. Its columns are: {', '.join(sheet.headings[:25])}")
+    next_step = "Read the lines marked CHECK, then" if draft.to_check else "Read it, then"
+    opening = f"# Drafted by `tablets init` from the files in data/raw. {next_step} `tablets run`."
     with locked(folder):
-        write_new_file(config, "\n".join(draft.lines).rstrip() + "\n")
-    found = [(sheet.label, taken.get(sheet.label, "not recognised"), sheet.cells.height) for _, sheet in sheets]
+        write_new_file(config, "\n".join([opening, *draft.lines]).rstrip() + "\n")
+    found = [(source.sheet.label, taken.get(source, "not recognised"), source.sheet.cells.height) for source in sources]
     return found, draft
+
+
+def _draft_blocks(draft: Draft, sources: list[Surveyed]) -> dict[Surveyed, str]:
+    """Gives what each sheet that was recognised was taken for."""
+    matches = match_tables(sources)
+    is_sure_of_deliveries = any(match.table is DELIVERIES and match.is_sure for match in matches)
+    readings = [] if is_sure_of_deliveries else [match_lives(source) for source in sources]
+    lives = [reading for reading in readings if isinstance(reading, Lives)]
+    not_lives = [reading for reading in readings if isinstance(reading, NotLives)]
+
+    # An asset list with days of removal looks like lives, and a log beside it says that it is not.
+    with_outcomes = {reading.source for reading in lives if reading.says_which_failed}
+    without_outcomes = {match.table for match in matches if match.source not in with_outcomes}
+    has_assets_and_log = any(match.table is DELIVERIES for match in matches) and ORDERS in without_outcomes
+    if not has_assets_and_log and (lives or not_lives):
+        for reading in not_lives:
+            draft.ask(f"{reading.source.sheet.label} cannot be read as it is. {reading.remedy}.")
+            block_to_fill_in(draft, reading.source.file)
+        draft_lives(draft, lives)
+        return {reading.source: "ready-made lives" for reading in lives} | {
+            reading.source: "not lives" for reading in not_lives
+        }
+
+    if sources and not any(match.table in (DELIVERIES, ORDERS) for match in matches):
+        draft.ask(
+            "No file looks like ventas or like a table of lives. If a file has one row a device, fill in this block."
+        )
+        block_to_fill_in(draft, sources[0].file)
+    draft_tables(draft, matches)
+    return {match.source: match.table.key for match in matches}

@@ -1,90 +1,198 @@
-"""Which table a sheet is, and which of its columns are ours.
+"""Which of the five tables a sheet is, and which of its columns are ours.
 
-Ingest matches only spellings of a heading. Here other words are guessed at too, since a guess written into the config
-can be seen and mended.
+Ingest matches only spellings of a heading. Here other words, and the values, are guessed from too, since a guess
+written into the config can be seen and mended.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import polars as pl
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import permutations
 
 from tablets.config import Config
-from tablets.ingest.cells import as_text
-from tablets.ingest.events import read_events
-from tablets.ingest.headings import heading_key
+from tablets.config.study import LEVELS
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
-from tablets.layout import PEOPLE, RAW_TABLES, RawTable
+from tablets.layout import DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, RawTable
+from tablets.part_lists import PartLists
 from tablets.spelling import letters_and_digits
+from tablets.survey.columns import NEARLY_ALL, Column, columns_of, is_mostly
+from tablets.vocabulary import DEPARTMENTS, level_reader
 
-_FORMS = (
-    ("duration", "event"),
-    ("start", "end", "failed"),
-    ("start", "end", "event"),
-    ("start", "failed"),
-    ("lower", "upper", "event"),
-    ("lower", "upper"),
-)
 EVERY_HEADING = (
     *(column.heading for table in RAW_TABLES for column in table.columns),
     *(word for words in (*SYNONYMS.values(), *LIFE_SYNONYMS.values()) for word in words),
 )
+# With this many of a table's headings, a sheet is that table whatever its values suggest.
+_HEADINGS_TO_BE_SURE = 4
+_TOLD_BY_THEIR_WORDS = ("status", "type", "role", "cycle", "sex", "zone", "department")
+_MOST_PART_NAMES_EXAMINED = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Surveyed:
+    file: str
+    sheet: Sheet
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        return columns_of(self.sheet)
 
 
 @dataclass(frozen=True)
 class Match:
-    file: str
-    sheet: Sheet
+    source: Surveyed
     table: RawTable
-    positions: dict[str, int]  # by stored name
+    found: dict[str, Column]  # by stored name
+    by_values: list[str] = field(default_factory=list)  # those of them whose heading did not tell
+
+    @property
+    def is_sure(self) -> bool:
+        return len(self.found) - len(self.by_values) >= _HEADINGS_TO_BE_SURE
+
+    @property
+    def unused(self) -> list[Column]:
+        return [column for column in self.source.columns if column not in self.found.values()]
+
+    def guess(self, name: str, column: Column | None) -> None:
+        if column and name not in self.found and column in self.unused:
+            self.found[name] = column
+            self.by_values.append(name)
 
 
-def match_words(choices: dict[str, Sequence[str]], headings: Sequence[str]) -> dict[str, int]:
-    """Each name's place. Every name's first choice is tried before any name's second, and a column serves once."""
-    positions: dict[str, int] = {}
+def match_headings(
+    choices: Mapping[str, Sequence[str]], columns: list[Column], suits: Callable[[str, Column], bool]
+) -> dict[str, Column]:
+    """Each name's column. Every name's first choice is tried before any name's second, and a column serves once."""
+    found: dict[str, Column] = {}
     for rank in range(max(map(len, choices.values()))):
-        for name, words in choices.items():
-            if name in positions or rank >= len(words):
-                continue
-            for index, heading in enumerate(headings):
-                if heading and index not in positions.values() and heading_key(heading) == heading_key(words[rank]):
-                    positions[name] = index
-                    break
-    return positions
+        for name, headings in choices.items():
+            for column in columns:
+                is_free = name not in found and column not in found.values()
+                if is_free and column.is_headed(headings[rank : rank + 1]) and suits(name, column):
+                    found[name] = column
+    return found
 
 
-def match_table(file: str, sheet: Sheet) -> Match | None:
+def match_tables(sources: list[Surveyed]) -> list[Match]:
+    """By their headings; then by the identifiers that they share, and by the words and dates in their columns."""
+    matches = [match for source in sources if (match := _best_table(source))]
+    if pair := _linked_pair(sources, matches):
+        matches = [*pair, *(match for match in matches if all(match.source is not own.source for own in pair))]
+    for match in matches:
+        _guess_the_rest(match, matches)
+    return sorted(matches, key=lambda match: sources.index(match.source))
+
+
+def _by_headings(source: Surveyed, table: RawTable) -> Match:
+    ours = {column.name: column for column in (*table.columns, *table.borrowed)}
+
+    def suits(name: str, column: Column) -> bool:
+        return ours[name].kind != "date" or column.is_headed([ours[name].heading]) or column.could_be_dates
+
+    choices = {name: (column.heading, *SYNONYMS[name]) for name, column in ours.items()}
+    return Match(source, table, match_headings(choices, source.columns, suits))
+
+
+def _best_table(source: Surveyed) -> Match | None:
     candidates = []
     for table in RAW_TABLES:
-        columns = (*table.columns, *table.borrowed)
-        positions = match_words(
-            {column.name: (column.heading, *SYNONYMS[column.name]) for column in columns}, sheet.headings
-        )
-        columns_found = sum(column.name in positions for column in table.columns)
-        required = [column.name in positions for column in table.columns if column.required]
-        if columns_found >= 2 and sum(required) > len(required) / 2:
-            found = len(positions) if table is PEOPLE else columns_found
-            merit = (found + 2 * all(required), letters_and_digits(table.key) in letters_and_digits(sheet.label))
-            candidates.append((merit, Match(file, sheet, table, positions)))
-    return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+        match = _by_headings(source, table)
+        of_its_own = sum(column.name in match.found for column in table.columns)
+        required = [column.name in match.found for column in table.columns if column.required]
+        if (of_its_own >= 2 and all(required)) or (of_its_own >= _HEADINGS_TO_BE_SURE and any(required)):
+            headings = len(match.found) if table is PEOPLE else of_its_own
+            is_named_so = letters_and_digits(table.key) in letters_and_digits(source.sheet.label)
+            # A device is listed once, and may be repaired often.
+            repeats = "serial" in match.found and not match.found["serial"].is_unique
+            candidates.append(((headings + 2 * all(required), is_named_so, repeats and table is ORDERS), match))
+    if candidates:
+        return max(candidates, key=lambda candidate: candidate[0])[1]
+    log = _by_headings(source, ORDERS)
+    names_devices_often = "serial" in log.found and not log.found["serial"].is_unique
+    return log if names_devices_often and any(column.holds_dates for column in source.columns) else None
 
 
-def match_lives(sheet: Sheet) -> dict[str, str]:
-    """The keys of a [[lifetimes]] block for the sheet; none if it does not look like one."""
-    positions = match_words(dict(LIFE_SYNONYMS), sheet.headings)
-    if "failed" in positions and _holds_codes(sheet.column(positions["failed"])):
-        positions.setdefault("event", positions["failed"])
-        del positions["failed"]
-    if "end" in positions and not {"failed", "event", "duration"} & set(positions):
-        positions["failed"] = positions.pop("end")
-    for form in _FORMS:
-        if all(key in positions for key in form):
-            return {key: sheet.headings[positions[key]] for key in ("id", *form, "cause", "count") if key in positions}
-    return {}
+def _linked_pair(sources: list[Surveyed], matches: list[Match]) -> tuple[Match, Match] | None:
+    """Where the headings gave no deliveries or no orders: two dated sheets, one naming the devices of the other."""
+    match_of = {match.source: match for match in matches}
+    tables = {match.table for match in matches}
+    if {DELIVERIES, ORDERS} <= tables:
+        return None
+
+    def may_be(source: Surveyed, table: RawTable) -> bool:
+        match = match_of.get(source)
+        is_another = match and match.table is not table and (match.is_sure or match.table not in (DELIVERIES, ORDERS))
+        return not is_another and any(column.holds_dates for column in source.columns)
+
+    def keys(match: Match) -> list[Column]:
+        if "serial" in match.found:
+            return [match.found["serial"]]
+        return [column for column in match.unused if column.is_filled and not column.holds_dates]
+
+    pairs = []
+    for assets, log in permutations(sources, 2):
+        are_of_a_series = re.sub(r"\d", "", assets.sheet.label) == re.sub(r"\d", "", log.sheet.label)
+        if (are_of_a_series and assets.sheet.headings == log.sheet.headings) or not (
+            may_be(assets, DELIVERIES) and may_be(log, ORDERS)
+        ):
+            continue
+        deliveries = _by_headings(assets, DELIVERIES)
+        orders = _by_headings(log, ORDERS)
+        for listed in keys(deliveries):
+            if not deliveries.is_sure and len(listed.distinct) < NEARLY_ALL * len(listed.values):
+                continue
+            for named in keys(orders):
+                # Row numbers are within any longer run of them, so text is the better sign.
+                merit = (not named.holds_numbers, not named.is_unique, named.share_within(listed))
+                if merit[-1] >= NEARLY_ALL:
+                    pairs.append((merit, deliveries, listed, orders, named))
+    if not pairs:
+        return None
+    _, deliveries, listed, orders, named = max(pairs, key=lambda pair: pair[0])
+    deliveries.guess("serial", listed)
+    orders.guess("serial", named)
+    return deliveries, orders
 
 
-def _holds_codes(cells: pl.Series) -> bool:
-    """A column headed "failed" may give the day of the failure, or only say whether there was one."""
-    readings = read_events(as_text(cells), Config()).readings
-    return any(meaning == "death" for _, meaning, _ in readings)
+def _guess_the_rest(match: Match, matches: list[Match]) -> None:
+    names = [column.name for column in (*match.table.columns, *match.table.borrowed)]
+    for name in filter(names.__contains__, _TOLD_BY_THEIR_WORDS):
+        if name not in match.found:
+            match.guess(name, next((column for column in match.unused if _has_the_words_of(name, column)), None))
+    if match.table is DELIVERIES:
+        _guess_dates(match, "delivered", None)
+        for people in (other.found.get("person") for other in matches if other.table in (PEOPLE, RELATIONS)):
+            if people and "person" not in match.found:
+                holders = (column for column in match.unused if column.share_within(people) >= NEARLY_ALL)
+                match.guess("person", next(holders, None))
+    if match.table is ORDERS:
+        _guess_dates(match, "opened", "closed")
+        if "part" not in match.found:
+            match.guess("part", next(filter(_names_fatal_parts, match.unused), None))
+
+
+def _has_the_words_of(name: str, column: Column) -> bool:
+    if not column.is_a_factor and len(column.distinct) != 1:
+        return False
+    read = level_reader(name, Config())
+    levels = LEVELS.get(name, DEPARTMENTS)
+    understood = [value for value in column.distinct if read(value) in levels]
+    return column.values.is_in(understood).sum() > len(column.values) / 2
+
+
+def _names_fatal_parts(column: Column) -> bool:
+    lists = PartLists(Config())
+    return any(lists.is_fatal(name) for name in column.distinct.head(_MOST_PART_NAMES_EXAMINED) if len(name) < 100)
+
+
+def _guess_dates(match: Match, first: str, later: str | None) -> None:
+    """The first is the filled column with the earliest dates. The later one follows it in nearly every row."""
+    if first not in match.found:
+        filled = [column for column in match.unused if column.holds_dates and column.is_filled]
+        match.guess(first, min(filled, key=lambda column: column.dates.to_physical().mean() or 0, default=None))
+    if later and first in match.found and later not in match.found:
+        start = match.found[first].dates
+        following = [column for column in match.unused if column.holds_dates and is_mostly(column.dates >= start)]
+        match.guess(later, following[0] if len(following) == 1 else None)

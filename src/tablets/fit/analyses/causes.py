@@ -13,6 +13,8 @@ from tablets.schema.curves import INCIDENCE
 from tablets.stats.cox.fit import fit_cox
 from tablets.stats.incidence import cumulative_incidence
 
+TAKES_LATE_ENTRY = True
+
 
 def analyse(study: Study) -> Results:
     results = Results()
@@ -31,7 +33,7 @@ def _add_incidence(results: Results, study: Study, life: int) -> None:
     variables = study.few_levelled if life <= study.first_life + 1 else []
     for variable, level, rows in all_and_each_level(lives, variables):
         group = sample[rows]
-        curves = cumulative_incidence(group.time, cause_code[rows], len(study.causes), group.weight)
+        curves = cumulative_incidence(group.time, cause_code[rows], len(study.causes), group.weight, group.entry)
         for cause, curve in zip(study.causes, curves, strict=True):
             if not len(curve.time):
                 continue

@@ -7,14 +7,17 @@ from tablets.fit.coefficients import coefficient_columns
 from tablets.fit.design import build_design
 from tablets.fit.formulas import Model
 from tablets.fit.grids import even_times
+from tablets.fit.late_entry import start_together
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study
+from tablets.pipeline.tables import Note
 from tablets.schema.decisions import COMPARISON, COMPARISON_CURVES
 from tablets.stats.cox.fit import fit_cox
 from tablets.stats.curves import Curve, kaplan_meier, restricted_mean
 from tablets.stats.inference import wald_interval
-from tablets.stats.rank_tests import group_table, rank_test
+from tablets.stats.rank_tests import rank_test
 
+TAKES_LATE_ENTRY = True
 # A level with a smaller share of the devices does not shorten the span of the comparison.
 _MINOR_SHARE = 0.05
 _OF_A_RATIO = ("hazard_ratio", "lower", "upper", "p")
@@ -27,6 +30,9 @@ def analyse(study: Study) -> Results:
     if asked is None:
         asked = [name for name in study.fleet.factors if name.lower() in study.profile.compared]
     variables = [name for name in study.fleet.factors if name in asked and lives[name].drop_nulls().n_unique() > 1]
+    for variable in filter(study.fleet.of_repairs.__contains__, asked):
+        message = f"{variable}: not compared here, as no first life has it. The curves of the second life compare it."
+        results.notes.append(Note("not_of_first_lives", message, {"variable": variable}, kind="warning"))
     if not variables:
         return results.skip("one_model", "it needs several models or cohorts, or a factor under `compare` in [fit]")
     for variable in variables:
@@ -38,12 +44,13 @@ def analyse(study: Study) -> Results:
 def _compare(results: Results, study: Study, variable: str, lives: pl.DataFrame) -> None:
     sample = Sample.of(lives)
     factor = Factor.of(lives[variable])
-    logrank = rank_test(group_table(sample.time, sample.event, factor.code, len(factor.levels), sample.weight))
+    logrank = rank_test(sample.group_table(factor.code, len(factor.levels)))
     interval = study.config.fit.interval
     curves = {level: kaplan_meier(sample[rows].risk_table(), interval) for level, rows in factor.masks()}
-    sizes = {level: curve.table.at_risk[0] for level, curve in curves.items()}
+    sizes = {level: curve.table.size for level, curve in curves.items()}
     least_size = min(_MINOR_SHARE * sample.weight.sum(), max(sizes.values()))
     span = min(curve.table.time[-1] for level, curve in curves.items() if sizes[level] >= least_size)
+    origin = min(curve.table.origin for curve in curves.values())
 
     if variable in study.config.fit.reference:
         reference = study.reference(variable, factor.levels)
@@ -66,14 +73,14 @@ def _compare(results: Results, study: Study, variable: str, lives: pl.DataFrame)
             level=level,
             n=int(sizes[level]),
             events=int(curve.table.events.sum()),
-            **_over_the_span(curve, span),
+            **_over_the_span(curve, origin, span),
             **ratios.get(level, dict.fromkeys(_OF_A_RATIO)),
             reference=design.references[variable],
             span=span,
             logrank_p=logrank.p,
             adjusted_for=" + ".join(adjusted_for),
         )
-        times = even_times(curve.table.time[-1])
+        times = even_times(curve.table.time[-1], origin=curve.table.origin)
         results.add(
             COMPARISON_CURVES,
             variable=variable,
@@ -85,7 +92,7 @@ def _compare(results: Results, study: Study, variable: str, lives: pl.DataFrame)
         )
 
 
-def _over_the_span(curve: Curve, span: float) -> dict[str, float]:
+def _over_the_span(curve: Curve, origin: float, span: float) -> dict[str, float]:
     mean = restricted_mean(curve, span)
     lower, upper = wald_interval(mean.value, mean.std_err, most=span)
     values = {
@@ -94,5 +101,6 @@ def _over_the_span(curve: Curve, span: float) -> dict[str, float]:
         "rmean_upper": upper,
         "survival": float(curve.at(np.array(span))),
     }
-    is_known_throughout = curve.table.time[-1] >= span or curve.survival[-1] == 0
-    return values if is_known_throughout else dict.fromkeys(values, np.nan)
+    is_known_from_the_start = start_together(curve.table.origin, origin, span)
+    is_known_to_the_end = curve.table.time[-1] >= span or curve.survival[-1] == 0
+    return values if is_known_from_the_start and is_known_to_the_end else dict.fromkeys(values, np.nan)

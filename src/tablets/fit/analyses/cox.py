@@ -1,20 +1,26 @@
-"""The Cox models of the first life."""
+"""The Cox models, each of one life."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from tablets.fit import cox_diagnostics
 from tablets.fit.coefficients import coefficient_columns, notes_on_what_is_left_out
 from tablets.fit.design import Design, build_design, complete_lives
-from tablets.fit.formulas import FULL_MODEL, Model, main_model, models_of
+from tablets.fit.formulas import Model, main_model, models_of
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.pipeline.tables import Note
-from tablets.schema.cox import COX_COMPARISON, COX_MODELS, COX_TERMS
+from tablets.profiles import FULL_MODEL
+from tablets.schema.cox import COX_COMPARISON, COX_MODELS, COX_TERMS, COX_TESTS
+from tablets.stats.arrays import Floats
 from tablets.stats.cox.concordance import concordance
 from tablets.stats.cox.fit import CoxFit, fit_cox
 from tablets.stats.cox.residuals import robust_variance
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import akaike, chi_squared_p
+
+TAKES_LATE_ENTRY = True
 
 
 @dataclass(frozen=True)
@@ -29,9 +35,8 @@ class _Merit:
 def analyse(study: Study) -> Results:
     results = Results()
     models = models_of(study)
-    has_only_the_full_model = study.config.fit.models is None and study.profile.models is None
-    if has_only_the_full_model:
-        for variable in study.many_levelled:
+    if study.config.fit.models is None:
+        for variable in filter(lambda name: name not in study.profile.factors, study.many_levelled):
             message = f"{FULL_MODEL}: {variable} has too many levels to be a term, and is left out."
             message += f" Try cluster({variable})."
             results.notes.append(Note("term_left_out", message, {"variable": variable}, FULL_MODEL, "warning"))
@@ -43,14 +48,17 @@ def analyse(study: Study) -> Results:
     fitted = 0
     for model in models:
         with results.attempt(model.name):
-            design = build_design(study, model, study.first_lives)
+            life = model.life or study.first_life
+            if life not in study.by_life:
+                raise CannotFit("no_such_life", f"no device has a life {life}.", life=life)
+            design = build_design(study, model, study.by_life[life])
             fit = fit_cox(design.data, study.config.fit.ties)
-            _add_model(results, study, design, fit, is_main=model is main)
+            _add_model(results, study, design, fit, life=life, is_main=model is main)
             fitted += 1
-            if model.is_plain and not model.cluster:
+            if model.is_plain and not model.cluster and model.life is None:
                 comparable[model] = _Merit(design.lives.height, fit.loglik, fit.df)
             if not design.data.time_terms:
-                cox_diagnostics.add_ph_tests(results, design, fit)
+                cox_diagnostics.add_ph_tests(results, design, fit, life)
             if model is main:
                 cox_diagnostics.add_residuals(results, design, fit)
                 cox_diagnostics.add_adjusted_curves(results, design, fit)
@@ -59,7 +67,7 @@ def analyse(study: Study) -> Results:
     return results
 
 
-def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, is_main: bool) -> None:
+def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, life: int, is_main: bool) -> None:
     model = design.model
     clusters = design.lives[model.cluster].n_unique() if model.cluster else 0
     if clusters == 1:
@@ -76,7 +84,8 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, i
         if model.cluster:
             variance = robust
     coefficients = coefficient_columns(design, fit, fit.errors_of(variance))
-    results.add(COX_TERMS, model=model.name, **coefficients, robust_std_err=robust_std_err)
+    results.add(COX_TERMS, model=model.name, **coefficients, robust_std_err=robust_std_err, life=life)
+    _add_joint_tests(results, design, fit, variance, life)
 
     wald = fit.wald_test(variance)
     harrell = concordance(fit, design.cluster)
@@ -97,14 +106,36 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, i
         lr_p=chi_squared_p(fit.lr_test, fit.df),
         score_p=chi_squared_p(fit.score_test, fit.df),
         wald_p=chi_squared_p(wald, int(fit.estimable.sum())),
-        left_out=int(study.first_lives["count"].sum()) - lives,
+        left_out=int(study.by_life[life]["count"].sum()) - lives,
         formula=model.formula,
         ties=study.config.fit.ties,
         cluster=model.cluster,
         clusters=clusters,
         time_varying=model.time_varying,
         is_main=is_main,
+        life=life,
     )
+
+
+def _add_joint_tests(results: Results, design: Design, fit: CoxFit, variance: Floats, life: int) -> None:
+    """Wald's test of each term, together with the interactions that hold it (Harrell, 2015).
+
+    Beside its interaction, a factor's own coefficients are its effect at the other's reference level alone.
+    """
+    for term in design.model.terms:
+        tested = np.array([term.is_part_of(coefficient.term) for coefficient in design.coefficients])
+        df = int(np.count_nonzero(tested & fit.estimable))
+        chisq = fit.wald_test(variance, tested)
+        results.add(
+            COX_TESTS,
+            model=design.model.name,
+            life=life,
+            variable=term.name,
+            chisq=chisq,
+            df=df,
+            p=chi_squared_p(chisq, df),
+            unbounded=int(np.count_nonzero(tested & fit.unbounded)),
+        )
 
 
 def _compare(results: Results, study: Study, merits: dict[Model, _Merit]) -> None:

@@ -24,6 +24,7 @@ from tablets.stats.rank_tests import group_table, rank_test
 
 # Both sides refit a sample of at most this many first lives, since statsmodels' Cox model is quadratic.
 _MOST_LIVES = {"lifelines": 100_000, "statsmodels": 5_000}
+TAKES_LATE_ENTRY = True  # so as to say that it does not only when it is asked for
 Pairs = Iterator[tuple[str, Any, Any]]
 
 
@@ -31,6 +32,8 @@ def analyse(study: Study) -> Results:
     results = Results()
     if "cross_check" not in study.asked:
         return results
+    if study.fleet.late_entry:
+        return results.skip("needs_whole_lives", "it cannot take lives that enter late")
     for library, checks in (
         ("lifelines", (_lifelines_curves, _lifelines_cox)),
         ("statsmodels", (_statsmodels_curves, _statsmodels_cox)),

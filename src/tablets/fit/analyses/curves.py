@@ -6,17 +6,19 @@ import numpy as np
 import polars as pl
 
 from tablets.fit.grids import stored_rows
+from tablets.fit.late_entry import note_thin_ages, start_together
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample, Study
-from tablets.pipeline.tables import Note
+from tablets.fit.study import ENTRY, Factor, Sample, Study
+from tablets.pipeline.tables import Note, once_each
 from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE, LOG_LOG, RMEAN_DIFFERENCES
+from tablets.schema.curves import BETWEEN_FAILURES, KM_CURVE, KM_SUMMARY, LIFE_TABLE, LOG_LOG, RMEAN_DIFFERENCES
 from tablets.stats.arrays import sum_before
-from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, restricted_mean
+from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, quantile, restricted_mean
 from tablets.stats.inference import wald_interval
 from tablets.units import round_step
 
+TAKES_LATE_ENTRY = True
 # A life table in days goes by quarters if that gives it from 6 to 30 rows.
 _QUARTER_DAYS = 90
 _FEWEST_QUARTERS = 6
@@ -36,6 +38,8 @@ def analyse(study: Study) -> Results:
     for life in study.by_life:
         _add_life(results, study, life)
     _compare_lives(results, study)
+    _add_between_failures(results, study)
+    results.notes = once_each(results.notes)
     return results
 
 
@@ -54,9 +58,14 @@ def _add_life(results: Results, study: Study, life: int) -> None:
     is_first = life == study.first_life
     limit = sample.time[-1]
 
+    origins: dict[tuple[str, str], float] = {}
+
     def add_curve(variable: str, level: str, group: Sample) -> Estimate:
         curve = kaplan_meier(group.risk_table(), study.config.fit.interval)
         keys = {"life": life, "variable": variable, "level": level}
+        origins[variable, level] = curve.table.origin
+        if is_first:
+            results.notes += note_thin_ages(curve.table, variable)
         _add_steps(results, curve, _life_table_step(study), keys)
         if is_first and variable != ALL:
             _add_log_log(results, curve, keys)
@@ -69,13 +78,19 @@ def _add_life(results: Results, study: Study, life: int) -> None:
         factor = Factor.of(lives[variable])
         means = {level: add_curve(variable, level, sample[rows]) for level, rows in factor.masks()}
         missing = int(sample.weight[factor.code < 0].sum())
-        if is_first and missing:
+        if is_first and missing and variable not in study.fleet.of_repairs:
             message = f"{missing:,} lives have no {variable}, and are left out of its groups."
             results.notes.append(Note("missing_level", message, {"variable": variable, "n": missing}))
         if len(means) < 2:
             continue
         reference = study.reference(variable, factor.levels)
-        _add_differences(results, means, reference, {"life": life, "variable": variable, "limit": limit})
+        from_one_age = {
+            level: mean
+            for level, mean in means.items()
+            if start_together(origins[variable, level], origins[variable, reference], limit)
+        }
+        if len(from_one_age) > 1:
+            _add_differences(results, from_one_age, reference, {"life": life, "variable": variable, "limit": limit})
         with results.attempt(variable, warn=is_first):
             add_rank_tests(results, sample, factor, life=life, variable=variable)
 
@@ -131,7 +146,7 @@ def _add_summary(results: Results, curve: Curve, limit: float, keys: dict[str, A
     results.add(
         KM_SUMMARY,
         **keys,
-        n=int(table.at_risk[0]),
+        n=int(table.size),
         events=int(table.events.sum()),
         median=median(table.time, curve.survival),
         median_lower=median(table.time, curve.lower),
@@ -139,6 +154,7 @@ def _add_summary(results: Results, curve: Curve, limit: float, keys: dict[str, A
         rmean=mean.value,
         rmean_se=mean.std_err,
         rmean_limit=limit,
+        observed_from=table.origin,
     )
     return mean
 
@@ -175,7 +191,33 @@ def _compare_lives(results: Results, study: Study) -> None:
     numbers = list(study.by_life)[:_LIVES_COMPARED]
     if len(numbers) < 2:
         return
-    lives = pl.concat(study.by_life[life].select("duration", "event", "count", "life") for life in numbers)
+    columns = [name for name in ("duration", "event", "count", "life", ENTRY) if name in study.lives.columns]
+    lives = pl.concat(study.by_life[life].select(columns) for life in numbers)
     factor = Factor(list(map(str, numbers)), np.searchsorted(numbers, lives["life"].to_numpy()))
     with results.attempt("life"):
         add_rank_tests(results, Sample.of(lives), factor, life=None, variable="life", of_first_two=True)
+
+
+def _add_between_failures(results: Results, study: Study) -> None:
+    """Without intervals, since one device's lives are not independent."""
+    columns = [name for name in ("device", "duration", "event", "count", ENTRY) if name in study.lives.columns]
+    lives = study.lives.select(*columns, "life").filter(pl.col("life") > 1)
+    if not lives["event"].any():
+        return
+    sample = Sample.of(lives)
+    curve = kaplan_meier(sample.risk_table())
+    observed = sample.time if sample.entry is None else sample.time - sample.entry
+    deaths = curve.table.events.sum()
+    first_quartile, middle, third_quartile = (quantile(curve.table.time, curve.survival, p) for p in (0.25, 0.5, 0.75))
+    results.add(
+        BETWEEN_FAILURES,
+        n=int(lives.filter(pl.col("device").is_first_distinct())["count"].sum()),
+        lives=int(curve.table.size),
+        events=int(deaths),
+        first_quartile=first_quartile,
+        median=middle,
+        third_quartile=third_quartile,
+        mean=sample.weight @ observed / deaths,
+    )
+    if not np.isnan(middle) and study.lives["life"].n_unique() > 2:
+        results.summary.append(("Median between failures", f"{middle:,.1f}"))

@@ -13,6 +13,7 @@ from tablets.stats.arrays import Floats
 from tablets.stats.summaries import freedman_diaconis, kernel_density, quantiles
 from tablets.units import SECONDS_PER_DAY, round_step
 
+TAKES_LATE_ENTRY = True
 TAKES_INTERVALS = True
 _MOST_BINS = 300
 _BINS_WITHOUT_SPREAD = 20  # where all the durations are equal
@@ -114,7 +115,7 @@ def _add_cause_ages(results: Results, dead: pl.DataFrame) -> None:
 def _add_densities(results: Results, study: Study, dead: pl.DataFrame) -> None:
     sample = Sample.of(dead)
     factors = {name: Factor.of(dead[name]) for name in study.known_at_start}
-    for tally in study.profile.tallies:
+    for tally in filter(study.fleet.numeric.__contains__, study.profile.tallies):
         code = np.clip(dead[tally].to_numpy(), 0, len(tables.TALLY_LEVELS) - 1)
         factors[tally] = Factor(list(tables.TALLY_LEVELS), code)
     for variable, factor in factors.items():

@@ -10,6 +10,7 @@ from tablets.stats.curves import RiskTable
 from tablets.stats.hazard import HazardSmoother, piecewise_hazard
 from tablets.stats.kernels import KERNELS
 
+TAKES_LATE_ENTRY = True
 # Bandwidths as shares of the longest life. Below the first, hardly a window holds a death; above the second, all do.
 _NARROWEST = 1e-5
 _WIDEST = 1e5

@@ -1,100 +1,212 @@
-"""Five parametric families for the first two lives, and the life that remains at a given age."""
+"""Parametric families for the first two lives, their B lives, and the life that remains at a given age."""
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+import polars as pl
 
 from tablets.fit.grids import even_times
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
 from tablets.pipeline.tables import Note
-from tablets.schema.parametric import PARAMETRIC_CURVES, PARAMETRIC_MODELS, PARAMETRIC_TERMS, REMAINING_LIFE
-from tablets.stats.arrays import Z95
-from tablets.stats.curves import Curve, RiskTable, kaplan_meier, remaining_life
+from tablets.schema.parametric import (
+    B_LIVES,
+    FLEXIBLE_FAMILIES,
+    KAPLAN_MEIER,
+    PARAMETRIC_CURVES,
+    PARAMETRIC_MODELS,
+    PARAMETRIC_TERMS,
+    REMAINING_LIFE,
+)
+from tablets.stats.arrays import Z95, Floats
+from tablets.stats.curves import RiskTable, kaplan_meier, quantile, remaining_life
 from tablets.stats.distributions import Parametric, mean_remaining
 from tablets.stats.errors import CannotFit
+from tablets.stats.observed_lives import ObservedLives
+from tablets.stats.turnbull import IntervalLives
 from tablets.units import round_step
 
+TAKES_INTERVALS = True
+TAKES_LATE_ENTRY = True
 WORKER_SECONDS = 2
-# A fit is poor where it leaves Kaplan-Meier's band by more than this share of all the dying that is observed.
+# A fit is poor where it leaves the observed curve's band by more than this share of all the dying that is observed.
 _TOLERATED_GAP = 0.03
+_REPLICATES_OF_A_BAND = 100
+_MOST_BOUNDS_COMPARED = 200
+_B_SHARES = (0.1, 0.5)
+# No age is given past this many times the longest follow-up, nor a mean of which more than this share lies there.
+_FARTHEST = 2
+_MOST_OF_A_MEAN_BEYOND = 0.1
 # The remaining life is given at up to this many round ages, within this share of the follow-up.
 _AGES = 8
 _SHARE_OF_FOLLOW_UP = 0.8
 
 
+@dataclass(frozen=True)
+class _ObservedCurve:
+    """What a family is judged against, with its 95% band. It is of the lives that reach `origin`."""
+
+    time: Floats
+    survival: Floats
+    lower: Floats
+    upper: Floats
+    longest: float
+    origin: float = 0.0
+
+    @classmethod
+    def by_kaplan_meier(cls, table: RiskTable) -> Self:
+        curve = kaplan_meier(table)
+        time = even_times(table.time[-1], origin=table.origin)
+        survival = curve.at(time)
+        margin = np.nan_to_num(Z95 * curve.at(time, "std_err"), nan=1)
+        return cls(time, survival, survival - margin, survival + margin, table.time[-1], table.origin)
+
+    @classmethod
+    def by_turnbull(cls, lives: ObservedLives, rng: np.random.Generator) -> Self:
+        """At the lives' bounds, since between them the data does not say."""
+        bounds = np.union1d(lives.lower, lives.upper[lives.died])
+        time = bounds[:: -(len(bounds) // _MOST_BOUNDS_COMPARED + 1)][::-1]
+        intervals = IntervalLives(lives.lower, lives.upper, lives.weight)
+        return cls(
+            time, intervals.fit().at(time), *intervals.bootstrap(time, _REPLICATES_OF_A_BAND, rng), lives.longest
+        )
+
+    def by_family(self, fit: Parametric, time: Floats) -> Floats:
+        return fit.life.survival(time) / (fit.life.survival(np.array(self.origin)) if self.origin else 1)
+
+
 def analyse(study: Study) -> Results:
     results = Results()
-    tables = {life: Sample.of(study.by_life[life]).risk_table() for life in list(study.by_life)[:2]}
-    fitting = study.workers.submit("tablets.stats.parametric:fit_families", list(tables.values()))
+    numbers = list(study.by_life)[:2]
+    tables: dict[int, RiskTable] = {}
+    if study.fleet.interval_censored:
+        samples = [_as_intervals(study.by_life[life]) for life in numbers]
+    else:
+        tables = {life: Sample.of(study.by_life[life]).risk_table() for life in numbers}
+        samples = [ObservedLives.of_table(table) for table in tables.values()]
+    fitting = study.workers.submit("tablets.stats.parametric:fit_families", samples)
 
     def finish() -> None:
-        for (life, table), outcomes in zip(tables.items(), fitting.result(), strict=True):
-            fits = []
-            for family, outcome in outcomes.items():
-                with results.attempt(family, warn=life == study.first_life):
-                    if isinstance(outcome, CannotFit):
-                        raise outcome
-                    fits.append(outcome)
-            if fits:
-                fits.sort(key=lambda fit: fit.aic)
-                _add_fits(results, life, fits, kaplan_meier(table))
-                _add_remaining(results, life, fits[0], table)
+        for life, sample, outcomes in zip(numbers, samples, fitting.result(), strict=True):
+            fits = _best_first(results, outcomes, warn=life == study.first_life)
+            if not fits:
+                continue
+            if life in tables:
+                _add_observed_b_lives(results, study, life, tables[life])
+                _add_fits(results, life, fits, _ObservedCurve.by_kaplan_meier(tables[life]))
+                _add_remaining(results, life, fits[0], tables[life])
+            else:
+                with results.attempt(f"life {life}"):
+                    _add_fits(results, life, fits, _ObservedCurve.by_turnbull(sample, study.rng()))
 
     results.finish = finish
     return results
 
 
-def _add_fits(results: Results, life: int, fits: list[Parametric], curve: Curve) -> None:
-    times = even_times(curve.table.time[-1])
-    observed = curve.at(times)
-    margin = np.nan_to_num(Z95 * curve.at(times, "std_err"), nan=1)
+def _as_intervals(lives: pl.DataFrame) -> ObservedLives:
+    weight = lives["count"].cast(pl.Float64).to_numpy()
+    return ObservedLives.of_intervals(lives["lower"].to_numpy(), lives["upper"].to_numpy(), weight)
+
+
+def _best_first(results: Results, outcomes: dict[str, Parametric | CannotFit], *, warn: bool) -> list[Parametric]:
+    fits = []
+    for family, outcome in outcomes.items():
+        # Most fleets have no share that never fails, and many too few deaths for a spline.
+        with results.attempt(family, warn=warn and family not in FLEXIBLE_FAMILIES):
+            if isinstance(outcome, CannotFit):
+                raise outcome
+            fits.append(outcome)
+    return sorted(fits, key=lambda fit: fit.aic)
+
+
+def _add_fits(results: Results, life: int, fits: list[Parametric], observed: _ObservedCurve) -> None:
+    times = even_times(observed.longest, origin=observed.origin)
+    has_a_band = observed.upper > observed.lower
     for rank, fit in enumerate(fits, 1):
-        survival = fit.life.survival(times)
-        gap = np.abs(survival - observed)
-        beyond_band = np.max((gap - margin)[margin > 0], initial=0)
-        fits_poorly = bool(beyond_band > _TOLERATED_GAP * (1 - observed[-1]))
+        keys = {"life": life, "family": fit.family}
+        fitted = observed.by_family(fit, observed.time)
+        gap = np.abs(fitted - observed.survival).max()
+        beyond_band = np.maximum(observed.lower - fitted, fitted - observed.upper)
+        fits_poorly = bool(np.max(beyond_band[has_a_band], initial=0) > _TOLERATED_GAP * (1 - observed.survival[-1]))
+        b_lives = {share: _b_life(fit, share, observed) for share in _B_SHARES}
         results.add(
             PARAMETRIC_MODELS,
-            life=life,
-            family=fit.family,
+            **keys,
             loglik=fit.loglik,
             aic=fit.aic,
             rank=rank,
-            largest_gap=gap.max(),
+            largest_gap=gap,
             fits_poorly=fits_poorly,
-            median=fit.life.time_at(np.array(0.5)),
+            median=b_lives[0.5]["time"],
         )
         results.add(
             PARAMETRIC_TERMS,
-            life=life,
-            family=fit.family,
-            parameter=list(fit.parameters),
-            estimate=list(fit.parameters.values()),
-            std_err=list(fit.std_errs.values()),
+            **keys,
+            parameter=[*fit.parameters, *fit.knots],
+            estimate=[*fit.parameters.values(), *fit.knots.values()],
+            std_err=[*fit.std_errs.values(), *(np.nan for _ in fit.knots)],
         )
-        results.add(PARAMETRIC_CURVES, life=life, family=fit.family, time=times, survival=survival)
+        results.add(PARAMETRIC_CURVES, **keys, time=times, survival=observed.by_family(fit, times))
+        for share, b_life in b_lives.items():
+            results.add(B_LIVES, **keys, share=share, **b_life)
         if fits_poorly and rank == 1:
             message = (
-                f"Life {life}: even the best parametric family ({fit.family}) is up to {gap.max():.3f} away from "
-                "Kaplan-Meier. Do not extrapolate with it."
+                f"Life {life}: even the best parametric family ({fit.family}) is up to {gap:.3f} away from "
+                "the observed curve. Do not extrapolate with it."
             )
             results.notes.append(Note("poor_fit", message, {"life": life}, kind="warning"))
+
+
+def _b_life(fit: Parametric, share: float, observed: _ObservedCurve) -> dict[str, float | str | None]:
+    age, lower, upper = fit.b_life(share)
+    failed_unobserved = 1 - fit.life.survival(np.array(observed.origin)) if observed.origin else 0
+    if np.isinf(age):
+        return _not_given("never")
+    if age > _FARTHEST * observed.longest:
+        return _not_given("beyond_data")
+    if failed_unobserved > share / 2:
+        return _not_given("before_data")
+    return {"time": age, "lower": lower, "upper": upper if np.isfinite(upper) else np.nan, "why_not": None}
+
+
+def _not_given(reason: str) -> dict[str, float | str | None]:
+    return {"time": np.nan, "lower": np.nan, "upper": np.nan, "why_not": reason}
+
+
+def _add_observed_b_lives(results: Results, study: Study, life: int, table: RiskTable) -> None:
+    curve = kaplan_meier(table, study.config.fit.interval)
+    for share in _B_SHARES:
+        age = quantile(table.time, curve.survival, share)
+        results.add(
+            B_LIVES,
+            life=life,
+            family=KAPLAN_MEIER,
+            share=share,
+            time=age,
+            lower=quantile(table.time, curve.lower, share),
+            upper=quantile(table.time, curve.upper, share),
+            why_not="not_reached" if np.isnan(age) else None,
+        )
 
 
 def _add_remaining(results: Results, life: int, best: Parametric, table: RiskTable) -> None:
     """Up to the longest follow-up, from Kaplan-Meier and from the best family; and without limit, from that alone."""
     limit = table.time[-1]
-    for age in np.arange(0, _SHARE_OF_FOLLOW_UP * limit, round_step(limit, _AGES)):
+    ages = np.arange(0, _SHARE_OF_FOLLOW_UP * limit, round_step(limit, _AGES))
+    for age in ages[ages >= table.origin]:
         observed = remaining_life(table, age, limit)
         unlimited = mean_remaining(best.life, age)
+        within_reach = mean_remaining(best.life, age, _FARTHEST * limit)
         results.add(
             REMAINING_LIFE,
             life=life,
             family=best.family,
             age=age,
-            at_risk=int(table.at_risk[np.searchsorted(table.time, age, side="right")]),
+            at_risk=int(table.at_risk_at(np.nextafter(age, np.inf))),
             limit=limit,
             observed=observed.value,
             observed_se=observed.std_err,
             fitted=mean_remaining(best.life, age, limit),
-            unlimited=unlimited if np.isfinite(unlimited) else np.nan,
+            unlimited=unlimited if within_reach >= (1 - _MOST_OF_A_MEAN_BEYOND) * unlimited else np.nan,
         )

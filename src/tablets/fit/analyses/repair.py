@@ -100,7 +100,7 @@ def _with_interval(name: str, values: Floats) -> dict[str, float]:
 def _repair_costs(results: Results, study: Study, prices: Prices, usable_lives: int) -> Floats:
     """The mean cost of mending the death of each life that some policy repairs."""
     causes = study.causes or [ALL]
-    known = study.profile.causes or causes
+    known = [*(study.profile.causes or ()), *causes]
     if unknown := [cause for cause in prices.parts if cause not in known]:
         hint = did_you_mean(unknown[0], known)
         raise UserError(f'{CONFIG_FILE}: prices.parts: there is no cause "{unknown[0]}". {hint}')

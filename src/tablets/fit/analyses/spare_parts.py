@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 
 from tablets.fit.results import Results
-from tablets.fit.study import Study
+from tablets.fit.study import ENTRY, Study
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import ALL_MONTHS, SPARE_PARTS
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast import KINDS, Forecast, History, count_deaths, forecast_deaths
 from tablets.units import in_days
 
+TAKES_LATE_ENTRY = True
 _NAIVE_MONTHS = 3
 _MOST_STRATA = 20
 
@@ -64,6 +65,7 @@ def _history(study: Study, end: datetime) -> History:
         event=lives["event"].to_numpy(),
         cause=study.cause_codes(lives),
         stratum=stratum,
+        entry=lives[ENTRY].to_numpy() * study.days_per_unit if study.fleet.late_entry else None,
     )
 
 

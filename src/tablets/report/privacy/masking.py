@@ -27,13 +27,15 @@ _EXTENSION = re.compile(r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|html?|parquet|rds|rda
 # The settings that hold headings, formulas, labels and formats, and never what a cell holds.
 _OF_A_FILE_OF_LIVES = (
     "id", "unit", "duration", "event", "start", "end", "failed", "lower", "upper", "cause", "count", "covariates",
-    "numeric", "known_at_end",
+    "numeric", "known_at_end", "entry",
 )  # fmt: skip
 _SETTINGS_AS_WRITTEN = (
     *(f"lifetimes.{key}" for key in _OF_A_FILE_OF_LIVES),
     *(f"{section}.{key}" for section in ("ingest", "lifetimes", "tables.*") for key in ("encoding", "time_zone")),
     "tables.*.columns",
+    *(f"tables.*.{key}" for key in ("covariates", "numeric", "known_at_end")),
     "study.end",
+    "study.records_from",
     "fit.groups",
     "fit.compare",
     "fit.models",

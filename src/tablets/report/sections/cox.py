@@ -18,9 +18,10 @@ TERM_COLUMNS: dict[str, Format] = {
     "lower": 3, "upper": 3, "z": 2, "p": "p",
 }  # fmt: skip
 _MODEL_COLUMNS: dict[str, Format] = {
-    "model": "text", "formula": "text", "n": 0, "events": 0, "left_out": 0, "df": 0, "lr": 1, "wald": 1, "score": 1,
+    "formula": "text", "n": 0, "events": 0, "left_out": 0, "df": 0, "lr": 1, "wald": 1, "score": 1,
     "lr_p": "p", "concordance": 3, "concordance_se": 4,
 }  # fmt: skip
+_TEST_COLUMNS: dict[str, Format] = {"variable": "text", "chisq": 2, "df": 0, "p": "p", "unbounded": 0}
 _DIFFERENCE_COLUMNS: dict[str, Format] = {
     "variable": "text", "level": "text", "reference": "text", "difference": 1, "lower": 1, "upper": 1,
 }  # fmt: skip
@@ -36,15 +37,20 @@ def write(report: Report) -> None:
         return
     if main := main_model(report):
         _main_model(report, main, terms.filter(model=main))
-    report.table("cox_models", models, _MODEL_COLUMNS)
+    of_a_model: dict[str, Format] = {"model": "text"}
+    if (models["life"] != fitted.first_life).any():
+        of_a_model["life"] = 0
+    report.table("cox_models", models, of_a_model | _MODEL_COLUMNS)
+    report.table("cox_tests", fitted(tables.COX_TESTS), of_a_model | _TEST_COLUMNS, folded=True)
     aic_columns: dict[str, Format] = {"model": "text", "n": 0, "df": 0, "loglik": 1, "aic": 1}
     report.table("aic", fitted(tables.COX_COMPARISON), aic_columns, folded=True)
-    for model, formula in models.select("model", "formula").rows():
+    for model, formula, life in models.select("model", "formula", "life").rows():
         coefficients = terms.filter(model=model)
         columns = dict(TERM_COLUMNS)
         if (coefficients["robust_std_err"] != coefficients["std_err"]).any():
             columns["robust_std_err"] = "auto"
-        report.table("cox", coefficients, columns, model, folded=True, model=model, formula=formula)
+        named = model if life == fitted.first_life else model + report.of_life(life)
+        report.table("cox", coefficients, columns, model, folded=True, model=named, formula=formula)
     for model in models.filter("for_findings")["model"]:
         _findings(report, model, terms.filter(_is_known_at_start(report), model=model))
 
@@ -59,7 +65,10 @@ def ratio_label(report: Report, term: dict[str, Any]) -> str:
 
 
 def _is_known_at_start(report: Report) -> pl.Expr:
-    return ~pl.col("variable").is_in([*report.fleet.known_at_end, report.fleet.profile.onset.term])
+    known_at_end = report.fleet.known_at_end
+    return ~pl.col("variable").is_in(
+        [*known_at_end, *(f"log({name})" for name in known_at_end), report.fleet.profile.onset.term]
+    )
 
 
 def _main_model(report: Report, model: str, terms: pl.DataFrame) -> None:

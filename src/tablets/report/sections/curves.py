@@ -6,11 +6,20 @@ from tablets.report import shapes
 from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.report.survival_charts import age_axis
+from tablets.report.survival_charts import age_axis, with_origins
 from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE, RANK_GROUPS, RANK_PAIRS, RANK_TESTS
+from tablets.schema.curves import (
+    BETWEEN_FAILURES,
+    KM_CURVE,
+    KM_SUMMARY,
+    LIFE_TABLE,
+    RANK_GROUPS,
+    RANK_PAIRS,
+    RANK_TESTS,
+)
 
-SUMMARY_COLUMNS: dict[str, Format] = {
+MOST_LIVES_SHOWN = 12
+_SUMMARY_COLUMNS: dict[str, Format] = {
     "n": 0, "events": 0, "median": 1, "median_lower": 1, "median_upper": 1, "rmean": 1, "rmean_se": 2, "rmean_limit": 1,
 }  # fmt: skip
 RANK_COLUMNS: dict[str, Format] = {
@@ -18,6 +27,9 @@ RANK_COLUMNS: dict[str, Format] = {
     "chisq": 1, "df": 0, "p": "p",
 }  # fmt: skip
 PAIR_COLUMNS: dict[str, Format] = {"level": "text", "reference": "text", "chisq": 1, "p": "p", "p_holm": "p"}
+_BETWEEN_COLUMNS: dict[str, Format] = {
+    "n": 0, "lives": 0, "events": 0, "first_quartile": 1, "median": 1, "third_quartile": 1, "mean": 1,
+}  # fmt: skip
 _LIFE_TABLE_COLUMNS: dict[str, Format] = {
     "life": 0, "time": "auto", "at_risk": 0, "events": 0, "survival": 3, "std_err": 4, "lower": 3, "upper": 3,
 }  # fmt: skip
@@ -29,16 +41,36 @@ def write(report: Report) -> None:
     if curve.is_empty():
         return
     report.text("censoring")
-    _survival_and_hazard(report, curve)
-    report.table("km_summary", fitted(KM_SUMMARY, variable=ALL), {"life": 0, **SUMMARY_COLUMNS})
+    _survival_and_hazard(report, with_origins(report, curve))
+    summaries = fitted(KM_SUMMARY, variable=ALL)
+    columns: dict[str, Format] = {"life": 0, **summary_columns(summaries)}
+    report.table("km_summary", summaries, columns, folded=summaries.height > MOST_LIVES_SHOWN)
     table = fitted(LIFE_TABLE, pl.col("life").is_in(fitted.lives[:2]), variable=ALL).drop_nulls("at_risk")
     report.table("life_table", table, _LIFE_TABLE_COLUMNS, folded=True)
     _compare_lives(report)
+    _between_failures(report)
+
+
+def summary_columns(summaries: pl.DataFrame) -> dict[str, Format]:
+    if (summaries["observed_from"] > 0).any():
+        return {**_SUMMARY_COLUMNS, "observed_from": "auto"}
+    return _SUMMARY_COLUMNS
+
+
+def _between_failures(report: Report) -> None:
+    """It is a finding only where devices fail so often that the first two lives are the lesser part of the records."""
+    pooled = report.fitted(BETWEEN_FAILURES)
+    report.table("between_failures", pooled, _BETWEEN_COLUMNS)
+    for row in pooled.filter(pl.col("lives") > 2 * pl.col("n")).drop_nulls("median").iter_rows(named=True):
+        report.finding("between_failures", median=row["median"], mean=row["mean"], lives=row["lives"], n=row["n"])
 
 
 def _survival_and_hazard(report: Report, curve: pl.DataFrame) -> None:
-    survival = curve.select("lower", "upper", x="time", y="survival", panel=pl.lit(report.say("axis.survival_panel")))
+    survival = curve.select(
+        "lower", "upper", "origin", x="time", y="survival", panel=pl.lit(report.say("axis.survival_panel"))
+    )
     hazard = curve.select(
+        "origin",
         x="time",
         y="cumulative_hazard",
         lower="cumulative_hazard_lower",

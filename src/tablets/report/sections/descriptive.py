@@ -6,6 +6,7 @@ from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import Axis, Chart, style_of
 from tablets.report.count_charts import cause_mosaic, counts_by, duration_histograms, outcome_mosaic
 from tablets.report.report import Report
+from tablets.report.sections.curves import MOST_LIVES_SHOWN
 from tablets.report.survival_charts import as_curve, curves_by_level
 from tablets.schema import descriptive as tables
 from tablets.schema.columns import ALL
@@ -94,7 +95,7 @@ def _fatal_parts(report: Report) -> None:
         if parts is None:
             name = say("text.rare_combinations")
         else:
-            name = " + ".join(say(f"part.{part}") for part in parts.split("+") if part)
+            name = " + ".join(report.part_class(part) for part in parts.split("+") if part)
         rows.append({"parts": name, "cause": cause, "events": deaths})
     total = combinations["deaths"].sum()
     rows.append({"parts": say("text.total"), "cause": None, "events": total})
@@ -130,7 +131,8 @@ def _between_lives(report: Report) -> None:
     fitted = report.fitted
     report.text("between_lives", "heading")
     name_of_life = pl.col("life").replace_strict({life: report.life(life) for life in fitted.lives})
-    counts = fitted(tables.OUTCOMES, variable=ALL).with_columns(block=pl.lit(""), name=name_of_life)
+    is_drawn = pl.col("life").is_in(fitted.lives[:MOST_LIVES_SHOWN])
+    counts = fitted(tables.OUTCOMES, is_drawn, variable=ALL).with_columns(block=pl.lit(""), name=name_of_life)
     report.figure("outcome_by_life", outcome_mosaic(report, counts), "mosaic")
 
     first_two = pl.col("life").is_in(fitted.lives[:2])

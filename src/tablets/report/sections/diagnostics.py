@@ -136,7 +136,7 @@ def _notes(report: Report) -> None:
     if report.fleet.profile.lists_skipped:
         kinds.append("skipped")
     is_told_elsewhere = pl.col("origin").is_in(STAGES_OF_RECORDS) | (pl.col("code") == "poor_fit")
-    belongs_here = pl.col("kind").is_in(kinds) & ~is_told_elsewhere
+    belongs_here = (pl.col("kind").is_in(kinds) | (pl.col("code") == "needs_whole_lives")) & ~is_told_elsewhere
     if report.fitted(NOTES, belongs_here).height:
         report.text("notes", "heading")
         write_notes(report, belongs_here)

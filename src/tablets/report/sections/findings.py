@@ -17,6 +17,7 @@ def write(report: Report) -> None:
         report.finding("too_few")
         return
     _how_long_they_live(report)
+    _late_entry(report)
     first_two = pl.col("life").is_in(fitted.lives[:2])
     chart = kaplan_meier_chart(report, "life", "life", pl.col("variable") == ALL, first_two)
     report.figure("survival_by_life", chart, "survival")
@@ -43,15 +44,28 @@ def _how_long_they_live(report: Report) -> None:
         _share_failed(report, n, events)
 
 
+def _late_entry(report: Report) -> None:
+    fleet = report.fleet
+    if not fleet.late_entry:
+        return
+    if fleet.records_from:
+        report.extend_finding("records_from", date=report.say.date(fleet.records_from))
+    else:
+        report.extend_finding("late_entry")
+    for origin in report.fitted(KM_SUMMARY, life=report.fitted.first_life, variable=ALL)["observed_from"]:
+        if origin:
+            report.extend_finding("observed_from", time=origin)
+
+
 def _share_failed(report: Report, n: int, events: int) -> None:
     """At the last age that many devices reach."""
     say = report.say
-    has_many_at_risk = pl.col("at_risk") >= _LEAST_SHARE_AT_RISK * n
-    table = report.fitted(LIFE_TABLE, has_many_at_risk, life=report.fitted.first_life, variable=ALL)
-    last = table.row(-1, named=True)
-    if last["time"] == 0:  # too few devices reach the table's second row
+    has_many_at_risk = pl.col("at_risk") >= _LEAST_SHARE_AT_RISK * pl.col("at_risk").max()
+    table = report.fitted(LIFE_TABLE, life=report.fitted.first_life, variable=ALL).filter(has_many_at_risk)
+    if table.filter(pl.col("time") > 0).is_empty():  # too few devices reach the table's second row
         report.finding("counted", n=n, events=events)
         return
+    last = table.row(-1, named=True)
     report.finding(
         "no_median",
         n=n,

@@ -1,9 +1,10 @@
-"""Whose devices break sooner: the first life's curves by group."""
+"""Whose devices break sooner: the first life's curves by group, and the second's by what is known of its repair."""
 
 import polars as pl
 
+from tablets.report.content import Format
 from tablets.report.report import MOST_LEVELS_DRAWN, Report
-from tablets.report.sections.curves import PAIR_COLUMNS, RANK_COLUMNS, SUMMARY_COLUMNS, rank_table
+from tablets.report.sections.curves import PAIR_COLUMNS, RANK_COLUMNS, rank_table, summary_columns
 from tablets.report.survival_charts import kaplan_meier_chart
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY, RANK_PAIRS, RANK_TESTS
@@ -15,21 +16,29 @@ def write(report: Report) -> None:
     if summaries.is_empty():
         return
     report.note_companions(summaries["variable"].unique(maintain_order=True))
-    if not report.groups.compared:
+    life_of = dict.fromkeys(report.groups.compared, fitted.first_life)
+    for variable in report.fleet.of_repairs:
+        if summaries.filter(life=2, variable=variable).height > 1:
+            life_of[variable] = 2
+    if not life_of:
         return
-    for variable in report.groups.compared:
-        _curves(report, variable)
-    columns = {name: form for name, form in SUMMARY_COLUMNS.items() if name != "rmean_limit"}
+    for variable, life in life_of.items():
+        _curves(report, variable, life)
+    columns = {name: form for name, form in summary_columns(summaries).items() if name != "rmean_limit"}
     report.table("km_by_group", summaries, {"life": 0, "variable": "text", "level": "text", **columns}, folded=True)
+    if "observed_from" in columns:
+        report.text("observed_from", "caution")
+
+    is_drawn = pl.col("life") == pl.when(pl.col("variable").is_in(report.fleet.of_repairs)).then(2).otherwise(
+        fitted.first_life
+    )
+    keys: dict[str, Format] = {"life": 0, "variable": "text"} if report.fleet.of_repairs else {"variable": "text"}
     for test in ("logrank", "peto"):
-        rows = rank_table(report, test, pl.col("life") == fitted.first_life)
-        report.table(f"{test}_groups", rows, {"variable": "text", **RANK_COLUMNS}, folded=True)
-    pairs = fitted(RANK_PAIRS, life=fitted.first_life, test="logrank")
-    report.table("pairs_of_groups", pairs, {"variable": "text", **PAIR_COLUMNS}, folded=True)
+        report.table(f"{test}_groups", rank_table(report, test, is_drawn), keys | RANK_COLUMNS, folded=True)
+    report.table("pairs_of_groups", fitted(RANK_PAIRS, is_drawn, test="logrank"), keys | PAIR_COLUMNS, folded=True)
 
 
-def _curves(report: Report, variable: str) -> None:
-    life = report.fitted.first_life
+def _curves(report: Report, variable: str, life: int) -> None:
     tests = report.fitted(RANK_TESTS, life=life, variable=variable)
     p_of_test = {test: report.say.p_is(p) for test, p in tests.select("test", "p").rows()}
     report.figure(

@@ -21,7 +21,7 @@ def hazard_rows(report: Report, **equal: object) -> pl.DataFrame:
 
 def hazard_axis(report: Report, rows: pl.DataFrame, life: int) -> Axis:
     """Its height is set where many are still at risk, or the noise of the last few would flatten all else."""
-    has_many_at_risk = pl.col("at_risk") >= _LEAST_SHARE_AT_RISK * pl.col("at_risk").first()
+    has_many_at_risk = pl.col("at_risk") >= _LEAST_SHARE_AT_RISK * pl.col("at_risk").max()
     steady_times = report.fitted(LIFE_TABLE, life=life, variable=ALL).filter(has_many_at_risk)["time"]
     steady_until = max(steady_times, default=0)
     highest = max(rows.filter(pl.col("x") <= steady_until)["y"].drop_nulls(), default=0)

@@ -6,13 +6,24 @@ from tablets.report import shapes
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.report.survival_charts import age_axis, as_curve, survival_axis
+from tablets.report.survival_charts import age_axis, as_curve, survival_axis, with_origins
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_CURVE
-from tablets.schema.parametric import PARAMETRIC_CURVES, PARAMETRIC_MODELS, PARAMETRIC_TERMS, REMAINING_LIFE
+from tablets.schema.parametric import (
+    B_LIVES,
+    KAPLAN_MEIER,
+    PARAMETRIC_CURVES,
+    PARAMETRIC_MODELS,
+    PARAMETRIC_TERMS,
+    REMAINING_LIFE,
+)
+from tablets.schema.small_samples import TURNBULL_CURVE
 
 _MODEL_COLUMNS: dict[str, Format] = {
     "life": 0, "family": "text", "parameters": "text", "aic": 1, "largest_gap": 3, "median": 1,
+}  # fmt: skip
+_B_COLUMNS: dict[str, Format] = {
+    "life": 0, "b_life": "text", "family": "text", "time": "auto", "lower": "auto", "upper": "auto", "why_not": "text",
 }  # fmt: skip
 _REMAINING_COLUMNS: dict[str, Format] = {
     "life": 0, "age": "auto", "at_risk": 0, "remaining": 1, "remaining_se": 1, "fitted": 1, "unlimited": 1,
@@ -25,34 +36,66 @@ def write(report: Report) -> None:
     if models.is_empty():
         return
     report.figure("parametric", _chart(report), "parametric", life=report.of_life(fitted.first_life))
-    models = models.join(_parameters(report), on=["life", "family"], maintain_order="left")
-    models = models.with_columns(family=report.phrases_for("series", models["family"]))
+    models = models.join(_parameters(report), on=["life", "family"], how="left", maintain_order="left")
     for best in models.filter("fits_poorly", rank=1).iter_rows(named=True):
         points = report.say.number(100 * best["largest_gap"], 1)
-        report.text("poor_fit", "caution", life=report.of_life(best["life"]), family=best["family"], gap=points)
+        report.text(
+            "poor_fit",
+            "caution",
+            life=report.of_life(best["life"]),
+            family=report.say(f"series.{best['family']}"),
+            gap=points,
+        )
+    _b_lives(report, models.filter(rank=1))
+    models = models.with_columns(family=report.phrases_for("series", models["family"]))
     report.table("parametric_models", models, _MODEL_COLUMNS, folded=True)
     remaining = fitted(REMAINING_LIFE).with_columns(remaining="observed", remaining_se="observed_se")
     report.table("remaining_life", remaining, _REMAINING_COLUMNS)
+
+
+def _b_lives(report: Report, best: pl.DataFrame) -> None:
+    """By the observed curve and the best family; then, folded, by every family."""
+    say = report.say
+    rows = report.fitted(B_LIVES).sort("life", "share", maintain_order=True)
+    chosen = [
+        (life, family)
+        for life, best_family in best.select("life", "family").rows()
+        for family in (KAPLAN_MEIER, best_family)
+    ]
+    rows = rows.with_columns(
+        is_chosen=pl.Series([pair in chosen for pair in rows.select("life", "family").rows()], dtype=pl.Boolean),
+        b_life=pl.format("B{}", (100 * pl.col("share")).round().cast(pl.Int64)),
+        family=report.phrases_for("series", rows["family"]),
+        why_not=pl.Series([say(f"why_not.{why}") if why else "" for why in rows["why_not"]], dtype=pl.String),
+    )
+    for key, shown in (("b_lives", rows.filter("is_chosen")), ("b_lives_by_family", rows)):
+        columns = {name: form for name, form in _B_COLUMNS.items() if name != "why_not" or shown["time"].has_nulls()}
+        report.table(key, shown, columns, folded=key != "b_lives")
 
 
 def _chart(report: Report) -> Chart | None:
     life = report.fitted.first_life
     labels, family_styles = report.series_styles(PARAMETRIC_MODELS.columns["family"].choices)
     curves = shapes.labelled(as_curve(report.fitted(PARAMETRIC_CURVES, life=life)), "family", labels)
-    kaplan_meier = report.say("series.km")
-    observed = report.fitted(KM_CURVE, life=life, variable=ALL)
-    steps = shapes.as_steps(observed.select(x="time", y="survival", group=pl.lit(kaplan_meier)), start=1)
+    if report.fleet.interval_censored:
+        name = report.say("analysis.turnbull")
+        observed = as_curve(report.fitted(TURNBULL_CURVE, life=life, variable=ALL)).with_columns(group=pl.lit(name))
+    else:
+        name = report.say("series.km")
+        steps = with_origins(report, report.fitted(KM_CURVE, life=life, variable=ALL))
+        observed = shapes.as_steps(steps.select("origin", x="time", y="survival", group=pl.lit(name)), start=1)
 
-    styles = {kaplan_meier: ("#000000", "solid")}
+    styles = {name: ("#000000", "solid")}
     styles |= {label: (colour, "dashed") for label, (colour, _) in family_styles.items() if label in curves["group"]}
-    over = [shapes.layer("line", steps, "x", "y")]
+    over = [shapes.layer("line", observed, "x", "y")]
     return shapes.curves(curves, age_axis(report), survival_axis(report), styles, over=over)
 
 
 def _parameters(report: Report) -> pl.DataFrame:
     """Each family's, written out in one cell."""
     say = report.say
-    terms = report.fitted(PARAMETRIC_TERMS)
+    # A spline's coefficients and knots mean nothing one by one; data/fit has them.
+    terms = report.fitted(PARAMETRIC_TERMS, pl.col("family") != "spline")
     written = [
         f"{say.get(f'series.{name}', name)} = {say.number(estimate)}"
         for name, estimate in terms.select("parameter", "estimate").rows()

@@ -21,7 +21,8 @@ def write(report: Report) -> None:
     report.table("settings", rows, {"setting": "text", "value": "text"})
 
     used = versions(STAGES[-1]) | _stored(report, "version") | {"Python": platform.python_version()}
-    rows = pl.DataFrame({"library": list(used), "version": list(used.values())})
+    libraries = [report.say("text.program") if name == "tablets" else name for name in used]
+    rows = pl.DataFrame({"library": libraries, "version": list(used.values())})
     report.table("versions", rows, {"library": "text", "version": "text"}, folded=True)
 
 

@@ -4,6 +4,7 @@ import polars as pl
 
 from tablets.report.notes import STAGES_OF_RECORDS, write_notes
 from tablets.report.report import Report
+from tablets.schema.columns import OTHER_CAUSE
 from tablets.schema.quality import FUNNEL, MISSING, PART_NAMES
 
 
@@ -59,8 +60,11 @@ def _part_names(report: Report) -> None:
     parts = parts.sort(part_class != "unknown", part_class == "minor", is_pooled, -pl.col("rows"), "name", "class")
     # Results may have been stored without the devices of each name. Then no name is known to be common.
     pool_name = report.say("text.rare_names" if parts["devices"].sum() else "text.uncounted_names")
+    # A cause of the user's own may be a cell's text that `init` copied, so a rare one is not named.
+    is_rare = (pl.col("devices") < report.settings.min_cell) & part_class.is_in(report.fleet.own_causes or [])
+    parts = parts.with_columns(pl.when(is_rare).then(pl.lit(OTHER_CAUSE)).otherwise(part_class).alias("class"))
     rows = parts.with_columns(
         part=pl.col("name").fill_null(pool_name),
-        part_class=report.phrases_for("part", parts["class"]),
+        part_class=pl.Series(map(report.part_class, parts["class"]), dtype=pl.String),
     )
     report.table("part_names", rows, {"part": "text", "part_class": "text", "rows": 0})

@@ -35,6 +35,12 @@ class Trend:
     upper: Floats
 
 
+def has_several_death_times(fit: CoxFit) -> bool:
+    """Without them, nothing here can be had."""
+    time = fit.likelihood.sets.time
+    return bool(time.min() < time.max())
+
+
 def time_scale(fit: CoxFit) -> Floats:
     """g at each death time."""
     data = fit.likelihood.data

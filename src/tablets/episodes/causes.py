@@ -1,0 +1,42 @@
+"""The cause of a death, from the classes of the fatal parts of its day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from tablets.config.study import FATAL_PARTS
+from tablets.profiles import CAUSES_OF_PARTS, CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE
+
+
+@dataclass(frozen=True)
+class Causes:
+    """A set of classes is kept as a number, with one bit for each."""
+
+    own: Sequence[str] | None  # in place of board and module; empty if the orders name no parts
+
+    @property
+    def classes(self) -> Sequence[str]:
+        return FATAL_PARTS if self.own is None else self.own
+
+    @property
+    def dtype(self) -> pl.Enum:
+        return pl.Enum([*(CAUSES_OF_PARTS if self.own is None else self.own), *CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE])
+
+    def bits_of(self, classes: Sequence[str]) -> int:
+        return sum(2**bit for bit, name in enumerate(self.classes) if name in classes)
+
+    def classes_in(self, bits: int) -> list[str]:
+        return [name for bit, name in enumerate(self.classes) if bits >> bit & 1]
+
+    def of_day(self, bits: pl.Expr) -> pl.Expr:
+        """Of the user's own, the first listed. In Ceibal's, a screen or a touchscreen is part of the module."""
+
+        def has(name: str) -> pl.Expr:
+            return (bits & self.bits_of([name])) > 0
+
+        if self.own is None:
+            rules = {"module_board": has("board") & has("module"), "board": has("board"), "module": pl.lit(True)}
+        else:
+            rules = {**{name: has(name) for name in self.own}, UNKNOWN_CAUSE: pl.lit(True)}
+        return pl.coalesce(pl.when(holds).then(pl.lit(cause, self.dtype)) for cause, holds in rules.items())

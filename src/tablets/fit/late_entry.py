@@ -1,0 +1,48 @@
+"""Where late entry leaves a curve in doubt: at ages that few lives, or none, are observed."""
+
+import numpy as np
+
+from tablets.pipeline.tables import Note
+from tablets.schema.columns import ALL
+from tablets.stats.curves import RiskTable
+
+# One death among fewer lives than this takes over a tenth off the curve, at all later ages.
+_FEW_AT_RISK = 10
+# A stretch of age that nobody is observed in is overlooked up to this share of the follow-up.
+_NEGLIGIBLE_SHARE = 0.05
+
+
+def start_together(origin: float, other_origin: float, follow_up: float) -> bool:
+    """Whether two curves can be compared by their areas. Each is of the lives that reach its own origin."""
+    return abs(origin - other_origin) <= _NEGLIGIBLE_SHARE * follow_up
+
+
+def note_thin_ages(table: RiskTable, variable: str) -> list[Note]:
+    """Of the whole fleet's curve, or of that of some level of `variable`."""
+    if not table.has_late_entry:
+        return []
+    most_later = np.maximum.accumulate(table.at_risk[::-1])[::-1]
+    is_thin = (table.events > 0) & (table.at_risk < _FEW_AT_RISK) & (most_later >= 2 * table.at_risk)
+    unobserved_until = _ends_of_gaps(table)
+    if not is_thin.any() and not len(unobserved_until):
+        return []
+    if variable != ALL:
+        message = (
+            f"{variable}: some level has ages at which few lives or none are observed, so its curve is unreliable "
+            "from there on. Go by the hazard ratios."
+        )
+        return [Note("thin_ages_in_a_level", message, {"variable": variable}, kind="warning")]
+    age = float(np.concatenate([table.time[is_thin], unobserved_until]).max())
+    message = (
+        f"Up to the age {age:g} there are deaths among very few lives at risk, or ages with none at risk, and the "
+        "whole curve rests on them. To describe the devices that reach a later age, set `from_age` under [study]."
+    )
+    return [Note("thin_ages", message, {"time": age}, kind="warning")]
+
+
+def _ends_of_gaps(table: RiskTable) -> np.ndarray:
+    """The entries that end a long stretch of age with nobody at risk."""
+    is_first_back = table.at_risk_at(table.entry_time) == 0
+    ended_before = np.searchsorted(table.time, table.entry_time)
+    gap = table.entry_time - table.time[np.maximum(ended_before - 1, 0)]
+    return table.entry_time[is_first_back & (gap > _NEGLIGIBLE_SHARE * table.time[-1])]

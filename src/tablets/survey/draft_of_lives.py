@@ -1,0 +1,165 @@
+"""The blocks of the config for ready-made lives."""
+
+import polars as pl
+
+from tablets.config import Config
+from tablets.config.inputs import RESERVED
+from tablets.ingest.dates import read_dates
+from tablets.ingest.events import doubt_about, names_an_outcome, question_about, read_events
+from tablets.ingest.parsed import Ambiguous
+from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
+from tablets.survey.columns import Column, is_mostly
+from tablets.survey.draft import Draft, quoted
+from tablets.survey.lives import Lives
+from tablets.vocabulary import listed_spellings
+
+_KEYS_IN_ORDER = ("id", "entry", "duration", "start", "end", "failed", "lower", "upper", "event", "cause", "count")
+_OF_A_MODEL = ("modelo", *SYNONYMS["model"], "make", "marca", "type", "tipo", "batch", "version", "generation")
+_OF_A_COUNT = (*LIFE_SYNONYMS["count"], "n", "number", "numero", "weight", "peso", "total")
+_OF_A_FIRST_SIGHTING = ("min", "first", "seen", "primer", "primera")
+# A table of counts is short, and has no two rows with the same times and outcome.
+_MOST_ROWS_OF_A_TALLY = 200
+
+
+def draft_lives(draft: Draft, blocks: list[Lives]) -> None:
+    units = {lives.unit for lives in blocks} - {None}
+    for lives in blocks:
+        _block(draft, lives, unit=units.copy().pop() if len(units) == 1 else lives.unit)
+    draft.lines += ["", "[values]"]
+    for lives in blocks:
+        if "event" in lives.found:
+            _event_codes(draft, lives)
+    draft.lines += ['# death = ["..."]', '# censored = ["..."]']
+
+
+def block_to_fill_in(draft: Draft, file: str) -> None:
+    draft.lines += [
+        "# [[lifetimes]]",
+        f"# file = {quoted(file)}",
+        '# id = "..."',
+        "# Either each life's age at its end, whether that was a failure, and any age at which it was first seen:",
+        '# duration = "..."',
+        '# event = "..."',
+        '# entry = "..."',
+        '# unit = "days"',
+        "# Or its first day, and that of its failure, empty if there was none:",
+        '# start = "..."',
+        '# failed = "..."',
+        "# Or the ages between which it failed, the upper one empty if it has not:",
+        '# lower = "..."',
+        '# upper = "..."',
+    ]
+
+
+def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
+    source = lives.source
+    found = lives.found
+    draft.lines += ["", "[[lifetimes]]", f"file = {quoted(source.file)}"]
+    if source.sheet.part:
+        draft.choose_parts(source.file, [source.sheet.part])
+    if "duration" in found and found["duration"].heading.endswith("2"):
+        draft.ask(f'{source.sheet.label} is taken as second lives, since "{found["duration"].heading}" ends in 2.')
+        draft.lines.append("life = 2")
+    draft.ask_about_guesses(source.sheet.label, {key: found[key] for key in lives.by_values})
+    draft.lines += [f"{key} = {quoted(found[key].heading)}" for key in _KEYS_IN_ORDER if key in found]
+
+    if unit:
+        draft.lines.append(f"unit = {quoted(unit)}")
+    elif "start" not in found:
+        draft.ask(f"{source.sheet.label}: nothing says what its times are in, so they are taken as days. Set `unit`.")
+        draft.lines.append('# unit = "hours"')
+    if "start" in found:
+        _ask_about_dates(draft, lives)
+    if "entry" in found:
+        draft.ask(f'"{found["entry"].heading}" is taken as the age at which each device was first observed.')
+    if "id" in found and not found["id"].is_unique:
+        draft.ask(f'Some "{found["id"].heading}" have several rows, which are taken as spells of one device.')
+    _ask_about_unused(draft, lives)
+
+    usable = [column for column in lives.unused if column.heading not in RESERVED]
+    models = [column for column in usable if column.is_headed(_OF_A_MODEL) and len(column.distinct) > 1][:1]
+    for model in models:
+        counts = model.values.alias("model").value_counts().rows()
+        draft.ask(
+            f"Several models will be pooled in the main figures: {listed_spellings(counts, 5)}. To study only some, "
+            "set `where`."
+        )
+        draft.lines.append(f"# where = {{ {quoted(model.heading)} = {quoted([model.values.mode().sort()[0]])} }}")
+    draft.offer_covariates(usable, models)
+
+
+def _ask_about_dates(draft: Draft, lives: Lives) -> None:
+    found = lives.found
+    if "failed" in found and not {"end", "event"} & set(found):
+        draft.ask(
+            f"Every date in {found['failed'].heading} is taken as a failure. If some are not, name an `event` too."
+        )
+    if found["start"].mentions(_OF_A_FIRST_SIGHTING):
+        draft.ask(
+            f'"{found["start"].heading}" is taken as the day on which each device began service. If some were older, '
+            "their ages will be too low: give `entry` and `duration` instead."
+        )
+    dates = pl.concat(found[key].cells.alias("date") for key in ("start", "end", "failed") if key in found)
+    try:
+        read_dates(dates)
+    except Ambiguous:
+        draft.ask(f"The dates of {lives.source.sheet.label} could have the day or the month first. Set date_order.")
+        draft.lines.append('# date_order = "dmy"')
+
+
+def _ask_about_unused(draft: Draft, lives: Lives) -> None:
+    """The columns that would change every figure if they are what they look like."""
+    for column in lives.unused:
+        if _may_be_an_event(column, lives):
+            draft.ask(
+                f'"{column.heading}" is not used, and may say which devices failed. If it does, it is the `event`.'
+            )
+        elif _may_be_an_entry(column, lives):
+            draft.ask(
+                f'"{column.heading}" is not used, and may be the age at which each device was first observed. If it '
+                "is, it is the `entry`, which goes with `duration`."
+            )
+        elif _may_be_a_count(column, lives):
+            draft.ask(f'"{column.heading}" is not used, and may be how many devices a row stands for: the `count`.')
+
+
+def _may_be_an_event(column: Column, lives: Lives) -> bool:
+    if not column.codes or len(column.codes) < 2:
+        return False
+    is_headed_so = names_an_outcome(column.heading) or column.is_headed(LIFE_SYNONYMS["event"])
+    is_sure_of_another = "event" in lives.found and "event" not in lives.by_values
+    return is_headed_so or (column.holds_outcomes and not is_sure_of_another)
+
+
+def _may_be_an_entry(column: Column, lives: Lives) -> bool:
+    """By its heading; or it is below the duration in nearly every row, and not far below in some."""
+    found = lives.found
+    if "entry" in found or not column.holds_lengths or column.holds_outcomes:
+        return False
+    if column.mentions(LIFE_SYNONYMS["entry"]) or ("start" in found and column.mentions(("age", "edad"))):
+        return True
+    if "duration" not in found or not is_mostly(column.numbers < found["duration"].numbers):
+        return False
+    # Any small code is below a duration too, but is never a good part of one.
+    return bool((column.numbers > found["duration"].numbers / 2).sum() >= len(column.cells) / 20)
+
+
+def _may_be_a_count(column: Column, lives: Lives) -> bool:
+    found = lives.found
+    if "count" in found or "id" in found or not column.holds_whole_numbers or column.holds_outcomes:
+        return False
+    times_and_outcome = pl.DataFrame({key: other.cells for key, other in found.items()})
+    is_a_tally = times_and_outcome.n_unique() == times_and_outcome.height <= _MOST_ROWS_OF_A_TALLY
+    return column.mentions(_OF_A_COUNT) or is_a_tally
+
+
+def _event_codes(draft: Draft, lives: Lives) -> None:
+    event = lives.found["event"]
+    readings = read_events(event.cells, Config(), beside_bounds="lower" in lives.found).readings
+    question = question_about(event.heading, readings, Config())
+    if not question:
+        draft.show(event.heading, readings)
+    if unknown := [(code, rows) for code, meaning, rows in readings if meaning is None]:
+        draft.ask(f"{event.heading} has codes that are neither a death nor a censoring: {listed_spellings(unknown)}")
+    elif doubt := question or doubt_about(event.heading, readings, Config()):
+        draft.ask(f"{lives.source.sheet.label}: {doubt}")
