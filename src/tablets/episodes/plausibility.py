@@ -14,13 +14,15 @@ _CHANCE = 0.05
 # it is, the less likely it must be.
 _CHANCE_OF_A_SILENCE = {timedelta(days=90): 1e-6, timedelta(days=270): _CHANCE}
 _MONTHS_COMPARED = 3
+_LIVES_OF_A_REPAIRED_FLEET = 3  # for each device
 # Uruguay's schools are closed in January and February.
 _HOLIDAYS = (1, 2)
 
 
 def note_one_outcome(episodes: pl.DataFrame) -> list[Note]:
     died = episodes.select("life", "event").filter(pl.col("life") == pl.col("life").min())["event"]
-    if died.all():
+    # Devices that fail again and again have all failed once, and that is no sign of a missing survivor.
+    if died.all() and episodes.height < _LIVES_OF_A_REPAIRED_FLEET * len(died):
         message = (
             "Every device failed. Check that the records include the devices that are still working, and how their "
             "events and ends are read."

@@ -8,6 +8,7 @@ from tablets.stats.curves import RiskTable
 
 # One death among fewer lives than this takes over a tenth off the curve, at all later ages.
 _FEW_AT_RISK = 10
+_MANY_LATER = 0.25  # as a share of the most that are ever at risk
 # A stretch of age that nobody is observed in is overlooked up to this share of the follow-up.
 _NEGLIGIBLE_SHARE = 0.05
 
@@ -22,8 +23,11 @@ def note_thin_ages(table: RiskTable, variable: str) -> list[Note]:
     if not table.has_late_entry:
         return []
     most_later = np.maximum.accumulate(table.at_risk[::-1])[::-1]
-    is_thin = (table.events > 0) & (table.at_risk < _FEW_AT_RISK) & (most_later >= 2 * table.at_risk)
+    # The last ages are thin in any study, and nothing rests on them.
+    has_many_later = most_later >= _MANY_LATER * table.at_risk.max()
+    is_thin = has_many_later & (table.events > 0) & (table.at_risk < _FEW_AT_RISK) & (most_later >= 2 * table.at_risk)
     unobserved_until = _ends_of_gaps(table)
+    unobserved_until = unobserved_until[unobserved_until < table.time[has_many_later][-1]]
     if not is_thin.any() and not len(unobserved_until):
         return []
     if variable != ALL:

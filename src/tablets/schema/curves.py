@@ -66,7 +66,8 @@ KM_CURVE = TableSpec(
 
 LIFE_TABLE = TableSpec(
     "life_table",
-    "The curve at even steps: `life_table_step`, or by default 90 days or a round number.",
+    "The curve at even steps: `life_table_step`, or by default 90 days or a round number. As in R, `at_risk` is that "
+    "at the next age at which a life ends.",
     columns={
         **_STEP,
     },
@@ -88,10 +89,17 @@ KM_SUMMARY = TableSpec(
         "rmean_se": time("Its standard error"),
         "rmean_limit": time("The age up to which it is taken"),
         "observed_from": time("The least age at which any of its lives is observed; it is of those that reach that"),
+        "at_risk_at_median": count("The devices at risk at the median"),
     },
     keys=("life", "variable", "level"),
     min_cell=OwnCount("n"),
 )
+
+
+def rests_on_few(at_risk_at_median: int | None, lives: float) -> bool:
+    """Whether a median is only that of a fleet's last stragglers: under ten devices, and under a hundredth of all."""
+    return at_risk_at_median is not None and at_risk_at_median < min(10, lives / 100)
+
 
 RMEAN_DIFFERENCES = TableSpec(
     "rmean_differences",

@@ -52,6 +52,15 @@ class RiskTable:
         not_yet_entered = np.append(sum_from(self.entering), 0.0)[np.searchsorted(self.entry_time, times)]
         return not_yet_ended - not_yet_entered
 
+    def at_risk_of_next_end(self, times: Floats) -> Floats:
+        """The lives at risk at the table's first time from t on, as R's summary(survfit, times) gives them.
+
+        With late entry that counts those who enter in between. Unlike in R, it is 0 at an age that none is observed at.
+        """
+        at_next_end = np.append(self.at_risk, 0.0)[np.searchsorted(self.time, times)]
+        is_observed = self.at_risk_at(times) + self.at_risk_at(np.nextafter(times, np.inf)) > 0
+        return at_next_end * is_observed
+
 
 @dataclass(frozen=True)
 class Curve:

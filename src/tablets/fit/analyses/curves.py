@@ -12,7 +12,15 @@ from tablets.fit.results import Results
 from tablets.fit.study import ENTRY, Factor, Sample, Study
 from tablets.pipeline.tables import Note, once_each
 from tablets.schema.columns import ALL
-from tablets.schema.curves import BETWEEN_FAILURES, KM_CURVE, KM_SUMMARY, LIFE_TABLE, LOG_LOG, RMEAN_DIFFERENCES
+from tablets.schema.curves import (
+    BETWEEN_FAILURES,
+    KM_CURVE,
+    KM_SUMMARY,
+    LIFE_TABLE,
+    LOG_LOG,
+    RMEAN_DIFFERENCES,
+    rests_on_few,
+)
 from tablets.stats.arrays import sum_before
 from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, quantile, restricted_mean
 from tablets.stats.inference import wald_interval
@@ -122,7 +130,7 @@ def _add_steps(results: Results, curve: Curve, step: float, keys: dict[str, Any]
         LIFE_TABLE,
         **keys,
         time=times,
-        at_risk=table.at_risk_at(times).astype(np.int64),
+        at_risk=table.at_risk_of_next_end(times).astype(np.int64),
         events=np.diff(deaths_before[rows_so_far], prepend=0),
         censored=np.diff(censored_before[rows_so_far], prepend=0),
         survival=curve.at(times),
@@ -155,8 +163,14 @@ def _add_summary(results: Results, curve: Curve, limit: float, keys: dict[str, A
         rmean_se=mean.std_err,
         rmean_limit=limit,
         observed_from=table.origin,
+        at_risk_at_median=_at_risk_at_median(curve),
     )
     return mean
+
+
+def _at_risk_at_median(curve: Curve) -> int | None:
+    reached = np.flatnonzero(curve.table.time <= median(curve.table.time, curve.survival))
+    return int(curve.table.at_risk[reached[-1]]) if len(reached) else None
 
 
 def _tell_median(results: Results, curve: Curve, life: int) -> None:
@@ -165,6 +179,10 @@ def _tell_median(results: Results, curve: Curve, life: int) -> None:
         results.summary.append((f"Median of life {life}", "not reached"))
         message = f"Life {life} has no median: its curve never falls to one half."
         results.notes.append(Note("median_not_reached", message, {"life": life}))
+    elif rests_on_few(at_risk := _at_risk_at_median(curve), curve.table.size):
+        results.summary.append(
+            (f"Median of life {life}", f"{middle:,.1f}, unreliable: only {at_risk} are then at risk")
+        )
     else:
         results.summary.append((f"Median of life {life}", f"{middle:,.1f}"))
 

@@ -16,6 +16,7 @@ from tablets.schema.curves import (
     RANK_GROUPS,
     RANK_PAIRS,
     RANK_TESTS,
+    rests_on_few,
 )
 
 MOST_LIVES_SHOWN = 12
@@ -45,6 +46,9 @@ def write(report: Report) -> None:
     summaries = fitted(KM_SUMMARY, variable=ALL)
     columns: dict[str, Format] = {"life": 0, **summary_columns(summaries)}
     report.table("km_summary", summaries, columns, folded=summaries.height > MOST_LIVES_SHOWN)
+    for summary in summaries.head(2).iter_rows(named=True):
+        if rests_on_few(summary["at_risk_at_median"], summary["n"]):
+            report.text("median_of_few", "caution", life=report.of_life(summary["life"]))
     table = fitted(LIFE_TABLE, pl.col("life").is_in(fitted.lives[:2]), variable=ALL).drop_nulls("at_risk")
     report.table("life_table", table, _LIFE_TABLE_COLUMNS, folded=True)
     _compare_lives(report)

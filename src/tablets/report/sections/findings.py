@@ -5,7 +5,7 @@ import polars as pl
 from tablets.report.report import Report
 from tablets.report.survival_charts import kaplan_meier_chart
 from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_SUMMARY, LIFE_TABLE
+from tablets.schema.curves import KM_SUMMARY, LIFE_TABLE, rests_on_few
 from tablets.schema.descriptive import OUTCOMES
 
 _LEAST_SHARE_AT_RISK = 0.1
@@ -37,7 +37,7 @@ def _how_long_they_live(report: Report) -> None:
     summary = summaries.row(0, named=True)
     if not events:
         report.finding("no_deaths", n=n, time=summary["rmean_limit"])
-    elif summary["median"] is not None:
+    elif summary["median"] is not None and not rests_on_few(summary["at_risk_at_median"], n):
         interval = report.interval(summary["median_lower"], summary["median_upper"])
         report.finding("median", n=n, events=events, median=summary["median"], interval=interval)
     else:

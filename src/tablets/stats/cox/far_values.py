@@ -1,7 +1,8 @@
-"""A covariate with a far value, such as one 999 among loads of about 5.
+"""Risks that are far apart: from a far value, such as one 999 among loads of about 5, or from a level without deaths.
 
-That life's risk may be e^400 times the others'. It then decides every risk set that it is in, and tells nothing of the
-coefficient; but its risk overflows, and the covariate's range says nothing of how large a step is.
+One life's risk may be e^400 times the others'. It then decides every risk set that it is in, and tells nothing of the
+coefficient; but its risk overflows, it swamps any sum from which it is later taken away, and the covariate's range says
+nothing of how large a step is.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ _FAR = 20  # in interquartile ranges from the median
 # the lower risks vanish in a sum, even if a hundred million lives have them.
 _PLAIN_RANGE = 200.0
 _WIDEST_GAP = 60.0
+_MOST_PARTS = 20
+_EXACT_BITS = 52
 
 
 def evenly_chosen(rows: Floats) -> Floats:
@@ -57,3 +60,20 @@ def narrowed_gaps(log_risk: Floats) -> NarrowedGaps | None:
         middles=below_gaps - taken[:-1] + _WIDEST_GAP / 2,
         taken=taken,
     )
+
+
+def exact_parts(values: Floats, total_weight: float, smallest: float) -> list[Floats]:
+    """Arrays that add up to `values`, such that what is added to a sum and taken away again leaves no rounding error.
+
+    Each but the last holds multiples of one power of two, few enough that their sums with whole weights are exact
+    (Rump, Ogita and Oishi, 2008). The last is too small for its errors to matter beside `smallest`.
+    """
+    parts = []
+    for _ in range(_MOST_PARTS):
+        largest_sum = np.abs(values).sum(axis=0).max() * total_weight
+        if not smallest * total_weight < largest_sum < np.inf:
+            break
+        quantum = 2.0 ** (np.ceil(np.log2(largest_sum)) - _EXACT_BITS)
+        parts.append(np.round(values / quantum) * quantum)
+        values = values - parts[-1]
+    return [*parts, values]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, sum_from
+from tablets.stats.arrays import Flags, Floats
 from tablets.stats.cox.data import CoxData
 from tablets.stats.cox.far_values import usual_spans
 from tablets.stats.cox.likelihood import Likelihood, Moments, Point, Ties
@@ -19,7 +19,6 @@ _CONVERGED = 1e-15
 _FLAT = 1e-8
 _STILL_MOVING = 0.05  # in log risk
 _MAX_LOG_RISK_STEP = 5.0
-_MOST_CANCELLED = 1e11  # times what is left, which then has five digits
 
 
 @dataclass(frozen=True)
@@ -110,8 +109,6 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
         information = likelihood.information(at)[0]
     if gain > _FLAT:
         raise CannotFit("no_convergence")
-    if not unbounded.any() and _has_lost_precision(likelihood, at):
-        raise CannotFit("no_convergence")
 
     estimable = free & ~unbounded
     return CoxFit(
@@ -124,16 +121,6 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
         likelihood=likelihood,
         moments=at,
     )
-
-
-def _has_lost_precision(likelihood: Likelihood, at: Point) -> bool:
-    """A risk set is those that have not left, less those still to enter. A far value among these swamps the rest."""
-    sets = likelihood.sets
-    if not sets.enter.any() or at.risk.max() < _MOST_CANCELLED**0.5 * at.risk.min():
-        return False
-    entering = np.bincount(sets.enter, sets.weight * at.risk[likelihood.data.pattern], len(sets.time) + 1)
-    still_to_enter = sum_from(entering)[1:]
-    return bool(np.any(still_to_enter * at.hazard / sets.deaths > _MOST_CANCELLED))
 
 
 def _quasi_newton_steps(

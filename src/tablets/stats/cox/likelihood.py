@@ -6,8 +6,9 @@ those at risk and E those of the dying. Under Breslow it has S.
 This is written for speed. tests/stats/plain_cox.py has the same three quantities as loops over the deaths.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy import sparse
 
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
-from tablets.stats.cox.far_values import evenly_chosen, narrowed_gaps
+from tablets.stats.cox.far_values import evenly_chosen, exact_parts, narrowed_gaps
 from tablets.stats.errors import CannotFit
 
 Ties = Literal["efron", "breslow"]
@@ -23,6 +24,8 @@ Matrix = Any  # dense or sparse
 _MAX_BLOCK_WORK = 100_000_000
 _BLOCK_OVERHEAD = 20_000
 _SLICE = 4096
+# Where lives enter late or are in strata, sums are taken with more care once one risk is this many times another.
+_FAR_APART = 1e6
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,7 @@ class Likelihood:
 
         # A late entry is a departure of negative weight.
         late = np.flatnonzero(sets.enter)
+        self._has_late_entries = len(late) > 0
         time = np.append(sets.leave, sets.enter[late]) - 1
         pattern = np.append(data.pattern, data.pattern[late])
         leaving = _tally(time, pattern, np.append(sets.weight, -sets.weight[late]), shape)
@@ -131,8 +135,7 @@ class Likelihood:
         at_risk = np.zeros(len(self.g))  # S
         dying = np.zeros(len(self.tied))  # E
         for block in self.blocks:
-            block_at_risk = block.leaving @ risk[block.patterns]
-            np.cumsum(block_at_risk[::-1], out=block_at_risk[::-1])
+            block_at_risk = self._carefully(partial(_over_risk_sets, block), risk[block.patterns], risk, risk.min())
             block_dying = block.dying_tied @ risk[block.patterns]
             if self.data.time_terms:
                 factor = self.over_time(block, coef)[1]
@@ -155,6 +158,13 @@ class Likelihood:
             tied_hazard=self._sum_ties(self._fraction * inverses),
             inverses=inverses,
         )
+
+    def _carefully(self, add_up: Callable[[Floats], Floats], values: Floats, risk: Floats, smallest: float) -> Floats:
+        """A sum over risk sets. Those still to enter are added to it and taken away again, and must leave no trace."""
+        if not self._has_late_entries or not risk.max() > _FAR_APART * risk.min():
+            return add_up(values)
+        parts = exact_parts(values, 2 * self.sets.weight.sum(), smallest)
+        return np.sum([add_up(part) for part in parts], axis=0)
 
     def is_in_range(self, at: Point) -> bool:
         """Whether the score and information can be had there without overflow."""
@@ -190,9 +200,8 @@ class Likelihood:
     def _sums(self, block: Block, at: Point) -> tuple[Floats, Floats]:
         risk = at.risk[block.patterns, None]
         weighted = risk * np.hstack([self.x[block.patterns], np.ones((len(risk), len(block.x)))])
-        at_risk = np.ascontiguousarray(block.leaving @ weighted)
+        at_risk = self._carefully(partial(_over_risk_sets, block), weighted, at.risk, at.risk.min())
         dying = block.dying_tied @ weighted
-        _sum_from_in_place(at_risk)
         if self.data.time_terms:
             values, factor = self.over_time(block, at.coef)
             scale = np.hstack([np.ones((len(values), self.x.shape[1])), values]) * factor[:, None]
@@ -203,7 +212,11 @@ class Likelihood:
     def _exposure(self, block: Block, at: Point, over_time: Floats) -> Floats:
         """Each pattern's expected deaths, weighted by each column of `over_time`."""
         leaving, dying = block.transposed
-        exposure = leaving @ np.cumsum(at.hazard[:, None] * over_time, axis=0)
+
+        def while_at_risk(steps: Floats) -> Floats:
+            return leaving @ np.cumsum(steps, axis=0)
+
+        exposure = self._carefully(while_at_risk, at.hazard[:, None] * over_time, at.risk, at.hazard.min())
         exposure -= dying @ (at.tied_hazard[:, None] * over_time[self.tied])
         return exposure * at.risk[block.patterns, None]
 
@@ -248,12 +261,13 @@ class Likelihood:
         return second - means, np.diag(second)
 
 
-def _sum_from_in_place(rows: Floats) -> None:
-    """Each row becomes itself plus all that follow it."""
-    if rows.shape[1] % 2 == 0:
-        # numpy sums down one column at a time. Seen as the real and imaginary parts of one, two go at once.
-        rows = rows.view(complex)
+def _over_risk_sets(block: Block, of_patterns: Floats) -> Floats:
+    """At each death time, the sum over those at risk: those that leave then or later."""
+    sums = np.ascontiguousarray(block.leaving @ of_patterns)
+    # numpy sums down one column at a time. Seen as the real and imaginary parts of one, two go at once.
+    rows = sums.view(complex) if sums.ndim == 2 and sums.shape[1] % 2 == 0 else sums
     np.cumsum(rows[::-1], axis=0, out=rows[::-1])
+    return sums
 
 
 def _tally(time: Integers, pattern: Integers, weight: Floats, shape: tuple[int, int]) -> Matrix:
