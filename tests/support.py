@@ -3,11 +3,13 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -59,6 +61,17 @@ def r_results():
     return json.loads((DATA / "reference" / "expected.json").read_text())
 
 
+def entering_late():
+    """In R: d <- transform(lives, entry = id %% 4 * 8, load = 1 + id %% 7); d <- d[d$week > d$entry, ]"""
+    lives = reference_lives().with_columns(
+        duration=pl.col("week").cast(pl.Float64),
+        entry=pl.col("id") % 4 * 8.0,
+        event=pl.col("event") == 1,
+        load=1.0 + pl.col("id") % 7,
+    )
+    return lives.filter(pl.col("duration") > pl.col("entry"))
+
+
 def study_of(lives, factors=(), numeric=(), source="lifetimes", end: datetime | None = None, **config):
     """A study of lives given as columns; without `serial` and `life`, each row is a device's first life."""
     lives = pl.DataFrame(lives)
@@ -67,6 +80,7 @@ def study_of(lives, factors=(), numeric=(), source="lifetimes", end: datetime | 
     lives = lives.with_columns(**{name: value for name, value in defaults.items() if name not in lives.columns})
     known_at_end = ["serviced"] if "serviced" in factors else []
     fleet = Fleet(source, "days", True, end, list(factors), list(numeric), "lower" in lives.columns, known_at_end)
+    fleet = replace(fleet, late_entry="entry" in lives.columns and bool(lives["entry"].max()))
     return Study.of(lives.sort("serial", "life").lazy(), fleet, Config.model_validate(config))
 
 
@@ -196,3 +210,9 @@ def interrupted(folder, marker, number, *arguments):
             os.killpg(process.pid, signal.SIGKILL)
             raise
     return process.returncode, errors
+
+
+def public_study(folder, name, file):
+    write_study(folder, (ROOT / f"config/examples/{name}.toml").read_text(encoding="utf-8"))
+    shutil.copy(public_file(file), folder / "data/raw")
+    return folder

@@ -1,7 +1,5 @@
 """The stored tables: that formulas, groups and settings reach the right estimator, and that failures are told."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -17,16 +15,14 @@ from tablets.fit.formulas import models_of
 from tablets.fit.results import Results
 from tests.records.studies import ready_made
 from tests.support import (
-    ROOT,
     build,
     close,
     fitted,
-    public_file,
+    public_study,
     r_results,
     reference_lives,
     stored,
     study_of,
-    write_study,
 )
 
 FACTORS = ["sex", "area", "context", "serviced"]
@@ -335,12 +331,6 @@ def test_a_reporting_delay_moves_the_median_by_about_half_of_it():
 def test_the_cross_check_agrees(demo):
     checks = stored(demo, "fit/cross_check")
     assert checks.height == 10 and checks["largest_difference"].max() < 1e-6
-
-
-def public_study(folder, name, file):
-    write_study(folder, (ROOT / f"config/examples/{name}.toml").read_text(encoding="utf-8"))
-    shutil.copy(public_file(file), folder / "data/raw")
-    return folder
 
 
 def test_titan_gives_the_published_hazard_ratios(tmp_path):

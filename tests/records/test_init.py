@@ -1,0 +1,150 @@
+"""What `tablets init` makes of files that are not Ceibal's."""
+
+import tomllib
+from datetime import date, timedelta
+
+import polars as pl
+import pytest
+
+from tablets.pipeline.listener import Listener
+from tablets.survey.init import write_config
+from tests.records.studies import DAYS, DIED, OT, PERSONAS, THREE_FIRST_LIVES, VENTAS, first_lives, lives_and_deaths
+from tests.support import build, write_study
+
+FIRST_DAY = date(2020, 1, 15)
+SERIALS = [f"K{number}" for number in range(10)]
+ENDS = [FIRST_DAY + timedelta(days=days) for days in DAYS]
+FAILURES = [end if died else None for end, died in zip(ENDS, DIED, strict=True)]
+
+
+def drafted(folder, **files):
+    """The config as it is read, and the questions as one text."""
+    write_study(folder, **{name: rows if isinstance(rows, str) else pl.DataFrame(rows) for name, rows in files.items()})
+    config = folder / "config/study.toml"
+    config.unlink()
+    _, draft = write_config(folder, Listener())
+    return tomllib.loads(config.read_text(encoding="utf-8")), "\n".join(draft.to_check)
+
+
+def worded(death, censored):
+    return [death if died else censored for died in DIED]
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys"),
+    [
+        (
+            {"hours": DAYS, "event": worded("Failure", "Censored")},
+            {"duration": "hours", "event": "event", "unit": "hours"},
+        ),
+        (
+            {"Equipo": SERIALS, "Meses de uso": DAYS, "Resultado": worded("Falla", "En servicio")},
+            {"id": "Equipo", "duration": "Meses de uso", "event": "Resultado", "unit": "months"},
+        ),
+        ({"a": SERIALS, "b": DAYS, "c": DIED}, {"id": "a", "duration": "b", "event": "c"}),
+        (
+            {"Edad inicial": range(10), "Edad final": DAYS, "Falló": worded("sí", "no")},
+            {"entry": "Edad inicial", "duration": "Edad final", "event": "Falló"},
+        ),
+        (
+            {"code": SERIALS, "Puesta en marcha": FIRST_DAY, "Día de rotura": FAILURES},
+            {"id": "code", "start": "Puesta en marcha", "failed": "Día de rotura"},
+        ),
+        (
+            {"out": ENDS, "in": FIRST_DAY, "broken": DIED},
+            {"start": "in", "end": "out", "event": "broken"},
+        ),
+        (
+            {"desde": DAYS, "hasta": [days + 9 if died else None for days, died in zip(DAYS, DIED, strict=True)]},
+            {"lower": "desde", "upper": "hasta"},
+        ),
+    ],
+)
+def test_a_file_of_lives_is_drafted_so_that_it_runs(tmp_path, rows, keys):
+    config, _ = drafted(tmp_path, lives=rows)
+    assert config["lifetimes"] == [{"file": "lives.csv", **keys}]
+    assert lives_and_deaths(tmp_path) == (10, 7)
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ({"Modelo": worded("A", "B")}, "Several models will be pooled"),
+        ({"retired or dead": [1] * 9 + [0]}, '"retired or dead" is not used, and may say which devices failed'),
+        ({"h0": [days * 0.7 for days in DAYS]}, '"h0" is not used, and may be the age at which each device was first'),
+        ({"k": [3, 1, 2, 8, 1, 1, 9, 2, 4, 20]}, '"k" is not used, and may be how many devices'),
+    ],
+)
+def test_whatever_would_change_the_answer_is_marked(tmp_path, more, words):
+    rows = {"days": DAYS, "failed": DIED}
+    assert drafted(tmp_path / "plain", lives=rows)[1] == ""
+    assert "CHECK" not in (tmp_path / "plain/config/study.toml").read_text(encoding="utf-8")
+    assert words in drafted(tmp_path, lives=rows | more)[1]
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        (
+            [
+                {"date": FIRST_DAY + timedelta(days=day), "disk": serial, "hours": 24 * day, "failure": int(day == 5)}
+                for serial in SERIALS
+                for day in range(6)
+            ],
+            "Daily snapshots are not lives",
+        ),
+        (
+            [
+                {"motor": serial, "days": days + number, "event": event}
+                for number, serial in enumerate(SERIALS)
+                for days, event in (((50, "cambio"),) * (number % 2) + ((700, "fin"),))
+            ],
+            "A log of failures by age",
+        ),
+        ({"colour": ["red", "blue"], "size": ["S", "M"]}, "fill in this block"),
+    ],
+)
+def test_what_is_no_table_of_lives_gets_a_block_to_fill_in(tmp_path, rows, words):
+    config, questions = drafted(tmp_path, rows=rows)
+    assert words in questions and "lifetimes" not in config
+    assert '# [[lifetimes]]\n# file = "rows.csv"' in (tmp_path / "config/study.toml").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("asset", "since", "named", "when"),
+    [
+        ("asset", "installed", "asset", "date"),
+        ("Equipo", "Fecha", "Equipo", "Fecha"),
+        ("Tag", "Go-live", "Obj", "Raised"),
+    ],
+)
+def test_an_asset_list_and_a_failure_log_whatever_their_headings(tmp_path, asset, since, named, when):
+    failures = [(serial, day) for serial, day in zip(SERIALS, FAILURES, strict=True) if day] + [("K0", ENDS[-1])]
+    log = pl.DataFrame(failures, [named, when], orient="row")
+    config, questions = drafted(tmp_path, a=log, b={since: FIRST_DAY, asset: SERIALS})
+    assert config["tables"]["ventas"] == {"file": "b.csv", "columns": {"Serie": asset, "FechaVenta": since}}
+    assert "every order is a failure" in questions
+    assert lives_and_deaths(tmp_path) == (10, 7)
+
+
+def test_the_parts_of_a_failure_log_become_its_causes(tmp_path):
+    log = {"asset": SERIALS[:4], "date": ENDS[:4], "component": ["Pump", "motor", "pump", "Minor"]}
+    config, _ = drafted(tmp_path, log=log, assets={"asset": SERIALS, "installed": FIRST_DAY})
+    assert set(config["causes"]) == {"pump", "motor", "minor_part"}
+    assert lives_and_deaths(tmp_path) == (10, 4)
+
+
+def test_an_erps_columns_are_told_by_their_values(tmp_path):
+    def headed(text, headings):
+        return headings + text[text.index("\n") :]
+
+    files = {
+        "x": headed(VENTAS, "MATNR,MAKTX,KUNNR,ERDAT,STAT,Fecha devolución,ZZ"),
+        "y": headed(OT, "AUFNR,EQUNR,AUART,GSTRP,GLTRP,KTEXT,MENGE"),
+        "z": headed(PERSONAS, "Documento,Género,R,C,D,Z,Quintil"),
+    }
+    config, questions = drafted(tmp_path, **files)
+    assert set(config["tables"]["ot"]["columns"].values()) == {"EQUNR", "AUART", "GSTRP", "GLTRP", "KTEXT"}
+    assert 'by their values alone, these columns were taken: "EQUNR" for Serie' in questions
+    build(tmp_path, "episodes")
+    assert first_lives(tmp_path) == THREE_FIRST_LIVES
