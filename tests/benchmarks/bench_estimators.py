@@ -19,6 +19,7 @@ from tests.benchmarks.lives import COLUMNS, DEFAULT, TENFOLD, lifelines_seconds,
 
 LABELS = {
     "fit": "Cox model D with concordance",
+    "late": "the same with late entry",
     "residuals": "four kinds of residuals",
     "ph": "proportional-hazards test",
     "cluster": "fit with errors by school",
@@ -30,6 +31,8 @@ LABELS = {
 def ours(lives):
     """Like the peers, each fit starts from unsorted columns of numbers."""
     time, event, school = lives["duration"].to_numpy(), lives["event"].to_numpy() == 1, lives["school"].to_numpy()
+
+    entry = lives["entry"].to_numpy()
 
     def data(columns=COLUMNS):
         return CoxData(time, event, *distinct_rows(lives.select(columns).to_numpy()))
@@ -46,6 +49,7 @@ def ours(lives):
     kinds = (residuals.martingale, residuals.deviance, dfbetas, residuals.schoenfeld)
     work = {
         "fit": lambda: concordance(fit_cox(data())),
+        "late": lambda: concordance(fit_cox(replace(data(), start=entry))),
         "residuals": lambda: [kind(fit) for kind in kinds],
         "ph": lambda: score_tests(fit, [*([number] for number in range(8)), range(8)]),
         "cluster": lambda: residuals.robust_variance(fit_cox(data()), school),
@@ -64,6 +68,7 @@ def pypi_survival(lives):
     fit = r.coxph(formula, table)
     work = {
         "fit": lambda: r.coxph(formula, table),
+        "late": lambda: r.coxph(formula.replace("Surv(", "Surv(entry, "), table),
         "residuals": lambda: [
             r.residuals(fit, type=kind) for kind in ("martingale", "deviance", "dfbetas", "scaledsch")
         ],

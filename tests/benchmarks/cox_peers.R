@@ -4,6 +4,7 @@ lives <- read.csv(commandArgs(TRUE)[1])
 model <- reformulate(grep("^x", names(lives), value = TRUE), "Surv(duration, event)")
 seconds <- function(name, work, repeats = 2) cat(name, min(replicate(repeats, system.time(work())[["elapsed"]])), "\n")
 seconds("fit", function() coxph(model, lives))
+seconds("late", function() coxph(update(model, Surv(entry, duration, event) ~ .), lives))
 fit <- coxph(model, lives, x = TRUE)
 seconds("ph", function() cox.zph(fit, terms = FALSE))
 # Score residuals are quadratic in survival 3.5: about a minute at 80,500 lives, so they are timed only there.

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tablets.simulate.fleet.model import SyntheticFleet
 from tablets.stats import observed_lives
 from tablets.stats.curves import risk_table
 from tablets.stats.distributions import weibull, weibull_cure
@@ -142,6 +143,17 @@ def test_nothing_is_given_that_rests_on_ages_before_any_entry():
     tables = fitted("parametric", study_of(lives))
     assert set(tables["b_lives"].filter(family="exponential")["why_not"]) == {"before_data"}
     assert not tables["parametric_models"].filter(family="exponential")["fits_poorly"].item()
+
+
+def test_a_family_that_fits_is_preferred_to_one_with_a_better_aic_that_does_not():
+    lives = SyntheticFleet(20_000, 2019).true_lives().filter(life=2).select("duration", "event")
+    tables = fitted("parametric", study_of(lives))
+    assert tables["parametric_models"].select("family", "fits_poorly").rows()[:2] == [
+        ("spline", True),
+        ("weibull_cure", False),
+    ]
+    assert set(tables["remaining_life"]["family"]) == {"weibull_cure"}
+    assert not tables["notes"]
 
 
 def test_some_family_fits_the_demos_first_life(demo):

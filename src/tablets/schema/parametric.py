@@ -95,7 +95,8 @@ B_LIVES = TableSpec(
 
 REMAINING_LIFE = TableSpec(
     "remaining_life",
-    "The expected life that remains at each age, by Kaplan-Meier and by the best family.",
+    "The expected life that remains at each age, by Kaplan-Meier and by the best family: the first by AIC of "
+    "those that fit well, or of all if none does.",
     columns={
         **_OF_A_FAMILY,
         "age": AGE,

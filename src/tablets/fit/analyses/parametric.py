@@ -89,13 +89,13 @@ def analyse(study: Study) -> Results:
 
     def finish() -> None:
         for life, sample, outcomes in zip(numbers, samples, fitting.result(), strict=True):
-            fits = _best_first(results, outcomes, warn=life == study.first_life)
+            fits = _by_aic(results, outcomes, warn=life == study.first_life)
             if not fits:
                 continue
             if life in tables:
                 _add_observed_b_lives(results, study, life, tables[life])
-                _add_fits(results, life, fits, _ObservedCurve.by_kaplan_meier(tables[life]))
-                _add_remaining(results, life, fits[0], tables[life])
+                best = _add_fits(results, life, fits, _ObservedCurve.by_kaplan_meier(tables[life]))
+                _add_remaining(results, life, best, tables[life])
             else:
                 with results.attempt(f"life {life}"):
                     _add_fits(results, life, fits, _ObservedCurve.by_turnbull(sample, study.rng()))
@@ -109,7 +109,7 @@ def _as_intervals(lives: pl.DataFrame) -> ObservedLives:
     return ObservedLives.of_intervals(lives["lower"].to_numpy(), lives["upper"].to_numpy(), weight)
 
 
-def _best_first(results: Results, outcomes: dict[str, Parametric | CannotFit], *, warn: bool) -> list[Parametric]:
+def _by_aic(results: Results, outcomes: dict[str, Parametric | CannotFit], *, warn: bool) -> list[Parametric]:
     fits = []
     for family, outcome in outcomes.items():
         # Most fleets have no share that never fails, and many too few deaths for a spline.
@@ -120,7 +120,10 @@ def _best_first(results: Results, outcomes: dict[str, Parametric | CannotFit], *
     return sorted(fits, key=lambda fit: fit.aic)
 
 
-def _add_fits(results: Results, life: int, fits: list[Parametric], observed: _ObservedCurve) -> None:
+def _add_fits(results: Results, life: int, fits: list[Parametric], observed: _ObservedCurve) -> Parametric:
+    """Gives the best: the first by AIC of those that fit well, or of all if none does."""
+    gaps = []
+    fitting_well = []
     times = even_times(observed.longest, origin=observed.origin)
     has_a_band = observed.upper > observed.lower
     for rank, fit in enumerate(fits, 1):
@@ -150,12 +153,17 @@ def _add_fits(results: Results, life: int, fits: list[Parametric], observed: _Ob
         results.add(PARAMETRIC_CURVES, **keys, time=times, survival=observed.by_family(fit, times))
         for share, b_life in b_lives.items():
             results.add(B_LIVES, **keys, share=share, **b_life)
-        if fits_poorly and rank == 1:
-            message = (
-                f"Life {life}: even the best parametric family ({fit.family}) is up to {gap:.3f} away from "
-                "the observed curve. Do not extrapolate with it."
-            )
-            results.notes.append(Note("poor_fit", message, {"life": life}, kind="warning"))
+        gaps.append(gap)
+        if not fits_poorly:
+            fitting_well.append(fit)
+    if fitting_well:
+        return fitting_well[0]
+    message = (
+        f"Life {life}: even the best parametric family ({fits[0].family}) is up to {gaps[0]:.3f} away from the "
+        "observed curve. Do not extrapolate with it."
+    )
+    results.notes.append(Note("poor_fit", message, {"life": life}, kind="warning"))
+    return fits[0]
 
 
 def _b_life(fit: Parametric, share: float, observed: _ObservedCurve) -> dict[str, float | str | None]:

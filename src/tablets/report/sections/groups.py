@@ -26,7 +26,7 @@ def write(report: Report) -> None:
         _curves(report, variable, life)
     columns = {name: form for name, form in summary_columns(summaries).items() if name != "rmean_limit"}
     report.table("km_by_group", summaries, {"life": 0, "variable": "text", "level": "text", **columns}, folded=True)
-    if "observed_from" in columns:
+    if summaries.select((pl.col("observed_from").n_unique().over("life", "variable") > 1).any()).item():
         report.text("observed_from", "caution")
 
     is_drawn = pl.col("life") == pl.when(pl.col("variable").is_in(report.fleet.of_repairs)).then(2).otherwise(

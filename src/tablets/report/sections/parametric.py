@@ -37,7 +37,8 @@ def write(report: Report) -> None:
         return
     report.figure("parametric", _chart(report), "parametric", life=report.of_life(fitted.first_life))
     models = models.join(_parameters(report), on=["life", "family"], how="left", maintain_order="left")
-    for best in models.filter("fits_poorly", rank=1).iter_rows(named=True):
+    best_of_each_life = models.sort("life", "fits_poorly", "rank").unique("life", keep="first", maintain_order=True)
+    for best in best_of_each_life.filter("fits_poorly").iter_rows(named=True):
         points = report.say.number(100 * best["largest_gap"], 1)
         report.text(
             "poor_fit",
@@ -46,7 +47,7 @@ def write(report: Report) -> None:
             family=report.say(f"series.{best['family']}"),
             gap=points,
         )
-    _b_lives(report, models.filter(rank=1))
+    _b_lives(report, best_of_each_life)
     models = models.with_columns(family=report.phrases_for("series", models["family"]))
     report.table("parametric_models", models, _MODEL_COLUMNS, folded=True)
     remaining = fitted(REMAINING_LIFE).with_columns(remaining="observed", remaining_se="observed_se")

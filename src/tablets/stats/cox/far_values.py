@@ -70,7 +70,8 @@ def exact_parts(values: Floats, total_weight: float, smallest: float) -> list[Fl
     """
     parts = []
     for _ in range(_MOST_PARTS):
-        largest_sum = np.abs(values).sum(axis=0).max() * total_weight
+        with np.errstate(over="ignore"):
+            largest_sum = np.abs(values).sum(axis=0).max() * total_weight
         if not smallest * total_weight < largest_sum < np.inf:
             break
         quantum = 2.0 ** (np.ceil(np.log2(largest_sum)) - _EXACT_BITS)
