@@ -60,6 +60,12 @@ def test_a_formula_that_cannot_be_meant_is_refused(formula, words):
         cox(formula)
 
 
+def test_errors_may_be_clustered_by_holder():
+    lives = entering_late().with_columns(holder="school")
+    # coxph(Surv(entry, week, event) ~ sex + area + cluster(school))
+    close(cox("sex + area + cluster(holder)", lives)["cox_terms"]["std_err"][0], 0.056579661573)
+
+
 def test_a_logarithm_of_zero_drops_no_life_and_is_told():
     tables = cox("log(load)", entering_late().with_columns(pl.col("load") - 1))
     assert [note.code for note in tables["notes"]] == ["no_logarithm"]

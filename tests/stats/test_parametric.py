@@ -146,7 +146,7 @@ def test_nothing_is_given_that_rests_on_ages_before_any_entry():
 
 
 def test_a_family_that_fits_is_preferred_to_one_with_a_better_aic_that_does_not():
-    lives = SyntheticFleet(20_000, 2019).true_lives().filter(life=2).select("duration", "event")
+    lives = SyntheticFleet(80_500, 2019).true_lives().filter(life=2).select("duration", "event")
     tables = fitted("parametric", study_of(lives))
     assert tables["parametric_models"].select("family", "fits_poorly").rows()[:2] == [
         ("spline", True),

@@ -197,6 +197,7 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
     has_onset = onset.age in study.lives.columns
     if has_onset:
         known.append(onset.term)
+    clusters = (BY_DEVICE, "holder") if "holder" in study.lives.columns else (BY_DEVICE,)
     strata: list[str] = []
     logs: list[str] = []
 
@@ -233,7 +234,7 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
         elif special and cluster:
             raise _refusal(name, formula, "it may have one cluster() only. Keep the wider grouping.")
         elif special:
-            cluster = column(special[2], also=(BY_DEVICE,))
+            cluster = column(special[2], also=clusters)
         else:
             of_time = [word for word in words if _OF_TIME.fullmatch(word) and word not in known]
             variables = tuple(variable(word) for word in words if word not in of_time)
