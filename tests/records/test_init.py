@@ -41,6 +41,7 @@ def worded(death, censored):
             {"Equipo": SERIALS, "Meses de uso": DAYS, "Resultado": worded("Falla", "En servicio")},
             {"id": "Equipo", "duration": "Meses de uso", "event": "Resultado", "unit": "months"},
         ),
+        ({"Miles de horas": DAYS, "failed": DIED}, {"duration": "Miles de horas", "event": "failed"}),
         ({"a": SERIALS, "b": DAYS, "c": DIED}, {"id": "a", "duration": "b", "event": "c"}),
         (
             {"Edad inicial": range(10), "Edad final": DAYS, "Falló": worded("sí", "no")},
@@ -125,6 +126,12 @@ def test_an_asset_list_and_a_failure_log_whatever_their_headings(tmp_path, asset
     assert config["tables"]["ventas"] == {"file": "b.csv", "columns": {"Serie": asset, "FechaVenta": since}}
     assert "every order is a failure" in questions
     assert lives_and_deaths(tmp_path) == (10, 7)
+
+
+def test_a_log_with_a_start_an_end_and_a_failure_is_no_file_of_lives_beside_an_asset_list(tmp_path):
+    log = {"asset": SERIALS[:3], "start": ENDS[:3], "end": ENDS[1:4], "failure": ["seal", "seal", "motor"]}
+    drafted(tmp_path, log=log, assets={"asset": SERIALS, "installed": FIRST_DAY})
+    assert lives_and_deaths(tmp_path) == (10, 3)
 
 
 def test_the_parts_of_a_failure_log_become_its_causes(tmp_path):

@@ -152,6 +152,7 @@ def test_a_column_that_only_looks_like_an_absent_one_can_be_disowned(tmp_path):
         ('[causes]\na = ["x"]\n[parts.names]\ny = "board"', {}, '"y" cannot be "board"'),
         ('[tables.ventas]\ncovariates = ["Lote"]', {}, 'ventas.csv: there is no column "Lote"'),
         ('[tables.ventas]\ncovariates = ["persona"]', {}, "identifies a device or a person"),
+        ('[tables.ventas]\ncovariates = ["^a$"]', {}, 'cannot be called "^a$"'),
         ('[tables.ventas]\ncovariates = ["model"]', {}, 'cannot be called "model"'),
         ('[tables.ventas]\ncovariates = ["X"]\n[tables.ot]\nnumeric = ["X"]', {}, "of both ventas and ot"),
         ('[tables.empresas]\ncovariates = ["Wifi"]', {}, "no file for the table empresas"),

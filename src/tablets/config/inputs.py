@@ -91,6 +91,8 @@ class SourceWithCovariates(Source):
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f'"{name}" is listed twice among the covariates. List it once')
+            if name == "*" or (name.startswith("^") and name.endswith("$")):  # which polars takes for a pattern
+                raise ValueError(f'a covariate cannot be called "{name}". Rename that column')
         for name in self.known_at_end or []:
             if name not in names:
                 raise ValueError(f'known_at_end: "{name}" is not among the covariates. {did_you_mean(name, names)}')

@@ -148,9 +148,12 @@ def _may_be_a_count(column: Column, lives: Lives) -> bool:
     found = lives.found
     if "count" in found or "id" in found or not column.holds_whole_numbers or column.holds_outcomes:
         return False
+    if column.is_unique and (column.numbers.diff().drop_nulls() == 1).all():  # it numbers the rows
+        return False
     times_and_outcome = pl.DataFrame({key: other.cells for key, other in found.items()})
     is_a_tally = times_and_outcome.n_unique() == times_and_outcome.height <= _MOST_ROWS_OF_A_TALLY
-    return column.mentions(_OF_A_COUNT) or is_a_tally
+    is_the_only_one = sum(other.holds_whole_numbers for other in lives.unused) == 1
+    return column.mentions(_OF_A_COUNT) or (is_a_tally and is_the_only_one)
 
 
 def _event_codes(draft: Draft, lives: Lives) -> None:

@@ -19,10 +19,12 @@ _WORDS_OF_UNITS = {
     "weeks": ("weeks", "semanas", "week"),
     "months": ("months", "meses"),
     "years": ("years", "anos", "yrs"),
-    "cycles": ("cycles", "ciclos", "kilocycles"),
+    "cycles": ("cycles", "ciclos"),
+    "kilocycles": ("kilocycles", "kilociclos"),
     "km": ("km", "kilometros", "kilometers", "kilometres"),
     "miles": ("miles", "millas", "mileage"),
 }
+_MULTIPLES = ("hundreds", "thousands", "cientos", "k", "100", "100s", "1000", "1000s", "x100", "x1000", "log")
 _OF_A_LENGTH = (*LIFE_SYNONYMS["duration"], *(word for words in _WORDS_OF_UNITS.values() for word in words))
 _OF_A_START = (*LIFE_SYNONYMS["entry"], *LIFE_SYNONYMS["lower"], "start", "from", "inicio", "inicial", "desde")
 _OF_AN_END = (*LIFE_SYNONYMS["upper"], "end", "stop", "to", "fin", "final", "hasta")
@@ -47,12 +49,16 @@ class Lives:
         """The one that the heading of its times names."""
         headings = [self.found[key].heading for key in ("duration", "lower", "upper") if key in self.found]
         words = {word for heading in headings for word in heading_words(heading)}
-        return next((unit for unit, spellings in _WORDS_OF_UNITS.items() if words & set(spellings)), None)
+        units = [unit for unit, spellings in _WORDS_OF_UNITS.items() if words & set(spellings)]
+        # "Miles de horas" has two, and is neither.
+        return units[0] if len(units) == 1 and words.isdisjoint(_MULTIPLES) else None
 
     @property
     def says_which_failed(self) -> bool:
-        """An asset list may also have a first day and a last."""
-        return bool({"event", "lower", "end"} & set(self.found))
+        """An asset list may also have a first day and a last, and a log a column headed "failure"."""
+        if "event" in self.found:
+            return self.found["event"].holds_outcomes
+        return bool({"lower", "end"} & set(self.found))
 
     def take(self, key: str, column: Column | None, *, by_values: bool = False) -> None:
         if column:
