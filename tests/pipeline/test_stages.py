@@ -183,7 +183,8 @@ def test_a_slip_in_the_config_names_its_place(tmp_path, text, message):
     ids=lambda path: path.name,
 )
 def test_the_example_configs_load(tmp_path, path):
-    assert load_config(write_study(tmp_path, path.read_text(encoding="utf-8"))).lifetimes
+    config = load_config(write_study(tmp_path, path.read_text(encoding="utf-8")))
+    assert all(source.file for source in config.sources[:2])
 
 
 def test_help_loads_no_heavy_library():

@@ -89,7 +89,8 @@ def _fit_spline(lives: ObservedLives) -> Parametric:
     shares = list(np.linspace(0, 1, inner_knots + 2)[1:-1])
     knots = np.unique([ages.min(), *quantiles(ages, lives.weight[lives.died], shares), ages.max()])
     if len(knots) < 3:
-        raise CannotFit("too_few_deaths")
+        least = _DEATHS_FOR_KNOTS[0]
+        raise CannotFit("too_few_for_spline", f"a spline needs {least} deaths, spread over several ages.", n=least)
     start = {f"gamma{number}": float(number == 1) for number in range(len(knots))}  # an exponential
     fixed = {f"knot{number}": float(knot) for number, knot in enumerate(knots)}
     fit = _maximise("spline", lambda: lifelines.SplineFitter(knots), start, lives, fixed)
