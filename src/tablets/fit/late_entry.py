@@ -4,6 +4,7 @@ import numpy as np
 
 from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
+from tablets.stats.arrays import Floats
 from tablets.stats.curves import RiskTable
 
 # One death among fewer lives than this takes over a tenth off the curve, at all later ages.
@@ -44,7 +45,7 @@ def note_thin_ages(table: RiskTable, variable: str) -> list[Note]:
     return [Note("thin_ages", message, {"time": age}, kind="warning")]
 
 
-def _ends_of_gaps(table: RiskTable) -> np.ndarray:
+def _ends_of_gaps(table: RiskTable) -> Floats:
     """The entries that end a long stretch of age with nobody at risk."""
     is_first_back = table.at_risk_at(table.entry_time) == 0
     ended_before = np.searchsorted(table.time, table.entry_time)

@@ -53,7 +53,8 @@ class HazardSmoother:
         self.origin = _first_age_with_enough(table)
         last = np.flatnonzero(has_enough)[-1]
         dwindling = slice(last, None)
-        until = np.interp(_LAST_AT_RISK, _never_rising(table.at_risk[dwindling])[::-1], table.time[dwindling][::-1])
+        falling = np.minimum.accumulate(table.at_risk[dwindling])
+        until = np.interp(_LAST_AT_RISK, falling[::-1], table.time[dwindling][::-1])
         self.limit = float(until) - self.origin
         dying = (table.events > 0) & (table.time > self.origin)
         if table.events[dying].sum() < 2:
@@ -131,10 +132,6 @@ class HazardSmoother:
 
 def _too_few() -> CannotFit:
     return CannotFit("too_few_for_hazard", "a smooth hazard needs more than ten lives and two deaths.")
-
-
-def _never_rising(at_risk: Floats) -> Floats:
-    return np.minimum.accumulate(at_risk)
 
 
 def _first_age_with_enough(table: RiskTable) -> float:

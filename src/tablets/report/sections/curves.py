@@ -20,6 +20,7 @@ from tablets.schema.curves import (
 )
 
 MOST_LIVES_SHOWN = 12
+_MANY_LIVES = 5  # for each device
 _SUMMARY_COLUMNS: dict[str, Format] = {
     "n": 0, "events": 0, "median": 1, "median_lower": 1, "median_upper": 1, "rmean": 1, "rmean_se": 2, "rmean_limit": 1,
 }  # fmt: skip
@@ -62,10 +63,10 @@ def summary_columns(summaries: pl.DataFrame) -> dict[str, Format]:
 
 
 def _between_failures(report: Report) -> None:
-    """It is a finding only where devices fail so often that the first two lives are the lesser part of the records."""
+    """It is a finding only where devices fail so often that the first two lives are a small part of the records."""
     pooled = report.fitted(BETWEEN_FAILURES)
     report.table("between_failures", pooled, _BETWEEN_COLUMNS)
-    for row in pooled.filter(pl.col("lives") > 2 * pl.col("n")).drop_nulls("median").iter_rows(named=True):
+    for row in pooled.filter(pl.col("lives") > _MANY_LIVES * pl.col("n")).drop_nulls("median").iter_rows(named=True):
         report.finding("between_failures", median=row["median"], mean=row["mean"], lives=row["lives"], n=row["n"])
 
 
