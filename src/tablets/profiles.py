@@ -24,6 +24,8 @@ class Onset:
 FULL_MODEL = "full"
 WRITTEN_OFF = "written_off"
 UNKNOWN_CAUSE = "unknown"
+CAUSES_OF_PARTS = ("board", "module", "module_board")
+CAUSES_WITHOUT_PARTS = ("substitution", WRITTEN_OFF)
 SERVICING = Onset(term="serviced_yet", at_end="serviced", age="first_visit")
 
 
@@ -48,10 +50,7 @@ class Profile:
     predictors: tuple[str, ...] = ()  # beside the groups and numbers known at the start
 
     causes: tuple[str, ...] | None = None  # None is those in the records
-    replacing_causes: tuple[str, ...] = (
-        "substitution",
-        WRITTEN_OFF,
-    )  # which cost a new device, unless they have a price
+    replacing_causes: tuple[str, ...] = CAUSES_WITHOUT_PARTS  # which cost a new device, unless they have a price
 
     # Without these, they are chosen from the lives.
     usual_horizon: float | None = None
@@ -62,8 +61,6 @@ class Profile:
     lists_skipped: bool = False  # whether the report names the analyses that were skipped
 
 
-CAUSES_OF_PARTS = ("board", "module", "module_board")
-CAUSES_WITHOUT_PARTS = ("substitution", WRITTEN_OFF)
 _MONTH = DAYS_PER_UNIT["months"]
 _PUPIL_AND_SCHOOL = (("sex",), ("area",), ("context",))
 

@@ -75,14 +75,7 @@ def weibull_of(folder):
 
 
 def test_transformers_equal_r(tmp_path):
-    build(
-        public_study(tmp_path, "transformers", "transformers.csv"),
-        "fit",
-        only=(
-            "curves",
-            "parametric",
-        ),
-    )
+    build(public_study(tmp_path, "transformers", "transformers.csv"), "fit", only=("curves", "parametric"))
     # summary(survfit(Surv(entry, time, event) ~ 1), times = c(20, 40, 60))
     rows = stored(tmp_path, "fit/life_table").filter(pl.col("time").is_in([20.0, 40.0, 60.0]))
     close(rows["survival"], [0.9753100547, 0.9106543770, 0.7247951891])
@@ -98,14 +91,7 @@ def test_compressors_equal_survreg(tmp_path):
 
 
 def test_drives_by_their_hours_equal_r(tmp_path):
-    build(
-        public_study(tmp_path, "backblaze_hours", "backblaze_2013_2016.csv"),
-        "fit",
-        only=(
-            "curves",
-            "cox",
-        ),
-    )
+    build(public_study(tmp_path, "backblaze_hours", "backblaze_2013_2016.csv"), "fit", only=("curves", "cox"))
     # summary(survfit(Surv(start_time, end_time, failed > 0) ~ 1), times = c(20000, 40000)), and coxph(... ~ model)
     rows = stored(tmp_path, "fit/life_table").filter(pl.col("time").is_in([20_000.0, 40_000.0]), variable="all")
     close(

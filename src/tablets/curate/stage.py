@@ -14,7 +14,7 @@ from tablets.curate.parts import class_parts, judge_other_types, take_all_as_fat
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder
 from tablets.errors import UserError
-from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX
+from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX, covariates_among
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
@@ -75,7 +75,7 @@ def _lifetimes(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
     study = job.config.study
     synthetic = _is_synthetic(job, lives.rows["id"] if lives.has("id") else None)
     Scope(study.end, synthetic, records_from=study.records_from).write(job.target)
-    covariates = [column for column in lives.rows if column.name.startswith(COVARIATE)]
+    covariates = [lives.rows[name] for name in covariates_among(lives.rows.columns)]
     missing = [
         ("lifetimes", column.name.removeprefix(COVARIATE), column.null_count(), len(column)) for column in covariates
     ]

@@ -219,7 +219,7 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
         if special := _SPECIAL.fullmatch(word):
             factor = special[2].strip("` ")
             if special[1] == "cluster" or factor not in study.known_factors:
-                column(special[2].split(",")[0])
+                column(special[2].split(",")[0])  # a misspelt name gets its own refusal, with a hint
                 raise _refusal(name, formula, "an interaction may have no cluster(), and strata() of one factor only.")
             strata.append(factor)
             return factor

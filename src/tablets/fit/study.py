@@ -72,6 +72,11 @@ class Sample:
             entry=lives[ENTRY].to_numpy() if ENTRY in lives.columns else None,
         )
 
+    @staticmethod
+    def columns_in(lives: pl.DataFrame) -> list[str]:
+        """Those that `of` reads."""
+        return [name for name in ("duration", "event", "count", ENTRY) if name in lives.columns]
+
     def __getitem__(self, rows: Flags | Integers) -> "Sample":
         if rows.dtype == bool:
             rows = np.flatnonzero(rows)  # once, rather than for each column

@@ -58,6 +58,8 @@ class RiskTable:
         With late entry that counts those who enter in between. Unlike in R, it is 0 at an age that none is observed at.
         """
         at_next_end = np.append(self.at_risk, 0.0)[np.searchsorted(self.time, times)]
+        if not self.has_late_entry:
+            return at_next_end
         is_observed = self.at_risk_at(times) + self.at_risk_at(np.nextafter(times, np.inf)) > 0
         return at_next_end * is_observed
 

@@ -27,7 +27,6 @@ _MISSING = [word.lower() for word in Config().values.missing]
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    index: int
     heading: str
     cells: pl.Series  # as text; null where empty
     separator: str | None = None
@@ -124,10 +123,14 @@ def columns_of(sheet: Sheet) -> list[Column]:
     is_ruled = pl.first().str.contains(RULED_LINE).fill_null(False)
     cells = cells.filter(pl.any_horizontal(pl.all().is_not_null()), ~is_ruled)
     return [
-        Column(index, sheet.headings[index], cells[str(index)], sheet.separator)
-        for index in texts
-        if sheet.headings[index]
+        Column(sheet.headings[index], cells[str(index)], sheet.separator) for index in texts if sheet.headings[index]
     ]
+
+
+def with_earliest_dates(columns: Iterable[Column]) -> Column | None:
+    """Of those that have a date in nearly every row."""
+    filled = [column for column in columns if column.holds_dates and column.is_filled]
+    return min(filled, key=lambda column: column.dates.to_physical().mean() or 0, default=None)
 
 
 def is_mostly(holds: pl.Series) -> bool:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from tablets.survey.columns import Column
-from tablets.vocabulary import ValueReading, describe_readings
+from tablets.vocabulary import ValueReading, describe_readings, listed_spellings
 
 MOST_VALUES_LISTED = 25
 
@@ -47,6 +47,14 @@ class Draft:
         if guesses:
             listed = ", ".join(f'"{column.heading}" for {key}' for key, column in guesses.items())
             self.ask(f"{label}: by their values alone, these columns were taken: {listed}.")
+
+    def ask_about_models(self, counts: list[tuple[str, int]], remedy: str) -> None:
+        models = listed_spellings(counts, 5)
+        self.ask(f"Several models will be pooled in the main figures: {models}. To study only some, {remedy}.")
+
+    def ask_for_date_order(self, label: str) -> None:
+        self.ask(f"The dates of {label} could have the day or the month first. Set date_order.")
+        self.lines.append('# date_order = "dmy"')
 
     def offer_covariates(self, unused: list[Column], chosen: list[Column]) -> None:
         numbers = [column for column in unused if column.holds_numbers and not column.codes]

@@ -80,10 +80,7 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
     models = [column for column in usable if column.is_headed(_OF_A_MODEL) and len(column.distinct) > 1][:1]
     for model in models:
         counts = model.values.alias("model").value_counts().rows()
-        draft.ask(
-            f"Several models will be pooled in the main figures: {listed_spellings(counts, 5)}. To study only some, "
-            "set `where`."
-        )
+        draft.ask_about_models(counts, "set `where`")
         draft.lines.append(f"# where = {{ {quoted(model.heading)} = {quoted([model.values.mode().sort()[0]])} }}")
     draft.offer_covariates(usable, models)
 
@@ -103,8 +100,7 @@ def _ask_about_dates(draft: Draft, lives: Lives) -> None:
     try:
         read_dates(dates)
     except Ambiguous:
-        draft.ask(f"The dates of {lives.source.sheet.label} could have the day or the month first. Set date_order.")
-        draft.lines.append('# date_order = "dmy"')
+        draft.ask_for_date_order(lives.source.sheet.label)
 
 
 def _ask_about_unused(draft: Draft, lives: Lives) -> None:
@@ -124,7 +120,7 @@ def _ask_about_unused(draft: Draft, lives: Lives) -> None:
 
 
 def _may_be_an_event(column: Column, lives: Lives) -> bool:
-    if not column.codes or len(column.codes) < 2:
+    if len(column.codes) < 2:
         return False
     is_headed_so = names_an_outcome(column.heading) or column.is_headed(LIFE_SYNONYMS["event"])
     is_sure_of_another = "event" in lives.found and "event" not in lives.by_values

@@ -39,10 +39,7 @@ def draft_tables(draft: Draft, matches: list[Match]) -> None:
     draft.lines += ["", "[study]", "# Without these keys every model and cohort is studied, up to the last record."]
     models = [(model, rows) for model, rows in _values(matches, "model").most_common() if model]
     if len(models) > 1:
-        draft.ask(
-            f"Several models will be pooled in the main figures: {listed_spellings(models, 5)}. To study only some, "
-            "list them under `models`."
-        )
+        draft.ask_about_models(models, "list them under `models`")
     if models:
         draft.lines.append(f"# models = {quoted([model for model, _ in models[:MOST_VALUES_LISTED]])}")
     draft.lines += ["# cohorts = [2014, 2015]", "# end = 2017-12-31"]
@@ -140,8 +137,7 @@ def _date_order(draft: Draft, of_table: list[Match], every: list[Match]) -> None
         if len(orders) == 1:
             draft.lines.append(f'# date_order = "{orders.pop()}"  # a column fits either order; the others have this')
             return
-    draft.ask(f"The dates of {of_table[0].source.sheet.label} could have the day or the month first. Set date_order.")
-    draft.lines.append('# date_order = "dmy"')
+    draft.ask_for_date_order(of_table[0].source.sheet.label)
 
 
 def _spellings(draft: Draft, matches: list[Match]) -> None:

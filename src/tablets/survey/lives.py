@@ -1,6 +1,6 @@
 """Whether a sheet is a table of lives, and which of its columns are what."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -9,8 +9,8 @@ from tablets.ingest.headings import heading_words
 from tablets.ingest.synonyms import LIFE_SYNONYMS
 from tablets.layout import FOR_A_LOG_BY_AGE, FOR_SNAPSHOTS
 from tablets.spelling import word_key
-from tablets.survey.columns import NEARLY_ALL, Column, is_mostly
-from tablets.survey.matching import Surveyed, match_headings
+from tablets.survey.columns import NEARLY_ALL, Column, is_mostly, with_earliest_dates
+from tablets.survey.matching import Recognised, Surveyed, match_headings
 
 _WORDS_OF_UNITS = {
     "minutes": ("minutes", "minutos", "mins"),
@@ -34,15 +34,8 @@ _MOST_FAILED_SNAPSHOTS = 0.25
 _LEAST_DEVICES_IN_A_LOG = 5
 
 
-@dataclass(frozen=True)
-class Lives:
-    source: Surveyed
-    found: dict[str, Column] = field(default_factory=dict)  # by the key of a [[lifetimes]] block
-    by_values: list[str] = field(default_factory=list)  # those of them whose heading did not tell
-
-    @property
-    def unused(self) -> list[Column]:
-        return [column for column in self.source.columns if column not in self.found.values()]
+class Lives(Recognised):
+    """Its columns are found by the keys of a [[lifetimes]] block."""
 
     @property
     def unit(self) -> str | None:
@@ -77,7 +70,7 @@ class NotLives:
 
 def match_lives(source: Surveyed) -> Lives | NotLives | None:
     named = match_headings(LIFE_SYNONYMS, source.columns, _suits)
-    lives = Lives(source)
+    lives = Lives(source=source)
     lives.take("id", named.get("id"))
     lives.take("count", named.get("count"))
     _find_event(lives, named)
@@ -177,9 +170,8 @@ def _find_dates(lives: Lives, named: dict[str, Column]) -> bool:
     dated = {key: named[key] for key in ("start", "end", "failed") if named.get(key) in lives.unused}
     guessed = []
     others = [column for column in lives.unused if column.holds_dates and column not in dated.values()]
-    filled = [column for column in others if column.is_filled]
-    if "start" not in dated and filled:
-        dated["start"] = min(filled, key=lambda column: column.dates.to_physical().mean() or 0)
+    if "start" not in dated and (earliest := with_earliest_dates(others)):
+        dated["start"] = earliest
         guessed.append("start")
     if "start" not in dated:
         return False

@@ -17,7 +17,7 @@ from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
 from tablets.layout import DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, RawTable
 from tablets.part_lists import PartLists
 from tablets.spelling import letters_and_digits
-from tablets.survey.columns import NEARLY_ALL, Column, columns_of, is_mostly
+from tablets.survey.columns import NEARLY_ALL, Column, columns_of, is_mostly, with_earliest_dates
 from tablets.vocabulary import DEPARTMENTS, level_reader
 
 EVERY_HEADING = (
@@ -40,20 +40,28 @@ class Surveyed:
         return columns_of(self.sheet)
 
 
-@dataclass(frozen=True)
-class Match:
-    source: Surveyed
-    table: RawTable
-    found: dict[str, Column]  # by stored name
-    by_values: list[str] = field(default_factory=list)  # those of them whose heading did not tell
+@dataclass(frozen=True, kw_only=True)
+class Recognised:
+    """A sheet, and what its columns were taken for."""
 
-    @property
-    def is_sure(self) -> bool:
-        return len(self.found) - len(self.by_values) >= _HEADINGS_TO_BE_SURE
+    source: Surveyed
+    found: dict[str, Column] = field(default_factory=dict)
+    by_values: list[str] = field(default_factory=list)  # those of them whose heading did not tell
 
     @property
     def unused(self) -> list[Column]:
         return [column for column in self.source.columns if column not in self.found.values()]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Match(Recognised):
+    """Its columns are found by their stored names."""
+
+    table: RawTable
+
+    @property
+    def is_sure(self) -> bool:
+        return len(self.found) - len(self.by_values) >= _HEADINGS_TO_BE_SURE
 
     def guess(self, name: str, column: Column | None) -> None:
         if column and name not in self.found and column in self.unused:
@@ -92,7 +100,7 @@ def _by_headings(source: Surveyed, table: RawTable) -> Match:
         return ours[name].kind != "date" or column.is_headed([ours[name].heading]) or column.could_be_dates
 
     choices = {name: (column.heading, *SYNONYMS[name]) for name, column in ours.items()}
-    return Match(source, table, match_headings(choices, source.columns, suits))
+    return Match(source=source, table=table, found=match_headings(choices, source.columns, suits))
 
 
 def _best_table(source: Surveyed) -> Match | None:
@@ -190,8 +198,7 @@ def _names_fatal_parts(column: Column) -> bool:
 def _guess_dates(match: Match, first: str, later: str | None) -> None:
     """The first is the filled column with the earliest dates. The later one follows it in nearly every row."""
     if first not in match.found:
-        filled = [column for column in match.unused if column.holds_dates and column.is_filled]
-        match.guess(first, min(filled, key=lambda column: column.dates.to_physical().mean() or 0, default=None))
+        match.guess(first, with_earliest_dates(match.unused))
     if later and first in match.found and later not in match.found:
         start = match.found[first].dates
         following = [column for column in match.unused if column.holds_dates and is_mostly(column.dates >= start)]

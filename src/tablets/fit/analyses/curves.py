@@ -9,7 +9,7 @@ from tablets.fit.grids import stored_rows
 from tablets.fit.late_entry import note_thin_ages, start_together
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
-from tablets.fit.study import ENTRY, Factor, Sample, Study
+from tablets.fit.study import Factor, Sample, Study
 from tablets.pipeline.tables import Note, once_each
 from tablets.schema.columns import ALL
 from tablets.schema.curves import (
@@ -209,7 +209,7 @@ def _compare_lives(results: Results, study: Study) -> None:
     numbers = list(study.by_life)[:_LIVES_COMPARED]
     if len(numbers) < 2:
         return
-    columns = [name for name in ("duration", "event", "count", "life", ENTRY) if name in study.lives.columns]
+    columns = ["life", *Sample.columns_in(study.lives)]
     lives = pl.concat(study.by_life[life].select(columns) for life in numbers)
     factor = Factor(list(map(str, numbers)), np.searchsorted(numbers, lives["life"].to_numpy()))
     with results.attempt("life"):
@@ -218,8 +218,7 @@ def _compare_lives(results: Results, study: Study) -> None:
 
 def _add_between_failures(results: Results, study: Study) -> None:
     """Without intervals, since one device's lives are not independent."""
-    columns = [name for name in ("device", "duration", "event", "count", ENTRY) if name in study.lives.columns]
-    lives = study.lives.select(*columns, "life").filter(pl.col("life") > 1)
+    lives = study.lives.select("device", "life", *Sample.columns_in(study.lives)).filter(pl.col("life") > 1)
     if not lives["event"].any():
         return
     sample = Sample.of(lives)
