@@ -12,13 +12,30 @@ commands = typer.Typer()
 simulations = typer.Typer()
 PANEL = "Getting started"
 
-Devices = Annotated[int, typer.Option(min=1, max=50_000_000, help="How many devices end up in the study.")]
+Devices = Annotated[
+    int,
+    typer.Option(min=1, max=50_000_000, help="How many devices end up in the study; in a programme, how many pupils."),
+]
+WorldOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME or FILE",
+        help="thesis: two cohorts of one model. programme: several models, frailty, holidays, a bad lot and more. "
+        "Or a TOML file that changes the programme.",
+    ),
+]
 
 
 @commands.command(rich_help_panel=PANEL)
-def demo(folder: Folder = Path(), devices: Devices = 80_500, seed: Seed = 2019, lang: Lang = None) -> None:
+def demo(
+    folder: Folder = Path(),
+    devices: Devices = 80_500,
+    seed: Seed = 2019,
+    lang: Lang = None,
+    world: WorldOption = "thesis",
+) -> None:
     """Make a synthetic fleet and take it all the way to a report."""
-    fleet(folder, devices, seed)
+    fleet(folder, devices, seed, world)
     build(folder, "report", lang=lang)
 
 
@@ -38,10 +55,11 @@ def init(folder: Folder = Path()) -> None:
 
 
 @simulations.command()
-def fleet(folder: Folder = Path(), devices: Devices = 80_500, seed: Seed = 2019) -> None:
+def fleet(folder: Folder = Path(), devices: Devices = 80_500, seed: Seed = 2019, world: WorldOption = "thesis") -> None:
     """Write the five raw tables of a synthetic fleet to data/raw, and a config if there is none."""
-    from tablets.simulate.fleet.files import write_fleet
+    from tablets.simulate.files import write_fleet
+    from tablets.simulate.programme.world import read_world
 
     with showing_progress("simulate") as listener:
-        summary = write_fleet(folder, devices, seed, listener)
+        summary = write_fleet(folder, devices, seed, listener, read_world(world))
     show_table(f"Synthetic fleet in {folder / 'data' / 'raw'}", summary)

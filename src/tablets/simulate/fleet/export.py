@@ -17,17 +17,17 @@ def _code(prefix: str, column: str, digits: int) -> pl.Expr:
     return prefix + pl.col(column).cast(pl.String).str.zfill(digits)
 
 
-def _moment(seconds: str | pl.Expr) -> pl.Expr:
+def as_moment(seconds: str | pl.Expr) -> pl.Expr:
     return pl.from_epoch(seconds, time_unit="s").cast(pl.Datetime("us"))
 
 
-def _either(condition: pl.Expr, yes: str, no: str | None) -> pl.Expr:
+def either(condition: pl.Expr, yes: str, no: str | None) -> pl.Expr:
     return pl.when(condition).then(pl.lit(yes)).otherwise(pl.lit(no))
 
 
-_SERIAL = _code(SYNTHETIC_PREFIX, "device", 8)
-_PERSON = _code("P", "person", 8)
-_SCHOOL = _code("E", "school", 6)
+SERIAL = _code(SYNTHETIC_PREFIX, "device", 8)
+PERSON = _code("P", "person", 8)
+SCHOOL = _code("E", "school", 6)
 
 
 def raw_tables(
@@ -41,13 +41,13 @@ def raw_tables(
     pending = pl.col("returned") % 20 == 0
     status = pl.when(pl.col("returned").is_null()).then(pl.lit("Entregado"))
     deliveries = shuffled(records.deliveries).select(
-        Serie=_SERIAL,
+        Serie=SERIAL,
         Modelo="model",
-        Persona=_PERSON,
-        FechaVenta=_moment("delivered"),
-        Estado=status.otherwise(_either(pending, "Pendiente de devolución", "Devuelto")),
-        FechaCambioEstado=_moment("returned"),
-        Sust=_either(pl.col("flagged"), "Sustitucion", None),
+        Persona=PERSON,
+        FechaVenta=as_moment("delivered"),
+        Estado=status.otherwise(either(pending, "Pendiente de devolución", "Devuelto")),
+        FechaCambioEstado=as_moment("returned"),
+        Sust=either(pl.col("flagged"), "Sustitucion", None),
     )
     yield "ventas", deliveries
     numbered = records.orders.sort("opened", "device", maintain_order=True).with_columns(
@@ -55,29 +55,29 @@ def raw_tables(
     )
     orders = shuffled(numbered).select(
         "OT",
-        Serie=_SERIAL,
-        Tipo=_either(pl.col("is_repair"), "Reparación", "Inspección"),
-        FechaInicio=_moment("opened"),
-        FechaFin=_moment("closed"),
+        Serie=SERIAL,
+        Tipo=either(pl.col("is_repair"), "Reparación", "Inspección"),
+        FechaInicio=as_moment("opened"),
+        FechaFin=as_moment("closed"),
         Repuesto="part",
         Cantidad="quantity",
     )
     yield "ot", orders
     people = population.people.with_row_index("person").filter(pl.col("role") != "unknown")
-    sex = pl.when("sex_known").then(_either(pl.col("sex") == 0, "Femenino", "Masculino")).otherwise(pl.lit("Sin Dato"))
-    yield "personas", shuffled(people.select("person", "sex", "sex_known")).select(Persona=_PERSON, Sexo=sex)
+    sex = pl.when("sex_known").then(either(pl.col("sex") == 0, "Femenino", "Masculino")).otherwise(pl.lit("Sin Dato"))
+    yield "personas", shuffled(people.select("person", "sex", "sex_known")).select(Persona=PERSON, Sexo=sex)
     relations = shuffled(_relations(rng, people, population.schools.height)).select(
-        Persona=_PERSON,
-        Empresa=_SCHOOL,
-        Rol=_either(pl.col("teaches"), "Docente", "Estudiante"),
+        Persona=PERSON,
+        Empresa=SCHOOL,
+        Rol=either(pl.col("teaches"), "Docente", "Estudiante"),
         Grado=pl.when(~pl.col("teaches")).then(
-            pl.col("grade").cast(pl.String) + _either(pl.col("person") % 2 == 0, "º", "")
+            pl.col("grade").cast(pl.String) + either(pl.col("person") % 2 == 0, "º", "")
         ),
         FechaDesde=pl.date("year", 3, 1),
         FechaHasta=pl.when("leaves").then(pl.date(pl.col("year") + 2, 2, 28)),
     )
     yield "relacion_extendida", relations
-    yield "empresas", shuffled(_schools(population.schools))
+    yield "empresas", shuffled(school_table(population.schools))
 
 
 def _relations(rng: np.random.Generator, people: pl.DataFrame, schools: int) -> pl.DataFrame:
@@ -86,7 +86,7 @@ def _relations(rng: np.random.Generator, people: pl.DataFrame, schools: int) -> 
         "grade",
         "role",
         school=pl.when(role="secondary").then(schools).otherwise("school"),
-        year=_moment(pl.col("enrolled") - 60 * DAY).dt.year(),
+        year=as_moment(pl.col("enrolled") - 60 * DAY).dt.year(),
         teaches=pl.col("role") == "teacher",
         leaves=pl.Series(rng.random(people.height) < 0.1),
     )
@@ -103,24 +103,24 @@ def _relations(rng: np.random.Generator, people: pl.DataFrame, schools: int) -> 
     )
 
 
-def _schools(schools: pl.DataFrame) -> pl.DataFrame:
+def school_table(schools: pl.DataFrame) -> pl.DataFrame:
     rural = pl.col("area") == "interior_rural"
-    quintile = _either(rural, "Quintil Rural ", "Quintil Urbano ") + pl.col("context").str.tail(1)
+    quintile = either(rural, "Quintil Rural ", "Quintil Urbano ") + pl.col("context").str.tail(1)
     primary = schools.select(
         Ciclo=pl.lit("Primaria"),
         Departamento=pl.when(pl.int_range(pl.len()) % 3 == 0)
         .then(pl.col("department").str.to_uppercase())
         .otherwise("department"),
-        Zona=_either(rural, "Rural", "Urbana"),
+        Zona=either(rural, "Rural", "Urbana"),
         Contexto=pl.when("context_known").then(quintile).otherwise(pl.lit("Sin clasificar")),
     )
     secondary = pl.DataFrame([("Ciclo Basico", "Canelones", "Sin Dato", "Sin Dato")], primary.schema, orient="row")
-    return pl.concat([primary, secondary]).with_row_index("school").select(_SCHOOL.alias("Empresa"), *primary.columns)
+    return pl.concat([primary, secondary]).with_row_index("school").select(SCHOOL.alias("Empresa"), *primary.columns)
 
 
 def true_lives(population: Population, histories: Histories) -> pl.DataFrame:
     """What `tablets episodes` must recover, taken from the histories and not from the records."""
-    lives = histories.lives.with_columns(cohort=_moment(pl.col("delivered").first().over("device")).dt.year())
+    lives = histories.lives.with_columns(cohort=as_moment(pl.col("delivered").first().over("device")).dt.year())
     lives = lives.filter(pl.col("end") - pl.col("start") >= DAY)
     by_order = ~pl.col("cause").is_in([NO_CAUSE, SUBSTITUTION])
     visits = (
@@ -136,10 +136,10 @@ def true_lives(population: Population, histories: Histories) -> pl.DataFrame:
     lives = lives.with_columns(population.people.select("sex", "sex_known", "school", "grade")[lives["person"]])
     lives = lives.with_columns(population.schools[lives["school"]])
     return lives.join(visits, on=["device", "life"], how="left", maintain_order="left").select(
-        serial=_SERIAL,
+        serial=SERIAL,
         life="life",
-        start=_moment("start"),
-        end=_moment("end"),
+        start=as_moment("start"),
+        end=as_moment("end"),
         duration=(pl.col("end") - pl.col("start")) / DAY,
         event=pl.col("cause") != NO_CAUSE,
         cause=pl.col("cause").replace_strict(dict(enumerate(c.CAUSES)), default=None),
@@ -150,7 +150,7 @@ def true_lives(population: Population, histories: Histories) -> pl.DataFrame:
         context=pl.when("context_known").then("context"),
         grade=pl.col("grade").cast(pl.String),
         department="department",
-        school=_SCHOOL,
+        school=SCHOOL,
         visits=pl.col("visits").fill_null(0),
         parts=pl.col("parts").fill_null(0),
         serviced=pl.col("visits").is_not_null(),

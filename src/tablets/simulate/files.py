@@ -1,11 +1,16 @@
 """Writes a synthetic fleet into a study folder, unless that holds real data."""
 
 import json
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import isfinite
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from tablets.config import CONFIG_FILE
+from tablets.config import CONFIG_FILE, load_config
 from tablets.errors import UserError
 from tablets.layout import SYNTHETIC_MARKER
 from tablets.pipeline.fingerprints import files_in, hash_files
@@ -18,14 +23,29 @@ from tablets.pipeline.runner import refuse_newer_format
 from tablets.pipeline.stages import RAW_FOLDER, STAGES
 from tablets.pipeline.tables import Fleet, has_table
 from tablets.simulate.fleet.model import SyntheticFleet
+from tablets.simulate.programme.model import Programme
+from tablets.simulate.programme.world import World
 
-_CONFIG = """\
+_HEADING = """\
 # The study of the SYNTHETIC fleet that `tablets simulate fleet` wrote. Delete this file before using real data.
+"""
+_OF_THE_THESIS = """\
 [study]
 models = ["Tablet A"]
 cohorts = [2014, 2015]
 end = 2017-12-31
+"""
+_OF_A_PROGRAMME = """\
+[study]
+end = {end}
 
+[tables.ventas]
+covariates = ["Lote"]
+
+[tables.ot]
+covariates = ["Taller"]
+"""
+_PRICES = """
 # Invented prices, to show the comparison of repair policies.
 [prices]
 invented = true
@@ -39,25 +59,70 @@ _FEW_DEVICES = 50
 _INSPECTIONS = '\n[values]\nnot_repair = ["Inspección"]\n'
 
 
-def write_fleet(folder: Path, devices: int, seed: int, listener: Listener) -> Summary:
+@dataclass(frozen=True)
+class _Simulated:
+    tables: Iterator[tuple[str, pl.LazyFrame]]
+    config: str
+    summary: Summary
+    truth: dict[str, Any] = field(default_factory=dict)  # for the marker
+
+
+def write_fleet(folder: Path, devices: int, seed: int, listener: Listener, world: World | None = None) -> Summary:
+    """Without a world, it is the fleet that follows the thesis."""
     raw = folder / RAW_FOLDER
     refuse_newer_format(folder)
     with locked(folder):
         recover(raw)
         ours = _refuse_real_data(folder)
         listener.step("lives")
-        summary: Summary = [("Devices in the study", devices), ("Seed", str(seed))]
+        simulated = _programme(world, devices, seed) if world else _thesis_fleet(devices, seed)
+        _settle_config(folder, simulated.config, listener)
+        summary = [*simulated.summary, ("Seed", str(seed))]
         with replacing(raw, lambda name, _: Author.TABLETS if name in ours else Author.USER) as target:
-            for name, table in SyntheticFleet(devices, seed).raw_tables():
+            for name, table in simulated.tables:
                 listener.step(name)
                 table.sink_csv(target / f"{name}.csv", datetime_format="%Y-%m-%d %H:%M:%S")
                 summary.append((f"{name}.csv", f"{table.select(pl.len()).collect().item():,} rows"))
-            marker = {"notice": "These files are synthetic.", "devices": devices, "seed": seed}
+            marker = {"notice": "These files are synthetic.", "devices": devices, "seed": seed, **simulated.truth}
             marker["sha256"] = hash_files(target, files_in(target))
             (target / SYNTHETIC_MARKER).write_text(json.dumps(marker, indent=1) + "\n", encoding="utf-8")
-            if not (folder / CONFIG_FILE).exists():
-                write_new_file(folder / CONFIG_FILE, _CONFIG + (_INSPECTIONS if devices < _FEW_DEVICES else ""))
     return summary
+
+
+def _thesis_fleet(devices: int, seed: int) -> _Simulated:
+    config = _HEADING + _OF_THE_THESIS + _PRICES + (_INSPECTIONS if devices < _FEW_DEVICES else "")
+    return _Simulated(SyntheticFleet(devices, seed).raw_tables(), config, [("Devices in the study", devices)])
+
+
+def _programme(world: World, pupils: int, seed: int) -> _Simulated:
+    programme = Programme(world, pupils, seed)
+    summary: Summary = [("Pupils", pupils), ("Schools", programme.schools.height)]
+    if programme.bad_lot:
+        summary.append(("The bad lot", programme.bad_lot))
+    truth: dict[str, Any] = {"world": programme.world.model_dump(mode="json"), "bad_lot": programme.bad_lot}
+    if isfinite(break_even := programme.true_break_even()):
+        truth["break_even"] = round(break_even, 3)
+        summary.append(("A first repair truly breaks even at", f"{break_even:.0%}, over three years"))
+    config = _HEADING + _OF_A_PROGRAMME.format(end=world.end) + _PRICES
+    return _Simulated(programme.raw_tables(), config, summary, truth)
+
+
+def _settle_config(folder: Path, config: str, listener: Listener) -> None:
+    """One that is there is never replaced, though it may have been written for another world."""
+    path = folder / CONFIG_FILE
+    if not path.exists():
+        write_new_file(path, config)
+        return
+    wanted = tomllib.loads(config)["study"]
+    try:
+        study = load_config(folder).study
+    except UserError:  # the next command that reads it says what is wrong
+        return
+    if study.end not in (None, wanted["end"]) or (study.cohorts and "cohorts" not in wanted):
+        listener.warn(
+            f"{path} is kept, but its [study] would leave out part of this world, or run past its end, "
+            f"{wanted['end']}. To get a config for this world, delete that file and simulate again."
+        )
 
 
 def _refuse_real_data(folder: Path) -> set[str]:

@@ -1,0 +1,48 @@
+"""Simulated programmes as studies, for the tests and the calibration."""
+
+from datetime import date, datetime, time
+
+from tablets.config import Config
+from tablets.fit.study import Study
+from tablets.pipeline.tables import Fleet
+from tablets.simulate.programme.world import World
+
+_PLAIN = {
+    "end": date(2017, 12, 31),
+    "models": [{"name": "Tablet A", "median_days": 367}],
+    "cohorts": {"last_year": 2015, "month": 6},
+    "exchanges": {"share": 0},
+    "holidays": {"use": 1, "held_back": 0},
+    "groups": {"male": 1, "poorest": 1, "rural": 1, "montevideo": 1},
+    "pupils": {"variance": 0},
+    "schools": {"sd": 0},
+    "repairs": {"once": 1, "twice": 1},
+    "workshops": {"worst": 1, "slowest": 1},
+    "lots": {"bad": 1},
+    "unreported": {"share": 0, "rural": 0, "poorest": 0},
+}
+
+
+def plain_world(**parts):
+    """Two cohorts of one model with exponential lives, in which nothing has an effect but what `parts` sets."""
+    merged = {name: _PLAIN.get(name, {}) | part if isinstance(part, dict) else part for name, part in parts.items()}
+    return World.model_validate(_PLAIN | merged)
+
+
+def study_of_programme(programme, until=None, own=(), lives=None, **config):
+    """As the pipeline would make it, without going through the files. `own` names the extra columns to use."""
+    until = until or programme.world.end
+    lives = programme.recorded_lives(until) if lives is None else lives
+    fleet = Fleet(
+        source="tables",
+        unit="days",
+        synthetic=True,
+        end=datetime.combine(until, time()),
+        factors=["cohort", "model", "sex", "area", "context", "department", "school", "serviced", *own],
+        numeric=["visits", "parts"],
+        known_at_end=["serviced", "visits", "parts"],
+        own_covariates=list(own),
+        of_repairs=[name for name in own if name == "Taller"],
+        min_days=1,
+    )
+    return Study.of(lives.lazy(), fleet, Config.model_validate(config))
