@@ -2,11 +2,19 @@
 
 from datetime import date, datetime, time
 
+import polars as pl
+
 from tablets.config import Config
+from tablets.derived.findings import findings_of
+from tablets.fit.stage import run_analyses
 from tablets.fit.study import Study
 from tablets.pipeline.tables import Fleet
 from tablets.simulate.programme.world import World
 
+OF_THE_OPENING = (
+    "descriptive", "curves", "causes", "recurrence", "clustered_intervals", "contrasts", "comparison", "frailty",
+    "repair", "after_repair",
+)  # fmt: skip
 _PLAIN = {
     "end": date(2017, 12, 31),
     "models": [{"name": "Tablet A", "median_days": 367}],
@@ -46,3 +54,14 @@ def study_of_programme(programme, until=None, own=(), lives=None, **config):
         min_days=1,
     )
     return Study.of(lives.lazy(), fleet, Config.model_validate(config))
+
+
+def concluded(study, analyses=OF_THE_OPENING):
+    """The tables of those analyses by name, with the findings that `tablets fit` would draw from them."""
+    tables = {table: rows for _, results in run_analyses(list(analyses), study) for table, rows in results.tables()}
+    findings = findings_of(lambda table: tables.get(table, table.schema.to_frame()), study.fleet.unit)
+    return {table.name: rows for table, rows in tables.items()} | {"findings": findings}
+
+
+def claims(findings):
+    return findings.filter(pl.col("verdict").is_in(["higher", "lower"]))

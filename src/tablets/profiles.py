@@ -45,7 +45,10 @@ class Profile:
     models: Mapping[str, Sequence[TermWords]] | None = None  # None is one model with every covariate
     model_lives: Mapping[str, int] = field(default_factory=dict)  # of the models that are not of the first
     main_model: str = "D"
-    compared: tuple[str, ...] = ("model", "modelo", "cohort", "cohorte")  # in lower case
+    # The names, in lower case, by which some factors are known.
+    model: tuple[str, ...] = ("model", "modelo")
+    cohorts: tuple[str, ...] = ("cohort", "cohorte")
+    school: tuple[str, ...] = ("school", "escuela")
     adjusts_comparisons: bool = False  # for the groups
     predictors: tuple[str, ...] = ()  # beside the groups and numbers known at the start
 

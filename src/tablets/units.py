@@ -23,6 +23,11 @@ def in_days(span: "pl.Expr") -> "pl.Expr":
     return span.dt.total_microseconds() / (SECONDS_PER_DAY * 1e6)
 
 
+def written_time(time: float) -> str:
+    """For the terminal: with one decimal, or with three significant figures if it is short in its unit."""
+    return f"{time:,.1f}" if time >= 10 else f"{time:.3g}"
+
+
 def round_step(span: float, steps: int) -> float:
     """A round number that cuts `span` into at most `steps` parts."""
     power = 10.0 ** floor(log10(span / steps))

@@ -1,4 +1,4 @@
-"""Turnbull's estimator, the two simulation studies, and the libraries that we chose not to use."""
+"""Turnbull's estimator, the frailty model, the two simulation studies, and the libraries that we chose not to use."""
 
 import tempfile
 import warnings
@@ -6,10 +6,14 @@ import warnings
 import numpy as np
 from lifelines import KaplanMeierFitter
 
+from tablets.config import load_config
+from tablets.fit.analyses import frailty
+from tablets.fit.study import Study
+from tablets.pipeline.tables import Fleet, scan_table
 from tablets.stats.curves import kaplan_meier, risk_table
 from tablets.stats.turnbull import IntervalLives
-from tests.benchmarks.harness import Ratio, best_of, command
-from tests.benchmarks.lives import DEFAULT, model_d
+from tests.benchmarks.harness import Ratio, best_of, command, fleet
+from tests.benchmarks.lives import DEFAULT, lifelines_seconds, model_d
 
 SAMPLED_REPLICATES = 50
 
@@ -31,6 +35,15 @@ def measure():
         best_of(lambda: KaplanMeierFitter().fit(time, event)),
     )
     yield Ratio(f"one Kaplan-Meier curve, {DEFAULT:,} lives", ours, "lifelines", theirs)
+
+    with fleet(DEFAULT) as folder:
+        command("episodes", "-C", folder)
+        episodes = folder / "data/episodes"
+        study = Study.of(scan_table(episodes, "episodes"), Fleet.read(episodes), load_config(folder))
+    seconds = best_of(lambda: frailty.analyse(study), before=study.shared.clear)
+    yield Ratio(
+        "the frailty model and its check, default fleet", seconds, "lifelines Cox fit", lifelines_seconds(), 1 / 5
+    )
 
     with tempfile.TemporaryDirectory() as folder:
         seconds = best_of(lambda: command("simulate", "intervals", "-C", folder), 1)

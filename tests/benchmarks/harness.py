@@ -68,3 +68,9 @@ def fleet(devices):
 def clear(folder, *stages):
     for stage in stages or ("data/ingested", "data/curated", "data/episodes", "data/fit", "reports"):
         shutil.rmtree(folder / stage, ignore_errors=True)
+
+
+def print_table(header, rows):
+    print()
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |", flush=True)

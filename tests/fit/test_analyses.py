@@ -250,6 +250,10 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
     holds = {
         "no_dates": True,
         "no_prices": True,
+        "no_holders": True,
+        "horizon_cut": lives["duration"].max() < 3 * 365,
+        "policies_cut": lives["life"].max() < 3 or is_a_handful,
+        "too_few_unrepaired": first.height < 30 or is_a_handful,
         "no_deaths": deaths_by_life.min() == 0 or set(lives["cause"].drop_nulls()) != set(first["cause"].drop_nulls()),
         "no_convergence": is_a_handful or lives["duration"].n_unique() <= 5,  # too few for three parameters
         "no_plateau": is_a_handful or lives["duration"].n_unique() <= 5,
@@ -268,7 +272,7 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
     }  # fmt: skip
     for name in NAMES:
         tables = fitted(name, study)
-        if name == "cross_check":  # which does nothing unless it is asked for
+        if name in ("cross_check", "clustered_intervals"):  # which do nothing unless asked for, or without schools
             continue
         reasons = {note.code for note in tables.pop("notes") if note.kind in ("skipped", "failed", "minor")}
         assert tables or reasons, name
@@ -290,7 +294,7 @@ def test_repair_when_a_repaired_device_is_as_good_as_new():
     replacements = 3 / 2 - (1 - np.exp(-6)) / 4
     assert rows["break_even"][1] == pytest.approx(1, abs=0.02)
     assert rows["cost_per_year"].to_list() == pytest.approx(
-        [400 / 3, (100 + 100 * replacements + 40 * (3 - replacements)) / 3], rel=0.01
+        [400 / 3, (100 + 100 * replacements + 40 * (3 - replacements)) / 3, (100 + 40 * 3) / 3], rel=0.01
     )
     assert rows["saving_lower"][1] < 60 * (3 - replacements) / 3 < rows["saving_upper"][1]
 
@@ -300,8 +304,8 @@ def test_the_horizon_never_passes_the_follow_up():
         pl.col("duration").clip(0, 730.5), event=pl.col("duration") < 730.5
     )
     tables = fitted("repair", study_of(lives))
-    close(tables["repair_policies"]["horizon_years"], [2, 2])
-    assert [note.code for note in tables["notes"]] == ["no_prices"]
+    close(tables["repair_policies"]["horizon_years"], [2, 2, 2])
+    assert [note.code for note in tables["notes"]] == ["horizon_cut", "policies_cut", "no_prices"]
 
 
 def test_remaining_life_of_exponential_lives_is_their_mean():
@@ -309,6 +313,11 @@ def test_remaining_life_of_exponential_lives_is_their_mean():
     for column in ("observed", "fitted", "unlimited"):
         assert tables["remaining_life"][column].head(2).to_list() == pytest.approx([100, 100], rel=0.04)
     assert [(note.code, note.kind) for note in tables["notes"]] == [("no_plateau", "minor")]
+
+
+def test_a_family_that_kills_before_the_first_death_fits_poorly():
+    lives = {"duration": [900.0, 950, 1000], "event": [True, True, False], "count": [3, 3, 6]}
+    assert fitted("parametric", study_of(lives))["parametric_models"].filter(family="exponential")["fits_poorly"].item()
 
 
 def test_models_are_compared_over_a_shared_span():

@@ -77,7 +77,7 @@ def test_a_model_may_be_of_any_life():
     tables = fitted("cox", study_of(lives, ["sex"], fit={"models": models}))
     alone = cox("sex", lives.filter(life=2).with_columns(life=1))
     close(tables["cox_terms"].filter(model="second", life=2)["coef"], alone["cox_terms"]["coef"])
-    assert tables["cox_models"].select("model", "for_findings").rows() == [("first", True), ("second", False)]
+    assert tables["cox_models"].select("model", "life").rows() == [("first", 1), ("second", 2)]
     assert "cox_comparison" not in tables
     assert [note.code for note in tables["notes"]] == ["no_such_life"]
 

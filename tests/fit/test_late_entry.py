@@ -173,7 +173,7 @@ def test_a_model_seen_only_when_old_is_compared_by_its_hazard_and_not_by_its_mea
     lives = {"entry": entry, "duration": entry + rng.exponential(100, 8_000), "event": True}
     study = study_of(lives | {"model": np.repeat(["new", "old"], 4_000)}, ["model"])
     old = fitted("comparison", study)["comparison"].row(1, named=True)
-    assert (old["rmean"], old["verdict"]) == (None, "same")
+    assert (old["rmean"], old["pair_rmean"]) == (None, None) and old["p"] > 0.05
     assert old["lower"] < 1 < old["upper"]
     assert "rmean_differences" not in fitted("curves", study)
 
@@ -192,6 +192,7 @@ def test_the_forecast_does_not_take_unrecorded_time_for_survival():
 def test_every_analysis_allows_for_late_entry_or_says_that_it_cannot():
     study = study_of(entering_late().head(300), ["sex"], fit={"jackknife": {}, "turnbull": {"reporting_delay": 1}})
     allow = {"causes", "comparison", "cox", "curves", "descriptive", "hazard", "parametric", "spare_parts"}
+    allow |= {"contrasts", "clustered_intervals"}
     for name in set(NAMES) - allow - {"cross_check"}:
         tables = fitted(name, study)
         assert ([note.code for note in tables.pop("notes")], tables) == (["needs_whole_lives"], {})

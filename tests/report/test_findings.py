@@ -1,6 +1,7 @@
 """Every finding changes when the data says the opposite, or says nothing."""
 
-from datetime import datetime
+import re
+from datetime import date, datetime
 
 import numpy as np
 import polars as pl
@@ -8,21 +9,26 @@ import pytest
 
 from tablets.config.report import ReportSettings
 from tablets.pipeline.tables import write_table
+from tablets.report.content import show_cell
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
 from tablets.report.stage import write_sections
-from tests.support import fitted, study_of
+from tablets.report.words import Words
+from tablets.simulate.programme.model import Programme
+from tests.support import study_of
+from tests.worlds import concluded, plain_world, study_of_programme
 
 SIZE = 3000
 
 
 def findings(folder, section, analyses, lives, **study):
-    study = study_of(lives, **study)
+    return said(folder, section, analyses, study_of(lives, **study))
+
+
+def said(folder, section, analyses, study):
     study.fleet.write(folder)
-    for name in ("descriptive", "curves", *analyses):
-        for table, rows in fitted(name, study).items():
-            if table != "notes":
-                write_table(folder, table, rows)
+    for table, rows in concluded(study, ["descriptive", "curves", *analyses]).items():
+        write_table(folder, table, rows)
     report = Report(Fitted(folder, 5), ReportSettings(lang="en"))
     return " ".join(next(own for own in write_sections(report) if own.name == section).findings)
 
@@ -58,7 +64,7 @@ def test_how_long_they_live(tmp_path, lives, words):
 
 @pytest.mark.parametrize(("risk", "words"), [(2, "is shorter"), (0.5, "is longer"), (1, "not clearly different")])
 def test_the_second_life(tmp_path, risk, words):
-    assert words in findings(tmp_path, "curves", [], two_lives(risk))
+    assert words in findings(tmp_path, "curves", ["contrasts"], two_lives(risk))
 
 
 @pytest.mark.parametrize(
@@ -72,10 +78,10 @@ def test_the_leading_cause(tmp_path, share, words):
 
 @pytest.mark.parametrize(
     ("ratio", "words"),
-    [(2, "higher in “1” than in “0”"), (0.5, "lower in “1”"), (1, "no clear difference in risk by rack")],
+    [(2, "higher in “1” (2."), (0.5, "lower in “1”"), (1, "no clear difference in risk by rack")],
 )
 def test_groups(tmp_path, ratio, words):
-    assert words in findings(tmp_path, "cox", ["cox"], lives_of(ratio**HALF, rack=HALF), factors=["rack"])
+    assert words in findings(tmp_path, "contrasts", ["contrasts"], lives_of(ratio**HALF, rack=HALF), factors=["rack"])
 
 
 @pytest.mark.parametrize(
@@ -90,11 +96,13 @@ def test_servicing(tmp_path, ratio, words):
         {"duration": life, "event": True, "serviced": life > visit, "first_visit": np.where(life > visit, 100, np.nan)}
     ).fill_nan(None)
     models = {"D": "serviced", "time_varying": "serviced_yet"}
-    assert words in findings(tmp_path, "servicing", ["cox"], lives, factors=["serviced"], fit={"models": models})
+    assert words in findings(
+        tmp_path, "servicing", ["cox", "contrasts"], lives, factors=["serviced"], fit={"models": models}
+    )
 
 
 @pytest.mark.parametrize(
-    ("ratio", "words"), [(2, "days, “0” works"), (0.5, "days, “1” works"), (1, "no clear difference in life")]
+    ("ratio", "words"), [(2, "is higher in “1”"), (0.5, "is lower in “1”"), (1, "no clear difference in life")]
 )
 def test_models(tmp_path, ratio, words):
     assert words in findings(
@@ -103,7 +111,8 @@ def test_models(tmp_path, ratio, words):
 
 
 @pytest.mark.parametrize(
-    ("cost", "words"), [(20, "” saves"), (90, "always replacing is cheapest"), (56, "no policy is clearly cheaper")]
+    ("cost", "words"),
+    [(20, "is “always repair”: it saves"), (90, "always replacing is cheapest"), (56, "no policy is clearly cheaper")],
 )
 def test_repair(tmp_path, cost, words):
     found = findings(
@@ -111,6 +120,7 @@ def test_repair(tmp_path, cost, words):
     )
     # For these rates and three years the break-even point is 56.5%, in closed form.
     assert words in found and "(invented)" in found and "under 56%" in found
+    assert "Over 3 years" in found and "may understate what repairs are worth" in found
 
 
 @pytest.mark.parametrize(("risk", "words"), [(3, "risk is higher"), (0.3, "risk is lower"), (1, "no clear evidence")])
@@ -146,3 +156,67 @@ def test_a_forecast_whose_backtest_missed_says_so(tmp_path, surge, doubted):
 
 def test_no_break_even_point_when_nothing_fails_within_the_horizon(tmp_path):
     assert findings(tmp_path, "repair", ["repair"], two_lives(1).with_columns(pl.col("duration") + 2000)) == ""
+
+
+@pytest.mark.parametrize(
+    ("parts", "section", "words"),
+    [
+        ({"pupils": {"variance": 0.5}}, "repair", "This allows for some holders"),
+        ({"devices": {"variance": 0.5}}, "repair", "the comparison with substitutes disagrees"),
+        ({"repairs": {"twice": 4}}, "repair", "That is the latest replacement that was tried"),
+        ({"end": date(2016, 12, 31)}, "repair", "not been followed for the 3 years"),
+        ({"pupils": {"variance": 0.5}}, "after_repair", "who holds the repaired devices would alone make it 1.8"),
+        ({"pupils": {"variance": 0.5}}, "curves", "in the same hands, is not clearly different"),
+        ({"unreported": {"rural": 0.3}}, "contrasts", "of the safer group’s failures were never brought in"),
+    ],
+)
+def test_what_a_finding_rests_on_is_in_the_finding(tmp_path, parts, section, words):
+    prices = {"device": 100, "parts": dict.fromkeys(("board", "module", "module_board"), 60)}
+    study = study_of_programme(
+        Programme(plain_world(**parts), 8000, 1), prices=prices, fit={"repair": {"replace_by": 2}}
+    )
+    assert words in said(tmp_path, section, ["contrasts", "frailty", "repair", "after_repair"], study)
+
+
+def test_a_model_without_failures_is_named_first(tmp_path):
+    model = np.arange(SIZE) % 10
+    lives = lives_of(np.select([model == 0, model == 1], [1e-9, 0.5], 1), until=500, model=np.minimum(model, 2))
+    found = findings(tmp_path, "comparison", ["comparison"], lives, factors=["model"])
+    assert "is lower in “0” (no failures among 300; at most 0.00" in found and "“0” works 500 days" in found
+
+
+@pytest.mark.parametrize(
+    ("is_known", "words"),
+    [
+        (
+            lambda lives: lives["event"] | pl.Series(np.arange(SIZE) % 10 == 0),
+            "whether it is on record depends on whether",
+        ),
+        (lambda lives: pl.Series(np.arange(SIZE) % 10 < 3), "This leaves out 2,100 of the 3,000 devices"),
+    ],
+)
+def test_a_sparse_column_does_not_hide_a_difference_in_another(tmp_path, is_known, words):
+    lives = lives_of(3.0**HALF, until=60, brand=HALF)
+    lives = lives.with_columns(workshop=pl.when(is_known(lives)).then(pl.Series(np.arange(SIZE) // 2 % 3)))
+    found = findings(tmp_path, "contrasts", ["contrasts"], lives, factors=["brand", "workshop"])
+    assert "brand: the risk of a recorded failure is higher in “1”" in found and words in found
+
+
+def test_a_ratio_for_each_kilometre_is_told_for_many(tmp_path):
+    km = np.linspace(0, 200_000, SIZE)
+    found = findings(tmp_path, "contrasts", ["contrasts"], lives_of(np.exp(km * 1.5e-5), km=km), numeric=["km"])
+    assert re.search(r"1\.1[56] times for each 10,000 more", found)
+
+
+@pytest.mark.parametrize(
+    ("value", "form", "shown"),
+    [
+        (0.024, "time", "0.0240"),
+        (365.24, "time", "365.2"),
+        (1.0000153, "ratio", "1.000015"),
+        (1.2344, "ratio", "1.234"),
+        (0.00003, "percent", "0.003%"),
+    ],
+)
+def test_no_figure_is_rounded_to_nothing(value, form, shown):
+    assert show_cell(value, form, Words("en")) == shown

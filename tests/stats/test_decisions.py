@@ -1,6 +1,4 @@
-"""Incidence, recurrence, parametric lives, renewal, forecasts, risk after a repair and prediction."""
-
-from itertools import pairwise
+"""Incidence, recurrence, parametric lives, renewal, forecasts and prediction."""
 
 import numpy as np
 import polars as pl
@@ -8,18 +6,15 @@ import pytest
 from scipy import stats
 
 from tablets.stats import distributions as families
-from tablets.stats.cox.data import CoxData, distinct_rows
-from tablets.stats.cox.fit import fit_cox
 from tablets.stats.curves import risk_table
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import History, count_deaths, forecast_deaths
-from tablets.stats.gap_time import GapLives, fit_gap_risk
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.observed_lives import ObservedLives
 from tablets.stats.parametric import fit_parametric
 from tablets.stats.prediction import censoring_weights, compare_predictors
 from tablets.stats.recurrence import mean_cumulative
-from tablets.stats.renewal import death_masses, expected_deaths
+from tablets.stats.renewal import Renewal, death_masses
 from tests.support import close, public_file, r_results, reference_lives, reference_times
 
 SCALES = pytest.mark.parametrize("scale", ["time", "week"])
@@ -180,12 +175,29 @@ def test_renewals_of_exponential_lives_in_closed_form():
     masses = death_masses(
         np.minimum(duration, censor), duration < censor, life, device, horizon=horizon, replicates=200, rng=rng
     )
-    always_new, repair_once = expected_deaths(masses[:, :1]), expected_deaths(masses)
+    renewal = Renewal()
+    lives = [renewal.transform(masses[:, number]) for number in (0, 1)]
+    always_new, repair_once = renewal.replacing(lives[:1]), renewal.replacing(lives)
+    # Never replaced, it is in its second kind of life from its first death on.
+    failed = 1 - np.exp(-first * horizon)
+    assert renewal.never_replacing(lives)[0] == pytest.approx([failed, second * (horizon - failed / first)], rel=0.006)
     # A two-state chain: the time spent in the second life is known, and each state's deaths are its rate times that.
     in_second = first / (first + second) * (horizon - (1 - np.exp(-(first + second) * horizon)) / (first + second))
     assert always_new[0] == pytest.approx([first * horizon], rel=0.006)
     assert repair_once[0] == pytest.approx([first * (horizon - in_second), second * in_second], rel=0.006)
     assert always_new[1:].std() == pytest.approx(first * horizon / np.sqrt(0.85 * size), rel=0.25)
+
+
+def test_renewals_equal_the_plain_recursion():
+    masses = np.random.default_rng(4).dirichlet(np.ones(22), 2)[:, :21]
+    cycle = np.convolve(*masses)[:21]
+    starts = np.zeros(21)
+    for step in range(21):
+        starts[step] = ((step == 0) + starts[:step] @ cycle[step:0:-1]) / (1 - cycle[0])
+    within = np.append(np.ones(20), 0.5)
+    renewal = Renewal(steps=20)
+    expected = [np.convolve(starts, end)[:21] @ within for end in (masses[0], cycle)]
+    close(renewal.replacing(list(renewal.transform(masses))), expected, rtol=1e-9)
 
 
 def exponential_fleet(rng, size, repaired):
@@ -212,61 +224,6 @@ def test_forecast_of_exponential_lives_in_closed_form(repaired):
     by_period = forecast.in_service / 200 / leaving * -np.diff(np.exp(-leaving * edges))
     assert forecast.expected[:2, :2] == pytest.approx(np.outer(by_period, [0.75, 0.25]), rel=0.03)
     assert count_deaths(history, history.event, edges, 2)[-1, -1] == pytest.approx(by_period.sum(), rel=0.03)
-
-
-def repaired_fleet(rng, size, psi):
-    """Day by day for 300 days, on a baseline that rises with age."""
-    began, rows = np.zeros(size, int), []
-    for day in range(1, 301):
-        dead = np.flatnonzero(rng.random(size) < (0.002 + day * 1e-5) * np.where(began > 0, psi(day - began), 1))
-        rows.append((dead, began[dead], np.full(len(dead), day), np.ones(len(dead), bool)))
-        began[dead] = day
-    alive = np.flatnonzero(began < 300)
-    rows.append((alive, began[alive], np.full(len(alive), 300), np.zeros(len(alive), bool)))
-    device, start, stop, event = map(np.concatenate, zip(*rows, strict=True))
-    return GapLives(start, stop, event, repaired=start > 0, fold=device % 5)
-
-
-@pytest.mark.parametrize("prior", ["rbf", "ou"])
-def test_a_planted_psi_is_recovered(prior):
-    def psi(gap):
-        return 1 + 3 * np.exp(-gap / 30)
-
-    lives = repaired_fleet(np.random.default_rng(6), 20_000, psi)
-    risk = fit_gap_risk(lives, prior=prior)
-    assert risk.smooth == pytest.approx(psi(risk.centre), rel=0.1)
-    assert np.mean((risk.lower < psi(risk.centre)) & (psi(risk.centre) < risk.upper)) >= 0.75
-    assert risk.baseline[-1] == pytest.approx(300 * 0.002 + 1e-5 * 300 * 301 / 2, rel=0.03)
-    close(risk.nelson_aalen[-1], lives.event.sum() / 20_000)  # every device is at risk throughout
-
-
-def test_no_psi_is_found_where_there_is_none():
-    rng = np.random.default_rng(7)
-    risks = [fit_gap_risk(repaired_fleet(rng, 2_000, np.ones_like)) for _ in range(20)]
-    assert sum(risk.amplitude > 0 and risk.p < 0.05 for risk in risks) <= 2
-    assert np.median([np.abs(np.log(risk.smooth)).max() for risk in risks]) < 0.03
-
-
-def cox_on_split_rows(lives, edges):
-    """A row for each bin that a repaired life passes through, with the bin as a factor."""
-    rows = []
-    for start, stop, event, repaired in zip(lives.start, lives.stop, lives.event, lives.repaired, strict=True):
-        if not repaired:
-            rows.append((start, stop, event, 0))
-            continue
-        for state, (low, high) in enumerate(pairwise(edges), 1):
-            if stop - start > low:
-                rows.append((start + low, min(start + high, stop), event and stop - start <= high, state))
-    begin, end, dead, state = np.array(rows, float).T
-    dummies = np.eye(len(edges))[state.astype(int), 1:]
-    return fit_cox(CoxData(end, dead > 0, *distinct_rows(dummies), start=begin), "breslow")
-
-
-def test_raw_psi_is_a_cox_model_on_split_rows():
-    lives = repaired_fleet(np.random.default_rng(8), 500, lambda gap: 1 + (gap < 40))
-    risk = fit_gap_risk(lives, bins=3)
-    cox = cox_on_split_rows(lives, risk.edges)
-    close([*np.log(risk.raw), risk.chisq], [*cox.coef, cox.lr_test], rtol=1e-5)
 
 
 def test_censoring_weights_by_hand():
@@ -320,16 +277,6 @@ def test_the_auc_has_delongs_error():
     assert [found.auc - found.auc_lower, found.auc_upper - found.auc] == pytest.approx([1.96 * error] * 2, rel=0.04)
 
 
-def test_the_band_of_psi_has_the_width_of_a_cox_models():
-    """With thousands of deaths in a bin the prior counts for nothing, and Laplace's error is the Cox model's."""
-    lives = repaired_fleet(np.random.default_rng(11), 20_000, lambda gap: 1 + 2 * (gap < 30))
-    risk = fit_gap_risk(lives, bins=2, prior="ou")
-    # The prior's precision is of the order of 1/amplitude², against an information of thousands.
-    assert risk.amplitude >= 1 and risk.deaths.min() > 5_000
-    cox = cox_on_split_rows(lives, risk.edges)
-    close(np.log(risk.upper / risk.smooth), 1.959964 * cox.std_err, rtol=0.001)
-
-
 def test_masses_and_renewals_by_hand():
     # Five lives end at step 50, where two are censored and so count as one at risk; the horizon is step 200.
     duration, event = np.array([1.0, 1, 1, 4, 9]), np.array([1, 0, 0, 1, 0], bool)
@@ -337,7 +284,8 @@ def test_masses_and_renewals_by_hand():
         duration, event, np.zeros(5, int), np.arange(5), horizon=4.0, replicates=1, rng=np.random.default_rng(0)
     )[:1]
     close(masses[0, 0, [50, 200]], [1 / 4, 3 / 8])
-    close(expected_deaths(masses), [[1 / 4 + 1 / 16 + 1 / 64 + (1 / 256 + 3 / 8) / 2]])
+    renewal = Renewal()
+    close(renewal.replacing([renewal.transform(masses[:, 0])]), [[1 / 4 + 1 / 16 + 1 / 64 + (1 / 256 + 3 / 8) / 2]])
 
 
 def test_the_forecast_follows_a_recent_rise_that_age_does_not_explain():

@@ -31,6 +31,7 @@ class Episodes:
     funnel: dict[str, list[tuple[str, int]]]
     notes: list[Note] = field(default_factory=list)
     fatal_parts: list[tuple[str, str, int]] = field(default_factory=list)
+    substitutes: pl.DataFrame | None = None  # in the columns of the episodes
 
 
 def reason_too_short(min_days: float) -> pl.Expr:

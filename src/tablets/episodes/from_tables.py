@@ -35,6 +35,7 @@ _WITHOUT = {
     "zone": ("Zona", "lives are not compared by area"),
     "context": ("Contexto", "lives are not compared by context"),
 }
+_OF_A_HOLDING = ("device", "holding", "delivered", "until", "next_delivery", "substituted", "written_off")
 _OF_HOLDERS = ("role", "cycle", "sex", "department", "zone", "context")
 
 
@@ -60,14 +61,11 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
     chosen = devices["reason"].is_null()
     followed_orders = orders.filter(chosen.gather(orders["device"]))
-    followed = holdings.select("device", "holding", "delivered", "until", "next_delivery", "substituted", "written_off")
-    followed = followed.filter(chosen.gather(holdings["device"]))
+    followed = holdings.select(_OF_A_HOLDING).filter(chosen.gather(holdings["device"]))
     notes += note_missing_orders(orders, followed_orders, followed, scope.last_order, records_from)
     followed_orders = assign_orders(followed_orders, followed)
     deaths, minor = split_days(followed_orders.drop_nulls("holding"), causes)
-    lives = build_lives(followed, deaths).with_columns(
-        entry=0.0, reason=reason_too_short(1 if study.min_days is None else study.min_days)
-    )
+    lives = build_lives(followed, deaths).with_columns(entry=0.0, reason=reason_too_short(min_days_of(study)))
 
     bad_start = lives.filter(pl.col("life") == 1).drop_nulls("reason")
     is_too_short = pl.col("reason").is_not_null() | pl.col("device").is_in(bad_start["device"].implode())
@@ -92,7 +90,37 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
         ),
         "lives": funnel_steps(lives.height, count_reasons(short)),
     }
-    return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, count_fatal_parts(kept, causes))
+    substitutes = _of_later_substitutes(devices, holdings, orders, episodes["holder"], causes, min_days_of(study))
+    fatal_parts = count_fatal_parts(kept, causes)
+    return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, fatal_parts, substitutes)
+
+
+def min_days_of(study: StudySettings) -> float:
+    return 1 if study.min_days is None else study.min_days
+
+
+def _of_later_substitutes(
+    devices: pl.DataFrame,
+    holdings: pl.DataFrame,
+    orders: pl.DataFrame,
+    holders: pl.Series,
+    causes: Causes,
+    min_days: float,
+) -> pl.DataFrame | None:
+    """The lives, in the hands of the study's holders, of the substitutes that only their cohort keeps out of it."""
+    if "substitution" not in holdings.columns:
+        return None
+    first = holdings.select("substitution", "holder").filter(holdings.select(IS_FIRST).to_series())
+    is_of_the_study = pl.col("holder").cast(pl.Int64).is_in(holders.drop_nulls().cast(pl.Int64).implode())
+    was_given = first.select((pl.col("substitution").cast(pl.String) == "substitution") & is_of_the_study).to_series()
+    chosen = (was_given & (devices["reason"] == "other_cohort")).fill_null(False)
+    if not chosen.any():
+        return None
+    followed = holdings.select(_OF_A_HOLDING).filter(chosen.gather(holdings["device"]))
+    followed_orders = assign_orders(orders.filter(chosen.gather(orders["device"])), followed)
+    deaths, minor = split_days(followed_orders.drop_nulls("holding"), causes)
+    lives = build_lives(followed, deaths).filter(reason_too_short(min_days).is_null()).with_columns(entry=0.0)
+    return _with_covariates(add_visits(lives, minor), devices, holdings).filter(is_of_the_study)
 
 
 def holders_of(job: Job, scope: Scope) -> Holders:

@@ -7,7 +7,7 @@ import polars as pl
 from tablets.config import CONFIG_FILE
 from tablets.episodes.built import LEFT_OUT, Episodes
 from tablets.episodes.from_lifetimes import from_lifetimes
-from tablets.episodes.from_tables import FACTORS, from_tables, holders_of
+from tablets.episodes.from_tables import FACTORS, from_tables, holders_of, min_days_of
 from tablets.episodes.plausibility import note_one_outcome
 from tablets.errors import UserError, counted
 from tablets.pipeline.job import Job, Summary
@@ -24,7 +24,7 @@ from tablets.pipeline.tables import (
 )
 from tablets.profiles import CEIBAL
 from tablets.schema import quality
-from tablets.schema.records import EPISODES, EXCLUDED, READY_MADE_EPISODES
+from tablets.schema.records import EPISODES, EXCLUDED, LATER_SUBSTITUTES, READY_MADE_EPISODES
 
 
 def run(job: Job) -> Summary:
@@ -64,6 +64,7 @@ def _of_ready_made_lives(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
         known_at_end=sorted({name for block in blocks for name in block.covariates_known_at_end}),
         late_entry=not any("entry" in block.own_columns for block in blocks) and _has_late_entry(built),
         records_from=scope.records_from,
+        min_days=job.config.study.min_days or 0,
         holders="none",
     )
     return built, fleet
@@ -76,6 +77,8 @@ def _of_five_tables(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
     _refuse_empty(built)
     lives = built.episodes
     write_declared(job.target, EPISODES, lives)
+    if built.substitutes is not None:
+        write_declared(job.target, LATER_SUBSTITUTES, built.substitutes)
 
     holders = holders_of(job, scope)
     factors = _with_values(built, list(FACTORS))
@@ -96,6 +99,7 @@ def _of_five_tables(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
         known_at_end=[*CEIBAL.known_at_end, *declared_late],
         late_entry=_has_late_entry(built),
         records_from=scope.records_from,
+        min_days=min_days_of(job.config.study),
         holders=holders,
         own_causes=scope.own_causes,
         own_covariates=own,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tablets.fit.design import Design, patterns_with
+from tablets.fit.design import Coefficient, Design, patterns_with, usual_step
 from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Floats
 from tablets.stats.cox.fit import CoxFit
@@ -39,7 +39,13 @@ def coefficient_columns(design: Design, fit: CoxFit, std_err: Floats) -> dict[st
         "reference_n": [in_reference.get(coefficient.variable) for coefficient in coefficients],
         "n": (lives @ in_level).astype(np.int64),
         "events": (design.deaths_by_pattern() @ in_level).astype(np.int64),
+        "per": [_per(design, coefficient) for coefficient in coefficients],
     }
+
+
+def _per(design: Design, coefficient: Coefficient) -> float:
+    name = coefficient.variable
+    return usual_step(design.lives[name]) if name in design.lives.columns and not coefficient.codes else 1.0
 
 
 def _finite_exp(logs: Floats) -> Floats:

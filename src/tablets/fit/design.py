@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from math import prod
+from math import floor, log10, prod
 
 import numpy as np
 import polars as pl
@@ -150,6 +150,14 @@ def patterns_with(values: dict[str, np.ndarray], codes: dict[str, int]) -> Flags
     for name, code in codes.items():
         matches &= values[name] == code
     return matches
+
+
+def usual_step(column: pl.Series) -> float:
+    """The power of ten at or under a number's standard deviation. A ratio for each kilometre would be printed as 1."""
+    spread = float(column.cast(pl.Float64).drop_nulls().to_numpy().std())
+    # Whole numbers, such as counts, go by at least one.
+    is_whole = bool((column.drop_nulls() % 1 == 0).all())
+    return 1.0 if spread == 0 or (is_whole and spread < 1) else 10.0 ** floor(log10(spread))
 
 
 def _logarithm(column: pl.Series) -> Floats:

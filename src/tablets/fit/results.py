@@ -50,8 +50,7 @@ class Results:
 
     def tables(self) -> Iterator[tuple[TableSpec, pl.DataFrame]]:
         """Each whole, with its derived columns, and checked against its declaration."""
-        added = {table: _joined(table, pieces) for table, pieces in self.pieces.items()}
-        return ((table, with_derived(table, added.__getitem__)) for table in added)
+        return ((table, with_derived(table, _joined(table, pieces))) for table, pieces in self.pieces.items())
 
 
 def _joined(table: TableSpec, pieces: list[Piece]) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""data/episodes into data/fit: runs each analysis and stores its tables."""
+"""data/episodes into data/fit: runs each analysis, stores its tables, and then decides the findings from them all."""
 
 import shutil
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from importlib import import_module
 
 import polars as pl
 
+from tablets.derived.findings import findings_of
 from tablets.errors import UserError, did_you_mean
 from tablets.fit import analyses
 from tablets.fit.analyses import NAMES
@@ -17,14 +18,17 @@ from tablets.pipeline.tables import (
     Fleet,
     append_notes,
     append_quality,
+    has_table,
     read_table,
+    scan_declared,
     scan_table,
     table_path,
     write_declared,
     write_table,
 )
+from tablets.schema.findings import FINDINGS
 from tablets.schema.quality import NOTES
-from tablets.schema.records import ANALYSES, EPISODES
+from tablets.schema.records import ANALYSES, EPISODES, LATER_SUBSTITUTES
 
 
 def run(job: Job) -> Summary:
@@ -34,6 +38,8 @@ def run(job: Job) -> Summary:
     names = [name for name in NAMES if not job.only or name in asked]
     study = Study.of(scan_table(job.source, EPISODES.name), Fleet.read(job.source), job.config)
     study = replace(study, asked=asked, workers=job.workers)
+    if has_table(job.source, LATER_SUBSTITUTES.name):
+        study = replace(study, later_substitutes=read_table(job.source, LATER_SUBSTITUTES.name))
     study.check_settings()
     study.fleet.write(job.target)
 
@@ -45,6 +51,9 @@ def run(job: Job) -> Summary:
             write_table(job.target, table.name, rows)
             stored.append((name, table.name))
         remarks[name] = Results(notes=results.notes, summary=results.summary)
+    findings = findings_of(lambda table: scan_declared(job.target, table).collect(), study.fleet.unit)
+    write_declared(job.target, FINDINGS, findings)
+    stored.append((FINDINGS.name, FINDINGS.name))
     write_declared(job.target, ANALYSES, pl.DataFrame(sorted(stored), ANALYSES.schema, orient="row"))
 
     summary: Summary = []

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -20,12 +20,20 @@ from tablets.stats.curves import RiskTable, risk_table
 from tablets.stats.errors import CannotFit
 from tablets.stats.incidence import CENSORED
 from tablets.stats.rank_tests import GroupTable, group_table
-from tablets.units import DAYS_PER_UNIT, in_days
+from tablets.units import DAYS_PER_UNIT, in_days, round_step
 
 MAX_LEVELS = 100
 MAX_CAUSES = 12
 # The column of `Study.lives` that only a fleet with late entry has. In any other, "entry" may be a covariate.
 ENTRY = "late_entry:age"
+# With fewer schools than this, or with half the devices in one, there is no telling how much schools differ.
+LEAST_SCHOOLS = 5
+# A life table in days goes by quarters if that gives it from 6 to 30 rows.
+_QUARTER_DAYS = 90
+_FEWEST_QUARTERS = 6
+_MOST_QUARTERS = 30
+_LIFE_TABLE_ROWS = 15
+_MAX_LIFE_TABLE_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -99,6 +107,8 @@ class Study:
     config: Config
     asked: tuple[str, ...] = ()  # the analyses named on the command line
     workers: Workers = field(default_factory=Workers)
+    later_substitutes: pl.DataFrame | None = None  # as stored beside the episodes
+    shared: dict[str, Any] = field(default_factory=dict, init=False)  # fits that several analyses use
 
     @classmethod
     def of(cls, episodes: pl.LazyFrame, fleet: Fleet, config: Config) -> Self:
@@ -121,6 +131,50 @@ class Study:
     def longest(self) -> float:
         """The longest duration of any life."""
         return float(self.lives["duration"].to_numpy().max())
+
+    @property
+    def life_table_step(self) -> float:
+        if chosen := self.config.fit.life_table_step or self.profile.life_table_step:
+            return max(chosen, self.longest / _MAX_LIFE_TABLE_ROWS)
+        if self.fleet.unit == "days" and _FEWEST_QUARTERS <= self.longest / _QUARTER_DAYS <= _MOST_QUARTERS:
+            return _QUARTER_DAYS
+        return round_step(self.longest, _LIFE_TABLE_ROWS)
+
+    def factor_called(self, names: Iterable[str]) -> str | None:
+        """The first that has one of these names in lower case."""
+        return next((name for name in self.fleet.factors if name.lower() in names), None)
+
+    @cached_property
+    def school(self) -> str | None:
+        """The factor by which the findings' errors are clustered."""
+        name = self.factor_called(self.profile.school)
+        if name is None:
+            return None
+        sizes = self.first_lives.drop_nulls(name).group_by(name).agg(pl.col("count").sum())["count"].to_numpy()
+        return name if len(sizes) >= LEAST_SCHOOLS and 2 * sizes.max() < sizes.sum() else None
+
+    @cached_property
+    def device_model(self) -> str | None:
+        """The factor that tells the models apart, if there are several."""
+        name = self.factor_called(self.profile.model)
+        if name is None or name in self.many_levelled or self.lives[name].n_unique() < 2:
+            return None
+        return name
+
+    @cached_property
+    def has_holders(self) -> bool:
+        """Whether it is known who held most of the lives. Ready-made ones may have a covariate of that name."""
+        if "holder" not in self.lives.columns or "holder" in (*self.fleet.factors, *self.fleet.numeric):
+            return False
+        return 2 * self.lives["holder"].count() > self.lives.height
+
+    @cached_property
+    def compared(self) -> list[str]:
+        """The factors of the comparison of models and cohorts, whether or not they vary."""
+        asked = self.config.fit.compare
+        if asked is None:
+            return [name for name in self.fleet.factors if name.lower() in (*self.profile.model, *self.profile.cohorts)]
+        return [name for name in self.fleet.factors if name in asked]
 
     @cached_property
     def has_counts(self) -> bool:
@@ -205,7 +259,9 @@ class Study:
         def at_first(column: str) -> pl.Expr:
             return pl.when(is_first).then(column).forward_fill()
 
-        lives = self.lives.select("device", "life", "start", "end", "duration", "event", "cause", "count")
+        lives = self.lives.select(
+            "episode_row", "device", "life", "start", "end", "duration", "event", "cause", "count"
+        )
         lives = lives.filter(at_first("life") == 1).with_columns(pl.col("device").rle_id())
         if not (lives["life"] > 1).any() or (lives["count"] > 1).any():
             return None

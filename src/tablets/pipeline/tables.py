@@ -13,6 +13,7 @@ import polars as pl
 from tablets.pipeline.job import Job, Summary
 from tablets.profiles import Holders, Profile, assumed_known_at_end, profile_of_tables
 from tablets.schema import quality
+from tablets.schema.findings import FINDINGS
 from tablets.schema.records import FLEET
 from tablets.schema.spec import TableSpec
 
@@ -42,6 +43,7 @@ class Fleet:
     known_at_end: list[str] = field(default_factory=list)  # covariates that are known only when a life has ended
     late_entry: bool = False  # some lives are observed only from an `entry` above zero
     records_from: date | None = None
+    min_days: float = 0  # shorter lives were left out
     # The rest are of the five tables alone.
     holders: Holders = "pupils"
     own_causes: list[str] | None = None  # in place of board and module; empty if the orders name no parts
@@ -99,7 +101,17 @@ def scan_declared(folder: Path, table: TableSpec) -> pl.LazyFrame:
         return _as_declared(table, stored)
     from tablets.derived import with_derived  # only here, as it loads scipy
 
-    return with_derived(table, lambda other: _as_declared(other, scan_table(folder, other.name)).collect()).lazy()
+    return with_derived(table, _as_declared(table, stored).collect()).lazy()
+
+
+def read_findings(folder: Path) -> pl.DataFrame:
+    """Also of results that were stored without that table."""
+    if has_table(folder, FINDINGS.name):
+        return scan_declared(folder, FINDINGS).collect()
+    from tablets.derived.format_1 import stored_findings
+
+    fleet = Fleet.read(folder)
+    return stored_findings(lambda table: scan_declared(folder, table).collect(), fleet.unit, fleet.known_at_end)
 
 
 def _as_declared(table: TableSpec, stored: pl.LazyFrame) -> pl.LazyFrame:

@@ -10,7 +10,7 @@ from tablets.report.charts.spec import Chart
 from tablets.report.words import NO_VALUE, Words
 
 # A number of decimals, or one of these. "auto" is three significant figures.
-Format = int | Literal["text", "auto", "percent", "p", "date"]
+Format = int | Literal["text", "auto", "time", "ratio", "percent", "p", "date"]
 TextKind = Literal["paragraph", "heading", "caution", "note"]
 
 
@@ -56,6 +56,10 @@ def show_cell(value: Any, form: Format, words: Words) -> str:
         return words.date(value, words("format.date"))
     if form == "percent":
         return words.percent(value, 1)
+    if form == "time":
+        return words.time(value)
+    if form == "ratio":
+        return words.ratio(value, 3)
     if form == "p":
         return words.p(value)
     return words.number(value, form if isinstance(form, int) else None)

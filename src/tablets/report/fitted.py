@@ -2,16 +2,18 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from tablets.errors import UserError
-from tablets.pipeline.tables import Fleet, has_table, scan_declared
+from tablets.pipeline.tables import Fleet, has_table, read_findings, scan_declared
 from tablets.report.privacy.groups import Groups
 from tablets.report.privacy.masking import Masks
 from tablets.report.privacy.suppression import suppressed
 from tablets.schema.columns import ALL, OTHER_CAUSE
 from tablets.schema.descriptive import OUTCOMES
+from tablets.schema.findings import FINDINGS
 from tablets.schema.quality import FUNNEL, PART_NAMES, PROVENANCE
 from tablets.schema.spec import TableSpec
 from tablets.spelling import natural_key
@@ -27,6 +29,7 @@ class Fitted:
         onset = self.fleet.profile.onset
         outcomes = scan_declared(folder, OUTCOMES).collect()
         self.groups = Groups(outcomes, min_cell, counted_as={onset.term: onset.at_end})
+        self.has_findings = has_table(folder, FINDINGS.name)  # if not, they are drawn from the other tables
         self.lives = self.groups.lives
         self.first_life = self.groups.first_life
 
@@ -36,8 +39,11 @@ class Fitted:
             self._showable[table] = self._masks.of_table(table, self._suppressed(table))
         return self._showable[table].filter(True, *conditions, **equal).collect()
 
+    def findings(self, topic: str, /, *conditions: pl.Expr, **equal: object) -> list[dict[str, Any]]:
+        return self(FINDINGS, *conditions, topic=topic, **equal).to_dicts()
+
     def _suppressed(self, table: TableSpec) -> pl.LazyFrame:
-        rows = scan_declared(self._folder, table)
+        rows = read_findings(self._folder).lazy() if table is FINDINGS else scan_declared(self._folder, table)
         if "life" in table.columns and "life" not in table.keys:
             # A model that was stored without its life is of the first.
             rows = rows.with_columns(pl.col("life").fill_null(self.first_life))

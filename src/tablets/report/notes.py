@@ -16,12 +16,14 @@ _OF_THE_WHOLE = (
     "every_device_failed", "no_device_failed", "no_fatal_part", "no_repair_closes", "orders_begin_late",
     "orders_stop_early", "months_without_orders", "half_swapped_dates", "swapped_spans", "late_end", "doubtful_codes",
     "heavy_losses", "likely_data_not_read", "shared_rows", "two_kinds_of_no_date", "thin_ages",
+    "few_schools",
 )  # fmt: skip
 _DATES = ("first", "last", "start", "end")
 
 
 def word_doubts(report: Report) -> list[str]:
-    return word_notes(report, pl.col("code").is_in(_OF_THE_WHOLE))
+    doubts = word_notes(report, pl.col("code").is_in(_OF_THE_WHOLE))
+    return doubts if report.fitted.has_findings else [*doubts, report.say("text.fit_again")]
 
 
 def write_notes(report: Report, *conditions: pl.Expr) -> None:

@@ -1,7 +1,7 @@
 """What a section writes with: the results, the words for them, and the colour of each level."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +14,12 @@ from tablets.report.fitted import Fitted
 from tablets.report.words import Words, printable
 from tablets.schema.columns import ALL
 from tablets.schema.cox import WHOLE_MODEL
-from tablets.schema.curves import LIFE_TABLE
+from tablets.schema.curves import LIFE_TABLE, landmark
 from tablets.spelling import plain_words
 
 MOST_LEVELS_DRAWN = 25
 _LONGEST_LABEL = 34
 _LONGEST_IN_A_FILE_NAME = 40
-_YEAR_DAYS = 365
 
 
 class Report:
@@ -131,11 +130,15 @@ class Report:
     def variable(self, name: str) -> str:
         return " × ".join(self.say.get(f"variable.{part}", printable(part)) for part in self._parts(name, name))
 
-    def level(self, variable: str, level: str) -> str:
+    def level(self, variable: str, level: str | None) -> str:
+        if level is None:
+            return ""
         if level == ALL and (variable in (ALL, WHOLE_MODEL) or ALL not in self.groups.levels(variable)):
             return ""
-        if variable == "life":
+        if variable == "life" and level.isdigit():
             return self.life(int(level))
+        if variable == "cause":
+            return self.cause(level)
         parts = filter(None, self._parts(variable, level))
         if variable in self.fleet.own_covariates:  # whose "q1" is no quintile
             return printable(level)
@@ -149,7 +152,15 @@ class Report:
         return ": ".join(filter(None, [self.variable(variable), self.level(variable, level)]))
 
     def terms(self, rows: pl.DataFrame) -> pl.Series:
-        return pl.Series([self.term(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
+        """A number whose ratio is of several units, as its `per` says, is named with them."""
+        names = []
+        for row in rows.iter_rows(named=True):
+            name = self.term(row["variable"], row["level"])
+            names.append(name if row.get("per") in (None, 1) else self.say("text.per", name=name, per=row["per"]))
+        return pl.Series(names, dtype=pl.String)
+
+    def quoted(self, name: str) -> str:
+        return self.say("text.quoted", name=name)
 
     def cause(self, name: str) -> str:
         if name in (self.fleet.own_causes or []):
@@ -177,28 +188,27 @@ class Report:
             return self.say("text.interval_open", lower=lower)
         return self.say("text.interval_none")
 
+    def _written_interval(self, lower: float | None, upper: float | None, write: Callable[[float], str]) -> str:
+        return self.interval(*(None if end is None else write(end) for end in (lower, upper)))
+
     def number_interval(self, lower: float | None, upper: float | None, digits: int) -> str:
-        return self.interval(self.say.number(lower, digits), self.say.number(upper, digits))
+        return self._written_interval(lower, upper, lambda end: self.say.number(end, digits))
 
     def percent_interval(self, lower: float | None, upper: float | None, digits: int | None = None) -> str:
-        return self.interval(self.say.percent(lower, digits), self.say.percent(upper, digits))
-
-    def ratio(self, value: float | None) -> str:
-        return self.say.number(value, 2 if value and 0.1 <= value < 10 else None)
+        return self._written_interval(lower, upper, lambda end: self.say.percent(end, digits))
 
     def ratio_interval(self, lower: float | None, upper: float | None) -> str:
-        return self.interval(self.ratio(lower), self.ratio(upper))
+        return self._written_interval(lower, upper, self.say.ratio)
 
     def count(self, devices: int | None) -> str:
         """One that was left blank is too small to show."""
         return f"<{self.settings.min_cell}" if devices is None else self.say.number(devices)
 
     def landmark(self) -> float:
-        """The age at which the findings quote a curve: a year if the lives reach it, else the middle of follow-up."""
-        times = self.fitted(LIFE_TABLE, life=self.fitted.first_life, variable=ALL)["time"]
-        if times.is_empty() or (self.fleet.unit == "days" and times[-1] >= _YEAR_DAYS):
-            return _YEAR_DAYS
-        return float(times[len(times) // 2])
+        """The age at which the findings quote a curve."""
+        return landmark(
+            self.fleet.unit, self.fitted(LIFE_TABLE, life=self.fitted.first_life, variable=ALL)["time"].to_list()
+        )
 
     # Colours
 

@@ -5,7 +5,7 @@ import re
 import tomllib
 from functools import cache
 from importlib.resources import files
-from math import floor, isinf, isnan, log10
+from math import floor, isfinite, isinf, isnan, log10
 from typing import Any
 
 from babel.dates import format_date
@@ -17,6 +17,7 @@ _LOCALES = {"es": "es_UY", "en": "en_GB"}
 _MOST_DECIMALS = 7
 _LARGEST_IN_FULL = 1e12
 _LEAST_P = 0.001
+_LEAST_SHARE = 1e-8  # a smaller one is rounding error
 
 
 @cache
@@ -43,6 +44,11 @@ def number_pattern(decimals: int) -> str:
     return f"#,##0.{'0' * decimals}" if decimals else "#,##0"
 
 
+def _decimals(value: float, figures: int = 3) -> int:
+    """Those that show so many significant figures."""
+    return max(0, figures - 1 - floor(log10(abs(value))))
+
+
 class Words:
     def __init__(self, lang: str, vocabulary: tuple[str, ...] = (), /, **shared: str) -> None:
         """`shared` fills its placeholders in every phrase."""
@@ -67,7 +73,7 @@ class Words:
         if isinf(value):
             return "∞" if value > 0 else "−∞"
         if digits is None:
-            digits = 0 if value == int(value) else max(0, 2 - floor(log10(abs(value))))
+            digits = 0 if value == int(value) else _decimals(value)
         if digits > _MOST_DECIMALS or abs(value) >= _LARGEST_IN_FULL:
             return f"{value:.1e}".replace(".", self.decimal_mark)
         rounded = round(value, digits) + 0.0  # the sum turns −0 into 0
@@ -79,7 +85,20 @@ class Words:
             return NO_VALUE
         if digits is None:
             digits = 0 if 0.1 <= abs(share) <= 0.9 else 1
-        return self.number(100 * share, digits) + "%"
+        is_lost = _LEAST_SHARE < abs(share) < 0.005 / 10**digits
+        return self.number(100 * share, _decimals(100 * share, figures=1) if is_lost else digits) + "%"
+
+    def time(self, value: float | None) -> str:
+        """With one decimal, or as many as three significant figures need: a life in years may last 0.024."""
+        return self.number(value, max(1, _decimals(value)) if value and isfinite(value) else 1)
+
+    def ratio(self, value: float | None, digits: int = 2) -> str:
+        """In a table, with three decimals, it gets more where it would be shown as 1: it may be for each kilometre."""
+        if not value or not 0.1 <= value < 10:
+            return self.number(value)
+        if value != 1 and round(value, digits) == 1 and digits > 2:
+            digits = min(_decimals(value - 1, figures=2), _MOST_DECIMALS)
+        return self.number(value, digits)
 
     def p(self, value: float | None) -> str:
         if value is not None and value < _LEAST_P:

@@ -52,6 +52,7 @@ _COEFFICIENT = {
     "reference_n": reference_size("The lives in that level"),
     "n": count("The lives in this level"),
     "events": count("The deaths among them"),
+    "per": number("For a number, a power of ten near its spread; the figures draw the ratio of so many units"),
 }
 _EPISODE_ROW = ColumnSpec(pl.UInt32, "The life's row in `episodes`, from 0")
 
@@ -63,16 +64,6 @@ COX_TERMS = TableSpec(
         **_COEFFICIENT,
         "robust_std_err": number("The robust error, for a model with a cluster or a term in time"),
         "life": _LIFE,
-    },
-    derived={
-        "p_adjusted": share("The p-value corrected by Bonferroni's method, over the levels of its term"),
-        "verdict": word(
-            "Its risk against the reference's; clear if p_adjusted < 0.05, with five deaths",
-            "higher",
-            "lower",
-            "unclear",
-        ),
-        "clear_levels": count("How many levels of its term have a clear verdict"),
     },
     keys=("model", "variable", "level"),
     min_cell=OwnCount("n"),
@@ -131,9 +122,6 @@ COX_MODELS = TableSpec(
         "time_varying": flag("Whether a covariate changes during a life"),
         "is_main": flag("Whether it is the one whose residuals and curves are stored"),
         "life": _LIFE,
-    },
-    derived={
-        "for_findings": flag("Whether the findings on groups are drawn from it"),
     },
     keys=("model",),
     min_cell=OwnCount("n"),

@@ -3,6 +3,8 @@
 These come from the analyses `curves`, `hazard`, `causes` and `recurrence`.
 """
 
+from collections.abc import Sequence
+
 from tablets.schema.columns import (
     AGE,
     AT_RISK,
@@ -101,6 +103,19 @@ def rests_on_few(at_risk_at_median: int | None, lives: float) -> bool:
     return at_risk_at_median is not None and at_risk_at_median < min(10, lives / 100)
 
 
+def landmark(unit: str, ages: Sequence[float]) -> float:
+    """Where the findings quote a curve: at a year if the life table's `ages` reach it, or else at their middle."""
+    year = 365.0
+    if not ages or (unit == "days" and ages[-1] >= year):
+        return year
+    return ages[len(ages) // 2]
+
+
+def last_well_observed(ages: Sequence[float], at_risk: Sequence[float]) -> float:
+    """The last of a life table's ages at which a tenth of the most that are ever at risk still are."""
+    return max(age for age, count in zip(ages, at_risk, strict=True) if count >= max(at_risk) / 10)
+
+
 RMEAN_DIFFERENCES = TableSpec(
     "rmean_differences",
     "Each level's restricted mean life against its reference's.",
@@ -153,9 +168,6 @@ RANK_GROUPS = TableSpec(
         "expected": number("Those expected under equal hazards, E"),
         "squared_over_expected": number("(O − E)² / E"),
         "squared_over_variance": number("(O − E)² / V"),
-    },
-    derived={
-        "verdict": word("Its risk against the other level's; null among more than two", "higher", "lower", "unclear"),
     },
     keys=("life", "variable", "test", "level"),
     min_cell=Counted.BY_GROUP,

@@ -1,12 +1,10 @@
 """Fleet decisions.
 
-These come from the analyses `comparison`, `repair`, `spare_parts`, `after_repair` and `prediction`.
+These come from the analyses `comparison`, `spare_parts` and `prediction`.
 """
 
 from tablets.schema.columns import (
     AGE,
-    CHISQ,
-    DF,
     EVENTS,
     LOWER,
     SURVIVAL,
@@ -18,8 +16,8 @@ from tablets.schema.columns import (
     count,
     day,
     flag,
+    free_text,
     level,
-    life,
     name,
     number,
     reference,
@@ -27,10 +25,10 @@ from tablets.schema.columns import (
     time,
     word,
 )
+from tablets.schema.findings import WHY_NOT_COMPARABLE
 from tablets.schema.spec import Counted, OwnCount, TableSpec
 
 ALL_MONTHS = 0  # as a month of `spare_parts`
-_YEARLY = "currency a year"
 
 COMPARISON = TableSpec(
     "comparison",
@@ -44,23 +42,21 @@ COMPARISON = TableSpec(
         "rmean_lower": time("The lower end of its 95% interval"),
         "rmean_upper": time("The upper end"),
         "survival": share("The share that outlives the span"),
-        "hazard_ratio": number("The hazard ratio; null for the reference"),
+        "hazard_ratio": number("The hazard ratio; null for the reference, and 0 without deaths"),
         "lower": LOWER,
         "upper": UPPER,
         "p": P,
         "reference": reference("The level that it is compared with"),
         "span": time("The span"),
-        "logrank_p": share("The p-value of the log-rank test of all the levels"),
+        "logrank_p": share("The p-value of the plain log-rank test of all the levels, on which no finding rests"),
         "adjusted_for": name("The other factors in the Cox model, joined by `+`"),
-    },
-    derived={
-        "verdict": word(
-            "Whether the curves differ, and then whether some level clearly outlasts another",
-            "same",
-            "unranked",
-            "ranked",
-        ),
-        "standing": word("Where they are ranked, the two levels whose intervals lie furthest apart", "best", "worst"),
+        "pair_span": time("For how long both it and the reference were followed"),
+        "pair_rmean": time("Its restricted mean life over that span"),
+        "reference_rmean": time("The reference's"),
+        "why_not": WHY_NOT_COMPARABLE,
+        "left_out": count("Its substitutes, which only `n`, `events` and `logrank_p` count"),
+        "within": free_text("For cohorts of several models: the one model that the means and curves are of"),
+        "drawn": count("The devices in its curve and means"),
     },
     keys=("variable", "level"),
     min_cell=OwnCount("n"),
@@ -81,46 +77,16 @@ COMPARISON_CURVES = TableSpec(
     min_cell=Counted.BY_GROUP,
 )
 
-REPAIR_POLICIES = TableSpec(
-    "repair_policies",
-    "What it takes to keep one device working under each policy.",
+COHORT_CURVES = TableSpec(
+    "cohort_curves",
+    "Where there are several models: the curves of the cohorts of each model that has more than one.",
     columns={
-        "replace_at": life("The death at which the device is replaced; 1 is always"),
-        "horizon_years": number("For how long", "years"),
-        "replacements": number("The new devices expected, after the first"),
-        "repairs": number("The repairs expected"),
-        "break_even": number("The cost of a repair at which it equals always replacing", "of a device's price"),
-        "break_even_lower": LOWER,
-        "break_even_upper": UPPER,
-        "cost_per_year": number("Its cost; null without prices", _YEARLY),
-        "cost_per_year_lower": LOWER,
-        "cost_per_year_upper": UPPER,
-        "saving": number("What it saves against always replacing", _YEARLY),
-        "saving_lower": LOWER,
-        "saving_upper": UPPER,
+        **COMPARISON_CURVES.columns,
+        "within": free_text("The model"),
+        "n": N,
     },
-    derived={
-        "verdict": word(
-            "For the cheapest policy that repairs, what its saving's interval says", "saves", "costs", "even"
-        ),
-    },
-    keys=("replace_at",),
-    min_cell=Counted.BY_GROUP,
-)
-
-REPAIR_PRICES = TableSpec(
-    "repair_prices",
-    "The prices that were used.",
-    columns={
-        "cause": cause("The cause, or `all`", pooled=True),
-        "cost": number("The cost of mending it", "currency"),
-        "share": share("Its share of the first deaths"),
-        "device": number("The price of a new device", "currency"),
-        "currency": name("The currency"),
-        "invented": flag("Whether the prices are made up"),
-    },
-    keys=("cause",),
-    min_cell=Counted.BY_GROUP,
+    keys=("variable", "within", "level", "time"),
+    min_cell=OwnCount("n"),
 )
 
 SPARE_PARTS = TableSpec(
@@ -145,55 +111,6 @@ SPARE_PARTS = TableSpec(
     },
     keys=("kind", "cause", "month"),
     min_cell=OwnCount("in_service"),
-)
-
-AFTER_REPAIR = TableSpec(
-    "after_repair",
-    "ψ, the risk of a repaired device against that of one of the same age that never failed.",
-    columns={
-        "left": time("Where the bin of time since the repair starts"),
-        "right": time("Where it ends"),
-        "centre": time("The mean time of its deaths"),
-        "events": EVENTS,
-        "raw": number("ψ without a prior"),
-        "psi": number("ψ smoothed"),
-        "lower": LOWER,
-        "upper": UPPER,
-    },
-    keys=("left",),
-    min_cell=Counted.BY_GROUP,
-)
-
-AFTER_REPAIR_MODEL = TableSpec(
-    "after_repair_model",
-    "One row on its prior, and on the test of ψ = 1.",
-    columns={
-        "kernel": word("The prior's kernel", "rbf", "ou"),
-        "amplitude": number("Its amplitude; 0 if ψ = 1 predicts best"),
-        "length": time("Its length scale"),
-        "chisq": CHISQ,
-        "df": DF,
-        "p": P,
-    },
-    derived={
-        "verdict": word(
-            "The risk in the first bin; `later` if only later bins differ", "none", "higher", "lower", "later"
-        ),
-    },
-    keys=(),
-    min_cell=Counted.BY_GROUP,
-)
-
-AFTER_REPAIR_BASELINE = TableSpec(
-    "after_repair_baseline",
-    "The cumulative hazard with and without allowing for ψ.",
-    columns={
-        "time": time("The age since the first life began"),
-        "baseline": number("That of a device never repaired"),
-        "nelson_aalen": number("That of all devices"),
-    },
-    keys=("time",),
-    min_cell=Counted.BY_GROUP,
 )
 
 PREDICTION = TableSpec(

@@ -86,7 +86,6 @@ CAUSE_AGES = TableSpec(
     },
     derived={
         "p": share("For the commonest cause, the p-value of its being no commoner than the next"),
-        "leads": flag("Whether it is the commonest, with p < 0.05"),
     },
     keys=("cause",),
     min_cell=OwnCount("n"),

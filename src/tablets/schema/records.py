@@ -12,6 +12,7 @@ from tablets.schema.columns import (
     life,
     moment,
     name,
+    number,
     private,
     time,
     word,
@@ -99,6 +100,17 @@ READY_MADE_EPISODES = TableSpec(
     folder="episodes",
 )
 
+LATER_SUBSTITUTES = TableSpec(
+    "later_substitutes",
+    "The lives of substitutes that the study's holders received in a year that `cohorts` leaves out, if there are any. "
+    "Only the frailty model and its check use them.",
+    columns={name: column for name, column in EPISODES.columns.items() if name in (*_OF_ANY_LIFE, "holder")},
+    keys=("serial", "life"),
+    min_cell=Counted.NEVER_SHOWN,
+    more="The other columns of `episodes` follow.",
+    folder="episodes",
+)
+
 EXCLUDED = TableSpec(
     "excluded",
     "The devices and lives that were left out.",
@@ -128,6 +140,7 @@ FLEET = TableSpec(
         ),
         "late_entry": flag("Whether some lives are observed only from an `entry` above zero"),
         "records_from": day("The day from which failures are on record, if one was given"),
+        "min_days": number("The duration under which lives were left out", "days"),
         "holders": word("Who has the devices of the five tables", "pupils", "others", "none"),
         "own_causes": ColumnSpec(
             pl.List(pl.String), "Those under `[causes]`; null for Ceibal's, and empty without parts", role=Role.NAME

@@ -69,7 +69,7 @@ def sum_before(values: Floats) -> Floats:
 
 def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:
     """The quotient where the denominator is positive."""
-    result = np.full(np.broadcast(numerator, denominator).shape, otherwise)
+    result = np.full(np.broadcast(numerator, denominator).shape, otherwise, dtype=float)
     return np.divide(numerator, denominator, out=result, where=np.asarray(denominator) > 0)
 
 

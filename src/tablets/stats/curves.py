@@ -132,6 +132,11 @@ def survival_interval(survival: Floats, std_err: Floats, interval: Interval) -> 
         return survival**power, survival ** (1 / power)
 
 
+def least_survival(survivors: Floats) -> Floats:
+    """The exact lower end of the 95% interval when all of n have survived: 0.025^(1/n)."""
+    return 0.025 ** ratio(1, survivors, np.inf)
+
+
 def nelson_aalen(table: RiskTable) -> tuple[Floats, Floats]:
     """The cumulative hazard H(t) = Σ d/n, and its standard error sqrt(Σ d/n²) (Nelson, 1972; Aalen, 1978)."""
     steps = table.events / table.at_risk

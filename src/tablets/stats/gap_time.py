@@ -1,190 +1,187 @@
-"""Risk after a repair: hazard = baseline(age) ψ(time since the last repair), with a Gaussian-process prior on log ψ."""
+"""Risk after a repair: ψ, the deaths of repaired devices over those expected of never-repaired ones of their ages."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise, product
-from typing import Literal
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_before
+from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.errors import CannotFit
-from tablets.stats.inference import chi_squared_p, wald_interval
 
-Prior = Literal["rbf", "ou"]
 _LEAST_DEATHS = 10
-_MAX_ITERATIONS = 100
-_MAX_LOG_PSI_STEP = 3
-_FLAT_PRIOR = 1e4  # a standard deviation of log ψ that leaves the likelihood alone
-_AMPLITUDES = (0.1, 0.3, 1.0, 3.0)
-_LENGTHS = (0.03, 0.1, 0.3, 1.0, 3.0)  # as shares of the span of the bins
-
-
-@dataclass(frozen=True)
-class GapRisk:
-    """ψ on the bins (edges[i], edges[i + 1]], and the cumulative baseline hazard by age."""
-
-    edges: Floats
-    centre: Floats
-    deaths: Floats
-    raw: Floats
-    smooth: Floats
-    lower: Floats
-    upper: Floats
-    amplitude: float  # zero when held-out devices are best told by ψ = 1
-    length: float
-    chisq: float  # the likelihood ratio of the raw ψ against ψ = 1
-    p: float
-    age: Floats
-    baseline: Floats
-    nelson_aalen: Floats
-
-
-@dataclass(frozen=True)
-class _Counts:
-    """Ages by states; state 0 is "never repaired", and the rest are the bins."""
-
-    at_risk: Floats
-    deaths: Floats
-
-    def loglik(self, log_psi: Floats) -> float:
-        """Breslow's partial likelihood: Σ over deaths of log ψ(its state) - log Σ ψ(the states of those at risk)."""
-        risk_at_each_age = self.at_risk @ _with_unrepaired(log_psi)
-        of_the_dead = self.deaths.sum(axis=0)[1:] @ log_psi
-        of_those_at_risk = self.deaths.sum(axis=1) @ np.log(np.maximum(risk_at_each_age, 1e-300))
-        return float(of_the_dead - of_those_at_risk)
-
-    def maximise(self, root: Floats) -> tuple[Floats, Floats]:
-        """log ψ and its Laplace variance, under the prior covariance root root'.
-
-        Newton's steps are on z, where log ψ = root z: a smooth prior's covariance is nearly singular, and is thus
-        never inverted.
-        """
-
-        def log_posterior(z: Floats) -> float:
-            return float(self.loglik(root @ z) - z @ z / 2)
-
-        deaths_by_age = self.deaths.sum(axis=1)
-        observed = self.deaths.sum(axis=0)[1:]
-        z = np.zeros(root.shape[1])
-        value = log_posterior(z)
-        for _ in range(_MAX_ITERATIONS):
-            risk = _with_unrepaired(root @ z)
-            shares = self.at_risk[:, 1:] * risk[1:] / np.maximum(self.at_risk @ risk, 1e-300)[:, None]
-            expected = deaths_by_age @ shares
-            information = np.diag(expected) - (shares.T * deaths_by_age) @ shares
-            precision = root.T @ information @ root + np.eye(len(z))
-            step = np.linalg.solve(precision, root.T @ (observed - expected) - z)
-            step /= max(1, np.abs(root @ step).max() / _MAX_LOG_PSI_STEP)
-            reached = log_posterior(z + step)
-            while reached < value and np.abs(step).max() > 1e-12:
-                step /= 2
-                reached = log_posterior(z + step)
-            z = z + step
-            gain = reached - value
-            value = reached
-            if gain <= 1e-8 * abs(value):
-                break
-        return root @ z, np.diag(root @ np.linalg.solve(precision, root.T))
-
-
-def _with_unrepaired(log_psi: Floats) -> Floats:
-    """The relative risk of every state."""
-    return np.exp(np.append(0, log_psi))
+_BANDS = (5, 200)  # of age, in each of which the hazard of the never repaired is taken as constant
+# An age is used if this many never-repaired devices are at risk, and this share of the number of repaired ones.
+_LEAST_AT_RISK = 10
+_LEAST_SHARE_AT_RISK = 0.02
 
 
 @dataclass(frozen=True)
 class GapLives:
-    """Each row is a life on the whole-number ages (start, stop]; if `repaired`, it began with a repair."""
+    """Each row is a life on its device's ages (start, stop]; if `repaired`, it began with a repair."""
 
-    start: Integers
-    stop: Integers
+    start: Floats
+    stop: Floats
     event: Flags
     repaired: Flags
-    fold: Integers  # of the cross-validation, the same for all the lives of a device
-
-    @property
-    def length(self) -> Integers:
-        return self.stop - self.start
+    stratum: Integers  # a device is compared only with those of its own
+    cluster: Integers
+    unseen: float = 0.0  # a death so soon after a life's start would not be among the rows
 
 
-def fit_gap_risk(lives: GapLives, *, bins: int = 12, prior: Prior = "rbf") -> GapRisk:
-    """The posterior mode of ψ in h(age, gap) = h0(age) ψ(gap), from the partial likelihood of Cox (1972).
+@dataclass(frozen=True)
+class GapRatios:
+    """By bin of the time since the repair. The influences are clusters by bins."""
 
-    ψ is constant on bins of about equally many deaths, and is 1 for a device never repaired. The prior of log ψ has
-    the covariance amplitude² k(distance / length), where k(r) is exp(-r²/2) for "rbf" and exp(-r) for "ou". The band
-    is by Laplace's approximation (Rasmussen and Williams, 2006). The amplitude and length are those under which each
-    fold's partial likelihood is best told by the others.
+    observed: Floats
+    expected: Floats
+    on_observed: Floats
+    on_expected: Floats
+    sizes: Floats  # of the clusters
+
+    def influence(self, bins: slice) -> Floats:
+        """Of each cluster on log ψ, in those bins together."""
+        of_observed = self.on_observed[:, bins].sum(axis=1) / self.observed[bins].sum()
+        return of_observed - ratio(self.on_expected[:, bins].sum(axis=1), self.expected[bins].sum())
+
+    def error(self, bins: slice) -> ClusteredError:
+        return ClusteredError.of(self.influence(bins), self.sizes)
+
+    def pooled(self, bins: slice) -> Ratio:
+        if not self.expected[bins].sum():
+            return Ratio.unknown()
+        return Ratio.of_log(np.log(self.observed[bins].sum() / self.expected[bins].sum()), self.error(bins))
+
+
+@dataclass(frozen=True)
+class _Stretches:
+    """Parts of some lives, as cells of (stratum, band of age) and the time into them at their two ends."""
+
+    rows: Integers
+    first: Integers
+    into_first: Floats
+    last: Integers
+    into_last: Floats
+    dies: Flags
+
+
+@dataclass(frozen=True)
+class _Bands:
+    count: int
+    width: float
+    strata: int
+
+    @classmethod
+    def of(cls, lives: GapLives) -> Self:
+        count = int(np.clip(np.sum(lives.event & ~lives.repaired) // _LEAST_DEATHS, *_BANDS))
+        return cls(count, lives.stop.max() / count, int(lives.stratum.max()) + 1)
+
+    def stretches(self, lives: GapLives, among: Flags, low: float, high: float) -> _Stretches:
+        """From `low` to `high` after each life's start."""
+        length = lives.stop - lives.start
+        rows = np.flatnonzero(among & (length > low))
+        start = lives.start[rows]
+        ends = []
+        for age in (start + np.minimum(max(low, lives.unseen), length[rows]), start + np.minimum(high, length[rows])):
+            band = np.clip(np.ceil(age / self.width) - 1, 0, self.count - 1).astype(np.intp)
+            ends.append((lives.stratum[rows] * self.count + band, age - band * self.width))
+        return _Stretches(rows, *ends[0], *ends[1], dies=lives.event[rows] & (length[rows] <= high))
+
+    def total(self, cell: Integers, amount: Floats) -> Floats:
+        return np.bincount(cell, amount, self.count * self.strata).astype(float)
+
+    def time_at_risk(self, stretches: _Stretches, weight: Floats) -> Floats:
+        """By cell."""
+        first, last = stretches.first, stretches.last
+        weight = weight[stretches.rows]
+        passing = np.cumsum(self.total(first, weight) - self.total(last, weight))
+        at_ends = self.total(last, weight * stretches.into_last) - self.total(first, weight * stretches.into_first)
+        time = passing * self.width + at_ends
+        return np.where(time > 1e-9 * self.width, time, 0)
+
+    def integral(self, stretches: _Stretches, rate: Floats) -> Floats:
+        """By stretch, of a rate that is given by cell."""
+        first, last = stretches.first, stretches.last
+        on_reaching = sum_before(rate) * self.width
+        return (
+            on_reaching[last]
+            + rate[last] * stretches.into_last
+            - on_reaching[first]
+            - rate[first] * stretches.into_first
+        )
+
+
+class GapTimes:
+    """The bins (edges[i], edges[i + 1]] have about equally many deaths.
+
+    In a bin ψ = O / E, and E = Σ T d₀/T₀ over the bands of age, T being the bin's time at risk there, and d₀ and T₀
+    the deaths and the time at risk of the never repaired (Breslow and Day, 1987). Nothing is assumed of how ψ changes
+    with age: it is an average over the ages that the bin's own devices have.
     """
-    gaps = lives.length[lives.event & lives.repaired]
-    if len(gaps) < _LEAST_DEATHS or not np.any(lives.event & ~lives.repaired):
-        raise CannotFit("too_few_deaths")
-    inner = np.unique(np.quantile(gaps, np.arange(1, bins) / bins, method="inverted_cdf"))
-    edges = np.concatenate([[0], inner[inner < gaps.max()], [np.max(lives.length[lives.repaired])]])
-    bin_of_death = np.searchsorted(edges, gaps) - 1
-    centre = np.bincount(bin_of_death, gaps) / np.bincount(bin_of_death)
 
-    ages, by_fold = _count(lives, edges)
-    whole = _Counts(by_fold.at_risk.sum(axis=0), by_fold.deaths.sum(axis=0))
-    held_out = list(map(_Counts, by_fold.at_risk, by_fold.deaths))
-    training = [_Counts(whole.at_risk - part.at_risk, whole.deaths - part.deaths) for part in held_out]
+    def __init__(self, lives: GapLives, bins: int = 12) -> None:
+        self._lives = lives
+        self._bands = bands = _Bands.of(lives)
+        self._controls = bands.stretches(lives, ~lives.repaired, 0, np.inf)
+        repaired = bands.stretches(lives, lives.repaired, 0, np.inf)
+        ones = np.ones(len(lives.start))
+        enough = np.maximum(_LEAST_AT_RISK * bands.width, _LEAST_SHARE_AT_RISK * bands.time_at_risk(repaired, ones))
+        self._is_used = bands.time_at_risk(self._controls, ones) >= enough
 
-    def cross_validated_loglik(choice: tuple[float, float]) -> float:
-        root = _prior_root(centre, prior, *choice)
-        return sum(part.loglik(rest.maximise(root)[0]) for part, rest in zip(held_out, training, strict=True))
+        length = (lives.stop - lives.start)[repaired.rows]
+        gaps = length[self._deaths(repaired)]
+        if min(len(gaps), self._deaths(self._controls).sum()) < _LEAST_DEATHS:
+            message = "there are too few deaths at ages that both repaired and never-repaired devices reach."
+            raise CannotFit("too_few_unrepaired", message)
+        inner = np.unique(np.quantile(gaps, np.arange(1, bins) / bins, method="inverted_cdf"))
+        self.edges = np.concatenate([[0], inner[inner < gaps.max()], [length.max()]])
+        bin_of_death = np.searchsorted(self.edges, gaps) - 1
+        self.centre = np.bincount(bin_of_death, gaps) / np.bincount(bin_of_death)
+        self._bins = [bands.stretches(lives, lives.repaired, low, high) for low, high in pairwise(self.edges)]
 
-    span = max(float(np.ptp(centre)), 1.0)
-    no_effect = (0.0, span)
-    choices = [no_effect, *product(_AMPLITUDES, span * np.array(_LENGTHS))]
-    amplitude, length = max(choices, key=cross_validated_loglik)
-    log_psi, variance = whole.maximise(_prior_root(centre, prior, amplitude, length))
-    log_lower, log_upper = wald_interval(log_psi, np.sqrt(np.abs(variance)))
+    def _deaths(self, stretches: _Stretches) -> Flags:
+        return stretches.dies & self._is_used[stretches.last]
 
-    raw_log_psi = whole.maximise(_FLAT_PRIOR * np.eye(len(centre)))[0]
-    chisq = max(2 * (whole.loglik(raw_log_psi) - whole.loglik(np.zeros(len(centre)))), 0.0)
-    deaths_by_age = whole.deaths.sum(axis=1)
-    return GapRisk(
-        edges=edges.astype(float),
-        centre=centre,
-        deaths=whole.deaths.sum(axis=0)[1:],
-        raw=np.exp(raw_log_psi),
-        smooth=np.exp(log_psi),
-        lower=np.exp(log_lower),
-        upper=np.exp(log_upper),
-        amplitude=amplitude,
-        length=float(length),
-        chisq=chisq,
-        p=chi_squared_p(chisq, len(centre)),
-        age=ages.astype(float),
-        baseline=np.cumsum(ratio(deaths_by_age, whole.at_risk @ _with_unrepaired(log_psi))),
-        nelson_aalen=np.cumsum(ratio(deaths_by_age, whole.at_risk.sum(axis=1))),
-    )
+    def ratios(
+        self, weight: Floats | None = None, through_weights: Callable[[Floats], Floats] | None = None
+    ) -> GapRatios:
+        """A life's time at risk counts `weight` times: that is its relative risk apart from any repair.
 
+        Where the weights are estimates, `through_weights` turns a statistic's derivatives in their logarithms into
+        each cluster's influence on it.
+        """
+        lives = self._lives
+        bands = self._bands
+        controls = self._controls
+        weight = np.ones(len(lives.start)) if weight is None else weight
+        control_time = bands.time_at_risk(controls, weight) * self._is_used
+        rate = ratio(bands.total(controls.last, controls.dies), control_time)
 
-def _prior_root(centre: Floats, prior: Prior, amplitude: float, length: float) -> Floats:
-    distance = np.abs(centre[:, None] - centre) / length
-    values, vectors = np.linalg.eigh(np.exp(-(distance**2) / 2 if prior == "rbf" else -distance))
-    return amplitude * vectors * np.sqrt(np.maximum(values, 0))
+        def by_cluster(stretches: _Stretches, values: Floats) -> Floats:
+            return np.bincount(lives.cluster[stretches.rows], values, lives.cluster.max() + 1).astype(float)
 
-
-def _count(lives: GapLives, edges: Integers) -> tuple[Integers, _Counts]:
-    """The ages at which some life ends in death, and the counts at them with the folds as a first axis."""
-    folds = int(lives.fold.max()) + 1
-    width = int(lives.stop.max()) + 2
-
-    def tally(rows: Flags, age: Integers) -> Floats:
-        cells = np.bincount(lives.fold[rows] * width + age[rows], minlength=folds * width)
-        return cells.reshape(folds, width).astype(float)
-
-    # For each state, those who enter it at each age less those who have just left it.
-    unrepaired = ~lives.repaired
-    changes = [tally(unrepaired, lives.start + 1) - tally(unrepaired, lives.stop + 1)]
-    deaths = [tally(unrepaired & lives.event, lives.stop)]
-    length = lives.length
-    for low, high in pairwise(edges):
-        reaches = lives.repaired & (length > low)
-        last_age = np.minimum(lives.start + high, lives.stop)
-        changes.append(tally(reaches, lives.start + low + 1) - tally(reaches, last_age + 1))
-        deaths.append(tally(reaches & lives.event & (length <= high), lives.stop))
-    ages = np.flatnonzero(np.sum(deaths, axis=(0, 1)))
-    at_risk = np.stack(changes, axis=2).cumsum(axis=1)
-    return ages, _Counts(at_risk[:, ages], np.stack(deaths, axis=2)[:, ages])
+        observed, expected, on_expected = [], [], []
+        for stretches in self._bins:
+            own = weight[stretches.rows] * bands.integral(stretches, rate)
+            # What one more death among the never repaired, in each cell, would add to E.
+            worth = ratio(bands.time_at_risk(stretches, weight), control_time)
+            of_controls = weight[controls.rows] * bands.integral(controls, worth * rate)
+            influence = by_cluster(stretches, own)
+            influence += by_cluster(controls, controls.dies * worth[controls.last] - of_controls)
+            if through_weights:
+                sensitivity = np.zeros(len(weight))
+                sensitivity[stretches.rows] = own
+                sensitivity[controls.rows] = -of_controls
+                influence += through_weights(sensitivity)
+            observed.append(by_cluster(stretches, self._deaths(stretches)))
+            expected.append(by_cluster(stretches, own))
+            on_expected.append(influence)
+        return GapRatios(
+            observed=np.sum(observed, axis=1),
+            expected=np.sum(expected, axis=1),
+            on_observed=np.transpose(observed),
+            on_expected=np.transpose(on_expected),
+            sizes=np.sum(expected, axis=0),
+        )

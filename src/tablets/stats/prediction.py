@@ -13,6 +13,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning, SingularMatrixWarning
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.clustered import ClusteredError, by_cluster
 from tablets.stats.cox.data import CoxData
 from tablets.stats.cox.fit import fit_cox
 from tablets.stats.cox.survival import adjusted_survival
@@ -46,6 +47,14 @@ class Performance:
     beats_guessing: bool
 
 
+@dataclass(frozen=True)
+class _HeldOut:
+    pattern: Integers
+    died: Flags
+    weight: Floats
+    cluster: Integers | None
+
+
 def censoring_weights(time: Floats, event: Flags, horizon: float) -> Floats:
     """1 / G(t-), G being Kaplan-Meier's of staying uncensored and t when the outcome was known (Graf et al., 1999).
 
@@ -58,12 +67,19 @@ def censoring_weights(time: Floats, event: Flags, horizon: float) -> Floats:
 
 
 def compare_predictors(
-    time: Floats, event: Flags, patterns: Floats, pattern: Integers, *, horizon: float, seed: int
+    time: Floats,
+    event: Flags,
+    patterns: Floats,
+    pattern: Integers,
+    *,
+    horizon: float,
+    seed: int,
+    cluster: Integers | None = None,
 ) -> list[Performance]:
     """Each model learns P(death by `horizon` | covariates) from 60% of the devices, and is judged on the rest.
 
     The merit is AUC = P(a death's score > a survivor's) + P(they are equal) / 2, with each device weighted for
-    censoring. Its variance is that of DeLong, DeLong and Clarke-Pearson (1988).
+    censoring. Its variance is that of DeLong, DeLong and Clarke-Pearson (1988), clustered if there is a `cluster`.
     """
     training = np.random.default_rng(seed).permutation(len(time)) < _TRAINING_SHARE * len(time)
     test = ~training
@@ -80,7 +96,7 @@ def compare_predictors(
     training_counts = by_pattern_and_outcome(training, censoring_weights(time[training], event[training], horizon))
     test_weight = censoring_weights(time[test], event[test], horizon)
     test_counts = by_pattern_and_outcome(test, test_weight)
-    test_squares = by_pattern_and_outcome(test, test_weight**2)
+    held_out = _HeldOut(pattern[test], died[test], test_weight, None if cluster is None else cluster[test])
 
     seen = patterns[pattern[training]]
     std_dev = np.where(np.ptp(seen, axis=0) > 0, seen.std(axis=0), 0)
@@ -90,7 +106,7 @@ def compare_predictors(
     risk = 1 - adjusted_survival(cox, standardised, np.array([horizon])).survival[:, 0]
     base_rate = training_counts[:, 1].sum() / training_counts.sum()
     scores = [*_balanced_scores(standardised, training_counts, seed), ("cox", risk - base_rate)]
-    return [_performance(name, score, test_counts, test_squares) for name, score in scores]
+    return [_performance(name, score, test_counts, held_out) for name, score in scores]
 
 
 def _balanced_scores(x: Floats, counts: Floats, seed: int) -> Iterator[tuple[str, Floats]]:
@@ -111,8 +127,8 @@ def _balanced_scores(x: Floats, counts: Floats, seed: int) -> Iterator[tuple[str
         yield "logistic", design @ logistic.params
 
 
-def _performance(model: str, score: Floats, counts: Floats, squares: Floats) -> Performance:
-    """`counts` and `squares` sum the test devices' weights, and their squares, by pattern and outcome."""
+def _performance(model: str, score: Floats, counts: Floats, held_out: _HeldOut) -> Performance:
+    """`counts` sums the held-out devices' weights by pattern and outcome."""
     false_positive, true_positive = counts[score > 0].sum(axis=0)
     true_negative, false_negative = counts[score <= 0].sum(axis=0)
     totals = counts.sum(axis=0)
@@ -123,9 +139,13 @@ def _performance(model: str, score: Floats, counts: Floats, squares: Floats) -> 
     shares = np.array([np.bincount(rank, column) for column in counts.T]) / totals[:, None]
     survivors_below, deaths_below = (np.cumsum(shares, axis=1) - shares / 2)[:, rank]
     auc = float(counts[:, 1] @ survivors_below / deaths)
-    variance_from_deaths = squares[:, 1] @ (survivors_below - auc) ** 2 / deaths**2
-    variance_from_survivors = squares[:, 0] @ (1 - deaths_below - auc) ** 2 / survivors**2
-    std_err = np.sqrt(variance_from_deaths + variance_from_survivors)
+    of_a_death = ((survivors_below - auc) / deaths)[held_out.pattern]
+    of_a_survivor = ((1 - deaths_below - auc) / survivors)[held_out.pattern]
+    influence = held_out.weight * np.where(held_out.died, of_a_death, of_a_survivor)
+    std_err = float(np.linalg.norm(influence))
+    if held_out.cluster is not None:
+        sizes = by_cluster(held_out.weight, held_out.cluster)
+        std_err = ClusteredError.of(by_cluster(influence, held_out.cluster), sizes, at_least=std_err).as_normal
     lower, upper = wald_interval(auc, std_err, least=0, most=1)
     return Performance(
         model=model,

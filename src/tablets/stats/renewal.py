@@ -1,21 +1,28 @@
 """How many repairs and replacements a policy needs within a horizon.
 
 Under "replace at the k-th death" a device goes through lives 1 to k, and a new one then starts again at life 1.
+Under "always repair" it is never replaced.
 """
 
-import numpy as np
+from collections.abc import Sequence
+from itertools import accumulate
 
-from tablets.stats.arrays import Flags, Floats, Integers, ratio
+import numpy as np
+from scipy.special import stdtrit
+
+from tablets.stats.arrays import Z95, Flags, Floats, Integers, ratio
 
 STEPS = 200
 _MOST_BLOCKS = 1000
+_WRAPPED = 1e-12  # what is left of a mass that wraps round
+_NOISE = 1e-9  # of the transforms, in a count
 
 
 def death_masses(
     duration: Floats,
     event: Flags,
     life: Integers,
-    device: Integers,
+    cluster: Integers,
     *,
     horizon: float,
     replicates: int,
@@ -24,14 +31,14 @@ def death_masses(
     """Each life's chance of ending at each of STEPS + 1 ages: (1 + replicates) by lives by ages.
 
     It is the fall of the actuarial curve S = Π (1 - d / (n - c/2)), with d deaths and c censored among the n that
-    reach a step (Cutler and Ederer, 1958). The first is the estimate; the rest are bootstrap replicates over devices.
-    A large fleet is first dealt at random into 1,000 blocks of devices, and those are resampled: the spread is the
-    same, and the cost no longer grows.
+    reach a step (Cutler and Ederer, 1958). The first is the estimate; the rest are bootstrap replicates over clusters,
+    which are schools or single devices. More than 1,000 are first dealt at random into that many blocks, and those are
+    resampled: the spread is the same, and the cost no longer grows.
     """
-    devices = int(device.max()) + 1
+    clusters = int(cluster.max()) + 1
     lives = int(life.max()) + 1
-    blocks = min(devices, _MOST_BLOCKS)
-    block = (rng.permutation(devices) % blocks)[device]
+    blocks = min(clusters, _MOST_BLOCKS)
+    block = (rng.permutation(clusters) % blocks)[cluster]
     age = np.minimum(np.rint(duration / horizon * STEPS), STEPS + 1).astype(np.intp)
     cell = ((block * 2 + event) * lives + life) * (STEPS + 2) + age
     counts = np.bincount(cell, minlength=blocks * 2 * lives * (STEPS + 2)).reshape(blocks, -1)
@@ -42,35 +49,53 @@ def death_masses(
     return -np.diff(survival, axis=-1, prepend=1)
 
 
-def expected_deaths(masses: Floats) -> Floats:
-    """With k lives in `masses`: how often each is expected to end within the horizon. The k-th is a replacement.
+class Renewal:
+    """The expected deaths within the horizon, from the masses of each life. Any leading axes are kept.
 
     Life j of a new device ends at an age with the masses f_1 * ... * f_j, and a cycle with c = f_1 * ... * f_k. New
-    devices start at the rate that solves the renewal equation u(t) = [t = 0] + Σ u(t - s) c(s) (Feller, 1968), so
-    life j ends Σ (u * f_1 * ... * f_j)(t) times.
+    devices start at the rate u that solves the renewal equation u(t) = [t = 0] + Σ u(t - s) c(s) (Feller, 1968), so
+    life j ends Σ (u * f_1 * ... * f_j)(t) times. In generating functions a convolution is a product, and U = 1/(1 - C).
+    They are taken on a circle just inside the unit one, so that the FFT does not wrap late deaths round to the start.
     """
-    ends = [masses[:, 0]]
-    for life in range(1, masses.shape[1]):
-        ends.append(_convolve(ends[-1], masses[:, life]))
-    cycle = ends[-1]
-    starts = np.zeros_like(cycle)
-    for step in range(cycle.shape[1]):
-        earlier = np.einsum("ij,ij->i", starts[:, :step], cycle[:, step:0:-1])
-        starts[:, step] = ratio((step == 0) + earlier, 1 - cycle[:, 0], np.nan)
-    # Half of the last step lies past the horizon.
-    within = np.append(np.ones(cycle.shape[1] - 1), 0.5)
-    return np.column_stack([_convolve(starts, end) @ within for end in ends])
+
+    def __init__(self, steps: int = STEPS) -> None:
+        self._size = 1 << (2 * steps).bit_length()
+        self._damping = _WRAPPED ** (np.arange(steps + 1) / self._size)
+        # Half of the last step lies past the horizon.
+        within = np.append(np.ones(steps), 0.5)
+        # By Parseval's identity. Every frequency but the first and the last stands for its mirror image too.
+        self._to_count = 2 * np.conj(np.fft.rfft(within / self._damping, self._size)) / self._size
+        self._to_count[[0, -1]] /= 2
+
+    def transform(self, masses: Floats) -> Floats:
+        return np.fft.rfft(masses * self._damping, self._size)
+
+    def replacing(self, lives: Sequence[Floats]) -> Floats:
+        """How often each of the k transformed `lives` ends, along a last axis. The k-th end is a replacement."""
+        ends = list(accumulate(lives, np.multiply))
+        return np.stack([self._count(end, repeating=ends[-1]) for end in ends], axis=-1)
+
+    def never_replacing(self, lives: Sequence[Floats]) -> Floats:
+        """The same when every end is a repair, and the last of the `lives` stands for all the later ones too."""
+        *earlier, last = accumulate(lives, np.multiply)
+        counts = [*(self._count(end, repeating=0) for end in earlier), self._count(last, repeating=lives[-1])]
+        return np.stack(counts, axis=-1)
+
+    def _count(self, first_end: Floats, *, repeating: Floats | int) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):  # a cycle that takes no time has no count
+            count = ((first_end / (1 - repeating)) @ self._to_count).real
+        return np.where(np.abs(count) < _NOISE, 0, np.where(count < 1 / _NOISE, count, np.nan))
 
 
-def _convolve(first: Floats, second: Floats) -> Floats:
-    size = 1 << (2 * first.shape[1]).bit_length()
-    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[:, : first.shape[1]]
+def percentile_interval(values: Floats, clusters: int) -> tuple[float, float]:
+    """The 2.5% and 97.5% quantiles of the bootstrap replicates that follow the estimate (Efron, 1979).
 
-
-def percentile_interval(replicates: Floats) -> tuple[float, float]:
-    """The 2.5% and 97.5% quantiles of the bootstrap replicates that have a value (Efron, 1979)."""
+    Resampling few clusters gives too narrow an interval, so it is stretched to Student's t (Hesterberg, 2015).
+    """
+    estimate, replicates = values[0], values[1:]
     finite = replicates[np.isfinite(replicates)]
-    if not len(finite):
+    if not len(finite) or clusters < 2:
         return np.nan, np.nan
-    lower, upper = np.quantile(finite, [0.025, 0.975])
+    stretch = stdtrit(clusters - 1, 0.975) / Z95 * np.sqrt(clusters / (clusters - 1))
+    lower, upper = estimate + stretch * (np.quantile(finite, [0.025, 0.975]) - estimate)
     return lower, upper

@@ -1,64 +1,157 @@
-"""How the risk of death depends on the time since the last repair."""
+"""How the risk of death depends on the time since the last repair, and how much of that is the holder's."""
+
+from collections.abc import Callable
 
 import numpy as np
+import polars as pl
 
+from tablets.fit.clusters import clusters_of, strata_of
+from tablets.fit.grids import even_times
+from tablets.fit.holders import HolderModel, holder_model_if_any
 from tablets.fit.results import Results
 from tablets.fit.study import Study
-from tablets.schema.decisions import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL
-from tablets.stats.gap_time import GapLives, fit_gap_risk
+from tablets.schema.repairs import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
+from tablets.stats.arrays import Floats, Integers, step_at
+from tablets.stats.clustered import Ratio
+from tablets.stats.curves import nelson_aalen, risk_table
+from tablets.stats.gap_smoothing import SmoothRisk, smooth_risk
+from tablets.stats.gap_time import GapLives, GapRatios, GapTimes
+from tablets.stats.inference import SIGNIFICANCE
 
-# Ages are rounded up to whole steps, which makes the risk sets a small table.
-_WHOLE_DAYS_BETWEEN = (100, 10_000)
-_STEPS_OTHERWISE = 1_500
+_BASELINE_POINTS = 501
 
 
 def analyse(study: Study) -> Results:
     results = Results()
-    lives = study.timeline
+    timeline = study.timeline
     settings = study.config.fit.after_repair
-    if lives is None:
+    if timeline is None:
         return results.skip("no_later_lives", "it needs devices followed into a second life")
+    _add_baselines(results, timeline)
 
-    step = _step(float(lives["exit"].to_numpy().max()), study.fleet.unit)
-    start = np.ceil(lives["entry"].to_numpy() / step).astype(np.intp)
-    stop = np.ceil(lives["exit"].to_numpy() / step).astype(np.intp)
-    device = lives["device"].to_numpy()
-    fold_of_device = study.rng().integers(settings.folds, size=device.max() + 1)
-    gap_lives = GapLives(
-        start=start,
-        stop=np.maximum(stop, start + 1),
-        event=lives["event"].to_numpy(),
-        repaired=lives["life"].to_numpy() > 1,
-        fold=fold_of_device[device],
+    if model := holder_model_if_any(study):
+        rows = timeline.join(
+            model.lives.select("episode_row").with_row_index("held"), on="episode_row", maintain_order="left"
+        )
+        held = rows["held"].to_numpy().astype(np.intp)
+        cluster = model.cluster[held]
+    else:
+        rows = timeline
+        cluster = clusters_of(study, study.lives)[rows["episode_row"].to_numpy()]
+    lives = GapLives(
+        start=rows["entry"].to_numpy(),
+        stop=rows["exit"].to_numpy(),
+        event=rows["event"].to_numpy(),
+        repaired=rows["life"].to_numpy() > 1,
+        stratum=strata_of(study, study.lives)[rows["episode_row"].to_numpy()],
+        cluster=cluster,
+        unseen=_unseen(study),
     )
-    risk = fit_gap_risk(gap_lives, bins=settings.bins, prior=settings.kernel)
+    gaps = GapTimes(lives, settings.bins)
+    fold = study.rng().permutation(int(cluster.max()) + 1) % settings.folds
+    observed = gaps.ratios()
+    risk = smooth_risk(observed, gaps.centre, fold, settings.kernel)
+    adjusted = adjusted_risk = None
+    if model:
+        adjusted = gaps.ratios(*_weights(model, held, len(fold)))
+        adjusted_risk = smooth_risk(adjusted, gaps.centre, fold, settings.kernel)
 
     results.add(
         AFTER_REPAIR,
-        left=risk.edges[:-1] * step,
-        right=risk.edges[1:] * step,
-        centre=risk.centre * step,
-        events=risk.deaths.astype(np.int64),
+        left=gaps.edges[:-1],
+        right=gaps.edges[1:],
+        centre=gaps.centre,
+        events=observed.observed.astype(np.int64),
         raw=risk.raw,
         psi=risk.smooth,
         lower=risk.lower,
         upper=risk.upper,
+        same_hands=adjusted_risk and adjusted_risk.smooth,
+        same_hands_lower=adjusted_risk and adjusted_risk.lower,
+        same_hands_upper=adjusted_risk and adjusted_risk.upper,
     )
     results.add(
         AFTER_REPAIR_MODEL,
         kernel=settings.kernel,
         amplitude=risk.amplitude,
-        length=risk.length * step,
+        length=risk.length,
         chisq=risk.chisq,
-        df=len(risk.raw),
+        df=risk.df,
         p=risk.p,
     )
-    results.add(AFTER_REPAIR_BASELINE, time=risk.age * step, baseline=risk.baseline, nelson_aalen=risk.nelson_aalen)
+    _add_summary(results, gaps, observed, adjusted, adjusted_risk or risk, n=int(lives.repaired.sum()))
     return results
 
 
-def _step(longest: float, unit: str) -> float:
-    fewest, most = _WHOLE_DAYS_BETWEEN
-    if unit == "days" and fewest < longest < most:
-        return 1.0
-    return longest / _STEPS_OTHERWISE
+def _unseen(study: Study) -> float:
+    """Where durations are whole days, one of `min_days` may have lasted half a day less."""
+    if not study.fleet.min_days:
+        return 0
+    days = study.lives["duration"] * study.days_per_unit
+    rounding = 0.5 if ((days - days.round()).abs() < 1e-6).all() else 0
+    return max(study.fleet.min_days - rounding, 0) / study.days_per_unit
+
+
+def _weights(model: HolderModel, held: Integers, clusters: int) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Each life's risk from its holder and groups, and how the errors of the model reach what is made of those."""
+    fit = model.fit
+    lives = fit.likelihood.lives
+    weight = fit.at.frailty[lives.holder] * model.risks_apart_from_repairs(fit.at.parameters)[lives.pattern]
+
+    def through_weights(sensitivity: Floats) -> Floats:
+        of_all_lives = np.bincount(held, sensitivity, len(weight))
+        gradient = fit.gradient_of_frailties(of_all_lives)
+        of_covariates = np.bincount(lives.pattern, of_all_lives, len(lives.patterns)) @ lives.patterns
+        # The causes' coefficients come first, and are no part of the weights.
+        causes = len(model.after_cause)
+        gradient[len(fit.at.rates) + causes : -1] += of_covariates[causes:]
+        return (fit.influence @ gradient)[:clusters]
+
+    return weight[held], through_weights
+
+
+def _add_summary(
+    results: Results, gaps: GapTimes, observed: GapRatios, adjusted: GapRatios | None, risk: SmoothRisk, *, n: int
+) -> None:
+    """A short effect would be lost among all the bins, so the first is tested too, by Bonferroni's rule for two."""
+    tested = adjusted or observed
+    bins = len(gaps.centre)
+    p_values = np.array([tested.pooled(slice(count)).p for count in (1, bins)])
+    if np.isnan(p_values).all():
+        return
+    p = min(1, 2 * np.nanmin(p_values))
+    until = None
+    if p < SIGNIFICANCE:
+        bins = (1, bins)[np.nanargmin(p_values)]
+        if risk.bins_apart and (risk.smooth[0] > 1) == (tested.pooled(slice(bins)).estimate > 1):
+            bins = risk.bins_apart
+            # The last bin is far wider than the others, and tells little of its own far end.
+            until = gaps.edges[min(bins, len(gaps.centre) - 1)] or None
+        elif bins == 1:
+            until = gaps.edges[1]
+    as_seen = observed.pooled(slice(bins))
+    in_same_hands = adjusted.pooled(slice(bins)) if adjusted else Ratio.unknown()
+    results.add(
+        AFTER_REPAIR_SUMMARY,
+        until=until,
+        to_the_end=bins == len(gaps.centre),
+        n=n,
+        psi=as_seen.estimate,
+        lower=as_seen.lower,
+        upper=as_seen.upper,
+        same_hands=in_same_hands.estimate,
+        same_hands_lower=in_same_hands.lower,
+        same_hands_upper=in_same_hands.upper,
+        of_holders=as_seen.estimate / in_same_hands.estimate,
+        p=p,
+    )
+
+
+def _add_baselines(results: Results, timeline: pl.DataFrame) -> None:
+    unrepaired = timeline.filter(life=1)
+    times = even_times(float(unrepaired["exit"].to_numpy().max()), _BASELINE_POINTS)[1:]
+    hazards = {}
+    for name, lives in (("baseline", unrepaired), ("nelson_aalen", timeline)):
+        table = risk_table(lives["exit"].to_numpy(), lives["event"].to_numpy(), entry=lives["entry"].to_numpy())
+        hazards[name] = step_at(table.time, nelson_aalen(table)[0], times, 0)
+    results.add(AFTER_REPAIR_BASELINE, time=times, **hazards)

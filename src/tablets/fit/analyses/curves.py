@@ -24,15 +24,9 @@ from tablets.schema.curves import (
 from tablets.stats.arrays import sum_before
 from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, quantile, restricted_mean
 from tablets.stats.inference import wald_interval
-from tablets.units import round_step
+from tablets.units import written_time
 
 TAKES_LATE_ENTRY = True
-# A life table in days goes by quarters if that gives it from 6 to 30 rows.
-_QUARTER_DAYS = 90
-_FEWEST_QUARTERS = 6
-_MOST_QUARTERS = 30
-_LIFE_TABLE_ROWS = 15
-_MAX_LIFE_TABLE_ROWS = 2_000
 _LOG_LOG_POINTS = 150
 _LIVES_COMPARED = 4
 
@@ -51,15 +45,6 @@ def analyse(study: Study) -> Results:
     return results
 
 
-def _life_table_step(study: Study) -> float:
-    longest = study.longest
-    if chosen := study.config.fit.life_table_step or study.profile.life_table_step:
-        return max(chosen, longest / _MAX_LIFE_TABLE_ROWS)
-    if study.fleet.unit == "days" and _FEWEST_QUARTERS <= longest / _QUARTER_DAYS <= _MOST_QUARTERS:
-        return _QUARTER_DAYS
-    return round_step(longest, _LIFE_TABLE_ROWS)
-
-
 def _add_life(results: Results, study: Study, life: int) -> None:
     lives = study.by_life[life]
     sample = Sample.of(lives)
@@ -74,7 +59,7 @@ def _add_life(results: Results, study: Study, life: int) -> None:
         origins[variable, level] = curve.table.origin
         if is_first:
             results.notes += note_thin_ages(curve.table, variable)
-        _add_steps(results, curve, _life_table_step(study), keys)
+        _add_steps(results, curve, study.life_table_step, keys)
         if is_first and variable != ALL:
             _add_log_log(results, curve, keys)
         if variable == ALL and life <= 2:
@@ -181,10 +166,10 @@ def _tell_median(results: Results, curve: Curve, life: int) -> None:
         results.notes.append(Note("median_not_reached", message, {"life": life}))
     elif rests_on_few(at_risk := _at_risk_at_median(curve), curve.table.size):
         results.summary.append(
-            (f"Median of life {life}", f"{middle:,.1f}, unreliable: only {at_risk} are then at risk")
+            (f"Median of life {life}", f"{written_time(middle)}, unreliable: only {at_risk} are then at risk")
         )
     else:
-        results.summary.append((f"Median of life {life}", f"{middle:,.1f}"))
+        results.summary.append((f"Median of life {life}", written_time(middle)))
 
 
 def _add_differences(results: Results, means: dict[str, Estimate], reference: str, keys: dict[str, Any]) -> None:
@@ -237,4 +222,4 @@ def _add_between_failures(results: Results, study: Study) -> None:
         mean=sample.weight @ observed / deaths,
     )
     if not np.isnan(middle) and study.lives["life"].n_unique() > 2:
-        results.summary.append(("Median between failures", f"{middle:,.1f}"))
+        results.summary.append(("Median between failures", written_time(middle)))

@@ -20,7 +20,7 @@ from tablets.schema.parametric import (
     REMAINING_LIFE,
 )
 from tablets.stats.arrays import Z95, Floats
-from tablets.stats.curves import RiskTable, kaplan_meier, quantile, remaining_life
+from tablets.stats.curves import RiskTable, kaplan_meier, least_survival, quantile, remaining_life
 from tablets.stats.distributions import Parametric, mean_remaining
 from tablets.stats.errors import CannotFit
 from tablets.stats.observed_lives import ObservedLives
@@ -60,7 +60,8 @@ class _ObservedCurve:
         time = even_times(table.time[-1], origin=table.origin)
         survival = curve.at(time)
         margin = np.nan_to_num(Z95 * curve.at(time, "std_err"), nan=1)
-        return cls(time, survival, survival - margin, survival + margin, table.time[-1], table.origin)
+        lower = _before_any_death(survival, survival - margin, table.at_risk_at(time))
+        return cls(time, survival, lower, survival + margin, table.time[-1], table.origin)
 
     @classmethod
     def by_turnbull(cls, lives: ObservedLives, rng: np.random.Generator) -> Self:
@@ -68,12 +69,18 @@ class _ObservedCurve:
         bounds = np.union1d(lives.lower, lives.upper[lives.died])
         time = bounds[:: -(len(bounds) // _MOST_BOUNDS_COMPARED + 1)][::-1]
         intervals = IntervalLives(lives.lower, lives.upper, lives.weight)
-        return cls(
-            time, intervals.fit().at(time), *intervals.bootstrap(time, _REPLICATES_OF_A_BAND, rng), lives.longest
-        )
+        survival = intervals.fit().at(time)
+        lower, upper = intervals.bootstrap(time, _REPLICATES_OF_A_BAND, rng)
+        seen_alive = np.array([lives.weight @ (lives.lower >= age) for age in time])
+        return cls(time, survival, _before_any_death(survival, lower, seen_alive), upper, lives.longest)
 
     def by_family(self, fit: Parametric, time: Floats) -> Floats:
         return fit.life.survival(time) / (fit.life.survival(np.array(self.origin)) if self.origin else 1)
+
+
+def _before_any_death(survival: Floats, lower: Floats, survivors: Floats) -> Floats:
+    """There the usual band has no width."""
+    return np.where(survival < 1, lower, least_survival(survivors))
 
 
 def analyse(study: Study) -> Results:

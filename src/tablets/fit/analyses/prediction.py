@@ -4,6 +4,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from tablets.fit.clusters import clusters_of
 from tablets.fit.design import build_design
 from tablets.fit.formulas import Model
 from tablets.fit.results import Results
@@ -26,7 +27,8 @@ def analyse(study: Study) -> Results:
     variables = list(dict.fromkeys([*study.known_at_start, *of_the_profile, *study.numeric_at_start]))
     if not variables:
         return results.skip("no_covariates", "it needs covariates")
-    data = build_design(study, Model.additive("prediction", variables), study.first_lives).data
+    design = build_design(study, Model.additive("prediction", variables), study.first_lives)
+    data = design.data
     assert data.weight is not None
     row_of_device = np.repeat(np.arange(len(data.stop)), data.weight.astype(np.intp))
     if len(row_of_device) > _MOST_DEVICES:
@@ -36,7 +38,10 @@ def analyse(study: Study) -> Results:
     pattern = data.pattern[row_of_device]
     horizon = settings.horizon or study.profile.usual_horizon or float(np.median(time))
 
-    performances = compare_predictors(time, event, data.patterns, pattern, horizon=horizon, seed=study.config.fit.seed)
+    school = clusters_of(study, design.lives)[row_of_device] if study.school else None
+    performances = compare_predictors(
+        time, event, data.patterns, pattern, horizon=horizon, seed=study.config.fit.seed, cluster=school
+    )
     for performance in performances:
         results.add(PREDICTION, **vars(performance), horizon=horizon, n=len(time), predictors=" + ".join(variables))
     if any(performance.beats_guessing for performance in performances):

@@ -1,6 +1,6 @@
 """Repair or replace: what each policy needs over a horizon, the break-even cost of a repair, and the costs.
 
-Every array here has the estimate first, and then its bootstrap replicates.
+Every array here has the estimate first, and then the variants that give its interval.
 """
 
 import numpy as np
@@ -9,18 +9,20 @@ import polars as pl
 from tablets.config import CONFIG_FILE
 from tablets.config.decisions import Prices
 from tablets.errors import UserError, did_you_mean
+from tablets.fit.holders import holder_model_if_any
+from tablets.fit.policy_lives import PolicyLives, lives_in_the_same_hands, observed_lives
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
-from tablets.schema.decisions import REPAIR_POLICIES, REPAIR_PRICES
-from tablets.stats.arrays import Floats, ratio
+from tablets.schema.repairs import REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
+from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.errors import CannotFit
-from tablets.stats.renewal import death_masses, expected_deaths, percentile_interval
 from tablets.units import DAYS_PER_YEAR
 
 _LEAST_DEATHS = 10
-# A third or later life is used only if it has been followed for this share of the horizon.
-_LEAST_FOLLOW_UP = 0.8
+# A third or later life starts late in the horizon, so it need only have been followed for this share of that.
+_LEAST_FOLLOW_UP = 0.5
 
 
 def analyse(study: Study) -> Results:
@@ -30,75 +32,132 @@ def analyse(study: Study) -> Results:
     year = DAYS_PER_YEAR / study.days_per_unit
     if not {1, 2} <= set(study.by_life) or np.isnan(year) or study.has_counts:
         return results.skip("no_later_lives", "it needs first and second lives, one row each, in a unit of time")
-    usable_lives, horizon = _usable_lives(study, settings.horizon_years * year)
-    years = horizon / year
-    lives = study.lives.select("duration", "event", "life", "device").filter(pl.col("life") <= usable_lives)
-    masses = death_masses(
-        lives["duration"].to_numpy(),
-        lives["event"].to_numpy(),
-        lives["life"].cast(pl.Int64).to_numpy() - 1,
-        lives["device"].rle_id().cast(pl.Int64).to_numpy(),
-        horizon=horizon,
-        replicates=settings.bootstrap,
-        rng=study.rng(),
-    )
-    if prices:
-        repair_costs = _repair_costs(results, study, prices, usable_lives)
+    horizon = min(settings.horizon_years * year, *(study.by_life[life]["duration"][-1] for life in (1, 2)))
+    years = settings.horizon_years if horizon == settings.horizon_years * year else horizon / year
+    usable_lives = _usable_lives(study, horizon)
+    results.notes += _notes_on_cut_settings(study, years, usable_lives)
+    costs = _costs_by_cause(results, study, prices) if prices else None
 
-    replacements_if_never_repaired = expected_deaths(masses[:, :1])[:, 0]
-    for replace_at in range(1, usable_lives + 1):
-        deaths = expected_deaths(masses[:, :replace_at])
-        replacements = deaths[:, -1]
-        repairs_by_life = deaths[:, :-1]
-        repairs = repairs_by_life.sum(axis=1)
-        break_even = ratio(replacements_if_never_repaired - replacements, repairs, np.nan)
-        if prices:
+    model = holder_model_if_any(study)
+    observed = observed_lives(study, usable_lives, horizon, replicates=0 if model else settings.bootstrap)
+    lives = lives_in_the_same_hands(model, usable_lives, horizon) if model else observed
+    if_never_repaired = lives.deaths(1)[:, 0]
+    for replace_at in [*range(1, usable_lives + 1), None]:
+        repairs_by_life, replacements = _needs(lives, replace_at)
+        break_even = _break_even(if_never_repaired, repairs_by_life, replacements)
+        cost = saving = np.full(len(break_even), np.nan)
+        if prices and costs is not None:
+            mean_costs = _mean_costs(study, costs, repairs_by_life.shape[1], pools_the_last=replace_at is None)
             # The first device is bought under every policy.
-            cost = (prices.device * (1 + replacements) + repairs_by_life @ repair_costs[: replace_at - 1]) / years
-            saving = prices.device * (1 + replacements_if_never_repaired) / years - cost
-        else:
-            cost = saving = np.array([np.nan])
+            cost = (prices.device * (1 + replacements) + repairs_by_life @ mean_costs) / years
+            saving = prices.device * (1 + if_never_repaired) / years - cost
         results.add(
             REPAIR_POLICIES,
             replace_at=replace_at,
             horizon_years=years,
             replacements=replacements[0],
-            repairs=repairs[0],
-            **_with_interval("break_even", break_even),
-            **_with_interval("cost_per_year", cost),
-            **_with_interval("saving", saving),
+            repairs=repairs_by_life[0].sum(),
+            **_with_interval(lives, "break_even", break_even),
+            **_with_interval(lives, "cost_per_year", cost),
+            **_with_interval(lives, "saving", saving),
+            break_even_observed=_break_even(observed.deaths(1)[:, 0], *_needs(observed, replace_at))[0],
+            allows_for_holder=model is not None,
+            horizon_asked=settings.horizon_years,
+            replace_by=settings.replace_by,
         )
         if replace_at == 2:
-            results.summary.append(("A first repair breaks even at", f"{break_even[0]:.0%} of a new device's price"))
+            share = f"{break_even[0]:.0%} of a new device's price, over {years:.2g} years"
+            results.summary.append(("A first repair breaks even at", share))
+    _add_causes(results, study, lives, costs / prices.device if prices and costs is not None else None)
     if not prices:
         results.skip("no_prices", "its costs need [prices] in the config")
     return results
 
 
-def _usable_lives(study: Study, horizon: float) -> tuple[int, float]:
-    """How many lives have enough to go on, and the horizon cut to their follow-up."""
+def _usable_lives(study: Study, horizon: float) -> int:
+    """How many lives have enough to go on."""
     usable = 0
     for life in range(1, study.config.fit.repair.replace_by + 1):
         lives = study.by_life.get(life)
         if lives is None or lives["event"].sum() < _LEAST_DEATHS:
             break
-        follow_up = lives["duration"][-1]
-        if life > 2 and follow_up < _LEAST_FOLLOW_UP * horizon:
+        if life > 2 and lives["duration"][-1] < _LEAST_FOLLOW_UP * horizon:
             break
         usable = life
-        horizon = min(horizon, follow_up)
     if usable < 2:
         raise CannotFit("too_few_deaths")
-    return usable, horizon
+    return usable
 
 
-def _with_interval(name: str, values: Floats) -> dict[str, float]:
-    lower, upper = percentile_interval(values[1:])
+def _notes_on_cut_settings(study: Study, years: float, usable_lives: int) -> list[Note]:
+    """They are warnings only where the user chose the setting."""
+    settings = study.config.fit.repair
+    chosen = settings.model_fields_set
+    notes = []
+    if years < settings.horizon_years:
+        message = f"horizon_years is cut from {settings.horizon_years:g} to {years:.2f}, which is all the follow-up."
+        notes.append(Note("horizon_cut", message, kind="warning" if "horizon_years" in chosen else "minor"))
+    if usable_lives < settings.replace_by:
+        message = (
+            f"replace_by is cut from {settings.replace_by} to {usable_lives}: later lives are too few or too recent."
+        )
+        notes.append(Note("policies_cut", message, kind="warning" if "replace_by" in chosen else "minor"))
+    return notes
+
+
+def _needs(lives: PolicyLives, replace_at: int | None) -> tuple[Floats, Floats]:
+    """The repairs, by the life whose death they mend, and the replacements."""
+    deaths = lives.deaths(replace_at)
+    if replace_at is None:
+        return deaths, np.zeros(len(deaths))
+    return deaths[:, :-1], deaths[:, -1]
+
+
+def _break_even(if_never_repaired: Floats, repairs_by_life: Floats, replacements: Floats) -> Floats:
+    """The new devices that each repair saves."""
+    return ratio(if_never_repaired - replacements, repairs_by_life.sum(axis=1), np.nan)
+
+
+def _with_interval(lives: PolicyLives, name: str, values: Floats) -> dict[str, float]:
+    lower, upper = lives.interval(values)
     return {name: values[0], f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-def _repair_costs(results: Results, study: Study, prices: Prices, usable_lives: int) -> Floats:
-    """The mean cost of mending the death of each life that some policy repairs."""
+def _add_causes(results: Results, study: Study, lives: PolicyLives, cost_shares: Floats | None) -> None:
+    """A first repair of each cause, judged by the second lives that follow it."""
+    if_never_repaired = lives.deaths(1)[:, 0]
+    first_deaths = _deaths_by_cause(study, study.by_life[1])
+    for number, cause in enumerate(study.causes):
+        if cause in study.profile.replacing_causes or not first_deaths[number]:
+            continue
+        deaths = lives.deaths_with_one_repair_of(number)
+        results.add(
+            REPAIR_BY_CAUSE,
+            cause=cause,
+            n=first_deaths[number],
+            **_with_interval(lives, "break_even", _break_even(if_never_repaired, deaths[:, :1], deaths[:, 1])),
+            own_curve=number in lives.second_after,
+            cost_share=None if cost_shares is None else cost_shares[number],
+        )
+
+
+def _deaths_by_cause(study: Study, lives: pl.DataFrame) -> Integers:
+    code = study.cause_codes(lives)
+    return np.bincount(code[code >= 0], minlength=max(len(study.causes), 1))
+
+
+def _mean_costs(study: Study, costs: Floats, count: int, *, pools_the_last: bool) -> Floats:
+    """Of mending the death of each of the first `count` lives."""
+    means = []
+    for life in range(1, count + 1):
+        is_pooled = pools_the_last and life == count
+        lives = study.lives.filter(pl.col("life") >= life) if is_pooled else study.by_life[life]
+        deaths = _deaths_by_cause(study, lives)
+        means.append(deaths @ costs / deaths.sum())
+    return np.array(means)
+
+
+def _costs_by_cause(results: Results, study: Study, prices: Prices) -> Floats:
     causes = study.causes or [ALL]
     known = [*(study.profile.causes or ()), *causes]
     if unknown := [cause for cause in prices.parts if cause not in known]:
@@ -110,18 +169,14 @@ def _repair_costs(results: Results, study: Study, prices: Prices, usable_lives: 
         raise UserError(f'{CONFIG_FILE}: prices.parts has no price for the cause "{unpriced[0]}". Add one.')
     costs = np.array([cost_of[cause] for cause in causes])
 
-    shares = []
-    for life in range(1, usable_lives):
-        code = study.cause_codes(study.by_life[life])
-        of_deaths = code[code >= 0]
-        shares.append(np.bincount(of_deaths, minlength=len(causes)) / len(of_deaths))
+    first_deaths = _deaths_by_cause(study, study.by_life[1])
     results.add(
         REPAIR_PRICES,
         cause=causes,
         cost=costs,
-        share=shares[0],
+        share=first_deaths / first_deaths.sum(),
         device=prices.device,
         currency=prices.currency,
         invented=prices.invented,
     )
-    return np.array(shares) @ costs
+    return costs

@@ -13,6 +13,7 @@ from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CUR
 from tablets.stats.arrays import Floats
 from tablets.stats.curves import kaplan_meier, median
 from tablets.stats.turnbull import IntervalLives, Turnbull
+from tablets.units import written_time
 
 TAKES_INTERVALS = True
 _MOST_DISTINCT_TIMES = 3_000
@@ -68,7 +69,7 @@ def _add(results: Results, study: Study, bounds: _Bounds, keys: dict[str, Any]) 
     middle = fit.median()
     results.add(TURNBULL_SUMMARY, **keys, n=int(bounds.weight.sum()), events=int(bounds.weight @ died), median=middle)
     if keys["variable"] == ALL:
-        value = "not reached" if np.isnan(middle) else f"{middle:,.1f}"
+        value = "not reached" if np.isnan(middle) else written_time(middle)
         results.summary.append((f"Turnbull's median of life {keys['life']}", value))
     return fit
 

@@ -7,6 +7,7 @@ ORDER = (
     "findings",
     "curves",
     "causes",
+    "contrasts",
     "groups",
     "cox",
     "servicing",

@@ -1,49 +1,122 @@
 """Which device model, and which cohort, lasts longer."""
 
+from typing import Any
+
 import polars as pl
 
+from tablets.report import ratios
+from tablets.report.charts.spec import Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import curves_by_level, survival_axis
-from tablets.schema.decisions import COMPARISON, COMPARISON_CURVES
+from tablets.report.words import printable
+from tablets.schema.decisions import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
+from tablets.schema.findings import FINDINGS
 
 _COLUMNS: dict[str, Format] = {
-    "level": "text", "n": 0, "events": 0, "survival": "percent", "rmean": 1, "rmean_lower": 1, "rmean_upper": 1,
-    "hazard_ratio": 2, "lower": 2, "upper": 2, "p": "p",
+    "level": "text", "n": 0, "events": 0, "survival": "percent", "rmean": "time", "rmean_lower": "time",
+    "rmean_upper": "time", "hazard_ratio": 2, "lower": 2, "upper": 2, "p": "p",
 }  # fmt: skip
+_PAIR_COLUMNS: dict[str, Format] = {
+    "level": "text",
+    "pair_span": "time",
+    "pair_rmean": "time",
+    "reference_rmean": "time",
+}
+_MOST_PANELS = 6
+_OF_THE_DRAWN = ("survival", "rmean", "rmean_lower", "rmean_upper", *list(_PAIR_COLUMNS)[1:])
 
 
 def write(report: Report) -> None:
     for levels in report.fitted(COMPARISON).partition_by("variable"):
-        variable, span, reference = levels.select("variable", "span", "reference").row(0)
+        variable = levels["variable"][0]
         report.note_companions([variable])
-        if levels.height < 2:
+        findings = report.fitted(FINDINGS, topic="comparison", variable=variable)
+        if levels.height < 2 or findings.is_empty():
             continue
-        name = report.variable(variable)
-        if variable not in report.groups.compared:
-            curves = report.fitted(COMPARISON_CURVES, variable=variable)
-            chart = curves_by_level(report, curves, variable, survival_axis(report))
-            report.figure("comparison", chart, "bands", variable, variable=name)
-        longest_first = levels.sort("rmean", descending=True, nulls_last=True, maintain_order=True)
-        against = report.level(variable, reference)
-        report.table("compared", longest_first, _COLUMNS, variable, time=span, variable=name, reference=against)
-        _finding(report, levels)
+        # A cohort may be large, and yet have few devices of the one model that is drawn.
+        is_large = pl.col("drawn").is_null() | (pl.col("drawn") >= report.settings.min_cell)
+        levels = levels.with_columns(*(pl.when(is_large).then(name).alias(name) for name in _OF_THE_DRAWN))
+        _figures_and_tables(report, levels, findings)
+        _finding(report, levels, findings)
 
 
-def _finding(report: Report, levels: pl.DataFrame) -> None:
+def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> None:
     say = report.say
-    variable, span, p, verdict = levels.select("variable", "span", "logrank_p", "verdict").row(0)
-    values = {"variable": report.variable(variable), "p": say.p_is(p)}
-    if verdict != "ranked":
-        report.finding(f"compared_{verdict}", **values)
+    variable, span, reference, adjusted_for = levels.select("variable", "span", "reference", "adjusted_for").row(0)
+    names: dict[str, Any] = {"variable": report.variable(variable), "reference": report.level(variable, reference)}
+    within = _within(report, levels)
+    report.figure("comparison_ratios", ratios.ratio_chart(report, findings), "findings", variable, **names)
+    if adjusted_for:
+        held_equal = say.listed([report.variable(name) for name in adjusted_for.split(" + ")])
+        report.text("held_equal", variables=held_equal)
+    if left_out := levels["left_out"].sum():
+        report.text("substitutes_left_out", n=left_out)
+    ratios.ratio_table(report, "compared_ratios", findings, variable, **names)
+
+    if within:
+        report.figure(
+            "comparison", _cohorts_by_model(report, variable), "bands", variable, within=say("text.by_model"), **names
+        )
+        if (models := report.fitted(COHORT_CURVES, variable=variable)["within"].n_unique()) > _MOST_PANELS:
+            report.text("largest_levels", shown=_MOST_PANELS, n=models)
+    elif variable not in report.groups.compared:
+        chart = curves_by_level(
+            report, report.fitted(COMPARISON_CURVES, variable=variable), variable, survival_axis(report)
+        )
+        report.figure("comparison", chart, "bands", variable, within="", **names)
+    longest_first = levels.sort("rmean", descending=True, nulls_last=True, maintain_order=True)
+    report.table("compared", longest_first, _COLUMNS, variable, time=span, within=within, **names)
+    pairs = longest_first.drop_nulls("pair_span")
+    report.table("compared_in_pairs", pairs, _PAIR_COLUMNS, variable, folded=True, within=within, **names)
+
+
+def _cohorts_by_model(report: Report, variable: str) -> Chart | None:
+    curves = report.fitted(COHORT_CURVES, variable=variable)
+    largest = curves.group_by("within").agg(pl.col("n").sum()).sort("n", "within", descending=True).head(_MOST_PANELS)
+    curves = curves.join(largest, on="within", how="semi", maintain_order="left")
+    panels = pl.Series([printable(model) for model in curves["within"]], dtype=pl.String)
+    return curves_by_level(report, curves.with_columns(panel=panels), variable, survival_axis(report))
+
+
+def _within(report: Report, levels: pl.DataFrame) -> str:
+    model = levels["within"][0]
+    return report.say("text.within", model=printable(model)) if model else ""
+
+
+def _finding(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> None:
+    say = report.say
+    variable = levels["variable"][0]
+    name = report.variable(variable)
+    if levels["within"][0]:
+        name = say("finding.within_each_model", variable=name)
+    clear = findings.filter(ratios.IS_CLEAR)
+    if clear.height:
+        report.finding("compared", variable=name, contrasts=ratios.clear_differences(report, findings))
+        _mean_lives(report, levels, clear)
+    elif findings["clear_levels"][0]:
+        report.finding("compared_hidden", variable=name)
+    elif (findings["verdict"] == "not_comparable").all():
+        report.finding("variable_not_comparable", variable=name, why=ratios.why_not(report, findings))
         return
-    best_and_worst = levels.drop_nulls("standing")
-    if best_and_worst.height < 2:
-        report.finding("compared_hidden", **values)
-        return
-    for level in best_and_worst.iter_rows(named=True):
-        standing = level["standing"]
-        values[standing] = report.level(variable, level["level"])
-        values[f"{standing}_mean"] = say.number(level["rmean"], 1)
-        values[f"{standing}_interval"] = report.number_interval(level["rmean_lower"], level["rmean_upper"], 1)
-    report.finding("compared", time=span, **values)
+    else:
+        unclear = ratios.levels_named(report, findings.filter(verdict="unclear"))
+        report.finding(
+            "compared_same", variable=name, levels=unclear, reference=report.level(variable, findings["reference"][0])
+        )
+    ratios.extend_with_what_is_unknown(report, findings)
+
+
+def _mean_lives(report: Report, levels: pl.DataFrame, clear: pl.DataFrame) -> None:
+    """Of the best level, or else of the worst."""
+    told = clear.sort("estimate").row(0 if "lower" in clear["verdict"] else -1, named=True)
+    for pair in levels.filter(level=told["level"]).drop_nulls("pair_span").iter_rows(named=True):
+        report.extend_finding(
+            "mean_lives",
+            time=pair["pair_span"],
+            within=_within(report, levels),
+            level=report.level(pair["variable"], pair["level"]),
+            mean=pair["pair_rmean"],
+            reference=report.level(pair["variable"], pair["reference"]),
+            reference_mean=pair["reference_rmean"],
+        )

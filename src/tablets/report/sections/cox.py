@@ -1,12 +1,11 @@
 """The Cox models: each group's hazard ratio with the others held equal."""
 
-from typing import Any
-
 import polars as pl
 
 from tablets.report import row_charts
 from tablets.report.charts.spec import Axis, Chart
 from tablets.report.content import Format
+from tablets.report.ratios import per_usual_step, ratio_label
 from tablets.report.report import Report
 from tablets.report.survival_charts import curves_by_level, survival_axis
 from tablets.schema import cox as tables
@@ -14,8 +13,8 @@ from tablets.schema.columns import ALL
 from tablets.schema.curves import RMEAN_DIFFERENCES
 
 TERM_COLUMNS: dict[str, Format] = {
-    "variable": "text", "level": "text", "reference": "text", "coef": "auto", "std_err": "auto", "hazard_ratio": 3,
-    "lower": 3, "upper": 3, "z": 2, "p": "p",
+    "variable": "text", "level": "text", "reference": "text", "coef": "auto", "std_err": "auto",
+    "hazard_ratio": "ratio", "lower": "ratio", "upper": "ratio", "z": 2, "p": "p",
 }  # fmt: skip
 _MODEL_COLUMNS: dict[str, Format] = {
     "formula": "text", "n": 0, "events": 0, "left_out": 0, "df": 0, "lr": 1, "wald": 1, "score": 1,
@@ -23,9 +22,8 @@ _MODEL_COLUMNS: dict[str, Format] = {
 }  # fmt: skip
 _TEST_COLUMNS: dict[str, Format] = {"variable": "text", "chisq": 2, "df": 0, "p": "p", "unbounded": 0}
 _DIFFERENCE_COLUMNS: dict[str, Format] = {
-    "variable": "text", "level": "text", "reference": "text", "difference": 1, "lower": 1, "upper": 1,
+    "variable": "text", "level": "text", "reference": "text", "difference": "time", "lower": "time", "upper": "time",
 }  # fmt: skip
-_MOST_CONTRASTS_TOLD = 3
 _MOST_DIFFERENCES_UNFOLDED = 12
 
 
@@ -51,17 +49,11 @@ def write(report: Report) -> None:
             columns["robust_std_err"] = "auto"
         named = model if life == fitted.first_life else model + report.of_life(life)
         report.table("cox", coefficients, columns, model, folded=True, model=named, formula=formula)
-    for model in models.filter("for_findings")["model"]:
-        _findings(report, model, terms.filter(_is_known_at_start(report), model=model))
 
 
 def main_model(report: Report) -> str | None:
     models = report.fitted(tables.COX_MODELS, "is_main")
     return models["model"][0] if models.height else None
-
-
-def ratio_label(report: Report, term: dict[str, Any]) -> str:
-    return f"{report.ratio(term['hazard_ratio'])} ({report.ratio(term['lower'])}–{report.ratio(term['upper'])})"
 
 
 def _is_known_at_start(report: Report) -> pl.Expr:
@@ -82,16 +74,16 @@ def _main_model(report: Report, model: str, terms: pl.DataFrame) -> None:
 
 def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
     say = report.say
-    drawn = terms.drop_nulls(["lower", "upper"]).head(row_charts.MOST_ROWS)
+    drawn = per_usual_step(terms).drop_nulls(["lower", "upper"]).head(row_charts.MOST_ROWS)
     rows = []
     for levels in drawn.partition_by("variable"):
         variable, reference, reference_n = levels.select("variable", "reference", "reference_n").row(0)
         if reference_n is not None:
             label = f"{say('axis.reference')} · n = {say.number(reference_n)}"
             rows.append((variable, report.term(variable, reference), 1.0, None, None, label))
-        for term in levels.iter_rows(named=True):
-            name = report.term(variable, term["level"])
-            label = f"{ratio_label(report, term)} · n = {say.number(term['n'])}"
+        for name, term in zip(report.terms(levels), levels.iter_rows(named=True), strict=True):
+            ratio = ratio_label(report, term["hazard_ratio"], term["lower"], term["upper"])
+            label = f"{ratio} · n = {say.number(term['n'])}"
             rows.append((variable, name, term["hazard_ratio"], term["lower"], term["upper"], label))
     table = pl.DataFrame(rows, ["block", "name", "x", "lower", "upper", "label"], orient="row")
     return row_charts.intervals(table, Axis(say("axis.hazard_ratio"), scale="log"), mark=1)
@@ -124,38 +116,6 @@ def _without_proportional_hazards(report: Report, model: str) -> None:
     if differences.height:
         folded = differences.height > _MOST_DIFFERENCES_UNFOLDED
         report.table("rmean_differences", differences, _DIFFERENCE_COLUMNS, folded=folded, time=differences["limit"][0])
-
-
-def _findings(report: Report, model: str, terms: pl.DataFrame) -> None:
-    """Each variable by its clearest level."""
-    is_clear = pl.col("verdict") != "unclear"
-    clearest_first = terms.drop_nulls("verdict").sort(is_clear, pl.col("z").abs(), descending=True)
-    clearest = clearest_first.unique("variable", keep="first", maintain_order=True)
-    if clearest.is_empty():
-        return
-
-    told = clearest.filter(is_clear).head(_MOST_CONTRASTS_TOLD)
-    if told.height:
-        contrasts = "; ".join(_contrast(report, term) for term in told.iter_rows(named=True))
-        report.finding("contrasts" if clearest.height > 1 else "contrast", contrasts=contrasts)
-    if only_in_hidden := clearest.filter(~is_clear, pl.col("clear_levels") > 0)["variable"].to_list():
-        report.finding("hidden_contrast", variables=_listed(report, only_in_hidden))
-    if unclear := clearest.filter(clear_levels=0)["variable"].to_list():
-        report.finding("no_contrast", variables=_listed(report, unclear))
-    report.text("conclusions_from", model=model)
-
-
-def _contrast(report: Report, term: dict[str, Any]) -> str:
-    variable = term["variable"]
-    key = term["verdict"] if term["level"] else f"{term['verdict']}_per_unit"
-    return report.say(
-        f"finding.{key}",
-        variable=report.variable(variable),
-        level=report.level(variable, term["level"]),
-        reference=report.level(variable, term["reference"]),
-        ratio=report.ratio(term["hazard_ratio"]),
-        interval=report.ratio_interval(term["lower"], term["upper"]),
-    )
 
 
 def _listed(report: Report, variables: list[str]) -> str:

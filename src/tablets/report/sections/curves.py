@@ -3,8 +3,10 @@
 import polars as pl
 
 from tablets.report import shapes
+from tablets.report.by_school import table_by_school
 from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
+from tablets.report.ratios import of_a_ratio, ratio_table
 from tablets.report.report import Report
 from tablets.report.survival_charts import age_axis, with_origins
 from tablets.schema.columns import ALL
@@ -18,11 +20,13 @@ from tablets.schema.curves import (
     RANK_TESTS,
     rests_on_few,
 )
+from tablets.schema.findings import FINDINGS
+from tablets.schema.repairs import FRAILTY
 
 MOST_LIVES_SHOWN = 12
-_MANY_LIVES = 5  # for each device
 _SUMMARY_COLUMNS: dict[str, Format] = {
-    "n": 0, "events": 0, "median": 1, "median_lower": 1, "median_upper": 1, "rmean": 1, "rmean_se": 2, "rmean_limit": 1,
+    "n": 0, "events": 0, "median": "time", "median_lower": "time", "median_upper": "time", "rmean": "time",
+    "rmean_se": "auto", "rmean_limit": "time",
 }  # fmt: skip
 RANK_COLUMNS: dict[str, Format] = {
     "level": "text", "n": 0, "observed": 0, "expected": 1, "squared_over_expected": 1, "squared_over_variance": 1,
@@ -30,7 +34,8 @@ RANK_COLUMNS: dict[str, Format] = {
 }  # fmt: skip
 PAIR_COLUMNS: dict[str, Format] = {"level": "text", "reference": "text", "chisq": 1, "p": "p", "p_holm": "p"}
 _BETWEEN_COLUMNS: dict[str, Format] = {
-    "n": 0, "lives": 0, "events": 0, "first_quartile": 1, "median": 1, "third_quartile": 1, "mean": 1,
+    "n": 0, "lives": 0, "events": 0, "first_quartile": "time", "median": "time", "third_quartile": "time",
+    "mean": "time",
 }  # fmt: skip
 _LIFE_TABLE_COLUMNS: dict[str, Format] = {
     "life": 0, "time": "auto", "at_risk": 0, "events": 0, "survival": 3, "std_err": 4, "lower": 3, "upper": 3,
@@ -50,8 +55,12 @@ def write(report: Report) -> None:
     for summary in summaries.head(2).iter_rows(named=True):
         if rests_on_few(summary["at_risk_at_median"], summary["n"]):
             report.text("median_of_few", "caution", life=report.of_life(summary["life"]))
+    table_by_school(report, "median")
+    if fitted.findings("median", measure="share_failed"):
+        table_by_school(report, "share_failed")
     table = fitted(LIFE_TABLE, pl.col("life").is_in(fitted.lives[:2]), variable=ALL).drop_nulls("at_risk")
     report.table("life_table", table, _LIFE_TABLE_COLUMNS, folded=True)
+    _second_life(report)
     _compare_lives(report)
     _between_failures(report)
 
@@ -63,11 +72,11 @@ def summary_columns(summaries: pl.DataFrame) -> dict[str, Format]:
 
 
 def _between_failures(report: Report) -> None:
-    """It is a finding only where devices fail so often that the first two lives are a small part of the records."""
     pooled = report.fitted(BETWEEN_FAILURES)
     report.table("between_failures", pooled, _BETWEEN_COLUMNS)
-    for row in pooled.filter(pl.col("lives") > _MANY_LIVES * pl.col("n")).drop_nulls("median").iter_rows(named=True):
-        report.finding("between_failures", median=row["median"], mean=row["mean"], lives=row["lives"], n=row["n"])
+    for finding in report.fitted.findings("between_failures"):
+        mean, lives = pooled.select("mean", "lives").row(0)
+        report.finding("between_failures", median=finding["estimate"], mean=mean, lives=lives, n=finding["n"])
 
 
 def _survival_and_hazard(report: Report, curve: pl.DataFrame) -> None:
@@ -102,10 +111,17 @@ def _compare_lives(report: Report) -> None:
     report.table("peto_lives", rank_table(report, "peto", between_lives), RANK_COLUMNS, folded=True)
     report.table("pairs_of_lives", report.fitted(RANK_PAIRS, between_lives, test="logrank"), PAIR_COLUMNS, folded=True)
 
-    second = logrank.row(1, named=True)
-    summary = report.fitted(KM_SUMMARY, life=int(second["level"]), variable=ALL).row(0, named=True)
-    median = ""
-    if summary["median"] is not None:
-        interval = report.interval(summary["median_lower"], summary["median_upper"])
-        median = report.say("finding.second_median", median=summary["median"], interval=interval)
-    report.finding(f"second_life_risk_{second['verdict']}", median=median, p=report.say.p_is(second["p"]))
+
+def _second_life(report: Report) -> None:
+    fitted = report.fitted
+    rows = fitted(FINDINGS, topic="second_life", measure="hazard_ratio")
+    ratio_table(report, "second_life", rows)
+    for finding in rows.filter(pl.col("verdict") != "not_comparable").iter_rows(named=True):
+        is_in_the_same_hands = finding["source"] == FRAILTY.name
+        hands = report.say("finding.in_the_same_hands") if is_in_the_same_hands else ""
+        report.finding(f"second_life_risk_{finding['verdict']}", hands=hands, **of_a_ratio(report, finding))
+        for median in fitted.findings("second_life", measure="median"):
+            interval = report.interval(median["lower"], median["upper"])
+            report.extend_finding("second_median", median=median["estimate"], interval=interval)
+        if is_in_the_same_hands:
+            report.text("second_life_in_the_same_hands")

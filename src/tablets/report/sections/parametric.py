@@ -20,13 +20,14 @@ from tablets.schema.parametric import (
 from tablets.schema.small_samples import TURNBULL_CURVE
 
 _MODEL_COLUMNS: dict[str, Format] = {
-    "life": 0, "family": "text", "parameters": "text", "aic": 1, "largest_gap": 3, "median": 1,
+    "life": 0, "family": "text", "parameters": "text", "aic": 1, "largest_gap": 3, "median": "time",
 }  # fmt: skip
 _B_COLUMNS: dict[str, Format] = {
     "life": 0, "b_life": "text", "family": "text", "time": "auto", "lower": "auto", "upper": "auto", "why_not": "text",
 }  # fmt: skip
 _REMAINING_COLUMNS: dict[str, Format] = {
-    "life": 0, "age": "auto", "at_risk": 0, "remaining": 1, "remaining_se": 1, "fitted": 1, "unlimited": 1,
+    "life": 0, "age": "auto", "at_risk": 0, "remaining": "time", "remaining_se": "time", "fitted": "time",
+    "unlimited": "time",
 }  # fmt: skip
 
 

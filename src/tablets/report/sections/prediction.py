@@ -31,8 +31,9 @@ def write(report: Report) -> None:
     report.figure("prediction", row_charts.intervals(drawn, Axis(say("column.auc")), mark=_AUC_OF_CHANCE), "auc")
     report.table("predictors", models, _PERFORMANCE_COLUMNS)
     report.table("confusion", models, _CONFUSION_COLUMNS, folded=True)
+    beats_guessing = bool(report.fitted.findings("prediction", verdict="stated"))
     report.finding(
-        f"prediction_{best['verdict']}",
+        f"prediction_{best['verdict'] if beats_guessing else 'none'}",
         time=best["horizon"],
         auc=say.number(best["auc"], 2),
         interval=report.number_interval(best["auc_lower"], best["auc_upper"], 2),

@@ -3,6 +3,7 @@
 import polars as pl
 
 from tablets.report import shapes
+from tablets.report.by_school import table_by_school
 from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
 from tablets.report.report import Report
@@ -27,7 +28,9 @@ def write(report: Report) -> None:
     table = ages.join_asof(curve, on="time").drop_nulls().with_columns(deaths_per_device="mean")
     report.table("deaths_per_device", table, _COLUMNS, folded=True)
 
-    age = report.landmark()
-    for last in curve.filter(pl.col("time") <= age).tail(1).iter_rows(named=True):
-        interval = report.number_interval(last["lower"], last["upper"], 2)
-        report.finding("deaths_per_device", time=age, mean=say.number(last["mean"], 2), interval=interval)
+    table_by_school(report, "deaths_per_device")
+    for finding in report.fitted.findings("recurrence"):
+        interval = report.ratio_interval(finding["lower"], finding["upper"])
+        report.finding(
+            "deaths_per_device", time=finding["time"], mean=say.ratio(finding["estimate"]), interval=interval
+        )

@@ -40,8 +40,10 @@ def _forecast(report: Report, rows: pl.DataFrame) -> None:
     report.table("spare_parts_total", rows.filter(~_IS_A_MONTH), _COLUMNS)
     report.table("spare_parts_monthly", rows.filter(_IS_A_MONTH), _COLUMNS, folded=True)
     total = rows.filter(~_IS_A_MONTH, cause=ALL).row(0, named=True)
-    counts = {name: round(total[name]) for name in ("expected", "lower", "upper", "in_service")}
-    report.finding("spare_parts", **counts, date=report.say.date(total["last_day"]))
+    for finding in report.fitted.findings("forecast"):
+        expected, lower, upper = (round(finding[name]) for name in ("estimate", "lower", "upper"))
+        date = report.say.date(total["last_day"])
+        report.finding("spare_parts", in_service=finding["n"], expected=expected, lower=lower, upper=upper, date=date)
 
 
 def _backtest(report: Report, rows: pl.DataFrame, *, qualifies_finding: bool) -> None:

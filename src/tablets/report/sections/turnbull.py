@@ -14,7 +14,7 @@ _OF_A_GROUP: dict[str, Format] = {"life": 0, "variable": "text", "level": "text"
 _SUMMARY_COLUMNS: dict[str, Format] = {**_OF_A_GROUP, "n": 0, "events": 0, "median": "auto"}
 _MASS_COLUMNS: dict[str, Format] = {**_OF_A_GROUP, "left": "auto", "right": "auto", "mass": 4, "survival": 4}
 _DELAY_COLUMNS: dict[str, Format] = {
-    "life": 0, "delay": "auto", "median_recorded": 1, "median_delayed": 1, "largest_shift": 3, "at": 0,
+    "life": 0, "delay": "auto", "median_recorded": "time", "median_delayed": "time", "largest_shift": 3, "at": "auto",
 }  # fmt: skip
 
 
@@ -44,8 +44,9 @@ def _inspected(report: Report, curve: pl.DataFrame) -> None:
     report.table("turnbull_summary", summaries, _SUMMARY_COLUMNS)
     masses = fitted(TURNBULL).with_columns(pl.col("right").replace(float("inf"), None))
     report.table("turnbull_masses", masses, _MASS_COLUMNS, folded=True)
-    median = summaries.filter(life=life, variable=ALL)["median"][0]
-    report.finding("turnbull_no_median" if median is None else "turnbull_median", median=median)
+    for finding in fitted.findings("median"):
+        median = finding["estimate"]
+        report.finding("turnbull_no_median" if median is None else "turnbull_median", median=median)
 
 
 def _delay(report: Report, curve: pl.DataFrame) -> None:
@@ -64,6 +65,5 @@ def _delay(report: Report, curve: pl.DataFrame) -> None:
     report.figure("reporting_delay", chart, "turnbull", life=report.of_life(life))
     report.table("delay", shifts, _DELAY_COLUMNS)
 
-    if first["median_recorded"] is not None and first["median_delayed"] is not None:
-        medians = {"recorded": first["median_recorded"], "delayed": first["median_delayed"]}
-        report.finding("delay", delay=first["delay"], **medians)
+    for finding in report.fitted.findings("delay"):
+        report.finding("delay", delay=first["delay"], recorded=first["median_recorded"], delayed=finding["estimate"])

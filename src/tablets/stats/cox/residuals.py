@@ -148,6 +148,12 @@ def schoenfeld(fit: CoxFit) -> Schoenfeld:
     return Schoenfeld(model.dead_time, model.dead_weight, residuals, scaled)
 
 
+def sums_by(group: Integers, weight: Floats, rows: Floats) -> Floats:
+    """The weighted sum of each group's rows."""
+    members = sparse.csc_array((weight, group, np.arange(len(group) + 1)), shape=(group.max() + 1, len(group)))
+    return members @ rows
+
+
 def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
     """The sandwich I⁻¹ (Σ u u') I⁻¹, u being the sum of a cluster's score residuals (Lin and Wei, 1989).
 
@@ -158,9 +164,6 @@ def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
     if cluster is None:
         meat = residuals.T @ (residuals * weight[:, None])
     else:
-        members = sparse.csc_array(
-            (weight, cluster, np.arange(len(cluster) + 1)), shape=(cluster.max() + 1, len(cluster))
-        )
-        totals = members @ residuals
+        totals = sums_by(cluster, weight, residuals)
         meat = totals.T @ totals
     return fit.variance @ meat @ fit.variance

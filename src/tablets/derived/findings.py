@@ -1,0 +1,190 @@
+"""The findings: each question's answer is taken from its own table, and then all the claims are judged together."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tablets.schema import curves, decisions, descriptive, repairs, small_samples
+from tablets.schema.columns import ALL
+from tablets.schema.findings import CLUSTERED_INTERVALS, CONTRASTS, FINDINGS
+from tablets.schema.spec import TableSpec
+from tablets.stats.arrays import Z95
+from tablets.stats.inference import SIGNIFICANCE, holm, normal_p
+
+Read = Callable[[TableSpec], pl.DataFrame]  # gives no rows for a table that was not stored
+Row = dict[str, Any]
+
+# The time between failures is a finding only where each device has more later lives than this.
+_MANY_LIVES = 5
+
+
+def findings_of(read: Read, unit: str) -> pl.DataFrame:
+    rows = [
+        *_of_the_curves(read, unit),
+        *_of_the_contrasts(read),
+        *_of_the_comparisons(read),
+        *_of_repairs(read),
+        *_of_the_rest(read),
+    ]
+    findings = pl.DataFrame([{"variable": ALL, "level": ALL} | row for row in rows], FINDINGS.schema)
+    return FINDINGS.checked(_judged(findings))
+
+
+def _judged(findings: pl.DataFrame) -> pl.DataFrame:
+    """A row with a p is a claim. By Holm's correction, a fleet without effects gets any in at most 5% of reports."""
+    is_refused = pl.col("why_not").is_not_null()
+    findings = findings.with_columns(p=pl.when(~is_refused).then("p"))
+    findings = findings.with_columns(p_adjusted=pl.Series(holm(findings["p"].to_numpy())).fill_nan(None))
+    is_a_ratio = pl.col("measure") == "hazard_ratio"
+    verdict = (
+        pl.when(is_refused).then(pl.lit("not_comparable"))
+        .when((pl.col("p_adjusted") >= SIGNIFICANCE) | (is_a_ratio & pl.col("p").is_null())).then(pl.lit("unclear"))
+        .when(~is_a_ratio).then(pl.col("verdict").fill_null("stated"))
+        # Against a level without deaths there is no estimate, but there is a lower end.
+        .when(pl.coalesce("estimate", "lower") > 1).then(pl.lit("higher"))
+        .otherwise(pl.lit("lower"))
+    )  # fmt: skip
+    is_clear = pl.col("verdict").is_in(["higher", "lower"])
+    findings = findings.with_columns(verdict=verdict).with_columns(
+        clear_levels=is_clear.sum().over("topic", "variable")
+    )
+    topics = pl.Enum(FINDINGS.columns["topic"].choices)
+    return findings.sort(pl.col("topic").cast(topics), maintain_order=True)
+
+
+def _rows(table: pl.DataFrame) -> Iterator[Row]:
+    return table.iter_rows(named=True)
+
+
+def _figures(topic: str, measure: str, table: TableSpec, row: Row, estimate: str, prefix: str = "") -> Row:
+    """The ends of the interval are the row's `lower` and `upper`, after that prefix."""
+    interval = {end: row.get(prefix + end) for end in ("lower", "upper")}
+    return {"topic": topic, "measure": measure, "source": table.name, "estimate": row[estimate], **interval}
+
+
+def _of_the_curves(read: Read, unit: str) -> Iterator[Row]:
+    outcomes = read(descriptive.OUTCOMES).filter(variable=ALL)
+    summaries = read(curves.KM_SUMMARY).filter(variable=ALL)
+    if outcomes.is_empty() and summaries.is_empty():
+        return
+    life = min([*outcomes["life"], *summaries["life"]])
+    clustered = read(CLUSTERED_INTERVALS)
+
+    def by_school(finding: Row, of_life: int = life) -> Row:
+        for row in _rows(clustered.filter(measure=finding["measure"], life=of_life)):
+            return (
+                finding | {name: row[name] for name in ("lower", "upper", "p")} | {"source": CLUSTERED_INTERVALS.name}
+            )
+        return finding
+
+    table = read(curves.LIFE_TABLE).filter(life=life, variable=ALL)
+    if summaries.height or read(small_samples.TURNBULL_SUMMARY).is_empty():
+        yield by_school(_how_long_they_live(outcomes.filter(life=life), summaries.filter(life=life), table))
+    for row in _rows(summaries.filter(pl.col("life") > life).head(1).drop_nulls("median")):
+        if not curves.rests_on_few(row["at_risk_at_median"], row["n"]):
+            median = _figures("second_life", "median", curves.KM_SUMMARY, row, "median", "median_")
+            yield by_school(median, row["life"]) | {"variable": "life", "level": str(row["life"]), "n": row["n"]}
+
+    age = curves.landmark(unit, table["time"].to_list())
+    by_then = pl.col("time") <= age
+    for cause in _rows(read(descriptive.CAUSE_AGES).drop_nulls("p")):
+        incidence = read(curves.INCIDENCE).filter(life=life, variable=ALL, cause=cause["cause"])
+        if incidence.height:
+            reached = next(_rows(incidence.filter(by_then).tail(1)), {"incidence": 0.0})
+            finding = _figures("cause", "incidence", curves.INCIDENCE, reached, "incidence") | {"p": cause["p"]}
+            yield by_school(finding) | {"variable": "cause", "level": cause["cause"], "n": cause["n"], "time": age}
+    for row in _rows(read(curves.MEAN_CUMULATIVE).filter(by_then).tail(1)):
+        mean = _figures("recurrence", "deaths_per_device", curves.MEAN_CUMULATIVE, row, "mean")
+        yield by_school(mean) | {"n": read(curves.MEAN_CUMULATIVE)["at_risk"][0], "time": age}
+
+
+def _how_long_they_live(outcomes: pl.DataFrame, summaries: pl.DataFrame, table: pl.DataFrame) -> Row:
+    """The median; or else the share that has died at the last age that many reach; or else the count of deaths."""
+    counts = {"n": outcomes["n"].sum(), "events": outcomes.filter("event")["n"].sum()}
+    for summary in _rows(summaries):
+        counts = {"n": summary["n"], "events": summary["events"]}
+        if summary["median"] is not None and not curves.rests_on_few(summary["at_risk_at_median"], summary["n"]):
+            return _figures("median", "median", curves.KM_SUMMARY, summary, "median", "median_") | counts
+        age = curves.last_well_observed(table["time"].to_list(), table["at_risk"].to_list())
+        if age and summary["events"]:
+            failed = table.filter(time=age).select(
+                share=1 - pl.col("survival"), lower=1 - pl.col("upper"), upper=1 - pl.col("lower")
+            )
+            share = _figures("median", "share_failed", curves.LIFE_TABLE, failed.row(0, named=True), "share")
+            return share | counts | {"time": age}
+    return _figures("median", "deaths", descriptive.OUTCOMES, counts, "events") | counts
+
+
+def _of_the_contrasts(read: Read) -> Iterator[Row]:
+    in_the_same_hands = read(repairs.FRAILTY).filter(term="repaired")
+    for row in _rows(read(CONTRASTS)):
+        finding = row | _figures(row["topic"], "hazard_ratio", CONTRASTS, row, "hazard_ratio")
+        if row["topic"] == "second_life":
+            for ratio in _rows(in_the_same_hands):
+                finding |= _figures("second_life", "hazard_ratio", repairs.FRAILTY, ratio, "estimate")
+                finding |= {"p": ratio["p"], "why_not": None}
+        yield finding
+
+
+def _of_the_comparisons(read: Read) -> Iterator[Row]:
+    levels = read(decisions.COMPARISON)
+    is_reference = pl.col("level") == pl.col("reference")
+    levels = levels.with_columns(reference_n=pl.col("n").filter(is_reference).first().over("variable"))
+    for row in _rows(levels.filter(~is_reference)):
+        yield row | _figures("comparison", "hazard_ratio", decisions.COMPARISON, row, "hazard_ratio")
+
+
+def _of_repairs(read: Read) -> Iterator[Row]:
+    """Whether a repair pays is a decision, which its interval settles. It claims no effect, and is not corrected."""
+    second_lives = read(descriptive.OUTCOMES).filter(variable=ALL, life=2)["n"].sum() or None
+    policies = read(repairs.REPAIR_POLICIES)
+    for row in _rows(policies.filter(replace_at=2).drop_nulls("break_even")):
+        yield _figures("repair", "break_even", repairs.REPAIR_POLICIES, row, "break_even", "break_even_") | {
+            "n": second_lives
+        }
+    for row in _rows(policies.drop_nulls("verdict")):
+        saving = _figures("repair", "saving", repairs.REPAIR_POLICIES, row, "saving", "saving_")
+        yield saving | {"n": second_lives, "verdict": _of_a_decision(row)}
+    for row in _rows(read(repairs.REPAIR_BY_CAUSE).drop_nulls("break_even")):
+        break_even = _figures("repair", "break_even", repairs.REPAIR_BY_CAUSE, row, "break_even", "break_even_")
+        yield break_even | {"variable": "cause", "level": row["cause"], "n": row["n"], "verdict": _of_a_decision(row)}
+    for row in _rows(read(repairs.AFTER_REPAIR_SUMMARY)):
+        columns = ("psi", "") if row["same_hands"] is None else ("same_hands", "same_hands_")
+        psi = _figures("after_repair", "hazard_ratio", repairs.AFTER_REPAIR_SUMMARY, row, *columns)
+        yield psi | {"n": row["n"], "p": row["p"], "time": row["until"]}
+
+
+def _of_a_decision(row: Row) -> str:
+    return "unclear" if row["verdict"] == "even" else "stated"
+
+
+def _of_the_rest(read: Read) -> Iterator[Row]:
+    fail_often = pl.col("lives") > _MANY_LIVES * pl.col("n")
+    for row in _rows(read(curves.BETWEEN_FAILURES).filter(fail_often).drop_nulls("median")):
+        yield _figures("between_failures", "median", curves.BETWEEN_FAILURES, row, "median") | {"n": row["n"]}
+    for row in _rows(read(decisions.SPARE_PARTS).filter(kind="forecast", cause=ALL, month=decisions.ALL_MONTHS)):
+        yield _figures("forecast", "deaths", decisions.SPARE_PARTS, row, "expected") | {"n": row["in_service"]}
+
+    models = read(decisions.PREDICTION)
+    for row in _rows(models.drop_nulls("verdict")):
+        auc = _figures("prediction", "auc", decisions.PREDICTION, row, "auc", "auc_")
+        yield auc | {"n": row["n"], "time": row["horizon"], "p": _p_of_the_best(row, models.height)}
+
+    shifts = read(small_samples.REPORTING_DELAY)
+    for row in _rows(read(small_samples.TURNBULL_SUMMARY).filter(variable=ALL).head(1)):
+        if shifts.is_empty():  # the lives were inspected
+            median = _figures("median", "median", small_samples.TURNBULL_SUMMARY, row, "median")
+            yield median | {"n": row["n"], "events": row["events"]}
+        for shift in _rows(shifts.head(1).drop_nulls(["median_recorded", "median_delayed"])):
+            yield _figures("delay", "median", small_samples.REPORTING_DELAY, shift, "median_delayed") | {"n": row["n"]}
+
+
+def _p_of_the_best(model: Row, tried: int) -> float:
+    """Of an AUC of one half, by Bonferroni's rule over the models that were tried."""
+    if not model["beats_guessing"]:
+        return 1.0
+    with np.errstate(divide="ignore"):
+        z = Z95 * np.divide(model["auc"] - 0.5, model["auc"] - model["auc_lower"])
+    return min(1.0, tried * float(normal_p(z)))

@@ -1,0 +1,164 @@
+"""The hazard ratios behind the findings on groups, on servicing and on the second life."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from tablets.fit.design import complete_lives, usual_step
+from tablets.fit.formulas import Model, Term, models_of
+from tablets.fit.ratios import CLUSTER, Contrast, contrasts_of, mostly_known, with_clusters, within_models
+from tablets.fit.results import Results
+from tablets.fit.study import Sample, Study
+from tablets.schema.findings import CONTRASTS
+from tablets.stats.errors import CannotFit
+from tablets.stats.inference import SIGNIFICANCE
+from tablets.stats.influence import Influences
+from tablets.stats.two_groups import exact_ratio
+
+TAKES_LATE_ENTRY = True
+# A sparse column tells of the outcome if the lives that have it die this many times as fast, or as slowly, as the rest.
+_TELLING_RATIO = 3
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    models = [model for model in models_of(study) if model.life is None]
+    base = _fullest(study, models)
+    variables = _known_at_start(study, base)
+    known = mostly_known(study.first_lives, [*dict.fromkeys(map(base.column_of, variables))])
+    kept = [name for name in variables if base.column_of(name) in known]
+    # The models and cohorts have their own comparison, so here they are only held equal.
+    told = [name for name in variables if name not in study.compared]
+
+    if kept_and_told := [name for name in kept if name in told]:
+        with results.attempt("group", warn=False):
+            _add(results, study, "group", _with_terms(base, kept), kept_and_told)
+    for name in (name for name in told if name not in kept):
+        with results.attempt(name, warn=False):
+            why_not = "known_by_outcome" if _tells_of_the_outcome(study.first_lives, base.column_of(name)) else None
+            _add(results, study, "group", _with_terms(base, [name, *kept]), [name], why_not)
+    if any(model.time_varying for model in models):
+        term = study.profile.onset.term
+        with results.attempt(term, warn=False):
+            _add(results, study, "servicing", replace(_with_terms(base, [term, *kept]), time_varying=True), [term])
+    if {1, 2} <= set(study.by_life):
+        with results.attempt("life", warn=False):
+            _add_second_life(results, study)
+    return results
+
+
+def _known_at_start(study: Study, model: Model) -> list[str]:
+    profile = study.profile
+    known_later = {*study.fleet.known_at_end, *study.fleet.of_repairs, profile.onset.term, profile.onset.age}
+    return [name for name in model.variables if model.column_of(name) not in (*known_later, study.school)]
+
+
+def _fullest(study: Study, models: list[Model]) -> Model:
+    """The config's main model, or else the one with most variables that are known when a life starts."""
+
+    def merit(model: Model) -> tuple[bool, int, bool]:
+        return model.name == study.config.fit.main_model, len(_known_at_start(study, model)), bool(model.cluster)
+
+    return max(models, key=merit, default=Model.additive("none", []))
+
+
+def _with_terms(model: Model, variables: list[str]) -> Model:
+    return replace(model, terms=tuple(Term((name,)) for name in variables), time_varying=False)
+
+
+def _tells_of_the_outcome(lives: pl.DataFrame, column: str) -> bool:
+    """As a workshop does, which is on record for the devices that failed. Its lives are then no fair sample."""
+    sample = Sample.of(lives)
+    expected = Influences(sample.time, sample.event, sample.weight, sample.entry).expected_deaths()
+    ratio = exact_ratio(sample.weight * sample.event, expected, lives[column].is_not_null().to_numpy())
+    return ratio.p < SIGNIFICANCE and not 1 / _TELLING_RATIO < ratio.estimate < _TELLING_RATIO
+
+
+def _add(
+    results: Results, study: Study, topic: str, model: Model, variables: list[str], why_not: str | None = None
+) -> None:
+    lives = complete_lives(study.first_lives, [replace(model, cluster="")])
+    held_equal = [*model.variables, *model.strata]
+    if study.device_model and study.device_model not in held_equal:
+        held_equal.append(study.device_model)
+        model, lives = within_models(study, model, lives)
+    if study.school or study.has_holders or model.cluster in study.fleet.factors:
+        model, lives = with_clusters(study, model, lives)
+    else:
+        model = replace(model, cluster="")
+    if topic == "servicing" and study.school:
+        # A school that brings in more of its failures also brings in more of its minor faults.
+        model = replace(model, strata=(*model.strata, CLUSTER))
+        held_equal.append(study.school)
+
+    left_out = int(study.first_lives["count"].sum()) - int(lives["count"].sum())
+    contrasts = contrasts_of(study, model, lives, variables)
+    if topic == "group" and study.device_model in held_equal:
+        contrasts = _with_references_of_their_own_model(study, model, lives, contrasts)
+    for contrast in contrasts:
+        others = [name for name in held_equal if name != contrast.variable]
+        is_number = not contrast.level and contrast.variable not in model.logs
+        per = usual_step(lives[contrast.variable]) if is_number else 1
+        _add_row(results, topic, replace(contrast, why_not=why_not or contrast.why_not), lives, left_out, others, per)
+
+
+def _with_references_of_their_own_model(
+    study: Study, model: Model, lives: pl.DataFrame, contrasts: list[Contrast]
+) -> list[Contrast]:
+    """A lot cannot be told from its model against another model's lot. It is compared with one of its own instead."""
+    lost = {(own.variable, own.level) for own in contrasts if own.why_not == "confounded" and own.level}
+    variables = list(dict.fromkeys(variable for variable, _ in lost))
+    if not lost or study.device_model is None:
+        return contrasts
+    found: dict[tuple[str, str], Contrast] = {}
+    references = set()
+    for of_one_model in lives.partition_by(study.device_model):
+        with suppress(CannotFit):  # its levels then stay as they are, not comparable
+            for own in contrasts_of(study, model, of_one_model, variables):
+                if (own.variable, own.level) in lost and not own.why_not:
+                    found.setdefault((own.variable, own.level), own)
+                    references.add((own.variable, own.reference))
+    only_references = (references & lost) - set(found)
+    return [found.get(key, own) for own in contrasts if (key := (own.variable, own.level)) not in only_references]
+
+
+def _add_second_life(results: Results, study: Study) -> None:
+    """As observed: the second lives are those of the devices, and holders, that have had a first death."""
+    lives = study.lives.filter(pl.col("life") <= 2).with_columns(pl.col("life").cast(pl.String))
+    model, lives = within_models(study, Model.additive("life", ["life"]), lives)
+    if not study.has_counts:
+        model, lives = with_clusters(study, model, lives)
+    by_life = replace(study, fleet=replace(study.fleet, factors=["life"]))
+    for contrast in contrasts_of(by_life, model, lives, ["life"]):
+        if contrast.level == "2":  # the first is the reference, unless it has no deaths
+            _add_row(results, "second_life", contrast, lives, 0, list(filter(None, [study.device_model])), 1)
+
+
+def _add_row(
+    results: Results, topic: str, contrast: Contrast, lives: pl.DataFrame, left_out: int, others: list[str], per: float
+) -> None:
+    ratio = contrast.ratio
+    with np.errstate(over="ignore"):
+        hazard_ratio, lower, upper = np.power([ratio.estimate, ratio.lower, ratio.upper], per)
+    results.add(
+        CONTRASTS,
+        topic=topic,
+        variable=contrast.variable,
+        level=contrast.level,
+        reference=contrast.reference,
+        reference_n=contrast.reference_n,
+        n=contrast.n,
+        events=contrast.events,
+        hazard_ratio=hazard_ratio,
+        lower=lower,
+        upper=upper,
+        p=ratio.p,
+        per=per,
+        unreported=contrast.unreported if topic == "group" else None,
+        why_not=contrast.why_not,
+        lives=int(lives["count"].sum()),
+        left_out=left_out,
+        adjusted_for=" + ".join(others),
+    )

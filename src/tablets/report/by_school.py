@@ -1,0 +1,25 @@
+"""The table that goes with a finding whose interval is wider than that of its curve."""
+
+from tablets.report.content import Format
+from tablets.report.report import Report
+from tablets.schema.findings import CLUSTERED_INTERVALS
+
+_FORMATS: dict[str, Format] = {
+    "median": "time",
+    "share_failed": "percent",
+    "incidence": "percent",
+    "deaths_per_device": 3,
+}
+
+
+def table_by_school(report: Report, measure: str) -> None:
+    rows = report.fitted(CLUSTERED_INTERVALS, measure=measure)
+    columns: dict[str, Format] = {"life": 0}
+    if rows["cause"].count():
+        columns["cause"] = "text"
+    if rows["time"].count():
+        columns["time"] = "auto"
+    columns |= dict.fromkeys(("estimate", "lower", "upper"), _FORMATS[measure]) | {"schools": 0}
+    report.table(
+        "by_school", rows.with_columns(schools="clusters"), columns, measure, measure=report.say(f"measure.{measure}")
+    )

@@ -1,0 +1,113 @@
+"""The hazard ratios of the findings as sentences, a figure and a table. All three are made from the same rows."""
+
+from typing import Any
+
+import polars as pl
+
+from tablets.report import row_charts
+from tablets.report.charts.spec import Axis, Chart
+from tablets.report.content import Format
+from tablets.report.report import Report
+
+_MOST_NAMED = 4
+_COLUMNS: dict[str, Format] = {
+    "term": "text", "reference": "text", "events": 0, "hazard_ratio": "ratio", "lower": "ratio", "upper": "ratio",
+    "p_adjusted": "p", "verdict": "text",
+}  # fmt: skip
+IS_CLEAR = pl.col("verdict").is_in(["higher", "lower"])
+
+
+def of_a_ratio(report: Report, finding: dict[str, Any]) -> dict[str, str]:
+    """The blanks of a sentence."""
+    interval = report.ratio_interval(finding["lower"], finding["upper"])
+    return {"ratio": report.say.ratio(finding["estimate"]), "interval": interval}
+
+
+def ratio_label(report: Report, estimate: float | None, lower: float | None, upper: float | None) -> str:
+    say = report.say
+    return f"{say.ratio(estimate)} ({say.ratio(lower)}–{say.ratio(upper)})"
+
+
+def per_usual_step(terms: pl.DataFrame) -> pl.DataFrame:
+    """Coefficients of a Cox model, with the ratio of a number taken over `per` of its units."""
+    return terms.with_columns(pl.col("hazard_ratio", "lower", "upper") ** pl.col("per").fill_null(1))
+
+
+def listed(report: Report, names: list[str]) -> str:
+    if len(names) > _MOST_NAMED + 1:
+        names = [*names[:_MOST_NAMED], report.say("text.more", n=len(names) - _MOST_NAMED)]
+    return report.say.listed(names)
+
+
+def levels_named(report: Report, findings: pl.DataFrame) -> str:
+    return listed(report, [report.quoted(report.level(*pair)) for pair in findings.select("variable", "level").rows()])
+
+
+def clear_differences(report: Report, findings: pl.DataFrame) -> str:
+    """Of one variable: "lower in … than in …; higher in … than in …", each with the widest gaps first."""
+    clauses = []
+    for verdict in ("lower", "higher"):
+        rows = findings.filter(verdict=verdict).sort("estimate", descending=verdict == "higher", maintain_order=True)
+        for against in rows.partition_by("reference"):
+            first = against.row(0, named=True)
+            if not first["level"]:
+                clauses.append(report.say(f"finding.{verdict}_per_unit", per=first["per"], **of_a_ratio(report, first)))
+                continue
+            levels = listed(report, [_with_its_ratio(report, row) for row in against.iter_rows(named=True)])
+            reference = report.level(first["variable"], first["reference"])
+            clauses.append(report.say(f"finding.{verdict}", levels=levels, reference=reference))
+    return "; ".join(clauses)
+
+
+def _with_its_ratio(report: Report, finding: dict[str, Any]) -> str:
+    level = report.level(finding["variable"], finding["level"])
+    if finding["events"] == 0:
+        return report.say(
+            "finding.level_no_deaths", level=level, n=finding["n"], most=report.say.ratio(finding["upper"])
+        )
+    return report.say("finding.level_ratio", level=level, **of_a_ratio(report, finding))
+
+
+def extend_with_what_is_unknown(report: Report, findings: pl.DataFrame) -> None:
+    """The levels that cannot be compared, and those without deaths of which too little has been seen."""
+    for refused in findings.filter(verdict="not_comparable").partition_by("why_not"):
+        report.extend_finding("not_comparable", levels=levels_named(report, refused), why=why_not(report, refused))
+    if (untried := findings.filter(verdict="unclear", events=0)).height:
+        report.extend_finding("no_deaths_yet", levels=levels_named(report, untried))
+
+
+def why_not(report: Report, refused: pl.DataFrame) -> str:
+    return report.say(f"why_not.{refused['why_not'][0]}")
+
+
+def ratio_chart(report: Report, findings: pl.DataFrame) -> Chart | None:
+    say = report.say
+    rows: list[tuple[Any, ...]] = []
+    for levels in findings.head(row_charts.MOST_ROWS).partition_by("variable", "reference"):
+        variable, reference, reference_n = levels.select("variable", "reference", "reference_n").row(0)
+        block = f"{variable} {reference}"
+        if reference_n is not None:
+            rows.append((block, report.term(variable, reference), 1.0, None, None, say("axis.reference")))
+        for name, row in zip(report.terms(levels), levels.iter_rows(named=True), strict=True):
+            ends = (row["estimate"], row["lower"], row["upper"])
+            if row["verdict"] == "not_comparable":
+                rows.append((block, name, None, None, None, say("verdict.not_comparable")))
+            else:
+                # A ratio of 0 has no place on a log scale, so it has only its label.
+                drawn = ends if all(ends) else (None, None, None)
+                rows.append((block, name, *drawn, ratio_label(report, *ends)))
+    schema = {"block": pl.String, "name": pl.String, **dict.fromkeys(("x", "lower", "upper"), pl.Float64)}
+    table = pl.DataFrame(rows, schema | {"label": pl.String}, orient="row")
+    if not table["lower"].count():
+        return None
+    return row_charts.intervals(table, Axis(say("axis.hazard_ratio"), scale="log"), mark=1)
+
+
+def ratio_table(report: Report, key: str, findings: pl.DataFrame, of: str = "", /, **values: Any) -> None:
+    columns = dict(_COLUMNS)
+    if findings["unreported"].count():
+        columns["unreported"] = "percent"
+    rows = findings.with_columns(
+        term=report.terms(findings), hazard_ratio="estimate", verdict=report.phrases_for("verdict", findings["verdict"])
+    )
+    report.table(key, rows, columns, of, **values)

@@ -1,0 +1,82 @@
+"""Intervals and tests that allow for what the devices of one cluster, such as a school, have in common.
+
+An estimate's error is taken as the sum of its clusters' influences: how far it would fall without each of them.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from tablets.stats.arrays import Z95, Floats, Integers, ratio
+
+
+@dataclass(frozen=True)
+class ClusteredError:
+    std_err: float
+    df: float  # of Student's t
+
+    @classmethod
+    def of(cls, influence: Floats, size: Floats | None = None, *, at_least: float = 0.0) -> Self:
+        """The variance is Σ (u / (1 - h))² over the clusters' influences u (Mancl and DeRouen, 2001).
+
+        h is a cluster's share of `size`, the information on the estimate; without that, all are alike. One that holds
+        much of it draws the estimate towards itself, and so shows too little of its own departure. The degrees of
+        freedom are the effective number of clusters less one, 1/Σh² - 1 (Carter, Schnepel and Steigerwald, 2017).
+
+        `at_least` is the error that independent devices would give. Clusters seem to do better only by chance.
+        """
+        share = np.full(len(influence), 1 / len(influence)) if size is None else ratio(size, size.sum())
+        return cls.with_leverage(influence, share, share, at_least=at_least)
+
+    @classmethod
+    def with_leverage(cls, influence: Floats, share: Floats, leverage: Floats, *, at_least: float = 0.0) -> Self:
+        """In a model of several coefficients, a cluster's leverage is more than its share in any one of them."""
+        df = float(ratio(1, share @ share)) - 1
+        if df < 1:
+            return cls(np.nan, np.nan)
+        left_out = ratio(influence, 1 - np.minimum(leverage, _MOST_LEVERAGE))
+        return cls(max(float(np.sqrt(left_out @ left_out)), at_least), df)
+
+    @property
+    def margin(self) -> float:
+        """Half the width of the 95% interval."""
+        return float(stdtrit(self.df, 0.975) * self.std_err)
+
+    @property
+    def as_normal(self) -> float:
+        """The error that gives the same interval with the normal law."""
+        return self.margin / Z95
+
+    def p(self, departure: float) -> float:
+        """The two-sided p of an estimate that lies so far from its null value."""
+        return float(2 * stdtr(self.df, -ratio(abs(departure), self.std_err, np.nan)))
+
+
+_MOST_LEVERAGE = 0.75  # the bound of Fay and Graubard (2001)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """With its 95% interval, and the p of its being 1."""
+
+    estimate: float
+    lower: float
+    upper: float
+    p: float
+
+    @classmethod
+    def of_log(cls, log: float, error: ClusteredError) -> Self:
+        with np.errstate(over="ignore"):
+            estimate, lower, upper = np.exp([log, log - error.margin, log + error.margin])
+        return cls(estimate, lower, upper if np.isfinite(upper) else np.nan, error.p(log))
+
+    @classmethod
+    def unknown(cls) -> Self:
+        return cls(np.nan, np.nan, np.nan, np.nan)
+
+
+def by_cluster(values: Floats, cluster: Integers) -> Floats:
+    """The sum of each, for clusters numbered from zero."""
+    return np.bincount(cluster, values).astype(float)

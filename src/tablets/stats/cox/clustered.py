@@ -1,0 +1,52 @@
+"""What a finding needs of a Cox fit: errors that hold with few or unequal clusters, and true contrasts."""
+
+import numpy as np
+
+from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.clustered import ClusteredError
+from tablets.stats.cox.fit import CoxFit
+from tablets.stats.cox.residuals import cox_snell, score, sums_by
+
+
+def cluster_influence(fit: CoxFit, cluster: Integers) -> Floats:
+    """Clusters by coefficients: the sums of dfbeta."""
+    return sums_by(cluster, fit.likelihood.sets.weight, score(fit)) @ fit.variance
+
+
+def clustered_errors(fit: CoxFit, cluster: Integers) -> list[ClusteredError]:
+    """The sandwich of Lin and Wei (1989), corrected for each cluster's leverage.
+
+    With e a row's expected deaths and x its covariates less their mean in its stratum, a cluster's share in a
+    coefficient is Σ e (I⁻¹x)², and its leverage is m'I⁻¹m / E + E / ΣE, where m = Σ e x and E = Σ e.
+    """
+    data = fit.likelihood.data
+    expected = cox_snell(fit) * fit.likelihood.sets.weight
+    stratum = np.zeros_like(cluster) if data.strata is None else data.strata
+    x = data.patterns[data.pattern]
+    x = x - ratio(sums_by(stratum, expected, x), np.bincount(stratum, expected)[:, None])[stratum]
+
+    information = sums_by(cluster, expected, (x @ fit.variance) ** 2)
+    shares = ratio(information, information.sum(axis=0))
+    totals = sums_by(cluster, expected, x)
+    sizes = np.bincount(cluster, expected)
+    leverage = ratio(np.sum(totals @ fit.variance * totals, axis=1), sizes) + sizes / sizes.sum()
+    columns = zip(cluster_influence(fit, cluster).T, shares.T, fit.std_err, strict=True)
+    return [
+        ClusteredError.with_leverage(influence, share, leverage, at_least=independent)
+        for influence, share, independent in columns
+    ]
+
+
+def confounded(fit: CoxFit) -> Flags:
+    """The coefficients that are aliased, and those that take in the effect of one that is.
+
+    If Montevideo is both an area and a department, the department is left out of the fit, and the area's coefficient
+    is then a comparison with one other department alone.
+    """
+    is_confounded = fit.aliased.copy()
+    if fit.aliased.any() and fit.estimable.any():
+        information, scale = fit.likelihood.information(fit.moments)
+        spread = np.sqrt(np.abs(scale))
+        taken_in = ratio((fit.variance @ information[:, fit.aliased]) * spread[:, None], spread[fit.aliased])
+        is_confounded |= (np.abs(taken_in) > 1e-6).any(axis=1)
+    return is_confounded

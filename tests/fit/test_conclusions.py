@@ -1,0 +1,234 @@
+"""The findings, in worlds that were made to mislead them."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tablets.pipeline.listener import Listener
+from tablets.simulate.files import write_fleet
+from tablets.simulate.programme.model import Programme
+from tablets.stats.inference import holm
+from tests.support import build, close, edit, fitted, stored, study_of, synthetic_study
+from tests.worlds import claims, concluded, plain_world, study_of_programme
+
+FRAIL = {"variance": 0.5}
+BAD_REPAIRS = {"once": 1.5, "twice": 1.5}
+OF_REPAIRS = ["descriptive", "contrasts", "frailty", "repair", "after_repair"]
+PRICES = {"device": 100, "labour": 12, "parts": {"board": 38, "module": 30, "module_board": 68}}
+
+
+def programme(size=10_000, seed=1, **parts):
+    return Programme(plain_world(**parts), size, seed)
+
+
+def row(rows, **equal):
+    (found,) = rows.filter(**equal).to_dicts()
+    return found
+
+
+def covers(found, truth, prefix=""):
+    return found[f"{prefix}lower"] < truth < found[f"{prefix}upper"]
+
+
+def test_a_frail_holder_is_not_a_bad_repair():
+    tables = concluded(study_of_programme(programme(pupils=FRAIL)), OF_REPAIRS)
+    assert covers(row(tables["frailty"], term="holder_variance"), 0.5)
+    assert covers(row(tables["frailty"], term="repaired"), 1)
+    assert not tables["frailty"]["disagrees"].any()
+    policy = row(tables["repair_policies"], replace_at=2)
+    assert covers(policy, 1, "break_even_") and policy["break_even_observed"] == pytest.approx(0.864, abs=0.02)
+    assert row(tables["repair_policies"], replace_at=1)["replacements"] == pytest.approx(2.07, abs=0.05)
+    after = tables["after_repair_summary"].row(0, named=True)
+    assert after["lower"] > 1.5 and covers(after, 1, "same_hands_")
+    assert claims(tables["findings"]).is_empty()
+
+
+def test_bad_repairs_among_frail_holders_in_unequal_schools():
+    fleet = programme(pupils=FRAIL, repairs=BAD_REPAIRS, schools={"sd": 0.3})
+    tables = concluded(study_of_programme(fleet), OF_REPAIRS)
+    truths = {"holder_variance": 0.5, "school_variance": np.expm1(0.09), "repaired": 1.5, "repaired_twice": 1.5}
+    for term, truth in truths.items():
+        assert covers(row(tables["frailty"], term=term), truth), term
+    policies = tables["repair_policies"]
+    assert covers(row(policies, replace_at=2), fleet.true_break_even(), "break_even_")
+    assert covers(policies.row(-1, named=True), fleet.true_break_even(replace_at=None), "break_even_")
+    after = row(tables["findings"], topic="after_repair")
+    assert after["verdict"] == "higher" and covers(after, 1.5) and after["time"] > 300
+
+
+def test_the_substitutes_tell_when_the_frailty_is_the_devices():
+    study = study_of_programme(programme(devices=FRAIL))
+    tables = fitted("frailty", study)
+    assert row(tables["frailty"], term="repaired_against_substitutes")["disagrees"]
+    assert [note.code for note in tables["notes"]] == ["substitutes_disagree"]
+
+
+def test_each_cause_is_judged_by_the_lives_that_follow_its_repair():
+    study = study_of_programme(programme(pupils=FRAIL, repairs={"board": 4}), prices=PRICES)
+    causes = fitted("repair", study)["repair_by_cause"]
+    truth = programme(pupils=FRAIL, repairs={"once": 4}).true_break_even()
+    assert covers(row(causes, cause="board"), truth, "break_even_")
+    assert covers(row(causes, cause="module"), 1, "break_even_")
+    assert dict(causes.select("cause", "verdict").rows()) == {
+        "board": "does_not_pay", "module": "pays", "module_board": "pays",
+    }  # fmt: skip
+
+
+def test_always_repair_and_the_last_policy_tried():
+    def policies(twice, **repair):
+        study = study_of_programme(programme(4000, repairs={"twice": twice}), prices=PRICES, fit={"repair": repair})
+        tables = fitted("repair", study)
+        return tables["repair_policies"], [note.code for note in tables["notes"] if note.kind == "warning"]
+
+    rows, _ = policies(1)
+    assert rows["replace_at"].to_list() == [1, 2, 3, None]
+    assert rows.drop_nulls("verdict").select("replace_at", "is_last_tried").row(0) == (None, False)
+    cheapest, _ = policies(4, replace_by=2)
+    assert cheapest.drop_nulls("verdict").select("replace_at", "is_last_tried").row(0) == (2, True)
+    # Asking for more policies changes none of those that were there.
+    more, warnings = policies(1, replace_by=8)
+    kept = more.filter(pl.col("replace_at").is_null() | (pl.col("replace_at") <= 3))
+    close(kept["cost_per_year"], rows["cost_per_year"])
+    assert more.height < 9 and warnings == ["policies_cut"]
+    assert policies(1, horizon_years=10)[1][0] == "horizon_cut"
+
+
+def test_without_holders_the_observed_figure_stands():
+    lives = programme(4000, pupils=FRAIL).recorded_lives().with_columns(holder=pl.lit(None, pl.Int64))
+    tables = concluded(study_of_programme(programme(10), lives=lives), OF_REPAIRS)
+    policy = row(tables["repair_policies"], replace_at=2)
+    assert "frailty" not in tables and not policy["allows_for_holder"]
+    close(policy["break_even"], policy["break_even_observed"])
+
+
+def test_substitutes_of_later_years_reach_the_frailty_model_and_nothing_else(tmp_path):
+    write_fleet(tmp_path, 2000, 1, Listener(), plain_world(pupils=FRAIL, substitutions={"share": 0.3}))
+    edit(tmp_path / "config/study.toml", 'covariates = ["Lote"]', "")
+    build(tmp_path, "fit", only=("frailty",))
+    whole = stored(tmp_path, "fit/frailty")
+    edit(tmp_path / "config/study.toml", "[study]", "[study]\ncohorts = [2014, 2015]")
+    build(tmp_path, "fit", only=("frailty",))
+    assert stored(tmp_path, "episodes/episodes")["cohort"].max() == 2015
+    assert stored(tmp_path, "episodes/later_substitutes").height > 500
+    close(stored(tmp_path, "fit/frailty")["estimate"], whole["estimate"], atol=0.005)
+
+
+def test_the_last_bin_of_the_default_fleet_is_near_its_truth():
+    """By the generator's own hazards, ψ is 1.50 from day 327 on."""
+    bins = fitted("after_repair", synthetic_study(80_500))["after_repair"]
+    assert bins["left"][-1] == pytest.approx(327, abs=2) and covers(bins.row(-1, named=True), 1.5)
+
+
+def test_schools_that_differ_make_no_claims():
+    """The benchmark has the rates. By the plain test, many of these fleets have a cohort that differs."""
+    analyses = ["contrasts", "comparison", "frailty", "after_repair"]
+    with_a_claim = by_the_plain_test = 0
+    for seed in range(20):
+        fleet = programme(2500, seed, schools={"sd": 0.3}, cohorts={"by_school": True})
+        tables = concluded(study_of_programme(fleet), analyses)
+        with_a_claim += claims(tables["findings"]).height > 0
+        by_the_plain_test += tables["comparison"]["logrank_p"][0] < 0.05
+    assert with_a_claim <= 3 and by_the_plain_test >= 6
+
+
+def test_the_findings_are_corrected_together_and_equal_their_sources(demo):
+    findings = stored(demo, "fit/findings")
+    close(findings["p_adjusted"].fill_null(-1), np.nan_to_num(holm(findings["p"].to_numpy()), nan=-1))
+    assert (claims(findings)["p_adjusted"] < 0.05).all() and claims(findings).height >= 3
+    assert set(findings["topic"]) >= {"median", "cause", "group", "second_life", "servicing", "comparison", "repair"}
+    for finding in findings.iter_rows(named=True):
+        numbers = stored(demo, f"fit/{finding['source']}").select(pl.selectors.float()).to_numpy()
+        figures = [finding[name] for name in ("estimate", "lower", "upper") if finding[name] is not None]
+        assert any(all(np.isclose(source, figure).any() for figure in figures) for source in numbers), finding
+
+
+def test_the_openings_intervals_widen_with_the_schools():
+    def widths(sd):
+        study = study_of_programme(programme(5000, schools={"sd": sd}))
+        findings = concluded(study, ["descriptive", "curves", "causes", "recurrence", "clustered_intervals"])[
+            "findings"
+        ]
+        assert set(findings["source"]) == {"clustered_intervals"} and findings.height == 4
+        return ((findings["upper"] - findings["lower"]) / findings["estimate"]).to_numpy()
+
+    assert np.all(widths(0.5) > 1.5 * widths(0))
+
+
+def test_one_school_is_no_sample_of_schools():
+    tables = fitted("clustered_intervals", study_of_programme(programme(300, schools={"pupils": 100})))
+    assert [note.code for note in tables.pop("notes")] == ["few_schools"] and not tables
+
+
+def test_a_group_finding_has_the_unreported_share_that_would_cancel_it():
+    fleet = programme(30_000, unreported={"rural": 0.2})
+    rural = row(concluded(study_of_programme(fleet), ["contrasts"])["findings"], level="interior_rural")
+    assert rural["verdict"] == "lower" and rural["unreported"] == pytest.approx(0.2, abs=0.04)
+
+
+def test_a_lot_is_compared_with_one_of_its_own_model():
+    models = [
+        {"name": "B", "median_days": 900, "last_year": 2014},
+        {"name": "Z", "median_days": 300, "first_year": 2015},
+    ]
+    study = study_of_programme(programme(models=models, lots={"bad": 3}, substitutions={"share": 0}), own=["Lote"])
+    findings = concluded(study, ["contrasts", "comparison"])["findings"]
+    assert findings.filter(variable="Lote").select("level", "reference", "verdict").rows() == [
+        ("B 2014-2", "B 2014-1", "unclear"),
+        ("Z 2015-2", "Z 2015-1", "lower"),
+    ]
+    # The lots are not held equal between models, and each model is one cohort.
+    assert claims(findings).filter(variable="model").height == 1
+    assert row(findings, variable="cohort")["verdict"] == "not_comparable"
+
+
+def comparison(study):
+    tables = concluded(study, ["comparison"])
+    return tables["findings"], tables["comparison"]
+
+
+def test_cohorts_are_compared_within_model():
+    models = [{"name": "A", "median_days": 367}, {"name": "B", "median_days": 900, "first_year": 2015}]
+    findings, levels = comparison(study_of_programme(programme(models=models)))
+    cohorts = levels.filter(pl.col("level").is_in(["2014", "2015"]))
+    assert claims(findings).select("variable", "level", "verdict").rows() == [("model", "B", "lower")]
+    assert cohorts["logrank_p"][0] < 1e-6 and cohorts["rmean"][0] == pytest.approx(cohorts["rmean"][1], rel=0.04)
+
+
+def test_substitutes_do_not_make_a_bad_cohort():
+    findings, levels = comparison(study_of_programme(programme(pupils=FRAIL)))
+    assert row(levels, level="2016")["lower"] > 1.2
+    assert row(findings, level="2016")["why_not"] == "substitutes" and claims(findings).is_empty()
+
+
+@pytest.mark.parametrize(("days", "verdict"), [(120, "lower"), (2, "unclear")])
+def test_a_new_model_without_failures_is_the_best_if_enough_of_it_is_seen(days, verdict):
+    life = np.random.default_rng(1).exponential(400, 3000)
+    old = pl.DataFrame({"duration": np.minimum(life, 1000), "event": life < 1000, "model": "old"})
+    new = pl.DataFrame({"duration": np.full(100, float(days)), "event": False, "model": "new"})
+    findings, levels = comparison(study_of(pl.concat([old, new]), ["model"]))
+    assert findings.select("level", "verdict", "estimate").row(0) == ("new", verdict, 0)
+    # It is compared over the span that it has, and does not shorten that of the others.
+    found = row(levels, level="new")
+    assert (found["span"], found["pair_span"], found["pair_rmean"]) == (1000, days, days)
+    assert found["reference_rmean"] == pytest.approx(400 * (1 - np.exp(-days / 400)), rel=0.01)
+
+
+def test_a_lone_old_device_does_not_set_the_span():
+    life = np.random.default_rng(2).exponential(2000, 2000)
+    limit = np.where(np.arange(2000) < 1000, 1000, 500)
+    limit[-1] = life[-1] = 999
+    lives = pl.DataFrame(
+        {"duration": np.minimum(life, limit), "event": life < limit, "cohort": np.arange(2000) // 1000}
+    )
+    assert comparison(study_of(lives, ["cohort"]))[1]["span"][0] == 500
+
+
+def test_a_ratio_that_the_mean_lives_contradict_is_no_finding():
+    """Of one model, 40% die at once and the rest never. Of the other, 80% die, but only near the end."""
+    place = np.arange(2000)
+    is_early, is_late = place < 400, place >= 1200
+    duration = np.select([is_early, is_late], [1 + place / 1000, 900 + place / 100], 1000)
+    findings, _ = comparison(
+        study_of({"duration": duration, "event": is_early | is_late, "model": place // 1000}, ["model"])
+    )
+    assert findings["why_not"].to_list() == ["curves_disagree"]
