@@ -232,3 +232,17 @@ def test_a_ratio_that_the_mean_lives_contradict_is_no_finding():
         study_of({"duration": duration, "event": is_early | is_late, "model": place // 1000}, ["model"])
     )
     assert findings["why_not"].to_list() == ["curves_disagree"]
+
+
+def test_one_death_among_the_few_young_lives_does_not_overturn_a_ratio():
+    """The sturdy model is first seen at age 500, but for five devices, of which one dies young."""
+    rng = np.random.default_rng(3)
+    is_sturdy = np.arange(5000) >= 3000
+    entry = np.where(is_sturdy, 500.0, 0.0)
+    life = entry + rng.exponential(np.where(is_sturdy, 20_000, 5_000))
+    entry[-5:], life[-1] = 0, 10
+    lives = {"entry": entry, "duration": np.minimum(life, 1000), "event": life < 1000, "model": is_sturdy.astype(int)}
+    findings, levels = comparison(study_of(lives, ["model"]))
+    sturdy = levels.filter(level="1").row(0, named=True)
+    assert sturdy["pair_rmean"] < sturdy["reference_rmean"]
+    assert findings["verdict"].to_list() == ["lower"]

@@ -77,7 +77,7 @@ def _soundest(models: pl.DataFrame, terms: pl.DataFrame) -> pl.Series:
 
 def _comparison(levels: pl.DataFrame) -> pl.DataFrame:
     """Cohorts were compared across models."""
-    variable = pl.col("variable").str.to_lowercase()
+    variable = levels["variable"].str.to_lowercase()
     is_across_models = variable.str.starts_with("cohort") & variable.str.starts_with("model").any()
     return levels.with_columns(why_not=pl.when(is_across_models).then(pl.lit("confounded")))
 

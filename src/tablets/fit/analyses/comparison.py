@@ -109,7 +109,7 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
         why_not = contrast.why_not if contrast else None
         if (name in of_substitutes and ratio.estimate > 1) or (reference in of_substitutes and ratio.estimate < 1):
             why_not = "substitutes"
-        elif not by_model and _contradict(ratio, pair):
+        elif not by_model and level and _contradict(ratio, level, levels[reference], pair["pair_span"]):
             why_not = "curves_disagree"
         results.add(
             COMPARISON,
@@ -186,10 +186,18 @@ def _contrasts(
     return {own.level: own for own in contrasts_of(study, model, lives, [variable], {variable: reference})}
 
 
-def _contradict(ratio: Ratio, pair: dict[str, float]) -> bool:
+def _contradict(ratio: Ratio, level: _Level, reference: _Level, span: float) -> bool:
     """Where hazards cross, the level with the lower ratio may yet have the shorter life."""
-    gain = pair["pair_rmean"] - pair["reference_rmean"]
-    return ratio.p < SIGNIFICANCE and gain * (ratio.estimate - 1) > 0
+    if np.isnan(span) or not ratio.p < SIGNIFICANCE:
+        return False
+    own, other = (restricted_mean(side.curve, span) for side in (level, reference))
+    gain = own.value - other.value
+    # With late entry, one death among the few young lives can drag a whole curve down.
+    if level.curve.table.has_late_entry or reference.curve.table.has_late_entry:
+        lower, upper = wald_interval(gain, np.hypot(own.std_err, other.std_err))
+        if lower < 0 < upper:
+            return False
+    return gain * (ratio.estimate - 1) > 0
 
 
 def _over_their_own_span(level: _Level | None, reference: _Level | None) -> dict[str, float]:

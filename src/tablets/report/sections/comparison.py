@@ -24,6 +24,8 @@ _PAIR_COLUMNS: dict[str, Format] = {
     "reference_rmean": "time",
 }
 _MOST_PANELS = 6
+# Where failures are rare, every mean life is nearly the whole span, and to quote it would hide the difference.
+_TELLING_GAIN = 0.05
 _OF_THE_DRAWN = ("survival", "rmean", "rmean_lower", "rmean_upper", *list(_PAIR_COLUMNS)[1:])
 
 
@@ -110,7 +112,9 @@ def _finding(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> No
 def _mean_lives(report: Report, levels: pl.DataFrame, clear: pl.DataFrame) -> None:
     """Of the best level, or else of the worst."""
     told = clear.sort("estimate").row(0 if "lower" in clear["verdict"] else -1, named=True)
-    for pair in levels.filter(level=told["level"]).drop_nulls("pair_span").iter_rows(named=True):
+    gain = pl.col("pair_rmean") / pl.col("reference_rmean") - 1
+    is_telling = (gain if told["verdict"] == "lower" else -gain) >= _TELLING_GAIN
+    for pair in levels.filter(is_telling, level=told["level"]).iter_rows(named=True):
         report.extend_finding(
             "mean_lives",
             time=pair["pair_span"],
