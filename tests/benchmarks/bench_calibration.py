@@ -4,10 +4,7 @@ TABLETS_FLEETS sets the number of fleets in each world.
 """
 
 import os
-from concurrent.futures import ProcessPoolExecutor
-from datetime import date, datetime
-from functools import cache
-from multiprocessing import get_context
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -15,14 +12,14 @@ from scipy.stats import binom
 
 from tablets.simulate.programme.model import Programme
 from tablets.simulate.programme.world import World
-from tests.benchmarks.harness import Ratio, print_table
+from tests.benchmarks.harness import Ratio, pool, print_table
 from tests.worlds import OF_THE_OPENING, claims, concluded, plain_world, study_of_programme
 
 FLEETS = int(os.environ.get("TABLETS_FLEETS", "200"))
 FIRST_SEED = 1_000
 HUGE = 500_000  # pupils, whose estimates stand for the true curves
 END = date(2017, 12, 31)
-FORECAST_END = date(2018, 6, 30)
+FORECAST_END = date(2018, 7, 1)
 # One price for every cause, so that the true saving follows from the true break-even point.
 PRICES = {"device": 100, "parts": dict.fromkeys(("board", "module", "module_board", "substitution"), 50)}
 
@@ -79,11 +76,11 @@ def opening(world, pupils, seed):
     """Its findings at END. Where the world goes on, the forecast's row has the deaths that followed as `truth`."""
     programme = Programme(world, pupils, seed)
     goes_on = world.end == FORECAST_END
-    study = study_of_programme(programme, END, prices=PRICES)
+    # The simulator's records stop when a day begins, and a forecast starts after the last whole day.
+    known = programme.recorded_lives(END + timedelta(days=1)) if goes_on else None
+    study = study_of_programme(programme, END, lives=known, prices=PRICES)
     findings = concluded(study, [*OF_THE_OPENING, *["spare_parts"] * goes_on])["findings"]
-    cut = datetime(END.year, END.month, END.day)
-    is_later = pl.col("event") & (pl.col("end") >= cut) & (pl.col("start").min().over("serial") < cut)
-    later_deaths = programme.recorded_lives().filter(is_later).height
+    later_deaths = programme.recorded_lives().filter("event", pl.col("end").dt.date() > END).height
     return findings.with_columns(seed=seed, truth=pl.when(topic="forecast").then(float(later_deaths)))
 
 
@@ -91,11 +88,6 @@ def first_repair(world, pupils, seed):
     own = ["Lote"] if world.lots.bad != 1 else []
     tables = concluded(study_of_programme(Programme(world, pupils, seed), own=own), ["frailty", "repair"])
     return tables["repair_policies"].filter(replace_at=2).with_columns(disagrees=tables["frailty"]["disagrees"].any())
-
-
-@cache
-def pool():
-    return ProcessPoolExecutor(mp_context=get_context("spawn"))
 
 
 def over_fleets(work, world, pupils):

@@ -5,8 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 
 import psutil
@@ -33,6 +36,11 @@ def best_of(work, repeats=3, before=lambda: None):
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+@cache
+def pool():
+    return ProcessPoolExecutor(mp_context=get_context("spawn"))
 
 
 def python(*arguments):

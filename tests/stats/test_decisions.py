@@ -1,4 +1,4 @@
-"""Incidence, recurrence, parametric lives, renewal, forecasts and prediction."""
+"""Incidence, recurrence, parametric lives, renewal and prediction."""
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,6 @@ from scipy import stats
 from tablets.stats import distributions as families
 from tablets.stats.curves import risk_table
 from tablets.stats.errors import CannotFit
-from tablets.stats.forecast import History, count_deaths, forecast_deaths
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.observed_lives import ObservedLives
 from tablets.stats.parametric import fit_parametric
@@ -200,32 +199,6 @@ def test_renewals_equal_the_plain_recursion():
     close(renewal.replacing(list(renewal.transform(masses))), expected, rtol=1e-9)
 
 
-def exponential_fleet(rng, size, repaired):
-    """Deaths at 1/200 a day and returns at 1/500, from day -600 to day 180."""
-    start, device, rows = rng.uniform(-600, -300, size), np.arange(size), []
-    leaves = np.minimum(start + rng.exponential(500, size), 180)
-    while len(device) and (repaired or not rows):
-        death = start + rng.exponential(200, len(device))
-        dies = death < leaves[device]
-        rows.append((device, np.full(len(device), min(len(rows), 2)), start, np.minimum(death, leaves[device]), dies))
-        device, start = device[dies], death[dies]
-    device, kind, start, end, event = map(np.concatenate, zip(*rows, strict=True))
-    order = np.lexsort((start, device))
-    cause = (rng.random(len(order)) < 0.25) * 1
-    return History(device[order], kind[order], start[order], end[order], event[order], cause, 0 * cause)
-
-
-@pytest.mark.parametrize("repaired", [True, False])
-def test_forecast_of_exponential_lives_in_closed_form(repaired):
-    rng, edges = np.random.default_rng(5), np.array([0, 90, 180])
-    history = exponential_fleet(rng, 300_000, repaired)
-    forecast = forecast_deaths(history.known_at(0), edges, 2, rng)
-    leaving = 1 / 500 + (0 if repaired else 1 / 200)
-    by_period = forecast.in_service / 200 / leaving * -np.diff(np.exp(-leaving * edges))
-    assert forecast.expected[:2, :2] == pytest.approx(np.outer(by_period, [0.75, 0.25]), rel=0.03)
-    assert count_deaths(history, history.event, edges, 2)[-1, -1] == pytest.approx(by_period.sum(), rel=0.03)
-
-
 def test_censoring_weights_by_hand():
     # One of the four at risk of it is censored at 2, so those who go on each stand for 4/3.
     close(
@@ -286,13 +259,3 @@ def test_masses_and_renewals_by_hand():
     close(masses[0, 0, [50, 200]], [1 / 4, 3 / 8])
     renewal = Renewal()
     close(renewal.replacing([renewal.transform(masses[:, 0])]), [[1 / 4 + 1 / 16 + 1 / 64 + (1 / 256 + 3 / 8) / 2]])
-
-
-def test_the_forecast_follows_a_recent_rise_that_age_does_not_explain():
-    rng = np.random.default_rng(12)
-    start, draw = rng.uniform(-1000, -90, 200_000), rng.exponential(3000, 200_000)
-    end = np.where(start + draw > -90, -90 + (start + draw + 90) / 2, start + draw)
-    zeros = np.zeros(200_000, int)
-    history = History(np.arange(200_000), zeros, start, end, end < 60, zeros, zeros).known_at(0)
-    forecast = forecast_deaths(history, np.array([0, 60]), 1, rng)
-    assert forecast.expected[-1, -1] == pytest.approx(np.sum((end > 0) & (end < 60)), rel=0.1)

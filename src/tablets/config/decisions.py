@@ -25,12 +25,6 @@ class RepairSettings(Settings):
     bootstrap: int = Field(default=200, ge=20, le=10_000)
 
 
-class SparePartsSettings(Settings):
-    """[fit.spare_parts]"""
-
-    months: int = Field(default=6, ge=1, le=24)
-
-
 class AfterRepairSettings(Settings):
     """[fit.after_repair]"""
 

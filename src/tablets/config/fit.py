@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from tablets.config.base import Settings
-from tablets.config.decisions import AfterRepairSettings, PredictionSettings, RepairSettings, SparePartsSettings
+from tablets.config.decisions import AfterRepairSettings, PredictionSettings, RepairSettings
+from tablets.config.forecast import SparePartsSettings
 from tablets.config.small_samples import JackknifeSettings, TurnbullSettings
 
 

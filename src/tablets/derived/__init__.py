@@ -8,7 +8,7 @@ from collections.abc import Callable
 import polars as pl
 
 from tablets.derived import bands, verdicts
-from tablets.schema import cox, curves, decisions, descriptive, repairs
+from tablets.schema import cox, curves, decisions, descriptive, forecast, repairs
 from tablets.schema.spec import TableSpec
 
 _DERIVATIONS: dict[TableSpec, Callable[[pl.DataFrame], pl.DataFrame]] = {
@@ -17,7 +17,7 @@ _DERIVATIONS: dict[TableSpec, Callable[[pl.DataFrame], pl.DataFrame]] = {
     descriptive.CAUSE_AGES: verdicts.on_leading_cause,
     cox.PH_TESTS: verdicts.on_proportional_hazards,
     repairs.REPAIR_POLICIES: verdicts.on_repair,
-    decisions.SPARE_PARTS: verdicts.on_backtest,
+    forecast.SPARE_PARTS: verdicts.on_backtest,
     repairs.REPAIR_BY_CAUSE: verdicts.on_repairs_by_cause,
     decisions.PREDICTION: verdicts.on_prediction,
 }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tablets.schema import curves, decisions, descriptive, repairs, small_samples
+from tablets.schema import curves, decisions, descriptive, forecast, repairs, small_samples
 from tablets.schema.columns import ALL
 from tablets.schema.findings import CLUSTERED_INTERVALS, CONTRASTS, FINDINGS
 from tablets.schema.spec import TableSpec
@@ -164,8 +164,10 @@ def _of_the_rest(read: Read) -> Iterator[Row]:
     fail_often = pl.col("lives") > _MANY_LIVES * pl.col("n")
     for row in _rows(read(curves.BETWEEN_FAILURES).filter(fail_often).drop_nulls("median")):
         yield _figures("between_failures", "median", curves.BETWEEN_FAILURES, row, "median") | {"n": row["n"]}
-    for row in _rows(read(decisions.SPARE_PARTS).filter(kind="forecast", cause=ALL, month=decisions.ALL_MONTHS)):
-        yield _figures("forecast", "deaths", decisions.SPARE_PARTS, row, "expected") | {"n": row["in_service"]}
+    for row in _rows(read(forecast.SPARE_PARTS).filter(kind="forecast", cause=ALL, month=forecast.ALL_MONTHS)):
+        yield _figures("forecast", "deaths", forecast.SPARE_PARTS, row, "expected") | {"n": row["in_service"]}
+    for row in _rows(read(forecast.BUDGET).filter(payer=ALL, cause=ALL).drop_nulls("cost")):
+        yield _figures("budget", "cost", forecast.BUDGET, row, "cost") | {"n": row["in_service"]}
 
     models = read(decisions.PREDICTION)
     for row in _rows(models.drop_nulls("verdict")):

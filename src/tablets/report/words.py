@@ -8,7 +8,7 @@ from importlib.resources import files
 from math import floor, isfinite, isinf, isnan, log10
 from typing import Any
 
-from babel.dates import format_date
+from babel.dates import format_date, get_month_names
 from babel.lists import format_list
 from babel.numbers import format_decimal, get_decimal_symbol
 
@@ -113,6 +113,9 @@ class Words:
 
     def month(self, day: datetime.date) -> str:
         return self.date(day, self("format.month"))
+
+    def month_name(self, number: int) -> str:
+        return get_month_names(context="stand-alone", locale=self.locale)[number]
 
     def listed(self, items: list[str]) -> str:
         return format_list(items, locale=self.locale)

@@ -11,10 +11,8 @@ from tablets.schema.columns import (
     UPPER,
     N,
     P,
-    cause,
     code,
     count,
-    day,
     flag,
     free_text,
     level,
@@ -27,8 +25,6 @@ from tablets.schema.columns import (
 )
 from tablets.schema.findings import WHY_NOT_COMPARABLE
 from tablets.schema.spec import Counted, OwnCount, TableSpec
-
-ALL_MONTHS = 0  # as a month of `spare_parts`
 
 COMPARISON = TableSpec(
     "comparison",
@@ -87,30 +83,6 @@ COHORT_CURVES = TableSpec(
     },
     keys=("variable", "within", "level", "time"),
     min_cell=OwnCount("n"),
-)
-
-SPARE_PARTS = TableSpec(
-    "spare_parts",
-    "The deaths of the coming months, and of the last ones as they would have been forecast.",
-    columns={
-        "kind": word("Which of the two", "forecast", "backtest"),
-        "cause": cause("The cause, or `all`"),
-        "month": count("The month, from 1; 0 for all of them together"),
-        "first_day": day("Its first day"),
-        "last_day": day("Its last day"),
-        "in_service": count("The devices in service at the start"),
-        "expected": number("The deaths expected"),
-        "lower": number("The lower end of their 90% interval"),
-        "upper": UPPER,
-        "actual": number("In a backtest, the deaths that there were"),
-        "naive": number("The forecast that repeats the mean of the three months before"),
-    },
-    derived={
-        "inside": flag("Whether the actual deaths are within the interval"),
-        "beats_naive": flag("Whether they are nearer to the expected than to the naive forecast"),
-    },
-    keys=("kind", "cause", "month"),
-    min_cell=OwnCount("in_service"),
 )
 
 PREDICTION = TableSpec(

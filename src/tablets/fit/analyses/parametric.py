@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import polars as pl
 
 from tablets.fit.grids import even_times
+from tablets.fit.observed import observed_lives
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
 from tablets.pipeline.tables import Note
@@ -88,7 +88,7 @@ def analyse(study: Study) -> Results:
     numbers = list(study.by_life)[:2]
     tables: dict[int, RiskTable] = {}
     if study.fleet.interval_censored:
-        samples = [_as_intervals(study.by_life[life]) for life in numbers]
+        samples = [observed_lives(study, study.by_life[life]) for life in numbers]
     else:
         tables = {life: Sample.of(study.by_life[life]).risk_table() for life in numbers}
         samples = [ObservedLives.of_table(table) for table in tables.values()]
@@ -109,11 +109,6 @@ def analyse(study: Study) -> Results:
 
     results.finish = finish
     return results
-
-
-def _as_intervals(lives: pl.DataFrame) -> ObservedLives:
-    weight = lives["count"].cast(pl.Float64).to_numpy()
-    return ObservedLives.of_intervals(lives["lower"].to_numpy(), lives["upper"].to_numpy(), weight)
 
 
 def _by_aic(results: Results, outcomes: dict[str, Parametric | CannotFit], *, warn: bool) -> list[Parametric]:

@@ -6,11 +6,10 @@ Every array here has the estimate first, and then the variants that give its int
 import numpy as np
 import polars as pl
 
-from tablets.config import CONFIG_FILE
 from tablets.config.decisions import Prices
-from tablets.errors import UserError, did_you_mean
 from tablets.fit.holders import holder_model_if_any
 from tablets.fit.policy_lives import PolicyLives, lives_in_the_same_hands, observed_lives
+from tablets.fit.prices import costs_by_cause
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.pipeline.tables import Note
@@ -36,7 +35,7 @@ def analyse(study: Study) -> Results:
     years = settings.horizon_years if horizon == settings.horizon_years * year else horizon / year
     usable_lives = _usable_lives(study, horizon)
     results.notes += _notes_on_cut_settings(study, years, usable_lives)
-    costs = _costs_by_cause(results, study, prices) if prices else None
+    costs = _add_prices(results, study, prices) if prices else None
 
     model = holder_model_if_any(study)
     observed = observed_lives(study, usable_lives, horizon, replicates=0 if model else settings.bootstrap)
@@ -157,22 +156,12 @@ def _mean_costs(study: Study, costs: Floats, count: int, *, pools_the_last: bool
     return np.array(means)
 
 
-def _costs_by_cause(results: Results, study: Study, prices: Prices) -> Floats:
-    causes = study.causes or [ALL]
-    known = [*(study.profile.causes or ()), *causes]
-    if unknown := [cause for cause in prices.parts if cause not in known]:
-        hint = did_you_mean(unknown[0], known)
-        raise UserError(f'{CONFIG_FILE}: prices.parts: there is no cause "{unknown[0]}". {hint}')
-    cost_of = dict.fromkeys(study.profile.replacing_causes, prices.device)
-    cost_of |= {cause: part + prices.labour for cause, part in prices.parts.items()}
-    if unpriced := [cause for cause in causes if cause not in cost_of]:
-        raise UserError(f'{CONFIG_FILE}: prices.parts has no price for the cause "{unpriced[0]}". Add one.')
-    costs = np.array([cost_of[cause] for cause in causes])
-
+def _add_prices(results: Results, study: Study, prices: Prices) -> Floats:
+    costs = costs_by_cause(study, prices)
     first_deaths = _deaths_by_cause(study, study.by_life[1])
     results.add(
         REPAIR_PRICES,
-        cause=causes,
+        cause=study.causes or [ALL],
         cost=costs,
         share=first_deaths / first_deaths.sum(),
         device=prices.device,

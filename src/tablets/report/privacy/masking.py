@@ -40,6 +40,7 @@ _SETTINGS_AS_WRITTEN = (
     "fit.compare",
     "fit.models",
     "fit.main_model",
+    "fit.spare_parts.*.date",
     "prices.currency",
 )
 _DETAILS_AS_WRITTEN = ("variable", "column", "first", "last", "start", "end", "months")

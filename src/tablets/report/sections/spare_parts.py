@@ -1,85 +1,173 @@
-"""How many spare parts the coming months will need, and how well that could have been told before."""
+"""What the coming months will need: deaths, parts, stock and money."""
 
-from datetime import timedelta
-from math import ceil
+from typing import Any
 
 import polars as pl
 
-from tablets.report import shapes
-from tablets.report.charts.spec import Axis, Chart
+from tablets.report import forecast_charts, forecast_record
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.report.words import printable
 from tablets.schema.columns import ALL
-from tablets.schema.decisions import ALL_MONTHS, SPARE_PARTS
-
-_COLUMNS: dict[str, Format] = {
-    "cause": "text", "first_day": "date", "last_day": "date", "forecast": 0, "lower_90": 0, "upper_90": 0,
-}  # fmt: skip
-_IS_A_MONTH = pl.col("month") != ALL_MONTHS
-_HALF_A_MONTH = timedelta(days=15)
-_MOST_TICKS = 7
-_HEADROOM = 1.05
-_MARGIN_MONTHS = 0.6
+from tablets.schema.forecast import (
+    ALL_MONTHS,
+    BUDGET,
+    FORECAST_BASIS,
+    LOAN,
+    PARTS_NEEDED,
+    PAST_EXCHANGES,
+    SEASONS,
+    SPARE_PARTS,
+    STOCK,
+)
 
 
 def write(report: Report) -> None:
-    rows = report.fitted(SPARE_PARTS).with_columns(forecast="expected", lower_90="lower", upper_90="upper")
+    rows = report.fitted(SPARE_PARTS)
     if rows.is_empty():
         return
-    report.text("spare_parts")
-    report.figure("spare_parts", _chart(report, rows.filter(_IS_A_MONTH, cause=ALL).sort("first_day")), "forecast")
     forecast = rows.filter(kind="forecast")
-    backtest = rows.filter(kind="backtest")
+    # Results that were stored without it have only the deaths.
+    basis = next(iter(report.fitted(FORECAST_BASIS).to_dicts()), {})
     if forecast.height:
-        _forecast(report, forecast)
-    if backtest.height:
-        _backtest(report, backtest, qualifies_finding=forecast.height > 0)
+        _finding(report, forecast.filter(cause=ALL, month=ALL_MONTHS).row(0, named=True), basis)
+        forecast_record.qualify_finding(report, basis)
+        _stock(report)
+    report.figure("spare_parts", forecast_charts.deaths(report, rows.filter(cause=ALL)), "forecast")
+    if forecast.height:
+        _parts(report)
+        _budget(report)
+        forecast_record.month_tables(report, "spare_parts", forecast, "cause")
+    if basis:
+        _basis(report, basis)
+    forecast_record.write(report, basis)
 
 
-def _forecast(report: Report, rows: pl.DataFrame) -> None:
-    report.table("spare_parts_total", rows.filter(~_IS_A_MONTH), _COLUMNS)
-    report.table("spare_parts_monthly", rows.filter(_IS_A_MONTH), _COLUMNS, folded=True)
-    total = rows.filter(~_IS_A_MONTH, cause=ALL).row(0, named=True)
+def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> None:
+    say = report.say
+    months = report.fitted(SPARE_PARTS, kind="forecast")["month"].max()
+    when = (
+        say("text.by_date", date=say.date(total["last_day"])) if total["last_day"] else say("text.in_months", n=months)
+    )
+    planned = say("text.and_planned", n=basis["planned_devices"]) if basis.get("planned_devices") else ""
     for finding in report.fitted.findings("forecast"):
         expected, lower, upper = (round(finding[name]) for name in ("estimate", "lower", "upper"))
-        date = report.say.date(total["last_day"])
-        report.finding("spare_parts", in_service=finding["n"], expected=expected, lower=lower, upper=upper, date=date)
+        report.finding(
+            "spare_parts",
+            in_service=finding["n"],
+            planned=planned,
+            when=when,
+            expected=expected,
+            lower=lower,
+            upper=upper,
+        )
+    if basis.get("planned_exchanges"):
+        report.extend_finding("after_exchanges")
+    if basis.get("seasons") == "too_short":
+        report.extend_finding("no_seasons_yet")
 
 
-def _backtest(report: Report, rows: pl.DataFrame, *, qualifies_finding: bool) -> None:
+def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+    def name(part: str) -> str:
+        return (
+            printable(part)
+            if part in (report.fleet.own_causes or [])
+            else report.say.get(f"stocked.{part}", report.cause(part))
+        )
+
+    return rows.with_columns(part=pl.Series([name(part) for part in rows["part"]], dtype=pl.String))
+
+
+def _stock(report: Report) -> None:
     say = report.say
-    total = rows.filter(~_IS_A_MONTH, cause=ALL).row(0, named=True)
-    months = rows.filter(_IS_A_MONTH, cause=ALL)
-    counts = {name: round(total[name]) for name in ("expected", "lower", "upper", "actual", "naive")}
-    report.text(
-        "backtest",
-        "paragraph" if total["inside"] else "caution",
-        **counts,
-        date=say.date(total["first_day"]),
-        months=months.height,
-        months_inside=months["inside"].sum(),
-        held=say("text.inside" if total["inside"] else "text.outside"),
-        better=say("text.closer" if total["beats_naive"] else "text.not_closer"),
+    stored = report.fitted(STOCK)
+    if stored.is_empty():
+        return
+    terms = {
+        "days": stored["lead_days"][0],
+        "chance": say.percent(
+            stored["service_level"][0], 0 if round(100 * stored["service_level"][0], 6) % 1 == 0 else 1
+        ),
+    }
+    stock = _named(report, stored).with_columns(demand="expected", stock_cost="cost")
+    items = [say("text.stock_of", part=part, n=count) for part, count in stock.select("part", "stock").rows()]
+    report.finding("stock", items="; ".join(items), **terms)
+    columns: dict[str, Format] = {"part": "text", "demand": 0, "stock": 0}
+    budget = report.fitted(BUDGET).drop_nulls("currency")
+    in_money = ""
+    if stock["cost"].count() and budget.height:
+        columns["stock_cost"] = 0
+        in_money = say("text.costs_in", **_money(report, budget))
+    report.table("stock", stock, columns, in_money=in_money, **terms)
+    if LOAN in stored["part"]:
+        report.text("loans", "note")
+
+
+def _parts(report: Report) -> None:
+    parts = report.fitted(PARTS_NEEDED)
+    if parts["part"].n_unique() > 1:
+        parts = _named(report, parts)
+        report.figure("parts_needed", forecast_charts.parts(report, parts), "parts_needed")
+        forecast_record.month_tables(report, "parts_needed", parts, "part")
+
+
+def _money(report: Report, budget: pl.DataFrame) -> dict[str, str]:
+    return {
+        "currency": printable(budget["currency"][0]),
+        "invented": report.say("text.invented") if budget["invented"][0] else "",
+    }
+
+
+def _budget(report: Report) -> None:
+    say = report.say
+    budget = report.fitted(BUDGET)
+    if budget.is_empty():
+        return
+    columns: dict[str, Format] = {"cause": "text", "forecast": 0}
+    vendor = budget.filter(payer="vendor", cause=ALL).drop_nulls("share").to_dicts()
+    if "vendor" in budget["payer"]:
+        columns = {"payer": "text", **columns, "share": "percent"}
+    in_money = ""
+    for finding in report.fitted.findings("budget"):
+        money = _money(report, budget)
+        cost, lower, upper = (round(finding[name]) for name in ("estimate", "lower", "upper"))
+        report.finding("budget", cost=cost, lower=lower, upper=upper, **money)
+        for row in vendor:
+            report.extend_finding(
+                "vendor_pays",
+                days=row["warranty_days"],
+                share=say.percent(row["share"]),
+                cost=round(row["cost"]),
+                currency=money["currency"],
+            )
+        columns |= {"year_cost": 0, "lower_90": 0, "upper_90": 0}
+        in_money = say("text.costs_in", **money)
+    if not in_money:
+        for row in vendor:
+            report.finding("under_warranty", days=row["warranty_days"], share=say.percent(row["share"]))
+    rows = budget.with_columns(
+        payer=report.phrases_for("payer", budget["payer"]),
+        forecast="deaths",
+        year_cost="cost",
+        lower_90="lower",
+        upper_90="upper",
     )
-    columns = _COLUMNS | {"actual": 0, "naive": 0}
-    report.table("backtest_total", rows.filter(~_IS_A_MONTH), columns)
-    report.table("backtest_monthly", rows.filter(_IS_A_MONTH), columns, folded=True)
-    if qualifies_finding and not total["inside"]:
-        report.extend_finding("backtest_missed", expected=counts["expected"], actual=counts["actual"])
+    report.table("budget", rows, columns, in_money=in_money)
 
 
-def _chart(report: Report, months: pl.DataFrame) -> Chart | None:
-    labels, styles = report.series_styles(["forecast", "backtest", "actual", "naive"])
-    months = months.with_columns(x=pl.int_range(pl.len()))
-    lines = [shapes.labelled(months, "kind", labels).select("x", "lower", "upper", "group", y="expected")]
-    for name in ("actual", "naive"):
-        lines.append(months.filter(kind="backtest").select("x", y=name, group=pl.lit(labels[name])))
-    rows = pl.concat(lines, how="diagonal_relaxed")
-    styles = {label: style for label, style in styles.items() if label in rows["group"]}
-
-    ticks = [(x, report.say.date(day - _HALF_A_MONTH, "MMM yyyy")) for x, day in months.select("x", "last_day").rows()]
-    every = ceil(len(ticks) / _MOST_TICKS)
-    x = Axis(ticks=ticks[::every], limits=(-_MARGIN_MONTHS, months.height - 1 + _MARGIN_MONTHS))
-    highest = rows.select(pl.max_horizontal("y", "upper").max()).item()
-    y = Axis(report.say("axis.deaths_per_month"), limits=(0, _HEADROOM * highest or 1))
-    return shapes.curves(rows, x, y, styles, over=[shapes.layer("point", rows, "x", "y")])
+def _basis(report: Report, basis: dict[str, Any]) -> None:
+    say = report.say
+    report.text("forecast_basis", "heading")
+    if basis["hazard"] != "learnt":
+        report.text("forecast_of_a_life", family=say(f"series.{basis['hazard']}"))
+        return
+    report.text("spare_parts")
+    report.text(f"seasons_{basis['seasons']}", n=basis["months_of_history"])
+    if basis["confounded"]:
+        report.text("seasons_confounded", "caution")
+    seasons = report.fitted(SEASONS)
+    names = pl.Series([say.month_name(month) for month in seasons["month"]], dtype=pl.String)
+    report.table("seasons", seasons.with_columns(month=names), {"month": "text", "ratio": 2}, folded=True)
+    if (exchanges := report.fitted(PAST_EXCHANGES)).height:
+        report.text("past_exchanges", n=exchanges["devices"].sum())
+        report.table("past_exchanges", exchanges, {"first_day": "date", "last_day": "date", "devices": 0}, folded=True)

@@ -1,0 +1,103 @@
+"""The forecast whose hazards are learnt from the dated lives, and which is tested on their past."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from tablets.fit.forecast.backtests import add_last_backtest, add_record, naive_forecast
+from tablets.fit.forecast.lives import coded_lives
+from tablets.fit.forecast.orders import add_orders
+from tablets.fit.forecast.outlook import Outlook, add_forecast, months_needed
+from tablets.fit.forecast.plans import plans_of
+from tablets.fit.results import Results
+from tablets.fit.study import Study
+from tablets.pipeline.tables import Note
+from tablets.schema.forecast import FORECAST_BASIS, PAST_EXCHANGES, SEASONS
+from tablets.stats.forecast import seasons
+from tablets.stats.forecast.demand import days_under_repair, with_totals
+from tablets.stats.forecast.history import YEAR, Calendar, Plans, share_done
+from tablets.stats.forecast.rolling import Forecast, Rolling
+
+_LEAST_ORIGINS = 6
+_CONFOUNDED = 0.8  # the share of the time of year that the ages give away
+
+
+def add_learnt(results: Results, study: Study, last_day: date) -> None:
+    settings = study.config.fit.spare_parts
+    coded = coded_lives(study, last_day)
+    history = coded.history
+    calendar = Calendar.around(last_day, int(min(history.start.min(), history.joined.min())), months_needed(study))
+    plans, notes = plans_of(study, coded, last_day, calendar.edges[calendar.now :])
+    results.notes += notes
+    rolling = Rolling(history, calendar, plans, backtest_months=max(settings.months, YEAR))
+    _add_the_past(results, rolling, last_day)
+
+    with results.attempt("forecast"):
+        forecast = rolling.forecast()
+        outlook = Outlook(
+            origin=last_day,
+            in_service=forecast.in_service,
+            demand=rolling.demand(forecast, study.rng()),
+            within_warranty=rolling.deaths_under(forecast, settings.warranty_days) if settings.warranty_days else None,
+            days_out=days_under_repair(history, rolling.counts.causes)
+            * [cause not in study.profile.replacing_causes for cause in study.causes or [""]],
+        )
+        add_forecast(results, study, outlook, with_totals(naive_forecast(rolling, calendar.now, settings.months)))
+        add_orders(results, study, outlook)
+        _add_basis(results, study, rolling, forecast, plans)
+        if forecast.has_seasons:
+            _add_seasons(results, calendar, forecast, last_day)
+    with results.attempt("backtest", warn=False):
+        add_last_backtest(results, study, rolling, last_day)
+    add_record(results, study, rolling, last_day)
+
+
+def _add_the_past(results: Results, rolling: Rolling, last_day: date) -> None:
+    """The months that were set apart."""
+
+    def days_of(month: int) -> tuple[date, date]:
+        before, last = (last_day + timedelta(days=int(day)) for day in rolling.calendar.edges[month : month + 2])
+        return before + timedelta(days=1), last
+
+    exchanged = rolling.exchanges.devices.sum(axis=0)
+    for month in np.flatnonzero(exchanged):
+        first, last = days_of(int(month))
+        results.add(PAST_EXCHANGES, first_day=first, last_day=last, devices=round(exchanged[month]))
+    for month in rolling.gaps:
+        first, last = days_of(int(month))
+        message = (
+            f"Almost no failure is on record from {first} to {last}, unlike in the months on either side. "
+            "The forecast takes it for a gap in the records, and learns nothing from it."
+        )
+        results.notes.append(Note("gap_in_failures", message, {"first": str(first), "last": str(last)}, kind="warning"))
+
+
+def _add_basis(results: Results, study: Study, rolling: Rolling, forecast: Forecast, plans: Plans) -> None:
+    calendar = rolling.calendar
+    months = calendar.now - rolling.counts.first_month
+    is_long_enough = months >= seasons.LEAST_MONTHS
+    last_day = calendar.edges[calendar.now + study.config.fit.spare_parts.months]
+    is_tested = forecast.origins_judged >= _LEAST_ORIGINS
+    results.add(
+        FORECAST_BASIS,
+        hazard="learnt",
+        in_service=forecast.in_service,
+        months_of_history=months,
+        seasons="found" if forecast.has_seasons else "none" if is_long_enough else "too_short",
+        confounded=is_long_enough and seasons.share_told_by_age(rolling.counts.deaths) > _CONFOUNDED,
+        origins=forecast.origins_judged,
+        is_tested=is_tested,
+        planned_devices=round(sum(plan.devices * float(share_done(plan, last_day)) for plan in plans.deliveries)),
+        planned_exchanges=sum(int(plan.day <= last_day) for plan in plans.exchanges),
+    )
+    if not is_tested:
+        message = "There is too little history to test the forecast, so the width of its intervals is partly a guess."
+        results.notes.append(Note("forecast_untested", message, kind="warning"))
+
+
+def _add_seasons(results: Results, calendar: Calendar, forecast: Forecast, last_day: date) -> None:
+    coming = calendar.now + np.arange(YEAR)
+    first_middle = last_day + timedelta(days=int(calendar.edges[calendar.now + 1]) // 2)
+    month = (first_middle.month - 1 + np.arange(YEAR)) % YEAR + 1
+    in_order = np.argsort(month)
+    results.add(SEASONS, month=month[in_order], ratio=forecast.laws.deaths.seasons.ratio[coming % YEAR][in_order])

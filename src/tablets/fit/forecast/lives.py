@@ -1,0 +1,102 @@
+"""A study's lives, as the forecast takes them."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from tablets.fit.holders import FOLLOWS_A_DEATH, by_holder
+from tablets.fit.study import ENTRY, Study
+from tablets.spelling import natural_key
+from tablets.stats.arrays import Integers
+from tablets.stats.forecast.history import KINDS, History
+
+_MOST_MODELS = 40  # the rarer ones are forecast as one
+_SECONDS_IN_A_DAY = 86_400
+_IS_FIRST = pl.col("device").ne_missing(pl.col("device").shift())
+
+
+@dataclass(frozen=True)
+class CodedLives:
+    """The lives, and the code that each model and cohort has among them."""
+
+    history: History
+    models: dict[str, int]
+    cohorts: dict[str, int]
+
+
+def coded_lives(study: Study, last_day: date) -> CodedLives:
+    lives = study.lives
+    original = _rows_of_originals(study)
+    entry = pl.col(ENTRY) * study.days_per_unit if study.fleet.late_entry else pl.lit(0.0)
+    moments = lives.select(
+        "start",
+        "end",
+        observed_from=pl.col("start") + pl.duration(seconds=(entry * _SECONDS_IN_A_DAY).round()),
+        joined=pl.when(_IS_FIRST).then("start").forward_fill().gather(original),
+    )
+    days = moments.select((pl.all().dt.date() - last_day).dt.total_days().clip(upper_bound=0))
+    days = days.select(pl.all().clip(upper_bound=pl.col("end")))
+
+    named = study.factor_called(study.profile.cohorts)
+    cohort = (
+        lives[named].gather(original) if named and named not in study.many_levelled else moments["joined"].dt.year()
+    )
+    # Code 0 is for the devices without one.
+    cohorts = {
+        str(name): code for code, name in enumerate(sorted(map(str, cohort.drop_nulls().unique()), key=natural_key), 1)
+    }
+    model, models = _model_codes(study)
+    history = History(
+        device=lives["device"].cast(pl.Int64).to_numpy(),
+        kind=np.minimum(lives["life"].cast(pl.Int64).to_numpy(), KINDS) - 1,
+        start=days["start"].to_numpy(),
+        observed_from=days["observed_from"].to_numpy(),
+        end=days["end"].to_numpy(),
+        event=lives["event"].to_numpy(),
+        cause=np.maximum(study.cause_codes(lives), 0),
+        weight=lives["count"].cast(pl.Float64).to_numpy(),
+        model=model,
+        cohort=_coded(cohort, cohorts, 0),
+        is_substitute=(original != np.arange(lives.height)) & lives.select(_IS_FIRST).to_series().to_numpy(),
+        joined=days["joined"].to_numpy(),
+    )
+    return CodedLives(history, models, cohorts)
+
+
+def _coded(names: pl.Series, codes: dict[str, int], missing: int) -> Integers:
+    if not codes:
+        return np.full(len(names), missing)
+    place = names.cast(pl.String).cast(pl.Enum(list(codes))).to_physical().cast(pl.Int64).fill_null(len(codes))
+    return np.array([*codes.values(), missing])[place.to_numpy()]
+
+
+def _rows_of_originals(study: Study) -> Integers:
+    """For each life of a substitute, a row of the device that its holder was first given; for any other, its own."""
+    lives = study.lives
+    own = np.arange(lives.height)
+    if not study.has_holders:
+        return own
+    held = by_holder(lives.select("episode_row", "holder", "device", "life", "start", "end", "event"))
+    held = held.with_columns(original=pl.when(~pl.col(FOLLOWS_A_DEATH)).then("episode_row").forward_fill())
+    substitutes = held.filter(FOLLOWS_A_DEATH, life=1)
+    device = lives["device"].to_numpy()
+    of_device = np.full(device[-1] + 1, -1)
+    of_device[substitutes["device"].to_numpy()] = substitutes["original"].to_numpy()
+    return np.where(of_device[device] >= 0, of_device[device], own)
+
+
+def _model_codes(study: Study) -> tuple[Integers, dict[str, int]]:
+    """The models are ranked by their shares of the devices and of the deaths, since a small one may fail much."""
+    name = study.factor_called(study.profile.model)
+    if name is None:
+        return np.zeros(study.lives.height, dtype=np.intp), {}
+    sizes = study.lives.group_by(name=pl.col(name)).agg(
+        lives=pl.col("count").sum(), deaths=pl.col("count").dot("event")
+    )
+    weight = pl.col("lives") / pl.col("lives").sum() + pl.col("deaths") / (pl.col("deaths").sum() + 1)
+    ranked = sizes.sort(weight, pl.col("name").cast(pl.String), descending=True)["name"].to_list()
+    codes = {model: min(place, _MOST_MODELS) for place, model in enumerate(ranked)}
+    missing = codes.pop(None, 0)
+    return _coded(study.lives[name], codes, missing), codes

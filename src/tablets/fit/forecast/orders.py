@@ -1,0 +1,121 @@
+"""A forecast in what people buy: parts, stock, and the year's budget."""
+
+import numpy as np
+import polars as pl
+
+from tablets.fit.forecast.outlook import Outlook, month_columns
+from tablets.fit.forecast.plans import under_warranty
+from tablets.fit.prices import costs_by_cause, parts_by_cause
+from tablets.fit.results import Results
+from tablets.fit.study import Study
+from tablets.schema.columns import ALL
+from tablets.schema.forecast import BUDGET, LOAN, PARTS_NEEDED, STOCK, SUBSTITUTE
+from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.forecast.counts import sum_by
+from tablets.stats.forecast.demand import Band, in_workshop, least_stock, with_totals
+from tablets.stats.forecast.history import YEAR
+
+
+def add_orders(results: Results, study: Study, outlook: Outlook) -> None:
+    _add_parts(results, study, outlook)
+    _add_stock(results, study, outlook)
+    if study.config.prices or outlook.within_warranty is not None:
+        _add_budget(results, study, outlook)
+
+
+def _seen(study: Study, taken: Floats) -> Integers:
+    """For each part. Within one life every death is another device's, which is what privacy asks about."""
+    dead = study.lives.select("life", "event", "cause", "count").filter("event")
+    life = dead["life"].cast(pl.Int64).to_numpy()
+    deaths = sum_by((life, study.cause_codes(dead)), (life.max() + 1, len(taken)), dead["count"].to_numpy())
+    return (deaths @ taken).max(axis=0).astype(np.intp)
+
+
+def _add_parts(results: Results, study: Study, outlook: Outlook) -> None:
+    months = study.config.fit.spare_parts.months
+    demand = outlook.demand
+    parts, taken = parts_by_cause(study)
+    seen = _seen(study, taken)
+    deaths = study.rng().poisson(demand.means[:, :months])
+    band = Band.of(with_totals(demand.expected[:months] @ taken), with_totals(deaths @ taken))
+    for column, part in enumerate(parts):
+        results.add(
+            PARTS_NEEDED,
+            part=part,
+            **month_columns(outlook.origin, demand.edges[: months + 1]),
+            seen=seen[column],
+            expected=band.expected[:, column],
+            lower=band.lower[:, column],
+            upper=band.upper[:, column],
+        )
+
+
+def _add_stock(results: Results, study: Study, outlook: Outlook) -> None:
+    settings = study.config.fit.spare_parts
+    rng = study.rng()
+    parts, taken = parts_by_cause(study)
+    seen = _seen(study, taken)
+    deaths, means = outlook.demand.within(settings.lead_days)
+    expected = deaths @ taken
+    needed = rng.poisson(means) @ taken
+    if outlook.days_out is not None and outlook.days_out.any():
+        out, means_out = in_workshop(outlook.demand, outlook.days_out, settings.lead_days)
+        parts = [*parts, LOAN]
+        seen = np.append(seen, seen.max())
+        expected = np.append(expected, out)
+        needed = np.column_stack([needed, rng.poisson(means_out)])
+    stock = least_stock(needed, settings.service_level).astype(np.int64)
+
+    prices = study.config.prices
+    price_of = {SUBSTITUTE: prices.device, LOAN: prices.device, **prices.parts} if prices else {}
+    results.add(
+        STOCK,
+        part=parts,
+        seen=seen,
+        lead_days=settings.lead_days,
+        service_level=settings.service_level,
+        expected=expected,
+        stock=stock,
+        cost=stock * np.array([price_of.get(part, np.nan) for part in parts]),
+    )
+    listed = ", ".join(f"{part} {count:,}" for part, count in zip(parts, stock, strict=True))
+    results.summary.append((f"Stock for {settings.lead_days} days", listed))
+
+
+def _add_budget(results: Results, study: Study, outlook: Outlook) -> None:
+    rng = study.rng()
+    prices = study.config.prices
+    expected = outlook.demand.expected[:YEAR]
+    costs = costs_by_cause(study, prices) if prices else np.full(expected.shape[1], np.nan)
+    deaths = rng.poisson(outlook.demand.means[:, :YEAR])
+    borne = {ALL: (expected, deaths)}
+    if outlook.within_warranty is not None:
+        covered = outlook.within_warranty[:YEAR] * under_warranty(study)
+        of_vendor = rng.binomial(deaths, np.minimum(ratio(covered, expected), 1))
+        borne |= {"vendor": (covered, of_vendor), "owner": (np.maximum(expected - covered, 0), deaths - of_vendor)}
+
+    def of_the_year(by_month: Floats) -> Floats:
+        """By cause, and then of them all. Without causes there is only the latter."""
+        return with_totals(by_month)[..., -1, -len(study.causes) - 1 :]
+
+    for payer, (mean, draws) in borne.items():
+        band = Band.of(of_the_year(mean * costs), of_the_year(draws * costs))
+        results.add(
+            BUDGET,
+            payer=payer,
+            cause=[*study.causes, ALL],
+            in_service=outlook.in_service,
+            deaths=of_the_year(mean),
+            share=np.minimum(ratio(of_the_year(mean), of_the_year(expected), np.nan), 1),
+            cost=band.expected,
+            lower=band.lower,
+            upper=band.upper,
+            warranty_days=study.config.fit.spare_parts.warranty_days,
+            currency=prices.currency if prices else None,
+            invented=prices.invented if prices else None,
+        )
+        if prices and payer == ALL:
+            interval = f"90%: {band.lower[-1]:,.0f} to {band.upper[-1]:,.0f}"
+            results.summary.append(
+                ("Cost of the next 12 months", f"{band.expected[-1]:,.0f} {prices.currency} ({interval})")
+            )

@@ -1,0 +1,72 @@
+"""A forecast, however it was made, and its rows of `spare_parts`."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from tablets.fit.results import Results
+from tablets.fit.study import Study
+from tablets.schema.columns import ALL
+from tablets.schema.forecast import ALL_MONTHS, SPARE_PARTS
+from tablets.stats.arrays import Floats, Integers
+from tablets.stats.forecast.demand import Band, Demand
+from tablets.stats.forecast.history import YEAR
+
+_SHORTEST_MONTH = 28
+
+
+@dataclass(frozen=True)
+class Outlook:
+    origin: date | None  # the last day known
+    in_service: int
+    demand: Demand
+    within_warranty: Floats | None = None  # months by causes: the deaths expected before a device's warranty ends
+    days_out: Floats | None = None  # by cause: the mean days under repair for each death
+
+
+def months_needed(study: Study) -> int:
+    """The budget is always of a year, and the stock of the lead time."""
+    settings = study.config.fit.spare_parts
+    return max(settings.months, YEAR, ceil(settings.lead_days / _SHORTEST_MONTH))
+
+
+def month_columns(origin: date | None, edges: Integers) -> dict[str, Any]:
+    """For the months between those days after the origin, and then for them all together."""
+    months: dict[str, Any] = {"month": [*range(1, len(edges)), ALL_MONTHS]}
+    if origin is None:
+        return months | {"first_day": None, "last_day": None}
+    days = [origin + timedelta(days=int(day)) for day in edges]
+    firsts = [day + timedelta(days=1) for day in days[:-1]]
+    return months | {"first_day": [*firsts, firsts[0]], "last_day": [*days[1:], days[-1]]}
+
+
+def add_deaths(
+    results: Results, study: Study, kind: str, outlook: Outlook, actual: Floats | None, naive: Floats | None
+) -> Band:
+    """`actual` and `naive` are months by causes, with their totals."""
+    months = study.config.fit.spare_parts.months
+    band = outlook.demand.deaths(study.rng(), months)
+    unknown = np.full_like(band.expected, np.nan)
+    for column, cause in [*enumerate(study.causes), (-1, ALL)]:
+        results.add(
+            SPARE_PARTS,
+            kind=kind,
+            cause=cause,
+            **month_columns(outlook.origin, outlook.demand.edges[: months + 1]),
+            in_service=outlook.in_service,
+            expected=band.expected[:, column],
+            lower=band.lower[:, column],
+            upper=band.upper[:, column],
+            actual=(unknown if actual is None else actual)[:, column],
+            naive=(unknown if naive is None else naive)[:, column],
+        )
+    return band
+
+
+def add_forecast(results: Results, study: Study, outlook: Outlook, naive: Floats | None = None) -> None:
+    band = add_deaths(results, study, "forecast", outlook, None, naive)
+    total = f"{band.expected[-1, -1]:,.0f} (90%: {band.lower[-1, -1]:,.0f} to {band.upper[-1, -1]:,.0f})"
+    results.summary.append((f"Deaths in the next {len(band.expected) - 1} months", total))

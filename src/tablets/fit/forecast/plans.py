@@ -1,0 +1,102 @@
+"""The plans of [fit.spare_parts], checked against the study."""
+
+from datetime import date
+
+import numpy as np
+
+from tablets.config import CONFIG_FILE
+from tablets.config.forecast import PlannedDelivery
+from tablets.errors import UserError, did_you_mean
+from tablets.fit.forecast.lives import CodedLives
+from tablets.fit.study import Study
+from tablets.pipeline.tables import Note
+from tablets.spelling import find_level
+from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.forecast.history import Delivery, Exchange, History, Plans
+from tablets.units import DAYS_PER_YEAR
+
+
+def _refusal(key: str, reason: str) -> UserError:
+    return UserError(f"{CONFIG_FILE}: fit.spare_parts.{key}: {reason}")
+
+
+def _day(key: str, number: int, planned: date, last_day: date | None) -> int:
+    if last_day is None:
+        raise _refusal(f"{key}.date", "the lives have no dates. Give the plan a `month`, or set `end` under [study].")
+    if planned <= last_day:
+        raise _refusal(
+            f"{key}.date",
+            f"plan {number} is for {planned}, and the records run to {last_day}. "
+            "Take it out, or give what is still to be done with a later date.",
+        )
+    return (planned - last_day).days
+
+
+def day_of_delivery(number: int, plan: PlannedDelivery, last_day: date | None, edges: Floats) -> float:
+    """`edges` are those of the months to come, from zero. A month beyond them is put just after the last."""
+    if plan.date:
+        return _day("deliveries", number, plan.date, last_day)
+    return float(edges[min((plan.month or 1) - 1, len(edges) - 1)]) + 1
+
+
+def _code(key: str, number: int, kind: str, wanted: str | int | None, codes: dict[str, int]) -> int | None:
+    if wanted is None:
+        return None
+    found = find_level(str(wanted), list(codes))
+    if found is None:
+        hint = did_you_mean(str(wanted), list(codes)) if codes else f"The lives have no {kind}s; take that key out."
+        raise _refusal(key, f'plan {number} names the {kind} "{wanted}", which is not in the study. {hint}')
+    return codes[found]
+
+
+def plans_of(study: Study, coded: CodedLives, last_day: date, edges: Integers) -> tuple[Plans, list[Note]]:
+    settings = study.config.fit.spare_parts
+    history = coded.history
+    notes = []
+    deliveries = []
+    for number, delivery in enumerate(settings.deliveries, 1):
+        model = _code("deliveries.like", number, "model", delivery.like, coded.models)
+        if model is None:
+            model = _latest_model(history)
+        day = day_of_delivery(number, delivery, last_day, edges)
+        deliveries.append(Delivery(day, delivery.days, delivery.devices, model))
+
+    exchanges = []
+    for number, plan in enumerate(settings.exchanges, 1):
+        exchange = Exchange(
+            day=_day("exchanges", number, plan.date, last_day),
+            days=plan.days,
+            share=plan.share,
+            model=_code("exchanges.model", number, "model", plan.model, coded.models),
+            cohort=_code("exchanges.cohort", number, "cohort", plan.cohort, coded.cohorts),
+        )
+        if list(coded.models.values()).count(-1 if exchange.model is None else exchange.model) > 1:
+            reason = (
+                f'"{plan.model}" is so rare that it is forecast together with other models. Take plan {number} out.'
+            )
+            raise _refusal("exchanges.model", reason)
+        is_running = ~history.event & (history.end == 0)
+        if not np.any(is_running & exchange.calls(history.model, history.cohort)):
+            message = f"Planned exchange {number} is of no device that is in service, so it changes nothing."
+            notes.append(Note("idle_exchange", message, {"n": number}, kind="warning"))
+        exchanges.append(exchange)
+    return Plans(tuple(deliveries), tuple(exchanges)), notes
+
+
+def _latest_model(history: History) -> int:
+    """The one most delivered in the last year of deliveries."""
+    is_delivery = (history.start == history.joined) & ~history.is_substitute
+    is_recent = is_delivery & (history.joined > history.joined.max() - DAYS_PER_YEAR)
+    return int(np.bincount(history.model, history.weight * is_recent).argmax())
+
+
+def under_warranty(study: Study) -> Flags:
+    """Which of the study's causes the vendor answers for."""
+    covered = study.config.fit.spare_parts.warranty_causes
+    if covered is None:
+        return np.ones(max(len(study.causes), 1), dtype=bool)
+    known = [*(study.profile.causes or ()), *study.causes]
+    if unknown := [cause for cause in covered if cause not in known]:
+        hint = did_you_mean(unknown[0], known) if known else "The lives have no causes; take that key out."
+        raise _refusal("warranty_causes", f'there is no cause "{unknown[0]}". {hint}')
+    return np.array([cause in covered for cause in study.causes or [""]])

@@ -1,0 +1,13 @@
+"""A study's lives as a parametric likelihood takes them."""
+
+import polars as pl
+
+from tablets.fit.study import Sample, Study
+from tablets.stats.observed_lives import ObservedLives
+
+
+def observed_lives(study: Study, lives: pl.DataFrame) -> ObservedLives:
+    if not study.fleet.interval_censored:
+        return ObservedLives.of_table(Sample.of(lives).risk_table())
+    weight = lives["count"].cast(pl.Float64).to_numpy()
+    return ObservedLives.of_intervals(lives["lower"].to_numpy(), lives["upper"].to_numpy(), weight)

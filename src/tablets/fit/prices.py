@@ -1,0 +1,36 @@
+"""What each cause of death costs, and which parts it takes."""
+
+import numpy as np
+
+from tablets.config import CONFIG_FILE
+from tablets.config.decisions import Prices
+from tablets.errors import UserError, did_you_mean
+from tablets.fit.study import Study
+from tablets.schema.columns import ALL
+from tablets.schema.forecast import SUBSTITUTE
+from tablets.stats.arrays import Floats
+
+
+def costs_by_cause(study: Study, prices: Prices) -> Floats:
+    """Parts and labour, in the order of the study's causes."""
+    causes = study.causes or [ALL]
+    known = [*(study.profile.causes or ()), *causes]
+    if unknown := [cause for cause in prices.parts if cause not in known]:
+        hint = did_you_mean(unknown[0], known)
+        raise UserError(f'{CONFIG_FILE}: prices.parts: there is no cause "{unknown[0]}". {hint}')
+    cost_of = dict.fromkeys(study.profile.replacing_causes, prices.device)
+    cost_of |= {cause: part + prices.labour for cause, part in prices.parts.items()}
+    if unpriced := [cause for cause in causes if cause not in cost_of]:
+        raise UserError(f'{CONFIG_FILE}: prices.parts has no price for the cause "{unpriced[0]}". Add one.')
+    return np.array([cost_of[cause] for cause in causes])
+
+
+def parts_by_cause(study: Study) -> tuple[list[str], Floats]:
+    """The parts, and how many of each a death takes: causes by parts. The substitutes come last."""
+    profile = study.profile
+    taken = [
+        (SUBSTITUTE,) if cause in profile.replacing_causes else profile.parts_of.get(cause, (cause,))
+        for cause in study.causes or [ALL]
+    ]
+    parts = sorted(dict.fromkeys(part for own in taken for part in own), key=lambda part: part == SUBSTITUTE)
+    return parts, np.array([[part in own for part in parts] for own in taken], dtype=float)

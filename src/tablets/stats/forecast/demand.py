@@ -1,0 +1,93 @@
+"""Draws of the deaths to come, and what they ask of a store."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tablets.stats.arrays import Floats, ratio
+from tablets.stats.forecast.history import History
+
+DRAWS = 4_000
+_BOUNDS = (0.05, 0.95)
+_RECENT_DAYS = 730
+_DAYS_TO_COME_BACK = 90
+
+
+@dataclass(frozen=True)
+class Band:
+    """A mean with its 90% interval."""
+
+    expected: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, expected: Floats, draws: Floats) -> Self:
+        lower, upper = np.quantile(draws, _BOUNDS, axis=0, method="inverted_cdf")
+        return cls(expected, lower.astype(float), upper.astype(float))
+
+
+@dataclass(frozen=True)
+class Demand:
+    expected: Floats  # deaths: months by causes
+    means: Floats  # draws by months by causes: what the counts are Poisson around
+    edges: Floats  # of the months, in days from the origin
+
+    @classmethod
+    def by_cause(cls, rng: np.random.Generator, expected: Floats, means: Floats, known: Floats, edges: Floats) -> Self:
+        """Shares out draws of each month's mean. A cause's share is as uncertain as its `known` deaths leave it."""
+        shares = ratio(expected, expected.sum(axis=1, keepdims=True))
+        if expected.shape[1] > 1:
+            shape = known + 1 / 2
+            shares = shares * rng.gamma(shape, 1 / shape, (len(means), 1, len(known)))
+            shares = ratio(shares, shares.sum(axis=2, keepdims=True))
+        return cls(expected, means[:, :, None] * shares, edges)
+
+    def deaths(self, rng: np.random.Generator, months: int) -> Band:
+        """Months by causes. The last month is all of them together, and likewise the last cause."""
+        return Band.of(with_totals(self.expected[:months]), with_totals(rng.poisson(self.means[:, :months])))
+
+    def within(self, days: float) -> tuple[Floats, Floats]:
+        """By cause: the deaths expected in the first so many days, and the draws of their mean."""
+        share_of_month = np.clip((days - self.edges[:-1]) / np.diff(self.edges), 0, 1)
+        return share_of_month @ self.expected, share_of_month @ self.means
+
+
+def with_totals(counts: Floats) -> Floats:
+    """Along the last two axes."""
+    counts = np.concatenate([counts, counts.sum(axis=-2, keepdims=True)], axis=-2)
+    return np.concatenate([counts, counts.sum(axis=-1, keepdims=True)], axis=-1).astype(float)
+
+
+def least_stock(demand: Floats, service_level: float) -> Floats:
+    """The least S with P(demand ≤ S) ≥ the service level, from draws along the first axis."""
+    return np.quantile(demand, service_level, axis=0, method="inverted_cdf")
+
+
+def days_under_repair(history: History, causes: int) -> Floats:
+    """By cause: the days from a death to the device's next life, per death. One that never comes back counts for none.
+
+    They are of the deaths from two years to three months ago, which have had time to come back; or else of all.
+    """
+    dead = np.flatnonzero(history.event)
+    is_settled = (history.end[dead] > -_RECENT_DAYS) & (history.end[dead] <= -_DAYS_TO_COME_BACK)
+    dead = dead[is_settled] if is_settled.any() else dead
+    next_start = history.start[np.minimum(dead + 1, len(history.start) - 1)]
+    out = np.where(history.is_last[dead], 0, np.maximum(next_start - history.end[dead], 0))
+    cause = history.cause[dead]
+    weight = history.weight[dead]
+    of_all = float(np.average(out, weights=weight))
+    return ratio(np.bincount(cause, out * weight, causes), np.bincount(cause, weight, causes), of_all)
+
+
+def in_workshop(demand: Demand, days_per_death: Floats, within_days: float) -> tuple[float, Floats]:
+    """The mean number of devices under repair in the busiest month that begins within those days, and its draws.
+
+    By Little's law it is the deaths a day times the days that each is out. Given that mean, the number on any one day
+    is Poisson, whatever the law of the repair times (Palm's theorem).
+    """
+    days = np.diff(demand.edges)
+    out = demand.expected @ days_per_death / days
+    busiest = int(out[demand.edges[:-1] < within_days].argmax())
+    return float(out[busiest]), demand.means[:, busiest] @ days_per_death / days[busiest]

@@ -1,0 +1,99 @@
+"""How far the deaths fall from what was expected, learnt from the errors of earlier origins.
+
+The deaths of the month h are Poisson around μ(h) · A · W(h) · N(h), each factor lognormal with mean 1:
+
+- A is the error of the level, whose variance follows from the deaths that it rests on;
+- W is a random walk, the drift of the level, with the variance (h + 2) d;
+- N is the month's own, with the variance of its season's estimate, plus n.
+
+d and n have a posterior on a grid.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, wrightomega
+
+from tablets.stats.arrays import Floats, ratio
+from tablets.stats.forecast.history import YEAR
+
+# Standard deviations. Their prior is even, but for the weight that a fleet may well have no error beyond its noise.
+_DRIFTS = np.array([0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.25])
+_NOISES = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.25, 0.4, 0.6])
+_DRIFT, _NOISE = (sd.ravel() ** 2 for sd in np.meshgrid(_DRIFTS, _NOISES))
+_PRIOR = np.where(_DRIFT == 0, len(_DRIFTS) - 1, 1.0) * np.where(_NOISE == 0, len(_NOISES) - 1, 1.0)
+_LAG = 2  # months: the level has been drifting since the deaths that it was learnt from
+_CHANGE = 1 / YEAR  # the chance that d and n are drawn anew in a month, as when a fleet has settled down
+_FREAKS = 0.02  # the share of months that follow no rule, as one in which nothing was recorded
+_FREAK_VARIANCE = 4.0
+
+
+@dataclass(frozen=True)
+class Expected:
+    """By coming month."""
+
+    deaths: Floats  # μ
+    level_variance: float
+    season_variance: Floats
+
+
+def log_likelihoods(expected: Expected, actual: Floats) -> Floats:
+    """Months by the grid: the mean of those of each month's deaths, and of the total up to it."""
+    mean = expected.deaths[: len(actual)]
+    months = np.arange(1, len(actual) + 1)
+    walk = np.minimum.outer(months, months) + _LAG
+    own = expected.season_variance[: len(actual), None] + _NOISE
+    of_month = expected.level_variance + np.diag(walk)[:, None] * _DRIFT + own
+
+    total = np.cumsum(mean)
+    walked = np.diag((np.outer(mean, mean) * walk).cumsum(axis=0).cumsum(axis=1))
+    varying = walked[:, None] * _DRIFT + np.cumsum(mean[:, None] ** 2 * own, axis=0)
+    of_total = expected.level_variance + ratio(varying, total[:, None] ** 2)
+    return (_log_chance(actual, mean, of_month) + _log_chance(np.cumsum(actual), total, of_total)) / 2
+
+
+def _log_chance(actual: Floats, mean: Floats, variance: Floats) -> Floats:
+    usual, freak = (poisson_lognormal(actual[:, None], mean[:, None], own) for own in (variance, _FREAK_VARIANCE))
+    return np.logaddexp(np.log1p(-_FREAKS) + usual, np.log(_FREAKS) + freak)
+
+
+def poisson_lognormal(count: Floats, mean: Floats, variance: Floats | float) -> Floats:
+    """The log of the chance of a count that is Poisson around mean · exp(z), where z is N(-variance / 2, variance).
+
+    By Laplace's method. The integrand is greatest where mean · exp(z) · variance is Wright's ω of what is known.
+    """
+    variance = np.maximum(variance, 1e-8)
+    log_median = np.log(np.maximum(mean, 1e-9)) - variance / 2
+    omega = wrightomega(np.log(variance) + log_median + count * variance)
+    shift = count * variance - omega
+    of_count = count * (log_median + shift) - omega / variance - gammaln(count + 1)
+    return of_count - shift**2 / (2 * variance) - np.log1p(omega) / 2
+
+
+def posterior(log_likelihoods_by_month: Floats) -> Floats:
+    """From past months by the grid, the latest last. A month counts once, however many origins forecast it."""
+    prior = _PRIOR / _PRIOR.sum()
+    weights = prior
+    for log_likelihood in log_likelihoods_by_month:
+        weights = (1 - _CHANGE) * weights + _CHANGE * prior
+        weights = weights * np.exp(log_likelihood - log_likelihood.max())
+        weights /= weights.sum()
+    return weights
+
+
+GRID = len(_PRIOR)
+
+
+def draw_means(rng: np.random.Generator, expected: Expected, weights: Floats, draws: int) -> Floats:
+    """Draws by months: μ · A · W · N."""
+    months = len(expected.deaths)
+    point = rng.choice(GRID, (draws, 1), p=weights)
+    increments = np.append(1 + _LAG, np.ones(months - 1))
+    level = _of_mean_one(rng, np.full((draws, 1), expected.level_variance))
+    walk = np.cumprod(_of_mean_one(rng, _DRIFT[point] * increments), axis=1)
+    own = _of_mean_one(rng, _NOISE[point] + expected.season_variance)
+    return expected.deaths * level * walk * own
+
+
+def _of_mean_one(rng: np.random.Generator, variance: Floats) -> Floats:
+    return rng.lognormal(-variance / 2, np.sqrt(variance))

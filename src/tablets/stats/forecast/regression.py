@@ -1,0 +1,31 @@
+"""Poisson regression with a Gaussian prior, by Newton's method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tablets.stats.arrays import Floats
+from tablets.stats.errors import CannotFit
+
+_MAX_ITERATIONS = 100
+_MAX_STEP = 2.0  # on the log scale
+_CONVERGED = 1e-2  # the squared distance to the maximum, in standard errors, before a last step
+
+
+def posterior_mode(derivatives: Callable[[Floats], tuple[Floats, Floats]], precision: Floats, start: Floats) -> Floats:
+    """Maximise log L(θ) - θ'Qθ / 2. `derivatives` gives the score and information of log L. Q is `precision`."""
+    parameters = start
+    for _ in range(_MAX_ITERATIONS):
+        score, information = derivatives(parameters)
+        score = score - precision @ parameters
+        step = np.linalg.solve(information + precision, score)
+        parameters = parameters + step / max(1, np.abs(step).max() / _MAX_STEP)
+        if score @ step < _CONVERGED:
+            return parameters
+    raise CannotFit("no_convergence")
+
+
+def deviance(observed: Floats, expected: Floats) -> Floats:
+    """Of each count: 2 (O log(O / E) - O + E)."""
+    expected = np.maximum(expected, 1e-9)
+    return 2 * (observed * np.log(np.maximum(observed, 1e-9) / expected) - observed + expected)
