@@ -92,11 +92,11 @@ def close(actual, expected, rtol=1e-6, atol=1e-12):
     np.testing.assert_allclose(np.asarray(actual, dtype=float), np.asarray(expected, dtype=float), rtol=rtol, atol=atol)
 
 
-def synthetic_study(devices, seed=2019, lives=None, **config):
+def synthetic_study(devices, seed=2019, lives=None, end=datetime(2017, 12, 31), **config):
     """The study of a synthetic fleet's true lives, without going through its files."""
     lives = SyntheticFleet(devices, seed).true_lives() if lives is None else lives
     factors = ["cohort", "model", "sex", "area", "context", "grade", "department", "school", "serviced"]
-    return study_of(lives, factors, ["visits", "parts"], "tables", datetime(2017, 12, 31), **config)
+    return study_of(lives, factors, ["visits", "parts"], "tables", end, **config)
 
 
 def fitted(name, study):

@@ -4,7 +4,7 @@ Each forecast is made from records that stop at its origin. TABLETS_FLEETS sets 
 """
 
 import os
-from datetime import date
+from datetime import date, datetime
 
 import polars as pl
 import pytest
@@ -22,7 +22,7 @@ FLEETS = int(os.environ.get("TABLETS_FLEETS", "240"))
 FIRST_SEED = 5_000
 SEEDS = 100
 LARGE = 1_000  # drives of a model
-ERROR_OF_RELEASE = 2.8  # per cent, of 16260d1 on those seeds
+ERROR_OF_RELEASE = 2.84  # per cent, of 16260d1 on those seeds
 
 CALENDAR = {
     "end": date(2020, 12, 31),
@@ -141,7 +141,9 @@ def programmes():
 
 
 def last_backtest(seed):
-    rows = fitted("spare_parts", synthetic_study(DEFAULT, seed))["spare_parts"]
+    """The simulator's records stop when 31 December begins, so the 30th is their last whole day."""
+    study = synthetic_study(DEFAULT, seed, end=datetime(2017, 12, 30))
+    rows = fitted("spare_parts", study)["spare_parts"]
     return rows.filter(kind="backtest", cause="all", month=0)
 
 

@@ -9,6 +9,7 @@ from tablets.schema import declared_tables, manual
 from tablets.schema.columns import LEVEL, VARIABLE, ColumnSpec, N, number, word
 from tablets.schema.curves import KM_CURVE
 from tablets.schema.decisions import COHORT_CURVES
+from tablets.schema.forecast import PAST_EXCHANGES, SEASONS
 from tablets.schema.records import LATER_SUBSTITUTES, READY_MADE_EPISODES
 from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 from tests.support import DATA, ROOT, close, stored
@@ -74,8 +75,8 @@ def test_a_table_stored_without_its_derived_columns_is_completed():
 
 
 def test_what_a_run_stores_is_what_is_declared(demo):
-    # The demo has one model, and no substitute of it comes in a later year.
-    absent = (READY_MADE_EPISODES, COHORT_CURVES, LATER_SUBSTITUTES)
+    # The demo has one model and no calendar, and no substitute of it comes in a later year.
+    absent = (READY_MADE_EPISODES, COHORT_CURVES, LATER_SUBSTITUTES, SEASONS, PAST_EXCHANGES)
     tables = [table for table in declared_tables() if table not in absent]
     assert sorted(table.name for table in tables if table.folder == "fit") == sorted(
         path.stem for path in (demo / "data/fit").glob("*.parquet")

@@ -29,7 +29,7 @@ def read_settings(path: Path, section: type[SettingsT]) -> SettingsT:
         by_key: dict[str, str] = {}
         for problem in error.errors():
             key, sentence = _explain(problem, section)
-            by_key.setdefault(key, f"{path}{_line_of(key, text)}: {sentence}")
+            by_key.setdefault(key, f"{path}{_line_of(problem['loc'], text)}: {sentence}")
         raise UserError("\n".join(by_key.values())) from None
 
 
@@ -84,13 +84,20 @@ def _is_type_label(part: str) -> bool:
     return part in {"str", "int", "float", "bool", "date"} or "[" in part
 
 
-def _line_of(key: str, text: str) -> str:
-    """Where the dotted key is written, found by following its parts down the file."""
+def _line_of(location: tuple[str | int, ...], text: str) -> str:
+    """Where a key is written, found by following its parts down the file. A number picks one of several [[blocks]]."""
     position = None
-    for name in filter(None, key.split(".")):
-        written = re.compile(rf'^[^#\n]*?(?<![\w-])"?{re.escape(name)}"?[ \t]*[=\].]', re.MULTILINE)
-        if found := written.search(text, position or 0):
-            position = found.start()
+    name = ""
+    for part in location:
+        if isinstance(part, int):
+            header = re.compile(rf"^[ \t]*\[\[[^#\n]*?(?<![\w-]){re.escape(name)}[ \t]*\]\]", re.MULTILINE)
+            blocks = [block.start() for block in header.finditer(text, position or 0)]
+            position = blocks[part] if part < len(blocks) else position
+        elif not _is_type_label(part):
+            name = part
+            written = re.compile(rf'^[^#\n]*?(?<![\w-])"?{re.escape(name)}"?[ \t]*[=\].]', re.MULTILINE)
+            if found := written.search(text, position or 0):
+                position = found.start()
     if position is None:
         return ""
     line = text.count("\n", 0, position) + 1

@@ -1,6 +1,7 @@
 """The record of the forecast at past origins, beside the naive ones."""
 
 from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,6 @@ from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import scores
 from tablets.stats.forecast.demand import Band, with_totals
-from tablets.stats.forecast.errors import draw_means
 from tablets.stats.forecast.history import YEAR
 from tablets.stats.forecast.rolling import Forecast, Rolling
 
@@ -39,9 +39,8 @@ def add_last_backtest(results: Results, study: Study, rolling: Rolling, last_day
     if backtest is None:
         message = f"there was too little history {months} months before the end."
         raise CannotFit("too_short_to_backtest", message, n=months)
-    outlook = Outlook(
-        _origin_of(rolling, backtest, last_day), backtest.in_service, rolling.demand(backtest, study.rng())
-    )
+    demand = partial(rolling.demand, backtest, rng=study.rng())
+    outlook = Outlook(_origin_of(rolling, backtest, last_day), backtest.in_service, demand)
     actual = with_totals(rolling.actual(backtest))
     add_deaths(results, study, "backtest", outlook, actual, with_totals(naive_forecast(rolling, origin, months)))
 
@@ -51,7 +50,7 @@ def add_record(results: Results, study: Study, rolling: Rolling, last_day: date)
         return
     rng = study.rng()
     months = study.config.fit.spare_parts.months
-    rows = pl.concat(_months_of(rolling, backtest, last_day, rng).head(months) for backtest in rolling.backtests)
+    rows = pl.concat(_months_of(rolling, backtest, months, last_day, rng) for backtest in rolling.backtests)
     results.add(FORECAST_BACKTESTS, **rows.to_dict())
     for method, column in (("forecast", "expected"), ("naive", "naive"), ("last_year", "last_year")):
         made = rows.drop_nans(column)
@@ -73,11 +72,13 @@ def add_record(results: Results, study: Study, rolling: Rolling, last_day: date)
         )
 
 
-def _months_of(rolling: Rolling, backtest: Forecast, last_day: date, rng: np.random.Generator) -> pl.DataFrame:
-    actual = rolling.actual(backtest).sum(axis=1)
+def _months_of(
+    rolling: Rolling, backtest: Forecast, months: int, last_day: date, rng: np.random.Generator
+) -> pl.DataFrame:
+    actual = rolling.actual(backtest)[:months].sum(axis=1)
     ahead = np.arange(len(actual))
-    means = draw_means(rng, backtest.expected, backtest.error_weights, _DRAWS)
-    band = Band.of(backtest.expected.deaths, rng.poisson(means))
+    means = rolling.draw_means(backtest, months, rng, _DRAWS)
+    band = Band.of(backtest.expected.deaths[:months], rng.poisson(means))
     a_year_before = backtest.origin - YEAR + ahead % YEAR
     of_that_month = rolling.counts.all_deaths.sum(axis=1)[np.maximum(a_year_before, 0)]
     return pl.DataFrame(

@@ -61,7 +61,7 @@ def add_from_a_life(results: Results, study: Study) -> None:
         covered = deaths_by(fit, survivors, times, oldest=settings.warranty_days / study.days_per_unit)
         within_warranty = np.outer(np.diff(covered), shares)
     demand = Demand.by_cause(rng, expected, np.maximum(np.resize(drawn, (DRAWS, months)), 0), known, edges)
-    outlook = Outlook(last_day, round(in_service.devices.sum()), demand, within_warranty)
+    outlook = Outlook(last_day, round(in_service.devices.sum()), demand.first, within_warranty)
     add_forecast(results, study, outlook)
     add_orders(results, study, outlook)
     results.add(

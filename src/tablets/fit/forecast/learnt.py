@@ -1,6 +1,7 @@
 """The forecast whose hazards are learnt from the dated lives, and which is tested on their past."""
 
 from datetime import date, timedelta
+from functools import cache, partial
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def add_learnt(results: Results, study: Study, last_day: date) -> None:
     calendar = Calendar.around(last_day, int(min(history.start.min(), history.joined.min())), months_needed(study))
     plans, notes = plans_of(study, coded, last_day, calendar.edges[calendar.now :])
     results.notes += notes
-    rolling = Rolling(history, calendar, plans, backtest_months=max(settings.months, YEAR))
+    rolling = Rolling(history, calendar, plans, backtest_months=months_needed(study))
     _add_the_past(results, rolling, last_day)
 
     with results.attempt("forecast"):
@@ -37,7 +38,7 @@ def add_learnt(results: Results, study: Study, last_day: date) -> None:
         outlook = Outlook(
             origin=last_day,
             in_service=forecast.in_service,
-            demand=rolling.demand(forecast, study.rng()),
+            demand=cache(partial(rolling.demand, forecast, rng=study.rng())),
             within_warranty=rolling.deaths_under(forecast, settings.warranty_days) if settings.warranty_days else None,
             days_out=days_under_repair(history, rolling.counts.causes)
             * [cause not in study.profile.replacing_causes for cause in study.causes or [""]],
@@ -77,7 +78,8 @@ def _add_basis(results: Results, study: Study, rolling: Rolling, forecast: Forec
     months = calendar.now - rolling.counts.first_month
     is_long_enough = months >= seasons.LEAST_MONTHS
     last_day = calendar.edges[calendar.now + study.config.fit.spare_parts.months]
-    is_tested = forecast.origins_judged >= _LEAST_ORIGINS
+    origins = len(rolling.origins_judged(forecast))
+    is_tested = origins >= _LEAST_ORIGINS
     results.add(
         FORECAST_BASIS,
         hazard="learnt",
@@ -85,7 +87,7 @@ def _add_basis(results: Results, study: Study, rolling: Rolling, forecast: Forec
         months_of_history=months,
         seasons="found" if forecast.has_seasons else "none" if is_long_enough else "too_short",
         confounded=is_long_enough and seasons.share_told_by_age(rolling.counts.deaths) > _CONFOUNDED,
-        origins=forecast.origins_judged,
+        origins=origins,
         is_tested=is_tested,
         planned_devices=round(sum(plan.devices * float(share_done(plan, last_day)) for plan in plans.deliveries)),
         planned_exchanges=sum(int(plan.day <= last_day) for plan in plans.exchanges),

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from tablets.fit.forecast.outlook import Outlook, month_columns
+from tablets.fit.forecast.outlook import Outlook, month_columns, months_of_lead_time
 from tablets.fit.forecast.plans import under_warranty
 from tablets.fit.prices import costs_by_cause, parts_by_cause
 from tablets.fit.results import Results
@@ -32,17 +32,16 @@ def _seen(study: Study, taken: Floats) -> Integers:
 
 
 def _add_parts(results: Results, study: Study, outlook: Outlook) -> None:
-    months = study.config.fit.spare_parts.months
-    demand = outlook.demand
+    demand = outlook.demand(study.config.fit.spare_parts.months)
     parts, taken = parts_by_cause(study)
     seen = _seen(study, taken)
-    deaths = study.rng().poisson(demand.means[:, :months])
-    band = Band.of(with_totals(demand.expected[:months] @ taken), with_totals(deaths @ taken))
+    deaths = study.rng().poisson(demand.means)
+    band = Band.of(with_totals(demand.expected @ taken), with_totals(deaths @ taken))
     for column, part in enumerate(parts):
         results.add(
             PARTS_NEEDED,
             part=part,
-            **month_columns(outlook.origin, demand.edges[: months + 1]),
+            **month_columns(outlook.origin, demand.edges),
             seen=seen[column],
             expected=band.expected[:, column],
             lower=band.lower[:, column],
@@ -55,11 +54,12 @@ def _add_stock(results: Results, study: Study, outlook: Outlook) -> None:
     rng = study.rng()
     parts, taken = parts_by_cause(study)
     seen = _seen(study, taken)
-    deaths, means = outlook.demand.within(settings.lead_days)
+    demand = outlook.demand(months_of_lead_time(study))
+    deaths, means = demand.within(settings.lead_days)
     expected = deaths @ taken
     needed = rng.poisson(means) @ taken
     if outlook.days_out is not None and outlook.days_out.any():
-        out, means_out = in_workshop(outlook.demand, outlook.days_out, settings.lead_days)
+        out, means_out = in_workshop(demand, outlook.days_out, settings.lead_days)
         parts = [*parts, LOAN]
         seen = np.append(seen, seen.max())
         expected = np.append(expected, out)
@@ -85,9 +85,10 @@ def _add_stock(results: Results, study: Study, outlook: Outlook) -> None:
 def _add_budget(results: Results, study: Study, outlook: Outlook) -> None:
     rng = study.rng()
     prices = study.config.prices
-    expected = outlook.demand.expected[:YEAR]
+    demand = outlook.demand(YEAR)
+    expected = demand.expected
     costs = costs_by_cause(study, prices) if prices else np.full(expected.shape[1], np.nan)
-    deaths = rng.poisson(outlook.demand.means[:, :YEAR])
+    deaths = rng.poisson(demand.means)
     borne = {ALL: (expected, deaths)}
     if outlook.within_warranty is not None:
         covered = outlook.within_warranty[:YEAR] * under_warranty(study)

@@ -1,5 +1,6 @@
 """A forecast, however it was made, and its rows of `spare_parts`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from math import ceil
@@ -22,15 +23,18 @@ _SHORTEST_MONTH = 28
 class Outlook:
     origin: date | None  # the last day known
     in_service: int
-    demand: Demand
+    demand: Callable[[int], Demand]  # of that many months
     within_warranty: Floats | None = None  # months by causes: the deaths expected before a device's warranty ends
     days_out: Floats | None = None  # by cause: the mean days under repair for each death
 
 
+def months_of_lead_time(study: Study) -> int:
+    return ceil(study.config.fit.spare_parts.lead_days / _SHORTEST_MONTH)
+
+
 def months_needed(study: Study) -> int:
     """The budget is always of a year, and the stock of the lead time."""
-    settings = study.config.fit.spare_parts
-    return max(settings.months, YEAR, ceil(settings.lead_days / _SHORTEST_MONTH))
+    return max(study.config.fit.spare_parts.months, YEAR, months_of_lead_time(study))
 
 
 def month_columns(origin: date | None, edges: Integers) -> dict[str, Any]:
@@ -47,15 +51,15 @@ def add_deaths(
     results: Results, study: Study, kind: str, outlook: Outlook, actual: Floats | None, naive: Floats | None
 ) -> Band:
     """`actual` and `naive` are months by causes, with their totals."""
-    months = study.config.fit.spare_parts.months
-    band = outlook.demand.deaths(study.rng(), months)
+    demand = outlook.demand(study.config.fit.spare_parts.months)
+    band = demand.deaths(study.rng())
     unknown = np.full_like(band.expected, np.nan)
     for column, cause in [*enumerate(study.causes), (-1, ALL)]:
         results.add(
             SPARE_PARTS,
             kind=kind,
             cause=cause,
-            **month_columns(outlook.origin, outlook.demand.edges[: months + 1]),
+            **month_columns(outlook.origin, demand.edges),
             in_service=outlook.in_service,
             expected=band.expected[:, column],
             lower=band.lower[:, column],

@@ -11,6 +11,7 @@ from tablets.stats.forecast.history import KINDS, STEPS, YEAR, Calendar, History
 _MONTHS_LEARNT_FROM = 10 * YEAR
 _LONGEST_WAIT = YEAR * STEPS  # a device that has not come back by then is taken to be gone
 _MOST_OWN_UNITS = 60
+_ROUNDING = 1e-6  # of a device at risk
 _RECENT_MONTHS = YEAR  # of which the share of deaths met with a substitute is taken
 _HALF_LIFE_OF_CAUSES = YEAR
 # The first step of each band of age: each step of the first month, each month up to three years, and then ever wider.
@@ -82,6 +83,8 @@ class Counts:
         self._start = calendar.step_of(history.start)
         self._entry = calendar.step_of(history.observed_from)
         self._exit = calendar.step_of(history.exit)
+        self._before_entry = calendar.share_of_step_before(history.observed_from)
+        self._after_exit = 1 - calendar.share_of_step_before(history.exit)
         joined = calendar.step_of(history.joined)
         self.first_month = max(int(self._entry.min()) // STEPS, calendar.now - _MONTHS_LEARNT_FROM)
 
@@ -159,7 +162,7 @@ class Counts:
     def _cells(self, unit: Integers, kind: Integers, stage: Integers, born: Integers, event: Flags) -> Cells:
         """Age is in steps since `born`.
 
-        A life is at risk for half of its first step, and for half of its last unless it ends by `event`.
+        A life that ends by `event` is at risk for the rest of that step, so that events / exposure · Δ is a chance.
         """
         first = STEPS * self.first_month
         steps = STEPS * self.calendar.now - first
@@ -175,11 +178,11 @@ class Counts:
             return sum_by((batch, np.clip(step, 0, steps)), (len(example), steps + 1), values)[:, :steps]
 
         at_risk = np.cumsum(by_step(entered, weight) - by_step(left + 1, weight), axis=1)
-        at_risk -= by_step(entered, weight * (entered >= 0) / 2)
-        at_risk -= by_step(left, weight * ~event * np.where(entered == left, 1 / 4, 1 / 2))
+        at_risk -= by_step(entered, weight * (entered >= 0) * self._before_entry[rows])
+        at_risk -= by_step(left, weight * ~event * self._after_exit[rows])
         events = by_step(left, weight * event)
 
-        row, column = np.nonzero(at_risk)
+        row, column = np.nonzero(at_risk > _ROUNDING)
         step = first + column
         life = example[row]
         return Cells(

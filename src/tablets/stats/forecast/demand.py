@@ -44,9 +44,12 @@ class Demand:
             shares = ratio(shares, shares.sum(axis=2, keepdims=True))
         return cls(expected, means[:, :, None] * shares, edges)
 
-    def deaths(self, rng: np.random.Generator, months: int) -> Band:
+    def first(self, months: int) -> "Demand":
+        return Demand(self.expected[:months], self.means[:, :months], self.edges[: months + 1])
+
+    def deaths(self, rng: np.random.Generator) -> Band:
         """Months by causes. The last month is all of them together, and likewise the last cause."""
-        return Band.of(with_totals(self.expected[:months]), with_totals(rng.poisson(self.means[:, :months])))
+        return Band.of(with_totals(self.expected), with_totals(rng.poisson(self.means)))
 
     def within(self, days: float) -> tuple[Floats, Floats]:
         """By cause: the deaths expected in the first so many days, and the draws of their mean."""

@@ -14,6 +14,7 @@ from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.forecast.age_curves import CurveFitter, Curves, Prior
 from tablets.stats.forecast.counts import Cells, band_of, sum_by
 from tablets.stats.forecast.history import YEAR
+from tablets.stats.forecast.jumps import month_of_jump
 from tablets.stats.forecast.regression import deviance
 from tablets.stats.forecast.seasons import NO_SEASONS, Seasons, find_seasons
 
@@ -63,6 +64,7 @@ class HazardLearner:
         expected *= seasons.ratio[np.arange(months) % YEAR]
 
         memory = 0.5 ** (np.arange(origin)[::-1] / _HALF_LIVES[:, None])
+        memory[:, : month_of_jump(observed.sum(axis=0), expected[0, :, :origin].sum(axis=0))] = 0
         levels = _levels(observed, expected[:, :, :origin], memory)
         weights = self._weights(origin)
         self._judge(origin, levels, expected)

@@ -35,9 +35,15 @@ class Calendar:
         return cls(edges[unused:], back - unused)
 
     def step_of(self, day: Integers) -> Integers:
+        return self._in_steps(day).astype(np.intp)
+
+    def share_of_step_before(self, day: Integers) -> Floats:
+        return self._in_steps(day) % 1
+
+    def _in_steps(self, day: Integers) -> Floats:
+        """Whatever happens on a day does so at noon."""
         days = np.arange(self.edges[0], self.edges[-1] + 1)
-        steps = np.interp(days - 0.5, self.edges, STEPS * np.arange(len(self.edges))).astype(np.intp)
-        return steps[day - self.edges[0]]
+        return np.interp(days - 0.5, self.edges, STEPS * np.arange(len(self.edges)))[day - self.edges[0]]
 
     @cached_property
     def step_days(self) -> Floats:

@@ -41,8 +41,6 @@ class Forecast:
     by_group: Floats  # the expected deaths: groups by causes by steps
     expected: errors.Expected
     known_causes: Floats  # the deaths, by cause, that the causes' shares rest on
-    error_weights: Floats  # on the grid of `errors`
-    origins_judged: int  # the earlier ones whose errors those weights rest on
 
     @property
     def by_cause(self) -> Floats:
@@ -74,12 +72,12 @@ class Rolling:
         self._plans = plans
 
         self.backtests: list[Forecast] = []
-        self._log_likelihoods: list[Floats] = []
+        self._log_likelihoods: dict[int, Floats] = {}
         for origin in range(max(first_origin, counts.first_month + _LEAST_MONTHS), now):
             if counts.deaths.before(origin).events.any() and len(counts.running_at(origin).size):
                 forecast = self._forecast(self._as_it_was(origin, min(backtest_months, now - origin)))
                 self.backtests.append(forecast)
-                self._log_likelihoods.append(self._judged(forecast))
+                self._log_likelihoods[origin] = self._judged(forecast)
 
     def forecast(self) -> Forecast:
         """From the study's end, to the calendar's."""
@@ -89,10 +87,23 @@ class Rolling:
             raise CannotFit("none_in_service", "no device is still in service.")
         return self._forecast(self._as_planned())
 
-    def demand(self, forecast: Forecast, rng: np.random.Generator, draws: int = DRAWS) -> Demand:
-        means = errors.draw_means(rng, forecast.expected, forecast.error_weights, draws)
-        edges = self.calendar.edges[forecast.origin :][: means.shape[1] + 1]
-        return Demand.by_cause(rng, forecast.by_cause, means, forecast.known_causes, edges - edges[0])
+    def origins_judged(self, forecast: Forecast) -> list[int]:
+        """Those whose errors set its width. Once the seasons are known, errors made for lack of them tell nothing."""
+        return [
+            earlier.origin
+            for earlier in self.backtests
+            if earlier.origin < forecast.origin and (earlier.has_seasons or not forecast.has_seasons)
+        ]
+
+    def draw_means(self, forecast: Forecast, months: int, rng: np.random.Generator, draws: int = DRAWS) -> Floats:
+        """Draws by months, as wide as the past errors were up to that many months ahead."""
+        weights = self._error_weights(forecast, months)
+        return errors.draw_means(rng, forecast.expected, weights, draws)[:, :months]
+
+    def demand(self, forecast: Forecast, months: int, rng: np.random.Generator) -> Demand:
+        means = self.draw_means(forecast, months, rng)
+        edges = self.calendar.edges[forecast.origin :][: months + 1]
+        return Demand.by_cause(rng, forecast.by_cause[:months], means, forecast.known_causes, edges - edges[0])
 
     def deaths_under(self, forecast: Forecast, days: float) -> Floats:
         """Months by causes: those expected of devices that joined fewer than that many days before."""
@@ -173,7 +184,6 @@ class Rolling:
         by_unit = np.bincount(outset.unit, by_kind.sum(axis=(1, 2)), len(counts.model_of_unit))
         level_variance = float(ratio(by_unit**2 @ deaths.level_variance, by_unit.sum() ** 2))
         season_variance = deaths.seasons.variance[(origin + np.arange(len(by_month))) % YEAR]
-        weights, judged = self._error_weights(origin, has_seasons=deaths.seasons is not NO_SEASONS)
         return Forecast(
             origin=origin,
             in_service=round(outset.running.size.sum()),
@@ -182,22 +192,16 @@ class Rolling:
             by_group=by_group,
             expected=errors.Expected(by_month, level_variance, season_variance),
             known_causes=known.sum(axis=(0, 1)),
-            error_weights=weights,
-            origins_judged=judged,
         )
 
-    def _error_weights(self, origin: int, *, has_seasons: bool) -> tuple[Floats, int]:
-        """Once the seasons are known, the errors made for lack of them tell nothing of those to come."""
-        total = np.zeros((origin, errors.GRID))
-        forecasts = np.zeros((origin, 1))
-        judged = 0
-        for earlier, log_likelihoods in zip(self.backtests, self._log_likelihoods, strict=True):
-            if earlier.has_seasons or not has_seasons:
-                seen = log_likelihoods[: origin - earlier.origin]
-                total[earlier.origin :][: len(seen)] += seen
-                forecasts[earlier.origin :][: len(seen)] += 1
-                judged += 1
-        return errors.posterior(ratio(total, forecasts)), judged
+    def _error_weights(self, forecast: Forecast, months: int) -> Floats:
+        total = np.zeros((forecast.origin, errors.GRID))
+        forecasts = np.zeros((forecast.origin, 1))
+        for earlier in self.origins_judged(forecast):
+            seen = self._log_likelihoods[earlier][: min(forecast.origin - earlier, months)]
+            total[earlier:][: len(seen)] += seen
+            forecasts[earlier:][: len(seen)] += 1
+        return errors.posterior(ratio(total, forecasts))
 
 
 def _shares_of_causes(deaths: Floats, model_of_stratum: Integers) -> Floats:

@@ -1,0 +1,99 @@
+"""The pieces of the forecast, each against a hand derivation or scipy."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from tablets.stats.forecast import errors, scores
+from tablets.stats.forecast.demand import Demand, in_workshop, least_stock
+from tablets.stats.forecast.history import Calendar
+from tablets.stats.forecast.jumps import month_of_jump
+from tablets.stats.forecast.seasons import NO_SEASONS, find_seasons
+from tests.support import close
+
+
+@pytest.mark.parametrize(
+    ("last_day", "edges"),
+    [
+        (date(2020, 1, 31), [-62, -31, 0, 29, 60, 90]),
+        (date(2020, 1, 14), [-61, -31, 0, 31, 60, 91]),
+        (date(2020, 1, 30), [-62, -31, 0, 29, 60, 90]),  # February has no 31st on which a month could begin
+    ],
+)
+def test_months_are_counted_from_the_studys_end(last_day, edges):
+    calendar = Calendar.around(last_day, first_day=-40, ahead=3)
+    assert (calendar.edges.tolist(), calendar.now) == (edges, 2)
+    assert calendar.step_of(np.array([0, 1])).tolist() == [5, 6]
+
+
+def test_scores_by_hand():
+    lower, upper, actual = np.array([5.0, 5, 5]), np.array([15.0, 15, 15]), np.array([15.0, 3, 22])
+    assert scores.coverage(lower, upper, actual) == 1 / 3
+    assert scores.relative_error(np.full(3, 10.0), actual) == (5 + 7 + 12) / 40
+    assert scores.interval_score(lower, upper, actual) == (30 + 20 * (2 + 7)) / 40
+
+
+@pytest.mark.parametrize(("count", "mean", "variance"), [(0, 3, 0.1), (7, 3, 0.5), (400, 300, 0.02), (2, 300, 4)])
+def test_the_chance_of_a_count_is_near_its_integral(count, mean, variance):
+    def integrand(z):
+        return stats.poisson.pmf(count, mean * np.exp(z)) * stats.norm.pdf(z, -variance / 2, np.sqrt(variance))
+
+    exact = integrate.quad(integrand, -20, 5, points=[0, np.log((count + 1) / mean)], limit=200)[0]
+    assert errors.poisson_lognormal(np.array(count), np.array(mean), variance) == pytest.approx(np.log(exact), abs=0.04)
+
+
+def test_without_variance_a_count_is_poisson():
+    counts = np.arange(30)
+    close(errors.poisson_lognormal(counts, np.array(9.0), 0), stats.poisson.logpmf(counts, 9), rtol=1e-5)
+
+
+@pytest.mark.parametrize("noise", [0, 0.25])
+def test_the_width_follows_past_errors_and_is_never_under_the_counts_own(noise):
+    rng = np.random.default_rng(1)
+    expected = errors.Expected(np.array([1000.0]), 0, np.zeros(1))
+    covered = []
+    for _ in range(20):
+        months = rng.poisson(1000 * rng.lognormal(-(noise**2) / 2, noise, (1_036, 1)))
+        weights = errors.posterior(np.vstack([errors.log_likelihoods(expected, actual) for actual in months[:36]]))
+        lower, upper = np.quantile(rng.poisson(errors.draw_means(rng, expected, weights, 20_000)), [0.05, 0.95])
+        assert upper - lower >= np.diff(stats.poisson.interval(0.9, 1000))[0] - 1
+        covered.append(scores.coverage(lower, upper, months[36:]))
+    assert 0.85 < np.mean(covered) < 0.95
+
+
+def test_a_jump_counts_once_it_has_lasted_and_noise_makes_none():
+    rng = np.random.default_rng(4)
+    observed = rng.poisson([300] * 20 + [450] * 3).astype(float)
+    assert month_of_jump(observed, np.ones(23)) == 20
+    assert month_of_jump(observed[:21], np.ones(21)) == 0
+    noisy = rng.poisson(300 * rng.lognormal(0, 0.3, (300, 24))).astype(float)
+    assert sum(month_of_jump(own, np.ones(24)) > 0 for own in noisy) <= stats.binom.ppf(0.99, 300, 0.001)
+
+
+@pytest.mark.parametrize("service_level", [0.5, 0.9, 0.95])
+def test_the_stock_for_a_poisson_demand_is_its_quantile(service_level):
+    demand = stats.poisson.ppf((np.arange(4_000) + 0.5) / 4_000, 12)
+    assert least_stock(demand, service_level) == stats.poisson.ppf(service_level, 12)
+
+
+def test_a_lead_time_takes_its_share_of_the_last_month_and_loans_follow_littles_law():
+    expected = np.array([[30.0], [90.0], [300.0]])
+    demand = Demand(expected, expected[None], np.array([0.0, 30, 60, 90]))
+    assert demand.within(40)[0].item() == 30 + 90 / 3
+    assert in_workshop(demand, np.array([5.0]), within_days=40)[0] == 90 / 30 * 5
+
+
+def test_planted_seasons_are_found_beside_a_trend_but_not_in_under_two_years():
+    ratio = np.array([0.1, 0.1, 2.8, *[1] * 9])
+    observed = np.random.default_rng(2).poisson(1000 * np.tile(ratio, 3) * np.linspace(1, 2, 36)).astype(float)
+    close(find_seasons(observed, np.ones(36)).ratio, ratio, rtol=0.06, atol=0.02)
+    assert find_seasons(observed[:23], np.ones(23)) is NO_SEASONS
+
+
+def test_noise_and_drift_are_seldom_taken_for_seasons():
+    rng = np.random.default_rng(3)
+    levels = 300 * np.exp(np.cumsum(rng.normal(0, 0.05, (300, 36)), axis=1) + rng.normal(0, 0.2, (300, 36)))
+    found = sum(find_seasons(rng.poisson(level).astype(float), np.ones(36)) is not NO_SEASONS for level in levels)
+    assert found <= stats.binom.ppf(0.99, 300, 0.01)
