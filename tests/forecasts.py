@@ -29,6 +29,8 @@ def known_at(lives, origin):
     last = datetime.combine(origin, time())
     lives = lives.filter(pl.col("start").dt.date() <= origin)
     lives = lives.with_columns(event=pl.col("event") & (origin >= _END), end=pl.min_horizontal("end", last))
+    if "cause" in lives.columns:
+        lives = lives.with_columns(cause=pl.when("event").then("cause"))
     return lives.with_columns(duration=((pl.col("end") - pl.col("start")).dt.total_seconds() / 86_400).clip(0.5))
 
 

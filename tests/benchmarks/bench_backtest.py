@@ -1,6 +1,7 @@
 """The forecast against what then happened: on Backblaze's drives, simulated programmes and the default fleet.
 
-Each forecast is made from records that stop at its origin. TABLETS_FLEETS sets the number of fleets in each world.
+Each forecast is made from records that stop at its origin. TABLETS_FLEETS sets the number of fleets in each world; the
+harder ones get a quarter as many.
 """
 
 import os
@@ -123,7 +124,8 @@ def one_programme(settings, number):
 def programmes():
     table = []
     for name, settings in (WORLDS | HARDER_WORLDS).items():
-        rows, stock = map(pl.concat, zip(*pool().map(one_programme, [settings] * FLEETS, range(FLEETS)), strict=True))
+        fleets = FLEETS if name in WORLDS else FLEETS // 4
+        rows, stock = map(pl.concat, zip(*pool().map(one_programme, [settings] * fleets, range(fleets)), strict=True))
         months, totals = months_and_totals(rows)
         coverage, error, _ = scored(months)
         of_totals = scored(totals)[0]

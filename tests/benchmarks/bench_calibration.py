@@ -13,7 +13,7 @@ from scipy.stats import binom
 from tablets.simulate.programme.model import Programme
 from tablets.simulate.programme.world import World
 from tests.benchmarks.harness import Ratio, pool, print_table
-from tests.worlds import OF_THE_OPENING, claims, concluded, plain_world, study_of_programme
+from tests.worlds import claims, concluded, plain_world, study_of_programme
 
 FLEETS = int(os.environ.get("TABLETS_FLEETS", "200"))
 FIRST_SEED = 1_000
@@ -75,13 +75,18 @@ HARDER_REPAIRS = {
 def opening(world, pupils, seed):
     """Its findings at END. Where the world goes on, the forecast's row has the deaths that followed as `truth`."""
     programme = Programme(world, pupils, seed)
-    goes_on = world.end == FORECAST_END
+    findings = concluded(study_of_programme(programme, END, prices=PRICES))["findings"]
+    if world.end == FORECAST_END:
+        return pl.concat([findings, forecast(programme)], how="diagonal").with_columns(seed=seed)
+    return findings.with_columns(seed=seed)
+
+
+def forecast(programme):
     # The simulator's records stop when a day begins, and a forecast starts after the last whole day.
-    known = programme.recorded_lives(END + timedelta(days=1)) if goes_on else None
-    study = study_of_programme(programme, END, lives=known, prices=PRICES)
-    findings = concluded(study, [*OF_THE_OPENING, *["spare_parts"] * goes_on])["findings"]
+    known = programme.recorded_lives(END + timedelta(days=1))
+    findings = concluded(study_of_programme(programme, END, lives=known), ["spare_parts"])["findings"]
     later_deaths = programme.recorded_lives().filter("event", pl.col("end").dt.date() > END).height
-    return findings.with_columns(seed=seed, truth=pl.when(topic="forecast").then(float(later_deaths)))
+    return findings.filter(topic="forecast").with_columns(truth=float(later_deaths))
 
 
 def first_repair(world, pupils, seed):

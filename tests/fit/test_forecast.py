@@ -204,6 +204,22 @@ def test_stock_budget_and_warranty_by_hand():
     assert tables["budget"].select(pl.col("cost").is_between("lower", "upper").all()).item()
 
 
+def test_a_cause_without_a_price_costs_only_the_budget():
+    prices = PRICES | {"parts": {"screen": 30}}
+    tables = fitted("spare_parts", study_of(known_at(fleet(500), ORIGIN), end=datetime(2020, 12, 31), prices=prices))
+    assert "prices_unfit" in codes(tables) and "budget" not in tables
+    assert dict(tables["stock"].select("part", pl.col("cost").is_null()).rows()) == {"screen": False, "battery": True}
+
+
+def test_devices_that_are_never_repaired_die_only_once():
+    rows = forecast_at(fleet(300, delivered=(-20, -10), life=30), ORIGIN)["spare_parts"]
+    assert rows["upper"].max() == rows["in_service"][0]
+
+
+def test_a_fleet_that_died_long_ago_has_no_forecast():
+    assert codes(forecast_at(fleet(50, delivered=(-6000, -5000), life=10), ORIGIN)) == ["no_deaths"]
+
+
 def test_a_programme_from_february_with_holidays_and_a_planned_exchange():
     tables = forecast_of_programme(World(), 10_000, seed=1, origin=date(2018, 2, 28))
     months = months_of(tables)

@@ -11,18 +11,25 @@ from tablets.schema.forecast import SUBSTITUTE
 from tablets.stats.arrays import Floats
 
 
-def costs_by_cause(study: Study, prices: Prices) -> Floats:
-    """Parts and labour, in the order of the study's causes."""
+def fault_of(study: Study, prices: Prices) -> str | None:
+    """Why the prices do not fit the study's causes, if they do not."""
     causes = study.causes or [ALL]
     known = [*(study.profile.causes or ()), *causes]
     if unknown := [cause for cause in prices.parts if cause not in known]:
-        hint = did_you_mean(unknown[0], known)
-        raise UserError(f'{CONFIG_FILE}: prices.parts: there is no cause "{unknown[0]}". {hint}')
+        return f'{CONFIG_FILE}: prices.parts: there is no cause "{unknown[0]}". {did_you_mean(unknown[0], known)}'
+    priced = [*prices.parts, *study.profile.replacing_causes]
+    if unpriced := [cause for cause in causes if cause not in priced]:
+        return f'{CONFIG_FILE}: prices.parts has no price for the cause "{unpriced[0]}". Add one.'
+    return None
+
+
+def costs_by_cause(study: Study, prices: Prices) -> Floats:
+    """Parts and labour, in the order of the study's causes."""
+    if fault := fault_of(study, prices):
+        raise UserError(fault)
     cost_of = dict.fromkeys(study.profile.replacing_causes, prices.device)
     cost_of |= {cause: part + prices.labour for cause, part in prices.parts.items()}
-    if unpriced := [cause for cause in causes if cause not in cost_of]:
-        raise UserError(f'{CONFIG_FILE}: prices.parts has no price for the cause "{unpriced[0]}". Add one.')
-    return np.array([cost_of[cause] for cause in causes])
+    return np.array([cost_of[cause] for cause in study.causes or [ALL]])
 
 
 def parts_by_cause(study: Study) -> tuple[list[str], Floats]:

@@ -13,7 +13,7 @@ from tablets.schema.forecast import FORECAST_BACKTESTS, FORECAST_RECORD
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import scores
-from tablets.stats.forecast.demand import Band, with_totals
+from tablets.stats.forecast.demand import Band, draw_deaths, with_totals
 from tablets.stats.forecast.history import YEAR
 from tablets.stats.forecast.rolling import Forecast, Rolling
 
@@ -78,7 +78,7 @@ def _months_of(
     actual = rolling.actual(backtest)[:months].sum(axis=1)
     ahead = np.arange(len(actual))
     means = rolling.draw_means(backtest, months, rng, _DRAWS)
-    band = Band.of(backtest.expected.deaths[:months], rng.poisson(means))
+    band = Band.of(backtest.expected.deaths[:months], draw_deaths(rng, means, backtest.most_deaths))
     a_year_before = backtest.origin - YEAR + ahead % YEAR
     of_that_month = rolling.counts.all_deaths.sum(axis=1)[np.maximum(a_year_before, 0)]
     return pl.DataFrame(

@@ -12,7 +12,7 @@ from tablets.fit.study import Study
 from tablets.schema.forecast import FORECAST_BASIS
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
-from tablets.stats.forecast.demand import DRAWS, Demand
+from tablets.stats.forecast.demand import DRAWS, Demand, share_out
 from tablets.stats.forecast.history import Calendar
 from tablets.stats.forecast.of_a_life import Survivors, deaths_by, draw_fits
 from tablets.units import DAYS_PER_UNIT
@@ -60,7 +60,8 @@ def add_from_a_life(results: Results, study: Study) -> None:
     if settings.warranty_days:
         covered = deaths_by(fit, survivors, times, oldest=settings.warranty_days / study.days_per_unit)
         within_warranty = np.outer(np.diff(covered), shares)
-    demand = Demand.by_cause(rng, expected, np.maximum(np.resize(drawn, (DRAWS, months)), 0), known, edges)
+    means = share_out(rng, np.maximum(np.resize(drawn, (DRAWS, months)), 0), expected, known)
+    demand = Demand(expected, means, edges, most=round(survivors.devices.sum()))
     outlook = Outlook(last_day, round(in_service.devices.sum()), demand.first, within_warranty)
     add_forecast(results, study, outlook)
     add_orders(results, study, outlook)

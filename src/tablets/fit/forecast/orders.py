@@ -3,11 +3,13 @@
 import numpy as np
 import polars as pl
 
+from tablets.config.decisions import Prices
 from tablets.fit.forecast.outlook import Outlook, month_columns, months_of_lead_time
 from tablets.fit.forecast.plans import under_warranty
-from tablets.fit.prices import costs_by_cause, parts_by_cause
+from tablets.fit.prices import costs_by_cause, fault_of, parts_by_cause
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import BUDGET, LOAN, PARTS_NEEDED, STOCK, SUBSTITUTE
 from tablets.stats.arrays import Floats, Integers, ratio
@@ -19,8 +21,12 @@ from tablets.stats.forecast.history import YEAR
 def add_orders(results: Results, study: Study, outlook: Outlook) -> None:
     _add_parts(results, study, outlook)
     _add_stock(results, study, outlook)
-    if study.config.prices or outlook.within_warranty is not None:
-        _add_budget(results, study, outlook)
+    prices = study.config.prices
+    if prices and (fault := fault_of(study, prices)):
+        results.notes.append(Note("prices_unfit", f"The budget has no costs. {fault}", kind="warning"))
+        prices = None
+    if prices or outlook.within_warranty is not None:
+        _add_budget(results, study, outlook, prices)
 
 
 def _seen(study: Study, taken: Floats) -> Integers:
@@ -35,7 +41,7 @@ def _add_parts(results: Results, study: Study, outlook: Outlook) -> None:
     demand = outlook.demand(study.config.fit.spare_parts.months)
     parts, taken = parts_by_cause(study)
     seen = _seen(study, taken)
-    deaths = study.rng().poisson(demand.means)
+    deaths = demand.draw(study.rng())
     band = Band.of(with_totals(demand.expected @ taken), with_totals(deaths @ taken))
     for column, part in enumerate(parts):
         results.add(
@@ -55,9 +61,9 @@ def _add_stock(results: Results, study: Study, outlook: Outlook) -> None:
     parts, taken = parts_by_cause(study)
     seen = _seen(study, taken)
     demand = outlook.demand(months_of_lead_time(study))
-    deaths, means = demand.within(settings.lead_days)
-    expected = deaths @ taken
-    needed = rng.poisson(means) @ taken
+    of_lead_time = demand.within(settings.lead_days)
+    expected = of_lead_time.expected[0] @ taken
+    needed = of_lead_time.draw(rng)[:, 0] @ taken
     if outlook.days_out is not None and outlook.days_out.any():
         out, means_out = in_workshop(demand, outlook.days_out, settings.lead_days)
         parts = [*parts, LOAN]
@@ -82,13 +88,12 @@ def _add_stock(results: Results, study: Study, outlook: Outlook) -> None:
     results.summary.append((f"Stock for {settings.lead_days} days", listed))
 
 
-def _add_budget(results: Results, study: Study, outlook: Outlook) -> None:
+def _add_budget(results: Results, study: Study, outlook: Outlook, prices: Prices | None) -> None:
     rng = study.rng()
-    prices = study.config.prices
     demand = outlook.demand(YEAR)
     expected = demand.expected
     costs = costs_by_cause(study, prices) if prices else np.full(expected.shape[1], np.nan)
-    deaths = rng.poisson(demand.means)
+    deaths = demand.draw(rng)
     borne = {ALL: (expected, deaths)}
     if outlook.within_warranty is not None:
         covered = outlook.within_warranty[:YEAR] * under_warranty(study)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.cox.data import distinct_combinations
+from tablets.stats.errors import CannotFit
 from tablets.stats.forecast.history import KINDS, STEPS, YEAR, Calendar, History
 
 _MONTHS_LEARNT_FROM = 10 * YEAR
@@ -87,6 +88,8 @@ class Counts:
         self._after_exit = 1 - calendar.share_of_step_before(history.exit)
         joined = calendar.step_of(history.joined)
         self.first_month = max(int(self._entry.min()) // STEPS, calendar.now - _MONTHS_LEARNT_FROM)
+        if not np.any(history.event & (self._exit >= STEPS * self.first_month)):
+            raise CannotFit("no_deaths")
 
         example, stratum = distinct_combinations([history.model, history.cohort])
         self.model_of_stratum = history.model[example]

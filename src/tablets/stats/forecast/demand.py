@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tablets.stats.arrays import Floats, ratio
+from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.forecast.history import History
 
 DRAWS = 4_000
@@ -33,31 +33,42 @@ class Demand:
     expected: Floats  # deaths: months by causes
     means: Floats  # draws by months by causes: what the counts are Poisson around
     edges: Floats  # of the months, in days from the origin
-
-    @classmethod
-    def by_cause(cls, rng: np.random.Generator, expected: Floats, means: Floats, known: Floats, edges: Floats) -> Self:
-        """Shares out draws of each month's mean. A cause's share is as uncertain as its `known` deaths leave it."""
-        shares = ratio(expected, expected.sum(axis=1, keepdims=True))
-        if expected.shape[1] > 1:
-            shape = known + 1 / 2
-            shares = shares * rng.gamma(shape, 1 / shape, (len(means), 1, len(known)))
-            shares = ratio(shares, shares.sum(axis=2, keepdims=True))
-        return cls(expected, means[:, :, None] * shares, edges)
+    most: float = np.inf  # the deaths that there can be in all
 
     def first(self, months: int) -> "Demand":
-        return Demand(self.expected[:months], self.means[:, :months], self.edges[: months + 1])
+        return Demand(self.expected[:months], self.means[:, :months], self.edges[: months + 1], self.most)
+
+    def within(self, days: float) -> "Demand":
+        """The first so many days, as if they were one month."""
+        share_of_month = np.clip((days - self.edges[None, :-1]) / np.diff(self.edges), 0, 1)
+        return Demand(share_of_month @ self.expected, share_of_month @ self.means, np.array([0, days]), self.most)
+
+    def draw(self, rng: np.random.Generator) -> Integers:
+        """Draws by months by causes."""
+        return draw_deaths(rng, self.means, self.most)
 
     def deaths(self, rng: np.random.Generator) -> Band:
         """Months by causes. The last month is all of them together, and likewise the last cause."""
-        return Band.of(with_totals(self.expected), with_totals(rng.poisson(self.means)))
-
-    def within(self, days: float) -> tuple[Floats, Floats]:
-        """By cause: the deaths expected in the first so many days, and the draws of their mean."""
-        share_of_month = np.clip((days - self.edges[:-1]) / np.diff(self.edges), 0, 1)
-        return share_of_month @ self.expected, share_of_month @ self.means
+        return Band.of(with_totals(self.expected), with_totals(self.draw(rng)))
 
 
-def with_totals(counts: Floats) -> Floats:
+def draw_deaths(rng: np.random.Generator, means: Floats, most: float) -> Integers:
+    """Poisson counts, which in each draw stop once they add up to `most`."""
+    so_far = np.minimum(rng.poisson(means).reshape(len(means), -1).cumsum(axis=1), most)
+    return np.diff(so_far, prepend=0).reshape(means.shape).astype(np.intp)
+
+
+def share_out(rng: np.random.Generator, means: Floats, expected: Floats, known: Floats) -> Floats:
+    """Draws of each month's mean, by cause. A cause's share is as uncertain as its `known` deaths leave it."""
+    shares = ratio(expected, expected.sum(axis=1, keepdims=True))
+    if expected.shape[1] > 1:
+        shape = known + 1 / 2
+        shares = shares * rng.gamma(shape, 1 / shape, (len(means), 1, len(known)))
+        shares = ratio(shares, shares.sum(axis=2, keepdims=True))
+    return means[:, :, None] * shares
+
+
+def with_totals(counts: Floats | Integers) -> Floats:
     """Along the last two axes."""
     counts = np.concatenate([counts, counts.sum(axis=-2, keepdims=True)], axis=-2)
     return np.concatenate([counts, counts.sum(axis=-1, keepdims=True)], axis=-1).astype(float)

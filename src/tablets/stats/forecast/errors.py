@@ -3,7 +3,7 @@
 The deaths of the month h are Poisson around μ(h) · A · W(h) · N(h), each factor lognormal with mean 1:
 
 - A is the error of the level, whose variance follows from the deaths that it rests on;
-- W is a random walk, the drift of the level, with the variance (h + 2) d;
+- W is a random walk, the drift of the level, with the variance (h + 6) d;
 - N is the month's own, with the variance of its season's estimate, plus n.
 
 d and n have a posterior on a grid.
@@ -22,8 +22,9 @@ _DRIFTS = np.array([0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.25])
 _NOISES = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.25, 0.4, 0.6])
 _DRIFT, _NOISE = (sd.ravel() ** 2 for sd in np.meshgrid(_DRIFTS, _NOISES))
 _PRIOR = np.where(_DRIFT == 0, len(_DRIFTS) - 1, 1.0) * np.where(_NOISE == 0, len(_NOISES) - 1, 1.0)
-_LAG = 2  # months: the level has been drifting since the deaths that it was learnt from
-_CHANGE = 1 / YEAR  # the chance that d and n are drawn anew in a month, as when a fleet has settled down
+_LAG = 6  # months: the level has been drifting since the deaths that it was learnt from
+# The chance that d and n are drawn anew in a month, as when a fleet has settled down.
+_CHANGE = 1 / (3 * YEAR)
 _FREAKS = 0.02  # the share of months that follow no rule, as one in which nothing was recorded
 _FREAK_VARIANCE = 4.0
 

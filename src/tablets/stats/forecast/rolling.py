@@ -9,7 +9,7 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import errors
 from tablets.stats.forecast.age_curves import Prior
 from tablets.stats.forecast.counts import Counts
-from tablets.stats.forecast.demand import DRAWS, Demand
+from tablets.stats.forecast.demand import DRAWS, Demand, share_out
 from tablets.stats.forecast.exchanges import PastExchanges, find_exchanges, ordinary_leaving
 from tablets.stats.forecast.gaps import find_gaps
 from tablets.stats.forecast.hazard import HazardLearner
@@ -49,6 +49,13 @@ class Forecast:
         return by_step.reshape(-1, STEPS, by_step.shape[1]).sum(axis=1)
 
     @property
+    def most_deaths(self) -> float:
+        """Where no device is repaired or replaced, each can die only once."""
+        if self.laws.comebacks.any() or self.laws.substitutes:
+            return np.inf
+        return round(self.in_service + self.outset.delivered.sum())
+
+    @property
     def has_seasons(self) -> bool:
         return self.laws.deaths.seasons is not NO_SEASONS
 
@@ -57,8 +64,6 @@ class Rolling:
     """`backtests` are the forecasts of the past origins, which are told of the exchanges as a plan would tell them."""
 
     def __init__(self, history: History, calendar: Calendar, plans: Plans, backtest_months: int) -> None:
-        if not history.event.any():
-            raise CannotFit("no_deaths")
         self.calendar = calendar
         now = calendar.now
         first_origin = max(now - _MOST_ORIGINS, 0)
@@ -81,8 +86,6 @@ class Rolling:
 
     def forecast(self) -> Forecast:
         """From the study's end, to the calendar's."""
-        if not self.counts.deaths.events.any():
-            raise CannotFit("no_deaths")
         if not len(self.counts.running_at(self.calendar.now).size) and not self._plans.deliveries:
             raise CannotFit("none_in_service", "no device is still in service.")
         return self._forecast(self._as_planned())
@@ -103,7 +106,9 @@ class Rolling:
     def demand(self, forecast: Forecast, months: int, rng: np.random.Generator) -> Demand:
         means = self.draw_means(forecast, months, rng)
         edges = self.calendar.edges[forecast.origin :][: months + 1]
-        return Demand.by_cause(rng, forecast.by_cause[:months], means, forecast.known_causes, edges - edges[0])
+        by_cause = forecast.by_cause[:months]
+        means = share_out(rng, means, by_cause, forecast.known_causes)
+        return Demand(by_cause, means, edges - edges[0], forecast.most_deaths)
 
     def deaths_under(self, forecast: Forecast, days: float) -> Floats:
         """Months by causes: those expected of devices that joined fewer than that many days before."""
