@@ -23,7 +23,9 @@ install: .venv/base.done
 $(COMMANDS): .venv/base.done
 	$(BIN)/tablets $@ -C $(DIR) $(ARGS)
 
+# Many tests start the command, which would compile its source each time where Python is told to keep no bytecode.
 test: .venv/dev.done
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/dev.done

@@ -60,3 +60,9 @@ def undrawn(monkeypatch):
     """For a report built in this process: each figure's files hold its chart as text, which is far quicker."""
     monkeypatch.setattr("tablets.pipeline.workers.usable_cores", lambda: 1)
     monkeypatch.setattr("tablets.report.charts.plot.render", lambda chart: (repr(chart).encode(),) * 2)
+
+
+@pytest.fixture
+def two_families(monkeypatch):
+    """For a fit in this process whose parametric lives do not matter. On a few lives the others take seconds."""
+    monkeypatch.setattr("tablets.stats.parametric.FITTED_FAMILIES", ("exponential", "weibull"))

@@ -13,6 +13,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -114,9 +115,13 @@ class Heard(Listener):
 
 
 def build(folder, stage, **request):
-    """Run the pipeline up to a stage in this process, and give its warnings as one text."""
+    """Run the pipeline up to a stage in this process, and give its warnings as one text.
+
+    It has no workers, each of which would load the libraries anew. The tests of the real command do have them.
+    """
     heard = Heard()
-    list(runner.build(folder, load_config(folder), runner.Request(stage, **request), lambda _: nullcontext(heard)))
+    with mock.patch("tablets.pipeline.workers.usable_cores", return_value=1):
+        list(runner.build(folder, load_config(folder), runner.Request(stage, **request), lambda _: nullcontext(heard)))
     return "\n".join(heard.warnings)
 
 

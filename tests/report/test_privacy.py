@@ -20,7 +20,7 @@ from tests.records.studies import BY_DURATION, OT, forty_devices, ready_made, ro
 from tests.report.reading import everything_written, words_of
 from tests.support import build, stored, write_study
 
-pytestmark = pytest.mark.usefixtures("undrawn")
+pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
 IN_ENGLISH = '[report]\nlang = "en"\n'
 
 

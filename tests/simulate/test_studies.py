@@ -116,7 +116,7 @@ def test_the_recommendation_stops_where_one_more_gains_under_a_tenth():
     assert recommend(errors).filter(spacing=5)["inspections"].to_list() == [2, 2]
 
 
-QUICK = ("simulate", "inspections", "--family", "lognormal", "--devices", "40", "--replicates", "210")  # five batches
+QUICK = ("simulate", "inspections", "--family", "lognormal", "--devices", "40", "--replicates", "110")  # three batches
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
