@@ -40,6 +40,7 @@ WORLDS = {
     "holidays and exchanges": (plain_world(**CALENDAR), SETTLED, 6),
     "the same, with frail pupils and wear-out": (plain_world(**CALENDAR, **WEARING), SETTLED, 6),
     "the default programme": (DEFAULT_PROGRAMME, SETTLED, 6),
+    "the default programme, two years later": (DEFAULT_PROGRAMME, date(2019, 6, 1), 6),
 }
 HARDER_WORLDS = {
     "the default programme, 12 months ahead": (DEFAULT_PROGRAMME, SETTLED, 12),
