@@ -120,6 +120,8 @@ def test_plans_add_and_take_away_days_of_service_at_each_models_rate(two_models,
     [
         ('deliveries = [{month = 1, devices = 5, like = "Solid"}]', r'deliveries\.like: plan 1 .*"Solid".*Sólido'),
         ("deliveries = [{date = 2020-12-31, devices = 5}]", r"deliveries\.date: plan 1 is for 2020-12-31"),
+        ('deliveries = [{date = "mañana", devices = 5}]', r"deliveries\.date cannot be 'mañana'"),
+        ("exchanges = [{share = 1}]", r'"fit\.spare_parts\.exchanges\.date" is missing'),
         ("deliveries = [{devices = 5}]", r"line 12: fit\.spare_parts\.deliveries: give each delivery its `date`"),
         ('exchanges = [{date = 2021-03-01, share = 1, model = "X"}]', r'exchanges\.model: plan 1 names the model "X"'),
         ("exchanges = [{date = 2021-03-01, share = 1, cohort = 1999}]", r"exchanges\.cohort: .*1999"),

@@ -81,7 +81,7 @@ def _explain(problem: ErrorDetails, root: type[Settings]) -> tuple[str, str]:
 
 def _is_type_label(part: str) -> bool:
     """pydantic puts the member of a union that failed into the error's path."""
-    return part in {"str", "int", "float", "bool", "date"} or "[" in part
+    return part in {"str", "int", "float", "bool"} or "[" in part
 
 
 def _line_of(location: tuple[str | int, ...], text: str) -> str:
