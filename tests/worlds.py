@@ -13,7 +13,7 @@ from tablets.simulate.programme.world import World
 
 OF_THE_OPENING = (
     "descriptive", "curves", "causes", "recurrence", "clustered_intervals", "contrasts", "comparison", "frailty",
-    "repair", "after_repair",
+    "repair", "after_repair", "rates", "alarms", "units",
 )  # fmt: skip
 _PLAIN = {
     "end": date(2017, 12, 31),

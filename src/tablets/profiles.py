@@ -49,6 +49,9 @@ class Profile:
     model: tuple[str, ...] = ("model", "modelo")
     cohorts: tuple[str, ...] = ("cohort", "cohorte")
     school: tuple[str, ...] = ("school", "escuela")
+    department: tuple[str, ...] = ("department", "departamento")
+    lots: tuple[str, ...] = ("lot", "lote", "batch", "partida")
+    workshops: tuple[str, ...] = ("workshop", "taller")
     adjusts_comparisons: bool = False  # for the groups
     predictors: tuple[str, ...] = ()  # beside the groups and numbers known at the start
 

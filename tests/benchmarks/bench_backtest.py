@@ -17,6 +17,7 @@ from tests.benchmarks.harness import Ratio, best_of, pool, print_table
 from tests.benchmarks.lives import DEFAULT, TENFOLD, lifelines_seconds
 from tests.forecasts import beside_actual, forecast_at, forecast_of_programme, month_ends
 from tests.support import fitted, public_file, synthetic_study
+from tests.watching import read_drives
 from tests.worlds import plain_world
 
 FLEETS = int(os.environ.get("TABLETS_FLEETS", "240"))
@@ -76,14 +77,7 @@ def from_eight_origins(drives):
 
 
 def backblaze():
-    drives = pl.read_csv(public_file("backblaze_2013_2016.csv"), try_parse_dates=True).select(
-        "model",
-        serial="serial_number",
-        start=pl.col("start_date").cast(pl.Datetime("us")),
-        end=pl.col("end_date").cast(pl.Datetime("us")),
-        event=pl.col("failed") > 0,
-    )
-    drives = drives.filter(pl.col("end") > pl.col("start")).sort("serial")
+    drives = read_drives(public_file("backblaze_2013_2016.csv"))
     large = drives["model"].value_counts(sort=True).filter(pl.col("count") >= LARGE)["model"]
     fleets = {
         "all": drives,

@@ -8,15 +8,14 @@ from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
-from scipy.stats import binom
 
 from tablets.simulate.programme.model import Programme
 from tablets.simulate.programme.world import World
+from tests.benchmarks import watching
+from tests.benchmarks.fleets import FLEETS, at_most, over_fleets, percent
 from tests.benchmarks.harness import Ratio, pool, print_table
 from tests.worlds import claims, concluded, plain_world, study_of_programme
 
-FLEETS = int(os.environ.get("TABLETS_FLEETS", "200"))
-FIRST_SEED = 1_000
 HUGE = 500_000  # pupils, whose estimates stand for the true curves
 END = date(2017, 12, 31)
 FORECAST_END = date(2018, 7, 1)
@@ -93,20 +92,6 @@ def first_repair(world, pupils, seed):
     own = ["Lote"] if world.lots.bad != 1 else []
     tables = concluded(study_of_programme(Programme(world, pupils, seed), own=own), ["frailty", "repair"])
     return tables["repair_policies"].filter(replace_at=2).with_columns(disagrees=tables["frailty"]["disagrees"].any())
-
-
-def over_fleets(work, world, pupils):
-    seeds = range(FIRST_SEED, FIRST_SEED + FLEETS)
-    return pl.concat(pool().map(work, [world] * FLEETS, [pupils] * FLEETS, seeds, chunksize=5))
-
-
-def percent(count):
-    return 100 * count / FLEETS
-
-
-def at_most(label, fleets, share):
-    """The bar allows for simulation error: a method exactly at `share` passes it 39 times in 40."""
-    return Ratio(label, percent(fleets), "the bar", percent(binom.ppf(0.975, FLEETS, share)), 1, "%")
 
 
 def false_claims(openings):
@@ -187,9 +172,10 @@ def coverage(openings):
 
 
 def measure():
+    speeds = list(watching.speed())
     os.environ["POLARS_MAX_THREADS"] = "1"  # in the workers, of which there is one for each core
     print(f"{FLEETS} fleets in each world.")
     openings = {name: over_fleets(opening, *fleet) for name, fleet in (WITHOUT_EFFECTS | MISLEADING).items()}
-    ratios = [*false_claims(openings), *coverage(openings), *power(), *break_even()]
+    ratios = [*false_claims(openings), *coverage(openings), *power(), *break_even(), *watching.measure(), *speeds]
     pool().shutdown()
     return ratios

@@ -8,6 +8,7 @@ from tablets.config.base import Settings
 from tablets.config.decisions import AfterRepairSettings, PredictionSettings, RepairSettings
 from tablets.config.forecast import SparePartsSettings
 from tablets.config.small_samples import JackknifeSettings, TurnbullSettings
+from tablets.config.watching import AlarmSettings, UnitSettings
 
 
 class HazardSettings(Settings):
@@ -48,6 +49,8 @@ class FitSettings(Settings):
     hazard: HazardSettings = HazardSettings()
     repair: RepairSettings = RepairSettings()
     spare_parts: SparePartsSettings = SparePartsSettings()
+    alarms: AlarmSettings = AlarmSettings()
+    units: UnitSettings = UnitSettings()
     after_repair: AfterRepairSettings = AfterRepairSettings()
     prediction: PredictionSettings = PredictionSettings()
     jackknife: JackknifeSettings | None = None

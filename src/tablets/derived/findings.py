@@ -1,20 +1,18 @@
 """The findings: each question's answer is taken from its own table, and then all the claims are judged together."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
+from tablets.derived.of_the_watch import findings_of_the_watch
+from tablets.derived.reading import Read, Row
 from tablets.schema import curves, decisions, descriptive, forecast, repairs, small_samples
 from tablets.schema.columns import ALL
 from tablets.schema.findings import CLUSTERED_INTERVALS, CONTRASTS, FINDINGS
 from tablets.schema.spec import TableSpec
 from tablets.stats.arrays import Z95
 from tablets.stats.inference import SIGNIFICANCE, holm, normal_p
-
-Read = Callable[[TableSpec], pl.DataFrame]  # gives no rows for a table that was not stored
-Row = dict[str, Any]
 
 # The time between failures is a finding only where each device has more later lives than this.
 _MANY_LIVES = 5
@@ -27,6 +25,7 @@ def findings_of(read: Read, unit: str) -> pl.DataFrame:
         *_of_the_comparisons(read),
         *_of_repairs(read),
         *_of_the_rest(read),
+        *findings_of_the_watch(read),
     ]
     findings = pl.DataFrame([{"variable": ALL, "level": ALL} | row for row in rows], FINDINGS.schema)
     return FINDINGS.checked(_judged(findings))
@@ -37,7 +36,7 @@ def _judged(findings: pl.DataFrame) -> pl.DataFrame:
     is_refused = pl.col("why_not").is_not_null()
     findings = findings.with_columns(p=pl.when(~is_refused).then("p"))
     findings = findings.with_columns(p_adjusted=pl.Series(holm(findings["p"].to_numpy())).fill_nan(None))
-    is_a_ratio = pl.col("measure") == "hazard_ratio"
+    is_a_ratio = pl.col("measure").is_in(["hazard_ratio", "rate_ratio"])
     verdict = (
         pl.when(is_refused).then(pl.lit("not_comparable"))
         .when((pl.col("p_adjusted") >= SIGNIFICANCE) | (is_a_ratio & pl.col("p").is_null())).then(pl.lit("unclear"))

@@ -5,7 +5,8 @@ Their intervals are not clustered unless a Cox model's were, and they do not all
 
 import polars as pl
 
-from tablets.derived.findings import Read, findings_of
+from tablets.derived.findings import findings_of
+from tablets.derived.reading import Read
 from tablets.profiles import SERVICING
 from tablets.schema import cox, curves, decisions, repairs
 from tablets.schema.findings import CONTRASTS

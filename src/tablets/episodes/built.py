@@ -32,6 +32,8 @@ class Episodes:
     notes: list[Note] = field(default_factory=list)
     fatal_parts: list[tuple[str, str, int]] = field(default_factory=list)
     substitutes: pl.DataFrame | None = None  # in the columns of the episodes
+    waits: pl.DataFrame | None = None
+    holdings: pl.DataFrame | None = None
 
 
 def reason_too_short(min_days: float) -> pl.Expr:

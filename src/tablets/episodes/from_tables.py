@@ -12,6 +12,7 @@ from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_h
 from tablets.episodes.lives import build_lives
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
 from tablets.episodes.plausibility import note_missing_orders
+from tablets.episodes.waits import build_waits
 from tablets.errors import UserError, did_you_mean
 from tablets.layout import covariates_among
 from tablets.pipeline.job import Job
@@ -92,7 +93,8 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     }
     substitutes = _of_later_substitutes(devices, holdings, orders, episodes["holder"], causes, min_days_of(study))
     fatal_parts = count_fatal_parts(kept, causes)
-    return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, fatal_parts, substitutes)
+    waits, held = build_waits(holdings, devices["reason"].is_null().gather(holdings["device"]), deaths, records_from)
+    return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, fatal_parts, substitutes, waits, held)
 
 
 def min_days_of(study: StudySettings) -> float:

@@ -24,7 +24,7 @@ from tablets.pipeline.tables import (
 )
 from tablets.profiles import CEIBAL
 from tablets.schema import quality
-from tablets.schema.records import EPISODES, EXCLUDED, LATER_SUBSTITUTES, READY_MADE_EPISODES
+from tablets.schema.records import EPISODES, EXCLUDED, HOLDINGS, LATER_SUBSTITUTES, READY_MADE_EPISODES, WAITS
 
 
 def run(job: Job) -> Summary:
@@ -77,8 +77,9 @@ def _of_five_tables(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
     _refuse_empty(built)
     lives = built.episodes
     write_declared(job.target, EPISODES, lives)
-    if built.substitutes is not None:
-        write_declared(job.target, LATER_SUBSTITUTES, built.substitutes)
+    for table, rows in ((LATER_SUBSTITUTES, built.substitutes), (WAITS, built.waits), (HOLDINGS, built.holdings)):
+        if rows is not None:
+            write_declared(job.target, table, rows)
 
     holders = holders_of(job, scope)
     factors = _with_values(built, list(FACTORS))

@@ -4,9 +4,11 @@ import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
+from pathlib import Path
 
 import polars as pl
 
+from tablets.config import Config
 from tablets.derived.findings import findings_of
 from tablets.errors import UserError, did_you_mean
 from tablets.fit import analyses
@@ -28,7 +30,7 @@ from tablets.pipeline.tables import (
 )
 from tablets.schema.findings import FINDINGS
 from tablets.schema.quality import NOTES
-from tablets.schema.records import ANALYSES, EPISODES, LATER_SUBSTITUTES
+from tablets.schema.records import ANALYSES, EPISODES, HOLDINGS, LATER_SUBSTITUTES, WAITS
 
 
 def run(job: Job) -> Summary:
@@ -36,10 +38,7 @@ def run(job: Job) -> Summary:
     if unknown := [name for name in asked if name not in NAMES]:
         raise UserError(f'--only: there is no analysis "{unknown[0]}". {did_you_mean(unknown[0], NAMES)}')
     names = [name for name in NAMES if not job.only or name in asked]
-    study = Study.of(scan_table(job.source, EPISODES.name), Fleet.read(job.source), job.config)
-    study = replace(study, asked=asked, workers=job.workers)
-    if has_table(job.source, LATER_SUBSTITUTES.name):
-        study = replace(study, later_substitutes=read_table(job.source, LATER_SUBSTITUTES.name))
+    study = replace(study_in(job.source, job.config), asked=asked, workers=job.workers)
     study.check_settings()
     study.fleet.write(job.target)
 
@@ -66,6 +65,16 @@ def run(job: Job) -> Summary:
                 skipped_for.setdefault(note.message, []).append(name)
     summary += [("Skipped", f"{', '.join(skipped)}: {why}") for why, skipped in skipped_for.items()]
     return summary
+
+
+def study_in(folder: Path, config: Config) -> Study:
+    """From data/episodes."""
+    study = Study.of(scan_table(folder, EPISODES.name), Fleet.read(folder), config)
+    if has_table(folder, LATER_SUBSTITUTES.name):
+        study = replace(study, later_substitutes=read_table(folder, LATER_SUBSTITUTES.name))
+    if has_table(folder, WAITS.name):
+        study = replace(study, waits=scan_table(folder, WAITS.name), holdings=scan_table(folder, HOLDINGS.name))
+    return study
 
 
 def run_analyses(names: list[str], study: Study) -> Iterator[tuple[str, Results]]:

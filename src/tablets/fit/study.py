@@ -14,6 +14,7 @@ from tablets.pipeline.tables import Fleet
 from tablets.pipeline.workers import Workers
 from tablets.profiles import Profile
 from tablets.schema.columns import ALL, OTHER_CAUSE
+from tablets.schema.watching import DELIVERY_MONTH
 from tablets.spelling import find_level, natural_key
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.curves import RiskTable, risk_table
@@ -107,7 +108,10 @@ class Study:
     config: Config
     asked: tuple[str, ...] = ()  # the analyses named on the command line
     workers: Workers = field(default_factory=Workers)
-    later_substitutes: pl.DataFrame | None = None  # as stored beside the episodes
+    # As stored beside the episodes.
+    later_substitutes: pl.DataFrame | None = None
+    waits: pl.LazyFrame | None = None
+    holdings: pl.LazyFrame | None = None
     shared: dict[str, Any] = field(default_factory=dict, init=False)  # fits that several analyses use
 
     @classmethod
@@ -171,9 +175,22 @@ class Study:
     @cached_property
     def compared(self) -> list[str]:
         """The factors of the comparison of models and cohorts, whether or not they vary."""
-        asked = self.config.fit.compare
+        return self._chosen(self.config.fit.compare, (*self.profile.model, *self.profile.cohorts))
+
+    @property
+    def lots(self) -> list[str]:
+        """The factors that have alarms, besides the model and the month of delivery."""
+        return self._chosen(self.config.fit.alarms.by, self.profile.lots)
+
+    @property
+    def units(self) -> list[str]:
+        """The factors whose levels are scored, besides schools and departments."""
+        return self._chosen(self.config.fit.units.by, self.profile.workshops)
+
+    def _chosen(self, asked: list[str] | None, usual: tuple[str, ...]) -> list[str]:
+        """Those asked for, or else those that have one of the usual names in lower case."""
         if asked is None:
-            return [name for name in self.fleet.factors if name.lower() in (*self.profile.model, *self.profile.cohorts)]
+            return [name for name in self.fleet.factors if name.lower() in usual]
         return [name for name in self.fleet.factors if name in asked]
 
     @cached_property
@@ -300,11 +317,20 @@ class Study:
     def check_settings(self) -> None:
         """Refuse a group or a reference that is a slip of the pen."""
         fit = self.config.fit
-        for key, names in (("groups", fit.groups or []), ("compare", fit.compare or []), ("reference", fit.reference)):
+        # The month of delivery always has its alarms, but to ask for them is no mistake.
+        lots = [name for name in fit.alarms.by or [] if name != DELIVERY_MONTH]
+        watched = {"alarms.by": lots, "units.by": fit.units.by or []}
+        named = {"groups": fit.groups or [], "compare": fit.compare or [], "reference": list(fit.reference)}
+        for key, names in (named | watched).items():
             if unknown := [name for name in names if name not in self.known_factors]:
                 hint = did_you_mean(unknown[0], self.known_factors)
                 hint += " A column of your own becomes one when it is listed under its table's `covariates`."
                 raise UserError(f'{CONFIG_FILE}: fit.{key}: there is no factor "{unknown[0]}". {hint}')
+            if key in watched and (late := [name for name in names if name in self.fleet.known_at_end]):
+                raise UserError(
+                    f'{CONFIG_FILE}: fit.{key}: "{late[0]}" is known only when a life has ended, so its levels would '
+                    "differ for that reason alone. Take it out."
+                )
         for name, level in self.config.fit.reference.items():
             levels = sorted(self.lives[name].drop_nulls().unique()) if name in self.fleet.factors else []
             if levels and find_level(str(level), levels) is None:

@@ -111,6 +111,38 @@ LATER_SUBSTITUTES = TableSpec(
     folder="episodes",
 )
 
+_HOLDING = ColumnSpec(pl.UInt32, "A number for the holding")
+
+HOLDINGS = TableSpec(
+    "holdings",
+    "Each stretch of time for which someone held one of the study's devices. Ready-made lives have no such table.",
+    columns={
+        "holding": _HOLDING,
+        "start": moment("Its delivery, or `records_from` if that is later"),
+        "end": moment("Its end, or that of a wait for a substitute that outlasts it"),
+        **{name: EPISODES.columns[name] for name in ("department", "context", "school", "area", "grade", "sex")},
+    },
+    keys=("holding",),
+    min_cell=Counted.NEVER_SHOWN,
+    more="Then come the own covariates of every table but the orders.",
+    folder="episodes",
+)
+
+WAITS = TableSpec(
+    "waits",
+    "Each time that a holder was left without a working device, by [these rules](watching.md#days-without-a-device).",
+    columns={
+        "holding": _HOLDING,
+        "start": moment("The death"),
+        "end": moment("When the wait ended, or was last known to go on"),
+        "outcome": word("How; the last two are censored", "repaired", "substituted", "open", "unknown"),
+    },
+    keys=("holding", "start"),
+    min_cell=Counted.NEVER_SHOWN,
+    more="Then come the own covariates of the orders.",
+    folder="episodes",
+)
+
 EXCLUDED = TableSpec(
     "excluded",
     "The devices and lives that were left out.",

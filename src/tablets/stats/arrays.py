@@ -67,6 +67,11 @@ def sum_before(values: Floats) -> Floats:
     return sums
 
 
+def summed(rows: Integers, columns: Integers, shape: tuple[int, int], values: Floats | None = None) -> Floats:
+    """The table of that shape in which the values are added up, or else the rows counted."""
+    return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape).astype(float, copy=False)
+
+
 def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:
     """The quotient where the denominator is positive."""
     result = np.full(np.broadcast(numerator, denominator).shape, otherwise, dtype=float)

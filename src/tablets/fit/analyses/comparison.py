@@ -13,6 +13,7 @@ from tablets.fit.late_entry import start_together
 from tablets.fit.ratios import Contrast, contrasts_of, mostly_known, with_clusters, within_models
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study
+from tablets.fit.watched import in_alarmed_lots
 from tablets.pipeline.tables import Note
 from tablets.schema.decisions import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
 from tablets.stats.arrays import Floats
@@ -97,8 +98,9 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
         # The largest level gives the others their narrowest intervals.
         reference = max(sorted(sizes, key=factor.levels.index), key=sizes.__getitem__)
     adjusted_for = _held_equal(study, variable, lives)
-    contrasts = _contrasts(study, variable, lives, adjusted_for, reference, is_within_models=by_model is not None)
+    contrasts = _contrasts(study, variable, lives, adjusted_for, reference)
     reference = next(iter(contrasts.values())).reference
+    of_bad_lots = _due_to_bad_lots(study, variable, lives, adjusted_for, contrasts)
 
     for name, rows in factor.masks():
         whole = Sample.of(everything)[rows]
@@ -109,6 +111,8 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
         why_not = contrast.why_not if contrast else None
         if (name in of_substitutes and ratio.estimate > 1) or (reference in of_substitutes and ratio.estimate < 1):
             why_not = "substitutes"
+        elif name in of_bad_lots:
+            why_not = "bad_lot"
         elif not by_model and level and _contradict(ratio, level, levels[reference], pair["pair_span"]):
             why_not = "curves_disagree"
         results.add(
@@ -172,18 +176,49 @@ def _share_told(lives: pl.DataFrame, by: str, variable: str) -> float:
 
 
 def _contrasts(
-    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], reference: str, *, is_within_models: bool
+    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], reference: str
 ) -> dict[str, Contrast]:
     if lives[variable].n_unique() < 2:
         raise CannotFit("no_variation")
     # A missing value is one more level, so that no model drops out for lack of a covariate.
     lives = lives.with_columns(pl.col(adjusted_for).fill_null(""))
     model = Model.additive(variable, [variable, *adjusted_for])
-    if is_within_models:
+    if variable.lower() in study.profile.cohorts:
         model, lives = within_models(study, model, lives)
     if study.school or study.has_holders:
         model, lives = with_clusters(study, model, lives)
     return {own.level: own for own in contrasts_of(study, model, lives, [variable], {variable: reference})}
+
+
+def _due_to_bad_lots(
+    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], contrasts: dict[str, Contrast]
+) -> set[str]:
+    """The levels whose difference goes without the lots and months of delivery that have an alarm.
+
+    The rest must rule the whole ratio out. Where a whole cohort is bad, so is whatever remains of it.
+    """
+    clear = {name: own for name, own in contrasts.items() if own.ratio.p < SIGNIFICANCE}
+    if not clear:
+        return set()
+    reference = next(iter(clear.values())).reference
+    rest = lives.filter(~in_alarmed_lots(study, apart_from=variable)[lives["episode_row"].to_numpy()])
+    if rest.height == lives.height or reference not in rest[variable]:
+        return set()
+    try:
+        without = _contrasts(study, variable, rest, adjusted_for, reference)
+    except CannotFit:
+        return set()
+    return {
+        name
+        for name, own in without.items()
+        if name in clear and own.reference == reference and _undoes(own.ratio, clear[name].ratio)
+    }
+
+
+def _undoes(rest: Ratio, whole: Ratio) -> bool:
+    if whole.estimate > 1:
+        return rest.lower <= 1 and rest.upper < whole.estimate
+    return rest.upper >= 1 and rest.lower > whole.estimate
 
 
 def _contradict(ratio: Ratio, level: _Level, reference: _Level, span: float) -> bool:

@@ -4,6 +4,7 @@ from tablets.fit.forecast.from_a_life import add_from_a_life
 from tablets.fit.forecast.learnt import add_learnt
 from tablets.fit.forecast.plans import under_warranty
 from tablets.fit.results import Results
+from tablets.fit.service import has_dates
 from tablets.fit.study import Study
 
 TAKES_INTERVALS = True
@@ -15,7 +16,7 @@ def analyse(study: Study) -> Results:
     under_warranty(study)  # a slip in its causes is refused even if nothing can be forecast
     if study.config.fit.spare_parts.hazard != "learnt":
         add_from_a_life(results, study)
-    elif study.fleet.end is None or study.fleet.interval_censored or study.lives["start"].has_nulls():
+    elif not has_dates(study):
         results.skip("no_dates", 'it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]')
     else:
         add_learnt(results, study, study.fleet.end.date())

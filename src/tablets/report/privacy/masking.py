@@ -38,6 +38,8 @@ _SETTINGS_AS_WRITTEN = (
     "study.records_from",
     "fit.groups",
     "fit.compare",
+    "fit.alarms.by",
+    "fit.units.by",
     "fit.models",
     "fit.main_model",
     "fit.spare_parts.*.date",

@@ -5,7 +5,7 @@ import polars as pl
 
 from tablets.simulate.fleet.calibration import DAY
 from tablets.simulate.programme import hazards
-from tablets.simulate.programme.calendar import SchoolCalendar, midnight, year_of
+from tablets.simulate.programme.calendar import SchoolCalendar, first_of, midnight, year_of
 from tablets.simulate.programme.population import NEVER, draw_frailty
 from tablets.simulate.programme.world import World
 from tablets.stats.arrays import Floats, Integers
@@ -25,8 +25,12 @@ def bad_lot(world: World) -> tuple[int, int, int]:
 
 
 def ratio_of_lot(world: World) -> pl.Expr:
+    """Of a device's lot, and of its month of delivery."""
     model, year, lot = bad_lot(world)
-    return pl.when(model=model, lot_year=year, lot=lot).then(world.lots.bad).otherwise(1.0)
+    month = world.deliveries.bad_month
+    first, after = (int(first_of(month.year, month.month + later)) for later in (0, 1))
+    of_month = pl.when(pl.col("delivered").is_between(first, after, "left")).then(world.deliveries.bad).otherwise(1.0)
+    return of_month * pl.when(model=model, lot_year=year, lot=lot).then(world.lots.bad).otherwise(1.0)
 
 
 class Histories:
@@ -68,10 +72,13 @@ class Histories:
         world = self._world
         size = holdings.height
         self._devices += size
+        lot = self._rng.integers(1, world.lots.count + 1, size)
+        if world.deliveries.by_school:
+            lot = self._of_pupils("school", holdings) % world.lots.count + 1
         devices = holdings.with_columns(
             device=np.arange(self._devices - size, self._devices),
             is_substitute=is_substitute,
-            lot=self._rng.integers(1, world.lots.count + 1, size),
+            lot=lot,
             device_risk=draw_frailty(self._rng, size, world.devices.variance),
         )
         return devices.with_columns(

@@ -71,6 +71,9 @@ def draw_pupils(rng: np.random.Generator, world: World, schools: pl.DataFrame, s
         }
     ).hstack(schools.drop("size")[school])
 
+    if world.deliveries.by_school:
+        pupils = pupils.with_columns(pl.col("delivered").first().over("school", pl.Series(cohort)))
+
     # The quintiles go by even steps from the best off, 0, to the poorest, 1.
     poverty = pl.col("context").replace_strict(_CONTEXTS, np.linspace(1, 0, len(_CONTEXTS)))
     groups = world.groups

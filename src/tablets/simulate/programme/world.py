@@ -130,6 +130,14 @@ class Lots(Settings):
     bad: Ratio = 3
 
 
+class Deliveries(Settings):
+    """[deliveries]"""
+
+    by_school: bool = False
+    bad: Ratio = 1
+    bad_month: date = date(2015, 6, 1)
+
+
 class Unreported(Settings):
     """[unreported]"""
 
@@ -158,6 +166,7 @@ _SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "substitutions": {"share": 0},
     "workshops": {"worst": 1, "slowest": 1},
     "lots": {"bad": 1},
+    "deliveries": {"by_school": False, "bad": 1},
     "unreported": {"share": 0, "rural": 0, "poorest": 0},
     "visits": {"per_year": 0},
 }
@@ -184,6 +193,7 @@ class World(Settings):
     substitutions: Substitutions = Substitutions()
     workshops: Workshops = Workshops()
     lots: Lots = Lots()
+    deliveries: Deliveries = Deliveries()
     unreported: Unreported = Unreported()
     visits: Visits = Visits()
 

@@ -2,7 +2,7 @@
 
 history, counts     the lives as counts by step of the calendar
 exchanges, gaps     the months that teach nothing: returns called for by the calendar, and failures not on record
-hazard              the chance of a death, and of leaving service; with age_curves, seasons, jumps and regression
+hazard              the chance of a death, and of leaving service; with age_curves, seasons and jumps
 projection          the fleet carried forward, step by step
 errors              how far the deaths may fall from what is expected
 rolling             all of it from one origin after another

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.counts import STAGES, Cells, sum_by
-from tablets.stats.forecast.regression import posterior_mode
+from tablets.stats.regression import posterior_mode
 
 # The prior standard deviations of the logarithms.
 _SD_OF_KINDS = 1.0

@@ -15,8 +15,8 @@ from tablets.stats.forecast.age_curves import CurveFitter, Curves, Prior
 from tablets.stats.forecast.counts import Cells, band_of, sum_by
 from tablets.stats.forecast.history import YEAR
 from tablets.stats.forecast.jumps import month_of_jump
-from tablets.stats.forecast.regression import deviance
 from tablets.stats.forecast.seasons import NO_SEASONS, Seasons, find_seasons
+from tablets.stats.regression import deviance
 
 _HALF_LIVES = np.array([1, 2, 4, 8, 16, 32])  # the months in which an event's weight in the level halves
 _PRIOR_EVENTS = 3.0  # with which a unit's level leans on the fleet's

@@ -5,7 +5,7 @@ from scipy.special import fdtrc
 
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.history import YEAR
-from tablets.stats.forecast.regression import deviance
+from tablets.stats.regression import deviance
 
 _MONTHS_SEARCHED = 2 * YEAR
 _LEAST_BEFORE = 6  # months

@@ -9,7 +9,7 @@ from tablets.stats.arrays import Floats, ratio
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.forecast.counts import Cells
 from tablets.stats.forecast.history import YEAR
-from tablets.stats.forecast.regression import deviance, posterior_mode
+from tablets.stats.regression import deviance, posterior_mode
 
 LEAST_MONTHS = 2 * YEAR
 _MOST_MONTHS = 5 * YEAR  # older habits may have changed

@@ -1,0 +1,54 @@
+"""The findings of the analyses that watch a fleet.
+
+Only the change in the rate is a claim for Holm's correction. Alarms and flags are decided under limits of their own,
+and are `stated` here.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from tablets.derived.reading import Read, Row
+from tablets.schema import watching as tables
+from tablets.schema.columns import ALL
+from tablets.schema.spec import TableSpec
+
+
+def findings_of_the_watch(read: Read) -> Iterator[Row]:
+    def taken(topic: str, measure: str, table: TableSpec, rows: pl.DataFrame, *kept: str, **named: Any) -> list[Row]:
+        fixed = {"topic": topic, "measure": measure, "source": table.name}
+        return [fixed | row for row in rows.select(*kept, **named).to_dicts()]
+
+    table = tables.RATE_BY_YEAR
+    last = read(table).tail(1)
+    yield from taken("rate", "rate", table, last, "lower", "upper", estimate="rate", n="devices", events="failures")
+    interval = {"lower": "ratio_lower", "upper": "ratio_upper"}
+    yield from taken("rate", "rate_ratio", table, last.drop_nulls("p"), "p", estimate="ratio", **interval, n="devices")
+
+    yield from taken("alarm", "levels", tables.ALARM_BASIS, read(tables.ALARM_BASIS), estimate="alarmed", n="devices")
+    of_levels = {"estimate": "ratio", "n": "holders", "events": "observed"}
+    alarms = read(tables.ALARMS).sort(pl.col("cause") != ALL, -pl.col("excess"), maintain_order=True)
+    alarms = alarms.unique(["variable", "level"], keep="first", maintain_order=True)
+    yield from taken("alarm", "observed_over_expected", tables.ALARMS, alarms, "variable", "level", **of_levels)
+
+    table = tables.CONTRACT
+    lots = read(table).filter("is_lot", pl.col("verdict").is_in(["past", "on_course"]))
+    kept = ("variable", "level", "lower", "upper")
+    yield from taken("contract", "share_failed", table, lots, *kept, estimate="projected", n="devices", time="days")
+
+    table = tables.UNIT_SPREAD
+    yield from taken(
+        "unit", "levels", table, read(table), "variable", estimate=pl.col("high") + pl.col("low"), n="devices"
+    )
+    flagged = read(tables.UNIT_RATIOS).drop_nulls("flag")
+    yield from taken("unit", "observed_over_expected", tables.UNIT_RATIOS, flagged, "variable", "level", **of_levels)
+    table = tables.WORKLOAD
+    yield from taken(
+        "workload", "deaths", table, read(table).head(1), "variable", "level", estimate="failures", n="devices"
+    )
+
+    table = tables.DOWNTIME
+    whole = read(table).filter(pl.col("period").is_null(), variable=ALL)
+    for measure, column in (("median_wait", "median_days"), ("p90_wait", "p90_days"), ("working", "working")):
+        yield from taken("downtime", measure, table, whole.drop_nulls(column), estimate=column, n="devices")

@@ -1,0 +1,164 @@
+"""Alarms on models, months of delivery and lots; and how the lots stand against a contract."""
+
+import numpy as np
+
+from tablets.config.watching import Contract
+from tablets.fit.results import Results
+from tablets.fit.service import (
+    Levels,
+    devices_and_holders,
+    first_dates,
+    first_life_with,
+    has_dates,
+    last_date,
+    last_whole_month,
+    service_of,
+    skipped_without_dates,
+    still_in_service,
+    whole,
+)
+from tablets.fit.study import ENTRY, Study
+from tablets.fit.watched import Watch, variables_of_devices, watches_of
+from tablets.pipeline.tables import Note
+from tablets.schema.columns import ALL
+from tablets.schema.watching import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
+from tablets.stats.alarms.evidence import TOLERATED
+from tablets.stats.arrays import ratio
+from tablets.stats.contract import outlooks
+from tablets.stats.errors import CannotFit
+
+TAKES_LATE_ENTRY = True
+
+
+def analyse(study: Study) -> Results:
+    if not has_dates(study):
+        return skipped_without_dates()
+    results = Results()
+    with results.attempt("alarms", warn=False):
+        _add_alarms(results, study)
+    if contract := study.config.fit.alarms.contract:
+        with results.attempt("contract"):
+            _add_contract(results, study, contract)
+    return results
+
+
+def _add_alarms(results: Results, study: Study) -> None:
+    levels_watched = alarmed = 0
+    for watch in watches_of(study):
+        for number in range(len(watch.variables)):
+            watched, with_alarm = _add_variable(results, study, watch, number)
+            levels_watched += watched
+            alarmed += with_alarm
+    if not levels_watched:
+        raise CannotFit("nothing_to_watch", "all the devices are of one model, lot and month of delivery.")
+    results.add(
+        ALARM_BASIS,
+        last_day=last_date(last_whole_month(study)),
+        false_alarms=study.config.fit.alarms.false_alarms,
+        tolerated=TOLERATED,
+        devices=int(study.first_lives["count"].sum()),
+        levels=levels_watched,
+        alarmed=alarmed,
+    )
+    results.summary.append(("Alarms", f"on {alarmed} of {levels_watched:,} models, lots and months of delivery"))
+
+
+def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> tuple[int, int]:
+    """Gives how many of its levels were watched, and how many have an alarm."""
+    variable, levels = list(watch.variables.items())[number]
+    if not np.ptp(levels.code):
+        return 0, 0
+    causes = Levels.of(study.lives["cause"]).names
+    devices, holders = devices_and_holders(study, levels)
+    in_service = levels.sums(service_of(study).weight * still_in_service(study))
+    observed, expected = watch.watched.observed[number].copy(), watch.watched.expected[number].copy()
+    has_alarm = np.zeros(len(levels.names), dtype=bool)
+    # A level of one pupil would be a score of that pupil.
+    is_stored = holders > 1
+    of_variable = {"life": first_life_with(study, variable), "variable": variable}
+
+    for alarm in watch.watched.alarms:
+        level = alarm.level
+        if alarm.variable != number or not is_stored[level]:
+            continue
+        since, then = alarm.since, alarm.then
+        months = first_dates(range(since.first_month, since.first_month + len(since.observed)))
+        excess = since.observed - since.expected
+        cause = ALL if alarm.cause is None else causes[alarm.cause]
+        keys = of_variable | {"level": levels.names[level], "cause": cause, "holders": int(holders[level])}
+        results.add(
+            ALARMS,
+            **keys,
+            raised=last_date(alarm.month),
+            since=months[0],
+            devices=int(devices[level]),
+            in_service=int(in_service[level]),
+            observed=round(since.observed.sum()),
+            expected=since.expected.sum(),
+            ratio=ratio(since.observed.sum(), since.expected.sum(), np.nan),
+            excess=excess.sum(),
+            excess_after=excess[alarm.month + 1 - since.first_month :].sum(),
+            observed_then=round(then.observed.sum()),
+            expected_then=then.expected.sum(),
+        )
+        results.add(ALARM_MONTHS, **keys, period=months, observed=whole(since.observed), expected=since.expected)
+        has_alarm[level] = True
+        if alarm.cause is None:
+            observed[level], expected[level] = since.observed.sum(), since.expected.sum()
+
+    stored = np.flatnonzero(is_stored)
+    results.add(
+        WATCHED_LEVELS,
+        **of_variable,
+        level=[levels.names[level] for level in stored],
+        devices=whole(devices[stored]),
+        holders=whole(holders[stored]),
+        observed=whole(observed[stored]),
+        expected=expected[stored],
+        has_alarm=has_alarm[stored],
+    )
+    return len(stored), int(has_alarm.sum())
+
+
+def _add_contract(results: Results, study: Study, contract: Contract) -> None:
+    service = service_of(study)
+    is_first = study.lives["life"].to_numpy() == 1
+    is_whole = is_first & (study.lives[ENTRY].to_numpy() == 0 if study.fleet.late_entry else True)
+    rows = np.flatnonzero(is_whole)
+    if not len(rows):
+        raise CannotFit("none_from_delivery", "no device is observed from its delivery.")
+    if late := int(service.weight @ (is_first & ~is_whole)):
+        message = f"The contract is judged without {late:,} devices whose first failures may not be on record."
+        results.notes.append(Note("contract_leaves_out", message, {"n": late}, kind="warning"))
+
+    # Rounded, so that a failure on the term's very last day is within it.
+    age = (service.exit - service.entry)[rows].round(6)
+    lives = (age, service.event[rows], still_in_service(study)[rows], service.weight[rows])
+    for place, (variable, levels) in enumerate(variables_of_devices(study).items()):
+        lots = outlooks(levels.code[rows], *lives, contract.days)
+        seen = np.flatnonzero(lots.devices)
+        share, projected, lower, upper = (
+            count[seen] / lots.devices[seen] for count in (lots.failed, lots.expected, lots.lower, lots.upper)
+        )
+        verdict = np.select(
+            [share > contract.share, lower > contract.share, upper <= contract.share],
+            ["past", "on_course", "within"],
+            "unclear",
+        )
+        results.add(
+            CONTRACT,
+            variable=variable,
+            level=[levels.names[level] for level in seen],
+            is_lot=place == 0,
+            threshold=contract.share,
+            days=contract.days,
+            devices=whole(lots.devices[seen]),
+            failures=whole(lots.failed[seen]),
+            share=share,
+            running=whole(lots.running[seen]),
+            projected=projected,
+            lower=lower,
+            upper=upper,
+            is_extrapolated=lots.is_extrapolated[seen],
+            verdict=verdict.tolist(),
+        )

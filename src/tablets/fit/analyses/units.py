@@ -1,0 +1,156 @@
+"""Schools, departments and workshops: their failures against those expected, and where the work is."""
+
+import numpy as np
+import polars as pl
+
+from tablets.fit.clusters import codes_of
+from tablets.fit.results import Results
+from tablets.fit.service import IS_FIRST, Levels, devices_and_holders, first_life_with, has_dates, whole
+from tablets.fit.study import ENTRY, Sample, Study
+from tablets.fit.workload import add_workload
+from tablets.pipeline.tables import Note
+from tablets.schema.watching import FUNNEL_LIMITS, UNIT_RATIOS, UNIT_SPREAD
+from tablets.stats import units
+from tablets.stats.arrays import Floats, Integers
+from tablets.stats.cox.data import distinct_combinations
+from tablets.stats.errors import CannotFit
+from tablets.stats.inference import SIGNIFICANCE
+
+TAKES_LATE_ENTRY = True
+_LEAST_DEATHS = 10
+_LATEST_LIFE = 4  # the lives after it are taken to be like it
+_CLASSES_OF_A_NUMBER = 5
+_ITS_OWN = 0.5  # of the expected failures of a covariate's level
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    school = study.factor_called(study.profile.school)
+    department = study.factor_called(study.profile.department)
+    variables = list(dict.fromkeys(filter(None, [school, department, *study.units])))
+    if not variables:
+        return results.skip("no_units", "it needs schools or departments, or a column under `by` in [fit.units]")
+    for variable in variables:
+        with results.attempt(variable, warn=variable in study.units):
+            _add_ratios(results, study, variable, variables)
+    places = [name for name in (department, *study.units) if name and name not in study.fleet.of_repairs]
+    if places and has_dates(study):
+        add_workload(results, study, places[0])
+    return results
+
+
+def _add_ratios(results: Results, study: Study, variable: str, variables: list[str]) -> None:
+    levels = Levels.of(study.lives[variable])
+    rows = np.flatnonzero(levels.code >= 0)
+    sample = Sample.of(study.lives)[rows]
+    if sample.weight @ sample.event < _LEAST_DEATHS:
+        raise CannotFit("too_few_deaths")
+    unit = levels.code[rows]
+    deaths = sample.weight * sample.event
+    of_lives, adjusted_for = _expected(study, variable, variables, rows, unit)
+    observed, expected = (levels.sums(values, rows) for values in (deaths, of_lives))
+    design_effect = units.design_effects(unit, _clusters(study, variable)[rows], deaths, of_lives, sample.weight)
+
+    devices, holders = devices_and_holders(study, levels)
+    # A unit of one pupil would be a score of that pupil.
+    scored = np.flatnonzero((holders > 1) & (expected > 0))
+    if len(scored) < 2:
+        raise CannotFit("too_few_units", "it needs two units or more, each with more than one holder and device.")
+    if left_out := len(levels.names) - len(scored):
+        message = f"{variable}: {left_out:,} with one holder or device, or no failure to expect, are not scored."
+        results.notes.append(Note("units_not_scored", message, {"n": left_out}, subject=variable))
+    evidence = (observed / design_effect)[scored], (expected / design_effect)[scored]
+    shrunken = units.shrunken(*evidence)
+    # By Bonferroni's rule, over all the kinds of unit.
+    chance = SIGNIFICANCE / (len(variables) * len(scored))
+    funnel = units.funnel(*evidence, chance)
+    side = funnel.sides(*evidence, chance)
+
+    results.add(
+        UNIT_RATIOS,
+        life=first_life_with(study, variable),
+        variable=variable,
+        level=[levels.names[level] for level in scored],
+        devices=whole(devices[scored]),
+        holders=whole(holders[scored]),
+        observed=whole(observed[scored]),
+        expected=expected[scored],
+        ratio=observed[scored] / expected[scored],
+        shrunken=shrunken.ratio,
+        lower=shrunken.lower,
+        upper=shrunken.upper,
+        flag=pl.Series(["low", None, "high"]).gather(side + 1),
+        effective=evidence[1],
+    )
+    results.add(
+        UNIT_SPREAD,
+        variable=variable,
+        devices=int(devices[scored].sum()),
+        units=len(scored),
+        variance=shrunken.variance,
+        centre=funnel.centre,
+        high=np.count_nonzero(side > 0),
+        low=np.count_nonzero(side < 0),
+        adjusted_for=" + ".join(adjusted_for),
+    )
+    for kind, outside in (("inner", SIGNIFICANCE), ("outer", chance)):
+        lower, upper = funnel.limits(outside)
+        results.add(FUNNEL_LIMITS, variable=variable, kind=kind, effective=funnel.expected, lower=lower, upper=upper)
+
+
+def _expected(
+    study: Study, variable: str, variables: list[str], rows: Integers, unit: Integers
+) -> tuple[Floats, list[str]]:
+    """Of each of those lives, and the names of what is held equal.
+
+    Age is the device's, through all its lives. A rough school has more later lives, and to hold the number of the life
+    equal would hide part of its effect. A workshop is judged from the repair on, among devices as often repaired.
+    """
+    lives = study.lives
+    model = study.device_model if study.device_model != variable else None
+    stratum = codes_of(lives[model]) + 1 if model else np.zeros(lives.height, dtype=np.intp)
+    covariates = {name: codes_of(lives[name]) + 1 for name in study.known_at_start if name not in (*variables, model)}
+    covariates |= {name: _classes(lives[name]) for name in study.numeric_at_start}
+    sample = Sample.of(lives)
+    if variable in study.fleet.of_repairs:
+        _, stratum = distinct_combinations([stratum, np.minimum(lives["life"].to_numpy(), _LATEST_LIFE)])
+        covariates["cause"] = np.roll(study.cause_codes(lives), 1) + 1  # of the death that was repaired
+        earlier = np.zeros(lives.height)
+    else:
+        lived = pl.col("duration").cum_sum() - pl.col("duration")
+        earlier = lives.select((lived - pl.when(IS_FIRST).then(lived).forward_fill()).round(6)).to_series().to_numpy()
+    entry = earlier + lives[ENTRY].to_numpy() if study.fleet.late_entry else earlier
+    event, weight = sample.event[rows], sample.weight[rows]
+    expected = units.expected_by_age(stratum[rows], entry[rows], (earlier + sample.time)[rows], event, weight)
+
+    covariates = {name: code[rows] for name, code in covariates.items() if np.ptp(code[rows])}
+    covariates = {name: code for name, code in covariates.items() if not _is_a_units_own(code, unit, expected)}
+    expected = units.adjusted(weight * event, expected, [stratum[rows], *covariates.values()])
+    return expected, [*filter(None, [model]), *covariates]
+
+
+def _classes(numbers: pl.Series) -> Integers:
+    """By rank, with 0 for those that are missing."""
+    share = (numbers.rank("min") - 1) / numbers.count()
+    return (share * _CLASSES_OF_A_NUMBER + 1).floor().fill_null(0).cast(pl.Int64).to_numpy()
+
+
+def _is_a_units_own(covariate: Integers, unit: Integers, expected: Floats) -> bool:
+    """Whether a level of it is much the same lives as one unit. With its area held equal, Montevideo would be 1.00."""
+    example, pair = distinct_combinations([covariate, unit])
+    of_both = np.bincount(pair, expected)
+    of_level = np.bincount(covariate, expected)[covariate[example]]
+    of_unit = np.bincount(unit, expected)[unit[example]]
+    return bool(np.any(of_both > _ITS_OWN * np.maximum(of_level, of_unit)))
+
+
+def _clusters(study: Study, variable: str) -> Integers:
+    """Within a unit, the lives that have something in common: those of a school, or else of a holder or device."""
+    lives = study.lives
+    code = lives["device"].cast(pl.Int64).to_numpy()
+    wider = [lives["holder"].fill_null(-1).to_numpy()] if study.has_holders else []
+    if study.school not in (None, variable):
+        wider.append(codes_of(lives[study.school]))
+    for known in wider:
+        code = np.where(known < 0, known.max() + 1 + code, known)
+    return code

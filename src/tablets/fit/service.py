@@ -1,0 +1,135 @@
+"""A study's lives on the calendar, and the columns by which they are watched."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from tablets.fit.results import Results
+from tablets.fit.study import ENTRY, Study
+from tablets.spelling import natural_key
+from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.cox.data import distinct_combinations
+from tablets.stats.service import Service, first_day_of, month_of
+from tablets.units import SECONDS_PER_DAY
+
+_EPOCH = date(1970, 1, 1)
+IS_FIRST = pl.col("device").ne_missing(pl.col("device").shift())
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Of a factor, however many it has."""
+
+    names: list[str]
+    code: Integers  # -1 where it is missing
+
+    @classmethod
+    def of(cls, column: pl.Series) -> Self:
+        names = sorted(column.drop_nulls().unique().cast(pl.String), key=natural_key)
+        return cls(names, column.cast(pl.Enum(names)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy())
+
+    def sums(self, values: Floats | Flags, rows: Integers | slice = slice(None)) -> Floats:
+        """`values` are those of `rows`."""
+        return np.bincount(self.code[rows] + 1, values, len(self.names) + 1)[1:]
+
+    def distinct(self, of: Integers, weight: Floats) -> Floats:
+        """How many devices, holders or schools each level has, given each life's number of one from zero."""
+        example, _ = distinct_combinations([self.code + 1, of])
+        return self.sums(weight[example], example)
+
+
+def has_dates(study: Study) -> bool:
+    return not (study.fleet.end is None or study.fleet.interval_censored or study.lives["start"].has_nulls())
+
+
+def skipped_without_dates() -> Results:
+    return Results().skip("needs_dates", "it needs lives with dates")
+
+
+def in_days_since_1970(moments: pl.Series) -> Floats:
+    return moments.dt.epoch("us").to_numpy() / (SECONDS_PER_DAY * 1e6)
+
+
+def as_date(day: int | Integers) -> date:
+    return _EPOCH + timedelta(days=int(day))
+
+
+def first_dates(months: Iterable[int]) -> list[date]:
+    return [as_date(first_day_of(month)) for month in months]
+
+
+def last_date(month: int) -> date:
+    return as_date(first_day_of(month + 1) - 1)
+
+
+def last_day_of(study: Study) -> int:
+    assert study.fleet.end is not None
+    return (study.fleet.end.date() - _EPOCH).days
+
+
+def last_whole_month(study: Study) -> int:
+    return int(month_of(last_day_of(study) + 1)) - 1
+
+
+def service_of(study: Study) -> Service:
+    """Age runs from the device's first delivery, through all its repairs."""
+    if "service" not in study.shared:
+        lives = study.lives
+        start = in_days_since_1970(lives["start"])
+        end = in_days_since_1970(lives["end"])
+        days_per_unit = np.nan_to_num(study.days_per_unit, nan=1.0)
+        unobserved = lives[ENTRY].to_numpy() * days_per_unit if study.fleet.late_entry else 0.0
+        entry = np.minimum(start + unobserved, end)
+        delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
+        study.shared["service"] = Service(
+            device=lives["device"].cast(pl.Int64).to_numpy(),
+            born=np.floor(in_days_since_1970(delivered)).astype(np.intp),
+            entry=entry,
+            exit=end,
+            last_day=np.floor(end).astype(np.intp),
+            event=lives["event"].to_numpy(),
+            weight=lives["count"].cast(pl.Float64).to_numpy(),
+            in_use=ratio(lives["duration"].to_numpy() * days_per_unit - unobserved, end - entry).round(6),
+        )
+    service: Service = study.shared["service"]
+    return service
+
+
+def still_in_service(study: Study) -> Flags:
+    service = service_of(study)
+    return ~service.event & (service.last_day >= last_day_of(study))
+
+
+def delivery_months(study: Study) -> Levels:
+    """A device whose first life is not among the lives has none."""
+    is_known = study.lives.select(pl.when(IS_FIRST).then(pl.col("life") == 1).forward_fill()).to_series().to_numpy()
+    month = month_of(service_of(study).born)
+    distinct = np.unique(month[is_known])
+    names = np.datetime_as_string(distinct.astype("datetime64[M]")).tolist()
+    return Levels(names, np.where(is_known, np.searchsorted(distinct, month), -1))
+
+
+def devices_and_holders(study: Study, levels: Levels) -> tuple[Floats, Floats]:
+    """Of each level. The second is what `min_cell` applies to: one pupil may have had five devices."""
+    lives = study.lives
+    weight = lives["count"].cast(pl.Float64).to_numpy()
+    device = lives["device"].cast(pl.Int64).to_numpy()
+    devices = levels.distinct(device, weight)
+    if not study.has_holders or study.fleet.holders != "pupils":
+        return devices, devices
+    holder = lives["holder"].fill_null(-1).to_numpy()
+    return devices, np.minimum(
+        devices, levels.distinct(np.where(holder < 0, holder.max() + 1 + device, holder), weight)
+    )
+
+
+def first_life_with(study: Study, variable: str) -> int:
+    return 2 if variable in study.fleet.of_repairs else study.first_life
+
+
+def whole(counts: Floats) -> Integers:
+    return np.rint(counts).astype(np.intp)

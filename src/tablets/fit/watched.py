@@ -1,0 +1,114 @@
+"""A study's alarms, which the comparison of cohorts uses too."""
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+import polars as pl
+
+from tablets.fit.holders import substitute_rows
+from tablets.fit.service import (
+    Levels,
+    delivery_months,
+    has_dates,
+    in_days_since_1970,
+    last_whole_month,
+    service_of,
+)
+from tablets.fit.study import Study
+from tablets.schema.watching import DELIVERY_MONTH
+from tablets.stats.alarms.cells import Counts, WatchedLives
+from tablets.stats.alarms.watch import Watched, watch
+from tablets.stats.arrays import Flags, Integers
+from tablets.stats.errors import CannotFit
+from tablets.stats.service import Service, first_day_of
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Of some variables, which its alarms number in this order."""
+
+    variables: dict[str, Levels]
+    watched: Watched
+
+
+def variables_of_devices(study: Study) -> dict[str, Levels]:
+    """The user's own first: where a lot and a month are the same devices, it is the lot that can be sent back."""
+    variables = {name: Levels.of(study.lives[name]) for name in study.lots if name not in study.fleet.of_repairs}
+    model = study.factor_called(study.profile.model)
+    variables.pop(model or "", None)
+    variables.setdefault(DELIVERY_MONTH, delivery_months(study))
+    if model:
+        variables[model] = Levels.of(study.lives[model])
+    return variables
+
+
+def watches_of(study: Study) -> list[Watch]:
+    """One of the devices' own columns, by their age; and one of each column of the orders, by the time since repair."""
+    if "watches" not in study.shared:
+        study.shared["watches"] = _watch_all(study)
+    watches: list[Watch] = study.shared["watches"]
+    return watches
+
+
+def in_alarmed_lots(study: Study, apart_from: str) -> Flags:
+    """The lives of the lots and months of delivery that have an alarm."""
+    is_alarmed = np.zeros(study.lives.height, dtype=bool)
+    try:
+        watches = watches_of(study) if has_dates(study) else []
+    except CannotFit:  # the analysis `alarms` says why
+        return is_alarmed
+    for of_devices in watches[:1]:
+        for alarm in of_devices.watched.alarms:
+            name, levels = list(of_devices.variables.items())[alarm.variable]
+            if name not in (apart_from, study.factor_called(study.profile.model)):
+                is_alarmed |= levels.code == alarm.level
+    return is_alarmed
+
+
+def _watch_all(study: Study) -> list[Watch]:
+    """Nothing here may turn on the final counts, such as whether a model is rare, or an old alarm could move."""
+    lives = study.lives
+    service = _in_whole_days(service_of(study), study.fleet.min_days)
+    last_month = last_whole_month(study)
+    is_judged = service.event & (service.last_day < first_day_of(last_month + 1))
+    if not is_judged.any():
+        raise CannotFit("no_whole_month", "no whole month has a failure.")
+
+    def codes(name: str | None) -> Integers:
+        return Levels.of(lives[name]).code if name else np.full(lives.height, -1)
+
+    model = study.factor_called(study.profile.model)
+    # Substitutes go to those who have just broken a device, and some months have no other deliveries.
+    substitutes = lives["device"].gather(substitute_rows(study))
+    is_substitute = lives.select(pl.col("device").is_in(substitutes.implode())).to_series().to_numpy().astype(np.intp)
+    of_model = 2 * (codes(model) + 1) + is_substitute
+    cause = codes("cause")
+    school = codes(study.factor_called(study.profile.school))
+    of_repairs = [name for name in study.lots if name in study.fleet.of_repairs]
+    false_alarms = study.config.fit.alarms.false_alarms / (1 + len(of_repairs))
+
+    variables = variables_of_devices(study)
+    strata = [is_substitute if name == model else of_model for name in variables]
+    counts = Counts(WatchedLives(service, [own.code for own in variables.values()], strata, cause, school), last_month)
+    watches = [Watch(variables, watch(counts, list(variables).index(model) if model else None, false_alarms))]
+
+    repaired = np.flatnonzero(lives["life"].to_numpy() > 1)
+    for name in of_repairs if is_judged[repaired].any() else []:
+        since_repair = replace(service, born=np.floor(in_days_since_1970(lives["start"])).astype(np.intp))[repaired]
+        levels = Levels.of(lives[name])
+        own = WatchedLives(
+            since_repair, [levels.code[repaired]], [of_model[repaired]], cause[repaired], school[repaired]
+        )
+        watches.append(Watch({name: levels}, watch(Counts(own, last_month), None, false_alarms)))
+    return watches
+
+
+def _in_whole_days(service: Service, min_days: float) -> Service:
+    """A life counts up to the end of its last day, and from the day on which it is sure to pass `min_days`.
+
+    So a month's days in service are the same in a study that ends with that month as in any later one.
+    """
+    exit = service.last_day + 1.0
+    entry = np.floor(service.entry) + 1 + ceil(min_days)
+    return replace(service, entry=np.minimum(entry, exit - service.event), exit=exit)

@@ -1,0 +1,61 @@
+"""Where the failures of the last twelve months were, for placing technicians."""
+
+import numpy as np
+
+from tablets.fit.results import Results
+from tablets.fit.service import (
+    Levels,
+    first_dates,
+    last_date,
+    last_whole_month,
+    service_of,
+    still_in_service,
+    whole,
+)
+from tablets.fit.study import Study
+from tablets.schema.watching import WORKLOAD
+from tablets.stats.arrays import ratio, summed
+from tablets.stats.service import MONTHS_IN_A_YEAR, month_of
+from tablets.units import DAYS_PER_YEAR
+
+
+def add_workload(results: Results, study: Study, variable: str) -> None:
+    service = service_of(study)
+    months = range(service.months.start, last_whole_month(study) + 1)[-MONTHS_IN_A_YEAR:]
+    if not months:
+        return
+    period = service.during(months.start, len(months))
+    if not period.deaths.any():
+        return
+    levels = Levels.of(study.lives[variable])
+    dead = period.rows[period.deaths > 0]
+    month = month_of(service.last_day[dead]) - months.start
+    by_month = summed(month, levels.code[dead] + 1, (len(months), len(levels.names) + 1), service.weight[dead])[:, 1:]
+    failures = by_month.sum(axis=0)
+    years = levels.sums(period.days, period.rows) / DAYS_PER_YEAR
+    devices = levels.sums(period.devices, period.rows)
+    is_running = still_in_service(study)
+    ranked = np.argsort(-failures, kind="stable")
+    ranked = ranked[(years + failures)[ranked] > 0]
+
+    schools = None
+    if school := study.factor_called(study.profile.school):
+        code = np.where(is_running, Levels.of(study.lives[school]).code, -1)
+        schools = whole(levels.distinct(code + 1, (code >= 0).astype(float))[ranked])
+    results.add(
+        WORKLOAD,
+        variable=variable,
+        level=[levels.names[level] for level in ranked],
+        rank=np.arange(len(ranked)) + 1,
+        period=first_dates(months)[0],
+        last_day=last_date(months[-1]),
+        devices=whole(devices[ranked]),
+        device_years=years[ranked],
+        failures=whole(failures[ranked]),
+        rate=ratio(failures, years, np.nan)[ranked],
+        in_service=whole(levels.sums(service.weight * is_running)[ranked]),
+        schools=schools,
+        share=failures[ranked] / period.deaths.sum(),
+        per_month=failures[ranked] / len(months),
+        busiest=whole(by_month.max(axis=0)[ranked]),
+    )

@@ -1,0 +1,91 @@
+"""One month's test of each level of a variable: has it lately failed clearly more than the other devices?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc
+
+from tablets.stats.alarms.cells import Cells
+from tablets.stats.alarms.expected import expected_and_variance
+from tablets.stats.arrays import Floats, Integers, ratio, summed
+from tablets.stats.cox.data import distinct_combinations
+
+WINDOWS = np.array([1, 3, 12])  # the latest months that are tested together
+# A ratio up to this is no alarm. In a large fleet any two lots differ a little, and so does any model from the truth.
+TOLERATED = 1.25
+LEAST_DEATHS = 5
+_STANDS_OUT = 2.0  # standard errors
+_DAYS_IN_A_MONTH = 365.25 / 12
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Of the level that has most against it."""
+
+    level: int
+    months: int
+    p: float
+    tests: int  # of all the levels, this month
+
+
+def strongest_evidence(
+    cells: Cells, month: int, level: Integers, stratum: Integers, of_devices: float, of_schools: Floats
+) -> Evidence | None:
+    """`level` and `stratum` are each cell's. `of_schools` is the variance that its schools give each level's ratio."""
+    levels = len(of_schools)
+    shortest_window = np.searchsorted(WINDOWS, month - cells.month, side="right")
+
+    def in_windows(values: Floats) -> Floats:
+        """Windows by levels."""
+        sums = summed(shortest_window, level + 1, (len(WINDOWS) + 1, levels + 1), values)
+        return sums[:-1, 1:].cumsum(axis=0)
+
+    observed = in_windows(cells.deaths)
+    if not np.any(observed >= LEAST_DEATHS):
+        return None
+    # Age, month and month of delivery are tied: a bad first month of three would make the third look bad as well.
+    # So a level must also stand out by month alone, or by age alone.
+    stands_out = np.zeros(observed.shape, dtype=bool)
+    for alike in (cells.month - cells.month.min(), cells.band):
+        expected, variance = map(in_windows, _among_those_alike(cells, level, stratum, alike))
+        stands_out |= (variance > 1e-6) & (observed - expected > _STANDS_OUT * np.sqrt(np.abs(variance)))
+    is_suspect = stands_out & (observed >= LEAST_DEATHS)
+    suspects = np.flatnonzero(is_suspect.any(axis=0))
+    if not len(suspects):
+        return None
+
+    place = np.full(levels + 1, -1)  # the last is that of no level
+    place[suspects] = np.arange(len(suspects))
+    groupings = np.where(shortest_window <= np.arange(len(WINDOWS))[:, None], place[level], -1)
+    of_cells, variance = expected_and_variance(cells, stratum, groupings, len(suspects))
+    expected = in_windows(of_cells)[:, suspects]
+    days = in_windows(cells.days)
+    expected_of_a_device = ratio(expected, days[:, suspects]) * WINDOWS[:, None] * _DAYS_IN_A_MONTH
+    design_effect = 1 + of_devices * expected_of_a_device + of_schools[suspects] * expected
+    p = p_of_excess(*(count / design_effect for count in (observed[:, suspects], expected, variance)))
+    p = np.where(is_suspect[:, suspects], p, 1.0)
+    window, suspect = np.unravel_index(np.argmin(p), p.shape)
+    tests = len(WINDOWS) * np.count_nonzero(days[-1])
+    return Evidence(int(suspects[suspect]), int(WINDOWS[window]), float(p[window, suspect]), int(tests))
+
+
+def _among_those_alike(cells: Cells, level: Integers, stratum: Integers, alike: Integers) -> tuple[Floats, Floats]:
+    """Each cell's E and V, if the deaths of the cells that are alike were shared out by days in service."""
+    _, group = distinct_combinations([stratum, alike])
+    _, of_level = distinct_combinations([group, level + 1])
+    days = np.bincount(group, cells.days)[group]
+    expected = np.bincount(group, cells.deaths)[group] * ratio(cells.days, days)
+    return expected, expected * (1 - ratio(np.bincount(of_level, cells.days)[of_level], days))
+
+
+def p_of_excess(observed: Floats, expected: Floats, variance: Floats, tolerated: float = TOLERATED) -> Floats:
+    """The chance of O failures or more, if the level's hazard were r = `tolerated` times the others'.
+
+    E and V are those of a level that has the share π = 1 - V/E of N = E/π failures. At the ratio r that share is
+    π' = rπ / (rπ + 1 - π), and O is binomial(N, π'). For two groups of one age in one month this is the exact test.
+    Unlike the normal law, it holds far in the tail with few failures.
+    """
+    share = np.clip(1 - ratio(variance, expected), 1e-12, 1)
+    of_others = np.maximum(expected / share - observed, 0)
+    tolerated_share = tolerated * share / (tolerated * share + 1 - share)
+    return np.where(observed > 0, betainc(observed, of_others + 1, tolerated_share), 1.0)

@@ -1,0 +1,75 @@
+"""Whether more than a given share of a lot has failed within so many days of delivery, or is going to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv, ndtri
+
+from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.piecewise import ByAge
+
+_BANDS = 12
+_WELL_OBSERVED = 30  # devices through a whole band, or else a tenth of all
+_QUANTILES = (np.arange(40) + 0.5) / 40  # of a lot's hazard ratio, over which its failures are averaged
+_Z90 = float(ndtri(0.95))
+
+
+@dataclass(frozen=True)
+class Outlooks:
+    """One value for each lot. The last three are of the failures that it will have had by the end of the term."""
+
+    devices: Floats
+    failed: Floats
+    running: Floats  # still working, and still within the term
+    is_extrapolated: Flags  # the fleet has hardly been seen at some of the ages that they have yet to pass
+    expected: Floats
+    lower: Floats  # of a 90% interval
+    upper: Floats
+
+
+def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight: Floats, term: float) -> Outlooks:
+    """From first lives of that `age`. One whose lot is -1 tells only of the fleet's hazard, H.
+
+    A lot's hazard is ρ times the fleet's, and ρ is gamma(O + ½, E) given its failures so far (Jeffreys' prior). A
+    device still running at age a then fails within the term with the chance 1 - exp(-ρ (H(term) - H(a))). The interval
+    is normal, with the variance over ρ and over those chances. One that left service early counts as not failed.
+    """
+    lots = int(lot.max()) + 1
+    one_stratum = np.zeros(len(lot), dtype=np.intp)
+    from_zero = np.zeros(len(lot))
+    failed = event & (age <= term)
+    age = np.minimum(age, term)
+    fleet = ByAge.of(np.linspace(0, term, _BANDS + 1), one_stratum, from_zero, age, failed, weight)
+    is_observed = fleet.exposure >= min(_WELL_OBSERVED, weight.sum() / 10) * term / _BANDS
+    # Half a death keeps the hazard above zero, so that a lot without failures is not taken never to have any.
+    mean_hazard = (fleet.deaths.sum() + 0.5) / fleet.exposure.sum()
+    hazard = np.where(is_observed & fleet.deaths.any(), ratio(fleet.deaths, fleet.exposure), mean_hazard)
+
+    def by_lot(values: Floats, rows: Integers | slice = slice(None)) -> Floats:
+        return np.bincount(lot[rows] + 1, weight[rows] * values, lots + 1)[1:]
+
+    observed = by_lot(failed)
+    so_far = by_lot(fleet.expected(hazard, one_stratum, from_zero, age))
+    running = np.flatnonzero(in_service & (age < term) & (lot >= 0))
+    to_come = fleet.expected(hazard, one_stratum[running], age[running], np.full(len(running), term))
+    means = []
+    variances = []
+    for quantile in _QUANTILES:
+        # With nothing expected so far there is no telling, and the lot is taken to be like the fleet.
+        lots_ratio = ratio(gammaincinv(observed + 0.5, quantile), so_far, 1.0)
+        chance = -np.expm1(-lots_ratio[lot[running]] * to_come)
+        means.append(by_lot(chance, running))
+        variances.append(by_lot(chance * (1 - chance), running))
+    further = np.mean(means, axis=0)
+    margin = _Z90 * np.sqrt(np.var(means, axis=0) + np.mean(variances, axis=0))
+    still_running = by_lot(np.ones(len(running)), running)
+    unseen_until = fleet.edges[1:][~is_observed[0]].max(initial=0)
+    return Outlooks(
+        devices=by_lot(np.ones(len(lot))),
+        failed=observed,
+        running=still_running,
+        is_extrapolated=by_lot(age[running] < unseen_until, running) > 0,
+        expected=observed + further,
+        lower=observed + np.maximum(further - margin, 0),
+        upper=observed + np.minimum(further + margin, still_running),
+    )

@@ -1,0 +1,147 @@
+"""Units, such as schools or workshops: observed failures over expected, shrunken, and the limits of a funnel plot.
+
+A unit's true ratio is gamma with mean 1 and variance v, so that its count is negative binomial.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv, gammaln, nbdtrik
+
+from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.cox.data import distinct_combinations
+from tablets.stats.piecewise import ByAge
+from tablets.stats.regression import deviance
+
+_MOST_BANDS = 20
+_DEATHS_IN_A_BAND = 50
+_MAX_ROUNDS = 50
+_SETTLED = 1e-4  # the largest change in the logarithm of a factor
+# The standard deviations between units that are tried. They are closest near 0, where few units are told from none.
+_SDS = 2 * np.linspace(0.02, 1, 80) ** 2
+_POINTS_OF_A_LIMIT = 40
+
+
+def expected_by_age(stratum: Integers, entry: Floats, exit: Floats, event: Flags, weight: Floats) -> Floats:
+    """Each row's failures at its stratum's rates of the same ages, in bands that have equally many deaths."""
+    bands = int(np.clip(weight @ event // _DEATHS_IN_A_BAND, 1, _MOST_BANDS))
+    inner = np.quantile(exit[event], np.arange(1, bands) / bands, method="lower")
+    table = ByAge.of(np.unique([0, *inner, exit.max()]), stratum, entry, exit, event, weight)
+    return weight * table.expected(ratio(table.deaths, table.exposure), stratum, entry, exit)
+
+
+def adjusted(observed: Floats, expected: Floats, factors: Sequence[Integers]) -> Floats:
+    """`expected` times a ratio for each level of each factor: a Poisson regression, by proportional fitting."""
+    example, pattern = distinct_combinations(factors)
+    deaths = np.bincount(pattern, observed)
+    start = np.bincount(pattern, expected)
+    fitted = start.copy()
+    for _ in range(_MAX_ROUNDS):
+        before = fitted.copy()
+        for level in (factor[example] for factor in factors):
+            fitted *= ratio(np.bincount(level, deaths), np.bincount(level, fitted))[level]
+        if np.allclose(fitted, before, rtol=_SETTLED, atol=0):
+            break
+    return expected * ratio(fitted, start)[pattern]
+
+
+def design_effects(unit: Integers, cluster: Integers, observed: Floats, expected: Floats, weight: Floats) -> Floats:
+    """φ = 1 + θ Σ e² / E: how much more than Poisson a unit's count varies, as its clusters differ among themselves.
+
+    e is a cluster's expected count and s = e / E its share of its unit's. With o of the unit's O failures,
+    θ = Σ ((o - sO)² / (1 - s) - sO) / Σ s² O (O - 1), which is 0 on average if they are shared out at random.
+    """
+    example, pair = distinct_combinations([unit, cluster])
+    of_pair = unit[example]
+    in_unit = np.bincount(unit, observed)[of_pair]
+    total = np.bincount(unit, expected)
+    own = np.bincount(pair, expected)
+    share = ratio(own, total[of_pair])
+    # A row that stands for several devices is as many clusters, and shows nothing of how they differ.
+    has_others = (share < 1 - 1e-9) & (weight[example] == 1)
+    excess = ratio((np.bincount(pair, observed) - share * in_unit) ** 2, 1 - share) - share * in_unit
+    between_clusters = max(float(ratio(excess @ has_others, (share**2 * in_unit * (in_unit - 1)) @ has_others)), 0)
+    return 1 + between_clusters * ratio(np.bincount(of_pair, own**2 / weight[example]), total)
+
+
+def log_likelihoods(observed: Floats, expected: Floats, variances: Floats) -> Floats:
+    """Of negative binomial counts with means E and variances E + v E², for each v; without the terms that lack v."""
+
+    def at(shape: float) -> float:
+        of_counts = gammaln(observed + shape) - gammaln(shape) - observed * np.log(shape + expected)
+        return float(np.sum(of_counts - shape * np.log1p(expected / shape)))
+
+    return np.array([at(1 / variance) for variance in variances])
+
+
+@dataclass(frozen=True)
+class Shrunken:
+    variance: float  # v
+    ratio: Floats
+    lower: Floats
+    upper: Floats
+
+
+def shrunken(observed: Floats, expected: Floats) -> Shrunken:
+    """(O + 1/v) / (E + 1/v), the mean of the unit's ratio given its count, with the 95% interval of that gamma law.
+
+    v is its posterior mean, for a prior that is flat in √v. The most likely v is often 0 where units are few, which
+    would claim to know that they are all exactly alike.
+    """
+    log_likelihood = log_likelihoods(observed, expected, _SDS**2)
+    posterior = np.exp(log_likelihood - log_likelihood.max()) * np.gradient(_SDS)
+    variance = float(np.average(_SDS**2, weights=posterior))
+    shape = observed + 1 / variance
+    rate = expected + 1 / variance
+    return Shrunken(variance, shape / rate, gammaincinv(shape, 0.025) / rate, gammaincinv(shape, 0.975) / rate)
+
+
+@dataclass(frozen=True)
+class Funnel:
+    """The law of O / E among the ordinary units."""
+
+    centre: float
+    variance: float
+    expected: Floats  # the values at which its limits are computed
+
+    def limits(self, chance: float) -> tuple[Floats, Floats]:
+        """The ratios that leave half of `chance` outside each, the count being taken as continuous."""
+        shape = 1 / self.variance
+        success = shape / (shape + self.centre * self.expected)
+        at_most, below = (nbdtrik(tail, shape, success) for tail in (chance / 2, 1 - chance / 2))
+        return at_most / self.expected, (below + 1) / self.expected
+
+    def sides(self, observed: Floats, expected: Floats, chance: float) -> Integers:
+        """1 above those limits, -1 below them, and 0 within. Between their points they are straight, as drawn."""
+        low, high = (np.interp(np.log(expected), np.log(self.expected), limit) for limit in self.limits(chance))
+        return (observed / expected > high).astype(np.intp) - (observed / expected < low)
+
+
+def funnel(observed: Floats, expected: Floats, chance: float) -> Funnel:
+    """Fitted to the units that lie within its own limits, of which each leaves `chance` outside.
+
+    One bad workshop among six would otherwise widen the funnel enough to hold itself. The search starts without the
+    quarter of the units that are furthest from the median, and takes back those that fit.
+    """
+    grid = np.geomspace(expected.min(), expected.max() * 1.0001, _POINTS_OF_A_LIMIT)
+    usual = np.median((observed + 0.5) / (expected + 0.5))
+    nearest_first = np.argsort(deviance(observed, usual * expected), kind="stable")
+    is_ordinary: Flags = np.zeros(len(observed), dtype=bool)
+    is_ordinary[nearest_first[: len(observed) - len(observed) // 4]] = True
+    while True:
+        fitted = _fitted_to(observed[is_ordinary], expected[is_ordinary], grid)
+        fits = is_ordinary | (fitted.sides(observed, expected, chance) == 0)
+        if np.array_equal(fits, is_ordinary):
+            return fitted
+        is_ordinary = fits
+
+
+def _fitted_to(observed: Floats, expected: Floats, grid: Floats) -> Funnel:
+    """The most likely v, plus the variance of the centre itself."""
+    centre = (observed.sum() + 0.5) / (expected.sum() + 0.5)
+    variances = _SDS**2
+    variance = variances[np.argmax(log_likelihoods(observed, centre * expected, variances))]
+    precision = 1 / (variance + 1 / (centre * expected))
+    centre = float(np.average(observed / expected, weights=precision)) or centre
+    return Funnel(centre, float(variance + 1 / precision.sum()), grid)
