@@ -9,6 +9,7 @@ from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.piecewise import ByAge
 
 _BANDS = 12
+_ROUNDS = 20
 _WELL_OBSERVED = 30  # devices through a whole band, or else a tenth of all
 _QUANTILES = (np.arange(40) + 0.5) / 40  # of a lot's hazard ratio, over which its failures are averaged
 _Z90 = float(ndtri(0.95))
@@ -39,11 +40,9 @@ def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight
     from_zero = np.zeros(len(lot))
     failed = event & (age <= term)
     age = np.minimum(age, term)
-    fleet = ByAge.of(np.linspace(0, term, _BANDS + 1), one_stratum, from_zero, age, failed, weight)
-    is_observed = fleet.exposure >= min(_WELL_OBSERVED, weight.sum() / 10) * term / _BANDS
-    # Half a death keeps the hazard above zero, so that a lot without failures is not taken never to have any.
-    mean_hazard = (fleet.deaths.sum() + 0.5) / fleet.exposure.sum()
-    hazard = np.where(is_observed & fleet.deaths.any(), ratio(fleet.deaths, fleet.exposure), mean_hazard)
+    fleet = ByAge.of(np.linspace(0, term, _BANDS + 1), lot + 1, from_zero, age, failed, weight)
+    is_observed = fleet.exposure.sum(axis=0) >= min(_WELL_OBSERVED, weight.sum() / 10) * term / _BANDS
+    hazard = _common_hazard(fleet, is_observed)[None]
 
     def by_lot(values: Floats, rows: Integers | slice = slice(None)) -> Floats:
         return np.bincount(lot[rows] + 1, weight[rows] * values, lots + 1)[1:]
@@ -63,7 +62,7 @@ def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight
     further = np.mean(means, axis=0)
     margin = _Z90 * np.sqrt(np.var(means, axis=0) + np.mean(variances, axis=0))
     still_running = by_lot(np.ones(len(running)), running)
-    unseen_until = fleet.edges[1:][~is_observed[0]].max(initial=0)
+    unseen_until = fleet.edges[1:][~is_observed].max(initial=0)
     return Outlooks(
         devices=by_lot(np.ones(len(lot))),
         failed=observed,
@@ -73,3 +72,17 @@ def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight
         lower=observed + np.maximum(further - margin, 0),
         upper=observed + np.minimum(further + margin, still_running),
     )
+
+
+def _common_hazard(lots: ByAge, is_observed: Flags) -> Floats:
+    """By band, fitted in turn with the lots' ratios, so that a bad young lot does not pass for infant mortality.
+
+    A band that has hardly been observed gets the mean of all. Half a death keeps that above zero.
+    """
+    deaths = lots.deaths.sum(axis=0)
+    lots_ratio = np.ones(len(lots.deaths))
+    for _ in range(_ROUNDS):
+        exposure = lots_ratio @ lots.exposure
+        hazard = np.where(is_observed & deaths.any(), ratio(deaths, exposure), (deaths.sum() + 0.5) / exposure.sum())
+        lots_ratio = (lots.deaths.sum(axis=1) + 0.5) / (lots.exposure @ hazard + 0.5)
+    return hazard

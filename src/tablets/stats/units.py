@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv, gammaln, nbdtrik
 
-from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.arrays import Flags, Floats, Integers, ratio, summed
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.piecewise import ByAge
 from tablets.stats.regression import deviance
@@ -21,6 +21,7 @@ _SETTLED = 1e-4  # the largest change in the logarithm of a factor
 # The standard deviations between units that are tried. They are closest near 0, where few units are told from none.
 _SDS = 2 * np.linspace(0.02, 1, 80) ** 2
 _POINTS_OF_A_LIMIT = 40
+_MOST_LEVERAGE = 0.75
 
 
 def expected_by_age(stratum: Integers, entry: Floats, exit: Floats, event: Flags, weight: Floats) -> Floats:
@@ -46,23 +47,45 @@ def adjusted(observed: Floats, expected: Floats, factors: Sequence[Integers]) ->
     return expected * ratio(fitted, start)[pattern]
 
 
-def design_effects(unit: Integers, cluster: Integers, observed: Floats, expected: Floats, weight: Floats) -> Floats:
-    """φ = 1 + θ Σ e² / E: how much more than Poisson a unit's count varies, as its clusters differ among themselves.
+def variance_of_adjustment(unit: Integers, observed: Floats, expected: Floats, factors: Sequence[Integers]) -> Floats:
+    """Of each unit's log E, which rests on estimated ratios: a quintile's is known only as well as its schools allow.
 
-    e is a cluster's expected count and s = e / E its share of its unit's. With o of the unit's O failures,
-    θ = Σ ((o - sO)² / (1 - s) - sO) / Σ s² O (O - 1), which is 0 on average if they are shared out at random.
+    A unit's influence on a level's log ratio is its share of that level's O - E over the level's E, less the same for
+    the whole fleet. The factors are taken as independent.
+    """
+    units = int(unit.max()) + 1
+    variance = np.zeros(units)
+    for factor in factors:
+        shape = (units, int(factor.max()) + 1)
+        own, residual = (summed(unit, factor, shape, values) for values in (expected, observed - expected))
+        influence = ratio(residual, own.sum(axis=0)) - residual.sum(axis=1, keepdims=True) / own.sum()
+        # A unit draws the ratio of its level towards itself, and so shows too little of its own departure.
+        influence /= 1 - np.minimum(ratio(own, own.sum(axis=0)), _MOST_LEVERAGE)
+        mix = ratio(own, own.sum(axis=1, keepdims=True))
+        variance += np.sum(mix @ (influence.T @ influence) * mix, axis=1)
+    return variance
+
+
+def variance_between(cluster: Integers, unit: Integers, observed: Floats, expected: Floats, weight: Floats) -> float:
+    """θ, the variance of the ratios of the clusters of one unit.
+
+    For a cluster with o of its unit's O failures, and the share s of those expected,
+    θ = Σ ((o - sO)² / (1 - s) - sO) / Σ s² O (O - 1). That is 0 on average if failures are shared out at random.
     """
     example, pair = distinct_combinations([unit, cluster])
-    of_pair = unit[example]
-    in_unit = np.bincount(unit, observed)[of_pair]
-    total = np.bincount(unit, expected)
-    own = np.bincount(pair, expected)
-    share = ratio(own, total[of_pair])
+    in_unit = np.bincount(unit, observed)[unit[example]]
+    share = ratio(np.bincount(pair, expected), np.bincount(unit, expected)[unit[example]])
     # A row that stands for several devices is as many clusters, and shows nothing of how they differ.
     has_others = (share < 1 - 1e-9) & (weight[example] == 1)
     excess = ratio((np.bincount(pair, observed) - share * in_unit) ** 2, 1 - share) - share * in_unit
-    between_clusters = max(float(ratio(excess @ has_others, (share**2 * in_unit * (in_unit - 1)) @ has_others)), 0)
-    return 1 + between_clusters * ratio(np.bincount(of_pair, own**2 / weight[example]), total)
+    return max(float(ratio(excess @ has_others, (share**2 * in_unit * (in_unit - 1)) @ has_others)), 0)
+
+
+def design_effects(cluster: Integers, unit: Integers, expected: Floats, weight: Floats, variance: float) -> Floats:
+    """φ = 1 + θ Σ e² / E, over the expected counts e of a unit's clusters: its count's variance over Poisson's."""
+    example, pair = distinct_combinations([unit, cluster])
+    squares = np.bincount(unit[example], np.bincount(pair, expected) ** 2 / weight[example])
+    return 1 + variance * ratio(squares, np.bincount(unit, expected))
 
 
 def log_likelihoods(observed: Floats, expected: Floats, variances: Floats) -> Floats:
@@ -83,18 +106,21 @@ class Shrunken:
     upper: Floats
 
 
-def shrunken(observed: Floats, expected: Floats) -> Shrunken:
+def shrunken(observed: Floats, expected: Floats, of_expected: Floats) -> Shrunken:
     """(O + 1/v) / (E + 1/v), the mean of the unit's ratio given its count, with the 95% interval of that gamma law.
 
     v is its posterior mean, for a prior that is flat in √v. The most likely v is often 0 where units are few, which
-    would claim to know that they are all exactly alike.
+    would claim to know that they are all exactly alike. The law is widened by `of_expected`, the variance of log E.
     """
     log_likelihood = log_likelihoods(observed, expected, _SDS**2)
     posterior = np.exp(log_likelihood - log_likelihood.max()) * np.gradient(_SDS)
     variance = float(np.average(_SDS**2, weights=posterior))
     shape = observed + 1 / variance
     rate = expected + 1 / variance
-    return Shrunken(variance, shape / rate, gammaincinv(shape, 0.025) / rate, gammaincinv(shape, 0.975) / rate)
+    mean = shape / rate
+    shape = 1 / (1 / shape + (expected / rate) ** 2 * of_expected)
+    lower, upper = (mean * gammaincinv(shape, tail) / shape for tail in (0.025, 0.975))
+    return Shrunken(variance, mean, lower, upper)
 
 
 @dataclass(frozen=True)

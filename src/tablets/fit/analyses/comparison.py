@@ -1,6 +1,6 @@
 """Which device model, and which cohort, lasts longer: first lives, compared like with like."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -100,7 +100,9 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
     adjusted_for = _held_equal(study, variable, lives)
     contrasts = _contrasts(study, variable, lives, adjusted_for, reference)
     reference = next(iter(contrasts.values())).reference
-    of_bad_lots = _due_to_bad_lots(study, variable, lives, adjusted_for, contrasts)
+    if any(own.ratio.p < SIGNIFICANCE for own in contrasts.values()):
+        rest = _without_bad_lots(study, variable, lives, adjusted_for, reference)
+        contrasts = {name: _confirmed(own, rest.get(name)) for name, own in contrasts.items()}
 
     for name, rows in factor.masks():
         whole = Sample.of(everything)[rows]
@@ -111,8 +113,6 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
         why_not = contrast.why_not if contrast else None
         if (name in of_substitutes and ratio.estimate > 1) or (reference in of_substitutes and ratio.estimate < 1):
             why_not = "substitutes"
-        elif name in of_bad_lots:
-            why_not = "bad_lot"
         elif not by_model and level and _contradict(ratio, level, levels[reference], pair["pair_span"]):
             why_not = "curves_disagree"
         results.add(
@@ -190,35 +190,35 @@ def _contrasts(
     return {own.level: own for own in contrasts_of(study, model, lives, [variable], {variable: reference})}
 
 
-def _due_to_bad_lots(
-    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], contrasts: dict[str, Contrast]
-) -> set[str]:
-    """The levels whose difference goes without the lots and months of delivery that have an alarm.
-
-    The rest must rule the whole ratio out. Where a whole cohort is bad, so is whatever remains of it.
-    """
-    clear = {name: own for name, own in contrasts.items() if own.ratio.p < SIGNIFICANCE}
-    if not clear:
-        return set()
-    reference = next(iter(clear.values())).reference
+def _without_bad_lots(
+    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], reference: str
+) -> dict[str, Contrast]:
+    """The contrasts once more, without the lots and months of delivery that have an alarm."""
     rest = lives.filter(~in_alarmed_lots(study, apart_from=variable)[lives["episode_row"].to_numpy()])
     if rest.height == lives.height or reference not in rest[variable]:
-        return set()
+        return {}
     try:
-        without = _contrasts(study, variable, rest, adjusted_for, reference)
+        contrasts = _contrasts(study, variable, rest, adjusted_for, reference)
     except CannotFit:
-        return set()
-    return {
-        name
-        for name, own in without.items()
-        if name in clear and own.reference == reference and _undoes(own.ratio, clear[name].ratio)
-    }
+        return {}
+    return {name: own for name, own in contrasts.items() if own.reference == reference and not own.why_not}
 
 
-def _undoes(rest: Ratio, whole: Ratio) -> bool:
-    if whole.estimate > 1:
-        return rest.lower <= 1 and rest.upper < whole.estimate
-    return rest.upper >= 1 and rest.lower > whole.estimate
+def _confirmed(whole: Contrast, rest: Contrast | None) -> Contrast:
+    """A difference must not be that of a bad lot. Where a whole cohort is bad, so is whatever remains of it."""
+    if rest is None or not whole.ratio.p < SIGNIFICANCE:
+        return whole
+    lower, upper = rest.ratio.lower, rest.ratio.upper
+    if whole.ratio.estimate > 1:
+        is_gone = lower <= 1 and upper < whole.ratio.estimate
+    else:
+        is_gone = upper >= 1 and lower > whole.ratio.estimate
+    if is_gone:
+        return replace(whole, why_not="bad_lot")
+    most_remain = 2 * rest.n > whole.n and 2 * (rest.reference_n or 0) > (whole.reference_n or 0)
+    if most_remain:
+        return replace(whole, ratio=replace(whole.ratio, p=max(whole.ratio.p, rest.ratio.p)))
+    return whole
 
 
 def _contradict(ratio: Ratio, level: _Level, reference: _Level, span: float) -> bool:

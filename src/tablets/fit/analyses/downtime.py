@@ -27,8 +27,9 @@ def analyse(study: Study) -> Results:
     holdings = study.holdings.with_columns(pl.lit(ALL).alias(ALL)).collect()
     row_of_holding = holdings["holding"].search_sorted(waits["holding"])
 
-    first_month = month_of(int(in_days_since_1970(holdings["start"]).min()))
-    month_edges = first_day_of(np.arange(first_month, month_of(last_day_of(study)) + 2)).astype(float)
+    first_day = int(np.floor(in_days_since_1970(holdings["start"]).min()))
+    first_month, last_month = (int(month_of(day)) for day in (first_day, last_day_of(study)))
+    month_edges = first_day_of(np.arange(first_month, last_month + 2)).astype(float)
     for variable in dict.fromkeys([ALL, "department", "context", *study.units]):
         if variable in study.fleet.of_repairs:
             own_waits = waits.drop_nulls(variable)

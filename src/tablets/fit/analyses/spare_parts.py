@@ -4,7 +4,7 @@ from tablets.fit.forecast.from_a_life import add_from_a_life
 from tablets.fit.forecast.learnt import add_learnt
 from tablets.fit.forecast.plans import under_warranty
 from tablets.fit.results import Results
-from tablets.fit.service import has_dates
+from tablets.fit.service import as_date, has_dates, last_day_of
 from tablets.fit.study import Study
 
 TAKES_INTERVALS = True
@@ -19,5 +19,5 @@ def analyse(study: Study) -> Results:
     elif not has_dates(study):
         results.skip("no_dates", 'it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]')
     else:
-        add_learnt(results, study, study.fleet.end.date())
+        add_learnt(results, study, as_date(last_day_of(study)))
     return results

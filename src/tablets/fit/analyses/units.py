@@ -47,9 +47,14 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
         raise CannotFit("too_few_deaths")
     unit = levels.code[rows]
     deaths = sample.weight * sample.event
-    of_lives, adjusted_for = _expected(study, variable, variables, rows, unit)
+    of_lives, factors = _expected(study, variable, variables, rows, unit)
     observed, expected = (levels.sums(values, rows) for values in (deaths, of_lives))
-    design_effect = units.design_effects(unit, _clusters(study, variable)[rows], deaths, of_lives, sample.weight)
+    cluster = _clusters(study, variable)[rows]
+    # A department may have too few schools to show how much they differ, so all the fleet's are taken together.
+    within = unit if study.school in (None, variable) else np.zeros_like(unit)
+    between_clusters = units.variance_between(cluster, within, deaths, of_lives, sample.weight)
+    design_effect = units.design_effects(cluster, unit, of_lives, sample.weight, between_clusters)
+    of_expected = units.variance_of_adjustment(unit, deaths, of_lives, list(factors.values()))
 
     devices, holders = devices_and_holders(study, levels)
     # A unit of one pupil would be a score of that pupil.
@@ -60,7 +65,7 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
         message = f"{variable}: {left_out:,} with one holder or device, or no failure to expect, are not scored."
         results.notes.append(Note("units_not_scored", message, {"n": left_out}, subject=variable))
     evidence = (observed / design_effect)[scored], (expected / design_effect)[scored]
-    shrunken = units.shrunken(*evidence)
+    shrunken = units.shrunken(*evidence, of_expected[scored])
     # By Bonferroni's rule, over all the kinds of unit.
     chance = SIGNIFICANCE / (len(variables) * len(scored))
     funnel = units.funnel(*evidence, chance)
@@ -91,7 +96,7 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
         centre=funnel.centre,
         high=np.count_nonzero(side > 0),
         low=np.count_nonzero(side < 0),
-        adjusted_for=" + ".join(adjusted_for),
+        adjusted_for=" + ".join(factors),
     )
     for kind, outside in (("inner", SIGNIFICANCE), ("outer", chance)):
         lower, upper = funnel.limits(outside)
@@ -100,15 +105,15 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
 
 def _expected(
     study: Study, variable: str, variables: list[str], rows: Integers, unit: Integers
-) -> tuple[Floats, list[str]]:
-    """Of each of those lives, and the names of what is held equal.
+) -> tuple[Floats, dict[str, Integers]]:
+    """Of each of those lives, and the factors that are held equal.
 
     Age is the device's, through all its lives. A rough school has more later lives, and to hold the number of the life
     equal would hide part of its effect. A workshop is judged from the repair on, among devices as often repaired.
     """
     lives = study.lives
     model = study.device_model if study.device_model != variable else None
-    stratum = codes_of(lives[model]) + 1 if model else np.zeros(lives.height, dtype=np.intp)
+    stratum = of_model = codes_of(lives[model]) + 1 if model else np.zeros(lives.height, dtype=np.intp)
     covariates = {name: codes_of(lives[name]) + 1 for name in study.known_at_start if name not in (*variables, model)}
     covariates |= {name: _classes(lives[name]) for name in study.numeric_at_start}
     sample = Sample.of(lives)
@@ -126,7 +131,7 @@ def _expected(
     covariates = {name: code[rows] for name, code in covariates.items() if np.ptp(code[rows])}
     covariates = {name: code for name, code in covariates.items() if not _is_a_units_own(code, unit, expected)}
     expected = units.adjusted(weight * event, expected, [stratum[rows], *covariates.values()])
-    return expected, [*filter(None, [model]), *covariates]
+    return expected, ({model: of_model[rows]} if model else {}) | covariates
 
 
 def _classes(numbers: pl.Series) -> Integers:

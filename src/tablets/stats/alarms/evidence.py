@@ -14,7 +14,7 @@ WINDOWS = np.array([1, 3, 12])  # the latest months that are tested together
 # A ratio up to this is no alarm. In a large fleet any two lots differ a little, and so does any model from the truth.
 TOLERATED = 1.25
 LEAST_DEATHS = 5
-_STANDS_OUT = 2.0  # standard errors
+_STANDS_OUT = 3.0  # standard errors
 _DAYS_IN_A_MONTH = 365.25 / 12
 
 
