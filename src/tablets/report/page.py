@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from tablets.report.content import Figure, Table, show_cell
 from tablets.report.notes import word_doubts
 from tablets.report.report import Report
-from tablets.report.sections import DECISIONS
+from tablets.report.sections import DECISIONS, WATCHING
 
 MOST_ROWS_SHOWN = 120
 
@@ -52,8 +52,11 @@ def write_page(folder: Path, report: Report) -> None:
         synthetic=report.fleet.synthetic,
         doubts=word_doubts(report),
         sections=sections,
-        findings=[(section, finding) for section, finding in findings if section.name not in DECISIONS],
-        decisions=[(section, finding) for section, finding in findings if section.name in DECISIONS],
+        findings=[(section, finding) for section, finding in findings if section.name not in (*DECISIONS, *WATCHING)],
+        apart={
+            heading: [(section, finding) for section, finding in findings if section.name in names]
+            for heading, names in (("decisions", DECISIONS), ("watching", WATCHING))
+        },
         picture=picture,
         cells=cells,
         most_rows=MOST_ROWS_SHOWN,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -15,6 +16,7 @@ from tablets.report.words import Words, printable
 from tablets.schema.columns import ALL
 from tablets.schema.cox import WHOLE_MODEL
 from tablets.schema.curves import LIFE_TABLE, landmark
+from tablets.schema.watching import DELIVERY_MONTH
 from tablets.spelling import plain_words
 
 MOST_LEVELS_DRAWN = 25
@@ -139,6 +141,8 @@ class Report:
             return self.life(int(level))
         if variable == "cause":
             return self.cause(level)
+        if variable == DELIVERY_MONTH and variable not in self.fleet.factors:
+            return self.say.month(date.fromisoformat(f"{level}-01"))
         parts = filter(None, self._parts(variable, level))
         if variable in self.fleet.own_covariates:  # whose "q1" is no quintile
             return printable(level)

@@ -120,17 +120,20 @@ def _panels(rows: pl.DataFrame, *, across: int = 2, height_of_each: float = _PAN
     return {"panels": panels, "across": across, "height": max(_LEAST_WITH_PANELS, height)}
 
 
-def date_axis(first_day: float, last_day: float, words: Words) -> Axis:
+def date_axis(first_day: float, last_day: float, words: Words, most_ticks: int = _MOST_DATE_TICKS) -> Axis:
     """For days since 1970."""
     first = _EPOCH + timedelta(days=first_day)
     last = _EPOCH + timedelta(days=last_day)
     span_months = (last.year - first.year) * 12 + last.month - first.month
     if span_months < 2:
         span_days = (last - first).days
-        days = [first + timedelta(days=day) for day in range(0, span_days + 1, max(1, span_days // _DAY_TICKS))]
+        days = [
+            first + timedelta(days=day)
+            for day in range(0, span_days + 1, max(1, span_days // min(_DAY_TICKS, most_ticks)))
+        ]
         pattern = "d MMM"
     else:
-        every = next(months for months in _MONTHS_BETWEEN_TICKS if span_months / months <= _MOST_DATE_TICKS)
+        every = next(months for months in _MONTHS_BETWEEN_TICKS if span_months / months <= most_ticks)
         months_since_year_0 = range(first.year * 12, last.year * 12 + last.month, every)
         firsts_of_months = [date(month // 12, month % 12 + 1, 1) for month in months_since_year_0]
         days = [day for day in firsts_of_months if day >= first]

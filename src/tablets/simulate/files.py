@@ -44,6 +44,10 @@ covariates = ["Lote"]
 
 [tables.ot]
 covariates = ["Taller"]
+
+# An invented contract, to show which lots are past it.
+[fit.alarms]
+contract = {{ share = 0.5, days = 365 }}
 """
 _PRICES = """
 # Invented prices, to show the comparison of repair policies.

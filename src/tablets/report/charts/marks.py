@@ -10,6 +10,7 @@ import plotnine as p9
 from tablets.report.charts.spec import INK, PALETTE
 
 _XY = {"x": "x", "y": "y"}
+_CORNERS = {"xmin": "left", "xmax": "right", "ymin": "bottom", "ymax": "top"}
 _RULE: dict[str, Any] = {"color": "#6B737B", "size": 0.4, "linetype": "dashed"}
 # The opacity of a point that stands for one life, and of the one that stands for most.
 _FAINTEST = 0.25
@@ -37,11 +38,14 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
         case "point":
             return geom(p9.geom_point, _XY, ["color"], size=2.4, stroke=0)
         case "tile":
-            corners = {"xmin": "left", "xmax": "right", "ymin": "bottom", "ymax": "top"}
             widest = (table["right"] - table["left"]).max()
             span = table["right"].max() - table["left"].min()
             edge = 0.25 if widest > span / _MOST_BARS_WITH_EDGES else 0
-            return geom(p9.geom_rect, corners, ["fill"], color="white", size=edge)
+            return geom(p9.geom_rect, _CORNERS, ["fill"], color="white", size=edge)
+        case "cell":
+            return geom(p9.geom_rect, _CORNERS, ["fill"], color="white", size=0.15, raster=True)
+        case "blank":
+            return p9.geom_blank(p9.aes(**_XY), table)
         case "backdrop":
             return p9.annotate("rect", xmin=-np.inf, xmax=np.inf, ymin=-np.inf, ymax=table["y"][0], fill="#F4F6F8")
         case "range":

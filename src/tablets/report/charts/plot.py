@@ -26,7 +26,7 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "tablets",  # the same chart gives the same bytes
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
 }
-_SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "point": ("color",)}
+_SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "cell": ("fill",), "point": ("color",)}
 THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
     text=p9.element_text(color=INK),
     axis_text=p9.element_text(size=8, color="#4A525A"),

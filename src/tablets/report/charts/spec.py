@@ -38,6 +38,7 @@ class Chart:
 
     line: x, y; band: x, lower, upper; point: x, y, and maybe n; tile: left, right, bottom, top;
     range: y, lower, upper; text: x, y, label, align, and maybe ink; rule: x or y;
+    cell: a tile among thousands, drawn as pixels; blank: x, y, which the axes must reach;
     backdrop: y, below which the grid is hidden.
     """
 

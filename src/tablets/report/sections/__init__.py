@@ -2,6 +2,7 @@
 
 # Their findings are listed apart, after the key figure.
 DECISIONS = ("comparison", "repair", "spare_parts", "after_repair", "prediction")
+WATCHING = ("rates", "alarms", "units", "downtime")
 
 ORDER = (
     "findings",
@@ -15,6 +16,7 @@ ORDER = (
     "recurrence",
     "parametric",
     *DECISIONS,
+    *WATCHING,
     "turnbull",
     "jackknife",
     "descriptive",

@@ -1,0 +1,89 @@
+"""Failure rates on the calendar. They are drawn as failures a year for every 100 devices."""
+
+from dataclasses import replace
+from math import ceil
+
+import polars as pl
+
+from tablets.report import shapes
+from tablets.report.charts.spec import ROW_INCHES, Axis, Chart
+from tablets.report.report import Report, short_labels
+from tablets.units import round_step
+
+MOST_MODELS = 6
+MOST_DELIVERY_MONTHS = 36
+MOST_MONTHS = 72
+PER_HUNDRED = (pl.col("rate", "lower", "upper") * 100,)
+# A period in which fewer failures than this were to be expected has a rate that says nothing, and would set the scale.
+_LEAST_EXPECTED = 2
+_HEAT = ("#FFF3C9", "#FDD37E", "#FB9F44", "#E5601A", "#B0300A", "#641A05")
+_TOO_FEW = "#DDE1E5"
+_MOST_ROW_LABELS = 18
+_PANEL_TICKS = 3
+
+
+def _is_telling(*of_each: str) -> pl.Expr:
+    usual = pl.col("failures").sum() / pl.col("device_years").sum()
+    return pl.col("device_years") * (usual.over(of_each) if of_each else usual) >= _LEAST_EXPECTED
+
+
+def over_time(report: Report, rows: pl.DataFrame, models: list[str] | None = None) -> Chart | None:
+    """With `models`, a panel for each."""
+    rows = rows.filter(_is_telling("level")).with_columns(*PER_HUNDRED)
+    if models:
+        names = short_labels(report.level(rows["variable"][0], model) for model in models) if rows.height else models
+        rows = rows.filter(pl.col("level").is_in(models)).sort(pl.col("level").cast(pl.Enum(models)), "period")
+        rows = rows.with_columns(panel=pl.col("level").replace(dict(zip(models, names, strict=True))))
+    if rows.is_empty():
+        return None
+    first, last = (pl.col(name).cast(pl.Int64) for name in ("period", "last_day"))
+    lines = rows.with_columns(x=(first + last) / 2, y="rate")
+    span = rows.select(first.min(), last.max()).row(0)
+    x = shapes.date_axis(*span, report.say, _PANEL_TICKS) if models else shapes.date_axis(*span, report.say)
+    from_zero = shapes.layer("blank", lines.with_columns(y=0.0), "x", "y")
+    points = shapes.layer("point", lines, "x", "y")
+    return shapes.curves(lines, x, Axis(report.say("axis.rate")), under=[from_zero], over=[points], free_y=True)
+
+
+def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:
+    if rows.is_empty():
+        return None
+    lines = rows.with_columns(*PER_HUNDRED).with_columns(x="month", y="rate")
+    x = Axis(ticks=[(month, report.say.month_name(month)[:3]) for month in rows["month"]])
+    from_zero = shapes.layer("blank", lines.with_columns(y=0.0), "x", "y")
+    points = shapes.layer("point", lines, "x", "y")
+    return shapes.curves(lines, x, Axis(report.say("axis.rate")), under=[from_zero], over=[points])
+
+
+def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
+    """The latest months, of the months of delivery that have most to tell."""
+    say = report.say
+    cells = cells.filter(pl.col("period").rank("dense", descending=True) <= MOST_MONTHS)
+    cells = cells.with_columns(is_telling=_is_telling(), rate=100 * pl.col("rate"))
+    sizes = cells.filter("is_telling").group_by("delivered").agg(pl.col("device_years").sum())
+    drawn = sizes.sort("device_years", "delivered", descending=True)["delivered"][:MOST_DELIVERY_MONTHS].sort()
+    if len(drawn) < 2 or not cells["failures"].sum():
+        return None
+    cells = cells.filter(pl.col("delivered").is_in(drawn.implode()))
+
+    highest = cells.filter("is_telling")["rate"].quantile(0.95) or cells.select(pl.col("rate").max()).item() or 1
+    step = round_step(highest, len(_HEAT) + 1)
+    classes = [say("axis.rate_between", left=step * number, right=step * (number + 1)) for number in range(len(_HEAT))]
+    classes[-1] = say("axis.rate_over", left=step * (len(_HEAT) - 1))
+    styles = {name: (colour, "solid") for name, colour in zip(classes, _HEAT, strict=True)}
+    styles[say("axis.too_few")] = (_TOO_FEW, "solid")
+    number = pl.when("is_telling").then((pl.col("rate") // step).clip(0, len(_HEAT) - 1)).otherwise(len(_HEAT))
+    row = -pl.col("delivered").rank("dense").cast(pl.Int64)
+    tiles = cells.select(
+        left=pl.col("period").cast(pl.Int64),
+        right=pl.col("period").dt.offset_by("1mo").cast(pl.Int64),
+        bottom=row - 0.5,
+        top=row + 0.5,
+        group=pl.lit(pl.Series(list(styles))).gather(number.cast(pl.Int64)),
+    )
+    x = shapes.date_axis(*tiles.select(pl.min("left"), pl.max("right")).row(0), say)
+    ticks = [(-place, say.date(month, "MMM yyyy")) for place, month in enumerate(drawn, 1)]
+    y = Axis(say("axis.delivery_month"), ticks[:: ceil(len(ticks) / _MOST_ROW_LABELS)], grid=False)
+    height = 1.4 + ROW_INCHES * min(max(len(drawn), 6), _MOST_ROW_LABELS + 2)
+    marks = [shapes.layer("cell", tiles, "left", "right", "bottom", "top")]
+    return Chart(marks, replace(x, title=say("axis.failure_month"), grid=False), y, height, styles)
