@@ -112,7 +112,7 @@ def units():
 
 def cohort_blamed(world, pupils, seed):
     study = study_of_programme(Programme(world, pupils, seed), own=["Lote"])
-    findings = concluded(study, ["comparison"])["findings"].filter(variable="cohort")
+    findings = concluded(study, ["contrasts", "comparison"])["findings"].filter(variable="cohort")
     return findings.select("verdict", seed=pl.lit(seed))
 
 

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from tablets.fit.clusters import places_among
 from tablets.fit.results import Results
 from tablets.fit.study import ENTRY, Study
 from tablets.spelling import natural_key
@@ -30,7 +31,7 @@ class Levels:
     @classmethod
     def of(cls, column: pl.Series) -> Self:
         names = sorted(column.drop_nulls().unique().cast(pl.String), key=natural_key)
-        return cls(names, column.cast(pl.Enum(names)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy())
+        return cls(names, places_among(column, pl.Series(names, dtype=pl.String)))
 
     def sums(self, values: Floats | Flags, rows: Integers | slice = slice(None)) -> Floats:
         """`values` are those of `rows`."""
@@ -40,6 +41,14 @@ class Levels:
         """How many devices, holders or schools each level has, given each life's number of one from zero."""
         example, _ = distinct_combinations([self.code + 1, of])
         return self.sums(weight[example], example)
+
+
+def levels_of(study: Study, column: str) -> Levels:
+    key = f"levels of {column}"
+    if key not in study.shared:
+        study.shared[key] = Levels.of(study.lives[column])
+    levels: Levels = study.shared[key]
+    return levels
 
 
 def has_dates(study: Study) -> bool:

@@ -13,6 +13,7 @@ from tablets.fit.service import (
     has_dates,
     in_days_since_1970,
     last_whole_month,
+    levels_of,
     service_of,
 )
 from tablets.fit.study import Study
@@ -34,12 +35,12 @@ class Watch:
 
 def variables_of_devices(study: Study) -> dict[str, Levels]:
     """The user's own first: where a lot and a month are the same devices, it is the lot that can be sent back."""
-    variables = {name: Levels.of(study.lives[name]) for name in study.lots if name not in study.fleet.of_repairs}
+    variables = {name: levels_of(study, name) for name in study.lots if name not in study.fleet.of_repairs}
     model = study.factor_called(study.profile.model)
     variables.pop(model or "", None)
     variables.setdefault(DELIVERY_MONTH, delivery_months(study))
     if model:
-        variables[model] = Levels.of(study.lives[model])
+        variables[model] = levels_of(study, model)
     return variables
 
 
@@ -76,7 +77,7 @@ def _watch_all(study: Study) -> list[Watch]:
         raise CannotFit("no_whole_month", "no whole month has a failure.")
 
     def codes(name: str | None) -> Integers:
-        return Levels.of(lives[name]).code if name else np.full(lives.height, -1)
+        return levels_of(study, name).code if name else np.full(lives.height, -1)
 
     model = study.factor_called(study.profile.model)
     # Substitutes go to those who have just broken a device, and some months have no other deliveries.
@@ -96,7 +97,7 @@ def _watch_all(study: Study) -> list[Watch]:
     repaired = np.flatnonzero(lives["life"].to_numpy() > 1)
     for name in of_repairs if is_judged[repaired].any() else []:
         since_repair = replace(service, born=np.floor(in_days_since_1970(lives["start"])).astype(np.intp))[repaired]
-        levels = Levels.of(lives[name])
+        levels = levels_of(study, name)
         own = WatchedLives(
             since_repair, [levels.code[repaired]], [of_model[repaired]], cause[repaired], school[repaired]
         )

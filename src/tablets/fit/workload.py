@@ -4,10 +4,10 @@ import numpy as np
 
 from tablets.fit.results import Results
 from tablets.fit.service import (
-    Levels,
     first_dates,
     last_date,
     last_whole_month,
+    levels_of,
     service_of,
     still_in_service,
     whole,
@@ -27,7 +27,7 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
     period = service.during(months.start, len(months))
     if not period.deaths.any():
         return
-    levels = Levels.of(study.lives[variable])
+    levels = levels_of(study, variable)
     dead = period.rows[period.deaths > 0]
     month = month_of(service.last_day[dead]) - months.start
     by_month = summed(month, levels.code[dead] + 1, (len(months), len(levels.names) + 1), service.weight[dead])[:, 1:]
@@ -40,7 +40,7 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
 
     schools = None
     if school := study.factor_called(study.profile.school):
-        code = np.where(is_running, Levels.of(study.lives[school]).code, -1)
+        code = np.where(is_running, levels_of(study, school).code, -1)
         schools = whole(levels.distinct(code + 1, (code >= 0).astype(float))[ranked])
     results.add(
         WORKLOAD,

@@ -1,12 +1,11 @@
 """Failure rates on the calendar. They are drawn as failures a year for every 100 devices."""
 
 from dataclasses import replace
-from math import ceil
 
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import ROW_INCHES, Axis, Chart
+from tablets.report.charts.spec import Axis, Chart
 from tablets.report.report import Report, short_labels
 from tablets.units import round_step
 
@@ -16,10 +15,10 @@ MOST_MONTHS = 72
 PER_HUNDRED = (pl.col("rate", "lower", "upper") * 100,)
 # A period in which fewer failures than this were to be expected has a rate that says nothing, and would set the scale.
 _LEAST_EXPECTED = 2
+_LEAST_TELLING = 0.25  # of the cells of a row of the heat map
 _HEAT = ("#FFF3C9", "#FDD37E", "#FB9F44", "#E5601A", "#B0300A", "#641A05")
 _TOO_FEW = "#DDE1E5"
-_MOST_ROW_LABELS = 18
-_PANEL_TICKS = 3
+_HEAT_ROW_INCHES = 0.15
 
 
 def _is_telling(*of_each: str) -> pl.Expr:
@@ -38,11 +37,9 @@ def over_time(report: Report, rows: pl.DataFrame, models: list[str] | None = Non
         return None
     first, last = (pl.col(name).cast(pl.Int64) for name in ("period", "last_day"))
     lines = rows.with_columns(x=(first + last) / 2, y="rate")
-    span = rows.select(first.min(), last.max()).row(0)
-    x = shapes.date_axis(*span, report.say, _PANEL_TICKS) if models else shapes.date_axis(*span, report.say)
-    from_zero = shapes.layer("blank", lines.with_columns(y=0.0), "x", "y")
-    points = shapes.layer("point", lines, "x", "y")
-    return shapes.curves(lines, x, Axis(report.say("axis.rate")), under=[from_zero], over=[points], free_y=True)
+    first_day, last_day = rows.select(first.min(), last.max()).row(0)
+    x = shapes.date_axis(first_day, last_day, report.say, in_panels=bool(models))
+    return _from_zero(report, lines, x)
 
 
 def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:
@@ -50,9 +47,13 @@ def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:
         return None
     lines = rows.with_columns(*PER_HUNDRED).with_columns(x="month", y="rate")
     x = Axis(ticks=[(month, report.say.month_name(month)[:3]) for month in rows["month"]])
-    from_zero = shapes.layer("blank", lines.with_columns(y=0.0), "x", "y")
+    return _from_zero(report, lines, x)
+
+
+def _from_zero(report: Report, lines: pl.DataFrame, x: Axis) -> Chart | None:
+    zero = shapes.layer("blank", lines.with_columns(y=0.0), "x", "y")
     points = shapes.layer("point", lines, "x", "y")
-    return shapes.curves(lines, x, Axis(report.say("axis.rate")), under=[from_zero], over=[points])
+    return shapes.curves(lines, x, Axis(report.say("axis.rate")), under=[zero], over=[points], free_y=True)
 
 
 def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
@@ -60,7 +61,8 @@ def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
     say = report.say
     cells = cells.filter(pl.col("period").rank("dense", descending=True) <= MOST_MONTHS)
     cells = cells.with_columns(is_telling=_is_telling(), rate=100 * pl.col("rate"))
-    sizes = cells.filter("is_telling").group_by("delivered").agg(pl.col("device_years").sum())
+    is_mostly_telling = pl.col("is_telling").mean().over("delivered") >= _LEAST_TELLING
+    sizes = cells.filter(is_mostly_telling).group_by("delivered").agg(pl.col("device_years").sum())
     drawn = sizes.sort("device_years", "delivered", descending=True)["delivered"][:MOST_DELIVERY_MONTHS].sort()
     if len(drawn) < 2 or not cells["failures"].sum():
         return None
@@ -81,9 +83,10 @@ def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
         top=row + 0.5,
         group=pl.lit(pl.Series(list(styles))).gather(number.cast(pl.Int64)),
     )
-    x = shapes.date_axis(*tiles.select(pl.min("left"), pl.max("right")).row(0), say)
+    first_day, last_day = tiles.select(pl.min("left"), pl.max("right")).row(0)
+    x = shapes.date_axis(first_day, last_day, say)
     ticks = [(-place, say.date(month, "MMM yyyy")) for place, month in enumerate(drawn, 1)]
-    y = Axis(say("axis.delivery_month"), ticks[:: ceil(len(ticks) / _MOST_ROW_LABELS)], grid=False)
-    height = 1.4 + ROW_INCHES * min(max(len(drawn), 6), _MOST_ROW_LABELS + 2)
+    y = Axis(say("axis.delivery_month"), ticks, grid=False)
+    height = 1.2 + _HEAT_ROW_INCHES * max(len(drawn), 8)
     marks = [shapes.layer("cell", tiles, "left", "right", "bottom", "top")]
     return Chart(marks, replace(x, title=say("axis.failure_month"), grid=False), y, height, styles)

@@ -15,6 +15,7 @@ _POINTS_OF_A_CURVE = 250
 _EPOCH = date(1970, 1, 1)
 _MOST_DATE_TICKS = 7
 _DAY_TICKS = 5
+_PANEL_TICKS = 3
 _MONTHS_BETWEEN_TICKS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
 # Heights, in inches.
 _HISTOGRAM = 2.9
@@ -120,8 +121,8 @@ def _panels(rows: pl.DataFrame, *, across: int = 2, height_of_each: float = _PAN
     return {"panels": panels, "across": across, "height": max(_LEAST_WITH_PANELS, height)}
 
 
-def date_axis(first_day: float, last_day: float, words: Words, most_ticks: int = _MOST_DATE_TICKS) -> Axis:
-    """For days since 1970."""
+def date_axis(first_day: float, last_day: float, words: Words, *, in_panels: bool = False) -> Axis:
+    """For days since 1970. A panel has half the width, and so room only for a few months, or for bare years."""
     first = _EPOCH + timedelta(days=first_day)
     last = _EPOCH + timedelta(days=last_day)
     span_months = (last.year - first.year) * 12 + last.month - first.month
@@ -129,13 +130,16 @@ def date_axis(first_day: float, last_day: float, words: Words, most_ticks: int =
         span_days = (last - first).days
         days = [
             first + timedelta(days=day)
-            for day in range(0, span_days + 1, max(1, span_days // min(_DAY_TICKS, most_ticks)))
+            for day in range(0, span_days + 1, max(1, span_days // (_PANEL_TICKS if in_panels else _DAY_TICKS)))
         ]
         pattern = "d MMM"
     else:
-        every = next(months for months in _MONTHS_BETWEEN_TICKS if span_months / months <= most_ticks)
+        steps = [months for months in _MONTHS_BETWEEN_TICKS if span_months / months <= _MOST_DATE_TICKS]
+        every = next(
+            months for months in steps if not in_panels or months >= 12 or span_months / months <= _PANEL_TICKS
+        )
         months_since_year_0 = range(first.year * 12, last.year * 12 + last.month, every)
         firsts_of_months = [date(month // 12, month % 12 + 1, 1) for month in months_since_year_0]
         days = [day for day in firsts_of_months if day >= first]
-        pattern = "MMM yyyy"
+        pattern = "yyyy" if in_panels and every >= 12 else "MMM yyyy"
     return Axis(ticks=[((day - _EPOCH).days, words.date(day, pattern)) for day in days])

@@ -24,14 +24,14 @@ class ByAge:
         def by_band(band: Integers, values: Floats) -> Floats:
             return summed(stratum, band, shape, values)
 
-        def lived_up_to(age: Floats) -> Floats:
-            band = _band_of(edges, age)
+        def lived_up_to(age: Floats, band: Integers) -> Floats:
             ending = by_band(band, weight)
             going_on = sum_from(ending.T).T - ending
             return going_on * np.diff(edges) + by_band(band, weight * (age - edges[band]))
 
-        exposure = np.maximum(lived_up_to(exit) - lived_up_to(entry), 0)
-        return cls(edges, by_band(_band_of(edges, exit), weight * event), exposure)
+        last_band = _band_of(edges, exit)
+        exposure = np.maximum(lived_up_to(exit, last_band) - lived_up_to(entry, _band_of(edges, entry)), 0)
+        return cls(edges, by_band(last_band, weight * event), exposure)
 
     def expected(self, hazard: Floats, stratum: Integers, entry: Floats, exit: Floats) -> Floats:
         """H(exit) - H(entry) for each life, where `hazard` is by stratum and band."""

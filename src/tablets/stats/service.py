@@ -4,6 +4,7 @@ Days are counted from 1970, and so are months.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,9 +26,15 @@ class Period:
     """The lives that were in service in it. Each is counted for all the devices that it stands for."""
 
     rows: Integers
+    device: Integers
+    weight: Floats
     days: Floats
     deaths: Floats
-    devices: Floats  # a device counts in only the first of its lives here
+
+    @cached_property
+    def devices(self) -> Floats:
+        """A device counts in only the first of its lives here."""
+        return self.weight * (np.diff(self.device, prepend=-1) != 0)
 
 
 @dataclass(frozen=True)
@@ -53,14 +60,11 @@ class Service:
         return range(int(month_of(int(np.floor(self.entry.min())))), int(month_of(self.last_day.max())) + 1)
 
     def during(self, first_month: int, months: int = 1) -> Period:
-        first = first_day_of(first_month)
-        after = first_day_of(first_month + months)
+        first, after = first_day_of(np.array([first_month, first_month + months])).tolist()
         rows = np.flatnonzero((self.entry < after) & (self.last_day >= first))
         weight = self.weight[rows]
         span = np.minimum(self.exit[rows], after) - np.maximum(self.entry[rows], first)
+        dies = self.event & (self.last_day < after)
         return Period(
-            rows=rows,
-            days=weight * self.in_use[rows] * span,
-            deaths=weight * (self.event[rows] & (self.last_day[rows] < after)),
-            devices=weight * (np.diff(self.device[rows], prepend=-1) != 0),
+            rows, self.device[rows], weight, days=weight * self.in_use[rows] * span, deaths=weight * dies[rows]
         )

@@ -2,17 +2,36 @@
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, sum_from, summed
-from tablets.stats.curves import quantile, risk_table
+from tablets.stats.arrays import Flags, Floats, Integers, sum_before, sum_from, summed
+
+_TOLERANCE = 1.5e-8
+_ALMOST_NONE = 1e-6  # in place of 0, whose logarithm would spoil the sums of the groups after it
 
 
-def wait_quantiles(days: Floats, has_ended: Flags, shares: tuple[float, ...]) -> list[float]:
-    """Kaplan and Meier's, with the open waits censored. NaN where too many are open to tell."""
-    if not len(days):
-        return [np.nan] * len(shares)
-    table = risk_table(days, has_ended)
-    still_waiting = np.cumprod(1 - table.events / table.at_risk)
-    return [quantile(table.time, still_waiting, share) for share in shares]
+def wait_quantiles(days: Floats, has_ended: Flags, group: Integers, groups: int, shares: tuple[float, ...]) -> Floats:
+    """Shares by groups: Kaplan and Meier's, with the open waits censored. NaN where too many are open to tell.
+
+    It is `curves.quantile` for a thousand groups at once. The waits come in order of length, and of equal ones, those
+    that have ended come first. S is then Π (1 - 1/n) over a group's ended waits, n being its waits from that one on.
+    """
+    in_order = np.argsort(group.astype(np.min_scalar_type(groups)), kind="stable")
+    days, has_ended, group = days[in_order], has_ended[in_order], group[in_order]
+    sizes = np.bincount(group, minlength=groups)
+    after_last = np.cumsum(sizes)
+    at_risk = after_last[group] - np.arange(len(group))
+    log_steps = sum_before(np.log(np.maximum(1 - has_ended / at_risk, _ALMOST_NONE)))
+    still_waiting = np.exp(log_steps[1:] - log_steps[after_last - sizes][group])
+
+    def first_below(level: float) -> Floats:
+        first = after_last - np.bincount(group, still_waiting < level, groups).astype(np.intp)
+        return np.where(first < after_last, np.append(days, np.nan)[first], np.nan)
+
+    quantiles = []
+    for share in shares:
+        reached, passed = first_below(1 - share + _TOLERANCE), first_below(1 - share - _TOLERANCE)
+        # Where the curve rests at exactly that level, it is the middle of that step.
+        quantiles.append(np.where(np.isnan(passed), reached, (reached + passed) / 2))
+    return np.array(quantiles)
 
 
 class Spans:

@@ -5,13 +5,13 @@ import numpy as np
 from tablets.config.watching import Contract
 from tablets.fit.results import Results
 from tablets.fit.service import (
-    Levels,
     devices_and_holders,
     first_dates,
     first_life_with,
     has_dates,
     last_date,
     last_whole_month,
+    levels_of,
     service_of,
     skipped_without_dates,
     still_in_service,
@@ -34,7 +34,7 @@ def analyse(study: Study) -> Results:
     if not has_dates(study):
         return skipped_without_dates()
     results = Results()
-    with results.attempt("alarms", warn=False):
+    with results.attempt("alarms"):
         _add_alarms(results, study)
     if contract := study.config.fit.alarms.contract:
         with results.attempt("contract"):
@@ -50,7 +50,8 @@ def _add_alarms(results: Results, study: Study) -> None:
             levels_watched += watched
             alarmed += with_alarm
     if not levels_watched:
-        raise CannotFit("nothing_to_watch", "all the devices are of one model, lot and month of delivery.")
+        results.skip("nothing_to_watch", "it needs several models, lots or months of delivery")
+        return
     results.add(
         ALARM_BASIS,
         last_day=last_date(last_whole_month(study)),
@@ -68,7 +69,7 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> 
     variable, levels = list(watch.variables.items())[number]
     if not np.ptp(levels.code):
         return 0, 0
-    causes = Levels.of(study.lives["cause"]).names
+    causes = levels_of(study, "cause").names
     devices, holders = devices_and_holders(study, levels)
     in_service = levels.sums(service_of(study).weight * still_in_service(study))
     observed, expected = watch.watched.observed[number].copy(), watch.watched.expected[number].copy()

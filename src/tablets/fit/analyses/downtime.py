@@ -11,10 +11,14 @@ from tablets.schema.watching import DOWNTIME
 from tablets.stats.arrays import Floats, ratio
 from tablets.stats.service import first_day_of, month_of
 from tablets.stats.waits import Spans, wait_quantiles
+from tablets.units import in_days
 
 TAKES_LATE_ENTRY = True
 _STALE_DAYS = 180
 _SHARES = (0.5, 0.9)
+# Columns of our own among the waits. The colon keeps them apart from the user's.
+_DAYS = "wait:days"
+_HAS_ENDED = "wait:has_ended"
 
 
 def analyse(study: Study) -> Results:
@@ -24,22 +28,30 @@ def analyse(study: Study) -> Results:
     waits = study.waits.collect()
     if not waits.select(((pl.col("outcome") == "repaired") & (pl.col("end") > pl.col("start"))).any()).item():
         return results.skip("no_repair_times", "it needs repairs that close, in FechaFin, later than they open")
-    holdings = study.holdings.with_columns(pl.lit(ALL).alias(ALL)).collect()
+    known = [*study.holdings.collect_schema(), *study.fleet.of_repairs]
+    variables = [name for name in dict.fromkeys(["department", "context", *study.units]) if name in known]
+    waits = waits.with_columns(
+        in_days(pl.col("end") - pl.col("start")).alias(_DAYS),
+        pl.col("outcome").is_in(["repaired", "substituted"]).alias(_HAS_ENDED),
+    ).sort(_DAYS, _HAS_ENDED, descending=[False, True])
+    of_holdings = [name for name in variables if name not in study.fleet.of_repairs]
+    everything = pl.lit(ALL, pl.Categorical).alias(ALL)
+    holdings = study.holdings.select(
+        "holding", "start", "end", pl.col(of_holdings).cast(pl.Categorical), everything
+    ).collect()
     row_of_holding = holdings["holding"].search_sorted(waits["holding"])
 
     first_day = int(np.floor(in_days_since_1970(holdings["start"]).min()))
     first_month, last_month = (int(month_of(day)) for day in (first_day, last_day_of(study)))
     month_edges = first_day_of(np.arange(first_month, last_month + 2)).astype(float)
-    for variable in dict.fromkeys([ALL, "department", "context", *study.units]):
+    for variable in (ALL, *variables):
         if variable in study.fleet.of_repairs:
             own_waits = waits.drop_nulls(variable)
             served = own_waits.select("holding", variable).unique(maintain_order=True)
             own_holdings = served.join(holdings.select("holding", "start", "end"), on="holding", maintain_order="left")
-        elif variable in holdings.columns:
+        else:
             own_waits = waits.with_columns(holdings[variable].gather(row_of_holding)).drop_nulls(variable)
             own_holdings = holdings.select("start", "end", variable).drop_nulls(variable)
-        else:
-            continue
         if own_waits.height:
             is_monthly = own_holdings[variable].n_unique() <= MAX_LEVELS
             _add_variable(results, study, variable, own_waits, own_holdings, month_edges, is_monthly=is_monthly)
@@ -61,8 +73,7 @@ def _add_variable(
     of_holdings, of_waits = np.split(levels.code, [holdings.height])
     start, end = (in_days_since_1970(waits[name]) for name in ("start", "end"))
     held_from, held_to = (in_days_since_1970(holdings[name]) for name in ("start", "end"))
-    days = (end - start).round(6)
-    has_ended = waits["outcome"].is_in(["repaired", "substituted"]).to_numpy()
+    days, has_ended = waits[_DAYS].to_numpy(), waits[_HAS_ENDED].to_numpy()
     is_open = (waits["outcome"] == "open").to_numpy()
     stale = np.bincount(of_waits, is_open & (days > _STALE_DAYS), size)
 
@@ -72,10 +83,8 @@ def _add_variable(
         held = Spans(held_from, held_to, of_holdings, size, edges)
         period, level = np.nonzero(held.touching())
         cell = waiting.first_period * size + of_waits
-        in_order = np.argsort(cell, kind="stable")
-        bounds = np.searchsorted(cell[in_order], np.add.outer(period * size + level, [0, 1]))
-        of_cells = (in_order[first:after] for first, after in bounds)
-        medians, p90s = np.array([wait_quantiles(days[rows], has_ended[rows], _SHARES) for rows in of_cells]).T
+        quantiles = wait_quantiles(days, has_ended, cell, (len(edges) - 1) * size, _SHARES)
+        medians, p90s = quantiles[:, period * size + level]
         days_out, days_held = waiting.days()[period, level], held.days()[period, level]
         results.add(
             DOWNTIME,

@@ -13,6 +13,7 @@ from tablets.fit.service import (
     last_date,
     last_day_of,
     last_whole_month,
+    levels_of,
     service_of,
     skipped_without_dates,
     whole,
@@ -43,7 +44,7 @@ def analyse(study: Study) -> Results:
     variables = {ALL: Levels([ALL], in_one)}
     model = study.factor_called(study.profile.model)
     if model and study.lives[model].n_unique() > 1:
-        variables[model] = Levels.of(study.lives[model])
+        variables[model] = levels_of(study, model)
 
     def add_rates(span: str, first_month: int, length: int, period: Period) -> None:
         for variable, levels in variables.items():

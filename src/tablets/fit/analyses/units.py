@@ -3,10 +3,9 @@
 import numpy as np
 import polars as pl
 
-from tablets.fit.clusters import codes_of
 from tablets.fit.results import Results
-from tablets.fit.service import IS_FIRST, Levels, devices_and_holders, first_life_with, has_dates, whole
-from tablets.fit.study import ENTRY, Sample, Study
+from tablets.fit.service import IS_FIRST, devices_and_holders, first_life_with, has_dates, levels_of, whole
+from tablets.fit.study import Sample, Study
 from tablets.fit.workload import add_workload
 from tablets.pipeline.tables import Note
 from tablets.schema.watching import FUNNEL_LIMITS, UNIT_RATIOS, UNIT_SPREAD
@@ -31,7 +30,7 @@ def analyse(study: Study) -> Results:
     if not variables:
         return results.skip("no_units", "it needs schools or departments, or a column under `by` in [fit.units]")
     for variable in variables:
-        with results.attempt(variable, warn=variable in study.units):
+        with results.attempt(variable):
             _add_ratios(results, study, variable, variables)
     places = [name for name in (department, *study.units) if name and name not in study.fleet.of_repairs]
     if places and has_dates(study):
@@ -40,7 +39,7 @@ def analyse(study: Study) -> Results:
 
 
 def _add_ratios(results: Results, study: Study, variable: str, variables: list[str]) -> None:
-    levels = Levels.of(study.lives[variable])
+    levels = levels_of(study, variable)
     rows = np.flatnonzero(levels.code >= 0)
     sample = Sample.of(study.lives)[rows]
     if sample.weight @ sample.event < _LEAST_DEATHS:
@@ -106,32 +105,47 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
 def _expected(
     study: Study, variable: str, variables: list[str], rows: Integers, unit: Integers
 ) -> tuple[Floats, dict[str, Integers]]:
-    """Of each of those lives, and the factors that are held equal.
+    """Of each of those lives, and the factors that are held equal."""
+    lives = study.lives
+    model = study.device_model if study.device_model != variable else None
+    is_workshop = variable in study.fleet.of_repairs
+    key = f"expected by age: {model}, {is_workshop}"
+    if key not in study.shared:
+        study.shared[key] = _expected_by_age(study, model, is_workshop=is_workshop)
+    expected, stratum = (column[rows] for column in study.shared[key])
+
+    covariates = {
+        name: levels_of(study, name).code + 1 for name in study.known_at_start if name not in (*variables, model)
+    }
+    covariates |= {name: _classes(lives[name]) for name in study.numeric_at_start}
+    if is_workshop:
+        covariates["cause"] = np.roll(study.cause_codes(lives), 1) + 1  # of the death that was repaired
+    covariates = {name: code[rows] for name, code in covariates.items()}
+    covariates = {
+        name: code for name, code in covariates.items() if np.ptp(code) and not _is_a_units_own(code, unit, expected)
+    }
+    deaths = (lives["count"] * lives["event"]).to_numpy()[rows]
+    expected = units.adjusted(deaths, expected, [stratum, *covariates.values()])
+    return expected, ({model: levels_of(study, model).code[rows] + 1} if model else {}) | covariates
+
+
+def _expected_by_age(study: Study, model: str | None, *, is_workshop: bool) -> tuple[Floats, Integers]:
+    """Of every life, and its stratum.
 
     Age is the device's, through all its lives. A rough school has more later lives, and to hold the number of the life
     equal would hide part of its effect. A workshop is judged from the repair on, among devices as often repaired.
     """
     lives = study.lives
-    model = study.device_model if study.device_model != variable else None
-    stratum = of_model = codes_of(lives[model]) + 1 if model else np.zeros(lives.height, dtype=np.intp)
-    covariates = {name: codes_of(lives[name]) + 1 for name in study.known_at_start if name not in (*variables, model)}
-    covariates |= {name: _classes(lives[name]) for name in study.numeric_at_start}
     sample = Sample.of(lives)
-    if variable in study.fleet.of_repairs:
+    stratum = levels_of(study, model).code + 1 if model else np.zeros(lives.height, dtype=np.intp)
+    if is_workshop:
         _, stratum = distinct_combinations([stratum, np.minimum(lives["life"].to_numpy(), _LATEST_LIFE)])
-        covariates["cause"] = np.roll(study.cause_codes(lives), 1) + 1  # of the death that was repaired
         earlier = np.zeros(lives.height)
     else:
-        lived = pl.col("duration").cum_sum() - pl.col("duration")
-        earlier = lives.select((lived - pl.when(IS_FIRST).then(lived).forward_fill()).round(6)).to_series().to_numpy()
-    entry = earlier + lives[ENTRY].to_numpy() if study.fleet.late_entry else earlier
-    event, weight = sample.event[rows], sample.weight[rows]
-    expected = units.expected_by_age(stratum[rows], entry[rows], (earlier + sample.time)[rows], event, weight)
-
-    covariates = {name: code[rows] for name, code in covariates.items() if np.ptp(code[rows])}
-    covariates = {name: code for name, code in covariates.items() if not _is_a_units_own(code, unit, expected)}
-    expected = units.adjusted(weight * event, expected, [stratum[rows], *covariates.values()])
-    return expected, ({model: of_model[rows]} if model else {}) | covariates
+        lived = pl.col("duration").cum_sum().shift(fill_value=0)
+        earlier = lives.select(lived - pl.when(IS_FIRST).then(lived).forward_fill()).to_series().to_numpy()
+    entry = earlier if sample.entry is None else earlier + sample.entry
+    return units.expected_by_age(stratum, entry, earlier + sample.time, sample.event, sample.weight), stratum
 
 
 def _classes(numbers: pl.Series) -> Integers:
@@ -154,8 +168,8 @@ def _clusters(study: Study, variable: str) -> Integers:
     lives = study.lives
     code = lives["device"].cast(pl.Int64).to_numpy()
     wider = [lives["holder"].fill_null(-1).to_numpy()] if study.has_holders else []
-    if study.school not in (None, variable):
-        wider.append(codes_of(lives[study.school]))
+    if study.school and study.school != variable:
+        wider.append(levels_of(study, study.school).code)
     for known in wider:
         code = np.where(known < 0, known.max() + 1 + code, known)
     return code

@@ -23,7 +23,6 @@ _CONTRACT_COLUMNS: dict[str, Format] = {
 _MOST_TOLD = 3
 _MOST_PANELS = 6
 _MOST_LOTS_DRAWN = 30
-_PANEL_TICKS = 3
 _VERDICTS = {"past": PALETTE[1], "on_course": PALETTE[4], "unclear": GREY, "within": PALETTE[0]}
 
 
@@ -67,8 +66,8 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
         alarms.with_columns(watched=report.terms(alarms)),
         _COLUMNS if report.fitted.causes else _without_cause(),
     )
-    report.figure("alarms", _paths(report, leading.head(_MOST_PANELS)), "alarms")
-    report.figure("watched_levels", ratio_clouds.watched(report, levels), "watched_levels")
+    report.figure("excess_failures", _paths(report, leading.head(_MOST_PANELS)), "alarms")
+    report.figure("watched_groups", ratio_clouds.watched(report, levels), "watched_levels")
     columns: dict[str, Format] = {"variable": "text", "level": "text", "devices": 0, "observed": 0, "expected": 1}
     report.table("watched_levels", levels, columns, folded=True)
 
@@ -114,7 +113,8 @@ def _paths(report: Report, alarms: pl.DataFrame) -> Chart | None:
         totals.select("panel", "x", y=pl.col(name).cast(pl.Float64), group=pl.lit(label))
         for name, label in labels.items()
     )
-    x = shapes.date_axis(*lines.select(first=pl.min("x"), last=pl.max("x")).row(0), report.say, _PANEL_TICKS)
+    first_day, last_day = lines.select(first=pl.min("x"), last=pl.max("x")).row(0)
+    x = shapes.date_axis(first_day, last_day, report.say, in_panels=True)
     raised = shapes.layer("rule", alarms.with_columns(x=pl.col("raised").cast(pl.Int64)), "x")
     return shapes.curves(lines, x, Axis(report.say("axis.failures_so_far")), styles, over=[raised], free_y=True)
 

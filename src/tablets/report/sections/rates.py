@@ -57,13 +57,13 @@ def _finding(report: Report) -> None:
     say = report.say
     for rate in report.fitted.findings("rate", measure="rate"):
         first, last = report.fitted(RATE_BY_YEAR).select("period", "last_day").row(-1)
-        ends = (None if rate[end] is None else 100 * rate[end] for end in ("lower", "upper"))
+        lower, upper = (None if rate[end] is None else 100 * rate[end] for end in ("lower", "upper"))
         report.finding(
             "rate",
             first=say.month(first),
             last=say.month(last),
             rate=say.number(100 * rate["estimate"], 1),
-            interval=report.number_interval(*ends, digits=1),
+            interval=report.number_interval(lower, upper, 1),
         )
         for change in report.fitted.findings("rate", measure="rate_ratio"):
             report.extend_finding(
@@ -78,7 +78,7 @@ def _seasons(report: Report) -> None:
     if seasons.is_empty():
         return
     report.text("seasons_heading", "heading")
-    report.figure("rate_by_season", rate_charts.by_season(report, seasons), "rate_by_season")
+    report.figure("seasonal_rates", rate_charts.by_season(report, seasons), "rate_by_season")
     if (seasons["years"] < 2).any():
         report.text("seasons_seen_once", "caution")
     adjusted = report.fitted(SEASONS).select("month", adjusted="ratio")
@@ -95,7 +95,7 @@ def _by_delivery(report: Report) -> None:
     if cells["delivered"].n_unique() < 2:
         return
     report.text("delivery_heading", "heading")
-    report.figure("delivery_by_failure", rate_charts.heat_map(report, cells), "heat_map")
+    report.figure("heat_map", rate_charts.heat_map(report, cells), "heat_map")
     rows = cells.sort("delivered", "period").with_columns(pl.col("rate") * 100)
     columns: dict[str, Format] = {
         "delivered": "date",

@@ -52,7 +52,7 @@ def _workload(report: Report, rows: pl.DataFrame) -> None:
         f"{say.number(mean, 1)} ({say.percent(share, 0)})" for mean, share in rows.select("per_month", "share").rows()
     ]
     bars = rows.select(name=names, block=0, value="per_month", label=pl.Series(labels)).head(_MOST_BARS)
-    report.figure("workload", row_charts.bars(bars, Axis(say("axis.deaths_per_month"))), "workload", **terms)
+    report.figure("failures_by_place", row_charts.bars(bars, Axis(say("axis.deaths_per_month"))), "workload", **terms)
     if rows.height > _MOST_BARS:
         report.text("most_failures", "note", shown=_MOST_BARS, n=rows.height)
     columns = {name: form for name, form in _WORKLOAD.items() if rows[name].count()}

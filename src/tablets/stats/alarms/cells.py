@@ -109,8 +109,7 @@ class _Spread:
 
     def __init__(self, lives: WatchedLives) -> None:
         self._lives = lives
-        self._device = lives.service.device
-        first = np.flatnonzero(np.diff(self._device, prepend=-1))
+        first = np.flatnonzero(np.diff(lives.service.device, prepend=-1))
         self._weight = lives.service.weight[first]
         self._school = lives.school[first] + 1  # those of no school are number 0
         self._observed = np.zeros(len(first))
@@ -121,9 +120,8 @@ class _Spread:
     def after(self, period: Period) -> Clustering:
         stratum = self._lives.strata[0][period.rows]
         rate = ratio(np.bincount(stratum, period.deaths), np.bincount(stratum, period.days))
-        device = self._device[period.rows]
-        self._observed += np.bincount(device, period.deaths, len(self._weight))
-        self._expected += np.bincount(device, period.days * rate[stratum], len(self._weight))
+        self._observed += np.bincount(period.device, period.deaths, len(self._weight))
+        self._expected += np.bincount(period.device, period.days * rate[stratum], len(self._weight))
 
         residual = self._observed - self._expected
         # A row that stands for w devices has w squares, each 1 / w² of its own.

@@ -71,7 +71,7 @@ def strongest_evidence(
 
 def _among_those_alike(cells: Cells, level: Integers, stratum: Integers, alike: Integers) -> tuple[Floats, Floats]:
     """Each cell's E and V, if the deaths of the cells that are alike were shared out by days in service."""
-    _, group = distinct_combinations([stratum, alike])
+    group = stratum * (alike.max() + 1) + alike
     _, of_level = distinct_combinations([group, level + 1])
     days = np.bincount(group, cells.days)[group]
     expected = np.bincount(group, cells.deaths)[group] * ratio(cells.days, days)
