@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from tablets.simulate.fleet.export import SCHOOL
 from tests.worlds import plain_world
 
 BAD_LOT = "Tablet A 2015-1"
@@ -19,6 +20,12 @@ def world_of_lots(lot=1, month=1, **parts):
 def alarms_of(tables):
     """Also where there are none."""
     return tables.get("alarms", pl.DataFrame(schema={"variable": str, "level": str, "cause": str, "raised": date}))
+
+
+def true_ratios(programme):
+    """Each school's effect over the mean effect of the pupils."""
+    effect = pl.col("effect") / programme.pupils["effect"].mean()
+    return programme.schools.with_row_index("school").select(level=SCHOOL, truth=effect)
 
 
 def read_drives(path):

@@ -9,7 +9,6 @@ import pytest
 
 from tablets.config import load_config
 from tablets.fit.stage import run_analyses, study_in
-from tablets.simulate.fleet.export import SCHOOL
 from tablets.simulate.programme.model import Programme
 from tablets.simulate.programme.world import World
 from tests.benchmarks.fleets import FLEETS, at_most, over_fleets, percent
@@ -17,7 +16,7 @@ from tests.benchmarks.harness import Ratio, best_of, command, fleet, print_table
 from tests.benchmarks.lives import DEFAULT, TENFOLD, lifelines_seconds
 from tests.forecasts import known_at
 from tests.support import fitted, public_file, study_of
-from tests.watching import BAD_LOT, BAD_MONTH, alarms_of, read_drives, world_of_lots
+from tests.watching import BAD_LOT, BAD_MONTH, alarms_of, read_drives, true_ratios, world_of_lots
 from tests.worlds import concluded, study_of_programme
 
 PUPILS = 10_000
@@ -75,12 +74,9 @@ def planted_and_false_alarms():
 
 
 def unit_ratios(world, pupils, seed):
-    """A school's truth is its effect over the mean effect of the pupils."""
     programme = Programme(world, pupils, seed)
     rows = fitted("units", study_of_programme(programme, own=["Taller"]))["unit_ratios"]
-    effect = pl.col("effect") / programme.pupils["effect"].mean()
-    truth = programme.schools.with_row_index("school").select(level=SCHOOL, truth=effect)
-    return rows.join(truth, on="level", how="left").with_columns(seed=seed)
+    return rows.join(true_ratios(programme), on="level", how="left").with_columns(seed=seed)
 
 
 def units():

@@ -137,7 +137,7 @@ def test_the_findings_are_corrected_together_and_equal_their_sources(demo):
     assert (claims(findings)["p_adjusted"] < 0.05).all() and claims(findings).height >= 3
     assert set(findings["topic"]) >= {"median", "cause", "group", "second_life", "servicing", "comparison", "repair"}
     for finding in findings.iter_rows(named=True):
-        numbers = stored(demo, f"fit/{finding['source']}").select(pl.selectors.float()).to_numpy()
+        numbers = stored(demo, f"fit/{finding['source']}").select(pl.selectors.numeric()).to_numpy().astype(float)
         figures = [finding[name] for name in ("estimate", "lower", "upper") if finding[name] is not None]
         assert any(all(np.isclose(source, figure).any() for figure in figures) for source in numbers), finding
 

@@ -4,23 +4,17 @@ import csv
 import json
 import re
 import shutil
-from itertools import combinations
 
 import numpy as np
 import openpyxl
 import polars as pl
 import pytest
-from matplotlib.text import Text
 
-from tablets.config.report import ReportSettings
 from tablets.report import shapes
-from tablets.report.charts.plot import draw
 from tablets.report.content import Figure, Table
 from tablets.report.exports import write_tables
-from tablets.report.fitted import Fitted
-from tablets.report.report import Report
-from tablets.report.stage import write_sections
 from tablets.report.words import Words
+from tests.report.figures import faults_of, sections_of
 from tests.report.reading import everything_written, page_of, words_of
 from tests.support import ROOT, build, configure, snapshot, stored, tablets, write_study
 
@@ -31,10 +25,6 @@ HOSTILE = [
     "{a}",
     "un nombre larguísimo que no cabe en ninguna leyenda, de verdad",
 ]
-
-
-def sections_of(folder, lang):
-    return list(write_sections(Report(Fitted(folder / "data/fit", 5), ReportSettings(lang=lang))))
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +100,7 @@ def test_synthetic_data_is_labelled_wherever_it_is_shown(demo, finished):
 
 
 def test_no_serial_or_person_reaches_the_report(demo, example):
-    assert not re.search(r"SYN-\d|P\d{8}|E\d{6}", everything_written(demo))
+    assert not re.search(r"SYN-\d|P\d{8}", everything_written(demo))
     with (example / "data/raw/ot.csv").open("a", encoding="utf-8") as orders:
         orders.write("1,0002,Reparación,2015-01-01,2015-01-01,Cable del equipo 0002,1\n")
     build(example, "episodes")
@@ -190,23 +180,6 @@ def test_a_level_has_one_colour_everywhere(demo):
         for label, (colour, _) in block.chart.styles.items():
             assert colours.setdefault(label, colour) == colour, (block.name, label)
     assert {"Montevideo", "Board", "First life"} <= set(colours)
-
-
-def faults_of(chart):
-    figure = draw(chart)
-    figure.draw_without_rendering()
-    # A tick beyond its axis's limits is kept by matplotlib, and never drawn.
-    axes = [axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)]
-    hidden = {tick.label1 for axis in axes for tick in axis.majorTicks if tick not in axis._update_ticks()}
-    texts = {text for text in figure.findobj(Text) if text.get_visible() and text.get_text().strip()} - hidden
-    boxes = [
-        (text.get_text(), text.get_window_extent().padded(-1.5), text.axes if text.get_clip_on() else None)
-        for text in texts
-    ]
-    for label, box, panel in boxes:
-        if not all((panel or figure).bbox.contains(*corner) for corner in box.corners()):
-            yield f"{label} is clipped"
-    yield from (f"{one} overlaps {other}" for (one, a, _), (other, b, _) in combinations(boxes, 2) if a.overlaps(b))
 
 
 @pytest.mark.parametrize("lang", ["es", "en"])

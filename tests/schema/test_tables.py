@@ -12,6 +12,7 @@ from tablets.schema.decisions import COHORT_CURVES
 from tablets.schema.forecast import PAST_EXCHANGES, SEASONS
 from tablets.schema.records import LATER_SUBSTITUTES, READY_MADE_EPISODES
 from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
+from tablets.schema.watching import ALARM_MONTHS, ALARMS, CONTRACT
 from tests.support import DATA, ROOT, close, stored
 
 TRIAL = TableSpec(
@@ -77,6 +78,7 @@ def test_a_table_stored_without_its_derived_columns_is_completed():
 def test_what_a_run_stores_is_what_is_declared(demo):
     # The demo has one model and no calendar, and no substitute of it comes in a later year.
     absent = (READY_MADE_EPISODES, COHORT_CURVES, LATER_SUBSTITUTES, SEASONS, PAST_EXCHANGES)
+    absent += (ALARMS, ALARM_MONTHS, CONTRACT)  # nor has it a bad lot or a contract
     tables = [table for table in declared_tables() if table not in absent]
     assert sorted(table.name for table in tables if table.folder == "fit") == sorted(
         path.stem for path in (demo / "data/fit").glob("*.parquet")

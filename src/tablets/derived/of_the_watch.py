@@ -38,9 +38,7 @@ def findings_of_the_watch(read: Read) -> Iterator[Row]:
     yield from taken("contract", "share_failed", table, lots, *kept, estimate="projected", n="devices", time="days")
 
     table = tables.UNIT_SPREAD
-    yield from taken(
-        "unit", "levels", table, read(table), "variable", estimate=pl.col("high") + pl.col("low"), n="devices"
-    )
+    yield from taken("unit", "levels", table, read(table), "variable", estimate="flagged", n="devices")
     flagged = read(tables.UNIT_RATIOS).drop_nulls("flag")
     yield from taken("unit", "observed_over_expected", tables.UNIT_RATIOS, flagged, "variable", "level", **of_levels)
     table = tables.WORKLOAD

@@ -19,7 +19,9 @@ _DEATHS_IN_A_BAND = 50
 _MAX_ROUNDS = 50
 _SETTLED = 1e-4  # the largest change in the logarithm of a factor
 # The standard deviations between units that are tried. They are closest near 0, where few units are told from none.
-_SDS = 2 * np.linspace(0.02, 1, 80) ** 2
+_SDS = 2 * np.linspace(0.02, 1, 25) ** 2
+_FINER_SDS = 25
+_NEGLIGIBLE = 8  # a fall in the log-likelihood
 _POINTS_OF_A_LIMIT = 40
 _MOST_LEVERAGE = 0.75
 
@@ -98,6 +100,16 @@ def log_likelihoods(observed: Floats, expected: Floats, variances: Floats) -> Fl
     return np.array([at(1 / variance) for variance in variances])
 
 
+def _likely_variances(observed: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    """Values of v, evenly spaced in √v over the range that the counts allow, and their relative likelihoods."""
+    coarse = log_likelihoods(observed, expected, _SDS**2)
+    likely = np.flatnonzero(coarse > coarse.max() - _NEGLIGIBLE)
+    least, most = _SDS[max(likely[0] - 1, 0)], _SDS[min(likely[-1] + 1, len(_SDS) - 1)]
+    variances = np.linspace(least, most, _FINER_SDS) ** 2
+    fine = log_likelihoods(observed, expected, variances)
+    return variances, np.exp(fine - fine.max())
+
+
 @dataclass(frozen=True)
 class Shrunken:
     variance: float  # v
@@ -112,9 +124,8 @@ def shrunken(observed: Floats, expected: Floats, of_expected: Floats) -> Shrunke
     v is its posterior mean, for a prior that is flat in √v. The most likely v is often 0 where units are few, which
     would claim to know that they are all exactly alike. The law is widened by `of_expected`, the variance of log E.
     """
-    log_likelihood = log_likelihoods(observed, expected, _SDS**2)
-    posterior = np.exp(log_likelihood - log_likelihood.max()) * np.gradient(_SDS)
-    variance = float(np.average(_SDS**2, weights=posterior))
+    variances, likelihoods = _likely_variances(observed, expected)
+    variance = float(np.average(variances, weights=likelihoods))
     shape = observed + 1 / variance
     rate = expected + 1 / variance
     mean = shape / rate
@@ -166,8 +177,8 @@ def funnel(observed: Floats, expected: Floats, chance: float) -> Funnel:
 def _fitted_to(observed: Floats, expected: Floats, grid: Floats) -> Funnel:
     """The most likely v, plus the variance of the centre itself."""
     centre = (observed.sum() + 0.5) / (expected.sum() + 0.5)
-    variances = _SDS**2
-    variance = variances[np.argmax(log_likelihoods(observed, centre * expected, variances))]
+    variances, likelihoods = _likely_variances(observed, centre * expected)
+    variance = variances[np.argmax(likelihoods)]
     precision = 1 / (variance + 1 / (centre * expected))
     centre = float(np.average(observed / expected, weights=precision)) or centre
     return Funnel(centre, float(variance + 1 / precision.sum()), grid)

@@ -93,8 +93,7 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
         units=len(scored),
         variance=shrunken.variance,
         centre=funnel.centre,
-        high=np.count_nonzero(side > 0),
-        low=np.count_nonzero(side < 0),
+        flagged=np.count_nonzero(side),
         adjusted_for=" + ".join(factors),
     )
     for kind, outside in (("inner", SIGNIFICANCE), ("outer", chance)):

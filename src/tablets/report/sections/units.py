@@ -62,7 +62,7 @@ def _workload(report: Report, rows: pl.DataFrame) -> None:
 def _finding(report: Report, spreads: pl.DataFrame) -> None:
     say = report.say
     flagged = report.fitted(UNIT_RATIOS).drop_nulls("flag").sort((pl.col("shrunken") - 1).abs(), descending=True)
-    flags = spreads.select((pl.col("high") + pl.col("low")).sum()).item()
+    flags = int(spreads["flagged"].sum())
     if not flags:
         report.finding("no_unit", variables=say.listed([report.variable(name) for name in spreads["variable"]]))
         return

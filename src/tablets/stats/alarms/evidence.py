@@ -8,7 +8,7 @@ from scipy.special import betainc
 from tablets.stats.alarms.cells import Cells
 from tablets.stats.alarms.expected import expected_and_variance
 from tablets.stats.arrays import Floats, Integers, ratio, summed
-from tablets.stats.cox.data import distinct_combinations
+from tablets.stats.cox.data import compact
 
 WINDOWS = np.array([1, 3, 12])  # the latest months that are tested together
 # A ratio up to this is no alarm. In a large fleet any two lots differ a little, and so does any model from the truth.
@@ -43,12 +43,8 @@ def strongest_evidence(
     observed = in_windows(cells.deaths)
     if not np.any(observed >= LEAST_DEATHS):
         return None
-    # Age, month and month of delivery are tied: a bad first month of three would make the third look bad as well.
-    # So a level must also stand out by month alone, or by age alone.
-    stands_out = np.zeros(observed.shape, dtype=bool)
-    for alike in (cells.month - cells.month.min(), cells.band):
-        expected, variance = map(in_windows, _among_those_alike(cells, level, stratum, alike))
-        stands_out |= (variance > 1e-6) & (observed - expected > _STANDS_OUT * np.sqrt(np.abs(variance)))
+    expected, variance = map(in_windows, _by_age_alone(cells, level, stratum))
+    stands_out = (variance > 1e-6) & (observed - expected > _STANDS_OUT * np.sqrt(np.abs(variance)))
     is_suspect = stands_out & (observed >= LEAST_DEATHS)
     suspects = np.flatnonzero(is_suspect.any(axis=0))
     if not len(suspects):
@@ -69,13 +65,28 @@ def strongest_evidence(
     return Evidence(int(suspects[suspect]), int(WINDOWS[window]), float(p[window, suspect]), int(tests))
 
 
-def _among_those_alike(cells: Cells, level: Integers, stratum: Integers, alike: Integers) -> tuple[Floats, Floats]:
-    """Each cell's E and V, if the deaths of the cells that are alike were shared out by days in service."""
-    group = stratum * (alike.max() + 1) + alike
-    _, of_level = distinct_combinations([group, level + 1])
-    days = np.bincount(group, cells.days)[group]
-    expected = np.bincount(group, cells.deaths)[group] * ratio(cells.days, days)
-    return expected, expected * (1 - ratio(np.bincount(of_level, cells.days)[of_level], days))
+def _by_age_alone(cells: Cells, level: Integers, stratum: Integers) -> tuple[Floats, Floats]:
+    """Each cell's E and V in a second comparison, in which a level must stand out too. It has other weak points.
+
+    The regression ties age, month and month of delivery, so that a bad first month of three makes the third look bad.
+    And it takes a bad month to multiply each age's rate, whereas a storm or a sweep of the stock adds the same to all.
+    Here E is at the rate of the same ages in any month, plus whatever the other levels had above theirs in this month.
+    """
+
+    def sums(alike: Integers, values: Floats) -> tuple[Floats, Floats]:
+        """Over the cells of the stratum that are alike in that, and over those of them that are of other levels."""
+        group = stratum * (alike.max() + 1) + alike
+        of_level = (level + 1) * (group.max() + 1) + group
+        of_level, _ = compact(of_level, int(of_level.max()) + 1)
+        total = np.bincount(group, values)[group]
+        return total, total - np.bincount(of_level, values)[of_level]
+
+    days, days_of_others = sums(cells.band, cells.days)
+    expected = cells.days * ratio(sums(cells.band, cells.deaths)[0], days)
+    month = cells.month - cells.month.min()
+    excess = np.maximum(sums(month, cells.deaths - expected)[1], 0)
+    added = cells.days * ratio(excess, sums(month, cells.days)[1].round(6))
+    return expected + added, expected * ratio(days_of_others, days) + added
 
 
 def p_of_excess(observed: Floats, expected: Floats, variance: Floats, tolerated: float = TOLERATED) -> Floats:

@@ -1,0 +1,32 @@
+"""A report's figures as objects, and what is wrong with their labels."""
+
+from itertools import combinations
+
+from matplotlib.text import Text
+
+from tablets.config.report import ReportSettings
+from tablets.report.charts.plot import draw
+from tablets.report.fitted import Fitted
+from tablets.report.report import Report
+from tablets.report.stage import write_sections
+
+
+def sections_of(folder, lang):
+    return list(write_sections(Report(Fitted(folder / "data/fit", 5), ReportSettings(lang=lang))))
+
+
+def faults_of(chart):
+    figure = draw(chart)
+    figure.draw_without_rendering()
+    # A tick beyond its axis's limits is kept by matplotlib, and never drawn.
+    axes = [axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)]
+    hidden = {tick.label1 for axis in axes for tick in axis.majorTicks if tick not in axis._update_ticks()}
+    texts = {text for text in figure.findobj(Text) if text.get_visible() and text.get_text().strip()} - hidden
+    boxes = [
+        (text.get_text(), text.get_window_extent().padded(-1.5), text.axes if text.get_clip_on() else None)
+        for text in texts
+    ]
+    for label, box, panel in boxes:
+        if not all((panel or figure).bbox.contains(*corner) for corner in box.corners()):
+            yield f"{label} is clipped"
+    yield from (f"{one} overlaps {other}" for (one, a, _), (other, b, _) in combinations(boxes, 2) if a.overlaps(b))

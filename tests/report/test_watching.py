@@ -1,0 +1,63 @@
+"""The sections that watch a fleet, on a programme that goes through its files."""
+
+import polars as pl
+import pytest
+
+from tablets.report.content import Figure
+from tablets.report.sections import WATCHING
+from tests.conftest import made_once
+from tests.report.figures import faults_of, sections_of
+from tests.support import build, stored, tablets
+
+
+@pytest.fixture(scope="module")
+def programme(tmp_path_factory):
+    def make(folder):
+        tablets("simulate", "fleet", "-C", folder, "--world", "programme", "--devices", 3000)
+        build(folder, "fit", only=("descriptive", *WATCHING))
+
+    return made_once(tmp_path_factory, "programme", make)
+
+
+def watching(folder, lang="en"):
+    return {section.name: section for section in sections_of(folder, lang) if section.name in WATCHING}
+
+
+def test_each_section_has_its_finding_and_its_figures(programme):
+    sections = watching(programme)
+    findings = {name: " ".join(section.findings) for name, section in sections.items()}
+    alarm = stored(programme, "fit/alarms").filter(level="Tablet A 2015-1", cause="all").row(0, named=True)
+    assert (
+        "Lote “Tablet A 2015-1”, alarm of " in findings["alarms"]
+        and f"{alarm['observed']:,} failures" in findings["alarms"]
+    )
+    assert "Already past it: “Tablet A 2015-1”" in findings["alarms"]
+    assert "better than the year before" in findings["rates"]
+    assert "Department “Montevideo” had most failures" in findings["units"]
+    assert "at most" in findings["downtime"]
+    assert all(any(isinstance(block, Figure) for block in section.blocks) for section in sections.values())
+    assert any("not brought in" in getattr(block, "text", "") for block in sections["units"].blocks)
+
+
+def test_the_waits_are_those_of_the_workshops(programme):
+    """The simulator's repairs have a median of 4 days, and of 12 in the second workshop."""
+    workshops = stored(programme, "fit/downtime").filter(pl.col("period").is_null(), variable="Taller")
+    assert workshops["median_days"].to_list() == pytest.approx([4, 12, 4, 4, 4, 4], rel=0.1)
+
+
+def test_no_small_school_is_named(programme):
+    schools = stored(programme, "fit/unit_ratios").filter(variable="school")
+    written = repr(watching(programme)["units"].blocks) + str(
+        [block.rows.rows() for block in watching(programme)["units"].blocks if hasattr(block, "rows")]
+    )
+    small = schools.filter(pl.col("holders") < 5)
+    assert small["devices"].max() >= 5  # which the substitutes of a few pupils do not make large
+    assert not any(name in written for name in small["level"])
+    assert schools.sort("holders")["level"][-1] in written
+
+
+def test_no_label_is_clipped_or_overlaps(programme):
+    blocks = [block for section in watching(programme, "es").values() for block in section.blocks]
+    figures = [block for block in blocks if isinstance(block, Figure)]
+    assert len(figures) > 10
+    assert {figure.name: faults for figure in figures if (faults := list(faults_of(figure.chart))[:3])} == {}
