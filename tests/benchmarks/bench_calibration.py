@@ -99,10 +99,13 @@ def false_claims(openings):
     for name, findings in openings.items():
         made = claims(findings)
         commonest = made.unique(["seed", "topic"])["topic"].mode().sort().head(1).str.join().item()
-        rows.append((name, f"{percent(made['seed'].n_unique()):.1f}%", commonest))
+        named = pl.concat([made, findings.filter(measure="observed_over_expected")])
+        rows.append((name, *(f"{percent(own['seed'].n_unique()):.1f}%" for own in (made, named)), commonest))
         if name in WITHOUT_EFFECTS:
             yield at_most(f"any claim: {name}", made["seed"].n_unique(), 0.05)
-    print_table(("no effect is there, and", "openings with a claim", "commonest topic"), rows)
+    print_table(
+        ("no effect is there, and", "openings with a claim", "or with an alarm or a flag", "commonest topic"), rows
+    )
 
 
 def power():
@@ -146,7 +149,8 @@ def with_truth(findings, world):
     of_curves = concluded(study_of_programme(huge, END), ["descriptive", "curves", "causes", "recurrence"])["findings"]
     deaths_a_year = np.log(2) / world.models[0].median_days * 365.25 * np.exp(world.schools.sd**2 / 2)
     truth = (
-        pl.when(pl.col("measure").is_in(["hazard_ratio", "break_even"])).then(1.0)
+        pl.when(pl.col("measure").is_in(["hazard_ratio", "rate_ratio", "break_even"])).then(1.0)
+        .when(measure="rate").then(deaths_a_year)
         .when(measure="saving").then(50 * deaths_a_year)
         .otherwise(pl.coalesce("truth", "of_curves"))
     )  # fmt: skip

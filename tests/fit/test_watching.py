@@ -49,20 +49,21 @@ def test_rates_by_hand():
     rows = fitted("rates", study_of(lives, end=ends[1]))["failure_rates"]
     rows = rows.select("span", "period", "devices", (pl.col("device_years") * 365.25).round(6), "failures")
     assert rows.rows() == [
-        ("all", None, 2, 105, 2),
+        ("all", None, 2, 106, 2),
         ("quarter", date(2020, 1, 1), 2, 95, 2),
-        ("quarter", date(2020, 4, 1), 1, 10, 0),
+        ("quarter", date(2020, 4, 1), 1, 11, 0),
         ("month", date(2020, 1, 1), 1, 16, 0),
         ("month", date(2020, 2, 1), 2, 9 + 10 + 29, 1),
         ("month", date(2020, 3, 1), 2, 31, 1),
-        ("month", date(2020, 4, 1), 1, 10, 0),
+        ("month", date(2020, 4, 1), 1, 11, 0),
     ]
 
 
 def test_rates_add_up_and_find_the_true_rate_and_the_holidays():
     study = programme(holidays={"use": 0.5, "held_back": 0.9})
     tables = fitted("rates", study)
-    totals = [study.lives["event"].sum(), study.lives["duration"].sum() / 365.25]
+    last_day = (study.lives["end"] == study.fleet.end).sum()
+    totals = [study.lives["event"].sum(), (study.lives["duration"].sum() + last_day) / 365.25]
     for rows in (*tables["failure_rates"].partition_by("span"), tables["delivery_by_failure"]):
         close(rows.select(pl.col("failures", "device_years").sum()).row(0), totals)
     seasons = dict(tables["rate_by_season"].select("month", "rate").rows())

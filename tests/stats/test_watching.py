@@ -146,10 +146,10 @@ def test_the_variance_between_units_equals_r():
 @pytest.mark.parametrize("law", ["gamma", "two kinds"])
 def test_shrunken_ratios_beat_raw_ones_and_cover(law):
     rng = np.random.default_rng(0)
-    truth = rng.gamma(10, 0.1, 2000) if law == "gamma" else rng.choice([0.7, 1.3], 2000)
-    expected = rng.gamma(2, 8, 2000)
+    truth = rng.gamma(10, 0.1, 10_000) if law == "gamma" else rng.choice([0.7, 1.3], 10_000)
+    expected = rng.gamma(2, 8, 10_000)
     observed = rng.poisson(truth * expected).astype(float)
-    found = units.shrunken(observed, expected, np.zeros(2000))
+    found = units.shrunken(observed, expected, np.zeros(10_000))
     assert found.variance == pytest.approx(truth.var(), rel=0.15)
     assert np.std(found.ratio - truth) < 0.7 * np.std(observed / expected - truth)
     assert 0.93 < np.mean((found.lower < truth) & (truth < found.upper)) < 0.99

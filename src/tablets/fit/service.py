@@ -85,7 +85,10 @@ def last_whole_month(study: Study) -> int:
 
 
 def service_of(study: Study) -> Service:
-    """Age runs from the device's first delivery, through all its repairs."""
+    """Age runs from the device's first delivery, through all its repairs.
+
+    A life that is still running ends at 00:00 on the study's last day. That day's failures count, so its hours do too.
+    """
     if "service" not in study.shared:
         lives = study.lives
         start = in_days_since_1970(lives["start"])
@@ -94,11 +97,12 @@ def service_of(study: Study) -> Service:
         unobserved = lives[ENTRY].to_numpy() * days_per_unit if study.fleet.late_entry else 0.0
         entry = np.minimum(start + unobserved, end)
         delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
+        is_running = ~lives["event"].to_numpy() & (end == last_day_of(study))
         study.shared["service"] = Service(
             device=lives["device"].cast(pl.Int64).to_numpy(),
             born=np.floor(in_days_since_1970(delivered)).astype(np.intp),
             entry=entry,
-            exit=end,
+            exit=end + is_running,
             last_day=np.floor(end).astype(np.intp),
             event=lives["event"].to_numpy(),
             weight=lives["count"].cast(pl.Float64).to_numpy(),

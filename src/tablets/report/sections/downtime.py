@@ -16,6 +16,8 @@ _COLUMNS: dict[str, Format] = {
 }  # fmt: skip
 _GROUP: dict[str, Format] = {"variable": "text", "level": "text"}
 _MOST_LEVELS_DRAWN = 20
+_LEAST_TOP = 5  # so that the ticks are whole devices
+_MARGIN = 0.04
 
 
 def write(report: Report) -> None:
@@ -70,5 +72,6 @@ def _backlog(report: Report, months: pl.DataFrame) -> Chart | None:
     month_end = pl.col("period").dt.month_end().clip(upper_bound=report.fleet.end and report.fleet.end.date())
     line = months.select(x=month_end.cast(pl.Int64), y="backlog")
     x = shapes.date_axis(line["x"][0], line["x"][-1], report.say)
-    y = Axis(report.say("axis.backlog"), limits=(0, 1.08 * max(*line["y"], 5)))
+    top = max(*line["y"], _LEAST_TOP)
+    y = Axis(report.say("axis.backlog"), limits=(-_MARGIN * top, (1 + _MARGIN) * top))
     return shapes.curves(line, x, y, over=[shapes.layer("point", line, "x", "y")])
