@@ -203,7 +203,7 @@ def test_schools_ratios_are_near_their_truth_whatever_their_pupils():
 def test_no_pupil_is_scored():
     fleet = Programme(world_of_lots(pupils={"variance": 2}, substitutions={"share": 0.9}), 300, 0)
     lives = fleet.recorded_lives().with_columns(Alumno=pl.col("holder").cast(pl.String))
-    settings = {"units": {"by": ["Alumno"]}, "alarms": {"by": ["Alumno"]}}
+    settings = {"units": {"by": ["Alumno"]}, "alarms": {"by": ["Alumno"], "contract": {"share": 0.1, "days": 90}}}
     tables = concluded(study_of_programme(fleet, own=["Alumno"], lives=lives, fit=settings), ["units", "alarms"])
     assert lives.group_by("Alumno").agg(pl.col("serial").n_unique())["serial"].max() > 5
     assert not any("Alumno" in rows["variable"] for rows in tables.values() if "level" in rows.columns)

@@ -140,6 +140,11 @@ def devices_and_holders(study: Study, levels: Levels) -> tuple[Floats, Floats]:
     )
 
 
+def is_shared(study: Study, levels: Levels) -> Flags:
+    """Whether each level has more than one holder. A figure for a level of one pupil would be that pupil's score."""
+    return devices_and_holders(study, levels)[1] > 1
+
+
 def first_life_with(study: Study, variable: str) -> int:
     return 2 if variable in study.fleet.of_repairs else study.first_life
 

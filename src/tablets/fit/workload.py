@@ -5,6 +5,7 @@ import numpy as np
 from tablets.fit.results import Results
 from tablets.fit.service import (
     first_dates,
+    is_shared,
     last_date,
     last_whole_month,
     levels_of,
@@ -36,7 +37,7 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
     devices = levels.sums(period.devices, period.rows)
     is_running = still_in_service(study)
     ranked = np.argsort(-failures, kind="stable")
-    ranked = ranked[(years + failures)[ranked] > 0]
+    ranked = ranked[((years + failures > 0) & is_shared(study, levels))[ranked]]
 
     schools = None
     if school := study.factor_called(study.profile.school):

@@ -11,6 +11,7 @@ from tablets.report.report import Report, short_labels
 
 _MOST_NAMED = 8
 _LONGEST_NAME = 24
+_SPOTS = 300  # along each axis
 _HEADROOM = 1.18
 # As shares of the panel.
 _LINE = 0.065
@@ -58,6 +59,9 @@ def _cloud(
     named = points.filter("is_named").with_columns(
         across=(pl.col("x").log() - low) / (high - low), up=pl.col("y") / top
     )
+    # Of the points that would fall on one another, one is enough.
+    spot = ((pl.col("x").log() - low) / (high - low) * _SPOTS).round(), (pl.col("y") / top * _SPOTS).round()
+    points = points.filter(pl.struct(*spot, "group").is_first_distinct())
     layers = [*under, shapes.layer("point", points, "x", "y"), _names(report, named, top)]
     return Chart(layers, x, y, height=3.8, styles=styles, legend=False)
 

@@ -9,6 +9,7 @@ from tablets.fit.service import (
     first_dates,
     first_life_with,
     has_dates,
+    is_shared,
     last_date,
     last_whole_month,
     levels_of,
@@ -137,7 +138,7 @@ def _add_contract(results: Results, study: Study, contract: Contract) -> None:
     lives = (age, service.event[rows], still_in_service(study)[rows], service.weight[rows])
     for place, (variable, levels) in enumerate(variables_of_devices(study).items()):
         lots = outlooks(levels.code[rows], *lives, contract.days)
-        seen = np.flatnonzero(lots.devices)
+        seen = np.flatnonzero((lots.devices > 0) & is_shared(study, levels))
         share, projected, lower, upper = (
             count[seen] / lots.devices[seen] for count in (lots.failed, lots.expected, lots.lower, lots.upper)
         )

@@ -1,10 +1,12 @@
 """Days without a device: how long the waits take, how many are open, and the share of days with a working one."""
 
+from itertools import compress
+
 import numpy as np
 import polars as pl
 
 from tablets.fit.results import Results
-from tablets.fit.service import Levels, first_life_with, in_days_since_1970, last_day_of, whole
+from tablets.fit.service import Levels, first_life_with, in_days_since_1970, is_shared, last_day_of, levels_of, whole
 from tablets.fit.study import MAX_LEVELS, Study
 from tablets.schema.columns import ALL
 from tablets.schema.watching import DOWNTIME
@@ -52,6 +54,10 @@ def analyse(study: Study) -> Results:
         else:
             own_waits = waits.with_columns(holdings[variable].gather(row_of_holding)).drop_nulls(variable)
             own_holdings = holdings.select("start", "end", variable).drop_nulls(variable)
+        if variable in study.units and variable not in study.fleet.of_repairs:
+            levels = levels_of(study, variable)
+            is_kept = pl.col(variable).is_in(list(compress(levels.names, is_shared(study, levels))))
+            own_waits, own_holdings = own_waits.filter(is_kept), own_holdings.filter(is_kept)
         if own_waits.height:
             is_monthly = own_holdings[variable].n_unique() <= MAX_LEVELS
             _add_variable(results, study, variable, own_waits, own_holdings, month_edges, is_monthly=is_monthly)
@@ -75,7 +81,8 @@ def _add_variable(
     held_from, held_to = (in_days_since_1970(holdings[name]) for name in ("start", "end"))
     days, has_ended = waits[_DAYS].to_numpy(), waits[_HAS_ENDED].to_numpy()
     is_open = (waits["outcome"] == "open").to_numpy()
-    stale = np.bincount(of_waits, is_open & (days > _STALE_DAYS), size)
+    is_stale = ~has_ended & (days > _STALE_DAYS)
+    stale, stale_days = (np.bincount(of_waits, values, size) for values in (is_stale, days * is_stale))
 
     for edges in (month_edges[[0, -1]], month_edges)[: 1 + is_monthly]:
         is_all_time = edges is not month_edges
@@ -101,4 +108,5 @@ def _add_variable(
             working=1 - ratio(days_out, days_held, np.nan),
             backlog=whole(waiting.open_at_end(is_open)[period, level]),
             stale=whole(stale[level]) if is_all_time else None,
+            stale_days=stale_days[level] if is_all_time else None,
         )

@@ -15,6 +15,7 @@ _RULE: dict[str, Any] = {"color": "#6B737B", "size": 0.4, "linetype": "dashed"}
 # The opacity of a point that stands for one life, and of the one that stands for most.
 _FAINTEST = 0.25
 _DARKEST = 0.9
+_MOST_VECTOR_POINTS = 300  # more are drawn as pixels, so that the page does not grow with them
 _MOST_BARS_WITH_EDGES = 40  # a white edge would leave nothing of a thinner bar
 
 
@@ -36,7 +37,7 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
             points = geom(p9.geom_point, _XY | {"alpha": "shade"}, ["color"], size=2.1, stroke=0, raster=True)
             return [points, p9.scale_alpha_identity()]
         case "point":
-            return geom(p9.geom_point, _XY, ["color"], size=2.4, stroke=0)
+            return geom(p9.geom_point, _XY, ["color"], size=2.4, stroke=0, raster=len(table) > _MOST_VECTOR_POINTS)
         case "tile":
             widest = (table["right"] - table["left"]).max()
             span = table["right"].max() - table["left"].min()

@@ -20,7 +20,7 @@ _CONTRACT_COLUMNS: dict[str, Format] = {
     "level": "text", "verdict": "text", "devices": 0, "failures": 0, "failed_so_far": "percent", "running": 0,
     "projected": "percent", "lower_90": "percent", "upper_90": "percent",
 }  # fmt: skip
-_MOST_TOLD = 3
+_MOST_TOLD = 2
 _MOST_PANELS = 6
 _MOST_LOTS_DRAWN = 30
 _VERDICTS = {"past": PALETTE[1], "on_course": PALETTE[4], "unclear": GREY, "within": PALETTE[0]}
@@ -45,8 +45,9 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
     if leading.height:
         told = [_told(report, alarm) for alarm in leading.head(_MOST_TOLD).to_dicts()]
         report.finding("alarms", n=basis["alarmed"], alarms="; ".join(told))
-        if basis["alarmed"] > len(told):
-            report.extend_finding("more_alarms", n=basis["alarmed"] - len(told))
+        latest = _told(report, leading.sort("raised", descending=True, maintain_order=True).row(0, named=True))
+        if latest not in told:
+            report.extend_finding("latest_alarm", alarm=latest)
     elif basis["alarmed"]:
         report.finding("hidden_alarms", n=basis["alarmed"])
     else:
@@ -61,19 +62,12 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
     )
     if hidden := basis["alarmed"] - leading.height:
         report.text("hidden_alarms", "caution", n=hidden)
-    report.table(
-        "alarms",
-        alarms.with_columns(watched=report.terms(alarms)),
-        _COLUMNS if report.fitted.causes else _without_cause(),
-    )
+    columns = {name: form for name, form in _COLUMNS.items() if name != "cause" or report.fitted.causes}
+    report.table("alarms", alarms.with_columns(watched=report.terms(alarms)), columns)
     report.figure("excess_failures", _paths(report, leading.head(_MOST_PANELS)), "alarms")
     report.figure("watched_groups", ratio_clouds.watched(report, levels), "watched_levels")
-    columns: dict[str, Format] = {"variable": "text", "level": "text", "devices": 0, "observed": 0, "expected": 1}
+    columns = {"variable": "text", "level": "text", "devices": 0, "observed": 0, "expected": 1}
     report.table("watched_levels", levels, columns, folded=True)
-
-
-def _without_cause() -> dict[str, Format]:
-    return {name: form for name, form in _COLUMNS.items() if name != "cause"}
 
 
 def _told(report: Report, alarm: dict[str, Any]) -> str:

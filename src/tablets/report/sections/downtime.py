@@ -29,7 +29,8 @@ def write(report: Report) -> None:
         report.text("downtime")
         report.text("working_is_upper_bound", "caution")
         if whole["stale"]:
-            report.text("stale_waits", "caution", n=whole["stale"])
+            share = report.say.percent(whole["stale_days"] / whole["days_out"])
+            report.text("stale_waits", "caution", n=whole["stale"], share=share)
         report.figure("waits", _waits(report, totals), "waits")
         report.table("downtime", totals, _GROUP | _COLUMNS)
         if any(name in report.fleet.of_repairs for name in totals["variable"]):

@@ -7,7 +7,7 @@ from tablets.report.content import Format
 from tablets.report.rate_charts import PER_HUNDRED
 from tablets.report.report import Report
 from tablets.schema.columns import ALL
-from tablets.schema.forecast import SEASONS
+from tablets.schema.forecast import FORECAST_BASIS, SEASONS
 from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR
 
 _RATE: dict[str, Format] = {"devices": 0, "device_years": 1, "failures": 0, "rate": 1, "lower": 1, "upper": 1}
@@ -81,6 +81,8 @@ def _seasons(report: Report) -> None:
     report.figure("seasonal_rates", rate_charts.by_season(report, seasons), "rate_by_season")
     if (seasons["years"] < 2).any():
         report.text("seasons_seen_once", "caution")
+    elif "none" in report.fitted(FORECAST_BASIS)["seasons"]:
+        report.text("seasons_are_ages", "caution")
     adjusted = report.fitted(SEASONS).select("month", adjusted="ratio")
     rows = seasons.join(adjusted, on="month", how="left", maintain_order="left").with_columns(
         *PER_HUNDRED, month=pl.Series([report.say.month_name(month) for month in seasons["month"]])
