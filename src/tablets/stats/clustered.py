@@ -36,7 +36,7 @@ class ClusteredError:
         df = float(ratio(1, share @ share)) - 1
         if df < 1:
             return cls(np.nan, np.nan)
-        left_out = ratio(influence, 1 - np.minimum(leverage, _MOST_LEVERAGE))
+        left_out = ratio(influence, 1 - np.minimum(leverage, MOST_LEVERAGE))
         return cls(max(float(np.sqrt(left_out @ left_out)), at_least), df)
 
     @property
@@ -54,7 +54,7 @@ class ClusteredError:
         return float(2 * stdtr(self.df, -ratio(abs(departure), self.std_err, np.nan)))
 
 
-_MOST_LEVERAGE = 0.75  # the bound of Fay and Graubard (2001)
+MOST_LEVERAGE = 0.75  # the bound of Fay and Graubard (2001)
 
 
 @dataclass(frozen=True)

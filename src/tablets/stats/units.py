@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import gammaincinv, gammaln, nbdtrik
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, summed
+from tablets.stats.clustered import MOST_LEVERAGE
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.piecewise import ByAge
 from tablets.stats.regression import deviance
@@ -23,7 +24,6 @@ _SDS = 2 * np.linspace(0.02, 1, 25) ** 2
 _FINER_SDS = 25
 _NEGLIGIBLE = 8  # a fall in the log-likelihood
 _POINTS_OF_A_LIMIT = 40
-_MOST_LEVERAGE = 0.75
 
 
 def expected_by_age(stratum: Integers, entry: Floats, exit: Floats, event: Flags, weight: Floats) -> Floats:
@@ -62,7 +62,7 @@ def variance_of_adjustment(unit: Integers, observed: Floats, expected: Floats, f
         own, residual = (summed(unit, factor, shape, values) for values in (expected, observed - expected))
         influence = ratio(residual, own.sum(axis=0)) - residual.sum(axis=1, keepdims=True) / own.sum()
         # A unit draws the ratio of its level towards itself, and so shows too little of its own departure.
-        influence /= 1 - np.minimum(ratio(own, own.sum(axis=0)), _MOST_LEVERAGE)
+        influence /= 1 - np.minimum(ratio(own, own.sum(axis=0)), MOST_LEVERAGE)
         mix = ratio(own, own.sum(axis=1, keepdims=True))
         variance += np.sum(mix @ (influence.T @ influence) * mix, axis=1)
     return variance

@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from tablets.fit.holders import FOLLOWS_A_DEATH, by_holder
+from tablets.fit.service import IS_FIRST
 from tablets.fit.study import ENTRY, Study
 from tablets.spelling import natural_key
 from tablets.stats.arrays import Integers
 from tablets.stats.forecast.history import KINDS, History
+from tablets.units import SECONDS_PER_DAY
 
 _MOST_MODELS = 40  # the rarer ones are forecast as one
-_SECONDS_IN_A_DAY = 86_400
-_IS_FIRST = pl.col("device").ne_missing(pl.col("device").shift())
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
     moments = lives.select(
         "start",
         "end",
-        observed_from=pl.col("start") + pl.duration(seconds=(entry * _SECONDS_IN_A_DAY).round()),
-        joined=pl.when(_IS_FIRST).then("start").forward_fill().gather(original),
+        observed_from=pl.col("start") + pl.duration(seconds=(entry * SECONDS_PER_DAY).round()),
+        joined=pl.when(IS_FIRST).then("start").forward_fill().gather(original),
     )
     days = moments.select((pl.all().dt.date() - last_day).dt.total_days().clip(upper_bound=0))
     days = days.select(pl.all().clip(upper_bound=pl.col("end")))
@@ -59,7 +59,7 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
         weight=lives["count"].cast(pl.Float64).to_numpy(),
         model=model,
         cohort=_coded(cohort, cohorts, 0),
-        is_substitute=(original != np.arange(lives.height)) & lives.select(_IS_FIRST).to_series().to_numpy(),
+        is_substitute=(original != np.arange(lives.height)) & lives.select(IS_FIRST).to_series().to_numpy(),
         joined=days["joined"].to_numpy(),
     )
     return CodedLives(history, models, cohorts)
