@@ -16,6 +16,8 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.inference import SIGNIFICANCE
 
 TAKES_LATE_ENTRY = True
+# The chance that any ordinary unit is flagged. The opening's other claims are allowed 5%, and this comes on top.
+_FALSE_FLAGS = 0.01
 _LEAST_DEATHS = 10
 _LATEST_LIFE = 4  # the lives after it are taken to be like it
 _CLASSES_OF_A_NUMBER = 5
@@ -66,7 +68,7 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
     evidence = (observed / design_effect)[scored], (expected / design_effect)[scored]
     shrunken = units.shrunken(*evidence, of_expected[scored])
     # By Bonferroni's rule, over all the kinds of unit.
-    chance = SIGNIFICANCE / (len(variables) * len(scored))
+    chance = _FALSE_FLAGS / (len(variables) * len(scored))
     funnel = units.funnel(*evidence, chance)
     side = funnel.sides(*evidence, chance)
 
