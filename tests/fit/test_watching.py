@@ -1,5 +1,6 @@
 """Rates, alarms and units on fleets whose truth is known, and on Backblaze's drives."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -220,6 +221,16 @@ def test_no_pupil_is_scored():
 def test_a_column_that_cannot_be_watched_is_refused(settings, message):
     with pytest.raises(UserError, match=message):
         study_of_programme(Programme(world_of_lots(), 50, 0), own=["Lote"], fit=settings).check_settings()
+
+
+def test_a_workshop_that_is_known_only_at_the_end_is_not_scored_unasked():
+    lives = dated(np.zeros(400), np.random.default_rng(0).exponential(700, 400))
+    study = study_of(
+        lives.with_columns(Taller=pl.when("event").then(pl.lit("A")).otherwise(pl.lit("B"))), ["Taller"], end=END
+    )
+    assert "unit_ratios" in fitted("units", study)
+    declared = replace(study, fleet=replace(study.fleet, known_at_end=["Taller"]))
+    assert [note.code for note in fitted("units", declared)["notes"]] == ["no_units"]
 
 
 def test_backblaze_by_the_end_of_2013():

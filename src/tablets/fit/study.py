@@ -180,12 +180,16 @@ class Study:
     @property
     def lots(self) -> list[str]:
         """The factors that have alarms, besides the model and the month of delivery."""
-        return self._chosen(self.config.fit.alarms.by, self.profile.lots)
+        return self._watched(self.config.fit.alarms.by, self.profile.lots)
 
     @property
     def units(self) -> list[str]:
         """The factors whose levels are scored, besides schools and departments."""
-        return self._chosen(self.config.fit.units.by, self.profile.workshops)
+        return self._watched(self.config.fit.units.by, self.profile.workshops)
+
+    def _watched(self, asked: list[str] | None, usual: tuple[str, ...]) -> list[str]:
+        """The levels of a factor that is known only when a life has ended would differ for that reason alone."""
+        return [name for name in self._chosen(asked, usual) if name not in self.fleet.known_at_end]
 
     def _chosen(self, asked: list[str] | None, usual: tuple[str, ...]) -> list[str]:
         """Those asked for, or else those that have one of the usual names in lower case."""
