@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from tablets.fit.study import Study
+from tablets.fit.study import Study, places_among
 from tablets.stats.arrays import Integers
 from tablets.stats.cox.data import compact
 
@@ -26,15 +26,6 @@ def clusters_of(study: Study, lives: pl.DataFrame, variable: str | None = None) 
 def codes_of(column: pl.Series) -> Integers:
     """In the order of the levels' names, however many there are; -1 where it is missing."""
     return places_among(column, column.drop_nulls().unique().cast(pl.String).sort())
-
-
-def places_among(column: pl.Series, levels: pl.Series) -> Integers:
-    """Of each value among all the column's levels; -1 where it is missing. Casting to an Enum is five times slower."""
-    categories = column.cast(pl.Categorical)  # held, since polars forgets the numbers of categories that nothing has
-    number = categories.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-    place = np.full(number.max(initial=-1) + 2, -1)
-    place[levels.cast(pl.Categorical).to_physical().to_numpy()] = np.arange(len(levels))
-    return place[number]
 
 
 def strata_of(study: Study, lives: pl.DataFrame) -> Integers:

@@ -8,9 +8,8 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from tablets.fit.clusters import places_among
 from tablets.fit.results import Results
-from tablets.fit.study import ENTRY, Study
+from tablets.fit.study import ENTRY, IS_FIRST, Study, places_among
 from tablets.spelling import natural_key
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.cox.data import distinct_combinations
@@ -18,7 +17,6 @@ from tablets.stats.service import Service, first_day_of, month_of
 from tablets.units import SECONDS_PER_DAY
 
 _EPOCH = date(1970, 1, 1)
-IS_FIRST = pl.col("device").ne_missing(pl.col("device").shift())
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ MAX_LEVELS = 100
 MAX_CAUSES = 12
 # The column of `Study.lives` that only a fleet with late entry has. In any other, "entry" may be a covariate.
 ENTRY = "late_entry:age"
+IS_FIRST = pl.col("device").ne_missing(pl.col("device").shift())  # of its device's rows
 # With fewer schools than this, or with half the devices in one, there is no telling how much schools differ.
 LEAST_SCHOOLS = 5
 # A life table in days goes by quarters if that gives it from 6 to 30 rows.
@@ -35,6 +36,15 @@ _FEWEST_QUARTERS = 6
 _MOST_QUARTERS = 30
 _LIFE_TABLE_ROWS = 15
 _MAX_LIFE_TABLE_ROWS = 2_000
+
+
+def places_among(column: pl.Series, levels: pl.Series) -> Integers:
+    """Of each value among all the column's levels; -1 where it is missing."""
+    categories = column.cast(pl.Categorical)  # held, since polars forgets the numbers of categories that nothing has
+    number = categories.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+    place = np.full(number.max(initial=-1) + 2, -1)
+    place[levels.cast(pl.Categorical).to_physical().to_numpy()] = np.arange(len(levels))
+    return place[number]
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Factor:
             message = f"{column.name} has {len(levels):,} levels, and the limit is {MAX_LEVELS}. Group them."
             raise CannotFit("too_many_levels", message, variable=column.name, n=len(levels), limit=MAX_LEVELS)
         levels.sort(key=natural_key)
-        return cls(levels, column.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy())
+        return cls(levels, places_among(column, pl.Series(levels, dtype=pl.String)))
 
     def masks(self) -> Iterator[tuple[str, Flags]]:
         return ((level, self.code == number) for number, level in enumerate(self.levels))
@@ -275,10 +285,9 @@ class Study:
         None unless some device is followed from its first life into another. Without dates, or where a life has
         breaks between its spells, a device ages only in use.
         """
-        is_first = pl.col("device").ne_missing(pl.col("device").shift())
 
         def at_first(column: str) -> pl.Expr:
-            return pl.when(is_first).then(column).forward_fill()
+            return pl.when(IS_FIRST).then(column).forward_fill()
 
         lives = self.lives.select(
             "episode_row", "device", "life", "start", "end", "duration", "event", "cause", "count"

@@ -59,20 +59,12 @@ def analyse(study: Study) -> Results:
             is_kept = pl.col(variable).is_in(list(compress(levels.names, is_shared(study, levels))))
             own_waits, own_holdings = own_waits.filter(is_kept), own_holdings.filter(is_kept)
         if own_waits.height:
-            is_monthly = own_holdings[variable].n_unique() <= MAX_LEVELS
-            _add_variable(results, study, variable, own_waits, own_holdings, month_edges, is_monthly=is_monthly)
+            _add_variable(results, study, variable, own_waits, own_holdings, month_edges)
     return results
 
 
 def _add_variable(
-    results: Results,
-    study: Study,
-    variable: str,
-    waits: pl.DataFrame,
-    holdings: pl.DataFrame,
-    month_edges: Floats,
-    *,
-    is_monthly: bool,
+    results: Results, study: Study, variable: str, waits: pl.DataFrame, holdings: pl.DataFrame, month_edges: Floats
 ) -> None:
     levels = Levels.of(pl.concat([holdings[variable], waits[variable]]))
     size = len(levels.names)
@@ -84,8 +76,9 @@ def _add_variable(
     is_stale = ~has_ended & (days > _STALE_DAYS)
     stale, stale_days = (np.bincount(of_waits, values, size) for values in (is_stale, days * is_stale))
 
-    for edges in (month_edges[[0, -1]], month_edges)[: 1 + is_monthly]:
-        is_all_time = edges is not month_edges
+    all_time = month_edges[[0, -1]]
+    for edges in (all_time, month_edges) if size <= MAX_LEVELS else (all_time,):
+        is_all_time = edges is all_time
         waiting = Spans(start, end, of_waits, size, edges)
         held = Spans(held_from, held_to, of_holdings, size, edges)
         period, level = np.nonzero(held.touching())

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from tablets.fit.results import Results
-from tablets.fit.service import IS_FIRST, devices_and_holders, first_life_with, has_dates, levels_of, whole
-from tablets.fit.study import Sample, Study
+from tablets.fit.service import devices_and_holders, first_life_with, has_dates, levels_of, whole
+from tablets.fit.study import IS_FIRST, Sample, Study
 from tablets.fit.workload import add_workload
 from tablets.pipeline.tables import Note
 from tablets.schema.watching import FUNNEL_LIMITS, UNIT_RATIOS, UNIT_SPREAD

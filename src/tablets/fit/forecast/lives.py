@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 
 from tablets.fit.holders import FOLLOWS_A_DEATH, by_holder
-from tablets.fit.service import IS_FIRST
-from tablets.fit.study import ENTRY, Study
+from tablets.fit.study import ENTRY, IS_FIRST, Study
 from tablets.spelling import natural_key
 from tablets.stats.arrays import Integers
 from tablets.stats.forecast.history import KINDS, History
