@@ -31,6 +31,8 @@ THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
     text=p9.element_text(color=INK),
     axis_text=p9.element_text(size=8, color="#4A525A"),
     strip_text=p9.element_text(size=8.5, weight="bold"),
+    plot_title=p9.element_text(size=10, weight="bold", ha="left"),
+    plot_title_position="plot",
     plot_caption=p9.element_text(size=7.5, color="#8A4B00"),
     legend_text=p9.element_text(size=8.5),
     legend_title=p9.element_blank(),
@@ -85,7 +87,8 @@ def _plot(chart: Chart) -> p9.ggplot:
 
     # In place, since each + copies the whole plot.
     plot = p9.ggplot()
-    plot += [deepcopy(THEME), p9.labs(x=chart.x.title, y=chart.y.title, caption=chart.caption or None)]
+    plot += [deepcopy(THEME), p9.labs(x=chart.x.title, y=chart.y.title)]
+    plot += p9.labs(title=chart.title or None, caption=chart.caption or None)
     for kind, columns in chart.layers:
         table = _table(columns, chart)
         if len(table):

@@ -52,6 +52,7 @@ class Chart:
     across: int = 2
     free_y: bool = False
     decimal_comma: bool = False
+    title: str = ""  # drawn above it, so that the file stands alone
     caption: str = ""
 
     def digest(self) -> str:
