@@ -3,6 +3,8 @@ import shutil
 
 # As the command does; the tests also run several at a time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests match the English messages, whatever the language of the machine.
+os.environ["TABLETS_LANG"] = "en"
 
 import pytest
 from filelock import FileLock

@@ -6,12 +6,14 @@ from typing import Annotated
 
 import typer
 
+from tablets.cli.help import examples
 from tablets.cli.terminal import Folder, Force, out, show_table, showing_progress
 from tablets.fit.analyses import NAMES
+from tablets.language import _
 from tablets.pipeline.stages import STAGES
 
 commands = typer.Typer()
-PANEL = "The pipeline"
+PANEL = _("The pipeline")
 _ANALYSES = ", ".join(NAMES)
 
 
@@ -58,41 +60,60 @@ def build(
         out.print(f"Open {folder / STAGES[-1].folder / 'index.html'}")
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command(
+    help=_("Run every stage that is not up to date, from the raw files to the report."),
+    epilog=examples("tablets run", "tablets run -C estudio --lang en"),
+    rich_help_panel=PANEL,
+)
 def run(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
-    """Run every stage that is not up to date, from the raw files to the report."""
     forced = tuple(stage.name for stage in STAGES) if force else ()
     build(folder, "report", forced=forced, lang=lang)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command(
+    help=_("Say which stages are stale, and why."),
+    epilog=examples("tablets status -C estudio"),
+    rich_help_panel=PANEL,
+)
 def status(folder: Folder = Path()) -> None:
-    """Say which stages are stale, and why."""
     from tablets.config import load_config
     from tablets.pipeline import runner
 
     show_table(f"Study in {folder.resolve()}", runner.status(folder, load_config(folder)), ("stage", "state", "why"))
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command(
+    help=_("Read the files in data/raw into typed tables, in data/ingested."),
+    epilog=examples("tablets ingest --force"),
+    rich_help_panel=PANEL,
+)
 def ingest(folder: Folder = Path(), force: Force = False) -> None:
-    """Read the files in data/raw into typed tables, in data/ingested."""
     build(folder, "ingest", forced=("ingest",) if force else ())
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command(
+    help=_("Clean the tables and list the rows set aside, in data/curated."),
+    epilog=examples("tablets curate -C estudio"),
+    rich_help_panel=PANEL,
+)
 def curate(folder: Folder = Path(), force: Force = False) -> None:
-    """Clean the tables and list the rows set aside, in data/curated."""
     build(folder, "curate", forced=("curate",) if force else ())
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command(
+    help=_("Turn deliveries and repairs into lives, in data/episodes."),
+    epilog=examples("tablets episodes -C estudio"),
+    rich_help_panel=PANEL,
+)
 def episodes(folder: Folder = Path(), force: Force = False) -> None:
-    """Turn deliveries and repairs into lives, in data/episodes."""
     build(folder, "episodes", forced=("episodes",) if force else ())
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command(
+    help=_("Estimate curves, models and forecasts, in data/fit."),
+    epilog=examples("tablets fit", "tablets fit --only curves --only cox"),
+    rich_help_panel=PANEL,
+)
 def fit(
     folder: Folder = Path(),
     force: Force = False,
@@ -104,16 +125,18 @@ def fit(
         ),
     ] = None,
     cross_check: Annotated[
-        bool, typer.Option("--cross-check", help="Refit with lifelines and statsmodels, and show the differences.")
+        bool, typer.Option("--cross-check", help=_("Refit with lifelines and statsmodels, and show the differences."))
     ] = False,
 ) -> None:
-    """Estimate curves, models and forecasts, in data/fit."""
     forced = ("fit",) if force else ()
     also = ("cross_check",) if cross_check else ()
     build(folder, "fit", forced=forced, only=tuple(only or ()), also=also)
 
 
-@commands.command(rich_help_panel=PANEL)
+@commands.command(
+    help=_("Write the page, its figures and its tables, in reports."),
+    epilog=examples("tablets report --lang en"),
+    rich_help_panel=PANEL,
+)
 def report(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
-    """Write the page, its figures and its tables, in reports."""
     build(folder, "report", forced=("report",) if force else (), lang=lang)

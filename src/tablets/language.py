@@ -1,0 +1,144 @@
+"""The terminal's language: its sentences and its numbers. The report has its own, in `report/words.py`.
+
+    _("{file} has {rows} rows, {share:.1%} of them empty.", file=name, rows=3000, share=0.125)
+    ngettext("{n} life is left out.", "{n} lives are left out.", count)
+
+A number among the values is written the language's way: a whole one with its thousands marked, unless it is asked for
+as `{year:d}`, and any other with six significant figures, unless the placeholder gives a format.
+"""
+
+import os
+import sys
+from collections.abc import Iterable
+from functools import cache
+from gettext import GNUTranslations, NullTranslations
+from io import BytesIO
+from numbers import Real
+from pathlib import Path
+from string import Formatter
+from typing import Any, Self
+
+LANGUAGES = ("es", "en")
+VARIABLE = "TABLETS_LANG"
+LOCALES = Path(__file__).parent / "locales"
+
+# In the order in which gettext heeds them.
+_SYSTEM_VARIABLES = ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG")
+# babel's data for es_UY says the same, and takes longer to load than an idle run should.
+_URUGUAYAN_MARKS = str.maketrans(",.", ".,")
+
+
+def language() -> str:
+    """One of LANGUAGES. It is read from the environment each time, which is how worker processes come to share it."""
+    for variable in (VARIABLE, *_SYSTEM_VARIABLES):
+        if setting := os.environ.get(variable):
+            # LANGUAGE may be a list of preferences, as in "pt_BR:es_UY".
+            preferred = (name.strip()[:2].lower() for name in setting.split(":"))
+            return next((name for name in preferred if name in LANGUAGES), "en")
+    return _language_of_windows()
+
+
+def _language_of_windows() -> str:
+    if sys.platform != "win32":
+        return "en"
+    import ctypes
+
+    # The lower ten bits of the identifier are the language, and the others its country.
+    primary = ctypes.windll.kernel32.GetUserDefaultUILanguage() & 0x3FF
+    return "es" if primary == 0x0A else "en"
+
+
+class Message(str):
+    """A text in the terminal's language that remembers how it was made, so that it can be worded again in another.
+
+    An f-string or `str.join` gives a plain text, which forgets. Put messages together with `_` or `joined`.
+    """
+
+    template: str
+    plural: str  # if there is one, the value `n` chooses between it and the template
+    values: dict[str, Any]
+    is_marked: bool  # false for a template without words, which no catalogue has
+
+    def __new__(cls, template: str, plural: str, values: dict[str, Any], is_marked: bool = True) -> Self:
+        message = super().__new__(cls, _word(template, plural, values, is_marked, language()))
+        message.template = template
+        message.plural = plural
+        message.values = values
+        message.is_marked = is_marked
+        return message
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Message, (self.template, self.plural, self.values, self.is_marked)
+
+
+def _(message: str, /, **values: Any) -> Message:
+    """`message` must be a literal, for babel to find it. A brace that is no placeholder is written twice."""
+    return Message(message, "", values)
+
+
+def ngettext(singular: str, plural: str, n: int, /, **values: Any) -> Message:
+    """The count is also the placeholder `{n}`."""
+    return Message(singular, plural, {**values, "n": int(n)})
+
+
+def number(value: float, decimals: int | None = None) -> Message:
+    return arranged("{value}" if decimals is None else f"{{value:,.{decimals}f}}", value=value)
+
+
+def percent(share: float, decimals: int = 0) -> Message:
+    return arranged(f"{{share:,.{decimals}%}}", share=share)
+
+
+def arranged(template: str, /, **values: Any) -> Message:
+    """Like `_`, for a template that has nothing to translate, such as "{place}: {problem}"."""
+    return Message(template, "", values, is_marked=False)
+
+
+def joined(separator: str, texts: Iterable[Any]) -> Message:
+    """Like `separator.join`, for lines, whole sentences or the items of a list."""
+    values = {f"text{position}": text for position, text in enumerate(texts)}
+    return arranged(separator.join(f"{{{name}}}" for name in values), **values)
+
+
+def worded(text: str, lang: str) -> str:
+    """A message in a given language, whatever the terminal's. A plain text stays as it is."""
+    if isinstance(text, Message):
+        return _word(text.template, text.plural, text.values, text.is_marked, lang)
+    return text
+
+
+def _word(template: str, plural: str, values: dict[str, Any], is_marked: bool, lang: str) -> str:
+    if plural:
+        template = _catalogue(lang).ngettext(template, plural, values["n"])
+    elif is_marked:
+        template = _catalogue(lang).gettext(template)
+    return _Filler(lang).vformat(template, (), values)
+
+
+class _Filler(Formatter):
+    def __init__(self, lang: str) -> None:
+        self._lang = lang
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, str):
+            return format(worded(value, self._lang), format_spec)
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return format(value, format_spec)
+        is_whole = float(value).is_integer() and abs(float(value)) < 1e15
+        written = format(value, format_spec or (",.0f" if is_whole else ",g"))
+        return written.translate(_URUGUAYAN_MARKS) if self._lang == "es" else written
+
+
+@cache
+def _catalogue(lang: str) -> NullTranslations:
+    """Compiled in memory, so that there is no compiled file to fall behind its source."""
+    if lang == "en":
+        return NullTranslations()
+    from babel.messages.mofile import write_mo
+    from babel.messages.pofile import read_po
+
+    compiled = BytesIO()
+    with (LOCALES / f"{lang}.po").open("rb") as source:
+        write_mo(compiled, read_po(source))
+    compiled.seek(0)
+    return GNUTranslations(compiled)
