@@ -34,6 +34,7 @@ class Profile:
     """The defaults are for any fleet. Those that name columns let our own episodes be read back as ready-made lives."""
 
     vocabulary: tuple[str, ...] = ()  # the files of report/locales that lie over the general phrases, in turn
+    ordered: tuple[str, ...] = ()  # the factors whose levels have an order, although they are not numbers
     factors: tuple[str, ...] = ()  # those that a setting may name although this study has no value of them
     tallies: tuple[str, ...] = ()  # numbers of things that happened during a life
     known_at_end: tuple[str, ...] = ()
@@ -74,6 +75,7 @@ _PUPIL_AND_SCHOOL = (("sex",), ("area",), ("context",))
 CEIBAL = Profile(
     vocabulary=("tables", "ceibal"),
     factors=("sex", "area", "context", "serviced", "cohort", "model", "grade", "department", "school"),
+    ordered=("context",),
     tallies=("visits", "parts"),
     known_at_end=("serviced", "visits", "parts"),
     groups=("sex", "area", "context", "serviced"),
@@ -88,6 +90,9 @@ CEIBAL = Profile(
         "time_varying": [*_PUPIL_AND_SCHOOL, (SERVICING.term,)],
         "interactions": [*_PUPIL_AND_SCHOOL, ("sex", "area"), ("sex", "context")],
         "by_school": [*_PUPIL_AND_SCHOOL, ("cluster(school)",)],
+        # Both are a school's, so the errors must be by school.
+        "area_by_context": [*_PUPIL_AND_SCHOOL, ("area", "context"), ("cluster(school)",)],
+        "second_life": [*_PUPIL_AND_SCHOOL],
     },
     adjusts_comparisons=True,
     predictors=("model", "cohort", "grade"),

@@ -18,6 +18,11 @@ DAYS_PER_UNIT = {
 }
 
 
+def year_in(unit: str) -> float | None:
+    """None for a unit that is no measure of the calendar: hours are commonly those of use."""
+    return DAYS_PER_YEAR / DAYS_PER_UNIT[unit] if unit in ("days", "weeks", "months", "years") else None
+
+
 def in_days(span: "pl.Expr") -> "pl.Expr":
     """A difference of two moments, in days and their fractions."""
     return span.dt.total_microseconds() / (SECONDS_PER_DAY * 1e6)

@@ -118,7 +118,13 @@ def test_curves_tests_and_pairs():
 def test_a_thinned_curve_still_counts_every_life(monkeypatch):
     monkeypatch.setattr(grids, "MAX_STORED_TIMES", 50)
     curve = fitted("curves", reference())["km_curve"].filter(variable="all")
-    assert (curve.height, curve["events"].sum(), curve["censored"].sum()) == (50, 1297, 703)
+    assert curve.height < 150 and (curve["events"].sum(), curve["censored"].sum()) == (1297, 703)
+    # What a figure reads off it at a year is exact.
+    lives = reference_lives()
+    assert curve.filter(pl.col("time") >= 365.25)["at_risk"][0] == (lives["time"] >= 365.25).sum()
+    assert (
+        curve.filter(pl.col("time") <= 365.25)["events"].sum() == lives.filter(pl.col("time") <= 365.25)["event"].sum()
+    )
 
 
 def test_aic_compares_the_same_lives():
@@ -164,7 +170,7 @@ def test_counts_give_the_same_tables_as_rows(name):
     rows = reference_lives().select("sex", "cause", duration=pl.col("week") * 1.0, event=pl.col("event") == 1)
     counted = rows.group_by(pl.all(), maintain_order=True).len("count")
     one, other = (fitted(name, study_of(lives, ["sex"])) for lives in (rows, counted))
-    for table in set(one) - {"notes", "cox_residuals", "cox_schoenfeld", "residual_bins", "beta_t"}:
+    for table in set(one) - {"notes", "cox_residuals", "cox_schoenfeld", "residual_bins", "residual_points", "beta_t"}:
         assert_frame_equal(one[table], other[table], rel_tol=1e-6)
 
 
@@ -263,6 +269,8 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
         "no_later_lives": lives["life"].max() == 1 or deaths == 0,
         "one_model": first["model"].n_unique() == 1,
         "past_follow_up": lives.group_by("life").agg(pl.col("duration").max())["duration"].min() < 2,
+        "too_few_for_periods": first["event"].sum() < 90,
+        "too_few_followed": (lives.group_by("serial").agg(pl.sum("duration"))["duration"] > 182).sum() < 20,
         "delete_too_many": lives["life"].value_counts()["count"].min() == 1,
         **dict.fromkeys(
             ("too_few_deaths", "too_few_for_hazard", "nothing_to_compare",

@@ -148,6 +148,7 @@ def test_the_openings_intervals_widen_with_the_schools():
         findings = concluded(study, ["descriptive", "curves", "causes", "recurrence", "clustered_intervals"])[
             "findings"
         ]
+        findings = findings.drop_nulls("lower")
         assert set(findings["source"]) == {"clustered_intervals"} and findings.height == 4
         return ((findings["upper"] - findings["lower"]) / findings["estimate"]).to_numpy()
 

@@ -25,6 +25,8 @@ def findings_of(read: Read, unit: str) -> pl.DataFrame:
         *_of_the_comparisons(read),
         *_of_repairs(read),
         *_of_the_rest(read),
+        *_of_the_ages_and_visits(read),
+        *_of_warranties(read),
         *findings_of_the_watch(read),
     ]
     findings = pl.DataFrame([{"variable": ALL, "level": ALL} | row for row in rows], FINDINGS.schema)
@@ -167,6 +169,9 @@ def _of_the_rest(read: Read) -> Iterator[Row]:
         yield _figures("forecast", "deaths", forecast.SPARE_PARTS, row, "expected") | {"n": row["in_service"]}
     for row in _rows(read(forecast.BUDGET).filter(payer=ALL, cause=ALL).drop_nulls("cost")):
         yield _figures("budget", "cost", forecast.BUDGET, row, "cost") | {"n": row["in_service"]}
+    for row in _rows(read(forecast.STOCK)):
+        stock = _figures("stock", "units", forecast.STOCK, row, "stock")
+        yield stock | {"variable": "part", "level": row["part"], "n": row["seen"]}
 
     models = read(decisions.PREDICTION)
     for row in _rows(models.drop_nulls("verdict")):
@@ -180,6 +185,28 @@ def _of_the_rest(read: Read) -> Iterator[Row]:
             yield median | {"n": row["n"], "events": row["events"]}
         for shift in _rows(shifts.head(1).drop_nulls(["median_recorded", "median_delayed"])):
             yield _figures("delay", "median", small_samples.REPORTING_DELAY, shift, "median_delayed") | {"n": row["n"]}
+
+
+def _of_the_ages_and_visits(read: Read) -> Iterator[Row]:
+    """The hazard's shape is decided under a limit of its own."""
+    for row in _rows(read(curves.HAZARD_SHAPE)):
+        verdict = "unclear" if row["shape"] == "unclear" else "stated"
+        highest = _figures("peak", "hazard", curves.HAZARD_SHAPE, row, "hazard")
+        yield highest | {"verdict": verdict, "n": row["n"], "time": row["time"]}
+
+    for row in _rows(read(descriptive.VISIT_SHARES)):
+        for measure, among in (("never_seen", "n"), ("without_a_visit", "events")):
+            if row[measure] is not None:
+                yield _figures("visits", measure, descriptive.VISIT_SHARES, row, measure) | {"n": row[among]}
+
+
+def _of_warranties(read: Read) -> Iterator[Row]:
+    """Of one year and of two."""
+    for row in _rows(read(decisions.WARRANTY).filter(pl.col("months").is_in([12, 24]))):
+        keys = {name: row[name] for name in ("variable", "level", "n", "time")}
+        yield _figures("warranty", "deaths_per_device", decisions.WARRANTY, row, "claims") | keys
+        if row["cost"] is not None:
+            yield _figures("warranty", "cost", decisions.WARRANTY, row, "cost") | keys
 
 
 def _p_of_the_best(model: Row, tried: int) -> float:

@@ -14,6 +14,8 @@ from tablets.schema import watching as tables
 from tablets.schema.columns import ALL
 from tablets.schema.spec import TableSpec
 
+_BUSIEST = 3  # places
+
 
 def findings_of_the_watch(read: Read) -> Iterator[Row]:
     def taken(topic: str, measure: str, table: TableSpec, rows: pl.DataFrame, *kept: str, **named: Any) -> list[Row]:
@@ -43,7 +45,7 @@ def findings_of_the_watch(read: Read) -> Iterator[Row]:
     yield from taken("unit", "observed_over_expected", tables.UNIT_RATIOS, flagged, "variable", "level", **of_levels)
     table = tables.WORKLOAD
     yield from taken(
-        "workload", "deaths", table, read(table).head(1), "variable", "level", estimate="failures", n="devices"
+        "workload", "deaths", table, read(table).head(_BUSIEST), "variable", "level", estimate="failures", n="devices"
     )
 
     table = tables.DOWNTIME

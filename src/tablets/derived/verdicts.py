@@ -1,11 +1,13 @@
 """What one table alone allows one to say. The report only puts it into words."""
 
+import numpy as np
 import polars as pl
 
-from tablets.stats.inference import SIGNIFICANCE, equal_counts_p
+from tablets.stats.inference import SIGNIFICANCE, equal_counts_p, equal_estimates_p, holm
 
 # Below this area under the ROC curve a model, though better than chance, is wrong about too many single devices.
 _USEFUL_AUC = 0.7
+_FEW_DEATHS = 10  # with fewer, a coefficient is far from normal
 
 
 def _only_in_row(rows: pl.DataFrame, row: int, word: str) -> pl.Series:
@@ -19,8 +21,30 @@ def on_leading_cause(causes: pl.DataFrame) -> pl.DataFrame:
     return causes.with_columns(p=pl.when(pl.col("cause") == ranked["cause"][0]).then(p))
 
 
-def on_proportional_hazards(tests: pl.DataFrame) -> pl.DataFrame:
+def on_tests(tests: pl.DataFrame) -> pl.DataFrame:
     return tests.with_columns(rejected=pl.col("p") < SIGNIFICANCE)
+
+
+def on_aic(models: pl.DataFrame) -> pl.DataFrame:
+    return models.with_columns(delta_aic=pl.col("aic") - pl.col("aic").min())
+
+
+def on_cause_ratios(terms: pl.DataFrame) -> pl.DataFrame:
+    """The likelihood is a product over the causes, so their coefficients are independent."""
+    usable = terms.filter(pl.col("std_err") > 0, pl.col("events") >= _FEW_DEATHS).drop_nulls("coef")
+    tests = usable.group_by("variable", "level", maintain_order=True).agg("coef", "std_err")
+    p = np.array([equal_estimates_p(np.array(coef), np.array(std_err)) for _, _, coef, std_err in tests.rows()], float)
+    tests = tests.select("variable", "level").with_columns(causes_differ_p=pl.Series(holm(p)))
+    tests = tests.fill_nan(None).with_columns(causes_differ=pl.col("causes_differ_p") < SIGNIFICANCE)
+    return terms.drop("causes_differ_p", "causes_differ", strict=False).join(
+        tests, ["variable", "level"], "left", maintain_order="left"
+    )
+
+
+def on_periods(ratios: pl.DataFrame) -> pl.DataFrame:
+    whole = pl.col("hazard_ratio").filter(pl.col("kind") == "whole").first().over("variable", "level")
+    is_opposite = pl.when(whole > 1).then(pl.col("upper") < 1).otherwise(pl.col("lower") > 1)
+    return ratios.with_columns(reverses=((pl.col("kind") == "period") & is_opposite).fill_null(False))
 
 
 def on_repair(policies: pl.DataFrame) -> pl.DataFrame:

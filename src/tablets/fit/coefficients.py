@@ -7,6 +7,7 @@ import numpy as np
 from tablets.fit.design import Coefficient, Design, patterns_with, usual_step
 from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Floats
+from tablets.stats.cox.clustered import confounded
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.inference import normal_p, wald_interval
 
@@ -40,6 +41,7 @@ def coefficient_columns(design: Design, fit: CoxFit, std_err: Floats) -> dict[st
         "n": (lives @ in_level).astype(np.int64),
         "events": (design.deaths_by_pattern() @ in_level).astype(np.int64),
         "per": [_per(design, coefficient) for coefficient in coefficients],
+        "confounded": confounded(fit) & fit.estimable,
     }
 
 

@@ -8,7 +8,7 @@ from tablets.fit.results import Results
 from tablets.pipeline.tables import Note
 from tablets.schema import cox as tables
 from tablets.schema.columns import ALL
-from tablets.stats.arrays import Floats, Integers
+from tablets.stats.arrays import Floats, Integers, sum_before
 from tablets.stats.cox import residuals
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.cox.proportional import (
@@ -24,6 +24,11 @@ from tablets.stats.cox.survival import adjusted_survival
 _MAX_STORED_RESIDUALS = 20_000_000
 _GRID_COLUMNS = 30
 _GRID_ROWS = 24
+# More points would only cover one another.
+_MOST_POINTS = 12_000
+_MOST_IN_A_PANEL = 2_500
+_EXTREMES = 10  # at each end
+_RUNS = 40  # of consecutive deaths, whose Schoenfeld residuals are averaged
 
 
 def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> None:
@@ -71,9 +76,11 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
     schoenfeld = residuals.schoenfeld(fit)
     episode_row = design.lives["episode_row"]
 
-    # The order of the serials stands in for the thesis's row number; only its bins reach the report.
+    # The order of the serials stands in for the thesis's row number; the serials themselves never reach the report.
     position = episode_row.rank("ordinal").to_numpy().astype(float)
     _add_bins(results, position, deviance, weight, model=model, kind="deviance", variable=ALL, level=ALL)
+    order = np.argsort(position)
+    _add_points(results, order, deviance, _MOST_POINTS, model=model, kind="deviance", variable=ALL, level=ALL)
     _add_boxes(results, design, martingale, weight)
 
     labels = {}
@@ -81,6 +88,7 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
         coefficient = design.coefficients[column]
         labels[column] = f"{coefficient.variable}={coefficient.level}" if coefficient.level else coefficient.variable
         _add_bins(results, position, dfbetas[:, column], weight, kind="dfbetas", **_keys_of(design, column))
+        _add_points(results, order, dfbetas[:, column], _MOST_IN_A_PANEL, kind="dfbetas", **_keys_of(design, column))
     if has_several_death_times(fit):
         _add_trends(results, design, fit, schoenfeld)
 
@@ -117,8 +125,20 @@ def _keys_of(design: Design, column: int) -> dict[str, str]:
 def _add_trends(results: Results, design: Design, fit: CoxFit, schoenfeld: residuals.Schoenfeld) -> None:
     trend = smooth_coefficients(fit, schoenfeld)
     scale_at_death = time_scale(fit)[schoenfeld.time_index]
+    # Deaths at one time stay together.
+    deaths_before = sum_before(np.bincount(schoenfeld.time_index, schoenfeld.weight))
+    _, run = np.unique((_RUNS * deaths_before[schoenfeld.time_index]) // deaths_before[-1], return_inverse=True)
+    deaths_in_run = np.bincount(run, schoenfeld.weight)
     for column in np.flatnonzero(fit.estimable).tolist():
         keys = _keys_of(design, column)
+        results.add(
+            tables.RESIDUAL_POINTS,
+            **keys,
+            kind="schoenfeld",
+            x=np.bincount(run, schoenfeld.weight * scale_at_death) / deaths_in_run,
+            y=np.bincount(run, schoenfeld.weight * schoenfeld.scaled[:, column]) / deaths_in_run,
+            lives=len(run),
+        )
         _add_bins(results, scale_at_death, schoenfeld.scaled[:, column], schoenfeld.weight, kind="schoenfeld", **keys)
         results.add(
             tables.BETA_T,
@@ -148,6 +168,17 @@ def _add_boxes(results: Results, design: Design, martingale: Floats, weight: Flo
                 q3=q3,
                 maximum=maximum,
             )
+
+
+def _add_points(results: Results, order: Integers, residual: Floats, most: int, **keys: str) -> None:
+    """Every life in that order; of more than `most`, evenly spaced ones, and the highest and lowest."""
+    in_order = residual[order]
+    drawn = np.arange(len(order))
+    if len(order) > most:
+        by_size = np.argpartition(in_order, (_EXTREMES, -_EXTREMES))
+        evenly = np.linspace(0, len(order) - 1, most - 2 * _EXTREMES).astype(np.intp)
+        drawn = np.unique(np.concatenate([evenly, by_size[:_EXTREMES], by_size[-_EXTREMES:]]))
+    results.add(tables.RESIDUAL_POINTS, **keys, x=drawn + 1.0, y=in_order[drawn], lives=len(order))
 
 
 def _add_bins(results: Results, x: Floats, y: Floats, weight: Floats, **keys: str) -> None:

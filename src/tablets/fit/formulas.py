@@ -107,7 +107,8 @@ def _with_what_is_there(models: Mapping[str, Sequence[TermWords]], study: Study)
     for name, terms in models.items():
         kept = [term for term in terms if absent.isdisjoint(term)]
         lacks_its_onset = (onset.term,) in terms and onset.at_end in absent
-        if kinds_of(kept) == kinds_of(terms) and not lacks_its_onset:
+        lacks_its_life = study.profile.model_lives.get(name, study.first_life) not in study.by_life
+        if kinds_of(kept) == kinds_of(terms) and not lacks_its_onset and not lacks_its_life:
             formula = " + ".join(":".join(term) for term in kept)
             found.append(_of_life(_interpret(name, formula, kept, study), study.profile.model_lives.get(name), study))
     return found

@@ -14,5 +14,13 @@ def stored_rows(size: int) -> Integers:
     return np.rint(np.linspace(0, size - 1, MAX_STORED_TIMES)).astype(np.intp)
 
 
+def stored_rows_around(time: Floats, marks: Floats) -> Integers:
+    """Those, and the rows on either side of each mark, so that what is read off the curve there is exact."""
+    if len(time) <= MAX_STORED_TIMES:
+        return stored_rows(len(time))
+    beside = np.searchsorted(time, marks)[:, None] + [-1, 0, 1]
+    return np.union1d(stored_rows(len(time)), np.clip(beside, 0, len(time) - 1))
+
+
 def even_times(longest: float, points: int = 201, *, origin: float = 0.0) -> Floats:
     return np.linspace(origin, longest, points)

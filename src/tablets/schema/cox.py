@@ -1,6 +1,6 @@
 """Cox models.
 
-These come from the analyses `cox` and `causes`.
+These come from the analyses `cox`, `causes` and `periods`.
 """
 
 import polars as pl
@@ -31,7 +31,9 @@ from tablets.schema.columns import (
 )
 from tablets.schema.spec import Counted, OwnCount, TableSpec
 
-WHOLE_MODEL = "GLOBAL"  # as a variable
+# As variables.
+WHOLE_MODEL = "GLOBAL"
+INTERACTIONS = "INTERACTIONS"
 
 _MODEL = name("The model's name")
 _LIFE = life("The life that the model is of")
@@ -53,6 +55,7 @@ _COEFFICIENT = {
     "n": count("The lives in this level"),
     "events": count("The deaths among them"),
     "per": number("For a number, a power of ten near its spread; the figures draw the ratio of so many units"),
+    "confounded": flag("Whether it takes in the effect of an aliased term, and so is not the contrast that it names"),
 }
 _EPISODE_ROW = ColumnSpec(pl.UInt32, "The life's row in `episodes`, from 0")
 
@@ -75,11 +78,14 @@ COX_TESTS = TableSpec(
     columns={
         "model": _MODEL,
         "life": _LIFE,
-        "variable": _OF_A_TERM["variable"],
+        "variable": name("The term, or `INTERACTIONS` for all those between variables together"),
         "chisq": number("The χ² statistic; robust if the model has a cluster"),
         "df": DF,
         "p": P,
         "unbounded": count("The coefficients that the test leaves out, their level having no deaths or only deaths"),
+    },
+    derived={
+        "rejected": flag("Whether p < 0.05"),
     },
     keys=("model", "variable"),
     min_cell=Counted.BY_GROUP,
@@ -91,6 +97,10 @@ CAUSE_COX_TERMS = TableSpec(
     columns={
         "cause": cause("The cause"),
         **_COEFFICIENT,
+    },
+    derived={
+        "causes_differ_p": share("The p-value of the coefficient being the same for all causes, corrected by Holm"),
+        "causes_differ": flag("Whether that is under 0.05"),
     },
     keys=("cause", "variable", "level"),
     min_cell=OwnCount("n"),
@@ -137,7 +147,33 @@ COX_COMPARISON = TableSpec(
         "loglik": number("The log partial likelihood"),
         "aic": number("Akaike's criterion"),
     },
+    derived={
+        "delta_aic": number("Its AIC less the lowest"),
+    },
     keys=("model",),
+    min_cell=OwnCount("n"),
+)
+
+RATIOS_BY_PERIOD = TableSpec(
+    "ratios_by_period",
+    "The hazard ratios of the findings on groups, over all ages and in three periods of age.",
+    columns={
+        "kind": word("Cox's over all ages, the average of `coxphw`, or a period's", "whole", "average", "period"),
+        "left": time("The age after which the deaths are counted"),
+        "right": time("The age up to which they are"),
+        **_OF_A_TERM,
+        "reference": _COEFFICIENT["reference"],
+        "n": count("The lives in this level, at any age"),
+        "events": count("Their deaths in the period"),
+        "hazard_ratio": number("The ratio; null with under ten deaths on either side, or if it is confounded"),
+        "lower": LOWER,
+        "upper": UPPER,
+        "per": number("For a number, the step that the ratio is of"),
+    },
+    derived={
+        "reverses": flag("Whether a period's interval lies wholly on the other side of 1 from the ratio over all ages"),
+    },
+    keys=("kind", "left", "variable", "level"),
     min_cell=OwnCount("n"),
 )
 
@@ -190,7 +226,7 @@ COX_SCHOENFELD = TableSpec(
 
 RESIDUAL_BINS = TableSpec(
     "residual_bins",
-    "Those residuals gathered in the cells of a grid, as the figures draw them.",
+    "Those residuals gathered in the cells of a grid.",
     columns={
         "model": _MODEL,
         "kind": word("The residual", "deviance", "dfbetas", "schoenfeld"),
@@ -200,6 +236,21 @@ RESIDUAL_BINS = TableSpec(
         "n": count("The lives in the cell"),
     },
     keys=("model", "kind", "variable", "level", "x", "y"),
+    min_cell=Counted.BY_GROUP,
+)
+
+RESIDUAL_POINTS = TableSpec(
+    "residual_points",
+    "Those residuals as the figures draw them: each life's, or in a large fleet an even sample with the extremes.",
+    columns={
+        "model": _MODEL,
+        "kind": RESIDUAL_BINS.columns["kind"],
+        **_OF_A_TERM,
+        "x": number("The rank of the serial; for Schoenfeld's, 1 − Kaplan-Meier"),
+        "y": number("The residual; for Schoenfeld's, the mean over a fortieth of the deaths"),
+        "lives": count("The rows of lives that the points were taken from"),
+    },
+    keys=("model", "kind", "variable", "level", "x"),
     min_cell=Counted.BY_GROUP,
 )
 

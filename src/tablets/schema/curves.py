@@ -51,7 +51,7 @@ _OF_A_TEST = {
 
 KM_CURVE = TableSpec(
     "km_curve",
-    "Kaplan-Meier and Nelson-Aalen at each distinct time. A curve of more than 100,000 is stored at 100,000 of "
+    "Kaplan-Meier and Nelson-Aalen at each distinct time. A curve of more than 100,000 is stored at about 100,000 of "
     "them, where its values are exact.",
     columns={
         **_STEP,
@@ -109,6 +109,11 @@ def landmark(unit: str, ages: Sequence[float]) -> float:
     if not ages or (unit == "days" and ages[-1] >= year):
         return year
     return ages[len(ages) // 2]
+
+
+def least_at_risk(most_at_risk: float) -> float:
+    """A curve is drawn for as long as so many are at risk: ten, or a fifth of a small group, or 1 in 200 of a large."""
+    return max(min(10, most_at_risk / 5), most_at_risk / 200)
 
 
 def last_well_observed(ages: Sequence[float], at_risk: Sequence[float]) -> float:
@@ -219,6 +224,27 @@ PIECEWISE_HAZARD = TableSpec(
     },
     keys=("life", "left"),
     min_cell=Counted.BY_GROUP,
+)
+
+HAZARD_SHAPE = TableSpec(
+    "hazard_shape",
+    "One row on where the first life's hazard is highest, among the ages that many reach.",
+    columns={
+        "shape": word(
+            "How it changes with age; see [Methods](methods.md#the-shape-of-the-hazard)",
+            "peak",
+            "bathtub",
+            "falls",
+            "rises",
+            "unclear",
+        ),
+        "n": N,
+        "time": time("The age: that of the smoothed hazard's greatest value, in or beside the highest bin"),
+        "hazard": number("The hazard there", f"per {TIME}"),
+        "until": time("The last age that was looked at"),
+    },
+    keys=(),
+    min_cell=OwnCount("n"),
 )
 
 INCIDENCE = TableSpec(

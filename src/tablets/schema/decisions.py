@@ -1,10 +1,11 @@
 """Fleet decisions.
 
-These come from the analyses `comparison`, `spare_parts` and `prediction`.
+These come from the analyses `comparison`, `warranty` and `prediction`.
 """
 
 from tablets.schema.columns import (
     AGE,
+    AT_RISK,
     EVENTS,
     LOWER,
     SURVIVAL,
@@ -68,6 +69,7 @@ COMPARISON_CURVES = TableSpec(
         "survival": SURVIVAL,
         "lower": LOWER,
         "upper": UPPER,
+        "at_risk": AT_RISK,
     },
     keys=("variable", "level", "time"),
     min_cell=Counted.BY_GROUP,
@@ -82,6 +84,25 @@ COHORT_CURVES = TableSpec(
         "n": N,
     },
     keys=("variable", "within", "level", "time"),
+    min_cell=OwnCount("n"),
+)
+
+WARRANTY = TableSpec(
+    "warranty",
+    "What a warranty of 6, 12, 18, 24 or 36 months would cover, where enough devices were followed for so long.",
+    columns={
+        "variable": name("The model's factor, or `all`"),
+        "level": level("The model"),
+        "months": count("The warranty's length"),
+        "time": time("The same, as an age"),
+        "n": count("The devices"),
+        "share_failed": share("The share that has a first death by then, by Kaplan-Meier"),
+        "claims": number("The deaths of a device that stays in service; with repeats, where later lives are known"),
+        "cost": number("Their cost for each device; null without prices", "currency"),
+        "currency": name("The currency"),
+        "invented": flag("Whether the prices are"),
+    },
+    keys=("variable", "level", "months"),
     min_cell=OwnCount("n"),
 )
 

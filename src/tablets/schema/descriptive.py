@@ -75,6 +75,32 @@ DENSITIES = TableSpec(
     min_cell=OwnCount("n"),
 )
 
+TALLIES = TableSpec(
+    "tallies",
+    "The first lives by their number of minor visits, and of minor parts.",
+    columns={
+        "variable": name("`visits` or `parts`"),
+        "tally": word("How many", *TALLY_LEVELS),
+        "n": N,
+        "events": EVENTS,
+    },
+    keys=("variable", "tally"),
+    min_cell=OwnCount("n"),
+)
+
+VISIT_SHARES = TableSpec(
+    "visit_shares",
+    "One row on the first lives without a minor visit, if any life has one.",
+    columns={
+        "n": N,
+        "events": EVENTS,
+        "never_seen": share("The share of the lives with neither a visit nor a death"),
+        "without_a_visit": share("The share of the deaths with no visit before them"),
+    },
+    keys=(),
+    min_cell=OwnCount("n"),
+)
+
 CAUSE_AGES = TableSpec(
     "cause_ages",
     "The first deaths by cause.",

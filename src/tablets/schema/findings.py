@@ -44,7 +44,7 @@ _REFERENCE_N = reference_size("The lives in the reference")
 
 FINDINGS = TableSpec(
     "findings",
-    "All that the report's opening says, and all that was tested for it.",
+    "All that the summary and each section's answer say, and all that was tested for them.",
     columns={
         "topic": word(
             "The question",
@@ -68,6 +68,10 @@ FINDINGS = TableSpec(
             "unit",
             "workload",
             "downtime",
+            "peak",
+            "visits",
+            "warranty",
+            "stock",
         ),
         **_CONTRASTED,
         "verdict": word(
@@ -104,6 +108,10 @@ FINDINGS = TableSpec(
             "median_wait",
             "p90_wait",
             "working",
+            "hazard",
+            "never_seen",
+            "without_a_visit",
+            "units",
         ),
         "time": time("The age that it is taken at; after a repair, for how long it holds"),
         "events": EVENTS,
@@ -115,7 +123,7 @@ FINDINGS = TableSpec(
         "left_out": count("The lives that a group's model lacks a variable for; in a comparison, the substitutes"),
         "clear_levels": count("How many levels of its variable are `higher` or `lower`"),
     },
-    keys=("topic", "measure", "variable", "level"),
+    keys=("topic", "measure", "variable", "level", "time"),
     min_cell=OwnCount("n"),
 )
 

@@ -34,6 +34,7 @@ class Bandwidths:
 class Piecewise:
     cuts: Floats
     events: Floats
+    exposure: Floats
     hazard: Floats
 
 
@@ -155,7 +156,7 @@ def piecewise_hazard(table: RiskTable, width: float | None = None) -> Piecewise:
     ended = np.searchsorted(table.time, cuts)
     ended[-1] = len(table.time)
     events = np.diff(sum_before(table.events)[ended])
-    return Piecewise(cuts, events, ratio(events, observed, np.nan))
+    return Piecewise(cuts, events, observed, ratio(events, observed, np.nan))
 
 
 def _time_in_bins(lengths: Floats, counts: Floats, cuts: Floats) -> Floats:

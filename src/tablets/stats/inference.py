@@ -37,6 +37,17 @@ def equal_counts_p(a: int, b: int) -> float:
     return chi_squared_p((a - b) ** 2 / (a + b), 1)
 
 
+def equal_estimates_p(estimate: Floats, std_err: Floats) -> float:
+    """The p that independent estimates are of one value: Σ (b - b̄)² / se² is χ² on k - 1 df (Cochran, 1954).
+
+    b̄ is their mean with weights 1 / se². NaN with fewer than two.
+    """
+    if len(estimate) < 2:
+        return np.nan
+    precision = 1 / std_err**2
+    return chi_squared_p(precision @ (estimate - np.average(estimate, weights=precision)) ** 2, len(estimate) - 1)
+
+
 def akaike(loglik: float, parameters: int) -> float:
     """AIC = 2 k - 2 log L, for k parameters (Akaike, 1974). Lower is better."""
     return 2 * parameters - 2 * loglik

@@ -278,4 +278,7 @@ def _add_curves_within_models(
 
 def _on_a_grid(curve: Curve) -> dict[str, Floats]:
     times = even_times(curve.table.time[-1], origin=curve.table.origin)
-    return {"time": times, **{name: curve.at(times, name) for name in ("survival", "lower", "upper")}}
+    at_risk = curve.table.at_risk_of_next_end(times).astype(np.int64)
+    return {"time": times, "at_risk": at_risk} | {
+        name: curve.at(times, name) for name in ("survival", "lower", "upper")
+    }

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from tablets.fit.design import complete_lives, usual_step
-from tablets.fit.formulas import Model, Term, models_of
-from tablets.fit.ratios import CLUSTER, Contrast, contrasts_of, mostly_known, with_clusters, within_models
+from tablets.fit.design import usual_step
+from tablets.fit.formulas import Model, models_of
+from tablets.fit.group_model import Groups, as_for_a_finding
+from tablets.fit.ratios import CLUSTER, Contrast, contrasts_of, with_clusters, within_models
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
 from tablets.schema.findings import CONTRASTS
@@ -24,48 +25,24 @@ _TELLING_RATIO = 3
 
 def analyse(study: Study) -> Results:
     results = Results()
-    models = [model for model in models_of(study) if model.life is None]
-    base = _fullest(study, models)
-    variables = _known_at_start(study, base)
-    known = mostly_known(study.first_lives, [*dict.fromkeys(map(base.column_of, variables))])
-    kept = [name for name in variables if base.column_of(name) in known]
-    # The models and cohorts have their own comparison, so here they are only held equal.
-    told = [name for name in variables if name not in study.compared]
-
-    if kept_and_told := [name for name in kept if name in told]:
+    groups = Groups.of(study)
+    kept = groups.kept
+    if groups.kept_and_told:
         with results.attempt("group", warn=False):
-            _add(results, study, "group", _with_terms(base, kept), kept_and_told)
-    for name in (name for name in told if name not in kept):
+            _add(results, study, "group", groups.model_of(kept), groups.kept_and_told)
+    for name in (name for name in groups.told if name not in kept):
         with results.attempt(name, warn=False):
-            why_not = "known_by_outcome" if _tells_of_the_outcome(study.first_lives, base.column_of(name)) else None
-            _add(results, study, "group", _with_terms(base, [name, *kept]), [name], why_not)
-    if any(model.time_varying for model in models):
+            is_telling = _tells_of_the_outcome(study.first_lives, groups.base.column_of(name))
+            why_not = "known_by_outcome" if is_telling else None
+            _add(results, study, "group", groups.model_of([name, *kept]), [name], why_not)
+    if any(model.time_varying for model in models_of(study) if model.life is None):
         term = study.profile.onset.term
         with results.attempt(term, warn=False):
-            _add(results, study, "servicing", replace(_with_terms(base, [term, *kept]), time_varying=True), [term])
+            _add(results, study, "servicing", replace(groups.model_of([term, *kept]), time_varying=True), [term])
     if {1, 2} <= set(study.by_life):
         with results.attempt("life", warn=False):
             _add_second_life(results, study)
     return results
-
-
-def _known_at_start(study: Study, model: Model) -> list[str]:
-    profile = study.profile
-    known_later = {*study.fleet.known_at_end, *study.fleet.of_repairs, profile.onset.term, profile.onset.age}
-    return [name for name in model.variables if model.column_of(name) not in (*known_later, study.school)]
-
-
-def _fullest(study: Study, models: list[Model]) -> Model:
-    """The config's main model, or else the one with most variables that are known when a life starts."""
-
-    def merit(model: Model) -> tuple[bool, int, bool]:
-        return model.name == study.config.fit.main_model, len(_known_at_start(study, model)), bool(model.cluster)
-
-    return max(models, key=merit, default=Model.additive("none", []))
-
-
-def _with_terms(model: Model, variables: list[str]) -> Model:
-    return replace(model, terms=tuple(Term((name,)) for name in variables), time_varying=False)
 
 
 def _tells_of_the_outcome(lives: pl.DataFrame, column: str) -> bool:
@@ -79,15 +56,10 @@ def _tells_of_the_outcome(lives: pl.DataFrame, column: str) -> bool:
 def _add(
     results: Results, study: Study, topic: str, model: Model, variables: list[str], why_not: str | None = None
 ) -> None:
-    lives = complete_lives(study.first_lives, [replace(model, cluster="")])
     held_equal = [*model.variables, *model.strata]
     if study.device_model and study.device_model not in held_equal:
         held_equal.append(study.device_model)
-        model, lives = within_models(study, model, lives)
-    if study.school or study.has_holders or model.cluster in study.fleet.factors:
-        model, lives = with_clusters(study, model, lives)
-    else:
-        model = replace(model, cluster="")
+    model, lives = as_for_a_finding(study, model)
     if topic == "servicing" and study.school:
         # A school that brings in more of its failures also brings in more of its minor faults.
         model = replace(model, strata=(*model.strata, CLUSTER))

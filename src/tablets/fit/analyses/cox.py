@@ -12,7 +12,7 @@ from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.pipeline.tables import Note
 from tablets.profiles import FULL_MODEL
-from tablets.schema.cox import COX_COMPARISON, COX_MODELS, COX_TERMS, COX_TESTS
+from tablets.schema.cox import COX_COMPARISON, COX_MODELS, COX_TERMS, COX_TESTS, INTERACTIONS
 from tablets.stats.arrays import Floats
 from tablets.stats.cox.concordance import concordance
 from tablets.stats.cox.fit import CoxFit, fit_cox
@@ -122,15 +122,21 @@ def _add_joint_tests(results: Results, design: Design, fit: CoxFit, variance: Fl
 
     Beside its interaction, a factor's own coefficients are its effect at the other's reference level alone.
     """
-    for term in design.model.terms:
-        tested = np.array([term.is_part_of(coefficient.term) for coefficient in design.coefficients])
+    terms = [coefficient.term for coefficient in design.coefficients]
+    tests = {term.name: np.array([term.is_part_of(other) for other in terms]) for term in design.model.terms}
+    is_an_interaction = np.array([len(term.variables) > 1 and not term.of_time for term in terms])
+    # Without its parts, an interaction holds their effects too.
+    has_their_parts = all((name,) in [own.variables for own in design.model.terms] for name in design.model.variables)
+    if is_an_interaction.any() and has_their_parts:
+        tests[INTERACTIONS] = is_an_interaction
+    for variable, tested in tests.items():
         df = int(np.count_nonzero(tested & fit.estimable))
         chisq = fit.wald_test(variance, tested)
         results.add(
             COX_TESTS,
             model=design.model.name,
             life=life,
-            variable=term.name,
+            variable=variable,
             chisq=chisq,
             df=df,
             p=chi_squared_p(chisq, df),

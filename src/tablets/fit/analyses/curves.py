@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tablets.fit.grids import stored_rows
+from tablets.fit.grids import stored_rows_around
 from tablets.fit.late_entry import note_thin_ages, start_together
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
@@ -24,11 +24,12 @@ from tablets.schema.curves import (
 from tablets.stats.arrays import sum_before
 from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, quantile, restricted_mean
 from tablets.stats.inference import wald_interval
-from tablets.units import written_time
+from tablets.units import written_time, year_in
 
 TAKES_LATE_ENTRY = True
 _LOG_LOG_POINTS = 150
 _LIVES_COMPARED = 4
+_MOST_QUARTERS = 200
 
 
 def analyse(study: Study) -> Results:
@@ -59,7 +60,7 @@ def _add_life(results: Results, study: Study, life: int) -> None:
         origins[variable, level] = curve.table.origin
         if is_first:
             results.notes += note_thin_ages(curve.table, variable)
-        _add_steps(results, curve, study.life_table_step, keys)
+        _add_steps(results, study, curve, keys)
         if is_first and variable != ALL:
             _add_log_log(results, curve, keys)
         if variable == ALL and life <= 2:
@@ -88,12 +89,16 @@ def _add_life(results: Results, study: Study, life: int) -> None:
             add_rank_tests(results, sample, factor, life=life, variable=variable)
 
 
-def _add_steps(results: Results, curve: Curve, step: float, keys: dict[str, Any]) -> None:
+def _add_steps(results: Results, study: Study, curve: Curve, keys: dict[str, Any]) -> None:
     table = curve.table
+    step = study.life_table_step
+    times = np.arange(table.time[-1] // step + 1) * step
+    # The figures give the numbers at risk at the life table's ages, or at quarters of a year.
+    quarters = np.arange(_MOST_QUARTERS) * (year_in(study.fleet.unit) or 0) / 4
     deaths_before = sum_before(table.events).astype(np.int64)
     censored_before = sum_before(table.censored).astype(np.int64)
     hazard, hazard_std_err = nelson_aalen(table)
-    at = stored_rows(len(table.time))
+    at = stored_rows_around(table.time, np.append(times, quarters))
     results.add(
         KM_CURVE,
         **keys,
@@ -109,7 +114,6 @@ def _add_steps(results: Results, curve: Curve, step: float, keys: dict[str, Any]
         cumulative_hazard_se=hazard_std_err[at],
     )
 
-    times = np.arange(table.time[-1] // step + 1) * step
     rows_so_far = np.searchsorted(table.time, times, side="right")
     results.add(
         LIFE_TABLE,

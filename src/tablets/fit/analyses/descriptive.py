@@ -27,8 +27,13 @@ def analyse(study: Study) -> Results:
     _add_outcomes(results, study)
     if study.fleet.interval_censored:
         return results
+    # One width for all the durations, so that their histograms can be compared.
+    first = Sample.of(study.first_lives)
+    width = freedman_diaconis(first.time, first.weight, most_bins=_MOST_BINS) or first.time[-1] / _BINS_WITHOUT_SPREAD
+    width = max(width, study.longest / _MOST_BINS)
+    _add_tallies(results, study)
     for life in list(study.by_life)[:2]:
-        _add_durations(results, study, life)
+        _add_durations(results, study, life, width)
         if life == study.first_life:
             _add_dates(results, study)
     dead = study.first_lives.filter("event").with_columns(_stored_cause(study))
@@ -64,7 +69,7 @@ def _add_histogram(results: Results, values: Floats, weight: Floats, width: floa
     results.add(tables.HISTOGRAMS, **keys, left=left, right=left + width, n=counts)
 
 
-def _add_durations(results: Results, study: Study, life: int) -> None:
+def _add_durations(results: Results, study: Study, life: int, width: float) -> None:
     lives = study.by_life[life]
     sample = Sample.of(lives)
     cohort = study.profile.cohort
@@ -75,9 +80,8 @@ def _add_durations(results: Results, study: Study, life: int) -> None:
             if not rows.any():
                 continue
             group = sample[rows]
-            width = freedman_diaconis(group.time, group.weight, most_bins=_MOST_BINS)
             keys = {"of": "duration", "life": life, "cohort": level, "outcome": outcome}
-            _add_histogram(results, group.time, group.weight, width or sample.time[-1] / _BINS_WITHOUT_SPREAD, keys)
+            _add_histogram(results, group.time, group.weight, width, keys)
 
 
 def _add_dates(results: Results, study: Study) -> None:
@@ -99,6 +103,33 @@ def _add_dates(results: Results, study: Study) -> None:
             _add_histogram(results, end[rows], sample.weight[rows], width, {**keys, "of": "end", "outcome": outcome})
 
 
+def _tallies(study: Study, lives: pl.DataFrame) -> dict[str, Factor]:
+    return {
+        name: Factor(list(tables.TALLY_LEVELS), np.clip(lives[name].to_numpy(), 0, len(tables.TALLY_LEVELS) - 1))
+        for name in study.profile.tallies
+        if name in study.fleet.numeric
+    }
+
+
+def _add_tallies(results: Results, study: Study) -> None:
+    sample = Sample.of(study.first_lives)
+    for variable, factor in _tallies(study, study.first_lives).items():
+        for tally, rows in factor.masks():
+            n, events = (int(sample.weight @ counted) for counted in (rows, rows & sample.event))
+            if n:
+                results.add(tables.TALLIES, variable=variable, tally=tally, n=n, events=events)
+        if variable == "visits" and factor.code.any():  # or else the records may not tell of visits at all
+            unvisited = sample.weight * (factor.code == 0)
+            deaths = sample.weight @ sample.event
+            results.add(
+                tables.VISIT_SHARES,
+                n=int(sample.weight.sum()),
+                events=int(deaths),
+                never_seen=unvisited @ ~sample.event / sample.weight.sum(),
+                without_a_visit=unvisited @ sample.event / deaths if deaths else None,
+            )
+
+
 def _add_cause_ages(results: Results, dead: pl.DataFrame) -> None:
     sample = Sample.of(dead)
     for cause, rows in Factor.of(dead["cause"]).masks():
@@ -114,10 +145,7 @@ def _add_cause_ages(results: Results, dead: pl.DataFrame) -> None:
 
 def _add_densities(results: Results, study: Study, dead: pl.DataFrame) -> None:
     sample = Sample.of(dead)
-    factors = {name: Factor.of(dead[name]) for name in study.known_at_start}
-    for tally in filter(study.fleet.numeric.__contains__, study.profile.tallies):
-        code = np.clip(dead[tally].to_numpy(), 0, len(tables.TALLY_LEVELS) - 1)
-        factors[tally] = Factor(list(tables.TALLY_LEVELS), code)
+    factors = {name: Factor.of(dead[name]) for name in study.known_at_start} | _tallies(study, dead)
     for variable, factor in factors.items():
         for level, rows in factor.masks():
             deaths = sample[rows]

@@ -1,19 +1,24 @@
 """The hazard of each life: smoothed by kernels, and piecewise constant."""
 
+import numpy as np
+
 from tablets.config import CONFIG_FILE
 from tablets.config.fit import HazardSettings
 from tablets.errors import UserError
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
-from tablets.schema.curves import HAZARD, PIECEWISE_HAZARD
+from tablets.schema.curves import HAZARD, HAZARD_SHAPE, PIECEWISE_HAZARD
 from tablets.stats.curves import RiskTable
-from tablets.stats.hazard import HazardSmoother, piecewise_hazard
+from tablets.stats.hazard import Hazard, HazardSmoother, Piecewise, piecewise_hazard
+from tablets.stats.hazard_shape import shape_of
 from tablets.stats.kernels import KERNELS
 
 TAKES_LATE_ENTRY = True
 # Bandwidths as shares of the longest life. Below the first, hardly a window holds a death; above the second, all do.
 _NARROWEST = 1e-5
 _WIDEST = 1e5
+# The shape is judged while this share of the most that are ever at risk still are. The last few are a select lot.
+_LEAST_SHARE_AT_RISK = 0.05
 
 
 def analyse(study: Study) -> Results:
@@ -34,17 +39,41 @@ def analyse(study: Study) -> Results:
         )
         # Every fleet's last lives are too few; only for the first two is that worth a warning.
         with results.attempt(f"life {life}", warn=life <= 2):
-            _add_smooth(results, life, table, settings)
+            smooth = _add_smooth(results, life, table, settings)
+            if life == study.first_life:
+                _add_shape(results, table, pieces, smooth)
     return results
 
 
-def _add_smooth(results: Results, life: int, table: RiskTable, settings: HazardSettings) -> None:
+def _add_smooth(results: Results, life: int, table: RiskTable, settings: HazardSettings) -> Hazard:
+    """It gives back the estimate with the configured kernel and a global bandwidth."""
+    estimates = []
     configured_first = sorted(KERNELS, key=lambda kernel: kernel != settings.kernel)
     for kernel in configured_first:
         smoother = HazardSmoother(table, kernel)
         chosen = smoother.search(fine=settings.search == "fine")
         for method, bandwidth in (("global", settings.bandwidth or chosen.best), ("local", chosen.local)):
-            results.add(HAZARD, life=life, method=method, kernel=kernel, **vars(smoother.estimate(bandwidth)))
+            estimates.append(smoother.estimate(bandwidth))
+            results.add(HAZARD, life=life, method=method, kernel=kernel, **vars(estimates[-1]))
+    return estimates[0]
+
+
+def _add_shape(results: Results, table: RiskTable, pieces: Piecewise, smooth: Hazard) -> None:
+    left, right = pieces.cuts[:-1], pieces.cuts[1:]
+    at_risk = table.at_risk_at((left + right) / 2)
+    bins = np.flatnonzero((at_risk >= _LEAST_SHARE_AT_RISK * table.at_risk.max()) & (pieces.exposure > 0))
+    if not len(bins):
+        return
+    shape = shape_of(pieces.events[bins], pieces.exposure[bins])
+    highest = bins[shape.highest]
+    width = right[highest] - left[highest]
+    is_near = (smooth.time >= left[highest] - width) & (smooth.time <= min(right[highest] + width, right[bins[-1]]))
+    is_near &= np.isfinite(smooth.hazard)
+    time, hazard = (left[highest] + right[highest]) / 2, pieces.hazard[highest]
+    if is_near.any():
+        top = np.where(is_near, smooth.hazard, -np.inf).argmax()
+        time, hazard = smooth.time[top], smooth.hazard[top]
+    results.add(HAZARD_SHAPE, shape=shape.kind, n=int(table.size), time=time, hazard=hazard, until=right[bins[-1]])
 
 
 def _check_bandwidth(bandwidth: float, study: Study) -> None:

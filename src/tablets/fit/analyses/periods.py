@@ -1,0 +1,150 @@
+"""Do the groups' hazard ratios hold at every age? Each by period of age, and on average over all ages."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from tablets.fit.design import Design, build_design, patterns_with, usual_step
+from tablets.fit.group_model import Groups, as_for_a_finding
+from tablets.fit.results import Results
+from tablets.fit.study import Study
+from tablets.schema.cox import RATIOS_BY_PERIOD
+from tablets.stats.arrays import Flags, Integers
+from tablets.stats.clustered import ClusteredError, Ratio
+from tablets.stats.cox.average import average_ratios
+from tablets.stats.cox.clustered import clustered_errors, confounded
+from tablets.stats.cox.data import CoxData
+from tablets.stats.cox.fit import CoxFit, fit_cox
+from tablets.stats.errors import CannotFit
+from tablets.stats.summaries import quantiles
+
+TAKES_LATE_ENTRY = True
+_LEAST_DEATHS = 90
+# With fewer deaths in a level or its reference, Wald's interval cannot be trusted.
+_FEW_DEATHS = 10
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    groups = Groups.of(study)
+    if not groups.kept_and_told:
+        return results.skip("no_covariates", "it needs covariates")
+    with results.attempt("periods", warn=False):
+        design = build_design(study, *as_for_a_finding(study, groups.model_of(groups.kept)))
+        _add_ratios(results, study, design, groups.kept_and_told)
+    return results
+
+
+def _add_ratios(results: Results, study: Study, design: Design, variables: list[str]) -> None:
+    data = design.data
+    weight = data.weight
+    assert weight is not None
+    if weight @ data.event < _LEAST_DEATHS:
+        raise CannotFit("too_few_for_periods", "it needs 90 deaths.")
+
+    def add(kind: str, left: float, right: float, ratios: list[Ratio]) -> None:
+        in_period = weight * (data.event & (data.stop > left) & (data.stop <= right))
+        _add_rows(results, design, variables, ratios, in_period, kind=kind, left=left, right=right)
+
+    last = float(data.stop.max())
+    whole = fit_cox(data, study.config.fit.ties)
+    add("whole", 0, last, _ratios_of(whole, design.cluster))
+    if data.start is None:
+        with results.attempt("average", warn=False):
+            add("average", 0, last, _average(whole, data, design.cluster))
+
+    # Each period has about a third of the deaths, and ends at an age of two figures.
+    thirds = quantiles(*_deaths_in_order(data), [1 / 3, 2 / 3])
+    cuts = sorted({0.0, last, *(min(float(f"{age:.2g}"), last) for age in thirds)})
+    entry = np.zeros(len(data.stop)) if data.start is None else data.start
+    for left, right in pairwise(cuts):
+        period = replace(
+            data,
+            start=np.maximum(entry, left),
+            stop=np.minimum(data.stop, right),
+            event=data.event & (data.stop <= right),
+        )
+        rows = (data.stop > left) & (entry < right)
+        with results.attempt("periods", warn=False):
+            fit = fit_cox(_among(period, rows), study.config.fit.ties)
+            add("period", left, right, _ratios_of(fit, _clusters_among(design.cluster, rows)))
+
+
+def _deaths_in_order(data: CoxData) -> tuple[np.ndarray, np.ndarray]:
+    assert data.weight is not None
+    order = np.argsort(data.stop[data.event], kind="stable")
+    return data.stop[data.event][order], data.weight[data.event][order]
+
+
+def _among(data: CoxData, rows: Flags) -> CoxData:
+    columns = {name: getattr(data, name) for name in ("stop", "event", "pattern", "weight", "start", "strata")}
+    return replace(data, **{name: column[rows] for name, column in columns.items() if column is not None})
+
+
+def _clusters_among(cluster: Integers | None, rows: Flags) -> Integers | None:
+    return None if cluster is None else np.unique(cluster[rows], return_inverse=True)[1]
+
+
+def _ratios_of(fit: CoxFit, cluster: Integers | None) -> list[Ratio]:
+    errors = [ClusteredError(std_err, np.inf) for std_err in fit.std_err]
+    if cluster is not None and fit.estimable.any():
+        errors = clustered_errors(fit, cluster)
+    return [
+        Ratio.unknown() if is_confounded else Ratio.of_log(log, error)
+        for log, error, is_confounded in zip(fit.coef, errors, confounded(fit), strict=True)
+    ]
+
+
+def _average(whole: CoxFit, data: CoxData, cluster: Integers | None) -> list[Ratio]:
+    """The lives of a level without an estimate are left out, or they would pass for the reference's."""
+    if not whole.estimable.any():
+        raise CannotFit("too_few_deaths")
+    rows = ((data.patterns != 0) @ whole.unbounded == 0)[data.pattern]
+    estimable = replace(_among(data, rows), patterns=data.patterns[:, whole.estimable])
+    fit = average_ratios(estimable, whole.coef[whole.estimable], _clusters_among(cluster, rows))
+    ratios = [Ratio.unknown()] * len(whole.coef)
+    is_confounded = confounded(whole)
+    for column, log, influence in zip(np.flatnonzero(whole.estimable), fit.coef, fit.influence.T, strict=True):
+        if cluster is None:
+            error = ClusteredError(float(np.linalg.norm(influence)), np.inf)
+        else:
+            error = ClusteredError.of(influence)
+        if not is_confounded[column]:
+            ratios[column] = Ratio.of_log(log, error)
+    return ratios
+
+
+def _add_rows(
+    results: Results, design: Design, variables: list[str], ratios: list[Ratio], deaths: np.ndarray, **period: object
+) -> None:
+    lives_by_pattern = design.lives_by_pattern()
+    deaths_by_pattern = np.bincount(design.data.pattern, deaths, len(lives_by_pattern))
+    for coefficient, ratio in zip(design.coefficients, ratios, strict=True):
+        name = coefficient.variable
+        if name not in variables:
+            continue
+        in_level = in_reference = patterns_with(design.values, coefficient.codes)
+        per = 1.0
+        if coefficient.codes:
+            reference = design.factors[name].levels.index(coefficient.reference)
+            in_reference = patterns_with(design.values, {name: reference})
+        elif name not in design.model.logs:
+            per = usual_step(design.lives[name])
+        if min(deaths_by_pattern @ in_level, deaths_by_pattern @ in_reference) < _FEW_DEATHS:
+            ratio = Ratio.unknown()
+        with np.errstate(over="ignore"):
+            hazard_ratio, lower, upper = np.power([ratio.estimate, ratio.lower, ratio.upper], per)
+        results.add(
+            RATIOS_BY_PERIOD,
+            **period,
+            variable=name,
+            level=coefficient.level,
+            reference=coefficient.reference,
+            n=int(lives_by_pattern @ in_level),
+            events=int(deaths_by_pattern @ in_level),
+            hazard_ratio=hazard_ratio,
+            lower=lower,
+            upper=upper,
+            per=per,
+        )

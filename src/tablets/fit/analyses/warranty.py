@@ -1,0 +1,91 @@
+"""What a warranty of each length would cover, for the fleet and for each model."""
+
+import numpy as np
+import polars as pl
+
+from tablets.fit.prices import costs_by_cause, fault_of
+from tablets.fit.results import Results
+from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.schema.columns import ALL
+from tablets.schema.decisions import WARRANTY
+from tablets.stats.arrays import Floats, step_at
+from tablets.stats.curves import kaplan_meier
+from tablets.stats.recurrence import mean_cumulative
+from tablets.units import year_in
+
+_MONTHS = np.array([6, 12, 18, 24, 36])
+# A length is judged only if so many devices, and such a share of them, were followed for that long.
+_LEAST_FOLLOWED = 20
+_LEAST_SHARE_FOLLOWED = 0.05
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    year = year_in(study.fleet.unit)
+    if year is None or study.first_life != 1:
+        return results.skip("no_calendar_ages", "it needs ages from delivery, in days, weeks, months or years")
+    ages = _MONTHS * year / 12
+    prices = study.config.prices
+    if prices and fault_of(study, prices):  # which the analyses of repairs and of spare parts tell of
+        prices = None
+
+    first_lives = study.first_lives
+    for variable, level, rows in all_and_each_level(first_lives, filter(None, [study.device_model])):
+        sample = Sample.of(first_lives)[rows]
+        curve = kaplan_meier(sample.risk_table())
+        failed = 1 - curve.at(ages)
+        if study.timeline is None:
+            lives = first_lives.filter(rows).with_columns(exit="duration")
+            claims = failed
+            # Once all have failed, the curve is known for ever.
+            followed = np.where(failed == 1, sample.weight.sum(), curve.table.at_risk_at(ages))
+        else:
+            lives = study.timeline if variable == ALL else _of_devices(study.timeline, first_lives.filter(rows))
+            claims, followed = _over_all_lives(lives, ages)
+        devices = int(sample.weight.sum())
+        is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
+        if not is_known.any():
+            continue
+        cost = claims * (_mean_costs(study, lives, ages, costs_by_cause(study, prices)) if prices else np.nan)
+        results.add(
+            WARRANTY,
+            variable=variable,
+            level=level,
+            months=_MONTHS[is_known],
+            time=ages[is_known],
+            n=devices,
+            share_failed=failed[is_known],
+            claims=claims[is_known],
+            cost=cost[is_known],
+            currency=prices.currency if prices else None,
+            invented=prices.invented if prices else None,
+        )
+    if not results.pieces:
+        return results.skip("too_few_followed", "it needs twenty devices that were followed for six months")
+    return results
+
+
+def _of_devices(timeline: pl.DataFrame, first_lives: pl.DataFrame) -> pl.DataFrame:
+    """All the lives of the devices that have those first ones, numbered anew."""
+    devices = timeline.join(first_lives, on="episode_row", how="semi")
+    lives = timeline.join(devices, on="device", how="semi", maintain_order="left")
+    return lives.with_columns(pl.col("device").rle_id())
+
+
+def _over_all_lives(lives: pl.DataFrame, ages: Floats) -> tuple[Floats, Floats]:
+    """At each age, the mean number of deaths of a device, and the devices that were followed for so long."""
+    watched = lives.group_by("device").agg(pl.col("exit").max()).sort("device")["exit"].to_numpy()
+    followed = np.array([np.count_nonzero(watched >= age) for age in ages])
+    deaths = lives.filter("event")
+    if deaths.is_empty():
+        return np.zeros(len(ages)), followed
+    curve = mean_cumulative(deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), watched)
+    return step_at(curve.time, curve.mean, ages, 0.0), followed
+
+
+def _mean_costs(study: Study, lives: pl.DataFrame, ages: Floats, cost_of_cause: Floats) -> Floats:
+    """Of the deaths up to each age."""
+    deaths = lives.filter("event")
+    cost = cost_of_cause[study.cause_codes(deaths)]
+    counted = deaths["count"].to_numpy() * (deaths["exit"].to_numpy() <= ages[:, None])
+    return counted @ cost / np.maximum(counted.sum(axis=1), 1)
