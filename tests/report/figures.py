@@ -6,13 +6,26 @@ from matplotlib.text import Text
 
 from tablets.config.report import ReportSettings
 from tablets.report.charts.plot import draw
+from tablets.report.content import Figure
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
 from tablets.report.stage import write_sections
+from tablets.report.summary.whole import summarise
+
+
+def _report(folder, lang):
+    return Report(Fitted(folder / "data/fit", 5), ReportSettings(lang=lang))
 
 
 def sections_of(folder, lang):
-    return list(write_sections(Report(Fitted(folder / "data/fit", 5), ReportSettings(lang=lang))))
+    return list(write_sections(_report(folder, lang)))
+
+
+def figures_of(folder, lang):
+    """By name, with the summary's."""
+    report = _report(folder, lang)
+    blocks = [*summarise(report).figures, *(block for section in write_sections(report) for block in section.blocks)]
+    return {block.name: block for block in blocks if isinstance(block, Figure)}
 
 
 def faults_of(chart):

@@ -8,12 +8,13 @@ import openpyxl
 from tests.support import snapshot
 
 
-def page_of(folder):
-    return re.sub(r'src="data:[^"]*"', "", (folder / "reports/index.html").read_text(encoding="utf-8"))
+def page_of(folder, name="index.html"):
+    return re.sub(r'src="data:[^"]*"', "", (folder / "reports" / name).read_text(encoding="utf-8"))
 
 
-def words_of(folder):
-    return html.unescape(re.sub(r"(?s)<style>.*?</style>|<[^>]*>", " ", page_of(folder)))
+def words_of(folder, name="index.html"):
+    without_bold = re.sub("</?b>", "", page_of(folder, name))
+    return html.unescape(re.sub(r"(?s)<style>.*?</style>|<[^>]*>", " ", without_bold))
 
 
 def everything_written(folder):

@@ -13,7 +13,7 @@ from tablets.report.content import show_cell
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
 from tablets.report.stage import write_sections
-from tablets.report.words import Words
+from tablets.report.words import BOLD, Words
 from tablets.simulate.programme.model import Programme
 from tests.support import study_of
 from tests.worlds import concluded, plain_world, study_of_programme
@@ -30,7 +30,7 @@ def said(folder, section, analyses, study):
     for table, rows in concluded(study, ["descriptive", "curves", *analyses]).items():
         write_table(folder, table, rows)
     report = Report(Fitted(folder, 5), ReportSettings(lang="en"))
-    return " ".join(next(own for own in write_sections(report) if own.name == section).findings)
+    return " ".join(next(own for own in write_sections(report) if own.name == section).findings).replace(BOLD, "")
 
 
 def lives_of(risk=1.0, until=np.inf, seed=0, **columns):
@@ -59,7 +59,7 @@ def two_lives(risk):
     ],
 )
 def test_how_long_they_live(tmp_path, lives, words):
-    assert words in findings(tmp_path, "findings", [], lives)
+    assert words in findings(tmp_path, "curves", [], lives)
 
 
 @pytest.mark.parametrize(("risk", "words"), [(2, "is shorter"), (0.5, "is longer"), (1, "not clearly different")])

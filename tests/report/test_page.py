@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+from itertools import product
 
 import numpy as np
 import openpyxl
@@ -13,8 +14,9 @@ import pytest
 from tablets.report import shapes
 from tablets.report.content import Figure, Table
 from tablets.report.exports import write_tables
+from tablets.report.sections import QUESTIONS
 from tablets.report.words import Words
-from tests.report.figures import faults_of, sections_of
+from tests.report.figures import faults_of, figures_of, sections_of
 from tests.report.reading import everything_written, page_of, words_of
 from tests.support import ROOT, build, configure, snapshot, stored, tablets, write_study
 
@@ -60,11 +62,12 @@ def test_numbers_and_dates_follow_the_language(demo):
         "—",
     )
     assert "31 de diciembre de 2017" in words_of(demo) and "De 4.000 tablets" in words_of(demo)
-    # The last section quotes the config, whose keys are in English.
-    before_the_settings = words_of(demo).partition("Archivos de entrada")[0]
-    english = r"\b(the|interior_urban|module_board|female|nan|None|null|inf)\b"
-    assert not re.findall(english, before_the_settings, re.IGNORECASE)
-    assert ">Edad (días)<" in (demo / "reports/figures/survival_by_life.svg").read_text(encoding="utf-8")
+    # The references keep their titles, and the last section quotes the config, whose keys are in English.
+    before, _, after = words_of(demo).partition(" Referencias ")
+    own_words = before + after[after.index("Glosario") : after.index("Archivos de entrada")]
+    english = r"\b(the|female|nan|None|null|inf|extended|interactions|cluster|parquet|[a-z]+_[a-z]+)\b"
+    assert set(re.findall(english, own_words, re.IGNORECASE)) == {"relacion_extendida"}  # a table of the user's
+    assert ">1 año<" in (demo / "reports/figures/survival_by_life.svg").read_text(encoding="utf-8")
 
 
 def test_each_of_the_thesis_figures_and_tables_has_its_file(demo):
@@ -80,8 +83,10 @@ def test_each_of_the_thesis_figures_and_tables_has_its_file(demo):
 
 def test_the_page_is_whole_by_itself(demo):
     page = page_of(demo)
-    assert not re.search(r'(src|href)="(?!#|data:)|url\(|<script', page)
-    assert page.count("<img") == page.count('alt="') == page.count("Cómo leerlo") > 40
+    assert not re.search(r'src="(?!data:)|href="(?!#|data:|figures/|tables/)|url\(|<script', page)
+    assert page.count("<img") == page.count('alt="') == 3 + page.count("Cómo leerlo") > 40
+    files = re.findall(r'href="((?:figures|tables)/[^"]*)"', page)
+    assert len(files) > 150 and all((demo / "reports" / file).is_file() for file in files)
     assert set(re.findall(r'href="#(\w+)"', page)) <= set(re.findall(r'id="(\w+)"', page))
     assert len(ids := re.findall(r' id="(\w+)"', page)) == len(set(ids))
     assert all(
@@ -124,14 +129,16 @@ def test_users_text_stays_text(racks):
         cell for sheet in openpyxl.load_workbook(racks / "reports/tables/tables.xlsx") for row in sheet for cell in row
     ]
     assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
-    figure = (racks / "reports/figures/survival_by_rack.svg").read_text(encoding="utf-8")
+    figure = (racks / "reports/figures/group_ratios.svg").read_text(encoding="utf-8")
     assert ">$x^$<" in figure and "<script" not in figure
 
 
 def test_another_fleet_keeps_its_own_words(racks):
     words = words_of(racks)
     assert "pumps" in words and "weeks" in words
-    assert not re.search(r"\b(days|pupil|school|thesis|second life|repair|nan)\b", words, re.IGNORECASE)
+    # The summary says in a line what such records cannot answer, and that may name what they lack.
+    answered = re.sub(r"Not known: .*|Repair or replace\?", "", words)
+    assert not re.search(r"\b(days|pupil|school|thesis|second life|repair|nan)\b", answered, re.IGNORECASE)
 
 
 @pytest.mark.parametrize("rows", ["5,1\n", "5,0\n" * 9, "5,1\n" * 12], ids=["one device", "no deaths", "all at once"])
@@ -185,31 +192,60 @@ def test_a_level_has_one_colour_everywhere(demo):
 @pytest.mark.parametrize("lang", ["es", "en"])
 @pytest.mark.parametrize("study", ["demo", "racks"])
 def test_no_label_is_clipped_or_overlaps(request, study, lang):
-    figures = [
-        block
-        for section in sections_of(request.getfixturevalue(study), lang)
-        for block in section.blocks
-        if isinstance(block, Figure)
-    ]
+    figures = list(figures_of(request.getfixturevalue(study), lang).values())
     assert len(figures) > 15
     assert {figure.name: faults for figure in figures if (faults := list(faults_of(figure.chart))[:3])} == {}
 
 
-@pytest.mark.parametrize("width", [390, 1280])
-def test_the_page_in_a_browser(demo, width):
+def test_the_pages_in_a_browser(demo, racks):
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not browser:
         pytest.skip("no Chromium on the PATH")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser).new_page(viewport={"width": width, "height": 900})
+        page = playwright.chromium.launch(executable_path=browser).new_page()
         requests = []
         page.on("request", lambda request: requests.append(request.url))
-        page.goto((demo / "reports/index.html").as_uri())
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        for name, width in product(("summary.html", "index.html"), (1280, 390)):
+            page.set_viewport_size({"width": width, "height": 900})
+            page.goto((demo / "reports" / name).as_uri())
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            # The smallest letters of a figure are of 8 points, or 10.7 pixels at its own size.
+            scales = page.evaluate("[...document.images].map(image => image.width / image.naturalWidth)")
+            assert min(scales) * 10.7 >= 10
         page.click("nav a[href='#repair']")
         assert abs(page.locator("#repair h2").bounding_box()["y"]) < 60
         assert [url for url in requests if not url.startswith(("data:", "file:"))] == []
+
+        for study in (demo, racks):
+            page.goto((study / "reports/summary.html").as_uri())
+            sheets = re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", page.pdf(prefer_css_page_size=True))
+            assert len(sheets) <= 2 and set(sheets) == {(b"594", b"841")}
+
+
+def test_each_question_starts_with_its_answer_and_all_is_numbered(demo):
+    sections = {section.name: section for section in sections_of(demo, "es")}
+    assert [name for name in (*QUESTIONS, "diagnostics") if not sections[name].findings] == []
+    page = page_of(demo)
+    ids = re.findall(r'<section id="(\w+)"', page)
+    assert ids[:4] == ["summary", "curves", "turnbull", "comparison"] and {"methods", "glossary"} <= set(ids)
+    assert page.index('id="figure_forest"') > page.index("Apéndice A.") > page.index('id="figure_group_ratios"')
+    for kind, count in (("Figura", page.count("<figure")), ("Tabla", page.count("<table"))):
+        assert re.findall(rf'"number">{kind} (\d+)\.', page) == [str(number + 1) for number in range(count)]
+    sheets = openpyxl.load_workbook(demo / "reports/tables/tables.xlsx", read_only=True).sheetnames
+    assert re.search(r'id="table_funnel">.*?Tabla (\d+)', page)[1] + " funnel" in sheets
+
+
+def test_the_models_side_by_side_are_the_stored_ones(demo):
+    rows = pl.read_csv(demo / "reports/tables/models_side_by_side.csv", separator=";", infer_schema=False)
+    male = stored(demo, "fit/cox_terms").filter(model="D", level="male").select("hazard_ratio", "lower", "upper").row(0)
+    assert rows.filter(Nivel="Masculino")["D"][0] == "{:.2f} ({:.2f}–{:.2f})".format(*male).replace(".", ",")
+    assert rows.filter(Nivel="Femenino").select("A", "B").row(0) == ("referencia", None)
+
+
+def test_a_dash_is_explained_only_where_there_is_one(demo):
+    tables = [block for section in sections_of(demo, "en") for block in section.blocks if isinstance(block, Table)]
+    explained = [table for table in tables if "A dash" in table.note]
+    assert explained and all(any(table.rows.null_count().row(0)) for table in explained)
 
 
 def test_an_infinity_and_a_text_too_long_for_excel_are_written(tmp_path):

@@ -5,6 +5,7 @@ import pytest
 
 from tablets.report.content import Figure
 from tablets.report.sections import WATCHING
+from tablets.report.words import BOLD
 from tests.conftest import made_once
 from tests.report.figures import faults_of, sections_of
 from tests.support import build, stored, tablets
@@ -25,7 +26,7 @@ def watching(folder, lang="en"):
 
 def test_each_section_has_its_finding_and_its_figures(programme):
     sections = watching(programme)
-    findings = {name: " ".join(section.findings) for name, section in sections.items()}
+    findings = {name: " ".join(section.findings).replace(BOLD, "") for name, section in sections.items()}
     alarm = stored(programme, "fit/alarms").filter(level="Tablet A 2015-1", cause="all").row(0, named=True)
     assert (
         "Lote “Tablet A 2015-1”, alarm of " in findings["alarms"]

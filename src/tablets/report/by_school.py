@@ -21,5 +21,10 @@ def table_by_school(report: Report, measure: str) -> None:
         columns["time"] = "auto"
     columns |= dict.fromkeys(("estimate", "lower", "upper"), _FORMATS[measure]) | {"schools": 0}
     report.table(
-        "by_school", rows.with_columns(schools="clusters"), columns, measure, measure=report.say(f"measure.{measure}")
+        "by_school",
+        rows.with_columns(schools="clusters"),
+        columns,
+        measure,
+        folded=True,
+        measure=report.say(f"measure.{measure}"),
     )

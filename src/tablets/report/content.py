@@ -11,13 +11,14 @@ from tablets.report.words import NO_VALUE, Words
 
 # A number of decimals, or one of these. "auto" is three significant figures.
 Format = int | Literal["text", "auto", "time", "ratio", "percent", "p", "date"]
-TextKind = Literal["paragraph", "heading", "caution", "note"]
+TextKind = Literal["paragraph", "heading", "caution", "note", "reference"]
 
 
 @dataclass(frozen=True)
 class Text:
     text: str
     kind: TextKind = "paragraph"
+    term: str = ""  # what it defines, if it is a definition
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Table:
     rows: pl.DataFrame
     note: str = ""
     folded: bool = False
+    shown: int | None = None  # how many of its rows the page has, if not all that fit
+    intervals: dict[int, str] = field(default_factory=dict)  # headings, by the column of a lower end; the next is upper
 
 
 @dataclass
@@ -44,12 +47,12 @@ class Section:
     name: str
     title: str
     blocks: list[Text | Figure | Table] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)  # its answer, with which it starts
 
 
 def show_cell(value: Any, form: Format, words: Words) -> str:
     if value is None:
-        return "" if form == "text" else NO_VALUE
+        return NO_VALUE
     if isinstance(value, str):
         return value
     if isinstance(value, date):

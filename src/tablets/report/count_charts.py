@@ -3,9 +3,9 @@
 import polars as pl
 
 from tablets.report import row_charts, shapes
-from tablets.report.charts.spec import Axis, Chart
+from tablets.report.age_axes import age_axis
+from tablets.report.charts.spec import Axis, Chart, noted, subtitled
 from tablets.report.report import MOST_LEVELS_DRAWN, Report
-from tablets.report.survival_charts import age_axis
 from tablets.schema.descriptive import OUTCOMES
 
 
@@ -19,12 +19,16 @@ def counts_by(report: Report, life: int, variables: list[str]) -> pl.DataFrame:
         if rows_so_far + len(levels) <= row_charts.MOST_ROWS:
             block = outcomes.filter(pl.col("level").is_in(levels), variable=variable)
             blocks.append(block.sort(pl.col("level").cast(pl.Enum(levels)), maintain_order=True))
-    rows = pl.concat(blocks)
-    return rows.with_columns(block="variable", name=report.terms(rows))
+    return report.under_headings(pl.concat(blocks))
+
+
+def marked_counts(report: Report, chart: Chart | None, counts: pl.DataFrame, variables: list[str]) -> Chart | None:
+    levels = sum(len(report.groups.levels(variable)) for variable in variables)
+    return report.marked(chart, counts.select("variable", "level").n_unique(), levels, "some")
 
 
 def _cells(report: Report, counts: pl.DataFrame) -> pl.DataFrame:
-    cells = counts.group_by("block", "name", "group", maintain_order=True).agg(pl.col("n").sum())
+    cells = counts.group_by("block", "heading", "name", "group", maintain_order=True).agg(pl.col("n").sum())
     return report.fitted.large_cells(cells.with_columns(total=pl.col("n").sum().over("block", "name")))
 
 
@@ -32,7 +36,8 @@ def outcome_mosaic(report: Report, counts: pl.DataFrame) -> Chart | None:
     labels, styles = report.outcome_styles()
     outcome = pl.when("event").then(pl.lit(labels["death"])).otherwise(pl.lit(labels["censored"]))
     cells = _cells(report, counts.with_columns(group=outcome))
-    return row_charts.mosaic(cells, report.say("axis.share_of_lives"), styles, report.say)
+    chart = row_charts.mosaic(cells, report.say("axis.share_of_lives"), styles, report.say)
+    return noted(chart, report.say("text.crude_shares"))
 
 
 def cause_mosaic(report: Report, counts: pl.DataFrame, *, by_size: bool = True) -> Chart | None:
@@ -43,20 +48,27 @@ def cause_mosaic(report: Report, counts: pl.DataFrame, *, by_size: bool = True) 
 
 
 def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Chart | None:
-    """A panel for each `part` and outcome, titled with the width of its bins."""
+    """A panel for each `part` and outcome."""
     if bins.is_empty():
         return None
     labels, styles = report.outcome_styles()
+    widths = (bins["right"] - bins["left"]).round_sig_figs(6).unique()
     panels = []
     for panel in bins.with_columns(part=part).partition_by("part", "outcome"):
         first_bin = panel.row(0, named=True)
         outcome = labels.get(first_bin["outcome"], "")
         short_outcome = outcome.split(" (")[0]
-        width = report.say("axis.bins_of", width=first_bin["right"] - first_bin["left"])
-        title = " · ".join(filter(None, [first_bin["part"], short_outcome, width]))
+        # Results that were stored by an earlier version have a width for each panel.
+        own_width = "" if len(widths) == 1 else report.say.number(first_bin["right"] - first_bin["left"])
+        title = " · ".join(filter(None, [first_bin["part"], short_outcome, own_width]))
         panels.append(panel.with_columns(panel=pl.lit(title), group=pl.lit(outcome)))
     rows = pl.concat(panels)
+    x = age_axis(report, max(rows["right"]), set(rows["life"]), narrow=len(panels) > 1)
     y = Axis(report.say("axis.devices"))
+    if len(panels) == 1 and not rows["panel"][0]:
+        rows = rows.drop("panel")
     if (rows["group"] == "").all():
-        return shapes.histogram(rows.drop("group"), age_axis(report), y)
-    return shapes.histogram(rows, age_axis(report), y, styles)
+        chart = shapes.histogram(rows.drop("group"), x, y)
+    else:
+        chart = shapes.histogram(rows, x, y, styles)
+    return subtitled(chart, report.say("axis.bins_of", width=widths[0]) if len(widths) == 1 else "")

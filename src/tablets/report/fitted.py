@@ -1,5 +1,6 @@
 """The tables of data/fit as the report may show them: typed, without their small groups, and with free text masked."""
 
+import json
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,11 @@ class Fitted:
 
     def findings(self, topic: str, /, *conditions: pl.Expr, **equal: object) -> list[dict[str, Any]]:
         return self(FINDINGS, *conditions, topic=topic, **equal).to_dicts()
+
+    def settings(self, section: str) -> dict[str, Any]:
+        """Those of that section of the config that were not at their defaults."""
+        stored = self(PROVENANCE, kind="config", name=section)["value"]
+        return json.loads(stored[-1]) if len(stored) else {}
 
     def _suppressed(self, table: TableSpec) -> pl.LazyFrame:
         rows = read_findings(self._folder).lazy() if table is FINDINGS else scan_declared(self._folder, table)

@@ -12,7 +12,7 @@ from tablets.report.report import Report, short_labels
 from tablets.schema.forecast import ALL_MONTHS
 
 _HALF_A_MONTH = timedelta(days=15)
-_MOST_TICKS = 7
+_MOST_TICKS = 6
 _MOST_PARTS = 6
 _HEADROOM = 1.12
 _MARGIN_MONTHS = 0.6
@@ -48,7 +48,8 @@ def parts(report: Report, rows: pl.DataFrame) -> Chart | None:
     x = _month_axis(report, months.unique("x", maintain_order=True))
     y = _count_axis(report.say("axis.parts_per_month"), months)
     styles = {label: style_of(number) for number, label in enumerate(labels.values())}
-    return shapes.curves(months, x, y, styles, over=[shapes.layer("point", months, "x", "y")])
+    chart = shapes.curves(months, x, y, styles, over=[shapes.layer("point", months, "x", "y")])
+    return report.marked(chart, len(names), rows["part"].n_unique(), "most_needed")
 
 
 def _count_axis(title: str, lines: pl.DataFrame) -> Axis:

@@ -25,10 +25,11 @@ def month_tables(report: Report, key: str, rows: pl.DataFrame, by: str) -> None:
     days: dict[str, Format] = {"first_day": "date", "last_day": "date"} if is_dated else {}
     figures = _BAND | (_AGAINST if is_past else {})
     rows = _with_band(rows)
-    report.table(f"{key}_total", rows.filter(~_IS_A_MONTH), {by: "text", **days, **figures}, folded=by == "cause")
-    report.table(
-        f"{key}_monthly", rows.filter(_IS_A_MONTH), {by: "text", **(days or {"month": 0}), **figures}, folded=True
-    )
+    headings = {"forecast": report.say("column.demand")} if by == "part" else {}
+    totals: dict[str, Format] = {by: "text", **days, **figures}
+    report.table(f"{key}_total", rows.filter(~_IS_A_MONTH), totals, folded=by == "cause", headings=headings)
+    monthly: dict[str, Format] = {by: "text", **(days or {"month": 0}), **figures}
+    report.table(f"{key}_monthly", rows.filter(_IS_A_MONTH), monthly, folded=True, headings=headings)
 
 
 def qualify_finding(report: Report, basis: dict[str, Any]) -> None:

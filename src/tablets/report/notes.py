@@ -47,7 +47,7 @@ def _subject(report: Report, origin: str, subject: str) -> str:
     if subject == origin:
         return ""
     if origin == "cox":
-        return subject
+        return report.cox_model(subject)
     if origin == "causes":
         return report.cause(subject)
     if origin in STAGES_OF_RECORDS:

@@ -1,39 +1,54 @@
-"""The one self-contained HTML page."""
+"""The two self-contained HTML pages: the summary, and the full report that opens with it."""
 
+import re
 from base64 import b64encode
+from dataclasses import dataclass
 from pathlib import Path
+from string import ascii_uppercase
 
-import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from tablets.report.content import Figure, Table, show_cell
 from tablets.report.notes import word_doubts
 from tablets.report.report import Report
-from tablets.report.sections import DECISIONS, WATCHING
+from tablets.report.sections import APPENDICES
+from tablets.report.summary.whole import Summary
+from tablets.report.words import BOLD, NO_VALUE, Words
 
 MOST_ROWS_SHOWN = 120
+_MOST_DOUBTS_IN_THE_SUMMARY = 2
+_POINTS_IN_AN_INCH = 72
 
 
-def write_page(folder: Path, report: Report) -> None:
-    def picture(figure: Figure) -> str:
+@dataclass(frozen=True)
+class _Cell:
+    text: str
+    is_text: bool
+    is_repeated: bool = False
+
+
+def write_pages(folder: Path, report: Report, summary: Summary) -> None:
+    say = report.say
+
+    def picture(figure: Figure, *, with_title: bool = False) -> str:
         svg = (folder / "figures" / f"{figure.name}.svg").read_bytes()
+        svg = svg if with_title else _without_its_top(svg, figure.chart.title_inches)
         return "data:image/svg+xml;base64," + b64encode(svg).decode()
 
-    def cells(table: Table) -> list[list[tuple[str, bool]]]:
-        """Each cell's text, and whether it is words. A first cell that repeats the one above is left blank."""
-        rows = table.rows.head(MOST_ROWS_SHOWN)
-        if table.formats[0] == "text":
-            rows = rows.with_columns(pl.when(pl.first().ne_missing(pl.first().shift())).then(pl.first()))
-        return [
-            [
-                (show_cell(value, form, report.say), form == "text")
-                for value, form in zip(row, table.formats, strict=True)
-            ]
-            for row in rows.iter_rows()
-        ]
+    sections = [section for section in report.sections if section.blocks or section.findings]
+    questions = [section for section in sections if section.name not in APPENDICES]
+    appendices = [section for section in sections if section.name in APPENDICES]
+    blocks = [block for section in sections for block in section.blocks]
+    # A table's number is also that of its sheet in the workbook.
+    numbers = {
+        block.name: number
+        for kind in (Figure, Table)
+        for number, block in enumerate((block for block in blocks if isinstance(block, kind)), 1)
+    }
+    numbers_of_sections = {section.name: str(number) for number, section in enumerate(questions, 1)}
+    numbers_of_sections |= {section.name: letter for section, letter in zip(appendices, ascii_uppercase, strict=False)}
 
-    sections = [section for section in report.sections if section.blocks or section.name == "findings"]
-    findings = [(section, finding) for section in report.sections for finding in section.findings]
     environment = Environment(
         loader=PackageLoader("tablets.report"),
         autoescape=True,
@@ -45,20 +60,72 @@ def write_page(folder: Path, report: Report) -> None:
         "figure": lambda block: isinstance(block, Figure),
         "table": lambda block: isinstance(block, Table),
     }
-    page = environment.get_template("page.html").render(
-        say=report.say,
-        title=report.settings.title or report.say("page.title"),
-        subtitle=report.say("page.until", date=report.say.date(report.fleet.end.date())) if report.fleet.end else "",
-        synthetic=report.fleet.synthetic,
-        doubts=word_doubts(report),
-        sections=sections,
-        findings=[(section, finding) for section, finding in findings if section.name not in (*DECISIONS, *WATCHING)],
-        apart={
-            heading: [(section, finding) for section, finding in findings if section.name in names]
-            for heading, names in (("decisions", DECISIONS), ("watching", WATCHING))
-        },
-        picture=picture,
-        cells=cells,
-        most_rows=MOST_ROWS_SHOWN,
+    environment.filters |= {"with_bold": _with_bold, "css_text": _css_text}
+    environment.globals |= {
+        "say": say,
+        "title": report.settings.title or say("page.title"),
+        "synthetic": report.fleet.synthetic,
+        "summary": summary,
+        "doubts": word_doubts(report),
+        "most_doubts": _MOST_DOUBTS_IN_THE_SUMMARY,
+        "questions": questions,
+        "appendices": appendices,
+        "numbers": numbers,
+        "numbers_of_sections": numbers_of_sections,
+        "picture": picture,
+        "headings": _headings,
+        "cells": lambda table: _cells(table, say),
+    }
+    for name in ("summary.html", "index.html"):
+        (folder / name).write_text(environment.get_template(name).render(), encoding="utf-8")
+
+
+def _without_its_top(svg: bytes, inches: float) -> bytes:
+    """The figure's own title, which the page gives as text."""
+
+    def cut(size: re.Match[bytes]) -> bytes:
+        top = inches * _POINTS_IN_AN_INCH
+        height = float(size[1]) - top
+        return f'height="{height:.2f}pt" viewBox="0 {top:.2f} {size[2].decode()} {height:.2f}"'.encode()
+
+    return re.sub(rb'height="([\d.]+)pt" viewBox="0 0 ([\d.]+) [\d.]+"', cut, svg, count=1)
+
+
+def _with_bold(text: str) -> Markup:
+    pieces = [escape(piece) for piece in text.split(BOLD)]
+    return Markup("").join(
+        Markup("<b>{}</b>").format(piece) if number % 2 else piece for number, piece in enumerate(pieces)
     )
-    (folder / "index.html").write_text(page, encoding="utf-8")
+
+
+def _css_text(text: str) -> Markup:
+    """As a string of CSS, whatever the user's title holds."""
+    return Markup('"' + re.sub(r"[^\w .,:-]", lambda letter: f"\\{ord(letter[0]):06x}", text) + '"')
+
+
+def _headings(table: Table) -> list[_Cell]:
+    """The two ends of an interval share a column."""
+    return [
+        _Cell(table.intervals.get(column, heading), table.formats[column] == "text")
+        for column, heading in enumerate(table.headings)
+        if column - 1 not in table.intervals
+    ]
+
+
+def _cells(table: Table, say: Words) -> list[list[_Cell]]:
+    rows = []
+    above = None
+    for row in table.rows.head(min(table.shown or MOST_ROWS_SHOWN, MOST_ROWS_SHOWN)).iter_rows():
+        texts = [show_cell(value, form, say) for value, form in zip(row, table.formats, strict=True)]
+        for column in table.intervals:
+            if texts[column : column + 2] != [NO_VALUE] * 2:
+                texts[column] = say("text.from_to", lower=texts[column], upper=texts[column + 1])
+        rows.append(
+            [
+                _Cell(text, table.formats[column] == "text", is_repeated=column == 0 and text == above)
+                for column, text in enumerate(texts)
+                if column - 1 not in table.intervals
+            ]
+        )
+        above = texts[0] if table.formats[0] == "text" else None
+    return rows

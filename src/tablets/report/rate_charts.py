@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import Axis, Chart
+from tablets.report.charts.spec import Axis, Chart, noted
 from tablets.report.report import Report, short_labels
 from tablets.units import round_step
 
@@ -26,8 +26,11 @@ def _is_telling(*of_each: str) -> pl.Expr:
     return pl.col("device_years") * (usual.over(of_each) if of_each else usual) >= _LEAST_EXPECTED
 
 
-def over_time(report: Report, rows: pl.DataFrame, models: list[str] | None = None) -> Chart | None:
+def over_time(
+    report: Report, rows: pl.DataFrame, models: list[str] | None = None, *, narrow: bool = False
+) -> Chart | None:
     """With `models`, a panel for each."""
+    is_thinned = rows.filter(~_is_telling("level"), pl.col("level").is_in(models) if models else True).height > 0
     rows = rows.filter(_is_telling("level")).with_columns(*PER_HUNDRED)
     if models:
         names = short_labels(report.level(rows["variable"][0], model) for model in models) if rows.height else models
@@ -38,8 +41,8 @@ def over_time(report: Report, rows: pl.DataFrame, models: list[str] | None = Non
     first, last = (pl.col(name).cast(pl.Int64) for name in ("period", "last_day"))
     lines = rows.with_columns(x=(first + last) / 2, y="rate")
     first_day, last_day = rows.select(first.min(), last.max()).row(0)
-    x = shapes.date_axis(first_day, last_day, report.say, in_panels=bool(models))
-    return _from_zero(report, lines, x)
+    x = shapes.date_axis(first_day, last_day, report.say, in_panels=narrow or bool(models))
+    return noted(_from_zero(report, lines, x), report.say("left_out.thin_periods") if is_thinned else "")
 
 
 def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:
@@ -59,6 +62,7 @@ def _from_zero(report: Report, lines: pl.DataFrame, x: Axis) -> Chart | None:
 def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
     """The latest months, of the months of delivery that have most to tell."""
     say = report.say
+    delivery_months, months = cells["delivered"].n_unique(), cells["period"].n_unique()
     cells = cells.filter(pl.col("period").rank("dense", descending=True) <= MOST_MONTHS)
     cells = cells.with_columns(is_telling=_is_telling(), rate=100 * pl.col("rate"))
     is_mostly_telling = pl.col("is_telling").mean().over("delivered") >= _LEAST_TELLING
@@ -89,4 +93,6 @@ def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
     y = Axis(say("axis.delivery_month"), ticks, grid=False)
     height = 1.2 + _HEAT_ROW_INCHES * max(len(drawn), 8)
     marks = [shapes.layer("cell", tiles, "left", "right", "bottom", "top")]
-    return Chart(marks, replace(x, title=say("axis.failure_month"), grid=False), y, height, styles)
+    chart = Chart(marks, replace(x, title=say("axis.failure_month"), grid=False), y, height, styles)
+    with_rows = report.marked(chart, len(drawn), delivery_months, "delivery_months")
+    return report.marked(with_rows, min(months, MOST_MONTHS), months, "last_months")

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart, Layer, Styles
+from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart, Layer, Styles, subtitled
 from tablets.report.report import Report, short_labels
 
 _MOST_NAMED = 8
@@ -15,7 +15,7 @@ _SPOTS = 300  # along each axis
 _HEADROOM = 1.18
 # As shares of the panel.
 _LINE = 0.065
-_CHARACTER = 0.0105
+_CHARACTER = 0.0135
 _MARGIN = 0.04
 
 
@@ -29,7 +29,8 @@ def funnel(report: Report, units: pl.DataFrame, limits: pl.DataFrame, centre: fl
     # The limits of the largest units are always in view. Those of the smallest may be far above any point.
     narrowest = limits.filter(kind="outer").select(pl.col("upper").min()).item() or 0
     styles = dict(zip(labels.values(), marks, strict=True))
-    return _cloud(report, points, "axis.effective", styles, [*under, shapes.rule(y=centre)], narrowest)
+    chart = _cloud(report, points, "axis.effective", styles, [*under, shapes.rule(y=centre)], narrowest)
+    return subtitled(chart, report.say("axis.funnel_key"))
 
 
 def watched(report: Report, levels: pl.DataFrame) -> Chart | None:
@@ -37,9 +38,11 @@ def watched(report: Report, levels: pl.DataFrame) -> Chart | None:
     styles = {labels["true"]: (PALETTE[1], "solid"), labels["false"]: (GREY, "solid")}
     points = levels.with_columns(x="expected", y=pl.col("observed") / pl.col("expected"), is_named="has_alarm")
     points = points.filter((pl.col("expected") >= 1) | (pl.col("has_alarm") & (pl.col("expected") > 0)))
-    return _cloud(
-        report, shapes.labelled(points, "has_alarm", labels), "axis.expected", styles, [shapes.rule(y=1)], 1.5
+    points = shapes.labelled(points, "has_alarm", labels)
+    chart = subtitled(
+        _cloud(report, points, "axis.expected", styles, [shapes.rule(y=1)], 1.5), report.say("axis.watch_key")
     )
+    return report.marked(chart, points.height, levels.height, "expecting_one")
 
 
 def _cloud(

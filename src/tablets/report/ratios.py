@@ -5,9 +5,11 @@ from typing import Any
 import polars as pl
 
 from tablets.report import row_charts
-from tablets.report.charts.spec import Axis, Chart
+from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.schema.cox import RATIOS_BY_PERIOD
+from tablets.spelling import natural_key
 
 _MOST_NAMED = 4
 _COLUMNS: dict[str, Format] = {
@@ -80,27 +82,52 @@ def why_not(report: Report, refused: pl.DataFrame) -> str:
     return report.say(f"why_not.{refused['why_not'][0]}")
 
 
+def reversing(report: Report, findings: pl.DataFrame) -> pl.DataFrame:
+    """Those of the findings on groups that point the other way in some period of age."""
+    periods = report.fitted(RATIOS_BY_PERIOD, "reverses")
+    return findings.join(periods, on=["variable", "level", "reference"], how="semi", maintain_order="left")
+
+
+def in_their_order(levels: pl.DataFrame) -> pl.DataFrame:
+    """One variable's rows and one more for its reference, which `is_reference` marks, in the order of the levels."""
+    first = levels.row(0, named=True)
+    rows = levels.with_columns(is_reference=False)
+    if first["reference_n"] is None:
+        return rows
+    kept = [name for name in ("model", "variable", "reference") if name in rows.columns]
+    reference = rows.head(1).select(*kept, level="reference", n="reference_n", is_reference=True)
+    rows = pl.concat([rows, reference], how="diagonal_relaxed")
+    return rows[sorted(range(rows.height), key=lambda row: natural_key(rows["level"][row]))]
+
+
 def ratio_chart(report: Report, findings: pl.DataFrame) -> Chart | None:
     say = report.say
-    rows: list[tuple[Any, ...]] = []
-    for levels in findings.head(row_charts.MOST_ROWS).partition_by("variable", "reference"):
-        variable, reference, reference_n = levels.select("variable", "reference", "reference_n").row(0)
-        block = f"{variable} {reference}"
-        if reference_n is not None:
-            rows.append((block, report.term(variable, reference), 1.0, None, None, say("axis.reference")))
-        for name, row in zip(report.terms(levels), levels.iter_rows(named=True), strict=True):
-            ends = (row["estimate"], row["lower"], row["upper"])
-            if row["verdict"] == "not_comparable":
-                rows.append((block, name, None, None, None, say("verdict.not_comparable")))
-            else:
-                # A ratio of 0 has no place on a log scale, so it has only its label.
-                drawn = ends if all(ends) else (None, None, None)
-                rows.append((block, name, *drawn, ratio_label(report, *ends)))
-    schema = {"block": pl.String, "name": pl.String, **dict.fromkeys(("x", "lower", "upper"), pl.Float64)}
-    table = pl.DataFrame(rows, schema | {"label": pl.String}, orient="row")
-    if not table["lower"].count():
+    largest = findings.filter(pl.col("n").rank("ordinal", descending=True) <= row_charts.MOST_ROWS)
+    blocks = [in_their_order(levels) for levels in largest.partition_by("variable", "reference")]
+    rows = report.under_headings(pl.concat(blocks)).with_columns(block=pl.format("{} {}", "variable", "reference"))
+    labels = []
+    for row in rows.to_dicts():
+        if row["is_reference"] or row["verdict"] == "not_comparable":
+            labels.append(say("axis.reference" if row["is_reference"] else "verdict.not_comparable"))
+        else:
+            labels.append(ratio_label(report, row["estimate"], row["lower"], row["upper"]))
+    # A ratio of 0 has no place on a log scale, so it has only its label.
+    is_drawn = (pl.col("verdict") != "not_comparable") & (pl.col("estimate") > 0) & pl.col("upper").is_not_null()
+    styles = {say("series.clear"): (PALETTE[0], "solid"), say("series.not_clear"): (GREY, "solid")}
+    styles[say("axis.reference").capitalize()] = (INK, "solid")
+    clear, not_clear, reference = (pl.lit(label) for label in styles)
+    rows = rows.with_columns(
+        pl.when(is_drawn).then("lower").alias("lower"),
+        pl.when(is_drawn).then("upper").alias("upper"),
+        x=pl.when("is_reference").then(1.0).when(is_drawn).then("estimate"),
+        label=pl.Series(labels),
+        group=pl.when("is_reference").then(reference).when(IS_CLEAR).then(clear).otherwise(not_clear),
+    )
+    if not rows["lower"].count():
         return None
-    return row_charts.intervals(table, Axis(say("axis.hazard_ratio"), scale="log"), mark=1)
+    styles = {label: style for label, style in styles.items() if label in rows["group"]}
+    chart = row_charts.intervals(rows, Axis(say("axis.hazard_ratio"), scale="log"), styles, mark=1)
+    return report.marked(chart, largest.height, findings.height)
 
 
 def ratio_table(report: Report, key: str, findings: pl.DataFrame, of: str = "", /, **values: Any) -> None:

@@ -4,17 +4,18 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import polars as pl
 
 from tablets.config.report import ReportSettings
-from tablets.report.charts.spec import GREY, PALETTE, Chart, Styles, style_of
+from tablets.report.charts.spec import GREY, PALETTE, Chart, Styles, noted, ordered_style, style_of
 from tablets.report.content import Figure, Format, Section, Table, Text, TextKind
 from tablets.report.fitted import Fitted
 from tablets.report.words import Words, printable
 from tablets.schema.columns import ALL
-from tablets.schema.cox import WHOLE_MODEL
+from tablets.schema.cox import INTERACTIONS, WHOLE_MODEL
 from tablets.schema.curves import LIFE_TABLE, landmark
 from tablets.schema.watching import DELIVERY_MONTH
 from tablets.spelling import plain_words
@@ -22,6 +23,7 @@ from tablets.spelling import plain_words
 MOST_LEVELS_DRAWN = 25
 _LONGEST_LABEL = 34
 _LONGEST_IN_A_FILE_NAME = 40
+_ORDERED_LEVEL = re.compile(r"(?i)(q|quintile?)?\s*\d+([.,]\d+)?\+?")
 
 
 class Report:
@@ -33,7 +35,10 @@ class Report:
         vocabulary = self.fleet.profile.vocabulary
         bare = Words(settings.lang, vocabulary)
         unit = bare.get(f"unit.{self.fleet.unit}", printable(self.fleet.unit))
-        devices = settings.devices or bare("page.devices")
+        self.model = next((name for name in self.fleet.factors if name.lower() in self.fleet.profile.model), None)
+        # Several models may not all be of the kind that the profile has a word for.
+        has_several = self.model is not None and len(self.groups.levels(self.model)) > 1
+        devices = settings.devices or bare("page.any_devices" if has_several else "page.devices")
         self.say = Words(settings.lang, vocabulary, unit=unit, devices=devices, min_cell=str(settings.min_cell))
         self.sections: list[Section] = []
         self._names: set[str] = set()
@@ -42,6 +47,9 @@ class Report:
 
     def section(self, name: str) -> None:
         self.sections.append(Section(name, self.say(f"section.{name}")))
+
+    def has_written(self, name: str) -> bool:
+        return any(section.name == name and (section.blocks or section.findings) for section in self.sections)
 
     def finding(self, key: str, **values: Any) -> None:
         self.sections[-1].findings.append(self.say(f"finding.{key}", **values))
@@ -52,13 +60,18 @@ class Report:
     def text(self, key: str, kind: TextKind = "paragraph", /, **values: Any) -> None:
         self.sections[-1].blocks.append(Text(self.say(f"text.{key}", **values), kind))
 
-    def caution_known_at_end(self, shown_as: str, variables: Iterable[str]) -> None:
-        """For each of the variables that is known only at a life's end. A profile may have words of its own for it."""
+    def known_at_end(self, shown_as: str, variables: Iterable[str]) -> list[str]:
+        """A caution for each of the variables that is known only at a life's end. A profile may have its own words."""
         columns = {re.sub(r"^log\((.+)\)$", r"\1", variable) for variable in variables}
-        for variable in sorted(columns & set(self.fleet.known_at_end)):
-            general = self.say("text.known_at_end", variable=self.variable(variable))
-            caution = self.say.get(f"known_at_end.{variable}_{shown_as}", general)
-            self.sections[-1].blocks.append(Text(caution, "caution"))
+        return [
+            self.say.get(
+                f"known_at_end.{variable}_{shown_as}", self.say("text.known_at_end", variable=self.variable(variable))
+            )
+            for variable in sorted(columns & set(self.fleet.known_at_end))
+        ]
+
+    def caution_known_at_end(self, shown_as: str, variables: Iterable[str]) -> None:
+        self.sections[-1].blocks += [Text(caution, "caution") for caution in self.known_at_end(shown_as, variables)]
 
     def note_companions(self, variables: Iterable[str]) -> None:
         """Say why a large level is missing from the first life's results."""
@@ -68,12 +81,18 @@ class Report:
 
     def figure(self, key: str, chart: Chart | None, how: str, of: str = "", /, **values: Any) -> None:
         """Its file is `key`, with `of` added; `how` names the line on how to read it. No chart, no figure."""
-        if chart is None:
-            return
-        caption = self.say("page.synthetic_short") if self.fleet.synthetic else ""
-        chart = replace(chart, decimal_comma=self.say.decimal_mark == ",", caption=caption)
+        if chart is not None:
+            self.sections[-1].blocks.append(self.as_figure(key, chart, self.say(f"how.{how}"), of, **values))
+
+    def as_figure(self, key: str, chart: Chart, how_to_read: str, of: str = "", /, **values: Any) -> Figure:
         title = self.say(f"figure.{key}", **values)
-        self.sections[-1].blocks.append(Figure(self._file_name(key, of), title, self.say(f"how.{how}"), chart))
+        caption = self.say("page.synthetic_short") if self.fleet.synthetic else ""
+        chart = replace(chart, decimal_comma=self.say.decimal_mark == ",", title=title, caption=caption)
+        return Figure(self._file_name(key, of), title, how_to_read, chart)
+
+    def marked(self, chart: Chart | None, shown: int, among: int, how: str = "largest") -> Chart | None:
+        """With a note, if some are not drawn. `how` says which were chosen."""
+        return noted(chart, self.say(f"left_out.{how}", shown=shown, n=among) if shown < among else "")
 
     def table(
         self,
@@ -84,6 +103,8 @@ class Report:
         /,
         *,
         folded: bool = False,
+        shown: int | None = None,
+        headings: dict[str, str] | None = None,
         **values: Any,
     ) -> None:
         """Columns called variable, level, reference or cause are put into words. No rows, no table."""
@@ -91,24 +112,37 @@ class Report:
             return
         if len(self.fitted.lives) < 2:
             columns = {name: form for name, form in columns.items() if name != "life"}
+        headings = dict(headings or {})
+        if "life" in columns and (rows["life"] > 1).any():
+            headings |= dict.fromkeys(("time", "age"), self.say("column.time_in_life"))
+        worded = pl.DataFrame([self._worded(rows, name) for name in columns])
+        has_a_dash = any(values.has_nulls() for values in worded)
+        notes = [self.say.get(f"table_note.{key}", ""), self.say.get(f"dash.{key}", "") if has_a_dash else ""]
         table = Table(
             name=self._file_name(key, of),
             title=self.say(f"table.{key}", **values),
-            headings=[self.say(f"column.{name}") for name in columns],
+            headings=[headings.get(name) or self.say(f"column.{name}") for name in columns],
             formats=list(columns.values()),
-            rows=pl.DataFrame([self._worded(rows, name) for name in columns]),
-            note=self.say.get(f"table_note.{key}", ""),
+            rows=worded,
+            note=" ".join(filter(None, notes)),
             folded=folded,
+            shown=shown,
+            intervals={
+                number: self.say.get(f"interval_of.{name}", self.say("interval_of.lower"))
+                for number, (name, following) in enumerate(pairwise(columns))
+                if "lower" in name and following == name.replace("lower", "upper")
+            },
         )
         self.sections[-1].blocks.append(table)
 
     def _worded(self, rows: pl.DataFrame, column: str) -> pl.Series:
+        texts: list[str | None]
         if column in ("level", "reference"):
-            texts = [self.level(variable, level) for variable, level in rows.select("variable", column).rows()]
+            texts = [self.level(variable, level) or None for variable, level in rows.select("variable", column).rows()]
         elif column == "variable":
             texts = [self.variable(variable) for variable in rows[column]]
         elif column == "cause":
-            texts = [self.cause(cause or "") for cause in rows[column]]
+            texts = [cause and self.cause(cause) for cause in rows[column]]
         else:
             return rows[column]
         return pl.Series(column, texts, dtype=pl.String)
@@ -135,12 +169,14 @@ class Report:
     def level(self, variable: str, level: str | None) -> str:
         if level is None:
             return ""
-        if level == ALL and (variable in (ALL, WHOLE_MODEL) or ALL not in self.groups.levels(variable)):
+        if level == ALL and (variable in (ALL, WHOLE_MODEL, INTERACTIONS) or ALL not in self.groups.levels(variable)):
             return ""
         if variable == "life" and level.isdigit():
             return self.life(int(level))
         if variable == "cause":
             return self.cause(level)
+        if variable == "part" and variable not in self.fleet.factors:
+            return self.part(level)
         if variable == DELIVERY_MONTH and variable not in self.fleet.factors:
             return self.say.month(date.fromisoformat(f"{level}-01"))
         parts = filter(None, self._parts(variable, level))
@@ -162,6 +198,40 @@ class Report:
             name = self.term(row["variable"], row["level"])
             names.append(name if row.get("per") in (None, 1) else self.say("text.per", name=name, per=row["per"]))
         return pl.Series(names, dtype=pl.String)
+
+    def under_headings(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """For a figure with a row for each term: a level is named under its variable, and a number by itself."""
+        levels = pl.Series([self.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
+        variables = pl.Series(map(self.variable, rows["variable"]), dtype=pl.String)
+        is_a_level = levels != ""
+        return rows.with_columns(
+            block="variable",
+            name=pl.when(is_a_level).then(levels).otherwise(self.terms(rows)),
+            heading=pl.when(is_a_level).then(variables).otherwise(pl.lit("")),
+        )
+
+    def cox_model(self, name: str) -> str:
+        """To follow the word "model"."""
+        return self.say.get(f"model.{name}", printable(name))
+
+    def formula(self, formula: str) -> str:
+        worded = re.sub(
+            r"\b(cluster|strata)\((.+?)\)", lambda call: f"{self.say(f'text.{call[1]}')} {call[2]}", formula
+        )
+        worded = re.sub(r"\w+", lambda word: self.say.get(f"variable.{word[0]}", word[0]), printable(worded))
+        return worded.replace(":", " × ")
+
+    def in_a_sentence(self, variable: str) -> str:
+        """Our own names lose their capital, and the user's stay as they are."""
+        name = self.variable(variable)
+        return name.lower() if self.say.has(f"variable.{variable}") else name
+
+    def part(self, name: str) -> str:
+        return (
+            printable(name)
+            if name in (self.fleet.own_causes or [])
+            else self.say.get(f"stocked.{name}", self.cause(name))
+        )
 
     def quoted(self, name: str) -> str:
         return self.say("text.quoted", name=name)
@@ -217,12 +287,24 @@ class Report:
     # Colours
 
     def level_styles(self, variable: str, shown: Iterable[str]) -> tuple[dict[str, str], Styles]:
-        """A label for each of the levels that is drawn, and each label's style, the same in every figure."""
+        """A label for each of the levels that is drawn, and each label's style, the same in every figure.
+
+        Past the colours that can be told apart, the smaller levels share one label and are grey.
+        """
         if variable == "life":
-            every = [str(life) for life in self.fitted.lives]
-        else:
-            every = self.groups.levels(variable, MOST_LEVELS_DRAWN)
-        return _styled({level: self.level(variable, level) or level for level in every}, shown)
+            return _styled({str(life): self.life(life) for life in self.fitted.lives}, shown)
+        every = self.groups.levels(variable, MOST_LEVELS_DRAWN)
+        is_ordered = len(every) > 2 and (
+            variable in self.fleet.profile.ordered or all(map(_ORDERED_LEVEL.fullmatch, every))
+        )
+        named = every if len(every) <= len(PALETTE) else self.groups.levels(variable, len(PALETTE) - 1)
+        wanted = set(shown)
+        labels, styles = _styled({level: self.level(variable, level) or level for level in named}, wanted, is_ordered)
+        if rest := [level for level in every if level in wanted and level not in named]:
+            others = self.say("series.others", n=len(rest))
+            labels |= dict.fromkeys(rest, others)
+            styles[others] = (GREY, "solid")
+        return labels, styles
 
     def cause_styles(self, shown: Iterable[str]) -> tuple[dict[str, str], Styles]:
         return _styled({cause: self.cause(cause) for cause in self.fitted.causes}, shown)
@@ -237,18 +319,24 @@ class Report:
         return _styled(labels, labels)
 
 
-def _styled(names: dict[str, str], shown: Iterable[str]) -> tuple[dict[str, str], Styles]:
+def _styled(names: dict[str, str], shown: Iterable[str], is_ordered: bool = False) -> tuple[dict[str, str], Styles]:
     labels = dict(zip(names, short_labels(names.values()), strict=True))
     wanted = set(shown)
-    styles = {label: style_of(number) for number, (key, label) in enumerate(labels.items()) if key in wanted}
+    styles = {
+        label: ordered_style(number, len(labels)) if is_ordered else style_of(number)
+        for number, (key, label) in enumerate(labels.items())
+        if key in wanted
+    }
     return {key: label for key, label in labels.items() if key in wanted}, styles
 
 
 def short_labels(names: Iterable[str], longest: int = _LONGEST_LABEL) -> list[str]:
-    """Cut in the middle to fit a figure, and still all different."""
+    """To fit a figure, without an aside in brackets or else cut in the middle, and still all different."""
     labels: list[str] = []
     for name in names:
         half = longest // 2
+        if len(name) > longest:
+            name = re.sub(r" \([^\d()]+\)$", "", name)
         label = name if len(name) <= longest else f"{name[:half]}…{name[1 - half :]}"
         labels.append(f"{label} ({len(labels) + 1})" if label in labels else label)
     return labels

@@ -1,78 +1,85 @@
-"""The numbers at risk, under a survival curve. They go in the curve's own panel, and so cannot be out of line."""
+"""The numbers at risk, under a survival curve and its axis. All go in one panel, and so cannot be out of line."""
 
 from dataclasses import replace
 from math import ceil
 
 import polars as pl
 
-from tablets.report.charts.spec import CHARACTER_INCHES, ROW_INCHES, WIDTH_INCHES, Chart
-from tablets.report.shapes import layer
-from tablets.report.words import Words
+from tablets.report import shapes
+from tablets.report.charts.spec import CHARACTER_INCHES, GREY, INK, WIDTH_INCHES, Chart
+from tablets.report.report import Report, short_labels
 
-# The survival axis runs down from 1 in four equal steps, of the first of these sizes that takes in the curves.
-_STEPS = 4
-_STEP_SIZES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25)
 _MOST_TIMES = 8
-
+_LONGEST_NAME = 22
+_FAINT_INK = "#4A525A"
 # In inches.
-_CURVE_HEIGHT = 2.7
-_HEIGHT_WITHOUT_TABLE = 3.35
-_AXIS_AND_MARGINS = 0.6
-
-# In rows of text: how far below the foot of the survival axis each thing stands, and the space at either end.
-_SHELF = 0.55
-_TITLE = 1.3
-_FIRST_GROUP = 2.4
-_SPACE_BELOW = 0.7
-_SPACE_ABOVE = 0.4
+_CURVE_HEIGHT = 2.4
+_LINE = 0.175
+_MARGINS = 0.2
+_AXIS_AND_MARGINS = 0.75
+# In lines below the foot of the curves.
+_TICK_LABELS = 0.7
+_AXIS_TITLE = 1.8
+_BEFORE_A_HEADING = 1.4
 
 
-def with_risk_table(chart: Chart | None, counts: pl.DataFrame, words: Words) -> Chart | None:
-    """`counts` has group, x and label."""
+def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *, with_totals: bool) -> Chart | None:
+    """`curves` is the rows of `km_curve` with their `group` and `origin`. The chart's axes have their ticks."""
     if chart is None:
         return None
-    step = _step_size(chart)
-    foot = 1 - _STEPS * step
-    decimals = 1 if step < 0.01 else 0
-    shares = [foot + step * number for number in range(_STEPS + 1)]
-    groups = list(chart.styles) or [""]
-    row = (1 - foot) * ROW_INCHES / _CURVE_HEIGHT
-    y_of_group = {group: foot - row * (_FIRST_GROUP + number) for number, group in enumerate(groups)}
-    y = replace(
-        chart.y,
-        ticks=[
-            *((share, words.percent(share, decimals)) for share in shares),
-            *((height, group) for group, height in y_of_group.items()),
-        ],
-        limits=(min(y_of_group.values()) - _SPACE_BELOW * row, 1 + _SPACE_ABOVE * row),
-    )
+    assert chart.y.limits and chart.y.ticks and chart.x.ticks
+    top = chart.y.limits[1]
+    line = top * _LINE / _CURVE_HEIGHT
+    inks = {group: colour if len(chart.styles) > 1 else INK for group, (colour, _) in chart.styles.items()}
+    inks = {group: colour for group, colour in inks.items() if colour != GREY}
+    names = dict(zip(inks, short_labels(inks, _LONGEST_NAME), strict=True))
 
     longest = max(next(marks["x"] for kind, marks in chart.layers if kind == "line"))
-    panel_width = WIDTH_INCHES - _AXIS_AND_MARGINS - CHARACTER_INCHES * max(len("99.9%"), *map(len, groups))
-    cell_width = CHARACTER_INCHES * (max(map(len, counts["label"])) + 2)
-    all_times = counts["x"].unique().sort()
+    panel_width = WIDTH_INCHES - _AXIS_AND_MARGINS - CHARACTER_INCHES * max(len("99.9%"), *map(len, names.values()))
+    widest = max(len(report.count(max(curves["at_risk"]))), *(len(label) for _, label in chart.x.ticks))
+    cell_width = CHARACTER_INCHES * (widest + 1)
     room_for = min(_MOST_TIMES, (panel_width - cell_width) / cell_width)
-    times = all_times.gather_every(max(1, ceil(len(all_times) / room_for))).to_list()
+    ticks = chart.x.ticks[:: max(1, ceil(len(chart.x.ticks) / room_for))]
+    times = [time for time, _ in ticks]
     half_cell = longest * cell_width / 2 / (panel_width - cell_width)  # in units of time
-    x = replace(
-        chart.x,
-        ticks=[(time, words.number(time)) for time in times],
-        limits=(-half_cell, max(longest * 1.01, times[-1] + half_cell)),
+    left, right = -half_cell, max(longest * 1.01, times[-1] + half_cell)
+
+    texts = [(time, -_TICK_LABELS * line, label, "center", _FAINT_INK) for time, label in ticks]
+    texts.append(((left + right) / 2, -_AXIS_TITLE * line, chart.x.title, "center", INK))
+    y_ticks = list(chart.y.ticks)
+    depth = _AXIS_TITLE
+    counts = {group: _counts(report, curves.filter(group=group), times) for group in inks}
+    for column in ("at_risk", "events", "censored") if with_totals else ("at_risk",):
+        depth += _BEFORE_A_HEADING
+        texts.append((0.8 * left, -depth * line, report.say(f"axis.{column}"), "left", INK))
+        for group, ink in inks.items():
+            depth += 1
+            y_ticks.append((-depth * line, names[group]))
+            texts += [
+                (time, -depth * line, row[column], "center", ink)
+                for time, row in zip(times, counts[group], strict=True)
+            ]
+    foot = -(depth + 0.6) * line
+
+    cells = pl.DataFrame(texts, ["x", "y", "label", "align", "ink"], orient="row")
+    return replace(
+        chart,
+        layers=[("backdrop", {"y": [-0.02 * line]}), *chart.layers, shapes.layer("text", cells, *cells.columns)],
+        x=replace(chart.x, title="", ticks=[(time, "") for time in times], limits=(left, right)),
+        y=replace(chart.y, ticks=y_ticks, limits=(foot, top), title_at=(top / 2 - foot) / (top - foot)),
+        height=_MARGINS + _CURVE_HEIGHT * (top - foot) / top,
     )
 
-    cells = counts.filter(pl.col("x").is_in(times))
-    cells = cells.select("x", "label", y=pl.col("group").replace_strict(y_of_group), align=pl.lit("center"))
-    title = {"x": [-half_cell * 0.8], "y": [foot - _TITLE * row], "label": [words("axis.at_risk")], "align": ["left"]}
-    layers = [
-        ("backdrop", {"y": [foot - _SHELF * row]}),
-        *chart.layers,
-        ("text", title),
-        layer("text", cells, "x", "y", "label", "align"),
-    ]
-    return replace(chart, layers=layers, x=x, y=y, height=_HEIGHT_WITHOUT_TABLE + ROW_INCHES * (len(groups) + 2))
 
-
-def _step_size(chart: Chart) -> float:
-    drawn = [value for _, marks in chart.layers for value in marks.get("lower", marks.get("y", []))]
-    lowest = max(min(value for value in drawn if value is not None), 0)
-    return next(size for size in _STEP_SIZES if 1 - _STEPS * size <= lowest)
+def _counts(report: Report, curve: pl.DataFrame, times: list[float]) -> list[dict[str, str]]:
+    """As R's summary of a survfit: at risk at the next age at which a life ends, and ended up to each of the times."""
+    rows = []
+    for time in times:
+        to_come = curve.filter(pl.col("time") >= time, pl.col("origin") <= time)["at_risk"]
+        at_risk = to_come[0] if len(to_come) else 0
+        ended = curve.filter(pl.col("time") <= time).select(pl.sum("events", "censored")).row(0, named=True)
+        if at_risk < report.settings.min_cell:  # which the totals would give away
+            rows.append({"at_risk": report.count(None), "events": "", "censored": ""})
+        else:
+            rows.append({name: report.count(count) for name, count in ({"at_risk": at_risk} | ended).items()})
+    return rows

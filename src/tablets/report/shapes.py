@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tablets.report.charts.spec import PALETTE, Axis, Chart, Layer, Styles
+from tablets.report.charts.spec import Axis, Chart, Layer, Styles
 from tablets.report.words import Words
 
 _POINTS_OF_A_CURVE = 250
 _EPOCH = date(1970, 1, 1)
-_MOST_DATE_TICKS = 7
+_MOST_DATE_TICKS = 6
 _DAY_TICKS = 5
 _PANEL_TICKS = 3
 _MONTHS_BETWEEN_TICKS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
@@ -27,7 +27,7 @@ _LEAST_WITH_PANELS = 3.0
 
 def layer(kind: str, rows: pl.DataFrame, *needed: str) -> Layer:
     """It is empty if the rows lack a needed column."""
-    optional = [name for name in ("group", "panel") if name in rows.columns]
+    optional = [name for name in ("group", "panel", "path") if name in rows.columns]
     if set(needed) <= set(rows.columns):
         marks = rows.select(*needed, *optional).drop_nulls()
     else:
@@ -52,7 +52,7 @@ def as_steps(rows: pl.DataFrame, *, start: float) -> pl.DataFrame:
     if rows.is_empty():
         return rows
     values = [name for name in ("y", "lower", "upper") if name in rows.columns]
-    keys = [name for name in ("group", "panel") if name in rows.columns]
+    keys = [name for name in ("group", "panel", "path") if name in rows.columns]
     paths = []
     for curve in rows.partition_by(keys) if keys else [rows]:
         time = curve["x"].to_numpy()
@@ -82,35 +82,37 @@ def curves(
     under: Sequence[Layer] = (),
     over: Sequence[Layer] = (),
     free_y: bool = False,
+    across: int = 2,
 ) -> Chart | None:
-    """`rows` has x and y, and may have lower, upper, group and panel. Bands are left out among too many lines."""
+    """`rows` has x and y, and may have lower, upper, group and panel. Lines with a `path` are too many for bands."""
     if rows.is_empty() or rows.drop_nulls(["x", "y"]).is_empty():
         return None
     styles = styles or {}
-    bands = [layer("band", rows, "x", "lower", "upper")] if len(styles) <= len(PALETTE) else []
+    bands = [layer("band", rows, "x", "lower", "upper")] if "path" not in rows.columns else []
     layers = [*under, *bands, layer("line", rows, "x", "y"), *over]
-    return Chart(layers, x, y, styles=styles, legend=len(styles) > 1, free_y=free_y, **_panels(rows))
+    return Chart(layers, x, y, styles=styles, legend=len(styles) > 1, free_y=free_y, **_panels(rows, across=across))
 
 
 def histogram(rows: pl.DataFrame, x: Axis, y: Axis, styles: Styles | None = None, *, across: int = 2) -> Chart | None:
-    """`rows` has left, right and n, and may have group and panel. Each panel has its own height."""
+    """`rows` has left, right and n, and may have group and panel. The panels share their scales."""
     if rows.is_empty():
         return None
     tiles = rows.filter(pl.col("n") > 0).with_columns(top="n", bottom=0)
     layers = [layer("tile", tiles, "left", "right", "bottom", "top")]
     layout: dict[str, Any] = {"height": _HISTOGRAM} | _panels(rows, across=across)
-    return Chart(layers, x, y, styles=styles or {}, legend=False, free_y=True, **layout)
+    return Chart(layers, x, y, styles=styles or {}, legend=False, **layout)
 
 
-def cloud(
-    points: pl.DataFrame, x: Axis, y: Axis, *, over: Sequence[Layer] = (), styles: Styles | None = None
-) -> Chart | None:
-    """Binned points with x, y and n, and maybe a panel."""
+def cloud(points: pl.DataFrame, x: Axis, y: Axis) -> Chart | None:
+    """Of residuals: x and y, and maybe a panel."""
     if points.is_empty():
         return None
-    layers = [layer("point", points, "x", "y", "n"), rule(y=0), *over]
     layout = _panels(points, height_of_each=_PANEL_OF_POINTS)
-    return Chart(layers, x, y, styles=styles or {}, legend=False, free_y=True, **layout)
+    return Chart([layer("dot", points, "x", "y"), rule(y=0)], x, y, legend=False, free_y=True, **layout)
+
+
+def text(x: float, y: float, label: str, align: str = "left") -> Layer:
+    return "text", {"x": [x], "y": [y], "label": [label], "align": [align]}
 
 
 def _panels(rows: pl.DataFrame, *, across: int = 2, height_of_each: float = _PANEL) -> dict[str, Any]:

@@ -3,19 +3,23 @@
 from collections.abc import Iterator
 from importlib import import_module
 
+from tablets.language import _, number
 from tablets.pipeline.job import Job, Summary
 from tablets.report.content import Figure, Section, Table
 from tablets.report.drawing import FigureWriter
 from tablets.report.exports import write_tables
 from tablets.report.fitted import Fitted
-from tablets.report.page import write_page
+from tablets.report.page import write_pages
 from tablets.report.report import Report
 from tablets.report.sections import ORDER
+from tablets.report.summary.whole import summarise
 
 
 def run(job: Job) -> Summary:
     report = Report(Fitted(job.source, job.config.report.min_cell), job.config.report)
     figure_writer = FigureWriter(job)
+    summary = summarise(report)
+    figure_writer.submit((figure.name, figure.chart) for figure in summary.figures)
     for section in write_sections(report):
         job.listener.step(section.name)
         figure_writer.submit((block.name, block.chart) for block in section.blocks if isinstance(block, Figure))
@@ -23,13 +27,13 @@ def run(job: Job) -> Summary:
     tables = [block for block in blocks if isinstance(block, Table)]
     write_tables(job.target / "tables", tables, report.say, synthetic=report.fleet.synthetic)
     drawn = figure_writer.finish(job.listener)
-    write_page(job.target, report)
-    figures = sum(isinstance(block, Figure) for block in blocks)
+    write_pages(job.target, report, summary)
+    figures = len(summary.figures) + sum(isinstance(block, Figure) for block in blocks)
     return [
-        ("Language", report.say.lang),
-        ("Figures", f"{figures}, of which {drawn} drawn anew"),
-        ("Tables", len(tables)),
-        ("Page", f"{(job.target / 'index.html').stat().st_size / 1e6:.1f} MB"),
+        (_("Language"), report.say.lang),
+        (_("Figures"), _("{figures}, of which {drawn} drawn anew", figures=figures, drawn=drawn)),
+        (_("Tables"), len(tables)),
+        (_("Page"), f"{number((job.target / 'index.html').stat().st_size / 1e6, 1)} MB"),
     ]
 
 

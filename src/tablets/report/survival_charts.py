@@ -1,20 +1,23 @@
 """Survival curves, as several sections draw them."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import Axis, Chart
+from tablets.report.age_axes import age_axis
+from tablets.report.charts.spec import GREY, Axis, Chart, Layer, Styles, noted
 from tablets.report.report import Report
 from tablets.report.risk_table import with_risk_table
-from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE
+from tablets.schema.columns import ALL
+from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE, least_at_risk
+from tablets.units import round_step
 
-
-def age_axis(report: Report) -> Axis:
-    return Axis(report.say("axis.age"))
-
-
-def survival_axis(report: Report) -> Axis:
-    return Axis(report.say("axis.survival"), scale="percent")
+_GROUP = ["life", "variable", "level"]
+# A curve that stays above this would be a flat line on an axis from zero. The share that has failed is drawn instead.
+_NEARLY_ALL = 0.8
+_STEPS = 5
 
 
 def as_curve(rows: pl.DataFrame, value: str = "survival") -> pl.DataFrame:
@@ -25,36 +28,113 @@ def with_origins(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
     """Each row of a group's curve with its `origin`: the age before which none of its lives is observed."""
     if not report.fleet.late_entry:
         return rows.with_columns(origin=0.0)
-    group = ["life", "variable", "level"]
-    origins = report.fitted(KM_SUMMARY).select(*group, origin="observed_from")
-    return rows.join(origins, on=group, how="left", maintain_order="left").with_columns(pl.col("origin").fill_null(0))
+    origins = report.fitted(KM_SUMMARY).select(*_GROUP, origin="observed_from")
+    return rows.join(origins, on=_GROUP, how="left", maintain_order="left").with_columns(pl.col("origin").fill_null(0))
 
 
-def curves_by_level(
-    report: Report, rows: pl.DataFrame, variable: str, y: Axis, *, value: str = "survival", x: Axis | None = None
+def without_tails(curves: pl.DataFrame) -> pl.DataFrame:
+    """Each curve for as long as enough are at risk."""
+    kept = [curves.clear()]
+    for curve in curves.partition_by([name for name in (*_GROUP, "within") if name in curves.columns]):
+        has_enough = pl.col("at_risk") >= least_at_risk(curve.select(pl.max("at_risk")).item())
+        kept.append(curve.filter(pl.col("time") <= pl.col("time").filter(has_enough).max()))
+    return pl.concat(kept)
+
+
+def well_observed(report: Report, life: int) -> pl.DataFrame:
+    """The curve of all the devices in that life, without its tail."""
+    return without_tails(report.fitted(KM_CURVE, life=life, variable=ALL))
+
+
+def cut_like(report: Report, rows: pl.DataFrame, life: int, variable: str = ALL) -> tuple[pl.DataFrame, str]:
+    """Rows with an x, up to where Kaplan-Meier's curve of their `level`, or else of all, is cut; and the note on it."""
+    whole = well_observed(report, life)["time"]
+    end = pl.lit(whole[-1] if len(whole) else float("inf"))
+    if variable != ALL:
+        curves = without_tails(report.fitted(KM_CURVE, life=life, variable=variable))
+        ends = dict(curves.group_by("level").agg(pl.max("time")).rows())
+        end = pl.col("level").replace_strict(ends, default=end, return_dtype=pl.Float64) if ends else end
+    kept = rows.filter(pl.col("x") <= end)
+    return kept, report.say("left_out.tails") if kept.height < rows.height else ""
+
+
+def failures_are_rare(report: Report) -> bool:
+    survival = well_observed(report, report.fitted.first_life)["survival"]
+    return len(survival) > 0 and _NEARLY_ALL < survival[-1] < 1
+
+
+def how_to_read(report: Report) -> str:
+    return "failed" if failures_are_rare(report) else "survival"
+
+
+def survival_chart(
+    report: Report, rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, under: Sequence[Layer] = ()
 ) -> Chart | None:
-    """Of a table that is already on a grid of times."""
+    """`rows` has the survival as y. The axis starts at zero."""
     if rows.is_empty():
         return None
-    labels, styles = report.level_styles(variable, rows["level"].unique())
-    return shapes.curves(shapes.labelled(as_curve(rows, value), "level", labels), x or age_axis(report), y, styles)
+    if not failures_are_rare(report):
+        ticks = [(quarter / 4, report.say.percent(quarter / 4, 0)) for quarter in range(5)]
+        return shapes.curves(rows, x, Axis(report.say("axis.survival"), ticks, (0, 1.02)), styles, under=under)
+    failed = rows.with_columns(y=1 - pl.col("y"))
+    if "lower" in rows.columns:
+        failed = failed.with_columns(lower=1 - pl.col("upper"), upper=1 - pl.col("lower"))
+    highest = max(failed["y"].drop_nulls()) or 1
+    step = round_step(min(1.1 * highest, 1), _STEPS)
+    shares = [step * number for number in range(int(highest / step - 1e-9) + 2)]
+    decimals = 0 if step >= 0.01 else len(f"{100 * step:.1g}") - 2
+    ticks = [(share, report.say.percent(share, decimals)) for share in shares]
+    return shapes.curves(failed, x, Axis(report.say("axis.incidence"), ticks, (0, 1.02 * shares[-1])), styles)
 
 
-def kaplan_meier_chart(report: Report, variable: str, by: str, *conditions: pl.Expr) -> Chart | None:
+def by_level(report: Report, rows: pl.DataFrame, variable: str, by: str = "level") -> tuple[pl.DataFrame, Styles]:
+    """The rows with their `group`. Levels that share one are each a `path`, and come first, to be drawn beneath."""
+    labels, styles = report.level_styles(variable, rows[by].cast(pl.String).unique())
+    rows = shapes.labelled(rows, by, labels)
+    if grey := [label for label, (colour, _) in styles.items() if colour == GREY]:
+        path = pl.format("{} {}", (~pl.col("group").is_in(grey)).cast(pl.Int8), by)
+        rows = rows.with_columns(path=path).sort("path", maintain_order=True)
+    return rows, styles
+
+
+def marked_levels(report: Report, chart: Chart | None, rows: pl.DataFrame, drawn: pl.DataFrame) -> Chart | None:
+    return report.marked(chart, drawn["level"].n_unique(), rows["level"].n_unique())
+
+
+def survival_by_level(report: Report, rows: pl.DataFrame, variable: str) -> Chart | None:
+    """Of first lives, from a table that is already on a grid of times."""
+    if rows.is_empty():
+        return None
+    whole, styles = by_level(report, rows, variable)
+    if "at_risk" in rows.columns and not rows["at_risk"].has_nulls():
+        curves = as_curve(without_tails(whole))
+    else:
+        curves, _ = cut_like(report, as_curve(whole), report.fitted.first_life, variable)
+    tails = report.say("left_out.tails") if curves.height < whole.height else ""
+    x = age_axis(report, max(curves["x"], default=0), narrow="panel" in curves.columns)
+    return noted(marked_levels(report, survival_chart(report, curves, x, styles), rows, curves), tails)
+
+
+def kaplan_meier_chart(
+    report: Report, variable: str, by: str, *conditions: pl.Expr, with_totals: bool = False
+) -> Chart | None:
     """A curve for each value of the column `by`, which holds levels of `variable`, over their numbers at risk."""
-    rows = report.fitted(KM_CURVE, *conditions)
-    table = report.fitted(LIFE_TABLE, *conditions)
-    if rows.is_empty():
+    whole = with_origins(report, report.fitted(KM_CURVE, *conditions))
+    if whole.is_empty():
         return None
-    labels, styles = report.level_styles(variable, table[by].cast(pl.String).unique())
+    labelled, styles = by_level(report, whole, variable, by)
     if variable == "life" and len(report.fitted.lives) == 1:
-        labels = dict.fromkeys(labels, " ")
+        labelled = labelled.with_columns(group=pl.lit(" "))
         styles = dict.fromkeys(" ", *styles.values())
-    curves = shapes.labelled(as_curve(with_origins(report, rows)), by, labels)
-    curves = curves.select("x", "y", "lower", "upper", "group", "origin")
-    steps = shapes.as_steps(curves, start=1)
+    curves = without_tails(labelled)
+    steps = shapes.as_steps(as_curve(curves), start=1)
+    longest = max(steps["x"])
+    x = age_axis(report, longest, set(whole["life"]))
+    if x.ticks is None:
+        ages = report.fitted(LIFE_TABLE, pl.col("time") <= longest, *conditions)["time"].unique().sort()
+        x = replace(x, ticks=[(age, report.say.number(age)) for age in ages])
     median_line = [shapes.rule(y=0.5)] if (steps["y"] <= 0.5).any() else []
-    chart = shapes.curves(steps, age_axis(report), survival_axis(report), styles, under=median_line)
-    counts = shapes.labelled(table, by, labels)
-    shown = pl.Series([report.count(n) for n in counts["at_risk"]], dtype=pl.String)
-    return with_risk_table(chart, counts.select("group", x="time", label=shown), report.say)
+    chart = survival_chart(report, steps, x, styles, under=median_line)
+    chart = with_risk_table(report, chart, labelled, with_totals=with_totals)
+    chart = noted(chart, report.say("left_out.tails") if curves.height < labelled.height else "")
+    return marked_levels(report, chart, whole, labelled)

@@ -13,6 +13,10 @@ from babel.lists import format_list
 from babel.numbers import format_decimal, get_decimal_symbol
 
 NO_VALUE = "—"
+# It stands at both ends of what a phrase has between asterisks. A user's text cannot hold it, being made printable.
+BOLD = "\x02"
+_WITH_BOLD = ("finding", "summary", "amount")
+_PARTS = ("summary", "manual")  # of the general phrases, in files of their own
 _LOCALES = {"es": "es_UY", "en": "en_GB"}
 _MOST_DECIMALS = 7
 _LARGEST_IN_FULL = 1e12
@@ -24,14 +28,18 @@ _LEAST_SHARE = 1e-8  # a smaller one is rounding error
 def phrases(lang: str, vocabulary: tuple[str, ...] = ()) -> dict[str, str]:
     """By dotted key. Those of a profile's `vocabulary` lie over the general ones."""
     found = _read_phrases(f"{lang}.toml")
-    for overlay in vocabulary:
+    for overlay in (*_PARTS, *vocabulary):
         found |= _read_phrases(f"{overlay}.{lang}.toml")
     return found
 
 
 def _read_phrases(file: str) -> dict[str, str]:
     tables = tomllib.loads((files("tablets.report") / "locales" / file).read_text(encoding="utf-8"))
-    return {f"{name}.{key}": phrase for name, table in tables.items() for key, phrase in table.items()}
+    return {
+        f"{name}.{key}": phrase.replace("**", BOLD) if name in _WITH_BOLD else phrase
+        for name, table in tables.items()
+        for key, phrase in table.items()
+    }
 
 
 def printable(text: str) -> str:
@@ -63,6 +71,9 @@ class Words:
         written = {name: value if isinstance(value, str) else self.number(value) for name, value in values.items()}
         return self._phrases[key].format_map(self._shared | written)
 
+    def has(self, key: str) -> bool:
+        return key in self._phrases
+
     def get(self, key: str, otherwise: str) -> str:
         return self(key) if key in self._phrases else otherwise
 
@@ -78,6 +89,13 @@ class Words:
             return f"{value:.1e}".replace(".", self.decimal_mark)
         rounded = round(value, digits) + 0.0  # the sum turns −0 into 0
         return format_decimal(rounded, number_pattern(digits), locale=self.locale).replace("-", "−")
+
+    def rounded(self, value: float, figures: int = 3) -> str:
+        """For a forecast or a cost, whose last digits mean nothing."""
+        if not isfinite(value):
+            return self.number(value)
+        rounded = float(f"{value:.{figures}g}")
+        return self.number(rounded, 0 if rounded == int(rounded) else _decimals(rounded, figures))
 
     def percent(self, share: float | None, digits: int | None = None) -> str:
         """Without `digits`, it has a decimal only near 0% or 100%."""

@@ -12,9 +12,6 @@ from tablets.report.charts.spec import INK, PALETTE
 _XY = {"x": "x", "y": "y"}
 _CORNERS = {"xmin": "left", "xmax": "right", "ymin": "bottom", "ymax": "top"}
 _RULE: dict[str, Any] = {"color": "#6B737B", "size": 0.4, "linetype": "dashed"}
-# The opacity of a point that stands for one life, and of the one that stands for most.
-_FAINTEST = 0.25
-_DARKEST = 0.9
 _MOST_VECTOR_POINTS = 300  # more are drawn as pixels, so that the page does not grow with them
 _MOST_BARS_WITH_EDGES = 40  # a white edge would leave nothing of a thinner bar
 
@@ -29,13 +26,12 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
 
     match kind:
         case "line":
-            return geom(p9.geom_path, _XY, ["color", "linetype"], size=0.7)
+            mapping = _XY | {"group": "path"} if "path" in table else _XY
+            return geom(p9.geom_path, mapping, ["color", "linetype"], size=0.7)
         case "band":
             return geom(p9.geom_ribbon, {"x": "x", "ymin": "lower", "ymax": "upper"}, ["fill"], alpha=0.2)
-        case "point" if "n" in table:
-            table["shade"] = _FAINTEST + (_DARKEST - _FAINTEST) * np.log(table["n"]) / np.log(max(table["n"].max(), 2))
-            points = geom(p9.geom_point, _XY | {"alpha": "shade"}, ["color"], size=2.1, stroke=0, raster=True)
-            return [points, p9.scale_alpha_identity()]
+        case "dot":
+            return geom(p9.geom_point, _XY, ["color"], size=1.2, stroke=0, alpha=0.45, raster=True)
         case "point":
             return geom(p9.geom_point, _XY, ["color"], size=2.4, stroke=0, raster=len(table) > _MOST_VECTOR_POINTS)
         case "tile":
@@ -43,18 +39,22 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
             span = table["right"].max() - table["left"].min()
             edge = 0.25 if widest > span / _MOST_BARS_WITH_EDGES else 0
             return geom(p9.geom_rect, _CORNERS, ["fill"], color="white", size=edge)
+        case "box":
+            return p9.geom_rect(p9.aes(**_CORNERS), table, fill="#CFE4F2", color=PALETTE[0], size=0.4)
+        case "segment":
+            return p9.geom_segment(p9.aes(**_XY, xend="to_x", yend="to_y"), table, color=INK, size=0.6)
         case "cell":
             return geom(p9.geom_rect, _CORNERS, ["fill"], color="white", size=0.15, raster=True)
         case "blank":
             return p9.geom_blank(p9.aes(**_XY), table)
         case "backdrop":
-            return p9.annotate("rect", xmin=-np.inf, xmax=np.inf, ymin=-np.inf, ymax=table["y"][0], fill="#F4F6F8")
+            return p9.annotate("rect", xmin=-np.inf, xmax=np.inf, ymin=-np.inf, ymax=table["y"][0], fill="white")
         case "range":
             return geom(p9.geom_segment, {"x": "lower", "xend": "upper", "y": "y", "yend": "y"}, ["color"], size=0.7)
         case "text":
             inks = table.groupby("ink") if "ink" in table else [(INK, table)]
-            mapping = p9.aes(**_XY, label="label", ha="align")
-            return [p9.geom_text(mapping, rows, size=7.5, color=ink, show_legend=False) for ink, rows in inks]
+            labels = p9.aes(**_XY, label="label", ha="align")
+            return [p9.geom_text(labels, rows, size=8, color=ink, show_legend=False) for ink, rows in inks]
         case "rule" if "x" in table:
             return p9.geom_vline(p9.aes(xintercept="x"), table, **_RULE)
         case "rule":

@@ -14,12 +14,16 @@ import plotnine as p9
 
 from tablets.report.charts.axes import scale
 from tablets.report.charts.marks import layer
-from tablets.report.charts.spec import INK, ROW_INCHES, WIDTH_INCHES, Chart, Columns, Styles
+from tablets.report.charts.spec import INK, ROW_INCHES, SMALL_LINE_INCHES, Chart, Columns
 
 _FAINT = "#E4E7EA"
-_DPI = 130
-_CHARACTERS_IN_A_LEGEND_ROW = 88
+_SMALL = "#4A525A"
+_DPI = 160
+_MARGIN = 0.012  # of the width
+_LEGEND_CHARACTERS_IN_AN_INCH = 13
 _CHARACTERS_IN_A_LEGEND_KEY = 6
+_LONGEST_NUMBER = 7
+_BEFORE_NOTES = 0.4  # of a line
 _LEGEND_ROW_INCHES = 1.25 * ROW_INCHES
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a level called $x^$ is text
@@ -29,20 +33,17 @@ _SETTINGS: dict[Any, Any] = {
 _SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "cell": ("fill",), "point": ("color",)}
 THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
     text=p9.element_text(color=INK),
-    axis_text=p9.element_text(size=8, color="#4A525A"),
+    axis_text=p9.element_text(size=8, color=_SMALL),
     strip_text=p9.element_text(size=8.5, weight="bold"),
-    plot_title=p9.element_text(size=10, weight="bold", ha="left"),
-    plot_title_position="plot",
-    plot_caption=p9.element_text(size=7.5, color="#8A4B00"),
     legend_text=p9.element_text(size=8.5),
-    legend_title=p9.element_blank(),
+    legend_title=p9.element_text(size=8.5, weight="bold"),
     legend_position="top",
     panel_grid_major=p9.element_line(color=_FAINT, size=0.5),
     panel_grid_minor=p9.element_blank(),
     plot_background=p9.element_rect(fill="white", color="white"),
     panel_spacing_x=0.025,
-    plot_margin=0.012,
-    plot_margin_right=0.025,
+    plot_margin=_MARGIN,
+    plot_margin_right=0.03,
     svg_usefonts=True,
     dpi=_DPI,
 )
@@ -63,11 +64,57 @@ def draw(chart: Chart) -> Any:
     """The matplotlib figure, laid out once; saving would otherwise do it again for each format."""
     with _context():
         figure = _plot(chart).draw()
+        _embolden(figure, chart)
         engine = figure.get_layout_engine()
         assert engine is not None
         engine.execute(figure)
         figure.set_layout_engine("none")
+        _place_title_of_y(figure, chart)
+        _write_around(figure, chart)
     return figure
+
+
+def _embolden(figure: Any, chart: Chart) -> None:
+    if chart.y.bold:
+        axis = figure.axes[0].yaxis
+        for position, label in zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True):
+            if position in chart.y.bold:
+                label.set(fontweight="bold", color=INK)
+
+
+def _place_title_of_y(figure: Any, chart: Chart) -> None:
+    if chart.y.title_at is not None:
+        panel = figure.axes[0].get_position()
+        for title in figure.texts:
+            if title.get_text() == chart.y.title:
+                title.set(y=panel.y0 + chart.y.title_at * panel.height, va="center")
+
+
+def _room_above(chart: Chart) -> float:
+    return chart.title_inches + SMALL_LINE_INCHES * len(chart.small_lines(chart.subtitle))
+
+
+def _room_below(chart: Chart) -> float:
+    return SMALL_LINE_INCHES * (
+        len(chart.small_lines(*chart.notes)) + bool(chart.caption) + _BEFORE_NOTES * bool(chart.notes)
+    )
+
+
+def _write_around(figure: Any, chart: Chart) -> None:
+    """In margins of known height, which plotnine's own titles would not have. The page relies on that of the title."""
+    height = figure.get_figheight()
+
+    def write(lines: list[str], from_top: float, **style: Any) -> None:
+        style = {"x": _MARGIN, "size": 8, "color": _SMALL, "va": "top", "linespacing": 1.25} | style
+        if lines:
+            figure.text(y=1 - from_top / height, s="\n".join(lines), family="sans-serif", **style)
+
+    margin = _MARGIN * chart.width
+    write(chart.title_lines, margin / 2, size=10, weight="bold", color=INK)
+    write(chart.small_lines(chart.subtitle), chart.title_inches + margin / 3)
+    write(chart.small_lines(*chart.notes), height - _room_below(chart) + _BEFORE_NOTES * SMALL_LINE_INCHES - margin / 2)
+    last_line = height - SMALL_LINE_INCHES - margin / 3
+    write(chart.small_lines(chart.caption), last_line, x=1 - _MARGIN, ha="right", color="#8A4B00")
 
 
 @contextmanager
@@ -88,17 +135,16 @@ def _plot(chart: Chart) -> p9.ggplot:
     # In place, since each + copies the whole plot.
     plot = p9.ggplot()
     plot += [deepcopy(THEME), p9.labs(x=chart.x.title, y=chart.y.title)]
-    plot += p9.labs(title=chart.title or None, caption=chart.caption or None)
     for kind, columns in chart.layers:
         table = _table(columns, chart)
         if len(table):
             plot += layer(kind, table, in_legend=kind == legend_kind and "group" in table)
     if chart.styles:
-        plot += _group_scales(chart.styles, _SHOWN_BY[legend_kind] if legend_kind else (), legend_rows)
+        plot += _group_scales(chart, _SHOWN_BY[legend_kind] if legend_kind else (), legend_rows)
     if chart.panels:
         plot += p9.facet_wrap("panel", ncol=across, scales="free_y" if chart.free_y else "fixed")
     plot += [
-        scale("x", chart.x, most_ticks=8 if across == 1 else 4, decimal_comma=chart.decimal_comma),
+        scale("x", chart.x, most_ticks=int(1.2 * chart.width / across) + 1, decimal_comma=chart.decimal_comma),
         scale("y", chart.y, most_ticks=6 if down == 1 else 5, decimal_comma=chart.decimal_comma),
         p9.coord_cartesian(chart.x.limits, chart.y.limits),
         _theme_of(chart, legend_rows),
@@ -117,17 +163,22 @@ def _kind_in_legend(chart: Chart) -> str | None:
 def _legend_rows(chart: Chart) -> int:
     if not (chart.legend and chart.styles):
         return 0
-    entry_width = max(map(len, chart.styles)) + _CHARACTERS_IN_A_LEGEND_KEY
-    entries_in_a_row = max(1, _CHARACTERS_IN_A_LEGEND_ROW // entry_width)
-    return ceil(len(chart.styles) / entries_in_a_row)
+    room = _LEGEND_CHARACTERS_IN_AN_INCH * chart.width - len(chart.legend_title)
+    widths = [len(label) + _CHARACTERS_IN_A_LEGEND_KEY for label in chart.styles]
+    for rows in range(1, len(widths)):
+        in_a_row = ceil(len(widths) / rows)
+        if all(sum(widths[first : first + in_a_row]) <= room for first in range(0, len(widths), in_a_row)):
+            return rows
+    return len(widths)
 
 
-def _group_scales(styles: Styles, in_legend: Sequence[str], legend_rows: int) -> list[Any]:
+def _group_scales(chart: Chart, in_legend: Sequence[str], legend_rows: int) -> list[Any]:
+    styles = chart.styles
     colours = {group: colour for group, (colour, _) in styles.items()}
     dashes = {group: dash for group, (_, dash) in styles.items()}
     guides: dict[str, Any] = {"color": "none", "fill": "none", "linetype": "none"}
     for aesthetic in in_legend:
-        guides[aesthetic] = p9.guide_legend(nrow=legend_rows, byrow=True)
+        guides[aesthetic] = p9.guide_legend(title=chart.legend_title or " ", nrow=legend_rows, byrow=True)
     return [
         p9.scale_color_manual(colours, limits=list(styles)),
         p9.scale_fill_manual(colours, limits=list(styles)),
@@ -137,11 +188,17 @@ def _group_scales(styles: Styles, in_legend: Sequence[str], legend_rows: int) ->
 
 
 def _theme_of(chart: Chart, legend_rows: int) -> p9.theme:
-    elements: dict[str, Any] = {"figure_size": (WIDTH_INCHES, chart.height + _LEGEND_ROW_INCHES * legend_rows)}
-    first_kind, _ = chart.layers[0]
-    if first_kind == "backdrop":
-        # Centred, the title would stand beside a long risk table and not beside the curves.
-        elements["axis_title_y"] = p9.element_text(va="top")
+    above, below = _room_above(chart), _room_below(chart)
+    elements: dict[str, Any] = {
+        "figure_size": (chart.width, above + chart.height + _LEGEND_ROW_INCHES * legend_rows + below),
+        "plot_margin_top": _MARGIN + above / chart.width,
+        "plot_margin_bottom": _MARGIN + below / chart.width,
+    }
+    if chart.y.ticks and max(len(label) for _, label in chart.y.ticks) > _LONGEST_NUMBER:
+        # Centred over a panel that names have made narrow, it would run off the figure.
+        elements["legend_justification_top"] = "right"
+    if not chart.legend_title:
+        elements["legend_title"] = p9.element_blank()
     for name, axis in (("x", chart.x), ("y", chart.y)):
         if not axis.grid:
             elements[f"panel_grid_major_{name}"] = p9.element_blank()

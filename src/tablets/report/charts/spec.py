@@ -3,7 +3,8 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from textwrap import wrap
 from typing import Any, Literal
 
 Columns = dict[str, list[Any]]
@@ -11,15 +12,22 @@ Layer = tuple[str, Columns]
 Styles = dict[str, tuple[str, str]]  # the colour and dash of each group
 Ticks = Sequence[tuple[float, str]]
 
-WIDTH_INCHES = 7.6
+WIDTH_INCHES = 6.4  # that of the text on an A4 page, so that a pasted figure keeps the size of its letters
 ROW_INCHES = 0.2
 CHARACTER_INCHES = 0.068
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart; the yellow is darkened so
 # that a thin line of it shows on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#A09A1E")
+# For levels that have an order: from dark to light, and each still dark enough for text.
+RAMP = ("#440154", "#3B528B", "#21918C", "#4FAF4A", "#C79A00")
 DASHES = ("solid", "dashed", "dotted", "dashdot")
 GREY = "#B4BAC0"
 INK = "#22282E"
+# The height of a line, and the width of a letter, in the title and in the smaller texts around the plot.
+_TITLE_LINE_INCHES = 0.19
+_TITLE_LETTER_INCHES = 0.086
+SMALL_LINE_INCHES = 0.145
+_SMALL_LETTER_INCHES = 0.063
 
 
 @dataclass(frozen=True)
@@ -30,14 +38,17 @@ class Axis:
     scale: Literal["linear", "log", "percent"] = "linear"
     grid: bool = True
     ticks_until: float | None = None  # past this the axis only holds a column of text
+    bold: Sequence[float] = ()  # the ticks that are headings
+    title_at: float | None = None  # the middle of the title, as a share of the axis
 
 
 @dataclass(frozen=True)
 class Chart:
     """Each layer is a kind of mark and its columns. Any layer may have `group` and `panel`.
 
-    line: x, y; band: x, lower, upper; point: x, y, and maybe n; tile: left, right, bottom, top;
-    range: y, lower, upper; text: x, y, label, align, and maybe ink; rule: x or y;
+    line: x, y, and maybe `path` for several lines of one group; band: x, lower, upper; point: x, y;
+    dot: a point among thousands; tile and box: left, right, bottom, top; range: y, lower, upper;
+    segment: x, y, to_x, to_y; text: x, y, label, align, and maybe ink; rule: x or y;
     cell: a tile among thousands, drawn as pixels; blank: x, y, which the axes must reach;
     backdrop: y, below which the grid is hidden.
     """
@@ -53,7 +64,23 @@ class Chart:
     free_y: bool = False
     decimal_comma: bool = False
     title: str = ""  # drawn above it, so that the file stands alone
-    caption: str = ""
+    caption: str = ""  # the label of data that is not real
+    subtitle: str = ""
+    notes: tuple[str, ...] = ()  # under it: what is left out, and what it must not be taken for
+    legend_title: str = ""
+    width: float = WIDTH_INCHES
+
+    @property
+    def title_lines(self) -> list[str]:
+        return wrap(self.title, int(self.width / _TITLE_LETTER_INCHES))
+
+    @property
+    def title_inches(self) -> float:
+        """A page that has a caption of its own cuts this much off the top."""
+        return _TITLE_LINE_INCHES * (len(self.title_lines) + 0.4) if self.title else 0
+
+    def small_lines(self, *texts: str) -> list[str]:
+        return [line for text in texts for line in wrap(text, int(self.width / _SMALL_LETTER_INCHES))]
 
     def digest(self) -> str:
         content = {**vars(self), "x": asdict(self.x), "y": asdict(self.y)}
@@ -62,6 +89,24 @@ class Chart:
     @property
     def cost(self) -> int:
         return 2 + len(self.panels)
+
+
+def noted(chart: Chart | None, *notes: str) -> Chart | None:
+    """With those of the notes that are not empty."""
+    return chart and replace(chart, notes=(*chart.notes, *filter(None, notes)))
+
+
+def subtitled(chart: Chart | None, *parts: str) -> Chart | None:
+    return chart and replace(chart, subtitle=" ".join(filter(None, [chart.subtitle, *parts])))
+
+
+def ordered_style(number: int, count: int) -> tuple[str, str]:
+    """Evenly along the ramp."""
+    place = number * (len(RAMP) - 1) / max(count - 1, 1)
+    before = min(int(place), len(RAMP) - 2)
+    ends = (bytes.fromhex(colour[1:]) for colour in RAMP[before : before + 2])
+    mixed = bytes(round(first + (place - before) * (second - first)) for first, second in zip(*ends, strict=True))
+    return f"#{mixed.hex().upper()}", "solid"
 
 
 def style_of(number: int) -> tuple[str, str]:

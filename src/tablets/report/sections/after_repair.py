@@ -5,10 +5,12 @@ from typing import Any
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import Axis, Chart
+from tablets.report.age_axes import time_axis
+from tablets.report.charts.spec import Axis, Chart, noted
 from tablets.report.content import Format
 from tablets.report.ratios import of_a_ratio
 from tablets.report.report import Report
+from tablets.report.survival_charts import cut_like
 from tablets.schema.repairs import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
 
 _OBSERVED: dict[str, Format] = {"psi": 2, "lower": 2, "upper": 2}
@@ -32,8 +34,8 @@ def write(report: Report) -> None:
         of_holders: dict[str, Format] = {"of_holders": 2} if has_holders else {}
         report.table("psi_pooled", summary.with_columns(pooled_psi="psi"), pooled | of_holders | {"p": "p"}, span=span)
     report.figure("after_repair_baseline", _baseline(report), "baseline")
-    prior = {"kernel": model["kernel"].upper(), "amplitude": model["amplitude"], "length": model["length"]}
-    report.table("psi", bins, _OF_A_BIN | columns, folded=True, **prior)
+    report.table("psi", bins, _OF_A_BIN | columns, folded=True)
+    report.text("prior", "note", kernel=model["kernel"].upper(), amplitude=model["amplitude"], length=model["length"])
     for finding in report.fitted.findings("after_repair"):
         _finding(report, finding, next(summary.iter_rows(named=True), {}))
 
@@ -67,16 +69,19 @@ def _relative_risk(report: Report, bins: pl.DataFrame, *, has_holders: bool) -> 
         adjusted = {"lower": "same_hands_lower", "upper": "same_hands_upper", "y": "same_hands"}
         steps.append(ends.select("x", **adjusted, group=pl.lit(labels["same_hands"])))
     raw = bins.select(x="centre", y="raw", group=pl.lit(labels["as_observed"]))
-    x = Axis(report.say("axis.since_repair"))
+    x = time_axis(report, max(ends["x"]), "since_repair")
     y = Axis(report.say("axis.psi"))
     points = shapes.layer("point", raw, "x", "y")
-    return shapes.curves(pl.concat(steps), x, y, styles, under=[shapes.rule(y=1)], over=[points])
+    chart = shapes.curves(pl.concat(steps), x, y, styles, under=[shapes.rule(y=1)], over=[points])
+    last = max(bins["right"])
+    return noted(chart, report.say("left_out.last_bin", time=last) if max(ends["x"]) < 0.99 * last else "")
 
 
 def _baseline(report: Report) -> Chart | None:
     labels, styles = report.series_styles(["baseline", "nelson_aalen"])
     hazards = report.fitted(AFTER_REPAIR_BASELINE)
     rows = pl.concat(hazards.select(x="time", y=name, group=pl.lit(label)) for name, label in labels.items())
-    x = Axis(report.say("axis.device_age"))
+    rows, tails = cut_like(report, rows, report.fitted.first_life)
+    x = time_axis(report, max(rows["x"], default=0), "device_age")
     y = Axis(report.say("axis.cumulative_hazard"))
-    return shapes.curves(shapes.as_steps(rows, start=0), x, y, styles)
+    return noted(shapes.curves(shapes.as_steps(rows, start=0), x, y, styles), tails)

@@ -21,6 +21,7 @@ _CONTRACT_COLUMNS: dict[str, Format] = {
     "projected": "percent", "lower_90": "percent", "upper_90": "percent",
 }  # fmt: skip
 _MOST_TOLD = 2
+_MOST_ALARMS_SHOWN = 25
 _MOST_PANELS = 6
 _MOST_LOTS_DRAWN = 30
 _VERDICTS = {"past": PALETTE[1], "on_course": PALETTE[4], "unclear": GREY, "within": PALETTE[0]}
@@ -63,8 +64,9 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
     if hidden := basis["alarmed"] - leading.height:
         report.text("hidden_alarms", "caution", n=hidden)
     columns = {name: form for name, form in _COLUMNS.items() if name != "cause" or report.fitted.causes}
-    report.table("alarms", alarms.with_columns(watched=report.terms(alarms)), columns)
-    report.figure("excess_failures", _paths(report, leading.head(_MOST_PANELS)), "alarms")
+    report.table("alarms", alarms.with_columns(watched=report.terms(alarms)), columns, shown=_MOST_ALARMS_SHOWN)
+    chart = report.marked(_paths(report, leading.head(_MOST_PANELS)), _MOST_PANELS, leading.height, "worst")
+    report.figure("excess_failures", chart, "alarms")
     report.figure("watched_groups", ratio_clouds.watched(report, levels), "watched_levels")
     columns = {"variable": "text", "level": "text", "devices": 0, "observed": 0, "expected": 1}
     report.table("watched_levels", levels, columns, folded=True)
@@ -124,7 +126,8 @@ def _contract(report: Report, contract: pl.DataFrame) -> None:
     )
     if (lots := contract.filter("is_lot")).height:
         _contract_finding(report, lots, terms)
-        report.figure("contract", _contract_chart(report, lots.head(_MOST_LOTS_DRAWN), threshold), "contract", **terms)
+        chart = _contract_chart(report, lots.head(_MOST_LOTS_DRAWN), threshold)
+        report.figure("contract", report.marked(chart, _MOST_LOTS_DRAWN, lots.height, "worst"), "contract", **terms)
     if contract["is_extrapolated"].any():
         report.text("contract_extrapolated", "caution")
     for rows in contract.sort(~pl.col("is_lot"), maintain_order=True).partition_by("variable"):
@@ -135,9 +138,9 @@ def _contract(report: Report, contract: pl.DataFrame) -> None:
             lower_90="lower",
             upper_90="upper",
         )
-        report.table(
-            "contract", rows, _CONTRACT_COLUMNS, variable, folded=not is_lot, variable=report.variable(variable)
-        )
+        name = report.variable(variable)
+        headings = {"level": name}
+        report.table("contract", rows, _CONTRACT_COLUMNS, variable, folded=not is_lot, headings=headings, variable=name)
 
 
 def _contract_finding(report: Report, lots: pl.DataFrame, terms: dict[str, Any]) -> None:

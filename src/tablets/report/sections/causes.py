@@ -3,19 +3,23 @@
 import polars as pl
 
 from tablets.report import row_charts, shapes
+from tablets.report.age_axes import age_axis
 from tablets.report.by_school import table_by_school
-from tablets.report.charts.spec import Axis, Chart, Styles
+from tablets.report.charts.spec import Axis, Chart, Styles, noted, subtitled
 from tablets.report.content import Format
-from tablets.report.ratios import per_usual_step
+from tablets.report.ratios import listed, per_usual_step
 from tablets.report.report import Report
-from tablets.report.sections.cox import TERM_COLUMNS
-from tablets.report.survival_charts import age_axis, as_curve
+from tablets.report.sections.cox import IS_CONFOUNDED, TERM_COLUMNS, known_at_end, with_true_references
+from tablets.report.survival_charts import as_curve, cut_like, well_observed
 from tablets.schema.columns import ALL
 from tablets.schema.cox import CAUSE_COX_TERMS
-from tablets.schema.curves import INCIDENCE
+from tablets.schema.curves import INCIDENCE, KM_CURVE
 from tablets.schema.descriptive import OUTCOMES
 
-_MOST_TERMS_DRAWN = 30
+_MOST_TERMS_DRAWN = 12
+# With so many deaths in each, chance seldom sets two shares as far apart as this.
+_LEAST_DEATHS_OF_A_COHORT = 500
+_LEAST_SHIFT = 0.1
 _INCIDENCE_COLUMNS: dict[str, Format] = {
     "variable": "text", "level": "text", "cause": "text", "incidence": "percent", "lower": "percent",
     "upper": "percent",
@@ -29,27 +33,72 @@ def write(report: Report) -> None:
         return
     labels, styles = report.cause_styles(incidence["cause"].unique())
     overall = shapes.labelled(as_curve(incidence.filter(variable=ALL), "incidence"), "cause", labels)
-    y = Axis(report.say("axis.incidence"), scale="percent")
-    chart = shapes.curves(shapes.as_steps(overall, start=0), age_axis(report), y, styles)
-    report.figure("incidence", chart, "incidence", life=report.of_life(life))
+    report.figure("incidence", _curves(report, overall, styles), "incidence", life=report.of_life(life))
 
     age = report.landmark()
-    at_age = incidence.filter(pl.col("time") <= age).group_by("variable", "level", "cause", maintain_order=True).last()
+    # Whatever is known only at a life's end makes its group look safer.
+    at_age = incidence.filter(pl.col("time") <= age, ~known_at_end(report))
+    at_age = at_age.group_by("variable", "level", "cause", maintain_order=True).last()
     report.table("incidence_by_group", at_age, _INCIDENCE_COLUMNS, folded=True, time=age)
     table_by_school(report, "incidence")
     _leading_cause(report)
+    _shift_between_cohorts(report)
 
     terms = report.fitted(CAUSE_COX_TERMS, pl.col("cause").is_in(list(labels)))
+    tested = terms.drop_nulls("causes_differ_p").unique(["variable", "level"], maintain_order=True)
+    if (differing := tested.filter("causes_differ")).height:
+        report.text("causes_differ", terms=listed(report, report.terms(differing).to_list()))
+    elif tested.height:
+        report.text("causes_alike")
     report.figure("cause_hazard_ratios", _ratios(report, terms, labels, styles), "forest")
-    report.table("cause_cox_terms", terms, {"cause": "text", **TERM_COLUMNS}, folded=True)
+    worded = with_true_references(report, terms)
+    report.table("cause_cox_terms", worded, {"cause": "text", **TERM_COLUMNS}, folded=True)
+
+
+def _curves(report: Report, steps: pl.DataFrame, styles: Styles) -> Chart | None:
+    """All run to the same age, since a cause's curve stays level after its last death."""
+    steps, _ = cut_like(report, steps, report.fitted.first_life)
+    if steps.is_empty():
+        return None
+    end = max([*steps["x"], *well_observed(report, report.fitted.first_life)["time"][-1:]])
+    level = steps.unique("group", keep="last", maintain_order=True).filter(pl.col("x") < end).with_columns(x=end)
+    paths = shapes.as_steps(pl.concat([steps, level]), start=0)
+    y = Axis(report.say("axis.incidence"), scale="percent")
+    is_cut = report.fitted(KM_CURVE, pl.col("time") > end, life=report.fitted.first_life, variable=ALL).height
+    return noted(shapes.curves(paths, age_axis(report, end), y, styles), report.say("left_out.tails") if is_cut else "")
 
 
 def _ratios(report: Report, terms: pl.DataFrame, labels: dict[str, str], styles: Styles) -> Chart | None:
-    rows = shapes.labelled(per_usual_step(terms).drop_nulls("hazard_ratio"), "cause", labels)
-    rows = rows.with_columns(block="variable", name=report.terms(rows), x="hazard_ratio")
-    first_terms = rows["name"].unique(maintain_order=True).head(_MOST_TERMS_DRAWN)
-    drawn = rows.filter(pl.col("name").is_in(first_terms.implode()))
-    return row_charts.intervals(drawn, Axis(report.say("axis.hazard_ratio"), scale="log"), styles, mark=1)
+    say = report.say
+    rows = shapes.labelled(per_usual_step(terms).filter(~IS_CONFOUNDED).drop_nulls("hazard_ratio"), "cause", labels)
+    is_first = pl.struct("variable", "level").is_first_distinct()
+    largest = rows.filter(is_first).filter(pl.col("n").rank("ordinal", descending=True) <= _MOST_TERMS_DRAWN)
+    rows = report.under_headings(rows.join(largest, on=["variable", "level"], how="semi", maintain_order="left"))
+    against = largest.filter(pl.col("level") != "").select("variable", "reference").unique(maintain_order=True)
+    references = [
+        f"{report.in_a_sentence(variable)}, {report.quoted(report.level(variable, reference))}"
+        for variable, reference in against.rows()
+    ]
+    x = Axis(say("axis.hazard_ratio"), scale="log")
+    chart = row_charts.intervals(rows.with_columns(x="hazard_ratio"), x, styles, mark=1)
+    chart = subtitled(chart, say("axis.references", references="; ".join(references)) if references else "")
+    return report.marked(chart, largest.height, terms.filter(is_first).height, "terms")
+
+
+def _shift_between_cohorts(report: Report) -> None:
+    """As counted, between the two cohorts that are furthest apart."""
+    cohort = report.fleet.profile.cohort
+    deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=cohort)
+    for leading in report.fitted.findings("cause", verdict="stated"):
+        of_the_cause = pl.col("n").filter(pl.col("cause") == leading["level"]).sum()
+        shares = deaths.group_by("level").agg(share=of_the_cause / pl.sum("n"), deaths=pl.sum("n"))
+        shares = shares.filter(pl.col("deaths") >= _LEAST_DEATHS_OF_A_COHORT).sort("share", "level")
+        if shares.height > 1 and shares["share"][-1] - shares["share"][0] >= _LEAST_SHIFT:
+            ends = {
+                name: report.say("finding.share_in", share=report.say.percent(share), level=report.level(cohort, level))
+                for name, (level, share, _) in (("least", shares.row(0)), ("most", shares.row(-1)))
+            }
+            report.extend_finding("cause_shift", **ends)
 
 
 def _leading_cause(report: Report) -> None:

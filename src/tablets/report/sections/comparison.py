@@ -8,7 +8,8 @@ from tablets.report import ratios
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.report.survival_charts import curves_by_level, survival_axis
+from tablets.report.summary.actions import model_to_buy
+from tablets.report.survival_charts import how_to_read, survival_by_level
 from tablets.report.words import printable
 from tablets.schema.decisions import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
 from tablets.schema.findings import FINDINGS
@@ -24,13 +25,15 @@ _PAIR_COLUMNS: dict[str, Format] = {
     "reference_rmean": "time",
 }
 _MOST_PANELS = 6
+_MOST_UNFOLDED = 12
 # Where failures are rare, every mean life is nearly the whole span, and to quote it would hide the difference.
 _TELLING_GAIN = 0.05
 _OF_THE_DRAWN = ("survival", "rmean", "rmean_lower", "rmean_upper", *list(_PAIR_COLUMNS)[1:])
 
 
 def write(report: Report) -> None:
-    for levels in report.fitted(COMPARISON).partition_by("variable"):
+    models_first = report.fitted(COMPARISON).sort(pl.col("variable").ne_missing(report.model), maintain_order=True)
+    for levels in models_first.partition_by("variable"):
         variable = levels["variable"][0]
         report.note_companions([variable])
         findings = report.fitted(FINDINGS, topic="comparison", variable=variable)
@@ -41,6 +44,8 @@ def write(report: Report) -> None:
         levels = levels.with_columns(*(pl.when(is_large).then(name).alias(name) for name in _OF_THE_DRAWN))
         _figures_and_tables(report, levels, findings)
         _finding(report, levels, findings)
+    if report.sections[-1].blocks:
+        report.sections[-1].findings[:0] = model_to_buy(report) or [report.say("summary.no_model")]
 
 
 def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> None:
@@ -54,21 +59,16 @@ def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataF
         report.text("held_equal", variables=held_equal)
     if left_out := levels["left_out"].sum():
         report.text("substitutes_left_out", n=left_out)
-    ratios.ratio_table(report, "compared_ratios", findings, variable, **names)
+    ratios.ratio_table(report, "compared_ratios", findings, variable, folded=findings.height > _MOST_UNFOLDED, **names)
 
     if within:
-        report.figure(
-            "comparison", _cohorts_by_model(report, variable), "bands", variable, within=say("text.by_model"), **names
-        )
-        if (models := report.fitted(COHORT_CURVES, variable=variable)["within"].n_unique()) > _MOST_PANELS:
-            report.text("largest_levels", shown=_MOST_PANELS, n=models)
-    elif variable not in report.groups.compared:
-        chart = curves_by_level(
-            report, report.fitted(COMPARISON_CURVES, variable=variable), variable, survival_axis(report)
-        )
-        report.figure("comparison", chart, "bands", variable, within="", **names)
+        chart = _cohorts_by_model(report, variable)
+    else:
+        chart = survival_by_level(report, report.fitted(COMPARISON_CURVES, variable=variable), variable)
+    titled = {"variable": report.in_a_sentence(variable), "within": say("text.by_model") if within else ""}
+    report.figure("comparison", chart, how_to_read(report), variable, **titled)
     longest_first = levels.sort("rmean", descending=True, nulls_last=True, maintain_order=True)
-    report.table("compared", longest_first, _COLUMNS, variable, time=span, within=within, **names)
+    report.table("compared", longest_first, _COLUMNS, variable, folded=True, time=span, within=within, **names)
     pairs = longest_first.drop_nulls("pair_span")
     report.table("compared_in_pairs", pairs, _PAIR_COLUMNS, variable, folded=True, within=within, **names)
 
@@ -76,9 +76,11 @@ def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataF
 def _cohorts_by_model(report: Report, variable: str) -> Chart | None:
     curves = report.fitted(COHORT_CURVES, variable=variable)
     largest = curves.group_by("within").agg(pl.col("n").sum()).sort("n", "within", descending=True).head(_MOST_PANELS)
+    models = curves["within"].n_unique()
     curves = curves.join(largest, on="within", how="semi", maintain_order="left")
     panels = pl.Series([printable(model) for model in curves["within"]], dtype=pl.String)
-    return curves_by_level(report, curves.with_columns(panel=panels), variable, survival_axis(report))
+    chart = survival_by_level(report, curves.with_columns(panel=panels), variable)
+    return report.marked(chart, largest.height, models)
 
 
 def _within(report: Report, levels: pl.DataFrame) -> str:

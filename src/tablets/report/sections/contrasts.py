@@ -4,6 +4,7 @@ import polars as pl
 
 from tablets.report import ratios
 from tablets.report.report import Report
+from tablets.report.summary.results import who_fails_more
 from tablets.schema.columns import ALL
 from tablets.schema.findings import FINDINGS
 
@@ -15,10 +16,13 @@ def write(report: Report) -> None:
     if findings.is_empty():
         return
     report.text("contrasts")
+    if findings.filter((pl.col("lower") > 1) | (pl.col("upper") < 1), verdict="unclear").height:
+        report.text("corrected")
     report.figure("group_ratios", ratios.ratio_chart(report, findings), "findings")
     report.note_companions(findings["variable"].unique(maintain_order=True))
     ratios.ratio_table(report, "groups_compared", findings)
 
+    report.sections[-1].findings += who_fails_more(report)
     only_in_hidden = []
     unclear = []
     for levels in findings.partition_by("variable"):
@@ -48,6 +52,8 @@ def _clear(report: Report, variable: str, levels: pl.DataFrame) -> None:
         report.extend_finding(
             "unreported", share=least if least == most else report.say("text.range", least=least, most=most)
         )
+    if (reversing := ratios.reversing(report, levels.filter(ratios.IS_CLEAR))).height:
+        report.extend_finding("reverses", levels=ratios.levels_named(report, reversing))
     _with_its_limits(report, levels)
 
 

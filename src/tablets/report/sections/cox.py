@@ -1,16 +1,16 @@
-"""The Cox models: each group's hazard ratio with the others held equal."""
+"""The Cox models: side by side, and then each in full."""
+
+from typing import Any
 
 import polars as pl
 
 from tablets.report import row_charts
-from tablets.report.charts.spec import Axis, Chart
+from tablets.report.charts.spec import GREY, PALETTE, Axis, Chart, noted, subtitled
 from tablets.report.content import Format
-from tablets.report.ratios import per_usual_step, ratio_label
+from tablets.report.ratios import in_their_order, per_usual_step, ratio_label
 from tablets.report.report import Report
-from tablets.report.survival_charts import curves_by_level, survival_axis
+from tablets.report.survival_charts import survival_by_level
 from tablets.schema import cox as tables
-from tablets.schema.columns import ALL
-from tablets.schema.curves import RMEAN_DIFFERENCES
 
 TERM_COLUMNS: dict[str, Format] = {
     "variable": "text", "level": "text", "reference": "text", "coef": "auto", "std_err": "auto",
@@ -21,10 +21,10 @@ _MODEL_COLUMNS: dict[str, Format] = {
     "lr_p": "p", "concordance": 3, "concordance_se": 4,
 }  # fmt: skip
 _TEST_COLUMNS: dict[str, Format] = {"variable": "text", "chisq": 2, "df": 0, "p": "p", "unbounded": 0}
-_DIFFERENCE_COLUMNS: dict[str, Format] = {
-    "variable": "text", "level": "text", "reference": "text", "difference": "time", "lower": "time", "upper": "time",
-}  # fmt: skip
-_MOST_DIFFERENCES_UNFOLDED = 12
+_AIC_COLUMNS: dict[str, Format] = {"model": "text", "n": 0, "df": 0, "loglik": 1, "aic": 1, "delta_aic": 1}
+_MOST_SIDE_BY_SIDE = 7
+_MOST_TERMS_SHOWN = 45
+IS_CONFOUNDED = pl.col("confounded").fill_null(False)
 
 
 def write(report: Report) -> None:
@@ -33,22 +33,32 @@ def write(report: Report) -> None:
     terms = fitted(tables.COX_TERMS)
     if terms.is_empty():
         return
+    report.text("cox")
+    _side_by_side(report, models, terms)
+    _interactions(report)
     if main := main_model(report):
-        _main_model(report, main, terms.filter(model=main))
+        _main_model(report, models.filter(model=main).row(0, named=True), terms.filter(model=main))
+
+    report.text("each_model", "heading")
     of_a_model: dict[str, Format] = {"model": "text"}
     if (models["life"] != fitted.first_life).any():
         of_a_model["life"] = 0
-    report.table("cox_models", models, of_a_model | _MODEL_COLUMNS)
-    report.table("cox_tests", fitted(tables.COX_TESTS), of_a_model | _TEST_COLUMNS, folded=True)
-    aic_columns: dict[str, Format] = {"model": "text", "n": 0, "df": 0, "loglik": 1, "aic": 1}
-    report.table("aic", fitted(tables.COX_COMPARISON), aic_columns, folded=True)
+    formulas = pl.Series(map(report.formula, models["formula"]), dtype=pl.String)
+    report.table(
+        "cox_models", _named(report, models).with_columns(formula=formulas), of_a_model | _MODEL_COLUMNS, folded=True
+    )
+    report.table("cox_tests", _named(report, fitted(tables.COX_TESTS)), of_a_model | _TEST_COLUMNS, folded=True)
+    report.table("aic", _named(report, fitted(tables.COX_COMPARISON)), _AIC_COLUMNS, folded=True)
     for model, formula, life in models.select("model", "formula", "life").rows():
         coefficients = terms.filter(model=model)
         columns = dict(TERM_COLUMNS)
         if (coefficients["robust_std_err"] != coefficients["std_err"]).any():
             columns["robust_std_err"] = "auto"
-        named = model if life == fitted.first_life else model + report.of_life(life)
-        report.table("cox", coefficients, columns, model, folded=True, model=named, formula=formula)
+        named = report.cox_model(model)
+        if life != fitted.first_life and not report.say.has(f"model.{model}"):
+            named += report.of_life(life)
+        coefficients = with_true_references(report, coefficients)
+        report.table("cox", coefficients, columns, model, folded=True, model=named, formula=report.formula(formula))
 
 
 def main_model(report: Report) -> str | None:
@@ -56,67 +66,148 @@ def main_model(report: Report) -> str | None:
     return models["model"][0] if models.height else None
 
 
-def _is_known_at_start(report: Report) -> pl.Expr:
-    known_at_end = report.fleet.known_at_end
-    return ~pl.col("variable").is_in(
-        [*known_at_end, *(f"log({name})" for name in known_at_end), report.fleet.profile.onset.term]
+def known_at_end(report: Report) -> pl.Expr:
+    names = report.fleet.known_at_end
+    return pl.col("variable").is_in([*names, *(f"log({name})" for name in names)])
+
+
+def with_true_references(report: Report, terms: pl.DataFrame) -> pl.DataFrame:
+    """A coefficient that took in an aliased one is not against the reference that it names."""
+    mixed = pl.lit(report.say("text.mixed_reference"))
+    return terms.with_columns(reference=pl.when(IS_CONFOUNDED).then(mixed).otherwise("reference"))
+
+
+def _heading(report: Report, model: str) -> str:
+    name = report.cox_model(model)
+    return name[0].upper() + name[1:] if report.say.has(f"model.{model}") else name
+
+
+def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(model=pl.Series([_heading(report, model) for model in rows["model"]], dtype=pl.String))
+
+
+def _side_by_side(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> None:
+    """Beside an interaction a factor's ratio means something else, so such models are set apart, unless all are."""
+    say = report.say
+    own_names = [*report.fleet.factors, *report.fleet.numeric]
+    is_an_interaction = pl.col("variable").str.contains(":") & ~pl.col("variable").is_in(own_names)
+    additive = models.join(terms.filter(is_an_interaction), on="model", how="anti", maintain_order="left")
+    shown = (additive if additive.height else models).head(_MOST_SIDE_BY_SIDE)
+    terms = per_usual_step(terms.join(shown, on="model", how="semi", maintain_order="left"))
+
+    cells: dict[tuple[str, str], dict[str, str]] = {}
+    for levels in terms.partition_by("variable"):
+        for of_a_model in levels.partition_by("model"):
+            rows = in_their_order(of_a_model)
+            for name, row in zip(report.terms(rows), rows.to_dicts(), strict=True):
+                variable, _, level = name.partition(": ") if row["level"] else (name, "", "")
+                cells.setdefault((variable, level), {})[row["model"]] = _cell(report, row)
+    delta_aic = dict(report.fitted(tables.COX_COMPARISON).select("model", "delta_aic").rows())
+    totals = {
+        "lives": {model: say.number(n) for model, n in shown.select("model", "n").rows()},
+        "events": {model: say.number(events) for model, events in shown.select("model", "events").rows()},
+        "concordance": {model: say.number(c, 3) for model, c in shown.select("model", "concordance").rows()},
+        "delta_aic": {model: say.number(delta, 1) for model, delta in delta_aic.items()},
+    }
+    of_terms = list(cells.items())
+    of_models = [((say(f"column.{name}"), ""), values) for name, values in totals.items() if values]
+    # A long table is cut on the page, which must not lose the totals.
+    every = of_models + of_terms if len(of_terms) > _MOST_TERMS_SHOWN else of_terms + of_models
+
+    names = {f"model {number}": model for number, model in enumerate(shown["model"])}
+    table = pl.DataFrame(
+        [(*term, *(values.get(model, "") for model in names.values())) for term, values in every],
+        ["term", "its_level", *names],
+        orient="row",
     )
-
-
-def _main_model(report: Report, model: str, terms: pl.DataFrame) -> None:
-    life = report.of_life(report.fitted.first_life)
-    report.figure("forest", _forest(report, terms), "forest", model=model, life=life)
-    report.note_companions(terms["variable"].unique(maintain_order=True))
+    headings = {"term": say("column.variable"), "its_level": say("column.level")}
+    headings |= {column: _heading(report, model) for column, model in names.items()}
+    columns: dict[str, Format] = {"term": "text", "its_level": "text", **dict.fromkeys(names, "auto")}
+    report.table("models_side_by_side", table, columns, headings=headings, shown=_MOST_TERMS_SHOWN + len(of_models))
     report.caution_known_at_end("ratio", terms["variable"])
-    _adjusted_curves(report, terms)
-    _without_proportional_hazards(report, model)
+    if terms.filter(IS_CONFOUNDED).height:
+        report.text("confounded", "caution")
+    if shown.height < models.height:
+        others = models.join(shown, on="model", how="anti", maintain_order="left")["model"]
+        report.text("other_models", "note", models=say.listed([report.cox_model(model) for model in others]))
+
+
+def _cell(report: Report, term: dict[str, Any]) -> str:
+    if term["is_reference"]:
+        return report.say("axis.reference")
+    if term["hazard_ratio"] is None:
+        return report.say.number(None)
+    return ratio_label(report, term["hazard_ratio"], term["lower"], term["upper"]) + ("†" if term["confounded"] else "")
+
+
+def _interactions(report: Report) -> None:
+    for test in report.fitted(tables.COX_TESTS, variable=tables.INTERACTIONS).drop_nulls("p").to_dicts():
+        variables = report.fitted(tables.COX_TESTS, pl.col("variable").str.contains(":"), model=test["model"])[
+            "variable"
+        ]
+        report.text(
+            "interactions",
+            terms=report.say.listed([report.variable(name) for name in variables]),
+            chisq=report.say.number(test["chisq"], 1),
+            df=test["df"],
+            p=report.say.p_is(test["p"]),
+            verdict=report.say("text.interactions_matter" if test["rejected"] else "text.interactions_unclear"),
+        )
+
+
+def _main_model(report: Report, model: dict[str, Any], terms: pl.DataFrame) -> None:
+    say = report.say
+    name = report.cox_model(model["model"])
+    report.text("main_model", "heading", model=name)
+    whole = say(
+        "axis.of_the_model",
+        n=model["n"],
+        events=model["events"],
+        p=say.p_is(model["score_p"]) if model["score_p"] is not None else say.number(None),
+        aic=say.number(model["aic"], 1),
+        concordance=say.number(model["concordance"], 3),
+    )
+    chart = noted(subtitled(_forest(report, terms), whole), *report.known_at_end("ratio", terms["variable"]))
+    report.figure("forest", chart, "forest", model=name, life=report.of_life(report.fitted.first_life))
+    report.note_companions(terms["variable"].unique(maintain_order=True))
+    _adjusted_curves(report, name, terms)
 
 
 def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
     say = report.say
-    drawn = per_usual_step(terms).drop_nulls(["lower", "upper"]).head(row_charts.MOST_ROWS)
-    rows = []
-    for levels in drawn.partition_by("variable"):
-        variable, reference, reference_n = levels.select("variable", "reference", "reference_n").row(0)
-        if reference_n is not None:
-            label = f"{say('axis.reference')} · n = {say.number(reference_n)}"
-            rows.append((variable, report.term(variable, reference), 1.0, None, None, label))
-        for name, term in zip(report.terms(levels), levels.iter_rows(named=True), strict=True):
-            ratio = ratio_label(report, term["hazard_ratio"], term["lower"], term["upper"])
-            label = f"{ratio} · n = {say.number(term['n'])}"
-            rows.append((variable, name, term["hazard_ratio"], term["lower"], term["upper"], label))
-    table = pl.DataFrame(rows, ["block", "name", "x", "lower", "upper", "label"], orient="row")
-    return row_charts.intervals(table, Axis(say("axis.hazard_ratio"), scale="log"), mark=1)
+    estimated = per_usual_step(terms).drop_nulls(["lower", "upper"])
+    if estimated.is_empty():
+        return None
+    largest = estimated.filter(pl.col("n").rank("ordinal", descending=True) <= row_charts.MOST_ROWS)
+    rows = report.under_headings(pl.concat(in_their_order(levels) for levels in largest.partition_by("variable")))
+    styles = {say("series.estimate"): (PALETTE[0], "solid"), say("series.misleading"): (GREY, "solid")}
+    sound, misleading = styles
+    names = []
+    labels = []
+    for row in rows.to_dicts():
+        names.append(f"{row['name'].split(' (')[0]} (n = {say.number(row['n'])})")
+        labels.append(_cell(report, row) + ("" if row["is_reference"] else f"  {say.p_is(row['p'])}"))
+    rows = rows.with_columns(
+        name=pl.Series(names),
+        label=pl.Series(labels),
+        x=pl.when("is_reference").then(1.0).otherwise("hazard_ratio"),
+        group=pl.when(known_at_end(report) | IS_CONFOUNDED).then(pl.lit(misleading)).otherwise(pl.lit(sound)),
+    )
+    x = Axis(say("axis.hazard_ratio"), scale="log")
+    if misleading in rows["group"]:
+        chart = row_charts.intervals(rows, x, styles, mark=1)
+    else:
+        chart = row_charts.intervals(rows.drop("group"), x, mark=1)
+    chart = noted(chart, say("text.confounded") if rows.filter(IS_CONFOUNDED).height else "")
+    return report.marked(chart, largest.height, terms.height, "terms")
 
 
-def _adjusted_curves(report: Report, terms: pl.DataFrame) -> None:
+def _adjusted_curves(report: Report, model: str, terms: pl.DataFrame) -> None:
     """Drawn for the factor that matters most; data/fit has them for all."""
-    is_compared = pl.col("variable").is_in(report.groups.compared)
-    factors = terms.filter(is_compared, _is_known_at_start(report)).drop_nulls("z")
+    is_known_at_start = ~known_at_end(report) & (pl.col("variable") != report.fleet.profile.onset.term)
+    factors = terms.filter(pl.col("variable").is_in(report.groups.compared), is_known_at_start).drop_nulls("z")
     if factors.is_empty():
         return
     variable = factors.sort(pl.col("z").abs())["variable"][-1]
-    curves = report.fitted(tables.ADJUSTED_CURVES, variable=variable)
-    chart = curves_by_level(report, curves, variable, survival_axis(report))
-    report.figure("adjusted_survival", chart, "adjusted", variable=report.variable(variable))
-
-
-def _without_proportional_hazards(report: Report, model: str) -> None:
-    is_of_a_term = pl.col("variable") != tables.WHOLE_MODEL
-    tests = report.fitted(tables.PH_TESTS, is_of_a_term, model=model, method="score", level=ALL)
-    if tests.is_empty():
-        return
-    failing = tests.filter("rejected")["variable"].to_list()
-    if not failing:
-        report.text("ph_holds")
-        return
-    report.text("ph_fails", variables=_listed(report, failing))
-    report.caution_known_at_end("difference", failing)
-    differences = report.fitted(RMEAN_DIFFERENCES, pl.col("variable").is_in(failing), life=report.fitted.first_life)
-    if differences.height:
-        folded = differences.height > _MOST_DIFFERENCES_UNFOLDED
-        report.table("rmean_differences", differences, _DIFFERENCE_COLUMNS, folded=folded, time=differences["limit"][0])
-
-
-def _listed(report: Report, variables: list[str]) -> str:
-    return report.say.listed([report.variable(variable) for variable in variables])
+    chart = survival_by_level(report, report.fitted(tables.ADJUSTED_CURVES, variable=variable), variable)
+    report.figure("adjusted_survival", chart, "adjusted", variable=report.in_a_sentence(variable), model=model)

@@ -1,14 +1,19 @@
 """How long the devices live: each life's curve, and one life against another."""
 
+from typing import Any
+
 import polars as pl
 
 from tablets.report import shapes
+from tablets.report.age_axes import age_axis
 from tablets.report.by_school import table_by_school
-from tablets.report.charts.spec import Axis
+from tablets.report.charts.spec import Axis, noted, subtitled
 from tablets.report.content import Format
 from tablets.report.ratios import of_a_ratio, ratio_table
-from tablets.report.report import Report
-from tablets.report.survival_charts import age_axis, with_origins
+from tablets.report.report import Report, short_labels
+from tablets.report.summary.amounts import counted
+from tablets.report.summary.study import late_entry
+from tablets.report.survival_charts import how_to_read, kaplan_meier_chart, well_observed, with_origins
 from tablets.schema.columns import ALL
 from tablets.schema.curves import (
     BETWEEN_FAILURES,
@@ -23,7 +28,8 @@ from tablets.schema.curves import (
 from tablets.schema.findings import FINDINGS
 from tablets.schema.repairs import FRAILTY
 
-MOST_LIVES_SHOWN = 12
+_LIVES_SHOWN = 3
+_MOST_MEDIANS = 6
 _SUMMARY_COLUMNS: dict[str, Format] = {
     "n": 0, "events": 0, "median": "time", "median_lower": "time", "median_upper": "time", "rmean": "time",
     "rmean_se": "auto", "rmean_limit": "time",
@@ -44,17 +50,22 @@ _LIFE_TABLE_COLUMNS: dict[str, Format] = {
 
 def write(report: Report) -> None:
     fitted = report.fitted
-    curve = fitted(KM_CURVE, life=fitted.first_life, variable=ALL)
-    if curve.is_empty():
+    if fitted.first_life not in fitted.lives:
+        report.finding("too_few")
+        return
+    for finding in fitted.findings("median"):
+        _how_long_they_live(report, finding)
+        _late_entry(report)
+    if fitted(KM_CURVE, life=fitted.first_life, variable=ALL).is_empty():
         return
     report.text("censoring")
-    _survival_and_hazard(report, with_origins(report, curve))
+    _survival_by_life(report)
     summaries = fitted(KM_SUMMARY, variable=ALL)
-    columns: dict[str, Format] = {"life": 0, **summary_columns(summaries)}
-    report.table("km_summary", summaries, columns, folded=summaries.height > MOST_LIVES_SHOWN)
+    report.table("km_summary", summaries, {"life": 0, **summary_columns(summaries)}, shown=_LIVES_SHOWN)
     for summary in summaries.head(2).iter_rows(named=True):
         if rests_on_few(summary["at_risk_at_median"], summary["n"]):
             report.text("median_of_few", "caution", life=report.of_life(summary["life"]))
+    _survival_and_hazard(report)
     table_by_school(report, "median")
     if fitted.findings("median", measure="share_failed"):
         table_by_school(report, "share_failed")
@@ -65,6 +76,51 @@ def write(report: Report) -> None:
     _between_failures(report)
 
 
+def _how_long_they_live(report: Report, finding: dict[str, Any]) -> None:
+    counts = {"n": finding["n"], "events": finding["events"]}
+    summaries = report.fitted(KM_SUMMARY, life=report.fitted.first_life, variable=ALL)
+    if summaries.height and not finding["events"]:
+        report.finding("no_deaths", n=finding["n"], time=summaries["rmean_limit"][0])
+    elif summaries.is_empty() or finding["measure"] == "deaths":
+        report.finding("counted", **counts)
+    elif finding["measure"] == "median":
+        interval = report.interval(finding["lower"], finding["upper"])
+        report.finding("median", **counts, median=finding["estimate"], interval=interval)
+    else:
+        share = report.say.percent(finding["estimate"], 1)
+        interval = report.percent_interval(finding["lower"], finding["upper"], 1)
+        report.finding("no_median", **counts, time=finding["time"], share=share, interval=interval)
+
+
+def _late_entry(report: Report) -> None:
+    for sentence in late_entry(report):
+        report.sections[-1].findings[-1] += f" {sentence}"
+
+
+def medians(report: Report, *conditions: pl.Expr) -> str:
+    """For a figure's subtitle, if they are few."""
+    named = []
+    for row in report.fitted(KM_SUMMARY, *conditions).drop_nulls("median").to_dicts():
+        if not rests_on_few(row["at_risk_at_median"], row["n"]):
+            (name,) = short_labels([report.level(row["variable"], row["level"]) or report.life(row["life"])], 20)
+            named.append(f"{name}: {report.say.number(row['median'])}")
+    return report.say("axis.medians", medians="; ".join(named)) if 0 < len(named) <= _MOST_MEDIANS else ""
+
+
+def p_values(report: Report, *conditions: pl.Expr) -> str:
+    tests = report.fitted(RANK_TESTS, *conditions).drop_nulls("p")
+    p_of_test = {test: report.say.p_is(p) for test, p in tests.select("test", "p").rows()}
+    return report.say("text.tested", **p_of_test) if len(p_of_test) == 2 else ""
+
+
+def _survival_by_life(report: Report) -> None:
+    first_two = (pl.col("variable") == ALL) & pl.col("life").is_in(report.fitted.lives[:2])
+    chart = kaplan_meier_chart(report, "life", "life", first_two, with_totals=True)
+    if len(report.fitted.lives) > 1:
+        chart = subtitled(chart, medians(report, first_two), p_values(report, pl.col("life").is_null()))
+    report.figure("survival_by_life", chart, f"{how_to_read(report)}_at_risk")
+
+
 def summary_columns(summaries: pl.DataFrame) -> dict[str, Format]:
     if (summaries["observed_from"] > 0).any():
         return {**_SUMMARY_COLUMNS, "observed_from": "auto"}
@@ -73,27 +129,46 @@ def summary_columns(summaries: pl.DataFrame) -> dict[str, Format]:
 
 def _between_failures(report: Report) -> None:
     pooled = report.fitted(BETWEEN_FAILURES)
-    report.table("between_failures", pooled, _BETWEEN_COLUMNS)
+    report.table("between_failures", pooled, _BETWEEN_COLUMNS, folded=True)
     for finding in report.fitted.findings("between_failures"):
         mean, lives = pooled.select("mean", "lives").row(0)
-        report.finding("between_failures", median=finding["estimate"], mean=mean, lives=lives, n=finding["n"])
+        report.finding(
+            "between_failures",
+            median=counted(report, finding["estimate"]),
+            mean=counted(report, mean),
+            lives=lives,
+            n=finding["n"],
+        )
 
 
-def _survival_and_hazard(report: Report, curve: pl.DataFrame) -> None:
-    survival = curve.select(
-        "lower", "upper", "origin", x="time", y="survival", panel=pl.lit(report.say("axis.survival_panel"))
-    )
+def _survival_and_hazard(report: Report) -> None:
+    say = report.say
+    life = report.fitted.first_life
+    curve = with_origins(report, well_observed(report, life))
+    in_percent = pl.col("survival", "lower", "upper") * 100
+    left, right = say("axis.survival_panel"), say("axis.cumulative_hazard")
+    survival = curve.select(in_percent, "origin", x="time", panel=pl.lit(left)).rename({"survival": "y"})
     hazard = curve.select(
         "origin",
         x="time",
         y="cumulative_hazard",
         lower="cumulative_hazard_lower",
         upper="cumulative_hazard_upper",
-        panel=pl.lit(report.say("axis.cumulative_hazard")),
+        panel=pl.lit(right),
     )
-    both = pl.concat([shapes.as_steps(survival, start=1), shapes.as_steps(hazard, start=0)])
-    chart = shapes.curves(both, age_axis(report), Axis(), free_y=True)
-    report.figure("survival_and_hazard", chart, "cumulative", life=report.of_life(report.fitted.first_life))
+    both = pl.concat([shapes.as_steps(survival, start=100), shapes.as_steps(hazard, start=0)])
+    longest = max(both["x"])
+    marked = ""
+    under = [shapes.layer("blank", both.with_columns(y=0.0).unique("panel", maintain_order=True), "x", "y")]
+    for finding in report.fitted.findings("median", pl.col("estimate") <= longest, measure="median"):
+        median, start = finding["estimate"], min(both["x"])
+        corner = {"x": [start, median], "y": [50, 50], "to_x": [median] * 2, "to_y": [50, 0], "panel": [left] * 2}
+        under.append(("segment", corner))
+        marked = say("axis.median", median=median)
+    chart = shapes.curves(both, age_axis(report, longest, narrow=True), Axis(), under=under, free_y=True)
+    is_cut = curve.height < report.fitted(KM_CURVE, life=life, variable=ALL).height
+    chart = noted(subtitled(chart, marked), say("left_out.tails") if is_cut else "")
+    report.figure("survival_and_hazard", chart, "cumulative", life=report.of_life(life))
 
 
 def rank_table(report: Report, test: str, *conditions: pl.Expr) -> pl.DataFrame:
@@ -115,7 +190,7 @@ def _compare_lives(report: Report) -> None:
 def _second_life(report: Report) -> None:
     fitted = report.fitted
     rows = fitted(FINDINGS, topic="second_life", measure="hazard_ratio")
-    ratio_table(report, "second_life", rows)
+    ratio_table(report, "second_life", rows, folded=True)
     for finding in rows.filter(pl.col("verdict") != "not_comparable").iter_rows(named=True):
         is_in_the_same_hands = finding["source"] == FRAILTY.name
         hands = report.say("finding.in_the_same_hands") if is_in_the_same_hands else ""

@@ -1,18 +1,25 @@
 """The fleet described: who has the devices, how their lives end, and when."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from tablets.report import row_charts, shapes
-from tablets.report.charts.spec import Axis, Chart, style_of
-from tablets.report.count_charts import cause_mosaic, counts_by, duration_histograms, outcome_mosaic
+from tablets.report.age_axes import time_axis
+from tablets.report.charts.spec import Axis, Chart, Styles, noted, ordered_style, subtitled
+from tablets.report.count_charts import cause_mosaic, counts_by, duration_histograms, marked_counts, outcome_mosaic
 from tablets.report.report import Report
-from tablets.report.sections.curves import MOST_LIVES_SHOWN
-from tablets.report.survival_charts import as_curve, curves_by_level
+from tablets.report.survival_charts import as_curve, by_level, marked_levels
 from tablets.schema import descriptive as tables
 from tablets.schema.columns import ALL
+from tablets.schema.curves import KM_SUMMARY
 from tablets.schema.quality import FATAL_PARTS
+from tablets.units import round_step
 
 _MOST_COHORTS_DRAWN = 6
+_STRAYS = 0.005  # of the devices, at each end of the dates of delivery
+_LEAST_DEATHS_OF_A_DENSITY = 100
+_DENSITY_STEPS = 15
 
 
 def write(report: Report) -> None:
@@ -20,6 +27,7 @@ def write(report: Report) -> None:
     if fitted.first_life not in fitted.lives:
         return
     groups = [name for name in report.groups.compared if name not in report.fleet.known_at_end]
+    report.text("descriptive")
     _composition(report, groups)
     _dates(report)
     for life in fitted.lives[:2]:
@@ -27,7 +35,10 @@ def write(report: Report) -> None:
         if life == fitted.first_life:
             _fatal_parts(report)
             _ages_by_cause(report)
-            report.figure("causes_by_group", cause_mosaic(report, counts_by(report, life, groups)), "mosaic")
+            counts = counts_by(report, life, groups)
+            report.figure(
+                "causes_by_group", marked_counts(report, cause_mosaic(report, counts), counts, groups), "mosaic"
+            )
             _densities(report, groups)
     if len(fitted.lives) > 1:
         _between_lives(report)
@@ -37,12 +48,14 @@ def _composition(report: Report, groups: list[str]) -> None:
     say = report.say
     life = report.fitted.first_life
     counts = counts_by(report, life, groups)
-    sizes = counts.group_by("block", "name", maintain_order=True).agg(pl.col("n").sum())
+    sizes = counts.group_by("block", "heading", "name", maintain_order=True).agg(pl.col("n").sum())
     whole = report.groups.size(ALL, ALL) or 1
     labels = [f"{say.percent(n / whole, 1)} ({say.number(n)})" for n in sizes["n"]]
     sizes = sizes.with_columns(value=pl.col("n") / whole, label=pl.Series(labels, dtype=pl.String))
-    report.figure("composition", row_charts.bars(sizes, Axis(say("axis.share_of_devices"), scale="percent")), "bars")
-    report.figure("outcome_by_group", outcome_mosaic(report, counts), "mosaic", life=report.of_life(life))
+    chart = row_charts.bars(sizes, Axis(say("axis.share_of_devices"), scale="percent"))
+    report.figure("composition", marked_counts(report, chart, counts, groups), "composition")
+    chart = marked_counts(report, outcome_mosaic(report, counts), counts, groups)
+    report.figure("outcome_by_group", chart, "mosaic", life=report.of_life(life))
 
 
 def _dates(report: Report) -> None:
@@ -52,13 +65,28 @@ def _dates(report: Report) -> None:
         bins = report.fitted(tables.HISTOGRAMS, of=of)
         if bins.is_empty():
             continue
+        note = report.say("text.censored_at_the_end") if of == "end" and "censored" in bins["outcome"] else ""
+        if of == "start":
+            bins, note = _without_strays(report, bins)
         x = shapes.date_axis(min(bins["left"]), max(bins["right"]), report.say)
         if of == "end":
             by_outcome = shapes.labelled(bins, "outcome", labels).with_columns(panel="group")
             chart = shapes.histogram(by_outcome, x, y, styles, across=1)
+            chart = chart and replace(chart, free_y=True)
         else:
             chart = shapes.histogram(bins, x, y)
-        report.figure(f"{of}_dates", chart, "dates", life=report.of_life(report.fitted.first_life))
+        width = round(bins["right"][0] - bins["left"][0])
+        chart = subtitled(chart, report.say("axis.bins_of_a_day" if width == 1 else "axis.bins_of_days", width=width))
+        report.figure(f"{of}_dates", noted(chart, note), "dates", life=report.of_life(report.fitted.first_life))
+
+
+def _without_strays(report: Report, bins: pl.DataFrame) -> tuple[pl.DataFrame, str]:
+    """A few deliveries long before or after the rest would leave much of the figure empty."""
+    before = (pl.col("n").cum_sum() - pl.col("n")) / pl.sum("n")
+    usual = bins.filter(before + pl.col("n") / pl.sum("n") > _STRAYS, before < 1 - _STRAYS)
+    if usual.height > 0.85 * bins.height:
+        return bins, ""
+    return usual, report.say("left_out.strays", n=sum(bins["n"]) - sum(usual["n"]))
 
 
 def _life(report: Report, life: int) -> None:
@@ -66,7 +94,7 @@ def _life(report: Report, life: int) -> None:
     in_file = f"life {life}"
     if len(report.fitted.lives) > 1:
         report.text("life_heading", "heading", life=report.life(life))
-    by_cohort = counts_by(report, life, [report.fleet.profile.cohort])
+    by_cohort = counts_by(report, life, [report.fleet.profile.cohort]).with_columns(heading=pl.lit(""))
     report.figure("outcome_by_cohort", outcome_mosaic(report, by_cohort), "mosaic", in_file, life=in_title)
     report.figure("durations", _durations(report, life, [ALL]), "histogram", in_file, life=in_title)
     if life == report.fitted.first_life:
@@ -81,7 +109,8 @@ def _durations(report: Report, life: int, outcomes: list[str]) -> Chart | None:
     cohorts = report.groups.levels(report.fleet.profile.cohort, _MOST_COHORTS_DRAWN)
     by_cohort = bins.filter(pl.col("cohort").is_in(cohorts))
     if by_cohort.height:
-        return duration_histograms(report, by_cohort, pl.col("cohort"))
+        chart = duration_histograms(report, by_cohort, pl.col("cohort"))
+        return report.marked(chart, len(cohorts), len(report.groups.levels(report.fleet.profile.cohort)))
     return duration_histograms(report, bins.filter(cohort=ALL), pl.lit(""))
 
 
@@ -95,69 +124,110 @@ def _fatal_parts(report: Report) -> None:
         if parts is None:
             name = say("text.rare_combinations")
         else:
-            name = " + ".join(report.part_class(part) for part in parts.split("+") if part)
+            name = " + ".join(report.part_class(part) for part in parts.split("+") if part) or say("text.no_part")
         rows.append({"parts": name, "cause": cause, "events": deaths})
     total = combinations["deaths"].sum()
-    rows.append({"parts": say("text.total"), "cause": None, "events": total})
+    rows.append({"parts": say("text.total"), "cause": "", "events": total})
     table = pl.DataFrame(rows).with_columns(share=pl.col("events") / total)
     report.table("fatal_parts", table, {"parts": "text", "cause": "text", "events": 0, "share": "percent"})
 
 
 def _ages_by_cause(report: Report) -> None:
     ages = report.fitted(tables.CAUSE_AGES)
-    labels, styles = report.series_styles(["mean", "median"])
-    ages = ages.with_columns(block=pl.lit(""), name=pl.Series(map(report.cause, ages["cause"]), dtype=pl.String))
-    dots = pl.concat(ages.select("block", "name", x=name, group=pl.lit(label)) for name, label in labels.items())
-    chart = row_charts.intervals(dots, Axis(report.say("axis.age_at_death")), styles, mark=0)
-    report.figure("age_by_cause", chart, "dots")
+    _, styles = report.series_styles(["mean", "median"])
+    rows = pl.DataFrame(
+        [
+            (cause, report.cause(cause), name, name, value, report.say.number(value))
+            for cause, *values in ages.select("cause", "mean", "median").rows()
+            for name, value in zip(styles, values, strict=True)
+        ],
+        ["block", "heading", "name", "group", "value", "label"],
+        orient="row",
+    )
+    chart = row_charts.bars(rows, Axis(report.say("axis.in_units", title=report.say("axis.age_at_death"))), styles)
+    chart = noted(chart and replace(chart, legend=False), report.say("text.only_the_failed"))
+    report.figure("age_by_cause", chart, "mean_ages")
+
+
+def _density_chart(report: Report, rows: pl.DataFrame, styles: Styles) -> Chart | None:
+    """Its height is the share of the deaths in a round span of ages."""
+    if rows.is_empty():
+        return None
+    longest = max(rows["x"])
+    step = round_step(longest, _DENSITY_STEPS)
+    x = time_axis(report, longest, "age_at_death", narrow="panel" in rows.columns)
+    y = Axis(report.say("axis.density", step=step), scale="percent")
+    return noted(shapes.curves(rows.with_columns(pl.col("y") * step), x, y, styles), report.say("text.only_the_failed"))
 
 
 def _densities(report: Report, groups: list[str]) -> None:
-    x = Axis(report.say("axis.age_at_death"))
-    y = Axis(report.say("axis.density"), ticks=[])
     for variable in groups:
         densities = report.fitted(tables.DENSITIES, variable=variable)
-        chart = curves_by_level(report, densities, variable, y, value="density", x=x)
-        report.figure("density_by", chart, "density", variable, variable=report.variable(variable))
+        rows, styles = by_level(report, as_curve(densities, "density"), variable)
+        chart = marked_levels(report, _density_chart(report, rows, styles), densities, rows)
+        report.figure("density_by", chart, "density", variable, variable=report.in_a_sentence(variable))
 
     tallies = report.fitted(tables.DENSITIES, pl.col("variable").is_in(report.fleet.profile.tallies))
-    panels = pl.Series(map(report.variable, tallies["variable"]), dtype=pl.String)
-    rows = as_curve(tallies, "density").with_columns(group="level", panel=panels)
-    styles = {level: style_of(number) for number, level in enumerate(tables.TALLY_LEVELS) if level in rows["group"]}
-    report.figure("density_by_visits", shapes.curves(rows, x, y, styles), "density")
+    few = report.fitted(tables.TALLIES, pl.col("events") < _LEAST_DEATHS_OF_A_DENSITY, pl.col("tally") != "0")
+    drawn = tallies.join(
+        few, left_on=["variable", "level"], right_on=["variable", "tally"], how="anti", maintain_order="left"
+    )
+    panels = pl.Series(map(report.variable, drawn["variable"]), dtype=pl.String)
+    rows = as_curve(drawn, "density").with_columns(group="level", panel=panels)
+    levels = tables.TALLY_LEVELS
+    styles = {
+        level: ordered_style(number, len(levels)) for number, level in enumerate(levels) if level in rows["group"]
+    }
+    chart = _density_chart(report, rows, styles)
+    chart = noted(
+        chart and replace(chart, legend_title=report.say("column.count"), legend=True),
+        report.say("text.visits_take_time"),
+        report.say("left_out.few_deaths", n=_LEAST_DEATHS_OF_A_DENSITY) if drawn.height < tallies.height else "",
+    )
+    report.figure("density_by_visits", chart, "density")
 
 
 def _between_lives(report: Report) -> None:
     fitted = report.fitted
     report.text("between_lives", "heading")
     name_of_life = pl.col("life").replace_strict({life: report.life(life) for life in fitted.lives})
-    is_drawn = pl.col("life").is_in(fitted.lives[:MOST_LIVES_SHOWN])
-    counts = fitted(tables.OUTCOMES, is_drawn, variable=ALL).with_columns(block=pl.lit(""), name=name_of_life)
-    report.figure("outcome_by_life", outcome_mosaic(report, counts), "mosaic")
-
     first_two = pl.col("life").is_in(fitted.lives[:2])
-    report.figure("deaths_by_age", _deaths_by_age(report, fitted(tables.DEATH_AGES, first_two)), "bars")
+    counts = fitted(tables.OUTCOMES, first_two, variable=ALL)
+    chart = outcome_mosaic(report, counts.with_columns(block=pl.lit(""), heading=pl.lit(""), name=name_of_life))
+    report.figure("outcome_by_life", report.marked(chart, 2, len(fitted.lives), "first_lives"), "mosaic")
+
+    report.figure("deaths_by_age", _deaths_by_age(report, fitted(tables.DEATH_AGES, first_two)), "bands_of_age")
     bins = fitted(tables.HISTOGRAMS, first_two, pl.col("outcome") != ALL, of="duration", cohort=ALL)
     report.figure("durations_by_life", duration_histograms(report, bins, name_of_life), "histogram")
 
     pairs = fitted(tables.CAUSE_TRANSITIONS)
     first_causes = pl.Series(map(report.cause, pairs["first"]), dtype=pl.String)
-    pairs = pairs.with_columns(block=pl.lit(""), name=first_causes, cause="second")
-    report.figure("cause_transitions", cause_mosaic(report, pairs), "transitions")
+    heading = pl.lit(report.say("axis.first_failure"))
+    chart = cause_mosaic(
+        report, pairs.with_columns(block=pl.lit(""), heading=heading, name=first_causes, cause="second")
+    )
+    chart = chart and replace(chart, legend_title=report.say("axis.second_failure"))
+    report.figure("cause_transitions", chart, "transitions")
 
 
 def _deaths_by_age(report: Report, bands: pl.DataFrame) -> Chart | None:
+    """The bands are of different widths, so a bar is the deaths over its band's."""
     if bands.is_empty():
         return None
+    say = report.say
     labels, styles = report.level_styles("life", map(str, report.fitted.lives[:2]))
-    bands = shapes.labelled(bands.sort("left", "life"), "life", labels)
-    rows = bands.with_columns(
-        block=pl.Series([_age_band(report, left, right) for left, right in bands.select("left", "right").rows()]),
-        value="n",
-        label=pl.Series([report.say.number(n) for n in bands["n"]]),
+    longest = report.fitted(KM_SUMMARY, variable=ALL).select("life", "rmean_limit")
+    bands = shapes.labelled(bands.join(longest, on="life").sort("left", "life"), "life", labels)
+    width = (pl.coalesce("right", "rmean_limit") - pl.col("left")) / report.fleet.profile.age_band_unit
+    rows = bands.filter(width > 0).with_columns(value=pl.col("n") / width, block="left", name="group")
+    rows = rows.with_columns(
+        heading=pl.Series([_age_band(report, *ends) for ends in rows.select("left", "right").rows()], dtype=pl.String),
+        label=pl.Series(
+            [say("axis.in_all", value=value, n=n) for value, n in rows.select("value", "n").rows()], dtype=pl.String
+        ),
     )
-    rows = rows.with_columns(name=pl.format("{} · {}", "block", pl.col("group").str.to_lowercase()))
-    return row_charts.bars(rows, Axis(report.say("column.events")), styles)
+    chart = row_charts.bars(rows, Axis(say("axis.deaths_per_band_unit")), styles)
+    return noted(chart and replace(chart, legend=False), say("text.counts_not_risks"))
 
 
 def _age_band(report: Report, left: float, right: float | None) -> str:

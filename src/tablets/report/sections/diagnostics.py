@@ -1,128 +1,154 @@
-"""The statistician's appendix: how far the models' assumptions hold, and what could not be fitted."""
-
-from math import asinh
+"""How far the models' assumptions hold, and what could not be fitted."""
 
 import polars as pl
 
-from tablets.report import row_charts, shapes
-from tablets.report.charts.spec import PALETTE, Axis, Chart
+from tablets.report import ratios, residual_charts, shapes
+from tablets.report.age_axes import age_axis
+from tablets.report.charts.spec import Axis, noted
 from tablets.report.content import Format
 from tablets.report.notes import STAGES_OF_RECORDS, write_notes
-from tablets.report.report import Report, short_labels
-from tablets.report.sections.cox import main_model
+from tablets.report.report import Report
+from tablets.report.sections.cox import known_at_end, main_model
 from tablets.report.sections.hazard import hazard_axis, hazard_rows
-from tablets.report.survival_charts import age_axis, curves_by_level
+from tablets.report.survival_charts import as_curve, by_level, cut_like, marked_levels
 from tablets.schema import cox as tables
 from tablets.schema.columns import ALL
-from tablets.schema.curves import HAZARD, LOG_LOG
+from tablets.schema.curves import LOG_LOG, RMEAN_DIFFERENCES
+from tablets.schema.findings import FINDINGS
 from tablets.schema.quality import NOTES
 from tablets.schema.small_samples import CROSS_CHECK
 
-_MOST_PANELS = 8
-_LONGEST_PANEL_TITLE = 40
-_MOST_TESTS_UNFOLDED = 15
-_AGES_MARKED = 4
-# Schoenfeld residuals reach tens where their trend moves by tenths, so their axis is asinh(y / knee): linear near
-# zero, and logarithmic beyond.
-_KNEE = 0.3
-# The ticks on each side of zero, by the size that the residuals stay below.
-_TICKS_BELOW = {500: (1, 10, 100), 1e7: (100, 1e5)}
-_TERM = ["variable", "level"]
+_DIFFERENCE_COLUMNS: dict[str, Format] = {
+    "variable": "text", "level": "text", "reference": "text", "difference": "time", "lower": "time", "upper": "time",
+}  # fmt: skip
+_MOST_UNFOLDED = 15
+# A life that moves a coefficient by half a standard error could change what is said of it.
+_INFLUENTIAL = 0.5
+# A log-log curve is drawn over the last so many units of its height. Below them are a few early deaths.
+_LOG_LOG_SPAN = 3.5
+_IS_OF_A_TERM = pl.col("variable") != tables.WHOLE_MODEL
 
 
 def write(report: Report) -> None:
-    if model := main_model(report):
-        _proportional_hazards(report, model)
-        _residuals(report, model)
+    main = main_model(report)
+    _verdict_on_proportional_hazards(report)
+    _periods(report)
+    if main:
+        _verdict_on_influence(report, main)
+        _tests(report, main)
+        _residuals(report, main)
     _log_log(report)
     _kernels(report)
     _cross_check(report)
     _notes(report)
 
 
-def _proportional_hazards(report: Report, model: str) -> None:
+def _verdict_on_proportional_hazards(report: Report) -> None:
+    """Of the fullest model that has nothing known only at a life's end, as the findings' own has not."""
+    tests = report.fitted(tables.PH_TESTS, _IS_OF_A_TERM, method="score", level=ALL, life=report.fitted.first_life)
+    onset = report.fleet.profile.onset.term
+    is_doubtful = known_at_end(report) | pl.col("variable").str.contains(":") | (pl.col("variable") == onset)
+    sound = tests.filter(~is_doubtful.any().over("model"))
+    candidates = (sound if sound.height else tests.filter(~known_at_end(report))).partition_by("model")
+    if not candidates:
+        return
+    tests = max(candidates, key=len)
+    model = report.cox_model(tests["model"][0])
+    failing = tests.filter("rejected")["variable"].to_list()
+    if not failing:
+        report.finding("ph_holds", model=model)
+        return
+    report.finding("ph_fails", model=model, variables=report.say.listed([*map(report.in_a_sentence, failing)]))
+    differences = report.fitted(RMEAN_DIFFERENCES, pl.col("variable").is_in(failing), life=report.fitted.first_life)
+    if differences.height:
+        report.table("rmean_differences", differences, _DIFFERENCE_COLUMNS, folded=True, time=differences["limit"][0])
+
+
+def _periods(report: Report) -> None:
+    say = report.say
+    rows = report.fitted(tables.RATIOS_BY_PERIOD)
+    if rows.is_empty():
+        return
+    clear = report.fitted(FINDINGS, ratios.IS_CLEAR, topic="group")
+    if (reversing := ratios.reversing(report, clear)).height:
+        report.finding("reverses", levels=ratios.listed(report, report.terms(reversing).to_list()))
+    elif clear.height:
+        report.finding("none_reverses")
+
+    table = rows.filter(kind="whole")
+    table = table.with_columns(term=report.terms(table))
+    columns: dict[str, Format] = {"term": "text", "reference": "text"}
+    headings = {}
+    for number, of_a_kind in enumerate(rows.partition_by("kind", "left")):
+        kind, left, right = of_a_kind.select("kind", "left", "right").row(0)
+        name = f"ratios {number}"
+        cells = [
+            None if ends[0] is None else ratios.ratio_label(report, *ends)
+            for ends in of_a_kind.select("hazard_ratio", "lower", "upper").rows()
+        ]
+        of_a_kind = of_a_kind.select("variable", "level", pl.Series(name, cells, pl.String))
+        table = table.join(of_a_kind, on=["variable", "level"], how="left", maintain_order="left")
+        columns[name] = "auto"
+        headings[name] = say(f"column.ratio_{kind}", left=left, right=right)
+    report.table("ratios_by_period", table, columns, headings=headings, shown=2 * _MOST_UNFOLDED)
+
+
+def _verdict_on_influence(report: Report, model: str) -> None:
+    dfbetas = residual_charts.residuals_of(report, model, "dfbetas")["y"]
+    if len(dfbetas):
+        most = max(dfbetas.abs())
+        key = "influential" if most >= _INFLUENTIAL else "none_influential"
+        report.finding(key, model=report.cox_model(model), most=report.say.rounded(most, 2))
+
+
+def _tests(report: Report, model: str) -> None:
     tests = report.fitted(tables.PH_TESTS, model=model)
     if tests.is_empty():
         return
+    name = report.cox_model(model)
+    report.text("checks_of", "heading", model=name)
+    report.caution_known_at_end("checks", tests["variable"])
     of_a_test: dict[str, Format] = {"chisq": 2, "df": 0, "p": "p"}
-    report.table("ph_score", tests.filter(method="score", level=ALL), {"variable": "text", **of_a_test}, model=model)
+    report.table("ph_score", tests.filter(method="score", level=ALL), {"variable": "text", **of_a_test}, model=name)
     by_level = tests.filter(method="correlation").drop_nulls("p")
     columns: dict[str, Format] = {"variable": "text", "level": "text", "rho": 3, **of_a_test}
-    report.table("ph_correlation", by_level, columns, folded=by_level.height > _MOST_TESTS_UNFOLDED, model=model)
-    coefficients = by_level.filter(pl.col("variable") != tables.WHOLE_MODEL)
-    report.text("ph_count", failing=coefficients["rejected"].sum(), n=coefficients.height)
+    report.table("ph_correlation", by_level, columns, folded=by_level.height > _MOST_UNFOLDED, model=name)
 
 
 def _residuals(report: Report, model: str) -> None:
-    say = report.say
-    bins = report.fitted(tables.RESIDUAL_BINS, model=model)
-    if bins.is_empty():
-        return
-    position = Axis(say("axis.position"))
-    deviance = shapes.cloud(bins.filter(kind="deviance"), position, Axis(say("axis.deviance")))
-    report.figure("deviance", deviance, "residuals", model=model)
-
-    boxes = report.fitted(tables.MARTINGALE_BOXES, model=model).head(row_charts.MOST_ROWS)
-    boxes = boxes.with_columns(block="variable", name=report.terms(boxes))
-    report.figure("martingale", row_charts.boxes(boxes, Axis(say("axis.martingale"))), "boxes", model=model)
-
-    panels = _panels(report, model)
-    bins = panels.join(bins, on=_TERM, maintain_order="left_right")
-    dfbetas = shapes.cloud(bins.filter(kind="dfbetas"), position, Axis("dfbetas"))
-    report.figure("dfbetas", dfbetas, "dfbetas", model=model)
-    trends = panels.join(report.fitted(tables.BETA_T, model=model), on=_TERM, maintain_order="left_right")
-    report.figure("schoenfeld", _schoenfeld(report, bins.filter(kind="schoenfeld"), trends), "schoenfeld", model=model)
-
-
-def _panels(report: Report, model: str) -> pl.DataFrame:
-    """Of many coefficients, those furthest from proportional hazards."""
-    tests = report.fitted(tables.PH_TESTS, model=model, method="correlation").drop_nulls("p").with_row_index()
-    tests = tests.join(report.fitted(tables.COX_TERMS, model=model), on=_TERM, how="semi")
-    if tests.height > _MOST_PANELS:
-        report.text("some_panels", shown=_MOST_PANELS, n=tests.height)
-    shown = tests.sort("p", "index").head(_MOST_PANELS).sort("index")
-    titles = short_labels(report.terms(shown), _LONGEST_PANEL_TITLE)
-    return shown.select(*_TERM, panel=pl.Series(titles, dtype=pl.String))
-
-
-def _schoenfeld(report: Report, points: pl.DataFrame, trends: pl.DataFrame) -> Chart | None:
-    if trends.is_empty():
-        return None
-    say = report.say
-    one_trend = trends.filter(panel=trends["panel"][0])
-    marks = one_trend.gather_every(one_trend.height // _AGES_MARKED - 1, offset=1).select("scale", "time")
-    x = Axis(say("axis.age_transformed"), [(scale, say.number(time)) for scale, time in marks.rows()])
-
-    widest = max(points["y"].abs())
-    ticks = next((ticks for size, ticks in _TICKS_BELOW.items() if widest < size), ())
-    values = sorted([0, *ticks, *(-tick for tick in ticks)])
-    y = Axis("β(t)", [(asinh(value / _KNEE), say.number(value)) for value in values])
-
-    points = points.with_columns((pl.col("y") / _KNEE).arcsinh())
-    trends = trends.with_columns(x="scale", y="coef", group=pl.lit("trend"))
-    trends = trends.with_columns((pl.col("y", "lower", "upper") / _KNEE).arcsinh())
-    over = [shapes.layer("band", trends, "x", "lower", "upper"), shapes.layer("line", trends, "x", "y")]
-    return shapes.cloud(points, x, y, over=over, styles={"trend": (PALETTE[1], "solid")})
+    name = report.cox_model(model)
+    report.figure("schoenfeld", residual_charts.schoenfeld(report, model), "schoenfeld", model=name)
+    report.figure("deviance", residual_charts.deviance(report, model), "residuals", model=name)
+    report.figure("dfbetas", residual_charts.dfbetas(report, model), "dfbetas", model=name)
+    report.figure("martingale", residual_charts.martingale(report, model), "boxes", model=name)
 
 
 def _log_log(report: Report) -> None:
-    x = Axis(report.say("axis.age"), scale="log")
+    say = report.say
+    life = report.fitted.first_life
+    x = Axis(say("axis.in_units_log", title=say("axis.age")), scale="log")
     for variable in report.groups.compared:
-        if variable not in report.fleet.known_at_end:
-            rows = report.fitted(LOG_LOG, life=report.fitted.first_life, variable=variable)
-            chart = curves_by_level(report, rows, variable, Axis("log(−log S)"), value="log_log", x=x)
-            report.figure("log_log", chart, "log_log", variable, variable=report.variable(variable))
+        rows = report.fitted(LOG_LOG, life=life, variable=variable)
+        if variable in report.fleet.known_at_end or rows.is_empty():
+            continue
+        curves, styles = by_level(report, as_curve(rows, "log_log"), variable)
+        curves, tails = cut_like(report, curves, life, variable)
+        high_enough = pl.col("y") >= pl.col("y").max().over("level") - _LOG_LOG_SPAN
+        drawn = curves.filter(high_enough)
+        chart = shapes.curves(drawn, x, Axis("log(−log S)"), styles)
+        chart = noted(chart, tails, say("left_out.first_deaths") if drawn.height < curves.height else "")
+        chart = marked_levels(report, chart, rows, drawn)
+        report.figure("log_log", chart, "log_log", variable, variable=report.in_a_sentence(variable))
 
 
 def _kernels(report: Report) -> None:
     life = report.fitted.first_life
-    rows = hazard_rows(report, life=life, method="global")
+    rows, notes = hazard_rows(report, life, method="global")
     if rows.is_empty():
         return
-    labels, styles = report.series_styles(HAZARD.columns["kernel"].choices)
-    lines = shapes.labelled(rows.drop("lower", "upper"), "kernel", labels)
-    chart = shapes.curves(lines, age_axis(report), hazard_axis(report, rows, life), styles)
-    report.figure("kernels", chart, "kernels", life=report.of_life(life))
+    lines = rows.with_columns(panel=report.phrases_for("series", rows["kernel"]))
+    chart = shapes.curves(lines, age_axis(report, max(lines["x"]), narrow=True), hazard_axis(report, rows))
+    report.figure("kernels", noted(chart, *notes), "kernels", life=report.of_life(life))
 
 
 def _cross_check(report: Report) -> None:

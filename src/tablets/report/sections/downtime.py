@@ -32,7 +32,7 @@ def write(report: Report) -> None:
             share = report.say.percent(whole["stale_days"] / whole["days_out"])
             report.text("stale_waits", "caution", n=whole["stale"], share=share)
         report.figure("waits", _waits(report, totals), "waits")
-        report.table("downtime", totals, _GROUP | _COLUMNS)
+        report.table("downtime", totals, _GROUP | _COLUMNS, folded=totals.height > _MOST_LEVELS_DRAWN)
         if any(name in report.fleet.of_repairs for name in totals["variable"]):
             report.text("days_of_a_workshop", "note")
         report.figure("backlog", _backlog(report, months.filter(variable=ALL)), "backlog")
@@ -56,15 +56,21 @@ def _finding(report: Report, whole: dict[str, Any]) -> None:
 
 
 def _waits(report: Report, totals: pl.DataFrame) -> Chart | None:
-    """Within each variable, the slowest first."""
+    """Within each variable, the slowest first, unless its levels have an order of their own."""
     labels, styles = report.series_styles(["median_days", "p90_days"])
-    totals = pl.concat(
-        rows.sort("median_days", descending=True, nulls_last=True, maintain_order=True).head(_MOST_LEVELS_DRAWN)
-        for rows in totals.partition_by("variable")
-    ).head(row_charts.MOST_ROWS)
-    rows = totals.with_columns(name=report.terms(totals), block="variable")
-    points = pl.concat(rows.select("name", "block", x=column, group=pl.lit(label)) for column, label in labels.items())
-    return row_charts.intervals(points, Axis(report.say("axis.days_without")), styles, mark=0)
+    among = totals.height
+    blocks = []
+    for rows in totals.partition_by("variable"):
+        if rows["variable"][0] not in report.fleet.profile.ordered:
+            rows = rows.sort("median_days", descending=True, nulls_last=True, maintain_order=True)
+        blocks.append(rows.head(_MOST_LEVELS_DRAWN))
+    totals = pl.concat(blocks).head(row_charts.MOST_ROWS)
+    rows = report.under_headings(totals)
+    points = pl.concat(
+        rows.select("name", "block", "heading", x=column, group=pl.lit(label)) for column, label in labels.items()
+    )
+    chart = row_charts.intervals(points, Axis(report.say("axis.days_without")), styles, mark=0)
+    return report.marked(chart, totals.height, among, "slowest")
 
 
 def _backlog(report: Report, months: pl.DataFrame) -> Chart | None:

@@ -1,13 +1,16 @@
 """Whose devices break sooner: the first life's curves by group, and the second's by what is known of its repair."""
 
+from dataclasses import replace
+
 import polars as pl
 
+from tablets.report.charts.spec import noted, subtitled
 from tablets.report.content import Format
-from tablets.report.report import MOST_LEVELS_DRAWN, Report
-from tablets.report.sections.curves import PAIR_COLUMNS, RANK_COLUMNS, rank_table, summary_columns
-from tablets.report.survival_charts import kaplan_meier_chart
+from tablets.report.report import Report, short_labels
+from tablets.report.sections.curves import PAIR_COLUMNS, RANK_COLUMNS, medians, p_values, rank_table, summary_columns
+from tablets.report.survival_charts import how_to_read, kaplan_meier_chart
 from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_SUMMARY, RANK_PAIRS, RANK_TESTS
+from tablets.schema.curves import KM_SUMMARY, RANK_PAIRS
 
 
 def write(report: Report) -> None:
@@ -22,6 +25,7 @@ def write(report: Report) -> None:
             life_of[variable] = 2
     if not life_of:
         return
+    report.text("groups")
     for variable, life in life_of.items():
         _curves(report, variable, life)
     columns = {name: form for name, form in summary_columns(summaries).items() if name != "rmean_limit"}
@@ -39,18 +43,19 @@ def write(report: Report) -> None:
 
 
 def _curves(report: Report, variable: str, life: int) -> None:
-    tests = report.fitted(RANK_TESTS, life=life, variable=variable)
-    p_of_test = {test: report.say.p_is(p) for test, p in tests.select("test", "p").rows()}
+    is_drawn = (pl.col("life") == life) & (pl.col("variable") == variable)
+    chart = kaplan_meier_chart(report, variable, "level", is_drawn)
+    chart = subtitled(chart, medians(report, is_drawn), p_values(report, is_drawn))
+    chart = noted(chart, *report.known_at_end("curves", [variable]))
+    if chart and set(report.groups.levels(variable)) <= {"true", "false"}:
+        chart = replace(chart, legend_title=short_labels([report.variable(variable)])[0])
+    if variable in report.fleet.known_at_end:
+        report.text("misleading_curves", "caution", variable=report.in_a_sentence(variable))
     report.figure(
         "survival_by",
-        kaplan_meier_chart(report, variable, "level", pl.col("life") == life, pl.col("variable") == variable),
-        "survival",
+        chart,
+        f"{how_to_read(report)}_at_risk",
         variable,
-        variable=report.variable(variable),
+        variable=report.in_a_sentence(variable),
         life=report.of_life(life),
-        tests=report.say("text.tested", **p_of_test) if p_of_test else "",
     )
-    level_count = len(report.groups.levels(variable))
-    if level_count > MOST_LEVELS_DRAWN:
-        report.text("largest_levels", shown=MOST_LEVELS_DRAWN, n=level_count)
-    report.caution_known_at_end("curves", [variable])

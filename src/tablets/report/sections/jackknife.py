@@ -1,12 +1,16 @@
 """Jackknife intervals for few devices."""
 
+import polars as pl
+
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.schema.columns import ALL
+from tablets.schema.curves import KM_CURVE
 from tablets.schema.small_samples import JACKKNIFE
 
 _COLUMNS: dict[str, Format] = {
     "life": 0, "time": "auto", "estimator": "text", "transform": "text", "survival": 3, "std_err": 4, "lower": 3,
-    "upper": 3,
+    "upper": 3, "usual_lower": 3, "usual_upper": 3,
 }  # fmt: skip
 
 
@@ -22,4 +26,10 @@ def write(report: Report) -> None:
         estimator=report.phrases_for("series", rows["estimator"]),
         transform=report.phrases_for("series", rows["transform"]),
     )
-    report.table("jackknife", rows, _COLUMNS)
+    # Greenwood's interval at the same ages, to compare with.
+    usual = report.fitted(KM_CURVE, variable=ALL).select("life", "time", usual_lower="lower", usual_upper="upper")
+    rows = (
+        rows.with_row_index().sort("time").join_asof(usual.sort("time"), on="time", by="life", check_sortedness=False)
+    )
+    first_two = rows.filter(pl.col("life").is_in(report.fitted.lives[:2])).height
+    report.table("jackknife", rows.sort("life", "index"), _COLUMNS, shown=first_two)

@@ -1,12 +1,15 @@
 """Parametric lives, and the life that remains."""
 
+from math import log
+
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import Chart
+from tablets.report.age_axes import age_axis
+from tablets.report.charts.spec import Axis, Chart, Styles, noted
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.report.survival_charts import age_axis, as_curve, survival_axis, with_origins
+from tablets.report.survival_charts import as_curve, cut_like, survival_chart, with_origins
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_CURVE
 from tablets.schema.parametric import (
@@ -29,6 +32,7 @@ _REMAINING_COLUMNS: dict[str, Format] = {
     "life": 0, "age": "auto", "at_risk": 0, "remaining": "time", "remaining_se": "time", "fitted": "time",
     "unlimited": "time",
 }  # fmt: skip
+_PAPER_SHARES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.95)
 
 
 def write(report: Report) -> None:
@@ -37,6 +41,7 @@ def write(report: Report) -> None:
     if models.is_empty():
         return
     report.figure("parametric", _chart(report), "parametric", life=report.of_life(fitted.first_life))
+    report.figure("probability_plot", _probability_plot(report), "probability", life=report.of_life(fitted.first_life))
     models = models.join(_parameters(report), on=["life", "family"], how="left", maintain_order="left")
     best_of_each_life = models.sort("life", "fits_poorly", "rank").unique("life", keep="first", maintain_order=True)
     for best in best_of_each_life.filter("fits_poorly").iter_rows(named=True):
@@ -52,7 +57,13 @@ def write(report: Report) -> None:
     models = models.with_columns(family=report.phrases_for("series", models["family"]))
     report.table("parametric_models", models, _MODEL_COLUMNS, folded=True)
     remaining = fitted(REMAINING_LIFE).with_columns(remaining="observed", remaining_se="observed_se")
-    report.table("remaining_life", remaining, _REMAINING_COLUMNS)
+    # What is not to be extrapolated is not printed.
+    is_sound = pl.col("life").is_in(best_of_each_life.filter(~pl.col("fits_poorly"))["life"].implode())
+    remaining = remaining.with_columns(unlimited=pl.when(is_sound).then("unlimited"))
+    columns = {
+        name: form for name, form in _REMAINING_COLUMNS.items() if name != "unlimited" or remaining[name].count()
+    }
+    report.table("remaining_life", remaining, columns)
 
 
 def _b_lives(report: Report, best: pl.DataFrame) -> None:
@@ -75,7 +86,8 @@ def _b_lives(report: Report, best: pl.DataFrame) -> None:
         report.table(key, shown, columns, folded=key != "b_lives")
 
 
-def _chart(report: Report) -> Chart | None:
+def _curves(report: Report) -> tuple[pl.DataFrame, Styles, str]:
+    """The observed one and each family's, their styles, and the note on where they are cut."""
     life = report.fitted.first_life
     labels, family_styles = report.series_styles(PARAMETRIC_MODELS.columns["family"].choices)
     curves = shapes.labelled(as_curve(report.fitted(PARAMETRIC_CURVES, life=life)), "family", labels)
@@ -89,8 +101,31 @@ def _chart(report: Report) -> Chart | None:
 
     styles = {name: ("#000000", "solid")}
     styles |= {label: (colour, "dashed") for label, (colour, _) in family_styles.items() if label in curves["group"]}
-    over = [shapes.layer("line", observed, "x", "y")]
-    return shapes.curves(curves, age_axis(report), survival_axis(report), styles, over=over)
+    rows, tails = cut_like(
+        report, pl.concat([curves, observed], how="diagonal_relaxed").select("x", "y", "group"), life
+    )
+    return rows, styles, tails
+
+
+def _chart(report: Report) -> Chart | None:
+    rows, styles, tails = _curves(report)
+    return noted(survival_chart(report, rows, age_axis(report, max(rows["x"], default=0)), styles), tails)
+
+
+def _probability_plot(report: Report) -> Chart | None:
+    """On these scales a Weibull life is a straight line."""
+    say = report.say
+    rows, styles, tails = _curves(report)
+    styles = {label: style for label, style in styles.items() if label in (next(iter(styles)), say("series.weibull"))}
+    rows = rows.filter(pl.col("group").is_in(list(styles)), pl.col("x") > 0, pl.col("y").is_between(0.001, 0.9999))
+    if len(styles) < 2 or rows["group"].n_unique() < 2:
+        return None
+    rows = rows.with_columns(y=(-pl.col("y").log()).log())
+    low, high = min(rows["y"]), max(rows["y"])
+    ticks = [(log(-log(1 - share)), say.percent(share, 0 if share >= 0.01 else 1)) for share in _PAPER_SHARES]
+    y = Axis(say("axis.weibull_scale"), [(height, label) for height, label in ticks if low <= height <= high] or None)
+    x = Axis(say("axis.in_units_log", title=say("axis.age")), scale="log")
+    return noted(shapes.curves(rows, x, y, styles), tails) if y.ticks else None
 
 
 def _parameters(report: Report) -> pl.DataFrame:

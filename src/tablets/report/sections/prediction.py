@@ -16,6 +16,7 @@ _CONFUSION_COLUMNS: dict[str, Format] = {
     "model": "text", "true_positive": 0, "false_negative": 0, "false_positive": 0, "true_negative": 0,
 }  # fmt: skip
 _AUC_OF_CHANCE = 0.5
+_MARGIN = 0.02
 
 
 def write(report: Report) -> None:
@@ -28,7 +29,8 @@ def write(report: Report) -> None:
     predictors = [report.variable(name) for name in best["predictors"].split(" + ")]
     report.text("prediction", time=best["horizon"], variables=say.listed(predictors))
     drawn = models.select(block=pl.lit(""), name="model", x="auc", lower="auc_lower", upper="auc_upper")
-    report.figure("prediction", row_charts.intervals(drawn, Axis(say("column.auc")), mark=_AUC_OF_CHANCE), "auc")
+    x = Axis(say("axis.auc"), limits=(min(_AUC_OF_CHANCE, *drawn["lower"].drop_nulls(), 1) - _MARGIN, 1))
+    report.figure("prediction", row_charts.intervals(drawn, x, mark=_AUC_OF_CHANCE), "auc")
     report.table("predictors", models, _PERFORMANCE_COLUMNS)
     report.table("confusion", models, _CONFUSION_COLUMNS, folded=True)
     beats_guessing = bool(report.fitted.findings("prediction", verdict="stated"))

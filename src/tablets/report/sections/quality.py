@@ -4,11 +4,13 @@ import polars as pl
 
 from tablets.report.notes import STAGES_OF_RECORDS, write_notes
 from tablets.report.report import Report
+from tablets.report.summary.study import what_was_lost
 from tablets.schema.columns import OTHER_CAUSE
 from tablets.schema.quality import FUNNEL, MISSING, PART_NAMES
 
 
 def write(report: Report) -> None:
+    report.sections[-1].findings.append(" ".join(what_was_lost(report)))
     _funnel(report)
     _missing(report)
     _part_names(report)
@@ -67,4 +69,4 @@ def _part_names(report: Report) -> None:
         part=pl.col("name").fill_null(pool_name),
         part_class=pl.Series(map(report.part_class, parts["class"]), dtype=pl.String),
     )
-    report.table("part_names", rows, {"part": "text", "part_class": "text", "rows": 0})
+    report.table("part_names", rows, {"part": "text", "part_class": "text", "rows": 0}, folded=True)

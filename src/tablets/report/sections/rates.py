@@ -12,6 +12,7 @@ from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_
 
 _RATE: dict[str, Format] = {"devices": 0, "device_years": 1, "failures": 0, "rate": 1, "lower": 1, "upper": 1}
 _DAYS: dict[str, Format] = {"period": "date", "last_day": "date"}
+_MOST_MODELS_SHOWN = 20
 
 
 def write(report: Report) -> None:
@@ -35,12 +36,11 @@ def write(report: Report) -> None:
     totals = of_models.filter(span=ALL).sort("failures", descending=True, maintain_order=True)
     models = totals["level"][: rate_charts.MOST_MODELS].to_list()
     if models and (chart := rate_charts.over_time(report, of_models.filter(span="quarter"), models)):
+        chart = report.marked(chart, len(chart.panels), totals.height, "most_failures")
         report.figure("rates_by_model", chart, "rates_by_model")
-        if totals.height > len(chart.panels):
-            report.text("most_failures", "note", shown=len(chart.panels), n=totals.height)
     of_model: dict[str, Format] = {"model": "text"} if of_models.height else {}
     in_all = pl.concat([rates.filter(span=ALL, variable=ALL), totals])
-    report.table("rates_in_all", _named(report, in_all), of_model | _RATE)
+    report.table("rates_in_all", _named(report, in_all), of_model | _RATE, shown=_MOST_MODELS_SHOWN)
     for span in ("quarter", "month"):
         rows = rates.filter(span=span).sort(pl.col("variable") != ALL, "level", "period")
         report.table(f"rates_by_{span}", _named(report, rows), of_model | _DAYS | _RATE, folded=True)

@@ -3,13 +3,14 @@
 import polars as pl
 
 from tablets.report import shapes
+from tablets.report.age_axes import time_axis
 from tablets.report.by_school import table_by_school
-from tablets.report.charts.spec import Axis
+from tablets.report.charts.spec import Axis, noted
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import as_curve
 from tablets.schema.columns import ALL
-from tablets.schema.curves import LIFE_TABLE, MEAN_CUMULATIVE
+from tablets.schema.curves import LIFE_TABLE, MEAN_CUMULATIVE, least_at_risk
 
 _COLUMNS: dict[str, Format] = {"time": "auto", "at_risk": 0, "deaths_per_device": 3, "lower": 3, "upper": 3}
 
@@ -19,8 +20,10 @@ def write(report: Report) -> None:
     curve = report.fitted(MEAN_CUMULATIVE)
     if curve.is_empty():
         return
-    steps = shapes.as_steps(as_curve(curve, "mean"), start=0)
-    chart = shapes.curves(steps, Axis(say("axis.device_age")), Axis(say("axis.deaths_per_device")))
+    drawn = curve.filter(pl.col("at_risk") >= least_at_risk(curve["at_risk"][0]))
+    steps = shapes.as_steps(as_curve(drawn, "mean"), start=0)
+    chart = shapes.curves(steps, time_axis(report, max(steps["x"]), "device_age"), Axis(say("axis.deaths_per_device")))
+    chart = noted(chart, say("left_out.tails") if drawn.height < curve.height else "")
     report.figure("mean_cumulative", chart, "mean_cumulative")
 
     is_on_the_curve = pl.col("time").is_between(0, curve["time"][-1], closed="right")

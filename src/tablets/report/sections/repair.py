@@ -9,6 +9,7 @@ from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
 from tablets.report.ratios import listed
 from tablets.report.report import Report
+from tablets.report.summary.actions import policy_name
 from tablets.report.words import printable
 from tablets.schema.columns import ALL
 from tablets.schema.repairs import FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
@@ -32,7 +33,7 @@ def write(report: Report) -> None:
     policies = report.fitted(REPAIR_POLICIES)
     if policies.height < 2:
         return
-    policies = policies.with_columns(policy=pl.Series([_policy_name(report, k) for k in policies["replace_at"]]))
+    policies = policies.with_columns(policy=pl.Series([policy_name(report, k) for k in policies["replace_at"]]))
     years = say.number(float(f"{policies['horizon_years'][0]:.2g}"))
     allows_for_holder = bool(policies["allows_for_holder"][0])
     report.text("repair", years=years)
@@ -57,17 +58,8 @@ def write(report: Report) -> None:
             report.extend_finding("policies_cut", tried=tried, asked=policies["replace_by"][0])
         _by_cause(report, invented=say("text.invented") if prices["invented"].any() else "")
     frailty = report.fitted(FRAILTY)
-    report.table(
-        "frailty", frailty.with_columns(term=report.phrases_for("term", frailty["term"]), lives="n"), _FRAILTY_COLUMNS
-    )
-
-
-def _policy_name(report: Report, replace_at: int | None) -> str:
-    if replace_at is None:
-        return report.say("series.always_repair")
-    if replace_at == 1:
-        return report.say("series.always_replace")
-    return report.say("series.replace_at", k=replace_at)
+    frailty = frailty.with_columns(term=report.phrases_for("term", frailty["term"]), lives="n")
+    report.table("frailty", frailty, _FRAILTY_COLUMNS)
 
 
 def _what_it_rests_on(report: Report, policy: dict[str, Any]) -> None:
@@ -115,15 +107,13 @@ def _costs(report: Report, policies: pl.DataFrame, prices: pl.DataFrame, years: 
         "invented": say("text.invented") if invented else "",
         "holder": say("text.holder"),
     }
-    drawn = policies.select(
-        block=pl.lit(""), name="policy", x="cost_per_year", lower="cost_per_year_lower", upper="cost_per_year_upper"
-    )
     labels = [
         f"{say.number(cost, 1)} ({say.number(lower, 1)}–{say.number(upper, 1)})"
-        for cost, lower, upper in drawn.select("x", "lower", "upper").rows()
+        for cost, lower, upper in policies.select("cost_per_year", "cost_per_year_lower", "cost_per_year_upper").rows()
     ]
-    chart = row_charts.intervals(drawn.with_columns(label=pl.Series(labels)), Axis(say("axis.cost", **money)))
-    report.figure("repair_costs", chart, "intervals", **money)
+    drawn = policies.select(block=pl.lit(""), name="policy", value="cost_per_year", label=pl.Series(labels))
+    chart = row_charts.bars(drawn, Axis(say("axis.cost", **money)))
+    report.figure("repair_costs", chart, "costs", **money)
     report.table("policy_costs", policies, _COST_COLUMNS, **money)
     price_columns: dict[str, Format] = {"cause": "text", "cost": 2, "share": "percent"}
     report.table("prices", prices, price_columns, device=say.number(device, 2), **money)

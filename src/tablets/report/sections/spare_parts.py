@@ -7,6 +7,7 @@ import polars as pl
 from tablets.report import forecast_charts, forecast_record
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.report.summary.actions import more_deliveries
 from tablets.report.words import printable
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import (
@@ -37,6 +38,7 @@ def write(report: Report) -> None:
     if forecast.height:
         _parts(report)
         _budget(report)
+        report.sections[-1].findings += more_deliveries(report)
         forecast_record.month_tables(report, "spare_parts", forecast, "cause")
     if basis:
         _basis(report, basis)
@@ -68,14 +70,7 @@ def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> No
 
 
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
-    def name(part: str) -> str:
-        return (
-            printable(part)
-            if part in (report.fleet.own_causes or [])
-            else report.say.get(f"stocked.{part}", report.cause(part))
-        )
-
-    return rows.with_columns(part=pl.Series([name(part) for part in rows["part"]], dtype=pl.String))
+    return rows.with_columns(part=pl.Series(map(report.part, rows["part"]), dtype=pl.String))
 
 
 def _stock(report: Report) -> None:

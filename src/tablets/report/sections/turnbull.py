@@ -3,9 +3,11 @@
 import polars as pl
 
 from tablets.report import shapes
+from tablets.report.age_axes import age_axis
+from tablets.report.charts.spec import noted
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.report.survival_charts import age_axis, as_curve, curves_by_level, survival_axis
+from tablets.report.survival_charts import as_curve, cut_like, survival_by_level, survival_chart
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_CURVE
 from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
@@ -32,12 +34,12 @@ def _inspected(report: Report, curve: pl.DataFrame) -> None:
     fitted = report.fitted
     life = fitted.first_life
     report.text("intervals")
-    chart = shapes.curves(as_curve(curve), age_axis(report), survival_axis(report))
+    chart = survival_chart(report, as_curve(curve), age_axis(report, max(curve["time"])))
     report.figure("turnbull", chart, "turnbull", life=report.of_life(life))
     for variable in report.groups.compared:
         curves = fitted(TURNBULL_CURVE, life=life, variable=variable)
-        chart = curves_by_level(report, curves, variable, survival_axis(report))
-        report.figure("turnbull_by", chart, "turnbull", variable, variable=report.variable(variable))
+        chart = survival_by_level(report, curves, variable)
+        report.figure("turnbull_by", chart, "turnbull", variable, variable=report.in_a_sentence(variable))
 
     summaries = fitted(TURNBULL_SUMMARY)
     report.note_companions(summaries["variable"].unique(maintain_order=True))
@@ -54,15 +56,16 @@ def _delay(report: Report, curve: pl.DataFrame) -> None:
     shifts = report.fitted(REPORTING_DELAY)
     first = shifts.row(0, named=True)
     points = report.say.number(100 * abs(first["largest_shift"]), 1)
-    report.text("delay", delay=first["delay"], shift=points, time=first["at"])
+    report.text("delay", delay=first["delay"], shift=points, time=first["at"], life=report.of_life(life))
 
     labels, styles = report.series_styles(["recorded", "delayed"])
     delayed = as_curve(curve).select("x", "y", "lower", "upper", group=pl.lit(labels["delayed"]))
     recorded = report.fitted(KM_CURVE, life=life, variable=ALL)
     steps = shapes.as_steps(recorded.select(x="time", y="survival", group=pl.lit(labels["recorded"])), start=1)
     both = pl.concat([delayed, steps], how="diagonal_relaxed")
-    chart = shapes.curves(both, age_axis(report), survival_axis(report), styles)
-    report.figure("reporting_delay", chart, "turnbull", life=report.of_life(life))
+    both, tails = cut_like(report, both, life)
+    chart = noted(survival_chart(report, both, age_axis(report, max(both["x"])), styles), tails)
+    report.figure("reporting_delay", chart, "delay", life=report.of_life(life))
     report.table("delay", shifts, _DELAY_COLUMNS)
 
     for finding in report.fitted.findings("delay"):

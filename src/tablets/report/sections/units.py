@@ -52,11 +52,14 @@ def _workload(report: Report, rows: pl.DataFrame) -> None:
         f"{say.number(mean, 1)} ({say.percent(share, 0)})" for mean, share in rows.select("per_month", "share").rows()
     ]
     bars = rows.select(name=names, block=0, value="per_month", label=pl.Series(labels)).head(_MOST_BARS)
-    report.figure("failures_by_place", row_charts.bars(bars, Axis(say("axis.deaths_per_month"))), "workload", **terms)
-    if rows.height > _MOST_BARS:
-        report.text("most_failures", "note", shown=_MOST_BARS, n=rows.height)
+    chart = row_charts.bars(bars, Axis(say("axis.deaths_per_month")))
+    report.figure(
+        "failures_by_place", report.marked(chart, bars.height, rows.height, "most_failures"), "workload", **terms
+    )
     columns = {name: form for name, form in _WORKLOAD.items() if rows[name].count()}
-    report.table("workload", rows.with_columns(pl.col("rate") * 100), columns, **terms)
+    report.table(
+        "workload", rows.with_columns(pl.col("rate") * 100), columns, headings={"level": terms["variable"]}, **terms
+    )
 
 
 def _finding(report: Report, spreads: pl.DataFrame) -> None:
@@ -95,6 +98,7 @@ def _of_a_kind(report: Report, spread: dict[str, Any]) -> None:
     name = report.variable(variable)
     rows = report.fitted(UNIT_RATIOS, variable=variable).sort("shrunken", descending=True, maintain_order=True)
     chart = ratio_clouds.funnel(report, rows, report.fitted(FUNNEL_LIMITS, variable=variable), spread["centre"])
+    chart = report.marked(chart, rows.height, spread["units"], "private")
     report.figure("funnel_plot", chart, "funnel_plot", variable, variable=name)
     held_equal = [say("text.age"), *map(report.variable, filter(None, spread["adjusted_for"].split(" + ")))]
     report.text(
@@ -111,4 +115,12 @@ def _of_a_kind(report: Report, spread: dict[str, Any]) -> None:
     flags = pl.Series([say(f"series.{flag}") if flag else None for flag in rows["flag"]], dtype=pl.String)
     columns = {column: form for column, form in _COLUMNS.items() if column != "flag" or flags.count()}
     is_long = rows.height > _MOST_UNFOLDED
-    report.table("unit_ratios", rows.with_columns(flag=flags), columns, variable, folded=is_long, variable=name)
+    report.table(
+        "unit_ratios",
+        rows.with_columns(flag=flags),
+        columns,
+        variable,
+        folded=is_long,
+        headings={"level": name},
+        variable=name,
+    )

@@ -1,0 +1,83 @@
+"""The residuals of a Cox model."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from tablets.report import row_charts, shapes
+from tablets.report.charts.spec import PALETTE, Axis, Chart, noted
+from tablets.report.report import Report, short_labels
+from tablets.schema import cox as tables
+
+_MOST_PANELS = 8
+_TERM = ["variable", "level"]
+_AGES_MARKED = (0.15, 0.5, 0.85)  # as shares of the axis
+
+
+def residuals_of(report: Report, model: str, kind: str) -> pl.DataFrame:
+    """Results that were stored without the points have only their bins."""
+    points = report.fitted(tables.RESIDUAL_POINTS, model=model, kind=kind)
+    if points.is_empty():
+        points = report.fitted(tables.RESIDUAL_BINS, model=model, kind=kind).with_columns(lives=None)
+    return points
+
+
+def _cloud(report: Report, points: pl.DataFrame, y_title: str) -> Chart | None:
+    if points.is_empty():
+        return None
+    chart = shapes.cloud(points, Axis(report.say("axis.position")), Axis(y_title))
+    if points["lives"].has_nulls():
+        return noted(chart, report.say("left_out.binned"))
+    drawn = points.group_by(_TERM).len()["len"].sort()[0]
+    return report.marked(chart, drawn, points["lives"][0], "points")
+
+
+def deviance(report: Report, model: str) -> Chart | None:
+    return _cloud(report, residuals_of(report, model, "deviance"), report.say("axis.deviance"))
+
+
+def dfbetas(report: Report, model: str) -> Chart | None:
+    panels, among = _panels(report, model)
+    points = panels.join(residuals_of(report, model, "dfbetas"), on=_TERM, maintain_order="left_right")
+    return report.marked(_cloud(report, points, report.say("axis.dfbetas")), panels.height, among, "panels")
+
+
+def martingale(report: Report, model: str) -> Chart | None:
+    boxes = report.fitted(tables.MARTINGALE_BOXES, model=model)
+    drawn = report.under_headings(boxes.head(row_charts.MOST_ROWS))
+    chart = row_charts.boxes(drawn, Axis(report.say("axis.martingale")))
+    return report.marked(chart, drawn.height, boxes.height, "first")
+
+
+def schoenfeld(report: Report, model: str) -> Chart | None:
+    say = report.say
+    panels, among = _panels(report, model)
+    titles = [f"{panel}\n{say.p_is(p)}" for panel, p in panels.select("panel", "p").rows()]
+    panels = panels.with_columns(panel=pl.Series(titles, dtype=pl.String))
+    trends = panels.drop("coef").join(report.fitted(tables.BETA_T, model=model), on=_TERM, maintain_order="left_right")
+    if trends.is_empty():
+        return None
+    # The axis is 1 - Kaplan-Meier. Its ticks are at the round ages nearest to even places along it.
+    scale, time = trends.filter(panel=trends["panel"][0]).select("scale", "time").to_numpy().T
+    ages = sorted({float(f"{time[round(share * (len(time) - 1))]:.1g}") for share in _AGES_MARKED})
+    ticks = [(float(np.interp(age, time, scale)), say.number(age)) for age in ages if time[0] <= age <= time[-1]]
+    x = Axis(say("axis.age_transformed"), ticks or [(float(scale[0]), say.number(time[0]))])
+
+    points = report.fitted(tables.RESIDUAL_POINTS, model=model, kind="schoenfeld")
+    under = [
+        shapes.layer("point", panels.join(points, on=_TERM, maintain_order="left_right"), "x", "y"),
+        shapes.layer("rule", panels.with_columns(y="coef"), "y"),
+    ]
+    lines = trends.with_columns(x="scale", y="coef", group=pl.lit("trend"))
+    chart = shapes.curves(lines, x, Axis("β(t)"), {"trend": (PALETTE[1], "solid")}, under=under, free_y=True)
+    return report.marked(chart and replace(chart, legend=False), panels.height, among, "panels")
+
+
+def _panels(report: Report, model: str) -> tuple[pl.DataFrame, int]:
+    """Of many coefficients, those furthest from proportional hazards; and how many there are."""
+    tests = report.fitted(tables.PH_TESTS, model=model, method="correlation").drop_nulls("p").with_row_index()
+    tests = tests.join(report.fitted(tables.COX_TERMS, model=model).select(*_TERM, "coef"), on=_TERM)
+    shown = tests.sort("p", "index").head(_MOST_PANELS).sort("index")
+    titles = pl.Series(short_labels(report.terms(shown)), dtype=pl.String)
+    return shown.select(*_TERM, "p", "coef", panel=titles), tests.height

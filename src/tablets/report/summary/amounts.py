@@ -1,0 +1,63 @@
+"""Ratios, ages and money as one would say them."""
+
+from typing import Any
+
+from tablets.report.report import Report, short_labels
+from tablets.report.words import printable
+from tablets.units import year_in
+
+_MANY_TIMES = 3  # from here, "times" is clearer than a percentage
+_LEAST_MONTHS = 3
+_MOST_MONTHS = 36
+
+
+def more_or_less(report: Report, *ratios: float) -> str:
+    """As "23% more", in bold; of several on one side of 1, their range."""
+    say = report.say
+    nearest, *_, furthest = sorted([*ratios, *ratios], key=lambda ratio: abs(ratio - 1))
+    if furthest >= _MANY_TIMES:
+        kind = "times"
+        least, most = (say.rounded(ratio, 2) for ratio in (nearest, furthest))
+    else:
+        kind = "more" if furthest > 1 else "less"
+        # Nothing that has failed at all fails 100% less.
+        gaps = (min(abs(ratio - 1), 0.99) if ratio < 1 else ratio - 1 for ratio in (nearest, furthest))
+        least, most = (say.percent(gap, 0) for gap in gaps)
+    return say(f"amount.{kind}", most=most) if least == most else say(f"amount.{kind}_between", least=least, most=most)
+
+
+def age(report: Report, time: float) -> str:
+    """In months or years where that reads better than the study's own unit."""
+    say = report.say
+    year = year_in(report.fleet.unit)
+    months = 12 * time / year if year else 0
+    if months < _LEAST_MONTHS:
+        return counted(report, time)
+    if months <= _MOST_MONTHS:
+        return say("amount.months", n=round(months))
+    return say("amount.years", n=say.rounded(months / 12, 2))
+
+
+def counted(report: Report, time: float) -> str:
+    """In the study's unit, which is singular for one."""
+    number = report.say.number(time)
+    one = report.say.get(f"one.{report.fleet.unit}", "")
+    return one if number == "1" and one else report.say("amount.units", n=number)
+
+
+def money(report: Report, amount: float, currency: str) -> str:
+    say = report.say
+    written = say("amount.millions", n=say.rounded(amount / 1e6)) if abs(amount) >= 1e6 else say.rounded(amount)
+    return say("amount.money", currency=printable(currency), n=written)
+
+
+def name_of(report: Report, finding: dict[str, Any], column: str = "level") -> str:
+    """Short enough that the summary keeps to its two pages."""
+    (name,) = short_labels([report.level(finding["variable"], finding[column])])
+    return name
+
+
+def some_of(report: Report, items: list[str], most: int) -> str:
+    if len(items) > most + 1:
+        items = [*items[:most], report.say("text.more", n=len(items) - most)]
+    return report.say.listed(items)

@@ -1,0 +1,120 @@
+"""The summary's figures. They are half as wide as the others, and so fit a phone as they are."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from tablets.report import rate_charts, row_charts, shapes
+from tablets.report.age_axes import age_axis
+from tablets.report.charts.spec import Axis, Chart, Styles
+from tablets.report.report import Report, short_labels
+from tablets.report.survival_charts import (
+    as_curve,
+    by_level,
+    survival_chart,
+    well_observed,
+    with_origins,
+    without_tails,
+)
+from tablets.schema.columns import ALL
+from tablets.schema.decisions import COMPARISON, COMPARISON_CURVES, WARRANTY
+from tablets.schema.descriptive import OUTCOMES
+from tablets.schema.small_samples import TURNBULL_CURVE
+from tablets.schema.watching import FAILURE_RATES, WORKLOAD
+
+_WIDTH_INCHES = 3.7
+_HEIGHT_INCHES = 1.95
+_MOST_CURVES = 3
+_MOST_BARS = 6
+_LONGEST_NAME = 20
+
+
+def _small(chart: Chart | None) -> Chart | None:
+    """Its title says what the height is."""
+    return chart and replace(chart, y=replace(chart.y, title=""), width=_WIDTH_INCHES, height=_HEIGHT_INCHES)
+
+
+def _bars(report: Report, rows: pl.DataFrame, x: Axis, how: str) -> Chart | None:
+    """`rows` has name, value and label, the first to be drawn first."""
+    if rows.height < 2:
+        return None
+    drawn = rows.head(_MOST_BARS)
+    drawn = drawn.with_columns(block=0, name=pl.Series(short_labels(drawn["name"], _LONGEST_NAME)))
+    chart = row_charts.bars(drawn, replace(x, ticks=[]), width=_WIDTH_INCHES)
+    return report.marked(chart, drawn.height, rows.height, how)
+
+
+def lives(report: Report) -> Chart | None:
+    """Of each model, if they are few; or else of all."""
+    life = report.fitted.first_life
+    models = report.fitted(COMPARISON_CURVES, variable=report.model or "")
+    styles: Styles = {}
+    if report.fleet.interval_censored:
+        curves = as_curve(report.fitted(TURNBULL_CURVE, life=life, variable=ALL))
+    elif 1 < models["level"].n_unique() <= _MOST_CURVES and not models["at_risk"].has_nulls():
+        curves, styles = by_level(report, as_curve(without_tails(models)), str(report.model))
+    else:
+        curves = shapes.as_steps(as_curve(with_origins(report, well_observed(report, life))), start=1)
+    if curves.is_empty():
+        return None
+    return _small(survival_chart(report, curves, age_axis(report, max(curves["x"]), narrow=True), styles))
+
+
+def rates(report: Report) -> Chart | None:
+    quarters = report.fitted(FAILURE_RATES, span="quarter", variable=ALL)
+    chart = rate_charts.over_time(report, quarters, narrow=True) if quarters.height > 2 else None
+    return _small(chart)
+
+
+def places(report: Report) -> Chart | None:
+    rows = report.fitted(WORKLOAD).sort("rank")
+    bars = rows.select(
+        name=pl.Series([report.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String),
+        value="per_month",
+        label=pl.Series(map(report.say.rounded, rows["per_month"]), dtype=pl.String),
+    )
+    return _bars(report, bars, Axis(), "most_failures")
+
+
+def models(report: Report) -> Chart | None:
+    """The commonest, by their failures in a first year."""
+    rows = report.fitted(WARRANTY, pl.col("variable") != ALL, months=12)
+    rows = rows.join(report.fitted(COMPARISON), on=["variable", "level"], how="semi").sort(
+        "n", "level", descending=True
+    )
+    rows = pl.concat([rows.head(_MOST_BARS).sort("claims", "level"), rows.slice(_MOST_BARS)])
+    bars = rows.select(
+        name=pl.Series([report.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String),
+        value=100 * pl.col("claims"),
+        label=pl.Series([report.say.rounded(100 * claims, 2) for claims in rows["claims"]], dtype=pl.String),
+    )
+    return _bars(report, bars, Axis(), "largest")
+
+
+def causes(report: Report) -> Chart | None:
+    deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=ALL).drop_nulls("cause")
+    deaths = deaths.group_by("cause").agg(pl.sum("n")).with_columns(value=pl.col("n") / pl.sum("n"))
+    deaths = report.fitted.large_cells(deaths).sort("n", "cause", descending=True)
+    bars = deaths.with_columns(
+        name=pl.Series(map(report.cause, deaths["cause"]), dtype=pl.String),
+        label=pl.Series([report.say.percent(share, 0) for share in deaths["value"]], dtype=pl.String),
+    )
+    return _bars(report, bars, Axis(), "largest")
+
+
+def groups(report: Report, differences: pl.DataFrame) -> Chart | None:
+    """The clear differences between groups, each under its reference."""
+    say = report.say
+    gap = pl.col("estimate") - 1
+    drawn = differences.filter(gap.abs().rank("ordinal", descending=True) <= _MOST_BARS + 1)
+    rows = []
+    for row in drawn.to_dicts():
+        names = (report.level(row["variable"], row[column]) for column in ("level", "reference"))
+        level, reference = (short_labels([name], _LONGEST_NAME - 3)[0] for name in names)
+        heading = say("axis.against", reference=reference) if level else ""
+        label = ("+" if row["estimate"] > 1 else "") + say.percent(row["estimate"] - 1, 0)
+        name = level or short_labels(report.terms(pl.DataFrame([row])), _LONGEST_NAME)[0]
+        rows.append((f"{row['variable']} {reference}", heading, name, row["estimate"] - 1, label))
+    bars = pl.DataFrame(rows, ["block", "heading", "name", "value", "label"], orient="row")
+    chart = row_charts.bars(bars, Axis(ticks=[]), width=_WIDTH_INCHES)
+    return report.marked(chart, drawn.height, differences.height, "widest")

@@ -1,0 +1,162 @@
+"""How the fleet is doing. Each gives its sentences, and none if the data cannot answer."""
+
+from typing import Any
+
+import polars as pl
+
+from tablets.report import ratios
+from tablets.report.report import Report, short_labels
+from tablets.report.summary.amounts import age, more_or_less, name_of, some_of
+from tablets.schema.columns import ALL
+from tablets.schema.decisions import WARRANTY
+from tablets.schema.descriptive import OUTCOMES
+from tablets.schema.findings import FINDINGS
+from tablets.schema.forecast import SPARE_PARTS
+from tablets.schema.watching import ALARMS, RATE_BY_YEAR
+
+_MOST_GROUP_SENTENCES = 4
+_MOST_LEVELS = 3
+_LEAST_GAP = 0.1  # a smaller difference, however clear, is left to the full report
+_MOST_NUMBERS = 5
+_LEAST_NUMBERS = 4
+
+
+def how_long(report: Report) -> list[str]:
+    say = report.say
+    sentences = []
+    for finding in report.fitted.findings("median"):
+        if not finding["events"]:
+            sentences.append(say("summary.no_deaths"))
+        elif finding["estimate"] is None:
+            sentences.append(say("finding.turnbull_no_median"))
+        elif finding["measure"] == "median":
+            sentences.append(say("summary.median", age=age(report, finding["estimate"])))
+        elif finding["measure"] == "share_failed":
+            share = say.percent(finding["estimate"])
+            sentences.append(say("summary.share_failed", share=share, age=age(report, finding["time"])))
+        else:
+            sentences.append(say("finding.counted", n=finding["n"], events=finding["events"]))
+    for cause, share in _leading_cause(report):
+        sentences.append(say("summary.cause", cause=cause, share=share))
+    for finding in report.fitted.findings("second_life", ratios.IS_CLEAR, pl.col("estimate") > 0):
+        key = "summary.second_life_same_hands" if finding["source"] == "frailty" else "summary.second_life"
+        sentences.append(say(key, amount=more_or_less(report, finding["estimate"])))
+    return sentences
+
+
+def _leading_cause(report: Report) -> list[tuple[str, str]]:
+    """With its share of the first deaths. Where all have one cause, to name it says nothing."""
+    deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=ALL)["n"].sum()
+    return [
+        (name_of(report, cause), report.say.percent(cause["n"] / deaths, 0))
+        for cause in report.fitted.findings("cause", verdict="stated")
+        if len(report.fitted.causes) > 1
+    ]
+
+
+def trend(report: Report) -> list[str]:
+    say = report.say
+    sentences = []
+    for rate in report.fitted.findings("rate", measure="rate"):
+        first, last = report.fitted(RATE_BY_YEAR).select("period", "last_day").row(-1)
+        n = say.rounded(100 * rate["estimate"], 2)
+        sentences.append(say("summary.rate", first=say.month(first), last=say.month(last), n=n))
+        changes = report.fitted.findings("rate", measure="rate_ratio")
+        for change in changes:
+            amount = more_or_less(report, change["estimate"] or 0)
+            sentences.insert(0, say(f"summary.rate_{change['verdict']}", amount=amount))
+        if not changes:
+            sentences.append(say("summary.no_year_before"))
+    return sentences
+
+
+def days_without(report: Report) -> list[str]:
+    say = report.say
+    found = {row["measure"]: row["estimate"] for row in report.fitted.findings("downtime")}
+    if "median_wait" not in found:
+        return [say("finding.most_still_wait")] if found else []
+    median = say.rounded(found["median_wait"], 2)
+    if "p90_wait" not in found:
+        return [say("finding.median_wait", median=median), say("summary.wait_is_longer")]
+    return [say("summary.waits", median=median, p90=say.rounded(found["p90_wait"], 2)), say("summary.wait_is_longer")]
+
+
+def groups_told(report: Report) -> pl.DataFrame:
+    """The clear differences of some size. The models and the lots with an alarm have lines of their own."""
+    is_of_groups = pl.col("topic").is_in(["group", "comparison"]) & pl.col("variable").ne_missing(report.model)
+    clear = report.fitted(FINDINGS, is_of_groups, ratios.IS_CLEAR, pl.col("estimate") > 0)
+    clear = clear.join(report.fitted(ALARMS), on=["variable", "level"], how="anti", maintain_order="left")
+    return clear.filter((pl.col("estimate") - 1).abs().max().over("variable", "reference", "verdict") >= _LEAST_GAP)
+
+
+def who_fails_more(report: Report) -> list[str]:
+    say = report.say
+    told = groups_told(report)
+    sentences = [_difference(report, rows) for rows in told.partition_by("variable", "reference", "verdict")]
+    if len(sentences) > _MOST_GROUP_SENTENCES:
+        sentences = [*sentences[:_MOST_GROUP_SENTENCES], say("summary.more_differences")]
+    return sentences
+
+
+def _difference(report: Report, levels: pl.DataFrame) -> str:
+    say = report.say
+    first = levels.row(0, named=True)
+    variable = first["variable"]
+    amount = more_or_less(report, *levels["estimate"])
+    by_age = say("summary.not_at_every_age") if ratios.reversing(report, levels).height else ""
+    (name,) = short_labels([report.in_a_sentence(variable)])
+    if not first["level"]:
+        return say("summary.per_unit", variable=name, per=first["per"] or 1, amount=amount, by_age=by_age)
+
+    def whose(rows: list[dict[str, Any]], column: str) -> str:
+        """A profile has words of its own for its variables and their levels."""
+        if say.has(f"whose.{variable}") and variable not in report.fleet.own_covariates:
+            names = [say.get(f"in_words.{row[column]}", name_of(report, row, column)) for row in rows]
+            return say(f"whose.{variable}", levels=some_of(report, names, _MOST_LEVELS))
+        names = [report.quoted(name_of(report, row, column)) for row in rows]
+        return say("summary.whose", variable=name, levels=some_of(report, names, _MOST_LEVELS))
+
+    these, those = whose(levels.to_dicts(), "level"), whose([first], "reference")
+    return say("summary.difference", these=these, amount=amount, those=those, by_age=by_age)
+
+
+def no_difference(report: Report) -> list[str]:
+    compared = report.fitted(FINDINGS, topic="group")
+    if compared.is_empty() or (compared["verdict"] == "not_comparable").all():
+        has_models = report.fitted.findings("comparison", variable=report.model or "")
+        return [report.say("summary.only_models")] if has_models else []
+    return [report.say("summary.only_elsewhere" if compared["clear_levels"].sum() else "summary.no_difference")]
+
+
+def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
+    """Each with what it counts. `cost` is that of the next twelve months, if it is known."""
+    say = report.say
+    fitted = report.fitted
+    numbers = []
+    of_lives = fitted.findings("median")
+    for finding in (finding for finding in of_lives if finding["events"] and finding["estimate"] is not None):
+        if finding["measure"] == "median":
+            numbers.append((age(report, finding["estimate"]), say("number.median")))
+        elif finding["measure"] == "share_failed":
+            numbers.append(
+                (say.percent(finding["estimate"]), say("number.share_failed", age=age(report, finding["time"])))
+            )
+    for rate in fitted.findings("rate", measure="rate"):
+        numbers.append((say.rounded(100 * rate["estimate"], 2), say("number.rate")))
+    numbers += [(share, say("number.cause", cause=cause)) for cause, share in _leading_cause(report)]
+    if cost:
+        numbers.append((cost, say("number.budget")))
+    else:
+        for finding in fitted.findings("forecast"):
+            months = fitted(SPARE_PARTS, kind="forecast")["month"].max()
+            when = say("summary.next_month") if months == 1 else say("summary.next_months", n=months)
+            numbers.append((say.rounded(round(finding["estimate"])), say("number.forecast", when=when)))
+    for wait in fitted.findings("downtime", measure="median_wait"):
+        numbers.append((say("amount.days", n=say.rounded(wait["estimate"], 2)), say("number.wait")))
+
+    spare = [(say.number(row[name]), say(f"number.{name}")) for row in of_lives for name in ("events", "n")]
+    for mean in fitted.findings("recurrence"):
+        spare.append((say.ratio(mean["estimate"]), say("number.recurrence", age=age(report, mean["time"]))))
+    for share in fitted(WARRANTY, variable=ALL, months=12)["share_failed"]:
+        spare.append((say.percent(share), say("number.first_year")))
+    return [*numbers, *spare[: max(0, _LEAST_NUMBERS - len(numbers))]][:_MOST_NUMBERS]

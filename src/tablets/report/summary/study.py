@@ -1,0 +1,84 @@
+"""What was studied, and how much of the records could not be used."""
+
+import json
+from datetime import date, timedelta
+
+import polars as pl
+
+from tablets.pipeline.losses import CHOSEN
+from tablets.report.report import Report, short_labels
+from tablets.report.summary.amounts import some_of
+from tablets.schema.columns import ALL
+from tablets.schema.curves import KM_SUMMARY
+from tablets.schema.descriptive import HISTOGRAMS
+from tablets.schema.quality import FUNNEL, NOTES
+
+_MOST_MODELS_NAMED = 3
+_EPOCH = date(1970, 1, 1)
+_TOTALS = ["read", "kept"]
+
+
+def what_was_studied(report: Report) -> list[str]:
+    say = report.say
+    devices = report.groups.size(ALL, ALL)
+    if devices is None:
+        return [say("finding.too_few")]
+    models = report.groups.levels(report.model) if report.model else []
+    if not models:
+        of_models = ""
+    elif len(models) > _MOST_MODELS_NAMED:
+        of_models = say("summary.of_many_models", n=len(models))
+    else:
+        names = short_labels(report.level(str(report.model), model) for model in models)
+        of_models = f" ({some_of(report, names, _MOST_MODELS_NAMED)})"
+    sentences = [say("summary.studied", n=devices, models=of_models)]
+
+    starts = report.fitted(HISTOGRAMS, of="start")
+    if starts.height and report.fleet.end:
+        first, last = ((_EPOCH + timedelta(days=day)).year for day in (min(starts["left"]), max(starts["left"])))
+        years = say("summary.in_year" if first == last else "summary.in_years", first=str(first), last=str(last))
+        sentences.append(say("summary.dates", years=years, end=say.date(report.fleet.end.date())))
+    return [*sentences, *late_entry(report)]
+
+
+def late_entry(report: Report) -> list[str]:
+    say = report.say
+    fleet = report.fleet
+    if not fleet.late_entry:
+        return []
+    if fleet.records_from:
+        sentences = [say("finding.records_from", date=say.date(fleet.records_from))]
+    else:
+        sentences = [say("finding.late_entry")]
+    origins = report.fitted(KM_SUMMARY, life=report.fitted.first_life, variable=ALL)["observed_from"]
+    return sentences + [say("finding.observed_from", time=origin) for origin in origins if origin]
+
+
+def what_was_lost(report: Report) -> list[str]:
+    """First the rows that could not be used, and then what the study leaves out by choice."""
+    say = report.say
+    funnel = report.fitted(FUNNEL)
+    of_rows = funnel.filter(pl.col("stage") != "episodes")
+    read = sum(of_rows.filter(stage="ingest", step="read")["count"])
+    if not read:
+        return []
+    # An order of a device that was never delivered leaves by a rule, but to a reader it is a loss like any other.
+    is_lost = ~pl.col("step").is_in([*_TOTALS, *CHOSEN]) | (pl.col("step") == "unknown_serial")
+    if lost := sum(of_rows.filter(is_lost)["count"]):
+        sentences = [say("summary.rows_lost", read=read, n=lost, share=say.percent(lost / read))]
+    else:
+        sentences = [say("summary.no_row_lost", read=read)]
+    if filtered := of_rows.filter(step="not_selected")["count"].sum():
+        sentences.append(say("summary.rows_filtered", n=filtered))
+
+    subject = "devices" if "devices" in funnel["subject"] else "lives"
+    steps = funnel.filter(stage="episodes", subject=subject)
+    reasons = steps.filter(~pl.col("step").is_in([*_TOTALS, "same_life"])).sort("count", descending=True)
+    if left_out := sum(reasons["count"]):
+        whole = sum(steps.filter(step="read")["count"])
+        reason = say(f"step.{reasons['step'][0]}").removeprefix("− ")
+        share = say.percent(left_out / whole)
+        sentences.append(say(f"summary.{subject}_left_out", n=left_out, of=whole, share=share, reason=reason))
+    for details in report.fitted(NOTES, code="failures_left_out")["details"]:
+        sentences.append(say("summary.failures_left_out", n=json.loads(details)["n"]))
+    return sentences

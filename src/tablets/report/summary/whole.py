@@ -1,0 +1,110 @@
+"""The summary put together: its questions in order, and three figures beside the answers that they go with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from tablets.report.charts.spec import Chart
+from tablets.report.content import Figure
+from tablets.report.report import Report
+from tablets.report.summary import actions, charts, results, study
+from tablets.report.summary.amounts import money
+from tablets.report.survival_charts import failures_are_rare
+from tablets.schema.forecast import BUDGET
+from tablets.schema.repairs import REPAIR_PRICES
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    text: str
+    section: str  # that gives the details
+    is_known: bool = True
+
+
+@dataclass(frozen=True)
+class Panel:
+    answers: list[Answer]
+    figure: Figure | None
+
+
+@dataclass(frozen=True)
+class Summary:
+    studied: str
+    lost: str
+    numbers: list[tuple[str, str]]
+    actions: list[Answer]
+    panels: list[Panel]
+    small_print: str
+    has_invented_prices: bool = False
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [panel.figure for panel in self.panels if panel.figure]
+
+
+def summarise(report: Report) -> Summary:
+    say = report.say
+    fitted = report.fitted
+    studied = " ".join(study.what_was_studied(report))
+    lost = " ".join(study.what_was_lost(report))
+    if fitted.first_life not in fitted.lives:
+        return Summary(studied, lost, [], [], [], "")
+
+    def answer(key: str, section: str, sentences: list[str]) -> Answer:
+        text = " ".join(sentences) or say(f"summary.no_{key}")
+        return Answer(say(f"question.{key}"), text, section, bool(sentences))
+
+    to_do = [
+        answer("model", "comparison", actions.model_to_buy(report)),
+        answer("repair", "repair", actions.repair_or_replace(report)),
+        answer("order", "spare_parts", actions.what_to_order(report)),
+        answer("forecast", "spare_parts", actions.budget(report)),
+        answer("deliveries", "warranty", actions.more_deliveries(report)),
+        answer("warranty", "warranty", actions.warranty(report)),
+        answer("watch", "alarms", actions.alarms(report)),
+        answer("places", "units", actions.technicians(report)),
+    ]
+    of_lives = "turnbull" if report.fleet.interval_censored else "curves"
+    groups = results.who_fails_more(report) or results.no_difference(report)
+    beside = [
+        [answer("life", of_lives, results.how_long(report) + actions.when_they_fail(report))],
+        [answer("trend", "rates", results.trend(report)), answer("waits", "downtime", results.days_without(report))],
+        [answer("groups", "contrasts", groups)],
+    ]
+    panels = [Panel(answers, figure) for answers, figure in zip(beside, _figures(report), strict=True)]
+
+    cost = ""
+    for finding in fitted.findings("budget"):
+        cost = money(report, finding["estimate"], fitted(BUDGET)["currency"][0])
+    is_invented = pl.concat([fitted(table)["invented"] for table in (BUDGET, REPAIR_PRICES)]).any()
+    small_print = f"{say('summary.definition')} {say('summary.caveat')}"
+    numbers = results.headline_numbers(report, cost)
+    return Summary(studied, lost, numbers, to_do, panels, small_print, has_invented_prices=is_invented)
+
+
+def _figures(report: Report) -> list[Figure | None]:
+    """One for each panel: the first that the data allows, and that no other panel has taken."""
+    lives = "summary_failed" if failures_are_rare(report) else "summary_lives"
+    charts_of: dict[str, Callable[[], Chart | None]] = {
+        lives: lambda: charts.lives(report),
+        "summary_rates": lambda: charts.rates(report),
+        "summary_places": lambda: charts.places(report),
+        "summary_models": lambda: charts.models(report),
+        "summary_causes": lambda: charts.causes(report),
+        "summary_groups": lambda: charts.groups(report, results.groups_told(report)),
+    }
+    wanted = [
+        [lives],
+        ["summary_rates", "summary_causes"],
+        ["summary_groups", "summary_models", "summary_places", "summary_causes"],
+    ]
+    figures: list[Figure | None] = []
+    for keys in wanted:
+        figures.append(None)
+        for key in keys:
+            if key in charts_of and (chart := charts_of.pop(key)()):
+                figures[-1] = report.as_figure(key, chart, "")
+                break
+    return figures
