@@ -4,10 +4,10 @@ DIR ?= .
 BIN := .venv/bin
 COMMANDS := demo init ingest curate episodes fit report run status
 
-.PHONY: help install $(COMMANDS) test lint format docs wheel bench lock
+.PHONY: help install $(COMMANDS) test lint format docs messages wheel bench lock
 
 help:
-	@echo "make demo | $(wordlist 2,99,$(COMMANDS)) | test lint format docs wheel bench lock"
+	@echo "make demo | $(wordlist 2,99,$(COMMANDS)) | test lint format docs messages wheel bench lock"
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("tablets needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
@@ -41,6 +41,12 @@ format: .venv/dev.done
 
 docs: .venv/base.done
 	$(BIN)/python -m tablets.schema.manual docs/tables.md
+
+# Brings the Spanish catalogue into line with the source. Then translate what it leaves empty or marks fuzzy.
+messages: .venv/base.done
+	$(BIN)/pybabel -q extract --project tablets --add-location file --width 120 --output .venv/messages.pot src/tablets
+	$(BIN)/pybabel -q update --input-file .venv/messages.pot --output-file src/tablets/locales/es.po --locale es_UY \
+		--width 120 --ignore-obsolete --ignore-pot-creation-date
 
 wheel: .venv/dev.done
 	$(BIN)/python -m build --wheel

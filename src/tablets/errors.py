@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from tablets.language import _, arranged, joined
+
 
 class UserError(Exception):
     """Bad input or settings. The message names the file, the place and the remedy; the command exits with 2."""
@@ -12,12 +14,27 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices`, or lists them when none is near."""
     by_lower = {choice.lower(): choice for choice in choices}
     if not by_lower:
-        return "There is none at all."
+        return _("There is none at all.")
     if near := get_close_matches(word.lower(), by_lower, n=1):
-        return f'Did you mean "{by_lower[near[0]]}"?'
+        return _('Did you mean "{nearest}"?', nearest=by_lower[near[0]])
     listed = ", ".join(list(by_lower.values())[:20]) + (", ..." if len(by_lower) > 20 else "")
-    return f"The choices are: {listed}."
+    return _("The choices are: {listed}.", listed=listed)
 
 
-def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+def word_thousands_mark(written: str) -> str:
+    return _(
+        "{written} is ambiguous. Write a whole number without a point, as in {plain}.",
+        written=written,
+        plain=written.replace(".", ""),
+    )
+
+
+def name_cell(file: str, row: int, column: str | None) -> str:
+    if column:
+        return _("{file}, row {row:d}, column {column}", file=file, row=row, column=column)
+    return _("{file}, row {row:d}", file=file, row=row)
+
+
+def indented(lines: Iterable[str]) -> str:
+    """To follow a colon: each on a line of its own."""
+    return joined("", (arranged("\n  {line}", line=line) for line in lines))

@@ -30,12 +30,18 @@ _URUGUAYAN_MARKS = str.maketrans(",.", ".,")
 
 def language() -> str:
     """One of LANGUAGES. It is read from the environment each time, which is how worker processes come to share it."""
-    for variable in (VARIABLE, *_SYSTEM_VARIABLES):
+    if chosen := language_named(os.environ.get(VARIABLE, "")):
+        return chosen
+    for variable in _SYSTEM_VARIABLES:
         if setting := os.environ.get(variable):
-            # LANGUAGE may be a list of preferences, as in "pt_BR:es_UY".
-            preferred = (name.strip()[:2].lower() for name in setting.split(":"))
-            return next((name for name in preferred if name in LANGUAGES), "en")
+            return language_named(setting) or "en"
     return _language_of_windows()
+
+
+def language_named(setting: str) -> str | None:
+    """The first of ours in "es", "es_UY.UTF-8" or a list of preferences, such as "pt_BR:es_UY"."""
+    preferred = (name.strip()[:2].lower() for name in setting.split(":"))
+    return next((name for name in preferred if name in LANGUAGES), None)
 
 
 def _language_of_windows() -> str:
@@ -71,30 +77,30 @@ class Message(str):
         return Message, (self.template, self.plural, self.values, self.is_marked)
 
 
-def _(message: str, /, **values: Any) -> Message:
+def _(message: str, /, **values: Any) -> str:
     """`message` must be a literal, for babel to find it. A brace that is no placeholder is written twice."""
     return Message(message, "", values)
 
 
-def ngettext(singular: str, plural: str, n: int, /, **values: Any) -> Message:
+def ngettext(singular: str, plural: str, n: int, /, **values: Any) -> str:
     """The count is also the placeholder `{n}`."""
     return Message(singular, plural, {**values, "n": int(n)})
 
 
-def number(value: float, decimals: int | None = None) -> Message:
+def number(value: float, decimals: int | None = None) -> str:
     return arranged("{value}" if decimals is None else f"{{value:,.{decimals}f}}", value=value)
 
 
-def percent(share: float, decimals: int = 0) -> Message:
+def percent(share: float, decimals: int = 0) -> str:
     return arranged(f"{{share:,.{decimals}%}}", share=share)
 
 
-def arranged(template: str, /, **values: Any) -> Message:
+def arranged(template: str, /, **values: Any) -> str:
     """Like `_`, for a template that has nothing to translate, such as "{place}: {problem}"."""
     return Message(template, "", values, is_marked=False)
 
 
-def joined(separator: str, texts: Iterable[Any]) -> Message:
+def joined(separator: str, texts: Iterable[Any]) -> str:
     """Like `separator.join`, for lines, whole sentences or the items of a list."""
     values = {f"text{position}": text for position, text in enumerate(texts)}
     return arranged(separator.join(f"{{{name}}}" for name in values), **values)

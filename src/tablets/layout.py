@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from tablets.language import _
+
 # A `list` may hold several items, one a line. A `time` is a length of time, and a `bound` one that may be infinite.
 Kind = Literal["key", "text", "list", "date", "number", "whole", "event", "time", "bound"]
 
@@ -99,13 +101,13 @@ SYNTHETIC_MARKER = "SYNTHETIC.json"
 COVARIATE = "covariate:"
 
 # What to do with the files that are most often taken for lives, and are not.
-FOR_SNAPSHOTS = (
+FOR_SNAPSHOTS = _(
     "Daily snapshots are not lives: reduce them to one row a device, with its first day, its last, and whether it "
-    "failed"
+    "failed."
 )
-FOR_A_LOG_BY_AGE = (
+FOR_A_LOG_BY_AGE = _(
     "A log of failures by age is not a table of lives: give each row the age of the device's row before, or 0, in a "
-    "column named as `entry`, and end each device with a row for its last sighting"
+    "column named as `entry`, and end each device with a row for its last sighting."
 )
 
 

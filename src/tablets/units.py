@@ -3,6 +3,8 @@
 from math import floor, log10
 from typing import TYPE_CHECKING
 
+from tablets.language import arranged
+
 if TYPE_CHECKING:  # the config reads this module, and an idle run should not load polars
     import polars as pl
 
@@ -30,7 +32,7 @@ def in_days(span: "pl.Expr") -> "pl.Expr":
 
 def written_time(time: float) -> str:
     """For the terminal: with one decimal, or with three significant figures if it is short in its unit."""
-    return f"{time:,.1f}" if time >= 10 else f"{time:.3g}"
+    return arranged("{time:,.1f}" if time >= 10 else "{time:.3g}", time=time)
 
 
 def round_step(span: float, steps: int) -> float:

@@ -74,7 +74,7 @@ def test_intervals_with_counts(tmp_path):
     ("text", "block", "message"),
     [
         ("l,u\n1,2\n5,3\n", 'lower = "l"\nupper = "u"', "lives.csv, row 3: the lower bound, 5, is above"),
-        ("t,dead\n1,2\n", BY_DURATION, 'row 2, column dead: "2" is neither a death'),
+        ("t,dead\n1,2\n", BY_DURATION, 'row 2, column dead: "2" is neither a failure'),
         ("t,dead\n1,-1\n", BY_DURATION, '"-1" is neither'),
         ("t,dead\ninf,1\n", BY_DURATION, '"inf" is not a number'),
         ("t;dead\n1.250;1\n900;0\n", BY_DURATION, 'row 2, column t: "1.250" could have a decimal mark.*Set decimal'),

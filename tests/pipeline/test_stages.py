@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from tablets.cli import app
+from tablets.cli.root import app
 from tablets.config import Config, load_config
 from tablets.errors import UserError
 from tablets.pipeline import fingerprints, runner

@@ -3,7 +3,6 @@
 import ctypes
 import os
 import stat
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -143,13 +142,11 @@ def test_a_worker_is_started_deaf_to_ctrl_c(monkeypatch):
 
 
 def test_arguments_are_not_taken_for_patterns(monkeypatch):
-    given = {}
-    monkeypatch.setattr(cli, "app", lambda **options: given.update(options))
-    monkeypatch.setattr(cli, "tune_process", lambda: None)
-    monkeypatch.setattr(sys, "stdout", None)
-    monkeypatch.setattr(sys, "stderr", None)
-    cli.main()
-    assert given["windows_expand_args"] is False
+    """typer expands only those that it reads from sys.argv itself."""
+    given = []
+    monkeypatch.setattr("tablets.cli.root.app", lambda arguments, **options: given.extend(arguments))
+    assert cli.execute(["run", "-C", "datos [2015]"]) == 0
+    assert given == ["run", "-C", "datos [2015]"]
 
 
 def test_explorers_own_files_are_no_data(tmp_path):

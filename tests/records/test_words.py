@@ -182,5 +182,5 @@ def test_init_and_the_run_show_the_event_codes(tmp_path):
     drafted = tablets("init", "-C", tmp_path)
     assert "F could mean a failure or a survivor" in drafted.stderr
     configure(tmp_path, 'death = ["F"]\ncensored = ["S"]')
-    assert 'state read as death "F" (7)' in " ".join(tablets("curate", "-C", tmp_path).stdout.split())
+    assert 'state read as failure (death) "F" (7)' in " ".join(tablets("curate", "-C", tmp_path).stdout.split())
     assert stored(tmp_path, "curated/spellings").rows() == [("state", "F", "death", 7), ("state", "S", "censored", 3)]

@@ -223,7 +223,7 @@ def test_constant_collinear_and_deathless_columns_are_named_and_the_rest_stands(
     close(fit.std_err[[0, 4]], without.std_err)
 
 
-@pytest.mark.parametrize(("event", "x", "words"), [([0, 0], [0, 1], "no deaths"), ([1, 1], [2, 2], "varies")])
+@pytest.mark.parametrize(("event", "x", "words"), [([0, 0], [0, 1], "no failures"), ([1, 1], [2, 2], "varies")])
 def test_what_cannot_be_fitted_says_why(event, x, words):
     with pytest.raises(CannotFit, match=words):
         fit_cox(data_of([1, 2], event, x))

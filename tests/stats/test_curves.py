@@ -122,5 +122,5 @@ def test_rank_test_keeps_its_level_and_finds_a_difference():
 
 
 def test_rank_test_without_deaths_says_so():
-    with pytest.raises(CannotFit, match="no death"):
+    with pytest.raises(CannotFit, match="no failure"):
         rank_test(group_table(np.array([1.0, 2]), np.zeros(2, bool), np.array([0, 1]), 2))

@@ -93,7 +93,7 @@ def test_two_ages_of_failure_are_enough_for_two_parameters():
     # survreg(Surv(days, failed) ~ 1, weights = units)
     fit = fit_parametric(lives, "weibull")
     close([*fit.parameters.values(), fit.loglik], [411.24, 8.663, -202.95], rtol=3e-5)
-    with pytest.raises(CannotFit, match="too few deaths"):
+    with pytest.raises(CannotFit, match="too few failures"):
         fit_parametric(exact(np.array([360.0, 360]), np.array([True, False]), np.array([30, 70])), "weibull")
 
 

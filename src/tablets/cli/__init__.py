@@ -1,47 +1,13 @@
 """Options and terminal output. The commands import the heavy libraries only when they run."""
 
+import os
 import sys
 from concurrent.futures import BrokenExecutor
 from io import TextIOWrapper
-from typing import Annotated
 
-import typer
-
-from tablets import __version__
-from tablets.cli import stages, start, studies, system
-from tablets.cli.terminal import err, out
 from tablets.errors import UserError
+from tablets.language import LANGUAGES, VARIABLE, _, language_named
 from tablets.tuning import tune_process
-
-PANEL = "Simulations"
-_SHORT_OF_MEMORY = "Close other programs and run again. The earlier results are as they were."
-
-simulate = typer.Typer(no_args_is_help=True, help="A synthetic fleet, and studies of intervals and inspections.")
-simulate.add_typer(start.simulations)
-simulate.add_typer(studies.commands)
-
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
-)
-app.add_typer(start.commands)
-app.add_typer(stages.commands)
-app.add_typer(system.commands)
-app.add_typer(simulate, name="simulate", rich_help_panel=PANEL)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        out.print(f"tablets {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def tablets(
-    version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
-    ] = False,
-) -> None:
-    """How long devices live, what kills them and whether a repair is worth it, from delivery and repair records."""
 
 
 def main() -> None:
@@ -50,15 +16,55 @@ def main() -> None:
         # A terminal that cannot show an ñ should not stop the work.
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="replace")
+    sys.exit(execute(sys.argv[1:]))
+
+
+def execute(arguments: list[str]) -> int:
+    """Run a command line, and give its exit code."""
+    asked, arguments = _take_language(arguments)
+    if asked in LANGUAGES:
+        os.environ[VARIABLE] = asked
+
+    # Only now, since the commands word their help as they are imported.
+    import typer
+
+    from tablets.cli.root import app
+    from tablets.cli.terminal import show_error, show_warning
+    from tablets.cli.usage import show_usage_error
+
+    if (setting := os.environ.get(VARIABLE)) and not language_named(setting):
+        show_warning(
+            _('{variable} is "{setting}", and is ignored. Set it to es or en.', variable=VARIABLE, setting=setting)
+        )
+    remedy = _("Close other programs and run again. The earlier results are as they were.")
     try:
-        # On Windows, a folder called "datos [2015]" would be taken for a pattern.
-        app(prog_name="tablets", windows_expand_args=False)
+        if asked is not None and asked not in LANGUAGES:
+            raise UserError(_('--lang cannot be "{asked}". Give es for Spanish, or en for English.', asked=asked))
+        # Given as a list, the arguments are not expanded: on Windows "datos [2015]" would be taken for a pattern.
+        return app(arguments, prog_name="tablets", standalone_mode=False, obj=asked) or 0
+    except typer.TyperException as error:
+        show_usage_error(error)
     except UserError as error:
-        err.print(f"Error: {error}")
-        sys.exit(2)
+        show_error(str(error))
     except BrokenExecutor:
-        err.print(f"Error: a worker process was killed, most likely because memory ran out. {_SHORT_OF_MEMORY}")
-        sys.exit(2)
+        show_error(_("a worker process was killed, most likely because memory ran out. {remedy}", remedy=remedy))
     except MemoryError:
-        err.print(f"Error: memory ran out. {_SHORT_OF_MEMORY}")
-        sys.exit(2)
+        show_error(_("memory ran out. {remedy}", remedy=remedy))
+    return 2
+
+
+def _take_language(arguments: list[str]) -> tuple[str | None, list[str]]:
+    """The value of --lang, wherever it stands, and the other arguments. Help and usage errors need it before typer."""
+    asked = None
+    others = []
+    remaining = iter(arguments)
+    for argument in remaining:
+        if argument == "--":
+            others += [argument, *remaining]
+        elif argument == "--lang":
+            asked = next(remaining, "")
+        elif argument.startswith("--lang="):
+            asked = argument.removeprefix("--lang=")
+        else:
+            others.append(argument)
+    return asked, others

@@ -6,15 +6,14 @@ from typing import Annotated
 
 import typer
 
-from tablets.cli.help import examples
+from tablets.cli.help import examples, with_values
 from tablets.cli.terminal import Folder, Force, out, show_table, showing_progress
-from tablets.fit.analyses import NAMES
+from tablets.fit.analyses import NAMES, TITLES
 from tablets.language import _
 from tablets.pipeline.stages import STAGES
 
 commands = typer.Typer()
 PANEL = _("The pipeline")
-_ANALYSES = ", ".join(NAMES)
 
 
 class Language(StrEnum):
@@ -24,7 +23,13 @@ class Language(StrEnum):
 
 Lang = Annotated[
     Language | None,
-    typer.Option("--lang", help="The language of the page and figures.", show_default="as in the config, or es"),
+    typer.Option(
+        "--lang",
+        help=_(
+            "The language of the terminal, and of the report or figures that are written. Without it the terminal "
+            "follows TABLETS_LANG or the system, and the files follow the config, or are in Spanish."
+        ),
+    ),
 ]
 
 
@@ -54,10 +59,15 @@ def build(
         if outcome.skipped:
             out.print(f"{outcome.stage.name}: {outcome.skipped}")
         else:
-            title = f"{outcome.stage.name}: wrote {outcome.stage.folder} in {outcome.seconds:.1f} s"
+            title = _(
+                "{stage}: wrote {folder} in {seconds:.1f} s",
+                stage=outcome.stage.name,
+                folder=outcome.stage.folder,
+                seconds=outcome.seconds,
+            )
             show_table(title, outcome.summary)
     if last == "report":
-        out.print(f"Open {folder / STAGES[-1].folder / 'index.html'}")
+        out.print(_("Open {path}", path=folder / STAGES[-1].folder / "index.html"))
 
 
 @commands.command(
@@ -79,7 +89,8 @@ def status(folder: Folder = Path()) -> None:
     from tablets.config import load_config
     from tablets.pipeline import runner
 
-    show_table(f"Study in {folder.resolve()}", runner.status(folder, load_config(folder)), ("stage", "state", "why"))
+    rows = runner.status(folder, load_config(folder))
+    show_table(_("Study in {folder}", folder=folder.resolve()), rows, (_("stage"), _("state"), _("why")))
 
 
 @commands.command(
@@ -120,8 +131,11 @@ def fit(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME",
-            help=f"Run these alone and keep the others' results: {_ANALYSES}.",
+            metavar=_("NAME"),
+            help=with_values(
+                _("Run this analysis alone, and keep the others' results. May be repeated."),
+                {name: TITLES.get(name, "") for name in NAMES},
+            ),
         ),
     ] = None,
     cross_check: Annotated[
@@ -134,7 +148,7 @@ def fit(
 
 
 @commands.command(
-    help=_("Write the page, its figures and its tables, in reports."),
+    help=_("Write the report, its figures and its tables, in reports."),
     epilog=examples("tablets report --lang en"),
     rich_help_panel=PANEL,
 )

@@ -9,14 +9,25 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
+from tablets.language import _, arranged, number
 from tablets.pipeline.listener import Listener
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-Folder = Annotated[Path, typer.Option("--dir", "-C", help="The study folder.", file_okay=False)]
-Force = Annotated[bool, typer.Option("--force", help="Run even if the results are up to date.")]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same numbers.")]
+Folder = Annotated[
+    Path,
+    typer.Option(
+        "--dir",
+        "-C",
+        metavar=_("FOLDER"),
+        help=_("The study folder."),
+        show_default=_("the current folder"),
+        file_okay=False,
+    ),
+]
+Force = Annotated[bool, typer.Option("--force", help=_("Run even if the results are up to date."))]
+Seed = Annotated[int, typer.Option(min=0, help=_("The same seed gives the same numbers."))]
 
 # Users' text is shown as it is: a level called "[red]" is no markup.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -30,13 +41,21 @@ def show_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[st
         *(Column(name, overflow="fold") for name in header), show_header=bool(header), box=None, padding=(0, 0, 0, 2)
     )
     for row in rows:
-        table.add_row(*(Text(f"{cell:,}" if isinstance(cell, int) else str(cell)) for cell in row))
+        table.add_row(*(Text(number(cell) if isinstance(cell, int) else str(cell)) for cell in row))
     out.print(title, style="bold")
     out.print(table, soft_wrap=False)
 
 
 def figure(value: float | None, pattern: str) -> str:
-    return "-" if value is None else format(value, pattern)
+    return "-" if value is None else arranged(f"{{value:{pattern}}}", value=value)
+
+
+def show_warning(message: str) -> None:
+    err.print(Text.assemble((_("Warning:"), "yellow"), " ", message))
+
+
+def show_error(message: str) -> None:
+    err.print(_("Error: {message}", message=message))
 
 
 class TerminalListener(Listener):
@@ -49,7 +68,7 @@ class TerminalListener(Listener):
         self._progress.update(self._task, description=f"{self._title}: {label}", completed=done, total=total)
 
     def warn(self, message: str) -> None:
-        err.print(Text.assemble(("Warning: ", "yellow"), message))
+        show_warning(message)
 
 
 @contextmanager

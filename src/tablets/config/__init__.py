@@ -13,6 +13,7 @@ from tablets.config.inputs import Lifetimes, Reading, SourceWithCovariates, Tabl
 from tablets.config.reading import read_settings
 from tablets.config.report import ReportSettings
 from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
+from tablets.language import _
 
 CONFIG_FILE = Path("config/study.toml")
 
@@ -50,33 +51,35 @@ class Config(Settings):
         if not self.lifetimes:
             return self
         if self.causes:
-            raise ValueError("[causes] classes the parts of orders. In [[lifetimes]], name the column as `cause`")
+            raise ValueError(_("[causes] classes the parts of orders. In [[lifetimes]], name the column as `cause`"))
         if self.study.roles or self.study.cycles:
-            raise ValueError("`roles` and `cycles` choose among the five tables. In [[lifetimes]], use `where`")
+            raise ValueError(_("`roles` and `cycles` choose among the five tables. In [[lifetimes]], use `where`"))
         forms = {block.form for block in self.lifetimes}
         if self.study.records_from and forms != {"dates"}:
-            raise ValueError("`records_from` needs lives with dates. With `duration`, give `entry` in [[lifetimes]]")
+            raise ValueError(_("`records_from` needs lives with dates. With `duration`, give `entry` in [[lifetimes]]"))
         if self.study.from_age and "intervals" in forms:
-            raise ValueError("`from_age` needs exact durations, not `lower` and `upper`. Leave it out")
+            raise ValueError(_("`from_age` needs exact durations, not `lower` and `upper`. Leave it out"))
         enter_late = self.study.records_from or self.study.from_age or any(block.entry for block in self.lifetimes)
         if enter_late and any("entry" in block.own_columns for block in self.lifetimes):
             raise ValueError(
-                'With late entry a covariate cannot be called "entry". Copy that column under another name'
+                _('With late entry a covariate cannot be called "entry". Copy that column under another name')
             )
         return self
 
     @model_validator(mode="after")
     def _blocks_agree(self) -> Self:
         if len({block.unit for block in self.lifetimes}) > 1:
-            raise ValueError("The [[lifetimes]] blocks have different units. Give them all the same unit")
+            raise ValueError(_("The [[lifetimes]] blocks have different units. Give them all the same unit"))
         if len({block.form == "intervals" for block in self.lifetimes}) > 1:
-            raise ValueError("Some [[lifetimes]] blocks give lower and upper, and others do not. Give them in all")
+            raise ValueError(_("Some [[lifetimes]] blocks give lower and upper, and others do not. Give them in all"))
         if self.lifetimes and not any(block.event or block.failed or block.upper for block in self.lifetimes):
-            raise ValueError("No [[lifetimes]] block says which devices failed. Give `failed`, or `end` and `event`")
+            raise ValueError(_("No [[lifetimes]] block says which devices failed. Give `failed`, or `end` and `event`"))
         factors = {name for block in self.lifetimes for name in block.covariates}
         numbers = {name for block in self.lifetimes for name in block.numeric}
         if both := sorted(factors & numbers):
-            raise ValueError(f'"{both[0]}" is a factor in one [[lifetimes]] block and a number in another. Choose one')
+            raise ValueError(
+                _('"{name}" is a factor in one [[lifetimes]] block and a number in another. Choose one', name=both[0])
+            )
         return self
 
 

@@ -1,8 +1,11 @@
 """What every part of the config shares."""
 
+import re
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+
+from tablets.errors import word_thousands_mark
 
 
 def as_list(value: Any) -> Any:
@@ -12,7 +15,22 @@ def as_list(value: Any) -> Any:
 Names = Annotated[list[str], BeforeValidator(as_list)]
 
 
+class _LikeThousands(float):
+    """Written as 40.000, which is forty in TOML, and forty thousand in Uruguay."""
+
+
+def read_float(text: str) -> float:
+    return _LikeThousands(text) if re.fullmatch(r"[1-9]\d{0,2}\.000", text) else float(text)
+
+
 class Settings(BaseModel):
     """A TOML table whose unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _whole_numbers_have_no_point(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, _LikeThousands) and cls.model_fields[str(info.field_name)].annotation in (int, int | None):
+            raise ValueError(word_thousands_mark(f"{value:.3f}"))
+        return value

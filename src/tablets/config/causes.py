@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from tablets.config.study import FATAL_PARTS, MINOR, PART_CLASSES, Parts
 from tablets.errors import did_you_mean
+from tablets.language import _
 from tablets.profiles import CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE
 from tablets.spelling import letters_and_digits
 
@@ -16,21 +17,47 @@ def check_causes(causes: Mapping[str, list[str]], parts: Parts) -> None:
     classes = (*causes, MINOR) if causes else PART_CLASSES
     for name, part_class in parts.names.items():
         if part_class not in classes:
-            raise ValueError(f'parts.names: "{name}" cannot be "{part_class}". {did_you_mean(part_class, classes)}')
+            raise ValueError(
+                _(
+                    'parts.names: "{name}" cannot be "{part_class}". {hint}',
+                    name=name,
+                    part_class=part_class,
+                    hint=did_you_mean(part_class, classes),
+                )
+            )
     if not causes:
         return
     if len(causes) > MAX_OWN_CAUSES:
-        raise ValueError(f"[causes] has {len(causes)} causes, and the limit is {MAX_OWN_CAUSES}. Group them")
+        raise ValueError(
+            _(
+                "[causes] has {causes} causes, and the limit is {limit}. Group them",
+                causes=len(causes),
+                limit=MAX_OWN_CAUSES,
+            )
+        )
     if both := [key for key in FATAL_PARTS if key in parts.model_fields_set]:
-        raise ValueError(f"[causes] takes the place of `{both[0]}` under [parts]. Move those words to [causes]")
+        raise ValueError(
+            _("[causes] takes the place of `{key}` under [parts]. Move those words to [causes]", key=both[0])
+        )
 
     list_of = dict.fromkeys(map(letters_and_digits, parts.own_words((MINOR,))), MINOR)
     for cause, words in causes.items():
         if cause in RESERVED_CAUSES or "+" in cause or not cause.strip():
-            raise ValueError(f'[causes]: a cause cannot be called "{cause}". Give it another name, without a +')
+            raise ValueError(
+                _('[causes]: a cause cannot be called "{cause}". Give it another name, without a +', cause=cause)
+            )
         if not words or not all(map(letters_and_digits, words)):
-            raise ValueError(f'[causes]: `{cause}` needs the words that name its parts, as in ["batería"]')
+            raise ValueError(
+                _('[causes]: `{cause}` needs the words that name its parts, as in ["batería"]', cause=cause)
+            )
         for word in words:
             other = list_of.setdefault(letters_and_digits(word), cause)
             if other != cause:
-                raise ValueError(f'[causes]: "{word}" is listed under both `{other}` and `{cause}`. Take it out of one')
+                raise ValueError(
+                    _(
+                        '[causes]: "{word}" is listed under both `{other}` and `{cause}`. Take it out of one',
+                        word=word,
+                        other=other,
+                        cause=cause,
+                    )
+                )

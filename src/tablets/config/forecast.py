@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from tablets.config.base import Names, Settings
+from tablets.language import _
 
 _TWO_YEARS = 730
 
@@ -20,7 +21,7 @@ class PlannedDelivery(Settings):
     @model_validator(mode="after")
     def _is_dated_once(self) -> Self:
         if (self.date is None) == (self.month is None):
-            raise ValueError("give each delivery its `date`, or else its `month` of the forecast")
+            raise ValueError(_("give each delivery its `date`, or else its `month` of the forecast"))
         return self
 
 
@@ -45,10 +46,13 @@ class SparePartsSettings(Settings):
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:
         if self.warranty_causes is not None and self.warranty_days is None:
-            raise ValueError("`warranty_causes` needs `warranty_days`. Add it")
+            raise ValueError(_("`warranty_causes` needs `warranty_days`. Add it"))
         if self.hazard != "learnt" and (self.exchanges or any(plan.like is not None for plan in self.deliveries)):
             raise ValueError(
-                f'with hazard = "{self.hazard}" all the devices are alike and stay in service. '
-                "Take out `exchanges` and `like`, or else `hazard`"
+                _(
+                    'with hazard = "{hazard}" all the devices are alike and stay in service. Take out `exchanges` and '
+                    "`like`, or else `hazard`",
+                    hazard=self.hazard,
+                )
             )
         return self

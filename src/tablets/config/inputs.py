@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tablets.config.base import Names, Settings, as_list
 from tablets.errors import did_you_mean
+from tablets.language import _
 from tablets.layout import FOR_SNAPSHOTS, RAW_TABLES
 from tablets.profiles import COLUMNS_OF_TABLES_LIVES, recognise_known_at_end
 from tablets.units import DAYS_PER_UNIT
@@ -49,7 +50,9 @@ class Reading(Settings):
         from zoneinfo import available_timezones
 
         if name is not None and name not in (known := available_timezones()):
-            raise ValueError(f'"{name}" is not a time zone. {did_you_mean(name, sorted(known))}')
+            raise ValueError(
+                _('"{name}" is not a time zone. {hint}', name=name, hint=did_you_mean(name, sorted(known)))
+            )
         return name
 
     @field_validator("encoding")
@@ -60,7 +63,9 @@ class Reading(Settings):
                 codecs.lookup(name)
                 "".encode(name)
         except LookupError:
-            raise ValueError(f'"{name}" is not a text encoding. Try "utf-8", "cp1252" or "utf-16"') from None
+            raise ValueError(
+                _('"{name}" is not a text encoding. Try "utf-8", "cp1252" or "utf-16"', name=name)
+            ) from None
         return name
 
 
@@ -90,12 +95,18 @@ class SourceWithCovariates(Source):
         names = self.own_columns
         for name in names:
             if names.count(name) > 1:
-                raise ValueError(f'"{name}" is listed twice among the covariates. List it once')
+                raise ValueError(_('"{name}" is listed twice among the covariates. List it once', name=name))
             if name == "*" or (name.startswith("^") and name.endswith("$")):  # which polars takes for a pattern
-                raise ValueError(f'a covariate cannot be called "{name}". Rename that column')
+                raise ValueError(_('a covariate cannot be called "{name}". Rename that column', name=name))
         for name in self.known_at_end or []:
             if name not in names:
-                raise ValueError(f'known_at_end: "{name}" is not among the covariates. {did_you_mean(name, names)}')
+                raise ValueError(
+                    _(
+                        'known_at_end: "{name}" is not among the covariates. {hint}',
+                        name=name,
+                        hint=did_you_mean(name, names),
+                    )
+                )
         return self
 
 
@@ -118,7 +129,14 @@ class Tables(Settings):
             headings = [column.heading for column in (*table.columns, *table.borrowed)]
             for heading in getattr(self, table.key).columns:
                 if heading not in headings:
-                    raise ValueError(f'{table.key}.columns has no key "{heading}". {did_you_mean(heading, headings)}')
+                    raise ValueError(
+                        _(
+                            '{key}.columns has no key "{heading}". {hint}',
+                            key=table.key,
+                            heading=heading,
+                            hint=did_you_mean(heading, headings),
+                        )
+                    )
         return self
 
     @model_validator(mode="after")
@@ -128,11 +146,22 @@ class Tables(Settings):
             for name in table.own_columns:
                 if name in RESERVED_IN_THE_TABLES:
                     raise ValueError(
-                        f'a covariate of {key} cannot be called "{name}", as the episodes have a column of that name. '
-                        "If it is one of the table's own columns, name it under `columns`; if not, rename it"
+                        _(
+                            'a covariate of {key} cannot be called "{name}", as the episodes have a column of that '
+                            "name. If it is one of the table's own columns, name it under `columns`; if not, rename it",
+                            key=key,
+                            name=name,
+                        )
                     )
                 if table_of.setdefault(name, key) != key:
-                    raise ValueError(f'"{name}" is a covariate of both {table_of[name]} and {key}. Rename one of them')
+                    raise ValueError(
+                        _(
+                            '"{name}" is a covariate of both {other} and {key}. Rename one of them',
+                            name=name,
+                            other=table_of[name],
+                            key=key,
+                        )
+                    )
         return self
 
 
@@ -185,24 +214,51 @@ class Lifetimes(SourceWithCovariates):
             {"lower", "upper", "event"},
         )
         if given not in forms:
+            if given:
+                fault = _("the block for {file} gives {keys}.", file=self.file[0], keys=", ".join(sorted(given)))
+            else:
+                fault = _("the block for {file} gives no times.", file=self.file[0])
             raise ValueError(
-                f"the block for {self.file[0]} gives {', '.join(sorted(given)) or 'no times'}. Give duration and "
-                "event; or start and failed, with or without end; or start, end and event; or lower and upper"
+                _(
+                    "{fault} Give duration and event; or start and failed, with or without end; or start, end and "
+                    "event; or lower and upper",
+                    fault=fault,
+                )
             )
         if self.form == "dates" and self.unit not in DAYS_PER_UNIT:
-            raise ValueError(f'dates cannot be measured in "{self.unit}". {did_you_mean(self.unit, DAYS_PER_UNIT)}')
+            raise ValueError(
+                _(
+                    'dates cannot be measured in "{unit}". {hint}',
+                    unit=self.unit,
+                    hint=did_you_mean(self.unit, DAYS_PER_UNIT),
+                )
+            )
         if self.entry and self.form != "duration":
             raise ValueError(
-                "`entry` is the age at which observation starts, and goes with `duration` and `event`. For dated lives "
-                "whose failures are on record only from some day, set `records_from` under [study]"
+                _(
+                    "`entry` is the age at which observation starts, and goes with `duration` and `event`. For dated "
+                    "lives whose failures are on record only from some day, set `records_from` under [study]"
+                )
             )
         if self.entry and self.entry == self.duration:
             raise ValueError(
-                "`entry` and `duration` name one column. Give the ages at which observation starts and ends"
+                _("`entry` and `duration` name one column. Give the ages at which observation starts and ends")
             )
         if self.start and self.start in (self.end, self.failed):
-            raise ValueError(f'"{self.start}" cannot be both the start of a life and its end. {FOR_SNAPSHOTS}')
+            raise ValueError(
+                _(
+                    '"{start}" cannot be both the start of a life and its end. {remedy}',
+                    start=self.start,
+                    remedy=FOR_SNAPSHOTS,
+                )
+            )
         for name in self.own_columns:
             if name in RESERVED:
-                raise ValueError(f'a covariate cannot be called "{name}". Rename that column of {self.file[0]}')
+                raise ValueError(
+                    _(
+                        'a covariate cannot be called "{name}". Rename that column of {file}',
+                        name=name,
+                        file=self.file[0],
+                    )
+                )
         return self

@@ -9,21 +9,23 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from tablets.config.base import Settings
+from tablets.config.base import Settings, read_float
 from tablets.errors import UserError, did_you_mean
+from tablets.language import _, joined
+from tablets.library_errors import word_os_error, word_rule, word_syntax_error
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
-BACKSLASH_REMEDY = 'Write a path with /, as in "exports/ventas.csv", or put it in single quotes.'
+BACKSLASH_REMEDY = _('Write a path with /, as in "exports/ventas.csv", or put it in single quotes.')
 
 
 def read_settings(path: Path, section: type[SettingsT]) -> SettingsT:
     text = _decode(path)
     try:
-        return section.model_validate(tomllib.loads(text))
+        return section.model_validate(tomllib.loads(text, parse_float=read_float))
     except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path}: {error}. {_remedy_for_syntax(error, text)}") from None
+        raise UserError(joined(" ", [word_syntax_error(path, error), _remedy_for_syntax(error, text)])) from None
     except RecursionError:
-        raise UserError(f"{path}: its brackets are nested too deeply. Take out the extra ones.") from None
+        raise UserError(_("{path}: its brackets are nested too deeply. Take out the extra ones.", path=path)) from None
     except ValidationError as error:
         # A key that accepts several types fails once for each; the first says enough.
         by_key: dict[str, str] = {}
@@ -38,14 +40,18 @@ def _remedy_for_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:
     line = text.split("\n")[int(position[1]) - 1 if position else -1]
     if "\\" in line:
         return BACKSLASH_REMEDY
-    return 'Mend that line; text goes in quotes, as in name = "text".'
+    if not str(error).startswith("Invalid value"):
+        return _("Mend that line.")
+    return _('Mend that line; text goes in quotes, as in name = "text".')
 
 
 def _decode(path: Path) -> str:
     try:
         data = path.read_bytes()
     except OSError as error:
-        raise UserError(f"{path}: {error.strerror}. Check the file's name and permissions.") from None
+        raise UserError(
+            _("{path}: {reason}. Check the file's name and permissions.", path=path, reason=word_os_error(error))
+        ) from None
     # Windows editors save UTF-16, or UTF-8 behind a byte-order mark, or their own code page.
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
@@ -70,13 +76,13 @@ def _explain(problem: ErrorDetails, root: type[Settings]) -> tuple[str, str]:
             if field := section.model_fields.get(name):
                 section = _section_in(field.annotation) or section
         known = [field.alias or name for name, field in section.model_fields.items()]
-        return key, f'unknown key "{key}". {did_you_mean(names[-1], known)}'
+        return key, _('unknown key "{key}". {hint}', key=key, hint=did_you_mean(names[-1], known))
     if problem["type"] == "missing":
-        return key, f'"{key}" is missing. Add it.'
+        return key, _('"{key}" is missing. Add it.', key=key)
     if problem["type"] == "value_error":
         reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
         return key, f"{key}: {reason}." if key else f"{reason}."
-    return key, f"{key} cannot be {problem['input']!r}. {problem['msg']}."
+    return key, _("{key} cannot be {value}. {rule}", key=key, value=repr(problem["input"]), rule=word_rule(problem))
 
 
 def _is_type_label(part: str) -> bool:
@@ -101,4 +107,4 @@ def _line_of(location: tuple[str | int, ...], text: str) -> str:
     if position is None:
         return ""
     line = text.count("\n", 0, position) + 1
-    return f", line {line}"
+    return _(", line {line:d}", line=line)

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from tablets.config.base import Names, Settings
+from tablets.language import _
 from tablets.spelling import word_key
 
 FATAL_PARTS = ("board", "module", "screen", "touchscreen")
@@ -44,7 +45,14 @@ class WordLists(Settings):
             for word in getattr(self, key):
                 other = list_of.setdefault(word_key(word), key)
                 if other != key:
-                    raise ValueError(f'"{word}" is listed under both `{other}` and `{key}`. Take it out of one')
+                    raise ValueError(
+                        _(
+                            '"{word}" is listed under both `{other}` and `{key}`. Take it out of one',
+                            word=word,
+                            other=other,
+                            key=key,
+                        )
+                    )
 
 
 class StudySettings(Settings):
@@ -63,7 +71,13 @@ class StudySettings(Settings):
     @model_validator(mode="after")
     def _records_begin_before_the_end(self) -> Self:
         if self.records_from and self.end and self.records_from >= self.end:
-            raise ValueError(f"records_from, {self.records_from}, is not before end, {self.end}. Change one of them")
+            raise ValueError(
+                _(
+                    "records_from, {records_from}, is not before end, {end}. Change one of them",
+                    records_from=self.records_from,
+                    end=self.end,
+                )
+            )
         return self
 
 
@@ -138,5 +152,5 @@ class Parts(WordLists):
         class_of: dict[str, str] = {}
         for name, part_class in self.names.items():
             if class_of.setdefault(word_key(name), part_class) != part_class:
-                raise ValueError(f'"{name}" is under `names` twice, in different classes. Take one out')
+                raise ValueError(_('"{name}" is under `names` twice, in different classes. Take one out', name=name))
         return self

@@ -6,6 +6,7 @@ from tablets.config import CONFIG_FILE, Config
 from tablets.curate.devices import HAS_LEFT
 from tablets.curate.records import Records
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.pipeline.tables import Note
 
 _NO_DATE = pl.lit(None, pl.Datetime("us"))
@@ -17,16 +18,21 @@ def complete_deliveries(deliveries: Records, config: Config) -> list[Note]:
     if not deliveries.has("person"):
         deliveries.rows = deliveries.rows.with_columns(person=pl.lit(None, pl.String))
     if not deliveries.has("status") and (config.values.written_off or config.values.lost):
-        raise _lacking(deliveries, "Estado", "`written_off` and `lost` under [values] are values of it")
+        raise _lacking(
+            deliveries, _('there is no column "Estado", but `written_off` and `lost` under [values] are values of it')
+        )
     if not deliveries.has("status_changed"):
         if not deliveries.has("status"):
-            message = "There is no column Estado or FechaCambioEstado, so no device is taken to have left service."
+            message = _("There is no column Estado or FechaCambioEstado, so no device is taken to have left service.")
             notes.append(Note("nothing_returned", message, kind="warning"))
         elif deliveries.rows.select(HAS_LEFT.any()).item():
-            raise _lacking(deliveries, "FechaCambioEstado", "Estado says that some devices have left service")
+            raise _lacking(
+                deliveries,
+                _('there is no column "FechaCambioEstado", but Estado says that some devices have left service'),
+            )
         deliveries.rows = deliveries.rows.with_columns(status_changed=_NO_DATE)
     elif not deliveries.has("status"):
-        notes.append(Note("dates_are_returns", "There is no column Estado, so each FechaCambioEstado is a return."))
+        notes.append(Note("dates_are_returns", _("There is no column Estado, so each FechaCambioEstado is a return.")))
     if not deliveries.has("status"):
         status = pl.when(pl.col("status_changed").is_null()).then(pl.lit("delivered")).otherwise(pl.lit("returned"))
         deliveries.rows = deliveries.rows.with_columns(status=status.cast(pl.Enum(["delivered", "returned"])))
@@ -38,18 +44,23 @@ def complete_orders(orders: Records, config: Config) -> list[Note]:
     notes = []
     if not orders.has("closed"):
         orders.rows = orders.rows.with_columns(closed="opened")
-        notes.append(Note("closed_at_once", "There is no column FechaFin, so a repair closes when it opens."))
+        notes.append(Note("closed_at_once", _("There is no column FechaFin, so a repair closes when it opens.")))
     if not orders.has("part"):
         if config.causes:
-            raise _lacking(orders, "Repuesto", "[causes] gives words of it")
+            raise _lacking(orders, _('there is no column "Repuesto", but [causes] gives words of it'))
         orders.rows = orders.rows.with_columns(part=pl.lit(None, pl.String))
-        message = "There is no column Repuesto, so every order is a failure."
+        message = _("There is no column Repuesto, so every order is a failure.")
         notes.append(Note("every_order_fatal", message, kind="warning"))
     return notes
 
 
-def _lacking(records: Records, heading: str, why: str) -> UserError:
+def _lacking(records: Records, lack: str) -> UserError:
     return UserError(
-        f'{records.rows["file"][0]}: there is no column "{heading}", but {why}. Name it under `columns` in '
-        f"[tables.{records.table}] of {CONFIG_FILE}."
+        _(
+            "{file}: {lack}. Name it under `columns` in [tables.{table}] of {config}.",
+            file=records.rows["file"][0],
+            lack=lack,
+            table=records.table,
+            config=CONFIG_FILE,
+        )
     )

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import polars as pl
 
-from tablets.errors import counted
+from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 
 _LONGEST_SILENCE = timedelta(days=730)
@@ -21,9 +21,12 @@ def note_late_end(moments: pl.Series) -> list[Note]:
     days = moments.dt.date().unique().sort().tail(_LATEST_DAYS).to_list()
     for earlier, later in pairwise(days):
         if later - earlier > _LONGEST_SILENCE:
-            message = (
-                f"The study is taken to end on {days[-1]}, but nothing is recorded between {earlier} and {later}. "
-                "If the last dates are slips, set `end` under [study]."
+            message = _(
+                "The study is taken to end on {end}, but nothing is recorded between {earlier} and {later}. If the "
+                "last dates are slips, set `end` under [study].",
+                end=days[-1],
+                earlier=earlier,
+                later=later,
             )
             return [Note("late_end", message, {"end": str(days[-1])}, kind="warning")]
     return []
@@ -45,10 +48,14 @@ def note_swapped_dates(rows: pl.DataFrame, table: str, start: str, end: pl.Expr)
     if by_file.is_empty():
         return []
     mended = int(by_file["mended"].sum())
-    message = (
-        f"{table}: its dates look half swapped. {counted(mended, 'row')} end before they start, and would not with "
-        f"day and month exchanged:\n  in {', '.join(by_file['file'].sort())}. Use the export as it was before a "
-        "spreadsheet opened it."
+    message = ngettext(
+        "{table}: its dates look half swapped. {n} row ends before it starts, and would not with day and month "
+        "exchanged:\n  in {files}. Use the export as it was before a spreadsheet opened it.",
+        "{table}: its dates look half swapped. {n} rows end before they start, and would not with day and month "
+        "exchanged:\n  in {files}. Use the export as it was before a spreadsheet opened it.",
+        mended,
+        table=table,
+        files=", ".join(by_file["file"].sort()),
     )
     return [Note("swapped_spans", message, {"n": mended}, table, "warning")]
 

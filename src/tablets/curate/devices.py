@@ -7,7 +7,8 @@ import polars as pl
 from tablets.config.study import Quality
 from tablets.curate.dates import note_late_end
 from tablets.curate.records import PLACE, Records, like_a_neighbour, spread
-from tablets.errors import UserError, counted
+from tablets.errors import UserError
+from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 
 IS_WRITTEN_OFF = pl.col("status").cast(pl.String).eq_missing("written_off")
@@ -23,7 +24,10 @@ def drop_incomplete(records: Records, moment: str) -> None:
     records.set_aside(no_serial=pl.col("serial").is_null(), no_date=pl.col(moment).is_null())
     if records.rows.is_empty():
         raise UserError(
-            f"{records.table}: no row has both a serial and a date. Check the columns in [tables.{records.table}]."
+            _(
+                "{table}: no row has both a serial and a date. Check the columns in [tables.{table}].",
+                table=records.table,
+            )
         )
 
 
@@ -41,7 +45,7 @@ def curate_deliveries(deliveries: Records, end: date) -> None:
     same_day = like_a_neighbour(pl.col("serial"), day)
     deliveries.set_aside(duplicate=deliveries.repeats(among=same_day), after_end=day > end)
     if deliveries.rows.is_empty():
-        raise UserError(f"Every delivery comes after the study's end, {end}. Change `end` under [study].")
+        raise UserError(_("Every delivery comes after the study's end, {end}. Change `end` under [study].", end=end))
     in_time = pl.col("status_changed").dt.date() <= end
     deliveries.rows = deliveries.rows.with_columns(
         device=pl.col("serial").rle_id(), returned=pl.when(HAS_LEFT & in_time).then("status_changed")
@@ -96,27 +100,42 @@ def note_stray_failures(strays: pl.DataFrame) -> list[Note]:
     failures = strays.filter("fatal").select("serial", pl.col("opened").dt.date()).n_unique()
     if not failures:
         return []
-    message = (
-        f"Left out, as their serials were never delivered: {counted(failures, 'failure')}. They are listed in "
-        "data/curated/rejected.parquet."
+    message = ngettext(
+        "Left out, as their serials were never delivered: {n} failure. They are listed in "
+        "data/curated/rejected.parquet.",
+        "Left out, as their serials were never delivered: {n} failures. They are listed in "
+        "data/curated/rejected.parquet.",
+        failures,
     )
     return [Note("stray_failures", message, {"n": failures}, kind="warning")]
 
 
 def note_doubtful_returns(deliveries: Records) -> list[Note]:
     changed = pl.col("status_changed").dt.date()
-    doubts = {
-        "undated_returns": (changed.is_null(), "without a date, whose device counts as still held"),
-        "early_returns": (changed < pl.col("delivered").dt.date(), "dated before the delivery, whose life is left out"),
-    }
+    doubts = {"undated_returns": changed.is_null(), "early_returns": changed < pl.col("delivered").dt.date()}
     notes = []
-    for code, (holds, words) in doubts.items():
+    for code, holds in doubts.items():
         found_at = deliveries.rows.lazy().filter(HAS_LEFT, ~IS_WRITTEN_OFF, holds).select(PLACE).sort(PLACE).collect()
         if found_at.height:
             file, row = found_at.row(0)
-            message = (
-                f"{deliveries.table}: {counted(found_at.height, 'return')} {words}:\n"
-                f"  first in {file}, row {row}. Check FechaCambioEstado."
+            if code == "undated_returns":
+                doubt = ngettext(
+                    "{n} return without a date, whose device counts as still held",
+                    "{n} returns without a date, whose device counts as still held",
+                    found_at.height,
+                )
+            else:
+                doubt = ngettext(
+                    "{n} return dated before the delivery, whose life is left out",
+                    "{n} returns dated before the delivery, whose life is left out",
+                    found_at.height,
+                )
+            message = _(
+                "{table}: {doubt}:\n  first in {file}, row {row:d}. Check FechaCambioEstado.",
+                table=deliveries.table,
+                doubt=doubt,
+                file=file,
+                row=row,
             )
             notes.append(Note(code, message, {"n": found_at.height}, deliveries.table, "warning"))
     return notes
@@ -129,13 +148,19 @@ def judge_write_offs(deliveries: Records, orders: Records, quality: Quality) -> 
     undated = write_offs.filter(~is_dated.fill_null(False)).sort(PLACE)
     if undated.is_empty():
         return []
-    message = (
-        f"{deliveries.table}: {counted(undated.height, 'write-off')} without a date, or dated before the delivery, "
-        f"cannot count as a failure:\n  first in {undated['file'][0]}, row {undated['row'][0]}. Mend FechaCambioEstado."
+    message = ngettext(
+        "{table}: {n} write-off without a date, or dated before the delivery, cannot count as a failure:\n  first in "
+        "{file}, row {row:d}. Mend FechaCambioEstado.",
+        "{table}: {n} write-offs without a date, or dated before the delivery, cannot count as a failure:\n  first in "
+        "{file}, row {row:d}. Mend FechaCambioEstado.",
+        undated.height,
+        table=deliveries.table,
+        file=undated["file"][0],
+        row=undated["row"][0],
     )
     failures = write_offs.height + int(orders.rows["fatal"].sum())
     if undated.height > quality.max_unreadable * failures:
-        raise UserError(f"{message} To go on without them, raise max_unreadable under [quality].")
+        raise UserError(_("{message} To go on without them, raise max_unreadable under [quality].", message=message))
     return [Note("undated_write_offs", message, {"n": undated.height}, deliveries.table, "warning")]
 
 
@@ -144,7 +169,8 @@ def note_open_repairs(orders: Records) -> list[Note]:
     fatal = orders.rows.select("fatal", "closed").filter("fatal")
     if fatal.is_empty() or fatal["closed"].count():
         return []
-    message = (
-        f"{orders.table}: no repair with a fatal part ever closes, so no device has a second life. Check FechaFin."
+    message = _(
+        "{table}: no repair with a fatal part ever closes, so no device has a second life. Check FechaFin.",
+        table=orders.table,
     )
     return [Note("no_repair_closes", message, kind="warning")]

@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.curate import overlaps
 from tablets.curate.records import PLACE, Records
-from tablets.errors import counted
+from tablets.language import _, ngettext
 from tablets.layout import PEOPLE, ROLE_COLUMNS, SCHOOL_COLUMNS, covariates_among
 from tablets.pipeline.tables import Note
 
@@ -45,9 +45,11 @@ def merge_repeated_keys(records: Records, key: str, facts: list[str], cycles: Se
     records.set_aside(repeated_key=~pl.col(key).is_first_distinct())
     if facts:
         records.rows = records.rows.update(merged, on=key, include_nulls=True)
-    message = (
-        f"{records.table}: {merged.height:,} keys stand in several rows that differ; what they disagree on is taken as "
-        "missing."
+    message = ngettext(
+        "{table}: {n} key stands in several rows that differ; what they disagree on is taken as missing.",
+        "{table}: {n} keys stand in several rows that differ; what they disagree on is taken as missing.",
+        merged.height,
+        table=records.table,
     )
     return [Note("repeated_keys", message, {"n": merged.height}, records.table, "warning")]
 
@@ -88,14 +90,19 @@ def note_unused_facts(people: Records | None, relations: Records | None, schools
             if has_data and not is_elsewhere:
                 unused.append(column.heading)
         if unused:
-            message = (
-                f"{people.table}: not read, since there is a {relations.table}: {', '.join(unused)}. "
-                "Move them to that table."
+            message = _(
+                "{table}: not read, since there is a {other}: {unused}. Move them to that table.",
+                table=people.table,
+                other=relations.table,
+                unused=", ".join(unused),
             )
             notes.append(Note("likely_columns", message, {"n": len(unused)}, people.table, "warning"))
     ties = relations or people
     if schools and not (ties and ties.has("school")):
-        message = f"{schools.table} is not used: no table says which school each person is in. Add the column Empresa."
+        message = _(
+            "{table} is not used: no table says which school each person is in. Add the column Empresa.",
+            table=schools.table,
+        )
         notes.append(Note("schools_not_used", message, kind="warning"))
     return notes
 
@@ -109,8 +116,12 @@ def note_undated_ties(ties: Records) -> list[Note]:
     people = repeated.filter(pl.col("person").is_duplicated())["person"].n_unique()
     if not people:
         return []
-    message = (
-        f"{ties.table}: there is no column FechaDesde or FechaHasta, so of the several ties of "
-        f"{counted(people, 'person', 'people')} one is taken, whether or not it was in force."
+    message = ngettext(
+        "{table}: there is no column FechaDesde or FechaHasta, so of the several ties of {n} person one is taken, "
+        "whether or not it was in force.",
+        "{table}: there is no column FechaDesde or FechaHasta, so of the several ties of {n} people one is taken, "
+        "whether or not it was in force.",
+        people,
+        table=ties.table,
     )
     return [Note("undated_ties", message, {"n": people}, ties.table, "warning")]

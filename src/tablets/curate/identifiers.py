@@ -9,10 +9,11 @@ import polars as pl
 
 from tablets.config.study import Quality
 from tablets.curate.records import Records
-from tablets.errors import UserError, counted
+from tablets.errors import UserError, indented
+from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 
-REMEDY = (
+REMEDY = _(
     "If they are the same, set join_identifiers = true under [quality], or write them alike and export them as text. "
     "If they differ, set it to false."
 )
@@ -58,7 +59,11 @@ def join_spellings(record_tables: Sequence[Records], key: str) -> list[Note]:
         return []
     for records in record_tables:
         records.rows = records.rows.with_columns(pl.col(key).replace(first_of))
-    message = f"{counted(len(first_of), 'spelling')} of an identifier joined to another, as join_identifiers asks."
+    message = ngettext(
+        "{n} spelling of an identifier joined to another, as join_identifiers asks.",
+        "{n} spellings of an identifier joined to another, as join_identifiers asks.",
+        len(first_of),
+    )
     return [Note("joined_identifiers", message, {"n": len(first_of)}, record_tables[0].table)]
 
 
@@ -67,10 +72,19 @@ def check_twins(table: str, heading: str, keys: pl.Series, quality: Quality) -> 
     twins = _twins(keys.drop_nulls()) if quality.join_identifiers is None else []
     if not twins:
         return []
-    examples = "".join(f'\n  "{first}" and "{second}"' for first, second, *_ in twins[:5])
-    found = (
-        f"{table}: {heading} has {counted(len(twins), 'identifier')} written in several ways, which differ only in "
-        f"leading zeros, case or punctuation, and count as different devices:{examples}\n{REMEDY}"
+    examples = indented(
+        _('"{first}" and "{second}"', first=spellings[0], second=spellings[1]) for spellings in twins[:5]
+    )
+    found = ngettext(
+        "{table}: {heading} has {n} identifier written in several ways, which differ only in leading zeros, case or "
+        "punctuation, and count as different devices:{examples}\n{remedy}",
+        "{table}: {heading} has {n} identifiers written in several ways, which differ only in leading zeros, case or "
+        "punctuation, and count as different devices:{examples}\n{remedy}",
+        len(twins),
+        table=table,
+        heading=heading,
+        examples=examples,
+        remedy=REMEDY,
     )
     # One pair may be chance; more are a habit of the export.
     if len(twins) > max(1, quality.max_unreadable * len(keys)):

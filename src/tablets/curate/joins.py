@@ -7,7 +7,8 @@ import polars as pl
 from tablets.config.study import Quality
 from tablets.curate.identifiers import REMEDY, bare, can_be_one
 from tablets.curate.records import PLACE, Records
-from tablets.errors import UserError, counted
+from tablets.errors import UserError, indented
+from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 
 
@@ -37,15 +38,25 @@ def check_join(link: Link, quality: Quality, suspects: pl.Expr | None = None) ->
     notes = _judge_misspelt(link, misspelt, total, quality)
     found = total - not_found.height
     if found < quality.min_joined * total:
-        examples = "".join(
-            f'\n  {row["file"]}, row {row["row"]}: "{row[link.key]}"'
+        examples = indented(
+            _('{file}, row {row:d}: "{value}"', file=row["file"], row=row["row"], value=row[link.key])
             for row in not_found.sort(PLACE).head(5).iter_rows(named=True)
         )
         theirs_look = ", ".join(f'"{value}"' for value in link.known.drop_nulls().head(3))
         raise UserError(
-            f"{link.records.table}: {link.heading} is found in {link.other} for only {found:,} of {total:,} rows. "
-            f"Not found:{examples}\nIn {link.other} they look like {theirs_look}. Check that both tables come from the "
-            f"same export. To go on, lower min_joined under [quality]; it is {quality.min_joined:g}."
+            _(
+                "{table}: {heading} is found in {other} for only {found} of {total} rows. Not found:{examples}\nIn "
+                "{other} they look like {theirs}. Check that both tables come from the same export. To go on, lower "
+                "min_joined under [quality]; it is {min_joined}.",
+                table=link.records.table,
+                heading=link.heading,
+                other=link.other,
+                found=found,
+                total=total,
+                examples=examples,
+                theirs=theirs_look,
+                min_joined=format(quality.min_joined, "g"),  # as the config takes it
+            )
         )
     return misspelt, notes
 
@@ -59,13 +70,28 @@ def _misspelt(not_found: pl.DataFrame, key: str, theirs: pl.LazyFrame) -> pl.Dat
 def _judge_misspelt(link: Link, misspelt: pl.DataFrame, total: int, quality: Quality) -> list[Note]:
     if misspelt.is_empty():
         return []
-    examples = "".join(
-        f'\n  {row["file"]}, row {row["row"]}: "{row[link.key]}" here, "{row["theirs"]}" in {link.other}'
+    examples = indented(
+        _(
+            '{file}, row {row:d}: "{value}" here, "{theirs}" in {other}',
+            file=row["file"],
+            row=row["row"],
+            value=row[link.key],
+            theirs=row["theirs"],
+            other=link.other,
+        )
         for row in misspelt.head(5).iter_rows(named=True)
     )
-    found = (
-        f"{link.records.table}: {link.heading} in {counted(misspelt.height, 'row')} would be found in {link.other} but "
-        f"for leading zeros, case or punctuation:{examples}\n{REMEDY}"
+    found = ngettext(
+        "{table}: {heading} in {n} row would be found in {other} but for leading zeros, case or "
+        "punctuation:{examples}\n{remedy}",
+        "{table}: {heading} in {n} rows would be found in {other} but for leading zeros, case or "
+        "punctuation:{examples}\n{remedy}",
+        misspelt.height,
+        table=link.records.table,
+        heading=link.heading,
+        other=link.other,
+        examples=examples,
+        remedy=REMEDY,
     )
     if misspelt.height > quality.max_unreadable * total:
         raise UserError(found)

@@ -13,7 +13,8 @@ from tablets.curate.lost_lives import has_died, judge_lives, lacking_cells
 from tablets.curate.records import PLACE, Records
 from tablets.curate.repeated_ids import set_aside_what_cannot_be_joined
 from tablets.curate.spellings import Recoder
-from tablets.errors import UserError, counted
+from tablets.errors import UserError
+from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 
 _DATES = ("start", "end", "failed")
@@ -49,7 +50,12 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> list[N
     notes += judge_lives(lives, lacking, died, config)
     if lives.rows.is_empty():
         reasons = ", ".join(lives.rejected()["reason"].unique().sort())
-        raise UserError(f"No life is left: every row was set aside ({reasons}). Check the columns in [[lifetimes]].")
+        raise UserError(
+            _(
+                "No life is left: every row was set aside ({reasons}). Check the columns in [[lifetimes]].",
+                reasons=reasons,
+            )
+        )
     if lives.has("start"):
         notes += _keep_in_service(lives, config)
     lives.rows = lives.rows.drop("selected")
@@ -60,10 +66,24 @@ def _refuse_reversed_bounds(lives: Records) -> None:
     wrong = lives.rows.filter((pl.col("lower") > pl.col("upper")) | (pl.col("lower") < 0))
     if not wrong.is_empty():
         first = wrong.row(0, named=True)
-        fault = "is negative" if first["lower"] < 0 else f"is above the upper bound, {first['upper']:g}"
+        if first["lower"] < 0:
+            fault = _("the lower bound, {lower:g}, is negative", lower=first["lower"])
+        else:
+            fault = _(
+                "the lower bound, {lower:g}, is above the upper bound, {upper:g}",
+                lower=first["lower"],
+                upper=first["upper"],
+            )
         raise UserError(
-            f"{first['file']}, row {first['row']}: the lower bound, {first['lower']:g}, {fault} ({wrong.height:,} such "
-            "rows). Mend them, or check `lower` and `upper` in [[lifetimes]]."
+            ngettext(
+                "{file}, row {row:d}: {fault} ({n} such row). Mend it, or check `lower` and `upper` in [[lifetimes]].",
+                "{file}, row {row:d}: {fault} ({n} such rows). Mend them, or check `lower` and `upper` in "
+                "[[lifetimes]].",
+                wrong.height,
+                file=first["file"],
+                row=first["row"],
+                fault=fault,
+            )
         )
 
 
@@ -82,9 +102,11 @@ def _note_shared_rows(lives: Records) -> list[Note]:
     for file, other in permutations(by_file, 2):
         shared = by_file[file].is_in(by_file[other].implode()).sum()
         if shared >= _LEAST_SHARED_ROWS and shared > len(by_file[file]) / 2:
-            message = (
-                f"Devices may be counted twice:\n  most rows of {file} are also in {other}. If both hold the same "
-                "devices, give `id` in [[lifetimes]], or name only the later file."
+            message = _(
+                "Devices may be counted twice:\n  most rows of {file} are also in {other}. If both hold the same "
+                "devices, give `id` in [[lifetimes]], or name only the later file.",
+                file=file,
+                other=other,
             )
             return [Note("shared_rows", message, kind="warning")]
     return []
@@ -102,8 +124,16 @@ def _keep_in_service(lives: Records, config: Config) -> list[Note]:
     assert isinstance(end, datetime)
     lives.rows = lives.rows.with_columns(end=pl.when(is_open).then(end).otherwise(lives.first_of("end")))
     details: dict[str, str | int] = {"n": number, "end": str(end.date())}
-    message = f"Taken as in service on {end.date()}, for want of an end: {counted(number, 'life', 'lives')}"
+    message = ngettext(
+        "Taken as in service on {date}, for want of an end: {n} life.",
+        "Taken as in service on {date}, for want of an end: {n} lives.",
+        number,
+        date=end.date(),
+    )
     if config.study.end:
-        return [Note("in_service", f"{message}.", details)]
-    message += ".\n  That is the latest date in the records. If they were exported later, set `end` under [study]."
+        return [Note("in_service", message, details)]
+    message = _(
+        "{message}\n  That is the latest date in the records. If they were exported later, set `end` under [study].",
+        message=message,
+    )
     return [*notes, Note("in_service_until_latest", message, details, kind="warning")]

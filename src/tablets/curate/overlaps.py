@@ -11,7 +11,7 @@ from datetime import datetime, time
 import polars as pl
 
 from tablets.curate.records import NOT_CONTENT, Records, spread
-from tablets.errors import counted
+from tablets.language import ngettext
 from tablets.pipeline.tables import Note
 from tablets.spelling import natural_key
 
@@ -99,9 +99,12 @@ def note_superseded(records: Records) -> list[Note]:
     rows = records.rejected().filter(reason="superseded")
     if rows.is_empty():
         return []
-    message = (
-        f"{records.table}: its files overlap, and {counted(rows.height, 'row')} gave way to a later state in another:\n"
-        f"  of {', '.join(rows['file'].unique(maintain_order=True))}."
+    message = ngettext(
+        "{table}: its files overlap, and {n} row gave way to a later state in another:\n  of {files}.",
+        "{table}: its files overlap, and {n} rows gave way to a later state in another:\n  of {files}.",
+        rows.height,
+        table=records.table,
+        files=", ".join(rows["file"].unique(maintain_order=True)),
     )
     return [Note("overlapping_files", message, {"n": rows.height}, records.table, "warning")]
 

@@ -8,7 +8,8 @@ import polars as pl
 from tablets.curate.part_names import count_part_names
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder, as_levels, count_spellings
-from tablets.errors import UserError, counted
+from tablets.errors import UserError
+from tablets.language import _, joined, ngettext
 from tablets.part_lists import PartLists
 from tablets.pipeline.tables import Note
 from tablets.vocabulary import MISSING, OTHER, UNKNOWN_PART, listed_spellings
@@ -27,7 +28,7 @@ def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[st
     classes: dict[str, str | None] = {}
     listed = {}
     fatal_cells = []
-    for cell, _ in cells:
+    for cell, _rows in cells:
         named = [part_class for _, part_class in lists.parts(cell) if part_class != MISSING]
         classes[cell] = "+".join(sorted(set(named))) or None
         listed[cell] = max(sum(part_class != UNKNOWN_PART for part_class in named), min(len(named), 1))
@@ -57,26 +58,38 @@ def take_all_as_fatal(orders: Records) -> None:
 def _notes(rows_of: Counter[tuple[str, str]], lists: PartLists, own_causes: list[str]) -> list[Note]:
     notes = []
     if unknown := [(name, rows) for (name, part_class), rows in rows_of.items() if part_class == UNKNOWN_PART]:
-        message = (
-            f"In no class, and so counted as minor: {counted(len(unknown), 'part name')}:\n"
-            f"  {listed_spellings(unknown, 5)}. Class them under {'[causes], or [parts]' if own_causes else '[parts]'}."
+        message = ngettext(
+            "In no class, and so counted as minor: {n} part name:\n  {spellings}. Class them under {sections}.",
+            "In no class, and so counted as minor: {n} part names:\n  {spellings}. Class them under {sections}.",
+            len(unknown),
+            spellings=listed_spellings(unknown, 5),
+            sections="[causes], [parts]" if own_causes else "[parts]",
         )
         notes.append(Note("unknown_parts", message, {"n": len(unknown)}, kind="warning"))
     if doubtful := [(name, rows) for (name, _), rows in rows_of.items() if lists.hides_a_fatal_part(name)]:
-        message = (
-            f"Minor by the first word, but with a fatal word after it: {counted(len(doubtful), 'part name')}:\n"
-            f"  {listed_spellings(doubtful, 5)}. Class each under [parts.names], or put a comma between two parts."
+        message = ngettext(
+            "Minor by the first word, but with a fatal word after it: {n} part name:\n  {spellings}. Class each under "
+            "[parts.names], or put a comma between two parts.",
+            "Minor by the first word, but with a fatal word after it: {n} part names:\n  {spellings}. Class each "
+            "under [parts.names], or put a comma between two parts.",
+            len(doubtful),
+            spellings=listed_spellings(doubtful, 5),
         )
         notes.append(Note("doubtful_parts", message, {"n": len(doubtful)}, kind="warning"))
     used = {part_class for _, part_class in rows_of}
     if used.isdisjoint(lists.fatal_classes):
-        message = (
+        message = _(
             "No order uses a fatal part, so no life ends by one. Check Repuesto, and the words under [parts]; or list "
             "your own fatal parts under [causes]."
         )
         notes.append(Note("no_fatal_part", message, kind="warning"))
     elif unused := [cause for cause in own_causes if cause not in used]:
-        message = f"No order has a part of {counted(len(unused), 'cause')}:\n  {', '.join(unused)}. Check [causes]."
+        message = ngettext(
+            "No order has a part of {n} cause:\n  {unused}. Check [causes].",
+            "No order has a part of {n} causes:\n  {unused}. Check [causes].",
+            len(unused),
+            unused=", ".join(unused),
+        )
         notes.append(Note("unused_causes", message, {"n": len(unused)}, kind="warning"))
     return notes
 
@@ -91,15 +104,23 @@ def judge_other_types(orders: Records, others: pl.DataFrame) -> list[Note]:
 
     def describe(rows: pl.DataFrame) -> str:
         types = listed_spellings(count_spellings(rows["type_written"].fill_null("")))
-        return (
-            f"{orders.table}: orders that are not read as repairs, and so end no life, have {rows.height:,} of the "
-            f"{every:,} rows with a fatal part:\n  Tipo is {types}; first in {rows['file'][0]}, row {rows['row'][0]}."
+        return _(
+            "{table}: orders that are not read as repairs, and so end no life, have {rows} of the {every} rows with a "
+            "fatal part:\n  Tipo is {types}; first in {file}, row {row:d}.",
+            table=orders.table,
+            rows=rows.height,
+            every=every,
+            types=types,
+            file=rows["file"][0],
+            row=rows["row"][0],
         )
 
-    remedy = (
+    remedy = _(
         'Under [values], list each type as `repair`, beside those already read so, or as `not_repair`; "" is empty.'
     )
     if unclassed.height > _MOST_FATAL_UNCLASSED * every:
-        raise UserError(f"{describe(unclassed.sort('file', 'row'))}\n{remedy}")
-    message = describe(others.sort("file", "row")) + (f" {remedy}" if unclassed.height else "")
+        raise UserError(joined("\n", [describe(unclassed.sort("file", "row")), remedy]))
+    message = describe(others.sort("file", "row"))
+    if unclassed.height:
+        message = joined(" ", [message, remedy])
     return [Note("fatal_parts_in_other_types", message, {"n": others.height}, orders.table, "warning")]

@@ -4,6 +4,7 @@ import polars as pl
 
 from tablets.curate.records import PLACE, Records, spread
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.layout import FOR_SNAPSHOTS
 
 _DEVICE = ("id", "life")
@@ -64,6 +65,13 @@ def _refuse_snapshots(rows: pl.DataFrame, every: int) -> None:
     snapshots = rows.filter("is_dated", has_no_length, is_followed).sort(PLACE)
     if snapshots.height > every / 2:
         raise UserError(
-            f"{snapshots['file'][0]}: {snapshots.height:,} of {every:,} rows have no length, and are followed by "
-            f"another of the same device; the first is row {snapshots['row'][0]}. {FOR_SNAPSHOTS}."
+            _(
+                "{file}: {snapshots} of {every} rows have no length, and are followed by another of the same device; "
+                "the first is row {row:d}. {remedy}",
+                file=snapshots["file"][0],
+                snapshots=snapshots.height,
+                every=every,
+                row=snapshots["row"][0],
+                remedy=FOR_SNAPSHOTS,
+            )
         )

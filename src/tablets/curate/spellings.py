@@ -7,7 +7,8 @@ import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
 from tablets.curate.records import Records
-from tablets.errors import UserError, counted, did_you_mean
+from tablets.errors import UserError, did_you_mean, indented
+from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.job import Summary
 from tablets.pipeline.tables import Note
@@ -56,22 +57,35 @@ class Recoder:
             levels = {spelling: level or spelling.title() for spelling, level in levels.items()}
         if column == "type" and "repair" not in levels.values():
             raise UserError(
-                f"{records.table}: no order is of a type that means a repair; {heading} holds "
-                f"{listed_spellings(counts, 5)}. Add its spelling to `repair` under [values]."
+                _(
+                    "{table}: no order is of a type that means a repair; {heading} holds {spellings}. Add its "
+                    "spelling to `repair` under [values].",
+                    table=records.table,
+                    heading=heading,
+                    spellings=listed_spellings(counts, 5),
+                )
             )
         for word in asked_for(column, self.config) or []:
             if read(word) not in levels.values():
                 raise UserError(
-                    f'{CONFIG_FILE}: study.{column}s: no row of {records.table} has the {heading} "{word}". '
-                    f"{did_you_mean(word, filter(None, levels))}"
+                    _(
+                        '{config}: study.{column}s: no row of {table} has the {heading} "{word}". {hint}',
+                        config=CONFIG_FILE,
+                        column=column,
+                        table=records.table,
+                        heading=heading,
+                        word=word,
+                        hint=did_you_mean(word, filter(None, levels)),
+                    )
                 )
         if column != "substitution" and set(levels.values()) <= {MISSING}:
-            message = f"{records.table}: {heading} has no value in any row."
+            message = _("{table}: {heading} has no value in any row.", table=records.table, heading=heading)
             self.notes.append(Note("empty_column", message, {"column": heading}, records.table, "warning"))
         if column == "substitution" and not all(map(says_no, levels)) and "substitution" not in levels.values():
-            message = (
-                f"No {heading} means a substitution:\n  it holds {listed_spellings(counts, 5)}. See `substitution` in "
-                "[values]."
+            message = _(
+                "No {heading} means a substitution:\n  it holds {spellings}. See `substitution` in [values].",
+                heading=heading,
+                spellings=listed_spellings(counts, 5),
             )
             self.notes.append(Note("never_substituted", message, kind="warning"))
         known = {spelling: level for spelling, level in levels.items() if level != MISSING}
@@ -80,20 +94,29 @@ class Recoder:
     def _tell_unknown(self, records: Records, column: str, heading: str, unknown: Counts) -> None:
         rows = sum(count for _, count in unknown)
         first = records.rows.filter(pl.col(column) == unknown[0][0]).row(0, named=True)
-        found = f"{heading} is not understood in {counted(rows, 'row')} of {records.table}"
-        detail = (
-            f"\n  {listed_spellings(unknown, 10)}; first in {first['file']}, row {first['row']}. Add the spellings "
-            "under [values], beside those already understood: a list there replaces its default."
+        found = ngettext(
+            "{heading} is not understood in {n} row of {table}:\n  {spellings}; first in {file}, row {row:d}. Add the "
+            "spellings under [values], beside those already understood: a list there replaces its default.",
+            "{heading} is not understood in {n} rows of {table}:\n  {spellings}; first in {file}, row {row:d}. Add "
+            "the spellings under [values], beside those already understood: a list there replaces its default.",
+            rows,
+            heading=heading,
+            table=records.table,
+            spellings=listed_spellings(unknown, 10),
+            file=first["file"],
+            row=first["row"],
         )
         # An unknown status decides when lives end; any other unknown word is only a missing covariate.
         if column == "status" and rows > self.config.quality.max_unreadable * records.rows.height:
             raise UserError(
-                f"{found}:{detail}\nA status is `delivered`, `returned` or `pending_return`; `written_off`, which is a "
-                "failure; or `lost`, which is not. To take them as not returned, raise max_unreadable under [quality]."
+                _(
+                    "{found}\nA status is `delivered`, `returned` or `pending_return`; `written_off`, which is a "
+                    "failure; or `lost`, which is not. To take them as not returned, raise max_unreadable under "
+                    "[quality].",
+                    found=found,
+                )
             )
-        self.notes.append(
-            Note("unknown_spellings", f"{found}:{detail}", {"column": heading, "n": rows}, kind="warning")
-        )
+        self.notes.append(Note("unknown_spellings", found, {"column": heading, "n": rows}, kind="warning"))
 
     def unify(self, records: Records, column: str, heading: str | None = None) -> None:
         """Give the user's own levels one spelling each, the commonest. With a heading, say what that changed."""
@@ -102,7 +125,7 @@ class Recoder:
         commonest: dict[str, str] = {}
         levels: dict[str, str | None] = {}
         counts = count_spellings(records.rows[column])
-        for spelling, _ in counts:
+        for spelling, _rows in counts:
             if spelling in values.as_written:
                 levels[spelling] = spelling
             elif word_key(spelling) in missing:
@@ -128,16 +151,26 @@ class Recoder:
         own_words = self.config.values.own_words((MISSING,))
         if swallowed := [count for count in by_level.pop(None, []) if word_key(count[0]) not in own_words]:
             rows = sum(rows for _, rows in swallowed)
-            message = (
-                f"{heading}: read as missing in {counted(rows, 'row')}:\n  {listed_spellings(swallowed)}. If one is a "
-                "level of yours, list it as `as_written` under [values]."
+            message = ngettext(
+                "{heading}: read as missing in {n} row:\n  {spellings}. If one is a level of yours, list it as "
+                "`as_written` under [values].",
+                "{heading}: read as missing in {n} rows:\n  {spellings}. If one is a level of yours, list it as "
+                "`as_written` under [values].",
+                rows,
+                heading=heading,
+                spellings=listed_spellings(swallowed),
             )
             self.notes.append(Note("read_as_missing", message, {"column": heading, "n": rows}, kind="warning"))
         if merged := [spellings for spellings in by_level.values() if len(spellings) > 1]:
-            examples = "".join(f"\n  {listed_spellings(spellings, 5)}" for spellings in merged[:10])
-            message = (
-                f"{heading}: {counted(len(merged), 'level')} with several spellings, read as one:{examples}\n"
-                "  If they differ, list them as `as_written` under [values]. data/curated/spellings.parquet has all."
+            examples = indented(listed_spellings(spellings, 5) for spellings in merged[:10])
+            message = ngettext(
+                "{heading}: {n} level with several spellings, read as one:{examples}\n  If they differ, list them as "
+                "`as_written` under [values]. data/curated/spellings.parquet has all.",
+                "{heading}: {n} levels with several spellings, read as one:{examples}\n  If they differ, list them as "
+                "`as_written` under [values]. data/curated/spellings.parquet has all.",
+                len(merged),
+                heading=heading,
+                examples=examples,
             )
             self.notes.append(Note("merged_levels", message, {"column": heading, "n": len(merged)}, kind="warning"))
 

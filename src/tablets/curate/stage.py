@@ -14,6 +14,7 @@ from tablets.curate.parts import class_parts, judge_other_types, take_all_as_fat
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder
 from tablets.errors import UserError
+from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX, covariates_among
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.scope import Scope
@@ -53,7 +54,17 @@ def run(job: Job) -> Summary:
         steps = [*count_reasons(aside), ("kept", records.rows.height)]
         append_quality(job, quality.FUNNEL, [("curate", records.table, step, count) for step, count in steps])
         total = aside.height + unreadable.filter(table=records.table).height
-        summary.append((records.table, f"{records.rows.height:,} rows kept, {total:,} set aside"))
+        summary.append(
+            (
+                records.table,
+                ngettext(
+                    "{n} row kept, {total} set aside",
+                    "{n} rows kept, {total} set aside",
+                    records.rows.height,
+                    total=total,
+                ),
+            )
+        )
     return [*summary, *recoder.summary, *plain_notes(notes)]
 
 
@@ -118,13 +129,18 @@ def _check_filters(config: Config, record_tables: dict[str, Records]) -> None:
     for column, heading in (("role", "Rol"), ("cycle", "Ciclo")):
         if asked_for(column, config) and not any(records.has(column) for records in record_tables.values()):
             raise UserError(
-                f"{CONFIG_FILE}: study.{column}s is set, but no table has the column {heading}. Add it or name it "
-                "under `columns`, or leave the setting out."
+                _(
+                    "{config}: study.{column}s is set, but no table has the column {heading}. Add it or name it under "
+                    "`columns`, or leave the setting out.",
+                    config=CONFIG_FILE,
+                    column=column,
+                    heading=heading,
+                )
             )
 
 
 def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -> list[Note]:
-    job.listener.step("deliveries and orders")
+    job.listener.step(_("deliveries and orders"))
     config = job.config
     has_parts = orders.has("part")
     notes = [*complete_deliveries(deliveries, config), *complete_orders(orders, config)]
@@ -149,7 +165,13 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
         notes += doubts
     records_from = config.study.records_from
     if records_from and records_from >= end:
-        raise UserError(f"{CONFIG_FILE}: study.records_from is not before the last record, of {end}. Change it.")
+        raise UserError(
+            _(
+                "{config}: study.records_from is not before the last record, of {end}. Change it.",
+                config=CONFIG_FILE,
+                end=end,
+            )
+        )
     link = Link(orders, "serial", "Serie", deliveries.table, deliveries.rows["serial"])
     devices.curate_deliveries(deliveries, end)
     numbered = deliveries.rows.select("serial", "device").filter(pl.col("device").ne_missing(pl.col("device").shift()))
@@ -184,7 +206,7 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
 
 
 def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
-    job.listener.step("people and schools")
+    job.listener.step(_("people and schools"))
     people = record_tables.get("people")
     relations = record_tables.get("relations")
     schools = record_tables.get("schools")

@@ -4,24 +4,48 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.tables import Note
 
+
 # What is said of the devices left out for each reason, with the setting that decides it.
-LEFT_OUT = {
-    "other_model": "are of another model (`models` under [study])",
-    "other_cohort": "are of another cohort (`cohorts` under [study])",
-    "no_role": "went to someone with no role on that day (the dates in relacion_extendida)",
-    "not_a_pupil": "did not go to a pupil (`roles` under [study], `pupil` under [values])",
-    "not_primary": "did not go to a primary school (`cycles` under [study], `primary` under [values])",
-    "other_role": "went to someone of another role (`roles` under [study])",
-    "other_cycle": "went to a school of another cycle (`cycles` under [study])",
-    "before_records": "end before the records begin (`records_from` under [study])",
-    "too_young": "end before the age from which they are studied (`from_age` under [study])",
-    "short_life": "lived too short a time (`min_days` under [study])",
-    "negative_life": "end before they start (the date columns)",
-    "after_end": "start after the study's end (`end` under [study])",
-}
+def word_left_out(reason: str, n: int) -> str:
+    """How many devices or lives leave for this reason, and the setting behind it."""
+    return {
+        "other_model": ngettext(
+            "{n} is of another model (`models` under [study])", "{n} are of another model (`models` under [study])", n
+        ),
+        "other_cohort": ngettext(
+            "{n} is of another cohort (`cohorts` under [study])",
+            "{n} are of another cohort (`cohorts` under [study])",
+            n,
+        ),
+        "no_role": _("{n} went to someone with no role on that day (the dates in relacion_extendida)", n=n),
+        "not_a_pupil": _("{n} did not go to a pupil (`roles` under [study], `pupil` under [values])", n=n),
+        "not_primary": _("{n} did not go to a primary school (`cycles` under [study], `primary` under [values])", n=n),
+        "other_role": _("{n} went to someone of another role (`roles` under [study])", n=n),
+        "other_cycle": _("{n} went to a school of another cycle (`cycles` under [study])", n=n),
+        "before_records": ngettext(
+            "{n} ends before the records begin (`records_from` under [study])",
+            "{n} end before the records begin (`records_from` under [study])",
+            n,
+        ),
+        "too_young": ngettext(
+            "{n} ends before the age from which they are studied (`from_age` under [study])",
+            "{n} end before the age from which they are studied (`from_age` under [study])",
+            n,
+        ),
+        "short_life": _("{n} lived too short a time (`min_days` under [study])", n=n),
+        "negative_life": ngettext(
+            "{n} ends before it starts (the date columns)", "{n} end before they start (the date columns)", n
+        ),
+        "after_end": ngettext(
+            "{n} starts after the study's end (`end` under [study])",
+            "{n} start after the study's end (`end` under [study])",
+            n,
+        ),
+    }[reason]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from tablets.config import Config
 from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
 from tablets.episodes.spells import join_spells
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.pipeline.losses import note_failures_left_out
 from tablets.pipeline.tables import Note, count_reasons
 from tablets.profiles import UNKNOWN_CAUSE
@@ -41,7 +42,10 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, rec
     count = pl.col("count").fill_null(1) if "count" in given else pl.lit(1)
     if "count" in given and rows["count"].sum() > MAX_COUNTED_LIVES:
         raise UserError(
-            f"The counts add up to over {MAX_COUNTED_LIVES:,} lives, the limit. Check `count` in [[lifetimes]]."
+            _(
+                "The counts add up to over {limit} lives, the limit. Check `count` in [[lifetimes]].",
+                limit=MAX_COUNTED_LIVES,
+            )
         )
     kept = rows.filter(pl.col("reason").is_null())
     episodes = kept.select(
@@ -49,9 +53,15 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, rec
     )
     excluded = rows.drop_nulls("reason").select("serial", "life", "reason")
     too_short = rows.filter(reason="short_life").select((count * pl.col("event")).sum()).item()
-    rule = "at age zero, or under `min_days`. To count a failure on the first day, give it an age above zero"
+    rule = _(
+        "{n} at age zero, or under `min_days`. To count a failure on the first day, give it an age above zero",
+        n=too_short,
+    )
     if "entry" in given:
-        rule = "at the very age of their `entry`, or under `min_days`. To count one, give it an earlier entry"
+        rule = _(
+            "{n} at the very age of their `entry`, or under `min_days`. To count one, give it an earlier entry",
+            n=too_short,
+        )
     funnel = {"lives": funnel_steps(rows.height, count_reasons(excluded))}
     if rows.height < read:
         funnel = {"spells": funnel_steps(read, [("same_life", read - rows.height)]), **funnel}

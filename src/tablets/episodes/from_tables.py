@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.config import CONFIG_FILE
 from tablets.config.study import FATAL_PARTS, StudySettings
-from tablets.episodes.built import LEFT_OUT, Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
+from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
 from tablets.episodes.causes import Causes
 from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
 from tablets.episodes.lives import build_lives
@@ -14,6 +14,7 @@ from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts
 from tablets.episodes.plausibility import note_missing_orders
 from tablets.episodes.waits import build_waits
 from tablets.errors import UserError, did_you_mean
+from tablets.language import _
 from tablets.layout import covariates_among
 from tablets.pipeline.job import Job
 from tablets.pipeline.losses import note_failures_left_out
@@ -26,15 +27,15 @@ from tablets.units import in_days
 
 FACTORS = ("cohort", "model", *COVARIATES, "serviced")
 _WITHOUT = {
-    "model": ("Modelo", "devices are not told apart by model"),
-    "substitution": ("Sust", "no life ends by substitution"),
-    "type": ("Tipo", "every order counts as a repair"),
-    "role": ("Rol", "holders are not limited to pupils"),
-    "cycle": ("Ciclo", "schools are not limited to primary ones"),
-    "sex": ("Sexo", "lives are not compared by sex"),
-    "department": ("Departamento", "lives are not compared by area"),
-    "zone": ("Zona", "lives are not compared by area"),
-    "context": ("Contexto", "lives are not compared by context"),
+    "model": ("Modelo", _("There is no column Modelo, so devices are not told apart by model.")),
+    "substitution": ("Sust", _("There is no column Sust, so no life ends by substitution.")),
+    "type": ("Tipo", _("There is no column Tipo, so every order counts as a repair.")),
+    "role": ("Rol", _("There is no column Rol, so holders are not limited to pupils.")),
+    "cycle": ("Ciclo", _("There is no column Ciclo, so schools are not limited to primary ones.")),
+    "sex": ("Sexo", _("There is no column Sexo, so lives are not compared by sex.")),
+    "department": ("Departamento", _("There is no column Departamento, so lives are not compared by area.")),
+    "zone": ("Zona", _("There is no column Zona, so lives are not compared by area.")),
+    "context": ("Contexto", _("There is no column Contexto, so lives are not compared by context.")),
 }
 _OF_A_HOLDING = ("device", "holding", "delivered", "until", "next_delivery", "substituted", "written_off")
 _OF_HOLDERS = ("role", "cycle", "sex", "department", "zone", "context")
@@ -46,7 +47,7 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
 
     study = job.config.study
     causes = Causes(scope.own_causes)
-    job.listener.step("holdings")
+    job.listener.step(_("holdings"))
     people, relations = (read(name) if has_table(job.source, name) else None for name in ("people", "relations"))
     holdings = add_holders(build_holdings(read("deliveries", "status_changed"), end), people, relations)
     orders = read("orders", "serial", "order", "part")
@@ -58,7 +59,7 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
         "serial", "device", pl.col("^model$"), cohort=pl.col("delivered").dt.year(), reason=left_out
     )
 
-    job.listener.step("lives")
+    job.listener.step(_("lives"))
     # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
     chosen = devices["reason"].is_null()
     followed_orders = orders.filter(chosen.gather(orders["device"]))
@@ -167,12 +168,26 @@ def _failures_left_out(
     by_rule = {}
     for reason in ("no_role", "not_a_pupil", "not_primary"):
         left_out = devices["reason"].eq_missing(reason).gather(orders["device"])
-        by_rule[f"of devices that {LEFT_OUT[reason]}"] = failures(orders.filter(left_out))
-    by_rule["while nobody held the device, as workshop work"] = failures(
-        followed_orders.filter(pl.col("holding").is_null())
-    )
-    by_rule["in lives that are too short, or after such a first life (`min_days` under [study])"] = too_short
-    return note_failures_left_out(by_rule)
+        by_rule[reason] = failures(orders.filter(left_out))
+    by_rule["workshop"] = failures(followed_orders.filter(pl.col("holding").is_null()))
+    by_rule["too_short"] = too_short
+    return note_failures_left_out({_word_rule(rule, n): n for rule, n in by_rule.items()})
+
+
+def _word_rule(rule: str, n: int) -> str:
+    return {
+        "no_role": _(
+            "{n} of devices that went to someone with no role on that day (the dates in relacion_extendida)", n=n
+        ),
+        "not_a_pupil": _(
+            "{n} of devices that did not go to a pupil (`roles` under [study], `pupil` under [values])", n=n
+        ),
+        "not_primary": _(
+            "{n} of devices that did not go to a primary school (`cycles` under [study], `primary` under [values])", n=n
+        ),
+        "workshop": _("{n} while nobody held the device, as workshop work", n=n),
+        "too_short": _("{n} in lives that are too short, or after such a first life (`min_days` under [study])", n=n),
+    }[rule]
 
 
 def _models(holdings: pl.DataFrame, study: StudySettings) -> list[str]:
@@ -182,7 +197,12 @@ def _models(holdings: pl.DataFrame, study: StudySettings) -> list[str]:
     for model in study.models or []:
         if find_level(model, models) is None:
             raise UserError(
-                f'{CONFIG_FILE}: study.models: no delivery is of model "{model}". {did_you_mean(model, models)}'
+                _(
+                    '{config}: study.models: no delivery is of model "{model}". {hint}',
+                    config=CONFIG_FILE,
+                    model=model,
+                    hint=did_you_mean(model, models),
+                )
             )
     return models
 
@@ -197,16 +217,17 @@ def _absent_columns(holdings: pl.DataFrame, orders: pl.DataFrame, scope: Scope, 
         if not holdings["person"].count():
             absent = [name for name in absent if name != "substitution"]
         else:
-            message = (
+            message = _(
                 "There is no table personas, so the devices of every holder are studied, and not compared by holder."
             )
             notes.append(Note("no_people", message, kind="warning"))
     if "substitution" in holdings.columns and not holdings["person"].count():
-        message = "There is no Persona, so Sust cannot say which device a substitute replaces, and no life ends by one."
+        message = _(
+            "There is no Persona, so Sust cannot say which device a substitute replaces, and no life ends by one."
+        )
         notes.append(Note("substitutes_of_nobody", message, kind="warning"))
     for name in absent:
         if name not in unwanted:
-            heading, effect = _WITHOUT[name]
-            message = f"There is no column {heading}, so {effect}."
+            heading, message = _WITHOUT[name]
             notes.append(Note(f"no_{name}", message, {"column": heading}, kind="warning" if has_holders else "note"))
     return notes

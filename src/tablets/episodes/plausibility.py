@@ -6,6 +6,7 @@ from itertools import groupby
 
 import polars as pl
 
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.units import in_days
 
@@ -23,13 +24,13 @@ def note_one_outcome(episodes: pl.DataFrame) -> list[Note]:
     died = episodes.select("life", "event").filter(pl.col("life") == pl.col("life").min())["event"]
     # Devices that fail again and again have all failed once, and that is no sign of a missing survivor.
     if died.all() and episodes.height < _LIVES_OF_A_REPAIRED_FLEET * len(died):
-        message = (
+        message = _(
             "Every device failed. Check that the records include the devices that are still working, and how their "
             "events and ends are read."
         )
         return [Note("every_device_failed", message, kind="warning")]
     if not died.any():
-        message = "No device failed. Check that the records include the failures, and how they are read."
+        message = _("No device failed. Check that the records include the failures, and how they are read.")
         return [Note("no_device_failed", message, kind="warning")]
     return []
 
@@ -74,16 +75,20 @@ def _note_silent_ends(first_order: date, last_order: date, visits: int, spans: p
 
     notes = []
     if is_unexplained(start, first_order):
-        message = (
-            f"The orders begin on {first_order}, long after the first delivery, on {start}. The time between counts as "
-            "survival. If the export of orders starts late, add the earlier ones, or set `records_from` under [study]."
+        message = _(
+            "The orders begin on {first_order}, long after the first delivery, on {start}. The time between counts as "
+            "survival. If the export of orders starts late, add the earlier ones, or set `records_from` under [study].",
+            first_order=first_order,
+            start=start,
         )
         details = {"first": str(first_order), "start": str(start)}
         notes.append(Note("orders_begin_late", message, details, kind="warning"))
     if is_unexplained(last_order, end):
-        message = (
-            f"The orders stop on {last_order}, long before the study's end, on {end}. The time between counts as "
-            "survival. If the export of orders stops early, add the later ones, or set `end` under [study]."
+        message = _(
+            "The orders stop on {last_order}, long before the study's end, on {end}. The time between counts as "
+            "survival. If the export of orders stops early, add the later ones, or set `end` under [study].",
+            last_order=last_order,
+            end=end,
         )
         notes.append(Note("orders_stop_early", message, {"last": str(last_order), "end": str(end)}, kind="warning"))
     return notes
@@ -144,8 +149,9 @@ def _note_silent_months(days: pl.Series, spans: pl.DataFrame) -> list[Note]:
             silent += [f"{months.start_of(index):%Y-%m}" for index in indexes]
     if not silent:
         return []
-    message = (
-        f"There is no order at all in {', '.join(silent)}, which neither chance nor the season explains. That time "
-        "counts as survival. Check that no export of orders is missing."
+    message = _(
+        "There is no order at all in {months}, which neither chance nor the season explains. That time counts as "
+        "survival. Check that no export of orders is missing.",
+        months=", ".join(silent),
     )
     return [Note("months_without_orders", message, {"months": ", ".join(silent)}, kind="warning")]

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import polars as pl
 
-from tablets.errors import counted
+from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.tables import Note
 from tablets.units import in_days
@@ -77,16 +77,27 @@ def _with_service_clock(rows: pl.DataFrame, cutoff: pl.Expr) -> pl.DataFrame:
 
 def _notes(rows: pl.DataFrame, lives: pl.DataFrame, covariates: list[str]) -> list[Note]:
     devices = rows["serial"].n_unique()
-    message = f"{counted(rows.height, 'row')} are spells of {counted(devices, 'device')}, and were joined into lives."
+    message = ngettext(
+        "{rows} rows are spells of {n} device, and were joined into lives.",
+        "{rows} rows are spells of {n} devices, and were joined into lives.",
+        devices,
+        rows=rows.height,
+    )
     notes = [Note("joined_spells", message, {"n": rows.height, "n_devices": devices})]
     if overlapping := int(rows["overlaps"].sum()):
-        message = f"Spells that start before an earlier one of the device ends: {overlapping:,}. That time counts once."
+        message = _(
+            "Spells that start before an earlier one of the device ends: {overlapping}. That time counts once.",
+            overlapping=overlapping,
+        )
         notes.append(Note("overlapping_spells", message, {"n": overlapping}, kind="warning"))
     for name in covariates:
         if changing := int(lives[f"varies:{name}"].sum()):
             heading = name.removeprefix(COVARIATE)
-            message = (
-                f"{heading} changes between spells in {counted(changing, 'life', 'lives')}. The first value is used."
+            message = ngettext(
+                "{heading} changes between spells in {n} life. The first value is used.",
+                "{heading} changes between spells in {n} lives. The first value is used.",
+                changing,
+                heading=heading,
             )
             notes.append(Note("changes_between_spells", message, {"column": heading, "n": changing}, kind="warning"))
     return notes

@@ -5,11 +5,12 @@ from datetime import date, datetime, time
 import polars as pl
 
 from tablets.config import CONFIG_FILE
-from tablets.episodes.built import LEFT_OUT, Episodes
+from tablets.episodes.built import Episodes, word_left_out
 from tablets.episodes.from_lifetimes import from_lifetimes
 from tablets.episodes.from_tables import FACTORS, from_tables, holders_of, min_days_of
 from tablets.episodes.plausibility import note_one_outcome
-from tablets.errors import UserError, counted
+from tablets.errors import UserError, indented
+from tablets.language import _, joined, ngettext
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
@@ -40,14 +41,20 @@ def run(job: Job) -> Summary:
     append_notes(job, "episodes", notes)
     summary = _summary(built)
     if fleet.late_entry:
-        summary.append(("Enter late", counted(_count_of(built.episodes.filter(pl.col("entry") > 0)), "life", "lives")))
+        summary.append((_("Enter late"), _so_many_lives(_count_of(built.episodes.filter(pl.col("entry") > 0)))))
     return [*summary, *plain_notes(notes)]
 
 
 def _of_ready_made_lives(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
     blocks = job.config.lifetimes
     if not blocks:
-        raise UserError(f"{job.source} holds ready-made lives, but {CONFIG_FILE} has no [[lifetimes]]. Put it back.")
+        raise UserError(
+            _(
+                "{source} holds ready-made lives, but {config} has no [[lifetimes]]. Put it back.",
+                source=job.source,
+                config=CONFIG_FILE,
+            )
+        )
     built = from_lifetimes(
         read_table(job.source, "lifetimes"), job.config, _midnight(scope.end), _midnight(scope.records_from)
     )
@@ -126,7 +133,7 @@ def _note_empty_covariates(job: Job, built: Episodes) -> list[Note]:
     notes = []
     for name in dict.fromkeys(name for source in job.config.sources for name in source.own_columns):
         if name not in built.episodes.columns or not built.episodes[name].count():
-            message = f"{name} has no value in any life, so no analysis uses it."
+            message = _("{name} has no value in any life, so no analysis uses it.", name=name)
             notes.append(Note("empty_column", message, {"column": name}, kind="warning"))
     return notes
 
@@ -137,10 +144,16 @@ def _with_values(built: Episodes, names: list[str]) -> list[str]:
 
 def _refuse_empty(built: Episodes) -> None:
     if built.episodes.is_empty():
-        _, *reasons, _ = built.funnel["lives"]
-        reasons = [*built.funnel.get("devices", [])[1:-1], *reasons]
-        lines = "".join(f"\n  {count:,} {LEFT_OUT[reason]}" for reason, count in reasons)
-        raise UserError(f"No device is left after the filters:{lines}\nChange those settings in {CONFIG_FILE}.")
+        # The first step of each is what was read, and the last what was kept.
+        reasons = [*built.funnel.get("devices", [])[1:-1], *built.funnel["lives"][1:-1]]
+        lines = indented(word_left_out(reason, count) for reason, count in reasons)
+        raise UserError(
+            _(
+                "No device is left after the filters:{lines}\nChange those settings in {config}.",
+                lines=lines,
+                config=CONFIG_FILE,
+            )
+        )
 
 
 def _count_of(lives: pl.DataFrame) -> int:
@@ -152,9 +165,17 @@ def _summary(built: Episodes) -> Summary:
     lives = built.episodes.lazy().select(
         life=pl.col("life").clip(upper_bound=3), n=count, deaths=count * pl.col("event")
     )
-    names = {1: "First lives", 2: "Second lives", 3: "Later lives"}
+    names = {1: _("First lives"), 2: _("Second lives"), 3: _("Later lives")}
     totals = lives.group_by("life").sum().sort("life").collect().rows()
-    summary: Summary = [(names[life], f"{n:,}, with {counted(deaths, 'death')}") for life, n, deaths in totals]
+    summary: Summary = [
+        (names[life], ngettext("{lives}, with {n} failure", "{lives}, with {n} failures", deaths, lives=n))
+        for life, n, deaths in totals
+    ]
     whole_devices = built.excluded["life"].null_count()
     single_lives = built.excluded["life"].count()
-    return [*summary, ("Left out", f"{counted(whole_devices, 'device')}, {counted(single_lives, 'life', 'lives')}")]
+    left_out = [ngettext("{n} device", "{n} devices", whole_devices), _so_many_lives(single_lives)]
+    return [*summary, (_("Left out"), joined(", ", left_out))]
+
+
+def _so_many_lives(n: int) -> str:
+    return ngettext("{n} life", "{n} lives", n)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tablets.fit.design import Coefficient, Design, patterns_with, usual_step
+from tablets.language import _, joined
 from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Floats
 from tablets.stats.cox.clustered import confounded
@@ -61,8 +62,8 @@ def notes_on_what_is_left_out(design: Design, fit: CoxFit) -> list[Note]:
     notes = list(design.notes)
     model = design.model.name
     reasons = (
-        ("aliased", fit.aliased, "constant, or determined by the terms before"),
-        ("unbounded", fit.unbounded, "no deaths, or only deaths, so the hazard ratio is unbounded"),
+        ("aliased", fit.aliased, _("constant, or determined by the terms before")),
+        ("unbounded", fit.unbounded, _("no failures, or only failures, so the hazard ratio is unbounded")),
     )
     for code, is_left_out, why in reasons:
         levels_of: dict[str, list[str]] = {}
@@ -70,14 +71,22 @@ def notes_on_what_is_left_out(design: Design, fit: CoxFit) -> list[Note]:
             coefficient = design.coefficients[column]
             levels_of.setdefault(coefficient.variable, []).append(coefficient.level)
         for variable, levels in levels_of.items():
-            named = f"{variable} {_listed(levels)}".rstrip()
+            named = joined(" ", filter(None, [variable, _listed(levels)]))
             details: dict[str, str | int] = {"variable": variable, "n": len(levels)}
-            notes.append(Note(code, f"{model}: no estimate for {named}: {why}.", details, model, "warning"))
+            notes.append(
+                Note(
+                    code,
+                    _("{model}: no estimate for {named}: {why}.", model=model, named=named, why=why),
+                    details,
+                    model,
+                    "warning",
+                )
+            )
     return notes
 
 
 def _listed(levels: list[str]) -> str:
     listed = ", ".join(f'"{level}"' for level in levels[:_MOST_LEVELS_NAMED] if level)
     if len(levels) > _MOST_LEVELS_NAMED:
-        listed += f" and {len(levels) - _MOST_LEVELS_NAMED} more"
+        return _("{listed} and {others} more", listed=listed, others=len(levels) - _MOST_LEVELS_NAMED)
     return listed

@@ -10,6 +10,7 @@ import polars as pl
 
 from tablets.fit.formulas import BY_DEVICE, Model, Term
 from tablets.fit.study import Factor, Sample, Study
+from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import CoxData, TimeTerm, distinct_combinations
@@ -73,11 +74,11 @@ def complete_lives(lives: pl.DataFrame, models: list[Model]) -> pl.DataFrame:
 def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: dict[str, str] | None = None) -> Design:
     """`against` overrides the study's reference levels."""
     if model.too_large:
-        message = f"it has more coefficients than the limit of {MAX_COEFFICIENTS}."
+        message = _("it has more coefficients than the limit of {limit}.", limit=MAX_COEFFICIENTS)
         raise CannotFit("too_many_coefficients", message, n=MAX_COEFFICIENTS + 1, limit=MAX_COEFFICIENTS)
     lives = complete_lives(lives, [model])
     if lives.is_empty():
-        raise CannotFit("no_complete_lives", "no life has a value for all its variables.")
+        raise CannotFit("no_complete_lives", _("no life has a value for all its variables."))
 
     onset = study.profile.onset
     if model.time_varying:
@@ -162,7 +163,12 @@ def usual_step(column: pl.Series) -> float:
 
 def _logarithm(column: pl.Series) -> Floats:
     if not_positive := int((column <= 0).sum()):
-        message = f"{column.name} is zero or less in {not_positive:,} lives, and has no logarithm there."
+        message = ngettext(
+            "{name} is zero or less in {n} life, and has no logarithm there.",
+            "{name} is zero or less in {n} lives, and has no logarithm there.",
+            not_positive,
+            name=column.name,
+        )
         raise CannotFit("no_logarithm", message, variable=column.name, n=not_positive)
     return np.log(column.cast(pl.Float64).to_numpy())
 
@@ -206,11 +212,19 @@ def _split_at_onset(lives: Sample, onset_age: Floats) -> _Rows:
 def _reference(model: Model, name: str, levels: list[str], wanted: str, deaths: Floats) -> tuple[str, list[Note]]:
     """Against a level without deaths every ratio would be infinite, so the level with most takes its place."""
     if len(levels) == 1:
-        message = f'{model.name}: {name} is "{wanted}" in every life, and is left out.'
+        message = _(
+            '{model}: {name} is "{wanted}" in every life, and is left out.', model=model.name, name=name, wanted=wanted
+        )
         return wanted, [Note("one_level", message, {"variable": name}, model.name, "warning")]
     if deaths[levels.index(wanted)] == 0 and deaths.any():
         with_most = levels[deaths.argmax()]
-        message = f'{model.name}: {name} "{wanted}" has no deaths, so "{with_most}" is the reference.'
+        message = _(
+            '{model}: {name} "{wanted}" has no failures, so "{with_most}" is the reference.',
+            model=model.name,
+            name=name,
+            wanted=wanted,
+            with_most=with_most,
+        )
         return with_most, [Note("reference_changed", message, {"variable": name}, model.name, "warning")]
     return wanted, []
 
@@ -235,7 +249,9 @@ def _coefficients(
 
         count = len(coefficients) + prod(map(len, coded.values()))
         if count > MAX_COEFFICIENTS:
-            message = f"it has at least {count:,} coefficients, and the limit is {MAX_COEFFICIENTS}."
+            message = _(
+                "it has at least {count} coefficients, and the limit is {limit}.", count=count, limit=MAX_COEFFICIENTS
+            )
             raise CannotFit("too_many_coefficients", message, n=count, limit=MAX_COEFFICIENTS)
         cells = [dict(zip(coded, combination, strict=True)) for combination in product(*coded.values())]
         reference = {name: factors[name].levels.index(references[name]) for name in coded}

@@ -10,6 +10,7 @@ from tablets.config import CONFIG_FILE
 from tablets.config.fit import ModelSettings
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.study import Study
+from tablets.language import _, arranged
 from tablets.profiles import FULL_MODEL, TermWords
 
 BY_DEVICE = "device"  # as a cluster, it makes the errors robust without grouping any lives
@@ -127,9 +128,15 @@ def main_model(study: Study, models: list[Model]) -> Model | None:
     asked = study.config.fit.main_model
     if asked is not None:
         if asked not in plain:
-            problem = f'there is no model "{asked}" of the first life, free of strata and time. '
-            problem += did_you_mean(asked, plain)
-            raise UserError(f"{CONFIG_FILE}: fit.main_model: {problem}")
+            raise UserError(
+                _(
+                    '{config}: fit.main_model: there is no model "{asked}" of the first life, free of strata and '
+                    "time. {hint}",
+                    config=CONFIG_FILE,
+                    asked=asked,
+                    hint=did_you_mean(asked, plain),
+                )
+            )
         return plain[asked]
     if study.profile.main_model in plain:
         return plain[study.profile.main_model]
@@ -148,7 +155,7 @@ def _terms_of(formula: str) -> list[TermWords]:
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(str(error)) from None
     except RecursionError:
-        raise ValueError("It is nested too deeply.") from None
+        raise ValueError(_("It is nested too deeply.")) from None
 
 
 def _most_terms(node: Any) -> int:
@@ -175,18 +182,26 @@ def _most_terms(node: Any) -> int:
 
 
 def _refusal(name: str, formula: str, problem: str) -> UserError:
-    return UserError(f'{CONFIG_FILE}: fit.models: {name} = "{formula}": {problem}')
+    return UserError(
+        arranged(
+            '{config}: fit.models: {name} = "{formula}": {problem}',
+            config=CONFIG_FILE,
+            name=name,
+            formula=formula,
+            problem=problem,
+        )
+    )
 
 
 def _parse(name: str, formula: str, study: Study) -> Model:
     if "~" in formula or "|" in formula:
-        raise _refusal(name, formula, 'give only the covariates, as in "sex + area".')
+        raise _refusal(name, formula, _('give only the covariates, as in "sex + area".'))
     try:
         terms = _terms_of(formula)
     except _TooManyTerms:
         return Model(name, formula, terms=(), too_large=True)
     except ValueError as error:
-        problem = f'{str(error).splitlines()[0]} Write it as in "sex + area + strata(cohort)".'
+        problem = _('{reason} Write it as in "sex + area + strata(cohort)".', reason=str(error).splitlines()[0])
         raise _refusal(name, formula, problem) from None
     intercept = ("1",)
     return _interpret(name, formula, [term for term in terms if term != intercept], study)
@@ -205,7 +220,9 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
     def column(word: str, also: tuple[str, ...] = ()) -> str:
         word = word.strip("` ")
         if word not in (*known, *also):
-            raise _refusal(name, formula, f'there is no variable "{word}". {did_you_mean(word, known)}')
+            raise _refusal(
+                name, formula, _('there is no variable "{word}". {hint}', word=word, hint=did_you_mean(word, known))
+            )
         return word
 
     def variable(word: str) -> str:
@@ -214,14 +231,20 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
         if logged := _LOG.fullmatch(word):
             number = column(logged[1])
             if number not in study.known_numbers:
-                raise _refusal(name, formula, f'"{number}" is a factor, and has no logarithm. List it as `numeric`.')
+                raise _refusal(
+                    name,
+                    formula,
+                    _('"{number}" is a factor, and has no logarithm. List it as `numeric`.', number=number),
+                )
             logs.append(f"log({number})")
             return logs[-1]
         if special := _SPECIAL.fullmatch(word):
             factor = special[2].strip("` ")
             if special[1] == "cluster" or factor not in study.known_factors:
                 column(special[2].split(",")[0])  # a misspelt name gets its own refusal, with a hint
-                raise _refusal(name, formula, "an interaction may have no cluster(), and strata() of one factor only.")
+                raise _refusal(
+                    name, formula, _("an interaction may have no cluster(), and strata() of one factor only.")
+                )
             strata.append(factor)
             return factor
         return column(word)
@@ -233,19 +256,19 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
         if special and special[1] == "strata":
             strata += [column(word) for word in special[2].split(",")]
         elif special and cluster:
-            raise _refusal(name, formula, "it may have one cluster() only. Keep the wider grouping.")
+            raise _refusal(name, formula, _("it may have one cluster() only. Keep the wider grouping."))
         elif special:
             cluster = column(special[2], also=clusters)
         else:
             of_time = [word for word in words if _OF_TIME.fullmatch(word) and word not in known]
             variables = tuple(variable(word) for word in words if word not in of_time)
             if len(of_time) > 1:
-                raise _refusal(name, formula, "a term may have one function of time only.")
+                raise _refusal(name, formula, _("a term may have one function of time only."))
             # Time alone, as in x*t, is already in the baseline hazard.
             if variables:
                 terms.append(Term(variables, "".join(of_time)))
     if not terms:
-        raise _refusal(name, formula, "it needs at least one covariate.")
+        raise _refusal(name, formula, _("it needs at least one covariate."))
     terms.sort(key=lambda term: bool(term.of_time))
     return Model(
         name,

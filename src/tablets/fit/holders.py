@@ -7,6 +7,7 @@ import polars as pl
 
 from tablets.fit.clusters import clusters_of, codes_of
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.cox.data import compact, distinct_combinations
 from tablets.stats.errors import CannotFit
@@ -108,7 +109,9 @@ def _fit(study: Study) -> HolderModel:
         kind = np.minimum(kind, ONCE)
     holder = lives["holder"].rle_id().cast(pl.Int64).to_numpy()
     if holder[-1] < _LEAST_HOLDERS:
-        raise CannotFit("too_few_holders", f"it needs more than {_LEAST_HOLDERS} holders.", n=_LEAST_HOLDERS)
+        raise CannotFit(
+            "too_few_holders", _("it needs more than {least} holders.", least=_LEAST_HOLDERS), n=_LEAST_HOLDERS
+        )
 
     # The commonest cause stands for those that have too few deaths after them.
     repaired_for = lives[REPAIRED_FOR].to_numpy()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
 from tablets.stats.arrays import Floats
@@ -32,15 +33,17 @@ def note_thin_ages(table: RiskTable, variable: str) -> list[Note]:
     if not is_thin.any() and not len(unobserved_until):
         return []
     if variable != ALL:
-        message = (
-            f"{variable}: some level has ages at which few lives or none are observed, so its curve is unreliable "
-            "from there on. Go by the hazard ratios."
+        message = _(
+            "{variable}: some level has ages at which few lives or none are observed, so its curve is unreliable from "
+            "there on. Go by the hazard ratios.",
+            variable=variable,
         )
         return [Note("thin_ages_in_a_level", message, {"variable": variable}, kind="warning")]
     age = float(np.concatenate([table.time[is_thin], unobserved_until]).max())
-    message = (
-        f"Up to the age {age:g} there are deaths among very few lives at risk, or ages with none at risk, and the "
-        "whole curve rests on them. To describe the devices that reach a later age, set `from_age` under [study]."
+    message = _(
+        "Up to the age {age:g} there are failures among very few lives at risk, or ages with none at risk, and the "
+        "whole curve rests on them. To describe the devices that reach a later age, set `from_age` under [study].",
+        age=age,
     )
     return [Note("thin_ages", message, {"time": age}, kind="warning")]
 

@@ -6,6 +6,7 @@ from tablets.config import CONFIG_FILE
 from tablets.config.decisions import Prices
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import SUBSTITUTE
 from tablets.stats.arrays import Floats
@@ -16,10 +17,19 @@ def fault_of(study: Study, prices: Prices) -> str | None:
     causes = study.causes or [ALL]
     known = [*(study.profile.causes or ()), *causes]
     if unknown := [cause for cause in prices.parts if cause not in known]:
-        return f'{CONFIG_FILE}: prices.parts: there is no cause "{unknown[0]}". {did_you_mean(unknown[0], known)}'
+        return _(
+            '{config}: prices.parts: there is no cause "{cause}". {hint}',
+            config=CONFIG_FILE,
+            cause=unknown[0],
+            hint=did_you_mean(unknown[0], known),
+        )
     priced = [*prices.parts, *study.profile.replacing_causes]
     if unpriced := [cause for cause in causes if cause not in priced]:
-        return f'{CONFIG_FILE}: prices.parts has no price for the cause "{unpriced[0]}". Add one.'
+        return _(
+            '{config}: prices.parts has no price for the cause "{cause}". Add one.',
+            config=CONFIG_FILE,
+            cause=unpriced[0],
+        )
     return None
 
 

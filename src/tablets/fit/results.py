@@ -1,5 +1,6 @@
 """What an analysis gives back."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from tablets.derived import with_derived
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.spec import SchemaError, TableSpec
 from tablets.stats.errors import CannotFit
@@ -45,12 +47,20 @@ class Results:
         try:
             yield
         except CannotFit as reason:
-            message = f"{subject}: not fitted, as {reason.message}"
+            message = _("{subject}: not fitted, as {reason}", subject=_in_words(subject), reason=reason.message)
             self.notes.append(Note(reason.code, message, reason.details, subject, "failed" if warn else "minor"))
 
     def tables(self) -> Iterator[tuple[TableSpec, pl.DataFrame]]:
         """Each whole, with its derived columns, and checked against its declaration."""
         return ((table, with_derived(table, _joined(table, pieces))) for table, pieces in self.pieces.items())
+
+
+def _in_words(subject: str) -> str:
+    """It is stored as it is given. A variable, model or cause has one name in every language: that of the config."""
+    if life := re.fullmatch(r"life (\d+)", subject):
+        return _("life {life}", life=life[1])
+    ours = {"life": _("life"), "alarms": _("alarms"), "contract": _("contract"), "forecast": _("forecast")}
+    return ours.get(subject, subject)
 
 
 def _joined(table: TableSpec, pieces: list[Piece]) -> pl.DataFrame:

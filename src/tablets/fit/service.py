@@ -10,6 +10,7 @@ import polars as pl
 
 from tablets.fit.results import Results
 from tablets.fit.study import ENTRY, IS_FIRST, Study, places_among
+from tablets.language import _
 from tablets.spelling import natural_key
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.cox.data import distinct_combinations
@@ -54,7 +55,7 @@ def has_dates(study: Study) -> bool:
 
 
 def skipped_without_dates() -> Results:
-    return Results().skip("needs_dates", "it needs lives with dates")
+    return Results().skip("needs_dates", _("it needs lives with dates"))
 
 
 def in_days_since_1970(moments: pl.Series) -> Floats:

@@ -15,6 +15,7 @@ from tablets.fit import analyses
 from tablets.fit.analyses import NAMES
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _, joined
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.tables import (
     Fleet,
@@ -36,7 +37,9 @@ from tablets.schema.records import ANALYSES, EPISODES, HOLDINGS, LATER_SUBSTITUT
 def run(job: Job) -> Summary:
     asked = (*job.only, *job.also)
     if unknown := [name for name in asked if name not in NAMES]:
-        raise UserError(f'--only: there is no analysis "{unknown[0]}". {did_you_mean(unknown[0], NAMES)}')
+        raise UserError(
+            _('--only: there is no analysis "{name}". {hint}', name=unknown[0], hint=did_you_mean(unknown[0], NAMES))
+        )
     names = [name for name in NAMES if not job.only or name in asked]
     study = replace(study_in(job.source, job.config), asked=asked, workers=job.workers)
     study.check_settings()
@@ -45,7 +48,7 @@ def run(job: Job) -> Summary:
     stored = _keep_others(job) if job.only else []
     remarks: dict[str, Results] = {}  # without their tables, whose memory is thus freed
     for done, (name, results) in enumerate(run_analyses(names, study), 1):
-        job.listener.step(name, done, len(names))
+        job.listener.step(analyses.TITLES.get(name, name), done, len(names))
         for table, rows in results.tables():
             write_table(job.target, table.name, rows)
             stored.append((name, table.name))
@@ -63,7 +66,8 @@ def run(job: Job) -> Summary:
         for note in remarks[name].notes:
             if note.kind == "skipped":
                 skipped_for.setdefault(note.message, []).append(name)
-    summary += [("Skipped", f"{', '.join(skipped)}: {why}") for why, skipped in skipped_for.items()]
+    for why, skipped in skipped_for.items():
+        summary.append((_("Skipped"), joined(": ", [", ".join(skipped), why])))
     return summary
 
 
@@ -84,9 +88,9 @@ def run_analyses(names: list[str], study: Study) -> Iterator[tuple[str, Results]
     for name in sorted(names, key=lambda name: -getattr(modules[name], "WORKER_SECONDS", 0)):
         results = Results()
         if study.fleet.interval_censored and not getattr(modules[name], "TAKES_INTERVALS", False):
-            results.skip("needs_durations", "it needs exact durations, not intervals")
+            results.skip("needs_durations", _("it needs exact durations, not intervals"))
         elif study.fleet.late_entry and not getattr(modules[name], "TAKES_LATE_ENTRY", False):
-            results.skip("needs_whole_lives", "it cannot take lives that enter late")
+            results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
         else:
             with results.attempt(name):
                 results = modules[name].analyse(study)
@@ -104,7 +108,7 @@ def _keep_others(job: Job) -> list[tuple[str, str]]:
         return []
     others = [name for name in NAMES if name not in job.only]
     kept = read_table(job.previous, ANALYSES.name).filter(pl.col("analysis").is_in(others)).rows()
-    for _, table in kept:
+    for _analysis, table in kept:
         shutil.copyfile(table_path(job.previous, table), table_path(job.target, table))
     append_quality(job, NOTES, read_table(job.previous, NOTES.name).filter(pl.col("origin").is_in(others)))
     return kept

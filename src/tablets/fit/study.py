@@ -10,6 +10,7 @@ import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
 from tablets.errors import UserError, did_you_mean
+from tablets.language import _
 from tablets.pipeline.tables import Fleet
 from tablets.pipeline.workers import Workers
 from tablets.profiles import Profile
@@ -56,7 +57,12 @@ class Factor:
     def of(cls, column: pl.Series) -> Self:
         levels = column.drop_nulls().unique().to_list()
         if len(levels) > MAX_LEVELS:
-            message = f"{column.name} has {len(levels):,} levels, and the limit is {MAX_LEVELS}. Group them."
+            message = _(
+                "{name} has {levels} levels, and the limit is {limit}. Group them.",
+                name=column.name,
+                levels=len(levels),
+                limit=MAX_LEVELS,
+            )
             raise CannotFit("too_many_levels", message, variable=column.name, n=len(levels), limit=MAX_LEVELS)
         levels.sort(key=natural_key)
         return cls(levels, places_among(column, pl.Series(levels, dtype=pl.String)))
@@ -337,15 +343,36 @@ class Study:
         for key, names in (named | watched).items():
             if unknown := [name for name in names if name not in self.known_factors]:
                 hint = did_you_mean(unknown[0], self.known_factors)
-                hint += " A column of your own becomes one when it is listed under its table's `covariates`."
-                raise UserError(f'{CONFIG_FILE}: fit.{key}: there is no factor "{unknown[0]}". {hint}')
+                raise UserError(
+                    _(
+                        '{config}: fit.{key}: there is no factor "{name}". {hint} A column of your own becomes one '
+                        "when it is listed under its table's `covariates`.",
+                        config=CONFIG_FILE,
+                        key=key,
+                        name=unknown[0],
+                        hint=hint,
+                    )
+                )
             if key in watched and (late := [name for name in names if name in self.fleet.known_at_end]):
                 raise UserError(
-                    f'{CONFIG_FILE}: fit.{key}: "{late[0]}" is known only when a life has ended, so its levels would '
-                    "differ for that reason alone. Take it out."
+                    _(
+                        '{config}: fit.{key}: "{name}" is known only when a life has ended, so its levels would '
+                        "differ for that reason alone. Take it out.",
+                        config=CONFIG_FILE,
+                        key=key,
+                        name=late[0],
+                    )
                 )
         for name, level in self.config.fit.reference.items():
             levels = sorted(self.lives[name].drop_nulls().unique()) if name in self.fleet.factors else []
             if levels and find_level(str(level), levels) is None:
                 hint = did_you_mean(str(level), levels)
-                raise UserError(f'{CONFIG_FILE}: fit.reference: {name} has no level "{level}". {hint}')
+                raise UserError(
+                    _(
+                        '{config}: fit.reference: {name} has no level "{level}". {hint}',
+                        config=CONFIG_FILE,
+                        name=name,
+                        level=str(level),
+                        hint=hint,
+                    )
+                )

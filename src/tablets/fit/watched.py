@@ -17,6 +17,7 @@ from tablets.fit.service import (
     service_of,
 )
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.schema.watching import DELIVERY_MONTH
 from tablets.stats.alarms.cells import Counts, WatchedLives
 from tablets.stats.alarms.watch import Watched, watch
@@ -74,7 +75,7 @@ def _watch_all(study: Study) -> list[Watch]:
     last_month = last_whole_month(study)
     is_judged = service.event & (service.last_day < first_day_of(last_month + 1))
     if not is_judged.any():
-        raise CannotFit("no_whole_month", "no whole month has a failure.")
+        raise CannotFit("no_whole_month", _("no whole month has a failure."))
 
     def codes(name: str | None) -> Integers:
         return levels_of(study, name).code if name else np.full(lives.height, -1)

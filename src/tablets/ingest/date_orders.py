@@ -3,9 +3,14 @@
 from dataclasses import dataclass, field
 
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.pipeline.tables import Note
 
-_IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_READINGS = {
+    "dmy": _("some dates fit either order, and are read day first"),
+    "mdy": _("some dates fit either order, and are read month first"),
+    "ymd": _("some dates fit either order, and are read year first"),
+}
 
 
 @dataclass
@@ -31,9 +36,15 @@ class DateOrders:
             if len(orders) != 1:
                 raise stop
             self.settled[sheet] = orders.pop()
-            source = "its other columns" if sheet in self.shown else ", ".join(witnesses)
-            message = (
-                f"{sheet}: some dates fit either order, and are read {_IN_WORDS[self.settled[sheet]]}:\n"
-                f"  as in {source}. If that is wrong, give the file its order with `date_order_of` under [ingest]."
+            if sheet in self.shown:
+                source = _("as in its other columns")
+            else:
+                source = _("as in {files}", files=", ".join(witnesses))
+            message = _(
+                "{sheet}: {reading}:\n  {source}. If that is wrong, give the file its order with `date_order_of` "
+                "under [ingest].",
+                sheet=sheet,
+                reading=_READINGS[self.settled[sheet]],
+                source=source,
             )
             self.notes.append(Note("date_order_taken", message, subject=sheet, kind="warning"))

@@ -6,6 +6,7 @@ from datetime import datetime
 import polars as pl
 
 from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
+from tablets.language import _
 from tablets.units import SECONDS_PER_DAY
 
 MOMENT = pl.Datetime("us")
@@ -169,21 +170,28 @@ def _decide_order(dates: pl.DataFrame) -> str | None:
     dates = dates.filter(first > 0, second > 0, (third < 100) | third.is_between(*_YEARS)).sort("text")
     if dates.is_empty():
         return None
-    setting = 'date_order = "dmy" (or "mdy", or "ymd")'
+    setting = _('date_order = "dmy" (or "mdy", or "ymd")')
     spread = dates.select(first=first.n_unique(), third=third.n_unique(), short=third.max() <= 31).row(0, named=True)
     if spread["short"] and spread["third"] > spread["first"]:
-        raise OrderUnknown(dates["text"][0], "may start with the year, or end with it", setting)
+        example = dates["text"][0]
+        raise OrderUnknown(example, _('"{example}" may start with the year, or end with it.', example=example), setting)
     day_first = dates.filter(first.is_between(13, 31), second <= 12)
     month_first = dates.filter(second.is_between(13, 31), first <= 12)
     fewer, more = sorted((day_first, month_first), key=lambda evidence: evidence["cells"].sum())
     # A few against very many are typing slips, and are set aside as unreadable.
     if 100 * fewer["cells"].sum() > more["cells"].sum():
-        doubt = f'and "{more["text"][0]}" put the day and the month in opposite orders'
-        raise Ambiguous(fewer["text"][0], doubt, f"{setting}, after writing them all one way,")
+        example = fewer["text"][0]
+        doubt = _(
+            '"{example}" and "{other}" put the day and the month in opposite orders.',
+            example=example,
+            other=more["text"][0],
+        )
+        raise Ambiguous(example, doubt, setting, is_mixed=True)
     either_way = dates.filter(first != second, first <= 12, second <= 12)
     if more.is_empty() and not either_way.is_empty():
-        doubt = "could have the day or the month first, like all in its column"
-        raise OrderUnknown(either_way["text"][0], doubt, setting)
+        example = either_way["text"][0]
+        doubt = _('"{example}" could have the day or the month first, like all in its column.', example=example)
+        raise OrderUnknown(example, doubt, setting)
     if more.is_empty():
         return None
     return "mdy" if more is month_first else "dmy"

@@ -11,6 +11,7 @@ import numpy as np
 from tablets.errors import UserError
 from tablets.ingest.limits import MAX_LINE_BYTES, too_long
 from tablets.ingest.unpacking import CHUNK_BYTES, first_bytes
+from tablets.language import _
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,7 +50,12 @@ def as_utf8(path: Path, label: str, encoding: str | None, scratch: Path) -> Path
     encoding = encoding or _marked_encoding(start)
     if encoding is None:
         if len(re.findall(rb"[\0-\x08]", start.rstrip(b"\0"))) > max(2, len(start) / 200):
-            raise UserError(f"{label} is not a text file. Save it as CSV, or give it the extension of its real format.")
+            raise UserError(
+                _(
+                    "{label} is not a text file. Save it as CSV, or give it the extension of its real format.",
+                    label=label,
+                )
+            )
         if _is_utf8(path):
             if not re.search(rb"\r[^\n]|\0", start):
                 return path
@@ -69,8 +75,14 @@ def as_utf8(path: Path, label: str, encoding: str | None, scratch: Path) -> Path
                 lines += text.count("\n")
     except UnicodeError as error:
         raise UserError(
-            f"{label}, row {lines} or later: the text is not {encoding} ({getattr(error, 'reason', error)}). Set "
-            "`encoding` under [ingest] to the right one, or leave it out."
+            _(
+                "{label}, row {row:d} or later: the text is not {encoding} ({reason}). Set `encoding` under [ingest] "
+                "to the right one, or leave it out.",
+                label=label,
+                row=lines,
+                encoding=encoding,
+                reason=getattr(error, "reason", error),
+            )
         ) from None
     return target
 
@@ -110,7 +122,14 @@ def _legacy_encoding(path: Path) -> str:
 
 def check_line_lengths(label: str, chunk: bytes, lines_before: int) -> None:
     if len(chunk) >= MAX_LINE_BYTES and b"\n" not in chunk:
-        raise too_long(f"{label}, row {lines_before + 1}", "line", MAX_LINE_BYTES)
+        raise too_long(
+            _(
+                "{label}, row {row:d}: a line is longer than the limit of {limit} bytes.",
+                label=label,
+                row=lines_before + 1,
+                limit=MAX_LINE_BYTES,
+            )
+        )
 
 
 def count_bytes(path: Path, label: str, separator: str) -> ByteCounts:

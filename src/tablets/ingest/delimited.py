@@ -22,6 +22,7 @@ from tablets.ingest.limits import MAX_COLUMNS, MAX_LINE_BYTES, check_columns
 from tablets.ingest.sheet import BROKEN, Sheet
 from tablets.ingest.splitting import Splitter
 from tablets.ingest.unpacking import first_bytes
+from tablets.language import _
 
 _SEPARATORS = ",;\t| "
 _MAX_LINES_IN_A_FIELD = 50
@@ -58,7 +59,7 @@ def _first_lines(path: Path, label: str) -> list[str]:
     check_line_lengths(label, start, 0)
     lines = [line.rstrip("\r") for line in start.decode("utf-8-sig", errors="ignore").split("\n")[:HEADER_SEARCH_ROWS]]
     if not "".join(lines).strip():
-        raise UserError(f"{label} is empty. Export the table again, with its header row.")
+        raise UserError(_("{label} is empty. Export the table again, with its header row.", label=label))
     return lines
 
 
@@ -197,12 +198,12 @@ def _records(lines: Iterator[tuple[int, str]], splitter: Splitter, width: int) -
 def _across_lines(line: str, ahead: deque[tuple[int, str]], splitter: Splitter, width: int) -> list[str] | None:
     """The record, if an open quote is closed on a later line. A line that is a record by itself is never swallowed."""
     whole_alone = any(len(reading) == width for reading in splitter.readings(line))
-    for used, (_, following) in enumerate(ahead, 1):
+    for used, (_row, following) in enumerate(ahead, 1):
         if len(splitter.readings(following)[0]) == width and (whole_alone or '"' not in following):
             return None
         line = f"{line}{_BREAK}{following}"
         if (fields := splitter.strict(line)) and len(fields) == width:
-            for _ in range(used):
+            for _line in range(used):
                 ahead.popleft()
             return fields
     return None

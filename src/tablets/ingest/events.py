@@ -9,6 +9,7 @@ from tablets.config import Config
 from tablets.config.study import EVENTS
 from tablets.ingest.headings import heading_words
 from tablets.ingest.parsed import Parsed
+from tablets.language import _
 from tablets.spelling import word_key
 from tablets.vocabulary import MISSING, ValueReading, listed_spellings
 
@@ -27,6 +28,7 @@ _OF_SURVIVAL = re.compile(
     r"healthy|san[oa]|intact[oa]?|sigue|still|(in|en) (servic\w+|us[eo]|funcionamiento))\b"
 )
 _FAILURE = r"(fail\w*|fall\w+|dead|death|event\w*|muert\w+|defuncion|rot[oa]|rotura|broken|averia\w*)"
+_MOST_CODES = 6
 _OF_FAILURE = re.compile(rf"\b{_FAILURE}\b|\b(no|not|non|sin|fuera de|out of) \w")
 _OF_NO_FAILURE = re.compile(rf"\b(no|not|non|never|without|sin|nunca|libre de) {_FAILURE}\b|\b{_FAILURE} free\b")
 # R's data sets give these headings to a column in which 1 is a death; SAS's users, to one in which it is not.
@@ -59,11 +61,24 @@ def question_about(heading: str, readings: Iterable[ValueReading], config: Confi
     counts, codes = _codes_read_by_default(readings, config)
     for letter, opposites in _OPPOSITES.items():
         if letter in codes and codes.isdisjoint(opposites):
-            return _question(heading, counts, f"{letter.upper()} could mean a failure or a survivor")
+            return _question(
+                _(
+                    "column {heading} holds {codes}, and {letter} could mean a failure or a survivor.",
+                    heading=heading,
+                    codes=listed_spellings(counts, _MOST_CODES),
+                    letter=letter.upper(),
+                )
+            )
     words = " ".join(heading_words(heading))
     is_of_survival = _OF_NO_FAILURE.search(words) or (_OF_SURVIVAL.search(words) and not _OF_FAILURE.search(words))
     if codes & _YES_OR_NO and is_of_survival:
-        return _question(heading, counts, "by its heading a yes or a 1 may mean a survivor")
+        return _question(
+            _(
+                "column {heading} holds {codes}, and by its heading a yes or a 1 may mean a survivor.",
+                heading=heading,
+                codes=listed_spellings(counts, _MOST_CODES),
+            )
+        )
     return None
 
 
@@ -71,7 +86,13 @@ def doubt_about(heading: str, readings: Iterable[ValueReading], config: Config) 
     """What to say, if the default codes are usually right under this heading, but not always."""
     counts, codes = _codes_read_by_default(readings, config)
     if codes & _YES_OR_NO and _OF_EITHER.search(" ".join(heading_words(heading))):
-        return _question(heading, counts, "a yes or a 1 is read as a failure, but may mean a survivor")
+        return _question(
+            _(
+                "column {heading} holds {codes}, and a yes or a 1 is read as a failure, but may mean a survivor.",
+                heading=heading,
+                codes=listed_spellings(counts, _MOST_CODES),
+            )
+        )
     return None
 
 
@@ -82,8 +103,5 @@ def _codes_read_by_default(readings: Iterable[ValueReading], config: Config) -> 
     return counts, set() if codes & config.values.own_words(EVENTS) else codes
 
 
-def _question(heading: str, counts: list[tuple[str, int]], doubt: str) -> str:
-    return (
-        f"column {heading} holds {listed_spellings(counts, 6)}, and {doubt}. Say which is which under [values], as in "
-        'death = ["..."] and censored = ["..."].'
-    )
+def _question(doubt: str) -> str:
+    return _('{doubt} Say which is which under [values], as in death = ["..."] and censored = ["..."].', doubt=doubt)

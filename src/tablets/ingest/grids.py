@@ -8,6 +8,7 @@ import polars as pl
 from tablets.ingest.headings import HEADER_SEARCH_ROWS, find_header
 from tablets.ingest.limits import check_cells, check_columns
 from tablets.ingest.sheet import MERGED, Sheet, label_of, numbered
+from tablets.language import _
 
 _A_DATE = r"^\s*\d{1,4}[-/.]\w{1,4}[-/.]\d{2,4}"
 
@@ -44,7 +45,7 @@ def _fill(cells: pl.DataFrame, merges: list[Merge], label: str) -> tuple[pl.Data
     )
     rows = pl.col("bottom") - pl.col("top") + 1
     columns = pl.col("right") - pl.col("left") + 1
-    check_cells(label, blocks.select((rows * columns).sum()).item(), "its merged cells overlap")
+    check_cells(label, blocks.select((rows * columns).sum()).item(), _("its merged cells overlap"))
     blocks = pl.concat(
         in_column.with_columns(value=cells[str(left)].gather(in_column["top"]))
         for (left,), in_column in blocks.group_by("left")

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.spelling import letters_and_digits, plain_words
 
 HEADER_SEARCH_ROWS = 60
@@ -47,8 +48,16 @@ def find_column(heading: str, headings: Sequence[str], label: str) -> int | None
     for key in (str.strip, letters_and_digits, heading_key):
         found = [index for index, candidate in enumerate(headings) if key(candidate) == key(heading) != ""]
         if len(found) > 1:
-            both = " and ".join(f'{index + 1} ("{headings[index]}")' for index in found[:2])
-            raise UserError(f'{label}: columns {both} could both be "{heading}". Rename or delete one of them.')
+            first, second = (f'{index + 1} ("{headings[index]}")' for index in found[:2])
+            raise UserError(
+                _(
+                    '{label}: columns {first} and {second} could both be "{heading}". Rename or delete one of them.',
+                    label=label,
+                    first=first,
+                    second=second,
+                    heading=heading,
+                )
+            )
         if found:
             return found[0]
     return None

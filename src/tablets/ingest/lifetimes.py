@@ -11,6 +11,7 @@ from tablets.errors import UserError, did_you_mean
 from tablets.ingest.events import LEFT_CENSORED, doubt_about, question_about
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
+from tablets.language import _, arranged
 from tablets.layout import Column, Kind, covariate_columns
 from tablets.pipeline.tables import Note
 from tablets.spelling import level_key, word_key
@@ -36,7 +37,7 @@ def read_block(reader: TableReader, number: int, files: list[str]) -> Typed:
     """Blocks count from one. `selected` says whether a row meets the block's `where`."""
     config = reader.job.config
     block = config.lifetimes[number - 1]
-    setting = "[[lifetimes]]" + (f" block {number}" if len(config.lifetimes) > 1 else "")
+    setting = _("[[lifetimes]] block {number}", number=number) if len(config.lifetimes) > 1 else "[[lifetimes]]"
     wanted = Wanted("lifetimes", files, block, _columns(block), setting, block.unit, _unnamed(block))
     table = reader.read(wanted)
     table = replace(table, event_codes=_summed(table))
@@ -82,7 +83,7 @@ def _unnamed(block: Lifetimes) -> dict[str, str]:
 def _summed(table: Typed) -> list[tuple[str, ValueReading]]:
     """The codes of all the block's files, under the first one's heading."""
     counts: Counter[tuple[str, str | None]] = Counter()
-    for _, (code, meaning, rows) in table.event_codes:
+    for _heading, (code, meaning, rows) in table.event_codes:
         counts[code, meaning] += rows
     commonest = sorted(counts.items(), key=lambda item: (-item[1], item[0][0]))
     return [(table.event_codes[0][0], (code, meaning, rows)) for (code, meaning), rows in commonest]
@@ -94,9 +95,9 @@ def _judge_codes(table: Typed, config: Config, files: list[str]) -> list[Note]:
     heading = table.event_codes[0][0]
     readings = [reading for _, reading in table.event_codes]
     if question := question_about(heading, readings, config):
-        raise UserError(f"{', '.join(files)}: {question}")
+        raise UserError(arranged("{files}: {question}", files=", ".join(files), question=question))
     if doubt := doubt_about(heading, readings, config):
-        message = f"The failures may be read backwards:\n  {', '.join(files)}: {doubt}"
+        message = _("The failures may be read backwards:\n  {files}: {doubt}", files=", ".join(files), doubt=doubt)
         return [Note("doubtful_codes", message, {"column": heading}, kind="warning")]
     return []
 
@@ -116,13 +117,22 @@ def _selection(table: Typed, block: Lifetimes, config: Config, wanted: Wanted) -
             spellings = [text for text in present if key_of(text) == key_of(value)]
             if not spellings:
                 raise UserError(
-                    f'{", ".join(wanted.files)}: no row has {name} = "{value}", as `where` in {wanted.setting} asks. '
-                    f"{did_you_mean(value, present)}"
+                    _(
+                        '{files}: no row has {name} = "{value}", as `where` in {setting} asks. {hint}',
+                        files=", ".join(wanted.files),
+                        name=name,
+                        value=value,
+                        setting=wanted.setting,
+                        hint=did_you_mean(value, present),
+                    )
                 )
             if len(spellings) > 1:
-                message = (
-                    f"{name}: `where` takes {len(spellings):,} spellings for one level:\n  {', '.join(spellings)}. If "
-                    "they differ, list them as `as_written` under [values]."
+                message = _(
+                    "{name}: `where` takes {n} spellings for one level:\n  {spellings}. If they differ, list them as "
+                    "`as_written` under [values].",
+                    name=name,
+                    n=len(spellings),
+                    spellings=", ".join(spellings),
                 )
                 notes.append(Note("merged_levels", message, {"column": name, "n": 1}, kind="warning"))
             chosen += spellings

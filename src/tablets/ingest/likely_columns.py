@@ -7,12 +7,13 @@ from difflib import SequenceMatcher
 import polars as pl
 
 from tablets.config import Config
-from tablets.errors import UserError, counted
+from tablets.errors import UserError
 from tablets.ingest.cells import as_text
 from tablets.ingest.dates import read_dates
 from tablets.ingest.headings import heading_key, heading_words
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
+from tablets.language import _, joined, ngettext
 from tablets.layout import COVARIATE, Column
 from tablets.part_lists import PartLists
 from tablets.pipeline.tables import Note
@@ -42,22 +43,51 @@ def note_likely_columns(
             continue
         keys = [key for name, key in absent.items() if _looks_like(heading, cells, name, (key, *synonyms[name]))]
         if twin := used.get(_without_numbers(heading)):
-            lines.append(f'"{heading}" looks like a second "{twin}". If it is, give it rows of its own')
+            lines.append(
+                _(
+                    '"{heading}" looks like a second "{twin}". If it is, give it rows of its own.',
+                    heading=heading,
+                    twin=twin,
+                )
+            )
         elif keys == ["id"]:
             lines.append(
-                f'"{heading}" looks like id, and repeats; yet each row counts as a device of its own. If it names the '
-                f'device, write id = "{heading}" in {setting}'
+                _(
+                    '"{heading}" looks like id, and repeats; yet each row counts as a device of its own. If it names '
+                    'the device, write id = "{heading}" in {setting}.',
+                    heading=heading,
+                    setting=setting,
+                )
             )
         elif keys:
-            lines.append(f'"{heading}" looks like {keys[0]}. If it is, write {keys[0]} = "{heading}" in {setting}')
+            lines.append(
+                _(
+                    '"{heading}" looks like {key}. If it is, write {key} = "{heading}" in {setting}.',
+                    heading=heading,
+                    key=keys[0],
+                    setting=setting,
+                )
+            )
         elif parts is not None and (rows := _further_fatal_parts(cells, parts, config)):
             lines.append(
-                f'"{heading}" names a fatal part in {counted(rows, "row")} whose Repuesto has none. If those parts '
-                "were used, add them to Repuesto"
+                ngettext(
+                    '"{heading}" names a fatal part in {n} row whose Repuesto has none. If those parts were used, add '
+                    "them to Repuesto.",
+                    '"{heading}" names a fatal part in {n} rows whose Repuesto has none. If those parts were used, '
+                    "add them to Repuesto.",
+                    rows,
+                    heading=heading,
+                )
             )
     if not lines:
         return []
-    message = f"{sheet.label}: {counted(len(lines), 'column')} not read:\n  " + ".\n  ".join(lines) + "."
+    message = ngettext(
+        "{label}: {n} column not read:\n  {columns}",
+        "{label}: {n} columns not read:\n  {columns}",
+        len(lines),
+        label=sheet.label,
+        columns=joined("\n  ", lines),
+    )
     return [Note("likely_columns", message, {"n": len(lines)}, sheet.label, "warning")]
 
 
@@ -75,9 +105,15 @@ def refuse_lookalikes(
             names_parts = column.name == "part" and _further_fatal_parts(cells, cells.clear(len(cells)), config)
             if is_misspelt or is_named_alike or names_parts:
                 raise UserError(
-                    f'{sheet.label}: there is no column "{column.heading}". Did you mean "{heading}"? If so, write '
-                    f'{column.heading} = "{heading}" under `columns` in {setting}; if there is no such column, write '
-                    f"{column.heading} = [] there."
+                    _(
+                        '{label}: there is no column "{wanted}". Did you mean "{found}"? If so, write {wanted} = '
+                        '"{found}" under `columns` in {setting}; if there is no such column, write {wanted} = [] '
+                        "there.",
+                        label=sheet.label,
+                        wanted=column.heading,
+                        found=heading,
+                        setting=setting,
+                    )
                 )
 
 

@@ -1,6 +1,7 @@
 """Sizes past which a file is surely not what the user meant to give us. docs/files.md lists them."""
 
 from tablets.errors import UserError
+from tablets.language import _
 
 MAX_FIELD_BYTES = 10_000
 MAX_LINE_BYTES = 1 << 20
@@ -18,28 +19,42 @@ PACKING_FLOOR_BYTES = 64 << 20
 def check_columns(label: str, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise UserError(
-            f"{label} has {columns:,} columns; the limit is {MAX_COLUMNS:,}. Export only the columns that you need."
+            _(
+                "{label} has {columns} columns; the limit is {limit}. Export only the columns that you need.",
+                label=label,
+                columns=columns,
+                limit=MAX_COLUMNS,
+            )
         )
 
 
 def check_cells(label: str, cells: int, why: str) -> None:
     if cells > MAX_CELLS:
         raise UserError(
-            f"{label}: {why}, past the limit of {MAX_CELLS:,} cells. Delete the rows and columns beyond the table, or "
-            "save it as CSV."
+            _(
+                "{label}: {why}. That is past the limit of {limit} cells. Delete the rows and columns beyond the "
+                "table, or save it as CSV.",
+                label=label,
+                why=why,
+                limit=MAX_CELLS,
+            )
         )
 
 
 def check_unpacked(label: str, unpacked: int, packed: int) -> None:
     if unpacked > MAX_UNPACKED_BYTES or unpacked > max(PACKING_FLOOR_BYTES, MAX_PACKING_RATIO * packed):
         raise UserError(
-            f"{label} unpacks past the limit of {MAX_UNPACKED_BYTES >> 30} GB, or of {MAX_PACKING_RATIO} times its "
-            "packed size. If it is genuine, save it as plain CSV files."
+            _(
+                "{label} unpacks past the limit of {size} GB, or of {ratio} times its packed size. If it is genuine, "
+                "save it as plain CSV files.",
+                label=label,
+                size=MAX_UNPACKED_BYTES >> 30,
+                ratio=MAX_PACKING_RATIO,
+            )
         )
 
 
-def too_long(place: str, what: str, limit: int) -> UserError:
+def too_long(finding: str) -> UserError:
     return UserError(
-        f"{place}: a {what} is longer than the limit of {limit:,} bytes. Check that the file is a table, and export it "
-        "again without that text."
+        _("{finding} Check that the file is a table, and export it again without that text.", finding=finding)
     )

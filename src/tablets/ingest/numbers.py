@@ -6,6 +6,7 @@ from collections.abc import Collection
 import polars as pl
 
 from tablets.ingest.parsed import Ambiguous, Parsed
+from tablets.language import _
 
 _INFINITE = ("inf", "+inf", "infinity", "infinito", "∞")
 
@@ -47,12 +48,15 @@ def read_numbers(
 def _decide_mark(texts: pl.DataFrame, separator: str | None) -> str:
     point = pl.col(".")
     comma = pl.col(",")
-    setting = 'decimal = "," (or ".")'
+    setting = _('decimal = "," (or ".")')
     only = {".": texts.filter(point & ~comma), ",": texts.filter(comma & ~point)}
     fewer, more = sorted(only, key=lambda mark: only[mark]["cells"].sum())
     if 100 * only[fewer]["cells"].sum() > only[more]["cells"].sum():
-        doubt = f'and "{only[more]["text"].min()!s}" have different decimal marks'
-        raise Ambiguous(str(only[fewer]["text"].min()), doubt, f"{setting}, after writing them all one way,")
+        example = str(only[fewer]["text"].min())
+        doubt = _(
+            '"{example}" and "{other}" have different decimal marks.', example=example, other=only[more]["text"].min()
+        )
+        raise Ambiguous(example, doubt, setting, is_mixed=True)
     if not only[more].is_empty():
         return more
     numbers = texts.filter(point & comma)
@@ -61,4 +65,6 @@ def _decide_mark(texts: pl.DataFrame, separator: str | None) -> str:
     all_have_a_point = numbers["clean"].str.contains(".", literal=True).all()
     if either_way.is_empty() or (separator == "," and all_have_a_point):
         return "."
-    raise Ambiguous(str(either_way["text"].min()), "could have a decimal mark or a thousands separator", setting)
+    example = str(either_way["text"].min())
+    doubt = _('"{example}" could have a decimal mark or a thousands separator.', example=example)
+    raise Ambiguous(example, doubt, setting)

@@ -20,11 +20,12 @@ class Parsed:
 class Ambiguous(Exception):
     """The column can be read in two ways, and only a setting can say which."""
 
-    def __init__(self, example: str, doubt: str, setting: str) -> None:
+    def __init__(self, example: str, doubt: str, setting: str, *, is_mixed: bool = False) -> None:
         super().__init__(doubt)
         self.example = example
         self.doubt = doubt
         self.setting = setting
+        self.is_mixed = is_mixed  # it is written both ways, so the setting alone will not do
 
 
 class OrderUnknown(Ambiguous):

@@ -9,11 +9,12 @@ from tablets.ingest.headings import count_known
 from tablets.ingest.raw_files import is_table_file, stem_of
 from tablets.ingest.sheet import Sheet, label_of
 from tablets.ingest.unpacking import file_on_disk
+from tablets.language import _, arranged, joined
 from tablets.layout import SYNTHETIC_MARKER, Column
 from tablets.pipeline.tables import Note
 
 _DEFAULT_NAME = re.compile(r"(?i)hoja|sheet|table ")
-_CANNOT_READ = "tablets does not read this format: unpack it, or save it as CSV or .xlsx"
+_CANNOT_READ = _("tablets does not read this format: unpack it, or save it as CSV or .xlsx")
 
 
 @dataclass
@@ -49,23 +50,36 @@ class Inventory:
                 continue
             subject = next((subject for subject, files in tables.items() if _is_named_alike(name, subject, files)), "")
             if not is_table_file(name):
-                (likely if subject else others).append(f"{name}: {_CANNOT_READ}")
+                (likely if subject else others).append(arranged("{name}: {remedy}", name=name, remedy=_CANNOT_READ))
             elif subject:
-                likely.append(f"{name}: if it is more of {subject}, add it to that table's `file`")
+                likely.append(
+                    _("{name}: if it is more of {subject}, add it to that table's `file`", name=name, subject=subject)
+                )
             else:
                 others.append(name)
         for label, subject in self.seen.items():
             if label not in self.sheets and subject:
-                likely.append(f"{label}: if it is more of {subject}, list its sheets under that table's `sheet`")
+                likely.append(
+                    _(
+                        "{label}: if it is more of {subject}, list its sheets under that table's `sheet`",
+                        label=label,
+                        subject=subject,
+                    )
+                )
             elif label not in self.sheets:
                 others.append(label)
         notes = []
         if likely:
-            message = f"Not read, though like what is read ({len(likely):,}):\n  " + "\n  ".join(likely)
+            message = _(
+                "Not read, though like what is read ({n}):\n  {names}", n=len(likely), names=joined("\n  ", likely)
+            )
             notes.append(Note("likely_data_not_read", message, {"n": len(likely)}, kind="warning"))
         if others:
-            message = f"Not read ({len(others):,}):\n  " + "\n  ".join(others)
-            message += "\n  If one belongs to a table, add it to that table's `file` or `sheet`."
+            message = _(
+                "Not read ({n}):\n  {names}\n  If one belongs to a table, add it to that table's `file` or `sheet`.",
+                n=len(others),
+                names=joined("\n  ", others),
+            )
             notes.append(Note("not_read", message, {"n": len(others)}, kind="warning"))
         return notes
 

@@ -18,6 +18,7 @@ from tablets.config.inputs import Source
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.limits import check_columns
 from tablets.ingest.sheet import Sheet, label_of, numbered
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.units import SECONDS_PER_DAY
 
@@ -42,9 +43,13 @@ def read_r_file(path: Path, label: str, source: Source) -> list[Sheet]:
     objects = content if isinstance(content, dict) else {name or "": content}
     frames = {str(key): value for key, value in objects.items() if isinstance(value, pd.DataFrame)}
     if not frames:
-        raise UserError(f"{label} holds no data frame. In R, save one with saveRDS(as.data.frame(x), file).")
+        raise UserError(
+            _("{label} holds no data frame. In R, save one with saveRDS(as.data.frame(x), file).", label=label)
+        )
     if name is not None and name not in frames:
-        raise UserError(f'{label} has no data frame "{name}". {did_you_mean(name, frames)}')
+        raise UserError(
+            _('{label} has no data frame "{name}". {hint}', label=label, name=name, hint=did_you_mean(name, frames))
+        )
     sheets = []
     wanted = [name] if name else list(frames)
     for key in wanted:
@@ -92,15 +97,18 @@ class _Classes:
         doubts = {}
         for index, column in enumerate(frame):
             if column.dtype == pl.Datetime and any(column.equals(times) for times in self.local_times):
-                message = (
-                    f"{label}: its times have no time zone, and are read in this computer's:\n"
-                    '  If the file was made in another, set it under [ingest], as in time_zone = "America/Montevideo".'
+                message = _(
+                    "{label}: its times have no time zone, and are read in this computer's:\n  If the file was made "
+                    'in another, set it under [ingest], as in time_zone = "America/Montevideo".',
+                    label=label,
                 )
                 doubts[index] = Note("local_time_zone", message, subject=label, kind="warning")
             elif column.dtype.is_numeric() and self.unknown:
-                message = (
-                    f"{label}: values of a class that is not known are read as bare numbers:\n"
-                    f"  {', '.join(sorted(self.unknown))}. If the study uses one, convert it in R first."
+                message = _(
+                    "{label}: values of a class that is not known are read as bare numbers:\n  {unknown}. If the "
+                    "study uses one, convert it in R first.",
+                    label=label,
+                    unknown=", ".join(sorted(self.unknown)),
                 )
                 doubts[index] = Note("unknown_r_class", message, subject=label, kind="warning")
         return doubts
@@ -150,8 +158,13 @@ def _load(path: Path, label: str, classes: _Classes) -> Any:
         raise
     except Exception as error:  # noqa: BLE001 - the parser has no error class of its own
         raise UserError(
-            f"{label} cannot be read as an R file ({type(error).__name__}: {str(error)[:100]}). In R, save the data "
-            "frame alone with saveRDS(as.data.frame(x), file), or as CSV."
+            _(
+                "{label} cannot be read as an R file ({name}: {error}). In R, save the data frame alone with "
+                "saveRDS(as.data.frame(x), file), or as CSV.",
+                label=label,
+                name=type(error).__name__,
+                error=str(error)[:100],
+            )
         ) from None
     for warning in told:
         missing = re.match(r'Missing constructor for R class "(.+?)"', str(warning.message))

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from tablets.config.reading import BACKSLASH_REMEDY
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.unpacking import members_of
+from tablets.language import _
 from tablets.layout import RAW_TABLES
 from tablets.spelling import letters_and_digits, plain_words
 
@@ -50,7 +51,14 @@ def files_named_for(key: str, present: Collection[str]) -> list[str]:
         elif not archive and not twin:
             by_stem[stem_of(name)] = name
         elif not _is_unusual(name):
-            raise UserError(f"{twin} and {name} could both be {key}. Say which with `file` under [tables.{key}].")
+            raise UserError(
+                _(
+                    "{twin} and {name} could both be {key}. Say which with `file` under [tables.{key}].",
+                    twin=twin,
+                    name=name,
+                    key=key,
+                )
+            )
     return sorted([*by_stem.values(), *from_archives])
 
 
@@ -64,7 +72,14 @@ def files_matching(patterns: list[str], present: Collection[str], setting: str, 
         if not matches:
             # In double quotes, the \t of "datos\tabla.csv" is a tab.
             hint = did_you_mean(pattern, present) if pattern.isprintable() else BACKSLASH_REMEDY
-            raise UserError(f'data/raw has no file "{pattern}", which {setting} names. {hint}')
+            raise UserError(
+                _(
+                    'data/raw has no file "{pattern}", which {setting} names. {hint}',
+                    pattern=pattern,
+                    setting=setting,
+                    hint=hint,
+                )
+            )
         found += matches
     return list(dict.fromkeys(found))
 

@@ -15,6 +15,7 @@ from tablets.ingest.passed_over import Inventory
 from tablets.ingest.records import Typed, type_sheet
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.sources import choose_sheets, read_sheets
+from tablets.language import _
 from tablets.layout import COVARIATE, Column
 from tablets.pipeline.job import Job
 from tablets.pipeline.tables import Note
@@ -86,13 +87,27 @@ def _find_columns(sheet: Sheet, columns: Sequence[Column], setting: str) -> dict
                 for index, heading in enumerate(sheet.headings)
                 if heading and index not in positions.values()
             ]
-            remedy = f"Name the right column in {setting}."
+            remedy = _("Name the right column in {setting}.", setting=setting)
             if setting.startswith("[tables") and not column.name.startswith(COVARIATE):
-                remedy = f"Name the right column under `columns` in {setting}; if the files differ, list its names."
+                remedy = _(
+                    "Name the right column under `columns` in {setting}; if the files differ, list its names.",
+                    setting=setting,
+                )
             elif column.name in ("end", "failed"):
-                remedy += " If all these devices are in service, give them a block of their own with `start` alone."
-            hint = did_you_mean(column.heading, free) if free else "The file has no further columns."
-            raise UserError(f'{sheet.label}: there is no column "{column.heading}". {hint} {remedy}')
+                remedy = _(
+                    "{remedy} If all these devices are in service, give them a block of their own with `start` alone.",
+                    remedy=remedy,
+                )
+            hint = did_you_mean(column.heading, free) if free else _("The file has no further columns.")
+            raise UserError(
+                _(
+                    '{label}: there is no column "{heading}". {hint} {remedy}',
+                    label=sheet.label,
+                    heading=column.heading,
+                    hint=hint,
+                    remedy=remedy,
+                )
+            )
     return {column: position for column, position in positions.items() if position is not None}
 
 
@@ -102,8 +117,13 @@ def _refuse_identifiers_as_covariates(sheet: Sheet, positions: Mapping[Column, i
     for column, position in positions.items():
         if column.name.startswith(COVARIATE) and position in identifiers:
             raise UserError(
-                f'{sheet.label}: "{column.heading}" identifies a device or a person, and cannot be a covariate. '
-                f"Take it out of {setting}."
+                _(
+                    '{label}: "{heading}" identifies a device or a person, and cannot be a covariate. Take it out of '
+                    "{setting}.",
+                    label=sheet.label,
+                    heading=column.heading,
+                    setting=setting,
+                )
             )
 
 
@@ -121,9 +141,11 @@ def _compare_columns(found: dict[str, set[Column]]) -> list[Note]:
             if column in columns:
                 continue
             other = next(other for other, others in found.items() if column in others)
-            lack = f'{label} has no column "{column.heading}", but {other} has.'
+            lack = _(
+                '{label} has no column "{heading}", but {other} has.', label=label, heading=column.heading, other=other
+            )
             if column.name not in _DISPENSABLE:
-                raise UserError(f"{lack} Give them the same columns.")
-            message = f"{lack} It is taken as empty there."
+                raise UserError(_("{lack} Give them the same columns.", lack=lack))
+            message = _("{lack} It is taken as empty there.", lack=lack)
             notes.append(Note("column_in_some_files", message, {"column": column.heading}, label, "warning"))
     return notes

@@ -6,13 +6,14 @@ from typing import Self
 
 import polars as pl
 
-from tablets.errors import UserError, counted
+from tablets.errors import UserError, name_cell
 from tablets.ingest.cells import CellReader
 from tablets.ingest.date_orders import DateOrders
 from tablets.ingest.limits import MAX_FIELD_BYTES, too_long
 from tablets.ingest.non_records import RULED_LINE, TOTALS, find_non_records
 from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
 from tablets.ingest.sheet import Sheet
+from tablets.language import _, arranged, ngettext
 from tablets.layout import Column
 from tablets.pipeline.losses import is_lost
 from tablets.pipeline.tables import Note
@@ -83,15 +84,23 @@ def _without_blanks(sheet: Sheet, used: list[int]) -> pl.DataFrame:
     cells = sheet.cells
     for index in used:
         if sheet.column(index).dtype.is_nested() or sheet.column(index).dtype == pl.Binary:
-            raise UserError(f"{sheet.label}: column {sheet.headings[index]} holds lists or bytes. Export it as text.")
+            raise UserError(
+                _(
+                    "{label}: column {heading} holds lists or bytes. Export it as text.",
+                    label=sheet.label,
+                    heading=sheet.headings[index],
+                )
+            )
     texts = [str(index) for index in used if sheet.column(index).dtype == pl.String]
     if texts:
         longest = cells.lazy().select(pl.col(texts).str.len_bytes().max()).collect().row(0, named=True)
         for name in texts:
             if (longest[name] or 0) > MAX_FIELD_BYTES:
                 row = cells["row"][int(cells[name].str.len_bytes().arg_max() or 0)]
-                cell = f"{sheet.label}, row {row}, column {sheet.headings[int(name)]}"
-                raise too_long(cell, "field", MAX_FIELD_BYTES)
+                cell = name_cell(sheet.label, row, sheet.headings[int(name)])
+                raise too_long(
+                    _("{cell}: a field is longer than the limit of {limit} bytes.", cell=cell, limit=MAX_FIELD_BYTES)
+                )
     stripped = [pl.col(name).str.strip_chars(_BLANKS) for name in cells.select(pl.col(pl.String)).columns]
     return cells.lazy().with_columns(pl.when(text != "").then(text) for text in stripped).collect()
 
@@ -130,9 +139,9 @@ def _read_column(
         parsed = reader.read(raw, rows, column)
     except Ambiguous as doubt:
         row = rows.filter(raw.cast(pl.String) == doubt.example)[0]
+        cell = name_cell(sheet.label, row, sheet.headings[int(raw.name)])
         stop = UserError(
-            f'{sheet.label}, row {row}, column {sheet.headings[int(raw.name)]}: "{doubt.example}" {doubt.doubt}. '
-            f"Set {doubt.setting} in {setting}, or under [ingest] for every file."
+            arranged("{cell}: {doubt} {remedy}", cell=cell, doubt=doubt.doubt, remedy=_remedy(doubt, setting))
         )
         if not isinstance(doubt, OrderUnknown):
             raise stop from None
@@ -147,23 +156,42 @@ def _read_column(
     return parsed
 
 
+def _remedy(doubt: Ambiguous, block: str) -> str:
+    if doubt.is_mixed:
+        return _(
+            "Set {setting}, after writing them all one way, in {block}, or under [ingest] for every file.",
+            setting=doubt.setting,
+            block=block,
+        )
+    return _("Set {setting} in {block}, or under [ingest] for every file.", setting=doubt.setting, block=block)
+
+
 def _notes_on_layout(sheet: Sheet, skipped: pl.DataFrame, places: Mapping[Column, int]) -> list[Note]:
     label = sheet.label
     doubts = (sheet.doubts[index] for index in places.values() if index in sheet.doubts)
     notes = list({note.code: note for note in doubts}.values())
     if sheet.padded:
-        message = f"{label}: {sheet.padded:,} rows end early; their last cells were read as empty."
+        message = _("{label}: {n} rows end early; their last cells were read as empty.", label=label, n=sheet.padded)
         notes.append(Note("short_rows", message, {"n": sheet.padded}, label, "warning"))
     if filled := sheet.merged.filter(pl.col("column").is_in(list(places.values()))).height:
-        message = f"{label}: {counted(filled, 'merged cell')} took the value above."
+        message = ngettext(
+            "{label}: {n} merged cell took the value above.",
+            "{label}: {n} merged cells took the value above.",
+            filled,
+            label=label,
+        )
         notes.append(Note("merged_cells", message, {"n": filled}, label))
     # A box around a table has three lines. More may be records with a dash in every cell.
     is_ruled = pl.col("reason") == "ruled_line"
     worded = skipped.filter(pl.col("reason").is_in(["totals_row", "remark"]) | (is_ruled & (is_ruled.sum() > 3)))
     if worded.height:
-        message = (
-            f"{label}: {counted(worded.height, 'row')} set aside as totals or remarks:"
-            f"\n  {listed_spellings(worded['value'].value_counts().rows(), 5)}; first in row {worded['row'].min()!s}."
+        message = ngettext(
+            "{label}: {n} row set aside as totals or remarks:\n  {spellings}; first in row {row:d}.",
+            "{label}: {n} rows set aside as totals or remarks:\n  {spellings}; first in row {row:d}.",
+            worded.height,
+            label=label,
+            spellings=listed_spellings(worded["value"].value_counts().rows(), 5),
+            row=worded["row"].min(),
         )
         notes.append(Note("totals_or_remarks", message, {"n": worded.height}, label, "warning"))
     return notes
@@ -172,13 +200,21 @@ def _notes_on_layout(sheet: Sheet, skipped: pl.DataFrame, places: Mapping[Column
 def _notes_on_dates(label: str, heading: str, parsed: Parsed) -> list[Note]:
     notes = []
     if parsed.placeholders:
-        message = f"{label}: {parsed.placeholders:,} cells of {heading} stand for no date, and are missing."
+        message = ngettext(
+            "{label}: {n} cell of {heading} stands for no date, and is missing.",
+            "{label}: {n} cells of {heading} stand for no date, and are missing.",
+            parsed.placeholders,
+            label=label,
+            heading=heading,
+        )
         notes.append(Note("placeholder_dates", message, {"column": heading, "n": parsed.placeholders}, label))
     if parsed.half_swapped:
-        message = (
-            f"{label}: the dates of {heading} look half swapped:\n  every date cell has a day up to 12, and every date "
+        message = _(
+            "{label}: the dates of {heading} look half swapped:\n  every date cell has a day up to 12, and every date "
             "left as text a later one. A spreadsheet set to the other order of day and month does that. Use the "
-            "export as it was before it was opened."
+            "export as it was before it was opened.",
+            label=label,
+            heading=heading,
         )
         notes.append(Note("half_swapped_dates", message, {"column": heading}, label, "warning"))
     return notes
@@ -188,8 +224,14 @@ def _note_two_kinds_of_no_date(label: str, heading: str, raw: pl.Series, parsed:
     """Where a survivor's cell is left empty, "s/d" may well be a failure on an unknown day."""
     is_stand_in = parsed.values.is_null() & raw.is_not_null() & ~raw.cast(pl.String).is_in(parsed.unreadable)
     spellings = listed_spellings(raw.filter(is_stand_in).cast(pl.String).alias("text").value_counts().rows(), 5)
-    message = (
-        f"{label}: some cells of {heading} are empty, and {parsed.placeholders:,} say that there is no date:\n  "
-        f"{spellings}. Both are read as not having happened. If those are failures, give them a date."
+    message = ngettext(
+        "{label}: some cells of {heading} are empty, and {n} says that there is no date:\n  {spellings}. Both are "
+        "read as not having happened. If those are failures, give them a date.",
+        "{label}: some cells of {heading} are empty, and {n} say that there is no date:\n  {spellings}. Both are read "
+        "as not having happened. If those are failures, give them a date.",
+        parsed.placeholders,
+        label=label,
+        heading=heading,
+        spellings=spellings,
     )
     return Note("two_kinds_of_no_date", message, {"column": heading, "n": parsed.placeholders}, label, "warning")

@@ -14,6 +14,7 @@ from tablets.ingest.limits import check_columns
 from tablets.ingest.sheet import Sheet, numbered
 from tablets.ingest.unpacking import damaged, first_bytes, members_of, unpacked
 from tablets.ingest.web_pages import is_web_page, read_web_page
+from tablets.language import _
 from tablets.spelling import letters_and_digits
 
 
@@ -23,9 +24,9 @@ def read_sheets(folder: Path, name: str, source: Source, wanted: Collection[str]
         path = unpacked(folder, name, Path(temporary))
         start = first_bytes(path, 4096)
         if name.lower().endswith(".zip") and members_of(path):
-            raise UserError(f"{name} is a .zip within another. Unzip it into data/raw.")
+            raise UserError(_("{name} is a .zip within another. Unzip it into data/raw.", name=name))
         if name.lower().endswith(".zip") and b".xml" not in start:
-            raise damaged(name, "no file can be found in it")
+            raise damaged(name, _("no file can be found in it"))
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             from tablets.ingest.workbooks import read_workbook
 
@@ -52,8 +53,12 @@ def choose_sheets(sheets: list[Sheet], source: Source, wanted: Collection[str], 
     best = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and max(scores):
         raise UserError(
-            f"{' and '.join(sheet.label for sheet in best[:3])} could each be meant. Name one or more with `sheet` "
-            f"(or one with `object`, for an R file) in {setting}."
+            _(
+                "{sheets} could each be meant. Name one or more with `sheet` (or one with `object`, for an R file) in "
+                "{setting}.",
+                sheets=", ".join(sheet.label for sheet in best[:3]),
+                setting=setting,
+            )
         )
     return best[:1]
 
@@ -66,4 +71,6 @@ def _read_parquet(path: Path, label: str) -> Sheet:
         return Sheet(label, headings, numbered(table.collect(), first_row=1))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         reason = str(error).splitlines()[0]
-        raise UserError(f"{label} cannot be read as Parquet ({reason}). Copy or export it again.") from None
+        raise UserError(
+            _("{label} cannot be read as Parquet ({reason}). Copy or export it again.", label=label, reason=reason)
+        ) from None

@@ -14,6 +14,7 @@ from tablets.ingest.raw_files import files_matching, files_named_for, is_table_f
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
 from tablets.ingest.unpacking import file_on_disk
+from tablets.language import _, ngettext
 from tablets.layout import PEOPLE, RAW_TABLES, RELATIONS, Column, RawTable, covariate_columns
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_losses
@@ -80,11 +81,15 @@ def run(job: Job) -> Summary:
 
 
 def _check_named_files(config: Config, present: list[str]) -> None:
-    for reading in (config.ingest, *(table for _, table in config.tables), *config.lifetimes):
+    for reading in (config.ingest, *(table for _key, table in config.tables), *config.lifetimes):
         for name in reading.date_order_of or {}:
             if name not in present:
                 raise UserError(
-                    f'data/raw has no file "{name}", which date_order_of names. {did_you_mean(name, present)}'
+                    _(
+                        'data/raw has no file "{name}", which date_order_of names. {hint}',
+                        name=name,
+                        hint=did_you_mean(name, present),
+                    )
                 )
 
 
@@ -93,18 +98,30 @@ def _store(job: Job, task: _Task, table: Typed) -> _Stored:
     lost = as_lost(table.unreadable)
     guard_losses(task.subject, lost, Kept(table.rows.height), job.config.quality)
     if table.rows.is_empty():
-        raise UserError(f"{', '.join(task.files)}: there are no rows below the header. Export the table again.")
+        raise UserError(
+            _("{files}: there are no rows below the header. Export the table again.", files=", ".join(task.files))
+        )
     write_table(job.target, task.name, table.rows)
     if table.unreadable.height:
         write_table(job.target, f"{task.name}_unreadable", table.unreadable)
 
     rows_read = table.rows.height + table.rejected.height
-    aside = f", {table.rejected.height:,} set aside" if table.rejected.height else ""
-    summary: Summary = [(task.subject, f"{rows_read:,} rows{aside}, from {', '.join(task.files)}")]
+    files = ", ".join(task.files)
+    if table.rejected.height:
+        outcome = ngettext(
+            "{n} row, {aside} set aside, from {files}",
+            "{n} rows, {aside} set aside, from {files}",
+            rows_read,
+            aside=table.rejected.height,
+            files=files,
+        )
+    else:
+        outcome = ngettext("{n} row, from {files}", "{n} rows, from {files}", rows_read, files=files)
+    summary: Summary = [(task.subject, outcome)]
     if table.event_codes:
         codes = [(heading, *reading) for heading, reading in table.event_codes]
         write_declared(job.target, SPELLINGS, pl.DataFrame(codes, SPELLINGS.schema, orient="row"))
-        for heading in dict.fromkeys(heading for heading, _ in table.event_codes):
+        for heading in dict.fromkeys(heading for heading, _reading in table.event_codes):
             summary += describe_readings(
                 heading, [reading for column, reading in table.event_codes if column == heading]
             )
@@ -156,11 +173,17 @@ def _files_of(job: Job, table: RawTable, present: list[str]) -> list[str]:
     if not files and (table.required or table is PEOPLE):
         for name in present:
             if stem_of(name) == table.key and not is_table_file(name):
-                raise UserError(f"{name} is in a format that tablets does not read. Save it as CSV or .xlsx.")
+                raise UserError(
+                    _("{name} is in a format that tablets does not read. Save it as CSV or .xlsx.", name=name)
+                )
     if not files and (table.required or source.own_columns):
         raise UserError(
-            f"{job.source} has no file for the table {table.key}, such as {table.key}.csv or {table.key}.xlsx. Add it, "
-            f"or name it with `file` under [tables.{table.key}]. A file with one row a device goes under [[lifetimes]] "
-            "instead. `tablets init` writes that config from your files."
+            _(
+                "{source} has no file for the table {key}, such as {key}.csv or {key}.xlsx. Add it, or name it with "
+                "`file` under [tables.{key}]. A file with one row a device goes under [[lifetimes]] instead. `tablets "
+                "init` writes that config from your files.",
+                source=job.source,
+                key=table.key,
+            )
         )
     return files

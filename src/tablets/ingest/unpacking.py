@@ -12,6 +12,7 @@ from typing import Any
 
 from tablets.errors import UserError
 from tablets.ingest.limits import check_unpacked
+from tablets.language import _
 from tablets.pipeline.fingerprints import is_hidden
 
 CHUNK_BYTES = 1 << 20
@@ -76,7 +77,9 @@ def _extracted(archive: Path, member: str, label: str, scratch: Path) -> Path:
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError) as error:
         raise damaged(label, error) from None
     except (RuntimeError, NotImplementedError):
-        raise UserError(f"{label} has a password, or is packed in an unusual way. Unzip it into data/raw.") from None
+        raise UserError(
+            _("{label} has a password, or is packed in an unusual way. Unzip it into data/raw.", label=label)
+        ) from None
     return target
 
 
@@ -88,4 +91,6 @@ def _next_chunk(source: Any, label: str) -> bytes:
 
 
 def damaged(label: str, reason: object) -> UserError:
-    return UserError(f"{label} is damaged or cut short ({reason}). Copy or export it again.")
+    return UserError(
+        _("{label} is damaged or cut short ({reason}). Copy or export it again.", label=label, reason=reason)
+    )

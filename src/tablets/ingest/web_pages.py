@@ -14,6 +14,7 @@ from tablets.ingest.grids import Merge, sheet_of_grid
 from tablets.ingest.limits import check_cells, check_columns
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.unpacking import CHUNK_BYTES
+from tablets.language import _
 
 _OPENING_TAG = re.compile(
     rb"[\s\xef\xbb\xbf\xff\xfe]*<(\?xml|!doctype|!--|html|head|meta|link|title|style|script|body|form|input|div|span|"
@@ -38,7 +39,12 @@ def read_web_page(path: Path, label: str, encoding: str | None, wanted: Collecti
     parser.close()
     grids = [(table, grid) for table in parser.tables if (grid := table.grid()).height > 1]
     if not grids:
-        raise UserError(f"{label} is a web page or XML without a table. Open it in a spreadsheet and save it as .xlsx.")
+        raise UserError(
+            _(
+                "{label} is a web page or XML without a table. Open it in a spreadsheet and save it as .xlsx.",
+                label=label,
+            )
+        )
     parts = [f"table {number}" for number in range(1, len(grids) + 1)] if len(grids) > 1 else [""]
     sheets = []
     for part, (table, grid) in zip(parts, grids, strict=True):
@@ -112,7 +118,7 @@ class _TableParser(HTMLParser):
         merge = Merge(top, len(row), top + span("rowspan") - 1, len(row) + span("colspan") - 1)
         table.width = max(table.width, merge.right + 1)
         check_columns(self._label, table.width)
-        check_cells(self._label, len(table.rows) * table.width, f"a table has over {top:,} rows")
+        check_cells(self._label, len(table.rows) * table.width, _("a table has over {rows} rows", rows=top))
         row += [""] * span("colspan")
         table.open_cell = merge.left
         if (merge.bottom, merge.right) != (merge.top, merge.left):

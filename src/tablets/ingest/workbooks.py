@@ -20,6 +20,7 @@ from tablets.ingest.limits import check_cells, check_unpacked
 from tablets.ingest.outlines import Outline
 from tablets.ingest.sheet import Sheet, label_of
 from tablets.ingest.unpacking import first_bytes
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.spelling import letters_and_digits
 from tablets.units import in_days
@@ -38,10 +39,14 @@ def read_workbook(path: Path, label: str, names: list[str], wanted: Collection[s
     except _FAULTS as error:
         reason = str(error).partition("\n")[0]
         raise UserError(
-            f"{label} cannot be read as a workbook ({reason}). Save it again, without a password."
+            _(
+                "{label} cannot be read as a workbook ({reason}). Save it again, without a password.",
+                label=label,
+                reason=reason,
+            )
         ) from None
     if not sheets:
-        raise UserError(f"{label} is empty. Export the table again, with its header row.")
+        raise UserError(_("{label} is empty. Export the table again, with its header row.", label=label))
     return [replace(sheet, siblings=tuple(name for name in with_data if name != sheet.part)) for sheet in sheets]
 
 
@@ -62,7 +67,7 @@ class _Workbook:
         cells = 0
         for name, outline in self._ods_outlines.items():
             cells += outline.rows * outline.columns
-            check_cells(label_of(label, name), cells, f"it reaches cell {outline.corner}")
+            check_cells(label_of(label, name), cells, _("it reaches cell {corner}", corner=outline.corner))
         # As bytes, the format is told from the content: exporters often call an .xlsx file .xls.
         self._reader = fastexcel.read_excel(path.read_bytes())
         self.names = self._reader.sheet_names
@@ -71,7 +76,14 @@ class _Workbook:
         for candidate in sorted(self.names, key=lambda candidate: candidate != name):
             if letters_and_digits(candidate) == letters_and_digits(name):
                 return candidate
-        raise UserError(f'{self._label} has no sheet "{name}". {did_you_mean(name, self.names)}')
+        raise UserError(
+            _(
+                '{label} has no sheet "{name}". {hint}',
+                label=self._label,
+                name=name,
+                hint=did_you_mean(name, self.names),
+            )
+        )
 
     def has_data(self, name: str) -> bool:
         if name in self._xlsx_members:
@@ -83,7 +95,7 @@ class _Workbook:
         label = label_of(self._label, name)
         outline = self._outline(name)
         if outline:
-            check_cells(label, outline.rows * outline.columns, f"it reaches cell {outline.corner}")
+            check_cells(label, outline.rows * outline.columns, _("it reaches cell {corner}", corner=outline.corner))
         # All as text: a type guessed from the first rows would blank a column that is empty until its last.
         loaded = self._reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
         grid = loaded.to_polars()
@@ -96,7 +108,7 @@ class _Workbook:
         sheet = sheet_of_grid(self._label, name, grid, merges, wanted)
         sheet = replace(sheet, typed=partial(self._typed, name, sheet.merged))
         if outline is None:
-            message = f"{label}: its merged cells, if it has any, could not be found. Save it as .xlsx."
+            message = _("{label}: its merged cells, if it has any, could not be found. Save it as .xlsx.", label=label)
             note = Note("merges_unknown", message, subject=label, kind="warning")
             sheet = replace(sheet, doubts=dict.fromkeys(range(grid.width), note))
         return sheet

@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tablets.errors import UserError
+from tablets.language import _, ngettext
 
 PATIENCE_SECONDS = 10.0
 
@@ -65,11 +66,16 @@ def in_use(folder: Path) -> UserError:
                 path.open("r+b").close()
             except PermissionError:
                 locked.append(str(path))
-    what = ", ".join(locked) or f"{folder}, or a file in it,"
-    return UserError(
-        f"{what} is open in another program, or may not be changed. Close it and run again. The earlier results are "
-        "as they were."
-    )
+    if locked:
+        fault = ngettext(
+            "{files} is open in another program, or may not be changed.",
+            "{files} are open in another program, or may not be changed.",
+            len(locked),
+            files=", ".join(locked),
+        )
+    else:
+        fault = _("{folder}, or a file in it, is open in another program, or may not be changed.", folder=folder)
+    return UserError(_("{fault} Close it and run again. The earlier results are as they were.", fault=fault))
 
 
 @contextmanager
@@ -82,13 +88,19 @@ def explaining_disk_errors(folder: Path) -> Iterator[None]:
         if _is_refusal(error):
             path = getattr(error, "filename", None) or folder
             raise UserError(
-                f"{path}: permission denied. Close any program that has it open, check that you may read and write "
-                "there, and run again. The earlier results are as they were."
+                _(
+                    "{path}: permission denied. Close any program that has it open, check that you may read and write "
+                    "there, and run again. The earlier results are as they were.",
+                    path=path,
+                )
             ) from None
         if _is_disk_full(error):
             raise UserError(
-                f"{folder} could not be written: the disk is full, or a file reached the size allowed. Free some space "
-                "and run again. The earlier results are as they were."
+                _(
+                    "{folder} could not be written: the disk is full, or a file reached the size allowed. Free some "
+                    "space and run again. The earlier results are as they were.",
+                    folder=folder,
+                )
             ) from None
         raise
 

@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.pipeline import disk
 from tablets.pipeline.listener import Listener
 
@@ -75,7 +76,9 @@ def replacing(folder: Path, author_of: AuthorOf, listener: Listener | None = Non
         finally:
             recover(folder)
     for name, new_name in kept_aside.items():
-        (listener or Listener()).warn(f"{folder / name} had been edited. Your version is kept as {new_name}.")
+        (listener or Listener()).warn(
+            _("{path} had been edited. Your version is kept as {new_name}.", path=folder / name, new_name=new_name)
+        )
 
 
 def write_new_file(path: Path, text: str) -> None:
@@ -113,7 +116,9 @@ def _carry_over(folder: Path, fresh: Path, author_of: AuthorOf) -> dict[str, str
             kept_aside[name] = _edited_name(name, folder)
         target = fresh / kept_aside.get(name, name)
         if target.exists():
-            raise UserError(f"{path} was not written by tablets, and would be overwritten. Move or rename it.")
+            raise UserError(
+                _("{path} was not written by tablets, and would be overwritten. Move or rename it.", path=path)
+            )
         target.parent.mkdir(parents=True, exist_ok=True)
         _link_or_copy(path, target)
     shutil.copymode(folder, fresh)

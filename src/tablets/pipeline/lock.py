@@ -7,6 +7,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.pipeline.disk import explaining_disk_errors
 
 
@@ -22,7 +23,9 @@ def locked(folder: Path, work: str = "pipeline") -> Iterator[None]:
             (folder / "data").mkdir(parents=True, exist_ok=True)
             lock.acquire()
     except Timeout:
-        raise UserError(f"Another tablets run is working in {folder.resolve()}. Wait for it, then run again.") from None
+        raise UserError(
+            _("Another tablets run is working in {folder}. Wait for it, then run again.", folder=folder.resolve())
+        ) from None
     try:
         yield
     finally:

@@ -11,7 +11,8 @@ from math import exp, lgamma, log
 import polars as pl
 
 from tablets.config.study import Quality
-from tablets.errors import UserError, counted
+from tablets.errors import UserError, indented, name_cell
+from tablets.language import _, arranged, joined, ngettext
 from tablets.layout import FOR_A_LOG_BY_AGE, FOR_SNAPSHOTS
 from tablets.pipeline.tables import Note
 from tablets.schema.records import REJECTED
@@ -32,42 +33,41 @@ CHOSEN = frozenset(
 # `is_failure` is null where it cannot be told; `devices` is how many the row stands for.
 LOST = pl.Schema([*REJECTED.schema.items(), ("is_failure", pl.Boolean), ("devices", pl.Float64)])
 
-_FAULTS = {
-    "unreadable_date": "is not a date",
-    "unreadable_number": "is not a number of the kind and size needed",
-    "unreadable_event": "is neither a death nor a censoring",
-    "mangled_identifier": "is an identifier that a spreadsheet has rounded",
-    "wrong_field_count": "does not have as many fields as the header",
-    "no_count": "is not a number of devices",
-    "conflicting_id": "is also in a row that differs",
-    "gap_in_ages": "has rows between which some ages are not observed",
-    "negative_life": "makes a life end before it starts",
-    "misspelt_serial": "is spelled otherwise in ventas",
-}
 _REMEDIES = {
-    "unreadable_date": "Add a word for no date to `missing` under [values], and check any date_order.",
-    "unreadable_event": "List the codes as `death` and `censored` under [values].",
-    "mangled_identifier": "Export that column as text.",
-    "wrong_field_count": "Put quotes around a field that holds the separator.",
-    "no_serial": "If cells were merged, use the workbook itself rather than a CSV saved from it.",
+    "unreadable_date": _("Add a word for no date to `missing` under [values], and check any date_order."),
+    "unreadable_event": _("List the codes as `death` and `censored` under [values]."),
+    "mangled_identifier": _("Export that column as text."),
+    "wrong_field_count": _("Put quotes around a field that holds the separator."),
+    "no_serial": _("If cells were merged, use the workbook itself rather than a CSV saved from it."),
     "no_time": (
-        "A survivor needs its time too, and a failure its date; an `entry` is 0 for a life observed from its start. If "
-        'an empty event means a survivor, write censored = [""] under [values].'
+        _(
+            "A survivor needs its time too, and a failure its date; an `entry` is 0 for a life observed from its "
+            'start. If an empty event means a survivor, write censored = [""] under [values].'
+        )
     ),
     "no_count": (
-        "`count` is how many devices a row stands for. A log with a row for each repair is not a table of lives: "
-        "give one row a device, with its age at its first failure or at its last sighting."
+        _(
+            "`count` is how many devices a row stands for. A log with a row for each repair is not a table of lives: "
+            "give one row a device, with its age at its first failure or at its last sighting."
+        )
     ),
     "conflicting_id": (
-        "The rows of one `id` are joined only if each has its own `start` or `entry`, and no two that start together "
-        f"disagree on a failure. {FOR_A_LOG_BY_AGE}. {FOR_SNAPSHOTS}. If each row is another device, leave `id` out."
+        _(
+            "The rows of one `id` are joined only if each has its own `start` or `entry`, and no two that start "
+            "together disagree on a failure. {for_a_log_by_age} {for_snapshots} If each row is another device, leave "
+            "`id` out.",
+            for_a_log_by_age=FOR_A_LOG_BY_AGE,
+            for_snapshots=FOR_SNAPSHOTS,
+        )
     ),
     "gap_in_ages": (
-        "A life cannot leave observation and come back. If no device fails twice, leave `id` out: the curves and "
-        "models are then right, and only the devices are overcounted."
+        _(
+            "A life cannot leave observation and come back. If no device fails twice, leave `id` out: the curves and "
+            "models are then right, and only the devices are overcounted."
+        )
     ),
-    "negative_life": "Check the order of day and month, whether a negative number is a code, and any `entry`.",
-    "misspelt_serial": "Set join_identifiers = true under [quality].",
+    "negative_life": _("Check the order of day and month, whether a negative number is a code, and any `entry`."),
+    "misspelt_serial": _("Set join_identifiers = true under [quality]."),
 }
 # The five tables of any programme have the odd row with these slips.
 _COMMON_SLIPS = ("no_serial", "no_date", "no_person", "no_school")
@@ -101,6 +101,31 @@ def guard_losses(subject: str, lost: pl.DataFrame, kept: Kept, quality: Quality)
     a run only when there are more of them than a true share of `max_unreadable` would give by chance.
     """
     limit = quality.max_unreadable
+    if excess := _excess(subject, lost, kept, limit):
+        finding, losses = excess
+        raise UserError(
+            _(
+                "{finding}:{values}\n{remedies} To set them aside and go on, raise max_unreadable under [quality]; it "
+                "is {limit}.",
+                finding=finding,
+                values=_distinct_values(losses),
+                remedies=_remedies(losses),
+                limit=format(limit, "g"),  # as the config takes it
+            )
+        )
+    if lost.height and not kept.rows:
+        raise UserError(
+            _(
+                "{subject}: no row can be used:{values}\n{remedies}",
+                subject=subject,
+                values=_distinct_values(lost),
+                remedies=_remedies(lost),
+            )
+        )
+
+
+def _excess(subject: str, lost: pl.DataFrame, kept: Kept, limit: float) -> tuple[str, pl.DataFrame] | None:
+    """The first kind of row of which too many are lost: the finding in words, and those rows."""
     is_slip = pl.col("reason").is_in(_COMMON_SLIPS) & (subject != "lifetimes")
     groups: list[tuple[str, pl.DataFrame, float]]
     groups = [("rows", lost.with_columns(devices=1.0, sure=~is_slip), kept.rows)]
@@ -114,46 +139,89 @@ def guard_losses(subject: str, lost: pl.DataFrame, kept: Kept, quality: Quality)
         if count <= limit * total:
             continue
         if losses.filter("sure")["devices"].sum() > limit * total or _beyond_chance(count, limit * total):
-            bound = "up to " if name != "rows" and losses["is_failure"].has_nulls() else ""
-            if subject == "ot" and name != "rows":
-                name = "rows with a fatal part" if name == "failures" else "rows without a fatal part"
-            raise UserError(
-                f"{subject}: {bound}{count:,.0f} of {total:,.0f} {name} ({count / total:.1%}) cannot be used:"
-                f"{_distinct_values(losses)}\n{_remedies(losses)} To set them aside and go on, raise "
-                f"max_unreadable under [quality]; it is {limit:g}."
-            )
-    if lost.height and not kept.rows:
-        raise UserError(f"{subject}: no row can be used:{_distinct_values(lost)}\n{_remedies(lost)}")
+            share = _("{count:,.0f} of {total:,.0f}", count=count, total=total)
+            if name != "rows" and losses["is_failure"].has_nulls():
+                share = _("up to {count:,.0f} of {total:,.0f}", count=count, total=total)
+            return _word_excess(subject, name, share, count / total), losses
+    return None
+
+
+def _word_excess(subject: str, kind: str, so_many: str, share: float) -> str:
+    if kind == "rows":
+        return _(
+            "{subject}: {so_many} rows ({share:.1%}) cannot be used", subject=subject, so_many=so_many, share=share
+        )
+    if subject == "ot" and kind == "failures":
+        return _(
+            "{subject}: {so_many} rows with a fatal part ({share:.1%}) cannot be used",
+            subject=subject,
+            so_many=so_many,
+            share=share,
+        )
+    if subject == "ot":
+        return _(
+            "{subject}: {so_many} rows without a fatal part ({share:.1%}) cannot be used",
+            subject=subject,
+            so_many=so_many,
+            share=share,
+        )
+    if kind == "failures":
+        return _(
+            "{subject}: {so_many} failures ({share:.1%}) cannot be used", subject=subject, so_many=so_many, share=share
+        )
+    return _(
+        "{subject}: {so_many} survivors ({share:.1%}) cannot be used", subject=subject, so_many=so_many, share=share
+    )
 
 
 def note_losses(subject: str, lost: pl.DataFrame, code: str) -> list[Note]:
     """The warning for lost rows that did not stop the run."""
     if lost.is_empty():
         return []
-    failures = lost.filter("is_failure")["devices"].sum()
-    among = f", with {counted(round(failures), 'failure')}," if failures else ""
-    message = f"{subject}: {counted(lost.height, 'row')}{among} cannot be used:{_distinct_values(lost)}"
+    values = _distinct_values(lost)
+    if failures := round(lost.filter("is_failure")["devices"].sum()):
+        among = ngettext("{n} failure", "{n} failures", failures)
+        message = ngettext(
+            "{subject}: {n} row, with {failures}, cannot be used:{values}",
+            "{subject}: {n} rows, with {failures}, cannot be used:{values}",
+            lost.height,
+            subject=subject,
+            failures=among,
+            values=values,
+        )
+    else:
+        message = ngettext(
+            "{subject}: {n} row cannot be used:{values}",
+            "{subject}: {n} rows cannot be used:{values}",
+            lost.height,
+            subject=subject,
+            values=values,
+        )
     return [Note(code, message, {"n": lost.height}, subject, "warning")]
 
 
 def note_heavy_losses(subject: str, lost: pl.DataFrame, kept: Kept) -> list[Note]:
     """For the top of the report: what would have stopped the run, had the user not raised the limit."""
-    try:
-        guard_losses(subject, lost, kept, Quality())
-    except UserError as stop:
-        found = str(stop).partition("\n")[0].removesuffix(":")
-        details = {"n": lost.height, "failures": round(lost.filter("is_failure")["devices"].sum())}
-        return [Note("heavy_losses", f"{found}. The results may be biased.", details, subject, "warning")]
-    return []
+    excess = _excess(subject, lost, kept, Quality().max_unreadable)
+    if excess is None:
+        return []
+    details = {"n": lost.height, "failures": round(lost.filter("is_failure")["devices"].sum())}
+    message = _("{finding}. The results may be biased.", finding=excess[0])
+    return [Note("heavy_losses", message, details, subject, "warning")]
 
 
 def note_failures_left_out(by_rule: dict[str, int]) -> list[Note]:
-    """`by_rule` gives the number of failures under the words for each rule."""
-    lines = "".join(f"\n  {number:,} {rule}" for rule, number in by_rule.items() if number)
+    """`by_rule` gives the number of failures under the line that tells of each rule."""
+    lines = indented(rule for rule, number in by_rule.items() if number)
     total = sum(by_rule.values())
     if not total:
         return []
-    message = f"The study's rules leave out {counted(total, 'failure')}:{lines}"
+    message = ngettext(
+        "The study's rules leave out {n} failure:{lines}",
+        "The study's rules leave out {n} failures:{lines}",
+        total,
+        lines=lines,
+    )
     return [Note("failures_left_out", message, {"n": total}, kind="warning")]
 
 
@@ -176,19 +244,36 @@ def _distinct_values(lost: pl.DataFrame) -> str:
     values = lost.sort("file", "row").group_by("reason", "column", "value", maintain_order=True)
     distinct = values.agg(pl.col("file", "row").first(), rows=pl.len())
     distinct = distinct.sort("rows", descending=True, maintain_order=True)
-    lines = ""
+    lines = []
     for row in distinct.head(_MOST_VALUES_SHOWN).iter_rows(named=True):
-        column = f", column {row['column']}" if row["column"] else ""
-        fault = "the cell is empty"
-        if row["value"] is not None:
-            fault = f'"{row["value"][:80]}" {_FAULTS.get(row["reason"], "cannot be used")}'
-        times = f" ({row['rows']:,} rows)" if row["rows"] > 1 else ""
-        lines += f"\n  {row['file']}, row {row['row']}{column}: {fault}{times}"
+        fault = _word_fault(row["reason"], row["value"])
+        if row["rows"] > 1:
+            fault = _("{fault} ({rows} rows)", fault=fault, rows=row["rows"])
+        lines.append(arranged("{cell}: {fault}", cell=name_cell(row["file"], row["row"], row["column"]), fault=fault))
     if distinct.height > _MOST_VALUES_SHOWN:
-        lines += f"\n  and {counted(distinct.height - _MOST_VALUES_SHOWN, 'other value')}"
-    return lines
+        lines.append(ngettext("and {n} other value", "and {n} other values", distinct.height - _MOST_VALUES_SHOWN))
+    return indented(lines)
+
+
+def _word_fault(reason: str, cell: str | None) -> str:
+    if cell is None:
+        return _("the cell is empty")
+    value = cell[:80]
+    faults = {
+        "unreadable_date": _('"{value}" is not a date', value=value),
+        "unreadable_number": _('"{value}" is not a number of the kind and size needed', value=value),
+        "unreadable_event": _('"{value}" is neither a failure nor a censoring', value=value),
+        "mangled_identifier": _('"{value}" is an identifier that a spreadsheet has rounded', value=value),
+        "wrong_field_count": _('"{value}" does not have as many fields as the header', value=value),
+        "no_count": _('"{value}" is not a number of devices', value=value),
+        "conflicting_id": _('"{value}" is also in a row that differs', value=value),
+        "gap_in_ages": _('"{value}" has rows between which some ages are not observed', value=value),
+        "negative_life": _('"{value}" makes a life end before it starts', value=value),
+        "misspelt_serial": _('"{value}" is spelled otherwise in ventas', value=value),
+    }
+    return faults.get(reason, _('"{value}" cannot be used', value=value))
 
 
 def _remedies(lost: pl.DataFrame) -> str:
     remedies = [remedy for reason, remedy in _REMEDIES.items() if reason in lost["reason"]]
-    return " ".join(["Mend them in the file.", *remedies])
+    return joined(" ", [_("Mend them in the file."), *remedies])

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from tablets.errors import UserError
+from tablets.language import _, worded
 from tablets.pipeline.fingerprints import hash_files
 from tablets.pipeline.folders import Author, AuthorOf
+from tablets.pipeline.stored_messages import put_together, taken_apart
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -25,7 +27,11 @@ class Manifest:
     warnings: list[str] = field(default_factory=list)  # to repeat when the stage is skipped
 
     def write(self, folder: Path) -> None:
-        (folder / MANIFEST).write_text(json.dumps(asdict(self), indent=1, sort_keys=True) + "\n", encoding="utf-8")
+        stored = asdict(self)
+        # Earlier releases read the English. The parts let a run in any language word them anew.
+        stored["warnings"] = [worded(warning, "en") for warning in self.warnings]
+        stored["warning_parts"] = [taken_apart(warning) for warning in self.warnings]
+        (folder / MANIFEST).write_text(json.dumps(stored, indent=1, sort_keys=True) + "\n", encoding="utf-8")
 
     @classmethod
     def read(cls, folder: Path) -> Self | None:
@@ -34,12 +40,19 @@ class Manifest:
             stored = json.loads((folder / MANIFEST).read_bytes())
             if stored["format_version"] > FORMAT_VERSION:
                 raise UserError(
-                    f"{folder} is in format version {stored['format_version']}, and this release of tablets knows "
-                    f"version {FORMAT_VERSION}. It was left untouched. Upgrade tablets, or move the folder away."
+                    _(
+                        "{folder} is in format version {found}, and this release of tablets knows version {known}. It "
+                        "was left untouched. Upgrade tablets, or move the folder away.",
+                        folder=folder,
+                        found=stored["format_version"],
+                        known=FORMAT_VERSION,
+                    )
                 )
-            stored.setdefault("warnings", [])
+            stored["warnings"] = [
+                put_together(parts) for parts in stored.get("warning_parts", stored.get("warnings", []))
+            ]
             manifest = cls(**{key.name: stored[key.name] for key in fields(cls)})
-        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, AttributeError, TypeError):
             return None
         tables = (manifest.inputs, manifest.config, manifest.outputs)
         return manifest if all(isinstance(table, dict) for table in tables) else None
@@ -47,7 +60,7 @@ class Manifest:
     def damage(self, folder: Path) -> list[str]:
         found = hash_files(folder, self.outputs)
         return _listed(
-            f"{name} is {'damaged or edited' if name in found else 'missing'}"
+            _("{name} is damaged or edited", name=name) if name in found else _("{name} is missing", name=name)
             for name, digest in self.outputs.items()
             if found.get(name) != digest
         )
@@ -61,15 +74,15 @@ class Manifest:
         changes = []
         for name in sorted(inputs | self.inputs):
             if name not in inputs:
-                changes.append(f"{name} was removed")
+                changes.append(_("{name} was removed", name=name))
             elif name not in self.inputs:
-                changes.append(f"{name} is new")
+                changes.append(_("{name} is new", name=name))
             elif inputs[name] != self.inputs[name]:
-                changes.append(f"{name} changed")
+                changes.append(_("{name} changed", name=name))
         return _listed(changes)
 
     def changed_config(self, config: dict[str, Any]) -> list[str]:
-        return [f"[{key}] changed in the config" for key in config if config[key] != self.config.get(key)]
+        return [_("[{key}] changed in the config", key=key) for key in config if config[key] != self.config.get(key)]
 
 
 def authors_in(folder: Path, *, keep_edits: bool) -> AuthorOf:
@@ -98,4 +111,4 @@ def authors_in(folder: Path, *, keep_edits: bool) -> AuthorOf:
 
 def _listed(reasons: Iterable[str]) -> list[str]:
     found = list(reasons)
-    return found if len(found) <= 3 else [*found[:2], f"{len(found) - 2} more files differ"]
+    return found if len(found) <= 3 else [*found[:2], _("{others} more files differ", others=len(found) - 2)]

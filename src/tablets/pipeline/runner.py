@@ -11,6 +11,7 @@ from typing import Any
 
 from tablets.config import Config
 from tablets.errors import UserError
+from tablets.language import _, joined
 from tablets.pipeline.disk import explaining_disk_errors
 from tablets.pipeline.fingerprints import files_in, hash_code, hash_files, versions
 from tablets.pipeline.folders import check_replaceable, recover, replacing
@@ -51,13 +52,13 @@ class State:
     def reasons(self) -> list[str]:
         """Why the stage should run; none when it is up to date."""
         if self.manifest is None:
-            return self.damage or ["it has not run"]
+            return self.damage or [_("it has not run")]
         return [
             *self.damage,
             *(self.manifest.changed_inputs(self.inputs) if self.inputs else []),
             *self.manifest.changed_config(self.config),
-            *(["tablets or one of its libraries changed"] if self.code != self.manifest.code else []),
-            *([] if self.manifest.complete else ["only some analyses have run"]),
+            *([_("tablets or one of its libraries changed")] if self.code != self.manifest.code else []),
+            *([] if self.manifest.complete else [_("only some analyses have run")]),
         ]
 
 
@@ -83,14 +84,14 @@ def status(folder: Path, config: Config) -> list[tuple[str, str, str]]:
         for stage in STAGES:
             state = _inspect(folder, stage, config, inputs)
             buildable = bool(inputs or waits_for)
-            reasons = state.reasons or ([f"{waits_for} must run first"] if waits_for else [])
-            alone = [] if buildable else [f"nothing in {stage.source} to build it from"]
+            reasons = state.reasons or ([_("{stage} must run first", stage=waits_for)] if waits_for else [])
+            alone = [] if buildable else [_("nothing in {source} to build it from", source=stage.source)]
             if state.manifest is None:
-                condition = "missing"
+                condition = _("missing")
             elif reasons:
-                condition = "stale"
+                condition = _("stale")
             else:
-                condition = "up to date"
+                condition = _("up to date")
             rows.append((stage.name, condition, "; ".join([*reasons, *alone])))
             waits_for = waits_for or (stage.name if reasons and buildable else "")
             inputs = state.manifest.outputs if state.manifest and state.usable else {}
@@ -119,8 +120,7 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
                     raise _nothing_to_read(folder, damaged)
                 if manifest:
                     _repeat_warnings(stage, manifest, listen)
-                    unheeded = "".join(f", although {reason}" for reason in state.reasons[:1])
-                    yield Outcome(stage, f"used as it is{unheeded}: nothing in {stage.source} to build it from")
+                    yield Outcome(stage, _used_as_it_is(state))
             elif state.reasons or stage.name in request.forced or (is_last and (request.only or request.also)):
                 if not has_started:
                     for pending in stages[position:]:
@@ -134,8 +134,19 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
             else:
                 assert manifest is not None
                 _repeat_warnings(stage, manifest, listen)
-                yield Outcome(stage, "up to date, skipped")
+                yield Outcome(stage, _("up to date, skipped"))
             inputs = manifest.outputs if manifest else {}
+
+
+def _used_as_it_is(state: State) -> str:
+    source = state.stage.source
+    if state.reasons:
+        return _(
+            "used as it is, although {reason}: nothing in {source} to build it from",
+            reason=state.reasons[0],
+            source=source,
+        )
+    return _("used as it is: nothing in {source} to build it from", source=source)
 
 
 def _repeat_warnings(stage: Stage, manifest: Manifest, listen: Listen) -> None:
@@ -150,11 +161,12 @@ def _raw_files(folder: Path) -> dict[str, str]:
 
 
 def _nothing_to_read(folder: Path, damaged: list[str]) -> UserError:
-    remedy = (
-        f"{folder / RAW_FOLDER} has no files to build from. Put your exports there and run `tablets init`, choose "
-        "another study folder with -C, or try `tablets demo`."
+    remedy = _(
+        "{folder} has no files to build from. Put your exports there and run `tablets init`, choose another study "
+        "folder with -C, or try `tablets demo`.",
+        folder=folder / RAW_FOLDER,
     )
-    return UserError("\n".join([*damaged, remedy]))
+    return UserError(joined("\n", [*damaged, remedy]))
 
 
 def _inspect(folder: Path, stage: Stage, config: Config, inputs: dict[str, str]) -> State:
@@ -163,7 +175,7 @@ def _inspect(folder: Path, stage: Stage, config: Config, inputs: dict[str, str])
     if manifest:
         damage = manifest.damage(stage_folder)
     elif (stage_folder / MANIFEST).exists():
-        damage = [f"{MANIFEST} is damaged"]
+        damage = [_("{manifest} is damaged", manifest=MANIFEST)]
     else:
         damage = []
     settings = config.model_dump(mode="json", include=set(stage.sections))
@@ -204,7 +216,7 @@ def _plan(state: State, request: Request, listener: Listener) -> _Plan:
         # The analyses that are kept still answer to the settings that they were fitted with.
         kept = replace(fresh, config=old.config, complete=old.complete)
         return _Plan(kept, only=asked, also=request.also, reused=old)
-    listener.warn(f"The other analyses cannot be kept ({state.reasons[0]}), so they run too.")
+    listener.warn(_("The other analyses cannot be kept ({reason}), so they run too.", reason=state.reasons[0]))
     return replace(whole_stage, also=asked)
 
 
@@ -215,7 +227,7 @@ def _run(
     stage = state.stage
     stage_folder = folder / stage.folder
     if state.damage and not stage.keeps_edits:
-        listener.warn(f"{stage_folder} is being rebuilt: {'; '.join(state.damage)}.")
+        listener.warn(_("{folder} is being rebuilt: {damage}.", folder=stage_folder, damage="; ".join(state.damage)))
     plan = _plan(state, request, listener)
 
     recorder = Recorder(listener)

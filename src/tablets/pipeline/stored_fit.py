@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from tablets.errors import UserError, did_you_mean
+from tablets.language import _
 from tablets.pipeline.manifest import Manifest
 from tablets.pipeline.tables import Fleet, has_table, read_table
 from tablets.schema.curves import INCIDENCE, KM_CURVE
@@ -23,11 +24,22 @@ def _table(folder: Path, table: TableSpec, life: int) -> pl.DataFrame:
     manifest = Manifest.read(fit_folder)
     if manifest is None or not has_table(fit_folder, name) or manifest.damage(fit_folder):
         raise UserError(
-            f"{fit_folder} has no usable {name}.parquet. Run `tablets fit` first, or choose the study with -C."
+            _(
+                "{folder} has no usable {name}.parquet. Run `tablets fit` first, or choose the study with -C.",
+                folder=fit_folder,
+                name=name,
+            )
         )
     rows = read_table(fit_folder, name).filter(life=life)
     if rows.is_empty():
-        raise UserError(f"{fit_folder}: {name}.parquet has nothing for life {life}. Choose another life.")
+        raise UserError(
+            _(
+                "{folder}: {name}.parquet has nothing for life {life}. Choose another life.",
+                folder=fit_folder,
+                name=name,
+                life=life,
+            )
+        )
     return rows
 
 
@@ -51,7 +63,9 @@ def cumulative_hazard(folder: Path, life: int, causes: list[str]) -> tuple[Float
         by_cause = _table(folder, INCIDENCE, life).filter(variable="all")
         if unknown := [cause for cause in causes if cause not in by_cause["cause"]]:
             hint = did_you_mean(unknown[0], by_cause["cause"].unique(maintain_order=True))
-            raise UserError(f'{folder / _FOLDER} has no cause "{unknown[0]}". {hint}')
+            raise UserError(
+                _('{folder} has no cause "{cause}". {hint}', folder=folder / _FOLDER, cause=unknown[0], hint=hint)
+            )
         curves = [by_cause.filter(cause=cause) for cause in dict.fromkeys(causes)]
     times = np.linspace(0, whole["time"][-1], _POINTS)
     return times, np.sum(

@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 
 import polars as pl
 
+from tablets.language import _, arranged, worded
 from tablets.pipeline.job import Job, Summary
 from tablets.profiles import Holders, Profile, assumed_known_at_end, profile_of_tables
 from tablets.schema import quality
@@ -23,7 +24,7 @@ class Note:
     """Something that the reader should know. The report words it from `code` and `details`."""
 
     code: str
-    message: str  # in English. Only its first line is stored, so the next may show identifiers on the terminal
+    message: str  # only its first line is stored, in English, so the next may show identifiers on the terminal
     details: Mapping[str, str | int | float] = field(default_factory=dict)
     subject: str = ""  # the table, model or variable that it is about
     kind: Literal["note", "warning", "skipped", "failed", "minor"] = "note"
@@ -140,20 +141,21 @@ def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: b
     """Store the notes of a stage or an analysis, and tell the user of those that matter now."""
     rows = []
     for note in notes:
-        sentence = note.message.partition("\n")[0].removesuffix(":")
+        sentence = worded(note.message, "en").partition("\n")[0].removesuffix(":")
         rows.append((origin, note.subject, note.kind, note.code, json.dumps(dict(note.details)), sentence))
         if note.kind in ("warning", "failed"):
-            job.listener.warn(f"[{origin}] {note.message}" if with_origin else note.message)
+            with_its_origin = arranged("[{origin}] {message}", origin=origin, message=note.message)
+            job.listener.warn(with_its_origin if with_origin else note.message)
     append_quality(job, quality.NOTES, rows)
 
 
 def once_each(notes: Iterable[Note]) -> list[Note]:
-    return list({note.message: note for note in notes}.values())
+    return list({worded(note.message, "en"): note for note in notes}.values())
 
 
 def plain_notes(notes: Iterable[Note]) -> Summary:
     """For a stage's summary: the notes that are no warning."""
-    return [("Note", note.message) for note in notes if note.kind == "note"]
+    return [(_("Note"), note.message) for note in notes if note.kind == "note"]
 
 
 def count_reasons(rows: pl.DataFrame) -> list[tuple[str, int]]:

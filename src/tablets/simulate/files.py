@@ -12,6 +12,7 @@ import polars as pl
 
 from tablets.config import CONFIG_FILE, load_config
 from tablets.errors import UserError
+from tablets.language import _, ngettext
 from tablets.layout import SYNTHETIC_MARKER
 from tablets.pipeline.fingerprints import files_in, hash_files
 from tablets.pipeline.folders import Author, recover, replacing, write_new_file
@@ -26,9 +27,11 @@ from tablets.simulate.fleet.model import SyntheticFleet
 from tablets.simulate.programme.model import Programme
 from tablets.simulate.programme.world import World
 
-_HEADING = """\
-# The study of the SYNTHETIC fleet that `tablets simulate fleet` wrote. Delete this file before using real data.
-"""
+_HEADING = _(
+    "The study of the SYNTHETIC fleet that `tablets simulate fleet` wrote. Delete this file before using real data."
+)
+_ON_THE_CONTRACT = _("An invented contract, to show which lots are past it.")
+_ON_THE_PRICES = _("Invented prices, to show the comparison of repair policies.")
 _OF_THE_THESIS = """\
 [study]
 models = ["Tablet A"]
@@ -45,12 +48,11 @@ covariates = ["Lote"]
 [tables.ot]
 covariates = ["Taller"]
 
-# An invented contract, to show which lots are past it.
+# {on_the_contract}
 [fit.alarms]
 contract = {{ share = 0.5, days = 365 }}
 """
-_PRICES = """
-# Invented prices, to show the comparison of repair policies.
+_PRICES = """\
 [prices]
 invented = true
 currency = "USD"
@@ -78,15 +80,17 @@ def write_fleet(folder: Path, devices: int, seed: int, listener: Listener, world
     with locked(folder):
         recover(raw)
         ours = _refuse_real_data(folder)
-        listener.step("lives")
+        listener.step(_("lives"))
         simulated = _programme(world, devices, seed) if world else _thesis_fleet(devices, seed)
         _settle_config(folder, simulated.config, listener)
-        summary = [*simulated.summary, ("Seed", str(seed))]
+        summary = [*simulated.summary, (_("Seed"), str(seed))]
         with replacing(raw, lambda name, _: Author.TABLETS if name in ours else Author.USER) as target:
             for name, table in simulated.tables:
                 listener.step(name)
                 table.sink_csv(target / f"{name}.csv", datetime_format="%Y-%m-%d %H:%M:%S")
-                summary.append((f"{name}.csv", f"{table.select(pl.len()).collect().item():,} rows"))
+                summary.append(
+                    (f"{name}.csv", ngettext("{n} row", "{n} rows", table.select(pl.len()).collect().item()))
+                )
             marker = {"notice": "These files are synthetic.", "devices": devices, "seed": seed, **simulated.truth}
             marker["sha256"] = hash_files(target, files_in(target))
             (target / SYNTHETIC_MARKER).write_text(json.dumps(marker, indent=1) + "\n", encoding="utf-8")
@@ -94,21 +98,27 @@ def write_fleet(folder: Path, devices: int, seed: int, listener: Listener, world
 
 
 def _thesis_fleet(devices: int, seed: int) -> _Simulated:
-    config = _HEADING + _OF_THE_THESIS + _PRICES + (_INSPECTIONS if devices < _FEW_DEVICES else "")
-    return _Simulated(SyntheticFleet(devices, seed).raw_tables(), config, [("Devices in the study", devices)])
+    config = _config_of(_OF_THE_THESIS) + (_INSPECTIONS if devices < _FEW_DEVICES else "")
+    return _Simulated(SyntheticFleet(devices, seed).raw_tables(), config, [(_("Devices in the study"), devices)])
 
 
 def _programme(world: World, pupils: int, seed: int) -> _Simulated:
     programme = Programme(world, pupils, seed)
-    summary: Summary = [("Pupils", pupils), ("Schools", programme.schools.height)]
+    summary: Summary = [(_("Pupils"), pupils), (_("Schools"), programme.schools.height)]
     if programme.bad_lot:
-        summary.append(("The bad lot", programme.bad_lot))
+        summary.append((_("The bad lot"), programme.bad_lot))
     truth: dict[str, Any] = {"world": programme.world.model_dump(mode="json"), "bad_lot": programme.bad_lot}
     if isfinite(break_even := programme.true_break_even()):
         truth["break_even"] = round(break_even, 3)
-        summary.append(("A first repair truly breaks even at", f"{break_even:.0%}, over three years"))
-    config = _HEADING + _OF_A_PROGRAMME.format(end=world.end) + _PRICES
+        summary.append(
+            (_("A first repair truly breaks even at"), _("{break_even:.0%}, over three years", break_even=break_even))
+        )
+    config = _config_of(_OF_A_PROGRAMME.format(end=world.end, on_the_contract=_ON_THE_CONTRACT))
     return _Simulated(programme.raw_tables(), config, summary, truth)
+
+
+def _config_of(study: str) -> str:
+    return f"# {_HEADING}\n{study}\n# {_ON_THE_PRICES}\n{_PRICES}"
 
 
 def _settle_config(folder: Path, config: str, listener: Listener) -> None:
@@ -124,15 +134,19 @@ def _settle_config(folder: Path, config: str, listener: Listener) -> None:
         return
     if study.end not in (None, wanted["end"]) or (study.cohorts and "cohorts" not in wanted):
         listener.warn(
-            f"{path} is kept, but its [study] would leave out part of this world, or run past its end, "
-            f"{wanted['end']}. To get a config for this world, delete that file and simulate again."
+            _(
+                "{path} is kept, but its [study] would leave out part of this world, or run past its end, {end}. To "
+                "get a config for this world, delete that file and simulate again.",
+                path=path,
+                end=wanted["end"],
+            )
         )
 
 
 def _refuse_real_data(folder: Path) -> set[str]:
     """The files in data/raw, all of which an earlier simulation wrote."""
     raw = folder / RAW_FOLDER
-    remedy = "Nothing was changed. Choose an empty folder with -C."
+    remedy = _("Nothing was changed. Choose an empty folder with -C.")
     try:
         written = {SYNTHETIC_MARKER: None, **json.loads((raw / SYNTHETIC_MARKER).read_bytes())["sha256"]}
     except (OSError, ValueError, KeyError, TypeError):
@@ -140,10 +154,22 @@ def _refuse_real_data(folder: Path) -> set[str]:
     present = files_in(raw)
     for name in present:
         if name not in written or written[name] not in (None, *hash_files(raw, [name]).values()):
-            raise UserError(f"{raw / name} was not written by the simulation, or has been edited since. {remedy}")
+            raise UserError(
+                _(
+                    "{path} was not written by the simulation, or has been edited since. {remedy}",
+                    path=raw / name,
+                    remedy=remedy,
+                )
+            )
     results = [folder / stage.folder for stage in STAGES if (folder / stage.folder / MANIFEST).exists()]
     if results and not written and not any(map(_is_synthetic, results)):
-        raise UserError(f"{results[0]} holds the results of other data, which the simulation would replace. {remedy}")
+        raise UserError(
+            _(
+                "{folder} holds the results of other data, which the simulation would replace. {remedy}",
+                folder=results[0],
+                remedy=remedy,
+            )
+        )
     return set(present)
 
 

@@ -3,19 +3,21 @@
 from functools import partial
 from typing import Any
 
+from tablets.language import _
+
 # The reasons that several estimators share.
 _MESSAGES = {
-    "no_deaths": "there are no deaths.",
-    "too_few_deaths": "there are too few deaths.",
-    "no_variation": "none of its covariates varies among the lives at risk.",
-    "no_convergence": "the fit does not converge. There may be too few deaths, or a far value such as 999.",
+    "no_deaths": _("there are no failures."),
+    "too_few_deaths": _("there are too few failures."),
+    "no_variation": _("none of its covariates varies among the lives at risk."),
+    "no_convergence": _("the fit does not converge. There may be too few failures, or a far value such as 999."),
 }
 
 
 class CannotFit(Exception):
     """The data does not allow this estimate.
 
-    `message` is the English sentence for the terminal. The report words the same reason in its own language from
+    `message` is the sentence for the terminal. The report words the same reason in its own language from
     `code` and `details`.
     """
 

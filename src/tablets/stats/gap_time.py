@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_before
 from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.errors import CannotFit
@@ -133,7 +134,7 @@ class GapTimes:
         length = (lives.stop - lives.start)[repaired.rows]
         gaps = length[self._deaths(repaired)]
         if min(len(gaps), self._deaths(self._controls).sum()) < _LEAST_DEATHS:
-            message = "there are too few deaths at ages that both repaired and never-repaired devices reach."
+            message = _("there are too few failures at ages that both repaired and never-repaired devices reach.")
             raise CannotFit("too_few_unrepaired", message)
         inner = np.unique(np.quantile(gaps, np.arange(1, bins) / bins, method="inverted_cdf"))
         self.edges = np.concatenate([[0], inner[inner < gaps.max()], [length.max()]])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma
 
+from tablets.language import _
 from tablets.stats.arrays import Z95, Floats, ratio, step_at, sum_before
 from tablets.stats.curves import RiskTable
 from tablets.stats.errors import CannotFit
@@ -132,7 +133,7 @@ class HazardSmoother:
 
 
 def _too_few() -> CannotFit:
-    return CannotFit("too_few_for_hazard", "a smooth hazard needs more than ten lives and two deaths.")
+    return CannotFit("too_few_for_hazard", _("a smooth hazard needs more than ten lives and two failures."))
 
 
 def _first_age_with_enough(table: RiskTable) -> float:

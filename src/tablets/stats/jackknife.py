@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import comb
 
+from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, ratio
 from tablets.stats.curves import RiskTable
 from tablets.stats.errors import CannotFit
@@ -52,7 +53,9 @@ def jackknife_blocks(sizes: Floats, is_death: Flags, estimator: Estimator, delet
     """
     size = float(sizes.sum(axis=-1).min())
     if delete >= size:
-        message = f"deleting {delete} needs more than {delete} lives, and there are {size:.0f}."
+        message = _(
+            "deleting {delete} needs more than {delete} lives, and there are {size:.0f}.", delete=delete, size=size
+        )
         raise CannotFit("delete_too_many", message, delete=delete, n=int(size))
     later = np.cumsum(sizes, axis=-1) - sizes
     whole = _factor(sizes * is_death, later + sizes, estimator)

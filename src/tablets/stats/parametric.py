@@ -10,6 +10,7 @@ import lifelines
 import numpy as np
 from lifelines.exceptions import ApproximationWarning, ConvergenceError, StatisticalWarning
 
+from tablets.language import _
 from tablets.stats.arrays import Floats
 from tablets.stats.distributions import Parametric
 from tablets.stats.errors import CannotFit
@@ -78,7 +79,7 @@ def _fit_cure(lives: ObservedLives) -> Parametric:
     cured = fit.parameters["cured"]
     still_to_fail = (fit.life.survival(np.array(lives.longest)) - cured) / (1 - cured)
     if cured < _LEAST_CURED or still_to_fail > _MOST_STILL_TO_FAIL:
-        raise CannotFit("no_plateau", "the curve does not level off while it is observed.")
+        raise CannotFit("no_plateau", _("the curve does not level off while it is observed."))
     return fit
 
 
@@ -90,13 +91,15 @@ def _fit_spline(lives: ObservedLives) -> Parametric:
     knots = np.unique([ages.min(), *quantiles(ages, lives.weight[lives.died], shares), ages.max()])
     if len(knots) < 3:
         least = _DEATHS_FOR_KNOTS[0]
-        raise CannotFit("too_few_for_spline", f"a spline needs {least} deaths, spread over several ages.", n=least)
+        raise CannotFit(
+            "too_few_for_spline", _("a spline needs {least} failures, spread over several ages.", least=least), n=least
+        )
     start = {f"gamma{number}": float(number == 1) for number in range(len(knots))}  # an exponential
     fixed = {f"knot{number}": float(knot) for number, knot in enumerate(knots)}
     fit = _maximise("spline", lambda: lifelines.SplineFitter(knots), start, lives, fixed)
     hazard = -np.log(np.maximum(fit.life.survival(np.geomspace(knots[0] / 2, 2 * knots[-1], 500)), 1e-300))
     if np.any(np.diff(hazard) < 0):
-        raise CannotFit("not_a_life", "its survival would rise with age.")
+        raise CannotFit("not_a_life", _("its survival would rise with age."))
     return fit
 
 

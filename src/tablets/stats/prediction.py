@@ -12,6 +12,7 @@ from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning, SingularMatrixWarning
 
+from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.clustered import ClusteredError, by_cluster
 from tablets.stats.cox.data import CoxData
@@ -87,7 +88,9 @@ def compare_predictors(
     survived = ~died & (time >= horizon)
     fewest = min(np.sum(part & outcome) for part in (training, test) for outcome in (died, survived))
     if fewest < _LEAST_OF_AN_OUTCOME:
-        raise CannotFit("too_few_outcomes", "too few devices die, or too few are seen to survive, within the horizon.")
+        raise CannotFit(
+            "too_few_outcomes", _("too few devices fail, or too few are seen to survive, within the horizon.")
+        )
 
     def by_pattern_and_outcome(part: Flags, weight: Floats) -> Floats:
         # Devices alike in their covariates are one weighted row for each outcome.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers, distinct_times, first_time_at_risk, ratio, weights_or_ones
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import chi_squared_p
@@ -77,7 +78,7 @@ def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
     variance = np.diag(table.at_risk @ spread) - scaled @ scaled.T
     compared = _all_but_one_of_each_set(variance, has_variance=np.diag(variance) > 1e-10 * expected)
     if not len(compared):
-        raise CannotFit("nothing_to_compare", "no death has two groups at risk, so they cannot be compared.")
+        raise CannotFit("nothing_to_compare", _("no failure has two groups at risk, so they cannot be compared."))
     excess = (observed - expected)[compared]
     chisq = float(excess @ np.linalg.solve(variance[np.ix_(compared, compared)], excess))
     return RankTest(observed, expected, np.diag(variance), chisq, len(compared), chi_squared_p(chisq, len(compared)))
@@ -86,7 +87,7 @@ def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
 def _all_but_one_of_each_set(variance: Floats, *, has_variance: Flags) -> Integers:
     """With late entry, some groups may never be at risk beside the others. Each such set is compared within itself."""
     is_linked = (variance != 0) & np.outer(has_variance, has_variance)
-    for _ in range(len(variance).bit_length()):
+    for _doubling in range(len(variance).bit_length()):
         is_linked = is_linked @ is_linked
     is_linked_to_an_earlier_group = np.tril(is_linked, k=-1).any(axis=1)
     return np.flatnonzero(is_linked_to_an_earlier_group)

@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import dataclass, field
 
+from tablets.language import _
 from tablets.survey.columns import Column
 from tablets.vocabulary import ValueReading, describe_readings, listed_spellings
 
@@ -28,7 +29,11 @@ class Draft:
 
     def ask(self, question: str) -> None:
         self.to_check.append(question)
-        self.lines.append(f"# CHECK: {printable(question)}")
+        self.lines.append("# " + _("CHECK: {question}", question=printable(question)))
+
+    def remark(self, comment: str, *, beside: str = "") -> None:
+        """A comment on a line of its own, or after a setting that is left for the user to turn on."""
+        self.lines.append(f"# {beside}  # {comment}" if beside else f"# {comment}")
 
     def show(self, heading: str, readings: list[ValueReading]) -> None:
         described = describe_readings(heading, readings)
@@ -45,15 +50,21 @@ class Draft:
     def ask_about_guesses(self, label: str, guesses: dict[str, Column]) -> None:
         """By the keys under which they are written."""
         if guesses:
-            listed = ", ".join(f'"{column.heading}" for {key}' for key, column in guesses.items())
-            self.ask(f"{label}: by their values alone, these columns were taken: {listed}.")
+            listed = ", ".join(
+                _('"{heading}" for {key}', heading=column.heading, key=key) for key, column in guesses.items()
+            )
+            self.ask(
+                _("{label}: by their values alone, these columns were taken: {listed}.", label=label, listed=listed)
+            )
 
     def ask_about_models(self, counts: list[tuple[str, int]], remedy: str) -> None:
         models = listed_spellings(counts, 5)
-        self.ask(f"Several models will be pooled in the main figures: {models}. To study only some, {remedy}.")
+        self.ask(
+            _("Several models will be pooled in the main figures: {models}. {remedy}", models=models, remedy=remedy)
+        )
 
     def ask_for_date_order(self, label: str) -> None:
-        self.ask(f"The dates of {label} could have the day or the month first. Set date_order.")
+        self.ask(_("The dates of {label} could have the day or the month first. Set date_order.", label=label))
         self.lines.append('# date_order = "dmy"')
 
     def offer_covariates(self, unused: list[Column], chosen: list[Column]) -> None:

@@ -8,6 +8,7 @@ from tablets.ingest.dates import read_dates
 from tablets.ingest.events import doubt_about, names_an_outcome, question_about, read_events
 from tablets.ingest.parsed import Ambiguous
 from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
+from tablets.language import _, joined
 from tablets.survey.columns import Column, is_mostly
 from tablets.survey.draft import Draft, quoted
 from tablets.survey.lives import Lives
@@ -37,15 +38,16 @@ def block_to_fill_in(draft: Draft, file: str) -> None:
         "# [[lifetimes]]",
         f"# file = {quoted(file)}",
         '# id = "..."',
-        "# Either each life's age at its end, whether that was a failure, and any age at which it was first seen:",
+        "# "
+        + _("Either each life's age at its end, whether that was a failure, and any age at which it was first seen:"),
         '# duration = "..."',
         '# event = "..."',
         '# entry = "..."',
         '# unit = "days"',
-        "# Or its first day, and that of its failure, empty if there was none:",
+        "# " + _("Or its first day, and that of its failure, empty if there was none:"),
         '# start = "..."',
         '# failed = "..."',
-        "# Or the ages between which it failed, the upper one empty if it has not:",
+        "# " + _("Or the ages between which it failed, the upper one empty if it has not:"),
         '# lower = "..."',
         '# upper = "..."',
     ]
@@ -58,7 +60,13 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
     if source.sheet.part:
         draft.choose_parts(source.file, [source.sheet.part])
     if "duration" in found and found["duration"].heading.endswith("2"):
-        draft.ask(f'{source.sheet.label} is taken as second lives, since "{found["duration"].heading}" ends in 2.')
+        draft.ask(
+            _(
+                '{label} is taken as second lives, since "{heading}" ends in 2.',
+                label=source.sheet.label,
+                heading=found["duration"].heading,
+            )
+        )
         draft.lines.append("life = 2")
     draft.ask_about_guesses(source.sheet.label, {key: found[key] for key in lives.by_values})
     draft.lines += [f"{key} = {quoted(found[key].heading)}" for key in _KEYS_IN_ORDER if key in found]
@@ -66,21 +74,36 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
     if unit:
         draft.lines.append(f"unit = {quoted(unit)}")
     elif "start" not in found:
-        draft.ask(f"{source.sheet.label}: nothing says what its times are in, so they are taken as days. Set `unit`.")
+        draft.ask(
+            _(
+                "{label}: nothing says what its times are in, so they are taken as days. Set `unit`.",
+                label=source.sheet.label,
+            )
+        )
         draft.lines.append('# unit = "hours"')
     if "start" in found:
         _ask_about_dates(draft, lives)
     if "entry" in found:
-        draft.ask(f'"{found["entry"].heading}" is taken as the age at which each device was first observed.')
+        draft.ask(
+            _(
+                '"{heading}" is taken as the age at which each device was first observed.',
+                heading=found["entry"].heading,
+            )
+        )
     if "id" in found and not found["id"].is_unique:
-        draft.ask(f'Some "{found["id"].heading}" have several rows, which are taken as spells of one device.')
+        draft.ask(
+            _(
+                'Some "{heading}" have several rows, which are taken as spells of one device.',
+                heading=found["id"].heading,
+            )
+        )
     _ask_about_unused(draft, lives)
 
     usable = [column for column in lives.unused if column.heading not in RESERVED]
     models = [column for column in usable if column.is_headed(_OF_A_MODEL) and len(column.distinct) > 1][:1]
     for model in models:
         counts = model.values.alias("model").value_counts().rows()
-        draft.ask_about_models(counts, "set `where`")
+        draft.ask_about_models(counts, _("To study only some, set `where`."))
         draft.lines.append(f"# where = {{ {quoted(model.heading)} = {quoted([model.values.mode().sort()[0]])} }}")
     draft.offer_covariates(usable, models)
 
@@ -89,12 +112,18 @@ def _ask_about_dates(draft: Draft, lives: Lives) -> None:
     found = lives.found
     if "failed" in found and not {"end", "event"} & set(found):
         draft.ask(
-            f"Every date in {found['failed'].heading} is taken as a failure. If some are not, name an `event` too."
+            _(
+                "Every date in {heading} is taken as a failure. If some are not, name an `event` too.",
+                heading=found["failed"].heading,
+            )
         )
     if found["start"].mentions(_OF_A_FIRST_SIGHTING):
         draft.ask(
-            f'"{found["start"].heading}" is taken as the day on which each device began service. If some were older, '
-            "their ages will be too low: give `entry` and `duration` instead."
+            _(
+                '"{heading}" is taken as the day on which each device began service. If some were older, their ages '
+                "will be too low: give `entry` and `duration` instead.",
+                heading=found["start"].heading,
+            )
         )
     dates = pl.concat(found[key].cells.alias("date") for key in ("start", "end", "failed") if key in found)
     try:
@@ -108,15 +137,26 @@ def _ask_about_unused(draft: Draft, lives: Lives) -> None:
     for column in lives.unused:
         if _may_be_an_event(column, lives):
             draft.ask(
-                f'"{column.heading}" is not used, and may say which devices failed. If it does, it is the `event`.'
+                _(
+                    '"{heading}" is not used, and may say which devices failed. If it does, it is the `event`.',
+                    heading=column.heading,
+                )
             )
         elif _may_be_an_entry(column, lives):
             draft.ask(
-                f'"{column.heading}" is not used, and may be the age at which each device was first observed. If it '
-                "is, it is the `entry`, which goes with `duration`."
+                _(
+                    '"{heading}" is not used, and may be the age at which each device was first observed. If it is, '
+                    "it is the `entry`, which goes with `duration`.",
+                    heading=column.heading,
+                )
             )
         elif _may_be_a_count(column, lives):
-            draft.ask(f'"{column.heading}" is not used, and may be how many devices a row stands for: the `count`.')
+            draft.ask(
+                _(
+                    '"{heading}" is not used, and may be how many devices a row stands for: the `count`.',
+                    heading=column.heading,
+                )
+            )
 
 
 def _may_be_an_event(column: Column, lives: Lives) -> bool:
@@ -159,6 +199,12 @@ def _event_codes(draft: Draft, lives: Lives) -> None:
     if not question:
         draft.show(event.heading, readings)
     if unknown := [(code, rows) for code, meaning, rows in readings if meaning is None]:
-        draft.ask(f"{event.heading} has codes that are neither a death nor a censoring: {listed_spellings(unknown)}")
+        draft.ask(
+            _(
+                "{heading} has codes that are neither a failure nor a censoring: {spellings}",
+                heading=event.heading,
+                spellings=listed_spellings(unknown),
+            )
+        )
     elif doubt := question or doubt_about(event.heading, readings, Config()):
-        draft.ask(f"{lives.source.sheet.label}: {doubt}")
+        draft.ask(joined(": ", [lives.source.sheet.label, doubt]))

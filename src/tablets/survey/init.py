@@ -7,6 +7,7 @@ from tablets.config.inputs import Source
 from tablets.errors import UserError
 from tablets.ingest.raw_files import is_table_file, with_archives_opened
 from tablets.ingest.sources import read_sheets
+from tablets.language import _
 from tablets.layout import DELIVERIES, ORDERS, SYNTHETIC_MARKER
 from tablets.pipeline.disk import explaining_disk_errors
 from tablets.pipeline.fingerprints import files_in
@@ -29,14 +30,24 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
         present = with_archives_opened(raw, files_in(raw))
     files = list(filter(is_table_file, present))
     if config.exists():
-        raise UserError(f"{config} exists, and init never overwrites a config. Edit it, or rename it and run again.")
+        raise UserError(
+            _(
+                "{config} exists, and init never overwrites a config. Edit it, or rename it and run again.",
+                config=config,
+            )
+        )
     if not files:
-        raise UserError(f"{raw} has no CSV, workbook, Parquet or R file. Put your exports in that folder first.")
+        raise UserError(
+            _("{raw} has no CSV, workbook, Parquet or R file. Put your exports in that folder first.", raw=raw)
+        )
     draft = Draft()
     for name in present:
         if not is_table_file(name) and name != SYNTHETIC_MARKER:
             draft.ask(
-                f"{name} is in a format that is not read. If it is a table, unpack it or save it as CSV or .xlsx."
+                _(
+                    "{name} is in a format that is not read. If it is a table, unpack it or save it as CSV or .xlsx.",
+                    name=name,
+                )
             )
     sources: list[Surveyed] = []
     with explaining_disk_errors(raw):
@@ -52,12 +63,24 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
     for source in sources:
         if source not in taken:
             sheet = source.sheet
-            draft.ask(f"{sheet.label} was not recognised. Its columns are: {', '.join(sheet.headings[:25])}")
-    next_step = "Read the lines marked CHECK, then" if draft.to_check else "Read it, then"
-    opening = f"# Drafted by `tablets init` from the files in data/raw. {next_step} `tablets run`."
+            draft.ask(
+                _(
+                    "{label} was not recognised. Its columns are: {headings}",
+                    label=sheet.label,
+                    headings=", ".join(sheet.headings[:25]),
+                )
+            )
+    if draft.to_check:
+        opening = _(
+            "Drafted by `tablets init` from the files in data/raw. Read the lines marked CHECK, then `tablets run`."
+        )
+    else:
+        opening = _("Drafted by `tablets init` from the files in data/raw. Read it, then `tablets run`.")
     with locked(folder):
-        write_new_file(config, "\n".join([opening, *draft.lines]).rstrip() + "\n")
-    found = [(source.sheet.label, taken.get(source, "not recognised"), source.sheet.cells.height) for source in sources]
+        write_new_file(config, "\n".join([f"# {opening}", *draft.lines]).rstrip() + "\n")
+    found = [
+        (source.sheet.label, taken.get(source, _("not recognised")), source.sheet.cells.height) for source in sources
+    ]
     return found, draft
 
 
@@ -75,16 +98,18 @@ def _draft_blocks(draft: Draft, sources: list[Surveyed]) -> dict[Surveyed, str]:
     has_assets_and_log = any(match.table is DELIVERIES for match in matches) and ORDERS in without_outcomes
     if not has_assets_and_log and (lives or not_lives):
         for reading in not_lives:
-            draft.ask(f"{reading.source.sheet.label} cannot be read as it is. {reading.remedy}.")
+            draft.ask(
+                _("{label} cannot be read as it is. {remedy}", label=reading.source.sheet.label, remedy=reading.remedy)
+            )
             block_to_fill_in(draft, reading.source.file)
         draft_lives(draft, lives)
-        return {reading.source: "ready-made lives" for reading in lives} | {
-            reading.source: "not lives" for reading in not_lives
+        return {reading.source: _("ready-made lives") for reading in lives} | {
+            reading.source: _("not lives") for reading in not_lives
         }
 
     if sources and not any(match.table in (DELIVERIES, ORDERS) for match in matches):
         draft.ask(
-            "No file looks like ventas or like a table of lives. If a file has one row a device, fill in this block."
+            _("No file looks like ventas or like a table of lives. If a file has one row a device, fill in this block.")
         )
         block_to_fill_in(draft, sources[0].file)
     draft_tables(draft, matches)

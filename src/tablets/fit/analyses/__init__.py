@@ -8,4 +8,32 @@ about how long that takes in `WORKER_SECONDS`, so that it is started early.
 
 from pathlib import Path
 
+from tablets.language import _
+
 NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
+
+# For the help of `--only`, and the progress bar.
+TITLES = {
+    "after_repair": _("risk by the time since a repair"),
+    "alarms": _("alarms on lots and models, and contracts"),
+    "causes": _("incidence and Cox model of each cause"),
+    "clustered_intervals": _("intervals that allow for the schools"),
+    "comparison": _("which model or cohort lasts longer"),
+    "contrasts": _("hazard ratios behind the findings"),
+    "cox": _("Cox models and their diagnostics"),
+    "cross_check": _("the same fits by other libraries"),
+    "curves": _("survival curves and rank tests"),
+    "descriptive": _("counts and histograms"),
+    "downtime": _("days without a device"),
+    "frailty": _("whether risk is the holder's or the repair's"),
+    "hazard": _("risk of failure by age"),
+    "jackknife": _("intervals for few devices"),
+    "parametric": _("Weibull and other families, and remaining life"),
+    "prediction": _("whether a failure can be predicted"),
+    "rates": _("failure rates by month and season"),
+    "recurrence": _("failures per device, over all its lives"),
+    "repair": _("repair or replace"),
+    "spare_parts": _("forecast of failures, parts and budget"),
+    "turnbull": _("failures of uncertain date"),
+    "units": _("schools, departments and workshops that stand out"),
+}

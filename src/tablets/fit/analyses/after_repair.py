@@ -10,6 +10,7 @@ from tablets.fit.grids import even_times
 from tablets.fit.holders import HolderModel, holder_model_if_any
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.schema.repairs import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
 from tablets.stats.arrays import Floats, Integers, step_at
 from tablets.stats.clustered import Ratio
@@ -26,7 +27,7 @@ def analyse(study: Study) -> Results:
     timeline = study.timeline
     settings = study.config.fit.after_repair
     if timeline is None:
-        return results.skip("no_later_lives", "it needs devices followed into a second life")
+        return results.skip("no_later_lives", _("it needs devices followed into a second life"))
     _add_baselines(results, timeline)
 
     if model := holder_model_if_any(study):

@@ -20,6 +20,7 @@ from tablets.fit.service import (
 )
 from tablets.fit.study import ENTRY, Study
 from tablets.fit.watched import Watch, variables_of_devices, watches_of
+from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
 from tablets.schema.watching import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
@@ -51,7 +52,7 @@ def _add_alarms(results: Results, study: Study) -> None:
             levels_watched += watched
             alarmed += with_alarm
     if not levels_watched:
-        results.skip("nothing_to_watch", "it needs several models, lots or months of delivery")
+        results.skip("nothing_to_watch", _("it needs several models, lots or months of delivery"))
         return
     results.add(
         ALARM_BASIS,
@@ -62,7 +63,12 @@ def _add_alarms(results: Results, study: Study) -> None:
         levels=levels_watched,
         alarmed=alarmed,
     )
-    results.summary.append(("Alarms", f"on {alarmed} of {levels_watched:,} models, lots and months of delivery"))
+    results.summary.append(
+        (
+            _("Alarms"),
+            _("on {alarmed} of {watched} models, lots and months of delivery", alarmed=alarmed, watched=levels_watched),
+        )
+    )
 
 
 def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> tuple[int, int]:
@@ -128,9 +134,13 @@ def _add_contract(results: Results, study: Study, contract: Contract) -> None:
     is_whole = is_first & (study.lives[ENTRY].to_numpy() == 0 if study.fleet.late_entry else True)
     rows = np.flatnonzero(is_whole)
     if not len(rows):
-        raise CannotFit("none_from_delivery", "no device is observed from its delivery.")
+        raise CannotFit("none_from_delivery", _("no device is observed from its delivery."))
     if late := int(service.weight @ (is_first & ~is_whole)):
-        message = f"The contract is judged without {late:,} devices whose first failures may not be on record."
+        message = ngettext(
+            "The contract is judged without {n} device whose first failures may not be on record.",
+            "The contract is judged without {n} devices whose first failures may not be on record.",
+            late,
+        )
         results.notes.append(Note("contract_leaves_out", message, {"n": late}, kind="warning"))
 
     # Rounded, so that a failure on the term's very last day is within it.

@@ -13,6 +13,7 @@ import polars as pl
 from tablets.fit.clusters import clusters_of
 from tablets.fit.results import Results
 from tablets.fit.study import LEAST_SCHOOLS, Sample, Study
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.curves import landmark, last_well_observed
 from tablets.schema.findings import CLUSTERED_INTERVALS
@@ -45,7 +46,10 @@ def analyse(study: Study) -> Results:
     results = Results()
     if study.school is None:
         if study.factor_called(study.profile.school):
-            message = f"Under {LEAST_SCHOOLS} schools, or half the devices in one: the findings are of these alone."
+            message = _(
+                "Under {least} schools, or half the devices in one: the findings are of these alone.",
+                least=LEAST_SCHOOLS,
+            )
             results.notes.append(Note("few_schools", message, {"n": LEAST_SCHOOLS}, kind="warning"))
         return results
     schools = study.lives[study.school].drop_nulls().n_unique()

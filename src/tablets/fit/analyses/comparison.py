@@ -14,6 +14,7 @@ from tablets.fit.ratios import Contrast, contrasts_of, mostly_known, with_cluste
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study
 from tablets.fit.watched import in_alarmed_lots
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.decisions import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
 from tablets.stats.arrays import Floats
@@ -58,10 +59,13 @@ def analyse(study: Study) -> Results:
     results = Results()
     variables = [name for name in study.compared if study.first_lives[name].drop_nulls().n_unique() > 1]
     for variable in filter(study.fleet.of_repairs.__contains__, study.compared):
-        message = f"{variable}: not compared here, as no first life has it. The curves of the second life compare it."
+        message = _(
+            "{variable}: not compared here, as no first life has it. The curves of the second life compare it.",
+            variable=variable,
+        )
         results.notes.append(Note("not_of_first_lives", message, {"variable": variable}, kind="warning"))
     if not variables:
-        return results.skip("one_model", "it needs several models or cohorts, or a factor under `compare` in [fit]")
+        return results.skip("one_model", _("it needs several models or cohorts, or a factor under `compare` in [fit]"))
     is_substitute = pl.col("episode_row").is_in(substitute_rows(study).implode())
     lives = study.first_lives.with_columns(is_substitute.alias(_IS_SUBSTITUTE))
     for variable in variables:

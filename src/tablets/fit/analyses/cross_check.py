@@ -12,6 +12,7 @@ from tablets.fit.design import build_design
 from tablets.fit.formulas import main_model, models_of
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study
+from tablets.language import _, arranged
 from tablets.schema.small_samples import CROSS_CHECK
 from tablets.stats.arrays import distinct_times
 from tablets.stats.cox.concordance import concordance
@@ -23,6 +24,16 @@ from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.rank_tests import group_table, rank_test
 
 # Both sides refit a sample of at most this many first lives, since statsmodels' Cox model is quadratic.
+_QUANTITIES = {
+    "survival": _("survival"),
+    "band": _("band"),
+    "cumulative_hazard": _("cumulative_hazard"),
+    "incidence": _("incidence"),
+    "logrank": "logrank",
+    "coef": _("coef"),
+    "std_err": _("std_err"),
+    "concordance": _("concordance"),
+}
 _MOST_LIVES = {"lifelines": 100_000, "statsmodels": 5_000}
 TAKES_LATE_ENTRY = True  # so as to say that it does not only when it is asked for
 Pairs = Iterator[tuple[str, Any, Any]]
@@ -33,7 +44,7 @@ def analyse(study: Study) -> Results:
     if "cross_check" not in study.asked:
         return results
     if study.fleet.late_entry:
-        return results.skip("needs_whole_lives", "it cannot take lives that enter late")
+        return results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
     for library, checks in (
         ("lifelines", (_lifelines_curves, _lifelines_cox)),
         ("statsmodels", (_statsmodels_curves, _statsmodels_cox)),
@@ -46,7 +57,8 @@ def analyse(study: Study) -> Results:
                     results.add(
                         CROSS_CHECK, library=library, quantity=quantity, n=lives.height, largest_difference=difference
                     )
-                    results.summary.append((f"Against {library}: {quantity}", f"{difference:.1e}"))
+                    label = _("Against {library}: {quantity}", library=library, quantity=_QUANTITIES[quantity])
+                    results.summary.append((label, arranged("{difference:.1e}", difference=difference)))
     return results
 
 
@@ -59,7 +71,7 @@ def _as_a_peer() -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             yield
     except (ConvergenceError, np.linalg.LinAlgError, ZeroDivisionError):
-        raise CannotFit("peer_failed", "it could not fit these lives.") from None
+        raise CannotFit("peer_failed", _("it could not fit these lives.")) from None
 
 
 def _sample(study: Study, most: int) -> pl.DataFrame:

@@ -8,6 +8,7 @@ import polars as pl
 from tablets.fit.results import Results
 from tablets.fit.service import Levels, first_life_with, in_days_since_1970, is_shared, last_day_of, levels_of, whole
 from tablets.fit.study import MAX_LEVELS, Study
+from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.watching import DOWNTIME
 from tablets.stats.arrays import Floats, ratio
@@ -26,10 +27,12 @@ _HAS_ENDED = "wait:has_ended"
 def analyse(study: Study) -> Results:
     results = Results()
     if study.waits is None or study.holdings is None:
-        return results.skip("no_waits", "it needs deliveries and orders, and episodes built from them by this version")
+        return results.skip(
+            "no_waits", _("it needs deliveries and orders, and episodes built from them by this version")
+        )
     waits = study.waits.collect()
     if not waits.select(((pl.col("outcome") == "repaired") & (pl.col("end") > pl.col("start"))).any()).item():
-        return results.skip("no_repair_times", "it needs repairs that close, in FechaFin, later than they open")
+        return results.skip("no_repair_times", _("it needs repairs that close, in FechaFin, later than they open"))
     known = [*study.holdings.collect_schema(), *study.fleet.of_repairs]
     variables = [name for name in dict.fromkeys(["department", "context", *study.units]) if name in known]
     waits = waits.with_columns(

@@ -7,6 +7,7 @@ from tablets.fit.clusters import strata_of
 from tablets.fit.holders import EARLIER_DEATHS, FOLLOWS_A_DEATH, NEW, ONCE, TWICE, HolderModel, holder_model
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.repairs import AGAINST_SUBSTITUTES, FRAILTY
 from tablets.stats.arrays import Floats
@@ -26,9 +27,9 @@ _LEAST_DISAGREEMENT = 1.1
 def analyse(study: Study) -> Results:
     results = Results()
     if not study.has_holders:
-        return results.skip("no_holders", "it needs to know who held each device")
+        return results.skip("no_holders", _("it needs to know who held each device"))
     if 2 not in study.by_life:
-        return results.skip("no_later_lives", "it needs devices followed into a second life")
+        return results.skip("no_later_lives", _("it needs devices followed into a second life"))
     model = holder_model(study)
     _add_variances(results, study, model)
     log_ratio, influence = _add_ratio(results, model, "repaired", ONCE)
@@ -104,10 +105,12 @@ def _add_check(results: Results, study: Study, model: HolderModel, log_ratio: fl
     is_compared = model.lives.select(pl.col(FOLLOWS_A_DEATH) & (pl.col("life") <= 2)).to_series()
     lives = model.lives.filter(is_compared)
     substitutes = lives.filter(life=1)
-    too_few = CannotFit("too_few_substitutes", "too few substitutes have failed to compare with repaired devices.")
+    too_few = CannotFit("too_few_substitutes", _("too few substitutes have failed to compare with repaired devices."))
     if substitutes["event"].sum() < _LEAST_DEATHS_OF_SUBSTITUTES:
         raise too_few
-    _, stratum = distinct_combinations([lives[EARLIER_DEATHS].cast(pl.Int64).to_numpy(), strata_of(study, lives)])
+    _example, stratum = distinct_combinations(
+        [lives[EARLIER_DEATHS].cast(pl.Int64).to_numpy(), strata_of(study, lives)]
+    )
     data = CoxData(
         stop=lives["duration"].to_numpy(),
         event=lives["event"].to_numpy(),
@@ -136,8 +139,10 @@ def _add_check(results: Results, study: Study, model: HolderModel, log_ratio: fl
         disagrees=disagrees,
     )
     if disagrees:
-        message = (
-            f"A repaired device has {np.exp(log_ratio):.2f} times a new one's risk by the frailty model, but "
-            f"{check.estimate:.2f} times a substitute's. Take the break-even point with care."
+        message = _(
+            "A repaired device has {against_new:.2f} times a new one's risk by the frailty model, but "
+            "{against_substitute:.2f} times a substitute's. Take the break-even point with care.",
+            against_new=np.exp(log_ratio),
+            against_substitute=check.estimate,
         )
         results.notes.append(Note("substitutes_disagree", message, kind="warning"))

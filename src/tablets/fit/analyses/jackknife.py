@@ -5,6 +5,7 @@ from typing import get_args
 from tablets.config.small_samples import JackknifeSettings
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
+from tablets.language import _
 from tablets.schema.small_samples import JACKKNIFE
 from tablets.stats.curves import Interval, RiskTable, survival_interval
 from tablets.stats.errors import CannotFit
@@ -15,7 +16,7 @@ def analyse(study: Study) -> Results:
     results = Results()
     settings = study.config.fit.jackknife
     if settings is None:
-        return results.skip("jackknife_off", "add [fit.jackknife] to the config")
+        return results.skip("jackknife_off", _("add [fit.jackknife] to the config"))
     for life, lives in study.by_life.items():
         table = Sample.of(lives).risk_table()
         for time in settings.times:
@@ -26,7 +27,7 @@ def analyse(study: Study) -> Results:
 
 def _add_intervals(results: Results, life: int, table: RiskTable, time: float, settings: JackknifeSettings) -> None:
     if time > table.time[-1] and table.censored[-1]:
-        raise CannotFit("past_follow_up", f"no life is followed until {time:g}.", time=time)
+        raise CannotFit("past_follow_up", _("no life is followed until {time:g}.", time=time), time=time)
     for estimator in get_args(Estimator):
         jackknife = jackknife_at(table, time, estimator, settings.delete)
         std_err = jackknife.std_err(settings.delete, settings.scaling)

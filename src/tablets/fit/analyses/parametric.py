@@ -9,6 +9,7 @@ from tablets.fit.grids import even_times
 from tablets.fit.observed import observed_lives
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.parametric import (
     B_LIVES,
@@ -160,9 +161,12 @@ def _add_fits(results: Results, life: int, fits: list[Parametric], observed: _Ob
             fitting_well.append(fit)
     if fitting_well:
         return fitting_well[0]
-    message = (
-        f"Life {life}: even the best parametric family ({fits[0].family}) is up to {gaps[0]:.3f} away from the "
-        "observed curve. Do not extrapolate with it."
+    message = _(
+        "Life {life}: even the best parametric family ({family}) is up to {gap:.3f} away from the observed curve. Do "
+        "not extrapolate with it.",
+        life=life,
+        family=fits[0].family,
+        gap=gaps[0],
     )
     results.notes.append(Note("poor_fit", message, {"life": life}, kind="warning"))
     return fits[0]

@@ -9,6 +9,7 @@ from tablets.fit.design import build_design
 from tablets.fit.formulas import Model
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.schema.decisions import PREDICTION
 
 _MOST_DEVICES = 1_000_000
@@ -18,15 +19,15 @@ def analyse(study: Study) -> Results:
     results = Results()
     settings = study.config.fit.prediction
     if not (settings.enabled or "prediction" in study.asked):
-        return results.skip("prediction_off", "set enabled = true under [fit.prediction], or use --only prediction")
+        return results.skip("prediction_off", _("set enabled = true under [fit.prediction], or use --only prediction"))
     if find_spec("sklearn") is None:
-        return results.skip("no_scikit_learn", "it needs scikit-learn: install the extra called predict")
+        return results.skip("no_scikit_learn", _("it needs scikit-learn: install the extra called predict"))
     from tablets.stats.prediction import compare_predictors
 
     of_the_profile = [name for name in study.profile.predictors if name in study.fleet.factors]
     variables = list(dict.fromkeys([*study.known_at_start, *of_the_profile, *study.numeric_at_start]))
     if not variables:
-        return results.skip("no_covariates", "it needs covariates")
+        return results.skip("no_covariates", _("it needs covariates"))
     design = build_design(study, Model.additive("prediction", variables), study.first_lives)
     data = design.data
     assert data.weight is not None
@@ -46,7 +47,16 @@ def analyse(study: Study) -> Results:
         results.add(PREDICTION, **vars(performance), horizon=horizon, n=len(time), predictors=" + ".join(variables))
     if any(performance.beats_guessing for performance in performances):
         best = max(performances, key=lambda performance: performance.auc)
-        results.summary.append(("Prediction", f"best AUC {best.auc:.3f} ({best.model})"))
+        results.summary.append(
+            (_("Prediction"), _("best AUC {auc:.3f} ({model})", auc=best.auc, model=_in_words(best.model)))
+        )
     else:
-        results.summary.append(("Prediction", "no model beats guessing"))
+        results.summary.append((_("Prediction"), _("no model beats guessing")))
     return results
+
+
+def _in_words(model: str) -> str:
+    kind, *layers = model.split()
+    if kind == "network":
+        return _("network {layers}", layers=layers[0])
+    return _("logistic") if kind == "logistic" else model

@@ -12,6 +12,7 @@ from tablets.fit.policy_lives import PolicyLives, lives_in_the_same_hands, obser
 from tablets.fit.prices import costs_by_cause
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
 from tablets.schema.repairs import REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
@@ -30,7 +31,7 @@ def analyse(study: Study) -> Results:
     prices = study.config.prices
     year = DAYS_PER_YEAR / study.days_per_unit
     if not {1, 2} <= set(study.by_life) or np.isnan(year) or study.has_counts:
-        return results.skip("no_later_lives", "it needs first and second lives, one row each, in a unit of time")
+        return results.skip("no_later_lives", _("it needs first and second lives, one row each, in a unit of time"))
     horizon = min(settings.horizon_years * year, *(study.by_life[life]["duration"][-1] for life in (1, 2)))
     years = settings.horizon_years if horizon == settings.horizon_years * year else horizon / year
     usable_lives = _usable_lives(study, horizon)
@@ -65,11 +66,15 @@ def analyse(study: Study) -> Results:
             replace_by=settings.replace_by,
         )
         if replace_at == 2:
-            share = f"{break_even[0]:.0%} of a new device's price, over {years:.2g} years"
-            results.summary.append(("A first repair breaks even at", share))
+            share = _(
+                "{break_even:.0%} of a new device's price, over {years:.2g} years",
+                break_even=break_even[0],
+                years=years,
+            )
+            results.summary.append((_("A first repair breaks even at"), share))
     _add_causes(results, study, lives, costs / prices.device if prices and costs is not None else None)
     if not prices:
-        results.skip("no_prices", "its costs need [prices] in the config")
+        results.skip("no_prices", _("its costs need [prices] in the config"))
     return results
 
 
@@ -94,11 +99,17 @@ def _notes_on_cut_settings(study: Study, years: float, usable_lives: int) -> lis
     chosen = settings.model_fields_set
     notes = []
     if years < settings.horizon_years:
-        message = f"horizon_years is cut from {settings.horizon_years:g} to {years:.2f}, which is all the follow-up."
+        message = _(
+            "horizon_years is cut from {asked:g} to {years:.2f}, which is all the follow-up.",
+            asked=settings.horizon_years,
+            years=years,
+        )
         notes.append(Note("horizon_cut", message, kind="warning" if "horizon_years" in chosen else "minor"))
     if usable_lives < settings.replace_by:
-        message = (
-            f"replace_by is cut from {settings.replace_by} to {usable_lives}: later lives are too few or too recent."
+        message = _(
+            "replace_by is cut from {asked} to {usable}: later lives are too few or too recent.",
+            asked=settings.replace_by,
+            usable=usable_lives,
         )
         notes.append(Note("policies_cut", message, kind="warning" if "replace_by" in chosen else "minor"))
     return notes

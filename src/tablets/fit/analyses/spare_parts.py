@@ -6,6 +6,7 @@ from tablets.fit.forecast.plans import under_warranty
 from tablets.fit.results import Results
 from tablets.fit.service import as_date, has_dates, last_day_of
 from tablets.fit.study import Study
+from tablets.language import _
 
 TAKES_INTERVALS = True
 TAKES_LATE_ENTRY = True
@@ -17,7 +18,7 @@ def analyse(study: Study) -> Results:
     if study.config.fit.spare_parts.hazard != "learnt":
         add_from_a_life(results, study)
     elif not has_dates(study):
-        results.skip("no_dates", 'it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]')
+        results.skip("no_dates", _('it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]'))
     else:
         add_learnt(results, study, as_date(last_day_of(study)))
     return results

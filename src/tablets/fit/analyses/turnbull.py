@@ -8,6 +8,7 @@ import numpy as np
 from tablets.fit.grids import even_times
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
 from tablets.stats.arrays import Floats
@@ -39,7 +40,7 @@ def analyse(study: Study) -> Results:
             with results.attempt(f"life {life}"):
                 _add_delayed(results, study, life, delay)
     else:
-        results.skip("no_delay", "set reporting_delay under [fit.turnbull]")
+        results.skip("no_delay", _("set reporting_delay under [fit.turnbull]"))
     return results
 
 
@@ -69,8 +70,8 @@ def _add(results: Results, study: Study, bounds: _Bounds, keys: dict[str, Any]) 
     middle = fit.median()
     results.add(TURNBULL_SUMMARY, **keys, n=int(bounds.weight.sum()), events=int(bounds.weight @ died), median=middle)
     if keys["variable"] == ALL:
-        value = "not reached" if np.isnan(middle) else written_time(middle)
-        results.summary.append((f"Turnbull's median of life {keys['life']}", value))
+        value = _("not reached") if np.isnan(middle) else written_time(middle)
+        results.summary.append((_("Turnbull's median of life {life}", life=keys["life"]), value))
     return fit
 
 

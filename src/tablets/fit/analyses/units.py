@@ -7,6 +7,7 @@ from tablets.fit.results import Results
 from tablets.fit.service import devices_and_holders, first_life_with, has_dates, levels_of, whole
 from tablets.fit.study import IS_FIRST, Sample, Study
 from tablets.fit.workload import add_workload
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.watching import FUNNEL_LIMITS, UNIT_RATIOS, UNIT_SPREAD
 from tablets.stats import units
@@ -30,7 +31,7 @@ def analyse(study: Study) -> Results:
     department = study.factor_called(study.profile.department)
     variables = list(dict.fromkeys(filter(None, [school, department, *study.units])))
     if not variables:
-        return results.skip("no_units", "it needs schools or departments, or a column under `by` in [fit.units]")
+        return results.skip("no_units", _("it needs schools or departments, or a column under `by` in [fit.units]"))
     for variable in variables:
         with results.attempt(variable):
             _add_ratios(results, study, variable, variables)
@@ -61,9 +62,13 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
     # A unit of one pupil would be a score of that pupil.
     scored = np.flatnonzero((holders > 1) & (expected > 0))
     if len(scored) < 2:
-        raise CannotFit("too_few_units", "it needs two units or more, each with more than one holder and device.")
+        raise CannotFit("too_few_units", _("it needs two units or more, each with more than one holder and device."))
     if left_out := len(levels.names) - len(scored):
-        message = f"{variable}: {left_out:,} with one holder or device, or no failure to expect, are not scored."
+        message = _(
+            "{variable}: {left_out} with one holder or device, or no failure to expect, are not scored.",
+            variable=variable,
+            left_out=left_out,
+        )
         results.notes.append(Note("units_not_scored", message, {"n": left_out}, subject=variable))
     evidence = (observed / design_effect)[scored], (expected / design_effect)[scored]
     shrunken = units.shrunken(*evidence, of_expected[scored])

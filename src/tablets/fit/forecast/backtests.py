@@ -9,6 +9,7 @@ import polars as pl
 from tablets.fit.forecast.outlook import Outlook, add_deaths
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import ngettext
 from tablets.schema.forecast import FORECAST_BACKTESTS, FORECAST_RECORD
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
@@ -37,7 +38,11 @@ def add_last_backtest(results: Results, study: Study, rolling: Rolling, last_day
     origin = rolling.calendar.now - months
     backtest = next((own for own in rolling.backtests if own.origin == origin), None)
     if backtest is None:
-        message = f"there was too little history {months} months before the end."
+        message = ngettext(
+            "there was too little history {n} month before the end.",
+            "there was too little history {n} months before the end.",
+            months,
+        )
         raise CannotFit("too_short_to_backtest", message, n=months)
     demand = partial(rolling.demand, backtest, rng=study.rng())
     outlook = Outlook(_origin_of(rolling, backtest, last_day), backtest.in_service, demand)

@@ -9,6 +9,7 @@ from tablets.fit.forecast.plans import day_of_delivery
 from tablets.fit.observed import observed_lives
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.schema.forecast import FORECAST_BASIS
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
@@ -21,9 +22,11 @@ from tablets.units import DAYS_PER_UNIT
 def add_from_a_life(results: Results, study: Study) -> None:
     settings = study.config.fit.spare_parts
     if len(study.by_life) > 1:
-        raise CannotFit("has_later_lives", "a fitted life counts no repeat failures. Take `hazard` out of the config.")
+        raise CannotFit(
+            "has_later_lives", _("a fitted life counts no repeat failures. Take `hazard` out of the config.")
+        )
     if np.isnan(study.days_per_unit):
-        raise CannotFit("unit_is_no_time", "the lives are not measured in time, so they tell nothing of months.")
+        raise CannotFit("unit_is_no_time", _("the lives are not measured in time, so they tell nothing of months."))
     months = months_needed(study)
     last_day = study.fleet.end.date() if study.fleet.end else study.config.study.end
     if last_day:
@@ -44,7 +47,7 @@ def add_from_a_life(results: Results, study: Study) -> None:
         )
         planned += each_day[delivered < edges[settings.months]].sum()
     if not len(survivors.age):
-        raise CannotFit("none_in_service", "no device is still in service.")
+        raise CannotFit("none_in_service", _("no device is still in service."))
 
     # Only here is lifelines loaded, which takes seconds.
     from tablets.stats.parametric import fit_parametric

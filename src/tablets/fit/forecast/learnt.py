@@ -12,6 +12,7 @@ from tablets.fit.forecast.outlook import Outlook, add_forecast, months_needed
 from tablets.fit.forecast.plans import plans_of
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.forecast import FORECAST_BASIS, PAST_EXCHANGES, SEASONS
 from tablets.stats.forecast import seasons
@@ -66,9 +67,11 @@ def _add_the_past(results: Results, rolling: Rolling, last_day: date) -> None:
         results.add(PAST_EXCHANGES, first_day=first, last_day=last, devices=round(exchanged[month]))
     for month in rolling.gaps:
         first, last = days_of(int(month))
-        message = (
-            f"Almost no failure is on record from {first} to {last}, unlike in the months on either side. "
-            "The forecast takes it for a gap in the records, and learns nothing from it."
+        message = _(
+            "Almost no failure is on record from {first} to {last}, unlike in the months on either side. The forecast "
+            "takes it for a gap in the records, and learns nothing from it.",
+            first=first,
+            last=last,
         )
         results.notes.append(Note("gap_in_failures", message, {"first": str(first), "last": str(last)}, kind="warning"))
 
@@ -93,7 +96,9 @@ def _add_basis(results: Results, study: Study, rolling: Rolling, forecast: Forec
         planned_exchanges=sum(int(plan.day <= last_day) for plan in plans.exchanges),
     )
     if not is_tested:
-        message = "There is too little history to test the forecast, so the width of its intervals is partly a guess."
+        message = _(
+            "There is too little history to test the forecast, so the width of its intervals is partly a guess."
+        )
         results.notes.append(Note("forecast_untested", message, kind="warning"))
 
 

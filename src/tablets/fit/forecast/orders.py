@@ -9,6 +9,7 @@ from tablets.fit.forecast.plans import under_warranty
 from tablets.fit.prices import costs_by_cause, fault_of, parts_by_cause
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _, arranged, joined, ngettext
 from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import BUDGET, LOAN, PARTS_NEEDED, STOCK, SUBSTITUTE
@@ -16,6 +17,7 @@ from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.forecast.counts import sum_by
 from tablets.stats.forecast.demand import Band, in_workshop, least_stock, with_totals
 from tablets.stats.forecast.history import YEAR
+from tablets.vocabulary import in_words
 
 
 def add_orders(results: Results, study: Study, outlook: Outlook) -> None:
@@ -23,7 +25,7 @@ def add_orders(results: Results, study: Study, outlook: Outlook) -> None:
     _add_stock(results, study, outlook)
     prices = study.config.prices
     if prices and (fault := fault_of(study, prices)):
-        results.notes.append(Note("prices_unfit", f"The budget has no costs. {fault}", kind="warning"))
+        results.notes.append(Note("prices_unfit", _("The budget has no costs. {fault}", fault=fault), kind="warning"))
         prices = None
     if prices or outlook.within_warranty is not None:
         _add_budget(results, study, outlook, prices)
@@ -84,8 +86,10 @@ def _add_stock(results: Results, study: Study, outlook: Outlook) -> None:
         stock=stock,
         cost=stock * np.array([price_of.get(part, np.nan) for part in parts]),
     )
-    listed = ", ".join(f"{part} {count:,}" for part, count in zip(parts, stock, strict=True))
-    results.summary.append((f"Stock for {settings.lead_days} days", listed))
+    listed = joined(
+        ", ", (arranged("{part} {n}", part=in_words(part), n=n) for part, n in zip(parts, stock, strict=True))
+    )
+    results.summary.append((ngettext("Stock for {n} day", "Stock for {n} days", settings.lead_days), listed))
 
 
 def _add_budget(results: Results, study: Study, outlook: Outlook, prices: Prices | None) -> None:
@@ -121,7 +125,11 @@ def _add_budget(results: Results, study: Study, outlook: Outlook, prices: Prices
             invented=prices.invented if prices else None,
         )
         if prices and payer == ALL:
-            interval = f"90%: {band.lower[-1]:,.0f} to {band.upper[-1]:,.0f}"
-            results.summary.append(
-                ("Cost of the next 12 months", f"{band.expected[-1]:,.0f} {prices.currency} ({interval})")
+            cost = _(
+                "{cost:,.0f} {currency} (90%: {lower:,.0f} to {upper:,.0f})",
+                cost=band.expected[-1],
+                currency=prices.currency,
+                lower=band.lower[-1],
+                upper=band.upper[-1],
             )
+            results.summary.append((_("Cost of the next 12 months"), cost))

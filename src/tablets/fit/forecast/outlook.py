@@ -10,6 +10,7 @@ import numpy as np
 
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _, ngettext
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import ALL_MONTHS, SPARE_PARTS
 from tablets.stats.arrays import Floats, Integers
@@ -72,5 +73,12 @@ def add_deaths(
 
 def add_forecast(results: Results, study: Study, outlook: Outlook, naive: Floats | None = None) -> None:
     band = add_deaths(results, study, "forecast", outlook, None, naive)
-    total = f"{band.expected[-1, -1]:,.0f} (90%: {band.lower[-1, -1]:,.0f} to {band.upper[-1, -1]:,.0f})"
-    results.summary.append((f"Deaths in the next {len(band.expected) - 1} months", total))
+    total = _(
+        "{expected:,.0f} (90%: {lower:,.0f} to {upper:,.0f})",
+        expected=band.expected[-1, -1],
+        lower=band.lower[-1, -1],
+        upper=band.upper[-1, -1],
+    )
+    results.summary.append(
+        (ngettext("Failures in the next {n} month", "Failures in the next {n} months", len(band.expected) - 1), total)
+    )

@@ -9,6 +9,7 @@ from tablets.config.forecast import PlannedDelivery
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.forecast.lives import CodedLives
 from tablets.fit.study import Study
+from tablets.language import _, arranged, joined
 from tablets.pipeline.tables import Note
 from tablets.spelling import find_level
 from tablets.stats.arrays import Flags, Floats, Integers
@@ -17,17 +18,24 @@ from tablets.units import DAYS_PER_YEAR
 
 
 def _refusal(key: str, reason: str) -> UserError:
-    return UserError(f"{CONFIG_FILE}: fit.spare_parts.{key}: {reason}")
+    return UserError(arranged("{config}: fit.spare_parts.{key}: {reason}", config=CONFIG_FILE, key=key, reason=reason))
 
 
 def _day(key: str, number: int, planned: date, last_day: date | None) -> int:
     if last_day is None:
-        raise _refusal(f"{key}.date", "the lives have no dates. Give the plan a `month`, or set `end` under [study].")
+        raise _refusal(
+            f"{key}.date", _("the lives have no dates. Give the plan a `month`, or set `end` under [study].")
+        )
     if planned <= last_day:
         raise _refusal(
             f"{key}.date",
-            f"plan {number} is for {planned}, and the records run to {last_day}. "
-            "Take it out, or give what is still to be done with a later date.",
+            _(
+                "plan {number} is for {planned}, and the records run to {last_day}. Take it out, or give what is "
+                "still to be done with a later date.",
+                number=number,
+                planned=planned,
+                last_day=last_day,
+            ),
         )
     return (planned - last_day).days
 
@@ -44,8 +52,22 @@ def _code(key: str, number: int, kind: str, wanted: str | int | None, codes: dic
         return None
     found = find_level(str(wanted), list(codes))
     if found is None:
-        hint = did_you_mean(str(wanted), list(codes)) if codes else f"The lives have no {kind}s; take that key out."
-        raise _refusal(key, f'plan {number} names the {kind} "{wanted}", which is not in the study. {hint}')
+        if kind == "model":
+            fault = _(
+                'plan {number} names the model "{wanted}", which is not in the study.',
+                number=number,
+                wanted=str(wanted),
+            )
+            without_any = _("The lives have no models; take that key out.")
+        else:
+            fault = _(
+                'plan {number} names the cohort "{wanted}", which is not in the study.',
+                number=number,
+                wanted=str(wanted),
+            )
+            without_any = _("The lives have no cohorts; take that key out.")
+        hint = did_you_mean(str(wanted), list(codes)) if codes else without_any
+        raise _refusal(key, joined(" ", [fault, hint]))
     return codes[found]
 
 
@@ -71,13 +93,17 @@ def plans_of(study: Study, coded: CodedLives, last_day: date, edges: Integers) -
             cohort=_code("exchanges.cohort", number, "cohort", plan.cohort, coded.cohorts),
         )
         if list(coded.models.values()).count(-1 if exchange.model is None else exchange.model) > 1:
-            reason = (
-                f'"{plan.model}" is so rare that it is forecast together with other models. Take plan {number} out.'
+            reason = _(
+                '"{model}" is so rare that it is forecast together with other models. Take plan {number} out.',
+                model=str(plan.model),
+                number=number,
             )
             raise _refusal("exchanges.model", reason)
         is_running = ~history.event & (history.end == 0)
         if not np.any(is_running & exchange.calls(history.model, history.cohort)):
-            message = f"Planned exchange {number} is of no device that is in service, so it changes nothing."
+            message = _(
+                "Planned exchange {number} is of no device that is in service, so it changes nothing.", number=number
+            )
             notes.append(Note("idle_exchange", message, {"n": number}, kind="warning"))
         exchanges.append(exchange)
     return Plans(tuple(deliveries), tuple(exchanges)), notes
@@ -97,6 +123,6 @@ def under_warranty(study: Study) -> Flags:
         return np.ones(max(len(study.causes), 1), dtype=bool)
     known = [*(study.profile.causes or ()), *study.causes]
     if unknown := [cause for cause in covered if cause not in known]:
-        hint = did_you_mean(unknown[0], known) if known else "The lives have no causes; take that key out."
-        raise _refusal("warranty_causes", f'there is no cause "{unknown[0]}". {hint}')
+        hint = did_you_mean(unknown[0], known) if known else _("The lives have no causes; take that key out.")
+        raise _refusal("warranty_causes", _('there is no cause "{cause}". {hint}', cause=unknown[0], hint=hint))
     return np.array([cause in covered for cause in study.causes or [""]])

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from tablets.config.base import Settings
 from tablets.config.reading import read_settings
 from tablets.errors import UserError, did_you_mean
+from tablets.language import _
 
 DEFAULT_WORLD = "thesis"
 PROGRAMME = "programme"
@@ -200,17 +201,21 @@ class World(Settings):
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
         if unknown := [name for name in self.off if name not in PARTS]:
-            raise ValueError(f'off: the world has no part "{unknown[0]}". {did_you_mean(unknown[0], PARTS)}')
+            raise ValueError(
+                _('off: the world has no part "{name}". {hint}', name=unknown[0], hint=did_you_mean(unknown[0], PARTS))
+            )
         if self.cohorts.last_year < self.cohorts.first_year:
-            raise ValueError("cohorts.last_year is before cohorts.first_year. Change one of them")
+            raise ValueError(_("cohorts.last_year is before cohorts.first_year. Change one of them"))
         if self.end <= date(self.cohorts.first_year, self.cohorts.month, 1):
-            raise ValueError("end is not after the first deliveries. Change it, or cohorts.first_year")
+            raise ValueError(_("end is not after the first deliveries. Change it, or cohorts.first_year"))
         for year in self.years:
             if not self.models_of(year) and "models" not in self.off:
-                raise ValueError(f"models: none is delivered in {year}. Widen the first_year or last_year of one")
+                raise ValueError(
+                    _("models: none is delivered in {year:d}. Widen the first_year or last_year of one", year=year)
+                )
         names = [model.name for model in self.hardware]
         if len(set(names)) < len(names):
-            raise ValueError("models: two have one name, or that of the laptops. Rename one")
+            raise ValueError(_("models: two have one name, or that of the laptops. Rename one"))
         return self
 
     @property
@@ -246,6 +251,11 @@ def read_world(option: str) -> World | None:
         return World()
     if not Path(option).is_file():
         raise UserError(
-            f'--world: "{option}" is no file. Give {DEFAULT_WORLD}, {PROGRAMME} or the path of a TOML file.'
+            _(
+                '--world: "{option}" is no file. Give {thesis}, {programme} or the path of a TOML file.',
+                option=option,
+                thesis=DEFAULT_WORLD,
+                programme=PROGRAMME,
+            )
         )
     return read_settings(Path(option), World)

@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
+from tablets.language import _
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
 from tablets.stats.cox.far_values import evenly_chosen, exact_parts, narrowed_gaps
@@ -106,7 +107,9 @@ class Likelihood:
             return [Block(np.arange(len(self.x)), np.empty(0), leaving, dying)]
         values, block_of_pattern = distinct_rows(self.timed_x)
         if len(values) > 16 and len(values) * (len(self.g) + _BLOCK_OVERHEAD) > _MAX_BLOCK_WORK:
-            message = f"what is multiplied by time takes {len(values):,} values, too many. Round it, or group it."
+            message = _(
+                "what is multiplied by time takes {values} values, too many. Round it, or group it.", values=len(values)
+            )
             raise CannotFit("too_many_values", message, n=len(values))
         leaving = sparse.csc_array(leaving)
         dying = sparse.csc_array(dying)

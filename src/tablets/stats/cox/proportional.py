@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tablets.language import _
 from tablets.stats.arrays import Floats, ratio, step_at, sum_from
 from tablets.stats.cox.data import RiskSets
 from tablets.stats.cox.fit import CoxFit, independent_columns, inverse
@@ -49,7 +50,7 @@ def time_scale(fit: CoxFit) -> Floats:
     at_risk = sum_from(np.bincount(sets.leave, sets.weight, size) - np.bincount(sets.enter, sets.weight, size))[1:]
     scale = 1 - np.concatenate([[1], np.cumprod(1 - sets.deaths / at_risk)[:-1]])
     if len(scale) < 2:
-        raise CannotFit("one_death_time", "proportional hazards cannot be tested with deaths at one time only.")
+        raise CannotFit("one_death_time", _("proportional hazards cannot be tested with failures at one time only."))
     return scale if data.strata is None else step_at(sets.time, scale, fit.likelihood.sets.time, 0.0)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tablets.language import _
 from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import errors
@@ -87,7 +88,7 @@ class Rolling:
     def forecast(self) -> Forecast:
         """From the study's end, to the calendar's."""
         if not len(self.counts.running_at(self.calendar.now).size) and not self._plans.deliveries:
-            raise CannotFit("none_in_service", "no device is still in service.")
+            raise CannotFit("none_in_service", _("no device is still in service."))
         return self._forecast(self._as_planned())
 
     def origins_judged(self, forecast: Forecast) -> list[int]:

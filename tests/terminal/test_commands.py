@@ -1,0 +1,196 @@
+"""The commands, in Spanish."""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+import typer
+
+from tablets.cli import execute
+from tablets.cli.root import app
+from tablets.fit.analyses import NAMES, TITLES
+from tests.support import EXAMPLE_WARNINGS, build, snapshot, tablets, write_study
+
+ENGLISH = re.compile(r"(?<![\w-])(the|of|and|is|are|to|for|with|it|not|Usage|Options|Commands|Default|Show)(?![\w-])")
+
+
+def every_command(command=None, path=()):
+    command = command or typer.main.get_command(app)
+    yield path, command
+    for name, below in getattr(command, "commands", {}).items():
+        yield from every_command(below, (*path, name))
+
+
+COMMANDS = dict(every_command())
+PATHS = pytest.mark.parametrize("path", COMMANDS, ids=lambda path: " ".join(["tablets", *path]))
+
+
+@pytest.fixture(scope="module")
+def spanish_help():
+    """From one process, which starts in English like any other, and is asked for Spanish."""
+    lines = [[*path, "--help", "--lang", "es"] for path in COMMANDS]
+    code = f"from tablets.cli import execute\nfor line in {lines}:\n    assert execute(line) == 0\n    print('=====')"
+    done = subprocess.run([sys.executable, "-X", "utf8", "-c", code], capture_output=True, encoding="utf-8", check=True)
+    return dict(zip(COMMANDS, done.stdout.split("=====\n"), strict=False))
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """A command line in this process: its exit code, and what it printed with each run of spaces as one."""
+    # --lang sets the variable, and this puts it back afterwards.
+    monkeypatch.setenv("TABLETS_LANG", "en")
+
+    def run(*arguments):
+        code = execute(list(map(str, arguments)))
+        return code, " ".join("".join(capsys.readouterr()).split())
+
+    return run
+
+
+@PATHS
+def test_a_help_page_is_in_spanish(spanish_help, path):
+    page = spanish_help[path]
+    assert page.startswith(" ".join(["Uso: tablets", *path]))
+    assert "--lang es|en" in page
+    assert not ENGLISH.findall(page)
+    assert not re.search(r"<\w+|<=", page)
+
+
+@PATHS
+def test_a_help_page_has_examples_that_parse(spanish_help, path):
+    examples = spanish_help[path].partition("\nEjemplos\n")[2].strip().splitlines()
+    assert examples
+    for example in examples:
+        program, *words = shlex.split(example)
+        assert [program, *words[: len(path)]] == ["tablets", *path]
+        called = max((known for known in COMMANDS if tuple(words[: len(known)]) == known), key=len)
+        COMMANDS[called].make_context("tablets", words[len(called) :])
+
+
+def test_the_help_says_where_to_begin_and_what_each_analysis_is(spanish_help):
+    assert "docs/guia.md" in spanish_help[()]
+    assert sorted(TITLES) == NAMES
+    assert re.search(r"repair +reparar o reemplazar", spanish_help["fit",])
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("--lang es rnu", 'no existe el comando "rnu". ¿Quiso decir "run"?'),
+        ("simulate --lang es fleet --sed 1", 'no existe la opción --sed. ¿Quiso decir "--seed"?'),
+        ("status --lang=es -C", "-C necesita un valor."),
+        ("run mi carpeta --lang es", 'no se esperaba "mi carpeta".'),
+        ("run --force=1 --lang es", "--force no lleva un valor."),
+        ("system --lang es", "Error: falta "),
+        ("--lang es --", "falta el comando."),
+        ("demo --devices 0 --lang es", "--devices no es válido. Debe ser mayor o igual que 1."),
+        ("demo --devices mil --lang es", "Debe ser un número entero"),
+        ("simulate fleet --devices 3.000 --lang es", "--devices: 3.000 es ambiguo."),
+        ("simulate inspections --grid x --lang es", "Las opciones son: "),
+        ("run -C a.csv --lang es", "Es un archivo, y debe ser una carpeta."),
+        ("run --lang es", "no hay archivos con los que trabajar"),
+    ],
+)
+def test_a_wrong_command_line(run, tmp_path, monkeypatch, line, expected):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.csv").touch()
+    code, said = run(*line.split())
+    assert code == 2
+    assert expected in said
+    assert not ENGLISH.findall(said)
+
+
+def test_an_unknown_language(run, monkeypatch):
+    assert run("status", "--lang", "fr") == (2, 'Error: --lang cannot be "fr". Give es for Spanish, or en for English.')
+    monkeypatch.setenv("TABLETS_LANG", "fr")
+    monkeypatch.setenv("LANGUAGE", "es")
+    code, said = run("--version")
+    assert code == 0
+    assert 'TABLETS_LANG vale "fr", y se ignora' in said
+
+
+@pytest.mark.parametrize(
+    ("config", "expected"),
+    [
+        ("[prices]\ndevice = 12,5", "línea 2, columna 12: sobra algo después del valor"),
+        ("[study]\n[study]", "esta sección ya está escrita más arriba"),
+        ("[study]\nend = 2017-12-31\nend = 2017-12-31\n", "esta clave ya tiene un valor"),
+        ('[study]\nmodels = ["A"', "al final: falta un corchete"),
+        ('[report]\ntitle = "A\n', "faltan las comillas de cierre"),
+        ("[report]\ntitle = Hola", "los textos van entre comillas"),
+        ("[study]\nmodelos = []", 'línea 2: la clave "study.modelos" no existe. ¿Quiso decir "models"?'),
+        ("[prices]", 'falta "prices.device"'),
+        ("[prices]\ndevice = 0", "Debe ser mayor que 0."),
+        ('[prices]\ndevice = "12,5"', "con punto para los decimales"),
+        ("[fit.spare_parts]\nservice_level = 95", "Debe ser menor o igual que 0.999."),
+        ('[study]\nend = "31/12/2017"', "Debe ser una fecha válida"),
+        ('[study]\nmodels = "A"', "Debe ser una lista"),
+        ("[study]\nmodels = []", "al menos 1 elemento."),
+        ('[report]\nlang = "fr"', "Debe ser una de estas opciones: 'es', 'en'."),
+        ("[fit.spare_parts]\ndeliveries = [{ month = 1, devices = 40.000 }]", "sin punto, como 40000."),
+        ('[[lifetimes]]\nfile = "a.csv"', "el bloque de a.csv no indica ningún tiempo."),
+    ],
+)
+def test_a_wrong_config(run, tmp_path, monkeypatch, config, expected):
+    monkeypatch.chdir(write_study(tmp_path, config))
+    code, said = run("status", "--lang", "es")
+    assert code == 2
+    assert expected in said
+    assert not ENGLISH.findall(said)
+
+
+def test_init_writes_the_same_settings_with_spanish_comments(run, example, tmp_path):
+    shutil.rmtree(example / "config")
+    english = shutil.copytree(example, tmp_path / "english")
+    assert run("init", "-C", english)[0] == 0
+    done = tablets("init", "--lang", "es", cwd=example)
+
+    drafts = [(folder / "config/study.toml").read_text(encoding="utf-8") for folder in (english, example)]
+    settings = [[line for line in draft.splitlines() if not line.startswith("#")] for draft in drafts]
+    assert settings[0] == settings[1]
+    assert drafts[0].count("# CHECK: ") == drafts[1].count("# REVISAR: ") > 0
+    assert not ENGLISH.findall(drafts[1] + done.stdout + done.stderr)
+
+
+def test_a_run_in_spanish_stores_what_one_in_english_does(run, example, tmp_path):
+    english = shutil.copytree(example, tmp_path / "english")
+    build(english, "episodes")
+    done = tablets("--lang", "es", "episodes", cwd=example)
+    assert "Aviso: Las reglas del estudio dejan fuera 3 fallas:" in done.stderr
+    assert not ENGLISH.findall(done.stdout + done.stderr)
+    assert snapshot(example) == snapshot(english)
+
+    # Each skips the other's stages, and repeats their warnings in its own language.
+    assert build(example, "episodes") == EXAMPLE_WARNINGS
+    _, said = run("episodes", "-C", english, "--lang", "es")
+    assert said.count("al día, se omite") == 3
+    assert " ".join(done.stderr.split()) in said
+
+
+def test_warnings_of_an_earlier_release_are_repeated_as_they_are(run, example):
+    build(example, "curate")
+    path = example / "data/curated/manifest.json"
+    manifest = json.loads(path.read_bytes())
+    del manifest["warning_parts"]
+    path.write_text(json.dumps(manifest), encoding="utf-8")
+    _, said = run("curate", "-C", example, "--lang", "es")
+    assert "curate: al día, se omite" in said
+    assert "Aviso: ventas: 1 row cannot be used" in said
+
+
+@pytest.mark.parametrize(
+    ("variable", "line", "expected"),
+    [("en", "report", "es"), ("es", "report --lang en", "en"), ("es", "--lang en report", "en")],
+)
+def test_only_the_option_sets_the_language_of_the_report(run, tmp_path, monkeypatch, variable, line, expected):
+    asked = []
+    monkeypatch.setattr(
+        "tablets.pipeline.runner.build", lambda _, config, *rest: asked.append(config.report.lang) or []
+    )
+    monkeypatch.setenv("TABLETS_LANG", variable)
+    assert run(*line.split(), "-C", tmp_path)[0] == 0
+    assert asked == [expected]
