@@ -67,7 +67,9 @@ def build(
             )
             show_table(title, outcome.summary)
     if last == "report":
-        out.print(_("Open {path}", path=folder / STAGES[-1].folder / "index.html"))
+        reports = folder / STAGES[-1].folder
+        out.print(_("The summary is {path}", path=reports / "summary.html"))
+        out.print(_("Open {path}", path=reports / "index.html"))
 
 
 @commands.command(

@@ -5,6 +5,7 @@ import numpy as np
 from tablets.fit.design import Design
 from tablets.fit.grids import even_times
 from tablets.fit.results import Results
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema import cox as tables
 from tablets.schema.columns import ALL
@@ -34,7 +35,10 @@ _RUNS = 40  # of consecutive deaths, whose Schoenfeld residuals are averaged
 def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> None:
     if not has_several_death_times(fit):
         model = design.model.name
-        message = f"{model}: it is fitted, but proportional hazards cannot be tested with deaths at one time only."
+        message = _(
+            "{model}: it is fitted, but proportional hazards cannot be tested with failures at one time only.",
+            model=model,
+        )
         results.notes.append(Note("one_death_time", message, subject=model, kind="warning"))
         return
 
@@ -43,8 +47,8 @@ def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> No
             tables.PH_TESTS,
             model=design.model.name,
             method=method,
-            variable=[variable for variable, _ in names],
-            level=[level for _, level in names],
+            variable=[variable for variable, _level in names],
+            level=[level for _variable, level in names],
             chisq=[test.chisq for test in tests],
             df=[test.df for test in tests],
             p=[test.p for test in tests],
@@ -54,7 +58,7 @@ def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> No
 
     each_level = [(coefficient.variable, coefficient.level) for coefficient in design.coefficients]
     columns_of: dict[str, list[int]] = {}
-    for column, (variable, _) in enumerate(each_level):
+    for column, (variable, _level) in enumerate(each_level):
         columns_of.setdefault(variable, []).append(column)
     columns_of[tables.WHOLE_MODEL] = list(range(len(each_level)))
     each_variable = [(variable, ALL) for variable in columns_of]
@@ -93,7 +97,7 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
         _add_trends(results, design, fit, schoenfeld)
 
     if score.size > _MAX_STORED_RESIDUALS:
-        message = "The residuals of single lives are not stored for so large a model; their bins are."
+        message = _("The residuals of all the lives are not stored for so large a model; a sample and their bins are.")
         results.notes.append(Note("residuals_not_stored", message, subject=model))
         return
 
@@ -127,7 +131,7 @@ def _add_trends(results: Results, design: Design, fit: CoxFit, schoenfeld: resid
     scale_at_death = time_scale(fit)[schoenfeld.time_index]
     # Deaths at one time stay together.
     deaths_before = sum_before(np.bincount(schoenfeld.time_index, schoenfeld.weight))
-    _, run = np.unique((_RUNS * deaths_before[schoenfeld.time_index]) // deaths_before[-1], return_inverse=True)
+    run = np.unique((_RUNS * deaths_before[schoenfeld.time_index]) // deaths_before[-1], return_inverse=True)[1]
     deaths_in_run = np.bincount(run, schoenfeld.weight)
     for column in np.flatnonzero(fit.estimable).tolist():
         keys = _keys_of(design, column)

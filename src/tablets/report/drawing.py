@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Iterable
 from concurrent.futures import Future
 
+from tablets.language import _
 from tablets.pipeline.job import Job
 from tablets.pipeline.listener import Listener
 from tablets.report.charts.spec import Chart
@@ -41,7 +42,7 @@ class FigureWriter:
     def finish(self, listener: Listener) -> int:
         """Wait for the figures, and say how many had to be drawn."""
         for done, (name, drawing) in enumerate(self._drawing.items()):
-            listener.step(name, done, len(self._drawing))
+            listener.step(_("drawing the figures"), done, len(self._drawing))
             for extension, content in zip(_FORMATS, drawing.result(), strict=True):
                 (self._folder / f"{name}.{extension}").write_bytes(content)
         digests = json.dumps(self._digests, indent=1, sort_keys=True)

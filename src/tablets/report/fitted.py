@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.pipeline.tables import Fleet, has_table, read_findings, scan_declared
 from tablets.report.privacy.groups import Groups
 from tablets.report.privacy.masking import Masks
@@ -23,7 +24,9 @@ from tablets.spelling import natural_key
 class Fitted:
     def __init__(self, folder: Path, min_cell: int) -> None:
         if not has_table(folder, OUTCOMES.name):
-            raise UserError(f"{folder} holds only some analyses, and the report needs all. Run `tablets fit`.")
+            raise UserError(
+                _("{folder} holds only some analyses, and the report needs all. Run `tablets fit`.", folder=folder)
+            )
         self._folder = folder
         self._showable: dict[TableSpec, pl.LazyFrame] = {}
         self.fleet = Fleet.read(folder)

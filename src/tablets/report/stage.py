@@ -21,7 +21,7 @@ def run(job: Job) -> Summary:
     summary = summarise(report)
     figure_writer.submit((figure.name, figure.chart) for figure in summary.figures)
     for section in write_sections(report):
-        job.listener.step(section.name)
+        job.listener.step(_("writing the sections"))
         figure_writer.submit((block.name, block.chart) for block in section.blocks if isinstance(block, Figure))
     blocks = [block for section in report.sections for block in section.blocks]
     tables = [block for block in blocks if isinstance(block, Table)]

@@ -29,6 +29,7 @@ TITLES = {
     "hazard": _("risk of failure by age"),
     "jackknife": _("intervals for few devices"),
     "parametric": _("Weibull and other families, and remaining life"),
+    "periods": _("hazard ratios by period of age"),
     "prediction": _("whether a failure can be predicted"),
     "rates": _("failure rates by month and season"),
     "recurrence": _("failures per device, over all its lives"),
@@ -36,4 +37,5 @@ TITLES = {
     "spare_parts": _("forecast of failures, parts and budget"),
     "turnbull": _("failures of uncertain date"),
     "units": _("schools, departments and workshops that stand out"),
+    "warranty": _("what a warranty of each length would cover"),
 }

@@ -8,6 +8,7 @@ from tablets.fit.formulas import Model
 from tablets.fit.grids import stored_rows
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.language import _
 from tablets.schema.cox import CAUSE_COX_TERMS
 from tablets.schema.curves import INCIDENCE
 from tablets.stats.cox.fit import fit_cox
@@ -19,7 +20,7 @@ TAKES_LATE_ENTRY = True
 def analyse(study: Study) -> Results:
     results = Results()
     if not study.causes:
-        return results.skip("no_causes", "it needs deaths with a `cause`")
+        return results.skip("no_causes", _("it needs failures with a `cause`"))
     for life in study.by_life:
         _add_incidence(results, study, life)
     _add_models(results, study)

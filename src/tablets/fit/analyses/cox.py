@@ -10,6 +10,7 @@ from tablets.fit.design import Design, build_design, complete_lives
 from tablets.fit.formulas import Model, main_model, models_of
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.profiles import FULL_MODEL
 from tablets.schema.cox import COX_COMPARISON, COX_MODELS, COX_TERMS, COX_TESTS, INTERACTIONS
@@ -37,11 +38,14 @@ def analyse(study: Study) -> Results:
     models = models_of(study)
     if study.config.fit.models is None:
         for variable in filter(lambda name: name not in study.profile.factors, study.many_levelled):
-            message = f"{FULL_MODEL}: {variable} has too many levels to be a term, and is left out."
-            message += f" Try cluster({variable})."
+            message = _(
+                "{model}: {variable} has too many levels to be a term, and is left out. Try cluster({variable}).",
+                model=FULL_MODEL,
+                variable=variable,
+            )
             results.notes.append(Note("term_left_out", message, {"variable": variable}, FULL_MODEL, "warning"))
     if not models:
-        return results.skip("no_covariates", "it needs covariates")
+        return results.skip("no_covariates", _("it needs covariates"))
 
     main = main_model(study, models)
     comparable: dict[Model, _Merit] = {}
@@ -50,7 +54,7 @@ def analyse(study: Study) -> Results:
         with results.attempt(model.name):
             life = model.life or study.first_life
             if life not in study.by_life:
-                raise CannotFit("no_such_life", f"no device has a life {life}.", life=life)
+                raise CannotFit("no_such_life", _("no device has a life {life}.", life=life), life=life)
             design = build_design(study, model, study.by_life[life])
             fit = fit_cox(design.data, study.config.fit.ties)
             _add_model(results, study, design, fit, life=life, is_main=model is main)
@@ -63,7 +67,7 @@ def analyse(study: Study) -> Results:
                 cox_diagnostics.add_residuals(results, design, fit)
                 cox_diagnostics.add_adjusted_curves(results, design, fit)
     _compare(results, study, comparable)
-    results.summary.append(("Cox models", f"{fitted} of {len(models)} fitted"))
+    results.summary.append((_("Cox models"), _("{fitted} of {n} fitted", fitted=fitted, n=len(models))))
     return results
 
 
@@ -71,7 +75,7 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, l
     model = design.model
     clusters = design.lives[model.cluster].n_unique() if model.cluster else 0
     if clusters == 1:
-        raise CannotFit("one_cluster", "all its lives are in one cluster.")
+        raise CannotFit("one_cluster", _("all its lives are in one cluster."))
     if not fit.estimable.any():
         raise CannotFit("too_few_deaths")
     results.notes += notes_on_what_is_left_out(design, fit)

@@ -10,6 +10,7 @@ from tablets.fit.late_entry import note_thin_ages, start_together
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
 from tablets.fit.study import Factor, Sample, Study
+from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note, once_each
 from tablets.schema.columns import ALL
 from tablets.schema.curves import (
@@ -73,7 +74,12 @@ def _add_life(results: Results, study: Study, life: int) -> None:
         means = {level: add_curve(variable, level, sample[rows]) for level, rows in factor.masks()}
         missing = int(sample.weight[factor.code < 0].sum())
         if is_first and missing and variable not in study.fleet.of_repairs:
-            message = f"{missing:,} lives have no {variable}, and are left out of its groups."
+            message = ngettext(
+                "{n} life has no {variable}, and is left out of its groups.",
+                "{n} lives have no {variable}, and are left out of its groups.",
+                missing,
+                variable=variable,
+            )
             results.notes.append(Note("missing_level", message, {"variable": variable, "n": missing}))
         if len(means) < 2:
             continue
@@ -164,16 +170,16 @@ def _at_risk_at_median(curve: Curve) -> int | None:
 
 def _tell_median(results: Results, curve: Curve, life: int) -> None:
     middle = median(curve.table.time, curve.survival)
+    label = _("Median of life {life}", life=life)
     if np.isnan(middle):
-        results.summary.append((f"Median of life {life}", "not reached"))
-        message = f"Life {life} has no median: its curve never falls to one half."
+        results.summary.append((label, _("not reached")))
+        message = _("Life {life} has no median: its curve never falls to one half.", life=life)
         results.notes.append(Note("median_not_reached", message, {"life": life}))
     elif rests_on_few(at_risk := _at_risk_at_median(curve), curve.table.size):
-        results.summary.append(
-            (f"Median of life {life}", f"{written_time(middle)}, unreliable: only {at_risk} are then at risk")
-        )
+        unreliable = _("{median}, unreliable: only {n} are then at risk", median=written_time(middle), n=at_risk)
+        results.summary.append((label, unreliable))
     else:
-        results.summary.append((f"Median of life {life}", written_time(middle)))
+        results.summary.append((label, written_time(middle)))
 
 
 def _add_differences(results: Results, means: dict[str, Estimate], reference: str, keys: dict[str, Any]) -> None:
@@ -226,4 +232,4 @@ def _add_between_failures(results: Results, study: Study) -> None:
         mean=sample.weight @ observed / deaths,
     )
     if not np.isnan(middle) and study.lives["life"].n_unique() > 2:
-        results.summary.append(("Median between failures", written_time(middle)))
+        results.summary.append((_("Median between failures"), written_time(middle)))

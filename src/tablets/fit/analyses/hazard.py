@@ -7,6 +7,7 @@ from tablets.config.fit import HazardSettings
 from tablets.errors import UserError
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
+from tablets.language import _
 from tablets.schema.curves import HAZARD, HAZARD_SHAPE, PIECEWISE_HAZARD
 from tablets.stats.curves import RiskTable
 from tablets.stats.hazard import Hazard, HazardSmoother, Piecewise, piecewise_hazard
@@ -81,7 +82,14 @@ def _check_bandwidth(bandwidth: float, study: Study) -> None:
     least = float(f"{_NARROWEST * longest:.1g}")
     most = float(f"{_WIDEST * longest:.1g}")
     if not least <= bandwidth <= most:
+        # As the config would have them, whatever the terminal's language.
+        figures = {"bandwidth": f"{bandwidth:g}", "least": f"{least:g}", "most": f"{most:g}"}
         raise UserError(
-            f"{CONFIG_FILE}: fit.hazard.bandwidth is {bandwidth:g} {study.fleet.unit}. For these lives it must be at "
-            f"least {least:g} and at most {most:g}. Change it, or leave it out."
+            _(
+                "{file}: fit.hazard.bandwidth is {bandwidth} {unit}. For these lives it must be at least {least} and "
+                "at most {most}. Change it, or leave it out.",
+                file=CONFIG_FILE,
+                unit=study.fleet.unit,
+                **figures,
+            )
         )

@@ -9,6 +9,7 @@ from tablets.fit.design import Design, build_design, patterns_with, usual_step
 from tablets.fit.group_model import Groups, as_for_a_finding
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.language import _
 from tablets.schema.cox import RATIOS_BY_PERIOD
 from tablets.stats.arrays import Flags, Integers
 from tablets.stats.clustered import ClusteredError, Ratio
@@ -29,7 +30,7 @@ def analyse(study: Study) -> Results:
     results = Results()
     groups = Groups.of(study)
     if not groups.kept_and_told:
-        return results.skip("no_covariates", "it needs covariates")
+        return results.skip("no_covariates", _("it needs covariates"))
     with results.attempt("periods", warn=False):
         design = build_design(study, *as_for_a_finding(study, groups.model_of(groups.kept)))
         _add_ratios(results, study, design, groups.kept_and_told)
@@ -41,7 +42,7 @@ def _add_ratios(results: Results, study: Study, design: Design, variables: list[
     weight = data.weight
     assert weight is not None
     if weight @ data.event < _LEAST_DEATHS:
-        raise CannotFit("too_few_for_periods", "it needs 90 deaths.")
+        raise CannotFit("too_few_for_periods", _("it needs 90 failures."))
 
     def add(kind: str, left: float, right: float, ratios: list[Ratio]) -> None:
         in_period = weight * (data.event & (data.stop > left) & (data.stop <= right))

@@ -6,6 +6,7 @@ import polars as pl
 from tablets.fit.prices import costs_by_cause, fault_of
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import WARRANTY
 from tablets.stats.arrays import Floats, step_at
@@ -23,7 +24,7 @@ def analyse(study: Study) -> Results:
     results = Results()
     year = year_in(study.fleet.unit)
     if year is None or study.first_life != 1:
-        return results.skip("no_calendar_ages", "it needs ages from delivery, in days, weeks, months or years")
+        return results.skip("no_calendar_ages", _("it needs ages from delivery, in days, weeks, months or years"))
     ages = _MONTHS * year / 12
     prices = study.config.prices
     if prices and fault_of(study, prices):  # which the analyses of repairs and of spare parts tell of
@@ -61,7 +62,7 @@ def analyse(study: Study) -> Results:
             invented=prices.invented if prices else None,
         )
     if not results.pieces:
-        return results.skip("too_few_followed", "it needs twenty devices that were followed for six months")
+        return results.skip("too_few_followed", _("it needs twenty devices that were followed for six months"))
     return results
 
 
