@@ -1,8 +1,8 @@
 """The study of intervals, and that of inspections."""
 
 import os
-import shutil
 import signal
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,12 +10,18 @@ import pytest
 from scipy.optimize import isotonic_regression
 from scipy.stats import binom, binomtest, sem, ttest_ind
 
+from tablets.cli.root import app
+from tablets.errors import UserError
+from tablets.report.study_page import plain
+from tablets.report.study_words import StudyWords
 from tablets.schema.parametric import PLAIN_FAMILIES
-from tablets.simulate.inspections import replicates
-from tablets.simulate.inspections.replicates import MEASURES, PLANS, run_batch
+from tablets.simulate import intervals_page
+from tablets.simulate.inspections.choice import recommend
+from tablets.simulate.inspections.plans import Costs, Design, Plan
+from tablets.simulate.inspections.question import ask
+from tablets.simulate.inspections.replicates import MEASURES, run_batch
 from tablets.simulate.inspections.running import SimulationSettings, run_all
-from tablets.simulate.inspections.scenarios import grid, one_scenario
-from tablets.simulate.inspections.study import recommend
+from tablets.simulate.inspections.scenarios import Scenario, grid, one_scenario
 from tablets.simulate.intervals import simulate
 from tests.support import Heard, close, interrupted, snapshot, stored, tablets
 
@@ -37,27 +43,36 @@ def test_without_censoring_the_error_rates_are_binomial():
 
 
 def test_the_study_of_intervals(tmp_path):
-    assert "Greenwood" in tablets("simulate", "intervals", "-C", tmp_path, "--replicates", 200).stdout
+    printed = tablets("simulate", "intervals", "-C", tmp_path, "--replicates", 200, "--lang", "en").stdout
+    assert "use the log-log interval" in printed
+    assert "Nelson-Aalen, Aalen's error" in printed and "Nelson-Aalen, Greenwood" not in printed
+    assert str(tmp_path / "data" / "intervals" / "index.html") in printed
     cells = stored(tmp_path, "intervals/intervals")
     assert cells.select("shape", "n", "censoring").n_unique() == 18
     assert (cells["observed_censoring"] - cells["censoring"]).abs().max() < 0.04
-    assert {"error_rate.png", "index.svg", "summary.csv"} <= set(snapshot(tmp_path / "data/intervals"))
+    files = snapshot(tmp_path / "data/intervals")
+    assert {"error_rate.png", "index.svg", "summary.csv"} <= set(files)
+    assert "use <strong>the log-log interval</strong>" in files["index.html"].decode()
+
+    # The answer follows the results: here the plain interval is made to miss least, and as often as it should.
+    is_plain = pl.col("transform") == "plain"
+    means = stored(tmp_path, "intervals/summary").with_columns(error_rate=pl.when(is_plain).then(0.05).otherwise(0.08))
+    page = intervals_page.page_of(means, 1000, 0, StudyWords("en"))
+    assert "use the plain interval" in plain(page.answer[0])
+    assert "do not trust" not in page.answer[1] and not page.cautions
+    # Two errors of the difference are at most 2 √(0.13 / 18 R), which is the lead of 0.03 at R = 32.1.
+    assert intervals_page.page_of(means, 32, 0, StudyWords("en")).cautions
+    assert not intervals_page.page_of(means, 33, 0, StudyWords("en")).cautions
 
 
-@pytest.fixture
-def replicates_of(monkeypatch):
+def replicates_of(shape, devices, plan, count, bootstrap=0):
     """Each measure's value in each replicate, of Weibull lives under one plan alone."""
-
-    def run(shape, devices, plan, count, bootstrap=0):
-        monkeypatch.setattr(replicates, "PLANS", (plan,))
-        parameters = (("shape", shape), ("scale", 1.0))
-        values = run_batch("weibull", parameters, devices, batch=0, replicates=count, bootstrap=bootstrap, seed=1)
-        return dict(zip(MEASURES, values[:, 0].T, strict=True))
-
-    return run
+    scenario = Scenario("weibull", (("shape", shape), ("scale", 1.0)), devices)
+    values = run_batch(scenario, (Plan(*plan, devices),), batch=0, replicates=count, bootstrap=bootstrap, seed=1)
+    return dict(zip(MEASURES, values[:, 0].T, strict=True))
 
 
-def test_the_papers_censoring_shares(replicates_of):
+def test_the_papers_censoring_shares():
     once = replicates_of(0.5, 400, (5, 1), 60)
     assert [once[f"{side}_censored"].mean() for side in ("left", "right")] == pytest.approx([0.822, 0.178], abs=0.01)
     thrice = replicates_of(1.5, 400, (10, 3), 60)
@@ -65,7 +80,7 @@ def test_the_papers_censoring_shares(replicates_of):
     assert shares == pytest.approx([0.575, 0.352, 0.072], abs=0.01)
 
 
-def test_the_errors_of_one_inspection_are_those_of_isotonic_regression(replicates_of):
+def test_the_errors_of_one_inspection_are_those_of_isotonic_regression():
     """A second simulation that shares no code with ours. The two may differ only by their Monte Carlo errors."""
     rng = np.random.default_rng(0)
     median = np.sqrt(np.log(2))
@@ -79,7 +94,7 @@ def test_the_errors_of_one_inspection_are_those_of_isotonic_regression(replicate
         assert abs(ttest_ind(ours**power, np.array(errors) ** power).statistic) < 3
 
 
-def test_the_papers_mean_squared_errors(replicates_of):
+def test_the_papers_mean_squared_errors():
     squares = replicates_of(2.0, 100, (5, 3), 1000)["error 0.1"] ** 2
     # The paper's figure is of 1,000 replicates too, so it has as much Monte Carlo error as ours.
     assert abs(squares.mean() - 4860e-6) < 2 * np.sqrt(2) * sem(squares)
@@ -88,7 +103,7 @@ def test_the_papers_mean_squared_errors(replicates_of):
     assert 1 < squares.mean() / 1255e-6 < 1.25
 
 
-def test_the_bootstrap_bands_coverage_and_width(replicates_of):
+def test_the_bootstrap_bands_coverage_and_width():
     """At the median of five inspections, where the estimate is nearly normal and the band should be about right."""
     found = replicates_of(2.0, 200, (5, 5), 60, bootstrap=60)
     assert binomtest(int(found["covered 0.5"].sum()), 60, 0.95).pvalue > 0.01
@@ -97,26 +112,22 @@ def test_the_bootstrap_bands_coverage_and_width(replicates_of):
 
 
 def test_the_grid_is_the_papers():
-    assert len(grid(planned_too=False)) * len(PLANS) == 1974
+    assert sum(len(Design().plans(scenario)) for scenario in grid(planned_too=False)) == 1974
     assert len({scenario.name for scenario in grid(planned_too=True)}) == 78
 
 
-def test_the_recommendation_stops_where_one_more_gains_under_a_tenth():
-    errors = pl.DataFrame(
-        {
-            "life": "a",
-            "n": 9,
-            "spacing": 5,
-            "gap": 1.0,
-            "inspections": [1, 2, 3, 4],
-            "quantile": 0.5,
-            "mse": [100.0, 60, 55, 20],
-        }
-    )
-    assert recommend(errors).filter(spacing=5)["inspections"].to_list() == [2, 2]
+def test_the_sources_rule_stops_where_one_more_gains_under_a_tenth():
+    mse = [100.0, 60, 55, 20, 80, 70, 60]
+    errors = pl.DataFrame({"spacing": [5] * 4 + [10] * 3, "inspections": [1, 2, 3, 4, 2, 3, 4], "mse": mse})
+    errors = errors.with_columns(life=pl.lit("a"), n=9, gap=10 / pl.col("spacing"), quantile=0.5)
+    assert recommend(errors).select("spacing", "inspections").rows() == [(5, 2), (5, 2), (10, 4), (10, 4)]
 
 
-QUICK = ("simulate", "inspections", "--family", "lognormal", "--devices", "40", "--replicates", "110")  # three batches
+QUICK = (
+    *("simulate", "inspections", "--family", "lognormal", "--devices", "40"),
+    *("--gap", "12", "--max-inspections", "6", "--inspection-cost", "1", "--device-cost", "5"),
+    *("--replicates", "260"),  # six batches, of which one worker stores four at a time
+)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -125,41 +136,82 @@ def test_the_same_numbers_for_any_workers_after_a_kill_and_on_dask(tmp_path):
     tablets(*QUICK, "-C", tmp_path / "one", "--workers", 1)
     interrupted(tmp_path / "killed", "data/.inspections.batches/*.npy", signal.SIGKILL, *QUICK, "--workers", "1")
     tablets(*QUICK, "-C", tmp_path / "dask", "--dask", "local", "--workers", 2)
-    shutil.copytree(tmp_path / "killed", tmp_path / "scaled")
     resumed = tablets(*QUICK, "-C", tmp_path / "killed", "--workers", 2)
-    assert "Recommended" in resumed.stdout
     assert snapshot(tmp_path / "one") == snapshot(tmp_path / "killed") == snapshot(tmp_path / "dask")
 
-    tablets(*QUICK, "-C", tmp_path / "scaled", "--param", "mu=5")
-    before, after = (stored(tmp_path / name, "inspections/errors") for name in ("one", "scaled"))
-    close(after["mse"], before["mse"])
-    close(after["time"], before["time"] * np.e)
+    best = stored(tmp_path / "one", "inspections/choice").filter("recommended").row(0, named=True)
+    assert (
+        f"Recommended: {best['inspections']} inspections, one every 12 months, of {best['devices']}" in resumed.stdout
+    )
+    page = (tmp_path / "one/data/inspections/index.html").read_text(encoding="utf-8")
+    assert f"<strong>{best['inspections']} inspecciones, una cada 12 meses</strong>" in page
 
 
 def test_batches_that_were_done_are_not_done_again(tmp_path):
     scenario, heard = one_scenario(tmp_path, "bathtub", {}, 20), Heard()
-    _, files = run_all([scenario], SimulationSettings(60, 0, 1, workers=1), tmp_path, heard)
+    plans = {scenario: (Plan(5, 2, 20),)}
+    _, files = run_all(plans, SimulationSettings(60, 0, 1, workers=1), tmp_path, heard)
     np.save(files[0], np.zeros_like(np.load(files[0])))
     files[1].write_bytes(files[1].read_bytes()[:300])
-    results, _ = run_all([scenario], SimulationSettings(60, 0, 1, workers=1), tmp_path, heard)
+    results, _ = run_all(plans, SimulationSettings(60, 0, 1, workers=1), tmp_path, heard)
     assert heard.warnings == ["Resuming: 1 of 2 batches were done before."]
     assert not results[scenario][:50].any() and results[scenario][50:, :, 0].all()
 
 
+def test_batches_of_other_settings_are_not_taken(tmp_path):
+    scenario, heard = one_scenario(tmp_path, "weibull", {}, 20), Heard()
+    design = Design((3.0,), 2, Costs(1, 5, "USD"))
+    others = [
+        (scenario, replace(design, gaps=(4.0,))),
+        (scenario, replace(design, most_inspections=3)),
+        (scenario, replace(design, costs=Costs(5, 1, "USD"))),
+        (replace(scenario, oldest_quantile=0.9), replace(design, costs=None)),
+        (scenario, replace(design, costs=None)),
+        # The same life but for its scale, in which a gap of 3 is another plan.
+        (scenario.stretched(2), design),
+    ]
+    for life, asked in [(scenario, design), *others, (scenario, design)]:
+        assert not heard.warnings
+        run_all({life.unscaled(): asked.simulated(life)}, SimulationSettings(2, 0, 1, workers=1), tmp_path, heard)
+    assert heard.warnings == ["Resuming: 1 of 1 batches were done before."]
+
+
 def test_the_fleets_fitted_life(demo):
     best = stored(demo, "fit/parametric_models").filter(pl.col("family").is_in(PLAIN_FAMILIES), life=1)
-    best = best.sort("rank").head(1)
-    close(one_scenario(demo, "fitted", {}, 100).time_of(0.5), best["median"].item())
+    best = best.sort("rank").row(0, named=True)
+    in_days = ask(demo, "fitted", {}, 100, Design())
+    close(in_days.scenarios[0].time_of(0.5), best["median"])
+    assert (in_days.unit, in_days.synthetic) == ("days", True)
+    assert best["fits_poorly"] and in_days.misfit == best["largest_gap"]
+    close(ask(demo, "fitted", {}, 100, Design(), unit="Semanas").scenarios[0].time_of(0.5), best["median"] / 7)
+    with pytest.raises(UserError, match='Did you mean "months"'):
+        ask(demo, "fitted", {}, 100, Design(), unit="monts")
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (("--shape", -1), "shape cannot be -1"),
-        (("--family", "weibul"), 'Did you mean "weibull"'),
-        (("--family", "fitted"), "tablets fit"),
-        (("--param", "nu"), "NAME=VALUE"),
+        ("--shape -1", "shape cannot be -1"),
+        ("--family weibul", 'Did you mean "weibull"'),
+        ("--family fitted", "tablets fit"),
+        ("--param nu", "NAME=VALUE"),
+        ("--gap 0", "--gap cannot be 0"),
+        ("--gap nan", "--gap cannot be nan"),
+        ("--gap 365", "out of scale.*by age 104"),
+        ("--gap 1 --gap 2 --gap 3 --gap 4 --gap 5", "at most 4"),
+        ("--oldest -3", "--oldest cannot be -3"),
+        ("--oldest 1000", "out of scale"),
+        ("--oldest 3 --gap 1", "No plan would see a device as old as 62.2"),
+        ("--unit=", "--unit is empty"),
+        ("--inspection-cost 4", "go together"),
+        ("--inspection-cost -4 --device-cost 1", "--inspection-cost cannot be -4"),
+        ("--inspection-cost 4 --device-cost inf", "--device-cost cannot be inf"),
+        ("--inspection-cost 1.200 --device-cost 4,5", "--inspection-cost 1.200 is ambiguous"),
+        ("--inspection-cost 0,0 --device-cost 0", "both 0"),
+        ("--inspection-cost 4 --device-cost 0 --devices 6", "Give more --devices"),
+        ("--grid paper --gap 3", "--grid sets"),
     ],
 )
-def test_impossible_scenarios(tmp_path, options, message):
-    assert message in tablets("simulate", "inspections", "-C", tmp_path, *options, expect=2).stderr
+def test_impossible_studies(tmp_path, options, message):
+    with pytest.raises(UserError, match=message):
+        app(["simulate", "inspections", "-C", str(tmp_path), *options.split()], standalone_mode=False)

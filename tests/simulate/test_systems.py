@@ -5,18 +5,30 @@ import polars as pl
 import pytest
 from scipy.stats import binom
 
+from tablets.cli.system import _EXAMPLE_FILE
 from tablets.errors import UserError
-from tablets.systems.analysis import analyse
+from tablets.report.study_page import plain
+from tablets.report.study_words import StudyWords
+from tablets.systems import analysis
+from tablets.systems.page import page_of
 from tests.support import ROOT, Heard, close, snapshot, stored, tablets
 
 EXAMPLES = ROOT / "config/examples"
 
 
-def solve(folder, text=None, file=None, exact=True):
+def solution(folder, text=None, file=None, exact=True, runs=20_000):
     if text:
         file = folder / "system.toml"
-        file.write_text(text)
-    solved = analyse(file, folder, runs=20_000, seed=1, exact=exact, lang="en", listener=Heard())
+        file.write_text(text, encoding="utf-8")
+    return analysis.solve(file, folder, runs=runs, seed=1, exact=exact, listener=Heard())
+
+
+def page_in(lang, solved):
+    return page_of(solved, StudyWords(lang, solved.system.unit))
+
+
+def solve(folder, text=None, file=None, exact=True):
+    solved = solution(folder, text, file, exact)
     both = solved.summary.drop_nulls()
     assert ((both["exact"] - both["monte_carlo"]).abs() <= 4 * both["std_err"] + 1e-9).all()
     return dict(solved.summary.select("measure", "exact" if exact else "monte_carlo").rows()), solved.importance
@@ -57,7 +69,11 @@ def test_a_tablet_takes_its_lives_from_the_fit(demo, tmp_path):
     shutil.copytree(demo / "data/fit", tmp_path / "data/fit")
     done = tablets("system", EXAMPLES / "system_tablet.toml", "-C", tmp_path)
     assert "SYNTHETIC" in done.stdout
-    assert {"curves.png", "importance.svg", "summary.parquet"} <= set(snapshot(tmp_path / "data/systems/system_tablet"))
+    assert "The weakest point is Main board" in done.stdout
+    files = snapshot(tmp_path / "data/systems/system_tablet")
+    assert {"curves.png", "importance.svg", "summary.parquet"} <= set(files)
+    assert "<strong>Placa madre</strong>" in files["index.html"].decode()
+    assert all("Datos sintéticos" in files[name].decode() for name in ("index.html", "curves.svg", "gain.svg"))
     hazards = stored(demo, "fit/incidence").filter(
         pl.col("time") <= 730, pl.col("cause") != "substitution", life=1, variable="all"
     )
@@ -67,6 +83,10 @@ def test_a_tablet_takes_its_lives_from_the_fit(demo, tmp_path):
     )
     with pytest.raises(UserError, match="less than the mission"):
         solve(tmp_path, 'mission = 9\nunit = "years"\nstructure = "A"\ncomponents.A.fitted = {}')
+    extrapolated = solution(
+        tmp_path, 'mission = 9\nunit = "years"\nstructure = "A"\ncomponents.A.fitted.parametric = true'
+    )
+    assert "fits it poorly" in page_in("en", extrapolated).cautions[0]
 
 
 def test_too_many_states_leave_monte_carlo(tmp_path):
@@ -74,6 +94,63 @@ def test_too_many_states_leave_monte_carlo(tmp_path):
     with pytest.raises(UserError, match=r"33,554,432 states.*--no-exact"):
         solve(tmp_path, text)
     assert solve(tmp_path, text, exact=False)[0]["reliability"] == pytest.approx(np.exp(-0.5), abs=0.015)
+
+
+CLASSROOM = """
+mission = 1
+structure = "series(router, k_of_n(2, tablet))"
+components.router = { failure_probability = 0.08 }
+components.tablet = { failure_probability = 0.2, copies = 3 }
+"""
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_copies_are_weighed_together(tmp_path, exact):
+    """Two of three work with chance 0.896. One tablet is less critical than the router, but the three are more so."""
+    solved = solution(tmp_path, CLASSROOM, exact=exact)
+    gains = dict(solved.importance.select("component", "gain").rows())
+    assert gains == pytest.approx({"router": 0.08 * 0.896, "tablet": 0.92 * 0.104}, abs=1e-12 if exact else 0.006)
+    assert solved.importance.sort("criticality")["component"].to_list() == ["tablet", "router"]
+    assert solved.most_worth_improving() == ["tablet"]
+
+
+def test_the_answer_without_time(tmp_path):
+    page = page_in("en", solution(tmp_path, CLASSROOM))
+    assert [plain(sentence) for sentence in page.answer] == [
+        "The chance that the system works when it is needed is 82.4%.",
+        "The weakest point is tablet (×3): if that never failed, the chance of working, which is 82.4%, "
+        "would be 92.0%.",
+    ]
+    assert "hour" not in repr(page)
+    assert page.figures[0].chart.x.limits[0] == 0
+
+
+def test_the_answer_with_repairs(tmp_path):
+    solved = solution(tmp_path, 'mission = 1\nstructure = "A"\ncomponents.A = { rate = 1, repair_rate = 3 }')
+    # 0.75 + 0.25 (1 − e⁻⁴) / 4, and e⁻¹.
+    (answer,) = map(plain, page_in("es", solved).answer)
+    assert "de 1 hora," in answer and "funcionamiento es 81,1%" in answer and "interrupción es 36,8%" in answer
+
+
+def test_components_that_cannot_be_told_apart_are_named_together(tmp_path):
+    text = 'mission = 1\nstructure = "series(A, B)"\ncomponents.A.rate = 0.2\ncomponents.B.rate = {}'
+    assert solution(tmp_path, text.format(0.201)).most_worth_improving() == ["B"]
+    assert sorted(solution(tmp_path, text.format(0.201), exact=False).most_worth_improving()) == ["A", "B"]
+    assert "equally" in page_in("en", solution(tmp_path, text.format(0.2))).answer[1]
+
+
+def test_a_failure_that_no_run_met_is_not_ruled_out(tmp_path):
+    text = 'mission = 1\nstructure = "series(A, B)"\ncomponents.A.rate = 1e-6\ncomponents.B.rate = 2e-6'
+    assert plain(page_in("en", solution(tmp_path, text)).answer[0]).endswith("is 99.99970%.")
+    # A thousand runs all work with chance 0.025 if each does with chance 0.025^(1/1000) = 0.99632.
+    page = page_in("en", solution(tmp_path, text, exact=False, runs=1000))
+    assert plain(" ".join(page.answer)).endswith("is over 99.63%.")
+    assert "99.63% to 100%" in page.cautions[0]
+
+
+def test_the_example_in_the_help_can_be_solved(tmp_path):
+    measures, _ = solve(tmp_path, _EXAMPLE_FILE)
+    close(measures["reliability"], np.exp(-0.36) * binom.sf(24, 30, np.exp(-0.09)))
 
 
 @pytest.mark.parametrize(
@@ -86,6 +163,7 @@ def test_too_many_states_leave_monte_carlo(tmp_path):
         ("k_of_n(3, A, A)", "rate = 1", "from 1 to 2"),
         ("A", "rate = 1, failure_probability = 0.5", "exactly one of"),
         ("A", 'states = ["on", "off"], up = ["onn"]', 'no state "onn"'),
+        ("A", 'rate = 1, label = { fr = "Carte" }', "one for each language"),
         ("A", "rate = 1e9, repair_rate = 1e9", "too fast"),
     ],
 )

@@ -6,12 +6,20 @@ from typing import Annotated
 
 import typer
 
+from tablets.cli.help import examples
 from tablets.cli.stages import Lang, language_of
-from tablets.cli.terminal import Folder, Seed, figure, out, show_table, showing_progress
+from tablets.cli.study_pages import show_answer, show_page_table
+from tablets.cli.terminal import Folder, Seed, showing_progress
 from tablets.errors import UserError
+from tablets.language import _, language
 
 commands = typer.Typer()
-Replicates = Annotated[int, typer.Option(min=2, max=100_000, help="Simulated fleets for each scenario.")]
+Replicates = Annotated[int, typer.Option(min=2, max=100_000, help=_("Simulated fleets for each scenario."))]
+_LIFE = _("The devices' life")
+_PLANS = _("The plans to compare")
+_SIMULATION = _("The simulation")
+_DEFAULT_FAMILY = "weibull"
+_DEFAULT_DEVICES = 400
 
 
 class Grid(StrEnum):
@@ -19,124 +27,206 @@ class Grid(StrEnum):
     all = "all"
 
 
-@commands.command()
+@commands.command(
+    help=_(
+        "Which confidence interval can be trusted with few devices?\n\n"
+        "It counts how often each one misses a known survival curve, and writes a page in data/intervals."
+    ),
+    epilog=examples("tablets simulate intervals --lang en"),
+)
 def intervals(folder: Folder = Path(), replicates: Replicates = 1000, seed: Seed = 2019, lang: Lang = None) -> None:
-    """Which interval can be trusted with few devices? The jackknife's against Greenwood's."""
-    from tablets.report.words import Words
+    from tablets.report.study_words import StudyWords
     from tablets.simulate.intervals import FOLDER, run_study
+    from tablets.simulate.intervals_page import page_of
 
     with showing_progress("intervals") as listener:
-        means = run_study(folder, replicates, seed, Words(language_of(folder, lang)), listener)
-    transforms = means["transform"].unique(maintain_order=True).to_list()
-    for (censoring,), at_censoring in means.filter(scaling="standard").group_by("censoring", maintain_order=True):
-        rows = [
-            (
-                size,
-                f"d = {delete}" if delete else "Greenwood",
-                *(f"{100 * error:.0f}% {index:.2f}" for error, index in cells.select("error_rate", "index").rows()),
-            )
-            for (size, delete), cells in at_censoring.group_by("n", "delete", maintain_order=True)
-        ]
-        header = (
-            "n",
-            "method",
-            *(f"{estimator}\n{transform}" for estimator in ("KM", "NA") for transform in transforms),
-        )
-        show_table(f"{censoring:.0%} censored: error rate (5% is right) and index (higher is better)", rows, header)
-    out.print(f"Wrote {folder / FOLDER}")
+        means = run_study(folder, replicates, seed, language_of(folder, lang), listener)
+    page = page_of(means, replicates, seed, StudyWords(language()))
+    show_page_table(page.tables[0])
+    show_answer(page, folder / FOLDER)
 
 
-@commands.command()
+@commands.command(
+    help=_(
+        "How many inspections are worth making, and how far apart?\n\n"
+        "It recommends one plan for estimating how long devices last, and writes a page in data/inspections. "
+        "If interrupted, the same command goes on where it stopped."
+    ),
+    epilog=examples(
+        "tablets simulate inspections --shape 1.5 --scale 24 --unit months --gap 3",
+        "tablets simulate inspections --family fitted --unit months --oldest 36 --gap 3 --gap 6 "
+        "--inspection-cost 4 --device-cost 10",
+    ),
+)
 def inspections(
     folder: Folder = Path(),
     family: Annotated[
         str,
         typer.Option(
-            help="weibull, lognormal, generalised_gamma, bathtub, exponentiated_weibull, or fitted (from data/fit)."
+            metavar=_("NAME"),
+            help=_("weibull, lognormal, generalised_gamma, bathtub, exponentiated_weibull, or fitted (from data/fit)."),
+            rich_help_panel=_LIFE,
         ),
-    ] = "weibull",
-    shape: Annotated[float | None, typer.Option(help="The family's shape.", show_default=False)] = None,
-    scale: Annotated[float | None, typer.Option(help="The family's scale.", show_default=False)] = None,
+    ] = _DEFAULT_FAMILY,
+    shape: Annotated[
+        float | None,
+        typer.Option(
+            help=_("It has no unit. A Weibull's risk grows with age when its shape is above 1."),
+            show_default=_("1.5 for weibull; 2 for generalised_gamma and exponentiated_weibull"),
+            rich_help_panel=_LIFE,
+        ),
+    ] = None,
+    scale: Annotated[
+        float | None,
+        typer.Option(
+            help=_("In the unit of --unit. For a Weibull, the age by which 63% have failed."),
+            show_default=_("50 for weibull; 25 for bathtub; 125 for generalised_gamma and exponentiated_weibull"),
+            rich_help_panel=_LIFE,
+        ),
+    ] = None,
     param: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Any other parameter, as in sigma=2. May be repeated."),
+        typer.Option(
+            metavar=_("NAME=VALUE"),
+            help=_("Any other parameter, as in sigma=2. May be repeated."),
+            rich_help_panel=_LIFE,
+        ),
     ] = None,
-    devices: Annotated[int, typer.Option(min=5, max=1_000_000, help="Devices inspected.")] = 400,
+    unit: Annotated[
+        str | None,
+        typer.Option(
+            metavar=_("NAME"),
+            help=_("The unit of the life, --oldest and --gap: days, weeks, months, years, or any other."),
+            show_default=_("months; for a fitted life, that of data/fit"),
+            rich_help_panel=_LIFE,
+        ),
+    ] = None,
+    devices: Annotated[
+        int,
+        typer.Option(
+            min=5,
+            max=1_000_000,
+            help=_("Devices inspected. With costs, the budget is the price of inspecting so many once."),
+            rich_help_panel=_PLANS,
+        ),
+    ] = _DEFAULT_DEVICES,
+    oldest: Annotated[
+        float | None,
+        typer.Option(
+            metavar=_("TIME"),
+            help=_("The age of the oldest device at the first inspection. The others are spread evenly up to it."),
+            show_default=_("the age by which 95% have failed"),
+            rich_help_panel=_PLANS,
+        ),
+    ] = None,
+    gap: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar=_("TIME"),
+            help=_("The time between two inspections of a device. Repeat it to compare several."),
+            show_default=_("a fifth and a tenth of the life's interquartile range"),
+            rich_help_panel=_PLANS,
+        ),
+    ] = None,
+    max_inspections: Annotated[
+        int | None,
+        typer.Option(
+            min=2,
+            max=40,
+            help=_("The most inspections of a device to try."),
+            show_default=_("10; without --gap, 5 with the longer gap"),
+            rich_help_panel=_PLANS,
+        ),
+    ] = None,
+    inspection_cost: Annotated[
+        str | None,
+        typer.Option(metavar=_("PRICE"), help=_("The cost of inspecting one device once."), rich_help_panel=_PLANS),
+    ] = None,
+    device_cost: Annotated[
+        str | None,
+        typer.Option(
+            metavar=_("PRICE"),
+            help=_("The cost of having one device in the study, however often it is inspected."),
+            rich_help_panel=_PLANS,
+        ),
+    ] = None,
+    currency: Annotated[
+        str, typer.Option(metavar=_("NAME"), help=_("The currency of both costs."), rich_help_panel=_PLANS)
+    ] = "USD",
     grid: Annotated[
         Grid | None,
         typer.Option(
-            help="In place of one scenario: the paper's 1,974, or those and the two families that it left out."
+            help=_(
+                "In place of one life. `paper`: the 1,974 scenarios of Mireia Díaz Linares's master's thesis "
+                "(Universitat Politècnica de Catalunya, 2011). `all`: also the two families that it left out."
+            ),
+            rich_help_panel=_SIMULATION,
         ),
     ] = None,
-    replicates: Replicates = 1000,
+    replicates: Annotated[
+        int,
+        typer.Option(min=2, max=100_000, help=_("Simulated fleets for each scenario."), rich_help_panel=_SIMULATION),
+    ] = 1000,
     bootstrap: Annotated[
-        int, typer.Option(min=0, help="Resamples for each band, to measure coverage. Each costs one more fit.")
+        int,
+        typer.Option(
+            min=0,
+            help=_("Resamples for each band, to measure coverage. Each costs one more fit."),
+            rich_help_panel=_SIMULATION,
+        ),
     ] = 0,
     workers: Annotated[
-        int | None, typer.Option(min=1, max=256, help="Processes to use.", show_default="one for each core")
+        int | None,
+        typer.Option(
+            min=1,
+            max=256,
+            help=_("Processes to use."),
+            show_default=_("one for each core"),
+            rich_help_panel=_SIMULATION,
+        ),
     ] = None,
     dask: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler, or on a `local` cluster.")
+        str | None,
+        typer.Option(
+            metavar=_("ADDRESS"),
+            help=_("Run on this Dask scheduler, or on a `local` cluster."),
+            rich_help_panel=_SIMULATION,
+        ),
     ] = None,
     seed: Seed = 2019,
     lang: Lang = None,
 ) -> None:
-    """How many inspections are worth making? If interrupted, the same command goes on where it stopped."""
-    from tablets.report.words import Words
+    from tablets.report.study_words import StudyWords
     from tablets.simulate.inspections import scenarios
+    from tablets.simulate.inspections.page import page_of
+    from tablets.simulate.inspections.plans import Design
+    from tablets.simulate.inspections.question import Question, ask, costs_of
     from tablets.simulate.inspections.running import SimulationSettings
     from tablets.simulate.inspections.study import FOLDER, run_study
 
-    given = {name: value for name, value in (("shape", shape), ("scale", scale)) if value is not None} | _parameters(
-        param or []
-    )
-    if grid and (given or family != "weibull" or devices != 400):
-        raise UserError("--grid sets the families, their parameters and the devices itself. Leave those options out.")
-    chosen = (
-        scenarios.grid(planned_too=grid == Grid.all)
-        if grid
-        else [scenarios.one_scenario(folder, family, given, devices)]
-    )
-    with showing_progress("inspections") as listener:
-        tables = run_study(
-            folder,
-            chosen,
-            SimulationSettings(replicates, bootstrap, seed, workers, dask),
-            Words(language_of(folder, lang)),
-            listener,
-        )
-    advice = tables["recommended"].filter(tables["recommended"]["quantile"].is_null())
-    if grid:
-        counts = advice.group_by("spacing", "inspections").len().sort("spacing", "inspections").rows()
-        rows = [(f"IQR/{parts}", *rest) for parts, *rest in counts]
-        show_table(
-            f"{tables['plans'].height:,} scenarios", rows, ("spacing", "inspections recommended", "lives and sizes")
-        )
+    given = {name: value for name, value in (("shape", shape), ("scale", scale)) if value is not None}
+    given |= _parameters(param or [])
+    design = Design(tuple(gap or ()), max_inspections, costs_of(inspection_cost, device_cost, currency))
+    has_own_life = bool(given) or family != _DEFAULT_FAMILY or unit is not None
+    has_own_plans = design != Design() or devices != _DEFAULT_DEVICES or oldest is not None
+    if grid and (has_own_life or has_own_plans):
+        raise UserError(_("--grid sets the lives, the devices and the plans itself. Leave those options out."))
+    if grid is None:
+        question = ask(folder, family, given, devices, design, unit=unit, oldest=oldest)
     else:
-        shares = (
-            tables["plans"]
-            .select("spacing", "inspections", "left_censored", "interval_censored", "right_censored")
-            .rows()
-        )
-        errors = tables["errors"]["mse"].reshape((len(shares), -1)).to_list()
-        rows = [
-            (
-                f"IQR/{parts}" if count > 1 else "",
-                count,
-                *(f"{share:.1%}" for share in censored),
-                *(figure(1e6 * mse, ",.0f") for mse in mses),
-            )
-            for (parts, count, *censored), mses in zip(shares, errors, strict=True)
-        ]
-        header = ("spacing", "inspections", "left", "interval", "right", "10%", "25%", "50%", "75%")
-        show_table(f"{chosen[0].name}, {devices:,} devices: censoring, and MSE x 1e6 at four quantiles", rows, header)
-        for gap, count in advice.select("gap", "inspections").rows():
-            out.print(f"Recommended with inspections {gap:,.4g} apart: {count}")
-    out.print(f"Wrote {folder / FOLDER}")
+        question = Question(scenarios.grid(planned_too=grid == Grid.all), design)
+
+    simulation = SimulationSettings(replicates, bootstrap, seed, workers, dask)
+    with showing_progress("inspections") as listener:
+        tables = run_study(folder, question, simulation, language_of(folder, lang), listener)
+    page = page_of(question, tables, simulation, StudyWords(language(), question.unit))
+    show_page_table(page.tables[0])
+    show_answer(page, folder / FOLDER)
 
 
 def _parameters(pairs: list[str]) -> dict[str, float]:
     try:
         return {name.strip(): float(value) for name, value in (pair.split("=") for pair in pairs)}
     except ValueError:
-        raise UserError(f"--param {' '.join(pairs)}: write each as NAME=VALUE, as in --param sigma=2.") from None
+        given = " ".join(pairs)
+        raise UserError(_("--param {given}: write each as NAME=VALUE, as in --param sigma=2.", given=given)) from None

@@ -1,51 +1,84 @@
 """tablets system."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tablets.cli.help import examples
 from tablets.cli.stages import Lang, language_of
-from tablets.cli.terminal import Folder, Seed, figure, out, show_table, showing_progress
+from tablets.cli.study_pages import show_answer
+from tablets.cli.terminal import Folder, Seed, out, show_table, showing_progress
+from tablets.language import _, language, number
+
+if TYPE_CHECKING:
+    from tablets.report.study_words import StudyWords
+    from tablets.systems.solved import Solved
 
 commands = typer.Typer()
+_EXAMPLE_FILE = """\
+    mission = 180
+    unit = "days"
+    structure = "series(router, k_of_n(25, tablet))"
+    [components]
+    router = { rate = 0.002 }
+    tablet = { weibull = { shape = 2, scale = 600 }, copies = 30 }"""
 
 
-@commands.command(rich_help_panel="Simulations")
+@commands.command(
+    help=_(
+        "Will the equipment be working? Reliability, availability, and the component most worth improving.\n\n"
+        "It writes a page in data/systems. This file describes a classroom that needs its router and 25 of its 30 "
+        "tablets for 180 days:\n\n{example}",
+        example=_EXAMPLE_FILE,
+    ),
+    epilog=examples("tablets system aula.toml"),
+    rich_help_panel=_("Simulations"),
+)
 def system(
-    file: Annotated[
-        Path, typer.Argument(help="A TOML description of the system; see config/examples.", metavar="FILE.toml")
-    ],
+    file: Annotated[Path, typer.Argument(help=_("The system's description, as above."), metavar=_("FILE.toml"))],
     folder: Folder = Path(),
-    runs: Annotated[int, typer.Option(min=100, help="Monte Carlo runs.")] = 100_000,
+    runs: Annotated[int, typer.Option(min=100, help=_("Monte Carlo runs."))] = 100_000,
     seed: Seed = 2019,
     exact: Annotated[
-        bool, typer.Option(help="Solve it exactly too; --no-exact is for a system too large for that.")
+        bool, typer.Option(help=_("Solve it exactly too; --no-exact is for a system too large for that."))
     ] = True,
     lang: Lang = None,
 ) -> None:
-    """Will the equipment be working? Reliability, availability and each component's importance."""
+    from tablets.report.study_words import StudyWords
     from tablets.systems.analysis import analyse
+    from tablets.systems.page import page_of
 
     with showing_progress("system") as listener:
         solved = analyse(
             file, folder, runs=runs, seed=seed, exact=exact, lang=language_of(folder, lang), listener=listener
         )
-    end = f"{solved.system.mission:,g} {solved.system.unit}"
-    names = {
-        "availability": f"Working at {end}",
-        "reliability": f"No outage in {end}",
-        "mean_availability": "Share of that time working",
-        "steady_state": "Working in the long run",
-    }
-    title = solved.system.name or file.stem
-    if solved.synthetic:
-        title += " (lives from a SYNTHETIC fleet)"
-    rows = [
-        (names[name], figure(value, ".8f"), figure(chance, ".5f"), figure(error, ".5f"))
-        for name, value, chance, error in solved.summary.rows()
-    ]
-    show_table(title, rows, ("", "exact", "Monte Carlo", "its error"))
-    parts = [(name, *(figure(value, ".5f") for value in values)) for name, *values in solved.importance.rows()]
-    show_table(f"Components at {end}", parts, ("", "working", "Birnbaum", "criticality", "Birnbaum by Monte Carlo"))
-    out.print(f"Wrote {solved.folder}")
+    say = StudyWords(language(), solved.system.unit)
+    page = page_of(solved, say)
+    title = _("{title} (lives from a SYNTHETIC fleet)", title=page.title) if solved.synthetic else page.title
+    _show_measures(title, solved, say)
+    out.print()
+    _show_components(solved, say)
+    show_answer(page, solved.folder)
+
+
+def _show_measures(title: str, solved: "Solved", say: "StudyWords") -> None:
+    """With more digits than the page has, to check against a published value."""
+    from tablets.systems.page import measure_names
+
+    rows = []
+    for measure, name in measure_names(solved, say).items():
+        found = solved.measure(measure)
+        exact = say.number(None) if found["exact"] is None else number(found["exact"], 8)
+        rows.append((name, exact, say.number(found["monte_carlo"], 5), say.number(found["std_err"], 5)))
+    show_table(title, rows, ("", _("exact"), "Monte Carlo", _("standard error")))
+
+
+def _show_components(solved: "Solved", say: "StudyWords") -> None:
+    from tablets.systems.assumptions import component_names
+
+    names = component_names(solved.system, say)
+    columns = solved.importance.select("component", "up", "birnbaum", "criticality", "gain")
+    rows = [(names[name], *(say.number(value, 5) for value in values)) for name, *values in columns.rows()]
+    title = _("Components") if solved.is_static else _("Components after {span}", span=say.span(solved.system.mission))
+    show_table(title, rows, ("", _("working"), "Birnbaum", _("criticality"), _("gain")))

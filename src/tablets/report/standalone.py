@@ -1,4 +1,4 @@
-"""The results of a command that stands beside the pipeline: a folder of Parquet, CSV and figures."""
+"""The results of a command that stands beside the pipeline: a folder of Parquet, CSV, figures and a page."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,20 +12,14 @@ from tablets.pipeline.folders import replacing
 from tablets.pipeline.manifest import Manifest, authors_in
 from tablets.pipeline.tables import write_table
 from tablets.report.charts.plot import render
-from tablets.report.charts.spec import Chart
 from tablets.report.content import Table
 from tablets.report.exports import write_csv
+from tablets.report.study_page import PHONE_INCHES, StudyPage, write_study_page
 from tablets.report.words import Words
 
 
 def publish(
-    folder: Path,
-    settings: dict[str, Any],
-    tables: dict[str, pl.DataFrame],
-    charts: dict[str, Chart | None],
-    words: Words,
-    *,
-    caption: str = "",
+    folder: Path, settings: dict[str, Any], tables: dict[str, pl.DataFrame], page: StudyPage, words: Words
 ) -> None:
     """The caller holds a lock. The CSV files keep the Parquet tables' column names."""
     with replacing(folder, authors_in(folder, keep_edits=True)) as target:
@@ -33,9 +27,13 @@ def publish(
             rows = rows.fill_nan(None)
             write_table(target, name, rows)
             write_csv(target / f"{name}.csv", Table(name, name, rows.columns, [], rows), words, synthetic=False)
-        for name, chart in charts.items():
-            if chart is not None:
-                pictures = render(replace(chart, decimal_comma=words.decimal_mark == ",", caption=caption))
-                for extension, content in zip(("png", "svg"), pictures, strict=True):
-                    (target / f"{name}.{extension}").write_bytes(content)
+        pictures = {}
+        for figure in page.figures:
+            chart = replace(figure.chart, decimal_comma=words.decimal_mark == ",", caption=page.label)
+            png, svg = render(chart)
+            (target / f"{figure.name}.png").write_bytes(png)
+            (target / f"{figure.name}.svg").write_bytes(svg)
+            _, for_a_phone = render(replace(chart, width=PHONE_INCHES))
+            pictures[figure.name] = (svg, for_a_phone)
+        write_study_page(target, page, pictures, words)
         Manifest({}, settings, __version__, hash_files(target, files_in(target))).write(target)

@@ -1,7 +1,6 @@
 """Which interval to trust with few devices: the jackknife's against Greenwood's, on lives whose truth is known."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any, get_args
@@ -10,12 +9,12 @@ import numpy as np
 import polars as pl
 from scipy.optimize import brentq
 
+from tablets.language import _
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
-from tablets.report import shapes
-from tablets.report.charts.spec import Axis, Chart, style_of
 from tablets.report.standalone import publish
-from tablets.report.words import Words
+from tablets.report.study_words import StudyWords
+from tablets.simulate.intervals_page import page_of
 from tablets.stats.arrays import Flags, Floats, ratio
 from tablets.stats.curves import Interval, survival_interval
 from tablets.stats.distributions import weibull
@@ -32,28 +31,22 @@ LEVELS = (0.75, 0.5, 0.25)
 METHOD = ("estimator", "method", "delete", "scaling", "transform")
 
 
-def run_study(folder: Path, replicates: int, seed: int, words: Words, listener: Listener) -> pl.DataFrame:
+def run_study(folder: Path, replicates: int, seed: int, lang: str, listener: Listener) -> pl.DataFrame:
     """Stores every cell, and gives the means over shapes and levels."""
     rows: list[dict[str, Any]] = []
     scenarios = list(product(_SCALES, SIZES, CENSORING))
     with locked(folder, "intervals"):
         for number, (shape, size, censoring) in enumerate(scenarios):
-            listener.step(f"{size} devices", number, len(scenarios))
+            listener.step(_("{size} devices", size=size), number, len(scenarios))
             rows += simulate(shape, size, censoring, replicates, np.random.default_rng([seed, number]))
         cells = pl.DataFrame(rows)
         means = cells.group_by("censoring", "n", *METHOD, maintain_order=True).agg(
             pl.col("error_rate", "mean_length", "index").mean()
         )
-        charts = {name: _chart(means, name, words) for name in ("error_rate", "index")}
+        words = StudyWords(lang)
         settings = {"replicates": replicates, "seed": seed}
-        publish(
-            folder / FOLDER,
-            settings,
-            {"intervals": cells, "summary": means},
-            charts,
-            words,
-            caption=words("study.simulated"),
-        )
+        tables = {"intervals": cells, "summary": means}
+        publish(folder / FOLDER, settings, tables, page_of(means, replicates, seed, words), words)
     return means
 
 
@@ -94,33 +87,7 @@ def _methods(dead: Flags) -> Iterator[tuple[tuple[str, str, int, str], Floats, F
     for estimator in get_args(Estimator):
         found = jackknife_blocks(np.ones(dead.shape), dead, estimator, max(DELETIONS))
         terms = ratio(1, at_risk * (at_risk - 1)) if estimator == "km" else 1 / at_risk**2
+        # The stored name is "greenwood" for both, though Nelson-Aalen's error is Aalen's.
         yield (estimator, "greenwood", 0, "standard"), found.estimate, found.estimate * np.sqrt(dead @ terms)
         for delete, scaling in product(DELETIONS, get_args(Scaling)):
             yield (estimator, "jackknife", delete, scaling), found.estimate, found.std_err(delete, scaling)
-
-
-def _chart(means: pl.DataFrame, measure: str, words: Words) -> Chart | None:
-    labels = {(0, "standard"): words("study.greenwood")}
-    labels |= {(delete, "standard"): words("study.jackknife", delete=delete) for delete in (1, 4)}
-    labels |= {(delete, "paper"): words("study.paper", delete=delete) for delete in (2, 4)}
-    rows = [
-        {
-            "x": row["n"],
-            "y": row[measure],
-            "group": label,
-            "panel": " · ".join(
-                [
-                    words("study.censoring", share=words.percent(row["censoring"], 0)),
-                    words(f"series.{row['transform']}"),
-                ]
-            ),
-        }
-        for row in means.filter(estimator="km").iter_rows(named=True)
-        if (label := labels.get((row["delete"], row["scaling"])))
-    ]
-    styles = {label: style_of(number) for number, label in enumerate(labels.values())}
-    x = Axis(words("study.devices"), [(size, str(size)) for size in SIZES], (6, 54))
-    y = Axis(words(f"study.{measure}"), scale="percent" if measure == "error_rate" else "linear")
-    nominal = [shapes.rule(y=0.05)] if measure == "error_rate" else []
-    chart = shapes.curves(pl.DataFrame(rows), x, y, styles, under=nominal)
-    return chart and replace(chart, across=3, height=6.0)

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
+from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, ratio
 from tablets.stats.distributions import Life
 from tablets.stats.errors import CannotFit
@@ -40,7 +41,7 @@ class Gate:
             return np.asarray(prod(parts))
         # exactly[j] is the chance that just j of the inputs so far work, for each j short of what is needed.
         never = np.array(0.0)
-        exactly = [np.array(1.0), *(never for _ in range(self.needed - 1))]
+        exactly = [np.array(1.0), *(never for _count in range(self.needed - 1))]
         for part in parts:
             one_fewer = [never, *exactly[:-1]]
             exactly = [same * (1 - part) + fewer * part for same, fewer in zip(exactly, one_fewer, strict=True)]
@@ -82,6 +83,7 @@ class Outlook:
     steady_state: float
     component_up: Floats  # at the mission's end, like the importances
     birnbaum: Floats  # how much likelier the system is to work with the component up than with it down
+    gain: Floats  # for each group of components, how much likelier it would be to work if they never failed
 
     @property
     def criticality(self) -> Floats:
@@ -89,12 +91,13 @@ class Outlook:
         return ratio(self.birnbaum * (1 - self.component_up), 1 - self.availability[-1], np.nan)
 
 
-def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats) -> Outlook:
+def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats, groups: Flags) -> Outlook:
     """Availability is the structure function's mean over independent components (Barlow and Proschan, 1975).
 
     A component is up with chance S(t), or p(0)' exp(Q t) summed over its working states. One that stands in several
     places is conditioned on. Reliability is the same chance in the joint chain of all, with outages made absorbing;
-    it is NaN when repairs meet lives that age, as no chain holds both. `times` are evenly spaced from zero.
+    it is NaN when repairs meet lives that age, as no chain holds both. `times` are evenly spaced from zero, and
+    `groups` is components by groups.
     """
     shared = [number for number, count in Counter(gate.leaves()).items() if count > 1]
     if len(shared) > MAX_SHARED:
@@ -132,11 +135,17 @@ def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats) ->
         steady_state=float(system(np.array([[_long_run(component)] for component in components]))[0]),
         component_up=up[:, -1],
         birnbaum=system(np.where(alone, 1, last)) - system(np.where(alone, 0, last)),
+        gain=np.maximum(system(np.where(groups, 1, last)) - availability[-1], 0),
     )
 
 
 def _too_many(states: int, limit: int) -> CannotFit:
-    return CannotFit("too_many_states", f"the exact method would need {states:,} states, and its limit is {limit:,}.")
+    message = _("the exact method would need {states:,} states, and its limit is {limit}.", states=states, limit=limit)
+    return CannotFit("too_many_states", message)
+
+
+def _too_fast() -> CannotFit:
+    return CannotFit("too_many_changes", _("its rates are too fast for so long a mission. Check their unit."))
 
 
 def _chance_up(component: Component, times: Floats) -> Floats:
@@ -149,7 +158,7 @@ def _long_run(component: Component) -> float:
     if isinstance(component, Life):
         return 0.0
     step = np.eye(len(component.up)) + ratio(component.generator, 2 * component.rates.sum(axis=1).max())
-    for _ in range(80):
+    for _squaring in range(80):
         step = step @ step
         step /= step.sum(axis=1, keepdims=True)
     return float(component.initial @ step @ component.up)
@@ -178,11 +187,11 @@ def check_pace(components: Sequence[Component], mission: float) -> None:
     """Both methods step through every change of state, so a mission of millions of them would never end."""
     fastest = [np.sort(chain.rates.sum(axis=1))[-1] for chain in components if isinstance(chain, Markov)]
     if sum(fastest) * mission > 20 * MAX_CHANGES:
-        raise CannotFit("too_many_changes", "its rates are too fast for so long a mission. Check their unit.")
+        raise _too_fast()
 
 
 def simulate(
-    gate: Gate, components: Sequence[Component], times: Floats, runs: int, rng: np.random.Generator
+    gate: Gate, components: Sequence[Component], times: Floats, groups: Flags, runs: int, rng: np.random.Generator
 ) -> tuple[Outlook, float]:
     """The shares of `runs` simulated missions, and the standard error sd / sqrt(runs) of their mean availability.
 
@@ -197,7 +206,7 @@ def simulate(
     uptime = np.zeros(runs)
     first_outage = np.full(runs, np.inf)
     changes = np.zeros(len(times) + 1)
-    for _ in range(MAX_CHANGES):
+    for _change in range(MAX_CHANGES):
         which = due[:, active].argmin(axis=0)
         since = now[active]
         until = due[which, active]
@@ -222,12 +231,20 @@ def simulate(
                 up[number, moved] = False
                 due[number, moved] = np.inf
     else:
-        raise CannotFit("too_many_changes", "its rates are too fast for so long a mission. Check their unit.")
+        raise _too_fast()
     alone = np.eye(len(components), dtype=bool)[:, :, None]
     birnbaum = np.array([np.mean(gate.works(up | one) & ~gate.works(up & ~one)) for one in alone])
+    is_down = ~gate.works(up)
+    gain = np.array([np.mean(gate.works(up | group[:, None]) & is_down) for group in groups.T])
     reliability = 1 - np.searchsorted(np.sort(first_outage), times, side="right") / runs
     outlook = Outlook(
-        np.cumsum(changes)[:-1] / runs, reliability, float(uptime.mean() / times[-1]), np.nan, up.mean(axis=1), birnbaum
+        np.cumsum(changes)[:-1] / runs,
+        reliability,
+        float(uptime.mean() / times[-1]),
+        np.nan,
+        up.mean(axis=1),
+        birnbaum,
+        gain,
     )
     return outlook, float(uptime.std() / times[-1] / np.sqrt(runs))
 

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from tablets.errors import UserError, did_you_mean
+from tablets.language import _, arranged, language
 from tablets.pipeline.stored_fit import best_family, cumulative_hazard, fitted_fleet
+from tablets.report.study_words import StudyWords
 from tablets.stats.distributions import FAMILIES, Life, from_cumulative_hazard, weibull
 from tablets.stats.systems import Component, Gate, Markov
 from tablets.systems.description import FittedLife, Part, System
@@ -27,15 +29,29 @@ class Assembly:
 
 
 def build(system: System, file: Path, folder: Path) -> Assembly:
-    names = [name for name, part in system.components.items() for _ in range(part.copies)]
+    names = [name for name, part in system.components.items() for _copy in range(part.copies)]
     if len(names) > _MOST_COMPONENTS:
-        raise UserError(f"{file}: there are {len(names):,} components; the limit is {_MOST_COMPONENTS}. Merge some.")
+        raise UserError(
+            _(
+                "{file}: there are {components} components; the limit is {limit}. Merge some.",
+                file=file,
+                components=len(names),
+                limit=_MOST_COMPONENTS,
+            )
+        )
     try:
         gate = _parse(system.structure, names) if system.structure is not None else _of_cuts(system.cuts or [], names)
     except ValueError as problem:
-        raise UserError(f"{file}: {'structure' if system.structure is not None else 'cuts'}: {problem}") from None
+        key = "structure" if system.structure is not None else "cuts"
+        raise UserError(arranged("{file}: {key}: {problem}", file=file, key=key, problem=problem.args[0])) from None
     if unused := sorted(set(names) - {names[number] for number in gate.leaves()}):
-        raise UserError(f'{file}: the component "{unused[0]}" is not in the structure. Put it there, or delete it.')
+        raise UserError(
+            _(
+                '{file}: the component "{name}" is not in the structure. Put it there, or delete it.',
+                file=file,
+                name=unused[0],
+            )
+        )
     made = {
         name: _component(part, system, f"{file}: components.{name}", folder) for name, part in system.components.items()
     }
@@ -45,14 +61,14 @@ def build(system: System, file: Path, folder: Path) -> Assembly:
 
 def _numbers(name: str, names: list[str]) -> list[int]:
     if name not in names:
-        raise ValueError(f'there is no component "{name}". {did_you_mean(name, names)}')
+        raise ValueError(_('there is no component "{name}". {hint}', name=name, hint=did_you_mean(name, names)))
     return [number for number, component in enumerate(names) if component == name]
 
 
 def _of_cuts(cuts: list[list[str | int]], names: list[str]) -> Gate:
     """The system is down when every component of some cut is."""
     if not all(cuts):
-        raise ValueError("a cut is empty. Name its components.")
+        raise ValueError(_("a cut is empty. Name its components."))
     return Gate(
         len(cuts),
         tuple(Gate(1, tuple(number for name in cut for number in _numbers(str(name), names))) for cut in cuts),
@@ -61,7 +77,7 @@ def _of_cuts(cuts: list[list[str | int]], names: list[str]) -> Gate:
 
 def _parse(text: str, names: list[str]) -> Gate:
     tokens = [token.strip() for token in re.findall(r"[(),]|[^(),]+", text) if token.strip()][::-1]
-    malformed = ValueError('its brackets or commas are out of place. Write it as in "parallel(A, series(B, C))".')
+    malformed = ValueError(_('its brackets or commas are out of place. Write it as in "parallel(A, series(B, C))".'))
 
     def inputs(depth: int) -> list[Gate | int]:
         if not tokens or tokens[-1] in "()," or depth > _MOST_NESTING:
@@ -70,7 +86,7 @@ def _parse(text: str, names: list[str]) -> Gate:
         if tokens[-1:] != ["("]:
             return list(_numbers(word, names))
         if word not in _GATES:
-            raise ValueError(f'there is no gate "{word}". {did_you_mean(word, _GATES)}')
+            raise ValueError(_('there is no gate "{name}". {hint}', name=word, hint=did_you_mean(word, _GATES)))
         tokens.pop()
         needed = tokens.pop() if word == "k_of_n" and tokens else ""
         parts = [] if needed else inputs(depth + 1)
@@ -79,7 +95,13 @@ def _parse(text: str, names: list[str]) -> Gate:
         if mark != ")" or not parts:
             raise malformed
         if needed and not (needed.isdecimal() and 1 <= int(needed) <= len(parts)):
-            raise ValueError(f"k_of_n starts with how many must work, from 1 to {len(parts)}, not with {needed}.")
+            raise ValueError(
+                _(
+                    "k_of_n starts with how many must work, from 1 to {most}, not with {given}.",
+                    most=len(parts),
+                    given=needed,
+                )
+            )
         if needed:
             return [Gate(int(needed), tuple(parts))]
         if word == "series":
@@ -121,11 +143,22 @@ def _fitted(fitted: FittedLife, system: System, setting: str, folder: Path) -> L
         longest = times[-1]
     unit = fitted_fleet(folder).unit
     if unit != system.unit and not {unit, system.unit} <= set(DAYS_PER_UNIT):
-        raise UserError(f'{setting}: data/fit is in {unit}, and the system in {system.unit}. Set unit = "{unit}".')
+        raise UserError(
+            _(
+                '{setting}: data/fit is in {fitted}, and the system in {unit}. Set unit = "{fitted}".',
+                setting=setting,
+                fitted=unit,
+                unit=system.unit,
+            )
+        )
     stretch = DAYS_PER_UNIT[unit] / DAYS_PER_UNIT[system.unit] if unit != system.unit else 1.0
     if system.mission > longest * stretch:
         raise UserError(
-            f"{setting}: the fleet was followed for {longest * stretch:,.6g} {system.unit}, less than the mission. "
-            "Shorten the mission, or extrapolate with parametric = true."
+            _(
+                "{setting}: the fleet was followed for {span}, less than the mission. "
+                "Shorten the mission, or extrapolate with parametric = true.",
+                setting=setting,
+                span=StudyWords(language(), system.unit).span(longest * stretch),
+            )
         )
     return Life(lambda time: life.survival(time / stretch), lambda level: life.time_at(level) * stretch)

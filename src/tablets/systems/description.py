@@ -1,12 +1,31 @@
 """The TOML file of a system."""
 
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from tablets.config.base import Settings
 from tablets.config.inputs import Names
 from tablets.errors import did_you_mean
+from tablets.language import LANGUAGES, _
+
+
+def _checked_wording(value: Any) -> Any:
+    is_by_language = isinstance(value, dict) and set(value) <= set(LANGUAGES)
+    texts = value.values() if is_by_language else [value]
+    if not all(isinstance(text, str) for text in texts):
+        raise ValueError(_('give a text, or one for each language, as in {{ es = "Placa", en = "Board" }}'))
+    return value
+
+
+Wording = Annotated[str | dict[str, str], BeforeValidator(_checked_wording)]
+
+
+def in_language(wording: Wording, lang: str) -> str:
+    """In the other language, if it is given only in that one."""
+    if isinstance(wording, str):
+        return wording
+    return wording.get(lang) or next(iter(wording.values()), "")
 
 
 class FittedLife(Settings):
@@ -25,6 +44,7 @@ class Weibull(Settings):
 class Part(Settings):
     """[components.NAME]"""
 
+    label: Wording = ""
     failure_probability: float | None = Field(default=None, ge=0, le=1)
     rate: NonNegativeFloat | None = None
     repair_rate: NonNegativeFloat | None = None
@@ -39,21 +59,22 @@ class Part(Settings):
     def _one_kind(self) -> Self:
         kinds = ("failure_probability", "rate", "weibull", "fitted", "states")
         if sum(getattr(self, kind) is not None for kind in kinds) != 1:
-            raise ValueError(f"give exactly one of {', '.join(kinds)}")
+            raise ValueError(_("give exactly one of {keys}", keys=", ".join(kinds)))
         if self.repair_rate is not None and self.rate is None:
-            raise ValueError("repair_rate goes with rate. Add that, or use states")
+            raise ValueError(_("repair_rate goes with rate. Add that, or use states"))
         if bool(self.states) != bool(self.up) or (self.rates and not self.states):
-            raise ValueError("states, up and rates go together. Give all three")
+            raise ValueError(_("states, up and rates go together. Give all three"))
         for state in (*self.up, *self.rates, *(state for onward in self.rates.values() for state in onward)):
             if state not in (self.states or []):
-                raise ValueError(f'there is no state "{state}". {did_you_mean(state, self.states or [])}')
+                hint = did_you_mean(state, self.states or [])
+                raise ValueError(_('there is no state "{state}". {hint}', state=state, hint=hint))
         if self.fitted and self.fitted.parametric and self.fitted.causes:
-            raise ValueError("a parametric life is of all causes. Leave out causes, or parametric")
+            raise ValueError(_("a parametric life is of all causes. Leave out causes, or parametric"))
         return self
 
 
 class System(Settings):
-    name: str = ""
+    name: Wording = ""
     mission: float = Field(gt=0)
     unit: str = "hours"
     structure: str | None = Field(default=None, max_length=20_000)
@@ -63,5 +84,5 @@ class System(Settings):
     @model_validator(mode="after")
     def _one_structure(self) -> Self:
         if (self.structure is None) == (self.cuts is None):
-            raise ValueError('Give either structure, as in "parallel(A, series(B, C))", or cuts')
+            raise ValueError(_('Give either structure, as in "parallel(A, series(B, C))", or cuts'))
         return self

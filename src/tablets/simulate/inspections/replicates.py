@@ -4,13 +4,11 @@ import zlib
 
 import numpy as np
 
+from tablets.simulate.inspections.plans import QUANTILES, Plan
+from tablets.simulate.inspections.scenarios import Scenario
 from tablets.stats.arrays import Floats
-from tablets.stats.distributions import FAMILIES
 from tablets.stats.turnbull import IntervalLives
 
-QUANTILES = (0.1, 0.25, 0.5, 0.75)
-# (parts of the interquartile range between inspections, inspections). One inspection has no spacing.
-PLANS = (*((5, count) for count in range(1, 6)), *((10, count) for count in range(2, 11)))
 BATCH = 50
 MEASURES = (
     "left_censored", "interval_censored", "right_censored", "most_over", "most_over_at", "most_under", "most_under_at",
@@ -19,9 +17,8 @@ MEASURES = (
 
 
 def run_batch(
-    family: str,
-    parameters: tuple[tuple[str, float], ...],
-    devices: int,
+    scenario: Scenario,
+    plans: tuple[Plan, ...],
     *,
     batch: int,
     replicates: int,
@@ -29,19 +26,22 @@ def run_batch(
     seed: int,
 ) -> Floats:
     """Replicates by plans by measures. The numbers depend on the arguments alone, not on who runs the batch or when."""
-    life = FAMILIES[family](**dict(parameters))
-    entropy = [seed, zlib.crc32(repr((family, parameters, devices)).encode()), batch]
+    life = scenario.life
+    devices = scenario.devices
+    entropy = [seed, zlib.crc32(repr((scenario.family, scenario.parameters, devices)).encode()), batch]
     rng, resampling = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(2))
     truth = 1 - np.array(QUANTILES)
     window = 1 - np.arange(1, 96) / 100
     at = life.time_at(truth)
     across = life.time_at(window)
-    results = np.full((replicates, len(PLANS), len(MEASURES)), np.nan)
+    results = np.full((replicates, len(plans), len(MEASURES)), np.nan)
     for replicate in results:
         # Every plan inspects the same lives from the same first day, so that their differences are not noise.
-        lives = life.time_at(rng.uniform(1e-16, 1, devices))
-        first = rng.uniform(0, across[-1], devices)
-        for row, (parts, count) in zip(replicate, PLANS, strict=True):
+        every_life = life.time_at(rng.uniform(1e-16, 1, devices))
+        every_first = rng.uniform(0, scenario.oldest, devices)
+        for row, (parts, count, inspected) in zip(replicate, plans, strict=True):
+            lives = every_life[:inspected]
+            first = every_first[:inspected]
             gap = (at[3] - at[1]) / parts
             passed = np.clip(np.ceil((lives - first) / gap), 0, count)
             lower = np.where(passed > 0, first + (passed - 1) * gap, 0)
@@ -61,7 +61,8 @@ def run_batch(
                 across[errors.argmin()],
             )
             row[7:11] = fit.at(at) - truth
-            if bootstrap:
+            # Bands are reported only for the plans that inspect every device.
+            if bootstrap and inspected == devices:
                 low, high = seen.bootstrap(at, bootstrap, resampling)
                 row[11:] = *((low <= truth) & (truth <= high)), *((high - low) / 2)
     return results

@@ -13,8 +13,10 @@ import numpy as np
 
 from tablets import __version__
 from tablets.errors import UserError
+from tablets.language import _
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.workers import end_with, usable_cores
+from tablets.simulate.inspections.plans import Plan
 from tablets.simulate.inspections.replicates import BATCH, run_batch
 from tablets.simulate.inspections.scenarios import Scenario
 from tablets.stats.arrays import Floats
@@ -30,18 +32,20 @@ class SimulationSettings:
 
 
 def run_all(
-    scenarios: list[Scenario], simulation: SimulationSettings, kept: Path, listener: Listener
+    plans: dict[Scenario, tuple[Plan, ...]], simulation: SimulationSettings, kept: Path, listener: Listener
 ) -> tuple[dict[Scenario, Floats], list[Path]]:
-    """Each scenario's replicates, and the files in `kept` that hold them."""
+    """Each scenario's replicates under its plans, and the files in `kept` that hold them.
+
+    A file's name is a hash of all that its numbers depend on, so a batch of other settings is never taken for it.
+    """
     files: dict[Scenario, list[Path]] = {}
     jobs = {}
-    for scenario in scenarios:
+    for scenario, of_scenario in plans.items():
         for batch, start in enumerate(range(0, simulation.replicates, BATCH)):
             size = min(BATCH, simulation.replicates - start)
             arguments = {
-                "family": scenario.family,
-                "parameters": scenario.parameters,
-                "devices": scenario.devices,
+                "scenario": scenario,
+                "plans": of_scenario,
                 "batch": batch,
                 "replicates": size,
                 "bootstrap": simulation.bootstrap,
@@ -54,14 +58,15 @@ def run_all(
                 jobs[path] = arguments
     every = [path for paths in files.values() for path in paths]
     if len(jobs) < len(every):
-        listener.warn(f"Resuming: {len(every) - len(jobs):,} of {len(every):,} batches were done before.")
+        done = len(every) - len(jobs)
+        listener.warn(_("Resuming: {done} of {total} batches were done before.", done=done, total=len(every)))
     kept.mkdir(parents=True, exist_ok=True)
     # A few rounds for each worker at a time: joblib's Dask backend cannot hand results back as they come.
     with _parallel(simulation) as parallel:
         paths = list(jobs)
         step = 4 * joblib.effective_n_jobs(parallel.n_jobs)
         for start in range(0, len(paths), step):
-            listener.step("batches", len(every) - len(paths) + start, len(every))
+            listener.step(_("batches"), len(every) - len(paths) + start, len(every))
             chosen = paths[start : start + step]
             results = parallel(joblib.delayed(run_batch)(**jobs[path]) for path in chosen)
             for path, result in zip(chosen, results, strict=True):
@@ -86,13 +91,19 @@ def _parallel(simulation: SimulationSettings) -> Iterator[joblib.Parallel]:
             yield parallel
         return
     if find_spec("distributed") is None:
-        raise UserError("--dask needs Dask. Install the extra called dask, or leave the option out.")
+        raise UserError(_("--dask needs Dask. Install the extra called dask, or leave the option out."))
     from distributed import Client
 
     local = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     try:
         client = Client(**local) if simulation.dask == "local" else Client(simulation.dask, timeout=10)
     except (OSError, ValueError) as error:
-        raise UserError(f"--dask: no scheduler answers at {simulation.dask} ({error}). Check the address.") from None
+        raise UserError(
+            _(
+                "--dask: no scheduler answers at {address} ({reason}). Check the address.",
+                address=simulation.dask,
+                reason=str(error),
+            )
+        ) from None
     with client, joblib.parallel_config(backend="dask"), joblib.Parallel(-1, batch_size=1) as parallel:
         yield parallel

@@ -1,17 +1,18 @@
 """The lives and fleet sizes to simulate."""
 
-import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
-from math import isfinite
+from math import isfinite, log
 from pathlib import Path
 
 import numpy as np
 
 from tablets.errors import UserError, did_you_mean
+from tablets.language import _
 from tablets.pipeline.stored_fit import best_family
 from tablets.stats.distributions import FAMILIES, Life
 
+OLDEST_QUANTILE = 0.95
 # The paper's families, by its names, with ours and the parameters that a single scenario starts from.
 _PAPER_FAMILIES = {
     "weibull": ("weibull", {"shape": 1.5, "scale": 50.0}),
@@ -41,6 +42,8 @@ class Scenario:
     family: str
     parameters: tuple[tuple[str, float], ...]
     devices: int
+    # The first inspection is at an age uniform from zero to this quantile of the life.
+    oldest_quantile: float = OLDEST_QUANTILE
 
     @property
     def life(self) -> Life:
@@ -51,44 +54,63 @@ class Scenario:
         return f"{self.family}({', '.join(f'{name}={value:.6g}' for name, value in self.parameters)})"
 
     @property
-    def key(self) -> str:
-        return json.dumps([self.family, self.parameters, self.devices])
+    def interquartile_range(self) -> float:
+        return self.time_of(0.75) - self.time_of(0.25)
+
+    @property
+    def oldest(self) -> float:
+        return self.time_of(self.oldest_quantile)
+
+    def stretched(self, factor: float) -> "Scenario":
+        """A fitted life with every time multiplied by `factor`. Each plain family has either `scale` or `mu`."""
+        parameters = dict(self.parameters)
+        if "scale" in parameters:
+            parameters["scale"] *= factor
+        else:
+            parameters["mu"] += log(factor)
+        return replace(self, parameters=tuple(parameters.items()))
 
     def unscaled(self) -> "Scenario":
         """The same but for a change of scale, which changes no result except where things happen."""
         unit = {} if self.family == "bathtub" else {"scale": 1.0, "mu": 0.0}
-        return Scenario(
-            self.family, tuple((name, unit.get(name, value)) for name, value in self.parameters), self.devices
-        )
+        return replace(self, parameters=tuple((name, unit.get(name, value)) for name, value in self.parameters))
 
     def time_of(self, quantile: float) -> float:
         return float(self.life.time_at(np.array(1 - quantile)))
 
 
+def default_parameters(family: str) -> dict[str, float]:
+    return _PAPER_FAMILIES[family][1]
+
+
 def one_scenario(folder: Path, family: str, given: dict[str, float], devices: int) -> Scenario:
     if family == "fitted":
         if given:
-            raise UserError("--family fitted takes its parameters from data/fit. Leave the others out.")
+            raise UserError(_("--family fitted takes its parameters from data/fit. Leave the others out."))
         name, parameters = best_family(folder, life=1)
         return Scenario(name, tuple(parameters.items()), devices)
     if family not in _PAPER_FAMILIES:
-        raise UserError(
-            f'--family: there is no family "{family}". {did_you_mean(family, [*_PAPER_FAMILIES, "fitted"])}'
-        )
+        hint = did_you_mean(family, [*_PAPER_FAMILIES, "fitted"])
+        raise UserError(_('--family: there is no family "{family}". {hint}', family=family, hint=hint))
     name, parameters = _PAPER_FAMILIES[family]
     for key, value in given.items():
         if key not in parameters:
-            raise UserError(f'The family {family} has no parameter "{key}". {did_you_mean(key, parameters)}')
+            hint = did_you_mean(key, parameters)
+            raise UserError(
+                _('The family {family} has no parameter "{name}". {hint}', family=family, name=key, hint=hint)
+            )
         if not isfinite(value) or (value <= 0 and key != "mu"):
-            raise UserError(f"The parameter {key} cannot be {value:g}. Give a positive number.")
+            raise UserError(
+                _("The parameter {name} cannot be {value:g}. Give a positive number.", name=key, value=value)
+            )
     parameters = parameters | given
     if parameters.get("flat_from", 0) > parameters.get("flat_until", 0):
-        raise UserError("flat_from is after flat_until. Give them in order.")
+        raise UserError(_("flat_from is after flat_until. Give them in order."))
     scenario = Scenario(name, tuple((key, float(value)) for key, value in parameters.items()), devices)
     with np.errstate(all="ignore"):
         times = [scenario.time_of(quantile) for quantile in (0.1, 0.25, 0.75, 0.95)]
     if not 0 < times[0] < times[1] < times[2] < times[3] < np.inf:
-        raise UserError(f"{scenario.name} is too extreme to simulate. Give milder parameters.")
+        raise UserError(_("{life} is too extreme to simulate. Give milder parameters.", life=scenario.name))
     return scenario
 
 

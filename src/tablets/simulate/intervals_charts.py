@@ -1,0 +1,108 @@
+"""The figures of the study of intervals."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from tablets.report import shapes
+from tablets.report.charts.spec import PALETTE, Axis, Chart, Layer, Styles
+from tablets.report.study_words import StudyWords
+
+NOMINAL = 0.05
+_HEADROOM = 1.06
+# Methods often agree to the last digit, so each is drawn a little to one side of the next, in steps of the x axis.
+_APART = 0.07
+_BESIDE_THE_ENDS = 0.4
+
+
+def misses(means: pl.DataFrame, say: StudyWords) -> Chart:
+    """Along the number of devices, in a colour for each transform."""
+    rows = _compared(means, say)
+    place = pl.col("size_number") + _APART * (2 * pl.col("transform_number") + pl.col("delete") - 2.5)
+    rows = rows.with_columns(x=place, y="error_rate", colour="transform_number", name="transform_name")
+    x = _named_axis(say("intervals.devices"), rows["n"].cast(pl.String))
+    return _both_errors(rows, x, _misses_axis(rows, say), [shapes.rule(y=NOMINAL)], "error_rate", say)
+
+
+def quality(means: pl.DataFrame, say: StudyWords) -> Chart:
+    """Along the transforms, since the index differs so much more by size that lines along it would be one tangle."""
+    rows = _compared(means, say)
+    rows = rows.with_columns(
+        x=pl.col("transform_number") + _APART * (2 * pl.col("delete") - 1),
+        y="index",
+        colour=pl.col("size_number") + len(rows["transform"].unique()),
+        name=pl.Series([say("intervals.size", n=size) for size in rows["n"]]),
+    )
+    x = _named_axis(say("intervals.transforms"), rows["transform_name"])
+    return _both_errors(rows, x, Axis(say("intervals.index")), [], "index", say)
+
+
+def _compared(means: pl.DataFrame, say: StudyWords) -> pl.DataFrame:
+    """Each estimator's own error and the delete-one jackknife's, in a panel for each estimator and censoring."""
+    rows = means.filter(pl.col("delete") <= 1, scaling="standard").sort(
+        "estimator", "censoring", "delete", "n", "transform"
+    )
+    panels = [
+        f"{say(f'estimator.{name}')}\n{_censored(share, say)}" for name, share in rows["estimator", "censoring"].rows()
+    ]
+    return rows.with_columns(
+        panel=pl.Series(panels),
+        size_number=pl.col("n").rank("dense") - 1,
+        transform_number=pl.col("transform").rank("dense") - 1,
+        transform_name=pl.Series([say(f"transform.{name}") for name in rows["transform"]]),
+    )
+
+
+def _named_axis(title: str, names: pl.Series) -> Axis:
+    ticks = list(enumerate(names.unique(maintain_order=True)))
+    return Axis(title, ticks, (-_BESIDE_THE_ENDS, len(ticks) - 1 + _BESIDE_THE_ENDS))
+
+
+def _both_errors(rows: pl.DataFrame, x: Axis, y: Axis, under: list[Layer], measure: str, say: StudyWords) -> Chart:
+    """Each `name` in its `colour`: solid with the estimator's own error, and dashed with the jackknife's."""
+    groups = [say(f"intervals.series_{delete}", name=name) for name, delete in rows["name", "delete"].rows()]
+    rows = rows.with_columns(group=pl.Series(groups))
+    styles = {
+        group: (PALETTE[colour], "dashed" if delete else "solid")
+        for group, colour, delete in rows["group", "colour", "delete"].rows()
+    }
+    chart = _panels(rows, x, y, styles, under, say(f"intervals.figure_{measure}"), height=4.2)
+    return replace(chart, subtitle=say(f"intervals.subtitle_{measure}"), notes=(say("intervals.key"),))
+
+
+def by_deletions(means: pl.DataFrame, transform: str, say: StudyWords) -> Chart:
+    """Kaplan-Meier's jackknife as more devices are deleted at a time, as a mean over the sizes."""
+    rows = (
+        means.filter(estimator="km", method="jackknife", transform=transform)
+        .group_by("censoring", "scaling", "delete", maintain_order=True)
+        .agg(pl.col("error_rate").mean())
+    )
+    labels = {scaling: say(f"intervals.series_{scaling}") for scaling in ("standard", "paper")}
+    marks = shapes.labelled(rows, "scaling", labels).with_columns(
+        x=pl.col("delete") + pl.when(scaling="paper").then(_APART).otherwise(-_APART),
+        y="error_rate",
+        panel=pl.Series([_censored(share, say) for share in rows["censoring"]]),
+    )
+    deletions = rows["delete"].unique().sort()
+    x = Axis(say("intervals.deleted"), [(count, str(count)) for count in deletions], (0.7, max(deletions) + 0.3))
+    styles = {labels["standard"]: (PALETTE[6], "solid"), labels["paper"]: (PALETTE[3], "solid")}
+    title = say("intervals.figure_deletions")
+    chart = _panels(marks, x, _misses_axis(rows, say), styles, [shapes.rule(y=NOMINAL)], title, height=2.5)
+    subtitle = say("intervals.subtitle_deletions", transform=say(f"transform.{transform}"))
+    return replace(chart, subtitle=subtitle, notes=(say("intervals.key_deletions"),))
+
+
+def _censored(share: float, say: StudyWords) -> str:
+    return say("intervals.censored", share=say.percent(share)) if share else say("intervals.uncensored")
+
+
+def _misses_axis(rows: pl.DataFrame, say: StudyWords) -> Axis:
+    return Axis(say("intervals.error_rate"), limits=(0, _HEADROOM * max(NOMINAL, *rows["error_rate"])), scale="percent")
+
+
+def _panels(
+    marks: pl.DataFrame, x: Axis, y: Axis, styles: Styles, under: list[Layer], title: str, *, height: float
+) -> Chart:
+    layers = [*under, shapes.layer("line", marks, "x", "y"), shapes.layer("point", marks, "x", "y")]
+    panels = marks["panel"].unique(maintain_order=True).to_list()
+    return Chart(layers, x, y, height=height, styles=styles, panels=panels, across=3, title=title)
