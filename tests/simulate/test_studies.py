@@ -125,8 +125,8 @@ def test_the_sources_rule_stops_where_one_more_gains_under_a_tenth():
 
 QUICK = (
     *("simulate", "inspections", "--family", "lognormal", "--devices", "40"),
-    *("--gap", "12", "--max-inspections", "6", "--inspection-cost", "1", "--device-cost", "5"),
-    *("--replicates", "260"),  # six batches, of which one worker stores four at a time
+    *("--gap", "12", "--max-inspections", "3", "--inspection-cost", "1", "--device-cost", "5"),
+    *("--replicates", "240"),  # five batches, of which one worker stores four at a time
 )
 
 

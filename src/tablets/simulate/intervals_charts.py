@@ -33,7 +33,8 @@ def quality(means: pl.DataFrame, say: StudyWords) -> Chart:
         colour=pl.col("size_number") + len(rows["transform"].unique()),
         name=pl.Series([say("intervals.size", n=size) for size in rows["n"]]),
     )
-    x = _named_axis(say("intervals.transforms"), rows["transform_name"])
+    # On one line, "log-log" would run into its neighbour at a phone's width.
+    x = _named_axis(say("intervals.transforms"), rows["transform_name"].str.replace("-", "-\n"))
     return _both_errors(rows, x, Axis(say("intervals.index")), [], "index", say)
 
 
