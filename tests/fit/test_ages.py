@@ -94,6 +94,7 @@ def test_a_ratio_that_holds_is_covered_in_every_period_even_with_late_entry():
         ([300, 100], "falls"),
         ([100, 300, 100], "peak"),
         ([300, 100, 400], "bathtub"),
+        ([300, 100, 300, 100], "waves"),
         ([0, 3, 0], "unclear"),
         ([100_000, 115_000, 100_000], "unclear"),
     ],

@@ -16,6 +16,8 @@ from tablets.stats.inference import SIGNIFICANCE, holm, normal_p
 
 # The time between failures is a finding only where each device has more later lives than this.
 _MANY_LIVES = 5
+# A count of twenty has a standard error of over a fifth of itself. With fewer, a warranty is not worth a figure.
+_LEAST_CLAIMS = 20
 
 
 def findings_of(read: Read, unit: str) -> pl.DataFrame:
@@ -202,8 +204,9 @@ def _of_the_ages_and_visits(read: Read) -> Iterator[Row]:
 
 def _of_warranties(read: Read) -> Iterator[Row]:
     """Of one year and of two."""
-    for row in _rows(read(decisions.WARRANTY).filter(pl.col("months").is_in([12, 24]))):
-        keys = {name: row[name] for name in ("variable", "level", "n", "time")}
+    has_enough = pl.col("events") >= _LEAST_CLAIMS
+    for row in _rows(read(decisions.WARRANTY).filter(pl.col("months").is_in([12, 24]), has_enough)):
+        keys = {name: row[name] for name in ("variable", "level", "n", "events", "time")}
         yield _figures("warranty", "deaths_per_device", decisions.WARRANTY, row, "claims") | keys
         if row["cost"] is not None:
             yield _figures("warranty", "cost", decisions.WARRANTY, row, "cost") | keys

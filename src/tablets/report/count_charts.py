@@ -1,5 +1,7 @@
 """Counts of lives as mosaics and histograms."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from tablets.report import row_charts, shapes
@@ -7,6 +9,8 @@ from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, noted, subtitled
 from tablets.report.report import MOST_LEVELS_DRAWN, Report
 from tablets.schema.descriptive import OUTCOMES
+
+_MOST_UNEQUAL = 8  # on one scale with panels so much taller, the others would be flat
 
 
 def counts_by(report: Report, life: int, variables: list[str]) -> pl.DataFrame:
@@ -71,4 +75,7 @@ def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Ch
         chart = shapes.histogram(rows.drop("group"), x, y)
     else:
         chart = shapes.histogram(rows, x, y, styles)
+    heights = rows.group_by("group").agg(pl.max("n"))["n"].sort()
+    if chart and heights[-1] > _MOST_UNEQUAL * heights[0]:
+        chart = subtitled(replace(chart, free_y=True), report.say("axis.own_scales"))
     return subtitled(chart, report.say("axis.bins_of", width=widths[0]) if len(widths) == 1 else "")

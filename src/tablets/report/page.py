@@ -117,6 +117,11 @@ def _cells(table: Table, say: Words) -> list[list[_Cell]]:
     above = None
     for row in table.rows.head(min(table.shown or MOST_ROWS_SHOWN, MOST_ROWS_SHOWN)).iter_rows():
         texts = [show_cell(value, form, say) for value, form in zip(row, table.formats, strict=True)]
+        # An estimate that comes with its interval has it on a line below.
+        texts = [
+            text if form == "text" else text.replace(" (", "\n(")
+            for text, form in zip(texts, table.formats, strict=True)
+        ]
         for column in table.intervals:
             if texts[column : column + 2] != [NO_VALUE] * 2:
                 texts[column] = say("text.from_to", lower=texts[column], upper=texts[column + 1])

@@ -13,6 +13,7 @@ from tablets.schema import cox as tables
 _MOST_PANELS = 8
 _TERM = ["variable", "level"]
 _AGES_MARKED = (0.15, 0.5, 0.85)  # as shares of the axis
+_ROOM_OF_A_TICK = 0.2
 
 
 def residuals_of(report: Report, model: str, kind: str) -> pl.DataFrame:
@@ -61,7 +62,11 @@ def schoenfeld(report: Report, model: str) -> Chart | None:
     # The axis is 1 - Kaplan-Meier. Its ticks are at the round ages nearest to even places along it.
     scale, time = trends.filter(panel=trends["panel"][0]).select("scale", "time").to_numpy().T
     ages = sorted({float(f"{time[round(share * (len(time) - 1))]:.1g}") for share in _AGES_MARKED})
-    ticks = [(float(np.interp(age, time, scale)), say.number(age)) for age in ages if time[0] <= age <= time[-1]]
+    ticks: list[tuple[float, str]] = []
+    for age in filter(lambda age: time[0] <= age <= time[-1], ages):
+        place = float(np.interp(age, time, scale))
+        if not ticks or place - ticks[-1][0] > _ROOM_OF_A_TICK * np.ptp(scale):
+            ticks.append((place, say.number(age)))
     x = Axis(say("axis.age_transformed"), ticks or [(float(scale[0]), say.number(time[0]))])
 
     points = report.fitted(tables.RESIDUAL_POINTS, model=model, kind="schoenfeld")

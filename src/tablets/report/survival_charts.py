@@ -12,6 +12,7 @@ from tablets.report.report import Report
 from tablets.report.risk_table import with_risk_table
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE, least_at_risk
+from tablets.schema.small_samples import TURNBULL_CURVE
 from tablets.units import round_step
 
 _GROUP = ["life", "variable", "level"]
@@ -60,6 +61,8 @@ def cut_like(report: Report, rows: pl.DataFrame, life: int, variable: str = ALL)
 
 def failures_are_rare(report: Report) -> bool:
     survival = well_observed(report, report.fitted.first_life)["survival"]
+    if report.fleet.interval_censored:
+        survival = report.fitted(TURNBULL_CURVE, life=report.fitted.first_life, variable=ALL)["survival"]
     return len(survival) > 0 and _NEARLY_ALL < survival[-1] < 1
 
 

@@ -234,6 +234,7 @@ HAZARD_SHAPE = TableSpec(
             "How it changes with age; see [Methods](methods.md#the-shape-of-the-hazard)",
             "peak",
             "bathtub",
+            "waves",
             "falls",
             "rises",
             "unclear",

@@ -96,6 +96,7 @@ WARRANTY = TableSpec(
         "months": count("The warranty's length"),
         "time": time("The same, as an age"),
         "n": count("The devices"),
+        "events": count("Their deaths up to that age"),
         "share_failed": share("The share that has a first death by then, by Kaplan-Meier"),
         "claims": number("The deaths of a device that stays in service; with repeats, where later lives are known"),
         "cost": number("Their cost for each device; null without prices", "currency"),

@@ -1,7 +1,6 @@
 """Where the hazard is highest, as far as the counts of deaths allow one to say."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -11,36 +10,34 @@ from tablets.stats.arrays import Floats
 _CHANCE = 0.01  # that any bin's interval misses
 # With many deaths any bump is beyond chance. One hazard is told from another only if it is a quarter higher.
 _LEAST_RATIO = 1.25
+_KINDS = {(): "unclear", ("up",): "rises", ("down",): "falls", ("up", "down"): "peak", ("down", "up"): "bathtub"}
 
 
 @dataclass(frozen=True)
 class Shape:
-    kind: Literal["peak", "bathtub", "falls", "rises", "unclear"]
+    kind: str  # one of those above, or `waves` if the hazard turns more than once
     highest: int  # the bin with the greatest lower limit
 
 
 def shape_of(deaths: Floats, exposure: Floats) -> Shape:
     """From bins of age, each with Garwood's interval of its hazard, and Bonferroni's correction over the bins.
 
-    The highest bin is a `peak` if it is clearly above some earlier bin and some later one. Failing that, the
-    hazard is a `bathtub` if some bin is clearly below an earlier one and a later one. Otherwise it `falls` if the
-    highest is clearly above a later bin, and `rises` if it is above an earlier one.
+    The hazard goes up where a bin is clearly above the lowest since it last went down, and down in the same way.
     """
     tail = _CHANCE / (2 * len(deaths))
     lower = np.where(deaths > 0, gammaincinv(np.maximum(deaths, 1), tail), 0) / exposure
     upper = gammaincinv(deaths + 1, 1 - tail) / exposure
-    highest = int(lower.argmax())
-    is_below = _LEAST_RATIO * upper < lower[highest]
-    rises = is_below[:highest].any()
-    falls = is_below[highest:].any()
-    if rises and falls:
-        return Shape("peak", highest)
-    highest_before = np.maximum.accumulate(lower)
-    highest_after = np.maximum.accumulate(lower[::-1])[::-1]
-    if (_LEAST_RATIO * upper < np.minimum(highest_before, highest_after)).any():
-        return Shape("bathtub", highest)
-    if rises:
-        return Shape("rises", highest)
-    if falls:
-        return Shape("falls", highest)
-    return Shape("unclear", highest)
+
+    moves: list[str] = []
+    trough = np.inf
+    crest = 0.0
+    for at_least, at_most in zip(lower, upper, strict=True):
+        if moves[-1:] != ["up"] and at_least > _LEAST_RATIO * trough:
+            moves.append("up")
+            crest = at_least
+        elif moves[-1:] != ["down"] and _LEAST_RATIO * at_most < crest:
+            moves.append("down")
+            trough = at_most
+        trough = min(trough, at_most)
+        crest = max(crest, at_least)
+    return Shape(_KINDS.get(tuple(moves), "waves"), int(lower.argmax()))

@@ -47,7 +47,12 @@ def analyse(study: Study) -> Results:
         is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
         if not is_known.any():
             continue
-        cost = claims * (_mean_costs(study, lives, ages, costs_by_cause(study, prices)) if prices else np.nan)
+        deaths = lives.filter("event")
+        covered = deaths["count"].to_numpy() * (deaths["exit"].to_numpy() <= ages[:, None])  # ages by deaths
+        events = covered.sum(axis=1)
+        mean_cost = np.full(len(ages), np.nan)
+        if prices:
+            mean_cost = covered @ costs_by_cause(study, prices)[study.cause_codes(deaths)] / np.maximum(events, 1)
         results.add(
             WARRANTY,
             variable=variable,
@@ -55,9 +60,10 @@ def analyse(study: Study) -> Results:
             months=_MONTHS[is_known],
             time=ages[is_known],
             n=devices,
+            events=events[is_known],
             share_failed=failed[is_known],
             claims=claims[is_known],
-            cost=cost[is_known],
+            cost=(claims * mean_cost)[is_known],
             currency=prices.currency if prices else None,
             invented=prices.invented if prices else None,
         )
@@ -82,11 +88,3 @@ def _over_all_lives(lives: pl.DataFrame, ages: Floats) -> tuple[Floats, Floats]:
         return np.zeros(len(ages)), followed
     curve = mean_cumulative(deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), watched)
     return step_at(curve.time, curve.mean, ages, 0.0), followed
-
-
-def _mean_costs(study: Study, lives: pl.DataFrame, ages: Floats, cost_of_cause: Floats) -> Floats:
-    """Of the deaths up to each age."""
-    deaths = lives.filter("event")
-    cost = cost_of_cause[study.cause_codes(deaths)]
-    counted = deaths["count"].to_numpy() * (deaths["exit"].to_numpy() <= ages[:, None])
-    return counted @ cost / np.maximum(counted.sum(axis=1), 1)

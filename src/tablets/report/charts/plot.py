@@ -34,6 +34,7 @@ _SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "cell": ("fill",)
 THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
     text=p9.element_text(color=INK),
     axis_text=p9.element_text(size=8, color=_SMALL),
+    axis_text_x=p9.element_text(margin={"t": 4}),
     strip_text=p9.element_text(size=8.5, weight="bold"),
     legend_text=p9.element_text(size=8.5),
     legend_title=p9.element_text(size=8.5, weight="bold"),
@@ -194,7 +195,9 @@ def _theme_of(chart: Chart, legend_rows: int) -> p9.theme:
         "plot_margin_top": _MARGIN + above / chart.width,
         "plot_margin_bottom": _MARGIN + below / chart.width,
     }
-    if chart.y.ticks and max(len(label) for _, label in chart.y.ticks) > _LONGEST_NUMBER:
+    names = max((len(label) for _, label in chart.y.ticks or ()), default=0)
+    legend = len(chart.legend_title) + sum(len(label) + _CHARACTERS_IN_A_LEGEND_KEY for label in chart.styles)
+    if names > _LONGEST_NUMBER and names + legend > 0.85 * _LEGEND_CHARACTERS_IN_AN_INCH * chart.width:
         # Centred over a panel that names have made narrow, it would run off the figure.
         elements["legend_justification_top"] = "right"
     if not chart.legend_title:

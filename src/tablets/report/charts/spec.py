@@ -25,7 +25,7 @@ GREY = "#B4BAC0"
 INK = "#22282E"
 # The height of a line, and the width of a letter, in the title and in the smaller texts around the plot.
 _TITLE_LINE_INCHES = 0.19
-_TITLE_LETTER_INCHES = 0.086
+_TITLE_LETTER_INCHES = 0.09
 SMALL_LINE_INCHES = 0.145
 _SMALL_LETTER_INCHES = 0.063
 

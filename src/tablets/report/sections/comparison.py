@@ -45,7 +45,7 @@ def write(report: Report) -> None:
         _figures_and_tables(report, levels, findings)
         _finding(report, levels, findings)
     if report.sections[-1].blocks:
-        report.sections[-1].findings[:0] = model_to_buy(report) or [report.say("summary.no_model")]
+        report.sections[-1].findings.insert(0, " ".join(model_to_buy(report)) or report.say("summary.no_model"))
 
 
 def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> None:

@@ -22,7 +22,8 @@ def write(report: Report) -> None:
     report.note_companions(findings["variable"].unique(maintain_order=True))
     ratios.ratio_table(report, "groups_compared", findings)
 
-    report.sections[-1].findings += who_fails_more(report)
+    if plainly := who_fails_more(report):
+        report.sections[-1].findings.append(" ".join(plainly))
     only_in_hidden = []
     unclear = []
     for levels in findings.partition_by("variable"):

@@ -19,7 +19,7 @@ from tablets.units import round_step
 _MOST_COHORTS_DRAWN = 6
 _STRAYS = 0.005  # of the devices, at each end of the dates of delivery
 _LEAST_DEATHS_OF_A_DENSITY = 100
-_DENSITY_STEPS = 15
+_DENSITY_STEPS = 60
 
 
 def write(report: Report) -> None:
@@ -164,6 +164,9 @@ def _densities(report: Report, groups: list[str]) -> None:
     for variable in groups:
         densities = report.fitted(tables.DENSITIES, variable=variable)
         rows, styles = by_level(report, as_curve(densities, "density"), variable)
+        if "path" in rows.columns:  # the small groups' bumps would set the scale
+            styles.popitem()
+            rows = rows.filter(pl.col("group").is_in(list(styles))).drop("path")
         chart = marked_levels(report, _density_chart(report, rows, styles), densities, rows)
         report.figure("density_by", chart, "density", variable, variable=report.in_a_sentence(variable))
 

@@ -16,11 +16,11 @@ def write(report: Report) -> None:
     rows = report.fitted(WARRANTY)
     if rows.is_empty():
         return
-    report.sections[-1].findings += warranty(report)
+    report.sections[-1].findings.append(" ".join(warranty(report)) or report.say("summary.no_warranty"))
     counts_repeats = len(report.fitted.lives) > 1
     report.text("warranty" if counts_repeats else "warranty_of_first_failures")
 
-    columns: dict[str, Format] = {"warranty_months": 0, "n": 0, "share_failed": "percent"}
+    columns: dict[str, Format] = {"warranty_months": 0, "n": 0, "events": 0, "share_failed": "percent"}
     if counts_repeats:
         columns["claims"] = 1
     in_money = ""

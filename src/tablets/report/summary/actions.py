@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from tablets.report.report import Report, short_labels
-from tablets.report.summary.amounts import age, money, more_or_less, name_of, some_of
+from tablets.report.summary.amounts import age, money, more_or_less, name_of, roughly, some_of
 from tablets.schema.columns import ALL
 from tablets.schema.curves import HAZARD_SHAPE
 from tablets.schema.decisions import WARRANTY
@@ -19,6 +19,7 @@ Row = dict[str, Any]
 _MOST_NAMED = 2
 _MOST_PARTS = 4
 _NEW_DEVICES = 1000
+_LEAST_FAILURES = 20  # for a place to be called the busiest
 
 
 def _models(report: Report) -> pl.DataFrame:
@@ -219,6 +220,12 @@ def warranty(report: Report) -> list[str]:
         sentences.append(say("summary.warranty_of_two_years", **figures(two_years)))
     if "cost" in first_year:
         sentences.append(say("summary.warranty_worth"))
+    # The peak is the fleet's, and may not be that of one model.
+    if which == say("summary.like_these"):
+        for peak in report.fitted(HAZARD_SHAPE, pl.col("time") < 2 * (year_in(report.fleet.unit) or 0), shape="peak")[
+            "time"
+        ]:
+            sentences.append(say("summary.warranty_past_the_peak", age=age(report, peak)))
     return sentences
 
 
@@ -276,14 +283,16 @@ def technicians(report: Report) -> list[str]:
     sentences = []
     busiest = [finding["level"] for finding in report.fitted.findings("workload")]
     places = report.fitted(WORKLOAD, pl.col("level").is_in(busiest)).sort("rank").to_dicts()
-    if places:
-        first, *others = places
+    if places and places[0]["failures"] < _LEAST_FAILURES:
+        sentences.append(say("summary.few_failures_by_place"))
+    elif places:
+        first, *others = (place for place in places if place["failures"])
         share = say.percent(first["share"], 0)
         sentences.append(
-            say("summary.busiest", place=name_of(report, first), share=share, n=say.rounded(first["per_month"]))
+            say("summary.busiest", place=name_of(report, first), share=share, n=roughly(report, first["per_month"]))
         )
         if others:
-            named = [f"{name_of(report, place)} ({say.rounded(place['per_month'])})" for place in others]
+            named = [f"{name_of(report, place)} ({roughly(report, place['per_month'])})" for place in others]
             sentences.append(say("summary.next_busiest", places=say.listed(named)))
 
     kinds = report.fitted.findings("unit", measure="levels")

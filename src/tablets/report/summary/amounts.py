@@ -40,14 +40,19 @@ def age(report: Report, time: float) -> str:
 
 def counted(report: Report, time: float) -> str:
     """In the study's unit, which is singular for one."""
-    number = report.say.number(time)
+    number = report.say.rounded(time, 2) if time < 100 else report.say.number(time)
     one = report.say.get(f"one.{report.fleet.unit}", "")
     return one if number == "1" and one else report.say("amount.units", n=number)
 
 
+def roughly(report: Report, value: float) -> str:
+    """With three figures, and no decimals from ten up."""
+    return report.say.rounded(value, 2 if abs(value) < 100 else 3)
+
+
 def money(report: Report, amount: float, currency: str) -> str:
     say = report.say
-    written = say("amount.millions", n=say.rounded(amount / 1e6)) if abs(amount) >= 1e6 else say.rounded(amount)
+    written = say("amount.millions", n=say.rounded(amount / 1e6)) if abs(amount) >= 1e6 else roughly(report, amount)
     return say("amount.money", currency=printable(currency), n=written)
 
 

@@ -8,6 +8,7 @@ from tablets.report import rate_charts, row_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, Styles
 from tablets.report.report import Report, short_labels
+from tablets.report.summary.amounts import roughly
 from tablets.report.survival_charts import (
     as_curve,
     by_level,
@@ -71,7 +72,7 @@ def places(report: Report) -> Chart | None:
     bars = rows.select(
         name=pl.Series([report.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String),
         value="per_month",
-        label=pl.Series(map(report.say.rounded, rows["per_month"]), dtype=pl.String),
+        label=pl.Series([roughly(report, mean) for mean in rows["per_month"]], dtype=pl.String),
     )
     return _bars(report, bars, Axis(), "most_failures")
 

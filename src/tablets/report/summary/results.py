@@ -8,6 +8,7 @@ from tablets.report import ratios
 from tablets.report.report import Report, short_labels
 from tablets.report.summary.amounts import age, more_or_less, name_of, some_of
 from tablets.schema.columns import ALL
+from tablets.schema.curves import KM_SUMMARY
 from tablets.schema.decisions import WARRANTY
 from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.findings import FINDINGS
@@ -23,8 +24,12 @@ _LEAST_NUMBERS = 4
 
 def how_long(report: Report) -> list[str]:
     say = report.say
-    sentences = []
-    for finding in report.fitted.findings("median"):
+    # Where devices fail all the time, the age at the first failure says little.
+    sentences = [
+        say("summary.between_failures", age=age(report, finding["estimate"]))
+        for finding in report.fitted.findings("between_failures")
+    ]
+    for finding in [] if sentences else report.fitted.findings("median"):
         if not finding["events"]:
             sentences.append(say("summary.no_deaths"))
         elif finding["estimate"] is None:
@@ -92,10 +97,11 @@ def groups_told(report: Report) -> pl.DataFrame:
 def who_fails_more(report: Report) -> list[str]:
     say = report.say
     told = groups_told(report)
-    sentences = [_difference(report, rows) for rows in told.partition_by("variable", "reference", "verdict")]
-    if len(sentences) > _MOST_GROUP_SENTENCES:
-        sentences = [*sentences[:_MOST_GROUP_SENTENCES], say("summary.more_differences")]
-    return sentences
+    differences = told.partition_by("variable", "reference", "verdict")
+    if len(differences) <= _MOST_GROUP_SENTENCES:
+        return [_difference(report, rows) for rows in differences]
+    widest = sorted(differences, key=lambda rows: -max(rows["estimate"].log().abs()))[:_MOST_GROUP_SENTENCES]
+    return [*(_difference(report, rows) for rows in widest), say("summary.more_differences")]
 
 
 def _difference(report: Report, levels: pl.DataFrame) -> str:
@@ -132,9 +138,13 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
     """Each with what it counts. `cost` is that of the next twelve months, if it is known."""
     say = report.say
     fitted = report.fitted
-    numbers = []
+    numbers: list[tuple[str, str]] = []
     of_lives = fitted.findings("median")
-    for finding in (finding for finding in of_lives if finding["events"] and finding["estimate"] is not None):
+    between = fitted.findings("between_failures")
+    numbers += [(age(report, finding["estimate"]), say("number.between_failures")) for finding in between]
+    for finding in of_lives:
+        if between or not finding["events"] or finding["estimate"] is None:
+            continue
         if finding["measure"] == "median":
             numbers.append((age(report, finding["estimate"]), say("number.median")))
         elif finding["measure"] == "share_failed":
@@ -150,7 +160,9 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
         for finding in fitted.findings("forecast"):
             months = fitted(SPARE_PARTS, kind="forecast")["month"].max()
             when = say("summary.next_month") if months == 1 else say("summary.next_months", n=months)
-            numbers.append((say.rounded(round(finding["estimate"])), say("number.forecast", when=when)))
+            expected = round(finding["estimate"])
+            label = say("number.forecast_of_one" if expected == 1 else "number.forecast", when=when)
+            numbers.append((say.rounded(expected), label))
     for wait in fitted.findings("downtime", measure="median_wait"):
         numbers.append((say("amount.days", n=say.rounded(wait["estimate"], 2)), say("number.wait")))
 
@@ -159,4 +171,6 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
         spare.append((say.ratio(mean["estimate"]), say("number.recurrence", age=age(report, mean["time"]))))
     for share in fitted(WARRANTY, variable=ALL, months=12)["share_failed"]:
         spare.append((say.percent(share), say("number.first_year")))
+    for longest in fitted(KM_SUMMARY, life=fitted.first_life, variable=ALL)["rmean_limit"]:
+        spare.append((age(report, longest), say("number.longest")))
     return [*numbers, *spare[: max(0, _LEAST_NUMBERS - len(numbers))]][:_MOST_NUMBERS]

@@ -14,6 +14,7 @@ from tablets.schema.descriptive import HISTOGRAMS
 from tablets.schema.quality import FUNNEL, NOTES
 
 _MOST_MODELS_NAMED = 3
+_FEW_FAILURES = 30
 _EPOCH = date(1970, 1, 1)
 _TOTALS = ["read", "kept"]
 
@@ -38,6 +39,8 @@ def what_was_studied(report: Report) -> list[str]:
         first, last = ((_EPOCH + timedelta(days=day)).year for day in (min(starts["left"]), max(starts["left"])))
         years = say("summary.in_year" if first == last else "summary.in_years", first=str(first), last=str(last))
         sentences.append(say("summary.dates", years=years, end=say.date(report.fleet.end.date())))
+    for finding in report.fitted.findings("median", pl.col("events").is_between(1, _FEW_FAILURES - 1)):
+        sentences.append(say("summary.few_failures", n=finding["events"]))
     return [*sentences, *late_entry(report)]
 
 
