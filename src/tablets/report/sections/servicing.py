@@ -40,9 +40,11 @@ def _effect(report: Report, findings: pl.DataFrame) -> None:
     onset = report.fleet.profile.onset
     varying = findings.with_columns(coding=pl.lit("time_varying"), hazard_ratio="estimate")
     has_it = pl.col("level").is_in(_LEVELS_OF_HAVING_IT)
-    published = report.fitted(COX_TERMS, has_it, variable=onset.at_end, model=main_model(report) or "").drop_nulls(
-        "lower"
-    )
+    # Of the models that count it as known at the end, and not by its time as well: the main one, or else the first.
+    terms = report.fitted(COX_TERMS, life=report.fitted.first_life)
+    terms = terms.filter(~pl.col("variable").str.contains(":").any().over("model"))
+    published = terms.filter(has_it, variable=onset.at_end).drop_nulls("lower")
+    published = published.sort(pl.col("model").ne_missing(main_model(report)), maintain_order=True).head(1)
     both = pl.concat([published.with_columns(coding=pl.lit("as_published")), varying], how="diagonal_relaxed")
     both = both.with_columns(coding=report.phrases_for("series", both["coding"]))
 
