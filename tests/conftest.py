@@ -10,7 +10,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from tests.support import DATA, configure, tablets
+from tests.support import DATA, build, configure, tablets
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -68,3 +68,14 @@ def undrawn(monkeypatch):
 def two_families(monkeypatch):
     """For a fit in this process whose parametric lives do not matter. On a few lives the others take seconds."""
     monkeypatch.setattr("tablets.stats.parametric.FITTED_FAMILIES", ("exponential", "weibull"))
+
+
+@pytest.fixture(scope="session")
+def programme(tmp_path_factory):
+    """A small programme, through its files, with the analyses that watch it."""
+
+    def make(folder):
+        tablets("simulate", "fleet", "-C", folder, "--world", "programme", "--devices", 3000)
+        build(folder, "fit", only=("descriptive", "rates", "alarms", "units", "downtime"))
+
+    return made_once(tmp_path_factory, "programme", make)

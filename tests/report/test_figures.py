@@ -91,4 +91,4 @@ def test_rare_failures_are_drawn_upwards_from_zero_and_levels_left_out_are_marke
     figure = figures_of(tmp_path, "en")["survival_by_rack"]
     assert figure.chart.y.title == "Devices that have failed" and figure.chart.y.ticks[0] == (0, "0%")
     assert 0.08 < marks(figure, "line")["y"].max() < 0.2
-    assert figure.chart.styles["18 others"][0] == GREY and "The 25 largest of 30 are drawn." in figure.chart.notes
+    assert figure.chart.styles["18 others"][0] == GREY and "The 25 most numerous of 30 are drawn." in figure.chart.notes

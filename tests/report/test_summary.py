@@ -10,6 +10,7 @@ from tablets.config.report import ReportSettings
 from tablets.pipeline.tables import write_table
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
+from tablets.report.summary.results import slow_places
 from tablets.report.summary.whole import summarise
 from tablets.report.words import BOLD
 from tablets.simulate.programme.model import Programme
@@ -37,7 +38,7 @@ def answers(folder, analyses, study):
             [1, 0.6, 0.3],
             r"\*“2”\* is the most reliable: it fails \*7\d% less\* than “0”. Next is “1”, with \*[34]\d% less",
         ),
-        ([1, 0.5, 0.5], r"is the most reliable.* The data does not tell it from “[12]”"),
+        ([1, 0.5, 0.5], r"is the most reliable.* The data cannot distinguish it from “[12]”"),
         ([1, 2, 5], r"\*“0”\* is the most reliable. Avoid “1”"),
         ([1, 1, 5], r"None fails clearly less than \*“0”\*. Avoid “2”, which fails \*[45].\d times more"),
         ([1, 1, 1e-9], r"\*“2”\* had no failure among 1,000 devices"),
@@ -86,7 +87,7 @@ def test_a_warranty_and_more_deliveries_are_of_the_model_to_buy(tmp_path):
     study = study_of(lives_of(0.2**HALF, until=900, model=HALF), ["model"])
     found = answers(tmp_path, ["comparison", "warranty"], study)
     assert re.search(
-        r"\*2[0-3] failures for every 100 devices\* of model “1”. One of two years, (3[6-9]|4[01])\.$",
+        r"\*2[0-3] failures for every 100 devices\* of model “1”. A two-year one would cover (3[6-9]|4[01])\.$",
         found["What warranty to ask for?"],
     )
     assert re.search(
@@ -111,7 +112,20 @@ def test_a_bad_lot_and_a_bad_workshop_are_named_and_a_sound_programme_has_neithe
     alarms, places = said("sound", plain_world())
     assert alarms.startswith("*None*") and "No place fails clearly more" in places
     alarms, places = said("bad", plain_world(lots={"bad": 3}, workshops={"worst": 2}))
-    assert "*Lote “Tablet A 2015-1”*" in alarms and "Taller “Taller 1”" in places
+    assert "*Lote “Tablet A 2015-1”*" in alarms and "“Taller 1”, whose repairs fail again" in places
+
+
+def test_a_slow_workshop_is_named(programme):
+    """The simulator's repairs take a median of 4 days, and of 12 in the second workshop."""
+    (sentence,) = slow_places(Report(Fitted(programme / "data/fit", 5), ReportSettings(lang="en")))
+    assert re.search(r"at “Taller 2” \(1[123] days\)\.$", sentence.replace(BOLD, ""))
+
+
+def test_few_failures_give_no_figure_for_a_warranty(tmp_path):
+    study = study_of(lives_of(0.2, until=400).head(50))
+    assert answers(tmp_path, ["warranty"], study)["What warranty to ask for?"].startswith("Not known")
+    summary = summarise(Report(Fitted(tmp_path, 5), ReportSettings(lang="en")))
+    assert "every figure is very uncertain" in summary.studied
 
 
 def test_the_page_of_the_demo(demo):
@@ -125,6 +139,7 @@ def test_the_page_of_the_demo(demo):
     assert "El estudio abarca 4.000 tablets de alumnos (Tablet A)" in words and f"leídas, {lost} (" in words
     boards = stored(demo, "fit/stock").filter(part="board")["stock"][0]
     assert f"{boards} placas madre" in words and "precios inventados" in words
+    assert "La carga va a cambiar" in words  # since nearly all of this fleet has been handed back
     male = stored(demo, "fit/findings").filter(level="male").row(0, named=True)
     assert male["verdict"] == "higher"
     assert f"de los varones fallan {round(100 * male['estimate'] - 100)}% más que los de las niñas" in words

@@ -6,18 +6,8 @@ import pytest
 from tablets.report.content import Figure
 from tablets.report.sections import WATCHING
 from tablets.report.words import BOLD
-from tests.conftest import made_once
 from tests.report.figures import faults_of, sections_of
-from tests.support import build, stored, tablets
-
-
-@pytest.fixture(scope="module")
-def programme(tmp_path_factory):
-    def make(folder):
-        tablets("simulate", "fleet", "-C", folder, "--world", "programme", "--devices", 3000)
-        build(folder, "fit", only=("descriptive", *WATCHING))
-
-    return made_once(tmp_path_factory, "programme", make)
+from tests.support import stored
 
 
 def watching(folder, lang="en"):

@@ -15,6 +15,9 @@ from tablets.schema.columns import ALL
 from tablets.schema.spec import TableSpec
 
 _BUSIEST = 3  # places
+# A place is slow if its median wait is twice the fleet's. Chance does not do that to the median of fifty.
+_SLOW = 2
+_LEAST_WAITS = 50
 
 
 def findings_of_the_watch(read: Read) -> Iterator[Row]:
@@ -52,3 +55,7 @@ def findings_of_the_watch(read: Read) -> Iterator[Row]:
     whole = read(table).filter(pl.col("period").is_null(), variable=ALL)
     for measure, column in (("median_wait", "median_days"), ("p90_wait", "p90_days"), ("working", "working")):
         yield from taken("downtime", measure, table, whole.drop_nulls(column), estimate=column, n="devices")
+    for usual in whole["median_days"].drop_nulls():
+        is_slow = (pl.col("median_days") >= _SLOW * max(usual, 1)) & (pl.col("repairs") >= _LEAST_WAITS)
+        slow = read(table).filter(pl.col("period").is_null(), is_slow).sort("median_days", descending=True)
+        yield from taken("downtime", "slow_wait", table, slow, "variable", "level", estimate="median_days", n="devices")

@@ -14,7 +14,7 @@ _FORMATS: dict[str, Format] = {
 
 def table_by_school(report: Report, measure: str) -> None:
     rows = report.fitted(CLUSTERED_INTERVALS, measure=measure)
-    columns: dict[str, Format] = {"life": 0}
+    columns: dict[str, Format] = {} if measure == "deaths_per_device" else {"life": 0}
     if rows["cause"].count():
         columns["cause"] = "text"
     if rows["time"].count():

@@ -46,6 +46,14 @@ class Fitted:
     def findings(self, topic: str, /, *conditions: pl.Expr, **equal: object) -> list[dict[str, Any]]:
         return self(FINDINGS, *conditions, topic=topic, **equal).to_dicts()
 
+    def levels_found(self, table: TableSpec, topic: str, measure: str, /, *conditions: pl.Expr) -> pl.DataFrame:
+        """The rows of `table` whose level has such a finding.
+
+        The findings cannot name a workshop, which no first life has. Its own table knows whether it may be shown.
+        """
+        found = read_findings(self._folder).filter(topic=topic, measure=measure).select("variable", "level")
+        return self(table, *conditions).join(found, on=["variable", "level"], how="semi", maintain_order="left")
+
     def settings(self, section: str) -> dict[str, Any]:
         """Those of that section of the config that were not at their defaults."""
         stored = self(PROVENANCE, kind="config", name=section)["value"]

@@ -10,6 +10,7 @@ from tablets.schema.columns import ALL
 from tablets.schema.forecast import ALL_MONTHS, FORECAST_BACKTESTS, FORECAST_RECORD, SPARE_PARTS
 
 _IS_A_MONTH = pl.col("month") != ALL_MONTHS
+_A_TIE = 0.01  # of what happened
 _BAND: dict[str, Format] = {"forecast": 0, "lower_90": 0, "upper_90": 0}
 _AGAINST: dict[str, Format] = {"actual": 0, "naive": 0}
 
@@ -72,6 +73,7 @@ def _last_backtest(report: Report, rows: pl.DataFrame) -> None:
     say = report.say
     total = rows.filter(~_IS_A_MONTH, cause=ALL).row(0, named=True)
     months = rows.filter(_IS_A_MONTH, cause=ALL)
+    is_a_tie = abs(total["expected"] - total["naive"]) < _A_TIE * total["actual"]
     report.text(
         "backtest",
         "paragraph" if total["inside"] else "caution",
@@ -80,6 +82,6 @@ def _last_backtest(report: Report, rows: pl.DataFrame) -> None:
         months=months.height,
         months_inside=months["inside"].sum(),
         held=say("text.inside" if total["inside"] else "text.outside"),
-        better=say("text.closer" if total["beats_naive"] else "text.not_closer"),
+        better=say("text.as_close" if is_a_tie else "text.closer" if total["beats_naive"] else "text.not_closer"),
     )
     month_tables(report, "backtest", rows, "cause")

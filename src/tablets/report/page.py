@@ -19,6 +19,9 @@ from tablets.report.words import BOLD, NO_VALUE, Words
 MOST_ROWS_SHOWN = 120
 _MOST_DOUBTS_IN_THE_SUMMARY = 2
 _POINTS_IN_AN_INCH = 72
+_POINTS = 9.8
+_LETTERS_THAT_FIT = 3300
+_LETTERS_IN_A_LINE = 110
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ def write_pages(folder: Path, report: Report, summary: Summary) -> None:
     numbers_of_sections = {section.name: str(number) for number, section in enumerate(questions, 1)}
     numbers_of_sections |= {section.name: letter for section, letter in zip(appendices, ascii_uppercase, strict=False)}
 
+    doubts = word_doubts(report)
     environment = Environment(
         loader=PackageLoader("tablets.report"),
         autoescape=True,
@@ -66,7 +70,8 @@ def write_pages(folder: Path, report: Report, summary: Summary) -> None:
         "title": report.settings.title or say("page.title"),
         "synthetic": report.fleet.synthetic,
         "summary": summary,
-        "doubts": word_doubts(report),
+        "doubts": doubts,
+        "points": _points_to_fit(summary, doubts),
         "most_doubts": _MOST_DOUBTS_IN_THE_SUMMARY,
         "questions": questions,
         "appendices": appendices,
@@ -78,6 +83,12 @@ def write_pages(folder: Path, report: Report, summary: Summary) -> None:
     }
     for name in ("summary.html", "index.html"):
         (folder / name).write_text(environment.get_template(name).render(), encoding="utf-8")
+
+
+def _points_to_fit(summary: Summary, doubts: list[str]) -> float:
+    """The size of the printed letters. A long summary gets smaller ones, and so keeps to two pages."""
+    letters = summary.letters + sum(len(doubt) + _LETTERS_IN_A_LINE for doubt in doubts[:_MOST_DOUBTS_IN_THE_SUMMARY])
+    return round(_POINTS * min(1, _LETTERS_THAT_FIT / max(letters, 1)) ** 0.5, 1)
 
 
 def _without_its_top(svg: bytes, inches: float) -> bytes:

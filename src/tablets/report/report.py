@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from datetime import date
 from itertools import pairwise
 from typing import Any
 
@@ -13,11 +12,9 @@ from tablets.config.report import ReportSettings
 from tablets.report.charts.spec import GREY, PALETTE, Chart, Styles, noted, ordered_style, style_of
 from tablets.report.content import Figure, Format, Section, Table, Text, TextKind
 from tablets.report.fitted import Fitted
-from tablets.report.words import Words, printable
+from tablets.report.names import Names
 from tablets.schema.columns import ALL
-from tablets.schema.cox import INTERACTIONS, WHOLE_MODEL
 from tablets.schema.curves import LIFE_TABLE, landmark
-from tablets.schema.watching import DELIVERY_MONTH
 from tablets.spelling import plain_words
 
 MOST_LEVELS_DRAWN = 25
@@ -26,22 +23,11 @@ _LONGEST_IN_A_FILE_NAME = 40
 _ORDERED_LEVEL = re.compile(r"(?i)(q|quintile?)?\s*\d+([.,]\d+)?\+?")
 
 
-class Report:
+class Report(Names):
     def __init__(self, fitted: Fitted, settings: ReportSettings) -> None:
-        self.fitted = fitted
-        self.fleet = fitted.fleet
-        self.groups = fitted.groups
-        self.settings = settings
-        vocabulary = self.fleet.profile.vocabulary
-        bare = Words(settings.lang, vocabulary)
-        unit = bare.get(f"unit.{self.fleet.unit}", printable(self.fleet.unit))
-        self.model = next((name for name in self.fleet.factors if name.lower() in self.fleet.profile.model), None)
-        # Several models may not all be of the kind that the profile has a word for.
-        has_several = self.model is not None and len(self.groups.levels(self.model)) > 1
-        devices = settings.devices or bare("page.any_devices" if has_several else "page.devices")
-        self.say = Words(settings.lang, vocabulary, unit=unit, devices=devices, min_cell=str(settings.min_cell))
+        super().__init__(fitted, settings)
         self.sections: list[Section] = []
-        self._names: set[str] = set()
+        self._file_names: set[str] = set()
 
     # Writing
 
@@ -151,107 +137,11 @@ class Report:
         stem = "_".join([key, *re.findall("[a-z0-9]+", plain_words(of)[:_LONGEST_IN_A_FILE_NAME])])
         name = stem
         number = 1
-        while name in self._names:
+        while name in self._file_names:
             number += 1
             name = f"{stem}_{number}"
-        self._names.add(name)
+        self._file_names.add(name)
         return name
-
-    # Naming. A name that the profile's vocabulary lacks stays as the records have it.
-
-    def phrases_for(self, kind: str, keys: pl.Series) -> pl.Series:
-        """For a column of words of our own."""
-        return pl.Series([self.say(f"{kind}.{key}") for key in keys], dtype=pl.String)
-
-    def variable(self, name: str) -> str:
-        return " × ".join(self.say.get(f"variable.{part}", printable(part)) for part in self._parts(name, name))
-
-    def level(self, variable: str, level: str | None) -> str:
-        if level is None:
-            return ""
-        if level == ALL and (variable in (ALL, WHOLE_MODEL, INTERACTIONS) or ALL not in self.groups.levels(variable)):
-            return ""
-        if variable == "life" and level.isdigit():
-            return self.life(int(level))
-        if variable == "cause":
-            return self.cause(level)
-        if variable == "part" and variable not in self.fleet.factors:
-            return self.part(level)
-        if variable == DELIVERY_MONTH and variable not in self.fleet.factors:
-            return self.say.month(date.fromisoformat(f"{level}-01"))
-        parts = filter(None, self._parts(variable, level))
-        if variable in self.fleet.own_covariates:  # whose "q1" is no quintile
-            return printable(level)
-        return " × ".join(self.say.get(f"level.{part}", printable(part)) for part in parts)
-
-    def _parts(self, variable: str, text: str) -> list[str]:
-        is_interaction = ":" in variable and variable not in (*self.fleet.factors, *self.fleet.numeric)
-        return text.split(":") if is_interaction else [text]
-
-    def term(self, variable: str, level: str) -> str:
-        return ": ".join(filter(None, [self.variable(variable), self.level(variable, level)]))
-
-    def terms(self, rows: pl.DataFrame) -> pl.Series:
-        """A number whose ratio is of several units, as its `per` says, is named with them."""
-        names = []
-        for row in rows.iter_rows(named=True):
-            name = self.term(row["variable"], row["level"])
-            names.append(name if row.get("per") in (None, 1) else self.say("text.per", name=name, per=row["per"]))
-        return pl.Series(names, dtype=pl.String)
-
-    def under_headings(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """For a figure with a row for each term: a level is named under its variable, and a number by itself."""
-        levels = pl.Series([self.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
-        variables = pl.Series(map(self.variable, rows["variable"]), dtype=pl.String)
-        is_a_level = levels != ""
-        return rows.with_columns(
-            block="variable",
-            name=pl.when(is_a_level).then(levels).otherwise(self.terms(rows)),
-            heading=pl.when(is_a_level).then(variables).otherwise(pl.lit("")),
-        )
-
-    def cox_model(self, name: str) -> str:
-        """To follow the word "model"."""
-        return self.say.get(f"model.{name}", printable(name))
-
-    def formula(self, formula: str) -> str:
-        worded = re.sub(
-            r"\b(cluster|strata)\((.+?)\)", lambda call: f"{self.say(f'text.{call[1]}')} {call[2]}", formula
-        )
-        worded = re.sub(r"\w+", lambda word: self.say.get(f"variable.{word[0]}", word[0]), printable(worded))
-        return worded.replace(":", " × ")
-
-    def in_a_sentence(self, variable: str) -> str:
-        """Our own names lose their capital, and the user's stay as they are."""
-        name = self.variable(variable)
-        return name.lower() if self.say.has(f"variable.{variable}") else name
-
-    def part(self, name: str) -> str:
-        return (
-            printable(name)
-            if name in (self.fleet.own_causes or [])
-            else self.say.get(f"stocked.{name}", self.cause(name))
-        )
-
-    def quoted(self, name: str) -> str:
-        return self.say("text.quoted", name=name)
-
-    def cause(self, name: str) -> str:
-        if name in (self.fleet.own_causes or []):
-            return printable(name)
-        return self.say.get(f"cause.{name}", printable(name))
-
-    def part_class(self, name: str) -> str:
-        return printable(name) if name in (self.fleet.own_causes or []) else self.say(f"part.{name}")
-
-    def life(self, number: int) -> str:
-        return self.say.get(f"life.{number}", self.say("life.other", n=number))
-
-    def of_life(self, number: int) -> str:
-        """To end a title with; nothing in a fleet that has only one life."""
-        if len(self.fitted.lives) > 1 or number > 1:
-            return f" ({self.life(number).lower()})"
-        return ""
 
     # Numbers
 

@@ -112,6 +112,7 @@ FINDINGS = TableSpec(
             "never_seen",
             "without_a_visit",
             "units",
+            "slow_wait",
         ),
         "time": time("The age that it is taken at; after a repair, for how long it holds"),
         "events": EVENTS,

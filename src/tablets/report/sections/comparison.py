@@ -7,8 +7,8 @@ import polars as pl
 from tablets.report import ratios
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Format
-from tablets.report.report import Report
-from tablets.report.summary.actions import model_to_buy
+from tablets.report.report import Report, short_labels
+from tablets.report.summary.buying import model_to_buy
 from tablets.report.survival_charts import how_to_read, survival_by_level
 from tablets.report.words import printable
 from tablets.schema.decisions import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
@@ -25,6 +25,7 @@ _PAIR_COLUMNS: dict[str, Format] = {
     "reference_rmean": "time",
 }
 _MOST_PANELS = 6
+_LONGEST_PANEL = 28
 _MOST_UNFOLDED = 12
 # Where failures are rare, every mean life is nearly the whole span, and to quote it would hide the difference.
 _TELLING_GAIN = 0.05
@@ -78,7 +79,8 @@ def _cohorts_by_model(report: Report, variable: str) -> Chart | None:
     largest = curves.group_by("within").agg(pl.col("n").sum()).sort("n", "within", descending=True).head(_MOST_PANELS)
     models = curves["within"].n_unique()
     curves = curves.join(largest, on="within", how="semi", maintain_order="left")
-    panels = pl.Series([printable(model) for model in curves["within"]], dtype=pl.String)
+    names = dict(zip(largest["within"], short_labels(map(printable, largest["within"]), _LONGEST_PANEL), strict=True))
+    panels = pl.Series([names[model] for model in curves["within"]], dtype=pl.String)
     chart = survival_by_level(report, curves.with_columns(panel=panels), variable)
     return report.marked(chart, largest.height, models)
 

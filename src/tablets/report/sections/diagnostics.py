@@ -26,6 +26,7 @@ _MOST_UNFOLDED = 15
 _INFLUENTIAL = 0.5
 # A log-log curve is drawn over the last so many units of its height. Below them are a few early deaths.
 _LOG_LOG_SPAN = 3.5
+_NOT_ASKED_FOR = ("jackknife_off", "prediction_off", "no_delay")
 _IS_OF_A_TERM = pl.col("variable") != tables.WHOLE_MODEL
 
 
@@ -161,7 +162,7 @@ def _notes(report: Report) -> None:
     kinds = ["note", "warning", "failed"]
     if report.fleet.profile.lists_skipped:
         kinds.append("skipped")
-    is_told_elsewhere = pl.col("origin").is_in(STAGES_OF_RECORDS) | (pl.col("code") == "poor_fit")
+    is_told_elsewhere = pl.col("origin").is_in(STAGES_OF_RECORDS) | pl.col("code").is_in(["poor_fit", *_NOT_ASKED_FOR])
     belongs_here = (pl.col("kind").is_in(kinds) | (pl.col("code") == "needs_whole_lives")) & ~is_told_elsewhere
     if report.fitted(NOTES, belongs_here).height:
         report.text("notes", "heading")

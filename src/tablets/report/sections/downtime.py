@@ -8,6 +8,7 @@ from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.report.summary.results import slow_places
 from tablets.schema.columns import ALL
 from tablets.schema.watching import DOWNTIME
 
@@ -26,6 +27,7 @@ def write(report: Report) -> None:
     months = rows.drop_nulls("period")
     for whole in totals.filter(variable=ALL).to_dicts():
         _finding(report, whole)
+        report.sections[-1].findings += slow_places(report)
         report.text("downtime")
         report.text("working_is_upper_bound", "caution")
         if whole["stale"]:

@@ -9,7 +9,7 @@ from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
 from tablets.report.ratios import listed
 from tablets.report.report import Report
-from tablets.report.summary.actions import policy_name
+from tablets.report.summary.spending import policy_name
 from tablets.report.words import printable
 from tablets.schema.columns import ALL
 from tablets.schema.repairs import FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
@@ -116,7 +116,14 @@ def _costs(report: Report, policies: pl.DataFrame, prices: pl.DataFrame, years: 
     report.figure("repair_costs", chart, "costs", **money)
     report.table("policy_costs", policies, _COST_COLUMNS, **money)
     price_columns: dict[str, Format] = {"cause": "text", "cost": 2, "share": "percent"}
-    report.table("prices", prices, price_columns, device=say.number(device, 2), **money)
+    report.table(
+        "prices",
+        prices,
+        price_columns,
+        headings={"share": say("column.share_of_first")},
+        device=say.number(device, 2),
+        **money,
+    )
     for cheapest in policies.drop_nulls("verdict").iter_rows(named=True):
         _saving(report, cheapest, money | {"years": years})
         if cheapest["is_last_tried"] and cheapest["verdict"] != "costs":

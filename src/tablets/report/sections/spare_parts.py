@@ -7,7 +7,7 @@ import polars as pl
 from tablets.report import forecast_charts, forecast_record
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.report.summary.actions import more_deliveries
+from tablets.report.summary.buying import more_deliveries
 from tablets.report.words import printable
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import (

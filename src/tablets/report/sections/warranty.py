@@ -4,7 +4,7 @@ import polars as pl
 
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.report.summary.actions import warranty
+from tablets.report.summary.buying import warranty
 from tablets.report.words import printable
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import WARRANTY

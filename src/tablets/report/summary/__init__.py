@@ -1,1 +1,4 @@
-"""The director's summary, in plain sentences. Each states a row of the findings, and none has a p-value."""
+"""The director's summary, in plain sentences that state the findings and have no p-value.
+
+The function of a question gives its sentences, and none if the data cannot answer it.
+"""

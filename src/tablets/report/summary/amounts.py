@@ -6,6 +6,8 @@ from tablets.report.report import Report, short_labels
 from tablets.report.words import printable
 from tablets.units import year_in
 
+MOST_NAMED = 2  # in one sentence
+LONGEST_NAME = 50
 _MANY_TIMES = 3  # from here, "times" is clearer than a percentage
 _LEAST_MONTHS = 3
 _MOST_MONTHS = 36
@@ -58,8 +60,15 @@ def money(report: Report, amount: float, currency: str) -> str:
 
 def name_of(report: Report, finding: dict[str, Any], column: str = "level") -> str:
     """Short enough that the summary keeps to its two pages."""
-    (name,) = short_labels([report.level(finding["variable"], finding[column])])
+    (name,) = short_labels([report.level(finding["variable"], finding[column])], LONGEST_NAME)
     return name
+
+
+def with_its_variable(report: Report, row: dict[str, Any]) -> str:
+    """As "lot “7”"; but a workshop that is called "Workshop 1" needs no more."""
+    name = name_of(report, row)
+    variable = report.in_a_sentence(row["variable"])
+    return report.quoted(name) if name.lower().startswith(variable.lower()) else f"{variable} {report.quoted(name)}"
 
 
 def some_of(report: Report, items: list[str], most: int) -> str:

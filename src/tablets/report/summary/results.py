@@ -1,4 +1,4 @@
-"""How the fleet is doing. Each gives its sentences, and none if the data cannot answer."""
+"""How the fleet is doing."""
 
 from typing import Any
 
@@ -6,18 +6,19 @@ import polars as pl
 
 from tablets.report import ratios
 from tablets.report.report import Report, short_labels
-from tablets.report.summary.amounts import age, more_or_less, name_of, some_of
+from tablets.report.summary.amounts import MOST_NAMED, age, more_or_less, name_of, roughly, some_of, with_its_variable
 from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_SUMMARY
+from tablets.schema.curves import HAZARD_SHAPE, KM_SUMMARY
 from tablets.schema.decisions import WARRANTY
 from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.findings import FINDINGS
 from tablets.schema.forecast import SPARE_PARTS
-from tablets.schema.watching import ALARMS, RATE_BY_YEAR
+from tablets.schema.watching import ALARMS, DOWNTIME, RATE_BY_YEAR
 
 _MOST_GROUP_SENTENCES = 4
 _MOST_LEVELS = 3
 _LEAST_GAP = 0.1  # a smaller difference, however clear, is left to the full report
+_MUCH_OF_THE_WAITING = 0.2
 _MOST_NUMBERS = 5
 _LEAST_NUMBERS = 4
 
@@ -49,6 +50,14 @@ def how_long(report: Report) -> list[str]:
     return sentences
 
 
+def when_they_fail(report: Report) -> list[str]:
+    shapes = report.fitted(HAZARD_SHAPE)["shape"]
+    return [
+        report.say(f"summary.hazard_{shapes[0]}", age=age(report, finding["time"]))
+        for finding in report.fitted.findings("peak", verdict="stated")
+    ]
+
+
 def _leading_cause(report: Report) -> list[tuple[str, str]]:
     """With its share of the first deaths. Where all have one cause, to name it says nothing."""
     deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=ALL)["n"].sum()
@@ -75,7 +84,24 @@ def trend(report: Report) -> list[str]:
     return sentences
 
 
+def slow_places(report: Report) -> list[str]:
+    slow = report.fitted.levels_found(DOWNTIME, "downtime", "slow_wait", pl.col("period").is_null())
+    named = [
+        report.say("summary.slow_place", place=with_its_variable(report, row), days=roughly(report, row["median_days"]))
+        for row in slow.sort("median_days", descending=True, maintain_order=True).to_dicts()
+    ]
+    return [report.say("summary.slow_places", places=some_of(report, named, MOST_NAMED))] if named else []
+
+
 def days_without(report: Report) -> list[str]:
+    sentences = _usual_wait(report)
+    for whole in report.fitted(DOWNTIME, pl.col("period").is_null(), variable=ALL).to_dicts():
+        if whole["stale"] and whole["stale_days"] >= _MUCH_OF_THE_WAITING * whole["days_out"]:
+            sentences.append(report.say("summary.stale_waits", n=whole["stale"]))
+    return sentences
+
+
+def _usual_wait(report: Report) -> list[str]:
     say = report.say
     found = {row["measure"]: row["estimate"] for row in report.fitted.findings("downtime")}
     if "median_wait" not in found:
@@ -122,8 +148,13 @@ def _difference(report: Report, levels: pl.DataFrame) -> str:
         names = [report.quoted(name_of(report, row, column)) for row in rows]
         return say("summary.whose", variable=name, levels=some_of(report, names, _MOST_LEVELS))
 
-    these, those = whose(levels.to_dicts(), "level"), whose([first], "reference")
-    return say("summary.difference", these=these, amount=amount, those=those, by_age=by_age)
+    against = {"those": whose([first], "reference"), "by_age": by_age}
+    if levels.height == 2:  # each has its own figure, since a range would be read in the order of the names
+        (these, amount), (others, their_amount) = (
+            (whose([row], "level"), more_or_less(report, row["estimate"])) for row in levels.to_dicts()
+        )
+        return say("summary.two_differences", these=these, amount=amount, others=others, theirs=their_amount, **against)
+    return say("summary.difference", these=whose(levels.to_dicts(), "level"), amount=amount, **against)
 
 
 def no_difference(report: Report) -> list[str]:

@@ -7,7 +7,7 @@ import polars as pl
 
 from tablets.pipeline.losses import CHOSEN
 from tablets.report.report import Report, short_labels
-from tablets.report.summary.amounts import some_of
+from tablets.report.summary.amounts import LONGEST_NAME, some_of
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY
 from tablets.schema.descriptive import HISTOGRAMS
@@ -30,7 +30,7 @@ def what_was_studied(report: Report) -> list[str]:
     elif len(models) > _MOST_MODELS_NAMED:
         of_models = say("summary.of_many_models", n=len(models))
     else:
-        names = short_labels(report.level(str(report.model), model) for model in models)
+        names = short_labels((report.level(str(report.model), model) for model in models), LONGEST_NAME)
         of_models = f" ({some_of(report, names, _MOST_MODELS_NAMED)})"
     sentences = [say("summary.studied", n=devices, models=of_models)]
 
@@ -39,6 +39,8 @@ def what_was_studied(report: Report) -> list[str]:
         first, last = ((_EPOCH + timedelta(days=day)).year for day in (min(starts["left"]), max(starts["left"])))
         years = say("summary.in_year" if first == last else "summary.in_years", first=str(first), last=str(last))
         sentences.append(say("summary.dates", years=years, end=say.date(report.fleet.end.date())))
+    for forecast in report.fitted.findings("forecast"):
+        sentences.append(say("summary.still_in_service", n=forecast["n"]))
     for finding in report.fitted.findings("median", pl.col("events").is_between(1, _FEW_FAILURES - 1)):
         sentences.append(say("summary.few_failures", n=finding["events"]))
     return [*sentences, *late_entry(report)]

@@ -8,7 +8,7 @@ import polars as pl
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Figure
 from tablets.report.report import Report
-from tablets.report.summary import actions, charts, results, study
+from tablets.report.summary import buying, charts, results, spending, study, trouble
 from tablets.report.summary.amounts import money
 from tablets.report.survival_charts import failures_are_rare
 from tablets.schema.forecast import BUDGET
@@ -40,6 +40,11 @@ class Summary:
     has_invented_prices: bool = False
 
     @property
+    def letters(self) -> int:
+        answers = [*self.actions, *(answer for panel in self.panels for answer in panel.answers)]
+        return len(self.studied + self.lost) + sum(len(answer.text) for answer in answers)
+
+    @property
     def figures(self) -> list[Figure]:
         return [panel.figure for panel in self.panels if panel.figure]
 
@@ -53,23 +58,23 @@ def summarise(report: Report) -> Summary:
         return Summary(studied, lost, [], [], [], "")
 
     def answer(key: str, section: str, sentences: list[str]) -> Answer:
-        text = " ".join(sentences) or say(f"summary.no_{key}")
+        text = " ".join(sentences) or say(f"summary.no_{key}" if fitted.has_findings else "summary.not_stored")
         return Answer(say(f"question.{key}"), text, section, bool(sentences))
 
     to_do = [
-        answer("model", "comparison", actions.model_to_buy(report)),
-        answer("repair", "repair", actions.repair_or_replace(report)),
-        answer("order", "spare_parts", actions.what_to_order(report)),
-        answer("forecast", "spare_parts", actions.budget(report)),
-        answer("deliveries", "warranty", actions.more_deliveries(report)),
-        answer("warranty", "warranty", actions.warranty(report)),
-        answer("watch", "alarms", actions.alarms(report)),
-        answer("places", "units", actions.technicians(report)),
+        answer("model", "comparison", buying.model_to_buy(report)),
+        answer("repair", "repair", spending.repair_or_replace(report)),
+        answer("order", "spare_parts", spending.what_to_order(report)),
+        answer("forecast", "spare_parts", spending.budget(report)),
+        answer("deliveries", "warranty", buying.more_deliveries(report)),
+        answer("warranty", "warranty", buying.warranty(report)),
+        answer("watch", "alarms", trouble.alarms(report)),
+        answer("places", "units", trouble.technicians(report) + results.slow_places(report)),
     ]
     of_lives = "turnbull" if report.fleet.interval_censored else "curves"
     groups = results.who_fails_more(report) or results.no_difference(report)
     beside = [
-        [answer("life", of_lives, results.how_long(report) + actions.when_they_fail(report))],
+        [answer("life", of_lives, results.how_long(report) + results.when_they_fail(report))],
         [answer("trend", "rates", results.trend(report)), answer("waits", "downtime", results.days_without(report))],
         [answer("groups", "contrasts", groups)],
     ]

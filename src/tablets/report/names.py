@@ -1,0 +1,123 @@
+"""The words for variables, levels, causes and lives. One that the profile lacks stays as the records have it."""
+
+import re
+from datetime import date
+
+import polars as pl
+
+from tablets.config.report import ReportSettings
+from tablets.report.fitted import Fitted
+from tablets.report.words import Words, printable
+from tablets.schema.columns import ALL
+from tablets.schema.cox import INTERACTIONS, WHOLE_MODEL
+from tablets.schema.watching import DELIVERY_MONTH
+
+
+class Names:
+    def __init__(self, fitted: Fitted, settings: ReportSettings) -> None:
+        self.fitted = fitted
+        self.fleet = fitted.fleet
+        self.groups = fitted.groups
+        self.settings = settings
+        vocabulary = self.fleet.profile.vocabulary
+        bare = Words(settings.lang, vocabulary)
+        unit = bare.get(f"unit.{self.fleet.unit}", printable(self.fleet.unit))
+        self.model = next((name for name in self.fleet.factors if name.lower() in self.fleet.profile.model), None)
+        # Several models may not all be of the kind that the profile has a word for.
+        has_several = self.model is not None and len(self.groups.levels(self.model)) > 1
+        devices = settings.devices or bare("page.any_devices" if has_several else "page.devices")
+        self.say = Words(settings.lang, vocabulary, unit=unit, devices=devices, min_cell=str(settings.min_cell))
+
+    def phrases_for(self, kind: str, keys: pl.Series) -> pl.Series:
+        """For a column of words of our own."""
+        return pl.Series([self.say(f"{kind}.{key}") for key in keys], dtype=pl.String)
+
+    def variable(self, name: str) -> str:
+        return " × ".join(self.say.get(f"variable.{part}", printable(part)) for part in self._parts(name, name))
+
+    def level(self, variable: str, level: str | None) -> str:
+        if level is None:
+            return ""
+        if level == ALL and (variable in (ALL, WHOLE_MODEL, INTERACTIONS) or ALL not in self.groups.levels(variable)):
+            return ""
+        if variable == "life" and level.isdigit():
+            return self.life(int(level))
+        if variable == "cause":
+            return self.cause(level)
+        if variable == "part" and variable not in self.fleet.factors:
+            return self.part(level)
+        if variable == DELIVERY_MONTH and variable not in self.fleet.factors:
+            return self.say.month(date.fromisoformat(f"{level}-01"))
+        parts = filter(None, self._parts(variable, level))
+        if variable in self.fleet.own_covariates:  # whose "q1" is no quintile
+            return printable(level)
+        return " × ".join(self.say.get(f"level.{part}", printable(part)) for part in parts)
+
+    def _parts(self, variable: str, text: str) -> list[str]:
+        is_interaction = ":" in variable and variable not in (*self.fleet.factors, *self.fleet.numeric)
+        return text.split(":") if is_interaction else [text]
+
+    def term(self, variable: str, level: str) -> str:
+        return ": ".join(filter(None, [self.variable(variable), self.level(variable, level)]))
+
+    def terms(self, rows: pl.DataFrame) -> pl.Series:
+        """A number whose ratio is of several units, as its `per` says, is named with them."""
+        names = []
+        for row in rows.iter_rows(named=True):
+            name = self.term(row["variable"], row["level"])
+            names.append(name if row.get("per") in (None, 1) else self.say("text.per", name=name, per=row["per"]))
+        return pl.Series(names, dtype=pl.String)
+
+    def under_headings(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """For a figure with a row for each term: a level is named under its variable, and a number by itself."""
+        levels = pl.Series([self.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
+        variables = pl.Series(map(self.variable, rows["variable"]), dtype=pl.String)
+        is_a_level = levels != ""
+        return rows.with_columns(
+            block="variable",
+            name=pl.when(is_a_level).then(levels).otherwise(self.terms(rows)),
+            heading=pl.when(is_a_level).then(variables).otherwise(pl.lit("")),
+        )
+
+    def cox_model(self, name: str) -> str:
+        """To follow the word "model"."""
+        return self.say.get(f"model.{name}", printable(name))
+
+    def formula(self, formula: str) -> str:
+        worded = re.sub(
+            r"\b(cluster|strata)\((.+?)\)", lambda call: f"{self.say(f'text.{call[1]}')} {call[2]}", formula
+        )
+        worded = re.sub(r"\w+", lambda word: self.say.get(f"variable.{word[0]}", word[0]), printable(worded))
+        return worded.replace(":", " × ")
+
+    def in_a_sentence(self, variable: str) -> str:
+        """Our own names lose their capital, and the user's stay as they are."""
+        name = self.variable(variable)
+        return name.lower() if self.say.has(f"variable.{variable}") else name
+
+    def part(self, name: str) -> str:
+        return (
+            printable(name)
+            if name in (self.fleet.own_causes or [])
+            else self.say.get(f"stocked.{name}", self.cause(name))
+        )
+
+    def quoted(self, name: str) -> str:
+        return self.say("text.quoted", name=name)
+
+    def cause(self, name: str) -> str:
+        if name in (self.fleet.own_causes or []):
+            return printable(name)
+        return self.say.get(f"cause.{name}", printable(name))
+
+    def part_class(self, name: str) -> str:
+        return printable(name) if name in (self.fleet.own_causes or []) else self.say(f"part.{name}")
+
+    def life(self, number: int) -> str:
+        return self.say.get(f"life.{number}", self.say("life.other", n=number))
+
+    def of_life(self, number: int) -> str:
+        """To end a title with; nothing in a fleet that has only one life."""
+        if len(self.fitted.lives) > 1 or number > 1:
+            return f" ({self.life(number).lower()})"
+        return ""

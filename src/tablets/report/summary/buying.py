@@ -1,0 +1,133 @@
+"""What to buy: which model, with what warranty, and what more deliveries would bring."""
+
+from typing import Any
+
+import polars as pl
+
+from tablets.report.report import Report
+from tablets.report.summary.amounts import MOST_NAMED, age, money, more_or_less, name_of, some_of
+from tablets.schema.columns import ALL
+from tablets.schema.curves import HAZARD_SHAPE
+from tablets.schema.decisions import WARRANTY
+from tablets.schema.findings import FINDINGS
+from tablets.units import year_in
+
+_NEW_DEVICES = 1000
+
+
+def _models(report: Report) -> pl.DataFrame:
+    return report.fitted(FINDINGS, topic="comparison", variable=report.model or "")
+
+
+def _better_models(report: Report) -> list[dict[str, Any]]:
+    """The safest first: by the end of its interval, so that a model does not lead for being barely seen."""
+    return _models(report).filter(verdict="lower").sort("upper", "level").to_dicts()
+
+
+def model_to_buy(report: Report) -> list[str]:
+    """Each model is compared with the reference alone, so two others are told apart only if their intervals are."""
+    say = report.say
+    models = _models(report)
+    if models.is_empty() or (models["verdict"] == "not_comparable").all():
+        return []
+    reference = name_of(report, models.row(0, named=True), "reference")
+    worse = models.filter(verdict="higher").sort("n", descending=True, maintain_order=True).to_dicts()
+    if better := _better_models(report):
+        best, *others = better
+        if best["events"]:
+            amount = more_or_less(report, best["estimate"])
+            sentences = [say("summary.best_model", model=name_of(report, best), amount=amount, reference=reference)]
+        else:
+            sentences = [say("summary.unfailed_model", model=name_of(report, best), n=best["n"], reference=reference)]
+        if close := [report.quoted(name_of(report, row)) for row in others if row["lower"] <= best["upper"]]:
+            sentences.append(say("summary.as_good", models=some_of(report, close, MOST_NAMED)))
+        elif others and others[0]["events"]:
+            amount = more_or_less(report, others[0]["estimate"])
+            sentences.append(say("summary.next_model", model=name_of(report, others[0]), amount=amount))
+    elif len(worse) == models.height:
+        sentences = [say("summary.reference_is_best", reference=reference)]
+    elif worse:
+        sentences = [say("summary.none_better", reference=reference)]
+    else:
+        return [
+            say("summary.models_hidden" if models["clear_levels"][0] else "summary.models_alike", reference=reference)
+        ]
+
+    if worse := [row for row in worse if row["estimate"]]:
+        amount = more_or_less(report, worse[0]["estimate"])
+        sentences.append(
+            say("summary.worse_model", model=name_of(report, worse[0]), amount=amount, reference=reference)
+        )
+    if report.fitted.findings("alarm", pl.col("variable").is_in([ALL, report.model]).not_()):
+        sentences.append(say("summary.with_bad_lots"))
+    return [*sentences, say("summary.not_prices")]
+
+
+def _covered(report: Report, years: int, variable: str = ALL, level: str = ALL) -> dict[str, float]:
+    """By measure, the findings on a device's first so many years."""
+    is_of_the_age = (pl.col("time") / (year_in(report.fleet.unit) or 1)).round() == years
+    rows = report.fitted.findings("warranty", is_of_the_age, variable=variable, level=level)
+    return {row["measure"]: row["estimate"] for row in rows}
+
+
+def _costing(report: Report, covered: dict[str, float], key: str, devices: int = 1) -> str:
+    if "cost" not in covered:
+        return ""
+    currency = report.fitted(WARRANTY)["currency"][0]
+    return report.say(f"summary.{key}", cost=money(report, devices * covered["cost"], currency))
+
+
+def _to_be_bought(report: Report, years: int) -> tuple[str, dict[str, float]]:
+    """The best model whose first years are known, or else the fleet. It gives the words for which it is."""
+    for best in _better_models(report):
+        if covered := _covered(report, years, best["variable"], best["level"]):
+            return report.say("summary.of_model", model=name_of(report, best)), covered
+    return report.say("summary.like_these"), _covered(report, years)
+
+
+def more_deliveries(report: Report) -> list[str]:
+    """Of the model to buy, and then of the other commonest ones."""
+    say = report.say
+    which, covered = _to_be_bought(report, 1)
+    if not covered:
+        return []
+
+    def figures(covered: dict[str, float]) -> dict[str, str]:
+        failures = say.rounded(round(_NEW_DEVICES * covered["deaths_per_device"]), 2)
+        return {"failures": failures, "costing": _costing(report, covered, "costing", _NEW_DEVICES)}
+
+    sentences = [say("summary.more_deliveries", n=_NEW_DEVICES, which=which, **figures(covered))]
+    models = report.fitted(FINDINGS, pl.col("variable") != ALL, topic="warranty").unique("level", maintain_order=True)
+    for model in models.sort("n", descending=True, maintain_order=True).to_dicts():
+        other = say("summary.of_model", model=name_of(report, model))
+        of_the_model = _covered(report, 1, model["variable"], model["level"])
+        if other != which and of_the_model and len(sentences) <= MOST_NAMED:
+            sentences.append(say("summary.of_another_model", model=name_of(report, model), **figures(of_the_model)))
+    return sentences
+
+
+def warranty(report: Report) -> list[str]:
+    say = report.say
+    which, first_year = _to_be_bought(report, 1)
+    if not first_year:
+        return []
+
+    def figures(covered: dict[str, float]) -> dict[str, str]:
+        return {
+            "n": say.rounded(100 * covered["deaths_per_device"], 2),
+            "costing": _costing(report, covered, "a_device"),
+        }
+
+    sentences = [say("summary.warranty", which=which, **figures(first_year))]
+    of_the_same, two_years = _to_be_bought(report, 2)
+    if two_years and of_the_same == which:
+        sentences.append(say("summary.warranty_of_two_years", **figures(two_years)))
+    if "cost" in first_year:
+        sentences.append(say("summary.warranty_worth"))
+    # The peak is the fleet's, and may not be that of one model.
+    if which == say("summary.like_these"):
+        for peak in report.fitted(HAZARD_SHAPE, pl.col("time") < 2 * (year_in(report.fleet.unit) or 0), shape="peak")[
+            "time"
+        ]:
+            sentences.append(say("summary.warranty_past_the_peak", age=age(report, peak)))
+    return sentences
