@@ -70,7 +70,7 @@ def _cloud(
 
 
 def _names(report: Report, named: pl.DataFrame, top: float) -> Layer:
-    """Above their points, the furthest from 1 first. A name that would cover another is left to the table."""
+    """Beside their points, the furthest from 1 first. A name that would cover another is left to the table."""
     named = named.sort((pl.col("y") - 1).abs(), descending=True, maintain_order=True).head(_MOST_NAMED)
     texts = short_labels((report.level(*pair) for pair in named.select("variable", "level").rows()), _LONGEST_NAME)
     placed: list[tuple[float, float, float]] = []
@@ -81,8 +81,8 @@ def _names(report: Report, named: pl.DataFrame, top: float) -> Layer:
         if any(abs(up - at) < _LINE and left < end and start < left + width for start, end, at in placed):
             continue
         placed.append((left, left + width, up))
-        for name, value in zip(
-            marks, (x, (up + _LINE / 2) * top, text, "right" if across > 0.5 else "left"), strict=True
-        ):
+        # Away from the limits, which lie towards 1.
+        height = up + _LINE / 2 if up * top >= 1 or up < _LINE else up - _LINE / 2
+        for name, value in zip(marks, (x, height * top, text, "right" if across > 0.5 else "left"), strict=True):
             marks[name].append(value)
     return "text", marks

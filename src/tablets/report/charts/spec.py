@@ -80,7 +80,12 @@ class Chart:
         return _TITLE_LINE_INCHES * (len(self.title_lines) + 0.4) if self.title else 0
 
     def small_lines(self, *texts: str) -> list[str]:
-        return [line for text in texts for line in wrap(text, int(self.width / _SMALL_LETTER_INCHES))]
+        return [
+            line
+            for text in texts
+            for part in text.splitlines()
+            for line in wrap(part, int(self.width / _SMALL_LETTER_INCHES))
+        ]
 
     def digest(self) -> str:
         content = {**vars(self), "x": asdict(self.x), "y": asdict(self.y)}
@@ -97,7 +102,7 @@ def noted(chart: Chart | None, *notes: str) -> Chart | None:
 
 
 def subtitled(chart: Chart | None, *parts: str) -> Chart | None:
-    return chart and replace(chart, subtitle=" ".join(filter(None, [chart.subtitle, *parts])))
+    return chart and replace(chart, subtitle="\n".join(filter(None, [chart.subtitle, *parts])))
 
 
 def ordered_style(number: int, count: int) -> tuple[str, str]:

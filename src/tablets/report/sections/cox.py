@@ -22,7 +22,7 @@ _MODEL_COLUMNS: dict[str, Format] = {
 }  # fmt: skip
 _TEST_COLUMNS: dict[str, Format] = {"variable": "text", "chisq": 2, "df": 0, "p": "p", "unbounded": 0}
 _AIC_COLUMNS: dict[str, Format] = {"model": "text", "n": 0, "df": 0, "loglik": 1, "aic": 1, "delta_aic": 1}
-_MOST_SIDE_BY_SIDE = 7
+_MOST_SIDE_BY_SIDE = 8
 _MOST_TERMS_SHOWN = 45
 IS_CONFOUNDED = pl.col("confounded").fill_null(False)
 

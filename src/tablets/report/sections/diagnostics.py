@@ -53,7 +53,8 @@ def _verdict_on_proportional_hazards(report: Report) -> None:
     candidates = (sound if sound.height else tests.filter(~known_at_end(report))).partition_by("model")
     if not candidates:
         return
-    tests = max(candidates, key=len)
+    main = main_model(report)
+    tests = max(candidates, key=lambda tests: (len(tests), tests["model"][0] == main))
     model = report.cox_model(tests["model"][0])
     failing = tests.filter("rejected")["variable"].to_list()
     if not failing:
@@ -67,13 +68,14 @@ def _verdict_on_proportional_hazards(report: Report) -> None:
 
 def _periods(report: Report) -> None:
     say = report.say
-    rows = report.fitted(tables.RATIOS_BY_PERIOD)
+    every = report.fitted(tables.RATIOS_BY_PERIOD)
+    rows = every.filter(pl.col("hazard_ratio").is_not_null().any().over("variable", "level"))
     if rows.is_empty():
         return
     clear = report.fitted(FINDINGS, ratios.IS_CLEAR, topic="group")
     if (reversing := ratios.reversing(report, clear)).height:
         report.finding("reverses", levels=ratios.listed(report, report.terms(reversing).to_list()))
-    elif clear.height:
+    elif clear.join(rows, on=["variable", "level", "reference"], how="semi").height:
         report.finding("none_reverses")
 
     table = rows.filter(kind="whole")
@@ -92,6 +94,8 @@ def _periods(report: Report) -> None:
         columns[name] = "auto"
         headings[name] = say(f"column.ratio_{kind}", left=left, right=right)
     report.table("ratios_by_period", table, columns, headings=headings, shown=2 * _MOST_UNFOLDED)
+    if without := every.filter(kind="whole").height - table.height:
+        report.text("not_by_period", "note", n=without)
 
 
 def _verdict_on_influence(report: Report, model: str) -> None:

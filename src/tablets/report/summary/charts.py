@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.report import rate_charts, row_charts, shapes
 from tablets.report.age_axes import age_axis
-from tablets.report.charts.spec import Axis, Chart, Styles
+from tablets.report.charts.spec import Axis, Chart, Styles, noted
 from tablets.report.report import Report, short_labels
 from tablets.report.summary.amounts import roughly
 from tablets.report.survival_charts import (
@@ -118,4 +118,4 @@ def groups(report: Report, differences: pl.DataFrame) -> Chart | None:
         rows.append((f"{row['variable']} {reference}", heading, name, row["estimate"] - 1, label))
     bars = pl.DataFrame(rows, ["block", "heading", "name", "value", "label"], orient="row")
     chart = row_charts.bars(bars, Axis(ticks=[]), width=_WIDTH_INCHES)
-    return report.marked(chart, drawn.height, differences.height, "widest")
+    return report.marked(noted(chart, say("left_out.unclear")), drawn.height, differences.height, "widest")
