@@ -13,7 +13,7 @@ import typer
 from tablets.cli import execute
 from tablets.cli.root import app
 from tablets.fit.analyses import NAMES, TITLES
-from tests.support import EXAMPLE_WARNINGS, build, snapshot, tablets, write_study
+from tests.support import EXAMPLE_WARNINGS, build, configure, snapshot, tablets, write_study
 
 ENGLISH = re.compile(r"(?<![\w-])(the|of|and|is|are|to|for|with|it|not|Usage|Options|Commands|Default|Show)(?![\w-])")
 
@@ -141,6 +141,15 @@ def test_a_wrong_config(run, tmp_path, monkeypatch, config, expected):
     assert code == 2
     assert expected in said
     assert not ENGLISH.findall(said)
+
+
+def test_a_price_that_may_have_a_thousands_mark_is_pointed_out(run, example):
+    configure(example, "[prices]\ndevice = 4.500\nlabour = 0.125\nparts = { board = 12.000, module = 12.50 }")
+    code, said = run("ingest", "-C", example, "--lang", "es")
+    assert code == 0
+    assert "El precio device = 4.500 se lee como 4,5. Si el punto separa los miles, escriba 4500." in said
+    assert "El precio parts.board = 12.000 se lee como 12." in said
+    assert said.count("El precio") == 2
 
 
 def test_init_writes_the_same_settings_with_spanish_comments(run, example, tmp_path):

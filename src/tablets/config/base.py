@@ -15,12 +15,12 @@ def as_list(value: Any) -> Any:
 Names = Annotated[list[str], BeforeValidator(as_list)]
 
 
-class _LikeThousands(float):
+class LikeThousands(float):
     """Written as 40.000, which is forty in TOML, and forty thousand in Uruguay."""
 
 
 def read_float(text: str) -> float:
-    return _LikeThousands(text) if re.fullmatch(r"[1-9]\d{0,2}\.000", text) else float(text)
+    return LikeThousands(text) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else float(text)
 
 
 class Settings(BaseModel):
@@ -31,6 +31,6 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _whole_numbers_have_no_point(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, _LikeThousands) and cls.model_fields[str(info.field_name)].annotation in (int, int | None):
+        if isinstance(value, LikeThousands) and cls.model_fields[str(info.field_name)].annotation in (int, int | None):
             raise ValueError(word_thousands_mark(f"{value:.3f}"))
         return value

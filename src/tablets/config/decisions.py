@@ -1,10 +1,11 @@
 """Settings of the analyses behind fleet decisions."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, ModelWrapValidatorHandler, NonNegativeFloat, PrivateAttr, model_validator
 
-from tablets.config.base import Settings
+from tablets.config.base import LikeThousands, Settings
+from tablets.language import _
 
 
 class Prices(Settings):
@@ -15,6 +16,32 @@ class Prices(Settings):
     parts: dict[str, NonNegativeFloat] = {}
     currency: str = "USD"
     invented: bool = False
+    _like_thousands: dict[str, float] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_how_they_were_written(cls, written: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        prices = validate(written)
+        if isinstance(written, dict):
+            by_key = written | {f"parts.{cause}": price for cause, price in written.get("parts", {}).items()}
+            prices._like_thousands = {key: price for key, price in by_key.items() if isinstance(price, LikeThousands)}
+        return prices
+
+    def warnings(self) -> list[str]:
+        """A price written 4.500 may well be meant as four and a half, so it is not refused."""
+        warnings = []
+        for key, price in self._like_thousands.items():
+            written = f"{price:.3f}"
+            warnings.append(
+                _(
+                    "The price {key} = {written} is read as {read:g}. If the point marks thousands, write {plain}.",
+                    key=key,
+                    written=written,
+                    read=float(price),
+                    plain=written.replace(".", ""),
+                )
+            )
+        return warnings
 
 
 class RepairSettings(Settings):
