@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tablets.report.study_page import plain
 from tablets.report.study_words import StudyWords
+from tablets.report.words import plain
 from tablets.simulate.inspections.choice import choose
 from tablets.simulate.inspections.page import page_of
 from tablets.simulate.inspections.plans import Costs, Design, Plan, expected_visits

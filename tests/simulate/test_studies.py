@@ -12,8 +12,8 @@ from scipy.stats import binom, binomtest, sem, ttest_ind
 
 from tablets.cli.root import app
 from tablets.errors import UserError
-from tablets.report.study_page import plain
 from tablets.report.study_words import StudyWords
+from tablets.report.words import plain
 from tablets.schema.parametric import PLAIN_FAMILIES
 from tablets.simulate import intervals_page
 from tablets.simulate.inspections.choice import recommend

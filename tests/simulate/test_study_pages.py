@@ -7,8 +7,9 @@ from string import Formatter
 import pytest
 
 from tablets.report.charts.spec import Axis, Chart
-from tablets.report.study_page import PageFigure, PageTable, StudyPage, bold, write_study_page
+from tablets.report.study_page import PageFigure, PageTable, StudyPage, write_study_page
 from tablets.report.study_words import StudyWords
+from tablets.report.words import bold
 from tablets.stats.distributions import FAMILIES
 from tests.support import ROOT
 

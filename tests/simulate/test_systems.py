@@ -7,8 +7,8 @@ from scipy.stats import binom
 
 from tablets.cli.system import _EXAMPLE_FILE
 from tablets.errors import UserError
-from tablets.report.study_page import plain
 from tablets.report.study_words import StudyWords
+from tablets.report.words import plain
 from tablets.systems import analysis
 from tablets.systems.page import page_of
 from tests.support import ROOT, Heard, close, snapshot, stored, tablets

@@ -25,7 +25,8 @@ def show_page_table(table: "PageTable") -> None:
 
 def show_answer(page: "StudyPage", folder: Path) -> None:
     """Last, where the eye falls when the command ends."""
-    from tablets.report.study_page import PAGE, plain
+    from tablets.report.study_page import PAGE
+    from tablets.report.words import plain
 
     out.print()
     out.print(" ".join(map(plain, page.answer)), style="bold")

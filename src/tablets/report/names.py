@@ -53,6 +53,9 @@ class Names:
             return printable(level)
         return " × ".join(self.say.get(f"level.{part}", printable(part)) for part in parts)
 
+    def levels(self, rows: pl.DataFrame) -> pl.Series:
+        return pl.Series([self.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
+
     def _parts(self, variable: str, text: str) -> list[str]:
         is_interaction = ":" in variable and variable not in (*self.fleet.factors, *self.fleet.numeric)
         return text.split(":") if is_interaction else [text]
@@ -70,7 +73,7 @@ class Names:
 
     def under_headings(self, rows: pl.DataFrame) -> pl.DataFrame:
         """For a figure with a row for each term: a level is named under its variable, and a number by itself."""
-        levels = pl.Series([self.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
+        levels = self.levels(rows)
         variables = pl.Series(map(self.variable, rows["variable"]), dtype=pl.String)
         is_a_level = levels != ""
         return rows.with_columns(
@@ -104,6 +107,11 @@ class Names:
 
     def quoted(self, name: str) -> str:
         return self.say("text.quoted", name=name)
+
+    def some_of(self, items: list[str], most: int) -> str:
+        if len(items) > most + 1:
+            items = [*items[:most], self.say("text.more", n=len(items) - most)]
+        return self.say.listed(items)
 
     def cause(self, name: str) -> str:
         if name in (self.fleet.own_causes or []):

@@ -1,20 +1,19 @@
 """The two self-contained HTML pages: the summary, and the full report that opens with it."""
 
 import re
-from base64 import b64encode
 from dataclasses import dataclass
 from pathlib import Path
 from string import ascii_uppercase
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from tablets.report.content import Figure, Table, show_cell
+from tablets.report.markup import embedded, templates
 from tablets.report.notes import word_doubts
 from tablets.report.report import Report
 from tablets.report.sections import APPENDICES
 from tablets.report.summary.whole import Summary
-from tablets.report.words import BOLD, NO_VALUE, Words
+from tablets.report.words import NO_VALUE, Words
 
 MOST_ROWS_SHOWN = 120
 _MOST_DOUBTS_IN_THE_SUMMARY = 2
@@ -37,7 +36,7 @@ def write_pages(folder: Path, report: Report, summary: Summary) -> None:
     def picture(figure: Figure, *, with_title: bool = False) -> str:
         svg = (folder / "figures" / f"{figure.name}.svg").read_bytes()
         svg = svg if with_title else _without_its_top(svg, figure.chart.title_inches)
-        return "data:image/svg+xml;base64," + b64encode(svg).decode()
+        return embedded(svg)
 
     sections = [section for section in report.sections if section.blocks or section.findings]
     questions = [section for section in sections if section.name not in APPENDICES]
@@ -53,18 +52,12 @@ def write_pages(folder: Path, report: Report, summary: Summary) -> None:
     numbers_of_sections |= {section.name: letter for section, letter in zip(appendices, ascii_uppercase, strict=False)}
 
     doubts = word_doubts(report)
-    environment = Environment(
-        loader=PackageLoader("tablets.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = templates()
     environment.tests |= {
         "figure": lambda block: isinstance(block, Figure),
         "table": lambda block: isinstance(block, Table),
     }
-    environment.filters |= {"with_bold": _with_bold, "css_text": _css_text}
+    environment.filters["css_text"] = _css_text
     environment.globals |= {
         "say": say,
         "title": report.settings.title or say("page.title"),
@@ -100,13 +93,6 @@ def _without_its_top(svg: bytes, inches: float) -> bytes:
         return f'height="{height:.2f}pt" viewBox="0 {top:.2f} {size[2].decode()} {height:.2f}"'.encode()
 
     return re.sub(rb'height="([\d.]+)pt" viewBox="0 0 ([\d.]+) [\d.]+"', cut, svg, count=1)
-
-
-def _with_bold(text: str) -> Markup:
-    pieces = [escape(piece) for piece in text.split(BOLD)]
-    return Markup("").join(
-        Markup("<b>{}</b>").format(piece) if number % 2 else piece for number, piece in enumerate(pieces)
-    )
 
 
 def _css_text(text: str) -> Markup:

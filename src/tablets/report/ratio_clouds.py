@@ -72,7 +72,7 @@ def _cloud(
 def _names(report: Report, named: pl.DataFrame, top: float) -> Layer:
     """Beside their points, the furthest from 1 first. A name that would cover another is left to the table."""
     named = named.sort((pl.col("y") - 1).abs(), descending=True, maintain_order=True).head(_MOST_NAMED)
-    texts = short_labels((report.level(*pair) for pair in named.select("variable", "level").rows()), _LONGEST_NAME)
+    texts = short_labels(report.levels(named), _LONGEST_NAME)
     placed: list[tuple[float, float, float]] = []
     marks: dict[str, list[object]] = {"x": [], "y": [], "label": [], "align": []}
     for text, (x, across, up) in zip(texts, named.select("x", "across", "up").rows(), strict=True):

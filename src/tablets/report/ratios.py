@@ -36,13 +36,11 @@ def per_usual_step(terms: pl.DataFrame) -> pl.DataFrame:
 
 
 def listed(report: Report, names: list[str]) -> str:
-    if len(names) > _MOST_NAMED + 1:
-        names = [*names[:_MOST_NAMED], report.say("text.more", n=len(names) - _MOST_NAMED)]
-    return report.say.listed(names)
+    return report.some_of(names, _MOST_NAMED)
 
 
 def levels_named(report: Report, findings: pl.DataFrame) -> str:
-    return listed(report, [report.quoted(report.level(*pair)) for pair in findings.select("variable", "level").rows()])
+    return listed(report, [report.quoted(level) for level in report.levels(findings)])
 
 
 def clear_differences(report: Report, findings: pl.DataFrame) -> str:

@@ -111,10 +111,6 @@ def cloud(points: pl.DataFrame, x: Axis, y: Axis) -> Chart | None:
     return Chart([layer("dot", points, "x", "y"), rule(y=0)], x, y, legend=False, free_y=True, **layout)
 
 
-def text(x: float, y: float, label: str, align: str = "left") -> Layer:
-    return "text", {"x": [x], "y": [y], "label": [label], "align": [align]}
-
-
 def _panels(rows: pl.DataFrame, *, across: int = 2, height_of_each: float = _PANEL) -> dict[str, Any]:
     if "panel" not in rows.columns:
         return {}

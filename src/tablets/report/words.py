@@ -47,6 +47,14 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f\ufffe\uffff]", " ", text)
 
 
+def bold(text: str) -> str:
+    return f"{BOLD}{text}{BOLD}"
+
+
+def plain(text: str) -> str:
+    return text.replace(BOLD, "")
+
+
 def number_pattern(decimals: int) -> str:
     """As both babel and Excel read it."""
     return f"#,##0.{'0' * decimals}" if decimals else "#,##0"
@@ -105,6 +113,10 @@ class Words:
             digits = 0 if 0.1 <= abs(share) <= 0.9 else 1
         is_lost = _LEAST_SHARE < abs(share) < 0.005 / 10**digits
         return self.number(100 * share, _decimals(100 * share, figures=1) if is_lost else digits) + "%"
+
+    def given_percent(self, share: float) -> str:
+        """One that the user set, such as a service level, which is not to be rounded to a whole number."""
+        return self.number(round(100 * share, 6)) + "%"
 
     def time(self, value: float | None) -> str:
         """With one decimal, or as many as three significant figures need: a life in years may last 0.024."""

@@ -4,8 +4,9 @@ from math import sqrt
 
 import polars as pl
 
-from tablets.report.study_page import PageFigure, PageTable, StudyPage, bold
+from tablets.report.study_page import PageFigure, PageTable, StudyPage
 from tablets.report.study_words import StudyWords
+from tablets.report.words import bold
 from tablets.simulate import intervals_charts as charts
 from tablets.simulate.intervals_charts import NOMINAL
 

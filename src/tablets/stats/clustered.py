@@ -76,6 +76,12 @@ class Ratio:
     def unknown(cls) -> Self:
         return cls(np.nan, np.nan, np.nan, np.nan)
 
+    def per(self, units: float) -> Self:
+        """Of a ratio for one unit of a number, that for so many."""
+        with np.errstate(over="ignore"):
+            estimate, lower, upper = np.power([self.estimate, self.lower, self.upper], units)
+        return type(self)(estimate, lower, upper, self.p)
+
 
 def by_cluster(values: Floats, cluster: Integers) -> Floats:
     """The sum of each, for clusters numbered from zero."""

@@ -1,8 +1,8 @@
 """The page of a system: whether it will be working, and which component most keeps it from that."""
 
-from tablets.report.study_page import PageFigure, PageTable, StudyPage, bold
+from tablets.report.study_page import PageFigure, PageTable, StudyPage
 from tablets.report.study_words import StudyWords
-from tablets.report.words import NO_VALUE, printable
+from tablets.report.words import NO_VALUE, bold, printable
 from tablets.systems import charts
 from tablets.systems.assumptions import assumptions, chance_of_working, component_names
 from tablets.systems.description import in_language

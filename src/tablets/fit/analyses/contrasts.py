@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from tablets.fit.design import usual_step
@@ -111,9 +110,7 @@ def _add_second_life(results: Results, study: Study) -> None:
 def _add_row(
     results: Results, topic: str, contrast: Contrast, lives: pl.DataFrame, left_out: int, others: list[str], per: float
 ) -> None:
-    ratio = contrast.ratio
-    with np.errstate(over="ignore"):
-        hazard_ratio, lower, upper = np.power([ratio.estimate, ratio.lower, ratio.upper], per)
+    ratio = contrast.ratio.per(per)
     results.add(
         CONTRASTS,
         topic=topic,
@@ -123,9 +120,9 @@ def _add_row(
         reference_n=contrast.reference_n,
         n=contrast.n,
         events=contrast.events,
-        hazard_ratio=hazard_ratio,
-        lower=lower,
-        upper=upper,
+        hazard_ratio=ratio.estimate,
+        lower=ratio.lower,
+        upper=ratio.upper,
         p=ratio.p,
         per=per,
         unreported=contrast.unreported if topic == "group" else None,

@@ -134,8 +134,7 @@ def _add_rows(
             per = usual_step(design.lives[name])
         if min(deaths_by_pattern @ in_level, deaths_by_pattern @ in_reference) < _FEW_DEATHS:
             ratio = Ratio.unknown()
-        with np.errstate(over="ignore"):
-            hazard_ratio, lower, upper = np.power([ratio.estimate, ratio.lower, ratio.upper], per)
+        ratio = ratio.per(per)
         results.add(
             RATIOS_BY_PERIOD,
             **period,
@@ -144,8 +143,8 @@ def _add_rows(
             reference=coefficient.reference,
             n=int(lives_by_pattern @ in_level),
             events=int(deaths_by_pattern @ in_level),
-            hazard_ratio=hazard_ratio,
-            lower=lower,
-            upper=upper,
+            hazard_ratio=ratio.estimate,
+            lower=ratio.lower,
+            upper=ratio.upper,
             per=per,
         )

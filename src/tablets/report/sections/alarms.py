@@ -118,7 +118,7 @@ def _paths(report: Report, alarms: pl.DataFrame) -> Chart | None:
 def _contract(report: Report, contract: pl.DataFrame) -> None:
     say = report.say
     threshold, days = contract.select("threshold", "days").row(0)
-    terms = {"share": say.number(round(100 * threshold, 6)) + "%", "days": days}
+    terms = {"share": say.given_percent(threshold), "days": days}
     report.text("contract_heading", "heading")
     report.text("contract", **terms)
     contract = contract.sort(
@@ -159,6 +159,6 @@ def _contract_finding(report: Report, lots: pl.DataFrame, terms: dict[str, Any])
 def _contract_chart(report: Report, lots: pl.DataFrame, threshold: float) -> Chart | None:
     labels = {verdict: report.say(f"verdict.{verdict}") for verdict in _VERDICTS if verdict in lots["verdict"]}
     styles = {label: (_VERDICTS[verdict], "solid") for verdict, label in labels.items()}
-    names = pl.Series([report.level(*pair) for pair in lots.select("variable", "level").rows()])
+    names = report.levels(lots)
     rows = shapes.labelled(lots.with_columns(name=names, block="verdict", x="projected"), "verdict", labels)
     return row_charts.intervals(rows, Axis(report.say("axis.failed_in_term"), scale="percent"), styles, mark=threshold)

@@ -49,7 +49,7 @@ def write(report: Report) -> None:
 
 
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
-    names = [report.level(*pair) or report.variable(ALL) for pair in rows.select("variable", "level").rows()]
+    names = [level or report.variable(ALL) for level in report.levels(rows)]
     return rows.with_columns(*PER_HUNDRED, model=pl.Series(names, dtype=pl.String))
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from tablets.report.report import Report, short_labels
 from tablets.report.words import printable
+from tablets.schema.forecast import SPARE_PARTS
 from tablets.units import year_in
 
 MOST_NAMED = 2  # in one sentence
@@ -71,7 +72,7 @@ def with_its_variable(report: Report, row: dict[str, Any]) -> str:
     return report.quoted(name) if name.lower().startswith(variable.lower()) else f"{variable} {report.quoted(name)}"
 
 
-def some_of(report: Report, items: list[str], most: int) -> str:
-    if len(items) > most + 1:
-        items = [*items[:most], report.say("text.more", n=len(items) - most)]
-    return report.say.listed(items)
+def months_ahead(report: Report) -> str:
+    """Those that the forecast covers."""
+    months = report.fitted(SPARE_PARTS, kind="forecast")["month"].max()
+    return report.say("summary.next_month") if months == 1 else report.say("summary.next_months", n=months)

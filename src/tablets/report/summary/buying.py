@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from tablets.report.report import Report
-from tablets.report.summary.amounts import MOST_NAMED, age, money, more_or_less, name_of, some_of
+from tablets.report.summary.amounts import MOST_NAMED, age, money, more_or_less, name_of
 from tablets.schema.columns import ALL
 from tablets.schema.curves import HAZARD_SHAPE
 from tablets.schema.decisions import WARRANTY
@@ -40,7 +40,7 @@ def model_to_buy(report: Report) -> list[str]:
         else:
             sentences = [say("summary.unfailed_model", model=name_of(report, best), n=best["n"], reference=reference)]
         if close := [report.quoted(name_of(report, row)) for row in others if row["lower"] <= best["upper"]]:
-            sentences.append(say("summary.as_good", models=some_of(report, close, MOST_NAMED)))
+            sentences.append(say("summary.as_good", models=report.some_of(close, MOST_NAMED)))
         elif others and others[0]["events"]:
             amount = more_or_less(report, others[0]["estimate"])
             sentences.append(say("summary.next_model", model=name_of(report, others[0]), amount=amount))

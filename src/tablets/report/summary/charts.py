@@ -70,7 +70,7 @@ def rates(report: Report) -> Chart | None:
 def places(report: Report) -> Chart | None:
     rows = report.fitted(WORKLOAD).sort("rank")
     bars = rows.select(
-        name=pl.Series([report.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String),
+        name=report.levels(rows),
         value="per_month",
         label=pl.Series([roughly(report, mean) for mean in rows["per_month"]], dtype=pl.String),
     )
@@ -85,7 +85,7 @@ def models(report: Report) -> Chart | None:
     )
     rows = pl.concat([rows.head(_MOST_BARS).sort("claims", "level"), rows.slice(_MOST_BARS)])
     bars = rows.select(
-        name=pl.Series([report.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String),
+        name=report.levels(rows),
         value=100 * pl.col("claims"),
         label=pl.Series([report.say.rounded(100 * claims, 2) for claims in rows["claims"]], dtype=pl.String),
     )

@@ -6,13 +6,20 @@ import polars as pl
 
 from tablets.report import ratios
 from tablets.report.report import Report, short_labels
-from tablets.report.summary.amounts import MOST_NAMED, age, more_or_less, name_of, roughly, some_of, with_its_variable
+from tablets.report.summary.amounts import (
+    MOST_NAMED,
+    age,
+    months_ahead,
+    more_or_less,
+    name_of,
+    roughly,
+    with_its_variable,
+)
 from tablets.schema.columns import ALL
 from tablets.schema.curves import HAZARD_SHAPE, KM_SUMMARY
 from tablets.schema.decisions import WARRANTY
 from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.findings import FINDINGS
-from tablets.schema.forecast import SPARE_PARTS
 from tablets.schema.watching import ALARMS, DOWNTIME, RATE_BY_YEAR
 
 _MOST_GROUP_SENTENCES = 4
@@ -90,7 +97,7 @@ def slow_places(report: Report) -> list[str]:
         report.say("summary.slow_place", place=with_its_variable(report, row), days=roughly(report, row["median_days"]))
         for row in slow.sort("median_days", descending=True, maintain_order=True).to_dicts()
     ]
-    return [report.say("summary.slow_places", places=some_of(report, named, MOST_NAMED))] if named else []
+    return [report.say("summary.slow_places", places=report.some_of(named, MOST_NAMED))] if named else []
 
 
 def days_without(report: Report) -> list[str]:
@@ -144,9 +151,9 @@ def _difference(report: Report, levels: pl.DataFrame) -> str:
         """A profile has words of its own for its variables and their levels."""
         if say.has(f"whose.{variable}") and variable not in report.fleet.own_covariates:
             names = [say.get(f"in_words.{row[column]}", name_of(report, row, column)) for row in rows]
-            return say(f"whose.{variable}", levels=some_of(report, names, _MOST_LEVELS))
+            return say(f"whose.{variable}", levels=report.some_of(names, _MOST_LEVELS))
         names = [report.quoted(name_of(report, row, column)) for row in rows]
-        return say("summary.whose", variable=name, levels=some_of(report, names, _MOST_LEVELS))
+        return say("summary.whose", variable=name, levels=report.some_of(names, _MOST_LEVELS))
 
     against = {"those": whose([first], "reference"), "by_age": by_age}
     if levels.height == 2:  # each has its own figure, since a range would be read in the order of the names
@@ -189,8 +196,7 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
         numbers.append((cost, say("number.budget")))
     else:
         for finding in fitted.findings("forecast"):
-            months = fitted(SPARE_PARTS, kind="forecast")["month"].max()
-            when = say("summary.next_month") if months == 1 else say("summary.next_months", n=months)
+            when = months_ahead(report)
             expected = round(finding["estimate"])
             label = say("number.forecast_of_one" if expected == 1 else "number.forecast", when=when)
             numbers.append((say.rounded(expected), label))

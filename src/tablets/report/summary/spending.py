@@ -8,9 +8,9 @@ from tablets.report.report import Report, short_labels
 from tablets.report.summary.amounts import (
     MOST_NAMED,
     money,
-    some_of,
+    months_ahead,
 )
-from tablets.report.words import BOLD
+from tablets.report.words import plain
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import ALL_MONTHS, BUDGET, FORECAST_BASIS, PARTS_NEEDED, SPARE_PARTS, STOCK
 from tablets.schema.repairs import FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
@@ -52,7 +52,7 @@ def repair_or_replace(report: Report) -> list[str]:
     for verdict in ("does_not_pay", "even"):
         causes = report.fitted(REPAIR_BY_CAUSE, pl.col("cause") != ALL, verdict=verdict)["cause"]
         if names := [report.quoted(name) for name in short_labels(map(report.cause, causes))]:
-            sentences.append(say(f"summary.cause_{verdict}", causes=some_of(report, names, MOST_NAMED)))
+            sentences.append(say(f"summary.cause_{verdict}", causes=report.some_of(names, MOST_NAMED)))
     if report.fitted(FRAILTY, "disagrees").height:
         sentences.append(say("summary.repair_in_doubt"))
     return sentences
@@ -77,8 +77,8 @@ def what_to_order(report: Report) -> list[str]:
         say(
             "summary.stock",
             days=stock["lead_days"][0],
-            items=some_of(report, items, _MOST_PARTS),
-            chance=say.number(round(100 * stock["service_level"][0], 6)) + "%",
+            items=report.some_of(items, _MOST_PARTS),
+            chance=say.given_percent(stock["service_level"][0]),
         )
     ]
     currencies = report.fitted(BUDGET)["currency"].drop_nulls()
@@ -95,7 +95,7 @@ def _after_the_lead_time(report: Report, part: str, lead_days: int) -> list[str]
     if months.height * DAYS_PER_UNIT["months"] < 1.5 * lead_days or not (total := rows.filter(month=ALL_MONTHS)).height:
         return []
     say = report.say
-    needed = _so_many(report, part, say.rounded(round(total["expected"][0]))).replace(BOLD, "")
+    needed = plain(_so_many(report, part, say.rounded(round(total["expected"][0]))))
     sentences = [say("summary.needed", months=months.height, parts=needed)]
     busiest = months.sort("expected", "month").row(-1, named=True)
     if busiest["last_day"] and busiest["expected"] >= _A_SURGE * total["expected"][0] / months.height:
@@ -130,8 +130,7 @@ def budget(report: Report) -> list[str]:
         return sentences + _in_doubt(report)
     for finding in report.fitted.findings("forecast"):
         expected, lower, upper = (say.rounded(round(finding[name])) for name in ("estimate", "lower", "upper"))
-        months = report.fitted(SPARE_PARTS, kind="forecast")["month"].max()
-        when = say("summary.next_month") if months == 1 else say("summary.next_months", n=months)
+        when = months_ahead(report)
         figures = {"expected": expected, "lower": lower, "upper": upper, "when": when}
         without = [] if report.fitted(REPAIR_PRICES).height else [say("summary.no_prices")]
         return [*without, say("summary.no_budget", planned=and_planned, **figures)]

@@ -7,7 +7,7 @@ import polars as pl
 
 from tablets.pipeline.losses import CHOSEN
 from tablets.report.report import Report, short_labels
-from tablets.report.summary.amounts import LONGEST_NAME, some_of
+from tablets.report.summary.amounts import LONGEST_NAME
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY
 from tablets.schema.descriptive import HISTOGRAMS
@@ -31,7 +31,7 @@ def what_was_studied(report: Report) -> list[str]:
         of_models = say("summary.of_many_models", n=len(models))
     else:
         names = short_labels((report.level(str(report.model), model) for model in models), LONGEST_NAME)
-        of_models = f" ({some_of(report, names, _MOST_MODELS_NAMED)})"
+        of_models = f" ({report.some_of(names, _MOST_MODELS_NAMED)})"
     sentences = [say("summary.studied", n=devices, models=of_models)]
 
     starts = report.fitted(HISTOGRAMS, of="start")

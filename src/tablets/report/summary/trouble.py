@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from tablets.report.report import Report, short_labels
-from tablets.report.summary.amounts import MOST_NAMED, more_or_less, name_of, roughly, some_of, with_its_variable
+from tablets.report.summary.amounts import MOST_NAMED, more_or_less, name_of, roughly, with_its_variable
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import ALL_MONTHS, SPARE_PARTS
 from tablets.schema.watching import ALARMS, CONTRACT, UNIT_RATIOS, WATCHED_LEVELS, WORKLOAD
@@ -21,7 +21,7 @@ def alarms(report: Report) -> list[str]:
     sentences = []
     if counts and not counts[0]["estimate"]:
         watched = report.fitted(WATCHED_LEVELS)["variable"].unique(maintain_order=True)
-        kinds = some_of(report, [report.in_a_sentence(name) for name in watched], _MOST_KINDS)
+        kinds = report.some_of([report.in_a_sentence(name) for name in watched], _MOST_KINDS)
         sentences.append(say("summary.no_alarm", kinds=f" ({kinds})" if kinds else ""))
     elif counts:
         rows = report.fitted(ALARMS).sort(pl.col("cause") != ALL, -pl.col("excess"), maintain_order=True)
@@ -42,8 +42,8 @@ def alarms(report: Report) -> list[str]:
             for lot in lots.filter(verdict=verdict).to_dicts()
         ]
         if names:
-            limit = say.number(round(100 * lots["threshold"][0], 6)) + "%"
-            sentences.append(say(f"summary.contract_{verdict}", lots=some_of(report, names, MOST_NAMED), limit=limit))
+            limit = say.given_percent(lots["threshold"][0])
+            sentences.append(say(f"summary.contract_{verdict}", lots=report.some_of(names, MOST_NAMED), limit=limit))
     return sentences
 
 
@@ -96,7 +96,7 @@ def technicians(report: Report) -> list[str]:
         for unit in flagged.filter(pl.col("ratio") > 1, flag="high").to_dicts()
     ]
     if named:
-        sentences.append(say("summary.units_high", units=some_of(report, named, MOST_NAMED)))
+        sentences.append(say("summary.units_high", units=report.some_of(named, MOST_NAMED)))
     elif sum(kind["estimate"] for kind in kinds) > flagged.height:
         sentences.append(say("summary.units_hidden"))
     elif kinds and "high" not in flagged["flag"]:

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from tablets.report.study_page import PageFigure, PageTable, StudyPage, bold
+from tablets.report.study_page import PageFigure, PageTable, StudyPage
 from tablets.report.study_words import StudyWords
-from tablets.report.words import NO_VALUE
+from tablets.report.words import NO_VALUE, bold
 from tablets.simulate.inspections.charts import errors_over_a_grid
 from tablets.simulate.inspections.running import SimulationSettings
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from tablets.report.study_page import PageFigure, PageTable, StudyPage, bold
+from tablets.report.study_page import PageFigure, PageTable, StudyPage
 from tablets.report.study_words import StudyWords
-from tablets.report.words import NO_VALUE, printable
+from tablets.report.words import NO_VALUE, bold, printable
 from tablets.simulate.inspections import charts
 from tablets.simulate.inspections.grid_page import grid_page
 from tablets.simulate.inspections.plans import QUANTILES, Costs

@@ -1,0 +1,31 @@
+"""What all the HTML pages share."""
+
+from base64 import b64encode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from tablets.report.words import BOLD
+
+
+def templates() -> Environment:
+    """A new one each time, for a page to add its own filters to."""
+    environment = Environment(
+        loader=PackageLoader("tablets.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"with_bold": with_bold, "embedded": embedded}
+    return environment
+
+
+def with_bold(text: str, tag: str = "b") -> Markup:
+    pieces = [escape(piece) for piece in text.split(BOLD)]
+    in_bold = Markup(f"<{tag}>{{}}</{tag}>")
+    return Markup("").join(in_bold.format(piece) if number % 2 else piece for number, piece in enumerate(pieces))
+
+
+def embedded(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + b64encode(svg).decode()
