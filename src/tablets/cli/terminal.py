@@ -9,7 +9,7 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from tablets.language import _, arranged, number
+from tablets.language import _, number
 from tablets.pipeline.listener import Listener
 
 if TYPE_CHECKING:
@@ -44,10 +44,6 @@ def show_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[st
         table.add_row(*(Text(number(cell) if isinstance(cell, int) else str(cell)) for cell in row))
     out.print(title, style="bold")
     out.print(table, soft_wrap=False)
-
-
-def figure(value: float | None, pattern: str) -> str:
-    return "-" if value is None else arranged(f"{{value:{pattern}}}", value=value)
 
 
 def show_warning(message: str) -> None:

@@ -12,7 +12,7 @@ from tablets.units import round_step
 MOST_MODELS = 6
 MOST_DELIVERY_MONTHS = 36
 MOST_MONTHS = 72
-PER_HUNDRED = (pl.col("rate", "lower", "upper") * 100,)
+PER_HUNDRED = pl.col("rate", "lower", "upper") * 100
 # A period in which fewer failures than this were to be expected has a rate that says nothing, and would set the scale.
 _LEAST_EXPECTED = 2
 _LEAST_TELLING = 0.25  # of the cells of a row of the heat map
@@ -31,7 +31,7 @@ def over_time(
 ) -> Chart | None:
     """With `models`, a panel for each."""
     is_thinned = rows.filter(~_is_telling("level"), pl.col("level").is_in(models) if models else True).height > 0
-    rows = rows.filter(_is_telling("level")).with_columns(*PER_HUNDRED)
+    rows = rows.filter(_is_telling("level")).with_columns(PER_HUNDRED)
     if models:
         names = short_labels(report.level(rows["variable"][0], model) for model in models) if rows.height else models
         rows = rows.filter(pl.col("level").is_in(models)).sort(pl.col("level").cast(pl.Enum(models)), "period")
@@ -48,7 +48,7 @@ def over_time(
 def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:
     if rows.is_empty():
         return None
-    lines = rows.with_columns(*PER_HUNDRED).with_columns(x="month", y="rate")
+    lines = rows.with_columns(PER_HUNDRED).with_columns(x="month", y="rate")
     x = Axis(ticks=[(month, report.say.month_name(month)[:3]) for month in rows["month"]])
     return _from_zero(report, lines, x)
 

@@ -4,8 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
-from tablets.config.base import Settings
-from tablets.config.inputs import Names
+from tablets.config.base import Names, Settings
 from tablets.errors import did_you_mean
 from tablets.language import LANGUAGES, _
 

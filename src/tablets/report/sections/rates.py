@@ -29,7 +29,7 @@ def write(report: Report) -> None:
             "quarterly_rates", rate_charts.over_time(report, rates.filter(span="quarter", variable=ALL)), "rates"
         )
     change: dict[str, Format] = {"year_on_year": 2, "ratio_lower": 2, "ratio_upper": 2}
-    years = report.fitted(RATE_BY_YEAR).with_columns(*PER_HUNDRED, year_on_year="ratio")
+    years = report.fitted(RATE_BY_YEAR).with_columns(PER_HUNDRED, year_on_year="ratio")
     report.table("rate_by_year", years, _DAYS | _RATE | (change if years["ratio"].count() else {}))
 
     of_models = rates.filter(pl.col("variable") != ALL)
@@ -50,7 +50,7 @@ def write(report: Report) -> None:
 
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
     names = [level or report.variable(ALL) for level in report.levels(rows)]
-    return rows.with_columns(*PER_HUNDRED, model=pl.Series(names, dtype=pl.String))
+    return rows.with_columns(PER_HUNDRED, model=pl.Series(names, dtype=pl.String))
 
 
 def _finding(report: Report) -> None:
@@ -85,7 +85,7 @@ def _seasons(report: Report) -> None:
         report.text("seasons_are_ages", "caution")
     adjusted = report.fitted(SEASONS).select("month", adjusted="ratio")
     rows = seasons.join(adjusted, on="month", how="left", maintain_order="left").with_columns(
-        *PER_HUNDRED, month=pl.Series([report.say.month_name(month) for month in seasons["month"]])
+        PER_HUNDRED, month=pl.Series([report.say.month_name(month) for month in seasons["month"]])
     )
     columns: dict[str, Format] = {"month": "text", "years": 0, **_RATE, "adjusted": 2}
     unwanted = ["devices"] if adjusted.height else ["devices", "adjusted"]

@@ -45,7 +45,7 @@ def make_records(rng: np.random.Generator, population: Population, histories: Hi
     clerk = _Clerk(rng, population, histories.lives["device"].n_unique())
     holdings = clerk.record_holdings(histories.lives)
     clerk.record_repairs(histories)
-    clerk.record_outsiders(holdings)
+    clerk.record_outsiders()
     clerk.record_slips(holdings)
     return FleetRecords(pl.concat(clerk.deliveries), pl.concat(clerk.orders))
 
@@ -126,7 +126,7 @@ class _Clerk:
         used = pl.col("quantity") > 0
         self.order(histories.visits, _MINOR, part=pl.when(used).then("part"), quantity=pl.when(used).then("quantity"))
 
-    def record_outsiders(self, holdings: pl.DataFrame) -> None:
+    def record_outsiders(self) -> None:
         """Devices that the rules leave out."""
         shares = {
             "teacher": 0.02,

@@ -11,6 +11,7 @@ from tablets.simulate.programme.histories import Histories, bad_lot, ratio_of_lo
 from tablets.simulate.programme.population import draw_pupils, draw_schools
 from tablets.simulate.programme.world import World
 
+_HORIZON_YEARS = 3  # the default of [fit.repair], with whose result the truth is compared
 _HOLDINGS_FOLLOWED = 400_000  # which gives a break-even point to about half a percentage point
 
 
@@ -32,9 +33,7 @@ class Programme:
     def bad_lot(self) -> str | None:
         return records.lot_name(self.world, *bad_lot(self.world)) if self.world.lots.bad != 1 else None
 
-    def true_break_even(
-        self, years: float = 3, replace_at: int | None = 2, holdings: int = _HOLDINGS_FOLLOWED
-    ) -> float:
+    def true_break_even(self, replace_at: int | None = 2, holdings: int = _HOLDINGS_FOLLOWED) -> float:
         """Over the programme's own mix of pupils, models and lots, leaving the substitutes out."""
         delivered = self.histories.lives.filter(life=1, is_substitute=False)
         if delivered.is_empty():
@@ -42,4 +41,4 @@ class Programme:
         drawn = delivered[self._rng.integers(delivered.height, size=holdings)]
         drawn = drawn.hstack(self.pupils.select("risk", "workshop")[drawn["person"]])
         drawn = drawn.with_columns(pl.col("risk") * ratio_of_lot(self.world))
-        return truth.break_even(self._rng, self.world, drawn, years, replace_at)
+        return truth.break_even(self._rng, self.world, drawn, _HORIZON_YEARS, replace_at)
