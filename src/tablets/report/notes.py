@@ -27,7 +27,7 @@ def word_doubts(report: Report) -> list[str]:
 
 
 def write_notes(report: Report, *conditions: pl.Expr) -> None:
-    report.sections[-1].blocks += [Text(sentence, "note") for sentence in word_notes(report, *conditions)]
+    report.add(*(Text(sentence, "note") for sentence in word_notes(report, *conditions)))
 
 
 def word_notes(report: Report, *conditions: pl.Expr) -> list[str]:

@@ -38,13 +38,29 @@ class Report(Names):
         return any(section.name == name and (section.blocks or section.findings) for section in self.sections)
 
     def finding(self, key: str, **values: Any) -> None:
-        self.sections[-1].findings.append(self.say(f"finding.{key}", **values))
+        self.worded_finding([self.say(f"finding.{key}", **values)])
 
     def extend_finding(self, key: str, **values: Any) -> None:
-        self.sections[-1].findings[-1] += " " + self.say(f"finding.{key}", **values)
+        self.extend_worded_finding([self.say(f"finding.{key}", **values)])
+
+    def worded_finding(self, sentences: list[str]) -> None:
+        """Add a finding from sentences that are already worded, such as the summary's. No sentences, no finding."""
+        if sentences:
+            self.sections[-1].findings.append(" ".join(sentences))
+
+    def opening_finding(self, sentences: list[str]) -> None:
+        """Put a finding before those that the section already has."""
+        self.sections[-1].findings.insert(0, " ".join(sentences))
+
+    def extend_worded_finding(self, sentences: list[str]) -> None:
+        for sentence in sentences:
+            self.sections[-1].findings[-1] += f" {sentence}"
+
+    def add(self, *blocks: Text | Figure | Table) -> None:
+        self.sections[-1].blocks += blocks
 
     def text(self, key: str, kind: TextKind = "paragraph", /, **values: Any) -> None:
-        self.sections[-1].blocks.append(Text(self.say(f"text.{key}", **values), kind))
+        self.add(Text(self.say(f"text.{key}", **values), kind))
 
     def known_at_end(self, shown_as: str, variables: Iterable[str]) -> list[str]:
         """A caution for each of the variables that is known only at a life's end. A profile may have its own words."""
@@ -57,7 +73,7 @@ class Report(Names):
         ]
 
     def caution_known_at_end(self, shown_as: str, variables: Iterable[str]) -> None:
-        self.sections[-1].blocks += [Text(caution, "caution") for caution in self.known_at_end(shown_as, variables)]
+        self.add(*(Text(caution, "caution") for caution in self.known_at_end(shown_as, variables)))
 
     def note_companions(self, variables: Iterable[str]) -> None:
         """Say why a large level is missing from the first life's results."""
@@ -68,7 +84,7 @@ class Report(Names):
     def figure(self, key: str, chart: Chart | None, how: str, of: str = "", /, **values: Any) -> None:
         """Its file is `key`, with `of` added; `how` names the line on how to read it. No chart, no figure."""
         if chart is not None:
-            self.sections[-1].blocks.append(self.as_figure(key, chart, self.say(f"how.{how}"), of, **values))
+            self.add(self.as_figure(key, chart, self.say(f"how.{how}"), of, **values))
 
     def as_figure(self, key: str, chart: Chart, how_to_read: str, of: str = "", /, **values: Any) -> Figure:
         title = self.say(f"figure.{key}", **values)
@@ -119,7 +135,7 @@ class Report(Names):
                 if "lower" in name and following == name.replace("lower", "upper")
             },
         )
-        self.sections[-1].blocks.append(table)
+        self.add(table)
 
     def _worded(self, rows: pl.DataFrame, column: str) -> pl.Series:
         texts: list[str | None]

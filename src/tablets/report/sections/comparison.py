@@ -45,8 +45,8 @@ def write(report: Report) -> None:
         levels = levels.with_columns(*(pl.when(is_large).then(name).alias(name) for name in _OF_THE_DRAWN))
         _figures_and_tables(report, levels, findings)
         _finding(report, levels, findings)
-    if report.sections[-1].blocks:
-        report.sections[-1].findings.insert(0, " ".join(model_to_buy(report)) or report.say("summary.no_model"))
+    if report.has_written("comparison"):
+        report.opening_finding(model_to_buy(report) or [report.say("summary.no_model")])
 
 
 def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> None:

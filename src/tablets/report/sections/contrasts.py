@@ -22,8 +22,7 @@ def write(report: Report) -> None:
     report.note_companions(findings["variable"].unique(maintain_order=True))
     ratios.ratio_table(report, "groups_compared", findings)
 
-    if plainly := who_fails_more(report):
-        report.sections[-1].findings.append(" ".join(plainly))
+    report.worded_finding(who_fails_more(report))
     only_in_hidden = []
     unclear = []
     for levels in findings.partition_by("variable"):

@@ -55,7 +55,7 @@ def write(report: Report) -> None:
         return
     for finding in fitted.findings("median"):
         _how_long_they_live(report, finding)
-        _late_entry(report)
+        report.extend_worded_finding(late_entry(report))
     if fitted(KM_CURVE, life=fitted.first_life, variable=ALL).is_empty():
         return
     report.text("censoring")
@@ -90,11 +90,6 @@ def _how_long_they_live(report: Report, finding: dict[str, Any]) -> None:
         share = report.say.percent(finding["estimate"], 1)
         interval = report.percent_interval(finding["lower"], finding["upper"], 1)
         report.finding("no_median", **counts, time=finding["time"], share=share, interval=interval)
-
-
-def _late_entry(report: Report) -> None:
-    for sentence in late_entry(report):
-        report.sections[-1].findings[-1] += f" {sentence}"
 
 
 def medians(report: Report, *conditions: pl.Expr) -> str:

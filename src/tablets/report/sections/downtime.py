@@ -27,7 +27,7 @@ def write(report: Report) -> None:
     months = rows.drop_nulls("period")
     for whole in totals.filter(variable=ALL).to_dicts():
         _finding(report, whole)
-        report.sections[-1].findings += slow_places(report)
+        report.worded_finding(slow_places(report))
         report.text("downtime")
         report.text("working_is_upper_bound", "caution")
         if whole["stale"]:

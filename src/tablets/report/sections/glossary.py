@@ -33,4 +33,4 @@ def write(report: Report) -> None:
         if say.has(f"meaning.own_{name}") and name not in (report.fleet.own_causes or []):
             terms.add(f"own_{name}")
     entries = [Text(say(f"meaning.{term}"), term=say(f"glossary.{term}")) for term in terms]
-    report.sections[-1].blocks += sorted(entries, key=lambda entry: without_case_or_accents(entry.term))
+    report.add(*sorted(entries, key=lambda entry: without_case_or_accents(entry.term)))

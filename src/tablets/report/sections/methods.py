@@ -71,11 +71,10 @@ def write(report: Report) -> None:
         "ties": ties[0].capitalize() if len(ties) else "",
         "scale": say(f"series.{fitted.settings('fit').get('interval', 'log')}"),
     }
-    blocks = report.sections[-1].blocks
     cited = set()
     for name, (is_used, sources) in used.items():
         if is_used:
-            blocks.append(Text(say(f"about.{name}", **settings), term=say(f"method_name.{name}")))
+            report.add(Text(say(f"about.{name}", **settings), term=say(f"method_name.{name}")))
             cited.update(sources)
     report.text("references", "heading")
-    blocks += [Text(_SOURCES[source], "reference") for source in sorted(cited)]
+    report.add(*(Text(_SOURCES[source], "reference") for source in sorted(cited)))

@@ -10,7 +10,7 @@ from tablets.schema.quality import FUNNEL, MISSING, PART_NAMES
 
 
 def write(report: Report) -> None:
-    report.sections[-1].findings.append(" ".join(what_was_lost(report)))
+    report.worded_finding(what_was_lost(report))
     _funnel(report)
     _missing(report)
     _part_names(report)

@@ -38,7 +38,8 @@ def write(report: Report) -> None:
     if forecast.height:
         _parts(report)
         _budget(report)
-        report.sections[-1].findings += more_deliveries(report)
+        for sentence in more_deliveries(report):
+            report.worded_finding([sentence])
         forecast_record.month_tables(report, "spare_parts", forecast, "cause")
     if basis:
         _basis(report, basis)

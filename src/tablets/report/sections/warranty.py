@@ -16,7 +16,7 @@ def write(report: Report) -> None:
     rows = report.fitted(WARRANTY)
     if rows.is_empty():
         return
-    report.sections[-1].findings.append(" ".join(warranty(report)) or report.say("summary.no_warranty"))
+    report.worded_finding(warranty(report) or [report.say("summary.no_warranty")])
     counts_repeats = len(report.fitted.lives) > 1
     report.text("warranty" if counts_repeats else "warranty_of_first_failures")
 
