@@ -7,7 +7,8 @@ import polars as pl
 from tablets.report import row_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, noted, subtitled
-from tablets.report.report import MOST_LEVELS_DRAWN, Report
+from tablets.report.report import Report
+from tablets.report.styles import MOST_LEVELS_DRAWN, cause_styles, outcome_styles
 from tablets.schema.descriptive import OUTCOMES
 
 _MOST_UNEQUAL = 8  # on one scale with panels so much taller, the others would be flat
@@ -37,7 +38,7 @@ def _cells(report: Report, counts: pl.DataFrame) -> pl.DataFrame:
 
 
 def outcome_mosaic(report: Report, counts: pl.DataFrame) -> Chart | None:
-    labels, styles = report.outcome_styles()
+    labels, styles = outcome_styles(report)
     outcome = pl.when("event").then(pl.lit(labels["death"])).otherwise(pl.lit(labels["censored"]))
     cells = _cells(report, counts.with_columns(group=outcome))
     chart = row_charts.mosaic(cells, report.say("axis.share_of_lives"), styles, report.say)
@@ -45,9 +46,9 @@ def outcome_mosaic(report: Report, counts: pl.DataFrame) -> Chart | None:
 
 
 def cause_mosaic(report: Report, counts: pl.DataFrame, *, by_size: bool = True) -> Chart | None:
-    labels, _ = report.cause_styles(report.fitted.causes)
+    labels, _ = cause_styles(report, report.fitted.causes)
     cells = _cells(report, shapes.labelled(counts, "cause", labels))
-    _, styles = report.cause_styles(cause for cause, label in labels.items() if label in cells["group"])
+    _, styles = cause_styles(report, (cause for cause, label in labels.items() if label in cells["group"]))
     return row_charts.mosaic(cells, report.say("axis.share_of_deaths"), styles, report.say, by_size=by_size)
 
 
@@ -55,7 +56,7 @@ def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Ch
     """A panel for each `part` and outcome."""
     if bins.is_empty():
         return None
-    labels, styles = report.outcome_styles()
+    labels, styles = outcome_styles(report)
     widths = (bins["right"] - bins["left"]).round_sig_figs(6).unique()
     panels = []
     for panel in bins.with_columns(part=part).partition_by("part", "outcome"):

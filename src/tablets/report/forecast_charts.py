@@ -8,7 +8,9 @@ import polars as pl
 
 from tablets.report import shapes
 from tablets.report.charts.spec import INK, Axis, Chart, style_of
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
+from tablets.report.styles import series_styles
 from tablets.schema.forecast import ALL_MONTHS
 
 _HALF_A_MONTH = timedelta(days=15)
@@ -20,7 +22,7 @@ _MARGIN_MONTHS = 0.6
 
 def deaths(report: Report, rows: pl.DataFrame) -> Chart | None:
     """The last backtest against what happened, and then the months to come."""
-    labels, styles = report.series_styles(["forecast", "backtest", "actual"])
+    labels, styles = series_styles(report, ["forecast", "backtest", "actual"])
     styles[labels["actual"]] = (INK, "solid")
     months = rows.filter(pl.col("month") != ALL_MONTHS).sort("kind", "month").with_columns(x=pl.int_range(pl.len()))
     past = months.filter(kind="backtest")

@@ -6,7 +6,8 @@ import polars as pl
 
 from tablets.report import shapes
 from tablets.report.charts.spec import Axis, Chart, noted
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.units import round_step
 
 MOST_MODELS = 6

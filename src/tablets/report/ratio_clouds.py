@@ -7,7 +7,8 @@ import polars as pl
 
 from tablets.report import shapes
 from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart, Layer, Styles, subtitled
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 
 _MOST_NAMED = 8
 _LONGEST_NAME = 24

@@ -1,4 +1,4 @@
-"""What a section writes with: the results, the words for them, and the colour of each level."""
+"""What a section writes with: the results, the words for them, and the means to add findings, figures and tables."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from tablets.config.report import ReportSettings
-from tablets.report.charts.spec import GREY, PALETTE, Chart, Styles, noted, ordered_style, style_of
+from tablets.report.charts.spec import Chart, noted
 from tablets.report.content import Figure, Format, Section, Table, Text, TextKind
 from tablets.report.fitted import Fitted
 from tablets.report.names import Names
@@ -17,10 +17,7 @@ from tablets.schema.columns import ALL
 from tablets.schema.curves import LIFE_TABLE, landmark
 from tablets.spelling import plain_words
 
-MOST_LEVELS_DRAWN = 25
-_LONGEST_LABEL = 34
 _LONGEST_IN_A_FILE_NAME = 40
-_ORDERED_LEVEL = re.compile(r"(?i)(q|quintile?)?\s*\d+([.,]\d+)?\+?")
 
 
 class Report(Names):
@@ -189,60 +186,3 @@ class Report(Names):
         return landmark(
             self.fleet.unit, self.fitted(LIFE_TABLE, life=self.fitted.first_life, variable=ALL)["time"].to_list()
         )
-
-    # Colours
-
-    def level_styles(self, variable: str, shown: Iterable[str]) -> tuple[dict[str, str], Styles]:
-        """A label for each of the levels that is drawn, and each label's style, the same in every figure.
-
-        Past the colours that can be told apart, the smaller levels share one label and are grey.
-        """
-        if variable == "life":
-            return _styled({str(life): self.life(life) for life in self.fitted.lives}, shown)
-        every = self.groups.levels(variable, MOST_LEVELS_DRAWN)
-        is_ordered = len(every) > 2 and (
-            variable in self.fleet.profile.ordered or all(map(_ORDERED_LEVEL.fullmatch, every))
-        )
-        named = every if len(every) <= len(PALETTE) else self.groups.levels(variable, len(PALETTE) - 1)
-        wanted = set(shown)
-        labels, styles = _styled({level: self.level(variable, level) or level for level in named}, wanted, is_ordered)
-        if rest := [level for level in every if level in wanted and level not in named]:
-            others = self.say("series.others", n=len(rest))
-            labels |= dict.fromkeys(rest, others)
-            styles[others] = (GREY, "solid")
-        return labels, styles
-
-    def cause_styles(self, shown: Iterable[str]) -> tuple[dict[str, str], Styles]:
-        return _styled({cause: self.cause(cause) for cause in self.fitted.causes}, shown)
-
-    def outcome_styles(self) -> tuple[dict[str, str], Styles]:
-        labels = {name: self.say(f"outcome.{name}") for name in ("death", "censored")}
-        return labels, {labels["death"]: (PALETTE[1], "solid"), labels["censored"]: (GREY, "solid")}
-
-    def series_styles(self, keys: Iterable[str]) -> tuple[dict[str, str], Styles]:
-        """For lines that are methods, not levels."""
-        labels = {key: self.say(f"series.{key}") for key in keys}
-        return _styled(labels, labels)
-
-
-def _styled(names: dict[str, str], shown: Iterable[str], is_ordered: bool = False) -> tuple[dict[str, str], Styles]:
-    labels = dict(zip(names, short_labels(names.values()), strict=True))
-    wanted = set(shown)
-    styles = {
-        label: ordered_style(number, len(labels)) if is_ordered else style_of(number)
-        for number, (key, label) in enumerate(labels.items())
-        if key in wanted
-    }
-    return {key: label for key, label in labels.items() if key in wanted}, styles
-
-
-def short_labels(names: Iterable[str], longest: int = _LONGEST_LABEL) -> list[str]:
-    """To fit a figure, without an aside in brackets or else cut in the middle, and still all different."""
-    labels: list[str] = []
-    for name in names:
-        half = longest // 2
-        if len(name) > longest:
-            name = re.sub(r" \([^\d()]+\)$", "", name)
-        label = name if len(name) <= longest else f"{name[:half]}…{name[1 - half :]}"
-        labels.append(f"{label} ({len(labels) + 1})" if label in labels else label)
-    return labels

@@ -7,7 +7,8 @@ import polars as pl
 
 from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import PALETTE, Axis, Chart, noted
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.schema import cox as tables
 
 _MOST_PANELS = 8

@@ -7,7 +7,8 @@ import polars as pl
 
 from tablets.report import shapes
 from tablets.report.charts.spec import CHARACTER_INCHES, GREY, INK, WIDTH_INCHES, Chart
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 
 _MOST_TIMES = 8
 _LONGEST_NAME = 22

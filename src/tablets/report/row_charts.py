@@ -20,7 +20,7 @@ from tablets.report.charts.spec import (
     Styles,
     Ticks,
 )
-from tablets.report.report import short_labels
+from tablets.report.labels import short_labels
 from tablets.report.shapes import layer, rule
 from tablets.report.words import Words
 

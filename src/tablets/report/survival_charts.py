@@ -10,6 +10,7 @@ from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import GREY, Axis, Chart, Layer, Styles, noted
 from tablets.report.report import Report
 from tablets.report.risk_table import with_risk_table
+from tablets.report.styles import level_styles
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE, least_at_risk
 from tablets.schema.small_samples import TURNBULL_CURVE
@@ -92,7 +93,7 @@ def survival_chart(
 
 def by_level(report: Report, rows: pl.DataFrame, variable: str, by: str = "level") -> tuple[pl.DataFrame, Styles]:
     """The rows with their `group`. Levels that share one are each a `path`, and come first, to be drawn beneath."""
-    labels, styles = report.level_styles(variable, rows[by].cast(pl.String).unique())
+    labels, styles = level_styles(report, variable, rows[by].cast(pl.String).unique())
     rows = shapes.labelled(rows, by, labels)
     if grey := [label for label, (colour, _) in styles.items() if colour == GREY]:
         path = pl.format("{} {}", (~pl.col("group").is_in(grey)).cast(pl.Int8), by)

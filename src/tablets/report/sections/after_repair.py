@@ -10,6 +10,7 @@ from tablets.report.charts.spec import Axis, Chart, noted
 from tablets.report.content import Format
 from tablets.report.ratios import of_a_ratio
 from tablets.report.report import Report
+from tablets.report.styles import series_styles
 from tablets.report.survival_charts import cut_like
 from tablets.schema.repairs import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
 
@@ -59,7 +60,7 @@ def _finding(report: Report, finding: dict[str, Any], summary: dict[str, Any]) -
 
 def _relative_risk(report: Report, bins: pl.DataFrame, *, has_holders: bool) -> Chart | None:
     """Each bin is a step, since nothing is known of ψ within it."""
-    labels, styles = report.series_styles(["as_observed", "same_hands"] if has_holders else ["as_observed"])
+    labels, styles = series_styles(report, ["as_observed", "same_hands"] if has_holders else ["as_observed"])
     # The last bin runs to the longest life. It is drawn only as far past its mean death as that is past its start.
     is_last = pl.col("left") == pl.col("left").max()
     right = pl.when(is_last).then(pl.min_horizontal("right", 2 * pl.col("centre") - pl.col("left"))).otherwise("right")
@@ -78,7 +79,7 @@ def _relative_risk(report: Report, bins: pl.DataFrame, *, has_holders: bool) -> 
 
 
 def _baseline(report: Report) -> Chart | None:
-    labels, styles = report.series_styles(["baseline", "nelson_aalen"])
+    labels, styles = series_styles(report, ["baseline", "nelson_aalen"])
     hazards = report.fitted(AFTER_REPAIR_BASELINE)
     rows = pl.concat(hazards.select(x="time", y=name, group=pl.lit(label)) for name, label in labels.items())
     rows, tails = cut_like(report, rows, report.fitted.first_life)

@@ -7,7 +7,9 @@ import polars as pl
 from tablets.report import ratio_clouds, ratios, row_charts, shapes
 from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart
 from tablets.report.content import Format
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
+from tablets.report.styles import series_styles
 from tablets.schema.columns import ALL
 from tablets.schema.watching import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
 
@@ -103,7 +105,7 @@ def _paths(report: Report, alarms: pl.DataFrame) -> Chart | None:
         "panel", observed=0, expected=0.0, x="period"
     )
     totals = pl.concat([starts, totals], how="vertical_relaxed").with_columns(pl.col("x").cast(pl.Int64))
-    labels, _ = report.series_styles(["observed", "expected"])
+    labels, _ = series_styles(report, ["observed", "expected"])
     styles = {labels["observed"]: (PALETTE[1], "solid"), labels["expected"]: (INK, "solid")}
     lines = pl.concat(
         totals.select("panel", "x", y=pl.col(name).cast(pl.Float64), group=pl.lit(label))

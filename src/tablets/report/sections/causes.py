@@ -10,6 +10,7 @@ from tablets.report.content import Format
 from tablets.report.ratios import listed, per_usual_step
 from tablets.report.report import Report
 from tablets.report.sections.cox import IS_CONFOUNDED, TERM_COLUMNS, known_at_end, with_true_references
+from tablets.report.styles import cause_styles
 from tablets.report.survival_charts import as_curve, cut_like, well_observed
 from tablets.schema.columns import ALL
 from tablets.schema.cox import CAUSE_COX_TERMS
@@ -31,7 +32,7 @@ def write(report: Report) -> None:
     incidence = report.fitted(INCIDENCE, life=life)
     if incidence.is_empty():
         return
-    labels, styles = report.cause_styles(incidence["cause"].unique())
+    labels, styles = cause_styles(report, incidence["cause"].unique())
     overall = shapes.labelled(as_curve(incidence.filter(variable=ALL), "incidence"), "cause", labels)
     report.figure("incidence", _curves(report, overall, styles), "incidence", life=report.of_life(life))
 

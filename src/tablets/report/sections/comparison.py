@@ -7,7 +7,8 @@ import polars as pl
 from tablets.report import ratios
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Format
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.report.summary.buying import model_to_buy
 from tablets.report.survival_charts import how_to_read, survival_by_level
 from tablets.report.words import printable

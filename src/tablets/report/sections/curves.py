@@ -9,8 +9,9 @@ from tablets.report.age_axes import age_axis
 from tablets.report.by_school import table_by_school
 from tablets.report.charts.spec import Axis, noted, subtitled
 from tablets.report.content import Format
+from tablets.report.labels import short_labels
 from tablets.report.ratios import of_a_ratio, ratio_table
-from tablets.report.report import Report, short_labels
+from tablets.report.report import Report
 from tablets.report.summary.amounts import counted
 from tablets.report.summary.study import late_entry
 from tablets.report.survival_charts import how_to_read, kaplan_meier_chart, well_observed, with_origins

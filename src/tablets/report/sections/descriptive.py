@@ -9,6 +9,7 @@ from tablets.report.age_axes import time_axis
 from tablets.report.charts.spec import Axis, Chart, Styles, noted, ordered_style, subtitled
 from tablets.report.count_charts import cause_mosaic, counts_by, duration_histograms, marked_counts, outcome_mosaic
 from tablets.report.report import Report
+from tablets.report.styles import level_styles, outcome_styles, series_styles
 from tablets.report.survival_charts import as_curve, by_level, marked_levels
 from tablets.schema import descriptive as tables
 from tablets.schema.columns import ALL
@@ -59,7 +60,7 @@ def _composition(report: Report, groups: list[str]) -> None:
 
 
 def _dates(report: Report) -> None:
-    labels, styles = report.outcome_styles()
+    labels, styles = outcome_styles(report)
     y = Axis(report.say("axis.devices"))
     for of in ("start", "end"):
         bins = report.fitted(tables.HISTOGRAMS, of=of)
@@ -134,7 +135,7 @@ def _fatal_parts(report: Report) -> None:
 
 def _ages_by_cause(report: Report) -> None:
     ages = report.fitted(tables.CAUSE_AGES)
-    _, styles = report.series_styles(["mean", "median"])
+    _, styles = series_styles(report, ["mean", "median"])
     rows = pl.DataFrame(
         [
             (cause, report.cause(cause), name, name, value, report.say.number(value))
@@ -218,7 +219,7 @@ def _deaths_by_age(report: Report, bands: pl.DataFrame) -> Chart | None:
     if bands.is_empty():
         return None
     say = report.say
-    labels, styles = report.level_styles("life", map(str, report.fitted.lives[:2]))
+    labels, styles = level_styles(report, "life", map(str, report.fitted.lives[:2]))
     longest = report.fitted(KM_SUMMARY, variable=ALL).select("life", "rmean_limit")
     bands = shapes.labelled(bands.join(longest, on="life").sort("left", "life"), "life", labels)
     width = (pl.coalesce("right", "rmean_limit") - pl.col("left")) / report.fleet.profile.age_band_unit

@@ -8,6 +8,7 @@ from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.report.styles import series_styles
 from tablets.report.summary.results import slow_places
 from tablets.schema.columns import ALL
 from tablets.schema.watching import DOWNTIME
@@ -59,7 +60,7 @@ def _finding(report: Report, whole: dict[str, Any]) -> None:
 
 def _waits(report: Report, totals: pl.DataFrame) -> Chart | None:
     """Within each variable, the slowest first, unless its levels have an order of their own."""
-    labels, styles = report.series_styles(["median_days", "p90_days"])
+    labels, styles = series_styles(report, ["median_days", "p90_days"])
     among = totals.height
     blocks = []
     for rows in totals.partition_by("variable"):

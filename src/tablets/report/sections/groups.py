@@ -6,7 +6,8 @@ import polars as pl
 
 from tablets.report.charts.spec import noted, subtitled
 from tablets.report.content import Format
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.report.sections.curves import PAIR_COLUMNS, RANK_COLUMNS, medians, p_values, rank_table, summary_columns
 from tablets.report.survival_charts import how_to_read, kaplan_meier_chart
 from tablets.schema.columns import ALL

@@ -9,6 +9,7 @@ from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, Styles, noted
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.report.styles import series_styles
 from tablets.report.survival_charts import as_curve, cut_like, survival_chart, with_origins
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_CURVE
@@ -89,7 +90,7 @@ def _b_lives(report: Report, best: pl.DataFrame) -> None:
 def _curves(report: Report) -> tuple[pl.DataFrame, Styles, str]:
     """The observed one and each family's, their styles, and the note on where they are cut."""
     life = report.fitted.first_life
-    labels, family_styles = report.series_styles(PARAMETRIC_MODELS.columns["family"].choices)
+    labels, family_styles = series_styles(report, PARAMETRIC_MODELS.columns["family"].choices)
     curves = shapes.labelled(as_curve(report.fitted(PARAMETRIC_CURVES, life=life)), "family", labels)
     if report.fleet.interval_censored:
         name = report.say("analysis.turnbull")

@@ -7,6 +7,7 @@ from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import noted
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.report.styles import series_styles
 from tablets.report.survival_charts import as_curve, cut_like, survival_by_level, survival_chart
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_CURVE
@@ -58,7 +59,7 @@ def _delay(report: Report, curve: pl.DataFrame) -> None:
     points = report.say.number(100 * abs(first["largest_shift"]), 1)
     report.text("delay", delay=first["delay"], shift=points, time=first["at"], life=report.of_life(life))
 
-    labels, styles = report.series_styles(["recorded", "delayed"])
+    labels, styles = series_styles(report, ["recorded", "delayed"])
     delayed = as_curve(curve).select("x", "y", "lower", "upper", group=pl.lit(labels["delayed"]))
     recorded = report.fitted(KM_CURVE, life=life, variable=ALL)
     steps = shapes.as_steps(recorded.select(x="time", y="survival", group=pl.lit(labels["recorded"])), start=1)

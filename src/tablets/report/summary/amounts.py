@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.report.words import printable
 from tablets.schema.forecast import SPARE_PARTS
 from tablets.units import year_in

@@ -7,7 +7,8 @@ import polars as pl
 from tablets.report import rate_charts, row_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, Styles, noted
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.report.summary.amounts import roughly
 from tablets.report.survival_charts import (
     as_curve,

@@ -5,7 +5,8 @@ from typing import Any
 import polars as pl
 
 from tablets.report import ratios
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     MOST_NAMED,
     age,

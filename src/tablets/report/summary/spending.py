@@ -4,7 +4,8 @@ from datetime import timedelta
 
 import polars as pl
 
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     MOST_NAMED,
     money,

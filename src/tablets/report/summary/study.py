@@ -6,7 +6,8 @@ from datetime import date, timedelta
 import polars as pl
 
 from tablets.pipeline.losses import CHOSEN
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.report.summary.amounts import LONGEST_NAME
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY

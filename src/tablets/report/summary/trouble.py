@@ -4,7 +4,8 @@ from typing import Any
 
 import polars as pl
 
-from tablets.report.report import Report, short_labels
+from tablets.report.labels import short_labels
+from tablets.report.report import Report
 from tablets.report.summary.amounts import MOST_NAMED, more_or_less, name_of, roughly, with_its_variable
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import ALL_MONTHS, SPARE_PARTS
