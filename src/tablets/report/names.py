@@ -105,6 +105,13 @@ class Names:
             else self.say.get(f"stocked.{name}", self.cause(name))
         )
 
+    def currency_of(self, priced: pl.DataFrame) -> dict[str, str]:
+        """The blanks of a phrase on costs: the rows' `currency`, and a remark if their prices are `invented`."""
+        return {
+            "currency": printable(priced["currency"][0]),
+            "invented": self.say("text.invented") if priced["invented"][0] else "",
+        }
+
     def quoted(self, name: str) -> str:
         return self.say("text.quoted", name=name)
 

@@ -119,10 +119,14 @@ def _panels(rows: pl.DataFrame, *, across: int = 2, height_of_each: float = _PAN
     return {"panels": panels, "across": across, "height": max(_LEAST_WITH_PANELS, height)}
 
 
+def date_of(days_since_1970: float) -> date:
+    return _EPOCH + timedelta(days=days_since_1970)
+
+
 def date_axis(first_day: float, last_day: float, words: Words, *, in_panels: bool = False) -> Axis:
     """For days since 1970. A panel has half the width, and so room only for a few months, or for bare years."""
-    first = _EPOCH + timedelta(days=first_day)
-    last = _EPOCH + timedelta(days=last_day)
+    first = date_of(first_day)
+    last = date_of(last_day)
     span_months = (last.year - first.year) * 12 + last.month - first.month
     if span_months < 2:
         span_days = (last - first).days

@@ -5,6 +5,7 @@ import polars as pl
 from tablets.report import rate_charts
 from tablets.report.content import Format
 from tablets.report.rate_charts import PER_HUNDRED
+from tablets.report.ratios import of_a_ratio
 from tablets.report.report import Report
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import FORECAST_BASIS, SEASONS
@@ -66,11 +67,7 @@ def _finding(report: Report) -> None:
             interval=report.number_interval(lower, upper, 1),
         )
         for change in report.fitted.findings("rate", measure="rate_ratio"):
-            report.extend_finding(
-                f"rate_{change['verdict']}",
-                ratio=say.ratio(change["estimate"]),
-                interval=report.ratio_interval(change["lower"], change["upper"]),
-            )
+            report.extend_finding(f"rate_{change['verdict']}", **of_a_ratio(report, change))
 
 
 def _seasons(report: Report) -> None:

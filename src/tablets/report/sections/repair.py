@@ -10,7 +10,6 @@ from tablets.report.content import Format
 from tablets.report.ratios import listed
 from tablets.report.report import Report
 from tablets.report.summary.spending import policy_name
-from tablets.report.words import printable
 from tablets.schema.columns import ALL
 from tablets.schema.repairs import FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
 
@@ -101,12 +100,7 @@ def _by_cause(report: Report, invented: str) -> None:
 
 def _costs(report: Report, policies: pl.DataFrame, prices: pl.DataFrame, years: str) -> None:
     say = report.say
-    device, currency, invented = prices.select("device", "currency", "invented").row(0)
-    money: dict[str, Any] = {
-        "currency": printable(currency),
-        "invented": say("text.invented") if invented else "",
-        "holder": say("text.holder"),
-    }
+    money: dict[str, Any] = {**report.currency_of(prices), "holder": say("text.holder")}
     labels = [
         f"{say.number(cost, 1)} ({say.number(lower, 1)}–{say.number(upper, 1)})"
         for cost, lower, upper in policies.select("cost_per_year", "cost_per_year_lower", "cost_per_year_upper").rows()
@@ -121,7 +115,7 @@ def _costs(report: Report, policies: pl.DataFrame, prices: pl.DataFrame, years: 
         prices,
         price_columns,
         headings={"share": say("column.share_of_first")},
-        device=say.number(device, 2),
+        device=say.number(prices["device"][0], 2),
         **money,
     )
     for cheapest in policies.drop_nulls("verdict").iter_rows(named=True):

@@ -8,7 +8,6 @@ from tablets.report import forecast_charts, forecast_record
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.summary.buying import more_deliveries
-from tablets.report.words import printable
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import (
     ALL_MONTHS,
@@ -93,7 +92,7 @@ def _stock(report: Report) -> None:
     in_money = ""
     if stock["cost"].count() and budget.height:
         columns["stock_cost"] = 0
-        in_money = say("text.costs_in", **_money(report, budget))
+        in_money = say("text.costs_in", **report.currency_of(budget))
     report.table("stock", stock, columns, in_money=in_money, **terms)
     if LOAN in stored["part"]:
         report.text("loans", "note")
@@ -107,13 +106,6 @@ def _parts(report: Report) -> None:
         forecast_record.month_tables(report, "parts_needed", parts, "part")
 
 
-def _money(report: Report, budget: pl.DataFrame) -> dict[str, str]:
-    return {
-        "currency": printable(budget["currency"][0]),
-        "invented": report.say("text.invented") if budget["invented"][0] else "",
-    }
-
-
 def _budget(report: Report) -> None:
     say = report.say
     budget = report.fitted(BUDGET)
@@ -125,7 +117,7 @@ def _budget(report: Report) -> None:
         columns = {"payer": "text", **columns, "share": "percent"}
     in_money = ""
     for finding in report.fitted.findings("budget"):
-        money = _money(report, budget)
+        money = report.currency_of(budget)
         cost, lower, upper = (round(finding[name]) for name in ("estimate", "lower", "upper"))
         report.finding("budget", cost=cost, lower=lower, upper=upper, **money)
         for row in vendor:

@@ -5,7 +5,6 @@ import polars as pl
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.summary.buying import warranty
-from tablets.report.words import printable
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import WARRANTY
 
@@ -26,8 +25,7 @@ def write(report: Report) -> None:
     in_money = ""
     if rows["cost"].count():
         columns["cost_per_device"] = 2
-        invented = report.say("text.invented") if rows["invented"][0] else ""
-        in_money = report.say("text.costs_in", currency=printable(rows["currency"][0]), invented=invented)
+        in_money = report.say("text.costs_in", **report.currency_of(rows))
     rows = rows.with_columns(warranty_months="months", claims=100 * pl.col("claims"), cost_per_device="cost")
     report.table("warranty", rows.filter(variable=ALL), columns, in_money=in_money)
     of_models = rows.filter(pl.col("variable") != ALL).sort("n", "level", descending=[True, False], maintain_order=True)

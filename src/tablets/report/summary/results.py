@@ -21,6 +21,7 @@ from tablets.schema.curves import HAZARD_SHAPE, KM_SUMMARY
 from tablets.schema.decisions import WARRANTY
 from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.findings import FINDINGS
+from tablets.schema.repairs import FRAILTY
 from tablets.schema.watching import ALARMS, DOWNTIME, RATE_BY_YEAR
 
 _MOST_GROUP_SENTENCES = 4
@@ -53,7 +54,7 @@ def how_long(report: Report) -> list[str]:
     for cause, share in _leading_cause(report):
         sentences.append(say("summary.cause", cause=cause, share=share))
     for finding in report.fitted.findings("second_life", ratios.IS_CLEAR, pl.col("estimate") > 0):
-        key = "summary.second_life_same_hands" if finding["source"] == "frailty" else "summary.second_life"
+        key = "summary.second_life_same_hands" if finding["source"] == FRAILTY.name else "summary.second_life"
         sentences.append(say(key, amount=more_or_less(report, finding["estimate"])))
     return sentences
 

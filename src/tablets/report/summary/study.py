@@ -1,13 +1,13 @@
 """What was studied, and how much of the records could not be used."""
 
 import json
-from datetime import date, timedelta
 
 import polars as pl
 
 from tablets.pipeline.losses import CHOSEN
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
+from tablets.report.shapes import date_of
 from tablets.report.summary.amounts import LONGEST_NAME
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY
@@ -16,7 +16,6 @@ from tablets.schema.quality import FUNNEL, NOTES
 
 _MOST_MODELS_NAMED = 3
 _FEW_FAILURES = 30
-_EPOCH = date(1970, 1, 1)
 _TOTALS = ["read", "kept"]
 
 
@@ -37,7 +36,7 @@ def what_was_studied(report: Report) -> list[str]:
 
     starts = report.fitted(HISTOGRAMS, of="start")
     if starts.height and report.fleet.end:
-        first, last = ((_EPOCH + timedelta(days=day)).year for day in (min(starts["left"]), max(starts["left"])))
+        first, last = (date_of(day).year for day in (min(starts["left"]), max(starts["left"])))
         years = say("summary.in_year" if first == last else "summary.in_years", first=str(first), last=str(last))
         sentences.append(say("summary.dates", years=years, end=say.date(report.fleet.end.date())))
     for forecast in report.fitted.findings("forecast"):
