@@ -10,15 +10,13 @@ from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     MOST_NAMED,
     age,
-    months_ahead,
     more_or_less,
     name_of,
     roughly,
     with_its_variable,
 )
 from tablets.schema.columns import ALL
-from tablets.schema.curves import HAZARD_SHAPE, KM_SUMMARY
-from tablets.schema.decisions import WARRANTY
+from tablets.schema.curves import HAZARD_SHAPE
 from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.findings import FINDINGS
 from tablets.schema.repairs import FRAILTY
@@ -28,8 +26,6 @@ _MOST_GROUP_SENTENCES = 4
 _MOST_LEVELS = 3
 _LEAST_GAP = 0.1  # a smaller difference, however clear, is left to the full report
 _MUCH_OF_THE_WAITING = 0.2
-_MOST_NUMBERS = 5
-_LEAST_NUMBERS = 4
 
 
 def how_long(report: Report) -> list[str]:
@@ -51,7 +47,7 @@ def how_long(report: Report) -> list[str]:
             sentences.append(say("summary.share_failed", share=share, age=age(report, finding["time"])))
         else:
             sentences.append(say("finding.counted", n=finding["n"], events=finding["events"]))
-    for cause, share in _leading_cause(report):
+    for cause, share in leading_cause(report):
         sentences.append(say("summary.cause", cause=cause, share=share))
     for finding in report.fitted.findings("second_life", ratios.IS_CLEAR, pl.col("estimate") > 0):
         key = "summary.second_life_same_hands" if finding["source"] == FRAILTY.name else "summary.second_life"
@@ -67,7 +63,7 @@ def when_they_fail(report: Report) -> list[str]:
     ]
 
 
-def _leading_cause(report: Report) -> list[tuple[str, str]]:
+def leading_cause(report: Report) -> list[tuple[str, str]]:
     """With its share of the first deaths. Where all have one cause, to name it says nothing."""
     deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=ALL)["n"].sum()
     return [
@@ -172,44 +168,3 @@ def no_difference(report: Report) -> list[str]:
         has_models = report.fitted.findings("comparison", variable=report.model or "")
         return [report.say("summary.only_models")] if has_models else []
     return [report.say("summary.only_elsewhere" if compared["clear_levels"].sum() else "summary.no_difference")]
-
-
-def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
-    """Each with what it counts. `cost` is that of the next twelve months, if it is known."""
-    say = report.say
-    fitted = report.fitted
-    numbers: list[tuple[str, str]] = []
-    of_lives = fitted.findings("median")
-    between = fitted.findings("between_failures")
-    numbers += [(age(report, finding["estimate"]), say("number.between_failures")) for finding in between]
-    for finding in of_lives:
-        if between or not finding["events"] or finding["estimate"] is None:
-            continue
-        if finding["measure"] == "median":
-            numbers.append((age(report, finding["estimate"]), say("number.median")))
-        elif finding["measure"] == "share_failed":
-            numbers.append(
-                (say.percent(finding["estimate"]), say("number.share_failed", age=age(report, finding["time"])))
-            )
-    for rate in fitted.findings("rate", measure="rate"):
-        numbers.append((say.rounded(100 * rate["estimate"], 2), say("number.rate")))
-    numbers += [(share, say("number.cause", cause=cause)) for cause, share in _leading_cause(report)]
-    if cost:
-        numbers.append((cost, say("number.budget")))
-    else:
-        for finding in fitted.findings("forecast"):
-            when = months_ahead(report)
-            expected = round(finding["estimate"])
-            label = say("number.forecast_of_one" if expected == 1 else "number.forecast", when=when)
-            numbers.append((say.rounded(expected), label))
-    for wait in fitted.findings("downtime", measure="median_wait"):
-        numbers.append((say("amount.days", n=say.rounded(wait["estimate"], 2)), say("number.wait")))
-
-    spare = [(say.number(row[name]), say(f"number.{name}")) for row in of_lives for name in ("events", "n")]
-    for mean in fitted.findings("recurrence"):
-        spare.append((say.ratio(mean["estimate"]), say("number.recurrence", age=age(report, mean["time"]))))
-    for share in fitted(WARRANTY, variable=ALL, months=12)["share_failed"]:
-        spare.append((say.percent(share), say("number.first_year")))
-    for longest in fitted(KM_SUMMARY, life=fitted.first_life, variable=ALL)["rmean_limit"]:
-        spare.append((age(report, longest), say("number.longest")))
-    return [*numbers, *spare[: max(0, _LEAST_NUMBERS - len(numbers))]][:_MOST_NUMBERS]

@@ -10,6 +10,7 @@ from tablets.report.content import Figure
 from tablets.report.report import Report
 from tablets.report.summary import buying, charts, results, spending, study, trouble
 from tablets.report.summary.amounts import money
+from tablets.report.summary.headlines import headline_numbers
 from tablets.report.survival_charts import failures_are_rare
 from tablets.schema.forecast import BUDGET
 from tablets.schema.repairs import REPAIR_PRICES
@@ -85,7 +86,7 @@ def summarise(report: Report) -> Summary:
         cost = money(report, finding["estimate"], fitted(BUDGET)["currency"][0])
     is_invented = pl.concat([fitted(table)["invented"] for table in (BUDGET, REPAIR_PRICES)]).any()
     small_print = f"{say('summary.definition')} {say('summary.caveat')}"
-    numbers = results.headline_numbers(report, cost)
+    numbers = headline_numbers(report, cost)
     return Summary(studied, lost, numbers, to_do, panels, small_print, has_invented_prices=is_invented)
 
 
