@@ -56,6 +56,10 @@ class Column:
     def is_a_factor(self) -> bool:
         return 1 < len(self.distinct) <= _MOST_LEVELS_OF_A_FACTOR and not self.is_unique and not self.holds_dates
 
+    @property
+    def could_name_devices(self) -> bool:
+        return self.is_filled and not self.holds_dates and (self.holds_whole_numbers or not self.holds_numbers)
+
     def is_headed(self, headings: Iterable[str]) -> bool:
         return heading_key(self.heading) in map(heading_key, headings)
 

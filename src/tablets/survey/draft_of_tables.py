@@ -1,33 +1,16 @@
-"""The blocks of the config for deliveries, orders and their holders."""
-
-from collections import Counter
+"""The blocks of the config that name the files and columns of deliveries, orders and their holders."""
 
 import polars as pl
 
-from tablets.config import Config
-from tablets.config.causes import MAX_OWN_CAUSES, RESERVED_CAUSES
 from tablets.config.inputs import RESERVED_IN_THE_TABLES
-from tablets.config.study import LEVELS
 from tablets.ingest.dates import read_dates
 from tablets.ingest.events import names_an_outcome
 from tablets.ingest.parsed import Ambiguous
 from tablets.language import _
-from tablets.layout import DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, RawTable
-from tablets.part_lists import PartLists
-from tablets.spelling import letters_and_digits, plain_words
+from tablets.layout import DELIVERIES, ORDERS, RAW_TABLES, RawTable
 from tablets.survey.draft import MOST_VALUES_LISTED, Draft, quoted
-from tablets.survey.matching import Match
-from tablets.vocabulary import (
-    DECISIVE_COLUMNS,
-    MISSING,
-    OTHER,
-    UNKNOWN_PART,
-    ValueReading,
-    in_words,
-    level_reader,
-    listed_spellings,
-    says_no,
-)
+from tablets.survey.draft_of_words import draft_words
+from tablets.survey.matching import Match, tell_of_holders, value_counts
 
 _UNKNOWN = "unknown"
 
@@ -35,7 +18,7 @@ _UNKNOWN = "unknown"
 def draft_tables(draft: Draft, matches: list[Match]) -> None:
     draft.lines += ["", "[study]"]
     draft.remark(_("Without these keys every model and cohort is studied, up to the last record."))
-    models = [(model, rows) for model, rows in _values(matches, "model").most_common() if model]
+    models = [(model, rows) for model, rows in value_counts(matches, "model").most_common() if model]
     if len(models) > 1:
         draft.ask_about_models(models, _("To study only some, list them under `models`."))
     if models:
@@ -47,13 +30,11 @@ def draft_tables(draft: Draft, matches: list[Match]) -> None:
         "cycle": _("without it, only primary schools are studied"),
     }
     for column, default in defaults.items():
-        if values := [value for value, _ in _values(matches, column).most_common(MOST_VALUES_LISTED) if value]:
+        if values := [value for value, _ in value_counts(matches, column).most_common(MOST_VALUES_LISTED) if value]:
             draft.remark(default, beside=f"{column}s = {quoted(values)}")
     for table in RAW_TABLES:
         _table(draft, table, [match for match in matches if match.table is table], matches)
-    _spellings(draft, matches)
-    _other_types(draft, matches)
-    _parts(draft, matches)
+    draft_words(draft, matches)
 
 
 def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Match]) -> None:
@@ -74,7 +55,7 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
     for match in of_table:
         guesses = {table.heading(name): match.found[name] for name in match.by_values}
         draft.ask_about_guesses(match.source.sheet.label, guesses)
-    _columns(draft, table, of_table, has_holders=_has_holders(every))
+    _columns(draft, table, of_table, has_holders=tell_of_holders(every))
     if unused:
         draft.remark(
             _("Not used: {headings}", headings=quoted([column.heading for column in unused[:MOST_VALUES_LISTED]]))
@@ -105,10 +86,6 @@ def _block_to_fill_in(draft: Draft, table: RawTable) -> None:
             draft.lines.append(f'# {column.heading} = "..."')
         else:
             draft.remark(_("if there is one"), beside=f'{column.heading} = "..."')
-
-
-def _has_holders(matches: list[Match]) -> bool:
-    return any(match.table in (PEOPLE, RELATIONS) for match in matches)
 
 
 def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holders: bool) -> None:
@@ -176,135 +153,6 @@ def _date_order(draft: Draft, of_table: list[Match], every: list[Match]) -> None
             draft.remark(_("a column fits either order; the others have this"), beside=f'date_order = "{orders.pop()}"')
             return
     draft.ask_for_date_order(of_table[0].source.sheet.label)
-
-
-def _spellings(draft: Draft, matches: list[Match]) -> None:
-    draft.lines += [
-        "",
-        "[values]",
-        "# " + _('A key here replaces its default spellings, as in: returned = ["Devuelto", "Baja"]'),
-    ]
-    for column in (*LEVELS, "department"):
-        read = level_reader(column, Config())
-        values = _values(matches, column)
-        heading = next((match.table.heading(column) for match in matches if column in match.found), "")
-        keys = ", ".join(LEVELS.get(column, ("montevideo",)))
-        if column in DECISIVE_COLUMNS:
-            draft.show(heading, [(value, read(value), rows) for value, rows in values.items()])
-        if unknown := [(value, rows) for value, rows in values.items() if read(value) is None]:
-            draft.ask(
-                _(
-                    "{heading} has values that are none of {keys} or missing: {spellings}",
-                    heading=heading,
-                    keys=keys,
-                    spellings=listed_spellings(unknown),
-                )
-            )
-        other = [(value, rows) for value, rows in values.items() if read(value) == OTHER and not says_no(value)]
-        if other and not any(read(value) in LEVELS[column] for value in values):
-            draft.ask(
-                _(
-                    "{heading} has no value that means {meaning}: {spellings}",
-                    heading=heading,
-                    meaning=in_words(LEVELS[column][0]),
-                    spellings=listed_spellings(other),
-                )
-            )
-
-
-def _other_types(draft: Draft, matches: list[Match]) -> None:
-    read = level_reader("type", Config())
-    parts = PartLists(Config())
-    with_fatal_parts: Counter[str] = Counter()
-    for match in matches:
-        if {"type", "part"} <= set(match.found):
-            pairs = pl.DataFrame({name: match.found[name].cells.fill_null("") for name in ("type", "part")})
-            for order_type, part, rows in pairs.group_by("type", "part").len().rows():
-                if read(order_type) != "repair" and parts.is_fatal(part):
-                    with_fatal_parts[order_type] += rows
-    if with_fatal_parts:
-        draft.ask(
-            _(
-                "Orders of these types use fatal parts, but are not read as repairs: {spellings}. List each type in "
-                "one of the two keys below.",
-                spellings=listed_spellings(with_fatal_parts.items()),
-            )
-        )
-        repairs = [value for value in _values(matches, "type") if read(value) == "repair"]
-        draft.lines += [f"# repair = {quoted(repairs + sorted(with_fatal_parts))}", "# not_repair = []"]
-
-
-def _parts(draft: Draft, matches: list[Match]) -> None:
-    lists = PartLists(Config())
-    cells = _values(matches, "part")
-    if not cells:
-        return
-    if not any(map(lists.is_fatal, cells)):
-        _own_causes(draft, lists, cells, is_ceibals=_has_holders(matches))
-        return
-    draft.lines += [
-        "",
-        "[parts.names]",
-        "# " + _("A part's class is board, module, screen or touchscreen (all fatal), or minor."),
-        "# " + _("For other fatal parts than these, write your own under [causes]."),
-    ]
-    rows_of = lists.count(cells.items())
-    readings: list[ValueReading] = [(name, part_class, rows) for (name, part_class), rows in rows_of.most_common()]
-    draft.show("Repuesto", readings)
-    unknown = [(name, rows) for name, part_class, rows in readings if part_class == UNKNOWN_PART]
-    doubtful = [(name, rows) for name, _, rows in readings if lists.hides_a_fatal_part(name)]
-    if unknown:
-        draft.ask(
-            _("Part names that are in no class, and will count as minor: {n}. Class any fatal one.", n=len(unknown))
-        )
-        _offer_classes(draft, unknown)
-    if doubtful:
-        draft.ask(
-            _(
-                "Part names that are fatal by a later word, but not by the first, and will count as minor: {n}. Class "
-                "any fatal one.",
-                n=len(doubtful),
-            )
-        )
-        _offer_classes(draft, doubtful)
-
-
-def _offer_classes(draft: Draft, names: list[tuple[str, int]]) -> None:
-    for name, rows in names[:200]:
-        draft.remark(_("rows: {rows}", rows=rows), beside=f'{quoted(name)} = "minor"')
-
-
-def _own_causes(draft: Draft, lists: PartLists, cells: Counter[str], *, is_ceibals: bool) -> None:
-    """A failure log has only failures, so each of its few parts is a cause. A repair shop also changes chargers."""
-    names: dict[str, str] = {}
-    for (name, part_class), _rows in lists.count(cells.items()).most_common():
-        if part_class != MISSING:
-            names.setdefault(letters_and_digits(name), name)
-    draft.lines += [
-        "",
-        "[causes]",
-        "# " + _("Each fatal cause, with the words that name its parts. Of several in a day, the first."),
-    ]
-    are_all_causes = not is_ceibals and len(names) <= MAX_OWN_CAUSES
-    if are_all_causes:
-        draft.ask(
-            _("Each part is taken as a cause of failure. Take out those that are no failure, and join those alike.")
-        )
-    else:
-        draft.ask(_("No part is a board, a screen or a module, so no device would fail. List the fatal ones here."))
-    for name in list(names.values())[:MAX_OWN_CAUSES]:
-        cause = plain_words(name).replace(" ", "_")
-        cause += "_part" if cause in RESERVED_CAUSES else ""
-        draft.lines.append(f"{'' if are_all_causes else '# '}{quoted(cause)} = {quoted([name])}")
-
-
-def _values(matches: list[Match], column: str) -> Counter[str]:
-    counts: Counter[str] = Counter()
-    for match in matches:
-        if column in match.found:
-            cells = match.found[column].cells.fill_null("").alias("text")
-            counts.update(dict(sorted(cells.value_counts().rows())))
-    return counts
 
 
 def _date_columns(match: Match) -> list[pl.Series]:

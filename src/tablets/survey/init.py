@@ -18,8 +18,9 @@ from tablets.pipeline.stages import RAW_FOLDER
 from tablets.survey.draft import Draft
 from tablets.survey.draft_of_lives import block_to_fill_in, draft_lives
 from tablets.survey.draft_of_tables import draft_tables
-from tablets.survey.lives import Lives, NotLives, match_lives
+from tablets.survey.lives import Lives, match_lives
 from tablets.survey.matching import EVERY_HEADING, Surveyed, match_tables
+from tablets.survey.not_lives import NotLives
 
 
 def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str, int]], Draft]:

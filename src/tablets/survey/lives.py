@@ -1,6 +1,4 @@
-"""Whether a sheet is a table of lives, and which of its columns are what."""
-
-from dataclasses import dataclass
+"""Which columns of a table of lives hold its identifiers, its times and its outcomes."""
 
 import polars as pl
 
@@ -9,8 +7,9 @@ from tablets.ingest.headings import heading_words
 from tablets.ingest.synonyms import LIFE_SYNONYMS
 from tablets.layout import FOR_A_LOG_BY_AGE, FOR_SNAPSHOTS
 from tablets.spelling import word_key
-from tablets.survey.columns import NEARLY_ALL, Column, is_mostly, with_earliest_dates
+from tablets.survey.columns import Column, is_mostly, with_earliest_dates
 from tablets.survey.matching import Recognised, Surveyed, match_headings
+from tablets.survey.not_lives import LEAST_DEVICES_IN_A_LOG, NotLives, is_a_log_by_age, is_of_snapshots
 
 _WORDS_OF_UNITS = {
     "minutes": ("minutes", "minutos", "mins"),
@@ -28,10 +27,6 @@ _MULTIPLES = ("hundreds", "thousands", "cientos", "k", "100", "100s", "1000", "1
 _OF_A_LENGTH = (*LIFE_SYNONYMS["duration"], *(word for words in _WORDS_OF_UNITS.values() for word in words))
 _OF_A_START = (*LIFE_SYNONYMS["entry"], *LIFE_SYNONYMS["lower"], "start", "from", "inicio", "inicial", "desde")
 _OF_AN_END = (*LIFE_SYNONYMS["upper"], "end", "stop", "to", "fin", "final", "hasta")
-# Snapshots have many rows a device, and a failure in few of them.
-_LEAST_SNAPSHOTS = 3
-_MOST_FAILED_SNAPSHOTS = 0.25
-_LEAST_DEVICES_IN_A_LOG = 5
 
 
 class Lives(Recognised):
@@ -60,25 +55,17 @@ class Lives(Recognised):
                 self.by_values.append(key)
 
 
-@dataclass(frozen=True)
-class NotLives:
-    """A sheet that has times and failures, and cannot be read as lives."""
-
-    source: Surveyed
-    remedy: str
-
-
 def match_lives(source: Surveyed) -> Lives | NotLives | None:
     named = match_headings(LIFE_SYNONYMS, source.columns, _suits)
     lives = Lives(source=source)
     lives.take("id", named.get("id"))
     lives.take("count", named.get("count"))
     _find_event(lives, named)
-    if _is_of_snapshots(lives):
+    if is_of_snapshots(lives):
         return NotLives(source, FOR_SNAPSHOTS)
     if not (_find_bounds(lives, named) or _find_ages(lives, named) or _find_dates(lives, named) or _guess_age(lives)):
         return None
-    if _is_a_log_by_age(lives):
+    if is_a_log_by_age(lives):
         return NotLives(source, FOR_A_LOG_BY_AGE)
     if "id" not in lives.found:
         lives.take("id", _guess_id(lives), by_values=True)
@@ -97,7 +84,7 @@ def _suits(key: str, column: Column) -> bool:
     if key == "event":
         return bool(column.codes)
     if key == "id":  # and not a "unit" that is hours, or an "equipo" that is one of three kinds
-        return len(column.distinct) >= min(_LEAST_DEVICES_IN_A_LOG, len(column.values) / 3) and not column.holds_dates
+        return len(column.distinct) >= min(LEAST_DEVICES_IN_A_LOG, len(column.values) / 3) and not column.holds_dates
     return not column.holds_dates
 
 
@@ -195,14 +182,10 @@ def _find_dates(lives: Lives, named: dict[str, Column]) -> bool:
     return True
 
 
-def _could_name_devices(column: Column) -> bool:
-    return column.is_filled and not column.holds_dates and (column.holds_whole_numbers or not column.holds_numbers)
-
-
 def _guess_id(lives: Lives) -> Column | None:
     """Text that differs in every row; or, for spells, in every row but those that follow on from one another."""
     for column in lives.unused:
-        if not _could_name_devices(column) or column.holds_numbers:
+        if not column.could_name_devices or column.holds_numbers:
             continue
         if column.is_unique and "count" not in lives.found:
             return column
@@ -223,48 +206,4 @@ def _has_spells_in_turn(lives: Lives, device: Column) -> bool:
         return False
     follows = pl.col("began") >= pl.col("ended").shift().over("device")
     in_turn = rows.sort("began").select(follows).to_series()
-    return in_turn.count() >= _LEAST_DEVICES_IN_A_LOG and is_mostly(in_turn)
-
-
-def _is_of_snapshots(lives: Lives) -> bool:
-    days = [column for column in lives.unused if column.holds_dates and column.is_filled]
-    event = lives.found.get("event")
-    if not event or not days:
-        return False
-    failed = sum(rows for _, meaning, rows in event.codes if meaning == "death")
-    if failed > _MOST_FAILED_SNAPSHOTS * len(event.cells):
-        return False
-    devices = [lives.found["id"]] if "id" in lives.found else list(filter(_could_name_devices, lives.unused))
-    if any(device.is_unique and not device.holds_numbers for device in devices):
-        return False
-    day = max(days, key=lambda column: len(column.distinct))
-    for device in devices:
-        pairs = pl.DataFrame({"device": device.cells, "day": day.cells})
-        is_a_grid = pairs.height >= _LEAST_SNAPSHOTS * max(len(device.distinct), len(day.distinct))
-        if is_a_grid and pairs.n_unique() >= NEARLY_ALL * pairs.height and _fills_its_days(pairs):
-            return True
-    return False
-
-
-def _fills_its_days(pairs: pl.DataFrame) -> bool:
-    """Whether a typical device is there on a good part of all the days."""
-    rows = pairs.group_by("device").len()["len"].to_numpy()
-    return bool(sorted(rows)[len(rows) // 2] >= pairs["day"].n_unique() / 4)
-
-
-def _is_a_log_by_age(lives: Lives) -> bool:
-    """A device has several ages and no entries. Without a heading for it, the sign is one closing row for each."""
-    found = lives.found
-    if "duration" not in found or "entry" in found:
-        return False
-    if "id" in found:
-        return len(found["id"].distinct) < NEARLY_ALL * len(found["id"].values)
-    for device in filter(_could_name_devices, lives.unused):
-        if not _LEAST_DEVICES_IN_A_LOG <= len(device.distinct) < NEARLY_ALL * len(device.values):
-            continue
-        rows = pl.DataFrame({"device": device.cells, "age": found["duration"].numbers, "code": found["event"].cells})
-        rows = rows.with_columns(is_last=pl.col("age") == pl.col("age").max().over("device"))
-        for closing in rows.partition_by("code"):
-            if closing.height == closing["device"].n_unique() == len(device.distinct) and closing["is_last"].all():
-                return True
-    return False
+    return in_turn.count() >= LEAST_DEVICES_IN_A_LOG and is_mostly(in_turn)

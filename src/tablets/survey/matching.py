@@ -5,6 +5,7 @@ written into the config can be seen and mended.
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -67,6 +68,20 @@ class Match(Recognised):
         if column and name not in self.found and column in self.unused:
             self.found[name] = column
             self.by_values.append(name)
+
+
+def tell_of_holders(matches: list[Match]) -> bool:
+    return any(match.table in (PEOPLE, RELATIONS) for match in matches)
+
+
+def value_counts(matches: list[Match], column: str) -> Counter[str]:
+    """The rows of each value of one of our columns, over all the sheets that have it."""
+    counts: Counter[str] = Counter()
+    for match in matches:
+        if column in match.found:
+            cells = match.found[column].cells.fill_null("").alias("text")
+            counts.update(dict(sorted(cells.value_counts().rows())))
+    return counts
 
 
 def match_headings(
