@@ -33,8 +33,12 @@ class RawTable:
     # Columns of other tables that this one may carry when those tables are absent.
     borrowed: tuple[Column, ...] = ()
 
+    @property
+    def possible_columns(self) -> tuple[Column, ...]:
+        return (*self.columns, *self.borrowed)
+
     def heading(self, name: str) -> str:
-        return next(column.heading for column in (*self.columns, *self.borrowed) if column.name == name)
+        return next(column.heading for column in self.possible_columns if column.name == name)
 
 
 _SERIAL = Column("Serie", "serial", "key", required=True, essential=True)

@@ -126,7 +126,7 @@ class Tables(Settings):
     @model_validator(mode="after")
     def _known_columns(self) -> Self:
         for table in RAW_TABLES:
-            headings = [column.heading for column in (*table.columns, *table.borrowed)]
+            headings = [column.heading for column in table.possible_columns]
             for heading in getattr(self, table.key).columns:
                 if heading not in headings:
                     raise ValueError(

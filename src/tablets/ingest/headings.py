@@ -1,7 +1,7 @@
 """Finding the header row, and our columns in it, whatever their case, accents and spacing."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 from tablets.errors import UserError
@@ -20,6 +20,16 @@ def heading_key(heading: str) -> str:
     """Equal for "FechaVenta" and "Fecha de venta", and for "Serie" and "Nro. Serie"."""
     words = heading_words(heading)
     return "".join(word for word in words if word not in _FILLERS) or "".join(words)
+
+
+def is_headed(heading: str, names: Iterable[str]) -> bool:
+    return heading_key(heading) in map(heading_key, names)
+
+
+def mentions(heading: str, names: Iterable[str]) -> bool:
+    """Whether all the words of one of the names are among the heading's."""
+    words = set(heading_words(heading))
+    return any(set(heading_words(name)) <= words for name in names)
 
 
 @lru_cache(maxsize=10_000)

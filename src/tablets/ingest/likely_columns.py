@@ -10,7 +10,7 @@ from tablets.config import Config
 from tablets.errors import UserError
 from tablets.ingest.cells import as_text
 from tablets.ingest.dates import read_dates
-from tablets.ingest.headings import heading_key, heading_words
+from tablets.ingest.headings import heading_key, is_headed, mentions
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
 from tablets.language import _, joined, ngettext
@@ -119,9 +119,8 @@ def refuse_lookalikes(
 
 def _looks_like(heading: str, cells: pl.Series, name: str, headings: Sequence[str]) -> bool:
     if name == "id":
-        is_headed_so = heading_key(heading) in map(heading_key, headings)
-        return is_headed_so and _LEAST_DEVICES <= cells.drop_nulls().n_unique() < cells.count()
-    if not _has_any(heading, headings):
+        return is_headed(heading, headings) and _LEAST_DEVICES <= cells.drop_nulls().n_unique() < cells.count()
+    if not (is_headed(heading, headings) or mentions(heading, headings)):
         return False
     if name == "entry":
         return not as_text(cells).str.contains(r"\d[-/:]\d|\p{L}{3}").any()
@@ -136,12 +135,6 @@ def _has_data(cells: pl.Series) -> bool:
     if cells.dtype == pl.String:
         return bool((cells.str.strip_chars() != "").any())
     return not cells.dtype.is_nested() and cells.dtype != pl.Binary and cells.count() > 0
-
-
-def _has_any(heading: str, names: Sequence[str]) -> bool:
-    """Whether all the words of one of the names are among the heading's."""
-    words = set(heading_words(heading))
-    return any(heading_key(name) == heading_key(heading) or set(heading_words(name)) <= words for name in names)
 
 
 def _has_dates(cells: pl.Series) -> bool:

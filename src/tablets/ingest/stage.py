@@ -147,7 +147,7 @@ def _five_tables(reader: TableReader, present: list[str]) -> list[_Task]:
         if not files:
             continue
         source: TableSettings = getattr(reader.job.config.tables, table.key)
-        columns = [_as_named(column, source, has_holders=has_holders) for column in (*table.columns, *table.borrowed)]
+        columns = [_as_named(column, source, has_holders=has_holders) for column in table.possible_columns]
         columns += covariate_columns(source.covariates, source.numeric)
         wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]")
         tasks.append(_Task(table.key, table.name, files, partial(reader.read, wanted)))

@@ -10,7 +10,7 @@ from tablets.config import Config
 from tablets.ingest.cells import as_text
 from tablets.ingest.dates import read_dates
 from tablets.ingest.events import read_events
-from tablets.ingest.headings import heading_key, heading_words
+from tablets.ingest.headings import is_headed, mentions
 from tablets.ingest.non_records import RULED_LINE
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Ambiguous
@@ -61,12 +61,10 @@ class Column:
         return self.is_filled and not self.holds_dates and (self.holds_whole_numbers or not self.holds_numbers)
 
     def is_headed(self, headings: Iterable[str]) -> bool:
-        return heading_key(self.heading) in map(heading_key, headings)
+        return is_headed(self.heading, headings)
 
     def mentions(self, headings: Iterable[str]) -> bool:
-        """Whether all the words of one of them are among its heading's."""
-        words = set(heading_words(self.heading))
-        return any(set(heading_words(heading)) <= words for heading in headings)
+        return mentions(self.heading, headings)
 
     @cached_property
     def holds_numbers(self) -> bool:

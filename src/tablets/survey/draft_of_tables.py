@@ -90,7 +90,7 @@ def _block_to_fill_in(draft: Draft, table: RawTable) -> None:
 
 def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holders: bool) -> None:
     label = of_table[0].source.sheet.label
-    for column in (*table.columns, *table.borrowed):
+    for column in table.possible_columns:
         found = [match.found[column.name].heading for match in of_table if column.name in match.found]
         names = list(dict.fromkeys(found))
         is_required = column.required or (column.name == "person" and has_holders)
@@ -156,7 +156,7 @@ def _date_order(draft: Draft, of_table: list[Match], every: list[Match]) -> None
 
 
 def _date_columns(match: Match) -> list[pl.Series]:
-    dated = [column.name for column in (*match.table.columns, *match.table.borrowed) if column.kind == "date"]
+    dated = [column.name for column in match.table.possible_columns if column.kind == "date"]
     return [match.found[name].cells.alias("date") for name in dated if name in match.found]
 
 

@@ -109,7 +109,7 @@ def match_tables(sources: list[Surveyed]) -> list[Match]:
 
 
 def _by_headings(source: Surveyed, table: RawTable) -> Match:
-    ours = {column.name: column for column in (*table.columns, *table.borrowed)}
+    ours = {column.name: column for column in table.possible_columns}
 
     def suits(name: str, column: Column) -> bool:
         return ours[name].kind != "date" or column.is_headed([ours[name].heading]) or column.could_be_dates
@@ -180,7 +180,7 @@ def _linked_pair(sources: list[Surveyed], matches: list[Match]) -> tuple[Match, 
 
 
 def _guess_the_rest(match: Match, matches: list[Match]) -> None:
-    names = [column.name for column in (*match.table.columns, *match.table.borrowed)]
+    names = [column.name for column in match.table.possible_columns]
     for name in filter(names.__contains__, _TOLD_BY_THEIR_WORDS):
         if name not in match.found:
             match.guess(name, next((column for column in match.unused if _has_the_words_of(name, column)), None))

@@ -2,7 +2,7 @@
 
 from tablets.report.study_words import StudyWords
 from tablets.report.words import printable
-from tablets.systems.description import Part, System, in_language
+from tablets.systems.description import GATES, Part, System, in_language
 from tablets.systems.solved import Solved
 
 _MOST_CUTS = 12
@@ -44,7 +44,7 @@ def assumptions(solved: Solved, say: StudyWords) -> list[str]:
 
 def _structure(system: System, say: StudyWords) -> str:
     if system.structure is not None:
-        gates = [gate for gate in ("series", "parallel", "k_of_n") if gate in system.structure]
+        gates = [gate for gate in GATES if gate in system.structure]
         meanings = [say(f"system.gate_{gate}") for gate in gates]
         return " ".join([say("system.structure", structure=printable(system.structure)), *meanings])
     cuts = system.cuts or []

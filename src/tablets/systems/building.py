@@ -12,10 +12,9 @@ from tablets.pipeline.stored_fit import best_family, cumulative_hazard, fitted_f
 from tablets.report.study_words import StudyWords
 from tablets.stats.distributions import FAMILIES, Life, from_cumulative_hazard, weibull
 from tablets.stats.systems import Component, Gate, Markov
-from tablets.systems.description import FittedLife, Part, System
+from tablets.systems.description import GATES, FittedLife, Part, System
 from tablets.units import DAYS_PER_UNIT
 
-_GATES = ("series", "parallel", "k_of_n")
 _MOST_NESTING = 50
 _MOST_COMPONENTS = 400
 
@@ -85,8 +84,8 @@ def _parse(text: str, names: list[str]) -> Gate:
         word = tokens.pop()
         if tokens[-1:] != ["("]:
             return list(_numbers(word, names))
-        if word not in _GATES:
-            raise ValueError(_('there is no gate "{name}". {hint}', name=word, hint=did_you_mean(word, _GATES)))
+        if word not in GATES:
+            raise ValueError(_('there is no gate "{name}". {hint}', name=word, hint=did_you_mean(word, GATES)))
         tokens.pop()
         needed = tokens.pop() if word == "k_of_n" and tokens else ""
         parts = [] if needed else inputs(depth + 1)

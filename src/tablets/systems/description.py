@@ -8,6 +8,8 @@ from tablets.config.base import Names, Settings
 from tablets.errors import did_you_mean
 from tablets.language import LANGUAGES, _
 
+GATES = ("series", "parallel", "k_of_n")
+
 
 def _checked_wording(value: Any) -> Any:
     is_by_language = isinstance(value, dict) and set(value) <= set(LANGUAGES)
