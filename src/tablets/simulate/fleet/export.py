@@ -5,29 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from tablets.layout import SYNTHETIC_PREFIX
 from tablets.simulate.fleet import calibration as c
 from tablets.simulate.fleet.calibration import DAY
-from tablets.simulate.fleet.histories import NO_CAUSE, SUBSTITUTION, Histories
+from tablets.simulate.fleet.histories import Histories
 from tablets.simulate.fleet.population import Population
 from tablets.simulate.fleet.records import TABLET, FleetRecords
-
-
-def _code(prefix: str, column: str, digits: int) -> pl.Expr:
-    return prefix + pl.col(column).cast(pl.String).str.zfill(digits)
-
-
-def as_moment(seconds: str | pl.Expr) -> pl.Expr:
-    return pl.from_epoch(seconds, time_unit="s").cast(pl.Datetime("us"))
-
-
-def either(condition: pl.Expr, yes: str, no: str | None) -> pl.Expr:
-    return pl.when(condition).then(pl.lit(yes)).otherwise(pl.lit(no))
-
-
-SERIAL = _code(SYNTHETIC_PREFIX, "device", 8)
-PERSON = _code("P", "person", 8)
-SCHOOL = _code("E", "school", 6)
+from tablets.simulate.raw_columns import PERSON, SCHOOL, SERIAL, as_moment, either, school_table
+from tablets.simulate.true_lives import outcome_columns, with_visits
 
 
 def raw_tables(
@@ -103,46 +87,15 @@ def _relations(rng: np.random.Generator, people: pl.DataFrame, schools: int) -> 
     )
 
 
-def school_table(schools: pl.DataFrame) -> pl.DataFrame:
-    rural = pl.col("area") == "interior_rural"
-    quintile = either(rural, "Quintil Rural ", "Quintil Urbano ") + pl.col("context").str.tail(1)
-    primary = schools.select(
-        Ciclo=pl.lit("Primaria"),
-        Departamento=pl.when(pl.int_range(pl.len()) % 3 == 0)
-        .then(pl.col("department").str.to_uppercase())
-        .otherwise("department"),
-        Zona=either(rural, "Rural", "Urbana"),
-        Contexto=pl.when("context_known").then(quintile).otherwise(pl.lit("Sin clasificar")),
-    )
-    secondary = pl.DataFrame([("Ciclo Basico", "Canelones", "Sin Dato", "Sin Dato")], primary.schema, orient="row")
-    return pl.concat([primary, secondary]).with_row_index("school").select(SCHOOL.alias("Empresa"), *primary.columns)
-
-
 def true_lives(population: Population, histories: Histories) -> pl.DataFrame:
     """What `tablets episodes` must recover, taken from the histories and not from the records."""
     lives = histories.lives.with_columns(cohort=as_moment(pl.col("delivered").first().over("device")).dt.year())
     lives = lives.filter(pl.col("end") - pl.col("start") >= DAY)
-    by_order = ~pl.col("cause").is_in([NO_CAUSE, SUBSTITUTION])
-    visits = (
-        histories.visits.join(lives, on=["device", "life"])
-        .filter(~by_order | (pl.col("opened") // DAY != pl.col("end") // DAY))
-        .group_by("device", "life")
-        .agg(
-            visits=(pl.col("opened") // DAY).n_unique().cast(pl.Int64),
-            parts=pl.col("quantity").sum(),
-            first_visit=(pl.col("opened") - pl.col("start")).min() / DAY,
-        )
-    )
+    lives = with_visits(lives, histories.visits, c.CAUSES)
     lives = lives.with_columns(population.people.select("sex", "sex_known", "school", "grade")[lives["person"]])
     lives = lives.with_columns(population.schools[lives["school"]])
-    return lives.join(visits, on=["device", "life"], how="left", maintain_order="left").select(
-        serial=SERIAL,
-        life="life",
-        start=as_moment("start"),
-        end=as_moment("end"),
-        duration=(pl.col("end") - pl.col("start")) / DAY,
-        event=pl.col("cause") != NO_CAUSE,
-        cause=pl.col("cause").replace_strict(dict(enumerate(c.CAUSES)), default=None),
+    return lives.select(
+        **outcome_columns(c.CAUSES),
         cohort="cohort",
         model=pl.lit(TABLET),
         sex=pl.when("sex_known").then(pl.col("sex").replace_strict(dict(enumerate(c.SEXES)))),
@@ -151,8 +104,8 @@ def true_lives(population: Population, histories: Histories) -> pl.DataFrame:
         grade=pl.col("grade").cast(pl.String),
         department="department",
         school=SCHOOL,
-        visits=pl.col("visits").fill_null(0),
-        parts=pl.col("parts").fill_null(0),
-        serviced=pl.col("visits").is_not_null(),
+        visits="visits",
+        parts="parts",
+        serviced="serviced",
         first_visit="first_visit",
     )

@@ -8,8 +8,8 @@ import polars as pl
 from tablets.simulate.fleet import calibration as c
 from tablets.simulate.fleet.calibration import DAY, END
 from tablets.simulate.fleet.population import Integers, Population
+from tablets.simulate.true_lives import NO_CAUSE
 
-NO_CAUSE = -1
 SUBSTITUTION = c.CAUSES.index("substitution")
 
 

@@ -11,8 +11,9 @@ import polars as pl
 
 from tablets.simulate.fleet import calibration as c
 from tablets.simulate.fleet.calibration import DAY, END
-from tablets.simulate.fleet.histories import NO_CAUSE, SUBSTITUTION, Histories
+from tablets.simulate.fleet.histories import SUBSTITUTION, Histories
 from tablets.simulate.fleet.population import Population
+from tablets.simulate.true_lives import NO_CAUSE
 
 TABLET = "Tablet A"
 LAPTOP = "Laptop B"

@@ -8,12 +8,12 @@ from tablets.simulate.programme import hazards
 from tablets.simulate.programme.calendar import SchoolCalendar, first_of, midnight, year_of
 from tablets.simulate.programme.population import NEVER, draw_frailty
 from tablets.simulate.programme.world import World
+from tablets.simulate.true_lives import NO_CAUSE
 from tablets.stats.arrays import Floats, Integers
 from tablets.units import DAYS_PER_YEAR
 
 CAUSES = (*hazards.REPAIRED_CAUSES, "substitution")
 SUBSTITUTION = CAUSES.index("substitution")
-NO_CAUSE = -1
 _SPREAD_OF_REPAIR_DAYS = 0.6  # the standard deviation of their logarithm
 _LEAST_REPAIR_DAYS = 1
 

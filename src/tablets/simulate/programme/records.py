@@ -6,10 +6,11 @@ from datetime import date
 import polars as pl
 
 from tablets.simulate.fleet.calibration import DAY
-from tablets.simulate.fleet.export import PERSON, SCHOOL, SERIAL, as_moment, either, school_table
 from tablets.simulate.programme.calendar import midnight
-from tablets.simulate.programme.histories import CAUSES, NO_CAUSE, SUBSTITUTION, Histories
+from tablets.simulate.programme.histories import CAUSES, SUBSTITUTION, Histories
 from tablets.simulate.programme.world import World
+from tablets.simulate.raw_columns import PERSON, SCHOOL, SERIAL, as_moment, either, school_table
+from tablets.simulate.true_lives import NO_CAUSE, outcome_columns, with_visits
 
 _PARTS_OF_CAUSE = {
     "board": ["Placa Madre"],
@@ -98,27 +99,10 @@ def recorded_lives(world: World, pupils: pl.DataFrame, histories: Histories, unt
     lasts_a_day = pl.col("end") - pl.col("start") >= DAY
     lives = lives.filter(lasts_a_day, lasts_a_day.first().over("device"))
 
-    is_repaired = ~pl.col("cause").is_in([NO_CAUSE, SUBSTITUTION])
-    is_part_of_the_repair = is_repaired & (pl.col("opened") // DAY == pl.col("end") // DAY)
-    visits = (
-        histories.visits.join(lives, on=["device", "life"])
-        .filter(pl.col("opened") < pl.col("end"), ~is_part_of_the_repair)
-        .group_by("device", "life")
-        .agg(
-            visits=(pl.col("opened") // DAY).n_unique().cast(pl.Int64),
-            parts=pl.len().cast(pl.Int64),
-            first_visit=(pl.col("opened") - pl.col("start")).min() / DAY,
-        )
-    )
+    lives = with_visits(lives, histories.visits.with_columns(quantity=1), CAUSES)
     lives = lives.hstack(pupils.select("sex", "school", "area", "context", "department", "workshop")[lives["person"]])
-    return lives.join(visits, on=["device", "life"], how="left", maintain_order="left").select(
-        serial=SERIAL,
-        life="life",
-        start=as_moment("start"),
-        end=as_moment("end"),
-        duration=(pl.col("end") - pl.col("start")) / DAY,
-        event=pl.col("cause") != NO_CAUSE,
-        cause=pl.col("cause").replace_strict(dict(enumerate(CAUSES)), default=None),
+    return lives.select(
+        **outcome_columns(CAUSES),
         cohort=as_moment("delivered").dt.year(),
         model=_model(world),
         sex="sex",
@@ -126,9 +110,9 @@ def recorded_lives(world: World, pupils: pl.DataFrame, histories: Histories, unt
         context="context",
         department="department",
         school=SCHOOL,
-        visits=pl.col("visits").fill_null(0),
-        parts=pl.col("parts").fill_null(0),
-        serviced=pl.col("visits").is_not_null(),
+        visits="visits",
+        parts="parts",
+        serviced="serviced",
         first_visit="first_visit",
         holder=pl.col("person").cast(pl.Int64),
         Lote=_lot(world),
