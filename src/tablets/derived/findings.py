@@ -26,8 +26,12 @@ def findings_of(read: Read, unit: str) -> pl.DataFrame:
         *_of_the_contrasts(read),
         *_of_the_comparisons(read),
         *_of_repairs(read),
-        *_of_the_rest(read),
-        *_of_the_ages_and_visits(read),
+        *_of_the_time_between_failures(read),
+        *_of_the_forecast(read),
+        *_of_the_prediction(read),
+        *_of_turnbull(read),
+        *_of_the_hazard(read),
+        *_of_the_visits(read),
         *_of_warranties(read),
         *findings_of_the_watch(read),
     ]
@@ -163,10 +167,13 @@ def _of_a_decision(row: Row) -> str:
     return "unclear" if row["verdict"] == "even" else "stated"
 
 
-def _of_the_rest(read: Read) -> Iterator[Row]:
+def _of_the_time_between_failures(read: Read) -> Iterator[Row]:
     fail_often = pl.col("lives") > _MANY_LIVES * pl.col("n")
     for row in _rows(read(curves.BETWEEN_FAILURES).filter(fail_often).drop_nulls("median")):
         yield _figures("between_failures", "median", curves.BETWEEN_FAILURES, row, "median") | {"n": row["n"]}
+
+
+def _of_the_forecast(read: Read) -> Iterator[Row]:
     for row in _rows(read(forecast.SPARE_PARTS).filter(kind="forecast", cause=ALL, month=forecast.ALL_MONTHS)):
         yield _figures("forecast", "deaths", forecast.SPARE_PARTS, row, "expected") | {"n": row["in_service"]}
     for row in _rows(read(forecast.BUDGET).filter(payer=ALL, cause=ALL).drop_nulls("cost")):
@@ -175,11 +182,15 @@ def _of_the_rest(read: Read) -> Iterator[Row]:
         stock = _figures("stock", "units", forecast.STOCK, row, "stock")
         yield stock | {"variable": "part", "level": row["part"], "n": row["seen"]}
 
+
+def _of_the_prediction(read: Read) -> Iterator[Row]:
     models = read(decisions.PREDICTION)
     for row in _rows(models.drop_nulls("verdict")):
         auc = _figures("prediction", "auc", decisions.PREDICTION, row, "auc", "auc_")
         yield auc | {"n": row["n"], "time": row["horizon"], "p": _p_of_the_best(row, models.height)}
 
+
+def _of_turnbull(read: Read) -> Iterator[Row]:
     shifts = read(small_samples.REPORTING_DELAY)
     for row in _rows(read(small_samples.TURNBULL_SUMMARY).filter(variable=ALL).head(1)):
         if shifts.is_empty():  # the lives were inspected
@@ -189,13 +200,15 @@ def _of_the_rest(read: Read) -> Iterator[Row]:
             yield _figures("delay", "median", small_samples.REPORTING_DELAY, shift, "median_delayed") | {"n": row["n"]}
 
 
-def _of_the_ages_and_visits(read: Read) -> Iterator[Row]:
+def _of_the_hazard(read: Read) -> Iterator[Row]:
     """The hazard's shape is decided under a limit of its own."""
     for row in _rows(read(curves.HAZARD_SHAPE)):
         verdict = "unclear" if row["shape"] == "unclear" else "stated"
         highest = _figures("peak", "hazard", curves.HAZARD_SHAPE, row, "hazard")
         yield highest | {"verdict": verdict, "n": row["n"], "time": row["time"]}
 
+
+def _of_the_visits(read: Read) -> Iterator[Row]:
     for row in _rows(read(descriptive.VISIT_SHARES)):
         for measure, among in (("never_seen", "n"), ("without_a_visit", "events")):
             if row[measure] is not None:
@@ -203,7 +216,7 @@ def _of_the_ages_and_visits(read: Read) -> Iterator[Row]:
 
 
 def _of_warranties(read: Read) -> Iterator[Row]:
-    """Of one year and of two."""
+    """Only the warranties of one year and of two are findings."""
     has_enough = pl.col("events") >= _LEAST_CLAIMS
     for row in _rows(read(decisions.WARRANTY).filter(pl.col("months").is_in([12, 24]), has_enough)):
         keys = {name: row[name] for name in ("variable", "level", "n", "events", "time")}
@@ -213,7 +226,7 @@ def _of_warranties(read: Read) -> Iterator[Row]:
 
 
 def _p_of_the_best(model: Row, tried: int) -> float:
-    """Of an AUC of one half, by Bonferroni's rule over the models that were tried."""
+    """The p-value of the AUC being one half, corrected by Bonferroni's rule for the models that were tried."""
     if not model["beats_guessing"]:
         return 1.0
     with np.errstate(divide="ignore"):
