@@ -91,10 +91,6 @@ def number(value: float, decimals: int | None = None) -> str:
     return arranged("{value}" if decimals is None else f"{{value:,.{decimals}f}}", value=value)
 
 
-def percent(share: float, decimals: int = 0) -> str:
-    return arranged(f"{{share:,.{decimals}%}}", share=share)
-
-
 def arranged(template: str, /, **values: Any) -> str:
     """Like `_`, for a template that has nothing to translate, such as "{place}: {problem}"."""
     return Message(template, "", values, is_marked=False)

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from babel.numbers import format_decimal
 
-from tablets.language import _, arranged, joined, language, ngettext, number, percent, worded
+from tablets.language import _, arranged, joined, language, ngettext, number, worded
 from tablets.pipeline.stored_messages import put_together, taken_apart
 from tablets.pipeline.workers import Workers
 
@@ -71,7 +71,7 @@ def test_numbers_are_written_as_babel_writes_them(environment, lang, locale, val
 
 def test_only_numbers_take_the_marks_of_the_language(environment):
     environment(TABLETS_LANG="es")
-    text = arranged("{file} {year:d} {share}", file="1,5.csv", year=2014, share=percent(0.125, 1))
+    text = arranged("{file} {year:d} {share}", file="1,5.csv", year=2014, share=arranged("{share:.1%}", share=0.125))
     assert text == "1,5.csv 2014 12,5%"
 
 
