@@ -1,5 +1,7 @@
 """The sections that watch a fleet, on a programme that goes through its files."""
 
+import shutil
+
 import polars as pl
 import pytest
 
@@ -28,6 +30,15 @@ def test_each_section_has_its_finding_and_its_figures(programme):
     assert "at most" in findings["downtime"]
     assert all(any(isinstance(block, Figure) for block in section.blocks) for section in sections.values())
     assert any("not brought in" in getattr(block, "text", "") for block in sections["units"].blocks)
+
+
+@pytest.mark.parametrize(("chance", "written"), [(0.025, "2.5%"), (0.05, "5%"), (0.0125, "1.25%"), (0.001, "0.1%")])
+def test_the_chance_of_a_false_alarm_is_told_as_it_was_set(programme, tmp_path, chance, written):
+    shutil.copytree(programme / "data/fit", tmp_path / "data/fit")
+    basis = stored(programme, "fit/alarm_basis").with_columns(false_alarms=chance)
+    basis.write_parquet(tmp_path / "data/fit/alarm_basis.parquet")
+    blocks = watching(tmp_path)["alarms"].blocks
+    assert any(f"is at most {written}." in getattr(block, "text", "") for block in blocks)
 
 
 def test_the_waits_are_those_of_the_workshops(programme):

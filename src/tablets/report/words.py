@@ -115,8 +115,9 @@ class Words:
         return self.number(100 * share, _decimals(100 * share, figures=1) if is_lost else digits) + "%"
 
     def given_percent(self, share: float) -> str:
-        """One that the user set, such as a service level, which is not to be rounded to a whole number."""
-        return self.number(round(100 * share, 6)) + "%"
+        """One that the user set, such as a service level, with all the decimals that it was given."""
+        decimals = f"{100 * share:.6f}".rstrip("0").partition(".")[2]
+        return self.number(100 * share, len(decimals)) + "%"
 
     def time(self, value: float | None) -> str:
         """With one decimal, or as many as three significant figures need: a life in years may last 0.024."""

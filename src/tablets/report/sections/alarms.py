@@ -61,7 +61,7 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
         variables=say.listed([report.variable(name) for name in levels["variable"].unique(maintain_order=True)]),
         date=say.date(basis["last_day"]),
         tolerated=say.ratio(basis["tolerated"]),
-        chance=say.percent(basis["false_alarms"], 0 if basis["false_alarms"] >= 0.01 else None),
+        chance=say.given_percent(basis["false_alarms"]),
     )
     if hidden := basis["alarmed"] - leading.height:
         report.text("hidden_alarms", "caution", n=hidden)

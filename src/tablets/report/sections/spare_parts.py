@@ -78,12 +78,7 @@ def _stock(report: Report) -> None:
     stored = report.fitted(STOCK)
     if stored.is_empty():
         return
-    terms = {
-        "days": stored["lead_days"][0],
-        "chance": say.percent(
-            stored["service_level"][0], 0 if round(100 * stored["service_level"][0], 6) % 1 == 0 else 1
-        ),
-    }
+    terms = {"days": stored["lead_days"][0], "chance": say.given_percent(stored["service_level"][0])}
     stock = _named(report, stored).with_columns(demand="expected", stock_cost="cost")
     items = [say("text.stock_of", part=part, n=count) for part, count in stock.select("part", "stock").rows()]
     report.finding("stock", items="; ".join(items), **terms)
