@@ -42,7 +42,7 @@ def deaths(report: Report, rows: pl.DataFrame) -> Chart | None:
 
 
 def parts(report: Report, rows: pl.DataFrame) -> Chart | None:
-    """Those that are needed most."""
+    """The monthly demand for the parts that are needed most."""
     names = rows.filter(month=ALL_MONTHS).sort("expected", descending=True, maintain_order=True)["part"][:_MOST_PARTS]
     labels = dict(zip(names, short_labels(names), strict=True))
     months = shapes.labelled(rows.filter(pl.col("month") != ALL_MONTHS), "part", labels)

@@ -20,7 +20,7 @@ def _with_band(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def month_tables(report: Report, key: str, rows: pl.DataFrame, by: str) -> None:
-    """One of the totals, and one of each month."""
+    """Add a table of the totals, and another of the single months."""
     is_dated = rows["first_day"].count() > 0
     is_past = "actual" in rows.columns and rows["actual"].count() > 0
     days: dict[str, Format] = {"first_day": "date", "last_day": "date"} if is_dated else {}

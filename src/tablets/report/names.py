@@ -83,7 +83,7 @@ class Names:
         )
 
     def cox_model(self, name: str) -> str:
-        """To follow the word "model"."""
+        """The model's name as it reads after the word "model"."""
         return self.say.get(f"model.{name}", printable(name))
 
     def formula(self, formula: str) -> str:

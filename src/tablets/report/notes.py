@@ -31,7 +31,7 @@ def write_notes(report: Report, *conditions: pl.Expr) -> None:
 
 
 def word_notes(report: Report, *conditions: pl.Expr) -> list[str]:
-    """Each sentence once."""
+    """The notes that meet the conditions, as sentences. Two that read alike are given once."""
     sentences = []
     for note in report.fitted(NOTES, *conditions).iter_rows(named=True):
         sentence = report.say(f"note.{note['code']}", **_details(report, note["details"]))

@@ -85,7 +85,7 @@ def _points_to_fit(summary: Summary, doubts: list[str]) -> float:
 
 
 def _without_its_top(svg: bytes, inches: float) -> bytes:
-    """The figure's own title, which the page gives as text."""
+    """Cut off the figure's own title, which the page gives as text."""
 
     def cut(size: re.Match[bytes]) -> bytes:
         top = inches * _POINTS_IN_AN_INCH

@@ -61,7 +61,7 @@ def _from_zero(report: Report, lines: pl.DataFrame, x: Axis) -> Chart | None:
 
 
 def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
-    """The latest months, of the months of delivery that have most to tell."""
+    """The rate in each of the latest months, for the months of delivery with the most time in service."""
     say = report.say
     delivery_months, months = cells["delivered"].n_unique(), cells["period"].n_unique()
     cells = cells.filter(pl.col("period").rank("dense", descending=True) <= MOST_MONTHS)

@@ -20,7 +20,7 @@ IS_CLEAR = pl.col("verdict").is_in(["higher", "lower"])
 
 
 def of_a_ratio(report: Report, finding: dict[str, Any]) -> dict[str, str]:
-    """The blanks of a sentence."""
+    """The `ratio` and the `interval` that a phrase on this finding has blanks for."""
     interval = report.ratio_interval(finding["lower"], finding["upper"])
     return {"ratio": report.say.ratio(finding["estimate"]), "interval": interval}
 

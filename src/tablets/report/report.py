@@ -178,7 +178,7 @@ class Report(Names):
         return self._written_interval(lower, upper, self.say.ratio)
 
     def count(self, devices: int | None) -> str:
-        """One that was left blank is too small to show."""
+        """A count that was left blank is too small to show, and is written as under `min_cell`."""
         return f"<{self.settings.min_cell}" if devices is None else self.say.number(devices)
 
     def landmark(self) -> float:

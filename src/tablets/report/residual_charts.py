@@ -81,7 +81,7 @@ def schoenfeld(report: Report, model: str) -> Chart | None:
 
 
 def _panels(report: Report, model: str) -> tuple[pl.DataFrame, int]:
-    """Of many coefficients, those furthest from proportional hazards; and how many there are."""
+    """The coefficients to draw, which are those furthest from proportional hazards, and how many there are in all."""
     tests = report.fitted(tables.PH_TESTS, model=model, method="correlation").drop_nulls("p").with_row_index()
     tests = tests.join(report.fitted(tables.COX_TERMS, model=model).select(*_TERM, "coef"), on=_TERM)
     shown = tests.sort("p", "index").head(_MOST_PANELS).sort("index")

@@ -128,8 +128,10 @@ def kaplan_meier_chart(
         return None
     labelled, styles = by_level(report, whole, variable, by)
     if variable == "life" and len(report.fitted.lives) == 1:
+        # The only life needs no name beside its numbers at risk.
         labelled = labelled.with_columns(group=pl.lit(" "))
-        styles = dict.fromkeys(" ", *styles.values())
+        (style,) = styles.values()
+        styles = {" ": style}
     curves = without_tails(labelled)
     steps = shapes.as_steps(as_curve(curves), start=1)
     longest = max(steps["x"])

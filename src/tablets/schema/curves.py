@@ -104,7 +104,10 @@ def rests_on_few(at_risk_at_median: int | None, lives: float) -> bool:
 
 
 def landmark(unit: str, ages: Sequence[float]) -> float:
-    """Where the findings quote a curve: at a year if the life table's `ages` reach it, or else at their middle."""
+    """The age at which the findings quote a curve: 365 days if the life table's `ages` reach it, or their middle.
+
+    In any other unit than days it is always their middle.
+    """
     year = 365.0
     if not ages or (unit == "days" and ages[-1] >= year):
         return year

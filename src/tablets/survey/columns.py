@@ -85,7 +85,7 @@ class Column:
 
     @cached_property
     def could_be_dates(self) -> bool:
-        """Plain numbers too, as a spreadsheet counts days."""
+        """Unlike `holds_dates`, this takes plain numbers for a spreadsheet's count of days."""
         return self._sample.is_empty() or _share_of_dates(self._sample) >= 1 / 2
 
     @cached_property
@@ -111,7 +111,7 @@ class Column:
         return has_a_death and understood >= NEARLY_ALL * len(self.values)
 
     def share_within(self, other: "Column") -> float:
-        """Of its values, those that the other has."""
+        """The share of its values that the other column has too."""
         return int(self._sample.is_in(other.distinct.implode()).sum()) / max(len(self._sample), 1)
 
 
@@ -130,13 +130,13 @@ def columns_of(sheet: Sheet) -> list[Column]:
 
 
 def with_earliest_dates(columns: Iterable[Column]) -> Column | None:
-    """Of those that have a date in nearly every row."""
+    """The column whose mean date is earliest, among those that have a date in nearly every row."""
     filled = [column for column in columns if column.holds_dates and column.is_filled]
     return min(filled, key=lambda column: column.dates.to_physical().mean() or 0, default=None)
 
 
 def is_mostly(holds: pl.Series) -> bool:
-    """Of the rows in which it can be told."""
+    """Whether it holds in nearly all the rows in which it can be told."""
     return bool(holds.sum() >= NEARLY_ALL * holds.count() > 0)
 
 

@@ -48,7 +48,7 @@ class Draft:
             self.lines.append(f"sheet = {quoted(names if len(names) > 1 else names[0])}")
 
     def ask_about_guesses(self, label: str, guesses: dict[str, Column]) -> None:
-        """By the keys under which they are written."""
+        """`guesses` has each column under the key with which the config names it."""
         if guesses:
             listed = ", ".join(
                 _('"{heading}" for {key}', heading=column.heading, key=key) for key, column in guesses.items()

@@ -115,7 +115,7 @@ def _finding(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> No
 
 
 def _mean_lives(report: Report, levels: pl.DataFrame, clear: pl.DataFrame) -> None:
-    """Of the best level, or else of the worst."""
+    """Add the restricted mean life of the best level, or else of the worst, beside its reference's."""
     told = clear.sort("estimate").row(0 if "lower" in clear["verdict"] else -1, named=True)
     gain = pl.col("pair_rmean") / pl.col("reference_rmean") - 1
     is_telling = (gain if told["verdict"] == "lower" else -gain) >= _TELLING_GAIN

@@ -45,7 +45,7 @@ def write(report: Report) -> None:
 
 
 def _verdict_on_proportional_hazards(report: Report) -> None:
-    """Of the fullest model that has nothing known only at a life's end, as the findings' own has not."""
+    """It is given for the model most like that of the findings: the fullest with nothing known only at a life's end."""
     tests = report.fitted(tables.PH_TESTS, _IS_OF_A_TERM, method="score", level=ALL, life=report.fitted.first_life)
     onset = report.fleet.profile.onset.term
     is_doubtful = known_at_end(report) | pl.col("variable").str.contains(":") | (pl.col("variable") == onset)

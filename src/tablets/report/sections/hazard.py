@@ -19,7 +19,7 @@ _HEADROOM = 1.3
 
 
 def hazard_rows(report: Report, life: int, **equal: object) -> tuple[pl.DataFrame, list[str]]:
-    """At the ages at which the estimate means something, and the notes on the rest."""
+    """The hazard at the ages at which its estimate means something, and the notes on the ages left out."""
     whole = report.fitted(HAZARD, life=life, **equal)
     whole = as_curve(whole.with_columns(pl.col("hazard", "lower", "upper") * _PER), "hazard")
     has_many_at_risk = pl.col("at_risk") >= _LEAST_SHARE_AT_RISK * pl.col("at_risk").max()

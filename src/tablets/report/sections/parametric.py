@@ -130,7 +130,7 @@ def _probability_plot(report: Report) -> Chart | None:
 
 
 def _parameters(report: Report) -> pl.DataFrame:
-    """Each family's, written out in one cell."""
+    """Each family's parameters, written out in one cell."""
     say = report.say
     # A spline's coefficients and knots mean nothing one by one; data/fit has them.
     terms = report.fitted(PARAMETRIC_TERMS, pl.col("family") != "spline")

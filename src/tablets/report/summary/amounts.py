@@ -50,7 +50,7 @@ def counted(report: Report, time: float) -> str:
 
 
 def roughly(report: Report, value: float) -> str:
-    """With three figures, and no decimals from ten up."""
+    """With two significant figures, or three from a hundred up."""
     return report.say.rounded(value, 2 if abs(value) < 100 else 3)
 
 
@@ -61,7 +61,7 @@ def money(report: Report, amount: float, currency: str) -> str:
 
 
 def name_of(report: Report, finding: dict[str, Any], column: str = "level") -> str:
-    """Short enough that the summary keeps to its two pages."""
+    """The finding's level, shortened so that the summary keeps to its two pages."""
     (name,) = short_labels([report.level(finding["variable"], finding[column])], LONGEST_NAME)
     return name
 
@@ -74,6 +74,6 @@ def with_its_variable(report: Report, row: dict[str, Any]) -> str:
 
 
 def months_ahead(report: Report) -> str:
-    """Those that the forecast covers."""
+    """The words for the months that the forecast covers."""
     months = report.fitted(SPARE_PARTS, kind="forecast")["month"].max()
     return report.say("summary.next_month") if months == 1 else report.say("summary.next_months", n=months)

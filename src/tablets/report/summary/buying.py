@@ -78,7 +78,7 @@ def _costing(report: Report, covered: dict[str, float], key: str, devices: int =
 
 
 def _to_be_bought(report: Report, years: int) -> tuple[str, dict[str, float]]:
-    """The best model whose first years are known, or else the fleet. It gives the words for which it is."""
+    """The name and the figures of the best model whose first `years` are known, or else those of the fleet."""
     for best in _better_models(report):
         if covered := _covered(report, years, best["variable"], best["level"]):
             return report.say("summary.of_model", model=name_of(report, best)), covered
@@ -86,7 +86,7 @@ def _to_be_bought(report: Report, years: int) -> tuple[str, dict[str, float]]:
 
 
 def more_deliveries(report: Report) -> list[str]:
-    """Of the model to buy, and then of the other commonest ones."""
+    """The first year's failures of a thousand new devices: of the model to buy, and then of the commonest others."""
     say = report.say
     which, covered = _to_be_bought(report, 1)
     if not covered:

@@ -32,7 +32,7 @@ _LONGEST_NAME = 20
 
 
 def _small(chart: Chart | None) -> Chart | None:
-    """Its title says what the height is."""
+    """The vertical axis loses its title, since the figure's own says the same."""
     return chart and replace(chart, y=replace(chart.y, title=""), width=_WIDTH_INCHES, height=_HEIGHT_INCHES)
 
 
@@ -47,7 +47,7 @@ def _bars(report: Report, rows: pl.DataFrame, x: Axis, how: str) -> Chart | None
 
 
 def lives(report: Report) -> Chart | None:
-    """Of each model, if they are few; or else of all."""
+    """The survival curve of each model, if they are few, or else that of the whole fleet."""
     life = report.fitted.first_life
     models = report.fitted(COMPARISON_CURVES, variable=report.model or "")
     styles: Styles = {}
@@ -79,7 +79,7 @@ def places(report: Report) -> Chart | None:
 
 
 def models(report: Report) -> Chart | None:
-    """The commonest, by their failures in a first year."""
+    """The first year's failures of the commonest models."""
     rows = report.fitted(WARRANTY, pl.col("variable") != ALL, months=12)
     rows = rows.join(report.fitted(COMPARISON), on=["variable", "level"], how="semi").sort(
         "n", "level", descending=True

@@ -64,7 +64,7 @@ def when_they_fail(report: Report) -> list[str]:
 
 
 def leading_cause(report: Report) -> list[tuple[str, str]]:
-    """With its share of the first deaths. Where all have one cause, to name it says nothing."""
+    """Its name and its share of the first deaths. It is left out where all the deaths have one cause."""
     deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=ALL)["n"].sum()
     return [
         (name_of(report, cause), report.say.percent(cause["n"] / deaths, 0))

@@ -60,7 +60,7 @@ def repair_or_replace(report: Report) -> list[str]:
 
 
 def _in_doubt(report: Report) -> list[str]:
-    """Of the forecast."""
+    """A caution, if the forecast missed its last backtest or has had too few."""
     if report.fitted(SPARE_PARTS, kind="backtest", cause=ALL, month=ALL_MONTHS, inside=False).height:
         return [report.say("summary.forecast_missed")]
     if report.fitted(FORECAST_BASIS, is_tested=False).height:
@@ -90,7 +90,7 @@ def what_to_order(report: Report) -> list[str]:
 
 
 def _after_the_lead_time(report: Report, part: str, lead_days: int) -> list[str]:
-    """Of the part that is needed most. With seasons, the next order may be far from this one."""
+    """The demand for one part over the whole forecast. With seasons, the next order may be far from this one."""
     rows = report.fitted(PARTS_NEEDED, part=part)
     months = rows.filter(pl.col("month") != ALL_MONTHS)
     if months.height * DAYS_PER_UNIT["months"] < 1.5 * lead_days or not (total := rows.filter(month=ALL_MONTHS)).height:

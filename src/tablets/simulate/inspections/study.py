@@ -24,6 +24,7 @@ _KEPT = "data/.inspections.batches"
 def run_study(
     folder: Path, question: Question, simulation: SimulationSettings, lang: str, listener: Listener
 ) -> dict[str, pl.DataFrame]:
+    # This refuses results of a newer format now, and not after the simulation.
     Manifest.read(folder / FOLDER)
     design = question.design
     plans = {scenario.unscaled(): design.simulated(scenario) for scenario in question.scenarios}

@@ -25,7 +25,7 @@ def bad_lot(world: World) -> tuple[int, int, int]:
 
 
 def ratio_of_lot(world: World) -> pl.Expr:
-    """Of a device's lot, and of its month of delivery."""
+    """The hazard ratio that a device has from its lot and from its month of delivery."""
     model, year, lot = bad_lot(world)
     month = world.deliveries.bad_month
     first, after = (int(first_of(month.year, month.month + later)) for later in (0, 1))
