@@ -6,13 +6,12 @@ from math import ceil
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import CHARACTER_INCHES, GREY, INK, WIDTH_INCHES, Chart
+from tablets.report.charts.spec import CHARACTER_INCHES, GREY, INK, SMALL_INK, WIDTH_INCHES, Chart
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 
 _MOST_TIMES = 8
 _LONGEST_NAME = 22
-_FAINT_INK = "#4A525A"
 # In inches.
 _CURVE_HEIGHT = 2.4
 _LINE = 0.175
@@ -45,7 +44,7 @@ def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *
     half_cell = longest * cell_width / 2 / (panel_width - cell_width)  # in units of time
     left, right = -half_cell, max(longest * 1.01, times[-1] + half_cell)
 
-    texts = [(time, -_TICK_LABELS * line, label, "center", _FAINT_INK) for time, label in ticks]
+    texts = [(time, -_TICK_LABELS * line, label, "center", SMALL_INK) for time, label in ticks]
     texts.append(((left + right) / 2, -_AXIS_TITLE * line, chart.x.title, "center", INK))
     y_ticks = list(chart.y.ticks)
     depth = _AXIS_TITLE

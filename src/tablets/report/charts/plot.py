@@ -9,15 +9,18 @@ from math import ceil
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import plotnine as p9
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from plotnine.facets.layout import Layout
 
+from tablets.report.charts import png
 from tablets.report.charts.axes import scale
 from tablets.report.charts.marks import layer
-from tablets.report.charts.spec import INK, ROW_INCHES, SMALL_LINE_INCHES, Chart, Columns
+from tablets.report.charts.spec import INK, ROW_INCHES, SMALL_INK, SMALL_LINE_INCHES, Chart, Columns
 
 _FAINT = "#E4E7EA"
-_SMALL = "#4A525A"
 _DPI = 160
 _MARGIN = 0.012  # of the width
 _LEGEND_CHARACTERS_IN_AN_INCH = 13
@@ -29,11 +32,16 @@ _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a level called $x^$ is text
     "svg.hashsalt": "tablets",  # the same chart gives the same bytes
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "svg.fonttype": "none",
+    "backend": "agg",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "axes.titley": 1.0,  # spares the search for a place for each panel's empty title
 }
 _SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "cell": ("fill",), "point": ("color",)}
 THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
     text=p9.element_text(color=INK),
-    axis_text=p9.element_text(size=8, color=_SMALL),
+    axis_text=p9.element_text(size=8, color=SMALL_INK),
     axis_text_x=p9.element_text(margin={"t": 4}),
     strip_text=p9.element_text(size=8.5, weight="bold"),
     legend_text=p9.element_text(size=8.5),
@@ -50,15 +58,21 @@ THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
 )
 
 
+class _LayoutOfNumbers(Layout):
+    def map_position(self, layers: Any) -> None:
+        """Every position is a number already, and none is out of bounds: the limits are those of the coordinates."""
+
+
 def render(chart: Chart) -> tuple[bytes, bytes]:
     """The PNG and the SVG."""
-    png = BytesIO()
     svg = BytesIO()
     figure = draw(chart)
     with _context():
-        figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 2}, metadata={"Software": None})
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        pixels = np.asarray(canvas.buffer_rgba())
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
-    return png.getvalue(), svg.getvalue()
+    return png.encode(pixels, _DPI), svg.getvalue()
 
 
 def draw(chart: Chart) -> Any:
@@ -69,10 +83,19 @@ def draw(chart: Chart) -> Any:
         engine = figure.get_layout_engine()
         assert engine is not None
         engine.execute(figure)
-        figure.set_layout_engine("none")
+        # With any engine, even "none", saving first draws the whole figure once for nothing.
+        figure.set_layout_engine(None)
+        _pin_unused_labels(figure)
         _place_title_of_y(figure, chart)
         _write_around(figure, chart)
     return figure
+
+
+def _pin_unused_labels(figure: Any) -> None:
+    """plotnine writes the titles of the axes itself. matplotlib would measure every tick to place its empty ones."""
+    for panel in figure.axes:
+        panel.xaxis.set_label_coords(0, 0)
+        panel.yaxis.set_label_coords(0, 0)
 
 
 def _embolden(figure: Any, chart: Chart) -> None:
@@ -106,7 +129,7 @@ def _write_around(figure: Any, chart: Chart) -> None:
     height = figure.get_figheight()
 
     def write(lines: list[str], from_top: float, **style: Any) -> None:
-        style = {"x": _MARGIN, "size": 8, "color": _SMALL, "va": "top", "linespacing": 1.25} | style
+        style = {"x": _MARGIN, "size": 8, "color": SMALL_INK, "va": "top", "linespacing": 1.25} | style
         if lines:
             figure.text(y=1 - from_top / height, s="\n".join(lines), family="sans-serif", **style)
 
@@ -120,7 +143,7 @@ def _write_around(figure: Any, chart: Chart) -> None:
 
 @contextmanager
 def _context() -> Iterator[None]:
-    with warnings.catch_warnings(), matplotlib.rc_context({**_SETTINGS, "svg.fonttype": "none", "backend": "agg"}):
+    with warnings.catch_warnings(), matplotlib.rc_context(_SETTINGS):
         # A letter that the font lacks is an empty box in the PNG, but still the right letter in the SVG and the page.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         warnings.filterwarnings("ignore", "geom_path: Each group consist of only one observation")
@@ -135,6 +158,7 @@ def _plot(chart: Chart) -> p9.ggplot:
 
     # In place, since each + copies the whole plot.
     plot = p9.ggplot()
+    plot.layout = _LayoutOfNumbers()
     plot += [deepcopy(THEME), p9.labs(x=chart.x.title, y=chart.y.title)]
     for kind, columns in chart.layers:
         table = _table(columns, chart)

@@ -23,6 +23,7 @@ RAMP = ("#440154", "#3B528B", "#21918C", "#4FAF4A", "#C79A00")
 DASHES = ("solid", "dashed", "dotted", "dashdot")
 GREY = "#B4BAC0"
 INK = "#22282E"
+SMALL_INK = "#4A525A"  # of the ticks, the notes and other small text
 # The height of a line, and the width of a letter, in the title and in the smaller texts around the plot.
 _TITLE_LINE_INCHES = 0.19
 _TITLE_LETTER_INCHES = 0.09
