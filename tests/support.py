@@ -20,7 +20,7 @@ import polars as pl
 import pytest
 
 from tablets.config import Config, load_config
-from tablets.fit.stage import run_analyses
+from tablets.fit.running import run_analyses
 from tablets.fit.study import Study
 from tablets.pipeline import runner
 from tablets.pipeline.listener import Listener
@@ -44,7 +44,7 @@ def tablets(*arguments, expect=0, **options):
 
 
 def public_file(name):
-    """Other people's data, which the repository does not hold; docs/public-fleets.md says where it comes from."""
+    """Other people's data, which the repository does not hold; docs/validation.md says where it comes from."""
     path = Path(os.environ.get("TABLETS_PUBLIC_DATA", ROOT.parent / "shared" / "real")) / name
     if not path.exists():
         pytest.skip(f"{name} is not in the folder that TABLETS_PUBLIC_DATA names")

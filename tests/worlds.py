@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.derived.findings import findings_of
-from tablets.fit.stage import run_analyses
+from tablets.fit.running import run_analyses
 from tablets.fit.study import Study
 from tablets.pipeline.tables import Fleet
 from tablets.simulate.programme.world import World

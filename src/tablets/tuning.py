@@ -2,21 +2,40 @@
 
 import gc
 import os
+from typing import Any
+
+_KEPT_FREE_BYTES = 128 << 20
+_LARGEST_KEPT_ARRAY = 8 << 20  # the gaps between larger ones would add up to gigabytes
 
 
 def tune_process() -> None:
     # Our matrices are narrow: a second thread for them only takes a core from polars and the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # On Linux and macOS polars would hold what it has freed for a second and a half, which numpy cannot then use.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:100,muzzy_decay_ms:0")
     # Importing the libraries makes a million objects that live to the end, and collecting among them is wasted.
     gc.set_threshold(200_000, 20, 20)
 
 
 def keep_freed_memory() -> None:
     """glibc gives each large array back to the system when it is freed, and pays for every page again on the next."""
-    import ctypes
-
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if os.name == "posix" else None:
+    if mallopt := _of_glibc("mallopt"):
         trim_threshold = -1
         mmap_threshold = -3
-        mallopt(trim_threshold, 256 << 20)
-        mallopt(mmap_threshold, 32 << 20)
+        most_arenas = -8
+        mallopt(trim_threshold, _KEPT_FREE_BYTES)
+        mallopt(mmap_threshold, _LARGEST_KEPT_ARRAY)
+        mallopt(most_arenas, 1)  # or each thread would keep its own
+
+
+def release_freed_memory() -> None:
+    """Between two pieces of work, so that polars can use what numpy has freed."""
+    if malloc_trim := _of_glibc("malloc_trim"):
+        malloc_trim(_KEPT_FREE_BYTES)
+
+
+def _of_glibc(function: str) -> Any:
+    """None on a system without it."""
+    import ctypes
+
+    return getattr(ctypes.CDLL(None), function, None) if os.name == "posix" else None

@@ -8,7 +8,8 @@ import polars as pl
 import pytest
 
 from tablets.config import load_config
-from tablets.fit.stage import run_analyses, study_in
+from tablets.fit.running import run_analyses
+from tablets.fit.stage import study_in
 from tablets.simulate.programme.model import Programme
 from tablets.simulate.programme.world import World
 from tests.benchmarks.fleets import FLEETS, at_most, over_fleets, percent

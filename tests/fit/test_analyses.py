@@ -13,6 +13,7 @@ from tablets.fit.analyses import NAMES
 from tablets.fit.design import build_design
 from tablets.fit.formulas import models_of
 from tablets.fit.results import Results
+from tablets.fit.settings import check_settings
 from tests.records.studies import ready_made
 from tests.support import (
     build,
@@ -223,7 +224,7 @@ def test_a_bug_is_never_swallowed():
 def test_a_slip_in_the_models_is_refused(settings, message):
     study = reference(**settings)
     with pytest.raises(UserError, match=message):
-        study.check_settings()
+        check_settings(study)
         fitted("cox", study)
 
 

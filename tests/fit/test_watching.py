@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from tablets.errors import UserError
+from tablets.fit.settings import check_settings
 from tablets.simulate.programme.model import Programme
 from tests.forecasts import known_at
 from tests.support import close, fitted, public_file, study_of
@@ -220,7 +221,7 @@ def test_no_pupil_is_scored():
 )
 def test_a_column_that_cannot_be_watched_is_refused(settings, message):
     with pytest.raises(UserError, match=message):
-        study_of_programme(Programme(world_of_lots(), 50, 0), own=["Lote"], fit=settings).check_settings()
+        check_settings(study_of_programme(Programme(world_of_lots(), 50, 0), own=["Lote"], fit=settings))
 
 
 def test_a_workshop_that_is_known_only_at_the_end_is_not_scored_unasked():

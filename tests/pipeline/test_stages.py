@@ -226,7 +226,7 @@ def test_a_fit_stored_in_format_1_still_makes_a_report(tmp_path):
 
 
 def test_the_config_in_the_manual_is_valid(tmp_path):
-    of_other_files = ("systems.md", "synthetic-fleet.md")
+    of_other_files = ("synthetic-fleet.md",)
     pages = [path for path in sorted((ROOT / "docs").glob("*.md")) if path.name not in of_other_files]
     blocks = [
         block for path in pages for block in re.findall(r"(?s)```toml\n(.*?)```", path.read_text(encoding="utf-8"))

@@ -98,7 +98,7 @@ def test_the_papers_mean_squared_errors():
     squares = replicates_of(2.0, 100, (5, 3), 1000)["error 0.1"] ** 2
     # The paper's figure is of 1,000 replicates too, so it has as much Monte Carlo error as ours.
     assert abs(squares.mean() - 4860e-6) < 2 * np.sqrt(2) * sem(squares)
-    # With 400 devices ours is higher than the paper's by more than that, as docs/inspections.md says.
+    # With 400 devices ours is higher than the paper's by more than that, as docs/validation.md says.
     squares = replicates_of(2.0, 400, (5, 3), 1000)["error 0.1"] ** 2
     assert 1 < squares.mean() / 1255e-6 < 1.25
 

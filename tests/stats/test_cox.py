@@ -8,6 +8,7 @@ from tablets.stats.cox import residuals
 from tablets.stats.cox.concordance import concordance
 from tablets.stats.cox.data import CoxData, TimeTerm, distinct_rows
 from tablets.stats.cox.fit import fit_cox
+from tablets.stats.cox.likelihood import Likelihood
 from tablets.stats.cox.proportional import correlation_tests, score_tests, smooth_coefficients
 from tablets.stats.cox.survival import adjusted_survival
 from tablets.stats.errors import CannotFit
@@ -227,6 +228,23 @@ def test_constant_collinear_and_deathless_columns_are_named_and_the_rest_stands(
 def test_what_cannot_be_fitted_says_why(event, x, words):
     with pytest.raises(CannotFit, match=words):
         fit_cox(data_of([1, 2], event, x))
+
+
+def test_a_trait_of_the_strata_has_no_estimate_whatever_rounding_leaves(monkeypatch):
+    """With three million lives in strata by school, it leaves over a billionth of the information."""
+    exact = Likelihood.information
+
+    def rounded(*arguments):
+        information, scale = exact(*arguments)
+        return information + 1e-8 * np.diag(scale), scale
+
+    school = reference_lives()["school"].to_numpy()
+    data = replace(reference("time", [MALE, pl.col("school") % 2 == 0]), strata=school)
+    expected = fit_cox(replace(reference("time", [MALE]), strata=school)).coef
+    monkeypatch.setattr(Likelihood, "information", rounded)
+    fit = fit_cox(data)
+    assert fit.aliased.tolist() == [False, True]
+    close(fit.coef[:1], expected)
 
 
 def test_the_unit_of_a_covariate_does_not_matter():

@@ -40,7 +40,7 @@ def test_given_bandwidths_equal_muhaz(kernel):
     ("kernel", "candidates_apart"), [("epanechnikov", 0), ("rectangle", 0), ("biquadratic", 0), ("triquadratic", 1)]
 )
 def test_global_choice_against_muhaz(kernel, candidates_apart):
-    """docs/methods.md tells of the one kernel for which muhaz takes the next candidate."""
+    """docs/validation.md tells of the one kernel for which muhaz takes the next candidate."""
     smoother, expected = smoother_of(kernel)
     between_candidates = smoother.pilot * (20 - 0.2) / 24
     close(smoother.search().best + candidates_apart * between_candidates, expected["global_bandwidth"])
@@ -122,7 +122,7 @@ def test_the_local_choice_is_nearer_the_truth_but_its_band_covers_less(replicate
     assert np.mean(np.abs(ratios - 1)) < 0.04
     coverage, ratio = coverage_and_ratio(local)
     assert ratio.mean() == pytest.approx(1, abs=0.02)
-    assert coverage.mean() == pytest.approx(0.89, abs=0.01)  # the figure in docs/methods.md
+    assert coverage.mean() == pytest.approx(0.89, abs=0.01)  # the figure in docs/validation.md
 
 
 def test_the_band_has_its_stated_width():

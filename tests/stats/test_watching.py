@@ -160,7 +160,7 @@ def test_the_variance_between_clusters_is_recovered():
     unit = np.arange(20_000) // 40
     expected = rng.gamma(4, 0.5, 20_000)
     observed = rng.poisson(expected * rng.gamma(10, 0.1, 500)[unit] * rng.gamma(2, 0.5, 20_000)).astype(float)
-    variance = units.variance_between(np.arange(20_000), unit, observed, expected, np.ones(20_000))
+    variance = units.Clusters.of(np.arange(20_000), unit, observed, expected, np.ones(20_000)).variance_between()
     assert variance == pytest.approx(0.5, abs=0.05)
 
 

@@ -1,5 +1,6 @@
 """Options and terminal output. The commands import the heavy libraries only when they run."""
 
+import gc
 import os
 import sys
 from concurrent.futures import BrokenExecutor
@@ -16,7 +17,9 @@ def main() -> None:
         # A terminal that cannot show an ñ should not stop the work.
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="replace")
-    sys.exit(execute(sys.argv[1:]))
+    code = execute(sys.argv[1:])
+    gc.freeze()  # or Python would search everything for garbage on its way out
+    sys.exit(code)
 
 
 def execute(arguments: list[str]) -> int:

@@ -116,7 +116,7 @@ def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]
     notes += [note for records in record_tables.values() for note in overlaps.note_superseded(records)]
     for table in tables:
         rows = record_tables[table.name].rows
-        listed = [column for column in (*table.columns, *table.borrowed) if column.name in given[table.name]]
+        listed = [column for column in table.possible_columns if column.name in given[table.name]]
         append_quality(
             job,
             quality.MISSING,

@@ -42,15 +42,12 @@ _OF_HOLDERS = ("role", "cycle", "sex", "department", "zone", "context")
 
 
 def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | None) -> Episodes:
-    def read(name: str, *unused: str) -> pl.DataFrame:
-        return scan_table(job.source, name).drop("file", "row", *unused, strict=False).collect()
-
+    """Each table is let go of after its last use, since together they are what limits the size of a fleet."""
     study = job.config.study
     causes = Causes(scope.own_causes)
     job.listener.step(_("holdings"))
-    people, relations = (read(name) if has_table(job.source, name) else None for name in ("people", "relations"))
-    holdings = add_holders(build_holdings(read("deliveries", "status_changed"), end), people, relations)
-    orders = read("orders", "serial", "order", "part")
+    holdings = _read_holdings(job, end)
+    orders = _read(job, "orders", "serial", "order", "part")
     if "fatal" not in orders.columns:
         orders = _with_one_part_a_cell(orders)
     notes = _absent_columns(holdings, orders, scope, has_holders=holders_of(job, scope) != "none")
@@ -58,6 +55,7 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     devices = holdings.filter(IS_FIRST).select(
         "serial", "device", pl.col("^model$"), cohort=pl.col("delivered").dt.year(), reason=left_out
     )
+    holdings = holdings.drop("serial", "model", "status", "role", "cycle", "zone", strict=False)
 
     job.listener.step(_("lives"))
     # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
@@ -66,36 +64,60 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     followed = holdings.select(_OF_A_HOLDING).filter(chosen.gather(holdings["device"]))
     notes += note_missing_orders(orders, followed_orders, followed, scope.last_order, records_from)
     followed_orders = assign_orders(followed_orders, followed)
-    deaths, minor = split_days(followed_orders.drop_nulls("holding"), causes)
-    lives = build_lives(followed, deaths).with_columns(entry=0.0, reason=reason_too_short(min_days_of(study)))
-
-    bad_start = lives.filter(pl.col("life") == 1).drop_nulls("reason")
-    is_too_short = pl.col("reason").is_not_null() | pl.col("device").is_in(bad_start["device"].implode())
-    notes += _failures_left_out(
-        devices, orders, followed_orders, lives.select((pl.col("event") & is_too_short).sum()).item()
+    failures_left_out = _failures_left_out(devices, orders, followed_orders)
+    order_steps = funnel_steps(
+        orders.height,
+        [
+            ("device_left_out", orders.height - followed_orders.height),
+            ("workshop", followed_orders["holding"].null_count()),
+        ],
     )
+    orders_of_other_cohorts = orders.filter(devices["reason"].eq_missing("other_cohort").gather(orders["device"]))
+    del orders
+    deaths, minor = split_days(followed_orders.drop_nulls("holding"), causes)
+    del followed_orders
+    lives = build_lives(followed, deaths).with_columns(entry=0.0, reason=reason_too_short(min_days_of(study)))
+    del followed
+
+    bad_start = lives.filter(pl.col("reason").is_not_null(), life=1)
+    is_too_short = pl.col("reason").is_not_null() | pl.col("device").is_in(bad_start["device"].implode())
+    failures_left_out["too_short"] = lives.select((pl.col("event") & is_too_short).sum()).item()
+    notes += note_failures_left_out({_word_rule(rule, n): n for rule, n in failures_left_out.items()})
     devices = devices.with_columns(reason=devices["reason"].clone().scatter(bad_start["device"], bad_start["reason"]))
-    lives = lives.filter(devices["reason"].is_null().gather(lives["device"]))
+    is_studied = devices["reason"].is_null()
+    lives = lives.filter(is_studied.gather(lives["device"]))
     age_when_records_begin = in_days(pl.lit(records_from) - pl.col("start")) if records_from else None
     lives = with_late_entry(lives, age_when_records_begin, study.from_age)
     short = lives.drop_nulls("reason")
-    kept = add_visits(lives.filter(pl.col("reason").is_null()).drop("reason"), minor)
-    episodes = _with_covariates(kept, devices, holdings)
-
     outside = devices.drop_nulls("reason").select("serial", life=pl.lit(None, pl.Int32), reason="reason")
     excluded = pl.concat([outside, short.select(devices["serial"].gather(short["device"]), "life", "reason")])
-    workshop = followed_orders["holding"].null_count()
     funnel = {
         "devices": funnel_steps(devices.height, count_reasons(outside)),
-        "orders": funnel_steps(
-            orders.height, [("device_left_out", orders.height - followed_orders.height), ("workshop", workshop)]
-        ),
+        "orders": order_steps,
         "lives": funnel_steps(lives.height, count_reasons(short)),
     }
-    substitutes = _of_later_substitutes(devices, holdings, orders, episodes["holder"], causes, min_days_of(study))
-    fatal_parts = count_fatal_parts(kept, causes)
-    waits, held = build_waits(holdings, devices["reason"].is_null().gather(holdings["device"]), deaths, records_from)
+    lives = lives.drop("reason").filter(lives["reason"].is_null())
+
+    waits, held = build_waits(holdings, is_studied.gather(holdings["device"]), deaths, records_from)
+    del deaths
+    fatal_parts = count_fatal_parts(lives, causes)
+    episodes = _with_covariates(add_visits(lives, minor), devices, holdings)
+    substitutes = _of_later_substitutes(
+        devices, holdings, orders_of_other_cohorts, episodes["holder"], causes, min_days_of(study)
+    )
     return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, fatal_parts, substitutes, waits, held)
+
+
+def _read(job: Job, name: str, *unused: str) -> pl.DataFrame:
+    rows = scan_table(job.source, name).drop("file", "row", *unused, strict=False)
+    return rows.with_columns(pl.col("^school$").cast(pl.Categorical)).collect()
+
+
+def _read_holdings(job: Job, end: datetime) -> pl.DataFrame:
+    """From here on a person is known by the number of the `holder` alone."""
+    holdings = build_holdings(_read(job, "deliveries", "status_changed"), end)
+    people, relations = (_read(job, name) if has_table(job.source, name) else None for name in ("people", "relations"))
+    return add_holders(holdings, people, relations).drop("person")
 
 
 def min_days_of(study: StudySettings) -> float:
@@ -140,8 +162,7 @@ def _with_covariates(lives: pl.DataFrame, devices: pl.DataFrame, holdings: pl.Da
         *devices.drop("device", "reason")[lives["device"]],
         *(holdings[name].gather(lives["holding"]) for name in of_holdings),
     )
-    texts = {name: pl.col(name) if name in lives.columns else pl.lit(None) for name in ("model", *COVARIATES)}
-    lives = lives.with_columns(**{name: text.cast(pl.String) for name, text in texts.items()})
+    lives = lives.with_columns(**{name: pl.lit(None) for name in ("model", *COVARIATES) if name not in lives.columns})
     if lives["cause"].drop_nulls().eq(UNKNOWN_CAUSE).all():
         # Where no death has a known cause, there are no causes to tell apart.
         lives = lives.with_columns(cause=pl.lit(None, pl.String))
@@ -156,9 +177,7 @@ def _with_one_part_a_cell(orders: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _failures_left_out(
-    devices: pl.DataFrame, orders: pl.DataFrame, followed_orders: pl.DataFrame, too_short: int
-) -> list[Note]:
+def _failures_left_out(devices: pl.DataFrame, orders: pl.DataFrame, followed_orders: pl.DataFrame) -> dict[str, int]:
     """By the study's rules, not by the user's filters. A failure is a device's day with a fatal part."""
 
     def failures(rows: pl.DataFrame) -> int:
@@ -170,8 +189,7 @@ def _failures_left_out(
         left_out = devices["reason"].eq_missing(reason).gather(orders["device"])
         by_rule[reason] = failures(orders.filter(left_out))
     by_rule["workshop"] = failures(followed_orders.filter(pl.col("holding").is_null()))
-    by_rule["too_short"] = too_short
-    return note_failures_left_out({_word_rule(rule, n): n for rule, n in by_rule.items()})
+    return by_rule
 
 
 def _word_rule(rule: str, n: int) -> str:
@@ -214,14 +232,14 @@ def _absent_columns(holdings: pl.DataFrame, orders: pl.DataFrame, scope: Scope, 
     notes = []
     if not has_holders:
         unwanted += _OF_HOLDERS
-        if not holdings["person"].count():
+        if not holdings["holder"].count():
             absent = [name for name in absent if name != "substitution"]
         else:
             message = _(
                 "There is no table personas, so the devices of every holder are studied, and not compared by holder."
             )
             notes.append(Note("no_people", message, kind="warning"))
-    if "substitution" in holdings.columns and not holdings["person"].count():
+    if "substitution" in holdings.columns and not holdings["holder"].count():
         message = _(
             "There is no Persona, so Sust cannot say which device a substitute replaces, and no life ends by one."
         )

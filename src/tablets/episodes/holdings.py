@@ -58,7 +58,7 @@ def add_holders(holdings: pl.DataFrame, people: pl.DataFrame | None, relations: 
         zone = pl.col("zone").cast(pl.String)
         interior = pl.when(department.is_not_null()).then("interior_" + zone)
         holdings = holdings.with_columns(
-            area=pl.when(department == "Montevideo").then(pl.lit("montevideo")).otherwise(interior)
+            area=pl.when(department == "Montevideo").then(pl.lit("montevideo")).otherwise(interior).cast(pl.Categorical)
         )
     return holdings
 

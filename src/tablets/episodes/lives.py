@@ -65,7 +65,7 @@ def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
         *of_repairs,
         duration=in_days(pl.col("end") - pl.col("start")),
         event=pl.col("cause").is_not_null(),
-        cause=pl.col("cause").cast(pl.String),
+        cause="cause",
     )
 
 

@@ -87,7 +87,8 @@ def add_visits(lives: pl.DataFrame, minor: pl.DataFrame) -> pl.DataFrame:
             first_visit=in_days(pl.col("opened") - pl.col("start")).min(),
         )
     )
-    lives = lives.join(visits, on="life_row", how="left", maintain_order="left").drop("life_row")
+    of_each = lives.select("life_row").join(visits, on="life_row", how="left", maintain_order="left")
+    lives = lives.drop("life_row").hstack(of_each.drop("life_row"))
     return lives.with_columns(pl.col("visits", "parts").fill_null(0), serviced=pl.col("visits").is_not_null())
 
 
@@ -95,6 +96,6 @@ def count_fatal_parts(lives: pl.DataFrame, causes: Causes) -> list[tuple[str, st
     """The first lives' deaths by their set of fatal parts."""
     if not causes.classes:
         return []
-    deaths = lives.filter("event", life=1)
+    deaths = lives.lazy().filter("event", life=1).select("fatal_parts", pl.col("cause").cast(pl.String)).collect()
     counts = deaths.group_by("fatal_parts", "cause").len().sort("len", "fatal_parts", "cause", descending=True)
     return [("+".join(causes.classes_in(bits or 0)), cause, number) for bits, cause, number in counts.rows()]

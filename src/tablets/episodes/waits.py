@@ -44,7 +44,7 @@ def build_waits(
     ).filter(kept)
     held = held.filter(pl.col("start") <= pl.col("end"))
     return (
-        waits.join(held, on="holding", how="semi", maintain_order="left").select(
+        waits.filter(pl.col("holding").is_in(held["holding"].implode())).select(
             *WAITS.columns, **own_covariates(waits)
         ),
         held.select(*HOLDINGS.columns, **own_covariates(held)),
@@ -85,4 +85,6 @@ def _ended(deaths: pl.DataFrame) -> pl.DataFrame:
         .when("is_still_held").then(pl.lit("open"))
         .otherwise(pl.lit("unknown"))
     )  # fmt: skip
-    return deaths.with_columns(outcome=outcome, end=pl.max_horizontal("start", pl.min_horizontal("end", "next_death")))
+    return deaths.with_columns(
+        outcome=outcome.cast(pl.Categorical), end=pl.max_horizontal("start", pl.min_horizontal("end", "next_death"))
+    )

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from tablets.fit.study import Study, places_among
+from tablets.fit.factors import codes_of
+from tablets.fit.study import Study
 from tablets.stats.arrays import Integers
 from tablets.stats.cox.data import compact
 
@@ -13,19 +14,22 @@ _MOST_BLOCKS = 2_000
 
 def clusters_of(study: Study, lives: pl.DataFrame, variable: str | None = None) -> Integers:
     """Numbered from zero, by `variable` or else by school. A life that has neither goes with its holder or device."""
-    owner = pl.col("device").cast(pl.Int64)
-    if study.has_holders:
-        owner = pl.col("holder").fill_null(-1 - owner)
-    code = np.unique(lives.select(owner).to_series().to_numpy(), return_inverse=True)[1] % _MOST_BLOCKS
-    if variable := variable or study.school:
-        known = codes_of(lives[variable])
-        code = np.where(known < 0, code, _MOST_BLOCKS + known)
+    variable = variable or study.school
+    code = codes_of(lives[variable]) if variable else np.full(lives.height, -1)
+    if code.min() < 0:
+        owner = pl.col("device").cast(pl.Int64)
+        if study.has_holders:
+            owner = pl.col("holder").fill_null(-1 - owner)
+        number = lives.select(owner - owner.min()).to_series().to_numpy()
+        block = compact(number, int(number.max()) + 1)[0] % _MOST_BLOCKS
+        code = np.where(code < 0, block, _MOST_BLOCKS + code)
     return compact(code, int(code.max()) + 1)[0]
 
 
-def codes_of(column: pl.Series) -> Integers:
-    """In the order of the levels' names, however many there are; -1 where it is missing."""
-    return places_among(column, column.drop_nulls().unique().cast(pl.String).sort())
+def columns_of_clusters(study: Study) -> list[str]:
+    """Those of the lives that `clusters_of` and `strata_of` read."""
+    holder = "holder" if study.has_holders else None
+    return list(dict.fromkeys(filter(None, ["device", holder, study.school, study.device_model])))
 
 
 def strata_of(study: Study, lives: pl.DataFrame) -> Integers:

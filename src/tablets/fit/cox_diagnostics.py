@@ -9,7 +9,7 @@ from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema import cox as tables
 from tablets.schema.columns import ALL
-from tablets.stats.arrays import Floats, Integers, sum_before
+from tablets.stats.arrays import Floats, Integers, order_of, sum_before
 from tablets.stats.cox import residuals
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.cox.proportional import (
@@ -28,6 +28,7 @@ _GRID_ROWS = 24
 # More points would only cover one another.
 _MOST_POINTS = 12_000
 _MOST_IN_A_PANEL = 2_500
+_BOX = np.array([0, 0.25, 0.5, 0.75, 1])
 _EXTREMES = 10  # at each end
 _RUNS = 40  # of consecutive deaths, whose Schoenfeld residuals are averaged
 
@@ -75,15 +76,13 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
     martingale = residuals.martingale(fit)
     deviance = residuals.deviance(fit)
     score = residuals.score(fit)
-    dfbeta = residuals.dfbeta(fit, score)
-    dfbetas = residuals.dfbetas(fit, dfbeta)
-    schoenfeld = residuals.schoenfeld(fit)
     episode_row = design.lives["episode_row"]
 
     # The order of the serials stands in for the thesis's row number; the serials themselves never reach the report.
     position = episode_row.rank("ordinal").to_numpy().astype(float)
     _add_bins(results, position, deviance, weight, model=model, kind="deviance", variable=ALL, level=ALL)
-    order = np.argsort(position)
+    order = np.empty(len(position), dtype=np.intp)
+    order[position.astype(np.intp) - 1] = np.arange(len(position))
     _add_points(results, order, deviance, _MOST_POINTS, model=model, kind="deviance", variable=ALL, level=ALL)
     _add_boxes(results, design, martingale, weight)
 
@@ -91,12 +90,17 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
     for column in np.flatnonzero(fit.estimable).tolist():
         coefficient = design.coefficients[column]
         labels[column] = f"{coefficient.variable}={coefficient.level}" if coefficient.level else coefficient.variable
-        _add_bins(results, position, dfbetas[:, column], weight, kind="dfbetas", **_keys_of(design, column))
-        _add_points(results, order, dfbetas[:, column], _MOST_IN_A_PANEL, kind="dfbetas", **_keys_of(design, column))
+        dfbetas = score @ fit.variance[:, column] / fit.std_err[column]
+        _add_bins(results, position, dfbetas, weight, kind="dfbetas", **_keys_of(design, column))
+        _add_points(results, order, dfbetas, _MOST_IN_A_PANEL, kind="dfbetas", **_keys_of(design, column))
+    is_stored = score.size <= _MAX_STORED_RESIDUALS
+    if not is_stored:
+        del score
+    schoenfeld = residuals.schoenfeld(fit)
     if has_several_death_times(fit):
         _add_trends(results, design, fit, schoenfeld)
 
-    if score.size > _MAX_STORED_RESIDUALS:
+    if not is_stored:
         message = _("The residuals of all the lives are not stored for so large a model; a sample and their bins are.")
         results.notes.append(Note("residuals_not_stored", message, subject=model))
         return
@@ -105,13 +109,14 @@ def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
         return {f"{kind}:{labels[column]}": values[:, column] for kind, values in kinds.items() for column in labels}
 
     event = design.data.event
+    dfbeta = residuals.dfbeta(fit, score)
     results.add(
         tables.COX_RESIDUALS,
         episode_row=episode_row,
         martingale=martingale,
         deviance=deviance,
         cox_snell=event - martingale,
-        **by_coefficient(score=score, dfbeta=dfbeta, dfbetas=dfbetas),
+        **by_coefficient(score=score, dfbeta=dfbeta, dfbetas=residuals.dfbetas(fit, dfbeta)),
     )
     results.add(
         tables.COX_SCHOENFELD,
@@ -156,11 +161,14 @@ def _add_trends(results: Results, design: Design, fit: CoxFit, schoenfeld: resid
 
 
 def _add_boxes(results: Results, design: Design, martingale: Floats, weight: Floats) -> None:
+    order = order_of(martingale - martingale.min())
     for variable, factor in design.factors.items():
-        for level, rows in factor.masks():
-            minimum, q1, median, q3, maximum = np.quantile(
-                martingale[rows], [0, 0.25, 0.5, 0.75, 1], weights=weight[rows], method="inverted_cdf"
-            )
+        code = factor.code[order]
+        for number, level in enumerate(factor.levels):
+            rows = order[code == number]
+            counted = np.cumsum(weight[rows])
+            # The inverse of the empirical distribution, which is R's type 1.
+            minimum, q1, median, q3, maximum = martingale[rows[np.searchsorted(counted, _BOX * counted[-1])]]
             results.add(
                 tables.MARTINGALE_BOXES,
                 model=design.model.name,
@@ -211,20 +219,24 @@ def add_adjusted_curves(results: Results, design: Design, fit: CoxFit) -> None:
     # The levels without an estimate have risks of almost zero, and would drag the average device with them.
     is_unbounded = design.data.patterns[:, fit.unbounded].any(axis=1)
     weights = design.lives_by_pattern() * ~is_unbounded
-    for variable, factor in design.factors.items():
-        for code, level in enumerate(factor.levels):
-            if not weights[design.values[variable] == code].any():
-                continue
-            average_device = np.average(design.matrix(**{variable: code}), axis=0, weights=weights)
-            curve = adjusted_survival(fit, average_device[None], times)
-            results.add(
-                tables.ADJUSTED_CURVES,
-                model=design.model.name,
-                variable=variable,
-                level=level,
-                time=times,
-                survival=curve.survival[0],
-                std_err=curve.std_err[0],
-                lower=curve.lower[0],
-                upper=curve.upper[0],
-            )
+    average_devices = {
+        (variable, level): np.average(design.matrix(**{variable: code}), axis=0, weights=weights)
+        for variable, factor in design.factors.items()
+        for code, level in enumerate(factor.levels)
+        if weights[design.values[variable] == code].any()
+    }
+    if not average_devices:
+        return
+    curves = adjusted_survival(fit, np.array(list(average_devices.values())), times)
+    for number, (variable, level) in enumerate(average_devices):
+        results.add(
+            tables.ADJUSTED_CURVES,
+            model=design.model.name,
+            variable=variable,
+            level=level,
+            time=times,
+            survival=curves.survival[number],
+            std_err=curves.std_err[number],
+            lower=curves.lower[number],
+            upper=curves.upper[number],
+        )

@@ -8,12 +8,13 @@ from math import floor, log10, prod
 import numpy as np
 import polars as pl
 
+from tablets.fit.factors import Factor, codes_of
 from tablets.fit.formulas import BY_DEVICE, Model, Term
-from tablets.fit.study import Factor, Sample, Study
+from tablets.fit.study import Sample, Study
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Flags, Floats, Integers
-from tablets.stats.cox.data import CoxData, TimeTerm, distinct_combinations
+from tablets.stats.cox.data import CoxData, TimeTerm, compact, distinct_combinations
 from tablets.stats.errors import CannotFit
 
 MAX_COEFFICIENTS = 400
@@ -65,9 +66,11 @@ class _Rows:
     after_onset: Integers | None = None
 
 
-def complete_lives(lives: pl.DataFrame, models: list[Model]) -> pl.DataFrame:
-    """Those with a value in every column that any of the models uses."""
+def complete_lives(study: Study, lives: pl.DataFrame, models: list[Model], *keeping: str) -> pl.DataFrame:
+    """Those with a value in every column that any of the models uses, without the columns that none needs."""
     named = {name for model in models for name in model.columns}
+    needed = {*named, *keeping, *Sample.columns_in(lives), "episode_row", study.profile.onset.age}
+    lives = lives.select(name for name in lives.columns if name in needed)
     return lives.drop_nulls([name for name in lives.columns if name in named])
 
 
@@ -76,7 +79,7 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
     if model.too_large:
         message = _("it has more coefficients than the limit of {limit}.", limit=MAX_COEFFICIENTS)
         raise CannotFit("too_many_coefficients", message, n=MAX_COEFFICIENTS + 1, limit=MAX_COEFFICIENTS)
-    lives = complete_lives(lives, [model])
+    lives = complete_lives(study, lives, [model])
     if lives.is_empty():
         raise CannotFit("no_complete_lives", _("no life has a value for all its variables."))
 
@@ -189,7 +192,12 @@ def _clusters(model: Model, lives: pl.DataFrame, rows: _Rows) -> Integers | None
 
 
 def _codes(column: pl.Series) -> Integers:
-    return np.unique(column.to_physical().to_numpy(), return_inverse=True)[1]
+    if isinstance(column.dtype, pl.Categorical):
+        return codes_of(column)
+    values = column.to_numpy()
+    if column.dtype.is_integer() and values.min() >= 0:
+        return compact(values, int(values.max()) + 1)[0]
+    return np.unique(values, return_inverse=True)[1]
 
 
 def _split_at_onset(lives: Sample, onset_age: Floats) -> _Rows:

@@ -19,7 +19,10 @@ def stored_rows_around(time: Floats, marks: Floats) -> Integers:
     if len(time) <= MAX_STORED_TIMES:
         return stored_rows(len(time))
     beside = np.searchsorted(time, marks)[:, None] + [-1, 0, 1]
-    return np.union1d(stored_rows(len(time)), np.clip(beside, 0, len(time) - 1))
+    is_stored = np.zeros(len(time), dtype=bool)
+    is_stored[stored_rows(len(time))] = True
+    is_stored[np.clip(beside, 0, len(time) - 1)] = True
+    return np.flatnonzero(is_stored)
 
 
 def even_times(longest: float, points: int = 201, *, origin: float = 0.0) -> Floats:

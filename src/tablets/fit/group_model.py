@@ -5,6 +5,7 @@ from typing import Self
 
 import polars as pl
 
+from tablets.fit.clusters import columns_of_clusters
 from tablets.fit.design import complete_lives
 from tablets.fit.formulas import Model, Term, models_of
 from tablets.fit.ratios import mostly_known, with_clusters, within_models
@@ -35,7 +36,9 @@ class Groups:
 
 def as_for_a_finding(study: Study, model: Model) -> tuple[Model, pl.DataFrame]:
     """With its lives: within each model of device, and clustered where there is something to cluster by."""
-    lives = complete_lives(study.first_lives, [replace(model, cluster="")])
+    lives = complete_lives(
+        study, study.first_lives, [replace(model, cluster="")], model.cluster, *columns_of_clusters(study)
+    )
     if study.device_model not in (*model.variables, *model.strata):
         model, lives = within_models(study, model, lives)
     if study.school or study.has_holders or model.cluster in study.fleet.factors:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tablets.fit.clusters import clusters_of, codes_of
+from tablets.fit.clusters import clusters_of
+from tablets.fit.factors import codes_of
 from tablets.fit.study import Study
 from tablets.language import _
-from tablets.stats.arrays import Floats, Integers
-from tablets.stats.cox.data import compact, distinct_combinations
+from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.errors import CannotFit
 from tablets.stats.frailty.fit import FrailtyFit, fit_frailty
 from tablets.stats.frailty.likelihood import HeldLives
@@ -26,32 +27,49 @@ EARLIER_DEATHS = "holder:earlier_deaths"
 REPAIRED_FOR = "device:repaired_for"
 
 
-def with_cause_before(study: Study, lives: pl.DataFrame) -> pl.DataFrame:
+def causes_repaired(study: Study, lives: pl.DataFrame) -> Integers:
     """For lives in order of device: the index of the cause that ended the life before, or -1."""
     is_next = pl.col("life") == pl.col("life").shift() + 1
     is_of_one_device = pl.col("device") == pl.col("device").shift()
-    before = pl.lit(pl.Series(study.cause_codes(lives))).shift()
-    return lives.with_columns(pl.when(is_next & is_of_one_device).then(before).otherwise(-1).alias(REPAIRED_FOR))
+    follows = lives.select((is_next & is_of_one_device).fill_null(False)).to_series().to_numpy()
+    return np.where(follows, np.roll(study.cause_codes(lives), 1), -1)
 
 
 def by_holder(lives: pl.DataFrame) -> pl.DataFrame:
-    """In order of holder and start, with what the holder had met before each. A device with none is its own holder."""
-    lives = lives.with_columns(pl.col("holder").fill_null(-1 - pl.col("device").cast(pl.Int64)))
-    lives = lives.sort("holder", "start", "device", "life")
+    """The `row` of each of the lives, in order of holder and start, with what the holder had met before it.
+
+    They come in order of device and life. A device with no holder is its own.
+    """
+    holder = pl.col("holder").fill_null(-1 - pl.col("device").cast(pl.Int32))
+    row = lives.select(row=pl.arg_sort_by(holder, "start", maintain_order=True)).to_series()
+    held = lives.select("life", "start", "end", "event", holder)[row].with_columns(row)
     is_same = (pl.col("holder") == pl.col("holder").shift()).fill_null(False)
     deaths_so_far = pl.col("event").cum_sum() - pl.col("event")
-    return lives.with_columns(
+    return held.select(
+        "row",
+        "holder",
+        "life",
+        "event",
         (is_same & pl.col("event").shift() & (pl.col("end").shift() <= pl.col("start"))).alias(FOLLOWS_A_DEATH),
         (deaths_so_far - pl.when(~is_same).then(deaths_so_far).forward_fill()).alias(EARLIER_DEATHS),
     )
 
 
-def substitute_rows(study: Study) -> pl.Series:
-    """The `episode_row` of each first life that began when its holder's last device had died."""
+def substitutes_of(study: Study) -> pl.DataFrame:
+    """The first lives that began when their holder's last device had died.
+
+    Each has its `episode_row` and `device`, and as `original` a row of the device that the holder was first given.
+    """
+    return study.once("substitutes", lambda: _substitutes(study))
+
+
+def _substitutes(study: Study) -> pl.DataFrame:
     if not study.has_holders or study.lives["start"].has_nulls():
-        return study.lives["episode_row"].clear()
-    lives = by_holder(study.lives.select("episode_row", "holder", "device", "life", "start", "end", "event"))
-    return lives.filter(FOLLOWS_A_DEATH, life=1)["episode_row"]
+        return study.lives.clear().select("episode_row", "device", original="episode_row")
+    held = by_holder(study.lives)
+    held = held.with_columns(original=pl.when(~pl.col(FOLLOWS_A_DEATH)).then("row").forward_fill())
+    substitutes = held.filter(FOLLOWS_A_DEATH, life=1)
+    return substitutes.select("original", study.lives["device"].gather(substitutes["row"]), episode_row="row")
 
 
 @dataclass(frozen=True)
@@ -78,10 +96,7 @@ class HolderModel:
 
 def holder_model(study: Study) -> HolderModel:
     """Raises CannotFit where the records cannot tell the holder from the repair."""
-    if "holder_model" not in study.shared:
-        study.shared["holder_model"] = _fit(study)
-    model: HolderModel = study.shared["holder_model"]
-    return model
+    return study.once("holder_model", lambda: _fit(study))
 
 
 def holder_model_if_any(study: Study) -> HolderModel | None:
@@ -94,19 +109,9 @@ def holder_model_if_any(study: Study) -> HolderModel | None:
 
 def _fit(study: Study) -> HolderModel:
     factors = _factors(study)
-    lives = _with_later_substitutes(study, [*factors, *filter(None, [study.school])])
-    lives = by_holder(with_cause_before(study, lives))
-    is_delivered = (pl.col("life") == 1) & ~pl.col(FOLLOWS_A_DEATH)
-    delivered = lives.select(is_delivered.sum()).item()
-    lives = lives.filter(True, *(pl.col("event").any().over(name) for name in factors))
-
-    kind = np.minimum(lives["life"].to_numpy() - 1, TWICE).astype(np.intp)
+    lives, share_that_fails = _lives_to_fit(study, factors)
     event = lives["event"].to_numpy()
-    deaths = np.bincount(kind[event], minlength=TWICE + 1)
-    if min(deaths[NEW], deaths[ONCE]) < LEAST_DEATHS:
-        raise CannotFit("too_few_deaths")
-    if deaths[TWICE] < LEAST_DEATHS:
-        kind = np.minimum(kind, ONCE)
+    kind = _kinds(lives["life"].to_numpy(), event)
     holder = lives["holder"].rle_id().cast(pl.Int64).to_numpy()
     if holder[-1] < _LEAST_HOLDERS:
         raise CannotFit(
@@ -116,26 +121,57 @@ def _fit(study: Study) -> HolderModel:
     # The commonest cause stands for those that have too few deaths after them.
     repaired_for = lives[REPAIRED_FOR].to_numpy()
     deaths_after = np.bincount(repaired_for[event & (repaired_for >= 0)], minlength=1)
-    own_causes = [cause for cause in np.flatnonzero(deaths_after >= LEAST_DEATHS) if cause != deaths_after.argmax()]
-    codes = [codes_of(lives[name]) + 1 for name in factors]
-    example, pattern = distinct_combinations([repaired_for + 1, *codes])
-    columns = [repaired_for[example] == cause for cause in own_causes]
-    for code in codes:
-        commonest = np.bincount(code).argmax()
-        columns += [code[example] == level for level in np.unique(code[example]) if level != commonest]
-    patterns = np.array(columns, dtype=float).reshape(len(columns), len(example)).T
+    has_enough = np.flatnonzero(deaths_after >= LEAST_DEATHS).tolist()
+    own_causes = [cause for cause in has_enough if cause != deaths_after.argmax()]
+    patterns, pattern = _patterns(lives, factors, own_causes)
+    cluster = clusters_of(study, lives[np.flatnonzero(np.diff(holder, prepend=-1))])
 
-    cluster = clusters_of(study, lives)[np.flatnonzero(np.diff(holder, prepend=-1))]
-    held = HeldLives(lives["duration"].to_numpy(), event, holder, kind, patterns, pattern)
-    fit = fit_frailty(held, compact(cluster, int(cluster.max()) + 1)[0])
+    kept = ["episode_row", "life", "duration", "event", FOLLOWS_A_DEATH, EARLIER_DEATHS, REPAIRED_FOR]
+    lives = lives.select(*kept, *filter(None, [study.device_model]))
+    fit = fit_frailty(HeldLives(lives["duration"].to_numpy(), event, holder, kind, patterns, pattern), cluster)
     return HolderModel(
         lives=lives,
         fit=fit,
         kinds=int(kind.max()) + 1,
         after_cause={int(cause): len(fit.likelihood.pieces) + place for place, cause in enumerate(own_causes)},
         commonest_cause=int(deaths_after.argmax()),
-        share_that_fails=lives.select(is_delivered.sum()).item() / delivered,
+        share_that_fails=share_that_fails,
     )
+
+
+def _lives_to_fit(study: Study, factors: list[str]) -> tuple[pl.DataFrame, float]:
+    """In order of holder, without the levels that have no death; and the share of the deliveries that this leaves."""
+    covariates = list(dict.fromkeys([*factors, *filter(None, [study.school])]))
+    lives = _with_later_substitutes(study, covariates)
+    held = by_holder(lives)
+    is_delivered = (pl.col("life") == 1) & ~pl.col(FOLLOWS_A_DEATH)
+    delivered = held.select(is_delivered.sum()).item()
+    if factors:
+        has_deaths = lives.select(pl.all_horizontal(pl.col("event").any().over(name) for name in factors)).to_series()
+        held = held.filter(has_deaths.gather(held["row"]))
+    repaired_for = pl.Series(REPAIRED_FOR, causes_repaired(study, lives), pl.Int16)
+    others = lives.select("episode_row", "device", "duration", *covariates, repaired_for)[held["row"]]
+    return held.hstack(others), held.select(is_delivered.sum()).item() / delivered
+
+
+def _kinds(life: Integers, event: Flags) -> Integers:
+    kind = np.minimum(life - 1, TWICE)
+    deaths = np.bincount(kind[event], minlength=TWICE + 1)
+    if min(deaths[NEW], deaths[ONCE]) < LEAST_DEATHS:
+        raise CannotFit("too_few_deaths")
+    return kind if deaths[TWICE] >= LEAST_DEATHS else np.minimum(kind, ONCE)
+
+
+def _patterns(lives: pl.DataFrame, factors: list[str], own_causes: list[int]) -> tuple[Floats, Integers]:
+    """The distinct rows of the covariates, the causes first, and each life's. A commonest level is a reference."""
+    repaired_for = lives[REPAIRED_FOR].to_numpy()
+    codes = [(codes_of(lives[name]) + 1).astype(np.int16) for name in factors]
+    example, pattern = distinct_combinations([repaired_for + 1, *codes])
+    columns = [repaired_for[example] == cause for cause in own_causes]
+    for code in codes:
+        commonest = np.bincount(code).argmax()
+        columns += [code[example] == level for level in np.unique(code[example]) if level != commonest]
+    return np.array(columns, dtype=float).reshape(len(columns), len(example)).T, pattern
 
 
 def _factors(study: Study) -> list[str]:
@@ -156,7 +192,8 @@ def _with_later_substitutes(study: Study, factors: list[str]) -> pl.DataFrame:
     lives = study.lives.select("episode_row", *columns)
     if study.later_substitutes is None:
         return lives
-    later = study.later_substitutes.with_columns(
-        pl.col(factors).cast(pl.String).cast(pl.Categorical), device=pl.col("serial").rle_id() + lives["device"][-1] + 1
-    )
-    return pl.concat([lives, later.select(columns)], how="diagonal_relaxed")
+    later = study.later_substitutes.with_columns(device=pl.col("serial").rle_id() + lives["device"][-1] + 1)
+    # The substitutes may have levels of their own.
+    as_text = pl.col("cause", *factors).cast(pl.String).cast(pl.Categorical)
+    later = later.select(columns).with_columns(as_text, pl.col("holder").cast(lives["holder"].dtype))
+    return pl.concat([lives.with_columns(as_text), later], how="diagonal_relaxed")

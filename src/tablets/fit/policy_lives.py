@@ -15,7 +15,7 @@ from tablets.fit.holders import (
     ONCE,
     REPAIRED_FOR,
     HolderModel,
-    with_cause_before,
+    causes_repaired,
 )
 from tablets.fit.study import Study
 from tablets.stats.arrays import Floats
@@ -56,10 +56,10 @@ class PolicyLives:
 
 def observed_lives(study: Study, count: int, horizon: float, replicates: int) -> PolicyLives:
     """Each by its own curve. The variants are bootstrap replicates."""
-    lives = with_cause_before(study, study.lives)
+    lives = study.lives
     life = lives["life"].to_numpy()
     event = lives["event"].to_numpy()
-    repaired_for = lives[REPAIRED_FOR].to_numpy()
+    repaired_for = causes_repaired(study, lives)
     first_pooled = 3 if event[life >= 3].sum() >= LEAST_DEATHS else 2
     after = {cause: (life == 2) & (repaired_for == cause) for cause in range(len(study.causes))}
     after = {cause: rows for cause, rows in after.items() if event[rows].sum() >= LEAST_DEATHS}

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from tablets.fit.factors import Factor
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample
+from tablets.fit.study import Sample
 from tablets.schema.curves import RANK_GROUPS, RANK_PAIRS, RANK_TESTS
 from tablets.stats.arrays import ratio
 from tablets.stats.errors import CannotFit

@@ -1,10 +1,11 @@
 """What an analysis gives back."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,8 +15,11 @@ from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.spec import SchemaError, TableSpec
 from tablets.stats.errors import CannotFit
+from tablets.stats.threads import side_by_side
 
 Piece = dict[str, Any]  # the columns of one call to `add`
+Item = TypeVar("Item")
+_ROWS_IN_A_PART = 1_500_000
 
 
 @dataclass
@@ -54,6 +58,32 @@ class Results:
         """Each whole, with its derived columns, and checked against its declaration."""
         return ((table, with_derived(table, _joined(table, pieces))) for table, pieces in self.pieces.items())
 
+    def take_parts(self, table: TableSpec) -> Iterator[pl.DataFrame]:
+        """The same rows in parts, whose pieces are let go of. Only curves fill several, and each row of theirs
+        derives from itself alone."""
+        pieces = deque(self.pieces.pop(table))
+        while pieces:
+            part = []
+            rows = 0
+            while pieces and rows < _ROWS_IN_A_PART:
+                part.append(pieces.popleft())
+                rows += _size_of(part[-1])
+            yield with_derived(table, _joined(table, part))
+
+    def add_each(self, work: Callable[["Results", Item], None], items: Iterable[Item], *, rows: int) -> None:
+        """`work(self, item)` for each in turn; or two at a time, if they are of so many rows that it pays."""
+
+        def on_its_own(item: Item) -> Results:
+            own = Results()
+            work(own, item)
+            return own
+
+        for own in side_by_side(on_its_own, items, rows=rows):
+            for table, pieces in own.pieces.items():
+                self.pieces.setdefault(table, []).extend(pieces)
+            self.notes += own.notes
+            self.summary += own.summary
+
 
 def _in_words(subject: str) -> str:
     """It is stored as it is given. A variable, model or cause has one name in every language: that of the config."""
@@ -65,7 +95,7 @@ def _in_words(subject: str) -> str:
 
 def _joined(table: TableSpec, pieces: list[Piece]) -> pl.DataFrame:
     """What could not be computed is stored as null, never as NaN."""
-    sizes = [next((len(value) for value in piece.values() if _is_column(value)), 1) for piece in pieces]
+    sizes = [_size_of(piece) for piece in pieces]
     piece_of_row = pl.Series(np.repeat(np.arange(len(pieces), dtype=np.uint32), sizes))
     columns = {}
     for name in pieces[0]:
@@ -73,13 +103,17 @@ def _joined(table: TableSpec, pieces: list[Piece]) -> pl.DataFrame:
         if not any(map(_is_column, values)):
             columns[name] = _series(table, name, values).gather(piece_of_row)
         elif all(isinstance(value, np.ndarray) and value.ndim for value in values):
-            columns[name] = pl.Series(np.concatenate(values))
+            columns[name] = pl.Series(np.concatenate(values) if len(values) > 1 else values[0])
         else:
             parts = [_spread(table, name, value, size) for value, size in zip(values, sizes, strict=True)]
             columns[name] = pl.concat((part.to_frame(name) for part in parts), how="vertical_relaxed").to_series()
     rows = pl.DataFrame(columns).fill_nan(None)
     untyped = [name for name in table.columns if rows[name].dtype == pl.Null]
     return rows.cast({name: table.columns[name].dtype for name in untyped})
+
+
+def _size_of(piece: Piece) -> int:
+    return next((len(value) for value in piece.values() if _is_column(value)), 1)
 
 
 def _spread(table: TableSpec, name: str, value: Any, size: int) -> pl.Series:

@@ -1,53 +1,27 @@
 """A study's lives on the calendar, and the columns by which they are watched."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Self
+from functools import partial
 
 import numpy as np
 import polars as pl
 
+from tablets.fit.factors import Factor
 from tablets.fit.results import Results
-from tablets.fit.study import ENTRY, IS_FIRST, Study, places_among
+from tablets.fit.study import ENTRY, IS_FIRST, Study
 from tablets.language import _
-from tablets.spelling import natural_key
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
-from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.service import Service, first_day_of, month_of
+from tablets.stats.threads import side_by_side
 from tablets.units import SECONDS_PER_DAY
 
 _EPOCH = date(1970, 1, 1)
 
 
-@dataclass(frozen=True)
-class Levels:
-    """Of a factor, however many it has."""
-
-    names: list[str]
-    code: Integers  # -1 where it is missing
-
-    @classmethod
-    def of(cls, column: pl.Series) -> Self:
-        names = sorted(column.drop_nulls().unique().cast(pl.String), key=natural_key)
-        return cls(names, places_among(column, pl.Series(names, dtype=pl.String)))
-
-    def sums(self, values: Floats | Flags, rows: Integers | slice = slice(None)) -> Floats:
-        """`values` are those of `rows`."""
-        return np.bincount(self.code[rows] + 1, values, len(self.names) + 1)[1:]
-
-    def distinct(self, of: Integers, weight: Floats) -> Floats:
-        """How many devices, holders or schools each level has, given each life's number of one from zero."""
-        example, _ = distinct_combinations([self.code + 1, of])
-        return self.sums(weight[example], example)
-
-
-def levels_of(study: Study, column: str) -> Levels:
-    key = f"levels of {column}"
-    if key not in study.shared:
-        study.shared[key] = Levels.of(study.lives[column])
-    levels: Levels = study.shared[key]
-    return levels
+def factor_of(study: Study, column: str) -> Factor:
+    """Among all the lives."""
+    return study.once(f"levels of {column}", lambda: Factor.of_any_size(study.lives[column]))
 
 
 def has_dates(study: Study) -> bool:
@@ -88,27 +62,28 @@ def service_of(study: Study) -> Service:
 
     A life that is still running ends at 00:00 on the study's last day. That day's failures count, so its hours do too.
     """
-    if "service" not in study.shared:
-        lives = study.lives
-        start = in_days_since_1970(lives["start"])
-        end = in_days_since_1970(lives["end"])
-        days_per_unit = np.nan_to_num(study.days_per_unit, nan=1.0)
-        unobserved = lives[ENTRY].to_numpy() * days_per_unit if study.fleet.late_entry else 0.0
-        entry = np.minimum(start + unobserved, end)
-        delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
-        is_running = ~lives["event"].to_numpy() & (end == last_day_of(study))
-        study.shared["service"] = Service(
-            device=lives["device"].cast(pl.Int64).to_numpy(),
-            born=np.floor(in_days_since_1970(delivered)).astype(np.intp),
-            entry=entry,
-            exit=end + is_running,
-            last_day=np.floor(end).astype(np.intp),
-            event=lives["event"].to_numpy(),
-            weight=lives["count"].cast(pl.Float64).to_numpy(),
-            in_use=ratio(lives["duration"].to_numpy() * days_per_unit - unobserved, end - entry).round(6),
-        )
-    service: Service = study.shared["service"]
-    return service
+    return study.once("service", lambda: _service(study))
+
+
+def _service(study: Study) -> Service:
+    lives = study.lives
+    start = in_days_since_1970(lives["start"])
+    end = in_days_since_1970(lives["end"])
+    days_per_unit = np.nan_to_num(study.days_per_unit, nan=1.0)
+    unobserved = lives[ENTRY].to_numpy() * days_per_unit if study.fleet.late_entry else 0.0
+    entry = np.minimum(start + unobserved, end)
+    delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
+    is_running = ~lives["event"].to_numpy() & (end == last_day_of(study))
+    return Service(
+        device=lives["device"].cast(pl.Int64).to_numpy(),
+        born=np.floor(in_days_since_1970(delivered)).astype(np.intp),
+        entry=entry,
+        exit=end + is_running,
+        last_day=np.floor(end).astype(np.intp),
+        event=lives["event"].to_numpy(),
+        weight=lives["count"].cast(pl.Float64).to_numpy(),
+        in_use=ratio(lives["duration"].to_numpy() * days_per_unit - unobserved, end - entry).round(6),
+    )
 
 
 def still_in_service(study: Study) -> Flags:
@@ -116,32 +91,33 @@ def still_in_service(study: Study) -> Flags:
     return ~service.event & (service.last_day >= last_day_of(study))
 
 
-def delivery_months(study: Study) -> Levels:
+def delivery_months(study: Study) -> Factor:
     """A device whose first life is not among the lives has none."""
     is_known = study.lives.select(pl.when(IS_FIRST).then(pl.col("life") == 1).forward_fill()).to_series().to_numpy()
     month = month_of(service_of(study).born)
-    distinct = np.unique(month[is_known])
+    distinct = np.unique_values(month[is_known])
+    distinct.sort()
     names = np.datetime_as_string(distinct.astype("datetime64[M]")).tolist()
-    return Levels(names, np.where(is_known, np.searchsorted(distinct, month), -1))
+    return Factor(names, np.where(is_known, np.searchsorted(distinct, month), -1))
 
 
-def devices_and_holders(study: Study, levels: Levels) -> tuple[Floats, Floats]:
+def devices_and_holders(study: Study, factor: Factor) -> tuple[Floats, Floats]:
     """Of each level. The second is what `min_cell` applies to: one pupil may have had five devices."""
     lives = study.lives
     weight = lives["count"].cast(pl.Float64).to_numpy()
     device = lives["device"].cast(pl.Int64).to_numpy()
-    devices = levels.distinct(device, weight)
     if not study.has_holders or study.fleet.holders != "pupils":
+        devices = factor.distinct(device, weight)
         return devices, devices
     holder = lives["holder"].fill_null(-1).to_numpy()
-    return devices, np.minimum(
-        devices, levels.distinct(np.where(holder < 0, holder.max() + 1 + device, holder), weight)
-    )
+    holder = np.where(holder < 0, holder.max() + 1 + device, holder)
+    devices, holders = side_by_side(partial(factor.distinct, weight=weight), [device, holder], rows=lives.height)
+    return devices, np.minimum(devices, holders)
 
 
-def is_shared(study: Study, levels: Levels) -> Flags:
+def is_shared(study: Study, factor: Factor) -> Flags:
     """Whether each level has more than one holder. A figure for a level of one pupil would be that pupil's score."""
-    return devices_and_holders(study, levels)[1] > 1
+    return devices_and_holders(study, factor)[1] > 1
 
 
 def first_life_with(study: Study, variable: str) -> int:

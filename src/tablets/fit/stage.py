@@ -1,9 +1,9 @@
 """data/episodes into data/fit: runs each analysis, stores its tables, and then decides the findings from them all."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -12,8 +12,10 @@ from tablets.config import Config
 from tablets.derived.findings import findings_of
 from tablets.errors import UserError, did_you_mean
 from tablets.fit import analyses
-from tablets.fit.analyses import NAMES
+from tablets.fit.analyses import NAMES, READ_ONLY_BY
 from tablets.fit.results import Results
+from tablets.fit.running import run_analyses
+from tablets.fit.settings import check_settings
 from tablets.fit.study import Study
 from tablets.language import _, joined
 from tablets.pipeline.job import Job, Summary
@@ -27,11 +29,14 @@ from tablets.pipeline.tables import (
     scan_table,
     table_path,
     write_declared,
-    write_table,
+    write_in_parts,
 )
+from tablets.schema.columns import ALL
+from tablets.schema.curves import INCIDENCE
 from tablets.schema.findings import FINDINGS
 from tablets.schema.quality import NOTES
 from tablets.schema.records import ANALYSES, EPISODES, HOLDINGS, LATER_SUBSTITUTES, WAITS
+from tablets.schema.spec import TableSpec
 
 
 def run(job: Job) -> Summary:
@@ -40,27 +45,31 @@ def run(job: Job) -> Summary:
         raise UserError(
             _('--only: there is no analysis "{name}". {hint}', name=unknown[0], hint=did_you_mean(unknown[0], NAMES))
         )
-    names = [name for name in NAMES if not job.only or name in asked]
+    names = _to_run(job)
     study = replace(study_in(job.source, job.config), asked=asked, workers=job.workers)
-    study.check_settings()
+    check_settings(study)
     study.fleet.write(job.target)
 
-    stored = _keep_others(job) if job.only else []
+    others = [name for name in NAMES if name not in names]
+    stored = _keep_tables(job, others)
     remarks: dict[str, Results] = {}  # without their tables, whose memory is thus freed
-    for done, (name, results) in enumerate(run_analyses(names, study), 1):
-        job.listener.step(analyses.TITLES.get(name, name), done, len(names))
-        for table, rows in results.tables():
-            write_table(job.target, table.name, rows)
+    for name, results in run_analyses(names, study):
+        for table in list(results.pieces):
+            write_in_parts(job.target, table.name, results.take_parts(table))
             stored.append((name, table.name))
-        remarks[name] = Results(notes=results.notes, summary=results.summary)
-    findings = findings_of(lambda table: scan_declared(job.target, table).collect(), study.fleet.unit)
+        remarks[name] = results
+        job.listener.step(analyses.TITLES.get(name, name), len(remarks), len(names))
+    findings = findings_of(partial(_read_for_findings, job.target), study.fleet.unit)
     write_declared(job.target, FINDINGS, findings)
     stored.append((FINDINGS.name, FINDINGS.name))
     write_declared(job.target, ANALYSES, pl.DataFrame(sorted(stored), ANALYSES.schema, orient="row"))
 
     summary: Summary = []
     skipped_for: dict[str, list[str]] = {}
-    for name in names:
+    for name in NAMES:
+        if name in others:
+            _keep_notes(job, name)
+            continue
         append_notes(job, name, remarks[name].notes, with_origin=True)
         summary += remarks[name].summary
         for note in remarks[name].notes:
@@ -68,7 +77,25 @@ def run(job: Job) -> Summary:
                 skipped_for.setdefault(note.message, []).append(name)
     for why, skipped in skipped_for.items():
         summary.append((_("Skipped"), joined(": ", [", ".join(skipped), why])))
+    if others and not job.only:
+        summary.append((_("Run again"), _("{names}; the other analyses are as they were", names=", ".join(names))))
     return summary
+
+
+def _to_run(job: Job) -> list[str]:
+    """Those asked for alone, or else those that the changed settings bear on."""
+    if job.only:
+        chosen = set(job.only)
+    elif job.changed:
+        chosen = {name for setting in job.changed for name in _reading(setting)}
+    else:
+        chosen = set(NAMES)
+    return [name for name in NAMES if name in chosen or name in job.also]
+
+
+def _reading(setting: str) -> Sequence[str]:
+    section = setting.partition(".")[0]
+    return READ_ONLY_BY.get(setting) or READ_ONLY_BY.get(section) or NAMES
 
 
 def study_in(folder: Path, config: Config) -> Study:
@@ -81,34 +108,21 @@ def study_in(folder: Path, config: Config) -> Study:
     return study
 
 
-def run_analyses(names: list[str], study: Study) -> Iterator[tuple[str, Results]]:
-    """Those that hand work to a worker start first and finish last."""
-    modules = {name: import_module(f"{analyses.__name__}.{name}") for name in names}
-    waiting = []
-    for name in sorted(names, key=lambda name: -getattr(modules[name], "WORKER_SECONDS", 0)):
-        results = Results()
-        if study.fleet.interval_censored and not getattr(modules[name], "TAKES_INTERVALS", False):
-            results.skip("needs_durations", _("it needs exact durations, not intervals"))
-        elif study.fleet.late_entry and not getattr(modules[name], "TAKES_LATE_ENTRY", False):
-            results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
-        else:
-            with results.attempt(name):
-                results = modules[name].analyse(study)
-        if results.finish:
-            waiting.append((name, results, results.finish))
-        else:
-            yield name, results
-    for name, results, finish in reversed(waiting):
-        finish()
-        yield name, results
+def _read_for_findings(folder: Path, table: TableSpec) -> pl.DataFrame:
+    """The incidence of each group may have millions of rows, and no finding rests on it."""
+    rows = scan_declared(folder, table)
+    return (rows.filter(variable=ALL) if table is INCIDENCE else rows).collect()
 
 
-def _keep_others(job: Job) -> list[tuple[str, str]]:
-    if job.previous is None:
+def _keep_tables(job: Job, others: list[str]) -> list[tuple[str, str]]:
+    if job.previous is None or not others:
         return []
-    others = [name for name in NAMES if name not in job.only]
     kept = read_table(job.previous, ANALYSES.name).filter(pl.col("analysis").is_in(others)).rows()
     for _analysis, table in kept:
         shutil.copyfile(table_path(job.previous, table), table_path(job.target, table))
-    append_quality(job, NOTES, read_table(job.previous, NOTES.name).filter(pl.col("origin").is_in(others)))
     return kept
+
+
+def _keep_notes(job: Job, name: str) -> None:
+    if job.previous and (notes := read_table(job.previous, NOTES.name).filter(origin=name)).height:
+        append_quality(job, NOTES, notes)

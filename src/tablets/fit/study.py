@@ -1,30 +1,27 @@
 """What an analysis is given: the lives, and how to group them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import polars as pl
 
-from tablets.config import CONFIG_FILE, Config
-from tablets.errors import UserError, did_you_mean
-from tablets.language import _
+from tablets.config import Config
+from tablets.fit.by_life import ByLife
+from tablets.fit.factors import MAX_LEVELS, Factor, compacted
 from tablets.pipeline.tables import Fleet
 from tablets.pipeline.workers import Workers
 from tablets.profiles import Profile
 from tablets.schema.columns import ALL, OTHER_CAUSE
-from tablets.schema.watching import DELIVERY_MONTH
 from tablets.spelling import find_level, natural_key
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.curves import RiskTable, risk_table
-from tablets.stats.errors import CannotFit
 from tablets.stats.incidence import CENSORED
 from tablets.stats.rank_tests import GroupTable, group_table
-from tablets.units import DAYS_PER_UNIT, in_days, round_step
+from tablets.units import DAYS_PER_UNIT, round_step
 
-MAX_LEVELS = 100
 MAX_CAUSES = 12
 # The column of `Study.lives` that only a fleet with late entry has. In any other, "entry" may be a covariate.
 ENTRY = "late_entry:age"
@@ -38,37 +35,7 @@ _MOST_QUARTERS = 30
 _LIFE_TABLE_ROWS = 15
 _MAX_LIFE_TABLE_ROWS = 2_000
 
-
-def places_among(column: pl.Series, levels: pl.Series) -> Integers:
-    """Of each value among all the column's levels; -1 where it is missing."""
-    categories = column.cast(pl.Categorical)  # held, since polars forgets the numbers of categories that nothing has
-    number = categories.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-    place = np.full(number.max(initial=-1) + 2, -1)
-    place[levels.cast(pl.Categorical).to_physical().to_numpy()] = np.arange(len(levels))
-    return place[number]
-
-
-@dataclass(frozen=True)
-class Factor:
-    levels: list[str]  # in natural order: 2 comes before 10
-    code: Integers  # -1 where it is missing
-
-    @classmethod
-    def of(cls, column: pl.Series) -> Self:
-        levels = column.drop_nulls().unique().to_list()
-        if len(levels) > MAX_LEVELS:
-            message = _(
-                "{name} has {levels} levels, and the limit is {limit}. Group them.",
-                name=column.name,
-                levels=len(levels),
-                limit=MAX_LEVELS,
-            )
-            raise CannotFit("too_many_levels", message, variable=column.name, n=len(levels), limit=MAX_LEVELS)
-        levels.sort(key=natural_key)
-        return cls(levels, places_among(column, pl.Series(levels, dtype=pl.String)))
-
-    def masks(self) -> Iterator[tuple[str, Flags]]:
-        return ((level, self.code == number) for number, level in enumerate(self.levels))
+Shared = TypeVar("Shared")
 
 
 def all_and_each_level(lives: pl.DataFrame, variables: Iterable[str]) -> Iterator[tuple[str, str, Flags]]:
@@ -128,20 +95,28 @@ class Study:
     later_substitutes: pl.DataFrame | None = None
     waits: pl.LazyFrame | None = None
     holdings: pl.LazyFrame | None = None
-    shared: dict[str, Any] = field(default_factory=dict, init=False)  # fits that several analyses use
+    shared: dict[str, Any] = field(default_factory=dict, init=False)  # see `once`
 
     @classmethod
     def of(cls, episodes: pl.LazyFrame, fleet: Fleet, config: Config) -> Self:
-        count = pl.col("count") if "count" in episodes.collect_schema() else pl.lit(1)
+        stored = episodes.collect_schema()
+        count = pl.col("count").cast(pl.Int64) if "count" in stored else pl.lit(1, pl.Int32)
+        # Memory is what limits the size of a fleet, so text becomes codes, and small numbers take four bytes.
+        small = [name for name in (*fleet.profile.tallies, "holder") if stored.get(name) == pl.Int64]
         lives = episodes.with_columns(
-            pl.col(fleet.factors).cast(pl.String).cast(pl.Categorical),
+            pl.col(*dict.fromkeys([*fleet.factors, "cause"])).cast(pl.String).cast(pl.Categorical),
+            pl.col([name for name in small if name not in fleet.factors]).cast(pl.Int32),
             device=pl.col("serial").rle_id(),
-            count=count.cast(pl.Int64),
+            count=count,
         )
         if fleet.late_entry:
             lives = lives.rename({"entry": ENTRY})
         unused = [name for name in ("serial", "entry") if name not in (*fleet.factors, *fleet.numeric)]
-        return cls(lives.drop(unused, strict=False).with_row_index("episode_row").collect().rechunk(), fleet, config)
+        lives = lives.drop(unused, strict=False).with_row_index("episode_row")
+        columns = lives.collect(engine="streaming").get_columns()
+        for number in range(len(columns)):
+            columns[number] = compacted(columns[number])
+        return cls(pl.DataFrame(columns), fleet, config)
 
     @property
     def profile(self) -> Profile:
@@ -170,7 +145,7 @@ class Study:
         name = self.factor_called(self.profile.school)
         if name is None:
             return None
-        sizes = self.first_lives.drop_nulls(name).group_by(name).agg(pl.col("count").sum())["count"].to_numpy()
+        sizes = self.first_lives.group_by(name).agg(pl.col("count").sum()).drop_nulls()["count"].to_numpy()
         return name if len(sizes) >= LEAST_SCHOOLS and 2 * sizes.max() < sizes.sum() else None
 
     @cached_property
@@ -219,16 +194,22 @@ class Study:
         return bool((self.lives["count"] > 1).any())
 
     @cached_property
-    def by_life(self) -> dict[int, pl.DataFrame]:
-        """Each sorted by duration, so that no estimator has to sort again."""
-        parts = self.lives.partition_by("life", as_dict=True)
-        return {life: parts[life,].sort("duration", maintain_order=True) for (life,) in sorted(parts)}
+    def by_life(self) -> ByLife:
+        return ByLife(self.lives)
+
+    def lives_numbered(self, life: int, *columns: str) -> pl.DataFrame:
+        """The lives of that number, with what `Sample.of` reads and those columns."""
+        wanted = dict.fromkeys([*Sample.columns_in(self.lives), *columns])
+        return self.first_lives.select(list(wanted)) if life == self.first_life else self.by_life.select(life, wanted)
+
+    def sample(self, life: int) -> Sample:
+        return Sample.of(self.lives_numbered(life))
 
     @property
     def first_life(self) -> int:
         return next(iter(self.by_life))
 
-    @property
+    @cached_property
     def first_lives(self) -> pl.DataFrame:
         return self.by_life[self.first_life]
 
@@ -248,7 +229,7 @@ class Study:
     @cached_property
     def many_levelled(self) -> list[str]:
         """The factors that can only be clusters or strata."""
-        return [name for name in self.fleet.factors if self.lives[name].drop_nulls().n_unique() > MAX_LEVELS]
+        return [name for name in self.fleet.factors if self.lives[name].unique().count() > MAX_LEVELS]
 
     @property
     def known_at_start(self) -> list[str]:
@@ -269,8 +250,8 @@ class Study:
     @cached_property
     def causes(self) -> list[str]:
         """Of ready-made lives, past the commonest few, the rest are one cause, "other"."""
-        counts = self.lives.drop_nulls("cause").group_by("cause").len().sort("len", "cause", descending=[True, False])
-        names = counts["cause"].to_list()
+        counts = self.lives["cause"].value_counts(name="deaths").drop_nulls().cast({"cause": pl.String})
+        names = counts.sort("deaths", "cause", descending=[True, False])["cause"].to_list()
         if len(names) > MAX_CAUSES and self.profile.causes is None:
             return [*sorted(set(names[: MAX_CAUSES - 1]) - {OTHER_CAUSE}, key=natural_key), OTHER_CAUSE]
         return sorted(names, key=natural_key)
@@ -280,33 +261,18 @@ class Study:
         event = lives["event"].to_numpy()
         if not self.causes:
             return np.where(event, 0, CENSORED)
+        found = Factor.of_any_size(lives["cause"])
         numbers = {name: number for number, name in enumerate(self.causes)}
-        code = lives["cause"].replace_strict(numbers, default=len(numbers) - 1, return_dtype=pl.Int64)
+        last = len(numbers) - 1
+        code = np.array([*(numbers.get(name, last) for name in found.levels), last])[found.code]
         return np.where(event, code, CENSORED)
 
-    @cached_property
-    def timeline(self) -> pl.DataFrame | None:
-        """Lives with their `entry` and `exit` on the device's own age, and devices numbered anew from zero.
-
-        None unless some device is followed from its first life into another. Without dates, or where a life has
-        breaks between its spells, a device ages only in use.
-        """
-
-        def at_first(column: str) -> pl.Expr:
-            return pl.when(IS_FIRST).then(column).forward_fill()
-
-        lives = self.lives.select(
-            "episode_row", "device", "life", "start", "end", "duration", "event", "cause", "count"
-        )
-        lives = lives.filter(at_first("life") == 1).with_columns(pl.col("device").rle_id())
-        if not (lives["life"] > 1).any() or (lives["count"] > 1).any():
-            return None
-        out_of_use = in_days(pl.col("end") - pl.col("start")) - pl.col("duration") * self.days_per_unit
-        if lives["start"].has_nulls() or lives.select((out_of_use > 1e-6).any()).item():
-            entry = pl.col("duration").cum_sum().over("device") - pl.col("duration")
-        else:
-            entry = in_days(pl.col("start") - at_first("start")) / self.days_per_unit
-        return lives.with_columns(entry=entry, exit=entry + pl.col("duration"))
+    def once(self, name: str, compute: Callable[[], Shared]) -> Shared:
+        """What several analyses use is computed for the first of them. The stage lets go of it after the last."""
+        if name not in self.shared:
+            self.shared[name] = compute()
+        kept: Shared = self.shared[name]
+        return kept
 
     @property
     def days_per_unit(self) -> float:
@@ -332,47 +298,3 @@ class Study:
     def known_numbers(self) -> list[str]:
         named = [name for source in self.config.sources for name in source.numeric]
         return list(dict.fromkeys([*self.fleet.numeric, *self.profile.tallies, *named]))
-
-    def check_settings(self) -> None:
-        """Refuse a group or a reference that is a slip of the pen."""
-        fit = self.config.fit
-        # The month of delivery always has its alarms, but to ask for them is no mistake.
-        lots = [name for name in fit.alarms.by or [] if name != DELIVERY_MONTH]
-        watched = {"alarms.by": lots, "units.by": fit.units.by or []}
-        named = {"groups": fit.groups or [], "compare": fit.compare or [], "reference": list(fit.reference)}
-        for key, names in (named | watched).items():
-            if unknown := [name for name in names if name not in self.known_factors]:
-                hint = did_you_mean(unknown[0], self.known_factors)
-                raise UserError(
-                    _(
-                        '{config}: fit.{key}: there is no factor "{name}". {hint} A column of your own becomes one '
-                        "when it is listed under its table's `covariates`.",
-                        config=CONFIG_FILE,
-                        key=key,
-                        name=unknown[0],
-                        hint=hint,
-                    )
-                )
-            if key in watched and (late := [name for name in names if name in self.fleet.known_at_end]):
-                raise UserError(
-                    _(
-                        '{config}: fit.{key}: "{name}" is known only when a life has ended, so its levels would '
-                        "differ for that reason alone. Take it out.",
-                        config=CONFIG_FILE,
-                        key=key,
-                        name=late[0],
-                    )
-                )
-        for name, level in self.config.fit.reference.items():
-            levels = sorted(self.lives[name].drop_nulls().unique()) if name in self.fleet.factors else []
-            if levels and find_level(str(level), levels) is None:
-                hint = did_you_mean(str(level), levels)
-                raise UserError(
-                    _(
-                        '{config}: fit.reference: {name} has no level "{level}". {hint}',
-                        config=CONFIG_FILE,
-                        name=name,
-                        level=str(level),
-                        hint=hint,
-                    )
-                )

@@ -6,14 +6,14 @@ from math import ceil
 import numpy as np
 import polars as pl
 
-from tablets.fit.holders import substitute_rows
+from tablets.fit.factors import Factor
+from tablets.fit.holders import substitutes_of
 from tablets.fit.service import (
-    Levels,
     delivery_months,
+    factor_of,
     has_dates,
     in_days_since_1970,
     last_whole_month,
-    levels_of,
     service_of,
 )
 from tablets.fit.study import Study
@@ -30,27 +30,24 @@ from tablets.stats.service import Service, first_day_of
 class Watch:
     """Of some variables, which its alarms number in this order."""
 
-    variables: dict[str, Levels]
+    variables: dict[str, Factor]
     watched: Watched
 
 
-def variables_of_devices(study: Study) -> dict[str, Levels]:
+def variables_of_devices(study: Study) -> dict[str, Factor]:
     """The user's own first: where a lot and a month are the same devices, it is the lot that can be sent back."""
-    variables = {name: levels_of(study, name) for name in study.lots if name not in study.fleet.of_repairs}
+    variables = {name: factor_of(study, name) for name in study.lots if name not in study.fleet.of_repairs}
     model = study.factor_called(study.profile.model)
     variables.pop(model or "", None)
     variables.setdefault(DELIVERY_MONTH, delivery_months(study))
     if model:
-        variables[model] = levels_of(study, model)
+        variables[model] = factor_of(study, model)
     return variables
 
 
 def watches_of(study: Study) -> list[Watch]:
     """One of the devices' own columns, by their age; and one of each column of the orders, by the time since repair."""
-    if "watches" not in study.shared:
-        study.shared["watches"] = _watch_all(study)
-    watches: list[Watch] = study.shared["watches"]
-    return watches
+    return study.once("watches", lambda: _watch_all(study))
 
 
 def in_alarmed_lots(study: Study, apart_from: str) -> Flags:
@@ -62,9 +59,9 @@ def in_alarmed_lots(study: Study, apart_from: str) -> Flags:
         return is_alarmed
     for of_devices in watches[:1]:
         for alarm in of_devices.watched.alarms:
-            name, levels = list(of_devices.variables.items())[alarm.variable]
+            name, factor = list(of_devices.variables.items())[alarm.variable]
             if name not in (apart_from, study.factor_called(study.profile.model)):
-                is_alarmed |= levels.code == alarm.level
+                is_alarmed |= factor.code == alarm.level
     return is_alarmed
 
 
@@ -78,11 +75,11 @@ def _watch_all(study: Study) -> list[Watch]:
         raise CannotFit("no_whole_month", _("no whole month has a failure."))
 
     def codes(name: str | None) -> Integers:
-        return levels_of(study, name).code if name else np.full(lives.height, -1)
+        return factor_of(study, name).code if name else np.full(lives.height, -1)
 
     model = study.factor_called(study.profile.model)
     # Substitutes go to those who have just broken a device, and some months have no other deliveries.
-    substitutes = lives["device"].gather(substitute_rows(study))
+    substitutes = substitutes_of(study)["device"]
     is_substitute = lives.select(pl.col("device").is_in(substitutes.implode())).to_series().to_numpy().astype(np.intp)
     of_model = 2 * (codes(model) + 1) + is_substitute
     cause = codes("cause")
@@ -98,11 +95,11 @@ def _watch_all(study: Study) -> list[Watch]:
     repaired = np.flatnonzero(lives["life"].to_numpy() > 1)
     for name in of_repairs if is_judged[repaired].any() else []:
         since_repair = replace(service, born=np.floor(in_days_since_1970(lives["start"])).astype(np.intp))[repaired]
-        levels = levels_of(study, name)
+        factor = factor_of(study, name)
         own = WatchedLives(
-            since_repair, [levels.code[repaired]], [of_model[repaired]], cause[repaired], school[repaired]
+            since_repair, [factor.code[repaired]], [of_model[repaired]], cause[repaired], school[repaired]
         )
-        watches.append(Watch({name: levels}, watch(Counts(own, last_month), None, false_alarms)))
+        watches.append(Watch({name: factor}, watch(Counts(own, last_month), None, false_alarms)))
     return watches
 
 

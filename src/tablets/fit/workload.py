@@ -4,11 +4,11 @@ import numpy as np
 
 from tablets.fit.results import Results
 from tablets.fit.service import (
+    factor_of,
     first_dates,
     is_shared,
     last_date,
     last_whole_month,
-    levels_of,
     service_of,
     still_in_service,
     whole,
@@ -28,25 +28,25 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
     period = service.during(months.start, len(months))
     if not period.deaths.any():
         return
-    levels = levels_of(study, variable)
+    factor = factor_of(study, variable)
     dead = period.rows[period.deaths > 0]
     month = month_of(service.last_day[dead]) - months.start
-    by_month = summed(month, levels.code[dead] + 1, (len(months), len(levels.names) + 1), service.weight[dead])[:, 1:]
+    by_month = summed(month, factor.code[dead] + 1, (len(months), len(factor.levels) + 1), service.weight[dead])[:, 1:]
     failures = by_month.sum(axis=0)
-    years = levels.sums(period.days, period.rows) / DAYS_PER_YEAR
-    devices = levels.sums(period.devices, period.rows)
+    years = factor.sums(period.days, period.rows) / DAYS_PER_YEAR
+    devices = factor.sums(period.devices, period.rows)
     is_running = still_in_service(study)
     ranked = np.argsort(-failures, kind="stable")
-    ranked = ranked[((years + failures > 0) & is_shared(study, levels))[ranked]]
+    ranked = ranked[((years + failures > 0) & is_shared(study, factor))[ranked]]
 
     schools = None
     if school := study.factor_called(study.profile.school):
-        code = np.where(is_running, levels_of(study, school).code, -1)
-        schools = whole(levels.distinct(code + 1, (code >= 0).astype(float))[ranked])
+        code = np.where(is_running, factor_of(study, school).code, -1)
+        schools = whole(factor.distinct(code + 1, (code >= 0).astype(float))[ranked])
     results.add(
         WORKLOAD,
         variable=variable,
-        level=[levels.names[level] for level in ranked],
+        level=[factor.levels[level] for level in ranked],
         rank=np.arange(len(ranked)) + 1,
         period=first_dates(months)[0],
         last_day=last_date(months[-1]),
@@ -54,7 +54,7 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
         device_years=years[ranked],
         failures=whole(failures[ranked]),
         rate=ratio(failures, years, np.nan)[ranked],
-        in_service=whole(levels.sums(service.weight * is_running)[ranked]),
+        in_service=whole(factor.sums(service.weight * is_running)[ranked]),
         schools=schools,
         share=failures[ranked] / period.deaths.sum(),
         per_month=failures[ranked] / len(months),

@@ -1,4 +1,4 @@
-"""Sizes past which a file is surely not what the user meant to give us. docs/files.md lists them."""
+"""Sizes past which a file is surely not what the user meant to give us. docs/limits.md lists them."""
 
 from tablets.errors import UserError
 from tablets.language import _

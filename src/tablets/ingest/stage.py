@@ -62,6 +62,7 @@ def run(job: Job) -> Summary:
         table = task.read()
         if len(reader.orders.doubts) == doubts_before:
             stored[task.subject] = _store(job, task, table)
+        del table  # before the next one is read
     reader.orders.settle()
     for task in tasks:
         if task.subject not in stored:

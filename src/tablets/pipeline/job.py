@@ -21,5 +21,7 @@ class Job:
     intact: frozenset[str] = frozenset()  # the files in `previous` that have not been changed since
     only: tuple[str, ...] = ()  # fit: run these analyses alone, and keep the others' tables from `previous`
     also: tuple[str, ...] = ()  # fit: run these although they are off by default
+    # The settings that differ from those of `previous`, such as "fit.ties"; None if more than settings changed.
+    changed: frozenset[str] | None = None
     workers: Workers = field(default_factory=Workers)
     inputs: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file in `source`

@@ -84,6 +84,17 @@ class Manifest:
     def changed_config(self, config: dict[str, Any]) -> list[str]:
         return [_("[{key}] changed in the config", key=key) for key in config if config[key] != self.config.get(key)]
 
+    def changed_settings(self, config: dict[str, Any]) -> frozenset[str]:
+        """Each as "section.key", or as the section alone if it was added or removed."""
+        changed = set()
+        for section, new in config.items():
+            old = self.config.get(section)
+            if isinstance(old, dict) and isinstance(new, dict):
+                changed |= {f"{section}.{key}" for key in old | new if old.get(key) != new.get(key)}
+            elif old != new:
+                changed.add(section)
+        return frozenset(changed)
+
 
 def authors_in(folder: Path, *, keep_edits: bool) -> AuthorOf:
     """Who wrote each file now in `folder`. Without `keep_edits`, a changed file of ours is taken as damaged."""

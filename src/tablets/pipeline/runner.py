@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -20,11 +20,12 @@ from tablets.pipeline.listener import Listener, Recorder
 from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import MANIFEST, Manifest, authors_in
 from tablets.pipeline.stages import RAW_FOLDER, STAGES, Stage
-from tablets.pipeline.workers import Workers
-from tablets.tuning import keep_freed_memory
+from tablets.pipeline.workers import DRAWING, FITTING, Workers
+from tablets.tuning import keep_freed_memory, release_freed_memory
 
 # From a stage's name to the listener for its work.
 Listen = Callable[[str], AbstractContextManager[Listener]]
+_BYTES_OF_A_SMALL_STUDY = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,9 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
                         check_replaceable(folder / pending.folder)
                     has_started = True
                 started = time.perf_counter()
+                _prepare_workers(
+                    workers, folder / stage.source, inputs, [later.name for later in stages[position + 1 :]]
+                )
                 stage_request = request if is_last else Request(stage.name)
                 with listen(stage.name) as listener:
                     manifest, summary = _run(folder, state, config, stage_request, listener=listener, workers=workers)
@@ -136,6 +140,16 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
                 _repeat_warnings(stage, manifest, listen)
                 yield Outcome(stage, _("up to date, skipped"))
             inputs = manifest.outputs if manifest else {}
+
+
+def _prepare_workers(workers: Workers, source: Path, files: Iterable[str], later_stages: list[str]) -> None:
+    """On a small study, loading their libraries is a large part of the run. A large one needs the memory more."""
+    if sum((source / name).stat().st_size for name in files) > _BYTES_OF_A_SMALL_STUDY:
+        return
+    if "fit" in later_stages:
+        workers.prepare(FITTING, several=False)
+    elif "report" in later_stages:
+        workers.prepare(DRAWING, several=True)
 
 
 def _used_as_it_is(state: State) -> str:
@@ -196,6 +210,7 @@ class _Plan:
     only: tuple[str, ...] = ()  # the analyses to run alone; none for the whole stage
     also: tuple[str, ...] = ()  # those to run although they are off by default
     reused: Manifest | None = None  # of the earlier results, if some may be kept
+    changed: frozenset[str] | None = None  # as in `Job`
 
 
 def _plan(state: State, request: Request, listener: Listener) -> _Plan:
@@ -206,6 +221,9 @@ def _plan(state: State, request: Request, listener: Listener) -> _Plan:
     is_reusable = old is not None and old.code == state.code and (state.usable or stage.keeps_edits)
     whole_stage = _Plan(fresh, also=request.also, reused=old if is_reusable and not is_forced else None)
 
+    if old and whole_stage.reused and old.complete and old.inputs == state.inputs:
+        whole_stage = replace(whole_stage, changed=old.changed_settings(state.config))
+
     asked = (*request.only, *request.also)
     adds_to_current_results = bool(request.also) and not state.reasons and not is_forced
     if not (request.only or adds_to_current_results):
@@ -214,7 +232,8 @@ def _plan(state: State, request: Request, listener: Listener) -> _Plan:
         return _Plan(replace(fresh, complete=False), only=asked, also=request.also)
     if is_reusable and old.inputs == state.inputs:
         # The analyses that are kept still answer to the settings that they were fitted with.
-        kept = replace(fresh, config=old.config, complete=old.complete)
+        # If the settings have changed, the results are now of neither the old ones nor the new.
+        kept = replace(fresh, config=old.config, complete=old.complete and old.config == state.config)
         return _Plan(kept, only=asked, also=request.also, reused=old)
     listener.warn(_("The other analyses cannot be kept ({reason}), so they run too.", reason=state.reasons[0]))
     return replace(whole_stage, also=asked)
@@ -241,6 +260,7 @@ def _run(
             intact=plan.reused.intact(stage_folder) if plan.reused else frozenset(),
             only=plan.only,
             also=plan.also,
+            changed=plan.changed,
             workers=workers,
             inputs=state.inputs,
         )
@@ -250,6 +270,7 @@ def _run(
         warnings = recorder.warnings if stage.judges_records else []
         manifest = replace(plan.manifest, outputs=hash_files(target, files_in(target)), warnings=warnings)
         manifest.write(target)
+    release_freed_memory()
     return manifest, summary
 
 

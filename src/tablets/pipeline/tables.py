@@ -1,10 +1,11 @@
 """Reading and writing a stage's Parquet tables, and the quality tables that each stage hands to the next."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import date, datetime
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -84,13 +85,29 @@ def read_table(folder: Path, name: str) -> pl.DataFrame:
     return scan_table(folder, name).collect()
 
 
-def write_table(folder: Path, name: str, table: pl.DataFrame) -> None:
+def write_table(folder: Path, name: str, table: pl.DataFrame | pl.LazyFrame) -> None:
     # Snappy is the codec that every build of R's arrow and nanoparquet reads.
-    table.write_parquet(table_path(folder, name), compression="snappy", statistics=False)
+    table.lazy().sink_parquet(table_path(folder, name), compression="snappy", statistics=False)
+
+
+def write_in_parts(folder: Path, name: str, parts: Iterator[pl.DataFrame]) -> None:
+    """A table that may be too large to hold whole. There is at least one part."""
+    first = next(parts)
+    second = next(parts, None)
+    if second is None:
+        write_table(folder, name, first)
+        return
+    from pyarrow.parquet import ParquetWriter
+
+    texts = [name for name, dtype in first.schema.items() if dtype == pl.String]
+    options = {"compression": "snappy", "use_dictionary": texts, "write_statistics": False}
+    with table_path(folder, name).open("wb") as file, ParquetWriter(file, first.to_arrow().schema, **options) as writer:
+        for part in chain([first, second], parts):
+            writer.write_table(part.to_arrow())
 
 
 def write_declared(folder: Path, table: TableSpec, rows: pl.DataFrame) -> None:
-    write_table(folder, table.name, table.checked(rows))
+    write_table(folder, table.name, table.checked_lazily(rows))
 
 
 def scan_declared(folder: Path, table: TableSpec) -> pl.LazyFrame:
@@ -146,7 +163,8 @@ def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: b
         if note.kind in ("warning", "failed"):
             with_its_origin = arranged("[{origin}] {message}", origin=origin, message=note.message)
             job.listener.warn(with_its_origin if with_origin else note.message)
-    append_quality(job, quality.NOTES, rows)
+    if rows:
+        append_quality(job, quality.NOTES, rows)
 
 
 def once_each(notes: Iterable[Note]) -> list[Note]:

@@ -5,13 +5,14 @@ their parent, so a killed run leaves nothing running.
 """
 
 import ctypes
+import gc
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
@@ -19,6 +20,9 @@ from typing import Any
 
 from tablets.tuning import keep_freed_memory, tune_process
 
+# The modules that workers run.
+FITTING = "tablets.stats.parametric"
+DRAWING = "tablets.report.charts.plot"
 _MOST_WORKERS = 8
 
 
@@ -27,37 +31,61 @@ def usable_cores() -> int:
 
 
 class Workers:
-    """Without `parallel`, work is done on the spot. A function is named as "module:function", so that the main
-    process need not import its libraries."""
+    """Without `parallel`, work is done on the spot.
+
+    A function is named as "module:function", so that the main process need not import its libraries. Each module has
+    workers of its own, since those libraries take a second or two to load.
+    """
 
     def __init__(self, *, parallel: bool = False) -> None:
         self.parallel = parallel and usable_cores() > 1
-        self._pool: ProcessPoolExecutor | None = None
+        self._pools: dict[str, ProcessPoolExecutor] = {}
         self._processes: set[multiprocessing.process.BaseProcess] = set()
+
+    def prepare(self, module: str, *, several: bool) -> None:
+        """Start its workers now, so that they have loaded it by the time that there is work."""
+        if self.parallel and module not in self._pools:
+            count = _most_workers() if several else 1
+            self._open_pool(module, count)
+            for _ in range(count):
+                self._submit(module, _load, module)
 
     def submit(self, function: str, *arguments: Any) -> Future[Any]:
         if not self.parallel:
             done: Future[Any] = Future()
             done.set_result(_call(function, *arguments))
             return done
-        if self._pool is None:
-            context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(
-                min(usable_cores(), _MOST_WORKERS), context, initializer=end_with, initargs=(os.getpid(),)
-            )
+        module = function.partition(":")[0]
+        if module not in self._pools:
+            self._open_pool(module, _most_workers())
+        return self._submit(module, _call, function, *arguments)
+
+    def dismiss(self, module: str) -> None:
+        """Its workers end, and free their memory, once they have done what they were given."""
+        if pool := self._pools.pop(module, None):
+            pool.shutdown(wait=False)
+
+    def close(self) -> None:
+        while self._processes:
+            self._processes.pop().kill()
+        while self._pools:
+            self._pools.popitem()[1].shutdown(cancel_futures=True)
+
+    def _open_pool(self, module: str, count: int) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pools[module] = ProcessPoolExecutor(count, context, initializer=end_with, initargs=(os.getpid(),))
+
+    def _submit(self, module: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         # The pool starts its workers as work is submitted, and does not tell which they are.
         others = set(multiprocessing.active_children())
         with _holding_ctrl_c():
-            future = self._pool.submit(_call, function, *arguments)
+            future = self._pools[module].submit(function, *arguments)
             self._processes |= set(multiprocessing.active_children()) - others
         return future
 
-    def close(self) -> None:
-        if self._pool is not None:
-            while self._processes:
-                self._processes.pop().kill()
-            self._pool.shutdown(cancel_futures=True)
-            self._pool = None
+
+def _most_workers() -> int:
+    return min(usable_cores(), _MOST_WORKERS)
 
 
 @contextmanager
@@ -79,6 +107,11 @@ def _holding_ctrl_c() -> Iterator[None]:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def _load(module: str) -> None:
+    import_module(module)
+    gc.freeze()  # what has been imported lives to the end, and need not be searched for garbage
+
+
 def _call(function: str, *arguments: Any) -> Any:
     module, _, name = function.partition(":")
     return getattr(import_module(module), name)(*arguments)
@@ -95,6 +128,8 @@ def end_with(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":
+        os.nice(5)  # the main process has the work that everything else waits for
     tune_process()
     keep_freed_memory()
     threading.Thread(target=watch, daemon=True).start()

@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from tablets.language import _
 from tablets.pipeline.job import Job
 from tablets.pipeline.listener import Listener
+from tablets.pipeline.workers import DRAWING
 from tablets.report.charts.spec import Chart
 
 _FOLDER = "figures"
@@ -37,7 +38,7 @@ class FigureWriter:
                 for file in files:
                     shutil.copyfile(self._job.previous / file, self._job.target / file)
             else:
-                self._drawing[name] = self._job.workers.submit("tablets.report.charts.plot:render", chart)
+                self._drawing[name] = self._job.workers.submit(f"{DRAWING}:render", chart)
 
     def finish(self, listener: Listener) -> int:
         """Wait for the figures, and say how many had to be drawn."""

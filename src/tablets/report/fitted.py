@@ -9,7 +9,7 @@ import polars as pl
 
 from tablets.errors import UserError
 from tablets.language import _
-from tablets.pipeline.tables import Fleet, has_table, read_findings, scan_declared
+from tablets.pipeline.tables import Fleet, has_table, read_findings, scan_declared, table_path
 from tablets.report.privacy.groups import Groups
 from tablets.report.privacy.masking import Masks
 from tablets.report.privacy.suppression import suppressed
@@ -20,6 +20,8 @@ from tablets.schema.quality import FUNNEL, PART_NAMES, PROVENANCE
 from tablets.schema.spec import TableSpec
 from tablets.spelling import natural_key
 
+_LARGE_BYTES = 100_000_000
+
 
 class Fitted:
     def __init__(self, folder: Path, min_cell: int) -> None:
@@ -28,7 +30,7 @@ class Fitted:
                 _("{folder} holds only some analyses, and the report needs all. Run `tablets fit`.", folder=folder)
             )
         self._folder = folder
-        self._showable: dict[TableSpec, pl.LazyFrame] = {}
+        self._showable: dict[TableSpec, pl.LazyFrame | pl.DataFrame] = {}
         self.fleet = Fleet.read(folder)
         onset = self.fleet.profile.onset
         outcomes = scan_declared(folder, OUTCOMES).collect()
@@ -40,8 +42,16 @@ class Fitted:
     def __call__(self, table: TableSpec, /, *conditions: pl.Expr | str, **equal: object) -> pl.DataFrame:
         """The rows that may be shown and meet the conditions. A table that was not fitted has its columns, and none."""
         if table not in self._showable:
-            self._showable[table] = self._masks.of_table(table, self._suppressed(table))
-        return self._showable[table].filter(True, *conditions, **equal).collect()
+            rows = self._masks.of_table(table, self._suppressed(table))
+            self._showable[table] = rows if self._is_large(table) else rows.collect()
+        rows_shown = self._showable[table].filter(True, *conditions, **equal)
+        return rows_shown.collect() if isinstance(rows_shown, pl.LazyFrame) else rows_shown
+
+    def _is_large(self, table: TableSpec) -> bool:
+        """Then it is read anew for each question, and any other is kept in memory."""
+        return (
+            has_table(self._folder, table.name) and table_path(self._folder, table.name).stat().st_size > _LARGE_BYTES
+        )
 
     def findings(self, topic: str, /, *conditions: pl.Expr, **equal: object) -> list[dict[str, Any]]:
         return self(FINDINGS, *conditions, topic=topic, **equal).to_dicts()

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import ceil
 
+import numpy as np
 import polars as pl
 
 from tablets.report import shapes
@@ -73,11 +74,14 @@ def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *
 
 def _counts(report: Report, curve: pl.DataFrame, times: list[float]) -> list[dict[str, str]]:
     """As R's summary of a survfit: at risk at the next age at which a life ends, and ended up to each of the times."""
+    ages = curve["time"].to_numpy()
+    so_far = {name: np.append(0, curve[name].to_numpy().cumsum()) for name in ("events", "censored")}
     rows = []
     for time in times:
-        to_come = curve.filter(pl.col("time") >= time, pl.col("origin") <= time)["at_risk"]
-        at_risk = to_come[0] if len(to_come) else 0
-        ended = curve.filter(pl.col("time") <= time).select(pl.sum("events", "censored")).row(0, named=True)
+        next_end = int(np.searchsorted(ages, time))
+        is_observed = next_end < len(ages) and curve["origin"][next_end] <= time
+        at_risk = curve["at_risk"][next_end] if is_observed else 0
+        ended = {name: int(total[np.searchsorted(ages, time, side="right")]) for name, total in so_far.items()}
         if at_risk < report.settings.min_cell:  # which the totals would give away
             rows.append({"at_risk": report.count(None), "events": "", "censored": ""})
         else:

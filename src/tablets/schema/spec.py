@@ -77,6 +77,10 @@ class TableSpec:
 
     def checked(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows with the declared order and types. Any other name, kind of value or word is a SchemaError."""
+        return self.checked_lazily(rows).collect()
+
+    def checked_lazily(self, rows: pl.DataFrame) -> pl.LazyFrame:
+        """The check is made now, and the change of types as the rows are written: text takes far more memory."""
         declared = self.all_columns
         self.check_names(rows.columns, declared)
         for name, column in declared.items():
@@ -85,7 +89,11 @@ class TableSpec:
             if column.choices and (unknown := set(rows[name].drop_nulls().unique()) - set(column.choices)):
                 raise SchemaError(f"{self.name}: {name} cannot be {sorted(unknown)}.")
         others = [rows[name] for name in rows.columns if name not in declared]
-        return pl.DataFrame([*(rows[name].cast(column.dtype) for name, column in declared.items()), *others])
+        in_order = pl.DataFrame([*(rows[name] for name in declared), *others])
+        as_text: dict[str, Any] = {
+            column.name: pl.String for column in others if column.dtype in (pl.Categorical, pl.Enum)
+        }
+        return in_order.lazy().cast(pl.Schema({**self.schema, **as_text}))
 
 
 def _can_hold(declared: Any, given: pl.DataType) -> bool:

@@ -14,11 +14,30 @@ Flags = NDArray[np.bool_]
 Z95 = float(ndtri(0.975))
 # Times closer than this share of the mean time are one time, as in R: float noise must never decide a tie.
 TIE_TOLERANCE = 1.5e-8
+_FITS_IN_THE_CACHE = 20_000
+_SLICE = 4096
 
 
 def weights_or_ones(weight: NDArray[Any] | None, size: int) -> Floats:
     """Counts as floats, whose products cannot overflow."""
     return np.ones(size) if weight is None else np.asarray(weight, dtype=float)
+
+
+def order_of(values: NDArray[Any]) -> Integers:
+    """As a stable argsort.
+
+    numpy sorts plain numbers four times as fast as it finds their order. So each value, roughly, goes into the upper
+    half of a number whose lower half is its place. That leaves a stable sort next to nothing to mend.
+    """
+    if len(values) < _FITS_IN_THE_CACHE:
+        return np.argsort(values, kind="stable")
+    with np.errstate(over="ignore"):
+        packed = np.maximum(values, 0).astype(np.float32).view(np.int32).astype(np.int64)
+    packed <<= 32
+    packed |= np.arange(len(values))
+    packed.sort()
+    packed &= 0xFFFFFFFF
+    return packed[np.argsort(values[packed], kind="stable")]
 
 
 def distinct_times(time: Floats) -> tuple[Floats, Integers]:
@@ -28,7 +47,7 @@ def distinct_times(time: Floats) -> tuple[Floats, Integers]:
         whole = time.astype(np.intp)
         present = np.bincount(whole) > 0
         return np.flatnonzero(present).astype(float), (np.cumsum(present) - 1)[whole]
-    order = None if np.all(time[1:] >= time[:-1]) else np.argsort(time)
+    order = None if np.all(time[1:] >= time[:-1]) else order_of(time)
     ordered = time if order is None else time[order]
     is_new = np.ones(len(time), dtype=bool)
     is_new[1:] = np.diff(ordered) > TIE_TOLERANCE * np.abs(ordered).mean()
@@ -38,9 +57,20 @@ def distinct_times(time: Floats) -> tuple[Floats, Integers]:
     return ordered[is_new], time_index
 
 
+def count_up_to(ordered: NDArray[Any], values: NDArray[Any]) -> Integers:
+    """For each value, how many of the `ordered` are at most that."""
+    if len(ordered) < _FITS_IN_THE_CACHE:
+        return np.searchsorted(ordered, values, side="right")
+    # Looked up in order, each search stays in the memory that the last one used, which is several times as fast.
+    order = order_of(values)
+    counts = np.empty(len(values), dtype=np.intp)
+    counts[order] = np.searchsorted(ordered, values[order], side="right")
+    return counts
+
+
 def first_time_at_risk(times: Floats, entry: Floats, exit_index: Integers) -> Integers:
     """For lives at risk on (entry, exit]: the index of the first of the distinct `times` after each entry."""
-    after_entry = np.searchsorted(times, entry + TIE_TOLERANCE * times.mean(), side="right")
+    after_entry = count_up_to(times, entry + TIE_TOLERANCE * times.mean())
     # However short a life, it is at risk at its own end.
     return np.minimum(after_entry, exit_index)
 
@@ -70,6 +100,15 @@ def sum_before(values: Floats) -> Floats:
 def summed(rows: Integers, columns: Integers, shape: tuple[int, int], values: Floats | None = None) -> Floats:
     """The table of that shape in which the values are added up, or else the rows counted."""
     return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape).astype(float, copy=False)
+
+
+def weighted_square(rows: Floats, weight: Floats) -> Floats:
+    """rows' diag(weight) rows, a slice at a time so that the work stays in the processor's cache."""
+    total = np.zeros((rows.shape[1], rows.shape[1]))
+    for start in range(0, len(rows), _SLICE):
+        part = slice(start, start + _SLICE)
+        total += rows[part].T @ (rows[part] * weight[part, None])
+    return total
 
 
 def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:

@@ -11,6 +11,7 @@ from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_before
 from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.errors import CannotFit
+from tablets.stats.threads import side_by_side
 
 _LEAST_DEATHS = 10
 _BANDS = (5, 200)  # of age, in each of which the hazard of the never repaired is taken as constant
@@ -81,14 +82,15 @@ class _Bands:
 
     def stretches(self, lives: GapLives, among: Flags, low: float, high: float) -> _Stretches:
         """From `low` to `high` after each life's start."""
-        length = lives.stop - lives.start
-        rows = np.flatnonzero(among & (length > low))
+        rows = np.flatnonzero(among & (lives.stop - lives.start > low))
         start = lives.start[rows]
+        length = lives.stop[rows] - start
         ends = []
-        for age in (start + np.minimum(max(low, lives.unseen), length[rows]), start + np.minimum(high, length[rows])):
+        for into_life in (max(low, lives.unseen), high):
+            age = start + np.minimum(into_life, length)
             band = np.clip(np.ceil(age / self.width) - 1, 0, self.count - 1).astype(np.intp)
             ends.append((lives.stratum[rows] * self.count + band, age - band * self.width))
-        return _Stretches(rows, *ends[0], *ends[1], dies=lives.event[rows] & (length[rows] <= high))
+        return _Stretches(rows, *ends[0], *ends[1], dies=lives.event[rows] & (length <= high))
 
     def total(self, cell: Integers, amount: Floats) -> Floats:
         return np.bincount(cell, amount, self.count * self.strata).astype(float)
@@ -140,7 +142,6 @@ class GapTimes:
         self.edges = np.concatenate([[0], inner[inner < gaps.max()], [length.max()]])
         bin_of_death = np.searchsorted(self.edges, gaps) - 1
         self.centre = np.bincount(bin_of_death, gaps) / np.bincount(bin_of_death)
-        self._bins = [bands.stretches(lives, lives.repaired, low, high) for low, high in pairwise(self.edges)]
 
     def _deaths(self, stretches: _Stretches) -> Flags:
         return stretches.dies & self._is_used[stretches.last]
@@ -160,25 +161,34 @@ class GapTimes:
         control_time = bands.time_at_risk(controls, weight) * self._is_used
         rate = ratio(bands.total(controls.last, controls.dies), control_time)
 
-        def by_cluster(stretches: _Stretches, values: Floats) -> Floats:
-            return np.bincount(lives.cluster[stretches.rows], values, lives.cluster.max() + 1).astype(float)
+        clusters = lives.cluster.max() + 1
+        cluster_of_controls = lives.cluster[controls.rows]
+        weight_of_controls = weight[controls.rows]
 
-        observed, expected, on_expected = [], [], []
-        for stretches in self._bins:
+        def in_bin(edges: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
+            """By cluster: the deaths, those expected, and the influence on the latter."""
+            stretches = bands.stretches(lives, lives.repaired, *edges)
+            cluster = lives.cluster[stretches.rows]
             own = weight[stretches.rows] * bands.integral(stretches, rate)
+            observed = np.bincount(cluster, self._deaths(stretches), clusters)
+            expected = np.bincount(cluster, own, clusters)
             # What one more death among the never repaired, in each cell, would add to E.
             worth = ratio(bands.time_at_risk(stretches, weight), control_time)
-            of_controls = weight[controls.rows] * bands.integral(controls, worth * rate)
-            influence = by_cluster(stretches, own)
-            influence += by_cluster(controls, controls.dies * worth[controls.last] - of_controls)
+            rows = stretches.rows
+            del stretches, cluster
+            of_controls = weight_of_controls * bands.integral(controls, worth * rate)
+            through_controls = controls.dies * worth[controls.last] - of_controls
+            influence = expected + np.bincount(cluster_of_controls, through_controls, clusters)
             if through_weights:
                 sensitivity = np.zeros(len(weight))
-                sensitivity[stretches.rows] = own
+                sensitivity[rows] = own
                 sensitivity[controls.rows] = -of_controls
+                del rows, own, of_controls, through_controls
                 influence += through_weights(sensitivity)
-            observed.append(by_cluster(stretches, self._deaths(stretches)))
-            expected.append(by_cluster(stretches, own))
-            on_expected.append(influence)
+            return observed, expected, influence
+
+        by_bin = side_by_side(in_bin, pairwise(self.edges), rows=len(weight))
+        observed, expected, on_expected = np.array(list(by_bin), dtype=float).transpose(1, 0, 2)
         return GapRatios(
             observed=np.sum(observed, axis=1),
             expected=np.sum(expected, axis=1),

@@ -64,7 +64,12 @@ def cumulative_incidence(
     died = cause != CENSORED
     at_risk = count_at_risk(times, time_index, weight, entry)
     deaths = np.bincount(time_index, weight * died)
-    survival_before = np.concatenate([[1], np.cumprod(1 - deaths / at_risk)[:-1]])
+    if entry is None:
+        # Nothing moves at a time without a death, so only the deaths are needed from here on.
+        has_deaths = deaths > 0
+        times, at_risk, deaths = times[has_deaths], at_risk[has_deaths], deaths[has_deaths]
+        time_index, cause, weight = (np.cumsum(has_deaths) - 1)[time_index[died]], cause[died], weight[died]
+    survival_before = np.concatenate([[1], np.cumprod(1 - deaths / at_risk)])[:-1]
     late_lives = None
     if entry is not None:
         late_lives = _LateLives(first_time_at_risk(times, entry, time_index), time_index, died, weight)

@@ -8,7 +8,9 @@ from typing import Any
 
 import lifelines
 import numpy as np
+from autograd import grad
 from lifelines.exceptions import ApproximationWarning, ConvergenceError, StatisticalWarning
+from lifelines.utils import CensoringType
 
 from tablets.language import _
 from tablets.stats.arrays import Floats
@@ -35,8 +37,10 @@ _LEAST_CURED = 1e-4
 # Lifelines moves the bounds 0 and infinity to these.
 _AT_BIRTH = 1e-20
 _NEVER = 1e25
-# Lifelines starts with up to 400 steps of Nelder-Mead, which take seconds with these families.
-_SLOW_FAMILIES = ("generalised_gamma", "spline")
+# Its likelihood may have several peaks, and Nelder-Mead's wide first steps find the highest more often.
+_ALWAYS_SEARCHED = ("weibull_cure",)
+_MOST_STEPS = 150  # along a ridge the optimiser would go on for thousands
+_AT_THE_MAXIMUM = 1e-5  # the squared distance to it, in standard errors
 
 
 def fit_families(samples: list[ObservedLives]) -> list[dict[str, Parametric | CannotFit]]:
@@ -123,7 +127,7 @@ def _maximise(
 ) -> Parametric:
     _check_enough_deaths(lives, len(start))
     fitted = None
-    if family in _SLOW_FAMILIES:
+    if family not in _ALWAYS_SEARCHED:
         with suppress(CannotFit):
             fitted = _run(_without_nelder_mead(new_fitter()), start, lives)
     fitted = fitted or _run(new_fitter(), start, lives)
@@ -157,14 +161,30 @@ def _run(fitter: Any, start: dict[str, float], lives: ObservedLives) -> Any:
 
 
 def _without_nelder_mead(fitter: Any) -> Any:
-    """Stops the first of lifelines' two optimisers at its first step. The second, which uses gradients, goes on."""
+    """Stops the first of lifelines' two optimisers, whose 400 steps take most of the time, at its first step.
+
+    The second uses gradients. From a poor start it may stall and still report success, so the score is checked.
+    """
     steps = count()
+    fit_model = fitter._fit_model
 
     def stop_the_first(_: Any) -> None:
-        if next(steps) == 0:
+        step = next(steps)
+        if step == 0 or step > _MOST_STEPS:
             raise StopIteration
 
+    def checked(times: Any, died: Any, entry: Any, weight: Any, **options: Any) -> Any:
+        estimate, loglik, information = fit_model(times, died, entry, weight, **options)
+        mean_loss = fitter._negative_log_likelihood_right_censoring
+        if CensoringType.is_interval_censoring(fitter):
+            mean_loss = fitter._negative_log_likelihood_interval_censoring
+        score = weight.sum() * grad(mean_loss)(estimate, times, died, entry, weight)
+        if not (np.isfinite(information).all() and abs(score @ np.linalg.pinv(information) @ score) < _AT_THE_MAXIMUM):
+            raise ConvergenceError("It stopped short of the maximum.")
+        return estimate, loglik, information
+
     fitter._scipy_fit_callback = stop_the_first
+    fitter._fit_model = checked
     return fitter
 
 

@@ -1,29 +1,46 @@
 """Harrington and Fleming's G-rho tests: rho 0 is the log-rank test, and rho 1 Peto and Peto's."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tablets.language import _
-from tablets.stats.arrays import Flags, Floats, Integers, distinct_times, first_time_at_risk, ratio, weights_or_ones
+from tablets.stats.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    distinct_times,
+    first_time_at_risk,
+    ratio,
+    sum_from,
+    weights_or_ones,
+)
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import chi_squared_p
+
+_EXACT_IN_FOUR_BYTES = 2**24
+_TIMES_AT_ONCE = 16_384
 
 
 @dataclass(frozen=True)
 class GroupTable:
-    """Groups by times of death."""
+    """Groups by times of death. They are counts, which four bytes hold exactly up to sixteen million."""
 
     at_risk: Floats
     events: Floats
 
     def pair(self, first: int, second: int) -> "GroupTable":
         """Two of the groups, at the times of their own deaths."""
-        dying = np.flatnonzero(self.events[first] + self.events[second])
+        dying = np.flatnonzero(self._has_deaths[first] | self._has_deaths[second])
         return GroupTable(
             at_risk=np.stack([self.at_risk[first][dying], self.at_risk[second][dying]]),
             events=np.stack([self.events[first][dying], self.events[second][dying]]),
         )
+
+    @cached_property
+    def _has_deaths(self) -> Flags:
+        return self.events > 0
 
 
 @dataclass(frozen=True)
@@ -49,17 +66,18 @@ def group_table(
     # Column 0 holds the lives that end before the first death, which are at risk of none.
     width = int(deaths_so_far[-1]) + 1
 
-    def count(deaths_passed: Integers, amount: Floats) -> Floats:
-        cells = np.bincount(group * width + deaths_passed, amount, minlength=groups * width).reshape(groups, width)
-        return cells[:, 1:].astype(float, copy=False)
-
     at_exit = deaths_so_far[time_index]
-    leaving = count(at_exit, weight)
-    if entry is not None:
-        # Counted back from the last death, a life that enters late leaves again at its entry.
-        at_entry = np.append(0, deaths_so_far)[first_time_at_risk(times, entry, time_index)]
-        leaving = leaving - count(at_entry, weight)
-    return GroupTable(at_risk=np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1], events=count(at_exit, weight * event))
+    at_entry = None if entry is None else np.append(0, deaths_so_far)[first_time_at_risk(times, entry, time_index)]
+    at_risk, events = np.empty((2, groups, width - 1), np.float32 if weight.sum() < _EXACT_IN_FOUR_BYTES else float)
+    for number in range(groups):
+        rows = np.flatnonzero(group == number)
+        leaving = np.bincount(at_exit[rows], weight[rows], width)
+        if at_entry is not None:
+            # Counted back from the last death, a life that enters late leaves again at its entry.
+            leaving -= np.bincount(at_entry[rows], weight[rows], width)
+        at_risk[number] = sum_from(leaving[1:])
+        events[number] = np.bincount(at_exit[rows], weight[rows] * event[rows], width)[1:]
+    return GroupTable(at_risk, events)
 
 
 def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
@@ -68,14 +86,22 @@ def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
     Each time of death weighs w = S(t-)^rho of the pooled curve. With p the groups' shares of the n at risk, its d
     deaths add w d p to E, and the hypergeometric w² d (n - d)/(n - 1) (diag(p) - p p') to V.
     """
-    at_risk = table.at_risk.sum(axis=0)
-    events = table.events.sum(axis=0)
-    weight = np.cumprod(np.concatenate([[1], 1 - events / at_risk]))[:-1] ** rho
-    observed = table.events @ weight
-    expected = table.at_risk @ (weight * events / at_risk)
-    spread = weight**2 * ratio(events * (at_risk - events), at_risk - 1) / at_risk
-    scaled = table.at_risk * np.sqrt(spread / at_risk)
-    variance = np.diag(table.at_risk @ spread) - scaled @ scaled.T
+    at_risk = table.at_risk.sum(axis=0, dtype=float)
+    events = table.events.sum(axis=0, dtype=float)
+    weight = np.cumprod(np.append(1, 1 - events / at_risk))[:-1] ** rho if rho else np.ones(len(events))
+    of_expected = weight * events / at_risk
+    spread = weight * of_expected * ratio(at_risk - events, at_risk - 1)
+    groups = len(table.events)
+    observed = np.zeros(groups)
+    expected = np.zeros(groups)
+    variance = np.zeros((groups, groups))
+    for start in range(0, len(events), _TIMES_AT_ONCE):
+        times = slice(start, start + _TIMES_AT_ONCE)
+        in_groups = table.at_risk[:, times].astype(float)
+        observed += table.events[:, times] @ weight[times]
+        expected += in_groups @ of_expected[times]
+        scaled = in_groups * np.sqrt(spread[times] / at_risk[times])
+        variance += np.diag(in_groups @ spread[times]) - scaled @ scaled.T
     compared = _all_but_one_of_each_set(variance, has_variance=np.diag(variance) > 1e-10 * expected)
     if not len(compared):
         raise CannotFit("nothing_to_compare", _("no failure has two groups at risk, so they cannot be compared."))

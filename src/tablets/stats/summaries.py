@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from tablets.stats.arrays import Floats
+from tablets.stats.arrays import Floats, order_of
 
 _IQR_OF_A_NORMAL = 1.34  # in standard deviations
 
 
 def quantiles(values: Floats, weight: Floats, levels: Sequence[float]) -> Floats:
     """R's default, type 7 of Hyndman and Fan (1996): linear between the order statistics around 1 + (n - 1) p."""
-    order = np.argsort(values, kind="stable")
+    order = order_of(values)
     counted = np.cumsum(weight[order])
     position = np.array(levels) * (counted[-1] - 1)
     below = values[order[np.searchsorted(counted, np.floor(position), side="right")]]

@@ -5,6 +5,7 @@ A unit's true ratio is gamma with mean 1 and variance v, so that its count is ne
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import gammaincinv, gammaln, nbdtrik
@@ -68,26 +69,37 @@ def variance_of_adjustment(unit: Integers, observed: Floats, expected: Floats, f
     return variance
 
 
-def variance_between(cluster: Integers, unit: Integers, observed: Floats, expected: Floats, weight: Floats) -> float:
-    """θ, the variance of the ratios of the clusters of one unit.
+@dataclass(frozen=True)
+class Clusters:
+    """Of each unit. A cluster that several units share counts once in each."""
 
-    For a cluster with o of its unit's O failures, and the share s of those expected,
-    θ = Σ ((o - sO)² / (1 - s) - sO) / Σ s² O (O - 1). That is 0 on average if failures are shared out at random.
-    """
-    example, pair = distinct_combinations([unit, cluster])
-    in_unit = np.bincount(unit, observed)[unit[example]]
-    share = ratio(np.bincount(pair, expected), np.bincount(unit, expected)[unit[example]])
-    # A row that stands for several devices is as many clusters, and shows nothing of how they differ.
-    has_others = (share < 1 - 1e-9) & (weight[example] == 1)
-    excess = ratio((np.bincount(pair, observed) - share * in_unit) ** 2, 1 - share) - share * in_unit
-    return max(float(ratio(excess @ has_others, (share**2 * in_unit * (in_unit - 1)) @ has_others)), 0)
+    unit: Integers
+    observed: Floats
+    expected: Floats
+    weight: Floats  # the devices that one of its rows stands for
 
+    @classmethod
+    def of(cls, cluster: Integers, unit: Integers, observed: Floats, expected: Floats, weight: Floats) -> Self:
+        example, pair = distinct_combinations([cluster, unit])
+        return cls(unit[example], np.bincount(pair, observed), np.bincount(pair, expected), weight[example])
 
-def design_effects(cluster: Integers, unit: Integers, expected: Floats, weight: Floats, variance: float) -> Floats:
-    """φ = 1 + θ Σ e² / E, over the expected counts e of a unit's clusters: its count's variance over Poisson's."""
-    example, pair = distinct_combinations([unit, cluster])
-    squares = np.bincount(unit[example], np.bincount(pair, expected) ** 2 / weight[example])
-    return 1 + variance * ratio(squares, np.bincount(unit, expected))
+    def variance_between(self) -> float:
+        """θ, the variance of the ratios of the clusters of one unit.
+
+        For a cluster with o of its unit's O failures, and the share s of those expected,
+        θ = Σ ((o - sO)² / (1 - s) - sO) / Σ s² O (O - 1). That is 0 on average if failures are shared out at random.
+        """
+        in_unit = np.bincount(self.unit, self.observed)[self.unit]
+        share = ratio(self.expected, np.bincount(self.unit, self.expected)[self.unit])
+        # A row that stands for several devices is as many clusters, and shows nothing of how they differ.
+        has_others = (share < 1 - 1e-9) & (self.weight == 1)
+        excess = ratio((self.observed - share * in_unit) ** 2, 1 - share) - share * in_unit
+        return max(float(ratio(excess @ has_others, (share**2 * in_unit * (in_unit - 1)) @ has_others)), 0)
+
+    def design_effects(self, variance: float) -> Floats:
+        """φ = 1 + θ Σ e² / E, over the expected counts e of a unit's clusters: its count's variance over Poisson's."""
+        squares = np.bincount(self.unit, self.expected**2 / self.weight)
+        return 1 + variance * ratio(squares, np.bincount(self.unit, self.expected))
 
 
 def log_likelihoods(observed: Floats, expected: Floats, variances: Floats) -> Floats:

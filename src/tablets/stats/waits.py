@@ -35,7 +35,7 @@ def wait_quantiles(days: Floats, has_ended: Flags, group: Integers, groups: int,
 
 
 class Spans:
-    """Stretches of time [start, end], each of a level, against periods with those `edges`. All lie within them."""
+    """Stretches of time [start, end], each of a level, within periods whose `edges` are whole days."""
 
     def __init__(self, start: Floats, end: Floats, level: Integers, levels: int, edges: Floats) -> None:
         self._start = start
@@ -43,27 +43,36 @@ class Spans:
         self._level = level
         self._edges = edges
         self._shape = (len(edges) - 1, levels)
-        self.first_period = np.searchsorted(edges, start, side="right") - 1
-        self._last_period = np.searchsorted(edges, end, side="right") - 1
+        self.first_period = _period_of(start, edges)
+        self._last_period = _period_of(end, edges)
+        self._begun = self._by(self.first_period)
+        self._ended = self._by(self._last_period)
 
     def _by(self, period: Integers, values: Floats | None = None) -> Floats:
         return summed(period, self._level, self._shape, values)
 
     def begun(self) -> Floats:
         """Periods by levels, as are the rest."""
-        return self._by(self.first_period)
+        return self._begun
 
     def open_at_end(self, never_ends: Flags | None = None) -> Floats:
         """Those begun and not ended when each period is over. Those that `never_ends` marks outlast the last one."""
-        ended = self._by(self._last_period, None if never_ends is None else ~never_ends)
+        ended = self._ended if never_ends is None else self._by(self._last_period, ~never_ends)
         return np.cumsum(self.begun() - ended, axis=0)
 
     def touching(self) -> Floats:
-        return self.open_at_end() + self._by(self._last_period)
+        return self.open_at_end() + self._ended
 
     def days(self) -> Floats:
-        def up_to(moment: Floats, period: Integers) -> Floats:
-            in_later_periods = sum_from(self._by(period)) - self._by(period)
+        def up_to(moment: Floats, period: Integers, counts: Floats) -> Floats:
+            in_later_periods = sum_from(counts) - counts
             return in_later_periods * np.diff(self._edges)[:, None] + self._by(period, moment - self._edges[period])
 
-        return np.maximum(up_to(self._end, self._last_period) - up_to(self._start, self.first_period), 0)
+        up_to_the_end = up_to(self._end, self._last_period, self._ended)
+        return np.maximum(up_to_the_end - up_to(self._start, self.first_period, self._begun), 0)
+
+
+def _period_of(moment: Floats, edges: Floats) -> Integers:
+    """Each day's period is looked up once."""
+    days = np.arange(edges[0], edges[-1] + 1)
+    return (np.searchsorted(edges, days, side="right") - 1)[(moment - edges[0]).astype(np.intp)]

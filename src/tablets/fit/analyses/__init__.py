@@ -12,6 +12,13 @@ from tablets.language import _
 
 NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
 
+# The settings that only a few analyses read. A change in any other makes them all run again.
+READ_ONLY_BY = {
+    "prices": ("repair", "spare_parts", "warranty"),
+    "fit.repair": ("repair",),
+    "fit.spare_parts": ("spare_parts",),
+}
+
 # For the help of `--only`, and the progress bar.
 TITLES = {
     "after_repair": _("risk by the time since a repair"),

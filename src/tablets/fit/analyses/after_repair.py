@@ -10,6 +10,7 @@ from tablets.fit.grids import even_times
 from tablets.fit.holders import HolderModel, holder_model_if_any
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.fit.timeline import timeline_of
 from tablets.language import _
 from tablets.schema.repairs import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
 from tablets.stats.arrays import Floats, Integers, step_at
@@ -24,17 +25,16 @@ _BASELINE_POINTS = 501
 
 def analyse(study: Study) -> Results:
     results = Results()
-    timeline = study.timeline
+    timeline = timeline_of(study)
     settings = study.config.fit.after_repair
     if timeline is None:
         return results.skip("no_later_lives", _("it needs devices followed into a second life"))
     _add_baselines(results, timeline)
 
     if model := holder_model_if_any(study):
-        rows = timeline.join(
-            model.lives.select("episode_row").with_row_index("held"), on="episode_row", maintain_order="left"
-        )
-        held = rows["held"].to_numpy().astype(np.intp)
+        held = _places_in(model, study.lives.height)[timeline["episode_row"].to_numpy()]
+        rows = timeline if held.min() >= 0 else timeline.filter(held >= 0)
+        held = held[held >= 0]
         cluster = model.cluster[held]
     else:
         rows = timeline
@@ -82,6 +82,14 @@ def analyse(study: Study) -> Results:
     )
     _add_summary(results, gaps, observed, adjusted, adjusted_risk or risk, n=int(lives.repaired.sum()))
     return results
+
+
+def _places_in(model: HolderModel, lives: int) -> Integers:
+    """Of each of the study's lives among those of the model; -1 if it is not there."""
+    episode_row = model.lives["episode_row"]
+    place = np.full(lives, -1)
+    place[episode_row.drop_nulls().to_numpy()] = episode_row.is_not_null().arg_true().to_numpy()
+    return place
 
 
 def _unseen(study: Study) -> float:
@@ -149,7 +157,7 @@ def _add_summary(
 
 
 def _add_baselines(results: Results, timeline: pl.DataFrame) -> None:
-    unrepaired = timeline.filter(life=1)
+    unrepaired = timeline.select("life", "entry", "exit", "event").filter(life=1)
     times = even_times(float(unrepaired["exit"].to_numpy().max()), _BASELINE_POINTS)[1:]
     hazards = {}
     for name, lives in (("baseline", unrepaired), ("nelson_aalen", timeline)):

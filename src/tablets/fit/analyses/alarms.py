@@ -6,13 +6,13 @@ from tablets.config.watching import Contract
 from tablets.fit.results import Results
 from tablets.fit.service import (
     devices_and_holders,
+    factor_of,
     first_dates,
     first_life_with,
     has_dates,
     is_shared,
     last_date,
     last_whole_month,
-    levels_of,
     service_of,
     skipped_without_dates,
     still_in_service,
@@ -73,14 +73,14 @@ def _add_alarms(results: Results, study: Study) -> None:
 
 def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> tuple[int, int]:
     """Gives how many of its levels were watched, and how many have an alarm."""
-    variable, levels = list(watch.variables.items())[number]
-    if not np.ptp(levels.code):
+    variable, factor = list(watch.variables.items())[number]
+    if not np.ptp(factor.code):
         return 0, 0
-    causes = levels_of(study, "cause").names
-    devices, holders = devices_and_holders(study, levels)
-    in_service = levels.sums(service_of(study).weight * still_in_service(study))
+    causes = factor_of(study, "cause").levels
+    devices, holders = devices_and_holders(study, factor)
+    in_service = factor.sums(service_of(study).weight * still_in_service(study))
     observed, expected = watch.watched.observed[number].copy(), watch.watched.expected[number].copy()
-    has_alarm = np.zeros(len(levels.names), dtype=bool)
+    has_alarm = np.zeros(len(factor.levels), dtype=bool)
     # A level of one pupil would be a score of that pupil.
     is_stored = holders > 1
     of_variable = {"life": first_life_with(study, variable), "variable": variable}
@@ -93,7 +93,7 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> 
         months = first_dates(range(since.first_month, since.first_month + len(since.observed)))
         excess = since.observed - since.expected
         cause = ALL if alarm.cause is None else causes[alarm.cause]
-        keys = of_variable | {"level": levels.names[level], "cause": cause, "holders": int(holders[level])}
+        keys = of_variable | {"level": factor.levels[level], "cause": cause, "holders": int(holders[level])}
         results.add(
             ALARMS,
             **keys,
@@ -118,7 +118,7 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> 
     results.add(
         WATCHED_LEVELS,
         **of_variable,
-        level=[levels.names[level] for level in stored],
+        level=[factor.levels[level] for level in stored],
         devices=whole(devices[stored]),
         holders=whole(holders[stored]),
         observed=whole(observed[stored]),
@@ -146,9 +146,9 @@ def _add_contract(results: Results, study: Study, contract: Contract) -> None:
     # Rounded, so that a failure on the term's very last day is within it.
     age = (service.exit - service.entry)[rows].round(6)
     lives = (age, service.event[rows], still_in_service(study)[rows], service.weight[rows])
-    for place, (variable, levels) in enumerate(variables_of_devices(study).items()):
-        lots = outlooks(levels.code[rows], *lives, contract.days)
-        seen = np.flatnonzero((lots.devices > 0) & is_shared(study, levels))
+    for place, (variable, factor) in enumerate(variables_of_devices(study).items()):
+        lots = outlooks(factor.code[rows], *lives, contract.days)
+        seen = np.flatnonzero((lots.devices > 0) & is_shared(study, factor))
         share, projected, lower, upper = (
             count[seen] / lots.devices[seen] for count in (lots.failed, lots.expected, lots.lower, lots.upper)
         )
@@ -160,7 +160,7 @@ def _add_contract(results: Results, study: Study, contract: Contract) -> None:
         results.add(
             CONTRACT,
             variable=variable,
-            level=[levels.names[level] for level in seen],
+            level=[factor.levels[level] for level in seen],
             is_lot=place == 0,
             threshold=contract.share,
             days=contract.days,

@@ -11,6 +11,7 @@ from tablets.fit.study import Sample, Study, all_and_each_level
 from tablets.language import _
 from tablets.schema.cox import CAUSE_COX_TERMS
 from tablets.schema.curves import INCIDENCE
+from tablets.stats.arrays import Flags
 from tablets.stats.cox.fit import fit_cox
 from tablets.stats.incidence import cumulative_incidence
 
@@ -28,11 +29,13 @@ def analyse(study: Study) -> Results:
 
 
 def _add_incidence(results: Results, study: Study, life: int) -> None:
-    lives = study.by_life[life]
+    variables = study.few_levelled if life <= study.first_life + 1 else []
+    lives = study.lives_numbered(life, "cause", *variables)
     sample = Sample.of(lives)
     cause_code = study.cause_codes(lives)
-    variables = study.few_levelled if life <= study.first_life + 1 else []
-    for variable, level, rows in all_and_each_level(lives, variables):
+
+    def add(results: Results, named_rows: tuple[str, str, Flags]) -> None:
+        variable, level, rows = named_rows
         group = sample[rows]
         curves = cumulative_incidence(group.time, cause_code[rows], len(study.causes), group.weight, group.entry)
         for cause, curve in zip(study.causes, curves, strict=True):
@@ -51,6 +54,8 @@ def _add_incidence(results: Results, study: Study, life: int) -> None:
                 cumulative_hazard=curve.cumulative_hazard[at],
             )
 
+    results.add_each(add, all_and_each_level(lives, variables), rows=lives.height)
+
 
 def _add_models(results: Results, study: Study) -> None:
     """For each cause, the others count as censoring."""
@@ -58,10 +63,13 @@ def _add_models(results: Results, study: Study) -> None:
     if not variables:
         return
     cause_code = study.cause_codes(study.first_lives)
-    for number, cause in enumerate(study.causes):
+
+    def add(results: Results, cause: str) -> None:
         with results.attempt(cause):
-            lives = study.first_lives.with_columns(event=pl.Series(cause_code == number))
+            lives = study.first_lives.with_columns(event=pl.Series(cause_code == study.causes.index(cause)))
             design = build_design(study, Model.additive(cause, variables), lives)
             fit = fit_cox(design.data, study.config.fit.ties)
             results.notes += notes_on_what_is_left_out(design, fit)
             results.add(CAUSE_COX_TERMS, cause=cause, **coefficient_columns(design, fit, fit.std_err))
+
+    results.add_each(add, study.causes, rows=len(cause_code))

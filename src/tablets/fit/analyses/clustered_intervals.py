@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from tablets.fit.clusters import clusters_of
+from tablets.fit.clusters import clusters_of, columns_of_clusters
 from tablets.fit.results import Results
 from tablets.fit.study import LEAST_SCHOOLS, Sample, Study
+from tablets.fit.timeline import timeline_of
 from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.curves import landmark, last_well_observed
@@ -52,13 +53,14 @@ def analyse(study: Study) -> Results:
             )
             results.notes.append(Note("few_schools", message, {"n": LEAST_SCHOOLS}, kind="warning"))
         return results
-    schools = study.lives[study.school].drop_nulls().n_unique()
+    schools = study.lives[study.school].unique().count()
 
     def add(measure: str, life: int, n: float, **columns: Any) -> None:
         columns = {"cause": None, "time": None, "p": None} | columns
         results.add(CLUSTERED_INTERVALS, measure=measure, life=life, n=int(n), clusters=schools, **columns)
 
-    for life, rows in list(study.by_life.items())[:2]:
+    for life in list(study.by_life)[:2]:
+        rows = study.lives_numbered(life, "cause", *columns_of_clusters(study))
         lives = _Lives.of(Sample.of(rows), clusters_of(study, rows))
         n = lives.sample.weight.sum()
         if columns := _median(study, lives):
@@ -70,8 +72,8 @@ def analyse(study: Study) -> Results:
         age = landmark(study.fleet.unit, ages.tolist())
         if study.causes:
             add("incidence", life, n, **_commonest_cause(study, lives, study.cause_codes(rows), age))
-        if not study.fleet.late_entry and study.timeline is not None:
-            add("deaths_per_device", life, n, **_deaths_per_device(study, study.timeline, age))
+        if not study.fleet.late_entry and (timeline := timeline_of(study)) is not None:
+            add("deaths_per_device", life, n, **_deaths_per_device(study, timeline, age))
     return results
 
 
@@ -109,7 +111,7 @@ def _commonest_cause(study: Study, lives: _Lives, cause: Integers, age: float) -
 
 def _deaths_per_device(study: Study, timeline: pl.DataFrame, age: float) -> dict[str, float]:
     """A device is watched from one death to the next, also while it is in the workshop."""
-    timeline = timeline.sort("device", "exit")
+    timeline = timeline.select("episode_row", "device", "exit", "event", "count").sort("device", "exit")
     since = pl.when(pl.col("device") == pl.col("device").shift()).then(pl.col("exit").shift()).otherwise(0)
     sample = Sample.of(timeline.with_columns(duration="exit"))
     sample = replace(sample, entry=timeline.select(since).to_series().to_numpy())

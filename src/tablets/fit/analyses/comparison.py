@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from tablets.fit.clusters import clusters_of, codes_of
+from tablets.fit.clusters import clusters_of, columns_of_clusters
+from tablets.fit.factors import Factor, codes_of
 from tablets.fit.formulas import Model
 from tablets.fit.grids import even_times
-from tablets.fit.holders import substitute_rows
+from tablets.fit.holders import substitutes_of
 from tablets.fit.late_entry import start_together
 from tablets.fit.ratios import Contrast, contrasts_of, mostly_known, with_clusters, within_models
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample, Study
+from tablets.fit.study import Sample, Study
 from tablets.fit.watched import in_alarmed_lots
 from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.decisions import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
-from tablets.stats.arrays import Floats
+from tablets.stats.arrays import Floats, summed
 from tablets.stats.clustered import ClusteredError, Ratio, by_cluster
 from tablets.stats.curves import Curve, kaplan_meier, least_survival, restricted_mean
 from tablets.stats.errors import CannotFit
@@ -66,8 +67,10 @@ def analyse(study: Study) -> Results:
         results.notes.append(Note("not_of_first_lives", message, {"variable": variable}, kind="warning"))
     if not variables:
         return results.skip("one_model", _("it needs several models or cohorts, or a factor under `compare` in [fit]"))
-    is_substitute = pl.col("episode_row").is_in(substitute_rows(study).implode())
-    lives = study.first_lives.with_columns(is_substitute.alias(_IS_SUBSTITUTE))
+    is_substitute = pl.col("episode_row").is_in(substitutes_of(study)["episode_row"].implode())
+    columns = ["episode_row", *Sample.columns_in(study.lives), *columns_of_clusters(study)]
+    columns += [*variables, *study.known_at_start]
+    lives = study.first_lives.select(*dict.fromkeys(columns), is_substitute.alias(_IS_SUBSTITUTE))
     for variable in variables:
         with results.attempt(variable):
             _compare(results, study, variable, lives.drop_nulls(variable))
@@ -171,8 +174,7 @@ def _held_equal(study: Study, variable: str, lives: pl.DataFrame) -> list[str]:
 def _share_told(lives: pl.DataFrame, by: str, variable: str) -> float:
     """The greatest share of the variance of being in a level that `by` explains."""
     row, column = codes_of(lives[by]) + 1, codes_of(lives[variable])
-    cells = np.zeros((row.max() + 1, column.max() + 1))
-    np.add.at(cells, (row, column), 1)
+    cells = summed(row, column, (row.max() + 1, column.max() + 1))
     cells = cells[cells.any(axis=1)]
     shares = cells.sum(axis=0) / cells.sum()
     mean_square = np.sum(cells**2 / cells.sum(axis=1, keepdims=True), axis=0) / cells.sum()

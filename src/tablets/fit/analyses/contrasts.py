@@ -1,10 +1,13 @@
 """The hazard ratios behind the findings on groups, on servicing and on the second life."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
+from tablets.fit.clusters import columns_of_clusters
 from tablets.fit.design import usual_step
 from tablets.fit.formulas import Model, models_of
 from tablets.fit.group_model import Groups, as_for_a_finding
@@ -26,21 +29,33 @@ def analyse(study: Study) -> Results:
     results = Results()
     groups = Groups.of(study)
     kept = groups.kept
-    if groups.kept_and_told:
+
+    def of_groups(results: Results) -> None:
         with results.attempt("group", warn=False):
             _add(results, study, "group", groups.model_of(kept), groups.kept_and_told)
-    for name in (name for name in groups.told if name not in kept):
+
+    def of_a_sparse_group(results: Results, name: str) -> None:
         with results.attempt(name, warn=False):
             is_telling = _tells_of_the_outcome(study.first_lives, groups.base.column_of(name))
             why_not = "known_by_outcome" if is_telling else None
             _add(results, study, "group", groups.model_of([name, *kept]), [name], why_not)
-    if any(model.time_varying for model in models_of(study) if model.life is None):
+
+    def of_servicing(results: Results) -> None:
         term = study.profile.onset.term
         with results.attempt(term, warn=False):
             _add(results, study, "servicing", replace(groups.model_of([term, *kept]), time_varying=True), [term])
-    if {1, 2} <= set(study.by_life):
+
+    def of_the_second_life(results: Results) -> None:
         with results.attempt("life", warn=False):
             _add_second_life(results, study)
+
+    fits: list[Callable[[Results], None]] = [of_groups] if groups.kept_and_told else []
+    fits += [partial(of_a_sparse_group, name=name) for name in groups.told if name not in kept]
+    if any(model.time_varying for model in models_of(study) if model.life is None):
+        fits.append(of_servicing)
+    if {1, 2} <= set(study.by_life):
+        fits.append(of_the_second_life)
+    results.add_each(lambda results, add: add(results), fits, rows=study.first_lives.height)
     return results
 
 
@@ -97,7 +112,10 @@ def _with_references_of_their_own_model(
 
 def _add_second_life(results: Results, study: Study) -> None:
     """As observed: the second lives are those of the devices, and holders, that have had a first death."""
-    lives = study.lives.filter(pl.col("life") <= 2).with_columns(pl.col("life").cast(pl.String))
+    lives = study.lives.select("life", *Sample.columns_in(study.lives), *columns_of_clusters(study)).filter(
+        pl.col("life") <= 2
+    )
+    lives = lives.with_columns(pl.col("life").cast(pl.String).cast(pl.Categorical))
     model, lives = within_models(study, Model.additive("life", ["life"]), lives)
     if not study.has_counts:
         model, lives = with_clusters(study, model, lives)

@@ -48,27 +48,33 @@ def analyse(study: Study) -> Results:
         return results.skip("no_covariates", _("it needs covariates"))
 
     main = main_model(study, models)
-    comparable: dict[Model, _Merit] = {}
-    fitted = 0
-    for model in models:
+    merits: dict[Model, _Merit] = {}
+
+    def add(results: Results, model: Model) -> None:
         with results.attempt(model.name):
-            life = model.life or study.first_life
-            if life not in study.by_life:
-                raise CannotFit("no_such_life", _("no device has a life {life}.", life=life), life=life)
-            design = build_design(study, model, study.by_life[life])
-            fit = fit_cox(design.data, study.config.fit.ties)
-            _add_model(results, study, design, fit, life=life, is_main=model is main)
-            fitted += 1
-            if model.is_plain and not model.cluster and model.life is None:
-                comparable[model] = _Merit(design.lives.height, fit.loglik, fit.df)
-            if not design.data.time_terms:
-                cox_diagnostics.add_ph_tests(results, design, fit, life)
-            if model is main:
-                cox_diagnostics.add_residuals(results, design, fit)
-                cox_diagnostics.add_adjusted_curves(results, design, fit)
-    _compare(results, study, comparable)
+            merits[model] = _fit_and_check(results, study, model, is_main=model is main)
+
+    results.add_each(add, models, rows=study.first_lives.height)
+    comparable = [model for model in models if model.is_plain and not model.cluster and model.life is None]
+    _compare(results, study, {model: merits[model] for model in comparable if model in merits})
+    fitted = len(results.pieces.get(COX_MODELS, []))
     results.summary.append((_("Cox models"), _("{fitted} of {n} fitted", fitted=fitted, n=len(models))))
     return results
+
+
+def _fit_and_check(results: Results, study: Study, model: Model, *, is_main: bool) -> _Merit:
+    life = model.life or study.first_life
+    if life not in study.by_life:
+        raise CannotFit("no_such_life", _("no device has a life {life}.", life=life), life=life)
+    design = build_design(study, model, study.first_lives if life == study.first_life else study.by_life[life])
+    fit = fit_cox(design.data, study.config.fit.ties)
+    _add_model(results, study, design, fit, life=life, is_main=is_main)
+    if not design.data.time_terms:
+        cox_diagnostics.add_ph_tests(results, design, fit, life)
+    if is_main:
+        cox_diagnostics.add_residuals(results, design, fit)
+        cox_diagnostics.add_adjusted_curves(results, design, fit)
+    return _Merit(design.lives.height, fit.loglik, fit.df)
 
 
 def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, life: int, is_main: bool) -> None:
@@ -110,7 +116,7 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, l
         lr_p=chi_squared_p(fit.lr_test, fit.df),
         score_p=chi_squared_p(fit.score_test, fit.df),
         wald_p=chi_squared_p(wald, int(fit.estimable.sum())),
-        left_out=int(study.by_life[life]["count"].sum()) - lives,
+        left_out=int(study.by_life.select(life, ["count"]).sum().item()) - lives,
         formula=model.formula,
         ties=study.config.fit.ties,
         cluster=model.cluster,
@@ -152,8 +158,10 @@ def _compare(results: Results, study: Study, merits: dict[Model, _Merit]) -> Non
     """AIC compares only fits to the same rows, so a model that had more of them is fitted again."""
     if len(merits) < 2:
         return
-    shared = complete_lives(study.first_lives, list(merits))
-    for model, merit in merits.items():
+    shared = complete_lives(study, study.first_lives, list(merits))
+
+    def add(results: Results, model: Model) -> None:
+        merit = merits[model]
         with results.attempt(model.name):
             if merit.rows != shared.height:
                 fit = fit_cox(build_design(study, model, shared).data, study.config.fit.ties)
@@ -166,3 +174,5 @@ def _compare(results: Results, study: Study, merits: dict[Model, _Merit]) -> Non
                 loglik=merit.loglik,
                 aic=akaike(merit.loglik, merit.df),
             )
+
+    results.add_each(add, merits, rows=shared.height)

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from tablets.fit.design import build_design
+from tablets.fit.factors import Factor
 from tablets.fit.formulas import main_model, models_of
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample, Study
+from tablets.fit.study import Sample, Study
 from tablets.language import _, arranged
 from tablets.schema.small_samples import CROSS_CHECK
 from tablets.stats.arrays import distinct_times

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tablets.fit.factors import Factor
 from tablets.fit.grids import stored_rows_around
 from tablets.fit.late_entry import note_thin_ages, start_together
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample, Study
+from tablets.fit.study import Sample, Study
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note, once_each
 from tablets.schema.columns import ALL
@@ -48,51 +49,61 @@ def analyse(study: Study) -> Results:
 
 
 def _add_life(results: Results, study: Study, life: int) -> None:
-    lives = study.by_life[life]
+    lives = study.lives_numbered(life, *study.few_levelled)
     sample = Sample.of(lives)
+
+    def add(results: Results, variable: str) -> None:
+        if variable == ALL:
+            _add_curve(results, study, sample, sample.time[-1], {"life": life, "variable": ALL, "level": ALL})
+        else:
+            _add_variable(results, study, life, sample, Factor.of(lives[variable]), variable)
+
+    results.add_each(add, [ALL, *study.few_levelled], rows=lives.height)
+
+
+def _add_variable(results: Results, study: Study, life: int, sample: Sample, factor: Factor, variable: str) -> None:
     is_first = life == study.first_life
     limit = sample.time[-1]
-
-    origins: dict[tuple[str, str], float] = {}
-
-    def add_curve(variable: str, level: str, group: Sample) -> Estimate:
-        curve = kaplan_meier(group.risk_table(), study.config.fit.interval)
+    means = {}
+    origins = {}
+    for level, rows in factor.masks():
         keys = {"life": life, "variable": variable, "level": level}
-        origins[variable, level] = curve.table.origin
-        if is_first:
-            results.notes += note_thin_ages(curve.table, variable)
-        _add_steps(results, study, curve, keys)
-        if is_first and variable != ALL:
-            _add_log_log(results, curve, keys)
-        if variable == ALL and life <= 2:
-            _tell_median(results, curve, life)
-        return _add_summary(results, curve, limit, keys)
+        means[level], origins[level] = _add_curve(results, study, sample[rows], limit, keys)
+    missing = int(sample.weight[factor.code < 0].sum())
+    if is_first and missing and variable not in study.fleet.of_repairs:
+        message = ngettext(
+            "{n} life has no {variable}, and is left out of its groups.",
+            "{n} lives have no {variable}, and are left out of its groups.",
+            missing,
+            variable=variable,
+        )
+        results.notes.append(Note("missing_level", message, {"variable": variable, "n": missing}))
+    if len(means) < 2:
+        return
+    reference = study.reference(variable, factor.levels)
+    from_one_age = {
+        level: mean for level, mean in means.items() if start_together(origins[level], origins[reference], limit)
+    }
+    if len(from_one_age) > 1:
+        _add_differences(results, from_one_age, reference, {"life": life, "variable": variable, "limit": limit})
+    with results.attempt(variable, warn=is_first):
+        add_rank_tests(results, sample, factor, life=life, variable=variable)
 
-    add_curve(ALL, ALL, sample)
-    for variable in study.few_levelled:
-        factor = Factor.of(lives[variable])
-        means = {level: add_curve(variable, level, sample[rows]) for level, rows in factor.masks()}
-        missing = int(sample.weight[factor.code < 0].sum())
-        if is_first and missing and variable not in study.fleet.of_repairs:
-            message = ngettext(
-                "{n} life has no {variable}, and is left out of its groups.",
-                "{n} lives have no {variable}, and are left out of its groups.",
-                missing,
-                variable=variable,
-            )
-            results.notes.append(Note("missing_level", message, {"variable": variable, "n": missing}))
-        if len(means) < 2:
-            continue
-        reference = study.reference(variable, factor.levels)
-        from_one_age = {
-            level: mean
-            for level, mean in means.items()
-            if start_together(origins[variable, level], origins[variable, reference], limit)
-        }
-        if len(from_one_age) > 1:
-            _add_differences(results, from_one_age, reference, {"life": life, "variable": variable, "limit": limit})
-        with results.attempt(variable, warn=is_first):
-            add_rank_tests(results, sample, factor, life=life, variable=variable)
+
+def _add_curve(
+    results: Results, study: Study, group: Sample, limit: float, keys: dict[str, Any]
+) -> tuple[Estimate, float]:
+    """Gives its restricted mean, and the age from which it is observed."""
+    life, variable = keys["life"], keys["variable"]
+    curve = kaplan_meier(group.risk_table(), study.config.fit.interval)
+    if life == study.first_life:
+        results.notes += note_thin_ages(curve.table, variable)
+    _add_steps(results, study, curve, keys)
+    if life == study.first_life and variable != ALL:
+        _add_log_log(results, curve, keys)
+    if variable == ALL and life <= 2:
+        _tell_median(results, curve, life)
+    return _add_summary(results, curve, limit, keys), curve.table.origin
 
 
 def _add_steps(results: Results, study: Study, curve: Curve, keys: dict[str, Any]) -> None:
@@ -204,8 +215,7 @@ def _compare_lives(results: Results, study: Study) -> None:
     numbers = list(study.by_life)[:_LIVES_COMPARED]
     if len(numbers) < 2:
         return
-    columns = ["life", *Sample.columns_in(study.lives)]
-    lives = pl.concat(study.by_life[life].select(columns) for life in numbers)
+    lives = pl.concat(study.lives_numbered(life, "life") for life in numbers)
     factor = Factor(list(map(str, numbers)), np.searchsorted(numbers, lives["life"].to_numpy()))
     with results.attempt("life"):
         add_rank_tests(results, Sample.of(lives), factor, life=None, variable="life", of_first_two=True)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tablets.fit.factors import Factor
 from tablets.fit.results import Results
-from tablets.fit.study import Factor, Sample, Study, all_and_each_level
+from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.fit.timeline import timeline_of
 from tablets.schema import descriptive as tables
 from tablets.schema.columns import ALL, OTHER_CAUSE
 from tablets.stats.arrays import Floats
@@ -54,11 +56,13 @@ def _add_outcomes(results: Results, study: Study) -> None:
     """By every factor that any result can name, because the report learns here which groups are too small to show."""
     variables = [ALL, *(name for name in study.fleet.factors if name not in study.many_levelled)]
     lives = study.lives.lazy().with_columns(_stored_cause(study), pl.lit(ALL).alias(ALL))
-    counts = [
-        lives.group_by("life", "event", "cause", level=pl.col(name)).agg(n=pl.col("count").sum()) for name in variables
-    ]
-    for variable, rows in zip(variables, pl.collect_all(counts), strict=True):
-        rows = rows.drop_nulls("level").cast({"level": pl.String}).sort("life", "level", "event", "cause")
+    for variable in variables:
+        rows = lives.group_by("life", "event", "cause", level=pl.col(variable)).agg(n=pl.col("count").sum()).collect()
+        rows = (
+            rows.drop_nulls("level")
+            .cast({"level": pl.String, "cause": pl.String})
+            .sort("life", "level", "event", "cause")
+        )
         results.add(tables.OUTCOMES, is_group=variable in study.few_levelled, variable=variable, **rows.to_dict())
 
 
@@ -70,11 +74,10 @@ def _add_histogram(results: Results, values: Floats, weight: Floats, width: floa
 
 
 def _add_durations(results: Results, study: Study, life: int, width: float) -> None:
-    lives = study.by_life[life]
+    cohorts = [name for name in study.fleet.factors if name == study.profile.cohort and name not in study.many_levelled]
+    lives = study.lives_numbered(life, *cohorts)
     sample = Sample.of(lives)
-    cohort = study.profile.cohort
-    has_cohorts = cohort in study.fleet.factors and cohort not in study.many_levelled
-    for _, level, in_cohort in all_and_each_level(lives, [cohort] if has_cohorts else []):
+    for _, level, in_cohort in all_and_each_level(lives, cohorts):
         outcomes = {ALL: in_cohort, "death": in_cohort & sample.event, "censored": in_cohort & ~sample.event}
         for outcome, rows in outcomes.items():
             if not rows.any():
@@ -161,17 +164,24 @@ def _add_death_ages(results: Results, study: Study) -> None:
         left = np.array(study.profile.age_bands)
     else:
         left = np.arange(0, study.longest, round_step(study.longest, _AGE_BANDS))
-    for life, lives in study.by_life.items():
-        sample = Sample.of(lives)
+    for life in study.by_life:
+        sample = study.sample(life)
         band = np.searchsorted(left, sample.time) - 1
         deaths = np.bincount(band, sample.weight * sample.event, len(left)).astype(np.int64)
         results.add(tables.DEATH_AGES, life=life, left=left, right=np.append(left[1:], np.nan), n=deaths)
 
 
 def _add_transitions(results: Results, study: Study) -> None:
-    if not study.causes or study.timeline is None:
+    timeline = timeline_of(study)
+    if not study.causes or timeline is None:
         return
-    lives = study.timeline.select("device", "life", _stored_cause(study))
-    pairs = lives.filter(life=1).join(lives.filter(life=2), on="device").drop_nulls()
-    counts = pairs.group_by(first="cause", second="cause_right").len("n").sort("first", "second")
+    # A second life stands right after its device's first.
+    pairs = timeline.select(first=_stored_cause(study).shift(), second=_stored_cause(study))
+    pairs = pairs.filter(timeline["life"] == 2).drop_nulls()
+    counts = (
+        pairs.group_by("first", "second")
+        .len("n")
+        .cast({"first": pl.String, "second": pl.String})
+        .sort("first", "second")
+    )
     results.add(tables.CAUSE_TRANSITIONS, **counts.to_dict())

@@ -5,13 +5,14 @@ from itertools import compress
 import numpy as np
 import polars as pl
 
+from tablets.fit.factors import MAX_LEVELS, Factor
 from tablets.fit.results import Results
-from tablets.fit.service import Levels, first_life_with, in_days_since_1970, is_shared, last_day_of, levels_of, whole
-from tablets.fit.study import MAX_LEVELS, Study
+from tablets.fit.service import factor_of, first_life_with, in_days_since_1970, is_shared, last_day_of, whole
+from tablets.fit.study import Study
 from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.watching import DOWNTIME
-from tablets.stats.arrays import Floats, ratio
+from tablets.stats.arrays import Floats, count_up_to, ratio
 from tablets.stats.service import first_day_of, month_of
 from tablets.stats.waits import Spans, wait_quantiles
 from tablets.units import in_days
@@ -30,7 +31,7 @@ def analyse(study: Study) -> Results:
         return results.skip(
             "no_waits", _("it needs deliveries and orders, and episodes built from them by this version")
         )
-    waits = study.waits.collect()
+    waits = study.waits.with_columns(pl.col(pl.String).cast(pl.Categorical)).collect()
     if not waits.select(((pl.col("outcome") == "repaired") & (pl.col("end") > pl.col("start"))).any()).item():
         return results.skip("no_repair_times", _("it needs repairs that close, in FechaFin, later than they open"))
     known = [*study.holdings.collect_schema(), *study.fleet.of_repairs]
@@ -44,12 +45,13 @@ def analyse(study: Study) -> Results:
     holdings = study.holdings.select(
         "holding", "start", "end", pl.col(of_holdings).cast(pl.Categorical), everything
     ).collect()
-    row_of_holding = holdings["holding"].search_sorted(waits["holding"])
+    row_of_holding = count_up_to(holdings["holding"].to_numpy(), waits["holding"].to_numpy()) - 1
 
     first_day = int(np.floor(in_days_since_1970(holdings["start"]).min()))
     first_month, last_month = (int(month_of(day)) for day in (first_day, last_day_of(study)))
     month_edges = first_day_of(np.arange(first_month, last_month + 2)).astype(float)
-    for variable in (ALL, *variables):
+
+    def add(results: Results, variable: str) -> None:
         if variable in study.fleet.of_repairs:
             own_waits = waits.drop_nulls(variable)
             served = own_waits.select("holding", variable).unique(maintain_order=True)
@@ -58,20 +60,22 @@ def analyse(study: Study) -> Results:
             own_waits = waits.with_columns(holdings[variable].gather(row_of_holding)).drop_nulls(variable)
             own_holdings = holdings.select("start", "end", variable).drop_nulls(variable)
         if variable in study.units and variable not in study.fleet.of_repairs:
-            levels = levels_of(study, variable)
-            is_kept = pl.col(variable).is_in(list(compress(levels.names, is_shared(study, levels))))
+            factor = factor_of(study, variable)
+            is_kept = pl.col(variable).is_in(list(compress(factor.levels, is_shared(study, factor))))
             own_waits, own_holdings = own_waits.filter(is_kept), own_holdings.filter(is_kept)
         if own_waits.height:
             _add_variable(results, study, variable, own_waits, own_holdings, month_edges)
+
+    results.add_each(add, [ALL, *variables], rows=waits.height)
     return results
 
 
 def _add_variable(
     results: Results, study: Study, variable: str, waits: pl.DataFrame, holdings: pl.DataFrame, month_edges: Floats
 ) -> None:
-    levels = Levels.of(pl.concat([holdings[variable], waits[variable]]))
-    size = len(levels.names)
-    of_holdings, of_waits = np.split(levels.code, [holdings.height])
+    factor = Factor.of_any_size(pl.concat([holdings[variable], waits[variable]]))
+    size = len(factor.levels)
+    of_holdings, of_waits = np.split(factor.code, [holdings.height])
     start, end = (in_days_since_1970(waits[name]) for name in ("start", "end"))
     held_from, held_to = (in_days_since_1970(holdings[name]) for name in ("start", "end"))
     days, has_ended = waits[_DAYS].to_numpy(), waits[_HAS_ENDED].to_numpy()
@@ -94,7 +98,7 @@ def _add_variable(
             period=None if is_all_time else edges[period].astype(np.intp).astype("datetime64[D]"),
             life=first_life_with(study, variable),
             variable=variable,
-            level=[levels.names[own] for own in level],
+            level=[factor.levels[own] for own in level],
             devices=whole(held.touching()[period, level]),
             repairs=whole(waiting.begun()[period, level]),
             median_days=medians,

@@ -6,7 +6,7 @@ from tablets.config import CONFIG_FILE
 from tablets.config.fit import HazardSettings
 from tablets.errors import UserError
 from tablets.fit.results import Results
-from tablets.fit.study import Sample, Study
+from tablets.fit.study import Study
 from tablets.language import _
 from tablets.schema.curves import HAZARD, HAZARD_SHAPE, PIECEWISE_HAZARD
 from tablets.stats.curves import RiskTable
@@ -27,8 +27,9 @@ def analyse(study: Study) -> Results:
     settings = study.config.fit.hazard
     if settings.bandwidth:
         _check_bandwidth(settings.bandwidth, study)
-    for life, lives in study.by_life.items():
-        table = Sample.of(lives).risk_table()
+
+    def add(results: Results, life: int) -> None:
+        table = study.sample(life).risk_table()
         pieces = piecewise_hazard(table)
         results.add(
             PIECEWISE_HAZARD,
@@ -43,6 +44,8 @@ def analyse(study: Study) -> Results:
             smooth = _add_smooth(results, life, table, settings)
             if life == study.first_life:
                 _add_shape(results, table, pieces, smooth)
+
+    results.add_each(add, study.by_life, rows=study.first_lives.height)
     return results
 
 

@@ -4,7 +4,7 @@ from typing import get_args
 
 from tablets.config.small_samples import JackknifeSettings
 from tablets.fit.results import Results
-from tablets.fit.study import Sample, Study
+from tablets.fit.study import Study
 from tablets.language import _
 from tablets.schema.small_samples import JACKKNIFE
 from tablets.stats.curves import Interval, RiskTable, survival_interval
@@ -17,8 +17,8 @@ def analyse(study: Study) -> Results:
     settings = study.config.fit.jackknife
     if settings is None:
         return results.skip("jackknife_off", _("add [fit.jackknife] to the config"))
-    for life, lives in study.by_life.items():
-        table = Sample.of(lives).risk_table()
+    for life in study.by_life:
+        table = study.sample(life).risk_table()
         for time in settings.times:
             with results.attempt(f"life {life}", warn=life <= 2):
                 _add_intervals(results, life, table, time, settings)

@@ -8,9 +8,10 @@ import numpy as np
 from tablets.fit.grids import even_times
 from tablets.fit.observed import observed_lives
 from tablets.fit.results import Results
-from tablets.fit.study import Sample, Study
+from tablets.fit.study import Study
 from tablets.language import _
 from tablets.pipeline.tables import Note
+from tablets.pipeline.workers import FITTING
 from tablets.schema.parametric import (
     B_LIVES,
     FLEXIBLE_FAMILIES,
@@ -91,9 +92,10 @@ def analyse(study: Study) -> Results:
     if study.fleet.interval_censored:
         samples = [observed_lives(study, study.by_life[life]) for life in numbers]
     else:
-        tables = {life: Sample.of(study.by_life[life]).risk_table() for life in numbers}
+        tables = {life: study.sample(life).risk_table() for life in numbers}
         samples = [ObservedLives.of_table(table) for table in tables.values()]
-    fitting = study.workers.submit("tablets.stats.parametric:fit_families", samples)
+    fitting = study.workers.submit(f"{FITTING}:fit_families", samples)
+    study.workers.dismiss(FITTING)
 
     def finish() -> None:
         for life, sample, outcomes in zip(numbers, samples, fitting.result(), strict=True):

@@ -15,7 +15,7 @@ from tablets.stats.arrays import Flags, Integers
 from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.cox.average import average_ratios
 from tablets.stats.cox.clustered import clustered_errors, confounded
-from tablets.stats.cox.data import CoxData
+from tablets.stats.cox.data import CoxData, compact
 from tablets.stats.cox.fit import CoxFit, fit_cox
 from tablets.stats.errors import CannotFit
 from tablets.stats.summaries import quantiles
@@ -44,38 +44,38 @@ def _add_ratios(results: Results, study: Study, design: Design, variables: list[
     if weight @ data.event < _LEAST_DEATHS:
         raise CannotFit("too_few_for_periods", _("it needs 90 failures."))
 
-    def add(kind: str, left: float, right: float, ratios: list[Ratio]) -> None:
+    def add(results: Results, kind: str, left: float, right: float, ratios: list[Ratio]) -> None:
         in_period = weight * (data.event & (data.stop > left) & (data.stop <= right))
         _add_rows(results, design, variables, ratios, in_period, kind=kind, left=left, right=right)
 
     last = float(data.stop.max())
     whole = fit_cox(data, study.config.fit.ties)
-    add("whole", 0, last, _ratios_of(whole, design.cluster))
+    add(results, "whole", 0, last, _ratios_of(whole, design.cluster))
     if data.start is None:
         with results.attempt("average", warn=False):
-            add("average", 0, last, _average(whole, data, design.cluster))
+            add(results, "average", 0, last, _average(whole, data, design.cluster))
+    del whole
 
     # Each period has about a third of the deaths, and ends at an age of two figures.
-    thirds = quantiles(*_deaths_in_order(data), [1 / 3, 2 / 3])
+    thirds = quantiles(data.stop[data.event], weight[data.event], [1 / 3, 2 / 3])
     cuts = sorted({0.0, last, *(min(float(f"{age:.2g}"), last) for age in thirds)})
     entry = np.zeros(len(data.stop)) if data.start is None else data.start
-    for left, right in pairwise(cuts):
-        period = replace(
-            data,
-            start=np.maximum(entry, left),
-            stop=np.minimum(data.stop, right),
-            event=data.event & (data.stop <= right),
-        )
+
+    def add_period(results: Results, ages: tuple[float, float]) -> None:
+        left, right = ages
         rows = (data.stop > left) & (entry < right)
+        period = _among(data, rows)
+        period = replace(
+            period,
+            start=np.maximum(entry[rows], left),
+            stop=np.minimum(period.stop, right),
+            event=period.event & (period.stop <= right),
+        )
         with results.attempt("periods", warn=False):
-            fit = fit_cox(_among(period, rows), study.config.fit.ties)
-            add("period", left, right, _ratios_of(fit, _clusters_among(design.cluster, rows)))
+            fit = fit_cox(period, study.config.fit.ties)
+            add(results, "period", left, right, _ratios_of(fit, _clusters_among(design.cluster, rows)))
 
-
-def _deaths_in_order(data: CoxData) -> tuple[np.ndarray, np.ndarray]:
-    assert data.weight is not None
-    order = np.argsort(data.stop[data.event], kind="stable")
-    return data.stop[data.event][order], data.weight[data.event][order]
+    results.add_each(add_period, pairwise(cuts), rows=len(entry))
 
 
 def _among(data: CoxData, rows: Flags) -> CoxData:
@@ -84,7 +84,7 @@ def _among(data: CoxData, rows: Flags) -> CoxData:
 
 
 def _clusters_among(cluster: Integers | None, rows: Flags) -> Integers | None:
-    return None if cluster is None else np.unique(cluster[rows], return_inverse=True)[1]
+    return None if cluster is None else compact(cluster[rows], int(cluster.max()) + 1)[0]
 
 
 def _ratios_of(fit: CoxFit, cluster: Integers | None) -> list[Ratio]:

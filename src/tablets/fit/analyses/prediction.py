@@ -39,7 +39,7 @@ def analyse(study: Study) -> Results:
     pattern = data.pattern[row_of_device]
     horizon = settings.horizon or study.profile.usual_horizon or float(np.median(time))
 
-    school = clusters_of(study, design.lives)[row_of_device] if study.school else None
+    school = clusters_of(study, study.lives[design.lives["episode_row"]])[row_of_device] if study.school else None
     performances = compare_predictors(
         time, event, data.patterns, pattern, horizon=horizon, seed=study.config.fit.seed, cluster=school
     )

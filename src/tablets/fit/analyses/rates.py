@@ -3,17 +3,17 @@
 import numpy as np
 
 from tablets.fit.clusters import clusters_of
+from tablets.fit.factors import Factor
 from tablets.fit.results import Results
 from tablets.fit.service import (
-    Levels,
     as_date,
     delivery_months,
+    factor_of,
     first_dates,
     has_dates,
     last_date,
     last_day_of,
     last_whole_month,
-    levels_of,
     service_of,
     skipped_without_dates,
     whole,
@@ -41,14 +41,14 @@ def analyse(study: Study) -> Results:
     # A row that stands for many devices is no cluster.
     cluster = in_one if study.has_counts and not study.school else clusters_of(study, study.lives)
     school = cluster if study.school else in_one
-    variables = {ALL: Levels([ALL], in_one)}
+    variables = {ALL: Factor([ALL], in_one)}
     model = study.factor_called(study.profile.model)
     if model and study.lives[model].n_unique() > 1:
-        variables[model] = levels_of(study, model)
+        variables[model] = factor_of(study, model)
 
-    def add_rates(span: str, first_month: int, length: int, period: Period) -> None:
-        for variable, levels in variables.items():
-            failures, years = _by_level_and_cluster(period, levels, school)
+    def add_rates(results: Results, span: str, first_month: int, length: int, period: Period) -> None:
+        for variable, factor in variables.items():
+            failures, years = _by_level_and_cluster(period, factor, school)
             seen = np.flatnonzero(failures.any(axis=1) | years.any(axis=1))
             results.add(
                 FAILURE_RATES,
@@ -56,36 +56,43 @@ def analyse(study: Study) -> Results:
                 period=None if span == ALL else as_date(first_day_of(first_month)),
                 last_day=min(last_date(first_month + length - 1), as_date(last_day_of(study))),
                 variable=variable,
-                level=[levels.names[level] for level in seen],
-                devices=whole(levels.sums(period.devices, period.rows)[seen]),
+                level=[factor.levels[level] for level in seen],
+                devices=whole(factor.sums(period.devices, period.rows)[seen]),
                 **_rate_columns(failures[seen], years[seen]),
             )
 
-    add_rates(ALL, months.start, len(months), service.during(months.start, len(months)))
-    for first in range(months.start - months.start % _MONTHS_IN_A_QUARTER, months.stop, _MONTHS_IN_A_QUARTER):
-        add_rates("quarter", first, _MONTHS_IN_A_QUARTER, service.during(first, _MONTHS_IN_A_QUARTER))
+    def add_quarter(results: Results, first: int) -> None:
+        add_rates(results, "quarter", first, _MONTHS_IN_A_QUARTER, service.during(first, _MONTHS_IN_A_QUARTER))
+
+    add_rates(results, ALL, months.start, len(months), service.during(months.start, len(months)))
+    quarters = range(months.start - months.start % _MONTHS_IN_A_QUARTER, months.stop, _MONTHS_IN_A_QUARTER)
+    results.add_each(add_quarter, quarters, rows=study.lives.height)
 
     deliveries = delivery_months(study)
     whole_months = range(months.start, last_whole_month(study) + 1)
     # Months by clusters, for the fleet as a whole.
     failures, years = np.zeros((2, len(whole_months), cluster.max() + 1))
     devices = np.zeros(len(whole_months))
-    for number, month in enumerate(months):
+
+    def add_month(results: Results, month: int) -> None:
+        number = month - months.start
         period = service.during(month)
-        add_rates("month", month, 1, period)
+        add_rates(results, "month", month, 1, period)
         _add_by_delivery(results, deliveries, month, period)
         if month in whole_months:
             failures[number], years[number] = _by_level_and_cluster(period, variables[ALL], cluster)
             devices[number] = period.devices.sum()
+
+    results.add_each(add_month, months, rows=study.lives.height)
     _add_seasons(results, whole_months, devices, failures, years)
     _add_years(results, study, whole_months, failures, years)
     return results
 
 
-def _by_level_and_cluster(period: Period, levels: Levels, cluster: Integers) -> tuple[Floats, Floats]:
+def _by_level_and_cluster(period: Period, factor: Factor, cluster: Integers) -> tuple[Floats, Floats]:
     """The failures, and the device-years."""
-    cell = (levels.code[period.rows] + 1, cluster[period.rows])
-    shape = (len(levels.names) + 1, int(cluster.max()) + 1)
+    cell = (factor.code[period.rows] + 1, cluster[period.rows])
+    shape = (len(factor.levels) + 1, int(cluster.max()) + 1)
     return summed(*cell, shape, period.deaths)[1:], summed(*cell, shape, period.days)[1:] / DAYS_PER_YEAR
 
 
@@ -93,14 +100,14 @@ def _rate_columns(failures: Floats, years: Floats) -> dict[str, Floats]:
     return {"device_years": years.sum(axis=1), "failures": whole(failures.sum(axis=1)), **vars(rates(failures, years))}
 
 
-def _add_by_delivery(results: Results, deliveries: Levels, month: int, period: Period) -> None:
+def _add_by_delivery(results: Results, deliveries: Factor, month: int, period: Period) -> None:
     devices, days, failures = (
         deliveries.sums(own, period.rows) for own in (period.devices, period.days, period.deaths)
     )
     seen = np.flatnonzero(days + failures)
     results.add(
         DELIVERY_BY_FAILURE,
-        delivered=np.array(deliveries.names, dtype="datetime64[M]")[seen].astype("datetime64[D]"),
+        delivered=np.array(deliveries.levels, dtype="datetime64[M]")[seen].astype("datetime64[D]"),
         period=as_date(first_day_of(month)),
         devices=whole(devices[seen]),
         device_years=days[seen] / DAYS_PER_YEAR,

@@ -1,25 +1,22 @@
 """All lives together: the mean number of deaths per device, by its age."""
 
 import numpy as np
-import polars as pl
 
 from tablets.fit.grids import stored_rows
 from tablets.fit.results import Results
 from tablets.fit.study import Study
+from tablets.fit.timeline import deaths_per_device, followed_until, timeline_of
 from tablets.language import _
 from tablets.schema.curves import MEAN_CUMULATIVE
 from tablets.stats.inference import log_interval
-from tablets.stats.recurrence import mean_cumulative
 
 
 def analyse(study: Study) -> Results:
     results = Results()
-    lives = study.timeline
+    lives = timeline_of(study)
     if lives is None:
         return results.skip("no_later_lives", _("it needs devices followed into a second life"))
-    deaths = lives.filter("event")
-    watched = lives.group_by("device").agg(pl.col("exit").max()).sort("device")["exit"].to_numpy()
-    curve = mean_cumulative(deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), watched)
+    curve = deaths_per_device(lives, followed_until(lives))
     at = stored_rows(len(curve.time))
     lower, upper = log_interval(curve.mean[at], curve.std_err[at])
     results.add(

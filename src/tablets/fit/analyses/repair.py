@@ -32,7 +32,7 @@ def analyse(study: Study) -> Results:
     year = DAYS_PER_YEAR / study.days_per_unit
     if not {1, 2} <= set(study.by_life) or np.isnan(year) or study.has_counts:
         return results.skip("no_later_lives", _("it needs first and second lives, one row each, in a unit of time"))
-    horizon = min(settings.horizon_years * year, *(study.by_life[life]["duration"][-1] for life in (1, 2)))
+    horizon = min(settings.horizon_years * year, *(study.sample(life).time[-1] for life in (1, 2)))
     years = settings.horizon_years if horizon == settings.horizon_years * year else horizon / year
     usable_lives = _usable_lives(study, horizon)
     results.notes += _notes_on_cut_settings(study, years, usable_lives)
@@ -82,10 +82,10 @@ def _usable_lives(study: Study, horizon: float) -> int:
     """How many lives have enough to go on."""
     usable = 0
     for life in range(1, study.config.fit.repair.replace_by + 1):
-        lives = study.by_life.get(life)
-        if lives is None or lives["event"].sum() < _LEAST_DEATHS:
+        lives = study.sample(life) if life in study.by_life else None
+        if lives is None or lives.event.sum() < _LEAST_DEATHS:
             break
-        if life > 2 and lives["duration"][-1] < _LEAST_FOLLOW_UP * horizon:
+        if life > 2 and lives.time[-1] < _LEAST_FOLLOW_UP * horizon:
             break
         usable = life
     if usable < 2:
@@ -136,7 +136,7 @@ def _with_interval(lives: PolicyLives, name: str, values: Floats) -> dict[str, f
 def _add_causes(results: Results, study: Study, lives: PolicyLives, cost_shares: Floats | None) -> None:
     """A first repair of each cause, judged by the second lives that follow it."""
     if_never_repaired = lives.deaths(1)[:, 0]
-    first_deaths = _deaths_by_cause(study, study.by_life[1])
+    first_deaths = _deaths_by_cause(study, pl.col("life") == 1)
     for number, cause in enumerate(study.causes):
         if cause in study.profile.replacing_causes or not first_deaths[number]:
             continue
@@ -151,8 +151,8 @@ def _add_causes(results: Results, study: Study, lives: PolicyLives, cost_shares:
         )
 
 
-def _deaths_by_cause(study: Study, lives: pl.DataFrame) -> Integers:
-    code = study.cause_codes(lives)
+def _deaths_by_cause(study: Study, among: pl.Expr) -> Integers:
+    code = study.cause_codes(study.lives.select("life", "event", "cause").filter(among))
     return np.bincount(code[code >= 0], minlength=max(len(study.causes), 1))
 
 
@@ -161,15 +161,14 @@ def _mean_costs(study: Study, costs: Floats, count: int, *, pools_the_last: bool
     means = []
     for life in range(1, count + 1):
         is_pooled = pools_the_last and life == count
-        lives = study.lives.filter(pl.col("life") >= life) if is_pooled else study.by_life[life]
-        deaths = _deaths_by_cause(study, lives)
+        deaths = _deaths_by_cause(study, pl.col("life") >= life if is_pooled else pl.col("life") == life)
         means.append(deaths @ costs / deaths.sum())
     return np.array(means)
 
 
 def _add_prices(results: Results, study: Study, prices: Prices) -> Floats:
     costs = costs_by_cause(study, prices)
-    first_deaths = _deaths_by_cause(study, study.by_life[1])
+    first_deaths = _deaths_by_cause(study, pl.col("life") == 1)
     results.add(
         REPAIR_PRICES,
         cause=study.causes or [ALL],

@@ -7,7 +7,7 @@ import numpy as np
 
 from tablets.fit.grids import even_times
 from tablets.fit.results import Results
-from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.fit.study import Study, all_and_each_level
 from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
@@ -77,7 +77,7 @@ def _add(results: Results, study: Study, bounds: _Bounds, keys: dict[str, Any]) 
 
 def _add_delayed(results: Results, study: Study, life: int, delay: float) -> None:
     """Each death happened in the `delay` before it was recorded."""
-    sample = Sample.of(study.by_life[life])
+    sample = study.sample(life)
     recorded = kaplan_meier(sample.risk_table())
     longest = sample.time[-1]
     if len(recorded.table.time) > _MOST_DISTINCT_TIMES:

@@ -1,10 +1,13 @@
 """Schools, departments and workshops: their failures against those expected, and where the work is."""
 
+from itertools import compress
+
 import numpy as np
 import polars as pl
 
+from tablets.fit.factors import Factor
 from tablets.fit.results import Results
-from tablets.fit.service import devices_and_holders, first_life_with, has_dates, levels_of, whole
+from tablets.fit.service import devices_and_holders, factor_of, first_life_with, has_dates, whole
 from tablets.fit.study import IS_FIRST, Sample, Study
 from tablets.fit.workload import add_workload
 from tablets.language import _
@@ -15,6 +18,7 @@ from tablets.stats.arrays import Floats, Integers
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import SIGNIFICANCE
+from tablets.stats.threads import side_by_side
 
 TAKES_LATE_ENTRY = True
 # The chance that any ordinary unit is flagged. The opening's other claims are allowed 5%, and this comes on top.
@@ -42,28 +46,29 @@ def analyse(study: Study) -> Results:
 
 
 def _add_ratios(results: Results, study: Study, variable: str, variables: list[str]) -> None:
-    levels = levels_of(study, variable)
-    rows = np.flatnonzero(levels.code >= 0)
+    factor = factor_of(study, variable)
+    rows = np.flatnonzero(factor.code >= 0)
     sample = Sample.of(study.lives)[rows]
     if sample.weight @ sample.event < _LEAST_DEATHS:
         raise CannotFit("too_few_deaths")
-    unit = levels.code[rows]
+    unit = factor.code[rows]
     deaths = sample.weight * sample.event
     of_lives, factors = _expected(study, variable, variables, rows, unit)
-    observed, expected = (levels.sums(values, rows) for values in (deaths, of_lives))
+    observed, expected = (factor.sums(values, rows) for values in (deaths, of_lives))
     cluster = _clusters(study, variable)[rows]
-    # A department may have too few schools to show how much they differ, so all the fleet's are taken together.
-    within = unit if study.school in (None, variable) else np.zeros_like(unit)
-    between_clusters = units.variance_between(cluster, within, deaths, of_lives, sample.weight)
-    design_effect = units.design_effects(cluster, unit, of_lives, sample.weight, between_clusters)
+    clusters = pooled = units.Clusters.of(cluster, unit, deaths, of_lives, sample.weight)
+    if study.school not in (None, variable):
+        # A department may have too few schools to show how much they differ, so all the fleet's are taken together.
+        pooled = units.Clusters.of(cluster, np.zeros_like(unit), deaths, of_lives, sample.weight)
+    design_effect = clusters.design_effects(pooled.variance_between())
     of_expected = units.variance_of_adjustment(unit, deaths, of_lives, list(factors.values()))
 
-    devices, holders = devices_and_holders(study, levels)
+    devices, holders = devices_and_holders(study, factor)
     # A unit of one pupil would be a score of that pupil.
     scored = np.flatnonzero((holders > 1) & (expected > 0))
     if len(scored) < 2:
         raise CannotFit("too_few_units", _("it needs two units or more, each with more than one holder and device."))
-    if left_out := len(levels.names) - len(scored):
+    if left_out := len(factor.levels) - len(scored):
         message = _(
             "{variable}: {left_out} with one holder or device, or no failure to expect, are not scored.",
             variable=variable,
@@ -81,7 +86,7 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
         UNIT_RATIOS,
         life=first_life_with(study, variable),
         variable=variable,
-        level=[levels.names[level] for level in scored],
+        level=[factor.levels[level] for level in scored],
         devices=whole(devices[scored]),
         holders=whole(holders[scored]),
         observed=whole(observed[scored]),
@@ -115,24 +120,25 @@ def _expected(
     lives = study.lives
     model = study.device_model if study.device_model != variable else None
     is_workshop = variable in study.fleet.of_repairs
-    key = f"expected by age: {model}, {is_workshop}"
-    if key not in study.shared:
-        study.shared[key] = _expected_by_age(study, model, is_workshop=is_workshop)
-    expected, stratum = (column[rows] for column in study.shared[key])
+    by_age = study.once(
+        f"expected by age: {model}, {is_workshop}", lambda: _expected_by_age(study, model, is_workshop=is_workshop)
+    )
+    expected, stratum = (column[rows] for column in by_age)
 
-    covariates = {
-        name: levels_of(study, name).code + 1 for name in study.known_at_start if name not in (*variables, model)
-    }
+    groups = [name for name in study.known_at_start if name not in (*variables, model)]
+    covariates: dict[str, np.ndarray] = {name: (Factor.of(lives[name]).code + 1).astype(np.int8) for name in groups}
     covariates |= {name: _classes(lives[name]) for name in study.numeric_at_start}
     if is_workshop:
         covariates["cause"] = np.roll(study.cause_codes(lives), 1) + 1  # of the death that was repaired
     covariates = {name: code[rows] for name, code in covariates.items()}
-    covariates = {
-        name: code for name, code in covariates.items() if np.ptp(code) and not _is_a_units_own(code, unit, expected)
-    }
+
+    def is_held_equal(code: Integers) -> bool:
+        return bool(np.ptp(code)) and not _is_a_units_own(code, unit, expected)
+
+    covariates = dict(compress(covariates.items(), side_by_side(is_held_equal, covariates.values(), rows=len(rows))))
     deaths = (lives["count"] * lives["event"]).to_numpy()[rows]
     expected = units.adjusted(deaths, expected, [stratum, *covariates.values()])
-    return expected, ({model: levels_of(study, model).code[rows] + 1} if model else {}) | covariates
+    return expected, ({model: factor_of(study, model).code[rows] + 1} if model else {}) | covariates
 
 
 def _expected_by_age(study: Study, model: str | None, *, is_workshop: bool) -> tuple[Floats, Integers]:
@@ -143,7 +149,7 @@ def _expected_by_age(study: Study, model: str | None, *, is_workshop: bool) -> t
     """
     lives = study.lives
     sample = Sample.of(lives)
-    stratum = levels_of(study, model).code + 1 if model else np.zeros(lives.height, dtype=np.intp)
+    stratum = factor_of(study, model).code + 1 if model else np.zeros(lives.height, dtype=np.intp)
     if is_workshop:
         _, stratum = distinct_combinations([stratum, np.minimum(lives["life"].to_numpy(), _LATEST_LIFE)])
         earlier = np.zeros(lives.height)
@@ -175,7 +181,7 @@ def _clusters(study: Study, variable: str) -> Integers:
     code = lives["device"].cast(pl.Int64).to_numpy()
     wider = [lives["holder"].fill_null(-1).to_numpy()] if study.has_holders else []
     if study.school and study.school != variable:
-        wider.append(levels_of(study, study.school).code)
+        wider.append(factor_of(study, study.school).code)
     for known in wider:
         code = np.where(known < 0, known.max() + 1 + code, known)
     return code

@@ -6,12 +6,12 @@ import polars as pl
 from tablets.fit.prices import costs_by_cause, fault_of
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study, all_and_each_level
+from tablets.fit.timeline import deaths_per_device, followed_until, timeline_of
 from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import WARRANTY
-from tablets.stats.arrays import Floats, step_at
+from tablets.stats.arrays import Floats, step_at, summed
 from tablets.stats.curves import kaplan_meier
-from tablets.stats.recurrence import mean_cumulative
 from tablets.units import year_in
 
 _MONTHS = np.array([6, 12, 18, 24, 36])
@@ -30,29 +30,33 @@ def analyse(study: Study) -> Results:
     if prices and fault_of(study, prices):  # which the analyses of repairs and of spare parts tell of
         prices = None
 
-    first_lives = study.first_lives
+    timeline = timeline_of(study)
+    first_lives = study.lives_numbered(1, "episode_row", "cause", *filter(None, [study.device_model]))
     for variable, level, rows in all_and_each_level(first_lives, filter(None, [study.device_model])):
         sample = Sample.of(first_lives)[rows]
         curve = kaplan_meier(sample.risk_table())
         failed = 1 - curve.at(ages)
-        if study.timeline is None:
+        if timeline is None:
             lives = first_lives.filter(rows).with_columns(exit="duration")
             claims = failed
             # Once all have failed, the curve is known for ever.
             followed = np.where(failed == 1, sample.weight.sum(), curve.table.at_risk_at(ages))
         else:
-            lives = study.timeline if variable == ALL else _of_devices(study.timeline, first_lives.filter(rows))
+            lives = timeline if variable == ALL else _of_devices(timeline, first_lives.filter(rows))
             claims, followed = _over_all_lives(lives, ages)
         devices = int(sample.weight.sum())
         is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
         if not is_known.any():
             continue
-        deaths = lives.filter("event")
-        covered = deaths["count"].to_numpy() * (deaths["exit"].to_numpy() <= ages[:, None])  # ages by deaths
-        events = covered.sum(axis=1)
+        deaths = lives.select("exit", "count", "cause", "event").filter("event")
+        first_covering = np.searchsorted(ages, deaths["exit"].to_numpy())
+        shape = (len(ages) + 1, max(len(study.causes), 1))
+        by_cause = summed(first_covering, study.cause_codes(deaths), shape, deaths["count"].to_numpy())
+        covered = by_cause.cumsum(axis=0)[:-1]  # ages by causes
+        events = covered.sum(axis=1).astype(np.int64)
         mean_cost = np.full(len(ages), np.nan)
         if prices:
-            mean_cost = covered @ costs_by_cause(study, prices)[study.cause_codes(deaths)] / np.maximum(events, 1)
+            mean_cost = covered @ costs_by_cause(study, prices) / np.maximum(events, 1)
         results.add(
             WARRANTY,
             variable=variable,
@@ -81,10 +85,9 @@ def _of_devices(timeline: pl.DataFrame, first_lives: pl.DataFrame) -> pl.DataFra
 
 def _over_all_lives(lives: pl.DataFrame, ages: Floats) -> tuple[Floats, Floats]:
     """At each age, the mean number of deaths of a device, and the devices that were followed for so long."""
-    watched = lives.group_by("device").agg(pl.col("exit").max()).sort("device")["exit"].to_numpy()
-    followed = np.array([np.count_nonzero(watched >= age) for age in ages])
-    deaths = lives.filter("event")
-    if deaths.is_empty():
+    until = followed_until(lives)
+    followed = np.array([np.count_nonzero(until >= age) for age in ages])
+    if not lives["event"].any():
         return np.zeros(len(ages)), followed
-    curve = mean_cumulative(deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), watched)
+    curve = deaths_per_device(lives, until)
     return step_at(curve.time, curve.mean, ages, 0.0), followed

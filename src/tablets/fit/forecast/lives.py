@@ -6,7 +6,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from tablets.fit.holders import FOLLOWS_A_DEATH, by_holder
+from tablets.fit.factors import Factor
+from tablets.fit.holders import substitutes_of
 from tablets.fit.study import ENTRY, IS_FIRST, Study
 from tablets.spelling import natural_key
 from tablets.stats.arrays import Integers
@@ -67,19 +68,15 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
 def _coded(names: pl.Series, codes: dict[str, int], missing: int) -> Integers:
     if not codes:
         return np.full(len(names), missing)
-    place = names.cast(pl.String).cast(pl.Enum(list(codes))).to_physical().cast(pl.Int64).fill_null(len(codes))
-    return np.array([*codes.values(), missing])[place.to_numpy()]
+    found = Factor.of_any_size(names)
+    return np.array([*(codes[level] for level in found.levels), missing])[found.code]
 
 
 def _rows_of_originals(study: Study) -> Integers:
     """For each life of a substitute, a row of the device that its holder was first given; for any other, its own."""
     lives = study.lives
     own = np.arange(lives.height)
-    if not study.has_holders:
-        return own
-    held = by_holder(lives.select("episode_row", "holder", "device", "life", "start", "end", "event"))
-    held = held.with_columns(original=pl.when(~pl.col(FOLLOWS_A_DEATH)).then("episode_row").forward_fill())
-    substitutes = held.filter(FOLLOWS_A_DEATH, life=1)
+    substitutes = substitutes_of(study)
     device = lives["device"].to_numpy()
     of_device = np.full(device[-1] + 1, -1)
     of_device[substitutes["device"].to_numpy()] = substitutes["original"].to_numpy()

@@ -8,7 +8,9 @@ from io import BytesIO
 from math import ceil
 from typing import Any
 
-import matplotlib
+# These two would otherwise be loaded with the first figure, when a worker has no time to spare.
+import matplotlib.backends.backend_svg
+import matplotlib.pyplot
 import numpy as np
 import pandas as pd
 import plotnine as p9

@@ -2,6 +2,7 @@
 
 from tablets.report.content import Text
 from tablets.report.report import Report
+from tablets.schema.columns import ALL
 from tablets.schema.cox import COX_MODELS, RATIOS_BY_PERIOD
 from tablets.schema.curves import KM_CURVE
 from tablets.schema.repairs import FRAILTY
@@ -59,7 +60,7 @@ def write(report: Report) -> None:
     ties = fitted(COX_MODELS)["ties"]
     used = {
         "thesis": (say.has("about.thesis"), ["costabel"]),
-        "curves": (fitted(KM_CURVE).height, ["kaplan"]),
+        "curves": (fitted(KM_CURVE, variable=ALL).height, ["kaplan"]),
         "turnbull": (fitted(TURNBULL_CURVE).height, ["turnbull"]),
         "cox": (len(ties), ["cox", "therneau"]),
         "periods": (fitted(RATIOS_BY_PERIOD).height, ["dunkler"]),

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.alarms.spread import Clustering, MonthSums, Spread
+from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import compact, distinct_combinations
-from tablets.stats.service import Period, Service, first_day_of
+from tablets.stats.service import Service, first_day_of
+from tablets.stats.threads import side_by_side
 
 # The first day of each band of age: finer at first, where hazards are steepest, then by month, and then ever wider.
 _BANDS = np.concatenate([[0, 10, 20, 30, 45], np.arange(2, 24) * 30.4, 730 * 1.08 ** np.arange(60)])
@@ -42,12 +44,15 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Clustering:
-    """How much devices and schools had been seen to differ by the end of a month."""
+class _Month:
+    """Its cells, and its deaths."""
 
-    of_devices: float  # θ, the variance of their hazard ratios
-    of_schools: float  # v
-    concentration: Sequence[Floats]  # for each level of each variable, Σ over schools of its share in the school²
+    code: Integers  # of the pattern and the band
+    days: Floats
+    cell_of_death: Integers
+    cause: Integers
+    deaths: Floats
+    spread: MonthSums
 
 
 class Counts:
@@ -62,25 +67,34 @@ class Counts:
         self.clustering: dict[int, Clustering] = {}
 
         band_of_age = np.searchsorted(_BANDS, np.arange(first_day_of(last_month + 1) - service.born.min() + 1), "right")
-        spread = _Spread(lives)
+        spread = Spread(service, lives.levels, lives.strata[0], lives.school)
         cells = []
         deaths = []
         cells_so_far = 0
-        for month in self.months:
+
+        def counted(month: int) -> _Month:
             period = service.during(month)
-            self.clustering[month] = spread.after(period)
-            if not len(period.rows):
-                continue
             # The age at the month's end, which unlike the mean age in it does not depend on when the life ended.
             band = band_of_age[first_day_of(month + 1) - service.born[period.rows]] - 1
             code = pattern[period.rows] * len(_BANDS) + band
             cell, size = compact(code, len(example) * len(_BANDS))
             distinct = np.empty(size, dtype=np.intp)
             distinct[cell] = code
-            cells.append((np.full(size, month), *np.divmod(distinct, len(_BANDS)), np.bincount(cell, period.days)))
             dead = np.flatnonzero(period.deaths)
-            deaths.append((cells_so_far + cell[dead], lives.cause[period.rows[dead]], period.deaths[dead]))
-            cells_so_far += size
+            return _Month(
+                code=distinct,
+                days=np.bincount(cell, period.days).astype(float),
+                cell_of_death=cell[dead],
+                cause=lives.cause[period.rows[dead]],
+                deaths=period.deaths[dead],
+                spread=spread.sums_of(period),
+            )
+
+        for month, own in zip(self.months, side_by_side(counted, self.months, rows=len(pattern)), strict=True):
+            self.clustering[month] = spread.after(own.spread)
+            cells.append((np.full(len(own.code), month), *np.divmod(own.code, len(_BANDS)), own.days))
+            deaths.append((cells_so_far + own.cell_of_death, own.cause, own.deaths))
+            cells_so_far += len(own.code)
         self._cells = [np.concatenate(column) for column in zip(*cells, strict=True)]
         self._cell_of_death, self._cause, self._deaths = (np.concatenate(own) for own in zip(*deaths, strict=True))
 
@@ -98,49 +112,3 @@ class Counts:
             rows = self._cause == cause
             reached[int(cause)] = int(month[rows][np.searchsorted(np.cumsum(self._deaths[rows]), n)])
         return reached
-
-
-class _Spread:
-    """Running sums from which the variances between devices and between schools follow, by the method of moments.
-
-    With r = O - E for each device, E being its days in service at its stratum's rates of the same months:
-    θ = Σ (r² - O) / Σ E², and v = Σ r r' / Σ E E' over the pairs of devices of one school.
-    """
-
-    def __init__(self, lives: WatchedLives) -> None:
-        self._lives = lives
-        first = np.flatnonzero(np.diff(lives.service.device, prepend=-1))
-        self._weight = lives.service.weight[first]
-        self._school = lives.school[first] + 1  # those of no school are number 0
-        self._observed = np.zeros(len(first))
-        self._expected = np.zeros(len(first))
-        self._pairs = [distinct_combinations([level + 1, lives.school + 1]) for level in lives.levels]
-        self._days_of_pair = [np.zeros(len(example)) for example, _ in self._pairs]
-
-    def after(self, period: Period) -> Clustering:
-        stratum = self._lives.strata[0][period.rows]
-        rate = ratio(np.bincount(stratum, period.deaths), np.bincount(stratum, period.days))
-        self._observed += np.bincount(period.device, period.deaths, len(self._weight))
-        self._expected += np.bincount(period.device, period.days * rate[stratum], len(self._weight))
-
-        residual = self._observed - self._expected
-        # A row that stands for w devices has w squares, each 1 / w² of its own.
-        squared_residual = residual**2 / self._weight
-        squared_expected = self._expected**2 / self._weight
-        of_devices = ratio(squared_residual.sum() - self._observed.sum(), squared_expected.sum())
-        of_schools = ratio(
-            self._over_pairs(residual, squared_residual), self._over_pairs(self._expected, squared_expected)
-        )
-        concentration = [self._concentration(variable, period) for variable in range(len(self._pairs))]
-        return Clustering(max(float(of_devices), 0), max(float(of_schools), 0), concentration)
-
-    def _over_pairs(self, values: Floats, squares: Floats) -> float:
-        return float(np.sum(np.bincount(self._school, values)[1:] ** 2) - squares @ (self._school > 0))
-
-    def _concentration(self, variable: int, period: Period) -> Floats:
-        example, pair = self._pairs[variable]
-        days = self._days_of_pair[variable]
-        days += np.bincount(pair[period.rows], period.days, len(days))
-        level = self._lives.levels[variable][example] + 1
-        in_schools = days * (self._lives.school[example] >= 0)
-        return ratio(np.bincount(level, in_schools**2), np.bincount(level, days) ** 2)[1:]

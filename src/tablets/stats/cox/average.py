@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from tablets.stats.arrays import Floats, Integers, sum_before, weights_or_ones
+from tablets.stats.arrays import Floats, Integers, sum_before, sum_from, weights_or_ones
 from tablets.stats.cox.data import CoxData, RiskSets
 from tablets.stats.cox.fit import inverse
 from tablets.stats.curves import risk_table
@@ -91,4 +91,4 @@ def _leaving(sets: RiskSets, group: Integers, groups: int, amount: Floats) -> sp
 
 def _of_those_at_risk(leaving: sparse.csr_array, values: Floats) -> Floats:
     """At each death time, the sum of the patterns' values over the lives at risk."""
-    return np.cumsum((leaving.T @ values)[:0:-1], axis=0)[::-1]
+    return sum_from((leaving.T @ values)[1:])

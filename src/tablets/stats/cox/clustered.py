@@ -1,16 +1,17 @@
 """What a finding needs of a Cox fit: errors that hold with few or unequal clusters, and true contrasts."""
 
 import numpy as np
+from scipy import sparse
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.clustered import ClusteredError
 from tablets.stats.cox.fit import CoxFit
-from tablets.stats.cox.residuals import cox_snell, score, sums_by
+from tablets.stats.cox.residuals import cluster_scores, cox_snell
 
 
 def cluster_influence(fit: CoxFit, cluster: Integers) -> Floats:
     """Clusters by coefficients: the sums of dfbeta."""
-    return sums_by(cluster, fit.likelihood.sets.weight, score(fit)) @ fit.variance
+    return cluster_scores(fit, cluster) @ fit.variance
 
 
 def clustered_errors(fit: CoxFit, cluster: Integers) -> list[ClusteredError]:
@@ -22,12 +23,17 @@ def clustered_errors(fit: CoxFit, cluster: Integers) -> list[ClusteredError]:
     data = fit.likelihood.data
     expected = cox_snell(fit) * fit.likelihood.sets.weight
     stratum = np.zeros_like(cluster) if data.strata is None else data.strata
-    x = data.patterns[data.pattern]
-    x = x - ratio(sums_by(stratum, expected, x), np.bincount(stratum, expected)[:, None])[stratum]
+    in_strata = sparse.coo_array((expected, (stratum, data.pattern)), (stratum.max() + 1, len(data.patterns)))
+    means = ratio((in_strata @ data.patterns).reshape(-1, len(fit.coef)), np.bincount(stratum, expected)[:, None])
 
-    information = sums_by(cluster, expected, (x @ fit.variance) ** 2)
+    def by_cluster(of_patterns: Floats, of_strata: Floats, power: int) -> Floats:
+        """Σ e (a row's value less its stratum's) to that power, for each of the columns."""
+        centred = (own[data.pattern] - mean[stratum] for own, mean in zip(of_patterns.T, of_strata.T, strict=True))
+        return np.column_stack([np.bincount(cluster, expected * column**power) for column in centred])
+
+    information = by_cluster(data.patterns @ fit.variance, means @ fit.variance, 2)
     shares = ratio(information, information.sum(axis=0))
-    totals = sums_by(cluster, expected, x)
+    totals = by_cluster(data.patterns, means, 1)
     sizes = np.bincount(cluster, expected)
     leverage = ratio(np.sum(totals @ fit.variance * totals, axis=1), sizes) + sizes / sizes.sum()
     columns = zip(cluster_influence(fit, cluster).T, shares.T, fit.std_err, strict=True)

@@ -7,13 +7,14 @@ is the specification of what is computed here.
 import numpy as np
 from numpy.typing import NDArray
 
-from tablets.stats.arrays import Integers, sum_before
+from tablets.stats.arrays import Floats, Integers, sum_before
 from tablets.stats.cox.data import compact
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.curves import Estimate
 
 # The weight of the living is the real part and that of the dying the imaginary one, which halves the passes.
 Pairs = NDArray[np.complex128]
+_MOST_CELLS = 1_000_000  # of a table of moments by ranks, each of which takes some 80 bytes
 
 
 def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
@@ -35,34 +36,14 @@ def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
     # Rows become items on a line of moments: 2k - 1 for the deaths at the k-th time, 2k for just after it. A late
     # entry is an item of negative weight, which cancels its row for every earlier death.
     late = np.flatnonzero(sets.enter)
-    moment = np.concatenate([2 * sets.leave - event, 2 * sets.enter[late]])
-    key = moment * len(risks) + np.concatenate([rank, rank[late]])
+    key = np.concatenate([2 * sets.leave - event, 2 * sets.enter[late]]) * len(risks)
+    key += np.concatenate([rank, rank[late]])
     item, items = compact(key, (2 * len(sets.time) + 1) * len(risks))
     keys = np.empty(items, dtype=np.intp)
     keys[item] = key
-    item_moment, item_rank = np.divmod(keys, len(risks))
+    del key, rank
     living = np.bincount(item, np.concatenate([weight, -weight[late]])).astype(float)
-    dying = living * (item_moment & 1)
-
-    moments = int(item_moment[-1]) + 1
-    amount = living + 1j * dying
-    if moments * len(risks) < 8 * items:
-        earlier, everyone = _signed_sums_by_table(keys, moments, len(risks), amount)
-    else:
-        earlier, everyone = _signed_sums(item_rank, len(risks), amount)
-    outlasting = everyone.real - earlier.real
-    outlasted = -earlier.imag
-    living_before = sum_before(living)
-    dying_before = sum_before(dying)
-    bounds = np.concatenate([[0], np.cumsum(np.bincount(item_moment))])
-    first = bounds[item_moment]
-    past = bounds[item_moment + 1]
-    # Items of one moment stand in order of rank, and were counted above as if one outlasted the other.
-    outlasting += living_before[past] - living_before[1:]
-    outlasted += dying_before[:-1] - dying_before[first]
-    is_death = item_moment & 1
-    net = outlasting * is_death + outlasted
-    pairs = (living_before[-1] - living_before[past]) * is_death + dying_before[first]
+    net, pairs = _pairs_of_items(keys, len(risks), living)
 
     total = living @ pairs / 2
     if total < 0.5:
@@ -73,6 +54,36 @@ def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
     influence[late] -= by_item[item[len(event) :]]
     variance = weight @ influence**2 if cluster is None else np.sum(np.bincount(cluster, weight * influence) ** 2)
     return Estimate(float((somers + 1) / 2), float(np.sqrt(variance)))
+
+
+def _pairs_of_items(keys: Integers, ranks: int, living: Floats) -> tuple[Floats, Floats]:
+    """For one life of each item: its concordant less its discordant pairs, and all its pairs."""
+    moment = keys // ranks
+    is_death = (moment & 1).astype(bool)
+    outlasting, outlasted = _net_of_others(keys, ranks, living + 1j * (living * is_death))
+    bounds = np.append(0, np.cumsum(np.bincount(moment)))
+
+    # Items of one moment stand in order of rank, and were counted as if one outlasted the other.
+    living_before = sum_before(living)
+    living_up_to_past = living_before[bounds[1:]][moment]
+    net = (outlasting + living_up_to_past - living_before[1:]) * is_death
+    pairs = (living_before[-1] - living_up_to_past) * is_death
+    del outlasting, living_before, living_up_to_past
+    dying_before = sum_before(living * is_death)
+    dying_earlier = dying_before[bounds[:-1]][moment]
+    net += outlasted + dying_before[:-1] - dying_earlier
+    pairs += dying_earlier
+    return net, pairs
+
+
+def _net_of_others(keys: Integers, ranks: int, amount: Pairs) -> tuple[Floats, Floats]:
+    """For each item: later lives of lower rank less those of higher, and earlier deaths of higher less lower."""
+    moments = int(keys[-1]) // ranks + 1
+    if moments * ranks < min(8 * len(keys), _MOST_CELLS):
+        earlier, everyone = _signed_sums_by_table(keys, moments, ranks, amount)
+    else:
+        earlier, everyone = _signed_sums(keys % ranks, ranks, amount)
+    return everyone.real - earlier.real, -earlier.imag
 
 
 def _signed_sums(rank: Integers, ranks: int, amount: Pairs) -> tuple[Pairs, Pairs]:

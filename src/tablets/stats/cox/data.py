@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, distinct_times, weights_or_ones
+from tablets.stats.arrays import Flags, Floats, Integers, count_up_to, distinct_times, order_of, weights_or_ones
 from tablets.stats.errors import CannotFit
 
 
@@ -29,6 +29,16 @@ class CoxData:
     start: Floats | None = None
     strata: Integers | None = None
     time_terms: tuple[TimeTerm, ...] = ()
+
+    def varies_within_strata(self) -> Flags:
+        """For each covariate: whether some stratum has two values of it."""
+        if self.strata is None:
+            return np.ptp(self.patterns, axis=0) > 0
+        of_stratum = np.zeros(self.strata.max() + 1, dtype=np.intp)
+        of_stratum[self.strata] = self.pattern
+        beside = of_stratum[self.strata]
+        example, _pair = distinct_combinations([self.pattern, beside])
+        return np.any(self.patterns[self.pattern[example]] != self.patterns[beside[example]], axis=0)
 
 
 def distinct_rows(matrix: Floats) -> tuple[Floats, Integers]:
@@ -64,10 +74,15 @@ def distinct_combinations(columns: Sequence[np.ndarray]) -> tuple[Integers, Inte
 def compact(code: Integers, size: int) -> tuple[Integers, int]:
     """Codes below `size` renumbered in order without gaps, and how many there are."""
     if size > 4 * len(code):
-        distinct, code = np.unique(code, return_inverse=True)
-        return code, len(distinct)
-    number = np.cumsum(np.bincount(code, minlength=size) > 0)
-    return number[code] - 1, int(number[-1])
+        order = order_of(code)
+        number = np.cumsum(np.diff(code[order], prepend=-1) != 0) - 1
+        renumbered = np.empty(len(code), dtype=np.intp)
+        renumbered[order] = number
+        return renumbered, int(number.max(initial=-1)) + 1
+    is_used = np.zeros(size, dtype=bool)
+    is_used[code] = True
+    number = np.cumsum(is_used) - 1
+    return number[code], int(is_used.sum())
 
 
 @dataclass(frozen=True)
@@ -98,11 +113,12 @@ class RiskSets:
             leave = so_far[stop]
             enter = so_far[start]
         else:
-            stop = stop + data.strata * slots
-            start = start + data.strata * slots
-            death_slots = np.unique(stop[data.event])
-            leave = np.searchsorted(death_slots, stop, "right")
-            enter = np.searchsorted(death_slots, start, "right")
+            stop += data.strata * slots
+            start += data.strata * slots
+            death_slots = np.sort(stop[data.event])
+            death_slots = death_slots[np.diff(death_slots, prepend=-1) > 0]
+            leave = count_up_to(death_slots, stop)
+            enter = count_up_to(death_slots, start)
         # However short its row, a death is in its own risk set.
         enter = np.minimum(enter, leave - data.event)
         weight = weights_or_ones(data.weight, size)

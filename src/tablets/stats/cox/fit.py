@@ -84,6 +84,8 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
     null_loglik = at.loglik
     score = likelihood.score(at)
     information, scale = likelihood.information(at)
+    # Over many thousands of strata, rounding leaves a trace of information in a covariate that has none.
+    scale = scale * np.append(data.varies_within_strata(), np.ones(len(data.time_terms)))
     free = independent_columns(information, scale)
     if not free.any():
         raise CannotFit("no_variation")
@@ -105,6 +107,7 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
         if gain < tolerance:
             break
         point, score = _quasi_newton_steps(likelihood, at, score, variance, spans)
+        del at  # its sums are as large as those about to be taken
         at = likelihood.moments(point)
         information = likelihood.information(at)[0]
     if gain > _FLAT:

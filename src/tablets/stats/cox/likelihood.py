@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from tablets.language import _
-from tablets.stats.arrays import Floats, Integers
+from tablets.stats.arrays import Floats, Integers, weighted_square
 from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
 from tablets.stats.cox.far_values import evenly_chosen, exact_parts, narrowed_gaps
 from tablets.stats.errors import CannotFit
@@ -24,7 +24,6 @@ Ties = Literal["efron", "breslow"]
 Matrix = Any  # dense or sparse
 _MAX_BLOCK_WORK = 100_000_000
 _BLOCK_OVERHEAD = 20_000
-_SLICE = 4096
 # Where lives enter late or are in strata, sums are taken with more care once one risk is this many times another.
 _FAR_APART = 1e6
 
@@ -259,8 +258,8 @@ class Likelihood:
         second[fixed:, :fixed] = second[:fixed, fixed:].T
 
         cross = at.at_risk[self.tied].T @ (at.dying * (weight[self.tied] * at.tied_cross)[:, None])
-        means = _weighted_square(at.at_risk, weight * at.squares) - cross - cross.T
-        means += _weighted_square(at.dying, weight[self.tied] * at.tied_squares)
+        means = weighted_square(at.at_risk, weight * at.squares) - cross - cross.T
+        means += weighted_square(at.dying, weight[self.tied] * at.tied_squares)
         return second - means, np.diag(second)
 
 
@@ -279,13 +278,6 @@ def _tally(time: Integers, pattern: Integers, weight: Floats, shape: tuple[int, 
         cells = np.bincount((time + 1) * shape[1] + pattern, weight, minlength=(shape[0] + 1) * shape[1])
         return cells.reshape(-1, shape[1])[1:]
     kept = np.flatnonzero(time >= 0)
-    return sparse.coo_array((weight[kept], (time[kept].astype(np.int32), pattern[kept].astype(np.int32))), shape=shape)
-
-
-def _weighted_square(rows: Floats, weight: Floats) -> Floats:
-    """rows' diag(weight) rows, a slice at a time so that the work stays in the processor's cache."""
-    total = np.zeros((rows.shape[1], rows.shape[1]))
-    for start in range(0, len(rows), _SLICE):
-        part = slice(start, start + _SLICE)
-        total += rows[part].T @ (rows[part] * weight[part, None])
-    return total
+    cells = sparse.coo_array((weight[kept], (time[kept].astype(np.int32), pattern[kept].astype(np.int32))), shape=shape)
+    # In order of time, every later pass over them reads the memory in order.
+    return cells if np.all(time[1:] >= time[:-1]) else cells.tocsr().tocoo()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tablets.language import _
-from tablets.stats.arrays import Floats, ratio, step_at, sum_from
+from tablets.stats.arrays import Floats, ratio, step_at, sum_from, weighted_square
 from tablets.stats.cox.data import RiskSets
 from tablets.stats.cox.fit import CoxFit, independent_columns, inverse
 from tablets.stats.cox.residuals import Schoenfeld
@@ -89,8 +89,10 @@ def correlation_tests(fit: CoxFit, residuals: Schoenfeld) -> tuple[list[Test], T
     score = (weight * scale) @ residuals.residuals
     slope = deaths * fit.variance @ score
     chisq = ratio(slope**2, np.diag(fit.variance) * deaths * spread, np.nan)
-    centred = residuals.scaled - weight @ residuals.scaled / deaths
-    rho = ratio(slope, np.sqrt(spread * (weight @ centred**2)), np.nan)
+    total = weight @ residuals.residuals
+    products = weighted_square(residuals.residuals, weight) - np.outer(total, total) / deaths
+    squares = np.diag(residuals.scaling @ products @ residuals.scaling)
+    rho = ratio(slope, np.sqrt(spread * np.maximum(squares, 0)), np.nan)
     each = [Test(float(chisq[column]), int(fit.estimable[column]), float(rho[column])) for column in range(len(chisq))]
     return each, Test(float(score @ slope / spread), int(fit.estimable.sum()))
 

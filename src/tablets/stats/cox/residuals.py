@@ -1,14 +1,13 @@
 """Residuals, one row for each row of the data (or each death), and the robust variance built from them."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from tablets.stats.arrays import Floats, Integers, sum_before
 from tablets.stats.cox.fit import CoxFit
-
-_SLICE = 8192
 
 
 @dataclass(frozen=True)
@@ -18,40 +17,46 @@ class Schoenfeld:
     time_index: Integers  # of its time among the death times
     weight: Floats
     residuals: Floats
-    scaled: Floats  # coefficient + deaths x variance x residual, which estimates the coefficient at that time
+    coef: Floats
+    scaling: Floats  # the deaths times the variance of the coefficients
+
+    @cached_property
+    def scaled(self) -> Floats:
+        """The coefficient plus the scaled residual, which estimates the coefficient at that time."""
+        scaled = (self.scaling @ self.residuals.T).T
+        scaled += self.coef
+        return scaled
 
 
-def hazard_weighted_means(fit: CoxFit) -> Floats:
-    """At each death time: the covariates' mean over the risk set, times the step of the baseline hazard."""
+def hazard_weighted_mean(fit: CoxFit, column: int) -> Floats:
+    """At each death time: a covariate's mean over the risk set, times the step of the baseline hazard."""
     at = fit.moments
-    means = at.at_risk * at.squares[:, None]
-    means[fit.likelihood.tied] -= at.dying * at.tied_cross[:, None]
+    means = at.at_risk[:, column] * at.squares
+    means[fit.likelihood.tied] -= at.dying[:, column] * at.tied_cross
     return means
 
 
-def _means(fit: CoxFit) -> Floats:
-    at = fit.moments
-    model = fit.likelihood
-    means = at.at_risk * (at.hazard / model.sets.deaths)[:, None]
-    means[model.tied] -= at.dying * (at.tied_hazard / model.sets.deaths[model.tied])[:, None]
-    return means
+class _WhileAtRisk:
+    """Sums over the death times at which each of some rows is at risk, times the row's risk."""
 
+    def __init__(self, fit: CoxFit, rows: Integers | slice) -> None:
+        model = fit.likelihood
+        self._leave = model.sets.leave[rows]
+        self._enter = model.sets.enter[rows] if model.sets.enter.any() else None
+        tied = model.tied_index[self._leave - 1]
+        self._dying_tied = np.flatnonzero(model.data.event[rows] & (tied >= 0))
+        self._tied = tied[self._dying_tied]
+        self._risk = fit.moments.risk[model.data.pattern[rows]]
 
-def _accumulate(fit: CoxFit, rows: Integers | slice, steps: Floats, spared: Floats) -> Floats:
-    """For each row, its risk times the sum of `steps` while at risk. A tied death is spared part of its last step."""
-    model = fit.likelihood
-    sets = fit.likelihood.sets
-    leave = sets.leave[rows]
-    enter = sets.enter[rows]
-    totals = sum_before(steps)
-    sums = totals.take(leave, axis=0)
-    if enter.any():
-        sums -= totals.take(enter, axis=0)
-    tied = model.tied_index[leave - 1]
-    dying = np.flatnonzero(model.data.event[rows] & (tied >= 0))
-    sums[dying] -= spared.take(tied[dying], axis=0)
-    sums *= fit.moments.risk[model.data.pattern[rows], None]
-    return sums
+    def __call__(self, steps: Floats, spared: Floats) -> Floats:
+        """A tied death is spared that part of its last step."""
+        totals = sum_before(steps)
+        sums = totals.take(self._leave)
+        if self._enter is not None:
+            sums -= totals.take(self._enter)
+        sums[self._dying_tied] -= spared[self._tied]
+        sums *= self._risk
+        return sums
 
 
 def _rows_by_block(fit: CoxFit) -> list[Integers | slice]:
@@ -68,9 +73,7 @@ def cox_snell(fit: CoxFit) -> Floats:
     expected = np.empty(len(model.data.stop))
     for block, rows in zip(model.blocks, _rows_by_block(fit), strict=True):
         factor = model.over_time(block, at.coef)[1]
-        expected[rows] = _accumulate(
-            fit, rows, (at.hazard * factor)[:, None], (at.tied_hazard * factor[model.tied])[:, None]
-        )[:, 0]
+        expected[rows] = _WhileAtRisk(fit, rows)(at.hazard * factor, at.tied_hazard * factor[model.tied])
     return expected
 
 
@@ -90,49 +93,77 @@ def deviance(fit: CoxFit) -> Floats:
 
 def score(fit: CoxFit) -> Floats:
     """∫ (x - the mean of the risk set) dM, for each row (Therneau, Grambsch and Fleming, 1990)."""
+    return _as_matrix(_score_by_column(fit), len(fit.likelihood.data.stop), fit.likelihood.size)
+
+
+def _score_by_column(fit: CoxFit) -> Iterator[Floats]:
+    """One coefficient at a time, so that a sum by cluster needs no table of rows by coefficients."""
+    model = fit.likelihood
+    expected = cox_snell(fit)
+    dead = np.flatnonzero(model.data.event)
+    columns = zip(_means_while_at_risk(fit), _departures(fit), strict=True)
+    for column, (residuals, of_deaths) in enumerate(columns):
+        if column < model.x.shape[1]:
+            residuals -= model.x[:, column].take(model.data.pattern) * expected
+        residuals[dead] += of_deaths
+        yield residuals
+
+
+def _means_while_at_risk(fit: CoxFit) -> Iterator[Floats]:
+    """For each coefficient and row: ∫ the mean of the risk set, less any term in time, over the row's hazard."""
     at = fit.moments
     model = fit.likelihood
     tied = model.tied
     fixed = model.x.shape[1]
-    steps = hazard_weighted_means(fit)
-    spared = at.at_risk[tied] * at.tied_cross[:, None] - at.dying * at.tied_squares[:, None]
-    if model.data.time_terms:
-        residuals = np.empty((len(model.data.stop), model.size))
-        for block, rows in zip(model.blocks, _rows_by_block(fit), strict=True):
-            values, factor = model.over_time(block, at.coef)
-            timed_x = np.pad(values, ((0, 0), (fixed, 0)))
-            own_steps = (steps - timed_x * at.hazard[:, None]) * factor[:, None]
-            residuals[rows] = _accumulate(
-                fit, rows, own_steps, (spared - timed_x[tied] * at.tied_hazard[:, None]) * factor[tied, None]
-            )
-    else:
-        residuals = _accumulate(fit, slice(None), steps, spared)
-    expected = cox_snell(fit)
-    means = _means(fit)
-    # A slice at a time, which keeps these temporaries in the processor's cache.
-    for start in range(0, len(expected), _SLICE):
-        rows = slice(start, start + _SLICE)
-        part = residuals[rows]
-        pattern = model.data.pattern[rows]
-        event = model.data.event[rows]
-        part[:, :fixed] -= model.x.take(pattern, axis=0) * expected[rows, None]
-        part[event] += _departures(fit, means, pattern[event], model.sets.leave[rows][event] - 1)
-    return residuals
+
+    def spared(column: int) -> Floats:
+        return at.at_risk[tied, column] * at.tied_cross - at.dying[:, column] * at.tied_squares
+
+    if not model.data.time_terms:
+        while_at_risk = _WhileAtRisk(fit, slice(None))
+        for column in range(fixed):
+            yield while_at_risk(hazard_weighted_mean(fit, column), spared(column))
+        return
+    sums = np.empty((model.size, len(model.data.stop)))
+    for block, rows in zip(model.blocks, _rows_by_block(fit), strict=True):
+        while_at_risk = _WhileAtRisk(fit, rows)
+        values, factor = model.over_time(block, at.coef)
+        for column in range(model.size):
+            timed_x = values[:, column - fixed] if column >= fixed else np.zeros(len(factor))
+            steps = hazard_weighted_mean(fit, column) - timed_x * at.hazard
+            own_spared = spared(column) - timed_x[tied] * at.tied_hazard
+            sums[column, rows] = while_at_risk(steps * factor, own_spared * factor[tied])
+    yield from sums
 
 
-def _departures(fit: CoxFit, means: Floats, pattern: Integers, time: Integers) -> Floats:
-    """The covariates of some deaths, less the means of their risk sets."""
+def _departures(fit: CoxFit) -> Iterator[Floats]:
+    """For each coefficient: the covariate of each death, less its mean over the risk set."""
+    at = fit.moments
     model = fit.likelihood
-    covariates = model.x.take(pattern, axis=0)
-    if model.data.time_terms:
-        covariates = np.hstack([covariates, model.g[time] * model.timed_x[pattern]])
-    covariates -= means.take(time, axis=0)
-    return covariates
+    fixed = model.x.shape[1]
+    of_at_risk = at.hazard / model.sets.deaths
+    of_dying = at.tied_hazard / model.sets.deaths[model.tied]
+    for column in range(model.size):
+        means = at.at_risk[:, column] * of_at_risk
+        means[model.tied] -= at.dying[:, column] * of_dying
+        if column < fixed:
+            covariate = model.x[:, column].take(model.dead_pattern)
+        else:
+            covariate = model.g[model.dead_time, column - fixed] * model.timed_x[model.dead_pattern, column - fixed]
+        yield covariate - means.take(model.dead_time)
+
+
+def _as_matrix(columns: Iterable[Floats], rows: int, size: int) -> Floats:
+    """With each column in one stretch of memory, as a stored table has it."""
+    matrix = np.empty((rows, size), order="F")
+    for number, column in enumerate(columns):
+        matrix[:, number] = column
+    return matrix
 
 
 def dfbeta(fit: CoxFit, score_residuals: Floats) -> Floats:
     """Score residuals times I⁻¹: about how far each coefficient would fall without each row (Cain and Lange, 1984)."""
-    return score_residuals @ fit.variance
+    return (fit.variance.T @ score_residuals.T).T
 
 
 def dfbetas(fit: CoxFit, dfbeta_residuals: Floats) -> Floats:
@@ -143,15 +174,15 @@ def dfbetas(fit: CoxFit, dfbeta_residuals: Floats) -> Floats:
 def schoenfeld(fit: CoxFit) -> Schoenfeld:
     """x - the mean of the risk set, for each death (Schoenfeld, 1982), scaled as by Grambsch and Therneau (1994)."""
     model = fit.likelihood
-    residuals = _departures(fit, _means(fit), model.dead_pattern, model.dead_time)
-    scaled = residuals @ (fit.variance * model.dead_weight.sum()) + fit.coef
-    return Schoenfeld(model.dead_time, model.dead_weight, residuals, scaled)
+    residuals = _as_matrix(_departures(fit), len(model.dead_time), model.size)
+    return Schoenfeld(model.dead_time, model.dead_weight, residuals, fit.coef, model.dead_weight.sum() * fit.variance)
 
 
-def sums_by(group: Integers, weight: Floats, rows: Floats) -> Floats:
-    """The weighted sum of each group's rows."""
-    members = sparse.csc_array((weight, group, np.arange(len(group) + 1)), shape=(group.max() + 1, len(group)))
-    return members @ rows
+def cluster_scores(fit: CoxFit, cluster: Integers) -> Floats:
+    """Clusters by coefficients: the sums of the score residuals."""
+    weight = fit.likelihood.sets.weight
+    sums = (np.bincount(cluster, weight * residuals) for residuals in _score_by_column(fit))
+    return _as_matrix(sums, int(cluster.max()) + 1, fit.likelihood.size)
 
 
 def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
@@ -159,11 +190,9 @@ def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
 
     Without `cluster`, every life that a row counts is independent of the others.
     """
-    residuals = score(fit)
-    weight = fit.likelihood.sets.weight
     if cluster is None:
-        meat = residuals.T @ (residuals * weight[:, None])
+        totals = score(fit)
+        totals *= np.sqrt(fit.likelihood.sets.weight)[:, None]
     else:
-        totals = sums_by(cluster, weight, residuals)
-        meat = totals.T @ totals
-    return fit.variance @ meat @ fit.variance
+        totals = cluster_scores(fit, cluster)
+    return fit.variance @ (totals.T @ totals) @ fit.variance

@@ -6,7 +6,7 @@ import numpy as np
 
 from tablets.stats.arrays import Floats, sum_before
 from tablets.stats.cox.fit import CoxFit
-from tablets.stats.cox.residuals import hazard_weighted_means
+from tablets.stats.cox.residuals import hazard_weighted_mean
 from tablets.stats.curves import survival_interval
 
 _LARGEST_LOG_RISK = 600
@@ -35,7 +35,7 @@ def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> Adjusted:
     so_far = np.searchsorted(model.sets.time, times, side="right")
     hazard = sum_before(at.hazard)[so_far]
     squares = sum_before(at.squares)[so_far]
-    means = sum_before(hazard_weighted_means(fit))[so_far]
+    means = np.column_stack([sum_before(hazard_weighted_mean(fit, column))[so_far] for column in range(model.size)])
     x = profiles - model.centre
     # A profile with a far value has a risk that would overflow, and a curve that falls to zero at the first death.
     risk = np.exp(np.minimum(x @ at.coef, _LARGEST_LOG_RISK))[:, None]

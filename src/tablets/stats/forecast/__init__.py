@@ -1,4 +1,4 @@
-"""Deaths to come. docs/forecast.md has the equations, in the order of these modules:
+"""Deaths to come. docs/watching.md has the equations, in the order of these modules:
 
 history, counts     the lives as counts by step of the calendar
 exchanges, gaps     the months that teach nothing: returns called for by the calendar, and failures not on record

@@ -56,13 +56,12 @@ class FrailtyFit:
 def fit_frailty(lives: HeldLives, cluster_of_holder: Integers) -> FrailtyFit:
     """By Newton's method, keeping θ ≥ 0. Every kind of life, and every level of a factor, must have a death."""
     likelihood = Likelihood(lives)
-    everyone = np.zeros_like(cluster_of_holder)
     at = likelihood.point(likelihood.first_guess())
     information = likelihood.information(at)
     is_estimable = np.append(independent_columns(information[:-1, :-1], np.diag(information)[:-1]), True)
 
     for _ in range(_MAX_ITERATIONS):
-        score = likelihood.scores(at, everyone)[0]
+        score = likelihood.scores(at)[0]
         step = _uphill(information, score, is_estimable)
         if at.variance == 0 and step[-1] <= 0:
             step = _uphill(information, score, np.append(is_estimable[:-1], False))

@@ -16,8 +16,9 @@ from scipy import sparse
 
 from tablets.stats.arrays import Flags, Floats, Integers, sum_before
 from tablets.stats.frailty.baseline import Pieces
+from tablets.stats.threads import side_by_side
 
-_HOLDERS_AT_A_TIME = 20_000  # which bounds the memory of the information matrix
+_HOLDERS_AT_A_TIME = 5_000  # which bounds the memory of the information matrix
 _SMALL = 1e-3  # under this θH, a series replaces a difference that would cancel
 
 
@@ -85,15 +86,17 @@ class Likelihood:
         exposure = self.hazard_gradient(self.point(zeros), np.ones(len(self.lives.stop)))[0, :size]
         return np.append(np.log(self._observed[:size] / exposure), zeros[size:])
 
-    def scores(self, at: Point, group_of_holder: Integers) -> Floats:
-        """Groups by parameters: the derivatives of the log-likelihood of each group's holders."""
-        group = group_of_holder[self.lives.holder]
+    def scores(self, at: Point, group_of_holder: Integers | None = None) -> Floats:
+        """Groups by parameters: the derivatives of the log-likelihood of each group's holders, or else of all."""
+        group = None if group_of_holder is None else group_of_holder[self.lives.holder]
+        observed = self._observed if group is None else self._deaths_by(group)
         expected = self.hazard_gradient(at, at.frailty[self.lives.holder], group)
         counts = self._counts()
         of_counts = self._over_earlier_deaths(counts / (1 + at.variance * counts))
         in_variance = of_counts - self.deaths * at.held / (1 + at.variance * at.held)
         in_variance += at.held**2 * _first_remainder(at.variance * at.held)
-        return np.column_stack([self._deaths_by(group) - expected, np.bincount(group_of_holder, in_variance)])
+        of_groups = [in_variance.sum()] if group_of_holder is None else np.bincount(group_of_holder, in_variance)
+        return np.column_stack([observed - expected, of_groups])
 
     def information(self, at: Point) -> Floats:
         """Minus the second derivatives. With w = `frailty`, those in λ and β are Σ w H'' - Σ θ w H' H'ᵀ / (1 + θH)."""
@@ -118,33 +121,38 @@ class Likelihood:
     ) -> Floats:
         """Groups by (pieces, covariates): the derivatives of Σ weight · hazard over each group's lives."""
         patterns = self.lives.patterns
-        group = np.zeros(len(weight), dtype=np.intp) if group is None else group
+        if group is None:
+            by_pattern = np.bincount(self.lives.pattern[rows], weight * at.hazard[rows], len(patterns))
+            return np.hstack([self._by_piece(at, weight, 0, 1, rows), (by_pattern @ patterns)[None]])
         groups = int(group.max()) + 1
         cells = (weight * at.hazard[rows], (group, self.lives.pattern[rows]))
         by_covariate = sparse.coo_array(cells, shape=(groups, len(patterns))) @ patterns
         return np.hstack([self._by_piece(at, weight, group, groups, rows), by_covariate.reshape(groups, -1)])
 
-    def _by_piece(self, at: Point, weight: Floats, group: Integers, groups: int, rows: slice) -> Floats:
+    def _by_piece(self, at: Point, weight: Floats, group: Integers | int, groups: int, rows: slice) -> Floats:
         size = len(self.pieces)
         weight = weight * at.risk[rows]
-        exposure = np.zeros((groups, size))
+        exposure: Floats = np.zeros((groups, size))
         for sign, piece, into in self._ends():
-            cell = group * size + piece[rows]
+            cell = piece[rows] if groups == 1 else group * size + piece[rows]
             reached = np.bincount(cell, weight, groups * size).reshape(groups, size)
             within = np.bincount(cell, weight * into[rows], groups * size).reshape(groups, size)
-            exposure += sign * (reached @ self.pieces.passed + within)
-        return exposure * at.rates
+            within += reached @ self.pieces.passed
+            exposure = within if sign > 0 else exposure - within
+        exposure *= at.rates
+        return exposure
 
     def _outer_products(self, at: Point, weight_of_holder: Floats) -> Floats:
         holder = self.lives.holder
         root = np.sqrt(weight_of_holder)
         edges = np.searchsorted(holder, np.arange(0, len(root) + _HOLDERS_AT_A_TIME, _HOLDERS_AT_A_TIME))
-        total = np.zeros((len(self._observed),) * 2)
-        for first, last in pairwise(edges):
-            rows = slice(first, last)
-            gradient = self.hazard_gradient(at, root[holder[rows]], holder[rows] - holder[first], rows)
-            total += gradient.T @ gradient
-        return total
+
+        def of_some_holders(rows: slice) -> Floats:
+            gradient = self.hazard_gradient(at, root[holder[rows]], holder[rows] - holder[rows.start], rows)
+            return gradient.T @ gradient
+
+        slices = (slice(first, last) for first, last in pairwise(edges))
+        return sum(side_by_side(of_some_holders, slices, rows=len(holder)), np.zeros((len(self._observed),) * 2))
 
     def _deaths_by(self, group: Integers) -> Floats:
         """Groups by (pieces, covariates): the deaths in each piece, and the sum of their covariates."""

@@ -1,0 +1,94 @@
+"""A column of levels as whole numbers, which is how the estimators take it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from tablets.language import _
+from tablets.spelling import natural_key
+from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.cox.data import distinct_combinations
+from tablets.stats.errors import CannotFit
+
+MAX_LEVELS = 100
+
+
+@dataclass(frozen=True)
+class Factor:
+    levels: list[str]  # in natural order: 2 comes before 10
+    code: Integers  # -1 where it is missing
+
+    @classmethod
+    def of(cls, column: pl.Series) -> Self:
+        """Of a column whose levels are few enough to be compared with one another."""
+        factor = cls.of_any_size(column)
+        if len(factor.levels) > MAX_LEVELS:
+            size = len(factor.levels)
+            message = _(
+                "{name} has {levels} levels, and the limit is {limit}. Group them.",
+                name=column.name,
+                levels=size,
+                limit=MAX_LEVELS,
+            )
+            raise CannotFit("too_many_levels", message, variable=column.name, n=size, limit=MAX_LEVELS)
+        return factor
+
+    @classmethod
+    def of_any_size(cls, column: pl.Series) -> Self:
+        levels = sorted(levels_in(column), key=natural_key)
+        return cls(levels, places_among(column, pl.Series(levels, dtype=pl.String)))
+
+    def masks(self) -> Iterator[tuple[str, Flags]]:
+        return ((level, self.code == number) for number, level in enumerate(self.levels))
+
+    def sums(self, values: Floats | Flags, rows: Integers | slice = slice(None)) -> Floats:
+        """By level. `values` are those of `rows`."""
+        return np.bincount(self.code[rows] + 1, values, len(self.levels) + 1)[1:]
+
+    def distinct(self, of: Integers, weight: Floats) -> Floats:
+        """How many devices, holders or schools each level has, given each life's number of one from zero."""
+        # A device's lives stand together, and most are like the one before.
+        rows = np.flatnonzero(np.diff(of, prepend=-1) | np.diff(self.code, prepend=-1))
+        example, _pair = distinct_combinations([of[rows], self.code[rows] + 1])
+        return self.sums(weight[rows[example]], rows[example])
+
+
+def levels_in(column: pl.Series) -> pl.Series:
+    """As text, in no order."""
+    if not isinstance(column.dtype, pl.Categorical):
+        return column.unique().drop_nulls().cast(pl.String)
+    # One row of each, which is several times as fast as polars' own way.
+    number = _numbers_of(column)
+    example = np.full(number.max(initial=-1) + 2, -1)
+    example[number] = np.arange(len(number))
+    return column.gather(example[:-1][example[:-1] >= 0]).cast(pl.String)
+
+
+def _numbers_of(categories: pl.Series) -> NDArray[np.int32]:
+    return categories.to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
+
+
+def compacted(column: pl.Series) -> pl.Series:
+    """In one stretch of memory, which numpy can read without a copy; and in one byte a row if it has few levels."""
+    if isinstance(column.dtype, pl.Categorical) and len(levels_in(column)) <= MAX_LEVELS:
+        column = column.cast(pl.Categorical(pl.Categories.random(physical=pl.UInt8)))
+    return column.rechunk()
+
+
+def codes_of(column: pl.Series) -> Integers:
+    """In the order of the levels' names, however many there are; -1 where it is missing."""
+    return places_among(column, levels_in(column).sort())
+
+
+def places_among(column: pl.Series, levels: pl.Series) -> Integers:
+    """Of each value among all the column's levels; -1 where it is missing."""
+    # It is held, since polars forgets the numbers of the categories that nothing has.
+    categories = column if isinstance(column.dtype, pl.Categorical) else column.cast(pl.String).cast(pl.Categorical)
+    number = _numbers_of(categories)
+    place = np.full(number.max(initial=-1) + 2, -1)
+    place[levels.cast(categories.dtype).to_physical().to_numpy()] = np.arange(len(levels))
+    return place[number]

@@ -1,0 +1,53 @@
+"""The names under [fit], checked against the lives."""
+
+from tablets.config import CONFIG_FILE
+from tablets.errors import UserError, did_you_mean
+from tablets.fit.study import Study
+from tablets.language import _
+from tablets.schema.watching import DELIVERY_MONTH
+from tablets.spelling import find_level
+
+
+def check_settings(study: Study) -> None:
+    """Refuse a group or a reference that is a slip of the pen."""
+    fit = study.config.fit
+    # The month of delivery always has its alarms, but to ask for them is no mistake.
+    lots = [name for name in fit.alarms.by or [] if name != DELIVERY_MONTH]
+    watched = {"alarms.by": lots, "units.by": fit.units.by or []}
+    named = {"groups": fit.groups or [], "compare": fit.compare or [], "reference": list(fit.reference)}
+    for key, names in (named | watched).items():
+        if unknown := [name for name in names if name not in study.known_factors]:
+            hint = did_you_mean(unknown[0], study.known_factors)
+            raise UserError(
+                _(
+                    '{config}: fit.{key}: there is no factor "{name}". {hint} A column of your own becomes one '
+                    "when it is listed under its table's `covariates`.",
+                    config=CONFIG_FILE,
+                    key=key,
+                    name=unknown[0],
+                    hint=hint,
+                )
+            )
+        if key in watched and (late := [name for name in names if name in study.fleet.known_at_end]):
+            raise UserError(
+                _(
+                    '{config}: fit.{key}: "{name}" is known only when a life has ended, so its levels would '
+                    "differ for that reason alone. Take it out.",
+                    config=CONFIG_FILE,
+                    key=key,
+                    name=late[0],
+                )
+            )
+    for name, level in study.config.fit.reference.items():
+        levels = sorted(study.lives[name].drop_nulls().unique()) if name in study.fleet.factors else []
+        if levels and find_level(str(level), levels) is None:
+            hint = did_you_mean(str(level), levels)
+            raise UserError(
+                _(
+                    '{config}: fit.reference: {name} has no level "{level}". {hint}',
+                    config=CONFIG_FILE,
+                    name=name,
+                    level=str(level),
+                    hint=hint,
+                )
+            )

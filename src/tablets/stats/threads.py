@@ -1,0 +1,35 @@
+"""Independent pieces of a large computation, two at a time.
+
+numpy lets go of Python's lock while it works on a long array, so a second thread nearly halves the time. The results
+come in the order of the pieces, and so are the same to the last digit with or without it.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+# Each piece in progress has arrays of its own, so more threads would take more memory.
+_THREADS = 2
+# On fewer rows the threads would mostly wait for the lock.
+_LEAST_ROWS = 50_000
+# On more, two pieces at once would not fit in the memory of a laptop.
+_MOST_ROWS = 7_000_000
+
+
+def side_by_side(work: Callable[[Piece], Result], pieces: Iterable[Piece], *, rows: int) -> Iterator[Result]:
+    """`map(work, pieces)`, for work on so many rows. It must change nothing that another piece reads."""
+    if not _LEAST_ROWS <= rows <= _MOST_ROWS:
+        yield from map(work, pieces)
+        return
+    with ThreadPoolExecutor(_THREADS) as threads:
+        started: deque[Future[Result]] = deque()
+        for piece in pieces:
+            started.append(threads.submit(work, piece))
+            if len(started) > _THREADS:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
