@@ -35,6 +35,11 @@ def name_cell(file: str, row: int, column: str | None) -> str:
     return _("{file}, row {row:d}", file=file, row=row)
 
 
+def some_files(names: list[str], most: int = 3) -> str:
+    listed = ", ".join(names[:most])
+    return _("{listed} and {others} more", listed=listed, others=len(names) - most) if len(names) > most else listed
+
+
 def indented(lines: Iterable[str]) -> str:
     """To follow a colon: each on a line of its own."""
     return joined("", (arranged("\n  {line}", line=line) for line in lines))

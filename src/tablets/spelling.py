@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 
+DATE_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_ .]?(0[1-9]|1[0-2])(?:[-_ .]?([0-3]\d))?)?(?!\d)")
 # Its sign, whole part and fraction, without the zeros and the exponent of zero that change nothing.
 _NUMBER = re.compile(r"\+?(-?)(?=[.,]?[0-9])0*([0-9]*)(?:[.,]([0-9]*?)0*)?(?:[eE][+-]?0+)?")
 

@@ -3,7 +3,7 @@
 from math import floor, log10
 from typing import TYPE_CHECKING
 
-from tablets.language import arranged
+from tablets.language import _, arranged
 
 if TYPE_CHECKING:  # the config reads this module, and an idle run should not load polars
     import polars as pl
@@ -18,6 +18,14 @@ DAYS_PER_UNIT = {
     "months": DAYS_PER_YEAR / 12,
     "years": DAYS_PER_YEAR,
 }
+_UNITS = {
+    "minutes": _("minutes"),
+    "hours": _("hours"),
+    "days": _("days"),
+    "weeks": _("weeks"),
+    "months": _("months"),
+    "years": _("years"),
+}
 
 
 def year_in(unit: str) -> float | None:
@@ -30,9 +38,10 @@ def in_days(span: "pl.Expr") -> "pl.Expr":
     return span.dt.total_microseconds() / (SECONDS_PER_DAY * 1e6)
 
 
-def written_time(time: float) -> str:
+def written_time(time: float, unit: str) -> str:
     """For the terminal: with one decimal, or with three significant figures if it is short in its unit."""
-    return arranged("{time:,.1f}" if time >= 10 else "{time:.3g}", time=time)
+    pattern = "{time:,.1f} {unit}" if time >= 10 else "{time:.3g} {unit}"
+    return arranged(pattern, time=time, unit=_UNITS.get(unit, unit))
 
 
 def round_step(span: float, steps: int) -> float:

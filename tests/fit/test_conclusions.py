@@ -247,3 +247,15 @@ def test_one_death_among_the_few_young_lives_does_not_overturn_a_ratio():
     sturdy = levels.filter(level="1").row(0, named=True)
     assert sturdy["pair_rmean"] < sturdy["reference_rmean"]
     assert findings["verdict"].to_list() == ["lower"]
+
+
+def test_a_lot_without_failures_does_not_let_lots_of_two_models_be_compared():
+    rng = np.random.default_rng(0)
+    lots = np.repeat(["a1", "a2", "b1", "b2", "b3"], [400, 400, 400, 400, 12])
+    models = [lot[0] for lot in lots]
+    time = rng.exponential(np.where(np.array(models) == "a", 300, 100))
+    lives = {"duration": np.minimum(time, 400), "event": (time < 400) & (lots != "b3"), "model": models, "lot": lots}
+    study = study_of(lives, ["model", "lot"])
+    compared = fitted("contrasts", study)["contrasts"].filter(pl.col("why_not").is_null(), variable="lot")
+    assert compared.select("level", "reference").rows() == [("a2", "a1"), ("b2", "b1"), ("b3", "b1")]
+    assert {note.code for note in fitted("cox", study)["notes"]} == {"aliased"}

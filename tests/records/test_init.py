@@ -155,3 +155,25 @@ def test_an_erps_columns_are_told_by_their_values(tmp_path):
     assert 'by their values alone, these columns were taken: "EQUNR" for Serie' in questions
     build(tmp_path, "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
+
+
+def test_another_date_that_could_be_the_delivery_is_asked_about(tmp_path):
+    ventas = pl.read_csv(VENTAS.encode()).rename({"FechaVenta": "Asignado el"})
+    config, questions = drafted(tmp_path, ventas=ventas.with_columns(pl.lit("2014-06-01").alias("Fecha compra")), ot=OT)
+    assert config["tables"]["ventas"]["columns"]["FechaVenta"] == "Asignado el"
+    assert 'must be the day on which the device began service. These have dates too: ["Fecha compra"]' in questions
+
+
+def test_a_date_in_a_name_becomes_a_pattern_that_takes_next_months_file(tmp_path):
+    header, *rows = OT.splitlines(keepends=True)
+    files = {"entregas_2015-03": VENTAS, "taller_2015-03": header + rows[0] + rows[1], "personas": PERSONAS}
+    config, _ = drafted(tmp_path, **files)
+    assert config["tables"]["ot"]["file"] == "taller_*.csv"
+    (tmp_path / "data/raw/taller_2016-02.csv").write_text(header + rows[2], encoding="utf-8")
+    build(tmp_path, "episodes")
+    assert first_lives(tmp_path) == THREE_FIRST_LIVES
+
+
+def test_no_pattern_takes_in_the_files_of_another_table(tmp_path):
+    config, _ = drafted(tmp_path, datos_2015=VENTAS, datos_2015_taller=OT)
+    assert [config["tables"][key]["file"] for key in ("ventas", "ot")] == ["datos_2015.csv", "datos_*_taller.csv"]

@@ -1,6 +1,6 @@
 """Exports that overlap, and the date order of a small monthly file."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -164,3 +164,38 @@ def test_one_file_may_have_a_date_order_of_its_own(tmp_path):
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
     with pytest.raises(UserError, match=r'no file "ot1.csv".*Did you mean "ot_1.csv"'):
         build(three_devices(tmp_path, '[ingest]\ndate_order_of = { "ot1.csv" = "mdy" }', ot=None), "episodes")
+
+
+@pytest.mark.parametrize("has_numbers", [True, False])
+@pytest.mark.parametrize("days", [-3, 3])
+def test_dates_that_a_later_export_corrects_count_once(tmp_path, days, has_numbers):
+    tables = {name: rows.collect() for name, rows in SyntheticFleet(1_500, 1).raw_tables()}
+    is_wrong = pl.col("Serie").str.ends_with("7")
+    older = {}
+    for year in (2016, 2017):
+        then = exported_on(tables, datetime(year, 6, 30))
+        for name, column in (("ventas", "FechaVenta"), ("ot", "FechaInicio")):
+            is_inside = pl.col(column).is_between(datetime(2015, 1, 1), datetime(2016, 6, 1))
+            moved = pl.when(is_wrong & is_inside).then(pl.col(column) + timedelta(days=days)).otherwise(column)
+            older[f"{name}_{year}"] = then[name].with_columns(moved.alias(column))
+
+    def episodes(folder, files):
+        files = {name: rows if has_numbers else rows.drop("OT", strict=False) for name, rows in files.items()}
+        assert "delivered again" not in build(write_study(folder, **files), "episodes")
+        return stored(folder, "episodes/episodes")
+
+    assert_frame_equal(episodes(tmp_path / "all", tables | older), episodes(tmp_path / "latest", tables))
+
+
+def test_a_delivery_under_two_dates_in_files_that_share_nothing_else_is_warned_of(tmp_path):
+    three_devices(tmp_path, ventas=None, ventas_1=VENTAS, ventas_2=VENTAS.replace("2015-01-15", "2015-01-18"))
+    assert "2 devices are delivered again to the same holder in another file" in build(tmp_path, "episodes")
+
+
+def test_files_split_by_workshop_keep_a_part_that_failed_in_both(tmp_path):
+    header, charger, board, screen = OT.splitlines(keepends=True)
+    again = board.replace("2015-03", "2015-09")
+    files = {"ot_1": OT, "ot_2": header + charger + again + screen.replace("TB03", "TB01")}
+    files = {name: pl.read_csv(text.encode()).drop("OT") for name, text in files.items()}
+    build(three_devices(tmp_path, ot=None, **files), "episodes")
+    assert stored(tmp_path, "episodes/episodes").filter(serial="TB02")["event"].sum() == 2

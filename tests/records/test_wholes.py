@@ -73,11 +73,23 @@ def test_orders_that_stop_early_matter_only_while_devices_are_held():
     assert silences(days, until=date(2017, 1, 1)) == {}
 
 
+@pytest.mark.parametrize("weekdays", [5, 7])
+def test_a_forgotten_last_month_is_noticed(weekdays):
+    days = order_days(np.random.default_rng(4), 2, lambda day: day >= date(2017, 12, 1) or day.weekday() >= weekdays)
+    assert list(silences(days)) == ["orders_stop_early"]
+
+
+def test_a_last_month_that_is_empty_every_year_is_the_season():
+    assert silences(order_days(np.random.default_rng(4), 2, closed=lambda day: day.month == 12)) == {}
+
+
 @pytest.mark.parametrize(("per_day", "batch"), [(0.02, 1), (0.1, 1), (0.05, 40)])
 def test_months_that_are_empty_by_chance_are_seldom_named(per_day, batch):
     """With batches, orders are far from the Poisson counts that the test of months assumes of days."""
     fleets = [silences(order_days(np.random.default_rng(seed), per_day) * batch) for seed in range(40)]
     assert sum("months_without_orders" in found for found in fleets) <= 2
+    if batch == 1:
+        assert sum("orders_stop_early" in found for found in fleets) <= 2
 
 
 def test_a_sheet_that_excel_half_swapped(tmp_path):

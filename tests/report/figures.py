@@ -33,7 +33,8 @@ def faults_of(chart):
     figure.draw_without_rendering()
     # A tick beyond its axis's limits is kept by matplotlib, and never drawn.
     axes = [axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)]
-    hidden = {tick.label1 for axis in axes for tick in axis.majorTicks if tick not in axis._update_ticks()}
+    drawn = {tick for axis in axes for tick in axis._update_ticks()}
+    hidden = {tick.label1 for axis in axes for tick in axis.majorTicks if tick not in drawn}
     texts = {text for text in figure.findobj(Text) if text.get_visible() and text.get_text().strip()} - hidden
     boxes = [
         (text.get_text(), text.get_window_extent().padded(-1.5), text.axes if text.get_clip_on() else None)

@@ -1,12 +1,15 @@
 """What the figures show, read from their charts."""
 
 import html
+import io
 import re
 
 import numpy as np
 import polars as pl
 import pytest
+from PIL import Image
 
+from tablets.report.charts import png
 from tablets.report.charts.spec import GREY
 from tests.records.studies import BY_DURATION, ready_made
 from tests.report.figures import figures_of
@@ -92,3 +95,10 @@ def test_rare_failures_are_drawn_upwards_from_zero_and_levels_left_out_are_marke
     assert figure.chart.y.title == "Devices that have failed" and figure.chart.y.ticks[0] == (0, "0%")
     assert 0.08 < marks(figure, "line")["y"].max() < 0.2
     assert figure.chart.styles["18 others"][0] == GREY and "The 25 most numerous of 30 are drawn." in figure.chart.notes
+
+
+def test_pillow_reads_back_the_pixels_and_the_resolution_of_a_png():
+    pixels = np.random.default_rng(0).integers(256, size=(7, 5, 4), dtype=np.uint8)
+    with Image.open(io.BytesIO(png.encode(pixels, 200))) as image:
+        np.testing.assert_array_equal(np.asarray(image), pixels)
+        assert image.info["dpi"] == pytest.approx((200, 200), abs=0.02)

@@ -94,7 +94,7 @@ class Values(WordLists):
     """[values]: the spellings of each meaning. They match whatever their case, accents and spacing."""
 
     missing: list[str] = ["Sin Dato", "Sin Datos", "Sin clasificar", "S/D", "NULL", "NA", "N/A"]
-    delivered: list[str] = ["Entregado", "Entregada"]
+    delivered: list[str] = ["Entregado", "Entregada", "Asignado", "Asignada", "Activo", "Activa", "En uso"]
     returned: list[str] = ["Devuelto", "Devuelta"]
     pending_return: list[str] = ["Pendiente de devolución"]
     written_off: list[str] = []  # a death

@@ -141,6 +141,29 @@ def note_doubtful_returns(deliveries: Records) -> list[Note]:
     return notes
 
 
+def note_deliveries_in_two_files(deliveries: Records) -> list[Note]:
+    """One delivery under two dates would end the device's first life, and nothing after it would be counted."""
+    if not deliveries.has_several_files:
+        return []
+    is_again = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift(-1)) for name in ("device", "person"))
+    in_another_file = pl.col("file") != pl.col("file").shift(-1)
+    found_at = deliveries.rows.lazy().filter(is_again, in_another_file, ~HAS_LEFT.fill_null(False))
+    found_at = found_at.select(PLACE).sort(PLACE).collect()
+    if found_at.is_empty():
+        return []
+    message = ngettext(
+        "{table}: {n} device is delivered again to the same holder in another file, without a return. Its life ends "
+        "at the second delivery:\n  first in {file}, row {row:d}. If a date was corrected, remove the old row.",
+        "{table}: {n} devices are delivered again to the same holder in another file, without a return. Their lives "
+        "end at the second delivery:\n  first in {file}, row {row:d}. If dates were corrected, remove the old rows.",
+        found_at.height,
+        table=deliveries.table,
+        file=found_at["file"][0],
+        row=found_at["row"][0],
+    )
+    return [Note("delivered_again", message, {"n": found_at.height}, deliveries.table, "warning")]
+
+
 def judge_write_offs(deliveries: Records, orders: Records, quality: Quality) -> list[Note]:
     """A write-off without a usable date is a failure that is lost."""
     write_offs = deliveries.rows.lazy().filter(IS_WRITTEN_OFF).collect()

@@ -4,25 +4,25 @@ Between equal states the later export is believed, as it may hold a correction. 
 another.
 """
 
-import re
 from collections.abc import Sequence
 from datetime import datetime, time
 
 import polars as pl
 
 from tablets.curate.records import NOT_CONTENT, Records, spread
+from tablets.errors import some_files
 from tablets.language import ngettext
 from tablets.pipeline.tables import Note
-from tablets.spelling import natural_key
+from tablets.spelling import DATE_IN_A_NAME, natural_key
 
 _PROGRESS_OF_STATUS = {"delivered": 1, "pending_return": 2, "returned": 3, "lost": 3, "written_off": 4}
-_DATE_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_ .]?(0[1-9]|1[0-2])(?:[-_ .]?([0-3]\d))?)?(?!\d)")
 
 
 def supersede_deliveries(deliveries: Records) -> None:
     if not _files_share(deliveries, "serial", pl.col("delivered").dt.date()):
         return
     export = _export_order(deliveries, "delivered", "status_changed")
+    _supersede(deliveries, _redated(deliveries.rows, ["serial", "person"], "delivered", export))
     day = pl.col("delivered").dt.date()
     progress = pl.col("status").cast(pl.String).replace_strict(_PROGRESS_OF_STATUS, default=0)
     state = [progress, pl.col("status_changed").is_not_null(), export]
@@ -39,8 +39,10 @@ def supersede_orders(orders: Records) -> None:
         return
     export = _export_order(orders, "opened", "closed")
     order = [pl.col("serial"), _as_coarsest_file(orders, "opened")]
-    if orders.has("order") and not orders.rows["order"].has_nulls():
+    has_numbers = orders.has("order") and not orders.rows["order"].has_nulls()
+    if has_numbers:
         order = [pl.col("serial"), pl.col("order"), pl.col("opened").dt.date()]
+    _supersede(orders, _redated(orders.rows, ["serial", "order" if has_numbers else "part"], "opened", export))
     is_closed = pl.col("closed").is_not_null()
     has_part = pl.col("part").is_not_null()
     # An order still open gives way to the closed one, and then one still without parts to one that has them.
@@ -104,7 +106,7 @@ def note_superseded(records: Records) -> list[Note]:
         "{table}: its files overlap, and {n} rows gave way to a later state in another:\n  of {files}.",
         rows.height,
         table=records.table,
-        files=", ".join(rows["file"].unique(maintain_order=True)),
+        files=some_files(rows["file"].unique(maintain_order=True).to_list()),
     )
     return [Note("overlapping_files", message, {"n": rows.height}, records.table, "warning")]
 
@@ -116,6 +118,33 @@ def _files_share(records: Records, *key: str | pl.Expr) -> bool:
     hashes = records.rows.lazy().select(key=pl.struct(key).hash(), with_file=pl.struct(*key, "file").hash())
     keys, with_file = hashes.select(pl.all().n_unique()).collect().row(0)
     return keys < with_file
+
+
+def _redated(rows: pl.DataFrame, key: list[str], moment: str, export: pl.Expr) -> pl.Series:
+    """Which rows a later export has under another date.
+
+    Each of the two exports covers the other's date, and yet lacks it. Files that divide a table between them, as by
+    workshop, are like that too; so most of the earlier export must also be in later ones.
+    """
+    dated = rows.select(
+        key=pl.struct(key).hash(), day=pl.col(moment).dt.date(), export=export.cast(pl.Int32)
+    ).with_columns(
+        first_export=pl.col("export").min().over("key", "day"),
+        last_export=pl.col("export").max().over("key", "day"),
+        export_from=pl.col("day").min().over("export"),
+        export_to=pl.col("day").max().over("export"),
+    )
+    is_repeated = pl.col("last_export") > pl.col("export")
+    dropped = dated.with_row_index("place").filter(~is_repeated, is_repeated.mean().over("export") > 1 / 2)
+    added = dated.filter(pl.col("export") == pl.col("first_export"))
+    pairs = dropped.join(added, on="key", suffix="_later").filter(
+        pl.col("export_later") > pl.col("export"),
+        pl.col("day_later") <= pl.col("export_to"),
+        pl.col("day") >= pl.col("export_from_later"),
+    )
+    # The earlier exports that had the same wrong date give way with it.
+    record = pl.struct("key", "day")
+    return dated.select(record.is_in(pairs.select(record).to_series().implode())).to_series()
 
 
 def _leaders(rows: pl.DataFrame, key: Sequence[pl.Expr], state: Sequence[pl.Expr]) -> pl.Series:
@@ -149,7 +178,7 @@ def _export_order(records: Records, *dates: str) -> pl.Expr:
 
 def _date_in_name(file: str) -> str:
     """As 20160300 for March 2016; empty if there is none."""
-    found = _DATE_IN_A_NAME.search(file)
+    found = DATE_IN_A_NAME.search(file)
     return "".join(part or "00" for part in found.groups()) if found else ""
 
 

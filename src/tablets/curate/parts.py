@@ -63,7 +63,7 @@ def _notes(rows_of: Counter[tuple[str, str]], lists: PartLists, own_causes: list
             "In no class, and so counted as minor: {n} part names:\n  {spellings}. Class them under {sections}.",
             len(unknown),
             spellings=listed_spellings(unknown, 5),
-            sections="[causes], [parts]" if own_causes else "[parts]",
+            sections="[causes], [parts.names]" if own_causes else "[parts.names]",
         )
         notes.append(Note("unknown_parts", message, {"n": len(unknown)}, kind="warning"))
     if doubtful := [(name, rows) for (name, _), rows in rows_of.items() if lists.hides_a_fatal_part(name)]:

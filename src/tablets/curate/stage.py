@@ -187,6 +187,7 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
     notes += judge_other_types(orders, left_out.filter(reason="not_a_repair"))
     notes += devices.note_stray_failures(left_out.filter(reason="unknown_serial"))
     notes += devices.note_doubtful_returns(deliveries)
+    notes += devices.note_deliveries_in_two_files(deliveries)
     notes += devices.judge_write_offs(deliveries, orders, config.quality)
     notes += devices.note_open_repairs(orders)
     notes += note_swapped_dates(orders.rows, orders.table, "opened", pl.col("closed"))

@@ -14,6 +14,11 @@ _CHANCE = 0.05
 # A silence at either end of the orders may be a holiday, or the time that a new device takes to break. So the shorter
 # it is, the less likely it must be.
 _CHANCE_OF_A_SILENCE = {timedelta(days=90): 1e-6, timedelta(days=270): _CHANCE}
+# A shorter silence at the end is judged against the days just before it. It is how a forgotten monthly export looks.
+_SHORTEST_SILENCE = timedelta(days=14)
+_DAYS_COMPARED = timedelta(days=90)
+_CHANCE_OF_A_SUDDEN_SILENCE = 1e-3
+_YEAR = timedelta(weeks=52)
 _MONTHS_COMPARED = 3
 _LIVES_OF_A_REPAIRED_FLEET = 3  # for each device
 # Uruguay's schools are closed in January and February.
@@ -52,7 +57,7 @@ def note_missing_orders(
     visits = own.select(
         (pl.col("device").cast(pl.Int64) * 100_000 + pl.col("opened").dt.date().cast(pl.Int64)).n_unique()
     ).item()
-    return [*_note_silent_ends(days[0], last_order or days[-1], visits, spans), *_note_silent_months(days, spans)]
+    return [*_note_silent_ends(days, last_order or days[-1], visits, spans), *_note_silent_months(days, spans)]
 
 
 def _days_held(spans: pl.DataFrame, first: date, last: date) -> float:
@@ -62,8 +67,9 @@ def _days_held(spans: pl.DataFrame, first: date, last: date) -> float:
     return spans.select(in_days(stop - start).clip(lower_bound=0).sum()).item()
 
 
-def _note_silent_ends(first_order: date, last_order: date, visits: int, spans: pl.DataFrame) -> list[Note]:
+def _note_silent_ends(days: pl.Series, last_order: date, visits: int, spans: pl.DataFrame) -> list[Note]:
     """At a constant rate, the chance that all n visits miss a share s of the device-days is (1 - s)^n."""
+    first_order = days[0]
     start, end = spans.select(pl.col("delivered").min().dt.date(), pl.col("until").max().dt.date()).row(0)
 
     def is_unexplained(first: date, last: date) -> bool:
@@ -83,15 +89,38 @@ def _note_silent_ends(first_order: date, last_order: date, visits: int, spans: p
         )
         details = {"first": str(first_order), "start": str(start)}
         notes.append(Note("orders_begin_late", message, details, kind="warning"))
-    if is_unexplained(last_order, end):
+    if is_unexplained(last_order, end) or _stops_suddenly(days, last_order, end, spans):
         message = _(
-            "The orders stop on {last_order}, long before the study's end, on {end}. The time between counts as "
-            "survival. If the export of orders stops early, add the later ones, or set `end` under [study].",
+            "The orders stop on {last_order}, but the study ends on {end}. The time between counts as survival. If the "
+            "latest export of orders is missing, add it, or set `end` under [study].",
             last_order=last_order,
             end=end,
         )
         notes.append(Note("orders_stop_early", message, {"last": str(last_order), "end": str(end)}, kind="warning"))
     return notes
+
+
+def _stops_suddenly(days: pl.Series, last_order: date, end: date, spans: pl.DataFrame) -> bool:
+    """If n days with orders just before a silence lead one to expect E in it, none has the chance (1 + E/n)^-n."""
+    if end - last_order < _SHORTEST_SILENCE:
+        return False
+
+    def active_days(first: date, last: date) -> int:
+        return int(days.is_between(first, last, closed="right").sum())
+
+    since = last_order - _DAYS_COMPARED
+    # E/n is what the same days had in earlier years, over what the days before them had.
+    years = [_YEAR * number for number in range(1, (since - days[0]) // _YEAR + 1)]
+    before_in_other_years = sum(active_days(since - back, last_order - back) for back in years)
+    if before_in_other_years:
+        ratio = sum(active_days(last_order - back, end - back) for back in years) / before_in_other_years
+    else:
+        silence = pl.date_range(last_order, end, closed="right", eager=True)
+        ratio = (~silence.dt.month().is_in(_HOLIDAYS)).sum() / _DAYS_COMPARED.days
+    # A fleet that was called in has nothing to repair.
+    held_before = _days_held(spans, since, last_order)
+    ratio = min(ratio, _days_held(spans, last_order, end) / held_before) if held_before else 0
+    return (1 + ratio) ** -active_days(since, last_order) < _CHANCE_OF_A_SUDDEN_SILENCE
 
 
 @dataclass(frozen=True)

@@ -61,9 +61,11 @@ def notes_on_what_is_left_out(design: Design, fit: CoxFit) -> list[Note]:
     """The terminal names the levels. The report names only their variable, since a level may be too small to show."""
     notes = list(design.notes)
     model = design.model.name
+    # A model's coefficient is unbounded if its last lot, which is aliased, has no failures.
+    is_tied = fit.aliased | (fit.unbounded & confounded(fit) if fit.unbounded.any() else False)
     reasons = (
-        ("aliased", fit.aliased, _("constant, or determined by the terms before")),
-        ("unbounded", fit.unbounded, _("no failures, or only failures, so the hazard ratio is unbounded")),
+        ("aliased", is_tied, _("constant, or tied to another term, as a lot is to its model")),
+        ("unbounded", fit.unbounded & ~is_tied, _("no failures, or only failures, so the hazard ratio is unbounded")),
     )
     for code, is_left_out, why in reasons:
         levels_of: dict[str, list[str]] = {}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from tablets.errors import UserError
+from tablets.errors import UserError, some_files
 from tablets.language import _
 from tablets.pipeline.tables import Note
 
@@ -39,7 +39,7 @@ class DateOrders:
             if sheet in self.shown:
                 source = _("as in its other columns")
             else:
-                source = _("as in {files}", files=", ".join(witnesses))
+                source = _("as in {files}", files=some_files(witnesses))
             message = _(
                 "{sheet}: {reading}:\n  {source}. If that is wrong, give the file its order with `date_order_of` "
                 "under [ingest].",

@@ -8,18 +8,20 @@ SYNONYMS = {
     "model": ("modelo equipo", "modelo dispositivo", "model", "producto", "articulo", "product", "make and model"),
     "person": ("documento", "cedula", "ci", "beneficiario", "alumno", "usuario", "person"),
     "delivered": (
-        "fecha entrega", "entrega", "entregado", "fecha", "delivered", "installed", "install date", "installation date",
-        "fecha instalacion", "instalado", "fecha alta", "alta", "commissioned", "in service date", "purchase date",
-        "fecha compra", "delivery date", "date",
+        "fecha entrega", "entrega", "entregado", "fecha asignacion", "asignado", "fecha", "delivered", "delivery date",
+        "installed", "install date", "installation date", "fecha instalacion", "instalado", "fecha alta", "alta",
+        "commissioned", "in service date", "purchase date", "fecha compra", "date",
     ),
     "status": ("estado venta", "estado entrega", "situacion", "status"),
     "status_changed": (
         "fecha cambio", "fecha estado", "cambio estado", "fecha devolucion", "devolucion", "fecha baja", "fecha retiro",
-        "return date", "returned", "removed", "retired",
+        "fecha situacion", "return date", "returned", "removed", "retired",
     ),
     "substitution": ("sustitucion", "es sustitucion", "tipo venta", "tipo entrega", "motivo"),
     "order": ("orden", "orden trabajo", "order", "ticket", "work order"),
-    "type": ("tipo ot", "tipo orden", "tipo trabajo", "type", "tipo servicio", "order type", "work type"),
+    "type": (
+        "tipo ot", "tipo orden", "tipo trabajo", "type", "tipo servicio", "clase servicio", "order type", "work type",
+    ),
     "opened": (
         "inicio", "fecha apertura", "apertura", "fecha ingreso", "ingreso", "fecha creacion", "opened", "fecha falla",
         "fecha averia", "fecha reparacion", "failure date", "repair date", "date opened", "fecha", "date",

@@ -82,6 +82,8 @@ class Manifest:
         return _listed(changes)
 
     def changed_config(self, config: dict[str, Any]) -> list[str]:
+        if self.changed_settings(config) == {"report.lang"}:  # which --lang sets too
+            return [_("it was written in another language")]
         return [_("[{key}] changed in the config", key=key) for key in config if config[key] != self.config.get(key)]
 
     def changed_settings(self, config: dict[str, Any]) -> frozenset[str]:

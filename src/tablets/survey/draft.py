@@ -23,6 +23,7 @@ def printable(text: str) -> str:
 
 @dataclass
 class Draft:
+    files: list[str]  # all that are in data/raw
     lines: list[str] = field(default_factory=list)
     to_check: list[str] = field(default_factory=list)
     readings: list[tuple[str, str]] = field(default_factory=list)  # each meaning, beside the values that are given it

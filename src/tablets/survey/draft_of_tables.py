@@ -1,5 +1,8 @@
 """The blocks of the config that name the files and columns of deliveries, orders and their holders."""
 
+from fnmatch import fnmatch
+from pathlib import PurePosixPath
+
 import polars as pl
 
 from tablets.config.inputs import RESERVED_IN_THE_TABLES
@@ -8,6 +11,7 @@ from tablets.ingest.events import names_an_outcome
 from tablets.ingest.parsed import Ambiguous
 from tablets.language import _
 from tablets.layout import DELIVERIES, ORDERS, RAW_TABLES, RawTable
+from tablets.spelling import DATE_IN_A_NAME
 from tablets.survey.draft import MOST_VALUES_LISTED, Draft, quoted
 from tablets.survey.draft_of_words import draft_words
 from tablets.survey.matching import Match, tell_of_holders, value_counts
@@ -43,10 +47,11 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
         _block_to_fill_in(draft, table)
         return
     files = list(dict.fromkeys(match.source.file for match in of_table))
-    draft.lines += [f"[tables.{table.key}]", f"file = {quoted(files if len(files) > 1 else files[0])}"]
+    names = _as_patterns(files, others=[file for file in draft.files if file not in files])
+    draft.lines += [f"[tables.{table.key}]", f"file = {quoted(names if len(names) > 1 else names[0])}"]
     parts = {tuple(match.source.sheet.part for match in of_table if match.source.file == file) for file in files}
-    if len(parts) == 1 and all(names := list(parts.pop())):
-        draft.choose_parts(files[0], names)
+    if len(parts) == 1 and all(chosen := list(parts.pop())):
+        draft.choose_parts(files[0], chosen)
     _date_order(draft, of_table, every)
     unused = of_table[0].unused
     draft.offer_covariates([column for column in unused if column.heading not in RESERVED_IN_THE_TABLES], [])
@@ -55,6 +60,7 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
     for match in of_table:
         guesses = {table.heading(name): match.found[name] for name in match.by_values}
         draft.ask_about_guesses(match.source.sheet.label, guesses)
+    _ask_about_other_dates(draft, of_table[0])
     _columns(draft, table, of_table, has_holders=tell_of_holders(every))
     if unused:
         draft.remark(
@@ -69,6 +75,38 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
                         heading=column.heading,
                     )
                 )
+
+
+def _as_patterns(files: list[str], others: list[str]) -> list[str]:
+    """With * for the date in a name, so that next month's export is read too; unless that would take in `others`."""
+    names = []
+    for file in files:
+        pattern = DATE_IN_A_NAME.sub("*", file)
+        has_a_name = any(letter.isalpha() for letter in PurePosixPath(pattern).stem)
+        takes_others = any(fnmatch(other.lower(), pattern.lower()) for other in others)
+        names.append(pattern if has_a_name and "[" not in file and not takes_others else file)
+    return list(dict.fromkeys(names))
+
+
+def _ask_about_other_dates(draft: Draft, match: Match) -> None:
+    """A date of purchase taken for that of delivery would lengthen every life, and no later check could tell."""
+    meanings = {
+        "delivered": _("the day on which the device began service"),
+        "opened": _("the day on which the failure was reported"),
+    }
+    others = [column.heading for column in match.unused if column.holds_dates and column.is_filled]
+    for name, meaning in meanings.items():
+        if others and name in match.found and not match.found[name].is_headed([match.table.heading(name)]):
+            draft.ask(
+                _(
+                    '{label}: "{heading}" was taken for {key}, which must be {meaning}. These have dates too: {others}',
+                    label=match.source.sheet.label,
+                    heading=match.found[name].heading,
+                    key=match.table.heading(name),
+                    meaning=meaning,
+                    others=quoted(others),
+                )
+            )
 
 
 def _block_to_fill_in(draft: Draft, table: RawTable) -> None:

@@ -35,7 +35,7 @@ def _spellings(draft: Draft, matches: list[Match]) -> None:
     draft.lines += [
         "",
         "[values]",
-        "# " + _('A key here replaces its default spellings, as in: returned = ["Devuelto", "Baja"]'),
+        "# " + _('A key here replaces its default spellings, as in: returned = ["Devuelto", "Recuperado"]'),
     ]
     for column in (*LEVELS, "department"):
         read = level_reader(column, Config())

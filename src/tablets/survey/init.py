@@ -41,7 +41,7 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
         raise UserError(
             _("{raw} has no CSV, workbook, Parquet or R file. Put your exports in that folder first.", raw=raw)
         )
-    draft = Draft()
+    draft = Draft(present)
     for name in present:
         if not is_table_file(name) and name != SYNTHETIC_MARKER:
             draft.ask(

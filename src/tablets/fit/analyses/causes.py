@@ -1,5 +1,7 @@
 """Competing risks: the cumulative incidence of each cause, and a Cox model for each."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from tablets.fit.coefficients import coefficient_columns, notes_on_what_is_left_out
@@ -69,7 +71,8 @@ def _add_models(results: Results, study: Study) -> None:
             lives = study.first_lives.with_columns(event=pl.Series(cause_code == study.causes.index(cause)))
             design = build_design(study, Model.additive(cause, variables), lives)
             fit = fit_cox(design.data, study.config.fit.ties)
-            results.notes += notes_on_what_is_left_out(design, fit)
+            # For the report alone: on the terminal they would repeat those of the Cox models, once for each cause.
+            results.notes += [replace(note, kind="note") for note in notes_on_what_is_left_out(design, fit)]
             results.add(CAUSE_COX_TERMS, cause=cause, **coefficient_columns(design, fit, fit.std_err))
 
     results.add_each(add, study.causes, rows=len(cause_code))

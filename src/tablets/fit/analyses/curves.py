@@ -102,7 +102,7 @@ def _add_curve(
     if life == study.first_life and variable != ALL:
         _add_log_log(results, curve, keys)
     if variable == ALL and life <= 2:
-        _tell_median(results, curve, life)
+        _tell_median(results, curve, life, study.fleet.unit)
     return _add_summary(results, curve, limit, keys), curve.table.origin
 
 
@@ -179,7 +179,7 @@ def _at_risk_at_median(curve: Curve) -> int | None:
     return int(curve.table.at_risk[reached[-1]]) if len(reached) else None
 
 
-def _tell_median(results: Results, curve: Curve, life: int) -> None:
+def _tell_median(results: Results, curve: Curve, life: int, unit: str) -> None:
     middle = median(curve.table.time, curve.survival)
     label = _("Median of life {life}", life=life)
     if np.isnan(middle):
@@ -187,10 +187,10 @@ def _tell_median(results: Results, curve: Curve, life: int) -> None:
         message = _("Life {life} has no median: its curve never falls to one half.", life=life)
         results.notes.append(Note("median_not_reached", message, {"life": life}))
     elif rests_on_few(at_risk := _at_risk_at_median(curve), curve.table.size):
-        unreliable = _("{median}, unreliable: only {n} are then at risk", median=written_time(middle), n=at_risk)
+        unreliable = _("{median}, unreliable: only {n} are then at risk", median=written_time(middle, unit), n=at_risk)
         results.summary.append((label, unreliable))
     else:
-        results.summary.append((label, written_time(middle)))
+        results.summary.append((label, written_time(middle, unit)))
 
 
 def _add_differences(results: Results, means: dict[str, Estimate], reference: str, keys: dict[str, Any]) -> None:
@@ -242,4 +242,4 @@ def _add_between_failures(results: Results, study: Study) -> None:
         mean=sample.weight @ observed / deaths,
     )
     if not np.isnan(middle) and study.lives["life"].n_unique() > 2:
-        results.summary.append((_("Median between failures"), written_time(middle)))
+        results.summary.append((_("Median between failures"), written_time(middle, study.fleet.unit)))

@@ -70,7 +70,7 @@ def _add(results: Results, study: Study, bounds: _Bounds, keys: dict[str, Any]) 
     middle = fit.median()
     results.add(TURNBULL_SUMMARY, **keys, n=int(bounds.weight.sum()), events=int(bounds.weight @ died), median=middle)
     if keys["variable"] == ALL:
-        value = _("not reached") if np.isnan(middle) else written_time(middle)
+        value = _("not reached") if np.isnan(middle) else written_time(middle, study.fleet.unit)
         results.summary.append((_("Turnbull's median of life {life}", life=keys["life"]), value))
     return fit
 

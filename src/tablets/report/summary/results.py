@@ -57,10 +57,11 @@ def how_long(report: Report) -> list[str]:
 
 def when_they_fail(report: Report) -> list[str]:
     shapes = report.fitted(HAZARD_SHAPE)["shape"]
-    return [
-        report.say(f"summary.hazard_{shapes[0]}", age=age(report, finding["time"]))
-        for finding in report.fitted.findings("peak", verdict="stated")
-    ]
+    sentences = []
+    for finding in report.fitted.findings("peak", verdict="stated"):
+        shape = "falls_from_the_start" if shapes[0] == "falls" and not finding["time"] else shapes[0]
+        sentences.append(report.say(f"summary.hazard_{shape}", age=age(report, finding["time"])))
+    return sentences
 
 
 def leading_cause(report: Report) -> list[tuple[str, str]]:

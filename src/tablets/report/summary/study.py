@@ -4,6 +4,7 @@ import json
 
 import polars as pl
 
+from tablets.config.study import MINOR
 from tablets.pipeline.losses import CHOSEN
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
@@ -12,10 +13,12 @@ from tablets.report.summary.amounts import LONGEST_NAME
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY
 from tablets.schema.descriptive import HISTOGRAMS
-from tablets.schema.quality import FUNNEL, NOTES
+from tablets.schema.quality import FUNNEL, NOTES, PART_NAMES
+from tablets.vocabulary import UNKNOWN_PART
 
 _MOST_MODELS_NAMED = 3
 _FEW_FAILURES = 30
+_FEW_UNCLASSED = 0.01  # of the rows with a fatal part
 _TOTALS = ["read", "kept"]
 
 
@@ -86,4 +89,12 @@ def what_was_lost(report: Report) -> list[str]:
         sentences.append(say(f"summary.{subject}_left_out", n=left_out, of=whole, share=share, reason=reason))
     for details in report.fitted(NOTES, code="failures_left_out")["details"]:
         sentences.append(say("summary.failures_left_out", n=json.loads(details)["n"]))
-    return sentences
+    return [*sentences, *_unclassed_parts(report)]
+
+
+def _unclassed_parts(report: Report) -> list[str]:
+    """A new name for the board would pass for a fall in the failures."""
+    parts = report.fitted(PART_NAMES)
+    unclassed = parts.filter(pl.col("class") == UNKNOWN_PART)["rows"].sum()
+    fatal = parts.filter(~pl.col("class").is_in([UNKNOWN_PART, MINOR]))["rows"].sum()
+    return [report.say("summary.unclassed_parts", n=unclassed)] if unclassed > _FEW_UNCLASSED * fatal else []

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.clustered import ClusteredError
-from tablets.stats.cox.fit import CoxFit
+from tablets.stats.cox.fit import CoxFit, inverse
 from tablets.stats.cox.residuals import cluster_scores, cox_snell
 
 
@@ -50,9 +50,13 @@ def confounded(fit: CoxFit) -> Flags:
     is then a comparison with one other department alone.
     """
     is_confounded = fit.aliased.copy()
-    if fit.aliased.any() and fit.estimable.any():
-        information, scale = fit.likelihood.information(fit.moments)
+    kept = ~fit.aliased
+    if fit.aliased.any():
+        # At zero, since at the fit an unbounded coefficient has no information left to show what it is tied to.
+        likelihood = fit.likelihood
+        information, scale = likelihood.information(likelihood.moments(likelihood.point(np.zeros(likelihood.size))))
+        slopes = inverse(information[np.ix_(kept, kept)]) @ information[np.ix_(kept, fit.aliased)]
         spread = np.sqrt(np.abs(scale))
-        taken_in = ratio((fit.variance @ information[:, fit.aliased]) * spread[:, None], spread[fit.aliased])
-        is_confounded |= (np.abs(taken_in) > 1e-6).any(axis=1)
+        taken_in = ratio(slopes * spread[kept, None], spread[fit.aliased])
+        is_confounded[kept] = (np.abs(taken_in) > 1e-6).any(axis=1)
     return is_confounded

@@ -1,0 +1,74 @@
+"""What saves time or memory changes no result: running only some analyses again, threads, and tables in parts."""
+
+import shutil
+
+import pytest
+from polars.testing import assert_frame_equal
+
+from tablets.fit import running
+from tablets.fit.analyses import NAMES
+from tablets.pipeline.listener import Listener
+from tablets.simulate.files import write_fleet
+from tablets.simulate.programme.world import read_world
+from tests.conftest import made_once
+from tests.support import build, configure, edit, snapshot, stored
+
+pytestmark = pytest.mark.usefixtures("two_families")
+
+PLAN = '[fit.spare_parts]\ndeliveries = [{ date = 2019-04-01, devices = 500, like = "Tablet B" }]'
+
+
+@pytest.fixture
+def folder(tmp_path, tmp_path_factory, two_families):
+    def make(folder):
+        write_fleet(folder, 800, 1, Listener(), read_world("programme"))
+        build(folder, "fit")
+
+    return shutil.copytree(made_once(tmp_path_factory, "fitted", make), tmp_path / "fitted")
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    names = []
+    run = running._run
+    monkeypatch.setattr(running, "_run", lambda name, *rest: names.append(name) or run(name, *rest))
+    return names
+
+
+def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran):
+    before = snapshot(folder / "data/fit")
+    configure(folder, PLAN)
+    build(folder, "fit")
+    assert ran == ["spare_parts"]
+    edit(folder / "config/study.toml", "labour = 12", "labour = 20")
+    configure(folder, "[fit.repair]\nhorizon_years = 2")
+    build(folder, "fit")
+    assert sorted(ran[1:]) == ["repair", "spare_parts", "warranty"]
+    rerun = snapshot(folder / "data/fit")
+    assert rerun["warranty.parquet"] != before["warranty.parquet"]
+
+    build(folder, "fit", forced=("fit",))
+    assert sorted(ran[4:]) == NAMES
+    assert snapshot(folder / "data/fit") == rerun
+
+
+def test_a_plan_that_was_only_tried_is_not_kept_once_it_is_taken_back(folder):
+    before = snapshot(folder / "data/fit")
+    configure(folder, PLAN)
+    build(folder, "fit", only=("spare_parts",))
+    assert snapshot(folder / "data/fit")["spare_parts.parquet"] != before["spare_parts.parquet"]
+    edit(folder / "config/study.toml", PLAN, "")
+    build(folder, "fit")
+    assert snapshot(folder / "data/fit") == before
+
+
+def test_the_ways_of_a_large_fleet_give_the_same_tables(folder, monkeypatch):
+    names = [f"fit/{path.stem}" for path in (folder / "data/fit").glob("*.parquet")]
+    before = {name: stored(folder, name) for name in names}
+    monkeypatch.setattr("tablets.stats.threads._LEAST_ROWS", 0)
+    monkeypatch.setattr("tablets.stats.arrays._FITS_IN_THE_CACHE", 0)
+    monkeypatch.setattr("tablets.fit.results._ROWS_IN_A_PART", 5_000)
+    assert before["fit/km_curve"].height > 10_000
+    build(folder, "fit", forced=("fit",))
+    for name in names:
+        assert_frame_equal(stored(folder, name), before[name], check_exact=True)
