@@ -51,7 +51,8 @@ messages: .venv/base.done
 wheel: .venv/dev.done
 	$(BIN)/python -m build --wheel
 
-bench: .venv/bench.done
+bench: .venv/bench.done $(if $(ARGS),,.venv/dev.done)
+	$(if $(ARGS),,$(BIN)/pytest -q -m long)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 # Needs uv on the PATH.

@@ -7,10 +7,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["TABLETS_LANG"] = "en"
 
 import pytest
-from filelock import FileLock
 from hypothesis import settings
 
-from tests.support import DATA, build, configure, tablets
+from tests.support import DATA, build, configure, made_once, tablets
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -20,16 +19,6 @@ settings.load_profile("seeded")
 def example(tmp_path):
     """A study folder of 17 invented devices, one rule each."""
     return shutil.copytree(DATA / "example", tmp_path / "example [año 1]")
-
-
-def made_once(factory, name, make):
-    """Shared between the processes of a parallel run."""
-    base = factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
-    with FileLock(f"{folder}.lock"):
-        if not folder.exists():
-            make(folder)
-    return folder
 
 
 @pytest.fixture

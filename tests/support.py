@@ -18,6 +18,7 @@ from unittest import mock
 import numpy as np
 import polars as pl
 import pytest
+from filelock import FileLock
 
 from tablets.config import Config, load_config
 from tablets.fit.running import run_analyses
@@ -41,6 +42,25 @@ def tablets(*arguments, expect=0, **options):
     # A file opened without an encoding works here, and is misread on Windows.
     assert not re.search(r"tablets[\\/].*EncodingWarning", done.stderr)
     return done
+
+
+def long(*values):
+    """Arguments of a test that `make test` leaves out."""
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
+def seeds(quick, in_all):
+    return [*range(quick), *map(long, range(quick, in_all))]
+
+
+def made_once(factory, name, make):
+    """Shared between the processes of a parallel run."""
+    base = factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(f"{folder}.lock"):
+        if not folder.exists():
+            make(folder)
+    return folder
 
 
 def public_file(name):

@@ -94,7 +94,7 @@ def test_the_thesis_own_file(tmp_path):
     shutil.copy(ROOT / "config/examples/thesis_rdata.toml", tmp_path / "config/study.toml")
     # Written by R; thesis_lives.R beside it shows how.
     shutil.copy(ROOT / "tests/data/thesis_lives.RData", tmp_path / "data/raw/vidas.RData")
-    build(tmp_path, "fit")
+    build(tmp_path, "fit", only=("cox",))
     lives = stored(tmp_path, "episodes/episodes")
     assert lives.head(2).select("serial", "life", "duration", "event", "Sexo", "ST").rows() == [
         ("0001", 1, 7.5, True, "Femenino", "0"),

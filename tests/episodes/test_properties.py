@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests.support import assert_reconciled, build, stored, write_study
+from tests.support import assert_reconciled, build, seeds, stored, write_study
 
 DEVICES = 300
 
@@ -50,7 +50,7 @@ def episodes_of(folder, tables):
     return stored(folder, "episodes/episodes")
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(3, 8))
 def test_order_and_duplicates_change_nothing_and_lives_never_overlap(tmp_path, seed):
     rng = np.random.default_rng(seed)
     tables = {name: pl.DataFrame(columns) for name, columns in random_tables(rng).items()}

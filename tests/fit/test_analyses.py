@@ -22,6 +22,7 @@ from tests.support import (
     public_study,
     r_results,
     reference_lives,
+    seeds,
     stored,
     study_of,
 )
@@ -228,7 +229,7 @@ def test_a_slip_in_the_models_is_refused(settings, message):
         fitted("cox", study)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(6, 12))
 def test_every_analysis_survives_a_handful_of_lives(seed):
     rng = np.random.default_rng(seed)
     size = int(rng.integers(1, 4 + 4 * seed))
@@ -353,7 +354,7 @@ def test_the_cross_check_agrees(demo):
 
 
 def test_titan_gives_the_published_hazard_ratios(tmp_path):
-    build(public_study(tmp_path, "titan", "titan_gpus.csv"), "fit")
+    build(public_study(tmp_path, "titan", "titan_gpus.csv"), "fit", only=("cox",))
     assert stored(tmp_path, "fit/cox_terms").filter(variable="cage")["hazard_ratio"].to_list() == pytest.approx(
         [6.106, 22.52], rel=3e-4
     )
@@ -378,7 +379,7 @@ def test_a_file_with_factors_of_many_numbered_levels_gives_rs_hazard_ratios(tmp_
     close(stored(tmp_path, "fit/cox_models")["loglik"], [-9122.349603], rtol=1e-9)
 
 
-@pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("undrawn", "two_families")
 def test_backblaze_gives_a_report_although_most_models_never_fail(tmp_path):
     assert "no estimate for model" in build(public_study(tmp_path, "backblaze", "backblaze_2013.csv"), "report")
     page = (tmp_path / "reports/index.html").read_text(encoding="utf-8")

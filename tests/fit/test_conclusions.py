@@ -119,6 +119,7 @@ def test_the_last_bin_of_the_default_fleet_is_near_its_truth():
     assert bins["left"][-1] == pytest.approx(327, abs=2) and covers(bins.row(-1, named=True), 1.5)
 
 
+@pytest.mark.long
 def test_schools_that_differ_make_no_claims():
     """The benchmark has the rates. By the plain test, many of these fleets have a cohort that differs."""
     analyses = ["contrasts", "comparison", "frailty", "after_repair"]

@@ -33,6 +33,7 @@ def test_joint_tests_do_not_depend_on_the_reference():
     close(tests(area="montevideo", sex="male"), tests())
 
 
+@pytest.mark.long
 def test_a_joint_test_keeps_its_level_and_needs_a_cluster_where_lives_are_alike():
     rng = np.random.default_rng(1)
     school = np.repeat(np.arange(60), 8)

@@ -39,7 +39,8 @@ def visible(folder):
 )
 def test_an_interrupted_run_leaves_whole_results_and_the_next_recovers(finished, marker, name):
     before = snapshot(finished)
-    code, errors = interrupted(finished, marker, getattr(signal, name), "run", "--force")
+    command = "report" if "reports" in marker else "run"
+    code, errors = interrupted(finished, marker, getattr(signal, name), command, "--force")
     assert code == (130 if name == "SIGINT" else -signal.SIGKILL)
     assert "Traceback" not in errors
     assert visible(finished) == before

@@ -10,8 +10,7 @@ from tablets.fit.analyses import NAMES
 from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
 from tablets.simulate.programme.world import read_world
-from tests.conftest import made_once
-from tests.support import build, configure, edit, snapshot, stored
+from tests.support import build, configure, edit, made_once, snapshot, stored
 
 pytestmark = pytest.mark.usefixtures("two_families")
 

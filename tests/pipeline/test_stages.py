@@ -34,7 +34,7 @@ def states(folder):
     return {stage: (state, why) for stage, state, why in runner.status(folder, load_config(folder))}
 
 
-def test_three_commands_are_a_full_run_and_a_second_run_skips(example):
+def test_three_commands_are_a_full_run_and_a_second_run_skips(example, finished):
     assert "ingest: wrote" in tablets("ingest", "-C", example).stdout
     assert re.search(
         r"(?s)ingest: up to date.*curate: wrote.*episodes: wrote.*fit: wrote", tablets("fit", "-C", example).stdout
@@ -44,8 +44,7 @@ def test_three_commands_are_a_full_run_and_a_second_run_skips(example):
     assert "reports/index.html" in before
     assert tablets("run", "-C", example).stdout.count("up to date, skipped") == 5
     assert tablets("status", "-C", example).stdout.count("up to date") == 5
-    assert tablets("run", "-C", example, "--force").stdout.count(": wrote") == 5
-    assert snapshot(example) == before
+    assert snapshot(example) == before == snapshot(finished)
 
 
 def test_a_rerun_notices_every_kind_of_change(finished, undrawn, two_families):
@@ -63,6 +62,9 @@ def test_a_rerun_notices_every_kind_of_change(finished, undrawn, two_families):
     assert "report: wrote" in run()
     edit(finished / "data/raw/personas.csv", "P01,Femenino", "P01,Masculino")
     assert run().count(": wrote") == 5
+    before = snapshot(finished)
+    assert run("--force").count(": wrote") == 5
+    assert snapshot(finished) == before
 
 
 def test_status_says_why(finished):

@@ -22,7 +22,7 @@ from tests.records.studies import (
     ready_made,
     three_devices,
 )
-from tests.support import assert_reconciled, build, stored, write_study
+from tests.support import assert_reconciled, build, long, seeds, stored, write_study
 
 
 def exported_on(tables, day):
@@ -53,7 +53,7 @@ def exported_on(tables, day):
     }
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(2, 6))
 def test_adding_any_older_export_changes_no_episode(tmp_path, seed):
     rng = np.random.default_rng(seed)
     tables = {name: rows.collect() for name, rows in SyntheticFleet(1_500, seed).raw_tables()}
@@ -166,8 +166,7 @@ def test_one_file_may_have_a_date_order_of_its_own(tmp_path):
         build(three_devices(tmp_path, '[ingest]\ndate_order_of = { "ot1.csv" = "mdy" }', ot=None), "episodes")
 
 
-@pytest.mark.parametrize("has_numbers", [True, False])
-@pytest.mark.parametrize("days", [-3, 3])
+@pytest.mark.parametrize(("days", "has_numbers"), [(-3, True), (3, False), long(3, True), long(-3, False)])
 def test_dates_that_a_later_export_corrects_count_once(tmp_path, days, has_numbers):
     tables = {name: rows.collect() for name, rows in SyntheticFleet(1_500, 1).raw_tables()}
     is_wrong = pl.col("Serie").str.ends_with("7")

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from tests.report.reading import everything_written, words_of
-from tests.support import build, close, public_study, stored, write_study
+from tests.support import build, close, long, public_study, stored, write_study
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -43,7 +43,7 @@ def pumps(folder, config):
     return write_study(folder, config + COLUMNS, ventas=assets, ot=ot)
 
 
-@pytest.mark.parametrize("lang", ["es", "en"])
+@pytest.mark.parametrize("lang", ["es", long("en")])
 def test_an_asset_list_is_reported_in_its_own_words(tmp_path, lang):
     build(
         pumps(tmp_path, f'[report]\nlang = "{lang}"\ndevices = "bombas"\n[fit]\nreference = {{ Lote = "q1" }}'),

@@ -18,7 +18,7 @@ from tablets.report.sections import QUESTIONS
 from tablets.report.words import Words
 from tests.report.figures import faults_of, figures_of, sections_of
 from tests.report.reading import everything_written, page_of, words_of
-from tests.support import ROOT, build, configure, snapshot, stored, tablets, write_study
+from tests.support import ROOT, build, configure, long, made_once, snapshot, stored, tablets, write_study
 
 HOSTILE = [
     "<script>alert(1)</script>",
@@ -31,6 +31,10 @@ HOSTILE = [
 
 @pytest.fixture(scope="module")
 def racks(tmp_path_factory):
+    return made_once(tmp_path_factory, "racks", report_on_racks)
+
+
+def report_on_racks(folder):
     """Another fleet: 25 awkward levels and two that are hidden, with eight-digit counts, in weeks."""
     rng, levels = np.random.default_rng(0), [*HOSTILE, *(f"rack {number}" for number in range(21))]
     lives = pl.DataFrame(
@@ -44,13 +48,12 @@ def racks(tmp_path_factory):
     )
     block = 'file = "lives.csv"\nduration = "t"\nevent = "dead"\ncount = "n"\ncause = "why"\n'
     block += 'unit = "weeks"\ncovariates = ["rack"]'
-    folder = write_study(
-        tmp_path_factory.mktemp("racks"),
+    write_study(
+        folder,
         f'[[lifetimes]]\n{block}\n[report]\nlang = "en"\ndevices = "pumps"',
         lives=lives,
     )
     build(folder, "report")
-    return folder
 
 
 def test_numbers_and_dates_follow_the_language(demo):
@@ -149,6 +152,7 @@ def test_a_fleet_with_almost_nothing_to_say(tmp_path, rows):
     assert not re.search(r"\b(nan|None|inf)\b", words_of(tmp_path), re.IGNORECASE)
 
 
+@pytest.mark.usefixtures("undrawn", "two_families")
 def test_lives_known_only_to_an_interval(tmp_path):
     lives = "l,u,g\n" + "0,4,a\n2,6,a\n5,Inf,a\n1,3,b\n3,9,b\n" * 6
     build(
@@ -189,8 +193,7 @@ def test_a_level_has_one_colour_everywhere(demo):
     assert {"Montevideo", "Board", "First life"} <= set(colours)
 
 
-@pytest.mark.parametrize("lang", ["es", "en"])
-@pytest.mark.parametrize("study", ["demo", "racks"])
+@pytest.mark.parametrize(("study", "lang"), [("demo", "es"), ("racks", "en"), long("demo", "en"), long("racks", "es")])
 def test_no_label_is_clipped_or_overlaps(request, study, lang):
     figures = list(figures_of(request.getfixturevalue(study), lang).values())
     assert len(figures) > 15

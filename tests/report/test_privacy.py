@@ -18,7 +18,7 @@ from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 from tests.records.studies import BY_DURATION, OT, forty_devices, ready_made, rows_of, three_devices, workbook
 from tests.report.reading import everything_written, words_of
-from tests.support import build, stored, write_study
+from tests.support import build, seeds, stored, write_study
 
 pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
 IN_ENGLISH = '[report]\nlang = "en"\n'
@@ -242,9 +242,12 @@ def a_workbook_of_lives(folder, plant):
     return folder
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.usefixtures("two_families")
+@pytest.mark.parametrize("seed", seeds(2, 4))
 @pytest.mark.parametrize("study", [five_tables, a_workbook_of_lives])
-def test_no_identifier_planted_anywhere_reaches_the_report(tmp_path, study, seed):
+def test_no_identifier_planted_anywhere_reaches_the_report(request, tmp_path, study, seed):
+    if seed:
+        request.getfixturevalue("undrawn")
     build(study(tmp_path, Planter(seed)), "report")
     assert (tmp_path / "reports/tables/km_by_group.csv").exists()
     assert re.search(Planter.MARK, " ".join(stored(tmp_path, "fit/km_summary")["level"]))

@@ -7,7 +7,7 @@ import pytest
 
 from tests.records.studies import BY_DURATION, ready_made
 from tests.report.reading import words_of
-from tests.support import ROOT, build, stored
+from tests.support import ROOT, build, long, stored
 
 pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
 
@@ -26,7 +26,7 @@ def report_of(folder, column, more=""):
     return words_of(folder).partition("Input files")[0]
 
 
-@pytest.mark.parametrize("name", ["ST", "serviced", "context"])
+@pytest.mark.parametrize("name", ["ST", long("serviced"), long("context")])
 def test_a_strangers_column_is_only_a_column(tmp_path, name):
     plain = report_of(tmp_path / "plain", "zzz")
     assert "higher in “TX”" in plain

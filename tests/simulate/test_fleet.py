@@ -12,10 +12,10 @@ from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
 from tablets.simulate.fleet.calibration import AREAS, CONTEXTS, SEXES
 from tablets.simulate.fleet.model import SyntheticFleet
-from tests.support import assert_reconciled, build, edit, fitted, snapshot, stored, synthetic_study, tablets
+from tests.support import assert_reconciled, build, edit, fitted, long, snapshot, stored, synthetic_study, tablets
 
 
-@pytest.mark.parametrize(("devices", "seed"), [(3, 1), (500, 2), (30_000, 3), (80_500, 2019)])
+@pytest.mark.parametrize(("devices", "seed"), [(3, 1), (500, 2), (30_000, 3), long(80_500, 2019)])
 def test_the_pipeline_recovers_the_true_lives_exactly(tmp_path, devices, seed):
     write_fleet(tmp_path, devices, seed, Listener())
     build(tmp_path, "episodes")

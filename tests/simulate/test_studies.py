@@ -94,6 +94,7 @@ def test_the_errors_of_one_inspection_are_those_of_isotonic_regression():
         assert abs(ttest_ind(ours**power, np.array(errors) ** power).statistic) < 3
 
 
+@pytest.mark.long
 def test_the_papers_mean_squared_errors():
     squares = replicates_of(2.0, 100, (5, 3), 1000)["error 0.1"] ** 2
     # The paper's figure is of 1,000 replicates too, so it has as much Monte Carlo error as ours.
@@ -103,6 +104,7 @@ def test_the_papers_mean_squared_errors():
     assert 1 < squares.mean() / 1255e-6 < 1.25
 
 
+@pytest.mark.long
 def test_the_bootstrap_bands_coverage_and_width():
     """At the median of five inspections, where the estimate is nearly normal and the band should be about right."""
     found = replicates_of(2.0, 200, (5, 5), 60, bootstrap=60)
@@ -131,13 +133,11 @@ QUICK = (
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-def test_the_same_numbers_for_any_workers_after_a_kill_and_on_dask(tmp_path):
-    pytest.importorskip("distributed")
+def test_the_same_numbers_for_any_workers_and_after_a_kill(tmp_path):
     tablets(*QUICK, "-C", tmp_path / "one", "--workers", 1)
     interrupted(tmp_path / "killed", "data/.inspections.batches/*.npy", signal.SIGKILL, *QUICK, "--workers", "1")
-    tablets(*QUICK, "-C", tmp_path / "dask", "--dask", "local", "--workers", 2)
     resumed = tablets(*QUICK, "-C", tmp_path / "killed", "--workers", 2)
-    assert snapshot(tmp_path / "one") == snapshot(tmp_path / "killed") == snapshot(tmp_path / "dask")
+    assert snapshot(tmp_path / "one") == snapshot(tmp_path / "killed")
 
     best = stored(tmp_path / "one", "inspections/choice").filter("recommended").row(0, named=True)
     assert (
@@ -145,6 +145,14 @@ def test_the_same_numbers_for_any_workers_after_a_kill_and_on_dask(tmp_path):
     )
     page = (tmp_path / "one/data/inspections/index.html").read_text(encoding="utf-8")
     assert f"<strong>{best['inspections']} inspecciones, una cada 12 meses</strong>" in page
+
+
+@pytest.mark.long
+def test_the_same_numbers_on_dask(tmp_path):
+    pytest.importorskip("distributed")
+    tablets(*QUICK, "-C", tmp_path / "one", "--workers", 1)
+    tablets(*QUICK, "-C", tmp_path / "dask", "--dask", "local", "--workers", 2)
+    assert snapshot(tmp_path / "one") == snapshot(tmp_path / "dask")
 
 
 def test_batches_that_were_done_are_not_done_again(tmp_path):
