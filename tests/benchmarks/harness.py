@@ -1,5 +1,6 @@
 """Timing side by side. A benchmark is a module `bench_NAME.py` whose `measure()` yields `Ratio`s."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -51,19 +52,20 @@ def command(*arguments):
     python("-m", "tablets", *arguments)
 
 
-def time_and_memory(*arguments):
-    """Seconds, and the peak gigabytes of the command and its workers together."""
-    start, peak = time.perf_counter(), 0
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with psutil.Popen([sys.executable, "-m", "tablets", *map(str, arguments)], **quiet) as process:
+def stages_of_a_run(folder):
+    """The peak gigabytes of the command and its workers together, and the seconds that it gives for each stage."""
+    peak = 0
+    run = [sys.executable, "-m", "tablets", "run", "-C", str(folder), "--lang", "en"]
+    with psutil.Popen(run, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
         while process.poll() is None:
             try:
                 peak = max(peak, sum(own.memory_info().rss for own in (process, *process.children(recursive=True))))
             except psutil.NoSuchProcess:
                 continue
             time.sleep(0.1)
+        told = re.findall(r"(\w+): wrote \S+ in ([\d,.]+) s", process.stdout.read())
     assert process.returncode == 0
-    return time.perf_counter() - start, peak / 1e9
+    return peak / 1e9, {stage: float(seconds.replace(",", "")) for stage, seconds in told}
 
 
 @contextmanager

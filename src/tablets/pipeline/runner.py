@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -128,9 +128,7 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
                         check_replaceable(folder / pending.folder)
                     has_started = True
                 started = time.perf_counter()
-                _prepare_workers(
-                    workers, folder / stage.source, inputs, [later.name for later in stages[position + 1 :]]
-                )
+                _prepare_workers(workers, folder, state, [later.name for later in stages[position + 1 :]])
                 stage_request = request if is_last else Request(stage.name)
                 with listen(stage.name) as listener:
                     manifest, summary = _run(folder, state, config, stage_request, listener=listener, workers=workers)
@@ -142,14 +140,16 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
             inputs = manifest.outputs if manifest else {}
 
 
-def _prepare_workers(workers: Workers, source: Path, files: Iterable[str], later_stages: list[str]) -> None:
+def _prepare_workers(workers: Workers, folder: Path, state: State, later_stages: list[str]) -> None:
     """On a small study, loading their libraries is a large part of the run. A large one needs the memory more."""
-    if sum((source / name).stat().st_size for name in files) > _BYTES_OF_A_SMALL_STUDY:
+    if sum((folder / state.stage.source / name).stat().st_size for name in state.inputs) > _BYTES_OF_A_SMALL_STUDY:
         return
     if "fit" in later_stages:
-        workers.prepare(FITTING, several=False)
+        workers.prepare(FITTING, at_most=1)
+    elif "report" in later_stages and state.manifest and state.manifest.inputs == state.inputs:
+        workers.prepare(DRAWING, ready=1)  # with the same lives, few figures will change
     elif "report" in later_stages:
-        workers.prepare(DRAWING, several=True)
+        workers.prepare(DRAWING)
 
 
 def _used_as_it_is(state: State) -> str:

@@ -42,12 +42,12 @@ class Workers:
         self._pools: dict[str, ProcessPoolExecutor] = {}
         self._processes: set[multiprocessing.process.BaseProcess] = set()
 
-    def prepare(self, module: str, *, several: bool) -> None:
-        """Start its workers now, so that they have loaded it by the time that there is work."""
+    def prepare(self, module: str, *, ready: int = _MOST_WORKERS, at_most: int = _MOST_WORKERS) -> None:
+        """Start so many of its workers now, so that they have loaded it by the time that there is work."""
         if self.parallel and module not in self._pools:
-            count = _most_workers() if several else 1
+            count = min(usable_cores(), at_most)
             self._open_pool(module, count)
-            for _ in range(count):
+            for _ in range(min(ready, count)):
                 self._submit(module, _load, module)
 
     def submit(self, function: str, *arguments: Any) -> Future[Any]:
@@ -57,7 +57,7 @@ class Workers:
             return done
         module = function.partition(":")[0]
         if module not in self._pools:
-            self._open_pool(module, _most_workers())
+            self._open_pool(module, min(usable_cores(), _MOST_WORKERS))
         return self._submit(module, _call, function, *arguments)
 
     def dismiss(self, module: str) -> None:
@@ -82,10 +82,6 @@ class Workers:
             future = self._pools[module].submit(function, *arguments)
             self._processes |= set(multiprocessing.active_children()) - others
         return future
-
-
-def _most_workers() -> int:
-    return min(usable_cores(), _MOST_WORKERS)
 
 
 @contextmanager

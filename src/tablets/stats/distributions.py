@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.integrate import tanhsinh
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtr, ndtri
 
 from tablets.stats.arrays import Floats
@@ -231,6 +230,8 @@ def mean_remaining(life: Life, age: float, limit: float = np.inf) -> float:
         # On a logarithmic axis one rule serves both a tail of days and one of millennia.
         ahead = np.exp(log_ahead)
         return life.survival(age + ahead) / alive * ahead
+
+    from scipy.integrate import tanhsinh  # only here, as it is slow to load and the forecast has no use for it
 
     log_median = np.log(float(life.time_at(np.array(alive / 2))) - age)
     last = min(np.log(limit - age), log_median + _LOG_TIME_ABOVE)
