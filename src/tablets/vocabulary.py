@@ -1,11 +1,10 @@
 """What the words in the records mean, whatever their case, accents and spacing."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable
 
 from tablets.config import Config
-from tablets.config.study import FATAL_PARTS, LEVELS, MINOR, PART_CLASSES
-from tablets.language import _, arranged, joined
+from tablets.config.study import LEVELS, MINOR, PART_CLASSES
 from tablets.spelling import letters_and_digits, plain_words, word_key
 
 MISSING = "missing"
@@ -24,10 +23,6 @@ DEPARTMENTS = (
 )  # fmt: skip
 _ORDINAL = re.compile(r"(\d{1,2})(?: 0)? ?(?:o|a|ro|er|ero|do|to|mo|vo|no)?(?: grado| ano)?")
 _MOST_WORDS_IN_A_PART = 6
-_MOST_SPELLINGS_SHOWN = 30
-
-# A value as it is written, what it was read as (None if it was not understood), and its number of rows.
-ValueReading = tuple[str, str | None, int]
 
 
 def level_reader(column: str, config: Config) -> Callable[[str], str | None]:
@@ -120,74 +115,3 @@ def part_reader(config: Config) -> Callable[[str], str]:
         return next((part_class for part_class, _ in find_words(name)), UNKNOWN_PART)
 
     return read
-
-
-_NOT_UNDERSTOOD = "not understood"
-# A translation keeps the key of [values] or [parts] beside its own word, since the key is what the user must write.
-_MEANINGS = {
-    _NOT_UNDERSTOOD: _("not understood"),
-    UNKNOWN_PART: _("minor (in no class)"),
-    "missing": _("missing"),
-    "other": _("other"),
-    "delivered": _("delivered"),
-    "returned": _("returned"),
-    "pending_return": _("pending_return"),
-    "written_off": _("written_off"),
-    "lost": _("lost"),
-    "substitution": _("substitution"),
-    "repair": _("repair"),
-    "not_repair": _("not_repair"),
-    "pupil": _("pupil"),
-    "teacher": _("teacher"),
-    "primary": _("primary"),
-    "death": _("failure (death)"),
-    "censored": _("censored"),
-    "board": _("board"),
-    "module": _("module"),
-    "screen": _("screen"),
-    "touchscreen": _("touchscreen"),
-    "minor": _("minor"),
-    "module_board": _("module_board"),
-    "substitute": _("substitute"),
-    "loan": _("loan"),
-    "all": _("all"),
-}
-
-
-def in_words(key: str) -> str:
-    """One of our meanings or parts, for the terminal. A name of the user's own stays as it is."""
-    return _MEANINGS.get(key, key)
-
-
-def listed_spellings(counts: Iterable[tuple[str, int]], most: int = _MOST_SPELLINGS_SHOWN) -> str:
-    """As in: "Devuelto" (1,200), "DEVUELTO" (3)."""
-    commonest = sorted(counts, key=lambda count: (-count[1], count[0]))
-    shown = []
-    for spelling, rows in commonest[:most]:
-        one_line = " ".join(spelling[:60].splitlines())
-        shown.append(
-            arranged('"{spelling}" ({rows})', spelling=one_line, rows=rows)
-            if spelling
-            else _("empty ({rows})", rows=rows)
-        )
-    listed = joined(", ", shown)
-    if len(commonest) > most:
-        return _("{listed} and {others} more", listed=listed, others=len(commonest) - most)
-    return listed
-
-
-def describe_readings(
-    heading: str, readings: Iterable[ValueReading], fatal: Collection[str] = FATAL_PARTS
-) -> list[tuple[str, str]]:
-    """For the terminal: each meaning that a column's values were given, beside those values and their counts."""
-    by_meaning: dict[str, list[tuple[str, int]]] = {}
-    for spelling, meaning, rows in readings:
-        by_meaning.setdefault(meaning or _NOT_UNDERSTOOD, []).append((spelling, rows))
-    rows_shown: list[tuple[str, str]] = []
-    for meaning, counts in sorted(by_meaning.items()):
-        if meaning in fatal:
-            label = _("{heading} read as {meaning} (fatal)", heading=heading, meaning=in_words(meaning))
-        else:
-            label = _("{heading} read as {meaning}", heading=heading, meaning=in_words(meaning))
-        rows_shown.append((label, listed_spellings(counts)))
-    return rows_shown

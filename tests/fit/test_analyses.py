@@ -11,7 +11,7 @@ from tablets.errors import UserError
 from tablets.fit import grids
 from tablets.fit.analyses import NAMES
 from tablets.fit.design import build_design
-from tablets.fit.formulas import models_of
+from tablets.fit.models import models_of
 from tablets.fit.results import Results
 from tablets.fit.settings import check_settings
 from tests.records.studies import ready_made

@@ -14,9 +14,10 @@ from tablets.report.summary.results import slow_places
 from tablets.report.summary.whole import summarise
 from tablets.report.words import BOLD
 from tablets.simulate.programme.model import Programme
+from tests.records.studies import forty_devices
 from tests.report.reading import page_of, words_of
 from tests.report.test_findings import HALF, SIZE, lives_of, two_lives
-from tests.support import stored, study_of
+from tests.support import build, stored, study_of
 from tests.worlds import concluded, plain_world, study_of_programme
 
 THIRD = np.arange(SIZE) % 3
@@ -146,3 +147,12 @@ def test_the_page_of_the_demo(demo):
 
     opening = " ".join(words_of(demo).split())
     assert all(" ".join(re.sub("</?b>", "", answer).split()) in opening for answer in re.findall("<dd>(.*)</dd>", page))
+
+
+@pytest.mark.usefixtures("undrawn", "two_families")
+def test_a_part_in_no_class_is_told_of_without_its_name(tmp_path):
+    orders = [("Reparación", "Placa madre")] * 10 + [("Reparación", "Tarjeta lógica")] * 3
+    build(forty_devices(tmp_path, orders, '[report]\nlang = "en"'), "report")
+    summary = (tmp_path / "reports/summary.html").read_text(encoding="utf-8")
+    assert "has not been classed, and counts as a minor repair: <strong>3</strong>" in summary
+    assert "Tarjeta" not in summary

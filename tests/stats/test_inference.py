@@ -5,16 +5,15 @@ import pytest
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from tablets.stats.inference import bonferroni, equal_counts_p, holm, log_interval, wald_interval
+from tablets.stats.inference import equal_counts_p, holm, log_interval, wald_interval
 from tablets.stats.summaries import freedman_diaconis, kernel_density, quantiles, silverman_bandwidth
 from tests.support import close
 
 
-@pytest.mark.parametrize("correct", [holm, bonferroni])
-def test_corrections_equal_statsmodels_and_pass_over_what_was_not_tested(correct):
+def test_holms_correction_equals_statsmodels_and_passes_over_what_was_not_tested():
     p = np.round(np.random.default_rng(0).random(30) ** 4, 3)
-    found = correct(np.insert(p, 3, np.nan))
-    close(np.delete(found, 3), multipletests(p, method=correct.__name__)[1])
+    found = holm(np.insert(p, 3, np.nan))
+    close(np.delete(found, 3), multipletests(p, method="holm")[1])
     assert np.isnan(found[3])
 
 

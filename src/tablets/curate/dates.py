@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import polars as pl
 
+from tablets.errors import some_files
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 
@@ -55,7 +56,7 @@ def note_swapped_dates(rows: pl.DataFrame, table: str, start: str, end: pl.Expr)
         "exchanged:\n  in {files}. Use the export as it was before a spreadsheet opened it.",
         mended,
         table=table,
-        files=", ".join(by_file["file"].sort()),
+        files=some_files(by_file["file"].sort().to_list()),
     )
     return [Note("swapped_spans", message, {"n": mended}, table, "warning")]
 

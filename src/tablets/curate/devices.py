@@ -147,8 +147,8 @@ def note_deliveries_in_two_files(deliveries: Records) -> list[Note]:
         return []
     is_again = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift(-1)) for name in ("device", "person"))
     in_another_file = pl.col("file") != pl.col("file").shift(-1)
-    found_at = deliveries.rows.lazy().filter(is_again, in_another_file, ~HAS_LEFT.fill_null(False))
-    found_at = found_at.select(PLACE).sort(PLACE).collect()
+    earlier = deliveries.rows.lazy().filter(is_again, in_another_file, ~HAS_LEFT.fill_null(False))
+    found_at = earlier.select(PLACE).sort(PLACE).collect()
     if found_at.is_empty():
         return []
     message = ngettext(

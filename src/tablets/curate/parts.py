@@ -12,7 +12,8 @@ from tablets.errors import UserError
 from tablets.language import _, joined, ngettext
 from tablets.part_lists import PartLists
 from tablets.pipeline.tables import Note
-from tablets.vocabulary import MISSING, OTHER, UNKNOWN_PART, listed_spellings
+from tablets.readings import listed_spellings
+from tablets.vocabulary import MISSING, OTHER, UNKNOWN_PART
 
 _MOST_FATAL_UNCLASSED = 1 / 5
 

@@ -12,17 +12,9 @@ from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.job import Summary
 from tablets.pipeline.tables import Note
+from tablets.readings import ValueReading, describe_readings, listed_spellings
 from tablets.spelling import level_key, word_key
-from tablets.vocabulary import (
-    DECISIVE_COLUMNS,
-    MISSING,
-    ValueReading,
-    asked_for,
-    describe_readings,
-    level_reader,
-    listed_spellings,
-    says_no,
-)
+from tablets.vocabulary import DECISIVE_COLUMNS, MISSING, asked_for, level_reader, says_no
 
 Counts = list[tuple[str, int]]
 

@@ -10,6 +10,7 @@ from tablets.derived.reading import Read, Row
 from tablets.schema import curves, decisions, descriptive, forecast, repairs, small_samples
 from tablets.schema.columns import ALL
 from tablets.schema.findings import CLUSTERED_INTERVALS, CONTRASTS, FINDINGS
+from tablets.schema.follow_up import landmark, last_well_observed, rests_on_few
 from tablets.schema.spec import TableSpec
 from tablets.stats.arrays import Z95
 from tablets.stats.inference import SIGNIFICANCE, holm, normal_p
@@ -90,11 +91,11 @@ def _of_the_curves(read: Read, unit: str) -> Iterator[Row]:
     if summaries.height or read(small_samples.TURNBULL_SUMMARY).is_empty():
         yield by_school(_how_long_they_live(outcomes.filter(life=life), summaries.filter(life=life), table))
     for row in _rows(summaries.filter(pl.col("life") > life).head(1).drop_nulls("median")):
-        if not curves.rests_on_few(row["at_risk_at_median"], row["n"]):
+        if not rests_on_few(row["at_risk_at_median"], row["n"]):
             median = _figures("second_life", "median", curves.KM_SUMMARY, row, "median", "median_")
             yield by_school(median, row["life"]) | {"variable": "life", "level": str(row["life"]), "n": row["n"]}
 
-    age = curves.landmark(unit, table["time"].to_list())
+    age = landmark(unit, table["time"].to_list())
     by_then = pl.col("time") <= age
     for cause in _rows(read(descriptive.CAUSE_AGES).drop_nulls("p")):
         incidence = read(curves.INCIDENCE).filter(life=life, variable=ALL, cause=cause["cause"])
@@ -112,9 +113,9 @@ def _how_long_they_live(outcomes: pl.DataFrame, summaries: pl.DataFrame, table: 
     counts = {"n": outcomes["n"].sum(), "events": outcomes.filter("event")["n"].sum()}
     for summary in _rows(summaries):
         counts = {"n": summary["n"], "events": summary["events"]}
-        if summary["median"] is not None and not curves.rests_on_few(summary["at_risk_at_median"], summary["n"]):
+        if summary["median"] is not None and not rests_on_few(summary["at_risk_at_median"], summary["n"]):
             return _figures("median", "median", curves.KM_SUMMARY, summary, "median", "median_") | counts
-        age = curves.last_well_observed(table["time"].to_list(), table["at_risk"].to_list())
+        age = last_well_observed(table["time"].to_list(), table["at_risk"].to_list())
         if age and summary["events"]:
             failed = table.filter(time=age).select(
                 share=1 - pl.col("survival"), lower=1 - pl.col("upper"), upper=1 - pl.col("lower")

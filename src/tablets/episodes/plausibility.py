@@ -116,7 +116,7 @@ def _stops_suddenly(days: pl.Series, last_order: date, end: date, spans: pl.Data
         ratio = sum(active_days(last_order - back, end - back) for back in years) / before_in_other_years
     else:
         silence = pl.date_range(last_order, end, closed="right", eager=True)
-        ratio = (~silence.dt.month().is_in(_HOLIDAYS)).sum() / _DAYS_COMPARED.days
+        ratio = sum(day.month not in _HOLIDAYS for day in silence) / _DAYS_COMPARED.days
     # A fleet that was called in has nothing to repair.
     held_before = _days_held(spans, since, last_order)
     ratio = min(ratio, _days_held(spans, last_order, end) / held_before) if held_before else 0

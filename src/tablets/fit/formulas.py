@@ -1,21 +1,20 @@
-"""The Cox models of a study, and what their formulas say."""
+"""A Cox model, and what its formula says."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from math import comb, log
 from typing import Any
 
 from tablets.config import CONFIG_FILE
-from tablets.config.fit import ModelSettings
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.study import Study
 from tablets.language import _, arranged
-from tablets.profiles import FULL_MODEL, TermWords
+from tablets.profiles import TermWords
 
 BY_DEVICE = "device"  # as a cluster, it makes the errors robust without grouping any lives
 _OF_TIME = re.compile(r"t|log\(t\)|after\((\d+(?:\.\d+)?)\)")
-_SPECIAL = re.compile(r"(strata|cluster)\((.+)\)")
+SPECIAL = re.compile(r"(strata|cluster)\((.+)\)")
 _LOG = re.compile(r"log\((.+)\)")
 # A formula that may have more terms is never multiplied out: 24 factors joined by * have 16 million.
 _MOST_TERMS_EXPANDED = 4_000
@@ -73,76 +72,6 @@ class Model:
         return not (self.strata or self.time_varying or any(term.of_time for term in self.terms))
 
 
-def models_of(study: Study) -> list[Model]:
-    """The config's, or else the profile's, or else one with every covariate."""
-    if study.config.fit.models is not None:
-        return [_of_the_config(name, written, study) for name, written in study.config.fit.models.items()]
-    if study.profile.models is not None:
-        return _with_what_is_there(study.profile.models, study)
-    factors = [name for name in study.fleet.factors if name not in study.many_levelled]
-    variables = [*factors, *study.fleet.numeric]
-    return [Model.additive(FULL_MODEL, variables)] if variables else []
-
-
-def _of_the_config(name: str, written: str | ModelSettings, study: Study) -> Model:
-    if isinstance(written, str):
-        return _parse(name, written, study)
-    return _of_life(_parse(name, written.formula, study), written.life, study)
-
-
-def _of_life(model: Model, life: int | None, study: Study) -> Model:
-    return model if life == study.first_life else replace(model, life=life)
-
-
-def _with_what_is_there(models: Mapping[str, Sequence[TermWords]], study: Study) -> list[Model]:
-    """Each loses the terms whose columns this study lacks. It goes if that leaves it nothing, or not its purpose."""
-    absent = set(study.known_factors) - set(study.fleet.factors)
-    absent |= {f"cluster({name})" for name in absent}
-    absent |= set(study.many_levelled)
-
-    def kinds_of(terms: Sequence[TermWords]) -> set[str]:
-        return {_kind_of(term) for term in terms}
-
-    found = []
-    onset = study.profile.onset
-    for name, terms in models.items():
-        kept = [term for term in terms if absent.isdisjoint(term)]
-        lacks_its_onset = (onset.term,) in terms and onset.at_end in absent
-        lacks_its_life = study.profile.model_lives.get(name, study.first_life) not in study.by_life
-        if kinds_of(kept) == kinds_of(terms) and not lacks_its_onset and not lacks_its_life:
-            formula = " + ".join(":".join(term) for term in kept)
-            found.append(_of_life(_interpret(name, formula, kept, study), study.profile.model_lives.get(name), study))
-    return found
-
-
-def _kind_of(term: TermWords) -> str:
-    if len(term) > 1:
-        return "interaction"
-    special = _SPECIAL.fullmatch(term[0])
-    return special[1] if special else "covariate"
-
-
-def main_model(study: Study, models: list[Model]) -> Model | None:
-    """The one whose residuals and curves are stored: the config's, the profile's, or the plain one with most terms."""
-    plain = {model.name: model for model in models if model.is_plain and model.life is None}
-    asked = study.config.fit.main_model
-    if asked is not None:
-        if asked not in plain:
-            raise UserError(
-                _(
-                    '{config}: fit.main_model: there is no model "{asked}" of the first life, free of strata and '
-                    "time. {hint}",
-                    config=CONFIG_FILE,
-                    asked=asked,
-                    hint=did_you_mean(asked, plain),
-                )
-            )
-        return plain[asked]
-    if study.profile.main_model in plain:
-        return plain[study.profile.main_model]
-    return max(plain.values(), key=lambda model: len(model.terms), default=None)
-
-
 def _terms_of(formula: str) -> list[TermWords]:
     # Here, since formulaic loads pandas, which a study without formulas of its own does not need.
     from formulaic import Formula
@@ -193,7 +122,7 @@ def _refusal(name: str, formula: str, problem: str) -> UserError:
     )
 
 
-def _parse(name: str, formula: str, study: Study) -> Model:
+def parse(name: str, formula: str, study: Study) -> Model:
     if "~" in formula or "|" in formula:
         raise _refusal(name, formula, _('give only the covariates, as in "sex + area".'))
     try:
@@ -204,10 +133,10 @@ def _parse(name: str, formula: str, study: Study) -> Model:
         problem = _('{reason} Write it as in "sex + area + strata(cohort)".', reason=str(error).splitlines()[0])
         raise _refusal(name, formula, problem) from None
     intercept = ("1",)
-    return _interpret(name, formula, [term for term in terms if term != intercept], study)
+    return interpret(name, formula, [term for term in terms if term != intercept], study)
 
 
-def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Study) -> Model:
+def interpret(name: str, formula: str, written: Sequence[TermWords], study: Study) -> Model:
     onset = study.profile.onset
     known = [*study.known_factors, *study.known_numbers]
     has_onset = onset.age in study.lives.columns
@@ -238,7 +167,7 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
                 )
             logs.append(f"log({number})")
             return logs[-1]
-        if special := _SPECIAL.fullmatch(word):
+        if special := SPECIAL.fullmatch(word):
             factor = special[2].strip("` ")
             if special[1] == "cluster" or factor not in study.known_factors:
                 column(special[2].split(",")[0])  # a misspelt name gets its own refusal, with a hint
@@ -252,7 +181,7 @@ def _interpret(name: str, formula: str, written: Sequence[TermWords], study: Stu
     terms = []
     cluster = ""
     for words in written:
-        special = _SPECIAL.fullmatch(words[0]) if len(words) == 1 else None
+        special = SPECIAL.fullmatch(words[0]) if len(words) == 1 else None
         if special and special[1] == "strata":
             strata += [column(word) for word in special[2].split(",")]
         elif special and cluster:

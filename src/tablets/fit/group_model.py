@@ -7,7 +7,8 @@ import polars as pl
 
 from tablets.fit.clusters import columns_of_clusters
 from tablets.fit.design import complete_lives
-from tablets.fit.formulas import Model, Term, models_of
+from tablets.fit.formulas import Model, Term
+from tablets.fit.models import models_of
 from tablets.fit.ratios import mostly_known, with_clusters, within_models
 from tablets.fit.study import Study
 

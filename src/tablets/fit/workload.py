@@ -15,7 +15,7 @@ from tablets.fit.service import (
 )
 from tablets.fit.study import Study
 from tablets.schema.watching import WORKLOAD
-from tablets.stats.arrays import ratio, summed
+from tablets.stats.arrays import ratio, sum_by
 from tablets.stats.service import MONTHS_IN_A_YEAR, month_of
 from tablets.units import DAYS_PER_YEAR
 
@@ -31,7 +31,9 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
     factor = factor_of(study, variable)
     dead = period.rows[period.deaths > 0]
     month = month_of(service.last_day[dead]) - months.start
-    by_month = summed(month, factor.code[dead] + 1, (len(months), len(factor.levels) + 1), service.weight[dead])[:, 1:]
+    by_month = sum_by((month, factor.code[dead] + 1), (len(months), len(factor.levels) + 1), service.weight[dead])[
+        :, 1:
+    ]
     failures = by_month.sum(axis=0)
     years = factor.sums(period.days, period.rows) / DAYS_PER_YEAR
     devices = factor.sums(period.devices, period.rows)

@@ -10,8 +10,9 @@ from tablets.config.study import EVENTS
 from tablets.ingest.headings import heading_words
 from tablets.ingest.parsed import Parsed
 from tablets.language import _
+from tablets.readings import ValueReading, listed_spellings
 from tablets.spelling import word_key
-from tablets.vocabulary import MISSING, ValueReading, listed_spellings
+from tablets.vocabulary import MISSING
 
 # Beside the bounds of an interval, the kind of censoring says whether the device has failed.
 _KINDS_OF_CENSORING = {

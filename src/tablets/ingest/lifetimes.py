@@ -14,8 +14,8 @@ from tablets.ingest.records import Typed
 from tablets.language import _, arranged
 from tablets.layout import Column, Kind, covariate_columns
 from tablets.pipeline.tables import Note
+from tablets.readings import ValueReading
 from tablets.spelling import level_key, word_key
-from tablets.vocabulary import ValueReading
 
 _KINDS: dict[str, Kind] = {
     "id": "key",

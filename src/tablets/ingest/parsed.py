@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from tablets.vocabulary import ValueReading
+from tablets.readings import ValueReading
 
 
 @dataclass(frozen=True)

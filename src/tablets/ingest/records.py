@@ -17,8 +17,8 @@ from tablets.language import _, arranged, ngettext
 from tablets.layout import Column
 from tablets.pipeline.losses import is_lost
 from tablets.pipeline.tables import Note
+from tablets.readings import ValueReading, listed_spellings
 from tablets.schema.records import REJECTED
-from tablets.vocabulary import ValueReading, listed_spellings
 
 _BLANKS = " \t\r\n\xa0\u202f\ufeff\u200b\u200e\x1a"
 _REASONS = {"date": "unreadable_date", "key": "mangled_identifier", "event": "unreadable_event"}

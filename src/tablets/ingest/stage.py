@@ -27,9 +27,9 @@ from tablets.pipeline.tables import (
     write_declared,
     write_table,
 )
+from tablets.readings import describe_readings
 from tablets.schema import quality
 from tablets.schema.records import REJECTED, SPELLINGS
-from tablets.vocabulary import describe_readings
 
 
 @dataclass(frozen=True)

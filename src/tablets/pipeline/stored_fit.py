@@ -8,7 +8,7 @@ import polars as pl
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
 from tablets.pipeline.manifest import Manifest
-from tablets.pipeline.tables import Fleet, has_table, read_table
+from tablets.pipeline.tables import Fleet, has_table, read_table, scan_declared
 from tablets.schema.curves import INCIDENCE, KM_CURVE
 from tablets.schema.parametric import PARAMETRIC_MODELS, PARAMETRIC_TERMS, PLAIN_FAMILIES
 from tablets.schema.spec import TableSpec
@@ -71,3 +71,14 @@ def cumulative_hazard(folder: Path, life: int, causes: list[str]) -> tuple[Float
     return times, np.sum(
         [step_at(rows["time"].to_numpy(), rows["cumulative_hazard"].to_numpy(), times, 0) for rows in curves], axis=0
     )
+
+
+def misfit(folder: Path, life: int) -> float | None:
+    """The best plain family's largest distance from the observed curve, if it fits poorly.
+
+    `tablets fit` warns only when every family fits poorly, the flexible ones included, so it may have said nothing.
+    """
+    family, _ = best_family(folder, life)
+    models = scan_declared(folder / "data/fit", PARAMETRIC_MODELS).collect()
+    model = models.filter(life=life, family=family).row(0, named=True)
+    return model["largest_gap"] if model["fits_poorly"] else None

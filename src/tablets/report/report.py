@@ -14,7 +14,8 @@ from tablets.report.content import Figure, Format, Section, Table, Text, TextKin
 from tablets.report.fitted import Fitted
 from tablets.report.names import Names
 from tablets.schema.columns import ALL
-from tablets.schema.curves import LIFE_TABLE, landmark
+from tablets.schema.curves import LIFE_TABLE
+from tablets.schema.follow_up import landmark
 from tablets.spelling import plain_words
 
 _LONGEST_IN_A_FILE_NAME = 40

@@ -12,7 +12,8 @@ from tablets.report.report import Report
 from tablets.report.risk_table import with_risk_table
 from tablets.report.styles import level_styles
 from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE, least_at_risk
+from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE
+from tablets.schema.follow_up import least_at_risk
 from tablets.schema.small_samples import TURNBULL_CURVE
 from tablets.units import round_step
 

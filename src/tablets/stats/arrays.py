@@ -97,9 +97,12 @@ def sum_before(values: Floats) -> Floats:
     return sums
 
 
-def summed(rows: Integers, columns: Integers, shape: tuple[int, int], values: Floats | None = None) -> Floats:
-    """The table of that shape in which the values are added up, or else the rows counted."""
-    return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape).astype(float, copy=False)
+def sum_by(codes: tuple[Integers, ...], shape: tuple[int, ...], values: Floats | None = None) -> Floats:
+    """The table of that shape in which the values are added up by their codes, or else the rows counted."""
+    cell = codes[0].astype(np.intp, copy=False)
+    for code, size in zip(codes[1:], shape[1:], strict=True):
+        cell = cell * size + code
+    return np.bincount(cell, values, int(np.prod(shape))).reshape(shape).astype(float, copy=False)
 
 
 def weighted_square(rows: Floats, weight: Floats) -> Floats:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from tablets.stats.arrays import Floats
+from tablets.stats.inference import poisson_interval
 
 _CHANCE = 0.01  # that any bin's interval misses
 # With many deaths any bump is beyond chance. One hazard is told from another only if it is a quarter higher.
@@ -24,9 +24,7 @@ def shape_of(deaths: Floats, exposure: Floats) -> Shape:
 
     The hazard goes up where a bin is clearly above the lowest since it last went down, and down in the same way.
     """
-    tail = _CHANCE / (2 * len(deaths))
-    lower = np.where(deaths > 0, gammaincinv(np.maximum(deaths, 1), tail), 0) / exposure
-    upper = gammaincinv(deaths + 1, 1 - tail) / exposure
+    lower, upper = (count / exposure for count in poisson_interval(deaths, tail=_CHANCE / (2 * len(deaths))))
 
     moves: list[str] = []
     trough = np.inf

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, gammaincinv, ndtr
 
 from tablets.stats.arrays import Z95, Floats
 
@@ -20,6 +20,11 @@ def log_interval(estimate: Floats, std_err: Floats) -> tuple[Floats, Floats]:
     """The 95% interval of a positive estimate, symmetric on the log scale: estimate exp(± z std_err / estimate)."""
     spread = np.exp(Z95 * std_err / estimate)
     return estimate / spread, estimate * spread
+
+
+def poisson_interval(count: Floats, tail: float = SIGNIFICANCE / 2) -> tuple[Floats, Floats]:
+    """For the mean of a count D: from χ²(tail, 2D) / 2 to χ²(1 - tail, 2D + 2) / 2 (Garwood, 1936)."""
+    return np.where(count > 0, gammaincinv(count, tail), 0.0), gammaincinv(count + 1, 1 - tail)
 
 
 def normal_p(z: Floats) -> Floats:
@@ -51,11 +56,6 @@ def equal_estimates_p(estimate: Floats, std_err: Floats) -> float:
 def akaike(loglik: float, parameters: int) -> float:
     """AIC = 2 k - 2 log L, for k parameters (Akaike, 1974). Lower is better."""
     return 2 * parameters - 2 * loglik
-
-
-def bonferroni(p: Floats) -> Floats:
-    """min(1, m p), for m comparisons. One that could not be made, a NaN, is not counted."""
-    return np.minimum(p * np.count_nonzero(~np.isnan(p)), 1)
 
 
 def holm(p: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, sum_from, summed
+from tablets.stats.arrays import Flags, Floats, Integers, sum_by, sum_from
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class ByAge:
         shape = (int(stratum.max()) + 1, len(edges) - 1)
 
         def by_band(band: Integers, values: Floats) -> Floats:
-            return summed(stratum, band, shape, values)
+            return sum_by((stratum, band), shape, values)
 
         def lived_up_to(age: Floats, band: Integers) -> Floats:
             ending = by_band(band, weight)

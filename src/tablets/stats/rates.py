@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from tablets.stats.arrays import Floats, ratio
 from tablets.stats.clustered import ClusteredError, Ratio
+from tablets.stats.inference import poisson_interval
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,7 @@ def rates(failures: Floats, exposure: Floats) -> Rates:
     effect = np.ones(len(total))
     if failures.shape[1] > 1:
         effect = np.array([design_effect(*row) for row in zip(failures, exposure, strict=True)])
-    effective = total / effect
-    lower = np.where(total > 0, gammaincinv(effective, 0.025), 0.0)
-    upper = gammaincinv(effective + 1, 0.975)
+    lower, upper = poisson_interval(total / effect)
     return Rates(*(ratio(count, time, np.nan) for count in (total, lower * effect, upper * effect)))
 
 

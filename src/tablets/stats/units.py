@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaincinv, gammaln, nbdtrik
 
-from tablets.stats.arrays import Flags, Floats, Integers, ratio, summed
+from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.clustered import MOST_LEVERAGE
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.piecewise import ByAge
@@ -60,7 +60,7 @@ def variance_of_adjustment(unit: Integers, observed: Floats, expected: Floats, f
     variance = np.zeros(units)
     for factor in factors:
         shape = (units, int(factor.max()) + 1)
-        own, residual = (summed(unit, factor, shape, values) for values in (expected, observed - expected))
+        own, residual = (sum_by((unit, factor), shape, values) for values in (expected, observed - expected))
         influence = ratio(residual, own.sum(axis=0)) - residual.sum(axis=1, keepdims=True) / own.sum()
         # A unit draws the ratio of its level towards itself, and so shows too little of its own departure.
         influence /= 1 - np.minimum(ratio(own, own.sum(axis=0)), MOST_LEVERAGE)

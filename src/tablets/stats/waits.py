@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, sum_before, sum_from, summed
+from tablets.stats.arrays import Flags, Floats, Integers, sum_before, sum_by, sum_from
 
 _TOLERANCE = 1.5e-8
 _ALMOST_NONE = 1e-6  # in place of 0, whose logarithm would spoil the sums of the groups after it
@@ -49,7 +49,7 @@ class Spans:
         self._ended = self._by(self._last_period)
 
     def _by(self, period: Integers, values: Floats | None = None) -> Floats:
-        return summed(period, self._level, self._shape, values)
+        return sum_by((period, self._level), self._shape, values)
 
     def begun(self) -> Floats:
         """Periods by levels, as are the rest."""

@@ -15,7 +15,7 @@ from tablets.ingest.non_records import RULED_LINE
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Ambiguous
 from tablets.ingest.sheet import Sheet
-from tablets.vocabulary import ValueReading
+from tablets.readings import ValueReading
 
 # A column is of a kind if this share of its values is. The rest may be slips, or a row of totals.
 NEARLY_ALL = 0.9

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, field
 
 from tablets.language import _
+from tablets.readings import ValueReading, describe_readings, listed_spellings
 from tablets.survey.columns import Column
-from tablets.vocabulary import ValueReading, describe_readings, listed_spellings
 
 MOST_VALUES_LISTED = 25
 

@@ -9,10 +9,10 @@ from tablets.ingest.events import doubt_about, names_an_outcome, question_about,
 from tablets.ingest.parsed import Ambiguous
 from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
 from tablets.language import _, joined
+from tablets.readings import listed_spellings
 from tablets.survey.columns import Column, is_mostly
 from tablets.survey.draft import Draft, quoted
 from tablets.survey.lives import Lives
-from tablets.vocabulary import listed_spellings
 
 _KEYS_IN_ORDER = ("id", "entry", "duration", "start", "end", "failed", "lower", "upper", "event", "cause", "count")
 _OF_A_MODEL = ("modelo", *SYNONYMS["model"], "make", "marca", "type", "tipo", "batch", "version", "generation")

@@ -9,20 +9,11 @@ from tablets.config.causes import MAX_OWN_CAUSES, RESERVED_CAUSES
 from tablets.config.study import LEVELS
 from tablets.language import _
 from tablets.part_lists import PartLists
+from tablets.readings import ValueReading, in_words, listed_spellings
 from tablets.spelling import letters_and_digits, plain_words
 from tablets.survey.draft import Draft, quoted
 from tablets.survey.matching import Match, tell_of_holders, value_counts
-from tablets.vocabulary import (
-    DECISIVE_COLUMNS,
-    MISSING,
-    OTHER,
-    UNKNOWN_PART,
-    ValueReading,
-    in_words,
-    level_reader,
-    listed_spellings,
-    says_no,
-)
+from tablets.vocabulary import DECISIVE_COLUMNS, MISSING, OTHER, UNKNOWN_PART, level_reader, says_no
 
 
 def draft_words(draft: Draft, matches: list[Match]) -> None:

@@ -11,7 +11,7 @@ from tablets.errors import UserError
 from tablets.language import _, arranged
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
-from tablets.pipeline.stored_misfit import misfit
+from tablets.pipeline.stored_fit import misfit
 from tablets.report.standalone import publish
 from tablets.report.study_words import StudyWords
 from tablets.stats.arrays import Floats

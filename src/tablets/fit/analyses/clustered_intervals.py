@@ -16,8 +16,8 @@ from tablets.fit.study import LEAST_SCHOOLS, Sample, Study
 from tablets.fit.timeline import timeline_of
 from tablets.language import _
 from tablets.pipeline.tables import Note
-from tablets.schema.curves import landmark, last_well_observed
 from tablets.schema.findings import CLUSTERED_INTERVALS
+from tablets.schema.follow_up import landmark, last_well_observed
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.clustered import ClusteredError, by_cluster
 from tablets.stats.curves import kaplan_meier, median, survival_interval

@@ -18,7 +18,7 @@ from tablets.fit.watched import in_alarmed_lots
 from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.decisions import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
-from tablets.stats.arrays import Floats, summed
+from tablets.stats.arrays import Floats, sum_by
 from tablets.stats.clustered import ClusteredError, Ratio, by_cluster
 from tablets.stats.curves import Curve, kaplan_meier, least_survival, restricted_mean
 from tablets.stats.errors import CannotFit
@@ -174,7 +174,7 @@ def _held_equal(study: Study, variable: str, lives: pl.DataFrame) -> list[str]:
 def _share_told(lives: pl.DataFrame, by: str, variable: str) -> float:
     """The greatest share of the variance of being in a level that `by` explains."""
     row, column = codes_of(lives[by]) + 1, codes_of(lives[variable])
-    cells = summed(row, column, (row.max() + 1, column.max() + 1))
+    cells = sum_by((row, column), (row.max() + 1, column.max() + 1))
     cells = cells[cells.any(axis=1)]
     shares = cells.sum(axis=0) / cells.sum()
     mean_square = np.sum(cells**2 / cells.sum(axis=1, keepdims=True), axis=0) / cells.sum()

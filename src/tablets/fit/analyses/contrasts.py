@@ -9,8 +9,9 @@ import polars as pl
 
 from tablets.fit.clusters import columns_of_clusters
 from tablets.fit.design import usual_step
-from tablets.fit.formulas import Model, models_of
+from tablets.fit.formulas import Model
 from tablets.fit.group_model import Groups, as_for_a_finding
+from tablets.fit.models import models_of
 from tablets.fit.ratios import CLUSTER, Contrast, contrasts_of, with_clusters, within_models
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study

@@ -7,7 +7,8 @@ import numpy as np
 from tablets.fit import cox_diagnostics
 from tablets.fit.coefficients import coefficient_columns, notes_on_what_is_left_out
 from tablets.fit.design import Design, build_design, complete_lives
-from tablets.fit.formulas import Model, main_model, models_of
+from tablets.fit.formulas import Model
+from tablets.fit.models import main_model, models_of
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.language import _

@@ -10,7 +10,7 @@ import polars as pl
 
 from tablets.fit.design import build_design
 from tablets.fit.factors import Factor
-from tablets.fit.formulas import main_model, models_of
+from tablets.fit.models import main_model, models_of
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
 from tablets.language import _, arranged
@@ -24,7 +24,6 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.rank_tests import group_table, rank_test
 
-# Both sides refit a sample of at most this many first lives, since statsmodels' Cox model is quadratic.
 _QUANTITIES = {
     "survival": _("survival"),
     "band": _("band"),
@@ -35,6 +34,7 @@ _QUANTITIES = {
     "std_err": _("std_err"),
     "concordance": _("concordance"),
 }
+# Both sides refit a sample of at most this many first lives, since statsmodels' Cox model is quadratic.
 _MOST_LIVES = {"lifelines": 100_000, "statsmodels": 5_000}
 TAKES_LATE_ENTRY = True  # so as to say that it does not only when it is asked for
 Pairs = Iterator[tuple[str, Any, Any]]

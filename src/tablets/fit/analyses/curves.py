@@ -14,15 +14,8 @@ from tablets.fit.study import Sample, Study
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note, once_each
 from tablets.schema.columns import ALL
-from tablets.schema.curves import (
-    BETWEEN_FAILURES,
-    KM_CURVE,
-    KM_SUMMARY,
-    LIFE_TABLE,
-    LOG_LOG,
-    RMEAN_DIFFERENCES,
-    rests_on_few,
-)
+from tablets.schema.curves import BETWEEN_FAILURES, KM_CURVE, KM_SUMMARY, LIFE_TABLE, LOG_LOG, RMEAN_DIFFERENCES
+from tablets.schema.follow_up import rests_on_few
 from tablets.stats.arrays import sum_before
 from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, quantile, restricted_mean
 from tablets.stats.inference import wald_interval

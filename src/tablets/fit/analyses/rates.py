@@ -21,7 +21,7 @@ from tablets.fit.service import (
 from tablets.fit.study import Study
 from tablets.schema.columns import ALL
 from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR
-from tablets.stats.arrays import Floats, Integers, ratio, summed
+from tablets.stats.arrays import Floats, Integers, ratio, sum_by
 from tablets.stats.clustered import Ratio
 from tablets.stats.rates import rate_ratio, rates
 from tablets.stats.service import MONTHS_IN_A_YEAR, Period, first_day_of
@@ -93,7 +93,7 @@ def _by_level_and_cluster(period: Period, factor: Factor, cluster: Integers) -> 
     """The failures, and the device-years."""
     cell = (factor.code[period.rows] + 1, cluster[period.rows])
     shape = (len(factor.levels) + 1, int(cluster.max()) + 1)
-    return summed(*cell, shape, period.deaths)[1:], summed(*cell, shape, period.days)[1:] / DAYS_PER_YEAR
+    return sum_by(cell, shape, period.deaths)[1:], sum_by(cell, shape, period.days)[1:] / DAYS_PER_YEAR
 
 
 def _rate_columns(failures: Floats, years: Floats) -> dict[str, Floats]:

@@ -10,7 +10,7 @@ from tablets.fit.timeline import deaths_per_device, followed_until, timeline_of
 from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import WARRANTY
-from tablets.stats.arrays import Floats, step_at, summed
+from tablets.stats.arrays import Floats, step_at, sum_by
 from tablets.stats.curves import kaplan_meier
 from tablets.units import year_in
 
@@ -51,7 +51,7 @@ def analyse(study: Study) -> Results:
         deaths = lives.select("exit", "count", "cause", "event").filter("event")
         first_covering = np.searchsorted(ages, deaths["exit"].to_numpy())
         shape = (len(ages) + 1, max(len(study.causes), 1))
-        by_cause = summed(first_covering, study.cause_codes(deaths), shape, deaths["count"].to_numpy())
+        by_cause = sum_by((first_covering, study.cause_codes(deaths)), shape, deaths["count"].to_numpy())
         covered = by_cause.cumsum(axis=0)[:-1]  # ages by causes
         events = covered.sum(axis=1).astype(np.int64)
         mean_cost = np.full(len(ages), np.nan)

@@ -11,13 +11,12 @@ from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.language import _, arranged, joined, ngettext
 from tablets.pipeline.tables import Note
+from tablets.readings import in_words
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import BUDGET, LOAN, PARTS_NEEDED, STOCK, SUBSTITUTE
-from tablets.stats.arrays import Floats, Integers, ratio
-from tablets.stats.forecast.counts import sum_by
+from tablets.stats.arrays import Floats, Integers, ratio, sum_by
 from tablets.stats.forecast.demand import Band, in_workshop, least_stock, with_totals
 from tablets.stats.forecast.history import YEAR
-from tablets.vocabulary import in_words
 
 
 def add_orders(results: Results, study: Study, outlook: Outlook) -> None:

@@ -24,9 +24,9 @@ from tablets.schema.curves import (
     RANK_GROUPS,
     RANK_PAIRS,
     RANK_TESTS,
-    rests_on_few,
 )
 from tablets.schema.findings import FINDINGS
+from tablets.schema.follow_up import rests_on_few
 from tablets.schema.repairs import FRAILTY
 
 _LIVES_SHOWN = 3

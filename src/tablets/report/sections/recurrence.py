@@ -10,7 +10,8 @@ from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import as_curve
 from tablets.schema.columns import ALL
-from tablets.schema.curves import LIFE_TABLE, MEAN_CUMULATIVE, least_at_risk
+from tablets.schema.curves import LIFE_TABLE, MEAN_CUMULATIVE
+from tablets.schema.follow_up import least_at_risk
 
 _COLUMNS: dict[str, Format] = {"time": "auto", "at_risk": 0, "deaths_per_device": 3, "lower": 3, "upper": 3}
 

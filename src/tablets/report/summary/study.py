@@ -88,13 +88,16 @@ def what_was_lost(report: Report) -> list[str]:
         share = say.percent(left_out / whole)
         sentences.append(say(f"summary.{subject}_left_out", n=left_out, of=whole, share=share, reason=reason))
     for details in report.fitted(NOTES, code="failures_left_out")["details"]:
-        sentences.append(say("summary.failures_left_out", n=json.loads(details)["n"]))
+        failures = json.loads(details)["n"]
+        sentences.append(
+            say("summary.failures_left_out", n=failures) if failures > 1 else say("summary.one_failure_left_out")
+        )
     return [*sentences, *_unclassed_parts(report)]
 
 
 def _unclassed_parts(report: Report) -> list[str]:
     """A new name for the board would pass for a fall in the failures."""
     parts = report.fitted(PART_NAMES)
-    unclassed = parts.filter(pl.col("class") == UNKNOWN_PART)["rows"].sum()
-    fatal = parts.filter(~pl.col("class").is_in([UNKNOWN_PART, MINOR]))["rows"].sum()
+    unclassed = sum(parts.filter(pl.col("class") == UNKNOWN_PART)["rows"])
+    fatal = sum(parts.filter(~pl.col("class").is_in([UNKNOWN_PART, MINOR]))["rows"])
     return [report.say("summary.unclassed_parts", n=unclassed)] if unclassed > _FEW_UNCLASSED * fatal else []

@@ -9,8 +9,7 @@ import numpy as np
 
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
-from tablets.pipeline.stored_fit import fitted_fleet
-from tablets.pipeline.stored_misfit import misfit
+from tablets.pipeline.stored_fit import fitted_fleet, misfit
 from tablets.report.study_words import known_unit
 from tablets.simulate.inspections.plans import QUANTILES, Costs, Design, reaches_the_last_age
 from tablets.simulate.inspections.scenarios import OLDEST_QUANTILE, Scenario, default_parameters, one_scenario

@@ -7,7 +7,7 @@ from scipy.special import betainc
 
 from tablets.stats.alarms.cells import Cells
 from tablets.stats.alarms.expected import expected_and_variance
-from tablets.stats.arrays import Floats, Integers, ratio, summed
+from tablets.stats.arrays import Floats, Integers, ratio, sum_by
 from tablets.stats.cox.data import compact
 
 WINDOWS = np.array([1, 3, 12])  # the latest months that are tested together
@@ -37,7 +37,7 @@ def strongest_evidence(
 
     def in_windows(values: Floats) -> Floats:
         """Windows by levels."""
-        sums = summed(shortest_window, level + 1, (len(WINDOWS) + 1, levels + 1), values)
+        sums = sum_by((shortest_window, level + 1), (len(WINDOWS) + 1, levels + 1), values)
         return sums[:-1, 1:].cumsum(axis=0)
 
     observed = in_windows(cells.deaths)

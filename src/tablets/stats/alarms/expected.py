@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tablets.stats.alarms.cells import Cells
-from tablets.stats.arrays import Flags, Floats, Integers, ratio, summed
+from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.regression import posterior_mode
 
 # The standard deviation of the prior on the step in α from one band of age to the next. It is wide, and matters only
@@ -27,8 +27,8 @@ class AgeAndMonth:
         self._month = cells.month - cells.month.min()
         self._band = cells.band - cells.band.min()
         shape = (int(self._month.max()) + 1, int(self._band.max()) + 1)
-        self._days = summed(self._month, self._band, shape, cells.days)
-        deaths = summed(self._month, self._band, shape, cells.deaths)
+        self._days = sum_by((self._month, self._band), shape, cells.days)
+        deaths = sum_by((self._month, self._band), shape, cells.deaths)
         self._of_months = deaths.sum(axis=1)
         self._of_bands = deaths.sum(axis=0)
 
@@ -59,8 +59,8 @@ class AgeAndMonth:
         """
         rows = np.flatnonzero(group >= 0)
         months, bands = self._days.shape
-        by_month = summed(group[rows], self._month[rows], (groups, months), self.expected[rows])
-        by_band = summed(group[rows], self._band[rows], (groups, bands), self.expected[rows])
+        by_month = sum_by((group[rows], self._month[rows]), (groups, months), self.expected[rows])
+        by_band = sum_by((group[rows], self._band[rows]), (groups, bands), self.expected[rows])
         contrast = by_band - by_month @ self._shares
         of_months = np.sum(by_month * ratio(by_month, self._of_months), axis=1)
         of_ages = np.sum(contrast * np.linalg.solve(self._information, contrast.T).T, axis=1)

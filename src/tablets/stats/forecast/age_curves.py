@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import block_diag
 
-from tablets.stats.arrays import Floats, Integers
-from tablets.stats.forecast.counts import STAGES, Cells, sum_by
+from tablets.stats.arrays import Floats, Integers, sum_by
+from tablets.stats.forecast.counts import STAGES, Cells
 from tablets.stats.regression import posterior_mode
 
 # The prior standard deviations of the logarithms.

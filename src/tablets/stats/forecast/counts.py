@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast.history import KINDS, STEPS, YEAR, Calendar, History
@@ -27,11 +27,6 @@ def stage_of(total_age: Integers) -> Integers:
 
 def band_of(age: Integers) -> Integers:
     return np.searchsorted(_BANDS, np.maximum(age, 0), side="right") - 1
-
-
-def sum_by(codes: tuple[Integers, ...], shape: tuple[int, ...], values: Floats) -> Floats:
-    """The table of that shape in which the values are added up by their codes."""
-    return np.bincount(np.ravel_multi_index(codes, shape), values, int(np.prod(shape))).reshape(shape)
 
 
 @dataclass(frozen=True)

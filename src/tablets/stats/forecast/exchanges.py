@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import pdtrc
 
-from tablets.stats.arrays import Flags, Floats, ratio
-from tablets.stats.forecast.counts import Cells, Counts, sum_by
+from tablets.stats.arrays import Flags, Floats, ratio, sum_by
+from tablets.stats.forecast.counts import Cells, Counts
 from tablets.stats.forecast.history import STEPS
 
 _MONTHS_AROUND = 6  # on each side

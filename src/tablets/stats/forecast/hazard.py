@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.arrays import Floats, Integers, ratio, sum_by
 from tablets.stats.forecast.age_curves import CurveFitter, Curves, Prior
-from tablets.stats.forecast.counts import Cells, band_of, sum_by
+from tablets.stats.forecast.counts import Cells, band_of
 from tablets.stats.forecast.history import YEAR
 from tablets.stats.forecast.jumps import month_of_jump
 from tablets.stats.forecast.seasons import NO_SEASONS, Seasons, find_seasons

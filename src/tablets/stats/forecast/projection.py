@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.arrays import Floats, Integers
-from tablets.stats.forecast.counts import Batches, stage_of, sum_by
+from tablets.stats.arrays import Floats, Integers, sum_by
+from tablets.stats.forecast.counts import Batches, stage_of
 from tablets.stats.forecast.hazard import Hazard
 from tablets.stats.forecast.history import KINDS, STEPS, YEAR, Calendar
 
@@ -84,9 +84,7 @@ def _by_group(batches: Batches, chance: Floats, groups: int) -> Floats:
     steps = chance.shape[1]
     cell = (batches.group * KINDS + batches.kind)[:, None] * steps + np.arange(steps)
     ending = batches.size[:, None] * _masses(chance)
-    return (
-        sum_by((cell.ravel(),), (groups * KINDS * steps,), ending.ravel()).reshape(groups, KINDS, steps).astype(float)
-    )
+    return sum_by((cell.ravel(),), (groups * KINDS * steps,), ending.ravel()).reshape(groups, KINDS, steps)
 
 
 def _in_service(outset: Outset, leaving: Hazard, step: Integers, days: Floats) -> Floats:
