@@ -154,5 +154,5 @@ def test_a_part_in_no_class_is_told_of_without_its_name(tmp_path):
     orders = [("Reparación", "Placa madre")] * 10 + [("Reparación", "Tarjeta lógica")] * 3
     build(forty_devices(tmp_path, orders, '[report]\nlang = "en"'), "report")
     summary = (tmp_path / "reports/summary.html").read_text(encoding="utf-8")
-    assert "has not been classed, and counts as a minor repair: <strong>3</strong>" in summary
+    assert "has not been classed, and counts as a minor repair: <b>3</b>" in summary
     assert "Tarjeta" not in summary
