@@ -21,6 +21,27 @@ def test_a_doubt_about_the_whole_opens_the_report(tmp_path, undrawn, two_familie
     assert page.index("Fallaron todos los equipos.") < page.index('<section id="findings"')
 
 
+def dated_failures(folder, days):
+    """Lives from the start, which fail on those days; a hundred more last until the latest of them."""
+    ends = [*days, *[max(days)] * 100]
+    lives = {"start": [START] * len(ends), "end": ends, "failed": [1] * len(days) + [0] * 100}
+    return ready_made(folder, lives, 'start = "start"\nend = "end"\nevent = "failed"')
+
+
+def test_failures_that_pile_up_on_the_last_day_open_the_summary(tmp_path, undrawn, two_families):
+    days = [END - timedelta(days=back) for back in range(1, 60)] * 2 + [END] * 25
+    told = build(dated_failures(tmp_path, days), "report")
+    assert "25 failures are dated on the last day of the records, 2018-01-01, against at most 2" in told
+    assert "Hay 25 fallas con fecha del último día" in (tmp_path / "reports/summary.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("step", [1, 30, 365], ids=["daily", "monthly", "yearly"])
+def test_failures_dated_in_batches_are_no_pile_up(tmp_path, step):
+    dates = [END - timedelta(days=back) for back in range(0, 1000, step)]
+    days = np.repeat(dates, np.random.default_rng(0).poisson(25, len(dates))).tolist()
+    assert "last day" not in build(dated_failures(tmp_path, days), "episodes")
+
+
 def test_no_repair_ever_closes(tmp_path):
     ot = pl.read_csv(OT.encode()).with_columns(FechaFin=pl.lit("1900-01-01"))
     assert "no repair with a fatal part ever closes" in build(three_devices(tmp_path, ot=ot), "episodes")

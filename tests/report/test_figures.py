@@ -97,6 +97,14 @@ def test_rare_failures_are_drawn_upwards_from_zero_and_levels_left_out_are_marke
     assert figure.chart.styles["18 others"][0] == GREY and "The 25 most numerous of 30 are drawn." in figure.chart.notes
 
 
+def test_a_bar_that_lacks_a_small_count_says_so_and_the_model_is_named_in_spanish(tmp_path, two_families):
+    lives = {"days": np.arange(1, 201), "failed": [1, 0] * 50 + [1] * 2 + [0] * 98, "model": ["A"] * 100 + ["B"] * 100}
+    build(ready_made(tmp_path, lives, f'{BY_DURATION}covariates = ["model"]'), "fit", only=("descriptive", "curves"))
+    figures = figures_of(tmp_path, "es")
+    assert any("algunas barras no llegan al 100%" in note for note in figures["outcome_by_group"].chart.notes)
+    assert figures["survival_by_model"].title == "Duración según modelo"
+
+
 def test_pillow_reads_back_the_pixels_and_the_resolution_of_a_png():
     pixels = np.random.default_rng(0).integers(256, size=(7, 5, 4), dtype=np.uint8)
     with Image.open(io.BytesIO(png.encode(pixels, 200))) as image:

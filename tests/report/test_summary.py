@@ -51,6 +51,15 @@ def test_which_model_to_buy(tmp_path, risks, words):
     assert re.search(words, answers(tmp_path, ["comparison"], study)["Which model to buy?"])
 
 
+def test_a_hazard_that_is_highest_at_the_start_is_given_no_age(tmp_path):
+    ages = np.arange(0, 2000)
+    hazard = 0.004 * np.exp(-ages / 900) * (1 + 0.8 * np.cos(2 * np.pi * ages / 200))
+    life = np.interp(np.random.default_rng(0).exponential(size=30_000), hazard.cumsum(), ages + 1.5)
+    study = study_of(pl.DataFrame({"duration": np.minimum(life, 700), "event": life < 700}))
+    answer = answers(tmp_path, ["hazard"], study)["How long do they last, and why do they fail?"]
+    assert answer.endswith("highest when a device is new, and then goes up and down.")
+
+
 @pytest.mark.parametrize(
     ("cost", "words"), [(20, "*Always repair*: it saves USD"), (90, "*Replace*"), (56, "neither is clearly cheaper")]
 )

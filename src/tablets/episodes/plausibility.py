@@ -23,6 +23,11 @@ _MONTHS_COMPARED = 3
 _LIVES_OF_A_REPAIRED_FLEET = 3  # for each device
 # Uruguay's schools are closed in January and February.
 _HOLIDAYS = (1, 2)
+# The last day's failures are set against the most of any earlier date, so that dates by month or by batch pass.
+_EARLIER_DATES = 30
+_LEAST_EARLIER_DATES = 10
+_A_PILE_UP = 3  # times that most
+_LEAST_IN_A_PILE_UP = 10
 
 
 def note_one_outcome(episodes: pl.DataFrame) -> list[Note]:
@@ -38,6 +43,30 @@ def note_one_outcome(episodes: pl.DataFrame) -> list[Note]:
         message = _("No device failed. Check that the records include the failures, and how they are read.")
         return [Note("no_device_failed", message, kind="warning")]
     return []
+
+
+def note_failures_on_the_last_day(lives: pl.DataFrame) -> list[Note]:
+    """A ready-made life that is marked as failed may end when the device was last seen, which is the export's day."""
+    failed = pl.col("event") * (pl.col("count") if "count" in lives.columns else 1)
+    dated = lives.select(day=pl.col("end").dt.date(), failures=failed).drop_nulls("day")
+    by_day = dated.group_by("day").sum().sort("day")
+    earlier = by_day["failures"][:-1]
+    earlier = earlier.filter(earlier > 0).tail(_EARLIER_DATES)
+    if len(earlier) < _LEAST_EARLIER_DATES:
+        return []
+    last_day, failures = by_day.row(-1)
+    most = max(earlier)
+    if failures < max(_LEAST_IN_A_PILE_UP, _A_PILE_UP * most):
+        return []
+    message = _(
+        "{n} failures are dated on the last day of the records, {last_day}, against at most {most} on the days before. "
+        "If that is when the devices were last seen and not when they failed, the latest rates and alarms are too "
+        "high. Correct their dates, or set an earlier `end` under [study].",
+        n=failures,
+        last_day=last_day,
+        most=most,
+    )
+    return [Note("failures_on_the_last_day", message, {"n": failures, "last": str(last_day)}, kind="warning")]
 
 
 def note_missing_orders(

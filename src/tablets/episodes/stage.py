@@ -8,7 +8,7 @@ from tablets.config import CONFIG_FILE
 from tablets.episodes.built import Episodes, word_left_out
 from tablets.episodes.from_lifetimes import from_lifetimes
 from tablets.episodes.from_tables import FACTORS, from_tables, holders_of, min_days_of
-from tablets.episodes.plausibility import note_one_outcome
+from tablets.episodes.plausibility import note_failures_on_the_last_day, note_one_outcome
 from tablets.errors import UserError, indented
 from tablets.language import _, joined, ngettext
 from tablets.pipeline.job import Job, Summary
@@ -38,6 +38,8 @@ def run(job: Job) -> Summary:
     append_quality(job, quality.FUNNEL, steps)
     append_quality(job, quality.FATAL_PARTS, built.fatal_parts)
     notes = [*built.notes, *_note_empty_covariates(job, built), *note_one_outcome(built.episodes)]
+    if fleet.source == "lifetimes":
+        notes += note_failures_on_the_last_day(built.episodes)
     append_notes(job, "episodes", notes)
     summary = _summary(built)
     if fleet.late_entry:

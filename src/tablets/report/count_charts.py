@@ -37,19 +37,26 @@ def _cells(report: Report, counts: pl.DataFrame) -> pl.DataFrame:
     return report.fitted.large_cells(cells.with_columns(total=pl.col("n").sum().over("block", "name")))
 
 
+def _small_cells(report: Report, cells: pl.DataFrame) -> str:
+    """The reason why a bar falls short of 100%, if any does."""
+    is_short = pl.col("n").sum().over("block", "name") < pl.col("total")
+    return report.say("left_out.small_cells") if cells.filter(is_short).height else ""
+
+
 def outcome_mosaic(report: Report, counts: pl.DataFrame) -> Chart | None:
     labels, styles = outcome_styles(report)
     outcome = pl.when("event").then(pl.lit(labels["death"])).otherwise(pl.lit(labels["censored"]))
     cells = _cells(report, counts.with_columns(group=outcome))
     chart = row_charts.mosaic(cells, report.say("axis.share_of_lives"), styles, report.say)
-    return noted(chart, report.say("text.crude_shares"))
+    return noted(chart, report.say("text.crude_shares"), _small_cells(report, cells))
 
 
 def cause_mosaic(report: Report, counts: pl.DataFrame, *, by_size: bool = True) -> Chart | None:
     labels, _ = cause_styles(report, report.fitted.causes)
     cells = _cells(report, shapes.labelled(counts, "cause", labels))
     _, styles = cause_styles(report, (cause for cause, label in labels.items() if label in cells["group"]))
-    return row_charts.mosaic(cells, report.say("axis.share_of_deaths"), styles, report.say, by_size=by_size)
+    chart = row_charts.mosaic(cells, report.say("axis.share_of_deaths"), styles, report.say, by_size=by_size)
+    return noted(chart, _small_cells(report, cells))
 
 
 def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Chart | None:

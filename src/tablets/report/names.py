@@ -33,6 +33,8 @@ class Names:
         return pl.Series([self.say(f"{kind}.{key}") for key in keys], dtype=pl.String)
 
     def variable(self, name: str) -> str:
+        if name == self.model:  # whichever of the two languages its column is in
+            return self.say("column.model")
         return " × ".join(self.say.get(f"variable.{part}", printable(part)) for part in self._parts(name, name))
 
     def level(self, variable: str, level: str | None) -> str:
@@ -96,7 +98,7 @@ class Names:
     def in_a_sentence(self, variable: str) -> str:
         """Our own names lose their capital, and the user's stay as they are."""
         name = self.variable(variable)
-        return name.lower() if self.say.has(f"variable.{variable}") else name
+        return name.lower() if variable == self.model or self.say.has(f"variable.{variable}") else name
 
     def part(self, name: str) -> str:
         return (

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from tablets.report import shapes
-from tablets.report.charts.spec import Axis, Chart, noted
+from tablets.report.charts.spec import Axis, Chart, noted, subtitled
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.units import round_step
@@ -43,7 +43,8 @@ def over_time(
     lines = rows.with_columns(x=(first + last) / 2, y="rate")
     first_day, last_day = rows.select(first.min(), last.max()).row(0)
     x = shapes.date_axis(first_day, last_day, report.say, in_panels=narrow or bool(models))
-    return noted(_from_zero(report, lines, x), report.say("left_out.thin_periods") if is_thinned else "")
+    chart = subtitled(_from_zero(report, lines, x), report.say("axis.own_scales") if models else "")
+    return noted(chart, report.say("left_out.thin_periods") if is_thinned else "")
 
 
 def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:

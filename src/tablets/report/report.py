@@ -116,7 +116,7 @@ class Report(Names):
         if "life" in columns and (rows["life"] > 1).any():
             headings |= dict.fromkeys(("time", "age"), self.say("column.time_in_life"))
         worded = pl.DataFrame([self._worded(rows, name) for name in columns])
-        has_a_dash = any(values.has_nulls() for values in worded)
+        has_a_dash = any(values.has_nulls() for values in worded[:shown])
         notes = [self.say.get(f"table_note.{key}", ""), self.say.get(f"dash.{key}", "") if has_a_dash else ""]
         table = Table(
             name=self._file_name(key, of),

@@ -30,7 +30,7 @@ def analyse(study: Study) -> Results:
     results = Results()
     groups = Groups.of(study)
     if not groups.kept_and_told:
-        return results.skip("no_covariates", _("it needs covariates"))
+        return results.skip("no_other_covariates", _("it needs covariates other than the model and the cohort"))
     with results.attempt("periods", warn=False):
         design = build_design(study, *as_for_a_finding(study, groups.model_of(groups.kept)))
         _add_ratios(results, study, design, groups.kept_and_told)

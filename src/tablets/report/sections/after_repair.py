@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.report import shapes
 from tablets.report.age_axes import time_axis
-from tablets.report.charts.spec import Axis, Chart, noted
+from tablets.report.charts.spec import Axis, Chart, noted, subtitled
 from tablets.report.content import Format
 from tablets.report.ratios import of_a_ratio
 from tablets.report.report import Report
@@ -74,6 +74,7 @@ def _relative_risk(report: Report, bins: pl.DataFrame, *, has_holders: bool) -> 
     y = Axis(report.say("axis.psi"))
     points = shapes.layer("point", raw, "x", "y")
     chart = shapes.curves(pl.concat(steps), x, y, styles, under=[shapes.rule(y=1)], over=[points])
+    chart = subtitled(chart, report.say("axis.steps_and_dots"))
     last = max(bins["right"])
     return noted(chart, report.say("left_out.last_bin", time=last) if max(ends["x"]) < 0.99 * last else "")
 

@@ -16,7 +16,7 @@ from tablets.report.summary.amounts import (
     with_its_variable,
 )
 from tablets.schema.columns import ALL
-from tablets.schema.curves import HAZARD_SHAPE
+from tablets.schema.curves import HAZARD_SHAPE, PIECEWISE_HAZARD
 from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.findings import FINDINGS
 from tablets.schema.repairs import FRAILTY
@@ -59,7 +59,11 @@ def when_they_fail(report: Report) -> list[str]:
     shapes = report.fitted(HAZARD_SHAPE)["shape"]
     sentences = []
     for finding in report.fitted.findings("peak", verdict="stated"):
-        shape = "falls_from_the_start" if shapes[0] == "falls" and not finding["time"] else shapes[0]
+        shape = shapes[0]
+        # The smoothed hazard dips at its edge, so its peak comes a little late when the first bin is the highest.
+        bins = report.fitted(PIECEWISE_HAZARD, pl.col("left") <= finding["time"], life=report.fitted.first_life)
+        if shape in ("falls", "waves") and bins["hazard"].arg_max() == 0:
+            shape = f"{shape}_from_the_start"
         sentences.append(report.say(f"summary.hazard_{shape}", age=age(report, finding["time"])))
     return sentences
 
