@@ -4,12 +4,17 @@ import html
 import io
 import re
 
+import matplotlib
 import numpy as np
 import polars as pl
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 from tablets.report.charts import png
+from tablets.report.charts.formats import Canvas
 from tablets.report.charts.spec import GREY
 from tests.records.studies import BY_DURATION, ready_made
 from tests.report.figures import figures_of
@@ -110,3 +115,22 @@ def test_pillow_reads_back_the_pixels_and_the_resolution_of_a_png():
     with Image.open(io.BytesIO(png.encode(pixels, 200))) as image:
         np.testing.assert_array_equal(np.asarray(image), pixels)
         assert image.info["dpi"] == pytest.approx((200, 200), abs=0.02)
+
+
+def text_in_pixels(text, canvas, **style):
+    figure = Figure((4, 4), dpi=160)
+    canvas(figure)
+    figure.text(0.1, 0.1, text, size=9, family="DejaVu Sans", **style)
+    # Unhinted, as ours is.
+    with matplotlib.rc_context({"text.hinting": "no_hinting"}):
+        figure.canvas.draw()
+    return 255.0 - np.asarray(figure.canvas.buffer_rgba())[:, :, 0]
+
+
+@pytest.mark.parametrize("style", [{}, {"weight": "bold"}, {"rotation": 90}], ids=str)
+@pytest.mark.parametrize("text", ["¿AVATAR? Año «típico»: −1,5%", "Riesgo ψ, β(t) y ΔAIC", "مدرسة", "e\u0301xito"])
+def test_our_lettering_puts_the_same_ink_where_matplotlib_does(text, style):
+    ours, theirs = (text_in_pixels(text, canvas, **style) for canvas in (Canvas, FigureCanvasAgg))
+    assert ours.sum() == pytest.approx(theirs.sum(), rel=0.02)
+    ours, theirs = (gaussian_filter(ink, 1.5).ravel() for ink in (ours, theirs))
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.97

@@ -29,7 +29,9 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
             mapping = _XY | {"group": "path"} if "path" in table else _XY
             return geom(p9.geom_path, mapping, ["color", "linetype"], size=0.7)
         case "band":
-            return geom(p9.geom_ribbon, {"x": "x", "ymin": "lower", "ymax": "upper"}, ["fill"], alpha=0.2)
+            edges = {"x": "x", "ymin": "lower", "ymax": "upper"}
+            # With any other outline, plotnine also draws an invisible line along the band.
+            return geom(p9.geom_ribbon, edges, ["fill"], alpha=0.2, outline_type="full")
         case "dot":
             return geom(p9.geom_point, _XY, ["color"], size=1.2, stroke=0, alpha=0.45, raster=True)
         case "point":

@@ -4,21 +4,17 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
-from io import BytesIO
 from math import ceil
 from typing import Any
 
-# These two would otherwise be loaded with the first figure, when a worker has no time to spare.
-import matplotlib.backends.backend_svg
+# It would otherwise be loaded with the first figure, when a worker has no time to spare.
 import matplotlib.pyplot
-import numpy as np
 import pandas as pd
 import plotnine as p9
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from plotnine.facets.layout import Layout
 
-from tablets.report.charts import png
 from tablets.report.charts.axes import scale
+from tablets.report.charts.formats import Canvas, as_png, as_svg
 from tablets.report.charts.marks import layer
 from tablets.report.charts.spec import INK, ROW_INCHES, SMALL_INK, SMALL_LINE_INCHES, Chart, Columns
 
@@ -67,25 +63,20 @@ class _LayoutOfNumbers(Layout):
 
 def render(chart: Chart) -> tuple[bytes, bytes]:
     """The PNG and the SVG."""
-    svg = BytesIO()
     figure = draw(chart)
     with _context():
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        pixels = np.asarray(canvas.buffer_rgba())
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
-    return png.encode(pixels, _DPI), svg.getvalue()
+        return as_png(figure), as_svg(figure)
 
 
 def draw(chart: Chart) -> Any:
     """The matplotlib figure, laid out once; saving would otherwise do it again for each format."""
     with _context():
         figure = _plot(chart).draw()
+        Canvas(figure)
         _embolden(figure, chart)
         engine = figure.get_layout_engine()
         assert engine is not None
         engine.execute(figure)
-        # With any engine, even "none", saving first draws the whole figure once for nothing.
         figure.set_layout_engine(None)
         _pin_unused_labels(figure)
         _place_title_of_y(figure, chart)
