@@ -184,8 +184,9 @@ ot: orders that are not read as repairs, and so end no life, have 1 of the 13 ro
   Tipo is "Inspección" (1); first in ot.csv, row 16. Under [values], list each type as `repair`, beside those already \
 read so, or as `not_repair`; "" is empty.
 Left out, as their serials were never delivered: 1 failure. They are listed in data/curated/rejected.parquet.
-The study's rules leave out 3 failures:
+The study's rules leave out 4 failures:
   1 while nobody held the device, as workshop work
+  1 of devices that were delivered again after a return, which ended their follow-up
   2 in lives that are too short, or after such a first life (`min_days` under [study])"""
 
 

@@ -5,7 +5,17 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 
-DATE_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_ .]?(0[1-9]|1[0-2])(?:[-_ .]?([0-3]\d))?)?(?!\d)")
+_MONTH_NAMES = (
+    "enero january", "febrero february", "marzo march", "abril april", "mayo", "junio june", "julio july",
+    "agosto august", "setiembre septiembre september", "octubre october", "noviembre november", "diciembre december",
+)  # fmt: skip
+# By its name or abbreviation, in lower case.
+MONTH_NUMBERS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+}
 # Its sign, whole part and fraction, without the zeros and the exponent of zero that change nothing.
 _NUMBER = re.compile(r"\+?(-?)(?=[.,]?[0-9])0*([0-9]*)(?:[.,]([0-9]*?)0*)?(?:[eE][+-]?0+)?")
 

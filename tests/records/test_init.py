@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
+from tablets.dated_names import date_in_name, with_any_date
 from tablets.pipeline.listener import Listener
 from tablets.survey.init import write_config
 from tests.records.studies import DAYS, DIED, OT, PERSONAS, THREE_FIRST_LIVES, VENTAS, first_lives, lives_and_deaths
@@ -172,6 +173,33 @@ def test_a_date_in_a_name_becomes_a_pattern_that_takes_next_months_file(tmp_path
     (tmp_path / "data/raw/taller_2016-02.csv").write_text(header + rows[2], encoding="utf-8")
     build(tmp_path, "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern", "date"),
+    [
+        ("ot_2016-03.csv", "ot_*.csv", "20160300"),
+        ("ot20160331.csv", "ot*.csv", "20160331"),
+        ("Parque al 31-05-2025.xlsx", "Parque al *.xlsx", "20250531"),
+        ("padrón 05.2025.csv", "padrón *.csv", "20250500"),
+        ("Service técnico Setiembre 2022.csv", "Service técnico *.csv", "20220900"),
+        ("taller_30 de jun de 2025.csv", "taller_*.csv", "20250630"),
+        ("taller 2025 mayo.csv", "taller *.csv", "20250500"),
+        ("Miramar 2025.csv", "Miramar *.csv", "20250000"),
+        ("lote 120163.csv", "lote 120163.csv", ""),
+    ],
+)
+def test_the_date_in_a_name(name, pattern, date):
+    assert (with_any_date(name), date_in_name(name)) == (pattern, date)
+
+
+def test_a_month_with_few_orders_has_the_columns_of_the_others(tmp_path):
+    ot = pl.read_csv(OT.encode()).rename({"Repuesto": "Qué se cambió", "Serie": "Identificador"})
+    months = {"taller enero 2016": ot.head(1), "taller febrero 2016": ot.slice(1, 1), "taller marzo 2016": ot.tail(1)}
+    config, questions = drafted(tmp_path, ventas=VENTAS, **months)
+    assert config["tables"]["ot"]["file"] == "taller *.csv"
+    assert {"Serie": "Identificador", "Repuesto": "Qué se cambió"}.items() <= config["tables"]["ot"]["columns"].items()
+    assert questions.count("by their values alone") == 1
 
 
 def test_no_pattern_takes_in_the_files_of_another_table(tmp_path):

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from tablets.episodes.plausibility import note_missing_orders
-from tests.records.studies import DAYS, OT, forty_devices, ready_made, rows_of, three_devices, workbook
+from tests.records.studies import DAYS, OT, VENTAS, forty_devices, ready_made, rows_of, three_devices, workbook
 from tests.support import build, edit
 
 DEVICES = 2_000
@@ -45,6 +45,25 @@ def test_failures_dated_in_batches_are_no_pile_up(tmp_path, step):
 def test_no_repair_ever_closes(tmp_path):
     ot = pl.read_csv(OT.encode()).with_columns(FechaFin=pl.lit("1900-01-01"))
     assert "no repair with a fatal part ever closes" in build(three_devices(tmp_path, ot=ot), "episodes")
+
+
+@pytest.mark.parametrize(("left_open", "is_doubted"), [(2, False), (12, True)])
+def test_repairs_that_no_later_export_closes(tmp_path, left_open, is_doubted):
+    forty_devices(tmp_path, [("Reparación", "Placa madre")] * 30)
+    ot = pl.read_csv(tmp_path / "data/raw/ot.csv", try_parse_dates=True)
+    again = ot.head(left_open).with_columns(pl.col("FechaInicio", "FechaFin") + timedelta(days=45))
+    ot = ot.with_columns(pl.when(pl.int_range(pl.len()) >= left_open).then("FechaFin"))
+    pl.concat([ot, again]).write_csv(tmp_path / "data/raw/ot.csv")
+    told = build(tmp_path, "episodes")
+    assert f"{left_open} after a repair of the same device that never closes" in told
+    assert (f"{left_open} of the 38 repairs that are over 90 days old have no FechaFin" in told) == is_doubted
+
+
+def test_a_failure_after_a_return_and_a_new_delivery_is_told_of(tmp_path):
+    ventas = VENTAS + "TB01,Tablet A,42222222,2016-03-01 10:00:00,Entregado,,\n"
+    ot = OT + "3,TB01,Reparación,2016-05-02 09:00:00,2016-05-09 09:00:00,Pantalla,1\n"
+    told = build(three_devices(tmp_path, ventas=ventas, ot=ot), "episodes")
+    assert "1 of devices that were delivered again after a return" in told
 
 
 def test_orders_that_begin_long_after_the_deliveries(tmp_path):

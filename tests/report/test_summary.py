@@ -146,7 +146,7 @@ def test_the_page_of_the_demo(demo):
 
     funnel = stored(demo, "fit/funnel")
     lost = funnel.filter(pl.col("step").is_in(["no_serial", "no_date", "unknown_serial"]))["count"].sum()
-    assert "El estudio abarca 4.000 tablets de alumnos (Tablet A)" in words and f"leídas, {lost} (" in words
+    assert "El estudio abarca 4.000 tablets de alumnos (Tablet A)" in words and f"% ({lost}), por datos" in words
     boards = stored(demo, "fit/stock").filter(part="board")["stock"][0]
     assert f"{boards} placas madre" in words and "precios inventados" in words
     assert "La carga va a cambiar" in words  # since nearly all of this fleet has been handed back

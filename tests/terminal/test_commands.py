@@ -169,7 +169,7 @@ def test_a_run_in_spanish_stores_what_one_in_english_does(run, example, tmp_path
     english = shutil.copytree(example, tmp_path / "english")
     build(english, "episodes")
     done = tablets("--lang", "es", "episodes", cwd=example)
-    assert "Aviso: Las reglas del estudio dejan fuera 3 fallas:" in done.stderr
+    assert "Aviso: Las reglas del estudio dejan fuera 4 fallas:" in done.stderr
     assert not ENGLISH.findall(done.stdout + done.stderr)
     assert snapshot(example) == snapshot(english)
 

@@ -10,10 +10,11 @@ from datetime import datetime, time
 import polars as pl
 
 from tablets.curate.records import NOT_CONTENT, Records, spread
+from tablets.dated_names import date_in_name
 from tablets.errors import some_files
 from tablets.language import ngettext
 from tablets.pipeline.tables import Note
-from tablets.spelling import DATE_IN_A_NAME, natural_key
+from tablets.spelling import natural_key
 
 _PROGRESS_OF_STATUS = {"delivered": 1, "pending_return": 2, "returned": 3, "lost": 3, "written_off": 4}
 
@@ -72,7 +73,7 @@ def supersede_by_name(records: Records, key: str) -> bool:
     """For a table without dates. Says whether its files' names tell their order, as personas_2016-03.csv does."""
     if not records.has_several_files:
         return False
-    dates = {file: _date_in_name(file) for file in records.rows["file"].unique()}
+    dates = {file: date_in_name(file) for file in records.rows["file"].unique()}
     if not all(dates.values()):
         return False
     export = pl.col("file").replace_strict(dates)
@@ -172,14 +173,8 @@ def _export_order(records: Records, *dates: str) -> pl.Expr:
     """Each row's file as a number, greater for a later export: by its latest date, its name's date, and its size."""
     latest = pl.max_horizontal(*(pl.col(name).max() for name in dates), pl.lit(datetime.min))
     files = records.rows.group_by("file").agg(latest=latest, rows=pl.len()).rows()
-    files.sort(key=lambda file: (file[1], _date_in_name(file[0]), file[2], natural_key(file[0])))
+    files.sort(key=lambda file: (file[1], date_in_name(file[0]), file[2], natural_key(file[0])))
     return pl.col("file").replace_strict({file: rank for rank, (file, _, _) in enumerate(files)})
-
-
-def _date_in_name(file: str) -> str:
-    """As 20160300 for March 2016; empty if there is none."""
-    found = DATE_IN_A_NAME.search(file)
-    return "".join(part or "00" for part in found.groups()) if found else ""
 
 
 def _as_coarsest_file(records: Records, moment: str) -> pl.Expr:

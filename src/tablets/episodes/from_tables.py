@@ -9,9 +9,9 @@ from tablets.config.study import FATAL_PARTS, StudySettings
 from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
 from tablets.episodes.causes import Causes
 from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
-from tablets.episodes.lives import build_lives
+from tablets.episodes.lives import build_lives, failures_not_followed
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
-from tablets.episodes.plausibility import note_missing_orders
+from tablets.episodes.plausibility import note_missing_orders, note_repairs_left_open
 from tablets.episodes.waits import build_waits
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
@@ -78,6 +78,8 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     del followed_orders
     lives = build_lives(followed, deaths).with_columns(entry=0.0, reason=reason_too_short(min_days_of(study)))
     del followed
+    failures_left_out |= failures_not_followed(deaths, lives)
+    notes += note_repairs_left_open(deaths, end)
 
     bad_start = lives.filter(pl.col("reason").is_not_null(), life=1)
     is_too_short = pl.col("reason").is_not_null() | pl.col("device").is_in(bad_start["device"].implode())
@@ -204,6 +206,8 @@ def _word_rule(rule: str, n: int) -> str:
             "{n} of devices that did not go to a primary school (`cycles` under [study], `primary` under [values])", n=n
         ),
         "workshop": _("{n} while nobody held the device, as workshop work", n=n),
+        "after_open_repair": _("{n} after a repair of the same device that never closes (FechaFin in ot)", n=n),
+        "after_return": _("{n} of devices that were delivered again after a return, which ended their follow-up", n=n),
         "too_short": _("{n} in lives that are too short, or after such a first life (`min_days` under [study])", n=n),
     }[rule]
 

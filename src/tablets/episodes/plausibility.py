@@ -6,6 +6,7 @@ from itertools import groupby
 
 import polars as pl
 
+from tablets.episodes.orders import NEVER
 from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.units import in_days
@@ -28,6 +29,10 @@ _EARLIER_DATES = 30
 _LEAST_EARLIER_DATES = 10
 _A_PILE_UP = 3  # times that most
 _LEAST_IN_A_PILE_UP = 10
+# Some repairs are never closed in any workshop's records. Past this share, the devices that they remove matter.
+_LONGEST_REPAIR = timedelta(days=90)
+_MOST_LEFT_OPEN = 0.05
+_LEAST_LEFT_OPEN = 10
 
 
 def note_one_outcome(episodes: pl.DataFrame) -> list[Note]:
@@ -67,6 +72,24 @@ def note_failures_on_the_last_day(lives: pl.DataFrame) -> list[Note]:
         most=most,
     )
     return [Note("failures_on_the_last_day", message, {"n": failures, "last": str(last_day)}, kind="warning")]
+
+
+def note_repairs_left_open(deaths: pl.DataFrame, end: datetime) -> list[Note]:
+    """A monthly export shows the month's last repairs as open, and no later one may show that they closed."""
+    overdue = deaths.select("end", "repaired").filter(pl.col("end") < end - _LONGEST_REPAIR)
+    left_open = overdue.select((pl.col("repaired") == NEVER).sum()).item()
+    none_closes = deaths.select((pl.col("repaired") == NEVER).all()).item()  # which has a warning of its own
+    if none_closes or left_open < max(_LEAST_LEFT_OPEN, _MOST_LEFT_OPEN * overdue.height):
+        return []
+    message = _(
+        "{n} of the {repairs} repairs that are over {days} days old have no FechaFin. Their devices count as out of "
+        "service ever since, so the later failures, the forecast and the budget are too low if they went back into "
+        "use. Export the earlier orders again, so that they have their closing dates.",
+        n=left_open,
+        repairs=overdue.height,
+        days=_LONGEST_REPAIR.days,
+    )
+    return [Note("repairs_left_open", message, {"n": left_open, "n_repairs": overdue.height}, kind="warning")]
 
 
 def note_missing_orders(

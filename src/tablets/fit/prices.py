@@ -4,6 +4,7 @@ import numpy as np
 
 from tablets.config import CONFIG_FILE
 from tablets.config.decisions import Prices
+from tablets.config.study import FATAL_PARTS
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.study import Study
 from tablets.language import _
@@ -16,7 +17,15 @@ def fault_of(study: Study, prices: Prices) -> str | None:
     """Why the prices do not fit the study's causes, if they do not."""
     causes = study.causes or [ALL]
     known = [*(study.profile.causes or ()), *causes]
-    if unknown := [cause for cause in prices.parts if cause not in known]:
+    unknown = [cause for cause in prices.parts if cause not in known]
+    if unknown and unknown[0] in FATAL_PARTS and "module" in known:
+        return _(
+            '{config}: prices.parts: "{part}" is priced as "module", like any change of screen or touchscreen. To '
+            "price them apart, list them under [causes].",
+            config=CONFIG_FILE,
+            part=unknown[0],
+        )
+    if unknown:
         return _(
             '{config}: prices.parts: there is no cause "{cause}". {hint}',
             config=CONFIG_FILE,

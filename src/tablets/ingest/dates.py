@@ -7,6 +7,7 @@ import polars as pl
 
 from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
 from tablets.language import _
+from tablets.spelling import MONTH_NUMBERS
 from tablets.units import SECONDS_PER_DAY
 
 MOMENT = pl.Datetime("us")
@@ -16,16 +17,6 @@ _EXCEL_EPOCH = datetime(1899, 12, 30)
 _EXCEL_LAST_DAY = "2958465"  # 31 December 9999, which databases write for "not yet"
 _WORDS_FOR_NO_DATE = ("null", "na", "nat", "nan", "none", "#n/a", "#n/d", "\\n")
 
-_MONTH_NAMES = (
-    "enero january", "febrero february", "marzo march", "abril april", "mayo", "junio june", "julio july",
-    "agosto august", "setiembre septiembre september", "octubre october", "noviembre november", "diciembre december",
-)  # fmt: skip
-_MONTHS = {
-    name[:length]: number
-    for number, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in (3, 4, len(name))
-}
 _WEEKDAY = r"^(?:(?:lun|mi[eé]|jue|vie|s[aá]b|dom|mon|tue|wed|thu|fri|sat|sun)\p{L}*|martes)\.?,? +|^mar\.?, +"
 # Times without colons, rewritten with them: SAP's 20150115103000, and Oracle's 15-JAN-15 10.30.00.000000 AM.
 _COMPACT_CLOCK = r"^(\d{8})[t _-]?(\d\d)(\d\d)(\d\d)"
@@ -127,7 +118,7 @@ def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) 
         three_numbers=group("three", "first").is_not_null(),
         year=pl.when(written.str.len_chars() > 2).then(year).when(year < 69).then(year + 2000).otherwise(year + 1900),
         month=pl.coalesce(
-            name.replace_strict(_MONTHS, default=None, return_dtype=pl.Int32),
+            name.replace_strict(MONTH_NUMBERS, default=None, return_dtype=pl.Int32),
             *(number(form, "month") for form in ("iso", "compact")),
             number("three", ordinal_of["m"]),
         ),

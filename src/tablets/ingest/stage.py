@@ -8,7 +8,7 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.config.inputs import TableSettings
-from tablets.errors import UserError, did_you_mean
+from tablets.errors import UserError, did_you_mean, some_files
 from tablets.ingest.lifetimes import read_block
 from tablets.ingest.raw_files import files_matching, files_named_for, is_table_file, stem_of, with_archives_opened
 from tablets.ingest.reader import TableReader, Wanted
@@ -30,6 +30,8 @@ from tablets.pipeline.tables import (
 from tablets.readings import describe_readings
 from tablets.schema import quality
 from tablets.schema.records import REJECTED, SPELLINGS
+
+_MOST_FILES_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ def _store(job: Job, task: _Task, table: Typed) -> _Stored:
         write_table(job.target, f"{task.name}_unreadable", table.unreadable)
 
     rows_read = table.rows.height + table.rejected.height
-    files = ", ".join(task.files)
+    files = some_files(list(task.files), _MOST_FILES_NAMED)
     if table.rejected.height:
         outcome = ngettext(
             "{n} row, {aside} set aside, from {files}",

@@ -4,8 +4,12 @@ SYNONYMS = {
     "serial": (
         "serie", "serial", "serial number", "serie equipo", "serie dispositivo", "sn", "dispositivo", "equipo", "s/n",
         "asset", "asset tag", "activo", "device", "equipment", "machine", "maquina", "engine", "unit", "unidad",
+        "serial equipo",
     ),
-    "model": ("modelo equipo", "modelo dispositivo", "model", "producto", "articulo", "product", "make and model"),
+    "model": (
+        "modelo equipo", "modelo dispositivo", "model", "producto", "articulo", "product", "make and model",
+        "marca y modelo", "marca modelo",
+    ),
     "person": ("documento", "cedula", "ci", "beneficiario", "alumno", "usuario", "person"),
     "delivered": (
         "fecha entrega", "entrega", "entregado", "fecha asignacion", "asignado", "fecha", "delivered", "delivery date",

@@ -16,7 +16,7 @@ _OF_THE_WHOLE = (
     "every_device_failed", "no_device_failed", "no_fatal_part", "no_repair_closes", "orders_begin_late",
     "orders_stop_early", "months_without_orders", "half_swapped_dates", "swapped_spans", "late_end", "doubtful_codes",
     "heavy_losses", "likely_data_not_read", "shared_rows", "two_kinds_of_no_date", "thin_ages",
-    "few_schools", "failures_on_the_last_day",
+    "few_schools", "failures_on_the_last_day", "repairs_left_open",
 )  # fmt: skip
 _DATES = ("first", "last", "start", "end")
 

@@ -21,7 +21,11 @@ IS_CLEAR = pl.col("verdict").is_in(["higher", "lower"])
 
 def of_a_ratio(report: Report, finding: dict[str, Any]) -> dict[str, str]:
     """The `ratio` and the `interval` that a phrase on this finding has blanks for."""
-    interval = report.ratio_interval(finding["lower"], finding["upper"])
+    lower, upper = finding["lower"], finding["upper"]
+    interval = report.ratio_interval(lower, upper)
+    excludes_one = (lower is not None and lower > 1) or (upper is not None and upper < 1)
+    if excludes_one and finding["verdict"] == "unclear":
+        interval = report.say("text.interval_uncorrected", interval=interval)
     return {"ratio": report.say.ratio(finding["estimate"]), "interval": interval}
 
 

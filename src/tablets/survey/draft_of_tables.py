@@ -6,12 +6,13 @@ from pathlib import PurePosixPath
 import polars as pl
 
 from tablets.config.inputs import RESERVED_IN_THE_TABLES
+from tablets.dated_names import with_any_date
+from tablets.errors import some_files
 from tablets.ingest.dates import read_dates
 from tablets.ingest.events import names_an_outcome
 from tablets.ingest.parsed import Ambiguous
 from tablets.language import _
 from tablets.layout import DELIVERIES, ORDERS, RAW_TABLES, RawTable
-from tablets.spelling import DATE_IN_A_NAME
 from tablets.survey.draft import MOST_VALUES_LISTED, Draft, quoted
 from tablets.survey.draft_of_words import draft_words
 from tablets.survey.matching import Match, tell_of_holders, value_counts
@@ -57,9 +58,7 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
     draft.offer_covariates([column for column in unused if column.heading not in RESERVED_IN_THE_TABLES], [])
 
     draft.lines.append(f"[tables.{table.key}.columns]")
-    for match in of_table:
-        guesses = {table.heading(name): match.found[name] for name in match.by_values}
-        draft.ask_about_guesses(match.source.sheet.label, guesses)
+    _ask_about_guesses(draft, table, of_table)
     _ask_about_other_dates(draft, of_table[0])
     _columns(draft, table, of_table, has_holders=tell_of_holders(every))
     if unused:
@@ -81,11 +80,22 @@ def _as_patterns(files: list[str], others: list[str]) -> list[str]:
     """With * for the date in a name, so that next month's export is read too; unless that would take in `others`."""
     names = []
     for file in files:
-        pattern = DATE_IN_A_NAME.sub("*", file)
+        pattern = with_any_date(file)
         has_a_name = any(letter.isalpha() for letter in PurePosixPath(pattern).stem)
         takes_others = any(fnmatch(other.lower(), pattern.lower()) for other in others)
         names.append(pattern if has_a_name and "[" not in file and not takes_others else file)
     return list(dict.fromkeys(names))
+
+
+def _ask_about_guesses(draft: Draft, table: RawTable, of_table: list[Match]) -> None:
+    """Once for all the files in which the same columns were guessed."""
+    alike: dict[frozenset[tuple[str, str]], list[Match]] = {}
+    for match in of_table:
+        alike.setdefault(frozenset((name, match.found[name].heading) for name in match.by_values), []).append(match)
+    for first, *others in alike.values():
+        labels = [match.source.sheet.label for match in (first, *others)]
+        guesses = {table.heading(name): first.found[name] for name in first.by_values}
+        draft.ask_about_guesses(some_files(labels, most=1), guesses)
 
 
 def _ask_about_other_dates(draft: Draft, match: Match) -> None:

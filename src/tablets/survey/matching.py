@@ -105,6 +105,8 @@ def match_tables(sources: list[Surveyed]) -> list[Match]:
         matches = [*pair, *(match for match in matches if all(match.source is not own.source for own in pair))]
     for match in matches:
         _guess_the_rest(match, matches)
+    for match, other in permutations(matches, 2):
+        _guess_as_in(match, other)
     return sorted(matches, key=lambda match: sources.index(match.source))
 
 
@@ -191,9 +193,21 @@ def _guess_the_rest(match: Match, matches: list[Match]) -> None:
                 holders = (column for column in match.unused if column.share_within(people) >= NEARLY_ALL)
                 match.guess("person", next(holders, None))
     if match.table is ORDERS:
+        for serials in (other.found.get("serial") for other in matches if other.table is DELIVERIES):
+            if serials and "serial" not in match.found:
+                of_devices = (column for column in match.unused if column.share_within(serials) >= NEARLY_ALL)
+                match.guess("serial", next(of_devices, None))
         _guess_dates(match, "opened", "closed")
         if "part" not in match.found:
             match.guess("part", next(filter(_names_fatal_parts, match.unused), None))
+
+
+def _guess_as_in(match: Match, other: Match) -> None:
+    """A month with few rows may not show what a column holds, when another file with that heading does."""
+    if match.table is other.table:
+        for name in other.by_values:
+            heading = other.found[name].heading
+            match.guess(name, next((column for column in match.unused if column.heading == heading), None))
 
 
 def _has_the_words_of(name: str, column: Column) -> bool:

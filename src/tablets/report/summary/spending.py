@@ -49,7 +49,12 @@ def repair_or_replace(report: Report) -> list[str]:
         if cheapest["is_last_tried"] and cheapest["verdict"] == "saves":
             sentences.append(say("summary.last_tried"))
     share = found[0]["estimate"]
-    sentences.append(say("summary.break_even" if share > 0 else "summary.never_pays", share=say.percent(share, 0)))
+    if share <= 0:
+        sentences.append(say("summary.never_pays"))
+    elif share >= 1:
+        sentences.append(say("summary.always_pays"))
+    else:
+        sentences.append(say("summary.break_even", share=say.percent(share, 0)))
     for verdict in ("does_not_pay", "even"):
         causes = report.fitted(REPAIR_BY_CAUSE, pl.col("cause") != ALL, verdict=verdict)["cause"]
         if names := [report.quoted(name) for name in short_labels(map(report.cause, causes))]:

@@ -35,7 +35,9 @@ def what_was_studied(report: Report) -> list[str]:
     else:
         names = short_labels((report.level(str(report.model), model) for model in models), LONGEST_NAME)
         of_models = f" ({report.some_of(names, _MOST_MODELS_NAMED)})"
-    sentences = [say("summary.studied", n=devices, models=of_models)]
+    # Without roles, the holders need not be the profile's.
+    has_no_roles = report.fitted(NOTES, code="no_role").height > 0
+    sentences = [say("summary.studied_of_anyone" if has_no_roles else "summary.studied", n=devices, models=of_models)]
 
     starts = report.fitted(HISTOGRAMS, of="start")
     if starts.height and report.fleet.end:
