@@ -4,6 +4,9 @@ import gc
 import os
 from typing import Any
 
+_MEMORY_OF_POLARS = "_RJEM_MALLOC_CONF"
+_FREED_AT_ONCE = "dirty_decay_ms:100,muzzy_decay_ms:0"
+_FREED_LATER = "dirty_decay_ms:5000,muzzy_decay_ms:0"
 _KEPT_FREE_BYTES = 128 << 20
 _LARGEST_KEPT_ARRAY = 8 << 20  # the gaps between larger ones would add up to gigabytes
 
@@ -12,9 +15,15 @@ def tune_process() -> None:
     # Our matrices are narrow: a second thread for them only takes a core from polars and the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # On Linux and macOS polars would hold what it has freed for a second and a half, which numpy cannot then use.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:100,muzzy_decay_ms:0")
+    os.environ.setdefault(_MEMORY_OF_POLARS, _FREED_AT_ONCE)
     # Importing the libraries makes a million objects that live to the end, and collecting among them is wasted.
     gc.set_threshold(200_000, 20, 20)
+
+
+def tune_for_a_small_study() -> None:
+    """With memory to spare, polars need not ask the system for each page again. It must precede polars' import."""
+    if os.environ.get(_MEMORY_OF_POLARS) == _FREED_AT_ONCE:
+        os.environ[_MEMORY_OF_POLARS] = _FREED_LATER
 
 
 def keep_freed_memory() -> None:

@@ -21,7 +21,7 @@ from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import MANIFEST, Manifest, authors_in
 from tablets.pipeline.stages import RAW_FOLDER, STAGES, Stage
 from tablets.pipeline.workers import DRAWING, FITTING, Workers
-from tablets.tuning import keep_freed_memory, release_freed_memory
+from tablets.tuning import keep_freed_memory, release_freed_memory, tune_for_a_small_study
 
 # From a stage's name to the listener for its work.
 Listen = Callable[[str], AbstractContextManager[Listener]]
@@ -54,11 +54,13 @@ class State:
         """Why the stage should run; none when it is up to date."""
         if self.manifest is None:
             return self.damage or [_("it has not run")]
+        # Another release has other keys and defaults, so its settings differ although the user changed none.
+        is_of_this_release = self.code == self.manifest.code
         return [
             *self.damage,
             *(self.manifest.changed_inputs(self.inputs) if self.inputs else []),
-            *self.manifest.changed_config(self.config),
-            *([_("tablets or one of its libraries changed")] if self.code != self.manifest.code else []),
+            *(self.manifest.changed_config(self.config) if is_of_this_release else []),
+            *([] if is_of_this_release else [_("tablets or one of its libraries changed")]),
             *([] if self.manifest.complete else [_("only some analyses have run")]),
         ]
 
@@ -128,7 +130,9 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
                         check_replaceable(folder / pending.folder)
                     has_started = True
                 started = time.perf_counter()
-                _prepare_workers(workers, folder, state, [later.name for later in stages[position + 1 :]])
+                if _is_small(folder, state):
+                    tune_for_a_small_study()
+                    _prepare_workers(workers, state, [later.name for later in stages[position + 1 :]])
                 stage_request = request if is_last else Request(stage.name)
                 with listen(stage.name) as listener:
                     manifest, summary = _run(folder, state, config, stage_request, listener=listener, workers=workers)
@@ -140,10 +144,12 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
             inputs = manifest.outputs if manifest else {}
 
 
-def _prepare_workers(workers: Workers, folder: Path, state: State, later_stages: list[str]) -> None:
+def _is_small(folder: Path, state: State) -> bool:
+    return sum((folder / state.stage.source / name).stat().st_size for name in state.inputs) <= _BYTES_OF_A_SMALL_STUDY
+
+
+def _prepare_workers(workers: Workers, state: State, later_stages: list[str]) -> None:
     """On a small study, loading their libraries is a large part of the run. A large one needs the memory more."""
-    if sum((folder / state.stage.source / name).stat().st_size for name in state.inputs) > _BYTES_OF_A_SMALL_STUDY:
-        return
     if "fit" in later_stages:
         workers.prepare(FITTING, at_most=1)
     elif "report" in later_stages and state.manifest and state.manifest.inputs == state.inputs:
@@ -257,7 +263,7 @@ def _run(
             config=config,
             listener=recorder,
             previous=stage_folder if plan.reused else None,
-            intact=plan.reused.intact(stage_folder) if plan.reused else frozenset(),
+            intact=_intact(plan.reused, state, stage_folder),
             only=plan.only,
             also=plan.also,
             changed=plan.changed,
@@ -272,6 +278,13 @@ def _run(
         manifest.write(target)
     release_freed_memory()
     return manifest, summary
+
+
+def _intact(reused: Manifest | None, state: State, stage_folder: Path) -> frozenset[str]:
+    """The earlier files that may be kept. Where none is damaged, they need not be read again to tell."""
+    if reused is None:
+        return frozenset()
+    return reused.intact(stage_folder) if state.damage else frozenset(reused.outputs)
 
 
 def _complete_quality_tables(job: Job, state: State) -> None:

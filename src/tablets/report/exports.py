@@ -12,7 +12,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from tablets.report.content import Format, Table
-from tablets.report.words import Words, number_pattern, printable
+from tablets.report.words import Words, printable
 
 WORKBOOK = "tables.xlsx"
 _NUMBER_FORMATS = {"percent": "0.0%", "p": "0.000", "date": "dd/mm/yyyy"}
@@ -102,5 +102,5 @@ def _fitting_a_cell(text: str, whole_in: str) -> str:
 
 def _number_format(form: Format) -> str:
     if isinstance(form, int):
-        return number_pattern(form)
+        return f"#,##0.{'0' * form}" if form else "#,##0"
     return _NUMBER_FORMATS.get(form, "General")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import polars as pl
 
@@ -37,21 +38,29 @@ def with_origins(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
 
 def without_tails(curves: pl.DataFrame) -> pl.DataFrame:
     """Each curve for as long as enough are at risk."""
-    kept = [curves.clear()]
-    for curve in curves.partition_by([name for name in (*_GROUP, "within") if name in curves.columns]):
-        has_enough = pl.col("at_risk") >= least_at_risk(curve.select(pl.max("at_risk")).item())
-        kept.append(curve.filter(pl.col("time") <= pl.col("time").filter(has_enough).max()))
-    return pl.concat(kept)
+    keys = [name for name in (*_GROUP, "within") if name in curves.columns]
+    return pl.concat([curves.clear(), *map(_without_tail, curves.partition_by(keys))])
+
+
+def _without_tail(curve: pl.DataFrame) -> pl.DataFrame:
+    has_enough = pl.col("at_risk") >= least_at_risk(curve.select(pl.max("at_risk")).item() or 0)
+    return curve.filter(pl.col("time") <= pl.col("time").filter(has_enough).max())
 
 
 def well_observed(report: Report, life: int) -> pl.DataFrame:
     """The curve of all the devices in that life, without its tail."""
-    return without_tails(report.fitted(KM_CURVE, life=life, variable=ALL))
+    return _without_tail(report.fitted(KM_CURVE, life=life, variable=ALL))
+
+
+@lru_cache(maxsize=4)
+def end_of_curve(report: Report, life: int) -> pl.DataFrame:
+    """The last row of that curve, if it has any. Most figures ask for it."""
+    return well_observed(report, life).filter(pl.col("time") == pl.max("time"))
 
 
 def cut_like(report: Report, rows: pl.DataFrame, life: int, variable: str = ALL) -> tuple[pl.DataFrame, str]:
     """Rows with an x, up to where Kaplan-Meier's curve of their `level`, or else of all, is cut; and the note on it."""
-    whole = well_observed(report, life)["time"]
+    whole = end_of_curve(report, life)["time"]
     end = pl.lit(whole[-1] if len(whole) else float("inf"))
     if variable != ALL:
         curves = without_tails(report.fitted(KM_CURVE, life=life, variable=variable))
@@ -62,7 +71,7 @@ def cut_like(report: Report, rows: pl.DataFrame, life: int, variable: str = ALL)
 
 
 def failures_are_rare(report: Report) -> bool:
-    survival = well_observed(report, report.fitted.first_life)["survival"]
+    survival = end_of_curve(report, report.fitted.first_life)["survival"]
     if report.fleet.interval_censored:
         survival = report.fitted(TURNBULL_CURVE, life=report.fitted.first_life, variable=ALL)["survival"]
     return len(survival) > 0 and _NEARLY_ALL < survival[-1] < 1

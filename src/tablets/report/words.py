@@ -10,7 +10,7 @@ from typing import Any
 
 from babel.dates import format_date, get_month_names
 from babel.lists import format_list
-from babel.numbers import format_decimal, get_decimal_symbol
+from babel.numbers import get_decimal_symbol, get_group_symbol
 
 NO_VALUE = "—"
 # It stands at both ends of what a phrase has between asterisks. A user's text cannot hold it, being made printable.
@@ -55,11 +55,6 @@ def plain(text: str) -> str:
     return text.replace(BOLD, "")
 
 
-def number_pattern(decimals: int) -> str:
-    """As both babel and Excel read it."""
-    return f"#,##0.{'0' * decimals}" if decimals else "#,##0"
-
-
 def _decimals(value: float, figures: int = 3) -> int:
     """Those that show so many significant figures."""
     return max(0, figures - 1 - floor(log10(abs(value))))
@@ -71,6 +66,7 @@ class Words:
         self.lang = lang
         self.locale = _LOCALES[lang]
         self.decimal_mark = get_decimal_symbol(self.locale)
+        self._marks = str.maketrans({".": self.decimal_mark, ",": get_group_symbol(self.locale), "-": "−"})
         self._phrases = phrases(lang, vocabulary)
         self._shared = shared
 
@@ -96,7 +92,7 @@ class Words:
         if digits > _MOST_DECIMALS or abs(value) >= _LARGEST_IN_FULL:
             return f"{value:.1e}".replace(".", self.decimal_mark)
         rounded = round(value, digits) + 0.0  # the sum turns −0 into 0
-        return format_decimal(rounded, number_pattern(digits), locale=self.locale).replace("-", "−")
+        return f"{rounded:,.{digits}f}".translate(self._marks)
 
     def rounded(self, value: float, figures: int = 3) -> str:
         """For a forecast or a cost, whose last digits mean nothing."""

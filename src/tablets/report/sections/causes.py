@@ -11,7 +11,7 @@ from tablets.report.ratios import listed, per_usual_step
 from tablets.report.report import Report
 from tablets.report.sections.cox import IS_CONFOUNDED, TERM_COLUMNS, known_at_end, with_true_references
 from tablets.report.styles import cause_styles
-from tablets.report.survival_charts import as_curve, cut_like, well_observed
+from tablets.report.survival_charts import as_curve, cut_like, end_of_curve
 from tablets.schema.columns import ALL
 from tablets.schema.cox import CAUSE_COX_TERMS
 from tablets.schema.curves import INCIDENCE, KM_CURVE
@@ -61,7 +61,7 @@ def _curves(report: Report, steps: pl.DataFrame, styles: Styles) -> Chart | None
     steps, _ = cut_like(report, steps, report.fitted.first_life)
     if steps.is_empty():
         return None
-    end = max([*steps["x"], *well_observed(report, report.fitted.first_life)["time"][-1:]])
+    end = max([*steps["x"], *end_of_curve(report, report.fitted.first_life)["time"]])
     level = steps.unique("group", keep="last", maintain_order=True).filter(pl.col("x") < end).with_columns(x=end)
     paths = shapes.as_steps(pl.concat([steps, level]), start=0)
     y = Axis(report.say("axis.incidence"), scale="percent")
