@@ -122,7 +122,7 @@ def synthetic_study(devices, seed=2019, lives=None, end=datetime(2017, 12, 31), 
 
 def fitted(name, study):
     """An analysis's tables by name, and its notes under "notes"."""
-    ((_, results),) = run_analyses([name], study)
+    results = run_analyses([name], study)[name]
     return {**{table.name: rows for table, rows in results.tables()}, "notes": results.notes}
 
 

@@ -58,7 +58,8 @@ def study_of_programme(programme, until=None, own=(), lives=None, **config):
 
 def concluded(study, analyses=OF_THE_OPENING):
     """The tables of those analyses by name, with the findings that `tablets fit` would draw from them."""
-    tables = {table: rows for _, results in run_analyses(list(analyses), study) for table, rows in results.tables()}
+    every = run_analyses(list(analyses), study).values()
+    tables = {table: rows for results in every for table, rows in results.tables()}
     findings = findings_of(lambda table: tables.get(table, table.schema.to_frame()), study.fleet.unit)
     return {table.name: rows for table, rows in tables.items()} | {"findings": findings}
 

@@ -162,7 +162,7 @@ def backblaze():
 def speed():
     def seconds(study):
         return best_of(
-            lambda: [list(own.tables()) for _, own in run_analyses(ANALYSES, study)], before=study.shared.clear
+            lambda: [list(own.tables()) for own in run_analyses(ANALYSES, study).values()], before=study.shared.clear
         )
 
     times = {}

@@ -1,15 +1,19 @@
 """What saves time or memory changes no result: running only some analyses again, threads, and tables in parts."""
 
 import shutil
+import threading
+import time
 
 import pytest
 from polars.testing import assert_frame_equal
 
 from tablets.fit import running
 from tablets.fit.analyses import NAMES
+from tablets.fit.running import _CHAINS, _SHARED_BY
 from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
 from tablets.simulate.programme.world import read_world
+from tablets.stats.threads import run_through
 from tests.support import build, configure, edit, made_once, snapshot, stored
 
 pytestmark = pytest.mark.usefixtures("two_families")
@@ -71,3 +75,29 @@ def test_the_ways_of_a_large_fleet_give_the_same_tables(folder, monkeypatch):
     build(folder, "fit", forced=("fit",))
     for name in names:
         assert_frame_equal(stored(folder, name), before[name], check_exact=True)
+
+
+def test_a_bug_in_one_of_two_tasks_is_raised_and_stops_the_other():
+    steps = []
+    has_failed = threading.Event()
+
+    def failing():
+        yield
+        has_failed.set()
+        raise ZeroDivisionError
+
+    def lengthy():
+        has_failed.wait()
+        for step in range(1000):
+            steps.append(step)
+            time.sleep(0.01)
+            yield
+
+    with pytest.raises(ZeroDivisionError):
+        run_through([failing(), lengthy()], rows=100_000)
+    assert len(steps) < 1000
+
+
+def test_analyses_that_share_a_result_never_run_at_once():
+    for users in _SHARED_BY.values():
+        assert sum(set(users) <= set(chain) for chain in _CHAINS) == 1

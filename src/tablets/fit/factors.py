@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from tablets.language import _
 from tablets.spelling import natural_key
@@ -68,8 +67,10 @@ def levels_in(column: pl.Series) -> pl.Series:
     return column.gather(example[:-1][example[:-1] >= 0]).cast(pl.String)
 
 
-def _numbers_of(categories: pl.Series) -> NDArray[np.int32]:
-    return categories.to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
+def _numbers_of(categories: pl.Series) -> Integers:
+    """-1 where it is missing. numpy widens the numbers several times as fast as polars does."""
+    from_one = (categories.to_physical() + 1).fill_null(0).to_numpy()
+    return np.subtract(from_one, 1, dtype=np.intp)
 
 
 def compacted(column: pl.Series) -> pl.Series:

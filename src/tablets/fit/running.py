@@ -1,6 +1,6 @@
-"""Runs the analyses in an order that keeps little in memory at any time."""
+"""Runs the analyses in an order that keeps little in memory, and two at a time where the fleet's size allows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from types import ModuleType
 
@@ -8,9 +8,10 @@ from tablets.fit import analyses
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.language import _
+from tablets.stats.threads import run_through
 from tablets.tuning import release_freed_memory
 
-# What `Study.once` keeps from one analysis to another, and for which. They run in this order, before the rest.
+# What `Study.once` keeps from one analysis to another, and for which.
 _SHARED_BY = {
     "holder_model": ("frailty", "repair", "after_repair"),
     "timeline": ("after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
@@ -18,30 +19,52 @@ _SHARED_BY = {
     "watches": ("alarms", "comparison"),
     "substitutes": ("alarms", "comparison", "spare_parts"),
 }
+# The analyses of a chain run one after another, so all that share a result must be in the same one. The longest chains
+# come first, so that the two threads end together.
+_CHAINS = (
+    ("frailty", "repair", "after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
+    ("rates", "alarms", "comparison", "spare_parts"),
+    ("cox",),
+    ("curves",),
+)
+
+WhenDone = Callable[[str, Results], None]
 
 
-def run_analyses(names: list[str], study: Study) -> Iterator[tuple[str, Results]]:
-    """Those that hand work to a worker start first and finish last."""
+def run_analyses(names: list[str], study: Study, when_done: WhenDone | None = None) -> dict[str, Results]:
+    """`when_done` may take an analysis's tables, to free their memory. Two calls of it may overlap."""
     modules = {name: import_module(f"{analyses.__name__}.{name}") for name in names}
-    sharing = [name for users in _SHARED_BY.values() for name in users if name in names]
-    remaining = list(dict.fromkeys([*sharing, *names]))
-    remaining.sort(key=lambda name: -getattr(modules[name], "WORKER_SECONDS", 0))
-    waiting = []
-    while remaining:
-        name = remaining.pop(0)
-        results = _run(name, modules[name], study)
-        for shared in list(study.shared):
-            if not any(user in remaining for user in _SHARED_BY.get(shared, ())):
-                del study.shared[shared]
-        if results.finish:
-            waiting.append((name, results, results.finish))
-        else:
-            yield name, results
-        del results
-        release_freed_memory()
-    for name, results, finish in reversed(waiting):
-        finish()
-        yield name, results
+    results: dict[str, Results] = {}
+
+    def run_in_turn(chain: list[str]) -> Iterator[None]:
+        for name in chain:
+            results[name] = _run(name, modules[name], study)
+            for shared in list(study.shared):
+                if all(user in results for user in _SHARED_BY.get(shared, ()) if user in names):
+                    study.shared.pop(shared, None)
+            if when_done and not results[name].finish:
+                when_done(name, results[name])
+            release_freed_memory()
+            yield
+
+    # Those that hand work to a worker start first and finish last.
+    with_workers = [name for name in names if getattr(modules[name], "USES_A_WORKER", False)]
+    others = [name for name in names if name not in with_workers]
+    for chains in ([with_workers], _chains(others)):
+        run_through(list(map(run_in_turn, chains)), rows=study.first_lives.height)
+    for name in names:
+        if finish := results[name].finish:
+            finish()
+            if when_done:
+                when_done(name, results[name])
+    return {name: results[name] for name in names}
+
+
+def _chains(names: list[str]) -> list[list[str]]:
+    """Analyses that share a result are in one chain, and any other is a chain by itself."""
+    chained = [[name for name in chain if name in names] for chain in _CHAINS]
+    alone = [[name] for name in names if not any(name in chain for chain in chained)]
+    return [chain for chain in (*chained, *alone) if chain]
 
 
 def _run(name: str, module: ModuleType, study: Study) -> Results:

@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 import polars as pl
@@ -52,13 +53,15 @@ def run(job: Job) -> Summary:
 
     others = [name for name in NAMES if name not in names]
     stored = _keep_tables(job, others)
-    remarks: dict[str, Results] = {}  # without their tables, whose memory is thus freed
-    for name, results in run_analyses(names, study):
+    done = count(1)
+
+    def store(name: str, results: Results) -> None:
         for table in list(results.pieces):
             write_in_parts(job.target, table.name, results.take_parts(table))
             stored.append((name, table.name))
-        remarks[name] = results
-        job.listener.step(analyses.TITLES.get(name, name), len(remarks), len(names))
+        job.listener.step(analyses.TITLES.get(name, name), next(done), len(names))
+
+    remarks = run_analyses(names, study, store)
     findings = findings_of(partial(_read_for_findings, job.target), study.fleet.unit)
     write_declared(job.target, FINDINGS, findings)
     stored.append((FINDINGS.name, FINDINGS.name))

@@ -36,6 +36,7 @@ _LIFE_TABLE_ROWS = 15
 _MAX_LIFE_TABLE_ROWS = 2_000
 
 Shared = TypeVar("Shared")
+_NOT_KEPT: Any = object()
 
 
 def all_and_each_level(lives: pl.DataFrame, variables: Iterable[str]) -> Iterator[tuple[str, str, Flags]]:
@@ -269,9 +270,10 @@ class Study:
 
     def once(self, name: str, compute: Callable[[], Shared]) -> Shared:
         """What several analyses use is computed for the first of them. The stage lets go of it after the last."""
-        if name not in self.shared:
-            self.shared[name] = compute()
-        kept: Shared = self.shared[name]
+        # Read in one step, since another thread may let go of it at any moment.
+        kept: Shared = self.shared.get(name, _NOT_KEPT)
+        if kept is _NOT_KEPT:
+            kept = self.shared[name] = compute()
         return kept
 
     @property

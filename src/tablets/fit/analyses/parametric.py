@@ -31,7 +31,7 @@ from tablets.units import round_step
 
 TAKES_INTERVALS = True
 TAKES_LATE_ENTRY = True
-WORKER_SECONDS = 2
+USES_A_WORKER = True
 # A fit is poor where it leaves the observed curve's band by more than this share of all the dying that is observed.
 _TOLERATED_GAP = 0.03
 _REPLICATES_OF_A_BAND = 100
