@@ -1,7 +1,7 @@
 """Text set from the outlines of its letters, each of which is read from the font only once.
 
 matplotlib goes back to the font for every letter of every label, to measure it and again to draw it, and forgets what
-it has measured after each figure. That is over a quarter of a figure's time; see docs/benchmarks.md.
+it has measured after each figure. That is over a quarter of a figure's time; see docs/architecture.md.
 """
 
 import re
