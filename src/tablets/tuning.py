@@ -7,8 +7,8 @@ from typing import Any
 _MEMORY_OF_POLARS = "_RJEM_MALLOC_CONF"
 _FREED_AT_ONCE = "dirty_decay_ms:100,muzzy_decay_ms:0"
 _FREED_LATER = "dirty_decay_ms:5000,muzzy_decay_ms:0"
-_KEPT_FREE_BYTES = 128 << 20
-_LARGEST_KEPT_ARRAY = 8 << 20  # the gaps between larger ones would add up to gigabytes
+_KEPT_DURING_WORK = 1 << 30  # bytes
+_KEPT_BETWEEN_WORK = 128 << 20
 
 
 def tune_process() -> None:
@@ -30,17 +30,17 @@ def keep_freed_memory() -> None:
     """glibc gives each large array back to the system when it is freed, and pays for every page again on the next."""
     if mallopt := _of_glibc("mallopt"):
         trim_threshold = -1
-        mmap_threshold = -3
+        most_mapped_arrays = -4
         most_arenas = -8
-        mallopt(trim_threshold, _KEPT_FREE_BYTES)
-        mallopt(mmap_threshold, _LARGEST_KEPT_ARRAY)
+        mallopt(trim_threshold, _KEPT_DURING_WORK)
+        mallopt(most_mapped_arrays, 0)
         mallopt(most_arenas, 1)  # or each thread would keep its own
 
 
 def release_freed_memory() -> None:
     """Between two pieces of work, so that polars can use what numpy has freed."""
     if malloc_trim := _of_glibc("malloc_trim"):
-        malloc_trim(_KEPT_FREE_BYTES)
+        malloc_trim(_KEPT_BETWEEN_WORK)
 
 
 def _of_glibc(function: str) -> Any:

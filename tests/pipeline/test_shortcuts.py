@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from tablets.fit import running
 from tablets.fit.analyses import NAMES
-from tablets.fit.running import _CHAINS, _SHARED_BY
+from tablets.fit.running import _SHARED_BY, _chains
 from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
 from tablets.simulate.programme.world import read_world
@@ -70,6 +70,7 @@ def test_the_ways_of_a_large_fleet_give_the_same_tables(folder, monkeypatch):
     before = {name: stored(folder, name) for name in names}
     monkeypatch.setattr("tablets.stats.threads._LEAST_ROWS", 0)
     monkeypatch.setattr("tablets.stats.arrays._FITS_IN_THE_CACHE", 0)
+    monkeypatch.setattr("tablets.fit.results._MOST_ROWS_IN_ONE", 5_000)
     monkeypatch.setattr("tablets.fit.results._ROWS_IN_A_PART", 5_000)
     assert before["fit/km_curve"].height > 10_000
     build(folder, "fit", forced=("fit",))
@@ -100,4 +101,4 @@ def test_a_bug_in_one_of_two_tasks_is_raised_and_stops_the_other():
 
 def test_analyses_that_share_a_result_never_run_at_once():
     for users in _SHARED_BY.values():
-        assert sum(set(users) <= set(chain) for chain in _CHAINS) == 1
+        assert sum(set(users) <= set(chain) for chain in _chains(NAMES)) == 1

@@ -171,8 +171,9 @@ def test_renewals_of_exponential_lives_in_closed_form():
     rng, size, first, second, horizon = np.random.default_rng(4), 200_000, 1.0, 2.0, 3.0
     life, device = np.arange(2 * size) // size, np.arange(2 * size) % size
     duration, censor = rng.exponential(1 / np.array([first, second])[life]), rng.uniform(0, 12, 2 * size)
+    each_life = [life == 0, life == 1]
     masses = death_masses(
-        np.minimum(duration, censor), duration < censor, life, device, horizon=horizon, replicates=200, rng=rng
+        np.minimum(duration, censor), duration < censor, each_life, device, horizon=horizon, replicates=200, rng=rng
     )
     renewal = Renewal()
     lives = [renewal.transform(masses[:, number]) for number in (0, 1)]
@@ -254,7 +255,7 @@ def test_masses_and_renewals_by_hand():
     # Five lives end at step 50, where two are censored and so count as one at risk; the horizon is step 200.
     duration, event = np.array([1.0, 1, 1, 4, 9]), np.array([1, 0, 0, 1, 0], bool)
     masses = death_masses(
-        duration, event, np.zeros(5, int), np.arange(5), horizon=4.0, replicates=1, rng=np.random.default_rng(0)
+        duration, event, [np.ones(5, bool)], np.arange(5), horizon=4.0, replicates=1, rng=np.random.default_rng(0)
     )[:1]
     close(masses[0, 0, [50, 200]], [1 / 4, 3 / 8])
     renewal = Renewal()

@@ -8,8 +8,9 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import gamma
 
+from tablets.stats.frailty.exposure import HeldLives
 from tablets.stats.frailty.fit import fit_frailty, shared_variance
-from tablets.stats.frailty.likelihood import HeldLives, Likelihood
+from tablets.stats.frailty.likelihood import Likelihood
 from tablets.stats.frailty.mixture import LEVELS, shares_at_levels
 from tests.support import close, public_file
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import polars as pl
 
 from tablets.language import _
 from tablets.spelling import natural_key
-from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.arrays import Flags, Floats, Integers, slices
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.errors import CannotFit
 
@@ -51,7 +51,7 @@ class Factor:
     def distinct(self, of: Integers, weight: Floats) -> Floats:
         """How many devices, holders or schools each level has, given each life's number of one from zero."""
         # A device's lives stand together, and most are like the one before.
-        rows = np.flatnonzero(np.diff(of, prepend=-1) | np.diff(self.code, prepend=-1))
+        rows = np.flatnonzero(np.append(True, (of[1:] != of[:-1]) | (self.code[1:] != self.code[:-1])))
         example, _pair = distinct_combinations([of[rows], self.code[rows] + 1])
         return self.sums(weight[rows[example]], rows[example])
 
@@ -61,23 +61,30 @@ def levels_in(column: pl.Series) -> pl.Series:
     if not isinstance(column.dtype, pl.Categorical):
         return column.unique().drop_nulls().cast(pl.String)
     # One row of each, which is several times as fast as polars' own way.
-    number = _numbers_of(column)
-    example = np.full(number.max(initial=-1) + 2, -1)
-    example[number] = np.arange(len(number))
+    number, missing = _numbers_of(column)
+    example = np.full(missing + 1, -1)
+    for rows in slices(len(number)):
+        example[number[rows].astype(np.intp)] = np.arange(rows.start, min(rows.stop, len(number)))
+        if example[:-1].min() >= 0:
+            break
     return column.gather(example[:-1][example[:-1] >= 0]).cast(pl.String)
 
 
-def _numbers_of(categories: pl.Series) -> Integers:
-    """-1 where it is missing. numpy widens the numbers several times as fast as polars does."""
-    from_one = (categories.to_physical() + 1).fill_null(0).to_numpy()
-    return np.subtract(from_one, 1, dtype=np.intp)
+def _numbers_of(categories: pl.Series) -> tuple[Integers, int]:
+    """polars' own, and the number after the greatest of them, which is given to the missing values."""
+    numbers = categories.to_physical()
+    missing = cast(int, numbers.max() or 0) + 1
+    return numbers.fill_null(missing).to_numpy(), missing
 
 
 def compacted(column: pl.Series) -> pl.Series:
     """In one stretch of memory, which numpy can read without a copy; and in one byte a row if it has few levels."""
-    if isinstance(column.dtype, pl.Categorical) and len(levels_in(column)) <= MAX_LEVELS:
-        column = column.cast(pl.Categorical(pl.Categories.random(physical=pl.UInt8)))
-    return column.rechunk()
+    column = column.rechunk()
+    if not isinstance(column.dtype, pl.Categorical) or len(levels := levels_in(column)) > MAX_LEVELS:
+        return column
+    # polars would look up the text of each row.
+    small = levels.extend_constant(None, 1).cast(pl.Categorical(pl.Categories.random(physical=pl.UInt8)))
+    return small.gather(places_among(column, levels))
 
 
 def codes_of(column: pl.Series) -> Integers:
@@ -89,7 +96,7 @@ def places_among(column: pl.Series, levels: pl.Series) -> Integers:
     """Of each value among all the column's levels; -1 where it is missing."""
     # It is held, since polars forgets the numbers of the categories that nothing has.
     categories = column if isinstance(column.dtype, pl.Categorical) else column.cast(pl.String).cast(pl.Categorical)
-    number = _numbers_of(categories)
-    place = np.full(number.max(initial=-1) + 2, -1)
+    number, missing = _numbers_of(categories)
+    place = np.full(missing + 1, -1)
     place[levels.cast(categories.dtype).to_physical().to_numpy()] = np.arange(len(levels))
     return place[number]

@@ -6,11 +6,12 @@ from typing import Self
 import polars as pl
 
 from tablets.fit.clusters import columns_of_clusters
-from tablets.fit.design import complete_lives
+from tablets.fit.design import Design, complete_lives
 from tablets.fit.formulas import Model, Term
 from tablets.fit.models import models_of
-from tablets.fit.ratios import mostly_known, with_clusters, within_models
+from tablets.fit.ratios import estimates_of, mostly_known, with_clusters, within_models
 from tablets.fit.study import Study
+from tablets.stats.cox.clustered import Estimates
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ def as_for_a_finding(study: Study, model: Model) -> tuple[Model, pl.DataFrame]:
     if study.school or study.has_holders or model.cluster in study.fleet.factors:
         return with_clusters(study, model, lives)
     return replace(model, cluster=""), lives
+
+
+def estimates_of_the_groups(study: Study, design: Design) -> Estimates:
+    """Of the model of all the `kept` variables, as for a finding. The contrasts and the periods both need them."""
+    return study.once("estimates_of_the_groups", lambda: estimates_of(study, design))
 
 
 def _known_at_start(study: Study, model: Model) -> list[str]:

@@ -12,8 +12,8 @@ from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.errors import CannotFit
+from tablets.stats.frailty.exposure import HeldLives
 from tablets.stats.frailty.fit import FrailtyFit, fit_frailty
-from tablets.stats.frailty.likelihood import HeldLives
 
 NEW, ONCE, TWICE = range(3)  # the kinds of life: how often the device has been repaired
 # A kind of life, or the lives after the repair of one cause, need so many deaths to have a hazard of their own.
@@ -112,7 +112,7 @@ def _fit(study: Study) -> HolderModel:
     lives, share_that_fails = _lives_to_fit(study, factors)
     event = lives["event"].to_numpy()
     kind = _kinds(lives["life"].to_numpy(), event)
-    holder = lives["holder"].rle_id().cast(pl.Int64).to_numpy()
+    holder = lives["holder"].rle_id().cast(pl.Int32).to_numpy()
     if holder[-1] < _LEAST_HOLDERS:
         raise CannotFit(
             "too_few_holders", _("it needs more than {least} holders.", least=_LEAST_HOLDERS), n=_LEAST_HOLDERS
@@ -155,7 +155,7 @@ def _lives_to_fit(study: Study, factors: list[str]) -> tuple[pl.DataFrame, float
 
 
 def _kinds(life: Integers, event: Flags) -> Integers:
-    kind = np.minimum(life - 1, TWICE)
+    kind = np.minimum(life - 1, TWICE).astype(np.int8)
     deaths = np.bincount(kind[event], minlength=TWICE + 1)
     if min(deaths[NEW], deaths[ONCE]) < LEAST_DEATHS:
         raise CannotFit("too_few_deaths")
@@ -171,7 +171,7 @@ def _patterns(lives: pl.DataFrame, factors: list[str], own_causes: list[int]) ->
     for code in codes:
         commonest = np.bincount(code).argmax()
         columns += [code[example] == level for level in np.unique(code[example]) if level != commonest]
-    return np.array(columns, dtype=float).reshape(len(columns), len(example)).T, pattern
+    return np.array(columns, dtype=float).reshape(len(columns), len(example)).T, pattern.astype(np.int32)
 
 
 def _factors(study: Study) -> list[str]:

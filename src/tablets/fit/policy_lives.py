@@ -65,18 +65,9 @@ def observed_lives(study: Study, count: int, horizon: float, replicates: int) ->
     after = {cause: rows for cause, rows in after.items() if event[rows].sum() >= LEAST_DEATHS}
     curves = [*(life == number for number in range(1, count + 1)), life >= first_pooled, *after.values()]
 
-    rows = [np.flatnonzero(is_in) for is_in in curves]
-    row = np.concatenate(rows)
     cluster = clusters_of(study, lives)
-    masses = death_masses(
-        lives["duration"].to_numpy()[row],
-        event[row],
-        np.repeat(np.arange(len(rows)), list(map(len, rows))),
-        cluster[row],
-        horizon=horizon,
-        replicates=replicates,
-        rng=study.rng(),
-    )
+    duration = lives["duration"].to_numpy()
+    masses = death_masses(duration, event, curves, cluster, horizon=horizon, replicates=replicates, rng=study.rng())
     transformed = list(np.moveaxis(_RENEWAL.transform(masses), 1, 0)[:, :, None])
     return PolicyLives(
         in_turn=transformed[:count],

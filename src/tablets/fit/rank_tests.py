@@ -22,9 +22,10 @@ def add_rank_tests(
     results: Results, sample: Sample, factor: Factor, *, life: int | None, variable: str, of_first_two: bool = False
 ) -> None:
     """The test is of all the levels, or of the first two; the pairs are of all."""
-    has_level = factor.code >= 0
-    sample = sample[has_level]
-    code = factor.code[has_level]
+    code = factor.code
+    if code.min() < 0:
+        sample = sample[code >= 0]
+        code = code.compress(code >= 0)
     table = sample.group_table(code, len(factor.levels))
     tested = table.pair(0, 1) if of_first_two else table
     sizes = np.bincount(code, sample.weight).astype(np.int64)

@@ -1,5 +1,6 @@
 """Hazard ratios that a finding can rest on: clustered, exact where deaths are few, and refused where they mislead."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +11,8 @@ from tablets.fit.design import Coefficient, Design, build_design
 from tablets.fit.formulas import Model
 from tablets.fit.study import Sample, Study
 from tablets.stats.arrays import Flags, Integers
-from tablets.stats.clustered import ClusteredError, Ratio
-from tablets.stats.cox.clustered import clustered_errors, confounded
+from tablets.stats.clustered import Ratio
+from tablets.stats.cox.clustered import Estimates
 from tablets.stats.cox.fit import fit_cox
 from tablets.stats.errors import CannotFit
 from tablets.stats.influence import expected_within_strata
@@ -71,28 +72,31 @@ def mostly_known(lives: pl.DataFrame, columns: list[str]) -> list[str]:
     return kept
 
 
+def estimates_of(study: Study, design: Design) -> Estimates:
+    """The errors are clustered if the model has a cluster."""
+    return Estimates.of(fit_cox(design.data, study.config.fit.ties), design.cluster if design.model.cluster else None)
+
+
 def contrasts_of(
     study: Study, model: Model, lives: pl.DataFrame, variables: list[str], against: dict[str, str] | None = None
 ) -> list[Contrast]:
-    """Of those of the model's variables. Its errors are clustered if it has a cluster."""
-    design = build_design(study, model, lives, against=against)
-    cluster = design.cluster if model.cluster else None
-    size = len(design.coefficients)
+    """Of those of the model's variables."""
+    return contrasts_in(study, build_design(study, model, lives, against=against), variables, estimates_of)
+
+
+def contrasts_in(
+    study: Study, design: Design, variables: list[str], estimate: Callable[[Study, Design], Estimates]
+) -> list[Contrast]:
+    cluster = design.cluster if design.model.cluster else None
     try:
-        fit = fit_cox(design.data, study.config.fit.ties)
+        ratios = estimate(study, design).ratios()
     except CannotFit as reason:
         if reason.code != "no_variation":
             raise
-        coef, is_confounded = np.full(size, np.nan), np.ones(size, dtype=bool)
-        errors = [ClusteredError(np.nan, np.nan)] * size
-    else:
-        coef, is_confounded = fit.coef, confounded(fit)
-        errors = [ClusteredError(std_err, np.inf) for std_err in fit.std_err]
-        if cluster is not None and fit.estimable.any():
-            errors = clustered_errors(fit, cluster)
+        ratios = [None] * len(design.coefficients)
     return [
-        _contrast(design, coefficient, None if is_lost else Ratio.of_log(log, error), cluster)
-        for coefficient, log, error, is_lost in zip(design.coefficients, coef, errors, is_confounded, strict=True)
+        _contrast(design, coefficient, ratio, cluster)
+        for coefficient, ratio in zip(design.coefficients, ratios, strict=True)
         if coefficient.variable in variables
     ]
 

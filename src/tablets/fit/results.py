@@ -19,7 +19,8 @@ from tablets.stats.threads import side_by_side
 
 Piece = dict[str, Any]  # the columns of one call to `add`
 Item = TypeVar("Item")
-_ROWS_IN_A_PART = 1_500_000
+_MOST_ROWS_IN_ONE = 1_500_000
+_ROWS_IN_A_PART = 300_000  # of a longer table
 
 
 @dataclass
@@ -27,7 +28,7 @@ class Results:
     pieces: dict[TableSpec, list[Piece]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     summary: list[tuple[str, str | int]] = field(default_factory=list)  # rows for the terminal
-    # What is left to do once a worker's answer is in. The stage calls it after starting the other analyses.
+    # Of an analysis that `USES_A_WORKER`: what is left to do once the answer is in. It is called after all the others.
     finish: Callable[[], None] | None = None
 
     def add(self, table: TableSpec, /, **columns: Any) -> None:
@@ -62,10 +63,11 @@ class Results:
         """The same rows in parts, whose pieces are let go of. Only curves fill several, and each row of theirs
         derives from itself alone."""
         pieces = deque(self.pieces.pop(table))
+        is_long = sum(map(_size_of, pieces)) > _MOST_ROWS_IN_ONE
         while pieces:
             part = []
             rows = 0
-            while pieces and rows < _ROWS_IN_A_PART:
+            while pieces and not (is_long and rows >= _ROWS_IN_A_PART):
                 part.append(pieces.popleft())
                 rows += _size_of(part[-1])
             yield with_derived(table, _joined(table, part))
@@ -79,10 +81,13 @@ class Results:
             return own
 
         for own in side_by_side(on_its_own, items, rows=rows):
-            for table, pieces in own.pieces.items():
-                self.pieces.setdefault(table, []).extend(pieces)
-            self.notes += own.notes
-            self.summary += own.summary
+            self.extend(own)
+
+    def extend(self, later: "Results") -> None:
+        for table, pieces in later.pieces.items():
+            self.pieces.setdefault(table, []).extend(pieces)
+        self.notes += later.notes
+        self.summary += later.summary
 
 
 def _in_words(subject: str) -> str:

@@ -15,17 +15,17 @@ from tablets.tuning import release_freed_memory
 _SHARED_BY = {
     "holder_model": ("frailty", "repair", "after_repair"),
     "timeline": ("after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
+    "deaths_per_device": ("recurrence", "warranty"),
     "service": ("rates", "alarms"),
     "watches": ("alarms", "comparison"),
     "substitutes": ("alarms", "comparison", "spare_parts"),
+    "estimates_of_the_groups": ("contrasts", "periods"),
 }
-# The analyses of a chain run one after another, so all that share a result must be in the same one. The longest chains
-# come first, so that the two threads end together.
-_CHAINS = (
-    ("frailty", "repair", "after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
-    ("rates", "alarms", "comparison", "spare_parts"),
-    ("cox",),
-    ("curves",),
+# Those that share a result stand together, and the longest come first, so that two threads end at about the same time.
+_ORDER = (
+    *("frailty", "repair", "after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
+    *("rates", "alarms", "comparison", "spare_parts"),
+    *("cox", "contrasts", "periods", "curves", "causes", "units", "downtime", "hazard"),
 )
 
 WhenDone = Callable[[str, Results], None]
@@ -47,24 +47,32 @@ def run_analyses(names: list[str], study: Study, when_done: WhenDone | None = No
             release_freed_memory()
             yield
 
+    def finish(name: str) -> Iterator[None]:
+        if rest := results[name].finish:
+            rest()
+            if when_done:
+                when_done(name, results[name])
+        yield
+
     # Those that hand work to a worker start first and finish last.
     with_workers = [name for name in names if getattr(modules[name], "USES_A_WORKER", False)]
     others = [name for name in names if name not in with_workers]
-    for chains in ([with_workers], _chains(others)):
-        run_through(list(map(run_in_turn, chains)), rows=study.first_lives.height)
-    for name in names:
-        if finish := results[name].finish:
-            finish()
-            if when_done:
-                when_done(name, results[name])
+    rows = study.first_lives.height
+    run_through([run_in_turn(with_workers)], rows=rows)
+    run_through([*map(run_in_turn, _chains(others)), *map(finish, with_workers)], rows=rows)
     return {name: results[name] for name in names}
 
 
 def _chains(names: list[str]) -> list[list[str]]:
-    """Analyses that share a result are in one chain, and any other is a chain by itself."""
-    chained = [[name for name in chain if name in names] for chain in _CHAINS]
-    alone = [[name] for name in names if not any(name in chain for chain in chained)]
-    return [chain for chain in (*chained, *alone) if chain]
+    """The analyses of a chain run one after another. An analysis joins the last chain if it shares a result with it."""
+    chains: list[list[str]] = []
+    for name in sorted(names, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
+        partners = {user for users in _SHARED_BY.values() if name in users for user in users}
+        if chains and partners.intersection(chains[-1]):
+            chains[-1].append(name)
+        else:
+            chains.append([name])
+    return chains
 
 
 def _run(name: str, module: ModuleType, study: Study) -> Results:

@@ -36,6 +36,10 @@ def in_days_since_1970(moments: pl.Series) -> Floats:
     return moments.dt.epoch("us").to_numpy() / (SECONDS_PER_DAY * 1e6)
 
 
+def day_of(moments: pl.Series) -> Integers:
+    return moments.dt.date().to_physical().to_numpy()
+
+
 def as_date(day: int | Integers) -> date:
     return _EPOCH + timedelta(days=int(day))
 
@@ -75,11 +79,11 @@ def _service(study: Study) -> Service:
     delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
     is_running = ~lives["event"].to_numpy() & (end == last_day_of(study))
     return Service(
-        device=lives["device"].cast(pl.Int64).to_numpy(),
-        born=np.floor(in_days_since_1970(delivered)).astype(np.intp),
+        device=lives["device"].to_numpy(),
+        born=day_of(delivered),
         entry=entry,
         exit=end + is_running,
-        last_day=np.floor(end).astype(np.intp),
+        last_day=day_of(lives["end"]),
         event=lives["event"].to_numpy(),
         weight=lives["count"].cast(pl.Float64).to_numpy(),
         in_use=ratio(lives["duration"].to_numpy() * days_per_unit - unobserved, end - entry).round(6),
@@ -94,18 +98,20 @@ def still_in_service(study: Study) -> Flags:
 def delivery_months(study: Study) -> Factor:
     """A device whose first life is not among the lives has none."""
     is_known = study.lives.select(pl.when(IS_FIRST).then(pl.col("life") == 1).forward_fill()).to_series().to_numpy()
-    month = month_of(service_of(study).born)
-    distinct = np.unique_values(month[is_known])
-    distinct.sort()
-    names = np.datetime_as_string(distinct.astype("datetime64[M]")).tolist()
-    return Factor(names, np.where(is_known, np.searchsorted(distinct, month), -1))
+    born = service_of(study).born
+    # Each day's month is looked up once.
+    first_month = int(month_of(born.min()))
+    month = (month_of(np.arange(born.min(), born.max() + 1)) - first_month)[born - born.min()]
+    is_present = np.bincount(month, is_known) > 0
+    names = np.datetime_as_string((first_month + np.flatnonzero(is_present)).astype("datetime64[M]")).tolist()
+    return Factor(names, np.where(is_known, (np.cumsum(is_present) - 1)[month], -1))
 
 
 def devices_and_holders(study: Study, factor: Factor) -> tuple[Floats, Floats]:
     """Of each level. The second is what `min_cell` applies to: one pupil may have had five devices."""
     lives = study.lives
-    weight = lives["count"].cast(pl.Float64).to_numpy()
-    device = lives["device"].cast(pl.Int64).to_numpy()
+    weight = lives["count"].to_numpy()
+    device = lives["device"].cast(pl.Int32).to_numpy()
     if not study.has_holders or study.fleet.holders != "pupils":
         devices = factor.distinct(device, weight)
         return devices, devices

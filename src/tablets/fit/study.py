@@ -10,7 +10,7 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.fit.by_life import ByLife
-from tablets.fit.factors import MAX_LEVELS, Factor, compacted
+from tablets.fit.factors import MAX_LEVELS, Factor, compacted, levels_in
 from tablets.pipeline.tables import Fleet
 from tablets.pipeline.workers import Workers
 from tablets.profiles import Profile
@@ -230,7 +230,7 @@ class Study:
     @cached_property
     def many_levelled(self) -> list[str]:
         """The factors that can only be clusters or strata."""
-        return [name for name in self.fleet.factors if self.lives[name].unique().count() > MAX_LEVELS]
+        return [name for name in self.fleet.factors if len(levels_in(self.lives[name])) > MAX_LEVELS]
 
     @property
     def known_at_start(self) -> list[str]:

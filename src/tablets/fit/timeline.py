@@ -1,5 +1,6 @@
 """All the lives of each device, on the device's own age."""
 
+import numpy as np
 import polars as pl
 
 from tablets.fit.study import IS_FIRST, Study
@@ -37,9 +38,17 @@ def _timeline(study: Study) -> pl.DataFrame | None:
 
 def followed_until(timeline: pl.DataFrame) -> Floats:
     """The greatest age at which each device was seen."""
-    return timeline.group_by("device").agg(pl.col("exit").max()).sort("device")["exit"].to_numpy()
+    first = np.flatnonzero(timeline.select(IS_FIRST).to_series().to_numpy())
+    return np.maximum.reduceat(timeline["exit"].to_numpy(), first)
 
 
-def deaths_per_device(timeline: pl.DataFrame, followed: Floats) -> MeanCumulative:
+def deaths_per_device(timeline: pl.DataFrame) -> MeanCumulative:
     deaths = timeline.select("exit", "device").filter(timeline["event"])
-    return mean_cumulative(deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), followed)
+    return mean_cumulative(
+        deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), followed_until(timeline)
+    )
+
+
+def deaths_per_device_of(study: Study, timeline: pl.DataFrame) -> MeanCumulative:
+    """Of the study's whole timeline."""
+    return study.once("deaths_per_device", lambda: deaths_per_device(timeline))

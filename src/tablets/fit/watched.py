@@ -9,10 +9,10 @@ import polars as pl
 from tablets.fit.factors import Factor
 from tablets.fit.holders import substitutes_of
 from tablets.fit.service import (
+    day_of,
     delivery_months,
     factor_of,
     has_dates,
-    in_days_since_1970,
     last_whole_month,
     service_of,
 )
@@ -75,13 +75,13 @@ def _watch_all(study: Study) -> list[Watch]:
         raise CannotFit("no_whole_month", _("no whole month has a failure."))
 
     def codes(name: str | None) -> Integers:
-        return factor_of(study, name).code if name else np.full(lives.height, -1)
+        return factor_of(study, name).code if name else np.full(lives.height, -1, dtype=np.int8)
 
     model = study.factor_called(study.profile.model)
     # Substitutes go to those who have just broken a device, and some months have no other deliveries.
     substitutes = substitutes_of(study)["device"]
-    is_substitute = lives.select(pl.col("device").is_in(substitutes.implode())).to_series().to_numpy().astype(np.intp)
-    of_model = 2 * (codes(model) + 1) + is_substitute
+    is_substitute = lives.select(pl.col("device").is_in(substitutes.implode())).to_series().to_numpy().astype(np.int8)
+    of_model = (2 * (codes(model) + 1) + is_substitute).astype(np.int32)
     cause = codes("cause")
     school = codes(study.factor_called(study.profile.school))
     of_repairs = [name for name in study.lots if name in study.fleet.of_repairs]
@@ -94,7 +94,7 @@ def _watch_all(study: Study) -> list[Watch]:
 
     repaired = np.flatnonzero(lives["life"].to_numpy() > 1)
     for name in of_repairs if is_judged[repaired].any() else []:
-        since_repair = replace(service, born=np.floor(in_days_since_1970(lives["start"])).astype(np.intp))[repaired]
+        since_repair = replace(service, born=day_of(lives["start"]))[repaired]
         factor = factor_of(study, name)
         own = WatchedLives(
             since_repair, [factor.code[repaired]], [of_model[repaired]], cause[repaired], school[repaired]

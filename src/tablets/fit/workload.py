@@ -15,8 +15,9 @@ from tablets.fit.service import (
 )
 from tablets.fit.study import Study
 from tablets.schema.watching import WORKLOAD
-from tablets.stats.arrays import ratio, sum_by
-from tablets.stats.service import MONTHS_IN_A_YEAR, month_of
+from tablets.stats.arrays import ratio
+from tablets.stats.calendar_periods import Periods, Tally
+from tablets.stats.service import MONTHS_IN_A_YEAR
 from tablets.units import DAYS_PER_YEAR
 
 
@@ -25,18 +26,20 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
     months = range(service.months.start, last_whole_month(study) + 1)[-MONTHS_IN_A_YEAR:]
     if not months:
         return
-    period = service.during(months.start, len(months))
-    if not period.deaths.any():
-        return
     factor = factor_of(study, variable)
-    dead = period.rows[period.deaths > 0]
-    month = month_of(service.last_day[dead]) - months.start
-    by_month = sum_by((month, factor.code[dead] + 1), (len(months), len(factor.levels) + 1), service.weight[dead])[
-        :, 1:
-    ]
-    failures = by_month.sum(axis=0)
-    years = factor.sums(period.days, period.rows) / DAYS_PER_YEAR
-    devices = factor.sums(period.devices, period.rows)
+    # Level 0 is of the lives that have none.
+    level = factor.code + 1
+    levels = len(factor.levels) + 1
+    tally = Tally(level, levels)
+    by_month, days = np.zeros((2, len(months), levels))
+    for number, period in enumerate(Periods(service, months)):
+        by_month[number] = tally.deaths_in(period)
+        days[number] = tally.days_in(period)
+    if not by_month.any():
+        return
+    failures = by_month.sum(axis=0)[1:]
+    years = days.sum(axis=0)[1:] / DAYS_PER_YEAR
+    devices = Periods.as_one(service, months).devices(level, levels)[0, 1:]
     is_running = still_in_service(study)
     ranked = np.argsort(-failures, kind="stable")
     ranked = ranked[((years + failures > 0) & is_shared(study, factor))[ranked]]
@@ -58,7 +61,7 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
         rate=ratio(failures, years, np.nan)[ranked],
         in_service=whole(factor.sums(service.weight * is_running)[ranked]),
         schools=schools,
-        share=failures[ranked] / period.deaths.sum(),
+        share=failures[ranked] / by_month.sum(),
         per_month=failures[ranked] / len(months),
-        busiest=whole(by_month.max(axis=0)[ranked]),
+        busiest=whole(by_month.max(axis=0)[1:][ranked]),
     )

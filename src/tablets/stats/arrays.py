@@ -1,5 +1,6 @@
 """Array types, and the small steps that several estimators share."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.special import ndtri
 
 # Always float64. Left open because numpy's stubs take a weighted bincount, which is everywhere here, for integers.
 Floats = NDArray[Any]
-Integers = NDArray[np.intp]
+Integers = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
 
 Z95 = float(ndtri(0.975))
@@ -16,6 +17,12 @@ Z95 = float(ndtri(0.975))
 TIE_TOLERANCE = 1.5e-8
 _FITS_IN_THE_CACHE = 20_000
 _SLICE = 4096
+_FEW_EDGES = 40
+
+
+def slices(length: int, size: int = _FITS_IN_THE_CACHE) -> Iterator[slice]:
+    """Work on a long array is faster a slice at a time, and needs less memory."""
+    return (slice(start, start + size) for start in range(0, length, size))
 
 
 def weights_or_ones(weight: NDArray[Any] | None, size: int) -> Floats:
@@ -26,40 +33,70 @@ def weights_or_ones(weight: NDArray[Any] | None, size: int) -> Floats:
 def order_of(values: NDArray[Any]) -> Integers:
     """As a stable argsort.
 
-    numpy sorts plain numbers four times as fast as it finds their order. So each value, roughly, goes into the upper
-    half of a number whose lower half is its place. That leaves a stable sort next to nothing to mend.
+    numpy sorts plain numbers four times as fast as it finds their order. So each value goes into the upper bits of a
+    number whose lower bits are its place. One that does not fit goes in roughly, and a stable sort mends the little
+    that this leaves out of order.
     """
-    if len(values) < _FITS_IN_THE_CACHE:
+    if len(values) < _FITS_IN_THE_CACHE or is_ordered(values):
         return np.argsort(values, kind="stable")
-    with np.errstate(over="ignore"):
-        packed = np.maximum(values, 0).astype(np.float32).view(np.int32).astype(np.int64)
-    packed <<= 32
+    bits_of_place = len(values).bit_length()
+    fits = values.dtype.kind == "i" and values.min() >= 0 and int(values.max()).bit_length() + bits_of_place < 64
+    if fits:
+        packed = values.astype(np.int64)
+    else:
+        with np.errstate(over="ignore"):
+            packed = np.maximum(values, 0).astype(np.float32).view(np.int32).astype(np.int64)
+    packed <<= bits_of_place
     packed |= np.arange(len(values))
     packed.sort()
-    packed &= 0xFFFFFFFF
-    return packed[np.argsort(values[packed], kind="stable")]
+    packed &= (1 << bits_of_place) - 1
+    return packed if fits else packed[np.argsort(values[packed], kind="stable")]
 
 
 def distinct_times(time: Floats) -> tuple[Floats, Integers]:
     """The distinct times in order, and the index of each given time among them."""
-    if len(time) > 1000 and time.min() >= 0 and time.max() < min(len(time), 1e6) and np.all(time == np.floor(time)):
+    if len(time) > 1000 and _are_whole(time) and time.min() >= 0 and time.max() < min(len(time), 1e6):
         # Whole days are counted, not sorted.
         whole = time.astype(np.intp)
         present = np.bincount(whole) > 0
         return np.flatnonzero(present).astype(float), (np.cumsum(present) - 1)[whole]
-    order = None if np.all(time[1:] >= time[:-1]) else order_of(time)
+    order = None if is_ordered(time) else order_of(time)
     ordered = time if order is None else time[order]
-    is_new = np.ones(len(time), dtype=bool)
-    is_new[1:] = np.diff(ordered) > TIE_TOLERANCE * np.abs(ordered).mean()
-    time_index = np.cumsum(is_new) - 1
+    scale = ordered.mean() if len(time) and ordered[0] >= 0 else np.abs(ordered).mean()
+    is_new = np.empty(len(time), dtype=bool)
+    is_new[:1] = False
+    np.greater(np.diff(ordered), TIE_TOLERANCE * scale, out=is_new[1:])
+    time_index = np.cumsum(is_new)
+    is_new[:1] = True
     if order is not None:
-        time_index[order] = time_index.copy()
-    return ordered[is_new], time_index
+        in_order, time_index = time_index, np.empty_like(time_index)
+        time_index[order] = in_order
+    return ordered.compress(is_new), time_index
+
+
+def _are_whole(values: Floats) -> bool:
+    return all(np.all(values[part] == np.floor(values[part])) for part in slices(len(values)))
+
+
+def is_ordered(values: NDArray[Any]) -> bool:
+    return bool(np.all(values[1:] >= values[:-1]))
+
+
+def count_below(edges: Floats, values: Floats) -> Integers:
+    """For each value, how many of the ordered `edges` are under it."""
+    if len(edges) > _FEW_EDGES:
+        return np.searchsorted(edges, values)
+    # Comparing with each of a few is several times as fast as a search among them.
+    counts = np.zeros(len(values), dtype=np.int8)
+    for part in slices(len(values)):
+        for edge in edges:
+            counts[part] += values[part] > edge
+    return counts.astype(np.intp)
 
 
 def count_up_to(ordered: NDArray[Any], values: NDArray[Any]) -> Integers:
     """For each value, how many of the `ordered` are at most that."""
-    if len(ordered) < _FITS_IN_THE_CACHE:
+    if len(ordered) < _FITS_IN_THE_CACHE or is_ordered(values):
         return np.searchsorted(ordered, values, side="right")
     # Looked up in order, each search stays in the memory that the last one used, which is several times as fast.
     order = order_of(values)
@@ -90,6 +127,21 @@ def sum_from(values: Floats) -> Floats:
     return np.cumsum(values[::-1], axis=0)[::-1]
 
 
+def add_up_in_place(values: Floats) -> None:
+    """Along the first axis, each element becomes itself plus all before it."""
+    if values.ndim == 1:
+        np.cumsum(values, out=values)
+        return
+    # numpy sums down one column at a time. Seen as the real and imaginary parts of one, two go at once.
+    table = values.view(complex) if values.shape[1] % 2 == 0 else values
+    so_far = np.zeros(table.shape[1], table.dtype)
+    for part in slices(len(table), _SLICE):
+        rows = table[part]
+        rows[0] += so_far
+        np.cumsum(rows, axis=0, out=rows)
+        so_far = rows[-1]
+
+
 def sum_before(values: Floats) -> Floats:
     """Along the first axis, the sums of the first 0, 1, ..., n elements."""
     sums = np.zeros((len(values) + 1, *values.shape[1:]))
@@ -97,27 +149,35 @@ def sum_before(values: Floats) -> Floats:
     return sums
 
 
-def sum_by(codes: tuple[Integers, ...], shape: tuple[int, ...], values: Floats | None = None) -> Floats:
+def sum_by(codes: tuple[Integers | int, ...], shape: tuple[int, ...], values: Floats | None = None) -> Floats:
     """The table of that shape in which the values are added up by their codes, or else the rows counted."""
-    cell = codes[0].astype(np.intp, copy=False)
-    for code, size in zip(codes[1:], shape[1:], strict=True):
-        cell = cell * size + code
-    return np.bincount(cell, values, int(np.prod(shape))).reshape(shape).astype(float, copy=False)
+    table = np.zeros(shape)
+    first, *others = np.broadcast_arrays(*codes)
+    for rows in slices(len(first)):
+        cell = first[rows].astype(np.intp)
+        for code, size in zip(others, shape[1:], strict=True):
+            cell *= size
+            cell += code[rows]
+        if cell.min() < 0:
+            raise ValueError("a code is negative")  # numpy would count it from the end of the table
+        np.add.at(table.ravel(), cell, 1.0 if values is None else values[rows].astype(float, copy=False))
+    return table
 
 
 def weighted_square(rows: Floats, weight: Floats) -> Floats:
     """rows' diag(weight) rows, a slice at a time so that the work stays in the processor's cache."""
     total = np.zeros((rows.shape[1], rows.shape[1]))
-    for start in range(0, len(rows), _SLICE):
-        part = slice(start, start + _SLICE)
+    for part in slices(len(rows), _SLICE):
         total += rows[part].T @ (rows[part] * weight[part, None])
     return total
 
 
 def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:
     """The quotient where the denominator is positive."""
-    result = np.full(np.broadcast(numerator, denominator).shape, otherwise, dtype=float)
-    return np.divide(numerator, denominator, out=result, where=np.asarray(denominator) > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        quotient = np.asarray(np.divide(numerator, denominator, dtype=float))
+    np.copyto(quotient, otherwise, where=~(np.asarray(denominator) > 0))
+    return quotient
 
 
 def step_at(time: Floats, values: Floats, at: Any, before: float) -> Floats:

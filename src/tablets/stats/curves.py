@@ -1,16 +1,19 @@
 """Kaplan-Meier and Nelson-Aalen, with what is read off them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from tablets.stats.arrays import (
+    TIE_TOLERANCE,
     Z95,
     Flags,
     Floats,
     count_at_risk,
     distinct_times,
+    order_of,
     ratio,
     step_at,
     sum_from,
@@ -46,9 +49,15 @@ class RiskTable:
         """The least age at which any life is observed. The curve is of those that reach it."""
         return float(self.entry_time[0]) if self.entering.sum() == self.size else 0.0
 
+    @cached_property
+    def greenwood_terms(self) -> Floats:
+        """d / (n (n - d)), and 0 where all die."""
+        return ratio(self.events, self.at_risk * (self.at_risk - self.events))
+
     def at_risk_at(self, times: Floats) -> Floats:
         """The lives with entry < t ≤ exit; at zero, those observed from the start."""
-        not_yet_ended = np.append(sum_from(self.events + self.censored), 0.0)[np.searchsorted(self.time, times)]
+        leaving_from = sum_from(self.events + self.censored) if self.has_late_entry else self.at_risk
+        not_yet_ended = np.append(leaving_from, 0.0)[np.searchsorted(self.time, times)]
         not_yet_entered = np.append(sum_from(self.entering), 0.0)[np.searchsorted(self.entry_time, times)]
         return not_yet_ended - not_yet_entered
 
@@ -86,19 +95,21 @@ def risk_table(time: Floats, event: Flags, weight: Floats | None = None, entry: 
     """At each distinct time t: the n lives with entry < t ≤ exit, and the d that end in death at t."""
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
-    leaving = np.bincount(time_index, weight).astype(float)
-    events = np.bincount(time_index, weight * event).astype(float)
+    leaving = np.bincount(time_index, weight).astype(float, copy=False)
+    events = np.bincount(time_index, weight * event).astype(float, copy=False)
     if entry is None or not entry.any():
         return RiskTable(times, sum_from(leaving), events, leaving - events)
-    is_late = entry > 0
-    entry_time, entry_index = np.unique(entry[is_late], return_inverse=True)
+    late = np.flatnonzero(entry > 0)
+    late = late[order_of(entry[late])]
+    entries = entry[late]
+    firsts = np.flatnonzero(np.diff(entries, prepend=0))
     return RiskTable(
         time=times,
         at_risk=count_at_risk(times, time_index, weight, entry),
         events=events,
         censored=leaving - events,
-        entry_time=entry_time,
-        entering=np.bincount(entry_index, weight[is_late]).astype(float),
+        entry_time=entries[firsts],
+        entering=np.add.reduceat(weight[late], firsts),
     )
 
 
@@ -108,12 +119,8 @@ def kaplan_meier(table: RiskTable, interval: Interval = "log") -> Curve:
     Its variance is Greenwood's, S² Σ d / (n (n - d)), and is undefined where S is 0.
     """
     survival = np.cumprod(1 - table.events / table.at_risk)
-    std_err = np.where(survival > 0, survival * np.sqrt(np.cumsum(_greenwood_terms(table))), np.nan)
+    std_err = np.where(survival > 0, survival * np.sqrt(np.cumsum(table.greenwood_terms)), np.nan)
     return Curve(table, survival, std_err, *survival_interval(survival, std_err, interval))
-
-
-def _greenwood_terms(table: RiskTable) -> Floats:
-    return ratio(table.events, table.at_risk * (table.at_risk - table.events))
 
 
 def survival_interval(survival: Floats, std_err: Floats, interval: Interval) -> tuple[Floats, Floats]:
@@ -143,6 +150,16 @@ def nelson_aalen(table: RiskTable) -> tuple[Floats, Floats]:
     return np.cumsum(steps), np.sqrt(np.cumsum(steps / table.at_risk))
 
 
+def nelson_aalen_at(times: Floats, entry: Floats, exit: Floats, event: Flags) -> Floats:
+    """H at a few times only, for which the lives need not be put in order: their entries and exits are sorted apart."""
+    tie = TIE_TOLERANCE * exit.mean()
+    deaths = np.sort(exit.compress(event))
+    # However short a life, it is at risk at its own end.
+    at_risk = np.searchsorted(np.sort(np.minimum(entry + tie, exit - tie)), deaths)
+    at_risk -= np.searchsorted(np.sort(exit + tie), deaths)
+    return step_at(deaths, np.cumsum(1 / at_risk), times + tie, 0)
+
+
 def quantile(time: Floats, survival: Floats, share: float) -> float:
     """The least t by which `share` has died, S(t) ≤ 1 - share, and NaN if there is none.
 
@@ -150,13 +167,13 @@ def quantile(time: Floats, survival: Floats, share: float) -> float:
     """
     tolerance = 1.5e-8
     level = 1 - share
-    reached = np.flatnonzero(survival < level + tolerance)
-    if not len(reached):
+    has_reached = survival < level + tolerance
+    if not has_reached.any():
         return np.nan
-    passed = reached[survival[reached] < level - tolerance]
-    if not len(passed):
-        return float(time[reached[0]])
-    return float((time[reached[0]] + time[passed[0]]) / 2)
+    has_passed = survival < level - tolerance
+    if not has_passed.any():
+        return float(time[has_reached.argmax()])
+    return float((time[has_reached.argmax()] + time[has_passed.argmax()]) / 2)
 
 
 def median(time: Floats, survival: Floats) -> float:
@@ -168,10 +185,10 @@ def restricted_mean(curve: Curve, limit: float) -> Estimate:
 
     Its variance is Σ A(t)² d / (n (n - d)), A(t) being the area from t to the limit.
     """
-    within = curve.table.time <= limit
+    within = slice(np.searchsorted(curve.table.time, limit, side="right"))
     edges = np.concatenate([[0], curve.table.time[within], [limit]])
     area_after = sum_from(np.diff(edges) * np.concatenate([[1], curve.survival[within]]))
-    variance = np.sum(area_after[1:] ** 2 * _greenwood_terms(curve.table)[within])
+    variance = area_after[1:] ** 2 @ curve.table.greenwood_terms[within]
     return Estimate(float(area_after[0]), float(np.sqrt(variance)))
 
 

@@ -1,6 +1,6 @@
 """Risk after a repair: ψ, the deaths of repaired devices over those expected of never-repaired ones of their ages."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 
 from tablets.language import _
-from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_before
+from tablets.stats.arrays import Flags, Floats, Integers, ratio, slices, sum_before
 from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.errors import CannotFit
 from tablets.stats.threads import side_by_side
 
 _LEAST_DEATHS = 10
+_LIVES_AT_A_TIME = 100_000
 _BANDS = (5, 200)  # of age, in each of which the hazard of the never repaired is taken as constant
 # An age is used if this many never-repaired devices are at risk, and this share of the number of repaired ones.
 _LEAST_AT_RISK = 10
@@ -80,23 +81,32 @@ class _Bands:
         count = int(np.clip(np.sum(lives.event & ~lives.repaired) // _LEAST_DEATHS, *_BANDS))
         return cls(count, lives.stop.max() / count, int(lives.stratum.max()) + 1)
 
-    def stretches(self, lives: GapLives, among: Flags, low: float, high: float) -> _Stretches:
-        """From `low` to `high` after each life's start."""
-        rows = np.flatnonzero(among & (lives.stop - lives.start > low))
+    def stretches(self, lives: GapLives, among: Flags, low: float = 0, high: float = np.inf) -> Iterator[_Stretches]:
+        """From `low` to `high` after each life's start, for some of the lives at a time."""
+        for part in slices(len(among), _LIVES_AT_A_TIME):
+            rows = part.start + np.flatnonzero(among[part] & (lives.stop[part] - lives.start[part] > low))
+            yield self._stretches_of(lives, rows, low, high)
+
+    def _stretches_of(self, lives: GapLives, rows: Integers, low: float, high: float) -> _Stretches:
         start = lives.start[rows]
         length = lives.stop[rows] - start
+        first_of_stratum = lives.stratum[rows].astype(np.intp) * self.count
         ends = []
         for into_life in (max(low, lives.unseen), high):
             age = start + np.minimum(into_life, length)
             band = np.clip(np.ceil(age / self.width) - 1, 0, self.count - 1).astype(np.intp)
-            ends.append((lives.stratum[rows] * self.count + band, age - band * self.width))
+            ends.append((first_of_stratum + band, age - band * self.width))
         return _Stretches(rows, *ends[0], *ends[1], dies=lives.event[rows] & (length <= high))
 
+    @property
+    def cells(self) -> int:
+        return self.count * self.strata
+
     def total(self, cell: Integers, amount: Floats) -> Floats:
-        return np.bincount(cell, amount, self.count * self.strata).astype(float)
+        return np.bincount(cell, amount, self.cells)
 
     def time_at_risk(self, stretches: _Stretches, weight: Floats) -> Floats:
-        """By cell."""
+        """By cell. The weights are those of all the lives."""
         first, last = stretches.first, stretches.last
         weight = weight[stretches.rows]
         passing = np.cumsum(self.total(first, weight) - self.total(last, weight))
@@ -127,21 +137,25 @@ class GapTimes:
     def __init__(self, lives: GapLives, bins: int = 12) -> None:
         self._lives = lives
         self._bands = bands = _Bands.of(lives)
-        self._controls = bands.stretches(lives, ~lives.repaired, 0, np.inf)
-        repaired = bands.stretches(lives, lives.repaired, 0, np.inf)
-        ones = np.ones(len(lives.start))
-        enough = np.maximum(_LEAST_AT_RISK * bands.width, _LEAST_SHARE_AT_RISK * bands.time_at_risk(repaired, ones))
-        self._is_used = bands.time_at_risk(self._controls, ones) >= enough
+        self._controls = list(bands.stretches(lives, ~lives.repaired))
+        ones = np.broadcast_to(1.0, len(lives.start))
+        repaired_time = sum(bands.time_at_risk(part, ones) for part in bands.stretches(lives, lives.repaired))
+        enough = np.maximum(_LEAST_AT_RISK * bands.width, _LEAST_SHARE_AT_RISK * repaired_time)
+        self._is_used = self._control_time(ones) >= enough
 
-        length = (lives.stop - lives.start)[repaired.rows]
-        gaps = length[self._deaths(repaired)]
-        if min(len(gaps), self._deaths(self._controls).sum()) < _LEAST_DEATHS:
+        length = lives.stop - lives.start
+        dead = [part.rows[self._deaths(part)] for part in bands.stretches(lives, lives.repaired)]
+        gaps = length[np.concatenate(dead)]
+        if min(len(gaps), sum(self._deaths(part).sum() for part in self._controls)) < _LEAST_DEATHS:
             message = _("there are too few failures at ages that both repaired and never-repaired devices reach.")
             raise CannotFit("too_few_unrepaired", message)
         inner = np.unique(np.quantile(gaps, np.arange(1, bins) / bins, method="inverted_cdf"))
-        self.edges = np.concatenate([[0], inner[inner < gaps.max()], [length.max()]])
+        self.edges = np.concatenate([[0], inner[inner < gaps.max()], [length[lives.repaired].max()]])
         bin_of_death = np.searchsorted(self.edges, gaps) - 1
         self.centre = np.bincount(bin_of_death, gaps) / np.bincount(bin_of_death)
+
+    def _control_time(self, weight: Floats) -> Floats:
+        return np.sum([self._bands.time_at_risk(part, weight) for part in self._controls], axis=0)
 
     def _deaths(self, stretches: _Stretches) -> Flags:
         return stretches.dies & self._is_used[stretches.last]
@@ -156,34 +170,29 @@ class GapTimes:
         """
         lives = self._lives
         bands = self._bands
-        controls = self._controls
-        weight = np.ones(len(lives.start)) if weight is None else weight
-        control_time = bands.time_at_risk(controls, weight) * self._is_used
-        rate = ratio(bands.total(controls.last, controls.dies), control_time)
-
+        weight = np.broadcast_to(1.0, len(lives.start)) if weight is None else weight
+        control_time = self._control_time(weight) * self._is_used
+        rate = ratio(sum(bands.total(part.last, part.dies) for part in self._controls), control_time)
         clusters = lives.cluster.max() + 1
-        cluster_of_controls = lives.cluster[controls.rows]
-        weight_of_controls = weight[controls.rows]
 
         def in_bin(edges: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
             """By cluster: the deaths, those expected, and the influence on the latter."""
-            stretches = bands.stretches(lives, lives.repaired, *edges)
-            cluster = lives.cluster[stretches.rows]
-            own = weight[stretches.rows] * bands.integral(stretches, rate)
-            observed = np.bincount(cluster, self._deaths(stretches), clusters)
-            expected = np.bincount(cluster, own, clusters)
+            observed, expected, through_controls = np.zeros((3, clusters))
+            time = np.zeros(bands.cells)
+            sensitivity = np.zeros(len(weight))  # of E, to the logarithm of each life's weight
+            for part in bands.stretches(lives, lives.repaired, *edges):
+                cluster = lives.cluster[part.rows]
+                sensitivity[part.rows] = own = weight[part.rows] * bands.integral(part, rate)
+                observed += np.bincount(cluster, self._deaths(part), clusters)
+                expected += np.bincount(cluster, own, clusters)
+                time += bands.time_at_risk(part, weight)
             # What one more death among the never repaired, in each cell, would add to E.
-            worth = ratio(bands.time_at_risk(stretches, weight), control_time)
-            rows = stretches.rows
-            del stretches, cluster
-            of_controls = weight_of_controls * bands.integral(controls, worth * rate)
-            through_controls = controls.dies * worth[controls.last] - of_controls
-            influence = expected + np.bincount(cluster_of_controls, through_controls, clusters)
+            worth = ratio(time, control_time)
+            for part in self._controls:
+                sensitivity[part.rows] = own = -weight[part.rows] * bands.integral(part, worth * rate)
+                through_controls += np.bincount(lives.cluster[part.rows], part.dies * worth[part.last] + own, clusters)
+            influence = expected + through_controls
             if through_weights:
-                sensitivity = np.zeros(len(weight))
-                sensitivity[rows] = own
-                sensitivity[controls.rows] = -of_controls
-                del rows, own, of_controls, through_controls
                 influence += through_weights(sensitivity)
             return observed, expected, influence
 

@@ -58,7 +58,7 @@ class HazardSmoother:
         falling = np.minimum.accumulate(table.at_risk[dwindling])
         until = np.interp(_LAST_AT_RISK, falling[::-1], table.time[dwindling][::-1])
         self.limit = float(until) - self.origin
-        dying = (table.events > 0) & (table.time > self.origin)
+        dying = np.flatnonzero((table.events > 0) & (table.time > self.origin))
         if table.events[dying].sum() < 2:
             raise _too_few()
         self.pilot = self.limit / (8 * table.events[dying].sum() ** 0.2)
@@ -108,8 +108,8 @@ class HazardSmoother:
         return Bandwidths(float(candidates[errors.sum(axis=1).argmin()]), np.maximum(local, candidates[0]))
 
     def _pilot_at(self, x: Floats) -> Floats:
-        hazard = smooth_fixed(self.kernel, self._time, self._mass, x.ravel(), bandwidth=self.pilot, limit=self.limit)
-        return np.maximum(hazard, 0).reshape(x.shape)
+        hazard = smooth_fixed(self.kernel, self._time, self._mass, x, bandwidth=self.pilot, limit=self.limit)
+        return np.maximum(hazard, 0)
 
     def _squared_errors(self, points: Floats, candidates: Floats) -> Floats:
         """Candidates by points: (∫ K p(x - bu) du - p(x))² + (1/nb) ∫ K² p(x - bu) / L(x - bu) du.
@@ -123,12 +123,13 @@ class HazardSmoother:
         u = np.minimum(_NODES * (1 + q) - 1, q)
         kernel = kernel_values(self.kernel, q, u)
         near = x - sign * width * u
-        pilot = self._pilot_at(near) * (1 + q)
+        pilot_at_points, pilot_near = np.split(self._pilot_at(np.append(points, near)), [len(points)])
+        pilot = pilot_near.reshape(near.shape) * (1 + q)
         if self.table.has_late_entry:
             alive = (self._at_risk(near) + 1) / (size + 1)
         else:
             alive = 1 - step_at(self._time, np.cumsum(self._deaths), near, 0.0) / (size + 1)
-        bias = (kernel * pilot) @ _TRAPEZOID - self._pilot_at(points)
+        bias = (kernel * pilot) @ _TRAPEZOID - pilot_at_points
         return bias**2 + (kernel * kernel * pilot / alive) @ _TRAPEZOID / (size * candidates[:, None])
 
 

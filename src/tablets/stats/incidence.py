@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,13 +33,17 @@ class Incidence:
 
 @dataclass(frozen=True)
 class _Steps:
-    """At each distinct time s."""
+    """At some distinct times s."""
 
     at_risk: Floats  # n
     deaths: Floats  # d, of any cause
     of_cause: Floats  # c
     survival_before: Floats  # S(s-)
-    incidence: Floats  # F(s)
+
+    @cached_property
+    def incidence(self) -> Floats:
+        """F(s)."""
+        return np.cumsum(self.survival_before * self.of_cause / self.at_risk)
 
 
 @dataclass(frozen=True)
@@ -67,43 +72,47 @@ def cumulative_incidence(
     if entry is None:
         # Nothing moves at a time without a death, so only the deaths are needed from here on.
         has_deaths = deaths > 0
-        times, at_risk, deaths = times[has_deaths], at_risk[has_deaths], deaths[has_deaths]
-        time_index, cause, weight = (np.cumsum(has_deaths) - 1)[time_index[died]], cause[died], weight[died]
+        times, at_risk, deaths = (of_times.compress(has_deaths) for of_times in (times, at_risk, deaths))
+        time_index, cause, weight = (of_lives.compress(died) for of_lives in (time_index, cause, weight))
+        time_index = (np.cumsum(has_deaths) - 1)[time_index]
     survival_before = np.concatenate([[1], np.cumprod(1 - deaths / at_risk)])[:-1]
+    greenwood_before = sum_before(ratio(deaths, at_risk * (at_risk - deaths)))
     late_lives = None
     if entry is not None:
         late_lives = _LateLives(first_time_at_risk(times, entry, time_index), time_index, died, weight)
     for number in range(causes):
-        of_cause = np.bincount(time_index, weight * (cause == number))
-        incidence = np.cumsum(survival_before * of_cause / at_risk)
-        steps = _Steps(at_risk, deaths, of_cause, survival_before, incidence)
+        dead = np.flatnonzero(cause == number)
+        of_cause = np.bincount(time_index[dead], weight[dead], len(times))
+        at = np.flatnonzero(of_cause > 0)
+        steps = _Steps(at_risk[at], deaths[at], of_cause[at], survival_before[at])
         if late_lives is None:
-            variance = _delta_method_variance(steps)
+            variance = _delta_method_variance(steps, greenwood_before[at])
         else:
-            variance = _jackknife_variance(steps, late_lives, died_of_cause=cause == number)
-        at = np.flatnonzero(of_cause)
+            all_steps = _Steps(at_risk, deaths, of_cause, survival_before)
+            variance = _jackknife_variance(all_steps, late_lives, died_of_cause=cause == number)[at]
         yield Incidence(
             time=times[at],
-            incidence=incidence[at],
-            std_err=np.sqrt(np.maximum(variance[at], 0)),
-            cumulative_hazard=np.cumsum(of_cause[at] / at_risk[at]),
+            incidence=steps.incidence,
+            std_err=np.sqrt(np.maximum(variance, 0)),
+            cumulative_hazard=np.cumsum(steps.of_cause / steps.at_risk),
         )
 
 
-def _delta_method_variance(steps: _Steps) -> Floats:
+def _delta_method_variance(steps: _Steps, greenwood_before: Floats) -> Floats:
     """Σ (F(t) - F(s))² d / (n (n - d))  +  Σ S(s-)² c (n - c) / n³  -  2 Σ (F(t) - F(s)) S(s-) c / n².
 
-    It is a quadratic in F(t), whose three coefficients are running sums.
+    It is a quadratic in F(t), whose three coefficients are running sums. The `steps` are only those of the cause, since
+    F rests between them. `greenwood_before` is Σ d / (n (n - d)) over all the times before each.
     """
     n = steps.at_risk
     incidence = steps.incidence
-    greenwood = ratio(steps.deaths, n * (n - steps.deaths))
+    resting_at = np.append(0, incidence)[:-1]
+    greenwood = np.diff(greenwood_before, prepend=0)
     cross = steps.survival_before * steps.of_cause / n**2
     binomial = cross * steps.survival_before * (n - steps.of_cause) / n
-    quadratic = np.cumsum(greenwood)
-    linear = np.cumsum(incidence * greenwood + cross)
-    constant = np.cumsum(incidence * (incidence * greenwood + 2 * cross) + binomial)
-    return incidence**2 * quadratic - 2 * incidence * linear + constant
+    linear = np.cumsum(resting_at * greenwood + cross)
+    constant = np.cumsum(resting_at**2 * greenwood + 2 * incidence * cross + binomial)
+    return incidence**2 * greenwood_before - 2 * incidence * linear + constant
 
 
 def _jackknife_variance(steps: _Steps, lives: _LateLives, *, died_of_cause: Flags) -> Floats:

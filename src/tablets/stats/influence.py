@@ -1,5 +1,7 @@
 """How far each life moves a curve: the infinitesimal jackknife of R's survfit. Its sums by cluster give the errors."""
 
+from functools import cached_property
+
 import numpy as np
 
 from tablets.stats.arrays import (
@@ -28,13 +30,19 @@ class Influences:
         self._event = event
         self._weight = weights_or_ones(weight, len(time))
         self._at_risk = count_at_risk(self._times, self._last, self._weight, entry)
-        hazard = self._steps(event)
-        self._survival = np.cumprod(1 - hazard)
-        self._per_survivor = ratio(1, 1 - hazard)
+        self._hazard = self._steps(event)
+
+    @cached_property
+    def _survival(self) -> Floats:
+        return np.cumprod(1 - self._hazard)
+
+    @cached_property
+    def _per_survivor(self) -> Floats:
+        return ratio(1, 1 - self._hazard)
 
     def expected_deaths(self) -> Floats:
         """Of each life, at the hazard of them all."""
-        return self._weight * self._while_at_risk(self._steps(self._event))
+        return self._weight * self._while_at_risk(self._hazard)
 
     def on_survival(self, age: float) -> tuple[float, Floats]:
         """S(age), which a step moves by -S(age) / (1 - d/n)."""
@@ -57,7 +65,7 @@ class Influences:
     def on_cumulative_hazard(self, age: float) -> tuple[float, Floats]:
         """Σ d/n. For the stretches of devices between their deaths, it is the mean number of deaths."""
         is_before = (self._times <= age).astype(float)
-        return float(self._steps(self._event) @ is_before), self._on_steps(self._event, is_before)
+        return float(self._hazard @ is_before), self._on_steps(self._event, is_before)
 
     def _steps(self, ends_so: Flags) -> Floats:
         return np.bincount(self._last, self._weight * ends_so) / self._at_risk

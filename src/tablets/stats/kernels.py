@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from tablets.stats.arrays import Floats
+from tablets.stats.arrays import Floats, slices
 
 Kernel = Literal["epanechnikov", "rectangle", "biquadratic", "triquadratic"]
 KERNELS: tuple[Kernel, ...] = ("epanechnikov", "rectangle", "biquadratic", "triquadratic")
@@ -50,8 +50,9 @@ def smooth(kernel: Kernel, time: Floats, mass: Floats, x: Floats, *, bandwidth: 
     past = np.searchsorted(time, x + bandwidth, side="right")
     sums = np.zeros(len(x))
     for point, near in enumerate(map(slice, first, past)):
-        u = (x[point] - time[near]) * (sign[point] / bandwidth[point])
-        sums[point] = kernel_values(kernel, q[point], u) @ mass[near]
+        for part in slices(near.stop - near.start):
+            u = (x[point] - time[near][part]) * (sign[point] / bandwidth[point])
+            sums[point] += kernel_values(kernel, q[point], u) @ mass[near][part]
     return sums / bandwidth
 
 
@@ -65,7 +66,7 @@ def smooth_fixed(kernel: Kernel, time: Floats, mass: Floats, x: Floats, *, bandw
     constant, factors = _factors(kernel, q)
     scaled = time / bandwidth
     at = x / bandwidth
-    offset = scaled % 2 - 1
+    offset = scaled - 2 * np.floor(scaled / 2) - 1
     moments = np.zeros((len(factors) + 1, len(time) + 1))
     for power in range(len(moments)):
         np.cumsum(mass, out=moments[power, 1:])

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, sum_by, sum_from
+from tablets.stats.arrays import Flags, Floats, Integers, count_below, sum_by, sum_from
 
 
 @dataclass(frozen=True)
@@ -46,4 +46,4 @@ class ByAge:
 
 
 def _band_of(edges: Floats, age: Floats) -> Integers:
-    return np.clip(np.searchsorted(edges, age) - 1, 0, len(edges) - 2)
+    return count_below(edges[1:-1], age)

@@ -10,10 +10,11 @@ from tablets.stats.arrays import (
     Flags,
     Floats,
     Integers,
+    add_up_in_place,
     distinct_times,
     first_time_at_risk,
     ratio,
-    sum_from,
+    slices,
     weights_or_ones,
 )
 from tablets.stats.errors import CannotFit
@@ -34,8 +35,8 @@ class GroupTable:
         """Two of the groups, at the times of their own deaths."""
         dying = np.flatnonzero(self._has_deaths[first] | self._has_deaths[second])
         return GroupTable(
-            at_risk=np.stack([self.at_risk[first][dying], self.at_risk[second][dying]]),
-            events=np.stack([self.events[first][dying], self.events[second][dying]]),
+            at_risk=np.stack([self.at_risk[first].take(dying), self.at_risk[second].take(dying)]),
+            events=np.stack([self.events[first].take(dying), self.events[second].take(dying)]),
         )
 
     @cached_property
@@ -62,21 +63,23 @@ def group_table(
     """
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
-    deaths_so_far = np.cumsum(np.bincount(time_index[event], minlength=len(times)) > 0, dtype=np.intp)
+    deaths_so_far = np.cumsum(np.bincount(time_index.compress(event), minlength=len(times)) > 0, dtype=np.intp)
     # Column 0 holds the lives that end before the first death, which are at risk of none.
     width = int(deaths_so_far[-1]) + 1
 
     at_exit = deaths_so_far[time_index]
     at_entry = None if entry is None else np.append(0, deaths_so_far)[first_time_at_risk(times, entry, time_index)]
-    at_risk, events = np.empty((2, groups, width - 1), np.float32 if weight.sum() < _EXACT_IN_FOUR_BYTES else float)
-    for number in range(groups):
-        rows = np.flatnonzero(group == number)
-        leaving = np.bincount(at_exit[rows], weight[rows], width)
-        if at_entry is not None:
-            # Counted back from the last death, a life that enters late leaves again at its entry.
-            leaving -= np.bincount(at_entry[rows], weight[rows], width)
-        at_risk[number] = sum_from(leaving[1:])
-        events[number] = np.bincount(at_exit[rows], weight[rows] * event[rows], width)[1:]
+    counts = np.float32 if weight.sum() < _EXACT_IN_FOUR_BYTES else np.float64
+    weight = weight.astype(counts)
+    at_risk, events = np.zeros((2, groups * width), counts)
+    np.add.at(at_risk, group * width + at_exit, weight)
+    np.add.at(events, group * width + at_exit, weight * event)
+    if at_entry is not None:
+        # Counted back from the last death, a life that enters late leaves again at its entry.
+        np.subtract.at(at_risk, group * width + at_entry, weight)
+    at_risk, events = (table.reshape(groups, width)[:, 1:] for table in (at_risk, events))
+    for leaving in at_risk:
+        add_up_in_place(leaving[::-1])
     return GroupTable(at_risk, events)
 
 
@@ -86,22 +89,24 @@ def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
     Each time of death weighs w = S(t-)^rho of the pooled curve. With p the groups' shares of the n at risk, its d
     deaths add w d p to E, and the hypergeometric w² d (n - d)/(n - 1) (diag(p) - p p') to V.
     """
-    at_risk = table.at_risk.sum(axis=0, dtype=float)
-    events = table.events.sum(axis=0, dtype=float)
-    weight = np.cumprod(np.append(1, 1 - events / at_risk))[:-1] ** rho if rho else np.ones(len(events))
-    of_expected = weight * events / at_risk
-    spread = weight * of_expected * ratio(at_risk - events, at_risk - 1)
-    groups = len(table.events)
+    groups, death_times = table.events.shape
     observed = np.zeros(groups)
     expected = np.zeros(groups)
     variance = np.zeros((groups, groups))
-    for start in range(0, len(events), _TIMES_AT_ONCE):
-        times = slice(start, start + _TIMES_AT_ONCE)
-        in_groups = table.at_risk[:, times].astype(float)
-        observed += table.events[:, times] @ weight[times]
-        expected += in_groups @ of_expected[times]
-        scaled = in_groups * np.sqrt(spread[times] / at_risk[times])
-        variance += np.diag(in_groups @ spread[times]) - scaled @ scaled.T
+    survival = np.ones(1)
+    for times in slices(death_times, _TIMES_AT_ONCE):
+        at_risk_in_groups = table.at_risk[:, times].astype(float)
+        events_in_groups = table.events[:, times].astype(float)
+        at_risk = at_risk_in_groups.sum(axis=0)
+        hazard = events_in_groups.sum(axis=0) / at_risk
+        weight = np.ones(len(hazard))
+        if rho:
+            survival = np.cumprod(np.append(survival[-1], 1 - hazard))
+            weight = survival[:-1] ** rho
+        spread = weight**2 * hazard * ratio(at_risk * (1 - hazard), at_risk - 1)
+        observed += events_in_groups @ weight
+        expected += at_risk_in_groups @ (weight * hazard)
+        variance += np.diag(at_risk_in_groups @ spread) - (at_risk_in_groups * (spread / at_risk)) @ at_risk_in_groups.T
     compared = _all_but_one_of_each_set(variance, has_variance=np.diag(variance) > 1e-10 * expected)
     if not len(compared):
         raise CannotFit("nothing_to_compare", _("no failure has two groups at risk, so they cannot be compared."))

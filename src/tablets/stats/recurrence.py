@@ -32,6 +32,7 @@ def mean_cumulative(age: Floats, unit: Integers, observed_until: Floats) -> Mean
     by_unit_and_age = np.argsort(unit * len(times) + event_time, kind="stable")
     event_time = event_time[by_unit_and_age]
     unit = unit[by_unit_and_age]
+    del by_unit_and_age
     units = len(end_time)
 
     def running(when: Integers, amounts: Floats | None = None) -> Floats:
@@ -45,13 +46,12 @@ def mean_cumulative(age: Floats, unit: Integers, observed_until: Floats) -> Mean
     a_after_event = np.cumsum(step) - sum_before(final_a)[unit]
 
     # Units whose watch has ended keep their last value. For the others, (A - B)² is expanded into running sums.
-    of_ended = running(end_time, (final_a - b[end_time]) ** 2)
-    sum_of_a_squared = running(event_time, step * (2 * a_after_event - step)) - running(end_time, final_a**2)
-    sum_of_a = running(event_time, step) - running(end_time, final_a)
-    still_watched = units - running(end_time)
-    variance = of_ended + sum_of_a_squared - 2 * b * sum_of_a + b**2 * still_watched
+    variance = running(end_time, (final_a - b[end_time]) ** 2)
+    variance += running(event_time, step * (2 * a_after_event - step)) - running(end_time, final_a**2)  # Σ A²
+    variance -= 2 * b * (running(event_time, step) - running(end_time, final_a))  # 2 B Σ A
+    variance += b**2 * (units - running(end_time))  # B², for each unit that is still watched
 
-    has_events = events > 0
+    has_events = np.flatnonzero(events)
     return MeanCumulative(
         time=times[has_events],
         at_risk=at_risk[has_events],

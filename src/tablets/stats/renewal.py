@@ -21,7 +21,7 @@ _NOISE = 1e-9  # of the transforms, in a count
 def death_masses(
     duration: Floats,
     event: Flags,
-    life: Integers,
+    lives: Sequence[Flags],
     cluster: Integers,
     *,
     horizon: float,
@@ -30,20 +30,23 @@ def death_masses(
 ) -> Floats:
     """Each life's chance of ending at each of STEPS + 1 ages: (1 + replicates) by lives by ages.
 
+    Each of the `lives` marks the rows of one, such as the second, and a row may be in several.
+
     It is the fall of the actuarial curve S = Π (1 - d / (n - c/2)), with d deaths and c censored among the n that
     reach a step (Cutler and Ederer, 1958). The first is the estimate; the rest are bootstrap replicates over clusters,
     which are schools or single devices. More than 1,000 are first dealt at random into that many blocks, and those are
     resampled: the spread is the same, and the cost no longer grows.
     """
     clusters = int(cluster.max()) + 1
-    lives = int(life.max()) + 1
     blocks = min(clusters, _MOST_BLOCKS)
-    block = (rng.permutation(clusters) % blocks)[cluster]
-    age = np.minimum(np.rint(duration / horizon * STEPS), STEPS + 1).astype(np.intp)
-    cell = ((block * 2 + event) * lives + life) * (STEPS + 2) + age
-    counts = np.bincount(cell, minlength=blocks * 2 * lives * (STEPS + 2)).reshape(blocks, -1)
+    cell = (rng.permutation(clusters) % blocks * 2)[cluster]
+    cell += event
+    cell *= STEPS + 2
+    cell += np.minimum(np.rint(duration / horizon * STEPS), STEPS + 1).astype(np.int16)
+    of_lives = [np.bincount(cell.compress(rows), minlength=blocks * 2 * (STEPS + 2)) for rows in lives]
+    counts = np.stack([own.reshape(blocks, 2, STEPS + 2) for own in of_lives], axis=2).reshape(blocks, -1)
     draws = np.vstack([np.ones(blocks), rng.multinomial(blocks, np.full(blocks, 1 / blocks), replicates)])
-    censored, deaths = np.moveaxis((draws @ counts).reshape(-1, 2, lives, STEPS + 2), 1, 0)
+    censored, deaths = np.moveaxis((draws @ counts).reshape(-1, 2, len(lives), STEPS + 2), 1, 0)
     at_risk = np.cumsum((censored + deaths)[..., ::-1], axis=-1)[..., ::-1] - censored / 2
     survival = np.cumprod(1 - ratio(deaths, at_risk), axis=-1)[..., :-1]
     return -np.diff(survival, axis=-1, prepend=1)

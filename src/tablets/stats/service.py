@@ -1,10 +1,6 @@
-"""Lives on the calendar: who was in service in a period, for how long, and who died in it.
-
-Days are counted from 1970, and so are months.
-"""
+"""Lives on the calendar. Days are counted from 1970, and so are months."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -19,22 +15,6 @@ def month_of(day: Integers | int) -> Integers:
 
 def first_day_of(month: Integers | int) -> Integers:
     return np.asarray(month).astype("datetime64[M]").astype("datetime64[D]").astype(np.intp)
-
-
-@dataclass(frozen=True)
-class Period:
-    """The lives that were in service in it. Each is counted for all the devices that it stands for."""
-
-    rows: Integers
-    device: Integers
-    weight: Floats
-    days: Floats
-    deaths: Floats
-
-    @cached_property
-    def devices(self) -> Floats:
-        """A device counts in only the first of its lives here."""
-        return self.weight * (np.diff(self.device, prepend=-1) != 0)
 
 
 @dataclass(frozen=True)
@@ -58,13 +38,3 @@ class Service:
     @property
     def months(self) -> range:
         return range(int(month_of(int(np.floor(self.entry.min())))), int(month_of(self.last_day.max())) + 1)
-
-    def during(self, first_month: int, months: int = 1) -> Period:
-        first, after = first_day_of(np.array([first_month, first_month + months])).tolist()
-        rows = np.flatnonzero((self.entry < after) & (self.last_day >= first))
-        weight = self.weight[rows]
-        span = np.minimum(self.exit[rows], after) - np.maximum(self.entry[rows], first)
-        dies = self.event & (self.last_day < after)
-        return Period(
-            rows, self.device[rows], weight, days=weight * self.in_use[rows] * span, deaths=weight * dies[rows]
-        )

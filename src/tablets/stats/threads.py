@@ -21,7 +21,7 @@ _LEAST_ROWS = 50_000
 # On more, two pieces at once would not fit in the memory of a laptop.
 _MOST_ROWS = 7_000_000
 # Two whole tasks keep the cores busier than two pieces of one, and take more memory: 4.1 GB for 3 million rows.
-_MOST_ROWS_OF_TWO_TASKS = 1_500_000
+_MOST_ROWS_OF_TWO_TASKS = 3_500_000
 
 _is_one_of_two = ContextVar("is_one_of_two", default=False)
 

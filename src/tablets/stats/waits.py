@@ -18,13 +18,14 @@ def wait_quantiles(days: Floats, has_ended: Flags, group: Integers, groups: int,
     days, has_ended, group = days[in_order], has_ended[in_order], group[in_order]
     sizes = np.bincount(group, minlength=groups)
     after_last = np.cumsum(sizes)
+    del in_order
     at_risk = after_last[group] - np.arange(len(group))
     log_steps = sum_before(np.log(np.maximum(1 - has_ended / at_risk, _ALMOST_NONE)))
     still_waiting = np.exp(log_steps[1:] - log_steps[after_last - sizes][group])
 
     def first_below(level: float) -> Floats:
-        first = after_last - np.bincount(group, still_waiting < level, groups).astype(np.intp)
-        return np.where(first < after_last, np.append(days, np.nan)[first], np.nan)
+        first = after_last - np.bincount(group.compress(still_waiting < level), minlength=groups)
+        return np.where(first < after_last, days.take(first, mode="clip"), np.nan)
 
     quantiles = []
     for share in shares:
@@ -75,4 +76,4 @@ class Spans:
 def _period_of(moment: Floats, edges: Floats) -> Integers:
     """Each day's period is looked up once."""
     days = np.arange(edges[0], edges[-1] + 1)
-    return (np.searchsorted(edges, days, side="right") - 1)[(moment - edges[0]).astype(np.intp)]
+    return (np.searchsorted(edges, days, side="right") - 1).astype(np.int16)[(moment - edges[0]).astype(np.intp)]

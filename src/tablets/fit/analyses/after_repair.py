@@ -13,9 +13,9 @@ from tablets.fit.study import Study
 from tablets.fit.timeline import timeline_of
 from tablets.language import _
 from tablets.schema.repairs import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
-from tablets.stats.arrays import Floats, Integers, step_at
+from tablets.stats.arrays import Floats, Integers, sum_by
 from tablets.stats.clustered import Ratio
-from tablets.stats.curves import nelson_aalen, risk_table
+from tablets.stats.curves import nelson_aalen_at
 from tablets.stats.gap_smoothing import SmoothRisk, smooth_risk
 from tablets.stats.gap_time import GapLives, GapRatios, GapTimes
 from tablets.stats.inference import SIGNIFICANCE
@@ -44,7 +44,7 @@ def analyse(study: Study) -> Results:
         stop=rows["exit"].to_numpy(),
         event=rows["event"].to_numpy(),
         repaired=rows["life"].to_numpy() > 1,
-        stratum=strata_of(study, study.lives)[rows["episode_row"].to_numpy()],
+        stratum=strata_of(study, study.lives).astype(np.int8)[rows["episode_row"].to_numpy()],
         cluster=cluster,
         unseen=_unseen(study),
     )
@@ -87,7 +87,7 @@ def analyse(study: Study) -> Results:
 def _places_in(model: HolderModel, lives: int) -> Integers:
     """Of each of the study's lives among those of the model; -1 if it is not there."""
     episode_row = model.lives["episode_row"]
-    place = np.full(lives, -1)
+    place = np.full(lives, -1, dtype=np.int32)
     place[episode_row.drop_nulls().to_numpy()] = episode_row.is_not_null().arg_true().to_numpy()
     return place
 
@@ -105,18 +105,19 @@ def _weights(model: HolderModel, held: Integers, clusters: int) -> tuple[Floats,
     """Each life's risk from its holder and groups, and how the errors of the model reach what is made of those."""
     fit = model.fit
     lives = fit.likelihood.lives
-    weight = fit.at.frailty[lives.holder] * model.risks_apart_from_repairs(fit.at.parameters)[lives.pattern]
+    holder = lives.holder[held]
+    pattern = lives.pattern[held]
+    weight = fit.at.frailty[holder] * model.risks_apart_from_repairs(fit.at.parameters)[pattern]
 
     def through_weights(sensitivity: Floats) -> Floats:
-        of_all_lives = np.bincount(held, sensitivity, len(weight))
-        gradient = fit.gradient_of_frailties(of_all_lives)
-        of_covariates = np.bincount(lives.pattern, of_all_lives, len(lives.patterns)) @ lives.patterns
+        gradient = fit.gradient_of_frailties(sum_by((holder,), fit.at.frailty.shape, sensitivity))
+        of_covariates = sum_by((pattern,), (len(lives.patterns),), sensitivity) @ lives.patterns
         # The causes' coefficients come first, and are no part of the weights.
         causes = len(model.after_cause)
         gradient[len(fit.at.rates) + causes : -1] += of_covariates[causes:]
         return (fit.influence @ gradient)[:clusters]
 
-    return weight[held], through_weights
+    return weight, through_weights
 
 
 def _add_summary(
@@ -161,6 +162,5 @@ def _add_baselines(results: Results, timeline: pl.DataFrame) -> None:
     times = even_times(float(unrepaired["exit"].to_numpy().max()), _BASELINE_POINTS)[1:]
     hazards = {}
     for name, lives in (("baseline", unrepaired), ("nelson_aalen", timeline)):
-        table = risk_table(lives["exit"].to_numpy(), lives["event"].to_numpy(), entry=lives["entry"].to_numpy())
-        hazards[name] = step_at(table.time, nelson_aalen(table)[0], times, 0)
+        hazards[name] = nelson_aalen_at(times, *(lives[column].to_numpy() for column in ("entry", "exit", "event")))
     results.add(AFTER_REPAIR_BASELINE, time=times, **hazards)

@@ -4,7 +4,7 @@ The plain intervals are right as a description of these very schools. They are t
 device, which other schools would use differently.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -72,6 +72,7 @@ def analyse(study: Study) -> Results:
         age = landmark(study.fleet.unit, ages.tolist())
         if study.causes:
             add("incidence", life, n, **_commonest_cause(study, lives, study.cause_codes(rows), age))
+        del lives, rows  # which are as large as the timeline's
         if not study.fleet.late_entry and (timeline := timeline_of(study)) is not None:
             add("deaths_per_device", life, n, **_deaths_per_device(study, timeline, age))
     return results
@@ -111,13 +112,22 @@ def _commonest_cause(study: Study, lives: _Lives, cause: Integers, age: float) -
 
 def _deaths_per_device(study: Study, timeline: pl.DataFrame, age: float) -> dict[str, float]:
     """A device is watched from one death to the next, also while it is in the workshop."""
-    timeline = timeline.select("episode_row", "device", "exit", "event", "count").sort("device", "exit")
-    since = pl.when(pl.col("device") == pl.col("device").shift()).then(pl.col("exit").shift()).otherwise(0)
-    sample = Sample.of(timeline.with_columns(duration="exit"))
-    sample = replace(sample, entry=timeline.select(since).to_series().to_numpy())
-    lives = _Lives.of(sample, clusters_of(study, study.lives)[timeline["episode_row"].to_numpy()])
-    mean, influence = lives.influences.on_cumulative_hazard(age)
+    timeline = timeline.select("episode_row", "device", "exit", "event")
+    is_next = pl.col("device") == pl.col("device").shift()
+    if timeline.select((is_next & (pl.col("exit") < pl.col("exit").shift())).any()).item():
+        timeline = timeline.sort("device", "exit")
+    school = clusters_of(study, study.lives)[timeline["episode_row"].to_numpy()]
+    since = timeline.select(pl.when(is_next).then(pl.col("exit").shift()).otherwise(0)).to_series().to_numpy()
+    # A stretch that begins after that age has no influence.
+    rows = np.flatnonzero(since <= age)
+    until = timeline["exit"].to_numpy()[rows]
+    dies = timeline["event"].to_numpy()[rows]
+    stretches = Influences(until, dies, entry=since[rows])
+    mean, influence = stretches.on_cumulative_hazard(age)
     if not mean:
         return {"time": age, "estimate": 0, "lower": np.nan, "upper": np.nan}
-    lower, upper = log_interval(np.array(mean), np.array(lives.error(influence).as_normal))
+    sizes = np.bincount(school).astype(float)
+    of_schools = np.bincount(school[rows], influence, len(sizes))
+    error = ClusteredError.of(of_schools, sizes, at_least=float(np.linalg.norm(influence)))
+    lower, upper = log_interval(np.array(mean), np.array(error.as_normal))
     return {"time": age, "estimate": mean, "lower": float(lower), "upper": float(upper)}

@@ -90,15 +90,7 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
     drawn = (
         _without_strays(lives, by_model, variable).filter(pl.col(by_model) == within) if by_model and within else lives
     )
-    levels = {
-        str(level): _Level(rows, kaplan_meier(Sample.of(rows).risk_table(), study.config.fit.interval))
-        for (level,), rows in drawn.partition_by(variable, as_dict=True).items()
-    }
-    sizes = {name: level.curve.table.size for name, level in levels.items()}
-    least_size = min(_MINOR_SHARE * sum(sizes.values()), max(sizes.values()))
-    span = min(level.followed_to for name, level in levels.items() if sizes[name] >= least_size)
-    origin = min(level.curve.table.origin for level in levels.values())
-
+    sizes = dict(drawn.group_by(variable).agg(pl.col("count").sum()).cast({variable: pl.String}).rows())
     if variable in study.config.fit.reference:
         reference = study.reference(variable, factor.levels)
     else:
@@ -111,6 +103,13 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
         rest = _without_bad_lots(study, variable, lives, adjusted_for, reference)
         contrasts = {name: _confirmed(own, rest.get(name)) for name, own in contrasts.items()}
 
+    levels = {
+        str(level): _Level(rows, kaplan_meier(Sample.of(rows).risk_table(), study.config.fit.interval))
+        for (level,), rows in drawn.partition_by(variable, as_dict=True).items()
+    }
+    least_size = min(_MINOR_SHARE * sum(sizes.values()), max(sizes.values()))
+    span = min(level.followed_to for name, level in levels.items() if sizes[name] >= least_size)
+    origin = min(level.curve.table.origin for level in levels.values())
     for name, rows in factor.masks():
         whole = Sample.of(everything)[rows]
         level = levels.get(name)

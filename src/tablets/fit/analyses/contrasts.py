@@ -8,11 +8,11 @@ from functools import partial
 import polars as pl
 
 from tablets.fit.clusters import columns_of_clusters
-from tablets.fit.design import usual_step
+from tablets.fit.design import build_design, usual_step
 from tablets.fit.formulas import Model
-from tablets.fit.group_model import Groups, as_for_a_finding
+from tablets.fit.group_model import Groups, as_for_a_finding, estimates_of_the_groups
 from tablets.fit.models import models_of
-from tablets.fit.ratios import CLUSTER, Contrast, contrasts_of, with_clusters, within_models
+from tablets.fit.ratios import CLUSTER, Contrast, contrasts_in, contrasts_of, estimates_of, with_clusters, within_models
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
 from tablets.schema.findings import CONTRASTS
@@ -33,7 +33,7 @@ def analyse(study: Study) -> Results:
 
     def of_groups(results: Results) -> None:
         with results.attempt("group", warn=False):
-            _add(results, study, "group", groups.model_of(kept), groups.kept_and_told)
+            _add(results, study, "group", groups.model_of(kept), groups.kept_and_told, is_of_the_kept=True)
 
     def of_a_sparse_group(results: Results, name: str) -> None:
         with results.attempt(name, warn=False):
@@ -69,7 +69,14 @@ def _tells_of_the_outcome(lives: pl.DataFrame, column: str) -> bool:
 
 
 def _add(
-    results: Results, study: Study, topic: str, model: Model, variables: list[str], why_not: str | None = None
+    results: Results,
+    study: Study,
+    topic: str,
+    model: Model,
+    variables: list[str],
+    why_not: str | None = None,
+    *,
+    is_of_the_kept: bool = False,
 ) -> None:
     held_equal = [*model.variables, *model.strata]
     if study.device_model and study.device_model not in held_equal:
@@ -81,7 +88,8 @@ def _add(
         held_equal.append(study.school)
 
     left_out = int(study.first_lives["count"].sum()) - int(lives["count"].sum())
-    contrasts = contrasts_of(study, model, lives, variables)
+    estimate = estimates_of_the_groups if is_of_the_kept else estimates_of
+    contrasts = contrasts_in(study, build_design(study, model, lives), variables, estimate)
     if topic == "group" and study.device_model in held_equal:
         contrasts = _with_references_of_their_own_model(study, model, lives, contrasts)
     for contrast in contrasts:

@@ -33,10 +33,13 @@ def analyse(study: Study) -> Results:
         if variable in study.many_levelled:
             with results.attempt(variable):
                 Factor.of(study.lives[variable])  # which says why it cannot be compared
+    # These take the most memory, so they are worked out before the curves fill it.
+    of_all_lives = Results()
+    _compare_lives(of_all_lives, study)
+    _add_between_failures(of_all_lives, study)
     for life in study.by_life:
         _add_life(results, study, life)
-    _compare_lives(results, study)
-    _add_between_failures(results, study)
+    results.extend(of_all_lives)
     results.notes = once_each(results.notes)
     return results
 

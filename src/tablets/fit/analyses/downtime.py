@@ -89,7 +89,7 @@ def _add_variable(
         waiting = Spans(start, end, of_waits, size, edges)
         held = Spans(held_from, held_to, of_holdings, size, edges)
         period, level = np.nonzero(held.touching())
-        cell = waiting.first_period * size + of_waits
+        cell = waiting.first_period * np.intp(size) + of_waits
         quantiles = wait_quantiles(days, has_ended, cell, (len(edges) - 1) * size, _SHARES)
         medians, p90s = quantiles[:, period * size + level]
         days_out, days_held = waiting.days()[period, level], held.days()[period, level]

@@ -78,12 +78,11 @@ def _add_ratio(results: Results, model: HolderModel, term: str, kind: int) -> tu
     at = fit.at
     likelihood = fit.likelihood
     held = likelihood.lives
-    rows = held.kind == kind
-    frailty = at.frailty[held.holder]
-    as_it_is = likelihood.hazard_gradient(at, frailty * rows)[0]
+    rows = np.flatnonzero(held.kind == kind)
+    as_it_is = likelihood.hazard_gradient(at, at.frailty, kind)
 
     pieces = likelihood.pieces
-    weight = (frailty * model.risks_apart_from_repairs(at.parameters)[held.pattern])[rows]
+    weight = at.frailty[held.holder[rows]] * model.risks_apart_from_repairs(at.parameters)[held.pattern[rows]]
     piece, into = pieces.locate(held.stop[rows], np.full(len(weight), NEW))
     by_piece = np.bincount(piece, weight, len(pieces)) @ pieces.passed + np.bincount(piece, weight * into, len(pieces))
     as_if_new = by_piece * at.rates
@@ -96,7 +95,7 @@ def _add_ratio(results: Results, model: HolderModel, term: str, kind: int) -> tu
     gradient[: len(pieces)] -= as_if_new / as_if_new.sum()
     log_ratio = float(np.log(expected / as_if_new.sum()))
     ratio = Ratio.of_log(log_ratio, fit.error_of(gradient))
-    results.add(FRAILTY, term=term, **vars(ratio), n=rows.sum(), events=held.event[rows].sum(), disagrees=None)
+    results.add(FRAILTY, term=term, **vars(ratio), n=len(rows), events=held.event[rows].sum(), disagrees=None)
     return log_ratio, fit.influence @ gradient
 
 

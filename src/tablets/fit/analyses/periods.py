@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from tablets.fit.design import Design, build_design, patterns_with, usual_step
-from tablets.fit.group_model import Groups, as_for_a_finding
+from tablets.fit.group_model import Groups, as_for_a_finding, estimates_of_the_groups
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.language import _
@@ -14,9 +14,9 @@ from tablets.schema.cox import RATIOS_BY_PERIOD
 from tablets.stats.arrays import Flags, Integers
 from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.cox.average import average_ratios
-from tablets.stats.cox.clustered import clustered_errors, confounded
+from tablets.stats.cox.clustered import Estimates
 from tablets.stats.cox.data import CoxData, compact
-from tablets.stats.cox.fit import CoxFit, fit_cox
+from tablets.stats.cox.fit import fit_cox
 from tablets.stats.errors import CannotFit
 from tablets.stats.summaries import quantiles
 
@@ -44,17 +44,16 @@ def _add_ratios(results: Results, study: Study, design: Design, variables: list[
     if weight @ data.event < _LEAST_DEATHS:
         raise CannotFit("too_few_for_periods", _("it needs 90 failures."))
 
-    def add(results: Results, kind: str, left: float, right: float, ratios: list[Ratio]) -> None:
+    def add(results: Results, kind: str, left: float, right: float, ratios: list[Ratio | None]) -> None:
         in_period = weight * (data.event & (data.stop > left) & (data.stop <= right))
         _add_rows(results, design, variables, ratios, in_period, kind=kind, left=left, right=right)
 
     last = float(data.stop.max())
-    whole = fit_cox(data, study.config.fit.ties)
-    add(results, "whole", 0, last, _ratios_of(whole, design.cluster))
+    whole = estimates_of_the_groups(study, design)
+    add(results, "whole", 0, last, whole.ratios())
     if data.start is None:
         with results.attempt("average", warn=False):
             add(results, "average", 0, last, _average(whole, data, design.cluster))
-    del whole
 
     # Each period has about a third of the deaths, and ends at an age of two figures.
     thirds = quantiles(data.stop[data.event], weight[data.event], [1 / 3, 2 / 3])
@@ -73,51 +72,45 @@ def _add_ratios(results: Results, study: Study, design: Design, variables: list[
         )
         with results.attempt("periods", warn=False):
             fit = fit_cox(period, study.config.fit.ties)
-            add(results, "period", left, right, _ratios_of(fit, _clusters_among(design.cluster, rows)))
+            add(results, "period", left, right, Estimates.of(fit, _clusters_among(design.cluster, rows)).ratios())
 
     results.add_each(add_period, pairwise(cuts), rows=len(entry))
 
 
 def _among(data: CoxData, rows: Flags) -> CoxData:
     columns = {name: getattr(data, name) for name in ("stop", "event", "pattern", "weight", "start", "strata")}
-    return replace(data, **{name: column[rows] for name, column in columns.items() if column is not None})
+    return replace(data, **{name: column.compress(rows) for name, column in columns.items() if column is not None})
 
 
 def _clusters_among(cluster: Integers | None, rows: Flags) -> Integers | None:
     return None if cluster is None else compact(cluster[rows], int(cluster.max()) + 1)[0]
 
 
-def _ratios_of(fit: CoxFit, cluster: Integers | None) -> list[Ratio]:
-    errors = [ClusteredError(std_err, np.inf) for std_err in fit.std_err]
-    if cluster is not None and fit.estimable.any():
-        errors = clustered_errors(fit, cluster)
-    return [
-        Ratio.unknown() if is_confounded else Ratio.of_log(log, error)
-        for log, error, is_confounded in zip(fit.coef, errors, confounded(fit), strict=True)
-    ]
-
-
-def _average(whole: CoxFit, data: CoxData, cluster: Integers | None) -> list[Ratio]:
+def _average(whole: Estimates, data: CoxData, cluster: Integers | None) -> list[Ratio | None]:
     """The lives of a level without an estimate are left out, or they would pass for the reference's."""
     if not whole.estimable.any():
         raise CannotFit("too_few_deaths")
     rows = ((data.patterns != 0) @ whole.unbounded == 0)[data.pattern]
     estimable = replace(_among(data, rows), patterns=data.patterns[:, whole.estimable])
     fit = average_ratios(estimable, whole.coef[whole.estimable], _clusters_among(cluster, rows))
-    ratios = [Ratio.unknown()] * len(whole.coef)
-    is_confounded = confounded(whole)
+    ratios: list[Ratio | None] = [None] * len(whole.coef)
     for column, log, influence in zip(np.flatnonzero(whole.estimable), fit.coef, fit.influence.T, strict=True):
         if cluster is None:
             error = ClusteredError(float(np.linalg.norm(influence)), np.inf)
         else:
             error = ClusteredError.of(influence)
-        if not is_confounded[column]:
+        if not whole.confounded[column]:
             ratios[column] = Ratio.of_log(log, error)
     return ratios
 
 
 def _add_rows(
-    results: Results, design: Design, variables: list[str], ratios: list[Ratio], deaths: np.ndarray, **period: object
+    results: Results,
+    design: Design,
+    variables: list[str],
+    ratios: list[Ratio | None],
+    deaths: np.ndarray,
+    **period: object,
 ) -> None:
     lives_by_pattern = design.lives_by_pattern()
     deaths_by_pattern = np.bincount(design.data.pattern, deaths, len(lives_by_pattern))
@@ -132,7 +125,7 @@ def _add_rows(
             in_reference = patterns_with(design.values, {name: reference})
         elif name not in design.model.logs:
             per = usual_step(design.lives[name])
-        if min(deaths_by_pattern @ in_level, deaths_by_pattern @ in_reference) < _FEW_DEATHS:
+        if ratio is None or min(deaths_by_pattern @ in_level, deaths_by_pattern @ in_reference) < _FEW_DEATHS:
             ratio = Ratio.unknown()
         ratio = ratio.per(per)
         results.add(

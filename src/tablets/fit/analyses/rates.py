@@ -1,5 +1,7 @@
 """Annual failure rates on the calendar: by month, quarter and model, by season, and by month of delivery."""
 
+from typing import Any
+
 import numpy as np
 
 from tablets.fit.clusters import clusters_of
@@ -21,10 +23,11 @@ from tablets.fit.service import (
 from tablets.fit.study import Study
 from tablets.schema.columns import ALL
 from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR
-from tablets.stats.arrays import Floats, Integers, ratio, sum_by
+from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.calendar_periods import Period, Periods, Tally
 from tablets.stats.clustered import Ratio
 from tablets.stats.rates import rate_ratio, rates
-from tablets.stats.service import MONTHS_IN_A_YEAR, Period, first_day_of
+from tablets.stats.service import MONTHS_IN_A_YEAR, first_day_of
 from tablets.units import DAYS_PER_YEAR
 
 TAKES_LATE_ENTRY = True
@@ -40,79 +43,112 @@ def analyse(study: Study) -> Results:
     in_one = np.zeros(study.lives.height, dtype=np.intp)
     # A row that stands for many devices is no cluster.
     cluster = in_one if study.has_counts and not study.school else clusters_of(study, study.lives)
-    school = cluster if study.school else in_one
     variables = {ALL: Factor([ALL], in_one)}
     model = study.factor_called(study.profile.model)
     if model and study.lives[model].n_unique() > 1:
         variables[model] = factor_of(study, model)
 
-    def add_rates(results: Results, span: str, first_month: int, length: int, period: Period) -> None:
-        for variable, factor in variables.items():
-            failures, years = _by_level_and_cluster(period, factor, school)
-            seen = np.flatnonzero(failures.any(axis=1) | years.any(axis=1))
-            results.add(
-                FAILURE_RATES,
-                span=span,
-                period=None if span == ALL else as_date(first_day_of(first_month)),
-                last_day=min(last_date(first_month + length - 1), as_date(last_day_of(study))),
-                variable=variable,
-                level=[factor.levels[level] for level in seen],
-                devices=whole(factor.sums(period.devices, period.rows)[seen]),
-                **_rate_columns(failures[seen], years[seen]),
-            )
-
-    def add_quarter(results: Results, first: int) -> None:
-        add_rates(results, "quarter", first, _MONTHS_IN_A_QUARTER, service.during(first, _MONTHS_IN_A_QUARTER))
-
-    add_rates(results, ALL, months.start, len(months), service.during(months.start, len(months)))
-    quarters = range(months.start - months.start % _MONTHS_IN_A_QUARTER, months.stop, _MONTHS_IN_A_QUARTER)
-    results.add_each(add_quarter, quarters, rows=study.lives.height)
-
+    first_quarter = months.start - months.start % _MONTHS_IN_A_QUARTER
+    school = cluster if study.school else in_one
+    by_model = {variable: _ByLevelAndCluster(factor, school) for variable, factor in variables.items()}
+    spans = [
+        _Span(study, ALL, range(months.start, months.stop, len(months)), variables),
+        _Span(study, "quarter", range(first_quarter, months.stop, _MONTHS_IN_A_QUARTER), variables),
+        _Span(study, "month", months, variables),
+    ]
     deliveries = delivery_months(study)
+    by_delivery = _ByLevelAndCluster(deliveries, in_one)
+    periods = Periods(service, months)
+    delivered_devices = periods.devices(deliveries.code + 1, len(deliveries.levels) + 1)[:, 1:]
+    by_cluster = _ByLevelAndCluster(variables[ALL], cluster)
     whole_months = range(months.start, last_whole_month(study) + 1)
-    # Months by clusters, for the fleet as a whole.
-    failures, years = np.zeros((2, len(whole_months), cluster.max() + 1))
-    devices = np.zeros(len(whole_months))
+    # Months by clusters, for the fleet as a whole. The study may go on after its last life has ended.
+    failures, years = np.zeros((2, max(len(months), len(whole_months)), cluster.max() + 1))
 
-    def add_month(results: Results, month: int) -> None:
-        number = month - months.start
-        period = service.during(month)
-        add_rates(results, "month", month, 1, period)
-        _add_by_delivery(results, deliveries, month, period)
-        if month in whole_months:
-            failures[number], years[number] = _by_level_and_cluster(period, variables[ALL], cluster)
-            devices[number] = period.devices.sum()
+    for number, period in enumerate(periods):
+        counts = {variable: own.counts_in(period) for variable, own in by_model.items()}
+        for span in spans:
+            span.take(months[number], counts)
+        of_deliveries = by_delivery.counts_in(period)[:, :, 0]
+        _add_by_delivery(results, deliveries, months[number], delivered_devices[number], *of_deliveries)
+        failures[number], years[number] = by_cluster.counts_in(period)[:, 0]
+    for span in spans:
+        for rows in span.rows:
+            results.add(FAILURE_RATES, **rows)
 
-    results.add_each(add_month, months, rows=study.lives.height)
-    _add_seasons(results, whole_months, devices, failures, years)
-    _add_years(results, study, whole_months, failures, years)
+    are_whole = slice(len(whole_months))
+    devices = np.zeros(len(failures))
+    devices[: len(months)] = periods.devices()[:, 0]
+    _add_seasons(results, whole_months, devices[are_whole], failures[are_whole], years[are_whole])
+    _add_years(results, study, whole_months, failures[are_whole], years[are_whole])
     return results
 
 
-def _by_level_and_cluster(period: Period, factor: Factor, cluster: Integers) -> tuple[Floats, Floats]:
-    """The failures, and the device-years."""
-    cell = (factor.code[period.rows] + 1, cluster[period.rows])
-    shape = (len(factor.levels) + 1, int(cluster.max()) + 1)
-    return sum_by(cell, shape, period.deaths)[1:], sum_by(cell, shape, period.days)[1:] / DAYS_PER_YEAR
+class _ByLevelAndCluster:
+    def __init__(self, factor: Factor, cluster: Integers) -> None:
+        # The first level is of the lives that have none.
+        self._shape = (len(factor.levels) + 1, int(cluster.max()) + 1)
+        self._tally = Tally((factor.code + 1) * self._shape[1] + cluster, self._shape[0] * self._shape[1])
+
+    def counts_in(self, month: Period) -> Floats:
+        """Two tables of levels by clusters: the failures, and the device-years. To be given the months in order."""
+        counts = np.stack([self._tally.deaths_in(month), self._tally.days_in(month) / DAYS_PER_YEAR])
+        return counts.reshape(2, *self._shape)[:, 1:]
+
+
+class _Span:
+    """The rows of the periods of one length, which begin with `first_months`. They are added up month by month."""
+
+    def __init__(self, study: Study, name: str, first_months: range, variables: dict[str, Factor]) -> None:
+        self.rows: list[dict[str, Any]] = []
+        self._name = name
+        self._first_months = first_months
+        self._last_day = as_date(last_day_of(study))
+        self._variables = variables
+        self._so_far: dict[str, Floats] = {}
+        periods = Periods(service_of(study), first_months)
+        self._devices = {
+            variable: periods.devices(factor.code + 1, len(factor.levels) + 1)[:, 1:]
+            for variable, factor in variables.items()
+        }
+
+    def take(self, month: int, counts: dict[str, Floats]) -> None:
+        for variable, more in counts.items():
+            self._so_far[variable] = self._so_far.get(variable, 0) + more
+        number, place = divmod(month - self._first_months.start, self._first_months.step)
+        if place == self._first_months.step - 1 or month == self._first_months.stop - 1:
+            self.rows += [self._rows_of(variable, number, *self._so_far.pop(variable)) for variable in counts]
+
+    def _rows_of(self, variable: str, number: int, failures: Floats, years: Floats) -> dict[str, Any]:
+        first_month = self._first_months[number]
+        seen = np.flatnonzero(failures.any(axis=1) | years.any(axis=1))
+        return {
+            "span": self._name,
+            "period": None if self._name == ALL else as_date(first_day_of(first_month)),
+            "last_day": min(last_date(first_month + self._first_months.step - 1), self._last_day),
+            "variable": variable,
+            "level": [self._variables[variable].levels[level] for level in seen],
+            "devices": whole(self._devices[variable][number, seen]),
+            **_rate_columns(failures[seen], years[seen]),
+        }
 
 
 def _rate_columns(failures: Floats, years: Floats) -> dict[str, Floats]:
     return {"device_years": years.sum(axis=1), "failures": whole(failures.sum(axis=1)), **vars(rates(failures, years))}
 
 
-def _add_by_delivery(results: Results, deliveries: Factor, month: int, period: Period) -> None:
-    devices, days, failures = (
-        deliveries.sums(own, period.rows) for own in (period.devices, period.days, period.deaths)
-    )
-    seen = np.flatnonzero(days + failures)
+def _add_by_delivery(
+    results: Results, deliveries: Factor, month: int, devices: Floats, failures: Floats, years: Floats
+) -> None:
+    seen = np.flatnonzero(years + failures)
     results.add(
         DELIVERY_BY_FAILURE,
         delivered=np.array(deliveries.levels, dtype="datetime64[M]")[seen].astype("datetime64[D]"),
         period=as_date(first_day_of(month)),
         devices=whole(devices[seen]),
-        device_years=days[seen] / DAYS_PER_YEAR,
+        device_years=years[seen],
         failures=whole(failures[seen]),
-        rate=ratio(failures[seen], days[seen] / DAYS_PER_YEAR, np.nan),
+        rate=ratio(failures[seen], years[seen], np.nan),
     )
 
 
@@ -144,7 +180,7 @@ def _add_years(results: Results, study: Study, months: range, failures: Floats, 
                 RATE_BY_YEAR,
                 period=first_dates(months[part])[0],
                 last_day=last_date(months[part][-1]),
-                devices=int(service_of(study).during(months[part][0], len(months[part])).devices.sum()),
+                devices=int(Periods.as_one(service_of(study), months[part]).devices().item()),
                 **_rate_columns(failures[part].sum(axis=0)[None], years[part].sum(axis=0)[None]),
                 ratio=change.estimate,
                 ratio_lower=change.lower,

@@ -6,7 +6,7 @@ import polars as pl
 from tablets.fit.prices import costs_by_cause, fault_of
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study, all_and_each_level
-from tablets.fit.timeline import deaths_per_device, followed_until, timeline_of
+from tablets.fit.timeline import deaths_per_device, deaths_per_device_of, followed_until, timeline_of
 from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import WARRANTY
@@ -43,7 +43,7 @@ def analyse(study: Study) -> Results:
             followed = np.where(failed == 1, sample.weight.sum(), curve.table.at_risk_at(ages))
         else:
             lives = timeline if variable == ALL else _of_devices(timeline, first_lives.filter(rows))
-            claims, followed = _over_all_lives(lives, ages)
+            claims, followed = _over_all_lives(study, lives, ages, is_whole=variable == ALL)
         devices = int(sample.weight.sum())
         is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
         if not is_known.any():
@@ -83,11 +83,11 @@ def _of_devices(timeline: pl.DataFrame, first_lives: pl.DataFrame) -> pl.DataFra
     return lives.with_columns(pl.col("device").rle_id())
 
 
-def _over_all_lives(lives: pl.DataFrame, ages: Floats) -> tuple[Floats, Floats]:
+def _over_all_lives(study: Study, lives: pl.DataFrame, ages: Floats, *, is_whole: bool) -> tuple[Floats, Floats]:
     """At each age, the mean number of deaths of a device, and the devices that were followed for so long."""
     until = followed_until(lives)
     followed = np.array([np.count_nonzero(until >= age) for age in ages])
     if not lives["event"].any():
         return np.zeros(len(ages)), followed
-    curve = deaths_per_device(lives, until)
+    curve = deaths_per_device_of(study, lives) if is_whole else deaths_per_device(lives)
     return step_at(curve.time, curve.mean, ages, 0.0), followed

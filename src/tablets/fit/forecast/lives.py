@@ -36,7 +36,7 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
         observed_from=pl.col("start") + pl.duration(seconds=(entry * SECONDS_PER_DAY).round()),
         joined=pl.when(IS_FIRST).then("start").forward_fill().gather(original),
     )
-    days = moments.select((pl.all().dt.date() - last_day).dt.total_days().clip(upper_bound=0))
+    days = moments.select((pl.all().dt.date() - last_day).dt.total_days().clip(upper_bound=0).cast(pl.Int32))
     days = days.select(pl.all().clip(upper_bound=pl.col("end")))
 
     named = study.factor_called(study.profile.cohorts)
@@ -49,16 +49,16 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
     }
     model, models = _model_codes(study)
     history = History(
-        device=lives["device"].cast(pl.Int64).to_numpy(),
-        kind=np.minimum(lives["life"].cast(pl.Int64).to_numpy(), KINDS) - 1,
+        device=lives["device"].to_numpy(),
+        kind=np.minimum(lives["life"].to_numpy() - 1, KINDS - 1).astype(np.int8),
         start=days["start"].to_numpy(),
         observed_from=days["observed_from"].to_numpy(),
         end=days["end"].to_numpy(),
         event=lives["event"].to_numpy(),
-        cause=np.maximum(study.cause_codes(lives), 0),
+        cause=np.maximum(study.cause_codes(lives), 0).astype(np.int32),
         weight=lives["count"].cast(pl.Float64).to_numpy(),
-        model=model,
-        cohort=_coded(cohort, cohorts, 0),
+        model=model.astype(np.int32),
+        cohort=_coded(cohort, cohorts, 0).astype(np.int32),
         is_substitute=(original != np.arange(lives.height)) & lives.select(IS_FIRST).to_series().to_numpy(),
         joined=days["joined"].to_numpy(),
     )

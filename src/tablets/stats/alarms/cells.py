@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.alarms.spread import Clustering, MonthSums, Spread
-from tablets.stats.arrays import Flags, Floats, Integers
-from tablets.stats.cox.data import compact, distinct_combinations
+from tablets.stats.alarms.spread import Clustering, Spread
+from tablets.stats.arrays import Flags, Floats, Integers, sum_by
+from tablets.stats.calendar_periods import Periods, Tally
+from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.service import Service, first_day_of
-from tablets.stats.threads import side_by_side
 
 # The first day of each band of age: finer at first, where hazards are steepest, then by month, and then ever wider.
 _BANDS = np.concatenate([[0, 10, 20, 30, 45], np.arange(2, 24) * 30.4, 730 * 1.08 ** np.arange(60)])
@@ -43,58 +43,43 @@ class Cells:
         return self[slice(*np.searchsorted(self.month, [first_month, last_month + 1]))]
 
 
-@dataclass(frozen=True)
-class _Month:
-    """Its cells, and its deaths."""
-
-    code: Integers  # of the pattern and the band
-    days: Floats
-    cell_of_death: Integers
-    cause: Integers
-    deaths: Floats
-    spread: MonthSums
-
-
 class Counts:
     """A pattern is a combination of the levels and strata of all the variables."""
 
     def __init__(self, lives: WatchedLives, last_month: int) -> None:
         service = lives.service
         self.months = range(service.months.start, last_month + 1)
-        example, pattern = distinct_combinations([code + 1 for code in (*lives.levels, *lives.strata)])
+        example, pattern = distinct_combinations(
+            [(code + 1).astype(np.int32) for code in (*lives.levels, *lives.strata)]
+        )
         self.level_of_pattern = [level[example] for level in lives.levels]
-        self.stratum_of_pattern = [stratum[example] for stratum in lives.strata]
+        self.stratum_of_pattern = [stratum[example].astype(np.intp) for stratum in lives.strata]
         self.clustering: dict[int, Clustering] = {}
 
         band_of_age = np.searchsorted(_BANDS, np.arange(first_day_of(last_month + 1) - service.born.min() + 1), "right")
+        # The lives of one pattern that were born on one day are always in one cell.
+        example, batch = distinct_combinations([pattern, service.born - service.born.min()])
+        pattern = pattern[example]
+        born = service.born[example]
+        batch = batch.astype(np.int32)
+        tally = Tally(batch, len(example))
         spread = Spread(service, lives.levels, lives.strata[0], lives.school)
         cells = []
         deaths = []
         cells_so_far = 0
-
-        def counted(month: int) -> _Month:
-            period = service.during(month)
+        for month, period in zip(self.months, Periods(service, self.months), strict=True):
+            self.clustering[month] = spread.after(period)
+            days = tally.days_in(period)
+            present = np.flatnonzero(days + tally.deaths_in(period))
             # The age at the month's end, which unlike the mean age in it does not depend on when the life ended.
-            band = band_of_age[first_day_of(month + 1) - service.born[period.rows]] - 1
-            code = pattern[period.rows] * len(_BANDS) + band
-            cell, size = compact(code, len(example) * len(_BANDS))
-            distinct = np.empty(size, dtype=np.intp)
-            distinct[cell] = code
-            dead = np.flatnonzero(period.deaths)
-            return _Month(
-                code=distinct,
-                days=np.bincount(cell, period.days).astype(float),
-                cell_of_death=cell[dead],
-                cause=lives.cause[period.rows[dead]],
-                deaths=period.deaths[dead],
-                spread=spread.sums_of(period),
-            )
-
-        for month, own in zip(self.months, side_by_side(counted, self.months, rows=len(pattern)), strict=True):
-            self.clustering[month] = spread.after(own.spread)
-            cells.append((np.full(len(own.code), month), *np.divmod(own.code, len(_BANDS)), own.days))
-            deaths.append((cells_so_far + own.cell_of_death, own.cause, own.deaths))
-            cells_so_far += len(own.code)
+            band = band_of_age[first_day_of(month + 1) - born[present]] - 1
+            codes, cell = np.unique(pattern[present] * len(_BANDS) + band, return_inverse=True)
+            days_in_cells = sum_by((cell,), codes.shape, days[present])
+            cells.append((np.full(len(codes), month), *np.divmod(codes, len(_BANDS)), days_in_cells))
+            cell_of_batch = np.empty(len(example), dtype=np.intp)
+            cell_of_batch[present] = cells_so_far + cell
+            deaths.append((cell_of_batch[batch[period.dead]], lives.cause[period.dead], period.deaths))
+            cells_so_far += len(codes)
         self._cells = [np.concatenate(column) for column in zip(*cells, strict=True)]
         self._cell_of_death, self._cause, self._deaths = (np.concatenate(own) for own in zip(*deaths, strict=True))
 

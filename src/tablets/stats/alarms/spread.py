@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.calendar_periods import Period, Tally
 from tablets.stats.cox.data import distinct_combinations
-from tablets.stats.service import Period, Service
+from tablets.stats.service import Service
 
 
 @dataclass(frozen=True)
@@ -19,14 +20,20 @@ class Clustering:
     concentration: Sequence[Floats]  # for each level of each variable, Σ over schools of its share in the school²
 
 
-@dataclass(frozen=True)
-class MonthSums:
-    """What one month adds to the running sums. The first row of each table is O - E, and the second E."""
+class _Concentration:
+    """Of each level of one variable: Σ over schools of the square of the share of its days so far that were there."""
 
-    of_devices: list[Floats]
-    of_schools: Floats
-    deaths: float
-    days_of_pairs: list[Floats]  # for each variable, by its pairs of a level and a school
+    def __init__(self, level: Integers, school: Integers) -> None:
+        example, pair = distinct_combinations([level + 1, school + 1])
+        self._level = level[example] + 1
+        self._has_a_school = school[example] >= 0
+        self._tally = Tally(pair, len(example))
+        self._days = np.zeros(len(example))
+
+    def after(self, month: Period) -> Floats:
+        self._days += self._tally.days_in(month)
+        squares = np.bincount(self._level, (self._days * self._has_a_school) ** 2)
+        return ratio(squares, np.bincount(self._level, self._days) ** 2)[1:]
 
 
 class Spread:
@@ -37,53 +44,45 @@ class Spread:
     """
 
     def __init__(self, service: Service, levels: Sequence[Integers], stratum: Integers, school: Integers) -> None:
+        # A device is of the stratum and the school of its first life. Those of no school are number 0.
         first = np.flatnonzero(np.diff(service.device, prepend=-1))
-        self._stratum = stratum
-        self._school = school[first] + 1  # those of no school are number 0
+        self._device = service.device
+        self._stratum = stratum[first].astype(np.intp)
+        school_of_device = school[first].astype(np.intp) + 1
         # A row that stands for w devices has w squares, each 1 / w² of its own.
         self._per_device = 1 / service.weight[first]
-        self._per_device_in_a_school = self._per_device * (self._school > 0)
+        self._per_device_in_a_school = self._per_device * (school_of_device > 0)
+        self._devices = Tally(service.device, len(first))
+        # The first row of each of these tables is O - E, and the second E.
         self._of_devices = np.zeros((2, len(first)))
-        self._of_schools = np.zeros((2, self._school.max() + 1))
+        self._of_schools = np.zeros((2, school_of_device.max() + 1))
         self._deaths = 0.0
-        self._pair: list[Integers] = []
-        self._of_pairs: list[tuple[Integers, Integers]] = []  # the level and the school of each
-        for level in levels:
-            example, pair = distinct_combinations([level + 1, school + 1])
-            self._pair.append(pair.astype(np.int32))
-            self._of_pairs.append((level[example] + 1, school[example]))
-        self._days_of_pairs = [np.zeros(len(level)) for level, _school in self._of_pairs]
 
-    def sums_of(self, period: Period) -> MonthSums:
-        stratum = self._stratum[period.rows]
-        expected = period.days * ratio(np.bincount(stratum, period.deaths), np.bincount(stratum, period.days))[stratum]
-        both = (period.deaths - expected, expected)
-        school = self._school[period.device]
-        return MonthSums(
-            of_devices=[np.bincount(period.device, values, len(self._school)) for values in both],
-            of_schools=np.array([np.bincount(school, values, self._of_schools.shape[1]) for values in both]),
-            deaths=period.deaths.sum(),
-            days_of_pairs=[
-                np.bincount(pair[period.rows], period.days, len(days))
-                for pair, days in zip(self._pair, self._days_of_pairs, strict=True)
-            ],
-        )
+        example, group = distinct_combinations([school_of_device, self._stratum])
+        self._groups = Tally(group[service.device], len(example))
+        self._school_of_group = school_of_device[example]
+        self._stratum_of_group = self._stratum[example]
+        self._concentrations = [_Concentration(level, school) for level in levels]
 
-    def after(self, month: MonthSums) -> Clustering:
+    def after(self, month: Period) -> Clustering:
         """To be given the months in order."""
-        totals = [*self._of_devices, *self._days_of_pairs]
-        for total, more in zip(totals, [*month.of_devices, *month.days_of_pairs], strict=True):
-            total += more
-        self._of_schools += month.of_schools
-        self._deaths += month.deaths
+        days = self._groups.days_in(month)
+        deaths = self._groups.deaths_in(month)
+        rate = ratio(np.bincount(self._stratum_of_group, deaths), np.bincount(self._stratum_of_group, days))
+        expected = np.bincount(self._school_of_group, days * rate[self._stratum_of_group])
+        self._of_schools += [np.bincount(self._school_of_group, deaths) - expected, expected]
+        self._deaths += deaths.sum()
 
-        squares = self._of_devices**2
+        expected = self._devices.days_in(month)
+        expected *= rate[self._stratum]
+        self._of_devices[0] -= expected
+        self._of_devices[1] += expected
+        np.add.at(self._of_devices[0], self._device[month.dead], month.deaths)
+
+        squares = np.square(self._of_devices)
         of_residuals, of_expected = squares @ self._per_device
         of_devices = ratio(of_residuals - self._deaths, of_expected)
         over_pairs = np.sum(self._of_schools[:, 1:] ** 2, axis=1) - squares @ self._per_device_in_a_school
         of_schools = ratio(*over_pairs)
-        concentration = [
-            ratio(np.bincount(level, (days * (school >= 0)) ** 2), np.bincount(level, days) ** 2)[1:]
-            for (level, school), days in zip(self._of_pairs, self._days_of_pairs, strict=True)
-        ]
+        concentration = [own.after(month) for own in self._concentrations]
         return Clustering(max(float(of_devices), 0), max(float(of_schools), 0), concentration)

@@ -1,10 +1,14 @@
 """What a finding needs of a Cox fit: errors that hold with few or unequal clusters, and true contrasts."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from scipy import sparse
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
-from tablets.stats.clustered import ClusteredError
+from tablets.stats.clustered import ClusteredError, Ratio
+from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.cox.fit import CoxFit, inverse
 from tablets.stats.cox.residuals import cluster_scores, cox_snell
 
@@ -14,6 +18,31 @@ def cluster_influence(fit: CoxFit, cluster: Integers) -> Floats:
     return cluster_scores(fit, cluster) @ fit.variance
 
 
+@dataclass(frozen=True)
+class Estimates:
+    """What is kept of a fit, whose arrays are large."""
+
+    coef: Floats
+    errors: list[ClusteredError]
+    confounded: Flags
+    estimable: Flags
+    unbounded: Flags
+
+    @classmethod
+    def of(cls, fit: CoxFit, cluster: Integers | None) -> Self:
+        errors = [ClusteredError(std_err, np.inf) for std_err in fit.std_err]
+        if cluster is not None and fit.estimable.any():
+            errors = clustered_errors(fit, cluster)
+        return cls(fit.coef, errors, confounded(fit), fit.estimable, fit.unbounded)
+
+    def ratios(self) -> list[Ratio | None]:
+        """None for a coefficient that is confounded."""
+        return [
+            None if is_confounded else Ratio.of_log(log, error)
+            for log, error, is_confounded in zip(self.coef, self.errors, self.confounded, strict=True)
+        ]
+
+
 def clustered_errors(fit: CoxFit, cluster: Integers) -> list[ClusteredError]:
     """The sandwich of Lin and Wei (1989), corrected for each cluster's leverage.
 
@@ -21,14 +50,20 @@ def clustered_errors(fit: CoxFit, cluster: Integers) -> list[ClusteredError]:
     coefficient is Σ e (I⁻¹x)², and its leverage is m'I⁻¹m / E + E / ΣE, where m = Σ e x and E = Σ e.
     """
     data = fit.likelihood.data
-    expected = cox_snell(fit) * fit.likelihood.sets.weight
     stratum = np.zeros_like(cluster) if data.strata is None else data.strata
-    in_strata = sparse.coo_array((expected, (stratum, data.pattern)), (stratum.max() + 1, len(data.patterns)))
+    influences = cluster_influence(fit, cluster)
+    # From here on, the rows that are alike in these three are one.
+    example, alike = distinct_combinations([cluster, stratum, data.pattern])
+    expected = np.bincount(alike, cox_snell(fit) * fit.likelihood.sets.weight)
+    cluster = cluster[example]
+    stratum = stratum[example]
+    pattern = data.pattern[example]
+    in_strata = sparse.coo_array((expected, (stratum, pattern)), (stratum.max() + 1, len(data.patterns)))
     means = ratio((in_strata @ data.patterns).reshape(-1, len(fit.coef)), np.bincount(stratum, expected)[:, None])
 
     def by_cluster(of_patterns: Floats, of_strata: Floats, power: int) -> Floats:
         """Σ e (a row's value less its stratum's) to that power, for each of the columns."""
-        centred = (own[data.pattern] - mean[stratum] for own, mean in zip(of_patterns.T, of_strata.T, strict=True))
+        centred = (own[pattern] - mean[stratum] for own, mean in zip(of_patterns.T, of_strata.T, strict=True))
         return np.column_stack([np.bincount(cluster, expected * column**power) for column in centred])
 
     information = by_cluster(data.patterns @ fit.variance, means @ fit.variance, 2)
@@ -36,7 +71,7 @@ def clustered_errors(fit: CoxFit, cluster: Integers) -> list[ClusteredError]:
     totals = by_cluster(data.patterns, means, 1)
     sizes = np.bincount(cluster, expected)
     leverage = ratio(np.sum(totals @ fit.variance * totals, axis=1), sizes) + sizes / sizes.sum()
-    columns = zip(cluster_influence(fit, cluster).T, shares.T, fit.std_err, strict=True)
+    columns = zip(influences.T, shares.T, fit.std_err, strict=True)
     return [
         ClusteredError.with_leverage(influence, share, leverage, at_least=independent)
         for influence, share, independent in columns

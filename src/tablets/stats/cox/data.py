@@ -2,10 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, count_up_to, distinct_times, order_of, weights_or_ones
+from tablets.stats.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    count_up_to,
+    distinct_times,
+    order_of,
+    sum_from,
+    weights_or_ones,
+)
 from tablets.stats.errors import CannotFit
 
 
@@ -75,14 +85,19 @@ def compact(code: Integers, size: int) -> tuple[Integers, int]:
     """Codes below `size` renumbered in order without gaps, and how many there are."""
     if size > 4 * len(code):
         order = order_of(code)
-        number = np.cumsum(np.diff(code[order], prepend=-1) != 0) - 1
+        ordered = code[order]
+        number = np.cumsum(np.append(False, ordered[1:] != ordered[:-1])[: len(code)])
         renumbered = np.empty(len(code), dtype=np.intp)
         renumbered[order] = number
         return renumbered, int(number.max(initial=-1)) + 1
     is_used = np.zeros(size, dtype=bool)
     is_used[code] = True
-    number = np.cumsum(is_used) - 1
-    return number[code], int(is_used.sum())
+    used = np.flatnonzero(is_used)
+    if len(used) == size:
+        return code.astype(np.intp, copy=False), size
+    number = np.empty(size, dtype=np.intp)
+    number[used] = np.arange(len(used))
+    return number[code], len(used)
 
 
 @dataclass(frozen=True)
@@ -94,6 +109,13 @@ class RiskSets:
     enter: Integers
     leave: Integers
     weight: Floats
+
+    @cached_property
+    def share_dead_before(self) -> Floats:
+        """1 - S(t-) at each time, S being Kaplan-Meier's curve. It means nothing where there are strata."""
+        size = len(self.time) + 1
+        at_risk = sum_from(np.bincount(self.leave, self.weight, size) - np.bincount(self.enter, self.weight, size))[1:]
+        return 1 - np.concatenate([[1], np.cumprod(1 - self.deaths / at_risk)[:-1]])
 
     @classmethod
     def of(cls, data: CoxData) -> "RiskSets":
@@ -107,20 +129,21 @@ class RiskSets:
         start = np.zeros(size, np.intp) if data.start is None else time_index[size:] + 1
         if data.strata is None:
             is_death = np.zeros(slots, dtype=bool)
-            is_death[stop[data.event]] = True
+            is_death[stop.compress(data.event)] = True
             so_far = np.cumsum(is_death)
             death_slots = np.flatnonzero(is_death)
             leave = so_far[stop]
-            enter = so_far[start]
+            enter = start if data.start is None else so_far[start]
         else:
             stop += data.strata * slots
             start += data.strata * slots
-            death_slots = np.sort(stop[data.event])
+            death_slots = np.sort(stop.compress(data.event))
             death_slots = death_slots[np.diff(death_slots, prepend=-1) > 0]
             leave = count_up_to(death_slots, stop)
             enter = count_up_to(death_slots, start)
-        # However short its row, a death is in its own risk set.
-        enter = np.minimum(enter, leave - data.event)
+        if data.start is not None:
+            # However short its row, a death is in its own risk set.
+            enter = np.minimum(enter, leave - data.event)
         weight = weights_or_ones(data.weight, size)
-        deaths = np.bincount(leave, weight * data.event, minlength=len(death_slots) + 1)[1:].astype(float)
+        deaths = np.bincount(leave, weight * data.event, minlength=len(death_slots) + 1)[1:]
         return cls(times[death_slots % slots - 1], deaths, enter, leave, weight)

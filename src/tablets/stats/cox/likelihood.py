@@ -6,7 +6,7 @@ those at risk and E those of the dying. Under Breslow it has S.
 This is written for speed. tests/stats/plain_cox.py has the same three quantities as loops over the deaths.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from tablets.language import _
-from tablets.stats.arrays import Floats, Integers, weighted_square
+from tablets.stats.arrays import Floats, Integers, add_up_in_place, is_ordered, sum_by, weighted_square
 from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
 from tablets.stats.cox.far_values import evenly_chosen, exact_parts, narrowed_gaps
 from tablets.stats.errors import CannotFit
@@ -84,7 +84,8 @@ class Likelihood:
         self.dead_weight = sets.weight[dead]
         is_tied = (sets.deaths > 1) & (ties == "efron")
         self.tied = np.flatnonzero(is_tied)
-        self.tied_index = np.where(is_tied, np.cumsum(is_tied) - 1, -1)
+        self.tied_index = np.full(len(is_tied), -1, dtype=np.int32)
+        self.tied_index[self.tied] = np.arange(len(self.tied))
         self._untied_deaths = sets.deaths * ~is_tied
         counts = np.round(sets.deaths[self.tied]).astype(np.intp)
         self._tie_starts = np.cumsum(counts) - counts
@@ -94,10 +95,15 @@ class Likelihood:
         # A late entry is a departure of negative weight.
         late = np.flatnonzero(sets.enter)
         self._has_late_entries = len(late) > 0
-        time = np.append(sets.leave, sets.enter[late]) - 1
+        time = np.append(sets.leave, sets.enter[late])
+        time -= 1
         pattern = np.append(data.pattern, data.pattern[late])
         leaving = _tally(time, pattern, np.append(sets.weight, -sets.weight[late]), shape)
-        dying = _tally(self.tied_index[self.dead_time], self.dead_pattern, self.dead_weight, (len(self.tied), shape[1]))
+        tied_deaths = np.flatnonzero(is_tied[self.dead_time])
+        tied_time = self.tied_index[self.dead_time[tied_deaths]]
+        dying = _tally(
+            tied_time, self.dead_pattern[tied_deaths], self.dead_weight[tied_deaths], (len(self.tied), shape[1])
+        )
         self.blocks = self._split(leaving, dying)
         self.observed = self.sum_over_deaths(np.ones(shape[0]))
 
@@ -122,29 +128,21 @@ class Likelihood:
         """The weighted sum of the covariates of the dying."""
         weight = self.dead_weight * time_weight[self.dead_time]
         fixed = np.bincount(self.dead_pattern, weight, minlength=len(self.x)) @ self.x
+        if not self.data.time_terms:
+            return fixed
         return np.concatenate([fixed, weight @ (self.g[self.dead_time] * self.timed_x[self.dead_pattern])])
 
     def over_time(self, block: Block, coef: Floats) -> tuple[Floats, Floats]:
         """The block's time terms at each death time, and the factor by which they multiply its risks."""
         values = self.g * block.x
-        return values, np.exp(values @ coef[self.x.shape[1] :])
+        return values, np.exp(self.g.dot(block.x * coef[self.x.shape[1] :]))
 
     def point(self, coef: Floats) -> Point:
         """log L = Σ over the deaths of x'β - log D, D being the death's denominator (Efron, 1977; Breslow, 1974)."""
         log_risk = self.x @ coef[: self.x.shape[1]]
         narrowed = None if self.data.time_terms else narrowed_gaps(log_risk)
         risk = np.exp(narrowed.log_risk if narrowed else log_risk)
-        at_risk = np.zeros(len(self.g))  # S
-        dying = np.zeros(len(self.tied))  # E
-        for block in self.blocks:
-            block_at_risk = self._carefully(partial(_over_risk_sets, block), risk[block.patterns], risk, risk.min())
-            block_dying = block.dying_tied @ risk[block.patterns]
-            if self.data.time_terms:
-                factor = self.over_time(block, coef)[1]
-                block_at_risk = block_at_risk * factor
-                block_dying = block_dying * factor[self.tied]
-            at_risk += block_at_risk
-            dying += block_dying
+        at_risk, dying = _added_up(self._risks(block, coef, risk) for block in self.blocks)  # S and E
         denominators = at_risk[self.tied].repeat(self._tie_counts) - self._fraction * dying.repeat(self._tie_counts)
         inverses = 1 / denominators
         loglik = self.observed @ coef - self._untied_deaths @ np.log(at_risk) + np.log(inverses).sum()
@@ -160,6 +158,16 @@ class Likelihood:
             tied_hazard=self._sum_ties(self._fraction * inverses),
             inverses=inverses,
         )
+
+    def _risks(self, block: Block, coef: Floats, risk: Floats) -> tuple[Floats, Floats]:
+        """The block's parts of S, and of E at the tied times."""
+        at_risk = self._carefully(partial(_over_risk_sets, block), risk[block.patterns], risk, risk.min())
+        dying = block.dying_tied @ risk[block.patterns]
+        if self.data.time_terms:
+            factor = self.over_time(block, coef)[1]
+            at_risk *= factor
+            dying *= factor[self.tied]
+        return at_risk, dying
 
     def _carefully(self, add_up: Callable[[Floats], Floats], values: Floats, risk: Floats, smallest: float) -> Floats:
         """A sum over risk sets. Those still to enter are added to it and taken away again, and must leave no trace."""
@@ -186,10 +194,7 @@ class Likelihood:
         return np.add.reduceat(terms, self._tie_starts)
 
     def moments(self, at: Point) -> Moments:
-        at_risk, dying = self._sums(self.blocks[0], at)
-        for block in self.blocks[1:]:
-            for total, more in zip((at_risk, dying), self._sums(block, at), strict=True):
-                total += more
+        at_risk, dying = _added_up(self._sums(block, at) for block in self.blocks)
         squares = at.hazard**2 / self.sets.deaths
         shared = self._fraction * at.inverses
         squares[self.tied] = self._sum_ties(at.inverses**2)
@@ -224,7 +229,7 @@ class Likelihood:
 
     def score(self, at: Point, time_weight: Floats | None = None) -> Floats:
         """U = Σ over the deaths of x - mean(x), the mean being over its risk set, by risk. Times may be weighted."""
-        weight = np.ones(len(at.hazard)) if time_weight is None else time_weight
+        weight = np.broadcast_to(1.0, len(at.hazard)) if time_weight is None else time_weight
         score = self.observed.copy() if time_weight is None else self.sum_over_deaths(weight)
         for block in self.blocks:
             over_time = weight[:, None]
@@ -240,7 +245,7 @@ class Likelihood:
 
         Each time may be weighted. Also gives the diagonal of the first term, by which rounding error is judged.
         """
-        weight = np.ones(len(at.hazard)) if time_weight is None else time_weight
+        weight = np.broadcast_to(1.0, len(at.hazard)) if time_weight is None else time_weight
         fixed = self.x.shape[1]
         timed = self.g.shape[1]
         second = np.zeros((self.size, self.size))
@@ -263,21 +268,27 @@ class Likelihood:
         return second - means, np.diag(second)
 
 
+def _added_up(of_blocks: Iterator[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    at_risk, dying = next(of_blocks)
+    for more_at_risk, more_dying in of_blocks:
+        at_risk += more_at_risk
+        dying += more_dying
+    return at_risk, dying
+
+
 def _over_risk_sets(block: Block, of_patterns: Floats) -> Floats:
     """At each death time, the sum over those at risk: those that leave then or later."""
     sums = np.ascontiguousarray(block.leaving @ of_patterns)
-    # numpy sums down one column at a time. Seen as the real and imaginary parts of one, two go at once.
-    rows = sums.view(complex) if sums.ndim == 2 and sums.shape[1] % 2 == 0 else sums
-    np.cumsum(rows[::-1], axis=0, out=rows[::-1])
+    add_up_in_place(sums[::-1])
     return sums
 
 
 def _tally(time: Integers, pattern: Integers, weight: Floats, shape: tuple[int, int]) -> Matrix:
     """Weights summed by time and pattern; dense when there are more rows than cells. A time of -1 stands for none."""
     if shape[0] * shape[1] <= max(2 * len(time), 1000) or shape[0] < 2 or shape[1] < 2:
-        cells = np.bincount((time + 1) * shape[1] + pattern, weight, minlength=(shape[0] + 1) * shape[1])
-        return cells.reshape(-1, shape[1])[1:]
+        cells = sum_by((time + 1, pattern), (shape[0] + 1, shape[1]), weight)
+        return cells[1:]
     kept = np.flatnonzero(time >= 0)
     cells = sparse.coo_array((weight[kept], (time[kept].astype(np.int32), pattern[kept].astype(np.int32))), shape=shape)
     # In order of time, every later pass over them reads the memory in order.
-    return cells if np.all(time[1:] >= time[:-1]) else cells.tocsr().tocoo()
+    return cells if is_ordered(time) else cells.tocsr().tocoo()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tablets.language import _
-from tablets.stats.arrays import Floats, ratio, step_at, sum_from, weighted_square
+from tablets.stats.arrays import Floats, ratio, slices, step_at, weighted_square
 from tablets.stats.cox.data import RiskSets
 from tablets.stats.cox.fit import CoxFit, independent_columns, inverse
 from tablets.stats.cox.residuals import Schoenfeld
@@ -46,9 +46,7 @@ def time_scale(fit: CoxFit) -> Floats:
     """g at each death time."""
     data = fit.likelihood.data
     sets = fit.likelihood.sets if data.strata is None else RiskSets.of(replace(data, strata=None))
-    size = len(sets.time) + 1
-    at_risk = sum_from(np.bincount(sets.leave, sets.weight, size) - np.bincount(sets.enter, sets.weight, size))[1:]
-    scale = 1 - np.concatenate([[1], np.cumprod(1 - sets.deaths / at_risk)[:-1]])
+    scale = sets.share_dead_before
     if len(scale) < 2:
         raise CannotFit("one_death_time", _("proportional hazards cannot be tested with failures at one time only."))
     return scale if data.strata is None else step_at(sets.time, scale, fit.likelihood.sets.time, 0.0)
@@ -104,12 +102,17 @@ def smooth_coefficients(fit: CoxFit, residuals: Schoenfeld, points: int = 60) ->
     """
     scale = time_scale(fit)
     knots = np.unique(np.quantile(scale[residuals.time_index], np.linspace(0, 1, 4)))
-    basis = _natural_spline(scale, knots)[residuals.time_index]
-    weighted = basis.T * residuals.weight
-    precision = np.linalg.pinv(weighted @ basis, hermitian=True)
+    products = np.zeros((len(knots), len(knots)))
+    with_residuals = np.zeros((len(knots), len(fit.coef)))
+    for deaths in slices(len(residuals.weight)):
+        basis = _natural_spline(scale[residuals.time_index[deaths]], knots)
+        weighted = basis.T * residuals.weight[deaths]
+        products += weighted @ basis
+        with_residuals += weighted @ residuals.scaled[deaths]
+    precision = np.linalg.pinv(products, hermitian=True)
     grid = np.linspace(scale.min(), scale.max(), points)
     at = _natural_spline(grid, knots)
-    coef = at @ precision @ (weighted @ residuals.scaled)
+    coef = at @ precision @ with_residuals
     leverage = np.sum(at @ precision * at, axis=1)
     variance = np.outer(leverage, np.diag(fit.variance) * residuals.weight.sum())
     lower, upper = wald_interval(coef, np.sqrt(variance))

@@ -79,16 +79,14 @@ class Counts:
         self._start = calendar.step_of(history.start)
         self._entry = calendar.step_of(history.observed_from)
         self._exit = calendar.step_of(history.exit)
-        self._before_entry = calendar.share_of_step_before(history.observed_from)
-        self._after_exit = 1 - calendar.share_of_step_before(history.exit)
         joined = calendar.step_of(history.joined)
         self.first_month = max(int(self._entry.min()) // STEPS, calendar.now - _MONTHS_LEARNT_FROM)
         if not np.any(history.event & (self._exit >= STEPS * self.first_month)):
             raise CannotFit("no_deaths")
 
         example, stratum = distinct_combinations([history.model, history.cohort])
-        self.model_of_stratum = history.model[example]
-        self.cohort_of_stratum = history.cohort[example]
+        self.model_of_stratum = history.model[example].astype(np.intp)
+        self.cohort_of_stratum = history.cohort[example].astype(np.intp)
         # The smallest strata of each model are one unit.
         is_small = np.argsort(np.argsort(-np.bincount(stratum, history.weight), kind="stable")) >= _MOST_OWN_UNITS
         example, self.unit_of_stratum = distinct_combinations(
@@ -97,18 +95,22 @@ class Counts:
         self.model_of_unit = self.model_of_stratum[example]
         example, self._group = distinct_combinations([stratum, joined // STEPS])
         self.stratum_of_group = stratum[example]
+        # Memory is what limits the size of a fleet.
+        self._group = self._group.astype(np.int32)
+        stratum = stratum.astype(np.int32)
         mean_step = np.bincount(self._group, joined * history.weight) / np.bincount(self._group, history.weight)
         self.joined_step = np.round(mean_step).astype(np.intp)
 
-        stage = stage_of(self._start - self.joined_step[self._group]) * (history.kind > 0)
-        self.deaths = self._cells(self.unit_of_stratum[stratum], history.kind, stage, self._start, history.event)
-        alike = np.zeros_like(stratum)
+        stage = stage_of(self._start - self.joined_step[self._group]).astype(np.int8) * (history.kind > 0)
+        unit = self.unit_of_stratum.astype(np.int32)[stratum]
+        self.deaths = self._cells(unit, history.kind, stage, self._start, history.event)
+        alike = np.zeros_like(stage)
         self.leaving = self._cells(stratum, alike, alike, joined, history.is_last & ~history.event)
         self._running = self._by_origin(np.arange(len(stratum)), self._start, self._entry, self._exit)
 
         dead = np.flatnonzero(history.event)
         died = self._exit[dead]
-        back = np.where(history.is_last, np.iinfo(np.intp).max, np.roll(self._start, -1))[dead]
+        back = np.where(history.is_last, np.iinfo(np.int32).max, np.roll(self._start, -1))[dead]
         wait = np.clip(back - died, 0, _LONGEST_WAIT + 1)
         weight = history.weight[dead]
         self._waiting = self._by_origin(dead, died, died, died + wait)
@@ -175,9 +177,10 @@ class Counts:
         def by_step(step: Integers, values: Floats) -> Floats:
             return sum_by((batch, np.clip(step, 0, steps)), (len(example), steps + 1), values)[:, :steps]
 
+        share_before = self.calendar.share_of_step_before
         at_risk = np.cumsum(by_step(entered, weight) - by_step(left + 1, weight), axis=1)
-        at_risk -= by_step(entered, weight * (entered >= 0) * self._before_entry[rows])
-        at_risk -= by_step(left, weight * ~event * self._after_exit[rows])
+        at_risk -= by_step(entered, weight * (entered >= 0) * share_before(self._history.observed_from[rows]))
+        at_risk -= by_step(left, weight * ~event * (1 - share_before(self._history.exit[rows])))
         events = by_step(left, weight * event)
 
         row, column = np.nonzero(at_risk > _ROUNDING)
@@ -185,9 +188,9 @@ class Counts:
         life = example[row]
         return Cells(
             step // STEPS,
-            unit[life],
-            kind[life],
-            stage[life],
+            unit[life].astype(np.intp),
+            kind[life].astype(np.intp),
+            stage[life].astype(np.intp),
             band_of(step - born[life]),
             events=events[row, column],
             exposure=at_risk[row, column] * self.calendar.step_days[step],
@@ -202,14 +205,14 @@ class Counts:
         rows = rows[spans_one]
         columns = [self._group[rows], np.minimum(self._history.kind[rows], KINDS - 1), since[spans_one]]
         if not len(rows):
-            return Batches(columns[0], columns[1], columns[2], np.zeros((0, origins)))
+            return Batches(rows, rows, rows, np.zeros((0, origins)))
         example, batch = distinct_combinations(columns)
         shape = (len(example), origins + 1)
         weight = self._history.weight[rows]
         change = sum_by((batch, first[spans_one]), shape, weight) - sum_by(
             (batch, after_last[spans_one]), shape, weight
         )
-        group, kind, since = (column[example] for column in columns)
+        group, kind, since = (column[example].astype(np.intp) for column in columns)
         return Batches(group, kind, since, np.cumsum(change, axis=1))
 
     def _at(self, batches: Batches, origin: int) -> Batches:

@@ -35,15 +35,16 @@ class Calendar:
         return cls(edges[unused:], back - unused)
 
     def step_of(self, day: Integers) -> Integers:
-        return self._in_steps(day).astype(np.intp)
+        return self._in_steps.astype(np.int32)[day - self.edges[0]]
 
     def share_of_step_before(self, day: Integers) -> Floats:
-        return self._in_steps(day) % 1
+        return (self._in_steps % 1)[day - self.edges[0]]
 
-    def _in_steps(self, day: Integers) -> Floats:
-        """Whatever happens on a day does so at noon."""
+    @cached_property
+    def _in_steps(self) -> Floats:
+        """Of each day from edges[0] on. Whatever happens on a day does so at noon."""
         days = np.arange(self.edges[0], self.edges[-1] + 1)
-        return np.interp(days - 0.5, self.edges, STEPS * np.arange(len(self.edges)))[day - self.edges[0]]
+        return np.interp(days - 0.5, self.edges, STEPS * np.arange(len(self.edges)))
 
     @cached_property
     def step_days(self) -> Floats:

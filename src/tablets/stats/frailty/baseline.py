@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.arrays import Flags, Floats, Integers, count_below
 
 _DEATHS_IN_A_PIECE = 25
 _MOST_EVEN_PIECES = 10
@@ -42,8 +42,8 @@ class Pieces:
         piece = np.empty(len(age), dtype=np.intp)
         for number in range(self.kind[-1] + 1):
             own = np.flatnonzero(self.kind == number)
-            rows = kind == number
-            piece[rows] = own[0] + np.searchsorted(self.left[own[1:]], age[rows])
+            rows = np.flatnonzero(kind == number)
+            piece[rows] = own[0] + count_below(self.left[own[1:]], age[rows])
         return piece, age - self.left[piece]
 
     def exposure(self, age: Floats, kind: int) -> Floats:

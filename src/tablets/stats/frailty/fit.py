@@ -8,7 +8,8 @@ from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.clustered import ClusteredError, by_cluster
 from tablets.stats.cox.fit import independent_columns, inverse
 from tablets.stats.errors import CannotFit
-from tablets.stats.frailty.likelihood import HeldLives, Likelihood, Point
+from tablets.stats.frailty.exposure import HeldLives
+from tablets.stats.frailty.likelihood import Likelihood, Point
 
 _MAX_ITERATIONS = 60
 _MAX_HALVINGS = 30
@@ -42,14 +43,12 @@ class FrailtyFit:
         independent = np.sqrt(max(gradient @ self.covariance @ gradient, 0))
         return ClusteredError.of(self.influence @ gradient, self.cluster_sizes, at_least=independent)
 
-    def gradient_of_frailties(self, sensitivity: Floats) -> Floats:
-        """In the parameters, of Σ sensitivity · log((1 + θD) / (1 + θH)) over the lives, each with its holder's."""
+    def gradient_of_frailties(self, of_holder: Floats) -> Floats:
+        """In the parameters, of Σ of_holder · log((1 + θD) / (1 + θH))."""
         at = self.at
-        lives = self.likelihood.lives
-        deaths = self.likelihood.deaths
-        of_holder = np.bincount(lives.holder, sensitivity)
         damped = of_holder / (1 + at.variance * at.held)
-        in_hazard = -at.variance * self.likelihood.hazard_gradient(at, damped[lives.holder])[0]
+        in_hazard = -at.variance * self.likelihood.hazard_gradient(at, damped)
+        deaths = self.likelihood.deaths
         return np.append(in_hazard, of_holder @ (deaths / (1 + at.variance * deaths)) - damped @ at.held)
 
 
