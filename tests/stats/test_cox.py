@@ -167,6 +167,18 @@ def test_splitting_rows_changes_nothing(ties, gap):
     close(summary_of(fit_cox(pieces, ties), life), summary_of(fit_cox(data, ties)))
 
 
+@TIES
+@SCALES
+def test_the_scores_of_clusters_are_the_sums_of_their_rows_with_strata_counts_and_late_entry(ties, scale):
+    rng = np.random.default_rng(1)
+    data = reference(scale, FULL, strata=rng.integers(0, 3, 2000), weight=rng.integers(1, 4, 2000))
+    fit = fit_cox(replace(data, start=np.floor(data.stop * rng.random(2000)) * rng.integers(0, 2, 2000)), ties)
+    cluster = rng.integers(0, 30, 2000)
+    sums = np.zeros((30, len(FULL)))
+    np.add.at(sums, cluster, residuals.score(fit) * data.weight[:, None])
+    np.testing.assert_allclose(residuals.cluster_scores(fit, cluster), sums, atol=1e-9)
+
+
 def test_a_death_right_after_its_entry_is_at_risk():
     data = reference("time", [MALE])
     start = np.where(np.arange(2000) == 0, data.stop - 1e-10, 0)

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tablets.stats.curves import kaplan_meier, median, nelson_aalen, restricted_mean, risk_table
+from tablets.stats.arrays import step_at
+from tablets.stats.curves import kaplan_meier, median, nelson_aalen, nelson_aalen_at, restricted_mean, risk_table
 from tablets.stats.errors import CannotFit
 from tablets.stats.rank_tests import group_table, rank_test
 from tests.support import close, r_results, reference_lives, reference_times
@@ -124,3 +125,14 @@ def test_rank_test_keeps_its_level_and_finds_a_difference():
 def test_rank_test_without_deaths_says_so():
     with pytest.raises(CannotFit, match="no failure"):
         rank_test(group_table(np.array([1.0, 2]), np.zeros(2, bool), np.array([0, 1]), 2))
+
+
+@SCALES
+def test_the_cumulative_hazard_at_a_few_times_is_that_of_the_whole_table(scale):
+    time, event = reference_times(scale)
+    time = time.astype(float)
+    event = event.astype(bool)
+    entry = np.floor(time * np.random.default_rng(0).random(len(time)))
+    times = np.append(np.linspace(0, 1.1 * time.max(), 40), time[event][:10])
+    table = risk_table(time, event, entry=entry)
+    close(nelson_aalen_at(times, entry, time, event), step_at(table.time, nelson_aalen(table)[0], times, 0))

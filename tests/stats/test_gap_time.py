@@ -55,6 +55,20 @@ def test_the_influences_are_the_derivatives_in_each_clusters_weight():
     close((through_weights.on_expected - gaps.ratios().on_expected)[7], slope, rtol=1e-4)
 
 
+def test_taking_a_few_lives_at_a_time_changes_nothing(monkeypatch):
+    rng = np.random.default_rng(10)
+    lives = repaired_fleet(rng, 3000, lambda day, gap: 2 * rising(day))
+    weight = rng.gamma(4, 1 / 4, len(lives.start))
+
+    def ratios():
+        return vars(GapTimes(lives).ratios(weight, lambda sensitivity: np.bincount(lives.cluster, sensitivity)))
+
+    at_once = ratios()
+    monkeypatch.setattr("tablets.stats.gap_time._LIVES_AT_A_TIME", 700)
+    for name, values in ratios().items():
+        np.testing.assert_allclose(values, at_once[name], atol=1e-9)
+
+
 @pytest.mark.parametrize("prior", ["rbf", "ou"])
 def test_a_planted_psi_is_recovered_with_how_long_it_lasts(prior):
     def psi(gap):
