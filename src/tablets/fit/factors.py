@@ -99,4 +99,7 @@ def places_among(column: pl.Series, levels: pl.Series) -> Integers:
     number, missing = _numbers_of(categories)
     place = np.full(missing + 1, -1)
     place[levels.cast(categories.dtype).to_physical().to_numpy()] = np.arange(len(levels))
-    return place[number]
+    places = np.empty(len(number), dtype=np.intp)
+    for rows in slices(len(number)):
+        place.take(number[rows].astype(np.intp), out=places[rows], mode="clip")
+    return places

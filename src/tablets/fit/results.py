@@ -16,11 +16,13 @@ from tablets.pipeline.tables import Note
 from tablets.schema.spec import SchemaError, TableSpec
 from tablets.stats.errors import CannotFit
 from tablets.stats.threads import side_by_side
+from tablets.tuning import release_freed_memory
 
 Piece = dict[str, Any]  # the columns of one call to `add`
 Item = TypeVar("Item")
 _MOST_ROWS_IN_ONE = 1_500_000
 _ROWS_IN_A_PART = 300_000  # of a longer table
+_ROWS_THAT_FILL_MEMORY = 2_000_000
 
 
 @dataclass
@@ -82,6 +84,8 @@ class Results:
 
         for own in side_by_side(on_its_own, items, rows=rows):
             self.extend(own)
+            if rows > _ROWS_THAT_FILL_MEMORY:
+                release_freed_memory()
 
     def extend(self, later: "Results") -> None:
         for table, pieces in later.pieces.items():

@@ -20,14 +20,16 @@ _THREADS = 2
 _LEAST_ROWS = 50_000
 # On more, two pieces at once would not fit in the memory of a laptop.
 _MOST_ROWS = 7_000_000
-# Two whole tasks keep the cores busier than two pieces of one, and take more memory: 4.1 GB for 3 million rows.
+# Two whole tasks keep the cores busier than two pieces of one, and take more memory.
 _MOST_ROWS_OF_TWO_TASKS = 3_500_000
 
-_is_one_of_two = ContextVar("is_one_of_two", default=False)
+# In a thread of `run_through`: set once its task is the only one left.
+_is_alone: ContextVar[Event | None] = ContextVar("is_alone", default=None)
 
 
 def _is_worth_threads(rows: int) -> bool:
-    return _LEAST_ROWS <= rows <= _MOST_ROWS and not _is_one_of_two.get()
+    is_alone = _is_alone.get()
+    return _LEAST_ROWS <= rows <= _MOST_ROWS and (is_alone is None or is_alone.is_set())
 
 
 def run_through(tasks: list[Iterator[None]], *, rows: int) -> None:
@@ -43,10 +45,13 @@ def run_through(tasks: list[Iterator[None]], *, rows: int) -> None:
         for task in tasks:
             run(task)
         return
-    threads = ThreadPoolExecutor(_THREADS, initializer=_is_one_of_two.set, initargs=(True,))
+    is_alone = Event()
+    threads = ThreadPoolExecutor(_THREADS, initializer=_is_alone.set, initargs=(is_alone,))
     try:
-        for ended in as_completed([threads.submit(run, task) for task in tasks]):
+        for count, ended in enumerate(as_completed([threads.submit(run, task) for task in tasks]), start=1):
             ended.result()
+            if count == len(tasks) - 1:
+                is_alone.set()
     finally:
         is_stopped.set()
         threads.shutdown(cancel_futures=True)

@@ -122,9 +122,10 @@ def _with_references_of_their_own_model(
 def _add_second_life(results: Results, study: Study) -> None:
     """As observed: the second lives are those of the devices, and holders, that have had a first death."""
     lives = study.lives.select("life", *Sample.columns_in(study.lives), *columns_of_clusters(study)).filter(
-        pl.col("life") <= 2
+        pl.col("life").is_between(1, 2)
     )
-    lives = lives.with_columns(pl.col("life").cast(pl.String).cast(pl.Categorical))
+    names = pl.Series("life", ["1", "2"], pl.Categorical)
+    lives = lives.with_columns(names.gather(lives["life"] - 1))
     model, lives = within_models(study, Model.additive("life", ["life"]), lives)
     if not study.has_counts:
         model, lives = with_clusters(study, model, lives)
