@@ -21,11 +21,12 @@ _SHARED_BY = {
     "substitutes": ("alarms", "comparison", "spare_parts"),
     "estimates_of_the_groups": ("contrasts", "periods"),
 }
-# Those that share a result stand together, and the longest come first, so that two threads end at about the same time.
+# Those that share a result stand together. Short ones come last, so that two threads end at about the same time; and
+# the curves need little memory, so they come when the other thread is in `after_repair`, which needs the most.
 _ORDER = (
     *("frailty", "repair", "after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
     *("rates", "alarms", "comparison", "spare_parts"),
-    *("cox", "contrasts", "periods", "curves", "causes", "units", "downtime", "hazard"),
+    *("curves", "contrasts", "periods", "cox", "causes", "units", "downtime", "hazard"),
 )
 
 WhenDone = Callable[[str, Results], None]

@@ -29,6 +29,7 @@ def analyse(study: Study) -> Results:
     settings = study.config.fit.after_repair
     if timeline is None:
         return results.skip("no_later_lives", _("it needs devices followed into a second life"))
+    timeline = timeline.select("episode_row", "life", "entry", "exit", "event")
     _add_baselines(results, timeline)
 
     if model := holder_model_if_any(study):
