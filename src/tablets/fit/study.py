@@ -20,6 +20,7 @@ from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.curves import RiskTable, risk_table
 from tablets.stats.incidence import CENSORED
 from tablets.stats.rank_tests import GroupTable, group_table
+from tablets.stats.threads import side_by_side
 from tablets.units import DAYS_PER_UNIT, round_step
 
 MAX_CAUSES = 12
@@ -115,8 +116,8 @@ class Study:
         unused = [name for name in ("serial", "entry") if name not in (*fleet.factors, *fleet.numeric)]
         lives = lives.drop(unused, strict=False).with_row_index("episode_row")
         columns = lives.collect(engine="streaming").get_columns()
-        for number in range(len(columns)):
-            columns[number] = compacted(columns[number])
+        for number, column in enumerate(side_by_side(compacted, columns, rows=len(columns[0]))):
+            columns[number] = column
         return cls(pl.DataFrame(columns), fleet, config)
 
     @property

@@ -47,21 +47,23 @@ def analyse(study: Study) -> Results:
 
 def _add_ratios(results: Results, study: Study, variable: str, variables: list[str]) -> None:
     factor = factor_of(study, variable)
-    rows = np.flatnonzero(factor.code >= 0)
-    sample = Sample.of(study.lives)[rows]
-    if sample.weight @ sample.event < _LEAST_DEATHS:
+    # A slice copies nothing.
+    rows = slice(None) if factor.code.min() >= 0 else np.flatnonzero(factor.code >= 0)
+    weight = study.lives["count"].to_numpy()[rows]
+    deaths = np.multiply(weight, study.lives["event"].to_numpy()[rows], dtype=float)
+    if deaths.sum() < _LEAST_DEATHS:
         raise CannotFit("too_few_deaths")
     unit = factor.code[rows]
-    deaths = sample.weight * sample.event
-    of_lives, factors = _expected(study, variable, variables, rows, unit)
+    of_lives, factors = _expected(study, variable, variables, rows, unit, deaths)
     observed, expected = (factor.sums(values, rows) for values in (deaths, of_lives))
     cluster = _clusters(study, variable)[rows]
-    clusters = pooled = units.Clusters.of(cluster, unit, deaths, of_lives, sample.weight)
+    clusters = pooled = units.Clusters.of(cluster, unit, deaths, of_lives, weight)
     if study.school not in (None, variable):
         # A department may have too few schools to show how much they differ, so all the fleet's are taken together.
-        pooled = units.Clusters.of(cluster, np.zeros_like(unit), deaths, of_lives, sample.weight)
+        pooled = units.Clusters.of(cluster, np.zeros(len(unit), np.int8), deaths, of_lives, weight)
     design_effect = clusters.design_effects(pooled.variance_between())
     of_expected = units.variance_of_adjustment(unit, deaths, of_lives, list(factors.values()))
+    del cluster, clusters, pooled, deaths, of_lives  # each is as long as the lives
 
     devices, holders = devices_and_holders(study, factor)
     # A unit of one pupil would be a score of that pupil.
@@ -114,7 +116,7 @@ def _add_ratios(results: Results, study: Study, variable: str, variables: list[s
 
 
 def _expected(
-    study: Study, variable: str, variables: list[str], rows: Integers, unit: Integers
+    study: Study, variable: str, variables: list[str], rows: Integers | slice, unit: Integers, deaths: Floats
 ) -> tuple[Floats, dict[str, Integers]]:
     """Of each of those lives, and the factors that are held equal."""
     lives = study.lives
@@ -126,7 +128,7 @@ def _expected(
     expected, stratum = (column[rows] for column in by_age)
 
     groups = [name for name in study.known_at_start if name not in (*variables, model)]
-    covariates: dict[str, np.ndarray] = {name: (Factor.of(lives[name]).code + 1).astype(np.int8) for name in groups}
+    covariates: dict[str, np.ndarray] = {name: _small(Factor.of(lives[name])) for name in groups}
     covariates |= {name: _classes(lives[name]) for name in study.numeric_at_start}
     if is_workshop:
         covariates["cause"] = np.roll(study.cause_codes(lives), 1) + 1  # of the death that was repaired
@@ -135,10 +137,14 @@ def _expected(
     def is_held_equal(code: Integers) -> bool:
         return bool(np.ptp(code)) and not _is_a_units_own(code, unit, expected)
 
-    covariates = dict(compress(covariates.items(), side_by_side(is_held_equal, covariates.values(), rows=len(rows))))
-    deaths = (lives["count"] * lives["event"]).to_numpy()[rows]
+    covariates = dict(compress(covariates.items(), side_by_side(is_held_equal, covariates.values(), rows=len(unit))))
     expected = units.adjusted(deaths, expected, [stratum, *covariates.values()])
-    return expected, ({model: factor_of(study, model).code[rows] + 1} if model else {}) | covariates
+    return expected, ({model: _small(factor_of(study, model))[rows]} if model else {}) | covariates
+
+
+def _small(factor: Factor) -> Integers:
+    """The codes of a factor with few levels, in one byte each, with 0 for the lives that have none."""
+    return factor.code.astype(np.int8) + 1
 
 
 def _expected_by_age(study: Study, model: str | None, *, is_workshop: bool) -> tuple[Floats, Integers]:
@@ -149,7 +155,7 @@ def _expected_by_age(study: Study, model: str | None, *, is_workshop: bool) -> t
     """
     lives = study.lives
     sample = Sample.of(lives)
-    stratum = factor_of(study, model).code + 1 if model else np.zeros(lives.height, dtype=np.intp)
+    stratum = _small(factor_of(study, model)) if model else np.zeros(lives.height, dtype=np.int8)
     if is_workshop:
         _, stratum = distinct_combinations([stratum, np.minimum(lives["life"].to_numpy(), _LATEST_LIFE)])
         earlier = np.zeros(lives.height)

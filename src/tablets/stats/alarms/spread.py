@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.arrays import Floats, Integers, ratio, slices
 from tablets.stats.calendar_periods import Period, Tally
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.service import Service
@@ -73,16 +73,20 @@ class Spread:
         self._of_schools += [np.bincount(self._school_of_group, deaths) - expected, expected]
         self._deaths += deaths.sum()
 
-        expected = self._devices.days_in(month)
-        expected *= rate[self._stratum]
-        self._of_devices[0] -= expected
-        self._of_devices[1] += expected
+        days = self._devices.days_in(month)
         np.add.at(self._of_devices[0], self._device[month.dead], month.deaths)
+        squares, squares_in_schools = np.zeros((2, 2))
+        for devices in slices(len(days)):
+            expected = days[devices] * rate[self._stratum[devices]]
+            self._of_devices[0, devices] -= expected
+            self._of_devices[1, devices] += expected
+            own = np.square(self._of_devices[:, devices])
+            squares += own @ self._per_device[devices]
+            squares_in_schools += own @ self._per_device_in_a_school[devices]
 
-        squares = np.square(self._of_devices)
-        of_residuals, of_expected = squares @ self._per_device
+        of_residuals, of_expected = squares
         of_devices = ratio(of_residuals - self._deaths, of_expected)
-        over_pairs = np.sum(self._of_schools[:, 1:] ** 2, axis=1) - squares @ self._per_device_in_a_school
+        over_pairs = np.sum(self._of_schools[:, 1:] ** 2, axis=1) - squares_in_schools
         of_schools = ratio(*over_pairs)
         concentration = [own.after(month) for own in self._concentrations]
         return Clustering(max(float(of_devices), 0), max(float(of_schools), 0), concentration)

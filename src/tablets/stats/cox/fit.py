@@ -18,6 +18,8 @@ _MAX_HALVINGS = 30
 _CONVERGED = 1e-15
 _FLAT = 1e-8
 _STILL_MOVING = 0.05  # in log risk
+# With millions of deaths the standard errors are so small that a gain of `_CONVERGED` is lost in rounding.
+_AT_REST = 1e-9  # in log risk
 _MAX_LOG_RISK_STEP = 5.0
 
 
@@ -76,8 +78,9 @@ class CoxFit:
 def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
     """Maximise the partial likelihood of h(t | x) = h0(t) exp(x'β) (Cox, 1972), as R's survival::coxph does.
 
-    Newton steps alternate with BFGS steps until score' I⁻¹ score < 1e-15, I being the information; the variance is
-    I⁻¹. Aliased and unbounded coefficients are NaN. Raises CannotFit without deaths, variation or convergence.
+    Newton steps alternate with BFGS steps until score' I⁻¹ score < 1e-15, I being the information, or until that is
+    under 1e-8 and the step in log risk under 1e-9. The variance is I⁻¹. Aliased and unbounded coefficients are NaN.
+    Raises CannotFit without deaths, variation or convergence.
     """
     likelihood = Likelihood(data, ties)
     at = likelihood.moments(likelihood.point(np.zeros(likelihood.size)))
@@ -101,10 +104,8 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
         gain = float(score @ step)
         if iteration == 0:
             score_test = gain
-        # Near a true maximum the steps vanish with the gain. Towards infinity only the gain does.
         unbounded = np.abs(step) * spans > _STILL_MOVING
-        tolerance = _FLAT if unbounded.any() else _CONVERGED
-        if gain < tolerance:
+        if _is_done(gain, np.max(np.abs(step) * spans)):
             break
         point, score = _quasi_newton_steps(likelihood, at, score, variance, spans)
         del at  # its sums are as large as those about to be taken
@@ -126,6 +127,11 @@ def fit_cox(data: CoxData, ties: Ties = "efron") -> CoxFit:
     )
 
 
+def _is_done(gain: float, largest_step: float) -> bool:
+    """Near a true maximum the steps vanish with the gain. Towards infinity only the gain does."""
+    return gain < (_CONVERGED if _AT_REST < largest_step <= _STILL_MOVING else _FLAT)
+
+
 def _quasi_newton_steps(
     likelihood: Likelihood, at: Point, score: Floats, variance: Floats, spans: Floats
 ) -> tuple[Point, Floats]:
@@ -133,8 +139,8 @@ def _quasi_newton_steps(
     for count in range(_BFGS_STEPS):
         step = variance @ score
         largest = np.max(np.abs(step) * spans)
-        tolerance = _FLAT if largest > _STILL_MOVING else _CONVERGED / 2
-        if count > 0 and score @ step < tolerance:
+        # With a margin, so that Newton's own matrix will agree.
+        if count > 0 and _is_done(2 * score @ step, 2 * largest):
             break
         reached = _halve_until_better(likelihood, at, step * min(1.0, _MAX_LOG_RISK_STEP / largest))
         new_score = likelihood.score(reached)

@@ -26,6 +26,7 @@ _MAX_BLOCK_WORK = 100_000_000
 _BLOCK_OVERHEAD = 20_000
 # Where lives enter late or are in strata, sums are taken with more care once one risk is this many times another.
 _FAR_APART = 1e6
+_SAFE_LOG_RISK = 100
 
 
 @dataclass(frozen=True)
@@ -180,7 +181,8 @@ class Likelihood:
         """Whether the score and information can be had there without overflow."""
         if not (at.hazard.max() < 1e100 and at.risk.max() < 1e100):
             return False
-        if not self.data.time_terms:
+        largest_g = np.abs(self.g).max(axis=0)
+        if np.all(np.abs(self.timed_x * at.coef[self.x.shape[1] :]) @ largest_g < _SAFE_LOG_RISK):
             return True
         # A term in time goes on growing after the last of its lives has left, where the likelihood does not see it.
         for block in self.blocks:
