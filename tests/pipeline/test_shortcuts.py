@@ -13,7 +13,7 @@ from tablets.fit.running import _SHARED_BY, _chains
 from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
 from tablets.simulate.programme.world import read_world
-from tablets.stats.threads import run_through
+from tablets.stats.threads import run_through, side_by_side
 from tests.support import build, configure, edit, made_once, snapshot, stored
 
 pytestmark = pytest.mark.usefixtures("two_families")
@@ -97,6 +97,28 @@ def test_a_bug_in_one_of_two_tasks_is_raised_and_stops_the_other():
     with pytest.raises(ZeroDivisionError):
         run_through([failing(), lengthy()], rows=100_000)
     assert len(steps) < 1000
+
+
+def test_a_task_takes_a_second_thread_only_once_it_is_the_last():
+    may_end = threading.Event()
+    uses_threads = []
+
+    def other():
+        may_end.wait()
+        yield
+
+    def last():
+        own = threading.get_ident()
+        for _ in range(1000):
+            uses_threads.append(list(side_by_side(lambda _: threading.get_ident(), [0], rows=100_000)) != [own])
+            may_end.set()
+            if uses_threads[-1]:
+                return
+            time.sleep(0.01)
+            yield
+
+    run_through([other(), last()], rows=100_000)
+    assert not uses_threads[0] and uses_threads[-1]
 
 
 def test_analyses_that_share_a_result_never_run_at_once():
