@@ -21,8 +21,8 @@ def coefficient_columns(design: Design, fit: CoxFit, std_err: Floats) -> dict[st
     lives = design.lives_by_pattern()
     in_level = np.column_stack([patterns_with(design.values, coefficient.codes) for coefficient in coefficients])
     in_reference = {}
-    for name, factor in design.factors.items():
-        code = factor.levels.index(design.references[name])
+    for name, levels in design.levels.items():
+        code = levels.index(design.references[name])
         in_reference[name] = int(lives @ patterns_with(design.values, {name: code}))
     lower, upper = wald_interval(fit.coef, std_err)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -162,9 +162,10 @@ def _add_trends(results: Results, design: Design, fit: CoxFit, schoenfeld: resid
 
 def _add_boxes(results: Results, design: Design, martingale: Floats, weight: Floats) -> None:
     order = order_of(martingale - martingale.min())
-    for variable, factor in design.factors.items():
-        code = factor.code[order]
-        for number, level in enumerate(factor.levels):
+    pattern = design.data.pattern[order]
+    for variable, levels in design.levels.items():
+        code = design.values[variable][pattern]
+        for number, level in enumerate(levels):
             rows = order[code == number]
             counted = np.cumsum(weight[rows])
             # The inverse of the empirical distribution, which is R's type 1.
@@ -221,8 +222,8 @@ def add_adjusted_curves(results: Results, design: Design, fit: CoxFit) -> None:
     weights = design.lives_by_pattern() * ~is_unbounded
     average_devices = {
         (variable, level): np.average(design.matrix(**{variable: code}), axis=0, weights=weights)
-        for variable, factor in design.factors.items()
-        for code, level in enumerate(factor.levels)
+        for variable, levels in design.levels.items()
+        for code, level in enumerate(levels)
         if weights[design.values[variable] == code].any()
     }
     if not average_devices:

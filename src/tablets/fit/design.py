@@ -38,7 +38,7 @@ class Design:
     lives: pl.DataFrame  # those that have every variable
     data: CoxData
     cluster: Integers | None  # by row of `data`; also tells which rows are one life
-    factors: dict[str, Factor]
+    levels: dict[str, list[str]]  # of each factor
     references: dict[str, str]
     values: dict[str, np.ndarray]  # of each variable, by pattern
     coefficients: list[Coefficient]
@@ -88,17 +88,19 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
         rows = _split_at_onset(Sample.of(lives), lives[onset.age].to_numpy())
     else:
         rows = _Rows(Sample.of(lives), np.arange(lives.height))
-    factors = {name: Factor.of(lives[name]) for name in model.variables if name in study.fleet.factors}
+    levels = {}
     by_row = {}
     for name in model.variables:
-        if name in factors:
-            by_row[name] = factors[name].code
+        if name in study.fleet.factors:
+            factor = Factor.of(lives[name])
+            levels[name] = factor.levels
+            by_row[name] = factor.code
         elif name in model.logs:
             by_row[name] = _logarithm(lives[model.column_of(name)])
         elif name in lives.columns:
             by_row[name] = lives[name].cast(pl.Float64).to_numpy()
     if rows.after_onset is not None:
-        factors[onset.term] = Factor(["false", "true"], rows.after_onset)
+        levels[onset.term] = ["false", "true"]
         by_row = {name: column[rows.life] for name, column in by_row.items()}
         by_row[onset.term] = rows.after_onset
     example, pattern = distinct_combinations(list(by_row.values()))
@@ -107,18 +109,18 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
     notes: list[Note] = []
     references = {}
     deaths = np.bincount(pattern, rows.sample.weight * rows.sample.event)
-    for name, factor in factors.items():
+    for name, own_levels in levels.items():
         wanted = (against or {}).get(name)
-        if wanted is None or wanted not in factor.levels:
-            wanted = study.reference(name, factor.levels)
-        deaths_by_level = np.bincount(values[name], deaths, minlength=len(factor.levels))
-        references[name], doubts = _reference(model, name, factor.levels, wanted, deaths_by_level)
+        if wanted is None or wanted not in own_levels:
+            wanted = study.reference(name, own_levels)
+        deaths_by_level = np.bincount(values[name], deaths, minlength=len(own_levels))
+        references[name], doubts = _reference(model, name, own_levels, wanted, deaths_by_level)
         notes += doubts
 
     def deaths_in(cell: dict[str, int]) -> float:
         return float(deaths @ patterns_with(values, cell))
 
-    coefficients = _coefficients(model, factors, references, deaths_in)
+    coefficients = _coefficients(model, levels, references, deaths_in)
     matrix = _matrix(coefficients, values)
     time_terms = tuple(
         TimeTerm(matrix[:, column], _function_of_time(coefficient.term.of_time))
@@ -140,7 +142,7 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
         lives=lives,
         data=data,
         cluster=_clusters(model, lives, rows),
-        factors=factors,
+        levels=levels,
         references=references,
         values=values,
         coefficients=coefficients,
@@ -238,7 +240,7 @@ def _reference(model: Model, name: str, levels: list[str], wanted: str, deaths: 
 
 
 def _coefficients(
-    model: Model, factors: dict[str, Factor], references: dict[str, str], deaths_in: Callable[[dict[str, int]], float]
+    model: Model, levels: dict[str, list[str]], references: dict[str, str], deaths_in: Callable[[dict[str, int]], float]
 ) -> list[Coefficient]:
     """Treatment contrasts. As in R, a factor leaves out its reference only when the rest of its term is there too.
 
@@ -249,11 +251,11 @@ def _coefficients(
     coefficients: list[Coefficient] = []
     for term in model.terms:
         coded: dict[str, list[int]] = {}
-        for name in filter(factors.__contains__, term.variables):
+        for name in filter(levels.__contains__, term.variables):
             rest = frozenset(term.variables) - {name}
             has_rest = not rest or (rest, term.of_time) in present
             left_out = references[name] if has_rest else None
-            coded[name] = [code for code, level in enumerate(factors[name].levels) if level != left_out]
+            coded[name] = [code for code, level in enumerate(levels[name]) if level != left_out]
 
         count = len(coefficients) + prod(map(len, coded.values()))
         if count > MAX_COEFFICIENTS:
@@ -262,22 +264,20 @@ def _coefficients(
             )
             raise CannotFit("too_many_coefficients", message, n=count, limit=MAX_COEFFICIENTS)
         cells = [dict(zip(coded, combination, strict=True)) for combination in product(*coded.values())]
-        reference = {name: factors[name].levels.index(references[name]) for name in coded}
+        reference = {name: levels[name].index(references[name]) for name in coded}
         if len(coded) == len(term.variables) and reference in cells:
             if not deaths_in(reference):
                 reference = max(cells, key=deaths_in)
             cells.remove(reference)
         for codes in cells:
-            coefficients.append(
-                Coefficient(term, codes, _label(term, codes, factors), _label(term, reference, factors))
-            )
+            coefficients.append(Coefficient(term, codes, _label(term, codes, levels), _label(term, reference, levels)))
     if not coefficients:
         raise CannotFit("no_variation")
     return coefficients
 
 
-def _label(term: Term, codes: dict[str, int], factors: dict[str, Factor]) -> str:
-    return ":".join(factors[name].levels[codes[name]] if name in codes else "" for name in term.variables)
+def _label(term: Term, codes: dict[str, int], levels: dict[str, list[str]]) -> str:
+    return ":".join(levels[name][codes[name]] if name in codes else "" for name in term.variables)
 
 
 def _matrix(coefficients: list[Coefficient], values: dict[str, np.ndarray]) -> Floats:

@@ -111,7 +111,7 @@ def _contrast(design: Design, coefficient: Coefficient, wald: Ratio | None, clus
     if is_factor:
         code = design.values[name][data.pattern]
         in_level = code == coefficient.codes[name]
-        in_reference = code == design.factors[name].levels.index(coefficient.reference)
+        in_reference = code == design.levels[name].index(coefficient.reference)
     events, reference_events = (int(sample.weight @ (sample.event & rows)) for rows in (in_level, in_reference))
 
     ratio = wald or Ratio.unknown()

@@ -121,7 +121,7 @@ def _add_rows(
         in_level = in_reference = patterns_with(design.values, coefficient.codes)
         per = 1.0
         if coefficient.codes:
-            reference = design.factors[name].levels.index(coefficient.reference)
+            reference = design.levels[name].index(coefficient.reference)
             in_reference = patterns_with(design.values, {name: reference})
         elif name not in design.model.logs:
             per = usual_step(design.lives[name])
