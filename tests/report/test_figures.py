@@ -6,6 +6,7 @@ import re
 
 import matplotlib
 import numpy as np
+import plotnine as p9
 import polars as pl
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -13,9 +14,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from tablets.report.charts import png
+from tablets.report.charts import marks as layers
+from tablets.report.charts import plot, png
 from tablets.report.charts.formats import Canvas
-from tablets.report.charts.spec import GREY
+from tablets.report.charts.spec import GREY, Axis, Chart, style_of
 from tests.records.studies import BY_DURATION, ready_made
 from tests.report.figures import figures_of
 from tests.support import build, stored
@@ -108,6 +110,29 @@ def test_a_bar_that_lacks_a_small_count_says_so_and_the_model_is_named_in_spanis
     figures = figures_of(tmp_path, "es")
     assert any("algunas barras no llegan al 100%" in note for note in figures["outcome_by_group"].chart.notes)
     assert figures["survival_by_model"].title == "Duración según modelo"
+
+
+@pytest.mark.parametrize("name", ["survival_by_life", "adjusted_survival"])
+def test_our_shortcuts_draw_what_plotnine_does(figures, name, monkeypatch):
+    ours = plot.render(figures[name].chart)
+    monkeypatch.setattr(plot, "Plot", p9.ggplot)
+    monkeypatch.setattr(plot, "Coordinates", p9.coord_cartesian)
+    monkeypatch.setattr(layers, "AsGiven", p9.stat_identity)
+    assert ours == plot.render(figures[name].chart)
+
+
+@pytest.mark.parametrize("kind", ["point", "dot"])
+@pytest.mark.parametrize("groups", ["aaa", "bbb", "aba"])
+def test_our_points_have_the_places_sizes_and_colours_of_plotnines(kind, groups, monkeypatch):
+    columns = {"x": [1.0, 2.0, 4.0], "y": [3.0, np.inf, 5.0], "group": list(groups)}
+    chart = Chart([(kind, columns)], Axis(), Axis(limits=(0, 6)), styles={"a": style_of(0), "b": style_of(1)})
+    [ours] = plot.draw(chart).axes[0].collections
+    monkeypatch.setattr(layers, "Points", p9.geom_point)
+    [theirs] = plot.draw(chart).axes[0].collections
+    assert ours.get_offsets().tolist() == theirs.get_offsets().tolist()
+    assert np.allclose(ours.get_sizes(), theirs.get_sizes())
+    # plotnine rounds the opacity to one byte.
+    assert np.allclose(ours.get_facecolor(), theirs.get_facecolor(), atol=1 / 255)
 
 
 def test_pillow_reads_back_the_pixels_and_the_resolution_of_a_png():

@@ -26,7 +26,7 @@ _SHARED_BY = {
 _ORDER = (
     *("frailty", "repair", "after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
     *("rates", "alarms", "comparison", "spare_parts"),
-    *("curves", "contrasts", "periods", "cox", "causes", "units", "downtime", "hazard"),
+    *("curves", "contrasts", "periods", "cox", "causes", "hazard", "units", "downtime"),
 )
 
 WhenDone = Callable[[str, Results], None]

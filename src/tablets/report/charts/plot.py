@@ -1,9 +1,9 @@
 """A chart into plotnine, under the one theme, and from there into PNG and SVG."""
 
+import pickle
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from copy import deepcopy
 from math import ceil
 from typing import Any
 
@@ -11,11 +11,11 @@ from typing import Any
 import matplotlib.pyplot
 import pandas as pd
 import plotnine as p9
-from plotnine.facets.layout import Layout
 
 from tablets.report.charts.axes import scale
 from tablets.report.charts.formats import Canvas, as_png, as_svg
 from tablets.report.charts.marks import layer
+from tablets.report.charts.shortcuts import Coordinates, Plot
 from tablets.report.charts.spec import INK, ROW_INCHES, SMALL_INK, SMALL_LINE_INCHES, Chart, Columns
 
 _FAINT = "#E4E7EA"
@@ -37,7 +37,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.titley": 1.0,  # spares the search for a place for each panel's empty title
 }
 _SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "cell": ("fill",), "point": ("color",)}
-THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
+_THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
     text=p9.element_text(color=INK),
     axis_text=p9.element_text(size=8, color=SMALL_INK),
     axis_text_x=p9.element_text(margin={"t": 4}),
@@ -54,11 +54,8 @@ THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
     svg_usefonts=True,
     dpi=_DPI,
 )
-
-
-class _LayoutOfNumbers(Layout):
-    def map_position(self, layers: Any) -> None:
-        """Every position is a number already, and none is out of bounds: the limits are those of the coordinates."""
+# Each plot changes its theme, and so needs a copy. Unpickling makes one several times as fast as `deepcopy`.
+_PICKLED_THEME = pickle.dumps(_THEME)
 
 
 def render(chart: Chart) -> tuple[bytes, bytes]:
@@ -149,10 +146,8 @@ def _plot(chart: Chart) -> p9.ggplot:
     legend_kind = _kind_in_legend(chart)
     legend_rows = _legend_rows(chart)
 
-    # In place, since each + copies the whole plot.
-    plot = p9.ggplot()
-    plot.layout = _LayoutOfNumbers()
-    plot += [deepcopy(THEME), p9.labs(x=chart.x.title, y=chart.y.title)]
+    plot = Plot()
+    plot += [pickle.loads(_PICKLED_THEME), p9.labs(x=chart.x.title, y=chart.y.title)]
     for kind, columns in chart.layers:
         table = _table(columns, chart)
         if len(table):
@@ -164,7 +159,7 @@ def _plot(chart: Chart) -> p9.ggplot:
     plot += [
         scale("x", chart.x, most_ticks=int(1.2 * chart.width / across) + 1, decimal_comma=chart.decimal_comma),
         scale("y", chart.y, most_ticks=6 if down == 1 else 5, decimal_comma=chart.decimal_comma),
-        p9.coord_cartesian(chart.x.limits, chart.y.limits),
+        Coordinates(chart.x.limits, chart.y.limits),
         _theme_of(chart, legend_rows),
     ]
     return plot
