@@ -37,6 +37,8 @@ def files_in(folder: Path) -> list[str]:
 def hash_files(folder: Path, names: Iterable[str]) -> dict[str, str]:
     """The SHA-256 of each of the files that exists."""
     present = [name for name in names if (folder / name).is_file()]
+    if len(present) == 1:  # starting a thread takes longer than hashing a figure
+        return {present[0]: _hash_file(folder / present[0])}
     with _deferring_ctrl_c(), ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
         return dict(zip(present, threads.map(_hash_file, (folder / name for name in present)), strict=True))
 

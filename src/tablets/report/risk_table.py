@@ -37,7 +37,8 @@ def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *
 
     longest = max(next(marks["x"] for kind, marks in chart.layers if kind == "line"))
     panel_width = WIDTH_INCHES - _AXIS_AND_MARGINS - CHARACTER_INCHES * max(len("99.9%"), *map(len, names.values()))
-    widest = max(len(report.count(max(curves["at_risk"]))), *(len(label) for _, label in chart.x.ticks))
+    most_at_risk = curves.select(pl.max("at_risk")).item()
+    widest = max(len(report.count(most_at_risk)), *(len(label) for _, label in chart.x.ticks))
     cell_width = CHARACTER_INCHES * (widest + 1)
     room_for = min(_MOST_TIMES, (panel_width - cell_width) / cell_width)
     ticks = chart.x.ticks[:: max(1, ceil(len(chart.x.ticks) / room_for))]

@@ -145,7 +145,7 @@ def kaplan_meier_chart(
     curves = without_tails(labelled)
     steps = shapes.as_steps(as_curve(curves), start=1)
     longest = max(steps["x"])
-    x = age_axis(report, longest, set(whole["life"]))
+    x = age_axis(report, longest, set(whole["life"].unique()))
     if x.ticks is None:
         ages = report.fitted(LIFE_TABLE, pl.col("time") <= longest, *conditions)["time"].unique().sort()
         x = replace(x, ticks=[(age, report.say.number(age)) for age in ages])
