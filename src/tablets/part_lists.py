@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from tablets.config import Config
-from tablets.config.study import PART_CLASSES
+from tablets.config.study import MINOR, PART_CLASSES
 from tablets.spelling import letters_and_digits, level_key, plain_words
 from tablets.vocabulary import MISSING, UNKNOWN_PART, part_reader, part_words, words_of_causes
 
@@ -27,6 +27,8 @@ class PartLists:
         phrases = [*config.parts.names, *(word for name in PART_CLASSES for word in getattr(config.parts, name))]
         phrases += words_of_causes(config)
         self._unbreakable = [level_key(phrase) for phrase in phrases if _SEPARATOR.search(phrase)]
+        self._minor_words = _under_their_singular(config.parts.minor)
+        self._minor_names = {letters_and_digits(name): name for name in config.parts.names}
 
     def parts(self, cell: str) -> list[tuple[str, str]]:
         """The name and class of each part in the cell. A cell that names no part has one, of class MISSING."""
@@ -42,6 +44,25 @@ class PartLists:
         parts = [(name.strip(), self._class_of(name)) for name in names if letters_and_digits(name)]
         # With no known word in it, nothing says that the cell is a list.
         return [(cell, UNKNOWN_PART)] if all(part_class == UNKNOWN_PART for _, part_class in parts) else parts
+
+    def words(self, cell: str) -> list[tuple[str, str]]:
+        """Return each part of the cell, with its class, under a word that is never the cell's own text.
+
+        That is the class itself, or for a minor part the word of the vocabulary or the config that makes it one.
+        """
+        return [
+            (self._minor_word(name) if part_class == MINOR else part_class, part_class)
+            for name, part_class in self.parts(cell)
+        ]
+
+    def _minor_word(self, name: str) -> str:
+        """Find the first word of the vocabulary in the name, the longer of two that start together."""
+        words = plain_words(name).split()
+        for start in range(len(words)):
+            for stop in range(len(words), start, -1):
+                if word := self._minor_words.get("".join(words[start:stop])):
+                    return word
+        return self._minor_names.get(letters_and_digits(name)) or MINOR
 
     def count(self, cells: Iterable[tuple[str, int]]) -> Counter[tuple[str, str]]:
         """From each distinct cell and its number of rows, the rows of each part, by its name and class."""
@@ -75,3 +96,10 @@ class PartLists:
             word in self.fatal_classes for word, _ in self._words_of(name)
         )
         return is_accessory and bool(_IS_LOOSE.fullmatch(separator))
+
+
+def _under_their_singular(words: list[str]) -> dict[str, str]:
+    """Map each word's key to the word, or to its singular if that is listed too: "botones" is "botón"."""
+    listed = {letters_and_digits(word): word for word in words}
+    singulars = {key + ending: word for key, word in listed.items() for ending in ("s", "es")}
+    return {key: singulars.get(key, word) for key, word in listed.items()}

@@ -88,6 +88,7 @@ class Quality(Settings):
     min_joined: float = Field(default=0.5, ge=0, le=1)
     # Of identifiers that differ only in case, punctuation or leading zeros. Without it, they are asked about.
     join_identifiers: bool | None = None
+    confirmed: Names = []  # problems in the records that are none, each in the words that its message gives
 
 
 class Values(WordLists):

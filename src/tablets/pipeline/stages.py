@@ -37,7 +37,7 @@ STAGES = (
         "episodes",
         "data/curated",
         "data/episodes",
-        sections=("study", "tables", "lifetimes"),
+        sections=("study", "tables", "lifetimes", "quality"),
         libraries=("polars",),
         judges_records=True,
     ),

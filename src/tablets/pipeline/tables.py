@@ -1,7 +1,7 @@
 """Reading and writing a stage's Parquet tables, and the quality tables that each stage hands to the next."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import date, datetime
 from functools import cached_property
@@ -13,22 +13,12 @@ import polars as pl
 
 from tablets.language import _, arranged, worded
 from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.problems import Note, settled
 from tablets.profiles import Holders, Profile, assumed_known_at_end, profile_of_tables
 from tablets.schema import quality
 from tablets.schema.findings import FINDINGS
 from tablets.schema.records import FLEET
 from tablets.schema.spec import TableSpec
-
-
-@dataclass(frozen=True)
-class Note:
-    """Something that the reader should know. The report words it from `code` and `details`."""
-
-    code: str
-    message: str  # only its first line is stored, in English, so the next may show identifiers on the terminal
-    details: Mapping[str, str | int | float] = field(default_factory=dict)
-    subject: str = ""  # the table, model or variable that it is about
-    kind: Literal["note", "warning", "skipped", "failed", "minor"] = "note"
 
 
 @dataclass(frozen=True)
@@ -157,10 +147,11 @@ def _is_stage_table(folder: Path, name: str, job: Job) -> bool:
 def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: bool = False) -> None:
     """Store the notes of a stage or an analysis, and tell the user of those that matter now."""
     rows = []
-    for note in notes:
+    for note in [settled(note, job.config.quality) for note in notes]:
         sentence = worded(note.message, "en").partition("\n")[0].removesuffix(":")
-        rows.append((origin, note.subject, note.kind, note.code, json.dumps(dict(note.details)), sentence))
-        if note.kind in ("warning", "failed"):
+        details = json.dumps(dict(note.details))
+        rows.append((origin, note.subject, note.kind, note.code, details, sentence, list(map(str, note.doubts))))
+        if note.kind in ("mended", "withheld", "warning", "failed"):
             with_its_origin = arranged("[{origin}] {message}", origin=origin, message=note.message)
             job.listener.warn(with_its_origin if with_origin else note.message)
     if rows:

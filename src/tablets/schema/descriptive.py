@@ -45,6 +45,15 @@ OUTCOMES = TableSpec(
     min_cell=Counted.BY_GROUP,
 )
 
+FLEET_OUTCOMES = TableSpec(
+    "fleet_outcomes",
+    "The same for the spells of [the whole fleet](episodes.md#the-study-and-the-fleet), where that is not the study.",
+    columns=OUTCOMES.columns,
+    keys=OUTCOMES.keys,
+    min_cell=Counted.BY_GROUP,
+    of_the_fleet=True,
+)
+
 HISTOGRAMS = TableSpec(
     "histograms",
     "The durations of the first two lives, and the dates of the first.",

@@ -33,6 +33,7 @@ SPARE_PARTS = TableSpec(
     },
     keys=("kind", "cause", "month"),
     min_cell=OwnCount("in_service"),
+    of_the_fleet=True,
 )
 
 FORECAST_BASIS = TableSpec(
@@ -53,6 +54,7 @@ FORECAST_BASIS = TableSpec(
     },
     keys=(),
     min_cell=OwnCount("in_service"),
+    of_the_fleet=True,
 )
 
 SEASONS = TableSpec(
@@ -64,6 +66,7 @@ SEASONS = TableSpec(
     },
     keys=("month",),
     min_cell=Counted.BY_GROUP,
+    of_the_fleet=True,
 )
 
 PAST_EXCHANGES = TableSpec(
@@ -76,6 +79,7 @@ PAST_EXCHANGES = TableSpec(
     },
     keys=("first_day",),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 FORECAST_BACKTESTS = TableSpec(
@@ -94,6 +98,7 @@ FORECAST_BACKTESTS = TableSpec(
     },
     keys=("origin", "month"),
     min_cell=OwnCount("in_service"),
+    of_the_fleet=True,
 )
 
 FORECAST_RECORD = TableSpec(
@@ -110,6 +115,7 @@ FORECAST_RECORD = TableSpec(
     },
     keys=("method",),
     min_cell=Counted.BY_GROUP,
+    of_the_fleet=True,
 )
 
 STOCK = TableSpec(
@@ -130,6 +136,7 @@ STOCK = TableSpec(
     },
     keys=("part",),
     min_cell=OwnCount("seen"),
+    of_the_fleet=True,
 )
 
 PARTS_NEEDED = TableSpec(
@@ -147,6 +154,7 @@ PARTS_NEEDED = TableSpec(
     },
     keys=("part", "month"),
     min_cell=OwnCount("seen"),
+    of_the_fleet=True,
 )
 
 BUDGET = TableSpec(
@@ -167,4 +175,5 @@ BUDGET = TableSpec(
     },
     keys=("payer", "cause"),
     min_cell=OwnCount("in_service"),
+    of_the_fleet=True,
 )

@@ -3,8 +3,12 @@
 Each stage adds its rows to those of the stages before.
 """
 
+import polars as pl
+
 from tablets.schema.columns import (
     EVENTS,
+    ColumnSpec,
+    Role,
     code,
     count,
     free_text,
@@ -71,10 +75,14 @@ NOTES = TableSpec(
     columns={
         "origin": code("The stage or analysis"),
         "subject": free_text("The file, table, model, variable, cause or life that it is about"),
-        "kind": word("How much it matters", "note", "warning", "skipped", "failed", "minor"),
+        "kind": word(
+            "What it led to: a mend of the records, answers withheld, or no change in any answer",
+            *("mended", "withheld", "note", "warning", "skipped", "failed", "minor"),
+        ),
         "code": code("What it says"),
         "details": free_text("The figures and names in it, as JSON"),
         "message": private("The sentence in English"),
+        "doubts": ColumnSpec(pl.List(pl.String), "What a problem that withholds puts in doubt", role=Role.NAME),
     },
     keys=(),
     min_cell=Counted.NOT_DEVICES,

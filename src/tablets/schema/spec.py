@@ -43,6 +43,7 @@ class TableSpec:
     derived: Mapping[str, ColumnSpec] = field(default_factory=dict)
     more: str = ""  # a sentence on further columns whose names depend on the study
     folder: str = "fit"
+    of_the_fleet: bool = False  # its groups are those of `fleet_outcomes`, and not of the study's `outcomes`
 
     def __post_init__(self) -> None:
         named = list(self.keys)

@@ -53,6 +53,7 @@ FAILURE_RATES = TableSpec(
     },
     keys=("span", "period", "variable", "level"),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 RATE_BY_SEASON = TableSpec(
@@ -68,6 +69,7 @@ RATE_BY_SEASON = TableSpec(
     },
     keys=("month",),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 RATE_BY_YEAR = TableSpec(
@@ -86,6 +88,7 @@ RATE_BY_YEAR = TableSpec(
     },
     keys=("period",),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 DELIVERY_BY_FAILURE = TableSpec(
@@ -98,6 +101,7 @@ DELIVERY_BY_FAILURE = TableSpec(
     },
     keys=("delivered", "period"),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 ALARMS = TableSpec(
@@ -121,6 +125,7 @@ ALARMS = TableSpec(
     },
     keys=("variable", "level", "cause"),
     min_cell=OwnCount("holders"),
+    of_the_fleet=True,
 )
 
 ALARM_MONTHS = TableSpec(
@@ -136,6 +141,7 @@ ALARM_MONTHS = TableSpec(
     },
     keys=("variable", "level", "cause", "period"),
     min_cell=OwnCount("holders"),
+    of_the_fleet=True,
 )
 
 WATCHED_LEVELS = TableSpec(
@@ -151,6 +157,7 @@ WATCHED_LEVELS = TableSpec(
     },
     keys=("variable", "level"),
     min_cell=OwnCount("holders"),
+    of_the_fleet=True,
 )
 
 ALARM_BASIS = TableSpec(
@@ -166,6 +173,7 @@ ALARM_BASIS = TableSpec(
     },
     keys=(),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 CONTRACT = TableSpec(
@@ -195,6 +203,7 @@ CONTRACT = TableSpec(
     },
     keys=("variable", "level"),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 UNIT_RATIOS = TableSpec(
@@ -217,6 +226,7 @@ UNIT_RATIOS = TableSpec(
     },
     keys=("variable", "level"),
     min_cell=OwnCount("holders"),
+    of_the_fleet=True,
 )
 
 UNIT_SPREAD = TableSpec(
@@ -233,6 +243,7 @@ UNIT_SPREAD = TableSpec(
     },
     keys=("variable",),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 FUNNEL_LIMITS = TableSpec(
@@ -247,6 +258,7 @@ FUNNEL_LIMITS = TableSpec(
     },
     keys=("variable", "kind", "effective"),
     min_cell=Counted.BY_GROUP,
+    of_the_fleet=True,
 )
 
 WORKLOAD = TableSpec(
@@ -267,6 +279,7 @@ WORKLOAD = TableSpec(
     },
     keys=("variable", "level"),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
 
 DOWNTIME = TableSpec(
@@ -290,4 +303,5 @@ DOWNTIME = TableSpec(
     },
     keys=("period", "variable", "level"),
     min_cell=OwnCount("devices"),
+    of_the_fleet=True,
 )
