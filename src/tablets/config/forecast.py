@@ -37,6 +37,7 @@ class SparePartsSettings(Settings):
     months: int = Field(default=6, ge=1, le=24)
     lead_days: int = Field(default=90, ge=1, le=_TWO_YEARS)
     service_level: float = Field(default=0.95, gt=0, le=0.999)
+    loans: bool = False  # whether to stock devices that are lent during a repair
     warranty_days: int | None = Field(default=None, gt=0)
     warranty_causes: Names | None = None
     hazard: Literal["learnt", "exponential", "weibull", "lognormal", "log_logistic"] = "learnt"
@@ -45,8 +46,6 @@ class SparePartsSettings(Settings):
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:
-        if self.warranty_causes is not None and self.warranty_days is None:
-            raise ValueError(_("`warranty_causes` needs `warranty_days`. Add it"))
         if self.hazard != "learnt" and (self.exchanges or any(plan.like is not None for plan in self.deliveries)):
             raise ValueError(
                 _(

@@ -58,6 +58,9 @@ class Episodes:
     substitutes: pl.DataFrame | None = None  # in the columns of the episodes
     waits: pl.DataFrame | None = None
     holdings: pl.DataFrame | None = None
+    fleet_spells: pl.DataFrame | None = None  # None where the fleet is the study
+    parts_used: pl.DataFrame | None = None
+    minor_parts: list[str] = field(default_factory=list)
 
 
 def reason_too_short(min_days: float) -> pl.Expr:

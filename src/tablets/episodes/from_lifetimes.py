@@ -13,7 +13,7 @@ from tablets.language import _
 from tablets.pipeline.losses import note_failures_left_out
 from tablets.pipeline.tables import Note, count_reasons
 from tablets.profiles import UNKNOWN_CAUSE
-from tablets.units import DAYS_PER_UNIT, in_days
+from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days
 
 MAX_COUNTED_LIVES = 100_000_000
 _MOMENT = pl.Datetime("us")
@@ -47,10 +47,9 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, rec
                 limit=MAX_COUNTED_LIVES,
             )
         )
-    kept = rows.filter(pl.col("reason").is_null())
-    episodes = kept.select(
-        "serial", "life", "start", "end", "duration", "event", "cause", *_further_columns(rows, given)
-    )
+    columns = ["serial", "life", "start", "end", "duration", "event", "cause", *_further_columns(rows, given)]
+    episodes = rows.filter(pl.col("reason").is_null()).select(columns)
+    fleet_spells = None if "lower" in given else _with_early_failures(rows, config, records_from)
     excluded = rows.drop_nulls("reason").select("serial", "life", "reason")
     too_short = rows.filter(reason="short_life").select((count * pl.col("event")).sum()).item()
     rule = _(
@@ -65,7 +64,24 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, rec
     funnel = {"lives": funnel_steps(rows.height, count_reasons(excluded))}
     if rows.height < read:
         funnel = {"spells": funnel_steps(read, [("same_life", read - rows.height)]), **funnel}
-    return Episodes(episodes, excluded, funnel, [*notes, *note_failures_left_out({rule: too_short})])
+    notes += note_failures_left_out({rule: too_short})
+    return Episodes(
+        episodes, excluded, funnel, notes, fleet_spells=None if fleet_spells is None else fleet_spells.select(columns)
+    )
+
+
+def _with_early_failures(rows: pl.DataFrame, config: Config, records_from: datetime | None) -> pl.DataFrame | None:
+    """Return the study's lives and those that failed too soon for it, which took a repair like any other."""
+    failed_early = pl.col("reason").eq_missing("short_life") & pl.col("event")
+    if records_from:
+        failed_early &= pl.col("end") >= records_from
+    if config.study.from_age or not rows.select(failed_early.any()).item():
+        return None
+    instant = 1 / SECONDS_PER_DAY / DAYS_PER_UNIT.get(config.lifetimes[0].unit, 1.0)
+    at_risk_until = pl.max_horizontal("duration", pl.col("entry") + instant)
+    return rows.filter(pl.col("reason").is_null() | failed_early).with_columns(
+        duration=pl.when(failed_early).then(at_risk_until).otherwise("duration")
+    )
 
 
 def _further_columns(rows: pl.DataFrame, given: list[str]) -> list[pl.Expr]:

@@ -1,5 +1,6 @@
 """The episodes of deliveries and orders, with their holders where those are on record."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import polars as pl
@@ -8,14 +9,17 @@ from tablets.config import CONFIG_FILE
 from tablets.config.study import FATAL_PARTS, StudySettings
 from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
 from tablets.episodes.causes import Causes
+from tablets.episodes.fleet import build_fleet
 from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
 from tablets.episodes.lives import build_lives, failures_not_followed
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
-from tablets.episodes.plausibility import note_missing_orders, note_repairs_left_open
+from tablets.episodes.plausibility import note_repairs_left_open, note_unknown_parts
+from tablets.episodes.repairs import build_repairs, number_repairs, parts_of
 from tablets.episodes.waits import build_waits
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
 from tablets.layout import covariates_among
+from tablets.part_lists import PartLists
 from tablets.pipeline.job import Job
 from tablets.pipeline.losses import note_failures_left_out
 from tablets.pipeline.scope import Scope
@@ -47,22 +51,42 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     causes = Causes(scope.own_causes)
     job.listener.step(_("holdings"))
     holdings = _read_holdings(job, end)
-    orders = _read(job, "orders", "serial", "order", "part")
+    orders = _read(job, "orders", "serial", "order")
     if "fatal" not in orders.columns:
         orders = _with_one_part_a_cell(orders)
     notes = _absent_columns(holdings, orders, scope, has_holders=holders_of(job, scope) != "none")
-    left_out = reason_left_out(holdings.columns, _models(holdings, study), study, scope)
-    devices = holdings.filter(IS_FIRST).select(
+    models = _models(holdings, study)
+    left_out = reason_left_out(holdings.columns, models, study, scope)
+    # The thesis's choice of primary pupils is the study's alone. A choice that the user wrote is the fleet's too.
+    as_written = replace(scope, roles=scope.roles if study.roles else [], cycles=scope.cycles if study.cycles else [])
+    first_holdings = holdings.filter(IS_FIRST)
+    is_in_the_fleet = first_holdings.with_columns(why=reason_left_out(holdings.columns, models, study, as_written))[
+        "why"
+    ].is_null()
+    devices = first_holdings.select(
         "serial", "device", pl.col("^model$"), cohort=pl.col("delivered").dt.year(), reason=left_out
     )
+    del first_holdings
     holdings = holdings.drop("serial", "model", "status", "role", "cycle", "zone", strict=False)
 
-    job.listener.step(_("lives"))
+    job.listener.step(_("the whole fleet"))
     # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
+    is_held_in_the_fleet = is_in_the_fleet.gather(holdings["device"])
+    fleet_orders = orders.filter(is_in_the_fleet.gather(orders["device"]))
+    fleet_orders = number_repairs(assign_orders(fleet_orders, holdings))
+    parts, slips = parts_of(fleet_orders, PartLists(job.config))
+    repairs = build_repairs(fleet_orders, parts, causes)
+    fleet = build_fleet(devices, holdings.filter(is_held_in_the_fleet), fleet_orders, repairs, parts, end, records_from)
+    waits, held = build_waits(holdings, is_held_in_the_fleet, repairs, records_from)
+    notes += [*slips, *note_repairs_left_open(repairs, end)]
+    minor_parts = parts.filter(~pl.col("fatal"))["part"].unique().sort().to_list()
+    del fleet_orders, parts, repairs
+    orders = orders.drop("part")
+
+    job.listener.step(_("lives"))
     chosen = devices["reason"].is_null()
     followed_orders = orders.filter(chosen.gather(orders["device"]))
     followed = holdings.select(_OF_A_HOLDING).filter(chosen.gather(holdings["device"]))
-    notes += note_missing_orders(orders, followed_orders, followed, scope.last_order, records_from)
     followed_orders = assign_orders(followed_orders, followed)
     failures_left_out = _failures_left_out(devices, orders, followed_orders)
     order_steps = funnel_steps(
@@ -79,7 +103,7 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     lives = build_lives(followed, deaths).with_columns(entry=0.0, reason=reason_too_short(min_days_of(study)))
     del followed
     failures_left_out |= failures_not_followed(deaths, lives)
-    notes += note_repairs_left_open(deaths, end)
+    del deaths
 
     bad_start = lives.filter(pl.col("reason").is_not_null(), life=1)
     is_too_short = pl.col("reason").is_not_null() | pl.col("device").is_in(bad_start["device"].implode())
@@ -100,14 +124,26 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     }
     lives = lives.drop("reason").filter(lives["reason"].is_null())
 
-    waits, held = build_waits(holdings, is_studied.gather(holdings["device"]), deaths, records_from)
-    del deaths
     fatal_parts = count_fatal_parts(lives, causes)
     episodes = _with_covariates(add_visits(lives, minor), devices, holdings)
     substitutes = _of_later_substitutes(
         devices, holdings, orders_of_other_cohorts, episodes["holder"], causes, min_days_of(study)
     )
-    return Episodes(episodes, excluded.sort("serial", "life"), funnel, notes, fatal_parts, substitutes, waits, held)
+    if causes.classes:
+        notes += note_unknown_parts(fleet.spells, episodes, list(causes.dtype.categories), end)
+    return Episodes(
+        episodes,
+        excluded.sort("serial", "life"),
+        funnel,
+        notes,
+        fatal_parts,
+        substitutes,
+        waits,
+        held,
+        fleet.spells,
+        fleet.parts_used,
+        minor_parts,
+    )
 
 
 def _read(job: Job, name: str, *unused: str) -> pl.DataFrame:

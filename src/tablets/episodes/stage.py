@@ -22,10 +22,20 @@ from tablets.pipeline.tables import (
     plain_notes,
     read_table,
     write_declared,
+    write_table,
 )
 from tablets.profiles import CEIBAL
 from tablets.schema import quality
-from tablets.schema.records import EPISODES, EXCLUDED, HOLDINGS, LATER_SUBSTITUTES, READY_MADE_EPISODES, WAITS
+from tablets.schema.records import (
+    EPISODES,
+    EXCLUDED,
+    FLEET_SPELLS,
+    HOLDINGS,
+    LATER_SUBSTITUTES,
+    PARTS_USED,
+    READY_MADE_EPISODES,
+    WAITS,
+)
 
 
 def run(job: Job) -> Summary:
@@ -44,6 +54,12 @@ def run(job: Job) -> Summary:
     summary = _summary(built)
     if fleet.late_entry:
         summary.append((_("Enter late"), _so_many_lives(_count_of(built.episodes.filter(pl.col("entry") > 0)))))
+    if built.fleet_spells is not None:
+        spells = built.fleet_spells
+        devices = _count_of(spells.filter(pl.col("serial").is_first_distinct()))
+        repairs = _count_of(spells.filter("event"))
+        whole = ngettext("{devices}, with {n} repair", "{devices}, with {n} repairs", repairs, devices=devices)
+        summary.append((_("Devices of the whole fleet"), whole))
     return [*summary, *plain_notes(notes)]
 
 
@@ -62,6 +78,8 @@ def _of_ready_made_lives(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
     )
     _refuse_empty(built)
     write_declared(job.target, READY_MADE_EPISODES, built.episodes)
+    if built.fleet_spells is not None:
+        write_table(job.target, FLEET_SPELLS.name, READY_MADE_EPISODES.checked_lazily(built.fleet_spells))
     fleet = Fleet(
         source="lifetimes",
         unit=blocks[0].unit,
@@ -86,7 +104,14 @@ def _of_five_tables(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
     _refuse_empty(built)
     lives = built.episodes
     write_declared(job.target, EPISODES, lives)
-    for table, rows in ((LATER_SUBSTITUTES, built.substitutes), (WAITS, built.waits), (HOLDINGS, built.holdings)):
+    beside = {
+        LATER_SUBSTITUTES: built.substitutes,
+        WAITS: built.waits,
+        HOLDINGS: built.holdings,
+        FLEET_SPELLS: built.fleet_spells,
+        PARTS_USED: built.parts_used,
+    }
+    for table, rows in beside.items():
         if rows is not None:
             write_declared(job.target, table, rows)
 
@@ -114,6 +139,7 @@ def _of_five_tables(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
         own_causes=scope.own_causes,
         own_covariates=own,
         of_repairs=[name for name in own if name in job.config.tables.ot.own_columns],
+        minor_parts=built.minor_parts,
     )
     missing = []
     for name in dict.fromkeys([*fleet.factors, *own]):

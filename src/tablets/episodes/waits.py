@@ -1,4 +1,4 @@
-"""How long each holder went without a working device: from a death to the close of its repair, or to a substitute."""
+"""How long each holder went without a working device: from bringing it in to the close of its repair, or to a substitute."""
 
 from datetime import datetime
 
@@ -8,13 +8,14 @@ from tablets.episodes.built import own_covariates
 from tablets.episodes.holdings import COVARIATES
 from tablets.episodes.orders import NEVER
 from tablets.layout import covariates_among
+from tablets.profiles import UNKNOWN_CAUSE
 from tablets.schema.records import HOLDINGS, WAITS
 
 
 def build_waits(
-    holdings: pl.DataFrame, kept: pl.Series, deaths: pl.DataFrame, records_from: datetime | None
+    holdings: pl.DataFrame, kept: pl.Series, repairs: pl.DataFrame, records_from: datetime | None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The waits, and the holdings that are `kept`. A holding's number is its row; `deaths` is in their order."""
+    """The waits, and the holdings that are `kept`. A holding's number is its row; `repairs` is in their order."""
     ends = holdings.select(
         "holding",
         "until",
@@ -22,8 +23,9 @@ def build_waits(
         substitute=pl.coalesce(_next_substitute(holdings), pl.when("substituted").then("until")),
         is_still_held=pl.col("returned").is_null() & pl.col("next_delivery").is_null(),
     )
-    deaths = deaths.filter(kept.gather(deaths["holding"]))
-    by_order = deaths.select(*covariates_among(deaths.columns), "repaired", start="end").hstack(ends[deaths["holding"]])
+    repairs = repairs.filter(~_is_no_wait())
+    by_order = repairs.select(*covariates_among(repairs.columns), "repaired", start="end")
+    by_order = by_order.hstack(ends[repairs["holding"]])
     by_order = _ended(by_order)
 
     # A device that was substituted or written off while at the workshop has its wait already.
@@ -49,6 +51,15 @@ def build_waits(
         ),
         held.select(*HOLDINGS.columns, **own_covariates(held)),
     )
+
+
+def _is_no_wait() -> pl.Expr:
+    """Mark the minor repairs that are done on the spot, or while the device is at the workshop for the one before."""
+    is_minor = ~pl.col("fatal") & (pl.col("cause") != UNKNOWN_CAUSE)
+    on_the_spot = pl.col("repaired").dt.date() == pl.col("end").dt.date()
+    earlier_closing = pl.when(pl.col("holding") == pl.col("holding").shift()).then(pl.col("repaired").shift())
+    meanwhile = (earlier_closing < NEVER) & (pl.col("repaired") <= earlier_closing)
+    return is_minor & (on_the_spot | meanwhile.fill_null(False))
 
 
 def _next_substitute(holdings: pl.DataFrame) -> pl.Series:

@@ -7,7 +7,7 @@ import polars as pl
 
 from tablets.fit.clusters import clusters_of
 from tablets.fit.factors import codes_of
-from tablets.fit.study import Study
+from tablets.fit.study import IS_FIRST, Study
 from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import distinct_combinations
@@ -68,7 +68,9 @@ def _substitutes(study: Study) -> pl.DataFrame:
         return study.lives.clear().select("episode_row", "device", original="episode_row")
     held = by_holder(study.lives)
     held = held.with_columns(original=pl.when(~pl.col(FOLLOWS_A_DEATH)).then("row").forward_fill())
-    substitutes = held.filter(FOLLOWS_A_DEATH, life=1)
+    # In the whole fleet, a used device starts a first life with each holder.
+    is_new = study.lives.select(IS_FIRST).to_series().gather(held["row"])
+    substitutes = held.filter(FOLLOWS_A_DEATH, is_new, life=1)
     return substitutes.select("original", study.lives["device"].gather(substitutes["row"]), episode_row="row")
 
 

@@ -1,15 +1,16 @@
-"""What each cause of death costs, and which parts it takes."""
+"""What each part and each cause of death costs."""
 
 import numpy as np
 
 from tablets.config import CONFIG_FILE
 from tablets.config.decisions import Prices
-from tablets.config.study import FATAL_PARTS
+from tablets.config.study import FATAL_PARTS, Parts
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.study import Study
 from tablets.language import _
 from tablets.schema.columns import ALL
-from tablets.schema.forecast import SUBSTITUTE
+from tablets.schema.forecast import LOAN, SUBSTITUTE
+from tablets.spelling import find_level
 from tablets.stats.arrays import Floats
 
 
@@ -17,7 +18,8 @@ def fault_of(study: Study, prices: Prices) -> str | None:
     """Why the prices do not fit the study's causes, if they do not."""
     causes = study.causes or [ALL]
     known = [*(study.profile.causes or ()), *causes]
-    unknown = [cause for cause in prices.parts if cause not in known]
+    minor = [*study.fleet.minor_parts, *Parts().minor] if study.fleet.source == "tables" else []
+    unknown = [cause for cause in prices.parts if cause not in known and not find_level(cause, minor)]
     if unknown and unknown[0] in FATAL_PARTS and "module" in known:
         return _(
             '{config}: prices.parts: "{part}" is priced as "module", like any change of screen or touchscreen. To '
@@ -30,9 +32,9 @@ def fault_of(study: Study, prices: Prices) -> str | None:
             '{config}: prices.parts: there is no cause "{cause}". {hint}',
             config=CONFIG_FILE,
             cause=unknown[0],
-            hint=did_you_mean(unknown[0], known),
+            hint=did_you_mean(unknown[0], [*known, *study.fleet.minor_parts]),
         )
-    priced = [*prices.parts, *study.profile.replacing_causes]
+    priced = [*prices.parts, *study.profile.replacing_causes, *study.fleet.minor_parts]
     if unpriced := [cause for cause in causes if cause not in priced]:
         return _(
             '{config}: prices.parts has no price for the cause "{cause}". Add one.',
@@ -42,21 +44,21 @@ def fault_of(study: Study, prices: Prices) -> str | None:
     return None
 
 
+def price_of(study: Study, prices: Prices, part: str) -> float:
+    """Return the price of one part, without labour, or NaN if it has none."""
+    if (key := find_level(part, prices.parts)) is not None:
+        return prices.parts[key]
+    if part in (SUBSTITUTE, LOAN):
+        return prices.device
+    if part in ("screen", "touchscreen") and study.fleet.source == "tables" and study.fleet.own_causes is None:
+        return prices.parts.get("module", np.nan)
+    return np.nan
+
+
 def costs_by_cause(study: Study, prices: Prices) -> Floats:
-    """Parts and labour, in the order of the study's causes."""
+    """Parts and labour, in the order of the study's causes. A minor part's is left to `repair_costs`."""
     if fault := fault_of(study, prices):
         raise UserError(fault)
     cost_of = dict.fromkeys(study.profile.replacing_causes, prices.device)
     cost_of |= {cause: part + prices.labour for cause, part in prices.parts.items()}
-    return np.array([cost_of[cause] for cause in study.causes or [ALL]])
-
-
-def parts_by_cause(study: Study) -> tuple[list[str], Floats]:
-    """The parts, and how many of each a death takes: causes by parts. The substitutes come last."""
-    profile = study.profile
-    taken = [
-        (SUBSTITUTE,) if cause in profile.replacing_causes else profile.parts_of.get(cause, (cause,))
-        for cause in study.causes or [ALL]
-    ]
-    parts = sorted(dict.fromkeys(part for own in taken for part in own), key=lambda part: part == SUBSTITUTE)
-    return parts, np.array([[part in own for part in parts] for own in taken], dtype=float)
+    return np.array([cost_of.get(cause, np.nan) for cause in study.causes or [ALL]])

@@ -5,18 +5,21 @@ from importlib import import_module
 from types import ModuleType
 
 from tablets.fit import analyses
+from tablets.fit.needs import OF_THE_FLEET, needs_of
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.language import _
+from tablets.pipeline.problems import Note
 from tablets.stats.threads import run_through
 from tablets.tuning import release_freed_memory
 
 # What `Study.once` keeps from one analysis to another, and for which.
 _SHARED_BY = {
     "holder_model": ("frailty", "repair", "after_repair"),
-    "timeline": ("after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
-    "deaths_per_device": ("recurrence", "warranty"),
-    "service": ("rates", "alarms"),
+    "timeline": ("after_repair", "clustered_intervals", "descriptive", "recurrence"),
+    "whole_fleet": tuple(OF_THE_FLEET),
+    # Where the study is its own fleet, these three are kept with it.
+    "service": ("rates", "alarms", "units", "comparison"),
     "watches": ("alarms", "comparison"),
     "substitutes": ("alarms", "comparison", "spare_parts"),
     "estimates_of_the_groups": ("contrasts", "periods"),
@@ -24,9 +27,9 @@ _SHARED_BY = {
 # Those that share a result stand together. Short ones come last, so that two threads end at about the same time; and
 # the curves need little memory, so they come when the other thread is in `after_repair`, which needs the most.
 _ORDER = (
-    *("frailty", "repair", "after_repair", "clustered_intervals", "descriptive", "recurrence", "warranty"),
-    *("rates", "alarms", "comparison", "spare_parts"),
-    *("curves", "contrasts", "periods", "cox", "causes", "hazard", "units", "downtime"),
+    *("frailty", "repair", "after_repair", "clustered_intervals", "descriptive", "recurrence"),
+    *("rates", "alarms", "spare_parts", "units", "downtime", "warranty", "comparison"),
+    *("curves", "contrasts", "periods", "cox", "causes", "hazard"),
 )
 
 WhenDone = Callable[[str, Results], None]
@@ -82,6 +85,10 @@ def _run(name: str, module: ModuleType, study: Study) -> Results:
         return results.skip("needs_durations", _("it needs exact durations, not intervals"))
     if study.fleet.late_entry and not getattr(module, "TAKES_LATE_ENTRY", False):
         return results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
+    if doubts := study.doubts & needs_of(name):
+        message = _("withheld, for the problems in the records that the warnings above name")
+        results.notes.append(Note("withheld", message, kind="skipped", doubts=tuple(sorted(doubts))))
+        return results
     with results.attempt(name):
-        return module.analyse(study)
+        return module.analyse(study.whole_fleet if name in OF_THE_FLEET else study)
     return results

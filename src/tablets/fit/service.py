@@ -77,12 +77,14 @@ def _service(study: Study) -> Service:
     unobserved = lives[ENTRY].to_numpy() * days_per_unit if study.fleet.late_entry else 0.0
     entry = np.minimum(start + unobserved, end)
     delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
-    is_running = ~lives["event"].to_numpy() & (end == last_day_of(study))
+    is_running = ~lives["event"].to_numpy() & (end >= last_day_of(study))
+    if study.fleet.source == "lifetimes":
+        is_running &= end == last_day_of(study)  # any other was last seen at an hour of that day
     return Service(
         device=lives["device"].to_numpy(),
         born=day_of(delivered),
         entry=entry,
-        exit=end + is_running,
+        exit=np.where(is_running, last_day_of(study) + 1, end),
         last_day=day_of(lives["end"]),
         event=lives["event"].to_numpy(),
         weight=lives["count"].cast(pl.Float64).to_numpy(),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -20,6 +21,7 @@ from tablets.fit.settings import check_settings
 from tablets.fit.study import Study
 from tablets.language import _, joined
 from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.tables import (
     Fleet,
     append_notes,
@@ -36,7 +38,7 @@ from tablets.schema.columns import ALL
 from tablets.schema.curves import INCIDENCE
 from tablets.schema.findings import FINDINGS
 from tablets.schema.quality import NOTES
-from tablets.schema.records import ANALYSES, EPISODES, HOLDINGS, LATER_SUBSTITUTES, WAITS
+from tablets.schema.records import ANALYSES, EPISODES, FLEET_SPELLS, HOLDINGS, LATER_SUBSTITUTES, PARTS_USED, WAITS
 from tablets.schema.spec import TableSpec
 
 
@@ -106,9 +108,10 @@ def study_in(folder: Path, config: Config) -> Study:
     study = Study.of(scan_table(folder, EPISODES.name), Fleet.read(folder), config)
     if has_table(folder, LATER_SUBSTITUTES.name):
         study = replace(study, later_substitutes=read_table(folder, LATER_SUBSTITUTES.name))
-    if has_table(folder, WAITS.name):
-        study = replace(study, waits=scan_table(folder, WAITS.name), holdings=scan_table(folder, HOLDINGS.name))
-    return study
+    beside = [table.name for table in (WAITS, HOLDINGS, FLEET_SPELLS, PARTS_USED) if has_table(folder, table.name)]
+    scans: dict[str, Any] = {name: scan_table(folder, name) for name in beside}
+    doubts = scan_declared(folder, NOTES).filter(kind="withheld").collect()["doubts"]
+    return replace(study, **scans, doubts=frozenset(Doubt(doubt) for own in doubts for doubt in own))
 
 
 def _read_for_findings(folder: Path, table: TableSpec) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """What an analysis is given: the lives, and how to group them."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -11,9 +11,10 @@ import polars as pl
 from tablets.config import Config
 from tablets.fit.by_life import ByLife
 from tablets.fit.factors import MAX_LEVELS, Factor, compacted, levels_in
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.tables import Fleet
 from tablets.pipeline.workers import Workers
-from tablets.profiles import Profile
+from tablets.profiles import UNKNOWN_CAUSE, Profile
 from tablets.schema.columns import ALL, OTHER_CAUSE
 from tablets.spelling import find_level, natural_key
 from tablets.stats.arrays import Flags, Floats, Integers
@@ -97,6 +98,9 @@ class Study:
     later_substitutes: pl.DataFrame | None = None
     waits: pl.LazyFrame | None = None
     holdings: pl.LazyFrame | None = None
+    fleet_spells: pl.LazyFrame | None = None
+    parts_used: pl.LazyFrame | None = None
+    doubts: frozenset[Doubt] = frozenset()  # what the problems in the records put in doubt
     shared: dict[str, Any] = field(default_factory=dict, init=False)  # see `once`
 
     @classmethod
@@ -119,6 +123,30 @@ class Study:
         for number, column in enumerate(side_by_side(compacted, columns, rows=len(columns[0]))):
             columns[number] = column
         return cls(pl.DataFrame(columns), fleet, config)
+
+    @property
+    def whole_fleet(self) -> "Study":
+        """The other population, with its spells in place of the lives. Most ready-made lives are their own fleet."""
+        return self if self.fleet_spells is None else self.once("whole_fleet", self._whole_fleet)
+
+    def _whole_fleet(self) -> "Study":
+        spells = self.spells_with_known_causes()
+        stored = spells.collect_schema()
+        kind = replace(
+            self.fleet,
+            factors=[name for name in self.fleet.factors if name in stored],
+            numeric=[name for name in self.fleet.numeric if name in stored],
+            late_entry=self.fleet.late_entry if self.parts_used is None else self.fleet.records_from is not None,
+            min_days=0,
+        )
+        return replace(self, lives=Study.of(spells, kind, self.config).lives, fleet=kind, fleet_spells=None)
+
+    def spells_with_known_causes(self) -> pl.LazyFrame:
+        """Where orders name their parts, a repair of unknown part has no cause of its own, and counts in the totals."""
+        assert self.fleet_spells is not None
+        if self.parts_used is None or self.fleet.own_causes == []:
+            return self.fleet_spells
+        return self.fleet_spells.with_columns(cause=pl.when(pl.col("cause") != UNKNOWN_CAUSE).then("cause"))
 
     @property
     def profile(self) -> Profile:

@@ -47,8 +47,3 @@ def deaths_per_device(timeline: pl.DataFrame) -> MeanCumulative:
     return mean_cumulative(
         deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), followed_until(timeline)
     )
-
-
-def deaths_per_device_of(study: Study, timeline: pl.DataFrame) -> MeanCumulative:
-    """Of the study's whole timeline."""
-    return study.once("deaths_per_device", lambda: deaths_per_device(timeline))

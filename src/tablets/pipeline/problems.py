@@ -14,6 +14,9 @@ from tablets.config.study import Quality
 from tablets.errors import UserError
 from tablets.language import _
 
+# A problem that may have taken or added a smaller share of the failures leaves the answers within a tenth of the truth.
+MATERIAL_SHARE = 0.05
+
 
 class Doubt(StrEnum):
     """What a problem can put in doubt."""

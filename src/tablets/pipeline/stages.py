@@ -37,7 +37,7 @@ STAGES = (
         "episodes",
         "data/curated",
         "data/episodes",
-        sections=("study", "tables", "lifetimes", "quality"),
+        sections=("study", "tables", "lifetimes", "values", "parts", "causes", "quality"),
         libraries=("polars",),
         judges_records=True,
     ),

@@ -41,6 +41,7 @@ class Fleet:
     own_causes: list[str] | None = None  # in place of board and module; empty if the orders name no parts
     own_covariates: list[str] = field(default_factory=list)
     of_repairs: list[str] = field(default_factory=list)  # those of them that come from orders, and no first life has
+    minor_parts: list[str] = field(default_factory=list)  # those that the fleet has taken
 
     @cached_property
     def profile(self) -> Profile:

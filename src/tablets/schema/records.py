@@ -111,11 +111,44 @@ LATER_SUBSTITUTES = TableSpec(
     folder="episodes",
 )
 
+_OF_THE_STUDY_ALONE = ("visits", "parts", "serviced", "first_visit")
+
+FLEET_SPELLS = TableSpec(
+    "fleet_spells",
+    "The service of [the whole fleet](episodes.md#the-study-and-the-fleet): each holding, cut at every repair. "
+    "Ready-made lives have it, in the columns of their `episodes`, only if some failed too soon to be studied.",
+    columns={name: column for name, column in EPISODES.columns.items() if name not in _OF_THE_STUDY_ALONE}
+    | {
+        "life": life("The spell's number within its holding, from 1", pl.Int32),
+        "event": flag("Whether it ended in a repair, a substitution or a write-off"),
+        "cause": private("The cause as in `episodes`; or else a minor part, or `unknown`"),
+    },
+    keys=(),
+    min_cell=Counted.NEVER_SHOWN,
+    more=EPISODES.more,
+    folder="episodes",
+)
+
+PARTS_USED = TableSpec(
+    "parts_used",
+    "Each known part that the fleet has taken. Ready-made lives have no such table.",
+    columns={
+        "serial": private("The device"),
+        "day": day("When its order was opened"),
+        "cause": private("The cause of that repair; null for work on a device that nobody held"),
+        "part": private("The part's class, or the word that makes it minor; `substitute` for a whole device"),
+        "quantity": count("How many"),
+    },
+    keys=(),
+    min_cell=Counted.NEVER_SHOWN,
+    folder="episodes",
+)
+
 _HOLDING = ColumnSpec(pl.UInt32, "A number for the holding")
 
 HOLDINGS = TableSpec(
     "holdings",
-    "Each stretch of time for which someone held one of the study's devices. Ready-made lives have no such table.",
+    "Each stretch of time for which someone held one of the fleet's devices. Ready-made lives have no such table.",
     columns={
         "holding": _HOLDING,
         "start": moment("Its delivery, or `records_from` if that is later"),
@@ -130,10 +163,10 @@ HOLDINGS = TableSpec(
 
 WAITS = TableSpec(
     "waits",
-    "Each time that a holder was left without a working device, by [these rules](watching.md#days-without-a-device).",
+    "Each time that a holder waited for a repair or a substitute, by [these rules](watching.md#days-without-a-device).",
     columns={
         "holding": _HOLDING,
-        "start": moment("The death"),
+        "start": moment("When the device was brought in"),
         "end": moment("When the wait ended, or was last known to go on"),
         "outcome": word("How; the last two are censored", "repaired", "substituted", "open", "unknown"),
     },
@@ -179,6 +212,7 @@ FLEET = TableSpec(
         ),
         "own_covariates": ColumnSpec(pl.List(pl.String), "The five tables' extra columns", role=Role.NAME),
         "of_repairs": ColumnSpec(pl.List(pl.String), "Those of them that come from the orders", role=Role.NAME),
+        "minor_parts": ColumnSpec(pl.List(pl.String), "The parts taken that stop no device", role=Role.NAME),
     },
     keys=(),
     min_cell=Counted.NOT_DEVICES,

@@ -3,7 +3,8 @@
 A module has `analyse(study: Study) -> Results`, and sets `TAKES_INTERVALS = True` if it can work on lives that are
 known only to an interval, and `TAKES_LATE_ENTRY = True` if it allows for lives that are observed only from some age.
 Without these it is skipped for such lives, and the user is told. One that hands work to `study.workers` sets
-`USES_A_WORKER = True`, so that it is started first.
+`USES_A_WORKER = True`, so that it is started first. `fit/needs.py` says which analyses are given the whole fleet in
+place of the study, and what each needs of the records.
 """
 
 from pathlib import Path
@@ -16,7 +17,7 @@ NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
 READ_ONLY_BY = {
     "prices": ("repair", "spare_parts", "warranty"),
     "fit.repair": ("repair",),
-    "fit.spare_parts": ("spare_parts",),
+    "fit.spare_parts": ("alarms", "spare_parts", "warranty"),
 }
 
 # For the help of `--only`, and the progress bar.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tablets.config.watching import Contract
+from tablets.fit.claims import claims_of
 from tablets.fit.results import Results
 from tablets.fit.service import (
     devices_and_holders,
@@ -40,7 +41,7 @@ def analyse(study: Study) -> Results:
         _add_alarms(results, study)
     if contract := study.config.fit.alarms.contract:
         with results.attempt("contract"):
-            _add_contract(results, study, contract)
+            _add_contract(results, claims_of(study), contract)
     return results
 
 
@@ -59,7 +60,7 @@ def _add_alarms(results: Results, study: Study) -> None:
         last_day=last_date(last_whole_month(study)),
         false_alarms=study.config.fit.alarms.false_alarms,
         tolerated=TOLERATED,
-        devices=int(study.first_lives["count"].sum()),
+        devices=int(study.lives["count"].filter(study.lives["device"].is_first_distinct()).sum()),
         levels=levels_watched,
         alarmed=alarmed,
     )

@@ -55,15 +55,27 @@ def _stored_cause(study: Study) -> pl.Expr:
 def _add_outcomes(results: Results, study: Study) -> None:
     """By every factor that any result can name, because the report learns here which groups are too small to show."""
     variables = [ALL, *(name for name in study.fleet.factors if name not in study.many_levelled)]
-    lives = study.lives.lazy().with_columns(_stored_cause(study), pl.lit(ALL).alias(ALL))
-    for variable in variables:
-        rows = lives.group_by("life", "event", "cause", level=pl.col(variable)).agg(n=pl.col("count").sum()).collect()
-        rows = (
-            rows.drop_nulls("level")
-            .cast({"level": pl.String, "cause": pl.String})
-            .sort("life", "level", "event", "cause")
+    populations = {tables.OUTCOMES: study.lives.lazy().with_columns(_stored_cause(study))}
+    if study.fleet_spells is not None:
+        spells = study.spells_with_known_causes()
+        if "count" not in spells.collect_schema():
+            spells = spells.with_columns(count=1)
+        # Ready-made lives may have any number of causes, of which the rare ones are one.
+        populations[tables.FLEET_OUTCOMES] = (
+            spells if study.profile.causes else spells.with_columns(_stored_cause(study))
         )
-        results.add(tables.OUTCOMES, is_group=variable in study.few_levelled, variable=variable, **rows.to_dict())
+    for table, lives in populations.items():
+        lives = lives.with_columns(pl.lit(ALL).alias(ALL))
+        for variable in [name for name in variables if name in lives.collect_schema()]:
+            rows = (
+                lives.group_by("life", "event", "cause", level=pl.col(variable)).agg(n=pl.col("count").sum()).collect()
+            )
+            rows = (
+                rows.drop_nulls("level")
+                .cast({"level": pl.String, "cause": pl.String})
+                .sort("life", "level", "event", "cause")
+            )
+            results.add(table, is_group=variable in study.few_levelled, variable=variable, **rows.to_dict())
 
 
 def _add_histogram(results: Results, values: Floats, weight: Floats, width: float, keys: dict[str, Any]) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from tablets.fit.grids import stored_rows
 from tablets.fit.results import Results
 from tablets.fit.study import Study
-from tablets.fit.timeline import deaths_per_device_of, timeline_of
+from tablets.fit.timeline import deaths_per_device, timeline_of
 from tablets.language import _
 from tablets.schema.curves import MEAN_CUMULATIVE
 from tablets.stats.inference import log_interval
@@ -16,7 +16,7 @@ def analyse(study: Study) -> Results:
     lives = timeline_of(study)
     if lives is None:
         return results.skip("no_later_lives", _("it needs devices followed into a second life"))
-    curve = deaths_per_device_of(study, lives)
+    curve = deaths_per_device(lives)
     at = stored_rows(len(curve.time))
     lower, upper = log_interval(curve.mean[at], curve.std_err[at])
     results.add(

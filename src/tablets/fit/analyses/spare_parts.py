@@ -1,8 +1,8 @@
 """Deaths in each coming month, the parts and money that they will take, and how well that was foreseen before."""
 
+from tablets.fit.claims import under_warranty
 from tablets.fit.forecast.from_a_life import add_from_a_life
 from tablets.fit.forecast.learnt import add_learnt
-from tablets.fit.forecast.plans import under_warranty
 from tablets.fit.results import Results
 from tablets.fit.service import as_date, has_dates, last_day_of
 from tablets.fit.study import Study

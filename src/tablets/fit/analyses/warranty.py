@@ -3,10 +3,12 @@
 import numpy as np
 import polars as pl
 
-from tablets.fit.prices import costs_by_cause, fault_of
+from tablets.fit.claims import claims_of
+from tablets.fit.parts import repair_costs, usage_of
+from tablets.fit.prices import fault_of
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study, all_and_each_level
-from tablets.fit.timeline import deaths_per_device, deaths_per_device_of, followed_until, timeline_of
+from tablets.fit.timeline import deaths_per_device, followed_until, timeline_of
 from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import WARRANTY
@@ -20,15 +22,20 @@ _LEAST_FOLLOWED = 20
 _LEAST_SHARE_FOLLOWED = 0.05
 
 
-def analyse(study: Study) -> Results:
+def analyse(fleet: Study) -> Results:
     results = Results()
+    study = claims_of(fleet)
     year = year_in(study.fleet.unit)
     if year is None or study.first_life != 1:
         return results.skip("no_calendar_ages", _("it needs ages from delivery, in days, weeks, months or years"))
     ages = _MONTHS * year / 12
     prices = study.config.prices
-    if prices and fault_of(study, prices):  # which the analyses of repairs and of spare parts tell of
+    if prices and fault_of(fleet, prices):  # which the analyses of repairs and of spare parts tell of
         prices = None
+    costs = np.zeros(max(len(study.causes), 1))
+    if prices:
+        cost_of = dict(zip(fleet.causes or [ALL], repair_costs(fleet, usage_of(fleet), prices), strict=True))
+        costs = np.array([cost_of.get(cause, 0.0) for cause in study.causes or [ALL]])
 
     timeline = timeline_of(study)
     first_lives = study.lives_numbered(1, "episode_row", "cause", *filter(None, [study.device_model]))
@@ -43,7 +50,7 @@ def analyse(study: Study) -> Results:
             followed = np.where(failed == 1, sample.weight.sum(), curve.table.at_risk_at(ages))
         else:
             lives = timeline if variable == ALL else _of_devices(timeline, first_lives.filter(rows))
-            claims, followed = _over_all_lives(study, lives, ages, is_whole=variable == ALL)
+            claims, followed = _over_all_lives(lives, ages)
         devices = int(sample.weight.sum())
         is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
         if not is_known.any():
@@ -56,7 +63,7 @@ def analyse(study: Study) -> Results:
         events = covered.sum(axis=1).astype(np.int64)
         mean_cost = np.full(len(ages), np.nan)
         if prices:
-            mean_cost = covered @ costs_by_cause(study, prices) / np.maximum(events, 1)
+            mean_cost = covered @ costs / np.maximum(events, 1)
         results.add(
             WARRANTY,
             variable=variable,
@@ -83,11 +90,11 @@ def _of_devices(timeline: pl.DataFrame, first_lives: pl.DataFrame) -> pl.DataFra
     return lives.with_columns(pl.col("device").rle_id())
 
 
-def _over_all_lives(study: Study, lives: pl.DataFrame, ages: Floats, *, is_whole: bool) -> tuple[Floats, Floats]:
+def _over_all_lives(lives: pl.DataFrame, ages: Floats) -> tuple[Floats, Floats]:
     """At each age, the mean number of deaths of a device, and the devices that were followed for so long."""
     until = followed_until(lives)
     followed = np.array([np.count_nonzero(until >= age) for age in ages])
     if not lives["event"].any():
         return np.zeros(len(ages)), followed
-    curve = deaths_per_device_of(study, lives) if is_whole else deaths_per_device(lives)
+    curve = deaths_per_device(lives)
     return step_at(curve.time, curve.mean, ages, 0.0), followed

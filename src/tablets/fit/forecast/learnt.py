@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from functools import cache, partial
 
 import numpy as np
+import polars as pl
 
 from tablets.fit.forecast.backtests import add_last_backtest, add_record, naive_forecast
 from tablets.fit.forecast.lives import coded_lives
@@ -13,15 +14,21 @@ from tablets.fit.forecast.plans import plans_of
 from tablets.fit.results import Results
 from tablets.fit.study import Study
 from tablets.language import _
-from tablets.pipeline.tables import Note
-from tablets.schema.forecast import FORECAST_BASIS, PAST_EXCHANGES, SEASONS
+from tablets.pipeline.problems import Doubt, Note
+from tablets.schema.forecast import BUDGET, FORECAST_BASIS, PAST_EXCHANGES, SEASONS, SPARE_PARTS, STOCK
+from tablets.schema.spec import TableSpec
+from tablets.stats.arrays import Floats
 from tablets.stats.forecast import seasons
 from tablets.stats.forecast.demand import days_under_repair, with_totals
-from tablets.stats.forecast.history import YEAR, Calendar, Plans, share_done
+from tablets.stats.forecast.history import YEAR, Calendar, History, Plans, share_done
 from tablets.stats.forecast.rolling import Forecast, Rolling
+from tablets.stats.forecast.wear import fit_wear
+from tablets.units import DAYS_PER_UNIT, DAYS_PER_YEAR, in_days
 
 _LEAST_ORIGINS = 6
 _CONFOUNDED = 0.8  # the share of the time of year that the ages give away
+_RECENT_WAITS = timedelta(days=730)
+_MOST_SHORTFALL = 0.1
 
 
 def add_learnt(results: Results, study: Study, last_day: date) -> None:
@@ -41,10 +48,11 @@ def add_learnt(results: Results, study: Study, last_day: date) -> None:
             in_service=forecast.in_service,
             demand=cache(partial(rolling.demand, forecast, rng=study.rng())),
             within_warranty=rolling.deaths_under(forecast, settings.warranty_days) if settings.warranty_days else None,
-            days_out=days_under_repair(history, rolling.counts.causes)
-            * [cause not in study.profile.replacing_causes for cause in study.causes or [""]],
+            days_out=_days_out(study, history, rolling.counts.causes) if settings.loans else None,
+            withheld=_withhold_beyond_the_ages_seen(results, study, history),
         )
-        add_forecast(results, study, outlook, with_totals(naive_forecast(rolling, calendar.now, settings.months)))
+        if SPARE_PARTS not in outlook.withheld:
+            add_forecast(results, study, outlook, with_totals(naive_forecast(rolling, calendar.now, settings.months)))
         add_orders(results, study, outlook)
         _add_basis(results, study, rolling, forecast, plans)
         if forecast.has_seasons:
@@ -52,6 +60,40 @@ def add_learnt(results: Results, study: Study, last_day: date) -> None:
     with results.attempt("backtest", warn=False):
         add_last_backtest(results, study, rolling, last_day)
     add_record(results, study, rolling, last_day)
+
+
+def _days_out(study: Study, history: History, causes: int) -> Floats | None:
+    """Return, by cause, the mean days for which a failure leaves a holder in need of a loan."""
+    if study.waits is None:
+        is_repaired = [cause not in study.profile.replacing_causes for cause in study.causes or [""]]
+        return days_under_repair(history, causes) * is_repaired
+    if Doubt.CLOSINGS in study.doubts:
+        return None
+    ended = study.waits.filter(pl.col("outcome").is_in(["repaired", "substituted"]))
+    recent = ended.filter(pl.col("end") > pl.col("end").max() - _RECENT_WAITS)
+    mean_wait = recent.select(in_days(pl.col("end") - pl.col("start")).mean()).collect().item()
+    return np.full(causes, mean_wait or 0.0)
+
+
+def _withhold_beyond_the_ages_seen(results: Results, study: Study, history: History) -> tuple[TableSpec, ...]:
+    """Return the tables that would be too low, as their devices reach ages not yet seen while the hazard still rises."""
+    settings = study.config.fit.spare_parts
+    horizons = {SPARE_PARTS: settings.months * DAYS_PER_UNIT["months"], STOCK: settings.lead_days}
+    if study.config.prices or settings.warranty_days:
+        horizons[BUDGET] = DAYS_PER_YEAR
+    wear = fit_wear(history)
+    withheld = tuple(table for table, days in horizons.items() if wear.shortfall(days) > _MOST_SHORTFALL)
+    for table in withheld:
+        details = {"days": round(horizons[table]), "oldest": round(wear.oldest)}
+        message = _(
+            "{table} is withheld: the risk of failure is still rising at {oldest} days, the oldest age seen, and many "
+            "devices will pass that age in the next {days} days. Under [fit.spare_parts], ask for fewer `months` or "
+            '`lead_days`; or, if no device has been repaired, set hazard = "weibull".',
+            table=table.name,
+            **details,
+        )
+        results.notes.append(Note("wear_beyond_ages_seen", message, details, table.name, "withheld"))
+    return withheld
 
 
 def _add_the_past(results: Results, rolling: Rolling, last_day: date) -> None:
@@ -73,7 +115,7 @@ def _add_the_past(results: Results, rolling: Rolling, last_day: date) -> None:
             first=first,
             last=last,
         )
-        results.notes.append(Note("gap_in_failures", message, {"first": str(first), "last": str(last)}, kind="warning"))
+        results.notes.append(Note("gap_in_failures", message, {"first": str(first), "last": str(last)}, kind="mended"))
 
 
 def _add_basis(results: Results, study: Study, rolling: Rolling, forecast: Forecast, plans: Plans) -> None:

@@ -8,6 +8,7 @@ import polars as pl
 
 from tablets.fit.factors import Factor
 from tablets.fit.holders import substitutes_of
+from tablets.fit.parts import shared_causes
 from tablets.fit.study import ENTRY, IS_FIRST, Study
 from tablets.spelling import natural_key
 from tablets.stats.arrays import Integers
@@ -30,9 +31,14 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
     lives = study.lives
     original = _rows_of_originals(study)
     entry = pl.col(ENTRY) * study.days_per_unit if study.fleet.late_entry else pl.lit(0.0)
+    # A device that changes hands goes on with the life that it was in.
+    goes_on = ~IS_FIRST & (pl.col("life") == 1) & ~pl.col("event").shift(fill_value=True)
+    failures_so_far = pl.col("event").cum_sum() - pl.col("event")
+    earlier_failures = failures_so_far - pl.when(IS_FIRST).then(failures_so_far).forward_fill()
+    kind = lives.select(pl.max_horizontal(pl.col("life") - 1, earlier_failures).clip(upper_bound=KINDS - 1)).to_series()
     moments = lives.select(
-        "start",
         "end",
+        start=pl.when(~goes_on).then("start").forward_fill(),
         observed_from=pl.col("start") + pl.duration(seconds=(entry * SECONDS_PER_DAY).round()),
         joined=pl.when(IS_FIRST).then("start").forward_fill().gather(original),
     )
@@ -50,12 +56,12 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
     model, models = _model_codes(study)
     history = History(
         device=lives["device"].to_numpy(),
-        kind=np.minimum(lives["life"].to_numpy() - 1, KINDS - 1).astype(np.int8),
+        kind=kind.cast(pl.Int8).to_numpy(),
         start=days["start"].to_numpy(),
         observed_from=days["observed_from"].to_numpy(),
         end=days["end"].to_numpy(),
         event=lives["event"].to_numpy(),
-        cause=np.maximum(study.cause_codes(lives), 0).astype(np.int32),
+        cause=np.maximum(shared_causes(study), 0).astype(np.int32),
         weight=lives["count"].cast(pl.Float64).to_numpy(),
         model=model.astype(np.int32),
         cohort=_coded(cohort, cohorts, 0).astype(np.int32),

@@ -13,6 +13,7 @@ from tablets.fit.study import Study
 from tablets.language import _, ngettext
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import ALL_MONTHS, SPARE_PARTS
+from tablets.schema.spec import TableSpec
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.demand import Band, Demand
 from tablets.stats.forecast.history import YEAR
@@ -27,6 +28,7 @@ class Outlook:
     demand: Callable[[int], Demand]  # of that many months
     within_warranty: Floats | None = None  # months by causes: the deaths expected before a device's warranty ends
     days_out: Floats | None = None  # by cause: the mean days under repair for each death
+    withheld: tuple[TableSpec, ...] = ()  # of `spare_parts`, `stock` and `budget`, those that look too far ahead
 
 
 def months_of_lead_time(study: Study) -> int:

@@ -12,7 +12,7 @@ from tablets.fit.study import Study
 from tablets.language import _, arranged, joined
 from tablets.pipeline.tables import Note
 from tablets.spelling import find_level
-from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.history import Delivery, Exchange, History, Plans
 from tablets.units import DAYS_PER_YEAR
 
@@ -114,15 +114,3 @@ def _latest_model(history: History) -> int:
     is_delivery = (history.start == history.joined) & ~history.is_substitute
     is_recent = is_delivery & (history.joined > history.joined.max() - DAYS_PER_YEAR)
     return int(np.bincount(history.model, history.weight * is_recent).argmax())
-
-
-def under_warranty(study: Study) -> Flags:
-    """Which of the study's causes the vendor answers for."""
-    covered = study.config.fit.spare_parts.warranty_causes
-    if covered is None:
-        return np.ones(max(len(study.causes), 1), dtype=bool)
-    known = [*(study.profile.causes or ()), *study.causes]
-    if unknown := [cause for cause in covered if cause not in known]:
-        hint = did_you_mean(unknown[0], known) if known else _("The lives have no causes; take that key out.")
-        raise _refusal("warranty_causes", _('there is no cause "{cause}". {hint}', cause=unknown[0], hint=hint))
-    return np.array([cause in covered for cause in study.causes or [""]])

@@ -58,6 +58,15 @@ def draw_deaths(rng: np.random.Generator, means: Floats, most: float) -> Integer
     return np.diff(so_far, prepend=0).reshape(means.shape).astype(np.intp)
 
 
+def draw_parts(rng: np.random.Generator, repairs: Integers, taken: Floats) -> Floats:
+    """Draw the parts that repairs take, given their counts by cause and the mean `taken` by one: causes by parts.
+
+    A repair takes the whole part of that mean for sure, and the rest as a Poisson count.
+    """
+    for_sure = np.floor(taken)
+    return repairs @ for_sure + rng.poisson(repairs @ (taken - for_sure))
+
+
 def share_out(rng: np.random.Generator, means: Floats, expected: Floats, known: Floats) -> Floats:
     """Draws of each month's mean, by cause. A cause's share is as uncertain as its `known` deaths leave it."""
     shares = ratio(expected, expected.sum(axis=1, keepdims=True))

@@ -1,0 +1,151 @@
+"""The period that the records cover. Time in which orders are missing would count as survival."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from tablets.config.study import StudySettings
+from tablets.language import _, ngettext
+from tablets.pipeline.problems import MATERIAL_SHARE, Doubt, Note
+from tablets.stats.silences import Activity, Counts, silent_end, silent_gaps, silent_start
+
+# Uruguay's schools are closed in summer and for two weeks in winter, within these dates, written as 100 × month + day.
+_HOLIDAYS = ((1215, 1231), (101, 310), (625, 720))
+# Where most of the survivors are last seen on one day, the records were exported then.
+_LEAST_SEEN_LAST = 20  # for each date that is later
+
+
+@dataclass(frozen=True)
+class Coverage:
+    records_from: date | None
+    end: date
+    notes: list[Note]
+
+
+def coverage_of_orders(holdings: pl.DataFrame, orders: pl.DataFrame, study: StudySettings) -> Coverage:
+    """`holdings` has the days `delivered` and `until`, which is null while held; `orders` has `opened` and `closed`."""
+    every_day = pl.concat([holdings["delivered"], holdings["until"].drop_nulls(), orders["opened"]])
+    # An order that closes before it opens has a wrong date, and is no evidence of how far the records reach.
+    opened = orders.filter((pl.col("closed") >= pl.col("opened")).fill_null(True))["opened"]
+    first = max(_first(holdings["delivered"]), study.records_from or date.min)
+    last = study.end or _last(pl.concat([holdings["delivered"], holdings["until"].drop_nulls(), opened]))
+    if first >= last:
+        return Coverage(study.records_from, last, [])
+
+    def activity(first: date, last: date) -> Activity:
+        entering = _by_day(holdings["delivered"].clip(lower_bound=first), first, last)
+        leaving = _by_day(holdings["until"].clip(lower_bound=first), first, last)
+        return Activity(_by_day(opened, first, last), np.cumsum(entering - leaving), _is_holiday(first, last))
+
+    notes = []
+    whole = activity(first, last)
+    last_order = last - timedelta(days=silent_end(whole))
+    end = study.end or last_order
+    if not study.end:
+        notes += note_later_dates(every_day, end)
+    elif last_order < end:
+        silence = range((last_order - first).days + 1, len(whole.held))
+        notes.append(_note_early_stop(last_order, end, _doubts(whole, [silence])))
+
+    records_from = study.records_from
+    if silent_days := silent_start(activity(first, last_order)):
+        records_from = first + timedelta(days=silent_days)
+        notes.append(_note_late_start(records_from, first))
+        first = records_from
+
+    covered = activity(first, last_order)
+    gaps = silent_gaps(covered)
+    for gap in gaps:
+        days = (first + timedelta(days=int(day)) for day in (gap[0], gap[-1]))
+        notes.append(_note_gap(*days, doubts=_doubts(covered, gaps)))
+    return Coverage(records_from, end, notes)
+
+
+def last_day_of_lives(dates: pl.Series, last_seen: pl.Series) -> date:
+    """Return the last of the dates of ready-made lives, but for strays. `last_seen` is the survivors' ends."""
+    first, last = _first(dates), _last(dates)
+    counts = _by_day(dates, first, last)
+    last -= timedelta(days=silent_end(Activity(counts, np.ones_like(counts), _is_holiday(first, last))))
+    if len(last_seen):
+        commonest, survivors = last_seen.value_counts(name="lives").sort("lives", last_seen.name).row(-1)
+        if 2 * survivors > len(last_seen) and survivors >= _LEAST_SEEN_LAST * (dates > commonest).sum():
+            return commonest
+    return last
+
+
+def _first(days: pl.Series) -> date:
+    return days.bottom_k(1).item()
+
+
+def _last(days: pl.Series) -> date:
+    return days.top_k(1).item()
+
+
+def _by_day(days: pl.Series, first: date, last: date) -> Counts:
+    within = days.filter(days.is_between(first, last))
+    return np.bincount((within - first).dt.total_days().to_numpy(), minlength=(last - first).days + 1)
+
+
+def _is_holiday(first: date, last: date) -> np.ndarray:
+    days = pl.date_range(first, last, eager=True)
+    in_the_year = (100 * days.dt.month().cast(pl.Int32) + days.dt.day()).to_numpy()
+    return np.any([(start <= in_the_year) & (in_the_year <= stop) for start, stop in _HOLIDAYS], axis=0)
+
+
+def _doubts(activity: Activity, silences: list[range]) -> tuple[Doubt, ...]:
+    """Any silence spoils its months. A large share of the device-days spoils the lives too."""
+    unrecorded = sum(activity.held[silence.start : silence.stop].sum() for silence in silences)
+    if unrecorded > MATERIAL_SHARE * activity.held.sum():
+        return (Doubt.MONTHS, Doubt.REPAIRS, Doubt.LIVES)
+    return (Doubt.MONTHS,)
+
+
+def note_later_dates(dates: pl.Series, end: date) -> list[Note]:
+    later = int((dates > end).sum())
+    if not later:
+        return []
+    message = ngettext(
+        "The study ends on {end}, where the run of records does. {n} later date, {last}, is not used. If it is right, "
+        "add the missing export, or set `end` under [study].",
+        "The study ends on {end}, where the run of records does. {n} later dates, up to {last}, are not used. If they "
+        "are right, add the missing export, or set `end` under [study].",
+        later,
+        end=end,
+        last=_last(dates),
+    )
+    return [Note("ended_with_the_records", message, {"end": str(end), "n": later}, kind="mended")]
+
+
+def _note_early_stop(last_order: date, end: date, doubts: tuple[Doubt, ...]) -> Note:
+    message = _(
+        "The orders stop on {last_order}, but `end` under [study] is {end}. Add the latest export of orders, or write "
+        "end = {last_order}.",
+        last_order=last_order,
+        end=end,
+    )
+    details = {"last": str(last_order), "end": str(end)}
+    confirmation = f"no orders after {last_order}"
+    return Note("orders_stop_before_the_end", message, details, "", "withheld", doubts, confirmation)
+
+
+def _note_late_start(first_order: date, start: date) -> Note:
+    message = _(
+        "The orders begin on {first_order}, long after {start}, so the devices are observed only from then on, as with "
+        "`records_from` under [study]. If there are earlier orders, add their export.",
+        first_order=first_order,
+        start=start,
+    )
+    return Note("observed_from_the_orders", message, {"first": str(first_order), "start": str(start)}, kind="mended")
+
+
+def _note_gap(first: date, last: date, doubts: tuple[Doubt, ...]) -> Note:
+    message = _(
+        "There are next to no orders from {first} to {last}, which neither chance nor the season explains. Add the "
+        "export that has them.",
+        first=first,
+        last=last,
+    )
+    details = {"first": str(first), "last": str(last)}
+    return Note("gap_in_the_orders", message, details, "", "withheld", doubts, f"no orders from {first}")

@@ -1,0 +1,126 @@
+"""The whole fleet: every holding of every device, cut into spells at each repair.
+
+A device is in service for as long as somebody holds it, whether or not it is at the workshop. So an order that is
+never closed changes neither the time at risk nor the count of repairs.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import polars as pl
+
+from tablets.episodes.built import own_covariates
+from tablets.episodes.holdings import COVARIATES, IS_FIRST
+from tablets.episodes.orders import NEVER
+from tablets.layout import covariates_among
+from tablets.profiles import UNKNOWN_CAUSE, WRITTEN_OFF
+from tablets.schema.forecast import SUBSTITUTE
+from tablets.schema.records import FLEET_SPELLS, PARTS_USED
+from tablets.units import in_days
+
+LONGEST_REPAIR = timedelta(days=90)
+# A device that fails at the very moment of its delivery was at risk for this long.
+_AN_INSTANT = timedelta(seconds=1)
+
+
+@dataclass(frozen=True)
+class WholeFleet:
+    spells: pl.DataFrame
+    parts_used: pl.DataFrame
+
+
+def build_fleet(
+    devices: pl.DataFrame,
+    holdings: pl.DataFrame,
+    orders: pl.DataFrame,
+    repairs: pl.DataFrame,
+    parts: pl.DataFrame,
+    end: datetime,
+    records_from: datetime | None,
+) -> WholeFleet:
+    """`holdings` are those of the fleet's devices. A device's number is its row in `devices`."""
+    holdings = holdings.with_columns(
+        replaced_for=pl.coalesce(
+            pl.when("written_off").then(pl.lit(WRITTEN_OFF)), pl.when("substituted").then(pl.lit("substitution"))
+        ).cast(pl.Categorical)
+    )
+    repairs = _with_replacements(repairs, holdings)
+    spells = _spells(repairs, holdings, end)
+    if records_from:
+        spells = _observed_from(spells, records_from)
+    spells = spells.with_columns(duration=in_days(pl.col("end") - pl.col("start")), event=pl.col("cause").is_not_null())
+
+    replaced = spells.filter("is_replaced").select("device", "cause", day="end", part=pl.lit(SUBSTITUTE), quantity=1)
+    days = orders.select("repair", "device", day="opened").filter(pl.col("repair").is_first_distinct())
+    # The work on a device that nobody held has no cause, and its parts came from the same store.
+    taken = parts.join(days, on="repair", maintain_order="left").join(
+        repairs.select("repair", "cause"), on="repair", how="left", maintain_order="left"
+    )
+    parts_used = pl.concat([taken.select(replaced.columns), replaced], how="vertical_relaxed")
+    parts_used = parts_used.with_columns(pl.col("day").dt.date(), devices["serial"].gather(parts_used["device"]))
+    return WholeFleet(_with_covariates(spells, devices, holdings), parts_used.select(*PARTS_USED.columns))
+
+
+def _with_replacements(repairs: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
+    """Mark the repairs that ended in the device's being replaced, which are one breakage and not two."""
+    repairs = repairs.join(holdings.select("holding", "until", "replaced_for"), on="holding", maintain_order="left")
+    was_at_the_workshop = (
+        pl.when(pl.col("repaired") == NEVER)
+        .then(pl.col("until") - pl.col("end") <= LONGEST_REPAIR)
+        .otherwise(pl.col("repaired").dt.date() >= pl.col("until").dt.date())
+    )
+    is_replaced = pl.col("holding").is_last_distinct() & pl.col("replaced_for").is_not_null() & was_at_the_workshop
+    return repairs.with_columns(
+        is_replaced=is_replaced,
+        cause=pl.when(is_replaced, pl.col("cause") == UNKNOWN_CAUSE).then("replaced_for").otherwise("cause"),
+    )
+
+
+def _spells(repairs: pl.DataFrame, holdings: pl.DataFrame, end: datetime) -> pl.DataFrame:
+    """Return a spell up to each repair, and one more up to the end of the holding."""
+    of_repairs = covariates_among(repairs.columns)
+    # Whatever ends on the last day without a failure is taken to be in service, and a device that left then is not.
+    has_left = pl.col("returned").is_not_null() | pl.col("next_delivery").is_not_null()
+    left = pl.when(has_left, pl.col("replaced_for").is_null()).then(pl.lit(end - _AN_INSTANT))
+    last_spells = holdings.filter(~pl.col("holding").is_in(repairs.filter("is_replaced")["holding"].implode())).select(
+        "holding",
+        end=pl.min_horizontal("until", left),
+        cause="replaced_for",
+        is_replaced=pl.col("replaced_for").is_not_null(),
+    )
+    ends = pl.concat([repairs.select(*last_spells.columns, *of_repairs), last_spells], how="diagonal")
+    ends = ends.sort("holding", maintain_order=True)
+    ends = ends.join(holdings.select("holding", "device", "delivered"), on="holding", maintain_order="left")
+
+    is_new_holding = pl.col("holding").ne_missing(pl.col("holding").shift())
+    # An order on a holding's last day may be opened at a later hour than the holding ends.
+    previous_end = pl.when(~is_new_holding).then(pl.col("end").shift())
+    row = pl.int_range(pl.len(), dtype=pl.Int32)
+    ends = ends.with_columns(end=pl.max_horizontal("end", pl.col("delivered") + _AN_INSTANT))
+    return ends.with_columns(
+        *(pl.when(~is_new_holding).then(pl.col(name).shift()) for name in of_repairs),
+        start=pl.coalesce(previous_end, "delivered"),
+        end=pl.max_horizontal("end", previous_end),
+        life=row - pl.when(is_new_holding).then(row).forward_fill() + 1,
+        entry=0.0,
+    )
+
+
+def _observed_from(spells: pl.DataFrame, records_from: datetime) -> pl.DataFrame:
+    """Leave out the time before the records begin. A device's first spell still starts at its first delivery."""
+    spells = spells.with_columns(born=pl.when(IS_FIRST).then("start").forward_fill())
+    spells = spells.filter(pl.col("end") >= records_from)
+    start = pl.when(IS_FIRST).then("born").otherwise("start")
+    return spells.with_columns(start=start, entry=in_days(pl.max_horizontal("start", pl.lit(records_from)) - start))
+
+
+def _with_covariates(spells: pl.DataFrame, devices: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
+    """Add those of each spell's device and of its holding."""
+    of_holdings = [name for name in (*COVARIATES, "holder") if name in holdings.columns]
+    of_holdings += covariates_among(holdings.columns)
+    spells = spells.join(holdings.select("holding", *of_holdings), on="holding", maintain_order="left")
+    spells = spells.with_columns(*devices.select("serial", "cohort", pl.col("^model$"))[spells["device"]])
+    absent = [name for name in ("model", *COVARIATES) if name not in spells.columns]
+    if spells["cause"].drop_nulls().eq(UNKNOWN_CAUSE).all():
+        absent.append("cause")
+    return spells.with_columns(**dict.fromkeys(absent)).select(*FLEET_SPELLS.columns, **own_covariates(spells))

@@ -1,0 +1,161 @@
+"""Stretches of the calendar with far fewer orders than the days beside them lead one to expect.
+
+Orders come in batches, so activity is counted in days that have any. If n such days beside a stretch lead one to expect
+E in it, their number there is negative binomial, with the size n and the mean E. A few stray orders make a stretch
+less silent, but do not hide it.
+"""
+
+from dataclasses import dataclass
+from math import exp, lgamma, log, log1p
+
+import numpy as np
+from numpy.typing import NDArray
+
+Counts = NDArray[np.int64]
+
+_SILENT = 0.1  # of the orders expected
+_DAYS_COMPARED = 90
+_LEAST_ACTIVE_DAYS = 20
+_SHORTEST_END = 10  # days
+_CHANCE_AT_THE_END = 1e-3
+_SHORTEST_GAP = 14
+_CHANCE_OF_ANY_GAP = 2e-3
+# New devices take time to break, so a silent start must be longer and less likely, against the very first orders.
+_SHORTEST_START = 30
+_CHANCE_AT_THE_START = 1e-6
+_ACTIVE_DAYS_AT_THE_START = 10
+_MOST_STRAYS = 0.02  # of the orders, at either end
+_MOST_STRAYS_IN_A_SMALL_FLEET = 3
+_MOST_STRAY_DAYS_IN_A_GAP = 2
+_DAYS_PER_YEAR = 365.25
+_DAYS_PER_MONTH = 30
+
+
+@dataclass(frozen=True)
+class Activity:
+    """What happened on each day, from the first of the records to the last."""
+
+    orders: Counts
+    held: Counts  # the devices in service
+    is_holiday: NDArray[np.bool_]  # which is heeded only where no other year shows the season
+
+    def backwards(self) -> "Activity":
+        return Activity(self.orders[::-1], self.held[::-1], self.is_holiday[::-1])
+
+    def chance_of_silence(self, stretch: range, beside: range, covered: range) -> float:
+        """Return the chance of so few orders in `stretch`, at the rate of the days `beside` it; 1 if they are not few.
+
+        `covered` holds the days whose orders are known to be on record.
+        """
+        active_days = np.count_nonzero(_of(self.orders, beside))
+        held_beside = _of(self.held, beside).mean()
+        if not held_beside:
+            return 1.0
+        # New devices may fail less than old ones, so more devices are not counted on to bring more orders.
+        in_service = min(_of(self.held, stretch).mean() / held_beside, 1)
+        expected = active_days * len(stretch) / len(beside) * in_service * self._season(stretch, beside, covered)
+        observed = _of(self.orders, stretch).sum() * active_days / _of(self.orders, beside).sum()
+        if observed >= _SILENT * expected:
+            return 1.0
+        return _negative_binomial_up_to(int(observed), active_days, expected)
+
+    def _season(self, stretch: range, beside: range, covered: range) -> float:
+        """Return the rate that the stretch's dates have in other years, over that of the dates beside; at most 1."""
+        own = self._rate_in_other_years(stretch, stretch, covered)
+        if own is None:
+            return float(1 - _of(self.is_holiday, stretch).mean())
+        usual = self._rate_in_other_years(beside, stretch, covered)
+        return min(own / (usual or _of(self.orders, beside).sum() / _of(self.held, beside).sum()), 1)
+
+    def _rate_in_other_years(self, dates: range, silent: range, covered: range) -> float | None:
+        """Return the orders for each device-day; None unless the other years have most of those dates."""
+        if len(dates) > _DAYS_PER_YEAR:
+            return None
+        years = np.arange(1, len(covered) // _DAYS_PER_YEAR + 2)
+        shifts = np.round(np.concatenate([years, -years]) * _DAYS_PER_YEAR).astype(np.intp)
+        days = np.arange(dates.start, dates.stop) + shifts[:, None]
+        is_known = (days >= covered.start) & (days < covered.stop) & ((days < silent.start) | (days >= silent.stop))
+        held = self.held[days[is_known]].sum()
+        if is_known.any(axis=0).mean() < 1 - _SILENT or not held:
+            return None
+        return float(self.orders[days[is_known]].sum() / held)
+
+
+def _of(values: NDArray[np.generic], days: range) -> NDArray[np.int64]:
+    return values[days.start : days.stop].astype(np.int64)
+
+
+def _negative_binomial_up_to(count: int, size: int, mean: float) -> float:
+    """Return P(X ≤ count). It is written out since scipy takes longer to load than this stage does to run."""
+    odds = mean / size
+    return sum(
+        exp(lgamma(size + k) - lgamma(size) - lgamma(k + 1) + k * log(odds) - (size + k) * log1p(odds))
+        for k in range(count + 1)
+    )
+
+
+def silent_end(activity: Activity) -> int:
+    """Return how many days at the end are silent, but for stray orders."""
+    return _silent_last_days(activity, _SHORTEST_END, _CHANCE_AT_THE_END, _DAYS_COMPARED, _LEAST_ACTIVE_DAYS)
+
+
+def silent_start(activity: Activity) -> int:
+    """Return how many days at the start are silent, but for stray orders."""
+    return _silent_last_days(activity.backwards(), _SHORTEST_START, _CHANCE_AT_THE_START, 0, _ACTIVE_DAYS_AT_THE_START)
+
+
+def _silent_last_days(activity: Activity, shortest: int, chance: float, days_compared: int, least_active: int) -> int:
+    """Go back through the days with orders, and cut after each that a silence follows."""
+    active = np.flatnonzero(activity.orders)
+    most_strays = max(_MOST_STRAYS * activity.orders.sum(), _MOST_STRAYS_IN_A_SMALL_FLEET)
+    stop = len(activity.orders)
+    strays = 0
+    for place in range(len(active) - 1, _ACTIVE_DAYS_AT_THE_START - 2, -1):
+        cut = active[place] + 1
+        first_compared = min(active[max(place + 1 - least_active, 0)], max(cut - days_compared, active[0]))
+        stretch = range(cut, stop)
+        beside = range(first_compared, cut)
+        if len(stretch) >= shortest and activity.chance_of_silence(stretch, beside, range(active[0], cut)) < chance:
+            stop = cut
+        strays += activity.orders[active[place]]
+        if strays > most_strays:
+            break
+    return int(len(activity.orders) - stop)
+
+
+def silent_gaps(activity: Activity) -> list[range]:
+    """Return the silent stretches that have orders on both sides. Each is judged by its quieter side."""
+    active = np.flatnonzero(activity.orders)
+    if not len(active) or not activity.held.any():
+        return []
+    covered = range(active[0], active[-1] + 1)
+    usual = activity.held * activity.orders.sum() / activity.held.sum()
+    busy = np.flatnonzero(activity.orders > _SILENT * usual)
+    # Any month could have been the one.
+    chance = _CHANCE_OF_ANY_GAP * _DAYS_PER_MONTH / max(len(covered), _DAYS_PER_MONTH)
+
+    is_silent = np.zeros(len(activity.orders), dtype=bool)
+    for stray_days in range(_MOST_STRAY_DAYS_IN_A_GAP + 1):
+        before, after = busy[: -1 - stray_days], busy[1 + stray_days :]
+        for place in np.flatnonzero(after - before > _SHORTEST_GAP):
+            stretch = range(before[place] + 1, after[place])
+            sides = _sides(active, stretch)
+            is_new = not _of(is_silent, stretch).any()
+            if is_new and sides and all(activity.chance_of_silence(stretch, side, covered) < chance for side in sides):
+                is_silent[stretch.start : stretch.stop] = True
+    starts, stops = np.flatnonzero(np.diff(is_silent, prepend=False, append=False)).reshape(-1, 2).T
+    return [range(start, stop) for start, stop in zip(starts, stops, strict=True)]
+
+
+def _sides(active: NDArray[np.intp], stretch: range) -> list[range]:
+    """Return the days to compare with, before the stretch and after it, where there are enough with orders."""
+    earlier = active[active < stretch.start]
+    later = active[active >= stretch.stop]
+    sides = []
+    if len(earlier) >= _LEAST_ACTIVE_DAYS:
+        first = min(earlier[-_LEAST_ACTIVE_DAYS], max(stretch.start - _DAYS_COMPARED, earlier[0]))
+        sides.append(range(first, stretch.start))
+    if len(later) >= _LEAST_ACTIVE_DAYS:
+        last = max(later[_LEAST_ACTIVE_DAYS - 1], min(stretch.stop + _DAYS_COMPARED, later[-1]))
+        sides.append(range(stretch.stop, last + 1))
+    return sides
