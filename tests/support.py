@@ -109,8 +109,13 @@ def reference_times(scale):
     return reference_lives()[scale].cast(pl.Float64).to_numpy(), reference_lives()["event"].to_numpy() == 1
 
 
-def close(actual, expected, rtol=1e-6, atol=1e-12):
-    np.testing.assert_allclose(np.asarray(actual, dtype=float), np.asarray(expected, dtype=float), rtol=rtol, atol=atol)
+def close(actual, expected, rtol=1e-6, atol=1e-12, *, equal_nan=False):
+    """Require values, none of them missing, in the shape expected. One number may be expected of them all."""
+    actual = np.asarray(actual, dtype=float)
+    expected = np.asarray(expected, dtype=float)
+    assert actual.size, "There is nothing to compare."
+    assert expected.ndim == 0 or actual.shape == expected.shape, f"The shape is {actual.shape}, not {expected.shape}."
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol, equal_nan=equal_nan)
 
 
 def synthetic_study(devices, seed=2019, lives=None, end=datetime(2017, 12, 31), **config):

@@ -106,7 +106,7 @@ def test_an_interaction_alone_is_a_factor_of_its_cells_even_if_one_has_no_deaths
         terms = cox("sex:area", rows)["cox_terms"]
         assert terms.select("level", "reference").equals(pasted.select("level", "reference"))
         assert terms.filter(pl.col("coef").is_null())["level"].to_list() == [empty]
-        close(terms["coef"], pasted["coef"])
+        close(terms["coef"], pasted["coef"], equal_nan=True)
 
 
 def test_a_model_with_one_death_is_fitted_and_only_its_test_is_missing():

@@ -69,7 +69,10 @@ def test_counts_equal_repeated_rows(rows):
     times, events, counts = map(np.array, zip(*rows, strict=True))
     counted, repeated = curve_of(times, events, weight=counts), curve_of(times.repeat(counts), events.repeat(counts))
     close(counted.survival, repeated.survival)
-    close(counted.upper, repeated.upper)
+    # A curve that has fallen to zero has no interval.
+    is_alive = repeated.survival > 0
+    assert np.array_equal(np.isfinite(counted.upper), is_alive)
+    close(counted.upper, repeated.upper, equal_nan=True)
 
 
 def test_intervals_cover_a_known_curve():
