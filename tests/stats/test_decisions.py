@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 import pytest
-from scipy import stats
+from scipy import optimize, stats
+from sklearn.linear_model import LogisticRegression
 
 from tablets.stats import distributions as families
 from tablets.stats.curves import risk_table
@@ -11,7 +12,7 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.observed_lives import ObservedLives
 from tablets.stats.parametric import fit_parametric
-from tablets.stats.prediction import censoring_weights, compare_predictors
+from tablets.stats.prediction import censoring_weights, compare_predictors, ridge_logistic
 from tablets.stats.recurrence import mean_cumulative
 from tablets.stats.renewal import Renewal, death_masses
 from tests.support import close, public_file, r_results, reference_lives, reference_times
@@ -225,6 +226,27 @@ def test_a_planted_signal_is_found_with_its_true_auc():
         assert [model.sensitivity, model.specificity, model.auc, model.majority_accuracy] == pytest.approx(
             truth, abs=0.02
         )
+
+
+def test_the_logistic_regression_is_scikit_learns_despite_an_aliased_column_and_a_level_without_deaths():
+    rng = np.random.default_rng(5)
+    lot = rng.integers(4, size=600)
+    x = np.column_stack([lot == 1, lot == 2, lot == 3, rng.normal(size=600)])
+    died = ((rng.random(600) < 0.3 + 0.3 * (x[:, 3] > 0)) & (lot != 3)).astype(int)
+    weight = rng.uniform(0.5, 3, 600)
+    model_of_two_lots = x[:, 0] + x[:, 1]
+    coef = ridge_logistic(np.column_stack([x, model_of_two_lots]), died, weight)
+    peer = LogisticRegression(C=1, solver="newton-cholesky", tol=1e-12).fit(x, died, sample_weight=weight)
+    close(coef, [*peer.intercept_, *peer.coef_[0], 0])
+
+
+def test_a_logistic_regression_that_stops_short_is_refused(monkeypatch):
+    def one_step(*arguments, options, **others):
+        return optimize.minimize(*arguments, options={"maxiter": 1}, **others)
+
+    monkeypatch.setattr("tablets.stats.prediction.minimize", one_step)
+    with pytest.raises(CannotFit, match="does not converge"):
+        ridge_logistic(np.array([[-1.0], [1.0]]), np.array([0, 1]), np.array([500.0, 500.0]))
 
 
 def test_only_the_networks_find_an_interaction():

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize
 from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
-from statsmodels.tools.sm_exceptions import PerfectSeparationWarning, SingularMatrixWarning
 
 from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
@@ -25,6 +25,8 @@ from tablets.stats.inference import wald_interval
 NETWORKS = ((25,), (20, 5), (15, 10), (10, 15), (5, 20))
 _TRAINING_SHARE = 0.6
 _LEAST_OF_AN_OUTCOME = 10
+_ALIASED = 1e-7  # of a column's length, as in R's qr()
+_CONVERGED = 1e-6  # the greatest score left, for each device
 # Seven models are tried, so one must clear a higher bar than it would alone (Bonferroni, one-sided 2.5%).
 _Z_OF_SEVEN = float(ndtri(1 - 0.025 / (len(NETWORKS) + 2)))
 
@@ -117,17 +119,53 @@ def _balanced_scores(x: Floats, counts: Floats, seed: int) -> Iterator[tuple[str
     rows, outcome = np.nonzero(counts)
     weight = (counts / counts.sum(axis=0) * counts.sum() / 2)[rows, outcome]
     with warnings.catch_warnings():
-        # Each is judged on held-out devices as it comes out, converged or not.
-        for kind in (ConvergenceWarning, PerfectSeparationWarning, SingularMatrixWarning):
-            warnings.simplefilter("ignore", kind)
+        # A network is stopped early on purpose, and is judged on held-out devices as it then stands.
+        warnings.simplefilter("ignore", ConvergenceWarning)
         for layers in NETWORKS:
             network = MLPClassifier(layers, solver="lbfgs", alpha=10, max_iter=200, random_state=seed % 2**32)
             network.fit(x[rows], outcome, sample_weight=weight)
             yield "network " + "+".join(map(str, layers)), network.predict_proba(x)[:, 1] - 0.5
-        design = np.column_stack([np.ones(len(x)), x])
-        with np.errstate(all="ignore"):
-            logistic = GLM(outcome, design[rows], Binomial(), var_weights=weight).fit()
-        yield "logistic", design @ logistic.params
+    coef = ridge_logistic(x[rows], outcome, weight)
+    yield "logistic", coef[0] + x @ coef[1:]
+
+
+def ridge_logistic(x: Floats, outcome: Integers, weight: Floats) -> Floats:
+    """Fit a logistic regression by maximising Σ w [y η - log(1 + exp η)] - |β|² / 2, where η = α + x β.
+
+    The penalty is a standard normal prior on each β, so `x` should be standardised. It keeps β finite for a level in
+    which all fail or none does. Returns α and then β, with zero for a column that the earlier ones determine.
+    """
+    design = np.column_stack([np.ones(len(x)), x])
+    kept = _independent_columns(design)
+    likelihood = GLM(outcome, design[:, kept], Binomial(), var_weights=weight)
+    is_penalised = np.array(kept) > 0
+    devices = weight.sum()
+    # statsmodels' own ridge fit does not say whether it converged.
+    best = minimize(
+        lambda coef: (coef**2 @ is_penalised / 2 - likelihood.loglike(coef)) / devices,
+        np.zeros(len(kept)),
+        jac=lambda coef: (coef * is_penalised - likelihood.score(coef)) / devices,
+        hess=lambda coef: (np.diag(is_penalised) - likelihood.hessian(coef, observed=False)) / devices,
+        method="trust-exact",
+        options={"gtol": _CONVERGED / 1000},
+    )
+    if not np.abs(best.jac).max() < _CONVERGED:
+        raise CannotFit("no_convergence")
+    coef = np.zeros(design.shape[1])
+    coef[kept] = best.x
+    return coef
+
+
+def _independent_columns(design: Floats) -> list[int]:
+    """List the columns that are no linear combination of those before them."""
+    # R of the QR decomposition has the same dependencies, and no more rows than columns.
+    columns = np.asarray(np.linalg.qr(design, mode="r"))
+    kept: list[int] = []
+    for number, column in enumerate(columns.T):
+        explained = columns[:, kept] @ np.linalg.lstsq(columns[:, kept], column, rcond=None)[0]
+        if np.linalg.norm(column - explained) > _ALIASED * np.linalg.norm(column):
+            kept.append(number)
+    return kept
 
 
 def _performance(model: str, score: Floats, counts: Floats, held_out: _HeldOut) -> Performance:
