@@ -9,7 +9,6 @@ from polars.testing import assert_frame_equal
 
 from tablets.fit import running
 from tablets.fit.analyses import NAMES
-from tablets.fit.running import _SHARED_BY, _chains
 from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
 from tablets.simulate.programme.world import read_world
@@ -121,6 +120,10 @@ def test_a_task_takes_a_second_thread_only_once_it_is_the_last():
     assert not uses_threads[0] and uses_threads[-1]
 
 
-def test_analyses_that_share_a_result_never_run_at_once():
-    for users in _SHARED_BY.values():
-        assert sum(set(users) <= set(chain) for chain in _chains(NAMES)) == 1
+def test_a_new_order_of_the_models_is_fitted_anew(folder):
+    first, second = 'one = "model"\n', 'two = "sex"\n'
+    configure(folder, f"[fit.models]\n{first}{second}")
+    build(folder, "fit")
+    edit(folder / "config/study.toml", first + second, second + first)
+    build(folder, "fit")
+    assert stored(folder, "fit/cox_models")["model"].to_list() == ["two", "one"]

@@ -205,6 +205,9 @@ def _inspect(folder: Path, stage: Stage, config: Config, inputs: dict[str, str])
     if "causes" in settings:
         # As a list, since their order decides between two causes of one day.
         settings["causes"] = [list(cause) for cause in config.causes.items()]
+    if "fit" in settings and config.fit.models:
+        # Likewise: their order decides the main model, and the order of the tables.
+        settings["fit"]["models"] = [list(model) for model in settings["fit"]["models"].items()]
     return State(stage, manifest, inputs, settings, hash_code(stage), damage)
 
 
