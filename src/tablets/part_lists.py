@@ -16,6 +16,8 @@ _SEPARATOR = re.compile(rf"({_FIRM}|{_LOOSE})", re.IGNORECASE)
 _IS_LOOSE = re.compile(_LOOSE, re.IGNORECASE)
 # After one of these a fatal word only says what the part is for: "Cable de pantalla".
 _PREPOSITIONS = {"de", "del", "para", "p", "sin", "s", "la", "el", "for", "of"}
+# And so it does after one of these, which are made for another part: "Protector pantalla", "Flex LCD".
+_ACCESSORIES = {"cable", "flex", "protector", "film", "lamina", "marco", "conector", "bisagra", "tapa", "tornillos"}
 
 
 class PartLists:
@@ -79,7 +81,8 @@ class PartLists:
         """Whether a name that is minor by its first word may yet list a fatal part: "Cargador Placa madre"."""
         if letters_and_digits(name) in self._named or self._class_of(name) != "minor":
             return False
-        return any(word in self.fatal_classes and before not in _PREPOSITIONS for word, before in self._words_of(name))
+        words_before = [before for word, before in self._words_of(name) if word in self.fatal_classes]
+        return any(before not in _PREPOSITIONS | _ACCESSORIES for before in words_before)
 
     def _goes_on(self, name: str, separator: str, following: str) -> bool:
         """Whether what follows the separator is more of the same name."""

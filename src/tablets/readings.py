@@ -1,5 +1,6 @@
 """Tells the user how the values in the records were read."""
 
+import json
 from collections.abc import Collection, Iterable
 
 from tablets.config.study import FATAL_PARTS
@@ -13,7 +14,7 @@ _NOT_UNDERSTOOD = "not understood"
 # A translation keeps the key of [values] or [parts] beside its own word, since the key is what the user must write.
 _MEANINGS = {
     _NOT_UNDERSTOOD: _("not understood"),
-    UNKNOWN_PART: _("minor (in no class)"),
+    UNKNOWN_PART: _("an unknown part"),
     "missing": _("missing"),
     "other": _("other"),
     "delivered": _("delivered"),
@@ -22,6 +23,7 @@ _MEANINGS = {
     "written_off": _("written_off"),
     "lost": _("lost"),
     "substitution": _("substitution"),
+    "not_substitution": _("not_substitution"),
     "repair": _("repair"),
     "not_repair": _("not_repair"),
     "pupil": _("pupil"),
@@ -61,6 +63,11 @@ def listed_spellings(counts: Iterable[tuple[str, int]], most: int = _MOST_SPELLI
     if len(commonest) > most:
         return _("{listed} and {others} more", listed=listed, others=len(commonest) - most)
     return listed
+
+
+def as_setting(key: str, words: Iterable[str]) -> str:
+    """Write a line that the user can copy into the config."""
+    return f"{key} = {json.dumps(list(dict.fromkeys(words))[:_MOST_SPELLINGS_SHOWN], ensure_ascii=False)}"
 
 
 def describe_readings(

@@ -19,6 +19,19 @@ MONTH_NUMBERS = {
 # Its sign, whole part and fraction, without the zeros and the exponent of zero that change nothing.
 _NUMBER = re.compile(r"\+?(-?)(?=[.,]?[0-9])0*([0-9]*)(?:[.,]([0-9]*?)0*)?(?:[eE][+-]?0+)?")
 
+# What a spreadsheet shows in place of a formula's result, in English and Spanish.
+ERROR_VALUES = (
+    "#n/a", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!", "#spill!", "#calc!", "#error!",
+    "#n/d", "#¡ref!", "#¡valor!", "#¡div/0!", "#¿nombre?", "#¡num!", "#¡nulo!", "#¡desbordamiento!", "#¡calc!",
+    "#valor!", "#nombre?", "#nulo!",
+)  # fmt: skip
+# Word processors change hyphens and quotes into these as one types.
+_TYPOGRAPHIC = str.maketrans(dict.fromkeys("‐‑‒–—―−", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("“”", '"'))
+
+
+def is_error_value(text: str) -> bool:
+    return text.lower() in ERROR_VALUES
+
 
 def without_case_or_accents(text: str) -> str:
     """The text in lower case and without accents."""
@@ -52,7 +65,7 @@ def level_key(text: str) -> str:
 
     Punctuation counts, since A+ is not A-; and so does a gap between digits, since 1_11 is not 11_1.
     """
-    spaced = " ".join(without_case_or_accents(text).replace("_", " ").split())
+    spaced = " ".join(without_case_or_accents(text).translate(_TYPOGRAPHIC).replace("_", " ").split())
     return re.sub(r"(?<![0-9]) | (?![0-9])", "", spaced)
 
 

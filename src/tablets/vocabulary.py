@@ -1,11 +1,12 @@
 """What the words in the records mean, whatever their case, accents and spacing."""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 
 from tablets.config import Config
 from tablets.config.study import LEVELS, MINOR, PART_CLASSES
-from tablets.spelling import letters_and_digits, plain_words, word_key
+from tablets.spelling import is_error_value, letters_and_digits, plain_words, word_key
 
 MISSING = "missing"
 OTHER = "other"
@@ -14,7 +15,7 @@ UNKNOWN_PART = "unknown"
 # These decide when a life ends, or whether a device is studied; so the user is shown how each value was read.
 DECISIVE_COLUMNS = ("status", "substitution", "type", "role", "cycle")
 # In these columns any further spelling is simply another thing; in the rest it was not understood.
-_OPEN_ENDED = {"substitution", "type", "role", "cycle"}
+_OPEN_ENDED = {"type", "role", "cycle"}
 
 DEPARTMENTS = (
     "Artigas", "Canelones", "Cerro Largo", "Colonia", "Durazno", "Flores", "Florida", "Lavalleja", "Maldonado",
@@ -25,8 +26,11 @@ _ORDINAL = re.compile(r"(\d{1,2})(?: 0)? ?(?:o|a|ro|er|ero|do|to|mo|vo|no)?(?: g
 _MOST_WORDS_IN_A_PART = 6
 
 
-def level_reader(column: str, config: Config) -> Callable[[str], str | None]:
-    """A function from a spelling in `column` to its level, to MISSING, or to None when it is not understood."""
+def level_reader(column: str, config: Config, rows_of: Mapping[str, int] | None = None) -> Callable[[str], str | None]:
+    """Return a function from a spelling in `column` to its level, to MISSING, or to None when it is not understood.
+
+    `rows_of` counts the column's spellings, since what one means may depend on the others.
+    """
     known = config.values.meanings((MISSING, *LEVELS.get(column, ())))
     if column == "department":
         listed = config.values.meanings((MISSING, "montevideo"))
@@ -35,7 +39,11 @@ def level_reader(column: str, config: Config) -> Callable[[str], str | None]:
     # A role or a cycle that is asked for, and is none of ours, is a level of its own.
     known = {word_key(word): _own_level(word, column) for word in asked_for(column, config) or []} | known
 
+    if column == "sex":
+        known |= _initials_of_sex(rows_of or {}, config)
+
     def read(spelling: str) -> str | None:
+        spelling = "" if is_error_value(spelling) else spelling
         if level := known.get(word_key(spelling)):
             return level
         if not letters_and_digits(spelling):
@@ -46,6 +54,28 @@ def level_reader(column: str, config: Config) -> Callable[[str], str | None]:
         return OTHER if column in _OPEN_ENDED else None
 
     return read
+
+
+def opposites_of_m(rows_of: Mapping[str, int], config: Config) -> tuple[int, int]:
+    """Count the rows of Sexo beside which an M is mujer (H or V), and those beside which it is masculino (F).
+
+    Both are zero if the column has no M, or if the user has listed it.
+    """
+    rows_of_key: Counter[str] = Counter()
+    for spelling, rows in rows_of.items():
+        rows_of_key[word_key(spelling)] += rows
+    if not rows_of_key["m"] or "m" in config.values.own_words(LEVELS["sex"]):
+        return 0, 0
+    return rows_of_key["h"] + rows_of_key["v"], rows_of_key["f"]
+
+
+def _initials_of_sex(rows_of: Mapping[str, int], config: Config) -> dict[str, str]:
+    """Read H and V as hombre and varón only beside an M, since beside a V alone an H is hembra."""
+    for_mujer, for_masculino = opposites_of_m(rows_of, config)
+    if for_mujer <= for_masculino:
+        return {}
+    listed = config.values.own_words((MISSING, *LEVELS["sex"]))
+    return {initial: sex for initial, sex in (("m", "female"), ("h", "male"), ("v", "male")) if initial not in listed}
 
 
 def asked_for(column: str, config: Config) -> list[str] | None:
@@ -64,10 +94,6 @@ def studied_levels(column: str, config: Config) -> list[str]:
         return [LEVELS[column][0]]
     read = level_reader(column, config)
     return [read(word) or word for word in asked]
-
-
-def says_no(spelling: str) -> bool:
-    return word_key(spelling) in ("", "no", "n", "0", "false", "falso")
 
 
 def words_of_causes(config: Config) -> list[str]:
@@ -106,10 +132,12 @@ def part_reader(config: Config) -> Callable[[str], str]:
     own_parts = config.parts.own_words(PART_CLASSES) | {word_key(word) for word in words_of_causes(config)}
     missing = set(map(word_key, config.values.missing)) - own_parts
     exact: dict[str, str] = dict.fromkeys(["", *missing], MISSING)
-    exact |= {letters_and_digits(name): part_class for name, part_class in config.parts.names.items()}
+    exact |= {key: part_class for name, part_class in config.parts.names.items() if (key := letters_and_digits(name))}
     find_words = part_words(config)
 
     def read(name: str) -> str:
+        if is_error_value(name):
+            return MISSING
         if part_class := exact.get(letters_and_digits(name)):
             return part_class
         return next((part_class for part_class, _ in find_words(name)), UNKNOWN_PART)

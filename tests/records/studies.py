@@ -1,11 +1,14 @@
 """Small studies as text, for the tests of how records are read."""
 
 import io
+import re
 from datetime import date, timedelta
 
 import openpyxl
 import polars as pl
+import pytest
 
+from tablets.errors import UserError
 from tests.support import assert_reconciled, build, stored, write_study
 
 VENTAS = """\
@@ -77,6 +80,21 @@ def lives_and_deaths(folder):
     lives = stored(folder, "episodes/episodes").filter(life=1)
     count = lives["count"] if "count" in lives.columns else pl.repeat(1, lives.height, eager=True)
     return count.sum(), count.filter(lives["event"]).sum()
+
+
+def stop_of(folder):
+    """The message with which the run stops."""
+    with pytest.raises(UserError) as stop:
+        build(folder, "episodes")
+    return str(stop.value)
+
+
+def accept_guesses(folder):
+    """Empty the list of guesses in a drafted config, as a user who agrees with them does."""
+    config = folder / "config/study.toml"
+    text = re.sub(r"(?ms)^unsettled = \[$.*?^\]$", "", config.read_text(encoding="utf-8"))
+    config.write_text(text, encoding="utf-8")
+    return folder
 
 
 def median(folder):

@@ -22,6 +22,7 @@ from tests.records.studies import (
     first_lives,
     ready_made,
     rows_of,
+    stop_of,
     three_devices,
     workbook,
 )
@@ -158,8 +159,9 @@ def test_the_archive_or_ods_that_a_file_came_from_is_only_named(tmp_path):
     raw = three_devices(tmp_path) / "data/raw"
     zipped(raw / "ot.zip", {"ot.csv": OT})
     merged_ods(raw / "ot.ods")
-    warnings = build(tmp_path, "episodes")
-    assert "ot.zip/ot.csv: if it is more" in warnings and "ot.ods: if it is more" in warnings
+    assert "Not read (2):\n  ot.ods\n  ot.zip/ot.csv" in build(tmp_path, "episodes")
+    zipped(raw / "ot.zip", {"ot.csv": OT + "3,TB01,Reparación,2015-07-20 09:00:00,,Pantalla,1\n"})
+    assert "ot.zip/ot.csv looks like ot" in stop_of(tmp_path)
 
 
 def test_a_file_whose_name_macos_decomposed(tmp_path):
@@ -272,7 +274,7 @@ def from_r(folder, keys):
 def test_rs_long_integers_far_dates_and_times_without_a_zone(tmp_path):
     assert from_r(tmp_path, 'time_zone = "America/Montevideo"')[0] == R_LIVES
     configure(tmp_path, 'numeric = ["hours"]')
-    assert "read as bare numbers:\n  units" in build(tmp_path, "episodes")
+    assert "column hours is of a class that is not known, and is read as bare numbers:\n  units" in stop_of(tmp_path)
 
 
 @pytest.mark.skipif(not hasattr(time, "tzset"), reason="the computer's zone cannot be changed")

@@ -9,8 +9,19 @@ import pytest
 from tablets.dated_names import date_in_name, with_any_date
 from tablets.pipeline.listener import Listener
 from tablets.survey.init import write_config
-from tests.records.studies import DAYS, DIED, OT, PERSONAS, THREE_FIRST_LIVES, VENTAS, first_lives, lives_and_deaths
-from tests.support import build, write_study
+from tests.records.studies import (
+    DAYS,
+    DIED,
+    OT,
+    PERSONAS,
+    THREE_FIRST_LIVES,
+    VENTAS,
+    accept_guesses,
+    first_lives,
+    lives_and_deaths,
+    stop_of,
+)
+from tests.support import build, edit, write_study
 
 FIRST_DAY = date(2020, 1, 15)
 SERIALS = [f"K{number}" for number in range(10)]
@@ -65,7 +76,7 @@ def worded(death, censored):
 def test_a_file_of_lives_is_drafted_so_that_it_runs(tmp_path, rows, keys):
     config, _ = drafted(tmp_path, lives=rows)
     assert config["lifetimes"] == [{"file": "lives.csv", **keys}]
-    assert lives_and_deaths(tmp_path) == (10, 7)
+    assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 7)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +92,9 @@ def test_whatever_would_change_the_answer_is_marked(tmp_path, more, words):
     rows = {"days": DAYS, "failed": DIED}
     assert drafted(tmp_path / "plain", lives=rows)[1] == ""
     assert "CHECK" not in (tmp_path / "plain/config/study.toml").read_text(encoding="utf-8")
-    assert words in drafted(tmp_path, lives=rows | more)[1]
+    config, questions = drafted(tmp_path, lives=rows | more)
+    assert words in questions
+    assert ("quality" in config) == ("is not used" in words)
 
 
 @pytest.mark.parametrize(
@@ -126,20 +139,20 @@ def test_an_asset_list_and_a_failure_log_whatever_their_headings(tmp_path, asset
     config, questions = drafted(tmp_path, a=log, b={since: FIRST_DAY, asset: SERIALS})
     assert config["tables"]["ventas"] == {"file": "b.csv", "columns": {"Serie": asset, "FechaVenta": since}}
     assert "every order is a failure" in questions
-    assert lives_and_deaths(tmp_path) == (10, 7)
+    assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 7)
 
 
 def test_a_log_with_a_start_an_end_and_a_failure_is_no_file_of_lives_beside_an_asset_list(tmp_path):
     log = {"asset": SERIALS[:3], "start": ENDS[:3], "end": ENDS[1:4], "failure": ["seal", "seal", "motor"]}
     drafted(tmp_path, log=log, assets={"asset": SERIALS, "installed": FIRST_DAY})
-    assert lives_and_deaths(tmp_path) == (10, 3)
+    assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 3)
 
 
 def test_the_parts_of_a_failure_log_become_its_causes(tmp_path):
     log = {"asset": SERIALS[:4], "date": ENDS[:4], "component": ["Pump", "motor", "pump", "Minor"]}
     config, _ = drafted(tmp_path, log=log, assets={"asset": SERIALS, "installed": FIRST_DAY})
     assert set(config["causes"]) == {"pump", "motor", "minor_part"}
-    assert lives_and_deaths(tmp_path) == (10, 4)
+    assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 4)
 
 
 def test_an_erps_columns_are_told_by_their_values(tmp_path):
@@ -154,7 +167,8 @@ def test_an_erps_columns_are_told_by_their_values(tmp_path):
     config, questions = drafted(tmp_path, **files)
     assert set(config["tables"]["ot"]["columns"].values()) == {"EQUNR", "AUART", "GSTRP", "GLTRP", "KTEXT"}
     assert 'by their values alone, these columns were taken: "EQUNR" for Serie' in questions
-    build(tmp_path, "episodes")
+    assert '"EQUNR" for Serie' in stop_of(tmp_path)
+    build(accept_guesses(tmp_path), "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
 
 
@@ -205,3 +219,16 @@ def test_a_month_with_few_orders_has_the_columns_of_the_others(tmp_path):
 def test_no_pattern_takes_in_the_files_of_another_table(tmp_path):
     config, _ = drafted(tmp_path, datos_2015=VENTAS, datos_2015_taller=OT)
     assert [config["tables"][key]["file"] for key in ("ventas", "ot")] == ["datos_2015.csv", "datos_*_taller.csv"]
+
+
+def test_init_asks_whether_a_frequent_battery_stops_the_device_and_its_block_works(tmp_path):
+    ot = OT + "3,TB01,Reparación,2015-07-20 09:00:00,2015-07-21 09:00:00,Batería 3 celdas,1\n"
+    ot += "4,TB01,Reparación,2015-08-20 09:00:00,2015-08-21 09:00:00,,\n5,TB03,Reparación,2016-02-19 09:00:00,,,\n"
+    config, questions = drafted(tmp_path, ventas=VENTAS, ot=ot, personas=PERSONAS)
+    assert 'when one of these fails: "batería" (1)?' in questions and "closed orders that name no part: 1." in questions
+    assert "quality" not in config
+    assert lives_and_deaths(tmp_path) == (3, 2)
+    for line in ("[causes]", '"placa" =', '"módulo" =', '"batería" ='):
+        edit(tmp_path / "config/study.toml", f"\n# {line}", f"\n{line}")
+    build(tmp_path, "episodes")
+    assert [cause for _serial, _end, cause in first_lives(tmp_path)] == ["batería", "placa", "módulo"]

@@ -18,10 +18,10 @@ from tests.records.studies import (
     OT,
     THREE_FIRST_LIVES,
     first_lives,
-    forty_devices,
     lives_and_deaths,
     median,
     ready_made,
+    stop_of,
     three_devices,
 )
 from tests.support import build, configure, public_file, stored
@@ -160,30 +160,6 @@ def test_a_record_with_empty_cells_is_neither(tmp_path, row):
         build(ready_made(tmp_path, f"pump,days,failed\nP 1,10,0\nTotal loss,20,1\n{row}\n"), "episodes")
 
 
-WARRANTY = [("Reparación", "Placa madre"), ("Garantía", "Pantalla"), ("Reparación en garantía", "Placa madre")] * 4
-
-
-@pytest.mark.parametrize(
-    ("classes", "deaths"),
-    [
-        ('repair = ["Reparación", "Garantía", "Reparación en garantía"]', 12),
-        ('not_repair = ["Garantía", "Reparación en garantía"]', 4),
-    ],
-)
-def test_other_types_with_many_fatal_parts_stop_the_run_until_they_are_classed(tmp_path, classes, deaths):
-    with pytest.raises(UserError, match=r'(?s)8 of the 12 .*"Garantía" \(4\), "Reparación en garantía" \(4\)'):
-        build(forty_devices(tmp_path, WARRANTY), "episodes")
-    configure(tmp_path, f"[values]\n{classes}")
-    assert lives_and_deaths(tmp_path) == (40, deaths)
-
-
-def test_a_fifth_of_the_fatal_parts_in_another_type_is_only_a_warning(tmp_path):
-    orders = [("Reparación", "Placa madre")] * 8 + [("Garantía", "Pantalla"), (None, "Pantalla"), ("Visita", "Cable")]
-    assert 'Tipo is empty (1), "Garantía" (1);' in build(forty_devices(tmp_path, orders), "episodes")
-    configure(tmp_path, '[values]\nrepair = ["Reparación", ""]')
-    assert lives_and_deaths(tmp_path) == (40, 9)
-
-
 def test_merged_cells_saved_as_csv_stop_the_run(tmp_path):
     ot = OT.replace("1,TB02,Reparación,2015-03-10 09:00:00,2015-03-20 09:00:00,Placa", ",,,,,Placa")
     with pytest.raises(UserError, match=r"(?s)ot.csv, row 3, column Serie: the cell is empty.*merged"):
@@ -223,15 +199,17 @@ def test_an_unreadable_date_beside_a_date_of_failure_is_one_lost_survivor(tmp_pa
 def test_a_word_for_no_date_among_empty_cells_may_be_a_failure(tmp_path):
     lives = inventory(None)
     lives["baja"][-3:] = ["s/d"] * 3
-    warnings = build(ready_made(tmp_path, lives, 'start = "alta"\nfailed = "baja"', END), "episodes")
-    assert '"s/d" (3). Both are read as not having happened' in warnings
+    stop = stop_of(ready_made(tmp_path, lives, 'start = "alta"\nfailed = "baja"', END))
+    assert '"s/d" (3). Both are read as not having happened' in stop
+    configure(tmp_path, '[quality]\nconfirmed = ["no date in baja"]')
+    assert lives_and_deaths(tmp_path) == (30, 6)
 
 
 def test_an_event_beside_the_date_of_failure_is_named_and_then_honoured(tmp_path):
     lives = inventory(None)
     lives["motivo de baja"] = ["Rotura"] * 4 + ["Hurto"] * 2 + [None] * 24
     block = 'start = "alta"\nfailed = "baja"\n'
-    assert 'write event = "motivo de baja"' in build(ready_made(tmp_path, lives, block, END), "episodes")
+    assert 'write event = "motivo de baja"' in stop_of(ready_made(tmp_path, lives, block, END))
     block += 'event = "motivo de baja"\n[values]\ndeath = ["Rotura"]\ncensored = ["Hurto"]'
     assert lives_and_deaths(ready_made(tmp_path, lives, block, END)) == (30, 4)
     lives["motivo de baja"][-1] = "Rotura"

@@ -20,6 +20,7 @@ from tests.records.studies import (
     first_lives,
     lives_and_deaths,
     ready_made,
+    stop_of,
     three_devices,
 )
 from tests.support import assert_reconciled, build, long, seeds, stored, write_study
@@ -101,7 +102,8 @@ def test_a_relation_that_has_since_ended_is_not_in_force(tmp_path):
         f"4{n * 7},E1,Estudiante,2014-03-01,\n" for n in "123"
     )
     newer = older.replace("2014-03-01,\n", "2014-03-01,2014-12-31\n", 1)
-    build(three_devices(tmp_path, relacion_extendida_2=older, relacion_extendida_1=newer), "episodes")
+    files = {"personas": None, "relacion_extendida_2": older, "relacion_extendida_1": newer}
+    build(three_devices(tmp_path, **files), "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES[1:]
 
 
@@ -130,7 +132,14 @@ def test_an_inventory_exported_twice(tmp_path):
 def test_two_exports_without_an_id_may_count_devices_twice(tmp_path):
     ready_made(tmp_path, {"days": DAYS, "failed": DIED})
     pl.DataFrame({"days": DAYS, "failed": DIED}).head(6).write_csv(tmp_path / "data/raw/lives_old.csv")
-    assert "most rows of lives.csv are also in lives_old.csv" in build(tmp_path, "episodes")
+    assert "most rows of lives.csv are also in lives_old.csv" in stop_of(tmp_path)
+
+
+def test_two_files_of_coarse_times_are_not_taken_for_copies(tmp_path):
+    rng = np.random.default_rng(0)
+    first, second = (pl.DataFrame({"days": rng.integers(1, 9, 200), "failed": rng.integers(2, size=200)}) for _ in "ab")
+    second.write_csv(ready_made(tmp_path, first) / "data/raw/lives_2.csv")
+    assert lives_and_deaths(tmp_path)[0] == 400
 
 
 def written(text, pattern):
@@ -186,9 +195,27 @@ def test_dates_that_a_later_export_corrects_count_once(tmp_path, days, has_numbe
     assert_frame_equal(episodes(tmp_path / "all", tables | older), episodes(tmp_path / "latest", tables))
 
 
-def test_a_delivery_under_two_dates_in_files_that_share_nothing_else_is_warned_of(tmp_path):
+def test_a_delivery_under_two_dates_in_files_that_share_nothing_else_stops_the_run(tmp_path):
     three_devices(tmp_path, ventas=None, ventas_1=VENTAS, ventas_2=VENTAS.replace("2015-01-15", "2015-01-18"))
-    assert "2 devices are delivered again to the same holder in another file" in build(tmp_path, "episodes")
+    assert "2 devices are delivered again to the same holder in another file" in stop_of(tmp_path)
+
+
+REDATED = OT.partition("\n")[0] + "\n2,TB03,Reparación,2016-03-25 09:00:00,2016-03-28 09:00:00,Pantalla,1\n"
+
+
+def test_an_order_that_a_later_export_redates_counts_once(tmp_path):
+    build(three_devices(tmp_path, ot=None, ot_1=OT, ot_2=REDATED), "episodes")
+    assert first_lives(tmp_path)[2] == ("TB03", "2016-03-25", "module")
+    assert stored(tmp_path, "episodes/episodes")["event"].sum() == 2
+
+
+@pytest.mark.parametrize(
+    "files", [{"ot": None, "ot_2": OT, "ot_1": REDATED}, {"ot": OT + REDATED.partition("\n")[2]}], ids=["two", "one"]
+)
+def test_a_redated_order_stops_the_run_if_nothing_tells_which_date_is_the_later_word(tmp_path, files):
+    assert "repeats the order number, serial and part of another" in stop_of(three_devices(tmp_path, **files))
+    build(three_devices(tmp_path, '[quality]\nconfirmed = ["reused order numbers"]', **files), "episodes")
+    assert stored(tmp_path, "episodes/episodes")["event"].sum() == 3
 
 
 def test_files_split_by_workshop_keep_a_part_that_failed_in_both(tmp_path):

@@ -1,4 +1,4 @@
-"""Whatever holds data and is not read is named, and so is one device under two spellings."""
+"""Whatever holds data and is not read is named or stops the run, and so is one device under two spellings."""
 
 import shutil
 
@@ -18,6 +18,7 @@ from tests.records.studies import (
     lives_and_deaths,
     ready_made,
     rows_of,
+    stop_of,
     three_devices,
     workbook,
 )
@@ -30,37 +31,46 @@ def test_a_clean_study_has_no_warning(tmp_path):
 
 
 def test_files_that_are_not_read_are_named_on_every_run(tmp_path):
-    three_devices(tmp_path, ot_enero=OT, compras="a,b\n1,2\n")
-    (tmp_path / "data/raw/ot_2016.dta").write_bytes(b"<stata_dta>")
+    three_devices(tmp_path, compras="a,b\n1,2\n", encuesta="Serie,Funciona\nTB01,Sí\n")
     (tmp_path / "data/raw/vacío.csv").touch()
-    first = build(tmp_path, "episodes")
-    for words in ("ot_enero.csv: if it is more of ot", "ot_2016.dta: tablets does not read this format", "compras.csv"):
-        assert words in first
-    assert "vacío" not in first
+    assert "Not read (2):\n  compras.csv\n  encuesta.csv\n" in build(tmp_path, "episodes")
     again = tablets("episodes", "-C", tmp_path)
-    assert again.stdout.count("skipped") == 3 and "ot_enero.csv" in again.stderr
-    assert "enero" not in str(stored(tmp_path, "episodes/notes").rows())
+    assert again.stdout.count("skipped") == 3 and "compras.csv" in again.stderr
+    assert "compras" not in str(stored(tmp_path, "episodes/notes").rows())
 
 
-def test_a_file_beside_ready_made_lives_is_named(tmp_path):
+def test_a_file_that_may_be_more_of_a_table_stops_the_run_until_it_is_listed_or_ignored(tmp_path):
+    header, *rows = OT.splitlines(keepends=True)
+    files = {"ot": header + rows[0] + rows[1], "taller": header + rows[2]}
+    (three_devices(tmp_path, **files) / "data/raw/ot_2016.dta").write_bytes(b"<stata_dta>")
+    stop = stop_of(tmp_path)
+    assert 'file = ["ot.csv", "taller.csv"]' in stop and 'ignore = ["ot_2016.dta", "taller.csv"]' in stop
+    three_devices(tmp_path, '[ingest]\nignore = ["*.dta", "taller.csv"]', **files)
+    assert lives_and_deaths(tmp_path) == (3, 1)
+    three_devices(tmp_path, '[ingest]\nignore = "*.dta"\n[tables.ot]\nfile = ["ot.csv", "taller.csv"]', **files)
+    assert lives_and_deaths(tmp_path) == (3, 2)
+
+
+def test_a_file_like_the_ready_made_lives_stops_the_run(tmp_path):
     ready_made(tmp_path, {"days": DAYS, "failed": DIED})
     shutil.copy(tmp_path / "data/raw/lives.csv", tmp_path / "data/raw/more.csv")
-    assert "Not read (1):\n  more.csv" in build(tmp_path, "ingest")
+    assert "more.csv looks like lifetimes" in stop_of(tmp_path)
 
 
 @pytest.mark.parametrize("config", ["", '[tables.ot]\nsheet = "2016"'])
 def test_a_sheet_that_is_not_read_is_named_and_can_be_added(tmp_path, config):
     header, *rows = rows_of(OT)
     sheets = {
-        "2015": [row[:-1] for row in [header, *rows[:2]]],
+        "Norte": [row[:-1] for row in [header, *rows[:2]]],
         "2016": [header, rows[2]],
         "Notas": [["x"]],
         "Hoja3": [],
     }
     workbook(three_devices(tmp_path, config, ot=None) / "data/raw/ot.xlsx", **sheets)
-    warnings = build(tmp_path, "episodes")
-    assert "ot.xlsx [2015]: if it is more of ot" in warnings and "[Notas]" in warnings and "Hoja3" not in warnings
-    three_devices(tmp_path, '[tables.ot]\nsheet = ["2015", "2016"]', ot=None)
+    assert 'write ignore = ["ot.xlsx [Norte]"] under [ingest]' in stop_of(tmp_path)
+    configure(tmp_path, '[ingest]\nignore = ["ot.xlsx [Norte]"]')
+    assert "Not read (1):\n  ot.xlsx [Notas]\n" in build(tmp_path, "episodes")
+    three_devices(tmp_path, '[tables.ot]\nsheet = ["Norte", "2016"]', ot=None)
     assert 'has no column "Cantidad"' in build(tmp_path, "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
 
@@ -83,13 +93,17 @@ Persona,Empresa,Rol,Departamento,Zona,Vigencia desde,Vigencia hasta
 
 
 def test_a_column_that_looks_like_a_missing_one_is_named_with_a_remedy_that_works(tmp_path):
-    warnings = build(three_devices(tmp_path, relacion_extendida=RELATIONS), "episodes")
-    assert 'write FechaDesde = "Vigencia desde" in [tables.relacion_extendida.columns]' in warnings
-    assert "no column FechaDesde or FechaHasta" in warnings
-    assert "personas: not read, since there is a relacion_extendida: Ciclo, Contexto" in warnings
+    stop = stop_of(three_devices(tmp_path, relacion_extendida=RELATIONS))
+    assert 'write FechaDesde = "Vigencia desde" in [tables.relacion_extendida.columns]' in stop
+    denied = "[tables.relacion_extendida.columns]\nFechaDesde = []\nFechaHasta = []"
+    assert "no column FechaDesde or" in stop_of(
+        three_devices(tmp_path / "undated", denied, personas=None, relacion_extendida=RELATIONS)
+    )
     configure(
         tmp_path, '[tables.relacion_extendida.columns]\nFechaDesde = "Vigencia desde"\nFechaHasta = "Vigencia hasta"'
     )
+    assert "personas: not read, since there is a relacion_extendida: Ciclo, Contexto" in stop_of(tmp_path)
+    configure(tmp_path, '[quality]\nconfirmed = ["any holder"]')
     assert "Vigencia" not in build(tmp_path, "episodes")
     assert stored(tmp_path, "episodes/episodes").filter(serial="TB02").select("school", "area").row(0) == (
         "E1",
@@ -99,14 +113,15 @@ def test_a_column_that_looks_like_a_missing_one_is_named_with_a_remedy_that_work
 
 def test_a_second_column_of_parts_is_named_if_it_has_data(tmp_path):
     ot = pl.read_csv(OT.encode()).with_columns(pl.lit("Pantalla").alias("Repuesto 2"), pl.lit(None).alias("Repuesto 3"))
-    warnings = build(three_devices(tmp_path, ot=ot), "episodes")
-    assert '"Repuesto 2" looks like a second "Repuesto"' in warnings and "Repuesto 3" not in warnings
+    assert '"Repuesto 2" looks like a second "Repuesto"' in stop_of(three_devices(tmp_path, ot=ot))
+    assert build(three_devices(tmp_path, '[quality]\nconfirmed = ["unused Repuesto 2"]', ot=ot), "episodes") == ""
 
 
 def test_an_unused_count_or_event_of_ready_made_lives_is_named(tmp_path):
     ready_made(tmp_path, "l,u,event,cantidad\n0,1,Interval,3\n2,2,Right,43\n", 'lower = "l"\nupper = "u"')
-    warnings = build(tmp_path, "ingest")
-    assert 'write event = "event"' in warnings and 'write count = "cantidad"' in warnings
+    assert 'write event = "event"' in stop_of(tmp_path)
+    configure(tmp_path, 'event = "event"')
+    assert 'write count = "cantidad"' in stop_of(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +164,7 @@ def test_digits_grouped_in_different_places_are_different_devices(tmp_path, conf
 
 def test_a_column_of_parts_is_known_by_its_values(tmp_path):
     ot = pl.read_csv(OT.encode()).with_columns(pl.Series("Material adicional", ["Pantalla", "Pantalla", "Cable"]))
-    assert '"Material adicional" names a fatal part in 1 row' in build(three_devices(tmp_path, ot=ot), "episodes")
+    assert '"Material adicional" names a fatal part in 1 row' in stop_of(three_devices(tmp_path, ot=ot))
 
 
 def test_init_drafts_files_of_one_table_that_are_headed_differently(tmp_path):

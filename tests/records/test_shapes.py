@@ -9,7 +9,7 @@ import pytest
 from tablets.errors import UserError
 from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
-from tests.records.studies import OT, PERSONAS, THREE_FIRST_LIVES, VENTAS, first_lives, three_devices
+from tests.records.studies import OT, PERSONAS, THREE_FIRST_LIVES, VENTAS, first_lives, stop_of, three_devices
 from tests.support import assert_reconciled, build, close, configure, edit, stored, write_study
 
 
@@ -63,9 +63,12 @@ def test_of_two_own_causes_in_a_day_the_first_listed_counts_and_their_order_is_w
 
 
 def test_own_causes_take_the_place_of_the_board_and_say_what_they_leave_out(tmp_path):
-    warnings = build(three_devices(tmp_path, '[causes]\nscreen = ["pantalla"]\nfan = ["ventilador"]'), "episodes")
+    three_devices(tmp_path, '[causes]\nscreen = ["pantalla"]\nfan = ["ventilador"]')
+    assert '"Placa Madre" (1)' in stop_of(tmp_path)
+    configure(tmp_path, '[parts.names]\n"Placa Madre" = "minor"')
+    warnings = build(tmp_path, "episodes")
     assert [cause for _, _, cause in first_lives(tmp_path)] == [None, None, "screen"]
-    assert '"Placa Madre" (1)' in warnings and "No order has a part of 1 cause:\n  fan" in warnings
+    assert "No order has a part of 1 cause:\n  fan" in warnings
 
 
 LEFT_SERVICE = """\

@@ -6,7 +6,16 @@ import pytest
 from tablets.config import Config, load_config
 from tablets.errors import UserError
 from tablets.part_lists import PartLists
-from tests.records.studies import BY_DURATION, DAYS, DIED, forty_devices, lives_and_deaths, median, ready_made
+from tests.records.studies import (
+    BY_DURATION,
+    DAYS,
+    DIED,
+    accept_guesses,
+    forty_devices,
+    lives_and_deaths,
+    median,
+    ready_made,
+)
 from tests.support import build, configure, stored, tablets, write_study
 
 
@@ -20,7 +29,7 @@ def coded(folder, death, censored, heading="state", config=""):
     [
         ("F", "S", "state"), ("F", "N", "state"), ("T", "S", "state"), ("0", "1", "censored"),
         ("No", "Sí", "Sigue funcionando"), ("FALSE", "TRUE", "isAlive"), ("N", "S", "en_uso"),
-        ("No", "Sí", "sin falla"), ("0", "1", "failure_free"),
+        ("No", "Sí", "sin falla"), ("0", "1", "failure_free"), ("0", "1", "cens"), ("1", "0", "cens"),
     ],
 )  # fmt: skip
 def test_codes_that_could_mean_either_are_asked_about(tmp_path, death, censored, heading):
@@ -43,13 +52,6 @@ def test_codes_that_could_mean_either_are_asked_about(tmp_path, death, censored,
 def test_codes_that_can_mean_only_one_thing_are_read(tmp_path, death, censored, heading):
     assert build(coded(tmp_path, death, censored, heading), "episodes") == ""
     assert lives_and_deaths(tmp_path) == (10, 7)
-
-
-def test_a_heading_that_is_used_both_ways_is_warned_of_until_the_codes_are_listed(tmp_path):
-    assert "may be read backwards" in build(coded(tmp_path, "1", "0", "cens"), "episodes")
-    default = Config().values.death
-    configure(tmp_path, f"[values]\ndeath = {default}")
-    assert build(tmp_path, "episodes") == ""
 
 
 @pytest.mark.parametrize(("death", "censored"), [("+", "-"), ("x", None), ("-1", "1"), ("0.1", "1")])
@@ -118,7 +120,7 @@ def test_an_event_beside_the_bounds_is_honoured(tmp_path):
     write_study(tmp_path, inspections="lower,upper,event,count\n0,1,Interval,3\n1,2,Interval,4\n2,2,Right,43\n")
     (tmp_path / "config/study.toml").unlink()
     tablets("init", "-C", tmp_path)
-    assert lives_and_deaths(tmp_path) == (50, 7)
+    assert lives_and_deaths(accept_guesses(tmp_path)) == (50, 7)
     build(tmp_path, "fit", only=("turnbull",))
     assert stored(tmp_path, "fit/turnbull").filter(right=2)["survival"].item() == pytest.approx(0.86)
 
@@ -158,20 +160,20 @@ def test_cells_that_list_parts_give_their_deaths_and_causes(tmp_path):
     lives = stored(tmp_path, "episodes/episodes").filter(life=1)
     assert dict(lives["cause"].value_counts().rows()) == {"board": 6, "module": 3, "module_board": 3, None: 28}
     assert lives.filter(serial="S14")["parts"].item() == 2
-    assert 'with a fatal word after it: 1 part name:\n  "Cargador Placa madre" (1)' in warnings
+    assert 'but has a fatal word after it:\n  "Cargador Placa madre" (1)' in warnings
 
 
 def test_init_and_the_run_show_how_each_value_was_read(tmp_path):
-    forty_devices(tmp_path, [("Reparación", "Placa madre, Cable")] * 9 + [("Garantía", "Pantalla")])
+    forty_devices(tmp_path, [("Reparación", "Placa madre, Cable")] * 9 + [("Taller externo", "Pantalla")])
     (tmp_path / "config/study.toml").unlink()
     drafted = tablets("init", "-C", tmp_path)
-    assert 'use fatal parts, but are not read as repairs: "Garantía" (1)' in drafted.stderr
+    assert 'whether orders of these types are repairs: "Taller externo" (1)' in drafted.stderr
     for shown in (drafted.stdout, tablets("curate", "-C", tmp_path).stdout):
         lines = {" ".join(line.split()) for line in shown.splitlines()}
         assert lines >= {
             'Estado read as delivered "Entregado" (40)',
             'Tipo read as repair "Reparación" (9)',
-            'Tipo read as other "Garantía" (1)',
+            'Tipo read as other "Taller externo" (1)',
             'Repuesto read as board (fatal) "Placa madre" (9)',
             'Repuesto read as minor "Cable" (9)',
         }

@@ -19,6 +19,7 @@ SHOWN = {
     "warn": [0],
     "step": [0],
     "ask": [0],
+    "insist": [0],
     "remark": [0],
     "print": [0],
     "show_error": [0],

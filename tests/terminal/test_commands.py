@@ -143,13 +143,13 @@ def test_a_wrong_config(run, tmp_path, monkeypatch, config, expected):
     assert not ENGLISH.findall(said)
 
 
-def test_a_price_that_may_have_a_thousands_mark_is_pointed_out(run, example):
-    configure(example, "[prices]\ndevice = 4.500\nlabour = 0.125\nparts = { board = 12.000, module = 12.50 }")
+def test_a_price_that_may_have_a_thousands_mark_is_refused(run, example):
+    configure(example, "[prices]\ndevice = 4.500\nlabour = 0.125\nparts = { board = 12.125, module = 12.50 }")
     code, said = run("ingest", "-C", example, "--lang", "es")
-    assert code == 0
-    assert "El precio device = 4.500 se lee como 4,5. Si el punto separa los miles, escriba 4500." in said
-    assert "El precio parts.board = 12.000 se lee como 12." in said
-    assert said.count("El precio") == 2
+    assert code == 2
+    assert "prices.device: 4.500 es ambiguo. Si el punto separa los miles, escriba 4500" in said
+    assert "escriba 12125; si separa los decimales, escriba 12.1250" in said
+    assert said.count("es ambiguo") == 2
 
 
 def test_init_writes_the_same_settings_with_spanish_comments(run, example, tmp_path):

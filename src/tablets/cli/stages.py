@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from tablets.cli.help import examples, with_values
-from tablets.cli.terminal import Folder, Force, out, show_table, show_warning, showing_progress
+from tablets.cli.terminal import Folder, Force, out, show_table, showing_progress
 from tablets.fit.analyses import NAMES, TITLES
 from tablets.language import _
 from tablets.pipeline.stages import STAGES
@@ -66,8 +66,6 @@ def build(
                 seconds=outcome.seconds,
             )
             show_table(title, outcome.summary)
-    for warning in config.prices.warnings() if config.prices else []:
-        show_warning(warning)
     if last == "report":
         reports = folder / STAGES[-1].folder
         out.print(_("The summary is {path}", path=reports / "summary.html"))

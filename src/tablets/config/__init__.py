@@ -9,7 +9,7 @@ from tablets.config.base import Names, Settings
 from tablets.config.causes import check_causes
 from tablets.config.decisions import Prices
 from tablets.config.fit import FitSettings
-from tablets.config.inputs import Lifetimes, Reading, SourceWithCovariates, Tables
+from tablets.config.inputs import IngestSettings, Lifetimes, SourceWithCovariates, Tables
 from tablets.config.reading import read_settings
 from tablets.config.report import ReportSettings
 from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
@@ -20,7 +20,7 @@ CONFIG_FILE = Path("config/study.toml")
 
 class Config(Settings):
     study: StudySettings = StudySettings()
-    ingest: Reading = Reading()
+    ingest: IngestSettings = IngestSettings()
     tables: Tables = Tables()
     lifetimes: list[Lifetimes] = []
     quality: Quality = Quality()

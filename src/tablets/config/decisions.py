@@ -1,8 +1,8 @@
 """Settings of the analyses behind fleet decisions."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import Field, ModelWrapValidatorHandler, NonNegativeFloat, PrivateAttr, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator
 
 from tablets.config.base import LikeThousands, Settings
 from tablets.language import _
@@ -16,32 +16,24 @@ class Prices(Settings):
     parts: dict[str, NonNegativeFloat] = {}
     currency: str = "USD"
     invented: bool = False
-    _like_thousands: dict[str, float] = PrivateAttr(default_factory=dict)
 
-    @model_validator(mode="wrap")
+    @field_validator("device", "labour", "parts", mode="before")
     @classmethod
-    def _note_how_they_were_written(cls, written: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        prices = validate(written)
-        if isinstance(written, dict):
-            by_key = written | {f"parts.{cause}": price for cause, price in written.get("parts", {}).items()}
-            prices._like_thousands = {key: price for key, price in by_key.items() if isinstance(price, LikeThousands)}
-        return prices
-
-    def warnings(self) -> list[str]:
-        """A price written 4.500 may well be meant as four and a half, so it is not refused."""
-        warnings = []
-        for key, price in self._like_thousands.items():
-            written = f"{price:.3f}"
-            warnings.append(
-                _(
-                    "The price {key} = {written} is read as {read:g}. If the point marks thousands, write {plain}.",
-                    key=key,
-                    written=written,
-                    read=float(price),
-                    plain=written.replace(".", ""),
+    def _no_price_reads_two_ways(cls, written: Any) -> Any:
+        for price in written.values() if isinstance(written, dict) else [written]:
+            if isinstance(price, LikeThousands):
+                digits = f"{price:.3f}"
+                decimals = digits.removesuffix("0") if digits.endswith("0") else f"{digits}0"
+                raise ValueError(
+                    _(
+                        "{written} is ambiguous. If the point marks thousands, write {thousands}; if it marks "
+                        "decimals, write {decimals}.",
+                        written=digits,
+                        thousands=digits.replace(".", ""),
+                        decimals=decimals,
+                    )
                 )
-            )
-        return warnings
+        return written
 
 
 class RepairSettings(Settings):

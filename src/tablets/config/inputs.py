@@ -35,7 +35,7 @@ RESERVED_IN_THE_TABLES = (*RESERVED, *COLUMNS_OF_TABLES_LIVES, "entry", "holder"
 
 
 class Reading(Settings):
-    """[ingest]: what is otherwise found out from each file. A table's own block may repeat these keys."""
+    """What is otherwise found out from each file. [ingest] has these keys, and a table's own block may repeat them."""
 
     encoding: str | None = None
     separator: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
@@ -69,13 +69,20 @@ class Reading(Settings):
         return name
 
 
+class IngestSettings(Reading):
+    """[ingest]"""
+
+    ignore: Names = []  # files, patterns and sheets of data/raw that are no part of the study
+
+
 class Source(Reading):
     file: Names = []
     sheet: Names = []
     object: str | None = None
 
     def with_defaults(self, defaults: Reading) -> Self:
-        return self.model_copy(update={key: value for key, value in defaults if getattr(self, key) is None})
+        unset = [key for key in Reading.model_fields if getattr(self, key) is None]
+        return self.model_copy(update={key: getattr(defaults, key) for key in unset})
 
     def for_file(self, name: str) -> Self:
         return self.model_copy(update={"date_order": (self.date_order_of or {}).get(name, self.date_order)})

@@ -15,7 +15,7 @@ PART_CLASSES = (*FATAL_PARTS, MINOR)
 # For each stored column, the keys of [values] that are its levels.
 LEVELS = {
     "status": ("delivered", "returned", "pending_return", "written_off", "lost"),
-    "substitution": ("substitution",),
+    "substitution": ("substitution", "not_substitution"),
     "type": ("repair", "not_repair"),
     "role": ("pupil", "teacher"),
     "cycle": ("primary",),
@@ -89,6 +89,7 @@ class Quality(Settings):
     # Of identifiers that differ only in case, punctuation or leading zeros. Without it, they are asked about.
     join_identifiers: bool | None = None
     confirmed: Names = []  # problems in the records that are none, each in the words that its message gives
+    unsettled: Names = []  # the guesses of `init` that no run can test, and that stop it until the user takes them out
 
 
 class Values(WordLists):
@@ -100,15 +101,24 @@ class Values(WordLists):
     pending_return: list[str] = ["Pendiente de devolución"]
     written_off: list[str] = []  # a death
     lost: list[str] = []  # censoring
-    substitution: list[str] = ["Sustitucion"]
-    repair: list[str] = ["Reparación"]
-    not_repair: list[str] = []
+    substitution: list[str] = [
+        "Sustitucion", "Sustituto", "Sustituta", "Recambio", "Reemplazo", "substitution", "substitute", "replacement",
+        "Sí", "S", "yes", "y", "1", "true", "t", "verdadero", "x",
+    ]  # fmt: skip
+    not_substitution: list[str] = [
+        "No", "N", "0", "false", "f", "falso", "Entrega", "Primera entrega", "Entrega inicial", "Venta",
+    ]  # fmt: skip
+    repair: list[str] = [
+        "Reparación", "Garantía", "Reparación en garantía", "Correctivo", "Mantenimiento correctivo", "repair",
+        "warranty", "corrective",
+    ]  # fmt: skip
+    not_repair: list[str] = ["Inspección", "inspection"]
     pupil: list[str] = ["Estudiante", "Alumno", "Alumna"]
     teacher: list[str] = ["Docente", "Maestro", "Maestra"]
     primary: list[str] = ["Primaria", "CEIP", "DGEIP"]
     female: list[str] = ["Femenino", "F", "Mujer"]
     male: list[str] = ["Masculino", "M", "Hombre", "Varón"]
-    montevideo: list[str] = ["Montevideo"]
+    montevideo: list[str] = ["Montevideo", "Mdeo", "Mvdeo", "MVD"]
     urban: list[str] = ["Urbana", "Urbano"]
     rural: list[str] = ["Rural"]
     death: list[str] = [

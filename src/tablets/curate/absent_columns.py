@@ -24,7 +24,7 @@ def complete_deliveries(deliveries: Records, config: Config) -> list[Note]:
     if not deliveries.has("status_changed"):
         if not deliveries.has("status"):
             message = _("There is no column Estado or FechaCambioEstado, so no device is taken to have left service.")
-            notes.append(Note("nothing_returned", message, kind="warning"))
+            notes.append(Note("nothing_returned", message, kind="mended"))
         elif deliveries.rows.select(HAS_LEFT.any()).item():
             raise _lacking(
                 deliveries,
@@ -50,7 +50,7 @@ def complete_orders(orders: Records, config: Config) -> list[Note]:
             raise _lacking(orders, _('there is no column "Repuesto", but [causes] gives words of it'))
         orders.rows = orders.rows.with_columns(part=pl.lit(None, pl.String))
         message = _("There is no column Repuesto, so every order is a failure.")
-        notes.append(Note("every_order_fatal", message, kind="warning"))
+        notes.append(Note("every_order_fatal", message, kind="mended"))
     return notes
 
 

@@ -58,7 +58,7 @@ def note_swapped_dates(rows: pl.DataFrame, table: str, start: str, end: pl.Expr)
         table=table,
         files=some_files(by_file["file"].sort().to_list()),
     )
-    return [Note("swapped_spans", message, {"n": mended}, table, "warning")]
+    return [Note("swapped_spans", message, {"n": mended}, table, "stop", confirmation=f"dates of {table}")]
 
 
 def _swapped(day: pl.Expr) -> pl.Expr:

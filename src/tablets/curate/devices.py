@@ -1,5 +1,6 @@
 """The rules for deliveries and work orders."""
 
+from dataclasses import replace
 from datetime import date, datetime
 
 import polars as pl
@@ -7,21 +8,28 @@ import polars as pl
 from tablets.config.study import Quality
 from tablets.curate.dates import note_late_end
 from tablets.curate.records import PLACE, Records, like_a_neighbour, spread
+from tablets.curate.stand_ins import is_no_key
+from tablets.curate.tolerance import first_place, judge_share
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
+from tablets.readings import listed_spellings
 
 IS_WRITTEN_OFF = pl.col("status").cast(pl.String).eq_missing("written_off")
 # Each of these ends the holding, on the day of the change.
 HAS_LEFT = pl.col("status").cast(pl.String).is_in(["returned", "pending_return", "written_off", "lost"])
 
+IS_NO_REPAIR = pl.col("type").cast(pl.String).eq_missing("not_repair")
+
 
 def is_repair(orders: Records) -> pl.Expr:
-    return pl.col("type").cast(pl.String).eq_missing("repair") if orders.has("type") else pl.lit(True)
+    """Take an order for a repair unless its type is listed as none, so that no part vanishes under a new type."""
+    return ~IS_NO_REPAIR if orders.has("type") else pl.lit(True)
 
 
-def drop_incomplete(records: Records, moment: str) -> None:
-    records.set_aside(no_serial=pl.col("serial").is_null(), no_date=pl.col(moment).is_null())
+def drop_incomplete(records: Records, moment: str, stand_ins: list[str]) -> None:
+    """`stand_ins` are the serials that identify no device."""
+    records.set_aside(no_serial=is_no_key("serial", stand_ins), no_date=pl.col(moment).is_null())
     if records.rows.is_empty():
         raise UserError(
             _(
@@ -95,73 +103,98 @@ def curate_orders(orders: Records, records_from: date | None, end: date) -> pl.D
     )
 
 
-def note_stray_failures(strays: pl.DataFrame) -> list[Note]:
-    """`strays` are the orders for serials that were never delivered."""
-    failures = strays.filter("fatal").select("serial", pl.col("opened").dt.date()).n_unique()
-    if not failures:
+def with_models(orders: pl.DataFrame, deliveries: Records) -> pl.DataFrame:
+    """Give each order the model of its device's first delivery, if the deliveries name models."""
+    if not deliveries.has("model"):
+        return orders
+    models = deliveries.rows.filter(pl.col("device").is_first_distinct())["model"]
+    return orders.with_columns(model=models.gather(orders["device"]))
+
+
+def judge_unknown_serials(orders: Records, strays: pl.DataFrame, quality: Quality) -> list[Note]:
+    """Judge the `strays`, the orders for serials that were never delivered. Many mean that deliveries are missing."""
+    if strays.is_empty():
         return []
     message = ngettext(
-        "Left out, as their serials were never delivered: {n} failure. They are listed in "
-        "data/curated/rejected.parquet.",
-        "Left out, as their serials were never delivered: {n} failures. They are listed in "
-        "data/curated/rejected.parquet.",
-        failures,
+        "ot: {n} row is left out, as its serial is not in ventas:\n  {serials}; {place}. If deliveries are missing, "
+        "add them to ventas.",
+        "ot: {n} rows are left out, as their serials are not in ventas:\n  {serials}; {place}. If deliveries are "
+        "missing, add them to ventas.",
+        strays.height,
+        serials=listed_spellings(strays["serial"].value_counts().rows(), 3),
+        place=first_place(strays),
     )
-    return [Note("stray_failures", message, {"n": failures}, kind="warning")]
+    failures = strays.filter("fatal").select("serial", pl.col("opened").dt.date()).n_unique()
+    note = Note("stray_failures", message, {"n": failures}, kind="stop", confirmation="orders of other devices")
+    rows = pl.concat(table.select("device", "opened", "fatal") for table in (orders.rows, strays))
+    among_all = judge_share(note, rows, pl.col("device").is_null(), quality)
+    if among_all.kind == "stop":
+        return [among_all]
+    return [judge_share(note, rows.filter("fatal"), pl.col("device").is_null(), quality)] if failures else []
 
 
-def note_doubtful_returns(deliveries: Records) -> list[Note]:
+def judge_returns(deliveries: Records, quality: Quality) -> list[Note]:
+    """Judge the deliveries of which it cannot be told whether, or until when, the device was in service."""
     changed = pl.col("status_changed").dt.date()
-    doubts = {"undated_returns": changed.is_null(), "early_returns": changed < pl.col("delivered").dt.date()}
+    delivered = pl.col("delivered").dt.date()
+    is_returned = HAS_LEFT & ~IS_WRITTEN_OFF
     notes = []
-    for code, holds in doubts.items():
-        found_at = deliveries.rows.lazy().filter(HAS_LEFT, ~IS_WRITTEN_OFF, holds).select(PLACE).sort(PLACE).collect()
-        if found_at.height:
-            file, row = found_at.row(0)
-            if code == "undated_returns":
-                doubt = ngettext(
-                    "{n} return without a date, whose device counts as still held",
-                    "{n} returns without a date, whose device counts as still held",
-                    found_at.height,
-                )
-            else:
-                doubt = ngettext(
-                    "{n} return dated before the delivery, whose life is left out",
-                    "{n} returns dated before the delivery, whose life is left out",
-                    found_at.height,
-                )
-            message = _(
-                "{table}: {doubt}:\n  first in {file}, row {row:d}. Check FechaCambioEstado.",
-                table=deliveries.table,
-                doubt=doubt,
-                file=file,
-                row=row,
-            )
-            notes.append(Note(code, message, {"n": found_at.height}, deliveries.table, "warning"))
+
+    def judge(note: Note, is_faulty: pl.Expr, remedy: str) -> None:
+        place = first_place(deliveries.rows.filter(is_faulty))
+        message = _("{finding}:\n  {place}. {remedy}", finding=note.message, place=place, remedy=remedy)
+        notes.append(judge_share(replace(note, message=message), deliveries.rows, is_faulty, quality))
+
+    is_undated = is_returned & changed.is_null()
+    if count := deliveries.rows.select(is_undated.sum()).item():
+        finding = ngettext("ventas: {n} return has no date", "ventas: {n} returns have no date", count)
+        remedy = _(
+            "Fill in FechaCambioEstado. Until then those devices count as in service; if they are, list their Estado "
+            "as `delivered` under [values]."
+        )
+        judge(Note("undated_returns", finding, {"n": count}, deliveries.table, "stop"), is_undated, remedy)
+    is_early = is_returned & (changed < delivered)
+    if count := deliveries.rows.select(is_early.sum()).item():
+        finding = ngettext(
+            "ventas: {n} return is dated before its delivery",
+            "ventas: {n} returns are dated before their delivery",
+            count,
+        )
+        remedy = _("Mend FechaVenta or FechaCambioEstado. Until then those lives are left out.")
+        judge(Note("early_returns", finding, {"n": count}, deliveries.table, "stop"), is_early, remedy)
+    lacks_status = pl.col("status").is_null() & (changed > delivered)
+    if count := deliveries.rows.select(lacks_status.sum()).item():
+        finding = ngettext(
+            "ventas: {n} row has a FechaCambioEstado, but no Estado to say whether it is a return",
+            "ventas: {n} rows have a FechaCambioEstado, but no Estado to say whether it is a return",
+            count,
+        )
+        remedy = _('Fill in Estado, or add "" to `returned` or to `delivered` under [values].')
+        judge(Note("changes_without_status", finding, {"n": count}, deliveries.table, "stop"), lacks_status, remedy)
     return notes
 
 
-def note_deliveries_in_two_files(deliveries: Records) -> list[Note]:
-    """One delivery under two dates would end the device's first life, and nothing after it would be counted."""
+def judge_deliveries_in_two_files(deliveries: Records, quality: Quality) -> list[Note]:
+    """Judge the deliveries that another file repeats under a later date, which may be a correction."""
     if not deliveries.has_several_files:
         return []
     is_again = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift(-1)) for name in ("device", "person"))
-    in_another_file = pl.col("file") != pl.col("file").shift(-1)
-    earlier = deliveries.rows.lazy().filter(is_again, in_another_file, ~HAS_LEFT.fill_null(False))
-    found_at = earlier.select(PLACE).sort(PLACE).collect()
-    if found_at.is_empty():
+    is_earlier = is_again & (pl.col("file") != pl.col("file").shift(-1)) & ~HAS_LEFT.fill_null(False)
+    earlier = deliveries.rows.filter(is_earlier)
+    if earlier.is_empty():
         return []
     message = ngettext(
-        "{table}: {n} device is delivered again to the same holder in another file, without a return. Its life ends "
-        "at the second delivery:\n  first in {file}, row {row:d}. If a date was corrected, remove the old row.",
-        "{table}: {n} devices are delivered again to the same holder in another file, without a return. Their lives "
-        "end at the second delivery:\n  first in {file}, row {row:d}. If dates were corrected, remove the old rows.",
-        found_at.height,
-        table=deliveries.table,
-        file=found_at["file"][0],
-        row=found_at["row"][0],
+        "ventas: {n} device is delivered again to the same holder in another file, without a return:\n  {place}. If "
+        "a date was corrected, remove the old row.",
+        "ventas: {n} devices are delivered again to the same holder in another file, without a return:\n  {place}. "
+        "If dates were corrected, remove the old rows.",
+        earlier.height,
+        place=first_place(earlier),
     )
-    return [Note("delivered_again", message, {"n": found_at.height}, deliveries.table, "warning")]
+    note = Note(
+        "delivered_again", message, {"n": earlier.height}, deliveries.table, "stop", confirmation="delivered again"
+    )
+    return [judge_share(note, deliveries.rows, is_earlier, quality)]
 
 
 def judge_write_offs(deliveries: Records, orders: Records, quality: Quality) -> list[Note]:

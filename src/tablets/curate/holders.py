@@ -4,19 +4,22 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from tablets.config.study import Quality
 from tablets.curate import overlaps
 from tablets.curate.records import PLACE, Records
+from tablets.curate.stand_ins import is_no_key
 from tablets.language import _, ngettext
 from tablets.layout import PEOPLE, ROLE_COLUMNS, SCHOOL_COLUMNS, covariates_among
+from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
 
 SCHOOL_FACTS = [column.name for column in SCHOOL_COLUMNS]
 _ROLE_FACTS = ["school", *(column.name for column in ROLE_COLUMNS)]
 
 
-def drop_unusable(records: Records, key: str, *, are_ties: bool = False) -> None:
+def drop_unusable(records: Records, key: str, stand_ins: list[str], *, are_ties: bool = False) -> None:
     """With `are_ties`, a key may rightly have several rows."""
-    records.set_aside(**{f"no_{key}": pl.col(key).is_null()})
+    records.set_aside(**{f"no_{key}": is_no_key(key, stand_ins)})
     if are_ties:
         overlaps.supersede_relations(records)
     else:
@@ -51,7 +54,7 @@ def merge_repeated_keys(records: Records, key: str, facts: list[str], cycles: Se
         merged.height,
         table=records.table,
     )
-    return [Note("repeated_keys", message, {"n": merged.height}, records.table, "warning")]
+    return [Note("repeated_keys", message, {"n": merged.height}, records.table, "mended")]
 
 
 def personal_facts(people: Records, *, carries_roles: bool) -> tuple[pl.DataFrame, list[Note]]:
@@ -96,18 +99,21 @@ def note_unused_facts(people: Records | None, relations: Records | None, schools
                 other=relations.table,
                 unused=", ".join(unused),
             )
-            notes.append(Note("likely_columns", message, {"n": len(unused)}, people.table, "warning"))
+            note = Note("likely_columns", message, {"n": len(unused)}, people.table, "stop", confirmation="any holder")
+            # These two choose who is studied. Without the others, some comparisons are only absent.
+            notes.append(stop_if("Rol" in unused or "Ciclo" in unused, note))
     ties = relations or people
     if schools and not (ties and ties.has("school")):
         message = _(
             "{table} is not used: no table says which school each person is in. Add the column Empresa.",
             table=schools.table,
         )
-        notes.append(Note("schools_not_used", message, kind="warning"))
+        note = Note("schools_not_used", message, kind="stop", confirmation="any school")
+        notes.append(stop_if(schools.has("cycle") and schools.rows["cycle"].drop_nulls().n_unique() > 1, note))
     return notes
 
 
-def note_undated_ties(ties: Records) -> list[Note]:
+def judge_undated_ties(ties: Records, quality: Quality) -> list[Note]:
     """Without their dates, nothing tells which of a person's several ties was in force."""
     if ties.has("since") or ties.has("until"):
         return []
@@ -124,4 +130,10 @@ def note_undated_ties(ties: Records) -> list[Note]:
         people,
         table=ties.table,
     )
-    return [Note("undated_ties", message, {"n": people}, ties.table, "warning")]
+    message = _(
+        "{message}\n  Name those columns under `columns` in [tables.{table}], or leave one row a person.",
+        message=message,
+        table=ties.table,
+    )
+    note = Note("undated_ties", message, {"n": people}, ties.table, "stop", confirmation="undated ties")
+    return [stop_if(is_too_many(people, ties.rows["person"].n_unique(), quality.max_unreadable), note)]

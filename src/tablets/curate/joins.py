@@ -23,19 +23,23 @@ class Link:
     known: pl.Series
 
 
-def check_join(link: Link, quality: Quality, suspects: pl.Expr | None = None) -> tuple[pl.DataFrame, list[Note]]:
-    """Stop when few of the keys are found, or many would be but for their spelling. Gives the rows of the latter.
+def find_misspelt(link: Link, quality: Quality, suspects: pl.Expr) -> tuple[pl.DataFrame, list[Note]]:
+    """Give the rows whose keys would be found but for their spelling, and stop if they are many.
 
-    `suspects` marks the only rows that can be missing, where that is known already.
+    `suspects` marks the only rows that can be missing.
     """
-    rows = link.records.rows.lazy().filter(True if suspects is None else suspects)
-    theirs = link.known.alias("theirs").to_frame().lazy()
-    not_found = rows.drop_nulls(link.key).join(theirs, left_on=link.key, right_on="theirs", how="anti").collect()
-    total = link.records.rows[link.key].count()
+    not_found = _not_found(link, suspects)
     misspelt = not_found.clear()
     if not_found.height and quality.join_identifiers is None:
-        misspelt = _misspelt(not_found, link.key, theirs)
-    notes = _judge_misspelt(link, misspelt, total, quality)
+        misspelt = _misspelt(not_found, link.key, link.known.alias("theirs").to_frame().lazy())
+    return misspelt, _judge_misspelt(link, misspelt, link.records.rows[link.key].count(), quality)
+
+
+def check_join(link: Link, quality: Quality) -> list[Note]:
+    """Stop when few of the keys are found, or many would be but for their spelling."""
+    not_found = _not_found(link, pl.lit(True))
+    notes = find_misspelt(link, quality, pl.lit(True))[1] if not_found.height else []
+    total = link.records.rows[link.key].count()
     found = total - not_found.height
     if found < quality.min_joined * total:
         examples = indented(
@@ -58,7 +62,13 @@ def check_join(link: Link, quality: Quality, suspects: pl.Expr | None = None) ->
                 min_joined=format(quality.min_joined, "g"),  # as the config takes it
             )
         )
-    return misspelt, notes
+    return notes
+
+
+def _not_found(link: Link, suspects: pl.Expr) -> pl.DataFrame:
+    rows = link.records.rows.lazy().filter(suspects).drop_nulls(link.key)
+    theirs = link.known.alias("theirs").to_frame().lazy()
+    return rows.join(theirs, left_on=link.key, right_on="theirs", how="anti").collect()
 
 
 def _misspelt(not_found: pl.DataFrame, key: str, theirs: pl.LazyFrame) -> pl.DataFrame:

@@ -13,6 +13,7 @@ from tablets.curate.lost_lives import has_died, judge_lives, lacking_cells
 from tablets.curate.records import PLACE, Records
 from tablets.curate.repeated_ids import set_aside_what_cannot_be_joined
 from tablets.curate.spellings import Recoder
+from tablets.curate.stand_ins import find_stand_ins
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
@@ -31,7 +32,7 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> list[N
         _refuse_reversed_bounds(lives)
     notes = join_spellings([lives], "id") if config.quality.join_identifiers else []
 
-    lacking = lacking_cells(config)
+    lacking = lacking_cells(config, find_stand_ins([lives], "id", config))
     lives.set_aside(
         no_serial=lacking["no_serial"].is_not_null(),
         no_time=lacking["no_time"].is_not_null(),
@@ -97,7 +98,9 @@ def _note_shared_rows(lives: Records) -> list[Note]:
     """Without an id nothing tells a device that is in two exports from two devices, but most of a file does."""
     if not lives.has_several_files:
         return []
-    content = lives.rows.select("file", content=pl.struct(pl.exclude(*PLACE, "block")).hash()).unique()
+    content = lives.rows.select("file", content=pl.struct(pl.exclude(*PLACE, "block")).hash())
+    # With coarse times any two files have the same rows, but only a copy has each of them as often.
+    content = content.group_by("file", "content").len().select("file", content=pl.struct("content", "len").hash())
     by_file = {file: rows["content"] for (file,), rows in sorted(content.partition_by("file", as_dict=True).items())}
     for file, other in permutations(by_file, 2):
         shared = by_file[file].is_in(by_file[other].implode()).sum()
@@ -108,7 +111,7 @@ def _note_shared_rows(lives: Records) -> list[Note]:
                 file=file,
                 other=other,
             )
-            return [Note("shared_rows", message, kind="warning")]
+            return [Note("shared_rows", message, kind="stop", confirmation="different devices")]
     return []
 
 

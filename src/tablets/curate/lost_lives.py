@@ -5,17 +5,18 @@ import polars as pl
 from tablets.config import Config
 from tablets.curate import lost_rows
 from tablets.curate.records import Records
+from tablets.curate.stand_ins import is_no_key
 from tablets.pipeline.losses import Kept, as_lost
 from tablets.pipeline.tables import Note
 
 
-def lacking_cells(config: Config) -> dict[str, pl.Expr]:
+def lacking_cells(config: Config, stand_ins: list[str]) -> dict[str, pl.Expr]:
     """For each reason: the heading of a cell that the row needs and lacks, or null."""
     lacking: dict[str, list[pl.Expr]] = {"no_serial": [], "no_time": [], "no_count": []}
     for number, block in enumerate(config.lifetimes, 1):
         faults = []
         if block.id:
-            faults.append(("no_serial", block.id, pl.col("id").is_null()))
+            faults.append(("no_serial", block.id, is_no_key("id", stand_ins)))
         if block.count:
             faults.append(("no_count", block.count, pl.col("count").fill_null(0) <= 0))
         if block.duration:
@@ -78,7 +79,9 @@ def judge_lives(lives: Records, lacking: dict[str, pl.Expr], died: pl.Expr, conf
     incomplete = lives.lost().with_columns(
         column=pl.coalesce(pl.when(reason == name).then(heading) for name, heading in lacking.items()),
         value=pl.coalesce(
-            pl.when(reason.is_in(["conflicting_id", "gap_in_ages"])).then(lives.first_of("id").cast(pl.String)),
+            pl.when(reason.is_in(["no_serial", "conflicting_id", "gap_in_ages"])).then(
+                lives.first_of("id").cast(pl.String)
+            ),
             pl.when(reason == "no_count").then(lives.first_of("count").cast(pl.String)),
         ),
     )

@@ -25,10 +25,10 @@ def judge(records: Records, lost: pl.DataFrame, kept: Kept, config: Config) -> l
 
 def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config, *, has_parts: bool) -> list[Note]:
     """A row with a fatal part is a failure. One of a type that is no repair would have been left out anyway."""
-    may_be_repair = is_repair(orders) | pl.col("type").is_null() if orders.has("type") else pl.lit(True)
     column = _heading_of(no_serial=ORDERS.heading("serial"), no_date=ORDERS.heading("opened"))
-    incomplete = once_across_files(orders.lost()).filter(may_be_repair).with_columns(column=column)
-    misspelt = misspelt.filter(may_be_repair).with_columns(
+    incomplete = once_across_files(orders.lost()).filter(is_repair(orders))
+    incomplete = incomplete.with_columns(column=column, value=_stand_in("serial"))
+    misspelt = misspelt.filter(is_repair(orders)).with_columns(
         reason=pl.lit("misspelt_serial"), column=pl.lit(ORDERS.heading("serial")), value="serial"
     )
     described = ["file", "row", "reason", "column", pl.col("^value$"), pl.col("^part$").cast(pl.String)]
@@ -50,7 +50,7 @@ def judge_deliveries(deliveries: Records, orders: Records, config: Config) -> li
     """A device has failed if an order for it uses a fatal part. `orders` still has those of unknown serials."""
     column = _heading_of(no_serial=DELIVERIES.heading("serial"), no_date=DELIVERIES.heading("delivered"))
     described = ["file", "row", "reason", "column", pl.col("^(value|serial|model)$").cast(pl.String)]
-    kinds = (deliveries.unreadable, deliveries.lost().with_columns(column=column))
+    kinds = (deliveries.unreadable, deliveries.lost().with_columns(column=column, value=_stand_in("serial")))
     lost = pl.concat([once_across_files(rows).select(described) for rows in kinds], how="diagonal")
     if config.study.models and deliveries.has("model"):
         wanted = set(map(level_key, config.study.models))
@@ -71,8 +71,9 @@ def judge_deliveries(deliveries: Records, orders: Records, config: Config) -> li
 
 
 def judge_holders(records: Records, config: Config) -> list[Note]:
+    key = "person" if records.has("person") else "school"
     column = _heading_of(no_person="Persona", no_school="Empresa")
-    kinds = (records.unreadable, records.lost().with_columns(column=column))
+    kinds = (records.unreadable, records.lost().with_columns(column=column, value=_stand_in(key)))
     lost = pl.concat(as_lost(once_across_files(rows)) for rows in kinds)
     return judge(records, lost, Kept(records.rows.height + records.chosen_count), config)
 
@@ -80,6 +81,11 @@ def judge_holders(records: Records, config: Config) -> list[Note]:
 def once_across_files(rows: pl.DataFrame) -> pl.DataFrame:
     """A faulty row comes again in each month's export, and is one loss."""
     return rows.filter(pl.col("file") == pl.col("file").first().over(pl.struct(pl.exclude(NOT_CONTENT))))
+
+
+def _stand_in(key: str) -> pl.Expr:
+    """Give what stood in the key's cell, of a row that was lost for want of one."""
+    return pl.when(pl.col("reason") == f"no_{key}").then(key)
 
 
 def _heading_of(**by_reason: str) -> pl.Expr:

@@ -9,14 +9,17 @@ from datetime import datetime, time
 
 import polars as pl
 
-from tablets.curate.records import NOT_CONTENT, Records, spread
+from tablets.config.study import Quality
+from tablets.curate.records import NOT_CONTENT, PLACE, Records, spread
 from tablets.dated_names import date_in_name
 from tablets.errors import some_files
 from tablets.language import ngettext
+from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
 from tablets.spelling import natural_key
 
 _PROGRESS_OF_STATUS = {"delivered": 1, "pending_return": 2, "returned": 3, "lost": 3, "written_off": 4}
+_REUSED_NUMBERS = "reused order numbers"
 
 
 def supersede_deliveries(deliveries: Records) -> None:
@@ -51,6 +54,58 @@ def supersede_orders(orders: Records) -> None:
         is_behind = is_advanced.any().over(order) & ~is_advanced.any().over([*order, pl.col("file")])
         _supersede(orders, orders.rows.select(is_behind).to_series())
     _supersede(orders, _outranked(orders.rows, [*order, pl.col("part")], [is_closed, export]))
+
+
+def settle_redated_orders(orders: Records, quality: Quality) -> list[Note]:
+    """Count once a part that stands under one order number and serial on several days.
+
+    The later export has the right day, if the files tell which is later and do not each number their orders anew.
+    """
+    if not orders.has("order") or _REUSED_NUMBERS in quality.confirmed:
+        return []
+    record = pl.struct("serial", "order", "part").hash()
+    day = pl.col("opened").dt.date()
+    is_redated = pl.col("order").is_not_null() & (day.min().over(record) != day.max().over(record))
+    redated = orders.rows.select(is_redated).to_series()
+    if not redated.any():
+        return []
+    export = _export_order(orders, "opened", "closed")
+    if _names_agree_with(orders, export) and not _numbers_restart(orders):
+        _supersede(orders, orders.rows.select(redated & (export < export.max().over(record))).to_series())
+    rows = orders.rows.filter(is_redated)
+    if rows.is_empty():
+        return []
+    repeats = rows.select(pl.struct(record.alias("record"), day).n_unique() - record.n_unique()).item()
+    first = rows.sort(PLACE).filter(
+        record == record.first(), pl.struct(record.alias("record"), day).is_first_distinct()
+    )
+    message = ngettext(
+        "ot: {n} row repeats the order number, serial and part of another, on another day, and counts as a second "
+        "repair:\n  {file}, row {row:d}, and {other_file}, row {other_row:d}. If a date was corrected, remove the old "
+        "row.",
+        "ot: {n} rows repeat the order number, serial and part of another, on another day, and count as second "
+        "repairs:\n  first in {file}, row {row:d}, and {other_file}, row {other_row:d}. If dates were corrected, "
+        "remove the old rows.",
+        repeats,
+        file=first["file"][0],
+        row=first["row"][0],
+        other_file=first["file"][1],
+        other_row=first["row"][1],
+    )
+    note = Note("redated_orders", message, {"n": repeats}, orders.table, "stop", confirmation=_REUSED_NUMBERS)
+    return [stop_if(is_too_many(repeats, orders.rows.height, quality.max_unreadable), note)]
+
+
+def _names_agree_with(records: Records, export: pl.Expr) -> bool:
+    """A mistyped date can make an old export look the latest, so the files' names must give the same order."""
+    files = records.rows.select("file", export=export).unique().sort("export")["file"].to_list()
+    return files == sorted(files, key=lambda file: (date_in_name(file), natural_key(file)))
+
+
+def _numbers_restart(orders: Records) -> bool:
+    """Say whether files give one number to orders of different devices, as when each year counts from one."""
+    by_file = orders.rows.drop_nulls("order").group_by("order", "file").agg(pl.col("serial").min())
+    return bool((by_file.group_by("order").agg(pl.col("serial").n_unique())["serial"] > 1).any())
 
 
 def supersede_relations(relations: Records) -> None:
@@ -109,7 +164,7 @@ def note_superseded(records: Records) -> list[Note]:
         table=records.table,
         files=some_files(rows["file"].unique(maintain_order=True).to_list()),
     )
-    return [Note("overlapping_files", message, {"n": rows.height}, records.table, "warning")]
+    return [Note("overlapping_files", message, {"n": rows.height}, records.table, "mended")]
 
 
 def _files_share(records: Records, *key: str | pl.Expr) -> bool:

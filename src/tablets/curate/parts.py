@@ -1,24 +1,28 @@
-"""The class of each order's parts, and the orders of other types that use fatal ones."""
+"""The class of each order's parts, and the names that cannot be classed."""
 
-from collections import Counter
+import json
 from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 
+from tablets.config import Config
 from tablets.curate.part_names import count_part_names
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder, as_levels, count_spellings
-from tablets.errors import UserError
-from tablets.language import _, joined, ngettext
+from tablets.curate.tolerance import first_place, judge_share
+from tablets.language import _, ngettext
 from tablets.part_lists import PartLists
+from tablets.pipeline.losses import stop_if
 from tablets.pipeline.tables import Note
 from tablets.readings import listed_spellings
-from tablets.vocabulary import MISSING, OTHER, UNKNOWN_PART
+from tablets.vocabulary import MISSING, UNKNOWN_PART
 
-_MOST_FATAL_UNCLASSED = 1 / 5
+# A fleet with fewer orders may well have had no failure yet.
+_LEAST_ORDERS_FOR_A_FAILURE = 30
 
 
-def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[str]], set[str]]) -> list[Note]:
+def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[str]], set[str]]) -> None:
     """Add `fatal`, `listed` (how many parts the cell names), and `part_class`: their classes, joined by "+".
 
     `identifiers` picks out the words that are a serial or a person, which are never shown.
@@ -46,7 +50,18 @@ def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[st
         listed=pl.col("part").replace_strict(several, default=one_or_none) if several else one_or_none,
     )
     recoder.unify(orders, "part")
-    return _notes(rows_of, lists, list(recoder.config.causes))
+    if part_class := recoder.config.parts.names.get(""):
+        _class_orders_without_parts(orders, part_class, is_fatal=part_class in lists.fatal_classes)
+
+
+def _class_orders_without_parts(orders: Records, part_class: str, *, is_fatal: bool) -> None:
+    """Leave an open order's part unknown, since many workshops write it only when they close the order."""
+    has_none = pl.col("part_class").is_null() & pl.col("closed").is_not_null()
+    classes = pl.Enum(sorted({*orders.rows["part_class"].drop_nulls().unique(), part_class}))
+    orders.rows = orders.rows.with_columns(
+        part_class=pl.when(has_none).then(pl.lit(part_class)).otherwise(pl.col("part_class").cast(pl.String)),
+        fatal=pl.when(has_none).then(is_fatal).otherwise("fatal"),
+    ).cast({"part_class": classes})
 
 
 def take_all_as_fatal(orders: Records) -> None:
@@ -56,72 +71,63 @@ def take_all_as_fatal(orders: Records) -> None:
     )
 
 
-def _notes(rows_of: Counter[tuple[str, str]], lists: PartLists, own_causes: list[str]) -> list[Note]:
+def judge_parts(repairs: pl.DataFrame, config: Config) -> list[Note]:
+    """Judge the rows that end no life, but might if their part's name were understood."""
+    lists = PartLists(config)
+    cells = count_spellings(repairs.filter(~pl.col("fatal"))["part"])
+    rows_of = lists.count(cells)
     notes = []
+
+    def judged(note: Note, names: list[tuple[str, int]]) -> Note:
+        wanted = {name for name, _rows in names}
+        doubtful = [cell for cell, _rows in cells if any(name in wanted for name, _class in lists.parts(cell))]
+        is_doubtful = pl.col("part").is_in(doubtful)
+        message = _(
+            '{finding}\n  {spellings}; {place}.\n  Class each under [parts.names], as in {name} = "minor" if the '
+            'device works without it, or {name} = "{fatal}" if it does not. The fatal classes are {classes}.',
+            finding=note.message,
+            spellings=listed_spellings(names, 10),
+            place=first_place(repairs.filter(is_doubtful)),
+            name=json.dumps(max(names, key=lambda count: count[1])[0], ensure_ascii=False),
+            fatal=lists.fatal_classes[0],
+            classes=", ".join(lists.fatal_classes),
+        )
+        may_be_failures = repairs.filter(pl.col("fatal") | is_doubtful)
+        return judge_share(replace(note, message=message), may_be_failures, is_doubtful, config.quality)
+
     if unknown := [(name, rows) for (name, part_class), rows in rows_of.items() if part_class == UNKNOWN_PART]:
-        message = ngettext(
-            "In no class, and so counted as minor: {n} part name:\n  {spellings}. Class them under {sections}.",
-            "In no class, and so counted as minor: {n} part names:\n  {spellings}. Class them under {sections}.",
+        finding = ngettext(
+            "ot: {n} part name is in no class, so nothing says whether it is a failure:",
+            "ot: {n} part names are in no class, so nothing says whether they are failures:",
             len(unknown),
-            spellings=listed_spellings(unknown, 5),
-            sections="[causes], [parts.names]" if own_causes else "[parts.names]",
         )
-        notes.append(Note("unknown_parts", message, {"n": len(unknown)}, kind="warning"))
-    if doubtful := [(name, rows) for (name, _), rows in rows_of.items() if lists.hides_a_fatal_part(name)]:
-        message = ngettext(
-            "Minor by the first word, but with a fatal word after it: {n} part name:\n  {spellings}. Class each under "
-            "[parts.names], or put a comma between two parts.",
-            "Minor by the first word, but with a fatal word after it: {n} part names:\n  {spellings}. Class each "
-            "under [parts.names], or put a comma between two parts.",
-            len(doubtful),
-            spellings=listed_spellings(doubtful, 5),
+        notes.append(judged(Note("unknown_parts", finding, {"n": len(unknown)}, kind="stop"), unknown))
+    if hiding := [(name, rows) for (name, _class), rows in rows_of.items() if lists.hides_a_fatal_part(name)]:
+        finding = ngettext(
+            "ot: {n} part name is minor by its first word, but has a fatal word after it:",
+            "ot: {n} part names are minor by their first word, but have a fatal word after it:",
+            len(hiding),
         )
-        notes.append(Note("doubtful_parts", message, {"n": len(doubtful)}, kind="warning"))
-    used = {part_class for _, part_class in rows_of}
-    if used.isdisjoint(lists.fatal_classes):
+        notes.append(judged(Note("doubtful_parts", finding, {"n": len(hiding)}, kind="stop"), hiding))
+    return [*notes, *_judge_unused_classes(repairs, config)]
+
+
+def _judge_unused_classes(repairs: pl.DataFrame, config: Config) -> list[Note]:
+    if not repairs["fatal"].any():
         message = _(
             "No order uses a fatal part, so no life ends by one. Check Repuesto, and the words under [parts]; or list "
             "your own fatal parts under [causes]."
         )
-        notes.append(Note("no_fatal_part", message, kind="warning"))
-    elif unused := [cause for cause in own_causes if cause not in used]:
-        message = ngettext(
-            "No order has a part of {n} cause:\n  {unused}. Check [causes].",
-            "No order has a part of {n} causes:\n  {unused}. Check [causes].",
-            len(unused),
-            unused=", ".join(unused),
-        )
-        notes.append(Note("unused_causes", message, {"n": len(unused)}, kind="warning"))
-    return notes
-
-
-def judge_other_types(orders: Records, others: pl.DataFrame) -> list[Note]:
-    """`others` are the rows set aside as no repair, with `type_written`. A warranty order may well be a failure."""
-    others = others.filter("fatal")
-    if others.is_empty():
+        note = Note("no_fatal_part", message, kind="stop", confirmation="no fatal part")
+        return [stop_if(repairs.height >= _LEAST_ORDERS_FOR_A_FAILURE, note)]
+    used = {name for classes in repairs["part_class"].drop_nulls().unique() for name in classes.split("+")}
+    unused = [cause for cause in config.causes if cause not in used]
+    if not unused:
         return []
-    every = others.height + int(orders.rows["fatal"].sum())
-    unclassed = others.filter(pl.col("type").cast(pl.String).fill_null(OTHER) == OTHER)
-
-    def describe(rows: pl.DataFrame) -> str:
-        types = listed_spellings(count_spellings(rows["type_written"].fill_null("")))
-        return _(
-            "{table}: orders that are not read as repairs, and so end no life, have {rows} of the {every} rows with a "
-            "fatal part:\n  Tipo is {types}; first in {file}, row {row:d}.",
-            table=orders.table,
-            rows=rows.height,
-            every=every,
-            types=types,
-            file=rows["file"][0],
-            row=rows["row"][0],
-        )
-
-    remedy = _(
-        'Under [values], list each type as `repair`, beside those already read so, or as `not_repair`; "" is empty.'
+    message = ngettext(
+        "No order has a part of {n} cause:\n  {unused}. Check [causes].",
+        "No order has a part of {n} causes:\n  {unused}. Check [causes].",
+        len(unused),
+        unused=", ".join(unused),
     )
-    if unclassed.height > _MOST_FATAL_UNCLASSED * every:
-        raise UserError(joined("\n", [describe(unclassed.sort("file", "row")), remedy]))
-    message = describe(others.sort("file", "row"))
-    if unclassed.height:
-        message = joined(" ", [message, remedy])
-    return [Note("fatal_parts_in_other_types", message, {"n": others.height}, orders.table, "warning")]
+    return [Note("unused_causes", message, {"n": len(unused)}, kind="warning")]

@@ -1,22 +1,27 @@
 """Spellings into levels, with a record of how each was read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
 
 import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
 from tablets.curate.records import Records
-from tablets.errors import UserError, did_you_mean, indented
+from tablets.curate.tolerance import judge_share
+from tablets.errors import UserError, did_you_mean, indented, some_files
 from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.job import Summary
+from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
 from tablets.readings import ValueReading, describe_readings, listed_spellings
-from tablets.spelling import level_key, word_key
-from tablets.vocabulary import DECISIVE_COLUMNS, MISSING, asked_for, level_reader, says_no
+from tablets.spelling import is_error_value, level_key, word_key
+from tablets.vocabulary import DECISIVE_COLUMNS, MISSING, asked_for, level_reader, opposites_of_m
 
 Counts = list[tuple[str, int]]
+# How alike a misspelt word is to the right one, by difflib's ratio.
+_ALIKE = 0.7
 
 
 @dataclass
@@ -33,17 +38,19 @@ class Recoder:
             self.summary += describe_readings(heading, readings, self.config.fatal_classes)
 
     def translate(self, records: Records, column: str, heading: str) -> None:
-        """Replace a column of Ceibal's words by our levels. What is not understood becomes null, with a warning."""
-        read = level_reader(column, self.config)
+        """Replace a column of Ceibal's words by our levels. What is not understood becomes null."""
         if column in DECISIVE_COLUMNS:
             # Here an empty cell decides something too, so it is shown, and may be listed under [values].
             records.rows = records.rows.with_columns(pl.col(column).fill_null(""))
         counts = count_spellings(records.rows[column])
+        read = level_reader(column, self.config, dict(counts))
         levels = {spelling: read(spelling) for spelling, _ in counts}
         readings = [(spelling, levels[spelling], rows) for spelling, rows in counts]
         self.record(heading, readings, show=column in DECISIVE_COLUMNS)
-        if unknown := [(spelling, rows) for spelling, rows in counts if levels[spelling] is None]:
-            self._tell_unknown(records, column, heading, unknown)
+        if any(level is None for level in levels.values()):
+            self._judge_unknown(records, column, heading, readings)
+        if column == "sex":
+            self._judge_initials(records, dict(counts))
         if column == "department":
             # Abroad or misspelt, it is still not Montevideo.
             levels = {spelling: level or spelling.title() for spelling, level in levels.items()}
@@ -73,17 +80,26 @@ class Recoder:
         if column != "substitution" and set(levels.values()) <= {MISSING}:
             message = _("{table}: {heading} has no value in any row.", table=records.table, heading=heading)
             self.notes.append(Note("empty_column", message, {"column": heading}, records.table, "warning"))
-        if column == "substitution" and not all(map(says_no, levels)) and "substitution" not in levels.values():
-            message = _(
-                "No {heading} means a substitution:\n  it holds {spellings}. See `substitution` in [values].",
-                heading=heading,
-                spellings=listed_spellings(counts, 5),
-            )
-            self.notes.append(Note("never_substituted", message, kind="warning"))
         known = {spelling: level for spelling, level in levels.items() if level != MISSING}
         records.rows = records.rows.with_columns(as_levels(column, known))
 
-    def _tell_unknown(self, records: Records, column: str, heading: str, unknown: Counts) -> None:
+    def _judge_initials(self, records: Records, rows_of: Mapping[str, int]) -> None:
+        for_mujer, for_masculino = opposites_of_m(rows_of, self.config)
+        if is_too_many(min(for_mujer, for_masculino), for_mujer + for_masculino, self.config.quality.max_unreadable):
+            raise UserError(
+                _(
+                    "{files}: Sexo holds {spellings}, so M may be mujer in some rows and masculino in others. Write "
+                    'them all one way, or list "M" as `female` or as `male` under [values].',
+                    files=some_files(records.rows["file"].unique(maintain_order=True).to_list()),
+                    spellings=listed_spellings(rows_of.items(), 6),
+                )
+            )
+        if for_mujer > for_masculino:
+            message = _("{table}: Sexo has H or V for a boy, so M is read as mujer.", table=records.table)
+            self.notes.append(Note("m_is_mujer", message, subject=records.table, kind="mended"))
+
+    def _judge_unknown(self, records: Records, column: str, heading: str, readings: list[ValueReading]) -> None:
+        unknown = [(spelling, rows) for spelling, level, rows in readings if level is None]
         rows = sum(count for _, count in unknown)
         first = records.rows.filter(pl.col(column) == unknown[0][0]).row(0, named=True)
         found = ngettext(
@@ -98,17 +114,33 @@ class Recoder:
             file=first["file"],
             row=first["row"],
         )
-        # An unknown status decides when lives end; any other unknown word is only a missing covariate.
-        if column == "status" and rows > self.config.quality.max_unreadable * records.rows.height:
-            raise UserError(
-                _(
-                    "{found}\nA status is `delivered`, `returned` or `pending_return`; `written_off`, which is a "
-                    "failure; or `lost`, which is not. To take them as not returned, raise max_unreadable under "
-                    "[quality].",
-                    found=found,
-                )
+        note = Note("unknown_spellings", found, {"column": heading, "n": rows}, kind="stop")
+        quality = self.config.quality
+        is_unknown = pl.col(column).is_in([spelling for spelling, _rows in unknown])
+        if column == "status":
+            message = _(
+                "{found}\nA status is `delivered`, `returned` or `pending_return`; `written_off`, which is a "
+                "failure; or `lost`, which is not. Until it is listed, it counts as not returned.",
+                found=found,
             )
-        self.notes.append(Note("unknown_spellings", found, {"column": heading, "n": rows}, kind="warning"))
+            note = judge_share(replace(note, message=message), records.rows, is_unknown, quality)
+        elif column == "substitution":
+            message = _(
+                "{found}\nA word is `substitution` if the device replaces one that failed, and otherwise "
+                "`not_substitution`.",
+                found=found,
+            )
+            substitutes = sum(count for _spelling, level, count in readings if level == "substitution")
+            too_many = is_too_many(rows, rows + substitutes, quality.max_unreadable)
+            note = stop_if(too_many, replace(note, message=message))
+        else:
+            # A misspelt Montevideo would count as the interior. Any other unknown word is only a missing covariate.
+            misspelt = sum(
+                count for spelling, count in unknown if column == "department" and _is_like_montevideo(spelling)
+            )
+            too_many = is_too_many(misspelt, records.rows.height, quality.max_unreadable)
+            note = stop_if(too_many, replace(note, confirmation="other departments"))
+        self.notes.append(note)
 
     def unify(self, records: Records, column: str, heading: str | None = None) -> None:
         """Give the user's own levels one spelling each, the commonest. With a heading, say what that changed."""
@@ -120,7 +152,7 @@ class Recoder:
         for spelling, _rows in counts:
             if spelling in values.as_written:
                 levels[spelling] = spelling
-            elif word_key(spelling) in missing:
+            elif word_key(spelling) in missing or is_error_value(spelling):
                 levels[spelling] = None
             else:
                 levels[spelling] = commonest.setdefault(level_key(spelling), spelling)
@@ -152,7 +184,7 @@ class Recoder:
                 heading=heading,
                 spellings=listed_spellings(swallowed),
             )
-            self.notes.append(Note("read_as_missing", message, {"column": heading, "n": rows}, kind="warning"))
+            self.notes.append(Note("read_as_missing", message, {"column": heading, "n": rows}, kind="mended"))
         if merged := [spellings for spellings in by_level.values() if len(spellings) > 1]:
             examples = indented(listed_spellings(spellings, 5) for spellings in merged[:10])
             message = ngettext(
@@ -164,7 +196,11 @@ class Recoder:
                 heading=heading,
                 examples=examples,
             )
-            self.notes.append(Note("merged_levels", message, {"column": heading, "n": len(merged)}, kind="warning"))
+            self.notes.append(Note("merged_levels", message, {"column": heading, "n": len(merged)}, kind="mended"))
+
+
+def _is_like_montevideo(spelling: str) -> bool:
+    return SequenceMatcher(None, word_key(spelling), "montevideo").ratio() > _ALIKE
 
 
 def count_spellings(column: pl.Series) -> Counts:

@@ -8,11 +8,13 @@ from tablets.curate import devices, holders, lost_rows, overlaps
 from tablets.curate.absent_columns import complete_deliveries, complete_orders
 from tablets.curate.dates import note_swapped_dates
 from tablets.curate.identifiers import check_twins, join_spellings
-from tablets.curate.joins import Link, check_join
+from tablets.curate.joins import Link, check_join, find_misspelt
 from tablets.curate.lifetimes import curate_lifetimes
-from tablets.curate.parts import class_parts, judge_other_types, take_all_as_fatal
+from tablets.curate.order_types import judge_types
+from tablets.curate.parts import class_parts, judge_parts, take_all_as_fatal
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder
+from tablets.curate.stand_ins import blank_stand_ins, find_stand_ins, judge_shared_serials
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX, covariates_among
@@ -99,9 +101,13 @@ def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]
     record_tables = {table.name: _read_records(job, table.key, table.name) for table in tables}
     given = {name: records.rows.columns for name, records in record_tables.items()}
     _check_filters(job.config, record_tables)
-    notes = []
+    keys = ("serial", "person", "school")
+    stand_ins = {key: find_stand_ins(list(record_tables.values()), key, job.config) for key in keys}
+    notes = blank_stand_ins(record_tables["deliveries"], "person", "Persona", stand_ins["person"])
+    for ties in filter(None, map(record_tables.get, ("people", "relations"))):
+        notes += blank_stand_ins(ties, "school", "Empresa", stand_ins["school"])
     if job.config.quality.join_identifiers:
-        for key in ("serial", "person", "school"):
+        for key in keys:
             notes += join_spellings(list(record_tables.values()), key)
     orders = record_tables["orders"]
     if orders.has("type"):
@@ -111,8 +117,8 @@ def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]
         for column in filter(record_tables[table.name].has, (*LEVELS, "department", "grade")):
             recoder.translate(record_tables[table.name], column, table.heading(column))
         recoder.unify_covariates(record_tables[table.name])
-    notes += _devices(job, recoder, record_tables["deliveries"], orders)
-    notes += _holders(job, record_tables)
+    notes += _devices(job, recoder, record_tables["deliveries"], orders, stand_ins["serial"])
+    notes += _holders(job, record_tables, stand_ins)
     notes += [note for records in record_tables.values() for note in overlaps.note_superseded(records)]
     for table in tables:
         rows = record_tables[table.name].rows
@@ -139,15 +145,20 @@ def _check_filters(config: Config, record_tables: dict[str, Records]) -> None:
             )
 
 
-def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -> list[Note]:
+def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, stand_ins: list[str]) -> list[Note]:
     job.listener.step(_("deliveries and orders"))
     config = job.config
     has_parts = orders.has("part")
     notes = [*complete_deliveries(deliveries, config), *complete_orders(orders, config)]
-    devices.drop_incomplete(deliveries, "delivered")
-    devices.drop_incomplete(orders, "opened")
+    devices.drop_incomplete(deliveries, "delivered", stand_ins)
     overlaps.supersede_deliveries(deliveries)
+    shared, doubts = judge_shared_serials(deliveries, devices.HAS_LEFT, config)
+    notes += doubts
+    if shared:
+        devices.drop_incomplete(deliveries, "delivered", shared)
+    devices.drop_incomplete(orders, "opened", [*stand_ins, *shared])
     overlaps.supersede_orders(orders)
+    notes += overlaps.settle_redated_orders(orders, config.quality)
     if deliveries.has("model"):
         recoder.unify(deliveries, "model", "Modelo")
 
@@ -156,7 +167,7 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
         return {word for key in keys for word in key.filter(key.is_in(list(words))).unique()}
 
     if has_parts:
-        notes += class_parts(orders, recoder, identifiers)
+        class_parts(orders, recoder, identifiers)
     else:
         take_all_as_fatal(orders)
     end = config.study.end
@@ -178,20 +189,24 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
     notes += check_twins(deliveries.table, "Serie", numbered["serial"], config.quality)
     devices.number_orders(orders, numbered)
     notes += lost_rows.judge_deliveries(deliveries, orders, config)
-    misspelt, doubts = check_join(link, config.quality, suspects=pl.col("device").is_null())
+    misspelt, doubts = find_misspelt(link, config.quality, suspects=pl.col("device").is_null())
     notes += doubts
 
     last_order = orders.rows.select(pl.col("opened").max().dt.date()).item()
     left_out = devices.curate_orders(orders, records_from, end)
     notes += lost_rows.judge_orders(orders, misspelt, config, has_parts=has_parts)
-    notes += judge_other_types(orders, left_out.filter(reason="not_a_repair"))
-    notes += devices.note_stray_failures(left_out.filter(reason="unknown_serial"))
-    notes += devices.note_doubtful_returns(deliveries)
-    notes += devices.note_deliveries_in_two_files(deliveries)
-    notes += devices.judge_write_offs(deliveries, orders, config.quality)
-    notes += devices.note_open_repairs(orders)
+    # Swapped dates come first, since they also put returns before their deliveries.
     notes += note_swapped_dates(orders.rows, orders.table, "opened", pl.col("closed"))
     notes += note_swapped_dates(deliveries.rows, deliveries.table, "delivered", pl.col("returned"))
+    repairs = devices.with_models(orders.rows, deliveries)
+    others = devices.with_models(left_out.filter(reason="not_a_repair"), deliveries)
+    notes += judge_types(repairs, others, config)
+    notes += devices.judge_unknown_serials(orders, left_out.filter(reason="unknown_serial"), config.quality)
+    notes += judge_parts(repairs, config) if has_parts else []
+    notes += devices.judge_returns(deliveries, config.quality)
+    notes += devices.judge_deliveries_in_two_files(deliveries, config.quality)
+    notes += devices.judge_write_offs(deliveries, orders, config.quality)
+    notes += devices.note_open_repairs(orders)
     write_table(job.target, "deliveries", deliveries.rows)
     write_table(job.target, "orders", orders.rows.drop("type_written", strict=False))
     Scope(
@@ -206,7 +221,7 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records) -
     return notes
 
 
-def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
+def _holders(job: Job, record_tables: dict[str, Records], stand_ins: dict[str, list[str]]) -> list[Note]:
     job.listener.step(_("people and schools"))
     people = record_tables.get("people")
     relations = record_tables.get("relations")
@@ -214,11 +229,11 @@ def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
     carries_roles = False
     if people:
         carries_roles = relations is None and any(people.has(column.name) for column in PEOPLE.borrowed)
-        holders.drop_unusable(people, "person", are_ties=carries_roles)
+        holders.drop_unusable(people, "person", stand_ins["person"], are_ties=carries_roles)
     if relations:
-        holders.drop_unusable(relations, "person", are_ties=True)
+        holders.drop_unusable(relations, "person", stand_ins["person"], are_ties=True)
     if schools:
-        holders.drop_unusable(schools, "school")
+        holders.drop_unusable(schools, "school", stand_ins["school"])
     notes = holders.note_unused_facts(people, relations, schools)
     for records in filter(None, (people, relations, schools)):
         notes += lost_rows.judge_holders(records, job.config)
@@ -239,8 +254,8 @@ def _holders(job: Job, record_tables: dict[str, Records]) -> list[Note]:
         if ties and ties.has("school"):
             links.append(Link(ties, "school", "Empresa", schools.table, schools.rows["school"]))
     for link in links:
-        notes += check_join(link, job.config.quality)[1]
+        notes += check_join(link, job.config.quality)
     if ties:
-        notes += holders.note_undated_ties(ties)
+        notes += holders.judge_undated_ties(ties, job.config.quality)
         write_table(job.target, "relations", holders.ties(ties, schools))
     return notes

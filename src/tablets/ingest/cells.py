@@ -13,6 +13,7 @@ from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Parsed
 from tablets.ingest.sheet import Sheet
 from tablets.layout import Column
+from tablets.spelling import ERROR_VALUES
 from tablets.units import DAYS_PER_UNIT, in_days
 
 # What a spreadsheet makes of a long number: its last digits are gone for good.
@@ -48,7 +49,7 @@ class CellReader:
 
     @property
     def _missing(self) -> list[str]:
-        return [word.lower() for word in self.config.values.missing]
+        return [*(word.lower() for word in self.config.values.missing), *ERROR_VALUES]
 
     def _typed(self, raw: pl.Series, rows: pl.Series, matter_if: str) -> pl.DataFrame | None:
         """What a workbook holds in these cells, if the text of any matches `matter_if`."""
@@ -89,7 +90,9 @@ class CellReader:
         elif (typed := self._typed(raw, rows, "^[0-9]{16}")) is not None:
             rounded = raw.filter(typed["number"] >= _ROUNDED_IN_A_WORKBOOK).unique().to_list()
         values = self.config.values
-        absent = {spelling(word) for word in values.missing for spelling in (str, str.lower, str.upper)}
+        absent = {
+            spelling(word) for word in (*values.missing, *ERROR_VALUES) for spelling in (str, str.lower, str.upper)
+        }
         text = pl.col("text")
         is_absent = text.is_in(absent - set(values.as_written))
         frame = cells.alias("text").to_frame()

@@ -47,4 +47,4 @@ class DateOrders:
                 reading=_READINGS[self.settled[sheet]],
                 source=source,
             )
-            self.notes.append(Note("date_order_taken", message, subject=sheet, kind="warning"))
+            self.notes.append(Note("date_order_taken", message, subject=sheet, kind="mended"))

@@ -15,7 +15,7 @@ _ISO = {19: "%Y-%m-%d %H:%M:%S", 10: "%Y-%m-%d"}
 _YEARS = (1905, 2098)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _EXCEL_LAST_DAY = "2958465"  # 31 December 9999, which databases write for "not yet"
-_WORDS_FOR_NO_DATE = ("null", "na", "nat", "nan", "none", "#n/a", "#n/d", "\\n")
+_WORDS_FOR_NO_DATE = ("null", "na", "nat", "nan", "none", "\\n")
 
 _WEEKDAY = r"^(?:(?:lun|mi[eé]|jue|vie|s[aá]b|dom|mon|tue|wed|thu|fri|sat|sun)\p{L}*|martes)\.?,? +|^mar\.?, +"
 # Times without colons, rewritten with them: SAP's 20150115103000, and Oracle's 15-JAN-15 10.30.00.000000 AM.

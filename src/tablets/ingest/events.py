@@ -11,7 +11,7 @@ from tablets.ingest.headings import heading_words
 from tablets.ingest.parsed import Parsed
 from tablets.language import _
 from tablets.readings import ValueReading, listed_spellings
-from tablets.spelling import word_key
+from tablets.spelling import is_error_value, word_key
 from tablets.vocabulary import MISSING
 
 # Beside the bounds of an interval, the kind of censoring says whether the device has failed.
@@ -49,7 +49,9 @@ def read_events(cells: pl.Series, config: Config, *, beside_bounds: bool = False
     meanings.setdefault("", MISSING)
     cells = cells.fill_null("")
     counts = cells.alias("code").value_counts().rows()
-    readings: list[ValueReading] = [(code, meanings.get(word_key(code)), rows) for code, rows in counts]
+    readings: list[ValueReading] = [
+        (code, MISSING if is_error_value(code) else meanings.get(word_key(code)), rows) for code, rows in counts
+    ]
     died = {code: meaning == "death" for code, meaning, _ in readings if meaning in EVENTS}
     values = pl.repeat(None, len(cells), dtype=pl.Boolean, eager=True)
     if died:
@@ -72,24 +74,10 @@ def question_about(heading: str, readings: Iterable[ValueReading], config: Confi
             )
     words = " ".join(heading_words(heading))
     is_of_survival = _OF_NO_FAILURE.search(words) or (_OF_SURVIVAL.search(words) and not _OF_FAILURE.search(words))
-    if codes & _YES_OR_NO and is_of_survival:
+    if codes & _YES_OR_NO and (is_of_survival or _OF_EITHER.search(words)):
         return _question(
             _(
                 "column {heading} holds {codes}, and by its heading a yes or a 1 may mean a survivor.",
-                heading=heading,
-                codes=listed_spellings(counts, _MOST_CODES),
-            )
-        )
-    return None
-
-
-def doubt_about(heading: str, readings: Iterable[ValueReading], config: Config) -> str | None:
-    """What to say, if the default codes are usually right under this heading, but not always."""
-    counts, codes = _codes_read_by_default(readings, config)
-    if codes & _YES_OR_NO and _OF_EITHER.search(" ".join(heading_words(heading))):
-        return _question(
-            _(
-                "column {heading} holds {codes}, and a yes or a 1 is read as a failure, but may mean a survivor.",
                 heading=heading,
                 codes=listed_spellings(counts, _MOST_CODES),
             )

@@ -8,7 +8,7 @@ import polars as pl
 from tablets.config import Config
 from tablets.config.inputs import Lifetimes
 from tablets.errors import UserError, did_you_mean
-from tablets.ingest.events import LEFT_CENSORED, doubt_about, question_about
+from tablets.ingest.events import LEFT_CENSORED, question_about
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
 from tablets.language import _, arranged
@@ -49,7 +49,8 @@ def read_block(reader: TableReader, number: int, files: list[str]) -> Typed:
         rows = rows.with_columns(block=pl.lit(number, pl.Int32), life=pl.lit(block.life, pl.Int32), selected=selected)
         return rows.drop([f"where:{name}" for name in block.where])
 
-    notes = [*table.notes, *notes, *_judge_codes(table, config, files)]
+    _refuse_doubtful_codes(table, config, files)
+    notes = [*table.notes, *notes]
     return replace(table, rows=labelled(table.rows), unreadable=labelled(table.unreadable), notes=notes)
 
 
@@ -89,17 +90,13 @@ def _summed(table: Typed) -> list[tuple[str, ValueReading]]:
     return [(table.event_codes[0][0], (code, meaning, rows)) for (code, meaning), rows in commonest]
 
 
-def _judge_codes(table: Typed, config: Config, files: list[str]) -> list[Note]:
+def _refuse_doubtful_codes(table: Typed, config: Config, files: list[str]) -> None:
     if not table.event_codes:
-        return []
+        return
     heading = table.event_codes[0][0]
     readings = [reading for _, reading in table.event_codes]
     if question := question_about(heading, readings, config):
         raise UserError(arranged("{files}: {question}", files=", ".join(files), question=question))
-    if doubt := doubt_about(heading, readings, config):
-        message = _("The failures may be read backwards:\n  {files}: {doubt}", files=", ".join(files), doubt=doubt)
-        return [Note("doubtful_codes", message, {"column": heading}, kind="warning")]
-    return []
 
 
 def _selection(table: Typed, block: Lifetimes, config: Config, wanted: Wanted) -> tuple[pl.Expr, list[Note]]:
@@ -134,7 +131,7 @@ def _selection(table: Typed, block: Lifetimes, config: Config, wanted: Wanted) -
                     n=len(spellings),
                     spellings=", ".join(spellings),
                 )
-                notes.append(Note("merged_levels", message, {"column": name, "n": 1}, kind="warning"))
+                notes.append(Note("merged_levels", message, {"column": name, "n": 1}, kind="mended"))
             chosen += spellings
         selected &= pl.col(column).is_in(chosen).fill_null(False)
     return selected, notes

@@ -13,12 +13,15 @@ from tablets.ingest.dates import read_dates
 from tablets.ingest.headings import heading_key, is_headed, mentions
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
-from tablets.language import _, joined, ngettext
+from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, Column
 from tablets.part_lists import PartLists
+from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
 
 _DATES = ("end", "since", "until", "closed", "status_changed")
+# Without one of these some comparison is absent, but every life and every count is the same.
+_ONLY_DESCRIPTIVE = ("model", "order", "sex", "school", "grade", "department", "zone", "context", "cause")
 # How alike a misspelt heading is to the right one, by difflib's ratio.
 _ALIKE = 0.85
 _MOST_VALUES_EXAMINED = 300
@@ -36,59 +39,56 @@ def note_likely_columns(
     ours = [index for column, index in places.items() if not column.name.startswith((COVARIATE, "where:"))]
     used = {_without_numbers(sheet.headings[index]): sheet.headings[index] for index in ours}
     parts = next((sheet.column(index) for column, index in places.items() if column.name == "part"), None)
-    lines = []
+    notes = []
     for index, heading in enumerate(sheet.headings):
         cells = sheet.column(index)
         if index in places.values() or not _has_data(cells):
             continue
-        keys = [key for name, key in absent.items() if _looks_like(heading, cells, name, (key, *synonyms[name]))]
-        if twin := used.get(_without_numbers(heading)):
-            lines.append(
-                _(
-                    '"{heading}" looks like a second "{twin}". If it is, give it rows of its own.',
-                    heading=heading,
-                    twin=twin,
-                )
+        names = [name for name, key in absent.items() if _looks_like(heading, cells, name, (key, *synonyms[name]))]
+        twin = used.get(_without_numbers(heading))
+        further_failures = 0 if parts is None else _further_fatal_parts(cells, parts, config)
+        if twin:
+            finding = _(
+                '"{heading}" looks like a second "{twin}". If it is, give it rows of its own.',
+                heading=heading,
+                twin=twin,
             )
-        elif keys == ["id"]:
-            lines.append(
-                _(
-                    '"{heading}" looks like id, and repeats; yet each row counts as a device of its own. If it names '
-                    'the device, write id = "{heading}" in {setting}.',
-                    heading=heading,
-                    setting=setting,
-                )
+            matters = parts is not None and twin == sheet.headings[int(parts.name)]
+        elif names:
+            finding = _word_likeness(heading, absent[names[0]], setting)
+            matters = names[0] not in _ONLY_DESCRIPTIVE
+        elif further_failures:
+            finding = ngettext(
+                '"{heading}" names a fatal part in {n} row whose Repuesto has none. If those parts were used, add '
+                "them to Repuesto.",
+                '"{heading}" names a fatal part in {n} rows whose Repuesto has none. If those parts were used, '
+                "add them to Repuesto.",
+                further_failures,
+                heading=heading,
             )
-        elif keys:
-            lines.append(
-                _(
-                    '"{heading}" looks like {key}. If it is, write {key} = "{heading}" in {setting}.',
-                    heading=heading,
-                    key=keys[0],
-                    setting=setting,
-                )
-            )
-        elif parts is not None and (rows := _further_fatal_parts(cells, parts, config)):
-            lines.append(
-                ngettext(
-                    '"{heading}" names a fatal part in {n} row whose Repuesto has none. If those parts were used, add '
-                    "them to Repuesto.",
-                    '"{heading}" names a fatal part in {n} rows whose Repuesto has none. If those parts were used, '
-                    "add them to Repuesto.",
-                    rows,
-                    heading=heading,
-                )
-            )
-    if not lines:
-        return []
-    message = ngettext(
-        "{label}: {n} column not read:\n  {columns}",
-        "{label}: {n} columns not read:\n  {columns}",
-        len(lines),
-        label=sheet.label,
-        columns=joined("\n  ", lines),
+            matters = is_too_many(further_failures, len(cells), config.quality.max_unreadable)
+        else:
+            continue
+        message = _("{label}: a column is not read:\n  {finding}", label=sheet.label, finding=finding)
+        note = Note("likely_columns", message, {"n": 1}, sheet.label, "stop", confirmation=f"unused {heading}")
+        notes.append(stop_if(matters, note))
+    return notes
+
+
+def _word_likeness(heading: str, key: str, setting: str) -> str:
+    if key == "id":
+        return _(
+            '"{heading}" looks like id, and repeats; yet each row counts as a device of its own. If it names the '
+            'device, write id = "{heading}" in {setting}.',
+            heading=heading,
+            setting=setting,
+        )
+    return _(
+        '"{heading}" looks like {key}. If it is, write {key} = "{heading}" in {setting}.',
+        heading=heading,
+        key=key,
+        setting=setting,
     )
-    return [Note("likely_columns", message, {"n": len(lines)}, sheet.label, "warning")]
 
 
 def refuse_lookalikes(

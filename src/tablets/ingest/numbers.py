@@ -39,7 +39,7 @@ def read_numbers(
         .then(digits.cast(pl.Float64, strict=False))
         .when(pl.col("clean").is_in(_INFINITE))
         .then(float("inf")),
-        no_value=pl.col("clean").is_in([*missing, "", "-", "nan", "null", "na", "none", "#n/a", "#n/d", "\\n"]),
+        no_value=pl.col("clean").is_in([*missing, "", "-", "nan", "null", "na", "none", "\\n"]),
     )
     values = cells.replace_strict(texts["text"], texts["value"], default=None, return_dtype=pl.Float64)
     return Parsed(values, texts.filter(pl.col("value").is_null() & ~pl.col("no_value"))["text"].to_list())

@@ -1,97 +1,146 @@
-"""The files and sheets that hold data and are not read."""
+"""The files and sheets that hold data and are not read. One that may be more of a table stops the run."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from fnmatch import fnmatch
 
+from tablets.config.inputs import Source
+from tablets.errors import UserError, indented
 from tablets.ingest.headings import count_known
 from tablets.ingest.raw_files import is_table_file, stem_of
 from tablets.ingest.sheet import Sheet, label_of
+from tablets.ingest.sources import read_sheets
 from tablets.ingest.unpacking import file_on_disk
-from tablets.language import _, arranged, joined
+from tablets.language import _
 from tablets.layout import SYNTHETIC_MARKER, Column
+from tablets.pipeline.job import Job
 from tablets.pipeline.tables import Note
+from tablets.readings import as_setting
 
 _DEFAULT_NAME = re.compile(r"(?i)hoja|sheet|table ")
+_DOCUMENT = re.compile(r"(?i)\.(pdf|docx?|odt|md|png|jpe?g|py|r|sql|toml)$")
 _CANNOT_READ = _("tablets does not read this format: unpack it, or save it as CSV or .xlsx")
+
+
+@dataclass(frozen=True)
+class _Read:
+    """A sheet that was read, without its cells."""
+
+    subject: str
+    file: str
+    part: str
+    siblings: tuple[str, ...]
+    columns: Sequence[Column]
+    rows: int
+
+    def has_the_columns_of(self, sheet: Sheet) -> bool:
+        """One shared identifier is not enough, as a survey has the serial too."""
+        found = [column for column in self.columns if count_known(sheet.headings, column.headings)]
+        has_required = all(column in found for column in self.columns if column.required)
+        return has_required and len(found) >= min(2, len(self.columns)) and sheet.cells.height > 0
+
+    def was_saved_from(self, sheet: Sheet) -> bool:
+        """As ot.csv is from ot.ods, or from the ot.csv in an archive."""
+        return stem_of(sheet.file) == stem_of(self.file) and sheet.cells.height == self.rows
+
+    def is_named_like(self, name: str) -> bool:
+        words = _words_of(name)
+        return any(known and known <= words for known in (_words_of(f"{self.subject}.csv"), _words_of(self.file)))
+
+    def is_of_a_series_with(self, file: str, part: str) -> bool:
+        """As the sheet "OT 2015" is, beside "OT 2016". Hoja1 and Hoja2 are only unnamed."""
+        is_alike = re.sub(r"\d", "", part) == re.sub(r"\d", "", self.part)
+        return file == self.file and is_alike and not _DEFAULT_NAME.match(part)
 
 
 @dataclass
 class Inventory:
     """One workbook may hold several tables, so what is left over is known only when all have been read."""
 
-    files: set[str] = field(default_factory=set)
-    sheets: set[str] = field(default_factory=set)
-    seen: dict[str, str] = field(default_factory=dict)  # each sheet with data: the table whose columns it has, or ""
+    read: list[_Read] = field(default_factory=list)
 
-    def add(self, subject: str, columns: Sequence[Column], read: list[Sheet], others: list[Sheet]) -> None:
-        """`others` are the file's sheets that were opened, but not chosen."""
-        required = [column.heading for column in columns if column.required]
-        for sheet in read:
-            self.files.add(sheet.file)
-            self.sheets.add(sheet.label)
-            for part in sheet.siblings:
-                self.seen.setdefault(label_of(sheet.file, part), subject if _is_of_a_series(part, sheet.part) else "")
-        for sheet in others:
-            if sheet.cells.height and count_known(sheet.headings, required) == len(required):
-                self.seen[sheet.label] = subject
+    def add(self, subject: str, columns: Sequence[Column], sheet: Sheet) -> None:
+        self.read.append(_Read(subject, sheet.file, sheet.part, sheet.siblings, columns, sheet.cells.height))
 
-    def notes(self, folder: Path, present: Collection[str], tables: Mapping[str, list[str]]) -> list[Note]:
-        """`tables` gives the files that were read for each."""
-        likely: list[str] = []
-        others: list[str] = []
-        for name in present:
-            if (
-                name in self.files
-                or name == SYNTHETIC_MARKER
-                or not (folder / file_on_disk(folder, name)).stat().st_size
-            ):
-                continue
-            subject = next((subject for subject, files in tables.items() if _is_named_alike(name, subject, files)), "")
-            if not is_table_file(name):
-                (likely if subject else others).append(arranged("{name}: {remedy}", name=name, remedy=_CANNOT_READ))
-            elif subject:
-                likely.append(
-                    _("{name}: if it is more of {subject}, add it to that table's `file`", name=name, subject=subject)
-                )
+    def notes(self, job: Job, present: Collection[str]) -> list[Note]:
+        ignored = job.config.ingest.ignore
+        likely = {}
+        others = []
+        for label, subject, remedy in [*self._unread_files(job, present), *self._unread_sheets(job)]:
+            if subject:
+                likely[label] = _("{label} looks like {subject}: {remedy}", label=label, subject=subject, remedy=remedy)
             else:
-                others.append(name)
-        for label, subject in self.seen.items():
-            if label not in self.sheets and subject:
-                likely.append(
-                    _(
-                        "{label}: if it is more of {subject}, list its sheets under that table's `sheet`",
-                        label=label,
-                        subject=subject,
-                    )
-                )
-            elif label not in self.sheets:
                 others.append(label)
-        notes = []
         if likely:
-            message = _(
-                "Not read, though like what is read ({n}):\n  {names}", n=len(likely), names=joined("\n  ", likely)
+            raise UserError(
+                _(
+                    "data/raw may hold more of the same records than are read:{lines}\nIf they are no part of the "
+                    "study, write {setting} under [ingest].",
+                    lines=indented(likely.values()),
+                    setting=as_setting("ignore", [*ignored, *likely]),
+                )
             )
-            notes.append(Note("likely_data_not_read", message, {"n": len(likely)}, kind="warning"))
-        if others:
-            message = _(
-                "Not read ({n}):\n  {names}\n  If one belongs to a table, add it to that table's `file` or `sheet`.",
-                n=len(others),
-                names=joined("\n  ", others),
-            )
-            notes.append(Note("not_read", message, {"n": len(others)}, kind="warning"))
-        return notes
+        if not others:
+            return []
+        message = _(
+            "Not read ({n}):{names}\n  If one belongs to a table, add it to that table's `file` or `sheet`. If not, "
+            "list it as `ignore` under [ingest].",
+            n=len(others),
+            names=indented(others),
+        )
+        return [Note("not_read", message, {"n": len(others)}, kind="warning")]
+
+    def _unread_files(self, job: Job, present: Collection[str]) -> Iterator[tuple[str, str, str]]:
+        """Give each one's name, the table that it looks like or "", and how to add it to that table."""
+        files = {read.file for read in self.read}
+        for name in present:
+            is_empty = not (job.source / file_on_disk(job.source, name)).stat().st_size
+            if name in files or name == SYNTHETIC_MARKER or is_empty:
+                continue
+            if _DOCUMENT.search(name):
+                yield name, "", ""
+                continue
+            named_like = [read for read in self.read if read.is_named_like(name)]
+            sheets = self._open(job, name) if is_table_file(name) else []
+            alike = [*(read for sheet in sheets for read in self.read if read.has_the_columns_of(sheet)), *named_like]
+            is_a_copy = sheets and all(any(read.was_saved_from(sheet) for read in self.read) for sheet in sheets)
+            if is_a_copy or not alike:
+                yield name, "", ""
+            elif is_table_file(name):
+                of_its_table = [read.file for read in self.read if read.subject == alike[0].subject]
+                setting = as_setting("file", [*of_its_table, name])
+                yield name, alike[0].subject, _("to read it, write {setting} in that block", setting=setting)
+            else:
+                yield name, alike[0].subject, _CANNOT_READ
+
+    def _unread_sheets(self, job: Job) -> Iterator[tuple[str, str, str]]:
+        taken = {(read.file, read.part) for read in self.read}
+        unread = sorted({(read.file, part) for read in self.read for part in read.siblings} - taken)
+        unread = [place for place in unread if not is_ignored(label_of(*place), job.config.ingest.ignore)]
+        opened = {file: self._open(job, file) for file in {file for file, _part in unread}}
+        for file, part in unread:
+            sheets = [sheet for sheet in opened[file] if sheet.part == part]
+            alike = [
+                read
+                for read in self.read
+                if read.is_of_a_series_with(file, part) or any(map(read.has_the_columns_of, sheets))
+            ]
+            remedy = _("to read it, list it under `sheet` in that block, or give it a block of its own")
+            yield label_of(file, part), alike[0].subject if alike else "", remedy
+
+    def _open(self, job: Job, name: str) -> list[Sheet]:
+        """A file that cannot be read can be judged only by its name."""
+        headings = {heading for read in self.read for column in read.columns for heading in column.headings}
+        try:
+            return read_sheets(job.source, name, Source().with_defaults(job.config.ingest), headings, job.target)
+        except UserError:
+            return []
 
 
-def _is_of_a_series(part: str, read: str) -> bool:
-    """As the sheet "OT 2015" is, beside "OT 2016". Hoja1 and Hoja2 are only unnamed."""
-    return re.sub(r"\d", "", part) == re.sub(r"\d", "", read) and not _DEFAULT_NAME.match(part)
-
-
-def _is_named_alike(name: str, subject: str, files: list[str]) -> bool:
-    words = _words_of(name)
-    return any(known and known <= words for known in [_words_of(f"{subject}.csv"), *map(_words_of, files)])
+def is_ignored(label: str, patterns: Collection[str]) -> bool:
+    """A sheet's label has brackets, which would mean something else in a pattern."""
+    return any(fnmatch(label.lower(), pattern.lower().replace("[", "[[]")) for pattern in patterns)
 
 
 def _words_of(name: str) -> set[str]:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -74,11 +75,21 @@ class _Classes:
 
     time_zone: str | None
     local_times: list[pl.Series] = field(default_factory=list)  # the columns read in this computer's time zone
-    unknown: set[str] = field(default_factory=set)
+    bare: list[tuple[str, np.ndarray]] = field(default_factory=list)  # each unknown class, and its numbers
 
     def constructors(self) -> dict[Any, Any]:
         by_class = {"Date": _date, "POSIXct": self._moment, "difftime": _span, "integer64": _long_integers}
         return {**rdata.conversion.DEFAULT_CLASS_MAP, **by_class}
+
+    def remember(self, name: str, values: Any, _attributes: Mapping[str, Any]) -> Any:
+        """Stand in for the constructor of an unknown class, to tell later which columns have it."""
+        if isinstance(values, np.ndarray) and values.dtype.kind in "if":
+            self.bare.append((name, _numbers(values)))
+        return values
+
+    def _classes_of(self, column: pl.Series) -> list[str]:
+        numbers = column.cast(pl.Float64).to_numpy()
+        return sorted({name for name, values in self.bare if np.array_equal(values, numbers, equal_nan=True)})
 
     def _moment(self, values: Any, attributes: Mapping[str, Any]) -> Any:
         """An empty `tzone`, R's default, means the zone of whichever computer shows the time."""
@@ -103,14 +114,17 @@ class _Classes:
                     label=label,
                 )
                 doubts[index] = Note("local_time_zone", message, subject=label, kind="warning")
-            elif column.dtype.is_numeric() and self.unknown:
+            elif column.dtype.is_numeric() and (unknown := self._classes_of(column)):
                 message = _(
-                    "{label}: values of a class that is not known are read as bare numbers:\n  {unknown}. If the "
-                    "study uses one, convert it in R first.",
+                    "{label}: column {heading} is of a class that is not known, and is read as bare numbers:\n  "
+                    "{unknown}. Convert it in R first.",
                     label=label,
-                    unknown=", ".join(sorted(self.unknown)),
+                    heading=column.name,
+                    unknown=", ".join(unknown),
                 )
-                doubts[index] = Note("unknown_r_class", message, subject=label, kind="warning")
+                doubts[index] = Note(
+                    "unknown_r_class", message, subject=label, kind="stop", confirmation="bare numbers"
+                )
         return doubts
 
 
@@ -154,6 +168,14 @@ def _load(path: Path, label: str, classes: _Classes) -> Any:
                 content = rdata.conversion.convert(
                     parsed, classes.constructors(), default_encoding="cp1252", force_default_encoding=True
                 )
+            # rdata names the classes that it lacks, but not their columns. Converting once more shows those.
+            lacking = re.findall(r'Missing constructor for R class "(.+?)"', " ".join(str(one.message) for one in told))
+            unknown = {
+                name: partial(classes.remember, name) for name in lacking if not _HARMLESS_CLASSES.fullmatch(name)
+            }
+            if unknown:
+                warnings.simplefilter("ignore")
+                rdata.conversion.convert(parsed, classes.constructors() | unknown, default_encoding=encoding)
     except MemoryError:
         raise
     except Exception as error:  # noqa: BLE001 - the parser has no error class of its own
@@ -166,10 +188,6 @@ def _load(path: Path, label: str, classes: _Classes) -> Any:
                 error=str(error)[:100],
             )
         ) from None
-    for warning in told:
-        missing = re.match(r'Missing constructor for R class "(.+?)"', str(warning.message))
-        if missing and not _HARMLESS_CLASSES.fullmatch(missing[1]):
-            classes.unknown.add(missing[1])
     return content
 
 

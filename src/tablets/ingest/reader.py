@@ -1,6 +1,6 @@
 """One table from all its files: finds its columns, and types them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -35,6 +35,7 @@ class Wanted:
     setting: str  # its block of the config
     unit: str = "days"
     unnamed: Mapping[str, str] = field(default_factory=dict)  # what it could have too: each stored name, and its key
+    denied: Collection[str] = ()  # the stored names of the columns that the user says there are none of
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class TableReader:
             reader = CellReader(sheet, source.for_file(sheet.file), self.job.config, wanted.unit, has_bounds)
             parts.append(type_sheet(reader, positions, wanted.setting, self.orders))
             absent = {column.name: column.heading for column in wanted.columns if column not in positions}
+            absent = {name: heading for name, heading in absent.items() if name not in wanted.denied}
+            self.inventory.add(wanted.subject, list(positions), sheet)
             notes += note_likely_columns(
                 sheet, positions, {**absent, **wanted.unnamed}, wanted.setting, self.job.config
             )
@@ -72,10 +75,7 @@ class TableReader:
         for name in wanted.files:
             self.job.listener.step(name)
             sheets = read_sheets(self.job.source, name, source, headings, self.job.target)
-            chosen = choose_sheets(sheets, source, headings, wanted.setting)
-            others = [sheet for sheet in sheets if all(sheet is not taken for taken in chosen)]
-            self.inventory.add(wanted.subject, wanted.columns, chosen, others)
-            yield from chosen
+            yield from choose_sheets(sheets, source, headings, wanted.setting)
 
 
 def _find_columns(sheet: Sheet, columns: Sequence[Column], setting: str) -> dict[Column, int]:
@@ -147,5 +147,5 @@ def _compare_columns(found: dict[str, set[Column]]) -> list[Note]:
             if column.name not in _DISPENSABLE:
                 raise UserError(_("{lack} Give them the same columns.", lack=lack))
             message = _("{lack} It is taken as empty there.", lack=lack)
-            notes.append(Note("column_in_some_files", message, {"column": column.heading}, label, "warning"))
+            notes.append(Note("column_in_some_files", message, {"column": column.heading}, label, "mended"))
     return notes

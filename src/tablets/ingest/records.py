@@ -6,6 +6,7 @@ from typing import Self
 
 import polars as pl
 
+from tablets.config.study import Quality
 from tablets.errors import UserError, name_cell
 from tablets.ingest.cells import CellReader
 from tablets.ingest.date_orders import DateOrders
@@ -15,7 +16,7 @@ from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
 from tablets.ingest.sheet import Sheet
 from tablets.language import _, arranged, ngettext
 from tablets.layout import Column
-from tablets.pipeline.losses import is_lost
+from tablets.pipeline.losses import is_lost, is_too_many, stop_if
 from tablets.pipeline.tables import Note
 from tablets.readings import ValueReading, listed_spellings
 from tablets.schema.records import REJECTED
@@ -66,7 +67,7 @@ def type_sheet(reader: CellReader, places: Mapping[Column, int], setting: str, o
             rejected.append(bad.with_columns(reason=pl.lit(reason), column=pl.lit(heading)))
         notes += _notes_on_dates(sheet.label, heading, parsed)
         if column.name in ("end", "failed") and parsed.placeholders and raw.has_nulls():
-            notes.append(_note_two_kinds_of_no_date(sheet.label, heading, raw, parsed))
+            notes.append(_judge_two_kinds_of_no_date(sheet.label, heading, raw, parsed, reader.config.quality))
         event_codes += [(heading, reading) for reading in parsed.readings]
 
     file = pl.lit(sheet.label).alias("file")
@@ -172,7 +173,7 @@ def _notes_on_layout(sheet: Sheet, skipped: pl.DataFrame, places: Mapping[Column
     notes = list({note.code: note for note in doubts}.values())
     if sheet.padded:
         message = _("{label}: {n} rows end early; their last cells were read as empty.", label=label, n=sheet.padded)
-        notes.append(Note("short_rows", message, {"n": sheet.padded}, label, "warning"))
+        notes.append(Note("short_rows", message, {"n": sheet.padded}, label, "mended"))
     if filled := sheet.merged.filter(pl.col("column").is_in(list(places.values()))).height:
         message = ngettext(
             "{label}: {n} merged cell took the value above.",
@@ -180,7 +181,7 @@ def _notes_on_layout(sheet: Sheet, skipped: pl.DataFrame, places: Mapping[Column
             filled,
             label=label,
         )
-        notes.append(Note("merged_cells", message, {"n": filled}, label))
+        notes.append(Note("merged_cells", message, {"n": filled}, label, "mended"))
     # A box around a table has three lines. More may be records with a dash in every cell.
     is_ruled = pl.col("reason") == "ruled_line"
     worded = skipped.filter(pl.col("reason").is_in(["totals_row", "remark"]) | (is_ruled & (is_ruled.sum() > 3)))
@@ -193,7 +194,7 @@ def _notes_on_layout(sheet: Sheet, skipped: pl.DataFrame, places: Mapping[Column
             spellings=listed_spellings(worded["value"].value_counts().rows(), 5),
             row=worded["row"].min(),
         )
-        notes.append(Note("totals_or_remarks", message, {"n": worded.height}, label, "warning"))
+        notes.append(Note("totals_or_remarks", message, {"n": worded.height}, label, "mended"))
     return notes
 
 
@@ -207,7 +208,7 @@ def _notes_on_dates(label: str, heading: str, parsed: Parsed) -> list[Note]:
             label=label,
             heading=heading,
         )
-        notes.append(Note("placeholder_dates", message, {"column": heading, "n": parsed.placeholders}, label))
+        notes.append(Note("placeholder_dates", message, {"column": heading, "n": parsed.placeholders}, label, "mended"))
     if parsed.half_swapped:
         message = _(
             "{label}: the dates of {heading} look half swapped:\n  every date cell has a day up to 12, and every date "
@@ -216,11 +217,12 @@ def _notes_on_dates(label: str, heading: str, parsed: Parsed) -> list[Note]:
             label=label,
             heading=heading,
         )
-        notes.append(Note("half_swapped_dates", message, {"column": heading}, label, "warning"))
+        words = f"dates of {label}"
+        notes.append(Note("half_swapped_dates", message, {"column": heading}, label, "stop", confirmation=words))
     return notes
 
 
-def _note_two_kinds_of_no_date(label: str, heading: str, raw: pl.Series, parsed: Parsed) -> Note:
+def _judge_two_kinds_of_no_date(label: str, heading: str, raw: pl.Series, parsed: Parsed, quality: Quality) -> Note:
     """Where a survivor's cell is left empty, "s/d" may well be a failure on an unknown day."""
     is_stand_in = parsed.values.is_null() & raw.is_not_null() & ~raw.cast(pl.String).is_in(parsed.unreadable)
     spellings = listed_spellings(raw.filter(is_stand_in).cast(pl.String).alias("text").value_counts().rows(), 5)
@@ -234,4 +236,7 @@ def _note_two_kinds_of_no_date(label: str, heading: str, raw: pl.Series, parsed:
         heading=heading,
         spellings=spellings,
     )
-    return Note("two_kinds_of_no_date", message, {"column": heading, "n": parsed.placeholders}, label, "warning")
+    details: dict[str, str | int] = {"column": heading, "n": parsed.placeholders}
+    note = Note("two_kinds_of_no_date", message, details, label, "stop", confirmation=f"no date in {heading}")
+    may_have_happened = parsed.placeholders + parsed.values.count()
+    return stop_if(is_too_many(parsed.placeholders, may_have_happened, quality.max_unreadable), note)

@@ -6,10 +6,11 @@ from functools import partial
 
 import polars as pl
 
-from tablets.config import Config
+from tablets.config import CONFIG_FILE, Config
 from tablets.config.inputs import TableSettings
-from tablets.errors import UserError, did_you_mean, some_files
+from tablets.errors import UserError, did_you_mean, indented, some_files
 from tablets.ingest.lifetimes import read_block
+from tablets.ingest.passed_over import is_ignored
 from tablets.ingest.raw_files import files_matching, files_named_for, is_table_file, stem_of, with_archives_opened
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
@@ -56,6 +57,7 @@ def run(job: Job) -> Summary:
     reader = TableReader(job)
     present = with_archives_opened(job.source, job.inputs)
     _check_named_files(job.config, present)
+    present = [name for name in present if not is_ignored(name, job.config.ingest.ignore)]
     tasks = [_lifetimes(reader, present)] if job.config.lifetimes else _five_tables(reader, present)
 
     stored: dict[str, _Stored] = {}
@@ -76,11 +78,24 @@ def run(job: Job) -> Summary:
         append_quality(job, quality.FUNNEL, [("ingest", subject, step, count) for step, count in steps])
     write_declared(job.target, REJECTED, pl.concat([ingested.rejected for ingested in tables.values()]))
     notes = [note for ingested in tables.values() for note in ingested.notes]
-    passed_over = reader.inventory.notes(job.source, present, {task.subject: task.files for task in tasks})
+    passed_over = reader.inventory.notes(job, present)
     append_notes(job, "ingest", [*notes, *reader.orders.notes, *passed_over])
+    _refuse_unsettled_guesses(job.config)
     used = {file_on_disk(job.source, name) for task in tasks for name in task.files}
     append_quality(job, quality.PROVENANCE, [("ingest", "input", name, job.inputs[name]) for name in sorted(used)])
     return [*(line for ingested in tables.values() for line in ingested.summary), *plain_notes(notes)]
+
+
+def _refuse_unsettled_guesses(config: Config) -> None:
+    if config.quality.unsettled:
+        raise UserError(
+            _(
+                "{config}: `tablets init` had to guess, and the answers depend on it:{guesses}\nCorrect the config "
+                "where a guess is wrong. Then delete these lines from `unsettled` under [quality].",
+                config=CONFIG_FILE,
+                guesses=indented(config.quality.unsettled),
+            )
+        )
 
 
 def _check_named_files(config: Config, present: list[str]) -> None:
@@ -152,7 +167,8 @@ def _five_tables(reader: TableReader, present: list[str]) -> list[_Task]:
         source: TableSettings = getattr(reader.job.config.tables, table.key)
         columns = [_as_named(column, source, has_holders=has_holders) for column in table.possible_columns]
         columns += covariate_columns(source.covariates, source.numeric)
-        wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]")
+        denied = [column.name for column in table.possible_columns if source.columns.get(column.heading) == []]
+        wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]", denied=denied)
         tasks.append(_Task(table.key, table.name, files, partial(reader.read, wanted)))
     return tasks
 

@@ -10,7 +10,7 @@ SYNONYMS = {
         "modelo equipo", "modelo dispositivo", "model", "producto", "articulo", "product", "make and model",
         "marca y modelo", "marca modelo",
     ),
-    "person": ("documento", "cedula", "ci", "beneficiario", "alumno", "usuario", "person"),
+    "person": ("documento", "documento alumno", "cedula", "ci", "beneficiario", "alumno", "usuario", "person"),
     "delivered": (
         "fecha entrega", "entrega", "entregado", "fecha asignacion", "asignado", "fecha", "delivered", "delivery date",
         "installed", "install date", "installation date", "fecha instalacion", "instalado", "fecha alta", "alta",
@@ -21,7 +21,9 @@ SYNONYMS = {
         "fecha cambio", "fecha estado", "cambio estado", "fecha devolucion", "devolucion", "fecha baja", "fecha retiro",
         "fecha situacion", "return date", "returned", "removed", "retired",
     ),
-    "substitution": ("sustitucion", "es sustitucion", "tipo venta", "tipo entrega", "motivo"),
+    "substitution": (
+        "sustitucion", "es sustitucion", "tipo venta", "tipo entrega", "motivo", "recambio", "es recambio", "reemplazo",
+    ),
     "order": ("orden", "orden trabajo", "order", "ticket", "work order"),
     "type": (
         "tipo ot", "tipo orden", "tipo trabajo", "type", "tipo servicio", "clase servicio", "order type", "work type",

@@ -5,7 +5,7 @@ study. Any other is *lost*. Losing a few rows at random does no harm; but failur
 differently, so that one fault takes nearly all of the one and none of the other. Each is therefore counted apart.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, lgamma, log
 
 import polars as pl
@@ -38,7 +38,10 @@ _REMEDIES = {
     "unreadable_event": _("List the codes as `death` and `censored` under [values]."),
     "mangled_identifier": _("Export that column as text."),
     "wrong_field_count": _("Put quotes around a field that holds the separator."),
-    "no_serial": _("If cells were merged, use the workbook itself rather than a CSV saved from it."),
+    "no_serial": _(
+        "Each device needs a serial of its own. If cells were merged, use the workbook itself rather than a CSV saved "
+        "from it."
+    ),
     "no_time": (
         _(
             "A survivor needs its time too, and a failure its date; an `entry` is 0 for a life observed from its "
@@ -225,18 +228,28 @@ def note_failures_left_out(by_rule: dict[str, int]) -> list[Note]:
     return [Note("failures_left_out", message, {"n": total}, kind="warning")]
 
 
-def _beyond_chance(count: float, expected: float) -> bool:
-    """Whether P(X >= count) < _CHANCE for a Poisson X, given that count > expected."""
+def is_too_many(count: float, total: float, limit: float, chance: float = _CHANCE) -> bool:
+    """Say whether `count` of `total` is above the share `limit`, by more than a few slips in a small table would be."""
+    return count > limit * total and _beyond_chance(count, limit * total, chance)
+
+
+def stop_if(too_many: bool, note: Note) -> Note:
+    """Make a problem a stop, or else a warning, which needs no confirming since it is within `max_unreadable`."""
+    return replace(note, kind="stop") if too_many else replace(note, kind="warning", confirmation="")
+
+
+def _beyond_chance(count: float, expected: float, chance: float = _CHANCE) -> bool:
+    """Whether P(X >= count) < chance for a Poisson X, given that count > expected."""
     if expected == 0:
         return True
     number = round(count)
     term = exp(number * log(expected) - expected - lgamma(number + 1))
     tail = 0.0
-    while term > 1e-12 and tail < _CHANCE:
+    while term > 1e-12 and tail < chance:
         tail += term
         number += 1
         term *= expected / number
-    return tail < _CHANCE
+    return tail < chance
 
 
 def _distinct_values(lost: pl.DataFrame) -> str:
@@ -265,6 +278,7 @@ def _word_fault(reason: str, cell: str | None) -> str:
         "unreadable_event": _('"{value}" is neither a failure nor a censoring', value=value),
         "mangled_identifier": _('"{value}" is an identifier that a spreadsheet has rounded', value=value),
         "wrong_field_count": _('"{value}" does not have as many fields as the header', value=value),
+        **dict.fromkeys(("no_serial", "no_person", "no_school"), _('"{value}" identifies nothing', value=value)),
         "no_count": _('"{value}" is not a number of devices', value=value),
         "conflicting_id": _('"{value}" is also in a row that differs', value=value),
         "gap_in_ages": _('"{value}" has rows between which some ages are not observed', value=value),

@@ -26,11 +26,25 @@ class Draft:
     files: list[str]  # all that are in data/raw
     lines: list[str] = field(default_factory=list)
     to_check: list[str] = field(default_factory=list)
+    unsettled: list[str] = field(default_factory=list)  # those of the questions that stop a run
     readings: list[tuple[str, str]] = field(default_factory=list)  # each meaning, beside the values that are given it
 
     def ask(self, question: str) -> None:
+        """Ask what changes no answer, or what a run asks again for itself."""
         self.to_check.append(question)
         self.lines.append("# " + _("CHECK: {question}", question=printable(question)))
+
+    def insist(self, question: str) -> None:
+        """Ask about a guess that a run cannot test, and so must stop for."""
+        self.ask(question)
+        self.unsettled.append(question)
+
+    def quality_block(self) -> list[str]:
+        if not self.unsettled:
+            return []
+        comment = _("A run stops while a guess is listed here. Settle each at its CHECK below, then delete its line.")
+        guesses = [f"    {quoted(printable(question))}," for question in dict.fromkeys(self.unsettled)]
+        return ["", "[quality]", f"# {comment}", "unsettled = [", *guesses, "]"]
 
     def remark(self, comment: str, *, beside: str = "") -> None:
         """A comment on a line of its own, or after a setting that is left for the user to turn on."""
@@ -54,7 +68,7 @@ class Draft:
             listed = ", ".join(
                 _('"{heading}" for {key}', heading=column.heading, key=key) for key, column in guesses.items()
             )
-            self.ask(
+            self.insist(
                 _("{label}: by their values alone, these columns were taken: {listed}.", label=label, listed=listed)
             )
 

@@ -5,7 +5,7 @@ import polars as pl
 from tablets.config import Config
 from tablets.config.inputs import RESERVED
 from tablets.ingest.dates import read_dates
-from tablets.ingest.events import doubt_about, names_an_outcome, question_about, read_events
+from tablets.ingest.events import names_an_outcome, question_about, read_events
 from tablets.ingest.parsed import Ambiguous
 from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
 from tablets.language import _, joined
@@ -74,7 +74,7 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
     if unit:
         draft.lines.append(f"unit = {quoted(unit)}")
     elif "start" not in found:
-        draft.ask(
+        draft.insist(
             _(
                 "{label}: nothing says what its times are in, so they are taken as days. Set `unit`.",
                 label=source.sheet.label,
@@ -111,14 +111,16 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
 def _ask_about_dates(draft: Draft, lives: Lives) -> None:
     found = lives.found
     if "failed" in found and not {"end", "event"} & set(found):
-        draft.ask(
+        # A date of "baja" may as well be that of a theft.
+        ask = draft.ask if names_an_outcome(found["failed"].heading) else draft.insist
+        ask(
             _(
                 "Every date in {heading} is taken as a failure. If some are not, name an `event` too.",
                 heading=found["failed"].heading,
             )
         )
     if found["start"].mentions(_OF_A_FIRST_SIGHTING):
-        draft.ask(
+        draft.insist(
             _(
                 '"{heading}" is taken as the day on which each device began service. If some were older, their ages '
                 "will be too low: give `entry` and `duration` instead.",
@@ -136,14 +138,14 @@ def _ask_about_unused(draft: Draft, lives: Lives) -> None:
     """The columns that would change every figure if they are what they look like."""
     for column in lives.unused:
         if _may_be_an_event(column, lives):
-            draft.ask(
+            draft.insist(
                 _(
                     '"{heading}" is not used, and may say which devices failed. If it does, it is the `event`.',
                     heading=column.heading,
                 )
             )
         elif _may_be_an_entry(column, lives):
-            draft.ask(
+            draft.insist(
                 _(
                     '"{heading}" is not used, and may be the age at which each device was first observed. If it is, '
                     "it is the `entry`, which goes with `duration`.",
@@ -151,7 +153,7 @@ def _ask_about_unused(draft: Draft, lives: Lives) -> None:
                 )
             )
         elif _may_be_a_count(column, lives):
-            draft.ask(
+            draft.insist(
                 _(
                     '"{heading}" is not used, and may be how many devices a row stands for: the `count`.',
                     heading=column.heading,
@@ -206,5 +208,5 @@ def _event_codes(draft: Draft, lives: Lives) -> None:
                 spellings=listed_spellings(unknown),
             )
         )
-    elif doubt := question or doubt_about(event.heading, readings, Config()):
-        draft.ask(joined(": ", [lives.source.sheet.label, doubt]))
+    elif question:
+        draft.ask(joined(": ", [lives.source.sheet.label, question]))

@@ -68,7 +68,7 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
     if table is DELIVERIES:
         for column in unused:
             if column.holds_outcomes and names_an_outcome(column.heading):
-                draft.ask(
+                draft.insist(
                     _(
                         '"{heading}" looks as if it tells of failures, but only orders and write-offs do.',
                         heading=column.heading,
@@ -107,7 +107,7 @@ def _ask_about_other_dates(draft: Draft, match: Match) -> None:
     others = [column.heading for column in match.unused if column.holds_dates and column.is_filled]
     for name, meaning in meanings.items():
         if others and name in match.found and not match.found[name].is_headed([match.table.heading(name)]):
-            draft.ask(
+            draft.insist(
                 _(
                     '{label}: "{heading}" was taken for {key}, which must be {meaning}. These have dates too: {others}',
                     label=match.source.sheet.label,
@@ -143,7 +143,7 @@ def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holder
         names = list(dict.fromkeys(found))
         is_required = column.required or (column.name == "person" and has_holders)
         if found and len(found) < len(of_table) and not is_required:
-            draft.ask(
+            draft.insist(
                 _(
                     "Only some of the files of {table} have {heading}. Give them the same columns.",
                     table=table.key,
@@ -160,7 +160,9 @@ def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holder
             draft.lines.append(f'# {column.heading} = "..."')
         elif column in table.columns:
             if effect := _effect_of_lacking(column.name, of_table[0]):
-                draft.ask(
+                # If every column is in use, there is no other reading.
+                ask = draft.insist if of_table[0].unused else draft.ask
+                ask(
                     _(
                         "{label} has no column that looks like {heading}. {effect}",
                         label=label,

@@ -6,14 +6,17 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.config.causes import MAX_OWN_CAUSES, RESERVED_CAUSES
-from tablets.config.study import LEVELS
-from tablets.language import _
+from tablets.config.study import LEVELS, MINOR
+from tablets.language import _, ngettext
 from tablets.part_lists import PartLists
 from tablets.readings import ValueReading, in_words, listed_spellings
 from tablets.spelling import letters_and_digits, plain_words
 from tablets.survey.draft import Draft, quoted
 from tablets.survey.matching import Match, tell_of_holders, value_counts
-from tablets.vocabulary import DECISIVE_COLUMNS, MISSING, OTHER, UNKNOWN_PART, level_reader, says_no
+from tablets.vocabulary import DECISIVE_COLUMNS, MISSING, OTHER, UNKNOWN_PART, level_reader
+
+_MAY_STOP_A_DEVICE = ("batería", "teclado", "conector", "bisagra")
+_FREQUENT_SHARE = 0.02
 
 
 def draft_words(draft: Draft, matches: list[Match]) -> None:
@@ -29,8 +32,8 @@ def _spellings(draft: Draft, matches: list[Match]) -> None:
         "# " + _('A key here replaces its default spellings, as in: returned = ["Devuelto", "Recuperado"]'),
     ]
     for column in (*LEVELS, "department"):
-        read = level_reader(column, Config())
         values = value_counts(matches, column)
+        read = level_reader(column, Config(), values)
         heading = next((match.table.heading(column) for match in matches if column in match.found), "")
         keys = ", ".join(LEVELS.get(column, ("montevideo",)))
         if column in DECISIVE_COLUMNS:
@@ -44,7 +47,7 @@ def _spellings(draft: Draft, matches: list[Match]) -> None:
                     spellings=listed_spellings(unknown),
                 )
             )
-        other = [(value, rows) for value, rows in values.items() if read(value) == OTHER and not says_no(value)]
+        other = [(value, rows) for value, rows in values.items() if read(value) == OTHER]
         if other and not any(read(value) in LEVELS[column] for value in values):
             draft.ask(
                 _(
@@ -58,24 +61,20 @@ def _spellings(draft: Draft, matches: list[Match]) -> None:
 
 def _other_types(draft: Draft, matches: list[Match]) -> None:
     read = level_reader("type", Config())
-    parts = PartLists(Config())
-    with_fatal_parts: Counter[str] = Counter()
-    for match in matches:
-        if {"type", "part"} <= set(match.found):
-            pairs = pl.DataFrame({name: match.found[name].cells.fill_null("") for name in ("type", "part")})
-            for order_type, part, rows in pairs.group_by("type", "part").len().rows():
-                if read(order_type) != "repair" and parts.is_fatal(part):
-                    with_fatal_parts[order_type] += rows
-    if with_fatal_parts:
-        draft.ask(
-            _(
-                "Orders of these types use fatal parts, but are not read as repairs: {spellings}. List each type in "
-                "one of the two keys below.",
-                spellings=listed_spellings(with_fatal_parts.items()),
-            )
+    types = value_counts(matches, "type")
+    unclassed = {value: rows for value, rows in types.items() if read(value) not in LEVELS["type"]}
+    if not unclassed:
+        return
+    draft.ask(
+        _(
+            "Nothing says whether orders of these types are repairs: {spellings}. List each type in one of the two "
+            "keys below.",
+            spellings=listed_spellings(unclassed.items()),
         )
-        repairs = [value for value in value_counts(matches, "type") if read(value) == "repair"]
-        draft.lines += [f"# repair = {quoted(repairs + sorted(with_fatal_parts))}", "# not_repair = []"]
+    )
+    repairs = [value for value in types if read(value) == "repair"]
+    others = [value for value in types if read(value) == "not_repair"]
+    draft.lines += [f"# repair = {quoted(repairs + sorted(unclassed))}", f"# not_repair = {quoted(others)}"]
 
 
 def _parts(draft: Draft, matches: list[Match]) -> None:
@@ -98,19 +97,72 @@ def _parts(draft: Draft, matches: list[Match]) -> None:
     unknown = [(name, rows) for name, part_class, rows in readings if part_class == UNKNOWN_PART]
     doubtful = [(name, rows) for name, _, rows in readings if lists.hides_a_fatal_part(name)]
     if unknown:
-        draft.ask(
-            _("Part names that are in no class, and will count as minor: {n}. Class any fatal one.", n=len(unknown))
-        )
+        draft.ask(_("Part names that are in no class: {n}. Class each of them below.", n=len(unknown)))
         _offer_classes(draft, unknown)
     if doubtful:
         draft.ask(
             _(
-                "Part names that are fatal by a later word, but not by the first, and will count as minor: {n}. Class "
-                "any fatal one.",
+                "Part names that are fatal by a later word, but not by the first: {n}. Class each of them below.",
                 n=len(doubtful),
             )
         )
         _offer_classes(draft, doubtful)
+    _ask_about_orders_without_parts(draft, matches, lists)
+    _ask_about_frequent_parts(draft, readings)
+
+
+def _ask_about_orders_without_parts(draft: Draft, matches: list[Match], lists: PartLists) -> None:
+    still_open = closed_without = 0
+    for match in matches:
+        if "part" in match.found:
+            parts = match.found["part"].cells.fill_null("")
+            has_none = parts.is_in([cell for cell in parts.unique() if lists.parts(cell)[0][1] == MISSING])
+            is_open = pl.repeat(False, len(parts), eager=True)
+            if "closed" in match.found:
+                is_open = match.found["closed"].cells.fill_null("") == ""
+            still_open += int(is_open.sum())
+            closed_without += int((has_none & ~is_open).sum())
+    if still_open:
+        draft.readings.append((_("Orders that are still open"), ngettext("{n} row", "{n} rows", still_open)))
+    if closed_without:
+        draft.ask(
+            _(
+                "Rows of closed orders that name no part: {n}. Each counts as a repair of unknown part. If they are "
+                "visits that needed none, turn on the line below.",
+                n=closed_without,
+            )
+        )
+        draft.lines.append('# "" = "minor"')
+
+
+def _ask_about_frequent_parts(draft: Draft, readings: list[ValueReading]) -> None:
+    """Ask about the parts that the thesis took as minor, but without which many a device cannot be used."""
+    every = sum(rows for _name, _class, rows in readings)
+    frequent = {}
+    for word in _MAY_STOP_A_DEVICE:
+        count = sum(rows for name, part_class, rows in readings if part_class == MINOR and _has_word(name, word))
+        if count >= _FREQUENT_SHARE * every:
+            frequent[word] = count
+    if not frequent:
+        return
+    draft.lines.append("")
+    draft.ask(
+        _(
+            "Does a device stop working when one of these fails: {parts}? If not, change nothing: they are minor, and "
+            "end no life. If so, turn on the block of [causes] below, with the lines of those that stop it. They are "
+            "stocked and budgeted either way.",
+            parts=listed_spellings(frequent.items()),
+        )
+    )
+    defaults = Config().parts
+    # A report shows a cause under the name that it has here, so the names are in the language of the words.
+    causes = {"placa": defaults.board, "módulo": [*defaults.module, *defaults.screen, *defaults.touchscreen]}
+    causes |= {word: [word] for word in frequent}
+    draft.lines += ["# [causes]", *(f"# {quoted(cause)} = {quoted(words)}" for cause, words in causes.items())]
+
+
+def _has_word(name: str, word: str) -> bool:
+    return plain_words(word) in plain_words(name).split()
 
 
 def _offer_classes(draft: Draft, names: list[tuple[str, int]]) -> None:
@@ -131,7 +183,7 @@ def _own_causes(draft: Draft, lists: PartLists, cells: Counter[str], *, is_ceiba
     ]
     are_all_causes = not is_ceibals and len(names) <= MAX_OWN_CAUSES
     if are_all_causes:
-        draft.ask(
+        draft.insist(
             _("Each part is taken as a cause of failure. Take out those that are no failure, and join those alike.")
         )
     else:

@@ -78,7 +78,7 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
     else:
         opening = _("Drafted by `tablets init` from the files in data/raw. Read it, then `tablets run`.")
     with locked(folder):
-        write_new_file(config, "\n".join([f"# {opening}", *draft.lines]).rstrip() + "\n")
+        write_new_file(config, "\n".join([f"# {opening}", *draft.quality_block(), *draft.lines]).rstrip() + "\n")
     found = [
         (source.sheet.label, taken.get(source, _("not recognised")), source.sheet.cells.height) for source in sources
     ]

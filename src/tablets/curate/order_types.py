@@ -1,0 +1,70 @@
+"""The orders whose Tipo the user has not classed. Each row has `type_written`, which is its Tipo as in the file."""
+
+import polars as pl
+
+from tablets.config import Config
+from tablets.curate.devices import IS_NO_REPAIR
+from tablets.curate.spellings import count_spellings
+from tablets.curate.tolerance import first_place, judge_share
+from tablets.language import _, ngettext
+from tablets.pipeline.tables import Note
+from tablets.readings import as_setting, listed_spellings
+from tablets.spelling import is_error_value
+
+_IS_REPAIR = pl.col("type").cast(pl.String).eq_missing("repair")
+
+
+def judge_types(repairs: pl.DataFrame, others: pl.DataFrame, config: Config) -> list[Note]:
+    """Judge the types of the rows that are kept as repairs, and of the `others`, which are set aside as none."""
+    if "type" not in repairs.columns:
+        return []
+    return [*_judge_unclassed(repairs, config), *_judge_fatal_parts_of_others(repairs, others, config)]
+
+
+def _judge_unclassed(repairs: pl.DataFrame, config: Config) -> list[Note]:
+    unclassed = repairs.filter(~_IS_REPAIR)
+    if unclassed.is_empty():
+        return []
+    message = ngettext(
+        "ot: {n} row is of a type that is in no list:\n  {remedy} Until then it is taken for a repair.",
+        "ot: {n} rows are of a type that is in no list:\n  {remedy} Until then they are taken for repairs.",
+        unclassed.height,
+        remedy=_word_both_readings(unclassed, repairs, config),
+    )
+    note = Note("unclassed_types", message, {"n": unclassed.height}, "ot", "stop")
+    # A type may be rare among all the orders, and yet common among the failures.
+    among_all = judge_share(note, repairs, ~_IS_REPAIR, config.quality)
+    if among_all.kind == "stop":
+        return [among_all]
+    return [judge_share(note, repairs.filter("fatal"), ~_IS_REPAIR, config.quality)]
+
+
+def _judge_fatal_parts_of_others(repairs: pl.DataFrame, others: pl.DataFrame, config: Config) -> list[Note]:
+    """An inspection is no repair by default; but if many replace a fatal part, the word may be used for repairs."""
+    others = others.filter("fatal")
+    if others.is_empty() or "not_repair" in config.values.model_fields_set:
+        return []
+    message = ngettext(
+        "ot: {n} row has a fatal part, but is of a type that is no repair, and so ends no life:\n  {remedy}",
+        "ot: {n} rows have a fatal part, but are of a type that is no repair, and so end no life:\n  {remedy}",
+        others.height,
+        remedy=_word_both_readings(others, repairs, config),
+    )
+    note = Note("fatal_parts_in_other_types", message, {"n": others.height}, "ot", "stop")
+    fatal = pl.concat([repairs.filter("fatal"), others.select(repairs.columns)])
+    return [judge_share(note, fatal, IS_NO_REPAIR, config.quality)]
+
+
+def _word_both_readings(rows: pl.DataFrame, repairs: pl.DataFrame, config: Config) -> str:
+    """Each line has the words that are already read so, since a list in the config replaces its default."""
+    counts = count_spellings(rows["type_written"].fill_null(""))
+    types = ["" if is_error_value(spelling) else spelling for spelling, _rows in counts]
+    known = [spelling for spelling, _rows in count_spellings(repairs.filter(_IS_REPAIR)["type_written"])]
+    return _(
+        "Tipo is {types}; {place}.\n  Under [values], write {as_repairs} if they are repairs, or {as_others} if they "
+        "are not.",
+        types=listed_spellings(counts, 10),
+        place=first_place(rows),
+        as_repairs=as_setting("repair", [*known, *types]),
+        as_others=as_setting("not_repair", [*config.values.not_repair, *types]),
+    )
