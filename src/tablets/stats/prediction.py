@@ -16,7 +16,7 @@ from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.clustered import ClusteredError, by_cluster
 from tablets.stats.cox.data import CoxData
-from tablets.stats.cox.fit import fit_cox
+from tablets.stats.cox.fit import fit_cox, independent_columns
 from tablets.stats.cox.survival import adjusted_survival
 from tablets.stats.curves import risk_table
 from tablets.stats.errors import CannotFit
@@ -25,7 +25,6 @@ from tablets.stats.inference import wald_interval
 NETWORKS = ((25,), (20, 5), (15, 10), (10, 15), (5, 20))
 _TRAINING_SHARE = 0.6
 _LEAST_OF_AN_OUTCOME = 10
-_ALIASED = 1e-7  # of a column's length, as in R's qr()
 _CONVERGED = 1e-6  # the greatest score left, for each device
 # Seven models are tried, so one must clear a higher bar than it would alone (Bonferroni, one-sided 2.5%).
 _Z_OF_SEVEN = float(ndtri(1 - 0.025 / (len(NETWORKS) + 2)))
@@ -136,9 +135,10 @@ def ridge_logistic(x: Floats, outcome: Integers, weight: Floats) -> Floats:
     which all fail or none does. Returns α and then β, with zero for a column that the earlier ones determine.
     """
     design = np.column_stack([np.ones(len(x)), x])
-    kept = _independent_columns(design)
+    products = design.T @ design
+    kept = np.flatnonzero(independent_columns(products, np.diag(products)))
     likelihood = GLM(outcome, design[:, kept], Binomial(), var_weights=weight)
-    is_penalised = np.array(kept) > 0
+    is_penalised = kept > 0
     devices = weight.sum()
     # statsmodels' own ridge fit does not say whether it converged.
     best = minimize(
@@ -154,18 +154,6 @@ def ridge_logistic(x: Floats, outcome: Integers, weight: Floats) -> Floats:
     coef = np.zeros(design.shape[1])
     coef[kept] = best.x
     return coef
-
-
-def _independent_columns(design: Floats) -> list[int]:
-    """List the columns that are no linear combination of those before them."""
-    # R of the QR decomposition has the same dependencies, and no more rows than columns.
-    columns = np.asarray(np.linalg.qr(design, mode="r"))
-    kept: list[int] = []
-    for number, column in enumerate(columns.T):
-        explained = columns[:, kept] @ np.linalg.lstsq(columns[:, kept], column, rcond=None)[0]
-        if np.linalg.norm(column - explained) > _ALIASED * np.linalg.norm(column):
-            kept.append(number)
-    return kept
 
 
 def _performance(model: str, score: Floats, counts: Floats, held_out: _HeldOut) -> Performance:
