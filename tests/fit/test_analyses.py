@@ -105,16 +105,26 @@ def test_curves_tests_and_pairs():
         tables["rank_tests"].filter(variable="area")["chisq"],
         [expected["logrank_area"]["chisq"], expected["peto_area"]["chisq"]],
     )
-    assert tables["km_summary"]["rmean_limit"].n_unique() == 1
     low, middle, high = sorted(
         tables["rank_pairs"].filter(variable="area", test="logrank").select("p", "p_holm").rows()
     )
     close([low[1], middle[1], high[1]], np.maximum.accumulate([3 * low[0], 2 * middle[0], high[0]]))
-    female, male = tables["km_summary"].filter(variable="sex").select("rmean", "rmean_se").rows()
-    close(
-        tables["rmean_differences"].select("difference", "std_err").row(0),
-        [male[0] - female[0], np.hypot(male[1], female[1])],
-    )
+
+
+def test_no_restricted_mean_runs_past_the_follow_up_of_its_curve():
+    lives = {
+        "lot": ["old"] * 4 + ["recent"] * 2 + ["spent"] * 2,
+        "duration": [10.0, 40, 80, 100, 20, 30, 5, 15],
+        "event": [True, True, True, False, True, False, True, True],
+    }
+    tables = fitted("curves", study_of(lives, ["lot"]))
+    means = tables["km_summary"].filter(variable="lot").select("rmean_limit", "rmean")
+    # Once all have died, a curve is known at every age.
+    close(means, [[100, 10 + 30 * 3 / 4 + 40 / 2 + 20 / 4], [30, 20 + 10 / 2], [100, 5 + 10 / 2]])
+    differences = tables["rmean_differences"]
+    close(differences.select("limit", "difference"), [[30, 25 - (10 + 20 * 3 / 4)], [100, 10 - 57.5]])
+    # Each variance is Σ A² d / (n (n - d)), A being the area after the death.
+    close(differences["std_err"][0], np.sqrt(5**2 / (2 * 1) + 15**2 / (4 * 3)))
 
 
 def test_a_thinned_curve_still_counts_every_life(monkeypatch):

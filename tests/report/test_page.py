@@ -112,7 +112,7 @@ def test_no_serial_or_person_reaches_the_report(demo, example):
     with (example / "data/raw/ot.csv").open("a", encoding="utf-8") as orders:
         orders.write("1,0002,Reparación,2015-01-01,2015-01-01,Cable del equipo 0002,1\n")
     build(example, "episodes")
-    assert "Cable del equipo [id]" in stored(example, "episodes/part_names")["name"]
+    assert "cable" in stored(example, "episodes/part_names")["name"]
 
 
 def test_small_groups_are_not_shown(racks, finished, undrawn):

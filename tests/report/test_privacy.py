@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,15 +11,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tablets.pipeline.tables import write_declared
+from tablets.report.fitted import Fitted
 from tablets.report.privacy.groups import Groups, Standing
 from tablets.report.privacy.suppression import suppressed
 from tablets.schema.columns import N, level
 from tablets.schema.cox import COX_RESIDUALS
-from tablets.schema.descriptive import OUTCOMES
+from tablets.schema.curves import KM_SUMMARY
+from tablets.schema.decisions import COMPARISON
+from tablets.schema.descriptive import FLEET_OUTCOMES, OUTCOMES
+from tablets.schema.findings import FINDINGS
+from tablets.schema.quality import PART_NAMES
 from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
+from tablets.schema.watching import ALARMS, FAILURE_RATES, UNIT_RATIOS
 from tests.records.studies import BY_DURATION, OT, forty_devices, ready_made, rows_of, three_devices, workbook
 from tests.report.reading import everything_written, words_of
-from tests.support import build, seeds, stored, write_study
+from tests.support import DATA, build, seeds, stored, write_study
 
 pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
 IN_ENGLISH = '[report]\nlang = "en"\n'
@@ -105,16 +113,118 @@ def test_identifiers_in_part_names_settings_and_a_file_name(tmp_path):
     assert "ot reclamo TB01.csv" in stored(tmp_path, "fit/provenance")["name"]
 
 
-def test_a_part_is_named_only_if_enough_devices_share_it(tmp_path):
-    orders = [("Reparación", "Placa Madre")] * 5 + [("Reparación", "Cargador azul")] * 4
-    forty_devices(tmp_path, orders, IN_ENGLISH)
-    with (tmp_path / "data/raw/ot.csv").open("a", encoding="utf-8") as file:
-        file.writelines(f"S40,2021-04-0{day},2021-04-0{day},Reparación,Cargador de Juana\n" for day in range(1, 8))
+def test_a_part_is_shown_under_its_class_or_a_known_word_however_many_devices_share_its_text(tmp_path):
+    cells = ["Placa Madre (Juana Zqx, CI 4.111.111-1)", "Cargador de Juana Zqx", "Pieza de Juana Zqx", "Juana Zqx"]
+    orders = [("Reparación", cell) for cell in cells for _ in range(9)] + [("Reparación", "Funda")] * 4
+    forty_devices(tmp_path, orders, f'{IN_ENGLISH}[parts.names]\n"Pieza de Juana Zqx" = "minor"')
     build(tmp_path, "report")
-    assert [(row["Part"], row["Rows"]) for row in shown_table(tmp_path, "part_names")] == [
-        ("Placa Madre", "5"),
-        ("(names of fewer than 5 devices)", "11"),
-    ]
+    assert not re.findall(r"(?i)juana|zqx|4\.111", everything_written(tmp_path))
+    rare = "(names of fewer than 5 devices)"
+    shown = [(row["Part"], row["Rows"]) for row in shown_table(tmp_path, "part_names")]
+    assert shown == [("Unclassed", "9"), ("Board", "9"), ("cargador", "9"), ("Minor", "9"), (rare, "4")]
+
+
+def test_the_part_names_that_an_earlier_release_stored_as_typed_are_not_shown(tmp_path):
+    fit = shutil.copytree(next((DATA / "format_1").rglob("outcomes.parquet")).parent, tmp_path / "fit")
+    typed = [("Placa Madre (Juana)", "board", 9, 9), ("Cargador", "minor", 7, 7), ("Juana", "unknown", 8, 8)]
+    write_declared(fit, PART_NAMES, pl.DataFrame(typed, PART_NAMES.schema, orient="row"))
+    shown = Fitted(fit, 5)(PART_NAMES).select("name", "class", "rows").rows()
+    assert shown == [("board", "board", 9), ("Cargador", "minor", 7), ("unknown", "unknown", 8)]
+
+
+def fleet_of(folder, devices, mean_life, config=""):
+    """Devices with these columns of ventas and personas, and exponential lives, observed for up to 1,000 days."""
+    rng = np.random.default_rng(1)
+    devices = pl.DataFrame(devices).with_columns(Serie=pl.format("S{}", pl.int_range(pl.len())))
+    devices = devices.with_columns(Persona=pl.format("P{}", "Serie"))
+    delivered = rng.integers(0, 200, devices.height)
+    failed = delivered[:, None] + np.cumsum(2 + rng.exponential(mean_life, (12, devices.height)).T, axis=1)
+    device, _ = np.nonzero(failed < 1000)
+    days = days_after(failed[failed < 1000])
+    of_people = [name for name in devices.columns if name in ("Empresa", "Departamento")]
+    tables = {
+        "ventas": devices.drop(of_people).with_columns(FechaVenta=pl.Series(days_after(delivered))),
+        "ot": pl.DataFrame({"Serie": devices["Serie"][device], "FechaInicio": days, "FechaFin": days}).with_columns(
+            Repuesto=pl.lit("Placa Madre")
+        ),
+    }
+    if of_people:
+        tables["personas"] = devices.select("Persona", *of_people)
+    build(write_study(folder, IN_ENGLISH + config, **tables), "report")
+    return Fitted(folder / "data/fit", 5)
+
+
+def test_a_mistyped_model_and_lot_take_neither_the_best_model_nor_the_bad_lot_with_them(tmp_path):
+    lots = np.repeat(["a1", "a2", "bad", "b1", "b2", "Zqx1"], [170, 170, 60, 100, 99, 1])
+    models = np.repeat(["A", "B", "Zqx2"], [400, 199, 1])
+    mean_life = np.where(lots == "bad", 150, np.where(models == "A", 700, 2800))
+    config = '[tables.ventas]\ncovariates = ["Lote"]'
+    fitted = fleet_of(tmp_path, {"Modelo": models, "Lote": lots}, mean_life, config)
+    assert fitted(FINDINGS, topic="comparison", variable="model", verdict="lower")["level"].to_list() == ["B"]
+    assert "bad" in fitted(ALARMS, variable="Lote")["level"]
+    assert "“B”" in words_of(tmp_path, "summary.html")
+    assert "Zqx" not in everything_written(tmp_path)
+
+    # The reference keeps its row, with the stray device in it, so the rows add up to the fleet.
+    compared = fitted(COMPARISON, variable="model")
+    whole = fitted(KM_SUMMARY, life=1, variable="all")
+    assert compared.select("level", "n").rows() == [("A", 401), ("B", 199)]
+    assert compared["events"].sum() == whole["events"].item()
+    assert compared["rmean"].is_null().to_list() == [True, False]
+    assert fitted(OUTCOMES, life=1, variable="model")["level"].unique().to_list() == ["B"]
+
+
+def test_a_mistyped_model_in_a_sound_lot_is_not_the_lots_less_their_model(tmp_path):
+    lots = np.repeat(["a1", "a2", "a3", "b1", "b2"], [130, 130, 140, 100, 100])
+    models = np.repeat(["A", "B", "Zqx"], [400, 199, 1])
+    config = '[tables.ventas]\ncovariates = ["Lote"]'
+    fitted = fleet_of(tmp_path, {"Modelo": models, "Lote": lots}, np.where(models == "A", 700, 2800), config)
+    assert fitted(FINDINGS, topic="comparison", variable="model", verdict="lower")["level"].to_list() == ["B"]
+    shown = fitted(OUTCOMES, life=1, variable="Lote")["level"].unique()
+    assert sorted(lot[0] for lot in shown) == ["a", "a", "b"]
+
+
+@pytest.mark.parametrize(("its_department", "schools"), [("Flores", 8), ("Rocha", 8), ("Rocha", 104)])
+def test_a_school_of_two_is_not_a_department_or_the_fleet_less_the_shown_places(tmp_path, its_department, schools):
+    departments = ["Salto", "Montevideo", "Rocha", "Rivera"]
+    department_of = {f"E{number}": departments[number % 4] for number in range(schools)} | {"E999": its_department}
+    school = ["E999"] * 2 + [f"E{number % schools}" for number in range(530)]
+    fitted = fleet_of(tmp_path, {"Empresa": school, "Departamento": [department_of[name] for name in school]}, 700)
+    shown = dict(fitted(UNIT_RATIOS).select("level", "devices").rows())
+    assert len(shown) >= schools + 2
+    # Each department that is shown, and then all the others together, less their schools that are shown.
+    left = {name: shown[name] for name in departments if name in shown}
+    left["others"] = len(school) - sum(left.values())
+    for name, department in department_of.items():
+        left[department if department in left else "others"] -= shown.get(name, 0)
+    assert sum(left.values()) > 0
+    assert all(devices == 0 or devices >= 5 for devices in left.values())
+
+
+def test_the_fleets_tables_and_their_findings_are_judged_by_the_fleets_counts(tmp_path):
+    fleet_of(tmp_path, {"Modelo": ["A", "B"] * 150}, 400)
+    fit = tmp_path / "data/fit"
+    # As if only teachers had B.
+    outcomes = stored(tmp_path, "fit/outcomes")
+    write_declared(fit, OUTCOMES, outcomes.filter(pl.col("level") != "B"))
+    (fit / "fleet_outcomes.parquet").unlink(missing_ok=True)
+
+    def models_shown():
+        fitted = Fitted(fit, 5)
+        tables = (fitted(FAILURE_RATES), fitted(FINDINGS, topic="warranty"), fitted(COMPARISON))
+        return ["".join(rows.filter(variable="model")["level"].unique().sort()) for rows in tables]
+
+    assert models_shown() == ["A", "A", "A"]
+    write_declared(fit, FLEET_OUTCOMES, outcomes)
+    assert models_shown() == ["AB", "AB", "A"]
+
+
+def test_a_small_alarm_does_not_hide_a_large_one():
+    alarms = pl.DataFrame({"level": ["tiny", "bad"], "holders": [3, 60]})
+    alarms = alarms.with_columns(life=1, variable=pl.lit("lot"), cause=pl.lit("all"))
+    alarms = pl.concat([ALARMS.schema.to_frame(), alarms], how="diagonal_relaxed")
+    shown = suppressed(ALARMS, alarms.lazy(), groups_of(sex={"female": 50, "male": 50})).collect()
+    assert shown["level"].to_list() == ["bad"]
 
 
 def test_ready_made_lives_with_one_odd_device(tmp_path):
@@ -129,7 +239,7 @@ def test_ready_made_lives_with_one_odd_device(tmp_path):
     build(ready_made(tmp_path, lives, block, IN_ENGLISH), "report")
     assert not re.findall(r"TB10|Juana|solo", everything_written(tmp_path))
     assert [row["Level"] for row in shown_table(tmp_path, "km_by_group")] == ["b", "c"]
-    assert "cannot be worked out from the total: g: a." in words_of(tmp_path)
+    assert "no curve or counts of their own: g: a." in words_of(tmp_path)
     assert stored(tmp_path, "fit/life_table").filter(variable="all")["at_risk"].min() < 5
     assert min(int(row["At risk"]) for row in shown_table(tmp_path, "life_table")) >= 5
 

@@ -1,4 +1,4 @@
-"""The names of the parts as the report gets them: without identifiers, and with how many devices had each."""
+"""The parts as the report gets them: each under its class or a known word, with how many devices had it."""
 
 import re
 from collections.abc import Callable
@@ -16,11 +16,14 @@ _WITH_UNDERSCORES = re.compile(r"\w[\w.-]*\w")
 def count_part_names(
     orders: pl.DataFrame, lists: PartLists, identifiers: Callable[[set[str]], set[str]]
 ) -> list[tuple[str, str, int, int]]:
-    """Each name with its class, rows and devices. `identifiers` picks out the words that are a serial or a person."""
+    """Count the rows and the devices of each part, by its word and its class.
+
+    A name listed under [parts.names] may hold a serial or a person, which `identifiers` picks out.
+    """
     # A hash stands for the serial, as numbers are several times faster to tell apart than text.
     by_device = orders.lazy().group_by("part", device=pl.col("serial").hash()).len("rows").drop_nulls("part").collect()
     cells = by_device["part"].unique().sort()
-    parts = [(cell, *part) for cell in cells for part in lists.parts(cell) if part[1] != MISSING]
+    parts = [(cell, *part) for cell in cells for part in lists.words(cell) if part[1] != MISSING]
     masked = _without_identifiers({name for _, name, _ in parts}, identifiers)
     names = pl.DataFrame(
         [(cell, masked[name], part_class) for cell, name, part_class in parts],

@@ -10,12 +10,16 @@ import polars as pl
 from tablets.errors import UserError
 from tablets.language import _
 from tablets.pipeline.tables import Fleet, has_table, read_findings, scan_declared, table_path
+from tablets.report.privacy.covers import interests
 from tablets.report.privacy.groups import Groups
 from tablets.report.privacy.masking import Masks
+from tablets.report.privacy.parts import under_known_words
 from tablets.report.privacy.suppression import suppressed
+from tablets.schema import declared_tables
 from tablets.schema.columns import ALL, OTHER_CAUSE
-from tablets.schema.descriptive import OUTCOMES
+from tablets.schema.descriptive import FLEET_OUTCOMES, OUTCOMES
 from tablets.schema.findings import FINDINGS
+from tablets.schema.nesting import NESTED_LEVELS
 from tablets.schema.quality import FUNNEL, PART_NAMES, PROVENANCE
 from tablets.schema.spec import TableSpec
 from tablets.spelling import natural_key
@@ -32,12 +36,23 @@ class Fitted:
         self._folder = folder
         self._showable: dict[TableSpec, pl.LazyFrame | pl.DataFrame] = {}
         self.fleet = Fleet.read(folder)
-        onset = self.fleet.profile.onset
-        outcomes = scan_declared(folder, OUTCOMES).collect()
-        self.groups = Groups(outcomes, min_cell, counted_as={onset.term: onset.at_end})
+        self._findings = read_findings(folder)
+        self.groups = self._groups_in(OUTCOMES, min_cell)
+        has_its_own = has_table(folder, FLEET_OUTCOMES.name)
+        self.fleet_groups = self._groups_in(FLEET_OUTCOMES, min_cell) if has_its_own else self.groups
         self.has_findings = has_table(folder, FINDINGS.name)  # if not, they are drawn from the other tables
         self.lives = self.groups.lives
         self.first_life = self.groups.first_life
+
+    def _groups_in(self, outcomes: TableSpec, min_cell: int) -> Groups:
+        profile = self.fleet.profile
+        return Groups(
+            scan_declared(self._folder, outcomes).collect(),
+            min_cell,
+            counted_as={profile.onset.term: profile.onset.at_end},
+            interests=interests(self._findings, profile.model),
+            nested_levels=scan_declared(self._folder, NESTED_LEVELS).collect(),
+        )
 
     def __call__(self, table: TableSpec, /, *conditions: pl.Expr | str, **equal: object) -> pl.DataFrame:
         """The rows that may be shown and meet the conditions. A table that was not fitted has its columns, and none."""
@@ -61,7 +76,7 @@ class Fitted:
 
         The findings cannot name a workshop, which no first life has. Its own table knows whether it may be shown.
         """
-        found = read_findings(self._folder).filter(topic=topic, measure=measure).select("variable", "level")
+        found = self._findings.filter(topic=topic, measure=measure).select("variable", "level")
         return self(table, *conditions).join(found, on=["variable", "level"], how="semi", maintain_order="left")
 
     def settings(self, section: str) -> dict[str, Any]:
@@ -70,18 +85,31 @@ class Fitted:
         return json.loads(stored[-1]) if len(stored) else {}
 
     def _suppressed(self, table: TableSpec) -> pl.LazyFrame:
-        rows = read_findings(self._folder).lazy() if table is FINDINGS else scan_declared(self._folder, table)
+        if table is FINDINGS:
+            return self._suppressed_findings()
+        rows = scan_declared(self._folder, table)
+        if table is PART_NAMES:
+            rows = under_known_words(rows, self._suppressed(PROVENANCE).collect())
         if "life" in table.columns and "life" not in table.keys:
             # A model that was stored without its life is of the first.
             rows = rows.with_columns(pl.col("life").fill_null(self.first_life))
-        return suppressed(table, rows, self.groups)
+        return suppressed(table, rows, self.fleet_groups if table.of_the_fleet else self.groups)
+
+    def _suppressed_findings(self) -> pl.LazyFrame:
+        """Each finding is judged by the groups of the table that it comes from."""
+        is_of_the_fleet = pl.col("source").is_in([table.name for table in declared_tables() if table.of_the_fleet])
+        findings = self._findings.lazy().with_row_index("_order")
+        of_the_fleet = suppressed(FINDINGS, findings.filter(is_of_the_fleet), self.fleet_groups)
+        of_the_study = suppressed(FINDINGS, findings.filter(~is_of_the_fleet), self.groups)
+        return pl.concat([of_the_fleet, of_the_study]).sort("_order").drop("_order")
 
     @cached_property
     def _masks(self) -> Masks:
         parts = self._suppressed(PART_NAMES).collect()["name"].drop_nulls()
         subjects = self._suppressed(FUNNEL).collect()["subject"]
         files = self._suppressed(PROVENANCE).filter(kind="input").collect()["name"]
-        return Masks([*self.groups.shared_texts, *parts, *subjects, *self.fleet.factors, *self.fleet.numeric], files)
+        shared = self.groups.shared_texts | self.fleet_groups.shared_texts
+        return Masks([*shared, *parts, *subjects, *self.fleet.factors, *self.fleet.numeric], files)
 
     @cached_property
     def causes(self) -> list[str]:

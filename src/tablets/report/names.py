@@ -19,6 +19,10 @@ class Names:
         self.fleet = fitted.fleet
         self.groups = fitted.groups
         self.settings = settings
+        self.covariates = {*self.fleet.factors, *self.fleet.numeric}
+        # The user chose these names, so they are never looked up among our phrases: a factor `t` is not time.
+        of_the_profile = {*self.fleet.profile.factors, *self.fleet.profile.tallies}
+        self._own_covariates = (self.covariates - of_the_profile) | set(self.fleet.own_covariates)
         vocabulary = self.fleet.profile.vocabulary
         bare = Words(settings.lang, vocabulary)
         unit = bare.get(f"unit.{self.fleet.unit}", printable(self.fleet.unit))
@@ -35,7 +39,13 @@ class Names:
     def variable(self, name: str) -> str:
         if name == self.model:  # whichever of the two languages its column is in
             return self.say("column.model")
-        return " × ".join(self.say.get(f"variable.{part}", printable(part)) for part in self._parts(name, name))
+        return " × ".join(map(self._one_variable, self.parts(name, name)))
+
+    def _one_variable(self, name: str) -> str:
+        return self.say(f"variable.{name}") if self._has_a_phrase(name) else printable(name)
+
+    def _has_a_phrase(self, variable: str) -> bool:
+        return variable not in self._own_covariates and self.say.has(f"variable.{variable}")
 
     def level(self, variable: str, level: str | None) -> str:
         if level is None:
@@ -50,7 +60,7 @@ class Names:
             return self.part(level)
         if variable == DELIVERY_MONTH and variable not in self.fleet.factors:
             return self.say.month(date.fromisoformat(f"{level}-01"))
-        parts = filter(None, self._parts(variable, level))
+        parts = filter(None, self.parts(variable, level))
         if variable in self.fleet.own_covariates:  # whose "q1" is no quintile
             return printable(level)
         return " × ".join(self.say.get(f"level.{part}", printable(part)) for part in parts)
@@ -58,8 +68,9 @@ class Names:
     def levels(self, rows: pl.DataFrame) -> pl.Series:
         return pl.Series([self.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
 
-    def _parts(self, variable: str, text: str) -> list[str]:
-        is_interaction = ":" in variable and variable not in (*self.fleet.factors, *self.fleet.numeric)
+    def parts(self, variable: str, text: str) -> list[str]:
+        """Split the name, the level or the reference of a term into one text for each of its variables."""
+        is_interaction = ":" in variable and variable not in self.covariates
         return text.split(":") if is_interaction else [text]
 
     def term(self, variable: str, level: str) -> str:
@@ -86,19 +97,23 @@ class Names:
 
     def cox_model(self, name: str) -> str:
         """The model's name as it reads after the word "model"."""
-        return self.say.get(f"model.{name}", printable(name))
+        return self.say(f"model.{name}") if self.is_our_model(name) else printable(name)
+
+    def is_our_model(self, name: str) -> bool:
+        """Tell whether we have a phrase for the model, and the user did not define one of that name."""
+        return self.say.has(f"model.{name}") and name not in (self.fitted.settings("fit").get("models") or {})
 
     def formula(self, formula: str) -> str:
         worded = re.sub(
             r"\b(cluster|strata)\((.+?)\)", lambda call: f"{self.say(f'text.{call[1]}')} {call[2]}", formula
         )
-        worded = re.sub(r"\w+", lambda word: self.say.get(f"variable.{word[0]}", word[0]), printable(worded))
+        worded = re.sub(r"\w+", lambda word: self._one_variable(word[0]), printable(worded))
         return worded.replace(":", " × ")
 
     def in_a_sentence(self, variable: str) -> str:
         """Our own names lose their capital, and the user's stay as they are."""
         name = self.variable(variable)
-        return name.lower() if variable == self.model or self.say.has(f"variable.{variable}") else name
+        return name.lower() if variable == self.model or self._has_a_phrase(variable) else name
 
     def part(self, name: str) -> str:
         return (

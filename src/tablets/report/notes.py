@@ -54,6 +54,8 @@ def _subject(report: Report, origin: str, subject: str) -> str:
         return report.say.get(f"subject.{subject}", subject)
     if life := re.fullmatch(r"life (\d+)", subject):
         return report.life(int(life[1]))
+    if subject in report.covariates:  # which may be called like one of our series
+        return report.variable(subject)
     return report.say.get(f"series.{subject}", report.variable(subject))
 
 

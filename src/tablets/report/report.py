@@ -74,9 +74,11 @@ class Report(Names):
         self.add(*(Text(caution, "caution") for caution in self.known_at_end(shown_as, variables)))
 
     def note_companions(self, variables: Iterable[str]) -> None:
-        """Say why a large level is missing from the first life's results."""
+        """Say why a large level has no curve or counts of its own in the first life's results."""
         companions = self.groups.companions(self.fitted.first_life)
-        if hidden := [self.term(variable, companions[variable]) for variable in variables if variable in companions]:
+        if hidden := [
+            self.term(name, level) for variable in variables for name, level in companions if name == variable
+        ]:
             self.text("companions", "caution", levels="; ".join(hidden))
 
     def figure(self, key: str, chart: Chart | None, how: str, of: str = "", /, **values: Any) -> None:

@@ -18,11 +18,11 @@ def level_styles(report: Report, variable: str, shown: Iterable[str]) -> tuple[d
     """
     if variable == "life":
         return _styled({str(life): report.life(life) for life in report.fitted.lives}, shown)
-    every = report.groups.levels(variable, MOST_LEVELS_DRAWN)
+    every = _levels(report, variable, MOST_LEVELS_DRAWN)
     is_ordered = len(every) > 2 and (
         variable in report.fleet.profile.ordered or all(map(_ORDERED_LEVEL.fullmatch, every))
     )
-    named = every if len(every) <= len(PALETTE) else report.groups.levels(variable, len(PALETTE) - 1)
+    named = every if len(every) <= len(PALETTE) else _levels(report, variable, len(PALETTE) - 1)
     wanted = set(shown)
     labels, styles = _styled({level: report.level(variable, level) or level for level in named}, wanted, is_ordered)
     if rest := [level for level in every if level in wanted and level not in named]:
@@ -30,6 +30,13 @@ def level_styles(report: Report, variable: str, shown: Iterable[str]) -> tuple[d
         labels |= dict.fromkeys(rest, others)
         styles[others] = (GREY, "solid")
     return labels, styles
+
+
+def _levels(report: Report, variable: str, most: int) -> list[str]:
+    """List the study's largest levels, and then those that only the whole fleet shows, such as a model for teachers."""
+    of_the_study = report.groups.levels(variable, most)
+    of_the_fleet = report.fitted.fleet_groups.levels(variable, most)
+    return list(dict.fromkeys([*of_the_study, *of_the_fleet]))[:most]
 
 
 def cause_styles(report: Report, shown: Iterable[str]) -> tuple[dict[str, str], Styles]:

@@ -43,14 +43,18 @@ _OF_A_TERM = {
 }
 _COEFFICIENT = {
     **_OF_A_TERM,
-    "coef": number("The log of the hazard ratio"),
+    "coef": number("The coefficient"),
     "std_err": number("Its standard error; robust if the model has a cluster"),
-    "hazard_ratio": number("The hazard ratio"),
+    "hazard_ratio": number(
+        "exp(coef). For `a:b` beside `a` and `b` it is a ratio of ratios: the hazard ratio of `a` at that level of "
+        "`b`, over the same at the reference of `b`. For `a` it is then the hazard ratio at the reference of `b` "
+        "alone, or at zero if `b` is a number"
+    ),
     "lower": LOWER,
     "upper": UPPER,
     "z": number("coef / std_err"),
     "p": P,
-    "reference": reference("The level that it is compared with"),
+    "reference": reference("The level that it is compared with; for an interaction, each factor's reference"),
     "reference_n": reference_size("The lives in that level"),
     "n": count("The lives in this level"),
     "events": count("The deaths among them"),
@@ -162,7 +166,7 @@ RATIOS_BY_PERIOD = TableSpec(
         "left": time("The age after which the deaths are counted"),
         "right": time("The age up to which they are"),
         **_OF_A_TERM,
-        "reference": _COEFFICIENT["reference"],
+        "reference": reference("The level that it is compared with"),
         "n": count("The lives in this level, at any age"),
         "events": count("Their deaths in the period"),
         "hazard_ratio": number("The ratio; null with under ten deaths on either side, or if it is confounded"),

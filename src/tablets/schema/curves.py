@@ -87,7 +87,7 @@ KM_SUMMARY = TableSpec(
         "median_upper": time("The upper end"),
         "rmean": time("The restricted mean life"),
         "rmean_se": time("Its standard error"),
-        "rmean_limit": time("The age up to which it is taken"),
+        "rmean_limit": time("The age up to which it is taken: the end of the curve's follow-up, unless all have died"),
         "observed_from": time("The least age at which any of its lives is observed; it is of those that reach that"),
         "at_risk_at_median": count("The devices at risk at the median"),
     },
@@ -102,7 +102,7 @@ RMEAN_DIFFERENCES = TableSpec(
     columns={
         **BY_GROUP,
         "reference": level("The level that it is compared with"),
-        "limit": time("The age up to which the means are taken"),
+        "limit": time("The age up to which both means are taken: the last at which both curves are known"),
         "difference": time("The level's mean less the reference's"),
         "std_err": STD_ERR,
         "lower": LOWER,

@@ -105,6 +105,7 @@ WARRANTY = TableSpec(
     },
     keys=("variable", "level", "months"),
     min_cell=OwnCount("n"),
+    of_the_fleet=True,
 )
 
 PREDICTION = TableSpec(

@@ -84,6 +84,11 @@ class Curve:
     def at(self, times: Floats, column: str = "survival") -> Floats:
         return step_at(self.table.time, getattr(self, column), times, 0.0 if column == "std_err" else 1.0)
 
+    @property
+    def known_to(self) -> float:
+        """The age up to which the curve is known: the end of its follow-up, or infinity once all have died."""
+        return np.inf if self.survival[-1] == 0 else float(self.table.time[-1])
+
 
 @dataclass(frozen=True)
 class Estimate:

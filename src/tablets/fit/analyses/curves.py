@@ -8,6 +8,7 @@ import polars as pl
 from tablets.fit.factors import Factor
 from tablets.fit.grids import stored_rows_around
 from tablets.fit.late_entry import note_thin_ages, start_together
+from tablets.fit.nesting import add_nested_levels
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
@@ -17,7 +18,7 @@ from tablets.schema.columns import ALL
 from tablets.schema.curves import BETWEEN_FAILURES, KM_CURVE, KM_SUMMARY, LIFE_TABLE, LOG_LOG, RMEAN_DIFFERENCES
 from tablets.schema.follow_up import rests_on_few
 from tablets.stats.arrays import sum_before
-from tablets.stats.curves import Curve, Estimate, kaplan_meier, median, nelson_aalen, quantile, restricted_mean
+from tablets.stats.curves import Curve, kaplan_meier, median, nelson_aalen, quantile, restricted_mean
 from tablets.stats.inference import wald_interval
 from tablets.units import written_time, year_in
 
@@ -35,6 +36,7 @@ def analyse(study: Study) -> Results:
                 Factor.of(study.lives[variable])  # which says why it cannot be compared
     # These take the most memory, so they are worked out before the curves fill it.
     of_all_lives = Results()
+    add_nested_levels(of_all_lives, study)
     _compare_lives(of_all_lives, study)
     _add_between_failures(of_all_lives, study)
     for life in study.by_life:
@@ -60,11 +62,10 @@ def _add_life(results: Results, study: Study, life: int) -> None:
 def _add_variable(results: Results, study: Study, life: int, sample: Sample, factor: Factor, variable: str) -> None:
     is_first = life == study.first_life
     limit = sample.time[-1]
-    means = {}
-    origins = {}
+    curves = {}
     for level, rows in factor.masks():
         keys = {"life": life, "variable": variable, "level": level}
-        means[level], origins[level] = _add_curve(results, study, sample[rows], limit, keys)
+        curves[level] = _add_curve(results, study, sample[rows], limit, keys)
     missing = int(sample.weight[factor.code < 0].sum())
     if is_first and missing and variable not in study.fleet.of_repairs:
         message = ngettext(
@@ -74,22 +75,18 @@ def _add_variable(results: Results, study: Study, life: int, sample: Sample, fac
             variable=variable,
         )
         results.notes.append(Note("missing_level", message, {"variable": variable, "n": missing}))
-    if len(means) < 2:
+    if len(curves) < 2:
         return
     reference = study.reference(variable, factor.levels)
-    from_one_age = {
-        level: mean for level, mean in means.items() if start_together(origins[level], origins[reference], limit)
-    }
-    if len(from_one_age) > 1:
-        _add_differences(results, from_one_age, reference, {"life": life, "variable": variable, "limit": limit})
+    for level, curve in curves.items():
+        if level != reference:
+            keys = {"life": life, "variable": variable, "level": level, "reference": reference}
+            _add_difference(results, curve, curves[reference], limit, keys)
     with results.attempt(variable, warn=is_first):
         add_rank_tests(results, sample, factor, life=life, variable=variable)
 
 
-def _add_curve(
-    results: Results, study: Study, group: Sample, limit: float, keys: dict[str, Any]
-) -> tuple[Estimate, float]:
-    """Gives its restricted mean, and the age from which it is observed."""
+def _add_curve(results: Results, study: Study, group: Sample, limit: float, keys: dict[str, Any]) -> Curve:
     life, variable = keys["life"], keys["variable"]
     curve = kaplan_meier(group.risk_table(), study.config.fit.interval)
     if life == study.first_life:
@@ -99,7 +96,8 @@ def _add_curve(
         _add_log_log(results, curve, keys)
     if variable == ALL and life <= 2:
         _tell_median(results, curve, life, study.fleet.unit)
-    return _add_summary(results, curve, limit, keys), curve.table.origin
+    _add_summary(results, curve, min(limit, curve.known_to), keys)
+    return curve
 
 
 def _add_steps(results: Results, study: Study, curve: Curve, keys: dict[str, Any]) -> None:
@@ -150,7 +148,7 @@ def _add_log_log(results: Results, curve: Curve, keys: dict[str, Any]) -> None:
         results.add(LOG_LOG, **keys, time=time[at], log_log=np.log(-np.log(curve.survival[at])))
 
 
-def _add_summary(results: Results, curve: Curve, limit: float, keys: dict[str, Any]) -> Estimate:
+def _add_summary(results: Results, curve: Curve, limit: float, keys: dict[str, Any]) -> None:
     table = curve.table
     mean = restricted_mean(curve, limit)
     results.add(
@@ -167,7 +165,6 @@ def _add_summary(results: Results, curve: Curve, limit: float, keys: dict[str, A
         observed_from=table.origin,
         at_risk_at_median=_at_risk_at_median(curve),
     )
-    return mean
 
 
 def _at_risk_at_median(curve: Curve) -> int | None:
@@ -189,20 +186,18 @@ def _tell_median(results: Results, curve: Curve, life: int, unit: str) -> None:
         results.summary.append((label, written_time(middle, unit)))
 
 
-def _add_differences(results: Results, means: dict[str, Estimate], reference: str, keys: dict[str, Any]) -> None:
-    others = [level for level in means if level != reference]
-    difference = np.array([means[level].value for level in others]) - means[reference].value
-    std_err = np.hypot([means[level].std_err for level in others], means[reference].std_err)
+def _add_difference(results: Results, curve: Curve, reference: Curve, longest: float, keys: dict[str, Any]) -> None:
+    """Store the difference of two restricted means, both taken up to the last age at which both curves are known."""
+    limit = min(longest, curve.known_to, reference.known_to)
+    if not start_together(curve.table.origin, reference.table.origin, limit):
+        return
+    mean = restricted_mean(curve, limit)
+    reference_mean = restricted_mean(reference, limit)
+    difference = mean.value - reference_mean.value
+    std_err = np.hypot(mean.std_err, reference_mean.std_err)
     lower, upper = wald_interval(difference, std_err)
     results.add(
-        RMEAN_DIFFERENCES,
-        **keys,
-        level=others,
-        reference=reference,
-        difference=difference,
-        std_err=std_err,
-        lower=lower,
-        upper=upper,
+        RMEAN_DIFFERENCES, **keys, limit=limit, difference=difference, std_err=std_err, lower=lower, upper=upper
     )
 
 

@@ -1,12 +1,15 @@
 """Which lives, levels and causes have enough devices to be shown."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Set
 from enum import IntEnum
 
 import polars as pl
 
+from tablets.report.privacy.covers import Interest, choose_covers
 from tablets.schema.columns import ALL
+from tablets.schema.nesting import NESTED_LEVELS
 from tablets.spelling import natural_key
 
 _FUNCTION_OF_TIME = re.compile(r"t|log\(t\)|after\(.*\)")
@@ -16,52 +19,116 @@ class Standing(IntEnum):
     """Of a level, from the most guarded to the least."""
 
     SMALL = 0  # neither it nor its name may be shown
-    COMPANION = 1  # hidden only to cover a small one, so it may be named
+    COMPANION = 1  # it covers a small one, so it may be named and compared, but not counted alone
     UNCOUNTED = 2  # of a factor that `outcomes` lacks, so it is shown only on a count in its own row
     SHOWN = 3
-
-
-def is_companion(size: pl.Expr, is_hidden: pl.Expr, min_cell: int) -> pl.Expr:
-    """Among the levels of one factor, the one that is hidden along with the small ones, if any must be.
-
-    The total less the shown levels is the hidden ones together. So if they are one level, or still too few devices,
-    the smallest of the others joins them.
-    """
-    is_lone = is_hidden.sum() == 1
-    are_too_few = size.filter(is_hidden).sum().is_between(1, min_cell - 1)
-    is_smallest_other = pl.when(~is_hidden).then(size).rank("ordinal") == 1
-    return ((is_lone | are_too_few) & is_smallest_other).fill_null(False)
 
 
 class Groups:
     """The standing of each group, from the counts of `outcomes`. What is not counted there is not taken as large."""
 
-    def __init__(self, outcomes: pl.DataFrame, min_cell: int, counted_as: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        outcomes: pl.DataFrame,
+        min_cell: int,
+        counted_as: Mapping[str, str],
+        interests: Mapping[tuple[str, str], Interest] | None = None,
+        nested_levels: pl.DataFrame | None = None,
+    ) -> None:
         """`counted_as` maps a term of a model to the factor that has the same levels."""
         self.min_cell = min_cell
         self._counted_as = counted_as
+        self._interests = interests or {}
+        self._nested = NESTED_LEVELS.schema.to_frame() if nested_levels is None else nested_levels
 
         size = pl.col("n")
         is_small = size < min_cell
-        standing = (
-            pl.when(is_small).then(int(Standing.SMALL))
-            .when(is_companion(size, is_small, min_cell).over("life", "variable")).then(int(Standing.COMPANION))
-            .otherwise(int(Standing.SHOWN))
-        )  # fmt: skip
         sizes = outcomes.group_by("life", "variable", "level", "is_group", maintain_order=True).agg(size.sum())
-        self._sizes = sizes.with_columns(standing=standing)
-        self._shown = self._sizes.filter(standing=int(Standing.SHOWN))
+        self.first_life: int = sizes["life"].sort()[0]
         self._counted = set(sizes["variable"])
-        self._standings = {
-            (life, variable, level): Standing(number)
-            for life, variable, level, number in self._sizes.select("life", "variable", "level", "standing").rows()
-        }
+        self._standings: dict[tuple[int, str, str], Standing] = {}
+        self._judge_every_factor(sizes)
+        standings = [int(self._standings[group]) for group in sizes.select("life", "variable", "level").rows()]
+        self._sizes = sizes.with_columns(standing=pl.Series(standings))
+        self._shown = self._sizes.filter(standing=int(Standing.SHOWN))
 
         deaths = outcomes.filter(variable=ALL).drop_nulls("cause").group_by("life", "cause").agg(size.sum())
         self._causes: set[tuple[int, str]] = set(deaths.filter(~is_small).select("life", "cause").rows())
 
         self.lives: list[int] = self._shown.filter(variable=ALL)["life"].sort().to_list()
-        self.first_life: int = sizes["life"].sort()[0]
+
+    def _judge_every_factor(self, sizes: pl.DataFrame) -> None:
+        """Those with fewer levels come first, since a factor's covers depend on the factors that it subdivides."""
+        factors: dict[tuple[int, str], dict[str, int]] = defaultdict(dict)
+        for life, variable, level, n in sizes.select("life", "variable", "level", "n").rows():
+            factors[life, variable][level] = n
+            self._standings[life, variable, level] = Standing.SMALL if n < self.min_cell else Standing.SHOWN
+        # Schools may be too many for `outcomes`, and their own tables hide them by their holders.
+        for variable, level, holders in self._nested.select("variable", "level", "holders").rows():
+            if variable not in self._counted or (self.first_life, variable, level) in self._standings:
+                levels = factors[self.first_life, variable]
+                levels[level] = min(holders, levels.get(level, holders))
+
+        for (life, variable), levels in sorted(factors.items(), key=lambda factor: len(factor[1])):
+            small = {level for level, n in levels.items() if n < self.min_cell}
+            for level in self.covers(life, variable, levels, small):
+                self._standings[life, variable, level] = Standing.COMPANION
+        for (life, variable), levels in factors.items():
+            for (outer,), cells in self._nested.filter(variable=variable).group_by(
+                "outer_variable", maintain_order=True
+            ):
+                self._cover_strays(life, variable, levels, outer, cells)
+
+    def _cover_strays(
+        self, life: int, variable: str, sizes: Mapping[str, int], outer: str, cells: pl.DataFrame
+    ) -> None:
+        """Cover a device whose outer level is small although its own is not, such as a mistyped model in a sound lot.
+
+        It is its true model's lots less that model, and also the hidden models less their lots. One hidden lot in each
+        of the two sums prevents that.
+        """
+        blocks = self._outer_levels(life, outer, cells)
+        misplaced = cells.filter(~pl.col("level").is_first_distinct()).select("level", "outer_level", "lives").rows()
+        with_strays = {
+            blocks[level] for level, other, _ in misplaced if self.standing(life, outer, other) is Standing.SMALL
+        }
+        for block in sorted(filter(None, with_strays)):
+            if sum(n for level, other, n in misplaced if block in (blocks[level], other)) >= self.min_cell:
+                continue  # the difference is of enough devices
+            for side in (block, None):
+                levels = [level for level in sizes if level in blocks and blocks[level] == side]
+                if any(self._is_hidden(life, variable, level, sizes[level]) for level in levels):
+                    continue
+                costs = [
+                    (self._interests.get((variable, level), Interest.NONE), sizes[level], level) for level in levels
+                ]
+                if costs and min(costs)[0] <= Interest.STANDS_OUT:
+                    self._standings[life, variable, min(costs)[-1]] = Standing.COMPANION
+
+    def _is_hidden(self, life: int, variable: str, level: str, size: int) -> bool:
+        return size < self.min_cell or self.standing(life, variable, level) is Standing.COMPANION
+
+    def _outer_levels(self, life: int, outer: str, cells: pl.DataFrame) -> dict[str, str | None]:
+        """Map each level to the outer level that has most of its lives, or to None if that is hidden."""
+        largest = cells.unique("level", keep="first", maintain_order=True)
+        return {
+            level: outer_level if self.standing(life, outer, outer_level) is Standing.SHOWN else None
+            for level, outer_level in largest.select("level", "outer_level").rows()
+        }
+
+    def covers(self, life: int, variable: str, sizes: Mapping[str, int], hidden: Set[str]) -> set[str]:
+        """Choose the levels that must be hidden along with the `hidden` ones, given the devices of each."""
+        if not hidden:
+            return set()
+        crossed = self._nested.filter(variable=variable).group_by("outer_variable", maintain_order=True)
+        outer = [self._outer_levels(life, name, cells) for (name,), cells in crossed]
+        interest = {level: self._interests.get((variable, level), Interest.NONE) for level in sizes}
+        return choose_covers(sizes, hidden, interest, self.min_cell, outer)
+
+    def pools(self, life: int) -> dict[str, str]:
+        """Give, by variable, the one large level that covers all its small ones, where one is enough."""
+        covers = self._sizes.filter(life=life, standing=int(Standing.COMPANION))
+        return dict(covers.filter(pl.len().over("variable") == 1).select("variable", "level").rows())
 
     def standing(self, life: int | None, variable: str, level: str) -> Standing:
         """Without a life it is a comparison between lives, and the level is one of them."""
@@ -81,7 +148,7 @@ class Groups:
     def _of_interaction(self, life: int, variables: str, levels: str) -> Standing:
         """That of its most guarded part. A level may itself hold a colon, so every way of splitting them is tried."""
         first, _, others = variables.partition(":")
-        if _FUNCTION_OF_TIME.fullmatch(others):  # which adds nothing to the level
+        if others not in self._counted and _FUNCTION_OF_TIME.fullmatch(others):  # which adds nothing to the level
             return self.standing(life, first, levels)
         colons = [index for index, letter in enumerate(levels) if letter == ":"]
         readings = (
@@ -121,7 +188,7 @@ class Groups:
         is_of_interest = pl.col("is_group") | (pl.col("variable") == ALL)
         return self._sizes.filter(is_of_interest, standing=int(Standing.SMALL)).height
 
-    def companions(self, life: int) -> dict[str, str]:
-        """By variable, the level whose absence would puzzle a reader: it could have been compared with another."""
+    def companions(self, life: int) -> list[tuple[str, str]]:
+        """List the variable and level of each cover whose absence would puzzle a reader, as it could be compared."""
         large = self._sizes.filter(pl.col("n") >= self.min_cell, life=life).filter(pl.len().over("variable") > 1)
-        return dict(large.filter(standing=int(Standing.COMPANION)).select("variable", "level").rows())
+        return large.filter(standing=int(Standing.COMPANION)).select("variable", "level").rows()

@@ -6,7 +6,8 @@ import polars as pl
 
 from tablets.report import row_charts
 from tablets.report.charts.spec import GREY, PALETTE, Axis, Chart, noted, subtitled
-from tablets.report.content import Format
+from tablets.report.content import Format, Text
+from tablets.report.interactions import with_meanings
 from tablets.report.ratios import in_their_order, per_usual_step, ratio_label
 from tablets.report.report import Report
 from tablets.report.survival_charts import survival_by_level
@@ -33,6 +34,7 @@ def write(report: Report) -> None:
     terms = fitted(tables.COX_TERMS)
     if terms.is_empty():
         return
+    terms = with_meanings(report, terms)
     report.text("cox")
     _side_by_side(report, models, terms)
     _interactions(report)
@@ -52,10 +54,12 @@ def write(report: Report) -> None:
     for model, formula, life in models.select("model", "formula", "life").rows():
         coefficients = terms.filter(model=model)
         columns = dict(TERM_COLUMNS)
+        if (coefficients["meaning"] != "").any():
+            columns = {"meaning" if name == "reference" else name: form for name, form in columns.items()}
         if (coefficients["robust_std_err"] != coefficients["std_err"]).any():
             columns["robust_std_err"] = "auto"
         named = report.cox_model(model)
-        if life != fitted.first_life and not report.say.has(f"model.{model}"):
+        if life != fitted.first_life and not report.is_our_model(model):
             named += report.of_life(life)
         coefficients = with_true_references(report, coefficients)
         report.table("cox", coefficients, columns, model, folded=True, model=named, formula=report.formula(formula))
@@ -74,12 +78,22 @@ def known_at_end(report: Report) -> pl.Expr:
 def with_true_references(report: Report, terms: pl.DataFrame) -> pl.DataFrame:
     """A coefficient that took in an aliased one is not against the reference that it names."""
     mixed = pl.lit(report.say("text.mixed_reference"))
-    return terms.with_columns(reference=pl.when(IS_CONFOUNDED).then(mixed).otherwise("reference"))
+    told = [name for name in ("reference", "meaning") if name in terms.columns]
+    return terms.with_columns(pl.when(IS_CONFOUNDED).then(mixed).otherwise(name).alias(name) for name in told)
+
+
+def _qualified(name: str, qualifier: str) -> str:
+    return f"{name} ({qualifier})" if qualifier else name
+
+
+def _note_on_ratios_of_ratios(report: Report, terms: pl.DataFrame) -> str:
+    has_any = terms["qualifier"].str.starts_with(report.say("interaction.is_a_ratio_of_ratios")).any()
+    return report.say("interaction.note") if has_any else ""
 
 
 def _heading(report: Report, model: str) -> str:
     name = report.cox_model(model)
-    return name[0].upper() + name[1:] if report.say.has(f"model.{model}") else name
+    return name[0].upper() + name[1:] if report.is_our_model(model) else name
 
 
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
@@ -101,6 +115,7 @@ def _side_by_side(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> 
             rows = in_their_order(of_a_model)
             for name, row in zip(report.terms(rows), rows.to_dicts(), strict=True):
                 variable, _, level = name.partition(": ") if row["level"] else (name, "", "")
+                variable = _qualified(variable, of_a_model["qualifier"][0])
                 cells.setdefault((variable, level), {})[row["model"]] = _cell(report, row)
     delta_aic = dict(report.fitted(tables.COX_COMPARISON).select("model", "delta_aic").rows())
     totals = {
@@ -125,6 +140,8 @@ def _side_by_side(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> 
     columns: dict[str, Format] = {"term": "text", "its_level": "text", **dict.fromkeys(names, "auto")}
     report.table("models_side_by_side", table, columns, headings=headings, shown=_MOST_TERMS_SHOWN + len(of_models))
     report.caution_known_at_end("ratio", terms["variable"])
+    if note := _note_on_ratios_of_ratios(report, terms):
+        report.add(Text(note, "note"))
     if terms.filter(IS_CONFOUNDED).height:
         report.text("confounded", "caution")
     if shown.height < models.height:
@@ -182,12 +199,19 @@ def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
     rows = report.under_headings(pl.concat(in_their_order(levels) for levels in largest.partition_by("variable")))
     styles = {say("series.estimate"): (PALETTE[0], "solid"), say("series.misleading"): (GREY, "solid")}
     sound, misleading = styles
+    # A heading has no room for its qualifier, so it gets the number of a note.
+    qualifiers = dict(largest.filter(pl.col("qualifier") != "").select("variable", "qualifier").rows())
+    marks = {qualifier: f"[{number}]" for number, qualifier in enumerate(dict.fromkeys(qualifiers.values()), 1)}
+    headings = []
     names = []
     labels = []
     for row in rows.to_dicts():
+        qualifier = qualifiers.get(row["variable"])
+        headings.append(f"{report.variable(row['variable'])} {marks[qualifier]}" if qualifier else row["heading"])
         names.append(f"{row['name'].split(' (')[0]} (n = {say.number(row['n'])})")
         labels.append(_cell(report, row) + ("" if row["is_reference"] else f"  {say.p_is(row['p'])}"))
     rows = rows.with_columns(
+        heading=pl.Series(headings),
         name=pl.Series(names),
         label=pl.Series(labels),
         x=pl.when("is_reference").then(1.0).otherwise("hazard_ratio"),
@@ -199,6 +223,8 @@ def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
     else:
         chart = row_charts.intervals(rows.drop("group"), x, mark=1)
     chart = noted(chart, say("text.confounded") if rows.filter(IS_CONFOUNDED).height else "")
+    chart = noted(chart, *(f"{mark} {qualifier[0].upper()}{qualifier[1:]}." for qualifier, mark in marks.items()))
+    chart = noted(chart, _note_on_ratios_of_ratios(report, largest))
     return report.marked(chart, largest.height, terms.height, "terms")
 
 

@@ -9,6 +9,7 @@ from tablets.report.content import Format
 from tablets.report.notes import STAGES_OF_RECORDS, write_notes
 from tablets.report.report import Report
 from tablets.report.sections.cox import known_at_end, main_model
+from tablets.report.sections.curves import within_follow_up
 from tablets.report.sections.hazard import hazard_axis, hazard_rows
 from tablets.report.survival_charts import as_curve, by_level, cut_like, marked_levels
 from tablets.schema import cox as tables
@@ -19,7 +20,8 @@ from tablets.schema.quality import NOTES
 from tablets.schema.small_samples import CROSS_CHECK
 
 _DIFFERENCE_COLUMNS: dict[str, Format] = {
-    "variable": "text", "level": "text", "reference": "text", "difference": "time", "lower": "time", "upper": "time",
+    "variable": "text", "level": "text", "reference": "text", "rmean_limit": "time", "difference": "time",
+    "lower": "time", "upper": "time",
 }  # fmt: skip
 _MOST_UNFOLDED = 15
 # A life that moves a coefficient by half a standard error could change what is said of it.
@@ -62,8 +64,8 @@ def _verdict_on_proportional_hazards(report: Report) -> None:
         return
     report.finding("ph_fails", model=model, variables=report.say.listed([*map(report.in_a_sentence, failing)]))
     differences = report.fitted(RMEAN_DIFFERENCES, pl.col("variable").is_in(failing), life=report.fitted.first_life)
-    if differences.height:
-        report.table("rmean_differences", differences, _DIFFERENCE_COLUMNS, folded=True, time=differences["limit"][0])
+    differences = within_follow_up(report, differences.rename({"limit": "rmean_limit"}), "level", "reference")
+    report.table("rmean_differences", differences.drop_nulls("rmean_limit"), _DIFFERENCE_COLUMNS, folded=True)
 
 
 def _periods(report: Report) -> None:

@@ -8,7 +8,15 @@ from tablets.report.charts.spec import noted, subtitled
 from tablets.report.content import Format
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
-from tablets.report.sections.curves import PAIR_COLUMNS, RANK_COLUMNS, medians, p_values, rank_table, summary_columns
+from tablets.report.sections.curves import (
+    PAIR_COLUMNS,
+    RANK_COLUMNS,
+    medians,
+    p_values,
+    rank_table,
+    summary_columns,
+    within_follow_up,
+)
 from tablets.report.survival_charts import how_to_read, kaplan_meier_chart
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY, RANK_PAIRS
@@ -29,7 +37,8 @@ def write(report: Report) -> None:
     report.text("groups")
     for variable, life in life_of.items():
         _curves(report, variable, life)
-    columns = {name: form for name, form in summary_columns(summaries).items() if name != "rmean_limit"}
+    summaries = within_follow_up(report, summaries, "level")
+    columns = summary_columns(summaries)
     report.table("km_by_group", summaries, {"life": 0, "variable": "text", "level": "text", **columns}, folded=True)
     if summaries.select((pl.col("observed_from").n_unique().over("life", "variable") > 1).any()).item():
         report.text("observed_from", "caution")

@@ -5,7 +5,7 @@ from tablets.report.report import Report
 from tablets.schema.columns import ALL
 from tablets.schema.cox import COX_MODELS, RATIOS_BY_PERIOD
 from tablets.schema.curves import KM_CURVE
-from tablets.schema.repairs import FRAILTY
+from tablets.schema.repairs import FRAILTY, REPAIR_POLICIES
 from tablets.schema.small_samples import TURNBULL_CURVE
 
 _SOURCES = {
@@ -72,10 +72,11 @@ def write(report: Report) -> None:
         "ties": ties[0].capitalize() if len(ties) else "",
         "scale": say(f"series.{fitted.settings('fit').get('interval', 'log')}"),
     }
+    variants = {"repair": "repair_by_frailty"} if fitted(REPAIR_POLICIES)["allows_for_holder"].any() else {}
     cited = set()
     for name, (is_used, sources) in used.items():
         if is_used:
-            report.add(Text(say(f"about.{name}", **settings), term=say(f"method_name.{name}")))
+            report.add(Text(say(f"about.{variants.get(name, name)}", **settings), term=say(f"method_name.{name}")))
             cited.update(sources)
     report.text("references", "heading")
     report.add(*(Text(_SOURCES[source], "reference") for source in sorted(cited)))

@@ -65,8 +65,7 @@ def _part_names(report: Report) -> None:
     # A cause of the user's own may be a cell's text that `init` copied, so a rare one is not named.
     is_rare = (pl.col("devices") < report.settings.min_cell) & part_class.is_in(report.fleet.own_causes or [])
     parts = parts.with_columns(pl.when(is_rare).then(pl.lit(OTHER_CAUSE)).otherwise(part_class).alias("class"))
-    rows = parts.with_columns(
-        part=pl.col("name").fill_null(pool_name),
-        part_class=pl.Series(map(report.part_class, parts["class"]), dtype=pl.String),
-    )
+    classes = pl.Series(map(report.part_class, parts["class"]), dtype=pl.String)
+    name = pl.when(pl.col("name") == part_class).then(classes).otherwise("name")
+    rows = parts.with_columns(part=name.fill_null(pool_name), part_class=classes)
     report.table("part_names", rows, {"part": "text", "part_class": "text", "rows": 0}, folded=True)

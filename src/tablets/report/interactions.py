@@ -1,0 +1,120 @@
+"""What each coefficient of a Cox model with interactions holds, in words.
+
+In `a * b` the row of a level of `a` is its hazard ratio at the reference level of `b` alone. The row of `a:b` is a
+ratio of ratios: that hazard ratio at another level of `b`, over the same at the reference.
+"""
+
+import re
+from typing import Any
+
+import polars as pl
+
+from tablets.report.privacy import MASK
+from tablets.report.report import Report
+from tablets.schema.cox import COX_MODELS, COX_TESTS
+
+_OF_AGE = re.compile(r"t|log\(t\)|after\((.+)\)")
+
+
+def with_meanings(report: Report, terms: pl.DataFrame) -> pl.DataFrame:
+    """Add to rows of `cox_terms` a `meaning` for tables, and a shorter `qualifier` for the heading of their term.
+
+    Both are empty in a model without interactions.
+    """
+    models = {name: _Model(report, name, rows) for (name,), rows in terms.partition_by("model", as_dict=True).items()}
+    words = [models[row["model"]].words(row) for row in terms.iter_rows(named=True)]
+    return terms.hstack(pl.DataFrame(words, {"meaning": pl.String, "qualifier": pl.String}, orient="row"))
+
+
+class _Model:
+    def __init__(self, report: Report, name: str, rows: pl.DataFrame) -> None:
+        self._report = report
+        # The tests name a term even if all its rows are hidden for privacy.
+        names = dict.fromkeys([*rows["variable"], *report.fitted(COX_TESTS, model=name)["variable"]])
+        self._terms = [report.parts(term, term) for term in names]
+        formula = report.fitted(COX_MODELS, model=name)["formula"].item()
+        strata = [name.strip(" `") for call in re.findall(r"strata\((.+?)\)", formula) for name in call.split(",")]
+        self._present = {frozenset(term) for term in self._terms} | {frozenset([name]) for name in strata}
+        self._references: dict[str, str] = {}
+        for term, reference in rows.select("variable", "reference").rows():
+            self._references = self._by_variable(term, reference) | self._references
+
+    def words(self, row: dict[str, Any]) -> tuple[str, str]:
+        """Return the coefficient's meaning and its qualifier."""
+        say = self._report.say
+        if all(len(term) == 1 for term in self._terms):
+            return "", ""
+        term = self._report.parts(row["variable"], row["variable"])
+        levels = self._by_variable(row["variable"], row["level"])
+        references = self._by_variable(row["variable"], row["reference"])
+        contrasted = [name for name in term if self._is_contrasted(name, term)]
+        held = [self._at_its_origin(name) for name in self._interacting_with(term)]
+
+        if contrasted:
+            contrasts = [self._contrast(name, levels.get(name), references.get(name)) for name in contrasted]
+            within = [self._at(name, levels.get(name)) for name in term if name not in contrasted]
+        else:  # `a:b` alone is one factor, whose levels are its cells
+            level, reference = (self._report.level(row["variable"], row[side]) for side in ("level", "reference"))
+            contrasts = [say("interaction.against", level=level, reference=reference)]
+            within = []
+
+        meaning = contrasts[0]
+        qualifiers = []
+        if len(contrasts) > 1:
+            meaning = say("interaction.ratio_of_ratios", first=contrasts[0], others="; ".join(contrasts[1:]))
+            qualifiers.append(say("interaction.is_a_ratio_of_ratios"))
+        elif within:
+            qualifiers.append(self._only([self._report.variable(name) for name in term if name not in contrasted]))
+        if within or held:
+            meaning += ", " + say("interaction.only_at", conditions=say.listed([*within, *held]))
+        if held:
+            qualifiers.append(say("interaction.only_at", conditions=say.listed(held)))
+        return meaning, "; ".join(qualifiers)
+
+    def _only(self, variables: list[str]) -> str:
+        return self._report.say("interaction.within_each", variables=self._report.say.listed(variables))
+
+    def _by_variable(self, term: str, levels: str | None) -> dict[str, str]:
+        """Split a level or a reference among the term's variables; give nothing if a level has a colon of its own."""
+        variables = [name for name in self._report.parts(term, term) if not self._of_age(name)]
+        parts = (levels or "").split(":") if len(variables) > 1 else [levels or ""]
+        return dict(zip(variables, parts, strict=True)) if len(parts) == len(variables) else {}
+
+    def _of_age(self, name: str) -> re.Match[str] | None:
+        return None if name in self._report.covariates else _OF_AGE.fullmatch(name)
+
+    def _is_a_factor(self, name: str) -> bool:
+        return name in self._report.fleet.factors or name == self._report.fleet.profile.onset.term
+
+    def _is_contrasted(self, name: str, term: list[str]) -> bool:
+        """As in R, a factor is compared with its reference only if the rest of its term is in the model too."""
+        rest = frozenset(term) - {name}
+        return not self._is_a_factor(name) or all(map(self._of_age, rest)) or rest in self._present
+
+    def _interacting_with(self, term: list[str]) -> list[str]:
+        """List the other variables of the terms that contain this one."""
+        wider = [other for other in self._terms if set(term) < set(other)]
+        return list(dict.fromkeys(name for other in wider for name in other if name not in term))
+
+    def _contrast(self, name: str, level: str | None, reference: str | None) -> str:
+        report = self._report
+        if age := self._of_age(name):
+            if age[1]:
+                return report.say("interaction.after_against_before", age=float(age[1]))
+            return report.say("interaction.per_unit_of_age" if name == "t" else "interaction.per_log_age")
+        if not self._is_a_factor(name):
+            return report.say("interaction.per_unit", variable=report.variable(name))
+        level, reference = (report.level(name, side or MASK) for side in (level, reference))
+        return report.say("interaction.against", level=level, reference=reference)
+
+    def _at_its_origin(self, name: str) -> str:
+        """Say where the variable adds nothing to its interactions: at its reference level, or at zero."""
+        if age := self._of_age(name):
+            if age[1]:
+                return self._report.say("interaction.up_to_age", age=float(age[1]))
+            return self._report.say("interaction.at_age", age=0 if name == "t" else 1)
+        return self._at(name, self._references.get(name))
+
+    def _at(self, name: str, level: str | None) -> str:
+        value = self._report.level(name, level or MASK) if self._is_a_factor(name) else "0"
+        return f"{self._report.variable(name)} = {value}"
