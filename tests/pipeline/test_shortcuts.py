@@ -3,12 +3,14 @@
 import shutil
 import threading
 import time
+from collections import defaultdict
 
 import pytest
 from polars.testing import assert_frame_equal
 
 from tablets.fit import running
 from tablets.fit.analyses import NAMES
+from tablets.fit.study import Study
 from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
 from tablets.simulate.programme.world import read_world
@@ -118,6 +120,25 @@ def test_a_task_takes_a_second_thread_only_once_it_is_the_last():
 
     run_through([other(), last()], rows=100_000)
     assert not uses_threads[0] and uses_threads[-1]
+
+
+def test_every_analysis_that_uses_a_shared_result_is_listed_for_it(folder, ran, monkeypatch):
+    """One that is not listed finds the result freed, and computes it again."""
+    users = defaultdict(set)
+    once = Study.once
+
+    def traced(study, name, compute):
+        population = "fleet" if study.fleet_spells is None else "study"
+        users[population, name].add(ran[-1])
+        return once(study, name, compute)
+
+    monkeypatch.setattr(Study, "once", traced)
+    build(folder, "fit", forced=("fit",))
+    assert users["study", "holder_model"] >= {"frailty", "repair"}
+    for (_, name), analyses in users.items():
+        # A factor's codes are quick to compute and take much memory, so they are kept for no other analysis.
+        if len(analyses) > 1 and not name.startswith("levels of"):
+            assert analyses <= set(running._SHARED_BY[name]), name
 
 
 def test_a_new_order_of_the_models_is_fitted_anew(folder):

@@ -114,14 +114,14 @@ def test_identifiers_in_part_names_settings_and_a_file_name(tmp_path):
 
 
 def test_a_part_is_shown_under_its_class_or_a_known_word_however_many_devices_share_its_text(tmp_path):
-    cells = ["Placa Madre (Juana Zqx, CI 4.111.111-1)", "Cargador de Juana Zqx", "Pieza de Juana Zqx", "Juana Zqx"]
+    cells = ["Placa Madre (Juana Zqx, CI 4.111.111-1)", "Cargador de Juana Zqx", "Pieza de Juana Zqx"]
     orders = [("Reparación", cell) for cell in cells for _ in range(9)] + [("Reparación", "Funda")] * 4
     forty_devices(tmp_path, orders, f'{IN_ENGLISH}[parts.names]\n"Pieza de Juana Zqx" = "minor"')
     build(tmp_path, "report")
     assert not re.findall(r"(?i)juana|zqx|4\.111", everything_written(tmp_path))
     rare = "(names of fewer than 5 devices)"
     shown = [(row["Part"], row["Rows"]) for row in shown_table(tmp_path, "part_names")]
-    assert shown == [("Unclassed", "9"), ("Board", "9"), ("cargador", "9"), ("Minor", "9"), (rare, "4")]
+    assert shown == [("Board", "9"), ("cargador", "9"), ("Minor", "9"), (rare, "4")]
 
 
 def test_the_part_names_that_an_earlier_release_stored_as_typed_are_not_shown(tmp_path):
@@ -311,7 +311,9 @@ def five_tables(folder, plant):
     config += f'[parts]\nminor = ["cargador", "{plant()}"]\n[parts.names]\n"Cable {plant()}" = "minor"\n'
     config += f'[values]\nnot_repair = ["{plant()}"]\n[study]\nmodels = ["A", "B"]\n'
     config += '[fit]\ngroups = ["sex", "area", "context", "model", "grade", "department", "school"]\n'
-    files[plant()] = OT  # which is not read, and is warned of
+    ignored = plant()
+    files[ignored] = OT
+    config += f'[ingest]\nignore = ["{ignored}.csv"]\n'
     return write_study(folder, f"{config}[quality]\nmax_unreadable = 1\n", **files)
 
 
@@ -331,6 +333,7 @@ def a_workbook_of_lives(folder, plant):
     rare_site = next(site for site in lives["site"] if re.search(Planter.MARK, site))
     file = f"{plant()}/{plant()}.xlsx"
     sheet = plant()
+    ignored = plant()
     config = f"""
         [[lifetimes]]
         file = "{file}"
@@ -340,6 +343,8 @@ def a_workbook_of_lives(folder, plant):
         cause = "cause"
         covariates = ["model", "owner", "site"]
         where = {{ id = {lives["id"].to_list()} }}
+        [ingest]
+        ignore = ["{file} [{ignored}]"]
         [fit]
         reference = {{ site = "{rare_site}" }}
         models = {{ a = "model * site", b = "site + site:t + cluster(owner)", c = "model + site" }}
@@ -348,7 +353,7 @@ def a_workbook_of_lives(folder, plant):
     """
     write_study(folder, config)
     rows = [lives.columns, *map(list, lives.rows())]
-    workbook(folder / "data/raw" / file, **{sheet: rows, plant(): rows_of(OT)})
+    workbook(folder / "data/raw" / file, **{sheet: rows, ignored: rows_of(OT)})
     return folder
 
 

@@ -41,6 +41,7 @@ def add_nested_levels(results: Results, study: Study) -> None:
             .sort("level", "lives", "outer_level", descending=[False, True, False])
         )
         largest = crossed.unique("level", keep="first")
-        if largest["outer_level"].n_unique() > 1 and largest["lives"].sum() >= _NESTED * crossed["lives"].sum():
+        is_nested = int(largest["lives"].sum()) >= _NESTED * int(crossed["lives"].sum())
+        if is_nested and largest["outer_level"].n_unique() > 1:
             holders = crossed["level"].replace_strict(holders_of(inner), return_dtype=pl.Int64)
             results.add(NESTED_LEVELS, variable=inner, outer_variable=outer, holders=holders, **crossed.to_dict())
