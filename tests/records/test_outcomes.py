@@ -163,6 +163,18 @@ def test_returns_that_cannot_be_dated_stop_the_run(tmp_path, new, words):
     assert words in stop and "ventas.csv, row 2" in stop
 
 
+@pytest.mark.parametrize("is_swapped", [True, False])
+def test_half_swapped_orders_without_a_closing_show_by_coming_before_the_delivery(tmp_path, is_swapped):
+    first = date(2020, 6, 1) if is_swapped else date(2020, 4, 1)
+    days = [first + timedelta(days=number) for number in range(200)]
+    days = [date(day.year, day.day, day.month) if is_swapped and day.day <= 12 else day for day in days]
+    serials = [f"S{number}" for number in range(200)]
+    ventas = pl.DataFrame({"Serie": serials, "FechaVenta": date(2020, 5, 30)})
+    write_study(tmp_path, ventas=ventas, ot=pl.DataFrame({"Serie": serials, "FechaInicio": days}))
+    told = stop_of(tmp_path) if is_swapped else build(tmp_path, "curate")
+    assert ("look half swapped" in told) == is_swapped
+
+
 def test_orders_of_unknown_serials_stop_the_run_until_they_are_confirmed(tmp_path):
     three_devices(tmp_path, ot=OT.replace("TB02", "TB09"))
     assert lives_and_deaths(follow(tmp_path, "quality", r"confirmed = \[.*?\]")) == (3, 1)

@@ -15,6 +15,7 @@ _LATEST_DAYS = 20
 _LEAST_BACKWARDS = 3
 _LEAST_SHARE_BACKWARDS = 0.02
 _LEAST_SHARE_MENDED = 0.9
+_LEAST_EARLY_DAYS = 10
 
 
 def note_late_end(moments: pl.Series) -> list[Note]:
@@ -59,6 +60,28 @@ def note_swapped_dates(rows: pl.DataFrame, table: str, start: str, end: pl.Expr)
         files=some_files(by_file["file"].sort().to_list()),
     )
     return [Note("swapped_spans", message, {"n": mended}, table, "stop", confirmation=f"dates of {table}")]
+
+
+def note_swapped_openings(orders: pl.DataFrame, deliveries: pl.DataFrame) -> list[Note]:
+    """Orders that have no closing date show a swap only by coming before their device's first delivery."""
+    first_deliveries = deliveries.filter(pl.col("device").is_first_distinct())["delivered"]
+    days = orders.select("file", opened=pl.col("opened").dt.date(), since=first_deliveries.gather(orders["device"]))
+    early = days.filter(pl.col("opened") < pl.col("since").dt.date())
+    is_mended = _swapped(pl.col("opened")) >= pl.col("since").dt.strftime("%Y%m%d").cast(pl.Int32)
+    # By days, since one day's work on a batch that is about to be delivered would be mended all alike.
+    by_day = early.group_by("file", "opened").agg(is_mended=is_mended.all())
+    by_file = by_day.group_by("file").agg(pl.len(), mended=pl.col("is_mended").sum())
+    by_file = by_file.filter(
+        pl.col("len") >= _LEAST_EARLY_DAYS, pl.col("mended") >= _LEAST_SHARE_MENDED * pl.col("len")
+    )
+    if by_file.is_empty():
+        return []
+    message = _(
+        "ot: its dates look half swapped. Many orders come before their device's delivery, and would not with day and "
+        "month exchanged:\n  in {files}. Use the export as it was before a spreadsheet opened it.",
+        files=some_files(by_file["file"].sort().to_list()),
+    )
+    return [Note("half_swapped_dates", message, {"column": "FechaInicio"}, "ot", "stop", confirmation="dates of ot")]
 
 
 def _swapped(day: pl.Expr) -> pl.Expr:

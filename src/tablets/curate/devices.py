@@ -149,8 +149,8 @@ def judge_returns(deliveries: Records, quality: Quality) -> list[Note]:
     if count := deliveries.rows.select(is_undated.sum()).item():
         finding = ngettext("ventas: {n} return has no date", "ventas: {n} returns have no date", count)
         remedy = _(
-            "Fill in FechaCambioEstado. Until then those devices count as in service; if they are, list their Estado "
-            "as `delivered` under [values]."
+            "Fill in FechaCambioEstado, or those devices would count as in service. If they are in service, list "
+            "their Estado as `delivered` under [values]."
         )
         judge(Note("undated_returns", finding, {"n": count}, deliveries.table, "stop"), is_undated, remedy)
     is_early = is_returned & (changed < delivered)
@@ -160,7 +160,7 @@ def judge_returns(deliveries: Records, quality: Quality) -> list[Note]:
             "ventas: {n} returns are dated before their delivery",
             count,
         )
-        remedy = _("Mend FechaVenta or FechaCambioEstado. Until then those lives are left out.")
+        remedy = _("Mend FechaVenta or FechaCambioEstado, or those lives cannot be used.")
         judge(Note("early_returns", finding, {"n": count}, deliveries.table, "stop"), is_early, remedy)
     lacks_status = pl.col("status").is_null() & (changed > delivered)
     if count := deliveries.rows.select(lacks_status.sum()).item():

@@ -26,8 +26,8 @@ def _judge_unclassed(repairs: pl.DataFrame, config: Config) -> list[Note]:
     if unclassed.is_empty():
         return []
     message = ngettext(
-        "ot: {n} row is of a type that is in no list:\n  {remedy} Until then it is taken for a repair.",
-        "ot: {n} rows are of a type that is in no list:\n  {remedy} Until then they are taken for repairs.",
+        "ot: {n} row is of a type that is in no list, and so would count as a repair:\n  {remedy}",
+        "ot: {n} rows are of a type that is in no list, and so would count as repairs:\n  {remedy}",
         unclassed.height,
         remedy=_word_both_readings(unclassed, repairs, config),
     )

@@ -120,7 +120,7 @@ class Recoder:
         if column == "status":
             message = _(
                 "{found}\nA status is `delivered`, `returned` or `pending_return`; `written_off`, which is a "
-                "failure; or `lost`, which is not. Until it is listed, it counts as not returned.",
+                "failure; or `lost`, which is not. Any other would count as not returned.",
                 found=found,
             )
             note = judge_share(replace(note, message=message), records.rows, is_unknown, quality)

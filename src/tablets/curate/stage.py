@@ -6,7 +6,7 @@ from tablets.config import CONFIG_FILE, Config
 from tablets.config.study import LEVELS
 from tablets.curate import devices, holders, lost_rows, overlaps
 from tablets.curate.absent_columns import complete_deliveries, complete_orders
-from tablets.curate.dates import note_swapped_dates
+from tablets.curate.dates import note_swapped_dates, note_swapped_openings
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.joins import Link, check_join, find_misspelt
 from tablets.curate.lifetimes import curate_lifetimes
@@ -198,6 +198,7 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     # Swapped dates come first, since they also put returns before their deliveries.
     notes += note_swapped_dates(orders.rows, orders.table, "opened", pl.col("closed"))
     notes += note_swapped_dates(deliveries.rows, deliveries.table, "delivered", pl.col("returned"))
+    notes += note_swapped_openings(orders.rows, deliveries.rows)
     repairs = devices.with_models(orders.rows, deliveries)
     others = devices.with_models(left_out.filter(reason="not_a_repair"), deliveries)
     notes += judge_types(repairs, others, config)

@@ -28,6 +28,8 @@ class _Read:
     """A sheet that was read, without its cells."""
 
     subject: str
+    block: str  # of the config
+    patterns: Sequence[str]  # all that the block reads
     file: str
     part: str
     siblings: tuple[str, ...]
@@ -60,8 +62,9 @@ class Inventory:
 
     read: list[_Read] = field(default_factory=list)
 
-    def add(self, subject: str, columns: Sequence[Column], sheet: Sheet) -> None:
-        self.read.append(_Read(subject, sheet.file, sheet.part, sheet.siblings, columns, sheet.cells.height))
+    def add(self, subject: str, block: str, patterns: Sequence[str], columns: Sequence[Column], sheet: Sheet) -> None:
+        rows = sheet.cells.height
+        self.read.append(_Read(subject, block, patterns, sheet.file, sheet.part, sheet.siblings, columns, rows))
 
     def notes(self, job: Job, present: Collection[str]) -> list[Note]:
         ignored = job.config.ingest.ignore
@@ -98,7 +101,7 @@ class Inventory:
             is_empty = not (job.source / file_on_disk(job.source, name)).stat().st_size
             if name in files or name == SYNTHETIC_MARKER or is_empty:
                 continue
-            if _DOCUMENT.search(name):
+            if is_document(name):
                 yield name, "", ""
                 continue
             named_like = [read for read in self.read if read.is_named_like(name)]
@@ -108,9 +111,9 @@ class Inventory:
             if is_a_copy or not alike:
                 yield name, "", ""
             elif is_table_file(name):
-                of_its_table = [read.file for read in self.read if read.subject == alike[0].subject]
-                setting = as_setting("file", [*of_its_table, name])
-                yield name, alike[0].subject, _("to read it, write {setting} in that block", setting=setting)
+                setting = as_setting("file", [*alike[0].patterns, name])
+                remedy = _("to read it, write {setting} in {block}", setting=setting, block=alike[0].block)
+                yield name, alike[0].subject, remedy
             else:
                 yield name, alike[0].subject, _CANNOT_READ
 
@@ -126,8 +129,11 @@ class Inventory:
                 for read in self.read
                 if read.is_of_a_series_with(file, part) or any(map(read.has_the_columns_of, sheets))
             ]
-            remedy = _("to read it, list it under `sheet` in that block, or give it a block of its own")
-            yield label_of(file, part), alike[0].subject if alike else "", remedy
+            if alike:
+                remedy = _("to read it, list it with the others as `sheet` in {block}", block=alike[0].block)
+                yield label_of(file, part), alike[0].subject, remedy
+            else:
+                yield label_of(file, part), "", ""
 
     def _open(self, job: Job, name: str) -> list[Sheet]:
         """A file that cannot be read can be judged only by its name."""
@@ -136,6 +142,11 @@ class Inventory:
             return read_sheets(job.source, name, Source().with_defaults(job.config.ingest), headings, job.target)
         except UserError:
             return []
+
+
+def is_document(name: str) -> bool:
+    """Say whether the file is of a kind that holds no records."""
+    return bool(_DOCUMENT.search(name))
 
 
 def is_ignored(label: str, patterns: Collection[str]) -> bool:

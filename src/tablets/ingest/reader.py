@@ -61,7 +61,7 @@ class TableReader:
             parts.append(type_sheet(reader, positions, wanted.setting, self.orders))
             absent = {column.name: column.heading for column in wanted.columns if column not in positions}
             absent = {name: heading for name, heading in absent.items() if name not in wanted.denied}
-            self.inventory.add(wanted.subject, list(positions), sheet)
+            self.inventory.add(wanted.subject, wanted.setting, source.file or wanted.files, list(positions), sheet)
             notes += note_likely_columns(
                 sheet, positions, {**absent, **wanted.unnamed}, wanted.setting, self.job.config
             )

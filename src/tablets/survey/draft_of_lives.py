@@ -91,7 +91,7 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
             )
         )
     if "id" in found and not found["id"].is_unique:
-        draft.ask(
+        draft.insist(
             _(
                 'Some "{heading}" have several rows, which are taken as spells of one device.',
                 heading=found["id"].heading,

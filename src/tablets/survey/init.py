@@ -5,6 +5,7 @@ from pathlib import Path
 from tablets.config import CONFIG_FILE
 from tablets.config.inputs import Source
 from tablets.errors import UserError
+from tablets.ingest.passed_over import is_document
 from tablets.ingest.raw_files import is_table_file, with_archives_opened
 from tablets.ingest.sources import read_sheets
 from tablets.language import _
@@ -43,8 +44,8 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
         )
     draft = Draft(present)
     for name in present:
-        if not is_table_file(name) and name != SYNTHETIC_MARKER:
-            draft.ask(
+        if not is_table_file(name) and not is_document(name) and name != SYNTHETIC_MARKER:
+            draft.insist(
                 _(
                     "{name} is in a format that is not read. If it is a table, unpack it or save it as CSV or .xlsx.",
                     name=name,
@@ -57,7 +58,7 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
             try:
                 sources += [Surveyed(file, sheet) for sheet in read_sheets(raw, file, Source(), EVERY_HEADING, None)]
             except UserError as unreadable:
-                draft.ask(str(unreadable))
+                draft.insist(str(unreadable))
 
     taken = _draft_blocks(draft, sources)
     draft.lines.append("")
