@@ -14,6 +14,7 @@ _FIRM = r"[;|+\n]|,(?![0-9])|(?<![0-9]),"
 _LOOSE = r"&|\s(?:y|e|and)\s|(?<!\b\w)/|/(?=\s)"
 _SEPARATOR = re.compile(rf"({_FIRM}|{_LOOSE})", re.IGNORECASE)
 _IS_LOOSE = re.compile(_LOOSE, re.IGNORECASE)
+_FIRST_WORD = re.compile(r"[^\W\d_]{3,}\b")
 # After one of these a fatal word only says what the part is for: "Cable de pantalla".
 _PREPOSITIONS = {"de", "del", "para", "p", "sin", "s", "la", "el", "for", "of"}
 # And so it does after one of these, which are made for another part: "Protector pantalla", "Flex LCD".
@@ -30,7 +31,8 @@ class PartLists:
         phrases += words_of_causes(config)
         self._unbreakable = [level_key(phrase) for phrase in phrases if _SEPARATOR.search(phrase)]
         self._minor_words = _under_their_singular(config.parts.minor)
-        self._minor_names = {letters_and_digits(name): name for name in config.parts.names}
+        # A key of [parts.names] is a whole cell, which may go on with anything. A Spanish name starts with the thing.
+        self._first_words = {letters_and_digits(name): _FIRST_WORD.match(name.lower()) for name in config.parts.names}
 
     def parts(self, cell: str) -> list[tuple[str, str]]:
         """The name and class of each part in the cell. A cell that names no part has one, of class MISSING."""
@@ -64,7 +66,8 @@ class PartLists:
             for stop in range(len(words), start, -1):
                 if word := self._minor_words.get("".join(words[start:stop])):
                     return word
-        return self._minor_names.get(letters_and_digits(name)) or MINOR
+        first_word = self._first_words.get(letters_and_digits(name))
+        return first_word[0] if first_word else MINOR
 
     def count(self, cells: Iterable[tuple[str, int]]) -> Counter[tuple[str, str]]:
         """From each distinct cell and its number of rows, the rows of each part, by its name and class."""

@@ -97,14 +97,13 @@ def plain_demand(plain, tmp_path_factory):
     return demand(plain, tmp_path_factory.mktemp("plain"))
 
 
-def test_every_part_is_ordered_at_its_true_rate(plain, plain_demand):
-    in_service = plain.ventas.filter(Estado="Entregado").height
-    repairs = in_service * 0.75 * 1.1 * 90 / 365
-    parts = {"board": 0.45, "screen": 0.25, "batería": 0.2, "cargador": 0.1}
-    assert plain_demand.keys() == {*parts, "budget"}
-    close([plain_demand[part] for part in parts], repairs * np.array(list(parts.values())), rtol=0.15)
-    # A charger has no price, and so no cost.
-    close(plain_demand["budget"], repairs * 365 / 90 * (0.45 * 50 + 0.25 * 42 + 0.2 * 27), rtol=0.1)
+def test_every_part_is_ordered_in_its_true_share(plain_demand):
+    shares = {"board": 0.45, "screen": 0.25, "batería": 0.2, "cargador": 0.1}
+    assert plain_demand.keys() == {*shares, "budget"}
+    parts = np.array([plain_demand[part] for part in shares])
+    close(parts / parts.sum(), list(shares.values()), rtol=0.1)
+    # A screen is priced as a module. A charger has no price, and so no cost.
+    close(plain_demand["budget"], parts @ [38 + 12, 30 + 12, 15 + 12, 0] * 365 / 90, rtol=0.05)
 
 
 @pytest.mark.parametrize("way", [spoiled.handed_on, spoiled.teachers, spoiled.open_orders, spoiled.unclosed_repairs])

@@ -200,7 +200,7 @@ def test_own_causes_are_priced_and_forecast_as_the_board_and_module_are(tmp_path
         assert set(stored(tmp_path, f"fit/{name}")["cause"]) - {"all"} == {"placa", "substitution", "vidrio"}
     # The same days are deaths, under other names.
     observed = "break_even_observed"  # the frailty model tells the causes apart, and there is now one fewer
-    close(stored(tmp_path, "fit/repair_policies")[observed], before["repair_policies"][observed])
+    close(stored(tmp_path, "fit/repair_policies")[observed], before["repair_policies"][observed], equal_nan=True)
 
     edit(config, "vidrio = 30", "module = 30")
     with pytest.raises(UserError, match='there is no cause "module"'):

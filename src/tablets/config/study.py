@@ -67,6 +67,7 @@ class StudySettings(Settings):
     cycles: Names | None = None  # None is primary, and [] any
     records_from: date | None = None
     from_age: float | None = Field(default=None, gt=0)
+    replacements_fail: bool | None = None  # whether a substitution or a write-off ends a life of the study
 
     @model_validator(mode="after")
     def _records_begin_before_the_end(self) -> Self:

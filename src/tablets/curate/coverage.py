@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from tablets.config.study import StudySettings
+from tablets.config import CONFIG_FILE, Config
 from tablets.language import _, ngettext
 from tablets.pipeline.problems import MATERIAL_SHARE, Doubt, Note
 from tablets.stats.silences import Activity, Counts, silent_end, silent_gaps, silent_start
@@ -15,6 +15,8 @@ from tablets.stats.silences import Activity, Counts, silent_end, silent_gaps, si
 _HOLIDAYS = ((1215, 1231), (101, 310), (625, 720))
 # Where most of the survivors are last seen on one day, the records were exported then.
 _LEAST_SEEN_LAST = 20  # for each date that is later
+# Of the device-days. With more before the first order, a forgotten export would change every answer.
+_MOST_UNRECORDED = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,9 @@ class Coverage:
     notes: list[Note]
 
 
-def coverage_of_orders(holdings: pl.DataFrame, orders: pl.DataFrame, study: StudySettings) -> Coverage:
+def coverage_of_orders(holdings: pl.DataFrame, orders: pl.DataFrame, config: Config) -> Coverage:
     """`holdings` has the days `delivered` and `until`, which is null while held; `orders` has `opened` and `closed`."""
+    study = config.study
     every_day = pl.concat([holdings["delivered"], holdings["until"].drop_nulls(), orders["opened"]])
     # An order that closes before it opens has a wrong date, and is no evidence of how far the records reach.
     opened = orders.filter((pl.col("closed") >= pl.col("opened")).fill_null(True))["opened"]
@@ -50,9 +53,13 @@ def coverage_of_orders(holdings: pl.DataFrame, orders: pl.DataFrame, study: Stud
         notes.append(_note_early_stop(last_order, end, _doubts(whole, [silence])))
 
     records_from = study.records_from
-    if silent_days := silent_start(activity(first, last_order)):
-        records_from = first + timedelta(days=silent_days)
-        notes.append(_note_late_start(records_from, first))
+    recorded = activity(first, last_order)
+    silent_days = silent_start(recorded)
+    first_order = first + timedelta(days=silent_days)
+    if silent_days and _no_orders_before(first_order) not in config.quality.confirmed:
+        records_from = first_order
+        unrecorded = recorded.held[:silent_days].sum() / recorded.held.sum()
+        notes.append(_note_late_start(records_from, first, unrecorded))
         first = records_from
 
     covered = activity(first, last_order)
@@ -130,14 +137,30 @@ def _note_early_stop(last_order: date, end: date, doubts: tuple[Doubt, ...]) -> 
     return Note("orders_stop_before_the_end", message, details, "", "withheld", doubts, confirmation)
 
 
-def _note_late_start(first_order: date, start: date) -> Note:
+def _no_orders_before(first_order: date) -> str:
+    return f"no orders before {first_order}"
+
+
+def _note_late_start(first_order: date, start: date, unrecorded: float) -> Note:
+    if unrecorded > _MOST_UNRECORDED:
+        message = _(
+            "ot: the orders begin on {first_order}, long after {start}, and so miss {share:.0%} of the devices' time "
+            "in service. Add the export of the earlier orders. If there is none, write records_from = {first_order} "
+            "under [study] in {config}.",
+            first_order=first_order,
+            start=start,
+            share=unrecorded,
+            config=CONFIG_FILE,
+        )
+        return Note("orders_begin_late", message, kind="stop", confirmation=_no_orders_before(first_order))
     message = _(
         "The orders begin on {first_order}, long after {start}, so the devices are observed only from then on, as with "
         "`records_from` under [study]. If there are earlier orders, add their export.",
         first_order=first_order,
         start=start,
     )
-    return Note("observed_from_the_orders", message, {"first": str(first_order), "start": str(start)}, kind="mended")
+    details = {"first": str(first_order), "start": str(start)}
+    return Note("observed_from_the_orders", message, details, kind="mended", confirmation=_no_orders_before(first_order))
 
 
 def _note_gap(first: date, last: date, doubts: tuple[Doubt, ...]) -> Note:

@@ -15,6 +15,7 @@ from tablets.episodes.lives import build_lives, failures_not_followed
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
 from tablets.episodes.plausibility import note_repairs_left_open, note_unknown_parts
 from tablets.episodes.repairs import build_repairs, number_repairs, parts_of
+from tablets.episodes.replacements import with_replacements_settled
 from tablets.episodes.waits import build_waits
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
@@ -81,12 +82,14 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     notes += [*slips, *note_repairs_left_open(repairs, end)]
     minor_parts = parts.filter(~pl.col("fatal"))["part"].unique().sort().to_list()
     del fleet_orders, parts, repairs
+    part_cells = orders["part"].drop_nulls().unique()
     orders = orders.drop("part")
 
     job.listener.step(_("lives"))
     chosen = devices["reason"].is_null()
     followed_orders = orders.filter(chosen.gather(orders["device"]))
     followed = holdings.select(_OF_A_HOLDING).filter(chosen.gather(holdings["device"]))
+    followed = with_replacements_settled(followed, part_cells, job.config)
     followed_orders = assign_orders(followed_orders, followed)
     failures_left_out = _failures_left_out(devices, orders, followed_orders)
     order_steps = funnel_steps(
@@ -126,6 +129,8 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
 
     fatal_parts = count_fatal_parts(lives, causes)
     episodes = _with_covariates(add_visits(lives, minor), devices, holdings)
+    if study.replacements_fail is False:
+        holdings = with_replacements_settled(holdings, part_cells, job.config)
     substitutes = _of_later_substitutes(
         devices, holdings, orders_of_other_cohorts, episodes["holder"], causes, min_days_of(study)
     )

@@ -15,8 +15,7 @@ OF_THE_FLEET = {
     "warranty": {Doubt.REPAIRS, Doubt.PARTS, Doubt.IN_SERVICE},
 }
 _OF_THE_STUDY = {
-    # It counts what is on record, and tells the report which groups are too small to show.
-    "descriptive": set(),
+    "descriptive": set(),  # which has to tell the report of the small groups, and then goes no further
     # A life after a repair starts when that is closed.
     **{name: {Doubt.LIVES, Doubt.CLOSINGS} for name in ("after_repair", "frailty", "recurrence", "repair")},
 }

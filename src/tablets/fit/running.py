@@ -17,7 +17,7 @@ from tablets.tuning import release_freed_memory
 _SHARED_BY = {
     "holder_model": ("frailty", "repair", "after_repair"),
     "timeline": ("after_repair", "clustered_intervals", "descriptive", "recurrence"),
-    "whole_fleet": tuple(OF_THE_FLEET),
+    "whole_fleet": ("descriptive", *OF_THE_FLEET),
     # Where the study is its own fleet, these three are kept with it.
     "service": ("rates", "alarms", "units", "comparison"),
     "watches": ("alarms", "comparison"),

@@ -36,6 +36,7 @@ from tablets.pipeline.tables import (
 )
 from tablets.schema.columns import ALL
 from tablets.schema.curves import INCIDENCE
+from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.findings import FINDINGS
 from tablets.schema.quality import NOTES
 from tablets.schema.records import ANALYSES, EPISODES, FLEET_SPELLS, HOLDINGS, LATER_SUBSTITUTES, PARTS_USED, WAITS
@@ -65,6 +66,9 @@ def run(job: Job) -> Summary:
 
     remarks = run_analyses(names, study, store)
     findings = findings_of(partial(_read_for_findings, job.target), study.fleet.unit)
+    if Doubt.LIVES in study.doubts:
+        # The report needs the sizes of the groups, whose failures are then no finding.
+        findings = findings.filter(pl.col("source") != OUTCOMES.name)
     write_declared(job.target, FINDINGS, findings)
     stored.append((FINDINGS.name, FINDINGS.name))
     write_declared(job.target, ANALYSES, pl.DataFrame(sorted(stored), ANALYSES.schema, orient="row"))

@@ -11,19 +11,41 @@ from tablets.report.report import Report
 from tablets.schema.quality import NOTES
 
 STAGES_OF_RECORDS = ("ingest", "curate", "episodes")
-# These put every result in doubt, so the page opens with them.
+# The page opens with these, since they bear on every result.
 _OF_THE_WHOLE = (
-    "every_device_failed", "no_device_failed", "no_fatal_part", "no_repair_closes", "orders_begin_late",
-    "orders_stop_early", "months_without_orders", "half_swapped_dates", "swapped_spans", "late_end", "doubtful_codes",
-    "heavy_losses", "likely_data_not_read", "shared_rows", "two_kinds_of_no_date", "thin_ages",
-    "few_schools", "failures_on_the_last_day", "repairs_left_open",
+    "ended_with_the_records", "observed_from_the_orders", "overused_serials", "confirmed", "every_device_failed",
+    "no_device_failed", "heavy_losses", "thin_ages", "few_schools",
+    # These now stop a run, or withhold its answers. Stored results may have them as warnings.
+    "no_fatal_part", "no_repair_closes", "orders_begin_late", "orders_stop_early", "months_without_orders",
+    "half_swapped_dates", "swapped_spans", "late_end", "doubtful_codes", "likely_data_not_read", "shared_rows",
+    "two_kinds_of_no_date", "failures_on_the_last_day", "repairs_left_open",
 )  # fmt: skip
 _DATES = ("first", "last", "start", "end")
+_WITHHOLDS = pl.col("kind") == "withheld"
 
 
 def word_doubts(report: Report) -> list[str]:
-    doubts = word_notes(report, pl.col("code").is_in(_OF_THE_WHOLE))
+    doubts = word_notes(report, pl.col("code").is_in(_OF_THE_WHOLE), ~_WITHHOLDS)
     return doubts if report.fitted.has_findings else [*doubts, report.say("text.fit_again")]
+
+
+def why_withheld(report: Report, analysis: str, subject: str | None = None) -> list[str]:
+    """Give the reason and the remedy for each problem that withholds the analysis, or that `subject` of it.
+
+    Without a subject, they are those that withhold any part of it.
+    """
+    own = report.fitted(NOTES, origin=analysis)
+    doubts = [doubt for needed in own.filter(code="withheld")["doubts"] for doubt in needed]
+    is_in_doubt = pl.col("doubts").list.set_intersection(pl.lit(doubts, pl.List(pl.String))).list.len() > 0
+    is_its_own = (pl.col("origin") == analysis) & (subject is None or pl.col("subject").is_in(["", subject]))
+    sentences = []
+    for note in report.fitted(NOTES, _WITHHOLDS, is_in_doubt | is_its_own).iter_rows(named=True):
+        details = _details(report, note["details"])
+        sentence = report.say("text.withheld", reason=report.say(f"note.{note['code']}", **details))
+        if "words" in details:
+            sentence += " " + report.say("text.to_confirm", words=details["words"])
+        sentences.append(sentence)
+    return list(dict.fromkeys(sentences))
 
 
 def write_notes(report: Report, *conditions: pl.Expr) -> None:

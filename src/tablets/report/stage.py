@@ -9,6 +9,7 @@ from tablets.report.content import Figure, Section, Table
 from tablets.report.drawing import FigureWriter
 from tablets.report.exports import write_tables
 from tablets.report.fitted import Fitted
+from tablets.report.notes import why_withheld
 from tablets.report.page import write_pages
 from tablets.report.report import Report
 from tablets.report.sections import ORDER
@@ -41,4 +42,5 @@ def write_sections(report: Report) -> Iterator[Section]:
     for name in ORDER:
         report.section(name)
         import_module(f"tablets.report.sections.{name}").write(report)
+        report.worded_finding(why_withheld(report, name))
         yield report.sections[-1]

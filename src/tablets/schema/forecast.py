@@ -13,7 +13,7 @@ _LOWER_90 = number("The lower end of its 90% interval")
 
 SPARE_PARTS = TableSpec(
     "spare_parts",
-    "The deaths of the coming months, and of the last ones as they would have been forecast.",
+    "The fleet's repairs and replacements in the coming months, and of the last ones as they would have been forecast.",
     columns={
         "kind": word("Which of the two", "forecast", "backtest"),
         "cause": cause("The cause, or `all`"),
@@ -125,7 +125,7 @@ STOCK = TableSpec(
         "part": free_text(
             "A part; `substitute` or `loan` for whole devices; `all`, one for each death, without causes"
         ),
-        "seen": count("The past deaths that took it, in the life that had most"),
+        "seen": count("The devices that have taken it"),
         "lead_days": count("The days that it must last", "days"),
         "service_level": share("The chance that it does"),
         "expected": number(
@@ -166,7 +166,7 @@ BUDGET = TableSpec(
         "in_service": _IN_SERVICE,
         "deaths": number("The deaths expected"),
         "share": share("The payer's share of those of the cause"),
-        "cost": number("Their expected cost; null without prices", "currency"),
+        "cost": number("Their expected cost; null without prices, and for a minor part that has none", "currency"),
         "lower": number("The lower end of its 90% interval", "currency"),
         "upper": number("The upper end", "currency"),
         "warranty_days": count("The warranty's length", "days"),

@@ -8,7 +8,6 @@ import polars as pl
 from tablets.fit.factors import Factor
 from tablets.fit.grids import stored_rows_around
 from tablets.fit.late_entry import note_thin_ages, start_together
-from tablets.fit.nesting import add_nested_levels
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
@@ -36,7 +35,6 @@ def analyse(study: Study) -> Results:
                 Factor.of(study.lives[variable])  # which says why it cannot be compared
     # These take the most memory, so they are worked out before the curves fill it.
     of_all_lives = Results()
-    add_nested_levels(of_all_lives, study)
     _compare_lives(of_all_lives, study)
     _add_between_failures(of_all_lives, study)
     for life in study.by_life:

@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 
 from tablets.fit.factors import Factor
+from tablets.fit.nesting import add_nested_levels
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study, all_and_each_level
 from tablets.fit.timeline import timeline_of
+from tablets.pipeline.problems import Doubt
 from tablets.schema import descriptive as tables
 from tablets.schema.columns import ALL, OTHER_CAUSE
 from tablets.stats.arrays import Floats
@@ -27,7 +29,8 @@ _AGE_BANDS = 6
 def analyse(study: Study) -> Results:
     results = Results()
     _add_outcomes(results, study)
-    if study.fleet.interval_censored:
+    add_nested_levels(results, study.whole_fleet)
+    if study.fleet.interval_censored or Doubt.LIVES in study.doubts:
         return results
     # One width for all the durations, so that their histograms can be compared.
     first = Sample.of(study.first_lives)

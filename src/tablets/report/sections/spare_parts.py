@@ -24,7 +24,7 @@ from tablets.schema.forecast import (
 
 def write(report: Report) -> None:
     rows = report.fitted(SPARE_PARTS)
-    if rows.is_empty():
+    if rows.is_empty() and report.fitted(STOCK).is_empty():
         return
     forecast = rows.filter(kind="forecast")
     # Results that were stored without it have only the deaths.
@@ -32,8 +32,9 @@ def write(report: Report) -> None:
     if forecast.height:
         _finding(report, forecast.filter(cause=ALL, month=ALL_MONTHS).row(0, named=True), basis)
         forecast_record.qualify_finding(report, basis)
-        _stock(report)
-    report.figure("spare_parts", forecast_charts.deaths(report, rows.filter(cause=ALL)), "forecast")
+    _stock(report)
+    if rows.height:
+        report.figure("spare_parts", forecast_charts.deaths(report, rows.filter(cause=ALL)), "forecast")
     if forecast.height:
         _parts(report)
         _budget(report)

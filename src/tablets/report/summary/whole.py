@@ -7,12 +7,13 @@ import polars as pl
 
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Figure
+from tablets.report.notes import why_withheld
 from tablets.report.report import Report
 from tablets.report.summary import buying, charts, results, spending, study, trouble
 from tablets.report.summary.amounts import money
 from tablets.report.summary.headlines import headline_numbers
 from tablets.report.survival_charts import failures_are_rare
-from tablets.schema.forecast import BUDGET
+from tablets.schema.forecast import BUDGET, SPARE_PARTS, STOCK
 from tablets.schema.repairs import REPAIR_PRICES
 
 
@@ -58,15 +59,23 @@ def summarise(report: Report) -> Summary:
     if fitted.first_life not in fitted.lives:
         return Summary(studied, lost, [], [], [], "")
 
-    def answer(key: str, section: str, sentences: list[str]) -> Answer:
+    told_under: dict[str, str] = {}
+
+    def answer(key: str, section: str, sentences: list[str], subject: str = "") -> Answer:
+        """`subject` is the table of the section's analysis that the answer rests on, where it has several."""
+        question = say(f"question.{key}")
+        if withheld := " ".join(why_withheld(report, section, subject)):
+            first = told_under.setdefault(withheld, question)
+            text = withheld if first == question else say("summary.withheld_as_above", question=first)
+            return Answer(question, text, section, is_known=False)
         text = " ".join(sentences) or say(f"summary.no_{key}" if fitted.has_findings else "summary.not_stored")
-        return Answer(say(f"question.{key}"), text, section, bool(sentences))
+        return Answer(question, text, section, bool(sentences))
 
     to_do = [
         answer("model", "comparison", buying.model_to_buy(report)),
         answer("repair", "repair", spending.repair_or_replace(report)),
-        answer("order", "spare_parts", spending.what_to_order(report)),
-        answer("forecast", "spare_parts", spending.budget(report)),
+        answer("order", "spare_parts", spending.what_to_order(report), STOCK.name),
+        answer("forecast", "spare_parts", spending.budget(report), (BUDGET if fitted.settings("prices") else SPARE_PARTS).name),
         answer("deliveries", "warranty", buying.more_deliveries(report)),
         answer("warranty", "warranty", buying.warranty(report)),
         answer("watch", "alarms", trouble.alarms(report)),
