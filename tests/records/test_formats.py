@@ -150,8 +150,8 @@ def test_a_month_that_came_zipped_and_a_zip_of_everything(tmp_path):
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
 
     (tmp_path / "config/study.toml").unlink()
-    assert "léame.pdf is in a format that is not read" in tablets("init", "-C", tmp_path).stderr
-    build(tmp_path, "episodes")
+    assert "léame.pdf" not in tablets("init", "-C", tmp_path).stderr
+    assert "léame.pdf" in build(tmp_path, "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
 
 
