@@ -196,8 +196,11 @@ def test_own_causes_are_priced_and_forecast_as_the_board_and_module_are(tmp_path
     build(tmp_path, "fit", only=analyses)
     prices = stored(tmp_path, "fit/repair_prices").select("cause", "cost").rows()
     assert prices == [("placa", 40), ("substitution", 100), ("vidrio", 30)]
-    for name in ("incidence", "cause_cox_terms", "spare_parts"):
+    for name in ("incidence", "cause_cox_terms"):
         assert set(stored(tmp_path, f"fit/{name}")["cause"]) - {"all"} == {"placa", "substitution", "vidrio"}
+    # The forecast has the minor parts too, which stay as they were.
+    unchanged = set(before["spare_parts"]["cause"]) - {"board", "module", "module_board"}
+    assert set(stored(tmp_path, "fit/spare_parts")["cause"]) == unchanged | {"placa", "vidrio"}
     # The same days are deaths, under other names.
     observed = "break_even_observed"  # the frailty model tells the causes apart, and there is now one fewer
     close(stored(tmp_path, "fit/repair_policies")[observed], before["repair_policies"][observed], equal_nan=True)
