@@ -185,14 +185,18 @@ def example_tables():
 EXAMPLE_WARNINGS = """\
 ventas: 1 row cannot be used:
   ventas.csv, row 23, column Serie: the cell is empty
-ot: orders that are not read as repairs, and so end no life, have 1 of the 13 rows with a fatal part:
-  Tipo is "Inspección" (1); first in ot.csv, row 16. Under [values], list each type as `repair`, beside those already \
-read so, or as `not_repair`; "" is empty.
-Left out, as their serials were never delivered: 1 failure. They are listed in data/curated/rejected.parquet.
+ot: 1 row has a fatal part, but is of a type that is no repair, and so ends no life:
+  Tipo is "Inspección" (1); first in ot.csv, row 16.
+  Under [values], write repair = ["Reparación", "Inspección"] if they are repairs, or not_repair = ["Inspección", \
+"inspection"] if they are not.
+ot: 1 row is left out, as its serial is not in ventas:
+  "0777" (1); first in ot.csv, row 20. If deliveries are missing, add them to ventas.
 The study's rules leave out 4 failures:
   1 while nobody held the device, as workshop work
   1 of devices that were delivered again after a return, which ended their follow-up
-  2 in lives that are too short, or after such a first life (`min_days` under [study])"""
+  2 in lives that are too short, or after such a first life (`min_days` under [study])
+Repairs of unknown part: 1 of 12. They count in the fleet's totals, and are shared among the parts as the other \
+repairs of their model are."""
 
 
 def assert_example_episodes(folder):

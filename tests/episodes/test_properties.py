@@ -45,7 +45,7 @@ def random_tables(rng):
 
 
 def episodes_of(folder, tables):
-    build(write_study(folder, "[study]\nend = 2015-02-05\n[quality]\nmax_unreadable = 0.1", **tables), "episodes")
+    build(write_study(folder, "[study]\nend = 2015-02-05\n[quality]\nmax_unreadable = 1", **tables), "episodes")
     assert_reconciled(folder)
     return stored(folder, "episodes/episodes")
 

@@ -121,10 +121,12 @@ def test_from_age_starts_the_curve_later(tmp_path):
     assert stored(tmp_path, "episodes/excluded").rows() == [("a", 1, "too_young")]
 
 
-def test_an_unused_entry_or_repeated_id_is_warned_of(tmp_path):
+def test_an_unused_entry_or_repeated_id_stops_the_run(tmp_path):
     rows = {"serial": [*"abcdee"], "entry age": 1, "days": range(2, 8), "failed": [0, 1] * 3}
-    warnings = build(ready_made(tmp_path, rows), "episodes")
-    assert 'write entry = "entry age"' in warnings and 'write id = "serial"' in warnings
+    with pytest.raises(UserError, match='write id = "serial"'):
+        build(ready_made(tmp_path, rows), "episodes")
+    with pytest.raises(UserError, match='write entry = "entry age"'):
+        build(ready_made(tmp_path, rows, BY_DURATION + '[quality]\nconfirmed = ["unused serial"]'), "episodes")
 
 
 def test_a_covariate_called_entry_or_holder_is_still_only_a_covariate(tmp_path):

@@ -11,7 +11,8 @@ from tests.support import build, close, stored
 # Each rule: deliveries, orders, and the waits (start, end, outcome).
 RULES = {
     "a wait runs to the close of the repair": ("A ana 10 kept -", "A 50 54 board\nA 50 57 module", "50 57 repaired"),
-    "a minor visit is none": ("A ana 10 kept -", "A 50 54 cable\nA 70 71 board", "70 71 repaired"),
+    "a minor part is one if it keeps the device": ("A ana 10 kept -", "A 50 54 cable\nA 70 70 cable", "50 54 repaired"),
+    "but not during another repair": ("A ana 10 kept -", "A 50 60 board\nA 52 54 cable", "50 60 repaired"),
     "an open repair is censored at the study's end": ("A ana 10 kept -", "A 280 - board", "280 300 open"),
     "so is one that closes after it": ("A ana 10 kept -", "A 280 320 board", "280 300 open"),
     "a return censors it": ("A ana 10 back 60", "A 50 90 board", "50 60 unknown"),

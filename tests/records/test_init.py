@@ -75,8 +75,9 @@ def worded(death, censored):
 )
 def test_a_file_of_lives_is_drafted_so_that_it_runs(tmp_path, rows, keys):
     config, _ = drafted(tmp_path, lives=rows)
-    assert config["lifetimes"] == [{"file": "lives.csv", **keys}]
-    assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 7)
+    unit = {} if "start" in keys else {"unit": "units"}
+    assert config["lifetimes"] == [{"file": "lives.csv", **unit, **keys}]
+    assert lives_and_deaths(tmp_path) == (10, 7)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +95,7 @@ def test_whatever_would_change_the_answer_is_marked(tmp_path, more, words):
     assert "CHECK" not in (tmp_path / "plain/config/study.toml").read_text(encoding="utf-8")
     config, questions = drafted(tmp_path, lives=rows | more)
     assert words in questions
-    assert ("quality" in config) == ("is not used" in words)
+    assert ("quality" in config) == ("the age" in words or "how many" in words)
 
 
 @pytest.mark.parametrize(
@@ -155,6 +156,12 @@ def test_the_parts_of_a_failure_log_become_its_causes(tmp_path):
     assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 4)
 
 
+def test_a_run_stops_for_a_guess_that_the_file_leaves_open_until_it_is_settled(tmp_path):
+    drafted(tmp_path, lives={"days": DAYS, "failed": DIED, "k": [3, 1, 2, 8, 1, 1, 9, 2, 4, 20]})
+    assert '"k" is not used, and may be how many devices' in stop_of(tmp_path)
+    assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 7)
+
+
 def test_an_erps_columns_are_told_by_their_values(tmp_path):
     def headed(text, headings):
         return headings + text[text.index("\n") :]
@@ -167,8 +174,7 @@ def test_an_erps_columns_are_told_by_their_values(tmp_path):
     config, questions = drafted(tmp_path, **files)
     assert set(config["tables"]["ot"]["columns"].values()) == {"EQUNR", "AUART", "GSTRP", "GLTRP", "KTEXT"}
     assert 'by their values alone, these columns were taken: "EQUNR" for Serie' in questions
-    assert '"EQUNR" for Serie' in stop_of(tmp_path)
-    build(accept_guesses(tmp_path), "episodes")
+    build(tmp_path, "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
 
 

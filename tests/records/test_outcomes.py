@@ -24,9 +24,16 @@ from tests.support import ROOT, build, configure, stored, write_study
 
 # The notes that never stop a run and mend nothing, each with the reason why it changes no answer.
 HARMLESS = {
+    "changes_between_spells": "A life's covariates are by definition those with which it starts.",
+    "joined_spells": "Rows that cannot be spells of one device are lost, which the guard on losses counts.",
     "closed_at_once": "No column looks like FechaFin, and the waits, which need it, are skipped.",
-    "dates_are_returns": "No column looks like Estado, and `init` stops for it if another could be.",
+    "dates_are_returns": "No column looks like Estado, or the run has stopped for it.",
     "empty_column": "An empty Estado, Tipo or Rol is judged by its own rule, and any other only omits a comparison.",
+    "every_device_failed": "They may be a complete sample. If their dates say otherwise, the run has stopped.",
+    "failures_left_out": "The study is defined by those rules, and the whole fleet has the failures.",
+    "no_device_failed": "The records show no failure, and no rate or forecast can be fitted to them.",
+    "no_people": "Every holder is studied, and the summary speaks of no pupils.",
+    "substitutes_of_nobody": "Nothing in the records says which device a substitute replaced.",
     "heavy_losses": "The user has raised `max_unreadable`, which is their confirmation.",
     "in_service": "The user has set the study's end.",
     "joined_identifiers": "The user has set `join_identifiers`.",
@@ -40,20 +47,23 @@ HARMLESS = {
     "unreadable_rows": "They are within `max_unreadable`, or the guard on losses has stopped the run.",
     "unused_causes": "A part that a misspelt cause misses is in no class, which stops the run.",
 }
-# These are about the study's last day and its open repairs, whose effect on the answers the episodes judge.
-OF_THE_EPISODES = {"late_end", "in_service_until_latest", "no_repair_closes", "failures_left_out"}
 
 
 def plain_codes():
     """A note that is declared a stop becomes a warning only through `stop_if`, when it is too small to matter."""
     package = ROOT / "src/tablets"
     codes = set()
-    for path in [*package.glob("ingest/**/*.py"), *package.glob("curate/**/*.py"), package / "pipeline/losses.py"]:
+    for path in [
+        *package.glob("ingest/**/*.py"),
+        *package.glob("curate/**/*.py"),
+        *package.glob("episodes/*.py"),
+        package / "pipeline/losses.py",
+    ]:
         for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             name = ast.unparse(call.func) if isinstance(call, ast.Call) else ""
             if name == "note_losses":
                 codes.add(call.args[2].value)
-            elif name == "Note" and ast.unparse(call.args[0]) != "code":
+            elif name == "Note" and isinstance(call.args[0], ast.Constant):
                 kinds = [*call.args[4:5], *(keyword.value for keyword in call.keywords if keyword.arg == "kind")]
                 if not kinds or ast.literal_eval(kinds[0]) not in ("mended", "withheld", "stop"):
                     codes.add(ast.literal_eval(call.args[0]))
@@ -61,7 +71,7 @@ def plain_codes():
 
 
 def test_every_plain_warning_has_a_reason_why_it_changes_no_answer():
-    assert plain_codes() - OF_THE_EPISODES == set(HARMLESS)
+    assert plain_codes() == set(HARMLESS)
 
 
 def follow(folder, section, line):

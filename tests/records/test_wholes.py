@@ -1,15 +1,18 @@
-"""Records that are implausible as a whole are warned of, and plausible ones are not."""
+"""Records that are implausible as a whole are mended, withhold answers or stop the run. Plausible ones do not."""
 
 import html
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
 import pytest
 
-from tablets.episodes.plausibility import note_missing_orders
-from tests.records.studies import DAYS, OT, VENTAS, forty_devices, ready_made, rows_of, three_devices, workbook
-from tests.support import build, edit
+from tablets.config import Config
+from tablets.curate.coverage import coverage_of_orders
+from tests import spoiled
+from tests.records.studies import DAYS, OT, VENTAS, forty_devices, ready_made, rows_of, stop_of, three_devices, workbook
+from tests.support import build, configure, stored
 
 DEVICES = 2_000
 START, END = date(2015, 1, 1), date(2018, 1, 1)
@@ -19,6 +22,18 @@ def test_a_doubt_about_the_whole_opens_the_report(tmp_path, undrawn, two_familie
     assert "Every device failed" in build(ready_made(tmp_path, {"days": DAYS, "failed": [1] * 10}), "report")
     page = html.unescape((tmp_path / "reports/index.html").read_text(encoding="utf-8"))
     assert page.index("Fallaron todos los equipos.") < page.index('<section id="findings"')
+
+
+@pytest.mark.parametrize("has_its_survivors", [True, False])
+def test_dates_tell_a_complete_sample_from_one_without_its_survivors(tmp_path, has_its_survivors):
+    rng = np.random.default_rng(0)
+    starts = rng.integers(700, size=300)
+    ends = starts + 1 + rng.exponential(300, 300).astype(int)
+    kept = ends < (np.inf if has_its_survivors else 750)
+    lives = {"start": spoiled.dates(starts[kept]), "failed": spoiled.dates(ends[kept])}
+    ready_made(tmp_path, lives, 'start = "start"\nfailed = "failed"')
+    told = build(tmp_path, "episodes") if has_its_survivors else stop_of(tmp_path)
+    assert ('confirmed = ["every device failed"]' in told) != has_its_survivors
 
 
 def dated_failures(folder, days):
@@ -32,7 +47,18 @@ def test_failures_that_pile_up_on_the_last_day_open_the_summary(tmp_path, undraw
     days = [END - timedelta(days=back) for back in range(1, 60)] * 2 + [END] * 25
     told = build(dated_failures(tmp_path, days), "report")
     assert "25 failures are dated on the last day of the records, 2018-01-01, against at most 2" in told
-    assert "Hay 25 fallas con fecha del último día" in (tmp_path / "reports/summary.html").read_text(encoding="utf-8")
+    assert "25 fallas con fecha del último día" in (tmp_path / "reports/summary.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("column", ["end", "start"])
+def test_a_stray_date_moves_neither_end_of_ready_made_lives(tmp_path, column):
+    folder = dated_failures(tmp_path, [END - timedelta(days=back) for back in range(0, 1000, 50)])
+    lives = pl.read_csv(folder / "data/raw/lives.csv", try_parse_dates=True)
+    lives[3, column] += timedelta(days=300 if column == "end" else -365)
+    lives.write_csv(folder / "data/raw/lives.csv")
+    build(folder, "episodes")
+    episodes = stored(folder, "episodes/episodes")
+    assert (episodes["start"].min().date(), episodes["end"].max().date()) == (START, END)
 
 
 @pytest.mark.parametrize("step", [1, 30, 365], ids=["daily", "monthly", "yearly"])
@@ -40,11 +66,6 @@ def test_failures_dated_in_batches_are_no_pile_up(tmp_path, step):
     dates = [END - timedelta(days=back) for back in range(0, 1000, step)]
     days = np.repeat(dates, np.random.default_rng(0).poisson(25, len(dates))).tolist()
     assert "last day" not in build(dated_failures(tmp_path, days), "episodes")
-
-
-def test_no_repair_ever_closes(tmp_path):
-    ot = pl.read_csv(OT.encode()).with_columns(FechaFin=pl.lit("1900-01-01"))
-    assert "no repair with a fatal part ever closes" in build(three_devices(tmp_path, ot=ot), "episodes")
 
 
 @pytest.mark.parametrize(("left_open", "is_doubted"), [(2, False), (12, True)])
@@ -66,29 +87,12 @@ def test_a_failure_after_a_return_and_a_new_delivery_is_told_of(tmp_path):
     assert "1 of devices that were delivered again after a return" in told
 
 
-def test_orders_that_begin_long_after_the_deliveries(tmp_path):
-    forty_devices(tmp_path, [("Reparación", "Placa madre")] * 20)
-    assert "orders" not in build(tmp_path, "episodes")
-    ot = tmp_path / "data/raw/ot.csv"
-    pl.read_csv(ot).slice(9).write_csv(ot)
-    assert "The orders begin on 2022-01-09, long after the first delivery, on 2021-03-15" in build(tmp_path, "episodes")
-
-
-@pytest.mark.parametrize(
-    ("changed", "warning"), [("", "1 return without a date"), ("2014-02-20", "1 return dated before the delivery")]
-)
-def test_returns_with_a_doubtful_date(tmp_path, changed, warning):
-    edit(three_devices(tmp_path) / "data/raw/ventas.csv", "2016-02-20 10:00:00", changed)
-    assert warning in build(tmp_path, "episodes")
-
-
-def silences(days, until=END):
-    """The warnings for orders on these days, of a fleet delivered at the start."""
-    rng = np.random.default_rng(0)
-    orders = pl.DataFrame({"device": rng.integers(DEVICES, size=len(days)), "opened": days})
-    orders = orders.cast({"opened": pl.Datetime("us")})
-    holdings = pl.DataFrame({"delivered": [START] * DEVICES, "until": until}).cast(pl.Datetime("us"))
-    return {note.code: note.details for note in note_missing_orders(orders, orders, holdings, None, None)}
+def silences(days, until=None, **config):
+    """The problems of orders on these days, in a fleet delivered at the start, with the dates that they name."""
+    orders = pl.DataFrame({"opened": days, "closed": days, "is_repair": True})
+    holdings = pl.DataFrame({"delivered": [START] * DEVICES, "until": until}).cast(pl.Date)
+    settings = Config.model_validate({"study": {"end": END}} | config)
+    return [(note.code, *note.details.values()) for note in coverage_of_orders(holdings, orders, settings).notes]
 
 
 def order_days(rng, per_day, closed=lambda day: False):
@@ -96,40 +100,76 @@ def order_days(rng, per_day, closed=lambda day: False):
     return [day for day in calendar if not closed(day) for _ in range(rng.poisson(per_day))]
 
 
-@pytest.mark.parametrize("months", [["2016-05"], ["2016-01"], ["2015-09", "2015-10", "2017-04"]])
-def test_months_missing_from_the_export_are_named(months):
-    days = order_days(np.random.default_rng(1), 2, closed=lambda day: f"{day:%Y-%m}" in months)
-    assert silences(days) == {"months_without_orders": {"months": ", ".join(months)}}
+@pytest.mark.parametrize("strays", [[], [date(2016, 5, 9), date(2016, 5, 24)]])
+def test_a_month_missing_from_the_export_is_named_whatever_strays_it_has(strays):
+    days = order_days(np.random.default_rng(1), 8, closed=lambda day: f"{day:%Y-%m}" == "2016-05")
+    assert silences(days + strays) == [("gap_in_the_orders", "2016-05-01", "2016-05-31")]
 
 
-@pytest.mark.parametrize("month", [1, 7])
+@pytest.mark.parametrize("month", [1, 7, 12])
 def test_a_month_that_is_empty_every_year_is_the_season(month):
-    assert silences(order_days(np.random.default_rng(2), 2, closed=lambda day: day.month == month)) == {}
+    assert silences(order_days(np.random.default_rng(2), 2, closed=lambda day: day.month == month)) == []
 
 
 def test_orders_that_stop_early_matter_only_while_devices_are_held():
-    days = order_days(np.random.default_rng(3), 2, closed=lambda day: day.year == 2017)
-    assert list(silences(days)) == ["orders_stop_early"]
-    assert silences(days, until=date(2017, 1, 1)) == {}
+    days = order_days(np.random.default_rng(3), 8, closed=lambda day: day.year == 2017)
+    assert silences(days) == [("orders_stop_before_the_end", "2016-12-31", "2018-01-01")]
+    assert silences(days, until=date(2017, 1, 1)) == []
 
 
-@pytest.mark.parametrize("weekdays", [5, 7])
-def test_a_forgotten_last_month_is_noticed(weekdays):
-    days = order_days(np.random.default_rng(4), 2, lambda day: day >= date(2017, 12, 1) or day.weekday() >= weekdays)
-    assert list(silences(days)) == ["orders_stop_early"]
+@pytest.mark.parametrize("strays", [[date(2018, 2, 1)], [date(2018, 12, 20), date(2019, 3, 1), date(2107, 5, 5)]])
+def test_orders_typed_late_do_not_move_the_end(strays):
+    days = order_days(np.random.default_rng(4), 8)
+    assert silences(days + strays, study={}) == [("ended_with_the_records", "2017-12-31", len(strays))]
 
 
-def test_a_last_month_that_is_empty_every_year_is_the_season():
-    assert silences(order_days(np.random.default_rng(4), 2, closed=lambda day: day.month == 12)) == {}
+@pytest.mark.parametrize("strays", [[], [date(2015, 1, 20)]])
+def test_orders_that_begin_late_are_observed_from_then_whatever_strays_come_before(strays):
+    days = order_days(np.random.default_rng(5), 8, closed=lambda day: day < date(2015, 9, 1))
+    assert silences(days + strays) == [("observed_from_the_orders", "2015-09-01", "2015-01-01")]
+    assert silences(days, quality={"confirmed": ["no orders before 2015-09-01"]}) == []
 
 
 @pytest.mark.parametrize(("per_day", "batch"), [(0.02, 1), (0.1, 1), (0.05, 40)])
-def test_months_that_are_empty_by_chance_are_seldom_named(per_day, batch):
-    """With batches, orders are far from the Poisson counts that the test of months assumes of days."""
-    fleets = [silences(order_days(np.random.default_rng(seed), per_day) * batch) for seed in range(40)]
-    assert sum("months_without_orders" in found for found in fleets) <= 2
-    if batch == 1:
-        assert sum("orders_stop_early" in found for found in fleets) <= 2
+def test_days_that_are_empty_by_chance_are_no_problem(per_day, batch):
+    """With batches, orders are far from Poisson counts."""
+    assert [silences(order_days(np.random.default_rng(seed), per_day) * batch) for seed in range(40)] == [[]] * 40
+
+
+@pytest.mark.parametrize("shape", [2, 4])
+def test_devices_that_wear_out_have_no_late_start(shape):
+    for seed in range(20):
+        ages = 1000 * np.random.default_rng(seed).weibull(shape, DEVICES)
+        assert silences([START + timedelta(days=int(age)) for age in ages[ages < (END - START).days]]) == []
+
+
+def test_a_withheld_answer_leaves_its_reason_and_no_number_until_it_is_confirmed(tmp_path, undrawn, two_families):
+    clean = spoiled.clean_fleet(0, devices=600, days=700)
+    ot = clean.ot.filter(~spoiled.OPENED.is_between(date(2021, 8, 1), date(2021, 10, 31)))
+    folder = replace(clean, ot=ot).write(tmp_path)
+    build(folder, "report")
+    counts = {"outcomes", "fleet_outcomes", "nested_levels", "findings"}
+    assert set(stored(folder, "fit/analyses")["table"]) <= counts
+    assert stored(folder, "fit/findings").is_empty()
+    configure(folder, '[report]\nlang = "en"')
+    pages = {"Respuesta retenida: casi no hay órdenes del 31 de julio": (folder / "reports/summary.html").read_bytes()}
+    build(folder, "report")
+    pages["Withheld: there are next to no orders from 31 July"] = (folder / "reports/summary.html").read_bytes()
+    for reason, page in pages.items():
+        assert reason in html.unescape(page.decode())
+        assert 'confirmed = ["no orders from 2021-07-31"]' in html.unescape(page.decode())
+
+    configure(folder, '[quality]\nconfirmed = ["no orders from 2021-07-31"]')
+    assert {"budget", "median life"} <= spoiled.headlines(folder).keys()
+
+
+def test_a_serial_with_an_order_every_day_is_set_aside(tmp_path):
+    clean = spoiled.clean_fleet(1, devices=200, days=700)
+    build(spoiled.one_serial_many_orders(clean, None, 0.2).write(tmp_path), "episodes")
+    set_aside = stored(tmp_path, "curated/rejected")
+    assert set(set_aside["reason"]) == {"overused_serial"}
+    assert stored(tmp_path, "episodes/fleet_spells")["event"].sum() == clean.ot.height + 81 - set_aside.height
+    assert set_aside.height < 90
 
 
 def test_a_sheet_that_excel_half_swapped(tmp_path):
@@ -139,7 +179,7 @@ def test_a_sheet_that_excel_half_swapped(tmp_path):
             day = row[index]
             row[index] = datetime(day.year, day.day, day.month) if day.day <= 12 else f"{day:%d/%m/%Y}"
     workbook(three_devices(tmp_path, ot=None) / "data/raw/ot.xlsx", ot=rows)
-    assert "the dates of FechaInicio look half swapped" in build(tmp_path, "episodes")
+    assert "the dates of FechaInicio look half swapped" in stop_of(tmp_path)
 
 
 @pytest.mark.parametrize("is_swapped", [True, False])
@@ -154,4 +194,5 @@ def test_half_swapped_dates_that_were_saved_again(tmp_path, is_swapped):
     ]
     lives = {"a": list(map(saved, starts)), "b": list(map(saved, ends)), "c": [0, 1] * 100}
     ready_made(tmp_path, lives, 'start = "a"\nend = "b"\nevent = "c"', "[quality]\nmax_unreadable = 1")
-    assert ("look half swapped" in build(tmp_path, "episodes")) == is_swapped
+    told = stop_of(tmp_path) if is_swapped else build(tmp_path, "episodes")
+    assert ("look half swapped" in told) == is_swapped

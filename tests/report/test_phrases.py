@@ -69,7 +69,6 @@ def codes_in_the_source():
 
 # A file that chooses a note's code as it runs must list here all that it may choose.
 CHOSEN_CODES = {
-    "curate/devices.py": ["undated_returns", "early_returns"],
     "episodes/from_tables.py": [f"no_{name}" for name in from_tables._WITHOUT],
     "fit/coefficients.py": ["aliased", "unbounded"],
     "fit/results.py": [],  # only hands on those of `skip` and `CannotFit`

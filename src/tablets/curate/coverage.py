@@ -13,6 +13,7 @@ from tablets.stats.silences import Activity, Counts, silent_end, silent_gaps, si
 
 # Uruguay's schools are closed in summer and for two weeks in winter, within these dates, written as 100 × month + day.
 _HOLIDAYS = ((1215, 1231), (101, 310), (625, 720))
+_SLIP_OF_A_MONTH = timedelta(days=20)  # a month, less the days that a repair takes
 # Where most of the survivors are last seen on one day, the records were exported then.
 _LEAST_SEEN_LAST = 20  # for each date that is later
 # Of the device-days. With more before the first order, a forgotten export would change every answer.
@@ -27,13 +28,21 @@ class Coverage:
 
 
 def coverage_of_orders(holdings: pl.DataFrame, orders: pl.DataFrame, config: Config) -> Coverage:
-    """`holdings` has the days `delivered` and `until`, which is null while held; `orders` has `opened` and `closed`."""
+    """Find the period from the holdings' days and the orders', and mend or withhold where the orders are silent.
+
+    `holdings` has `delivered` and `until`, which is null while held. `orders` has `opened`, `closed` and `is_repair`.
+    """
     study = config.study
-    every_day = pl.concat([holdings["delivered"], holdings["until"].drop_nulls(), orders["opened"]])
-    # An order that closes before it opens has a wrong date, and is no evidence of how far the records reach.
-    opened = orders.filter((pl.col("closed") >= pl.col("opened")).fill_null(True))["opened"]
+    of_holdings = pl.concat([holdings["delivered"], holdings["until"].drop_nulls()])
+    every_day = pl.concat([of_holdings, orders["opened"]])
     first = max(_first(holdings["delivered"]), study.records_from or date.min)
-    last = study.end or _last(pl.concat([holdings["delivered"], holdings["until"].drop_nulls(), opened]))
+    last = study.end or _last(every_day)
+    opened = orders.filter("is_repair")["opened"]
+    # An order that closes weeks before it opens has a wrong date, and is no evidence of how far the records reach.
+    is_sound = (pl.col("closed") > pl.col("opened") - _SLIP_OF_A_MONTH).fill_null(True)
+    last_sound = _last(pl.concat([of_holdings, orders.filter(is_sound)["opened"]]))
+    if not study.end and last - last_sound >= _SLIP_OF_A_MONTH / 2:
+        last = last_sound
     if first >= last:
         return Coverage(study.records_from, last, [])
 
@@ -160,7 +169,9 @@ def _note_late_start(first_order: date, start: date, unrecorded: float) -> Note:
         start=start,
     )
     details = {"first": str(first_order), "start": str(start)}
-    return Note("observed_from_the_orders", message, details, kind="mended", confirmation=_no_orders_before(first_order))
+    return Note(
+        "observed_from_the_orders", message, details, kind="mended", confirmation=_no_orders_before(first_order)
+    )
 
 
 def _note_gap(first: date, last: date, doubts: tuple[Doubt, ...]) -> Note:

@@ -1,37 +1,16 @@
 """Dates that can each be read, but are implausible together."""
 
-from datetime import timedelta
-from itertools import pairwise
-
 import polars as pl
 
 from tablets.errors import some_files
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 
-_LONGEST_SILENCE = timedelta(days=730)
-_LATEST_DAYS = 20
 # By chance, a swap would mend about half of the spans that run backwards, and only those with a day up to 12.
 _LEAST_BACKWARDS = 3
 _LEAST_SHARE_BACKWARDS = 0.02
 _LEAST_SHARE_MENDED = 0.9
 _LEAST_EARLY_DAYS = 10
-
-
-def note_late_end(moments: pl.Series) -> list[Note]:
-    """For a study that ends at its latest date: one mistyped year would add years to every survivor."""
-    days = moments.dt.date().unique().sort().tail(_LATEST_DAYS).to_list()
-    for earlier, later in pairwise(days):
-        if later - earlier > _LONGEST_SILENCE:
-            message = _(
-                "The study is taken to end on {end}, but nothing is recorded between {earlier} and {later}. If the "
-                "last dates are slips, set `end` under [study].",
-                end=days[-1],
-                earlier=earlier,
-                later=later,
-            )
-            return [Note("late_end", message, {"end": str(days[-1])}, kind="warning")]
-    return []
 
 
 def note_swapped_dates(rows: pl.DataFrame, table: str, start: str, end: pl.Expr) -> list[Note]:

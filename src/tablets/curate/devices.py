@@ -6,7 +6,6 @@ from datetime import date, datetime
 import polars as pl
 
 from tablets.config.study import Quality
-from tablets.curate.dates import note_late_end
 from tablets.curate.records import PLACE, Records, like_a_neighbour, spread
 from tablets.curate.stand_ins import is_no_key
 from tablets.curate.tolerance import first_place, judge_share
@@ -39,17 +38,22 @@ def drop_incomplete(records: Records, moment: str, stand_ins: list[str]) -> None
         )
 
 
-def last_day(deliveries: Records, orders: Records) -> tuple[date, list[Note]]:
-    """The day of the latest delivery, return or order."""
-    returns = deliveries.rows.select(pl.col("status_changed").filter(HAS_LEFT)).to_series()
-    days = pl.concat([deliveries.rows["delivered"], returns.drop_nulls(), orders.rows["opened"]]).dt.date().unique()
-    return days.sort()[-1], note_late_end(days)
+def days_held(deliveries: Records) -> pl.DataFrame:
+    """Return the days on which each holding begins and ends: by a return or by the device's next delivery."""
+    deliveries.rows = deliveries.rows.sort("serial", "delivered", maintain_order=True)
+    delivered = pl.col("delivered").dt.date()
+    returned = pl.when(HAS_LEFT).then(pl.col("status_changed").dt.date().clip(lower_bound=delivered))
+    delivered_again = pl.when(pl.col("serial") == pl.col("serial").shift(-1)).then(delivered.shift(-1))
+    return deliveries.rows.select(delivered, until=pl.min_horizontal(returned, delivered_again))
+
+
+def days_of_orders(orders: Records) -> pl.DataFrame:
+    return orders.rows.select(pl.col("opened", "closed").dt.date(), is_repair=is_repair(orders))
 
 
 def curate_deliveries(deliveries: Records, end: date) -> None:
-    """Leaves them sorted, with `device` numbering the serials in order, and `returned` the end of a holding."""
+    """Add `device`, which numbers the serials, and `returned`. The rows come sorted from `days_held`."""
     day = pl.col("delivered").dt.date()
-    deliveries.rows = deliveries.rows.sort("serial", "delivered", maintain_order=True)
     same_day = like_a_neighbour(pl.col("serial"), day)
     deliveries.set_aside(duplicate=deliveries.repeats(among=same_day), after_end=day > end)
     if deliveries.rows.is_empty():
@@ -218,15 +222,3 @@ def judge_write_offs(deliveries: Records, orders: Records, quality: Quality) -> 
     if undated.height > quality.max_unreadable * failures:
         raise UserError(_("{message} To go on without them, raise max_unreadable under [quality].", message=message))
     return [Note("undated_write_offs", message, {"n": undated.height}, deliveries.table, "warning")]
-
-
-def note_open_repairs(orders: Records) -> list[Note]:
-    """A repair that never closes ends the follow-up, so an empty column of closings hides every later life."""
-    fatal = orders.rows.select("fatal", "closed").filter("fatal")
-    if fatal.is_empty() or fatal["closed"].count():
-        return []
-    message = _(
-        "{table}: no repair with a fatal part ever closes, so no device has a second life. Check FechaFin.",
-        table=orders.table,
-    )
-    return [Note("no_repair_closes", message, kind="warning")]

@@ -1,19 +1,21 @@
 """The rules for ready-made lives."""
 
-from datetime import datetime, time
+from datetime import date, datetime, time
 from itertools import permutations
 
 import polars as pl
 
 from tablets.config import Config
 from tablets.curate import overlaps
-from tablets.curate.dates import note_late_end, note_swapped_dates
+from tablets.curate.coverage import last_day_of_lives, note_later_dates
+from tablets.curate.dates import note_swapped_dates
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.lost_lives import has_died, judge_lives, lacking_cells
 from tablets.curate.records import PLACE, Records
 from tablets.curate.repeated_ids import set_aside_what_cannot_be_joined
 from tablets.curate.spellings import Recoder
 from tablets.curate.stand_ins import find_stand_ins
+from tablets.curate.strays import set_aside_early_starts
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
@@ -23,7 +25,8 @@ _DATES = ("start", "end", "failed")
 _LEAST_SHARED_ROWS = 5
 
 
-def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> list[Note]:
+def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> tuple[date | None, list[Note]]:
+    """Return the study's last day, where the lives do not simply run to their latest date, and the notes."""
     recoder.unify_covariates(lives)
     if lives.has("cause"):
         recoder.unify(lives, "cause", "cause")
@@ -57,10 +60,19 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> list[N
                 reasons=reasons,
             )
         )
+    end = config.study.end
     if lives.has("start"):
-        notes += _keep_in_service(lives, config)
+        notes += set_aside_early_starts(lives, "start")
+        dates = pl.concat(lives.rows[name] for name in _DATES if lives.has(name)).drop_nulls().dt.date()
+        if end is None and len(dates):
+            last_seen = lives.rows.filter(~died).select(lives.first_of("end").cast(pl.Date)).to_series().drop_nulls()
+            last_day = last_day_of_lives(dates, last_seen)
+            if mended := note_later_dates(dates, last_day):
+                end = last_day
+                notes += mended
+        notes += _keep_in_service(lives, end)
     lives.rows = lives.rows.drop("selected")
-    return notes
+    return end, notes
 
 
 def _refuse_reversed_bounds(lives: Records) -> None:
@@ -115,15 +127,14 @@ def _note_shared_rows(lives: Records) -> list[Note]:
     return []
 
 
-def _keep_in_service(lives: Records, config: Config) -> list[Note]:
+def _keep_in_service(lives: Records, last_day: date | None) -> list[Note]:
     """A life with a start and no end is censored at the study's end: by default, the latest date of any life."""
     is_open = pl.col("start").is_not_null() & lives.first_of("failed", "end").is_null()
     number = lives.rows.select(is_open.sum()).item()
-    moments = pl.concat(lives.rows[name] for name in _DATES if lives.has(name)).drop_nulls()
-    notes = [] if config.study.end else note_late_end(moments)
     if not number:
-        return notes
-    end = datetime.combine(config.study.end, time()) if config.study.end else moments.max()
+        return []
+    latest = pl.concat(lives.rows[name] for name in _DATES if lives.has(name)).max()
+    end = datetime.combine(last_day, time()) if last_day else latest
     assert isinstance(end, datetime)
     lives.rows = lives.rows.with_columns(end=pl.when(is_open).then(end).otherwise(lives.first_of("end")))
     details: dict[str, str | int] = {"n": number, "end": str(end.date())}
@@ -133,10 +144,10 @@ def _keep_in_service(lives: Records, config: Config) -> list[Note]:
         number,
         date=end.date(),
     )
-    if config.study.end:
+    if last_day:
         return [Note("in_service", message, details)]
     message = _(
         "{message}\n  That is the latest date in the records. If they were exported later, set `end` under [study].",
         message=message,
     )
-    return [*notes, Note("in_service_until_latest", message, details, kind="warning")]
+    return [Note("in_service_until_latest", message, details, kind="mended")]

@@ -3,15 +3,16 @@
 import polars as pl
 
 from tablets.config import Config
-from tablets.curate.devices import IS_NO_REPAIR
 from tablets.curate.spellings import count_spellings
 from tablets.curate.tolerance import first_place, judge_share
 from tablets.language import _, ngettext
+from tablets.pipeline.losses import stop_if
 from tablets.pipeline.tables import Note
 from tablets.readings import as_setting, listed_spellings
 from tablets.spelling import is_error_value
 
 _IS_REPAIR = pl.col("type").cast(pl.String).eq_missing("repair")
+_MOST_FATAL_IN_INSPECTIONS = 1 / 5
 
 
 def judge_types(repairs: pl.DataFrame, others: pl.DataFrame, config: Config) -> list[Note]:
@@ -51,8 +52,8 @@ def _judge_fatal_parts_of_others(repairs: pl.DataFrame, others: pl.DataFrame, co
         remedy=_word_both_readings(others, repairs, config),
     )
     note = Note("fatal_parts_in_other_types", message, {"n": others.height}, "ot", "stop")
-    fatal = pl.concat([repairs.filter("fatal"), others.select(repairs.columns)])
-    return [judge_share(note, fatal, IS_NO_REPAIR, config.quality)]
+    fatal = others.height + int(repairs["fatal"].sum())
+    return [stop_if(others.height > _MOST_FATAL_IN_INSPECTIONS * fatal, note)]
 
 
 def _word_both_readings(rows: pl.DataFrame, repairs: pl.DataFrame, config: Config) -> str:

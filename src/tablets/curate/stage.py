@@ -6,6 +6,7 @@ from tablets.config import CONFIG_FILE, Config
 from tablets.config.study import LEVELS
 from tablets.curate import devices, holders, lost_rows, overlaps
 from tablets.curate.absent_columns import complete_deliveries, complete_orders
+from tablets.curate.coverage import coverage_of_orders
 from tablets.curate.dates import note_swapped_dates, note_swapped_openings
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.joins import Link, check_join, find_misspelt
@@ -15,6 +16,7 @@ from tablets.curate.parts import class_parts, judge_parts, take_all_as_fatal
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder
 from tablets.curate.stand_ins import blank_stand_ins, find_stand_ins, judge_shared_serials
+from tablets.curate.strays import set_aside_early_starts, set_aside_overused_serials
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX, covariates_among
@@ -83,11 +85,11 @@ def _is_synthetic(job: Job, serials: pl.Series | None) -> bool:
 
 def _lifetimes(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
     lives = _read_records(job, "lifetimes", "lifetimes")
-    notes = curate_lifetimes(lives, recoder, job.config)
+    end, notes = curate_lifetimes(lives, recoder, job.config)
     write_table(job.target, "lifetimes", lives.rows)
     study = job.config.study
     synthetic = _is_synthetic(job, lives.rows["id"] if lives.has("id") else None)
-    Scope(study.end, synthetic, records_from=study.records_from).write(job.target)
+    Scope(end, synthetic, records_from=study.records_from).write(job.target)
     covariates = [lives.rows[name] for name in covariates_among(lives.rows.columns)]
     missing = [
         ("lifetimes", column.name.removeprefix(COVARIATE), column.null_count(), len(column)) for column in covariates
@@ -170,11 +172,11 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
         class_parts(orders, recoder, identifiers)
     else:
         take_all_as_fatal(orders)
-    end = config.study.end
-    if end is None:
-        end, doubts = devices.last_day(deliveries, orders)
-        notes += doubts
-    records_from = config.study.records_from
+    notes += set_aside_early_starts(deliveries, "delivered")
+    notes += set_aside_overused_serials(orders, devices=deliveries.rows.height)
+    coverage = coverage_of_orders(devices.days_held(deliveries), devices.days_of_orders(orders), config)
+    end = coverage.end
+    records_from = coverage.records_from
     if records_from and records_from >= end:
         raise UserError(
             _(
@@ -192,7 +194,6 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     misspelt, doubts = find_misspelt(link, config.quality, suspects=pl.col("device").is_null())
     notes += doubts
 
-    last_order = orders.rows.select(pl.col("opened").max().dt.date()).item()
     left_out = devices.curate_orders(orders, records_from, end)
     notes += lost_rows.judge_orders(orders, misspelt, config, has_parts=has_parts)
     # Swapped dates come first, since they also put returns before their deliveries.
@@ -207,13 +208,12 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     notes += devices.judge_returns(deliveries, config.quality)
     notes += devices.judge_deliveries_in_two_files(deliveries, config.quality)
     notes += devices.judge_write_offs(deliveries, orders, config.quality)
-    notes += devices.note_open_repairs(orders)
+    notes += coverage.notes
     write_table(job.target, "deliveries", deliveries.rows)
     write_table(job.target, "orders", orders.rows.drop("type_written", strict=False))
     Scope(
         end=end,
         synthetic=_is_synthetic(job, numbered["serial"]),
-        last_order=last_order,
         records_from=records_from,
         roles=studied_levels("role", config),
         cycles=studied_levels("cycle", config),

@@ -49,14 +49,18 @@ def set_aside_overused_serials(orders: Records, devices: int) -> list[Note]:
     """Set aside the orders of a serial that has far more than any one device could: it stands for many."""
     if devices < _LEAST_DEVICES:
         return []
-    days = orders.rows.lazy().select("device", pl.col("opened").dt.date()).unique().group_by("device").len().collect()
+    # A hash stands for the serial, as numbers are several times faster to tell apart than text.
+    device = pl.col("serial").hash()
+    days = (
+        orders.rows.lazy().select(pl.col("opened").dt.date(), device=device).unique().group_by("device").len().collect()
+    )
     most_repaired = days["len"].top_k(max(int(_MOST_REPAIRED * devices), 2) + 1)
     usual = most_repaired.sort()[0] if len(most_repaired) < days.height else 1
     times = pl.when(pl.col("len") >= _SHARE_THAT_MATTERS * pl.col("len").sum()).then(1).otherwise(2) * _TIMES_AS_OFTEN
     overused = days.filter(pl.col("len") >= pl.max_horizontal(times * usual, _LEAST_DAYS_WITH_ORDERS))
     if overused.is_empty() or overused.height == days.height:
         return []
-    strays = orders.set_aside(overused_serial=pl.col("device").is_in(overused["device"].implode())).sort(PLACE)
+    strays = orders.set_aside(overused_serial=device.is_in(overused["device"].implode())).sort(PLACE)
     message = ngettext(
         "{table}: {n} serial has orders on many more days than any device does, and its {rows} rows are set aside:\n"
         '  "{serial}", first in {file}, row {row:d}. If they are repairs of other devices, give each its own serial.',

@@ -21,18 +21,34 @@ _YEAR = timedelta(days=365)
 
 
 def note_one_outcome(episodes: pl.DataFrame) -> list[Note]:
-    died = episodes.select("life", "event").filter(pl.col("life") == pl.col("life").min())["event"]
+    first_lives = episodes.select("life", "start", "end", "event").filter(pl.col("life") == pl.col("life").min())
+    died = first_lives["event"]
     # Devices that fail again and again have all failed once, and that is no sign of a missing survivor.
     if died.all() and episodes.height < _LIVES_OF_A_REPAIRED_FLEET * len(died):
         message = _(
             "Every device failed. Check that the records include the devices that are still working, and how their "
             "events and ends are read."
         )
+        if _survivors_expected(first_lives) >= _LEAST_ROWS:
+            return [Note("every_device_failed", message, kind="stop", confirmation="every device failed")]
         return [Note("every_device_failed", message, kind="warning")]
     if not died.any():
         message = _("No device failed. Check that the records include the failures, and how they are read.")
         return [Note("no_device_failed", message, kind="warning")]
     return []
+
+
+def _survivors_expected(failed: pl.DataFrame) -> float:
+    """Return Σ S(last day − start): how many would still work if they lasted as long as the others did.
+
+    It is about one in a complete sample, and large where the devices that still work are missing from the records.
+    """
+    dated = failed.drop_nulls(["start", "end"])
+    if dated.is_empty():
+        return 0
+    lasted = (dated["end"] - dated["start"]).sort()
+    time_left = dated.select(pl.col("end").max() - pl.col("start")).to_series()
+    return float((1 - lasted.search_sorted(time_left, "right") / dated.height).sum())
 
 
 def note_failures_on_the_last_day(lives: pl.DataFrame) -> list[Note]:

@@ -89,7 +89,7 @@ def _notes(rows: pl.DataFrame, lives: pl.DataFrame, covariates: list[str]) -> li
             "Spells that start before an earlier one of the device ends: {overlapping}. That time counts once.",
             overlapping=overlapping,
         )
-        notes.append(Note("overlapping_spells", message, {"n": overlapping}, kind="warning"))
+        notes.append(Note("overlapping_spells", message, {"n": overlapping}, kind="mended"))
     for name in covariates:
         if changing := int(lives[f"varies:{name}"].sum()):
             heading = name.removeprefix(COVARIATE)

@@ -1,4 +1,4 @@
-"""How long each holder went without a working device: from bringing it in to the close of its repair, or to a substitute."""
+"""How long each holder waited: from bringing a device in to the close of its repair, or to a substitute."""
 
 from datetime import datetime
 

@@ -7,12 +7,12 @@ from tablets.pipeline.problems import Doubt
 
 # A manager's questions, which are about every device in service. All the others are about the study.
 OF_THE_FLEET = {
-    "spare_parts": {Doubt.REPAIRS, Doubt.MONTHS, Doubt.PARTS, Doubt.IN_SERVICE},
-    "rates": {Doubt.REPAIRS, Doubt.MONTHS, Doubt.IN_SERVICE},
-    "alarms": {Doubt.REPAIRS, Doubt.MONTHS, Doubt.IN_SERVICE},
-    "units": {Doubt.REPAIRS, Doubt.MONTHS, Doubt.IN_SERVICE},
+    "spare_parts": {Doubt.REPAIRS, Doubt.MONTHS, Doubt.PARTS},
+    "rates": {Doubt.REPAIRS, Doubt.MONTHS},
+    "alarms": {Doubt.REPAIRS, Doubt.MONTHS},
+    "units": {Doubt.REPAIRS, Doubt.MONTHS},
     "downtime": {Doubt.REPAIRS, Doubt.MONTHS, Doubt.CLOSINGS},
-    "warranty": {Doubt.REPAIRS, Doubt.PARTS, Doubt.IN_SERVICE},
+    "warranty": {Doubt.REPAIRS, Doubt.PARTS},
 }
 _OF_THE_STUDY = {
     "descriptive": set(),  # which has to tell the report of the small groups, and then goes no further

@@ -25,6 +25,8 @@ CHOSEN = frozenset(
         "duplicate", "superseded", "repeated_key",
         # The user's filters
         "not_selected", "after_end", "before_records",
+        # Unlike all the other rows
+        "stray_date", "overused_serial",
         # The study's rules
         "same_day", "not_a_repair", "unknown_serial",
     }

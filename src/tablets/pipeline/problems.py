@@ -25,9 +25,7 @@ class Doubt(StrEnum):
     REPAIRS = "repairs"  # how many repairs the fleet has had, over all its time
     MONTHS = "months"  # in which months they fell, the latest among them
     PARTS = "parts"  # which parts they took
-    IN_SERVICE = "in_service"  # which devices are still in service
     CLOSINGS = "closings"  # when the repairs ended
-    AGES = "ages"  # the survival curve, where it rests on ages at which few lives are observed
 
 
 Kind = Literal["mended", "withheld", "stop", "note", "warning", "skipped", "failed", "minor"]
@@ -48,7 +46,7 @@ class Note:
 
 
 def settled(note: Note, quality: Quality) -> Note:
-    """Apply the outcome of a problem: raise UserError if it stops the run, unless the user has confirmed the records."""
+    """Raise UserError for a problem that stops the run, unless the user has confirmed the records."""
     if note.confirmation and note.confirmation in quality.confirmed:
         message = _('The records are taken as they stand, since "{words}" is confirmed.', words=note.confirmation)
         return Note("confirmed", message, {"words": note.confirmation})

@@ -13,7 +13,6 @@ _WORDS = pl.List(pl.String)
 _SCHEMA: dict[str, Any] = {
     "end": pl.Date,
     "synthetic": pl.Boolean,
-    "last_order": pl.Date,
     "records_from": pl.Date,
     "roles": _WORDS,
     "cycles": _WORDS,
@@ -27,7 +26,6 @@ class Scope:
 
     end: date | None
     synthetic: bool
-    last_order: date | None = None  # it may be after the study's end: it tells how far the export of orders reaches
     records_from: date | None = None
     # The levels whose devices are studied. With none, any will do.
     roles: list[str] = field(default_factory=lambda: ["pupil"])
@@ -39,4 +37,5 @@ class Scope:
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        return cls(**read_table(folder, "scope").row(0, named=True))
+        stored = read_table(folder, "scope").row(0, named=True)
+        return cls(**{name: stored[name] for name in _SCHEMA if name in stored})

@@ -21,7 +21,7 @@ STAGES = (
         "ingest",
         RAW_FOLDER,
         "data/ingested",
-        sections=("ingest", "tables", "lifetimes", "values", "causes", "quality"),
+        sections=("ingest", "tables", "lifetimes", "values", "parts", "causes", "quality"),
         libraries=("polars", "fastexcel", "xlrd", "rdata", "pandas", "pyarrow"),
         judges_records=True,
     ),

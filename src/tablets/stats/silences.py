@@ -27,6 +27,7 @@ _ACTIVE_DAYS_AT_THE_START = 10
 _MOST_STRAYS = 0.02  # of the orders, at either end
 _MOST_STRAYS_IN_A_SMALL_FLEET = 3
 _MOST_STRAY_DAYS_IN_A_GAP = 2
+_LONG_WEEKEND = 4
 _DAYS_PER_YEAR = 365.25
 _DAYS_PER_MONTH = 30
 
@@ -42,10 +43,10 @@ class Activity:
     def backwards(self) -> "Activity":
         return Activity(self.orders[::-1], self.held[::-1], self.is_holiday[::-1])
 
-    def chance_of_silence(self, stretch: range, beside: range, covered: range) -> float:
+    def chance_of_silence(self, stretch: range, beside: range, covered: range, trend: float = 1) -> float:
         """Return the chance of so few orders in `stretch`, at the rate of the days `beside` it; 1 if they are not few.
 
-        `covered` holds the days whose orders are known to be on record.
+        `covered` holds the days whose orders are known to be on record, and `trend` multiplies that rate.
         """
         active_days = np.count_nonzero(_of(self.orders, beside))
         held_beside = _of(self.held, beside).mean()
@@ -53,11 +54,18 @@ class Activity:
             return 1.0
         # New devices may fail less than old ones, so more devices are not counted on to bring more orders.
         in_service = min(_of(self.held, stretch).mean() / held_beside, 1)
-        expected = active_days * len(stretch) / len(beside) * in_service * self._season(stretch, beside, covered)
+        season = self._season(stretch, beside, covered)
+        expected = active_days * len(stretch) / len(beside) * in_service * season * trend
         observed = _of(self.orders, stretch).sum() * active_days / _of(self.orders, beside).sum()
         if observed >= _SILENT * expected:
             return 1.0
         return _negative_binomial_up_to(int(observed), active_days, expected)
+
+    def fall_towards(self, beside: range, days: int) -> float:
+        """Return the rate of `beside` over that of so many days before it, if it is lower; or else 1."""
+        before = range(max(beside.start - days, 0), beside.start)
+        expected = _of(self.orders, before).sum() * _of(self.held, beside).sum()
+        return min(_of(self.orders, beside).sum() * _of(self.held, before).sum() / expected, 1) if expected else 1.0
 
     def _season(self, stretch: range, beside: range, covered: range) -> float:
         """Return the rate that the stretch's dates have in other years, over that of the dates beside; at most 1."""
@@ -115,8 +123,11 @@ def _silent_last_days(activity: Activity, shortest: int, chance: float, days_com
         first_compared = min(active[max(place + 1 - least_active, 0)], max(cut - days_compared, active[0]))
         stretch = range(cut, stop)
         beside = range(first_compared, cut)
-        if len(stretch) >= shortest and activity.chance_of_silence(stretch, beside, range(active[0], cut)) < chance:
-            stop = cut
+        if len(stretch) >= shortest:
+            # A rate that was already dying away may go on doing so. Read backwards, that is a fleet that wears out.
+            trend = activity.fall_towards(beside, len(stretch))
+            if activity.chance_of_silence(stretch, beside, range(active[0], cut), trend) < chance:
+                stop = cut
         strays += activity.orders[active[place]]
         if strays > most_strays:
             break
@@ -138,23 +149,29 @@ def silent_gaps(activity: Activity) -> list[range]:
     for stray_days in range(_MOST_STRAY_DAYS_IN_A_GAP + 1):
         before, after = busy[: -1 - stray_days], busy[1 + stray_days :]
         for place in np.flatnonzero(after - before > _SHORTEST_GAP):
+            pauses = np.diff(busy[place : place + stray_days + 2])
+            # A busy day just inside the stretch is no stray, but the start of the days beside it.
+            if min(pauses[0], pauses[-1]) <= _LONG_WEEKEND:
+                continue
             stretch = range(before[place] + 1, after[place])
             sides = _sides(active, stretch)
-            is_new = not _of(is_silent, stretch).any()
-            if is_new and sides and all(activity.chance_of_silence(stretch, side, covered) < chance for side in sides):
+            if sides and all(activity.chance_of_silence(stretch, side, covered) < chance for side in sides):
                 is_silent[stretch.start : stretch.stop] = True
     starts, stops = np.flatnonzero(np.diff(is_silent, prepend=False, append=False)).reshape(-1, 2).T
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True)]
 
 
 def _sides(active: NDArray[np.intp], stretch: range) -> list[range]:
-    """Return the days to compare with, before the stretch and after it, where there are enough with orders."""
+    """Return the days to compare with: those before the stretch, and those after it if enough have orders.
+
+    Among a fleet's very first orders there are none, since new devices may hardly fail.
+    """
     earlier = active[active < stretch.start]
     later = active[active >= stretch.stop]
-    sides = []
-    if len(earlier) >= _LEAST_ACTIVE_DAYS:
-        first = min(earlier[-_LEAST_ACTIVE_DAYS], max(stretch.start - _DAYS_COMPARED, earlier[0]))
-        sides.append(range(first, stretch.start))
+    if len(earlier) < _LEAST_ACTIVE_DAYS:
+        return []
+    first = min(earlier[-_LEAST_ACTIVE_DAYS], max(stretch.start - _DAYS_COMPARED, earlier[0]))
+    sides = [range(first, stretch.start)]
     if len(later) >= _LEAST_ACTIVE_DAYS:
         last = max(later[_LEAST_ACTIVE_DAYS - 1], min(stretch.stop + _DAYS_COMPARED, later[-1]))
         sides.append(range(stretch.stop, last + 1))

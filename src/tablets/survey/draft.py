@@ -30,12 +30,12 @@ class Draft:
     readings: list[tuple[str, str]] = field(default_factory=list)  # each meaning, beside the values that are given it
 
     def ask(self, question: str) -> None:
-        """Ask what changes no answer, or what a run asks again for itself."""
+        """Ask what changes no answer, what a run tests for itself, or what the files can be read in no other way."""
         self.to_check.append(question)
         self.lines.append("# " + _("CHECK: {question}", question=printable(question)))
 
     def insist(self, question: str) -> None:
-        """Ask about a guess that a run cannot test, and so must stop for."""
+        """Ask about a guess that a run cannot test, and for which the files hold another reading. A run stops for it."""
         self.ask(question)
         self.unsettled.append(question)
 
@@ -62,15 +62,14 @@ class Draft:
         else:
             self.lines.append(f"sheet = {quoted(names if len(names) > 1 else names[0])}")
 
-    def ask_about_guesses(self, label: str, guesses: dict[str, Column]) -> None:
+    def ask_about_guesses(self, label: str, guesses: dict[str, Column], *, has_rivals: bool = False) -> None:
         """`guesses` has each column under the key with which the config names it."""
         if guesses:
             listed = ", ".join(
                 _('"{heading}" for {key}', heading=column.heading, key=key) for key, column in guesses.items()
             )
-            self.insist(
-                _("{label}: by their values alone, these columns were taken: {listed}.", label=label, listed=listed)
-            )
+            ask = self.insist if has_rivals else self.ask
+            ask(_("{label}: by their values alone, these columns were taken: {listed}.", label=label, listed=listed))
 
     def ask_about_models(self, counts: list[tuple[str, int]], remedy: str) -> None:
         models = listed_spellings(counts, 5)

@@ -24,6 +24,8 @@ _MOST_ROWS_OF_A_TALLY = 200
 
 def draft_lives(draft: Draft, blocks: list[Lives]) -> None:
     units = {lives.unit for lives in blocks} - {None}
+    if any(lives.found["event"].heading == "IndDef" for lives in blocks if "event" in lives.found):
+        units.add("days")  # those of the thesis's own file
     for lives in blocks:
         _block(draft, lives, unit=units.copy().pop() if len(units) == 1 else lives.unit)
     draft.lines += ["", "[values]"]
@@ -68,19 +70,24 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
             )
         )
         draft.lines.append("life = 2")
-    draft.ask_about_guesses(source.sheet.label, {key: found[key] for key in lives.by_values})
+    has_rivals = any(column.holds_lengths or column.holds_dates for column in lives.unused)
+    guesses = {key: found[key] for key in lives.by_values}
+    draft.ask_about_guesses(
+        source.sheet.label, guesses, has_rivals=has_rivals and bool(guesses.keys() - {"id", "event"})
+    )
     draft.lines += [f"{key} = {quoted(found[key].heading)}" for key in _KEYS_IN_ORDER if key in found]
 
     if unit:
         draft.lines.append(f"unit = {quoted(unit)}")
     elif "start" not in found:
-        draft.insist(
+        draft.ask(
             _(
-                "{label}: nothing says what its times are in, so they are taken as days. Set `unit`.",
+                "{label}: nothing says what its times are in, so they are given in the file's own units. Set `unit`, "
+                'such as "days" or "hours", for the answers that need a calendar.',
                 label=source.sheet.label,
             )
         )
-        draft.lines.append('# unit = "hours"')
+        draft.lines.append('unit = "units"')
     if "start" in found:
         _ask_about_dates(draft, lives)
     if "entry" in found:
@@ -91,7 +98,7 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
             )
         )
     if "id" in found and not found["id"].is_unique:
-        draft.insist(
+        draft.ask(
             _(
                 'Some "{heading}" have several rows, which are taken as spells of one device.',
                 heading=found["id"].heading,
@@ -111,8 +118,11 @@ def _block(draft: Draft, lives: Lives, unit: str | None) -> None:
 def _ask_about_dates(draft: Draft, lives: Lives) -> None:
     found = lives.found
     if "failed" in found and not {"end", "event"} & set(found):
-        # A date of "baja" may as well be that of a theft.
-        ask = draft.ask if names_an_outcome(found["failed"].heading) else draft.insist
+        # A date of "baja" may as well be that of a theft, which another column would tell.
+        has_rivals = not names_an_outcome(found["failed"].heading) and any(
+            column.is_a_factor and not column.is_headed(_OF_A_MODEL) for column in lives.unused
+        )
+        ask = draft.insist if has_rivals else draft.ask
         ask(
             _(
                 "Every date in {heading} is taken as a failure. If some are not, name an `event` too.",
@@ -120,7 +130,7 @@ def _ask_about_dates(draft: Draft, lives: Lives) -> None:
             )
         )
     if found["start"].mentions(_OF_A_FIRST_SIGHTING):
-        draft.insist(
+        draft.ask(
             _(
                 '"{heading}" is taken as the day on which each device began service. If some were older, their ages '
                 "will be too low: give `entry` and `duration` instead.",
@@ -138,7 +148,8 @@ def _ask_about_unused(draft: Draft, lives: Lives) -> None:
     """The columns that would change every figure if they are what they look like."""
     for column in lives.unused:
         if _may_be_an_event(column, lives):
-            draft.insist(
+            ask = draft.ask if _has_a_headed_event(lives) else draft.insist
+            ask(
                 _(
                     '"{heading}" is not used, and may say which devices failed. If it does, it is the `event`.',
                     heading=column.heading,
@@ -165,8 +176,11 @@ def _may_be_an_event(column: Column, lives: Lives) -> bool:
     if len(column.codes) < 2:
         return False
     is_headed_so = names_an_outcome(column.heading) or column.is_headed(LIFE_SYNONYMS["event"])
-    is_sure_of_another = "event" in lives.found and "event" not in lives.by_values
-    return is_headed_so or (column.holds_outcomes and not is_sure_of_another)
+    return is_headed_so or (column.holds_outcomes and not _has_a_headed_event(lives))
+
+
+def _has_a_headed_event(lives: Lives) -> bool:
+    return "event" in lives.found and "event" not in lives.by_values
 
 
 def _may_be_an_entry(column: Column, lives: Lives) -> bool:

@@ -160,9 +160,7 @@ def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holder
             draft.lines.append(f'# {column.heading} = "..."')
         elif column in table.columns:
             if effect := _effect_of_lacking(column.name, of_table[0]):
-                # If every column is in use, there is no other reading.
-                ask = draft.insist if of_table[0].unused else draft.ask
-                ask(
+                draft.ask(
                     _(
                         "{label} has no column that looks like {heading}. {effect}",
                         label=label,

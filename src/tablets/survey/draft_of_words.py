@@ -1,5 +1,6 @@
 """The blocks of the config that say what the words in the tables mean: [values], and [parts.names] or [causes]."""
 
+import re
 from collections import Counter
 
 import polars as pl
@@ -183,12 +184,20 @@ def _own_causes(draft: Draft, lists: PartLists, cells: Counter[str], *, is_ceiba
     ]
     are_all_causes = not is_ceibals and len(names) <= MAX_OWN_CAUSES
     if are_all_causes:
-        draft.insist(
+        draft.ask(
             _("Each part is taken as a cause of failure. Take out those that are no failure, and join those alike.")
         )
     else:
         draft.ask(_("No part is a board, a screen or a module, so no device would fail. List the fatal ones here."))
+    words_of: dict[str, list[str]] = {}
     for name in list(names.values())[:MAX_OWN_CAUSES]:
-        cause = plain_words(name).replace(" ", "_")
-        cause += "_part" if cause in RESERVED_CAUSES else ""
-        draft.lines.append(f"{'' if are_all_causes else '# '}{quoted(cause)} = {quoted([name])}")
+        words_of.setdefault(_cause_of(name), []).append(name)
+    for cause, words in words_of.items():
+        draft.lines.append(f"{'' if are_all_causes else '# '}{quoted(cause)} = {quoted(words)}")
+
+
+def _cause_of(name: str) -> str:
+    """Name a cause by the first words of a part's name. The report shows it, and the cell may go on with a child's."""
+    thing = re.split(r"[(\[:]|\s-\s|\s(?:de|del|of|for|para)\s", name, maxsplit=1)[0]
+    cause = "_".join(plain_words(thing or name).split()[:2])
+    return f"{cause}_part" if cause in RESERVED_CAUSES else cause

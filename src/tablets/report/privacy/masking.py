@@ -45,7 +45,7 @@ _SETTINGS_AS_WRITTEN = (
     "fit.spare_parts.*.date",
     "prices.currency",
 )
-_DETAILS_AS_WRITTEN = ("variable", "column", "first", "last", "start", "end", "months")
+_DETAILS_AS_WRITTEN = ("variable", "column", "first", "last", "start", "end", "months", "words")
 
 
 class Masks:
