@@ -91,7 +91,10 @@ def forecast(programme):
 def first_repair(world, pupils, seed):
     own = ["Lote"] if world.lots.bad != 1 else []
     tables = concluded(study_of_programme(Programme(world, pupils, seed), own=own), ["frailty", "repair"])
-    return tables["repair_policies"].filter(replace_at=2).with_columns(disagrees=tables["frailty"]["disagrees"].any())
+    policies = tables["repair_policies"]
+    # From the counts, so that its error is known also where the figure is withheld.
+    estimate = (policies["replacements"][0] - pl.col("replacements")) / pl.col("repairs")
+    return policies.filter(replace_at=2).with_columns(estimate=estimate)
 
 
 def false_claims(openings):
@@ -123,23 +126,26 @@ def break_even():
     for name, (world, pupils) in (REPAIRS | HARDER_REPAIRS).items():
         truth = Programme(world, HUGE, 0).true_break_even(holdings=4_000_000)
         fits = over_fleets(first_repair, world, pupils)
-        covered = fits.filter(pl.lit(truth).is_between("break_even_lower", "break_even_upper")).height
-        error = fits["break_even"] - truth
-        shares = (truth, fits["break_even_observed"].mean(), fits["break_even"].mean())
-        counts = (covered, fits["disagrees"].sum())
+        given = fits.drop_nulls("break_even")
+        covered = given.filter(pl.lit(truth).is_between("break_even_lower", "break_even_upper")).height
+        error = 100 * (fits["estimate"] - truth).abs().mean()
+        withheld = FLEETS - given.height
+        coverage = f"{covered / given.height:.1%}" if given.height else ""
         rows.append(
             (
                 name,
-                *(f"{share:.1%}" for share in shares),
-                f"{100 * error.abs().mean():.1f}",
-                *(f"{percent(count):.1f}%" for count in counts),
+                f"{truth:.1%}",
+                f"{fits['estimate'].mean():.1%}",
+                f"{error:.1f}",
+                f"{percent(withheld):.1f}%",
+                coverage,
             )
         )
         if name in REPAIRS:
-            yield Ratio(f"break-even, mean error: {name}", 100 * error.abs().mean(), "the bar", 2, 1, "points")
-            yield Ratio(f"break-even not covered: {name}", percent(FLEETS - covered), "the bar", 10, 1, "%")
-    header = ("world", "truth", "as observed", "in the same hands", "mean error, points", "covered", "check disagrees")
-    print_table(header, rows)
+            yield Ratio(f"break-even, mean error: {name}", error, "the bar", 2, 1, "points")
+            yield Ratio(f"break-even not covered: {name}", percent(given.height - covered), "the bar", 10, 1, "%")
+            yield at_most(f"break-even withheld: {name}", withheld, 0.01)
+    print_table(("world", "truth", "in the same hands", "mean error, points", "withheld", "covered, if given"), rows)
 
 
 def with_truth(findings, world):

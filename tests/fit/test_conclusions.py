@@ -1,9 +1,14 @@
 """The findings, in worlds that were made to mislead them."""
 
+from dataclasses import replace
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
 
+from tablets.fit.running import run_analyses
+from tablets.fit.study import ENTRY
 from tablets.pipeline.listener import Listener
 from tablets.simulate.files import write_fleet
 from tablets.simulate.programme.model import Programme
@@ -12,6 +17,7 @@ from tests.support import build, close, edit, fitted, stored, study_of, syntheti
 from tests.worlds import claims, concluded, plain_world, study_of_programme
 
 FRAIL = {"variance": 0.5}
+HOLIDAYS = {"use": 0.4, "held_back": 0.92}
 BAD_REPAIRS = {"once": 1.5, "twice": 1.5}
 OF_REPAIRS = ["descriptive", "contrasts", "frailty", "repair", "after_repair"]
 PRICES = {"device": 100, "labour": 12, "parts": {"board": 38, "module": 30, "module_board": 68}}
@@ -56,11 +62,23 @@ def test_bad_repairs_among_frail_holders_in_unequal_schools():
     assert after["verdict"] == "higher" and covers(after, 1.5) and after["time"] > 300
 
 
-def test_the_substitutes_tell_when_the_frailty_is_the_devices():
-    study = study_of_programme(programme(devices=FRAIL))
-    tables = fitted("frailty", study)
-    assert row(tables["frailty"], term="repaired_against_substitutes")["disagrees"]
-    assert [note.code for note in tables["notes"]] == ["substitutes_disagree"]
+@pytest.mark.parametrize(
+    ("parts", "codes"),
+    [
+        ({"devices": FRAIL}, ["break_even_contradicted"]),
+        ({"pupils": FRAIL, "holidays": HOLIDAYS}, ["break_even_under_seasons"]),
+        ({"holidays": HOLIDAYS}, []),
+    ],
+)
+def test_the_break_even_point_is_withheld_where_it_is_known_to_be_off(parts, codes):
+    prices = {"device": 100, "parts": {"board": 20, "module": 90, "module_board": 90}}
+    results = run_analyses(["repair"], study_of_programme(programme(**parts), prices=prices))["repair"]
+    tables = {table.name: rows for table, rows in results.tables()}
+    assert [note.code for note in results.notes if note.kind == "withheld"] == codes
+    for figures in (tables["repair_policies"]["saving"], tables["repair_by_cause"]["break_even"], results.summary):
+        assert any(figures) == (not codes)
+    causes = dict(tables["repair_by_cause"].select("cause", "verdict").rows())
+    assert (causes["board"], causes["module"]) == ("pays", None if codes else "pays")
 
 
 def test_each_cause_is_judged_by_the_lives_that_follow_its_repair():
@@ -164,7 +182,48 @@ def test_one_school_is_no_sample_of_schools():
 def test_a_group_finding_has_the_unreported_share_that_would_cancel_it():
     fleet = programme(30_000, unreported={"rural": 0.2})
     rural = row(concluded(study_of_programme(fleet), ["contrasts"])["findings"], level="interior_rural")
-    assert rural["verdict"] == "lower" and rural["unreported"] == pytest.approx(0.2, abs=0.04)
+    assert rural["why_not"] == "unreported" and rural["unreported"] == pytest.approx(0.2, abs=0.04)
+    assert 0 < rural["least_unreported"] < rural["unreported"]
+
+
+@pytest.mark.parametrize(
+    ("poorest", "reference", "verdict"),
+    [
+        (1.4, "q5", "higher"),
+        (1.4, "q1", "lower"),
+        (0.7, "q5", "not_comparable"),
+        (0.7, "q1", "not_comparable"),
+        (0.25, "q5", "lower"),
+    ],
+)
+def test_only_a_poorer_group_that_is_a_little_safer_gets_no_verdict(poorest, reference, verdict):
+    quintile = np.where(np.arange(4000) % 2, "q1", "q5")
+    life = np.random.default_rng(0).exponential(1000 / np.where(quintile == "q1", poorest, 1))
+    lives = {"duration": np.minimum(life, 500), "event": life < 500, "context": quintile}
+    study = study_of(lives, ["context"], fit={"reference": {"context": reference}})
+    assert concluded(study, ["contrasts"])["findings"].select("reference", "verdict").rows() == [(reference, verdict)]
+
+
+@pytest.mark.parametrize(("of_schools", "verdict"), [(True, "not_comparable"), (False, "higher")])
+def test_either_side_of_an_unknown_trait_of_schools_may_be_the_poorer(of_schools, verdict):
+    school = np.arange(4000) // 40
+    kind = (school if of_schools else np.arange(4000)) % 2
+    life = np.random.default_rng(0).exponential(1000 / 1.4**kind)
+    lives = {"duration": np.minimum(life, 500), "event": life < 500, "kind": kind, "school": school}
+    study = study_of(lives, ["kind", "school"], fit={"models": {"only": "kind"}})
+    assert row(concluded(study, ["contrasts"])["findings"], variable="kind")["verdict"] == verdict
+
+
+@pytest.mark.parametrize(("records_from", "is_withheld"), [(date(2014, 6, 3), False), (date(2015, 1, 1), True)])
+def test_the_median_is_withheld_if_many_devices_may_have_failed_before_the_records(records_from, is_withheld):
+    study = study_of_programme(programme(1000))
+    entry = (pl.lit(records_from) - pl.col("start").dt.date()).dt.total_days().clip(0).cast(pl.Float64)
+    lives = study.lives.with_columns(entry.alias(ENTRY)).filter(pl.col(ENTRY) < pl.col("duration"))
+    study = replace(study, lives=lives, fleet=replace(study.fleet, late_entry=True, records_from=records_from))
+    tables = concluded(study, ["curves"])
+    assert tables["km_summary"].filter(life=1)["median"].is_null().all() == is_withheld
+    assert row(tables["findings"], topic="median")["measure"] == ("deaths" if is_withheld else "median")
+    assert tables["km_curve"].filter(life=1).height
 
 
 def test_a_lot_is_compared_with_one_of_its_own_model():

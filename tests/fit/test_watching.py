@@ -29,6 +29,33 @@ def dated(start, life, end=END, **columns):
     return known_at(lives, end.date())
 
 
+def repairs_of(devices, **rates):
+    """Devices held through 2020 and 2021 and repaired at once. Each cause has a rate a month, by device and month."""
+    rng = np.random.default_rng(0)
+    first = datetime(2020, 1, 1)
+    events = [
+        pl.DataFrame({"serial": np.arange(devices), "day": 730.0, "cause": pl.Series([None] * devices, dtype=str)})
+    ]
+    for cause, rate in rates.items():
+        serial, month = np.nonzero(rng.random((devices, 24)) < rate)
+        day = (month + rng.random(len(month))) * 730 / 24
+        events.append(pl.DataFrame({"serial": serial, "day": day, "cause": cause}))
+    since = pl.col("day").shift(fill_value=0).over("serial")
+    return (
+        pl.concat(events)
+        .sort("serial", "day")
+        .select(
+            "serial",
+            "cause",
+            life=pl.int_range(1, pl.len() + 1).over("serial"),
+            event=pl.col("cause").is_not_null(),
+            duration=pl.col("day") - since,
+            start=first + pl.duration(seconds=(86_400 * since).cast(pl.Int64)),
+            end=first + pl.duration(seconds=(86_400 * pl.col("day")).cast(pl.Int64)),
+        )
+    )
+
+
 def watched(lives, end=END, **alarms):
     factors = [name for name in ("model", "lot") if name in lives.columns]
     return fitted("alarms", study_of(lives, factors, end=end, fit={"alarms": alarms}))
@@ -141,6 +168,32 @@ def test_a_lot_that_is_a_month_has_both_named_and_one_cause_can_raise_an_alarm_a
     assert (sorted(named(tables, "fan")), named(tables), named(tables, "board")) == (["2", "2020-03"], [], [])
 
 
+@pytest.mark.parametrize(
+    ("keyboards_of_a_lot", "boards_of_laptops", "alarmed"),
+    [
+        (1, 1, set()),
+        (4, 1, {("5", "keyboard"), ("5", "all")}),
+        (1, 3, {("laptop", "board"), ("laptop", "all")}),
+    ],
+)
+def test_a_model_is_not_alarmed_for_a_part_that_only_it_has(keyboards_of_a_lot, boards_of_laptops, alarmed):
+    """Lots 4 and 5 are the laptops. A few orders give a tablet a keyboard by mistake."""
+    lot = np.arange(6000)[:, None] % 6
+    keyboard = np.select([lot == 5, lot == 4], [0.02 * keyboards_of_a_lot, 0.02], 0.00003)
+    lives = repairs_of(6000, board=np.where(lot >= 4, boards_of_laptops, 1) / 100, keyboard=keyboard)
+    own_lot = pl.col("serial") % 6
+    lives = lives.with_columns(lot=own_lot, model=pl.when(own_lot >= 4).then(pl.lit("laptop")).otherwise(pl.lit("tab")))
+    alarms = alarms_of(watched(lives))
+    assert set(alarms.select("level", "cause").rows()) == alarmed
+    for alarm in alarms.filter(level="laptop").to_dicts():
+        assert alarm["ratio"] == pytest.approx(3, rel=0.15)
+
+    end = datetime(2020, 9, 30)
+    keys = ("level", "cause", "raised")
+    then = alarms_of(watched(known_at(lives, end.date()), end))
+    assert then.select(keys).rows() == alarms.filter(pl.col("raised") <= end.date()).select(keys).rows()
+
+
 def test_a_lot_that_goes_bad_late_is_dated_then():
     rng = np.random.default_rng(0)
     lot = np.arange(10_000) % 10
@@ -181,6 +234,18 @@ def test_lots_past_a_contract_and_on_course_to_be():
     lots = watched(lives, contract={"share": 0.05, "days": 365})["contract"].filter("is_lot")
     verdicts = {"old good": "within", "old bad": "past", "new good": "within", "new bad": "on_course"}
     assert dict(lots.select("level", "verdict").rows()) == verdicts
+
+
+def test_no_lot_is_projected_under_seasons_and_substitutes_are_no_evidence():
+    world = world_of_lots(holidays={"use": 0.4, "held_back": 0.9}, substitutions={"share": 0.3})
+    settings = {"alarms": {"contract": {"share": 0.2, "days": 365}}}
+    tables = fitted("alarms", study_of_programme(Programme(world, 3000, 0), fit=settings))
+    months = tables["contract"].filter("is_lot")
+    assert [note.code for note in tables["notes"]] == ["contract_under_seasons"]
+    assert months["projected"].is_null().to_list() == (months["running"] > 0).to_list()
+    past = months.filter(pl.col("least_share") > 0.2, pl.col("failures") >= 10)
+    assert set(past.filter(pl.col("level") >= "2016-06")["has_evidence"]) == {False}
+    assert past["has_evidence"].any()
 
 
 def test_a_bad_workshop_is_flagged_and_the_workload_is_the_last_years():

@@ -1,5 +1,6 @@
 """Every finding changes when the data says the opposite, or says nothing."""
 
+import json
 import re
 from datetime import date, datetime
 
@@ -8,15 +9,19 @@ import polars as pl
 import pytest
 
 from tablets.config.report import ReportSettings
+from tablets.derived.findings import findings_of
+from tablets.fit.running import run_analyses
 from tablets.pipeline.tables import write_table
 from tablets.report.content import show_cell
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
 from tablets.report.stage import write_sections
 from tablets.report.words import BOLD, Words
+from tablets.schema.findings import FINDINGS
+from tablets.schema.quality import NOTES
 from tablets.simulate.programme.model import Programme
 from tests.support import study_of
-from tests.worlds import concluded, plain_world, study_of_programme
+from tests.worlds import plain_world, study_of_programme
 
 SIZE = 3000
 
@@ -25,10 +30,25 @@ def findings(folder, section, analyses, lives, **study):
     return said(folder, section, analyses, study_of(lives, **study))
 
 
-def said(folder, section, analyses, study):
+def store(folder, analyses, study):
+    """Write what `tablets fit` would of those analyses."""
     study.fleet.write(folder)
-    for table, rows in concluded(study, ["descriptive", "curves", *analyses]).items():
-        write_table(folder, table, rows)
+    every = run_analyses(["descriptive", "curves", *analyses], study)
+    tables = {table: rows for results in every.values() for table, rows in results.tables()}
+    tables[FINDINGS] = findings_of(lambda table: tables.get(table, table.schema.to_frame()), study.fleet.unit)
+    withheld = [
+        {**vars(note), "origin": name, "details": json.dumps(note.details), "doubts": []}
+        for name, results in every.items()
+        for note in results.notes
+        if note.kind == "withheld"
+    ]
+    tables[NOTES] = pl.DataFrame(withheld, NOTES.schema)
+    for table, rows in tables.items():
+        write_table(folder, table.name, rows)
+
+
+def said(folder, section, analyses, study):
+    store(folder, analyses, study)
     report = Report(Fitted(folder, 5), ReportSettings(lang="en"))
     return " ".join(next(own for own in write_sections(report) if own.name == section).findings).replace(BOLD, "")
 
@@ -162,12 +182,13 @@ def test_no_break_even_point_when_nothing_fails_within_the_horizon(tmp_path):
     ("parts", "section", "words"),
     [
         ({"pupils": {"variance": 0.5}}, "repair", "This allows for some holders"),
-        ({"devices": {"variance": 0.5}}, "repair", "the comparison with substitutes disagrees"),
+        ({"devices": {"variance": 1}}, "repair", "cost is withheld: the record of the substitutes contradicts"),
         ({"repairs": {"twice": 4}}, "repair", "That is the latest replacement that was tried"),
         ({"end": date(2016, 12, 31)}, "repair", "not been followed for the 3 years"),
         ({"pupils": {"variance": 0.5}}, "after_repair", "who holds the repaired devices would alone make it 1.8"),
         ({"pupils": {"variance": 0.5}}, "curves", "in the same hands, is not clearly different"),
-        ({"unreported": {"rural": 0.3}}, "contrasts", "of the safer group’s failures were never brought in"),
+        ({"unreported": {"rural": 0.3}}, "contrasts", "would vanish if the poorer group left up to 30% more"),
+        ({"groups": {"male": 1.5}}, "contrasts", "of the safer group’s failures were never brought in"),
     ],
 )
 def test_what_a_finding_rests_on_is_in_the_finding(tmp_path, parts, section, words):

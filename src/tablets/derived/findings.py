@@ -7,6 +7,7 @@ import polars as pl
 
 from tablets.derived.of_the_watch import findings_of_the_watch
 from tablets.derived.reading import Read, Row
+from tablets.derived.social import MOST_UNREPORTED, with_sensitivity
 from tablets.schema import curves, decisions, descriptive, forecast, repairs, small_samples
 from tablets.schema.columns import ALL
 from tablets.schema.findings import CLUSTERED_INTERVALS, CONTRASTS, FINDINGS
@@ -22,10 +23,11 @@ _LEAST_CLAIMS = 20
 
 
 def findings_of(read: Read, unit: str) -> pl.DataFrame:
+    life_table = read(curves.LIFE_TABLE).filter(pl.col("life") == pl.col("life").min(), variable=ALL)
     rows = [
         *_of_the_curves(read, unit),
-        *_of_the_contrasts(read),
-        *_of_the_comparisons(read),
+        *_of_the_contrasts(read, life_table),
+        *_of_the_comparisons(read, life_table),
         *_of_repairs(read),
         *_of_the_time_between_failures(read),
         *_of_the_forecast(read),
@@ -45,7 +47,7 @@ def _judged(findings: pl.DataFrame) -> pl.DataFrame:
     is_refused = pl.col("why_not").is_not_null()
     findings = findings.with_columns(p=pl.when(~is_refused).then("p"))
     findings = findings.with_columns(p_adjusted=pl.Series(holm(findings["p"].to_numpy())).fill_nan(None))
-    is_a_ratio = pl.col("measure").is_in(["hazard_ratio", "rate_ratio"])
+    is_a_ratio = pl.col("measure").is_in(["hazard_ratio", "rate_ratio", "recent_rate_ratio"])
     verdict = (
         pl.when(is_refused).then(pl.lit("not_comparable"))
         .when((pl.col("p_adjusted") >= SIGNIFICANCE) | (is_a_ratio & pl.col("p").is_null())).then(pl.lit("unclear"))
@@ -55,9 +57,13 @@ def _judged(findings: pl.DataFrame) -> pl.DataFrame:
         .otherwise(pl.lit("lower"))
     )  # fmt: skip
     is_clear = pl.col("verdict").is_in(["higher", "lower"])
+    # These are refused only now, since to take the smallest p-values out of the correction would ease it for the rest.
+    may_be_unreported = is_clear & (pl.col("least_unreported") <= MOST_UNREPORTED)
     findings = findings.with_columns(verdict=verdict).with_columns(
-        clear_levels=is_clear.sum().over("topic", "variable")
+        verdict=pl.when(may_be_unreported).then(pl.lit("not_comparable")).otherwise("verdict"),
+        why_not=pl.when(may_be_unreported).then(pl.lit("unreported")).otherwise("why_not"),
     )
+    findings = findings.with_columns(clear_levels=is_clear.sum().over("topic", "variable"))
     topics = pl.Enum(FINDINGS.columns["topic"].choices)
     return findings.sort(pl.col("topic").cast(topics), maintain_order=True)
 
@@ -113,6 +119,8 @@ def _how_long_they_live(outcomes: pl.DataFrame, summaries: pl.DataFrame, table: 
     counts = {"n": outcomes["n"].sum(), "events": outcomes.filter("event")["n"].sum()}
     for summary in _rows(summaries):
         counts = {"n": summary["n"], "events": summary["events"]}
+        if summary["is_withheld"]:
+            break
         if summary["median"] is not None and not rests_on_few(summary["at_risk_at_median"], summary["n"]):
             return _figures("median", "median", curves.KM_SUMMARY, summary, "median", "median_") | counts
         age = last_well_observed(table["time"].to_list(), table["at_risk"].to_list())
@@ -125,7 +133,7 @@ def _how_long_they_live(outcomes: pl.DataFrame, summaries: pl.DataFrame, table: 
     return _figures("median", "deaths", descriptive.OUTCOMES, counts, "events") | counts
 
 
-def _of_the_contrasts(read: Read) -> Iterator[Row]:
+def _of_the_contrasts(read: Read, life_table: pl.DataFrame) -> Iterator[Row]:
     in_the_same_hands = read(repairs.FRAILTY).filter(term="repaired")
     for row in _rows(read(CONTRASTS)):
         finding = row | _figures(row["topic"], "hazard_ratio", CONTRASTS, row, "hazard_ratio")
@@ -133,15 +141,17 @@ def _of_the_contrasts(read: Read) -> Iterator[Row]:
             for ratio in _rows(in_the_same_hands):
                 finding |= _figures("second_life", "hazard_ratio", repairs.FRAILTY, ratio, "estimate")
                 finding |= {"p": ratio["p"], "why_not": None}
-        yield finding
+        yield with_sensitivity(finding, life_table) if row["topic"] == "group" else finding
 
 
-def _of_the_comparisons(read: Read) -> Iterator[Row]:
+def _of_the_comparisons(read: Read, life_table: pl.DataFrame) -> Iterator[Row]:
     levels = read(decisions.COMPARISON)
+    of_schools = set(read(CONTRASTS).filter("is_of_schools")["variable"])
     is_reference = pl.col("level") == pl.col("reference")
     levels = levels.with_columns(reference_n=pl.col("n").filter(is_reference).first().over("variable"))
     for row in _rows(levels.filter(~is_reference)):
-        yield row | _figures("comparison", "hazard_ratio", decisions.COMPARISON, row, "hazard_ratio")
+        finding = row | _figures("comparison", "hazard_ratio", decisions.COMPARISON, row, "hazard_ratio")
+        yield with_sensitivity(finding | {"is_of_schools": row["variable"] in of_schools}, life_table)
 
 
 def _of_repairs(read: Read) -> Iterator[Row]:
@@ -179,7 +189,7 @@ def _of_the_forecast(read: Read) -> Iterator[Row]:
         yield _figures("forecast", "deaths", forecast.SPARE_PARTS, row, "expected") | {"n": row["in_service"]}
     for row in _rows(read(forecast.BUDGET).filter(payer=ALL, cause=ALL).drop_nulls("cost")):
         yield _figures("budget", "cost", forecast.BUDGET, row, "cost") | {"n": row["in_service"]}
-    for row in _rows(read(forecast.STOCK)):
+    for row in _rows(read(forecast.STOCK).drop_nulls("stock")):
         stock = _figures("stock", "units", forecast.STOCK, row, "stock")
         yield stock | {"variable": "part", "level": row["part"], "n": row["seen"]}
 
@@ -206,7 +216,8 @@ def _of_the_hazard(read: Read) -> Iterator[Row]:
     for row in _rows(read(curves.HAZARD_SHAPE)):
         verdict = "unclear" if row["shape"] == "unclear" else "stated"
         highest = _figures("peak", "hazard", curves.HAZARD_SHAPE, row, "hazard")
-        yield highest | {"verdict": verdict, "n": row["n"], "time": row["time"]}
+        why_not = "seasons" if row["may_be_seasons"] else None
+        yield highest | {"verdict": verdict, "why_not": why_not, "n": row["n"], "time": row["time"]}
 
 
 def _of_the_visits(read: Read) -> Iterator[Row]:

@@ -1,6 +1,6 @@
 """The findings of the analyses that watch a fleet.
 
-Only the change in the rate is a claim for Holm's correction. Alarms and flags are decided under limits of their own,
+Only the changes in the rate are claims for Holm's correction. Alarms and flags are decided under limits of their own,
 and are `stated` here.
 """
 
@@ -30,6 +30,9 @@ def findings_of_the_watch(read: Read) -> Iterator[Row]:
     yield from taken("rate", "rate", table, last, "lower", "upper", estimate="rate", n="devices", events="failures")
     interval = {"lower": "ratio_lower", "upper": "ratio_upper"}
     yield from taken("rate", "rate_ratio", table, last.drop_nulls("p"), "p", estimate="ratio", **interval, n="devices")
+    table = tables.RECENT_RATE
+    recent = read(table).drop_nulls("p")
+    yield from taken("rate", "recent_rate_ratio", table, recent, "p", estimate="ratio", **interval, n="devices")
 
     yield from taken("alarm", "levels", tables.ALARM_BASIS, read(tables.ALARM_BASIS), estimate="alarmed", n="devices")
     of_levels = {"estimate": "ratio", "n": "holders", "events": "observed"}
@@ -38,9 +41,10 @@ def findings_of_the_watch(read: Read) -> Iterator[Row]:
     yield from taken("alarm", "observed_over_expected", tables.ALARMS, alarms, "variable", "level", **of_levels)
 
     table = tables.CONTRACT
-    lots = read(table).filter("is_lot", pl.col("verdict").is_in(["past", "on_course"]))
+    lots = read(table).filter("is_lot", "has_evidence")
     kept = ("variable", "level", "lower", "upper")
-    yield from taken("contract", "share_failed", table, lots, *kept, estimate="projected", n="devices", time="days")
+    share = pl.coalesce("projected", "share")
+    yield from taken("contract", "share_failed", table, lots, *kept, estimate=share, n="devices", time="days")
 
     table = tables.UNIT_SPREAD
     yield from taken("unit", "levels", table, read(table), "variable", estimate="flagged", n="devices")

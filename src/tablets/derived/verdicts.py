@@ -78,6 +78,7 @@ def on_repairs_by_cause(causes: pl.DataFrame) -> pl.DataFrame:
         pl.when(cost < pl.col("break_even_lower")).then(pl.lit("pays"))
         .when(cost > pl.col("break_even_upper")).then(pl.lit("does_not_pay"))
         .when(cost.is_not_null() & pl.col("break_even").is_not_null()).then(pl.lit("even"))
+        .otherwise("despite_bias")
     )  # fmt: skip
     return causes.with_columns(verdict=verdict)
 

@@ -1,10 +1,13 @@
-"""Where late entry leaves a curve in doubt: at ages that few lives, or none, are observed."""
+"""Where late entry leaves a curve in doubt: at ages that few lives are observed, or for failures before the records."""
 
 import numpy as np
+import polars as pl
 
+from tablets.fit.study import Study
 from tablets.language import _
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import MATERIAL_SHARE, Note
 from tablets.schema.columns import ALL
+from tablets.schema.curves import MEDIAN
 from tablets.stats.arrays import Floats
 from tablets.stats.curves import RiskTable
 
@@ -45,7 +48,30 @@ def note_thin_ages(table: RiskTable, variable: str) -> list[Note]:
         "whole curve rests on them. To describe the devices that reach a later age, set `from_age` under [study].",
         age=age,
     )
-    return [Note("thin_ages", message, {"time": age}, kind="warning")]
+    return [Note("thin_ages", message, {"time": age}, MEDIAN, "withheld")]
+
+
+def notes_withholding_the_median(study: Study) -> list[Note]:
+    """Return the reasons, if any, for which the first life's median and its share failed by an age are in doubt."""
+    if not study.fleet.late_entry:
+        return []
+    return [*note_thin_ages(study.sample(study.first_life).risk_table(), ALL), *_note_earlier_failures(study)]
+
+
+def _note_earlier_failures(study: Study) -> list[Note]:
+    """Withhold the median where more than a few first lives began before the orders, and may have ended already."""
+    records_from = study.fleet.records_from
+    if study.fleet.source != "tables" or records_from is None:
+        return []
+    share = study.first_lives.select((pl.col("start").dt.date() < records_from).mean()).item()
+    if share <= MATERIAL_SHARE:
+        return []
+    message = _(
+        "The median life is withheld: {share:.0%} of the devices were delivered before the orders begin, and may have "
+        "failed already. Add the earlier orders, or keep only the later `cohorts` under [study].",
+        share=share,
+    )
+    return [Note("failed_before_the_records", message, {"percent": round(100 * share)}, MEDIAN, "withheld")]
 
 
 def _ends_of_gaps(table: RiskTable) -> Floats:

@@ -16,6 +16,7 @@ from tablets.tuning import release_freed_memory
 # What `Study.once` keeps from one analysis to another, and for which.
 _SHARED_BY = {
     "holder_model": ("frailty", "repair", "after_repair"),
+    "check_against_substitutes": ("frailty", "repair"),
     "timeline": ("after_repair", "clustered_intervals", "descriptive", "recurrence"),
     "whole_fleet": ("descriptive", *OF_THE_FLEET),
     # Where the study is its own fleet, these three are kept with it.

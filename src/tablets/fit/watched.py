@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
-import polars as pl
 
 from tablets.fit.factors import Factor
 from tablets.fit.holders import substitutes_of
@@ -65,6 +64,11 @@ def in_alarmed_lots(study: Study, apart_from: str) -> Flags:
     return is_alarmed
 
 
+def of_substitutes(study: Study) -> Flags:
+    """Mark the lives of the devices that were delivered in place of a broken one."""
+    return study.lives["device"].is_in(substitutes_of(study)["device"].implode()).to_numpy()
+
+
 def _watch_all(study: Study) -> list[Watch]:
     """Nothing here may turn on the final counts, such as whether a model is rare, or an old alarm could move."""
     lives = study.lives
@@ -79,8 +83,7 @@ def _watch_all(study: Study) -> list[Watch]:
 
     model = study.factor_called(study.profile.model)
     # Substitutes go to those who have just broken a device, and some months have no other deliveries.
-    substitutes = substitutes_of(study)["device"]
-    is_substitute = lives.select(pl.col("device").is_in(substitutes.implode())).to_series().to_numpy().astype(np.int8)
+    is_substitute = of_substitutes(study).astype(np.int8)
     of_model = (2 * (codes(model) + 1) + is_substitute).astype(np.int32)
     cause = codes("cause")
     school = codes(study.factor_called(study.profile.school))

@@ -14,11 +14,11 @@ STAGES_OF_RECORDS = ("ingest", "curate", "episodes")
 # The page opens with these, since they bear on every result.
 _OF_THE_WHOLE = (
     "ended_with_the_records", "observed_from_the_orders", "overused_serials", "confirmed", "every_device_failed",
-    "no_device_failed", "heavy_losses", "thin_ages", "few_schools",
+    "no_device_failed", "heavy_losses", "few_schools",
     # These now stop a run, or withhold its answers. Stored results may have them as warnings.
     "no_fatal_part", "no_repair_closes", "orders_begin_late", "orders_stop_early", "months_without_orders",
     "half_swapped_dates", "swapped_spans", "late_end", "doubtful_codes", "likely_data_not_read", "shared_rows",
-    "two_kinds_of_no_date", "failures_on_the_last_day", "repairs_left_open",
+    "two_kinds_of_no_date", "failures_on_the_last_day", "repairs_left_open", "thin_ages",
 )  # fmt: skip
 _DATES = ("first", "last", "start", "end")
 _WITHHOLDS = pl.col("kind") == "withheld"
@@ -41,7 +41,9 @@ def why_withheld(report: Report, analysis: str, subject: str | None = None) -> l
     sentences = []
     for note in report.fitted(NOTES, _WITHHOLDS, is_in_doubt | is_its_own).iter_rows(named=True):
         details = _details(report, note["details"])
-        sentence = report.say("text.withheld", reason=report.say(f"note.{note['code']}", **details))
+        # Where one figure of an answer is withheld, the sentence names it.
+        opening = f"withheld.{note['subject']}" if report.say.has(f"withheld.{note['subject']}") else "text.withheld"
+        sentence = report.say(opening, reason=report.say(f"note.{note['code']}", **details))
         if "words" in details:
             sentence += " " + report.say("text.to_confirm", words=details["words"])
         sentences.append(sentence)

@@ -107,14 +107,18 @@ def ratio_chart(report: Report, findings: pl.DataFrame) -> Chart | None:
     largest = findings.filter(pl.col("n").rank("ordinal", descending=True) <= row_charts.MOST_ROWS)
     blocks = [in_their_order(levels) for levels in largest.partition_by("variable", "reference")]
     rows = report.under_headings(pl.concat(blocks)).with_columns(block=pl.format("{} {}", "variable", "reference"))
+    # A ratio that unreported failures could account for is still that of the recorded ones, and is drawn as not clear.
+    rows = rows.with_columns(
+        is_refused=(pl.col("verdict") == "not_comparable") & pl.col("why_not").ne_missing("unreported")
+    )
     labels = []
     for row in rows.to_dicts():
-        if row["is_reference"] or row["verdict"] == "not_comparable":
+        if row["is_reference"] or row["is_refused"]:
             labels.append(say("axis.reference" if row["is_reference"] else "verdict.not_comparable"))
         else:
             labels.append(ratio_label(report, row["estimate"], row["lower"], row["upper"]))
     # A ratio of 0 has no place on a log scale, so it has only its label.
-    is_drawn = (pl.col("verdict") != "not_comparable") & (pl.col("estimate") > 0) & pl.col("upper").is_not_null()
+    is_drawn = ~pl.col("is_refused") & (pl.col("estimate") > 0) & pl.col("upper").is_not_null()
     styles = {say("series.clear"): (PALETTE[0], "solid"), say("series.not_clear"): (GREY, "solid")}
     styles[say("axis.reference").capitalize()] = (INK, "solid")
     clear, not_clear, reference = (pl.lit(label) for label in styles)

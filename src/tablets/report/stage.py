@@ -5,14 +5,14 @@ from importlib import import_module
 
 from tablets.language import _, number
 from tablets.pipeline.job import Job, Summary
-from tablets.report.content import Figure, Section, Table
+from tablets.report.content import Figure, Section, Table, Text
 from tablets.report.drawing import FigureWriter
 from tablets.report.exports import write_tables
 from tablets.report.fitted import Fitted
 from tablets.report.notes import why_withheld
 from tablets.report.page import write_pages
 from tablets.report.report import Report
-from tablets.report.sections import ORDER
+from tablets.report.sections import OF_THE_FLEET, ORDER
 from tablets.report.summary.whole import summarise
 
 
@@ -42,5 +42,8 @@ def write_sections(report: Report) -> Iterator[Section]:
     for name in ORDER:
         report.section(name)
         import_module(f"tablets.report.sections.{name}").write(report)
+        if name in OF_THE_FLEET and report.fitted.has_two_populations and report.has_written(name):
+            population = report.say("text.fleet_under_warranty" if name == "warranty" else "text.whole_fleet")
+            report.sections[-1].blocks.insert(0, Text(population, "note"))
         report.worded_finding(why_withheld(report, name))
         yield report.sections[-1]

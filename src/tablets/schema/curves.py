@@ -20,6 +20,7 @@ from tablets.schema.columns import (
     P,
     cause,
     count,
+    flag,
     level,
     life,
     name,
@@ -46,6 +47,8 @@ _OF_A_TEST = {
     "variable": name("The factor, or `life`"),
     "test": word("The test", "logrank", "peto"),
 }
+
+MEDIAN = "median"  # as the subject of a note that withholds it
 
 KM_CURVE = TableSpec(
     "km_curve",
@@ -90,6 +93,7 @@ KM_SUMMARY = TableSpec(
         "rmean_limit": time("The age up to which it is taken: the end of the curve's follow-up, unless all have died"),
         "observed_from": time("The least age at which any of its lives is observed; it is of those that reach that"),
         "at_risk_at_median": count("The devices at risk at the median"),
+        "is_withheld": flag("Whether the median is null because the records leave it in doubt; `notes` says why"),
     },
     keys=("life", "variable", "level"),
     min_cell=OwnCount("n"),
@@ -218,6 +222,7 @@ HAZARD_SHAPE = TableSpec(
         "time": time("The age: that of the smoothed hazard's greatest value, in or beside the highest bin"),
         "hazard": number("The hazard there", f"per {TIME}"),
         "until": time("The last age that was looked at"),
+        "may_be_seasons": flag("Whether the time of year could give that shape, which is then no finding"),
     },
     keys=(),
     min_cell=OwnCount("n"),

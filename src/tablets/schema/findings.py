@@ -13,6 +13,7 @@ from tablets.schema.columns import (
     cause,
     code,
     count,
+    flag,
     level,
     name,
     number,
@@ -32,6 +33,8 @@ WHY_NOT_COMPARABLE = word(
     "known_by_outcome",
     "curves_disagree",
     "bad_lot",
+    "unreported",
+    "seasons",
 )
 _CONTRASTED = {
     "variable": name("The factor or number; `life` for the second life, `cause` for a cause, or else `all`"),
@@ -113,6 +116,7 @@ FINDINGS = TableSpec(
             "without_a_visit",
             "units",
             "slow_wait",
+            "recent_rate_ratio",
         ),
         "time": time("The age that it is taken at; after a repair, for how long it holds"),
         "events": EVENTS,
@@ -123,6 +127,10 @@ FINDINGS = TableSpec(
         "adjusted_for": name("What is held equal, joined by `+`"),
         "left_out": count("The lives that a group's model lacks a variable for; in a comparison, the substitutes"),
         "clear_levels": count("How many levels of its variable are `higher` or `lower`"),
+        "poorer": word("Of social groups, which side is the poorer", "level", "reference", "either"),
+        "least_unreported": share(
+            "Where the poorer side may be the safer: the share of its deaths that, unrecorded, brings the interval to 1"
+        ),
     },
     keys=("topic", "measure", "variable", "level", "time"),
     min_cell=OwnCount("n"),
@@ -147,6 +155,9 @@ CONTRASTS = TableSpec(
         "lives": count("The lives in its model"),
         "left_out": count("Those that lack one of the model's variables"),
         "adjusted_for": name("What is held equal, joined by `+`"),
+        "is_of_schools": flag(
+            "Whether the variable is a trait of the school or place, and not of the device or holder"
+        ),
     },
     keys=("topic", "variable", "level"),
     min_cell=OwnCount("n"),

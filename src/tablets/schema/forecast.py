@@ -7,6 +7,7 @@ ALL_MONTHS = 0  # as a month of `spare_parts`
 # As parts of `stock`.
 SUBSTITUTE = "substitute"
 LOAN = "loan"
+RISING_PARTS = "rising_parts"  # as the subject of the note that withholds their figures
 
 _IN_SERVICE = count("The devices in service at the start")
 _LOWER_90 = number("The lower end of its 90% interval")
@@ -131,8 +132,12 @@ STOCK = TableSpec(
         "expected": number(
             "The demand expected in those days; for `loan`, the devices under repair in their busiest month"
         ),
-        "stock": count("The least stock that meets the demand with that chance"),
+        "stock": count("The least stock that meets the demand with that chance; null if `at_recent_pace` is not"),
         "cost": number("The price of that stock, without labour; null without one", "currency"),
+        "at_recent_pace": number(
+            "Only for a part whose use has risen clearly above the forecast: what the last 90 days' pace would take"
+        ),
+        "is_loan": flag("Whether the row is of the loan devices, and not of a cause with that name"),
     },
     keys=("part",),
     min_cell=OwnCount("seen"),

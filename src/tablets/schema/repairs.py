@@ -23,8 +23,14 @@ from tablets.schema.columns import (
 from tablets.schema.spec import Counted, OwnCount, TableSpec
 
 AGAINST_SUBSTITUTES = "repaired_against_substitutes"
+BREAK_EVEN = "break_even"  # as the subject of a note that withholds it
 _YEARLY = "currency a year"
 _OF_PRICE = "of a device's price"
+_DESPITE_BIAS = word(
+    "Where the break-even point is withheld: the verdict on a first repair, if its bias could not reverse that",
+    "pays",
+    "does_not_pay",
+)
 
 FRAILTY = TableSpec(
     "frailty",
@@ -53,7 +59,7 @@ FRAILTY = TableSpec(
 
 REPAIR_POLICIES = TableSpec(
     "repair_policies",
-    "What it takes to keep one device working under each policy.",
+    "What it takes to keep one device working under each policy. Break-even points and costs are null if withheld.",
     columns={
         "replace_at": life(
             'The death at which the device is replaced; 1 is always, and null is never: "always repair"'
@@ -74,6 +80,7 @@ REPAIR_POLICIES = TableSpec(
         "allows_for_holder": flag("Whether all the other figures are by the frailty model"),
         "horizon_asked": number("The setting `horizon_years`, which the follow-up may have cut", "years"),
         "replace_by": count("The setting of that name; the rows stop sooner if later lives are too few"),
+        "despite_bias": _DESPITE_BIAS,
     },
     derived={
         "verdict": word(
@@ -111,6 +118,7 @@ REPAIR_BY_CAUSE = TableSpec(
         "break_even_upper": UPPER,
         "own_curve": flag("Whether it rests on the second lives after this cause; if those are few, it is on all"),
         "cost_share": number("What its repair costs; null without prices", _OF_PRICE),
+        "despite_bias": _DESPITE_BIAS,
     },
     derived={
         "verdict": word("Where that cost lies against the interval", "pays", "does_not_pay", "even"),

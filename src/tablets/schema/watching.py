@@ -91,6 +91,25 @@ RATE_BY_YEAR = TableSpec(
     of_the_fleet=True,
 )
 
+RECENT_RATE = TableSpec(
+    "recent_rate",
+    "One row on the fleet's last three whole months, against the same months of the year before.",
+    columns={
+        "period": day("The first day"),
+        "last_day": day("The last day"),
+        **_RATE,
+        "lower": LOWER,
+        "upper": UPPER,
+        "ratio": number("Each of those months against the same month of the year before"),
+        "ratio_lower": LOWER,
+        "ratio_upper": UPPER,
+        "p": P,
+    },
+    keys=(),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
 DELIVERY_BY_FAILURE = TableSpec(
     "delivery_by_failure",
     "The devices first delivered in each month, by the months in which they failed.",
@@ -122,6 +141,9 @@ ALARMS = TableSpec(
         "excess_after": number("The part of that which came after `raised`"),
         "observed_then": count("Its failures from `since` to `raised`"),
         "expected_then": number("Those expected, by what was known then"),
+        "excess_cost": number("The excess at the mean cost of those repairs; null without prices", "currency"),
+        "currency": name("The currency"),
+        "invented": flag("Whether the prices are made up"),
     },
     keys=("variable", "level", "cause"),
     min_cell=OwnCount("holders"),
@@ -189,7 +211,7 @@ CONTRACT = TableSpec(
         "failures": count("Those that have failed within the term"),
         "share": share("The same, of the devices"),
         "running": count("Those still working and within the term"),
-        "projected": share("The share expected to have failed when the term is over for all"),
+        "projected": share("The share expected to have failed when the term is over for all; null if withheld"),
         "lower": share("The lower end of its 90% interval"),
         "upper": share("The upper end"),
         "is_extrapolated": flag("Whether it rests on ages that the fleet has hardly reached"),
@@ -199,6 +221,10 @@ CONTRACT = TableSpec(
             "on_course",
             "unclear",
             "within",
+        ),
+        "least_share": share("The lower limit of its chance of failing, from the failures so far, among all the lots"),
+        "has_evidence": flag(
+            "Whether `past` or `on_course` rests on enough to be put to a vendor; see [Watching a fleet](watching.md)"
         ),
     },
     keys=("variable", "level"),

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import betaincinv, gammaincinv, ndtri
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.inference import SIGNIFICANCE
 from tablets.stats.piecewise import ByAge
 
 _BANDS = 12
@@ -72,6 +73,15 @@ def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight
         lower=observed + np.maximum(further - margin, 0),
         upper=observed + np.minimum(further + margin, still_running),
     )
+
+
+def least_shares(failed: Floats, devices: Floats) -> Floats:
+    """Return each lot's lower limit of the chance that a device fails: the α quantile of beta(O, n - O + 1).
+
+    It is Clopper and Pearson's, with α = 0.05 / lots, so that the limits hold for all the lots together.
+    """
+    tail = SIGNIFICANCE / max(len(failed), 1)
+    return np.where(failed > 0, betaincinv(np.maximum(failed, 1), devices - failed + 1, tail), 0.0)
 
 
 def _common_hazard(lots: ByAge, is_observed: Flags) -> Floats:

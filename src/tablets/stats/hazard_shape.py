@@ -18,6 +18,10 @@ class Shape:
     kind: str  # one of those above, or `waves` if the hazard turns more than once
     highest: int  # the bin with the greatest lower limit
 
+    @property
+    def turns(self) -> bool:
+        return self.kind in ("peak", "bathtub", "waves")
+
 
 def shape_of(deaths: Floats, exposure: Floats) -> Shape:
     """From bins of age, each with Garwood's interval of its hazard, and Bonferroni's correction over the bins.
@@ -39,3 +43,17 @@ def shape_of(deaths: Floats, exposure: Floats) -> Shape:
         trough = min(trough, at_most)
         crest = max(crest, at_least)
     return Shape(_KINDS.get(tuple(moves), "waves"), int(lower.argmax()))
+
+
+def seasons_could_give(shape: Shape, deaths: Floats, exposure: Floats, of_seasons: Floats) -> bool:
+    """Tell whether the shape may be the seasons'. `of_seasons` is the hazard ratio that they alone give each bin.
+
+    They could if it changes once each bin's exposure is multiplied by its ratio. Ratios by month leave some of a surge
+    unexplained, so waves are not trusted at all, nor is a turn whose highest bin the seasons raise.
+    """
+    if shape.kind == "unclear" or of_seasons.max() < _LEAST_RATIO * of_seasons.min():
+        return False
+    is_raised = of_seasons[shape.highest] >= _LEAST_RATIO * of_seasons.mean()
+    if shape.kind == "waves" or (shape.turns and is_raised):
+        return True
+    return shape_of(deaths, exposure * of_seasons).kind != shape.kind

@@ -15,7 +15,7 @@ NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
 
 # The settings that only a few analyses read. A change in any other makes them all run again.
 READ_ONLY_BY = {
-    "prices": ("repair", "spare_parts", "warranty"),
+    "prices": ("alarms", "repair", "spare_parts", "warranty"),
     "fit.repair": ("repair",),
     "fit.spare_parts": ("alarms", "spare_parts", "warranty"),
 }

@@ -4,7 +4,10 @@ import numpy as np
 
 from tablets.config.watching import Contract
 from tablets.fit.claims import claims_of
+from tablets.fit.parts import repair_costs, usage_of
+from tablets.fit.prices import fault_of
 from tablets.fit.results import Results
+from tablets.fit.seasons import time_of_year
 from tablets.fit.service import (
     devices_and_holders,
     factor_of,
@@ -20,17 +23,21 @@ from tablets.fit.service import (
     whole,
 )
 from tablets.fit.study import ENTRY, Study
-from tablets.fit.watched import Watch, variables_of_devices, watches_of
+from tablets.fit.watched import Watch, of_substitutes, variables_of_devices, watches_of
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
 from tablets.schema.watching import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
 from tablets.stats.alarms.evidence import TOLERATED
-from tablets.stats.arrays import ratio
-from tablets.stats.contract import outlooks
+from tablets.stats.alarms.watch import Alarm
+from tablets.stats.arrays import Flags, Floats, ratio
+from tablets.stats.contract import least_shares, outlooks
 from tablets.stats.errors import CannotFit
+from tablets.stats.service import first_day_of
 
 TAKES_LATE_ENTRY = True
+# Fewer failures are no case against a vendor, whatever their share: one careless class could give them all.
+_LEAST_FOR_A_CLAIM = 10
 
 
 def analyse(study: Study) -> Results:
@@ -41,15 +48,17 @@ def analyse(study: Study) -> Results:
         _add_alarms(results, study)
     if contract := study.config.fit.alarms.contract:
         with results.attempt("contract"):
-            _add_contract(results, claims_of(study), contract)
+            _add_contract(results, study, contract)
     return results
 
 
 def _add_alarms(results: Results, study: Study) -> None:
     levels_watched = alarmed = 0
-    for watch in watches_of(study):
+    watches = watches_of(study)
+    costs = _costs_by_cause(study) if any(watch.watched.alarms for watch in watches) else None
+    for watch in watches:
         for number in range(len(watch.variables)):
-            watched, with_alarm = _add_variable(results, study, watch, number)
+            watched, with_alarm = _add_variable(results, study, watch, number, costs)
             levels_watched += watched
             alarmed += with_alarm
     if not levels_watched:
@@ -72,7 +81,25 @@ def _add_alarms(results: Results, study: Study) -> None:
     )
 
 
-def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> tuple[int, int]:
+def _costs_by_cause(study: Study) -> Floats | None:
+    """Return None without prices, or with some that do not fit, which the analysis of spare parts tells of."""
+    prices = study.config.prices
+    return repair_costs(study, usage_of(study), prices) if prices and not fault_of(study, prices) else None
+
+
+def _mean_cost(study: Study, alarm: Alarm, in_level: Flags, costs: Floats) -> float:
+    """Return the mean cost of the repairs of known part that the alarm counts."""
+    service = service_of(study)
+    is_counted = in_level & service.event & (service.last_day >= first_day_of(alarm.since.first_month))
+    if study.causes:
+        cause = factor_of(study, "cause").code
+        is_counted &= cause >= 0 if alarm.cause is None else cause == alarm.cause
+    repairs = study.lives.select("event", "cause").filter(is_counted)
+    weight = service.weight[is_counted]
+    return float(ratio(weight @ costs[study.cause_codes(repairs)], weight.sum(), np.nan))
+
+
+def _add_variable(results: Results, study: Study, watch: Watch, number: int, costs: Floats | None) -> tuple[int, int]:
     """Gives how many of its levels were watched, and how many have an alarm."""
     variable, factor = list(watch.variables.items())[number]
     if not np.ptp(factor.code):
@@ -81,6 +108,7 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> 
     devices, holders = devices_and_holders(study, factor)
     in_service = factor.sums(service_of(study).weight * still_in_service(study))
     observed, expected = watch.watched.observed[number].copy(), watch.watched.expected[number].copy()
+    prices = None if costs is None else study.config.prices
     has_alarm = np.zeros(len(factor.levels), dtype=bool)
     # A level of one pupil would be a score of that pupil.
     is_stored = holders > 1
@@ -95,6 +123,7 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> 
         excess = since.observed - since.expected
         cause = ALL if alarm.cause is None else causes[alarm.cause]
         keys = of_variable | {"level": factor.levels[level], "cause": cause, "holders": int(holders[level])}
+        mean_cost = np.nan if costs is None else _mean_cost(study, alarm, factor.code == level, costs)
         results.add(
             ALARMS,
             **keys,
@@ -109,6 +138,9 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> 
             excess_after=excess[alarm.month + 1 - since.first_month :].sum(),
             observed_then=round(then.observed.sum()),
             expected_then=then.expected.sum(),
+            excess_cost=excess.sum() * mean_cost,
+            currency=prices.currency if prices else None,
+            invented=prices.invented if prices else None,
         )
         results.add(ALARM_MONTHS, **keys, period=months, observed=whole(since.observed), expected=since.expected)
         has_alarm[level] = True
@@ -129,7 +161,8 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int) -> 
     return len(stored), int(has_alarm.sum())
 
 
-def _add_contract(results: Results, study: Study, contract: Contract) -> None:
+def _add_contract(results: Results, fleet: Study, contract: Contract) -> None:
+    study = claims_of(fleet)
     service = service_of(study)
     is_first = study.lives["life"].to_numpy() == 1
     is_whole = is_first & (study.lives[ENTRY].to_numpy() == 0 if study.fleet.late_entry else True)
@@ -147,17 +180,31 @@ def _add_contract(results: Results, study: Study, contract: Contract) -> None:
     # Rounded, so that a failure on the term's very last day is within it.
     age = (service.exit - service.entry)[rows].round(6)
     lives = (age, service.event[rows], still_in_service(study)[rows], service.weight[rows])
+    # They go to those who have just broken a device, so their failures are no evidence against the vendor.
+    is_substitute = (
+        study.lives["device"].is_in(fleet.lives["device"].filter(of_substitutes(fleet)).implode()).to_numpy()
+    )
+    seasons = time_of_year(study)
+    has_withheld = False
     for place, (variable, factor) in enumerate(variables_of_devices(study).items()):
         lots = outlooks(factor.code[rows], *lives, contract.days)
         seen = np.flatnonzero((lots.devices > 0) & is_shared(study, factor))
         share, projected, lower, upper = (
             count[seen] / lots.devices[seen] for count in (lots.failed, lots.expected, lots.lower, lots.upper)
         )
+        is_withheld = seasons.matters & (lots.running[seen] > 0)
+        has_withheld |= bool(is_withheld.any())
+        for bound in (projected, lower, upper):
+            bound[is_withheld] = np.nan
         verdict = np.select(
             [share > contract.share, lower > contract.share, upper <= contract.share],
             ["past", "on_course", "within"],
             "unclear",
         )
+        least_share = least_shares(lots.failed[seen], lots.devices[seen])
+        substitutes = factor.sums(service.weight * (is_whole & is_substitute))[seen]
+        can_be_judged = (lots.failed[seen] >= _LEAST_FOR_A_CLAIM) & (2 * substitutes <= lots.devices[seen])
+        is_surely_on_course = (verdict == "on_course") & ~lots.is_extrapolated[seen] & seasons.is_known
         results.add(
             CONTRACT,
             variable=variable,
@@ -174,4 +221,12 @@ def _add_contract(results: Results, study: Study, contract: Contract) -> None:
             upper=upper,
             is_extrapolated=lots.is_extrapolated[seen],
             verdict=verdict.tolist(),
+            least_share=least_share,
+            has_evidence=can_be_judged & ((least_share > contract.share) | is_surely_on_course),
         )
+    if has_withheld:
+        message = _(
+            "The projection of the lots that are still within the contract's term is withheld: failures follow the "
+            "seasons, which it does not allow for. Go by the failures so far, and run again as the term goes by."
+        )
+        results.notes.append(Note("contract_under_seasons", message, subject=CONTRACT.name, kind="withheld"))

@@ -24,6 +24,8 @@ from tablets.stats.two_groups import exact_ratio
 TAKES_LATE_ENTRY = True
 # A sparse column tells of the outcome if the lives that have it die this many times as fast, or as slowly, as the rest.
 _TELLING_RATIO = 3
+# A column is a trait of the schools if this share of the lives have their school's commonest value.
+_OF_ONE_VALUE = 0.95
 
 
 def analyse(study: Study) -> Results:
@@ -92,11 +94,27 @@ def _add(
     contrasts = contrasts_in(study, build_design(study, model, lives), variables, estimate)
     if topic == "group" and study.device_model in held_equal:
         contrasts = _with_references_of_their_own_model(study, model, lives, contrasts)
+    of_schools = {name for name in variables if topic == "group" and _is_of_schools(study, model.column_of(name))}
     for contrast in contrasts:
         others = [name for name in held_equal if name != contrast.variable]
         is_number = not contrast.level and contrast.variable not in model.logs
         per = usual_step(lives[contrast.variable]) if is_number else 1
-        _add_row(results, topic, replace(contrast, why_not=why_not or contrast.why_not), lives, left_out, others, per)
+        is_of_schools = contrast.variable in of_schools
+        # Without schools to cluster by, such a difference cannot be told from one between any two schools.
+        too_few = "few_schools" if is_of_schools and not study.school else None
+        judged = replace(contrast, why_not=why_not or contrast.why_not or too_few)
+        _add_row(results, topic, judged, lives, left_out, others, per, is_of_schools=is_of_schools)
+
+
+def _is_of_schools(study: Study, column: str) -> bool:
+    """Tell whether the column hardly varies within a school. A lot is the device's, even if each school got one."""
+    school = study.factor_called(study.profile.school)
+    if school in (None, column) or column in (*study.lots, study.device_model):
+        return False
+    cells = study.first_lives.group_by(school, column).agg(pl.col("count").sum()).drop_nulls()
+    # The first life of each school would agree with it whatever the column were.
+    schools = cells.group_by(school).agg(alike=pl.col("count").max() - 1, lives=pl.col("count").sum() - 1)
+    return bool(schools.select(pl.sum("alike") > _OF_ONE_VALUE * pl.sum("lives")).item())
 
 
 def _with_references_of_their_own_model(
@@ -136,7 +154,15 @@ def _add_second_life(results: Results, study: Study) -> None:
 
 
 def _add_row(
-    results: Results, topic: str, contrast: Contrast, lives: pl.DataFrame, left_out: int, others: list[str], per: float
+    results: Results,
+    topic: str,
+    contrast: Contrast,
+    lives: pl.DataFrame,
+    left_out: int,
+    others: list[str],
+    per: float,
+    *,
+    is_of_schools: bool = False,
 ) -> None:
     ratio = contrast.ratio.per(per)
     results.add(
@@ -158,4 +184,5 @@ def _add_row(
         lives=int(lives["count"].sum()),
         left_out=left_out,
         adjusted_for=" + ".join(others),
+        is_of_schools=is_of_schools,
     )

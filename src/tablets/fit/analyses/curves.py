@@ -7,7 +7,7 @@ import polars as pl
 
 from tablets.fit.factors import Factor
 from tablets.fit.grids import stored_rows_around
-from tablets.fit.late_entry import note_thin_ages, start_together
+from tablets.fit.late_entry import note_thin_ages, notes_withholding_the_median, start_together
 from tablets.fit.rank_tests import add_rank_tests
 from tablets.fit.results import Results
 from tablets.fit.study import Sample, Study
@@ -47,23 +47,29 @@ def analyse(study: Study) -> Results:
 def _add_life(results: Results, study: Study, life: int) -> None:
     lives = study.lives_numbered(life, *study.few_levelled)
     sample = Sample.of(lives)
+    doubts = notes_withholding_the_median(study) if life == study.first_life else []
+    results.notes += doubts
+    is_withheld = bool(doubts)
 
     def add(results: Results, variable: str) -> None:
         if variable == ALL:
-            _add_curve(results, study, sample, sample.time[-1], {"life": life, "variable": ALL, "level": ALL})
+            keys = {"life": life, "variable": ALL, "level": ALL}
+            _add_curve(results, study, sample, sample.time[-1], keys, is_withheld=is_withheld)
         else:
-            _add_variable(results, study, life, sample, Factor.of(lives[variable]), variable)
+            _add_variable(results, study, life, sample, Factor.of(lives[variable]), variable, is_withheld=is_withheld)
 
     results.add_each(add, [ALL, *study.few_levelled], rows=lives.height)
 
 
-def _add_variable(results: Results, study: Study, life: int, sample: Sample, factor: Factor, variable: str) -> None:
+def _add_variable(
+    results: Results, study: Study, life: int, sample: Sample, factor: Factor, variable: str, *, is_withheld: bool
+) -> None:
     is_first = life == study.first_life
     limit = sample.time[-1]
     curves = {}
     for level, rows in factor.masks():
         keys = {"life": life, "variable": variable, "level": level}
-        curves[level] = _add_curve(results, study, sample[rows], limit, keys)
+        curves[level] = _add_curve(results, study, sample[rows], limit, keys, is_withheld=is_withheld)
     missing = int(sample.weight[factor.code < 0].sum())
     if is_first and missing and variable not in study.fleet.of_repairs:
         message = ngettext(
@@ -84,17 +90,18 @@ def _add_variable(results: Results, study: Study, life: int, sample: Sample, fac
         add_rank_tests(results, sample, factor, life=life, variable=variable)
 
 
-def _add_curve(results: Results, study: Study, group: Sample, limit: float, keys: dict[str, Any]) -> Curve:
+def _add_curve(
+    results: Results, study: Study, group: Sample, limit: float, keys: dict[str, Any], *, is_withheld: bool
+) -> Curve:
     life, variable = keys["life"], keys["variable"]
     curve = kaplan_meier(group.risk_table(), study.config.fit.interval)
-    if life == study.first_life:
-        results.notes += note_thin_ages(curve.table, variable)
-    _add_steps(results, study, curve, keys)
     if life == study.first_life and variable != ALL:
+        results.notes += note_thin_ages(curve.table, variable)
         _add_log_log(results, curve, keys)
-    if variable == ALL and life <= 2:
+    _add_steps(results, study, curve, keys)
+    if variable == ALL and life <= 2 and not is_withheld:
         _tell_median(results, curve, life, study.fleet.unit)
-    _add_summary(results, curve, min(limit, curve.known_to), keys)
+    _add_summary(results, curve, min(limit, curve.known_to), keys, is_withheld=is_withheld)
     return curve
 
 
@@ -146,22 +153,26 @@ def _add_log_log(results: Results, curve: Curve, keys: dict[str, Any]) -> None:
         results.add(LOG_LOG, **keys, time=time[at], log_log=np.log(-np.log(curve.survival[at])))
 
 
-def _add_summary(results: Results, curve: Curve, limit: float, keys: dict[str, Any]) -> None:
+def _add_summary(results: Results, curve: Curve, limit: float, keys: dict[str, Any], *, is_withheld: bool) -> None:
     table = curve.table
     mean = restricted_mean(curve, limit)
+    of_the_median = {
+        "median": median(table.time, curve.survival),
+        "median_lower": median(table.time, curve.lower),
+        "median_upper": median(table.time, curve.upper),
+        "at_risk_at_median": _at_risk_at_median(curve),
+    }
     results.add(
         KM_SUMMARY,
         **keys,
         n=int(table.size),
         events=int(table.events.sum()),
-        median=median(table.time, curve.survival),
-        median_lower=median(table.time, curve.lower),
-        median_upper=median(table.time, curve.upper),
+        **(dict.fromkeys(of_the_median) if is_withheld else of_the_median),
         rmean=mean.value,
         rmean_se=mean.std_err,
         rmean_limit=limit,
         observed_from=table.origin,
-        at_risk_at_median=_at_risk_at_median(curve),
+        is_withheld=is_withheld,
     )
 
 

@@ -6,13 +6,17 @@ from tablets.config import CONFIG_FILE
 from tablets.config.fit import HazardSettings
 from tablets.errors import UserError
 from tablets.fit.results import Results
+from tablets.fit.seasons import time_of_year
+from tablets.fit.service import day_of, has_dates
 from tablets.fit.study import Study
 from tablets.language import _
 from tablets.schema.curves import HAZARD, HAZARD_SHAPE, PIECEWISE_HAZARD
+from tablets.stats.arrays import Floats, Integers
 from tablets.stats.curves import RiskTable
 from tablets.stats.hazard import Hazard, HazardSmoother, Piecewise, piecewise_hazard
-from tablets.stats.hazard_shape import shape_of
+from tablets.stats.hazard_shape import Shape, seasons_could_give, shape_of
 from tablets.stats.kernels import KERNELS
+from tablets.stats.service import month_of
 
 TAKES_LATE_ENTRY = True
 # Bandwidths as shares of the longest life. Below the first, hardly a window holds a death; above the second, all do.
@@ -20,6 +24,9 @@ _NARROWEST = 1e-5
 _WIDEST = 1e5
 # The shape is judged while this share of the most that are ever at risk still are. The last few are a select lot.
 _LEAST_SHARE_AT_RISK = 0.05
+_LIVES_SAMPLED = 20_000  # to learn in which months each age is passed
+# Seasons that are not yet known are taken to be able to set one half of the year at twice the rate of the other.
+_POSSIBLE_SEASONS = [np.roll(np.repeat([1.0, 2.0], 6), shift) for shift in range(12)]
 
 
 def analyse(study: Study) -> Results:
@@ -43,7 +50,7 @@ def analyse(study: Study) -> Results:
         with results.attempt(f"life {life}", warn=life <= 2):
             smooth = _add_smooth(results, life, table, settings)
             if life == study.first_life:
-                _add_shape(results, table, pieces, smooth)
+                _add_shape(results, study, table, pieces, smooth)
 
     results.add_each(add, study.by_life, rows=study.first_lives.height)
     return results
@@ -62,7 +69,7 @@ def _add_smooth(results: Results, life: int, table: RiskTable, settings: HazardS
     return estimates[0]
 
 
-def _add_shape(results: Results, table: RiskTable, pieces: Piecewise, smooth: Hazard) -> None:
+def _add_shape(results: Results, study: Study, table: RiskTable, pieces: Piecewise, smooth: Hazard) -> None:
     left, right = pieces.cuts[:-1], pieces.cuts[1:]
     at_risk = table.at_risk_at((left + right) / 2)
     bins = np.flatnonzero((at_risk >= _LEAST_SHARE_AT_RISK * table.at_risk.max()) & (pieces.exposure > 0))
@@ -77,7 +84,41 @@ def _add_shape(results: Results, table: RiskTable, pieces: Piecewise, smooth: Ha
     if is_near.any():
         top = np.where(is_near, smooth.hazard, -np.inf).argmax()
         time, hazard = smooth.time[top], smooth.hazard[top]
-    results.add(HAZARD_SHAPE, shape=shape.kind, n=int(table.size), time=time, hazard=hazard, until=right[bins[-1]])
+    results.add(
+        HAZARD_SHAPE,
+        shape=shape.kind,
+        n=int(table.size),
+        time=time,
+        hazard=hazard,
+        until=right[bins[-1]],
+        may_be_seasons=_may_be_seasons(study, shape, pieces, bins),
+    )
+
+
+def _may_be_seasons(study: Study, shape: Shape, pieces: Piecewise, bins: Integers) -> bool:
+    """Devices delivered at one time of year pass each age in one season, which then looks like that age's own risk."""
+    if not has_dates(study) or np.isnan(study.days_per_unit):
+        return False
+    seasons = time_of_year(study)
+    if not seasons.matters and (seasons.is_known or not shape.turns):
+        return False
+    months = _months_of_ages(study, pieces.cuts[bins], pieces.cuts[bins + 1])
+    possible = [seasons.ratio] if seasons.is_known else _POSSIBLE_SEASONS
+    return any(seasons_could_give(shape, pieces.events[bins], pieces.exposure[bins], months @ own) for own in possible)
+
+
+def _months_of_ages(study: Study, left: Floats, right: Floats) -> Floats:
+    """Return, for each bin of age, the share of the lives that reach it whose time in it falls in each month."""
+    lives = study.first_lives.select("start", "duration", "count")
+    lives = lives.gather_every(1 + lives.height // _LIVES_SAMPLED)
+    start = day_of(lives["start"])
+    counts = np.zeros((len(left), 12))
+    for number, ends in enumerate(zip(left, right, strict=True)):
+        weight = lives["count"].to_numpy() * (lives["duration"].to_numpy() >= ends[0])
+        for age in np.linspace(*ends, 7)[1::2]:
+            month = month_of(start + round(age * study.days_per_unit)) % 12
+            counts[number] += np.bincount(month, weight, 12)
+    return counts / counts.sum(axis=1, keepdims=True)
 
 
 def _check_bandwidth(bandwidth: float, study: Study) -> None:

@@ -22,7 +22,8 @@ from tablets.fit.service import (
 )
 from tablets.fit.study import Study
 from tablets.schema.columns import ALL
-from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR
+from tablets.schema.spec import TableSpec
+from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR, RECENT_RATE
 from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.calendar_periods import Period, Periods, Tally
 from tablets.stats.clustered import Ratio
@@ -80,7 +81,7 @@ def analyse(study: Study) -> Results:
     devices = np.zeros(len(failures))
     devices[: len(months)] = periods.devices()[:, 0]
     _add_seasons(results, whole_months, devices[are_whole], failures[are_whole], years[are_whole])
-    _add_years(results, study, whole_months, failures[are_whole], years[are_whole])
+    _add_changes(results, study, whole_months, failures[are_whole], years[are_whole])
     return results
 
 
@@ -166,24 +167,34 @@ def _add_seasons(results: Results, months: range, devices: Floats, failures: Flo
         )
 
 
-def _add_years(results: Results, study: Study, months: range, failures: Floats, years: Floats) -> None:
-    """The year before is given only if it is whole, since part of one would have other seasons."""
-    last = slice(-MONTHS_IN_A_YEAR, None)
-    before = slice(-2 * MONTHS_IN_A_YEAR, -MONTHS_IN_A_YEAR)
-    periods = [(last, Ratio.unknown())]
-    if len(months) >= 2 * MONTHS_IN_A_YEAR:
-        change = rate_ratio((failures[last], years[last]), (failures[before], years[before]))
-        periods = [(before, Ratio.unknown()), (last, change)]
-    for part, change in periods:
-        if years[part].any():
-            results.add(
-                RATE_BY_YEAR,
-                period=first_dates(months[part])[0],
-                last_day=last_date(months[part][-1]),
-                devices=int(Periods.as_one(service_of(study), months[part]).devices().item()),
-                **_rate_columns(failures[part].sum(axis=0)[None], years[part].sum(axis=0)[None]),
-                ratio=change.estimate,
-                ratio_lower=change.lower,
-                ratio_upper=change.upper,
-                p=change.p,
-            )
+def _add_changes(results: Results, study: Study, months: range, failures: Floats, years: Floats) -> None:
+    """Store the last year and the last quarter, each against the same months of the year before.
+
+    The year before is given only if it is whole, since part of one would have other seasons.
+    """
+
+    def add(table: TableSpec, part: slice, before: slice | None = None) -> None:
+        if not years[part].any():
+            return
+        change = Ratio.unknown()
+        if before:
+            change = rate_ratio((failures[part], years[part]), (failures[before], years[before]))
+        results.add(
+            table,
+            period=first_dates(months[part])[0],
+            last_day=last_date(months[part][-1]),
+            devices=int(Periods.as_one(service_of(study), months[part]).devices().item()),
+            **_rate_columns(failures[part].sum(axis=0)[None], years[part].sum(axis=0)[None]),
+            ratio=change.estimate,
+            ratio_lower=change.lower,
+            ratio_upper=change.upper,
+            p=change.p,
+        )
+
+    year = MONTHS_IN_A_YEAR
+    year_before = slice(-2 * year, -year) if len(months) >= 2 * year else None
+    if year_before:
+        add(RATE_BY_YEAR, year_before)
+    add(RATE_BY_YEAR, slice(-year, None), year_before)
+    if len(months) >= year + _MONTHS_IN_A_QUARTER:
+        add(RECENT_RATE, slice(-_MONTHS_IN_A_QUARTER, None), slice(-year - _MONTHS_IN_A_QUARTER, -year))

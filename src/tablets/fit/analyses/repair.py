@@ -3,26 +3,34 @@
 Every array here has the estimate first, and then the variants that give its interval.
 """
 
+from contextlib import suppress
+
 import numpy as np
 import polars as pl
 
 from tablets.config.decisions import Prices
-from tablets.fit.holders import holder_model_if_any
+from tablets.fit.holders import HolderModel, holder_model_if_any
 from tablets.fit.policy_lives import PolicyLives, lives_in_the_same_hands, observed_lives
 from tablets.fit.prices import costs_by_cause
+from tablets.fit.repair_effect import check_against_substitutes
 from tablets.fit.results import Results
+from tablets.fit.seasons import time_of_year
 from tablets.fit.study import Study
 from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.schema.columns import ALL
-from tablets.schema.repairs import REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
+from tablets.schema.repairs import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
 from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.clustered import ClusteredError
 from tablets.stats.errors import CannotFit
 from tablets.units import DAYS_PER_YEAR
 
 _LEAST_DEATHS = 10
 # A third or later life starts late in the horizon, so it need only have been followed for this share of that.
 _LEAST_FOLLOW_UP = 0.5
+_LEAST_FRAILTY = 0.1  # a variance; with less, the model corrects too little to be far off
+# As a share of a device's price. The greatest mean error in the worlds of docs/validation.md is 0.07.
+_LEAST_ALLOWANCE = 0.1
 
 
 def analyse(study: Study) -> Results:
@@ -42,40 +50,88 @@ def analyse(study: Study) -> Results:
     observed = observed_lives(study, usable_lives, horizon, replicates=0 if model else settings.bootstrap)
     lives = lives_in_the_same_hands(model, usable_lives, horizon) if model else observed
     if_never_repaired = lives.deaths(1)[:, 0]
+    bias = _note_bias(study, model) if model else None
+    allowance = None
+    if bias:
+        results.notes.append(bias)
+        # The truth may lie as far off as the figure that makes no allowance for the holder.
+        gap = _first_break_even(lives)[0] - _first_break_even(observed)[0]
+        allowance = float(np.fmax(abs(gap), _LEAST_ALLOWANCE))
     for replace_at in [*range(1, usable_lives + 1), None]:
         repairs_by_life, replacements = _needs(lives, replace_at)
         break_even = _break_even(if_never_repaired, repairs_by_life, replacements)
         cost = saving = np.full(len(break_even), np.nan)
+        despite_bias = None
         if prices and costs is not None:
             mean_costs = _mean_costs(study, costs, repairs_by_life.shape[1], pools_the_last=replace_at is None)
             # The first device is bought under every policy.
             cost = (prices.device * (1 + replacements) + repairs_by_life @ mean_costs) / years
             saving = prices.device * (1 + if_never_repaired) / years - cost
+            if replace_at == 2:
+                despite_bias = _despite_bias(lives, break_even, mean_costs[0] / prices.device, allowance)
+        figures = {
+            **_with_interval(lives, "break_even", break_even),
+            **_with_interval(lives, "cost_per_year", cost),
+            **_with_interval(lives, "saving", saving),
+            "break_even_observed": _break_even(observed.deaths(1)[:, 0], *_needs(observed, replace_at))[0],
+        }
         results.add(
             REPAIR_POLICIES,
             replace_at=replace_at,
             horizon_years=years,
             replacements=replacements[0],
             repairs=repairs_by_life[0].sum(),
-            **_with_interval(lives, "break_even", break_even),
-            **_with_interval(lives, "cost_per_year", cost),
-            **_with_interval(lives, "saving", saving),
-            break_even_observed=_break_even(observed.deaths(1)[:, 0], *_needs(observed, replace_at))[0],
+            **(dict.fromkeys(figures) if bias else figures),
             allows_for_holder=model is not None,
             horizon_asked=settings.horizon_years,
             replace_by=settings.replace_by,
+            despite_bias=despite_bias,
         )
-        if replace_at == 2:
+        if replace_at == 2 and not bias:
             share = _(
                 "{break_even:.0%} of a new device's price, over {years:.2g} years",
                 break_even=break_even[0],
                 years=years,
             )
             results.summary.append((_("A first repair breaks even at"), share))
-    _add_causes(results, study, lives, costs / prices.device if prices and costs is not None else None)
+    _add_causes(results, study, lives, costs / prices.device if prices and costs is not None else None, allowance)
     if not prices:
         results.skip("no_prices", _("its costs need [prices] in the config"))
     return results
+
+
+def _note_bias(study: Study, model: HolderModel) -> Note | None:
+    """Return the note that withholds the break-even point, where the frailty model is known to misjudge it."""
+    with suppress(CannotFit):  # the analysis `frailty` says why there is no check
+        if check_against_substitutes(study, model).disagrees:
+            message = _(
+                "The break-even point is withheld: the substitutes contradict what the frailty model says of a repair. "
+                "Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
+            )
+            return Note("break_even_contradicted", message, subject=BREAK_EVEN, kind="withheld")
+    fit = model.fit
+    least_variance = fit.variance - ClusteredError.of(fit.influence[:, -1], fit.cluster_sizes).margin
+    if least_variance > _LEAST_FRAILTY and time_of_year(study).matters:
+        message = _(
+            "The break-even point is withheld: it favours repairs where failures follow the seasons and holders "
+            "differ. Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
+        )
+        return Note("break_even_under_seasons", message, subject=BREAK_EVEN, kind="withheld")
+    return None
+
+
+def _despite_bias(lives: PolicyLives, break_even: Floats, cost_share: float, allowance: float | None) -> str | None:
+    """Return the verdict on a repair whose cost lies outside the interval even when that is widened by `allowance`."""
+    if allowance is None:
+        return None
+    lower, upper = lives.interval(break_even)
+    if cost_share < lower - allowance:
+        return "pays"
+    return "does_not_pay" if cost_share > upper + allowance else None
+
+
+def _first_break_even(lives: PolicyLives) -> Floats:
+    return _break_even(lives.deaths(1)[:, 0], *_needs(lives, 2))
 
 
 def _usable_lives(study: Study, horizon: float) -> int:
@@ -133,21 +189,30 @@ def _with_interval(lives: PolicyLives, name: str, values: Floats) -> dict[str, f
     return {name: values[0], f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-def _add_causes(results: Results, study: Study, lives: PolicyLives, cost_shares: Floats | None) -> None:
-    """A first repair of each cause, judged by the second lives that follow it."""
+def _add_causes(
+    results: Results, study: Study, lives: PolicyLives, cost_shares: Floats | None, allowance: float | None
+) -> None:
+    """A first repair of each cause, judged by the second lives that follow it.
+
+    There is an `allowance` for bias only where the break-even points are withheld.
+    """
     if_never_repaired = lives.deaths(1)[:, 0]
     first_deaths = _deaths_by_cause(study, pl.col("life") == 1)
     for number, cause in enumerate(study.causes):
         if cause in study.profile.replacing_causes or not first_deaths[number]:
             continue
         deaths = lives.deaths_with_one_repair_of(number)
+        break_even = _break_even(if_never_repaired, deaths[:, :1], deaths[:, 1])
+        figures = _with_interval(lives, "break_even", break_even)
+        cost_share = np.nan if cost_shares is None else cost_shares[number]
         results.add(
             REPAIR_BY_CAUSE,
             cause=cause,
             n=first_deaths[number],
-            **_with_interval(lives, "break_even", _break_even(if_never_repaired, deaths[:, :1], deaths[:, 1])),
+            **(figures if allowance is None else dict.fromkeys(figures)),
             own_curve=number in lives.second_after,
-            cost_share=None if cost_shares is None else cost_shares[number],
+            cost_share=cost_share,
+            despite_bias=_despite_bias(lives, break_even, cost_share, allowance),
         )
 
 

@@ -1,6 +1,9 @@
 """A forecast in what people buy: parts, stock, and the year's budget."""
 
+from datetime import timedelta
+
 import numpy as np
+import polars as pl
 
 from tablets.config.decisions import Prices
 from tablets.fit.claims import under_warranty
@@ -13,19 +16,30 @@ from tablets.language import _, arranged, joined, ngettext
 from tablets.pipeline.tables import Note
 from tablets.readings import in_words
 from tablets.schema.columns import ALL
-from tablets.schema.forecast import BUDGET, LOAN, PARTS_NEEDED, SPARE_PARTS, STOCK
+from tablets.schema.forecast import BUDGET, LOAN, PARTS_NEEDED, RISING_PARTS, SPARE_PARTS, STOCK
 from tablets.stats.arrays import Floats, ratio
 from tablets.stats.forecast.demand import Band, draw_parts, in_workshop, least_stock, with_totals
 from tablets.stats.forecast.history import YEAR
+from tablets.stats.rates import above_their_shares
+
+_RECENT_DAYS = 90
 
 
 def add_orders(results: Results, study: Study, outlook: Outlook) -> None:
     settings = study.config.fit.spare_parts
     usage = usage_of(study)
+    pace = _pace_of_rising_parts(study, outlook, usage)
+    if not np.isnan(pace).all():
+        message = _(
+            "The figures of a part are withheld where its use in the last {days} days is clearly above the forecast. "
+            "Order it by its recent pace, which the report gives, and look for the reason of the rise.",
+            days=_RECENT_DAYS,
+        )
+        results.notes.append(Note("parts_rising", message, {"days": _RECENT_DAYS}, RISING_PARTS, "withheld"))
     if SPARE_PARTS not in outlook.withheld:
-        _add_parts(results, study, outlook, usage)
+        _add_parts(results, study, outlook, usage, pace)
     if STOCK not in outlook.withheld:
-        _add_stock(results, study, outlook, usage)
+        _add_stock(results, study, outlook, usage, pace)
     prices = study.config.prices
     if prices and (fault := fault_of(study, prices)):
         message = _("The budget has no costs. {fault}", fault=fault)
@@ -35,15 +49,34 @@ def add_orders(results: Results, study: Study, outlook: Outlook) -> None:
         _add_budget(results, study, outlook, prices, usage)
 
 
-def _add_parts(results: Results, study: Study, outlook: Outlook, usage: Usage) -> None:
+def _pace_of_rising_parts(study: Study, outlook: Outlook, usage: Usage) -> Floats:
+    """Return the recent use a day of each part that has lately been clearly above the forecast, and NaN for the rest.
+
+    The forecast shares all the repairs among the parts as they were over years, and so is slow to follow a fault of one
+    part. Shares of the repairs are compared, and not counts, which also move with the seasons and the fleet's size.
+    """
+    coming = outlook.demand(months_of_lead_time(study)).expected[0]
+    if outlook.origin is None or len(study.causes) < 2 or not coming.any():
+        return np.full(len(usage.parts), np.nan)
+    is_recent = pl.col("event") & (pl.col("end").dt.date() > outlook.origin - timedelta(days=_RECENT_DAYS))
+    recent = study.lives.select("end", "event", "cause", "count").filter(is_recent)
+    known = recent.drop_nulls("cause")
+    repairs = np.bincount(study.cause_codes(known), known["count"].to_numpy(), len(study.causes))
+    takes_it = np.minimum(usage.taken, 1)
+    is_rising = above_their_shares(repairs @ takes_it, repairs.sum(), coming @ takes_it / coming.sum())
+    with_unknown_parts = repairs * ratio(float(recent["count"].sum()), repairs.sum())
+    return np.where(is_rising, with_unknown_parts @ usage.taken / _RECENT_DAYS, np.nan)
+
+
+def _add_parts(results: Results, study: Study, outlook: Outlook, usage: Usage, pace: Floats) -> None:
     rng = study.rng()
     demand = outlook.demand(study.config.fit.spare_parts.months)
     needed = draw_parts(rng, demand.draw(rng), usage.taken)
     band = Band.of(with_totals(demand.expected @ usage.taken), with_totals(needed))
-    for column, part in enumerate(usage.parts):
+    for column in np.flatnonzero(np.isnan(pace)):
         results.add(
             PARTS_NEEDED,
-            part=part,
+            part=usage.parts[column],
             **month_columns(outlook.origin, demand.edges),
             seen=usage.seen[column],
             expected=band.expected[:, column],
@@ -52,7 +85,7 @@ def _add_parts(results: Results, study: Study, outlook: Outlook, usage: Usage) -
         )
 
 
-def _add_stock(results: Results, study: Study, outlook: Outlook, usage: Usage) -> None:
+def _add_stock(results: Results, study: Study, outlook: Outlook, usage: Usage, pace: Floats) -> None:
     settings = study.config.fit.spare_parts
     rng = study.rng()
     parts = usage.parts
@@ -66,10 +99,12 @@ def _add_stock(results: Results, study: Study, outlook: Outlook, usage: Usage) -
         parts = [*parts, LOAN]
         seen = np.append(seen, seen.max(initial=0))
         expected = np.append(expected, out)
+        pace = np.append(pace, np.nan)
         needed = np.column_stack([needed, rng.poisson(means_out)])
     if not parts:
         return
-    stock = least_stock(needed, settings.service_level).astype(np.int64)
+    is_given = np.isnan(pace)
+    stock = np.where(is_given, least_stock(needed, settings.service_level), np.nan)
 
     prices = study.config.prices
     price = np.array([price_of(study, prices, part) if prices else np.nan for part in parts])
@@ -79,13 +114,14 @@ def _add_stock(results: Results, study: Study, outlook: Outlook, usage: Usage) -
         seen=seen,
         lead_days=settings.lead_days,
         service_level=settings.service_level,
-        expected=expected,
-        stock=stock,
+        expected=np.where(is_given, expected, np.nan),
+        stock=pl.Series(stock, nan_to_null=True).cast(pl.Int64),
         cost=stock * price,
+        at_recent_pace=pace * settings.lead_days,
+        is_loan=np.arange(len(parts)) >= len(usage.parts),
     )
-    listed = joined(
-        ", ", (arranged("{part} {n}", part=in_words(part), n=n) for part, n in zip(parts, stock, strict=True))
-    )
+    given = np.flatnonzero(is_given)
+    listed = joined(", ", (arranged("{part} {n}", part=in_words(parts[row]), n=int(stock[row])) for row in given))
     results.summary.append((ngettext("Stock for {n} day", "Stock for {n} days", settings.lead_days), listed))
 
 

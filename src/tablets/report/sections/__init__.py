@@ -1,15 +1,14 @@
 """One module a section, each with `write(report)`. A section that has nothing to show is left out of the page."""
 
 WATCHING = ("alarms", "units", "rates", "downtime")
+OF_THE_FLEET = ("spare_parts", "warranty", *WATCHING)  # the others are of the study
 # The reader's questions: first what was found of the lives, then the decisions, then what explains them.
 QUESTIONS = (
     "curves",
     "turnbull",
     "comparison",
     "repair",
-    "spare_parts",
-    "warranty",
-    *WATCHING,
+    *OF_THE_FLEET,
     "causes",
     "hazard",
     "contrasts",

@@ -10,6 +10,7 @@ from tablets.report.content import Format
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.styles import series_styles
+from tablets.report.summary.trouble import leading_alarms
 from tablets.schema.columns import ALL
 from tablets.schema.watching import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
 
@@ -39,10 +40,9 @@ def write(report: Report) -> None:
 def _alarms(report: Report, basis: dict[str, Any]) -> None:
     say = report.say
     levels = report.fitted(WATCHED_LEVELS)
-    # Each level's alarm of any cause leads those of single causes, and the levels go by their excess.
+    # Each level's alarm of any cause leads those of single causes.
     alarms = report.fitted(ALARMS).sort(pl.col("cause") != ALL, -pl.col("excess"), maintain_order=True)
-    leading = alarms.unique(["variable", "level"], keep="first", maintain_order=True)
-    leading = leading.sort("excess", descending=True, maintain_order=True)
+    leading = leading_alarms(report)
     alarms = leading.select("variable", "level").join(alarms, on=["variable", "level"], maintain_order="left_right")
 
     if leading.height:
@@ -66,7 +66,12 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
     if hidden := basis["alarmed"] - leading.height:
         report.text("hidden_alarms", "caution", n=hidden)
     columns = {name: form for name, form in _COLUMNS.items() if name != "cause" or report.fitted.causes}
-    report.table("alarms", alarms.with_columns(watched=report.terms(alarms)), columns, shown=_MOST_ALARMS_SHOWN)
+    in_money = ""
+    if alarms["excess_cost"].count():
+        columns["excess_cost"] = 0
+        in_money = say("text.costs_in", **report.currency_of(alarms))
+    alarms = alarms.with_columns(watched=report.terms(alarms))
+    report.table("alarms", alarms, columns, shown=_MOST_ALARMS_SHOWN, in_money=in_money)
     chart = report.marked(_paths(report, leading.head(_MOST_PANELS)), _MOST_PANELS, leading.height, "worst")
     report.figure("excess_failures", chart, "alarms")
     report.figure("watched_groups", ratio_clouds.watched(report, levels), "watched_levels")
@@ -124,13 +129,18 @@ def _contract(report: Report, contract: pl.DataFrame) -> None:
     report.text("contract_heading", "heading")
     report.text("contract", **terms)
     contract = contract.sort(
-        pl.col("verdict").cast(pl.Enum(list(_VERDICTS))), -pl.col("projected"), maintain_order=True
+        pl.col("verdict").cast(pl.Enum(list(_VERDICTS))),
+        ~pl.col("has_evidence").fill_null(False),
+        -pl.when(verdict="past").then("least_share"),
+        -pl.coalesce("projected", "share"),
+        maintain_order=True,
     )
     if (lots := contract.filter("is_lot")).height:
         _contract_finding(report, lots, terms)
-        chart = _contract_chart(report, lots.head(_MOST_LOTS_DRAWN), threshold)
-        report.figure("contract", report.marked(chart, _MOST_LOTS_DRAWN, lots.height, "worst"), "contract", **terms)
-    if contract["is_extrapolated"].any():
+    if (drawn := lots.drop_nulls("projected")).height:
+        chart = _contract_chart(report, drawn.head(_MOST_LOTS_DRAWN), threshold)
+        report.figure("contract", report.marked(chart, _MOST_LOTS_DRAWN, drawn.height, "worst"), "contract", **terms)
+    if contract.drop_nulls("projected")["is_extrapolated"].any():
         report.text("contract_extrapolated", "caution")
     for rows in contract.sort(~pl.col("is_lot"), maintain_order=True).partition_by("variable"):
         variable, is_lot = rows.select("variable", "is_lot").row(0)
@@ -152,6 +162,8 @@ def _contract_finding(report: Report, lots: pl.DataFrame, terms: dict[str, Any])
             report.extend_finding(f"contract_{verdict}", levels=ratios.levels_named(report, rows))
     if lots.filter("is_extrapolated", verdict="on_course").height:
         report.extend_finding("contract_extrapolated")
+    if (weak := lots.filter(pl.col("verdict").is_in(["past", "on_course"]), has_evidence=False)).height:
+        report.extend_finding("contract_no_evidence", levels=ratios.levels_named(report, weak))
     if not lots["verdict"].is_in(["past", "on_course"]).any():
         report.extend_finding("contract_kept")
     if unclear := lots.filter(verdict="unclear").height:

@@ -31,6 +31,9 @@ def write(report: Report) -> None:
             _clear(report, variable, levels)
         elif levels["clear_levels"][0]:
             only_in_hidden.append(variable)
+        elif "unreported" in levels["why_not"]:
+            report.finding("may_be_unreported", variable=variable)
+            _with_its_limits(report, levels)
         elif (levels["verdict"] == "not_comparable").all():
             report.finding("variable_not_comparable", variable=variable, why=ratios.why_not(report, levels))
         elif _loses_much(report, levels) or (levels["verdict"] == "not_comparable").any() or 0 in levels["events"]:

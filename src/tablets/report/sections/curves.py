@@ -67,7 +67,8 @@ def write(report: Report) -> None:
         if rests_on_few(summary["at_risk_at_median"], summary["n"]):
             report.text("median_of_few", "caution", life=report.of_life(summary["life"]))
     _survival_and_hazard(report)
-    table_by_school(report, "median")
+    if not summaries["is_withheld"].any():
+        table_by_school(report, "median")
     if fitted.findings("median", measure="share_failed"):
         table_by_school(report, "share_failed")
     table = fitted(LIFE_TABLE, pl.col("life").is_in(fitted.lives[:2]), variable=ALL).drop_nulls("at_risk")

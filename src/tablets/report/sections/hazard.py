@@ -43,6 +43,9 @@ def hazard_axis(report: Report, rows: pl.DataFrame) -> Axis:
 
 def write(report: Report) -> None:
     for finding in report.fitted.findings("peak"):
+        if finding["why_not"]:
+            report.finding("hazard_or_seasons")
+            continue
         shape = report.fitted(HAZARD_SHAPE).row(0, named=True)
         report.finding(
             f"hazard_{shape['shape']}",
@@ -76,7 +79,8 @@ def _chart(report: Report, life: int, rows: pl.DataFrame) -> Chart | None:
     under = [shapes.layer("line", steps.explode("x"), "x", "y")]
 
     over = []
-    for peak in report.fitted(HAZARD_SHAPE, shape="peak").to_dicts() if life == report.fitted.first_life else []:
+    peaks = report.fitted(HAZARD_SHAPE, pl.col("may_be_seasons").ne_missing(True), shape="peak")
+    for peak in peaks.to_dicts() if life == report.fitted.first_life else []:
         label = say("axis.peak", time=float(f"{peak['time']:.2g}"))
         align = "left" if peak["time"] < last / 2 else "right"
         marks = {"x": [peak["time"]], "y": [_HEADROOM**0.6 * max(rows["y"].drop_nulls())], "align": [align]}

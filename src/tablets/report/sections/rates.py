@@ -7,9 +7,10 @@ from tablets.report.content import Format
 from tablets.report.rate_charts import PER_HUNDRED
 from tablets.report.ratios import of_a_ratio
 from tablets.report.report import Report
+from tablets.report.summary.results import latest_months
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import FORECAST_BASIS, SEASONS
-from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR
+from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR, RECENT_RATE
 
 _RATE: dict[str, Format] = {"devices": 0, "device_years": 1, "failures": 0, "rate": 1, "lower": 1, "upper": 1}
 _DAYS: dict[str, Format] = {"period": "date", "last_day": "date"}
@@ -32,6 +33,8 @@ def write(report: Report) -> None:
     change: dict[str, Format] = {"year_on_year": 2, "ratio_lower": 2, "ratio_upper": 2}
     years = report.fitted(RATE_BY_YEAR).with_columns(PER_HUNDRED, year_on_year="ratio")
     report.table("rate_by_year", years, _DAYS | _RATE | (change if years["ratio"].count() else {}))
+    recent = report.fitted(RECENT_RATE).with_columns(PER_HUNDRED, year_on_year="ratio")
+    report.table("recent_rate", recent, _DAYS | _RATE | change)
 
     of_models = rates.filter(pl.col("variable") != ALL)
     totals = of_models.filter(span=ALL).sort("failures", descending=True, maintain_order=True)
@@ -66,8 +69,11 @@ def _finding(report: Report) -> None:
             rate=say.number(100 * rate["estimate"], 1),
             interval=report.number_interval(lower, upper, 1),
         )
+        of_late = latest_months(report)
         for change in report.fitted.findings("rate", measure="rate_ratio"):
-            report.extend_finding(f"rate_{change['verdict']}", **of_a_ratio(report, change))
+            if change["verdict"] != "unclear" or not of_late:
+                report.extend_finding(f"rate_{change['verdict']}", **of_a_ratio(report, change))
+        report.extend_worded_finding(of_late)
 
 
 def _seasons(report: Report) -> None:

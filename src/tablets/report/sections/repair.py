@@ -7,11 +7,12 @@ import polars as pl
 from tablets.report import row_charts
 from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
+from tablets.report.notes import why_withheld
 from tablets.report.ratios import listed
 from tablets.report.report import Report
-from tablets.report.summary.spending import policy_name
+from tablets.report.summary.spending import policy_name, verdict_despite_bias
 from tablets.schema.columns import ALL
-from tablets.schema.repairs import FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
+from tablets.schema.repairs import BREAK_EVEN, FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
 
 _POLICY_COLUMNS: dict[str, Format] = {
     "policy": "text", "replacements": 2, "repairs": 2, "break_even": "percent", "break_even_lower": "percent",
@@ -40,7 +41,10 @@ def write(report: Report) -> None:
     columns = dict(_POLICY_COLUMNS)
     if allows_for_holder:
         columns["break_even_observed"] = "percent"
-    report.table("repair_policies", policies, columns, years=years)
+    if why_withheld(report, "repair", BREAK_EVEN):
+        _without_the_break_even_point(report)
+    else:
+        report.table("repair_policies", policies, columns, years=years)
 
     # There is none if no first life ends within the horizon.
     for finding in report.fitted.findings("repair", measure="break_even", variable=ALL):
@@ -59,6 +63,14 @@ def write(report: Report) -> None:
     frailty = report.fitted(FRAILTY)
     frailty = frailty.with_columns(term=report.phrases_for("term", frailty["term"]), lives="n")
     report.table("frailty", frailty, _FRAILTY_COLUMNS)
+
+
+def _without_the_break_even_point(report: Report) -> None:
+    report.worded_finding(verdict_despite_bias(report))
+    causes = report.fitted(REPAIR_BY_CAUSE).drop_nulls("cost_share")
+    verdicts = report.phrases_for("verdict", causes["verdict"].fill_null("even"))
+    columns: dict[str, Format] = {"cause": "text", "events": 0, "cost_share": "percent", "verdict": "text"}
+    report.table("repair_by_cause", causes.with_columns(events="n", verdict=verdicts), columns)
 
 
 def _what_it_rests_on(report: Report, policy: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ from tablets.report import forecast_charts, forecast_record
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.summary.buying import more_deliveries
+from tablets.report.summary.spending import rising_parts
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import (
     ALL_MONTHS,
@@ -81,9 +82,13 @@ def _stock(report: Report) -> None:
         return
     terms = {"days": stored["lead_days"][0], "chance": say.given_percent(stored["service_level"][0])}
     stock = _named(report, stored).with_columns(demand="expected", stock_cost="cost")
-    items = [say("text.stock_of", part=part, n=count) for part, count in stock.select("part", "stock").rows()]
-    report.finding("stock", items="; ".join(items), **terms)
+    items = [say("text.stock_of", part=part, n=count) for part, count in stock["part", "stock"].drop_nulls().rows()]
+    if items:
+        report.finding("stock", items="; ".join(items), **terms)
+    report.worded_finding(rising_parts(report))
     columns: dict[str, Format] = {"part": "text", "demand": 0, "stock": 0}
+    if stock["at_recent_pace"].count():
+        columns["at_recent_pace"] = 0
     budget = report.fitted(BUDGET).drop_nulls("currency")
     in_money = ""
     if stock["cost"].count() and budget.height:

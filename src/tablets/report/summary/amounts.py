@@ -1,5 +1,6 @@
 """Ratios, ages and money as one would say them."""
 
+from datetime import date
 from typing import Any
 
 from tablets.report.labels import short_labels
@@ -71,6 +72,19 @@ def with_its_variable(report: Report, row: dict[str, Any]) -> str:
     name = name_of(report, row)
     variable = report.in_a_sentence(row["variable"])
     return report.quoted(name) if name.lower().startswith(variable.lower()) else f"{variable} {report.quoted(name)}"
+
+
+def period(report: Report, first_day: date, last_day: date) -> str:
+    """Word some whole months in the shortest way: "in May 2020", "in 2020", or "from May to July 2020"."""
+    say = report.say
+    first, last = say.month(first_day), say.month(last_day)
+    if first == last:
+        return say("summary.in_year", first=first)
+    if first_day.year != last_day.year:
+        return say("summary.in_months", first=first, last=last)
+    if (first_day.month, last_day.month) == (1, 12):
+        return say("summary.in_year", first=str(first_day.year))
+    return say("summary.in_months", first=say.month_name(first_day.month), last=last)
 
 
 def months_ahead(report: Report) -> str:

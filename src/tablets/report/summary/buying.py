@@ -1,4 +1,4 @@
-"""What to buy: which model, with what warranty, and what more deliveries would bring."""
+"""What bears on a purchase: which model fails least, what a warranty covers, and what more deliveries would bring."""
 
 from typing import Any
 
@@ -103,6 +103,16 @@ def more_deliveries(report: Report) -> list[str]:
         of_the_model = _covered(report, 1, model["variable"], model["level"])
         if other != which and of_the_model and len(sentences) <= MOST_NAMED:
             sentences.append(say("summary.of_another_model", model=name_of(report, model), **figures(of_the_model)))
+    return sentences + _what_it_counts(report, covered)
+
+
+def _what_it_counts(report: Report, covered: dict[str, float]) -> list[str]:
+    sentences = []
+    has_own_causes = "warranty_causes" in (report.fitted.settings("fit").get("spare_parts") or {})
+    if has_own_causes or report.fitted.has_two_populations:
+        sentences.append(report.say("summary.own_causes_covered" if has_own_causes else "summary.usual_causes_covered"))
+    if "cost" in covered and report.model and len(report.groups.levels(report.model)) > 1:
+        sentences.append(report.say("summary.one_price"))
     return sentences
 
 
@@ -122,12 +132,10 @@ def warranty(report: Report) -> list[str]:
     of_the_same, two_years = _to_be_bought(report, 2)
     if two_years and of_the_same == which:
         sentences.append(say("summary.warranty_of_two_years", **figures(two_years)))
-    if "cost" in first_year:
-        sentences.append(say("summary.warranty_worth"))
+    sentences += _what_it_counts(report, first_year)
     # The peak is the fleet's, and may not be that of one model.
-    if which == say("summary.like_these"):
-        for peak in report.fitted(HAZARD_SHAPE, pl.col("time") < 2 * (year_in(report.fleet.unit) or 0), shape="peak")[
-            "time"
-        ]:
-            sentences.append(say("summary.warranty_past_the_peak", age=age(report, peak)))
+    if which == say("summary.like_these") and report.fitted(HAZARD_SHAPE, shape="peak").height:
+        is_early = pl.col("time") < 2 * (year_in(report.fleet.unit) or 0)
+        for peak in report.fitted.findings("peak", is_early, verdict="stated"):
+            sentences.append(say("summary.warranty_past_the_peak", age=age(report, peak["time"])))
     return sentences

@@ -1,5 +1,6 @@
 """The summary's figures. They are half as wide as the others, and so fit a phone as they are."""
 
+import json
 from dataclasses import replace
 
 import polars as pl
@@ -21,6 +22,7 @@ from tablets.report.survival_charts import (
 from tablets.schema.columns import ALL
 from tablets.schema.decisions import COMPARISON, COMPARISON_CURVES, WARRANTY
 from tablets.schema.descriptive import OUTCOMES
+from tablets.schema.quality import NOTES
 from tablets.schema.small_samples import TURNBULL_CURVE
 from tablets.schema.watching import FAILURE_RATES, WORKLOAD
 
@@ -53,13 +55,23 @@ def lives(report: Report) -> Chart | None:
     styles: Styles = {}
     if report.fleet.interval_censored:
         curves = as_curve(report.fitted(TURNBULL_CURVE, life=life, variable=ALL))
-    elif 1 < models["level"].n_unique() <= _MOST_CURVES and not models["at_risk"].has_nulls():
+    elif (
+        1 < models["level"].n_unique() <= _MOST_CURVES
+        and not models["at_risk"].has_nulls()
+        and not _has_thin_ages(report)
+    ):
         curves, styles = by_level(report, as_curve(without_tails(models)), str(report.model))
     else:
         curves = shapes.as_steps(as_curve(with_origins(report, well_observed(report, life))), start=1)
     if curves.is_empty():
         return None
     return _small(survival_chart(report, curves, age_axis(report, max(curves["x"]), narrow=True), styles))
+
+
+def _has_thin_ages(report: Report) -> bool:
+    """Tell whether some model's own curve rests on ages at which few devices are observed."""
+    notes = report.fitted(NOTES, code="thin_ages_in_a_level")["details"]
+    return any(json.loads(details)["variable"] == report.model for details in notes)
 
 
 def rates(report: Report) -> Chart | None:

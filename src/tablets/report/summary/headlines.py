@@ -4,11 +4,13 @@ from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     age,
     months_ahead,
+    period,
 )
 from tablets.report.summary.results import leading_cause
 from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY
 from tablets.schema.decisions import WARRANTY
+from tablets.schema.watching import RATE_BY_YEAR
 
 _MOST_NUMBERS = 5
 _LEAST_NUMBERS = 4
@@ -32,7 +34,8 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
                 (say.percent(finding["estimate"]), say("number.share_failed", age=age(report, finding["time"])))
             )
     for rate in fitted.findings("rate", measure="rate"):
-        numbers.append((say.rounded(100 * rate["estimate"], 2), say("number.rate")))
+        months = period(report, *fitted(RATE_BY_YEAR).select("period", "last_day").row(-1))
+        numbers.append((say.rounded(100 * rate["estimate"], 2), say("number.rate", period=months)))
     numbers += [(share, say("number.cause", cause=cause)) for cause, share in leading_cause(report)]
     if cost:
         numbers.append((cost, say("number.budget")))
@@ -48,7 +51,8 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
     spare = [(say.number(row[name]), say(f"number.{name}")) for row in of_lives for name in ("events", "n")]
     for mean in fitted.findings("recurrence"):
         spare.append((say.ratio(mean["estimate"]), say("number.recurrence", age=age(report, mean["time"]))))
-    for share in fitted(WARRANTY, variable=ALL, months=12)["share_failed"]:
+    # Where there are two populations, that table counts only the causes under warranty.
+    for share in [] if fitted.has_two_populations else fitted(WARRANTY, variable=ALL, months=12)["share_failed"]:
         spare.append((say.percent(share), say("number.first_year")))
     for longest in fitted(KM_SUMMARY, life=fitted.first_life, variable=ALL)["rmean_limit"]:
         spare.append((age(report, longest), say("number.longest")))

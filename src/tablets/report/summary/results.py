@@ -6,21 +6,23 @@ import polars as pl
 
 from tablets.report import ratios
 from tablets.report.labels import short_labels
+from tablets.report.notes import why_withheld
 from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     MOST_NAMED,
     age,
     more_or_less,
     name_of,
+    period,
     roughly,
     with_its_variable,
 )
 from tablets.schema.columns import ALL
-from tablets.schema.curves import HAZARD_SHAPE, PIECEWISE_HAZARD
+from tablets.schema.curves import HAZARD_SHAPE, MEDIAN, PIECEWISE_HAZARD
 from tablets.schema.descriptive import OUTCOMES
 from tablets.schema.findings import FINDINGS
-from tablets.schema.repairs import FRAILTY
-from tablets.schema.watching import ALARMS, DOWNTIME, RATE_BY_YEAR
+from tablets.schema.repairs import AFTER_REPAIR_SUMMARY
+from tablets.schema.watching import ALARMS, DOWNTIME, RATE_BY_YEAR, RECENT_RATE
 
 _MOST_GROUP_SENTENCES = 4
 _MOST_LEVELS = 3
@@ -35,6 +37,7 @@ def how_long(report: Report) -> list[str]:
         say("summary.between_failures", age=age(report, finding["estimate"]))
         for finding in report.fitted.findings("between_failures")
     ]
+    sentences = sentences or why_withheld(report, "curves", MEDIAN)
     for finding in [] if sentences else report.fitted.findings("median"):
         if not finding["events"]:
             sentences.append(say("summary.no_deaths"))
@@ -49,9 +52,21 @@ def how_long(report: Report) -> list[str]:
             sentences.append(say("finding.counted", n=finding["n"], events=finding["events"]))
     for cause, share in leading_cause(report):
         sentences.append(say("summary.cause", cause=cause, share=share))
-    for finding in report.fitted.findings("second_life", ratios.IS_CLEAR, pl.col("estimate") > 0):
-        key = "summary.second_life_same_hands" if finding["source"] == FRAILTY.name else "summary.second_life"
-        sentences.append(say(key, amount=more_or_less(report, finding["estimate"])))
+    return sentences + _after_a_repair(report)
+
+
+def _after_a_repair(report: Report) -> list[str]:
+    """Compare at equal ages. A second life against a first would blame the repair for the device's wear."""
+    say = report.say
+    sentences = []
+    for finding in report.fitted.findings("after_repair", ratios.IS_CLEAR, pl.col("estimate") > 0):
+        for row in report.fitted(AFTER_REPAIR_SUMMARY).to_dicts():
+            is_brief = row["until"] and not row["to_the_end"]
+            when = (
+                say("summary.for_a_while", age=age(report, row["until"])) if is_brief else say("summary.after_a_repair")
+            )
+            key = "summary.repaired" if row["same_hands"] is None else "summary.repaired_same_hands"
+            sentences.append(say(key, when=when, amount=more_or_less(report, finding["estimate"])))
     return sentences
 
 
@@ -82,16 +97,33 @@ def trend(report: Report) -> list[str]:
     say = report.say
     sentences = []
     for rate in report.fitted.findings("rate", measure="rate"):
-        first, last = report.fitted(RATE_BY_YEAR).select("period", "last_day").row(-1)
-        n = say.rounded(100 * rate["estimate"], 2)
-        sentences.append(say("summary.rate", first=say.month(first), last=say.month(last), n=n))
-        changes = report.fitted.findings("rate", measure="rate_ratio")
-        for change in changes:
-            amount = more_or_less(report, change["estimate"] or 0)
-            sentences.insert(0, say(f"summary.rate_{change['verdict']}", amount=amount))
-        if not changes:
+        months = period(report, *report.fitted(RATE_BY_YEAR).select("period", "last_day").row(-1))
+        sentences.append(say("summary.rate", period=months, n=say.rounded(100 * rate["estimate"], 2)))
+        changes = [
+            say("summary.rate_changed", amount=more_or_less(report, change["estimate"]))
+            for change in report.fitted.findings("rate", ratios.IS_CLEAR, measure="rate_ratio")
+        ]
+        if changes := changes + latest_months(report):
+            sentences += [*changes, say("summary.rate_may_be_the_mix")]
+        elif report.fitted.findings("rate", measure="rate_ratio"):
+            sentences.append(say("summary.rate_unclear"))
+        else:
             sentences.append(say("summary.no_year_before"))
     return sentences
+
+
+def latest_months(report: Report) -> list[str]:
+    """Tell of a clear change in the last quarter, which a whole year's mean may hide, unless it is just the year's."""
+    for change in report.fitted.findings("rate", ratios.IS_CLEAR, measure="recent_rate_ratio"):
+        is_alike = pl.col("estimate").is_between(change["lower"], change["upper"])
+        if report.fitted.findings("rate", is_alike, measure="rate_ratio", verdict=change["verdict"]):
+            break
+        recent = report.fitted(RECENT_RATE).row(0, named=True)
+        months = period(report, recent["period"], recent["last_day"])
+        rate = report.say.rounded(100 * recent["rate"], 2)
+        amount = more_or_less(report, change["estimate"])
+        return [report.say("summary.rate_of_late", period=months, n=rate, amount=amount)]
+    return []
 
 
 def slow_places(report: Report) -> list[str]:
@@ -167,9 +199,25 @@ def _difference(report: Report, levels: pl.DataFrame) -> str:
     return say("summary.difference", these=whose(levels.to_dicts(), "level"), amount=amount, **against)
 
 
+def without_a_verdict(report: Report) -> list[str]:
+    """Name the social groups of which the records cannot tell. Unreported failures can also hide a difference."""
+    is_in_doubt = (pl.col("why_not") == "unreported").fill_null(False)
+    names = []
+    for levels in report.fitted(FINDINGS, pl.col("poorer").is_not_null()).partition_by("variable"):
+        (variable,) = short_labels([report.in_a_sentence(levels["variable"][0])])
+        if levels.filter(ratios.IS_CLEAR).is_empty():
+            names.append(variable)
+        elif in_doubt := [report.quoted(name_of(report, row)) for row in levels.filter(is_in_doubt).to_dicts()]:
+            names.append(f"{variable} {report.some_of(in_doubt, MOST_NAMED)}")
+    return [report.say("summary.no_verdict", groups=report.some_of(names, _MOST_LEVELS))] if names else []
+
+
 def no_difference(report: Report) -> list[str]:
     compared = report.fitted(FINDINGS, topic="group")
-    if compared.is_empty() or (compared["verdict"] == "not_comparable").all():
-        has_models = report.fitted.findings("comparison", variable=report.model or "")
-        return [report.say("summary.only_models")] if has_models else []
-    return [report.say("summary.only_elsewhere" if compared["clear_levels"].sum() else "summary.no_difference")]
+    if compared["clear_levels"].sum():
+        return [report.say("summary.only_elsewhere")]
+    alike = compared.filter(pl.col("poorer").is_null(), verdict="unclear")["variable"].unique(maintain_order=True)
+    if names := short_labels(map(report.in_a_sentence, alike)):
+        return [report.say("summary.no_difference", variables=report.some_of(names, _MOST_LEVELS))]
+    has_models = report.fitted.findings("comparison", variable=report.model or "")
+    return [report.say("summary.only_models")] if has_models and not compared["poorer"].count() else []

@@ -5,16 +5,17 @@ from datetime import timedelta
 import polars as pl
 
 from tablets.report.labels import short_labels
+from tablets.report.notes import why_withheld
 from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     MOST_NAMED,
     money,
     months_ahead,
+    roughly,
 )
-from tablets.report.words import plain
 from tablets.schema.columns import ALL
-from tablets.schema.forecast import ALL_MONTHS, BUDGET, FORECAST_BASIS, PARTS_NEEDED, SPARE_PARTS, STOCK
-from tablets.schema.repairs import FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
+from tablets.schema.forecast import ALL_MONTHS, BUDGET, FORECAST_BASIS, LOAN, PARTS_NEEDED, SPARE_PARTS, STOCK
+from tablets.schema.repairs import BREAK_EVEN, FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
 from tablets.units import DAYS_PER_UNIT
 
 _MOST_PARTS = 4
@@ -31,6 +32,10 @@ def policy_name(report: Report, replace_at: int | None) -> str:
 
 def repair_or_replace(report: Report) -> list[str]:
     say = report.say
+    if withheld := why_withheld(report, "repair", BREAK_EVEN):
+        return [*verdict_despite_bias(report), *_causes_in_doubt(report), *withheld]
+    if report.fitted(FRAILTY, "disagrees").height and report.fitted.findings("repair"):  # as older releases stored it
+        return [say("withheld.break_even", reason=say("note.break_even_contradicted"))]
     found = report.fitted.findings("repair", measure="break_even", variable=ALL)
     if not found:
         return []
@@ -55,17 +60,33 @@ def repair_or_replace(report: Report) -> list[str]:
         sentences.append(say("summary.always_pays"))
     else:
         sentences.append(say("summary.break_even", share=say.percent(share, 0)))
+    sentences += _causes_in_doubt(report)
+    if share < 1 and not policies["allows_for_holder"][0]:
+        sentences.append(say("summary.may_understate"))
+    return sentences
+
+
+def verdict_despite_bias(report: Report) -> list[str]:
+    """Tell what can still be said of a first repair where the break-even point is withheld."""
+    if not report.fitted(REPAIR_PRICES).height:
+        return []
+    verdicts = report.fitted(REPAIR_POLICIES, replace_at=2)["despite_bias"]
+    return [report.say(f"summary.first_repair_{verdict or 'unknown'}") for verdict in verdicts]
+
+
+def _causes_in_doubt(report: Report) -> list[str]:
+    """Name the causes whose repair does not clearly pay."""
+    causes = report.fitted(REPAIR_BY_CAUSE, pl.col("cause") != ALL).drop_nulls("cost_share")
+    sentences = []
     for verdict in ("does_not_pay", "even"):
-        causes = report.fitted(REPAIR_BY_CAUSE, pl.col("cause") != ALL, verdict=verdict)["cause"]
-        if names := [report.quoted(name) for name in short_labels(map(report.cause, causes))]:
-            sentences.append(say(f"summary.cause_{verdict}", causes=report.some_of(names, MOST_NAMED)))
-    if report.fitted(FRAILTY, "disagrees").height:
-        sentences.append(say("summary.repair_in_doubt"))
+        own = causes.filter(pl.col("verdict").fill_null("even") == verdict)["cause"]
+        if names := [report.quoted(name) for name in short_labels(map(report.cause, own))]:
+            sentences.append(report.say(f"summary.cause_{verdict}", causes=report.some_of(names, MOST_NAMED)))
     return sentences
 
 
 def _in_doubt(report: Report) -> list[str]:
-    """A caution, if the forecast missed its last backtest or has had too few."""
+    """Tell why the forecast's intervals are not to be relied on, if it missed its last backtest or has had too few."""
     if report.fitted(SPARE_PARTS, kind="backtest", cause=ALL, month=ALL_MONTHS, inside=False).height:
         return [report.say("summary.forecast_missed")]
     if report.fitted(FORECAST_BASIS, is_tested=False).height:
@@ -75,69 +96,98 @@ def _in_doubt(report: Report) -> list[str]:
 
 def what_to_order(report: Report) -> list[str]:
     say = report.say
-    stock = report.fitted(STOCK).sort("stock", descending=True, maintain_order=True)
+    stock = report.fitted(STOCK).drop_nulls("stock").sort("stock", descending=True, maintain_order=True)
     if stock.is_empty():
-        return []
-    items = [_so_many(report, part, say.number(n)) for part, n in stock.select("part", "stock").rows()]
-    sentences = [
-        say(
-            "summary.stock",
-            days=stock["lead_days"][0],
-            items=report.some_of(items, _MOST_PARTS),
-            chance=say.given_percent(stock["service_level"][0]),
-        )
+        return rising_parts(report)
+    items = [
+        _so_many(report, row["part"], say.number(row["stock"]), is_loan=row["is_loan"]) for row in stock.to_dicts()
     ]
+    if len(items) > _MOST_PARTS + 1:
+        items = [*items[:_MOST_PARTS], say("summary.more_parts", n=len(items) - _MOST_PARTS)]
+    days = stock["lead_days"][0]
+    sentences = [say("summary.stock", days=days, items=say.listed(items))]
+    sentences += _in_doubt(report) or [say("summary.stock_chance", chance=say.given_percent(stock["service_level"][0]))]
     currencies = report.fitted(BUDGET)["currency"].drop_nulls()
-    if len(currencies) and not stock["cost"].has_nulls():
-        sentences.append(say("summary.stock_cost", cost=money(report, float(stock["cost"].sum()), currencies[0])))
-    sentences += _after_the_lead_time(report, stock["part"][0], stock["lead_days"][0])
-    return sentences if report.fitted.findings("budget") else sentences + _in_doubt(report)
+    if len(currencies) and stock["cost"].count():
+        key = "summary.stock_cost_in_part" if stock["cost"].has_nulls() else "summary.stock_cost"
+        sentences.append(say(key, cost=money(report, float(stock["cost"].sum()), currencies[0])))
+    return sentences + (rising_parts(report) or _surge(report, stock["part"][0], days))
 
 
-def _after_the_lead_time(report: Report, part: str, lead_days: int) -> list[str]:
-    """The demand for one part over the whole forecast. With seasons, the next order may be far from this one."""
+def rising_parts(report: Report) -> list[str]:
+    """Give, for the parts whose stock is withheld, what their recent months call for."""
+    rising = report.fitted(STOCK).drop_nulls("at_recent_pace").sort("at_recent_pace", "part", descending=True)
+    items = [_so_many(report, part, roughly(report, round(n))) for part, n in rising["part", "at_recent_pace"].rows()]
+    if not items:
+        return []
+    return [report.say("summary.rising_parts", items=report.say.listed(items), days=rising["lead_days"][0])]
+
+
+def _surge(report: Report, part: str, lead_days: int) -> list[str]:
+    """Name the month in which a part is needed far more than in others. The next order may be far from this one."""
     rows = report.fitted(PARTS_NEEDED, part=part)
     months = rows.filter(pl.col("month") != ALL_MONTHS)
     if months.height * DAYS_PER_UNIT["months"] < 1.5 * lead_days or not (total := rows.filter(month=ALL_MONTHS)).height:
         return []
-    say = report.say
-    needed = plain(_so_many(report, part, say.rounded(round(total["expected"][0]))))
-    sentences = [say("summary.needed", months=months.height, parts=needed)]
     busiest = months.sort("expected", "month").row(-1, named=True)
-    if busiest["last_day"] and busiest["expected"] >= _A_SURGE * total["expected"][0] / months.height:
-        month = say.date(busiest["last_day"] - timedelta(days=15), "MMMM")
-        sentences.append(say("summary.surge", month=month))
-    return sentences
+    if not busiest["last_day"] or busiest["expected"] < _A_SURGE * total["expected"][0] / months.height:
+        return []
+    return [report.say("summary.surge", month=report.say.date(busiest["last_day"] - timedelta(days=15), "MMMM"))]
 
 
-def _so_many(report: Report, part: str, number: str) -> str:
+def _so_many(report: Report, part: str, number: str, *, is_loan: bool = False) -> str:
     say = report.say
-    if say.has(f"many.{part}") and part not in (report.fleet.own_causes or []) and number != "1":
-        return say("summary.items", n=number, parts=say(f"many.{part}"))
-    return say("summary.item", n=number, part=short_labels([report.part(part)])[0])
+    key = f"{'single' if number == '1' else 'many'}.{part}"
+    is_a_cause = part in (report.fleet.own_causes or []) or (part == LOAN and part in report.fitted.causes)
+    if say.has(key) and (is_loan or not is_a_cause):
+        return say("summary.items", n=number, parts=say(key))
+    return say(
+        "summary.item", n=number, part=short_labels([report.cause(part) if is_a_cause else report.part(part)])[0]
+    )
+
+
+def _left_out(report: Report, *, has_plans: bool) -> list[str]:
+    """Name what the budget has no money for."""
+    say = report.say
+    stock = report.fitted(STOCK)
+    unpriced = [
+        *report.fitted(BUDGET, pl.col("cost").is_null(), payer=ALL).sort("deaths", descending=True)["cause"],
+        *stock.filter(pl.col("cost").is_null(), pl.col("stock") > 0)["part"],
+    ]
+    names = [report.quoted(name) for name in short_labels(map(report.part, dict.fromkeys(unpriced)))]
+    items = [say("summary.unpriced", parts=report.some_of(names, _MOST_PARTS))] if names else []
+    if stock["is_loan"].any():
+        items.append(say("many.loan"))
+    if has_plans:
+        items.append(say("summary.planned_purchases"))
+    return [say("summary.budget_leaves_out", items=say.listed(items))] if items else []
 
 
 def budget(report: Report) -> list[str]:
     say = report.say
     planned = sum(report.fitted(FORECAST_BASIS)["planned_devices"].drop_nulls())
     and_planned = say("text.and_planned", n=planned) if planned else ""
+    doubt = _in_doubt(report)
+
+    def likely(lower: str, upper: str) -> str:
+        return "" if doubt else say("summary.likely", lower=lower, upper=upper)
+
     for finding in report.fitted.findings("budget"):
         rows = report.fitted(BUDGET, cause=ALL)
         cost, lower, upper = (
             money(report, finding[name], rows["currency"][0]) for name in ("estimate", "lower", "upper")
         )
-        failures = say.rounded(round(rows.filter(payer=ALL)["deaths"][0]))
-        sentences = [say("summary.budget", cost=cost, lower=lower, upper=upper, failures=failures, planned=and_planned)]
+        deaths = round(rows.filter(payer=ALL)["deaths"][0])
+        failures = say("summary.about_so_many", n=say.rounded(deaths)) if deaths > 1 else say("summary.one_at_most")
+        sentences = [
+            say("summary.budget", cost=cost, likely=likely(lower, upper), failures=failures, planned=and_planned)
+        ]
         for vendor in rows.filter(payer="vendor").drop_nulls("cost").to_dicts():
             sentences.append(say("summary.vendor_pays", cost=money(report, vendor["cost"], vendor["currency"])))
-        if report.fitted(FORECAST_BASIS, hazard="learnt").height:
-            sentences.append(say("summary.budget_allows_for_returns"))
-        sentences.append(say("summary.budget_covers"))
-        return sentences + _in_doubt(report)
+        return sentences + _left_out(report, has_plans=bool(planned)) + doubt
     for finding in report.fitted.findings("forecast"):
         expected, lower, upper = (say.rounded(round(finding[name])) for name in ("estimate", "lower", "upper"))
-        when = months_ahead(report)
-        figures = {"expected": expected, "lower": lower, "upper": upper, "when": when}
+        figures = {"expected": expected, "likely": likely(lower, upper), "when": months_ahead(report)}
         without = [] if report.fitted(REPAIR_PRICES).height else [say("summary.no_prices")]
-        return [*without, say("summary.no_budget", planned=and_planned, **figures)]
+        return [*without, say("summary.no_budget", planned=and_planned, **figures), *doubt]
     return []

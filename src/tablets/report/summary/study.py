@@ -28,7 +28,8 @@ def what_was_studied(report: Report) -> list[str]:
     if devices is None:
         return [say("finding.too_few")]
     models = report.groups.levels(report.model) if report.model else []
-    if not models:
+    named = sum(report.groups.size(str(report.model), model) or 0 for model in models)
+    if not models or (len(models) <= _MOST_MODELS_NAMED and named < devices):  # the rest would pass for those named
         of_models = ""
     elif len(models) > _MOST_MODELS_NAMED:
         of_models = say("summary.of_many_models", n=len(models))
@@ -74,10 +75,9 @@ def what_was_lost(report: Report) -> list[str]:
         return []
     # An order of a device that was never delivered leaves by a rule, but to a reader it is a loss like any other.
     is_lost = ~pl.col("step").is_in([*_TOTALS, *CHOSEN]) | (pl.col("step") == "unknown_serial")
+    sentences = []
     if lost := sum(of_rows.filter(is_lost)["count"]):
-        sentences = [say("summary.rows_lost", read=read, n=lost, share=say.percent(lost / read))]
-    else:
-        sentences = [say("summary.no_row_lost", read=read)]
+        sentences.append(say("summary.rows_lost", read=read, n=lost, share=say.percent(lost / read)))
     if filtered := of_rows.filter(step="not_selected")["count"].sum():
         sentences.append(say("summary.rows_filtered", n=filtered))
 
@@ -90,10 +90,7 @@ def what_was_lost(report: Report) -> list[str]:
         share = say.percent(left_out / whole)
         sentences.append(say(f"summary.{subject}_left_out", n=left_out, of=whole, share=share, reason=reason))
     for details in report.fitted(NOTES, code="failures_left_out")["details"]:
-        failures = json.loads(details)["n"]
-        sentences.append(
-            say("summary.failures_left_out", n=failures) if failures > 1 else say("summary.one_failure_left_out")
-        )
+        sentences.append(say("summary.failures_left_out", n=json.loads(details)["n"]))
     return [*sentences, *_unclassed_parts(report)]
 
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
-from tablets.report.summary.amounts import MOST_NAMED, more_or_less, name_of, roughly, with_its_variable
+from tablets.report.summary.amounts import MOST_NAMED, money, more_or_less, name_of, period, roughly, with_its_variable
 from tablets.schema.columns import ALL
 from tablets.schema.forecast import ALL_MONTHS, SPARE_PARTS
 from tablets.schema.watching import ALARMS, CONTRACT, UNIT_RATIOS, WATCHED_LEVELS, WORKLOAD
@@ -16,35 +16,53 @@ _LEAST_FAILURES = 20  # for a place to be called the busiest
 _MOST_KINDS = 3
 
 
+def leading_alarms(report: Report) -> pl.DataFrame:
+    """Return one alarm for each level, that of any cause if it has one, ranked by the cost or size of its excess."""
+    by_cost = [pl.col("excess_cost").fill_null(0), pl.col("excess")]
+    alarms = report.fitted(ALARMS).sort(pl.col("cause") == ALL, *by_cost, descending=True, maintain_order=True)
+    alarms = alarms.unique(["variable", "level"], keep="first", maintain_order=True)
+    return alarms.sort(by_cost, descending=True, maintain_order=True)
+
+
 def alarms(report: Report) -> list[str]:
     say = report.say
-    counts = report.fitted.findings("alarm", measure="levels")
     sentences = []
-    if counts and not counts[0]["estimate"]:
-        watched = report.fitted(WATCHED_LEVELS)["variable"].unique(maintain_order=True)
-        kinds = report.some_of([report.in_a_sentence(name) for name in watched], _MOST_KINDS)
-        sentences.append(say("summary.no_alarm", kinds=f" ({kinds})" if kinds else ""))
-    elif counts:
-        rows = report.fitted(ALARMS).sort(pl.col("cause") != ALL, -pl.col("excess"), maintain_order=True)
-        rows = rows.unique(["variable", "level"], keep="first", maintain_order=True).filter(pl.col("ratio") > 1)
-        # Those come first that have the most failures still to cause.
-        to_come = pl.col("in_service") * (pl.col("ratio") - 1)
-        told = rows.sort(to_come, "excess", descending=True, maintain_order=True).head(MOST_NAMED)
-        sentences += [_alarm(report, alarm) for alarm in told.to_dicts()]
-        if told["variable"].n_unique() > 1:
-            sentences.append(say("summary.alarms_overlap"))
-        if others := counts[0]["estimate"] - told.height:
-            sentences.append(say("summary.other_alarms" if told.height else "summary.unnamed_alarms", n=others))
-    lots = report.fitted(CONTRACT, "is_lot").sort("projected", descending=True, maintain_order=True)
-    for verdict in ("past", "on_course"):
-        share = "share" if verdict == "past" else "projected"
+    for count in report.fitted.findings("alarm", measure="levels"):
+        if count["estimate"]:
+            sentences += _named_alarms(report, round(count["estimate"]))
+        else:
+            watched = report.fitted(WATCHED_LEVELS)["variable"].unique(maintain_order=True)
+            kinds = report.some_of([report.in_a_sentence(name) for name in watched], _MOST_KINDS)
+            sentences.append(say("summary.no_alarm", kinds=f" ({kinds})" if kinds else ""))
+    lots = report.fitted(CONTRACT, "is_lot", "has_evidence")
+    for verdict, evidence, share in (("past", "least_share", "share"), ("on_course", "lower", "projected")):
         names = [
-            f"{report.quoted(name_of(report, lot))} ({say.percent(lot[share])})"
-            for lot in lots.filter(verdict=verdict).to_dicts()
+            say("summary.lot_share", lot=name_of(report, lot), share=say.percent(lot[share]), n=lot["devices"])
+            for lot in lots.filter(verdict=verdict).sort(evidence, descending=True, maintain_order=True).to_dicts()
         ]
         if names:
             limit = say.given_percent(lots["threshold"][0])
             sentences.append(say(f"summary.contract_{verdict}", lots=report.some_of(names, MOST_NAMED), limit=limit))
+    return sentences
+
+
+def _named_alarms(report: Report, alarmed: int) -> list[str]:
+    """Name the worst lot, month or workshop first. A model that was always worse has more excess, but is no news."""
+    say = report.say
+    ranked = leading_alarms(report).filter(pl.col("ratio") > 1).to_dicts()
+    if not ranked:
+        return [say("summary.unnamed_alarms", n=alarmed)]
+    worst_lot = [alarm for alarm in ranked if alarm["variable"] != report.model][:1]
+    ranked = [*worst_lot, *(alarm for alarm in ranked if alarm not in worst_lot)]
+    told = ranked[:MOST_NAMED]
+    sentences = [_alarm(report, alarm) for alarm in told]
+    if len({alarm["variable"] for alarm in told}) > 1:
+        sentences.append(say("summary.alarms_overlap"))
+    others = [with_its_variable(report, alarm) for alarm in ranked[MOST_NAMED : 2 * MOST_NAMED]]
+    if unnamed := alarmed - len(told) - len(others):
+        others.append(say("summary.one_more_group" if unnamed == 1 else "summary.more_groups", n=unnamed))
+    if others:
+        sentences.append(say("summary.other_alarms", groups=say.listed(others)))
     return sentences
 
 
@@ -54,6 +72,7 @@ def _alarm(report: Report, alarm: dict[str, Any]) -> str:
         "" if alarm["cause"] == ALL else say("finding.of_cause", cause=short_labels([report.cause(alarm["cause"])])[0])
     )
     in_service = alarm["in_service"]
+    cost = money(report, alarm["excess_cost"], alarm["currency"]) if alarm["excess_cost"] else ""
     return say(
         "summary.alarm",
         variable=report.variable(alarm["variable"]),
@@ -62,6 +81,7 @@ def _alarm(report: Report, alarm: dict[str, Any]) -> str:
         cause=cause,
         since=say.month(alarm["since"]),
         ratio=say.rounded(alarm["ratio"], 2),
+        cost=f"; {cost}" if cost else "",
         left=say("summary.in_service", n=report.count(in_service if in_service >= report.settings.min_cell else None))
         if in_service
         else say("summary.none_in_service"),
@@ -78,12 +98,14 @@ def technicians(report: Report) -> list[str]:
     elif places:
         first, *others = (place for place in places if place["failures"])
         share = say.percent(first["share"], 0)
-        period = {"first": say.month(first["period"]), "last": say.month(first["last_day"])}
+        months = period(report, first["period"], first["last_day"])
         a_month = roughly(report, first["per_month"])
-        sentences.append(say("summary.busiest", place=name_of(report, first), share=share, n=a_month, **period))
+        sentences.append(say("summary.busiest", place=name_of(report, first), share=share, n=a_month, period=months))
         if others:
             named = [f"{name_of(report, place)} ({roughly(report, place['per_month'])})" for place in others]
-            sentences.append(say("summary.next_busiest", places=say.listed(named)))
+            sentences.append(
+                say("summary.next_busiest" if len(named) > 1 else "summary.second_busiest", places=say.listed(named))
+            )
         sentences += _change_of_load(report, first["per_month"] / first["share"])
 
     kinds = report.fitted.findings("unit", measure="levels")

@@ -9,6 +9,7 @@ from tablets.report.charts.spec import Chart
 from tablets.report.content import Figure
 from tablets.report.notes import why_withheld
 from tablets.report.report import Report
+from tablets.report.sections import OF_THE_FLEET
 from tablets.report.summary import buying, charts, results, spending, study, trouble
 from tablets.report.summary.amounts import money
 from tablets.report.summary.headlines import headline_numbers
@@ -23,6 +24,7 @@ class Answer:
     text: str
     section: str  # that gives the details
     is_known: bool = True
+    population: str = ""  # the study or the whole fleet, where they differ
 
 
 @dataclass(frozen=True)
@@ -69,20 +71,26 @@ def summarise(report: Report) -> Summary:
             text = withheld if first == question else say("summary.withheld_as_above", question=first)
             return Answer(question, text, section, is_known=False)
         text = " ".join(sentences) or say(f"summary.no_{key}" if fitted.has_findings else "summary.not_stored")
-        return Answer(question, text, section, bool(sentences))
+        population = say("summary.of_the_fleet" if section in OF_THE_FLEET else "summary.of_the_study")
+        return Answer(question, text, section, bool(sentences), population if fitted.has_two_populations else "")
 
     to_do = [
         answer("model", "comparison", buying.model_to_buy(report)),
         answer("repair", "repair", spending.repair_or_replace(report)),
         answer("order", "spare_parts", spending.what_to_order(report), STOCK.name),
-        answer("forecast", "spare_parts", spending.budget(report), (BUDGET if fitted.settings("prices") else SPARE_PARTS).name),
+        answer(
+            "forecast",
+            "spare_parts",
+            spending.budget(report),
+            (BUDGET if fitted.settings("prices") else SPARE_PARTS).name,
+        ),
         answer("deliveries", "warranty", buying.more_deliveries(report)),
         answer("warranty", "warranty", buying.warranty(report)),
         answer("watch", "alarms", trouble.alarms(report)),
         answer("places", "units", trouble.technicians(report) + results.slow_places(report)),
     ]
     of_lives = "turnbull" if report.fleet.interval_censored else "curves"
-    groups = results.who_fails_more(report) or results.no_difference(report)
+    groups = [*(results.who_fails_more(report) or results.no_difference(report)), *results.without_a_verdict(report)]
     beside = [
         [answer("life", of_lives, results.how_long(report) + results.when_they_fail(report))],
         [answer("trend", "rates", results.trend(report)), answer("waits", "downtime", results.days_without(report))],

@@ -89,6 +89,22 @@ class Counts:
         counted = self._deaths if cause is None else self._deaths * (self._cause == cause)
         return Cells(month, pattern, band, days, np.bincount(self._cell_of_death, counted, len(month)))
 
+    def cells_without(self, causes: Sequence[int]) -> Cells:
+        """Return the cells with the deaths of any cause but those."""
+        month, pattern, band, days = self._cells
+        counted = self._deaths * ~np.isin(self._cause, causes)
+        return Cells(month, pattern, band, days, np.bincount(self._cell_of_death, counted, len(month)))
+
+    def deaths_so_far(self, variable: int) -> Floats:
+        """Return the deaths of known cause up to each month: months by levels by causes. Level 0 is no level."""
+        month, pattern, _band, _days = self._cells
+        level = self.level_of_pattern[variable].astype(np.intp) + 1
+        known = self._cause >= 0
+        cell = self._cell_of_death[known]
+        where = (month[cell] - self.months.start, level[pattern[cell]], self._cause[known].astype(np.intp))
+        shape = (len(self.months), int(level.max()) + 1, int(self._cause.max(initial=0)) + 1)
+        return sum_by(where, shape, self._deaths[known]).cumsum(axis=0)
+
     def month_of_nth_death(self, n: int) -> dict[int, int]:
         """For each cause that has had so many."""
         month = self._cells[0][self._cell_of_death]

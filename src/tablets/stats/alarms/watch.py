@@ -8,6 +8,7 @@ import numpy as np
 from tablets.stats.alarms.cells import Cells, Counts
 from tablets.stats.alarms.evidence import LEAST_DEATHS, WINDOWS, Evidence, strongest_evidence
 from tablets.stats.alarms.expected import expected_and_variance, expected_from_others
+from tablets.stats.alarms.parts import parts_of
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import distinct_combinations
 
@@ -54,11 +55,12 @@ class Watched:
 
 def watch(counts: Counts, model: int | None, false_alarms: float) -> Watched:
     """`model` is the variable whose levels are the others' strata. Half of `false_alarms` goes to the single causes."""
-    of_any_cause = _Watch(counts, model, None)
+    models = None if model is None else _Models(counts, model)
+    of_any_cause = _Watch(counts, models, None)
     first_month = int(of_any_cause.cells.month[np.flatnonzero(of_any_cause.cells.deaths)[0]])
     reached = counts.month_of_nth_death(LEAST_DEATHS)
     causes = sorted(reached, key=lambda cause: (reached[cause], cause))[:MOST_CAUSES]
-    of_causes = {cause: _Watch(counts, model, cause) for cause in causes}
+    of_causes = {cause: _Watch(counts, models, cause) for cause in causes}
 
     alarms: list[Alarm] = []
     for number, month in enumerate(range(first_month, counts.months.stop), 1):
@@ -72,12 +74,36 @@ def watch(counts: Counts, model: int | None, false_alarms: float) -> Watched:
     return Watched(alarms, [observed for observed, _ in totals], [expected for _, expected in totals])
 
 
+class _Models:
+    """Models are compared only in the parts that they share, as far as the records up to a month show those."""
+
+    def __init__(self, counts: Counts, variable: int) -> None:
+        self.variable = variable
+        self._counts = counts
+        self._deaths = counts.deaths_so_far(variable)
+        self._without: tuple[list[int], Cells] | None = None  # the last that was asked for
+
+    def comparable(self, cells: Cells, cause: int | None, known_by: int) -> Cells:
+        """Return, of one cause, the cells of the models that have had it; of any, all without the unshared causes."""
+        parts = parts_of(self._deaths[known_by - self._counts.months.start])
+        if cause is not None:
+            model = self._counts.level_of_pattern[self.variable][cells.pattern]
+            return cells[parts.has[model + 1, cause]]
+        unshared = np.flatnonzero(parts.lacks.any(axis=0)).tolist()
+        if not unshared:
+            return cells
+        if self._without is None or self._without[0] != unshared:
+            self._without = unshared, self._counts.cells_without(unshared)
+        return self._without[1]
+
+
 class _Watch:
     """Of one cause, or of any."""
 
-    def __init__(self, counts: Counts, model: int | None, cause: int | None) -> None:
+    def __init__(self, counts: Counts, models: _Models | None, cause: int | None) -> None:
         self._counts = counts
-        self._model = model
+        self._models = models
+        self._model = models.variable if models else None
         self._cause = cause
         self.cells = counts.cells(cause)
         # A pattern's level is -1 once it has had its alarm.
@@ -86,17 +112,25 @@ class _Watch:
 
     def alarms_of(self, month: int, chance: float) -> Iterator[Alarm]:
         """The strongest first. Its devices are then set apart, so that no level is blamed for holding some of them."""
-        cells = self.cells.between(month - LEARNT_FROM + 1, month)
-        recent = cells.between(month - WINDOWS[-1] + 1, month)
+        recent = self.cells.between(month - WINDOWS[-1] + 1, month)
         if recent.deaths.sum() < LEAST_DEATHS:
             return
         levels = self._counts.level_of_pattern
         varying = [variable for variable, level in enumerate(levels) if np.ptp(level[recent.pattern])]
         within_models = [variable for variable in varying if variable != self._model]
         for variables in (within_models, [variable for variable in varying if variable == self._model]):
-            while clear := self._clear(cells, month, variables, chance / max(len(varying), 1)):
+            if not variables:
+                continue
+            cells = self._cells_for(variables[0], month).between(month - LEARNT_FROM + 1, month)
+            while cells.deaths.any() and (clear := self._clear(cells, month, variables, chance / len(varying))):
                 variable = min(clear, key=lambda variable: clear[variable].p)
                 yield self._raise(variable, clear[variable], month, recent)
+
+    def _cells_for(self, variable: int, known_by: int) -> Cells:
+        """Any other variable is compared within models, and so among devices that have the same parts."""
+        if self._models is None or variable != self._model:
+            return self.cells
+        return self._models.comparable(self.cells, self._cause, known_by)
 
     def _clear(self, cells: Cells, month: int, variables: list[int], chance: float) -> dict[int, Evidence]:
         """By Bonferroni's rule over each variable's tests."""
@@ -119,7 +153,12 @@ class _Watch:
         is_own = self._counts.level_of_pattern[variable] == evidence.level
         in_service = recent.month[is_own[recent.pattern]]
         first_month = int(in_service[in_service > month - evidence.months].min())
-        then, since = (self._path(variable, is_own, first_month, last) for last in (month, self._counts.months[-1]))
+        last_month = self._counts.months[-1]
+        cells = self._cells_for(variable, month)
+        then = self._path(cells, variable, is_own, first_month, month)
+        if self._cause is None:  # a part that only later proved to be its own is no part of its excess
+            cells = self._cells_for(variable, last_month)
+        since = self._path(cells, variable, is_own, first_month, last_month)
         self._untested[variable][is_own] = -1
         # A bad model stays among the others. If it did not, every model but the best would have its alarm in turn.
         if variable != self._model:
@@ -136,8 +175,8 @@ class _Watch:
         of_either = np.bincount(level, cells.days) + own_days.sum() - of_both
         return bool(np.any(of_both[1:] > _SAME_DEVICES * of_either[1:]))
 
-    def _path(self, variable: int, is_own: Flags, first_month: int, last_month: int) -> Path:
-        cells = self.cells.between(first_month - LEARNT_FROM, last_month)
+    def _path(self, cells: Cells, variable: int, is_own: Flags, first_month: int, last_month: int) -> Path:
+        cells = cells.between(first_month - LEARNT_FROM, last_month)
         strata = self._strata[variable]
         is_before = is_own[cells.pattern] & (cells.month < first_month)
         cells = cells[np.isin(strata, strata[is_own])[cells.pattern] & ~is_before]
@@ -148,8 +187,9 @@ class _Watch:
 
     def totals(self, variable: int) -> tuple[Floats, Floats]:
         level_of_pattern = self._counts.level_of_pattern[variable]
-        level: Integers = level_of_pattern[self.cells.pattern] + 1
+        cells = self._cells_for(variable, self._counts.months[-1])
+        level: Integers = level_of_pattern[cells.pattern] + 1
         everything = np.zeros((1, len(level)), dtype=np.intp)
-        expected, _ = expected_and_variance(self.cells, self._strata[variable][self.cells.pattern], everything, 1)
+        expected, _ = expected_and_variance(cells, self._strata[variable][cells.pattern], everything, 1)
         size = level_of_pattern.max() + 2
-        return np.bincount(level, self.cells.deaths, size)[1:], np.bincount(level, expected, size)[1:]
+        return np.bincount(level, cells.deaths, size)[1:], np.bincount(level, expected, size)[1:]
