@@ -310,6 +310,9 @@ def trial(folder, seed, spoiler, clean=None):
     if spoiler in (handed_on, teachers, unknown_roles):
         # The study's own rules leave those devices out, so its two answers are of a smaller sample.
         right = {name: figure for name, figure in right.items() if name not in ("median life", "ratio of the models")}
+    if spoiler is open_orders:
+        # An order that is still open is a longer wait, whatever else it leaves the same.
+        right = {name: figure for name, figure in right.items() if name != "wait"}
     off = {name: spoiled[name] / right[name] for name in right.keys() & spoiled.keys()}
     wrong = {name: round(ratio, 3) for name, ratio in off.items() if abs(ratio - 1) > 0.1}
     if right.keys() <= spoiled.keys():

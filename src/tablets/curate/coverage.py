@@ -18,6 +18,7 @@ _SLIP_OF_A_MONTH = timedelta(days=20)  # a month, less the days that a repair ta
 _LEAST_SEEN_LAST = 20  # for each date that is later
 # Of the device-days. With more before the first order, a forgotten export would change every answer.
 _MOST_UNRECORDED = 1 / 3
+_LEAST_RECORDED = timedelta(days=731)  # which the forecast needs to learn the seasons
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def coverage_of_orders(holdings: pl.DataFrame, orders: pl.DataFrame, config: Con
     if silent_days and _no_orders_before(first_order) not in config.quality.confirmed:
         records_from = first_order
         unrecorded = recorded.held[:silent_days].sum() / recorded.held.sum()
-        notes.append(_note_late_start(records_from, first, unrecorded))
+        notes.append(_note_late_start(records_from, first, last_order, unrecorded))
         first = records_from
 
     covered = activity(first, last_order)
@@ -150,8 +151,8 @@ def _no_orders_before(first_order: date) -> str:
     return f"no orders before {first_order}"
 
 
-def _note_late_start(first_order: date, start: date, unrecorded: float) -> Note:
-    if unrecorded > _MOST_UNRECORDED:
+def _note_late_start(first_order: date, start: date, last_order: date, unrecorded: float) -> Note:
+    if unrecorded > _MOST_UNRECORDED or last_order - first_order < _LEAST_RECORDED:
         message = _(
             "ot: the orders begin on {first_order}, long after {start}, and so miss {share:.0%} of the devices' time "
             "in service. Add the export of the earlier orders. If there is none, write records_from = {first_order} "

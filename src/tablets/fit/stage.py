@@ -74,7 +74,7 @@ def run(job: Job) -> Summary:
     write_declared(job.target, ANALYSES, pl.DataFrame(sorted(stored), ANALYSES.schema, orient="row"))
 
     summary: Summary = []
-    skipped_for: dict[str, list[str]] = {}
+    skipped_for: dict[tuple[str, str], list[str]] = {}
     for name in NAMES:
         if name in others:
             _keep_notes(job, name)
@@ -83,9 +83,10 @@ def run(job: Job) -> Summary:
         summary += remarks[name].summary
         for note in remarks[name].notes:
             if note.kind == "skipped":
-                skipped_for.setdefault(note.message, []).append(name)
-    for why, skipped in skipped_for.items():
-        summary.append((_("Skipped"), joined(": ", [", ".join(skipped), why])))
+                label = _("Withheld") if note.doubts else _("Skipped")
+                skipped_for.setdefault((label, note.message), []).append(name)
+    for (label, why), skipped in skipped_for.items():
+        summary.append((label, joined(": ", [", ".join(skipped), why])))
     if others and not job.only:
         summary.append((_("Run again"), _("{names}; the other analyses are as they were", names=", ".join(names))))
     return summary

@@ -5,6 +5,7 @@ E in it, their number there is negative binomial, with the size n and the mean E
 less silent, but do not hide it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import exp, lgamma, log, log1p
 
@@ -18,6 +19,8 @@ _DAYS_COMPARED = 90
 _LEAST_ACTIVE_DAYS = 20
 _SHORTEST_END = 10  # days
 _CHANCE_AT_THE_END = 1e-3
+_CHANCE_OF_A_STRAY = 0.01
+_LEAST_WEEKS = 8
 _SHORTEST_GAP = 14
 _CHANCE_OF_ANY_GAP = 2e-3
 # New devices take time to break, so a silent start must be longer and less likely, against the very first orders.
@@ -43,23 +46,28 @@ class Activity:
     def backwards(self) -> "Activity":
         return Activity(self.orders[::-1], self.held[::-1], self.is_holiday[::-1])
 
-    def chance_of_silence(self, stretch: range, beside: range, covered: range, trend: float = 1) -> float:
+    def chance_of_silence(
+        self, stretch: range, beside: range, covered: range, *, trend: float = 1, by_week: bool = False
+    ) -> float:
         """Return the chance of so few orders in `stretch`, at the rate of the days `beside` it; 1 if they are not few.
 
         `covered` holds the days whose orders are known to be on record, and `trend` multiplies that rate.
+        `by_week` credits a busy fleet with more than one batch a day, if its weekly totals are that regular.
         """
-        active_days = np.count_nonzero(_of(self.orders, beside))
+        batches = int(np.count_nonzero(_of(self.orders, beside)))
+        if by_week:
+            batches = max(batches, _independent_batches(_of(self.orders, beside)))
         held_beside = _of(self.held, beside).mean()
         if not held_beside:
             return 1.0
         # New devices may fail less than old ones, so more devices are not counted on to bring more orders.
         in_service = min(_of(self.held, stretch).mean() / held_beside, 1)
         season = self._season(stretch, beside, covered)
-        expected = active_days * len(stretch) / len(beside) * in_service * season * trend
-        observed = _of(self.orders, stretch).sum() * active_days / _of(self.orders, beside).sum()
+        expected = batches * len(stretch) / len(beside) * in_service * season * trend
+        observed = _of(self.orders, stretch).sum() * batches / _of(self.orders, beside).sum()
         if observed >= _SILENT * expected:
             return 1.0
-        return _negative_binomial_up_to(int(observed), active_days, expected)
+        return _negative_binomial_up_to(int(observed), batches, expected)
 
     def fall_towards(self, beside: range, days: int) -> float:
         """Return the rate of `beside` over that of so many days before it, if it is lower; or else 1."""
@@ -93,6 +101,14 @@ def _of(values: NDArray[np.generic], days: range) -> NDArray[np.int64]:
     return values[days.start : days.stop].astype(np.int64)
 
 
+def _independent_batches(orders: Counts) -> int:
+    """Return the orders over the dispersion of their weekly totals, variance / mean, which is taken as 1 at least."""
+    weeks = orders[len(orders) % 7 :].reshape(-1, 7).sum(axis=1)
+    if len(weeks) < _LEAST_WEEKS or not weeks.any():
+        return 0
+    return int(orders.sum() / max(weeks.var(ddof=1) / weeks.mean(), 1))
+
+
 def _negative_binomial_up_to(count: int, size: int, mean: float) -> float:
     """Return P(X ≤ count). It is written out since scipy takes longer to load than this stage does to run."""
     odds = mean / size
@@ -104,34 +120,46 @@ def _negative_binomial_up_to(count: int, size: int, mean: float) -> float:
 
 def silent_end(activity: Activity) -> int:
     """Return how many days at the end are silent, but for stray orders."""
-    return _silent_last_days(activity, _SHORTEST_END, _CHANCE_AT_THE_END, _DAYS_COMPARED, _LEAST_ACTIVE_DAYS)
+    stop = len(activity.orders)
+    for cut, beside, covered in _cuts(activity, _DAYS_COMPARED, _LEAST_ACTIVE_DAYS):
+        # Once the end is known to be silent, less is needed to take one more order for a stray.
+        is_first_cut = stop == len(activity.orders)
+        shortest, chance = (
+            (_SHORTEST_END, _CHANCE_AT_THE_END) if is_first_cut else (_LONG_WEEKEND + 1, _CHANCE_OF_A_STRAY)
+        )
+        stretch = range(cut, stop)
+        if len(stretch) >= shortest and activity.chance_of_silence(stretch, beside, covered, by_week=True) < chance:
+            stop = cut
+    return len(activity.orders) - stop
 
 
 def silent_start(activity: Activity) -> int:
     """Return how many days at the start are silent, but for stray orders."""
-    return _silent_last_days(activity.backwards(), _SHORTEST_START, _CHANCE_AT_THE_START, 0, _ACTIVE_DAYS_AT_THE_START)
-
-
-def _silent_last_days(activity: Activity, shortest: int, chance: float, days_compared: int, least_active: int) -> int:
-    """Go back through the days with orders, and cut after each that a silence follows."""
-    active = np.flatnonzero(activity.orders)
-    most_strays = max(_MOST_STRAYS * activity.orders.sum(), _MOST_STRAYS_IN_A_SMALL_FLEET)
+    activity = activity.backwards()
     stop = len(activity.orders)
-    strays = 0
-    for place in range(len(active) - 1, _ACTIVE_DAYS_AT_THE_START - 2, -1):
-        cut = active[place] + 1
-        first_compared = min(active[max(place + 1 - least_active, 0)], max(cut - days_compared, active[0]))
+    for cut, beside, covered in _cuts(activity, 0, _ACTIVE_DAYS_AT_THE_START):
         stretch = range(cut, stop)
-        beside = range(first_compared, cut)
-        if len(stretch) >= shortest:
-            # A rate that was already dying away may go on doing so. Read backwards, that is a fleet that wears out.
+        if len(stretch) >= _SHORTEST_START:
+            # A fleet that wears out has ever fewer orders towards its start.
             trend = activity.fall_towards(beside, len(stretch))
-            if activity.chance_of_silence(stretch, beside, range(active[0], cut), trend) < chance:
+            if activity.chance_of_silence(stretch, beside, covered, trend=trend) < _CHANCE_AT_THE_START:
                 stop = cut
-        strays += activity.orders[active[place]]
-        if strays > most_strays:
-            break
-    return int(len(activity.orders) - stop)
+    return len(activity.orders) - stop
+
+
+def _cuts(activity: Activity, days_compared: int, least_active: int) -> Iterator[tuple[int, range, range]]:
+    """Go back through the days with orders, as far as the later ones could all be strays.
+
+    Yield the day after each, the days to compare with before it, and all the days before it.
+    """
+    active = np.flatnonzero(activity.orders).tolist()
+    most_strays = max(_MOST_STRAYS * activity.orders.sum(), _MOST_STRAYS_IN_A_SMALL_FLEET)
+    strays = 0
+    while len(active) >= _ACTIVE_DAYS_AT_THE_START and strays <= most_strays:
+        cut = active[-1] + 1
+        first_compared = min(active[-least_active:][0], max(cut - days_compared, active[0]))
+        yield cut, range(first_compared, cut), range(active[0], cut)
+        strays += activity.orders[active.pop()]
 
 
 def silent_gaps(activity: Activity) -> list[range]:
