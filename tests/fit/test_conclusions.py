@@ -219,7 +219,8 @@ def test_the_median_is_withheld_if_many_devices_may_have_failed_before_the_recor
     study = study_of_programme(programme(1000))
     entry = (pl.lit(records_from) - pl.col("start").dt.date()).dt.total_days().clip(0).cast(pl.Float64)
     lives = study.lives.with_columns(entry.alias(ENTRY)).filter(pl.col(ENTRY) < pl.col("duration"))
-    study = replace(study, lives=lives, fleet=replace(study.fleet, late_entry=True, records_from=records_from))
+    fleet = replace(study.fleet, late_entry=True, records_from=records_from)
+    study = replace(study, lives=lives, fleet=fleet, holdings=pl.LazyFrame())
     tables = concluded(study, ["curves"])
     assert tables["km_summary"].filter(life=1)["median"].is_null().all() == is_withheld
     assert row(tables["findings"], topic="median")["measure"] == ("deaths" if is_withheld else "median")

@@ -61,7 +61,8 @@ def notes_withholding_the_median(study: Study) -> list[Note]:
 def _note_earlier_failures(study: Study) -> list[Note]:
     """Withhold the median where more than a few first lives began before the orders, and may have ended already."""
     records_from = study.fleet.records_from
-    if study.fleet.source != "tables" or records_from is None:
+    # Ready-made lives say for themselves which is the first.
+    if study.holdings is None or records_from is None:
         return []
     share = study.first_lives.select((pl.col("start").dt.date() < records_from).mean()).item()
     if share <= MATERIAL_SHARE:

@@ -21,7 +21,7 @@ _LEAST_DEATHS_OF_SUBSTITUTES = 10
 _LEAST_DISAGREEMENT = 1.1
 # A disagreement withholds the break-even point, which a sound fleet should hardly ever lose. Where repairs do harm,
 # that pull towards 1 puts the check below the model, so a gap on that side needs more evidence.
-_SIGNIFICANCE_ABOVE = 0.01
+_SIGNIFICANCE_ABOVE = 0.005
 _SIGNIFICANCE_BELOW = 0.001
 
 

@@ -41,7 +41,7 @@ class Fitted:
         has_its_own = has_table(folder, FLEET_OUTCOMES.name)
         self.fleet_groups = self._groups_in(FLEET_OUTCOMES, min_cell) if has_its_own else self.groups
         # Then the fleet's figures count every repair, and the study's only the failures that end a life.
-        self.has_two_populations = has_its_own and self.fleet.source == "tables"
+        self.has_two_populations = has_its_own and "tables" in self.fleet.profile.vocabulary
         self.has_findings = has_table(folder, FINDINGS.name)  # if not, they are drawn from the other tables
         self.lives = self.groups.lives
         self.first_life = self.groups.first_life

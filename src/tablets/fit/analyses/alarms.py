@@ -196,8 +196,9 @@ def _add_contract(results: Results, fleet: Study, contract: Contract) -> None:
         has_withheld |= bool(is_withheld.any())
         for bound in (projected, lower, upper):
             bound[is_withheld] = np.nan
+        if_all_fail = (lots.failed + lots.running)[seen] / lots.devices[seen]
         verdict = np.select(
-            [share > contract.share, lower > contract.share, upper <= contract.share],
+            [share > contract.share, lower > contract.share, np.fmin(upper, if_all_fail) <= contract.share],
             ["past", "on_course", "within"],
             "unclear",
         )

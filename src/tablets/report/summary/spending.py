@@ -168,6 +168,8 @@ def budget(report: Report) -> list[str]:
     planned = sum(report.fitted(FORECAST_BASIS)["planned_devices"].drop_nulls())
     and_planned = say("text.and_planned", n=planned) if planned else ""
     doubt = _in_doubt(report)
+    if not doubt and report.fitted(STOCK)["at_recent_pace"].count():
+        doubt = [say("summary.budget_with_rising_parts")]
 
     def likely(lower: str, upper: str) -> str:
         return "" if doubt else say("summary.likely", lower=lower, upper=upper)
