@@ -59,6 +59,8 @@ class Profile:
     causes: tuple[str, ...] | None = None  # None is those in the records
     replacing_causes: tuple[str, ...] = CAUSES_WITHOUT_PARTS  # which cost a new device, unless they have a price
     parts_of: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the causes that take more than one part
+    # The classes of parts that a cause's price stands for. One that has no price takes that of the first such cause.
+    priced_with: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     # Without these, they are chosen from the lives.
     usual_horizon: float | None = None
@@ -98,6 +100,10 @@ CEIBAL = Profile(
     predictors=("model", "cohort", "grade"),
     causes=(*CAUSES_OF_PARTS, *CAUSES_WITHOUT_PARTS),
     parts_of={"module_board": ("board", "module")},
+    priced_with={
+        "module": ("module", "screen", "touchscreen"),
+        "module_board": ("board", "module", "screen", "touchscreen"),
+    },
     usual_horizon=365.0,
     life_table_step=90,
     age_bands=(0, 3 * _MONTH, 6 * _MONTH, 12 * _MONTH, 24 * _MONTH),
@@ -119,7 +125,7 @@ def profile_of_tables(
     if holders != "pupils" or own_causes is not None:
         profile = replace(profile, vocabulary=("tables",))
     if own_causes is not None:
-        profile = replace(profile, causes=(*(own_causes or [UNKNOWN_CAUSE]), *CAUSES_WITHOUT_PARTS), parts_of={})
+        profile = replace(profile, causes=(*(own_causes or [UNKNOWN_CAUSE]), *CAUSES_WITHOUT_PARTS), parts_of={}, priced_with={})
 
     at_start = [name for name in own_covariates if name not in known_at_end]
     own_terms = [(name,) for name in at_start if name not in of_repairs]

@@ -163,7 +163,7 @@ def test_ready_made_lives_that_fail_on_arrival_count_in_the_rates(tmp_path):
 
 def test_a_price_of_no_part_is_refused(tmp_path):
     records = spoiled.clean_fleet(3, devices=300)
-    with pytest.raises(UserError, match='no cause "batteria". Did you mean "batería"'):
+    with pytest.raises(UserError, match=r'no cause "batteria"\. Did you mean "batería"'):
         build(
             replace(records, config=records.config.replace("batería", "batteria")).write(tmp_path),
             "fit",

@@ -43,16 +43,16 @@ def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran):
     before = snapshot(folder / "data/fit")
     configure(folder, PLAN)
     build(folder, "fit")
-    assert ran == ["spare_parts"]
+    assert sorted(ran) == ["alarms", "spare_parts", "warranty"]
     edit(folder / "config/study.toml", "labour = 12", "labour = 20")
     configure(folder, "[fit.repair]\nhorizon_years = 2")
     build(folder, "fit")
-    assert sorted(ran[1:]) == ["repair", "spare_parts", "warranty"]
+    assert sorted(ran[3:]) == ["alarms", "repair", "spare_parts", "warranty"]
     rerun = snapshot(folder / "data/fit")
     assert rerun["warranty.parquet"] != before["warranty.parquet"]
 
     build(folder, "fit", forced=("fit",))
-    assert sorted(ran[4:]) == NAMES
+    assert sorted(ran[7:]) == NAMES
     assert snapshot(folder / "data/fit") == rerun
 
 

@@ -75,8 +75,8 @@ def coverage_of_orders(holdings: pl.DataFrame, orders: pl.DataFrame, config: Con
     covered = activity(first, last_order)
     gaps = silent_gaps(covered)
     for gap in gaps:
-        days = (first + timedelta(days=int(day)) for day in (gap[0], gap[-1]))
-        notes.append(_note_gap(*days, doubts=_doubts(covered, gaps)))
+        gap_begins, gap_ends = (first + timedelta(days=int(day)) for day in (gap[0], gap[-1]))
+        notes.append(_note_gap(gap_begins, gap_ends, _doubts(covered, gaps)))
     return Coverage(records_from, end, notes)
 
 

@@ -66,7 +66,8 @@ def note_failures_on_the_last_day(lives: pl.DataFrame) -> list[Note]:
         return []
     message = _(
         "{n} failures are dated on the last day of the records, {last_day}, against at most {most} on the days before. "
-        "That may be when the devices were last seen, and not when they failed. Correct their dates.",
+        "That may be when the devices were last seen, and not when they failed. Correct their dates, or set an "
+        "earlier `end` under [study].",
         n=failures,
         last_day=last_day,
         most=most,
@@ -126,13 +127,13 @@ def note_unknown_parts(spells: pl.DataFrame, lives: pl.DataFrame, fatal_causes: 
     in_first_lives = unknown.join(first_lives, on="serial").filter(
         pl.col("end").dt.date() <= pl.col("life_end").dt.date()
     )
-    missed_first = in_first_lives["chance_fatal"].sum()
-    missed = unknown.join(first_lives, on="serial", how="semi")["chance_fatal"].sum()
+    missed_first = float(in_first_lives["chance_fatal"].sum())
+    missed = float(unknown.join(first_lives, on="serial", how="semi")["chance_fatal"].sum())
     doubts = []
     # Most answers are of the first lives, so the later ones may miss twice the share.
     if unknown.height >= _LEAST_ROWS and (
-        missed_first > MATERIAL_SHARE * (missed_first + lives.filter(life=1)["event"].sum())
-        or missed > 2 * MATERIAL_SHARE * (missed + lives["event"].sum())
+        missed_first > MATERIAL_SHARE * (missed_first + lives.filter("event", life=1).height)
+        or missed > 2 * MATERIAL_SHARE * (missed + lives.filter("event").height)
     ):
         doubts.append(Doubt.LIVES)
     last_year = repairs.filter(pl.col("end") > end - _YEAR).select(is_unknown).to_series()

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from tablets.config.decisions import Prices
-from tablets.config.study import FATAL_PARTS, MINOR
+from tablets.config.study import MINOR
 from tablets.fit.prices import costs_by_cause, price_of
 from tablets.fit.service import day_of, factor_of, last_day_of
 from tablets.fit.study import Study
@@ -18,8 +18,6 @@ from tablets.units import DAYS_PER_YEAR
 
 # Multiples of it, less their whole part, fill the interval from 0 to 1 more evenly than random numbers do.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
-# The classes of the parts that the price of each of Ceibal's causes stands for.
-_PRICED_WITH = {"module": ("module", "screen", "touchscreen"), "module_board": FATAL_PARTS}
 
 
 @dataclass(frozen=True)
@@ -93,8 +91,8 @@ def repair_costs(fleet: Study, usage: Usage, prices: Prices) -> Floats:
         taken = usage.in_the_repair[number]
         if cause in fleet.profile.replacing_causes:
             costs[number] += (taken * price) @ (np.array(usage.parts) != SUBSTITUTE)
-        elif cause in _PRICED_WITH and fleet.fleet.own_causes is None:
-            costs[number] += (taken * price) @ ~np.isin(usage.parts, _PRICED_WITH[cause])
+        elif cause in fleet.profile.priced_with:
+            costs[number] += (taken * price) @ ~np.isin(usage.parts, fleet.profile.priced_with[cause])
         else:
             is_priced = cause not in fleet.fleet.minor_parts or not np.isnan(price_of(fleet, prices, cause))
             costs[number] = taken @ price + prices.labour * (1 if is_priced else min(taken @ (price > 0), 1))

@@ -18,7 +18,7 @@ def fault_of(study: Study, prices: Prices) -> str | None:
     """Why the prices do not fit the study's causes, if they do not."""
     causes = study.causes or [ALL]
     known = [*(study.profile.causes or ()), *causes]
-    minor = [*study.fleet.minor_parts, *Parts().minor] if study.fleet.source == "tables" else []
+    minor = [*study.fleet.minor_parts, *Parts().minor]
     unknown = [cause for cause in prices.parts if cause not in known and not find_level(cause, minor)]
     if unknown and unknown[0] in FATAL_PARTS and "module" in known:
         return _(
@@ -50,9 +50,8 @@ def price_of(study: Study, prices: Prices, part: str) -> float:
         return prices.parts[key]
     if part in (SUBSTITUTE, LOAN):
         return prices.device
-    if part in ("screen", "touchscreen") and study.fleet.source == "tables" and study.fleet.own_causes is None:
-        return prices.parts.get("module", np.nan)
-    return np.nan
+    covering = (cause for cause, parts in study.profile.priced_with.items() if part in parts)
+    return prices.parts.get(next(covering, part), np.nan)
 
 
 def costs_by_cause(study: Study, prices: Prices) -> Floats:

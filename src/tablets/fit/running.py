@@ -87,7 +87,7 @@ def _run(name: str, module: ModuleType, study: Study) -> Results:
     if study.fleet.late_entry and not getattr(module, "TAKES_LATE_ENTRY", False):
         return results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
     if doubts := study.doubts & needs_of(name):
-        message = _("withheld, for the problems in the records that the warnings above name")
+        message = _("for the problems in the records that the warnings above name")
         results.notes.append(Note("withheld", message, kind="skipped", doubts=tuple(sorted(doubts))))
         return results
     with results.attempt(name):

@@ -78,8 +78,6 @@ def _service(study: Study) -> Service:
     entry = np.minimum(start + unobserved, end)
     delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
     is_running = ~lives["event"].to_numpy() & (end >= last_day_of(study))
-    if study.fleet.source == "lifetimes":
-        is_running &= end == last_day_of(study)  # any other was last seen at an hour of that day
     return Service(
         device=lives["device"].to_numpy(),
         born=day_of(delivered),

@@ -35,7 +35,7 @@ class Draft:
         self.lines.append("# " + _("CHECK: {question}", question=printable(question)))
 
     def insist(self, question: str) -> None:
-        """Ask about a guess that a run cannot test, and for which the files hold another reading. A run stops for it."""
+        """Ask about a guess for which the files hold another reading. A run cannot test it, and so stops."""
         self.ask(question)
         self.unsettled.append(question)
 

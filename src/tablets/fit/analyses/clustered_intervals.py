@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from tablets.fit.clusters import clusters_of, columns_of_clusters
+from tablets.fit.late_entry import notes_withholding_the_median
 from tablets.fit.results import Results
 from tablets.fit.study import LEAST_SCHOOLS, Sample, Study
 from tablets.fit.timeline import timeline_of
@@ -63,12 +64,14 @@ def analyse(study: Study) -> Results:
         rows = study.lives_numbered(life, "cause", *columns_of_clusters(study))
         lives = _Lives.of(Sample.of(rows), clusters_of(study, rows))
         n = lives.sample.weight.sum()
-        if columns := _median(study, lives):
+        is_withheld = life == study.first_life and bool(notes_withholding_the_median(study))
+        if not is_withheld and (columns := _median(study, lives)):
             add("median", life, n, **columns)
         if life != study.first_life or not lives.sample.event.any():
             continue
         ages = np.arange(lives.sample.time[-1] // study.life_table_step + 1) * study.life_table_step
-        add("share_failed", life, n, **_share_failed(study, lives, ages))
+        if not is_withheld:
+            add("share_failed", life, n, **_share_failed(study, lives, ages))
         age = landmark(study.fleet.unit, ages.tolist())
         if study.causes:
             add("incidence", life, n, **_commonest_cause(study, lives, study.cause_codes(rows), age))

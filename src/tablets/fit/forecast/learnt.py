@@ -76,7 +76,7 @@ def _days_out(study: Study, history: History, causes: int) -> Floats | None:
 
 
 def _withhold_beyond_the_ages_seen(results: Results, study: Study, history: History) -> tuple[TableSpec, ...]:
-    """Return the tables that would be too low, as their devices reach ages not yet seen while the hazard still rises."""
+    """Return the tables that would be too low, since the hazard still rises at the oldest age seen."""
     settings = study.config.fit.spare_parts
     horizons = {SPARE_PARTS: settings.months * DAYS_PER_UNIT["months"], STOCK: settings.lead_days}
     if study.config.prices or settings.warranty_days:
