@@ -253,9 +253,9 @@ SPOILERS = (
 )  # fmt: skip
 
 
-def headlines(folder):
+def headlines(folder, analyses=ANALYSES):
     """The figures with which the summary answers, by name. A withheld one is absent."""
-    build(folder, "fit", only=ANALYSES)
+    build(folder, "fit", only=analyses)
     findings = stored(folder, "fit/findings").drop_nulls("estimate")
     wanted = {
         "median life": {"topic": "median", "measure": "median"},

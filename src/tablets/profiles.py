@@ -125,7 +125,8 @@ def profile_of_tables(
     if holders != "pupils" or own_causes is not None:
         profile = replace(profile, vocabulary=("tables",))
     if own_causes is not None:
-        profile = replace(profile, causes=(*(own_causes or [UNKNOWN_CAUSE]), *CAUSES_WITHOUT_PARTS), parts_of={}, priced_with={})
+        causes = (*(own_causes or [UNKNOWN_CAUSE]), *CAUSES_WITHOUT_PARTS)
+        profile = replace(profile, causes=causes, parts_of={}, priced_with={})
 
     at_start = [name for name in own_covariates if name not in known_at_end]
     own_terms = [(name,) for name in at_start if name not in of_repairs]

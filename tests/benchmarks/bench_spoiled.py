@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tablets.errors import UserError
 from tests.benchmarks.harness import pool, print_table
-from tests.spoiled import KINDS, SPOILERS, clean_fleet, headlines, outcomes, trial
+from tests.spoiled import ANALYSES, KINDS, SPOILERS, clean_fleet, headlines, outcomes, trial
 
 TRIALS = 15 * len(SPOILERS)
 CLEAN_FLEETS = 200
@@ -24,7 +24,7 @@ def clean(seed):
     with tempfile.TemporaryDirectory() as name:
         folder = clean_fleet(seed, kind).write(Path(name))
         try:
-            headlines(folder)
+            headlines(folder, (*ANALYSES, "alarms", "units", "frailty", "repair"))
         except UserError as stop:
             return kind, seed, [str(stop)]
         return kind, seed, outcomes(folder)

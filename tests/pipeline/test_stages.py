@@ -241,7 +241,7 @@ def test_the_config_in_the_manual_is_valid(tmp_path):
 def test_a_curated_folder_without_the_newer_columns_still_gives_its_episodes(example):
     build(example, "curate")
     curated = example / "data/curated"
-    for name, newer in (("orders", ["fatal", "listed"]), ("scope", ["last_order"])):
+    for name, newer in (("orders", ["fatal", "listed"]), ("scope", ["records_from"])):
         pl.read_parquet((curated / f"{name}.parquet").read_bytes()).drop(newer).write_parquet(
             curated / f"{name}.parquet"
         )

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from tests.report.reading import everything_written, words_of
-from tests.support import build, close, long, public_study, stored, write_study
+from tests.support import build, close, configure, long, public_study, stored, write_study
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -105,6 +105,8 @@ def test_excavators_give_the_time_between_their_orders(tmp_path):
     public_study(tmp_path, "excavators", "excavator_orders.csv")
     listed = re.findall("(?m)^#   (.*)", (tmp_path / "config/study.toml").read_text(encoding="utf-8"))
     (tmp_path / "data/raw/assets.csv").write_text("\n".join(listed), encoding="utf-8")
+    assert "The study ends on 2011-10-19" in build(tmp_path, "curate")
+    configure(tmp_path, '[study]\nend = 2012-12-13\n[quality]\nconfirmed = ["no orders after 2011-10-19"]')
     build(tmp_path, "fit", only=("curves",))
     # unlist(tapply(as.Date(BscStartDate), Asset, function(x) diff(sort(unique(x))))): its length, median and mean
     close(stored(tmp_path, "fit/between_failures").select("events", "median", "mean").row(0), [3110, 2, 3.844694534])
