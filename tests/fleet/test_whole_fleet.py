@@ -113,6 +113,17 @@ def test_the_same_repairs_give_the_same_demand(way, plain, plain_demand, tmp_pat
     close([other[name] for name in plain_demand], list(plain_demand.values()), rtol=0.05)
 
 
+def test_devices_that_never_come_back_from_the_workshop_are_not_in_service(plain, tmp_path):
+    """One device in five is left at the workshop with its first order, which stays open."""
+    is_left = pl.col("Serie").str.contains("[05]$")
+    ot = plain.ot.filter(~is_left | pl.col("Serie").is_first_distinct())
+    ot = ot.with_columns(FechaFin=pl.when(~is_left).then("FechaFin"))
+    build(replace(plain, ot=ot).write(tmp_path), "fit", only=("spare_parts",))
+    left_long_ago = ot.filter(is_left, ~spoiled.in_the_last(plain, 91))["Serie"]
+    working = plain.ventas.filter(~pl.col("Serie").is_in(left_long_ago.implode()), Estado="Entregado")
+    assert stored(tmp_path, "fit/forecast_basis")["in_service"].item() == working.height
+
+
 def test_loans_are_stocked_on_request(plain, plain_demand, tmp_path):
     """By Little's law they are the repairs of a day times the seven days that each takes."""
     with_loans = demand(replace(plain, config=plain.config + "[fit.spare_parts]\nloans = true"), tmp_path)
@@ -159,6 +170,17 @@ def test_ready_made_lives_that_fail_on_arrival_count_in_the_rates(tmp_path):
     build(write_study(tmp_path, config, lives=lives), "fit", only=("rates",))
     assert stored(tmp_path, "episodes/episodes")["event"].sum() == 1
     assert stored(tmp_path, "fit/failure_rates").filter(span="all")["failures"].item() == 2
+
+
+def test_a_model_whose_only_device_fails_on_arrival_does_not_stop_the_alarms(tmp_path):
+    rng = np.random.default_rng(0)
+    starts = rng.integers(300, size=400)
+    ends = np.minimum(starts + 1 + rng.exponential(np.where(starts < 30, 60, 400)).astype(int), 500)
+    lives = pl.DataFrame({"start": spoiled.dates([*starts, 45]), "end": spoiled.dates([*ends, 45])})
+    lives = lives.with_columns(failed=pl.Series([*(ends < 500), True]), model=pl.Series(["A"] * 400 + ["B"]))
+    config = '[[lifetimes]]\nfile = "lives.csv"\nstart = "start"\nend = "end"\nevent = "failed"\ncovariates = ["model"]'
+    build(write_study(tmp_path, config, lives=lives), "fit", only=("alarms",))
+    assert stored(tmp_path, "fit/alarms")["level"][0] == "2020-03"
 
 
 def test_a_price_of_no_part_is_refused(tmp_path):

@@ -1,7 +1,7 @@
 """The whole fleet: every holding of every device, cut into spells at each repair.
 
 A device is in service for as long as somebody holds it, whether or not it is at the workshop. So an order that is
-never closed changes neither the time at risk nor the count of repairs.
+never closed changes neither the time at risk nor the count of repairs, unless such devices are seen not to come back.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,9 @@ import polars as pl
 from tablets.episodes.built import own_covariates
 from tablets.episodes.holdings import COVARIATES, IS_FIRST
 from tablets.episodes.orders import NEVER
+from tablets.language import _
 from tablets.layout import covariates_among
+from tablets.pipeline.problems import Note
 from tablets.profiles import UNKNOWN_CAUSE, WRITTEN_OFF
 from tablets.schema.forecast import SUBSTITUTE
 from tablets.schema.records import FLEET_SPELLS, PARTS_USED
@@ -21,12 +23,15 @@ from tablets.units import in_days
 LONGEST_REPAIR = timedelta(days=90)
 # A device that fails at the very moment of its delivery was at risk for this long.
 _AN_INSTANT = timedelta(seconds=1)
+_SELDOM = 1 / 3  # of the repairs that other devices would have had
+_LEAST_EXPECTED = 15  # of which so few come by chance less than once in a thousand times
 
 
 @dataclass(frozen=True)
 class WholeFleet:
     spells: pl.DataFrame
     parts_used: pl.DataFrame
+    notes: list[Note]
 
 
 def build_fleet(
@@ -50,6 +55,8 @@ def build_fleet(
         spells = _observed_from(spells, records_from)
     spells = spells.with_columns(duration=in_days(pl.col("end") - pl.col("start")), event=pl.col("cause").is_not_null())
 
+    spells, notes = _without_those_never_repaired(spells, end)
+
     replaced = spells.filter("is_replaced").select("device", "cause", day="end", part=pl.lit(SUBSTITUTE), quantity=1)
     days = orders.select("repair", "device", day="opened").filter(pl.col("repair").is_first_distinct())
     # The work on a device that nobody held has no cause, and its parts came from the same store.
@@ -58,7 +65,7 @@ def build_fleet(
     )
     parts_used = pl.concat([taken.select(replaced.columns), replaced], how="vertical_relaxed")
     parts_used = parts_used.with_columns(pl.col("day").dt.date(), devices["serial"].gather(parts_used["device"]))
-    return WholeFleet(_with_covariates(spells, devices, holdings), parts_used.select(*PARTS_USED.columns))
+    return WholeFleet(_with_covariates(spells, devices, holdings), parts_used.select(*PARTS_USED.columns), notes)
 
 
 def _with_replacements(repairs: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
@@ -88,7 +95,8 @@ def _spells(repairs: pl.DataFrame, holdings: pl.DataFrame, end: datetime) -> pl.
         cause="replaced_for",
         is_replaced=pl.col("replaced_for").is_not_null(),
     )
-    ends = pl.concat([repairs.select(*last_spells.columns, *of_repairs), last_spells], how="diagonal")
+    up_to_repairs = repairs.select(*last_spells.columns, *of_repairs, is_open=pl.col("repaired") == NEVER)
+    ends = pl.concat([up_to_repairs, last_spells], how="diagonal")
     ends = ends.sort("holding", maintain_order=True)
     ends = ends.join(holdings.select("holding", "device", "delivered"), on="holding", maintain_order="left")
 
@@ -99,6 +107,7 @@ def _spells(repairs: pl.DataFrame, holdings: pl.DataFrame, end: datetime) -> pl.
     ends = ends.with_columns(end=pl.max_horizontal("end", pl.col("delivered") + _AN_INSTANT))
     return ends.with_columns(
         *(pl.when(~is_new_holding).then(pl.col(name).shift()) for name in of_repairs),
+        follows_an_open_repair=pl.when(~is_new_holding).then(pl.col("is_open").shift()),
         start=pl.coalesce(previous_end, "delivered"),
         end=pl.max_horizontal("end", previous_end),
         life=row - pl.when(is_new_holding).then(row).forward_fill() + 1,
@@ -112,6 +121,29 @@ def _observed_from(spells: pl.DataFrame, records_from: datetime) -> pl.DataFrame
     spells = spells.filter(pl.col("end") >= records_from)
     start = pl.when(IS_FIRST).then("born").otherwise("start")
     return spells.with_columns(start=start, entry=in_days(pl.max_horizontal("start", pl.lit(records_from)) - start))
+
+
+def _without_those_never_repaired(spells: pl.DataFrame, end: datetime) -> tuple[pl.DataFrame, list[Note]]:
+    """Take the devices whose old repair was never closed out of service, if such devices are seldom brought in again.
+
+    Where closings merely go unrecorded, they are brought in as often as the others.
+    """
+    later = spells.select("start", "duration", "event", "follows_an_open_repair")
+    follows_an_old_one = pl.col("follows_an_open_repair") & (pl.col("start") < end - LONGEST_REPAIR)
+    after_open = later.filter(follows_an_old_one)
+    after_closed = later.filter(~pl.col("follows_an_open_repair"))
+    usual_rate = after_closed.select(pl.col("event").sum() / pl.col("duration").sum()).fill_nan(0).item()
+    expected = usual_rate * float(after_open["duration"].sum())
+    if expected < _LEAST_EXPECTED or after_open["event"].sum() >= _SELDOM * expected:
+        return spells, []
+    in_service = spells.filter(~follows_an_old_one.fill_null(False) | pl.col("event"))
+    message = _(
+        "Devices whose repair has been open for over {days} days are seldom brought in again, so they count as out of "
+        "service since: {n}.",
+        days=LONGEST_REPAIR.days,
+        n=spells.height - in_service.height,
+    )
+    return in_service, [Note("never_repaired", message, {"n": spells.height - in_service.height}, kind="mended")]
 
 
 def _with_covariates(spells: pl.DataFrame, devices: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:

@@ -79,7 +79,7 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     repairs = build_repairs(fleet_orders, parts, causes)
     fleet = build_fleet(devices, holdings.filter(is_held_in_the_fleet), fleet_orders, repairs, parts, end, records_from)
     waits, held = build_waits(holdings, is_held_in_the_fleet, repairs, records_from)
-    notes += [*slips, *note_repairs_left_open(repairs, end)]
+    notes += [*slips, *fleet.notes, *note_repairs_left_open(repairs, end)]
     minor_parts = parts.filter(~pl.col("fatal"))["part"].unique().sort().to_list()
     del fleet_orders, parts, repairs
     part_cells = orders["part"].drop_nulls().unique()

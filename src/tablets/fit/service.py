@@ -86,7 +86,7 @@ def _service(study: Study) -> Service:
         last_day=day_of(lives["end"]),
         event=lives["event"].to_numpy(),
         weight=lives["count"].cast(pl.Float64).to_numpy(),
-        in_use=ratio(lives["duration"].to_numpy() * days_per_unit - unobserved, end - entry).round(6),
+        in_use=ratio(lives["duration"].to_numpy() * days_per_unit - unobserved, end - entry, 1.0).round(6),
     )
 
 

@@ -84,7 +84,7 @@ def period(report: Report, first_day: date, last_day: date) -> str:
         return say("summary.in_months", first=first, last=last)
     if (first_day.month, last_day.month) == (1, 12):
         return say("summary.in_year", first=str(first_day.year))
-    return say("summary.in_months", first=say.month_name(first_day.month), last=last)
+    return say("summary.in_months", first=say.date(first_day, "MMMM"), last=last)
 
 
 def months_ahead(report: Report) -> str:
