@@ -10,17 +10,21 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from tablets.episodes.built import own_covariates
+from tablets.episodes.causes import Causes
 from tablets.episodes.holdings import COVARIATES, IS_FIRST
-from tablets.episodes.orders import NEVER
+from tablets.episodes.orders import NEVER, assign_orders
+from tablets.episodes.plausibility import note_repairs_left_open
+from tablets.episodes.repairs import LONGEST_REPAIR, build_repairs, number_repairs, parts_of
+from tablets.episodes.waits import build_waits
 from tablets.language import _
 from tablets.layout import covariates_among
+from tablets.part_lists import PartLists
 from tablets.pipeline.problems import Note
 from tablets.profiles import UNKNOWN_CAUSE, WRITTEN_OFF
 from tablets.schema.forecast import SUBSTITUTE
 from tablets.schema.records import FLEET_SPELLS, PARTS_USED
 from tablets.units import in_days
 
-LONGEST_REPAIR = timedelta(days=90)
 # A device that fails at the very moment of its delivery was at risk for this long.
 _AN_INSTANT = timedelta(seconds=1)
 _SELDOM = 1 / 3  # of the repairs that other devices would have had
@@ -31,6 +35,9 @@ _LEAST_EXPECTED = 15  # of which so few come by chance less than once in a thous
 class WholeFleet:
     spells: pl.DataFrame
     parts_used: pl.DataFrame
+    minor_parts: list[str]
+    waits: pl.DataFrame
+    holdings: pl.DataFrame
     notes: list[Note]
 
 
@@ -38,13 +45,20 @@ def build_fleet(
     devices: pl.DataFrame,
     holdings: pl.DataFrame,
     orders: pl.DataFrame,
-    repairs: pl.DataFrame,
-    parts: pl.DataFrame,
+    causes: Causes,
+    lists: PartLists,
     end: datetime,
     records_from: datetime | None,
 ) -> WholeFleet:
-    """`holdings` are those of the fleet's devices. A device's number is its row in `devices`."""
-    holdings = holdings.with_columns(
+    """Follow the devices that are marked `is_in_the_fleet`. A device's number is its row in `devices`."""
+    orders = orders.filter(devices["is_in_the_fleet"].gather(orders["device"]))
+    orders = number_repairs(assign_orders(orders, holdings))
+    parts, slips = parts_of(orders, lists)
+    repairs = build_repairs(orders, parts, causes)
+    is_kept = devices["is_in_the_fleet"].gather(holdings["device"])
+    waits, held = build_waits(holdings, is_kept, repairs, records_from)
+
+    holdings = holdings.filter(is_kept).with_columns(
         replaced_for=pl.coalesce(
             pl.when("written_off").then(pl.lit(WRITTEN_OFF)), pl.when("substituted").then(pl.lit("substitution"))
         ).cast(pl.Categorical)
@@ -55,8 +69,21 @@ def build_fleet(
         spells = _observed_from(spells, records_from)
     spells = spells.with_columns(duration=in_days(pl.col("end") - pl.col("start")), event=pl.col("cause").is_not_null())
 
-    spells, notes = _without_those_never_repaired(spells, end)
+    spells, never_repaired = _without_those_never_repaired(spells, end)
+    return WholeFleet(
+        spells=_with_covariates(spells, devices, holdings),
+        parts_used=_parts_used(parts, orders, repairs, spells, devices["serial"]),
+        minor_parts=parts.filter(~pl.col("fatal"))["part"].unique().sort().to_list(),
+        waits=waits,
+        holdings=held,
+        notes=[*slips, *never_repaired, *note_repairs_left_open(repairs, end)],
+    )
 
+
+def _parts_used(
+    parts: pl.DataFrame, orders: pl.DataFrame, repairs: pl.DataFrame, spells: pl.DataFrame, serials: pl.Series
+) -> pl.DataFrame:
+    """List the parts of every order, and a substitute for each device that was replaced."""
     replaced = spells.filter("is_replaced").select("device", "cause", day="end", part=pl.lit(SUBSTITUTE), quantity=1)
     days = orders.select("repair", "device", day="opened").filter(pl.col("repair").is_first_distinct())
     # The work on a device that nobody held has no cause, and its parts came from the same store.
@@ -64,8 +91,8 @@ def build_fleet(
         repairs.select("repair", "cause"), on="repair", how="left", maintain_order="left"
     )
     parts_used = pl.concat([taken.select(replaced.columns), replaced], how="vertical_relaxed")
-    parts_used = parts_used.with_columns(pl.col("day").dt.date(), devices["serial"].gather(parts_used["device"]))
-    return WholeFleet(_with_covariates(spells, devices, holdings), parts_used.select(*PARTS_USED.columns), notes)
+    parts_used = parts_used.with_columns(pl.col("day").dt.date(), serials.gather(parts_used["device"]))
+    return parts_used.select(*PARTS_USED.columns)
 
 
 def _with_replacements(repairs: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:

@@ -13,10 +13,8 @@ from tablets.episodes.fleet import build_fleet
 from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
 from tablets.episodes.lives import build_lives, failures_not_followed
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
-from tablets.episodes.plausibility import note_repairs_left_open, note_unknown_parts
-from tablets.episodes.repairs import build_repairs, number_repairs, parts_of
+from tablets.episodes.plausibility import note_unknown_parts
 from tablets.episodes.replacements import with_replacements_settled
-from tablets.episodes.waits import build_waits
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
 from tablets.layout import covariates_among
@@ -60,28 +58,21 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     left_out = reason_left_out(holdings.columns, models, study, scope)
     # The thesis's choice of primary pupils is the study's alone. A choice that the user wrote is the fleet's too.
     as_written = replace(scope, roles=scope.roles if study.roles else [], cycles=scope.cycles if study.cycles else [])
-    first_holdings = holdings.filter(IS_FIRST)
-    is_in_the_fleet = first_holdings.with_columns(why=reason_left_out(holdings.columns, models, study, as_written))[
-        "why"
-    ].is_null()
-    devices = first_holdings.select(
-        "serial", "device", pl.col("^model$"), cohort=pl.col("delivered").dt.year(), reason=left_out
+    devices = holdings.filter(IS_FIRST).select(
+        "serial",
+        "device",
+        pl.col("^model$"),
+        cohort=pl.col("delivered").dt.year(),
+        reason=left_out,
+        is_in_the_fleet=reason_left_out(holdings.columns, models, study, as_written).is_null(),
     )
-    del first_holdings
     holdings = holdings.drop("serial", "model", "status", "role", "cycle", "zone", strict=False)
 
     job.listener.step(_("the whole fleet"))
     # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
-    is_held_in_the_fleet = is_in_the_fleet.gather(holdings["device"])
-    fleet_orders = orders.filter(is_in_the_fleet.gather(orders["device"]))
-    fleet_orders = number_repairs(assign_orders(fleet_orders, holdings))
-    parts, slips = parts_of(fleet_orders, PartLists(job.config))
-    repairs = build_repairs(fleet_orders, parts, causes)
-    fleet = build_fleet(devices, holdings.filter(is_held_in_the_fleet), fleet_orders, repairs, parts, end, records_from)
-    waits, held = build_waits(holdings, is_held_in_the_fleet, repairs, records_from)
-    notes += [*slips, *fleet.notes, *note_repairs_left_open(repairs, end)]
-    minor_parts = parts.filter(~pl.col("fatal"))["part"].unique().sort().to_list()
-    del fleet_orders, parts, repairs
+    fleet = build_fleet(devices, holdings, orders, causes, PartLists(job.config), end, records_from)
+    notes += fleet.notes
+    devices = devices.drop("is_in_the_fleet")
     part_cells = orders["part"].drop_nulls().unique()
     orders = orders.drop("part")
 
@@ -143,11 +134,11 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
         notes,
         fatal_parts,
         substitutes,
-        waits,
-        held,
+        fleet.waits,
+        fleet.holdings,
         fleet.spells,
         fleet.parts_used,
-        minor_parts,
+        fleet.minor_parts,
     )
 
 

@@ -34,19 +34,20 @@ def _not_before_that_days_delivery(orders: pl.DataFrame, holdings: pl.DataFrame)
     return orders.with_columns(opened).sort("device", "opened", maintain_order=True)
 
 
-def split_days(orders: pl.DataFrame, causes: Causes) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The deaths, one for each holding and day with a fatal part, and the rows of the days without one.
+def covariates_of_a_repair(orders: pl.DataFrame) -> list[pl.Expr]:
+    """Take those of the row that closes last, as that hands the device back."""
+    # The value itself settles a tie, so that the order of the rows never does.
+    return [pl.col(name).sort_by("closed", name).drop_nulls().last() for name in covariates_among(orders.columns)]
 
-    A death has the covariates of its row that closes last, as that hands the device back.
-    """
+
+def split_days(orders: pl.DataFrame, causes: Causes) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The deaths, one for each holding and day with a fatal part, and the rows of the days without one."""
     # A cell that lists several parts has all their classes, joined by "+".
     bits = {joined: causes.bits_of(joined.split("+")) for joined in orders["part_class"].drop_nulls().unique()}
     fatal_parts = pl.col("part_class").replace_strict(bits, default=0, return_dtype=pl.UInt32) if bits else pl.lit(0)
     day = pl.col("opened").dt.date()
     new_day = pl.col("holding").ne_missing(pl.col("holding").shift()) | day.ne_missing(day.shift())
     orders = orders.with_columns(day=new_day.cum_sum())
-    # The value itself settles a tie, so that the order of the rows never does.
-    covariates = [pl.col(name).sort_by("closed", name).drop_nulls().last() for name in covariates_among(orders.columns)]
     deaths = (
         orders.lazy()
         .filter("fatal")
@@ -56,7 +57,7 @@ def split_days(orders: pl.DataFrame, causes: Causes) -> tuple[pl.DataFrame, pl.D
             pl.col("device", "holding", "opened").min(),
             pl.col("closed").max(),
             pl.col("fatal_parts").bitwise_or(),
-            *covariates,
+            *covariates_of_a_repair(orders),
         )
         .sort("day")
         .collect()

@@ -4,8 +4,8 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
-from tablets.episodes.fleet import LONGEST_REPAIR
 from tablets.episodes.orders import NEVER
+from tablets.episodes.repairs import LONGEST_REPAIR
 from tablets.language import _
 from tablets.pipeline.problems import MATERIAL_SHARE, Doubt, Note
 from tablets.profiles import CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE

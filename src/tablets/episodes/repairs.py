@@ -1,16 +1,19 @@
 """Every order of the fleet as a repair, and the parts that the repairs took."""
 
+from datetime import timedelta
+
 import polars as pl
 
 from tablets.config.study import MINOR
 from tablets.episodes.causes import Causes
-from tablets.episodes.orders import NEVER
+from tablets.episodes.orders import NEVER, covariates_of_a_repair
 from tablets.language import ngettext
 from tablets.layout import covariates_among
 from tablets.part_lists import PartLists
 from tablets.pipeline.tables import Note
 from tablets.profiles import UNKNOWN_CAUSE
 
+LONGEST_REPAIR = timedelta(days=90)
 # A quantity that is so many times the usual one of its part is a slip, such as a price typed in the wrong column.
 _TIMES_THE_USUAL_QUANTITY = 10
 
@@ -65,14 +68,12 @@ def build_repairs(orders: pl.DataFrame, parts: pl.DataFrame, causes: Causes) -> 
     It `end`s a spell when its first row is opened, and is `repaired` when its last row is closed. Its cause is that of
     its fatal parts, as in the study; or else its first minor part; or else unknown.
     """
-    # The value itself settles a tie, so that the order of the rows never does.
-    covariates = [pl.col(name).sort_by("closed", name).drop_nulls().last() for name in covariates_among(orders.columns)]
     repairs = (
         orders.lazy()
         .drop_nulls("holding")
         .with_columns(pl.col("closed").fill_null(NEVER))
         .group_by("repair")
-        .agg(pl.col("holding", "opened").min(), pl.col("closed").max(), *covariates)
+        .agg(pl.col("holding", "opened").min(), pl.col("closed").max(), *covariates_of_a_repair(orders))
     )
     bits = {name: causes.bits_of([name]) for name in causes.classes}
     bit = pl.col("part").replace_strict(bits, default=0, return_dtype=pl.UInt32) if bits else pl.lit(0, pl.UInt32)
