@@ -45,5 +45,6 @@ def write_sections(report: Report) -> Iterator[Section]:
         if name in OF_THE_FLEET and report.fitted.has_two_populations and report.has_written(name):
             population = report.say("text.fleet_under_warranty" if name == "warranty" else "text.whole_fleet")
             report.sections[-1].blocks.insert(0, Text(population, "note"))
-        report.worded_finding(why_withheld(report, name))
+        if name not in ON_REQUEST:
+            report.worded_finding(why_withheld(report, name))
         yield report.sections[-1]

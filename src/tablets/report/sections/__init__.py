@@ -17,6 +17,8 @@ QUESTIONS = (
     "servicing",
     "prediction",
 )
+# These are run only on request, so they get no section just to say that they are withheld.
+ON_REQUEST = ("turnbull", "prediction", "jackknife")
 APPENDICES = (
     "quality",
     "findings",

@@ -115,7 +115,7 @@ def _figures(report: Report) -> list[Figure | None]:
         "summary_rates": lambda: charts.rates(report),
         "summary_places": lambda: charts.places(report),
         "summary_models": lambda: charts.models(report),
-        "summary_causes": lambda: charts.causes(report),
+        "summary_causes": lambda: None if why_withheld(report, "causes") else charts.causes(report),
         "summary_groups": lambda: charts.groups(report, results.groups_told(report)),
     }
     wanted = [
