@@ -12,7 +12,7 @@ from tablets.report.fitted import Fitted
 from tablets.report.notes import why_withheld
 from tablets.report.page import write_pages
 from tablets.report.report import Report
-from tablets.report.sections import OF_THE_FLEET, ORDER
+from tablets.report.sections import OF_THE_FLEET, ON_REQUEST, ORDER
 from tablets.report.summary.whole import summarise
 
 
