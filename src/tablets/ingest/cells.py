@@ -36,7 +36,7 @@ class CellReader:
     def read(self, raw: pl.Series, rows: pl.Series, column: Column) -> Parsed:
         """`raw` is some cells of one of the sheet's columns, under its name there, and `rows` their numbers."""
         if column.kind == "date":
-            return read_dates(raw, self.reading.date_order, self._missing)
+            return read_dates(raw, self.reading.date_order, self._missing, self.sheet.day_zero)
         if column.kind == "key":
             return self._read_keys(raw, rows)
         if column.kind == "event":

@@ -6,6 +6,7 @@ from datetime import datetime
 import polars as pl
 
 from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
+from tablets.ingest.sheet import EXCEL_EPOCH
 from tablets.language import _
 from tablets.spelling import MONTH_NUMBERS
 from tablets.units import SECONDS_PER_DAY
@@ -13,7 +14,6 @@ from tablets.units import SECONDS_PER_DAY
 MOMENT = pl.Datetime("us")
 _ISO = {19: "%Y-%m-%d %H:%M:%S", 10: "%Y-%m-%d"}
 _YEARS = (1905, 2098)
-_EXCEL_EPOCH = datetime(1899, 12, 30)
 _EXCEL_LAST_DAY = "2958465"  # 31 December 9999, which databases write for "not yet"
 _WORDS_FOR_NO_DATE = ("null", "na", "nat", "nan", "none", "\\n")
 
@@ -38,8 +38,13 @@ _THREE_NUMBERS = r"^(?<first>\d{1,2}) ?[-/.] ?(?<second>\d{1,2}) ?[-/.] ?(?<thir
 _NO_DATE = r"^[-0/.: ]*$|^(?:0?0/0?1|0?1/0?0)/1900(?: [0:]*)?$"
 
 
-def read_dates(cells: pl.Series, order: str | None = None, missing: Collection[str] = ()) -> Parsed:
-    """`order` is dmy, mdy or ymd; without it, the whole column decides. `missing` is in lower case."""
+def read_dates(
+    cells: pl.Series, order: str | None = None, missing: Collection[str] = (), day_zero: datetime = EXCEL_EPOCH
+) -> Parsed:
+    """Read a column of dates. A bare number counts the days from `day_zero`, as in a spreadsheet.
+
+    `order` is dmy, mdy or ymd; without it, the whole column decides. `missing` is in lower case.
+    """
     if cells.dtype in (pl.Date, pl.Datetime):
         values = cells.cast(pl.Datetime("us", getattr(cells.dtype, "time_zone", None))).dt.replace_time_zone(None)
         cells = cells.cast(pl.String)
@@ -54,7 +59,7 @@ def read_dates(cells: pl.Series, order: str | None = None, missing: Collection[s
         return Parsed(values)
 
     rest = cells.filter(values.is_null()).drop_nulls().alias("text").value_counts(name="cells")
-    rest, shown_order = _read_any(rest, order, missing)
+    rest, shown_order = _read_any(rest, order, missing, day_zero)
     found = cells.replace_strict(rest["text"], rest["value"], default=None, return_dtype=MOMENT)
     unreadable = rest.filter(pl.col("value").is_null() & ~pl.col("no_date"))["text"].to_list()
     placeholders = rest.filter(pl.col("no_date") & (pl.col("clean") != ""))["cells"].sum()
@@ -82,7 +87,9 @@ def _read_iso(cells: pl.Series) -> pl.Series:
     return cells.to_frame().lazy().select(parse).collect().to_series()
 
 
-def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) -> tuple[pl.DataFrame, str | None]:
+def _read_any(
+    texts: pl.DataFrame, order: str | None, missing: Collection[str], day_zero: datetime
+) -> tuple[pl.DataFrame, str | None]:
     def group(column: str, name: str) -> pl.Expr:
         return pl.col(column).struct.field(name)
 
@@ -136,7 +143,7 @@ def _read_any(texts: pl.DataFrame, order: str | None, missing: Collection[str]) 
     fraction = group("clock", "fraction").str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
     time = pl.duration(hours=hour, minutes=minute, seconds=second, microseconds=(fraction * 1e6).round().cast(pl.Int64))
     excel_day = pl.col("clean").str.extract(r"^([0-9]{5}(?:[.,][0-9]+)?)$").str.replace(",", ".").cast(pl.Float64)
-    excel = pl.lit(_EXCEL_EPOCH, MOMENT) + pl.duration(seconds=(excel_day * SECONDS_PER_DAY).round().cast(pl.Int64))
+    excel = pl.lit(day_zero, MOMENT) + pl.duration(seconds=(excel_day * SECONDS_PER_DAY).round().cast(pl.Int64))
     texts = texts.join(days, on="date").with_columns(
         value=pl.coalesce(pl.when(valid_clock).then(pl.col("midnight") + time), excel)
     )

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import polars as pl
 
 from tablets.pipeline.tables import Note
 
+EXCEL_EPOCH = datetime(1899, 12, 30)
 # A line that could not be split into the header's columns.
 BROKEN = pl.Schema({"row": pl.UInt32, "reason": pl.String, "value": pl.String})
 # A cell that holds a copy of the cell above, with which it was merged.
@@ -30,6 +32,7 @@ class Sheet:
     # that is a number, and the `days` of each that is a length of time.
     typed: Callable[[int], pl.DataFrame] | None = None
     doubts: dict[int, Note] = field(default_factory=dict)  # by position: what to say if that column is used
+    day_zero: datetime = EXCEL_EPOCH  # from which a date without its format counts the days
 
     @property
     def label(self) -> str:
