@@ -6,7 +6,8 @@ from typing import Literal
 from tablets.language import _
 
 # A `list` may hold several items, one a line. A `time` is a length of time, and a `bound` one that may be infinite.
-Kind = Literal["key", "text", "list", "date", "number", "whole", "event", "time", "bound"]
+# A `period` is a date or a month.
+Kind = Literal["key", "text", "list", "date", "period", "number", "whole", "event", "time", "bound"]
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,10 @@ class Column:
     @property
     def headings(self) -> tuple[str, ...]:
         return (self.heading, *self.other_headings)
+
+    @property
+    def is_dated(self) -> bool:
+        return self.kind in ("date", "period")
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,8 @@ DELIVERIES = RawTable(
         Column("Estado", "status", expected=True),
         Column("FechaCambioEstado", "status_changed", "date", expected=True),
         Column("Sust", "substitution"),
+        Column("FinGarantia", "cover_end", "date"),
+        Column("DuracionGarantia", "cover_length", "time"),
     ),
 )
 ORDERS = RawTable(
@@ -95,6 +102,26 @@ RELATIONS = RawTable(
 )
 SCHOOLS = RawTable("empresas", "schools", (_SCHOOL, *SCHOOL_COLUMNS), required=False)
 RAW_TABLES = (DELIVERIES, ORDERS, PEOPLE, RELATIONS, SCHOOLS)
+# The thesis's variables, as a table of ready-made lives may have them.
+THESIS_COLUMNS = (
+    Column("Sexo", "sex"),
+    Column("Area", "area"),
+    Column("Contexto", "context"),
+    Column("Grado", "grade"),
+    Column("CodCeibal", "school", "key"),
+    Column("AnioVenta", "cohort"),
+    Column("ST", "serviced"),
+    Column("Visitas", "visits", "whole"),
+)
+# What the codes of its own file's Causa stand for.
+THESIS_CAUSES = {
+    "board": ["1", "2", "11", "101"],
+    "module": ["10", "100", "1000", "1010", "2000"],
+    "module_board": ["1001", "1002", "2002"],
+    "substitution": ["555"],
+}
+# In place of a heading: the date that is in the name of each file.
+FILE_NAME = "file name"
 
 # Every synthetic serial starts so. The label thus survives renaming the files, or saving them from a spreadsheet.
 SYNTHETIC_PREFIX = "SYN-"
@@ -104,15 +131,9 @@ SYNTHETIC_MARKER = "SYNTHETIC.json"
 # Until they are episodes, the user's own covariates carry this prefix: a user's may well be called "row".
 COVARIATE = "covariate:"
 
-# What to do with the files that are most often taken for lives, and are not.
-FOR_SNAPSHOTS = _(
-    "Daily snapshots are not lives: reduce them to one row a device, with its first day, its last, and whether it "
-    "failed."
-)
-FOR_A_LOG_BY_AGE = _(
-    "A log of failures by age is not a table of lives: give each row the age of the device's row before, or 0, in a "
-    "column named as `entry`, and end each device with a row for its last sighting."
-)
+# What to do with the files in which a device has many rows.
+FOR_SNAPSHOTS = _("If each row is a snapshot of a device on one day, name that day's column as `seen`.")
+FOR_A_LOG_BY_AGE = _("If each row is an event at some age of the device, name that column as `age`, not `duration`.")
 
 
 def covariate_columns(factors: list[str], numbers: list[str]) -> list[Column]:

@@ -10,7 +10,7 @@ from tablets.spelling import letters_and_digits, level_key, plain_words
 from tablets.vocabulary import MISSING, UNKNOWN_PART, part_reader, part_words, words_of_causes
 
 # Not the comma of 10,1 inches, nor the stroke of c/marco or 1/2.
-_FIRM = r"[;|+\n]|,(?![0-9])|(?<![0-9]),"
+_FIRM = r"[;|+\n•]|</?(?:br|li|p|ul|div) ?/?>|,(?![0-9])|(?<![0-9]),"
 _LOOSE = r"&|\s(?:y|e|and)\s|(?<!\b\w)/|/(?=\s)"
 _SEPARATOR = re.compile(rf"({_FIRM}|{_LOOSE})", re.IGNORECASE)
 _IS_LOOSE = re.compile(_LOOSE, re.IGNORECASE)

@@ -27,6 +27,7 @@ UNKNOWN_CAUSE = "unknown"
 CAUSES_OF_PARTS = ("board", "module", "module_board")
 CAUSES_WITHOUT_PARTS = ("substitution", WRITTEN_OFF)
 SERVICING = Onset(term="serviced_yet", at_end="serviced", age="first_visit")
+KNOWN_AT_END = ("serviced", "visits", "parts")
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ CEIBAL = Profile(
     factors=("sex", "area", "context", "serviced", "cohort", "model", "grade", "department", "school"),
     ordered=("context",),
     tallies=("visits", "parts"),
-    known_at_end=("serviced", "visits", "parts"),
+    known_at_end=KNOWN_AT_END,
     groups=("sex", "area", "context", "serviced"),
     references={"sex": "female", "area": "interior_urban", "context": "q5", "serviced": "false"},
     # A to D and "extended" are the thesis's.
@@ -153,6 +154,13 @@ def profile_of_tables(
         model_lives={"second_life": 2},
         main_model=FULL_MODEL if FULL_MODEL in models else CEIBAL.main_model,
     )
+
+
+def profile_of_the_thesis_file(own_covariates: Sequence[str], known_at_end: Sequence[str]) -> Profile:
+    """Return the profile of ready-made lives that have the thesis's variables, but not the days of their visits."""
+    profile = profile_of_tables("pupils", None, own_covariates, (), known_at_end)
+    models = {name: terms for name, terms in (profile.models or {}).items() if (SERVICING.term,) not in terms}
+    return replace(profile, models=models, causes=None)
 
 
 def recognise_known_at_end(event: str | None, covariates: list[str]) -> list[str]:

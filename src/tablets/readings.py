@@ -1,7 +1,8 @@
 """Tells the user how the values in the records were read."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 from tablets.config.study import FATAL_PARTS
 from tablets.language import _, arranged, joined
@@ -68,6 +69,12 @@ def listed_spellings(counts: Iterable[tuple[str, int]], most: int = _MOST_SPELLI
 def as_setting(key: str, words: Iterable[str]) -> str:
     """Write a line that the user can copy into the config."""
     return f"{key} = {json.dumps(list(dict.fromkeys(words))[:_MOST_SPELLINGS_SHOWN], ensure_ascii=False)}"
+
+
+def as_inline_table(key: str, lists: Mapping[str, Any]) -> str:
+    """Write such a line for a table, as in: leave_out = { "Estado" = ["Anulada"] }."""
+    written = (" = ".join(json.dumps(side, ensure_ascii=False) for side in entry) for entry in lists.items())
+    return f"{key} = {{ {', '.join(written)} }}"
 
 
 def describe_readings(

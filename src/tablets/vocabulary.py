@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from tablets.config import Config
-from tablets.config.study import LEVELS, MINOR, PART_CLASSES
+from tablets.config.study import LEVELS, LEVELS_OF_THE_THESIS, MINOR, PART_CLASSES
 from tablets.spelling import is_error_value, letters_and_digits, plain_words, word_key
 
 MISSING = "missing"
@@ -24,6 +24,34 @@ DEPARTMENTS = (
 )  # fmt: skip
 _ORDINAL = re.compile(r"(\d{1,2})(?: 0)? ?(?:o|a|ro|er|ero|do|to|mo|vo|no)?(?: grado| ano)?")
 _MOST_WORDS_IN_A_PART = 6
+# An English name ends with the thing itself: a "screen protector" is a protector.
+_ENGLISH_THINGS = {"protector", "cable", "bezel", "hinge", "hinges", "cover", "film", "connector", "pad", "screws"}
+_NAMED_IN_ENGLISH = {"screen", "display", "lcd", "touch", "touchscreen", "digitizer", "motherboard", "mainboard"}
+# Alone, these mean the board. With another word they may not: "Placa wifi".
+_BOARD_ALONE = ("placa", "board", "mother")
+
+# The states of an order in which no repair was made, by any word of theirs; and all the words of those in which it is.
+_CANCELLED = re.compile(
+    r"\b(cancel|cancell?ed|cancelad[oa]|anulad[oa]|void|voided|duplicated?|duplicad[oa]|deleted|eliminad[oa]|spam|nff|"
+    r"no (fault|trouble|problem) found|sin falla|no procede)\b"
+)
+_WORDS_OF_A_REPAIR = re.compile(
+    r"new|request|open|opened|assigned|planned|confirmed|approved|accepted|pending|waiting|awaiting|parts?|for|on|hold|"
+    r"in|under|progress|processing|repair|repaired|fixed|replaced|scrap|scrapped|done|solved|resolved|closed|complete|"
+    r"completed|finished|paid|en|de|curso|proceso|progreso|espera|esperando|repuestos?|reparacion|taller|pendiente|"
+    r"(nuev|abiert|asignad|planificad|confirmad|aprobad|aceptad|ingresad|reparad|reemplazad|resuelt|solucionad|cerrad|"
+    r"complet|completad|terminad|finalizad|realizad|hech|list|entregad|pagad)[oa]s?"
+)
+
+
+def is_cancelled(state: str) -> bool:
+    """Say whether an order in this state was called off."""
+    return bool(_CANCELLED.search(plain_words(state)))
+
+
+def is_state_of_a_repair(state: str) -> bool:
+    """Say whether an order in this state is surely a repair, open or closed."""
+    return all(map(_WORDS_OF_A_REPAIR.fullmatch, plain_words(state).split()))
 
 
 def level_reader(column: str, config: Config, rows_of: Mapping[str, int] | None = None) -> Callable[[str], str | None]:
@@ -31,7 +59,7 @@ def level_reader(column: str, config: Config, rows_of: Mapping[str, int] | None 
 
     `rows_of` counts the column's spellings, since what one means may depend on the others.
     """
-    known = config.values.meanings((MISSING, *LEVELS.get(column, ())))
+    known = config.values.meanings((MISSING, *(LEVELS | LEVELS_OF_THE_THESIS).get(column, ())))
     if column == "department":
         listed = config.values.meanings((MISSING, "montevideo"))
         known = {word_key(name): name for name in DEPARTMENTS}
@@ -115,7 +143,10 @@ def part_words(config: Config) -> Callable[[str], list[tuple[str, str]]]:
         while start < len(words):
             stops = range(min(len(words), start + _MOST_WORDS_IN_A_PART), start, -1)
             stop = next((stop for stop in stops if "".join(words[start:stop]) in classes), None)
-            if stop:
+            is_accessory = stop and words[stop - 1] in _NAMED_IN_ENGLISH and _ENGLISH_THINGS & {*words[stop : stop + 1]}
+            if stop and is_accessory:
+                found.append((MINOR, ""))
+            elif stop:
                 found.append((classes["".join(words[start:stop])], words[start - 1] if start else ""))
             start = stop or start + 1
         return found
@@ -132,6 +163,8 @@ def part_reader(config: Config) -> Callable[[str], str]:
     own_parts = config.parts.own_words(PART_CLASSES) | {word_key(word) for word in words_of_causes(config)}
     missing = set(map(word_key, config.values.missing)) - own_parts
     exact: dict[str, str] = dict.fromkeys(["", *missing], MISSING)
+    if not config.causes and "board" not in config.parts.model_fields_set:
+        exact |= dict.fromkeys(set(_BOARD_ALONE) - config.parts.own_words(PART_CLASSES), "board")
     exact |= {key: part_class for name, part_class in config.parts.names.items() if (key := letters_and_digits(name))}
     find_words = part_words(config)
 

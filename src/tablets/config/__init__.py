@@ -43,15 +43,16 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _causes_agree_with_parts(self) -> Self:
-        check_causes(self.causes, self.parts)
+        if not self.lifetimes:
+            check_causes(self.causes, self.parts)
         return self
 
     @model_validator(mode="after")
     def _study_suits_the_blocks(self) -> Self:
         if not self.lifetimes:
             return self
-        if self.causes:
-            raise ValueError(_("[causes] classes the parts of orders. In [[lifetimes]], name the column as `cause`"))
+        if self.causes and not any(block.cause for block in self.lifetimes):
+            raise ValueError(_("[causes] groups the values of a column. In [[lifetimes]], name that as `cause`"))
         if self.study.roles or self.study.cycles:
             raise ValueError(_("`roles` and `cycles` choose among the five tables. In [[lifetimes]], use `where`"))
         forms = {block.form for block in self.lifetimes}
@@ -72,7 +73,8 @@ class Config(Settings):
             raise ValueError(_("The [[lifetimes]] blocks have different units. Give them all the same unit"))
         if len({block.form == "intervals" for block in self.lifetimes}) > 1:
             raise ValueError(_("Some [[lifetimes]] blocks give lower and upper, and others do not. Give them in all"))
-        if self.lifetimes and not any(block.event or block.failed or block.upper for block in self.lifetimes):
+        tell_of_failures = (block.event or block.failed or block.upper or block.shipped for block in self.lifetimes)
+        if self.lifetimes and not any(tell_of_failures):
             raise ValueError(_("No [[lifetimes]] block says which devices failed. Give `failed`, or `end` and `event`"))
         factors = {name for block in self.lifetimes for name in block.covariates}
         numbers = {name for block in self.lifetimes for name in block.numeric}

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from tablets.config.base import Names, Settings, as_list
 from tablets.errors import did_you_mean
 from tablets.language import _
-from tablets.layout import FOR_SNAPSHOTS, RAW_TABLES
-from tablets.profiles import COLUMNS_OF_TABLES_LIVES, recognise_known_at_end
+from tablets.layout import FOR_SNAPSHOTS, RAW_TABLES, THESIS_COLUMNS
+from tablets.profiles import COLUMNS_OF_TABLES_LIVES, KNOWN_AT_END, recognise_known_at_end
 from tablets.units import DAYS_PER_UNIT
 
 Values = Annotated[list[str | bool | int | float], BeforeValidator(as_list)]
@@ -92,6 +92,9 @@ class SourceWithCovariates(Source):
     covariates: Names = []
     numeric: Names = []
     known_at_end: Names | None = None
+    # By a column's heading: the values of the only rows to keep, and of the rows to leave out.
+    where: dict[str, Values] = {}
+    leave_out: dict[str, Values] = {}
 
     @property
     def own_columns(self) -> list[str]:
@@ -172,6 +175,22 @@ class Tables(Settings):
         return self
 
 
+# Each way of giving lives: the keys that it needs, and those that it may have too.
+_FORMS: tuple[tuple[set[str], set[str]], ...] = (
+    ({"duration", "event"}, {"entry"}),
+    ({"duration", "event", "start", "end"}, set()),
+    ({"start"}, {"failed", "cover_end"}),
+    ({"start", "failed"}, {"end", "event", "cover_end"}),
+    ({"start", "end", "event"}, {"cover_end"}),
+    ({"lower", "upper"}, {"event", "entry"}),
+    ({"age", "event"}, set()),
+    ({"seen", "event"}, {"start"}),
+    ({"seen", "event", "age"}, set()),
+    ({"start", "shipped"}, set()),
+)
+_KEYS_OF_FORMS = sorted({key for form in _FORMS for keys in form for key in keys})
+
+
 class Lifetimes(SourceWithCovariates):
     """[[lifetimes]]: lives that were built elsewhere."""
 
@@ -179,48 +198,66 @@ class Lifetimes(SourceWithCovariates):
     id: str | None = None
     life: int = Field(default=1, ge=1, le=1000)
     unit: str = Field(default="days", min_length=1)
+    unit_column: str | None = None  # where each row says what its times are in
     duration: str | None = None
-    event: str | None = None
+    event: str | bool | None = None  # a column; or whether all the block's lives, or none, ended in failure
     start: str | None = None
     end: str | None = None
     failed: str | None = None
     lower: str | None = None
     upper: str | None = None
+    age: str | None = None  # of the device, where each has several rows
+    seen: str | None = None  # the day of a snapshot
+    shipped: str | None = None  # a count that includes those that failed later
+    cover_end: str | None = None
     cause: str | None = None
     count: str | None = None
     entry: str | None = None
-    where: dict[str, Values] = {}
+    columns: dict[str, str] = {}  # the file's heading for each of the thesis's variables
 
     @property
     def covariates_known_at_end(self) -> list[str]:
-        if self.known_at_end is not None:
-            return self.known_at_end
-        return recognise_known_at_end(self.event, self.own_columns)
+        of_the_thesis = [column.name for column in THESIS_COLUMNS if column.heading in self.columns]
+        if self.known_at_end is None:
+            own = recognise_known_at_end(self.event_column, self.own_columns)
+        else:
+            own = self.known_at_end
+        return [*own, *(name for name in of_the_thesis if name in KNOWN_AT_END)]
+
+    @property
+    def event_column(self) -> str | None:
+        return self.event if isinstance(self.event, str) else None
 
     @property
     def form(self) -> Literal["duration", "dates", "intervals"]:
-        if self.duration:
+        if self.duration or self.age:
             return "duration"
-        if self.start:
+        if self.start or self.seen:
             return "dates"
         return "intervals"
 
     @model_validator(mode="after")
+    def _known_columns(self) -> Self:
+        headings = [column.heading for column in THESIS_COLUMNS]
+        for heading in self.columns:
+            if heading not in headings:
+                hint = did_you_mean(heading, headings)
+                raise ValueError(
+                    _('{key}.columns has no key "{heading}". {hint}', key="lifetimes", heading=heading, hint=hint)
+                )
+        return self
+
+    @model_validator(mode="after")
     def _one_form(self) -> Self:
-        keys = ("duration", "event", "start", "end", "failed", "lower", "upper")
-        given = {key for key in keys if getattr(self, key)}
-        forms = (
-            {"duration", "event"},
-            {"start"},
-            {"start", "failed"},
-            {"start", "failed", "event"},
-            {"start", "end", "failed", "event"},
-            {"start", "end", "failed"},
-            {"start", "end", "event"},
-            {"lower", "upper"},
-            {"lower", "upper", "event"},
-        )
-        if given not in forms:
+        given = {key for key in _KEYS_OF_FORMS if getattr(self, key) not in (None, "")}
+        if self.entry and self.form == "dates":
+            raise ValueError(
+                _(
+                    "`entry` is the age at which observation starts, and goes with `duration` and `event`. For dated "
+                    "lives whose failures are on record only from some day, set `records_from` under [study]"
+                )
+            )
+        if not any(needed <= given <= needed | optional for needed, optional in _FORMS):
             if given:
                 fault = _("the block for {file} gives {keys}.", file=self.file[0], keys=", ".join(sorted(given)))
             else:
@@ -228,23 +265,18 @@ class Lifetimes(SourceWithCovariates):
             raise ValueError(
                 _(
                     "{fault} Give duration and event; or start and failed, with or without end; or start, end and "
-                    "event; or lower and upper",
+                    "event; or lower and upper; or age and event; or seen and event; or start and shipped",
                     fault=fault,
                 )
             )
-        if self.form == "dates" and self.unit not in DAYS_PER_UNIT:
+        if (self.age or self.seen) and not self.id:
+            raise ValueError(_("`age` and `seen` follow each device over several rows. Name its column as `id`"))
+        if (self.start or self.form == "dates") and self.unit not in DAYS_PER_UNIT:
             raise ValueError(
                 _(
                     'dates cannot be measured in "{unit}". {hint}',
                     unit=self.unit,
                     hint=did_you_mean(self.unit, DAYS_PER_UNIT),
-                )
-            )
-        if self.entry and self.form != "duration":
-            raise ValueError(
-                _(
-                    "`entry` is the age at which observation starts, and goes with `duration` and `event`. For dated "
-                    "lives whose failures are on record only from some day, set `records_from` under [study]"
                 )
             )
         if self.entry and self.entry == self.duration:
@@ -260,7 +292,7 @@ class Lifetimes(SourceWithCovariates):
                 )
             )
         for name in self.own_columns:
-            if name in RESERVED:
+            if name in (RESERVED_IN_THE_TABLES if self.columns else RESERVED):
                 raise ValueError(
                     _(
                         'a covariate cannot be called "{name}". Rename that column of {file}',

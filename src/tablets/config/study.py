@@ -24,6 +24,8 @@ LEVELS = {
     "context": ("q1", "q2", "q3", "q4", "q5"),
 }
 EVENTS = ("death", "censored")
+# Ready-made lives may have these two as well. ST is a yes or a no, in the same words as an event.
+LEVELS_OF_THE_THESIS = {"area": ("urban", "rural", "montevideo"), "serviced": EVENTS}
 
 
 class WordLists(Settings):
@@ -68,6 +70,9 @@ class StudySettings(Settings):
     records_from: date | None = None
     from_age: float | None = Field(default=None, gt=0)
     replacements_fail: bool | None = None  # whether a substitution or a write-off ends a life of the study
+    # Whether failures are on record only while a device is under its warranty, and for how long that is.
+    ends_with_cover: bool | None = None
+    cover_days: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _records_begin_before_the_end(self) -> Self:
@@ -97,8 +102,12 @@ class Values(WordLists):
     """[values]: the spellings of each meaning. They match whatever their case, accents and spacing."""
 
     missing: list[str] = ["Sin Dato", "Sin Datos", "Sin clasificar", "S/D", "NULL", "NA", "N/A"]
-    delivered: list[str] = ["Entregado", "Entregada", "Asignado", "Asignada", "Activo", "Activa", "En uso"]
-    returned: list[str] = ["Devuelto", "Devuelta"]
+    delivered: list[str] = [
+        "Entregado", "Entregada", "Asignado", "Asignada", "Activo", "Activa", "En uso", "En servicio", "En producción",
+        "En reparación", "delivered", "assigned", "active", "in use", "in service", "deployed", "checked out",
+        "Deployed (deployed)", "Ready to Deploy (deployed)", "in repair", "out for repair",
+    ]  # fmt: skip
+    returned: list[str] = ["Devuelto", "Devuelta", "returned"]
     pending_return: list[str] = ["Pendiente de devolución"]
     written_off: list[str] = []  # a death
     lost: list[str] = []  # censoring
@@ -110,25 +119,37 @@ class Values(WordLists):
         "No", "N", "0", "false", "f", "falso", "Entrega", "Primera entrega", "Entrega inicial", "Venta",
     ]  # fmt: skip
     repair: list[str] = [
-        "Reparación", "Garantía", "Reparación en garantía", "Correctivo", "Mantenimiento correctivo", "repair",
-        "warranty", "corrective",
+        "Reparación", "Garantía", "Reparación en garantía", "Correctivo", "Mantenimiento correctivo", "Correctiva",
+        "Incidencia", "Incidente", "Avería", "Falla", "Rotura", "repair", "warranty", "warranty repair", "corrective",
+        "corrective maintenance", "incident", "breakdown", "failure",
     ]  # fmt: skip
-    not_repair: list[str] = ["Inspección", "inspection"]
+    not_repair: list[str] = [
+        "Inspección", "Preventivo", "Preventiva", "Mantenimiento preventivo", "Solicitud", "Petición", "Requerimiento",
+        "Consulta", "Limpieza", "Instalación", "Actualización", "Configuración", "Cambio de configuración",
+        "Calibración", "inspection", "preventive", "preventative", "preventive maintenance",
+        "preventative maintenance", "planned maintenance", "scheduled maintenance", "request", "service request",
+        "question", "cleaning", "installation", "upgrade", "configuration change", "calibration", "PAT test",
+        "software", "software support",
+    ]  # fmt: skip
     pupil: list[str] = ["Estudiante", "Alumno", "Alumna"]
     teacher: list[str] = ["Docente", "Maestro", "Maestra"]
     primary: list[str] = ["Primaria", "CEIP", "DGEIP"]
     female: list[str] = ["Femenino", "F", "Mujer"]
     male: list[str] = ["Masculino", "M", "Hombre", "Varón"]
     montevideo: list[str] = ["Montevideo", "Mdeo", "Mvdeo", "MVD"]
-    urban: list[str] = ["Urbana", "Urbano"]
-    rural: list[str] = ["Rural"]
+    urban: list[str] = ["Urbana", "Urbano", "I. Urbano", "Interior urbano"]
+    rural: list[str] = ["Rural", "I. Rural", "Interior rural"]
     death: list[str] = [
         "1", "true", "t", "sí", "s", "yes", "y", "verdadero", "Defunción", "dead", "failed", "failure", "falla",
-        "fallo", "fallado", "fallada",
+        "fallo", "fallado", "fallada", "fail", "broken", "roto", "rota", "rotura", "avería", "averiado",
+        "averiada",
     ]  # fmt: skip
     censored: list[str] = [
         "0", "false", "f", "no", "n", "falso", "Censura", "censored", "censurado", "censurada", "suspension",
-        "suspended", "working", "in service", "funcionando", "en servicio",
+        "suspended", "working", "in service", "funcionando", "en servicio", "suspendido", "suspendida", "survived",
+        "running", "still running", "operating", "operational", "ok", "active", "alive", "activo", "activa",
+        "operativo", "operativa", "en uso", "in use", "funciona", "end of observation", "end of study",
+        "fin de observación", "fin del estudio",
     ]  # fmt: skip
     q1: list[str] = ["Quintil Urbano 1", "Quintil Rural 1", "Quintil 1", "Q1", "1"]
     q2: list[str] = ["Quintil Urbano 2", "Quintil Rural 2", "Quintil 2", "Q2", "2"]
@@ -139,7 +160,7 @@ class Values(WordLists):
 
     @model_validator(mode="after")
     def _one_meaning_a_word(self) -> Self:
-        for keys in (*LEVELS.values(), EVENTS, ("montevideo",)):
+        for keys in (*LEVELS.values(), *LEVELS_OF_THE_THESIS.values()):
             self.refuse_shared_words(("missing", *keys))
         return self
 
@@ -147,14 +168,17 @@ class Values(WordLists):
 class Parts(WordLists):
     """[parts]: the words that give a part's name its class. The word that comes first in the name decides."""
 
-    board: list[str] = ["placa madre", "placa base", "motherboard", "mainboard"]
+    board: list[str] = ["placa madre", "placa base", "motherboard", "mainboard", "logic board", "system board"]
     module: list[str] = ["módulo completo", "módulo"]
-    screen: list[str] = ["pantalla", "display", "lcd"]
-    touchscreen: list[str] = ["touchscreen", "touch screen", "touch", "pantalla táctil"]
+    screen: list[str] = ["pantalla", "display", "lcd", "screen"]
+    touchscreen: list[str] = ["touchscreen", "touch screen", "touch", "pantalla táctil", "digitizer"]
     minor: list[str] = [
         "carcasa", "cámara", "parlante", "parlantes", "antena", "botón", "botones", "micrófono", "cargador", "cable",
         "cables", "flex", "protector", "funda", "film", "lámina", "tapa", "marco", "batería", "conector", "tornillo",
         "tornillos", "teclado", "bisagra", "módulo wifi", "módulo cámara", "módulo de cámara",
+        "casing", "case", "camera", "webcam", "speaker", "speakers", "antenna", "button", "microphone", "charger",
+        "adapter", "cover", "bezel", "battery", "connector", "port", "screw", "screws", "keyboard", "hinge", "hinges",
+        "touchpad", "trackpad",
     ]  # fmt: skip
     names: dict[str, str] = {}  # to a class, or to a cause of the user's own
 

@@ -1,21 +1,26 @@
 """The rules for ready-made lives."""
 
+from collections.abc import Callable
 from datetime import date, datetime, time
 from itertools import permutations
 
 import polars as pl
 
 from tablets.config import Config
-from tablets.curate import overlaps
+from tablets.config.inputs import Lifetimes
+from tablets.curate import overlaps, shipments
+from tablets.curate.cover import end_lives_with_cover
 from tablets.curate.coverage import last_day_of_lives, note_later_dates
 from tablets.curate.dates import note_swapped_dates
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.lost_lives import has_died, judge_lives, lacking_cells
 from tablets.curate.records import PLACE, Records
 from tablets.curate.repeated_ids import set_aside_what_cannot_be_joined
+from tablets.curate.snapshots import enter_at_the_event_before, reduce_snapshots
 from tablets.curate.spellings import Recoder
 from tablets.curate.stand_ins import find_stand_ins
 from tablets.curate.strays import set_aside_early_starts
+from tablets.curate.thesis_variables import group_causes, name_as_the_thesis
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
@@ -28,8 +33,10 @@ _LEAST_SHARED_ROWS = 5
 def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> tuple[date | None, list[Note]]:
     """Return the study's last day, where the lives do not simply run to their latest date, and the notes."""
     recoder.unify_covariates(lives)
+    name_as_the_thesis(lives, recoder)
     if lives.has("cause"):
         recoder.unify(lives, "cause", "cause")
+        group_causes(lives, config)
     lives.set_aside(not_selected=~pl.col("selected"))
     if lives.has("lower"):
         _refuse_reversed_bounds(lives)
@@ -42,6 +49,7 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> tuple[
         no_count=lacking["no_count"].is_not_null(),
     )
     died = has_died(config)
+    notes += _as_one_row_a_spell(lives, config)
     if lives.has("id"):
         overlaps.supersede_lives(lives, died, _ended(lives))
         set_aside_what_cannot_be_joined(lives, died, _ended(lives))
@@ -61,6 +69,11 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> tuple[
             )
         )
     end = config.study.end
+    if any(block.shipped for block in config.lifetimes):
+        shipments.leave_the_survivors(lives, _is_of(config, lambda block: block.shipped))
+        if shipments.is_by_month(lives):
+            notes += shipments.as_intervals_of_months(lives, config.lifetimes[0].unit, end)
+        lives.set_aside(not_selected=pl.col("count") == 0)
     if lives.has("start"):
         notes += set_aside_early_starts(lives, "start")
         dates = pl.concat(lives.rows[name] for name in _DATES if lives.has(name)).drop_nulls().dt.date()
@@ -71,8 +84,23 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> tuple[
                 end = last_day
                 notes += mended
         notes += _keep_in_service(lives, end)
-    lives.rows = lives.rows.drop("selected")
+        notes += end_lives_with_cover(lives, died, config.study)
+    lives.rows = lives.rows.drop("selected", "seen", "cover_end", strict=False)
     return end, notes
+
+
+def _is_of(config: Config, has_the_key: Callable[[Lifetimes], object]) -> pl.Expr:
+    return pl.col("block").is_in([number for number, block in enumerate(config.lifetimes, 1) if has_the_key(block)])
+
+
+def _as_one_row_a_spell(lives: Records, config: Config) -> list[Note]:
+    notes = []
+    for number, block in enumerate(config.lifetimes, 1):
+        if block.seen:
+            notes += reduce_snapshots(lives, block, pl.col("block") == number)
+    if any(block.age and not block.seen for block in config.lifetimes):
+        enter_at_the_event_before(lives, _is_of(config, lambda block: block.age and not block.seen))
+    return notes
 
 
 def _refuse_reversed_bounds(lives: Records) -> None:

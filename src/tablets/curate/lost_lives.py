@@ -19,17 +19,22 @@ def lacking_cells(config: Config, stand_ins: list[str]) -> dict[str, pl.Expr]:
             faults.append(("no_serial", block.id, is_no_key("id", stand_ins)))
         if block.count:
             faults.append(("no_count", block.count, pl.col("count").fill_null(0) <= 0))
-        if block.duration:
-            faults.append(("no_time", block.duration, pl.col("duration").is_null()))
+        if block.shipped:
+            faults.append(("no_count", block.shipped, pl.col("count").fill_null(-1) < 0))
+        if age := block.duration or block.age:
+            faults.append(("no_time", age, pl.col("duration").is_null()))
+        if block.seen:
+            faults.append(("no_time", block.seen, pl.col("seen").is_null()))
         if block.entry:
             faults.append(("no_time", block.entry, pl.col("entry").is_null()))
         if block.start:
             faults.append(("no_time", block.start, pl.col("start").is_null()))
         if block.lower:
             faults.append(("no_time", block.lower, pl.col("lower").is_null() & pl.col("upper").is_null()))
-        if block.event and block.duration:
-            faults.append(("no_time", block.event, pl.col("event").is_null()))
-        elif block.event:
+        event = block.event_column or ""
+        if event and (age or block.seen):
+            faults.append(("no_time", event, pl.col("event").is_null()))
+        elif block.event and not age:
             # A life with neither an end nor an event is still in service.
             if block.upper:
                 has_ended = pl.col("upper").is_finite().fill_null(False)
@@ -38,7 +43,7 @@ def lacking_cells(config: Config, stand_ins: list[str]) -> dict[str, pl.Expr]:
                     pl.col(key).is_not_null() for key in ("failed", "end") if getattr(block, key)
                 )
             faults.append(("no_time", block.failed or block.end or block.upper or "", pl.col("event") & ~has_ended))
-            faults.append(("no_time", block.event, pl.col("event").is_null() & has_ended))
+            faults.append(("no_time", event, pl.col("event").is_null() & has_ended))
         for reason, heading, holds in faults:
             lacking[reason].append(pl.when(pl.col("block") == number, holds).then(pl.lit(heading)))
     return {reason: pl.coalesce(*headings, pl.lit(None, pl.String)) for reason, headings in lacking.items()}
@@ -48,7 +53,7 @@ def has_died(config: Config) -> pl.Expr:
     """Null where the row does not say."""
     by_block = []
     for number, block in enumerate(config.lifetimes, 1):
-        if block.event:
+        if block.event is not None or block.shipped:
             died = pl.col("event")
         elif block.failed:
             died = pl.col("failed").is_not_null()
@@ -66,10 +71,10 @@ def judge_lives(lives: Records, lacking: dict[str, pl.Expr], died: pl.Expr, conf
     # The episodes leave these out, and list them.
     runs_backwards = lives.first_of("duration").cast(pl.Float64) < 0
     if lives.has("entry"):
-        runs_backwards |= (pl.col("entry") < 0) | (pl.col("entry") > pl.col("duration"))
+        runs_backwards |= (pl.col("entry") < 0) | (pl.col("entry") > lives.first_of("duration", "upper", "lower"))
     if lives.has("start"):
         runs_backwards |= lives.first_of("failed", "end").dt.date() < pl.col("start").dt.date()
-    last = pl.coalesce(lives.first_of(name).cast(pl.String) for name in ("duration", "failed", "end"))
+    last = pl.coalesce(lives.first_of(name).cast(pl.String) for name in ("duration", "upper", "failed", "end"))
     backwards = kept.filter(runs_backwards).with_columns(reason=pl.lit("negative_life"), value=last)
     kept = kept.filter(~runs_backwards.fill_null(False))
     failures = float(kept.filter("is_failure")["devices"].sum())

@@ -18,6 +18,7 @@ class Records:
         self.table = table
         self.rows = rows
         self.unreadable = REJECTED.schema.to_frame() if unreadable is None else unreadable
+        self.added = 0  # rows made for the further devices that a cell names
         self._rejected = [REJECTED.schema.to_frame()]
         self._lost: list[pl.DataFrame] = []
 

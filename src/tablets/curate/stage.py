@@ -6,11 +6,13 @@ from tablets.config import CONFIG_FILE, Config
 from tablets.config.study import LEVELS
 from tablets.curate import devices, holders, lost_rows, overlaps
 from tablets.curate.absent_columns import complete_deliveries, complete_orders
+from tablets.curate.cover import end_holdings_with_cover
 from tablets.curate.coverage import coverage_of_orders
 from tablets.curate.dates import note_swapped_dates, note_swapped_openings
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.joins import Link, check_join, find_misspelt
 from tablets.curate.lifetimes import curate_lifetimes
+from tablets.curate.order_lines import leave_out_unselected, one_device_a_row
 from tablets.curate.order_types import judge_types
 from tablets.curate.parts import class_parts, judge_parts, take_all_as_fatal
 from tablets.curate.records import Records
@@ -55,7 +57,8 @@ def run(job: Job) -> Summary:
     write_declared(job.target, REJECTED, pl.concat([unreadable, *rejected]))
     summary: Summary = []
     for records, aside in zip(record_tables, rejected, strict=True):
-        steps = [*count_reasons(aside), ("kept", records.rows.height)]
+        added = [("further_devices", records.added)] if records.added else []
+        steps = [*added, *count_reasons(aside), ("kept", records.rows.height)]
         append_quality(job, quality.FUNNEL, [("curate", records.table, step, count) for step, count in steps])
         total = aside.height + unreadable.filter(table=records.table).height
         summary.append(
@@ -101,6 +104,8 @@ def _lifetimes(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
 def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
     tables = [table for table in RAW_TABLES if has_table(job.source, table.name)]
     record_tables = {table.name: _read_records(job, table.key, table.name) for table in tables}
+    for records in record_tables.values():
+        leave_out_unselected(records)
     given = {name: records.rows.columns for name, records in record_tables.items()}
     _check_filters(job.config, record_tables)
     keys = ("serial", "person", "school")
@@ -108,6 +113,7 @@ def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]
     notes = blank_stand_ins(record_tables["deliveries"], "person", "Persona", stand_ins["person"])
     for ties in filter(None, map(record_tables.get, ("people", "relations"))):
         notes += blank_stand_ins(ties, "school", "Empresa", stand_ins["school"])
+    notes += one_device_a_row(record_tables["orders"], record_tables["deliveries"])
     if job.config.quality.join_identifiers:
         for key in keys:
             notes += join_spellings(list(record_tables.values()), key)
@@ -124,7 +130,7 @@ def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]
     notes += [note for records in record_tables.values() for note in overlaps.note_superseded(records)]
     for table in tables:
         rows = record_tables[table.name].rows
-        listed = [column for column in table.possible_columns if column.name in given[table.name]]
+        listed = [column for column in table.possible_columns if column.name in {*given[table.name]} & {*rows.columns}]
         append_quality(
             job,
             quality.MISSING,
@@ -202,13 +208,14 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     notes += note_swapped_openings(orders.rows, deliveries.rows)
     repairs = devices.with_models(orders.rows, deliveries)
     others = devices.with_models(left_out.filter(reason="not_a_repair"), deliveries)
-    notes += judge_types(repairs, others, config)
+    notes += judge_types(repairs, others if has_parts else others.clear(), config)
     notes += devices.judge_unknown_serials(orders, left_out.filter(reason="unknown_serial"), config.quality)
     notes += judge_parts(repairs, config) if has_parts else []
     notes += devices.judge_returns(deliveries, config.quality)
     notes += devices.judge_deliveries_in_two_files(deliveries, config.quality)
     notes += devices.judge_write_offs(deliveries, orders, config.quality)
     notes += coverage.notes
+    notes += end_holdings_with_cover(deliveries, orders, end, config.study)
     write_table(job.target, "deliveries", deliveries.rows)
     write_table(job.target, "orders", orders.rows.drop("type_written", strict=False))
     Scope(

@@ -7,6 +7,7 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
+from tablets.episodes.check_ins import until_the_export
 from tablets.episodes.spells import join_spells
 from tablets.errors import UserError
 from tablets.language import _
@@ -17,6 +18,7 @@ from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days
 
 MAX_COUNTED_LIVES = 100_000_000
 _MOMENT = pl.Datetime("us")
+_IS_KEPT = pl.col("reason").is_null()
 _OPTIONAL: dict[str, Any] = {
     "id": pl.String, "start": _MOMENT, "end": _MOMENT, "failed": _MOMENT, "duration": pl.Float64, "event": pl.Boolean,
     "cause": pl.String, "entry": pl.Float64,
@@ -31,11 +33,15 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, rec
     file_and_row = pl.format("{} {}:{}", "file", "block", pl.col("row").cast(pl.String).str.zfill(9))
     rows = rows.with_columns(pl.col("entry").fill_null(0.0), serial=pl.coalesce("id", file_and_row))
     read = rows.height
+    unit = config.lifetimes[0].unit
     notes: list[Note] = []
     if "lower" in given:
         rows = _of_intervals(rows)
     else:
         rows, notes = _of_durations(rows, config, end, records_from)
+    if "lower" not in given and "found_failed" in given:
+        rows = _with_left_censoring(rows)
+        given = [*given, "lower", "upper"]
     cause = pl.when(pl.col("event") & ("cause" in given)).then(pl.col("cause").fill_null(UNKNOWN_CAUSE))
     rows = rows.with_columns(cause=cause).sort("serial", "life")
 
@@ -48,8 +54,14 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, rec
             )
         )
     columns = ["serial", "life", "start", "end", "duration", "event", "cause", *_further_columns(rows, given)]
-    episodes = rows.filter(pl.col("reason").is_null()).select(columns)
-    fleet_spells = None if "lower" in given else _with_early_failures(rows, config, records_from)
+    episodes = rows.filter(_IS_KEPT).select(columns)
+    fleet_spells = None
+    if "lower" not in given:
+        fleet_spells = _with_early_failures(rows, config, records_from)
+        in_service, mended = until_the_export(rows.filter(_IS_KEPT) if fleet_spells is None else fleet_spells, unit)
+        if mended:
+            fleet_spells = in_service
+            notes += mended
     excluded = rows.drop_nulls("reason").select("serial", "life", "reason")
     too_short = rows.filter(reason="short_life").select((count * pl.col("event")).sum()).item()
     rule = _(
@@ -98,13 +110,24 @@ def _further_columns(rows: pl.DataFrame, given: list[str]) -> list[pl.Expr]:
 def _of_intervals(rows: pl.DataFrame) -> pl.DataFrame:
     # Some files give a survivor's last inspection as both bounds, and tell it by its event.
     survives = pl.col("event").eq_missing(False)
-    last_seen = pl.coalesce("lower", pl.when(survives, pl.col("upper").is_finite()).then("upper"))
+    last_seen = pl.coalesce(
+        pl.when(pl.col("lower") > 0).then("lower"), pl.when(survives, pl.col("upper").is_finite()).then("upper")
+    )
     rows = rows.with_columns(
-        lower=last_seen.fill_null(0.0), upper=pl.when(~survives).then("upper").fill_null(float("inf"))
+        lower=pl.max_horizontal(last_seen, "entry"), upper=pl.when(~survives).then("upper").fill_null(float("inf"))
     )
     rows = rows.with_columns(event=pl.col("upper").is_finite())
-    has_no_length = (pl.col("upper") <= 0) | (~pl.col("event") & (pl.col("lower") == 0))
+    has_no_length = pl.when("event").then("upper").otherwise("lower") <= pl.col("entry")
     return rows.with_columns(reason=pl.when(has_no_length).then(pl.lit("short_life")))
+
+
+def _with_left_censoring(rows: pl.DataFrame) -> pl.DataFrame:
+    """A device that was found failed at some age failed before it, so the lives are known only to intervals."""
+    return rows.with_columns(
+        lower=pl.when(pl.col("found_failed") & pl.col("event")).then("entry").otherwise("duration"),
+        upper=pl.when("event").then("duration").otherwise(float("inf")),
+        duration=pl.lit(None, pl.Float64),
+    )
 
 
 def _of_durations(
@@ -139,5 +162,9 @@ def _from_dates(rows: pl.DataFrame, days_per_unit: float, end: datetime | None) 
     )
     if end:
         late = (pl.col("end").dt.date() > end.date()).fill_null(False)
-        rows = rows.with_columns(end=pl.when(late).then(end).otherwise("end"), event=pl.col("event") & ~late)
+        rows = rows.with_columns(
+            end=pl.when(late).then(end).otherwise("end"),
+            event=pl.col("event") & ~late,
+            duration=pl.when(~late).then("duration"),
+        )
     return rows.with_columns(duration=pl.coalesce("duration", in_days(pl.col("end") - pl.col("start")) / days_per_unit))

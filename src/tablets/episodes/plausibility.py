@@ -73,7 +73,7 @@ def note_failures_on_the_last_day(lives: pl.DataFrame) -> list[Note]:
         most=most,
     )
     doubts = [Doubt.MONTHS]
-    if failures > MATERIAL_SHARE * by_day["failures"].sum():
+    if failures > MATERIAL_SHARE * int(by_day["failures"].sum()):
         doubts += [Doubt.LIVES, Doubt.REPAIRS]
     note = Note(
         "failures_on_the_last_day",

@@ -11,6 +11,7 @@ from tablets.episodes.from_tables import FACTORS, from_tables, holders_of, min_d
 from tablets.episodes.plausibility import note_failures_on_the_last_day, note_one_outcome
 from tablets.errors import UserError, indented
 from tablets.language import _, joined, ngettext
+from tablets.layout import THESIS_COLUMNS
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
@@ -80,19 +81,23 @@ def _of_ready_made_lives(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
     write_declared(job.target, READY_MADE_EPISODES, built.episodes)
     if built.fleet_spells is not None:
         write_table(job.target, FLEET_SPELLS.name, READY_MADE_EPISODES.checked_lazily(built.fleet_spells))
+    of_the_thesis = [column for column in THESIS_COLUMNS if any(column.heading in block.columns for block in blocks)]
+    factors = _with_values(built, [name for block in blocks for name in block.covariates])
+    numeric = _with_values(built, [name for block in blocks for name in block.numeric])
     fleet = Fleet(
         source="lifetimes",
         unit=blocks[0].unit,
         synthetic=scope.synthetic,
         end=built.episodes.select(pl.col("end").max()).item(),
-        factors=_with_values(built, [name for block in blocks for name in block.covariates]),
-        numeric=_with_values(built, [name for block in blocks for name in block.numeric]),
-        interval_censored=blocks[0].form == "intervals",
+        factors=_with_values(built, [column.name for column in of_the_thesis if column.kind != "whole"]) + factors,
+        numeric=_with_values(built, [column.name for column in of_the_thesis if column.kind == "whole"]) + numeric,
+        interval_censored="lower" in built.episodes.columns,
         known_at_end=sorted({name for block in blocks for name in block.covariates_known_at_end}),
         late_entry=not any("entry" in block.own_columns for block in blocks) and _has_late_entry(built),
         records_from=scope.records_from,
         min_days=job.config.study.min_days or 0,
-        holders="none",
+        holders="pupils" if of_the_thesis else "none",
+        own_covariates=[*factors, *numeric] if of_the_thesis else [],
     )
     return built, fleet
 

@@ -7,7 +7,7 @@ from tablets.pipeline.problems import Doubt
 
 # A manager's questions, which are about every device in service. All the others are about the study.
 OF_THE_FLEET = {
-    "spare_parts": {Doubt.REPAIRS, Doubt.MONTHS, Doubt.PARTS},
+    "spare_parts": {Doubt.REPAIRS, Doubt.MONTHS, Doubt.PARTS, Doubt.IN_SERVICE},
     "rates": {Doubt.REPAIRS, Doubt.MONTHS},
     "alarms": {Doubt.REPAIRS, Doubt.MONTHS},
     "units": {Doubt.REPAIRS, Doubt.MONTHS},

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tablets.fit.study import Sample, Study
+from tablets.fit.study import ENTRY, Sample, Study
 from tablets.stats.observed_lives import ObservedLives
 
 
@@ -10,4 +10,5 @@ def observed_lives(study: Study, lives: pl.DataFrame) -> ObservedLives:
     if not study.fleet.interval_censored:
         return ObservedLives.of_table(Sample.of(lives).risk_table())
     weight = lives["count"].cast(pl.Float64).to_numpy()
-    return ObservedLives.of_intervals(lives["lower"].to_numpy(), lives["upper"].to_numpy(), weight)
+    entry = lives[ENTRY].to_numpy() if study.fleet.late_entry else None
+    return ObservedLives.of_intervals(lives["lower"].to_numpy(), lives["upper"].to_numpy(), weight, entry)

@@ -1,5 +1,6 @@
 """One column's cells into values of its kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -8,6 +9,7 @@ from tablets.config import Config
 from tablets.config.inputs import Reading
 from tablets.ingest.dates import read_dates
 from tablets.ingest.events import read_events
+from tablets.ingest.lengths import read_lengths, unit_in_heading
 from tablets.ingest.limits import MAX_NUMBER, MAX_TIME
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Parsed
@@ -31,16 +33,20 @@ class CellReader:
     reading: Reading
     config: Config
     unit: str = "days"
-    has_bounds: bool = False  # the table gives lives as intervals
+    columns: Sequence[Column] = ()  # all that the table has
+    offset: int | None = None  # from UTC, to which times with a zone are brought if no `time_zone` is set
 
     def read(self, raw: pl.Series, rows: pl.Series, column: Column) -> Parsed:
         """`raw` is some cells of one of the sheet's columns, under its name there, and `rows` their numbers."""
-        if column.kind == "date":
-            return read_dates(raw, self.reading.date_order, self._missing, self.sheet.day_zero)
+        if column.kind in ("date", "period"):
+            zone = self.reading.time_zone or self.offset
+            order = self.reading.date_order
+            return read_dates(raw, order, self._missing, self.sheet.day_zero, zone=zone, months=column.kind == "period")
         if column.kind == "key":
             return self._read_keys(raw, rows)
         if column.kind == "event":
-            return read_events(as_text(raw), self.config, beside_bounds=self.has_bounds)
+            has_bounds = any(other.kind == "bound" for other in self.columns)
+            return read_events(as_text(raw), self.config, beside_bounds=has_bounds)
         if column.kind == "text" and self.sheet.wrapped:
             return Parsed(as_text(raw).str.replace_all("\n", " "))
         if column.kind in ("text", "list"):
@@ -63,7 +69,7 @@ class CellReader:
             return Parsed(pl.select(in_days(pl.lit(raw))).to_series() / days_per_unit)
         typed = self._typed(raw, rows, rf"\.|{_SHOWN_AS_DATE}")
         if typed is None:
-            numbers = read_numbers(raw, self.reading.decimal, self._missing, self.sheet.separator)
+            numbers = self._read_numbers(raw, column)
         else:
             # The decimal mark is a matter of text alone: a cell that is a number needs no reading.
             is_span = raw.str.contains(_SHOWN_AS_DATE) & (column.kind in ("time", "bound"))
@@ -71,9 +77,11 @@ class CellReader:
                 pl.coalesce("number", pl.when(is_span).then(pl.col("days") / days_per_unit))
             ).to_series()
             text = pl.select(pl.when(known.is_null()).then(raw)).to_series()
-            numbers = read_numbers(text, self.reading.decimal, self._missing)
+            numbers = self._read_numbers(text, column)
             numbers = replace(numbers, values=known.fill_null(numbers.values))
         values = numbers.values
+        if column.name == "cover_length":
+            values *= DAYS_PER_UNIT[self._unit_of(column)]
         wrong = values.abs() > (MAX_NUMBER if column.kind == "number" else MAX_TIME)
         if column.kind == "bound":
             wrong &= values.is_finite()
@@ -81,6 +89,23 @@ class CellReader:
             wrong |= (values != values.round()) | (values.abs() > 1e12)
             values = values.cast(pl.Int64, strict=False)
         return Parsed(values, [*numbers.unreadable, *raw.filter(wrong).cast(pl.String).unique()])
+
+    def _unit_of(self, column: Column) -> str:
+        """A warranty is stated in months, unless its heading says otherwise."""
+        if column.name != "cover_length":
+            return self.unit
+        named = unit_in_heading(column.heading)
+        return named if named in DAYS_PER_UNIT else "months"
+
+    def _read_numbers(self, raw: pl.Series, column: Column) -> Parsed:
+        def read(cells: pl.Series) -> Parsed:
+            return read_numbers(cells, self.reading.decimal, self._missing, self.sheet.separator)
+
+        numbers = read(raw)
+        if column.kind not in ("time", "bound") or not numbers.unreadable:
+            return numbers
+        marked = any(other.name == "censoring" and other.heading == column.heading for other in self.columns)
+        return read_lengths(raw.cast(pl.String), self._unit_of(column), read, marked=marked)
 
     def _read_keys(self, raw: pl.Series, rows: pl.Series) -> Parsed:
         cells = as_text(raw)

@@ -1,8 +1,13 @@
-"""The order of day and month in a column that cannot tell it, from the columns and files that can."""
+"""What one column of dates cannot tell, and the study's other columns can: the order of day and month, and the zone."""
 
+from collections import Counter
 from dataclasses import dataclass, field
+from datetime import timedelta
+
+import polars as pl
 
 from tablets.errors import UserError, some_files
+from tablets.ingest.parsed import Parsed
 from tablets.language import _
 from tablets.pipeline.tables import Note
 
@@ -11,6 +16,7 @@ _READINGS = {
     "mdy": _("some dates fit either order, and are read month first"),
     "ymd": _("some dates fit either order, and are read year first"),
 }
+_HOURS_MATTER_WITHIN = timedelta(days=180)
 
 
 @dataclass
@@ -21,10 +27,40 @@ class DateOrders:
     doubts: list[tuple[str, UserError]] = field(default_factory=list)  # a sheet, and the stop if nothing settles it
     settled: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    offsets: Counter[int] = field(default_factory=Counter)  # the times that have each offset from UTC, in minutes
+    offset: int | None = None  # to which they are all brought, if they differ
+    without_a_zone: str = ""  # a column with times of day and no zone
+    extremes: list[pl.Series] = field(default_factory=list)
 
     def see(self, sheet: str, order: str | None) -> None:
         if order:
             self.shown.setdefault(sheet, set()).add(order)
+
+    def see_zones(self, column: str, parsed: Parsed) -> None:
+        self.offsets.update(parsed.offsets)
+        self.extremes += [parsed.values.top_k(1).alias("time"), parsed.values.bottom_k(1).alias("time")]
+        if not parsed.offsets and parsed.values.head(1000).dt.hour().sum():
+            self.without_a_zone = column
+
+    def settle_zones(self) -> bool:
+        """Choose one clock for times of several zones, and say whether they must be read again."""
+        times = pl.concat(self.extremes).drop_nulls().sort() if self.offsets else None
+        if times is not None and self.without_a_zone and times[-1] - times[0] < _HOURS_MATTER_WITHIN:
+            message = _(
+                "{column} has no time zone, and other times have one. Give its zone under [ingest], as in time_zone = "
+                '"America/Montevideo".',
+                column=self.without_a_zone,
+            )
+            raise UserError(message)
+        if len(self.offsets) < 2:
+            return False
+        # UTC is a server's clock, and not the place's. Under summer time no local midnight falls on the day before.
+        local = max(self.offsets, key=lambda offset: (offset != 0, self.offsets[offset], offset))
+        self.offset = local + 60 if local + 60 in self.offsets and local != -60 else local
+        zone = f"UTC{self.offset / 60:+g}"
+        message = _("The times are written in several zones, and are all brought to {zone}.", zone=zone)
+        self.notes.append(Note("one_time_zone", message, {"zone": zone}, kind="mended"))
+        return True
 
     def settle(self) -> None:
         """A sheet's own columns have the first word. Those that speak must all agree."""

@@ -1,7 +1,8 @@
-"""Dates as people write them. A time zone is dropped: the time stays as the clock showed it."""
+"""Dates as people write them. A time stays as its clock showed it, unless it is asked for in another zone."""
 
 from collections.abc import Collection
 from datetime import datetime
+from zoneinfo import available_timezones
 
 import polars as pl
 
@@ -15,7 +16,7 @@ MOMENT = pl.Datetime("us")
 _ISO = {19: "%Y-%m-%d %H:%M:%S", 10: "%Y-%m-%d"}
 _YEARS = (1905, 2098)
 _EXCEL_LAST_DAY = "2958465"  # 31 December 9999, which databases write for "not yet"
-_WORDS_FOR_NO_DATE = ("null", "na", "nat", "nan", "none", "\\n")
+_WORDS_FOR_NO_DATE = ("null", "na", "nat", "nan", "none", "\\n", "—", "–", "*")
 
 _WEEKDAY = r"^(?:(?:lun|mi[eé]|jue|vie|s[aá]b|dom|mon|tue|wed|thu|fri|sat|sun)\p{L}*|martes)\.?,? +|^mar\.?, +"
 # Times without colons, rewritten with them: SAP's 20150115103000, and Oracle's 15-JAN-15 10.30.00.000000 AM.
@@ -26,8 +27,16 @@ _CLOCK = (
     r"^(?<date>.+?)(?:,? (?:a las |at )?|t|:)(?<hour>\d{1,2})[:h](?<minute>\d\d)"
     r"(?::(?<second>\d\d)(?<fraction>[.,]\d+)?)?"
     r" ?(?:(?<half>[ap])\.? ?m\.?|hs?\.?|hrs\.?)?"
-    r" ?(?:z|utc|gmt|uyt|[+-]\d\d(?::?\d\d)?|[a-z]+/[a-z_/]+)?$"
+    r" ?\(?(?<zone>z|utc|gmt|uyt|[a-z]+/[a-z_/]+)? ?(?:(?<hours>[+-]\d\d?)(?::?(?<minutes>\d\d))?)?\)?$"
 )
+_ZONES = {"z": "UTC", "utc": "UTC", "gmt": "UTC", "uyt": "America/Montevideo"}
+# A month alone, rewritten as its first day.
+_MONTHS = {
+    r"^(\d{4})(?:[-/.m ](\d\d?)|(\d\d))$": "$1-$2$3-01",
+    r"^(\d\d?)[-/.](\d{4})$": "$2-$1-01",
+    r"^([a-z]{3,10})(?: del? |[-/. ']+)(\d{4}|\d\d)$": "1 $1 $2",
+    r"^(\d{4})[-/. ]([a-z]{3,10})$": "1 $2 $1",
+}
 _GAP = r"(?: del? |[-/. ,]*)"
 _DAY_FIRST_NAMED = rf"^(?<day>\d{{1,2}})(?:[º°o]|st|nd|rd|th)?{_GAP}(?<name>[a-z]{{3,10}}){_GAP}(?<year>\d{{4}}|\d\d)$"
 _MONTH_FIRST_NAMED = r"^(?<name>[a-z]{3,10})[-/. ]+(?<day>\d{1,2})(?:st|nd|rd|th)?[-/, ]+(?<year>\d{4}|\d\d)$"
@@ -39,14 +48,23 @@ _NO_DATE = r"^[-0/.: ]*$|^(?:0?0/0?1|0?1/0?0)/1900(?: [0:]*)?$"
 
 
 def read_dates(
-    cells: pl.Series, order: str | None = None, missing: Collection[str] = (), day_zero: datetime = EXCEL_EPOCH
+    cells: pl.Series,
+    order: str | None = None,
+    missing: Collection[str] = (),
+    day_zero: datetime = EXCEL_EPOCH,
+    *,
+    zone: str | int | None = None,
+    months: bool = False,
 ) -> Parsed:
-    """Read a column of dates. A bare number counts the days from `day_zero`, as in a spreadsheet.
+    """Read a column of dates, or of `months` too. A bare number counts the days from `day_zero`, as in a spreadsheet.
 
-    `order` is dmy, mdy or ymd; without it, the whole column decides. `missing` is in lower case.
+    `order` is dmy, mdy or ymd; without it, the whole column decides. `missing` is in lower case. The times that have
+    a zone are brought to `zone`, which is a name or the minutes ahead of UTC.
     """
+    if getattr(cells.dtype, "time_zone", None):
+        cells = cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f%:z")
     if cells.dtype in (pl.Date, pl.Datetime):
-        values = cells.cast(pl.Datetime("us", getattr(cells.dtype, "time_zone", None))).dt.replace_time_zone(None)
+        values = cells.cast(MOMENT)
         cells = cells.cast(pl.String)
     else:
         cells = cells.cast(pl.String)
@@ -59,12 +77,35 @@ def read_dates(
         return Parsed(values)
 
     rest = cells.filter(values.is_null()).drop_nulls().alias("text").value_counts(name="cells")
-    rest, shown_order = _read_any(rest, order, missing, day_zero)
+    rest, shown_order = _read_any(rest, order, missing, day_zero, months=months)
+    rest = _with_offsets(rest, zone)
     found = cells.replace_strict(rest["text"], rest["value"], default=None, return_dtype=MOMENT)
     unreadable = rest.filter(pl.col("value").is_null() & ~pl.col("no_date"))["text"].to_list()
     placeholders = rest.filter(pl.col("no_date") & (pl.col("clean") != ""))["cells"].sum()
     half_swapped = _looks_half_swapped(values, rest)
-    return Parsed(values.fill_null(found), unreadable, int(placeholders), shown_order, half_swapped)
+    offsets = dict(rest.drop_nulls(["value", "offset"]).group_by("offset").agg(pl.col("cells").sum()).rows())
+    return Parsed(values.fill_null(found), unreadable, int(placeholders), shown_order, half_swapped, offsets=offsets)
+
+
+def _with_offsets(texts: pl.DataFrame, zone: str | int | None) -> pl.DataFrame:
+    """Add each time's `offset` from UTC in minutes, if it tells one, and bring those times to the zone."""
+    clock = pl.col("clock").struct
+    sign = pl.when(clock["hours"].str.starts_with("-")).then(-1).otherwise(1)
+    offset = 60 * clock["hours"].cast(pl.Int64) + sign * clock["minutes"].cast(pl.Int64).fill_null(0)
+    for written in texts.select(clock["zone"].drop_nulls().unique()).to_series():
+        name = _ZONES.get(written) or next((name for name in available_timezones() if name.lower() == written), None)
+        zoned = pl.col("value").dt.replace_time_zone(name or "UTC", ambiguous="earliest", non_existent="null")
+        ahead = (zoned.dt.base_utc_offset() + zoned.dt.dst_offset()).dt.total_minutes()
+        offset = pl.coalesce(offset, pl.when(clock["zone"] == written, name is not None).then(ahead))
+    texts = texts.with_columns(offset=offset)
+    if zone is None:
+        return texts
+    in_utc = pl.col("value") - pl.duration(minutes="offset")
+    if isinstance(zone, int):
+        moved = in_utc + pl.duration(minutes=zone)
+    else:
+        moved = in_utc.dt.replace_time_zone("UTC").dt.convert_time_zone(zone).dt.replace_time_zone(None)
+    return texts.with_columns(value=pl.coalesce(moved, "value"))
 
 
 def _looks_half_swapped(iso_values: pl.Series, rest: pl.DataFrame) -> bool:
@@ -88,7 +129,7 @@ def _read_iso(cells: pl.Series) -> pl.Series:
 
 
 def _read_any(
-    texts: pl.DataFrame, order: str | None, missing: Collection[str], day_zero: datetime
+    texts: pl.DataFrame, order: str | None, missing: Collection[str], day_zero: datetime, *, months: bool
 ) -> tuple[pl.DataFrame, str | None]:
     def group(column: str, name: str) -> pl.Expr:
         return pl.col(column).struct.field(name)
@@ -99,6 +140,8 @@ def _read_any(
     clean = pl.col("text").str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_chars(" '\ufeff\u200b\u200e")
     clean = clean.str.replace(_WEEKDAY, "").str.replace(_COMPACT_MINUTES, "$1 $2:$3")
     clean = clean.str.replace(_COMPACT_CLOCK, "$1 $2:$3:$4").str.replace(_DOTTED_CLOCK, "$1 $2:$3:$4")
+    for month, first_day in _MONTHS.items() if months else ():
+        clean = clean.str.replace(month, first_day)
     texts = texts.with_columns(clean=clean)
     texts = texts.with_columns(clock=pl.col("clean").str.extract_groups(_CLOCK))
     texts = texts.with_columns(date=pl.coalesce(group("clock", "date"), "clean"))
@@ -154,9 +197,7 @@ def _read_any(
     placeholder = (~plausible & turn_of_year) | (pl.col("value") == datetime(1970, 1, 1))
     no_date = placeholder.fill_null(False) | pl.col("clean").str.contains(_NO_DATE)
     no_date |= pl.col("clean").is_in([*missing, *_WORDS_FOR_NO_DATE, _EXCEL_LAST_DAY])
-    texts = texts.select(
-        "text", "clean", "cells", "three_numbers", value=pl.when(plausible & ~no_date).then("value"), no_date=no_date
-    )
+    texts = texts.with_columns(value=pl.when(plausible & ~no_date).then("value"), no_date=no_date)
     return texts, order if texts.filter("three_numbers")["value"].count() else None
 
 

@@ -16,6 +16,7 @@ def heading_words(heading: str) -> list[str]:
     return plain_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
 
 
+@lru_cache(maxsize=10_000)
 def heading_key(heading: str) -> str:
     """Equal for "FechaVenta" and "Fecha de venta", and for "Serie" and "Nro. Serie"."""
     words = heading_words(heading)
@@ -23,7 +24,9 @@ def heading_key(heading: str) -> str:
 
 
 def is_headed(heading: str, names: Iterable[str]) -> bool:
-    return heading_key(heading) in map(heading_key, names)
+    """Say whether it is one of the names, alone or after those of its groups: "Equipment/Serial Number"."""
+    keys = {heading_key(heading), heading_key(re.split(r" - |(?<=\w\w)/(?=\w\w)|: ", heading)[-1])}
+    return not keys.isdisjoint(map(heading_key, names))
 
 
 def mentions(heading: str, names: Iterable[str]) -> bool:
@@ -42,12 +45,22 @@ def count_known(cells: Sequence[str | None], wanted: Collection[str]) -> int:
     return sum(not keys.isdisjoint(_keys(heading)) for heading in wanted)
 
 
+def is_a_value(cell: str | None) -> bool:
+    """Say whether the cell is a number or a date in figures."""
+    return bool(re.fullmatch(r"[-+\s]*\d[-\d\s.,:/T+]*", cell or ""))
+
+
 def find_header(rows: Sequence[Sequence[str | None]], wanted: Collection[str]) -> int:
     """The row with most of the wanted headings; with none, the first that is about as full as any."""
     filled = [sum(bool(cell and cell.strip()) for cell in row) for row in rows]
-    known = [
-        count_known(row, wanted) if 2 * count >= max(filled) else 0 for row, count in zip(rows, filled, strict=True)
-    ]
+    known = []
+    widest_in_words = 0
+    for row, count in zip(rows, filled, strict=True):
+        has_values = any(map(is_a_value, row))
+        # Under a row of words that is as full, a row with a number is a record, even if its words are headings too.
+        is_a_record = has_values and count <= widest_in_words
+        known.append(count_known(row, wanted) if 2 * count >= max(filled) and not is_a_record else 0)
+        widest_in_words = widest_in_words if has_values else max(widest_in_words, count)
     if max(known) > 1:
         return known.index(max(known))
     return next(index for index, count in enumerate(filled) if count >= 0.6 * max(filled))

@@ -11,15 +11,18 @@ from tablets.errors import UserError
 from tablets.ingest.cells import as_text
 from tablets.ingest.dates import read_dates
 from tablets.ingest.headings import heading_key, is_headed, mentions
+from tablets.ingest.lengths import UNIT_OF_WORD
+from tablets.ingest.selection import FILTER
 from tablets.ingest.sheet import Sheet
-from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
+from tablets.ingest.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
 from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, Column
 from tablets.part_lists import PartLists
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
+from tablets.spelling import plain_words
 
-_DATES = ("end", "since", "until", "closed", "status_changed")
+_DATES = ("end", "since", "until", "closed", "status_changed", "cover_end")
 # Without one of these some comparison is absent, but every life and every count is the same.
 _ONLY_DESCRIPTIVE = ("model", "order", "sex", "school", "grade", "department", "zone", "context", "cause")
 # How alike a misspelt heading is to the right one, by difflib's ratio.
@@ -36,7 +39,7 @@ def note_likely_columns(
     if setting.startswith("[tables"):
         synonyms = SYNONYMS
         setting = f"{setting.removesuffix(']')}.columns]"
-    ours = [index for column, index in places.items() if not column.name.startswith((COVARIATE, "where:"))]
+    ours = [index for column, index in places.items() if not column.name.startswith((COVARIATE, FILTER))]
     used = {_without_numbers(sheet.headings[index]): sheet.headings[index] for index in ours}
     parts = next((sheet.column(index) for column, index in places.items() if column.name == "part"), None)
     notes = []
@@ -44,7 +47,9 @@ def note_likely_columns(
         cells = sheet.column(index)
         if index in places.values() or not _has_data(cells):
             continue
-        names = [name for name, key in absent.items() if _looks_like(heading, cells, name, (key, *synonyms[name]))]
+        names = [
+            name for name, key in absent.items() if _looks_like(heading, cells, name, (key, *synonyms.get(name, ())))
+        ]
         twin = used.get(_without_numbers(heading))
         further_failures = 0 if parts is None else _further_fatal_parts(cells, parts, config)
         if twin:
@@ -120,11 +125,42 @@ def refuse_lookalikes(
 def _looks_like(heading: str, cells: pl.Series, name: str, headings: Sequence[str]) -> bool:
     if name == "id":
         return is_headed(heading, headings) and _LEAST_DEVICES <= cells.drop_nulls().n_unique() < cells.count()
-    if not (is_headed(heading, headings) or mentions(heading, headings)):
+    if name == "unit_column":
+        return all(plain_words(text) in UNIT_OF_WORD for text in _some(cells))
+    if name == "count":
+        return counts_devices(heading, as_text(cells))
+    is_of_a_warranty = name.startswith("cover") and mentions(heading, ("warranty", "garantia"))
+    is_of_a_warranty &= not mentions(heading, HINTS["a start"])
+    if not (is_headed(heading, headings) or mentions(heading, headings) or is_of_a_warranty):
         return False
+    if name in ("type", "order"):  # and not the kind of device, or a number that is only called like an order's
+        return is_headed(heading, headings) or not (name == "order" or mentions(heading, HINTS["a device"]))
+    if name == "cover_length":
+        return all(re.fullmatch(r"[1-9]\d* ?\w*", text) for text in _some(cells)) and _some(cells).to_list() != ["1"]
     if name == "entry":
         return not as_text(cells).str.contains(r"\d[-/:]\d|\p{L}{3}").any()
     return name not in _DATES or _has_dates(cells)
+
+
+def counts_devices(heading: str, cells: pl.Series, *, surely: bool = False) -> bool:
+    """Say whether the column is headed as a count, and has whole numbers that neither number the rows nor are all 1.
+
+    It surely is one unless it may count something else, as "Repair count" does, or be a weight in kilos.
+    """
+    is_told = heading == "#" or is_headed(heading, LIFE_SYNONYMS["count"])
+    is_told |= mentions(heading, (*HINTS["how many"], *HINTS["a number"])) and mentions(heading, HINTS["devices"])
+    if not is_told and (surely or not mentions(heading, HINTS["how many"])):
+        return False
+    numbers = cells.str.replace(r"[.,]0$", "").str.replace_all(r"[\s.,](\d{3})", "$1").cast(pl.Int64, strict=False)
+    numbers = numbers.drop_nulls()
+    numbers_the_rows = len(numbers) > 2 and (numbers.diff() == 1).all()
+    if surely and is_headed(heading, ("weight", "wt", "peso", "total")) and (numbers > 2).all():
+        return False
+    return len(numbers) > cells.count() / 2 and not numbers_the_rows and bool((numbers != 1).any())
+
+
+def _some(cells: pl.Series) -> pl.Series:
+    return as_text(cells).drop_nulls().unique(maintain_order=True).head(_MOST_VALUES_EXAMINED)
 
 
 def _without_numbers(heading: str) -> str:
@@ -138,8 +174,7 @@ def _has_data(cells: pl.Series) -> bool:
 
 
 def _has_dates(cells: pl.Series) -> bool:
-    some = cells.drop_nulls().unique(maintain_order=True).head(_MOST_VALUES_EXAMINED)
-    return any(read_dates(some, order).values.count() for order in ("dmy", "mdy"))
+    return any(read_dates(_some(cells), order).values.count() for order in ("dmy", "mdy"))
 
 
 def _further_fatal_parts(cells: pl.Series, parts: pl.Series, config: Config) -> int:

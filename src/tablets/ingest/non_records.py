@@ -85,12 +85,12 @@ def _totals(suspects: pl.DataFrame, others: pl.LazyFrame, places: Mapping[Column
             is_whole &= values.is_not_null()
         if column.kind == "key":
             is_whole &= pl.Series([not _ONLY_TOTAL.match(str(text)) for text in raw])
-        if column.kind in ("date", "time", "bound"):
+        if column.kind in ("date", "period", "time", "bound"):
             has_measure |= values.is_not_null()
         if column.kind in ("time", "bound") or column.name == "count":
             rest = others.select("row", str(index)).collect()
             is_sum |= _equals_the_sum_above(suspects["row"], values, rest["row"], read(rest, column)[0])
-    if not any(column.kind in ("time", "bound") or (column.kind == "date" and column.essential) for column in places):
+    if not any(column.kind in ("time", "bound") or (column.is_dated and column.essential) for column in places):
         has_measure = ~suspects["value"].map_elements(lambda text: bool(_ONLY_TOTAL.match(text)), pl.Boolean)
     labels = suspects["value"]
     is_record = is_whole & has_measure & ~(is_sum & labels.is_unique())

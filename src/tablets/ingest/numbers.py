@@ -8,7 +8,7 @@ import polars as pl
 from tablets.ingest.parsed import Ambiguous, Parsed
 from tablets.language import _
 
-_INFINITE = ("inf", "+inf", "infinity", "infinito", "∞")
+_INFINITE = ("inf", "+inf", "infinity", "infinito", "∞", "+∞", "+", "open", "abierto")
 
 
 def _shape(mark: str) -> str:
@@ -39,7 +39,9 @@ def read_numbers(
         .then(digits.cast(pl.Float64, strict=False))
         .when(pl.col("clean").is_in(_INFINITE))
         .then(float("inf")),
-        no_value=pl.col("clean").is_in([*missing, "", "-", "nan", "null", "na", "none", "\\n"]),
+        no_value=pl.col("clean").is_in(
+            [*missing, "", "-", "*", ".", "--", "—", "–", "nan", "null", "na", "none", "\\n"]
+        ),
     )
     values = cells.replace_strict(texts["text"], texts["value"], default=None, return_dtype=pl.Float64)
     return Parsed(values, texts.filter(pl.col("value").is_null() & ~pl.col("no_value"))["text"].to_list())

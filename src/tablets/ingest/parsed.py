@@ -15,6 +15,7 @@ class Parsed:
     order: str | None = None  # of day, month and year, where the column or the config shows it
     half_swapped: bool = False  # a spreadsheet seems to have swapped day and month wherever it could
     readings: list[ValueReading] = field(default_factory=list)  # of event codes
+    offsets: dict[int, int] = field(default_factory=dict)  # the times that have each offset from UTC, in minutes
 
 
 class Ambiguous(Exception):

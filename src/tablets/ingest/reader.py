@@ -1,27 +1,31 @@
 """One table from all its files: finds its columns, and types them."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from tablets.config.inputs import Source
+from tablets.config.inputs import Source, SourceWithCovariates
+from tablets.dated_names import date_in_name
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.cells import CellReader
 from tablets.ingest.date_orders import DateOrders
 from tablets.ingest.headings import find_column
 from tablets.ingest.likely_columns import note_likely_columns, refuse_lookalikes
+from tablets.ingest.order_states import note_orders_that_are_no_repair
 from tablets.ingest.passed_over import Inventory
 from tablets.ingest.records import Typed, type_sheet
+from tablets.ingest.selection import filter_columns
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.sources import choose_sheets, read_sheets
 from tablets.language import _
-from tablets.layout import COVARIATE, Column
+from tablets.layout import COVARIATE, FILE_NAME, ORDERS, Column
 from tablets.pipeline.job import Job
 from tablets.pipeline.tables import Note
 
 # Without these a row is still all that the rules need, so one file of a table may lack them.
-_DISPENSABLE = ("order", "quantity")
+_DISPENSABLE = ("order", "quantity", "cover_end", "cover_length")
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,14 @@ class Wanted:
 
     subject: str
     files: list[str]
-    source: Source
+    source: SourceWithCovariates
     columns: Sequence[Column]
     setting: str  # its block of the config
     unit: str = "days"
     unnamed: Mapping[str, str] = field(default_factory=dict)  # what it could have too: each stored name, and its key
     denied: Collection[str] = ()  # the stored names of the columns that the user says there are none of
+    beside: Sequence[Column] = ()  # what other blocks read of the same files
+    further: Callable[[Sequence[str]], list[Column]] | None = None  # finds more columns among a sheet's headings
 
 
 @dataclass(frozen=True)
@@ -47,23 +53,31 @@ class TableReader:
     def read(self, wanted: Wanted) -> Typed:
         """Optional columns that no file has are absent from the result."""
         source = wanted.source.with_defaults(self.job.config.ingest)
-        has_bounds = any(column.kind == "bound" for column in wanted.columns)
         parts = []
         notes = []
         found: dict[str, set[Column]] = {}
         for sheet in self._sheets(wanted, source):
-            positions = _find_columns(sheet, wanted.columns, wanted.setting)
+            positions = _find_columns(sheet, [*wanted.columns, *filter_columns(source)], wanted.setting)
             found[sheet.label] = set(positions)
+            if wanted.further:
+                positions |= _find_columns(sheet, wanted.further(sheet.headings), wanted.setting)
+            positions = {_as_headed(column, sheet.headings[index]): index for column, index in positions.items()}
             _refuse_identifiers_as_covariates(sheet, positions, wanted.setting)
             expected = [column for column in wanted.columns if column.expected and column not in positions]
             refuse_lookalikes(sheet, positions, expected, wanted.setting, self.job.config)
-            reader = CellReader(sheet, source.for_file(sheet.file), self.job.config, wanted.unit, has_bounds)
+            reading = source.for_file(sheet.file)
+            reader = CellReader(sheet, reading, self.job.config, wanted.unit, wanted.columns, self.orders.offset)
             parts.append(type_sheet(reader, positions, wanted.setting, self.orders))
             absent = {column.name: column.heading for column in wanted.columns if column not in positions}
             absent = {name: heading for name, heading in absent.items() if name not in wanted.denied}
             self.inventory.add(wanted.subject, wanted.setting, source.file or wanted.files, list(positions), sheet)
+            if wanted.subject == ORDERS.key:
+                notes += note_orders_that_are_no_repair(sheet, positions, source, self.job.config)
+            of_others = {
+                column: index for column in wanted.beside if (index := _position_of(column, sheet)) is not None
+            }
             notes += note_likely_columns(
-                sheet, positions, {**absent, **wanted.unnamed}, wanted.setting, self.job.config
+                sheet, of_others | positions, {**absent, **wanted.unnamed}, wanted.setting, self.job.config
             )
         notes += _compare_columns(found)
         table = Typed.joined(parts)
@@ -75,7 +89,21 @@ class TableReader:
         for name in wanted.files:
             self.job.listener.step(name)
             sheets = read_sheets(self.job.source, name, source, headings, self.job.target)
-            yield from choose_sheets(sheets, source, headings, wanted.setting)
+            for sheet in choose_sheets(sheets, source, headings, wanted.setting):
+                yield with_date_of_its_name(sheet) if FILE_NAME in headings else sheet
+
+
+def with_date_of_its_name(sheet: Sheet) -> Sheet:
+    """Add a column for the day that is in the name of the sheet or its file, as a snapshot may have it only there."""
+    day = re.sub("(?<=^.{6})00$", "01", date_in_name(sheet.label))  # a month alone is its first day
+    is_a_record = pl.any_horizontal(pl.exclude("row").is_not_null())
+    cells = sheet.cells.with_columns(pl.when(is_a_record).then(pl.lit(day)).alias(str(len(sheet.headings))))
+    return replace(sheet, headings=[*sheet.headings, FILE_NAME], cells=cells)
+
+
+def _as_headed(column: Column, heading: str) -> Column:
+    """The heading of a warranty's length may name its unit."""
+    return replace(column, heading=heading) if column.name == "cover_length" else column
 
 
 def _find_columns(sheet: Sheet, columns: Sequence[Column], setting: str) -> dict[Column, int]:

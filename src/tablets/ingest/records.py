@@ -9,6 +9,7 @@ import polars as pl
 from tablets.config.study import Quality
 from tablets.errors import UserError, name_cell
 from tablets.ingest.cells import CellReader
+from tablets.ingest.continued import with_continued_orders
 from tablets.ingest.date_orders import DateOrders
 from tablets.ingest.limits import MAX_FIELD_BYTES, too_long
 from tablets.ingest.non_records import RULED_LINE, TOTALS, find_non_records
@@ -22,7 +23,12 @@ from tablets.readings import ValueReading, listed_spellings
 from tablets.schema.records import REJECTED
 
 _BLANKS = " \t\r\n\xa0\u202f\ufeff\u200b\u200e\x1a"
-_REASONS = {"date": "unreadable_date", "key": "mangled_identifier", "event": "unreadable_event"}
+_REASONS = {
+    "date": "unreadable_date",
+    "period": "unreadable_date",
+    "key": "mangled_identifier",
+    "event": "unreadable_event",
+}
 
 
 @dataclass(frozen=True)
@@ -49,11 +55,17 @@ def type_sheet(reader: CellReader, places: Mapping[Column, int], setting: str, o
     """`places` gives each column's position in the sheet; `setting` names its block of the config."""
     sheet = reader.sheet
     cells = _without_blanks(sheet, list(dict.fromkeys(places.values())))
+    at = {column.name: str(index) for column, index in places.items()}
+    cells, notes = with_continued_orders(cells, at, sheet.label) if "opened" in at else (cells, [])
+    if "unit_column" in at:
+        times = [at[column.name] for column in places if column.kind in ("time", "bound")]
+        with_unit = pl.col(times).cast(pl.String) + " " + pl.col(at["unit_column"]).fill_null("")
+        cells = cells.with_columns(with_unit)
     skipped = pl.concat([_non_records(reader, cells, places), _explain_broken(sheet.broken)], how="diagonal")
     if not skipped.is_empty():
         cells = cells.filter(~pl.col("row").is_in(skipped["row"].implode()))
     rejected = [skipped.with_columns(value=pl.when(is_lost()).then("value"))]
-    notes = _notes_on_layout(sheet, skipped, places)
+    notes += _notes_on_layout(sheet, skipped, places)
     columns = [cells["row"]]
     event_codes = []
     for column, index in places.items():
@@ -65,6 +77,8 @@ def type_sheet(reader: CellReader, places: Mapping[Column, int], setting: str, o
             bad = cells.select("row", value=raw.cast(pl.String)).filter(pl.col("value").is_in(parsed.unreadable))
             reason = _REASONS.get(column.kind, "unreadable_number")
             rejected.append(bad.with_columns(reason=pl.lit(reason), column=pl.lit(heading)))
+        if column.is_dated and not reader.reading.time_zone:
+            orders.see_zones(f"{sheet.label}: {heading}", parsed)
         notes += _notes_on_dates(sheet.label, heading, parsed)
         if column.name in ("end", "failed") and parsed.placeholders and raw.has_nulls():
             notes.append(_judge_two_kinds_of_no_date(sheet.label, heading, raw, parsed, reader.config.quality))

@@ -14,6 +14,8 @@ from tablets.ingest.passed_over import is_ignored
 from tablets.ingest.raw_files import files_matching, files_named_for, is_table_file, stem_of, with_archives_opened
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
+from tablets.ingest.selection import with_selection
+from tablets.ingest.synonyms import SYNONYMS
 from tablets.ingest.unpacking import file_on_disk
 from tablets.language import _, ngettext
 from tablets.layout import PEOPLE, RAW_TABLES, RELATIONS, Column, RawTable, covariate_columns
@@ -68,6 +70,8 @@ def run(job: Job) -> Summary:
             stored[task.subject] = _store(job, task, table)
         del table  # before the next one is read
     reader.orders.settle()
+    if reader.orders.settle_zones():
+        stored.clear()
     for task in tasks:
         if task.subject not in stored:
             stored[task.subject] = _store(job, task, task.read())
@@ -169,15 +173,23 @@ def _five_tables(reader: TableReader, present: list[str]) -> list[_Task]:
         columns += covariate_columns(source.covariates, source.numeric)
         denied = [column.name for column in table.possible_columns if source.columns.get(column.heading) == []]
         wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]", denied=denied)
-        tasks.append(_Task(table.key, table.name, files, partial(reader.read, wanted)))
+        tasks.append(_Task(table.key, table.name, files, partial(_read_table, reader, wanted)))
     return tasks
+
+
+def _read_table(reader: TableReader, wanted: Wanted) -> Typed:
+    table = reader.read(wanted)
+    if wanted.source.where or wanted.source.leave_out:
+        return with_selection(table, wanted.source, reader.job.config, wanted.setting)
+    return table
 
 
 def _as_named(column: Column, source: TableSettings, *, has_holders: bool) -> Column:
     if column.name == "person" and has_holders:
         column = replace(column, required=True)
     if column.heading not in source.columns:
-        return column
+        # The records themselves tell whether they end with the warranty, so reading its end can do no harm.
+        return replace(column, other_headings=SYNONYMS[column.name]) if column.name.startswith("cover") else column
     if not source.columns[column.heading]:  # the user says that no other column is it
         return replace(column, expected=False)
     heading, *others = source.columns[column.heading]

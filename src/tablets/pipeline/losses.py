@@ -22,9 +22,9 @@ CHOSEN = frozenset(
         # No record
         "empty_row", "repeated_header", "ruled_line", "totals_row", "remark",
         # The same record again
-        "duplicate", "superseded", "repeated_key",
+        "duplicate", "superseded", "repeated_key", "earlier_snapshot",
         # The user's filters
-        "not_selected", "after_end", "before_records",
+        "not_selected", "after_end", "before_records", "after_cover",
         # Unlike all the other rows
         "stray_date", "overused_serial",
         # The study's rules
@@ -37,7 +37,10 @@ LOST = pl.Schema([*REJECTED.schema.items(), ("is_failure", pl.Boolean), ("device
 
 _REMEDIES = {
     "unreadable_date": _("Add a word for no date to `missing` under [values], and check any date_order."),
-    "unreadable_event": _("List the codes as `death` and `censored` under [values]."),
+    "unreadable_event": _(
+        "List the codes as `death` and `censored` under [values]. If they are numbers of devices, name the column as "
+        "`count`, with event = true for failures."
+    ),
     "mangled_identifier": _("Export that column as text."),
     "wrong_field_count": _("Put quotes around a field that holds the separator."),
     "no_serial": _(
@@ -51,10 +54,7 @@ _REMEDIES = {
         )
     ),
     "no_count": (
-        _(
-            "`count` is how many devices a row stands for. A log with a row for each repair is not a table of lives: "
-            "give one row a device, with its age at its first failure or at its last sighting."
-        )
+        _("`count` is how many devices a row stands for. {for_a_log_by_age}", for_a_log_by_age=FOR_A_LOG_BY_AGE)
     ),
     "conflicting_id": (
         _(

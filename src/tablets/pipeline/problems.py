@@ -26,6 +26,7 @@ class Doubt(StrEnum):
     MONTHS = "months"  # in which months they fell, the latest among them
     PARTS = "parts"  # which parts they took
     CLOSINGS = "closings"  # when the repairs ended
+    IN_SERVICE = "in_service"  # which devices are in service now
 
 
 Kind = Literal["mended", "withheld", "stop", "note", "warning", "skipped", "failed", "minor"]

@@ -14,7 +14,7 @@ import polars as pl
 from tablets.language import _, arranged, worded
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.problems import Note, settled
-from tablets.profiles import Holders, Profile, assumed_known_at_end, profile_of_tables
+from tablets.profiles import Holders, Profile, assumed_known_at_end, profile_of_tables, profile_of_the_thesis_file
 from tablets.schema import quality
 from tablets.schema.findings import FINDINGS
 from tablets.schema.records import FLEET
@@ -36,7 +36,7 @@ class Fleet:
     late_entry: bool = False  # some lives are observed only from an `entry` above zero
     records_from: date | None = None
     min_days: float = 0  # shorter lives were left out
-    # The rest are of the five tables alone.
+    # The rest are of the five tables, and of ready-made lives that have the thesis's variables.
     holders: Holders = "pupils"
     own_causes: list[str] | None = None  # in place of board and module; empty if the orders name no parts
     own_covariates: list[str] = field(default_factory=list)
@@ -45,6 +45,8 @@ class Fleet:
 
     @cached_property
     def profile(self) -> Profile:
+        if self.source == "lifetimes" and self.holders == "pupils":
+            return profile_of_the_thesis_file(self.own_covariates, self.known_at_end)
         if self.source == "lifetimes":
             return Profile()
         return profile_of_tables(self.holders, self.own_causes, self.own_covariates, self.of_repairs, self.known_at_end)
@@ -56,6 +58,7 @@ class Fleet:
     def read(cls, folder: Path) -> Self:
         stored = read_table(folder, FLEET.name).row(0, named=True)
         stored.setdefault("known_at_end", assumed_known_at_end([*stored["factors"], *stored["numeric"]]))
+        stored.setdefault("holders", "pupils" if stored["source"] == "tables" else "none")
         return cls(**stored)
 
 

@@ -14,7 +14,7 @@ STAGES_OF_RECORDS = ("ingest", "curate", "episodes")
 # The page opens with these, since they bear on every result.
 _OF_THE_WHOLE = (
     "ended_with_the_records", "observed_from_the_orders", "overused_serials", "confirmed", "every_device_failed",
-    "no_device_failed", "heavy_losses", "few_schools",
+    "no_device_failed", "heavy_losses", "few_schools", "ages_from_snapshots",
     # These now stop a run, or withhold its answers. Stored results may have them as warnings.
     "no_fatal_part", "no_repair_closes", "orders_begin_late", "orders_stop_early", "months_without_orders",
     "half_swapped_dates", "swapped_spans", "late_end", "doubtful_codes", "likely_data_not_read", "shared_rows",

@@ -206,7 +206,7 @@ FLEET = TableSpec(
         "late_entry": flag("Whether some lives are observed only from an `entry` above zero"),
         "records_from": day("The day from which failures are on record, if one was given"),
         "min_days": number("The duration under which lives were left out", "days"),
-        "holders": word("Who has the devices of the five tables", "pupils", "others", "none"),
+        "holders": word("Who has the devices", "pupils", "others", "none"),
         "own_causes": ColumnSpec(
             pl.List(pl.String), "Those under `[causes]`; null for Ceibal's, and empty without parts", role=Role.NAME
         ),

@@ -77,6 +77,7 @@ TURNBULL_SUMMARY = TableSpec(
         "n": N,
         "events": EVENTS,
         "median": time("The median life"),
+        "observed_from": time("The least age at which any of its lives is observed; it is of those that reach that"),
     },
     keys=("life", "variable", "level"),
     min_cell=OwnCount("n"),

@@ -41,9 +41,10 @@ class ObservedLives:
         return cls(time[row], upper[row], entry, np.diff(paired, prepend=0))
 
     @classmethod
-    def of_intervals(cls, lower: Floats, upper: Floats, weight: Floats) -> Self:
-        bounds, row = np.unique(np.column_stack([lower, upper]), axis=0, return_inverse=True)
-        return cls(bounds[:, 0], bounds[:, 1], np.zeros(len(bounds)), np.bincount(row.ravel(), weight))
+    def of_intervals(cls, lower: Floats, upper: Floats, weight: Floats, entry: Floats | None = None) -> Self:
+        entry = np.zeros(len(lower)) if entry is None else entry
+        ages, row = np.unique(np.column_stack([lower, upper, entry]), axis=0, return_inverse=True)
+        return cls(ages[:, 0], ages[:, 1], ages[:, 2], np.bincount(row.ravel(), weight))
 
     @property
     def died(self) -> Flags:

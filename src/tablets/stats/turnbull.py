@@ -41,26 +41,42 @@ class Turnbull:
         return float(np.interp(-0.5 - 1e-9, -level, time)) if level[-1] <= 0.5 + 1e-9 else np.nan
 
 
+@dataclass(frozen=True)
+class Innermost:
+    """The intervals from a lower bound to the next upper one, and the run of them that each life covers."""
+
+    left: Floats
+    right: Floats
+    first: Integers  # of each life
+    past: Integers
+
+
+def innermost_intervals(lower: Floats, upper: Floats, entry: Floats | None = None) -> Innermost:
+    """Find the only intervals that can carry mass. An age at `entry` ends one as an upper bound does."""
+    ends = upper if entry is None else np.concatenate([upper, entry])
+    # At one time, an exact life's start comes first, then every end, then the other starts, which are open.
+    times, time_index = np.unique(np.concatenate([lower, ends]), return_inverse=True)
+    opens = 3 * time_index[: len(lower)] + 2 * (lower < upper)
+    closes = 3 * time_index[len(lower) :] + 1
+    marks = np.flatnonzero(np.bincount(np.concatenate([opens, closes])))
+    innermost = np.flatnonzero((marks[:-1] % 3 != 1) & (marks[1:] % 3 == 1))
+    starts = marks[innermost]
+    stops = marks[innermost + 1]
+    past = np.searchsorted(stops, closes[: len(lower)], "right")
+    return Innermost(times[starts // 3], times[stops // 3], np.searchsorted(starts, opens), past)
+
+
 class IntervalLives:
     """Lives reduced to the runs of innermost intervals that each one covers."""
 
     def __init__(self, lower: Floats, upper: Floats, weight: Floats | None = None) -> None:
         if np.any(lower > upper):
             raise ValueError("A lower bound is above its upper bound.")
-        # At one time, an exact life's start comes first, then every end, then the other starts, which are open.
-        times, time_index = np.unique(np.concatenate([lower, upper]), return_inverse=True)
-        opens = 3 * time_index[: len(lower)] + 2 * (lower < upper)
-        closes = 3 * time_index[len(lower) :] + 1
-        marks = np.flatnonzero(np.bincount(np.concatenate([opens, closes])))
-        innermost = np.flatnonzero((marks[:-1] % 3 != 1) & (marks[1:] % 3 == 1))
-        starts = marks[innermost]
-        ends = marks[innermost + 1]
-        self._left = times[starts // 3]
-        self._right = times[ends // 3]
-        size = len(starts) + 1
-        runs, run = np.unique(
-            np.searchsorted(starts, opens) * size + np.searchsorted(ends, closes, "right"), return_inverse=True
-        )
+        intervals = innermost_intervals(lower, upper)
+        self._left = intervals.left
+        self._right = intervals.right
+        size = len(intervals.left) + 1
+        runs, run = np.unique(intervals.first * size + intervals.past, return_inverse=True)
         self._first, self._past = np.divmod(runs, size)
         self._weight = np.bincount(run, weights_or_ones(weight, len(lower))).astype(float)
 

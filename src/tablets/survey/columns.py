@@ -1,5 +1,6 @@
 """What a column holds, as far as its values tell."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +8,22 @@ from functools import cached_property
 import polars as pl
 
 from tablets.config import Config
+from tablets.dated_names import date_in_name, with_any_date
+from tablets.errors import some_files
 from tablets.ingest.cells import as_text
 from tablets.ingest.dates import read_dates
-from tablets.ingest.events import read_events
+from tablets.ingest.events import YES_OR_NO, read_events
 from tablets.ingest.headings import is_headed, mentions
-from tablets.ingest.non_records import RULED_LINE
+from tablets.ingest.lengths import FOUND_FAILED, OPEN_END, UNIT_OF_WORD, pieces_of, read_lengths, unit_in_heading
+from tablets.ingest.non_records import RULED_LINE, TOTALS
 from tablets.ingest.numbers import read_numbers
-from tablets.ingest.parsed import Ambiguous
+from tablets.ingest.parsed import Ambiguous, Parsed
+from tablets.ingest.reader import with_date_of_its_name
 from tablets.ingest.sheet import Sheet
+from tablets.layout import FILE_NAME
 from tablets.readings import ValueReading
+from tablets.serial_lists import MORE_THAN_A_SERIAL, serials_within
+from tablets.spelling import plain_words, word_key
 
 # A column is of a kind if this share of its values is. The rest may be slips, or a row of totals.
 NEARLY_ALL = 0.9
@@ -30,6 +38,7 @@ class Column:
     heading: str
     cells: pl.Series  # as text; null where empty
     separator: str | None = None
+    called: str = ""  # the heading by which it is recognised, if that is not its own
 
     @cached_property
     def values(self) -> pl.Series:
@@ -61,19 +70,56 @@ class Column:
         return self.is_filled and not self.holds_dates and (self.holds_whole_numbers or not self.holds_numbers)
 
     def is_headed(self, headings: Iterable[str]) -> bool:
-        return is_headed(self.heading, headings)
+        return is_headed(self.called or self.heading, headings)
 
     def mentions(self, headings: Iterable[str]) -> bool:
-        return mentions(self.heading, headings)
+        return mentions(self.called or self.heading, headings)
+
+    @cached_property
+    def _units(self) -> pl.Series:
+        """Those that the cells name, after a number or alone."""
+        words = pl.Series([UNIT_OF_WORD.get(plain_words(text), "") for text in self._sample], dtype=pl.String)
+        words = pl.concat([words, pieces_of(self._sample)["unit"]])
+        return words.filter(words.is_in(list(UNIT_OF_WORD.values())))
+
+    @property
+    def holds_units(self) -> bool:
+        names_one = (len(text) > 1 and plain_words(text) in UNIT_OF_WORD for text in self.distinct.head(_MOST_CODES))
+        return any(names_one) and len(self._units) == len(self._sample)
+
+    @property
+    def unit(self) -> str | None:
+        return self._units.mode().sort()[0] if len(self._units) else unit_in_heading(self.heading)
+
+    @cached_property
+    def has_marks(self) -> bool:
+        return bool(
+            self.distinct.str.contains(f"(?:{OPEN_END}|{FOUND_FAILED})").filter(self.distinct.str.contains(r"\d")).any()
+        )
+
+    @property
+    def is_worded(self) -> bool:
+        """Whether its cells say that they are times, as "120 h" and "450+" do."""
+        return len(self._units) > len(self._sample.unique()) / 2 or self.has_marks
+
+    def _as_numbers(self, cells: pl.Series) -> pl.Series:
+        def read(texts: pl.Series) -> Parsed:
+            try:
+                return read_numbers(texts, None, _MISSING, self.separator)
+            except Ambiguous:  # a run asks; here either mark will do
+                return read_numbers(texts, ",", _MISSING, self.separator)
+
+        numbers = read(cells)
+        return read_lengths(cells, self.unit or "", read, marked=True).values if numbers.unreadable else numbers.values
 
     @cached_property
     def holds_numbers(self) -> bool:
-        numbers = _as_numbers(self._sample, self.separator)
+        numbers = self._as_numbers(self._sample.filter(self._sample.str.contains(r"\w")))
         return numbers.count() >= NEARLY_ALL * len(numbers) > 0 and not self.holds_dates
 
     @cached_property
     def numbers(self) -> pl.Series:
-        return _as_numbers(self.cells, self.separator)
+        return self._as_numbers(self.cells)
 
     @property
     def holds_lengths(self) -> bool:
@@ -98,6 +144,17 @@ class Column:
         return _as_dates(self.cells)
 
     @cached_property
+    def periods(self) -> pl.Series:
+        return read_dates(self.cells, "dmy", _MISSING, months=True).values
+
+    @property
+    def holds_periods(self) -> bool:
+        """Whether it holds dates or months."""
+        return self.holds_dates or (
+            not self.holds_numbers and self.periods.count() >= NEARLY_ALL * len(self.values) > 0
+        )
+
+    @cached_property
     def codes(self) -> list[ValueReading]:
         """As an event column would be read; none if it has too many values to be one."""
         if not 0 < len(self.distinct) <= _MOST_CODES:
@@ -105,28 +162,71 @@ class Column:
         return read_events(self.values, Config(), beside_bounds=True).readings
 
     @property
+    def deaths(self) -> list[str]:
+        return [code for code, meaning, _ in self.codes if meaning == "death"]
+
+    @property
     def holds_outcomes(self) -> bool:
         understood = sum(rows for _, meaning, rows in self.codes if meaning)
-        has_a_death = any(meaning == "death" for _, meaning, _ in self.codes)
-        return has_a_death and understood >= NEARLY_ALL * len(self.values)
+        return bool(self.deaths) and understood >= NEARLY_ALL * len(self.values)
+
+    @property
+    def holds_yes_or_no(self) -> bool:
+        return (
+            bool(self.codes)
+            and all(word_key(code) in YES_OR_NO for code, _, _ in self.codes)
+            and "F" not in self.deaths
+        )
+
+    def is_like(self, other: "Column") -> bool:
+        """Say whether the two are one length in different units."""
+        ratio = (self.numbers / other.numbers).fill_nan(None).drop_nulls()
+        return is_mostly((ratio / ratio.median() - 1).abs() < 0.02)
 
     def share_within(self, other: "Column") -> float:
-        """The share of its values that the other column has too."""
-        return int(self._sample.is_in(other.distinct.implode()).sum()) / max(len(self._sample), 1)
+        """Return the share of its cells that name a value of the other column, alone or among other words."""
+        is_within = self._sample.is_in(other.distinct.implode())
+        if not is_within.all() and self._sample.str.contains(MORE_THAN_A_SERIAL).any():
+            is_within |= self._sample.is_in(serials_within(self._sample, other.distinct)["cell"].implode())
+        return int(is_within.sum()) / max(len(self._sample), 1)
 
 
-def columns_of(sheet: Sheet) -> list[Column]:
-    """Those with a heading, without the rows that are empty or only a ruled line."""
-    is_plain = [not (dtype.is_nested() or dtype == pl.Binary) for dtype in sheet.cells.drop("row").dtypes]
-    texts = {index: as_text(sheet.column(index)).str.strip_chars() for index, plain in enumerate(is_plain) if plain}
-    if not texts:
-        return []
-    cells = pl.DataFrame(list(texts.values())).select(pl.when(pl.all() != "").then(pl.all()).name.keep())
-    is_ruled = pl.first().str.contains(RULED_LINE).fill_null(False)
-    cells = cells.filter(pl.any_horizontal(pl.all().is_not_null()), ~is_ruled)
-    return [
-        Column(sheet.headings[index], cells[str(index)], sheet.separator) for index in texts if sheet.headings[index]
+@dataclass(frozen=True, eq=False)
+class Surveyed:
+    """A sheet, or a series of them that have the same headings and differ only by the numbers in their names."""
+
+    sheets: list[Sheet]
+    columns: list[Column]
+    days_of_files: list[Column]  # a column of the dates in their names, if each has one
+
+    @property
+    def label(self) -> str:
+        return some_files([sheet.label for sheet in self.sheets], most=1)
+
+
+def survey(sheets: list[Sheet]) -> list[Surveyed]:
+    """Keep the columns that have a heading, without the rows that are empty, ruled lines or totals."""
+    series: dict[tuple[str, ...], list[Sheet]] = {}
+    for sheet in sheets:
+        series.setdefault((re.sub(r"\d", "", with_any_date(sheet.label)), *sheet.headings), []).append(sheet)
+    surveyed = []
+    for alike in series.values():
+        cells = pl.concat(map(_texts_of, map(with_date_of_its_name, alike)), how="diagonal")
+        is_no_record = pl.first().str.contains(f"{RULED_LINE}|{TOTALS}").fill_null(False)
+        cells = cells.filter(pl.any_horizontal(pl.all().is_not_null()), ~is_no_record)
+        headings = [*alike[0].headings, FILE_NAME]
+        *columns, days = (Column(headings[int(column.name)], column, alike[0].separator) for column in cells)
+        is_dated = all(date_in_name(sheet.label) for sheet in alike)
+        surveyed.append(Surveyed(alike, [column for column in columns if column.heading], [days] * is_dated))
+    return surveyed
+
+
+def _texts_of(sheet: Sheet) -> pl.DataFrame:
+    plain = [
+        column for column in sheet.cells.drop("row") if not (column.dtype.is_nested() or column.dtype == pl.Binary)
     ]
+    texts = pl.DataFrame([as_text(column).str.strip_chars() for column in plain])
+    return texts.select(pl.when(pl.all() != "").then(pl.all()).name.keep())
 
 
 def with_earliest_dates(columns: Iterable[Column]) -> Column | None:
@@ -138,13 +238,6 @@ def with_earliest_dates(columns: Iterable[Column]) -> Column | None:
 def is_mostly(holds: pl.Series) -> bool:
     """Whether it holds in nearly all the rows in which it can be told."""
     return bool(holds.sum() >= NEARLY_ALL * holds.count() > 0)
-
-
-def _as_numbers(cells: pl.Series, separator: str | None) -> pl.Series:
-    try:
-        return read_numbers(cells, None, _MISSING, separator).values
-    except Ambiguous:  # a run asks; here either mark will do
-        return read_numbers(cells, ",", _MISSING, separator).values
 
 
 def _as_dates(cells: pl.Series) -> pl.Series:

@@ -3,15 +3,18 @@
 import json
 import re
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from pathlib import PurePosixPath
 
+from tablets.dated_names import with_any_date
 from tablets.language import _
 from tablets.readings import ValueReading, describe_readings, listed_spellings
-from tablets.survey.columns import Column
+from tablets.survey.columns import Column, Surveyed
 
 MOST_VALUES_LISTED = 25
 
 
-def quoted(value: str | list[str]) -> str:
+def quoted(value: object) -> str:
     """JSON's strings are TOML's too, and keep a line break in the user's text from ending a comment."""
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
 
@@ -19,6 +22,17 @@ def quoted(value: str | list[str]) -> str:
 def printable(text: str) -> str:
     """On one line, and without the control characters that TOML refuses even in a comment."""
     return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split())
+
+
+def _as_patterns(files: list[str], others: list[str]) -> list[str]:
+    """With * for the date in a name, so that next month's export is read too; unless that would take in `others`."""
+    names = []
+    for file in files:
+        pattern = with_any_date(file)
+        has_a_name = any(letter.isalpha() for letter in PurePosixPath(pattern).stem)
+        takes_others = any(fnmatch(other.lower(), pattern.lower()) for other in others)
+        names.append(pattern if has_a_name and "[" not in file and not takes_others else file)
+    return list(dict.fromkeys(names))
 
 
 @dataclass
@@ -55,20 +69,24 @@ class Draft:
         self.readings += described
         self.lines += [f"# {printable(f'{meaning}: {values}')}" for meaning, values in described]
 
-    def choose_parts(self, file: str, names: list[str]) -> None:
-        """The sheets of a workbook, or the object of an R file."""
-        if file.lower().endswith((".rdata", ".rda")):
-            self.lines.append(f"object = {quoted(names[0])}")
-        else:
-            self.lines.append(f"sheet = {quoted(names if len(names) > 1 else names[0])}")
+    def name_files(self, sources: list[Surveyed]) -> None:
+        """Write `file`, and the sheets of a workbook or the object of an R file."""
+        sheets = [sheet for source in sources for sheet in source.sheets]
+        files = list(dict.fromkeys(sheet.file for sheet in sheets))
+        names = _as_patterns(files, others=[file for file in self.files if file not in files])
+        self.lines.append(f"file = {quoted(names if len(names) > 1 else names[0])}")
+        parts = {tuple(sheet.part for sheet in sheets if sheet.file == file) for file in files}
+        if len(parts) == 1 and all(chosen := list(parts.pop())):
+            key = "object" if files[0].lower().endswith((".rdata", ".rda")) else "sheet"
+            self.lines.append(f"{key} = {quoted(chosen if len(chosen) > 1 and key == 'sheet' else chosen[0])}")
 
-    def ask_about_guesses(self, label: str, guesses: dict[str, Column], *, has_rivals: bool = False) -> None:
+    def ask_about_guesses(self, label: str, guesses: dict[str, Column], *, insist: bool = False) -> None:
         """`guesses` has each column under the key with which the config names it."""
         if guesses:
             listed = ", ".join(
                 _('"{heading}" for {key}', heading=column.heading, key=key) for key, column in guesses.items()
             )
-            ask = self.insist if has_rivals else self.ask
+            ask = self.insist if insist else self.ask
             ask(_("{label}: by their values alone, these columns were taken: {listed}.", label=label, listed=listed))
 
     def ask_about_models(self, counts: list[tuple[str, int]], remedy: str) -> None:
@@ -76,10 +94,6 @@ class Draft:
         self.ask(
             _("Several models will be pooled in the main figures: {models}. {remedy}", models=models, remedy=remedy)
         )
-
-    def ask_for_date_order(self, label: str) -> None:
-        self.ask(_("The dates of {label} could have the day or the month first. Set date_order.", label=label))
-        self.lines.append('# date_order = "dmy"')
 
     def offer_covariates(self, unused: list[Column], chosen: list[Column]) -> None:
         numbers = [column for column in unused if column.holds_numbers and not column.codes]

@@ -1,23 +1,17 @@
 """The blocks of the config that name the files and columns of deliveries, orders and their holders."""
 
-from fnmatch import fnmatch
-from pathlib import PurePosixPath
-
-import polars as pl
-
+from tablets.config import Config
 from tablets.config.inputs import RESERVED_IN_THE_TABLES
-from tablets.dated_names import with_any_date
-from tablets.errors import some_files
-from tablets.ingest.dates import read_dates
 from tablets.ingest.events import names_an_outcome
-from tablets.ingest.parsed import Ambiguous
+from tablets.ingest.order_states import MOST_STATES, states_in_doubt
+from tablets.ingest.synonyms import HINTS, SYNONYMS
 from tablets.language import _
 from tablets.layout import DELIVERIES, ORDERS, RAW_TABLES, RawTable
+from tablets.readings import as_inline_table
 from tablets.survey.draft import MOST_VALUES_LISTED, Draft, quoted
 from tablets.survey.draft_of_words import draft_words
-from tablets.survey.matching import Match, tell_of_holders, value_counts
-
-_UNKNOWN = "unknown"
+from tablets.survey.matching import VAGUE_DATES, Match, tell_of_holders, value_counts
+from tablets.vocabulary import level_reader
 
 
 def draft_tables(draft: Draft, matches: list[Match]) -> None:
@@ -47,18 +41,17 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
     if not of_table:
         _block_to_fill_in(draft, table)
         return
-    files = list(dict.fromkeys(match.source.file for match in of_table))
-    names = _as_patterns(files, others=[file for file in draft.files if file not in files])
-    draft.lines += [f"[tables.{table.key}]", f"file = {quoted(names if len(names) > 1 else names[0])}"]
-    parts = {tuple(match.source.sheet.part for match in of_table if match.source.file == file) for file in files}
-    if len(parts) == 1 and all(chosen := list(parts.pop())):
-        draft.choose_parts(files[0], chosen)
-    _date_order(draft, of_table, every)
+    draft.lines.append(f"[tables.{table.key}]")
+    draft.name_files([match.source for match in of_table])
+    _rows_to_leave_out(draft, of_table[0])
     unused = of_table[0].unused
     draft.offer_covariates([column for column in unused if column.heading not in RESERVED_IN_THE_TABLES], [])
 
     draft.lines.append(f"[tables.{table.key}.columns]")
-    _ask_about_guesses(draft, table, of_table)
+    for match in of_table:
+        draft.ask_about_guesses(
+            match.source.label, {table.heading(name): match.found[name] for name in match.by_values}
+        )
     _ask_about_other_dates(draft, of_table[0])
     _columns(draft, table, of_table, has_holders=tell_of_holders(every))
     if unused:
@@ -76,26 +69,20 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
                 )
 
 
-def _as_patterns(files: list[str], others: list[str]) -> list[str]:
-    """With * for the date in a name, so that next month's export is read too; unless that would take in `others`."""
-    names = []
-    for file in files:
-        pattern = with_any_date(file)
-        has_a_name = any(letter.isalpha() for letter in PurePosixPath(pattern).stem)
-        takes_others = any(fnmatch(other.lower(), pattern.lower()) for other in others)
-        names.append(pattern if has_a_name and "[" not in file and not takes_others else file)
-    return list(dict.fromkeys(names))
-
-
-def _ask_about_guesses(draft: Draft, table: RawTable, of_table: list[Match]) -> None:
-    """Once for all the files in which the same columns were guessed."""
-    alike: dict[frozenset[tuple[str, str]], list[Match]] = {}
-    for match in of_table:
-        alike.setdefault(frozenset((name, match.found[name].heading) for name in match.by_values), []).append(match)
-    for first, *others in alike.values():
-        labels = [match.source.sheet.label for match in (first, *others)]
-        guesses = {table.heading(name): first.found[name] for name in first.by_values}
-        draft.ask_about_guesses(some_files(labels, most=1), guesses)
+def _rows_to_leave_out(draft: Draft, match: Match) -> None:
+    """These are the orders that were cancelled, and the devices whose status is of those never delivered."""
+    leave_out = {}
+    for column in match.unused if match.table is ORDERS else []:
+        if len(column.distinct) <= MOST_STATES:
+            leave_out[column.heading] = states_in_doubt(column.heading, list(column.distinct), Config())[0]
+    if {"status", "delivered"} <= set(match.found):
+        status = match.found["status"]
+        with_a_date = set(status.cells.filter(match.found["delivered"].cells.is_not_null()))
+        read = level_reader("status", Config())
+        leave_out[status.heading] = [value for value in status.distinct if value not in with_a_date and not read(value)]
+    if leave_out := {heading: sorted(values) for heading, values in leave_out.items() if values}:
+        draft.ask(_("{label}: the rows with these values are left out.", label=match.source.label))
+        draft.lines.append(as_inline_table("leave_out", leave_out))
 
 
 def _ask_about_other_dates(draft: Draft, match: Match) -> None:
@@ -104,17 +91,21 @@ def _ask_about_other_dates(draft: Draft, match: Match) -> None:
         "delivered": _("the day on which the device began service"),
         "opened": _("the day on which the failure was reported"),
     }
-    others = [column.heading for column in match.unused if column.holds_dates and column.is_filled]
-    for name, meaning in meanings.items():
-        if others and name in match.found and not match.found[name].is_headed([match.table.heading(name)]):
+    for name in meanings.keys() & match.found.keys():
+        taken = match.found[name]
+        others = [column for column in match.unused if column.holds_dates and column.is_filled]
+        others = [column for column in others if not column.mentions(HINTS["another date"])]
+        is_vague = name in match.by_values or taken.is_headed(VAGUE_DATES)
+        rivals = [column.heading for column in others if is_vague or column.is_headed(SYNONYMS[name])]
+        if rivals and not taken.is_headed([match.table.heading(name)]):
             draft.insist(
                 _(
                     '{label}: "{heading}" was taken for {key}, which must be {meaning}. These have dates too: {others}',
-                    label=match.source.sheet.label,
-                    heading=match.found[name].heading,
+                    label=match.source.label,
+                    heading=taken.heading,
                     key=match.table.heading(name),
-                    meaning=meaning,
-                    others=quoted(others),
+                    meaning=meanings[name],
+                    others=quoted(rivals),
                 )
             )
 
@@ -137,7 +128,7 @@ def _block_to_fill_in(draft: Draft, table: RawTable) -> None:
 
 
 def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holders: bool) -> None:
-    label = of_table[0].source.sheet.label
+    label = of_table[0].source.label
     for column in table.possible_columns:
         found = [match.found[column.name].heading for match in of_table if column.name in match.found]
         names = list(dict.fromkeys(found))
@@ -158,7 +149,7 @@ def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holder
                 _("{label} has no column that looks like {heading}. Name it here.", label=label, heading=column.heading)
             )
             draft.lines.append(f'# {column.heading} = "..."')
-        elif column in table.columns:
+        elif column in table.columns and not column.name.startswith("cover"):
             if effect := _effect_of_lacking(column.name, of_table[0]):
                 draft.ask(
                     _(
@@ -168,7 +159,10 @@ def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holder
                         effect=effect,
                     )
                 )
-            draft.remark(_("not found; the study can do without it"), beside=f'{column.heading} = "..."')
+            if column.name == "part" and any(other.is_headed(HINTS["free text"]) for other in of_table[0].unused):
+                draft.lines.append(f"{column.heading} = []")  # or a run would ask about each title that names a part
+            else:
+                draft.remark(_("not found; the study can do without it"), beside=f'{column.heading} = "..."')
 
 
 def _effect_of_lacking(name: str, match: Match) -> str | None:
@@ -189,27 +183,3 @@ def _effect_of_lacking(name: str, match: Match) -> str | None:
         ),
     }
     return effects.get(name)
-
-
-def _date_order(draft: Draft, of_table: list[Match], every: list[Match]) -> None:
-    """A run takes the order of the other dates, if they agree."""
-    if not any(_order_of(column) == _UNKNOWN for match in of_table for column in _date_columns(match)):
-        return
-    for scope in (of_table, every):
-        orders = {_order_of(column) for match in scope for column in _date_columns(match)} - {None, _UNKNOWN}
-        if len(orders) == 1:
-            draft.remark(_("a column fits either order; the others have this"), beside=f'date_order = "{orders.pop()}"')
-            return
-    draft.ask_for_date_order(of_table[0].source.sheet.label)
-
-
-def _date_columns(match: Match) -> list[pl.Series]:
-    dated = [column.name for column in match.table.possible_columns if column.kind == "date"]
-    return [match.found[name].cells.alias("date") for name in dated if name in match.found]
-
-
-def _order_of(cells: pl.Series) -> str | None:
-    try:
-        return read_dates(cells).order
-    except Ambiguous:
-        return _UNKNOWN

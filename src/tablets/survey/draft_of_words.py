@@ -83,8 +83,13 @@ def _parts(draft: Draft, matches: list[Match]) -> None:
     cells = value_counts(matches, "part")
     if not cells:
         return
-    if not any(map(lists.is_fatal, cells)):
-        _own_causes(draft, lists, cells, is_ceibals=tell_of_holders(matches))
+    rows_of = lists.count(cells.items())
+    has_fatal_parts = any(map(lists.is_fatal, cells))
+    in_no_class = [rows for (_name, part_class), rows in rows_of.items() if part_class == UNKNOWN_PART]
+    if not has_fatal_parts or (2 * sum(in_no_class) > rows_of.total() and len(rows_of) <= MAX_OWN_CAUSES):
+        _own_causes(
+            draft, rows_of, is_ceibals=tell_of_holders(matches) and not has_fatal_parts, has_minor=has_fatal_parts
+        )
         return
     draft.lines += [
         "",
@@ -92,7 +97,6 @@ def _parts(draft: Draft, matches: list[Match]) -> None:
         "# " + _("A part's class is board, module, screen or touchscreen (all fatal), or minor."),
         "# " + _("For other fatal parts than these, write your own under [causes]."),
     ]
-    rows_of = lists.count(cells.items())
     readings: list[ValueReading] = [(name, part_class, rows) for (name, part_class), rows in rows_of.most_common()]
     draft.show("Repuesto", readings)
     unknown = [(name, rows) for name, part_class, rows in readings if part_class == UNKNOWN_PART]
@@ -171,11 +175,11 @@ def _offer_classes(draft: Draft, names: list[tuple[str, int]]) -> None:
         draft.remark(_("rows: {rows}", rows=rows), beside=f'{quoted(name)} = "minor"')
 
 
-def _own_causes(draft: Draft, lists: PartLists, cells: Counter[str], *, is_ceibals: bool) -> None:
+def _own_causes(draft: Draft, rows_of: Counter[tuple[str, str]], *, is_ceibals: bool, has_minor: bool) -> None:
     """A failure log has only failures, so each of its few parts is a cause. A repair shop also changes chargers."""
     names: dict[str, str] = {}
-    for (name, part_class), _rows in lists.count(cells.items()).most_common():
-        if part_class != MISSING:
+    for (name, part_class), _rows in rows_of.most_common():
+        if part_class != MISSING and not (has_minor and part_class == MINOR):
             names.setdefault(letters_and_digits(name), name)
     draft.lines += [
         "",
@@ -184,9 +188,8 @@ def _own_causes(draft: Draft, lists: PartLists, cells: Counter[str], *, is_ceiba
     ]
     are_all_causes = not is_ceibals and len(names) <= MAX_OWN_CAUSES
     if are_all_causes:
-        draft.ask(
-            _("Each part is taken as a cause of failure. Take out those that are no failure, and join those alike.")
-        )
+        ask = draft.insist if has_minor else draft.ask
+        ask(_("Each part is taken as a cause of failure. Take out those that are no failure, and join those alike."))
     else:
         draft.ask(_("No part is a board, a screen or a module, so no device would fail. List the fatal ones here."))
     words_of: dict[str, list[str]] = {}

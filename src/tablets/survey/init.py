@@ -16,12 +16,12 @@ from tablets.pipeline.folders import write_new_file
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.pipeline.stages import RAW_FOLDER
-from tablets.survey.draft import Draft
-from tablets.survey.draft_of_lives import block_to_fill_in, draft_lives
+from tablets.survey.columns import Surveyed, survey
+from tablets.survey.draft import Draft, quoted
+from tablets.survey.draft_of_lives import draft_lives
 from tablets.survey.draft_of_tables import draft_tables
-from tablets.survey.lives import Lives, match_lives
-from tablets.survey.matching import EVERY_HEADING, Surveyed, match_tables
-from tablets.survey.not_lives import NotLives
+from tablets.survey.layouts import match_lives
+from tablets.survey.matching import EVERY_HEADING, match_tables
 
 
 def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str, int]], Draft]:
@@ -51,25 +51,25 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
                     name=name,
                 )
             )
-    sources: list[Surveyed] = []
+    sheets = []
     with explaining_disk_errors(raw):
         for file in files:
             listener.step(file)
             try:
-                sources += [Surveyed(file, sheet) for sheet in read_sheets(raw, file, Source(), EVERY_HEADING, None)]
+                sheets += read_sheets(raw, file, Source(), EVERY_HEADING, None)
             except UserError as unreadable:
                 draft.insist(str(unreadable))
 
+    sources = survey(sheets)
     taken = _draft_blocks(draft, sources)
     draft.lines.append("")
     for source in sources:
-        if source not in taken:
-            sheet = source.sheet
+        if source.label not in taken:
             draft.ask(
                 _(
                     "{label} was not recognised. Its columns are: {headings}",
-                    label=sheet.label,
-                    headings=", ".join(sheet.headings[:25]),
+                    label=source.label,
+                    headings=", ".join(source.sheets[0].headings[:25]),
                 )
             )
     if draft.to_check:
@@ -81,38 +81,29 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
     with locked(folder):
         write_new_file(config, "\n".join([f"# {opening}", *draft.quality_block(), *draft.lines]).rstrip() + "\n")
     found = [
-        (source.sheet.label, taken.get(source, _("not recognised")), source.sheet.cells.height) for source in sources
+        (source.label, taken.get(source.label, _("not recognised")), sum(sheet.cells.height for sheet in source.sheets))
+        for source in sources
     ]
     return found, draft
 
 
-def _draft_blocks(draft: Draft, sources: list[Surveyed]) -> dict[Surveyed, str]:
-    """Gives what each sheet that was recognised was taken for."""
+def _draft_blocks(draft: Draft, sources: list[Surveyed]) -> dict[str, str]:
+    """Return what each source that was recognised was taken for, by its label."""
     matches = match_tables(sources)
-    is_sure_of_deliveries = any(match.table is DELIVERIES and match.is_sure for match in matches)
-    readings = [] if is_sure_of_deliveries else [match_lives(source) for source in sources]
-    lives = [reading for reading in readings if isinstance(reading, Lives)]
-    not_lives = [reading for reading in readings if isinstance(reading, NotLives)]
+    deliveries = [match for match in matches if match.table is DELIVERIES]
+    logs = [match for match in matches if match.table is ORDERS]
+    is_ceibals = any(match.is_sure for match in deliveries) and any(match.is_sure for match in logs)
+    blocks = [] if is_ceibals else match_lives(sources)
 
     # An asset list with days of removal looks like lives, and a log beside it says that it is not.
-    with_outcomes = {reading.source for reading in lives if reading.says_which_failed}
-    without_outcomes = {match.table for match in matches if match.source not in with_outcomes}
-    has_assets_and_log = any(match.table is DELIVERIES for match in matches) and ORDERS in without_outcomes
-    if not has_assets_and_log and (lives or not_lives):
-        for reading in not_lives:
-            draft.ask(
-                _("{label} cannot be read as it is. {remedy}", label=reading.source.sheet.label, remedy=reading.remedy)
-            )
-            block_to_fill_in(draft, reading.source.file)
-        draft_lives(draft, lives)
-        return {reading.source: _("ready-made lives") for reading in lives} | {
-            reading.source: _("not lives") for reading in not_lives
-        }
-
-    if sources and not any(match.table in (DELIVERIES, ORDERS) for match in matches):
-        draft.ask(
-            _("No file looks like ventas or like a table of lives. If a file has one row a device, fill in this block.")
-        )
-        block_to_fill_in(draft, sources[0].file)
+    with_outcomes = {lives.source.label for lives in blocks if lives.says_which_failed}
+    if blocks and not (deliveries and any(log.source.label not in with_outcomes for log in logs)):
+        draft_lives(draft, blocks)
+        return {lives.source.label: _("ready-made lives") for lives in blocks}
+    if sources and not deliveries and not logs:
+        draft.insist(_("No file looks like ventas or like a table of lives. Fill in the block below, or the tables'."))
+        draft.lines += ["# [[lifetimes]]", f"# file = {quoted(sources[0].sheets[0].file)}"]
+        draft.remark(_("docs/config.md has the keys for dates, intervals and other layouts"), beside='duration = "..."')
+        draft.remark(_("or true, if every row is a failure"), beside='event = "..."')
     draft_tables(draft, matches)
-    return {match.source: match.table.key for match in matches}
+    return {match.source.label: match.table.key for match in matches}

@@ -1,147 +1,153 @@
 """Which columns of a table of lives hold its identifiers, its times and its outcomes."""
 
+from dataclasses import dataclass, field
+
 import polars as pl
 
-from tablets.ingest.events import LEFT_CENSORED, names_an_outcome
-from tablets.ingest.headings import heading_words
-from tablets.ingest.synonyms import LIFE_SYNONYMS
-from tablets.layout import FOR_A_LOG_BY_AGE, FOR_SNAPSHOTS
-from tablets.spelling import word_key
-from tablets.survey.columns import Column, is_mostly, with_earliest_dates
-from tablets.survey.matching import Recognised, Surveyed, match_headings
-from tablets.survey.not_lives import LEAST_DEVICES_IN_A_LOG, NotLives, is_a_log_by_age, is_of_snapshots
+from tablets.ingest.events import names_an_outcome, names_survival
+from tablets.ingest.likely_columns import counts_devices
+from tablets.ingest.synonyms import HINTS, LIFE_SYNONYMS, UNITS
+from tablets.language import _
+from tablets.survey.columns import Column, Surveyed, is_mostly, with_earliest_dates
+from tablets.survey.matching import Recognised, match_headings
 
-_WORDS_OF_UNITS = {
-    "minutes": ("minutes", "minutos", "mins"),
-    "hours": ("hours", "horas", "hour", "hrs", "hs"),
-    "days": ("days", "dias"),
-    "weeks": ("weeks", "semanas", "week"),
-    "months": ("months", "meses"),
-    "years": ("years", "anos", "yrs"),
-    "cycles": ("cycles", "ciclos"),
-    "kilocycles": ("kilocycles", "kilociclos"),
-    "km": ("km", "kilometros", "kilometers", "kilometres"),
-    "miles": ("miles", "millas", "mileage"),
-}
-_MULTIPLES = ("hundreds", "thousands", "cientos", "k", "100", "100s", "1000", "1000s", "x100", "x1000", "log")
-_OF_A_LENGTH = (*LIFE_SYNONYMS["duration"], *(word for words in _WORDS_OF_UNITS.values() for word in words))
-_OF_A_START = (*LIFE_SYNONYMS["entry"], *LIFE_SYNONYMS["lower"], "start", "from", "inicio", "inicial", "desde")
-_OF_AN_END = (*LIFE_SYNONYMS["upper"], "end", "stop", "to", "fin", "final", "hasta")
+LEAST_DEVICES = 5
+OF_A_LENGTH = (*LIFE_SYNONYMS["duration"], *(word for words in UNITS.values() for word in words if len(word) > 1))
 
 
+@dataclass(frozen=True, kw_only=True)
 class Lives(Recognised):
-    """Its columns are found by the keys of a [[lifetimes]] block."""
+    """A [[lifetimes]] block. Its columns are found by its keys."""
+
+    settings: dict[str, object] = field(default_factory=dict)  # the keys that name no column
+    doubts: list[str] = field(default_factory=list)  # the guesses that a run cannot test
 
     @property
     def unit(self) -> str | None:
-        """The one that the heading of its times names."""
-        headings = [self.found[key].heading for key in ("duration", "lower", "upper") if key in self.found]
-        words = {word for heading in headings for word in heading_words(heading)}
-        units = [unit for unit, spellings in _WORDS_OF_UNITS.items() if words & set(spellings)]
-        # "Miles de horas" has two, and is neither.
-        return units[0] if len(units) == 1 and words.isdisjoint(_MULTIPLES) else None
+        """The one that its times name, in their cells or their heading."""
+        keys = ("unit_column", "duration", "age", "upper", "lower")
+        return next((unit for key in keys if key in self.found and (unit := self.found[key].unit)), None)
 
     @property
     def says_which_failed(self) -> bool:
         """An asset list may also have a first day and a last, and a log a column headed "failure"."""
         if "event" in self.found:
             return self.found["event"].holds_outcomes
-        return bool({"lower", "end"} & set(self.found))
+        return bool({"lower", "end", "shipped", "count"} & set(self.found)) or "event" in self.settings
 
-    def take(self, key: str, column: Column | None, *, by_values: bool = False) -> None:
-        if column:
-            self.found[key] = column
-            if by_values:
-                self.by_values.append(key)
+    def lengths(self, words: tuple[str, ...]) -> list[Column]:
+        """List the unused lengths under such a heading, but for planned ones such as a design life."""
+        observed = [column for column in self.unused if column.holds_lengths and not column.mentions(HINTS["a plan"])]
+        return [column for column in observed if column.mentions(words) or (words is OF_A_LENGTH and column.is_worded)]
 
 
-def match_lives(source: Surveyed) -> Lives | NotLives | None:
+def name_columns(source: Surveyed) -> tuple[Lives, dict[str, Column]]:
+    """Start a block with the columns that any form may have, and return those whose headings are known."""
     named = match_headings(LIFE_SYNONYMS, source.columns, _suits)
     lives = Lives(source=source)
     lives.take("id", named.get("id"))
-    lives.take("count", named.get("count"))
-    _find_event(lives, named)
-    if is_of_snapshots(lives):
-        return NotLives(source, FOR_SNAPSHOTS)
+    counts = [column for column in lives.unused if counts_devices(column.heading, column.cells, surely=True)]
+    lives.take("count", counts[0] if len(counts) == 1 else None)
+    lives.take("unit_column", next((column for column in lives.unused if column.holds_units), None))
+    return lives, named
+
+
+def find_times(lives: Lives, named: dict[str, Column]) -> bool:
+    """Complete a block that has a row for each life, and say whether the table is one."""
     if not (_find_bounds(lives, named) or _find_ages(lives, named) or _find_dates(lives, named) or _guess_age(lives)):
-        return None
-    if is_a_log_by_age(lives):
-        return NotLives(source, FOR_A_LOG_BY_AGE)
+        return False
     if "id" not in lives.found:
         lives.take("id", _guess_id(lives), by_values=True)
-    if named.get("cause") in lives.unused:
-        lives.take("cause", named["cause"])
-    return lives
+    if named.get("cause") in (*lives.unused, lives.found.get("event")):
+        lives.take("cause", named.get("cause"))
+    return True
 
 
 def _suits(key: str, column: Column) -> bool:
-    if key in ("start", "end", "failed"):
+    if key in ("start", "end", "failed", "cover_end"):
         return column.holds_dates or (column.could_be_dates and not column.holds_outcomes and not column.is_a_factor)
     if key in ("duration", "entry", "lower", "upper"):
         return column.holds_lengths
-    if key == "count":
-        return column.holds_whole_numbers
     if key == "event":
         return bool(column.codes)
     if key == "id":  # and not a "unit" that is hours, or an "equipo" that is one of three kinds
-        return len(column.distinct) >= min(LEAST_DEVICES_IN_A_LOG, len(column.values) / 3) and not column.holds_dates
+        has_many = len(column.distinct) >= min(LEAST_DEVICES, len(column.values) / 3)
+        return has_many and not column.holds_dates and not column.holds_units
     return not column.holds_dates
 
 
-def _find_event(lives: Lives, named: dict[str, Column]) -> None:
-    """A heading tells it; or words such as "Failure"; or else it is the only column of ones and zeros."""
+def find_event(lives: Lives, named: dict[str, Column]) -> None:
+    """Marks on the times tell it; or a heading; or words such as "Failure"; or it is the only column of 1 and 0."""
     coded = [column for column in lives.unused if column.holds_outcomes]
     headed = [column for column in lives.unused if column.codes and names_an_outcome(column.heading)]
+    # Under "Failures", whole numbers are devices that failed, unless each row is a device.
+    headed = [column for column in headed if column in coded or not column.holds_numbers or len(column.distinct) < 3]
     candidates = [column for column in (named.get("event"), *headed) if column and not column.holds_dates]
-    if candidates:
-        lives.take("event", max(candidates, key=lambda column: column.holds_outcomes))
-        return
-    worded = [column for column in coded if all(len(code) > len("false") for code, _, _ in column.codes)]
-    for columns in (worded, [column for column in coded if len(column.codes) > 1]):
-        if len(columns) == 1:
-            lives.take("event", columns[0], by_values=True)
-            return
-
-
-def _lengths(lives: Lives, words: tuple[str, ...]) -> list[Column]:
-    return [column for column in lives.unused if column.mentions(words) and column.holds_lengths]
+    worded = [column for column in coded if not column.holds_yes_or_no]
+    if marked := [column for column in lives.lengths(OF_A_LENGTH) if column.has_marks]:
+        lives.take("event", marked[0])
+        lives.take("duration", marked[0])
+    elif candidates or len(worded) == 1:
+        lives.take("event", max([*candidates, *worded], key=lambda column: column.holds_outcomes))
+    elif len(flags := [column for column in coded if len(column.codes) > 1]) == 1:
+        lives.take("event", flags[0], by_values=True)
 
 
 def _find_bounds(lives: Lives, named: dict[str, Column]) -> bool:
     """Two ages are bounds if headed so, if nothing else says which failed, or if the event is a kind of censoring."""
     event = lives.found.get("event")
-    kinds = {word_key(code) for code, _, _ in event.codes} if event else set()
-    is_inspected = bool(kinds & {*LEFT_CENSORED, "interval", "intervalo"})
-    starts = _lengths(lives, _OF_A_START)
-    ends = [column for column in _lengths(lives, _OF_AN_END) if column not in starts]
-    if "lower" in named and "upper" in named:
-        lower, upper = named["lower"], named["upper"]
-    elif starts and ends and (is_inspected or not event):
-        lower, upper = starts[0], ends[0]
-        lives.by_values.extend(["lower", "upper"])
-    elif is_inspected and (ages := _lengths(lives, _OF_A_LENGTH)):
-        lower = upper = ages[0]
-    else:
+    entry = named.get("entry")
+    starts = lives.lengths((*HINTS["a start"], *LIFE_SYNONYMS["entry"]))
+    ends = [column for column in lives.lengths(HINTS["an end"]) if column not in starts]
+    lower = named.get("lower") or next((column for column in starts if column is not entry), entry)
+    upper = named.get("upper") or next(iter(ends), None)
+    is_of_intervals = event is not None and event.values.str.contains("(?i)interval|left|izquierda").any()
+    if not (lower and upper and ("lower" in named or event is None or is_of_intervals)):
         return False
     lives.take("lower", lower)
     lives.take("upper", upper)
+    lives.take("entry", entry if entry is not lower else None)
+    # Without an open end or an event, they may as well be the ages at which each device came and left.
+    if not event and "lower" not in named and upper.numbers.is_finite().fill_null(False).all():
+        lives.by_values.extend(["lower", "upper"])
     return True
 
 
 def _find_ages(lives: Lives, named: dict[str, Column]) -> bool:
     if "event" not in lives.found:
         return False
-    starts = _lengths(lives, _OF_A_START)
-    lengths = [column for column in _lengths(lives, (*_OF_A_LENGTH, *_OF_AN_END)) if column not in starts]
+    starts = lives.lengths((*HINTS["a start"], *LIFE_SYNONYMS["entry"]))
+    lengths = [lives.found["duration"]] if "duration" in lives.found else lives.lengths(OF_A_LENGTH)
+    lengths = [column for column in dict.fromkeys([*lengths, *lives.lengths(HINTS["an end"])]) if column not in starts]
     # An "age" beside a start and a stop is the holder's, or the age at something else.
-    stops = [column for column in lengths if starts and column.mentions((*_OF_AN_END, "tstop"))]
-    is_headed = [column for column in lengths if column is named.get("duration")]
-    has_dates = "start" in named and bool({"end", "failed"} & set(named))
-    duration = next(iter([*stops, *is_headed, *([] if has_dates else lengths)]), None)
-    if duration is None:
+    stops = [column for column in lengths if starts and column.mentions(HINTS["an end"])]
+    observed = [column for column in lengths if column.mentions(HINTS["observed"])]
+    likeliest = sorted(stops or observed or lengths, key=lambda column: column is not named.get("duration"))
+    if not likeliest:
         return False
+    duration = likeliest[0]
+    rivals = [column for column in likeliest if not column.is_headed(("age", "edad")) and not column.is_like(duration)]
+    if len(duration.distinct) < min(LEAST_DEVICES, len(duration.values) / 5):
+        rivals += [column for column in lives.unused if column.holds_lengths and not column.codes]
+    start = named.get("start")
+    end = named.get("end") or named.get("failed")
+    if start and end and not starts:
+        if is_mostly(((end.dates - start.dates).dt.total_hours() / 24 - duration.numbers).abs() <= 1) and end.is_filled:
+            lives.take("start", start)
+            lives.take("end", end)
+        elif duration is named.get("duration") or duration in observed:
+            rivals.append(end)
+        else:
+            return False
     lives.take("duration", duration)
     lives.take("entry", next((column for column in starts if is_mostly(column.numbers <= duration.numbers)), None))
+    if rivals:
+        message = _(
+            '"{heading}" is taken as the time for which each device was observed, but "{rival}" could tell that.',
+            heading=duration.heading,
+            rival=rivals[0].heading,
+        )
+        lives.doubts.append(message)
     return True
 
 
@@ -154,19 +160,21 @@ def _guess_age(lives: Lives) -> bool:
 
 
 def _find_dates(lives: Lives, named: dict[str, Column]) -> bool:
-    dated = {key: named[key] for key in ("start", "end", "failed") if named.get(key) in lives.unused}
+    dated = {key: named[key] for key in ("start", "end", "failed", "cover_end") if named.get(key) in lives.unused}
     guessed = []
     others = [column for column in lives.unused if column.holds_dates and column not in dated.values()]
     if "start" not in dated and (earliest := with_earliest_dates(others)):
         dated["start"] = earliest
-        guessed.append("start")
+        guessed += [] if earliest.mentions(("purchase", "compra")) else ["start"]
     if "start" not in dated:
         return False
     for column in others:
-        key = "failed" if names_an_outcome(column.heading) else "end"
-        if key not in dated and column is not dated["start"] and is_mostly(column.dates >= dated["start"].dates):
+        is_told = names_an_outcome(column.heading)
+        key = "failed" if is_told and not names_survival(column.heading) else "end"
+        is_another = column is dated["start"] or column.mentions(HINTS["another date"])
+        if key not in dated and not is_another and is_mostly(column.dates >= dated["start"].dates):
             dated[key] = column
-            guessed.append(key)
+            guessed += [] if is_told else [key]
 
     if "failed" in dated and "event" in lives.by_values:
         del lives.found["event"]
@@ -175,7 +183,7 @@ def _find_dates(lives: Lives, named: dict[str, Column]) -> bool:
         if "end" in guessed:
             return False
         dated["failed"] = dated.pop("end")
-    if len(dated) < 2:
+    if not {"end", "failed"} & set(dated):
         return False
     for key, column in dated.items():
         lives.take(key, column, by_values=key in guessed)
@@ -197,13 +205,11 @@ def _guess_id(lives: Lives) -> Column | None:
 def _has_spells_in_turn(lives: Lives, device: Column) -> bool:
     found = lives.found
     if {"entry", "duration"} <= set(found):
-        rows = pl.DataFrame(
-            {"device": device.cells, "began": found["entry"].numbers, "ended": found["duration"].numbers}
-        )
+        began, ended = found["entry"].numbers, found["duration"].numbers
     elif {"start", "end"} <= set(found):
-        rows = pl.DataFrame({"device": device.cells, "began": found["start"].dates, "ended": found["end"].dates})
+        began, ended = found["start"].dates, found["end"].dates
     else:
         return False
-    follows = pl.col("began") >= pl.col("ended").shift().over("device")
-    in_turn = rows.sort("began").select(follows).to_series()
-    return in_turn.count() >= LEAST_DEVICES_IN_A_LOG and is_mostly(in_turn)
+    rows = pl.DataFrame({"device": device.cells, "began": began, "ended": ended})
+    in_turn = rows.sort("began").select(pl.col("began") >= pl.col("ended").shift().over("device")).to_series()
+    return in_turn.count() >= LEAST_DEVICES and is_mostly(in_turn)

@@ -4,22 +4,19 @@ Ingest matches only spellings of a heading. Here other words, and the values, ar
 written into the config can be seen and mended.
 """
 
-import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import permutations
 
 from tablets.config import Config
 from tablets.config.study import LEVELS
-from tablets.ingest.sheet import Sheet
-from tablets.ingest.synonyms import LIFE_SYNONYMS, SYNONYMS
+from tablets.ingest.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
 from tablets.layout import DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, RawTable
 from tablets.part_lists import PartLists
 from tablets.spelling import letters_and_digits
-from tablets.survey.columns import NEARLY_ALL, Column, columns_of, is_mostly, with_earliest_dates
-from tablets.vocabulary import DEPARTMENTS, level_reader
+from tablets.survey.columns import NEARLY_ALL, Column, Surveyed, is_mostly, with_earliest_dates
+from tablets.vocabulary import DEPARTMENTS, UNKNOWN_PART, level_reader
 
 EVERY_HEADING = (
     *(column.heading for table in RAW_TABLES for column in table.columns),
@@ -27,18 +24,9 @@ EVERY_HEADING = (
 )
 # With this many of a table's headings, a sheet is that table whatever its values suggest.
 _HEADINGS_TO_BE_SURE = 4
+VAGUE_DATES = ("fecha", "date", "start date", "purchase date", "fecha compra")
 _TOLD_BY_THEIR_WORDS = ("status", "type", "role", "cycle", "sex", "zone", "department")
 _MOST_PART_NAMES_EXAMINED = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Surveyed:
-    file: str
-    sheet: Sheet
-
-    @cached_property
-    def columns(self) -> list[Column]:
-        return columns_of(self.sheet)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +41,11 @@ class Recognised:
     def unused(self) -> list[Column]:
         return [column for column in self.source.columns if column not in self.found.values()]
 
+    def take(self, key: str, column: Column | None, *, by_values: bool = False) -> None:
+        if column:
+            self.found[key] = column
+            self.by_values.extend([key] if by_values else [])
+
 
 @dataclass(frozen=True, kw_only=True)
 class Match(Recognised):
@@ -62,12 +55,13 @@ class Match(Recognised):
 
     @property
     def is_sure(self) -> bool:
-        return len(self.found) - len(self.by_values) >= _HEADINGS_TO_BE_SURE
+        """Whether many headings tell the table. A plain "Date" may be a delivery's as well as an order's."""
+        is_dated_vaguely = "delivered" in self.found and self.found["delivered"].is_headed(VAGUE_DATES)
+        return len(self.found) - len(self.by_values) >= _HEADINGS_TO_BE_SURE and not is_dated_vaguely
 
     def guess(self, name: str, column: Column | None) -> None:
-        if column and name not in self.found and column in self.unused:
-            self.found[name] = column
-            self.by_values.append(name)
+        if name not in self.found and column in self.unused:
+            self.take(name, column, by_values=True)
 
 
 def tell_of_holders(matches: list[Match]) -> bool:
@@ -105,8 +99,6 @@ def match_tables(sources: list[Surveyed]) -> list[Match]:
         matches = [*pair, *(match for match in matches if all(match.source is not own.source for own in pair))]
     for match in matches:
         _guess_the_rest(match, matches)
-    for match, other in permutations(matches, 2):
-        _guess_as_in(match, other)
     return sorted(matches, key=lambda match: sources.index(match.source))
 
 
@@ -128,7 +120,7 @@ def _best_table(source: Surveyed) -> Match | None:
         required = [column.name in match.found for column in table.columns if column.required]
         if (of_its_own >= 2 and all(required)) or (of_its_own >= _HEADINGS_TO_BE_SURE and any(required)):
             headings = len(match.found) if table is PEOPLE else of_its_own
-            is_named_so = letters_and_digits(table.key) in letters_and_digits(source.sheet.label)
+            is_named_so = letters_and_digits(table.key) in letters_and_digits(source.label)
             # A device is listed once, and may be repaired often.
             repeats = "serial" in match.found and not match.found["serial"].is_unique
             candidates.append(((headings + 2 * all(required), is_named_so, repeats and table is ORDERS), match))
@@ -140,10 +132,10 @@ def _best_table(source: Surveyed) -> Match | None:
 
 
 def _linked_pair(sources: list[Surveyed], matches: list[Match]) -> tuple[Match, Match] | None:
-    """Where the headings gave no deliveries or no orders: two dated sheets, one naming the devices of the other."""
+    """Where the headings gave no deliveries and orders that join: two dated sheets, one naming the other's devices."""
     match_of = {match.source: match for match in matches}
-    tables = {match.table for match in matches}
-    if {DELIVERIES, ORDERS} <= tables:
+    serials = {match.table: match.found["serial"] for match in matches if "serial" in match.found}
+    if {DELIVERIES, ORDERS} <= set(serials) and serials[ORDERS].share_within(serials[DELIVERIES]) > 0:
         return None
 
     def may_be(source: Surveyed, table: RawTable) -> bool:
@@ -151,33 +143,32 @@ def _linked_pair(sources: list[Surveyed], matches: list[Match]) -> tuple[Match, 
         is_another = match and match.table is not table and (match.is_sure or match.table not in (DELIVERIES, ORDERS))
         return not is_another and any(column.holds_dates for column in source.columns)
 
-    def keys(match: Match) -> list[Column]:
-        if "serial" in match.found:
-            return [match.found["serial"]]
-        return [column for column in match.unused if column.is_filled and not column.holds_dates]
-
     pairs = []
     for assets, log in permutations(sources, 2):
-        are_of_a_series = re.sub(r"\d", "", assets.sheet.label) == re.sub(r"\d", "", log.sheet.label)
-        if (are_of_a_series and assets.sheet.headings == log.sheet.headings) or not (
-            may_be(assets, DELIVERIES) and may_be(log, ORDERS)
-        ):
+        if not (may_be(assets, DELIVERIES) and may_be(log, ORDERS)):
             continue
         deliveries = _by_headings(assets, DELIVERIES)
         orders = _by_headings(log, ORDERS)
-        for listed in keys(deliveries):
-            if not deliveries.is_sure and len(listed.distinct) < NEARLY_ALL * len(listed.values):
+        for listed in assets.columns:
+            is_headed = listed is deliveries.found.get("serial")
+            names_each_once = listed.is_filled and len(listed.distinct) >= NEARLY_ALL * len(listed.values)
+            if listed.holds_dates or not (names_each_once or (is_headed and deliveries.is_sure)):
                 continue
-            for named in keys(orders):
+            for named in (column for column in log.columns if not column.holds_dates):
+                are_headed = is_headed + (named is orders.found.get("serial"))
+                is_of_people = named.is_headed(SYNONYMS["person"]) or listed.is_headed(SYNONYMS["person"])
                 # Row numbers are within any longer run of them, so text is the better sign.
-                merit = (not named.holds_numbers, not named.is_unique, named.share_within(listed))
-                if merit[-1] >= NEARLY_ALL:
-                    pairs.append((merit, deliveries, listed, orders, named))
+                merit = (not is_of_people, are_headed, not named.holds_numbers, not named.is_unique)
+                if (share := named.share_within(listed)) >= NEARLY_ALL:
+                    pairs.append(((*merit, share), deliveries, listed, orders, named))
     if not pairs:
         return None
     _, deliveries, listed, orders, named = max(pairs, key=lambda pair: pair[0])
-    deliveries.guess("serial", listed)
-    orders.guess("serial", named)
+    for match, column in ((deliveries, listed), (orders, named)):
+        if column is not match.found.get("serial"):
+            for name in [name for name, taken in match.found.items() if taken is column or name == "serial"]:
+                del match.found[name]
+            match.guess("serial", column)
     return deliveries, orders
 
 
@@ -188,6 +179,10 @@ def _guess_the_rest(match: Match, matches: list[Match]) -> None:
             match.guess(name, next((column for column in match.unused if _has_the_words_of(name, column)), None))
     if match.table is DELIVERIES:
         _guess_dates(match, "delivered", None)
+        for column in match.unused:
+            if column.mentions(("warranty", "garantia")) and not column.mentions(HINTS["a start"]):
+                match.guess("cover_end", column if column.holds_dates else None)
+                match.guess("cover_length", column if column.holds_lengths and not column.holds_yes_or_no else None)
         for people in (other.found.get("person") for other in matches if other.table in (PEOPLE, RELATIONS)):
             if people and "person" not in match.found:
                 holders = (column for column in match.unused if column.share_within(people) >= NEARLY_ALL)
@@ -202,14 +197,6 @@ def _guess_the_rest(match: Match, matches: list[Match]) -> None:
             match.guess("part", next(filter(_names_fatal_parts, match.unused), None))
 
 
-def _guess_as_in(match: Match, other: Match) -> None:
-    """A month with few rows may not show what a column holds, when another file with that heading does."""
-    if match.table is other.table:
-        for name in other.by_values:
-            heading = other.found[name].heading
-            match.guess(name, next((column for column in match.unused if column.heading == heading), None))
-
-
 def _has_the_words_of(name: str, column: Column) -> bool:
     if not column.is_a_factor and len(column.distinct) != 1:
         return False
@@ -220,14 +207,20 @@ def _has_the_words_of(name: str, column: Column) -> bool:
 
 
 def _names_fatal_parts(column: Column) -> bool:
+    """A ticket's title names a part now and then. It is the column of parts only if it nearly always does."""
     lists = PartLists(Config())
-    return any(lists.is_fatal(name) for name in column.distinct.head(_MOST_PART_NAMES_EXAMINED) if len(name) < 100)
+    names = [name[:100] for name in column.values.head(_MOST_PART_NAMES_EXAMINED)]
+    known = sum(lists.parts(name)[0][1] != UNKNOWN_PART for name in names)
+    return any(map(lists.is_fatal, names)) and (
+        known >= NEARLY_ALL * len(names) or not column.is_headed(HINTS["free text"])
+    )
 
 
 def _guess_dates(match: Match, first: str, later: str | None) -> None:
     """The first is the filled column with the earliest dates. The later one follows it in nearly every row."""
     if first not in match.found:
-        match.guess(first, with_earliest_dates(match.unused))
+        likelier = [column for column in match.unused if not column.mentions(HINTS["another date"])]
+        match.guess(first, with_earliest_dates(likelier) or with_earliest_dates(match.unused))
     if later and first in match.found and later not in match.found:
         start = match.found[first].dates
         following = [column for column in match.unused if column.holds_dates and is_mostly(column.dates >= start)]

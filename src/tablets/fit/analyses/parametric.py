@@ -26,7 +26,7 @@ from tablets.stats.curves import RiskTable, kaplan_meier, least_survival, quanti
 from tablets.stats.distributions import Parametric, mean_remaining
 from tablets.stats.errors import CannotFit
 from tablets.stats.observed_lives import ObservedLives
-from tablets.stats.turnbull import IntervalLives
+from tablets.stats.truncated_turnbull import interval_lives
 from tablets.units import round_step
 
 TAKES_INTERVALS = True
@@ -70,11 +70,12 @@ class _ObservedCurve:
         """At the lives' bounds, since between them the data does not say."""
         bounds = np.union1d(lives.lower, lives.upper[lives.died])
         time = bounds[:: -(len(bounds) // _MOST_BOUNDS_COMPARED + 1)][::-1]
-        intervals = IntervalLives(lives.lower, lives.upper, lives.weight)
+        intervals = interval_lives(lives.lower, lives.upper, lives.weight, lives.entry)
         survival = intervals.fit().at(time)
         lower, upper = intervals.bootstrap(time, _REPLICATES_OF_A_BAND, rng)
-        seen_alive = np.array([lives.weight @ (lives.lower >= age) for age in time])
-        return cls(time, survival, _before_any_death(survival, lower, seen_alive), upper, lives.longest)
+        seen_alive = np.array([lives.weight @ ((lives.entry <= age) & (age <= lives.lower)) for age in time])
+        lower = _before_any_death(survival, lower, seen_alive)
+        return cls(time, survival, lower, upper, lives.longest, float(lives.entry.min()))
 
     def by_family(self, fit: Parametric, time: Floats) -> Floats:
         return fit.life.survival(time) / (fit.life.survival(np.array(self.origin)) if self.origin else 1)

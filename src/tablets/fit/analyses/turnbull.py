@@ -1,32 +1,27 @@
 """Lives known only to an interval: given so, or because a failure is reported some days after it happens."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tablets.fit.grids import even_times
+from tablets.fit.observed import observed_lives
 from tablets.fit.results import Results
 from tablets.fit.study import Study, all_and_each_level
 from tablets.language import _
 from tablets.schema.columns import ALL
 from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
-from tablets.stats.arrays import Floats
 from tablets.stats.curves import kaplan_meier, median
-from tablets.stats.turnbull import IntervalLives, Turnbull
+from tablets.stats.observed_lives import ObservedLives
+from tablets.stats.truncated_turnbull import interval_lives
+from tablets.stats.turnbull import Turnbull
 from tablets.units import written_time
 
 TAKES_INTERVALS = True
+TAKES_LATE_ENTRY = True
 _MOST_DISTINCT_TIMES = 3_000
 _STEPS_WITHOUT_DAYS = 1_000
 _POINTS_COMPARED = 1_001
-
-
-@dataclass(frozen=True)
-class _Bounds:
-    lower: Floats
-    upper: Floats  # infinite for a survivor
-    weight: Floats
 
 
 def analyse(study: Study) -> Results:
@@ -35,6 +30,8 @@ def analyse(study: Study) -> Results:
     if study.fleet.interval_censored:
         for life in study.by_life:
             _add_inspected(results, study, life)
+    elif study.fleet.late_entry:
+        results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
     elif delay:
         for life in list(study.by_life)[:2]:
             with results.attempt(f"life {life}"):
@@ -46,29 +43,27 @@ def analyse(study: Study) -> Results:
 
 def _add_inspected(results: Results, study: Study, life: int) -> None:
     lives = study.by_life[life]
-    lower = lives["lower"].to_numpy()
-    upper = lives["upper"].to_numpy()
-    weight = lives["count"].to_numpy().astype(float)
     for variable, level, rows in all_and_each_level(lives, study.few_levelled):
         with results.attempt(f"life {life}"):
-            bounds = _Bounds(lower[rows], upper[rows], weight[rows])
+            bounds = observed_lives(study, lives.filter(rows))
             _add(results, study, bounds, {"life": life, "variable": variable, "level": level})
 
 
-def _add(results: Results, study: Study, bounds: _Bounds, keys: dict[str, Any]) -> Turnbull:
-    lives = IntervalLives(bounds.lower, bounds.upper, bounds.weight)
+def _add(results: Results, study: Study, bounds: ObservedLives, keys: dict[str, Any]) -> Turnbull:
+    lives = interval_lives(bounds.lower, bounds.upper, bounds.weight, bounds.entry)
     fit = lives.fit()
     results.add(TURNBULL, **keys, left=fit.left, right=fit.right, mass=fit.mass, survival=fit.survival)
 
-    died = np.isfinite(bounds.upper)
-    times = even_times(max(bounds.lower.max(), np.max(bounds.upper, where=died, initial=0)))
+    origin = float(bounds.entry.min())
+    times = even_times(bounds.longest, origin=origin)
     lower = upper = None
     if replicates := study.config.fit.turnbull.bootstrap:
         lower, upper = lives.bootstrap(times, replicates, study.rng())
     results.add(TURNBULL_CURVE, **keys, time=times, survival=fit.at(times), lower=lower, upper=upper)
 
     middle = fit.median()
-    results.add(TURNBULL_SUMMARY, **keys, n=int(bounds.weight.sum()), events=int(bounds.weight @ died), median=middle)
+    n = int(bounds.weight.sum())
+    results.add(TURNBULL_SUMMARY, **keys, n=n, events=int(bounds.deaths), median=middle, observed_from=origin)
     if keys["variable"] == ALL:
         value = _("not reached") if np.isnan(middle) else written_time(middle, study.fleet.unit)
         results.summary.append((_("Turnbull's median of life {life}", life=keys["life"]), value))
@@ -92,9 +87,10 @@ def _add_delayed(results: Results, study: Study, life: int, delay: float) -> Non
     else:
         earliest = np.maximum(sample.time - delay, 0)
         latest = sample.time
-    bounds = _Bounds(
+    bounds = ObservedLives(
         lower=np.where(sample.event, earliest, latest),
         upper=np.where(sample.event, latest, np.inf),
+        entry=np.zeros(len(latest)),
         weight=sample.weight,
     )
     delayed = _add(results, study, bounds, {"life": life, "variable": ALL, "level": ALL})

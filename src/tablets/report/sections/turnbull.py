@@ -44,7 +44,8 @@ def _inspected(report: Report, curve: pl.DataFrame) -> None:
 
     summaries = fitted(TURNBULL_SUMMARY)
     report.note_companions(summaries["variable"].unique(maintain_order=True))
-    report.table("turnbull_summary", summaries, _SUMMARY_COLUMNS)
+    of_late_entry: dict[str, Format] = {"observed_from": "auto"} if summaries["observed_from"].sum() else {}
+    report.table("turnbull_summary", summaries, _SUMMARY_COLUMNS | of_late_entry)
     masses = fitted(TURNBULL).with_columns(pl.col("right").replace(float("inf"), None))
     report.table("turnbull_masses", masses, _MASS_COLUMNS, folded=True)
     for finding in fitted.findings("median"):

@@ -14,12 +14,13 @@ from tablets.schema.columns import ALL
 from tablets.schema.curves import KM_SUMMARY
 from tablets.schema.descriptive import HISTOGRAMS
 from tablets.schema.quality import FUNNEL, NOTES, PART_NAMES
+from tablets.schema.small_samples import TURNBULL_SUMMARY
 from tablets.vocabulary import UNKNOWN_PART
 
 _MOST_MODELS_NAMED = 3
 _FEW_FAILURES = 30
 _FEW_UNCLASSED = 0.01  # of the rows with a fatal part
-_TOTALS = ["read", "kept"]
+_TOTALS = ["read", "further_devices", "kept"]
 
 
 def what_was_studied(report: Report) -> list[str]:
@@ -61,7 +62,8 @@ def late_entry(report: Report) -> list[str]:
         sentences = [say("finding.records_from", date=say.date(fleet.records_from))]
     else:
         sentences = [say("finding.late_entry")]
-    origins = report.fitted(KM_SUMMARY, life=report.fitted.first_life, variable=ALL)["observed_from"]
+    summary = TURNBULL_SUMMARY if fleet.interval_censored else KM_SUMMARY
+    origins = report.fitted(summary, life=report.fitted.first_life, variable=ALL)["observed_from"]
     return sentences + [say("finding.observed_from", time=origin) for origin in origins if origin]
 
 

@@ -1,0 +1,181 @@
+"""Failures that are on record only under a warranty. The time after it would count as survival."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from math import log
+
+import polars as pl
+
+from tablets.config.study import StudySettings
+from tablets.curate.records import Records
+from tablets.errors import UserError
+from tablets.language import _, ngettext
+from tablets.pipeline.problems import Doubt, Note
+from tablets.units import SECONDS_PER_DAY, in_days
+
+# Values of G² that chance exceeds once in 1,000 times, once in 100, and once in 100 million.
+_SURE = 10.8
+_LIKELY = 6.6
+_WITHOUT_A_HINT = 33
+_NEXT_TO_NONE = 1 / 20  # of the rate under cover
+_FAR_FEWER = 1 / 3
+_LEAST_AT_THE_EDGE = 10  # failures in the last quarter of the ages that have any
+
+
+@dataclass(frozen=True)
+class _Sides:
+    """The failures and the days in service before the end of cover, and after it."""
+
+    failures_before: float
+    failures_after: float
+    days_before: float
+    days_after: float
+
+    def falls_below(self, share: float, least_deviance: float) -> bool:
+        """Say whether the rate falls under this share of what it was, with G² = 2 Σ O log(O / E) above that value."""
+        if not self.failures_before or not self.days_before or not self.days_after:
+            return False
+        if self.failures_after / self.days_after >= share * self.failures_before / self.days_before:
+            return False
+        rate = (self.failures_before + self.failures_after) / (self.days_before + self.days_after)
+        sides = ((self.failures_before, self.days_before), (self.failures_after, self.days_after))
+        return 2 * sum(seen * log(seen / (rate * days)) for seen, days in sides if seen) > least_deviance
+
+
+def _sides(spells: pl.DataFrame, failures: pl.Series, within: float = float("inf")) -> _Sides:
+    """Count within so many days of the end of cover, from which `entered`, `left` and `failures` are measured."""
+
+    def days(first: float, last: float) -> float:
+        in_service = pl.col("left").clip(first, last) - pl.col("entered").clip(first, last)
+        return spells.select(in_service.clip(lower_bound=0).sum()).item()
+
+    # The last day of cover lasts until midnight.
+    before = int(failures.is_between(-within, 1, closed="left").sum())
+    after = int(failures.is_between(1, within).sum())
+    return _Sides(before, after, days(-within, 0), days(0, within))
+
+
+def _ends_with_cover(spells: pl.DataFrame, failures: pl.Series, study: StudySettings, file: str) -> bool:
+    """Tell from the records, unless the config does. Stop where they fall off without ending."""
+    if study.ends_with_cover is not None:
+        return study.ends_with_cover
+    in_all = _sides(spells, failures)
+    if study.cover_days or in_all.falls_below(_NEXT_TO_NONE, _SURE):
+        return True
+    # A hazard that falls with age changes little from the last half of the cover to as long after it.
+    nearby = _sides(spells, failures, within=-(spells.select(pl.col("entered").median()).item() or 0) / 2)
+    if nearby.falls_below(_FAR_FEWER, _LIKELY) or in_all.falls_below(_NEXT_TO_NONE, _LIKELY / 2):
+        raise UserError(
+            _(
+                "{file}: far fewer failures are on record after a device's warranty has ended than before: {after} "
+                "against {before}. Under [study], write ends_with_cover = true if later failures go unrecorded, or "
+                "ends_with_cover = false if all are recorded.",
+                file=file,
+                after=in_all.failures_after,
+                before=in_all.failures_before,
+            )
+        )
+    return False
+
+
+def _refuse_an_edge(spells: pl.DataFrame, failures: pl.Series, file: str) -> None:
+    """No column tells of a cover, and here the times are ages. Failures that go on to an age and cease show one."""
+    oldest = float(failures.top_k(1).sum())
+    sides = _sides(spells.select(pl.all() - oldest), failures - oldest, within=oldest / 4)
+    if sides.failures_before >= _LEAST_AT_THE_EDGE and sides.falls_below(_NEXT_TO_NONE, _WITHOUT_A_HINT):
+        raise UserError(
+            _(
+                "{file}: the failures go on up to the age of {days:.0f} days, and none is later, although many "
+                "devices are older. If they are recorded only under a warranty, write its length under [study], as "
+                "in cover_days = {days:.0f}. If all are recorded, write ends_with_cover = false there.",
+                file=file,
+                days=oldest,
+            )
+        )
+
+
+def _cover_end(records: Records, start: pl.Expr, study: StudySettings) -> pl.Expr | None:
+    """Return the moment at which each row's cover ends, or None if nothing tells of one."""
+    if not (study.cover_days or records.has("cover_end") or records.has("cover_length")):
+        if study.ends_with_cover:
+            raise UserError(
+                _("ends_with_cover is set, but no column gives the end of the warranty. Set cover_days under [study].")
+            )
+        return None
+    days = pl.coalesce(records.first_of("cover_length"), pl.lit(study.cover_days, pl.Float64))
+    by_length = start + pl.duration(seconds=(days * SECONDS_PER_DAY).round().cast(pl.Int64))
+    return pl.coalesce(records.first_of("cover_end"), by_length)
+
+
+def _judge(
+    spells: pl.DataFrame, failures: pl.DataFrame, study: StudySettings, file: str, *, has_cover: bool
+) -> list[Note]:
+    """`spells` has `start`, `until` and `origin`, and `failures` has `failed` and `origin`.
+
+    The origin is the end of cover, or without one the device's start. There is a note only if the lives end with it.
+    """
+    origin = pl.col("origin")
+    spells = spells.select(entered=in_days(pl.col("start") - origin), left=in_days(pl.col("until") - origin))
+    times = failures.select(in_days(pl.col("failed") - origin)).to_series().drop_nulls()
+    if not has_cover:
+        if study.ends_with_cover is None:
+            _refuse_an_edge(spells, times, file)
+        return []
+    uncovered = spells.select((pl.col("left") > 0).sum()).item()
+    if not uncovered or not _ends_with_cover(spells, times, study, file):
+        return []
+    message = ngettext(
+        "Failures are on record only under the warranty, so {n} device is followed only until that ended. Nothing "
+        "says whether it still works, so there is no forecast. If all failures are recorded, write ends_with_cover = "
+        "false under [study].",
+        "Failures are on record only under the warranty, so {n} devices are followed only until that ended. Nothing "
+        "says which of them still work, so there is no forecast. If all failures are recorded, write ends_with_cover "
+        "= false under [study].",
+        uncovered,
+    )
+    return [Note("ended_with_the_cover", message, {"n": uncovered}, kind="withheld", doubts=(Doubt.IN_SERVICE,))]
+
+
+def end_holdings_with_cover(deliveries: Records, orders: Records, end: date, study: StudySettings) -> list[Note]:
+    """Censor each holding when its device's cover ends, if the orders end then. Both tables are sorted by device."""
+    first_delivered = pl.col("delivered").first().over("device")
+    cover_end = _cover_end(deliveries, first_delivered, study)
+    delivered_again = pl.when(pl.col("device") == pl.col("device").shift(-1)).then(pl.col("delivered").shift(-1))
+    spells = deliveries.rows.select(
+        "device",
+        start="delivered",
+        until=pl.min_horizontal("returned", delivered_again, datetime.combine(end, time())),
+        origin=first_delivered if cover_end is None else cover_end.max().over("device"),
+    )
+    origin_of_order = spells.filter(pl.col("device").is_first_distinct())["origin"].gather(orders.rows["device"])
+    failures = orders.rows.select(failed="opened", origin=origin_of_order)
+    notes = _judge(
+        spells, failures, study, orders.rows["file"].head(1).str.join().item(), has_cover=cover_end is not None
+    )
+    if notes:
+        is_cut = spells["origin"] < spells["until"]
+        statuses = pl.Enum(sorted({*deliveries.rows["status"].drop_nulls().unique(), "lost"}))
+        deliveries.rows = deliveries.rows.with_columns(
+            returned=pl.when(is_cut).then(pl.max_horizontal(spells["origin"], "delivered")).otherwise("returned"),
+            status=pl.when(is_cut).then(pl.lit("lost")).otherwise(pl.col("status").cast(pl.String)).cast(statuses),
+        )
+        orders.set_aside(after_cover=pl.col("opened").dt.date() > origin_of_order.dt.date())
+    deliveries.rows = deliveries.rows.drop("cover_end", "cover_length", strict=False)
+    return notes
+
+
+def end_lives_with_cover(lives: Records, died: pl.Expr, study: StudySettings) -> list[Note]:
+    """Censor each dated life when its cover ends, if the failures end then."""
+    cover_end = _cover_end(lives, pl.col("start"), study)
+    until = lives.first_of("failed", "end")
+    spells = lives.rows.select("start", until=until, origin=pl.col("start") if cover_end is None else cover_end)
+    failures = spells.filter(lives.rows.select(died).to_series()).rename({"until": "failed"})
+    notes = _judge(spells, failures, study, lives.rows["file"][0], has_cover=cover_end is not None)
+    if notes:
+        is_cut = (spells["origin"].dt.date() < spells["until"].dt.date()).fill_null(False)
+        lives.rows = lives.rows.with_columns(
+            end=pl.when(is_cut).then(spells["origin"]).otherwise(until),
+            failed=pl.lit(None, pl.Datetime("us")),
+            event=died.fill_null(False) & ~is_cut,
+        )
+    return notes

@@ -1,0 +1,56 @@
+"""The lines of an order as help desks write them: with several devices in a cell, or cancelled in a later export."""
+
+import polars as pl
+
+from tablets.curate.records import Records
+from tablets.language import ngettext
+from tablets.pipeline.tables import Note
+from tablets.serial_lists import MORE_THAN_A_SERIAL, serials_within
+
+
+def leave_out_unselected(records: Records) -> None:
+    """Set aside the rows that `where` or `leave_out` exclude, and every other row that tells of the same order's part.
+
+    An order that was open in one export and is cancelled in the next must not count by its earlier row.
+    """
+    if not records.has("selected"):
+        return
+    is_left_out = ~pl.col("selected")
+    if records.has("opened"):
+        order = ["serial", "order"] if records.has("order") else ["serial", "opened"]
+        part = records.first_of("part")
+        in_another_file = is_left_out.any().over(order) & ~is_left_out.any().over(*order, "file")
+        of_the_same_part = is_left_out.any().over([*order, "part"] if records.has("part") else order)
+        without_a_part = is_left_out.any().over(order) & part.is_null()
+        is_numbered = records.first_of("order").is_not_null()
+        is_left_out |= in_another_file | ((of_the_same_part | without_a_part) & is_numbered)
+    records.set_aside(not_selected=is_left_out)
+    records.rows = records.rows.drop("selected")
+
+
+def one_device_a_row(orders: Records, deliveries: Records) -> list[Note]:
+    """Find the delivered serials in a cell such as "S020, S021" or "Computadora - PC-41", and give each its row."""
+    is_worded = pl.col("serial").str.contains(MORE_THAN_A_SERIAL)
+    cells = orders.rows.lazy().filter(is_worded).select(cell=pl.col("serial").unique()).collect()
+    if cells.is_empty():
+        return []
+    serials = deliveries.rows["serial"].drop_nulls().unique()
+    named = serials_within(cells["cell"], serials)
+    if named.is_empty():
+        return []
+    before = orders.rows.height
+    rows = orders.rows.join(named, left_on="serial", right_on="cell", how="left", maintain_order="left_right")
+    if orders.has("quantity"):
+        # Two screens for two devices are one each.
+        devices = pl.len().over("file", "row")
+        shared = pl.when(pl.col("quantity") % devices == 0).then(pl.col("quantity") // devices)
+        rows = rows.with_columns(quantity=pl.coalesce(shared, "quantity"))
+    orders.rows = rows.with_columns(serial=pl.coalesce("named", "serial")).drop("named")
+    orders.added = orders.rows.height - before
+    found = rows["named"].count() - orders.added
+    message = ngettext(
+        "ot: {n} row names several devices, or one among other words. Each device that it names has the repair.",
+        "ot: {n} rows name several devices, or one among other words. Each device that they name has the repair.",
+        found,
+    )
+    return [Note("devices_in_a_cell", message, {"n": found}, orders.table, "mended")]

@@ -1,0 +1,90 @@
+"""The columns of the orders, other than Tipo, which may say that an order was cancelled or was no repair."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from tablets.config import Config
+from tablets.config.inputs import SourceWithCovariates
+from tablets.ingest.cells import as_text
+from tablets.ingest.headings import is_headed, mentions
+from tablets.ingest.selection import FILTER, meets
+from tablets.ingest.sheet import Sheet
+from tablets.ingest.synonyms import HINTS
+from tablets.language import _
+from tablets.layout import COVARIATE, Column
+from tablets.pipeline.losses import is_too_many, stop_if
+from tablets.pipeline.tables import Note
+from tablets.readings import as_inline_table, listed_spellings
+from tablets.spelling import plain_words
+from tablets.vocabulary import MISSING, is_cancelled, is_state_of_a_repair, level_reader
+
+MOST_STATES = 30
+
+
+def is_a_state(heading: str) -> bool:
+    """Say whether the column has the state of the order, and not that of the device or of a payment."""
+    of_orders = [
+        f"{state} {order}" for state in HINTS["a state"] for order in ("", "ot", "orden", "ticket", "reparacion")
+    ]
+    of_orders += [f"{order} {state}" for state in HINTS["a state"] for order in ("order", "ticket", "repair", "claim")]
+    return is_headed(heading, of_orders)
+
+
+def states_in_doubt(heading: str, values: list[str], config: Config) -> tuple[list[str], list[str]]:
+    """Of a column's values, return those that say that an order is no repair, and those that may."""
+    read_type = level_reader("type", config)
+    if is_cancelled(heading) or read_type(heading) == "not_repair":
+        read_yes = level_reader("substitution", config)
+        return [value for value in values if read_yes(value) == "substitution"], []
+    named = [value for value in values if is_cancelled(value) or read_type(value) == "not_repair"]
+    if not is_a_state(heading):
+        return [], named if not mentions(heading, ("pago", "payment", "factura", "invoice")) else []
+    unknown = [value for value in values if not is_state_of_a_repair(value) and read_type(value) != MISSING]
+    cancelled = [value for value in values if is_cancelled(value)]
+    return cancelled, [value for value in unknown if value not in cancelled and len(values) > 1]
+
+
+def note_orders_that_are_no_repair(
+    sheet: Sheet, places: Mapping[Column, int], source: SourceWithCovariates, config: Config
+) -> list[Note]:
+    """Stop for such values in rows that would count as repairs."""
+    ours = {index for column, index in places.items() if not column.name.startswith((COVARIATE, FILTER))}
+    others = [
+        index for index in range(len(sheet.headings)) if index not in ours and not sheet.column(index).dtype.is_nested()
+    ]
+    if not others:
+        return []
+    counts = pl.repeat(True, sheet.cells.height, eager=True)
+    for column, index in places.items():
+        cells = as_text(sheet.column(index))
+        if column.name == "type":
+            counts &= ~meets(cells, config.values.not_repair, config)
+        elif column.name.startswith(FILTER):
+            counts &= ~meets(cells, source.leave_out.get(column.heading, []), config)
+            counts &= meets(cells, source.where[column.heading], config) if column.heading in source.where else True
+    notes = []
+    for index in others:
+        heading = sheet.headings[index]
+        rows_of = dict(as_text(sheet.column(index)).filter(counts).drop_nulls().value_counts().rows())
+        if len(rows_of) > MOST_STATES or heading in source.where:
+            continue
+        surely, perhaps = states_in_doubt(heading, [text for text in rows_of if text != heading], config)
+        if values := sorted(surely or perhaps):
+            leave_out = source.leave_out | {heading: [*source.leave_out.get(heading, []), *values]}
+            message = _(
+                '{label}: a column is not read:\n  "{heading}" holds {values}, and those orders count as repairs. If '
+                "they are none, write {setting} in [tables.ot].",
+                label=sheet.label,
+                heading=heading,
+                values=listed_spellings((value, rows_of[value]) for value in values),
+                setting=as_inline_table("leave_out", leave_out),
+            )
+            # The words are those of these values, so that a new one in a later export is asked about too.
+            words = f"repairs in {heading}: {plain_words(' '.join(values))}"
+            note = Note("likely_columns", message, {"n": 1}, sheet.label, "stop", confirmation=words)
+            doubtful = sum(rows_of[value] for value in values)
+            notes.append(
+                stop_if(bool(surely) or is_too_many(doubtful, len(counts), config.quality.max_unreadable), note)
+            )
+    return notes
