@@ -187,8 +187,8 @@ ventas: 1 row cannot be used:
   ventas.csv, row 23, column Serie: the cell is empty
 ot: 1 row has a fatal part, but is of a type that is no repair, and so ends no life:
   Tipo is "Inspección" (1); first in ot.csv, row 16.
-  Under [values], write repair = ["Reparación", "Inspección"] if they are repairs, or not_repair = ["Inspección", \
-"inspection"] if they are not.
+  Under [values], write repair = ["Reparación", "Inspección"] if they are repairs, or not_repair = ["Inspección"] \
+if they are not.
 ot: 1 row is left out, as its serial is not in ventas:
   "0777" (1); first in ot.csv, row 20. If deliveries are missing, add them to ventas.
 The study's rules leave out 4 failures:
@@ -213,8 +213,9 @@ def assert_reconciled(folder):
     """Whatever was read is kept or has a reason, and the lists of what was left out agree with the counts."""
     funnel, rejected = stored(folder, "episodes/funnel"), stored(folder, "curated/rejected")
     for (subject,), steps in funnel.group_by("subject"):
-        read, *rest = steps["count"]
-        assert (steps["step"][0], steps["step"][-1], read) == ("read", "kept", sum(rest))
+        added = steps.filter(step="further_devices")["count"].sum()
+        read, *rest = steps.filter(pl.col("step") != "further_devices")["count"]
+        assert (steps["step"][0], steps["step"][-1], read + added) == ("read", "kept", sum(rest))
         if steps["stage"][0] == "ingest":
             assert rejected.filter(table=subject).height == sum(rest[:-1])
     left_out = funnel.filter(pl.col("subject").is_in(["devices", "lives"]), ~pl.col("step").is_in(["read", "kept"]))

@@ -2,6 +2,7 @@
 
 import io
 import re
+import tomllib
 from datetime import date, timedelta
 
 import openpyxl
@@ -9,6 +10,8 @@ import polars as pl
 import pytest
 
 from tablets.errors import UserError
+from tablets.pipeline.listener import Listener
+from tablets.survey.init import write_config
 from tests.support import assert_reconciled, build, stored, write_study
 
 VENTAS = """\
@@ -119,3 +122,19 @@ def workbook(path, merges=(), **sheets):
             sheet.merge_cells(merge)
     path.parent.mkdir(parents=True, exist_ok=True)
     book.save(path)
+
+
+def drafted(folder, **files):
+    """Run `init` on the files, and give the config as it is read, and the questions as one text."""
+    write_study(folder, **{name: rows if isinstance(rows, str) else pl.DataFrame(rows) for name, rows in files.items()})
+    config = folder / "config/study.toml"
+    config.unlink()
+    _, draft = write_config(folder, Listener())
+    return tomllib.loads(config.read_text(encoding="utf-8")), "\n".join(draft.to_check)
+
+
+def lives_of(folder, *columns):
+    """Every life, in the order of these columns."""
+    build(folder, "episodes")
+    assert_reconciled(folder)
+    return stored(folder, "episodes/episodes").select(columns).sort(pl.all()).rows()

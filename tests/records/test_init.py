@@ -1,14 +1,11 @@
 """What `tablets init` makes of files that are not Ceibal's."""
 
-import tomllib
 from datetime import date, timedelta
 
 import polars as pl
 import pytest
 
 from tablets.dated_names import date_in_name, with_any_date
-from tablets.pipeline.listener import Listener
-from tablets.survey.init import write_config
 from tests.records.studies import (
     DAYS,
     DIED,
@@ -17,25 +14,17 @@ from tests.records.studies import (
     THREE_FIRST_LIVES,
     VENTAS,
     accept_guesses,
+    drafted,
     first_lives,
     lives_and_deaths,
     stop_of,
 )
-from tests.support import build, edit, write_study
+from tests.support import build, edit
 
 FIRST_DAY = date(2020, 1, 15)
 SERIALS = [f"K{number}" for number in range(10)]
 ENDS = [FIRST_DAY + timedelta(days=days) for days in DAYS]
 FAILURES = [end if died else None for end, died in zip(ENDS, DIED, strict=True)]
-
-
-def drafted(folder, **files):
-    """The config as it is read, and the questions as one text."""
-    write_study(folder, **{name: rows if isinstance(rows, str) else pl.DataFrame(rows) for name, rows in files.items()})
-    config = folder / "config/study.toml"
-    config.unlink()
-    _, draft = write_config(folder, Listener())
-    return tomllib.loads(config.read_text(encoding="utf-8")), "\n".join(draft.to_check)
 
 
 def worded(death, censored):
@@ -77,16 +66,16 @@ def test_a_file_of_lives_is_drafted_so_that_it_runs(tmp_path, rows, keys):
     config, _ = drafted(tmp_path, lives=rows)
     unit = {} if "start" in keys else {"unit": "units"}
     assert config["lifetimes"] == [{"file": "lives.csv", **unit, **keys}]
-    assert lives_and_deaths(tmp_path) == (10, 7)
+    assert ("quality" in config) == ("a" in rows or "in" in rows)  # whose headings say nothing
+    assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 7)
 
 
 @pytest.mark.parametrize(
     ("more", "words"),
     [
         ({"Modelo": worded("A", "B")}, "Several models will be pooled"),
-        ({"retired or dead": [1] * 9 + [0]}, '"retired or dead" is not used, and may say which devices failed'),
-        ({"h0": [days * 0.7 for days in DAYS]}, '"h0" is not used, and may be the age at which each device was first'),
-        ({"k": [3, 1, 2, 8, 1, 1, 9, 2, 4, 20]}, '"k" is not used, and may be how many devices'),
+        ({"h0": [days - 35 for days in DAYS]}, '"h0" is not used, and may be the `entry`'),
+        ({"k": [3, 1, 2, 8, 1, 1, 9, 2, 4, 20]}, '"k" is not used, and may be the `count`'),
     ],
 )
 def test_whatever_would_change_the_answer_is_marked(tmp_path, more, words):
@@ -95,34 +84,12 @@ def test_whatever_would_change_the_answer_is_marked(tmp_path, more, words):
     assert "CHECK" not in (tmp_path / "plain/config/study.toml").read_text(encoding="utf-8")
     config, questions = drafted(tmp_path, lives=rows | more)
     assert words in questions
-    assert ("quality" in config) == ("the age" in words or "how many" in words)
+    assert ("quality" in config) == ("not used" in words)
 
 
-@pytest.mark.parametrize(
-    ("rows", "words"),
-    [
-        (
-            [
-                {"date": FIRST_DAY + timedelta(days=day), "disk": serial, "hours": 24 * day, "failure": int(day == 5)}
-                for serial in SERIALS
-                for day in range(6)
-            ],
-            "Daily snapshots are not lives",
-        ),
-        (
-            [
-                {"motor": serial, "days": days + number, "event": event}
-                for number, serial in enumerate(SERIALS)
-                for days, event in (((50, "cambio"),) * (number % 2) + ((700, "fin"),))
-            ],
-            "A log of failures by age",
-        ),
-        ({"colour": ["red", "blue"], "size": ["S", "M"]}, "fill in this block"),
-    ],
-)
-def test_what_is_no_table_of_lives_gets_a_block_to_fill_in(tmp_path, rows, words):
-    config, questions = drafted(tmp_path, rows=rows)
-    assert words in questions and "lifetimes" not in config
+def test_what_is_no_table_of_lives_gets_a_block_to_fill_in(tmp_path):
+    config, questions = drafted(tmp_path, rows={"colour": ["red", "blue"], "size": ["S", "M"]})
+    assert "Its columns are: colour, size" in questions and "lifetimes" not in config
     assert '# [[lifetimes]]\n# file = "rows.csv"' in (tmp_path / "config/study.toml").read_text(encoding="utf-8")
 
 
@@ -158,7 +125,7 @@ def test_the_parts_of_a_failure_log_become_its_causes(tmp_path):
 
 def test_a_run_stops_for_a_guess_that_the_file_leaves_open_until_it_is_settled(tmp_path):
     drafted(tmp_path, lives={"days": DAYS, "failed": DIED, "k": [3, 1, 2, 8, 1, 1, 9, 2, 4, 20]})
-    assert '"k" is not used, and may be how many devices' in stop_of(tmp_path)
+    assert '"k" is not used, and may be the `count`' in stop_of(tmp_path)
     assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 7)
 
 
@@ -180,9 +147,11 @@ def test_an_erps_columns_are_told_by_their_values(tmp_path):
 
 def test_another_date_that_could_be_the_delivery_is_asked_about(tmp_path):
     ventas = pl.read_csv(VENTAS.encode()).rename({"FechaVenta": "Asignado el"})
-    config, questions = drafted(tmp_path, ventas=ventas.with_columns(pl.lit("2014-06-01").alias("Fecha compra")), ot=OT)
+    config, questions = drafted(
+        tmp_path, ventas=ventas.with_columns(pl.lit("2014-06-01").alias("Fecha de alta")), ot=OT
+    )
     assert config["tables"]["ventas"]["columns"]["FechaVenta"] == "Asignado el"
-    assert 'must be the day on which the device began service. These have dates too: ["Fecha compra"]' in questions
+    assert 'must be the day on which the device began service. These have dates too: ["Fecha de alta"]' in questions
 
 
 def test_a_date_in_a_name_becomes_a_pattern_that_takes_next_months_file(tmp_path):

@@ -85,7 +85,7 @@ def mostly(days, failed, **rare):
         (mostly(300, "1", code="2"), r'up to 2 of 2 survivors.*"2" is neither.*\(2 rows\).*`death` and `censored`'),
         (mostly(300, "0", code="X"), r"up to 2 of 2 failures"),
         (mostly(300, "0", code="1", rare_days=None), r"2 of 2 failures.*column days: the cell is empty"),
-        (mostly(300, "0", code="1", rare_days="9 días"), r'2 of 2 failures.*"9 días" is not a number'),
+        (mostly(300, "0", code="1", rare_days="9 o 10"), r'2 of 2 failures.*"9 o 10" is not a number'),
         (mostly(300, "1", code="0", rare_days="-1"), r"2 of 2 survivors.*end before it starts"),
         (mostly(300, "1", code=None), r'up to 2 of 2 survivors.*censored = \[""\]'),
     ],
@@ -127,7 +127,7 @@ def test_rows_outside_the_users_filter_are_no_loss(tmp_path):
 
 def test_a_repair_log_is_not_taken_for_a_table_of_counts(tmp_path):
     log = {"days": [50, 150, 800, 800], "failed": [1, 1, 0, 0], "count": [1, 1, 0, 0]}
-    with pytest.raises(UserError, match=r'(?s)column count: "0".*A log with a row for each repair'):
+    with pytest.raises(UserError, match=r'(?s)column count: "0".*name that column as `age`'):
         build(ready_made(tmp_path, log, BY_DURATION + 'count = "count"'), "episodes")
     log["count"] = [3, 0, 0, 7]
     assert lives_and_deaths(ready_made(tmp_path, log, BY_DURATION + 'count = "count"')) == (10, 3)
@@ -160,10 +160,10 @@ def test_a_record_with_empty_cells_is_neither(tmp_path, row):
         build(ready_made(tmp_path, f"pump,days,failed\nP 1,10,0\nTotal loss,20,1\n{row}\n"), "episodes")
 
 
-def test_merged_cells_saved_as_csv_stop_the_run(tmp_path):
+def test_merged_cells_saved_as_csv_continue_their_order(tmp_path):
     ot = OT.replace("1,TB02,Reparación,2015-03-10 09:00:00,2015-03-20 09:00:00,Placa", ",,,,,Placa")
-    with pytest.raises(UserError, match=r"(?s)ot.csv, row 3, column Serie: the cell is empty.*merged"):
-        build(three_devices(tmp_path, ot=ot), "episodes")
+    assert "continues the order above" in build(three_devices(tmp_path, ot=ot), "episodes")
+    assert first_lives(tmp_path) == THREE_FIRST_LIVES
 
 
 def test_an_order_without_a_time_comes_after_that_days_delivery(tmp_path):

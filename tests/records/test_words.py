@@ -27,7 +27,7 @@ def coded(folder, death, censored, heading="state", config=""):
 @pytest.mark.parametrize(
     ("death", "censored", "heading"),
     [
-        ("F", "S", "state"), ("F", "N", "state"), ("T", "S", "state"), ("0", "1", "censored"),
+        ("F", "N", "state"), ("T", "S", "state"), ("0", "1", "censored"),
         ("No", "Sí", "Sigue funcionando"), ("FALSE", "TRUE", "isAlive"), ("N", "S", "en_uso"),
         ("No", "Sí", "sin falla"), ("0", "1", "failure_free"), ("0", "1", "cens"), ("1", "0", "cens"),
     ],
@@ -125,9 +125,9 @@ def test_an_event_beside_the_bounds_is_honoured(tmp_path):
     assert stored(tmp_path, "fit/turnbull").filter(right=2)["survival"].item() == pytest.approx(0.86)
 
 
-def test_left_censoring_is_not_taken_for_a_death_at_that_age(tmp_path):
+def test_a_device_that_left_is_not_taken_for_left_censored(tmp_path):
     with pytest.raises(UserError, match='"Left" is neither'):
-        build(coded(tmp_path, "Left", "Right"), "episodes")
+        build(coded(tmp_path, "Left", "Working"), "episodes")
 
 
 @pytest.mark.parametrize(
@@ -180,9 +180,9 @@ def test_init_and_the_run_show_how_each_value_was_read(tmp_path):
 
 
 def test_init_and_the_run_show_the_event_codes(tmp_path):
-    (coded(tmp_path, "F", "S") / "config/study.toml").unlink()
+    (coded(tmp_path, "F", "N") / "config/study.toml").unlink()
     drafted = tablets("init", "-C", tmp_path)
     assert "F could mean a failure or a survivor" in drafted.stderr
-    configure(tmp_path, 'death = ["F"]\ncensored = ["S"]')
+    configure(tmp_path, 'death = ["F"]\ncensored = ["N"]')
     assert 'state read as failure (death) "F" (7)' in " ".join(tablets("curate", "-C", tmp_path).stdout.split())
-    assert stored(tmp_path, "curated/spellings").rows() == [("state", "F", "death", 7), ("state", "S", "censored", 3)]
+    assert stored(tmp_path, "curated/spellings").rows() == [("state", "F", "death", 7), ("state", "N", "censored", 3)]

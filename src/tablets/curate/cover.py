@@ -1,5 +1,6 @@
 """Failures that are on record only under a warranty. The time after it would count as survival."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from math import log
@@ -11,6 +12,7 @@ from tablets.curate.records import Records
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.problems import Doubt, Note
+from tablets.spelling import plain_words
 from tablets.units import SECONDS_PER_DAY, in_days
 
 # Values of G² that chance exceeds once in 1,000 times, once in 100, and once in 100 million.
@@ -19,7 +21,7 @@ _LIKELY = 6.6
 _WITHOUT_A_HINT = 33
 _NEXT_TO_NONE = 1 / 20  # of the rate under cover
 _FAR_FEWER = 1 / 3
-_LEAST_AT_THE_EDGE = 10  # failures in the last quarter of the ages that have any
+_USUAL_LENGTHS = (90, 182, 365, 548, 730, 1096, 1461, 1826)  # in days
 
 
 @dataclass(frozen=True)
@@ -79,17 +81,21 @@ def _ends_with_cover(spells: pl.DataFrame, failures: pl.Series, study: StudySett
 
 
 def _refuse_an_edge(spells: pl.DataFrame, failures: pl.Series, file: str) -> None:
-    """No column tells of a cover, and here the times are ages. Failures that go on to an age and cease show one."""
+    """No column tells of a cover, and here the times are ages. Failures that cease at a usual length of one show it."""
     oldest = float(failures.top_k(1).sum())
-    sides = _sides(spells.select(pl.all() - oldest), failures - oldest, within=oldest / 4)
-    if sides.failures_before >= _LEAST_AT_THE_EDGE and sides.falls_below(_NEXT_TO_NONE, _WITHOUT_A_HINT):
+    length = next((days for days in _USUAL_LENGTHS if 0.9 * days <= oldest < days + 2), None)
+    if length is None:
+        return
+    sides = _sides(spells.select(pl.all() - length), failures - length, within=length / 2)
+    is_of_claims = re.search("garant|warrant|claim|reclam", plain_words(file))
+    if sides.falls_below(_NEXT_TO_NONE, _SURE if is_of_claims else _WITHOUT_A_HINT):
         raise UserError(
             _(
-                "{file}: the failures go on up to the age of {days:.0f} days, and none is later, although many "
-                "devices are older. If they are recorded only under a warranty, write its length under [study], as "
-                "in cover_days = {days:.0f}. If all are recorded, write ends_with_cover = false there.",
+                "{file}: the failures go on up to the age of {days:d} days, and none is later, although many devices "
+                "are older. If they are recorded only under a warranty, write cover_days = {days:d} under [study]. If "
+                "all are recorded, write ends_with_cover = false there.",
                 file=file,
-                days=oldest,
+                days=length,
             )
         )
 

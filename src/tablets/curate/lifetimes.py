@@ -37,7 +37,12 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> tuple[
     if lives.has("cause"):
         recoder.unify(lives, "cause", "cause")
         group_causes(lives, config)
-    lives.set_aside(not_selected=~pl.col("selected"))
+    # Where the failures and the survivors have columns of their own, each block has nothing in some rows.
+    has_a_time = lives.first_of("duration", "upper", "lower").is_not_null() | lives.first_of("start").is_not_null()
+    is_counted = _is_of(config, lambda block: block.count)
+    is_empty = pl.when(is_counted).then(lives.first_of("count").fill_null(0) == 0).otherwise(~has_a_time)
+    has_one_outcome = _is_of(config, lambda block: isinstance(block.event, bool))
+    lives.set_aside(not_selected=~pl.col("selected"), no_devices=has_one_outcome & is_empty)
     if lives.has("lower"):
         _refuse_reversed_bounds(lives)
     notes = join_spellings([lives], "id") if config.quality.join_identifiers else []
@@ -73,7 +78,7 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> tuple[
         shipments.leave_the_survivors(lives, _is_of(config, lambda block: block.shipped))
         if shipments.is_by_month(lives):
             notes += shipments.as_intervals_of_months(lives, config.lifetimes[0].unit, end)
-        lives.set_aside(not_selected=pl.col("count") == 0)
+        lives.set_aside(no_devices=pl.col("count") == 0)
     if lives.has("start"):
         notes += set_aside_early_starts(lives, "start")
         dates = pl.concat(lives.rows[name] for name in _DATES if lives.has(name)).drop_nulls().dt.date()

@@ -72,7 +72,7 @@ def as_intervals_of_months(lives: Records, unit: str, end: date | None) -> list[
 
     last = end or lives.rows.select(pl.max_horizontal(pl.col("failed").max(), pl.col("start").max()).dt.date()).item()
     last_month = month_of(pl.lit(last))
-    lives.set_aside(after_end=month_of(pl.col("start")) > last_month, not_selected=pl.col("count") == 0)
+    lives.set_aside(after_end=month_of(pl.col("start")) > last_month, no_devices=pl.col("count") == 0)
     age = month_of(pl.col("failed")) - month_of(pl.col("start"))
     first_month = int(lives.rows.select((age == 0).any()).item())
     has_failed = (month_of(pl.col("failed")) <= last_month).fill_null(False)

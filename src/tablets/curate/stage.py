@@ -208,7 +208,7 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     notes += note_swapped_openings(orders.rows, deliveries.rows)
     repairs = devices.with_models(orders.rows, deliveries)
     others = devices.with_models(left_out.filter(reason="not_a_repair"), deliveries)
-    notes += judge_types(repairs, others if has_parts else others.clear(), config)
+    notes += judge_types(repairs, others, config, has_parts=has_parts)
     notes += devices.judge_unknown_serials(orders, left_out.filter(reason="unknown_serial"), config.quality)
     notes += judge_parts(repairs, config) if has_parts else []
     notes += devices.judge_returns(deliveries, config.quality)

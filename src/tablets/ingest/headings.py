@@ -41,8 +41,11 @@ def _keys(heading: str) -> tuple[str, str]:
 
 
 def count_known(cells: Sequence[str | None], wanted: Collection[str]) -> int:
-    keys = {key for cell in cells if cell and len(cell) < 100 and not cell[0].isdigit() for key in _keys(cell)}
-    return sum(not keys.isdisjoint(_keys(heading)) for heading in wanted)
+    """Count the distinct cells that are one of the wanted headings."""
+    keys = {key for heading in wanted for key in _keys(heading)}
+    return sum(
+        not keys.isdisjoint(_keys(cell)) for cell in set(cells) if cell and len(cell) < 100 and not cell[0].isdigit()
+    )
 
 
 def is_a_value(cell: str | None) -> bool:

@@ -68,11 +68,7 @@ def _columns(block: Lifetimes, *, takes_months: bool = False) -> list[Column]:
 def _with_events(rows: pl.DataFrame, block: Lifetimes) -> pl.DataFrame:
     """Give `event` where no column of codes does, and say which devices were found failed at an inspection."""
     if isinstance(block.event, bool):
-        # The failures and the survivors are in columns of their own, so each block has nothing in some rows.
-        has_a_time = pl.any_horizontal(pl.col("^(duration|lower|upper|start)$").is_not_null())
-        has_devices = pl.col("count").fill_null(0) != 0 if block.count else pl.lit(True)
-        is_its_own = has_devices if block.count else has_a_time
-        return rows.with_columns(event=block.event, selected=pl.col("selected") & is_its_own)
+        return rows.with_columns(event=block.event)
     if not block.event:
         return rows
     found_failed = is_left_censored(rows["censoring"])

@@ -56,6 +56,7 @@ class _Stored:
 
 
 def run(job: Job) -> Summary:
+    _refuse_unsettled_guesses(job.config)
     reader = TableReader(job)
     present = with_archives_opened(job.source, job.inputs)
     _check_named_files(job.config, present)
@@ -84,7 +85,6 @@ def run(job: Job) -> Summary:
     notes = [note for ingested in tables.values() for note in ingested.notes]
     passed_over = reader.inventory.notes(job, present)
     append_notes(job, "ingest", [*notes, *reader.orders.notes, *passed_over])
-    _refuse_unsettled_guesses(job.config)
     used = {file_on_disk(job.source, name) for task in tasks for name in task.files}
     append_quality(job, quality.PROVENANCE, [("ingest", "input", name, job.inputs[name]) for name in sorted(used)])
     return [*(line for ingested in tables.values() for line in ingested.summary), *plain_notes(notes)]

@@ -20,7 +20,7 @@ from tablets.schema.records import REJECTED
 CHOSEN = frozenset(
     {
         # No record
-        "empty_row", "repeated_header", "ruled_line", "totals_row", "remark",
+        "empty_row", "repeated_header", "ruled_line", "totals_row", "remark", "no_devices",
         # The same record again
         "duplicate", "superseded", "repeated_key", "earlier_snapshot",
         # The user's filters

@@ -134,7 +134,8 @@ def _may_be(column: Column, lives: Lives) -> str | None:
     if {"count", "id", "shipped"} & set(found) or not column.holds_whole_numbers or numbers_the_rows:
         return None
     rows = set(zip(*(other.cells.head(_MOST_ROWS_OF_A_TALLY) for other in found.values()), strict=True))
-    return "count" if len(rows) == len(column.cells) and len(column.distinct) > 1 else None
+    has_small_ones = len(column.distinct) > 1 and (column.numbers <= 2).any()
+    return "count" if len(rows) == len(column.cells) and has_small_ones else None
 
 
 def _event_codes(draft: Draft, lives: Lives, own_codes: dict[str, list[str]]) -> None:

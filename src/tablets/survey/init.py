@@ -1,5 +1,6 @@
 """Surveys data/raw and writes config/study.toml, unless there is one."""
 
+from itertools import product
 from pathlib import Path
 
 from tablets.config import CONFIG_FILE
@@ -21,7 +22,7 @@ from tablets.survey.draft import Draft, quoted
 from tablets.survey.draft_of_lives import draft_lives
 from tablets.survey.draft_of_tables import draft_tables
 from tablets.survey.layouts import match_lives
-from tablets.survey.matching import EVERY_HEADING, match_tables
+from tablets.survey.matching import EVERY_HEADING, are_linked, match_tables
 
 
 def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str, int]], Draft]:
@@ -95,9 +96,13 @@ def _draft_blocks(draft: Draft, sources: list[Surveyed]) -> dict[str, str]:
     is_ceibals = any(match.is_sure for match in deliveries) and any(match.is_sure for match in logs)
     blocks = [] if is_ceibals else match_lives(sources)
 
-    # An asset list with days of removal looks like lives, and a log beside it says that it is not.
+    # An asset list with days of removal looks like lives, and so does a log; but not one that names the list's devices.
     with_outcomes = {lives.source.label for lives in blocks if lives.says_which_failed}
-    if blocks and not (deliveries and any(log.source.label not in with_outcomes for log in logs)):
+    has_assets_and_log = any(
+        log.source.label not in with_outcomes or (assets.source.label not in with_outcomes and are_linked(assets, log))
+        for assets, log in product(deliveries, logs)
+    )
+    if blocks and not has_assets_and_log:
         draft_lives(draft, blocks)
         return {lives.source.label: _("ready-made lives") for lives in blocks}
     if sources and not deliveries and not logs:

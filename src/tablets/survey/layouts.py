@@ -145,7 +145,8 @@ def _shipments_and_returns(sources: list[Surveyed]) -> list[Lives]:
     has_returns = False
     for source in sources:
         of_months = {column.heading for column in columns_of_returns([column.heading for column in source.columns])}
-        source = replace(source, columns=[column for column in source.columns if column.heading not in of_months])
+        others = [column for column in source.columns if column.heading not in of_months]
+        source = replace(source, columns=[c for c in others if not (of_months and c.mentions(("total",)))])
         periods = [column for column in source.columns if column.holds_periods]
         failed = next((column for column in periods if column.mentions(of_returns)), None)
         starts = [column for column in periods if column is not failed]

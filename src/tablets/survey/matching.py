@@ -131,11 +131,17 @@ def _best_table(source: Surveyed) -> Match | None:
     return log if names_devices_often and any(column.holds_dates for column in source.columns) else None
 
 
+def are_linked(assets: Match, log: Match) -> bool:
+    """Say whether they are deliveries and orders, and the orders name some of the devices."""
+    if (assets.table, log.table) != (DELIVERIES, ORDERS) or "serial" not in assets.found.keys() & log.found.keys():
+        return False
+    return log.found["serial"].share_within(assets.found["serial"]) > 0
+
+
 def _linked_pair(sources: list[Surveyed], matches: list[Match]) -> tuple[Match, Match] | None:
     """Where the headings gave no deliveries and orders that join: two dated sheets, one naming the other's devices."""
     match_of = {match.source: match for match in matches}
-    serials = {match.table: match.found["serial"] for match in matches if "serial" in match.found}
-    if {DELIVERIES, ORDERS} <= set(serials) and serials[ORDERS].share_within(serials[DELIVERIES]) > 0:
+    if any(are_linked(*pair) for pair in permutations(matches, 2)):
         return None
 
     def may_be(source: Surveyed, table: RawTable) -> bool:

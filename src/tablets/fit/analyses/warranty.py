@@ -29,6 +29,8 @@ def analyse(fleet: Study) -> Results:
     if year is None or study.first_life != 1:
         return results.skip("no_calendar_ages", _("it needs ages from delivery, in days, weeks, months or years"))
     ages = _MONTHS * year / 12
+    # Records that end with a warranty of 365 days have followed their devices for a year.
+    reached = np.floor(ages) if study.fleet.unit == "days" else ages
     prices = study.config.prices
     if prices and fault_of(fleet, prices):  # which the analyses of repairs and of spare parts tell of
         prices = None
@@ -47,10 +49,10 @@ def analyse(fleet: Study) -> Results:
             lives = first_lives.filter(rows).with_columns(exit="duration")
             claims = failed
             # Once all have failed, the curve is known for ever.
-            followed = np.where(failed == 1, sample.weight.sum(), curve.table.at_risk_at(ages))
+            followed = np.where(failed == 1, sample.weight.sum(), curve.table.at_risk_at(reached))
         else:
             lives = timeline if variable == ALL else _of_devices(timeline, first_lives.filter(rows))
-            claims, followed = _over_all_lives(lives, ages)
+            claims, followed = _over_all_lives(lives, ages, reached)
         devices = int(sample.weight.sum())
         is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
         if not is_known.any():
@@ -90,10 +92,10 @@ def _of_devices(timeline: pl.DataFrame, first_lives: pl.DataFrame) -> pl.DataFra
     return lives.with_columns(pl.col("device").rle_id())
 
 
-def _over_all_lives(lives: pl.DataFrame, ages: Floats) -> tuple[Floats, Floats]:
+def _over_all_lives(lives: pl.DataFrame, ages: Floats, reached: Floats) -> tuple[Floats, Floats]:
     """At each age, the mean number of deaths of a device, and the devices that were followed for so long."""
     until = followed_until(lives)
-    followed = np.array([np.count_nonzero(until >= age) for age in ages])
+    followed = np.array([np.count_nonzero(until >= age) for age in reached])
     if not lives["event"].any():
         return np.zeros(len(ages)), followed
     curve = deaths_per_device(lives)
