@@ -33,7 +33,7 @@ _BOARD_ALONE = ("placa", "board", "mother")
 # The states of an order in which no repair was made, by any word of theirs; and all the words of those in which it is.
 _CANCELLED = re.compile(
     r"\b(cancel|cancell?ed|cancelad[oa]|anulad[oa]|void|voided|duplicated?|duplicad[oa]|deleted|eliminad[oa]|spam|nff|"
-    r"no (fault|trouble|problem) found|sin falla|no procede)\b"
+    r"won t (do|fix)|cannot reproduce|no (fault|trouble|problem) found|sin falla|no procede)\b"
 )
 _WORDS_OF_A_REPAIR = re.compile(
     r"new|request|open|opened|assigned|planned|confirmed|approved|accepted|pending|waiting|awaiting|parts?|for|on|hold|"

@@ -121,7 +121,7 @@ class Values(WordLists):
     repair: list[str] = [
         "Reparación", "Garantía", "Reparación en garantía", "Correctivo", "Mantenimiento correctivo", "Correctiva",
         "Incidencia", "Incidente", "Avería", "Falla", "Rotura", "repair", "warranty", "warranty repair", "corrective",
-        "corrective maintenance", "incident", "breakdown", "failure",
+        "corrective maintenance", "incident", "breakdown", "failure", "reactive", "reactivo",
     ]  # fmt: skip
     not_repair: list[str] = [
         "Inspección", "Preventivo", "Preventiva", "Mantenimiento preventivo", "Solicitud", "Petición", "Requerimiento",
@@ -146,10 +146,10 @@ class Values(WordLists):
     ]  # fmt: skip
     censored: list[str] = [
         "0", "false", "f", "no", "n", "falso", "Censura", "censored", "censurado", "censurada", "suspension",
-        "suspended", "working", "in service", "funcionando", "en servicio", "suspendido", "suspendida", "survived",
-        "running", "still running", "operating", "operational", "ok", "active", "alive", "activo", "activa",
-        "operativo", "operativa", "en uso", "in use", "funciona", "end of observation", "end of study",
-        "fin de observación", "fin del estudio",
+        "suspended", "suspendido", "suspendida", "survived", "working", "running", "still running", "operating",
+        "operational", "ok", "active", "alive", "in service", "in use", "end of observation", "end of study",
+        "funciona", "funcionando", "en funcionamiento", "en servicio", "en uso", "activo", "activa", "operativo",
+        "operativa", "fin de observación", "fin del estudio",
     ]  # fmt: skip
     q1: list[str] = ["Quintil Urbano 1", "Quintil Rural 1", "Quintil 1", "Q1", "1"]
     q2: list[str] = ["Quintil Urbano 2", "Quintil Rural 2", "Quintil 2", "Q2", "2"]

@@ -206,6 +206,9 @@ def _of_turnbull(read: Read) -> Iterator[Row]:
     for row in _rows(read(small_samples.TURNBULL_SUMMARY).filter(variable=ALL).head(1)):
         if shifts.is_empty():  # the lives were inspected
             median = _figures("median", "median", small_samples.TURNBULL_SUMMARY, row, "median")
+            if row["median"] is None and row["share_failed"]:
+                median = _figures("median", "share_failed", small_samples.TURNBULL_SUMMARY, row, "share_failed")
+                median["time"] = row["last_age"]
             yield median | {"n": row["n"], "events": row["events"]}
         for shift in _rows(shifts.head(1).drop_nulls(["median_recorded", "median_delayed"])):
             yield _figures("delay", "median", small_samples.REPORTING_DELAY, shift, "median_delayed") | {"n": row["n"]}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from tablets.ingest.headings import heading_words
+from tablets.ingest.headings import heading_words, is_headed
 from tablets.ingest.parsed import Parsed
 from tablets.ingest.synonyms import UNITS
 from tablets.spelling import plain_words
@@ -21,7 +21,7 @@ _MULTIPLES = {"hundreds", "thousands", "cientos", "k", "100", "100s", "1000", "1
 
 def unit_in_heading(heading: str) -> str | None:
     """Return the one unit that a heading names. "Miles de horas" has two, and is neither."""
-    words = heading_words(heading)
+    words = ["hours"] if is_headed(heading, ["smart 9 raw"]) else heading_words(heading)  # a drive's hours of use
     in_brackets = plain_words(heading.rpartition("(")[2].rpartition("[")[2].rpartition("_")[2])
     named = {UNIT_OF_WORD.get(word) for word in words if len(word) > 1 or word == in_brackets} - {None, "seconds"}
     return named.pop() if len(named) == 1 and _MULTIPLES.isdisjoint(words) else None

@@ -40,7 +40,7 @@ def note_likely_columns(
         synonyms = SYNONYMS
         setting = f"{setting.removesuffix(']')}.columns]"
     ours = [index for column, index in places.items() if not column.name.startswith((COVARIATE, FILTER))]
-    used = {_without_numbers(sheet.headings[index]): sheet.headings[index] for index in ours}
+    used = {heading_key(sheet.headings[index]).removesuffix("1"): sheet.headings[index] for index in ours}
     parts = next((sheet.column(index) for column, index in places.items() if column.name == "part"), None)
     notes = []
     for index, heading in enumerate(sheet.headings):
@@ -50,7 +50,7 @@ def note_likely_columns(
         names = [
             name for name, key in absent.items() if _looks_like(heading, cells, name, (key, *synonyms.get(name, ())))
         ]
-        twin = used.get(_without_numbers(heading))
+        twin = used.get(re.sub(r"[2-9]$", "", heading_key(heading))) if heading[-1:].isdigit() else None
         further_failures = 0 if parts is None else _further_fatal_parts(cells, parts, config)
         if twin:
             finding = _(
@@ -161,10 +161,6 @@ def counts_devices(heading: str, cells: pl.Series, *, surely: bool = False) -> b
 
 def _some(cells: pl.Series) -> pl.Series:
     return as_text(cells).drop_nulls().unique(maintain_order=True).head(_MOST_VALUES_EXAMINED)
-
-
-def _without_numbers(heading: str) -> str:
-    return re.sub(r"\d", "", heading_key(heading)) or heading
 
 
 def _has_data(cells: pl.Series) -> bool:

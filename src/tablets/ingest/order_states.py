@@ -73,8 +73,8 @@ def note_orders_that_are_no_repair(
         if values := sorted(surely or perhaps):
             leave_out = source.leave_out | {heading: [*source.leave_out.get(heading, []), *values]}
             message = _(
-                '{label}: a column is not read:\n  "{heading}" holds {values}, and those orders count as repairs. If '
-                "they are none, write {setting} in [tables.ot].",
+                '{label}: some orders may be no repair:\n  "{heading}" holds {values}, and those orders count as '
+                "repairs. If they are none, write {setting} in [tables.ot], in place of any `leave_out` there.",
                 label=sheet.label,
                 heading=heading,
                 values=listed_spellings((value, rows_of[value]) for value in values),

@@ -6,7 +6,7 @@
 _UNITS = {
     "seconds": "seconds, second, segundos, secs, sec, seg, s",
     "minutes": "minutes, minute, minutos, minuto, mins, min",
-    "hours": "hours, hour, horas, hora, hrs, hr, hs, h",
+    "hours": "hours, hour, horas, hora, horometro, hrs, hr, hs, h",
     "days": "days, day, dias, dia, d",
     "weeks": "weeks, week, semanas, semana, wks, wk, sem, w",
     "months": "months, month, meses, mes, mos, mo",
@@ -85,23 +85,26 @@ _OF_LIVES = {
     "duration": "duracion, duration, dias, days, tiempo, time, vida, life, lifetime, age, edad, tstop, stop, end time, "
     "exit, salida, ttf, antiguedad, odometer, horometro, runtime, usage, uso, smart 9 raw",
     "event": "ind def, evento, event, dead, defuncion, status, estado, falla, state, censoring, censored, censura, "
-    "motivo, state f or s, f/s, f or s, outcome, result, resultado, condition, condicion",
+    "motivo, state f or s, f/s, f or s, outcome, result, resultado, condition, condicion, situacion",
     "entry": "entry, entrada, tstart, start time, start age, first seen, truncation, truncamiento, edad inicial, "
-    "edad inicio, edad ingreso, tiempo inicial, tiempo inicio",
+    "edad inicio, edad ingreso, edad al ingreso, tiempo inicial, tiempo inicio, age at entry",
     "start": f"start, inicio, fecha inicio, min date, start date, from, desde, {_IN_SERVICE}, first seen",
     "end": "end, fin, fecha fin, fecha final, max date, last seen, last check in, last contact, last sync, "
     "ultima conexion, ultimo contacto, removed, baja, fecha baja, end date, to, hasta, fecha retiro",
     "failed": "failed, first fail, fecha falla, failure date, fail date, fecha rotura, claim date, fecha reclamo",
     "cover_end": _COVER_END,
-    "lower": "lower, left, inferior, last inspected",
+    "lower": "lower, left, inferior",
     "upper": "upper, right, superior",
     "cause": "cause, causa, failure mode, modo falla",
     "count": _COUNT,
 }
 # A heading tells these by any one of its words.
 _HINTS = {
-    "a start": "lower, left, inferior, last inspected, last good, last ok, start, from, inicio, inicial, desde",
+    "a start": "lower, left, inferior, start, from, inicio, inicial, desde",
     "an end": "upper, right, superior, end, stop, tstop, to, fin, final, hasta",
+    "last working": "last inspected, last inspection, last good, last ok, last working, ultima inspeccion, "
+    "ultima revision, sin falla",
+    "first failed": "first failed, first failure, first broken, found failed, found broken, con falla, falla detectada",
     "a plan": "design, diseno, expected, esperada, estimated, estimada, rated, nominal, util, useful, planned, target, "
     "limit, limite, warranty, garantia, spec, mtbf, downtime, repair, reparacion, between, entre, tbf",
     "observed": "run, ran, running, service, servicio, use, used, uso, observed, observado, operating, operacion, "
@@ -120,7 +123,7 @@ _HINTS = {
     "devices": "units, unidades, devices, equipos, dispositivos, items, cases, casos, obs, observations, specimens",
     "a state": "estado, status, state, stage, etapa, situacion, resolution, resolucion",
     "a device": "equipo, dispositivo, device, equipment, product, producto, elemento, item, usuario, user",
-    "a model": "modelo, model, make, marca, type, tipo, batch, lote, lot, version, generation, subset",
+    "a model": "modelo, model, make, marca, type, tipo, batch, version, generation",
     "free text": "title, titulo, subject, subjects, asunto, name, nombre, summary, resumen, notes, notas, comments",
     # A date under such a heading is neither the day on which service began nor that of a failure.
     "another date": "purchase, compra, order date, pedido, eol, expires, expiration, expiry, vencimiento, warranty, "

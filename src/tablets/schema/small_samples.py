@@ -77,6 +77,8 @@ TURNBULL_SUMMARY = TableSpec(
         "n": N,
         "events": EVENTS,
         "median": time("The median life"),
+        "last_age": time("The greatest age at which a tenth of the lives were seen working"),
+        "share_failed": number("The share that has failed by that age"),
         "observed_from": time("The least age at which any of its lives is observed; it is of those that reach that"),
     },
     keys=("life", "variable", "level"),

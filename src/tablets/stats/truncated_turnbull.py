@@ -9,6 +9,9 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.turnbull import IntervalLives, Turnbull, innermost_intervals
 
 _LEAST_DEATHS = 1e-11  # keeps the logarithm finite; an interval at this bound has no mass
+_MOST_AGES = 500
+_FEW_LIVES = 5
+_TIMES_AS_MANY = 4
 _AT_THE_MAXIMUM = 1e-4  # the largest relative slope of the log likelihood that is accepted
 
 
@@ -37,16 +40,18 @@ class TruncatedLives(IntervalLives):
         self._weight = np.bincount(kind.ravel(), weight)
 
     def fit(self, tolerance: float = 1e-9) -> Turnbull:
-        """Maximise the likelihood, unless the curve would reach zero at an age that later entrants have passed."""
+        """Maximise the likelihood, unless the whole curve would rest on failures among a few early lives."""
         fit = self._fit(self._weight, tolerance)
         outlasting = self._sum_over(self._entered, self._first, self._weight)
-        if np.any(outlasting[self._left >= fit.right[-1]] > 0):
+        most_later = np.maximum.accumulate(outlasting[::-1])[::-1]
+        is_thin = (outlasting < _FEW_LIVES) & (most_later > _TIMES_AS_MANY * outlasting)
+        if len(ages := np.intersect1d(self._right[is_thin], fit.right[np.isfinite(fit.right)])):
             message = _(
-                "every device under observation at age {age:g} failed, so the curve cannot be carried past it. Leave "
-                "out the devices first seen before that age.",
-                age=fit.right[-1],
+                "up to the age {age:g} there are failures among very few devices, and the whole curve would rest on "
+                "them. Leave out the devices first seen before that age.",
+                age=ages[-1],
             )
-            raise CannotFit("none_outlast_an_age", message)
+            raise CannotFit("thin_inspections", message)
         return fit
 
     def _sum_over(self, first: Integers, past: Integers, amounts: Floats) -> Floats:
@@ -112,4 +117,10 @@ def interval_lives(lower: Floats, upper: Floats, weight: Floats, entry: Floats) 
     """Choose the estimator. Lives that all enter at one age need no correction for it."""
     if np.ptp(entry) == 0:
         return IntervalLives(lower, upper, weight)
+    ages = np.unique(np.concatenate([lower, upper[np.isfinite(upper)], entry]))
+    if len(ages) > _MOST_AGES:
+        # Finer ages would add thousands of intervals, and move the curve by less than its error.
+        step = ages[-1] / _MOST_AGES
+        entry, lower, upper = (np.rint(age / step) * step for age in (entry, lower, upper))
+        upper = np.where(upper == entry, entry + step, upper)
     return TruncatedLives(lower, upper, weight, entry)

@@ -81,8 +81,9 @@ def _rows_to_leave_out(draft: Draft, match: Match) -> None:
         read = level_reader("status", Config())
         leave_out[status.heading] = [value for value in status.distinct if value not in with_a_date and not read(value)]
     if leave_out := {heading: sorted(values) for heading, values in leave_out.items() if values}:
-        draft.ask(_("{label}: the rows with these values are left out.", label=match.source.label))
-        draft.lines.append(as_inline_table("leave_out", leave_out))
+        setting = as_inline_table("leave_out", leave_out)
+        draft.ask(_("{label}: some rows are left out, by {setting}", label=match.source.label, setting=setting))
+        draft.lines.append(setting)
 
 
 def _ask_about_other_dates(draft: Draft, match: Match) -> None:

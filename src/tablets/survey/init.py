@@ -106,9 +106,13 @@ def _draft_blocks(draft: Draft, sources: list[Surveyed]) -> dict[str, str]:
         draft_lives(draft, blocks)
         return {lives.source.label: _("ready-made lives") for lives in blocks}
     if sources and not deliveries and not logs:
-        draft.insist(_("No file looks like ventas or like a table of lives. Fill in the block below, or the tables'."))
+        draft.insist(_("No file looks like ventas or like a table of lives. Name its columns in the config."))
         draft.lines += ["# [[lifetimes]]", f"# file = {quoted(sources[0].sheets[0].file)}"]
-        draft.remark(_("docs/config.md has the keys for dates, intervals and other layouts"), beside='duration = "..."')
-        draft.remark(_("or true, if every row is a failure"), beside='event = "..."')
+        draft.remark(
+            _("each life's length, and whether it ended in failure"), beside='duration = "..."\n# event = "..."'
+        )
+        draft.remark(_("or its first day, and that of any failure"), beside='start = "..."\n# failed = "..."')
+        draft.remark(_("or the ages between which it failed"), beside='lower = "..."\n# upper = "..."')
+        draft.remark(_("the age at which it was first seen, if not new"), beside='entry = "..."')
     draft_tables(draft, matches)
     return {match.source.label: match.table.key for match in matches}

@@ -83,7 +83,8 @@ def find_event(lives: Lives, named: dict[str, Column]) -> None:
     # Under "Failures", whole numbers are devices that failed, unless each row is a device.
     headed = [column for column in headed if column in coded or not column.holds_numbers or len(column.distinct) < 3]
     candidates = [column for column in (named.get("event"), *headed) if column and not column.holds_dates]
-    worded = [column for column in coded if not column.holds_yes_or_no]
+    worded = [column for column in lives.unused if any(len(code) > len("true") for code in column.deaths)]
+    worded += [column for column in coded if not column.holds_yes_or_no and column not in worded]
     if marked := [column for column in lives.lengths(OF_A_LENGTH) if column.has_marks]:
         lives.take("event", marked[0])
         lives.take("duration", marked[0])
@@ -96,6 +97,9 @@ def find_event(lives: Lives, named: dict[str, Column]) -> None:
 def _find_bounds(lives: Lives, named: dict[str, Column]) -> bool:
     """Two ages are bounds if headed so, if nothing else says which failed, or if the event is a kind of censoring."""
     event = lives.found.get("event")
+    for key, hint in (("upper", "first failed"), ("lower", "last working"), ("entry", "entry")):
+        columns = [column for column in lives.lengths((HINTS | LIFE_SYNONYMS)[hint]) if column not in named.values()]
+        named = dict(zip([key], columns, strict=False)) | named
     entry = named.get("entry")
     starts = lives.lengths((*HINTS["a start"], *LIFE_SYNONYMS["entry"]))
     ends = [column for column in lives.lengths(HINTS["an end"]) if column not in starts]

@@ -226,7 +226,8 @@ def _guess_dates(match: Match, first: str, later: str | None) -> None:
     """The first is the filled column with the earliest dates. The later one follows it in nearly every row."""
     if first not in match.found:
         likelier = [column for column in match.unused if not column.mentions(HINTS["another date"])]
-        match.guess(first, with_earliest_dates(likelier) or with_earliest_dates(match.unused))
+        dated = next((column for column in match.unused if column.holds_dates), None)
+        match.guess(first, with_earliest_dates(likelier) or with_earliest_dates(match.unused) or dated)
     if later and first in match.found and later not in match.found:
         start = match.found[first].dates
         following = [column for column in match.unused if column.holds_dates and is_mostly(column.dates >= start)]

@@ -13,12 +13,14 @@ from tablets.schema.columns import ALL
 from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
 from tablets.stats.curves import kaplan_meier, median
 from tablets.stats.observed_lives import ObservedLives
+from tablets.stats.summaries import quantiles
 from tablets.stats.truncated_turnbull import interval_lives
 from tablets.stats.turnbull import Turnbull
 from tablets.units import written_time
 
 TAKES_INTERVALS = True
 TAKES_LATE_ENTRY = True
+_SHARE_WELL_OBSERVED = 0.1
 _MOST_DISTINCT_TIMES = 3_000
 _STEPS_WITHOUT_DAYS = 1_000
 _POINTS_COMPARED = 1_001
@@ -62,8 +64,17 @@ def _add(results: Results, study: Study, bounds: ObservedLives, keys: dict[str, 
     results.add(TURNBULL_CURVE, **keys, time=times, survival=fit.at(times), lower=lower, upper=upper)
 
     middle = fit.median()
-    n = int(bounds.weight.sum())
-    results.add(TURNBULL_SUMMARY, **keys, n=n, events=int(bounds.deaths), median=middle, observed_from=origin)
+    last_age = quantiles(bounds.lower, bounds.weight, [1 - _SHARE_WELL_OBSERVED])[0]
+    results.add(
+        TURNBULL_SUMMARY,
+        **keys,
+        n=int(bounds.weight.sum()),
+        events=int(bounds.deaths),
+        median=middle,
+        last_age=last_age,
+        share_failed=1 - fit.at(np.array([last_age]))[0],
+        observed_from=origin,
+    )
     if keys["variable"] == ALL:
         value = _("not reached") if np.isnan(middle) else written_time(middle, study.fleet.unit)
         results.summary.append((_("Turnbull's median of life {life}", life=keys["life"]), value))

@@ -49,7 +49,7 @@ def _inspected(report: Report, curve: pl.DataFrame) -> None:
     masses = fitted(TURNBULL).with_columns(pl.col("right").replace(float("inf"), None))
     report.table("turnbull_masses", masses, _MASS_COLUMNS, folded=True)
     for finding in fitted.findings("median"):
-        median = finding["estimate"]
+        median = finding["estimate"] if finding["measure"] == "median" else None
         report.finding("turnbull_no_median" if median is None else "turnbull_median", median=median)
 
 

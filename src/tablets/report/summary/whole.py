@@ -15,6 +15,7 @@ from tablets.report.summary.amounts import money
 from tablets.report.summary.headlines import headline_numbers
 from tablets.report.survival_charts import failures_are_rare
 from tablets.schema.forecast import BUDGET, SPARE_PARTS, STOCK
+from tablets.schema.quality import NOTES
 from tablets.schema.repairs import REPAIR_PRICES
 
 
@@ -70,7 +71,8 @@ def summarise(report: Report) -> Summary:
             first = told_under.setdefault(withheld, question)
             text = withheld if first == question else say("summary.withheld_as_above", question=first)
             return Answer(question, text, section, is_known=False)
-        text = " ".join(sentences) or say(f"summary.no_{key}" if fitted.has_findings else "summary.not_stored")
+        why_not = "needs_durations" if fitted(NOTES, origin=section, code="needs_durations").height else f"no_{key}"
+        text = " ".join(sentences) or say(f"summary.{why_not}" if fitted.has_findings else "summary.not_stored")
         population = say("summary.of_the_fleet" if section in OF_THE_FLEET else "summary.of_the_study")
         return Answer(question, text, section, bool(sentences), population if fitted.has_two_populations else "")
 
