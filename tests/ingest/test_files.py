@@ -1,5 +1,6 @@
 """The worked example, saved as people save it, gives the same episodes or a message that names the cause."""
 
+import bz2
 import gzip
 import re
 import shutil
@@ -66,11 +67,12 @@ def like_r(rows):
 SAVERS = {
     **{
         encoding: ("csv", lambda rows, name=encoding: rows.write_csv().encode(name))
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp850", "mac_roman")
+        for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252")
     },
     "tabs": ("tsv", lambda rows: rows.write_csv(separator="\t").encode()),
     "bars": ("txt", lambda rows: rows.write_csv(separator="|", line_terminator="\r").encode()),
     "gzip": ("csv.gz", lambda rows: gzip.compress(rows.write_csv().encode("cp1252"))),
+    "bzip2 at level 1": ("csv.bz2", lambda rows: bz2.compress(rows.write_csv().encode(), 1)),
     "all quoted": ("csv", lambda rows: rows.write_csv(quote_style="always").encode()),
     "padded": ("csv", lambda rows: rows.write_csv(quote_style="non_numeric").replace(",", " , ").encode()),
     "title, blank rows and totals": ("csv", dressed),
@@ -96,6 +98,19 @@ def test_text_files(example, way):
     raw, (extension, save) = emptied(example), SAVERS[way]
     for name, rows in example_tables().items():
         (raw / f"{name}.{extension}").write_bytes(save(rows))
+    assert_example_episodes(example)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "message"), [("cp850", "Reparaci¢n"), ("mac_roman", "Reparaci—n"), ("utf-16-be", "name its encoding")]
+)
+def test_a_rare_encoding_needs_the_setting(example, encoding, message):
+    raw = emptied(example)
+    for name, rows in example_tables().items():
+        (raw / f"{name}.csv").write_bytes(rows.write_csv().encode(encoding))
+    with pytest.raises(UserError, match=message):
+        build(example, "episodes")
+    configure(example, f'[ingest]\nencoding = "{encoding}"')
     assert_example_episodes(example)
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import polars as pl
 
-from tablets.ingest.headings import HEADER_SEARCH_ROWS
 from tablets.ingest.limits import check_columns
 from tablets.ingest.sheet import Sheet
 
@@ -14,8 +13,8 @@ _DASHES = re.compile(r"-+(?: +-+)+ *")
 
 
 def read_fixed_width(path: Path, label: str, first_lines: list[str]) -> Sheet | None:
-    """None unless the file has such dashes, and its lines keep to the columns that they mark."""
-    rule = next((index for index, line in enumerate(first_lines[:HEADER_SEARCH_ROWS]) if _DASHES.fullmatch(line)), 0)
+    """Read the table, if the file has such dashes and its lines keep to the columns that they mark."""
+    rule = next((index for index, line in enumerate(first_lines) if _DASHES.fullmatch(line)), 0)
     if not rule:
         return None
     starts = [dashes.start() for dashes in re.finditer("-+", first_lines[rule])]

@@ -23,6 +23,7 @@ class Merge(NamedTuple):
 
 
 def sheet_of_grid(file: str, part: str, grid: pl.DataFrame, merges: Iterable[Merge], wanted: Collection[str]) -> Sheet:
+    """Find the header of a grid of text, and fill the merged cells below it."""
     check_columns(file, grid.width)
     header = find_header(grid.head(HEADER_SEARCH_ROWS).rows(), wanted)
     headings = [(cell or "").strip() for cell in grid.row(header)]

@@ -17,6 +17,7 @@ PACKING_FLOOR_BYTES = 64 << 20
 
 
 def check_columns(label: str, columns: int) -> None:
+    """Refuse a table with too many columns."""
     if columns > MAX_COLUMNS:
         raise UserError(
             _(
@@ -29,6 +30,7 @@ def check_columns(label: str, columns: int) -> None:
 
 
 def check_cells(label: str, cells: int, why: str) -> None:
+    """Refuse a sheet with too many cells. `why` says how it comes to have them."""
     if cells > MAX_CELLS:
         raise UserError(
             _(
@@ -42,6 +44,7 @@ def check_cells(label: str, cells: int, why: str) -> None:
 
 
 def check_unpacked(label: str, unpacked: int, packed: int) -> None:
+    """Refuse a file that unpacks to too many bytes."""
     if unpacked > MAX_UNPACKED_BYTES or unpacked > max(PACKING_FLOOR_BYTES, MAX_PACKING_RATIO * packed):
         raise UserError(
             _(
@@ -55,6 +58,7 @@ def check_unpacked(label: str, unpacked: int, packed: int) -> None:
 
 
 def too_long(finding: str) -> UserError:
+    """Return the error for a line or a field that is too long."""
     return UserError(
         _("{finding} Check that the file is a table, and export it again without that text.", finding=finding)
     )

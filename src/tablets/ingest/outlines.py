@@ -1,52 +1,46 @@
-"""What fastexcel does not tell of a workbook: how far each sheet's cells really reach, and which are merged.
+"""What calamine does not tell of a workbook, and must be read from its XML.
 
 It holds a sheet as a full rectangle, so one stray cell far away would take all the memory. The extent that a file
 declares is no guide: exporters leave it out, or declare the whole grid.
 """
 
-import io
 import re
 import zipfile
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
+
+from xlsxwriter.utility import xl_cell_to_rowcol
 
 from tablets.ingest.grids import Merge
 from tablets.ingest.unpacking import CHUNK_BYTES
 
-# A cell with something inside it; one that has only a style is no part of the rectangle.
-_FILLED_CELL = re.compile(rb'r="([A-Z]+)(\d+)"(?:[^>]*[^/>])?>\s*<[^/]')
-_FAR_PLACE = re.compile(rb'c r="[A-Z](?:[A-Z]|[0-9]{7})')
-_MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)""")
+# Parsing in Python is slow, so a sheet without any of these is spared it.
+_SUSPECTS = (
+    rb'<c(?! r="(?:[A-Z]|A[A-T])[0-9]{1,6}")[\s/>]',  # a cell without a place, or far enough to pass the limit
+    rb":c[\s>]",  # a cell in a namespace
+    rb"</f>(?!<v>[^<])",  # a formula without a value
+    rb"<f [^>]*/>(?!<v>[^<])",  # a copy of a formula, likewise
+)
 
 
 @dataclass
 class Outline:
-    rows: int = 0
-    columns: int = 0
-    merges: list[Merge] = field(default_factory=list)
+    """Rows and columns count from zero."""
+
+    last_row: int = 0
+    last_column: int = 0
+    merges: list[Merge] = field(default_factory=list)  # only in an .ods, where calamine does not find them
+    uncomputed: set[tuple[int, int]] = field(default_factory=set)  # the row and column of each formula without a value
 
     def reach(self, row: int, column: int) -> None:
-        """Both count from one."""
-        self.rows = max(self.rows, row)
-        self.columns = max(self.columns, column)
-
-    @property
-    def corner(self) -> str:
-        """As a spreadsheet names the cell: XFD1048576."""
-        letters = ""
-        column = self.columns
-        while column:
-            column, letter = divmod(column - 1, 26)
-            letters = chr(ord("A") + letter) + letters
-        return f"{letters}{self.rows}"
+        """Extend the sheet to a cell that holds something."""
+        self.last_row = max(self.last_row, row)
+        self.last_column = max(self.last_column, column)
 
 
 def xlsx_members(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Each sheet's file within the archive."""
+    """Name each sheet's file within the archive."""
     by_lower = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
     if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(by_lower):
         return {}
@@ -60,94 +54,55 @@ def xlsx_members(archive: zipfile.ZipFile) -> dict[str, str]:
     return members
 
 
-def xlsx_has_data(archive: zipfile.ZipFile, member: str) -> bool:
-    with archive.open(member) as sheet:
-        return any(re.search(rb"<(?:\w+:)?(?:v|is)[\s>]", chunk) for chunk in _overlapping_chunks(sheet))
+def contains(archive: zipfile.ZipFile, member: str, *patterns: bytes) -> bool:
+    """Say whether any of the patterns is found in an XML file of the archive."""
+    with archive.open(member) as file:
+        chunk = b""
+        while fresh := file.read(CHUNK_BYTES):
+            # The chunks overlap, and a match counts only away from a cut, so that no tag is seen in halves.
+            chunk = chunk[-1024:] + fresh
+            end = len(chunk) - 100 if len(fresh) == CHUNK_BYTES else len(chunk)
+            if any((found := re.search(pattern, chunk)) and found.start() < end for pattern in patterns):
+                return True
+    return False
 
 
 def xlsx_outline(archive: zipfile.ZipFile, member: str) -> Outline:
-    """The extent is measured only if it can matter: the columns A to Z are within the limit, however long."""
+    """Outline a sheet, if it can matter. A row or cell that does not say where it is follows the one before."""
     outline = Outline()
-    merges = set()
-    reaches_far = False
-    lacks_places = False
+    if not contains(archive, member, *_SUSPECTS):
+        return outline
+    row = -1
     with archive.open(member) as sheet:
-        for chunk in _overlapping_chunks(sheet):
-            reaches_far = reaches_far or bool(_FAR_PLACE.search(chunk))
-            lacks_places = lacks_places or _has_cell_without_place(chunk[: chunk.rfind(b">") + 1])
-            merges |= set(_MERGE.findall(chunk))
-    for left, top, right, bottom in sorted(merges):
-        first = _column_number(left.decode())
-        last = _column_number(right.decode())
-        outline.merges.append(Merge(int(top) - 1, first - 1, int(bottom) - 1, last - 1))
-    with archive.open(member) as sheet:
-        if lacks_places:
-            _reach_by_counting(sheet, outline)
-        elif reaches_far:
-            _reach_by_places(sheet, outline)
+        for _event, element in ElementTree.iterparse(sheet):
+            if element.tag.rpartition("}")[2] != "row":
+                continue
+            row = int(element.get("r", row + 2)) - 1
+            column = -1
+            for cell in element:
+                row, column = xl_cell_to_rowcol(place.upper()) if (place := cell.get("r")) else (row, column + 1)
+                parts = {part.tag.rpartition("}")[2]: part.text for part in cell}
+                if parts:
+                    outline.reach(row, column)
+                # A formula's result may be an empty text, but not an empty number.
+                has_value = parts.get("v") or "is" in parts or ("v" in parts and cell.get("t") == "str")
+                if "f" in parts and not has_value:
+                    outline.uncomputed.add((row, column))
+            element.clear()
     return outline
 
 
-def _has_cell_without_place(xml: bytes) -> bool:
-    """Cells under a namespace's prefix are counted too, rather than given patterns of their own."""
-    return xml.count(b"<c ") != xml.count(b'<c r="') or any(tag in xml for tag in (b"<c>", b"<c/", b"<c\n", b":c>"))
-
-
-def _reach_by_places(sheet: IO[bytes], outline: Outline) -> None:
-    for chunk in _overlapping_chunks(sheet):
-        if cells := _FILLED_CELL.findall(chunk):
-            letters, rows = map(set, zip(*cells, strict=True))
-            outline.reach(max(map(int, rows)), max(_column_number(name.decode()) for name in letters))
-
-
-def _overlapping_chunks(file: IO[bytes]) -> Iterator[bytes]:
-    """Each begins with the end of the one before, so that no tag is only ever seen in halves."""
-    chunk = b""
-    while fresh := file.read(CHUNK_BYTES):
-        chunk = chunk[-1024:] + fresh
-        yield chunk
-
-
-def _column_number(letters: str) -> int:
-    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
-
-
-def _reach_by_counting(sheet: IO[bytes], outline: Outline) -> None:
-    """A row or cell that does not say where it is comes next after the one before."""
-    row = column = 0
-
-    def opened(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column
-        tag = tag.rpartition(":")[2]
-        address = re.fullmatch(r"([A-Z]*)(\d+)", attributes.get("r", "").upper())
-        if tag == "row":
-            row = int(address[2]) if address else row + 1
-            column = 0
-        elif tag == "c" and address:
-            row = int(address[2])
-            column = _column_number(address[1])
-        elif tag == "c":
-            column += 1
-        elif tag in ("v", "is"):
-            outline.reach(row, column)
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = opened
-    parser.ParseFile(sheet)
-
-
 def ods_outlines(archive: zipfile.ZipFile) -> dict[str, Outline]:
-    """In this format one row or cell may stand for any number of equal ones."""
+    """Outline every sheet. In this format one row or cell may stand for any number of equal ones."""
     outlines: dict[str, Outline] = {}
     outline = Outline()
-    top = bottom = right = 0
+    top = bottom = left = right = 0
 
     def opened(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal outline, top, bottom, right
+        nonlocal outline, top, bottom, left, right
 
         def number_of(what: str) -> int:
-            given = attributes.get(f"table:number-{what}", "")
-            return int(given) if given.isdecimal() else 1
+            return int(attributes.get(f"table:number-{what}", 1))
 
         if tag == "table:table":
             outline = outlines.setdefault(attributes.get("table:name", ""), Outline())
@@ -159,25 +114,20 @@ def ods_outlines(archive: zipfile.ZipFile) -> dict[str, Outline]:
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             left = right
             right += number_of("columns-repeated")
-            if any(name.startswith("office:") or name == "table:formula" for name in attributes):
-                outline.reach(bottom, right)
+            if any(name.startswith("office:") for name in attributes):
+                outline.reach(bottom - 1, right - 1)
+            elif "table:formula" in attributes:
+                outline.reach(bottom - 1, right - 1)
+                outline.uncomputed.add((top, left))
             height = number_of("rows-spanned")
             width = number_of("columns-spanned")
             if height * width > 1:
                 outline.merges.append(Merge(top, left, top + height - 1, left + width - 1))
+        elif tag == "text:p":
+            outline.uncomputed.discard((top, left))  # its result is an empty text
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = opened
     with archive.open("content.xml") as content:
         parser.ParseFile(content)
     return outlines
-
-
-def xls_outline(path: Path, name: str) -> Outline:
-    """Only the merges: the format's whole grid is within the limit."""
-    import xlrd
-
-    options = {"formatting_info": True, "on_demand": True, "ragged_rows": True, "ignore_workbook_corruption": True}
-    with xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO(), **options) as book:
-        blocks = book.sheet_by_name(name).merged_cells
-    return Outline(merges=[Merge(top, left, below - 1, beyond - 1) for top, below, left, beyond in blocks])

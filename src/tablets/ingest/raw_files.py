@@ -8,13 +8,14 @@ from pathlib import Path, PurePosixPath
 
 from tablets.config.reading import BACKSLASH_REMEDY
 from tablets.errors import UserError, did_you_mean
-from tablets.ingest.unpacking import members_of
+from tablets.ingest.unpacking import ZIP_NAMES, members_of
 from tablets.language import _
 from tablets.layout import RAW_TABLES
 from tablets.spelling import letters_and_digits, plain_words
 
 _USUAL = r"csv|tsv|txt|tab|xlsx|xlsm|xls|parquet|rdata|rda|rds"
-_EXTENSION = re.compile(rf"\.({_USUAL}|ods|rpt|html?)(\.gz)?$", re.IGNORECASE)
+_PACKED = r"\.(gz|bz2|xz)"
+_EXTENSION = re.compile(rf"\.({_USUAL}|ods|rpt|html?)({_PACKED})?$", re.IGNORECASE)
 _USUAL_EXTENSION = re.compile(rf"\.({_USUAL})(\.gz)?$", re.IGNORECASE)
 
 
@@ -33,7 +34,7 @@ def with_archives_opened(folder: Path, names: Iterable[str]) -> list[str]:
 
 def stem_of(name: str) -> str:
     """In plain words, without its folder and extension."""
-    return plain_words(PurePosixPath(name.removesuffix(".gz").removesuffix(".GZ")).stem)
+    return plain_words(PurePosixPath(re.sub(rf"(?i){_PACKED}$", "", name)).stem)
 
 
 def files_named_for(key: str, present: Collection[str]) -> list[str]:
@@ -69,6 +70,7 @@ def files_matching(patterns: list[str], present: Collection[str], setting: str, 
         wanted = _composed(pattern.replace("\\", "/"))
         matches = [name for name in present if _composed(name) == wanted]
         matches = matches or [name for name in present if _is_meant(name, wanted, key)]
+        matches = matches or [name for name in present if _is_meant(_in_code_page_437(name), wanted, key)]
         if not matches:
             # In double quotes, the \t of "datos\tabla.csv" is a tab.
             hint = did_you_mean(pattern, present) if pattern.isprintable() else BACKSLASH_REMEDY
@@ -97,6 +99,12 @@ def _is_meant(name: str, pattern: str, key: str) -> bool:
 def _composed(name: str) -> str:
     """macOS writes the ó of a file's name as an o and an accent."""
     return unicodedata.normalize("NFC", name)
+
+
+def _in_code_page_437(name: str) -> str:
+    """A config may spell a file in a .zip as zipfile does by default: αrdenes.csv for Órdenes.csv."""
+    archive = _archive_of(name) or name
+    return archive + name.removeprefix(archive).encode(ZIP_NAMES, errors="replace").decode("cp437")
 
 
 def _archive_of(name: str) -> str | None:

@@ -6,6 +6,8 @@ from datetime import datetime
 
 import polars as pl
 
+from tablets.errors import UserError
+from tablets.language import _
 from tablets.pipeline.tables import Note
 
 EXCEL_EPOCH = datetime(1899, 12, 30)
@@ -43,9 +45,21 @@ class Sheet:
 
 
 def label_of(file: str, part: str) -> str:
+    """Name a file, or one of its sheets, as messages do."""
     return f"{file} [{part}]" if part else file
 
 
 def numbered(frame: pl.DataFrame, first_row: int) -> pl.DataFrame:
+    """Name the columns and number the rows as in `Sheet.cells`."""
     cells = pl.DataFrame([column.alias(str(index)) for index, column in enumerate(frame)])
     return cells.with_row_index("row", first_row)
+
+
+def text_columns(width: int) -> dict[str, type[pl.String]]:
+    """Return the schema of so many columns of text."""
+    return {str(index): pl.String for index in range(width)}
+
+
+def empty_file(label: str) -> UserError:
+    """Return the error for a file with nothing in it."""
+    return UserError(_("{label} is empty. Export the table again, with its header row.", label=label))

@@ -19,7 +19,7 @@ from tablets.spelling import letters_and_digits
 
 
 def read_sheets(folder: Path, name: str, source: Source, wanted: Collection[str], scratch: Path | None) -> list[Sheet]:
-    """Every table in the file that `source` allows. The content tells the format, since extensions often lie."""
+    """Read every table in the file that `source` allows. The content tells the format, since extensions often lie."""
     with TemporaryDirectory(prefix=".scratch", dir=scratch, ignore_cleanup_errors=True) as temporary:
         path = unpacked(folder, name, Path(temporary))
         start = first_bytes(path, 4096)
@@ -46,7 +46,7 @@ def read_sheets(folder: Path, name: str, source: Source, wanted: Collection[str]
 
 
 def choose_sheets(sheets: list[Sheet], source: Source, wanted: Collection[str], setting: str) -> list[Sheet]:
-    """Of a file's several tables, those that the config names, or else the one with the wanted columns."""
+    """Choose among a file's tables: those that the config names, or else the one with the wanted columns."""
     if source.sheet or len(sheets) == 1:
         return sheets
     scores = [count_known(sheet.headings, wanted) for sheet in sheets]

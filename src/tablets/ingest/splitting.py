@@ -1,37 +1,57 @@
-"""One line of delimited text into its fields, forgiving the quotes that people leave in."""
+"""Lines of delimited text into records, so that a stray quote swallows no row."""
 
+import csv
 import re
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+_MAX_LINES_IN_A_RECORD = 50
 
 
-class Splitter:
-    def __init__(self, separator: str) -> None:
-        self.separator = separator
-        mark = re.escape(separator)
-        pad = "" if separator == " " else " *"
-        bare = rf'(?!{pad}")([^{mark}]*)'
-        self._strict = re.compile(rf'(?:{pad}"((?:[^"]|"")*+)"{pad}|{bare})({mark}|\Z)', re.DOTALL)
-        # Quotes inside that are not doubled, as in "Pantalla 7"" or "a \"b\" c": the last before a separator closes.
-        self._lenient = re.compile(rf'(?:{pad}"(.*?)"{pad}|{bare})({mark}|\Z)', re.DOTALL)
+def split_records(
+    lines: Iterator[str], separator: str, width: int = 0, row: int = 1
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the row in which each record starts, and its fields. `width` is the header's, once that is known."""
+    ahead = deque(islice(lines, _MAX_LINES_IN_A_RECORD))
+    while ahead:
+        if '"' in ahead[0]:
+            fields, taken = _quoted_record(ahead, separator, width)
+        else:
+            fields, taken = ahead[0].split(separator), 1
+        yield row, fields
+        row += taken
+        ahead.extend(islice(lines, taken))
+        for _line in range(taken):
+            ahead.popleft()
 
-    def strict(self, line: str) -> list[str] | None:
-        """None unless every field that opens a quote closes it properly."""
-        return self._scan(self._strict, line) if '"' in line else line.split(self.separator)
 
-    def readings(self, line: str) -> list[list[str]]:
-        """The ways to read the line, best first."""
-        if fields := self.strict(line):
-            return [fields]
-        lenient = self._scan(self._lenient, line)
-        return [*([lenient] if lenient else []), line.split(self.separator)]
+def _quoted_record(lines: deque[str], separator: str, width: int) -> tuple[list[str], int]:
+    """Return the first record's fields, and the number of lines that it takes."""
+    reader = csv.reader(
+        (f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=separator != " ", strict=True
+    )
+    try:
+        fields = next(reader)
+    except csv.Error:
+        return _fields_of_one_line(lines[0], separator, width), 1
+    if reader.line_num == 1:
+        return fields, 1
+    # Two stray quotes make one field of all that lies between them. It shows in lines that are records by themselves.
+    width = width or len(fields)
+    first, *others = islice(lines, reader.line_num)
+    alone = _fields_of_one_line(first, separator, width)
+    whole = [line for line in others if len(_fields_of_one_line(line, separator, width)) == width]
+    if len(fields) != width or any(len(alone) == width or '"' not in line for line in whole):
+        return alone, 1
+    return fields, reader.line_num
 
-    @staticmethod
-    def _scan(pattern: re.Pattern[str], line: str) -> list[str] | None:
-        fields = []
-        position = 0
-        while match := pattern.match(line, position):
-            quoted, bare, follows = match.groups()
-            fields.append(bare if quoted is None else quoted.replace('""', '"'))
-            if not follows:
-                return fields
-            position = match.end()
-        return None
+
+def _fields_of_one_line(line: str, separator: str, width: int) -> list[str]:
+    """Close a quote only just before a separator, as in "Pantalla 7"". Any other quote is part of the text."""
+    mark = re.escape(separator)
+    found = re.findall(rf'{mark}(?: *"(.*?)" *(?={mark}|$)|([^{mark}]*))', separator + line)
+    fields = [quoted.replace('""', '"') or bare for quoted, bare in found]
+    if len(fields) != width and line.count(separator) + 1 == width:
+        return line.split(separator)
+    return fields

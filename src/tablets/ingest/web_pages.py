@@ -1,5 +1,9 @@
-"""The tables of a web page, which many web applications export under the name .xls."""
+"""The tables of a web page, which many web applications export under the name .xls.
 
+lxml, and so pandas.read_html, joins cells and loses rows after a tag that is left open. Python's own parser does not.
+"""
+
+import codecs
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -9,11 +13,11 @@ from pathlib import Path
 import polars as pl
 
 from tablets.errors import UserError
-from tablets.ingest.decoding import as_utf8
+from tablets.ingest.decoding import WINDOWS, as_utf8
 from tablets.ingest.grids import Merge, sheet_of_grid
 from tablets.ingest.limits import check_cells, check_columns
-from tablets.ingest.sheet import Sheet
-from tablets.ingest.unpacking import CHUNK_BYTES
+from tablets.ingest.sheet import Sheet, text_columns
+from tablets.ingest.unpacking import CHUNK_BYTES, first_bytes
 from tablets.language import _
 
 _OPENING_TAG = re.compile(
@@ -24,6 +28,7 @@ _OPENING_TAG = re.compile(
 
 
 def is_web_page(name: str, start: bytes) -> bool:
+    """Say whether a file with this name and these first bytes is HTML."""
     start = start.replace(b"\0", b"")  # UTF-16
     if _OPENING_TAG.match(start):
         return True
@@ -32,8 +37,12 @@ def is_web_page(name: str, start: bytes) -> bool:
 
 
 def read_web_page(path: Path, label: str, encoding: str | None, wanted: Collection[str], scratch: Path) -> list[Sheet]:
+    """Read every table of the page that has more than one row."""
     parser = _TableParser(label)
-    with as_utf8(path, label, encoding, scratch).open(encoding="utf-8-sig") as page:
+    with (
+        as_utf8(path, label, encoding, scratch, _declared_code_page(path)) as copy,
+        copy.open(encoding="utf-8") as page,
+    ):
         while text := page.read(CHUNK_BYTES):
             parser.feed(text)
     parser.close()
@@ -53,6 +62,16 @@ def read_web_page(path: Path, label: str, encoding: str | None, wanted: Collecti
     return sheets
 
 
+def _declared_code_page(path: Path) -> str:
+    declared = re.search(rb"""(?i)<[^>]*(?:charset|encoding)\s*=\s*["']?([\w-]+)""", first_bytes(path, 8192))
+    try:
+        name = codecs.lookup(declared[1].decode()).name if declared else WINDOWS
+    except LookupError:
+        return WINDOWS
+    # Browsers too read Latin-1 and ASCII as Windows-1252. Unicode needs no declaration, and often has a false one.
+    return WINDOWS if name in ("iso8859-1", "ascii") or name.startswith("utf") else name.replace("-", "_")
+
+
 @dataclass
 class _Table:
     rows: list[list[str]] = field(default_factory=list)
@@ -62,11 +81,8 @@ class _Table:
     open_cell: int | None = None
 
     def grid(self) -> pl.DataFrame:
-        columns = {
-            str(index): [row[index].strip() or None if index < len(row) else None for row in self.rows]
-            for index in range(self.width)
-        }
-        grid = pl.DataFrame(columns, dict.fromkeys(columns, pl.String))
+        rows = [[text.strip() or None for text in row] + [None] * (self.width - len(row)) for row in self.rows]
+        grid = pl.DataFrame(rows, text_columns(self.width), orient="row")
         return grid if any(column.count() for column in grid) else grid.clear()
 
 
@@ -88,7 +104,7 @@ class _TableParser(HTMLParser):
             self._nested[-1].open_cell = None
         elif self._nested and tag in ("td", "th"):
             self._open_cell(self._nested[-1], dict(attrs))
-        elif tag in ("br", "li", "p"):
+        elif tag in ("br", "li", "p", "div"):
             self._write("\n")
 
     def handle_endtag(self, tag: str) -> None:
