@@ -86,6 +86,7 @@ def test_a_web_page_keeps_line_breaks_and_rows_with_open_tags(tmp_path):
         ("a\n10\n20\n", (3, "20")),
         ('a,b\n1,"x\n\ny"\n2,z\n', (5, "2", "z")),
         ('"a","b","c"\n"1","Tapa 7"","x, y"\n', (2, "1", 'Tapa 7"', "x, y")),
+        ('a,b,c,d\n"1","2","x, y\nz, w","1,5"\n', (2, "1", "2", "x, y\nz, w", "1,5")),
         ('a,b,c\n1,2,"x\n3,Tapa 7",\n', (3, "3", 'Tapa 7"', None)),
     ],
 )

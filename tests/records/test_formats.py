@@ -179,6 +179,10 @@ REFUSED = {
         lambda path: rewritten_xlsx(path, declaring("", f'<row r="1048576">{"<c/>" * 999}<c><v>1</v></c></row>')),
         "cell ALL1048576",
     ),
+    "wide and long.xlsx": (
+        lambda path: rewritten_xlsx(path, declaring("", '<row r="99999"><c r="ZZ99999"><v>1</v></c></row>')),
+        "cell ZZ99999",
+    ),
     "repeated.ods": (
         lambda path: ods(
             path,

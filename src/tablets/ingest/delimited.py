@@ -10,7 +10,6 @@ from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
 
-import clevercsv
 import numpy as np
 import polars as pl
 
@@ -64,6 +63,8 @@ def _read_text(path: Path, label: str, separator: str | None, wanted: Collection
 
 
 def _find_separator(lines: list[str], label: str) -> str:
+    import clevercsv  # slow to load, and of no use to a workbook
+
     if declared := re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*', lines[0], re.IGNORECASE):
         return declared[1]
     dialect = clevercsv.Detector().detect("\n".join(lines)[:_SAMPLE_CHARACTERS], delimiters=list(",;\t| "))

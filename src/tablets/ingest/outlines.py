@@ -17,11 +17,13 @@ from tablets.ingest.unpacking import CHUNK_BYTES
 
 # Parsing in Python is slow, so a sheet without any of these is spared it.
 _SUSPECTS = (
-    rb'<c(?! r="(?:[A-Z]|A[A-T])[0-9]{1,6}")[\s/>]',  # a cell without a place, or far enough to pass the limit
+    rb'<c(?! r="[A-Z]{1,2}[0-9]{1,6}")[\s/>]',  # a cell without a place, or very far away
     rb":c[\s>]",  # a cell in a namespace
     rb"</f>(?!<v>[^<])",  # a formula without a value
     rb"<f [^>]*/>(?!<v>[^<])",  # a copy of a formula, likewise
 )
+# The limit on cells takes both a column beyond AT and a row beyond 70,000.
+_WIDE_AND_LONG = (rb'<c r="(?:A[U-Z]|[B-Z][A-Z])', rb'<c r="[A-Z]+(?:[7-9][0-9]{4}|[0-9]{6})')
 
 
 @dataclass
@@ -70,7 +72,8 @@ def contains(archive: zipfile.ZipFile, member: str, *patterns: bytes) -> bool:
 def xlsx_outline(archive: zipfile.ZipFile, member: str) -> Outline:
     """Outline a sheet, if it can matter. A row or cell that does not say where it is follows the one before."""
     outline = Outline()
-    if not contains(archive, member, *_SUSPECTS):
+    is_large = all(contains(archive, member, pattern) for pattern in _WIDE_AND_LONG)
+    if not is_large and not contains(archive, member, *_SUSPECTS):
         return outline
     row = -1
     with archive.open(member) as sheet:

@@ -41,13 +41,13 @@ def _quoted_record(lines: deque[str], separator: str, width: int) -> tuple[list[
     width = width or len(fields)
     first, *others = islice(lines, reader.line_num)
     alone = _fields_of_one_line(first, separator, width)
-    whole = [line for line in others if len(_fields_of_one_line(line, separator, width)) == width]
+    whole = [line for line in others if len(_fields_of_one_line(line, separator)) == width]
     if len(fields) != width or any(len(alone) == width or '"' not in line for line in whole):
         return alone, 1
     return fields, reader.line_num
 
 
-def _fields_of_one_line(line: str, separator: str, width: int) -> list[str]:
+def _fields_of_one_line(line: str, separator: str, width: int = 0) -> list[str]:
     """Close a quote only just before a separator, as in "Pantalla 7"". Any other quote is part of the text."""
     mark = re.escape(separator)
     found = re.findall(rf'{mark}(?: *"(.*?)" *(?={mark}|$)|([^{mark}]*))', separator + line)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -27,7 +28,7 @@ from tablets.language import _
 from tablets.pipeline.tables import Note
 from tablets.spelling import letters_and_digits
 
-_FAULTS = (CalamineError, zipfile.BadZipFile, zlib.error, ExpatError, ParseError, EOFError, ValueError)
+_FAULTS = (CalamineError, zipfile.BadZipFile, zlib.error, ExpatError, ParseError, EOFError, ValueError, OverflowError)
 _MAC_EPOCH = datetime(1904, 1, 1)
 # Excel believes in 29 February 1900, so the days before it count from a day later.
 _EARLY_EPOCH = datetime(1899, 12, 31)
@@ -105,7 +106,8 @@ class _Workbook:
             return None
         check_columns(self._label, loaded.width)
         texts = (tuple(map(_as_text, row)) for row in _rows(loaded))
-        grid = pl.DataFrame(texts, text_columns(loaded.width), orient="row")
+        batches = iter(lambda: list(islice(texts, 10_000)), [])  # as Python's objects, a whole sheet would be large
+        grid = pl.concat(pl.DataFrame(batch, text_columns(loaded.width), orient="row") for batch in batches)
         merges = outline.merges if self._ods_outlines else [Merge(*a, *b) for a, b in loaded.merged_cell_ranges]
         margin = loaded.start[1]  # the grid leaves out the empty columns on its left
         merges = [merge._replace(left=merge.left - margin, right=merge.right - margin) for merge in merges]
@@ -154,7 +156,7 @@ def _as_text(cell: Any) -> str | None:
     if cell is None or isinstance(cell, str):
         return cell or None
     if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else str(cell)
+        return str(int(cell)) if cell.is_integer() else f"{cell:.15g}"
     if isinstance(cell, date):
         return str(cell) if isinstance(cell, datetime) else f"{cell} 00:00:00"
     if isinstance(cell, time):
