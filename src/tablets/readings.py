@@ -6,7 +6,7 @@ from typing import Any
 
 from tablets.config.study import FATAL_PARTS
 from tablets.language import _, arranged, joined
-from tablets.vocabulary import UNKNOWN_PART
+from tablets.records.vocabulary import UNKNOWN_PART
 
 _MOST_SPELLINGS_SHOWN = 30
 # A value as it is written, what it was read as (None if it was not understood), and its number of rows.

@@ -13,7 +13,7 @@ from tablets.ingest.headings import find_column
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Ambiguous
 from tablets.layout import RAW_TABLES
-from tablets.vocabulary import level_reader, part_reader
+from tablets.records.vocabulary import level_reader, part_reader
 from tests.support import public_file
 
 MOMENTS = st.lists(

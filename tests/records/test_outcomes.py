@@ -39,7 +39,6 @@ HARMLESS = {
     "joined_identifiers": "The user has set `join_identifiers`.",
     "local_time_zone": "It moves a time by hours, and lives are counted in days.",
     "lost_rows": "They are within `max_unreadable`, or the guard on losses has stopped the run.",
-    "merges_unknown": "A merged cell that is left empty loses its row, which the guard on losses counts.",
     "near_keys": "They are within `max_unreadable`, or the run has stopped.",
     "not_read": "Neither their names nor their columns are those of a table that is read.",
     "twin_serials": "They are within `max_unreadable`, or the run has stopped.",

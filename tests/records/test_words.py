@@ -5,7 +5,7 @@ import pytest
 
 from tablets.config import Config, load_config
 from tablets.errors import UserError
-from tablets.part_lists import PartLists
+from tablets.records.part_lists import PartLists
 from tests.records.studies import (
     BY_DURATION,
     DAYS,

@@ -5,7 +5,7 @@ import polars as pl
 from tablets.curate.records import Records
 from tablets.language import ngettext
 from tablets.pipeline.tables import Note
-from tablets.serial_lists import MORE_THAN_A_SERIAL, serials_within
+from tablets.records.serial_lists import MORE_THAN_A_SERIAL, serials_within
 
 
 def leave_out_unselected(records: Records) -> None:

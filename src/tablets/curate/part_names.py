@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import polars as pl
 
-from tablets.part_lists import PartLists
-from tablets.vocabulary import MISSING
+from tablets.records.part_lists import PartLists
+from tablets.records.vocabulary import MISSING
 
 _LETTERS_OR_DIGITS = re.compile(r"[^\W_]+")
 _WITH_PUNCTUATION = re.compile(r"[^\W_](?:[^\W_]|[.-])*[^\W_]")

@@ -12,11 +12,11 @@ from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder, as_levels, count_spellings
 from tablets.curate.tolerance import first_place, judge_share
 from tablets.language import _, ngettext
-from tablets.part_lists import PartLists
 from tablets.pipeline.losses import stop_if
 from tablets.pipeline.tables import Note
 from tablets.readings import listed_spellings
-from tablets.vocabulary import MISSING, UNKNOWN_PART
+from tablets.records.part_lists import PartLists
+from tablets.records.vocabulary import MISSING, UNKNOWN_PART
 
 # A fleet with fewer orders may well have had no failure yet.
 _LEAST_ORDERS_FOR_A_FAILURE = 30

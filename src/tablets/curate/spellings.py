@@ -16,8 +16,8 @@ from tablets.pipeline.job import Summary
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
 from tablets.readings import ValueReading, describe_readings, listed_spellings
+from tablets.records.vocabulary import DECISIVE_COLUMNS, MISSING, asked_for, level_reader, opposites_of_m
 from tablets.spelling import is_error_value, level_key, word_key
-from tablets.vocabulary import DECISIVE_COLUMNS, MISSING, asked_for, level_reader, opposites_of_m
 
 Counts = list[tuple[str, int]]
 # How alike a misspelt word is to the right one, by difflib's ratio.

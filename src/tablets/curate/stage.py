@@ -35,9 +35,9 @@ from tablets.pipeline.tables import (
     write_declared,
     write_table,
 )
+from tablets.records.vocabulary import asked_for, studied_levels
 from tablets.schema import quality
 from tablets.schema.records import REJECTED, SPELLINGS
-from tablets.vocabulary import asked_for, studied_levels
 
 
 def run(job: Job) -> Summary:

@@ -18,9 +18,9 @@ from tablets.episodes.repairs import LONGEST_REPAIR, build_repairs, number_repai
 from tablets.episodes.waits import build_waits
 from tablets.language import _
 from tablets.layout import covariates_among
-from tablets.part_lists import PartLists
 from tablets.pipeline.problems import Note
 from tablets.profiles import UNKNOWN_CAUSE, WRITTEN_OFF
+from tablets.records.part_lists import PartLists
 from tablets.schema.forecast import SUBSTITUTE
 from tablets.schema.records import FLEET_SPELLS, PARTS_USED
 from tablets.units import in_days

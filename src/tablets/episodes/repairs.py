@@ -9,9 +9,9 @@ from tablets.episodes.causes import Causes
 from tablets.episodes.orders import NEVER, covariates_of_a_repair
 from tablets.language import ngettext
 from tablets.layout import covariates_among
-from tablets.part_lists import PartLists
 from tablets.pipeline.tables import Note
 from tablets.profiles import UNKNOWN_CAUSE
+from tablets.records.part_lists import PartLists
 
 LONGEST_REPAIR = timedelta(days=90)
 # A quantity that is so many times the usual one of its part is a slip, such as a price typed in the wrong column.

@@ -5,7 +5,7 @@ import polars as pl
 from tablets.config import Config
 from tablets.errors import UserError
 from tablets.language import _
-from tablets.part_lists import PartLists
+from tablets.records.part_lists import PartLists
 
 
 def with_replacements_settled(holdings: pl.DataFrame, part_cells: pl.Series, config: Config) -> pl.DataFrame:

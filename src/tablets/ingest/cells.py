@@ -7,14 +7,16 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.config.inputs import Reading
+from tablets.config.study import EVENTS
 from tablets.ingest.dates import read_dates
-from tablets.ingest.events import read_events
-from tablets.ingest.lengths import read_lengths, unit_in_heading
+from tablets.ingest.lengths import read_lengths
 from tablets.ingest.limits import MAX_NUMBER, MAX_TIME
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Parsed
 from tablets.ingest.sheet import Sheet
 from tablets.layout import Column
+from tablets.records.event_codes import read_codes
+from tablets.records.headings import unit_in_heading
 from tablets.spelling import ERROR_VALUES
 from tablets.units import DAYS_PER_UNIT, in_days
 
@@ -45,8 +47,7 @@ class CellReader:
         if column.kind == "key":
             return self._read_keys(raw, rows)
         if column.kind == "event":
-            has_bounds = any(other.kind == "bound" for other in self.columns)
-            return read_events(as_text(raw), self.config, beside_bounds=has_bounds)
+            return self._read_events(as_text(raw).fill_null(""))
         if column.kind == "text" and self.sheet.wrapped:
             return Parsed(as_text(raw).str.replace_all("\n", " "))
         if column.kind in ("text", "list"):
@@ -90,6 +91,15 @@ class CellReader:
             values = values.cast(pl.Int64, strict=False)
         return Parsed(values, [*numbers.unreadable, *raw.filter(wrong).cast(pl.String).unique()])
 
+    def _read_events(self, cells: pl.Series) -> Parsed:
+        has_bounds = any(column.kind == "bound" for column in self.columns)
+        readings = read_codes(cells, self.config, beside_bounds=has_bounds)
+        died = {code: meaning == "death" for code, meaning, _ in readings if meaning in EVENTS}
+        values = pl.repeat(None, len(cells), dtype=pl.Boolean, eager=True)
+        if died:
+            values = cells.replace_strict(died, default=None, return_dtype=pl.Boolean)
+        return Parsed(values, [code for code, meaning, _ in readings if meaning is None], readings=readings)
+
     def _unit_of(self, column: Column) -> str:
         """A warranty is stated in months, unless its heading says otherwise."""
         if column.name != "cover_length":
@@ -131,6 +141,8 @@ class CellReader:
 
 def as_text(cells: pl.Series) -> pl.Series:
     """A typed file's numbers as a person would write them: 417, not 417.0."""
+    if cells.dtype == pl.Duration:
+        return pl.select(in_days(pl.lit(cells)).cast(pl.String) + " days").to_series().alias(cells.name)
     if cells.dtype.is_float():
         return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     return cells.cast(pl.String)

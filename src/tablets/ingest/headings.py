@@ -1,38 +1,15 @@
 """Finding the header row, and our columns in it, whatever their case, accents and spacing."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from tablets.errors import UserError
 from tablets.language import _
-from tablets.spelling import letters_and_digits, plain_words
+from tablets.records.headings import heading_key
+from tablets.spelling import letters_and_digits
 
 HEADER_SEARCH_ROWS = 60
-_FILLERS = {"de", "del", "la", "el", "n", "no", "nro", "num", "numero", "id", "cod", "codigo"}
-
-
-def heading_words(heading: str) -> list[str]:
-    return plain_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
-
-
-@lru_cache(maxsize=10_000)
-def heading_key(heading: str) -> str:
-    """Equal for "FechaVenta" and "Fecha de venta", and for "Serie" and "Nro. Serie"."""
-    words = heading_words(heading)
-    return "".join(word for word in words if word not in _FILLERS) or "".join(words)
-
-
-def is_headed(heading: str, names: Iterable[str]) -> bool:
-    """Say whether it is one of the names, alone or after those of its groups: "Equipment/Serial Number"."""
-    keys = {heading_key(heading), heading_key(re.split(r" - |(?<=\w\w)/(?=\w\w)|: ", heading)[-1])}
-    return not keys.isdisjoint(map(heading_key, names))
-
-
-def mentions(heading: str, names: Iterable[str]) -> bool:
-    """Whether all the words of one of the names are among the heading's."""
-    words = set(heading_words(heading))
-    return any(set(heading_words(name)) <= words for name in names)
 
 
 @lru_cache(maxsize=10_000)

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import polars as pl
 
-from tablets.ingest.headings import heading_words, is_headed
 from tablets.ingest.parsed import Parsed
-from tablets.ingest.synonyms import UNITS
+from tablets.records.headings import UNIT_OF_WORD
 from tablets.spelling import plain_words
 from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY
 
@@ -14,17 +13,8 @@ OPEN_END = r"^\s*(?:>=?|≥)|[+*]\s*$"  # the life was longer
 FOUND_FAILED = r"^\s*(?:<=?|≤)"  # it was shorter
 _PIECE = r"([0-9](?:[0-9.,' ]*[0-9])?)\s*(\p{L}*)"
 _BETWEEN_PIECES = r"^(?:[\s,.]|y|and)*$"
-UNIT_OF_WORD = {word: unit for unit, words in UNITS.items() for word in words}
+
 _DAYS = {"seconds": 1 / SECONDS_PER_DAY, **DAYS_PER_UNIT}
-_MULTIPLES = {"hundreds", "thousands", "cientos", "k", "100", "100s", "1000", "1000s", "x100", "x1000", "log"}
-
-
-def unit_in_heading(heading: str) -> str | None:
-    """Return the one unit that a heading names. "Miles de horas" has two, and is neither."""
-    words = ["hours"] if is_headed(heading, ["smart 9 raw"]) else heading_words(heading)  # a drive's hours of use
-    in_brackets = plain_words(heading.rpartition("(")[2].rpartition("[")[2].rpartition("_")[2])
-    named = {UNIT_OF_WORD.get(word) for word in words if len(word) > 1 or word == in_brackets} - {None, "seconds"}
-    return named.pop() if len(named) == 1 and _MULTIPLES.isdisjoint(words) else None
 
 
 def pieces_of(cells: pl.Series) -> pl.DataFrame:

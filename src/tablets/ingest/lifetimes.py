@@ -7,7 +7,6 @@ import polars as pl
 
 from tablets.config.inputs import Lifetimes
 from tablets.errors import UserError
-from tablets.ingest.events import is_left_censored, question_about
 from tablets.ingest.lengths import FOUND_FAILED, OPEN_END
 from tablets.ingest.nevada import as_rows_of_returns, columns_of_returns
 from tablets.ingest.reader import TableReader, Wanted
@@ -16,6 +15,7 @@ from tablets.ingest.selection import with_selection
 from tablets.language import _, arranged
 from tablets.layout import THESIS_COLUMNS, Column, Kind, covariate_columns
 from tablets.readings import ValueReading
+from tablets.records.event_codes import is_left_censored, question_about
 
 _KINDS: dict[str, Kind] = {
     "id": "key", "duration": "time", "age": "time", "start": "date", "end": "date", "failed": "date", "seen": "date",

@@ -10,16 +10,15 @@ from tablets.config import Config
 from tablets.errors import UserError
 from tablets.ingest.cells import as_text
 from tablets.ingest.dates import read_dates
-from tablets.ingest.headings import heading_key, is_headed, mentions
-from tablets.ingest.lengths import UNIT_OF_WORD
 from tablets.ingest.selection import FILTER
 from tablets.ingest.sheet import Sheet
-from tablets.ingest.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
 from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, Column
-from tablets.part_lists import PartLists
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
+from tablets.records.headings import UNIT_OF_WORD, heading_key, is_headed, mentions
+from tablets.records.part_lists import PartLists
+from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
 from tablets.spelling import plain_words
 
 _DATES = ("end", "since", "until", "closed", "status_changed", "cover_end")

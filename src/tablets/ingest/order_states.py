@@ -7,42 +7,15 @@ import polars as pl
 from tablets.config import Config
 from tablets.config.inputs import SourceWithCovariates
 from tablets.ingest.cells import as_text
-from tablets.ingest.headings import is_headed, mentions
 from tablets.ingest.selection import FILTER, meets
 from tablets.ingest.sheet import Sheet
-from tablets.ingest.synonyms import HINTS
 from tablets.language import _
 from tablets.layout import COVARIATE, Column
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
 from tablets.readings import as_inline_table, listed_spellings
+from tablets.records.order_states import MOST_STATES, states_in_doubt
 from tablets.spelling import plain_words
-from tablets.vocabulary import MISSING, is_cancelled, is_state_of_a_repair, level_reader
-
-MOST_STATES = 30
-
-
-def is_a_state(heading: str) -> bool:
-    """Say whether the column has the state of the order, and not that of the device or of a payment."""
-    of_orders = [
-        f"{state} {order}" for state in HINTS["a state"] for order in ("", "ot", "orden", "ticket", "reparacion")
-    ]
-    of_orders += [f"{order} {state}" for state in HINTS["a state"] for order in ("order", "ticket", "repair", "claim")]
-    return is_headed(heading, of_orders)
-
-
-def states_in_doubt(heading: str, values: list[str], config: Config) -> tuple[list[str], list[str]]:
-    """Of a column's values, return those that say that an order is no repair, and those that may."""
-    read_type = level_reader("type", config)
-    if is_cancelled(heading) or read_type(heading) == "not_repair":
-        read_yes = level_reader("substitution", config)
-        return [value for value in values if read_yes(value) == "substitution"], []
-    named = [value for value in values if is_cancelled(value) or read_type(value) == "not_repair"]
-    if not is_a_state(heading):
-        return [], named if not mentions(heading, ("pago", "payment", "factura", "invoice")) else []
-    unknown = [value for value in values if not is_state_of_a_repair(value) and read_type(value) != MISSING]
-    cancelled = [value for value in values if is_cancelled(value)]
-    return cancelled, [value for value in unknown if value not in cancelled and len(values) > 1]
 
 
 def note_orders_that_are_no_repair(

@@ -15,7 +15,6 @@ from tablets.ingest.raw_files import files_matching, files_named_for, is_table_f
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
 from tablets.ingest.selection import with_selection
-from tablets.ingest.synonyms import SYNONYMS
 from tablets.ingest.unpacking import file_on_disk
 from tablets.language import _, ngettext
 from tablets.layout import PEOPLE, RAW_TABLES, RELATIONS, Column, RawTable, covariate_columns
@@ -31,6 +30,7 @@ from tablets.pipeline.tables import (
     write_table,
 )
 from tablets.readings import describe_readings
+from tablets.records.synonyms import SYNONYMS
 from tablets.schema import quality
 from tablets.schema.records import REJECTED, SPELLINGS
 

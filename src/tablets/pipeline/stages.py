@@ -22,7 +22,7 @@ STAGES = (
         RAW_FOLDER,
         "data/ingested",
         sections=("ingest", "tables", "lifetimes", "values", "parts", "causes", "quality"),
-        libraries=("polars", "fastexcel", "xlrd", "rdata", "pandas", "pyarrow"),
+        libraries=("polars", "python_calamine", "charset_normalizer", "clevercsv", "rdata", "pandas", "pyarrow"),
         judges_records=True,
     ),
     Stage(

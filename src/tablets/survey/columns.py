@@ -12,9 +12,7 @@ from tablets.dated_names import date_in_name, with_any_date
 from tablets.errors import some_files
 from tablets.ingest.cells import as_text
 from tablets.ingest.dates import read_dates
-from tablets.ingest.events import YES_OR_NO, read_events
-from tablets.ingest.headings import is_headed, mentions
-from tablets.ingest.lengths import FOUND_FAILED, OPEN_END, UNIT_OF_WORD, pieces_of, read_lengths, unit_in_heading
+from tablets.ingest.lengths import FOUND_FAILED, OPEN_END, pieces_of, read_lengths
 from tablets.ingest.non_records import RULED_LINE, TOTALS
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Ambiguous, Parsed
@@ -22,7 +20,9 @@ from tablets.ingest.reader import with_date_of_its_name
 from tablets.ingest.sheet import Sheet
 from tablets.layout import FILE_NAME
 from tablets.readings import ValueReading
-from tablets.serial_lists import MORE_THAN_A_SERIAL, serials_within
+from tablets.records.event_codes import YES_OR_NO, read_codes
+from tablets.records.headings import UNIT_OF_WORD, is_headed, mentions, unit_in_heading
+from tablets.records.serial_lists import MORE_THAN_A_SERIAL, serials_within
 from tablets.spelling import plain_words, word_key
 
 # A column is of a kind if this share of its values is. The rest may be slips, or a row of totals.
@@ -159,7 +159,7 @@ class Column:
         """As an event column would be read; none if it has too many values to be one."""
         if not 0 < len(self.distinct) <= _MOST_CODES:
             return []
-        return read_events(self.values, Config(), beside_bounds=True).readings
+        return read_codes(self.values, Config(), beside_bounds=True)
 
     @property
     def deaths(self) -> list[str]:

@@ -2,16 +2,16 @@
 
 from tablets.config import Config
 from tablets.config.inputs import RESERVED
-from tablets.ingest.events import names_an_outcome, names_survival, question_about, read_events
-from tablets.ingest.synonyms import HINTS, LIFE_SYNONYMS
 from tablets.language import _, joined
 from tablets.layout import THESIS_CAUSES, THESIS_COLUMNS
 from tablets.profiles import KNOWN_AT_END
-from tablets.readings import as_inline_table, listed_spellings
+from tablets.readings import as_inline_table
+from tablets.records.event_codes import names_an_outcome, names_survival, question_about, read_codes
+from tablets.records.synonyms import HINTS, LIFE_SYNONYMS
+from tablets.records.vocabulary import MISSING, level_reader
 from tablets.survey.columns import Column, is_mostly
 from tablets.survey.draft import Draft, quoted
 from tablets.survey.lives import Lives
-from tablets.vocabulary import MISSING, level_reader
 
 # A table of counts is short, and has no two rows with the same times and outcome.
 _MOST_ROWS_OF_A_TALLY = 200
@@ -142,7 +142,7 @@ def _event_codes(draft: Draft, lives: Lives, own_codes: dict[str, list[str]]) ->
     """Show how the codes are read, and list those whose meaning the heading or the other codes leave no doubt of."""
     event = lives.found["event"]
     has_bounds = "lower" in lives.found
-    readings = read_events(event.cells, Config(), beside_bounds=has_bounds).readings
+    readings = read_codes(event.cells, Config(), beside_bounds=has_bounds)
     meanings = {code: meaning for code, meaning, _rows in readings}
     if event.holds_yes_or_no and names_survival(event.heading):
         opposite: dict[str | None, str] = {"death": "censored", "censored": "death"}
@@ -158,11 +158,3 @@ def _event_codes(draft: Draft, lives: Lives, own_codes: dict[str, list[str]]) ->
         draft.ask(joined(": ", [lives.source.label, question]))
         return
     draft.show(event.heading, [(code, meanings[code], rows) for code, _meaning, rows in readings])
-    if unknown := [(code, rows) for code, _meaning, rows in readings if meanings[code] is None]:
-        spellings = listed_spellings(unknown)
-        message = _(
-            "{heading} has codes that are neither a failure nor a censoring: {spellings}",
-            heading=event.heading,
-            spellings=spellings,
-        )
-        draft.ask(message)

@@ -2,16 +2,16 @@
 
 from tablets.config import Config
 from tablets.config.inputs import RESERVED_IN_THE_TABLES
-from tablets.ingest.events import names_an_outcome
-from tablets.ingest.order_states import MOST_STATES, states_in_doubt
-from tablets.ingest.synonyms import HINTS, SYNONYMS
 from tablets.language import _
 from tablets.layout import DELIVERIES, ORDERS, RAW_TABLES, RawTable
 from tablets.readings import as_inline_table
+from tablets.records.event_codes import names_an_outcome
+from tablets.records.order_states import MOST_STATES, states_in_doubt
+from tablets.records.synonyms import HINTS, SYNONYMS
+from tablets.records.vocabulary import level_reader
 from tablets.survey.draft import MOST_VALUES_LISTED, Draft, quoted
 from tablets.survey.draft_of_words import draft_words
 from tablets.survey.matching import VAGUE_DATES, Match, tell_of_holders, value_counts
-from tablets.vocabulary import level_reader
 
 
 def draft_tables(draft: Draft, matches: list[Match]) -> None:

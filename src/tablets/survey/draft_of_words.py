@@ -7,14 +7,14 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.config.causes import MAX_OWN_CAUSES, RESERVED_CAUSES
-from tablets.config.study import LEVELS, MINOR
+from tablets.config.study import MINOR
 from tablets.language import _, ngettext
-from tablets.part_lists import PartLists
-from tablets.readings import ValueReading, in_words, listed_spellings
+from tablets.readings import ValueReading, listed_spellings
+from tablets.records.part_lists import PartLists
+from tablets.records.vocabulary import DECISIVE_COLUMNS, MISSING, UNKNOWN_PART, level_reader
 from tablets.spelling import letters_and_digits, plain_words
 from tablets.survey.draft import Draft, quoted
 from tablets.survey.matching import Match, tell_of_holders, value_counts
-from tablets.vocabulary import DECISIVE_COLUMNS, MISSING, OTHER, UNKNOWN_PART, level_reader
 
 _MAY_STOP_A_DEVICE = ("batería", "teclado", "conector", "bisagra")
 _FREQUENT_SHARE = 0.02
@@ -22,7 +22,6 @@ _FREQUENT_SHARE = 0.02
 
 def draft_words(draft: Draft, matches: list[Match]) -> None:
     _spellings(draft, matches)
-    _other_types(draft, matches)
     _parts(draft, matches)
 
 
@@ -32,50 +31,11 @@ def _spellings(draft: Draft, matches: list[Match]) -> None:
         "[values]",
         "# " + _('A key here replaces its default spellings, as in: returned = ["Devuelto", "Recuperado"]'),
     ]
-    for column in (*LEVELS, "department"):
+    for column in DECISIVE_COLUMNS:
         values = value_counts(matches, column)
-        read = level_reader(column, Config(), values)
+        read = level_reader(column, Config())
         heading = next((match.table.heading(column) for match in matches if column in match.found), "")
-        keys = ", ".join(LEVELS.get(column, ("montevideo",)))
-        if column in DECISIVE_COLUMNS:
-            draft.show(heading, [(value, read(value), rows) for value, rows in values.items()])
-        if unknown := [(value, rows) for value, rows in values.items() if read(value) is None]:
-            draft.ask(
-                _(
-                    "{heading} has values that are none of {keys} or missing: {spellings}",
-                    heading=heading,
-                    keys=keys,
-                    spellings=listed_spellings(unknown),
-                )
-            )
-        other = [(value, rows) for value, rows in values.items() if read(value) == OTHER]
-        if other and not any(read(value) in LEVELS[column] for value in values):
-            draft.ask(
-                _(
-                    "{heading} has no value that means {meaning}: {spellings}",
-                    heading=heading,
-                    meaning=in_words(LEVELS[column][0]),
-                    spellings=listed_spellings(other),
-                )
-            )
-
-
-def _other_types(draft: Draft, matches: list[Match]) -> None:
-    read = level_reader("type", Config())
-    types = value_counts(matches, "type")
-    unclassed = {value: rows for value, rows in types.items() if read(value) not in LEVELS["type"]}
-    if not unclassed:
-        return
-    draft.ask(
-        _(
-            "Nothing says whether orders of these types are repairs: {spellings}. List each type in one of the two "
-            "keys below.",
-            spellings=listed_spellings(unclassed.items()),
-        )
-    )
-    repairs = [value for value in types if read(value) == "repair"]
-    others = [value for value in types if read(value) == "not_repair"]
-    draft.lines += [f"# repair = {quoted(repairs + sorted(unclassed))}", f"# not_repair = {quoted(others)}"]
+        draft.show(heading, [(value, read(value), rows) for value, rows in values.items()])
 
 
 def _parts(draft: Draft, matches: list[Match]) -> None:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from tablets.ingest.headings import mentions
 from tablets.ingest.nevada import columns_of_returns
-from tablets.ingest.synonyms import HINTS
 from tablets.language import _
 from tablets.layout import FILE_NAME
+from tablets.records.headings import mentions
+from tablets.records.synonyms import HINTS
 from tablets.survey.columns import NEARLY_ALL, Column, Surveyed
 from tablets.survey.lives import LEAST_DEVICES, OF_A_LENGTH, Lives, find_event, find_times, name_columns
 

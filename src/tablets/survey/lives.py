@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from tablets.ingest.events import names_an_outcome, names_survival
 from tablets.ingest.likely_columns import counts_devices
-from tablets.ingest.synonyms import HINTS, LIFE_SYNONYMS, UNITS
 from tablets.language import _
+from tablets.records.event_codes import names_an_outcome, names_survival
+from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, UNITS
 from tablets.survey.columns import Column, Surveyed, is_mostly, with_earliest_dates
 from tablets.survey.matching import Recognised, match_headings
 

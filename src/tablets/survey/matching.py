@@ -11,12 +11,12 @@ from itertools import permutations
 
 from tablets.config import Config
 from tablets.config.study import LEVELS
-from tablets.ingest.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
 from tablets.layout import DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, RawTable
-from tablets.part_lists import PartLists
+from tablets.records.part_lists import PartLists
+from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
+from tablets.records.vocabulary import DEPARTMENTS, UNKNOWN_PART, level_reader
 from tablets.spelling import letters_and_digits
 from tablets.survey.columns import NEARLY_ALL, Column, Surveyed, is_mostly, with_earliest_dates
-from tablets.vocabulary import DEPARTMENTS, UNKNOWN_PART, level_reader
 
 EVERY_HEADING = (
     *(column.heading for table in RAW_TABLES for column in table.columns),

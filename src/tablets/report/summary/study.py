@@ -6,6 +6,7 @@ import polars as pl
 
 from tablets.config.study import MINOR
 from tablets.pipeline.losses import CHOSEN
+from tablets.records.vocabulary import UNKNOWN_PART
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.shapes import date_of
@@ -15,7 +16,6 @@ from tablets.schema.curves import KM_SUMMARY
 from tablets.schema.descriptive import HISTOGRAMS
 from tablets.schema.quality import FUNNEL, NOTES, PART_NAMES
 from tablets.schema.small_samples import TURNBULL_SUMMARY
-from tablets.vocabulary import UNKNOWN_PART
 
 _MOST_MODELS_NAMED = 3
 _FEW_FAILURES = 30

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from tablets.records.vocabulary import DEPARTMENTS
 from tablets.simulate.fleet import calibration as c
-from tablets.vocabulary import DEPARTMENTS
 
 Integers = NDArray[np.int64]
 

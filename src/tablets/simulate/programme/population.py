@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
+from tablets.records.vocabulary import DEPARTMENTS
 from tablets.simulate.fleet import calibration
 from tablets.simulate.programme.calendar import first_of, some_time_within
 from tablets.simulate.programme.world import World
 from tablets.stats.arrays import Floats
-from tablets.vocabulary import DEPARTMENTS
 
 NEVER = np.iinfo(np.int64).max
 _AREAS = list(calibration.AREAS)

@@ -30,29 +30,6 @@ _NAMED_IN_ENGLISH = {"screen", "display", "lcd", "touch", "touchscreen", "digiti
 # Alone, these mean the board. With another word they may not: "Placa wifi".
 _BOARD_ALONE = ("placa", "board", "mother")
 
-# The states of an order in which no repair was made, by any word of theirs; and all the words of those in which it is.
-_CANCELLED = re.compile(
-    r"\b(cancel|cancell?ed|cancelad[oa]|anulad[oa]|void|voided|duplicated?|duplicad[oa]|deleted|eliminad[oa]|spam|nff|"
-    r"won t (do|fix)|cannot reproduce|no (fault|trouble|problem) found|sin falla|no procede)\b"
-)
-_WORDS_OF_A_REPAIR = re.compile(
-    r"new|request|open|opened|assigned|planned|confirmed|approved|accepted|pending|waiting|awaiting|parts?|for|on|hold|"
-    r"in|under|progress|processing|repair|repaired|fixed|replaced|scrap|scrapped|done|solved|resolved|closed|complete|"
-    r"completed|finished|paid|en|de|curso|proceso|progreso|espera|esperando|repuestos?|reparacion|taller|pendiente|"
-    r"(nuev|abiert|asignad|planificad|confirmad|aprobad|aceptad|ingresad|reparad|reemplazad|resuelt|solucionad|cerrad|"
-    r"complet|completad|terminad|finalizad|realizad|hech|list|entregad|pagad)[oa]s?"
-)
-
-
-def is_cancelled(state: str) -> bool:
-    """Say whether an order in this state was called off."""
-    return bool(_CANCELLED.search(plain_words(state)))
-
-
-def is_state_of_a_repair(state: str) -> bool:
-    """Say whether an order in this state is surely a repair, open or closed."""
-    return all(map(_WORDS_OF_A_REPAIR.fullmatch, plain_words(state).split()))
-
 
 def level_reader(column: str, config: Config, rows_of: Mapping[str, int] | None = None) -> Callable[[str], str | None]:
     """Return a function from a spelling in `column` to its level, to MISSING, or to None when it is not understood.

@@ -7,12 +7,11 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.config.study import EVENTS
-from tablets.ingest.headings import heading_words
-from tablets.ingest.parsed import Parsed
 from tablets.language import _
 from tablets.readings import ValueReading, listed_spellings
+from tablets.records.headings import heading_words
+from tablets.records.vocabulary import MISSING
 from tablets.spelling import is_error_value, word_key
-from tablets.vocabulary import MISSING
 
 # The kinds of censoring, as `word_key` gives them: "Left", "left-censored", "censura por izquierda".
 _LEFT, _RIGHT, _INTERVAL, _EXACT = (
@@ -67,7 +66,7 @@ def is_left_censored(cells: pl.Series) -> pl.Series:
     return cells.is_in([text for text, key in keys.items() if key in found]).fill_null(False)
 
 
-def read_events(cells: pl.Series, config: Config, *, beside_bounds: bool = False) -> Parsed:
+def read_codes(cells: pl.Series, config: Config, *, beside_bounds: bool = False) -> list[ValueReading]:
     """Read each code by the lists under [values], or else by what it can mean beside the column's other codes."""
     cells = cells.fill_null("")
     counts = cells.alias("code").value_counts().rows()
@@ -87,14 +86,7 @@ def read_events(cells: pl.Series, config: Config, *, beside_bounds: bool = False
         implied |= dict.fromkeys(_OF_A_LOG["censored"], "censored")
     own = config.values.own_words((MISSING, *EVENTS))
     meanings |= {code: meaning for code, meaning in implied.items() if code not in own}
-    readings: list[ValueReading] = [
-        (code, MISSING if is_error_value(code) else meanings.get(word_key(code)), rows) for code, rows in counts
-    ]
-    died = {code: meaning == "death" for code, meaning, _ in readings if meaning in EVENTS}
-    values = pl.repeat(None, len(cells), dtype=pl.Boolean, eager=True)
-    if died:
-        values = cells.replace_strict(died, default=None, return_dtype=pl.Boolean)
-    return Parsed(values, [code for code, meaning, _ in readings if meaning is None], readings=readings)
+    return [(code, MISSING if is_error_value(code) else meanings.get(word_key(code)), rows) for code, rows in counts]
 
 
 def question_about(heading: str, readings: Iterable[ValueReading], config: Config) -> str | None:

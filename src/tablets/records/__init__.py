@@ -1,0 +1,1 @@
+"""What the headings and the words in the records mean."""
