@@ -101,6 +101,7 @@ def study_of(lives, factors=(), numeric=(), source="lifetimes", end: datetime | 
     lives = lives.with_columns(**{name: value for name, value in defaults.items() if name not in lives.columns})
     known_at_end = ["serviced"] if "serviced" in factors else []
     fleet = Fleet(source, "days", True, end, list(factors), list(numeric), "lower" in lives.columns, known_at_end)
+    fleet = replace(fleet, holders="pupils" if source == "tables" else "none")
     fleet = replace(fleet, late_entry="entry" in lives.columns and bool(lives["entry"].max()))
     return Study.of(lives.sort("serial", "life").lazy(), fleet, Config.model_validate(config))
 

@@ -7,7 +7,7 @@ import pytest
 import rdata
 
 from tablets.errors import UserError
-from tests.support import ROOT, assert_reconciled, build, stored, write_study
+from tests.support import DATA, ROOT, assert_reconciled, build, stored, write_study
 
 
 def lives_of(folder, text, block, study=""):
@@ -91,7 +91,7 @@ def test_bad_lives_are_refused_with_the_place(tmp_path, text, block, message):
 
 def test_the_thesis_own_file(tmp_path):
     write_study(tmp_path)
-    shutil.copy(ROOT / "config/examples/thesis_rdata.toml", tmp_path / "config/study.toml")
+    shutil.copy(DATA / "thesis_lives.toml", tmp_path / "config/study.toml")
     # Written by R; thesis_lives.R beside it shows how.
     shutil.copy(ROOT / "tests/data/thesis_lives.RData", tmp_path / "data/raw/vidas.RData")
     build(tmp_path, "fit", only=("cox",))

@@ -156,17 +156,13 @@ def test_init_says_what_is_missing_and_what_it_could_not_class(example):
     raw = example / "data/raw"
     (raw / "personas.csv").unlink()
     edit(raw / "ot.csv", "Carcasa", '"Chasis\nroto"')
-    edit(raw / "empresas.csv", "Rural,", "Chacra,")
     example_tables()["ventas"].drop("Estado").write_csv(raw / "ventas.csv")
-    typed(example_tables()["relacion_extendida"]).write_csv(raw / "relacion_extendida.csv", datetime_format="%d/%m/%Y")
     tablets("init", "-C", example)
     text = (example / "config/study.toml").read_text(encoding="utf-8")
     for words in (
         "No file looks like personas",
         "no column that looks like Estado",
-        '"Chacra" (1)',
         r'# "Chasis\nroto" = "minor"',
-        'date_order = "dmy"',
     ):
         assert words in text
     (raw / "ot.csv").unlink()

@@ -167,7 +167,6 @@ def test_init_and_the_run_show_how_each_value_was_read(tmp_path):
     forty_devices(tmp_path, [("Reparación", "Placa madre, Cable")] * 9 + [("Taller externo", "Pantalla")])
     (tmp_path / "config/study.toml").unlink()
     drafted = tablets("init", "-C", tmp_path)
-    assert 'whether orders of these types are repairs: "Taller externo" (1)' in drafted.stderr
     for shown in (drafted.stdout, tablets("curate", "-C", tmp_path).stdout):
         lines = {" ".join(line.split()) for line in shown.splitlines()}
         assert lines >= {

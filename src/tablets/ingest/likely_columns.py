@@ -106,7 +106,8 @@ def refuse_lookalikes(
                 continue
             is_misspelt = SequenceMatcher(None, heading_key(heading), heading_key(column.heading)).ratio() > _ALIKE
             is_named_alike = _looks_like(heading, cells, column.name, (column.heading, *SYNONYMS[column.name]))
-            names_parts = column.name == "part" and _further_fatal_parts(cells, cells.clear(len(cells)), config)
+            fatal = _further_fatal_parts(cells, cells.clear(len(cells)), config) if column.name == "part" else 0
+            names_parts = fatal > config.quality.max_unreadable * len(cells)
             if is_misspelt or is_named_alike or names_parts:
                 raise UserError(
                     _(
