@@ -161,7 +161,7 @@ def test_init_says_what_is_missing_and_what_it_could_not_class(example):
     text = (example / "config/study.toml").read_text(encoding="utf-8")
     for words in (
         "No file looks like personas",
-        "no column that looks like Estado",
+        '# Estado = "..."',
         r'# "Chasis\nroto" = "minor"',
     ):
         assert words in text

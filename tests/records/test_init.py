@@ -104,10 +104,10 @@ def test_what_is_no_table_of_lives_gets_a_block_to_fill_in(tmp_path):
 def test_an_asset_list_and_a_failure_log_whatever_their_headings(tmp_path, asset, since, named, when):
     failures = [(serial, day) for serial, day in zip(SERIALS, FAILURES, strict=True) if day] + [("K0", ENDS[-1])]
     log = pl.DataFrame(failures, [named, when], orient="row")
-    config, questions = drafted(tmp_path, a=log, b={since: FIRST_DAY, asset: SERIALS})
+    config, _ = drafted(tmp_path, a=log, b={since: FIRST_DAY, asset: SERIALS})
     assert config["tables"]["ventas"] == {"file": "b.csv", "columns": {"Serie": asset, "FechaVenta": since}}
-    assert "every order is a failure" in questions
-    assert lives_and_deaths(accept_guesses(tmp_path)) == (10, 7)
+    assert "every order is a failure" in build(tmp_path, "curate")
+    assert lives_and_deaths(tmp_path) == (10, 7)
 
 
 def test_a_log_with_a_start_an_end_and_a_failure_is_no_file_of_lives_beside_an_asset_list(tmp_path):

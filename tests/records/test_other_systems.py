@@ -203,3 +203,22 @@ def test_failures_that_go_on_after_the_warranty_are_all_used_even_if_they_thin_o
     build(tmp_path, "curate")
     assert stored(tmp_path, "curated/orders").height == claims.height
     assert stored(tmp_path, "curated/deliveries")["returned"].count() == 0
+
+
+def test_returns_by_month_that_end_with_the_warranty_stop_until_its_length_is_given(tmp_path):
+    months = pl.date_range(date(2021, 1, 1), date(2023, 7, 1), "1mo", eager=True)
+    chart = {"Ship month": months[:-1], "Shipped": 500}
+    for last, month in enumerate(months[1:], 1):
+        chart[f"{month:%Y-%m}"] = [3 + last % 2 if 0 < last - first <= 12 else None for first in range(30)]
+    drafted(tmp_path, a=chart)
+    assert "write cover_days = 365" in stop_of(tmp_path)
+    configure(tmp_path, "[study]\ncover_days = 365")
+    returned = sum(count or 0 for name, column in chart.items() if name[0] == "2" for count in column)
+    assert lives_and_deaths(tmp_path) == (15_000, returned)
+    assert stored(tmp_path, "episodes/episodes")["lower"].max() == 12
+
+
+def test_a_count_in_the_list_of_devices_is_not_passed_over(tmp_path):
+    devices = pl.read_csv(DEVICES.encode()).with_columns(Quantity=pl.Series([30, 1, 25, 12, 1, 8]))
+    drafted(tmp_path, inventory=devices, export=ORDERS["a status"])
+    assert '"Quantity" looks like a number of devices' in stop_of(tmp_path)

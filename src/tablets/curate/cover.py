@@ -13,7 +13,7 @@ from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.problems import Doubt, Note
 from tablets.spelling import plain_words
-from tablets.units import SECONDS_PER_DAY, in_days
+from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days, year_in
 
 # Values of G² that chance exceeds once in 1,000 times, once in 100, and once in 100 million.
 _SURE = 10.8
@@ -21,6 +21,7 @@ _LIKELY = 6.6
 _WITHOUT_A_HINT = 33
 _NEXT_TO_NONE = 1 / 20  # of the rate under cover
 _FAR_FEWER = 1 / 3
+_LONGEST_AGE = 1e6  # days, which a date can hold
 _USUAL_LENGTHS = (90, 182, 365, 548, 730, 1096, 1461, 1826)  # in days
 
 
@@ -44,20 +45,20 @@ class _Sides:
         return 2 * sum(seen * log(seen / (rate * days)) for seen, days in sides if seen) > least_deviance
 
 
-def _sides(spells: pl.DataFrame, failures: pl.Series, within: float = float("inf")) -> _Sides:
-    """Count within so many days of the end of cover, from which `entered`, `left` and `failures` are measured."""
+def _sides(spells: pl.DataFrame, failures: pl.DataFrame, within: float = float("inf")) -> _Sides:
+    """Count within so many days of the end of cover, from which `entered`, `left` and `failed` are measured."""
 
     def days(first: float, last: float) -> float:
         in_service = pl.col("left").clip(first, last) - pl.col("entered").clip(first, last)
-        return spells.select(in_service.clip(lower_bound=0).sum()).item()
+        return spells.select((in_service.clip(lower_bound=0) * pl.col("devices")).sum()).item()
 
     # The last day of cover lasts until midnight.
-    before = int(failures.is_between(-within, 1, closed="left").sum())
-    after = int(failures.is_between(1, within).sum())
+    before = int(failures.filter(pl.col("failed").is_between(-within, 1, closed="left"))["devices"].sum())
+    after = int(failures.filter(pl.col("failed").is_between(1, within))["devices"].sum())
     return _Sides(before, after, days(-within, 0), days(0, within))
 
 
-def _ends_with_cover(spells: pl.DataFrame, failures: pl.Series, study: StudySettings, file: str) -> bool:
+def _ends_with_cover(spells: pl.DataFrame, failures: pl.DataFrame, study: StudySettings, file: str) -> bool:
     """Tell from the records, unless the config does. Stop where they fall off without ending."""
     if study.ends_with_cover is not None:
         return study.ends_with_cover
@@ -80,13 +81,14 @@ def _ends_with_cover(spells: pl.DataFrame, failures: pl.Series, study: StudySett
     return False
 
 
-def _refuse_an_edge(spells: pl.DataFrame, failures: pl.Series, file: str) -> None:
+def _refuse_an_edge(spells: pl.DataFrame, failures: pl.DataFrame, file: str) -> None:
     """No column tells of a cover, and here the times are ages. Failures that cease at a usual length of one show it."""
-    oldest = float(failures.top_k(1).sum())
+    oldest = float(failures["failed"].top_k(1).sum())
     length = next((days for days in _USUAL_LENGTHS if 0.9 * days <= oldest < days + 2), None)
     if length is None:
         return
-    sides = _sides(spells.select(pl.all() - length), failures - length, within=length / 2)
+    from_then = pl.exclude("devices") - length
+    sides = _sides(spells.with_columns(from_then), failures.with_columns(from_then), within=length / 2)
     is_of_claims = re.search("garant|warrant|claim|reclam", plain_words(file))
     if sides.falls_below(_NEXT_TO_NONE, _SURE if is_of_claims else _WITHOUT_A_HINT):
         raise UserError(
@@ -118,16 +120,19 @@ def _judge(
 ) -> list[Note]:
     """`spells` has `start`, `until` and `origin`, and `failures` has `failed` and `origin`.
 
-    The origin is the end of cover, or without one the device's start. There is a note only if the lives end with it.
+    Both may have a `count`. The origin is the end of cover, or without one the device's start.
+    There is a note only if the lives end with it.
     """
     origin = pl.col("origin")
-    spells = spells.select(entered=in_days(pl.col("start") - origin), left=in_days(pl.col("until") - origin))
-    times = failures.select(in_days(pl.col("failed") - origin)).to_series().drop_nulls()
+    devices = pl.col("count") if "count" in spells.columns else pl.lit(1)
+    entered, left, failed = (in_days(pl.col(name) - origin) for name in ("start", "until", "failed"))
+    spells = spells.select(entered=entered, left=left, devices=devices)
+    times = failures.select(failed=failed, devices=devices).drop_nulls()
     if not has_cover:
         if study.ends_with_cover is None:
             _refuse_an_edge(spells, times, file)
         return []
-    uncovered = spells.select((pl.col("left") > 0).sum()).item()
+    uncovered = spells.select(pl.col("devices").filter(pl.col("left") >= 1).sum()).item()
     if not uncovered or not _ends_with_cover(spells, times, study, file):
         return []
     message = ngettext(
@@ -174,7 +179,9 @@ def end_lives_with_cover(lives: Records, died: pl.Expr, study: StudySettings) ->
     """Censor each dated life when its cover ends, if the failures end then."""
     cover_end = _cover_end(lives, pl.col("start"), study)
     until = lives.first_of("failed", "end")
-    spells = lives.rows.select("start", until=until, origin=pl.col("start") if cover_end is None else cover_end)
+    spells = lives.rows.select(
+        "start", pl.col("^count$"), until=until, origin=pl.col("start") if cover_end is None else cover_end
+    )
     failures = spells.filter(lives.rows.select(died).to_series()).rename({"until": "failed"})
     notes = _judge(spells, failures, study, lives.rows["file"][0], has_cover=cover_end is not None)
     if notes:
@@ -183,5 +190,41 @@ def end_lives_with_cover(lives: Records, died: pl.Expr, study: StudySettings) ->
             end=pl.when(is_cut).then(spells["origin"]).otherwise(until),
             failed=pl.lit(None, pl.Datetime("us")),
             event=died.fill_null(False) & ~is_cut,
+        )
+    return notes
+
+
+def end_ages_with_cover(lives: Records, died: pl.Expr, unit: str, study: StudySettings) -> list[Note]:
+    """Censor lives without dates at the age at which their cover ends, if the failures end then."""
+    if year_in(unit) is None:
+        return []
+    has_failed = died.fill_null(False)
+    age = pl.when(has_failed).then(lives.first_of("duration", "upper")).otherwise(lives.first_of("duration", "lower"))
+    birth = pl.lit(datetime(2000, 1, 1))
+
+    def moment(at: pl.Expr) -> pl.Expr:
+        days = (at.cast(pl.Float64) * DAYS_PER_UNIT[unit]).clip(0, _LONGEST_AGE)
+        return birth + pl.duration(seconds=(days * SECONDS_PER_DAY).round().cast(pl.Int64))
+
+    cover_end = _cover_end(lives, birth, study)
+    origin = birth if cover_end is None else cover_end
+    entered = moment(lives.first_of("entry").fill_null(0))
+    spells = lives.rows.select(
+        pl.col("^count$"), has_failed=has_failed, start=entered, until=moment(age), origin=origin
+    )
+    failures = spells.filter("has_failed").rename({"until": "failed"})
+    notes = _judge(spells, failures, study, lives.rows["file"][0], has_cover=cover_end is not None)
+    if notes and study.cover_days:
+        is_cut = age * DAYS_PER_UNIT[unit] >= study.cover_days + 1
+        # Twelve months are a little more than 365 days, and the survivors have outlasted the twelfth.
+        limit = pl.max_horizontal(study.cover_days / DAYS_PER_UNIT[unit], age.filter(~is_cut).max())
+        cut = {"duration": limit, "lower": limit, "upper": pl.lit(None)}
+        lives.rows = lives.rows.with_columns(
+            *(
+                pl.when(is_cut).then(value).otherwise(name).alias(name)
+                for name, value in cut.items()
+                if lives.has(name)
+            ),
+            event=has_failed & ~is_cut,
         )
     return notes

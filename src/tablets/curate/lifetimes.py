@@ -9,7 +9,7 @@ import polars as pl
 from tablets.config import Config
 from tablets.config.inputs import Lifetimes
 from tablets.curate import overlaps, shipments
-from tablets.curate.cover import end_lives_with_cover
+from tablets.curate.cover import end_ages_with_cover, end_lives_with_cover
 from tablets.curate.coverage import last_day_of_lives, note_later_dates
 from tablets.curate.dates import note_swapped_dates
 from tablets.curate.identifiers import check_twins, join_spellings
@@ -90,6 +90,8 @@ def curate_lifetimes(lives: Records, recoder: Recoder, config: Config) -> tuple[
                 notes += mended
         notes += _keep_in_service(lives, end)
         notes += end_lives_with_cover(lives, died, config.study)
+    else:
+        notes += end_ages_with_cover(lives, died, config.lifetimes[0].unit, config.study)
     lives.rows = lives.rows.drop("selected", "seen", "cover_end", strict=False)
     return end, notes
 

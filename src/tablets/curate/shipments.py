@@ -78,9 +78,13 @@ def as_intervals_of_months(lives: Records, unit: str, end: date | None) -> list[
     has_failed = (month_of(pl.col("failed")) <= last_month).fill_null(False)
     months = pl.when(has_failed).then(age).otherwise(last_month - month_of(pl.col("start"))) + first_month
     in_units = DAYS_PER_UNIT["months"] / DAYS_PER_UNIT[unit]
-    lives.rows = lives.rows.with_columns(
-        lower=(months - has_failed.cast(pl.Int32)) * in_units, upper=pl.when(has_failed).then(months * in_units)
-    ).drop("start", "failed", "event", strict=False)
+    lives.rows = (
+        lives.rows.with_columns(
+            lower=(months - has_failed.cast(pl.Int32)) * in_units, upper=pl.when(has_failed).then(months * in_units)
+        )
+        .with_columns(event=has_failed)
+        .drop("start")
+    )
     details = {"months": f"{last:%Y-%m}"}
     if first_month:
         message = _("The returns run to {months}. The month of shipment is the first month of service.", **details)

@@ -58,8 +58,12 @@ def note_likely_columns(
                 twin=twin,
             )
             matters = parts is not None and twin == sheet.headings[int(parts.name)]
+        elif setting == "[tables.ventas.columns]" and counts_devices(heading, as_text(cells), surely=True):
+            finding = _('"{heading}" looks like a number of devices, but each row counts as one.', heading=heading)
+            matters = True
         elif names:
-            finding = _word_likeness(heading, absent[names[0]], setting)
+            told = {"heading": heading, "key": absent[names[0]], "setting": setting}
+            finding = _('"{heading}" looks like {key}. If it is, write {key} = "{heading}" in {setting}.', **told)
             matters = names[0] not in _ONLY_DESCRIPTIVE
         elif further_failures:
             finding = ngettext(
@@ -77,22 +81,6 @@ def note_likely_columns(
         note = Note("likely_columns", message, {"n": 1}, sheet.label, "stop", confirmation=f"unused {heading}")
         notes.append(stop_if(matters, note))
     return notes
-
-
-def _word_likeness(heading: str, key: str, setting: str) -> str:
-    if key == "id":
-        return _(
-            '"{heading}" looks like id, and repeats; yet each row counts as a device of its own. If it names the '
-            'device, write id = "{heading}" in {setting}.',
-            heading=heading,
-            setting=setting,
-        )
-    return _(
-        '"{heading}" looks like {key}. If it is, write {key} = "{heading}" in {setting}.',
-        heading=heading,
-        key=key,
-        setting=setting,
-    )
 
 
 def refuse_lookalikes(

@@ -92,7 +92,7 @@ def _ask_about_other_dates(draft: Draft, match: Match) -> None:
         "delivered": _("the day on which the device began service"),
         "opened": _("the day on which the failure was reported"),
     }
-    for name in meanings.keys() & match.found.keys():
+    for name in filter(match.found.__contains__, meanings):
         taken = match.found[name]
         others = [column for column in match.unused if column.holds_dates and column.is_filled]
         others = [column for column in others if not column.mentions(HINTS["another date"])]
@@ -129,58 +129,21 @@ def _block_to_fill_in(draft: Draft, table: RawTable) -> None:
 
 
 def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holders: bool) -> None:
+    """Name the columns that were found. A run says what follows from the lack of any other."""
     label = of_table[0].source.label
+    has_titles = any(other.is_headed(HINTS["free text"]) for other in of_table[0].unused)
     for column in table.possible_columns:
-        found = [match.found[column.name].heading for match in of_table if column.name in match.found]
-        names = list(dict.fromkeys(found))
-        is_required = column.required or (column.name == "person" and has_holders)
-        if found and len(found) < len(of_table) and not is_required:
-            draft.insist(
-                _(
-                    "Only some of the files of {table} have {heading}. Give them the same columns.",
-                    table=table.key,
-                    heading=column.heading,
-                )
-            )
-            draft.lines.append(f"# {column.heading} = {quoted(names)}")
-        elif found:
+        names = list(
+            dict.fromkeys(match.found[column.name].heading for match in of_table if column.name in match.found)
+        )
+        if names:
             draft.lines.append(f"{column.heading} = {quoted(names if len(names) > 1 else names[0])}")
-        elif is_required:
+        elif column.required or (column.name == "person" and has_holders):
             draft.ask(
                 _("{label} has no column that looks like {heading}. Name it here.", label=label, heading=column.heading)
             )
             draft.lines.append(f'# {column.heading} = "..."')
-        elif column in table.columns and not column.name.startswith("cover"):
-            if effect := _effect_of_lacking(column.name, of_table[0]):
-                draft.ask(
-                    _(
-                        "{label} has no column that looks like {heading}. {effect}",
-                        label=label,
-                        heading=column.heading,
-                        effect=effect,
-                    )
-                )
-            if column.name == "part" and any(other.is_headed(HINTS["free text"]) for other in of_table[0].unused):
-                draft.lines.append(f"{column.heading} = []")  # or a run would ask about each title that names a part
-            else:
-                draft.remark(_("not found; the study can do without it"), beside=f'{column.heading} = "..."')
-
-
-def _effect_of_lacking(name: str, match: Match) -> str | None:
-    """None where it needs no asking: nothing else in the file could be that column."""
-    if name == "status" and "status_changed" in match.found:
-        return _(
-            'Without it, each date in "{heading}" is a return, and no failure.',
-            heading=match.found["status_changed"].heading,
-        )
-    if name in ("status_changed", "closed") and not any(column.holds_dates for column in match.unused):
-        return None
-    effects = {
-        "status_changed": _("Without it, no device is taken to have left service."),
-        "closed": _("Without it, a repair closes when it opens."),
-        "part": _(
-            "Without it, every order is a failure. If only some are, name the column of their parts here, or that of "
-            "their Tipo."
-        ),
-    }
-    return effects.get(name)
+        elif column.name == "part" and has_titles:
+            draft.lines.append(f"{column.heading} = []")  # or a run would ask about each title that names a part
+        elif column in table.columns:
+            draft.remark(_("not found; the study can do without it"), beside=f'{column.heading} = "..."')
