@@ -189,7 +189,7 @@ ventas: 1 row cannot be used:
 ot: 1 row has a fatal part, but is of a type that is no repair, and so ends no life:
   Tipo is "Inspección" (1); first in ot.csv, row 16.
   Under [values], write repair = ["Reparación", "Inspección"] if they are repairs, or not_repair = ["Inspección"] \
-if they are not.
+if they are not. List as `lost` a type which says that the device left service.
 ot: 1 row is left out, as its serial is not in ventas:
   "0777" (1); first in ot.csv, row 20. If deliveries are missing, add them to ventas.
 The study's rules leave out 4 failures:

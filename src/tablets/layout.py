@@ -133,7 +133,10 @@ COVARIATE = "covariate:"
 
 # What to do with the files in which a device has many rows.
 FOR_SNAPSHOTS = _("If each row is a snapshot of a device on one day, name that day's column as `seen`.")
-FOR_A_LOG_BY_AGE = _("If each row is an event at some age of the device, name that column as `age`, not `duration`.")
+FOR_A_LOG_BY_AGE = _(
+    "If each row is an event in a device's life, name its time not as `duration`, but as `age`, or as `between` if it "
+    "counts from the failure before, or as `inspected` if failures are found at inspections."
+)
 
 
 def covariate_columns(factors: list[str], numbers: list[str]) -> list[Column]:

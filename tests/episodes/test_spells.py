@@ -94,7 +94,7 @@ SNAPSHOTS = [(device, day, day, int(day == 3 and device == "a")) for device in "
         (
             "id,days,failed\na,50,1\na,150,1\na,800,0\nb,800,0\n",
             f'id = "id"\n{BY_DURATION}',
-            "name that column as `age`",
+            "but as `age`",
         ),
         (dated(("a", 0, 50, 1), ("a", 0, 150, 1), ("b", 0, 9, 0)), BY_DATES, "has its own `start`"),
         ("id,entry,days,failed\na,0,10,0\na,20,30,1\nb,0,5,0\n", BY_AGES, "leave `id` out"),

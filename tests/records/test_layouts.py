@@ -10,7 +10,7 @@ import pytest
 from tablets.pipeline.listener import Listener
 from tablets.survey.init import write_config
 from tests.records.studies import accept_guesses, drafted, lives_and_deaths, lives_of, ready_made, stop_of
-from tests.support import build, close, configure, public_file, stored
+from tests.support import DATA, build, close, configure, edit, public_file, stored
 
 # Failures at 120, 340 and 560, and survivors at 200, 700 and 900.
 SIX_LIVES = [(120, True), (200, False), (340, True), (560, True), (700, False), (900, False)]
@@ -348,3 +348,50 @@ def test_the_thesiss_own_layout_gives_both_lives_with_its_variables(tmp_path):
 def test_a_guess_that_is_accepted_runs(tmp_path):
     drafted(tmp_path, a=table("Hours,x", "120,1 200,0 340,1 560,1 700,0 900,0"))
     assert lives_of(accept_guesses(tmp_path), "duration", "event") == SIX_LIVES
+
+
+def test_times_between_failures_are_lives_in_their_order(tmp_path):
+    rows = "a,600,Running b,101,Failure b,500,Running c,112,Failure c,90,Failure c,40,Running d,5,Running e,9,Running"
+    drafted(tmp_path, a=table("Asset,Hours since last repair,Status", rows))
+    assert lives_of(tmp_path, "serial", "life", "duration")[:6] == [
+        ("a", 1, 600), ("b", 1, 101), ("b", 2, 500), ("c", 1, 112), ("c", 2, 90), ("c", 3, 40),
+    ]  # fmt: skip
+    edit(tmp_path / "data/raw/a.csv", "c,112,Failure", "c,112,Running")
+    assert "row 5: this time ends in no failure" in stop_of(tmp_path)
+
+
+def test_a_row_for_each_inspection_gives_the_interval_of_each_failure(tmp_path):
+    rows = [
+        {"Pieza": f"AL-{part}", "Horas a la inspección": 500 * turn, "Resultado": "Falla" if turn == part else "OK"}
+        for part in range(1, 8)
+        for turn in range(1, min(part, 5) + 1)
+    ]
+    drafted(tmp_path, a=rows)
+    failed = [(500 * turn, 500 * turn + 500) for turn in range(5)]
+    assert lives_of(tmp_path, "lower", "upper") == [*failed, (2500, inf), (2500, inf)]
+
+
+def test_a_kind_of_censoring_beside_a_flag_is_the_event_and_a_remark_of_one_stops_the_run(tmp_path):
+    rows = "400,1,Left,1 400,0,Right,39 1000,1,Left,4 1000,0,Right,46"
+    drafted(tmp_path, a=table("Hours,Failed,Censoring,Count", rows))
+    assert lives_of(tmp_path, "lower", "upper", "count") == INSPECTED
+    drafted(tmp_path, a=table("Hours,Failed,Note", "500,1,failed_before_first_check 700,1, 900,0,"))
+    assert '"Note" holds "failed before first check"' in stop_of(tmp_path)
+
+
+def test_a_return_for_another_reason_is_no_failure(tmp_path):
+    returns = table("Mes de venta,Mes de devolución,Motivo", "01/2023,02/2023,Falla 01/2023,03/2023,Arrepentimiento")
+    drafted(tmp_path, ventas=table("Mes de venta,Unidades vendidas", "ene-2023,100"), devoluciones=returns)
+    assert '"Motivo" looks like event' in stop_of(tmp_path)
+    edit(tmp_path / "config/study.toml", "\nfailed =", '\nevent = "Motivo"\nfailed =')
+    configure(tmp_path, 'censored = ["Arrepentimiento"]')
+    assert lives_and_deaths(tmp_path) == (100, 1)
+
+
+def test_an_r_file_whose_lives_are_lengths_of_time_is_drafted(tmp_path):
+    (tmp_path / "data/raw").mkdir(parents=True)
+    shutil.copy(DATA / "thesis_lives.RData", tmp_path / "data/raw")
+    write_config(tmp_path, Listener())
+    # In R: Duracion = (n * 7) %% 101 + 0.5 days, and 40 second lives.
+    lives = lives_of(tmp_path, "life", "serial", "duration")
+    assert (lives[0], lives[119], len(lives)) == ((1, "0001", 7.5), (1, "0120", 32.5), 160)

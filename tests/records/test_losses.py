@@ -127,7 +127,7 @@ def test_rows_outside_the_users_filter_are_no_loss(tmp_path):
 
 def test_a_repair_log_is_not_taken_for_a_table_of_counts(tmp_path):
     log = {"days": [50, 150, 800, 800], "failed": [1, 1, 0, 0], "count": [1, 1, 0, 0]}
-    with pytest.raises(UserError, match=r'(?s)column count: "0".*name that column as `age`'):
+    with pytest.raises(UserError, match=r'(?s)column count: "0".*but as `age`'):
         build(ready_made(tmp_path, log, BY_DURATION + 'count = "count"'), "episodes")
     log["count"] = [3, 0, 0, 7]
     assert lives_and_deaths(ready_made(tmp_path, log, BY_DURATION + 'count = "count"')) == (10, 3)

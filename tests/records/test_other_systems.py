@@ -222,3 +222,38 @@ def test_a_count_in_the_list_of_devices_is_not_passed_over(tmp_path):
     devices = pl.read_csv(DEVICES.encode()).with_columns(Quantity=pl.Series([30, 1, 25, 12, 1, 8]))
     drafted(tmp_path, inventory=devices, export=ORDERS["a status"])
     assert '"Quantity" looks like a number of devices' in stop_of(tmp_path)
+
+
+@pytest.mark.parametrize("heading", ["Cl.orden", "Status sistema"])
+def test_codes_of_a_kind_or_a_state_stop_the_run_until_those_of_repairs_are_named(tmp_path, heading):
+    rows = [f"{serial},{day},PM01" for serial, day in FAILURES] + ["SN-404,2022-07-01,PM02"]
+    drafted(tmp_path, inventory=DEVICES, ot="\n".join([f"Serie,Fecha,{heading}", *rows]))
+    assert f'Write where = {{ "{heading}" = ["PM01", "PM02"] }} in [tables.ot]' in stop_of(tmp_path)
+    edit(tmp_path / "config/study.toml", "[tables.ot]\n", f'[tables.ot]\nwhere = {{ "{heading}" = "PM01" }}\n')
+    assert failures(tmp_path) == FAILURES
+
+
+def test_a_theft_that_is_recorded_as_an_order_ends_the_holding(tmp_path):
+    rows = [f"{serial},{day},Reparación" for serial, day in FAILURES] + ["SN-404,2022-03-25,Denuncia de robo"]
+    drafted(tmp_path, inventory=DEVICES, ot="\n".join(["Serie,Fecha,Trámite", *rows]))
+    assert "List as `lost`" in stop_of(tmp_path)
+    configure(tmp_path, 'lost = ["Denuncia de robo"]')
+    assert failures(tmp_path) == FAILURES
+    assert ("SN-404", 10) in lives_of(tmp_path, "serial", "duration")
+
+
+def test_the_dates_beside_the_devices_that_left_are_when_they_did(tmp_path):
+    inventory = "Serie,Entregado el,Situación,Desde\nA1,2022-03-15,En uso,\nA2,2022-03-15,Hurtado,2022-03-25\n"
+    drafted(tmp_path, inventory=inventory, ot="Serie,FechaInicio\nA1,2022-04-14\n")
+    assert lives_of(tmp_path, "serial", "duration", "event") == [("A1", 30, True), ("A2", 10, False)]
+
+
+def test_terms_of_warranty_that_differ_by_device(tmp_path):
+    rows = sales_and_claims(recorded_after=1).with_columns(years=1 + pl.int_range(pl.len()) % 2)
+    claims = rows.filter(pl.col("life") <= 365 * pl.col("years")).select("Serial", "Claim Date").drop_nulls()
+    drafted(
+        tmp_path, sales=rows.select("Serial", "Sale Date", Plan=pl.format("{} yr standard", "years")), claims=claims
+    )
+    assert lives_and_deaths(tmp_path) == (600, claims.height)
+    lives = stored(tmp_path, "episodes/episodes").join(rows, left_on="serial", right_on="Serial")
+    assert lives.group_by("years").agg(pl.col("duration").max()).sort("years").rows() == [(1, 365.25), (2, 730.5)]

@@ -184,6 +184,8 @@ _FORMS: tuple[tuple[set[str], set[str]], ...] = (
     ({"start", "end", "event"}, {"cover_end"}),
     ({"lower", "upper"}, {"event", "entry"}),
     ({"age", "event"}, set()),
+    ({"between", "event"}, set()),
+    ({"inspected", "event"}, set()),
     ({"seen", "event"}, {"start"}),
     ({"seen", "event", "age"}, set()),
     ({"start", "shipped"}, set()),
@@ -207,6 +209,8 @@ class Lifetimes(SourceWithCovariates):
     lower: str | None = None
     upper: str | None = None
     age: str | None = None  # of the device, where each has several rows
+    between: str | None = None  # the time since its row before
+    inspected: str | None = None  # its age at an inspection
     seen: str | None = None  # the day of a snapshot
     shipped: str | None = None  # a count that includes those that failed later
     cover_end: str | None = None
@@ -225,12 +229,17 @@ class Lifetimes(SourceWithCovariates):
         return [*own, *(name for name in of_the_thesis if name in KNOWN_AT_END)]
 
     @property
+    def of_several_rows(self) -> str | None:
+        """The column of times, where a device has a row for each event."""
+        return self.age or self.between or self.inspected
+
+    @property
     def event_column(self) -> str | None:
         return self.event if isinstance(self.event, str) else None
 
     @property
     def form(self) -> Literal["duration", "dates", "intervals"]:
-        if self.duration or self.age:
+        if self.duration or self.of_several_rows:
             return "duration"
         if self.start or self.seen:
             return "dates"
@@ -269,8 +278,8 @@ class Lifetimes(SourceWithCovariates):
                     fault=fault,
                 )
             )
-        if (self.age or self.seen) and not self.id:
-            raise ValueError(_("`age` and `seen` follow each device over several rows. Name its column as `id`"))
+        if (self.of_several_rows or self.seen) and not self.id:
+            raise ValueError(_("this block follows each device over several rows. Name the device's column as `id`"))
         if (self.start or self.form == "dates") and self.unit not in DAYS_PER_UNIT:
             raise ValueError(
                 _(

@@ -17,9 +17,9 @@ def complete_deliveries(deliveries: Records, config: Config) -> list[Note]:
     notes = []
     if not deliveries.has("person"):
         deliveries.rows = deliveries.rows.with_columns(person=pl.lit(None, pl.String))
-    if not deliveries.has("status") and (config.values.written_off or config.values.lost):
+    if not deliveries.has("status") and config.values.written_off:
         raise _lacking(
-            deliveries, _('there is no column "Estado", but `written_off` and `lost` under [values] are values of it')
+            deliveries, _('there is no column "Estado", but `written_off` under [values] lists values of it')
         )
     if not deliveries.has("status_changed"):
         if not deliveries.has("status"):

@@ -8,6 +8,7 @@ from math import log
 import polars as pl
 
 from tablets.config.study import StudySettings
+from tablets.curate.devices import censor_holdings
 from tablets.curate.records import Records
 from tablets.errors import UserError
 from tablets.language import _, ngettext
@@ -164,11 +165,8 @@ def end_holdings_with_cover(deliveries: Records, orders: Records, end: date, stu
         spells, failures, study, orders.rows["file"].head(1).str.join().item(), has_cover=cover_end is not None
     )
     if notes:
-        is_cut = spells["origin"] < spells["until"]
-        statuses = pl.Enum(sorted({*deliveries.rows["status"].drop_nulls().unique(), "lost"}))
-        deliveries.rows = deliveries.rows.with_columns(
-            returned=pl.when(is_cut).then(pl.max_horizontal(spells["origin"], "delivered")).otherwise("returned"),
-            status=pl.when(is_cut).then(pl.lit("lost")).otherwise(pl.col("status").cast(pl.String)).cast(statuses),
+        censor_holdings(
+            deliveries, spells.select(pl.when(pl.col("origin") < pl.col("until")).then("origin")).to_series()
         )
         orders.set_aside(after_cover=pl.col("opened").dt.date() > origin_of_order.dt.date())
     deliveries.rows = deliveries.rows.drop("cover_end", "cover_length", strict=False)

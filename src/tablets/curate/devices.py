@@ -88,6 +88,16 @@ def _outlasted(rows: pl.DataFrame, end: datetime) -> pl.Series:
     return spread(contested, ranked.sort("place")["lost"])
 
 
+def censor_holdings(deliveries: Records, moments: pl.Series) -> None:
+    """End each holding without a failure at its moment, if it has one and was not returned before."""
+    is_cut = moments.is_not_null() & (moments < deliveries.rows["returned"]).fill_null(True)
+    statuses = pl.Enum(sorted({*deliveries.rows["status"].drop_nulls().unique(), "lost"}))
+    deliveries.rows = deliveries.rows.with_columns(
+        returned=pl.when(is_cut).then(pl.max_horizontal(moments, "delivered")).otherwise("returned"),
+        status=pl.when(is_cut).then(pl.lit("lost")).otherwise(pl.col("status").cast(pl.String)).cast(statuses),
+    )
+
+
 def number_orders(orders: Records, devices: pl.DataFrame) -> None:
     """`devices` pairs each serial with its number. Leaves the orders sorted by device and opening."""
     joined = orders.rows.lazy().join(devices.lazy(), on="serial", how="left", maintain_order="left")

@@ -16,7 +16,7 @@ from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.lost_lives import has_died, judge_lives, lacking_cells
 from tablets.curate.records import PLACE, Records
 from tablets.curate.repeated_ids import set_aside_what_cannot_be_joined
-from tablets.curate.snapshots import enter_at_the_event_before, reduce_snapshots
+from tablets.curate.several_rows import enter_at_the_event_before, number_in_turn, reduce_inspections, reduce_snapshots
 from tablets.curate.spellings import Recoder
 from tablets.curate.stand_ins import find_stand_ins
 from tablets.curate.strays import set_aside_early_starts
@@ -105,6 +105,10 @@ def _as_one_row_a_spell(lives: Records, config: Config) -> list[Note]:
     for number, block in enumerate(config.lifetimes, 1):
         if block.seen:
             notes += reduce_snapshots(lives, block, pl.col("block") == number)
+        elif block.between:
+            number_in_turn(lives, pl.col("block") == number)
+        elif block.inspected:
+            reduce_inspections(lives, pl.col("block") == number)
     if any(block.age and not block.seen for block in config.lifetimes):
         enter_at_the_event_before(lives, _is_of(config, lambda block: block.age and not block.seen))
     return notes

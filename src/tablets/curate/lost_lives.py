@@ -21,7 +21,7 @@ def lacking_cells(config: Config, stand_ins: list[str]) -> dict[str, pl.Expr]:
             faults.append(("no_count", block.count, pl.col("count").fill_null(0) <= 0))
         if block.shipped:
             faults.append(("no_count", block.shipped, pl.col("count").fill_null(-1) < 0))
-        if age := block.duration or block.age:
+        if age := block.duration or block.of_several_rows:
             faults.append(("no_time", age, pl.col("duration").is_null()))
         if block.seen:
             faults.append(("no_time", block.seen, pl.col("seen").is_null()))

@@ -1,11 +1,15 @@
-"""The lines of an order as help desks write them: with several devices in a cell, or cancelled in a later export."""
+"""The lines of an order as help desks write them: with several devices in a cell, cancelled, or telling of a theft."""
 
 import polars as pl
 
+from tablets.config import Config
+from tablets.curate.devices import censor_holdings
 from tablets.curate.records import Records
 from tablets.language import ngettext
 from tablets.pipeline.tables import Note
 from tablets.records.serial_lists import MORE_THAN_A_SERIAL, serials_within
+from tablets.records.vocabulary import LEAVING
+from tablets.spelling import word_key
 
 
 def leave_out_unselected(records: Records) -> None:
@@ -54,3 +58,24 @@ def one_device_a_row(orders: Records, deliveries: Records) -> list[Note]:
         found,
     )
     return [Note("devices_in_a_cell", message, {"n": found}, orders.table, "mended")]
+
+
+def end_holdings_by_orders(deliveries: Records, others: pl.DataFrame, config: Config) -> None:
+    """Censor a holding at an order whose type says that the device left service. `others` are no repairs."""
+    if others.is_empty():
+        return
+    leaving = config.values.meanings(LEAVING)
+    types = [text for text in others["type_written"].drop_nulls().unique() if word_key(text) in leaving]
+    exits = others.filter(pl.col("type_written").is_in(types)).select("device", left="opened").drop_nulls()
+    if exits.is_empty():
+        return
+    holdings = deliveries.rows.select("device", "delivered").sort("delivered")
+    first_exit = holdings.join_asof(
+        exits.sort("left"),
+        left_on="delivered",
+        right_on="left",
+        by="device",
+        strategy="forward",
+        check_sortedness=False,
+    )
+    censor_holdings(deliveries, first_exit.sort("device", "delivered")["left"])

@@ -64,7 +64,7 @@ def _word_both_readings(rows: pl.DataFrame, repairs: pl.DataFrame, others: pl.Da
     known = [spelling for spelling, _rows in count_spellings(repairs.filter(_IS_REPAIR)["type_written"])]
     return _(
         "Tipo is {types}; {place}.\n  Under [values], write {as_repairs} if they are repairs, or {as_others} if they "
-        "are not.",
+        "are not. List as `lost` a type which says that the device left service.",
         types=listed_spellings(counts, 10),
         place=first_place(rows),
         as_repairs=as_setting("repair", [*known, *types]),

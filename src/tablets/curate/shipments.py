@@ -75,8 +75,10 @@ def as_intervals_of_months(lives: Records, unit: str, end: date | None) -> list[
     lives.set_aside(after_end=month_of(pl.col("start")) > last_month, no_devices=pl.col("count") == 0)
     age = month_of(pl.col("failed")) - month_of(pl.col("start"))
     first_month = int(lives.rows.select((age == 0).any()).item())
-    has_failed = (month_of(pl.col("failed")) <= last_month).fill_null(False)
-    months = pl.when(has_failed).then(age).otherwise(last_month - month_of(pl.col("start"))) + first_month
+    came_back = (month_of(pl.col("failed")) <= last_month).fill_null(False)
+    # One that came back for another reason is censored in that month.
+    has_failed = came_back & pl.col("event").fill_null(True)
+    months = pl.when(came_back).then(age).otherwise(last_month - month_of(pl.col("start"))) + first_month
     in_units = DAYS_PER_UNIT["months"] / DAYS_PER_UNIT[unit]
     lives.rows = (
         lives.rows.with_columns(

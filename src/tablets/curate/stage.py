@@ -12,7 +12,7 @@ from tablets.curate.dates import note_swapped_dates, note_swapped_openings
 from tablets.curate.identifiers import check_twins, join_spellings
 from tablets.curate.joins import Link, check_join, find_misspelt
 from tablets.curate.lifetimes import curate_lifetimes
-from tablets.curate.order_lines import leave_out_unselected, one_device_a_row
+from tablets.curate.order_lines import end_holdings_by_orders, leave_out_unselected, one_device_a_row
 from tablets.curate.order_types import judge_types
 from tablets.curate.parts import class_parts, judge_parts, take_all_as_fatal
 from tablets.curate.records import Records
@@ -215,6 +215,7 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     notes += devices.judge_deliveries_in_two_files(deliveries, config.quality)
     notes += devices.judge_write_offs(deliveries, orders, config.quality)
     notes += coverage.notes
+    end_holdings_by_orders(deliveries, others, config)
     notes += end_holdings_with_cover(deliveries, orders, end, config.study)
     write_table(job.target, "deliveries", deliveries.rows)
     write_table(job.target, "orders", orders.rows.drop("type_written", strict=False))

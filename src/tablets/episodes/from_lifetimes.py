@@ -123,8 +123,9 @@ def _of_intervals(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _with_left_censoring(rows: pl.DataFrame) -> pl.DataFrame:
     """A device that was found failed at some age failed before it, so the lives are known only to intervals."""
+    last_working = pl.coalesce(pl.col("^last_working$"), "entry")
     return rows.with_columns(
-        lower=pl.when(pl.col("found_failed") & pl.col("event")).then("entry").otherwise("duration"),
+        lower=pl.when(pl.col("found_failed") & pl.col("event")).then(last_working).otherwise("duration"),
         upper=pl.when("event").then("duration").otherwise(float("inf")),
         duration=pl.lit(None, pl.Float64),
     )

@@ -9,7 +9,7 @@ from tablets.config import Config
 from tablets.config.inputs import Reading
 from tablets.config.study import EVENTS
 from tablets.ingest.dates import read_dates
-from tablets.ingest.lengths import read_lengths
+from tablets.ingest.lengths import A_TERM, read_lengths
 from tablets.ingest.limits import MAX_NUMBER, MAX_TIME
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Parsed
@@ -111,6 +111,12 @@ class CellReader:
         def read(cells: pl.Series) -> Parsed:
             return read_numbers(cells, self.reading.decimal, self._missing, self.sheet.separator)
 
+        if column.name == "cover_length":  # whose cell may be the name of a plan
+            raw = (
+                raw.to_frame()
+                .select(pl.coalesce(pl.first().cast(pl.String).str.extract(A_TERM), pl.first()))
+                .to_series()
+            )
         numbers = read(raw)
         if column.kind not in ("time", "bound") or not numbers.unreadable:
             return numbers
@@ -146,3 +152,9 @@ def as_text(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_float():
         return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     return cells.cast(pl.String)
+
+
+def commonest(cells: pl.Series) -> dict[str, int]:
+    """Count the rows of each of a column's 300 commonest values, which tell what it is."""
+    counts = as_text(cells).drop_nulls().alias("text").value_counts()
+    return {text[:200]: rows for text, rows in counts.top_k(300, by=["count", "text"]).sort("text").rows()}

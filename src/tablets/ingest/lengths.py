@@ -9,7 +9,10 @@ from tablets.records.headings import UNIT_OF_WORD
 from tablets.spelling import plain_words
 from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY
 
-OPEN_END = r"^\s*(?:>=?|≥)|[+*]\s*$"  # the life was longer
+A_TERM = r"(?i)(\d+\s*(?:years?|yrs?|años?|months?|meses|mes))\b"
+OPEN_END = (
+    r"^\s*(?:>=?|≥)|(?:[+*]|\((?i:sigue|still running|running|en uso|cens\w*|susp\w*|c|s)\))\s*$"  # the life was longer
+)
 FOUND_FAILED = r"^\s*(?:<=?|≤)"  # it was shorter
 _PIECE = r"([0-9](?:[0-9.,' ]*[0-9])?)\s*(\p{L}*)"
 _BETWEEN_PIECES = r"^(?:[\s,.]|y|and)*$"

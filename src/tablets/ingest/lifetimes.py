@@ -18,12 +18,13 @@ from tablets.readings import ValueReading
 from tablets.records.event_codes import is_left_censored, question_about
 
 _KINDS: dict[str, Kind] = {
-    "id": "key", "duration": "time", "age": "time", "start": "date", "end": "date", "failed": "date", "seen": "date",
+    "id": "key", "duration": "time", "age": "time", "between": "time", "inspected": "time",
+    "start": "date", "end": "date", "failed": "date", "seen": "date",
     "cover_end": "date", "lower": "time", "upper": "bound", "entry": "time", "cause": "text", "count": "whole",
     "shipped": "whole", "unit_column": "text",
 }  # fmt: skip
-_STORED_AS = {"age": "duration", "shipped": "count"}
-_ESSENTIAL = ("id", "duration", "age", "start", "seen")
+_STORED_AS = {"age": "duration", "between": "duration", "inspected": "duration", "shipped": "count"}
+_ESSENTIAL = ("id", "duration", "age", "between", "inspected", "start", "seen")
 
 
 def read_block(reader: TableReader, number: int, files: list[str]) -> Typed:
@@ -92,9 +93,12 @@ def _unnamed(block: Lifetimes) -> dict[str, str]:
     """Return the keys that the block could have too, and that would change its lives."""
     of_its_form = {"dates": ["end", "cover_end"], "duration": ["entry", "unit_column"], "intervals": ["entry"]}
     keys = ["count", "event", *of_its_form[block.form], "cause", "id"]
-    if block.shipped or block.seen or block.age:
+    if block.shipped or block.seen or block.of_several_rows:
         keys = ["cause"]
-    return {key: key for key in keys if getattr(block, key) is None}
+    takes_failures_as_exact = block.duration and block.event_column
+    return {key: key for key in keys if getattr(block, key) is None} | (
+        {"found_failed": ""} if takes_failures_as_exact else {}
+    )
 
 
 def _summed(table: Typed) -> list[tuple[str, ValueReading]]:

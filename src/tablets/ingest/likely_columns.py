@@ -8,7 +8,7 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.errors import UserError
-from tablets.ingest.cells import as_text
+from tablets.ingest.cells import as_text, commonest
 from tablets.ingest.dates import read_dates
 from tablets.ingest.selection import FILTER
 from tablets.ingest.sheet import Sheet
@@ -16,6 +16,7 @@ from tablets.language import _, ngettext
 from tablets.layout import COVARIATE, Column
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
+from tablets.records.event_codes import says_found_failed
 from tablets.records.headings import UNIT_OF_WORD, heading_key, is_headed, mentions
 from tablets.records.part_lists import PartLists
 from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
@@ -47,7 +48,9 @@ def note_likely_columns(
         if index in places.values() or not _has_data(cells):
             continue
         names = [
-            name for name, key in absent.items() if _looks_like(heading, cells, name, (key, *synonyms.get(name, ())))
+            name
+            for name, key in absent.items()
+            if key and _looks_like(heading, cells, name, (key, *synonyms.get(name, ())))
         ]
         twin = used.get(re.sub(r"[2-9]$", "", heading_key(heading))) if heading[-1:].isdigit() else None
         further_failures = 0 if parts is None else _further_fatal_parts(cells, parts, config)
@@ -60,6 +63,14 @@ def note_likely_columns(
             matters = parts is not None and twin == sheet.headings[int(parts.name)]
         elif setting == "[tables.ventas.columns]" and counts_devices(heading, as_text(cells), surely=True):
             finding = _('"{heading}" looks like a number of devices, but each row counts as one.', heading=heading)
+            matters = True
+        elif "found_failed" in absent and (earlier := [text for text in commonest(cells) if says_found_failed(text)]):
+            finding = _(
+                '"{heading}" holds "{text}". If such a device failed at some earlier time, write left-censored as its '
+                "event.",
+                heading=heading,
+                text=earlier[0],
+            )
             matters = True
         elif names:
             told = {"heading": heading, "key": absent[names[0]], "setting": setting}
@@ -121,6 +132,8 @@ def _looks_like(heading: str, cells: pl.Series, name: str, headings: Sequence[st
     is_of_a_warranty &= not mentions(heading, HINTS["a start"])
     if not (is_headed(heading, headings) or mentions(heading, headings) or is_of_a_warranty):
         return False
+    if name in ("type", "status") and len(_some(cells)) == 1 and not is_headed(heading, headings):
+        return False
     if name in ("type", "order"):  # and not the kind of device, or a number that is only called like an order's
         return is_headed(heading, headings) or not (name == "order" or mentions(heading, HINTS["a device"]))
     if name == "cover_length":
@@ -166,7 +179,6 @@ def _further_fatal_parts(cells: pl.Series, parts: pl.Series, config: Config) -> 
     if cells.dtype != pl.String:
         return 0
     lists = PartLists(config)
-    counts = cells.drop_nulls().alias("text").value_counts().sort("count", "text", descending=True)
-    fatal = [text for text in counts["text"].head(_MOST_VALUES_EXAMINED) if lists.is_fatal(text[:200])]
+    fatal = [text for text in commonest(cells) if lists.is_fatal(text)]
     beside = as_text(parts).filter(cells.is_in(fatal)).fill_null("").alias("text").value_counts()
     return sum(rows for text, rows in beside.rows() if not lists.is_fatal(text))

@@ -12,7 +12,8 @@ from tablets.layout import Column
 from tablets.spelling import plain_words
 
 _RETURNS = "returns:"
-_AN_AGE = re.compile(r"(?:month|mes|m|mis|period|periodo)? ?(\d{1,3})(?: mis| months?| mes| meses)?")
+_WORDS = r"cum\w*|acum\w*|returns|claims|devoluciones|month|mes|m|mis|period|periodo"
+_AN_AGE = re.compile(rf"(?:(?:{_WORDS}) ?)*(\d{{1,3}})(?: mis| months?| mes| meses)?")
 
 
 def columns_of_returns(headings: Sequence[str]) -> list[Column]:

@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.config import Config
 from tablets.config.inputs import SourceWithCovariates
-from tablets.ingest.cells import as_text
+from tablets.ingest.cells import as_text, commonest
 from tablets.ingest.selection import FILTER, meets
 from tablets.ingest.sheet import Sheet
 from tablets.language import _
@@ -14,7 +14,7 @@ from tablets.layout import COVARIATE, Column
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
 from tablets.readings import as_inline_table, listed_spellings
-from tablets.records.order_states import MOST_STATES, states_in_doubt
+from tablets.records.order_states import states_in_doubt
 from tablets.spelling import plain_words
 
 
@@ -36,14 +36,14 @@ def note_orders_that_are_no_repair(
         elif column.name.startswith(FILTER):
             counts &= ~meets(cells, source.leave_out.get(column.heading, []), config)
             counts &= meets(cells, source.where[column.heading], config) if column.heading in source.where else True
+    tell_failures = any(column.name in ("type", "part") for column in places)
     notes = []
     for index in others:
         heading = sheet.headings[index]
-        rows_of = dict(as_text(sheet.column(index)).filter(counts).drop_nulls().value_counts().rows())
-        if len(rows_of) > MOST_STATES or heading in source.where:
-            continue
-        surely, perhaps = states_in_doubt(heading, [text for text in rows_of if text != heading], config)
-        if values := sorted(surely or perhaps):
+        rows_of = commonest(sheet.column(index).filter(counts))
+        rows_of.pop(heading, None)  # of a repeated header
+        surely, perhaps = states_in_doubt(heading, list(rows_of), config, tell_failures=tell_failures)
+        if heading not in source.where and (values := sorted(surely or perhaps)):
             leave_out = source.leave_out | {heading: [*source.leave_out.get(heading, []), *values]}
             message = _(
                 '{label}: some orders may be no repair:\n  "{heading}" holds {values}, and those orders count as '
@@ -53,6 +53,15 @@ def note_orders_that_are_no_repair(
                 values=listed_spellings((value, rows_of[value]) for value in values),
                 setting=as_inline_table("leave_out", leave_out),
             )
+            if len(perhaps) == len(rows_of):
+                message = _(
+                    '{label}: some orders may be no repair:\n  "{heading}" holds {values}. Write {setting} in '
+                    "[tables.ot], with only the values that mean a repair.",
+                    label=sheet.label,
+                    heading=heading,
+                    values=listed_spellings(rows_of.items()),
+                    setting=as_inline_table("where", source.where | {heading: values}),
+                )
             # The words are those of these values, so that a new one in a later export is asked about too.
             words = f"repairs in {heading}: {plain_words(' '.join(values))}"
             note = Note("likely_columns", message, {"n": 1}, sheet.label, "stop", confirmation=words)

@@ -39,7 +39,7 @@ _REMEDIES = {
     "unreadable_date": _("Add a word for no date to `missing` under [values], and check any date_order."),
     "unreadable_event": _(
         "List the codes as `death` and `censored` under [values]. If they are numbers of devices, name the column as "
-        "`count`, with event = true for failures."
+        "`count`, with event = true, and give the survivors a block with event = false."
     ),
     "mangled_identifier": _("Export that column as text."),
     "wrong_field_count": _("Put quotes around a field that holds the separator."),

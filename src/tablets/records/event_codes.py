@@ -11,7 +11,7 @@ from tablets.language import _
 from tablets.readings import ValueReading, listed_spellings
 from tablets.records.headings import heading_words
 from tablets.records.vocabulary import MISSING
-from tablets.spelling import is_error_value, word_key
+from tablets.spelling import is_error_value, plain_words, word_key
 
 # The kinds of censoring, as `word_key` gives them: "Left", "left-censored", "censura por izquierda".
 _LEFT, _RIGHT, _INTERVAL, _EXACT = (
@@ -29,6 +29,9 @@ _OF_SURVIVAL = re.compile(
     r"healthy|san[oa]|intact[oa]?|sigue|still|(in|en) (servic\w+|us[eo]|funcionamiento))\b"
 )
 _FAILURE = r"(fail\w*|fall\w+|dead|death|event\w*|muert\w+|defuncion|rot[oa]|rotura|broken|averia\w*)"
+_FOUND_FAILED = re.compile(
+    rf"\b(left cens\w*|por izquierda|{_FAILURE} (before|antes|prior)|(found|already|ya estaba|se encontro) {_FAILURE})"
+)
 _MOST_CODES = 6
 _OF_FAILURE = re.compile(rf"\b{_FAILURE}\b|\b(no|not|non|sin|fuera de|out of) \w")
 _OF_NO_FAILURE = re.compile(rf"\b(no|not|non|never|without|sin|nunca|libre de) {_FAILURE}\b|\b{_FAILURE} free\b")
@@ -57,6 +60,11 @@ def _left_censored(codes: Collection[str]) -> set[str]:
 def _are_initials(codes: set[str]) -> bool:
     """F beside S, C or E is a failure, beside a suspension, a censoring or an end."""
     return "f" in codes and not codes.isdisjoint({"s", "c", "e"}) and codes.isdisjoint({"t", "n", "no"})
+
+
+def says_found_failed(text: str) -> bool:
+    """Say whether a remark tells of a failure that came before the time beside it."""
+    return bool(_FOUND_FAILED.search(plain_words(text)))
 
 
 def is_left_censored(cells: pl.Series) -> pl.Series:

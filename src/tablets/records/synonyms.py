@@ -58,7 +58,7 @@ _OF_TABLES = {
     "garantia meses, anos garantia, garantia anos, dias garantia, garantia dias, plazo garantia",
     "order": "orden, orden trabajo, order, ticket, work order, repair reference, reference, referencia, claim, id",
     "type": "tipo ot, tipo orden, tipo trabajo, type, tipo servicio, clase servicio, order type, work type, "
-    "ticket type, issue type, maintenance type, asset maintenance type, tipo mantenimiento",
+    "ticket type, issue type, maintenance type, asset maintenance type, tipo mantenimiento, tramite",
     "opened": "inicio, fecha apertura, apertura, fecha ingreso, ingreso, fecha falla, fecha averia, fecha rotura, "
     "failure date, date of failure, fecha solicitud, fecha reclamo, fecha reporte, opened, date opened, opening date, "
     "open date, request date, claim date, date reported, reported, start date, fecha creacion, creado, created, "
@@ -106,14 +106,14 @@ _HINTS = {
     "ultima revision, sin falla",
     "first failed": "first failed, first failure, first broken, found failed, found broken, con falla, falla detectada",
     "a plan": "design, diseno, expected, esperada, estimated, estimada, rated, nominal, util, useful, planned, target, "
-    "limit, limite, warranty, garantia, spec, mtbf, downtime, repair, reparacion, between, entre, tbf",
+    "limit, limite, warranty, garantia, spec, mtbf, downtime, repair, reparacion",
     "observed": "run, ran, running, service, servicio, use, used, uso, observed, observado, operating, operacion, "
     "funcionamiento, elapsed, actual, failure, falla",
     "failures": "failure, failures, failed, fails, falla, fallas, fallo, fallos, falladas, fallados, rotos, roturas, "
     "deaths, repair, reparacion",
     "survivors": "suspension, suspensions, suspensiones, suspended, suspendidos, suspendidas, censored, censurados, "
-    "censuradas, censuras, survivors, survived, surviving, sobrevivientes, withdrawn, unfailed, current age, "
-    "edad actual, end of observation, fin observacion",
+    "censuradas, censuras, survivors, survived, surviving, sobrevivientes, withdrawn, unfailed, pulled, working, "
+    "funcionando, current, actual, end of observation, fin observacion",
     "shipped": "shipped, shipments, shipment, sold, sales, in service, delivered, installed, vendidos, vendidas, "
     "ventas, enviados, enviadas, entregados, entregadas, instalados",
     "returned": "return, returns, returned, claim, claims, devolucion, devoluciones, devueltos, devueltas, reclamo, "
@@ -121,7 +121,12 @@ _HINTS = {
     "how many": "count, cantidad, quantity, qty, freq, frequency, frecuencia",
     "a number": "number, numero, n, no, nro, num, total",
     "devices": "units, unidades, devices, equipos, dispositivos, items, cases, casos, obs, observations, specimens",
-    "a state": "estado, status, state, stage, etapa, situacion, resolution, resolucion",
+    "a state": "estado, status, state, stage, etapa, situacion, resolution, resolucion, outcome, resultado",
+    "a kind": "class, clase, cl, category, categoria, kind",
+    "another's state": "pago, payment, factura, invoice, warranty, garantia, sla, kanban, equipo, device, asset, "
+    "equipment, parts, piezas, us, province, fecha, date",
+    "between": "between, entre, tbf, since last, since previous, desde ultima, desde anterior",
+    "a plan of cover": "warranty, garantia, plan, cover, coverage, cobertura, contract, contrato",
     "a device": "equipo, dispositivo, device, equipment, product, producto, elemento, item, usuario, user",
     "a model": "modelo, model, make, marca, type, tipo, batch, version, generation",
     "free text": "title, titulo, subject, subjects, asunto, name, nombre, summary, resumen, notes, notas, comments",

@@ -17,6 +17,8 @@ DECISIVE_COLUMNS = ("status", "substitution", "type", "role", "cycle")
 # In these columns any further spelling is simply another thing; in the rest it was not understood.
 _OPEN_ENDED = {"type", "role", "cycle"}
 
+LEAVING = ("returned", "lost")
+
 DEPARTMENTS = (
     "Artigas", "Canelones", "Cerro Largo", "Colonia", "Durazno", "Flores", "Florida", "Lavalleja", "Maldonado",
     "Montevideo", "Paysandú", "Río Negro", "Rivera", "Rocha", "Salto", "San José", "Soriano", "Tacuarembó",
@@ -37,6 +39,8 @@ def level_reader(column: str, config: Config, rows_of: Mapping[str, int] | None 
     `rows_of` counts the column's spellings, since what one means may depend on the others.
     """
     known = config.values.meanings((MISSING, *(LEVELS | LEVELS_OF_THE_THESIS).get(column, ())))
+    if column == "type":  # an order may record that its device was stolen or handed back
+        known = dict.fromkeys(config.values.meanings(LEAVING), "not_repair") | known
     if column == "department":
         listed = config.values.meanings((MISSING, "montevideo"))
         known = {word_key(name): name for name in DEPARTMENTS}

@@ -15,6 +15,7 @@ from tablets.survey.lives import Lives
 
 # A table of counts is short, and has no two rows with the same times and outcome.
 _MOST_ROWS_OF_A_TALLY = 200
+_MOST_LOTS = 30
 
 
 def draft_lives(draft: Draft, blocks: list[Lives]) -> None:
@@ -63,7 +64,7 @@ def _block(draft: Draft, lives: Lives, unused: list[Column], unit: str | None) -
 
     if unit:
         draft.lines.append(f"unit = {quoted(unit)}")
-    elif {"duration", "age", "lower"} & set(found):
+    elif {"duration", "age", "between", "inspected", "lower"} & set(found):
         draft.ask(
             _(
                 "{label}: nothing says what its times are in, so they are given in the file's own units. Set `unit`, "
@@ -121,6 +122,15 @@ def _may_be(column: Column, lives: Lives) -> str | None:
     has_a_headed_event = "event" in lives.settings or ("event" in found and "event" not in lives.by_values)
     if len(column.codes) > 1 and names_an_outcome(column.heading) and not has_a_headed_event:
         return "event"
+    names_many = len(column.distinct) >= max(_MOST_LOTS, len(column.values) / 8)
+    if (
+        "id" not in found
+        and column.could_name_devices
+        and not column.holds_numbers
+        and names_many
+        and not column.is_unique
+    ):
+        return "id"
     if not column.holds_lengths or column.holds_outcomes or column.mentions(HINTS["a plan"]):
         return None
     if "duration" in found and "entry" not in found and not column.is_like(found["duration"]):

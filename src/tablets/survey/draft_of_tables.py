@@ -2,11 +2,12 @@
 
 from tablets.config import Config
 from tablets.config.inputs import RESERVED_IN_THE_TABLES
+from tablets.ingest.cells import commonest
 from tablets.language import _
 from tablets.layout import DELIVERIES, ORDERS, RAW_TABLES, RawTable
 from tablets.readings import as_inline_table
 from tablets.records.event_codes import names_an_outcome
-from tablets.records.order_states import MOST_STATES, states_in_doubt
+from tablets.records.order_states import states_in_doubt
 from tablets.records.synonyms import HINTS, SYNONYMS
 from tablets.records.vocabulary import level_reader
 from tablets.survey.draft import MOST_VALUES_LISTED, Draft, quoted
@@ -73,8 +74,8 @@ def _rows_to_leave_out(draft: Draft, match: Match) -> None:
     """These are the orders that were cancelled, and the devices whose status is of those never delivered."""
     leave_out = {}
     for column in match.unused if match.table is ORDERS else []:
-        if len(column.distinct) <= MOST_STATES:
-            leave_out[column.heading] = states_in_doubt(column.heading, list(column.distinct), Config())[0]
+        values = list(commonest(column.cells))
+        leave_out[column.heading] = states_in_doubt(column.heading, values, Config(), tell_failures=True)[0]
     if {"status", "delivered"} <= set(match.found):
         status = match.found["status"]
         with_a_date = set(status.cells.filter(match.found["delivered"].cells.is_not_null()))

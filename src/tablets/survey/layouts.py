@@ -34,7 +34,7 @@ def _one_block(source: Surveyed) -> Lives | None:
         return lives
     if not find_times(lives, named):
         return None
-    _find_repeated_ages(lives)
+    _find_several_rows(lives)
     return lives
 
 
@@ -85,18 +85,28 @@ def _grows(age: Column, device: Column, day: Column) -> bool:
     return (rows.select((pl.col("age").diff().over("device") > 0).mean()).item() or 0) > 1 / 2
 
 
-def _find_repeated_ages(lives: Lives) -> None:
-    """The times are ages, and not the times between failures, if one code ends each device's rows at its greatest."""
+def _find_several_rows(lives: Lives) -> None:
+    """Tell what the times are where a device has several rows, from how its failures stand among them."""
     found = lives.found
     for device in _devices(lives) if "duration" in found and not {"entry", "start"} & set(found) else []:
         rows = pl.DataFrame({"device": device.cells, "age": found["duration"].numbers, "code": found["event"].cells})
         rows = rows.with_columns(is_last=pl.col("age") == pl.col("age").max().over("device"))
-        for closing in rows.partition_by("code"):
-            ends_most = closing.height == closing["device"].n_unique() > len(device.distinct) / 2
-            if ends_most and closing["is_last"].all() and closing["code"][0] not in found["event"].deaths:
-                lives.take("id", device)
-                found["age"] = found.pop("duration")
-                return
+        failures = rows.filter(pl.col("code").is_in(found["event"].deaths))
+        # Ages: one code, which is no failure, ends most devices' rows at their greatest.
+        closings = [own for own in rows.partition_by("code") if own["code"][0] not in failures["code"]]
+        closings = [own for own in closings if own.height == own["device"].n_unique() > len(device.distinct) / 2]
+        is_inspected = rows.n_unique(["device", "age"]) == rows.height >= 2 * len(device.distinct)
+        if found["duration"].mentions(HINTS["between"]):
+            key = "between"
+        elif any(own["is_last"].all() for own in closings):
+            key = "age"
+        elif is_inspected and failures.height >= LEAST_DEVICES and failures["is_last"].all():
+            key = "inspected"
+        else:
+            continue
+        lives.take("id", device)
+        found[key] = found.pop("duration")
+        return
 
 
 def _failures_or_survivors(source: Surveyed) -> list[Lives]:
@@ -117,6 +127,9 @@ def _failures_or_survivors(source: Surveyed) -> list[Lives]:
     are_flags = [column.holds_yes_or_no for column in kinds]
     if (all(are_flags) and "id" in lives.found) or (any(are_flags) and not are_counts):
         return []
+    greatest = [column.numbers.top_k(1).sum() for column in kinds]
+    if not are_counts and 20 * min(greatest) < max(greatest) and not any(c.cells.has_nulls() for c in kinds):
+        return []  # the small one counts each device's failures
     blocks = []
     for column, has_failed in kinds.items():
         if are_counts and starts and ends:  # the survivors leave at the inspection that ends the interval

@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.ingest.likely_columns import counts_devices
 from tablets.language import _
-from tablets.records.event_codes import names_an_outcome, names_survival
+from tablets.records.event_codes import is_left_censored, names_an_outcome, names_survival
 from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, UNITS
 from tablets.survey.columns import Column, Surveyed, is_mostly, with_earliest_dates
 from tablets.survey.matching import Recognised, match_headings
@@ -25,7 +25,7 @@ class Lives(Recognised):
     @property
     def unit(self) -> str | None:
         """The one that its times name, in their cells or their heading."""
-        keys = ("unit_column", "duration", "age", "upper", "lower")
+        keys = ("unit_column", "duration", "age", "between", "inspected", "upper", "lower")
         return next((unit for key in keys if key in self.found and (unit := self.found[key].unit)), None)
 
     @property
@@ -37,7 +37,8 @@ class Lives(Recognised):
 
     def lengths(self, words: tuple[str, ...]) -> list[Column]:
         """List the unused lengths under such a heading, but for planned ones such as a design life."""
-        observed = [column for column in self.unused if column.holds_lengths and not column.mentions(HINTS["a plan"])]
+        observed = [column for column in self.unused if column.holds_lengths]
+        observed = [c for c in observed if c.mentions(HINTS["between"]) or not c.mentions(HINTS["a plan"])]
         return [column for column in observed if column.mentions(words) or (words is OF_A_LENGTH and column.is_worded)]
 
 
@@ -89,9 +90,14 @@ def find_event(lives: Lives, named: dict[str, Column]) -> None:
         lives.take("event", marked[0])
         lives.take("duration", marked[0])
     elif candidates or len(worded) == 1:
-        lives.take("event", max([*candidates, *worded], key=lambda column: column.holds_outcomes))
+        lives.take("event", max([*candidates, *worded], key=_says_of_outcomes))
     elif len(flags := [column for column in coded if len(column.codes) > 1]) == 1:
         lives.take("event", flags[0], by_values=True)
+
+
+def _says_of_outcomes(column: Column) -> tuple[bool, bool]:
+    """A column of the kinds of censoring says all that one of 1 and 0 does, and more."""
+    return column.holds_outcomes, bool(is_left_censored(column.distinct).any())
 
 
 def _find_bounds(lives: Lives, named: dict[str, Column]) -> bool:

@@ -11,6 +11,7 @@ from itertools import permutations
 
 from tablets.config import Config
 from tablets.config.study import LEVELS
+from tablets.ingest.lengths import A_TERM
 from tablets.layout import DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, RawTable
 from tablets.records.part_lists import PartLists
 from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
@@ -186,9 +187,16 @@ def _guess_the_rest(match: Match, matches: list[Match]) -> None:
     if match.table is DELIVERIES:
         _guess_dates(match, "delivered", None)
         for column in match.unused:
-            if column.mentions(("warranty", "garantia")) and not column.mentions(HINTS["a start"]):
-                match.guess("cover_end", column if column.holds_dates else None)
-                match.guess("cover_length", column if column.holds_lengths and not column.holds_yes_or_no else None)
+            is_of_cover = column.mentions(HINTS["a plan of cover"]) and not column.mentions(HINTS["a start"])
+            is_a_term = (
+                column.mentions(("warranty", "garantia")) and column.holds_lengths and not column.holds_yes_or_no
+            )
+            if is_of_cover and column.holds_dates:
+                match.guess("cover_end", column)
+            elif is_of_cover and (is_a_term or column.distinct.str.contains(A_TERM).all()):
+                match.guess("cover_length", column)
+            elif "status" in match.found and column.holds_dates and _dates_the_leavers(column, match.found["status"]):
+                match.guess("status_changed", column)
         for people in (other.found.get("person") for other in matches if other.table in (PEOPLE, RELATIONS)):
             if people and "person" not in match.found:
                 holders = (column for column in match.unused if column.share_within(people) >= NEARLY_ALL)
@@ -201,6 +209,13 @@ def _guess_the_rest(match: Match, matches: list[Match]) -> None:
         _guess_dates(match, "opened", "closed")
         if "part" not in match.found:
             match.guess("part", next(filter(_names_fatal_parts, match.unused), None))
+
+
+def _dates_the_leavers(dates: Column, status: Column) -> bool:
+    """Say whether the dates stand beside the statuses of devices that are not in use, and no others."""
+    read = level_reader("status", Config())
+    in_use = status.cells.is_in([value for value in status.distinct if read(value) == "delivered"])
+    return (dates.cells.is_null() == in_use).all()
 
 
 def _has_the_words_of(name: str, column: Column) -> bool:

@@ -109,7 +109,7 @@ def more_deliveries(report: Report) -> list[str]:
 def _what_it_counts(report: Report, covered: dict[str, float]) -> list[str]:
     sentences = []
     has_own_causes = "warranty_causes" in (report.fitted.settings("fit").get("spare_parts") or {})
-    if has_own_causes or report.fitted.has_two_populations:
+    if has_own_causes or (report.fitted.has_two_populations and report.fleet.own_causes != []):
         sentences.append(report.say("summary.own_causes_covered" if has_own_causes else "summary.usual_causes_covered"))
     if "cost" in covered and report.model and len(report.groups.levels(report.model)) > 1:
         sentences.append(report.say("summary.one_price"))

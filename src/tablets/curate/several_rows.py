@@ -78,3 +78,36 @@ def enter_at_the_event_before(lives: Records, is_by_age: pl.Expr) -> None:
     in_order = lives.rows.sort("id", "life", "duration", ~pl.col("event"), maintain_order=True)
     age_before = pl.col("duration").shift(fill_value=0.0).over(*_LIFE, is_by_age)
     lives.rows = in_order.with_columns(entry=pl.when(is_by_age).then(age_before).otherwise(lives.first_of("entry")))
+
+
+def number_in_turn(lives: Records, is_of_block: pl.Expr) -> None:
+    """Take a device's rows, in the order of the file, as its lives. Only the last can be without a failure."""
+    is_followed = ~pl.struct("id", "block").is_last_distinct()
+    out_of_turn = lives.rows.filter(is_of_block, is_followed, ~pl.col("event"))
+    if out_of_turn.height:
+        raise UserError(
+            _(
+                "{file}, row {row:d}: this time ends in no failure, but the device has a later row. Put each device's "
+                "times in their order.",
+                file=out_of_turn["file"][0],
+                row=out_of_turn["row"][0],
+            )
+        )
+    lives_before = pl.int_range(pl.len(), dtype=pl.Int32).over("id", "block")
+    lives.rows = lives.rows.with_columns(life=pl.col("life") + is_of_block * lives_before)
+
+
+def reduce_inspections(lives: Records, is_of_block: pl.Expr) -> None:
+    """Keep the first inspection that finds a device failed, with its age at the one before; or else its last."""
+    device = ("id", "block")
+    rows = lives.rows.sort(*device, "duration", "event")
+    failures_so_far = pl.col("event").cum_sum().over(device)
+    is_first_failed = pl.col("event") & (failures_so_far == 1)
+    is_last_working = (failures_so_far == 0) & pl.struct(device).is_last_distinct()
+    lives.rows = rows.with_columns(
+        found_failed=pl.when(is_of_block).then("event").otherwise(lives.first_of("found_failed")),
+        last_working=pl.when(is_of_block)
+        .then(pl.col("duration").shift().over(device))
+        .otherwise(lives.first_of("last_working")),
+    )
+    lives.set_aside(earlier_snapshot=is_of_block & ~is_first_failed & ~is_last_working)
