@@ -94,7 +94,7 @@ def _block(draft: Draft, lives: Lives, unused: list[Column], unit: str | None) -
             draft.insist(_('"{heading}" is not used, and may be the `{key}`.', heading=column.heading, key=role))
 
     usable = [column for column in unused if column.heading not in RESERVED]
-    models = [column for column in usable if column.is_headed(HINTS["a model"]) and column.is_a_factor][:1]
+    models = [column for column in usable if column.is_headed(HINTS["a model"]) and len(column.distinct) > 1][:1]
     for model in models:
         draft.ask_about_models(model.values.alias("model").value_counts().rows(), _("To study only some, set `where`."))
         draft.lines.append(f"# {as_inline_table('where', {model.heading: [model.values.mode().sort()[0]]})}")

@@ -137,6 +137,8 @@ def _find_ages(lives: Lives, named: dict[str, Column]) -> bool:
         return False
     duration = likeliest[0]
     rivals = [column for column in likeliest if not column.is_headed(("age", "edad")) and not column.is_like(duration)]
+    if duration.unit:  # then a heading that only has the word "time" in it is no rival
+        rivals = [column for column in rivals if column.unit or column.is_headed(LIFE_SYNONYMS["duration"])]
     if len(duration.distinct) < min(LEAST_DEVICES, len(duration.values) / 5):
         rivals += [column for column in lives.unused if column.holds_lengths and not column.codes]
     start = named.get("start")
