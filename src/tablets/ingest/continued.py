@@ -22,20 +22,20 @@ def with_continued_orders(cells: pl.DataFrame, at: dict[str, str], label: str) -
     continues = ~is_dated & is_same_order & (cell("serial").is_null() | (number_above != ""))
     line = pl.coalesce(cell("part"), cell("serial"))
     continues = (continues & ~line.str.contains(TOTALS) & ~line.str.contains(": ")).fill_null(False)
-    cells = cells.with_columns(continues=continues)
     # An empty row, or any other that is no part of it, ends the order.
-    first = pl.when(~pl.col("continues")).then(pl.int_range(pl.len())).forward_fill()
-    cells = cells.with_columns(continues=pl.col("continues") & is_dated.gather(first), first=first)
-    count = int(cells["continues"].sum())
+    first = pl.when(~continues).then(pl.int_range(pl.len(), dtype=pl.UInt32)).forward_fill()
+    first_line = cells.lazy().select(pl.when(continues, is_dated.gather(first)).then(first)).collect().to_series()
+    count = first_line.count()
+    if not count:
+        return cells, []
     filled = {}
     for name, place in at.items():
-        lacks_it = cell("part" if name == "quantity" else name).is_null()
-        filled[place] = pl.when("continues", lacks_it).then(pl.col(place).gather(pl.col("first"))).otherwise(place)
-    cells = cells.with_columns(**filled).drop("continues", "first")
+        lacks_it = cell("part" if name == "quantity" else name).is_null() & first_line.is_not_null()
+        filled[place] = pl.when(lacks_it).then(pl.col(place).gather(first_line)).otherwise(place)
     message = ngettext(
         "{label}: {n} line has no date, and continues the order above it.",
         "{label}: {n} lines have no date, and continue the orders above them.",
         count,
         label=label,
     )
-    return cells, [Note("continued_orders", message, {"n": count}, label, "mended")] if count else []
+    return cells.with_columns(**filled), [Note("continued_orders", message, {"n": count}, label, "mended")]

@@ -2,9 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import timedelta
-
-import polars as pl
+from datetime import datetime, timedelta
 
 from tablets.errors import UserError, some_files
 from tablets.ingest.parsed import Parsed
@@ -30,7 +28,7 @@ class DateOrders:
     offsets: Counter[int] = field(default_factory=Counter)  # the times that have each offset from UTC, in minutes
     offset: int | None = None  # to which they are all brought, if they differ
     without_a_zone: str = ""  # a column with times of day and no zone
-    extremes: list[pl.Series] = field(default_factory=list)
+    extremes: list[datetime] = field(default_factory=list)  # the first and the last time of each column
 
     def see(self, sheet: str, order: str | None) -> None:
         if order:
@@ -38,14 +36,13 @@ class DateOrders:
 
     def see_zones(self, column: str, parsed: Parsed) -> None:
         self.offsets.update(parsed.offsets)
-        self.extremes += [parsed.values.top_k(1).alias("time"), parsed.values.bottom_k(1).alias("time")]
+        self.extremes += [time for time in (parsed.values.min(), parsed.values.max()) if isinstance(time, datetime)]
         if not parsed.offsets and parsed.values.head(1000).dt.hour().sum():
             self.without_a_zone = column
 
     def settle_zones(self) -> bool:
         """Choose one clock for times of several zones, and say whether they must be read again."""
-        times = pl.concat(self.extremes).drop_nulls().sort() if self.offsets else None
-        if times is not None and self.without_a_zone and times[-1] - times[0] < _HOURS_MATTER_WITHIN:
+        if self.offsets and self.without_a_zone and max(self.extremes) - min(self.extremes) < _HOURS_MATTER_WITHIN:
             message = _(
                 "{column} has no time zone, and other times have one. Give its zone under [ingest], as in time_zone = "
                 '"America/Montevideo".',
