@@ -9,7 +9,7 @@ import pytest
 
 from tablets.pipeline.listener import Listener
 from tablets.survey.init import write_config
-from tests.records.studies import accept_guesses, drafted, lives_and_deaths, lives_of, ready_made, stop_of
+from tests.records.studies import accept_guesses, drafted, lives_and_deaths, lives_of, ready_made, stop_of, workbook
 from tests.support import DATA, build, close, configure, edit, public_file, stored
 
 # Failures at 120, 340 and 560, and survivors at 200, 700 and 900.
@@ -395,3 +395,10 @@ def test_an_r_file_whose_lives_are_lengths_of_time_is_drafted(tmp_path):
     # In R: Duracion = (n * 7) %% 101 + 0.5 days, and 40 second lives.
     lives = lives_of(tmp_path, "life", "serial", "duration")
     assert (lives[0], lives[119], len(lives)) == ((1, "0001", 7.5), (1, "0120", 32.5), 160)
+
+
+def test_sheets_with_the_same_headings_are_all_read(tmp_path):
+    north, south = ([["Hours", "Failed"], *map(list, lives)] for lives in (SIX_LIVES[:3], SIX_LIVES[3:]))
+    workbook(tmp_path / "data/raw/pumps.xlsx", Norte=north, Sur=south)
+    write_config(tmp_path, Listener())
+    assert lives_of(tmp_path, "duration", "event") == SIX_LIVES

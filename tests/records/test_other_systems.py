@@ -257,3 +257,9 @@ def test_terms_of_warranty_that_differ_by_device(tmp_path):
     assert lives_and_deaths(tmp_path) == (600, claims.height)
     lives = stored(tmp_path, "episodes/episodes").join(rows, left_on="serial", right_on="Serial")
     assert lives.group_by("years").agg(pl.col("duration").max()).sort("years").rows() == [(1, 365.25), (2, 730.5)]
+
+
+def test_a_device_that_is_left_out_takes_its_orders_with_it(tmp_path):
+    drafted(tmp_path, inventory=DEVICES.replace("202,Aula 10", "202,Monitor"), export=ORDERS["devices in a cell"])
+    edit(tmp_path / "config/study.toml", "[tables.ventas]\n", '[tables.ventas]\nleave_out = { Model = "Monitor" }\n')
+    assert failures(tmp_path) == [FAILURES[0], FAILURES[2]]

@@ -12,7 +12,17 @@ from tablets.records.vocabulary import LEAVING
 from tablets.spelling import word_key
 
 
-def leave_out_unselected(records: Records) -> None:
+def leave_out_unselected(tables: dict[str, Records]) -> None:
+    """Apply each table's `where` and `leave_out`. A device that is left out of ventas takes its orders with it."""
+    deliveries = tables["deliveries"]
+    if deliveries.has("selected"):
+        serials = deliveries.rows.filter(~pl.col("selected").any().over("serial"))["serial"]
+        tables["orders"].set_aside(not_selected=pl.col("serial").is_in(serials.implode()))
+    for records in tables.values():
+        _leave_out_rows(records)
+
+
+def _leave_out_rows(records: Records) -> None:
     """Set aside the rows that `where` or `leave_out` exclude, and every other row that tells of the same order's part.
 
     An order that was open in one export and is cancelled in the next must not count by its earlier row.

@@ -104,16 +104,15 @@ def _lifetimes(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
 def _five_tables(job: Job, recoder: Recoder) -> tuple[list[Records], list[Note]]:
     tables = [table for table in RAW_TABLES if has_table(job.source, table.name)]
     record_tables = {table.name: _read_records(job, table.key, table.name) for table in tables}
-    for records in record_tables.values():
-        leave_out_unselected(records)
+    notes = one_device_a_row(record_tables["orders"], record_tables["deliveries"])
+    leave_out_unselected(record_tables)
     given = {name: records.rows.columns for name, records in record_tables.items()}
     _check_filters(job.config, record_tables)
     keys = ("serial", "person", "school")
     stand_ins = {key: find_stand_ins(list(record_tables.values()), key, job.config) for key in keys}
-    notes = blank_stand_ins(record_tables["deliveries"], "person", "Persona", stand_ins["person"])
+    notes += blank_stand_ins(record_tables["deliveries"], "person", "Persona", stand_ins["person"])
     for ties in filter(None, map(record_tables.get, ("people", "relations"))):
         notes += blank_stand_ins(ties, "school", "Empresa", stand_ins["school"])
-    notes += one_device_a_row(record_tables["orders"], record_tables["deliveries"])
     if job.config.quality.join_identifiers:
         for key in keys:
             notes += join_spellings(list(record_tables.values()), key)

@@ -27,7 +27,7 @@ def draft_lives(draft: Draft, blocks: list[Lives]) -> None:
         units = ["months"]
     for lives in blocks:
         beside = [
-            column for other in blocks if other.source.sheets == lives.source.sheets for column in other.found.values()
+            column for other in blocks if other.source.sheets is lives.source.sheets for column in other.found.values()
         ]
         unused = [column for column in lives.unused if all(column.heading != taken.heading for taken in beside)]
         _block(draft, lives, unused, unit=units[0] if len(set(units)) == 1 else lives.unit)

@@ -23,7 +23,7 @@ def match_lives(sources: list[Surveyed]) -> list[Lives]:
     others = [source for source in sources if all(source is not block.source for block in apart)]
     second = [block for source in others if (block := _second_lives(source))]
     # A table of second lives repeats the first ones, of the devices that had a second.
-    first = [source for source in others if all(source.sheets != block.source.sheets for block in second)] or others
+    first = [source for source in others if all(source.sheets is not block.source.sheets for block in second)] or others
     return [*apart, *filter(None, map(_one_block, first)), *second]
 
 
