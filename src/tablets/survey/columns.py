@@ -137,7 +137,8 @@ class Column:
     @cached_property
     def holds_dates(self) -> bool:
         is_a_day_count = self._sample.str.contains(r"^[0-9]{1,7}([.,][0-9]+)?$")
-        return not is_a_day_count.all() and _share_of_dates(self._sample) >= NEARLY_ALL
+        has_digits = self._sample.str.contains(r"\d").any()
+        return has_digits and not is_a_day_count.all() and _share_of_dates(self._sample) >= NEARLY_ALL
 
     @cached_property
     def dates(self) -> pl.Series:
@@ -147,12 +148,12 @@ class Column:
     def periods(self) -> pl.Series:
         return read_dates(self.cells, "dmy", _MISSING, months=True).values
 
-    @property
+    @cached_property
     def holds_periods(self) -> bool:
         """Whether it holds dates or months."""
-        return self.holds_dates or (
-            not self.holds_numbers and self.periods.count() >= NEARLY_ALL * len(self.values) > 0
-        )
+        if self.holds_numbers or not self._sample.str.contains(r"\d\d").any():
+            return False
+        return self.holds_dates or self.periods.count() >= NEARLY_ALL * len(self.values)
 
     @cached_property
     def codes(self) -> list[ValueReading]:
