@@ -1,6 +1,7 @@
 """Where the raw files are and how they are read."""
 
 import codecs
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -8,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from tablets.config.base import Names, Settings, as_list
 from tablets.errors import did_you_mean
 from tablets.language import _
-from tablets.layout import FOR_SNAPSHOTS, RAW_TABLES, THESIS_COLUMNS
+from tablets.layout import FOR_SNAPSHOTS, RAW_TABLES, THESIS_COLUMNS, Column
 from tablets.profiles import COLUMNS_OF_TABLES_LIVES, KNOWN_AT_END, recognise_known_at_end
 from tablets.units import DAYS_PER_UNIT
 
@@ -126,6 +127,14 @@ class TableSettings(SourceWithCovariates):
     columns: dict[str, Names] = {}
 
 
+def _refuse_unknown_columns(key: str, named: Iterable[str], columns: Iterable[Column]) -> None:
+    headings = [column.heading for column in columns]
+    for heading in named:
+        if heading not in headings:
+            hint = did_you_mean(heading, headings)
+            raise ValueError(_('{key}.columns has no key "{heading}". {hint}', key=key, heading=heading, hint=hint))
+
+
 class Tables(Settings):
     ventas: TableSettings = TableSettings()
     ot: TableSettings = TableSettings()
@@ -136,17 +145,7 @@ class Tables(Settings):
     @model_validator(mode="after")
     def _known_columns(self) -> Self:
         for table in RAW_TABLES:
-            headings = [column.heading for column in table.possible_columns]
-            for heading in getattr(self, table.key).columns:
-                if heading not in headings:
-                    raise ValueError(
-                        _(
-                            '{key}.columns has no key "{heading}". {hint}',
-                            key=table.key,
-                            heading=heading,
-                            hint=did_you_mean(heading, headings),
-                        )
-                    )
+            _refuse_unknown_columns(table.key, getattr(self, table.key).columns, table.possible_columns)
         return self
 
     @model_validator(mode="after")
@@ -247,13 +246,7 @@ class Lifetimes(SourceWithCovariates):
 
     @model_validator(mode="after")
     def _known_columns(self) -> Self:
-        headings = [column.heading for column in THESIS_COLUMNS]
-        for heading in self.columns:
-            if heading not in headings:
-                hint = did_you_mean(heading, headings)
-                raise ValueError(
-                    _('{key}.columns has no key "{heading}". {hint}', key="lifetimes", heading=heading, hint=hint)
-                )
+        _refuse_unknown_columns("lifetimes", self.columns, THESIS_COLUMNS)
         return self
 
     @model_validator(mode="after")

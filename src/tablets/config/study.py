@@ -110,16 +110,8 @@ class Values(WordLists):
     returned: list[str] = ["Devuelto", "Devuelta", "returned"]
     pending_return: list[str] = ["Pendiente de devolución"]
     written_off: list[str] = []  # a death
-    lost: list[str] = [
-        "Robado",
-        "Robada",
-        "Hurtado",
-        "Hurtada",
-        "Extraviado",
-        "Extraviada",
-        "stolen",
-        "lost",
-    ]  # censoring
+    # These censor a life.
+    lost: list[str] = ["Robado", "Robada", "Hurtado", "Hurtada", "Extraviado", "Extraviada", "stolen", "lost"]
     substitution: list[str] = [
         "Sustitucion", "Sustituto", "Sustituta", "Recambio", "Reemplazo", "substitution", "substitute", "replacement",
         "Sí", "S", "yes", "y", "1", "true", "t", "verdadero", "x",

@@ -72,10 +72,11 @@ def _with_events(rows: pl.DataFrame, block: Lifetimes) -> pl.DataFrame:
         return rows.with_columns(event=block.event)
     if not block.event:
         return rows
-    found_failed = is_left_censored(rows["censoring"])
     if block.event == block.duration:
         found_failed = rows["censoring"].str.contains(FOUND_FAILED).fill_null(False)
         rows = rows.with_columns(event=~pl.col("censoring").str.contains(OPEN_END))
+    else:
+        found_failed = is_left_censored(rows["censoring"])
     if block.upper:
         # A device that was inspected once has one age, in either bound or in both.
         age = pl.coalesce("upper", "lower")

@@ -69,15 +69,14 @@ def says_found_failed(text: str) -> bool:
 
 def is_left_censored(cells: pl.Series) -> pl.Series:
     """Say which cells of an event column are of a device that was found failed."""
-    keys = {text: word_key(text) for text in cells.drop_nulls().unique().head(50)}
+    keys = {text: word_key(text) for text in cells.drop_nulls().unique()}
     found = _left_censored(keys.values())
     return cells.is_in([text for text, key in keys.items() if key in found]).fill_null(False)
 
 
 def read_codes(cells: pl.Series, config: Config, *, beside_bounds: bool = False) -> list[ValueReading]:
     """Read each code by the lists under [values], or else by what it can mean beside the column's other codes."""
-    cells = cells.fill_null("")
-    counts = cells.alias("code").value_counts().rows()
+    counts = cells.fill_null("").alias("code").value_counts().rows()
     codes = {word_key(code) for code, _rows in counts}
     meanings = {"": MISSING} | config.values.meanings((MISSING, *EVENTS))
     implied = dict.fromkeys(_left_censored(codes), "death")
