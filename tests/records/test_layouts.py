@@ -402,3 +402,9 @@ def test_sheets_with_the_same_headings_are_all_read(tmp_path):
     workbook(tmp_path / "data/raw/pumps.xlsx", Norte=north, Sur=south)
     write_config(tmp_path, Listener())
     assert lives_of(tmp_path, "duration", "event") == SIX_LIVES
+
+
+def test_a_code_of_cause_cannot_be_in_two_groups(tmp_path):
+    block = 'duration = "days"\nevent = "failed"\ncause = "code"'
+    ready_made(tmp_path, table("days,failed,code", "5,1,11 9,0,"), block, '[causes]\na = ["11"]\nb = ["11"]')
+    assert '"11" is listed under both' in stop_of(tmp_path)

@@ -145,6 +145,11 @@ def test_a_column_that_only_looks_like_an_absent_one_can_be_disowned(tmp_path):
         ("", {"ventas": table(VENTAS).drop("Persona")}, 'there is no column "Persona"'),
         (WRITE_OFFS, {"ventas": LEFT_SERVICE.replace("2015-06-01", "")}, "1 write-off without a date"),
         (WRITE_OFFS, {"ventas": table(VENTAS).drop("Estado")}, 'there is no column "Estado"'),
+        (
+            '[values]\nlost = ["Robado"]',
+            {"ventas": table(VENTAS).drop("Estado"), "ot": table(OT).drop("Tipo")},
+            'there is no column "Estado"',
+        ),
         ("", {"ventas": LEFT_SERVICE}, "`written_off`, which is a failure"),
         ('roles = ["Estudiante", "Docnte"]', {"personas": STAFF}, 'has the Rol "Docnte"'),
         ('cycles = ["Secundaria"]', {"personas": None}, "no table has the column Ciclo"),

@@ -14,6 +14,7 @@ from tablets.config.reading import read_settings
 from tablets.config.report import ReportSettings
 from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
 from tablets.language import _
+from tablets.profiles import CAUSES_WITHOUT_PARTS
 
 CONFIG_FILE = Path("config/study.toml")
 
@@ -43,8 +44,8 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _causes_agree_with_parts(self) -> Self:
-        if not self.lifetimes:
-            check_causes(self.causes, self.parts)
+        # Ready-made lives have no rules that give a substitution or a write-off, so their codes may name one.
+        check_causes(self.causes, self.parts, may_name=CAUSES_WITHOUT_PARTS if self.lifetimes else ())
         return self
 
     @model_validator(mode="after")

@@ -1,6 +1,6 @@
 """[causes]: the user's own fatal parts, in place of board and module."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from tablets.config.study import FATAL_PARTS, MINOR, PART_CLASSES, Parts
 from tablets.errors import did_you_mean
@@ -12,7 +12,7 @@ MAX_OWN_CAUSES = 24
 RESERVED_CAUSES = (*CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE, MINOR, "missing", "all")
 
 
-def check_causes(causes: Mapping[str, list[str]], parts: Parts) -> None:
+def check_causes(causes: Mapping[str, list[str]], parts: Parts, may_name: Collection[str] = ()) -> None:
     """Raises ValueError, with the remedy."""
     classes = (*causes, MINOR) if causes else PART_CLASSES
     for name, part_class in parts.names.items():
@@ -42,7 +42,7 @@ def check_causes(causes: Mapping[str, list[str]], parts: Parts) -> None:
 
     list_of = dict.fromkeys(map(letters_and_digits, parts.own_words((MINOR,))), MINOR)
     for cause, words in causes.items():
-        if cause in RESERVED_CAUSES or "+" in cause or not cause.strip():
+        if (cause in RESERVED_CAUSES and cause not in may_name) or "+" in cause or not cause.strip():
             raise ValueError(
                 _('[causes]: a cause cannot be called "{cause}". Give it another name, without a +', cause=cause)
             )

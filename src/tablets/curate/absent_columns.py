@@ -12,14 +12,16 @@ from tablets.pipeline.tables import Note
 _NO_DATE = pl.lit(None, pl.Datetime("us"))
 
 
-def complete_deliveries(deliveries: Records, config: Config) -> list[Note]:
+def complete_deliveries(deliveries: Records, orders: Records, config: Config) -> list[Note]:
     """Give them a person, a status and its date. A status that they have is already one of our levels."""
     notes = []
     if not deliveries.has("person"):
         deliveries.rows = deliveries.rows.with_columns(person=pl.lit(None, pl.String))
-    if not deliveries.has("status") and config.values.written_off:
+    # The words under `lost` may be types of order instead.
+    needs_a_status = config.values.own_words(("written_off",) if orders.has("type") else ("written_off", "lost"))
+    if not deliveries.has("status") and needs_a_status:
         raise _lacking(
-            deliveries, _('there is no column "Estado", but `written_off` under [values] lists values of it')
+            deliveries, _('there is no column "Estado", but `written_off` and `lost` under [values] are values of it')
         )
     if not deliveries.has("status_changed"):
         if not deliveries.has("status"):

@@ -156,7 +156,7 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     job.listener.step(_("deliveries and orders"))
     config = job.config
     has_parts = orders.has("part")
-    notes = [*complete_deliveries(deliveries, config), *complete_orders(orders, config)]
+    notes = [*complete_deliveries(deliveries, orders, config), *complete_orders(orders, config)]
     devices.drop_incomplete(deliveries, "delivered", stand_ins)
     overlaps.supersede_deliveries(deliveries)
     shared, doubts = judge_shared_serials(deliveries, devices.HAS_LEFT, config)
