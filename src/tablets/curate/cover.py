@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, time
-from math import log
 
+import numpy as np
 import polars as pl
 
 from tablets.config.study import StudySettings
@@ -14,6 +14,7 @@ from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.problems import Doubt, Note
 from tablets.spelling import plain_words
+from tablets.stats.regression import deviance
 from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days, year_in
 
 # Values of G² that chance exceeds once in 1,000 times, once in 100, and once in 100 million.
@@ -41,9 +42,10 @@ class _Sides:
             return False
         if self.failures_after / self.days_after >= share * self.failures_before / self.days_before:
             return False
-        rate = (self.failures_before + self.failures_after) / (self.days_before + self.days_after)
-        sides = ((self.failures_before, self.days_before), (self.failures_after, self.days_after))
-        return 2 * sum(seen * log(seen / (rate * days)) for seen, days in sides if seen) > least_deviance
+        observed = np.array([self.failures_before, self.failures_after], dtype=float)
+        days = np.array([self.days_before, self.days_after], dtype=float)
+        expected = days * observed.sum() / days.sum()
+        return bool(deviance(observed, expected).sum() > least_deviance)
 
 
 def _sides(spells: pl.DataFrame, failures: pl.DataFrame, within: float = float("inf")) -> _Sides:
