@@ -10,10 +10,9 @@ from typing import Any
 import polars as pl
 
 from tablets.report.privacy import MASK
+from tablets.report.privacy.groups import FUNCTION_OF_TIME
 from tablets.report.report import Report
 from tablets.schema.cox import COX_MODELS, COX_TESTS
-
-_OF_AGE = re.compile(r"t|log\(t\)|after\((.+)\)")
 
 
 def with_meanings(report: Report, terms: pl.DataFrame) -> pl.DataFrame:
@@ -81,7 +80,7 @@ class _Model:
         return dict(zip(variables, parts, strict=True)) if len(parts) == len(variables) else {}
 
     def _of_age(self, name: str) -> re.Match[str] | None:
-        return None if name in self._report.covariates else _OF_AGE.fullmatch(name)
+        return None if name in self._report.covariates else FUNCTION_OF_TIME.fullmatch(name)
 
     def _is_a_factor(self, name: str) -> bool:
         return name in self._report.fleet.factors or name == self._report.fleet.profile.onset.term

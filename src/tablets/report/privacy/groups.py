@@ -12,7 +12,7 @@ from tablets.schema.columns import ALL
 from tablets.schema.nesting import NESTED_LEVELS
 from tablets.spelling import natural_key
 
-_FUNCTION_OF_TIME = re.compile(r"t|log\(t\)|after\(.*\)")
+FUNCTION_OF_TIME = re.compile(r"t|log\(t\)|after\((.+)\)")
 
 
 class Standing(IntEnum):
@@ -148,7 +148,7 @@ class Groups:
     def _of_interaction(self, life: int, variables: str, levels: str) -> Standing:
         """That of its most guarded part. A level may itself hold a colon, so every way of splitting them is tried."""
         first, _, others = variables.partition(":")
-        if others not in self._counted and _FUNCTION_OF_TIME.fullmatch(others):  # which adds nothing to the level
+        if others not in self._counted and FUNCTION_OF_TIME.fullmatch(others):  # which adds nothing to the level
             return self.standing(life, first, levels)
         colons = [index for index, letter in enumerate(levels) if letter == ":"]
         readings = (
