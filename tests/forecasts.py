@@ -4,7 +4,7 @@ from datetime import date, datetime, time, timedelta
 
 import polars as pl
 
-from tablets.simulate.programme.model import Programme
+from tablets.tools.simulate.programme.model import Programme
 from tests.support import fitted, study_of
 from tests.worlds import study_of_programme
 

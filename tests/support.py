@@ -22,11 +22,11 @@ from filelock import FileLock
 
 from tablets.config import Config, load_config
 from tablets.fit.running import run_analyses
-from tablets.fit.study import Study
 from tablets.pipeline import runner
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.tables import Fleet
-from tablets.simulate.fleet.model import SyntheticFleet
+from tablets.study.study import Study
+from tablets.tools.simulate.fleet.model import SyntheticFleet
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from tablets.simulate.raw_columns import SCHOOL
+from tablets.tools.simulate.raw_columns import SCHOOL
 from tests.worlds import plain_world
 
 BAD_LOT = "Tablet A 2015-1"

@@ -7,9 +7,9 @@ import polars as pl
 from tablets.config import Config
 from tablets.derived.findings import findings_of
 from tablets.fit.running import run_analyses
-from tablets.fit.study import Study
 from tablets.pipeline.tables import Fleet
-from tablets.simulate.programme.world import World
+from tablets.study.study import Study
+from tablets.tools.simulate.programme.world import World
 
 OF_THE_OPENING = (
     "descriptive", "curves", "causes", "recurrence", "clustered_intervals", "contrasts", "comparison", "frailty",

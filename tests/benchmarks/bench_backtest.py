@@ -10,9 +10,9 @@ from datetime import date, datetime
 import polars as pl
 import pytest
 
-from tablets.fit.analyses import spare_parts
-from tablets.simulate.programme.world import World
+from tablets.analyses import spare_parts
 from tablets.stats.forecast import scores
+from tablets.tools.simulate.programme.world import World
 from tests.benchmarks.harness import Ratio, best_of, pool, print_table
 from tests.benchmarks.lives import DEFAULT, TENFOLD, lifelines_seconds
 from tests.forecasts import beside_actual, forecast_at, forecast_of_programme, month_ends

@@ -9,8 +9,8 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from tablets.simulate.programme.model import Programme
-from tablets.simulate.programme.world import World
+from tablets.tools.simulate.programme.model import Programme
+from tablets.tools.simulate.programme.world import World
 from tests.benchmarks import watching
 from tests.benchmarks.fleets import FLEETS, at_most, over_fleets, percent
 from tests.benchmarks.harness import Ratio, pool, print_table

@@ -4,7 +4,7 @@ from functools import cache
 
 import polars as pl
 
-from tablets.simulate.fleet.model import SyntheticFleet
+from tablets.tools.simulate.fleet.model import SyntheticFleet
 from tests.benchmarks.harness import best_of
 
 DEFAULT, TENFOLD = 80_500, 805_000

@@ -10,8 +10,8 @@ import pytest
 from tablets.config import load_config
 from tablets.fit.running import run_analyses
 from tablets.fit.stage import study_in
-from tablets.simulate.programme.model import Programme
-from tablets.simulate.programme.world import World
+from tablets.tools.simulate.programme.model import Programme
+from tablets.tools.simulate.programme.world import World
 from tests.benchmarks.fleets import FLEETS, at_most, over_fleets, percent
 from tests.benchmarks.harness import Ratio, best_of, command, fleet, print_table
 from tests.benchmarks.lives import DEFAULT, TENFOLD, lifelines_seconds

@@ -200,7 +200,7 @@ def test_residuals_are_drawn_one_by_one_and_a_sample_keeps_the_extremes(monkeypa
     tables = fitted("cox", study)
     each = tables["cox_residuals"].sort("episode_row")["deviance"]
     close(tables["residual_points"].filter(kind="deviance")["y"], each)
-    monkeypatch.setattr("tablets.fit.cox_diagnostics._MOST_POINTS", 100)
+    monkeypatch.setattr("tablets.analyses.cox.diagnostics._MOST_POINTS", 100)
     sample = fitted("cox", study)["residual_points"].filter(kind="deviance")
     assert sample.height <= 100 and (sample["y"].min(), sample["y"].max()) == (each.min(), each.max())
 

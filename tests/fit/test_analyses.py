@@ -7,13 +7,13 @@ import pytest
 from formulaic import model_matrix
 from polars.testing import assert_frame_equal
 
+from tablets.analyses import NAMES
 from tablets.errors import UserError
-from tablets.fit import grids
-from tablets.fit.analyses import NAMES
-from tablets.fit.design import build_design
-from tablets.fit.models import models_of
-from tablets.fit.results import Results
 from tablets.fit.settings import check_settings
+from tablets.pipeline.results import Results
+from tablets.study import grids
+from tablets.study.design import build_design
+from tablets.study.models import models_of
 from tests.records.studies import ready_made
 from tests.support import (
     build,

@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 from tablets.fit.running import run_analyses
-from tablets.fit.study import ENTRY
 from tablets.pipeline.listener import Listener
-from tablets.simulate.files import write_fleet
-from tablets.simulate.programme.model import Programme
 from tablets.stats.inference import holm
+from tablets.study.study import ENTRY
+from tablets.tools.simulate.files import write_fleet
+from tablets.tools.simulate.programme.model import Programme
 from tests.support import build, close, edit, fitted, stored, study_of, synthetic_study
 from tests.worlds import claims, concluded, plain_world, study_of_programme
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from tablets.errors import UserError
-from tablets.simulate.programme.world import World
+from tablets.tools.simulate.programme.world import World
 from tests.forecasts import beside_actual, forecast_at, forecast_of_programme, known_at
 from tests.support import build, close, fitted, public_study, stored, study_of, write_study
 

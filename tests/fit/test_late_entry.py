@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tablets.fit.analyses import NAMES
-from tablets.fit.study import Sample
+from tablets.analyses import NAMES
 from tablets.stats.curves import kaplan_meier, risk_table
 from tablets.stats.hazard import HazardSmoother, piecewise_hazard
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.rank_tests import group_table, rank_test
+from tablets.study.study import Sample
 from tests.support import close, entering_late, fitted, reference_lives, study_of
 
 

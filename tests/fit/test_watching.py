@@ -9,7 +9,7 @@ import pytest
 
 from tablets.errors import UserError
 from tablets.fit.settings import check_settings
-from tablets.simulate.programme.model import Programme
+from tablets.tools.simulate.programme.model import Programme
 from tests.forecasts import known_at
 from tests.support import close, fitted, public_file, study_of
 from tests.watching import BAD_LOT, alarms_of, read_drives, true_ratios, world_of_lots

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tablets.fit.forecast.lives import coded_lives
+from tablets.analyses.spare_parts.lives import coded_lives
 from tablets.stats.forecast.wear import Wear, fit_wear
 from tests.support import close, fitted, study_of
 

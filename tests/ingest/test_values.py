@@ -12,7 +12,7 @@ from tablets.ingest.dates import read_dates
 from tablets.ingest.headings import find_column
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Ambiguous
-from tablets.layout import RAW_TABLES
+from tablets.records.layout import RAW_TABLES
 from tablets.records.vocabulary import level_reader, part_reader
 from tests.support import public_file
 

@@ -8,13 +8,13 @@ from collections import defaultdict
 import pytest
 from polars.testing import assert_frame_equal
 
+from tablets.analyses import NAMES
 from tablets.fit import running
-from tablets.fit.analyses import NAMES
-from tablets.fit.study import Study
 from tablets.pipeline.listener import Listener
-from tablets.simulate.files import write_fleet
-from tablets.simulate.programme.world import read_world
 from tablets.stats.threads import run_through, side_by_side
+from tablets.study.study import Study
+from tablets.tools.simulate.files import write_fleet
+from tablets.tools.simulate.programme.world import read_world
 from tests.support import build, configure, edit, made_once, snapshot, stored
 
 pytestmark = pytest.mark.usefixtures("two_families")
@@ -71,8 +71,8 @@ def test_the_ways_of_a_large_fleet_give_the_same_tables(folder, monkeypatch):
     before = {name: stored(folder, name) for name in names}
     monkeypatch.setattr("tablets.stats.threads._LEAST_ROWS", 0)
     monkeypatch.setattr("tablets.stats.arrays._FITS_IN_THE_CACHE", 0)
-    monkeypatch.setattr("tablets.fit.results._MOST_ROWS_IN_ONE", 5_000)
-    monkeypatch.setattr("tablets.fit.results._ROWS_IN_A_PART", 5_000)
+    monkeypatch.setattr("tablets.pipeline.results._MOST_ROWS_IN_ONE", 5_000)
+    monkeypatch.setattr("tablets.pipeline.results._ROWS_IN_A_PART", 5_000)
     assert before["fit/km_curve"].height > 10_000
     build(folder, "fit", forced=("fit",))
     for name in names:

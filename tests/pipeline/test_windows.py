@@ -10,8 +10,8 @@ import pytest
 
 from tablets import cli
 from tablets.errors import UserError
+from tablets.init.command import write_config
 from tablets.pipeline import disk, fingerprints, folders, workers
-from tablets.survey.init import write_config
 from tests.support import Heard, build, snapshot
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="the rules are real here")

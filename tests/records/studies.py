@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 from tablets.errors import UserError
+from tablets.init.command import write_config
 from tablets.pipeline.listener import Listener
-from tablets.survey.init import write_config
 from tests.support import assert_reconciled, build, stored, write_study
 
 VENTAS = """\

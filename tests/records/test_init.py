@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from tablets.dated_names import date_in_name, with_any_date
+from tablets.records.dated_names import date_in_name, with_any_date
 from tests.records.studies import (
     DAYS,
     DIED,

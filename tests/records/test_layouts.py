@@ -7,8 +7,8 @@ from math import inf
 import polars as pl
 import pytest
 
+from tablets.init.command import write_config
 from tablets.pipeline.listener import Listener
-from tablets.survey.init import write_config
 from tests.records.studies import accept_guesses, drafted, lives_and_deaths, lives_of, ready_made, stop_of, workbook
 from tests.support import DATA, build, close, configure, edit, public_file, stored
 

@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from tablets.errors import UserError
-from tablets.simulate.fleet.model import SyntheticFleet
+from tablets.tools.simulate.fleet.model import SyntheticFleet
 from tests.records.studies import (
     BY_DURATION,
     DAYS,

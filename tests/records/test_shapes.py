@@ -8,7 +8,7 @@ import pytest
 
 from tablets.errors import UserError
 from tablets.pipeline.listener import Listener
-from tablets.simulate.files import write_fleet
+from tablets.tools.simulate.files import write_fleet
 from tests.records.studies import OT, PERSONAS, THREE_FIRST_LIVES, VENTAS, first_lives, stop_of, three_devices
 from tests.support import assert_reconciled, build, close, configure, edit, stored, write_study
 

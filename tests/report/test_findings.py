@@ -11,15 +11,15 @@ import pytest
 from tablets.config.report import ReportSettings
 from tablets.derived.findings import findings_of
 from tablets.fit.running import run_analyses
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.pipeline.schema.quality import NOTES
 from tablets.pipeline.tables import write_table
 from tablets.report.content import show_cell
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
 from tablets.report.stage import write_sections
 from tablets.report.words import BOLD, Words
-from tablets.schema.findings import FINDINGS
-from tablets.schema.quality import NOTES
-from tablets.simulate.programme.model import Programme
+from tablets.tools.simulate.programme.model import Programme
 from tests.support import study_of
 from tests.worlds import plain_world, study_of_programme
 

@@ -7,6 +7,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tablets.analyses.cox.tables import COX_TERMS
+from tablets.analyses.curves.tables import KM_SUMMARY
+from tablets.analyses.repair.tables import REPAIR_POLICIES
 from tablets.config.report import ReportSettings
 from tablets.pipeline.tables import write_declared
 from tablets.report.fitted import Fitted
@@ -14,9 +17,6 @@ from tablets.report.interactions import with_meanings
 from tablets.report.report import Report
 from tablets.report.sections import methods
 from tablets.report.sections.curves import within_follow_up
-from tablets.schema.cox import COX_TERMS
-from tablets.schema.curves import KM_SUMMARY
-from tablets.schema.repairs import REPAIR_POLICIES
 from tests.records.studies import BY_DURATION, forty_devices, ready_made
 from tests.report.reading import words_of
 from tests.support import build, close, made_once, stored

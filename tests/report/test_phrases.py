@@ -5,13 +5,13 @@ from string import Formatter
 
 import pytest
 
+from tablets.analyses import declared_tables
 from tablets.episodes import from_tables
-from tablets.profiles import CEIBAL
+from tablets.pipeline.schema.columns import Role
+from tablets.pipeline.schema.spec import Counted
+from tablets.records.profiles import CEIBAL
 from tablets.report.sections import ORDER
 from tablets.report.words import phrases
-from tablets.schema import declared_tables
-from tablets.schema.columns import Role
-from tablets.schema.spec import Counted
 from tests.support import ROOT, stored
 
 BOTH_LANGUAGES = pytest.mark.parametrize("lang", ["es", "en"])

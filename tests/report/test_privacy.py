@@ -11,19 +11,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tablets.analyses.alarms import ALARMS
+from tablets.analyses.comparison import COMPARISON
+from tablets.analyses.cox.tables import COX_RESIDUALS
+from tablets.analyses.curves.tables import KM_SUMMARY
+from tablets.analyses.descriptive.tables import FLEET_OUTCOMES, OUTCOMES
+from tablets.analyses.rates import FAILURE_RATES
+from tablets.analyses.units.tables import UNIT_RATIOS
+from tablets.pipeline.schema.columns import N, level
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.pipeline.schema.quality import PART_NAMES
+from tablets.pipeline.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 from tablets.pipeline.tables import write_declared
 from tablets.report.fitted import Fitted
 from tablets.report.privacy.groups import Groups, Standing
 from tablets.report.privacy.suppression import suppressed
-from tablets.schema.columns import N, level
-from tablets.schema.cox import COX_RESIDUALS
-from tablets.schema.curves import KM_SUMMARY
-from tablets.schema.decisions import COMPARISON
-from tablets.schema.descriptive import FLEET_OUTCOMES, OUTCOMES
-from tablets.schema.findings import FINDINGS
-from tablets.schema.quality import PART_NAMES
-from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
-from tablets.schema.watching import ALARMS, FAILURE_RATES, UNIT_RATIOS
 from tests.records.studies import BY_DURATION, OT, forty_devices, ready_made, rows_of, three_devices, workbook
 from tests.report.reading import everything_written, words_of
 from tests.support import DATA, build, seeds, stored, write_study

@@ -13,7 +13,7 @@ from tablets.report.report import Report
 from tablets.report.summary.results import slow_places
 from tablets.report.summary.whole import summarise
 from tablets.report.words import BOLD
-from tablets.simulate.programme.model import Programme
+from tablets.tools.simulate.programme.model import Programme
 from tests.fit.test_watching import END, dated, repairs_of
 from tests.records.studies import forty_devices
 from tests.report.reading import page_of, words_of

@@ -37,5 +37,5 @@ def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):
     assert shown[1:] == [("a", "0,01"), ("b", "0")]
 
     manual = shutil.copy(ROOT / "docs/tables.md", tmp_path)
-    subprocess.run([sys.executable, "-m", "tablets.schema.manual", manual], check=True)
+    subprocess.run([sys.executable, "-m", "tablets.pipeline.schema.manual", manual], check=True)
     assert "### `fit/crude_rates`" in (tmp_path / "tables.md").read_text(encoding="utf-8")

@@ -3,16 +3,16 @@
 import polars as pl
 import pytest
 
-from tablets.fit.results import Results
+from tablets.analyses.alarms import ALARM_MONTHS, ALARMS, CONTRACT
+from tablets.analyses.comparison import COHORT_CURVES
+from tablets.analyses.curves.tables import KM_CURVE
+from tablets.analyses.spare_parts.tables import PAST_EXCHANGES, SEASONS
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import declared_tables, manual
+from tablets.pipeline.schema.columns import LEVEL, VARIABLE, ColumnSpec, N, number, word
+from tablets.pipeline.schema.records import LATER_SUBSTITUTES, READY_MADE_EPISODES
+from tablets.pipeline.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 from tablets.pipeline.tables import scan_declared
-from tablets.schema import declared_tables, manual
-from tablets.schema.columns import LEVEL, VARIABLE, ColumnSpec, N, number, word
-from tablets.schema.curves import KM_CURVE
-from tablets.schema.decisions import COHORT_CURVES
-from tablets.schema.forecast import PAST_EXCHANGES, SEASONS
-from tablets.schema.records import LATER_SUBSTITUTES, READY_MADE_EPISODES
-from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
-from tablets.schema.watching import ALARM_MONTHS, ALARMS, CONTRACT
 from tests.support import DATA, ROOT, close, stored
 
 TRIAL = TableSpec(

@@ -9,9 +9,9 @@ from scipy.stats import norm
 
 from tablets.errors import UserError
 from tablets.pipeline.listener import Listener
-from tablets.simulate.files import write_fleet
-from tablets.simulate.fleet.calibration import AREAS, CONTEXTS, SEXES
-from tablets.simulate.fleet.model import SyntheticFleet
+from tablets.tools.simulate.files import write_fleet
+from tablets.tools.simulate.fleet.calibration import AREAS, CONTEXTS, SEXES
+from tablets.tools.simulate.fleet.model import SyntheticFleet
 from tests.support import assert_reconciled, build, edit, fitted, long, snapshot, stored, synthetic_study, tablets
 
 

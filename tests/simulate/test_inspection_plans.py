@@ -9,14 +9,14 @@ import pytest
 
 from tablets.report.study_words import StudyWords
 from tablets.report.words import plain
-from tablets.simulate.inspections.choice import choose
-from tablets.simulate.inspections.page import page_of
-from tablets.simulate.inspections.plans import Costs, Design, Plan, expected_visits
-from tablets.simulate.inspections.question import Question, ask
-from tablets.simulate.inspections.replicates import MEASURES, run_batch
-from tablets.simulate.inspections.running import SimulationSettings
-from tablets.simulate.inspections.scenarios import one_scenario
-from tablets.simulate.inspections.tables import tabulate
+from tablets.tools.simulate.inspections.choice import choose
+from tablets.tools.simulate.inspections.page import page_of
+from tablets.tools.simulate.inspections.plans import Costs, Design, Plan, expected_visits
+from tablets.tools.simulate.inspections.question import Question, ask
+from tablets.tools.simulate.inspections.replicates import MEASURES, run_batch
+from tablets.tools.simulate.inspections.running import SimulationSettings
+from tablets.tools.simulate.inspections.scenarios import one_scenario
+from tablets.tools.simulate.inspections.tables import tabulate
 from tests.support import close
 
 EXPONENTIAL = {"shape": 1.0, "scale": 10.0}

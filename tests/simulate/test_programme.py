@@ -14,9 +14,9 @@ from scipy.stats import gamma
 
 from tablets.errors import UserError
 from tablets.pipeline.listener import Listener
-from tablets.simulate.files import write_fleet
-from tablets.simulate.programme.model import Programme
-from tablets.simulate.programme.world import World, read_world
+from tablets.tools.simulate.files import write_fleet
+from tablets.tools.simulate.programme.model import Programme
+from tablets.tools.simulate.programme.world import World, read_world
 from tests.support import ROOT, Heard, assert_reconciled, build, snapshot, stored, tablets
 from tests.worlds import plain_world
 

@@ -10,19 +10,19 @@ import pytest
 from scipy.optimize import isotonic_regression
 from scipy.stats import binom, binomtest, sem, ttest_ind
 
+from tablets.analyses.parametric import PLAIN_FAMILIES
 from tablets.cli.root import app
 from tablets.errors import UserError
 from tablets.report.study_words import StudyWords
 from tablets.report.words import plain
-from tablets.schema.parametric import PLAIN_FAMILIES
-from tablets.simulate import intervals_page
-from tablets.simulate.inspections.choice import recommend
-from tablets.simulate.inspections.plans import Costs, Design, Plan
-from tablets.simulate.inspections.question import ask
-from tablets.simulate.inspections.replicates import MEASURES, run_batch
-from tablets.simulate.inspections.running import SimulationSettings, run_all
-from tablets.simulate.inspections.scenarios import Scenario, grid, one_scenario
-from tablets.simulate.intervals import simulate
+from tablets.tools.simulate import intervals_page
+from tablets.tools.simulate.inspections.choice import recommend
+from tablets.tools.simulate.inspections.plans import Costs, Design, Plan
+from tablets.tools.simulate.inspections.question import ask
+from tablets.tools.simulate.inspections.replicates import MEASURES, run_batch
+from tablets.tools.simulate.inspections.running import SimulationSettings, run_all
+from tablets.tools.simulate.inspections.scenarios import Scenario, grid, one_scenario
+from tablets.tools.simulate.intervals import simulate
 from tests.support import Heard, close, interrupted, snapshot, stored, tablets
 
 

@@ -9,8 +9,8 @@ from tablets.cli.system import _EXAMPLE_FILE
 from tablets.errors import UserError
 from tablets.report.study_words import StudyWords
 from tablets.report.words import plain
-from tablets.systems import analysis
-from tablets.systems.page import page_of
+from tablets.tools.system import analysis
+from tablets.tools.system.page import page_of
 from tests.support import ROOT, Heard, close, snapshot, stored, tablets
 
 EXAMPLES = ROOT / "config/examples"

@@ -5,13 +5,13 @@ import polars as pl
 import pytest
 from scipy.optimize import minimize
 
-from tablets.simulate.fleet.model import SyntheticFleet
 from tablets.stats import observed_lives
 from tablets.stats.curves import risk_table
 from tablets.stats.distributions import weibull, weibull_cure
 from tablets.stats.errors import CannotFit
 from tablets.stats.observed_lives import ObservedLives
 from tablets.stats.parametric import fit_parametric
+from tablets.tools.simulate.fleet.model import SyntheticFleet
 from tests.support import close, entering_late, fitted, reference_times, stored, study_of
 
 

@@ -10,9 +10,9 @@ import sys
 import pytest
 import typer
 
+from tablets.analyses import NAMES, TITLES
 from tablets.cli import execute
 from tablets.cli.root import app
-from tablets.fit.analyses import NAMES, TITLES
 from tests.support import EXAMPLE_WARNINGS, build, configure, snapshot, tablets, write_study
 
 ENGLISH = re.compile(r"(?<![\w-])(the|of|and|is|are|to|for|with|it|not|Usage|Options|Commands|Default|Show)(?![\w-])")

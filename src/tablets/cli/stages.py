@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from tablets.analyses import NAMES, TITLES
 from tablets.cli.help import examples, with_values
 from tablets.cli.terminal import Folder, Force, out, show_table, showing_progress
-from tablets.fit.analyses import NAMES, TITLES
 from tablets.language import _
 from tablets.pipeline.stages import STAGES
 

@@ -57,7 +57,7 @@ def demo(
     rich_help_panel=PANEL,
 )
 def init(folder: Folder = Path()) -> None:
-    from tablets.survey.init import write_config
+    from tablets.init.command import write_config
 
     with showing_progress("init") as listener:
         found, draft = write_config(folder, listener)
@@ -77,8 +77,8 @@ def init(folder: Folder = Path()) -> None:
     epilog=examples("tablets simulate fleet -C prueba --devices 3000"),
 )
 def fleet(folder: Folder = Path(), devices: Devices = 80_500, seed: Seed = 2019, world: WorldOption = "thesis") -> None:
-    from tablets.simulate.files import write_fleet
-    from tablets.simulate.programme.world import read_world
+    from tablets.tools.simulate.files import write_fleet
+    from tablets.tools.simulate.programme.world import read_world
 
     with showing_progress("simulate") as listener:
         summary = write_fleet(folder, devices, seed, listener, read_world(world))

@@ -36,8 +36,8 @@ class Grid(StrEnum):
 )
 def intervals(folder: Folder = Path(), replicates: Replicates = 1000, seed: Seed = 2019, lang: Lang = None) -> None:
     from tablets.report.study_words import StudyWords
-    from tablets.simulate.intervals import FOLDER, run_study
-    from tablets.simulate.intervals_page import page_of
+    from tablets.tools.simulate.intervals import FOLDER, run_study
+    from tablets.tools.simulate.intervals_page import page_of
 
     with showing_progress("intervals") as listener:
         means = run_study(folder, replicates, seed, language_of(folder, lang), listener)
@@ -197,12 +197,12 @@ def inspections(
     lang: Lang = None,
 ) -> None:
     from tablets.report.study_words import StudyWords
-    from tablets.simulate.inspections import scenarios
-    from tablets.simulate.inspections.page import page_of
-    from tablets.simulate.inspections.plans import Design
-    from tablets.simulate.inspections.question import Question, ask, costs_of
-    from tablets.simulate.inspections.running import SimulationSettings
-    from tablets.simulate.inspections.study import FOLDER, run_study
+    from tablets.tools.simulate.inspections import scenarios
+    from tablets.tools.simulate.inspections.page import page_of
+    from tablets.tools.simulate.inspections.plans import Design
+    from tablets.tools.simulate.inspections.question import Question, ask, costs_of
+    from tablets.tools.simulate.inspections.running import SimulationSettings
+    from tablets.tools.simulate.inspections.study import FOLDER, run_study
 
     given = {name: value for name, value in (("shape", shape), ("scale", scale)) if value is not None}
     given |= _parameters(param or [])

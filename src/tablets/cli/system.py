@@ -13,7 +13,7 @@ from tablets.language import _, language, number
 
 if TYPE_CHECKING:
     from tablets.report.study_words import StudyWords
-    from tablets.systems.solved import Solved
+    from tablets.tools.system.solved import Solved
 
 commands = typer.Typer()
 _EXAMPLE_FILE = """\
@@ -46,8 +46,8 @@ def system(
     lang: Lang = None,
 ) -> None:
     from tablets.report.study_words import StudyWords
-    from tablets.systems.analysis import analyse
-    from tablets.systems.page import page_of
+    from tablets.tools.system.analysis import analyse
+    from tablets.tools.system.page import page_of
 
     with showing_progress("system") as listener:
         solved = analyse(
@@ -64,7 +64,7 @@ def system(
 
 def _show_measures(title: str, solved: "Solved", say: "StudyWords") -> None:
     """With more digits than the page has, to check against a published value."""
-    from tablets.systems.page import measure_names
+    from tablets.tools.system.page import measure_names
 
     rows = []
     for measure, name in measure_names(solved, say).items():
@@ -75,7 +75,7 @@ def _show_measures(title: str, solved: "Solved", say: "StudyWords") -> None:
 
 
 def _show_components(solved: "Solved", say: "StudyWords") -> None:
-    from tablets.systems.assumptions import component_names
+    from tablets.tools.system.assumptions import component_names
 
     names = component_names(solved.system, say)
     columns = solved.importance.select("component", "up", "birnbaum", "criticality", "gain")

@@ -14,7 +14,7 @@ from tablets.config.reading import read_settings
 from tablets.config.report import ReportSettings
 from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
 from tablets.language import _
-from tablets.profiles import CAUSES_WITHOUT_PARTS
+from tablets.records.profiles import CAUSES_WITHOUT_PARTS
 
 CONFIG_FILE = Path("config/study.toml")
 

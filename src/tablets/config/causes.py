@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from tablets.config.study import FATAL_PARTS, MINOR, PART_CLASSES, Parts
 from tablets.errors import did_you_mean
 from tablets.language import _
-from tablets.profiles import CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE
-from tablets.spelling import letters_and_digits
+from tablets.records.profiles import CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE
+from tablets.records.spelling import letters_and_digits
 
 MAX_OWN_CAUSES = 24
 RESERVED_CAUSES = (*CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE, MINOR, "missing", "all")

@@ -9,9 +9,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from tablets.config.base import Names, Settings, as_list
 from tablets.errors import did_you_mean
 from tablets.language import _
-from tablets.layout import FOR_SNAPSHOTS, RAW_TABLES, THESIS_COLUMNS, Column
-from tablets.profiles import COLUMNS_OF_TABLES_LIVES, KNOWN_AT_END, recognise_known_at_end
-from tablets.units import DAYS_PER_UNIT
+from tablets.records.layout import FOR_SNAPSHOTS, RAW_TABLES, THESIS_COLUMNS, Column
+from tablets.records.profiles import COLUMNS_OF_TABLES_LIVES, KNOWN_AT_END, recognise_known_at_end
+from tablets.records.units import DAYS_PER_UNIT
 
 Values = Annotated[list[str | bool | int | float], BeforeValidator(as_list)]
 DateOrder = Literal["dmy", "mdy", "ymd"]

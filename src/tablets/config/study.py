@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from tablets.config.base import Names, Settings
 from tablets.language import _
-from tablets.spelling import word_key
+from tablets.records.spelling import word_key
 
 FATAL_PARTS = ("board", "module", "screen", "touchscreen")
 MINOR = "minor"

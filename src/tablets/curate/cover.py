@@ -13,9 +13,9 @@ from tablets.curate.records import Records
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.problems import Doubt, Note
-from tablets.spelling import plain_words
+from tablets.records.spelling import plain_words
+from tablets.records.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days, year_in
 from tablets.stats.regression import deviance
-from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days, year_in
 
 # Values of G² that chance exceeds once in 1,000 times, once in 100, and once in 100 million.
 _SURE = 10.8

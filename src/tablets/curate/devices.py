@@ -12,7 +12,7 @@ from tablets.curate.tolerance import first_place, judge_share
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.tables import Note
-from tablets.readings import listed_spellings
+from tablets.records.readings import listed_spellings
 
 IS_WRITTEN_OFF = pl.col("status").cast(pl.String).eq_missing("written_off")
 # Each of these ends the holding, on the day of the change.

@@ -9,9 +9,9 @@ from tablets.curate import overlaps
 from tablets.curate.records import PLACE, Records
 from tablets.curate.stand_ins import is_no_key
 from tablets.language import _, ngettext
-from tablets.layout import PEOPLE, ROLE_COLUMNS, SCHOOL_COLUMNS, covariates_among
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
+from tablets.records.layout import PEOPLE, ROLE_COLUMNS, SCHOOL_COLUMNS, covariates_among
 
 SCHOOL_FACTS = [column.name for column in SCHOOL_COLUMNS]
 _ROLE_FACTS = ["school", *(column.name for column in ROLE_COLUMNS)]

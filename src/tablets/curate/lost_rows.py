@@ -5,11 +5,11 @@ import polars as pl
 from tablets.config import Config
 from tablets.curate.devices import is_repair
 from tablets.curate.records import NOT_CONTENT, Records
-from tablets.layout import DELIVERIES, ORDERS
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_heavy_losses, note_losses
 from tablets.pipeline.tables import Note
+from tablets.records.layout import DELIVERIES, ORDERS
 from tablets.records.part_lists import PartLists
-from tablets.spelling import level_key
+from tablets.records.spelling import level_key
 
 # Of a line that could not be split, nothing is known.
 IS_BROKEN = pl.col("reason") == "wrong_field_count"

@@ -8,8 +8,8 @@ from tablets.curate.records import Records
 from tablets.language import ngettext
 from tablets.pipeline.tables import Note
 from tablets.records.serial_lists import MORE_THAN_A_SERIAL, serials_within
+from tablets.records.spelling import word_key
 from tablets.records.vocabulary import LEAVING
-from tablets.spelling import word_key
 
 
 def leave_out_unselected(tables: dict[str, Records]) -> None:

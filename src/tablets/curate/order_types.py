@@ -8,8 +8,8 @@ from tablets.curate.tolerance import first_place, judge_share
 from tablets.language import _, ngettext
 from tablets.pipeline.losses import stop_if
 from tablets.pipeline.tables import Note
-from tablets.readings import as_setting, listed_spellings
-from tablets.spelling import is_error_value
+from tablets.records.readings import as_setting, listed_spellings
+from tablets.records.spelling import is_error_value
 
 _IS_REPAIR = pl.col("type").cast(pl.String).eq_missing("repair")
 _MOST_FATAL_IN_INSPECTIONS = 1 / 5

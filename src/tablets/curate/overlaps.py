@@ -11,12 +11,12 @@ import polars as pl
 
 from tablets.config.study import Quality
 from tablets.curate.records import NOT_CONTENT, PLACE, Records, spread
-from tablets.dated_names import date_in_name
 from tablets.errors import some_files
 from tablets.language import ngettext
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
-from tablets.spelling import natural_key
+from tablets.records.dated_names import date_in_name
+from tablets.records.spelling import natural_key
 
 _PROGRESS_OF_STATUS = {"delivered": 1, "pending_return": 2, "returned": 3, "lost": 3, "written_off": 4}
 _REUSED_NUMBERS = "reused order numbers"

@@ -14,8 +14,8 @@ from tablets.curate.tolerance import first_place, judge_share
 from tablets.language import _, ngettext
 from tablets.pipeline.losses import stop_if
 from tablets.pipeline.tables import Note
-from tablets.readings import listed_spellings
 from tablets.records.part_lists import PartLists
+from tablets.records.readings import listed_spellings
 from tablets.records.vocabulary import MISSING, UNKNOWN_PART
 
 # A fleet with fewer orders may well have had no failure yet.

@@ -5,7 +5,7 @@ from functools import cached_property
 import polars as pl
 
 from tablets.pipeline.losses import CHOSEN, is_lost
-from tablets.schema.records import REJECTED
+from tablets.pipeline.schema.records import REJECTED
 
 PLACE = ("file", "row")
 # Two rows that differ only in these are the same record.

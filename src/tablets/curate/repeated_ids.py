@@ -5,7 +5,7 @@ import polars as pl
 from tablets.curate.records import PLACE, Records, spread
 from tablets.errors import UserError
 from tablets.language import _
-from tablets.layout import FOR_SNAPSHOTS
+from tablets.records.layout import FOR_SNAPSHOTS
 
 _DEVICE = ("id", "life")
 

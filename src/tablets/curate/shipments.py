@@ -7,9 +7,9 @@ import polars as pl
 from tablets.curate.records import PLACE, Records
 from tablets.errors import UserError
 from tablets.language import _
-from tablets.layout import covariates_among
 from tablets.pipeline.tables import Note
-from tablets.units import DAYS_PER_UNIT
+from tablets.records.layout import covariates_among
+from tablets.records.units import DAYS_PER_UNIT
 
 _IS_RETURN = pl.col("failed").is_not_null()
 

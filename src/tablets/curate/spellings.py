@@ -11,13 +11,13 @@ from tablets.curate.records import Records
 from tablets.curate.tolerance import judge_share
 from tablets.errors import UserError, did_you_mean, indented, some_files
 from tablets.language import _, ngettext
-from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.job import Summary
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
-from tablets.readings import ValueReading, describe_readings, listed_spellings
+from tablets.records.layout import COVARIATE, covariates_among
+from tablets.records.readings import ValueReading, describe_readings, listed_spellings
+from tablets.records.spelling import is_error_value, level_key, word_key
 from tablets.records.vocabulary import DECISIVE_COLUMNS, MISSING, asked_for, level_reader, opposites_of_m
-from tablets.spelling import is_error_value, level_key, word_key
 
 Counts = list[tuple[str, int]]
 # How alike a misspelt word is to the right one, by difflib's ratio.

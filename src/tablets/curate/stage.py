@@ -21,8 +21,9 @@ from tablets.curate.stand_ins import blank_stand_ins, find_stand_ins, judge_shar
 from tablets.curate.strays import set_aside_early_starts, set_aside_overused_serials
 from tablets.errors import UserError
 from tablets.language import _, ngettext
-from tablets.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX, covariates_among
 from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.schema import quality
+from tablets.pipeline.schema.records import REJECTED, SPELLINGS
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
     Note,
@@ -35,9 +36,8 @@ from tablets.pipeline.tables import (
     write_declared,
     write_table,
 )
+from tablets.records.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX, covariates_among
 from tablets.records.vocabulary import asked_for, studied_levels
-from tablets.schema import quality
-from tablets.schema.records import REJECTED, SPELLINGS
 
 
 def run(job: Job) -> Summary:

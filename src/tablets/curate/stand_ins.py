@@ -11,7 +11,7 @@ from tablets.curate.tolerance import first_place
 from tablets.language import ngettext
 from tablets.pipeline.losses import is_too_many
 from tablets.pipeline.tables import Note
-from tablets.readings import as_setting, listed_spellings
+from tablets.records.readings import as_setting, listed_spellings
 
 _WORDS = (
     r"(?i)^(?:[\W_]+|x{3,}|s\W*[/.]\W*[nse]\W*|sn|n[/.]?[dn]\W*|sin[ _]\D+|no[ _]\D+|ningun[oa]|desconocid[oa]|"

@@ -5,8 +5,8 @@ import polars as pl
 from tablets.config import Config
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder, as_levels
-from tablets.layout import COVARIATE, THESIS_COLUMNS
-from tablets.spelling import word_key
+from tablets.records.layout import COVARIATE, THESIS_COLUMNS
+from tablets.records.spelling import word_key
 
 
 def name_as_the_thesis(lives: Records, recoder: Recoder) -> None:

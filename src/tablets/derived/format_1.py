@@ -5,12 +5,15 @@ Their intervals are not clustered unless a Cox model's were, and they do not all
 
 import polars as pl
 
+from tablets.analyses.after_repair import AFTER_REPAIR, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
+from tablets.analyses.comparison import COMPARISON
+from tablets.analyses.contrasts import CONTRASTS
+from tablets.analyses.cox.tables import COX_MODELS, COX_TERMS
+from tablets.analyses.curves.tables import RANK_GROUPS, RANK_TESTS
 from tablets.derived.findings import findings_of
 from tablets.derived.reading import Read
-from tablets.profiles import SERVICING
-from tablets.schema import cox, curves, decisions, repairs
-from tablets.schema.findings import CONTRASTS
-from tablets.schema.spec import TableSpec
+from tablets.pipeline.schema.spec import TableSpec
+from tablets.records.profiles import SERVICING
 
 # With fewer clusters the plain sandwich is too optimistic.
 _LEAST_CLUSTERS = 30
@@ -19,8 +22,8 @@ _LEAST_CLUSTERS = 30
 def stored_findings(read: Read, unit: str, known_at_end: list[str]) -> pl.DataFrame:
     completed = {
         CONTRASTS: _contrasts(read, known_at_end),
-        decisions.COMPARISON: _comparison(read(decisions.COMPARISON)),
-        repairs.AFTER_REPAIR_SUMMARY: _after_repair(read),
+        COMPARISON: _comparison(read(COMPARISON)),
+        AFTER_REPAIR_SUMMARY: _after_repair(read),
     }
 
     def read_completed(table: TableSpec) -> pl.DataFrame:
@@ -29,29 +32,29 @@ def stored_findings(read: Read, unit: str, known_at_end: list[str]) -> pl.DataFr
         return pl.concat([table.schema.to_frame(), completed[table]], how="diagonal_relaxed")
 
     sources = {
-        "group": cox.COX_TERMS,
-        "servicing": cox.COX_TERMS,
-        "second_life": curves.RANK_GROUPS,
-        "after_repair": repairs.AFTER_REPAIR,
+        "group": COX_TERMS,
+        "servicing": COX_TERMS,
+        "second_life": RANK_GROUPS,
+        "after_repair": AFTER_REPAIR,
     }
     true_source = pl.col("topic").replace_strict({topic: table.name for topic, table in sources.items()}, default=None)
-    is_completed = pl.col("source").is_in([CONTRASTS.name, repairs.AFTER_REPAIR_SUMMARY.name])
+    is_completed = pl.col("source").is_in([CONTRASTS.name, AFTER_REPAIR_SUMMARY.name])
     findings = findings_of(read_completed, unit)
     return findings.with_columns(source=pl.when(is_completed).then(true_source).otherwise("source"))
 
 
 def _contrasts(read: Read, known_at_end: list[str]) -> pl.DataFrame:
-    models = read(cox.COX_MODELS)
+    models = read(COX_MODELS)
     formulas = models.select(
         "model", "left_out", adjusted_for=pl.when(pl.col("formula").str.contains(r"\+")).then("formula")
     )
-    terms = read(cox.COX_TERMS).with_columns(per=1.0).join(formulas, on="model", maintain_order="left")
+    terms = read(COX_TERMS).with_columns(per=1.0).join(formulas, on="model", maintain_order="left")
     is_known_at_start = ~pl.col("variable").is_in([*known_at_end, SERVICING.term])
     groups = terms.filter(pl.col("model").is_in(_soundest(models, terms).implode()), is_known_at_start)
     servicing = terms.filter(variable=SERVICING.term).head(1)
 
     between_lives = {"variable": "life", "test": "logrank"}
-    lives = read(curves.RANK_GROUPS).filter(**between_lives).join(read(curves.RANK_TESTS), on=list(between_lives))
+    lives = read(RANK_GROUPS).filter(**between_lives).join(read(RANK_TESTS), on=list(between_lives))
     relative = pl.col("observed") / pl.col("expected")
     second_life = lives.select(
         "variable",
@@ -85,5 +88,5 @@ def _comparison(levels: pl.DataFrame) -> pl.DataFrame:
 
 def _after_repair(read: Read) -> pl.DataFrame:
     """The first bin, with the test of them all."""
-    first = read(repairs.AFTER_REPAIR).head(1).select("psi", "lower", "upper", until="right", n="events")
-    return first.hstack(read(repairs.AFTER_REPAIR_MODEL).select("p"))
+    first = read(AFTER_REPAIR).head(1).select("psi", "lower", "upper", until="right", n="events")
+    return first.hstack(read(AFTER_REPAIR_MODEL).select("p"))

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from tablets.schema.spec import TableSpec
+from tablets.pipeline.schema.spec import TableSpec
 
 Read = Callable[[TableSpec], pl.DataFrame]  # gives no rows for a table that was not stored
 Row = dict[str, Any]

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from tablets.derived.reading import Row
-from tablets.spelling import plain_words
+from tablets.records.spelling import plain_words
 
 # The share of its failures that a poorer group may leave unreported, beyond what the other does.
 MOST_UNREPORTED = 0.3

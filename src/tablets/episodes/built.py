@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from tablets.language import _, ngettext
-from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.tables import Note
+from tablets.records.layout import COVARIATE, covariates_among
 
 
 # What is said of the devices left out for each reason, with the setting that decides it.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from tablets.config.study import FATAL_PARTS
-from tablets.profiles import CAUSES_OF_PARTS, CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE
+from tablets.records.profiles import CAUSES_OF_PARTS, CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE
 
 
 @dataclass(frozen=True)

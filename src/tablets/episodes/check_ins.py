@@ -5,7 +5,7 @@ import polars as pl
 
 from tablets.language import ngettext
 from tablets.pipeline.tables import Note
-from tablets.units import DAYS_PER_UNIT, in_days
+from tablets.records.units import DAYS_PER_UNIT, in_days
 
 _LONGEST_SILENCE = 60  # days
 _YEAR = 365

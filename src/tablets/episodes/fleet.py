@@ -17,13 +17,12 @@ from tablets.episodes.plausibility import note_repairs_left_open
 from tablets.episodes.repairs import LONGEST_REPAIR, build_repairs, number_repairs, parts_of
 from tablets.episodes.waits import build_waits
 from tablets.language import _
-from tablets.layout import covariates_among
 from tablets.pipeline.problems import Note
-from tablets.profiles import UNKNOWN_CAUSE, WRITTEN_OFF
+from tablets.pipeline.schema.records import FLEET_SPELLS, PARTS_USED, SUBSTITUTE
+from tablets.records.layout import covariates_among
 from tablets.records.part_lists import PartLists
-from tablets.schema.forecast import SUBSTITUTE
-from tablets.schema.records import FLEET_SPELLS, PARTS_USED
-from tablets.units import in_days
+from tablets.records.profiles import UNKNOWN_CAUSE, WRITTEN_OFF
+from tablets.records.units import in_days
 
 # A device that fails at the very moment of its delivery was at risk for this long.
 _AN_INSTANT = timedelta(seconds=1)

@@ -13,8 +13,8 @@ from tablets.errors import UserError
 from tablets.language import _
 from tablets.pipeline.losses import note_failures_left_out
 from tablets.pipeline.tables import Note, count_reasons
-from tablets.profiles import UNKNOWN_CAUSE
-from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days
+from tablets.records.profiles import UNKNOWN_CAUSE
+from tablets.records.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days
 
 MAX_COUNTED_LIVES = 100_000_000
 _MOMENT = pl.Datetime("us")

@@ -17,16 +17,16 @@ from tablets.episodes.plausibility import note_unknown_parts
 from tablets.episodes.replacements import with_replacements_settled
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
-from tablets.layout import covariates_among
 from tablets.pipeline.job import Job
 from tablets.pipeline.losses import note_failures_left_out
+from tablets.pipeline.schema.records import EPISODES
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import Note, count_reasons, has_table, scan_table
-from tablets.profiles import UNKNOWN_CAUSE, Holders
+from tablets.records.layout import covariates_among
 from tablets.records.part_lists import PartLists
-from tablets.schema.records import EPISODES
-from tablets.spelling import find_level
-from tablets.units import in_days
+from tablets.records.profiles import UNKNOWN_CAUSE, Holders
+from tablets.records.spelling import find_level
+from tablets.records.units import in_days
 
 FACTORS = ("cohort", "model", *COVARIATES, "serviced")
 _WITHOUT = {

@@ -6,8 +6,8 @@ import polars as pl
 
 from tablets.config.study import StudySettings
 from tablets.pipeline.scope import Scope
-from tablets.profiles import WRITTEN_OFF
-from tablets.spelling import find_level
+from tablets.records.profiles import WRITTEN_OFF
+from tablets.records.spelling import find_level
 
 COVARIATES = ("sex", "area", "context", "grade", "department", "school")
 

@@ -4,9 +4,9 @@ import polars as pl
 
 from tablets.episodes.holdings import IS_FIRST
 from tablets.episodes.orders import NEVER
-from tablets.layout import covariates_among
-from tablets.profiles import WRITTEN_OFF
-from tablets.units import in_days
+from tablets.records.layout import covariates_among
+from tablets.records.profiles import WRITTEN_OFF
+from tablets.records.units import in_days
 
 
 def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:

@@ -5,8 +5,8 @@ from datetime import time
 import polars as pl
 
 from tablets.episodes.causes import Causes
-from tablets.layout import covariates_among
-from tablets.units import in_days
+from tablets.records.layout import covariates_among
+from tablets.records.units import in_days
 
 NEVER = pl.datetime(9999, 1, 1, time_unit="us")
 

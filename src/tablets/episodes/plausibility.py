@@ -8,7 +8,7 @@ from tablets.episodes.orders import NEVER
 from tablets.episodes.repairs import LONGEST_REPAIR
 from tablets.language import _
 from tablets.pipeline.problems import MATERIAL_SHARE, Doubt, Note
-from tablets.profiles import CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE
+from tablets.records.profiles import CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE
 
 _LIVES_OF_A_REPAIRED_FLEET = 3  # for each device
 # The last day's failures are set against the most of any earlier date, so that dates by month or by batch pass.

@@ -8,10 +8,10 @@ from tablets.config.study import MINOR
 from tablets.episodes.causes import Causes
 from tablets.episodes.orders import NEVER, covariates_of_a_repair
 from tablets.language import ngettext
-from tablets.layout import covariates_among
 from tablets.pipeline.tables import Note
-from tablets.profiles import UNKNOWN_CAUSE
+from tablets.records.layout import covariates_among
 from tablets.records.part_lists import PartLists
+from tablets.records.profiles import UNKNOWN_CAUSE
 
 LONGEST_REPAIR = timedelta(days=90)
 # A quantity that is so many times the usual one of its part is a slip, such as a price typed in the wrong column.

@@ -5,9 +5,9 @@ from datetime import datetime
 import polars as pl
 
 from tablets.language import _, ngettext
-from tablets.layout import COVARIATE, covariates_among
 from tablets.pipeline.tables import Note
-from tablets.units import in_days
+from tablets.records.layout import COVARIATE, covariates_among
+from tablets.records.units import in_days
 
 _DEVICE = ("serial", "life")
 _LIFE = (*_DEVICE, "deaths_before")

@@ -11,8 +11,18 @@ from tablets.episodes.from_tables import FACTORS, from_tables, holders_of, min_d
 from tablets.episodes.plausibility import note_failures_on_the_last_day, note_one_outcome
 from tablets.errors import UserError, indented
 from tablets.language import _, joined, ngettext
-from tablets.layout import THESIS_COLUMNS
 from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.schema import quality
+from tablets.pipeline.schema.records import (
+    EPISODES,
+    EXCLUDED,
+    FLEET_SPELLS,
+    HOLDINGS,
+    LATER_SUBSTITUTES,
+    PARTS_USED,
+    READY_MADE_EPISODES,
+    WAITS,
+)
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
     Fleet,
@@ -25,18 +35,8 @@ from tablets.pipeline.tables import (
     write_declared,
     write_table,
 )
-from tablets.profiles import CEIBAL
-from tablets.schema import quality
-from tablets.schema.records import (
-    EPISODES,
-    EXCLUDED,
-    FLEET_SPELLS,
-    HOLDINGS,
-    LATER_SUBSTITUTES,
-    PARTS_USED,
-    READY_MADE_EPISODES,
-    WAITS,
-)
+from tablets.records.layout import THESIS_COLUMNS
+from tablets.records.profiles import CEIBAL
 
 
 def run(job: Job) -> Summary:

@@ -7,9 +7,9 @@ import polars as pl
 from tablets.episodes.built import own_covariates
 from tablets.episodes.holdings import COVARIATES
 from tablets.episodes.orders import NEVER
-from tablets.layout import covariates_among
-from tablets.profiles import UNKNOWN_CAUSE
-from tablets.schema.records import HOLDINGS, WAITS
+from tablets.pipeline.schema.records import HOLDINGS, WAITS
+from tablets.records.layout import covariates_among
+from tablets.records.profiles import UNKNOWN_CAUSE
 
 
 def build_waits(

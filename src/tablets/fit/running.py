@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from types import ModuleType
 
-from tablets.fit import analyses
+from tablets import analyses
 from tablets.fit.needs import OF_THE_FLEET, needs_of
-from tablets.fit.results import Results
-from tablets.fit.study import Study
 from tablets.language import _
 from tablets.pipeline.problems import Note
+from tablets.pipeline.results import Results
 from tablets.stats.threads import run_through
+from tablets.study.study import Study
 from tablets.tuning import release_freed_memory
 
 # What `Study.once` keeps from one analysis to another, and for which.

@@ -2,10 +2,10 @@
 
 from tablets.config import CONFIG_FILE
 from tablets.errors import UserError, did_you_mean
-from tablets.fit.study import Study
+from tablets.fleet.watched import DELIVERY_MONTH
 from tablets.language import _
-from tablets.schema.watching import DELIVERY_MONTH
-from tablets.spelling import find_level
+from tablets.records.spelling import find_level
+from tablets.study.study import Study
 
 
 def check_settings(study: Study) -> None:

@@ -10,18 +10,32 @@ from typing import Any
 
 import polars as pl
 
+from tablets import analyses
+from tablets.analyses import NAMES, READ_ONLY_BY
+from tablets.analyses.causes import INCIDENCE
+from tablets.analyses.descriptive.tables import OUTCOMES
 from tablets.config import Config
 from tablets.derived.findings import findings_of
 from tablets.errors import UserError, did_you_mean
-from tablets.fit import analyses
-from tablets.fit.analyses import NAMES, READ_ONLY_BY
-from tablets.fit.results import Results
 from tablets.fit.running import run_analyses
 from tablets.fit.settings import check_settings
-from tablets.fit.study import Study
 from tablets.language import _, joined
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.problems import Doubt
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.pipeline.schema.quality import NOTES
+from tablets.pipeline.schema.records import (
+    ANALYSES,
+    EPISODES,
+    FLEET_SPELLS,
+    HOLDINGS,
+    LATER_SUBSTITUTES,
+    PARTS_USED,
+    WAITS,
+)
+from tablets.pipeline.schema.spec import TableSpec
 from tablets.pipeline.tables import (
     Fleet,
     append_notes,
@@ -34,13 +48,7 @@ from tablets.pipeline.tables import (
     write_declared,
     write_in_parts,
 )
-from tablets.schema.columns import ALL
-from tablets.schema.curves import INCIDENCE
-from tablets.schema.descriptive import OUTCOMES
-from tablets.schema.findings import FINDINGS
-from tablets.schema.quality import NOTES
-from tablets.schema.records import ANALYSES, EPISODES, FLEET_SPELLS, HOLDINGS, LATER_SUBSTITUTES, PARTS_USED, WAITS
-from tablets.schema.spec import TableSpec
+from tablets.study.study import Study
 
 
 def run(job: Job) -> Summary:

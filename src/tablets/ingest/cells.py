@@ -14,11 +14,11 @@ from tablets.ingest.limits import MAX_NUMBER, MAX_TIME
 from tablets.ingest.numbers import read_numbers
 from tablets.ingest.parsed import Parsed
 from tablets.ingest.sheet import Sheet
-from tablets.layout import Column
 from tablets.records.event_codes import read_codes
 from tablets.records.headings import unit_in_heading
-from tablets.spelling import ERROR_VALUES
-from tablets.units import DAYS_PER_UNIT, in_days
+from tablets.records.layout import Column
+from tablets.records.spelling import ERROR_VALUES
+from tablets.records.units import DAYS_PER_UNIT, in_days
 
 # What a spreadsheet makes of a long number: its last digits are gone for good.
 _MANGLED = r"^[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,2}$"

@@ -9,8 +9,8 @@ import polars as pl
 from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
 from tablets.ingest.sheet import EXCEL_EPOCH
 from tablets.language import _
-from tablets.spelling import MONTH_NUMBERS
-from tablets.units import SECONDS_PER_DAY
+from tablets.records.spelling import MONTH_NUMBERS
+from tablets.records.units import SECONDS_PER_DAY
 
 MOMENT = pl.Datetime("us")
 _ISO = {19: "%Y-%m-%d %H:%M:%S", 10: "%Y-%m-%d"}

@@ -7,7 +7,7 @@ from functools import lru_cache
 from tablets.errors import UserError
 from tablets.language import _
 from tablets.records.headings import heading_key
-from tablets.spelling import letters_and_digits
+from tablets.records.spelling import letters_and_digits
 
 HEADER_SEARCH_ROWS = 60
 

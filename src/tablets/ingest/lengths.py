@@ -6,8 +6,8 @@ import polars as pl
 
 from tablets.ingest.parsed import Parsed
 from tablets.records.headings import UNIT_OF_WORD
-from tablets.spelling import plain_words
-from tablets.units import DAYS_PER_UNIT, SECONDS_PER_DAY
+from tablets.records.spelling import plain_words
+from tablets.records.units import DAYS_PER_UNIT, SECONDS_PER_DAY
 
 A_TERM = r"(?i)(\d+\s*(?:years?|yrs?|años?|months?|meses|mes))\b"
 OPEN_END = (

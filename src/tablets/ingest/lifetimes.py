@@ -13,9 +13,9 @@ from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
 from tablets.ingest.selection import with_selection
 from tablets.language import _, arranged
-from tablets.layout import THESIS_COLUMNS, Column, Kind, covariate_columns
-from tablets.readings import ValueReading
 from tablets.records.event_codes import is_left_censored, question_about
+from tablets.records.layout import THESIS_COLUMNS, Column, Kind, covariate_columns
+from tablets.records.readings import ValueReading
 
 _KINDS: dict[str, Kind] = {
     "id": "key", "duration": "time", "age": "time", "between": "time", "inspected": "time",

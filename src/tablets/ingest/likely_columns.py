@@ -13,14 +13,14 @@ from tablets.ingest.dates import read_dates
 from tablets.ingest.selection import FILTER
 from tablets.ingest.sheet import Sheet
 from tablets.language import _, ngettext
-from tablets.layout import COVARIATE, Column
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
 from tablets.records.event_codes import says_found_failed
 from tablets.records.headings import UNIT_OF_WORD, heading_key, is_headed, mentions
+from tablets.records.layout import COVARIATE, Column
 from tablets.records.part_lists import PartLists
+from tablets.records.spelling import plain_words
 from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
-from tablets.spelling import plain_words
 
 _DATES = ("end", "since", "until", "closed", "status_changed", "cover_end")
 # Without one of these some comparison is absent, but every life and every count is the same.

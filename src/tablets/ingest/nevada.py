@@ -8,8 +8,8 @@ import polars as pl
 from tablets.errors import UserError
 from tablets.ingest.dates import read_dates
 from tablets.language import _
-from tablets.layout import Column
-from tablets.spelling import plain_words
+from tablets.records.layout import Column
+from tablets.records.spelling import plain_words
 
 _RETURNS = "returns:"
 _WORDS = r"cum\w*|acum\w*|returns|claims|devoluciones|month|mes|m|mis|period|periodo"

@@ -7,7 +7,7 @@ from math import isclose
 import polars as pl
 
 from tablets.ingest.sheet import Sheet
-from tablets.layout import Column
+from tablets.records.layout import Column
 
 TOTALS = r"(?i)^\W*(?:(?:gran |grand |sub[ -]?)?total(?:es|s)?|suma)\b"
 RULED_LINE = r"^[-=_+|,;\s]*[-=_]{2}[-=_+|,;\s]*$"

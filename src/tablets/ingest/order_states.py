@@ -10,12 +10,12 @@ from tablets.ingest.cells import as_text, commonest
 from tablets.ingest.selection import FILTER, meets
 from tablets.ingest.sheet import Sheet
 from tablets.language import _
-from tablets.layout import COVARIATE, Column
 from tablets.pipeline.losses import is_too_many, stop_if
 from tablets.pipeline.tables import Note
-from tablets.readings import as_inline_table, listed_spellings
+from tablets.records.layout import COVARIATE, Column
 from tablets.records.order_states import states_in_doubt
-from tablets.spelling import plain_words
+from tablets.records.readings import as_inline_table, listed_spellings
+from tablets.records.spelling import plain_words
 
 
 def note_orders_that_are_no_repair(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from tablets.readings import ValueReading
+from tablets.records.readings import ValueReading
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from fnmatch import fnmatch
 
 from tablets.config.inputs import Source
 from tablets.errors import UserError, indented
+from tablets.ingest.formats.unpacking import file_on_disk
 from tablets.ingest.headings import count_known
 from tablets.ingest.raw_files import is_table_file, stem_of
 from tablets.ingest.sheet import Sheet, label_of
 from tablets.ingest.sources import read_sheets
-from tablets.ingest.unpacking import file_on_disk
 from tablets.language import _
-from tablets.layout import SYNTHETIC_MARKER, Column
 from tablets.pipeline.job import Job
 from tablets.pipeline.tables import Note
-from tablets.readings import as_setting
+from tablets.records.layout import SYNTHETIC_MARKER, Column
+from tablets.records.readings import as_setting
 
 _DEFAULT_NAME = re.compile(r"(?i)hoja|sheet|table ")
 _DOCUMENT = re.compile(r"(?i)\.(pdf|docx?|odt|md|png|jpe?g|py|r|sql|toml)$")

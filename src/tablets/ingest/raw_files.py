@@ -8,10 +8,10 @@ from pathlib import Path, PurePosixPath
 
 from tablets.config.reading import BACKSLASH_REMEDY
 from tablets.errors import UserError, did_you_mean
-from tablets.ingest.unpacking import ZIP_NAMES, members_of
+from tablets.ingest.formats.unpacking import ZIP_NAMES, members_of
 from tablets.language import _
-from tablets.layout import RAW_TABLES
-from tablets.spelling import letters_and_digits, plain_words
+from tablets.records.layout import RAW_TABLES
+from tablets.records.spelling import letters_and_digits, plain_words
 
 _USUAL = r"csv|tsv|txt|tab|xlsx|xlsm|xls|parquet|rdata|rda|rds"
 _PACKED = r"\.(gz|bz2|xz)"

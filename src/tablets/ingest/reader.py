@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from tablets.config.inputs import Source, SourceWithCovariates
-from tablets.dated_names import date_in_name
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.cells import CellReader
 from tablets.ingest.date_orders import DateOrders
@@ -20,9 +19,10 @@ from tablets.ingest.selection import filter_columns
 from tablets.ingest.sheet import Sheet
 from tablets.ingest.sources import choose_sheets, read_sheets
 from tablets.language import _
-from tablets.layout import COVARIATE, FILE_NAME, ORDERS, Column
 from tablets.pipeline.job import Job
 from tablets.pipeline.tables import Note
+from tablets.records.dated_names import date_in_name
+from tablets.records.layout import COVARIATE, FILE_NAME, ORDERS, Column
 
 # Without these a row is still all that the rules need, so one file of a table may lack them.
 _DISPENSABLE = ("order", "quantity", "cover_end", "cover_length")

@@ -16,11 +16,11 @@ from tablets.ingest.non_records import RULED_LINE, TOTALS, find_non_records
 from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
 from tablets.ingest.sheet import Sheet
 from tablets.language import _, arranged, ngettext
-from tablets.layout import Column
 from tablets.pipeline.losses import is_lost, is_too_many, stop_if
+from tablets.pipeline.schema.records import REJECTED
 from tablets.pipeline.tables import Note
-from tablets.readings import ValueReading, listed_spellings
-from tablets.schema.records import REJECTED
+from tablets.records.layout import Column
+from tablets.records.readings import ValueReading, listed_spellings
 
 _BLANKS = " \t\r\n\xa0\u202f\ufeff\u200b\u200e\x1a"
 _REASONS = {

@@ -9,9 +9,9 @@ from tablets.config.inputs import SourceWithCovariates
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.records import Typed
 from tablets.language import _
-from tablets.layout import Column
 from tablets.pipeline.tables import Note
-from tablets.spelling import level_key
+from tablets.records.layout import Column
+from tablets.records.spelling import level_key
 
 FILTER = "where:"
 

@@ -8,14 +8,14 @@ import polars as pl
 
 from tablets.config.inputs import Source
 from tablets.errors import UserError
-from tablets.ingest.delimited import read_delimited
+from tablets.ingest.formats.delimited import read_delimited
+from tablets.ingest.formats.unpacking import damaged, first_bytes, members_of, unpacked
+from tablets.ingest.formats.web_pages import is_web_page, read_web_page
 from tablets.ingest.headings import count_known
 from tablets.ingest.limits import check_columns
 from tablets.ingest.sheet import Sheet, numbered
-from tablets.ingest.unpacking import damaged, first_bytes, members_of, unpacked
-from tablets.ingest.web_pages import is_web_page, read_web_page
 from tablets.language import _
-from tablets.spelling import letters_and_digits
+from tablets.records.spelling import letters_and_digits
 
 
 def read_sheets(folder: Path, name: str, source: Source, wanted: Collection[str], scratch: Path | None) -> list[Sheet]:
@@ -28,13 +28,13 @@ def read_sheets(folder: Path, name: str, source: Source, wanted: Collection[str]
         if name.lower().endswith(".zip") and b".xml" not in start:
             raise damaged(name, _("no file can be found in it"))
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            from tablets.ingest.workbooks import read_workbook
+            from tablets.ingest.formats.workbooks import read_workbook
 
             return read_workbook(path, name, source.sheet, wanted)
         if start.startswith(b"PAR1") or name.lower().endswith(".parquet"):
             return [_read_parquet(path, name)]
         if name.lower().endswith((".rdata", ".rda", ".rds")):
-            from tablets.ingest.r_files import read_r_file
+            from tablets.ingest.formats.r_files import read_r_file
 
             return read_r_file(path, name, source)
         if is_web_page(name, start):

@@ -9,17 +9,18 @@ import polars as pl
 from tablets.config import CONFIG_FILE, Config
 from tablets.config.inputs import TableSettings
 from tablets.errors import UserError, did_you_mean, indented, some_files
+from tablets.ingest.formats.unpacking import file_on_disk
 from tablets.ingest.lifetimes import read_block
 from tablets.ingest.passed_over import is_ignored
 from tablets.ingest.raw_files import files_matching, files_named_for, is_table_file, stem_of, with_archives_opened
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
 from tablets.ingest.selection import with_selection
-from tablets.ingest.unpacking import file_on_disk
 from tablets.language import _, ngettext
-from tablets.layout import PEOPLE, RAW_TABLES, RELATIONS, Column, RawTable, covariate_columns
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_losses
+from tablets.pipeline.schema import quality
+from tablets.pipeline.schema.records import REJECTED, SPELLINGS
 from tablets.pipeline.tables import (
     Note,
     append_notes,
@@ -29,10 +30,9 @@ from tablets.pipeline.tables import (
     write_declared,
     write_table,
 )
-from tablets.readings import describe_readings
+from tablets.records.layout import PEOPLE, RAW_TABLES, RELATIONS, Column, RawTable, covariate_columns
+from tablets.records.readings import describe_readings
 from tablets.records.synonyms import SYNONYMS
-from tablets.schema import quality
-from tablets.schema.records import REJECTED, SPELLINGS
 
 _MOST_FILES_NAMED = 6
 

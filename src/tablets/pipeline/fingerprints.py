@@ -15,7 +15,7 @@ from tablets.pipeline.stages import STAGES, Stage
 
 _PACKAGE = Path(tablets.__file__).parent
 # No stage's result depends on these.
-_BESIDE_THE_STAGES = {"cli", "locales", "simulate", "survey", "systems"}
+_BESIDE_THE_STAGES = {"cli", "locales", "init", "tools"}
 _SYSTEM_FILES = {"desktop.ini", "thumbs.db", "__macosx", "__pycache__"}
 
 

@@ -13,9 +13,9 @@ import polars as pl
 from tablets.config.study import Quality
 from tablets.errors import UserError, indented, name_cell
 from tablets.language import _, arranged, joined, ngettext
-from tablets.layout import FOR_A_LOG_BY_AGE, FOR_SNAPSHOTS
+from tablets.pipeline.schema.records import REJECTED
 from tablets.pipeline.tables import Note
-from tablets.schema.records import REJECTED
+from tablets.records.layout import FOR_A_LOG_BY_AGE, FOR_SNAPSHOTS
 
 CHOSEN = frozenset(
     {

@@ -14,11 +14,17 @@ import polars as pl
 from tablets.language import _, arranged, worded
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.problems import Note, settled
-from tablets.profiles import Holders, Profile, assumed_known_at_end, profile_of_tables, profile_of_the_thesis_file
-from tablets.schema import quality
-from tablets.schema.findings import FINDINGS
-from tablets.schema.records import FLEET
-from tablets.schema.spec import TableSpec
+from tablets.pipeline.schema import quality
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.pipeline.schema.records import FLEET
+from tablets.pipeline.schema.spec import TableSpec
+from tablets.records.profiles import (
+    Holders,
+    Profile,
+    assumed_known_at_end,
+    profile_of_tables,
+    profile_of_the_thesis_file,
+)
 
 
 @dataclass(frozen=True)
@@ -111,9 +117,7 @@ def scan_declared(folder: Path, table: TableSpec) -> pl.LazyFrame:
     stored = scan_table(folder, table.name)
     if set(table.derived) <= set(stored.collect_schema()):
         return _as_declared(table, stored)
-    from tablets.derived import with_derived  # only here, as it loads scipy
-
-    return with_derived(table, _as_declared(table, stored).collect()).lazy()
+    return table.completed(_as_declared(table, stored).collect()).lazy()
 
 
 def read_findings(folder: Path) -> pl.DataFrame:

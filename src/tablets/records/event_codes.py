@@ -8,10 +8,10 @@ import polars as pl
 from tablets.config import Config
 from tablets.config.study import EVENTS
 from tablets.language import _
-from tablets.readings import ValueReading, listed_spellings
 from tablets.records.headings import heading_words
+from tablets.records.readings import ValueReading, listed_spellings
+from tablets.records.spelling import is_error_value, plain_words, word_key
 from tablets.records.vocabulary import MISSING
-from tablets.spelling import is_error_value, plain_words, word_key
 
 # The kinds of censoring, as `word_key` gives them: "Left", "left-censored", "censura por izquierda".
 _LEFT, _RIGHT, _INTERVAL, _EXACT = (

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
+from tablets.records.spelling import plain_words
 from tablets.records.synonyms import UNITS
-from tablets.spelling import plain_words
 
 UNIT_OF_WORD = {word: unit for unit, words in UNITS.items() for word in words}
 _FILLERS = {"de", "del", "la", "el", "n", "no", "nro", "num", "numero", "id", "cod", "codigo"}

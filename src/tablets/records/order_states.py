@@ -4,9 +4,9 @@ import re
 
 from tablets.config import Config
 from tablets.records.headings import mentions
+from tablets.records.spelling import plain_words
 from tablets.records.synonyms import HINTS
 from tablets.records.vocabulary import MISSING, level_reader
-from tablets.spelling import plain_words
 
 _MOST_STATES = 30  # a column with more values is free text
 # The states of an order in which no repair was made, by any word of theirs; and all the words of those in which it is.

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from tablets.config import Config
 from tablets.config.study import MINOR, PART_CLASSES
+from tablets.records.spelling import letters_and_digits, level_key, plain_words
 from tablets.records.vocabulary import MISSING, UNKNOWN_PART, part_reader, part_words, words_of_causes
-from tablets.spelling import letters_and_digits, level_key, plain_words
 
 # Not the comma of 10,1 inches, nor the stroke of c/marco or 1/2.
 _FIRM = r"[;|+\n•]|</?(?:br|li|p|ul|div) ?/?>|,(?![0-9])|(?<![0-9]),"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from tablets.config import Config
 from tablets.config.study import LEVELS, LEVELS_OF_THE_THESIS, MINOR, PART_CLASSES
-from tablets.spelling import is_error_value, letters_and_digits, plain_words, word_key
+from tablets.records.spelling import is_error_value, letters_and_digits, plain_words, word_key
 
 MISSING = "missing"
 OTHER = "other"

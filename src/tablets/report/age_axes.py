@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from tablets.records.units import year_in
 from tablets.report.charts.spec import Axis
 from tablets.report.report import Report
-from tablets.units import year_in
 
 _YEARS_BETWEEN_TICKS = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
 _MOST_STEPS = 7

@@ -1,8 +1,8 @@
 """The table that goes with a finding whose interval is wider than that of its curve."""
 
+from tablets.analyses.clustered_intervals import CLUSTERED_INTERVALS
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.schema.findings import CLUSTERED_INTERVALS
 
 _FORMATS: dict[str, Format] = {
     "median": "time",

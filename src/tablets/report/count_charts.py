@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import polars as pl
 
+from tablets.analyses.descriptive.tables import OUTCOMES
 from tablets.report import row_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, noted, subtitled
 from tablets.report.report import Report
 from tablets.report.styles import MOST_LEVELS_DRAWN, cause_styles, outcome_styles
-from tablets.schema.descriptive import OUTCOMES
 
 _MOST_UNEQUAL = 8  # on one scale with panels so much taller, the others would be flat
 

@@ -7,22 +7,21 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses import declared_tables
+from tablets.analyses.descriptive.tables import FLEET_OUTCOMES, NESTED_LEVELS, OUTCOMES
 from tablets.errors import UserError
 from tablets.language import _
+from tablets.pipeline.schema.columns import ALL, OTHER_CAUSE
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.pipeline.schema.quality import FUNNEL, PART_NAMES, PROVENANCE
+from tablets.pipeline.schema.spec import TableSpec
 from tablets.pipeline.tables import Fleet, has_table, read_findings, scan_declared, table_path
+from tablets.records.spelling import natural_key
 from tablets.report.privacy.covers import interests
 from tablets.report.privacy.groups import Groups
 from tablets.report.privacy.masking import Masks
 from tablets.report.privacy.parts import under_known_words
 from tablets.report.privacy.suppression import suppressed
-from tablets.schema import declared_tables
-from tablets.schema.columns import ALL, OTHER_CAUSE
-from tablets.schema.descriptive import FLEET_OUTCOMES, OUTCOMES
-from tablets.schema.findings import FINDINGS
-from tablets.schema.nesting import NESTED_LEVELS
-from tablets.schema.quality import FUNNEL, PART_NAMES, PROVENANCE
-from tablets.schema.spec import TableSpec
-from tablets.spelling import natural_key
 
 _LARGE_BYTES = 100_000_000
 

@@ -6,12 +6,12 @@ from math import ceil
 
 import polars as pl
 
+from tablets.analyses.spare_parts.tables import ALL_MONTHS
 from tablets.report import shapes
 from tablets.report.charts.spec import INK, Axis, Chart, style_of
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.styles import series_styles
-from tablets.schema.forecast import ALL_MONTHS
 
 _HALF_A_MONTH = timedelta(days=15)
 _MOST_TICKS = 6

@@ -4,10 +4,10 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.spare_parts.tables import ALL_MONTHS, FORECAST_BACKTESTS, FORECAST_RECORD, SPARE_PARTS
+from tablets.pipeline.schema.columns import ALL
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.schema.columns import ALL
-from tablets.schema.forecast import ALL_MONTHS, FORECAST_BACKTESTS, FORECAST_RECORD, SPARE_PARTS
 
 _IS_A_MONTH = pl.col("month") != ALL_MONTHS
 _A_TIE = 0.01  # of what happened

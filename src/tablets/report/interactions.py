@@ -9,10 +9,10 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.cox.tables import COX_MODELS, COX_TESTS
 from tablets.report.privacy import MASK
 from tablets.report.privacy.groups import FUNCTION_OF_TIME
 from tablets.report.report import Report
-from tablets.schema.cox import COX_MODELS, COX_TESTS
 
 
 def with_meanings(report: Report, terms: pl.DataFrame) -> pl.DataFrame:

@@ -5,12 +5,12 @@ from datetime import date
 
 import polars as pl
 
+from tablets.analyses.cox.tables import INTERACTIONS, WHOLE_MODEL
 from tablets.config.report import ReportSettings
+from tablets.fleet.watched import DELIVERY_MONTH
+from tablets.pipeline.schema.columns import ALL
 from tablets.report.fitted import Fitted
 from tablets.report.words import Words, printable
-from tablets.schema.columns import ALL
-from tablets.schema.cox import INTERACTIONS, WHOLE_MODEL
-from tablets.schema.watching import DELIVERY_MONTH
 
 
 class Names:

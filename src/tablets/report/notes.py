@@ -6,9 +6,9 @@ from datetime import date
 
 import polars as pl
 
+from tablets.pipeline.schema.quality import NOTES
 from tablets.report.content import Text
 from tablets.report.report import Report
-from tablets.schema.quality import NOTES
 
 STAGES_OF_RECORDS = ("ingest", "curate", "episodes")
 # The page opens with these, since they bear on every result.

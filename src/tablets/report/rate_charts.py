@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import polars as pl
 
+from tablets.records.units import round_step
 from tablets.report import shapes
 from tablets.report.charts.spec import Axis, Chart, noted, subtitled
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
-from tablets.units import round_step
 
 MOST_MODELS = 6
 MOST_DELIVERY_MONTHS = 36

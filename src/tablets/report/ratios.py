@@ -4,12 +4,12 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.periods import RATIOS_BY_PERIOD
+from tablets.records.spelling import natural_key
 from tablets.report import row_charts
 from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.schema.cox import RATIOS_BY_PERIOD
-from tablets.spelling import natural_key
 
 _MOST_NAMED = 4
 _COLUMNS: dict[str, Format] = {

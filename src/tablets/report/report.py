@@ -8,15 +8,15 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.curves.tables import LIFE_TABLE
 from tablets.config.report import ReportSettings
+from tablets.pipeline.schema.columns import ALL
+from tablets.records.spelling import plain_words
 from tablets.report.charts.spec import Chart, noted
 from tablets.report.content import Figure, Format, Section, Table, Text, TextKind
 from tablets.report.fitted import Fitted
 from tablets.report.names import Names
-from tablets.schema.columns import ALL
-from tablets.schema.curves import LIFE_TABLE
-from tablets.schema.follow_up import landmark
-from tablets.spelling import plain_words
+from tablets.study.follow_up import landmark
 
 _LONGEST_IN_A_FILE_NAME = 40
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from tablets.analyses.cox import tables
 from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import PALETTE, Axis, Chart, noted
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
-from tablets.schema import cox as tables
 
 _MOST_PANELS = 8
 _TERM = ["variable", "level"]

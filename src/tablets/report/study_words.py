@@ -3,8 +3,8 @@
 from math import floor, log10
 
 from tablets.language import LANGUAGES
+from tablets.records.units import DAYS_PER_UNIT
 from tablets.report.words import Words, phrases, printable
-from tablets.units import DAYS_PER_UNIT
 
 VOCABULARY = ("studies",)
 _LEAST_CHANCE = 2e-8  # a smaller one needs more decimals than a number is written with

@@ -6,17 +6,17 @@ from functools import lru_cache
 
 import polars as pl
 
+from tablets.analyses.curves.tables import KM_CURVE, KM_SUMMARY, LIFE_TABLE
+from tablets.analyses.turnbull import TURNBULL_CURVE
+from tablets.pipeline.schema.columns import ALL
+from tablets.records.units import round_step
 from tablets.report import shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import GREY, Axis, Chart, Layer, Styles, noted
 from tablets.report.report import Report
 from tablets.report.risk_table import with_risk_table
 from tablets.report.styles import level_styles
-from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_CURVE, KM_SUMMARY, LIFE_TABLE
-from tablets.schema.follow_up import least_at_risk
-from tablets.schema.small_samples import TURNBULL_CURVE
-from tablets.units import round_step
+from tablets.study.follow_up import least_at_risk
 
 _GROUP = ["life", "variable", "level"]
 # A curve that stays above this would be a flat line on an axis from zero. The share that has failed is drawn instead.

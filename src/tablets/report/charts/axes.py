@@ -9,8 +9,8 @@ import numpy as np
 import plotnine as p9
 from mizani.breaks import breaks_log
 
+from tablets.records.units import round_step
 from tablets.report.charts.spec import Axis
-from tablets.units import round_step
 
 _LOG_TICKS = 7
 _RATIOS_ABOVE = (1.1, 1.25, 1.5, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e5)

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import polars as pl
 
-from tablets.schema.columns import ALL
+from tablets.pipeline.schema.columns import ALL
 
 
 class Interest(IntEnum):

@@ -7,10 +7,10 @@ from enum import IntEnum
 
 import polars as pl
 
+from tablets.analyses.descriptive.tables import NESTED_LEVELS
+from tablets.pipeline.schema.columns import ALL
+from tablets.records.spelling import natural_key
 from tablets.report.privacy.covers import Interest, choose_covers
-from tablets.schema.columns import ALL
-from tablets.schema.nesting import NESTED_LEVELS
-from tablets.spelling import natural_key
 
 FUNCTION_OF_TIME = re.compile(r"t|log\(t\)|after\((.+)\)")
 

@@ -13,14 +13,14 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses import declared_tables
 from tablets.config import Config
-from tablets.layout import RAW_TABLES
+from tablets.pipeline.schema.columns import Role
+from tablets.pipeline.schema.quality import NOTES, PROVENANCE
+from tablets.pipeline.schema.spec import OwnCount, TableSpec
+from tablets.records.layout import RAW_TABLES
+from tablets.records.spelling import without_case_or_accents
 from tablets.report.privacy import MASK
-from tablets.schema import declared_tables
-from tablets.schema.columns import Role
-from tablets.schema.quality import NOTES, PROVENANCE
-from tablets.schema.spec import OwnCount, TableSpec
-from tablets.spelling import without_case_or_accents
 
 _WORDS_OF_TABLES = {word for table in RAW_TABLES for word in table.key.split("_")}
 _EXTENSION = re.compile(r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|html?|parquet|rds|rda|rdata|zip|gz|bz2|xz)$", re.IGNORECASE)

@@ -4,14 +4,15 @@ from collections.abc import Set
 
 import polars as pl
 
+from tablets.analyses.alarms import ALARM_MONTHS, ALARMS
+from tablets.analyses.comparison import COMPARISON
+from tablets.analyses.contrasts import CONTRASTS
+from tablets.analyses.cox.tables import COX_TERMS
+from tablets.pipeline.schema.columns import ALL, OTHER_CAUSE, Role
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.pipeline.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 from tablets.report.privacy import MASK
 from tablets.report.privacy.groups import Groups, Standing
-from tablets.schema.columns import ALL, OTHER_CAUSE, Role
-from tablets.schema.cox import COX_TERMS
-from tablets.schema.decisions import COMPARISON
-from tablets.schema.findings import CONTRASTS, FINDINGS
-from tablets.schema.spec import Counted, OwnCount, SchemaError, TableSpec
-from tablets.schema.watching import ALARM_MONTHS, ALARMS
 
 # A hazard ratio is no part of a total, so a cover keeps its row in these. Its counts are pooled with the small levels'.
 _OF_RATIOS = (FINDINGS, CONTRASTS, COMPARISON, COX_TERMS)

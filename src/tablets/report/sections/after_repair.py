@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.after_repair import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
 from tablets.report import shapes
 from tablets.report.age_axes import time_axis
 from tablets.report.charts.spec import Axis, Chart, noted, subtitled
@@ -12,7 +13,6 @@ from tablets.report.ratios import of_a_ratio
 from tablets.report.report import Report
 from tablets.report.styles import series_styles
 from tablets.report.survival_charts import cut_like
-from tablets.schema.repairs import AFTER_REPAIR, AFTER_REPAIR_BASELINE, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
 
 _OBSERVED: dict[str, Format] = {"psi": 2, "lower": 2, "upper": 2}
 _IN_THE_SAME_HANDS: dict[str, Format] = {"same_hands": 2, "same_hands_lower": 2, "same_hands_upper": 2}

@@ -4,6 +4,8 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.alarms import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import ratio_clouds, ratios, row_charts, shapes
 from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart
 from tablets.report.content import Format
@@ -11,8 +13,6 @@ from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.styles import series_styles
 from tablets.report.summary.trouble import leading_alarms
-from tablets.schema.columns import ALL
-from tablets.schema.watching import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
 
 _KEYS = ["variable", "level", "cause"]
 _COLUMNS: dict[str, Format] = {

@@ -2,6 +2,10 @@
 
 import polars as pl
 
+from tablets.analyses.causes import CAUSE_COX_TERMS, INCIDENCE
+from tablets.analyses.curves.tables import KM_CURVE
+from tablets.analyses.descriptive.tables import OUTCOMES
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import row_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.by_school import table_by_school
@@ -12,10 +16,6 @@ from tablets.report.report import Report
 from tablets.report.sections.cox import IS_CONFOUNDED, TERM_COLUMNS, known_at_end, with_true_references
 from tablets.report.styles import cause_styles
 from tablets.report.survival_charts import as_curve, cut_like, end_of_curve
-from tablets.schema.columns import ALL
-from tablets.schema.cox import CAUSE_COX_TERMS
-from tablets.schema.curves import INCIDENCE, KM_CURVE
-from tablets.schema.descriptive import OUTCOMES
 
 _MOST_TERMS_DRAWN = 12
 # With so many deaths in each, chance seldom sets two shares as far apart as this.

@@ -4,6 +4,8 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.comparison import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
+from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import ratios
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Format
@@ -12,8 +14,6 @@ from tablets.report.report import Report
 from tablets.report.summary.buying import model_to_buy
 from tablets.report.survival_charts import how_to_read, survival_by_level
 from tablets.report.words import printable
-from tablets.schema.decisions import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
-from tablets.schema.findings import FINDINGS
 
 _COLUMNS: dict[str, Format] = {
     "level": "text", "n": 0, "events": 0, "survival": "percent", "rmean": "time", "rmean_lower": "time",

@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import ratios
 from tablets.report.report import Report
 from tablets.report.summary.results import who_fails_more
-from tablets.schema.columns import ALL
-from tablets.schema.findings import FINDINGS
 
 _LEAST_LOSS_TOLD = 0.05  # of the lives
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.cox import tables
 from tablets.report import row_charts
 from tablets.report.charts.spec import GREY, PALETTE, Axis, Chart, noted, subtitled
 from tablets.report.content import Format, Text
@@ -11,7 +12,6 @@ from tablets.report.interactions import with_meanings
 from tablets.report.ratios import in_their_order, per_usual_step, ratio_label
 from tablets.report.report import Report
 from tablets.report.survival_charts import survival_by_level
-from tablets.schema import cox as tables
 
 TERM_COLUMNS: dict[str, Format] = {
     "variable": "text", "level": "text", "reference": "text", "coef": "auto", "std_err": "auto",

@@ -4,6 +4,18 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.curves.tables import (
+    BETWEEN_FAILURES,
+    KM_CURVE,
+    KM_SUMMARY,
+    LIFE_TABLE,
+    RANK_GROUPS,
+    RANK_PAIRS,
+    RANK_TESTS,
+)
+from tablets.analyses.frailty import FRAILTY
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.by_school import table_by_school
@@ -15,19 +27,7 @@ from tablets.report.report import Report
 from tablets.report.summary.amounts import counted
 from tablets.report.summary.study import late_entry
 from tablets.report.survival_charts import how_to_read, kaplan_meier_chart, well_observed, with_origins
-from tablets.schema.columns import ALL
-from tablets.schema.curves import (
-    BETWEEN_FAILURES,
-    KM_CURVE,
-    KM_SUMMARY,
-    LIFE_TABLE,
-    RANK_GROUPS,
-    RANK_PAIRS,
-    RANK_TESTS,
-)
-from tablets.schema.findings import FINDINGS
-from tablets.schema.follow_up import rests_on_few
-from tablets.schema.repairs import FRAILTY
+from tablets.study.follow_up import rests_on_few
 
 _LIVES_SHOWN = 3
 _MOST_MEDIANS = 6

@@ -4,6 +4,11 @@ from dataclasses import replace
 
 import polars as pl
 
+from tablets.analyses.curves.tables import KM_SUMMARY
+from tablets.analyses.descriptive import tables
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.quality import FATAL_PARTS
+from tablets.records.units import round_step
 from tablets.report import row_charts, shapes
 from tablets.report.age_axes import time_axis
 from tablets.report.charts.spec import Axis, Chart, Styles, noted, ordered_style, subtitled
@@ -11,11 +16,6 @@ from tablets.report.count_charts import cause_mosaic, counts_by, duration_histog
 from tablets.report.report import Report
 from tablets.report.styles import level_styles, outcome_styles, series_styles
 from tablets.report.survival_charts import as_curve, by_level, marked_levels
-from tablets.schema import descriptive as tables
-from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_SUMMARY
-from tablets.schema.quality import FATAL_PARTS
-from tablets.units import round_step
 
 _MOST_COHORTS_DRAWN = 6
 _STRAYS = 0.005  # of the devices, at each end of the dates of delivery

@@ -2,6 +2,13 @@
 
 import polars as pl
 
+from tablets.analyses.cox import tables
+from tablets.analyses.cross_check import CROSS_CHECK
+from tablets.analyses.curves.tables import LOG_LOG, RMEAN_DIFFERENCES
+from tablets.analyses.periods import RATIOS_BY_PERIOD
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.pipeline.schema.quality import NOTES
 from tablets.report import ratios, residual_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, noted
@@ -12,12 +19,6 @@ from tablets.report.sections.cox import known_at_end, main_model
 from tablets.report.sections.curves import within_follow_up
 from tablets.report.sections.hazard import hazard_axis, hazard_rows
 from tablets.report.survival_charts import as_curve, by_level, cut_like, marked_levels
-from tablets.schema import cox as tables
-from tablets.schema.columns import ALL
-from tablets.schema.curves import LOG_LOG, RMEAN_DIFFERENCES
-from tablets.schema.findings import FINDINGS
-from tablets.schema.quality import NOTES
-from tablets.schema.small_samples import CROSS_CHECK
 
 _DIFFERENCE_COLUMNS: dict[str, Format] = {
     "variable": "text", "level": "text", "reference": "text", "rmean_limit": "time", "difference": "time",
@@ -70,7 +71,7 @@ def _verdict_on_proportional_hazards(report: Report) -> None:
 
 def _periods(report: Report) -> None:
     say = report.say
-    every = report.fitted(tables.RATIOS_BY_PERIOD)
+    every = report.fitted(RATIOS_BY_PERIOD)
     rows = every.filter(pl.col("hazard_ratio").is_not_null().any().over("variable", "level"))
     if rows.is_empty():
         return

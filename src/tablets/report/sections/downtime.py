@@ -4,14 +4,14 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.downtime import DOWNTIME
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.styles import series_styles
 from tablets.report.summary.results import slow_places
-from tablets.schema.columns import ALL
-from tablets.schema.watching import DOWNTIME
 
 _COLUMNS: dict[str, Format] = {
     "waits": 0, "median_days": 1, "p90_days": 1, "days_out": 0, "working": "percent", "backlog": 0,

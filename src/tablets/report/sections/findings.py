@@ -1,8 +1,9 @@
 """The table of the findings, and the rules by which they were decided."""
 
+from tablets.analyses.clustered_intervals import CLUSTERED_INTERVALS
+from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.schema.findings import CLUSTERED_INTERVALS, FINDINGS
 
 _COLUMNS: dict[str, Format] = {
     "topic": "text", "measure": "text", "variable": "text", "level": "text", "reference": "text", "time": "auto",

@@ -1,8 +1,8 @@
 """The terms that this page uses."""
 
+from tablets.records.spelling import without_case_or_accents
 from tablets.report.content import Text
 from tablets.report.report import Report
-from tablets.spelling import without_case_or_accents
 
 _ALWAYS = ("failure", "censored", "survival", "median", "interval", "at_risk", "clear")
 # The terms that a section brings.

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from tablets.analyses.curves.tables import KM_SUMMARY, RANK_PAIRS
+from tablets.pipeline.schema.columns import ALL
 from tablets.report.charts.spec import noted, subtitled
 from tablets.report.content import Format
 from tablets.report.labels import short_labels
@@ -18,8 +20,6 @@ from tablets.report.sections.curves import (
     within_follow_up,
 )
 from tablets.report.survival_charts import how_to_read, kaplan_meier_chart
-from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_SUMMARY, RANK_PAIRS
 
 
 def write(report: Report) -> None:

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import polars as pl
 
+from tablets.analyses.curves.tables import KM_CURVE
+from tablets.analyses.hazard import HAZARD, HAZARD_SHAPE, PIECEWISE_HAZARD
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import GREY, PALETTE, Axis, Chart, noted
 from tablets.report.report import Report
 from tablets.report.survival_charts import as_curve
-from tablets.schema.columns import ALL
-from tablets.schema.curves import HAZARD, HAZARD_SHAPE, KM_CURVE, PIECEWISE_HAZARD
 
 _PER = 1000  # units of time, since 2 reads better than 0.002
 # A hazard is far noisier than a survival curve, and is cut sooner.

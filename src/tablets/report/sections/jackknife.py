@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from tablets.analyses.curves.tables import KM_CURVE
+from tablets.analyses.jackknife import JACKKNIFE
+from tablets.pipeline.schema.columns import ALL
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_CURVE
-from tablets.schema.small_samples import JACKKNIFE
 
 _COLUMNS: dict[str, Format] = {
     "life": 0, "time": "auto", "estimator": "text", "transform": "text", "survival": 3, "std_err": 4, "lower": 3,

@@ -1,12 +1,14 @@
 """How the results on this page were obtained, and the sources."""
 
+from tablets.analyses.cox.tables import COX_MODELS
+from tablets.analyses.curves.tables import KM_CURVE
+from tablets.analyses.frailty import FRAILTY
+from tablets.analyses.periods import RATIOS_BY_PERIOD
+from tablets.analyses.repair.tables import REPAIR_POLICIES
+from tablets.analyses.turnbull import TURNBULL_CURVE
+from tablets.pipeline.schema.columns import ALL
 from tablets.report.content import Text
 from tablets.report.report import Report
-from tablets.schema.columns import ALL
-from tablets.schema.cox import COX_MODELS, RATIOS_BY_PERIOD
-from tablets.schema.curves import KM_CURVE
-from tablets.schema.repairs import FRAILTY, REPAIR_POLICIES
-from tablets.schema.small_samples import TURNBULL_CURVE
 
 _SOURCES = {
     "aalen": "Aalen, O. O., Johansen, S. (1978). An empirical transition matrix for non-homogeneous Markov chains "

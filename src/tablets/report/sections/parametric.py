@@ -4,16 +4,8 @@ from math import log
 
 import polars as pl
 
-from tablets.report import shapes
-from tablets.report.age_axes import age_axis
-from tablets.report.charts.spec import Axis, Chart, Styles, noted
-from tablets.report.content import Format
-from tablets.report.report import Report
-from tablets.report.styles import series_styles
-from tablets.report.survival_charts import as_curve, cut_like, survival_chart, with_origins
-from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_CURVE
-from tablets.schema.parametric import (
+from tablets.analyses.curves.tables import KM_CURVE
+from tablets.analyses.parametric import (
     B_LIVES,
     KAPLAN_MEIER,
     PARAMETRIC_CURVES,
@@ -21,7 +13,15 @@ from tablets.schema.parametric import (
     PARAMETRIC_TERMS,
     REMAINING_LIFE,
 )
-from tablets.schema.small_samples import TURNBULL_CURVE
+from tablets.analyses.turnbull import TURNBULL_CURVE
+from tablets.pipeline.schema.columns import ALL
+from tablets.report import shapes
+from tablets.report.age_axes import age_axis
+from tablets.report.charts.spec import Axis, Chart, Styles, noted
+from tablets.report.content import Format
+from tablets.report.report import Report
+from tablets.report.styles import series_styles
+from tablets.report.survival_charts import as_curve, cut_like, survival_chart, with_origins
 
 _MODEL_COLUMNS: dict[str, Format] = {
     "life": 0, "family": "text", "parameters": "text", "aic": 1, "largest_gap": 3, "median": "time",

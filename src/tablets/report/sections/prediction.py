@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from tablets.analyses.prediction import PREDICTION
 from tablets.report import row_charts
 from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.schema.decisions import PREDICTION
 
 _PERFORMANCE_COLUMNS: dict[str, Format] = {
     "model": "text", "sensitivity": "percent", "specificity": "percent", "accuracy": "percent",

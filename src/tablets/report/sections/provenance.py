@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from tablets.pipeline.fingerprints import versions
+from tablets.pipeline.schema.quality import PROVENANCE
 from tablets.pipeline.stages import STAGES
 from tablets.report.report import Report
-from tablets.schema.quality import PROVENANCE
 
 
 def write(report: Report) -> None:

@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from tablets.pipeline.schema.columns import OTHER_CAUSE
+from tablets.pipeline.schema.quality import FUNNEL, MISSING, PART_NAMES
 from tablets.report.notes import STAGES_OF_RECORDS, write_notes
 from tablets.report.report import Report
 from tablets.report.summary.study import what_was_lost
-from tablets.schema.columns import OTHER_CAUSE
-from tablets.schema.quality import FUNNEL, MISSING, PART_NAMES
 
 
 def write(report: Report) -> None:

@@ -2,15 +2,15 @@
 
 import polars as pl
 
+from tablets.analyses.rates import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR, RECENT_RATE
+from tablets.analyses.spare_parts.tables import FORECAST_BASIS, SEASONS
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import rate_charts
 from tablets.report.content import Format
 from tablets.report.rate_charts import PER_HUNDRED
 from tablets.report.ratios import of_a_ratio
 from tablets.report.report import Report
 from tablets.report.summary.results import latest_months
-from tablets.schema.columns import ALL
-from tablets.schema.forecast import FORECAST_BASIS, SEASONS
-from tablets.schema.watching import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR, RECENT_RATE
 
 _RATE: dict[str, Format] = {"devices": 0, "device_years": 1, "failures": 0, "rate": 1, "lower": 1, "upper": 1}
 _DAYS: dict[str, Format] = {"period": "date", "last_day": "date"}

@@ -2,6 +2,9 @@
 
 import polars as pl
 
+from tablets.analyses.curves.tables import LIFE_TABLE
+from tablets.analyses.recurrence import MEAN_CUMULATIVE
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import shapes
 from tablets.report.age_axes import time_axis
 from tablets.report.by_school import table_by_school
@@ -9,9 +12,7 @@ from tablets.report.charts.spec import Axis, noted
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.survival_charts import as_curve
-from tablets.schema.columns import ALL
-from tablets.schema.curves import LIFE_TABLE, MEAN_CUMULATIVE
-from tablets.schema.follow_up import least_at_risk
+from tablets.study.follow_up import least_at_risk
 
 _COLUMNS: dict[str, Format] = {"time": "auto", "at_risk": 0, "deaths_per_device": 3, "lower": 3, "upper": 3}
 

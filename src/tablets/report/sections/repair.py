@@ -4,6 +4,9 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.frailty import FRAILTY
+from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import row_charts
 from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
@@ -11,8 +14,6 @@ from tablets.report.notes import why_withheld
 from tablets.report.ratios import listed
 from tablets.report.report import Report
 from tablets.report.summary.spending import policy_name, verdict_despite_bias
-from tablets.schema.columns import ALL
-from tablets.schema.repairs import BREAK_EVEN, FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
 
 _POLICY_COLUMNS: dict[str, Format] = {
     "policy": "text", "replacements": 2, "repairs": 2, "break_even": "percent", "break_even_lower": "percent",

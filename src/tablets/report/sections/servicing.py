@@ -2,16 +2,16 @@
 
 import polars as pl
 
+from tablets.analyses.cox.tables import COX_TERMS
+from tablets.analyses.descriptive.tables import TALLIES
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import row_charts
 from tablets.report.charts.spec import Axis, noted
 from tablets.report.content import Format
 from tablets.report.ratios import of_a_ratio, ratio_label
 from tablets.report.report import Report
 from tablets.report.sections.cox import main_model
-from tablets.schema.columns import ALL
-from tablets.schema.cox import COX_TERMS
-from tablets.schema.descriptive import TALLIES
-from tablets.schema.findings import FINDINGS
 
 _COLUMNS: dict[str, Format] = {"coding": "text", "hazard_ratio": 3, "lower": 3, "upper": 3, "p": "p", "p_adjusted": "p"}
 _LEVELS_OF_HAVING_IT = ("true", "1", "")

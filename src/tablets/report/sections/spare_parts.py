@@ -4,23 +4,23 @@ from typing import Any
 
 import polars as pl
 
-from tablets.report import forecast_charts, forecast_record
-from tablets.report.content import Format
-from tablets.report.report import Report
-from tablets.report.summary.buying import more_deliveries
-from tablets.report.summary.spending import rising_parts
-from tablets.schema.columns import ALL
-from tablets.schema.forecast import (
+from tablets.analyses.spare_parts.tables import (
     ALL_MONTHS,
     BUDGET,
     FORECAST_BASIS,
-    LOAN,
     PARTS_NEEDED,
     PAST_EXCHANGES,
     SEASONS,
     SPARE_PARTS,
     STOCK,
 )
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.records import LOAN
+from tablets.report import forecast_charts, forecast_record
+from tablets.report.content import Format
+from tablets.report.report import Report
+from tablets.report.summary.buying import more_deliveries
+from tablets.report.summary.spending import rising_parts
 
 
 def write(report: Report) -> None:

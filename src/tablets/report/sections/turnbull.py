@@ -2,6 +2,9 @@
 
 import polars as pl
 
+from tablets.analyses.curves.tables import KM_CURVE
+from tablets.analyses.turnbull import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import noted
@@ -9,9 +12,6 @@ from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.styles import series_styles
 from tablets.report.survival_charts import as_curve, cut_like, survival_by_level, survival_chart
-from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_CURVE
-from tablets.schema.small_samples import REPORTING_DELAY, TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY
 
 _OF_A_GROUP: dict[str, Format] = {"life": 0, "variable": "text", "level": "text"}
 _SUMMARY_COLUMNS: dict[str, Format] = {**_OF_A_GROUP, "n": 0, "events": 0, "median": "auto"}

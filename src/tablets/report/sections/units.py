@@ -4,11 +4,11 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.units.tables import FUNNEL_LIMITS, UNIT_RATIOS, UNIT_SPREAD, WORKLOAD
 from tablets.report import ratio_clouds, ratios, row_charts
 from tablets.report.charts.spec import Axis
 from tablets.report.content import Format
 from tablets.report.report import Report
-from tablets.schema.watching import FUNNEL_LIMITS, UNIT_RATIOS, UNIT_SPREAD, WORKLOAD
 
 _COLUMNS: dict[str, Format] = {
     "level": "text", "flag": "text", "devices": 0, "observed": 0, "expected": 1, "ratio": 2, "shrunken": 2, "lower": 2,

@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from tablets.analyses.warranty import WARRANTY
+from tablets.pipeline.schema.columns import ALL
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.summary.buying import warranty
-from tablets.schema.columns import ALL
-from tablets.schema.decisions import WARRANTY
 
 _MOST_UNFOLDED = 25
 

@@ -3,11 +3,11 @@
 from datetime import date
 from typing import Any
 
+from tablets.analyses.spare_parts.tables import SPARE_PARTS
+from tablets.records.units import year_in
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.words import printable
-from tablets.schema.forecast import SPARE_PARTS
-from tablets.units import year_in
 
 MOST_NAMED = 2  # in one sentence
 LONGEST_NAME = 50

@@ -4,13 +4,13 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.hazard import HAZARD_SHAPE
+from tablets.analyses.warranty import WARRANTY
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.records.units import year_in
 from tablets.report.report import Report
 from tablets.report.summary.amounts import MOST_NAMED, age, money, more_or_less, name_of
-from tablets.schema.columns import ALL
-from tablets.schema.curves import HAZARD_SHAPE
-from tablets.schema.decisions import WARRANTY
-from tablets.schema.findings import FINDINGS
-from tablets.units import year_in
 
 _NEW_DEVICES = 1000
 

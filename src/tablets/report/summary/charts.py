@@ -5,6 +5,14 @@ from dataclasses import replace
 
 import polars as pl
 
+from tablets.analyses.comparison import COMPARISON, COMPARISON_CURVES
+from tablets.analyses.descriptive.tables import OUTCOMES
+from tablets.analyses.rates import FAILURE_RATES
+from tablets.analyses.turnbull import TURNBULL_CURVE
+from tablets.analyses.units.tables import WORKLOAD
+from tablets.analyses.warranty import WARRANTY
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.quality import NOTES
 from tablets.report import rate_charts, row_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, Styles, noted
@@ -19,12 +27,6 @@ from tablets.report.survival_charts import (
     with_origins,
     without_tails,
 )
-from tablets.schema.columns import ALL
-from tablets.schema.decisions import COMPARISON, COMPARISON_CURVES, WARRANTY
-from tablets.schema.descriptive import OUTCOMES
-from tablets.schema.quality import NOTES
-from tablets.schema.small_samples import TURNBULL_CURVE
-from tablets.schema.watching import FAILURE_RATES, WORKLOAD
 
 _WIDTH_INCHES = 3.7
 _HEIGHT_INCHES = 1.95

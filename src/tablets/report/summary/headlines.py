@@ -1,5 +1,9 @@
 """The four or five figures at the head of the summary."""
 
+from tablets.analyses.curves.tables import KM_SUMMARY
+from tablets.analyses.rates import RATE_BY_YEAR
+from tablets.analyses.warranty import WARRANTY
+from tablets.pipeline.schema.columns import ALL
 from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     age,
@@ -7,10 +11,6 @@ from tablets.report.summary.amounts import (
     period,
 )
 from tablets.report.summary.results import leading_cause
-from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_SUMMARY
-from tablets.schema.decisions import WARRANTY
-from tablets.schema.watching import RATE_BY_YEAR
 
 _MOST_NUMBERS = 5
 _LEAST_NUMBERS = 4

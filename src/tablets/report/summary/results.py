@@ -4,6 +4,14 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.after_repair import AFTER_REPAIR_SUMMARY
+from tablets.analyses.alarms import ALARMS
+from tablets.analyses.descriptive.tables import OUTCOMES
+from tablets.analyses.downtime import DOWNTIME
+from tablets.analyses.hazard import HAZARD_SHAPE, PIECEWISE_HAZARD
+from tablets.analyses.rates import RATE_BY_YEAR, RECENT_RATE
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import ratios
 from tablets.report.labels import short_labels
 from tablets.report.notes import why_withheld
@@ -17,12 +25,7 @@ from tablets.report.summary.amounts import (
     roughly,
     with_its_variable,
 )
-from tablets.schema.columns import ALL
-from tablets.schema.curves import HAZARD_SHAPE, MEDIAN, PIECEWISE_HAZARD
-from tablets.schema.descriptive import OUTCOMES
-from tablets.schema.findings import FINDINGS
-from tablets.schema.repairs import AFTER_REPAIR_SUMMARY
-from tablets.schema.watching import ALARMS, DOWNTIME, RATE_BY_YEAR, RECENT_RATE
+from tablets.study.late_entry import MEDIAN
 
 _MOST_GROUP_SENTENCES = 4
 _MOST_LEVELS = 3

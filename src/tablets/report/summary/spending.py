@@ -4,6 +4,12 @@ from datetime import timedelta
 
 import polars as pl
 
+from tablets.analyses.frailty import FRAILTY
+from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
+from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, FORECAST_BASIS, PARTS_NEEDED, SPARE_PARTS, STOCK
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.records import LOAN
+from tablets.records.units import DAYS_PER_UNIT
 from tablets.report.labels import short_labels
 from tablets.report.notes import why_withheld
 from tablets.report.report import Report
@@ -13,10 +19,6 @@ from tablets.report.summary.amounts import (
     months_ahead,
     roughly,
 )
-from tablets.schema.columns import ALL
-from tablets.schema.forecast import ALL_MONTHS, BUDGET, FORECAST_BASIS, LOAN, PARTS_NEEDED, SPARE_PARTS, STOCK
-from tablets.schema.repairs import BREAK_EVEN, FRAILTY, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
-from tablets.units import DAYS_PER_UNIT
 
 _MOST_PARTS = 4
 _A_SURGE = 1.75  # times the mean month

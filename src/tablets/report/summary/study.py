@@ -4,18 +4,18 @@ import json
 
 import polars as pl
 
+from tablets.analyses.curves.tables import KM_SUMMARY
+from tablets.analyses.descriptive.tables import HISTOGRAMS
+from tablets.analyses.turnbull import TURNBULL_SUMMARY
 from tablets.config.study import MINOR
 from tablets.pipeline.losses import CHOSEN
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.quality import FUNNEL, NOTES, PART_NAMES
 from tablets.records.vocabulary import UNKNOWN_PART
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.shapes import date_of
 from tablets.report.summary.amounts import LONGEST_NAME
-from tablets.schema.columns import ALL
-from tablets.schema.curves import KM_SUMMARY
-from tablets.schema.descriptive import HISTOGRAMS
-from tablets.schema.quality import FUNNEL, NOTES, PART_NAMES
-from tablets.schema.small_samples import TURNBULL_SUMMARY
 
 _MOST_MODELS_NAMED = 3
 _FEW_FAILURES = 30

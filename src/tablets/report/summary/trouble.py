@@ -4,12 +4,13 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.alarms import ALARMS, CONTRACT, WATCHED_LEVELS
+from tablets.analyses.spare_parts.tables import ALL_MONTHS, SPARE_PARTS
+from tablets.analyses.units.tables import UNIT_RATIOS, WORKLOAD
+from tablets.pipeline.schema.columns import ALL
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.summary.amounts import MOST_NAMED, money, more_or_less, name_of, period, roughly, with_its_variable
-from tablets.schema.columns import ALL
-from tablets.schema.forecast import ALL_MONTHS, SPARE_PARTS
-from tablets.schema.watching import ALARMS, CONTRACT, UNIT_RATIOS, WATCHED_LEVELS, WORKLOAD
 
 _ANOTHER_LOAD = 1.5  # times last year's failures, or as many times fewer
 _LEAST_FAILURES = 20  # for a place to be called the busiest

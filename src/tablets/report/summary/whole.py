@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from tablets.analyses.repair.tables import REPAIR_PRICES
+from tablets.analyses.spare_parts.tables import BUDGET, SPARE_PARTS, STOCK
+from tablets.pipeline.schema.quality import NOTES
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Figure
 from tablets.report.notes import why_withheld
@@ -14,9 +17,6 @@ from tablets.report.summary import buying, charts, results, spending, study, tro
 from tablets.report.summary.amounts import money
 from tablets.report.summary.headlines import headline_numbers
 from tablets.report.survival_charts import failures_are_rare
-from tablets.schema.forecast import BUDGET, SPARE_PARTS, STOCK
-from tablets.schema.quality import NOTES
-from tablets.schema.repairs import REPAIR_PRICES
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tablets.language import _
+from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import errors
@@ -17,7 +18,6 @@ from tablets.stats.forecast.hazard import HazardLearner
 from tablets.stats.forecast.history import STEPS, YEAR, Calendar, History, Plans, share_done
 from tablets.stats.forecast.projection import Laws, Outset, project
 from tablets.stats.forecast.seasons import NO_SEASONS
-from tablets.units import DAYS_PER_YEAR
 
 _MOST_ORIGINS = 3 * YEAR
 _LEAST_MONTHS = 3  # of history, at a past origin

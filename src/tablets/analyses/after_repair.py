@@ -1,0 +1,238 @@
+"""How the risk of death depends on the time since the last repair, and how much of that is the holder's."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from tablets.language import _
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
+from tablets.stats.arrays import Floats, Integers, sum_by
+from tablets.stats.clustered import Ratio
+from tablets.stats.curves import nelson_aalen_at
+from tablets.stats.gap_smoothing import SmoothRisk, smooth_risk
+from tablets.stats.gap_time import GapLives, GapRatios, GapTimes
+from tablets.stats.inference import SIGNIFICANCE
+from tablets.study.clusters import clusters_of, strata_of
+from tablets.study.grids import even_times
+from tablets.study.holders import HolderModel, holder_model_if_any
+from tablets.study.study import Study
+from tablets.study.timeline import timeline_of
+
+_IN_THE_SAME_HANDS = {
+    "same_hands": col.number("The same between devices whose holders are alike; null without holders"),
+    "same_hands_lower": col.LOWER,
+    "same_hands_upper": col.UPPER,
+}
+
+AFTER_REPAIR = TableSpec(
+    "after_repair",
+    "ψ, the risk of a repaired device against that of one of the same age and model that never failed.",
+    columns={
+        "left": col.time("Where the bin of time since the repair starts"),
+        "right": col.time("Where it ends"),
+        "centre": col.time("The mean time of its deaths"),
+        "events": col.EVENTS,
+        "raw": col.number("ψ without a prior"),
+        "psi": col.number("ψ smoothed"),
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+        **_IN_THE_SAME_HANDS,
+    },
+    keys=("left",),
+    min_cell=Counted.BY_GROUP,
+)
+
+AFTER_REPAIR_MODEL = TableSpec(
+    "after_repair_model",
+    "One row on its prior, and on the test of ψ = 1.",
+    columns={
+        "kernel": col.word("The prior's kernel", "rbf", "ou"),
+        "amplitude": col.number("Its amplitude; 0 if ψ = 1 predicts best"),
+        "length": col.time("Its length scale"),
+        "chisq": col.CHISQ,
+        "df": col.DF,
+        "p": col.P,
+    },
+    keys=(),
+    min_cell=Counted.BY_GROUP,
+)
+
+AFTER_REPAIR_BASELINE = TableSpec(
+    "after_repair_baseline",
+    "The cumulative hazard of the devices never repaired, and of all.",
+    columns={
+        "time": col.time("The age since the first life began"),
+        "baseline": col.number("That of a device never repaired"),
+        "nelson_aalen": col.number("That of all devices"),
+    },
+    keys=("time",),
+    min_cell=Counted.BY_GROUP,
+)
+
+AFTER_REPAIR_SUMMARY = TableSpec(
+    "after_repair_summary",
+    "One row on ψ from a repair up to some time after it.",
+    columns={
+        "until": col.time("For how long ψ stays clearly on one side of 1; null if that is not known"),
+        "to_the_end": col.flag("Whether the row is of all the bins; if so, `until` is where the last one starts"),
+        "n": col.count("The lives that began with a repair"),
+        "psi": col.number("ψ over those bins together"),
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+        **_IN_THE_SAME_HANDS,
+        "of_holders": col.number("psi / same_hands: the ratio that the holders and their groups would give alone"),
+        "p": col.share("The p-value of ψ = 1, in the same hands where holders are known"),
+    },
+    keys=(),
+    min_cell=OwnCount("n"),
+)
+
+
+_BASELINE_POINTS = 501
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    timeline = timeline_of(study)
+    settings = study.config.fit.after_repair
+    if timeline is None:
+        return results.skip("no_later_lives", _("it needs devices followed into a second life"))
+    timeline = timeline.select("episode_row", "life", "entry", "exit", "event")
+    _add_baselines(results, timeline)
+
+    if model := holder_model_if_any(study):
+        held = _places_in(model, study.lives.height)[timeline["episode_row"].to_numpy()]
+        rows = timeline if held.min() >= 0 else timeline.filter(held >= 0)
+        held = held[held >= 0]
+        cluster = model.cluster[held]
+    else:
+        rows = timeline
+        cluster = clusters_of(study, study.lives)[rows["episode_row"].to_numpy()]
+    lives = GapLives(
+        start=rows["entry"].to_numpy(),
+        stop=rows["exit"].to_numpy(),
+        event=rows["event"].to_numpy(),
+        repaired=rows["life"].to_numpy() > 1,
+        stratum=strata_of(study, study.lives).astype(np.int8)[rows["episode_row"].to_numpy()],
+        cluster=cluster,
+        unseen=_unseen(study),
+    )
+    gaps = GapTimes(lives, settings.bins)
+    fold = study.rng().permutation(int(cluster.max()) + 1) % settings.folds
+    observed = gaps.ratios()
+    risk = smooth_risk(observed, gaps.centre, fold, settings.kernel)
+    adjusted = adjusted_risk = None
+    if model:
+        adjusted = gaps.ratios(*_weights(model, held, len(fold)))
+        adjusted_risk = smooth_risk(adjusted, gaps.centre, fold, settings.kernel)
+
+    results.add(
+        AFTER_REPAIR,
+        left=gaps.edges[:-1],
+        right=gaps.edges[1:],
+        centre=gaps.centre,
+        events=observed.observed.astype(np.int64),
+        raw=risk.raw,
+        psi=risk.smooth,
+        lower=risk.lower,
+        upper=risk.upper,
+        same_hands=adjusted_risk and adjusted_risk.smooth,
+        same_hands_lower=adjusted_risk and adjusted_risk.lower,
+        same_hands_upper=adjusted_risk and adjusted_risk.upper,
+    )
+    results.add(
+        AFTER_REPAIR_MODEL,
+        kernel=settings.kernel,
+        amplitude=risk.amplitude,
+        length=risk.length,
+        chisq=risk.chisq,
+        df=risk.df,
+        p=risk.p,
+    )
+    _add_summary(results, gaps, observed, adjusted, adjusted_risk or risk, n=int(lives.repaired.sum()))
+    return results
+
+
+def _places_in(model: HolderModel, lives: int) -> Integers:
+    """Of each of the study's lives among those of the model; -1 if it is not there."""
+    episode_row = model.lives["episode_row"]
+    place = np.full(lives, -1, dtype=np.int32)
+    place[episode_row.drop_nulls().to_numpy()] = episode_row.is_not_null().arg_true().to_numpy()
+    return place
+
+
+def _unseen(study: Study) -> float:
+    """Where durations are whole days, one of `min_days` may have lasted half a day less."""
+    if not study.fleet.min_days:
+        return 0
+    days = study.lives["duration"] * study.days_per_unit
+    rounding = 0.5 if ((days - days.round()).abs() < 1e-6).all() else 0
+    return max(study.fleet.min_days - rounding, 0) / study.days_per_unit
+
+
+def _weights(model: HolderModel, held: Integers, clusters: int) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Each life's risk from its holder and groups, and how the errors of the model reach what is made of those."""
+    fit = model.fit
+    lives = fit.likelihood.lives
+    holder = lives.holder[held]
+    pattern = lives.pattern[held]
+    weight = fit.at.frailty[holder] * model.risks_apart_from_repairs(fit.at.parameters)[pattern]
+
+    def through_weights(sensitivity: Floats) -> Floats:
+        gradient = fit.gradient_of_frailties(sum_by((holder,), fit.at.frailty.shape, sensitivity))
+        of_covariates = sum_by((pattern,), (len(lives.patterns),), sensitivity) @ lives.patterns
+        # The causes' coefficients come first, and are no part of the weights.
+        causes = len(model.after_cause)
+        gradient[len(fit.at.rates) + causes : -1] += of_covariates[causes:]
+        return (fit.influence @ gradient)[:clusters]
+
+    return weight, through_weights
+
+
+def _add_summary(
+    results: Results, gaps: GapTimes, observed: GapRatios, adjusted: GapRatios | None, risk: SmoothRisk, *, n: int
+) -> None:
+    """A short effect would be lost among all the bins, so the first is tested too, by Bonferroni's rule for two."""
+    tested = adjusted or observed
+    bins = len(gaps.centre)
+    p_values = np.array([tested.pooled(slice(count)).p for count in (1, bins)])
+    if np.isnan(p_values).all():
+        return
+    p = min(1, 2 * np.nanmin(p_values))
+    until = None
+    if p < SIGNIFICANCE:
+        bins = (1, bins)[np.nanargmin(p_values)]
+        if risk.bins_apart and (risk.smooth[0] > 1) == (tested.pooled(slice(bins)).estimate > 1):
+            bins = risk.bins_apart
+            # The last bin is far wider than the others, and tells little of its own far end.
+            until = gaps.edges[min(bins, len(gaps.centre) - 1)] or None
+        elif bins == 1:
+            until = gaps.edges[1]
+    as_seen = observed.pooled(slice(bins))
+    in_same_hands = adjusted.pooled(slice(bins)) if adjusted else Ratio.unknown()
+    results.add(
+        AFTER_REPAIR_SUMMARY,
+        until=until,
+        to_the_end=bins == len(gaps.centre),
+        n=n,
+        psi=as_seen.estimate,
+        lower=as_seen.lower,
+        upper=as_seen.upper,
+        same_hands=in_same_hands.estimate,
+        same_hands_lower=in_same_hands.lower,
+        same_hands_upper=in_same_hands.upper,
+        of_holders=as_seen.estimate / in_same_hands.estimate,
+        p=p,
+    )
+
+
+def _add_baselines(results: Results, timeline: pl.DataFrame) -> None:
+    unrepaired = timeline.select("life", "entry", "exit", "event").filter(life=1)
+    times = even_times(float(unrepaired["exit"].to_numpy().max()), _BASELINE_POINTS)[1:]
+    hazards = {}
+    for name, lives in (("baseline", unrepaired), ("nelson_aalen", timeline)):
+        hazards[name] = nelson_aalen_at(times, *(lives[column].to_numpy() for column in ("entry", "exit", "event")))
+    results.add(AFTER_REPAIR_BASELINE, time=times, **hazards)

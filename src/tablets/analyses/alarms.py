@@ -1,0 +1,356 @@
+"""Alarms on models, months of delivery and lots; and how the lots stand against a contract."""
+
+import numpy as np
+
+from tablets.config.watching import Contract
+from tablets.fleet.claims import claims_of
+from tablets.fleet.parts import repair_costs, usage_of
+from tablets.fleet.prices import fault_of
+from tablets.fleet.seasons import time_of_year
+from tablets.fleet.service import (
+    devices_and_holders,
+    factor_of,
+    first_dates,
+    first_life_with,
+    has_dates,
+    is_shared,
+    last_date,
+    last_whole_month,
+    service_of,
+    skipped_without_dates,
+    still_in_service,
+    whole,
+)
+from tablets.fleet.watched import Watch, of_substitutes, variables_of_devices, watches_of
+from tablets.language import _, ngettext
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.spec import OwnCount, TableSpec
+from tablets.pipeline.tables import Note
+from tablets.stats.alarms.evidence import TOLERATED
+from tablets.stats.alarms.watch import Alarm
+from tablets.stats.arrays import Flags, Floats, ratio
+from tablets.stats.contract import least_shares, outlooks
+from tablets.stats.errors import CannotFit
+from tablets.stats.service import first_day_of
+from tablets.study.study import ENTRY, Study
+
+_FIRST_LIFE = col.life("The first life that can have the variable: 2 for a column of the orders")
+_HOLDERS = col.count("The pupils who held them, or the devices again if those are fewer or the holders are no pupils")
+_OF_A_LEVEL = {
+    "life": _FIRST_LIFE,
+    "variable": col.name("The model's factor, `delivery_month`, or a column under `by`"),
+    "level": col.level("Its level; a month is written `2014-09`"),
+}
+
+ALARMS = TableSpec(
+    "alarms",
+    "Each level that has failed clearly more than the other devices, with the day on which that could first be said.",
+    columns={
+        **_OF_A_LEVEL,
+        "cause": col.cause("The cause, or `all`"),
+        "raised": col.day("The last day of the month whose records raised it"),
+        "since": col.day("The first day of the months that raised it"),
+        "devices": col.N,
+        "holders": _HOLDERS,
+        "in_service": col.count("Those in service at the study's end"),
+        "observed": col.count(
+            "Its failures from `since` to the last whole month, while it had others to be compared with"
+        ),
+        "expected": col.number("Those expected from the other devices, at the same ages and in the same months"),
+        "ratio": col.number("Observed over expected"),
+        "excess": col.number("Observed less expected"),
+        "excess_after": col.number("The part of that which came after `raised`"),
+        "observed_then": col.count("Its failures from `since` to `raised`"),
+        "expected_then": col.number("Those expected, by what was known then"),
+        "excess_cost": col.number("The excess at the mean cost of those repairs; null without prices", "currency"),
+        "currency": col.name("The currency"),
+        "invented": col.flag("Whether the prices are made up"),
+    },
+    keys=("variable", "level", "cause"),
+    min_cell=OwnCount("holders"),
+    of_the_fleet=True,
+)
+
+ALARM_MONTHS = TableSpec(
+    "alarm_months",
+    "The `observed` and `expected` of each alarm, month by month.",
+    columns={
+        **_OF_A_LEVEL,
+        "cause": col.cause("The cause, or `all`"),
+        "period": col.day("The month's first day"),
+        "holders": _HOLDERS,
+        "observed": col.count("The failures"),
+        "expected": col.number("Those expected from the other devices"),
+    },
+    keys=("variable", "level", "cause", "period"),
+    min_cell=OwnCount("holders"),
+    of_the_fleet=True,
+)
+
+WATCHED_LEVELS = TableSpec(
+    "watched_levels",
+    "Every level that was watched, whether or not it has an alarm.",
+    columns={
+        **_OF_A_LEVEL,
+        "devices": col.N,
+        "holders": _HOLDERS,
+        "observed": col.count("Its failures of any cause; with an alarm for those, that alarm's"),
+        "expected": col.number("Those expected from all the devices that it is compared with, its own among them"),
+        "has_alarm": col.flag("Whether it has one, of any cause"),
+    },
+    keys=("variable", "level"),
+    min_cell=OwnCount("holders"),
+    of_the_fleet=True,
+)
+
+ALARM_BASIS = TableSpec(
+    "alarm_basis",
+    "One row on the watch as a whole.",
+    columns={
+        "last_day": col.day("The end of the last whole month"),
+        "false_alarms": col.share("As set"),
+        "tolerated": col.number("The ratio that a level must clearly pass"),
+        "devices": col.N,
+        "levels": col.count("The levels that were watched"),
+        "alarmed": col.count("Those that have an alarm"),
+    },
+    keys=(),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
+CONTRACT = TableSpec(
+    "contract",
+    "With a `contract`, how each lot, month of delivery and model stands against it.",
+    columns={
+        "variable": _OF_A_LEVEL["variable"],
+        "level": _OF_A_LEVEL["level"],
+        "is_lot": col.flag("Whether the finding is of this variable: the first under `by`, or else `delivery_month`"),
+        "threshold": col.share("The contract's share"),
+        "days": col.count("Its term", "days"),
+        "devices": col.count("The devices observed from their delivery"),
+        "failures": col.count("Those that have failed within the term"),
+        "share": col.share("The same, of the devices"),
+        "running": col.count("Those still working and within the term"),
+        "projected": col.share("The share expected to have failed when the term is over for all; null if withheld"),
+        "lower": col.share("The lower end of its 90% interval"),
+        "upper": col.share("The upper end"),
+        "is_extrapolated": col.flag("Whether it rests on ages that the fleet has hardly reached"),
+        "verdict": col.word(
+            "`past` if `share` is over the threshold; else `on_course` if `lower` is, and `within` if `upper` is not",
+            "past",
+            "on_course",
+            "unclear",
+            "within",
+        ),
+        "least_share": col.share(
+            "The lower limit of its chance of failing, from the failures so far, among all the lots"
+        ),
+        "has_evidence": col.flag(
+            "Whether `past` or `on_course` rests on enough to be put to a vendor; see [Watching a fleet](watching.md)"
+        ),
+    },
+    keys=("variable", "level"),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
+
+TAKES_LATE_ENTRY = True
+# Fewer failures are no case against a vendor, whatever their share: one careless class could give them all.
+_LEAST_FOR_A_CLAIM = 10
+
+
+def analyse(study: Study) -> Results:
+    if not has_dates(study):
+        return skipped_without_dates()
+    results = Results()
+    with results.attempt("alarms"):
+        _add_alarms(results, study)
+    if contract := study.config.fit.alarms.contract:
+        with results.attempt("contract"):
+            _add_contract(results, study, contract)
+    return results
+
+
+def _add_alarms(results: Results, study: Study) -> None:
+    levels_watched = alarmed = 0
+    watches = watches_of(study)
+    costs = _costs_by_cause(study) if any(watch.watched.alarms for watch in watches) else None
+    for watch in watches:
+        for number in range(len(watch.variables)):
+            watched, with_alarm = _add_variable(results, study, watch, number, costs)
+            levels_watched += watched
+            alarmed += with_alarm
+    if not levels_watched:
+        results.skip("nothing_to_watch", _("it needs several models, lots or months of delivery"))
+        return
+    results.add(
+        ALARM_BASIS,
+        last_day=last_date(last_whole_month(study)),
+        false_alarms=study.config.fit.alarms.false_alarms,
+        tolerated=TOLERATED,
+        devices=int(study.lives["count"].filter(study.lives["device"].is_first_distinct()).sum()),
+        levels=levels_watched,
+        alarmed=alarmed,
+    )
+    results.summary.append(
+        (
+            _("Alarms"),
+            _("on {alarmed} of {watched} models, lots and months of delivery", alarmed=alarmed, watched=levels_watched),
+        )
+    )
+
+
+def _costs_by_cause(study: Study) -> Floats | None:
+    """Return None without prices, or with some that do not fit, which the analysis of spare parts tells of."""
+    prices = study.config.prices
+    return repair_costs(study, usage_of(study), prices) if prices and not fault_of(study, prices) else None
+
+
+def _mean_cost(study: Study, alarm: Alarm, in_level: Flags, costs: Floats) -> float:
+    """Return the mean cost of the repairs of known part that the alarm counts."""
+    service = service_of(study)
+    is_counted = in_level & service.event & (service.last_day >= first_day_of(alarm.since.first_month))
+    if study.causes:
+        cause = factor_of(study, "cause").code
+        is_counted &= cause >= 0 if alarm.cause is None else cause == alarm.cause
+    repairs = study.lives.select("event", "cause").filter(is_counted)
+    weight = service.weight[is_counted]
+    return float(ratio(weight @ costs[study.cause_codes(repairs)], weight.sum(), np.nan))
+
+
+def _add_variable(results: Results, study: Study, watch: Watch, number: int, costs: Floats | None) -> tuple[int, int]:
+    """Gives how many of its levels were watched, and how many have an alarm."""
+    variable, factor = list(watch.variables.items())[number]
+    if not np.ptp(factor.code):
+        return 0, 0
+    causes = factor_of(study, "cause").levels
+    devices, holders = devices_and_holders(study, factor)
+    in_service = factor.sums(service_of(study).weight * still_in_service(study))
+    observed, expected = watch.watched.observed[number].copy(), watch.watched.expected[number].copy()
+    prices = None if costs is None else study.config.prices
+    has_alarm = np.zeros(len(factor.levels), dtype=bool)
+    # A level of one pupil would be a score of that pupil.
+    is_stored = holders > 1
+    of_variable = {"life": first_life_with(study, variable), "variable": variable}
+
+    for alarm in watch.watched.alarms:
+        level = alarm.level
+        if alarm.variable != number or not is_stored[level]:
+            continue
+        since, then = alarm.since, alarm.then
+        months = first_dates(range(since.first_month, since.first_month + len(since.observed)))
+        excess = since.observed - since.expected
+        cause = ALL if alarm.cause is None else causes[alarm.cause]
+        keys = of_variable | {"level": factor.levels[level], "cause": cause, "holders": int(holders[level])}
+        mean_cost = np.nan if costs is None else _mean_cost(study, alarm, factor.code == level, costs)
+        results.add(
+            ALARMS,
+            **keys,
+            raised=last_date(alarm.month),
+            since=months[0],
+            devices=int(devices[level]),
+            in_service=int(in_service[level]),
+            observed=round(since.observed.sum()),
+            expected=since.expected.sum(),
+            ratio=ratio(since.observed.sum(), since.expected.sum(), np.nan),
+            excess=excess.sum(),
+            excess_after=excess[alarm.month + 1 - since.first_month :].sum(),
+            observed_then=round(then.observed.sum()),
+            expected_then=then.expected.sum(),
+            excess_cost=excess.sum() * mean_cost,
+            currency=prices.currency if prices else None,
+            invented=prices.invented if prices else None,
+        )
+        results.add(ALARM_MONTHS, **keys, period=months, observed=whole(since.observed), expected=since.expected)
+        has_alarm[level] = True
+        if alarm.cause is None:
+            observed[level], expected[level] = since.observed.sum(), since.expected.sum()
+
+    stored = np.flatnonzero(is_stored)
+    results.add(
+        WATCHED_LEVELS,
+        **of_variable,
+        level=[factor.levels[level] for level in stored],
+        devices=whole(devices[stored]),
+        holders=whole(holders[stored]),
+        observed=whole(observed[stored]),
+        expected=expected[stored],
+        has_alarm=has_alarm[stored],
+    )
+    return len(stored), int(has_alarm.sum())
+
+
+def _add_contract(results: Results, fleet: Study, contract: Contract) -> None:
+    study = claims_of(fleet)
+    service = service_of(study)
+    is_first = study.lives["life"].to_numpy() == 1
+    is_whole = is_first & (study.lives[ENTRY].to_numpy() == 0 if study.fleet.late_entry else True)
+    rows = np.flatnonzero(is_whole)
+    if not len(rows):
+        raise CannotFit("none_from_delivery", _("no device is observed from its delivery."))
+    if late := int(service.weight @ (is_first & ~is_whole)):
+        message = ngettext(
+            "The contract is judged without {n} device whose first failures may not be on record.",
+            "The contract is judged without {n} devices whose first failures may not be on record.",
+            late,
+        )
+        results.notes.append(Note("contract_leaves_out", message, {"n": late}, kind="warning"))
+
+    # Rounded, so that a failure on the term's very last day is within it.
+    age = (service.exit - service.entry)[rows].round(6)
+    lives = (age, service.event[rows], still_in_service(study)[rows], service.weight[rows])
+    # They go to those who have just broken a device, so their failures are no evidence against the vendor.
+    is_substitute = (
+        study.lives["device"].is_in(fleet.lives["device"].filter(of_substitutes(fleet)).implode()).to_numpy()
+    )
+    seasons = time_of_year(study)
+    has_withheld = False
+    for place, (variable, factor) in enumerate(variables_of_devices(study).items()):
+        lots = outlooks(factor.code[rows], *lives, contract.days)
+        seen = np.flatnonzero((lots.devices > 0) & is_shared(study, factor))
+        share, projected, lower, upper = (
+            count[seen] / lots.devices[seen] for count in (lots.failed, lots.expected, lots.lower, lots.upper)
+        )
+        is_withheld = seasons.matters & (lots.running[seen] > 0)
+        has_withheld |= bool(is_withheld.any())
+        for bound in (projected, lower, upper):
+            bound[is_withheld] = np.nan
+        if_all_fail = (lots.failed + lots.running)[seen] / lots.devices[seen]
+        verdict = np.select(
+            [share > contract.share, lower > contract.share, np.fmin(upper, if_all_fail) <= contract.share],
+            ["past", "on_course", "within"],
+            "unclear",
+        )
+        least_share = least_shares(lots.failed[seen], lots.devices[seen])
+        substitutes = factor.sums(service.weight * (is_whole & is_substitute))[seen]
+        can_be_judged = (lots.failed[seen] >= _LEAST_FOR_A_CLAIM) & (2 * substitutes <= lots.devices[seen])
+        is_surely_on_course = (verdict == "on_course") & ~lots.is_extrapolated[seen] & seasons.is_known
+        results.add(
+            CONTRACT,
+            variable=variable,
+            level=[factor.levels[level] for level in seen],
+            is_lot=place == 0,
+            threshold=contract.share,
+            days=contract.days,
+            devices=whole(lots.devices[seen]),
+            failures=whole(lots.failed[seen]),
+            share=share,
+            running=whole(lots.running[seen]),
+            projected=projected,
+            lower=lower,
+            upper=upper,
+            is_extrapolated=lots.is_extrapolated[seen],
+            verdict=verdict.tolist(),
+            least_share=least_share,
+            has_evidence=can_be_judged & ((least_share > contract.share) | is_surely_on_course),
+        )
+    if has_withheld:
+        message = _(
+            "The projection of the lots that are still within the contract's term is withheld: failures follow the "
+            "seasons, which it does not allow for. Go by the failures so far, and run again as the term goes by."
+        )
+        results.notes.append(Note("contract_under_seasons", message, subject=CONTRACT.name, kind="withheld"))

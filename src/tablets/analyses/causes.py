@@ -1,0 +1,165 @@
+"""Competing risks: the cumulative incidence of each cause, and a Cox model for each."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from tablets.language import _
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
+from tablets.stats.arrays import Flags
+from tablets.stats.cox.fit import fit_cox
+from tablets.stats.incidence import cumulative_incidence
+from tablets.stats.inference import SIGNIFICANCE, equal_estimates_p, holm, wald_interval
+from tablets.study.coefficients import coefficient_columns, notes_on_what_is_left_out
+from tablets.study.design import build_design
+from tablets.study.formulas import Model
+from tablets.study.grids import stored_rows
+from tablets.study.study import Sample, Study, all_and_each_level
+
+_OF_A_TERM = {
+    "variable": col.name("The term; an interaction's variables are joined by `:`"),
+    "level": col.level("Its level; empty for a number, and joined by `:` for an interaction"),
+}
+_COEFFICIENT = {
+    **_OF_A_TERM,
+    "coef": col.number("The coefficient"),
+    "std_err": col.number("Its standard error; robust if the model has a cluster"),
+    "hazard_ratio": col.number(
+        "exp(coef). For `a:b` beside `a` and `b` it is a ratio of ratios: the hazard ratio of `a` at that level of "
+        "`b`, over the same at the reference of `b`. For `a` it is then the hazard ratio at the reference of `b` "
+        "alone, or at zero if `b` is a number"
+    ),
+    "lower": col.LOWER,
+    "upper": col.UPPER,
+    "z": col.number("coef / std_err"),
+    "p": col.P,
+    "reference": col.reference("The level that it is compared with; for an interaction, each factor's reference"),
+    "reference_n": col.reference_size("The lives in that level"),
+    "n": col.count("The lives in this level"),
+    "events": col.count("The deaths among them"),
+    "per": col.number("For a number, a power of ten near its spread; the figures draw the ratio of so many units"),
+    "confounded": col.flag(
+        "Whether it takes in the effect of an aliased term, and so is not the contrast that it names"
+    ),
+}
+
+_FEW_DEATHS = 10  # with fewer, a coefficient is far from normal
+
+
+def _with_test_between_causes(terms: pl.DataFrame) -> pl.DataFrame:
+    """The likelihood is a product over the causes, so their coefficients are independent."""
+    usable = terms.filter(pl.col("std_err") > 0, pl.col("events") >= _FEW_DEATHS).drop_nulls("coef")
+    tests = usable.group_by("variable", "level", maintain_order=True).agg("coef", "std_err")
+    p = np.array([equal_estimates_p(np.array(coef), np.array(std_err)) for _, _, coef, std_err in tests.rows()], float)
+    tests = tests.select("variable", "level").with_columns(causes_differ_p=pl.Series(holm(p)))
+    tests = tests.fill_nan(None).with_columns(causes_differ=pl.col("causes_differ_p") < SIGNIFICANCE)
+    return terms.drop("causes_differ_p", "causes_differ", strict=False).join(
+        tests, ["variable", "level"], "left", maintain_order="left"
+    )
+
+
+CAUSE_COX_TERMS = TableSpec(
+    "cause_cox_terms",
+    "The coefficients of a model of the first life for each cause, in which the other causes censor.",
+    columns={
+        "cause": col.cause("The cause"),
+        **_COEFFICIENT,
+    },
+    derived={
+        "causes_differ_p": col.share("The p-value of the coefficient being the same for all causes, corrected by Holm"),
+        "causes_differ": col.flag("Whether that is under 0.05"),
+    },
+    derive=_with_test_between_causes,
+    keys=("cause", "variable", "level"),
+    min_cell=OwnCount("n"),
+)
+
+
+def _with_band(curves: pl.DataFrame) -> pl.DataFrame:
+    lower, upper = wald_interval(curves["incidence"].to_numpy(), curves["std_err"].to_numpy(), least=0, most=1)
+    return curves.with_columns(lower=lower, upper=upper)
+
+
+INCIDENCE = TableSpec(
+    "incidence",
+    "The cumulative incidence of each cause; by group for the first two lives.",
+    columns={
+        **col.BY_GROUP,
+        "cause": col.cause("The cause"),
+        "time": col.AGE,
+        "incidence": col.share("The share that has died of it"),
+        "std_err": col.STD_ERR,
+        "cumulative_hazard": col.number("Its cumulative hazard, the other causes censoring"),
+    },
+    derived={
+        "lower": col.number("The lower end of the incidence's 95% interval"),
+        "upper": col.UPPER,
+    },
+    derive=_with_band,
+    keys=("life", "variable", "level", "cause", "time"),
+    min_cell=Counted.BY_GROUP,
+)
+
+
+TAKES_LATE_ENTRY = True
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    if not study.causes:
+        return results.skip("no_causes", _("it needs failures with a `cause`"))
+    for life in study.by_life:
+        _add_incidence(results, study, life)
+    _add_models(results, study)
+    return results
+
+
+def _add_incidence(results: Results, study: Study, life: int) -> None:
+    variables = study.few_levelled if life <= study.first_life + 1 else []
+    lives = study.lives_numbered(life, "cause", *variables)
+    sample = Sample.of(lives)
+    cause_code = study.cause_codes(lives)
+
+    def add(results: Results, named_rows: tuple[str, str, Flags]) -> None:
+        variable, level, rows = named_rows
+        group = sample[rows]
+        curves = cumulative_incidence(group.time, cause_code[rows], len(study.causes), group.weight, group.entry)
+        for cause, curve in zip(study.causes, curves, strict=True):
+            if not len(curve.time):
+                continue
+            at = stored_rows(len(curve.time))
+            results.add(
+                INCIDENCE,
+                life=life,
+                variable=variable,
+                level=level,
+                cause=cause,
+                time=curve.time[at],
+                incidence=curve.incidence[at],
+                std_err=curve.std_err[at],
+                cumulative_hazard=curve.cumulative_hazard[at],
+            )
+
+    results.add_each(add, all_and_each_level(lives, variables), rows=lives.height)
+
+
+def _add_models(results: Results, study: Study) -> None:
+    """For each cause, the others count as censoring."""
+    variables = [*study.known_at_start, *study.numeric_at_start]
+    if not variables:
+        return
+    cause_code = study.cause_codes(study.first_lives)
+
+    def add(results: Results, cause: str) -> None:
+        with results.attempt(cause):
+            lives = study.first_lives.with_columns(event=pl.Series(cause_code == study.causes.index(cause)))
+            design = build_design(study, Model.additive(cause, variables), lives)
+            fit = fit_cox(design.data, study.config.fit.ties)
+            # For the report alone: on the terminal they would repeat those of the Cox models, once for each cause.
+            results.notes += [replace(note, kind="note") for note in notes_on_what_is_left_out(design, fit)]
+            results.add(CAUSE_COX_TERMS, cause=cause, **coefficient_columns(design, fit, fit.std_err))
+
+    results.add_each(add, study.causes, rows=len(cause_code))

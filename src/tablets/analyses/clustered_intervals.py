@@ -1,0 +1,157 @@
+"""The figures of the opening that are read off a curve, with intervals that allow for the schools.
+
+The plain intervals are right as a description of these very schools. They are too narrow as a statement about the
+device, which other schools would use differently.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from tablets.language import _
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.spec import OwnCount, TableSpec
+from tablets.pipeline.tables import Note
+from tablets.stats.arrays import Floats, Integers
+from tablets.stats.clustered import ClusteredError, by_cluster
+from tablets.stats.curves import kaplan_meier, median, survival_interval
+from tablets.stats.inference import log_interval, wald_interval
+from tablets.stats.influence import Influences
+from tablets.study.clusters import clusters_of, columns_of_clusters
+from tablets.study.follow_up import landmark, last_well_observed
+from tablets.study.late_entry import notes_withholding_the_median
+from tablets.study.study import LEAST_SCHOOLS, Sample, Study
+from tablets.study.timeline import timeline_of
+
+CLUSTERED_INTERVALS = TableSpec(
+    "clustered_intervals",
+    "The figures of the opening that are read off a curve, with intervals clustered by school.",
+    columns={
+        "measure": col.word("What is estimated", "median", "share_failed", "incidence", "deaths_per_device"),
+        "life": col.LIFE,
+        "cause": col.cause("For an incidence, the cause"),
+        "time": col.time("The age that it is taken at"),
+        "n": col.count("The devices"),
+        "estimate": col.number("Its value"),
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+        "p": col.share("For the commonest cause, the p-value of its being no commoner than the next"),
+        "clusters": col.count("The number of schools"),
+    },
+    keys=("measure", "life", "cause"),
+    min_cell=OwnCount("n"),
+)
+
+
+TAKES_LATE_ENTRY = True
+
+
+@dataclass(frozen=True)
+class _Lives:
+    sample: Sample
+    school: Integers
+    influences: Influences
+
+    @classmethod
+    def of(cls, sample: Sample, school: Integers) -> Self:
+        return cls(sample, school, Influences(sample.time, sample.event, sample.weight, sample.entry))
+
+    def error(self, influence: Floats) -> ClusteredError:
+        independent = np.sqrt(np.sum(influence**2 / self.sample.weight))
+        sizes = by_cluster(self.sample.weight, self.school)
+        return ClusteredError.of(by_cluster(influence, self.school), sizes, at_least=independent)
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    if study.school is None:
+        if study.factor_called(study.profile.school):
+            message = _(
+                "Under {least} schools, or half the devices in one: the findings are of these alone.",
+                least=LEAST_SCHOOLS,
+            )
+            results.notes.append(Note("few_schools", message, {"n": LEAST_SCHOOLS}, kind="warning"))
+        return results
+    schools = study.lives[study.school].unique().count()
+
+    def add(measure: str, life: int, n: float, **columns: Any) -> None:
+        columns = {"cause": None, "time": None, "p": None} | columns
+        results.add(CLUSTERED_INTERVALS, measure=measure, life=life, n=int(n), clusters=schools, **columns)
+
+    for life in list(study.by_life)[:2]:
+        rows = study.lives_numbered(life, "cause", *columns_of_clusters(study))
+        lives = _Lives.of(Sample.of(rows), clusters_of(study, rows))
+        n = lives.sample.weight.sum()
+        is_withheld = life == study.first_life and bool(notes_withholding_the_median(study))
+        if not is_withheld and (columns := _median(study, lives)):
+            add("median", life, n, **columns)
+        if life != study.first_life or not lives.sample.event.any():
+            continue
+        ages = np.arange(lives.sample.time[-1] // study.life_table_step + 1) * study.life_table_step
+        if not is_withheld:
+            add("share_failed", life, n, **_share_failed(study, lives, ages))
+        age = landmark(study.fleet.unit, ages.tolist())
+        if study.causes:
+            add("incidence", life, n, **_commonest_cause(study, lives, study.cause_codes(rows), age))
+        del lives, rows  # which are as large as the timeline's
+        if not study.fleet.late_entry and (timeline := timeline_of(study)) is not None:
+            add("deaths_per_device", life, n, **_deaths_per_device(study, timeline, age))
+    return results
+
+
+def _median(study: Study, lives: _Lives) -> dict[str, float]:
+    """Where the curve's band crosses one half, once the band is widened by as much as it must be at the median."""
+    curve = kaplan_meier(lives.sample.risk_table())
+    time = curve.table.time
+    middle = median(time, curve.survival)
+    plain = float(curve.at(np.array(middle), "std_err"))
+    if np.isnan(middle) or np.isnan(plain):
+        return {}
+    widening = max(lives.error(lives.influences.on_survival(middle)[1]).as_normal / plain, 1)
+    lower, upper = survival_interval(curve.survival, widening * curve.std_err, study.config.fit.interval)
+    return {"estimate": middle, "lower": median(time, lower), "upper": median(time, upper)}
+
+
+def _share_failed(study: Study, lives: _Lives, ages: Floats) -> dict[str, float]:
+    age = last_well_observed(ages.tolist(), lives.sample.risk_table().at_risk_of_next_end(ages).tolist())
+    survival, influence = lives.influences.on_survival(age)
+    std_err = lives.error(influence).as_normal
+    lower, upper = survival_interval(np.array(survival), np.array(std_err), study.config.fit.interval)
+    return {"time": age, "estimate": 1 - survival, "lower": 1 - float(upper), "upper": 1 - float(lower)}
+
+
+def _commonest_cause(study: Study, lives: _Lives, cause: Integers, age: float) -> dict[str, Any]:
+    weight = lives.sample.weight
+    deaths = np.bincount(cause[cause >= 0], weight[cause >= 0], len(study.causes) + 1)
+    first, second = np.argsort(-deaths, kind="stable")[:2]
+    lead = weight * ((cause == first).astype(float) - (cause == second))
+    p = lives.error(lead - weight * lead.sum() / weight.sum()).p(lead.sum())
+    incidence, influence = lives.influences.on_incidence(cause == first, age)
+    lower, upper = wald_interval(incidence, lives.error(influence).as_normal, least=0, most=1)
+    return {"cause": study.causes[first], "time": age, "estimate": incidence, "lower": lower, "upper": upper, "p": p}
+
+
+def _deaths_per_device(study: Study, timeline: pl.DataFrame, age: float) -> dict[str, float]:
+    """A device is watched from one death to the next, also while it is in the workshop."""
+    timeline = timeline.select("episode_row", "device", "exit", "event")
+    is_next = pl.col("device") == pl.col("device").shift()
+    if timeline.select((is_next & (pl.col("exit") < pl.col("exit").shift())).any()).item():
+        timeline = timeline.sort("device", "exit")
+    school = clusters_of(study, study.lives)[timeline["episode_row"].to_numpy()]
+    since = timeline.select(pl.when(is_next).then(pl.col("exit").shift()).otherwise(0)).to_series().to_numpy()
+    # A stretch that begins after that age has no influence.
+    rows = np.flatnonzero(since <= age)
+    until = timeline["exit"].to_numpy()[rows]
+    dies = timeline["event"].to_numpy()[rows]
+    stretches = Influences(until, dies, entry=since[rows])
+    mean, influence = stretches.on_cumulative_hazard(age)
+    if not mean:
+        return {"time": age, "estimate": 0, "lower": np.nan, "upper": np.nan}
+    sizes = np.bincount(school).astype(float)
+    of_schools = np.bincount(school[rows], influence, len(sizes))
+    error = ClusteredError.of(of_schools, sizes, at_least=float(np.linalg.norm(influence)))
+    lower, upper = log_interval(np.array(mean), np.array(error.as_normal))
+    return {"time": age, "estimate": mean, "lower": float(lower), "upper": float(upper)}

@@ -1,0 +1,352 @@
+"""Which device model, and which cohort, lasts longer: first lives, compared like with like."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from tablets.fleet.watched import in_alarmed_lots
+from tablets.language import _
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.findings import WHY_NOT_COMPARABLE
+from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
+from tablets.pipeline.tables import Note
+from tablets.stats.arrays import Floats, sum_by
+from tablets.stats.clustered import ClusteredError, Ratio, by_cluster
+from tablets.stats.curves import Curve, kaplan_meier, least_survival, restricted_mean
+from tablets.stats.errors import CannotFit
+from tablets.stats.inference import SIGNIFICANCE, wald_interval
+from tablets.stats.influence import Influences
+from tablets.stats.rank_tests import rank_test
+from tablets.study.clusters import clusters_of, columns_of_clusters
+from tablets.study.factors import Factor, codes_of
+from tablets.study.formulas import Model
+from tablets.study.grids import even_times
+from tablets.study.holders import substitutes_of
+from tablets.study.late_entry import start_together
+from tablets.study.ratios import Contrast, contrasts_of, mostly_known, with_clusters, within_models
+from tablets.study.study import Sample, Study
+
+COMPARISON = TableSpec(
+    "comparison",
+    "The first lives of each model and cohort, over a span that they share.",
+    columns={
+        "variable": col.name("The factor"),
+        "level": col.level("Its level"),
+        "n": col.N,
+        "events": col.EVENTS,
+        "rmean": col.time("The restricted mean life over the span; null for a level followed for less"),
+        "rmean_lower": col.time("The lower end of its 95% interval"),
+        "rmean_upper": col.time("The upper end"),
+        "survival": col.share("The share that outlives the span"),
+        "hazard_ratio": col.number("The hazard ratio; null for the reference, and 0 without deaths"),
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+        "p": col.P,
+        "reference": col.reference("The level that it is compared with"),
+        "span": col.time("The span"),
+        "logrank_p": col.share("The p-value of the plain log-rank test of all the levels, on which no finding rests"),
+        "adjusted_for": col.name("The other factors in the Cox model, joined by `+`"),
+        "pair_span": col.time("For how long both it and the reference were followed"),
+        "pair_rmean": col.time("Its restricted mean life over that span"),
+        "reference_rmean": col.time("The reference's"),
+        "why_not": WHY_NOT_COMPARABLE,
+        "left_out": col.count("Its substitutes, which only `n`, `events` and `logrank_p` count"),
+        "within": col.free_text("For cohorts of several models: the one model that the means and curves are of"),
+        "drawn": col.count("The devices in its curve and means"),
+    },
+    keys=("variable", "level"),
+    min_cell=OwnCount("n"),
+)
+
+COMPARISON_CURVES = TableSpec(
+    "comparison_curves",
+    "Their Kaplan-Meier curves.",
+    columns={
+        "variable": col.name("The factor"),
+        "level": col.level("Its level"),
+        "time": col.AGE,
+        "survival": col.SURVIVAL,
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+        "at_risk": col.AT_RISK,
+    },
+    keys=("variable", "level", "time"),
+    min_cell=Counted.BY_GROUP,
+)
+
+COHORT_CURVES = TableSpec(
+    "cohort_curves",
+    "Where there are several models: the curves of the cohorts of each model that has more than one.",
+    columns={
+        **COMPARISON_CURVES.columns,
+        "within": col.free_text("The model"),
+        "n": col.N,
+    },
+    keys=("variable", "within", "level", "time"),
+    min_cell=OwnCount("n"),
+)
+
+
+TAKES_LATE_ENTRY = True
+# A level with a smaller share of the devices does not shorten the span of the comparison.
+_MINOR_SHARE = 0.05
+_STRAYS = 0.02  # of the largest cohort of their model
+# A level is followed for as long as ten of its devices, or a tenth of them, are at risk.
+_FEW_AT_RISK = 10
+# A group that tells this much of the variation between the levels is not held equal: a lot is of one model.
+_NESTED = 0.8
+_IS_SUBSTITUTE = "device:is_substitute"
+
+
+@dataclass(frozen=True)
+class _Level:
+    """Of the lives that are drawn."""
+
+    lives: pl.DataFrame
+    curve: Curve
+
+    @property
+    def followed_to(self) -> float:
+        table = self.curve.table
+        enough = min(_FEW_AT_RISK, table.size / _FEW_AT_RISK, table.at_risk.max())
+        return float(table.time[table.at_risk >= enough][-1])
+
+    @property
+    def known_to(self) -> float:
+        """Once all have died, the curve is known for ever."""
+        return np.inf if self.curve.survival[-1] == 0 else self.followed_to
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    variables = [name for name in study.compared if study.first_lives[name].drop_nulls().n_unique() > 1]
+    for variable in filter(study.fleet.of_repairs.__contains__, study.compared):
+        message = _(
+            "{variable}: not compared here, as no first life has it. The curves of the second life compare it.",
+            variable=variable,
+        )
+        results.notes.append(Note("not_of_first_lives", message, {"variable": variable}, kind="warning"))
+    if not variables:
+        return results.skip("one_model", _("it needs several models or cohorts, or a factor under `compare` in [fit]"))
+    is_substitute = pl.col("episode_row").is_in(substitutes_of(study)["episode_row"].implode())
+    columns = ["episode_row", *Sample.columns_in(study.lives), *columns_of_clusters(study)]
+    columns += [*variables, *study.known_at_start]
+    lives = study.first_lives.select(*dict.fromkeys(columns), is_substitute.alias(_IS_SUBSTITUTE))
+    for variable in variables:
+        with results.attempt(variable):
+            _compare(results, study, variable, lives.drop_nulls(variable))
+    return results
+
+
+def _compare(results: Results, study: Study, variable: str, everything: pl.DataFrame) -> None:
+    factor = Factor.of(everything[variable])
+    logrank = rank_test(Sample.of(everything).group_table(factor.code, len(factor.levels)))
+    # Substitutes go to those who have just broken a device. They stay only in a level that has little else.
+    is_of_substitutes = pl.col(_IS_SUBSTITUTE).mean().over(variable) > 0.5
+    of_substitutes = set(everything.filter(is_of_substitutes)[variable].unique())
+    lives = everything.filter(~pl.col(_IS_SUBSTITUTE) | is_of_substitutes)
+
+    by_model = study.device_model if variable.lower() in study.profile.cohorts else None
+    within = _most_shared(lives, by_model, variable) if by_model else None
+    drawn = (
+        _without_strays(lives, by_model, variable).filter(pl.col(by_model) == within) if by_model and within else lives
+    )
+    sizes = dict(drawn.group_by(variable).agg(pl.col("count").sum()).cast({variable: pl.String}).rows())
+    if variable in study.config.fit.reference:
+        reference = study.reference(variable, factor.levels)
+    else:
+        # The largest level gives the others their narrowest intervals.
+        reference = max(sorted(sizes, key=factor.levels.index), key=sizes.__getitem__)
+    adjusted_for = _held_equal(study, variable, lives)
+    contrasts = _contrasts(study, variable, lives, adjusted_for, reference)
+    reference = next(iter(contrasts.values())).reference
+    if any(own.ratio.p < SIGNIFICANCE for own in contrasts.values()):
+        rest = _without_bad_lots(study, variable, lives, adjusted_for, reference)
+        contrasts = {name: _confirmed(own, rest.get(name)) for name, own in contrasts.items()}
+
+    levels = {
+        str(level): _Level(rows, kaplan_meier(Sample.of(rows).risk_table(), study.config.fit.interval))
+        for (level,), rows in drawn.partition_by(variable, as_dict=True).items()
+    }
+    least_size = min(_MINOR_SHARE * sum(sizes.values()), max(sizes.values()))
+    span = min(level.followed_to for name, level in levels.items() if sizes[name] >= least_size)
+    origin = min(level.curve.table.origin for level in levels.values())
+    for name, rows in factor.masks():
+        whole = Sample.of(everything)[rows]
+        level = levels.get(name)
+        contrast = contrasts.get(name)
+        ratio = contrast.ratio if contrast else Ratio.unknown()
+        pair = _over_their_own_span(level, levels.get(reference) if contrast else None)
+        why_not = contrast.why_not if contrast else None
+        if (name in of_substitutes and ratio.estimate > 1) or (reference in of_substitutes and ratio.estimate < 1):
+            why_not = "substitutes"
+        elif not by_model and level and _contradict(ratio, level, levels[reference], pair["pair_span"]):
+            why_not = "curves_disagree"
+        results.add(
+            COMPARISON,
+            variable=variable,
+            level=name,
+            n=int(whole.weight.sum()),
+            events=int(whole.weight @ whole.event),
+            **_over_the_span(study, level, origin, span),
+            hazard_ratio=ratio.estimate,
+            lower=ratio.lower,
+            upper=ratio.upper,
+            p=ratio.p,
+            reference=reference,
+            span=span,
+            logrank_p=logrank.p,
+            adjusted_for=" + ".join([*filter(None, [by_model]), *adjusted_for]),
+            **pair,
+            why_not=why_not,
+            left_out=0 if name in of_substitutes else everything[_IS_SUBSTITUTE].filter(rows).sum(),
+            within=within,
+            drawn=int(sizes.get(name, 0)),
+        )
+        if level:
+            results.add(COMPARISON_CURVES, variable=variable, level=name, **_on_a_grid(level.curve))
+    if by_model:
+        _add_curves_within_models(results, study, lives, by_model, variable)
+
+
+def _without_strays(lives: pl.DataFrame, by_model: str, variable: str) -> pl.DataFrame:
+    """A few late deliveries of an old model do not stand for a cohort."""
+    cells = lives.select(by_model, pl.col("count").sum().over(by_model, variable))
+    is_a_stray = cells.select(pl.col("count") < _STRAYS * pl.col("count").max().over(by_model)).to_series()
+    return lives.filter(~is_a_stray)
+
+
+def _most_shared(lives: pl.DataFrame, by_model: str, variable: str) -> str | None:
+    """The model with most devices outside its largest cohort; None if no model has two."""
+    cells = lives.drop_nulls(by_model).group_by(by_model, variable).agg(pl.col("count").sum())
+    others = cells.group_by(pl.col(by_model).cast(pl.String)).agg(pl.col("count").sum() - pl.col("count").max())
+    shared = others.filter(pl.col("count") > 0).sort("count", by_model, descending=[True, False])
+    return shared[by_model][0] if shared.height else None
+
+
+def _held_equal(study: Study, variable: str, lives: pl.DataFrame) -> list[str]:
+    if not study.profile.adjusts_comparisons:
+        return []
+    groups = [name for name in study.known_at_start if name not in (variable, study.device_model, study.school)]
+    return [name for name in mostly_known(lives, groups) if _share_told(lives, name, variable) < _NESTED]
+
+
+def _share_told(lives: pl.DataFrame, by: str, variable: str) -> float:
+    """The greatest share of the variance of being in a level that `by` explains."""
+    row, column = codes_of(lives[by]) + 1, codes_of(lives[variable])
+    cells = sum_by((row, column), (row.max() + 1, column.max() + 1))
+    cells = cells[cells.any(axis=1)]
+    shares = cells.sum(axis=0) / cells.sum()
+    mean_square = np.sum(cells**2 / cells.sum(axis=1, keepdims=True), axis=0) / cells.sum()
+    return float(np.max((mean_square - shares**2) / (shares * (1 - shares))))
+
+
+def _contrasts(
+    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], reference: str
+) -> dict[str, Contrast]:
+    if lives[variable].n_unique() < 2:
+        raise CannotFit("no_variation")
+    # A missing value is one more level, so that no model drops out for lack of a covariate.
+    lives = lives.with_columns(pl.col(adjusted_for).fill_null(""))
+    model = Model.additive(variable, [variable, *adjusted_for])
+    if variable.lower() in study.profile.cohorts:
+        model, lives = within_models(study, model, lives)
+    if study.school or study.has_holders:
+        model, lives = with_clusters(study, model, lives)
+    return {own.level: own for own in contrasts_of(study, model, lives, [variable], {variable: reference})}
+
+
+def _without_bad_lots(
+    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], reference: str
+) -> dict[str, Contrast]:
+    """The contrasts once more, without the lots and months of delivery that have an alarm."""
+    rest = lives.filter(~in_alarmed_lots(study, apart_from=variable)[lives["episode_row"].to_numpy()])
+    if rest.height == lives.height or reference not in rest[variable]:
+        return {}
+    try:
+        contrasts = _contrasts(study, variable, rest, adjusted_for, reference)
+    except CannotFit:
+        return {}
+    return {name: own for name, own in contrasts.items() if own.reference == reference and not own.why_not}
+
+
+def _confirmed(whole: Contrast, rest: Contrast | None) -> Contrast:
+    """A difference must not be that of a bad lot. Where a whole cohort is bad, so is whatever remains of it."""
+    if rest is None or not whole.ratio.p < SIGNIFICANCE:
+        return whole
+    lower, upper = rest.ratio.lower, rest.ratio.upper
+    if whole.ratio.estimate > 1:
+        is_gone = lower <= 1 and upper < whole.ratio.estimate
+    else:
+        is_gone = upper >= 1 and lower > whole.ratio.estimate
+    if is_gone:
+        return replace(whole, why_not="bad_lot")
+    most_remain = 2 * rest.n > whole.n and 2 * (rest.reference_n or 0) > (whole.reference_n or 0)
+    if most_remain:
+        return replace(whole, ratio=replace(whole.ratio, p=max(whole.ratio.p, rest.ratio.p)))
+    return whole
+
+
+def _contradict(ratio: Ratio, level: _Level, reference: _Level, span: float) -> bool:
+    """Where hazards cross, the level with the lower ratio may yet have the shorter life."""
+    if np.isnan(span) or not ratio.p < SIGNIFICANCE:
+        return False
+    own, other = (restricted_mean(side.curve, span) for side in (level, reference))
+    gain = own.value - other.value
+    # With late entry, one death among the few young lives can drag a whole curve down.
+    if level.curve.table.has_late_entry or reference.curve.table.has_late_entry:
+        lower, upper = wald_interval(gain, np.hypot(own.std_err, other.std_err))
+        if lower < 0 < upper:
+            return False
+    return gain * (ratio.estimate - 1) > 0
+
+
+def _over_their_own_span(level: _Level | None, reference: _Level | None) -> dict[str, float]:
+    names = ("pair_span", "pair_rmean", "reference_rmean")
+    if level is None or reference is None:
+        return dict.fromkeys(names, np.nan)
+    span = min(level.known_to, reference.known_to, max(level.followed_to, reference.followed_to))
+    if not start_together(level.curve.table.origin, reference.curve.table.origin, span):
+        return dict.fromkeys(names, np.nan)
+    means = (restricted_mean(own.curve, span).value for own in (level, reference))
+    return dict(zip(names, (span, *means), strict=True))
+
+
+def _over_the_span(study: Study, level: _Level | None, origin: float, span: float) -> dict[str, float]:
+    if level is None or level.known_to < span or not start_together(level.curve.table.origin, origin, span):
+        return dict.fromkeys(("rmean", "rmean_lower", "rmean_upper", "survival"), np.nan)
+    mean = restricted_mean(level.curve, span)
+    std_err = mean.std_err
+    if study.school:
+        sample = Sample.of(level.lives)
+        school = clusters_of(study, level.lives)
+        influence = Influences(sample.time, sample.event, sample.weight, sample.entry).on_restricted_mean(span)
+        sizes = by_cluster(sample.weight, school)
+        std_err = ClusteredError.of(by_cluster(influence, school), sizes, at_least=std_err).as_normal
+    lower, upper = wald_interval(mean.value, std_err, least=0, most=span)
+    if mean.value == span:  # with no death the usual interval has no width
+        lower = span * least_survival(level.curve.table.at_risk_at(np.array(span)))
+    survival = float(level.curve.at(np.array(span)))
+    return {"rmean": mean.value, "rmean_lower": lower, "rmean_upper": upper, "survival": survival}
+
+
+def _add_curves_within_models(
+    results: Results, study: Study, lives: pl.DataFrame, by_model: str, variable: str
+) -> None:
+    cells = _without_strays(lives.drop_nulls(by_model), by_model, variable)
+    cells = cells.filter(pl.col(variable).n_unique().over(by_model) > 1)
+    for (model, cohort), rows in sorted(cells.partition_by(by_model, variable, as_dict=True).items()):
+        curve = kaplan_meier(Sample.of(rows).risk_table(), study.config.fit.interval)
+        results.add(
+            COHORT_CURVES, variable=variable, level=cohort, within=model, n=int(curve.table.size), **_on_a_grid(curve)
+        )
+
+
+def _on_a_grid(curve: Curve) -> dict[str, Floats]:
+    times = even_times(curve.table.time[-1], origin=curve.table.origin)
+    at_risk = curve.table.at_risk_of_next_end(times).astype(np.int64)
+    return {"time": times, "at_risk": at_risk} | {
+        name: curve.at(times, name) for name in ("survival", "lower", "upper")
+    }

@@ -1,0 +1,140 @@
+"""Days without a device: how long the waits take, how many are open, and the share of days with a working one."""
+
+from itertools import compress
+
+import numpy as np
+import polars as pl
+
+from tablets.fleet.service import factor_of, first_life_with, in_days_since_1970, is_shared, last_day_of, whole
+from tablets.language import _
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.spec import OwnCount, TableSpec
+from tablets.records.units import in_days
+from tablets.stats.arrays import Floats, count_up_to, ratio
+from tablets.stats.service import first_day_of, month_of
+from tablets.stats.waits import Spans, wait_quantiles
+from tablets.study.factors import MAX_LEVELS, Factor
+from tablets.study.study import Study
+
+_FIRST_LIFE = col.life("The first life that can have the variable: 2 for a column of the orders")
+
+DOWNTIME = TableSpec(
+    "downtime",
+    "Days without a device, by month and over all time: for the fleet, and by department, context and workshop.",
+    columns={
+        "period": col.day("The month's first day; null for all time"),
+        "life": _FIRST_LIFE,
+        "variable": col.name("The factor, or `all`"),
+        "level": col.LEVEL,
+        "devices": col.count("The holdings in it; for a workshop, those in which it repaired something"),
+        "repairs": col.count("The waits that began in it, for a repair or a substitute"),
+        "median_days": col.number("Their median length, by Kaplan-Meier; null if too many are open", "days"),
+        "p90_days": col.number("Their 90th percentile", "days"),
+        "days_out": col.number("The days of waiting that fell in it", "days"),
+        "days_held": col.number("The days of those holdings that did", "days"),
+        "working": col.share("1 - days_out / days_held. It is an upper bound"),
+        "backlog": col.count("The waits still open at its end"),
+        "stale": col.count("Over all time, the waits of more than 180 days that no repair or substitute ended"),
+        "stale_days": col.number("Their part of `days_out`", "days"),
+    },
+    keys=("period", "variable", "level"),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
+
+TAKES_LATE_ENTRY = True
+_STALE_DAYS = 180
+_SHARES = (0.5, 0.9)
+# Columns of our own among the waits. The colon keeps them apart from the user's.
+_DAYS = "wait:days"
+_HAS_ENDED = "wait:has_ended"
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    if study.waits is None or study.holdings is None:
+        return results.skip(
+            "no_waits", _("it needs deliveries and orders, and episodes built from them by this version")
+        )
+    waits = study.waits.with_columns(pl.col(pl.String).cast(pl.Categorical)).collect()
+    if not waits.select(((pl.col("outcome") == "repaired") & (pl.col("end") > pl.col("start"))).any()).item():
+        return results.skip("no_repair_times", _("it needs repairs that close, in FechaFin, later than they open"))
+    known = [*study.holdings.collect_schema(), *study.fleet.of_repairs]
+    variables = [name for name in dict.fromkeys(["department", "context", *study.units]) if name in known]
+    waits = waits.with_columns(
+        in_days(pl.col("end") - pl.col("start")).alias(_DAYS),
+        pl.col("outcome").is_in(["repaired", "substituted"]).alias(_HAS_ENDED),
+    ).sort(_DAYS, _HAS_ENDED, descending=[False, True])
+    of_holdings = [name for name in variables if name not in study.fleet.of_repairs]
+    everything = pl.lit(ALL, pl.Categorical).alias(ALL)
+    holdings = study.holdings.select(
+        "holding", "start", "end", pl.col(of_holdings).cast(pl.Categorical), everything
+    ).collect()
+    row_of_holding = count_up_to(holdings["holding"].to_numpy(), waits["holding"].to_numpy()) - 1
+
+    first_day = int(np.floor(in_days_since_1970(holdings["start"]).min()))
+    first_month, last_month = (int(month_of(day)) for day in (first_day, last_day_of(study)))
+    month_edges = first_day_of(np.arange(first_month, last_month + 2)).astype(float)
+
+    def add(results: Results, variable: str) -> None:
+        if variable in study.fleet.of_repairs:
+            own_waits = waits.drop_nulls(variable)
+            served = own_waits.select("holding", variable).unique(maintain_order=True)
+            own_holdings = served.join(holdings.select("holding", "start", "end"), on="holding", maintain_order="left")
+        else:
+            own_waits = waits.with_columns(holdings[variable].gather(row_of_holding)).drop_nulls(variable)
+            own_holdings = holdings.select("start", "end", variable).drop_nulls(variable)
+        if variable in study.units and variable not in study.fleet.of_repairs:
+            factor = factor_of(study, variable)
+            is_kept = pl.col(variable).is_in(list(compress(factor.levels, is_shared(study, factor))))
+            own_waits, own_holdings = own_waits.filter(is_kept), own_holdings.filter(is_kept)
+        if own_waits.height:
+            _add_variable(results, study, variable, own_waits, own_holdings, month_edges)
+
+    results.add_each(add, [ALL, *variables], rows=waits.height)
+    return results
+
+
+def _add_variable(
+    results: Results, study: Study, variable: str, waits: pl.DataFrame, holdings: pl.DataFrame, month_edges: Floats
+) -> None:
+    factor = Factor.of_any_size(pl.concat([holdings[variable], waits[variable]]))
+    size = len(factor.levels)
+    of_holdings, of_waits = np.split(factor.code, [holdings.height])
+    start, end = (in_days_since_1970(waits[name]) for name in ("start", "end"))
+    held_from, held_to = (in_days_since_1970(holdings[name]) for name in ("start", "end"))
+    days, has_ended = waits[_DAYS].to_numpy(), waits[_HAS_ENDED].to_numpy()
+    is_open = (waits["outcome"] == "open").to_numpy()
+    is_stale = ~has_ended & (days > _STALE_DAYS)
+    stale, stale_days = (np.bincount(of_waits, values, size) for values in (is_stale, days * is_stale))
+
+    all_time = month_edges[[0, -1]]
+    for edges in (all_time, month_edges) if size <= MAX_LEVELS else (all_time,):
+        is_all_time = edges is all_time
+        waiting = Spans(start, end, of_waits, size, edges)
+        held = Spans(held_from, held_to, of_holdings, size, edges)
+        period, level = np.nonzero(held.touching())
+        cell = waiting.first_period * np.intp(size) + of_waits
+        quantiles = wait_quantiles(days, has_ended, cell, (len(edges) - 1) * size, _SHARES)
+        medians, p90s = quantiles[:, period * size + level]
+        days_out, days_held = waiting.days()[period, level], held.days()[period, level]
+        results.add(
+            DOWNTIME,
+            period=None if is_all_time else edges[period].astype(np.intp).astype("datetime64[D]"),
+            life=first_life_with(study, variable),
+            variable=variable,
+            level=[factor.levels[own] for own in level],
+            devices=whole(held.touching()[period, level]),
+            repairs=whole(waiting.begun()[period, level]),
+            median_days=medians,
+            p90_days=p90s,
+            days_out=days_out,
+            days_held=days_held,
+            working=1 - ratio(days_out, days_held, np.nan),
+            backlog=whole(waiting.open_at_end(is_open)[period, level]),
+            stale=whole(stale[level]) if is_all_time else None,
+            stale_days=stale_days[level] if is_all_time else None,
+        )

@@ -1,0 +1,293 @@
+"""Annual failure rates on the calendar: by month, quarter and model, by season, and by month of delivery."""
+
+from typing import Any
+
+import numpy as np
+
+from tablets.fleet.service import (
+    as_date,
+    delivery_months,
+    factor_of,
+    first_dates,
+    has_dates,
+    last_date,
+    last_day_of,
+    last_whole_month,
+    service_of,
+    skipped_without_dates,
+    whole,
+)
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.spec import OwnCount, TableSpec
+from tablets.records.units import DAYS_PER_YEAR
+from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.calendar_periods import Period, Periods, Tally
+from tablets.stats.clustered import Ratio
+from tablets.stats.rates import rate_ratio, rates
+from tablets.stats.service import MONTHS_IN_A_YEAR, first_day_of
+from tablets.study.clusters import clusters_of
+from tablets.study.factors import Factor
+from tablets.study.study import Study
+
+_RATE = {
+    "devices": col.count("The devices in service at some time in it"),
+    "device_years": col.number("Their time in service", "years"),
+    "failures": col.count("The deaths, in any life"),
+    "rate": col.number("Failures over device-years", "per year"),
+}
+
+FAILURE_RATES = TableSpec(
+    "failure_rates",
+    "Annual failure rates by calendar month, by quarter and over all time, of the fleet and of each model.",
+    columns={
+        "span": col.word("The kind of period", "month", "quarter", "all"),
+        "period": col.day("Its first day; null for all time"),
+        "last_day": col.day("Its last day, or the study's if that is earlier"),
+        "variable": col.name("The model's factor, or `all`"),
+        "level": col.LEVEL,
+        **_RATE,
+        "lower": col.number("The lower end of its 95% interval: Poisson's, or clustered where schools are known"),
+        "upper": col.UPPER,
+    },
+    keys=("span", "period", "variable", "level"),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
+RATE_BY_SEASON = TableSpec(
+    "rate_by_season",
+    "The fleet's rate in each month of the year, over all the years. It needs twelve whole months.",
+    columns={
+        "month": col.count("From 1, January"),
+        "years": col.count("How many such months there were"),
+        **_RATE,
+        "devices": col.count("The most devices in service in one of them"),
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+    },
+    keys=("month",),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
+RATE_BY_YEAR = TableSpec(
+    "rate_by_year",
+    "The fleet's rate in its last twelve whole months, or as many as there are, and in the twelve before.",
+    columns={
+        "period": col.day("The first day"),
+        "last_day": col.day("The last day"),
+        **_RATE,
+        "lower": col.number("The lower end of its 95% interval, clustered by school, holder or device"),
+        "upper": col.UPPER,
+        "ratio": col.number("Of the last twelve months, each against the same month of the year before"),
+        "ratio_lower": col.LOWER,
+        "ratio_upper": col.UPPER,
+        "p": col.P,
+    },
+    keys=("period",),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
+RECENT_RATE = TableSpec(
+    "recent_rate",
+    "One row on the fleet's last three whole months, against the same months of the year before.",
+    columns={
+        "period": col.day("The first day"),
+        "last_day": col.day("The last day"),
+        **_RATE,
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+        "ratio": col.number("Each of those months against the same month of the year before"),
+        "ratio_lower": col.LOWER,
+        "ratio_upper": col.UPPER,
+        "p": col.P,
+    },
+    keys=(),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
+DELIVERY_BY_FAILURE = TableSpec(
+    "delivery_by_failure",
+    "The devices first delivered in each month, by the months in which they failed.",
+    columns={
+        "delivered": col.day("The first day of the month of delivery"),
+        "period": col.day("The first day of the month of service"),
+        **_RATE,
+    },
+    keys=("delivered", "period"),
+    min_cell=OwnCount("devices"),
+    of_the_fleet=True,
+)
+
+
+TAKES_LATE_ENTRY = True
+_MONTHS_IN_A_QUARTER = 3
+
+
+def analyse(study: Study) -> Results:
+    if not has_dates(study):
+        return skipped_without_dates()
+    results = Results()
+    service = service_of(study)
+    months = service.months
+    in_one = np.zeros(study.lives.height, dtype=np.intp)
+    # A row that stands for many devices is no cluster.
+    cluster = in_one if study.has_counts and not study.school else clusters_of(study, study.lives)
+    variables = {ALL: Factor([ALL], in_one)}
+    model = study.factor_called(study.profile.model)
+    if model and study.lives[model].n_unique() > 1:
+        variables[model] = factor_of(study, model)
+
+    first_quarter = months.start - months.start % _MONTHS_IN_A_QUARTER
+    school = cluster if study.school else in_one
+    by_model = {variable: _ByLevelAndCluster(factor, school) for variable, factor in variables.items()}
+    spans = [
+        _Span(study, ALL, range(months.start, months.stop, len(months)), variables),
+        _Span(study, "quarter", range(first_quarter, months.stop, _MONTHS_IN_A_QUARTER), variables),
+        _Span(study, "month", months, variables),
+    ]
+    deliveries = delivery_months(study)
+    by_delivery = _ByLevelAndCluster(deliveries, in_one)
+    periods = Periods(service, months)
+    delivered_devices = periods.devices(deliveries.code + 1, len(deliveries.levels) + 1)[:, 1:]
+    by_cluster = _ByLevelAndCluster(variables[ALL], cluster)
+    whole_months = range(months.start, last_whole_month(study) + 1)
+    # Months by clusters, for the fleet as a whole. The study may go on after its last life has ended.
+    failures, years = np.zeros((2, max(len(months), len(whole_months)), cluster.max() + 1))
+
+    for number, period in enumerate(periods):
+        counts = {variable: own.counts_in(period) for variable, own in by_model.items()}
+        for span in spans:
+            span.take(months[number], counts)
+        of_deliveries = by_delivery.counts_in(period)[:, :, 0]
+        _add_by_delivery(results, deliveries, months[number], delivered_devices[number], *of_deliveries)
+        failures[number], years[number] = by_cluster.counts_in(period)[:, 0]
+    for span in spans:
+        for rows in span.rows:
+            results.add(FAILURE_RATES, **rows)
+
+    are_whole = slice(len(whole_months))
+    devices = np.zeros(len(failures))
+    devices[: len(months)] = periods.devices()[:, 0]
+    _add_seasons(results, whole_months, devices[are_whole], failures[are_whole], years[are_whole])
+    _add_changes(results, study, whole_months, failures[are_whole], years[are_whole])
+    return results
+
+
+class _ByLevelAndCluster:
+    def __init__(self, factor: Factor, cluster: Integers) -> None:
+        # The first level is of the lives that have none.
+        self._shape = (len(factor.levels) + 1, int(cluster.max()) + 1)
+        self._tally = Tally((factor.code + 1) * self._shape[1] + cluster, self._shape[0] * self._shape[1])
+
+    def counts_in(self, month: Period) -> Floats:
+        """Two tables of levels by clusters: the failures, and the device-years. To be given the months in order."""
+        counts = np.stack([self._tally.deaths_in(month), self._tally.days_in(month) / DAYS_PER_YEAR])
+        return counts.reshape(2, *self._shape)[:, 1:]
+
+
+class _Span:
+    """The rows of the periods of one length, which begin with `first_months`. They are added up month by month."""
+
+    def __init__(self, study: Study, name: str, first_months: range, variables: dict[str, Factor]) -> None:
+        self.rows: list[dict[str, Any]] = []
+        self._name = name
+        self._first_months = first_months
+        self._last_day = as_date(last_day_of(study))
+        self._variables = variables
+        self._so_far: dict[str, Floats] = {}
+        periods = Periods(service_of(study), first_months)
+        self._devices = {
+            variable: periods.devices(factor.code + 1, len(factor.levels) + 1)[:, 1:]
+            for variable, factor in variables.items()
+        }
+
+    def take(self, month: int, counts: dict[str, Floats]) -> None:
+        for variable, more in counts.items():
+            self._so_far[variable] = self._so_far.get(variable, 0) + more
+        number, place = divmod(month - self._first_months.start, self._first_months.step)
+        if place == self._first_months.step - 1 or month == self._first_months.stop - 1:
+            self.rows += [self._rows_of(variable, number, *self._so_far.pop(variable)) for variable in counts]
+
+    def _rows_of(self, variable: str, number: int, failures: Floats, years: Floats) -> dict[str, Any]:
+        first_month = self._first_months[number]
+        seen = np.flatnonzero(failures.any(axis=1) | years.any(axis=1))
+        return {
+            "span": self._name,
+            "period": None if self._name == ALL else as_date(first_day_of(first_month)),
+            "last_day": min(last_date(first_month + self._first_months.step - 1), self._last_day),
+            "variable": variable,
+            "level": [self._variables[variable].levels[level] for level in seen],
+            "devices": whole(self._devices[variable][number, seen]),
+            **_rate_columns(failures[seen], years[seen]),
+        }
+
+
+def _rate_columns(failures: Floats, years: Floats) -> dict[str, Floats]:
+    return {"device_years": years.sum(axis=1), "failures": whole(failures.sum(axis=1)), **vars(rates(failures, years))}
+
+
+def _add_by_delivery(
+    results: Results, deliveries: Factor, month: int, devices: Floats, failures: Floats, years: Floats
+) -> None:
+    seen = np.flatnonzero(years + failures)
+    results.add(
+        DELIVERY_BY_FAILURE,
+        delivered=np.array(deliveries.levels, dtype="datetime64[M]")[seen].astype("datetime64[D]"),
+        period=as_date(first_day_of(month)),
+        devices=whole(devices[seen]),
+        device_years=years[seen],
+        failures=whole(failures[seen]),
+        rate=ratio(failures[seen], years[seen], np.nan),
+    )
+
+
+def _add_seasons(results: Results, months: range, devices: Floats, failures: Floats, years: Floats) -> None:
+    if len(months) < MONTHS_IN_A_YEAR:
+        return
+    for season in range(MONTHS_IN_A_YEAR):
+        alike = np.array(months) % MONTHS_IN_A_YEAR == season
+        results.add(
+            RATE_BY_SEASON,
+            month=season + 1,
+            years=np.count_nonzero(devices[alike]),
+            devices=int(devices[alike].max()),
+            **_rate_columns(failures[alike].sum(axis=0)[None], years[alike].sum(axis=0)[None]),
+        )
+
+
+def _add_changes(results: Results, study: Study, months: range, failures: Floats, years: Floats) -> None:
+    """Store the last year and the last quarter, each against the same months of the year before.
+
+    The year before is given only if it is whole, since part of one would have other seasons.
+    """
+
+    def add(table: TableSpec, part: slice, before: slice | None = None) -> None:
+        if not years[part].any():
+            return
+        change = Ratio.unknown()
+        if before:
+            change = rate_ratio((failures[part], years[part]), (failures[before], years[before]))
+        results.add(
+            table,
+            period=first_dates(months[part])[0],
+            last_day=last_date(months[part][-1]),
+            devices=int(Periods.as_one(service_of(study), months[part]).devices().item()),
+            **_rate_columns(failures[part].sum(axis=0)[None], years[part].sum(axis=0)[None]),
+            ratio=change.estimate,
+            ratio_lower=change.lower,
+            ratio_upper=change.upper,
+            p=change.p,
+        )
+
+    year = MONTHS_IN_A_YEAR
+    year_before = slice(-2 * year, -year) if len(months) >= 2 * year else None
+    if year_before:
+        add(RATE_BY_YEAR, year_before)
+    add(RATE_BY_YEAR, slice(-year, None), year_before)
+    if len(months) >= year + _MONTHS_IN_A_QUARTER:
+        add(RECENT_RATE, slice(-_MONTHS_IN_A_QUARTER, None), slice(-year - _MONTHS_IN_A_QUARTER, -year))

@@ -1,0 +1,246 @@
+"""Repair or replace: what each policy needs over a horizon, the break-even cost of a repair, and the costs.
+
+Every array here has the estimate first, and then the variants that give its interval.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+
+from tablets.analyses.repair.policy_lives import PolicyLives, lives_in_the_same_hands, observed_lives
+from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
+from tablets.config.decisions import Prices
+from tablets.fleet.prices import costs_by_cause
+from tablets.fleet.seasons import time_of_year
+from tablets.language import _
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.tables import Note
+from tablets.records.units import DAYS_PER_YEAR
+from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.clustered import ClusteredError
+from tablets.stats.errors import CannotFit
+from tablets.study.holders import HolderModel, holder_model_if_any
+from tablets.study.repair_effect import check_against_substitutes
+from tablets.study.study import Study
+
+_LEAST_DEATHS = 10
+# A third or later life starts late in the horizon, so it need only have been followed for this share of that.
+_LEAST_FOLLOW_UP = 0.5
+_LEAST_FRAILTY = 0.1  # a variance; with less, the model corrects too little to be far off
+# As a share of a device's price. The greatest mean error in the worlds of docs/validation.md is 0.07.
+_LEAST_ALLOWANCE = 0.1
+
+
+def analyse(study: Study) -> Results:
+    results = Results()
+    settings = study.config.fit.repair
+    prices = study.config.prices
+    year = DAYS_PER_YEAR / study.days_per_unit
+    if not {1, 2} <= set(study.by_life) or np.isnan(year) or study.has_counts:
+        return results.skip("no_later_lives", _("it needs first and second lives, one row each, in a unit of time"))
+    horizon = min(settings.horizon_years * year, *(study.sample(life).time[-1] for life in (1, 2)))
+    years = settings.horizon_years if horizon == settings.horizon_years * year else horizon / year
+    usable_lives = _usable_lives(study, horizon)
+    results.notes += _notes_on_cut_settings(study, years, usable_lives)
+    costs = _add_prices(results, study, prices) if prices else None
+
+    model = holder_model_if_any(study)
+    observed = observed_lives(study, usable_lives, horizon, replicates=0 if model else settings.bootstrap)
+    lives = lives_in_the_same_hands(model, usable_lives, horizon) if model else observed
+    if_never_repaired = lives.deaths(1)[:, 0]
+    bias = _note_bias(study, model) if model else None
+    allowance = None
+    if bias:
+        results.notes.append(bias)
+        # The truth may lie as far off as the figure that makes no allowance for the holder.
+        gap = _first_break_even(lives)[0] - _first_break_even(observed)[0]
+        allowance = float(np.fmax(abs(gap), _LEAST_ALLOWANCE))
+    for replace_at in [*range(1, usable_lives + 1), None]:
+        repairs_by_life, replacements = _needs(lives, replace_at)
+        break_even = _break_even(if_never_repaired, repairs_by_life, replacements)
+        cost = saving = np.full(len(break_even), np.nan)
+        despite_bias = None
+        if prices and costs is not None:
+            mean_costs = _mean_costs(study, costs, repairs_by_life.shape[1], pools_the_last=replace_at is None)
+            # The first device is bought under every policy.
+            cost = (prices.device * (1 + replacements) + repairs_by_life @ mean_costs) / years
+            saving = prices.device * (1 + if_never_repaired) / years - cost
+            if replace_at == 2:
+                despite_bias = _despite_bias(lives, break_even, mean_costs[0] / prices.device, allowance)
+        figures = {
+            **_with_interval(lives, "break_even", break_even),
+            **_with_interval(lives, "cost_per_year", cost),
+            **_with_interval(lives, "saving", saving),
+            "break_even_observed": _break_even(observed.deaths(1)[:, 0], *_needs(observed, replace_at))[0],
+        }
+        results.add(
+            REPAIR_POLICIES,
+            replace_at=replace_at,
+            horizon_years=years,
+            replacements=replacements[0],
+            repairs=repairs_by_life[0].sum(),
+            **(dict.fromkeys(figures) if bias else figures),
+            allows_for_holder=model is not None,
+            horizon_asked=settings.horizon_years,
+            replace_by=settings.replace_by,
+            despite_bias=despite_bias,
+        )
+        if replace_at == 2 and not bias:
+            share = _(
+                "{break_even:.0%} of a new device's price, over {years:.2g} years",
+                break_even=break_even[0],
+                years=years,
+            )
+            results.summary.append((_("A first repair breaks even at"), share))
+    _add_causes(results, study, lives, costs / prices.device if prices and costs is not None else None, allowance)
+    if not prices:
+        results.skip("no_prices", _("its costs need [prices] in the config"))
+    return results
+
+
+def _note_bias(study: Study, model: HolderModel) -> Note | None:
+    """Return the note that withholds the break-even point, where the frailty model is known to misjudge it."""
+    with suppress(CannotFit):  # the analysis `frailty` says why there is no check
+        if check_against_substitutes(study, model).disagrees:
+            message = _(
+                "The break-even point is withheld: the substitutes contradict what the frailty model says of a repair. "
+                "Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
+            )
+            return Note("break_even_contradicted", message, subject=BREAK_EVEN, kind="withheld")
+    fit = model.fit
+    least_variance = fit.variance - ClusteredError.of(fit.influence[:, -1], fit.cluster_sizes).margin
+    if least_variance > _LEAST_FRAILTY and time_of_year(study).matters:
+        message = _(
+            "The break-even point is withheld: it favours repairs where failures follow the seasons and holders "
+            "differ. Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
+        )
+        return Note("break_even_under_seasons", message, subject=BREAK_EVEN, kind="withheld")
+    return None
+
+
+def _despite_bias(lives: PolicyLives, break_even: Floats, cost_share: float, allowance: float | None) -> str | None:
+    """Return the verdict on a repair whose cost lies outside the interval even when that is widened by `allowance`."""
+    if allowance is None:
+        return None
+    lower, upper = lives.interval(break_even)
+    if cost_share < lower - allowance:
+        return "pays"
+    return "does_not_pay" if cost_share > upper + allowance else None
+
+
+def _first_break_even(lives: PolicyLives) -> Floats:
+    return _break_even(lives.deaths(1)[:, 0], *_needs(lives, 2))
+
+
+def _usable_lives(study: Study, horizon: float) -> int:
+    """How many lives have enough to go on."""
+    usable = 0
+    for life in range(1, study.config.fit.repair.replace_by + 1):
+        lives = study.sample(life) if life in study.by_life else None
+        if lives is None or lives.event.sum() < _LEAST_DEATHS:
+            break
+        if life > 2 and lives.time[-1] < _LEAST_FOLLOW_UP * horizon:
+            break
+        usable = life
+    if usable < 2:
+        raise CannotFit("too_few_deaths")
+    return usable
+
+
+def _notes_on_cut_settings(study: Study, years: float, usable_lives: int) -> list[Note]:
+    """They are warnings only where the user chose the setting."""
+    settings = study.config.fit.repair
+    chosen = settings.model_fields_set
+    notes = []
+    if years < settings.horizon_years:
+        message = _(
+            "horizon_years is cut from {asked:g} to {years:.2f}, which is all the follow-up.",
+            asked=settings.horizon_years,
+            years=years,
+        )
+        notes.append(Note("horizon_cut", message, kind="warning" if "horizon_years" in chosen else "minor"))
+    if usable_lives < settings.replace_by:
+        message = _(
+            "replace_by is cut from {asked} to {usable}: later lives are too few or too recent.",
+            asked=settings.replace_by,
+            usable=usable_lives,
+        )
+        notes.append(Note("policies_cut", message, kind="warning" if "replace_by" in chosen else "minor"))
+    return notes
+
+
+def _needs(lives: PolicyLives, replace_at: int | None) -> tuple[Floats, Floats]:
+    """The repairs, by the life whose death they mend, and the replacements."""
+    deaths = lives.deaths(replace_at)
+    if replace_at is None:
+        return deaths, np.zeros(len(deaths))
+    return deaths[:, :-1], deaths[:, -1]
+
+
+def _break_even(if_never_repaired: Floats, repairs_by_life: Floats, replacements: Floats) -> Floats:
+    """The new devices that each repair saves."""
+    return ratio(if_never_repaired - replacements, repairs_by_life.sum(axis=1), np.nan)
+
+
+def _with_interval(lives: PolicyLives, name: str, values: Floats) -> dict[str, float]:
+    lower, upper = lives.interval(values)
+    return {name: values[0], f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def _add_causes(
+    results: Results, study: Study, lives: PolicyLives, cost_shares: Floats | None, allowance: float | None
+) -> None:
+    """A first repair of each cause, judged by the second lives that follow it.
+
+    There is an `allowance` for bias only where the break-even points are withheld.
+    """
+    if_never_repaired = lives.deaths(1)[:, 0]
+    first_deaths = _deaths_by_cause(study, pl.col("life") == 1)
+    for number, cause in enumerate(study.causes):
+        if cause in study.profile.replacing_causes or not first_deaths[number]:
+            continue
+        deaths = lives.deaths_with_one_repair_of(number)
+        break_even = _break_even(if_never_repaired, deaths[:, :1], deaths[:, 1])
+        figures = _with_interval(lives, "break_even", break_even)
+        cost_share = np.nan if cost_shares is None else cost_shares[number]
+        results.add(
+            REPAIR_BY_CAUSE,
+            cause=cause,
+            n=first_deaths[number],
+            **(figures if allowance is None else dict.fromkeys(figures)),
+            own_curve=number in lives.second_after,
+            cost_share=cost_share,
+            despite_bias=_despite_bias(lives, break_even, cost_share, allowance),
+        )
+
+
+def _deaths_by_cause(study: Study, among: pl.Expr) -> Integers:
+    code = study.cause_codes(study.lives.select("life", "event", "cause").filter(among))
+    return np.bincount(code[code >= 0], minlength=max(len(study.causes), 1))
+
+
+def _mean_costs(study: Study, costs: Floats, count: int, *, pools_the_last: bool) -> Floats:
+    """Of mending the death of each of the first `count` lives."""
+    means = []
+    for life in range(1, count + 1):
+        is_pooled = pools_the_last and life == count
+        deaths = _deaths_by_cause(study, pl.col("life") >= life if is_pooled else pl.col("life") == life)
+        means.append(deaths @ costs / deaths.sum())
+    return np.array(means)
+
+
+def _add_prices(results: Results, study: Study, prices: Prices) -> Floats:
+    costs = costs_by_cause(study, prices)
+    first_deaths = _deaths_by_cause(study, pl.col("life") == 1)
+    results.add(
+        REPAIR_PRICES,
+        cause=study.causes or [ALL],
+        cost=costs,
+        share=first_deaths / first_deaths.sum(),
+        device=prices.device,
+        currency=prices.currency,
+        invented=prices.invented,
+    )
+    return costs

@@ -1,0 +1,100 @@
+"""The record of the forecast at past origins, beside the naive ones."""
+
+from datetime import date, timedelta
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from tablets.analyses.spare_parts.outlook import Outlook, add_deaths
+from tablets.analyses.spare_parts.tables import FORECAST_BACKTESTS, FORECAST_RECORD
+from tablets.language import ngettext
+from tablets.pipeline.results import Results
+from tablets.stats.arrays import Floats
+from tablets.stats.errors import CannotFit
+from tablets.stats.forecast import scores
+from tablets.stats.forecast.demand import Band, draw_deaths, with_totals
+from tablets.stats.forecast.history import YEAR
+from tablets.stats.forecast.rolling import Forecast, Rolling
+from tablets.study.study import Study
+
+_NAIVE_MONTHS = 3
+_DRAWS = 1_000
+
+
+def naive_forecast(rolling: Rolling, origin: int, months: int) -> Floats:
+    """Months by causes: the mean of the three months before."""
+    before = rolling.counts.all_deaths[max(origin - _NAIVE_MONTHS, 0) : origin]
+    return np.tile(before.sum(axis=0) / _NAIVE_MONTHS, (months, 1))
+
+
+def _origin_of(rolling: Rolling, backtest: Forecast, last_day: date) -> date:
+    return last_day + timedelta(days=int(rolling.calendar.edges[backtest.origin]))
+
+
+def add_last_backtest(results: Results, study: Study, rolling: Rolling, last_day: date) -> None:
+    """By cause, from the origin whose months have just run out."""
+    months = study.config.fit.spare_parts.months
+    origin = rolling.calendar.now - months
+    backtest = next((own for own in rolling.backtests if own.origin == origin), None)
+    if backtest is None:
+        message = ngettext(
+            "there was too little history {n} month before the end.",
+            "there was too little history {n} months before the end.",
+            months,
+        )
+        raise CannotFit("too_short_to_backtest", message, n=months)
+    demand = partial(rolling.demand, backtest, rng=study.rng())
+    outlook = Outlook(_origin_of(rolling, backtest, last_day), backtest.in_service, demand)
+    actual = with_totals(rolling.actual(backtest))
+    add_deaths(results, study, "backtest", outlook, actual, with_totals(naive_forecast(rolling, origin, months)))
+
+
+def add_record(results: Results, study: Study, rolling: Rolling, last_day: date) -> None:
+    if not rolling.backtests:
+        return
+    rng = study.rng()
+    months = study.config.fit.spare_parts.months
+    rows = pl.concat(_months_of(rolling, backtest, months, last_day, rng) for backtest in rolling.backtests)
+    results.add(FORECAST_BACKTESTS, **rows.to_dict())
+    for method, column in (("forecast", "expected"), ("naive", "naive"), ("last_year", "last_year")):
+        made = rows.drop_nans(column)
+        if made.is_empty():
+            continue
+        forecast, own, lower, upper, actual = (
+            made[name].to_numpy() for name in (column, "expected", "lower", "upper", "actual")
+        )
+        has_intervals = method == "forecast"
+        results.add(
+            FORECAST_RECORD,
+            method=method,
+            origins=made["origin"].n_unique(),
+            months=made.height,
+            error=scores.relative_error(forecast, actual),
+            own_error=scores.relative_error(own, actual),
+            coverage=scores.coverage(lower, upper, actual) if has_intervals else np.nan,
+            interval_score=scores.interval_score(lower, upper, actual) if has_intervals else np.nan,
+        )
+
+
+def _months_of(
+    rolling: Rolling, backtest: Forecast, months: int, last_day: date, rng: np.random.Generator
+) -> pl.DataFrame:
+    actual = rolling.actual(backtest)[:months].sum(axis=1)
+    ahead = np.arange(len(actual))
+    means = rolling.draw_means(backtest, months, rng, _DRAWS)
+    band = Band.of(backtest.expected.deaths[:months], draw_deaths(rng, means, backtest.most_deaths))
+    a_year_before = backtest.origin - YEAR + ahead % YEAR
+    of_that_month = rolling.counts.all_deaths.sum(axis=1)[np.maximum(a_year_before, 0)]
+    return pl.DataFrame(
+        {
+            "origin": _origin_of(rolling, backtest, last_day),
+            "month": ahead + 1,
+            "in_service": backtest.in_service,
+            **vars(band),
+            "actual": actual,
+            "naive": naive_forecast(rolling, backtest.origin, len(actual)).sum(axis=1),
+            # The first month on record is seldom a whole one.
+            "last_year": np.where(a_year_before > rolling.counts.first_month, of_that_month, np.nan),
+        }
+    )

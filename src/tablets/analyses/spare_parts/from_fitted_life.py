@@ -1,0 +1,96 @@
+"""The forecast whose hazard is that of one fitted life, as `hazard` asks for."""
+
+import numpy as np
+import polars as pl
+
+from tablets.analyses.spare_parts.orders import add_orders
+from tablets.analyses.spare_parts.outlook import Outlook, add_forecast, months_needed
+from tablets.analyses.spare_parts.plans import day_of_delivery
+from tablets.analyses.spare_parts.tables import FORECAST_BASIS
+from tablets.language import _
+from tablets.pipeline.results import Results
+from tablets.records.units import DAYS_PER_UNIT
+from tablets.stats.arrays import Floats
+from tablets.stats.errors import CannotFit
+from tablets.stats.forecast.demand import DRAWS, Demand, share_out
+from tablets.stats.forecast.history import Calendar
+from tablets.stats.forecast.of_a_life import Survivors, deaths_by, draw_fits
+from tablets.study.observed import observed_lives
+from tablets.study.study import Study
+
+
+def add_from_a_life(results: Results, study: Study) -> None:
+    settings = study.config.fit.spare_parts
+    if len(study.by_life) > 1:
+        raise CannotFit(
+            "has_later_lives", _("a fitted life counts no repeat failures. Take `hazard` out of the config.")
+        )
+    if np.isnan(study.days_per_unit):
+        raise CannotFit("unit_is_no_time", _("the lives are not measured in time, so they tell nothing of months."))
+    months = months_needed(study)
+    last_day = study.fleet.end.date() if study.fleet.end else study.config.study.end
+    if last_day:
+        calendar = Calendar.around(last_day, 0, months)
+        edges = calendar.edges[calendar.now :].astype(float)
+    else:
+        edges = DAYS_PER_UNIT["months"] * np.arange(months + 1)
+
+    in_service = _in_service(study)
+    survivors = in_service.pooled() if len(in_service.age) else in_service
+    planned = 0.0
+    for number, plan in enumerate(settings.deliveries, 1):
+        # A device is delivered when its day begins.
+        delivered = day_of_delivery(number, plan, last_day, edges) - 1 + np.arange(plan.days)
+        each_day = np.full(plan.days, plan.devices / plan.days)
+        survivors = Survivors(
+            np.append(survivors.age, -delivered / study.days_per_unit), np.append(survivors.devices, each_day)
+        )
+        planned += each_day[delivered < edges[settings.months]].sum()
+    if not len(survivors.age):
+        raise CannotFit("none_in_service", _("no device is still in service."))
+
+    # Only here is lifelines loaded, which takes seconds.
+    from tablets.stats.parametric import fit_parametric
+
+    fit = fit_parametric(observed_lives(study, study.first_lives), settings.hazard)
+    rng = study.rng()
+    times = edges / study.days_per_unit
+    drawn = np.array([np.diff(deaths_by(own, survivors, times)) for own in draw_fits(rng, fit)])
+    known = _deaths_by_cause(study)
+    shares = known / known.sum()
+    expected = np.outer(np.diff(deaths_by(fit, survivors, times)), shares)
+    within_warranty = None
+    if settings.warranty_days:
+        covered = deaths_by(fit, survivors, times, oldest=settings.warranty_days / study.days_per_unit)
+        within_warranty = np.outer(np.diff(covered), shares)
+    means = share_out(rng, np.maximum(np.resize(drawn, (DRAWS, months)), 0), expected, known)
+    demand = Demand(expected, means, edges, most=round(survivors.devices.sum()))
+    outlook = Outlook(last_day, round(in_service.devices.sum()), demand.first, within_warranty)
+    add_forecast(results, study, outlook)
+    add_orders(results, study, outlook)
+    results.add(
+        FORECAST_BASIS,
+        hazard=settings.hazard,
+        in_service=outlook.in_service,
+        months_of_history=None,
+        seasons=None,
+        confounded=None,
+        origins=0,
+        is_tested=False,
+        planned_devices=round(planned),
+        planned_exchanges=0,
+    )
+
+
+def _in_service(study: Study) -> Survivors:
+    """Without dates, that is every device that has not failed."""
+    lives = study.first_lives.filter(~pl.col("event"))
+    if study.fleet.end:
+        lives = lives.filter(pl.col("end").is_null() | (pl.col("end").dt.date() >= study.fleet.end.date()))
+    age = lives["lower" if study.fleet.interval_censored else "duration"]
+    return Survivors(age.cast(pl.Float64).to_numpy(), lives["count"].cast(pl.Float64).to_numpy())
+
+
+def _deaths_by_cause(study: Study) -> Floats:
+    dead = study.first_lives.filter("event")
+    return np.bincount(study.cause_codes(dead), dead["count"].to_numpy(), len(study.causes))

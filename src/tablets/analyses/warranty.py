@@ -1,0 +1,125 @@
+"""What a warranty of each length would cover, for the fleet and for each model."""
+
+import numpy as np
+import polars as pl
+
+from tablets.fleet.claims import claims_of
+from tablets.fleet.parts import repair_costs, usage_of
+from tablets.fleet.prices import fault_of
+from tablets.language import _
+from tablets.pipeline.results import Results
+from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.spec import OwnCount, TableSpec
+from tablets.records.units import year_in
+from tablets.stats.arrays import Floats, step_at, sum_by
+from tablets.stats.curves import kaplan_meier
+from tablets.study.study import Sample, Study, all_and_each_level
+from tablets.study.timeline import deaths_per_device, followed_until, timeline_of
+
+WARRANTY = TableSpec(
+    "warranty",
+    "What a warranty of 6, 12, 18, 24 or 36 months would cover, where enough devices were followed for so long.",
+    columns={
+        "variable": col.name("The model's factor, or `all`"),
+        "level": col.level("The model"),
+        "months": col.count("The warranty's length"),
+        "time": col.time("The same, as an age"),
+        "n": col.count("The devices"),
+        "events": col.count("Their deaths up to that age"),
+        "share_failed": col.share("The share that has a first death by then, by Kaplan-Meier"),
+        "claims": col.number("The deaths of a device that stays in service; with repeats, where later lives are known"),
+        "cost": col.number("Their cost for each device; null without prices", "currency"),
+        "currency": col.name("The currency"),
+        "invented": col.flag("Whether the prices are"),
+    },
+    keys=("variable", "level", "months"),
+    min_cell=OwnCount("n"),
+    of_the_fleet=True,
+)
+
+
+_MONTHS = np.array([6, 12, 18, 24, 36])
+# A length is judged only if so many devices, and such a share of them, were followed for that long.
+_LEAST_FOLLOWED = 20
+_LEAST_SHARE_FOLLOWED = 0.05
+
+
+def analyse(fleet: Study) -> Results:
+    results = Results()
+    study = claims_of(fleet)
+    year = year_in(study.fleet.unit)
+    if year is None or study.first_life != 1:
+        return results.skip("no_calendar_ages", _("it needs ages from delivery, in days, weeks, months or years"))
+    ages = _MONTHS * year / 12
+    # Records that end with a warranty of 365 days have followed their devices for a year.
+    reached = np.floor(ages) if study.fleet.unit == "days" else ages
+    prices = study.config.prices
+    if prices and fault_of(fleet, prices):  # which the analyses of repairs and of spare parts tell of
+        prices = None
+    costs = np.zeros(max(len(study.causes), 1))
+    if prices:
+        cost_of = dict(zip(fleet.causes or [ALL], repair_costs(fleet, usage_of(fleet), prices), strict=True))
+        costs = np.array([cost_of.get(cause, 0.0) for cause in study.causes or [ALL]])
+
+    timeline = timeline_of(study)
+    first_lives = study.lives_numbered(1, "episode_row", "cause", *filter(None, [study.device_model]))
+    for variable, level, rows in all_and_each_level(first_lives, filter(None, [study.device_model])):
+        sample = Sample.of(first_lives)[rows]
+        curve = kaplan_meier(sample.risk_table())
+        failed = 1 - curve.at(ages)
+        if timeline is None:
+            lives = first_lives.filter(rows).with_columns(exit="duration")
+            claims = failed
+            # Once all have failed, the curve is known for ever.
+            followed = np.where(failed == 1, sample.weight.sum(), curve.table.at_risk_at(reached))
+        else:
+            lives = timeline if variable == ALL else _of_devices(timeline, first_lives.filter(rows))
+            claims, followed = _over_all_lives(lives, ages, reached)
+        devices = int(sample.weight.sum())
+        is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
+        if not is_known.any():
+            continue
+        deaths = lives.select("exit", "count", "cause", "event").filter("event")
+        first_covering = np.searchsorted(ages, deaths["exit"].to_numpy())
+        shape = (len(ages) + 1, max(len(study.causes), 1))
+        by_cause = sum_by((first_covering, study.cause_codes(deaths)), shape, deaths["count"].to_numpy())
+        covered = by_cause.cumsum(axis=0)[:-1]  # ages by causes
+        events = covered.sum(axis=1).astype(np.int64)
+        mean_cost = np.full(len(ages), np.nan)
+        if prices:
+            mean_cost = covered @ costs / np.maximum(events, 1)
+        results.add(
+            WARRANTY,
+            variable=variable,
+            level=level,
+            months=_MONTHS[is_known],
+            time=ages[is_known],
+            n=devices,
+            events=events[is_known],
+            share_failed=failed[is_known],
+            claims=claims[is_known],
+            cost=(claims * mean_cost)[is_known],
+            currency=prices.currency if prices else None,
+            invented=prices.invented if prices else None,
+        )
+    if not results.pieces:
+        return results.skip("too_few_followed", _("it needs twenty devices that were followed for six months"))
+    return results
+
+
+def _of_devices(timeline: pl.DataFrame, first_lives: pl.DataFrame) -> pl.DataFrame:
+    """All the lives of the devices that have those first ones, numbered anew."""
+    devices = timeline.join(first_lives, on="episode_row", how="semi")
+    lives = timeline.join(devices, on="device", how="semi", maintain_order="left")
+    return lives.with_columns(pl.col("device").rle_id())
+
+
+def _over_all_lives(lives: pl.DataFrame, ages: Floats, reached: Floats) -> tuple[Floats, Floats]:
+    """At each age, the mean number of deaths of a device, and the devices that were followed for so long."""
+    until = followed_until(lives)
+    followed = np.array([np.count_nonzero(until >= age) for age in reached])
+    if not lives["event"].any():
+        return np.zeros(len(ages)), followed
+    curve = deaths_per_device(lives)
+    return step_at(curve.time, curve.mean, ages, 0.0), followed

@@ -1,0 +1,1 @@
+"""The readers: each kind of file into sheets of cells."""

@@ -1,0 +1,1 @@
+"""The means of declaring a stored table, and the tables that belong to no analysis."""

@@ -1,0 +1,301 @@
+"""A model and some lives into the arrays of the Cox engine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from math import floor, log10, prod
+
+import numpy as np
+import polars as pl
+
+from tablets.language import _, ngettext
+from tablets.pipeline.tables import Note
+from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.cox.data import CoxData, TimeTerm, compact, distinct_combinations
+from tablets.stats.errors import CannotFit
+from tablets.study.factors import Factor, codes_of
+from tablets.study.formulas import BY_DEVICE, Model, Term
+from tablets.study.study import Sample, Study
+
+MAX_COEFFICIENTS = 400
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    term: Term
+    codes: dict[str, int]  # the level of each of the term's factors; its other variables are numbers
+    level: str  # empty for a number; those of an interaction are joined by ":"
+    reference: str  # the level that it is compared with, written in the same way
+
+    @property
+    def variable(self) -> str:
+        return self.term.name
+
+
+@dataclass(frozen=True)
+class Design:
+    model: Model
+    lives: pl.DataFrame  # those that have every variable
+    data: CoxData
+    cluster: Integers | None  # by row of `data`; also tells which rows are one life
+    levels: dict[str, list[str]]  # of each factor
+    references: dict[str, str]
+    values: dict[str, np.ndarray]  # of each variable, by pattern
+    coefficients: list[Coefficient]
+    notes: list[Note]
+
+    def matrix(self, **given: int) -> Floats:
+        """Patterns by coefficients, with the `given` factors set to one level throughout."""
+        fixed = {name: np.full_like(self.values[name], code) for name, code in given.items()}
+        return _matrix(self.coefficients, self.values | fixed)
+
+    def lives_by_pattern(self) -> Floats:
+        return np.bincount(self.data.pattern, self.data.weight, len(self.data.patterns))
+
+    def deaths_by_pattern(self) -> Floats:
+        assert self.data.weight is not None
+        return np.bincount(self.data.pattern, self.data.weight * self.data.event, len(self.data.patterns))
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """What the engine is fitted to: a row for each life, or two for one that is split."""
+
+    sample: Sample
+    life: Integers
+    after_onset: Integers | None = None
+
+
+def complete_lives(study: Study, lives: pl.DataFrame, models: list[Model], *keeping: str) -> pl.DataFrame:
+    """Those with a value in every column that any of the models uses, without the columns that none needs."""
+    named = {name for model in models for name in model.columns}
+    needed = {*named, *keeping, *Sample.columns_in(lives), "episode_row", study.profile.onset.age}
+    lives = lives.select(name for name in lives.columns if name in needed)
+    return lives.drop_nulls([name for name in lives.columns if name in named])
+
+
+def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: dict[str, str] | None = None) -> Design:
+    """`against` overrides the study's reference levels."""
+    if model.too_large:
+        message = _("it has more coefficients than the limit of {limit}.", limit=MAX_COEFFICIENTS)
+        raise CannotFit("too_many_coefficients", message, n=MAX_COEFFICIENTS + 1, limit=MAX_COEFFICIENTS)
+    lives = complete_lives(study, lives, [model])
+    if lives.is_empty():
+        raise CannotFit("no_complete_lives", _("no life has a value for all its variables."))
+
+    onset = study.profile.onset
+    if model.time_varying:
+        rows = _split_at_onset(Sample.of(lives), lives[onset.age].to_numpy())
+    else:
+        rows = _Rows(Sample.of(lives), np.arange(lives.height))
+    levels = {}
+    by_row = {}
+    for name in model.variables:
+        if name in study.fleet.factors:
+            factor = Factor.of(lives[name])
+            levels[name] = factor.levels
+            by_row[name] = factor.code
+        elif name in model.logs:
+            by_row[name] = _logarithm(lives[model.column_of(name)])
+        elif name in lives.columns:
+            by_row[name] = lives[name].cast(pl.Float64).to_numpy()
+    if rows.after_onset is not None:
+        levels[onset.term] = ["false", "true"]
+        by_row = {name: column[rows.life] for name, column in by_row.items()}
+        by_row[onset.term] = rows.after_onset
+    example, pattern = distinct_combinations(list(by_row.values()))
+    values = {name: column[example] for name, column in by_row.items()}
+
+    notes: list[Note] = []
+    references = {}
+    deaths = np.bincount(pattern, rows.sample.weight * rows.sample.event)
+    for name, own_levels in levels.items():
+        wanted = (against or {}).get(name)
+        if wanted is None or wanted not in own_levels:
+            wanted = study.reference(name, own_levels)
+        deaths_by_level = np.bincount(values[name], deaths, minlength=len(own_levels))
+        references[name], doubts = _reference(model, name, own_levels, wanted, deaths_by_level)
+        notes += doubts
+
+    def deaths_in(cell: dict[str, int]) -> float:
+        return float(deaths @ patterns_with(values, cell))
+
+    coefficients = _coefficients(model, levels, references, deaths_in)
+    matrix = _matrix(coefficients, values)
+    time_terms = tuple(
+        TimeTerm(matrix[:, column], _function_of_time(coefficient.term.of_time))
+        for column, coefficient in enumerate(coefficients)
+        if coefficient.term.of_time
+    )
+    data = CoxData(
+        stop=rows.sample.time,
+        event=rows.sample.event,
+        patterns=matrix[:, : len(coefficients) - len(time_terms)],
+        pattern=pattern,
+        weight=rows.sample.weight,
+        start=rows.sample.entry,
+        strata=_strata(model, lives, rows),
+        time_terms=time_terms,
+    )
+    return Design(
+        model=model,
+        lives=lives,
+        data=data,
+        cluster=_clusters(model, lives, rows),
+        levels=levels,
+        references=references,
+        values=values,
+        coefficients=coefficients,
+        notes=notes,
+    )
+
+
+def patterns_with(values: dict[str, np.ndarray], codes: dict[str, int]) -> Flags:
+    """Which patterns have all these levels."""
+    matches = np.ones(len(next(iter(values.values()))), dtype=bool)
+    for name, code in codes.items():
+        matches &= values[name] == code
+    return matches
+
+
+def usual_step(column: pl.Series) -> float:
+    """The power of ten at or under a number's standard deviation. A ratio for each kilometre would be printed as 1."""
+    spread = float(column.cast(pl.Float64).drop_nulls().to_numpy().std())
+    # Whole numbers, such as counts, go by at least one.
+    is_whole = bool((column.drop_nulls() % 1 == 0).all())
+    return 1.0 if spread == 0 or (is_whole and spread < 1) else 10.0 ** floor(log10(spread))
+
+
+def _logarithm(column: pl.Series) -> Floats:
+    if not_positive := int((column <= 0).sum()):
+        message = ngettext(
+            "{name} is zero or less in {n} life, and has no logarithm there.",
+            "{name} is zero or less in {n} lives, and has no logarithm there.",
+            not_positive,
+            name=column.name,
+        )
+        raise CannotFit("no_logarithm", message, variable=column.name, n=not_positive)
+    return np.log(column.cast(pl.Float64).to_numpy())
+
+
+def _strata(model: Model, lives: pl.DataFrame, rows: _Rows) -> Integers | None:
+    if not model.strata:
+        return None
+    _, stratum = distinct_combinations([_codes(lives[name]) for name in model.strata])
+    return stratum[rows.life]
+
+
+def _clusters(model: Model, lives: pl.DataFrame, rows: _Rows) -> Integers | None:
+    if model.cluster not in ("", BY_DEVICE):
+        return _codes(lives[model.cluster])[rows.life]
+    if model.time_varying:  # the two rows of a split life are one cluster
+        return rows.life
+    return None
+
+
+def _codes(column: pl.Series) -> Integers:
+    if isinstance(column.dtype, pl.Categorical):
+        return codes_of(column)
+    values = column.to_numpy()
+    if column.dtype.is_integer() and values.min() >= 0:
+        return compact(values, int(values.max()) + 1)[0]
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _split_at_onset(lives: Sample, onset_age: Floats) -> _Rows:
+    """A life with an onset starts at it. A second row, put after all the others, holds its time before."""
+    entry = np.zeros(len(onset_age)) if lives.entry is None else lives.entry
+    is_within_life = (onset_age > entry) & (onset_age < lives.time - 1e-7 * lives.time.mean())
+    split = np.flatnonzero(is_within_life)
+    none_before = np.zeros(len(split), bool)
+    life = np.concatenate([np.arange(len(onset_age)), split])
+    sample = Sample(
+        time=np.concatenate([lives.time, onset_age[split]]),
+        event=np.concatenate([lives.event, none_before]),
+        weight=lives.weight[life],
+        entry=np.concatenate([np.where(is_within_life, onset_age, entry), entry[split]]),
+    )
+    after_onset = np.concatenate([is_within_life | (onset_age <= entry), none_before])
+    return _Rows(sample, life, after_onset.astype(np.intp))
+
+
+def _reference(model: Model, name: str, levels: list[str], wanted: str, deaths: Floats) -> tuple[str, list[Note]]:
+    """Against a level without deaths every ratio would be infinite, so the level with most takes its place."""
+    if len(levels) == 1:
+        message = _(
+            '{model}: {name} is "{wanted}" in every life, and is left out.', model=model.name, name=name, wanted=wanted
+        )
+        return wanted, [Note("one_level", message, {"variable": name}, model.name, "warning")]
+    if deaths[levels.index(wanted)] == 0 and deaths.any():
+        with_most = levels[deaths.argmax()]
+        message = _(
+            '{model}: {name} "{wanted}" has no failures, so "{with_most}" is the reference.',
+            model=model.name,
+            name=name,
+            wanted=wanted,
+            with_most=with_most,
+        )
+        return with_most, [Note("reference_changed", message, {"variable": name}, model.name, "warning")]
+    return wanted, []
+
+
+def _coefficients(
+    model: Model, levels: dict[str, list[str]], references: dict[str, str], deaths_in: Callable[[dict[str, int]], float]
+) -> list[Coefficient]:
+    """Treatment contrasts. As in R, a factor leaves out its reference only when the rest of its term is there too.
+
+    An interaction of factors alone, without any of its parts, is one factor whose levels are its cells.
+    """
+    present = {(frozenset(term.variables), term.of_time) for term in model.terms}
+    present |= {(frozenset([name]), "") for name in model.strata}
+    coefficients: list[Coefficient] = []
+    for term in model.terms:
+        coded: dict[str, list[int]] = {}
+        for name in filter(levels.__contains__, term.variables):
+            rest = frozenset(term.variables) - {name}
+            has_rest = not rest or (rest, term.of_time) in present
+            left_out = references[name] if has_rest else None
+            coded[name] = [code for code, level in enumerate(levels[name]) if level != left_out]
+
+        count = len(coefficients) + prod(map(len, coded.values()))
+        if count > MAX_COEFFICIENTS:
+            message = _(
+                "it has at least {count} coefficients, and the limit is {limit}.", count=count, limit=MAX_COEFFICIENTS
+            )
+            raise CannotFit("too_many_coefficients", message, n=count, limit=MAX_COEFFICIENTS)
+        cells = [dict(zip(coded, combination, strict=True)) for combination in product(*coded.values())]
+        reference = {name: levels[name].index(references[name]) for name in coded}
+        if len(coded) == len(term.variables) and reference in cells:
+            if not deaths_in(reference):
+                reference = max(cells, key=deaths_in)
+            cells.remove(reference)
+        for codes in cells:
+            coefficients.append(Coefficient(term, codes, _label(term, codes, levels), _label(term, reference, levels)))
+    if not coefficients:
+        raise CannotFit("no_variation")
+    return coefficients
+
+
+def _label(term: Term, codes: dict[str, int], levels: dict[str, list[str]]) -> str:
+    return ":".join(levels[name][codes[name]] if name in codes else "" for name in term.variables)
+
+
+def _matrix(coefficients: list[Coefficient], values: dict[str, np.ndarray]) -> Floats:
+    patterns = len(next(iter(values.values())))
+    matrix = np.ones((patterns, len(coefficients)))
+    for column, coefficient in enumerate(coefficients):
+        for name in coefficient.term.variables:
+            if name in coefficient.codes:
+                matrix[:, column] *= values[name] == coefficient.codes[name]
+            else:
+                matrix[:, column] *= values[name]
+    return matrix
+
+
+def _function_of_time(name: str) -> Callable[[Floats], Floats]:
+    if name == "t":
+        return np.asarray
+    if name == "log(t)":
+        return np.log
+    step = float(name.removeprefix("after(").removesuffix(")"))
+    return lambda time: (time > step).astype(float)

@@ -1,0 +1,1 @@
+"""The commands beside the pipeline, `tablets simulate` and `tablets system`, with their own pages."""
