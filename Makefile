@@ -44,7 +44,8 @@ docs: .venv/base.done
 
 # Brings the Spanish catalogue into line with the source. Then translate what it leaves empty or marks fuzzy.
 messages: .venv/base.done
-	$(BIN)/pybabel -q extract --project tablets --add-location file --width 120 --output .venv/messages.pot src/tablets
+	$(BIN)/pybabel -q extract --mapping-file src/tablets/locales/babel.cfg --keyword say --project tablets \
+		--add-location file --width 120 --output .venv/messages.pot src/tablets
 	$(BIN)/pybabel -q update --input-file .venv/messages.pot --output-file src/tablets/locales/es.po --locale es_UY \
 		--width 120 --ignore-obsolete --ignore-pot-creation-date
 

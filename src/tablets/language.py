@@ -1,4 +1,4 @@
-"""The terminal's language: its sentences and its numbers. The report has its own, in `report/words.py`.
+"""The one catalogue of translations, and the terminal's messages. The report's are worded by `report/words.py`.
 
     _("{file} has {rows} rows, {share:.1%} of them empty.", file=name, rows=3000, share=0.125)
     ngettext("{n} life is left out.", "{n} lives are left out.", count)
@@ -7,9 +7,12 @@ A number among the values is written the language's way: a whole one with its th
 as `{year:d}`, and any other with six significant figures, unless the placeholder gives a format.
 """
 
+import hashlib
 import os
+import struct
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from gettext import GNUTranslations, NullTranslations
 from io import BytesIO
@@ -26,6 +29,7 @@ LOCALES = Path(__file__).parent / "locales"
 _SYSTEM_VARIABLES = ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG")
 # babel's data for es_UY says the same, and takes longer to load than an idle run should.
 _URUGUAYAN_MARKS = str.maketrans(",.", ".,")
+_AFTER_THE_CONTEXT = "\x04"  # as in gettext's compiled catalogues
 
 
 def language() -> str:
@@ -87,6 +91,20 @@ def ngettext(singular: str, plural: str, n: int, /, **values: Any) -> str:
     return Message(singular, plural, {**values, "n": int(n)})
 
 
+def phrase(text: str, *, context: str = "") -> str:
+    """Mark an English text for translation, to be worded later by the report's `say`. It is gettext's `N_`.
+
+    Give a `context`, which becomes the catalogue's msgctxt, where one English text needs two different Spanish ones.
+    """
+    return f"{context}{_AFTER_THE_CONTEXT}{text}" if context else text
+
+
+def translated(text: str, lang: str) -> str:
+    """Look a marked text up in the catalogue, leaving its placeholders unfilled."""
+    context, _separator, english = text.rpartition(_AFTER_THE_CONTEXT)
+    return _catalogue(lang).pgettext(context, english) if context else _catalogue(lang).gettext(english)
+
+
 def number(value: float, decimals: int | None = None) -> str:
     return arranged("{value}" if decimals is None else f"{{value:,.{decimals}f}}", value=value)
 
@@ -113,7 +131,7 @@ def _word(template: str, plural: str, values: dict[str, Any], is_marked: bool, l
     if plural:
         template = _catalogue(lang).ngettext(template, plural, values["n"])
     elif is_marked:
-        template = _catalogue(lang).gettext(template)
+        template = translated(template, lang)
     return _Filler(lang).vformat(template, (), values)
 
 
@@ -133,14 +151,27 @@ class _Filler(Formatter):
 
 @cache
 def _catalogue(lang: str) -> NullTranslations:
-    """Compiled in memory, so that there is no compiled file to fall behind its source."""
+    """Load a catalogue. Compiling it takes longer than showing the help, so it is kept as Python keeps bytecode."""
     if lang == "en":
         return NullTranslations()
+    source = (LOCALES / f"{lang}.po").read_bytes()
+    # Named after its source's content, it cannot fall behind it.
+    kept = LOCALES / "__pycache__" / f"{lang}.{hashlib.sha256(source).hexdigest()[:16]}.mo"
+    with suppress(OSError, struct.error), kept.open("rb") as file:
+        return GNUTranslations(file)
+    compiled = _compile(source)
+    with suppress(OSError):  # the package may be installed where the user cannot write
+        kept.parent.mkdir(exist_ok=True)
+        draft = kept.with_suffix(f".{os.getpid()}")
+        draft.write_bytes(compiled)
+        draft.replace(kept)
+    return GNUTranslations(BytesIO(compiled))
+
+
+def _compile(source: bytes) -> bytes:
     from babel.messages.mofile import write_mo
     from babel.messages.pofile import read_po
 
     compiled = BytesIO()
-    with (LOCALES / f"{lang}.po").open("rb") as source:
-        write_mo(compiled, read_po(source))
-    compiled.seek(0)
-    return GNUTranslations(compiled)
+    write_mo(compiled, read_po(BytesIO(source)))
+    return compiled.getvalue()

@@ -10,7 +10,7 @@ from scipy.stats import poisson
 from tablets.config.study import Quality
 from tablets.errors import UserError
 from tablets.pipeline.losses import CHOSEN, Kept, as_lost, guard_losses
-from tablets.report.words import phrases
+from tablets.report.note_phrases import FUNNEL_STEPS
 from tests.records.studies import (
     BY_DURATION,
     DAYS,
@@ -188,7 +188,7 @@ def test_a_reason_that_nobody_listed_is_a_loss():
     lost = as_lost(pl.DataFrame({"file": "ot.csv", "row": [2, 3], "reason": "added_next_year"}))
     with pytest.raises(UserError, match="2 of 100 rows"):
         guard_losses("ot", lost, Kept(98), Quality())
-    assert {f"step.{reason}" for reason in CHOSEN} <= set(phrases("es"))
+    assert set(CHOSEN) <= set(FUNNEL_STEPS)
 
 
 def test_an_unreadable_date_beside_a_date_of_failure_is_one_lost_survivor(tmp_path):

@@ -1,49 +1,57 @@
-"""Whatever is stored can be put into words, in both languages."""
+"""Whatever is stored can be put into words. That each phrase has its Spanish is tested in tests/terminal."""
 
 import ast
-from string import Formatter
+from typing import get_args
 
 import pytest
 
-from tablets.analyses import declared_tables
+from tablets.analyses import TITLES
+from tablets.config.report import ReportSettings
 from tablets.episodes import from_tables
-from tablets.pipeline.schema.columns import Role
-from tablets.pipeline.schema.spec import Counted
-from tablets.records.profiles import CEIBAL
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.report import content, shared_phrases
+from tablets.report.fitted import Fitted
+from tablets.report.headings import COMMON_HEADINGS
+from tablets.report.note_phrases import FUNNEL_STEPS
+from tablets.report.notes import _label, note_phrases
+from tablets.report.report import Report
+from tablets.report.section_modules import declared_by, declared_by_all
 from tablets.report.sections import ORDER
-from tablets.report.words import phrases
-from tests.support import ROOT, stored
+from tablets.report.words import BOLD, Words
+from tests.support import DATA, ROOT, stored
 
-BOTH_LANGUAGES = pytest.mark.parametrize("lang", ["es", "en"])
-
-
-@pytest.mark.parametrize("vocabulary", [(), ("tables",), CEIBAL.vocabulary])
-def test_both_languages_have_every_phrase_with_the_same_blanks(vocabulary):
-    def blanks(lang):
-        return {
-            key: {name for _, name, _, _ in Formatter().parse(phrase)} - {None}
-            for key, phrase in phrases(lang, vocabulary).items()
-        }
-
-    assert blanks("es") == blanks("en")
+NAMED_FORMATS = get_args(get_args(content.Format)[1])
 
 
-@BOTH_LANGUAGES
-def test_every_column_that_the_report_can_read_has_a_heading(lang):
-    readable = {
-        f"column.{name}"
-        for table in declared_tables()
-        if table.min_cell is not Counted.NEVER_SHOWN
-        for name, column in table.all_columns.items()
-        if column.role is not Role.PRIVATE
+def columns_given_a_format(path):
+    def is_a_format(node):
+        return isinstance(node, ast.Constant) and (node.value in NAMED_FORMATS or type(node.value) is int)
+
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        match node:
+            case ast.Dict(keys=keys, values=values):
+                pairs = zip(keys, values, strict=True)
+                yield from (key.value for key, value in pairs if isinstance(key, ast.Constant) and is_a_format(value))
+            case ast.Assign(targets=[ast.Subscript(slice=ast.Constant(value=column))]) if is_a_format(node.value):
+                yield column
+
+
+def test_every_column_of_a_section_has_a_heading():
+    columns = {
+        (name, column)
+        for name in ORDER
+        for column in columns_given_a_format(ROOT / f"src/tablets/report/sections/{name}.py")
     }
-    assert len(readable) > 150
-    assert readable - set(phrases(lang)) == set()
+    assert len(columns) > 300
+    without = {pair for pair in columns if pair[1] not in COMMON_HEADINGS | declared_by(pair[0], "HEADINGS")}
+    assert without == {("cox", "its_level")}  # which its table is given directly
 
 
-@BOTH_LANGUAGES
-def test_every_section_has_a_title(lang):
-    assert {f"section.{name}" for name in ORDER} <= set(phrases(lang))
+def test_every_topic_measure_and_verdict_of_a_finding_can_be_worded(demo):
+    findings = stored(demo, f"fit/{FINDINGS.name}")
+    assert set(findings["topic"]) <= set(declared_by_all("TOPICS"))
+    assert set(findings["measure"]) <= set(shared_phrases.MEASURES | declared_by_all("MEASURES"))
+    assert set(findings["verdict"]) <= set(shared_phrases.VERDICTS | declared_by_all("VERDICTS"))
 
 
 def codes_in_the_source():
@@ -70,20 +78,39 @@ def codes_in_the_source():
 # A file that chooses a note's code as it runs must list here all that it may choose.
 CHOSEN_CODES = {
     "episodes/from_tables.py": [f"no_{name}" for name in from_tables._WITHOUT],
-    "fit/coefficients.py": ["aliased", "unbounded"],
-    "fit/results.py": [],  # only hands on those of `skip` and `CannotFit`
+    "study/coefficients.py": ["aliased", "unbounded"],
+    "pipeline/results.py": [],  # only hands on those of `skip` and `CannotFit`
     "pipeline/losses.py": ["unreadable_rows", "lost_rows"],
 }
 
 
-@BOTH_LANGUAGES
-def test_every_note_in_the_source_can_be_worded(lang):
+def test_every_note_in_the_source_can_be_worded():
     codes, variable_in = codes_in_the_source()
     assert len(codes) > 70
     assert variable_in == set(CHOSEN_CODES)
-    assert {f"note.{code}" for code in codes.union(*CHOSEN_CODES.values())} - set(phrases(lang)) == set()
+    assert codes.union(*CHOSEN_CODES.values()) - set(note_phrases()) == set()
 
 
-@BOTH_LANGUAGES
-def test_every_step_of_the_funnel_can_be_worded(demo, lang):
-    assert {f"step.{step}" for step in stored(demo, "fit/funnel")["step"]} <= set(phrases(lang, CEIBAL.vocabulary))
+def test_no_two_sections_word_the_same_note():
+    codes = [code for name in ORDER for code in declared_by(name, "NOTES")]
+    assert len(codes) == len(set(codes)) > 20
+
+
+def test_a_note_of_an_analysis_without_a_label_opens_with_its_title(monkeypatch):
+    monkeypatch.setitem(TITLES, "new", TITLES["repair"])
+    report = Report(Fitted(DATA / "format_1/data/fit", 5), ReportSettings(lang="es"))
+    assert _label(report, "new") == "Reparar o reemplazar"
+
+
+def test_every_step_of_the_funnel_can_be_worded(demo):
+    assert set(stored(demo, "fit/funnel")["step"]) <= set(FUNNEL_STEPS)
+
+
+@pytest.mark.parametrize(("lang", "expected"), [("en", "1,500 others"), ("es", "otros 1.500")])
+def test_the_language_is_the_reports_own_whatever_the_terminals(lang, expected):
+    assert Words(lang)("{n} others", n=1500) == expected
+
+
+def test_the_users_braces_and_asterisks_stay_text():
+    said = Words("en", unit="{days}")("**{level}** in {unit}", level="**{0.__class__}**")
+    assert said == f"{BOLD}**{{0.__class__}}**{BOLD} in {{days}}"

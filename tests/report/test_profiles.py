@@ -49,4 +49,4 @@ def test_no_generic_module_asks_what_kind_of_fleet_it_has():
         if re.search(r"fleet\.source|self\.source ==|\bCEIBAL\b", path.read_text(encoding="utf-8"))
     ]
     # The first makes a fleet of the five tables, and the second looks its profile up.
-    assert sorted(asking) == ["episodes/stage.py", "pipeline/tables.py", "profiles.py"]
+    assert sorted(asking) == ["episodes/stage.py", "pipeline/tables.py", "records/profiles.py"]

@@ -1,8 +1,6 @@
 """What the pages of the side commands share."""
 
 import re
-import tomllib
-from string import Formatter
 
 import pytest
 
@@ -11,35 +9,11 @@ from tablets.report.study_page import PageFigure, PageTable, StudyPage, write_st
 from tablets.report.study_words import StudyWords
 from tablets.report.words import bold
 from tablets.stats.distributions import FAMILIES
-from tests.support import ROOT
+from tablets.tools.simulate.inspections import page as inspections_page
 
 
-def phrases_of(lang):
-    text = (ROOT / f"src/tablets/report/locales/studies.{lang}.toml").read_text(encoding="utf-8")
-    return {f"{name}.{key}": phrase for name, table in tomllib.loads(text).items() for key, phrase in table.items()}
-
-
-def test_both_languages_have_every_phrase_with_the_same_blanks():
-    def blanks(lang):
-        return {
-            key: {name for _, name, _, _ in Formatter().parse(text)} - {None} for key, text in phrases_of(lang).items()
-        }
-
-    assert blanks("es") == blanks("en")
-
-
-def test_every_phrase_that_the_source_names_is_there():
-    known = set(phrases_of("en"))
-    tables = "|".join({key.partition(".")[0] for key in known})
-    folders = [ROOT / "src/tablets" / name for name in ("simulate", "systems")]
-    files = [
-        *(path for folder in folders for path in folder.rglob("*.py")),
-        *ROOT.glob("src/tablets/report/study_*.py"),
-    ]
-    named = {key for path in files for key in re.findall(rf'"((?:{tables})\.\w+)"', path.read_text(encoding="utf-8"))}
-    assert len(named) > 100
-    assert named - known == set()
-    assert {f"life_family.{name}" for name in set(FAMILIES) - {"spline", "weibull_cure"}} <= known
+def test_every_family_that_can_be_simulated_has_a_name():
+    assert set(FAMILIES) - {"spline", "weibull_cure"} <= set(inspections_page._FAMILIES)
 
 
 @pytest.mark.parametrize(

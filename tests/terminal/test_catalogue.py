@@ -3,13 +3,16 @@
 import ast
 import re
 from functools import cache
+from io import BytesIO
 from string import Formatter
 
 import pytest
-from babel.messages.extract import extract_from_dir
+from babel.messages.extract import DEFAULT_KEYWORDS, extract_from_dir
+from babel.messages.frontend import parse_mapping_cfg
 from babel.messages.pofile import read_po
 
 from tablets.language import LOCALES
+from tablets.locales import extraction
 
 PACKAGE = LOCALES.parent
 MARKERS = ("_", "ngettext")
@@ -33,7 +36,7 @@ SHOWN = {
 }
 SHOWN_KEYWORDS = ("help", "short_help", "rich_help_panel", "show_default")
 # pydantic hands a ValueError of these packages to the user. Elsewhere it is a bug.
-VALIDATED = ("config", "systems", "simulate/programme")
+VALIDATED = ("config", "tools/system", "tools/simulate/programme")
 SAME_IN_EVERY_LANGUAGE = re.compile(r"\{[^{}]*\}?|\w*(\.\w+)+|--[\w-]+|\btablets\b|Monte Carlo|Birnbaum")
 
 
@@ -49,12 +52,15 @@ def catalogue():
 
 @cache
 def translated():
-    return {forms(message.id): message for message in catalogue() if message.id}
+    return {(*forms(message.id), message.context): message for message in catalogue() if message.id}
 
 
 @cache
 def extracted():
-    return {forms(message): file for file, _, message, _, _ in extract_from_dir(PACKAGE)}
+    with (LOCALES / "babel.cfg").open(encoding="utf-8") as file:
+        methods, options = parse_mapping_cfg(file)
+    found = extract_from_dir(PACKAGE, methods, options, DEFAULT_KEYWORDS | {"say": None})
+    return {(*forms(message), context): file for file, _, message, _, context in found}
 
 
 def placeholders(text):
@@ -76,9 +82,16 @@ def test_no_translation_is_fuzzy_or_obsolete():
 
 
 def test_a_translation_has_the_placeholders_of_its_original():
-    for message, entry in translated().items():
-        for english, spanish in zip(message, forms(entry.string), strict=True):
+    for entry in translated().values():
+        for english, spanish in zip(forms(entry.id), forms(entry.string), strict=True):
             assert placeholders(spanish) == placeholders(english), english
+            assert spanish.count("**") % 2 == english.count("**") % 2 == 0, english
+
+
+def test_texts_are_found_within_one_another_and_in_conditions():
+    source = b"""report.add_finding("A {b}" if x else "C", b=say.listed([say(phrase("B", context="heading"))]))"""
+    found = [texts for _, _, texts, _ in extraction.extract(BytesIO(source))]
+    assert found == [("A {b}",), ("C",), ("heading", "B")]
 
 
 def name_of(call):
@@ -130,6 +143,8 @@ def faults_in(source, is_validated=False):
         for call in (node for node in nodes if isinstance(node, ast.Call)):
             if isinstance(call.func, ast.Name) and call.func.id in MARKERS:
                 yield from faults_of_marked(call)
+            elif name_of(call) in extraction.MARKERS and call.args:
+                yield from faults_of_a_sentence(call)
             for argument in shown_by(call, is_validated):
                 for text in literals_in(argument, assigned):
                     if re.search(r"[A-Za-z]{3}", SAME_IN_EVERY_LANGUAGE.sub("", text)):
@@ -142,11 +157,21 @@ def faults_of_marked(call):
     if not all(isinstance(template, ast.Constant) for template in templates):
         yield f"{call.lineno}: not a literal, so babel cannot find it"
         return
-    if any(isinstance(inner, ast.JoinedStr) for keyword in call.keywords for inner in ast.walk(keyword)):
-        yield f"{call.lineno}: an f-string among the values makes babel pass over the message; name it first"
     given = {keyword.arg for keyword in call.keywords} | ({"n"} if is_plural else set())
     wanted = {name for template in templates for name, _, _ in placeholders(template.value)}
     if None not in given and wanted - given:
+        yield f"{call.lineno}: no value for {sorted(wanted - given)}"
+
+
+def faults_of_a_sentence(call):
+    """The report's own: `say` fills in the unit, the devices and min_cell, and a phrase is filled later."""
+    text = call.args[0]
+    if isinstance(text, ast.JoinedStr | ast.BinOp):
+        yield f"{call.lineno}: pieced together, so it has no translation, and the user's braces would be placeholders"
+        return
+    given = {keyword.arg for keyword in call.keywords} | {"unit", "devices", "min_cell"}
+    wanted = {name for literal in literals_in(text, {}) for name, _, _ in placeholders(literal)}
+    if name_of(call) != "phrase" and None not in given and wanted - given:
         yield f"{call.lineno}: no value for {sorted(wanted - given)}"
 
 
@@ -171,7 +196,9 @@ def test_no_text_reaches_the_user_unmarked():
         'results.summary.append(("Alarms", number(3)))',
         '_(f"{file} is empty.")',
         '_("{file} is empty.", name=file)',
-        '_("{file} is empty.", file=f"{stem}.csv")',
+        'say(f"{level} fails most.")',
+        'report.add_finding("It is " + level)',
+        'report.add_note("{n} are hidden." if n else "None is hidden.", count=n)',
     ],
 )
 def test_the_search_finds_each_kind_of_slip(source):

@@ -34,7 +34,7 @@ KNOWN_AT_END = ("serviced", "visits", "parts")
 class Profile:
     """The defaults are for any fleet. Those that name columns let our own episodes be read back as ready-made lives."""
 
-    vocabulary: tuple[str, ...] = ()  # the files of report/locales that lie over the general phrases, in turn
+    vocabulary: tuple[str, ...] = ()  # the report's special wordings: "tables" for repairs, "ceibal" for pupils
     ordered: tuple[str, ...] = ()  # the factors whose levels have an order, although they are not numbers
     factors: tuple[str, ...] = ()  # those that a setting may name although this study has no value of them
     tallies: tuple[str, ...] = ()  # numbers of things that happened during a life

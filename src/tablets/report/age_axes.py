@@ -16,26 +16,28 @@ _MOST_STEPS_IN_A_PANEL = 3.6
 def age_axis(report: Report, longest: float, lives: Collection[int] = (1,), *, narrow: bool = False) -> Axis:
     """The clock of a later life starts at its repair."""
     if max(lives) == 1:
-        key = "age"
+        title = report.say("Age")
     else:
-        key = "since_repair" if min(lives) > 1 else "time_in_life"
-    return time_axis(report, longest, key, narrow=narrow)
+        title = report.say(
+            "Time since the repair" if min(lives) > 1 else "Time since delivery (first life) or the repair (second)"
+        )
+    return time_axis(report, longest, title, narrow=narrow)
 
 
-def time_axis(report: Report, longest: float, key: str, *, narrow: bool = False) -> Axis:
+def time_axis(report: Report, longest: float, title: str, *, narrow: bool = False) -> Axis:
     say = report.say
     year = year_in(report.fleet.unit)
     most = _MOST_STEPS_IN_A_PANEL if narrow else _MOST_STEPS
     steps = [years for years in _YEARS_BETWEEN_TICKS if year and longest / year / years < most]
     if year is None or year == 1 or longest < year or not steps:
-        return Axis(say("axis.in_units", title=say(f"axis.{key}")))
+        return Axis(say("{title} ({unit})", title=title))
     marks = np.arange(longest / year // steps[0] + 1) * steps[0]
-    return Axis(say(f"axis.{key}"), [(float(years * year), _in_words(report, float(years))) for years in marks])
+    return Axis(title, [(float(years * year), _in_words(report, float(years))) for years in marks])
 
 
 def _in_words(report: Report, years: float) -> str:
     if years % 1:
-        return report.say("axis.months", n=12 * years)
+        return report.say("{n} months", n=12 * years)
     if years == 1:
-        return report.say("axis.one_year")
-    return report.say("axis.years", n=years) if years else "0"
+        return report.say("1 year")
+    return report.say("{n} years", n=years) if years else "0"

@@ -3,6 +3,7 @@
 from tablets.analyses.clustered_intervals import CLUSTERED_INTERVALS
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.report.shared_phrases import MEASURES
 
 _FORMATS: dict[str, Format] = {
     "median": "time",
@@ -20,11 +21,11 @@ def table_by_school(report: Report, measure: str) -> None:
     if rows["time"].count():
         columns["time"] = "auto"
     columns |= dict.fromkeys(("estimate", "lower", "upper"), _FORMATS[measure]) | {"schools": 0}
-    report.table(
+    report.add_table(
         "by_school",
         rows.with_columns(schools="clusters"),
         columns,
-        measure,
+        report.say("{measure}, with the interval clustered by school", measure=report.say(MEASURES[measure])),
+        of=measure,
         folded=True,
-        measure=report.say(f"measure.{measure}"),
     )

@@ -1,5 +1,6 @@
 """What a section is made of."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
@@ -42,6 +43,15 @@ class Table:
     intervals: dict[int, str] = field(default_factory=dict)  # headings, by the column of a lower end; the next is upper
 
 
+@dataclass(frozen=True)
+class Method:
+    """A section's entry in the appendix of methods, already worded."""
+
+    name: str
+    description: str
+    references: Sequence[str] = ()
+
+
 @dataclass
 class Section:
     name: str
@@ -56,7 +66,7 @@ def show_cell(value: Any, form: Format, words: Words) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, date):
-        return words.date(value, words("format.date"))
+        return words.short_date(value)
     if form == "percent":
         return words.percent(value, 1)
     if form == "time":

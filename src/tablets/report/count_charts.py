@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from tablets.analyses.descriptive.tables import OUTCOMES
+from tablets.language import phrase
 from tablets.report import row_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, noted, subtitled
@@ -29,7 +30,9 @@ def counts_by(report: Report, life: int, variables: list[str]) -> pl.DataFrame:
 
 def marked_counts(report: Report, chart: Chart | None, counts: pl.DataFrame, variables: list[str]) -> Chart | None:
     levels = sum(len(report.groups.levels(variable)) for variable in variables)
-    return report.marked(chart, counts.select("variable", "level").n_unique(), levels, "some")
+    return report.note_if_cut(
+        chart, counts.select("variable", "level").n_unique(), levels, phrase("{shown} of {n} groups are drawn.")
+    )
 
 
 def _cells(report: Report, counts: pl.DataFrame) -> pl.DataFrame:
@@ -40,22 +43,32 @@ def _cells(report: Report, counts: pl.DataFrame) -> pl.DataFrame:
 def _small_cells(report: Report, cells: pl.DataFrame) -> str:
     """The reason why a bar falls short of 100%, if any does."""
     is_short = pl.col("n").sum().over("block", "name") < pl.col("total")
-    return report.say("left_out.small_cells") if cells.filter(is_short).height else ""
+    return (
+        report.say("Counts under {min_cell} are left out, so some bars fall short of 100%.")
+        if cells.filter(is_short).height
+        else ""
+    )
 
 
 def outcome_mosaic(report: Report, counts: pl.DataFrame) -> Chart | None:
     labels, styles = outcome_styles(report)
     outcome = pl.when("event").then(pl.lit(labels["death"])).otherwise(pl.lit(labels["censored"]))
     cells = _cells(report, counts.with_columns(group=outcome))
-    chart = row_charts.mosaic(cells, report.say("axis.share_of_lives"), styles, report.say)
-    return noted(chart, report.say("text.crude_shares"), _small_cells(report, cells))
+    chart = row_charts.mosaic(cells, report.say("Share of lives"), styles, report.say)
+    return noted(
+        chart,
+        report.say(
+            "These are crude shares: a group observed for less time has fewer failures even if it is no better."
+        ),
+        _small_cells(report, cells),
+    )
 
 
 def cause_mosaic(report: Report, counts: pl.DataFrame, *, by_size: bool = True) -> Chart | None:
     labels, _ = cause_styles(report, report.fitted.causes)
     cells = _cells(report, shapes.labelled(counts, "cause", labels))
     _, styles = cause_styles(report, (cause for cause, label in labels.items() if label in cells["group"]))
-    chart = row_charts.mosaic(cells, report.say("axis.share_of_deaths"), styles, report.say, by_size=by_size)
+    chart = row_charts.mosaic(cells, report.say("Share of failures"), styles, report.say, by_size=by_size)
     return noted(chart, _small_cells(report, cells))
 
 
@@ -76,7 +89,7 @@ def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Ch
         panels.append(panel.with_columns(panel=pl.lit(title), group=pl.lit(outcome)))
     rows = pl.concat(panels)
     x = age_axis(report, max(rows["right"]), set(rows["life"]), narrow=len(panels) > 1)
-    y = Axis(report.say("axis.devices"))
+    y = Axis(report.say("Devices"))
     if len(panels) == 1 and not rows["panel"][0]:
         rows = rows.drop("panel")
     if (rows["group"] == "").all():
@@ -85,5 +98,5 @@ def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Ch
         chart = shapes.histogram(rows, x, y, styles)
     heights = rows.group_by("group").agg(pl.max("n"))["n"].sort()
     if chart and heights[-1] > _MOST_UNEQUAL * heights[0]:
-        chart = subtitled(replace(chart, free_y=True), report.say("axis.own_scales"))
-    return subtitled(chart, report.say("axis.bins_of", width=widths[0]) if len(widths) == 1 else "")
+        chart = subtitled(replace(chart, free_y=True), report.say("Each panel has its own scale."))
+    return subtitled(chart, report.say("Each bar spans {width} {unit}.", width=widths[0]) if len(widths) == 1 else "")

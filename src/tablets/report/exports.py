@@ -11,6 +11,7 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
+from tablets.language import phrase
 from tablets.report.content import Format, Table
 from tablets.report.words import Words, printable
 
@@ -28,7 +29,7 @@ def write_tables(folder: Path, tables: list[Table], words: Words, *, synthetic: 
     folder.mkdir(exist_ok=True)
     for table in tables:
         write_csv(folder / f"{table.name}.csv", table, words, synthetic=synthetic)
-    label = words("page.synthetic_short") if synthetic else ""
+    label = words(phrase("Synthetic data")) if synthetic else ""
     (folder / WORKBOOK).write_bytes(_workbook(tables, words, label))
 
 
@@ -37,10 +38,10 @@ def write_csv(path: Path, table: Table, words: Words, *, synthetic: bool) -> Non
     headings = list(table.headings)
     label = []
     if synthetic:
-        headings.append(words("column.data"))
-        label.append(words("page.synthetic_short"))
+        headings.append(words(phrase("Data")))
+        label.append(words(phrase("Synthetic data")))
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file, delimiter=words("format.separator"))
+        writer = csv.writer(file, delimiter=";" if words.decimal_mark == "," else ",")
         writer.writerow(headings)
         for row in table.rows.iter_rows():
             writer.writerow([*(_csv_cell(value, words) for value in row), *label])
@@ -62,9 +63,9 @@ def _workbook(tables: list[Table], words: Words, label: str) -> bytes:
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
         bold = book.add_format({"bold": True})
-        index = book.add_worksheet(words("page.contents"))
+        index = book.add_worksheet(words(phrase("Contents")))
         index.set_column(0, 0, _LONGEST_SHEET_NAME + 3)
-        index.write_string(0, 0, label or words("page.contents"), bold)
+        index.write_string(0, 0, label or words(phrase("Contents")), bold)
         for number, table in enumerate(tables, 1):
             name = f"{number} {table.name}"[:_LONGEST_SHEET_NAME]
             index.write_url(number, 0, f"internal:'{name}'!A1", string=name)

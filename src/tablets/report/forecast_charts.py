@@ -7,6 +7,7 @@ from math import ceil
 import polars as pl
 
 from tablets.analyses.spare_parts.tables import ALL_MONTHS
+from tablets.language import phrase
 from tablets.report import shapes
 from tablets.report.charts.spec import INK, Axis, Chart, style_of
 from tablets.report.labels import short_labels
@@ -22,17 +23,19 @@ _MARGIN_MONTHS = 0.6
 
 def deaths(report: Report, rows: pl.DataFrame) -> Chart | None:
     """The last backtest against what happened, and then the months to come."""
-    labels, styles = series_styles(report, ["forecast", "backtest", "actual"])
+    labels, styles = series_styles(
+        report, {"forecast": phrase("Forecast"), "backtest": phrase("Backtest"), "actual": phrase("Actual")}
+    )
     styles[labels["actual"]] = (INK, "solid")
     months = rows.filter(pl.col("month") != ALL_MONTHS).sort("kind", "month").with_columns(x=pl.int_range(pl.len()))
     past = months.filter(kind="backtest")
     expected = shapes.labelled(months, "kind", labels).select("x", "lower", "upper", "group", y="expected")
     lines = pl.concat([expected, past.select("x", y="actual", group=pl.lit(labels["actual"]))], how="diagonal_relaxed")
-    y = _count_axis(report.say("axis.deaths_per_month"), lines)
+    y = _count_axis(report.say("Failures per month"), lines)
     marks = [shapes.layer("point", lines, "x", "y")]
     if 0 < past.height < months.height and y.limits:
         end = past.height - 1 / 2
-        label = " " + report.say("axis.end_of_records")
+        label = " " + report.say("End of the records")
         marks += [
             shapes.rule(x=end),
             ("text", {"x": [end], "y": [0.97 * y.limits[1]], "label": [label], "align": ["left"]}),
@@ -48,10 +51,12 @@ def parts(report: Report, rows: pl.DataFrame) -> Chart | None:
     months = shapes.labelled(rows.filter(pl.col("month") != ALL_MONTHS), "part", labels)
     months = months.with_columns(x=pl.col("month") - 1, y="expected")
     x = _month_axis(report, months.unique("x", maintain_order=True))
-    y = _count_axis(report.say("axis.parts_per_month"), months)
+    y = _count_axis(report.say("Units per month"), months)
     styles = {label: style_of(number) for number, label in enumerate(labels.values())}
     chart = shapes.curves(months, x, y, styles, over=[shapes.layer("point", months, "x", "y")])
-    return report.marked(chart, len(names), rows["part"].n_unique(), "most_needed")
+    return report.note_if_cut(
+        chart, len(names), rows["part"].n_unique(), phrase("The {shown} of {n} that are needed most are drawn.")
+    )
 
 
 def _count_axis(title: str, lines: pl.DataFrame) -> Axis:
@@ -62,7 +67,7 @@ def _count_axis(title: str, lines: pl.DataFrame) -> Axis:
 def _month_axis(report: Report, months: pl.DataFrame) -> Axis:
     axis = Axis(limits=(-_MARGIN_MONTHS, months.height - 1 + _MARGIN_MONTHS))
     if months["last_day"].has_nulls():
-        axis = replace(axis, title=report.say("axis.months_ahead"))
+        axis = replace(axis, title=report.say("Months ahead"))
         ticks = [(x, str(month)) for x, month in months.select("x", "month").rows()]
     else:
         ticks = [

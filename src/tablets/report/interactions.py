@@ -54,24 +54,28 @@ class _Model:
             within = [self._at(name, levels.get(name)) for name in term if name not in contrasted]
         else:  # `a:b` alone is one factor, whose levels are its cells
             level, reference = (self._report.level(row["variable"], row[side]) for side in ("level", "reference"))
-            contrasts = [say("interaction.against", level=level, reference=reference)]
+            contrasts = [say("{level} against {reference}", level=level, reference=reference)]
             within = []
 
         meaning = contrasts[0]
         qualifiers = []
         if len(contrasts) > 1:
-            meaning = say("interaction.ratio_of_ratios", first=contrasts[0], others="; ".join(contrasts[1:]))
-            qualifiers.append(say("interaction.is_a_ratio_of_ratios"))
+            meaning = say(
+                "Ratio of ratios: the factor by which the ratio for {first} changes with {others}",
+                first=contrasts[0],
+                others="; ".join(contrasts[1:]),
+            )
+            qualifiers.append(say("ratio of ratios"))
         elif within:
             qualifiers.append(self._only([self._report.variable(name) for name in term if name not in contrasted]))
         if within or held:
-            meaning += ", " + say("interaction.only_at", conditions=say.listed([*within, *held]))
+            meaning += ", " + say("only for {conditions}", conditions=say.listed([*within, *held]))
         if held:
-            qualifiers.append(say("interaction.only_at", conditions=say.listed(held)))
+            qualifiers.append(say("only for {conditions}", conditions=say.listed(held)))
         return meaning, "; ".join(qualifiers)
 
     def _only(self, variables: list[str]) -> str:
-        return self._report.say("interaction.within_each", variables=self._report.say.listed(variables))
+        return self._report.say("within each level of {variables}", variables=self._report.say.listed(variables))
 
     def _by_variable(self, term: str, levels: str | None) -> dict[str, str]:
         """Split a level or a reference among the term's variables; give nothing if a level has a colon of its own."""
@@ -99,19 +103,19 @@ class _Model:
         report = self._report
         if age := self._of_age(name):
             if age[1]:
-                return report.say("interaction.after_against_before", age=float(age[1]))
-            return report.say("interaction.per_unit_of_age" if name == "t" else "interaction.per_log_age")
+                return report.say("after {age} {unit} against before", age=float(age[1]))
+            return report.say("one unit more of age, in {unit}" if name == "t" else "one unit more of log(age)")
         if not self._is_a_factor(name):
-            return report.say("interaction.per_unit", variable=report.variable(name))
+            return report.say("one unit more of {variable}", variable=report.variable(name))
         level, reference = (report.level(name, side or MASK) for side in (level, reference))
-        return report.say("interaction.against", level=level, reference=reference)
+        return report.say("{level} against {reference}", level=level, reference=reference)
 
     def _at_its_origin(self, name: str) -> str:
         """Say where the variable adds nothing to its interactions: at its reference level, or at zero."""
         if age := self._of_age(name):
             if age[1]:
-                return self._report.say("interaction.up_to_age", age=float(age[1]))
-            return self._report.say("interaction.at_age", age=0 if name == "t" else 1)
+                return self._report.say("age ≤ {age} {unit}", age=float(age[1]))
+            return self._report.say("age = {age}", age=0 if name == "t" else 1)
         return self._at(name, self._references.get(name))
 
     def _at(self, name: str, level: str | None) -> str:

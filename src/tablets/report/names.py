@@ -9,6 +9,7 @@ from tablets.analyses.cox.tables import INTERACTIONS, WHOLE_MODEL
 from tablets.config.report import ReportSettings
 from tablets.fleet.watched import DELIVERY_MONTH
 from tablets.pipeline.schema.columns import ALL
+from tablets.report import vocabulary
 from tablets.report.fitted import Fitted
 from tablets.report.words import Words, printable
 
@@ -23,29 +24,28 @@ class Names:
         # The user chose these names, so they are never looked up among our phrases: a factor `t` is not time.
         of_the_profile = {*self.fleet.profile.factors, *self.fleet.profile.tallies}
         self._own_covariates = (self.covariates - of_the_profile) | set(self.fleet.own_covariates)
-        vocabulary = self.fleet.profile.vocabulary
-        bare = Words(settings.lang, vocabulary)
-        unit = bare.get(f"unit.{self.fleet.unit}", printable(self.fleet.unit))
+        # Deliveries and orders show only the devices that were brought in for repair, and the wording says so.
+        self.counts_repairs = "tables" in self.fleet.profile.vocabulary
+        self.is_ceibal = "ceibal" in self.fleet.profile.vocabulary
+        self._known = vocabulary.OF_REPAIRS if self.counts_repairs else vocabulary.GENERAL
+        say = Words(settings.lang)
+        unit = say.get(vocabulary.TIME_UNITS, self.fleet.unit, printable(self.fleet.unit))
         self.model = next((name for name in self.fleet.factors if name.lower() in self.fleet.profile.model), None)
         # Several models may not all be of the kind that the profile has a word for.
         has_several = self.model is not None and len(self.groups.levels(self.model)) > 1
-        devices = settings.devices or bare("page.any_devices" if has_several else "page.devices")
-        self.say = Words(settings.lang, vocabulary, unit=unit, devices=devices, min_cell=str(settings.min_cell))
-
-    def phrases_for(self, kind: str, keys: pl.Series) -> pl.Series:
-        """For a column of words of our own."""
-        return pl.Series([self.say(f"{kind}.{key}") for key in keys], dtype=pl.String)
+        devices = settings.devices or say("tablets" if self.is_ceibal and not has_several else "devices")
+        self.say = Words(settings.lang, unit=unit, devices=devices, min_cell=str(settings.min_cell))
 
     def variable(self, name: str) -> str:
         if name == self.model:  # whichever of the two languages its column is in
-            return self.say("column.model")
+            return self.say("Model")
         return " × ".join(map(self._one_variable, self.parts(name, name)))
 
     def _one_variable(self, name: str) -> str:
-        return self.say(f"variable.{name}") if self._has_a_phrase(name) else printable(name)
+        return self.say(self._known.variables[name]) if self._has_a_phrase(name) else printable(name)
 
     def _has_a_phrase(self, variable: str) -> bool:
-        return variable not in self._own_covariates and self.say.has(f"variable.{variable}")
+        return variable not in self._own_covariates and variable in self._known.variables
 
     def level(self, variable: str, level: str | None) -> str:
         if level is None:
@@ -63,7 +63,7 @@ class Names:
         parts = filter(None, self.parts(variable, level))
         if variable in self.fleet.own_covariates:  # whose "q1" is no quintile
             return printable(level)
-        return " × ".join(self.say.get(f"level.{part}", printable(part)) for part in parts)
+        return " × ".join(self.say.get(self._known.levels, part, printable(part)) for part in parts)
 
     def levels(self, rows: pl.DataFrame) -> pl.Series:
         return pl.Series([self.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
@@ -81,7 +81,9 @@ class Names:
         names = []
         for row in rows.iter_rows(named=True):
             name = self.term(row["variable"], row["level"])
-            names.append(name if row.get("per") in (None, 1) else self.say("text.per", name=name, per=row["per"]))
+            names.append(
+                name if row.get("per") in (None, 1) else self.say("{name} (each {per})", name=name, per=row["per"])
+            )
         return pl.Series(names, dtype=pl.String)
 
     def under_headings(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -97,16 +99,15 @@ class Names:
 
     def cox_model(self, name: str) -> str:
         """The model's name as it reads after the word "model"."""
-        return self.say(f"model.{name}") if self.is_our_model(name) else printable(name)
+        return self.say(self._known.cox_models[name]) if self.is_our_model(name) else printable(name)
 
     def is_our_model(self, name: str) -> bool:
         """Tell whether we have a phrase for the model, and the user did not define one of that name."""
-        return self.say.has(f"model.{name}") and name not in (self.fitted.settings("fit").get("models") or {})
+        return name in self._known.cox_models and name not in (self.fitted.settings("fit").get("models") or {})
 
     def formula(self, formula: str) -> str:
-        worded = re.sub(
-            r"\b(cluster|strata)\((.+?)\)", lambda call: f"{self.say(f'text.{call[1]}')} {call[2]}", formula
-        )
+        specials = {"cluster": self.say("errors clustered by"), "strata": self.say("strata of")}
+        worded = re.sub(r"\b(cluster|strata)\((.+?)\)", lambda call: f"{specials[call[1]]} {call[2]}", formula)
         worded = re.sub(r"\w+", lambda word: self._one_variable(word[0]), printable(worded))
         return worded.replace(":", " × ")
 
@@ -116,37 +117,35 @@ class Names:
         return name.lower() if variable == self.model or self._has_a_phrase(variable) else name
 
     def part(self, name: str) -> str:
-        return (
-            printable(name)
-            if name in (self.fleet.own_causes or [])
-            else self.say.get(f"stocked.{name}", self.cause(name))
-        )
+        if name in (self.fleet.own_causes or []):
+            return printable(name)
+        return self.say.get(vocabulary.STOCKED_ITEMS, name, self.cause(name))
 
     def currency_of(self, priced: pl.DataFrame) -> dict[str, str]:
         """The blanks of a phrase on costs: the rows' `currency`, and a remark if their prices are `invented`."""
         return {
             "currency": printable(priced["currency"][0]),
-            "invented": self.say("text.invented") if priced["invented"][0] else "",
+            "invented": self.say(" (invented)") if priced["invented"][0] else "",
         }
 
     def quoted(self, name: str) -> str:
-        return self.say("text.quoted", name=name)
+        return self.say("“{name}”", name=name)
 
     def some_of(self, items: list[str], most: int) -> str:
         if len(items) > most + 1:
-            items = [*items[:most], self.say("text.more", n=len(items) - most)]
+            items = [*items[:most], self.say("{n} others", n=len(items) - most)]
         return self.say.listed(items)
 
     def cause(self, name: str) -> str:
         if name in (self.fleet.own_causes or []):
             return printable(name)
-        return self.say.get(f"cause.{name}", printable(name))
+        return self.say.get(self._known.causes, name, printable(name))
 
     def part_class(self, name: str) -> str:
-        return printable(name) if name in (self.fleet.own_causes or []) else self.say(f"part.{name}")
+        return printable(name) if name in (self.fleet.own_causes or []) else self.say(vocabulary.PART_CLASSES[name])
 
     def life(self, number: int) -> str:
-        return self.say.get(f"life.{number}", self.say("life.other", n=number))
+        return self.say.get(vocabulary.LIVES, str(number), self.say("Life {n}", n=number))
 
     def of_life(self, number: int) -> str:
         """To end a title with; nothing in a fleet that has only one life."""

@@ -3,12 +3,18 @@
 import json
 import re
 from datetime import date
+from functools import cache
 
 import polars as pl
 
+from tablets.analyses import TITLES
+from tablets.language import phrase, worded
 from tablets.pipeline.schema.quality import NOTES
 from tablets.report.content import Text
+from tablets.report.note_phrases import OF_ANY_FIT, OF_THE_RECORDS
 from tablets.report.report import Report
+from tablets.report.section_modules import declared_by_all
+from tablets.report.shared_phrases import RECORD_TABLES
 
 STAGES_OF_RECORDS = ("ingest", "curate", "episodes")
 # The page opens with these, since they bear on every result.
@@ -22,11 +28,38 @@ _OF_THE_WHOLE = (
 )  # fmt: skip
 _DATES = ("first", "last", "start", "end")
 _WITHHOLDS = pl.col("kind") == "withheld"
+# Where one figure of an answer is withheld, the sentence names it.
+_WITHHELD_SUBJECTS = {
+    "median": phrase("The median life is withheld: {reason}"),
+    "break_even": phrase("The break-even cost is withheld: {reason}"),
+    "rising_parts": phrase("Some parts' figures are withheld: {reason}"),
+    "contract": phrase("The projection against the contract is withheld: {reason}"),
+}
+
+
+@cache
+def note_phrases() -> dict[str, str]:
+    """Return the phrase for each code of a note.
+
+    The message that was stored with a note is the terminal's. It may quote the records, so the report never shows it.
+    """
+    return OF_THE_RECORDS | OF_ANY_FIT | declared_by_all("NOTES")
 
 
 def word_doubts(report: Report) -> list[str]:
     doubts = word_notes(report, pl.col("code").is_in(_OF_THE_WHOLE), ~_WITHHOLDS)
-    return doubts if report.fitted.has_findings else [*doubts, report.say("text.fit_again")]
+    return (
+        doubts
+        if report.fitted.has_findings
+        else [
+            *doubts,
+            report.say(
+                "These results were stored by an earlier version. Its intervals do not allow for schools, nor its "
+                "figures on repairs for the holder, and it compares cohorts across models. Run `tablets fit` again, "
+                "from the raw files or data/episodes."
+            ),
+        ]
+    )
 
 
 def why_withheld(report: Report, analysis: str, subject: str | None = None) -> list[str]:
@@ -41,13 +74,20 @@ def why_withheld(report: Report, analysis: str, subject: str | None = None) -> l
     sentences = []
     for note in report.fitted(NOTES, _WITHHOLDS, is_in_doubt | is_its_own).iter_rows(named=True):
         details = _details(report, note["details"])
-        # Where one figure of an answer is withheld, the sentence names it.
-        opening = f"withheld.{note['subject']}" if report.say.has(f"withheld.{note['subject']}") else "text.withheld"
-        sentence = report.say(opening, reason=report.say(f"note.{note['code']}", **details))
+        sentence = word_withheld_note(report, note["subject"], note["code"], details)
         if "words" in details:
-            sentence += " " + report.say("text.to_confirm", words=details["words"])
+            sentence += " " + report.say(
+                'If the records are right as they stand, write confirmed = ["{words}"] under [quality].',
+                words=details["words"],
+            )
         sentences.append(sentence)
     return list(dict.fromkeys(sentences))
+
+
+def word_withheld_note(report: Report, subject: str, code: str, details: dict[str, str | float]) -> str:
+    """Say that an answer is withheld, or the figure that `subject` names, for the reason that `code` stands for."""
+    opening = _WITHHELD_SUBJECTS.get(subject, phrase("Withheld: {reason}"))
+    return report.say(opening, reason=report.say(note_phrases()[code], **details))
 
 
 def write_notes(report: Report, *conditions: pl.Expr) -> None:
@@ -58,13 +98,18 @@ def word_notes(report: Report, *conditions: pl.Expr) -> list[str]:
     """The notes that meet the conditions, as sentences. Two that read alike are given once."""
     sentences = []
     for note in report.fitted(NOTES, *conditions).iter_rows(named=True):
-        sentence = report.say(f"note.{note['code']}", **_details(report, note["details"]))
-        analysis = report.say.get(f"analysis.{note['origin']}", "")
+        sentence = report.say(note_phrases()[note["code"]], **_details(report, note["details"]))
+        analysis = _label(report, note["origin"])
         if about := ", ".join(filter(None, [analysis, _subject(report, note["origin"], note["subject"])])):
             sentences.append(f"{about}: {sentence}")
         else:
             sentences.append(sentence[0].upper() + sentence[1:])
     return list(dict.fromkeys(sentences))
+
+
+def _label(report: Report, origin: str) -> str:
+    title = worded(TITLES.get(origin, ""), report.say.lang)
+    return report.say.get(declared_by_all("NOTE_LABELS"), origin, title[:1].upper() + title[1:])
 
 
 def _subject(report: Report, origin: str, subject: str) -> str:
@@ -75,12 +120,12 @@ def _subject(report: Report, origin: str, subject: str) -> str:
     if origin == "causes":
         return report.cause(subject)
     if origin in STAGES_OF_RECORDS:
-        return report.say.get(f"subject.{subject}", subject)
+        return report.say.get(RECORD_TABLES, subject, subject)
     if life := re.fullmatch(r"life (\d+)", subject):
         return report.life(int(life[1]))
     if subject in report.covariates:  # which may be called like one of our series
         return report.variable(subject)
-    return report.say.get(f"series.{subject}", report.variable(subject))
+    return report.say.get(declared_by_all("NOTE_SUBJECTS"), subject, report.variable(subject))
 
 
 def _details(report: Report, stored: str) -> dict[str, str | float]:

@@ -60,8 +60,13 @@ def write_pages(folder: Path, report: Report, summary: Summary) -> None:
     environment.filters["css_text"] = _css_text
     environment.globals |= {
         "say": say,
-        "title": report.settings.title or say("page.title"),
+        "title": report.settings.title or say("Life and failures of {devices}"),
         "synthetic": report.fleet.synthetic,
+        "banner": say(
+            "Synthetic data: this fleet was simulated. No figure describes real devices, pupils or schools."
+            if report.is_ceibal
+            else "Synthetic data: this fleet was simulated. No figure describes real devices."
+        ),
         "summary": summary,
         "doubts": doubts,
         "points": _points_to_fit(summary, doubts),
@@ -121,7 +126,7 @@ def _cells(table: Table, say: Words) -> list[list[_Cell]]:
         ]
         for column in table.intervals:
             if texts[column : column + 2] != [NO_VALUE] * 2:
-                texts[column] = say("text.from_to", lower=texts[column], upper=texts[column + 1])
+                texts[column] = say("{lower} to {upper}", lower=texts[column], upper=texts[column + 1])
         rows.append(
             [
                 _Cell(text, table.formats[column] == "text", is_repeated=column == 0 and text == above)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from tablets.language import phrase
 from tablets.records.units import round_step
 from tablets.report import shapes
 from tablets.report.charts.spec import Axis, Chart, noted, subtitled
@@ -43,8 +44,8 @@ def over_time(
     lines = rows.with_columns(x=(first + last) / 2, y="rate")
     first_day, last_day = rows.select(first.min(), last.max()).row(0)
     x = shapes.date_axis(first_day, last_day, report.say, in_panels=narrow or bool(models))
-    chart = subtitled(_from_zero(report, lines, x), report.say("axis.own_scales") if models else "")
-    return noted(chart, report.say("left_out.thin_periods") if is_thinned else "")
+    chart = subtitled(_from_zero(report, lines, x), report.say("Each panel has its own scale.") if models else "")
+    return noted(chart, report.say("Periods with too few devices are left out.") if is_thinned else "")
 
 
 def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:
@@ -58,7 +59,9 @@ def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:
 def _from_zero(report: Report, lines: pl.DataFrame, x: Axis) -> Chart | None:
     zero = shapes.layer("blank", lines.with_columns(y=0.0), "x", "y")
     points = shapes.layer("point", lines, "x", "y")
-    return shapes.curves(lines, x, Axis(report.say("axis.rate")), under=[zero], over=[points], free_y=True)
+    return shapes.curves(
+        lines, x, Axis(report.say("Failures a year per 100 devices")), under=[zero], over=[points], free_y=True
+    )
 
 
 def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
@@ -76,10 +79,10 @@ def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
 
     highest = cells.filter("is_telling")["rate"].quantile(0.95) or cells.select(pl.col("rate").max()).item() or 1
     step = round_step(highest, len(_HEAT) + 1)
-    classes = [say("axis.rate_between", left=step * number, right=step * (number + 1)) for number in range(len(_HEAT))]
-    classes[-1] = say("axis.rate_over", left=step * (len(_HEAT) - 1))
+    classes = [say("{left}–{right}", left=step * number, right=step * (number + 1)) for number in range(len(_HEAT))]
+    classes[-1] = say("{left}+", left=step * (len(_HEAT) - 1))
     styles = {name: (colour, "solid") for name, colour in zip(classes, _HEAT, strict=True)}
-    styles[say("axis.too_few")] = (_TOO_FEW, "solid")
+    styles[say("Too few")] = (_TOO_FEW, "solid")
     number = pl.when("is_telling").then((pl.col("rate") // step).clip(0, len(_HEAT) - 1)).otherwise(len(_HEAT))
     row = -pl.col("delivered").rank("dense").cast(pl.Int64)
     tiles = cells.select(
@@ -92,9 +95,16 @@ def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
     first_day, last_day = tiles.select(pl.min("left"), pl.max("right")).row(0)
     x = shapes.date_axis(first_day, last_day, say)
     ticks = [(-place, say.date(month, "MMM yyyy")) for place, month in enumerate(drawn, 1)]
-    y = Axis(say("axis.delivery_month"), ticks, grid=False)
+    y = Axis(say("Month of delivery"), ticks, grid=False)
     height = 1.2 + _HEAT_ROW_INCHES * max(len(drawn), 8)
     marks = [shapes.layer("cell", tiles, "left", "right", "bottom", "top")]
-    chart = Chart(marks, replace(x, title=say("axis.failure_month"), grid=False), y, height, styles)
-    with_rows = report.marked(chart, len(drawn), delivery_months, "delivery_months")
-    return report.marked(with_rows, min(months, MOST_MONTHS), months, "last_months")
+    chart = Chart(marks, replace(x, title=say("Month of failure"), grid=False), y, height, styles)
+    with_rows = report.note_if_cut(
+        chart,
+        len(drawn),
+        delivery_months,
+        phrase("{shown} of {n} months of delivery are drawn, those with most devices."),
+    )
+    return report.note_if_cut(
+        with_rows, min(months, MOST_MONTHS), months, phrase("The last {shown} of {n} months are drawn.")
+    )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from tablets.language import phrase
 from tablets.report import shapes
 from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart, Layer, Styles, subtitled
 from tablets.report.labels import short_labels
@@ -18,10 +19,17 @@ _HEADROOM = 1.18
 _LINE = 0.065
 _CHARACTER = 0.0135
 _MARGIN = 0.04
+_FUNNEL_SERIES = {
+    "high": phrase("High"),
+    "low": phrase("Low"),
+    "within": phrase("Ordinary"),
+    "inner": phrase("95% limits"),
+    "outer": phrase("Outer limits"),
+}
 
 
 def funnel(report: Report, units: pl.DataFrame, limits: pl.DataFrame, centre: float) -> Chart | None:
-    labels = {key: report.say(f"series.{key}") for key in ("high", "low", "within", "inner", "outer")}
+    labels = {key: report.say(text) for key, text in _FUNNEL_SERIES.items()}
     marks = [(PALETTE[1], "solid"), (PALETTE[0], "solid"), (GREY, "solid"), ("#6B737B", "dotted"), (INK, "solid")]
     points = units.with_columns(pl.col("flag").fill_null("within"), x="effective", y="ratio")
     points = shapes.labelled(points, "flag", labels).with_columns(is_named=pl.col("flag") != "within")
@@ -30,20 +38,30 @@ def funnel(report: Report, units: pl.DataFrame, limits: pl.DataFrame, centre: fl
     # The limits of the largest units are always in view. Those of the smallest may be far above any point.
     narrowest = limits.filter(kind="outer").select(pl.col("upper").min()).item() or 0
     styles = dict(zip(labels.values(), marks, strict=True))
-    chart = _cloud(report, points, "axis.effective", styles, [*under, shapes.rule(y=centre)], narrowest)
-    return subtitled(chart, report.say("axis.funnel_key"))
+    chart = _cloud(
+        report,
+        points,
+        report.say("Evidence: effective expected failures (log scale)"),
+        styles,
+        [*under, shapes.rule(y=centre)],
+        narrowest,
+    )
+    return subtitled(chart, report.say("Each point is a place. Those outside the solid lines are flagged."))
 
 
 def watched(report: Report, levels: pl.DataFrame) -> Chart | None:
-    labels = {"true": report.say("series.alarm"), "false": report.say("series.no_alarm")}
+    labels = {"true": report.say("Alarm"), "false": report.say("No alarm")}
     styles = {labels["true"]: (PALETTE[1], "solid"), labels["false"]: (GREY, "solid")}
     points = levels.with_columns(x="expected", y=pl.col("observed") / pl.col("expected"), is_named="has_alarm")
     points = points.filter((pl.col("expected") >= 1) | (pl.col("has_alarm") & (pl.col("expected") > 0)))
     points = shapes.labelled(points, "has_alarm", labels)
     chart = subtitled(
-        _cloud(report, points, "axis.expected", styles, [shapes.rule(y=1)], 1.5), report.say("axis.watch_key")
+        _cloud(report, points, report.say("Failures expected (log scale)"), styles, [shapes.rule(y=1)], 1.5),
+        report.say("Each point is a model, lot or month of delivery; the orange ones have an alarm."),
     )
-    return report.marked(chart, points.height, levels.height, "expecting_one")
+    return report.note_if_cut(
+        chart, points.height, levels.height, phrase("{shown} of {n} are drawn; the rest expect less than one failure.")
+    )
 
 
 def _cloud(
@@ -58,8 +76,8 @@ def _cloud(
     low, high = np.log(points.select(low=pl.min("x"), high=pl.max("x")).row(0))
     margin = _MARGIN * max(high - low, 1)
     low, high = low - margin, high + margin
-    x = Axis(report.say(x_title), limits=(float(np.exp(low)), float(np.exp(high))), scale="log")
-    y = Axis(report.say("axis.observed_over_expected"), limits=(-_MARGIN * top / 2, (1 + _MARGIN / 2) * top))
+    x = Axis(x_title, limits=(float(np.exp(low)), float(np.exp(high))), scale="log")
+    y = Axis(report.say("Observed over expected"), limits=(-_MARGIN * top / 2, (1 + _MARGIN / 2) * top))
     named = points.filter("is_named").with_columns(
         across=(pl.col("x").log() - low) / (high - low), up=pl.col("y") / top
     )

@@ -10,6 +10,7 @@ from tablets.report import row_charts
 from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart
 from tablets.report.content import Format
 from tablets.report.report import Report
+from tablets.report.shared_phrases import VERDICTS, WHY_NOT
 
 _MOST_NAMED = 4
 _COLUMNS: dict[str, Format] = {
@@ -25,7 +26,10 @@ def of_a_ratio(report: Report, finding: dict[str, Any]) -> dict[str, str]:
     interval = report.ratio_interval(lower, upper)
     excludes_one = (lower is not None and lower > 1) or (upper is not None and upper < 1)
     if excludes_one and finding["verdict"] == "unclear":
-        interval = report.say("text.interval_uncorrected", interval=interval)
+        interval = report.say(
+            "{interval}; it excludes 1 only before allowing for the many comparisons made, or for few failures",
+            interval=interval,
+        )
     return {"ratio": report.say.ratio(finding["estimate"]), "interval": interval}
 
 
@@ -55,11 +59,27 @@ def clear_differences(report: Report, findings: pl.DataFrame) -> str:
         for against in rows.partition_by("reference"):
             first = against.row(0, named=True)
             if not first["level"]:
-                clauses.append(report.say(f"finding.{verdict}_per_unit", per=first["per"], **of_a_ratio(report, first)))
+                clauses.append(
+                    report.say(
+                        "lower as it rises ({ratio} times for each {per} more; {interval})"
+                        if verdict == "lower"
+                        else "higher as it rises ({ratio} times for each {per} more; {interval})",
+                        per=first["per"],
+                        **of_a_ratio(report, first),
+                    )
+                )
                 continue
             levels = listed(report, [_with_its_ratio(report, row) for row in against.iter_rows(named=True)])
             reference = report.level(first["variable"], first["reference"])
-            clauses.append(report.say(f"finding.{verdict}", levels=levels, reference=reference))
+            clauses.append(
+                report.say(
+                    "lower in {levels} than in “{reference}”"
+                    if verdict == "lower"
+                    else "higher in {levels} than in “{reference}”",
+                    levels=levels,
+                    reference=reference,
+                )
+            )
     return "; ".join(clauses)
 
 
@@ -67,21 +87,31 @@ def _with_its_ratio(report: Report, finding: dict[str, Any]) -> str:
     level = report.level(finding["variable"], finding["level"])
     if finding["events"] == 0:
         return report.say(
-            "finding.level_no_deaths", level=level, n=finding["n"], most=report.say.ratio(finding["upper"])
+            "“{level}” (no failures among {n}; at most {most} times)",
+            level=level,
+            n=finding["n"],
+            most=report.say.ratio(finding["upper"]),
         )
-    return report.say("finding.level_ratio", level=level, **of_a_ratio(report, finding))
+    return report.say("“{level}” ({ratio} times; {interval})", level=level, **of_a_ratio(report, finding))
 
 
 def extend_with_what_is_unknown(report: Report, findings: pl.DataFrame) -> None:
     """The levels that cannot be compared, and those without deaths of which too little has been seen."""
     for refused in findings.filter(verdict="not_comparable").partition_by("why_not"):
-        report.extend_finding("not_comparable", levels=levels_named(report, refused), why=why_not(report, refused))
+        report.extend_finding(
+            "No comparison is possible for {levels}: {why}.",
+            levels=levels_named(report, refused),
+            why=why_not(report, refused),
+        )
     if (untried := findings.filter(verdict="unclear", events=0)).height:
-        report.extend_finding("no_deaths_yet", levels=levels_named(report, untried))
+        report.extend_finding(
+            "No failure is recorded in {levels}, but too little has been seen to be sure.",
+            levels=levels_named(report, untried),
+        )
 
 
 def why_not(report: Report, refused: pl.DataFrame) -> str:
-    return report.say(f"why_not.{refused['why_not'][0]}")
+    return report.say(WHY_NOT[refused["why_not"][0]])
 
 
 def reversing(report: Report, findings: pl.DataFrame) -> pl.DataFrame:
@@ -114,13 +144,13 @@ def ratio_chart(report: Report, findings: pl.DataFrame) -> Chart | None:
     labels = []
     for row in rows.to_dicts():
         if row["is_reference"] or row["is_refused"]:
-            labels.append(say("axis.reference" if row["is_reference"] else "verdict.not_comparable"))
+            labels.append(say("reference" if row["is_reference"] else "Not comparable"))
         else:
             labels.append(ratio_label(report, row["estimate"], row["lower"], row["upper"]))
     # A ratio of 0 has no place on a log scale, so it has only its label.
     is_drawn = ~pl.col("is_refused") & (pl.col("estimate") > 0) & pl.col("upper").is_not_null()
-    styles = {say("series.clear"): (PALETTE[0], "solid"), say("series.not_clear"): (GREY, "solid")}
-    styles[say("axis.reference").capitalize()] = (INK, "solid")
+    styles = {say("Clear difference"): (PALETTE[0], "solid"), say("No clear difference"): (GREY, "solid")}
+    styles[say("reference").capitalize()] = (INK, "solid")
     clear, not_clear, reference = (pl.lit(label) for label in styles)
     rows = rows.with_columns(
         pl.when(is_drawn).then("lower").alias("lower"),
@@ -132,15 +162,15 @@ def ratio_chart(report: Report, findings: pl.DataFrame) -> Chart | None:
     if not rows["lower"].count():
         return None
     styles = {label: style for label, style in styles.items() if label in rows["group"]}
-    chart = row_charts.intervals(rows, Axis(say("axis.hazard_ratio"), scale="log"), styles, mark=1)
-    return report.marked(chart, largest.height, findings.height)
+    chart = row_charts.intervals(rows, Axis(say("Hazard ratio (log scale)"), scale="log"), styles, mark=1)
+    return report.note_if_cut(chart, largest.height, findings.height)
 
 
-def ratio_table(report: Report, key: str, findings: pl.DataFrame, of: str = "", /, **values: Any) -> None:
+def ratio_table(report: Report, name: str, findings: pl.DataFrame, title: str, **options: Any) -> None:
     columns = dict(_COLUMNS)
     if findings["unreported"].count():
         columns["unreported"] = "percent"
     rows = findings.with_columns(
-        term=report.terms(findings), hazard_ratio="estimate", verdict=report.phrases_for("verdict", findings["verdict"])
+        term=report.terms(findings), hazard_ratio="estimate", verdict=report.say.column(VERDICTS, findings["verdict"])
     )
-    report.table(key, rows, columns, of, **values)
+    report.add_table(name, rows, columns, title, **options)

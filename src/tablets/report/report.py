@@ -10,15 +10,34 @@ import polars as pl
 
 from tablets.analyses.curves.tables import LIFE_TABLE
 from tablets.config.report import ReportSettings
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.records.spelling import plain_words
 from tablets.report.charts.spec import Chart, noted
-from tablets.report.content import Figure, Format, Section, Table, Text, TextKind
+from tablets.report.content import Figure, Format, Section, Table, Text
 from tablets.report.fitted import Fitted
+from tablets.report.headings import COMMON_HEADINGS, INTERVAL_HEADINGS
 from tablets.report.names import Names
+from tablets.report.section_modules import declared_by
 from tablets.study.follow_up import landmark
 
 _LONGEST_IN_A_FILE_NAME = 40
+_MOST_NUMEROUS = phrase("The {shown} most numerous of {n} are drawn.")
+# By the variable, and the way in which it is shown.
+_KNOWN_AT_END = {
+    "serviced_curves": phrase(
+        "These curves flatter the devices with a minor repair: to have one at all, a device must have survived until "
+        "then. They do not measure its effect."
+    ),
+    "serviced_ratio": phrase(
+        "“Minor repair” is counted here as known at the end of the life, which makes it look protective even if it is "
+        "not. Draw no conclusion from that row."
+    ),
+    "serviced_checks": phrase(
+        "This model counts “Minor repair” as known at the end of the life. That bias is enough to make its hazard "
+        "ratio change with age, and the global test fail."
+    ),
+}
 
 
 class Report(Names):
@@ -29,17 +48,20 @@ class Report(Names):
 
     # Writing
 
-    def section(self, name: str) -> None:
-        self.sections.append(Section(name, self.say(f"section.{name}")))
+    def start_section(self, name: str, title: str) -> None:
+        """Open the section to which everything is added from now on. `title` is a phrase."""
+        self.sections.append(Section(name, self.say(title)))
 
     def has_written(self, name: str) -> bool:
         return any(section.name == name and (section.blocks or section.findings) for section in self.sections)
 
-    def finding(self, key: str, **values: Any) -> None:
-        self.worded_finding([self.say(f"finding.{key}", **values)])
+    def add_finding(self, text: str, /, **values: Any) -> None:
+        """Add a paragraph to the answer with which the section starts. It takes what `say` takes."""
+        self.worded_finding([self.say(text, **values)])
 
-    def extend_finding(self, key: str, **values: Any) -> None:
-        self.extend_worded_finding([self.say(f"finding.{key}", **values)])
+    def extend_finding(self, text: str, /, **values: Any) -> None:
+        """Add a sentence to the last finding. It takes what `say` takes."""
+        self.extend_worded_finding([self.say(text, **values)])
 
     def worded_finding(self, sentences: list[str]) -> None:
         """Add a finding from sentences that are already worded, such as the summary's. No sentences, no finding."""
@@ -57,16 +79,32 @@ class Report(Names):
     def add(self, *blocks: Text | Figure | Table) -> None:
         self.sections[-1].blocks += blocks
 
-    def text(self, key: str, kind: TextKind = "paragraph", /, **values: Any) -> None:
-        self.add(Text(self.say(f"text.{key}", **values), kind))
+    def add_paragraph(self, text: str, /, **values: Any) -> None:
+        """Add a paragraph. It takes what `say` takes."""
+        self.add(Text(self.say(text, **values), "paragraph"))
+
+    def add_heading(self, text: str, /, **values: Any) -> None:
+        """Add a subheading. It takes what `say` takes."""
+        self.add(Text(self.say(text, **values), "heading"))
+
+    def add_caution(self, text: str, /, **values: Any) -> None:
+        """Add a highlighted warning. It takes what `say` takes."""
+        self.add(Text(self.say(text, **values), "caution"))
+
+    def add_note(self, text: str, /, **values: Any) -> None:
+        """Add a remark in small print. It takes what `say` takes."""
+        self.add(Text(self.say(text, **values), "note"))
 
     def known_at_end(self, shown_as: str, variables: Iterable[str]) -> list[str]:
         """A caution for each of the variables that is known only at a life's end. A profile may have its own words."""
         columns = {re.sub(r"^log\((.+)\)$", r"\1", variable) for variable in variables}
+        general = phrase(
+            "{variable} is known only when a life has ended, and a longer life has more time to acquire it. What is "
+            "shown for it here does not measure its effect."
+        )
+        special = _KNOWN_AT_END if self.counts_repairs else {}
         return [
-            self.say.get(
-                f"known_at_end.{variable}_{shown_as}", self.say("text.known_at_end", variable=self.variable(variable))
-            )
+            self.say(special.get(f"{variable}_{shown_as}", general), variable=self.variable(variable))
             for variable in sorted(columns & set(self.fleet.known_at_end))
         ]
 
@@ -79,60 +117,81 @@ class Report(Names):
         if hidden := [
             self.term(name, level) for variable in variables for name, level in companions if name == variable
         ]:
-            self.text("companions", "caution", levels="; ".join(hidden))
+            self.add_caution(
+                "So that a group of fewer than {min_cell} devices cannot be worked out from the total, these have no "
+                "curve or counts of their own: {levels}. Beside a hazard ratio, their counts include that group.",
+                levels="; ".join(hidden),
+            )
 
-    def figure(self, key: str, chart: Chart | None, how: str, of: str = "", /, **values: Any) -> None:
-        """Its file is `key`, with `of` added; `how` names the line on how to read it. No chart, no figure."""
+    def add_figure(self, name: str, chart: Chart | None, title: str, how_to_read: str, *, of: str = "") -> None:
+        """Add a figure, unless there is no chart. Its file is called `name`, followed by `of` if that is given."""
         if chart is not None:
-            self.add(self.as_figure(key, chart, self.say(f"how.{how}"), of, **values))
+            self.add(self.as_figure(name, chart, title, how_to_read, of=of))
 
-    def as_figure(self, key: str, chart: Chart, how_to_read: str, of: str = "", /, **values: Any) -> Figure:
-        title = self.say(f"figure.{key}", **values)
-        caption = self.say("page.synthetic_short") if self.fleet.synthetic else ""
+    def as_figure(self, name: str, chart: Chart, title: str, how_to_read: str = "", *, of: str = "") -> Figure:
+        caption = self.say("Synthetic data") if self.fleet.synthetic else ""
         chart = replace(chart, decimal_comma=self.say.decimal_mark == ",", title=title, caption=caption)
-        return Figure(self._file_name(key, of), title, how_to_read, chart)
+        return Figure(self._file_name(name, of), title, how_to_read, chart)
 
-    def marked(self, chart: Chart | None, shown: int, among: int, how: str = "largest") -> Chart | None:
-        """With a note, if some are not drawn. `how` says which were chosen."""
-        return noted(chart, self.say(f"left_out.{how}", shown=shown, n=among) if shown < among else "")
+    def note_if_cut(self, chart: Chart | None, shown: int, among: int, note: str = _MOST_NUMEROUS) -> Chart | None:
+        """Say under a chart that only `shown` of `among` are drawn. `note` is a phrase with {shown} and {n}."""
+        return noted(chart, self.say(note, shown=shown, n=among) if shown < among else "")
 
-    def table(
+    def add_table(
         self,
-        key: str,
+        name: str,
         rows: pl.DataFrame,
         columns: dict[str, Format],
-        of: str = "",
-        /,
+        title: str,
         *,
+        of: str = "",
+        note: str = "",
+        dash: str = "",
         folded: bool = False,
         shown: int | None = None,
         headings: dict[str, str] | None = None,
-        **values: Any,
     ) -> None:
-        """Columns called variable, level, reference or cause are put into words. No rows, no table."""
+        """Add a table, unless there are no rows. Columns called variable, level, reference or cause are put into words.
+
+        Parameters
+        ----------
+        name, of
+            Its file is called `name`, followed by `of` if that is given.
+        columns
+            The columns of `rows` to show, in order, each with its format. A column `lower` and the `upper` after it
+            are shown as one interval.
+        title, note, dash
+            Worded texts. `note` goes under the table, and so does `dash` if a value is missing.
+        folded
+            Whether the page shows only the title until it is opened.
+        shown
+            The most rows that the page shows. The files have them all.
+        headings
+            Worded headings for this table alone, in place of the section's `HEADINGS` and the common ones.
+        """
         if rows.is_empty():
             return
         if len(self.fitted.lives) < 2:
-            columns = {name: form for name, form in columns.items() if name != "life"}
+            columns = {column: form for column, form in columns.items() if column != "life"}
         headings = dict(headings or {})
         if "life" in columns and (rows["life"] > 1).any():
-            headings |= dict.fromkeys(("time", "age"), self.say("column.time_in_life"))
-        worded = pl.DataFrame([self._worded(rows, name) for name in columns])
+            headings |= dict.fromkeys(("time", "age"), self.say("Time since delivery or the repair ({unit})"))
+        known = COMMON_HEADINGS | declared_by(self.sections[-1].name, "HEADINGS")
+        worded = pl.DataFrame([self._worded(rows, column) for column in columns])
         has_a_dash = any(values.has_nulls() for values in worded[:shown])
-        notes = [self.say.get(f"table_note.{key}", ""), self.say.get(f"dash.{key}", "") if has_a_dash else ""]
         table = Table(
-            name=self._file_name(key, of),
-            title=self.say(f"table.{key}", **values),
-            headings=[headings.get(name) or self.say(f"column.{name}") for name in columns],
+            name=self._file_name(name, of),
+            title=title,
+            headings=[headings.get(column) or self.say(known[column]) for column in columns],
             formats=list(columns.values()),
             rows=worded,
-            note=" ".join(filter(None, notes)),
+            note=" ".join(filter(None, [note, dash if has_a_dash else ""])),
             folded=folded,
             shown=shown,
             intervals={
-                number: self.say.get(f"interval_of.{name}", self.say("interval_of.lower"))
-                for number, (name, following) in enumerate(pairwise(columns))
-                if "lower" in name and following == name.replace("lower", "upper")
+                number: self.say(INTERVAL_HEADINGS.get(column, INTERVAL_HEADINGS["lower"]))
+                for number, (column, following) in enumerate(pairwise(columns))
+                if "lower" in column and following == column.replace("lower", "upper")
             },
         )
         self.add(table)
@@ -163,10 +222,10 @@ class Report(Names):
 
     def interval(self, lower: float | str | None, upper: float | str | None) -> str:
         if upper is not None:
-            return self.say("text.interval", lower=lower, upper=upper)
+            return self.say("95% CI: {lower} to {upper}", lower=lower, upper=upper)
         if lower is not None:
-            return self.say("text.interval_open", lower=lower)
-        return self.say("text.interval_none")
+            return self.say("95% CI: {lower} or more", lower=lower)
+        return self.say("no interval")
 
     def _written_interval(self, lower: float | None, upper: float | None, write: Callable[[float], str]) -> str:
         return self.interval(*(None if end is None else write(end) for end in (lower, upper)))

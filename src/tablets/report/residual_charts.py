@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from tablets.analyses.cox import tables
+from tablets.language import phrase
 from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import PALETTE, Axis, Chart, noted
 from tablets.report.labels import short_labels
@@ -15,6 +16,7 @@ _MOST_PANELS = 8
 _TERM = ["variable", "level"]
 _AGES_MARKED = (0.15, 0.5, 0.85)  # as shares of the axis
 _ROOM_OF_A_TICK = 0.2
+_LEAST_PROPORTIONAL_ARE_DRAWN = phrase("Of {n} coefficients, the {shown} furthest from proportional hazards are drawn.")
 
 
 def residuals_of(report: Report, model: str, kind: str) -> pl.DataFrame:
@@ -28,28 +30,38 @@ def residuals_of(report: Report, model: str, kind: str) -> pl.DataFrame:
 def _cloud(report: Report, points: pl.DataFrame, y_title: str) -> Chart | None:
     if points.is_empty():
         return None
-    chart = shapes.cloud(points, Axis(report.say("axis.position")), Axis(y_title))
+    chart = shapes.cloud(points, Axis(report.say("Device's place in order")), Axis(y_title))
     if points["lives"].has_nulls():
-        return noted(chart, report.say("left_out.binned"))
+        return noted(
+            chart,
+            report.say("Each point gathers several lives, since these results were stored by an earlier version."),
+        )
     drawn = points.group_by(_TERM).len()["len"].sort()[0]
-    return report.marked(chart, drawn, points["lives"][0], "points")
+    return report.note_if_cut(
+        chart, drawn, points["lives"][0], phrase("{shown} of {n} lives are drawn: an even sample, and the extremes.")
+    )
 
 
 def deviance(report: Report, model: str) -> Chart | None:
-    return _cloud(report, residuals_of(report, model, "deviance"), report.say("axis.deviance"))
+    return _cloud(report, residuals_of(report, model, "deviance"), report.say("Deviance residual"))
 
 
 def dfbetas(report: Report, model: str) -> Chart | None:
     panels, among = _panels(report, model)
     points = panels.join(residuals_of(report, model, "dfbetas"), on=_TERM, maintain_order="left_right")
-    return report.marked(_cloud(report, points, report.say("axis.dfbetas")), panels.height, among, "panels")
+    return report.note_if_cut(
+        _cloud(report, points, report.say("Change in the coefficient, in standard errors")),
+        panels.height,
+        among,
+        _LEAST_PROPORTIONAL_ARE_DRAWN,
+    )
 
 
 def martingale(report: Report, model: str) -> Chart | None:
     boxes = report.fitted(tables.MARTINGALE_BOXES, model=model)
     drawn = report.under_headings(boxes.head(row_charts.MOST_ROWS))
-    chart = row_charts.boxes(drawn, Axis(report.say("axis.martingale")))
-    return report.marked(chart, drawn.height, boxes.height, "first")
+    chart = row_charts.boxes(drawn, Axis(report.say("Martingale residual")))
+    return report.note_if_cut(chart, drawn.height, boxes.height, phrase("The first {shown} of {n} are drawn."))
 
 
 def schoenfeld(report: Report, model: str) -> Chart | None:
@@ -68,7 +80,7 @@ def schoenfeld(report: Report, model: str) -> Chart | None:
         place = float(np.interp(age, time, scale))
         if not ticks or place - ticks[-1][0] > _ROOM_OF_A_TICK * np.ptp(scale):
             ticks.append((place, say.number(age)))
-    x = Axis(say("axis.age_transformed"), ticks or [(float(scale[0]), say.number(time[0]))])
+    x = Axis(say("Age ({unit}), on the Kaplan-Meier scale"), ticks or [(float(scale[0]), say.number(time[0]))])
 
     points = report.fitted(tables.RESIDUAL_POINTS, model=model, kind="schoenfeld")
     under = [
@@ -77,7 +89,9 @@ def schoenfeld(report: Report, model: str) -> Chart | None:
     ]
     lines = trends.with_columns(x="scale", y="coef", group=pl.lit("trend"))
     chart = shapes.curves(lines, x, Axis("β(t)"), {"trend": (PALETTE[1], "solid")}, under=under, free_y=True)
-    return report.marked(chart and replace(chart, legend=False), panels.height, among, "panels")
+    return report.note_if_cut(
+        chart and replace(chart, legend=False), panels.height, among, _LEAST_PROPORTIONAL_ARE_DRAWN
+    )
 
 
 def _panels(report: Report, model: str) -> tuple[pl.DataFrame, int]:

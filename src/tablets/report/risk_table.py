@@ -6,6 +6,7 @@ from math import ceil
 import numpy as np
 import polars as pl
 
+from tablets.language import phrase
 from tablets.report import shapes
 from tablets.report.charts.spec import CHARACTER_INCHES, GREY, INK, SMALL_INK, WIDTH_INCHES, Chart
 from tablets.report.labels import short_labels
@@ -22,6 +23,11 @@ _AXIS_AND_MARGINS = 0.75
 _TICK_LABELS = 0.7
 _AXIS_TITLE = 1.8
 _BEFORE_A_HEADING = 1.4
+_HEADINGS = {
+    "at_risk": phrase("Devices at risk"),
+    "events": phrase("Failures so far"),
+    "censored": phrase("Censored so far"),
+}
 
 
 def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *, with_totals: bool) -> Chart | None:
@@ -53,7 +59,7 @@ def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *
     counts = {group: _counts(report, curves.filter(group=group), times) for group in inks}
     for column in ("at_risk", "events", "censored") if with_totals else ("at_risk",):
         depth += _BEFORE_A_HEADING
-        texts.append((0.8 * left, -depth * line, report.say(f"axis.{column}"), "left", INK))
+        texts.append((0.8 * left, -depth * line, report.say(_HEADINGS[column]), "left", INK))
         for group, ink in inks.items():
             depth += 1
             y_ticks.append((-depth * line, names[group]))

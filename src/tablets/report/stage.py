@@ -1,7 +1,6 @@
 """data/fit into reports/."""
 
 from collections.abc import Iterator
-from importlib import import_module
 
 from tablets.language import _, number
 from tablets.pipeline.job import Job, Summary
@@ -12,6 +11,7 @@ from tablets.report.fitted import Fitted
 from tablets.report.notes import why_withheld
 from tablets.report.page import write_pages
 from tablets.report.report import Report
+from tablets.report.section_modules import section_module
 from tablets.report.sections import OF_THE_FLEET, ON_REQUEST, ORDER
 from tablets.report.summary.whole import summarise
 
@@ -40,10 +40,18 @@ def run(job: Job) -> Summary:
 
 def write_sections(report: Report) -> Iterator[Section]:
     for name in ORDER:
-        report.section(name)
-        import_module(f"tablets.report.sections.{name}").write(report)
+        module = section_module(name)
+        report.start_section(name, module.TITLE)
+        module.write(report)
         if name in OF_THE_FLEET and report.fitted.has_two_populations and report.has_written(name):
-            population = report.say("text.fleet_under_warranty" if name == "warranty" else "text.whole_fleet")
+            population = report.say(
+                "This section is of the whole fleet, and not only of the study: it counts every device on record, "
+                "whoever holds it. A “failure” here is any repair of a cause that the warranty covers."
+                if name == "warranty"
+                else "This section is of the whole fleet, and not only of the study: it counts every device on record, "
+                "whoever holds it. A “failure” here is any day on which a device was brought in for repair, for a "
+                "minor or unknown part too, and “in service” is held by the records, working or not."
+            )
             report.sections[-1].blocks.insert(0, Text(population, "note"))
         if name not in ON_REQUEST:
             report.worded_finding(why_withheld(report, name))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from tablets.language import phrase
 from tablets.report.charts.spec import Chart
 from tablets.report.markup import templates, with_bold
 from tablets.report.words import Words
@@ -13,6 +14,7 @@ from tablets.report.words import Words
 PAGE = "index.html"
 # A figure is drawn a second time at this width, since shrinking it to a phone would leave its letters too small.
 PHONE_INCHES = 3.9
+SIMULATED_BANNER = phrase("Simulation: no figure on this page was measured on real devices.")
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from tablets.language import phrase
 from tablets.report.charts.spec import GREY, PALETTE, Styles, ordered_style, style_of
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
@@ -26,7 +27,7 @@ def level_styles(report: Report, variable: str, shown: Iterable[str]) -> tuple[d
     wanted = set(shown)
     labels, styles = _styled({level: report.level(variable, level) or level for level in named}, wanted, is_ordered)
     if rest := [level for level in every if level in wanted and level not in named]:
-        others = report.say("series.others", n=len(rest))
+        others = report.say(phrase("{n} others", context="legend"), n=len(rest))
         labels |= dict.fromkeys(rest, others)
         styles[others] = (GREY, "solid")
     return labels, styles
@@ -44,13 +45,13 @@ def cause_styles(report: Report, shown: Iterable[str]) -> tuple[dict[str, str], 
 
 
 def outcome_styles(report: Report) -> tuple[dict[str, str], Styles]:
-    labels = {name: report.say(f"outcome.{name}") for name in ("death", "censored")}
+    labels = {"death": report.say("Failure"), "censored": report.say("No failure (censored)")}
     return labels, {labels["death"]: (PALETTE[1], "solid"), labels["censored"]: (GREY, "solid")}
 
 
-def series_styles(report: Report, keys: Iterable[str]) -> tuple[dict[str, str], Styles]:
+def series_styles(report: Report, phrases: dict[str, str]) -> tuple[dict[str, str], Styles]:
     """For lines that are methods, not levels."""
-    labels = {key: report.say(f"series.{key}") for key in keys}
+    labels = {key: report.say(text) for key, text in phrases.items()}
     return _styled(labels, labels)
 
 

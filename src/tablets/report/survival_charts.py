@@ -15,6 +15,7 @@ from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import GREY, Axis, Chart, Layer, Styles, noted
 from tablets.report.report import Report
 from tablets.report.risk_table import with_risk_table
+from tablets.report.shared_phrases import TAILS_ARE_CUT
 from tablets.report.styles import level_styles
 from tablets.study.follow_up import least_at_risk
 
@@ -67,7 +68,7 @@ def cut_like(report: Report, rows: pl.DataFrame, life: int, variable: str = ALL)
         ends = dict(curves.group_by("level").agg(pl.max("time")).rows())
         end = pl.col("level").replace_strict(ends, default=end, return_dtype=pl.Float64) if ends else end
     kept = rows.filter(pl.col("x") <= end)
-    return kept, report.say("left_out.tails") if kept.height < rows.height else ""
+    return kept, report.say(TAILS_ARE_CUT) if kept.height < rows.height else ""
 
 
 def failures_are_rare(report: Report) -> bool:
@@ -77,8 +78,20 @@ def failures_are_rare(report: Report) -> bool:
     return len(survival) > 0 and _NEARLY_ALL < survival[-1] < 1
 
 
-def how_to_read(report: Report) -> str:
-    return "failed" if failures_are_rare(report) else "survival"
+def how_to_read(report: Report, *, with_risk_table: bool = False) -> str:
+    if with_risk_table:
+        return report.say(
+            "the lower the curve, the longer they last; shading is the 95% interval. Below are the counts at each mark "
+            "of the axis."
+            if failures_are_rare(report)
+            else "the higher the curve, the longer they last, and it crosses 50% at the median; shading is the 95% "
+            "interval. Below are the counts at each mark of the axis."
+        )
+    return report.say(
+        "the lower the curve, the longer they last; shading is the 95% interval."
+        if failures_are_rare(report)
+        else "the higher the curve, the longer they last; shading is the 95% interval."
+    )
 
 
 def survival_chart(
@@ -89,7 +102,7 @@ def survival_chart(
         return None
     if not failures_are_rare(report):
         ticks = [(quarter / 4, report.say.percent(quarter / 4, 0)) for quarter in range(5)]
-        return shapes.curves(rows, x, Axis(report.say("axis.survival"), ticks, (0, 1.02)), styles, under=under)
+        return shapes.curves(rows, x, Axis(report.say("Devices not yet failed"), ticks, (0, 1.02)), styles, under=under)
     failed = rows.with_columns(y=1 - pl.col("y"))
     if "lower" in rows.columns:
         failed = failed.with_columns(lower=1 - pl.col("upper"), upper=1 - pl.col("lower"))
@@ -98,7 +111,7 @@ def survival_chart(
     shares = [step * number for number in range(int(highest / step - 1e-9) + 2)]
     decimals = 0 if step >= 0.01 else len(f"{100 * step:.1g}") - 2
     ticks = [(share, report.say.percent(share, decimals)) for share in shares]
-    return shapes.curves(failed, x, Axis(report.say("axis.incidence"), ticks, (0, 1.02 * shares[-1])), styles)
+    return shapes.curves(failed, x, Axis(report.say("Devices that have failed"), ticks, (0, 1.02 * shares[-1])), styles)
 
 
 def by_level(report: Report, rows: pl.DataFrame, variable: str, by: str = "level") -> tuple[pl.DataFrame, Styles]:
@@ -112,7 +125,7 @@ def by_level(report: Report, rows: pl.DataFrame, variable: str, by: str = "level
 
 
 def marked_levels(report: Report, chart: Chart | None, rows: pl.DataFrame, drawn: pl.DataFrame) -> Chart | None:
-    return report.marked(chart, drawn["level"].n_unique(), rows["level"].n_unique())
+    return report.note_if_cut(chart, drawn["level"].n_unique(), rows["level"].n_unique())
 
 
 def survival_by_level(report: Report, rows: pl.DataFrame, variable: str) -> Chart | None:
@@ -124,7 +137,7 @@ def survival_by_level(report: Report, rows: pl.DataFrame, variable: str) -> Char
         curves = as_curve(without_tails(whole))
     else:
         curves, _ = cut_like(report, as_curve(whole), report.fitted.first_life, variable)
-    tails = report.say("left_out.tails") if curves.height < whole.height else ""
+    tails = report.say(TAILS_ARE_CUT) if curves.height < whole.height else ""
     x = age_axis(report, max(curves["x"], default=0), narrow="panel" in curves.columns)
     return noted(marked_levels(report, survival_chart(report, curves, x, styles), rows, curves), tails)
 
@@ -152,5 +165,5 @@ def kaplan_meier_chart(
     median_line = [shapes.rule(y=0.5)] if (steps["y"] <= 0.5).any() else []
     chart = survival_chart(report, steps, x, styles, under=median_line)
     chart = with_risk_table(report, chart, labelled, with_totals=with_totals)
-    chart = noted(chart, report.say("left_out.tails") if curves.height < labelled.height else "")
+    chart = noted(chart, report.say(TAILS_ARE_CUT) if curves.height < labelled.height else "")
     return marked_levels(report, chart, whole, labelled)

@@ -2,44 +2,27 @@
 
 import datetime
 import re
-import tomllib
-from functools import cache
-from importlib.resources import files
+from collections.abc import Iterable, Mapping
 from math import floor, isfinite, isinf, isnan, log10
 from typing import Any
 
+import polars as pl
 from babel.dates import format_date, get_month_names
 from babel.lists import format_list
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
+from tablets.language import translated
+
 NO_VALUE = "—"
 # It stands at both ends of what a phrase has between asterisks. A user's text cannot hold it, being made printable.
 BOLD = "\x02"
-_WITH_BOLD = ("finding", "summary", "amount")
-_PARTS = ("summary", "manual")  # of the general phrases, in files of their own
 _LOCALES = {"es": "es_UY", "en": "en_GB"}
+_MONTH_PATTERNS = {"es": "MMMM 'de' y", "en": "MMMM y"}
+_SHORT_DATE_PATTERNS = {"es": "dd/MM/yyyy", "en": "d MMM yyyy"}
 _MOST_DECIMALS = 7
 _LARGEST_IN_FULL = 1e12
 _LEAST_P = 0.001
 _LEAST_SHARE = 1e-8  # a smaller one is rounding error
-
-
-@cache
-def phrases(lang: str, vocabulary: tuple[str, ...] = ()) -> dict[str, str]:
-    """By dotted key. Those of a profile's `vocabulary` lie over the general ones."""
-    found = _read_phrases(f"{lang}.toml")
-    for overlay in (*_PARTS, *vocabulary):
-        found |= _read_phrases(f"{overlay}.{lang}.toml")
-    return found
-
-
-def _read_phrases(file: str) -> dict[str, str]:
-    tables = tomllib.loads((files("tablets.report") / "locales" / file).read_text(encoding="utf-8"))
-    return {
-        f"{name}.{key}": phrase.replace("**", BOLD) if name in _WITH_BOLD else phrase
-        for name, table in tables.items()
-        for key, phrase in table.items()
-    }
 
 
 def printable(text: str) -> str:
@@ -61,25 +44,30 @@ def _decimals(value: float, figures: int = 3) -> int:
 
 
 class Words:
-    def __init__(self, lang: str, vocabulary: tuple[str, ...] = (), /, **shared: str) -> None:
+    def __init__(self, lang: str, /, **shared: str) -> None:
         """`shared` fills its placeholders in every phrase."""
         self.lang = lang
         self.locale = _LOCALES[lang]
         self.decimal_mark = get_decimal_symbol(self.locale)
         self._marks = str.maketrans({".": self.decimal_mark, ",": get_group_symbol(self.locale), "-": "−"})
-        self._phrases = phrases(lang, vocabulary)
         self._shared = shared
 
-    def __call__(self, key: str, /, **values: Any) -> str:
-        """The phrase, with any number among `values` written the language's way."""
+    def __call__(self, text: str, /, **values: Any) -> str:
+        """Translate an English text and fill its placeholders, writing numbers the language's way.
+
+        `text` is a literal or a `phrase`, and never holds anything of the user's: that goes among the `values`, where
+        braces and asterisks mean nothing. What `text` has between double asterisks is set in bold.
+        """
         written = {name: value if isinstance(value, str) else self.number(value) for name, value in values.items()}
-        return self._phrases[key].format_map(self._shared | written)
+        return translated(text, self.lang).replace("**", BOLD).format_map(self._shared | written)
 
-    def has(self, key: str) -> bool:
-        return key in self._phrases
+    def column(self, phrases: Mapping[str, str], keys: Iterable[str | None]) -> pl.Series:
+        """Word a column of stored codes, each by its phrase. A null stays null."""
+        return pl.Series([None if key is None else self(phrases[key]) for key in keys], dtype=pl.String)
 
-    def get(self, key: str, otherwise: str) -> str:
-        return self(key) if key in self._phrases else otherwise
+    def get(self, phrases: Mapping[str, str], key: str, otherwise: str) -> str:
+        """Word the phrase for `key`, or return `otherwise` untranslated if there is none."""
+        return self(phrases[key]) if key in phrases else otherwise
 
     def number(self, value: float | None, digits: int | None = None) -> str:
         """Without `digits`: whole if it is, or from 100 up; else three significant figures."""
@@ -139,7 +127,10 @@ class Words:
         return format_date(day, pattern, locale=self.locale)
 
     def month(self, day: datetime.date) -> str:
-        return self.date(day, self("format.month"))
+        return self.date(day, _MONTH_PATTERNS[self.lang])
+
+    def short_date(self, day: datetime.date) -> str:
+        return self.date(day, _SHORT_DATE_PATTERNS[self.lang])
 
     def month_name(self, number: int) -> str:
         return get_month_names(context="stand-alone", locale=self.locale)[number]

@@ -5,14 +5,18 @@ from typing import Any
 import polars as pl
 
 from tablets.analyses.alarms import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report import ratio_clouds, ratios, row_charts, shapes
 from tablets.report.charts.spec import GREY, INK, PALETTE, Axis, Chart
-from tablets.report.content import Format
+from tablets.report.content import Format, Method
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
+from tablets.report.shared_phrases import COSTS_IN, VERDICTS
 from tablets.report.styles import series_styles
 from tablets.report.summary.trouble import leading_alarms
+
+TITLE = phrase("Are there alarms?")
 
 _KEYS = ["variable", "level", "cause"]
 _COLUMNS: dict[str, Format] = {
@@ -27,7 +31,7 @@ _MOST_TOLD = 2
 _MOST_ALARMS_SHOWN = 25
 _MOST_PANELS = 6
 _MOST_LOTS_DRAWN = 30
-_VERDICTS = {"past": PALETTE[1], "on_course": PALETTE[4], "unclear": GREY, "within": PALETTE[0]}
+_COLOURS = {"past": PALETTE[1], "on_course": PALETTE[4], "unclear": GREY, "within": PALETTE[0]}
 
 
 def write(report: Report) -> None:
@@ -35,6 +39,17 @@ def write(report: Report) -> None:
         _alarms(report, basis)
     if (contract := report.fitted(CONTRACT)).height:
         _contract(report, contract)
+
+
+def method(report: Report) -> Method:
+    """Describe this section's method, for the appendix."""
+    return Method(
+        report.say("Alarms"),
+        report.say(
+            "They are a sequential test of observed against expected failures over windows of 1, 3 and 12 months, "
+            "which spreads a fixed chance of a false alarm over groups and months."
+        ),
+    )
 
 
 def _alarms(report: Report, basis: dict[str, Any]) -> None:
@@ -47,16 +62,27 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
 
     if leading.height:
         told = [_told(report, alarm) for alarm in leading.head(_MOST_TOLD).to_dicts()]
-        report.finding("alarms", n=basis["alarmed"], alarms="; ".join(told))
+        report.add_finding(
+            "Groups of devices with an alarm: {n}. By their excess: {alarms}.",
+            n=basis["alarmed"],
+            alarms="; ".join(told),
+        )
         latest = _told(report, leading.sort("raised", descending=True, maintain_order=True).row(0, named=True))
         if latest not in told:
-            report.extend_finding("latest_alarm", alarm=latest)
+            report.extend_finding("The latest: {alarm}.", alarm=latest)
     elif basis["alarmed"]:
-        report.finding("hidden_alarms", n=basis["alarmed"])
+        report.add_finding("Groups of devices with an alarm: {n}. They are not named, for privacy.", n=basis["alarmed"])
     else:
-        report.finding("no_alarm", date=say.date(basis["last_day"]))
-    report.text(
-        "alarms",
+        report.add_finding(
+            "There is no alarm up to {date}: no group that is watched has failed clearly more than the other devices.",
+            date=say.date(basis["last_day"]),
+        )
+    report.add_paragraph(
+        "Up to {date}, {n} groups were watched, by {variables}. At the end of each month, each is compared with the "
+        "other devices at the same ages and in the same months, using only what was known then; lots and months of "
+        "delivery, within their own model; and models, only in the parts that they share. An alarm needs clearly more "
+        "than {tolerated} times their failures. The limits are set so that the chance of any false alarm in the whole "
+        "study is at most {chance}. A fault that strikes all the devices alike raises none, and shows in the rates.",
         n=basis["levels"],
         variables=say.listed([report.variable(name) for name in levels["variable"].unique(maintain_order=True)]),
         date=say.date(basis["last_day"]),
@@ -64,28 +90,70 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
         chance=say.given_percent(basis["false_alarms"]),
     )
     if hidden := basis["alarmed"] - leading.height:
-        report.text("hidden_alarms", "caution", n=hidden)
+        report.add_caution(
+            "Groups with an alarm that are not named, for privacy: {n}. Whoever runs the study can look them up.",
+            n=hidden,
+        )
     columns = {name: form for name, form in _COLUMNS.items() if name != "cause" or report.fitted.causes}
     in_money = ""
     if alarms["excess_cost"].count():
         columns["excess_cost"] = 0
-        in_money = say("text.costs_in", **report.currency_of(alarms))
+        in_money = say(COSTS_IN, **report.currency_of(alarms))
     alarms = alarms.with_columns(watched=report.terms(alarms))
-    report.table("alarms", alarms, columns, shown=_MOST_ALARMS_SHOWN, in_money=in_money)
-    chart = report.marked(_paths(report, leading.head(_MOST_PANELS)), _MOST_PANELS, leading.height, "worst")
-    report.figure("excess_failures", chart, "alarms")
-    report.figure("watched_groups", ratio_clouds.watched(report, levels), "watched_levels")
+    report.add_table(
+        "alarms",
+        alarms,
+        columns,
+        say("Alarms{in_money}", in_money=in_money),
+        note=say(
+            "The counts start with the months that raised the alarm. Those of single causes are part of those of all "
+            "causes."
+        ),
+        shown=_MOST_ALARMS_SHOWN,
+    )
+    chart = report.note_if_cut(
+        _paths(report, leading.head(_MOST_PANELS)),
+        _MOST_PANELS,
+        leading.height,
+        phrase("The {shown} worst of {n} are drawn."),
+    )
+    report.add_figure(
+        "excess_failures",
+        chart,
+        say("Failures of the groups with an alarm, against those expected"),
+        say(
+            "the gap between the lines is the excess, and the dashed line is the day of the alarm. The gap stops "
+            "growing when the trouble has passed or the devices are gone."
+        ),
+    )
+    report.add_figure(
+        "watched_groups",
+        ratio_clouds.watched(report, levels),
+        say("Observed over expected failures in all the groups that are watched"),
+        say("at 1 a group fails as expected. Small groups, on the left, scatter more by chance."),
+    )
     columns = {"variable": "text", "level": "text", "devices": 0, "observed": 0, "expected": 1}
-    report.table("watched_levels", levels, columns, folded=True)
+    report.add_table(
+        "watched_levels",
+        levels,
+        columns,
+        say("All the groups that are watched"),
+        note=say(
+            "A group with an alarm for all causes has that alarm's counts. Any other is among the devices from which "
+            "its expected failures come."
+        ),
+        folded=True,
+    )
 
 
 def _told(report: Report, alarm: dict[str, Any]) -> str:
     say = report.say
     return say(
-        "finding.alarm",
+        "{variable} “{level}”, alarm of {raised}: {observed} failures{cause} since {since} where {expected} were "
+        "expected, an excess of {excess}",
         variable=report.variable(alarm["variable"]),
         level=report.level(alarm["variable"], alarm["level"]),
-        cause="" if alarm["cause"] == ALL else say("finding.of_cause", cause=report.cause(alarm["cause"])),
+        cause="" if alarm["cause"] == ALL else say(" of “{cause}”", cause=report.cause(alarm["cause"])),
         raised=say.date(alarm["raised"]),
         since=say.month(alarm["since"]),
         observed=alarm["observed"],
@@ -110,7 +178,7 @@ def _paths(report: Report, alarms: pl.DataFrame) -> Chart | None:
         "panel", observed=0, expected=0.0, x="period"
     )
     totals = pl.concat([starts, totals], how="vertical_relaxed").with_columns(pl.col("x").cast(pl.Int64))
-    labels, _ = series_styles(report, ["observed", "expected"])
+    labels, _ = series_styles(report, {"observed": phrase("Observed"), "expected": phrase("Expected")})
     styles = {labels["observed"]: (PALETTE[1], "solid"), labels["expected"]: (INK, "solid")}
     lines = pl.concat(
         totals.select("panel", "x", y=pl.col(name).cast(pl.Float64), group=pl.lit(label))
@@ -119,17 +187,22 @@ def _paths(report: Report, alarms: pl.DataFrame) -> Chart | None:
     first_day, last_day = lines.select(first=pl.min("x"), last=pl.max("x")).row(0)
     x = shapes.date_axis(first_day, last_day, report.say, in_panels=True)
     raised = shapes.layer("rule", alarms.with_columns(x=pl.col("raised").cast(pl.Int64)), "x")
-    return shapes.curves(lines, x, Axis(report.say("axis.failures_so_far")), styles, over=[raised], free_y=True)
+    return shapes.curves(lines, x, Axis(report.say("Failures so far")), styles, over=[raised], free_y=True)
 
 
 def _contract(report: Report, contract: pl.DataFrame) -> None:
     say = report.say
     threshold, days = contract.select("threshold", "days").row(0)
     terms = {"share": say.given_percent(threshold), "days": days}
-    report.text("contract_heading", "heading")
-    report.text("contract", **terms)
+    report.add_heading("Against the contract")
+    report.add_paragraph(
+        "The contract is broken if more than {share} of a lot fail within {days} days of delivery. Each device counts "
+        "once. “Past it” is a count of failures on record; “on course” is a projection whose whole 90% interval lies "
+        "above the limit.",
+        **terms,
+    )
     contract = contract.sort(
-        pl.col("verdict").cast(pl.Enum(list(_VERDICTS))),
+        pl.col("verdict").cast(pl.Enum(list(_COLOURS))),
         ~pl.col("has_evidence").fill_null(False),
         -pl.when(verdict="past").then("least_share"),
         -pl.coalesce("projected", "share"),
@@ -139,40 +212,102 @@ def _contract(report: Report, contract: pl.DataFrame) -> None:
         _contract_finding(report, lots, terms)
     if (drawn := lots.drop_nulls("projected")).height:
         chart = _contract_chart(report, drawn.head(_MOST_LOTS_DRAWN), threshold)
-        report.figure("contract", report.marked(chart, _MOST_LOTS_DRAWN, drawn.height, "worst"), "contract", **terms)
+        report.add_figure(
+            "contract",
+            report.note_if_cut(chart, _MOST_LOTS_DRAWN, drawn.height, phrase("The {shown} worst of {n} are drawn.")),
+            say("Share that fails within {days} days, against the contract's {share}", **terms),
+            say(
+                "the dot is the share expected by the end of the term, the line its 90% interval, and the dashed line "
+                "the limit."
+            ),
+        )
     if contract.drop_nulls("projected")["is_extrapolated"].any():
-        report.text("contract_extrapolated", "caution")
+        report.add_caution(
+            "Few devices have reached the end of the term. The projections take the rate so far to hold at the ages "
+            "not yet seen, and are too high if early failures die down, or too low if the devices wear out."
+        )
     for rows in contract.sort(~pl.col("is_lot"), maintain_order=True).partition_by("variable"):
         variable, is_lot = rows.select("variable", "is_lot").row(0)
         rows = rows.with_columns(
-            verdict=report.phrases_for("verdict", rows["verdict"]),
+            verdict=say.column(VERDICTS, rows["verdict"]),
             failed_so_far="share",
             lower_90="lower",
             upper_90="upper",
         )
         name = report.variable(variable)
         headings = {"level": name}
-        report.table("contract", rows, _CONTRACT_COLUMNS, variable, folded=not is_lot, headings=headings, variable=name)
+        report.add_table(
+            "contract",
+            rows,
+            _CONTRACT_COLUMNS,
+            say("{variable}: against the contract", variable=name),
+            of=variable,
+            note=say("A device that left service before the term ended, without failing, counts as not failed."),
+            folded=not is_lot,
+            headings=headings,
+        )
 
 
 def _contract_finding(report: Report, lots: pl.DataFrame, terms: dict[str, Any]) -> None:
-    report.finding("contract", variable=report.variable(lots["variable"][0]), **terms)
+    report.add_finding(
+        "{variable}: the contract allows {share} to fail within {days} days.",
+        variable=report.variable(lots["variable"][0]),
+        **terms,
+    )
     for verdict in ("past", "on_course"):
         if (rows := lots.filter(verdict=verdict)).height:
-            report.extend_finding(f"contract_{verdict}", levels=ratios.levels_named(report, rows))
+            report.extend_finding(
+                "Already past it: {levels}." if verdict == "past" else "On course to pass it: {levels}.",
+                levels=ratios.levels_named(report, rows),
+            )
     if lots.filter("is_extrapolated", verdict="on_course").height:
-        report.extend_finding("contract_extrapolated")
+        report.extend_finding("That assumes the same rate at ages not yet reached.")
     if (weak := lots.filter(pl.col("verdict").is_in(["past", "on_course"]), has_evidence=False)).height:
-        report.extend_finding("contract_no_evidence", levels=ratios.levels_named(report, weak))
+        report.extend_finding("Not evidence enough for a claim: {levels}.", levels=ratios.levels_named(report, weak))
     if not lots["verdict"].is_in(["past", "on_course"]).any():
-        report.extend_finding("contract_kept")
+        report.extend_finding("None of those shown is past it, or clearly on course to be.")
     if unclear := lots.filter(verdict="unclear").height:
-        report.extend_finding("contract_unclear", n=unclear)
+        report.extend_finding("Too early to tell: {n}.", n=unclear)
 
 
 def _contract_chart(report: Report, lots: pl.DataFrame, threshold: float) -> Chart | None:
-    labels = {verdict: report.say(f"verdict.{verdict}") for verdict in _VERDICTS if verdict in lots["verdict"]}
-    styles = {label: (_VERDICTS[verdict], "solid") for verdict, label in labels.items()}
+    labels = {verdict: report.say(VERDICTS[verdict]) for verdict in _COLOURS if verdict in lots["verdict"]}
+    styles = {label: (_COLOURS[verdict], "solid") for verdict, label in labels.items()}
     names = report.levels(lots)
     rows = shapes.labelled(lots.with_columns(name=names, block="verdict", x="projected"), "verdict", labels)
-    return row_charts.intervals(rows, Axis(report.say("axis.failed_in_term"), scale="percent"), styles, mark=threshold)
+    return row_charts.intervals(
+        rows, Axis(report.say("Devices that fail within the term"), scale="percent"), styles, mark=threshold
+    )
+
+
+# The words that the rest of the report looks up here. See `report/section_modules.py`.
+HEADINGS = {
+    "watched": phrase("Group"),
+    "raised": phrase("Alarm"),
+    "since": phrase("Counted from"),
+    "excess": phrase("Excess"),
+    "excess_after": phrase("Excess after the alarm"),
+    "running": phrase("Still within the term"),
+    "projected": phrase("Projected"),
+    "failed_so_far": phrase("Failed so far"),
+    "excess_cost": phrase("Cost of the excess"),
+}
+TOPICS = {"alarm": phrase("Alarms"), "contract": phrase("Contract")}
+GLOSSARY = {
+    phrase("Alarm"): phrase(
+        "A warning that a model, lot or month of delivery fails clearly more than the other devices of its age."
+    )
+}
+NOTE_LABELS = {"alarms": phrase("Alarms")}
+NOTE_SUBJECTS = {"contract": phrase("Contract")}
+NOTES = {
+    "nothing_to_watch": phrase("skipped; it needs several models, lots or months of delivery."),
+    "none_from_delivery": phrase("not judged: no device is observed from its delivery."),
+    "contract_leaves_out": phrase(
+        "the contract is judged without {n} devices whose first failures may not be on record."
+    ),
+    "contract_under_seasons": phrase(
+        "failures follow the seasons, which it does not allow for. For the lots still within the term, go by their "
+        "failures so far, and run again as it goes by."
+    ),
+}

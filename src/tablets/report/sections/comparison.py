@@ -5,15 +5,24 @@ from typing import Any
 import polars as pl
 
 from tablets.analyses.comparison import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
+from tablets.language import phrase
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import ratios
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Format
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
+from tablets.report.shared_phrases import (
+    HAZARD_RATIO_TERM,
+    HOW_TO_READ_FINDINGS,
+    NO_MODELS_TO_COMPARE,
+    VARIABLE_NOT_COMPARABLE,
+)
 from tablets.report.summary.buying import model_to_buy
 from tablets.report.survival_charts import how_to_read, survival_by_level
 from tablets.report.words import printable
+
+TITLE = phrase("Which model fails least?")
 
 _COLUMNS: dict[str, Format] = {
     "level": "text", "n": 0, "events": 0, "survival": "percent", "rmean": "time", "rmean_lower": "time",
@@ -47,7 +56,7 @@ def write(report: Report) -> None:
         _figures_and_tables(report, levels, findings)
         _finding(report, levels, findings)
     if report.has_written("comparison"):
-        report.opening_finding(model_to_buy(report) or [report.say("summary.no_model")])
+        report.opening_finding(model_to_buy(report) or [report.say(NO_MODELS_TO_COMPARE)])
 
 
 def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> None:
@@ -55,24 +64,72 @@ def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataF
     variable, span, reference, adjusted_for = levels.select("variable", "span", "reference", "adjusted_for").row(0)
     names: dict[str, Any] = {"variable": report.variable(variable), "reference": report.level(variable, reference)}
     within = _within(report, levels)
-    report.figure("comparison_ratios", ratios.ratio_chart(report, findings), "findings", variable, **names)
+    report.add_figure(
+        "comparison_ratios",
+        ratios.ratio_chart(report, findings),
+        say("{variable}: hazard ratios against “{reference}”", **names),
+        say(HOW_TO_READ_FINDINGS),
+        of=variable,
+    )
     if adjusted_for:
         held_equal = say.listed([report.variable(name) for name in adjusted_for.split(" + ")])
-        report.text("held_equal", variables=held_equal)
+        report.add_paragraph("The hazard ratios hold equal: {variables}.", variables=held_equal)
     if left_out := levels["left_out"].sum():
-        report.text("substitutes_left_out", n=left_out)
-    ratios.ratio_table(report, "compared_ratios", findings, variable, folded=findings.height > _MOST_UNFOLDED, **names)
+        report.add_paragraph(
+            "Substitutes go to holders who have just broken a device, so they are left out of the ratios, means and "
+            "curves, unless a level has little else. Left out: {n}.",
+            n=left_out,
+        )
+    ratios.ratio_table(
+        report,
+        "compared_ratios",
+        findings,
+        say("{variable}: hazard ratios against “{reference}”", **names),
+        folded=findings.height > _MOST_UNFOLDED,
+        of=variable,
+        note=say("The corrected p may also exceed Wald's because, with few failures, the exact test must agree."),
+    )
 
     if within:
         chart = _cohorts_by_model(report, variable)
     else:
         chart = survival_by_level(report, report.fitted(COMPARISON_CURVES, variable=variable), variable)
-    titled = {"variable": report.in_a_sentence(variable), "within": say("text.by_model") if within else ""}
-    report.figure("comparison", chart, how_to_read(report), variable, **titled)
+    titled = {"variable": report.in_a_sentence(variable), "within": say(", within each model") if within else ""}
+    report.add_figure(
+        "comparison", chart, say("First life by {variable}{within}", **titled), how_to_read(report), of=variable
+    )
     longest_first = levels.sort("rmean", descending=True, nulls_last=True, maintain_order=True)
-    report.table("compared", longest_first, _COLUMNS, variable, folded=True, time=span, within=within, **names)
+    report.add_table(
+        "compared",
+        longest_first,
+        _COLUMNS,
+        say(
+            "{variable}: the first {time} {unit}{within}, and the hazard ratio against “{reference}”",
+            time=span,
+            within=within,
+            **names,
+        ),
+        of=variable,
+        note=say(
+            "The counts are of all the devices of each group, of any model, and the ratio uses every model. The means "
+            "are those of the curve."
+        ),
+        dash=say("A dash is a group not observed at all those ages, one that cannot be compared, or the reference."),
+        folded=True,
+    )
     pairs = longest_first.drop_nulls("pair_span")
-    report.table("compared_in_pairs", pairs, _PAIR_COLUMNS, variable, folded=True, within=within, **names)
+    report.add_table(
+        "compared_in_pairs",
+        pairs,
+        _PAIR_COLUMNS,
+        say(
+            "{variable}: mean life against “{reference}”{within}, for as long as both were followed, in {unit}",
+            within=within,
+            **names,
+        ),
+        of=variable,
+        folded=True,
+    )
 
 
 def _cohorts_by_model(report: Report, variable: str) -> Chart | None:
@@ -83,12 +140,12 @@ def _cohorts_by_model(report: Report, variable: str) -> Chart | None:
     names = dict(zip(largest["within"], short_labels(map(printable, largest["within"]), _LONGEST_PANEL), strict=True))
     panels = pl.Series([names[model] for model in curves["within"]], dtype=pl.String)
     chart = survival_by_level(report, curves.with_columns(panel=panels), variable)
-    return report.marked(chart, largest.height, models)
+    return report.note_if_cut(chart, largest.height, models)
 
 
 def _within(report: Report, levels: pl.DataFrame) -> str:
     model = levels["within"][0]
-    return report.say("text.within", model=printable(model)) if model else ""
+    return report.say(", among “{model}” alone", model=printable(model)) if model else ""
 
 
 def _finding(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> None:
@@ -96,20 +153,29 @@ def _finding(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> No
     variable = levels["variable"][0]
     name = report.variable(variable)
     if levels["within"][0]:
-        name = say("finding.within_each_model", variable=name)
+        name = say("{variable}, within each model", variable=name)
     clear = findings.filter(ratios.IS_CLEAR)
     if clear.height:
-        report.finding("compared", variable=name, contrasts=ratios.clear_differences(report, findings))
+        report.add_finding(
+            "{variable}: the risk of a recorded failure is {contrasts}.",
+            variable=name,
+            contrasts=ratios.clear_differences(report, findings),
+        )
         _mean_lives(report, levels, clear)
     elif findings["clear_levels"][0]:
-        report.finding("compared_hidden", variable=name)
+        report.add_finding(
+            "{variable}: some last clearly longer than others, but they are not shown, for privacy.", variable=name
+        )
     elif (findings["verdict"] == "not_comparable").all():
-        report.finding("variable_not_comparable", variable=name, why=ratios.why_not(report, findings))
+        report.add_finding(VARIABLE_NOT_COMPARABLE, variable=name, why=ratios.why_not(report, findings))
         return
     else:
         unclear = ratios.levels_named(report, findings.filter(verdict="unclear"))
-        report.finding(
-            "compared_same", variable=name, levels=unclear, reference=report.level(variable, findings["reference"][0])
+        report.add_finding(
+            "{variable}: there is no clear difference in life between “{reference}” and {levels}.",
+            variable=name,
+            levels=unclear,
+            reference=report.level(variable, findings["reference"][0]),
         )
     ratios.extend_with_what_is_unknown(report, findings)
 
@@ -121,7 +187,8 @@ def _mean_lives(report: Report, levels: pl.DataFrame, clear: pl.DataFrame) -> No
     is_telling = (gain if told["verdict"] == "lower" else -gain) >= _TELLING_GAIN
     for pair in levels.filter(is_telling, level=told["level"]).iter_rows(named=True):
         report.extend_finding(
-            "mean_lives",
+            "In the first {time} {unit}{within}, “{level}” works {mean} {unit} on average before failing, and "
+            "“{reference}” {reference_mean}.",
             time=pair["pair_span"],
             within=_within(report, levels),
             level=report.level(pair["variable"], pair["level"]),
@@ -129,3 +196,22 @@ def _mean_lives(report: Report, levels: pl.DataFrame, clear: pl.DataFrame) -> No
             reference=report.level(pair["variable"], pair["reference"]),
             reference_mean=pair["reference_rmean"],
         )
+
+
+# The words that the rest of the report looks up here. See `report/section_modules.py`.
+HEADINGS = {
+    "rmean_lower": phrase("Mean, 95% CI from"),
+    "rmean_upper": phrase("Mean, 95% CI to"),
+    "pair_span": phrase("Both followed for"),
+    "pair_rmean": phrase("Its mean life"),
+    "reference_rmean": phrase("The reference's"),
+}
+TOPICS = {"comparison": phrase("Models and cohorts")}
+GLOSSARY = HAZARD_RATIO_TERM
+NOTE_LABELS = {"comparison": phrase("Models and cohorts")}
+NOTES = {
+    "one_model": phrase("skipped; it needs several models or cohorts."),
+    "not_of_first_lives": phrase(
+        "{variable} is not compared here, as no first life has it; the curves of the second life compare it."
+    ),
+}

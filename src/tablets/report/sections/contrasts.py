@@ -2,25 +2,53 @@
 
 import polars as pl
 
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import ratios
 from tablets.report.report import Report
+from tablets.report.shared_phrases import (
+    DIFFERENCE_REVERSES,
+    HAZARD_RATIO_TERM,
+    HOLM_IS_APPLIED,
+    HOW_TO_READ_FINDINGS,
+    VARIABLE_NOT_COMPARABLE,
+)
 from tablets.report.summary.results import who_fails_more
 
+TITLE = phrase("Which fail more?")
+
 _LEAST_LOSS_TOLD = 0.05  # of the lives
+_NO_CONTRAST = phrase("The data shows no clear difference in risk by {variables}.")
 
 
 def write(report: Report) -> None:
     findings = report.fitted(FINDINGS, topic="group")
     if findings.is_empty():
         return
-    report.text("contrasts")
+    report.add_paragraph(
+        "The findings on groups come from these hazard ratios. They are of first lives, and hold equal the other "
+        "factors that are known when a life starts."
+    )
     if findings.filter((pl.col("lower") > 1) | (pl.col("upper") < 1), verdict="unclear").height:
-        report.text("corrected")
-    report.figure("group_ratios", ratios.ratio_chart(report, findings), "findings")
+        report.add_paragraph(HOLM_IS_APPLIED)
+    report.add_figure(
+        "group_ratios",
+        ratios.ratio_chart(report, findings),
+        report.say("Hazard ratios of the groups, with the other factors held equal"),
+        report.say(HOW_TO_READ_FINDINGS),
+    )
     report.note_companions(findings["variable"].unique(maintain_order=True))
-    ratios.ratio_table(report, "groups_compared", findings)
+    ratios.ratio_table(
+        report,
+        "groups_compared",
+        findings,
+        report.say("Hazard ratios of the groups"),
+        note=report.say(
+            "“Unreported” is the share of the safer group's failures that would cancel the ratio, if they were never "
+            "brought in."
+        ),
+    )
 
     report.worded_finding(who_fails_more(report))
     only_in_hidden = []
@@ -32,38 +60,54 @@ def write(report: Report) -> None:
         elif levels["clear_levels"][0]:
             only_in_hidden.append(variable)
         elif "unreported" in levels["why_not"]:
-            report.finding("may_be_unreported", variable=variable)
+            report.add_finding(
+                "{variable}: the recorded failures differ, but the true ones may not.", variable=variable
+            )
             _with_its_limits(report, levels)
         elif (levels["verdict"] == "not_comparable").all():
-            report.finding("variable_not_comparable", variable=variable, why=ratios.why_not(report, levels))
+            report.add_finding(VARIABLE_NOT_COMPARABLE, variable=variable, why=ratios.why_not(report, levels))
         elif _loses_much(report, levels) or (levels["verdict"] == "not_comparable").any() or 0 in levels["events"]:
-            report.finding("no_contrast", variables=variable)
+            report.add_finding(_NO_CONTRAST, variables=variable)
             _with_its_limits(report, levels)
         else:
             unclear.append(variable)
-    for key, variables in (("hidden_contrast", only_in_hidden), ("no_contrast", unclear)):
-        if variables:
-            report.finding(key, variables=report.say.listed(variables))
+    if only_in_hidden:
+        report.add_finding(
+            "The risk differs by {variables}, but only in groups that are not shown, for privacy.",
+            variables=report.say.listed(only_in_hidden),
+        )
+    if unclear:
+        report.add_finding(_NO_CONTRAST, variables=report.say.listed(unclear))
 
 
 def _clear(report: Report, variable: str, levels: pl.DataFrame) -> None:
-    key = "contrasts" if levels["adjusted_for"][0] else "contrast"
-    report.finding(key, variable=variable, contrasts=ratios.clear_differences(report, levels))
+    report.add_finding(
+        "{variable}: with the other factors held equal, the risk of a recorded failure is {contrasts}."
+        if levels["adjusted_for"][0]
+        else "{variable}: the risk of a recorded failure is {contrasts}.",
+        variable=variable,
+        contrasts=ratios.clear_differences(report, levels),
+    )
     shares = levels.filter(ratios.IS_CLEAR)["unreported"].drop_nulls().sort()
     if len(shares):
         least, most = (report.say.percent(share, 0) for share in (shares[0], shares[-1]))
         report.extend_finding(
-            "unreported", share=least if least == most else report.say("text.range", least=least, most=most)
+            "The gap would vanish if {share} of the safer group’s failures were never brought in.",
+            share=least if least == most else report.say("{least} to {most}", least=least, most=most),
         )
     if (reversing := ratios.reversing(report, levels.filter(ratios.IS_CLEAR))).height:
-        report.extend_finding("reverses", levels=ratios.levels_named(report, reversing))
+        report.extend_finding(DIFFERENCE_REVERSES, levels=ratios.levels_named(report, reversing))
     _with_its_limits(report, levels)
 
 
 def _with_its_limits(report: Report, levels: pl.DataFrame) -> None:
     ratios.extend_with_what_is_unknown(report, levels)
     if _loses_much(report, levels):
-        report.extend_finding("left_out", left_out=levels["left_out"][0], n=_first_lives(report))
+        report.extend_finding(
+            "This leaves out {left_out} of the {n} devices, which lack a variable.",
+            left_out=levels["left_out"][0],
+            n=_first_lives(report),
+        )
 
 
 def _loses_much(report: Report, levels: pl.DataFrame) -> bool:
@@ -72,3 +116,10 @@ def _loses_much(report: Report, levels: pl.DataFrame) -> bool:
 
 def _first_lives(report: Report) -> int:
     return report.groups.size(ALL, ALL) or 0
+
+
+# The words that the rest of the report looks up here. See `report/section_modules.py`.
+TOPICS = {"group": phrase("Groups")}
+GLOSSARY = HAZARD_RATIO_TERM
+NOTE_LABELS = {"contrasts": phrase("Groups compared")}
+NOTE_SUBJECTS = {"group": phrase("Groups")}

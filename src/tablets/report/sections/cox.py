@@ -5,13 +5,17 @@ from typing import Any
 import polars as pl
 
 from tablets.analyses.cox import tables
+from tablets.language import phrase
 from tablets.report import row_charts
 from tablets.report.charts.spec import GREY, PALETTE, Axis, Chart, noted, subtitled
 from tablets.report.content import Format, Text
 from tablets.report.interactions import with_meanings
 from tablets.report.ratios import in_their_order, per_usual_step, ratio_label
 from tablets.report.report import Report
+from tablets.report.shared_phrases import HAZARD_RATIO_TERM, HOW_TO_READ_FOREST, LARGEST_TERMS_ARE_DRAWN
 from tablets.report.survival_charts import survival_by_level
+
+TITLE = phrase("Cox models")
 
 TERM_COLUMNS: dict[str, Format] = {
     "variable": "text", "level": "text", "reference": "text", "coef": "auto", "std_err": "auto",
@@ -26,6 +30,10 @@ _AIC_COLUMNS: dict[str, Format] = {"model": "text", "n": 0, "df": 0, "loglik": 1
 _MOST_SIDE_BY_SIDE = 8
 _MOST_TERMS_SHOWN = 45
 IS_CONFOUNDED = pl.col("confounded").fill_null(False)
+_CONFOUNDED_MARK = phrase(
+    "† This level is confounded with another variable of the model, so its ratio is not against the whole reference. "
+    "Do not interpret it."
+)
 
 
 def write(report: Report) -> None:
@@ -35,22 +43,52 @@ def write(report: Report) -> None:
     if terms.is_empty():
         return
     terms = with_meanings(report, terms)
-    report.text("cox")
+    report.add_paragraph(
+        "These are the models as they were asked for, with their usual intervals. The findings on groups come from a "
+        "model of their own, with no variable that is known only at a life's end, so their intervals may differ a "
+        "little."
+    )
     _side_by_side(report, models, terms)
     _interactions(report)
     if main := main_model(report):
         _main_model(report, models.filter(model=main).row(0, named=True), terms.filter(model=main))
 
-    report.text("each_model", "heading")
+    report.add_heading("Each model in detail")
     of_a_model: dict[str, Format] = {"model": "text"}
     if (models["life"] != fitted.first_life).any():
         of_a_model["life"] = 0
     formulas = pl.Series(map(report.formula, models["formula"]), dtype=pl.String)
-    report.table(
-        "cox_models", _named(report, models).with_columns(formula=formulas), of_a_model | _MODEL_COLUMNS, folded=True
+    report.add_table(
+        "cox_models",
+        _named(report, models).with_columns(formula=formulas),
+        of_a_model | _MODEL_COLUMNS,
+        report.say("The Cox models and their global tests"),
+        note=report.say("Lives that lack a variable are left out. A concordance of 0.5 is chance."),
+        folded=True,
     )
-    report.table("cox_tests", _named(report, fitted(tables.COX_TESTS)), of_a_model | _TEST_COLUMNS, folded=True)
-    report.table("aic", _named(report, fitted(tables.COX_COMPARISON)), _AIC_COLUMNS, folded=True)
+    report.add_table(
+        "cox_tests",
+        _named(report, fitted(tables.COX_TESTS)),
+        of_a_model | _TEST_COLUMNS,
+        report.say("Joint test of each term (Wald)"),
+        note=report.say(
+            "Each term is tested together with the interactions that hold it. A level with no failures, or only "
+            "failures, cannot enter the test, so p may then be too large."
+        ),
+        folded=True,
+    )
+    report.add_table(
+        "aic",
+        _named(report, fitted(tables.COX_COMPARISON)),
+        _AIC_COLUMNS,
+        report.say("Models compared by AIC"),
+        note=report.say(
+            "All are fitted to the same lives; lower is better. A model with a variable that is known only at a life's "
+            "end wins by that bias, and not for being better. Those with strata, clustered errors or terms in time are "
+            "left out."
+        ),
+        folded=True,
+    )
     for model, formula, life in models.select("model", "formula", "life").rows():
         coefficients = terms.filter(model=model)
         columns = dict(TERM_COLUMNS)
@@ -62,7 +100,17 @@ def write(report: Report) -> None:
         if life != fitted.first_life and not report.is_our_model(model):
             named += report.of_life(life)
         coefficients = with_true_references(report, coefficients)
-        report.table("cox", coefficients, columns, model, folded=True, model=named, formula=report.formula(formula))
+        report.add_table(
+            "cox",
+            coefficients,
+            columns,
+            report.say("Coefficients of model {model}: {formula}", model=named, formula=report.formula(formula)),
+            of=model,
+            dash=report.say(
+                "A dash is a value that does not apply or cannot be estimated; the notes of the diagnostics say why."
+            ),
+            folded=True,
+        )
 
 
 def main_model(report: Report) -> str | None:
@@ -77,7 +125,7 @@ def known_at_end(report: Report) -> pl.Expr:
 
 def with_true_references(report: Report, terms: pl.DataFrame) -> pl.DataFrame:
     """A coefficient that took in an aliased one is not against the reference that it names."""
-    mixed = pl.lit(report.say("text.mixed_reference"))
+    mixed = pl.lit(report.say("(confounded with another variable)"))
     told = [name for name in ("reference", "meaning") if name in terms.columns]
     return terms.with_columns(pl.when(IS_CONFOUNDED).then(mixed).otherwise(name).alias(name) for name in told)
 
@@ -87,8 +135,15 @@ def _qualified(name: str, qualifier: str) -> str:
 
 
 def _note_on_ratios_of_ratios(report: Report, terms: pl.DataFrame) -> str:
-    has_any = terms["qualifier"].str.starts_with(report.say("interaction.is_a_ratio_of_ratios")).any()
-    return report.say("interaction.note") if has_any else ""
+    has_any = terms["qualifier"].str.starts_with(report.say("ratio of ratios")).any()
+    return (
+        report.say(
+            "A ratio of ratios compares no two groups. Multiply a variable's own ratio by it to get that ratio at the "
+            "other level."
+        )
+        if has_any
+        else ""
+    )
 
 
 def _heading(report: Report, model: str) -> str:
@@ -119,13 +174,13 @@ def _side_by_side(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> 
                 cells.setdefault((variable, level), {})[row["model"]] = _cell(report, row)
     delta_aic = dict(report.fitted(tables.COX_COMPARISON).select("model", "delta_aic").rows())
     totals = {
-        "lives": {model: say.number(n) for model, n in shown.select("model", "n").rows()},
-        "events": {model: say.number(events) for model, events in shown.select("model", "events").rows()},
-        "concordance": {model: say.number(c, 3) for model, c in shown.select("model", "concordance").rows()},
-        "delta_aic": {model: say.number(delta, 1) for model, delta in delta_aic.items()},
+        say("Lives"): {model: say.number(n) for model, n in shown.select("model", "n").rows()},
+        say("Failures"): {model: say.number(events) for model, events in shown.select("model", "events").rows()},
+        say("Harrell's C"): {model: say.number(c, 3) for model, c in shown.select("model", "concordance").rows()},
+        say("ΔAIC"): {model: say.number(delta, 1) for model, delta in delta_aic.items()},
     }
     of_terms = list(cells.items())
-    of_models = [((say(f"column.{name}"), ""), values) for name, values in totals.items() if values]
+    of_models = [((name, ""), values) for name, values in totals.items() if values]
     # A long table is cut on the page, which must not lose the totals.
     every = of_models + of_terms if len(of_terms) > _MOST_TERMS_SHOWN else of_terms + of_models
 
@@ -135,23 +190,37 @@ def _side_by_side(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> 
         ["term", "its_level", *names],
         orient="row",
     )
-    headings = {"term": say("column.variable"), "its_level": say("column.level")}
+    headings = {"term": say("Variable"), "its_level": say("Level")}
     headings |= {column: _heading(report, model) for column, model in names.items()}
     columns: dict[str, Format] = {"term": "text", "its_level": "text", **dict.fromkeys(names, "auto")}
-    report.table("models_side_by_side", table, columns, headings=headings, shown=_MOST_TERMS_SHOWN + len(of_models))
+    report.add_table(
+        "models_side_by_side",
+        table,
+        columns,
+        say("The Cox models side by side: hazard ratio (95% CI)"),
+        note=say(
+            "An empty cell is a variable that the model does not have. ΔAIC compares only the plain models, refitted "
+            "to the same lives, and flatters one with a variable that is known only at a life's end."
+        ),
+        headings=headings,
+        shown=_MOST_TERMS_SHOWN + len(of_models),
+    )
     report.caution_known_at_end("ratio", terms["variable"])
     if note := _note_on_ratios_of_ratios(report, terms):
         report.add(Text(note, "note"))
     if terms.filter(IS_CONFOUNDED).height:
-        report.text("confounded", "caution")
+        report.add_caution(_CONFOUNDED_MARK)
     if shown.height < models.height:
         others = models.join(shown, on="model", how="anti", maintain_order="left")["model"]
-        report.text("other_models", "note", models=say.listed([report.cox_model(model) for model in others]))
+        report.add_note(
+            "These models have only a table of their own, below: {models}.",
+            models=say.listed([report.cox_model(model) for model in others]),
+        )
 
 
 def _cell(report: Report, term: dict[str, Any]) -> str:
     if term["is_reference"]:
-        return report.say("axis.reference")
+        return report.say("reference")
     if term["hazard_ratio"] is None:
         return report.say.number(None)
     return ratio_label(report, term["hazard_ratio"], term["lower"], term["upper"]) + ("†" if term["confounded"] else "")
@@ -162,22 +231,26 @@ def _interactions(report: Report) -> None:
         variables = report.fitted(tables.COX_TESTS, pl.col("variable").str.contains(":"), model=test["model"])[
             "variable"
         ]
-        report.text(
-            "interactions",
+        report.add_paragraph(
+            "Joint test of {terms}: χ² = {chisq} on {df} df, {p}. {verdict}",
             terms=report.say.listed([report.variable(name) for name in variables]),
             chisq=report.say.number(test["chisq"], 1),
             df=test["df"],
             p=report.say.p_is(test["p"]),
-            verdict=report.say("text.interactions_matter" if test["rejected"] else "text.interactions_unclear"),
+            verdict=report.say(
+                "Uncorrected for the other tests, it suggests that one variable's effect depends on the other."
+                if test["rejected"]
+                else "There is no clear evidence that one variable's effect depends on the other."
+            ),
         )
 
 
 def _main_model(report: Report, model: dict[str, Any], terms: pl.DataFrame) -> None:
     say = report.say
     name = report.cox_model(model["model"])
-    report.text("main_model", "heading", model=name)
+    report.add_heading("Model {model}", model=name)
     whole = say(
-        "axis.of_the_model",
+        "{n} lives and {events} failures. Global test (log-rank): {p}. AIC: {aic}. Concordance: {concordance}.",
         n=model["n"],
         events=model["events"],
         p=say.p_is(model["score_p"]) if model["score_p"] is not None else say.number(None),
@@ -185,7 +258,12 @@ def _main_model(report: Report, model: dict[str, Any], terms: pl.DataFrame) -> N
         concordance=say.number(model["concordance"], 3),
     )
     chart = noted(subtitled(_forest(report, terms), whole), *report.known_at_end("ratio", terms["variable"]))
-    report.figure("forest", chart, "forest", model=name, life=report.of_life(report.fitted.first_life))
+    report.add_figure(
+        "forest",
+        chart,
+        say("Hazard ratios of model {model}{life}", model=name, life=report.of_life(report.fitted.first_life)),
+        say(HOW_TO_READ_FOREST),
+    )
     report.note_companions(terms["variable"].unique(maintain_order=True))
     _adjusted_curves(report, name, terms)
 
@@ -197,7 +275,7 @@ def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
         return None
     largest = estimated.filter(pl.col("n").rank("ordinal", descending=True) <= row_charts.MOST_ROWS)
     rows = report.under_headings(pl.concat(in_their_order(levels) for levels in largest.partition_by("variable")))
-    styles = {say("series.estimate"): (PALETTE[0], "solid"), say("series.misleading"): (GREY, "solid")}
+    styles = {say("Estimate"): (PALETTE[0], "solid"), say("Biased: it measures no effect"): (GREY, "solid")}
     sound, misleading = styles
     # A heading has no room for its qualifier, so it gets the number of a note.
     qualifiers = dict(largest.filter(pl.col("qualifier") != "").select("variable", "qualifier").rows())
@@ -217,15 +295,15 @@ def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
         x=pl.when("is_reference").then(1.0).otherwise("hazard_ratio"),
         group=pl.when(known_at_end(report) | IS_CONFOUNDED).then(pl.lit(misleading)).otherwise(pl.lit(sound)),
     )
-    x = Axis(say("axis.hazard_ratio"), scale="log")
+    x = Axis(say("Hazard ratio (log scale)"), scale="log")
     if misleading in rows["group"]:
         chart = row_charts.intervals(rows, x, styles, mark=1)
     else:
         chart = row_charts.intervals(rows.drop("group"), x, mark=1)
-    chart = noted(chart, say("text.confounded") if rows.filter(IS_CONFOUNDED).height else "")
+    chart = noted(chart, say(_CONFOUNDED_MARK) if rows.filter(IS_CONFOUNDED).height else "")
     chart = noted(chart, *(f"{mark} {qualifier[0].upper()}{qualifier[1:]}." for qualifier, mark in marks.items()))
     chart = noted(chart, _note_on_ratios_of_ratios(report, largest))
-    return report.marked(chart, largest.height, terms.height, "terms")
+    return report.note_if_cut(chart, largest.height, terms.height, LARGEST_TERMS_ARE_DRAWN)
 
 
 def _adjusted_curves(report: Report, model: str, terms: pl.DataFrame) -> None:
@@ -236,4 +314,46 @@ def _adjusted_curves(report: Report, model: str, terms: pl.DataFrame) -> None:
         return
     variable = factors.sort(pl.col("z").abs())["variable"][-1]
     chart = survival_by_level(report, report.fitted(tables.ADJUSTED_CURVES, variable=variable), variable)
-    report.figure("adjusted_survival", chart, "adjusted", variable=report.in_a_sentence(variable), model=model)
+    report.add_figure(
+        "adjusted_survival",
+        chart,
+        report.say(
+            "Life by {variable}, adjusted by model {model}", variable=report.in_a_sentence(variable), model=model
+        ),
+        report.say("these are the curves that the model gives to devices alike in all else, with their 95% interval."),
+    )
+
+
+# The words that the rest of the report looks up here. See `report/section_modules.py`.
+HEADINGS = {
+    "robust_std_err": phrase("Robust error"),
+    "formula": phrase("Formula"),
+    "left_out": phrase("Left out", context="column heading"),
+    "lr": phrase("LR"),
+    "wald": phrase("Wald"),
+    "score": phrase("Score"),
+    "lr_p": phrase("p (LR)"),
+    "concordance": phrase("Harrell's C"),
+    "concordance_se": phrase("Its standard error"),
+    "loglik": phrase("Log-likelihood"),
+    "unbounded": phrase("Levels left out"),
+    "delta_aic": phrase("ΔAIC"),
+    "meaning": phrase("What the ratio holds"),
+}
+GLOSSARY = HAZARD_RATIO_TERM | {
+    phrase("p-value"): phrase(
+        "The chance of seeing so large a difference if there were none. It does not measure its importance."
+    ),
+    phrase("AIC"): phrase(
+        "A measure of a model's fit that penalises its parameters. Lower is better, and ΔAIC is the distance from the "
+        "lowest."
+    ),
+    phrase("Concordance"): phrase("The chance that the model tells which of two devices fails first; 0.5 is guessing."),
+}
+NOTE_LABELS = {"cox": phrase("Cox model")}
+NOTES = {
+    "term_left_out": phrase("{variable} has too many levels, and is left out."),
+    "residuals_not_stored": phrase("the residuals of single lives are not stored for so large a model."),
+    "one_cluster": phrase("not fitted: there is only one cluster."),
+    "no_such_life": phrase("not fitted: no device has a life {life}."),
+}

@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from tablets.analyses.curves.tables import KM_SUMMARY, RANK_PAIRS
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report.charts.spec import noted, subtitled
 from tablets.report.content import Format
@@ -21,6 +22,8 @@ from tablets.report.sections.curves import (
 )
 from tablets.report.survival_charts import how_to_read, kaplan_meier_chart
 
+TITLE = phrase("Curves by group")
+
 
 def write(report: Report) -> None:
     fitted = report.fitted
@@ -34,22 +37,47 @@ def write(report: Report) -> None:
             life_of[variable] = 2
     if not life_of:
         return
-    report.text("groups")
+    report.add_paragraph(
+        "These curves and tests allow neither for the other factors nor for the number of comparisons. The conclusions "
+        "are in the numbered sections."
+    )
     for variable, life in life_of.items():
         _curves(report, variable, life)
     summaries = within_follow_up(report, summaries, "level")
     columns = summary_columns(summaries)
-    report.table("km_by_group", summaries, {"life": 0, "variable": "text", "level": "text", **columns}, folded=True)
+    report.add_table(
+        "km_by_group",
+        summaries,
+        {"life": 0, "variable": "text", "level": "text", **columns},
+        report.say("Median and restricted mean life by group, in {unit}"),
+        note=report.say(
+            "Each restricted mean runs only to the end of its group's follow-up, so two are comparable only if they "
+            "run to the same age."
+        ),
+        folded=True,
+    )
     if summaries.select((pl.col("observed_from").n_unique().over("life", "variable") > 1).any()).item():
-        report.text("observed_from", "caution")
+        report.add_caution(
+            "Some groups are observed only from a later age. Each one's curve, median and mean are of the devices that "
+            "reach that age, and so look better than they are: compare such groups by their hazard ratios."
+        )
 
     is_drawn = pl.col("life") == pl.when(pl.col("variable").is_in(report.fleet.of_repairs)).then(2).otherwise(
         fitted.first_life
     )
     keys: dict[str, Format] = {"life": 0, "variable": "text"} if report.fleet.of_repairs else {"variable": "text"}
-    for test in ("logrank", "peto"):
-        report.table(f"{test}_groups", rank_table(report, test, is_drawn), keys | RANK_COLUMNS, folded=True)
-    report.table("pairs_of_groups", fitted(RANK_PAIRS, is_drawn, test="logrank"), keys | PAIR_COLUMNS, folded=True)
+    for test, title in (
+        ("logrank", report.say("Log-rank test between groups")),
+        ("peto", report.say("Peto-Peto test between groups")),
+    ):
+        report.add_table(f"{test}_groups", rank_table(report, test, is_drawn), keys | RANK_COLUMNS, title, folded=True)
+    report.add_table(
+        "pairs_of_groups",
+        fitted(RANK_PAIRS, is_drawn, test="logrank"),
+        keys | PAIR_COLUMNS,
+        report.say("Groups in pairs (log-rank)"),
+        folded=True,
+    )
 
 
 def _curves(report: Report, variable: str, life: int) -> None:
@@ -60,12 +88,15 @@ def _curves(report: Report, variable: str, life: int) -> None:
     if chart and set(report.groups.levels(variable)) <= {"true", "false"}:
         chart = replace(chart, legend_title=short_labels([report.variable(variable)])[0])
     if variable in report.fleet.known_at_end:
-        report.text("misleading_curves", "caution", variable=report.in_a_sentence(variable))
-    report.figure(
+        report.add_caution(
+            "The next figure, by {variable}, measures no effect: the gap between its curves would be there even if "
+            "there were none.",
+            variable=report.in_a_sentence(variable),
+        )
+    report.add_figure(
         "survival_by",
         chart,
-        f"{how_to_read(report)}_at_risk",
-        variable,
-        variable=report.in_a_sentence(variable),
-        life=report.of_life(life),
+        report.say("Life by {variable}{life}", variable=report.in_a_sentence(variable), life=report.of_life(life)),
+        how_to_read(report, with_risk_table=True),
+        of=variable,
     )

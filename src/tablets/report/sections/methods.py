@@ -1,84 +1,139 @@
 """How the results on this page were obtained, and the sources."""
 
+from collections.abc import Iterator
+
 from tablets.analyses.cox.tables import COX_MODELS
 from tablets.analyses.curves.tables import KM_CURVE
 from tablets.analyses.frailty import FRAILTY
 from tablets.analyses.periods import RATIOS_BY_PERIOD
-from tablets.analyses.repair.tables import REPAIR_POLICIES
 from tablets.analyses.turnbull import TURNBULL_CURVE
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
-from tablets.report.content import Text
+from tablets.report.content import Method, Text
 from tablets.report.report import Report
+from tablets.report.section_modules import section_module
+from tablets.report.shared_phrases import TRANSFORMS
 
-_SOURCES = {
-    "aalen": "Aalen, O. O., Johansen, S. (1978). An empirical transition matrix for non-homogeneous Markov chains "
-    "based on censored observations. Scandinavian Journal of Statistics 5, 141–150.",
-    "costabel": "Costabel, G. (2019). Análisis de supervivencia de las tablets del Plan Ceibal 2014-2015. Informe de "
-    "pasantía, Licenciatura en Estadística, Universidad de la República.",
-    "cox": "Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34, "
-    "187–202.",
-    "duchateau": "Duchateau, L., Janssen, P. (2008). The Frailty Model. Springer.",
-    "dunkler": "Dunkler, D., Ploner, M., Schemper, M., Heinze, G. (2018). Weighted Cox regression using the R package "
-    "coxphw. Journal of Statistical Software 84(2), 1–26.",
-    "garwood": "Garwood, F. (1936). Fiducial limits for the Poisson distribution. Biometrika 28, 437–442.",
-    "holm": "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
-    "Statistics 6, 65–70.",
-    "kaplan": "Kaplan, E. L., Meier, P. (1958). Nonparametric estimation from incomplete observations. Journal of the "
-    "American Statistical Association 53, 457–481.",
-    "lawless": "Lawless, J. F., Nadeau, C. (1995). Some simple robust methods for the analysis of recurrent events. "
-    "Technometrics 37, 158–168.",
-    "muller": "Müller, H.-G., Wang, J.-L. (1994). Hazard rate estimation under random censoring with varying kernels "
-    "and bandwidths. Biometrics 50, 61–76.",
-    "rasmussen": "Rasmussen, C. E., Williams, C. K. I. (2006). Gaussian Processes for Machine Learning. MIT Press.",
-    "shao": "Shao, J., Wu, C. F. J. (1989). A general theory for jackknife variance estimation. Annals of Statistics "
-    "17, 1176–1197.",
-    "spiegelhalter": "Spiegelhalter, D. J. (2005). Funnel plots for comparing institutional performance. Statistics in "
-    "Medicine 24, 1185–1202.",
-    "therneau": "Therneau, T. M., Grambsch, P. M. (2000). Modeling Survival Data: Extending the Cox Model. Springer.",
-    "turnbull": "Turnbull, B. W. (1976). The empirical distribution function with arbitrarily grouped, censored and "
-    "truncated data. Journal of the Royal Statistical Society B 38, 290–295.",
-}
-# The methods that go with the section of their name, and what each cites.
-_OF_SECTIONS = {
-    "causes": ["aalen"],
-    "hazard": ["muller"],
-    "recurrence": ["lawless"],
-    "parametric": [],
-    "repair": [],
-    "after_repair": ["rasmussen"],
-    "spare_parts": [],
-    "rates": ["garwood"],
-    "alarms": [],
-    "units": ["spiegelhalter"],
-    "jackknife": ["shao"],
-}
+TITLE = phrase("Methods and references")
+
+# The methods of these sections go from the simplest on. Those of any other follow, in the order of the sections.
+_FIRST = (
+    "causes",
+    "hazard",
+    "recurrence",
+    "parametric",
+    "repair",
+    "after_repair",
+    "spare_parts",
+    "rates",
+    "alarms",
+    "units",
+)
 
 
 def write(report: Report) -> None:
+    if report.fitted.first_life not in report.fitted.lives:
+        return
+    names = dict.fromkeys([*_FIRST, *(section.name for section in report.sections)])
+    modules = [section_module(name) for name in names if report.has_written(name)]
+    methods = [*_shared_methods(report), *(module.method(report) for module in modules if hasattr(module, "method"))]
+    report.add(*(Text(method.description, term=method.name) for method in methods))
+    report.add_heading("References")
+    references = {reference for method in methods for reference in method.references}
+    report.add(*(Text(reference, "reference") for reference in sorted(references)))
+
+
+def _shared_methods(report: Report) -> Iterator[Method]:
+    """Yield the methods that several sections rest on, if their results are stored."""
     say = report.say
     fitted = report.fitted
-    if fitted.first_life not in fitted.lives:
-        return
-    ties = fitted(COX_MODELS)["ties"]
-    used = {
-        "thesis": (say.has("about.thesis"), ["costabel"]),
-        "curves": (fitted(KM_CURVE, variable=ALL).height, ["kaplan"]),
-        "turnbull": (fitted(TURNBULL_CURVE).height, ["turnbull"]),
-        "cox": (len(ties), ["cox", "therneau"]),
-        "periods": (fitted(RATIOS_BY_PERIOD).height, ["dunkler"]),
-        "findings": (report.has_written("findings"), ["holm"]),
-        "frailty": (fitted(FRAILTY).height, ["duchateau"]),
-        **{name: (report.has_written(name), cited) for name, cited in _OF_SECTIONS.items()},
-    }
-    settings = {
-        "ties": ties[0].capitalize() if len(ties) else "",
-        "scale": say(f"series.{fitted.settings('fit').get('interval', 'log')}"),
-    }
-    variants = {"repair": "repair_by_frailty"} if fitted(REPAIR_POLICIES)["allows_for_holder"].any() else {}
-    cited = set()
-    for name, (is_used, sources) in used.items():
-        if is_used:
-            report.add(Text(say(f"about.{variants.get(name, name)}", **settings), term=say(f"method_name.{name}")))
-            cited.update(sources)
-    report.text("references", "heading")
-    report.add(*(Text(_SOURCES[source], "reference") for source in sorted(cited)))
+    if report.is_ceibal:
+        yield Method(
+            say("The thesis"),
+            say(
+                "The analysis starts from Costabel (2019), on Plan Ceibal's tablets of 2014 and 2015, which is here "
+                "called “the thesis”. Its models A to D and its extended one, and its descriptive figures, are in the "
+                "appendices, made from this data. Neither the use of the devices nor the effect of failures on "
+                "learning is analysed."
+            ),
+            [
+                "Costabel, G. (2019). Análisis de supervivencia de las tablets del Plan Ceibal 2014-2015. Informe de "
+                "pasantía, Licenciatura en Estadística, Universidad de la República."
+            ],
+        )
+    if fitted(KM_CURVE, variable=ALL).height:
+        scale = say(TRANSFORMS[fitted.settings("fit").get("interval", "log")])
+        yield Method(
+            say("Curves"),
+            say(
+                "They are Kaplan and Meier's (1958), with Greenwood's errors and pointwise 95% intervals on the "
+                "{scale} scale. The cumulative hazard is Nelson-Aalen's. Groups are compared by the log-rank and "
+                "Peto-Peto tests. That a device leaves observation is taken to say nothing of when it would fail.",
+                scale=scale,
+            ),
+            [
+                "Kaplan, E. L., Meier, P. (1958). Nonparametric estimation from incomplete observations. Journal of "
+                "the American Statistical Association 53, 457–481."
+            ],
+        )
+    if fitted(TURNBULL_CURVE).height:
+        yield Method(
+            say("Uncertain dates"),
+            say(
+                "Failures that are known only to an interval go into Turnbull's (1976) estimator, with a bootstrap "
+                "band."
+            ),
+            [
+                "Turnbull, B. W. (1976). The empirical distribution function with arbitrarily grouped, censored and "
+                "truncated data. Journal of the Royal Statistical Society B 38, 290–295."
+            ],
+        )
+    for ties in fitted(COX_MODELS)["ties"].head(1):
+        yield Method(
+            say("Cox models"),
+            say(
+                "They are fitted by partial likelihood (Cox, 1972), with {ties}'s method for ties and Wald's "
+                "intervals. Proportional hazards are tested on Schoenfeld's residuals, on the Kaplan-Meier scale "
+                "(Therneau and Grambsch, 2000).",
+                ties=ties.capitalize(),
+            ),
+            [
+                "Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34, "
+                "187–202.",
+                "Therneau, T. M., Grambsch, P. M. (2000). Modeling Survival Data: Extending the Cox Model. Springer.",
+            ],
+        )
+    if fitted(RATIOS_BY_PERIOD).height:
+        yield Method(
+            say("Ratios by age"),
+            say(
+                "The findings' model is fitted again in three periods of age, each with a third of the failures. The "
+                "average ratio is that of weighted Cox regression (Dunkler and others, 2018)."
+            ),
+            [
+                "Dunkler, D., Ploner, M., Schemper, M., Heinze, G. (2018). Weighted Cox regression using the R package "
+                "coxphw. Journal of Statistical Software 84(2), 1–26."
+            ],
+        )
+    if report.has_written("findings"):
+        yield Method(
+            say("Findings"),
+            say(
+                "All the comparisons are corrected together by Holm's (1979) method, and a difference is clear if its "
+                "corrected p is under 0.05. The intervals are not corrected. The errors are robust where devices come "
+                "in clusters."
+            ),
+            [
+                "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
+                "Statistics 6, 65–70."
+            ],
+        )
+    if fitted(FRAILTY).height:
+        yield Method(
+            say("Frailty"),
+            say(
+                "A shared gamma frailty model (Duchateau and Janssen, 2008) tells the effect of a repair from that of "
+                "the holder."
+            ),
+            ["Duchateau, L., Janssen, P. (2008). The Frailty Model. Springer."],
+        )

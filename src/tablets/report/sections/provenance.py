@@ -7,25 +7,43 @@ from typing import Any
 
 import polars as pl
 
+from tablets.language import phrase
 from tablets.pipeline.fingerprints import versions
 from tablets.pipeline.schema.quality import PROVENANCE
 from tablets.pipeline.stages import STAGES
 from tablets.report.report import Report
 
+TITLE = phrase("Sources and versions")
+
 
 def write(report: Report) -> None:
     inputs = report.fitted(PROVENANCE, kind="input").select(file="name", sha256="value")
-    report.table("inputs", inputs, {"file": "text", "sha256": "text"})
+    report.add_table(
+        "inputs",
+        inputs,
+        {"file": "text", "sha256": "text"},
+        report.say("Input files"),
+        note=report.say("A file's name could identify someone, so only the table's name in it is shown."),
+    )
 
     settings = {section: json.loads(value) for section, value in _stored(report, "config").items()}
     settings["report"] = report.settings.model_dump(exclude_none=True)
     rows = pl.DataFrame(list(_keys_and_values("", settings)), {"setting": pl.String, "value": pl.String}, orient="row")
-    report.table("settings", rows, {"setting": "text", "value": "text"}, folded=True)
+    report.add_table(
+        "settings",
+        rows,
+        {"setting": "text", "value": "text"},
+        report.say("Settings, as the study's file has them"),
+        note=report.say("Whatever is not listed has its default. “…” stands for text that could identify someone."),
+        folded=True,
+    )
 
     used = versions(STAGES[-1]) | _stored(report, "version") | {"Python": platform.python_version()}
-    libraries = [report.say("text.program") if name == "tablets" else name for name in used]
+    libraries = [
+        report.say("tablets" if report.is_ceibal else "This program") if name == "tablets" else name for name in used
+    ]
     rows = pl.DataFrame({"library": libraries, "version": list(used.values())})
-    report.table("versions", rows, {"library": "text", "version": "text"}, folded=True)
+    report.add_table("versions", rows, {"library": "text", "version": "text"}, report.say("Versions"), folded=True)
 
 
 def _keys_and_values(path: str, value: Any) -> Iterator[tuple[str, str]]:
@@ -42,3 +60,13 @@ def _keys_and_values(path: str, value: Any) -> Iterator[tuple[str, str]]:
 
 def _stored(report: Report, kind: str) -> dict[str, str]:
     return dict(report.fitted(PROVENANCE, kind=kind).select("name", "value").rows())
+
+
+# The words that the rest of the report looks up here. See `report/section_modules.py`.
+HEADINGS = {
+    "file": phrase("File"),
+    "sha256": phrase("SHA-256"),
+    "setting": phrase("Key"),
+    "value": phrase("Value"),
+    "version": phrase("Version"),
+}

@@ -4,17 +4,33 @@ import polars as pl
 
 from tablets.analyses.rates import DELIVERY_BY_FAILURE, FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR, RECENT_RATE
 from tablets.analyses.spare_parts.tables import FORECAST_BASIS, SEASONS
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report import rate_charts
-from tablets.report.content import Format
+from tablets.report.content import Format, Method
 from tablets.report.rate_charts import PER_HUNDRED
 from tablets.report.ratios import of_a_ratio
 from tablets.report.report import Report
+from tablets.report.shared_phrases import MOST_FAILING_ARE_DRAWN
 from tablets.report.summary.results import latest_months
+
+TITLE = phrase("Is it getting better?")
 
 _RATE: dict[str, Format] = {"devices": 0, "device_years": 1, "failures": 0, "rate": 1, "lower": 1, "upper": 1}
 _DAYS: dict[str, Format] = {"period": "date", "last_day": "date"}
 _MOST_MODELS_SHOWN = 20
+_CHANGES = {
+    "lower": phrase(
+        "That is better than the year before: month for month, {ratio} times its rate ({interval}). Part of the change "
+        "may come from the mix of models and ages."
+    ),
+    "higher": phrase(
+        "That is worse than the year before: month for month, {ratio} times its rate ({interval}). Part of the change "
+        "may come from the mix of models and ages."
+    ),
+    "unclear": phrase("There is no clear change from the year before."),
+}
+_HOW_TO_READ_RATES = phrase("higher is more failures; shading is the 95% interval.")
 
 
 def write(report: Report) -> None:
@@ -22,34 +38,83 @@ def write(report: Report) -> None:
     if rates.is_empty():
         return
     _finding(report)
-    report.text("rates")
+    report.add_paragraph(
+        "A rate is the failures a year for every 100 devices in service. It counts each failure of a device, so it may "
+        "pass 100. These rates are as observed: they also move when the fleet ages or its models change."
+    )
     monthly = rate_charts.over_time(report, rates.filter(span="month", variable=ALL))
     if monthly:
-        report.figure("failure_rates", monthly, "rates")
+        report.add_figure(
+            "failure_rates", monthly, report.say("Annual failure rate, month by month"), report.say(_HOW_TO_READ_RATES)
+        )
     else:
-        report.figure(
-            "quarterly_rates", rate_charts.over_time(report, rates.filter(span="quarter", variable=ALL)), "rates"
+        report.add_figure(
+            "quarterly_rates",
+            rate_charts.over_time(report, rates.filter(span="quarter", variable=ALL)),
+            report.say("Annual failure rate, quarter by quarter"),
+            report.say(_HOW_TO_READ_RATES),
         )
     change: dict[str, Format] = {"year_on_year": 2, "ratio_lower": 2, "ratio_upper": 2}
     years = report.fitted(RATE_BY_YEAR).with_columns(PER_HUNDRED, year_on_year="ratio")
-    report.table("rate_by_year", years, _DAYS | _RATE | (change if years["ratio"].count() else {}))
+    report.add_table(
+        "rate_by_year",
+        years,
+        _DAYS | _RATE | (change if years["ratio"].count() else {}),
+        report.say("The last twelve months, and the twelve before"),
+        note=report.say(
+            "Only whole months count. The ratio compares each month with the same one of the year before, so it need "
+            "not be the quotient of the two rates."
+        ),
+    )
     recent = report.fitted(RECENT_RATE).with_columns(PER_HUNDRED, year_on_year="ratio")
-    report.table("recent_rate", recent, _DAYS | _RATE | change)
+    report.add_table(
+        "recent_rate",
+        recent,
+        _DAYS | _RATE | change,
+        report.say("The last three months, against the same months a year before"),
+    )
 
     of_models = rates.filter(pl.col("variable") != ALL)
     totals = of_models.filter(span=ALL).sort("failures", descending=True, maintain_order=True)
     models = totals["level"][: rate_charts.MOST_MODELS].to_list()
     if models and (chart := rate_charts.over_time(report, of_models.filter(span="quarter"), models)):
-        chart = report.marked(chart, len(chart.panels), totals.height, "most_failures")
-        report.figure("rates_by_model", chart, "rates_by_model")
+        chart = report.note_if_cut(chart, len(chart.panels), totals.height, MOST_FAILING_ARE_DRAWN)
+        report.add_figure(
+            "rates_by_model",
+            chart,
+            report.say("Annual failure rate of each model, by quarter"),
+            report.say("each panel has its own scale; shading is the 95% interval."),
+        )
     of_model: dict[str, Format] = {"model": "text"} if of_models.height else {}
     in_all = pl.concat([rates.filter(span=ALL, variable=ALL), totals])
-    report.table("rates_in_all", _named(report, in_all), of_model | _RATE, shown=_MOST_MODELS_SHOWN)
-    for span in ("quarter", "month"):
+    report.add_table(
+        "rates_in_all",
+        _named(report, in_all),
+        of_model | _RATE,
+        report.say("Annual failure rates over the whole study"),
+        note=report.say("The models may be of different ages and years. The comparison of models allows for age."),
+        shown=_MOST_MODELS_SHOWN,
+    )
+    for span, title in (
+        ("quarter", report.say("Annual failure rates by quarter")),
+        ("month", report.say("Annual failure rates by month")),
+    ):
         rows = rates.filter(span=span).sort(pl.col("variable") != ALL, "level", "period")
-        report.table(f"rates_by_{span}", _named(report, rows), of_model | _DAYS | _RATE, folded=True)
+        report.add_table(f"rates_by_{span}", _named(report, rows), of_model | _DAYS | _RATE, title, folded=True)
     _seasons(report)
     _by_delivery(report)
+
+
+def method(report: Report) -> Method:
+    """Describe this section's method, for the appendix."""
+    return Method(
+        report.say("Rates"),
+        report.say(
+            "They are the failures over the time in service, with the exact Poisson interval (Garwood, 1936), widened "
+            "where devices come in clusters."
+        ),
+        ["Garwood, F. (1936). Fiducial limits for the Poisson distribution. Biometrika 28, 437–442."],
+    )
 
 
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
@@ -62,8 +127,9 @@ def _finding(report: Report) -> None:
     for rate in report.fitted.findings("rate", measure="rate"):
         first, last = report.fitted(RATE_BY_YEAR).select("period", "last_day").row(-1)
         lower, upper = (None if rate[end] is None else 100 * rate[end] for end in ("lower", "upper"))
-        report.finding(
-            "rate",
+        report.add_finding(
+            "From {first} to {last} there were **{rate} failures a year for every 100 devices** in service "
+            "({interval}).",
             first=say.month(first),
             last=say.month(last),
             rate=say.number(100 * rate["estimate"], 1),
@@ -72,7 +138,7 @@ def _finding(report: Report) -> None:
         of_late = latest_months(report)
         for change in report.fitted.findings("rate", measure="rate_ratio"):
             if change["verdict"] != "unclear" or not of_late:
-                report.extend_finding(f"rate_{change['verdict']}", **of_a_ratio(report, change))
+                report.extend_finding(_CHANGES[change["verdict"]], **of_a_ratio(report, change))
         report.extend_worded_finding(of_late)
 
 
@@ -80,27 +146,55 @@ def _seasons(report: Report) -> None:
     seasons = report.fitted(RATE_BY_SEASON)
     if seasons.is_empty():
         return
-    report.text("seasons_heading", "heading")
-    report.figure("seasonal_rates", rate_charts.by_season(report, seasons), "rate_by_season")
+    report.add_heading("Seasons")
+    report.add_figure(
+        "seasonal_rates",
+        rate_charts.by_season(report, seasons),
+        report.say("Annual failure rate in each month of the year"),
+        report.say(
+            "each month gathers all the years; shading is the 95% interval. Failures count when they are recorded, so "
+            "those held back over a holiday show after it."
+        ),
+    )
     if (seasons["years"] < 2).any():
-        report.text("seasons_seen_once", "caution")
+        report.add_caution(
+            "Some months have been seen only once, so a season cannot yet be told from a trend or from the devices' "
+            "age."
+        )
     elif "none" in report.fitted(FORECAST_BASIS)["seasons"]:
-        report.text("seasons_are_ages", "caution")
+        report.add_caution(
+            "Once age and model are allowed for, the forecast finds no seasons. Any bump here may only be an age at "
+            "which devices delivered together tend to fail."
+        )
     adjusted = report.fitted(SEASONS).select("month", adjusted="ratio")
     rows = seasons.join(adjusted, on="month", how="left", maintain_order="left").with_columns(
         PER_HUNDRED, month=pl.Series([report.say.month_name(month) for month in seasons["month"]])
     )
     columns: dict[str, Format] = {"month": "text", "years": 0, **_RATE, "adjusted": 2}
     unwanted = ["devices"] if adjusted.height else ["devices", "adjusted"]
-    report.table("rate_by_season", rows, {name: columns[name] for name in columns if name not in unwanted}, folded=True)
+    report.add_table(
+        "rate_by_season",
+        rows,
+        {name: columns[name] for name in columns if name not in unwanted},
+        report.say("Annual failure rates by month of the year"),
+        folded=True,
+    )
 
 
 def _by_delivery(report: Report) -> None:
     cells = report.fitted(DELIVERY_BY_FAILURE)
     if cells["delivered"].n_unique() < 2:
         return
-    report.text("delivery_heading", "heading")
-    report.figure("heat_map", rate_charts.heat_map(report, cells), "heat_map")
+    report.add_heading("Month of delivery and month of failure")
+    report.add_figure(
+        "heat_map",
+        rate_charts.heat_map(report, cells),
+        report.say("Failures a year for every 100 devices, by month of delivery and month of failure"),
+        report.say(
+            "a dark row is a bad delivery; a column, a bad month for all; a diagonal, a bad age. A month in which only "
+            "substitutes were delivered may be dark because of who gets them."
+        ),
+    )
     rows = cells.sort("delivered", "period").with_columns(pl.col("rate") * 100)
     columns: dict[str, Format] = {
         "delivered": "date",
@@ -110,4 +204,29 @@ def _by_delivery(report: Report) -> None:
         "failures": 0,
         "rate": 1,
     }
-    report.table("delivery_by_failure", rows, columns, folded=True)
+    report.add_table(
+        "delivery_by_failure",
+        rows,
+        columns,
+        report.say("Failures by month of delivery and month of failure"),
+        folded=True,
+    )
+
+
+# The words that the rest of the report looks up here. See `report/section_modules.py`.
+HEADINGS = {
+    "device_years": phrase("Device-years"),
+    "years": phrase("Years"),
+    "ratio_lower": phrase("95% CI from"),
+    "ratio_upper": phrase("95% CI to"),
+    "year_on_year": phrase("Against the year before"),
+    "adjusted": phrase("Ratio at equal age and model (forecast)"),
+    "delivered": phrase("Month of delivery"),
+}
+TOPICS = {"rate": phrase("Failure rate")}
+GLOSSARY = {
+    phrase("Annual failure rate"): phrase(
+        "The failures in a year for every 100 devices in service. It counts repeats, and so may pass 100."
+    )
+}
+NOTE_LABELS = {"rates": phrase("Failure rates")}

@@ -14,13 +14,27 @@ from tablets.analyses.spare_parts.tables import (
     SPARE_PARTS,
     STOCK,
 )
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import LOAN
 from tablets.report import forecast_charts, forecast_record
-from tablets.report.content import Format
+from tablets.report.content import Format, Method
 from tablets.report.report import Report
+from tablets.report.shared_phrases import COSTS_IN, FAMILIES
 from tablets.report.summary.buying import more_deliveries
 from tablets.report.summary.spending import rising_parts
+
+TITLE = phrase("What to order, and at what cost?")
+
+_PAYERS = {"all": phrase("In all"), "vendor": phrase("Vendor"), "owner": phrase("Own budget")}
+_SEASONS = {
+    "found": phrase("Its {n} months of records show that failures depend on the time of year, and it allows for that."),
+    "none": phrase("Its {n} months of records show no clear seasons, so it uses none."),
+    "too_short": phrase(
+        "Seasons take 24 months of records to learn, and it has {n}. If there are holidays or busy months, single "
+        "months may be far off."
+    ),
+}
 
 
 def write(report: Report) -> None:
@@ -35,29 +49,58 @@ def write(report: Report) -> None:
         forecast_record.qualify_finding(report, basis)
     _stock(report)
     if rows.height:
-        report.figure("spare_parts", forecast_charts.deaths(report, rows.filter(cause=ALL)), "forecast")
+        report.add_figure(
+            "spare_parts",
+            forecast_charts.deaths(report, rows.filter(cause=ALL)),
+            report.say("Failures a month: backtest and forecast"),
+            report.say(
+                "shading is the 90% interval; any months left of the dashed line compare what would have been forecast "
+                "with what happened."
+            ),
+        )
     if forecast.height:
         _parts(report)
         _budget(report)
         for sentence in more_deliveries(report):
             report.worded_finding([sentence])
-        forecast_record.month_tables(report, "spare_parts", forecast, "cause")
+        forecast_record.month_tables(
+            report,
+            "spare_parts",
+            forecast,
+            "cause",
+            of_totals=report.say("Expected failures by cause"),
+            of_months=report.say("Expected failures by cause and month"),
+        )
     if basis:
         _basis(report, basis)
     forecast_record.write(report, basis)
+
+
+def method(report: Report) -> Method:
+    """Describe this section's method, for the appendix."""
+    return Method(
+        report.say("Forecast"),
+        report.say(
+            "It projects each device in service from its age. Its intervals are of 90%; the forecast's section says "
+            "what it rests on and how it has done."
+        ),
+    )
 
 
 def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> None:
     say = report.say
     months = report.fitted(SPARE_PARTS, kind="forecast")["month"].max()
     when = (
-        say("text.by_date", date=say.date(total["last_day"])) if total["last_day"] else say("text.in_months", n=months)
+        say("by {date}", date=say.date(total["last_day"]))
+        if total["last_day"]
+        else say("by the end of month {n}", n=months)
     )
-    planned = say("text.and_planned", n=basis["planned_devices"]) if basis.get("planned_devices") else ""
+    planned = say(" and the {n} to be delivered", n=basis["planned_devices"]) if basis.get("planned_devices") else ""
     for finding in report.fitted.findings("forecast"):
         expected, lower, upper = (round(finding[name]) for name in ("estimate", "lower", "upper"))
-        report.finding(
-            "spare_parts",
+        report.add_finding(
+            "Among the {in_service} devices in service{planned}, **{expected} failures** are expected {when} (90% "
+            "interval: {lower} to {upper}).",
             in_service=finding["n"],
             planned=planned,
             when=when,
@@ -66,9 +109,9 @@ def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> No
             upper=upper,
         )
     if basis.get("planned_exchanges"):
-        report.extend_finding("after_exchanges")
+        report.extend_finding("That allows for the planned exchanges.")
     if basis.get("seasons") == "too_short":
-        report.extend_finding("no_seasons_yet")
+        report.extend_finding("It knows no seasons, since they take two years of records to learn.")
 
 
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
@@ -82,9 +125,14 @@ def _stock(report: Report) -> None:
         return
     terms = {"days": stored["lead_days"][0], "chance": say.given_percent(stored["service_level"][0])}
     stock = _named(report, stored).with_columns(demand="expected", stock_cost="cost")
-    items = [say("text.stock_of", part=part, n=count) for part, count in stock["part", "stock"].drop_nulls().rows()]
+    items = [say("{part}, {n}", part=part, n=count) for part, count in stock["part", "stock"].drop_nulls().rows()]
     if items:
-        report.finding("stock", items="; ".join(items), **terms)
+        report.add_finding(
+            "Stock for the next {days} days, with a {chance} chance of not running out of each item if its rate stays "
+            "as it has been: {items}.",
+            items="; ".join(items),
+            **terms,
+        )
     report.worded_finding(rising_parts(report))
     columns: dict[str, Format] = {"part": "text", "demand": 0, "stock": 0}
     if stock["at_recent_pace"].count():
@@ -93,18 +141,39 @@ def _stock(report: Report) -> None:
     in_money = ""
     if stock["cost"].count() and budget.height:
         columns["stock_cost"] = 0
-        in_money = say("text.costs_in", **report.currency_of(budget))
-    report.table("stock", stock, columns, in_money=in_money, **terms)
+        in_money = say(COSTS_IN, **report.currency_of(budget))
+    report.add_table(
+        "stock",
+        stock,
+        columns,
+        say("Stock that lasts {days} days with a chance of {chance}{in_money}", in_money=in_money, **terms),
+        note=say("It is what to have on hand or already on order. Subtract what you have."),
+    )
     if LOAN in stored["part"]:
-        report.text("loans", "note")
+        report.add_note(
+            "Loan devices are for those whose own is under repair. They come back, so their number is of those out on "
+            "one day of the busiest month."
+        )
 
 
 def _parts(report: Report) -> None:
     parts = report.fitted(PARTS_NEEDED)
     if parts["part"].n_unique() > 1:
         parts = _named(report, parts)
-        report.figure("parts_needed", forecast_charts.parts(report, parts), "parts_needed")
-        forecast_record.month_tables(report, "parts_needed", parts, "part")
+        report.add_figure(
+            "parts_needed",
+            forecast_charts.parts(report, parts),
+            report.say("Parts and substitutes needed each month"),
+            report.say("shading is each month's 90% interval."),
+        )
+        forecast_record.month_tables(
+            report,
+            "parts_needed",
+            parts,
+            "part",
+            of_totals=report.say("Parts and substitutes needed in all"),
+            of_months=report.say("Parts and substitutes needed, by month"),
+        )
 
 
 def _budget(report: Report) -> None:
@@ -120,43 +189,147 @@ def _budget(report: Report) -> None:
     for finding in report.fitted.findings("budget"):
         money = report.currency_of(budget)
         cost, lower, upper = (round(finding[name]) for name in ("estimate", "lower", "upper"))
-        report.finding("budget", cost=cost, lower=lower, upper=upper, **money)
+        report.add_finding(
+            "At the given prices{invented}, the failures of the next twelve months will cost **{currency} {cost}** "
+            "(90% interval: {lower} to {upper}).",
+            cost=cost,
+            lower=lower,
+            upper=upper,
+            **money,
+        )
         for row in vendor:
             report.extend_finding(
-                "vendor_pays",
+                "With a warranty of {days} days, the vendor bears {share} of them, worth {currency} {cost}.",
                 days=row["warranty_days"],
                 share=say.percent(row["share"]),
                 cost=round(row["cost"]),
                 currency=money["currency"],
             )
         columns |= {"year_cost": 0, "lower_90": 0, "upper_90": 0}
-        in_money = say("text.costs_in", **money)
+        in_money = say(COSTS_IN, **money)
     if not in_money:
         for row in vendor:
-            report.finding("under_warranty", days=row["warranty_days"], share=say.percent(row["share"]))
+            report.add_finding(
+                "A warranty of {days} days covers {share} of the next twelve months' failures.",
+                days=row["warranty_days"],
+                share=say.percent(row["share"]),
+            )
     rows = budget.with_columns(
-        payer=report.phrases_for("payer", budget["payer"]),
+        payer=say.column(_PAYERS, budget["payer"]),
         forecast="deaths",
         year_cost="cost",
         lower_90="lower",
         upper_90="upper",
     )
-    report.table("budget", rows, columns, in_money=in_money)
+    report.add_table(
+        "budget",
+        rows,
+        columns,
+        say("The failures of the next twelve months{in_money}", in_money=in_money),
+        note=say(
+            "A cost is of parts, labour and substitutes. It leaves out the price of new deliveries, loan devices and "
+            "minor repairs."
+        ),
+    )
 
 
 def _basis(report: Report, basis: dict[str, Any]) -> None:
     say = report.say
-    report.text("forecast_basis", "heading")
+    report.add_heading("What the forecast rests on")
     if basis["hazard"] != "learnt":
-        report.text("forecast_of_a_life", family=say(f"series.{basis['hazard']}"))
+        report.add_paragraph(
+            "As the config asks, every device follows one fitted life ({family}) and stays in service until it fails. "
+            "Only first failures count. Without dates, every device that has not failed is taken to be in service. The "
+            "interval allows for chance and for the error of the fit, but not for a wrong family or for seasons.",
+            family=say(FAMILIES[basis["hazard"]]),
+        )
         return
-    report.text("spare_parts")
-    report.text(f"seasons_{basis['seasons']}", n=basis["months_of_history"])
+    report.add_paragraph(
+        "It starts from the model, life and age of each device in service, and from how often each model has failed of "
+        "late. It counts ordinary returns and, where the records have them, repeat failures and substitutes. It knows "
+        "of future deliveries and exchanges only if the study's settings list them."
+    )
+    report.add_paragraph(_SEASONS[basis["seasons"]], n=basis["months_of_history"])
     if basis["confounded"]:
-        report.text("seasons_confounded", "caution")
+        report.add_caution(
+            "The devices were delivered at about the same time of year, so their age and the season cannot be told "
+            "apart. That matters little for them, but the forecast for a delivery at another time of year is "
+            "unreliable."
+        )
     seasons = report.fitted(SEASONS)
     names = pl.Series([say.month_name(month) for month in seasons["month"]], dtype=pl.String)
-    report.table("seasons", seasons.with_columns(month=names), {"month": "text", "ratio": 2}, folded=True)
+    report.add_table(
+        "seasons",
+        seasons.with_columns(month=names),
+        {"month": "text", "ratio": 2},
+        say("Each month's risk against the year's mean"),
+        folded=True,
+    )
     if (exchanges := report.fitted(PAST_EXCHANGES)).height:
-        report.text("past_exchanges", n=exchanges["devices"].sum())
-        report.table("past_exchanges", exchanges, {"first_day": "date", "last_day": "date", "devices": 0}, folded=True)
+        report.add_paragraph(
+            "In some months far more devices left than usual, {n} in all. Those are taken for exchanges, and are not "
+            "expected to happen again. If another is planned, the study's settings must list it.",
+            n=exchanges["devices"].sum(),
+        )
+        report.add_table(
+            "past_exchanges",
+            exchanges,
+            {"first_day": "date", "last_day": "date", "devices": 0},
+            say("Past exchanges"),
+            folded=True,
+        )
+
+
+# The words that the rest of the report looks up here. See `report/section_modules.py`.
+HEADINGS = {
+    "first_day": phrase("From"),
+    "forecast": phrase("Expected", context="column heading"),
+    "actual": phrase("Actual"),
+    "naive": phrase("Mean of the 3 months before"),
+    "method": phrase("Method"),
+    "last_year": phrase("Last year"),
+    "months": phrase("Months forecast"),
+    "error": phrase("Error"),
+    "own_error": phrase("The forecast's, in those months"),
+    "coverage": phrase("Within the interval"),
+    "stock": phrase("Stock"),
+    "payer": phrase("Who pays"),
+    "demand": phrase("Expected need"),
+    "stock_cost": phrase("Cost of the stock"),
+    "year_cost": phrase("Cost"),
+    "known_to": phrase("Records up to"),
+    "at_recent_pace": phrase("At the recent pace"),
+}
+TOPICS = {"forecast": phrase("Forecast"), "budget": phrase("Budget"), "stock": phrase("Stock")}
+NOTE_LABELS = {"spare_parts": phrase("Spare parts")}
+NOTE_SUBJECTS = {
+    "forecast": phrase("Forecast"),
+    "backtest": phrase("Backtest"),
+    "rising_parts": phrase("Parts on the rise"),
+}
+NOTES = {
+    "no_dates": phrase("skipped; it needs lives with dates."),
+    "idle_exchange": phrase("planned exchange {n} is of no device that is in service, so it changes nothing."),
+    "too_short_to_backtest": phrase("not computed: there was too little history {n} months before the end."),
+    "gap_in_failures": phrase(
+        "almost no failure is on record from {first} to {last}, unlike in the months on either side. The forecast "
+        "takes it for a gap in the records, and learns nothing from it."
+    ),
+    "forecast_untested": phrase(
+        "there is too little history to test the forecast, so the width of its intervals is partly a guess."
+    ),
+    "has_later_lives": phrase(
+        "not computed: a fitted life counts no repeat failures. Take `hazard` out of the config."
+    ),
+    "prices_unfit": phrase("the causes under [prices] are not those of the records. Give each cause a price."),
+    "unit_is_no_time": phrase("not computed: the lives are not measured in time, so they tell nothing of months."),
+    "wear_beyond_ages_seen": phrase(
+        "the risk of failing is still rising at {oldest} days, the oldest age seen, and many devices will pass that "
+        "age in the next {days} days. Under [fit.spare_parts], ask for fewer months or lead_days; or, if no device has "
+        'been repaired, set hazard = "weibull".'
+    ),
+    "parts_rising": phrase(
+        "their use in the last {days} days is clearly above the forecast. Order them by their recent pace, and look "
+        "for the reason of the rise."
+    ),
+}

@@ -4,6 +4,7 @@ from datetime import date
 from typing import Any
 
 from tablets.analyses.spare_parts.tables import SPARE_PARTS
+from tablets.language import phrase
 from tablets.records.units import year_in
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
@@ -14,6 +15,14 @@ LONGEST_NAME = 50
 _MANY_TIMES = 3  # from here, "times" is clearer than a percentage
 _LEAST_MONTHS = 3
 _MOST_MONTHS = 36
+_ONE_OF_A_UNIT = {
+    "minutes": phrase("1 minute"),
+    "hours": phrase("1 hour"),
+    "days": phrase("1 day"),
+    "weeks": phrase("1 week"),
+    "months": phrase("1 month"),
+    "years": phrase("1 year"),
+}
 
 
 def more_or_less(report: Report, *ratios: float) -> str:
@@ -21,14 +30,15 @@ def more_or_less(report: Report, *ratios: float) -> str:
     say = report.say
     nearest, *_, furthest = sorted([*ratios, *ratios], key=lambda ratio: abs(ratio - 1))
     if furthest >= _MANY_TIMES:
-        kind = "times"
+        one, several = phrase("**{most} times more**"), phrase("**{least} to {most} times more**")
         least, most = (say.rounded(ratio, 2) for ratio in (nearest, furthest))
     else:
-        kind = "more" if furthest > 1 else "less"
+        one = phrase("**{most} more**" if furthest > 1 else "**{most} less**")
+        several = phrase("**{least} to {most} more**" if furthest > 1 else "**{least} to {most} less**")
         # Nothing that has failed at all fails 100% less.
         gaps = (min(abs(ratio - 1), 0.99) if ratio < 1 else ratio - 1 for ratio in (nearest, furthest))
         least, most = (say.percent(gap, 0) for gap in gaps)
-    return say(f"amount.{kind}", most=most) if least == most else say(f"amount.{kind}_between", least=least, most=most)
+    return say(one, most=most) if least == most else say(several, least=least, most=most)
 
 
 def age(report: Report, time: float) -> str:
@@ -39,15 +49,15 @@ def age(report: Report, time: float) -> str:
     if months < _LEAST_MONTHS:
         return counted(report, time)
     if months <= _MOST_MONTHS:
-        return say("amount.months", n=round(months))
-    return say("amount.years", n=say.rounded(months / 12, 2))
+        return say("{n} months", n=round(months))
+    return say("{n} years", n=say.rounded(months / 12, 2))
 
 
 def counted(report: Report, time: float) -> str:
     """In the study's unit, which is singular for one."""
     number = report.say.rounded(time, 2) if time < 100 else report.say.number(time)
-    one = report.say.get(f"one.{report.fleet.unit}", "")
-    return one if number == "1" and one else report.say("amount.units", n=number)
+    one = report.say.get(_ONE_OF_A_UNIT, report.fleet.unit, "")
+    return one if number == "1" and one else report.say("{n} {unit}", n=number)
 
 
 def roughly(report: Report, value: float) -> str:
@@ -57,8 +67,8 @@ def roughly(report: Report, value: float) -> str:
 
 def money(report: Report, amount: float, currency: str) -> str:
     say = report.say
-    written = say("amount.millions", n=say.rounded(amount / 1e6)) if abs(amount) >= 1e6 else roughly(report, amount)
-    return say("amount.money", currency=printable(currency), n=written)
+    written = say("{n} million", n=say.rounded(amount / 1e6)) if abs(amount) >= 1e6 else roughly(report, amount)
+    return say("{currency} {n}", currency=printable(currency), n=written)
 
 
 def name_of(report: Report, finding: dict[str, Any], column: str = "level") -> str:
@@ -79,15 +89,15 @@ def period(report: Report, first_day: date, last_day: date) -> str:
     say = report.say
     first, last = say.month(first_day), say.month(last_day)
     if first == last:
-        return say("summary.in_year", first=first)
+        return say("in {first}", first=first)
     if first_day.year != last_day.year:
-        return say("summary.in_months", first=first, last=last)
+        return say("from {first} to {last}", first=first, last=last)
     if (first_day.month, last_day.month) == (1, 12):
-        return say("summary.in_year", first=str(first_day.year))
-    return say("summary.in_months", first=say.date(first_day, "MMMM"), last=last)
+        return say("in {first}", first=str(first_day.year))
+    return say("from {first} to {last}", first=say.date(first_day, "MMMM"), last=last)
 
 
 def months_ahead(report: Report) -> str:
     """The words for the months that the forecast covers."""
     months = report.fitted(SPARE_PARTS, kind="forecast")["month"].max()
-    return report.say("summary.next_month") if months == 1 else report.say("summary.next_months", n=months)
+    return report.say("next month") if months == 1 else report.say("in the next {n} months", n=months)

@@ -6,6 +6,7 @@ import polars as pl
 
 from tablets.analyses.hazard import HAZARD_SHAPE
 from tablets.analyses.warranty import WARRANTY
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.records.units import year_in
@@ -36,31 +37,77 @@ def model_to_buy(report: Report) -> list[str]:
         best, *others = better
         if best["events"]:
             amount = more_or_less(report, best["estimate"])
-            sentences = [say("summary.best_model", model=name_of(report, best), amount=amount, reference=reference)]
+            sentences = [
+                say(
+                    "**“{model}”** is brought in for repair {amount} than “{reference}”."
+                    if report.counts_repairs
+                    else "**“{model}”** fails {amount} than “{reference}”.",
+                    model=name_of(report, best),
+                    amount=amount,
+                    reference=reference,
+                )
+            ]
         else:
-            sentences = [say("summary.unfailed_model", model=name_of(report, best), n=best["n"], reference=reference)]
+            sentences = [
+                say(
+                    "**“{model}”** has no failure on record among {n} devices, clearly fewer than “{reference}”.",
+                    model=name_of(report, best),
+                    n=best["n"],
+                    reference=reference,
+                )
+            ]
         if close := [report.quoted(name_of(report, row)) for row in others if row["lower"] <= best["upper"]]:
-            sentences.append(say("summary.as_good", models=report.some_of(close, MOST_NAMED)))
+            sentences.append(
+                say("The data cannot distinguish it from {models}.", models=report.some_of(close, MOST_NAMED))
+            )
         elif others and others[0]["events"]:
             amount = more_or_less(report, others[0]["estimate"])
-            sentences.append(say("summary.next_model", model=name_of(report, others[0]), amount=amount))
+            sentences.append(say("Next is “{model}”, with {amount}.", model=name_of(report, others[0]), amount=amount))
     elif len(worse) == models.height:
-        sentences = [say("summary.reference_is_best", reference=reference)]
+        sentences = [
+            say(
+                "**“{reference}”** is brought in for repair least."
+                if report.counts_repairs
+                else "**“{reference}”** fails least.",
+                reference=reference,
+            )
+        ]
     elif worse:
-        sentences = [say("summary.none_better", reference=reference)]
+        sentences = [
+            say(
+                "None is brought in for repair clearly less than **“{reference}”**."
+                if report.counts_repairs
+                else "None fails clearly less than **“{reference}”**.",
+                reference=reference,
+            )
+        ]
     else:
         return [
-            say("summary.models_hidden" if models["clear_levels"][0] else "summary.models_alike", reference=reference)
+            say(
+                "Only models with too few devices to be named differ from “{reference}”."
+                if models["clear_levels"][0]
+                else "No model is brought in for repair clearly more or less than “{reference}”."
+                if report.counts_repairs
+                else "No model fails clearly more or less than “{reference}”.",
+                reference=reference,
+            )
         ]
 
     if worse := [row for row in worse if row["estimate"]]:
         amount = more_or_less(report, worse[0]["estimate"])
         sentences.append(
-            say("summary.worse_model", model=name_of(report, worse[0]), amount=amount, reference=reference)
+            say(
+                "“{model}” is brought in {amount} than “{reference}”."
+                if report.counts_repairs
+                else "“{model}” fails {amount} than “{reference}”.",
+                model=name_of(report, worse[0]),
+                amount=amount,
+                reference=reference,
+            )
         )
     if report.fitted.findings("alarm", pl.col("variable").is_in([ALL, report.model]).not_()):
-        sentences.append(say("summary.with_bad_lots"))
-    return [*sentences, say("summary.not_prices")]
+        sentences.append(say("It includes lots with an alarm."))
+    return [*sentences, say("Without each model's price, this is no advice to buy.")]
 
 
 def _covered(report: Report, years: int, variable: str = ALL, level: str = ALL) -> dict[str, float]:
@@ -70,19 +117,19 @@ def _covered(report: Report, years: int, variable: str = ALL, level: str = ALL) 
     return {row["measure"]: row["estimate"] for row in rows}
 
 
-def _costing(report: Report, covered: dict[str, float], key: str, devices: int = 1) -> str:
+def _costing(report: Report, covered: dict[str, float], text: str, devices: int = 1) -> str:
     if "cost" not in covered:
         return ""
     currency = report.fitted(WARRANTY)["currency"][0]
-    return report.say(f"summary.{key}", cost=money(report, devices * covered["cost"], currency))
+    return report.say(text, cost=money(report, devices * covered["cost"], currency))
 
 
 def _to_be_bought(report: Report, years: int) -> tuple[str, dict[str, float]]:
     """The name and the figures of the best model whose first `years` are known, or else those of the fleet."""
     for best in _better_models(report):
         if covered := _covered(report, years, best["variable"], best["level"]):
-            return report.say("summary.of_model", model=name_of(report, best)), covered
-    return report.say("summary.like_these"), _covered(report, years)
+            return report.say("of model “{model}”", model=name_of(report, best)), covered
+    return report.say("like the average of those studied"), _covered(report, years)
 
 
 def more_deliveries(report: Report) -> list[str]:
@@ -94,15 +141,28 @@ def more_deliveries(report: Report) -> list[str]:
 
     def figures(covered: dict[str, float]) -> dict[str, str]:
         failures = say.rounded(round(_NEW_DEVICES * covered["deaths_per_device"]), 2)
-        return {"failures": failures, "costing": _costing(report, covered, "costing", _NEW_DEVICES)}
+        return {"failures": failures, "costing": _costing(report, covered, phrase(" ({cost})"), _NEW_DEVICES)}
 
-    sentences = [say("summary.more_deliveries", n=_NEW_DEVICES, which=which, **figures(covered))]
+    sentences = [
+        say(
+            "Every {n} devices {which} add about **{failures} repairs** in their first year{costing}."
+            if report.counts_repairs
+            else "Every {n} devices {which} add about **{failures} failures** in their first year{costing}.",
+            n=_NEW_DEVICES,
+            which=which,
+            **figures(covered),
+        )
+    ]
     models = report.fitted(FINDINGS, pl.col("variable") != ALL, topic="warranty").unique("level", maintain_order=True)
     for model in models.sort("n", descending=True, maintain_order=True).to_dicts():
-        other = say("summary.of_model", model=name_of(report, model))
+        other = say("of model “{model}”", model=name_of(report, model))
         of_the_model = _covered(report, 1, model["variable"], model["level"])
         if other != which and of_the_model and len(sentences) <= MOST_NAMED:
-            sentences.append(say("summary.of_another_model", model=name_of(report, model), **figures(of_the_model)))
+            sentences.append(
+                say(
+                    "If they are “{model}”, {failures}{costing}.", model=name_of(report, model), **figures(of_the_model)
+                )
+            )
     return sentences + _what_it_counts(report, covered)
 
 
@@ -110,9 +170,11 @@ def _what_it_counts(report: Report, covered: dict[str, float]) -> list[str]:
     sentences = []
     has_own_causes = "warranty_causes" in (report.fitted.settings("fit").get("spare_parts") or {})
     if has_own_causes or (report.fitted.has_two_populations and report.fleet.own_causes != []):
-        sentences.append(report.say("summary.own_causes_covered" if has_own_causes else "summary.usual_causes_covered"))
+        sentences.append(
+            report.say("Only the causes under warranty are counted." if has_own_causes else "Minor parts are left out.")
+        )
     if "cost" in covered and report.model and len(report.groups.levels(report.model)) > 1:
-        sentences.append(report.say("summary.one_price"))
+        sentences.append(report.say("It assumes one price for all models."))
     return sentences
 
 
@@ -125,17 +187,35 @@ def warranty(report: Report) -> list[str]:
     def figures(covered: dict[str, float]) -> dict[str, str]:
         return {
             "n": say.rounded(100 * covered["deaths_per_device"], 2),
-            "costing": _costing(report, covered, "a_device"),
+            "costing": _costing(report, covered, phrase(" ({cost} a device)")),
         }
 
-    sentences = [say("summary.warranty", which=which, **figures(first_year))]
+    sentences = [
+        say(
+            "In one year, **{n} repairs for every 100 devices** {which}{costing}."
+            if report.counts_repairs
+            else "A one-year warranty would cover **{n} failures for every 100 devices** {which}{costing}.",
+            which=which,
+            **figures(first_year),
+        )
+    ]
     of_the_same, two_years = _to_be_bought(report, 2)
     if two_years and of_the_same == which:
-        sentences.append(say("summary.warranty_of_two_years", **figures(two_years)))
+        sentences.append(
+            say(
+                "In two, {n}{costing}." if report.counts_repairs else "A two-year one would cover {n}{costing}.",
+                **figures(two_years),
+            )
+        )
     sentences += _what_it_counts(report, first_year)
     # The peak is the fleet's, and may not be that of one model.
-    if which == say("summary.like_these") and report.fitted(HAZARD_SHAPE, shape="peak").height:
+    if which == say("like the average of those studied") and report.fitted(HAZARD_SHAPE, shape="peak").height:
         is_early = pl.col("time") < 2 * (year_in(report.fleet.unit) or 0)
         for peak in report.fitted.findings("peak", is_early, verdict="stated"):
-            sentences.append(say("summary.warranty_past_the_peak", age=age(report, peak["time"])))
+            sentences.append(
+                say(
+                    "Ask for one that runs well past the peak of failures, at about {age}.",
+                    age=age(report, peak["time"]),
+                )
+            )
     return sentences

@@ -11,6 +11,7 @@ from tablets.analyses.rates import FAILURE_RATES
 from tablets.analyses.turnbull import TURNBULL_CURVE
 from tablets.analyses.units.tables import WORKLOAD
 from tablets.analyses.warranty import WARRANTY
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.quality import NOTES
 from tablets.report import rate_charts, row_charts, shapes
@@ -18,6 +19,7 @@ from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, Chart, Styles, noted
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
+from tablets.report.shared_phrases import MOST_FAILING_ARE_DRAWN
 from tablets.report.summary.amounts import roughly
 from tablets.report.survival_charts import (
     as_curve,
@@ -40,14 +42,14 @@ def _small(chart: Chart | None) -> Chart | None:
     return chart and replace(chart, y=replace(chart.y, title=""), width=_WIDTH_INCHES, height=_HEIGHT_INCHES)
 
 
-def _bars(report: Report, rows: pl.DataFrame, x: Axis, how: str) -> Chart | None:
+def _bars(report: Report, rows: pl.DataFrame, x: Axis, note: str) -> Chart | None:
     """`rows` has name, value and label, the first to be drawn first."""
     if rows.height < 2:
         return None
     drawn = rows.head(_MOST_BARS)
     drawn = drawn.with_columns(block=0, name=pl.Series(short_labels(drawn["name"], _LONGEST_NAME)))
     chart = row_charts.bars(drawn, replace(x, ticks=[]), width=_WIDTH_INCHES)
-    return report.marked(chart, drawn.height, rows.height, how)
+    return report.note_if_cut(chart, drawn.height, rows.height, note)
 
 
 def lives(report: Report) -> Chart | None:
@@ -89,7 +91,7 @@ def places(report: Report) -> Chart | None:
         value="per_month",
         label=pl.Series([roughly(report, mean) for mean in rows["per_month"]], dtype=pl.String),
     )
-    return _bars(report, bars, Axis(), "most_failures")
+    return _bars(report, bars, Axis(), MOST_FAILING_ARE_DRAWN)
 
 
 def models(report: Report) -> Chart | None:
@@ -104,7 +106,7 @@ def models(report: Report) -> Chart | None:
         value=100 * pl.col("claims"),
         label=pl.Series([report.say.rounded(100 * claims, 2) for claims in rows["claims"]], dtype=pl.String),
     )
-    return _bars(report, bars, Axis(), "largest")
+    return _bars(report, bars, Axis(), phrase("The {shown} most numerous of {n} are drawn."))
 
 
 def causes(report: Report) -> Chart | None:
@@ -115,7 +117,7 @@ def causes(report: Report) -> Chart | None:
         name=pl.Series(map(report.cause, deaths["cause"]), dtype=pl.String),
         label=pl.Series([report.say.percent(share, 0) for share in deaths["value"]], dtype=pl.String),
     )
-    return _bars(report, bars, Axis(), "largest")
+    return _bars(report, bars, Axis(), phrase("The {shown} most numerous of {n} are drawn."))
 
 
 def groups(report: Report, differences: pl.DataFrame) -> Chart | None:
@@ -127,10 +129,15 @@ def groups(report: Report, differences: pl.DataFrame) -> Chart | None:
     for row in drawn.to_dicts():
         names = (report.level(row["variable"], row[column]) for column in ("level", "reference"))
         level, reference = (short_labels([name], _LONGEST_NAME - 3)[0] for name in names)
-        heading = say("axis.against", reference=reference) if level else ""
+        heading = say("Against {reference}", reference=reference) if level else ""
         label = ("+" if row["estimate"] > 1 else "") + say.percent(row["estimate"] - 1, 0)
         name = level or short_labels(report.terms(pl.DataFrame([row])), _LONGEST_NAME)[0]
         rows.append((f"{row['variable']} {reference}", heading, name, row["estimate"] - 1, label))
     bars = pl.DataFrame(rows, ["block", "heading", "name", "value", "label"], orient="row")
     chart = row_charts.bars(bars, Axis(ticks=[]), width=_WIDTH_INCHES)
-    return report.marked(noted(chart, say("left_out.unclear")), drawn.height, differences.height, "widest")
+    return report.note_if_cut(
+        noted(chart, say("Only the clear differences are drawn.")),
+        drawn.height,
+        differences.height,
+        phrase("The {shown} widest gaps of {n} are drawn."),
+    )

@@ -23,37 +23,118 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
     numbers: list[tuple[str, str]] = []
     of_lives = fitted.findings("median")
     between = fitted.findings("between_failures")
-    numbers += [(age(report, finding["estimate"]), say("number.between_failures")) for finding in between]
+    numbers += [
+        (
+            age(report, finding["estimate"]),
+            say(
+                "is the typical time between repairs (study)"
+                if report.counts_repairs
+                else "is the typical time between failures"
+            ),
+        )
+        for finding in between
+    ]
     for finding in of_lives:
         if between or not finding["events"] or finding["estimate"] is None:
             continue
         if finding["measure"] == "median":
-            numbers.append((age(report, finding["estimate"]), say("number.median")))
+            numbers.append(
+                (
+                    age(report, finding["estimate"]),
+                    say(
+                        "until half are brought in for repair (study)"
+                        if report.counts_repairs
+                        else "until half of the devices have failed"
+                    ),
+                )
+            )
         elif finding["measure"] == "share_failed":
             numbers.append(
-                (say.percent(finding["estimate"]), say("number.share_failed", age=age(report, finding["time"])))
+                (
+                    say.percent(finding["estimate"]),
+                    say(
+                        "are brought in for repair by {age} (study)"
+                        if report.counts_repairs
+                        else "of the devices have failed by {age}",
+                        age=age(report, finding["time"]),
+                    ),
+                )
             )
     for rate in fitted.findings("rate", measure="rate"):
         months = period(report, *fitted(RATE_BY_YEAR).select("period", "last_day").row(-1))
-        numbers.append((say.rounded(100 * rate["estimate"], 2), say("number.rate", period=months)))
-    numbers += [(share, say("number.cause", cause=cause)) for cause, share in leading_cause(report)]
+        numbers.append(
+            (
+                say.rounded(100 * rate["estimate"], 2),
+                say(
+                    "repairs a year per 100 devices {period} (fleet)"
+                    if report.counts_repairs
+                    else "failures a year for every 100 devices, {period}",
+                    period=months,
+                ),
+            )
+        )
+    numbers += [
+        (
+            share,
+            say(
+                "of first repairs are for “{cause}” (study)"
+                if report.counts_repairs
+                else "of first failures have the cause “{cause}”",
+                cause=cause,
+            ),
+        )
+        for cause, share in leading_cause(report)
+    ]
     if cost:
-        numbers.append((cost, say("number.budget")))
+        numbers.append(
+            (
+                cost,
+                say(
+                    "for twelve months of repairs (fleet)"
+                    if report.counts_repairs
+                    else "for the failures of the next twelve months"
+                ),
+            )
+        )
     else:
         for finding in fitted.findings("forecast"):
             when = months_ahead(report)
             expected = round(finding["estimate"])
-            label = say("number.forecast_of_one" if expected == 1 else "number.forecast", when=when)
+            label = say(
+                ("repair expected {when} (fleet)" if report.counts_repairs else "failure expected {when}")
+                if expected == 1
+                else "repairs expected {when} (fleet)"
+                if report.counts_repairs
+                else "failures expected {when}",
+                when=when,
+            )
             numbers.append((say.rounded(expected), label))
     for wait in fitted.findings("downtime", measure="median_wait"):
-        numbers.append((say("amount.days", n=say.rounded(wait["estimate"], 2)), say("number.wait")))
+        numbers.append(
+            (
+                say("{n} days", n=say.rounded(wait["estimate"], 2)),
+                say("is the typical wait (fleet)" if report.counts_repairs else "is the typical wait after a failure"),
+            )
+        )
 
-    spare = [(say.number(row[name]), say(f"number.{name}")) for row in of_lives for name in ("events", "n")]
+    counts = {
+        "events": say("devices were brought in for repair (study)" if report.counts_repairs else "devices have failed"),
+        "n": say("devices studied"),
+    }
+    spare = [(say.number(row[name]), label) for row in of_lives for name, label in counts.items()]
     for mean in fitted.findings("recurrence"):
-        spare.append((say.ratio(mean["estimate"]), say("number.recurrence", age=age(report, mean["time"]))))
+        spare.append(
+            (
+                say.ratio(mean["estimate"]),
+                say(
+                    "repairs a device by {age} (study)" if report.counts_repairs else "failures a device by {age}",
+                    age=age(report, mean["time"]),
+                ),
+            )
+        )
     # Where there are two populations, that table counts only the causes under warranty.
     for share in [] if fitted.has_two_populations else fitted(WARRANTY, variable=ALL, months=12)["share_failed"]:
-        spare.append((say.percent(share), say("number.first_year")))
+        spare.append((say.percent(share), say("of the devices fail in their first year")))
     for longest in fitted(KM_SUMMARY, life=fitted.first_life, variable=ALL)["rmean_limit"]:
-        spare.append((age(report, longest), say("number.longest")))
+        spare.append((age(report, longest), say("is the greatest age observed")))
     return [*numbers, *spare[: max(0, _LEAST_NUMBERS - len(numbers))]][:_MOST_NUMBERS]

@@ -10,12 +10,14 @@ from tablets.analyses.descriptive.tables import OUTCOMES
 from tablets.analyses.downtime import DOWNTIME
 from tablets.analyses.hazard import HAZARD_SHAPE, PIECEWISE_HAZARD
 from tablets.analyses.rates import RATE_BY_YEAR, RECENT_RATE
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import ratios
 from tablets.report.labels import short_labels
 from tablets.report.notes import why_withheld
 from tablets.report.report import Report
+from tablets.report.shared_phrases import FAILURES_COUNTED, MEDIAN_WAIT, MOST_OUTLAST_THE_INSPECTIONS, MOST_STILL_WAIT
 from tablets.report.summary.amounts import (
     MOST_NAMED,
     age,
@@ -31,30 +33,98 @@ _MOST_GROUP_SENTENCES = 4
 _MOST_LEVELS = 3
 _LEAST_GAP = 0.1  # a smaller difference, however clear, is left to the full report
 _MUCH_OF_THE_WAITING = 0.2
+_SHAPES_OF_FAILURES = {
+    "peak": phrase("The risk of failing has a peak at about **{age}**."),
+    "falls": phrase("The risk of failing is high at about {age}, and then falls."),
+    "falls_from_the_start": phrase("The risk of failing is highest when a device is new, and then falls."),
+    "rises": phrase("The risk of failing rises with age, at least up to {age}."),
+    "bathtub": phrase("The risk of failing falls at first, and later rises again."),
+    "waves": phrase("The risk of failing is uneven over age, and highest at about {age}."),
+    "waves_from_the_start": phrase("The risk of failing is highest when a device is new, and then goes up and down."),
+}
+_SHAPES_OF_REPAIRS = {
+    "peak": phrase("Repairs peak at an age of about **{age}**."),
+    "falls": phrase("Repairs are frequent at about {age}, and then less so."),
+    "falls_from_the_start": phrase("New devices are brought in most."),
+    "rises": phrase("Repairs grow more frequent with age, at least up to {age}."),
+    "bathtub": phrase("Repairs grow rarer with age at first, and later more frequent."),
+    "waves": phrase("Repairs are uneven over age, and most frequent at about {age}."),
+    "waves_from_the_start": phrase("Repairs are most frequent when a device is new, and then go up and down."),
+}
+# How the devices of a level are spoken of, in lives that are built from deliveries and orders.
+_WHOSE = {
+    "sex": phrase("held by {levels}"),
+    "area": phrase("in {levels}"),
+    "context": phrase("in schools of quintile {levels}"),
+    "cohort": phrase("delivered in {levels}"),
+    "department": phrase("in {levels}"),
+}
+_LEVELS_IN_A_SENTENCE = {
+    "female": phrase("women"),
+    "male": phrase("men"),
+    "interior_urban": phrase("the urban interior"),
+    "interior_rural": phrase("the rural interior"),
+    "q1": phrase("1 (the most vulnerable)"),
+    "q2": phrase("2"),
+    "q3": phrase("3"),
+    "q4": phrase("4"),
+    "q5": phrase("5 (the best off)"),
+}
+_PUPILS_IN_A_SENTENCE = _LEVELS_IN_A_SENTENCE | {"female": phrase("girls"), "male": phrase("boys")}
+_WAIT_IS_LONGER_OF_REPAIRS = phrase("The time before it is brought in is not counted.")
+_WAIT_IS_LONGER = phrase("The time until a failure is reported is not counted.")
 
 
 def how_long(report: Report) -> list[str]:
     say = report.say
     # Where devices fail all the time, the age at the first failure says little.
     sentences = [
-        say("summary.between_failures", age=age(report, finding["estimate"]))
+        say(
+            "Half are brought in again within **{age}** of each repair."
+            if report.counts_repairs
+            else "They fail time and again: half fail anew within **{age}** of each repair.",
+            age=age(report, finding["estimate"]),
+        )
         for finding in report.fitted.findings("between_failures")
     ]
     sentences = sentences or why_withheld(report, "curves", MEDIAN)
     for finding in [] if sentences else report.fitted.findings("median"):
         if not finding["events"]:
-            sentences.append(say("summary.no_deaths"))
+            sentences.append(say("**No failure is on record.**"))
         elif finding["estimate"] is None:
-            sentences.append(say("finding.turnbull_no_median"))
+            sentences.append(say(MOST_OUTLAST_THE_INSPECTIONS))
         elif finding["measure"] == "median":
-            sentences.append(say("summary.median", age=age(report, finding["estimate"])))
+            sentences.append(
+                say(
+                    "Half are brought in for repair within **{age}**."
+                    if report.counts_repairs
+                    else "Half of the devices fail within **{age}**.",
+                    age=age(report, finding["estimate"]),
+                )
+            )
         elif finding["measure"] == "share_failed":
             share = say.percent(finding["estimate"])
-            sentences.append(say("summary.share_failed", share=share, age=age(report, finding["time"])))
+            sentences.append(
+                say(
+                    "By {age}, **{share}** have been brought in for repair."
+                    if report.counts_repairs
+                    else "Most do not fail while observed: by {age}, **{share}** have failed.",
+                    share=share,
+                    age=age(report, finding["time"]),
+                )
+            )
         else:
-            sentences.append(say("finding.counted", n=finding["n"], events=finding["events"]))
+            sentences.append(say(FAILURES_COUNTED, n=finding["n"], events=finding["events"]))
     for cause, share in leading_cause(report):
-        sentences.append(say("summary.cause", cause=cause, share=share))
+        sentences.append(
+            say(
+                "**“{cause}”** accounts for {share} of first repairs."
+                if report.counts_repairs
+                else "The leading cause is **“{cause}”**, with {share} of first failures.",
+                cause=cause,
+                share=share,
+            )
+        )
     return sentences + _after_a_repair(report)
 
 
@@ -65,16 +135,26 @@ def _after_a_repair(report: Report) -> list[str]:
     for finding in report.fitted.findings("after_repair", ratios.IS_CLEAR, pl.col("estimate") > 0):
         for row in report.fitted(AFTER_REPAIR_SUMMARY).to_dicts():
             is_brief = row["until"] and not row["to_the_end"]
-            when = (
-                say("summary.for_a_while", age=age(report, row["until"])) if is_brief else say("summary.after_a_repair")
-            )
-            key = "summary.repaired" if row["same_hands"] is None else "summary.repaired_same_hands"
-            sentences.append(say(key, when=when, amount=more_or_less(report, finding["estimate"])))
+            when = say("For {age} after a repair", age=age(report, row["until"])) if is_brief else say("After a repair")
+            if row["same_hands"] is None:
+                text = phrase(
+                    "{when}, they come in {amount} than others of their age, perhaps for how they are used."
+                    if report.counts_repairs
+                    else "{when}, they fail {amount} than others of their age, perhaps for how they are used."
+                )
+            else:
+                text = phrase(
+                    "{when}, they come in {amount} than others of like age and user."
+                    if report.counts_repairs
+                    else "{when}, they fail {amount} than others of their age in like hands."
+                )
+            sentences.append(say(text, when=when, amount=more_or_less(report, finding["estimate"])))
     return sentences
 
 
 def when_they_fail(report: Report) -> list[str]:
     shapes = report.fitted(HAZARD_SHAPE)["shape"]
+    phrases = _SHAPES_OF_REPAIRS if report.counts_repairs else _SHAPES_OF_FAILURES
     sentences = []
     for finding in report.fitted.findings("peak", verdict="stated"):
         shape = shapes[0]
@@ -82,7 +162,7 @@ def when_they_fail(report: Report) -> list[str]:
         bins = report.fitted(PIECEWISE_HAZARD, pl.col("left") <= finding["time"], life=report.fitted.first_life)
         if shape in ("falls", "waves") and bins["hazard"].arg_max() == 0:
             shape = f"{shape}_from_the_start"
-        sentences.append(report.say(f"summary.hazard_{shape}", age=age(report, finding["time"])))
+        sentences.append(report.say(phrases[shape], age=age(report, finding["time"])))
     return sentences
 
 
@@ -101,17 +181,25 @@ def trend(report: Report) -> list[str]:
     sentences = []
     for rate in report.fitted.findings("rate", measure="rate"):
         months = period(report, *report.fitted(RATE_BY_YEAR).select("period", "last_day").row(-1))
-        sentences.append(say("summary.rate", period=months, n=say.rounded(100 * rate["estimate"], 2)))
+        sentences.append(
+            say(
+                "Devices were brought in for repair **{n} times a year per 100** {period}."
+                if report.counts_repairs
+                else "There were **{n} failures a year for every 100 devices** {period}.",
+                period=months,
+                n=say.rounded(100 * rate["estimate"], 2),
+            )
+        )
         changes = [
-            say("summary.rate_changed", amount=more_or_less(report, change["estimate"]))
+            say("That is {amount} than the year before.", amount=more_or_less(report, change["estimate"]))
             for change in report.fitted.findings("rate", ratios.IS_CLEAR, measure="rate_ratio")
         ]
         if changes := changes + latest_months(report):
-            sentences += [*changes, say("summary.rate_may_be_the_mix")]
+            sentences += [*changes, say("The fleet's age or make-up may explain it.")]
         elif report.fitted.findings("rate", measure="rate_ratio"):
-            sentences.append(say("summary.rate_unclear"))
+            sentences.append(say("There is no clear change from the year before."))
         else:
-            sentences.append(say("summary.no_year_before"))
+            sentences.append(say("There is no year before to compare with."))
     return sentences
 
 
@@ -125,24 +213,41 @@ def latest_months(report: Report) -> list[str]:
         months = period(report, recent["period"], recent["last_day"])
         rate = report.say.rounded(100 * recent["rate"], 2)
         amount = more_or_less(report, change["estimate"])
-        return [report.say("summary.rate_of_late", period=months, n=rate, amount=amount)]
+        return [
+            report.say(
+                "Lately, {period}, the rate was {n}: {amount} than in the same months a year before.",
+                period=months,
+                n=rate,
+                amount=amount,
+            )
+        ]
     return []
 
 
 def slow_places(report: Report) -> list[str]:
     slow = report.fitted.levels_found(DOWNTIME, "downtime", "slow_wait", pl.col("period").is_null())
     named = [
-        report.say("summary.slow_place", place=with_its_variable(report, row), days=roughly(report, row["median_days"]))
+        report.say(
+            "{place} (**{days} days**)", place=with_its_variable(report, row), days=roughly(report, row["median_days"])
+        )
         for row in slow.sort("median_days", descending=True, maintain_order=True).to_dicts()
     ]
-    return [report.say("summary.slow_places", places=report.some_of(named, MOST_NAMED))] if named else []
+    return (
+        [report.say("The wait is at least twice the usual at {places}.", places=report.some_of(named, MOST_NAMED))]
+        if named
+        else []
+    )
 
 
 def days_without(report: Report) -> list[str]:
     sentences = _usual_wait(report)
     for whole in report.fitted(DOWNTIME, pl.col("period").is_null(), variable=ALL).to_dicts():
         if whole["stale"] and whole["stale_days"] >= _MUCH_OF_THE_WAITING * whole["days_out"]:
-            sentences.append(report.say("summary.stale_waits", n=whole["stale"]))
+            sentences.append(
+                report.say(
+                    "But **{n} waits** went past 180 days with no repair or substitute on record.", n=whole["stale"]
+                )
+            )
     return sentences
 
 
@@ -150,11 +255,21 @@ def _usual_wait(report: Report) -> list[str]:
     say = report.say
     found = {row["measure"]: row["estimate"] for row in report.fitted.findings("downtime")}
     if "median_wait" not in found:
-        return [say("finding.most_still_wait")] if found else []
+        return [say(MOST_STILL_WAIT)] if found else []
     median = say.rounded(found["median_wait"], 2)
     if "p90_wait" not in found:
-        return [say("finding.median_wait", median=median), say("summary.wait_is_longer")]
-    return [say("summary.waits", median=median, p90=say.rounded(found["p90_wait"], 2)), say("summary.wait_is_longer")]
+        return [
+            say(MEDIAN_WAIT, median=median),
+            say(_WAIT_IS_LONGER_OF_REPAIRS if report.counts_repairs else _WAIT_IS_LONGER),
+        ]
+    return [
+        say(
+            "Half of the waits are over within **{median} days**, and nine in ten within {p90} days.",
+            median=median,
+            p90=say.rounded(found["p90_wait"], 2),
+        ),
+        say(_WAIT_IS_LONGER_OF_REPAIRS if report.counts_repairs else _WAIT_IS_LONGER),
+    ]
 
 
 def groups_told(report: Report) -> pl.DataFrame:
@@ -172,7 +287,7 @@ def who_fails_more(report: Report) -> list[str]:
     if len(differences) <= _MOST_GROUP_SENTENCES:
         return [_difference(report, rows) for rows in differences]
     widest = sorted(differences, key=lambda rows: -max(rows["estimate"].log().abs()))[:_MOST_GROUP_SENTENCES]
-    return [*(_difference(report, rows) for rows in widest), say("summary.more_differences")]
+    return [*(_difference(report, rows) for rows in widest), say("The full report has more differences.")]
 
 
 def _difference(report: Report, levels: pl.DataFrame) -> str:
@@ -180,26 +295,51 @@ def _difference(report: Report, levels: pl.DataFrame) -> str:
     first = levels.row(0, named=True)
     variable = first["variable"]
     amount = more_or_less(report, *levels["estimate"])
-    by_age = say("summary.not_at_every_age") if ratios.reversing(report, levels).height else ""
+    by_age = say(", though at some ages it is the other way round") if ratios.reversing(report, levels).height else ""
     (name,) = short_labels([report.in_a_sentence(variable)])
     if not first["level"]:
-        return say("summary.per_unit", variable=name, per=first["per"] or 1, amount=amount, by_age=by_age)
+        return say(
+            "For each {per} more of {variable}, devices are brought in {amount}{by_age}."
+            if report.counts_repairs
+            else "For each {per} more of {variable}, devices fail {amount}{by_age}.",
+            variable=name,
+            per=first["per"] or 1,
+            amount=amount,
+            by_age=by_age,
+        )
 
     def whose(rows: list[dict[str, Any]], column: str) -> str:
         """A profile has words of its own for its variables and their levels."""
-        if say.has(f"whose.{variable}") and variable not in report.fleet.own_covariates:
-            names = [say.get(f"in_words.{row[column]}", name_of(report, row, column)) for row in rows]
-            return say(f"whose.{variable}", levels=report.some_of(names, _MOST_LEVELS))
+        if report.counts_repairs and variable in _WHOSE and variable not in report.fleet.own_covariates:
+            known = _PUPILS_IN_A_SENTENCE if report.is_ceibal else _LEVELS_IN_A_SENTENCE
+            names = [say.get(known, row[column], name_of(report, row, column)) for row in rows]
+            return say(_WHOSE[variable], levels=report.some_of(names, _MOST_LEVELS))
         names = [report.quoted(name_of(report, row, column)) for row in rows]
-        return say("summary.whose", variable=name, levels=report.some_of(names, _MOST_LEVELS))
+        return say("with {variable} {levels}", variable=name, levels=report.some_of(names, _MOST_LEVELS))
 
     against = {"those": whose([first], "reference"), "by_age": by_age}
     if levels.height == 2:  # each has its own figure, since a range would be read in the order of the names
         (these, amount), (others, their_amount) = (
             (whose([row], "level"), more_or_less(report, row["estimate"])) for row in levels.to_dicts()
         )
-        return say("summary.two_differences", these=these, amount=amount, others=others, theirs=their_amount, **against)
-    return say("summary.difference", these=whose(levels.to_dicts(), "level"), amount=amount, **against)
+        return say(
+            "Devices {these} are brought in {amount} than those {those}, and those {others}, {theirs}{by_age}."
+            if report.counts_repairs
+            else "Devices {these} fail {amount} than those {those}, and those {others}, {theirs}{by_age}.",
+            these=these,
+            amount=amount,
+            others=others,
+            theirs=their_amount,
+            **against,
+        )
+    return say(
+        "Devices {these} are brought in {amount} than those {those}{by_age}."
+        if report.counts_repairs
+        else "Devices {these} fail {amount} than those {those}{by_age}.",
+        these=whose(levels.to_dicts(), "level"),
+        amount=amount,
+        **against,
+    )
 
 
 def without_a_verdict(report: Report) -> list[str]:
@@ -212,15 +352,35 @@ def without_a_verdict(report: Report) -> list[str]:
             names.append(variable)
         elif in_doubt := [report.quoted(name_of(report, row)) for row in levels.filter(is_in_doubt).to_dicts()]:
             names.append(f"{variable} {report.some_of(in_doubt, MOST_NAMED)}")
-    return [report.say("summary.no_verdict", groups=report.some_of(names, _MOST_LEVELS))] if names else []
+    return (
+        [
+            report.say(
+                "For {groups} the records cannot tell: poorer groups may report fewer failures.",
+                groups=report.some_of(names, _MOST_LEVELS),
+            )
+        ]
+        if names
+        else []
+    )
 
 
 def no_difference(report: Report) -> list[str]:
     compared = report.fitted(FINDINGS, topic="group")
     if compared["clear_levels"].sum():
-        return [report.say("summary.only_elsewhere")]
+        return [
+            report.say(
+                "The clear differences are under 10%, or are of groups with an alarm, without failures, or very small; "
+                "see the full report."
+            )
+        ]
     alike = compared.filter(pl.col("poorer").is_null(), verdict="unclear")["variable"].unique(maintain_order=True)
     if names := short_labels(map(report.in_a_sentence, alike)):
-        return [report.say("summary.no_difference", variables=report.some_of(names, _MOST_LEVELS))]
+        return [
+            report.say("There is no clear difference by {variables}.", variables=report.some_of(names, _MOST_LEVELS))
+        ]
     has_models = report.fitted.findings("comparison", variable=report.model or "")
-    return [report.say("summary.only_models")] if has_models and not compared["poorer"].count() else []
+    return (
+        [report.say("The records allow only the models to be compared.")]
+        if has_models and not compared["poorer"].count()
+        else []
+    )

@@ -7,11 +7,12 @@ import polars as pl
 from tablets.analyses.frailty import FRAILTY
 from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, FORECAST_BASIS, PARTS_NEEDED, SPARE_PARTS, STOCK
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import LOAN
 from tablets.records.units import DAYS_PER_UNIT
 from tablets.report.labels import short_labels
-from tablets.report.notes import why_withheld
+from tablets.report.notes import why_withheld, word_withheld_note
 from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     MOST_NAMED,
@@ -22,14 +23,47 @@ from tablets.report.summary.amounts import (
 
 _MOST_PARTS = 4
 _A_SURGE = 1.75  # times the mean month
+_POLICIES = {
+    1: phrase("Always replace"),
+    2: phrase("Replace at the second failure"),
+    3: phrase("Replace at the third failure"),
+    4: phrase("Replace at the fourth failure"),
+    5: phrase("Replace at the fifth failure"),
+    None: phrase("Always repair"),
+}
+_SAVINGS = {
+    "saves": phrase("**{policy}**: it saves {amount} per {holder} and year against always replacing."),
+    "costs": phrase("**Replace**: at these prices, repairing costs at least {amount} more per {holder} and year."),
+    "even": phrase("At these prices, **neither is clearly cheaper**."),
+}
+_FIRST_REPAIR = {
+    "pays": phrase("At these prices, **a first repair pays**."),
+    "does_not_pay": phrase("At these prices, **a first repair does not pay**."),
+    "unknown": phrase("At these prices, the records cannot tell whether a first repair pays."),
+}
+_DOUBTFUL_CAUSES = {
+    "does_not_pay": phrase("It does not pay for {causes}."),
+    "even": phrase("For {causes} it is too close to call."),
+}
+# What is stocked, as it reads after a number. Ready-made lives have no boards or modules of ours.
+_ONE_ITEM = {
+    "substitute": phrase("substitute device"),
+    "loan": phrase("loan device"),
+    "all": phrase("spare"),
+    "unknown": phrase("spare", context="single"),
+}
+_MANY_ITEMS = {
+    "substitute": phrase("substitute devices"),
+    "loan": phrase("loan devices"),
+    "all": phrase("spares (one for each failure)"),
+    "unknown": phrase("spares (one for each failure)", context="many"),
+}
+_ONE_PART = {"board": phrase("board", context="single"), "module": phrase("screen module")}
+_MANY_PARTS = {"board": phrase("boards"), "module": phrase("screen modules")}
 
 
 def policy_name(report: Report, replace_at: int | None) -> str:
-    if replace_at is None:
-        return report.say("series.always_repair")
-    if replace_at == 1:
-        return report.say("series.always_replace")
-    return report.say.get(f"series.replace_at_{replace_at}", report.say("series.replace_at", k=replace_at))
+    return report.say(_POLICIES.get(replace_at, phrase("Replace at failure {k}")), k=replace_at)
 
 
 def repair_or_replace(report: Report) -> list[str]:
@@ -37,7 +71,7 @@ def repair_or_replace(report: Report) -> list[str]:
     if withheld := why_withheld(report, "repair", BREAK_EVEN):
         return [*verdict_despite_bias(report), *_causes_in_doubt(report), *withheld]
     if report.fitted(FRAILTY, "disagrees").height and report.fitted.findings("repair"):  # as older releases stored it
-        return [say("withheld.break_even", reason=say("note.break_even_contradicted"))]
+        return [word_withheld_note(report, BREAK_EVEN, "break_even_contradicted", {})]
     found = report.fitted.findings("repair", measure="break_even", variable=ALL)
     if not found:
         return []
@@ -47,24 +81,26 @@ def repair_or_replace(report: Report) -> list[str]:
     for cheapest in policies.drop_nulls("verdict").to_dicts() if prices.height else []:
         sentences.append(
             say(
-                f"summary.repair_{cheapest['verdict']}",
+                _SAVINGS[cheapest["verdict"]],
                 policy=policy_name(report, cheapest["replace_at"]),
                 amount=money(report, abs(cheapest["saving"]), prices["currency"][0]),
-                holder=say("text.holder"),
+                holder=say(phrase("pupil", context="sentence") if report.is_ceibal else "device in use"),
             )
         )
         if cheapest["is_last_tried"] and cheapest["verdict"] == "saves":
-            sentences.append(say("summary.last_tried"))
+            sentences.append(say("Replacing later might save still more."))
     share = found[0]["estimate"]
     if share <= 0:
-        sentences.append(say("summary.never_pays"))
+        sentences.append(say("A first repair **does not pay even if it is free**."))
     elif share >= 1:
-        sentences.append(say("summary.always_pays"))
+        sentences.append(say("A first repair pays **whenever it costs less than a new device**."))
     else:
-        sentences.append(say("summary.break_even", share=say.percent(share, 0)))
+        sentences.append(
+            say("A first repair pays if it costs under **{share}** of a new device.", share=say.percent(share, 0))
+        )
     sentences += _causes_in_doubt(report)
     if share < 1 and not policies["allows_for_holder"][0]:
-        sentences.append(say("summary.may_understate"))
+        sentences.append(say("Repairs may be worth more: the records cannot tell a bad repair from a rough user."))
     return sentences
 
 
@@ -73,26 +109,26 @@ def verdict_despite_bias(report: Report) -> list[str]:
     if not report.fitted(REPAIR_PRICES).height:
         return []
     verdicts = report.fitted(REPAIR_POLICIES, replace_at=2)["despite_bias"]
-    return [report.say(f"summary.first_repair_{verdict or 'unknown'}") for verdict in verdicts]
+    return [report.say(_FIRST_REPAIR[verdict or "unknown"]) for verdict in verdicts]
 
 
 def _causes_in_doubt(report: Report) -> list[str]:
     """Name the causes whose repair does not clearly pay."""
     causes = report.fitted(REPAIR_BY_CAUSE, pl.col("cause") != ALL).drop_nulls("cost_share")
     sentences = []
-    for verdict in ("does_not_pay", "even"):
+    for verdict, text in _DOUBTFUL_CAUSES.items():
         own = causes.filter(pl.col("verdict").fill_null("even") == verdict)["cause"]
         if names := [report.quoted(name) for name in short_labels(map(report.cause, own))]:
-            sentences.append(report.say(f"summary.cause_{verdict}", causes=report.some_of(names, MOST_NAMED)))
+            sentences.append(report.say(text, causes=report.some_of(names, MOST_NAMED)))
     return sentences
 
 
 def _in_doubt(report: Report) -> list[str]:
     """Tell why the forecast's intervals are not to be relied on, if it missed its last backtest or has had too few."""
     if report.fitted(SPARE_PARTS, kind="backtest", cause=ALL, month=ALL_MONTHS, inside=False).height:
-        return [report.say("summary.forecast_missed")]
+        return [report.say("No margin can be promised: this forecast missed in the last months.")]
     if report.fitted(FORECAST_BASIS, is_tested=False).height:
-        return [report.say("summary.forecast_untested")]
+        return [report.say("No margin can be promised: this forecast could not be tested on the past.")]
     return []
 
 
@@ -105,14 +141,23 @@ def what_to_order(report: Report) -> list[str]:
         _so_many(report, row["part"], say.number(row["stock"]), is_loan=row["is_loan"]) for row in stock.to_dicts()
     ]
     if len(items) > _MOST_PARTS + 1:
-        items = [*items[:_MOST_PARTS], say("summary.more_parts", n=len(items) - _MOST_PARTS)]
+        items = [*items[:_MOST_PARTS], say("smaller amounts of {n} other kinds of item", n=len(items) - _MOST_PARTS)]
     days = stock["lead_days"][0]
-    sentences = [say("summary.stock", days=days, items=say.listed(items))]
-    sentences += _in_doubt(report) or [say("summary.stock_chance", chance=say.given_percent(stock["service_level"][0]))]
+    sentences = [
+        say(
+            "For {days} days from the records' end: {items}, less what is in store.", days=days, items=say.listed(items)
+        )
+    ]
+    sentences += _in_doubt(report) or [
+        say(
+            "If its rate stays as it has been, each has a {chance} chance of lasting.",
+            chance=say.given_percent(stock["service_level"][0]),
+        )
+    ]
     currencies = report.fitted(BUDGET)["currency"].drop_nulls()
     if len(currencies) and stock["cost"].count():
-        key = "summary.stock_cost_in_part" if stock["cost"].has_nulls() else "summary.stock_cost"
-        sentences.append(say(key, cost=money(report, float(stock["cost"].sum()), currencies[0])))
+        text = phrase("Those with a price cost **{cost}**." if stock["cost"].has_nulls() else "It costs **{cost}**.")
+        sentences.append(say(text, cost=money(report, float(stock["cost"].sum()), currencies[0])))
     return sentences + (rising_parts(report) or _surge(report, stock["part"][0], days))
 
 
@@ -122,7 +167,13 @@ def rising_parts(report: Report) -> list[str]:
     items = [_so_many(report, part, roughly(report, round(n))) for part, n in rising["part", "at_recent_pace"].rows()]
     if not items:
         return []
-    return [report.say("summary.rising_parts", items=report.say.listed(items), days=rising["lead_days"][0])]
+    return [
+        report.say(
+            "**Rising above the forecast**: at the last three months' pace, {days} days take {items}, with no margin.",
+            items=report.say.listed(items),
+            days=rising["lead_days"][0],
+        )
+    ]
 
 
 def _surge(report: Report, part: str, lead_days: int) -> list[str]:
@@ -134,17 +185,24 @@ def _surge(report: Report, part: str, lead_days: int) -> list[str]:
     busiest = months.sort("expected", "month").row(-1, named=True)
     if not busiest["last_day"] or busiest["expected"] < _A_SURGE * total["expected"][0] / months.height:
         return []
-    return [report.say("summary.surge", month=report.say.date(busiest["last_day"] - timedelta(days=15), "MMMM"))]
+    return [
+        report.say(
+            "The month of most demand is {month}.",
+            month=report.say.date(busiest["last_day"] - timedelta(days=15), "MMMM"),
+        )
+    ]
 
 
 def _so_many(report: Report, part: str, number: str, *, is_loan: bool = False) -> str:
     say = report.say
-    key = f"{'single' if number == '1' else 'many'}.{part}"
+    phrases = _ONE_ITEM if number == "1" else _MANY_ITEMS
+    if report.counts_repairs:
+        phrases = phrases | (_ONE_PART if number == "1" else _MANY_PARTS)
     is_a_cause = part in (report.fleet.own_causes or []) or (part == LOAN and part in report.fitted.causes)
-    if say.has(key) and (is_loan or not is_a_cause):
-        return say("summary.items", n=number, parts=say(key))
+    if part in phrases and (is_loan or not is_a_cause):
+        return say("**{n}** {parts}", n=number, parts=say(phrases[part]))
     return say(
-        "summary.item", n=number, part=short_labels([report.cause(part) if is_a_cause else report.part(part)])[0]
+        "**{n}** of “{part}”", n=number, part=short_labels([report.cause(part) if is_a_cause else report.part(part)])[0]
     )
 
 
@@ -157,24 +215,24 @@ def _left_out(report: Report, *, has_plans: bool) -> list[str]:
         *stock.filter(pl.col("cost").is_null(), pl.col("stock") > 0)["part"],
     ]
     names = [report.quoted(name) for name in short_labels(map(report.part, dict.fromkeys(unpriced)))]
-    items = [say("summary.unpriced", parts=report.some_of(names, _MOST_PARTS))] if names else []
+    items = [say("the parts without a price ({parts})", parts=report.some_of(names, _MOST_PARTS))] if names else []
     if stock["is_loan"].any():
-        items.append(say("many.loan"))
+        items.append(say(_MANY_ITEMS[LOAN]))
     if has_plans:
-        items.append(say("summary.planned_purchases"))
-    return [say("summary.budget_leaves_out", items=say.listed(items))] if items else []
+        items.append(say("the purchase of the planned devices"))
+    return [say("It leaves out {items}.", items=say.listed(items))] if items else []
 
 
 def budget(report: Report) -> list[str]:
     say = report.say
     planned = sum(report.fitted(FORECAST_BASIS)["planned_devices"].drop_nulls())
-    and_planned = say("text.and_planned", n=planned) if planned else ""
+    and_planned = say(" and the {n} to be delivered", n=planned) if planned else ""
     doubt = _in_doubt(report)
     if not doubt and report.fitted(STOCK)["at_recent_pace"].count():
-        doubt = [say("summary.budget_with_rising_parts")]
+        doubt = [say("No margin can be promised while a part's use is rising.")]
 
     def likely(lower: str, upper: str) -> str:
-        return "" if doubt else say("summary.likely", lower=lower, upper=upper)
+        return "" if doubt else say(" (likely from {lower} to {upper})", lower=lower, upper=upper)
 
     for finding in report.fitted.findings("budget"):
         rows = report.fitted(BUDGET, cause=ALL)
@@ -182,16 +240,38 @@ def budget(report: Report) -> list[str]:
             money(report, finding[name], rows["currency"][0]) for name in ("estimate", "lower", "upper")
         )
         deaths = round(rows.filter(payer=ALL)["deaths"][0])
-        failures = say("summary.about_so_many", n=say.rounded(deaths)) if deaths > 1 else say("summary.one_at_most")
+        failures = (
+            say("about {n} repairs" if report.counts_repairs else "about {n} failures", n=say.rounded(deaths))
+            if deaths > 1
+            else say("one repair or none" if report.counts_repairs else "one failure or none")
+        )
         sentences = [
-            say("summary.budget", cost=cost, likely=likely(lower, upper), failures=failures, planned=and_planned)
+            say(
+                "**{cost}** for the next twelve months{likely}, for {failures} of the devices on record{planned}.",
+                cost=cost,
+                likely=likely(lower, upper),
+                failures=failures,
+                planned=and_planned,
+            )
         ]
         for vendor in rows.filter(payer="vendor").drop_nulls("cost").to_dicts():
-            sentences.append(say("summary.vendor_pays", cost=money(report, vendor["cost"], vendor["currency"])))
+            sentences.append(
+                say("Of that, the warranty covers {cost}.", cost=money(report, vendor["cost"], vendor["currency"]))
+            )
         return sentences + _left_out(report, has_plans=bool(planned)) + doubt
     for finding in report.fitted.findings("forecast"):
         expected, lower, upper = (say.rounded(round(finding[name])) for name in ("estimate", "lower", "upper"))
         figures = {"expected": expected, "likely": likely(lower, upper), "when": months_ahead(report)}
-        without = [] if report.fitted(REPAIR_PRICES).height else [say("summary.no_prices")]
-        return [*without, say("summary.no_budget", planned=and_planned, **figures), *doubt]
+        without = [] if report.fitted(REPAIR_PRICES).height else [say("There are no prices to work it out.")]
+        return [
+            *without,
+            say(
+                "Repairs expected {when}: **{expected}**{likely}, of the devices on record{planned}."
+                if report.counts_repairs
+                else "Failures expected {when}: **{expected}**{likely}, of the devices on record{planned}.",
+                planned=and_planned,
+                **figures,
+            ),
+            *doubt,
+        ]
     return []

@@ -7,6 +7,7 @@ import polars as pl
 from tablets.analyses.alarms import ALARMS, CONTRACT, WATCHED_LEVELS
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, SPARE_PARTS
 from tablets.analyses.units.tables import UNIT_RATIOS, WORKLOAD
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
@@ -34,16 +35,30 @@ def alarms(report: Report) -> list[str]:
         else:
             watched = report.fitted(WATCHED_LEVELS)["variable"].unique(maintain_order=True)
             kinds = report.some_of([report.in_a_sentence(name) for name in watched], _MOST_KINDS)
-            sentences.append(say("summary.no_alarm", kinds=f" ({kinds})" if kinds else ""))
+            sentences.append(
+                say(
+                    "**None**: no group that is watched{kinds} stands far above the rest. A fault of the whole fleet "
+                    "would raise none.",
+                    kinds=f" ({kinds})" if kinds else "",
+                )
+            )
     lots = report.fitted(CONTRACT, "is_lot", "has_evidence")
     for verdict, evidence, share in (("past", "least_share", "share"), ("on_course", "lower", "projected")):
         names = [
-            say("summary.lot_share", lot=name_of(report, lot), share=say.percent(lot[share]), n=lot["devices"])
+            say("“{lot}” ({share} of {n})", lot=name_of(report, lot), share=say.percent(lot[share]), n=lot["devices"])
             for lot in lots.filter(verdict=verdict).sort(evidence, descending=True, maintain_order=True).to_dicts()
         ]
         if names:
             limit = say.given_percent(lots["threshold"][0])
-            sentences.append(say(f"summary.contract_{verdict}", lots=report.some_of(names, MOST_NAMED), limit=limit))
+            sentences.append(
+                say(
+                    "Grounds for a claim, as clearly past the contract's {limit}: {lots}."
+                    if verdict == "past"
+                    else "On course to pass the contract's {limit}: {lots}.",
+                    lots=report.some_of(names, MOST_NAMED),
+                    limit=limit,
+                )
+            )
     return sentences
 
 
@@ -52,30 +67,34 @@ def _named_alarms(report: Report, alarmed: int) -> list[str]:
     say = report.say
     ranked = leading_alarms(report).filter(pl.col("ratio") > 1).to_dicts()
     if not ranked:
-        return [say("summary.unnamed_alarms", n=alarmed)]
+        return [say("Groups with an alarm: **{n}**; see the full report.", n=alarmed)]
     worst_lot = [alarm for alarm in ranked if alarm["variable"] != report.model][:1]
     ranked = [*worst_lot, *(alarm for alarm in ranked if alarm not in worst_lot)]
     told = ranked[:MOST_NAMED]
     sentences = [_alarm(report, alarm) for alarm in told]
     if len({alarm["variable"] for alarm in told}) > 1:
-        sentences.append(say("summary.alarms_overlap"))
+        sentences.append(
+            say("The two may overlap." if report.counts_repairs else "The two may count the same failures.")
+        )
     others = [with_its_variable(report, alarm) for alarm in ranked[MOST_NAMED : 2 * MOST_NAMED]]
     if unnamed := alarmed - len(told) - len(others):
-        others.append(say("summary.one_more_group" if unnamed == 1 else "summary.more_groups", n=unnamed))
+        others.append(say("one more group" if unnamed == 1 else "{n} more groups", n=unnamed))
     if others:
-        sentences.append(say("summary.other_alarms", groups=say.listed(others)))
+        sentences.append(say("Also with an alarm: {groups}.", groups=say.listed(others)))
     return sentences
 
 
 def _alarm(report: Report, alarm: dict[str, Any]) -> str:
     say = report.say
-    cause = (
-        "" if alarm["cause"] == ALL else say("finding.of_cause", cause=short_labels([report.cause(alarm["cause"])])[0])
-    )
+    cause = "" if alarm["cause"] == ALL else say(" of “{cause}”", cause=short_labels([report.cause(alarm["cause"])])[0])
     in_service = alarm["in_service"]
     cost = money(report, alarm["excess_cost"], alarm["currency"]) if alarm["excess_cost"] else ""
     return say(
-        "summary.alarm",
+        "**{variable} “{level}”**: {excess} excess repairs{cause} since {since} ({ratio} times those expected{cost}); "
+        "{left}."
+        if report.counts_repairs
+        else "**{variable} “{level}”**: {excess} excess failures{cause} since {since} ({ratio} times those "
+        "expected{cost}); {left}.",
         variable=report.variable(alarm["variable"]),
         level=name_of(report, alarm),
         excess=say.rounded(round(alarm["excess"])),
@@ -83,9 +102,12 @@ def _alarm(report: Report, alarm: dict[str, Any]) -> str:
         since=say.month(alarm["since"]),
         ratio=say.rounded(alarm["ratio"], 2),
         cost=f"; {cost}" if cost else "",
-        left=say("summary.in_service", n=report.count(in_service if in_service >= report.settings.min_cell else None))
+        left=say(
+            "{n} are still held" if report.counts_repairs else "{n} are still in service, by the records",
+            n=report.count(in_service if in_service >= report.settings.min_cell else None),
+        )
         if in_service
-        else say("summary.none_in_service"),
+        else say("none is still held" if report.counts_repairs else "none is still in service"),
     )
 
 
@@ -95,36 +117,68 @@ def technicians(report: Report) -> list[str]:
     busiest = [finding["level"] for finding in report.fitted.findings("workload")]
     places = report.fitted(WORKLOAD, pl.col("level").is_in(busiest)).sort("rank").to_dicts()
     if places and places[0]["failures"] < _LEAST_FAILURES:
-        sentences.append(say("summary.few_failures_by_place"))
+        sentences.append(
+            say(
+                "There are too few repairs to say which place has most work."
+                if report.counts_repairs
+                else "There are too few failures to say which place has most work."
+            )
+        )
     elif places:
         first, *others = (place for place in places if place["failures"])
         share = say.percent(first["share"], 0)
         months = period(report, first["period"], first["last_day"])
         a_month = roughly(report, first["per_month"])
-        sentences.append(say("summary.busiest", place=name_of(report, first), share=share, n=a_month, period=months))
+        sentences.append(
+            say(
+                "**{place}** had {share} of the repairs {period}, {n} a month."
+                if report.counts_repairs
+                else "**{place}** had {share} of the failures {period}, {n} a month.",
+                place=name_of(report, first),
+                share=share,
+                n=a_month,
+                period=months,
+            )
+        )
         if others:
             named = [f"{name_of(report, place)} ({roughly(report, place['per_month'])})" for place in others]
             sentences.append(
-                say("summary.next_busiest" if len(named) > 1 else "summary.second_busiest", places=say.listed(named))
+                say("Next come {places}." if len(named) > 1 else "Next comes {places}.", places=say.listed(named))
             )
         sentences += _change_of_load(report, first["per_month"] / first["share"])
 
     kinds = report.fitted.findings("unit", measure="levels")
     flagged = report.fitted(UNIT_RATIOS).drop_nulls("flag").sort("observed", descending=True, maintain_order=True)
+    of_a_workshop = phrase(
+        "{place}, whose repairs come back {amount} than expected"
+        if report.counts_repairs
+        else "{place}, whose repairs fail again {amount} than expected"
+    )
+    of_a_place = phrase(
+        "{place}, whose devices are brought in {amount} than expected"
+        if report.counts_repairs
+        else "{place}, whose devices fail {amount} than expected"
+    )
     named = [
         say(
-            "summary.workshop" if unit["variable"] in report.fleet.of_repairs else "summary.unit",
+            of_a_workshop if unit["variable"] in report.fleet.of_repairs else of_a_place,
             place=with_its_variable(report, unit),
             amount=more_or_less(report, unit["ratio"]),
         )
         for unit in flagged.filter(pl.col("ratio") > 1, flag="high").to_dicts()
     ]
     if named:
-        sentences.append(say("summary.units_high", units=report.some_of(named, MOST_NAMED)))
+        sentences.append(say("Worth a look: {units}.", units=report.some_of(named, MOST_NAMED)))
     elif sum(kind["estimate"] for kind in kinds) > flagged.height:
-        sentences.append(say("summary.units_hidden"))
+        sentences.append(say("Some place stands out, but is too small to be named."))
     elif kinds and "high" not in flagged["flag"]:
-        sentences.append(say("summary.no_unit_high"))
+        sentences.append(
+            say(
+                "No place brings in clearly more than its devices would lead one to expect."
+                if report.counts_repairs
+                else "No place fails clearly more than its devices would lead one to expect."
+            )
+        )
     return sentences
 
 
@@ -136,4 +190,13 @@ def _change_of_load(report: Report, past: float) -> list[str]:
     coming = sum(months) / len(months)
     if past / _ANOTHER_LOAD < coming < past * _ANOTHER_LOAD:
         return []
-    return [report.say("summary.change_of_load", coming=roughly(report, coming), past=roughly(report, past))]
+    return [
+        report.say(
+            "**The load is about to change**: {coming} repairs a month are expected in all, against {past} then."
+            if report.counts_repairs
+            else "**The load is about to change**: {coming} failures a month are expected in the whole fleet, against "
+            "{past} then.",
+            coming=roughly(report, coming),
+            past=roughly(report, past),
+        )
+    ]

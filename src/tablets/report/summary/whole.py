@@ -7,12 +7,14 @@ import polars as pl
 
 from tablets.analyses.repair.tables import REPAIR_PRICES
 from tablets.analyses.spare_parts.tables import BUDGET, SPARE_PARTS, STOCK
+from tablets.language import phrase
 from tablets.pipeline.schema.quality import NOTES
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Figure
 from tablets.report.notes import why_withheld
 from tablets.report.report import Report
 from tablets.report.sections import OF_THE_FLEET
+from tablets.report.shared_phrases import NO_MODELS_TO_COMPARE, WARRANTY_NOT_KNOWN
 from tablets.report.summary import buying, charts, results, spending, study, trouble
 from tablets.report.summary.amounts import money
 from tablets.report.summary.headlines import headline_numbers
@@ -64,39 +66,115 @@ def summarise(report: Report) -> Summary:
 
     told_under: dict[str, str] = {}
 
-    def answer(key: str, section: str, sentences: list[str], subject: str = "") -> Answer:
-        """`subject` is the table of the section's analysis that the answer rests on, where it has several."""
-        question = say(f"question.{key}")
+    def answer(question: str, section: str, sentences: list[str], *, unknown: str, subject: str = "") -> Answer:
+        """Answer with `sentences`, or with `unknown` if there are none.
+
+        `subject` is the table of the section's analysis that the answer rests on, where it has several.
+        """
         if withheld := " ".join(why_withheld(report, section, subject)):
             first = told_under.setdefault(withheld, question)
-            text = withheld if first == question else say("summary.withheld_as_above", question=first)
+            text = (
+                withheld
+                if first == question
+                else say("Withheld, for the reason given under “{question}”", question=first)
+            )
             return Answer(question, text, section, is_known=False)
-        why_not = "needs_durations" if fitted(NOTES, origin=section, code="needs_durations").height else f"no_{key}"
-        text = " ".join(sentences) or say(f"summary.{why_not}" if fitted.has_findings else "summary.not_stored")
-        population = say("summary.of_the_fleet" if section in OF_THE_FLEET else "summary.of_the_study")
+        if not fitted.has_findings:
+            unknown = say("Not known: the results must be computed again by this version.")
+        elif fitted(NOTES, origin=section, code="needs_durations").height:
+            unknown = say("Not known: it takes exact ages at failure, and the records give only intervals.")
+        text = " ".join(sentences) or unknown
+        population = say("fleet" if section in OF_THE_FLEET else "study")
         return Answer(question, text, section, bool(sentences), population if fitted.has_two_populations else "")
 
     to_do = [
-        answer("model", "comparison", buying.model_to_buy(report)),
-        answer("repair", "repair", spending.repair_or_replace(report)),
-        answer("order", "spare_parts", spending.what_to_order(report), STOCK.name),
         answer(
-            "forecast",
+            say("Which model needs fewest repairs?" if report.counts_repairs else "Which model fails least?"),
+            "comparison",
+            buying.model_to_buy(report),
+            unknown=say(NO_MODELS_TO_COMPARE),
+        ),
+        answer(
+            say("Repair or replace?"),
+            "repair",
+            spending.repair_or_replace(report),
+            unknown=say("Not known: it takes enough devices followed from delivery and past a repair."),
+        ),
+        answer(
+            say("What to order?"),
+            "spare_parts",
+            spending.what_to_order(report),
+            unknown=say("Not known: the records are not enough to work out a stock."),
+            subject=STOCK.name,
+        ),
+        answer(
+            say("What budget for repairs?"),
             "spare_parts",
             spending.budget(report),
-            (BUDGET if fitted.settings("prices") else SPARE_PARTS).name,
+            unknown=say("Not known: the records allow no forecast of failures."),
+            subject=(BUDGET if fitted.settings("prices") else SPARE_PARTS).name,
         ),
-        answer("deliveries", "warranty", buying.more_deliveries(report)),
-        answer("warranty", "warranty", buying.warranty(report)),
-        answer("watch", "alarms", trouble.alarms(report)),
-        answer("places", "units", trouble.technicians(report) + results.slow_places(report)),
+        answer(
+            say("What if more are delivered?"),
+            "warranty",
+            buying.more_deliveries(report),
+            unknown=say("Not known: it takes twenty first-year failures of devices followed from new."),
+        ),
+        answer(
+            say("What would a warranty cover?"), "warranty", buying.warranty(report), unknown=say(WARRANTY_NOT_KNOWN)
+        ),
+        answer(
+            say("Are there alarms?"),
+            "alarms",
+            trouble.alarms(report),
+            unknown=say("Not known: it takes dates, and several models, lots or months of delivery."),
+        ),
+        answer(
+            say("Where to send technicians?"),
+            "units",
+            trouble.technicians(report) + results.slow_places(report),
+            unknown=say("Not known: the records give no places that can be compared."),
+        ),
     ]
     of_lives = "turnbull" if report.fleet.interval_censored else "curves"
     groups = [*(results.who_fails_more(report) or results.no_difference(report)), *results.without_a_verdict(report)]
     beside = [
-        [answer("life", of_lives, results.how_long(report) + results.when_they_fail(report))],
-        [answer("trend", "rates", results.trend(report)), answer("waits", "downtime", results.days_without(report))],
-        [answer("groups", "contrasts", groups)],
+        [
+            answer(
+                say("How soon are they brought in for repair?" if report.counts_repairs else "How long do they last?"),
+                of_lives,
+                results.how_long(report) + results.when_they_fail(report),
+                unknown=say("Not known: there are too few devices."),
+            )
+        ],
+        [
+            answer(
+                say("Is it getting better?"),
+                "rates",
+                results.trend(report),
+                unknown=say("Not known: it takes whole months of dated failures, among enough devices."),
+            ),
+            answer(
+                say(
+                    "How long do pupils wait for a repair?"
+                    if report.is_ceibal
+                    else "How long does a repair take?"
+                    if report.counts_repairs
+                    else "How long is the wait for a device?"
+                ),
+                "downtime",
+                results.days_without(report),
+                unknown=say("Not known: it takes the dates on which each repair opened and closed."),
+            ),
+        ],
+        [
+            answer(
+                say("Which are brought in for repair more?" if report.counts_repairs else "Which fail more?"),
+                "contrasts",
+                groups,
+                unknown=say("Not known: the records have no other groups that can be compared."),
+            )
+        ],
     ]
     panels = [Panel(answers, figure) for answers, figure in zip(beside, _figures(report), strict=True)]
 
@@ -104,21 +182,77 @@ def summarise(report: Report) -> Summary:
     for finding in fitted.findings("budget"):
         cost = money(report, finding["estimate"], fitted(BUDGET)["currency"][0])
     is_invented = pl.concat([fitted(table)["invented"] for table in (BUDGET, REPAIR_PRICES)]).any()
-    small_print = f"{say('summary.definition')} {say('summary.caveat')}"
+    small_print = (
+        say(
+            "“Study” counts only a change of board, screen or device; “fleet”, every repair of every device. A broken "
+            "device that nobody brings in looks like one that works."
+            if report.is_ceibal
+            else "“Study” counts only parts that stop a device, and substitutions; “fleet”, every repair of every "
+            "device. A broken device that nobody brings in looks like one that works."
+            if report.counts_repairs
+            else "Only recorded failures count: a broken device that nobody reports looks like one that works."
+        )
+        + " "
+        + say(
+            "Groups are compared at equal ages: an association, not a cause. “Likely” is nine times in ten."
+            if report.counts_repairs
+            else "To “fail more” compares devices of the same age, and shows an association, not a cause. “Likely” is "
+            "nine times in ten."
+        )
+    )
     numbers = headline_numbers(report, cost)
     return Summary(studied, lost, numbers, to_do, panels, small_print, has_invented_prices=is_invented)
 
 
 def _figures(report: Report) -> list[Figure | None]:
     """One for each panel: the first that the data allows, and that no other panel has taken."""
-    lives = "summary_failed" if failures_are_rare(report) else "summary_lives"
-    charts_of: dict[str, Callable[[], Chart | None]] = {
-        lives: lambda: charts.lives(report),
-        "summary_rates": lambda: charts.rates(report),
-        "summary_places": lambda: charts.places(report),
-        "summary_models": lambda: charts.models(report),
-        "summary_causes": lambda: None if why_withheld(report, "causes") else charts.causes(report),
-        "summary_groups": lambda: charts.groups(report, results.groups_told(report)),
+    say = report.say
+    if failures_are_rare(report):
+        lives = "summary_failed"
+        title_of_lives = say(
+            "Already brought in for repair (study)"
+            if report.counts_repairs
+            else phrase("Devices that have failed", context="title of a figure")
+        )
+    else:
+        lives = "summary_lives"
+        title_of_lives = say(
+            "Not yet brought in for repair (study)" if report.counts_repairs else "Devices that have not yet failed"
+        )
+    charts_of: dict[str, tuple[str, Callable[[], Chart | None]]] = {
+        lives: (title_of_lives, lambda: charts.lives(report)),
+        "summary_rates": (
+            say(
+                "Repairs a year per 100 devices (fleet)"
+                if report.counts_repairs
+                else "Failures a year for every 100 devices"
+            ),
+            lambda: charts.rates(report),
+        ),
+        "summary_places": (
+            say("Repairs a month, by place (fleet)" if report.counts_repairs else "Failures a month, by place"),
+            lambda: charts.places(report),
+        ),
+        "summary_models": (
+            say(
+                "First-year claims per 100 devices (fleet)"
+                if report.counts_repairs
+                else "First-year failures per 100 devices"
+            ),
+            lambda: charts.models(report),
+        ),
+        "summary_causes": (
+            say("Causes of the first repair (study)" if report.counts_repairs else "Causes of the first failure"),
+            lambda: None if why_withheld(report, "causes") else charts.causes(report),
+        ),
+        "summary_groups": (
+            say(
+                "Brought in for repair, by group (study)"
+                if report.counts_repairs
+                else "How much more or less each group fails"
+            ),
+            lambda: charts.groups(report, results.groups_told(report)),
+        ),
     }
     wanted = [
         [lives],
@@ -129,7 +263,10 @@ def _figures(report: Report) -> list[Figure | None]:
     for keys in wanted:
         figures.append(None)
         for key in keys:
-            if key in charts_of and (chart := charts_of.pop(key)()):
-                figures[-1] = report.as_figure(key, chart, "")
+            if key not in charts_of:
+                continue
+            title, make_chart = charts_of.pop(key)
+            if chart := make_chart():
+                figures[-1] = report.as_figure(key, chart, title)
                 break
     return figures

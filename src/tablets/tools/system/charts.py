@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from tablets.language import phrase
 from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import WIDTH_INCHES, Axis, Chart, style_of
 from tablets.report.study_page import PHONE_INCHES
@@ -17,6 +18,21 @@ _NEARLY_SURE = 0.9
 _STEPS_BETWEEN_DOTS = 5
 _HEADROOM = 1.04
 _LEAST_WITH_TICKS = 0.002  # the ticks of shorter bars have too many decimals to fit, and each bar has its label
+_WORKING = {"availability": phrase("Working at that moment"), "reliability": phrase("No outage so far")}
+_FAILING = {"availability": phrase("Down at that moment"), "reliability": phrase("Some outage so far")}
+_KEYS = {
+    "exact": phrase("The lines are exact, and the dots are by Monte Carlo."),
+    "mixed": phrase(
+        "The line with dots is exact, and its dots are by Monte Carlo. The other line is by Monte Carlo only."
+    ),
+    "simulated": phrase("By Monte Carlo only."),
+}
+_TITLES = {
+    "working": phrase("Chance of working, over time"),
+    "failing": phrase("Chance of failing, over time"),
+    "gain": phrase("The gain if a component never failed"),
+    "birnbaum": phrase("The system's dependence on each component (Birnbaum)"),
+}
 
 
 def shows_failure(solved: Solved) -> bool:
@@ -31,7 +47,7 @@ def over_time(solved: Solved, name: str, say: StudyWords) -> Chart:
     rows = solved.curves.filter(pl.col("measure").is_in(measures))
     if kind == "failing":
         rows = rows.with_columns(exact=1 - pl.col("exact"), monte_carlo=1 - pl.col("monte_carlo"))
-    labels = {measure: say(f"system.{kind}_{measure}") for measure in measures}
+    labels = {measure: say((_FAILING if kind == "failing" else _WORKING)[measure]) for measure in measures}
     rows = shapes.labelled(rows, "measure", labels).with_columns(x="time", y=pl.coalesce("exact", "monte_carlo"))
     is_spaced = pl.int_range(pl.len()).over("measure") % _STEPS_BETWEEN_DOTS == 0
     dots = rows.filter(is_spaced, pl.col("exact").is_not_null()).with_columns(y="monte_carlo")
@@ -41,13 +57,13 @@ def over_time(solved: Solved, name: str, say: StudyWords) -> Chart:
     top = max(*rows["y"], *dots["y"]) if kind == "failing" else 1
     return Chart(
         [shapes.layer("line", rows, "x", "y"), shapes.layer("point", dots, "x", "y")],
-        Axis(say("system.time")),
-        Axis(say("system.chance"), limits=(0, _HEADROOM * top), scale="percent"),
+        Axis(say("Time ({unit})")),
+        Axis(say("Chance"), limits=(0, _HEADROOM * top), scale="percent"),
         height=3.1,
         styles={label: style_of(number) for number, label in enumerate(labels.values())},
-        title=say(f"system.figure_{kind}"),
-        subtitle=say("system.named", name=name),
-        notes=(say(f"system.key_{key}"),),
+        title=say(_TITLES[kind]),
+        subtitle=say("System: {name}.", name=name),
+        notes=(say(_KEYS[key]),),
     )
 
 
@@ -56,15 +72,15 @@ def on_demand(solved: Solved, name: str, say: StudyWords) -> Chart:
     found = solved.measure("availability")
     bars = []
     if found["exact"] is not None:
-        bars.append((say("system.column_exact"), 1 - found["exact"], say.chance(1 - found["exact"])))
+        bars.append((say("Exact"), 1 - found["exact"], say.chance(1 - found["exact"])))
     failing = 1 - found["monte_carlo"]
-    bars.append((say("system.column_monte_carlo"), failing, say.chance(failing, solved.resolution)))
+    bars.append((say("Monte Carlo"), failing, say.chance(failing, solved.resolution)))
     lowest, highest = solved.interval("availability")
     return replace(
-        _bars(bars, Axis(say("system.chance_of_failing"), scale="percent")),
-        title=say("system.figure_on_demand"),
-        subtitle=say("system.named", name=name),
-        notes=(say("system.key_on_demand", interval=say.between(1 - highest, 1 - lowest)),),
+        _bars(bars, Axis(say("Chance of failing"), scale="percent")),
+        title=say("Chance of failing when needed"),
+        subtitle=say("System: {name}.", name=name),
+        notes=(say("Monte Carlo's 95% interval is {interval}.", interval=say.between(1 - highest, 1 - lowest)),),
     )
 
 
@@ -74,10 +90,10 @@ def by_component(solved: Solved, column: str, name: str, say: StudyWords) -> Cha
     rows = solved.importance.sort(column, descending=True, maintain_order=True).select("component", column)
     bars = [(names[part], 100 * value, say.points(value)) for part, value in rows.head(_MOST_COMPONENTS).rows()]
     return replace(
-        _bars(bars, Axis(say("system.points"))),
-        title=say(f"system.figure_{column}"),
-        subtitle=say("system.change_in", name=name, chance=chance_of_working(solved, say)),
-        notes=(say("system.only_the_largest", n=len(bars)),) if len(bars) < rows.height else (),
+        _bars(bars, Axis(say("Percentage points"))),
+        title=say(_TITLES[column]),
+        subtitle=say("System: {name}. Change in the {chance}.", name=name, chance=chance_of_working(solved, say)),
+        notes=(say("Only the {n} largest are shown.", n=len(bars)),) if len(bars) < rows.height else (),
     )
 
 

@@ -1,5 +1,6 @@
 """The page of a system: whether it will be working, and which component most keeps it from that."""
 
+from tablets.language import phrase
 from tablets.report.study_page import PageFigure, PageTable, StudyPage
 from tablets.report.study_words import StudyWords
 from tablets.report.words import NO_VALUE, bold, printable
@@ -9,34 +10,59 @@ from tablets.tools.system.description import in_language
 from tablets.tools.system.solved import Solved
 
 _MOST_NAMED = 4
+_MEASURES = {
+    "availability": phrase("Working after {mission}"),
+    "reliability": phrase("No outage in {mission}"),
+    "mean_availability": phrase("Share of that time working"),
+    "steady_state": phrase("Working in the long run"),
+}
 
 
 def page_of(solved: Solved, say: StudyWords) -> StudyPage:
     name = printable(in_language(solved.system.name, say.lang) or solved.stem)
-    limits = ["inputs", "independent"]
+    limits = [
+        say("The figures are only as good as the rates and lives assumed, whose own uncertainty is not included."),
+        say(
+            "The components fail independently. A cause that strikes several at once, such as a power surge or a bad "
+            "batch, makes spares and backups help less than they do here."
+        ),
+    ]
     if solved.has_repairs:
-        limits += ["repairs", "gain"]
+        limits += [
+            say(
+                "Each component is repaired without waiting for the others, as if there were always a technician and a "
+                "spare part."
+            ),
+            say(
+                "The components are ranked by the chance of working at the end. One with many brief outages counts for "
+                "little there."
+            ),
+        ]
     return StudyPage(
-        title=say("system.title", name=name),
-        banner=say("system.banner_synthetic" if solved.synthetic else "system.banner"),
-        label=say("study_page.synthetic_short" if solved.synthetic else "system.label"),
+        title=say("Will the system “{name}” be working?", name=name),
+        banner=say(
+            "A model from synthetic data: no figure on this page describes real devices."
+            if solved.synthetic
+            else "A model: the figures follow from the assumptions, and were not measured on the system."
+        ),
+        label=say("Synthetic data" if solved.synthetic else "A model, not a measurement"),
         answer=[_outlook(solved, say), *_what_to_improve(solved, say)],
         cautions=_cautions(solved, say),
         assumed=assumptions(solved, say),
         figures=_figures(solved, name, say),
         tables=[_table(solved, say)],
-        limits=[say(f"system.limit_{limit}") for limit in limits],
+        limits=limits,
     )
 
 
 def measure_names(solved: Solved, say: StudyWords) -> dict[str, str]:
     """Of the measures that say something. Without time there is one, and without repairs no outage ever ends."""
     if solved.is_static:
-        return {"availability": say("system.measure_on_demand")}
+        return {"availability": say("Works when needed")}
     shown = ["availability", "reliability", "mean_availability", "steady_state"]
     if not solved.has_repairs:
         shown = ["reliability", "mean_availability"]
-    return {name: say(f"system.measure_{name}", mission=say.span(solved.system.mission)) for name in shown}
+    return {name: say(_MEASURES[name], mission=say.span(solved.system.mission)) for name in shown}
 
 
 def _chance(solved: Solved, measure: str, say: StudyWords) -> str:
@@ -48,13 +74,26 @@ def _chance(solved: Solved, measure: str, say: StudyWords) -> str:
 
 def _outlook(solved: Solved, say: StudyWords) -> str:
     if solved.is_static:
-        return say("system.answer_on_demand", chance=bold(_chance(solved, "availability", say)))
+        return say(
+            "The chance that the system works when it is needed is {chance}.",
+            chance=bold(_chance(solved, "availability", say)),
+        )
     mission = say.span(solved.system.mission)
     unbroken = _chance(solved, "reliability", say)
     if solved.has_repairs:
         share = bold(_chance(solved, "mean_availability", say))
-        return say("system.answer_with_repairs", mission=mission, share=share, chance=unbroken)
-    return say("system.answer", mission=mission, chance=bold(unbroken))
+        return say(
+            "Over {mission}, the system's expected share of time working is {share}, and its chance of having no "
+            "outage at all is {chance}.",
+            mission=mission,
+            share=share,
+            chance=unbroken,
+        )
+    return say(
+        "The chance that the system works for {mission} without an outage is {chance}.",
+        mission=mission,
+        chance=bold(unbroken),
+    )
 
 
 def _what_to_improve(solved: Solved, say: StudyWords) -> list[str]:
@@ -71,9 +110,17 @@ def _what_to_improve(solved: Solved, say: StudyWords) -> list[str]:
     if improved == now:
         return []
     names = component_names(solved.system, say)
-    sentence = "system.improve"
+    sentence = phrase(
+        "The weakest point is {components}: if that never failed, the {chance}, which is {now}, would be {improved}."
+    )
     if len(leaders) > 1:
-        sentence = "system.improve_any" if solved.is_exact else "system.improve_tied"
+        sentence = phrase(
+            "The weakest points are {components}, equally: if any one of them never failed, the {chance}, which is "
+            "{now}, would be {improved}."
+            if solved.is_exact
+            else "The weakest points are {components}, which the simulation cannot tell apart: if {first} never "
+            "failed, the {chance}, which is {now}, would be {improved}."
+        )
     return [
         say(
             sentence,
@@ -89,9 +136,21 @@ def _what_to_improve(solved: Solved, say: StudyWords) -> list[str]:
 def _cautions(solved: Solved, say: StudyWords) -> list[str]:
     cautions = []
     if solved.misfit is not None:
-        cautions.append(say("system.misfit", points=say.points(solved.misfit)))
+        cautions.append(
+            say(
+                "A life taken from the fleet fits it poorly: it is up to {points} percentage points from the observed "
+                "curve, and these figures inherit that error.",
+                points=say.points(solved.misfit),
+            )
+        )
     if solved.measure("reliability")["exact"] is None:
-        reason = "system.mixed" if solved.is_exact else "system.simulated_only"
+        reason = phrase(
+            "With both repairs and components that age, the chance of no outage is by Monte Carlo only. From {runs} "
+            "runs, its 95% interval is {interval}."
+            if solved.is_exact
+            else "Every figure is by Monte Carlo only. From {runs} runs, the 95% interval of the chance of no outage "
+            "is {interval}."
+        )
         cautions.append(say(reason, runs=solved.runs, interval=say.between(*solved.interval("reliability"))))
     return cautions
 
@@ -99,16 +158,41 @@ def _cautions(solved: Solved, say: StudyWords) -> list[str]:
 def _figures(solved: Solved, name: str, say: StudyWords) -> list[PageFigure]:
     if solved.is_static:
         curves = charts.on_demand(solved, name, say)
-        how_to_read = say("system.how_on_demand")
+        how_to_read = say(
+            "Nothing in this system changes with time. The simulation agrees with the exact value if its interval "
+            "holds it."
+        )
     else:
         curves = charts.over_time(solved, name, say)
-        how_to_read = say("system.how_with_repairs" if solved.has_repairs else "system.how_without_repairs")
+        how_to_read = say(
+            "The blue line is about that moment alone, so a repaired outage no longer counts. The orange one counts "
+            "any outage since the start, however brief."
+            if solved.has_repairs
+            else "Nothing is repaired, so the first outage is final."
+        )
         if charts.shows_failure(solved):
-            how_to_read += " " + say("system.how_failing")
+            how_to_read += " " + say(
+                "Failures are rare, so the chance of failing is drawn and not that of working. The rarer they are, the "
+                "less the simulation can say."
+            )
     return [
         PageFigure("curves", curves, how_to_read),
-        PageFigure("gain", charts.by_component(solved, "gain", name, say), say("system.how_gain")),
-        PageFigure("importance", charts.by_component(solved, "birnbaum", name, say), say("system.how_birnbaum")),
+        PageFigure(
+            "gain",
+            charts.by_component(solved, "gain", name, say),
+            say(
+                "Each bar is the most that improving that component, with all its copies, could give. The bars do not "
+                "add up."
+            ),
+        ),
+        PageFigure(
+            "importance",
+            charts.by_component(solved, "birnbaum", name, say),
+            say(
+                "Each bar is how much likelier the system is to work with that component up than with it down; for "
+                "copies, just one of them. A component that seldom fails can have a long bar here and little to gain."
+            ),
+        ),
     ]
 
 
@@ -122,5 +206,10 @@ def _table(solved: Solved, say: StudyWords) -> PageTable:
             rows.append([name, exact, say.chance(found["monte_carlo"], solved.resolution), error])
         elif found["exact"] is not None:
             rows.append([name, exact, NO_VALUE, NO_VALUE])
-    headings = [say(f"system.column_{name}") for name in ("measure", "exact", "monte_carlo", "std_err")]
-    return PageTable(say("system.table"), headings, rows, say("system.table_note"))
+    headings = [say("Measure"), say("Exact"), say("Monte Carlo"), say("Standard error (points)")]
+    return PageTable(
+        say("The exact figures, and the simulation's"),
+        headings,
+        rows,
+        say("The standard error is that of the simulation alone, in percentage points."),
+    )

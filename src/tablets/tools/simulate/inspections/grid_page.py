@@ -2,46 +2,90 @@
 
 import polars as pl
 
-from tablets.report.study_page import PageFigure, PageTable, StudyPage
+from tablets.language import phrase
+from tablets.report.study_page import SIMULATED_BANNER, PageFigure, PageTable, StudyPage
 from tablets.report.study_words import StudyWords
 from tablets.report.words import NO_VALUE, bold
-from tablets.tools.simulate.inspections.charts import errors_over_a_grid
+from tablets.tools.simulate.inspections.charts import SPACINGS, errors_over_a_grid, so_many_inspections
 from tablets.tools.simulate.inspections.running import SimulationSettings
+
+_DOUBTS = {
+    "at_edge": phrase(
+        "In {n} of the {total}, the plan has the most inspections that were tried, so more might be better."
+    ),
+    "has_a_tie": phrase("In {n} of the {total}, the simulation cannot tell the recommended plan from some other."),
+}
+PUBLISHED_GAPS = phrase(
+    "The gaps tried are a fifth and a tenth of the life's interquartile range: the time between a quarter and three "
+    "quarters having failed."
+)
+REPLICATES = phrase("Every plan was tried on the same {n} simulated fleets (seed {seed}).")
+WHAT_THE_ERROR_IS = phrase(
+    "In each fleet, survival is estimated with Turnbull's method and compared with the truth at the ages by which 10%, "
+    "25%, 50% and 75% have failed. The typical error is the root of the mean squared error (MSE) over those four ages."
+)
+RULE = phrase(
+    "A further inspection is worth making if it raises the efficiency, 1/MSE, by 10%. So the plan recommended has the "
+    "lowest MSE after it is multiplied by 1.10 for each inspection past the first."
+)
+LIMIT_PURPOSE = phrase(
+    "These inspections serve to learn how long devices last. The study does not value finding a failure sooner, or the "
+    "time that the plan takes."
+)
+LIMIT_AGES = phrase(
+    "The answer depends on the devices' ages, which are taken as evenly spread. A fleet delivered in a few large "
+    "batches may need another plan."
+)
+LIMIT_PERFECT = phrase("No device is lost or repaired between inspections, and no inspection overlooks a failure.")
+SOURCE = phrase(
+    "The design and the 10% threshold are from Mireia Díaz Linares's master's thesis (Universitat Politècnica de "
+    "Catalunya, 2011)."
+)
 
 
 def grid_page(choice: pl.DataFrame, simulation: SimulationSettings, say: StudyWords) -> StudyPage:
     chosen = choice.with_columns(has_a_tie=pl.col("tied").any().over("life", "n")).filter("recommended")
     counts = chosen["inspections"]
     answer = say(
-        "inspections_grid.answer",
+        "Over {n} combinations of a life and a number of devices, the median recommendation is {middle} of each "
+        "device; they range from {fewest} to {most}.",
         n=chosen.height,
-        middle=bold(say.counted("inspections.count", counts.sort()[(chosen.height - 1) // 2])),
+        middle=bold(so_many_inspections(counts.sort()[(chosen.height - 1) // 2], say)),
         fewest=min(counts),
         most=max(counts),
     )
-    doubts = {name: chosen[name].sum() for name in ("at_edge", "has_a_tie")}
     return StudyPage(
-        title=say("inspections.title"),
-        banner=say("study_page.simulated"),
-        label=say("study_page.simulated_short"),
-        answer=[answer, say("inspections_grid.your_own")],
-        cautions=[say(f"inspections_grid.{name}", n=n, total=chosen.height) for name, n in doubts.items() if n],
+        title=say("How many inspections are worth making?"),
+        banner=say(SIMULATED_BANNER),
+        label=say("Simulation"),
+        answer=[answer, say("For a plan for your own fleet, run the study with its life and without --grid.")],
+        cautions=[say(text, n=n, total=chosen.height) for name, text in _DOUBTS.items() if (n := chosen[name].sum())],
         assumed=[
             say(
-                "inspections_grid.lives",
+                "There are {lives} distributions of the life, and from {fewest} to {most} devices. Lives that differ "
+                "only in scale give the same answer, and each is counted.",
                 lives=chosen["life"].n_unique(),
                 fewest=min(chosen["n"]),
                 most=max(chosen["n"]),
             ),
-            say("inspections_grid.ages"),
-            say("inspections.published_gaps"),
-            say("inspections.replicates", n=simulation.replicates, seed=str(simulation.seed)),
+            say(
+                "At their first inspection the devices are of all ages, spread evenly up to that by which 95% have "
+                "failed."
+            ),
+            say(PUBLISHED_GAPS),
+            say(REPLICATES, n=simulation.replicates, seed=str(simulation.seed)),
         ],
-        rule=[say("inspections.error_is"), say("inspections.rule")],
-        figures=[PageFigure("inspections", errors_over_a_grid(choice, say), say("inspections_grid.how"))],
+        rule=[say(WHAT_THE_ERROR_IS), say(RULE)],
+        figures=[
+            PageFigure(
+                "inspections",
+                errors_over_a_grid(choice, say),
+                say("Lower is more precise. Where a line flattens, one more inspection adds little."),
+            )
+        ],
         tables=[_table(chosen, say)],
-        limits=[say(f"inspections.limit_{name}") for name in ("purpose", "ages", "perfect")],
-        source=say("inspections.source"),
+        limits=[say(LIMIT_PURPOSE), say(LIMIT_AGES), say(LIMIT_PERFECT)],
+        source=say(SOURCE),
     )
 
 
@@ -49,11 +93,11 @@ def _table(chosen: pl.DataFrame, say: StudyWords) -> PageTable:
     counts = chosen.group_by("spacing", "inspections").len().sort("spacing", "inspections")
     rows = [
         [
-            say(f"inspections_grid.every_{parts}").capitalize() if inspections > 1 else NO_VALUE,
+            say(SPACINGS[parts]).capitalize() if inspections > 1 else NO_VALUE,
             say.number(inspections),
             say.number(scenarios),
         ]
         for parts, inspections, scenarios in counts.rows()
     ]
-    headings = [say("inspections.column_gap"), say("inspections.column_inspections"), say("inspections_grid.column")]
-    return PageTable(say("inspections_grid.table"), headings, rows)
+    headings = [say("Gap"), say("Inspections"), say("Combinations")]
+    return PageTable(say("How often each plan is recommended"), headings, rows)

@@ -5,11 +5,22 @@ from typing import Any
 
 import polars as pl
 
-from tablets.report.study_page import PageFigure, PageTable, StudyPage
+from tablets.language import phrase
+from tablets.report.study_page import SIMULATED_BANNER, PageFigure, PageTable, StudyPage
 from tablets.report.study_words import StudyWords
 from tablets.report.words import NO_VALUE, bold, printable
 from tablets.tools.simulate.inspections import charts
-from tablets.tools.simulate.inspections.grid_page import grid_page
+from tablets.tools.simulate.inspections.grid_page import (
+    LIMIT_AGES,
+    LIMIT_PERFECT,
+    LIMIT_PURPOSE,
+    PUBLISHED_GAPS,
+    REPLICATES,
+    RULE,
+    SOURCE,
+    WHAT_THE_ERROR_IS,
+    grid_page,
+)
 from tablets.tools.simulate.inspections.plans import QUANTILES, Costs
 from tablets.tools.simulate.inspections.question import Question
 from tablets.tools.simulate.inspections.running import SimulationSettings
@@ -18,6 +29,30 @@ from tablets.tools.simulate.inspections.scenarios import OLDEST_QUANTILE
 Row = dict[str, Any]  # of the table `choice`
 _MOST_TIES_NAMED = 3
 _FEW_REPLICATES = 100
+_FAMILIES = {
+    "weibull": phrase("Weibull"),
+    "exponential": phrase("exponential"),
+    "lognormal": phrase("lognormal"),
+    "log_logistic": phrase("log-logistic"),
+    "generalised_gamma": phrase("generalised gamma"),
+    "gamma_weibull": phrase("generalised gamma"),
+    "bathtub": phrase("bathtub"),
+    "exponentiated_weibull": phrase("exponentiated Weibull"),
+}
+_PARAMETERS = {
+    "shape": phrase("shape"),
+    "scale": phrase("scale"),
+    "power": phrase("power"),
+    "early_shape": phrase("early shape"),
+    "late_shape": phrase("late shape"),
+    "flat_from": phrase("constant risk from"),
+    "flat_until": phrase("constant risk until"),
+}
+_MARKS = {
+    "recommended": phrase("* Recommended."),
+    "tied": phrase("≈ The simulation cannot tell it from the recommended plan."),
+    "too_short": phrase("† It ends too soon to estimate the whole curve."),
+}
 
 
 def page_of(
@@ -29,9 +64,13 @@ def page_of(
     best = choice.filter("recommended").row(0, named=True)
     costs = question.design.costs
     return StudyPage(
-        title=say("inspections.title"),
-        banner=say("study_page.synthetic" if question.synthetic else "study_page.simulated"),
-        label=say("study_page.synthetic_short" if question.synthetic else "study_page.simulated_short"),
+        title=say("How many inspections are worth making?"),
+        banner=say(
+            "Simulation from synthetic data: no figure on this page describes real devices."
+            if question.synthetic
+            else SIMULATED_BANNER
+        ),
+        label=say("Synthetic data" if question.synthetic else "Simulation"),
         answer=_answer(choice, best, costs, say),
         cautions=[
             *_doubts_of_the_life(question, say),
@@ -43,14 +82,14 @@ def page_of(
         figures=_figures(question, tables, best, say),
         tables=[_table(choice, costs, say)],
         limits=_limits(question, say),
-        source=say("inspections.source"),
+        source=say(SOURCE),
     )
 
 
 def _plan(row: Row, say: StudyWords) -> str:
     if row["inspections"] == 1:
-        return say("inspections.plan_one")
-    return say("inspections.plan", n=row["inspections"], every=say.every(row["gap"]))
+        return say("a single inspection")
+    return say("{n} inspections, one {every}", n=row["inspections"], every=say.every(row["gap"]))
 
 
 def _money(amount: float, costs: Costs, say: StudyWords) -> str:
@@ -64,102 +103,212 @@ def _answer(choice: pl.DataFrame, best: Row, costs: Costs | None, say: StudyWord
     plan = bold(_plan(best, say))
     if costs:
         advice = say(
-            "inspections.answer_with_costs", plan=plan, devices=best["devices"], cost=_money(best["cost"], costs, say)
+            "Recommended: {plan}, of {devices} devices, at an expected cost of {cost}.",
+            plan=plan,
+            devices=best["devices"],
+            cost=_money(best["cost"], costs, say),
         )
     else:
-        advice = say("inspections.answer", plan=plan, devices=best["devices"])
+        advice = say("Recommended for each of the {devices} devices: {plan}.", plan=plan, devices=best["devices"])
     error = say.points(best["rmse"])
     if best["inspections"] == 1:
-        return [advice, say("inspections.no_gain_with_costs" if costs else "inspections.no_gain", error=error)]
-    gain = "inspections.gain_with_costs" if costs else "inspections.gain"
+        return [
+            advice,
+            say(
+                "The share of devices still working at an age is then estimated with a typical error of {error} "
+                "percentage points; no plan tried did better for that budget."
+                if costs
+                else "The share of devices still working at an age is then estimated with a typical error of {error} "
+                "percentage points; repeating it gained too little in the plans tried.",
+                error=error,
+            ),
+        ]
+    gain = phrase(
+        "The share of devices still working at an age is then estimated with a typical error of {error} percentage "
+        "points, against {once} if the same budget went on inspecting {devices} devices once."
+        if costs
+        else "The share of devices still working at an age is then estimated with a typical error of {error} "
+        "percentage points, against {once} with a single inspection."
+    )
     return [advice, say(gain, error=error, once=say.points(single["rmse"]), devices=single["devices"])]
 
 
 def _doubts_of_the_life(question: Question, say: StudyWords) -> list[str]:
     if question.misfit is not None:
-        return [say("inspections.misfit", points=say.points(question.misfit))]
+        return [
+            say(
+                "The life assumed fits the fleet poorly: it is up to {points} percentage points from the observed "
+                "curve. Take the plan as a guide only.",
+                points=say.points(question.misfit),
+            )
+        ]
     if question.defaulted:
         parameters = dict(question.scenarios[0].parameters)
         values = [_parameter(name, parameters[name], say) for name in question.defaulted]
-        return [say("inspections.defaulted", parameters=say.listed(values))]
+        return [
+            say(
+                "The devices' life has example values, not your fleet's: {parameters}. Give your own before acting on "
+                "this.",
+                parameters=say.listed(values),
+            )
+        ]
     return []
 
 
 def _doubts_of_the_ages(question: Question, say: StudyWords) -> list[str]:
     (scenario,) = question.scenarios
     if question.design.costs and scenario.oldest_quantile == OLDEST_QUANTILE:
-        return [say("inspections.ages_unknown", oldest=say.span(scenario.oldest))]
+        return [
+            say(
+                "The plan and its cost suppose devices up to {oldest} old. In a younger fleet more of them would still "
+                "work and be visited again: give its age with --oldest.",
+                oldest=say.span(scenario.oldest),
+            )
+        ]
     return []
 
 
 def _doubts_of_the_choice(choice: pl.DataFrame, best: Row, replicates: int, say: StudyWords) -> list[str]:
     doubts = []
     if best["at_edge"]:
-        doubts.append(say("inspections.most_tried", n=best["inspections"]))
+        doubts.append(
+            say(
+                "No more than {n} inspections were tried with this gap, so more might be better. The option "
+                "--max-inspections tries more.",
+                n=best["inspections"],
+            )
+        )
     gaps = choice["gap"].unique().sort()
     if best["inspections"] > 1 and len(gaps) > 1:
         if best["gap"] == gaps[0]:
-            doubts.append(say("inspections.shortest_tried"))
+            doubts.append(
+                say(
+                    "This is the shortest gap that was tried, so a shorter one might be better. The option --gap tries "
+                    "others."
+                )
+            )
         if best["gap"] == gaps[-1]:
-            doubts.append(say("inspections.longest_tried"))
+            doubts.append(
+                say(
+                    "This is the longest gap that was tried, so a longer one might be better. The option --gap tries "
+                    "others."
+                )
+            )
     tied = [_plan(row, say) for row in choice.filter("tied").sort("inspections", "mse").iter_rows(named=True)]
     if len(tied) > _MOST_TIES_NAMED:
-        doubts.append(say("inspections.many_tied", n=len(tied), fewest=tied[0]))
+        doubts.append(
+            say(
+                "The simulation cannot tell this plan from {n} others, marked ≈ in the table, of which the one with "
+                "fewest inspections is: {fewest}. The choice among them is open; more --replicates would narrow it.",
+                n=len(tied),
+                fewest=tied[0],
+            )
+        )
     elif tied:
-        doubts.append(say("inspections.tied", plans="; ".join(tied)))
+        doubts.append(
+            say(
+                "The simulation cannot tell this plan from: {plans}. The choice among them is open; more --replicates "
+                "would narrow it.",
+                plans="; ".join(tied),
+            )
+        )
     if replicates < _FEW_REPLICATES:
-        doubts.append(say("inspections.few_replicates", n=replicates))
+        doubts.append(say("Only {n} fleets were simulated, so every error here is rough.", n=replicates))
     return doubts
 
 
 def _parameter(name: str, value: float, say: StudyWords) -> str:
     written = say.span(value) if name in ("scale", "flat_from", "flat_until") else say.short(value)
-    return f"{say.get(f'life_parameter.{name}', name)} {written}"
+    return f"{say.get(_PARAMETERS, name, name)} {written}"
 
 
 def _assumed(question: Question, best: Row, simulation: SimulationSettings, say: StudyWords) -> list[str]:
     (scenario,) = question.scenarios
     life = say(
-        "inspections.fitted_life" if question.is_fitted else "inspections.life",
-        family=say(f"life_family.{scenario.family}"),
+        "Half the devices fail within {median}. Their life is the one fitted to the fleet's first failures: {family}, "
+        "with {parameters}."
+        if question.is_fitted
+        else "Half the devices fail within {median}. Their life is {family}, with {parameters}.",
+        family=say(_FAMILIES[scenario.family]),
         parameters=say.listed([_parameter(name, value, say) for name, value in scenario.parameters]),
         median=say.span(scenario.time_of(0.5)),
     )
     assumed = [
         life,
-        say("inspections.ages", oldest=say.span(scenario.oldest), share=say.percent(scenario.oldest_quantile)),
+        say(
+            "At their first inspection the devices' ages are spread evenly from 0 to {oldest}, by when {share} have "
+            "failed. One that is found broken is not inspected again.",
+            oldest=say.span(scenario.oldest),
+            share=say.percent(scenario.oldest_quantile),
+        ),
     ]
     if not question.design.gaps:
-        assumed.append(say("inspections.published_gaps"))
+        assumed.append(say(PUBLISHED_GAPS))
     if costs := question.design.costs:
         prices = {"inspection": _money(costs.inspection, costs, say), "device": _money(costs.device, costs, say)}
-        assumed.append(say("inspections.costs", visits=round(best["visits"]), **prices))
-    return [*assumed, say("inspections.replicates", n=simulation.replicates, seed=str(simulation.seed))]
+        assumed.append(
+            say(
+                "Having a device in the study costs {device}, and each visit to it {inspection}. The recommended plan "
+                "is expected to make {visits} visits in all.",
+                visits=round(best["visits"]),
+                **prices,
+            )
+        )
+    return [*assumed, say(REPLICATES, n=simulation.replicates, seed=str(simulation.seed))]
 
 
 def _rule(question: Question, choice: pl.DataFrame, say: StudyWords) -> list[str]:
     rule = [
-        say("inspections.error_is"),
-        say("inspections.rule_with_costs" if question.design.costs else "inspections.rule"),
+        say(WHAT_THE_ERROR_IS),
+        say(
+            "Every plan gets the same budget, so the more often it inspects, the fewer devices it can follow. The plan "
+            "recommended has the lowest error."
+            if question.design.costs
+            else RULE
+        ),
     ]
     if not choice["eligible"].all():
-        rule.append(say("inspections.rule_of_reach", age=say.span(question.scenarios[0].time_of(max(QUANTILES)))))
+        rule.append(
+            say(
+                "A plan that never sees a device as old as {age}, the last of the four ages, cannot estimate the curve "
+                "that far and is not recommended.",
+                age=say.span(question.scenarios[0].time_of(max(QUANTILES))),
+            )
+        )
     return rule
 
 
 def _figures(question: Question, tables: dict[str, pl.DataFrame], best: Row, say: StudyWords) -> list[PageFigure]:
     (scenario,) = question.scenarios
-    life = say("inspections.median_life", median=say.span(scenario.time_of(0.5)))
+    life = say("Median life: {median}.", median=say.span(scenario.time_of(0.5)))
     if costs := question.design.costs:
-        effort = say("inspections.same_budget", budget=_money(tables["choice"]["cost"][0], costs, say))
+        effort = say("Every plan has a budget of {budget}.", budget=_money(tables["choice"]["cost"][0], costs, say))
     else:
-        effort = say("inspections.same_devices", devices=scenario.devices)
-    with_every_device = say("inspections.inspected", devices=scenario.devices, every=say.every(best["gap"]))
+        effort = say("Every plan inspects {devices} devices.", devices=scenario.devices)
+    with_every_device = say(
+        "{devices} devices, inspected {every}.", devices=scenario.devices, every=say.every(best["gap"])
+    )
     by_plan = replace(charts.errors_by_plan(tables["choice"], say), subtitle=f"{effort} {life}")
     by_age = replace(charts.errors_by_age(tables["errors"], best["gap"], say), subtitle=f"{with_every_device} {life}")
     return [
-        PageFigure("inspections", by_plan, say("inspections.how_with_costs" if costs else "inspections.how")),
-        PageFigure("by_age", by_age, say("inspections.how_by_age")),
+        PageFigure(
+            "inspections",
+            by_plan,
+            say(
+                "Lower is more precise, and every dot has the same budget. Where a line rises, the money would be "
+                "better spent on more devices."
+                if costs
+                else "Lower is more precise. Where a line flattens, one more inspection adds little."
+            ),
+        ),
+        PageFigure(
+            "by_age",
+            by_age,
+            say(
+                "The recommendation weighs the four ages alike. If only one of them matters to you, see where its line "
+                "flattens."
+            ),
+        ),
     ]
 
 
@@ -172,7 +321,13 @@ def _mark(row: Row) -> str:
 
 
 def _table(choice: pl.DataFrame, costs: Costs | None, say: StudyWords) -> PageTable:
-    columns = ["gap", "inspections", "devices" if costs else "visits", "error", "are"]
+    headings = [
+        say("Gap"),
+        say("Inspections"),
+        say("Devices" if costs else "Visits in all"),
+        say("Typical error (points)"),
+        say("Relative efficiency"),
+    ]
     rows = []
     for row in choice.iter_rows(named=True):
         rows.append(
@@ -185,21 +340,42 @@ def _table(choice: pl.DataFrame, costs: Costs | None, say: StudyWords) -> PageTa
             ]
         )
     marks = {"recommended": True, "tied": choice["tied"].any(), "too_short": not choice["eligible"].all()}
-    title = say("inspections.table")
+    title = say("The plans compared")
     if costs:
-        title = say("inspections.table_with_costs", budget=_money(choice["cost"][0], costs, say))
+        title = say(
+            "The plans compared, each within an expected cost of {budget}", budget=_money(choice["cost"][0], costs, say)
+        )
     return PageTable(
         title,
-        [say(f"inspections.column_{name}") for name in columns],
+        headings,
         rows,
         " ".join(
-            [*(say(f"inspections.mark_{name}") for name, is_used in marks.items() if is_used), say("inspections.are")]
+            [
+                *(say(_MARKS[name]) for name, is_used in marks.items() if is_used),
+                say(
+                    "The relative efficiency (ARE) is the mean squared error with one inspection fewer, over this "
+                    "plan's."
+                ),
+            ]
         ),
         marked=choice["recommended"].arg_max(),
     )
 
 
 def _limits(question: Question, say: StudyWords) -> list[str]:
-    names = ["purpose", "ages", "fitted" if question.is_fitted else "life", "perfect"]
-    names.append("costs" if question.design.costs else "no_costs")
-    return [say(f"inspections.limit_{name}") for name in names]
+    return [
+        say(LIMIT_PURPOSE),
+        say(LIMIT_AGES),
+        say(
+            "The fitted life is taken as the truth, even at ages that the fleet has not reached."
+            if question.is_fitted
+            else "The answer depends on the life assumed. If you are unsure of it, try a shorter and a longer one."
+        ),
+        say(LIMIT_PERFECT),
+        say(
+            "There is no fixed cost for a round of visits, such as travel. Share it out in the cost of an inspection."
+            if question.design.costs
+            else "No costs were given, and the 10% is a convention. With --inspection-cost and --device-cost, plans "
+            "are compared for the same money."
+        ),
+    ]
