@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 import pytest
-from scipy.optimize import minimize
 
 from tablets.stats import observed_lives
 from tablets.stats.curves import risk_table
@@ -33,19 +32,6 @@ def test_late_entry_equals_the_likelihood_maximised_in_r():
     close([fit.parameters["shape"], fit.parameters["scale"], fit.loglik], [1.0273353473, 84.634480313, -6058.0699201])
     fit = fit_parametric(lives, "lognormal")
     close([*fit.parameters.values(), fit.loglik], [4.0719790048, 1.1489900405, -6032.9809679])
-
-
-def test_an_optimiser_that_stalls_and_reports_success_is_not_believed(monkeypatch):
-    lives = exact(*reference_times("week"))
-    expected = fit_parametric(lives, "generalised_gamma")
-
-    def stalling(*arguments, options, callback, **rest):
-        return minimize(*arguments, options=options | ({"ftol": 0.1} if callback else {}), callback=callback, **rest)
-
-    monkeypatch.setattr("lifelines.fitters.minimize", stalling)
-    close(fit_parametric(lives, "generalised_gamma").loglik, expected.loglik, rtol=1e-9)
-    monkeypatch.setattr("tablets.stats.parametric._AT_THE_MAXIMUM", np.inf)
-    assert fit_parametric(lives, "generalised_gamma").loglik < expected.loglik - 1
 
 
 def test_pooling_very_many_times_hardly_moves_a_fit_with_late_entry(monkeypatch):

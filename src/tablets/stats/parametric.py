@@ -2,15 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from itertools import count
 from typing import Any
 
+import autograd.numpy as anp
 import lifelines
 import numpy as np
-from autograd import grad
 from lifelines.exceptions import ApproximationWarning, ConvergenceError, StatisticalWarning
-from lifelines.utils import CensoringType
 
 from tablets.language import _
 from tablets.stats.arrays import Floats
@@ -37,10 +34,6 @@ _LEAST_CURED = 1e-4
 # Lifelines moves the bounds 0 and infinity to these.
 _AT_BIRTH = 1e-20
 _NEVER = 1e25
-# Its likelihood may have several peaks, and Nelder-Mead's wide first steps find the highest more often.
-_ALWAYS_SEARCHED = ("weibull_cure",)
-_MOST_STEPS = 150  # along a ridge the optimiser would go on for thousands
-_AT_THE_MAXIMUM = 1e-5  # the squared distance to it, in standard errors
 
 
 def fit_families(samples: list[ObservedLives]) -> list[dict[str, Parametric | CannotFit]]:
@@ -71,15 +64,15 @@ def fit_parametric(lives: ObservedLives, family: str) -> Parametric:
     elif family == "weibull_cure":
         fit = _fit_cure(scaled)
     else:
-        fitter, start = _FITTERS[family]
-        fit = _maximise(family, fitter, start, scaled)
+        new_fitter, start = _FITTERS[family]
+        fit = _maximise(family, new_fitter(), start, scaled)
     return _in_the_given_unit(fit, unit, exact_deaths=float(lives.weight @ lives.is_exact))
 
 
 def _fit_cure(lives: ObservedLives) -> Parametric:
     age_at_death = np.average(lives.age, weights=lives.weight * lives.died)
     start = {"cured": 0.9 * (1 - lives.deaths / lives.weight.sum()) + 0.01, "scale": age_at_death, "shape": 1.0}
-    fit = _maximise("weibull_cure", lambda: lifelines.MixtureCureFitter(lifelines.WeibullFitter()), start, lives)
+    fit = _maximise("weibull_cure", lifelines.MixtureCureFitter(lifelines.WeibullFitter()), start, lives)
     cured = fit.parameters["cured"]
     still_to_fail = (fit.life.survival(np.array(lives.longest)) - cured) / (1 - cured)
     if cured < _LEAST_CURED or still_to_fail > _MOST_STILL_TO_FAIL:
@@ -100,7 +93,7 @@ def _fit_spline(lives: ObservedLives) -> Parametric:
         )
     start = {f"gamma{number}": float(number == 1) for number in range(len(knots))}  # an exponential
     fixed = {f"knot{number}": float(knot) for number, knot in enumerate(knots)}
-    fit = _maximise("spline", lambda: lifelines.SplineFitter(knots), start, lives, fixed)
+    fit = _maximise("spline", lifelines.SplineFitter(knots), start, lives, fixed)
     hazard = -np.log(np.maximum(fit.life.survival(np.geomspace(knots[0] / 2, 2 * knots[-1], 500)), 1e-300))
     if np.any(np.diff(hazard) < 0):
         raise CannotFit("not_a_life", _("its survival would rise with age."))
@@ -120,17 +113,13 @@ def _check_enough_deaths(lives: ObservedLives, parameters: int) -> None:
 
 def _maximise(
     family: str,
-    new_fitter: Callable[[], Any],
+    fitter: Any,
     start: dict[str, float],
     lives: ObservedLives,
     knots: dict[str, float] | None = None,
 ) -> Parametric:
     _check_enough_deaths(lives, len(start))
-    fitted = None
-    if family not in _ALWAYS_SEARCHED:
-        with suppress(CannotFit):
-            fitted = _run(_without_nelder_mead(new_fitter()), start, lives)
-    fitted = fitted or _run(new_fitter(), start, lives)
+    fitted = _run(fitter, start, lives)
     names = fitted.variance_matrix_.columns
     values = {ours: float(getattr(fitted, theirs)) for ours, theirs in zip(start, names, strict=True)}
     return Parametric(family, values, fitted.variance_matrix_.to_numpy(), float(fitted.log_likelihood_), knots or {})
@@ -160,46 +149,24 @@ def _run(fitter: Any, start: dict[str, float], lives: ObservedLives) -> Any:
         raise CannotFit("no_convergence") from None
 
 
-def _without_nelder_mead(fitter: Any) -> Any:
-    """Stops the first of lifelines' two optimisers, whose 400 steps take most of the time, at its first step.
-
-    The second uses gradients. From a poor start it may stall and still report success, so the score is checked.
-    """
-    steps = count()
-    fit_model = fitter._fit_model
-
-    def stop_the_first(_: Any) -> None:
-        step = next(steps)
-        if step == 0 or step > _MOST_STEPS:
-            raise StopIteration
-
-    def checked(times: Any, died: Any, entry: Any, weight: Any, **options: Any) -> Any:
-        estimate, loglik, information = fit_model(times, died, entry, weight, **options)
-        mean_loss = fitter._negative_log_likelihood_right_censoring
-        if CensoringType.is_interval_censoring(fitter):
-            mean_loss = fitter._negative_log_likelihood_interval_censoring
-        score = weight.sum() * grad(mean_loss)(estimate, times, died, entry, weight)
-        if not (np.isfinite(information).all() and abs(score @ np.linalg.pinv(information) @ score) < _AT_THE_MAXIMUM):
-            raise ConvergenceError("It stopped short of the maximum.")
-        return estimate, loglik, information
-
-    fitter._scipy_fit_callback = stop_the_first
-    fitter._fit_model = checked
-    return fitter
-
-
 def _with_exact_ends(fitter: Any) -> Any:
-    """Makes S(0) = 1 and S(∞) = 0.
+    """Make the fitter's S(0) = 1 and S(∞) = 0.
 
-    Left to itself lifelines counts no survivor among those that never fail, and some derivatives there are NaN.
+    lifelines writes a survivor as the interval (t, ∞), whose chance is S(t) - S(∞). With a share that never fails, its
+    S(∞) is that share, which is then counted as no survivor; and some derivatives at 0 and ∞ are NaN. It has no public
+    way to change S, so this replaces its private `_survival_function`.
     """
     own_survival = fitter._survival_function
 
-    def survival(parameters: Any, times: Any) -> Any:
-        is_inside = (times > _AT_BIRTH) & (times < _NEVER)
-        return is_inside * own_survival(parameters, times * is_inside + ~is_inside) + (times <= _AT_BIRTH)
+    def exact_survival(parameters: Any, times: Any) -> Any:
+        at_zero = times <= _AT_BIRTH
+        at_infinity = times >= _NEVER
+        safe_times = anp.where(at_zero | at_infinity, 1.0, times)  # keeps the derivatives finite
+        survival = own_survival(parameters, safe_times)
+        survival = anp.where(at_zero, 1.0, survival)  # S(0) = 1
+        return anp.where(at_infinity, 0.0, survival)  # S(∞) = 0
 
-    fitter._survival_function = survival
+    fitter._survival_function = exact_survival
     return fitter
 
 
