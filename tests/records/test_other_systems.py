@@ -205,6 +205,21 @@ def test_failures_that_go_on_after_the_warranty_are_all_used_even_if_they_thin_o
     assert stored(tmp_path, "curated/deliveries")["returned"].count() == 0
 
 
+@pytest.mark.parametrize("name", ["repairs", "claims"])
+def test_failures_that_dwindle_to_none_near_a_usual_length_of_warranty_do_not_stop_the_run(tmp_path, name):
+    rng = np.random.default_rng(3)
+    sold = [date(2020, 1, 1) + timedelta(int(day)) for day in rng.integers(0, 300, 4000)]
+    # The density of the failures falls as the square of the time left to 1,150 days.
+    ages = np.ceil(1150 * (1 - np.linspace(1, 0, 1500, endpoint=False) ** (1 / 3))) + 1
+    assert 0.9 * 1096 < ages.max() < 1096
+    sales = pl.DataFrame({"Serial": [f"W{n}" for n in range(4000)], "Sale Date": sold})
+    failed = (pl.col("Sale Date") + pl.duration(days=pl.Series(ages))).alias("Repair Date")
+    drafted(tmp_path, sales=sales, **{name: sales.head(1500).select("Serial", failed)})
+    edit(tmp_path / "config/study.toml", "\n[study]\n", "\n[study]\nend = 2023-09-30\n")
+    build(tmp_path, "curate")
+    assert stored(tmp_path, "curated/orders").height > 1490
+
+
 def test_returns_by_month_that_end_with_the_warranty_stop_until_its_length_is_given(tmp_path):
     months = pl.date_range(date(2021, 1, 1), date(2023, 7, 1), "1mo", eager=True)
     chart = {"Ship month": months[:-1], "Shipped": 500}

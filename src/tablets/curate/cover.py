@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from tablets.config.study import StudySettings
-from tablets.curate.devices import censor_holdings
+from tablets.curate.devices import DELIVERED_AGAIN, censor_holdings
 from tablets.curate.records import Records
 from tablets.errors import UserError
 from tablets.language import _, ngettext
@@ -23,6 +23,7 @@ _LIKELY = 6.6
 _WITHOUT_A_HINT = 33
 _NEXT_TO_NONE = 1 / 20  # of the rate under cover
 _FAR_FEWER = 1 / 3
+_LAST_FAILURES = 20  # the fewest that give a rate to about a fifth
 _LONGEST_AGE = 1e6  # days, which a date can hold
 _USUAL_LENGTHS = (90, 182, 365, 548, 730, 1096, 1461, 1826)  # in days
 
@@ -48,17 +49,20 @@ class _Sides:
         return bool(deviance(observed, expected).sum() > least_deviance)
 
 
-def _sides(spells: pl.DataFrame, failures: pl.DataFrame, within: float = float("inf")) -> _Sides:
-    """Count within so many days of the end of cover, from which `entered`, `left` and `failed` are measured."""
+def _sides(spells: pl.DataFrame, failures: pl.DataFrame, before: float = np.inf, after: float = np.inf) -> _Sides:
+    """Count from so many days `before` the end of cover to so many `after`.
 
-    def days(first: float, last: float) -> float:
-        in_service = pl.col("left").clip(first, last) - pl.col("entered").clip(first, last)
-        return spells.select((in_service.clip(lower_bound=0) * pl.col("devices")).sum()).item()
-
+    The columns `entered`, `left` and `failed` are measured from that end.
+    """
     # The last day of cover lasts until midnight.
-    before = int(failures.filter(pl.col("failed").is_between(-within, 1, closed="left"))["devices"].sum())
-    after = int(failures.filter(pl.col("failed").is_between(1, within))["devices"].sum())
-    return _Sides(before, after, days(-within, 0), days(0, within))
+    covered = int(failures.filter(pl.col("failed").is_between(-before, 1, closed="none"))["devices"].sum())
+    uncovered = int(failures.filter(pl.col("failed").is_between(1, after))["devices"].sum())
+    return _Sides(covered, uncovered, _days_in_service(spells, -before, 0), _days_in_service(spells, 0, after))
+
+
+def _days_in_service(spells: pl.DataFrame, first: float, last: float) -> float:
+    in_service = pl.col("left").clip(first, last) - pl.col("entered").clip(first, last)
+    return spells.select((in_service.clip(lower_bound=0) * pl.col("devices")).sum()).item()
 
 
 def _ends_with_cover(spells: pl.DataFrame, failures: pl.DataFrame, study: StudySettings, file: str) -> bool:
@@ -69,7 +73,8 @@ def _ends_with_cover(spells: pl.DataFrame, failures: pl.DataFrame, study: StudyS
     if study.cover_days or in_all.falls_below(_NEXT_TO_NONE, _SURE):
         return True
     # A hazard that falls with age changes little from the last half of the cover to as long after it.
-    nearby = _sides(spells, failures, within=-(spells.select(pl.col("entered").median()).item() or 0) / 2)
+    half_the_cover = -(spells.select(pl.col("entered").median()).item() or 0) / 2
+    nearby = _sides(spells, failures, before=half_the_cover, after=half_the_cover)
     if nearby.falls_below(_FAR_FEWER, _LIKELY) or in_all.falls_below(_NEXT_TO_NONE, _LIKELY / 2):
         raise UserError(
             _(
@@ -84,14 +89,37 @@ def _ends_with_cover(spells: pl.DataFrame, failures: pl.DataFrame, study: StudyS
     return False
 
 
+def _age_before_last_failures(failures: pl.DataFrame) -> float:
+    """Return the greatest age of a failure that has `_LAST_FAILURES` after it, or else zero."""
+    by_age = failures.group_by("failed").agg(pl.col("devices").sum()).sort("failed", descending=True)
+    later = pl.col("devices").cum_sum() - pl.col("devices")
+    return float(by_age.filter(later >= _LAST_FAILURES)["failed"].head(1).sum())
+
+
+def _dwindles(spells: pl.DataFrame, failures: pl.DataFrame, first: float, middle: float, last: float) -> bool:
+    """Say whether the rate at the ages (middle, last] is clearly far below that at (first, middle]."""
+    spans = [(first, middle), (middle, last)]
+    counts = [failures.filter(pl.col("failed").is_between(*span, closed="right"))["devices"].sum() for span in spans]
+    earlier, later = (_days_in_service(spells, *span) for span in spans)
+    return _Sides(float(counts[0]), float(counts[1]), earlier, later).falls_below(_FAR_FEWER, _LIKELY)
+
+
 def _refuse_an_edge(spells: pl.DataFrame, failures: pl.DataFrame, file: str) -> None:
-    """No column tells of a cover, and here the times are ages. Failures that cease at a usual length of one show it."""
+    """Stop if the failures cease abruptly at a usual length of warranty. No column tells of one; the times are ages.
+
+    The rate at which they cease is that of the last few, and it must not be dying away already. A mean over many months
+    would take a hazard that dwindles with age for one that is cut off, whenever its last failure fell near that length.
+    """
     oldest = float(failures["failed"].top_k(1).sum())
     length = next((days for days in _USUAL_LENGTHS if 0.9 * days <= oldest < days + 2), None)
     if length is None:
         return
     from_then = pl.exclude("devices") - length
-    sides = _sides(spells.with_columns(from_then), failures.with_columns(from_then), within=length / 2)
+    last_from = max(_age_before_last_failures(failures), length / 2)
+    if _dwindles(spells, failures, length / 2, last_from, oldest):
+        return
+    before = length - last_from
+    sides = _sides(spells.with_columns(from_then), failures.with_columns(from_then), before, after=length / 2)
     is_of_claims = re.search("garant|warrant|claim|reclam", plain_words(file))
     if sides.falls_below(_NEXT_TO_NONE, _SURE if is_of_claims else _WITHOUT_A_HINT):
         raise UserError(
@@ -154,11 +182,10 @@ def end_holdings_with_cover(deliveries: Records, orders: Records, end: date, stu
     """Censor each holding when its device's cover ends, if the orders end then. Both tables are sorted by device."""
     first_delivered = pl.col("delivered").first().over("device")
     cover_end = _cover_end(deliveries, first_delivered, study)
-    delivered_again = pl.when(pl.col("device") == pl.col("device").shift(-1)).then(pl.col("delivered").shift(-1))
     spells = deliveries.rows.select(
         "device",
         start="delivered",
-        until=pl.min_horizontal("returned", delivered_again, datetime.combine(end, time())),
+        until=pl.min_horizontal("returned", DELIVERED_AGAIN, datetime.combine(end, time())),
         origin=first_delivered if cover_end is None else cover_end.max().over("device"),
     )
     origin_of_order = spells.filter(pl.col("device").is_first_distinct())["origin"].gather(orders.rows["device"])

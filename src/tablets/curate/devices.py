@@ -17,6 +17,8 @@ from tablets.records.readings import listed_spellings
 IS_WRITTEN_OFF = pl.col("status").cast(pl.String).eq_missing("written_off")
 # Each of these ends the holding, on the day of the change.
 HAS_LEFT = pl.col("status").cast(pl.String).is_in(["returned", "pending_return", "written_off", "lost"])
+# The moment of the device's next delivery, in rows that are sorted by serial and delivery.
+DELIVERED_AGAIN = pl.when(pl.col("serial") == pl.col("serial").shift(-1)).then(pl.col("delivered").shift(-1))
 
 IS_NO_REPAIR = pl.col("type").cast(pl.String).eq_missing("not_repair")
 
@@ -43,8 +45,7 @@ def days_held(deliveries: Records) -> pl.DataFrame:
     deliveries.rows = deliveries.rows.sort("serial", "delivered", maintain_order=True)
     delivered = pl.col("delivered").dt.date()
     returned = pl.when(HAS_LEFT).then(pl.col("status_changed").dt.date().clip(lower_bound=delivered))
-    delivered_again = pl.when(pl.col("serial") == pl.col("serial").shift(-1)).then(delivered.shift(-1))
-    return deliveries.rows.select(delivered, until=pl.min_horizontal(returned, delivered_again))
+    return deliveries.rows.select(delivered, until=pl.min_horizontal(returned, DELIVERED_AGAIN.dt.date()))
 
 
 def days_of_orders(orders: Records) -> pl.DataFrame:
