@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tablets.stats.calendar_periods import Periods, Tally
+from tablets.stats.calendar_periods import Periods
 from tablets.stats.service import Service, first_day_of
 
 LIVES = 400
@@ -46,9 +46,9 @@ def test_days_deaths_and_devices_equal_a_plain_count(months):
     service = untidy_service(rng)
     group = rng.integers(0, GROUPS, LIVES)
     periods = Periods(service, months)
-    tally = Tally(group, GROUPS)
+    rows = periods.exposure_in_turn(group, GROUPS)
 
-    for month, period, devices in zip(months, periods, periods.devices(group, GROUPS), strict=True):
+    for month, row, devices in zip(months, rows, periods.devices(group, GROUPS), strict=True):
         begins, ends = first_day_of(np.array([month, month + months.step]))
         days = np.maximum(np.minimum(service.exit, ends) - np.maximum(service.entry, begins), 0)
         dies = service.event & (service.last_day >= begins) & (service.last_day < ends)
@@ -56,8 +56,7 @@ def test_days_deaths_and_devices_equal_a_plain_count(months):
         first_of_device = present[np.unique(service.device[present], return_index=True)[1]]
 
         expected_days = np.bincount(group, days * service.weight * service.in_use, GROUPS)
-        found_days = tally.days_in(period)
-        np.testing.assert_allclose(found_days, expected_days, rtol=1e-9)
-        np.testing.assert_array_equal(tally.deaths_in(period), np.bincount(group, dies * service.weight, GROUPS))
+        np.testing.assert_allclose(row.time, expected_days, rtol=1e-9)
+        np.testing.assert_array_equal(row.events, np.bincount(group, dies * service.weight, GROUPS))
         expected_devices = np.bincount(group[first_of_device], service.weight[first_of_device], GROUPS)
         np.testing.assert_array_equal(devices, expected_devices)

@@ -64,7 +64,7 @@ def test_taking_a_few_lives_at_a_time_changes_nothing(monkeypatch):
         return vars(GapTimes(lives).ratios(weight, lambda sensitivity: np.bincount(lives.cluster, sensitivity)))
 
     at_once = ratios()
-    monkeypatch.setattr("tablets.stats.gap_time._LIVES_AT_A_TIME", 700)
+    monkeypatch.setattr("tablets.stats.exposure._LIVES_AT_A_TIME", 700)
     for name, values in ratios().items():
         np.testing.assert_allclose(values, at_once[name], atol=1e-9)
 

@@ -12,7 +12,6 @@ from tablets.stats.alarms.expected import AgeAndMonth, expected_from_others
 from tablets.stats.alarms.watch import spent_in
 from tablets.stats.contract import outlooks
 from tablets.stats.curves import kaplan_meier, quantile, risk_table
-from tablets.stats.piecewise import ByAge
 from tablets.stats.rates import rate_ratio, rates
 from tablets.stats.waits import Spans, wait_quantiles
 from tests.support import close
@@ -106,17 +105,6 @@ def test_the_test_of_an_excess_is_the_exact_one_for_two_groups(tolerated):
 def test_the_chance_of_a_false_alarm_is_never_overspent():
     spent = np.cumsum([spent_in(month) for month in range(1, 100_000)])
     assert spent[35] == pytest.approx(0.5) and 0.999 < spent[-1] < 1
-
-
-def test_exposure_by_age_by_hand():
-    entry, exit = np.array([0.0, 5, 12]), np.array([10.0, 25, 30])
-    stratum = np.zeros(3, dtype=np.intp)
-    table = ByAge.of(
-        np.array([0.0, 10, 30]), stratum, entry, exit, np.array([True, False, True]), np.array([1.0, 2, 1])
-    )
-    close(table.deaths, [[1, 1]])
-    close(table.exposure, [[10 + 2 * 5, 2 * 15 + 18]])
-    close(table.expected(np.array([[0.1, 0.01]]), stratum, entry, exit), [1, 0.5 + 0.15, 0.18])
 
 
 def test_adjusting_for_factors_equals_statsmodels():

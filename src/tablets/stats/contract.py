@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import betaincinv, gammaincinv, ndtri
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
+from tablets.stats.exposure import Exposure, FixedFactor, Lives, TimeScale, expected_events, exposure
 from tablets.stats.inference import SIGNIFICANCE
-from tablets.stats.piecewise import ByAge
 
 _BANDS = 12
 _ROUNDS = 20
@@ -37,21 +37,23 @@ def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight
     is normal, with the variance over ρ and over those chances. One that left service early counts as not failed.
     """
     lots = int(lot.max()) + 1
-    one_stratum = np.zeros(len(lot), dtype=np.intp)
-    from_zero = np.zeros(len(lot))
     failed = event & (age <= term)
     age = np.minimum(age, term)
-    fleet = ByAge.of(np.linspace(0, term, _BANDS + 1), lot + 1, from_zero, age, failed, weight)
-    is_observed = fleet.exposure.sum(axis=0) >= min(_WELL_OBSERVED, weight.sum() / 10) * term / _BANDS
-    hazard = _common_hazard(fleet, is_observed)[None]
+    band_ends = np.linspace(0, term, _BANDS + 1)[1:]
+    # The first band is open, so that it holds the failures at age zero.
+    bands = TimeScale(np.append(-np.inf, band_ends))
+    lived = Lives(np.zeros(len(lot)), age, failed, weight)
+    fleet = exposure(lived, [FixedFactor(lot + 1, lots + 1), bands])
+    is_observed = fleet.time.sum(axis=0) >= min(_WELL_OBSERVED, weight.sum() / 10) * term / _BANDS
+    hazard = _common_hazard(fleet, is_observed)
 
     def by_lot(values: Floats, rows: Integers | slice = slice(None)) -> Floats:
         return np.bincount(lot[rows] + 1, weight[rows] * values, lots + 1)[1:]
 
     observed = by_lot(failed)
-    so_far = by_lot(fleet.expected(hazard, one_stratum, from_zero, age))
+    so_far = fleet.time[1:] @ hazard
     running = np.flatnonzero(in_service & (age < term) & (lot >= 0))
-    to_come = fleet.expected(hazard, one_stratum[running], age[running], np.full(len(running), term))
+    to_come = expected_events(Lives(age[running], np.full(len(running), term)), [bands], hazard)
     means = []
     variances = []
     for quantile in _QUANTILES:
@@ -63,7 +65,7 @@ def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight
     further = np.mean(means, axis=0)
     margin = _Z90 * np.sqrt(np.var(means, axis=0) + np.mean(variances, axis=0))
     still_running = by_lot(np.ones(len(running)), running)
-    unseen_until = fleet.edges[1:][~is_observed].max(initial=0)
+    unseen_until = band_ends[~is_observed].max(initial=0)
     return Outlooks(
         devices=by_lot(np.ones(len(lot))),
         failed=observed,
@@ -84,15 +86,15 @@ def least_shares(failed: Floats, devices: Floats) -> Floats:
     return np.where(failed > 0, betaincinv(np.maximum(failed, 1), devices - failed + 1, tail), 0.0)
 
 
-def _common_hazard(lots: ByAge, is_observed: Flags) -> Floats:
+def _common_hazard(lots: Exposure, is_observed: Flags) -> Floats:
     """By band, fitted in turn with the lots' ratios, so that a bad young lot does not pass for infant mortality.
 
     A band that has hardly been observed gets the mean of all. Half a death keeps that above zero.
     """
-    deaths = lots.deaths.sum(axis=0)
-    lots_ratio = np.ones(len(lots.deaths))
+    deaths = lots.events.sum(axis=0)
+    lots_ratio = np.ones(len(lots.events))
     for _ in range(_ROUNDS):
-        exposure = lots_ratio @ lots.exposure
-        hazard = np.where(is_observed & deaths.any(), ratio(deaths, exposure), (deaths.sum() + 0.5) / exposure.sum())
-        lots_ratio = (lots.deaths.sum(axis=1) + 0.5) / (lots.exposure @ hazard + 0.5)
+        time = lots_ratio @ lots.time
+        hazard = np.where(is_observed & deaths.any(), ratio(deaths, time), (deaths.sum() + 0.5) / time.sum())
+        lots_ratio = (lots.events.sum(axis=1) + 0.5) / (lots.time @ hazard + 0.5)
     return hazard

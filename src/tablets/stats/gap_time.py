@@ -1,20 +1,19 @@
 """Risk after a repair: ψ, the deaths of repaired devices over those expected of never-repaired ones of their ages."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
 from tablets.language import _
-from tablets.stats.arrays import Flags, Floats, Integers, ratio, slices, sum_before
+from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.errors import CannotFit
+from tablets.stats.exposure import FixedFactor, Lives, TimeScale, expected_events, exposure
 from tablets.stats.threads import side_by_side
 
 _LEAST_DEATHS = 10
-_LIVES_AT_A_TIME = 100_000
 _BANDS = (5, 200)  # of age, in each of which the hazard of the never repaired is taken as constant
 # An age is used if this many never-repaired devices are at risk, and this share of the number of repaired ones.
 _LEAST_AT_RISK = 10
@@ -60,70 +59,23 @@ class GapRatios:
 
 @dataclass(frozen=True)
 class _Stretches:
-    """Parts of some lives, as cells of (stratum, band of age) and the time into them at their two ends."""
+    """Parts of the lives numbered `rows`, with their strata and the bands of age."""
 
     rows: Integers
-    first: Integers
-    into_first: Floats
-    last: Integers
-    into_last: Floats
-    dies: Flags
+    lives: Lives
+    by: tuple[FixedFactor, TimeScale]
 
+    def at_risks(self, risk: Floats | None) -> Lives:
+        """Weight each stretch's time by its life's relative risk, which is given for all the lives."""
+        return self.lives if risk is None else replace(self.lives, risk=risk[self.rows])
 
-@dataclass(frozen=True)
-class _Bands:
-    count: int
-    width: float
-    strata: int
-
-    @classmethod
-    def of(cls, lives: GapLives) -> Self:
-        count = int(np.clip(np.sum(lives.event & ~lives.repaired) // _LEAST_DEATHS, *_BANDS))
-        return cls(count, lives.stop.max() / count, int(lives.stratum.max()) + 1)
-
-    def stretches(self, lives: GapLives, among: Flags, low: float = 0, high: float = np.inf) -> Iterator[_Stretches]:
-        """From `low` to `high` after each life's start, for some of the lives at a time."""
-        for part in slices(len(among), _LIVES_AT_A_TIME):
-            rows = part.start + np.flatnonzero(among[part] & (lives.stop[part] - lives.start[part] > low))
-            yield self._stretches_of(lives, rows, low, high)
-
-    def _stretches_of(self, lives: GapLives, rows: Integers, low: float, high: float) -> _Stretches:
-        start = lives.start[rows]
-        length = lives.stop[rows] - start
-        first_of_stratum = lives.stratum[rows].astype(np.intp) * self.count
-        ends = []
-        for into_life in (max(low, lives.unseen), high):
-            age = start + np.minimum(into_life, length)
-            band = np.clip(np.ceil(age / self.width) - 1, 0, self.count - 1).astype(np.intp)
-            ends.append((first_of_stratum + band, age - band * self.width))
-        return _Stretches(rows, *ends[0], *ends[1], dies=lives.event[rows] & (length <= high))
-
-    @property
-    def cells(self) -> int:
-        return self.count * self.strata
-
-    def total(self, cell: Integers, amount: Floats) -> Floats:
-        return np.bincount(cell, amount, self.cells)
-
-    def time_at_risk(self, stretches: _Stretches, weight: Floats) -> Floats:
-        """By cell. The weights are those of all the lives."""
-        first, last = stretches.first, stretches.last
-        weight = weight[stretches.rows]
-        passing = np.cumsum(self.total(first, weight) - self.total(last, weight))
-        at_ends = self.total(last, weight * stretches.into_last) - self.total(first, weight * stretches.into_first)
-        time = passing * self.width + at_ends
-        return np.where(time > 1e-9 * self.width, time, 0)
-
-    def integral(self, stretches: _Stretches, rate: Floats) -> Floats:
-        """By stretch, of a rate that is given by cell."""
-        first, last = stretches.first, stretches.last
-        on_reaching = sum_before(rate) * self.width
-        return (
-            on_reaching[last]
-            + rate[last] * stretches.into_last
-            - on_reaching[first]
-            - rate[first] * stretches.into_first
-        )
+    def at_death(self, table: Floats) -> Floats:
+        """Look up each stretch's death in a table of strata by bands. One without a death gets zero."""
+        strata, ages = self.by
+        dead = np.flatnonzero(np.asarray(self.lives.event))
+        values = np.zeros(len(self.rows))
+        values[dead] = table[strata.code[dead], ages.band(self.lives.exit[dead])]
+        return values
 
 
 class GapTimes:
@@ -136,17 +88,18 @@ class GapTimes:
 
     def __init__(self, lives: GapLives, bins: int = 12) -> None:
         self._lives = lives
-        self._bands = bands = _Bands.of(lives)
-        self._controls = list(bands.stretches(lives, ~lives.repaired))
-        ones = np.broadcast_to(1.0, len(lives.start))
-        repaired_time = sum(bands.time_at_risk(part, ones) for part in bands.stretches(lives, lives.repaired))
-        enough = np.maximum(_LEAST_AT_RISK * bands.width, _LEAST_SHARE_AT_RISK * repaired_time)
-        self._is_used = self._control_time(ones) >= enough
+        bands = int(np.clip(np.sum(lives.event & ~lives.repaired) // _LEAST_DEATHS, *_BANDS))
+        width = lives.stop.max() / bands
+        self._ages = TimeScale(np.concatenate([[-np.inf], width * np.arange(1, bands), [np.inf]]))
+        self._strata = int(lives.stratum.max()) + 1
+        self._controls = controls = self._stretches(~lives.repaired)
+        repaired = self._stretches(lives.repaired)
+        enough = np.maximum(_LEAST_AT_RISK * width, _LEAST_SHARE_AT_RISK * exposure(repaired.lives, repaired.by).time)
+        self._is_used = exposure(controls.lives, controls.by).time >= enough
 
         length = lives.stop - lives.start
-        dead = [part.rows[self._deaths(part)] for part in bands.stretches(lives, lives.repaired)]
-        gaps = length[np.concatenate(dead)]
-        if min(len(gaps), sum(self._deaths(part).sum() for part in self._controls)) < _LEAST_DEATHS:
+        gaps = length[repaired.rows[repaired.at_death(self._is_used) > 0]]
+        if min(len(gaps), controls.at_death(self._is_used).sum()) < _LEAST_DEATHS:
             message = _("there are too few failures at ages that both repaired and never-repaired devices reach.")
             raise CannotFit("too_few_unrepaired", message)
         inner = np.unique(np.quantile(gaps, np.arange(1, bins) / bins, method="inverted_cdf"))
@@ -154,11 +107,16 @@ class GapTimes:
         bin_of_death = np.searchsorted(self.edges, gaps) - 1
         self.centre = np.bincount(bin_of_death, gaps) / np.bincount(bin_of_death)
 
-    def _control_time(self, weight: Floats) -> Floats:
-        return np.sum([self._bands.time_at_risk(part, weight) for part in self._controls], axis=0)
-
-    def _deaths(self, stretches: _Stretches) -> Flags:
-        return stretches.dies & self._is_used[stretches.last]
+    def _stretches(self, among: Flags, low: float = 0, high: float = np.inf) -> _Stretches:
+        """Cut out of the lives marked `among` the time from `low` to `high` after their start."""
+        lives = self._lives
+        rows = np.flatnonzero(among & (lives.stop - lives.start > low))
+        start = lives.start[rows]
+        length = lives.stop[rows] - start
+        entry = start + np.minimum(max(low, lives.unseen), length)
+        exit = start + np.minimum(high, length)
+        parts = Lives(entry, exit, event=lives.event[rows] & (length <= high))
+        return _Stretches(rows, parts, (FixedFactor(lives.stratum[rows], self._strata), self._ages))
 
     def ratios(
         self, weight: Floats | None = None, through_weights: Callable[[Floats], Floats] | None = None
@@ -169,34 +127,32 @@ class GapTimes:
         each cluster's influence on it.
         """
         lives = self._lives
-        bands = self._bands
-        weight = np.broadcast_to(1.0, len(lives.start)) if weight is None else weight
-        control_time = self._control_time(weight) * self._is_used
-        rate = ratio(sum(bands.total(part.last, part.dies) for part in self._controls), control_time)
+        controls = self._controls
+        control_lives = controls.at_risks(weight)
+        control_table = exposure(control_lives, controls.by)
+        control_time = control_table.time * self._is_used
+        rate = ratio(control_table.events, control_time)
         clusters = lives.cluster.max() + 1
 
         def in_bin(edges: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
-            """By cluster: the deaths, those expected, and the influence on the latter."""
-            observed, expected, through_controls = np.zeros((3, clusters))
-            time = np.zeros(bands.cells)
-            sensitivity = np.zeros(len(weight))  # of E, to the logarithm of each life's weight
-            for part in bands.stretches(lives, lives.repaired, *edges):
-                cluster = lives.cluster[part.rows]
-                sensitivity[part.rows] = own = weight[part.rows] * bands.integral(part, rate)
-                observed += np.bincount(cluster, self._deaths(part), clusters)
-                expected += np.bincount(cluster, own, clusters)
-                time += bands.time_at_risk(part, weight)
+            """Sum by cluster the deaths, those expected, and the influence on the latter."""
+            repaired = self._stretches(lives.repaired, *edges)
+            repaired_lives = repaired.at_risks(weight)
+            sensitivity = np.zeros(len(lives.start))  # of E, to the logarithm of each life's weight
+            sensitivity[repaired.rows] = expected_events(repaired_lives, repaired.by, rate)
+            observed = np.bincount(lives.cluster[repaired.rows], repaired.at_death(self._is_used), clusters)
+            expected = np.bincount(lives.cluster, sensitivity, clusters)
             # What one more death among the never repaired, in each cell, would add to E.
-            worth = ratio(time, control_time)
-            for part in self._controls:
-                sensitivity[part.rows] = own = -weight[part.rows] * bands.integral(part, worth * rate)
-                through_controls += np.bincount(lives.cluster[part.rows], part.dies * worth[part.last] + own, clusters)
+            worth = ratio(exposure(repaired_lives, repaired.by).time, control_time)
+            sensitivity[controls.rows] = -expected_events(control_lives, controls.by, worth * rate)
+            of_controls = controls.at_death(worth) + sensitivity[controls.rows]
+            through_controls = np.bincount(lives.cluster[controls.rows], of_controls, clusters)
             influence = expected + through_controls
             if through_weights:
                 influence += through_weights(sensitivity)
             return observed, expected, influence
 
-        by_bin = side_by_side(in_bin, pairwise(self.edges), rows=len(weight))
+        by_bin = side_by_side(in_bin, pairwise(self.edges), rows=len(lives.start))
         observed, expected, on_expected = np.array(list(by_bin), dtype=float).transpose(1, 0, 2)
         return GapRatios(
             observed=np.sum(observed, axis=1),

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import digamma
 
 from tablets.language import _
-from tablets.stats.arrays import Z95, Floats, ratio, step_at, sum_before
+from tablets.stats.arrays import Z95, Floats, ratio, step_at
 from tablets.stats.curves import RiskTable
 from tablets.stats.errors import CannotFit
+from tablets.stats.exposure import Exposure, Lives, TimeScale, exposure
 from tablets.stats.kernels import Kernel, boundary, kernel_values, smooth, smooth_fixed
 
 _LAST_AT_RISK = 10
@@ -151,20 +152,16 @@ def piecewise_hazard(table: RiskTable, width: float | None = None) -> Piecewise:
     longest = table.time[-1]
     width = width or longest / (8 * max(table.events.sum(), 1) ** 0.2)
     cuts = np.arange(np.ceil(longest / width - 1e-9) + 1) * width
-    lived = _time_in_bins(table.time, table.events + table.censored, cuts)
-    observed = lived - _time_in_bins(table.entry_time, table.entering, cuts)
+    # The last bin is open, so that it holds the longest life.
+    bins = [TimeScale(np.append(cuts[:-1], np.inf), right=False)]
+
+    def from_zero(until: Floats, count: Floats) -> Exposure:
+        return exposure(Lives(np.zeros(len(until)), until, np.ones(len(until), dtype=bool), count), bins)
+
+    # A risk table does not pair each exit with its entry, so the time before the entries is taken away.
+    dead = from_zero(table.time, table.events)
+    lived = dead.time + from_zero(table.time, table.censored).time
+    observed = lived - from_zero(table.entry_time, table.entering).time
     # What is left of a bin in which nobody is observed is rounding error.
     observed[observed < 1e-12 * lived.sum()] = 0
-    ended = np.searchsorted(table.time, cuts)
-    ended[-1] = len(table.time)
-    events = np.diff(sum_before(table.events)[ended])
-    return Piecewise(cuts, events, observed, ratio(events, observed, np.nan))
-
-
-def _time_in_bins(lengths: Floats, counts: Floats, cuts: Floats) -> Floats:
-    """The time that spans from zero to the sorted `lengths` spend between each cut and the next."""
-    ended = np.searchsorted(lengths, cuts)
-    ended[-1] = len(lengths)
-    of_the_ended = sum_before(lengths * counts)[ended]
-    of_the_rest = cuts * (counts.sum() - sum_before(counts)[ended])
-    return np.diff(of_the_ended + of_the_rest)
+    return Piecewise(cuts, dead.events, observed, ratio(dead.events, observed, np.nan))

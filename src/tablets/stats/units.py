@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, gammaln, nbdtrik
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.clustered import MOST_LEVERAGE
 from tablets.stats.cox.data import distinct_combinations
-from tablets.stats.piecewise import ByAge
+from tablets.stats.exposure import FixedFactor, Lives, TimeScale, expected_events, exposure
 from tablets.stats.regression import deviance
 
 _MOST_BANDS = 20
@@ -31,8 +31,12 @@ def expected_by_age(stratum: Integers, entry: Floats, exit: Floats, event: Flags
     """Each row's failures at its stratum's rates of the same ages, in bands that have equally many deaths."""
     bands = int(np.clip(weight @ event // _DEATHS_IN_A_BAND, 1, _MOST_BANDS))
     inner = np.quantile(exit[event], np.arange(1, bands) / bands, method="lower")
-    table = ByAge.of(np.unique([0, *inner, exit.max()]), stratum, entry, exit, event, weight)
-    return weight * table.expected(ratio(table.deaths, table.exposure), stratum, entry, exit)
+    # The first band is open, so that it holds the deaths at age zero.
+    cuts = np.unique([-np.inf, *inner[inner > 0], exit.max()])
+    lives = Lives(entry, exit, event, weight)
+    by = (FixedFactor(stratum, int(stratum.max()) + 1), TimeScale(cuts))
+    table = exposure(lives, by)
+    return expected_events(lives, by, ratio(table.events, table.time))
 
 
 def adjusted(observed: Floats, expected: Floats, factors: Sequence[Integers]) -> Floats:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, sum_before, sum_by, sum_from
+from tablets.stats.arrays import Flags, Floats, Integers, sum_before, sum_by
+from tablets.stats.exposure import FixedFactor, Lives, TimeScale, exposure
 
 _TOLERANCE = 1.5e-8
 _ALMOST_NONE = 1e-6  # in place of 0, whose logarithm would spoil the sums of the groups after it
@@ -42,10 +43,10 @@ class Spans:
         self._start = start
         self._end = end
         self._level = level
-        self._edges = edges
+        self._periods = TimeScale(edges, right=False)
         self._shape = (len(edges) - 1, levels)
-        self.first_period = _period_of(start, edges)
-        self._last_period = _period_of(end, edges)
+        self.first_period = self._periods.band(start)
+        self._last_period = self._periods.band(end)
         self._begun = self._by(self.first_period)
         self._ended = self._by(self._last_period)
 
@@ -65,15 +66,5 @@ class Spans:
         return self.open_at_end() + self._ended
 
     def days(self) -> Floats:
-        def up_to(moment: Floats, period: Integers, counts: Floats) -> Floats:
-            in_later_periods = sum_from(counts) - counts
-            return in_later_periods * np.diff(self._edges)[:, None] + self._by(period, moment - self._edges[period])
-
-        up_to_the_end = up_to(self._end, self._last_period, self._ended)
-        return np.maximum(up_to_the_end - up_to(self._start, self.first_period, self._begun), 0)
-
-
-def _period_of(moment: Floats, edges: Floats) -> Integers:
-    """Each day's period is looked up once."""
-    days = np.arange(edges[0], edges[-1] + 1)
-    return (np.searchsorted(edges, days, side="right") - 1).astype(np.int16)[(moment - edges[0]).astype(np.intp)]
+        """Sum the days that the spans spend in each period: shape (n_periods, n_levels)."""
+        return exposure(Lives(self._start, self._end), [self._periods, FixedFactor(self._level, self._shape[1])]).time

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tablets.stats.alarms.spread import Clustering, Spread
+from tablets.stats.alarms.spread import clustering_by_month
 from tablets.stats.arrays import Flags, Floats, Integers, sum_by
-from tablets.stats.calendar_periods import Periods, Tally
+from tablets.stats.calendar_periods import Periods
 from tablets.stats.cox.data import distinct_combinations
-from tablets.stats.service import Service, first_day_of
+from tablets.stats.service import Service, first_day_of, month_of
 
 # The first day of each band of age: finer at first, where hazards are steepest, then by month, and then ever wider.
 _BANDS = np.concatenate([[0, 10, 20, 30, 45], np.arange(2, 24) * 30.4, 730 * 1.08 ** np.arange(60)])
@@ -54,34 +54,37 @@ class Counts:
         )
         self.level_of_pattern = [level[example] for level in lives.levels]
         self.stratum_of_pattern = [stratum[example].astype(np.intp) for stratum in lives.strata]
-        self.clustering: dict[int, Clustering] = {}
+        # A life that ends with the last day of a month dies in that month.
+        months = Periods(service, self.months, right=True)
+        clustering = clustering_by_month(service, months, lives.levels, lives.strata[0], lives.school)
+        self.clustering = dict(zip(self.months, clustering, strict=True))
 
         band_of_age = np.searchsorted(_BANDS, np.arange(first_day_of(last_month + 1) - service.born.min() + 1), "right")
+        patterns = len(example)
+
+        def cell_of(month: Integers | int, rows: Integers) -> Integers:
+            # The age at the month's end, which unlike the mean age in it does not depend on when the life ended.
+            band = band_of_age[first_day_of(month + 1) - service.born[rows]] - 1
+            return (month * patterns + pattern[rows]) * len(_BANDS) + band
+
         # The lives of one pattern that were born on one day are always in one cell.
         example, batch = distinct_combinations([pattern, service.born - service.born.min()])
-        pattern = pattern[example]
-        born = service.born[example]
-        batch = batch.astype(np.int32)
-        tally = Tally(batch, len(example))
-        spread = Spread(service, lives.levels, lives.strata[0], lives.school)
         cells = []
-        deaths = []
-        cells_so_far = 0
-        for month, period in zip(self.months, Periods(service, self.months), strict=True):
-            self.clustering[month] = spread.after(period)
-            days = tally.days_in(period)
-            present = np.flatnonzero(days + tally.deaths_in(period))
-            # The age at the month's end, which unlike the mean age in it does not depend on when the life ended.
-            band = band_of_age[first_day_of(month + 1) - born[present]] - 1
-            codes, cell = np.unique(pattern[present] * len(_BANDS) + band, return_inverse=True)
-            days_in_cells = sum_by((cell,), codes.shape, days[present])
-            cells.append((np.full(len(codes), month), *np.divmod(codes, len(_BANDS)), days_in_cells))
-            cell_of_batch = np.empty(len(example), dtype=np.intp)
-            cell_of_batch[present] = cells_so_far + cell
-            deaths.append((cell_of_batch[batch[period.dead]], lives.cause[period.dead], period.deaths))
-            cells_so_far += len(codes)
-        self._cells = [np.concatenate(column) for column in zip(*cells, strict=True)]
-        self._cell_of_death, self._cause, self._deaths = (np.concatenate(own) for own in zip(*deaths, strict=True))
+        days = []
+        for month, batches in zip(self.months, months.exposure_in_turn(batch, len(example)), strict=True):
+            present = np.flatnonzero(batches.time + batches.events)
+            distinct, cell = np.unique(cell_of(month, example[present]), return_inverse=True)
+            cells.append(distinct)
+            days.append(sum_by((cell,), distinct.shape, batches.time[present]))
+        codes = np.concatenate(cells)
+        months_and_patterns, band = np.divmod(codes, len(_BANDS))
+        self._cells = [*np.divmod(months_and_patterns, patterns), band, np.concatenate(days)]
+
+        dead = np.flatnonzero(service.event & (service.last_day < first_day_of(last_month + 1)))
+        dead = dead[np.argsort(service.last_day[dead], kind="stable")]
+        self._cell_of_death = np.searchsorted(codes, cell_of(month_of(service.last_day[dead]), dead))
+        self._cause = lives.cause[dead]
+        self._deaths = service.weight[dead]
 
     def cells(self, cause: int | None) -> Cells:
         """With the deaths of that cause; None is any."""

@@ -1,12 +1,12 @@
 """How much devices and schools differ by themselves, which the test of a level must allow for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tablets.stats.arrays import Floats, Integers, ratio, slices
-from tablets.stats.calendar_periods import Period, Tally
+from tablets.stats.calendar_periods import Periods
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.service import Service
 
@@ -20,73 +20,69 @@ class Clustering:
     concentration: Sequence[Floats]  # for each level of each variable, Σ over schools of its share in the school²
 
 
-class _Concentration:
-    """Of each level of one variable: Σ over schools of the square of the share of its days so far that were there."""
-
-    def __init__(self, level: Integers, school: Integers) -> None:
-        example, pair = distinct_combinations([level + 1, school + 1])
-        self._level = level[example] + 1
-        self._has_a_school = school[example] >= 0
-        self._tally = Tally(pair, len(example))
-        self._days = np.zeros(len(example))
-
-    def after(self, month: Period) -> Floats:
-        self._days += self._tally.days_in(month)
-        squares = np.bincount(self._level, (self._days * self._has_a_school) ** 2)
-        return ratio(squares, np.bincount(self._level, self._days) ** 2)[1:]
-
-
-class Spread:
-    """Running sums from which the variances between devices and between schools follow, by the method of moments.
+def clustering_by_month(
+    service: Service, months: Periods, levels: Sequence[Integers], stratum: Integers, school: Integers
+) -> Iterator[Clustering]:
+    """Estimate the variances between devices and between schools as known at the end of each month, by moments.
 
     With r = O - E for each device, E being its days in service at its stratum's rates of the same months:
     θ = Σ (r² - O) / Σ E², and v = Σ r r' / Σ E E' over the pairs of devices of one school.
+
+    Parameters
+    ----------
+    levels : int arrays, shape (n_lives,)
+        One for each variable; -1 for no level.
+    stratum, school : int array, shape (n_lives,)
+        A device is of those of its first life. The school is -1 if there is none.
     """
+    concentrations = [_concentration_by_month(months, level, school) for level in levels]
+    first = np.flatnonzero(np.diff(service.device, prepend=-1))
+    stratum_of_device = stratum[first].astype(np.intp)
+    school_of_device = school[first].astype(np.intp) + 1
+    # A row that stands for w devices has w squares, each 1 / w² of its own.
+    per_device = 1 / service.weight[first]
+    per_device_in_a_school = per_device * (school_of_device > 0)
+    example, group = distinct_combinations([school_of_device, stratum_of_device])
+    school_of_group = school_of_device[example]
+    stratum_of_group = stratum_of_device[example]
+    # The first row of each of these running sums is O - E, and the second E.
+    of_devices = np.zeros((2, len(first)))
+    of_schools = np.zeros((2, school_of_device.max() + 1))
+    deaths = 0.0
 
-    def __init__(self, service: Service, levels: Sequence[Integers], stratum: Integers, school: Integers) -> None:
-        # A device is of the stratum and the school of its first life. Those of no school are number 0.
-        first = np.flatnonzero(np.diff(service.device, prepend=-1))
-        self._device = service.device
-        self._stratum = stratum[first].astype(np.intp)
-        school_of_device = school[first].astype(np.intp) + 1
-        # A row that stands for w devices has w squares, each 1 / w² of its own.
-        self._per_device = 1 / service.weight[first]
-        self._per_device_in_a_school = self._per_device * (school_of_device > 0)
-        self._devices = Tally(service.device, len(first))
-        # The first row of each of these tables is O - E, and the second E.
-        self._of_devices = np.zeros((2, len(first)))
-        self._of_schools = np.zeros((2, school_of_device.max() + 1))
-        self._deaths = 0.0
+    by_group = months.exposure_in_turn(group[service.device], len(example))
+    by_device = months.exposure_in_turn(service.device, len(first))
+    for groups, devices in zip(by_group, by_device, strict=True):
+        rate = ratio(np.bincount(stratum_of_group, groups.events), np.bincount(stratum_of_group, groups.time))
+        expected = np.bincount(school_of_group, groups.time * rate[stratum_of_group])
+        of_schools += [np.bincount(school_of_group, groups.events) - expected, expected]
+        deaths += groups.events.sum()
 
-        example, group = distinct_combinations([school_of_device, self._stratum])
-        self._groups = Tally(group[service.device], len(example))
-        self._school_of_group = school_of_device[example]
-        self._stratum_of_group = self._stratum[example]
-        self._concentrations = [_Concentration(level, school) for level in levels]
-
-    def after(self, month: Period) -> Clustering:
-        """To be given the months in order."""
-        days = self._groups.days_in(month)
-        deaths = self._groups.deaths_in(month)
-        rate = ratio(np.bincount(self._stratum_of_group, deaths), np.bincount(self._stratum_of_group, days))
-        expected = np.bincount(self._school_of_group, days * rate[self._stratum_of_group])
-        self._of_schools += [np.bincount(self._school_of_group, deaths) - expected, expected]
-        self._deaths += deaths.sum()
-
-        days = self._devices.days_in(month)
-        np.add.at(self._of_devices[0], self._device[month.dead], month.deaths)
         squares, squares_in_schools = np.zeros((2, 2))
-        for devices in slices(len(days)):
-            expected = days[devices] * rate[self._stratum[devices]]
-            self._of_devices[0, devices] -= expected
-            self._of_devices[1, devices] += expected
-            own = np.square(self._of_devices[:, devices])
-            squares += own @ self._per_device[devices]
-            squares_in_schools += own @ self._per_device_in_a_school[devices]
+        for part in slices(len(first)):
+            expected = devices.time[part] * rate[stratum_of_device[part]]
+            of_devices[0, part] += devices.events[part] - expected
+            of_devices[1, part] += expected
+            own = np.square(of_devices[:, part])
+            squares += own @ per_device[part]
+            squares_in_schools += own @ per_device_in_a_school[part]
+        over_pairs = np.sum(of_schools[:, 1:] ** 2, axis=1) - squares_in_schools
+        yield Clustering(
+            of_devices=max(float(ratio(squares[0] - deaths, squares[1])), 0),
+            of_schools=max(float(ratio(*over_pairs)), 0),
+            concentration=[next(own) for own in concentrations],
+        )
 
-        of_residuals, of_expected = squares
-        of_devices = ratio(of_residuals - self._deaths, of_expected)
-        over_pairs = np.sum(self._of_schools[:, 1:] ** 2, axis=1) - squares_in_schools
-        of_schools = ratio(*over_pairs)
-        concentration = [own.after(month) for own in self._concentrations]
-        return Clustering(max(float(of_devices), 0), max(float(of_schools), 0), concentration)
+
+def _concentration_by_month(months: Periods, level: Integers, school: Integers) -> Iterator[Floats]:
+    """Yield for each level Σ over schools of the square of the share of its days so far that were there."""
+    example, pair = distinct_combinations([level + 1, school + 1])
+    level_of_pair = level[example] + 1
+    has_a_school = school[example] >= 0
+    by_pair = months.exposure_in_turn(pair, len(example))
+    del pair  # a generator would keep it to the end
+    days = np.zeros(len(example))
+    for month in by_pair:
+        days += month.time
+        squares = np.bincount(level_of_pair, (days * has_a_school) ** 2)
+        yield ratio(squares, np.bincount(level_of_pair, days) ** 2)[1:]

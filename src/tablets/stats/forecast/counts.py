@@ -7,6 +7,7 @@ import numpy as np
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.errors import CannotFit
+from tablets.stats.exposure import FixedFactor, Lives, TimeScale, exposure
 from tablets.stats.forecast.history import KINDS, STEPS, YEAR, Calendar, History
 
 _MONTHS_LEARNT_FROM = 10 * YEAR
@@ -169,21 +170,13 @@ class Counts:
         rows = np.flatnonzero(self._exit >= first)
         example, batch = distinct_combinations([unit[rows], kind[rows], stage[rows], born[rows]])
         example = rows[example]
-        weight = self._history.weight[rows]
-        event = event[rows]
-        entered = self._entry[rows] - first
-        left = self._exit[rows] - first
+        history = self._history
+        entry = self.calendar.in_steps(history.observed_from[rows])
+        exit = np.where(event[rows], self._exit[rows] + 1, self.calendar.in_steps(history.exit[rows]))
+        lives = Lives(entry, exit, event[rows], history.weight[rows])
+        table = exposure(lives, [FixedFactor(batch, len(example)), TimeScale(first + np.arange(steps + 1))])
 
-        def by_step(step: Integers, values: Floats) -> Floats:
-            return sum_by((batch, np.clip(step, 0, steps)), (len(example), steps + 1), values)[:, :steps]
-
-        share_before = self.calendar.share_of_step_before
-        at_risk = np.cumsum(by_step(entered, weight) - by_step(left + 1, weight), axis=1)
-        at_risk -= by_step(entered, weight * (entered >= 0) * share_before(self._history.observed_from[rows]))
-        at_risk -= by_step(left, weight * ~event * (1 - share_before(self._history.exit[rows])))
-        events = by_step(left, weight * event)
-
-        row, column = np.nonzero(at_risk > _ROUNDING)
+        row, column = np.nonzero(table.time > _ROUNDING)
         step = first + column
         life = example[row]
         return Cells(
@@ -192,8 +185,8 @@ class Counts:
             kind[life].astype(np.intp),
             stage[life].astype(np.intp),
             band_of(step - born[life]),
-            events=events[row, column],
-            exposure=at_risk[row, column] * self.calendar.step_days[step],
+            events=table.events[row, column],
+            exposure=table.time[row, column] * self.calendar.step_days[step],
         ).added_up()
 
     def _by_origin(self, rows: Integers, since: Integers, first: Integers, last: Integers) -> Batches:

@@ -37,8 +37,9 @@ class Calendar:
     def step_of(self, day: Integers) -> Integers:
         return self._in_steps.astype(np.int32)[day - self.edges[0]]
 
-    def share_of_step_before(self, day: Integers) -> Floats:
-        return (self._in_steps % 1)[day - self.edges[0]]
+    def in_steps(self, day: Integers) -> Floats:
+        """Convert each day's noon to steps, with their fraction, since the calendar's start."""
+        return self._in_steps[day - self.edges[0]]
 
     @cached_property
     def _in_steps(self) -> Floats:

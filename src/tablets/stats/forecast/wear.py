@@ -1,10 +1,11 @@
 """Whether the hazard is still rising at the oldest age seen, beyond which the forecast holds it level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tablets.stats.arrays import Floats, ratio, sum_by
+from tablets.stats.arrays import Floats, ratio
+from tablets.stats.exposure import FixedFactor, Lives, TimeScale, exposure
 from tablets.stats.forecast.history import History
 
 _BANDS = 40
@@ -46,32 +47,23 @@ def fit_wear(history: History) -> Wear:
     exit = history.exit - born
     oldest = float(exit.max()) + 1
     edges = np.linspace(0, 1, _BANDS + 1)
-    shape = (history.model.max() + 1, _BANDS)
-    band = (exit * _BANDS / oldest).astype(np.intp)
-    failures = sum_by((history.model, band), shape, history.weight * history.event)
-    exposure = _time_up_to(history, exit / oldest, shape) - _time_up_to(history, entry / oldest, shape)
+    # Ages are in widths of a band.
+    lives = Lives(entry * _BANDS / oldest, exit * _BANDS / oldest, history.event, history.weight)
+    by = (FixedFactor(history.model, int(history.model.max()) + 1), TimeScale(np.arange(_BANDS + 1), right=False))
+    table = exposure(lives, by)
 
-    overall, overall_gain = _most_likely(failures, exposure, edges)
+    overall, overall_gain = _most_likely(table.events, table.time, edges)
     older = slice(_BANDS // 2, None)
-    when_old, gain_when_old = _most_likely(failures[:, older], exposure[:, older], edges[older])
+    when_old, gain_when_old = _most_likely(table.events[:, older], table.time[:, older], edges[older])
     is_clear = overall_gain > _CLEAR_OVERALL and gain_when_old > _CLEAR_WHEN_OLD
     power = max(min(overall, when_old), 1.0) if is_clear else 1.0
 
-    scale = ratio(failures.sum(axis=1), exposure @ np.diff(edges**power))
-    in_service = sum_by((history.model, band), shape, history.weight * (history.exit > 0))
+    scale = ratio(table.events.sum(axis=1), table.time @ np.diff(edges**power))
+    in_service = exposure(replace(lives, event=history.exit > 0), by).events
     return Wear(power, oldest, age=(edges[:-1] + edges[1:]) / 2, weight=scale @ in_service)
 
 
-def _time_up_to(history: History, age: Floats, shape: tuple[int, int]) -> Floats:
-    """Models by bands: the time, in widths of a band, that the lives would spend there from birth to those ages."""
-    band, part = np.divmod(age * _BANDS, 1)
-    cell = (history.model, band.astype(np.intp))
-    ending = sum_by(cell, shape, history.weight)
-    passing = ending[:, ::-1].cumsum(axis=1)[:, ::-1] - ending
-    return passing + sum_by(cell, shape, history.weight * part)
-
-
-def _most_likely(failures: Floats, exposure: Floats, edges: Floats) -> tuple[float, float]:
+def _most_likely(failures: Floats, time: Floats, edges: Floats) -> tuple[float, float]:
     """Return the shape that maximises the Poisson likelihood, and twice its gain over the shape 1.
 
     With each model's b at its estimate, that is Σ O log h − Σ (model's O) log Σ (model's time · h).
@@ -79,7 +71,7 @@ def _most_likely(failures: Floats, exposure: Floats, edges: Floats) -> tuple[flo
 
     def log_likelihood(shape: float) -> float:
         hazard = np.diff(edges**shape)
-        expected = np.maximum(exposure @ hazard, np.finfo(float).tiny)
+        expected = np.maximum(time @ hazard, np.finfo(float).tiny)
         return float(failures.sum(axis=0) @ np.log(hazard) - failures.sum(axis=1) @ np.log(expected))
 
     values = np.array([log_likelihood(shape) for shape in _SHAPES])

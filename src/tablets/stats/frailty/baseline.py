@@ -1,12 +1,12 @@
 """A hazard that is constant on pieces of age, with pieces of its own for each kind of life."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, count_below
+from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.exposure import FixedFactor, Lives, TimeScale, exposure
 
 _DEATHS_IN_A_PIECE = 25
 _MOST_EVEN_PIECES = 10
@@ -30,26 +30,34 @@ class Pieces:
     def __len__(self) -> int:
         return len(self.left)
 
-    @cached_property
+    def scale(self, kind: int) -> TimeScale:
+        """Return the pieces of one kind of life as bands of age."""
+        return TimeScale(np.concatenate([[-np.inf], self.left[self.kind == kind][1:], [np.inf]]))
+
+    @property
     def passed(self) -> Floats:
-        """Row k has the time spent in each piece by a life that has just reached piece k."""
-        width = np.append(np.diff(self.left), 0)
-        is_earlier = np.tril(self.kind[:, None] == self.kind, k=-1)
-        return is_earlier * width
+        """Return in row k the time spent in each piece by a life that has just reached piece k."""
+        return np.tril(self.kind[:, None] == self.kind, k=-1) * np.append(np.diff(self.left), 0)
 
     def locate(self, age: Floats, kind: Integers) -> tuple[Integers, Floats]:
-        """The piece (left, right] that each age lies in, and how far into it."""
+        """Find the piece (left, right] that each age lies in, and how far into it."""
         piece = np.empty(len(age), dtype=np.intp)
-        for number in range(self.kind[-1] + 1):
-            own = np.flatnonzero(self.kind == number)
-            rows = np.flatnonzero(kind == number)
-            piece[rows] = own[0] + count_below(self.left[own[1:]], age[rows])
+        for number in np.unique(kind):
+            piece[kind == number] = np.argmax(self.kind == number) + self.scale(number).band(age[kind == number])
         return piece, age - self.left[piece]
 
+    def total_exposure(self, age: Floats, kind: int, weight: Floats) -> Floats:
+        """Compute `weight @ self.exposure(age, kind)` without that table: shape (n_pieces,)."""
+        time = np.zeros(len(self))
+        time[self.kind == kind] = exposure(Lives(np.zeros(len(age)), age, weight=weight), [self.scale(kind)]).time
+        return time
+
     def exposure(self, age: Floats, kind: int) -> Floats:
-        """Ages by pieces: the time that a life of that kind has spent in each by then."""
-        piece, into = self.locate(age, np.full(len(age), kind))
-        return self.passed[piece] + into[:, None] * np.eye(len(self))[piece]
+        """Compute the time that a life of that kind has spent in each piece by each age: shape (n_ages, n_pieces)."""
+        each_age = FixedFactor(np.arange(len(age)), len(age))
+        time = np.zeros((len(age), len(self)))
+        time[:, self.kind == kind] = exposure(Lives(np.zeros(len(age)), age), [each_age, self.scale(kind)]).time
+        return time
 
 
 def _left_ends(deaths: Floats) -> Floats:

@@ -3,14 +3,14 @@
 The hazard is constant in a cell, so the likelihood needs nothing else of the lives.
 """
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from tablets.stats.arrays import Flags, Floats, Integers, sum_by
-from tablets.stats.cox.data import distinct_combinations
+from tablets.stats.arrays import Flags, Floats, Integers
+from tablets.stats.exposure import FixedFactor, Lives, TimeScale, expected_events, exposure
 from tablets.stats.frailty.baseline import Pieces
 
 
@@ -28,69 +28,71 @@ class HeldLives:
 
 
 @dataclass(frozen=True)
-class Exposure:
-    """A life's time at risk is that from age zero up to its stop, less that up to its start."""
+class _Kind:
+    """The lives of one kind, and the pieces of their baseline."""
 
-    pieces: Pieces
-    pattern: Integers  # of each cell
-    piece: Integers
-    reached: sparse.csr_array  # holders by cells: the lives that stop there, less those that start there
-    within: sparse.csr_array  # their time in that piece
-    entries_of_a_life: int  # in each of those: that of its stop, and then any of its start
+    lives: Lives
+    holder: Integers
+    pattern: Integers
+    scale: TimeScale
+    has_piece: Flags  # among the pieces of all the kinds
 
-    @classmethod
-    def of(cls, lives: HeldLives, pieces: Pieces) -> Self:
-        holder = lives.holder
-        pattern = lives.pattern
-        piece, into = pieces.locate(lives.stop, lives.kind)
-        sign = np.ones(len(piece))
-        if lives.start is not None:
-            first_piece, into_first = pieces.locate(lives.start, lives.kind)
-            holder = holder.repeat(2)
-            pattern = pattern.repeat(2)
-            piece = np.column_stack([piece, first_piece]).ravel()
-            into = np.column_stack([into, -into_first]).ravel()
-            sign = np.column_stack([sign, -sign]).ravel()
-        example, cell = distinct_combinations([pattern, piece])
-        entries = cell.astype(np.int32), np.append(0, np.cumsum(np.bincount(holder))).astype(np.int32)
-        shape = (holder[-1] + 1, len(example))
-        reached, within = (sparse.csr_array((values, *entries), shape) for values in (sign, into))
-        return cls(
-            pieces, pattern[example].astype(np.intp), piece[example], reached, within, len(piece) // len(lives.stop)
-        )
+    def hazard(self, risk_of_pattern: Floats, rates: Floats) -> Floats:
+        return risk_of_pattern[self.pattern] * expected_events(self.lives, [self.scale], rates[self.has_piece])
 
-    def last_piece(self, lives: Integers) -> Integers:
-        """That in which each of those lives stops."""
-        return self.piece[self.reached.indices[self.entries_of_a_life * lives]]
+    def time(self, risk: Floats, factor: FixedFactor) -> Floats:
+        return exposure(replace(self.lives, risk=risk), [factor, self.scale]).time
+
+
+class HeldExposure:
+    """The sums over the lives that the likelihood needs. Each kind of life is tabulated on its own pieces."""
+
+    def __init__(self, lives: HeldLives, pieces: Pieces) -> None:
+        self._lives = lives
+        self._pieces = pieces
+        self._start = np.zeros(len(lives.stop)) if lives.start is None else lives.start
+        self._all_kinds = list(self._by_kind(slice(0, len(lives.stop))))
+
+    def _by_kind(self, part: slice) -> Iterator[_Kind]:
+        lives = self._lives
+        for kind in range(self._pieces.kind[-1] + 1):
+            rows = part.start + np.flatnonzero(lives.kind[part] == kind)
+            ages = Lives(self._start[rows], lives.stop[rows])
+            yield _Kind(
+                ages, lives.holder[rows], lives.pattern[rows], self._pieces.scale(kind), self._pieces.kind == kind
+            )
+
+    def last_piece(self, rows: Integers) -> Integers:
+        """Find the piece in which each of those lives stops."""
+        piece = np.empty(len(rows), dtype=np.intp)
+        for number, kind in enumerate(self._all_kinds):
+            is_own = self._lives.kind[rows] == number
+            piece[is_own] = kind.has_piece.argmax() + kind.scale.band(self._lives.stop[rows[is_own]])
+        return piece
 
     def hazard_of_holders(self, risk: Floats, rates: Floats) -> Floats:
-        """The cumulative hazard of each one's lives, given the risk of each pattern and the rate of each piece."""
-        on_reaching = self.pieces.passed @ rates
-        risk = risk[self.pattern]
-        return self.reached @ (risk * on_reaching[self.piece]) + self.within @ (risk * rates[self.piece])
+        """Sum each holder's cumulative hazards, given the risk of each pattern and the rate of each piece."""
+        hazard = np.zeros(self._lives.holder[-1] + 1)
+        for kind in self._all_kinds:
+            hazard += np.bincount(kind.holder, kind.hazard(risk, rates), len(hazard))
+        return hazard
 
     def by_pattern(self, weight_of_holder: Floats, patterns: int) -> Floats:
-        """Patterns by pieces: the weighted time at risk."""
-        cells = (self.pattern, self.piece)
-        shape = (patterns, len(self.pieces))
-        reached = sum_by(cells, shape, weight_of_holder @ self.reached)
-        return reached @ self.pieces.passed + sum_by(cells, shape, weight_of_holder @ self.within)
+        """Tabulate the time at risk, weighted by holder: shape (n_patterns, n_pieces)."""
+        tables = [
+            kind.time(weight_of_holder[kind.holder], FixedFactor(kind.pattern, patterns)) for kind in self._all_kinds
+        ]
+        return np.hstack(tables)
 
     def gradients(self, holders: slice, risk: Floats, rates: Floats, patterns: Floats) -> Floats:
-        """Those holders by (pieces, covariates): the derivatives of their cumulative hazards in log λ and β."""
-        bounds = self.reached.indptr[holders.start : holders.stop + 1]
-        entries = slice(bounds[0], bounds[-1])
-        cell = self.reached.indices[entries].astype(np.intp)
-        piece = self.piece[cell]
-        pattern = self.pattern[cell]
-        reached = self.reached.data[entries] * risk[pattern]
-        within = self.within.data[entries] * risk[pattern]
-        hazard = reached * (self.pieces.passed @ rates)[piece] + within * rates[piece]
-
-        def by_holder(values: Floats, column: Integers, columns: int) -> sparse.csr_array:
-            return sparse.csr_array((values, column, bounds - bounds[0]), (len(bounds) - 1, columns))
-
-        size = len(self.pieces)
-        of_pieces = by_holder(reached, piece, size) @ (self.pieces.passed * rates)
-        of_pieces += by_holder(within * rates[piece], piece, size).toarray()
-        return np.hstack([of_pieces, by_holder(hazard, pattern, len(patterns)) @ patterns])
+        """Differentiate those holders' cumulative hazards in log λ and β: holders by (pieces, covariates)."""
+        first, past = np.searchsorted(self._lives.holder, [holders.start, holders.stop])
+        count = int(self._lives.holder[past - 1]) + 1 - holders.start
+        in_rates = []
+        in_covariates = np.zeros((count, patterns.shape[1]))
+        for kind in self._by_kind(slice(first, past)):
+            holder = kind.holder - holders.start
+            in_rates.append(kind.time(risk[kind.pattern], FixedFactor(holder, count)) * rates[kind.has_piece])
+            by_pattern = sparse.csr_array((kind.hazard(risk, rates), (holder, kind.pattern)), (count, len(patterns)))
+            in_covariates += by_pattern @ patterns
+        return np.hstack([*in_rates, in_covariates])

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from tablets.stats.arrays import Floats, Integers, slices, sum_before, sum_by
 from tablets.stats.frailty.baseline import Pieces
-from tablets.stats.frailty.exposure import Exposure, HeldLives
+from tablets.stats.frailty.exposure import HeldExposure, HeldLives
 from tablets.stats.threads import side_by_side
 
 _HOLDERS_AT_A_TIME = 5_000  # which bounds the memory of the information matrix
@@ -41,7 +41,7 @@ class Likelihood:
     def __init__(self, lives: HeldLives) -> None:
         self.lives = lives
         self.pieces = Pieces.of(lives.stop, lives.event, lives.kind)
-        self._exposure = Exposure.of(lives, self.pieces)
+        self._exposure = HeldExposure(lives, self.pieces)
         self.deaths = np.bincount(lives.holder[lives.event], minlength=lives.holder[-1] + 1)
         self._observed = self._deaths_by(np.zeros_like(self.deaths))[0]
 
