@@ -20,6 +20,8 @@ CONFIG_FILE = Path("config/study.toml")
 
 
 class Config(Settings):
+    """The whole of config/study.toml, with one field for each of its blocks."""
+
     study: StudySettings = StudySettings()
     ingest: IngestSettings = IngestSettings()
     tables: Tables = Tables()
@@ -34,12 +36,12 @@ class Config(Settings):
 
     @property
     def sources(self) -> list[SourceWithCovariates]:
-        """The blocks of ready-made lives, or else the five tables."""
+        """Return the blocks of ready-made lives, or else the five tables."""
         return [*self.lifetimes] or [table for _, table in self.tables]
 
     @property
     def fatal_classes(self) -> tuple[str, ...]:
-        """Those of the parts that end a life."""
+        """Return the classes of the parts that end a life."""
         return tuple(self.causes) or FATAL_PARTS
 
     @model_validator(mode="after")
@@ -87,6 +89,6 @@ class Config(Settings):
 
 
 def load_config(folder: Path) -> Config:
-    """The study folder's config; every default when it has none."""
+    """Read the study folder's config, or give every default if it has none."""
     path = folder / CONFIG_FILE
     return read_settings(path, Config) if path.exists() else Config()

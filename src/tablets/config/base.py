@@ -9,6 +9,7 @@ from tablets.errors import word_thousands_mark
 
 
 def as_list(value: Any) -> Any:
+    """Wrap a single value in a list, so that a setting may be written either way."""
     return value if isinstance(value, list) else [value]
 
 
@@ -20,6 +21,7 @@ class LikeThousands(float):
 
 
 def read_float(text: str) -> float:
+    """Read a TOML float, and mark one such as 1.500, whose point may be meant to separate thousands."""
     return LikeThousands(text) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else float(text)
 
 

@@ -13,7 +13,7 @@ RESERVED_CAUSES = (*CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE, MINOR, "missing", "all"
 
 
 def check_causes(causes: Mapping[str, list[str]], parts: Parts, may_name: Collection[str] = ()) -> None:
-    """Raises ValueError, with the remedy."""
+    """Raise ValueError, with the remedy, if [causes] and [parts] cannot be used as they are written."""
     classes = (*causes, MINOR) if causes else PART_CLASSES
     for name, part_class in parts.names.items():
         if part_class not in classes:

@@ -12,6 +12,8 @@ _TWO_YEARS = 730
 
 
 class PlannedDelivery(Settings):
+    """A delivery to come, spread over `days`, of devices that fail `like` one of the fleet's models."""
+
     devices: int = Field(gt=0, le=100_000_000)
     date: datetime.date | None = None
     month: int | None = Field(default=None, ge=1, le=24)  # of the forecast; the delivery is on its first day
@@ -26,6 +28,8 @@ class PlannedDelivery(Settings):
 
 
 class PlannedExchange(Settings):
+    """A `share` of a cohort or model, or of the fleet, to be called in over `days` from `date`."""
+
     date: datetime.date
     share: float = Field(ge=0, le=1)
     days: int = Field(default=1, ge=1, le=_TWO_YEARS)
@@ -34,6 +38,8 @@ class PlannedExchange(Settings):
 
 
 class SparePartsSettings(Settings):
+    """The block [fit.spare_parts]: the forecast's horizon, the store's policy and the plans."""
+
     months: int = Field(default=6, ge=1, le=24)
     lead_days: int = Field(default=90, ge=1, le=_TWO_YEARS)
     service_level: float = Field(default=0.95, gt=0, le=0.999)

@@ -36,7 +36,7 @@ RESERVED_IN_THE_TABLES = (*RESERVED, *COLUMNS_OF_TABLES_LIVES, "entry", "holder"
 
 
 class Reading(Settings):
-    """What is otherwise found out from each file. [ingest] has these keys, and a table's own block may repeat them."""
+    """How a file is written, which is otherwise found out from the file itself."""
 
     encoding: str | None = None
     separator: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
@@ -77,19 +77,25 @@ class IngestSettings(Reading):
 
 
 class Source(Reading):
+    """The files of one table, and the sheets or R object within them."""
+
     file: Names = []
     sheet: Names = []
     object: str | None = None
 
     def with_defaults(self, defaults: Reading) -> Self:
+        """Fill the unset keys of how files are read from those of [ingest]."""
         unset = [key for key in Reading.model_fields if getattr(self, key) is None]
         return self.model_copy(update={key: getattr(defaults, key) for key in unset})
 
     def for_file(self, name: str) -> Self:
+        """Return the settings for one file, with its own `date_order_of` if it has one."""
         return self.model_copy(update={"date_order": (self.date_order_of or {}).get(name, self.date_order)})
 
 
 class SourceWithCovariates(Source):
+    """A source with the user's own columns, and filters on its rows."""
+
     covariates: Names = []
     numeric: Names = []
     known_at_end: Names | None = None
@@ -99,6 +105,7 @@ class SourceWithCovariates(Source):
 
     @property
     def own_columns(self) -> list[str]:
+        """List the user's own factors and numbers."""
         return [*self.covariates, *self.numeric]
 
     @model_validator(mode="after")
@@ -136,6 +143,8 @@ def _refuse_unknown_columns(key: str, named: Iterable[str], columns: Iterable[Co
 
 
 class Tables(Settings):
+    """The block [tables], with the settings of each raw table."""
+
     ventas: TableSettings = TableSettings()
     ot: TableSettings = TableSettings()
     personas: TableSettings = TableSettings()
@@ -220,6 +229,7 @@ class Lifetimes(SourceWithCovariates):
 
     @property
     def covariates_known_at_end(self) -> list[str]:
+        """List the covariates known only at a life's end: those set, or else those recognised."""
         of_the_thesis = [column.name for column in THESIS_COLUMNS if column.heading in self.columns]
         if self.known_at_end is None:
             own = recognise_known_at_end(self.event_column, self.own_columns)
@@ -229,15 +239,17 @@ class Lifetimes(SourceWithCovariates):
 
     @property
     def of_several_rows(self) -> str | None:
-        """The column of times, where a device has a row for each event."""
+        """Return the heading of the times, if a device has a row for each event."""
         return self.age or self.between or self.inspected
 
     @property
     def event_column(self) -> str | None:
+        """Return the heading of the events, unless `event` is a constant or unset."""
         return self.event if isinstance(self.event, str) else None
 
     @property
     def form(self) -> Literal["duration", "dates", "intervals"]:
+        """Say how the block gives its times: as durations, dates or intervals."""
         if self.duration or self.of_several_rows:
             return "duration"
         if self.start or self.seen:

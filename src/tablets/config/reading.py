@@ -19,6 +19,7 @@ BACKSLASH_REMEDY = _('Write a path with /, as in "exports/ventas.csv", or put it
 
 
 def read_settings(path: Path, section: type[SettingsT]) -> SettingsT:
+    """Read a TOML file as that section, or raise a UserError that names the place and the remedy."""
     text = _decode(path)
     try:
         return section.model_validate(tomllib.loads(text, parse_float=read_float))

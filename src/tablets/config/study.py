@@ -32,15 +32,19 @@ class WordLists(Settings):
     """A section whose keys are lists of words."""
 
     def meanings(self, keys: tuple[str, ...]) -> dict[str, str]:
-        """From each word of these lists, as its `word_key`, to its list. The user's lists beat the default ones."""
+        """Map each word of these lists, as its `word_key`, to its list.
+
+        The user's lists beat the default ones.
+        """
         defaults_first = sorted(keys, key=lambda key: key in self.model_fields_set)
         return {word_key(word): key for key in defaults_first for word in getattr(self, key)}
 
     def own_words(self, keys: tuple[str, ...]) -> set[str]:
-        """Those that the user wrote, as their `word_key`."""
+        """Return the words that the user wrote in these lists, as their `word_key`."""
         return {word_key(word) for key in keys if key in self.model_fields_set for word in getattr(self, key)}
 
     def refuse_shared_words(self, keys: tuple[str, ...]) -> None:
+        """Raise ValueError if the user wrote one word in two of these lists."""
         list_of: dict[str, str] = {}
         written = [key for key in keys if key in self.model_fields_set]
         for key in written:

@@ -23,6 +23,8 @@ _LEAST_RECORDED = timedelta(days=731)  # which the forecast needs to learn the s
 
 @dataclass(frozen=True)
 class Coverage:
+    """The period that the records cover, with the notes on how it was found."""
+
     records_from: date | None
     end: date
     notes: list[Note]
@@ -120,6 +122,7 @@ def _doubts(activity: Activity, silences: list[range]) -> tuple[Doubt, ...]:
 
 
 def note_later_dates(dates: pl.Series, end: date) -> list[Note]:
+    """Note the dates after the study's end, which are not used."""
     later = int((dates > end).sum())
     if not later:
         return []

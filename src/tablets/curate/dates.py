@@ -42,7 +42,10 @@ def note_swapped_dates(rows: pl.DataFrame, table: str, start: str, end: pl.Expr)
 
 
 def note_swapped_openings(orders: pl.DataFrame, deliveries: pl.DataFrame) -> list[Note]:
-    """Orders that have no closing date show a swap only by coming before their device's first delivery."""
+    """Stop if a file's orders seem to have day and month swapped.
+
+    Orders that have no closing date show a swap only by coming before their device's first delivery.
+    """
     first_deliveries = deliveries.filter(pl.col("device").is_first_distinct())["delivered"]
     days = orders.select("file", opened=pl.col("opened").dt.date(), since=first_deliveries.gather(orders["device"]))
     early = days.filter(pl.col("opened") < pl.col("since").dt.date())

@@ -29,7 +29,10 @@ def is_repair(orders: Records) -> pl.Expr:
 
 
 def drop_incomplete(records: Records, moment: str, stand_ins: list[str]) -> None:
-    """`stand_ins` are the serials that identify no device."""
+    """Set aside the rows without a serial or a date, and stop if none is left.
+
+    `stand_ins` are the serials that identify no device.
+    """
     records.set_aside(no_serial=is_no_key("serial", stand_ins), no_date=pl.col(moment).is_null())
     if records.rows.is_empty():
         raise UserError(
@@ -49,6 +52,7 @@ def days_held(deliveries: Records) -> pl.DataFrame:
 
 
 def days_of_orders(orders: Records) -> pl.DataFrame:
+    """Return the days on which each order opens and closes, and whether it is a repair."""
     return orders.rows.select(pl.col("opened", "closed").dt.date(), is_repair=is_repair(orders))
 
 
@@ -100,13 +104,16 @@ def censor_holdings(deliveries: Records, moments: pl.Series) -> None:
 
 
 def number_orders(orders: Records, devices: pl.DataFrame) -> None:
-    """`devices` pairs each serial with its number. Leaves the orders sorted by device and opening."""
+    """Give each order its `device`, and sort the orders by device and opening.
+
+    `devices` pairs each serial with its number.
+    """
     joined = orders.rows.lazy().join(devices.lazy(), on="serial", how="left", maintain_order="left")
     orders.rows = joined.sort("device", "opened", maintain_order=True).collect()
 
 
 def curate_orders(orders: Records, records_from: date | None, end: date) -> pl.DataFrame:
-    """Gives the rows that it sets aside."""
+    """Set aside, and return, the orders that are duplicates, outside the period, no repair or of no known device."""
     # Orders of unknown serials are not together by serial, so they are all suspects.
     suspects = like_a_neighbour(pl.col("device"), pl.col("opened")) | pl.col("device").is_null()
     return orders.set_aside(
@@ -213,7 +220,7 @@ def judge_deliveries_in_two_files(deliveries: Records, quality: Quality) -> list
 
 
 def judge_write_offs(deliveries: Records, orders: Records, quality: Quality) -> list[Note]:
-    """A write-off without a usable date is a failure that is lost."""
+    """Warn of write-offs without a usable date, which are lost failures, and stop if they are many."""
     write_offs = deliveries.rows.lazy().filter(IS_WRITTEN_OFF).collect()
     is_dated = pl.col("status_changed").dt.date() >= pl.col("delivered").dt.date()
     undated = write_offs.filter(~is_dated.fill_null(False)).sort(PLACE)

@@ -18,7 +18,10 @@ _ROLE_FACTS = ["school", *(column.name for column in ROLE_COLUMNS)]
 
 
 def drop_unusable(records: Records, key: str, stand_ins: list[str], *, are_ties: bool = False) -> None:
-    """With `are_ties`, a key may rightly have several rows."""
+    """Set aside the rows that lack their key, are superseded by a later export, or are duplicates.
+
+    With `are_ties`, a key may rightly have several rows.
+    """
     records.set_aside(**{f"no_{key}": is_no_key(key, stand_ins)})
     if are_ties:
         overlaps.supersede_relations(records)
@@ -58,7 +61,10 @@ def merge_repeated_keys(records: Records, key: str, facts: list[str], cycles: Se
 
 
 def personal_facts(people: Records, *, carries_roles: bool) -> tuple[pl.DataFrame, list[Note]]:
-    """One row a person. If the table carries the roles too, its covariates go with those, as they may change."""
+    """Return each person's own facts, one row a person.
+
+    If the table carries the roles too, its covariates go with those, as they may change.
+    """
     if carries_roles:
         people = Records(people.table, people.rows.select(*PLACE, "person", pl.col("^sex$")))
         overlaps.supersede_by_name(people, "person")
@@ -69,11 +75,12 @@ def personal_facts(people: Records, *, carries_roles: bool) -> tuple[pl.DataFram
 
 
 def school_facts(schools: Records) -> list[str]:
+    """List the columns that tell something of a school, with the user's covariates."""
     return [*filter(schools.has, SCHOOL_FACTS), *covariates_among(schools.rows.columns)]
 
 
 def ties(source: Records, schools: Records | None) -> pl.DataFrame:
-    """Each tie of a person to a school, with the school's facts; the table of schools has the last word on those."""
+    """Return each tie of a person to a school, with the school's facts, on which the table of schools prevails."""
     from_schools = school_facts(schools) if schools and source.has("school") else []
     tie_facts = [fact for fact in (*_ROLE_FACTS, *SCHOOL_FACTS) if source.has(fact) and fact not in from_schools]
     rows = source.rows.select(*PLACE, "person", *tie_facts, *covariates_among(source.rows.columns))
@@ -83,7 +90,10 @@ def ties(source: Records, schools: Records | None) -> pl.DataFrame:
 
 
 def note_unused_facts(people: Records | None, relations: Records | None, schools: Records | None) -> list[Note]:
-    """A table may carry the columns of another only in its absence, and then only one of them is read."""
+    """Note the columns and tables about holders that are given but cannot be used.
+
+    A table may carry the columns of another only in its absence, and then only one of them is read.
+    """
     notes = []
     if people and relations:
         unused = []
@@ -114,7 +124,7 @@ def note_unused_facts(people: Records | None, relations: Records | None, schools
 
 
 def judge_undated_ties(ties: Records, quality: Quality) -> list[Note]:
-    """Without their dates, nothing tells which of a person's several ties was in force."""
+    """Note the people who have several ties and no dates to tell which was in force, and stop if they are many."""
     if ties.has("since") or ties.has("until"):
         return []
     facts = [fact for fact in (*_ROLE_FACTS, *SCHOOL_FACTS) if ties.has(fact)]

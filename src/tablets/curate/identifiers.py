@@ -20,12 +20,15 @@ REMEDY = _(
 
 
 def bare(key: pl.Expr) -> pl.Expr:
-    """A key without what spreadsheets and typists change: leading zeros, a trailing .0, case and punctuation."""
+    """Strip a key of what spreadsheets and typists change: leading zeros, a trailing .0, case and punctuation."""
     return key.str.replace_all(r"[.,]00?$|[\W_]", "").str.strip_chars_start("0").str.to_uppercase()
 
 
 def can_be_one(spellings: Iterable[str]) -> bool:
-    """Not if their digits are grouped in different places: 1-11 may be 111, but is not 11-1."""
+    """Say whether the spellings can be of one identifier.
+
+    They cannot if their digits are grouped in different places: 1-11 may be 111, but is not 11-1.
+    """
     gaps = sorted((_gaps(re.sub(r"\d", "9", spelling)) for spelling in spellings), key=len)
     return all(fewer <= more for fewer, more in pairwise(gaps))
 
@@ -38,7 +41,7 @@ def _gaps(shape: str) -> frozenset[int]:
 
 
 def _twins(keys: pl.Series) -> list[list[str]]:
-    """Of distinct keys, each set that is spellings of one, in the order given."""
+    """Group the distinct keys that are spellings of one, in the order given."""
     spellings = pl.LazyFrame({"key": keys}).with_columns(bare=bare(pl.col("key"))).collect()
     if spellings["bare"].n_unique() == spellings.height:
         return []
@@ -68,7 +71,10 @@ def join_spellings(record_tables: Sequence[Records], key: str) -> list[Note]:
 
 
 def check_twins(table: str, heading: str, keys: pl.Series, quality: Quality) -> list[Note]:
-    """Within one table, two spellings of a serial would be two devices. `keys` are distinct."""
+    """Warn of identifiers that are spelled in several ways, and stop if they are many.
+
+    Within one table, two spellings of a serial would be two devices. `keys` are distinct.
+    """
     twins = _twins(keys.drop_nulls()) if quality.join_identifiers is None else []
     if not twins:
         return []

@@ -146,7 +146,10 @@ def _ended(lives: Records) -> pl.Expr:
 
 
 def _note_shared_rows(lives: Records) -> list[Note]:
-    """Without an id nothing tells a device that is in two exports from two devices, but most of a file does."""
+    """Stop if most rows of one file are also in another.
+
+    Without an id nothing tells a device that is in two exports from two devices, but most of a file does.
+    """
     if not lives.has_several_files:
         return []
     content = lives.rows.select("file", content=pl.struct(pl.exclude(*PLACE, "block")).hash())

@@ -11,7 +11,7 @@ from tablets.pipeline.tables import Note
 
 
 def lacking_cells(config: Config, stand_ins: list[str]) -> dict[str, pl.Expr]:
-    """For each reason: the heading of a cell that the row needs and lacks, or null."""
+    """Build, for each reason, an expression for the heading of a cell that a row needs and lacks, or null."""
     lacking: dict[str, list[pl.Expr]] = {"no_serial": [], "no_time": [], "no_count": []}
     for number, block in enumerate(config.lifetimes, 1):
         faults = []
@@ -50,7 +50,7 @@ def lacking_cells(config: Config, stand_ins: list[str]) -> dict[str, pl.Expr]:
 
 
 def has_died(config: Config) -> pl.Expr:
-    """Null where the row does not say."""
+    """Build the expression for whether a row ends in a failure, which is null where the row does not say."""
     by_block = []
     for number, block in enumerate(config.lifetimes, 1):
         if block.event is not None or block.shipped:
@@ -66,6 +66,7 @@ def has_died(config: Config) -> pl.Expr:
 
 
 def judge_lives(lives: Records, lacking: dict[str, pl.Expr], died: pl.Expr, config: Config) -> list[Note]:
+    """Judge whether the lost rows, as failures and as survivors, are few enough to change no answer."""
     count = lives.first_of("count").cast(pl.Float64)
     kept = lives.rows.with_columns(is_failure=died.fill_null(False), devices=count.fill_null(1))
     # The episodes leave these out, and list them.

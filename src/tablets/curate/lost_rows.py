@@ -24,7 +24,10 @@ def judge(records: Records, lost: pl.DataFrame, kept: Kept, config: Config) -> l
 
 
 def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config, *, has_parts: bool) -> list[Note]:
-    """A row with a fatal part is a failure. One of a type that is no repair would have been left out anyway."""
+    """Judge whether the lost orders are few enough to change no answer.
+
+    A row with a fatal part is a failure. One of a type that is no repair would have been left out anyway.
+    """
     column = _heading_of(no_serial=ORDERS.heading("serial"), no_date=ORDERS.heading("opened"))
     incomplete = once_across_files(orders.lost()).filter(is_repair(orders))
     incomplete = incomplete.with_columns(column=column, value=_stand_in("serial"))
@@ -47,7 +50,10 @@ def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config, *, has
 
 
 def judge_deliveries(deliveries: Records, orders: Records, config: Config) -> list[Note]:
-    """A device has failed if an order for it uses a fatal part. `orders` still has those of unknown serials."""
+    """Judge whether the lost deliveries are few enough to change no answer.
+
+    A device has failed if an order for it uses a fatal part. `orders` still has those of unknown serials.
+    """
     column = _heading_of(no_serial=DELIVERIES.heading("serial"), no_date=DELIVERIES.heading("delivered"))
     described = ["file", "row", "reason", "column", pl.col("^(value|serial|model)$").cast(pl.String)]
     kinds = (deliveries.unreadable, deliveries.lost().with_columns(column=column, value=_stand_in("serial")))
@@ -71,6 +77,7 @@ def judge_deliveries(deliveries: Records, orders: Records, config: Config) -> li
 
 
 def judge_holders(records: Records, config: Config) -> list[Note]:
+    """Judge whether the lost rows of people, ties or schools are few enough to change no answer."""
     key = "person" if records.has("person") else "school"
     column = _heading_of(no_person="Persona", no_school="Empresa")
     kinds = (records.unreadable, records.lost().with_columns(column=column, value=_stand_in(key)))
@@ -79,7 +86,7 @@ def judge_holders(records: Records, config: Config) -> list[Note]:
 
 
 def once_across_files(rows: pl.DataFrame) -> pl.DataFrame:
-    """A faulty row comes again in each month's export, and is one loss."""
+    """Keep a row only in the first file that has it: it comes again in each export, and is one loss."""
     return rows.filter(pl.col("file") == pl.col("file").first().over(pl.struct(pl.exclude(NOT_CONTENT))))
 
 

@@ -23,6 +23,7 @@ _REUSED_NUMBERS = "reused order numbers"
 
 
 def supersede_deliveries(deliveries: Records) -> None:
+    """Set aside the deliveries that another file has in a later state, or with a corrected date or holder."""
     if not _files_share(deliveries, "serial", pl.col("delivered").dt.date()):
         return
     export = _export_order(deliveries, "delivered", "status_changed")
@@ -38,7 +39,10 @@ def supersede_deliveries(deliveries: Records) -> None:
 
 
 def supersede_orders(orders: Records) -> None:
-    """A table may also be split by part or by workshop, so another file's other parts of an order are kept."""
+    """Set aside the orders that another file has in a later state.
+
+    A table may also be split by part or by workshop, so another file's other parts of an order are kept.
+    """
     if not _files_share(orders, "serial", pl.col("opened").dt.date()):
         return
     export = _export_order(orders, "opened", "closed")
@@ -109,6 +113,7 @@ def _numbers_restart(orders: Records) -> bool:
 
 
 def supersede_relations(relations: Records) -> None:
+    """Set aside the ties that another file has in a later state: ended, or from a later export."""
     if not relations.has_several_files:
         return
     if not relations.has("since") and supersede_by_name(relations, "person"):
@@ -125,7 +130,10 @@ def supersede_relations(relations: Records) -> None:
 
 
 def supersede_by_name(records: Records, key: str) -> bool:
-    """For a table without dates. Says whether its files' names tell their order, as personas_2016-03.csv does."""
+    """Keep each key's rows of the latest file, in a table without dates.
+
+    Return whether the files' names tell their order, as personas_2016-03.csv does. If not, nothing is set aside.
+    """
     if not records.has_several_files:
         return False
     dates = {file: date_in_name(file) for file in records.rows["file"].unique()}
@@ -137,7 +145,9 @@ def supersede_by_name(records: Records, key: str) -> bool:
 
 
 def supersede_lives(lives: Records, died: pl.Expr, ended: pl.Expr) -> None:
-    """`ended` is the age or the moment at which a life ends; null while it is in service.
+    """Set aside the ready-made lives that another file has in a later state.
+
+    `ended` is the age or the moment at which a life ends; null while it is in service.
 
     A row gives way only if it can be an earlier state of the other. If it cannot, the two conflict.
     """
@@ -154,6 +164,7 @@ def supersede_lives(lives: Records, died: pl.Expr, ended: pl.Expr) -> None:
 
 
 def note_superseded(records: Records) -> list[Note]:
+    """Note how many rows gave way to a later state in another file."""
     rows = records.rejected().filter(reason="superseded")
     if rows.is_empty():
         return []
@@ -204,7 +215,7 @@ def _redated(rows: pl.DataFrame, key: list[str], moment: str, export: pl.Expr) -
 
 
 def _leaders(rows: pl.DataFrame, key: Sequence[pl.Expr], state: Sequence[pl.Expr]) -> pl.Series:
-    """For each row, the position of the row of its key whose state is greatest."""
+    """Find, for each row, the position of the row of its key whose state is greatest."""
     by_state = rows.select(pl.arg_sort_by(state)).to_series()
     rank = by_state.arg_sort()
     return by_state.gather(rows.with_columns(_rank=rank).select(pl.col("_rank").max().over(key)).to_series())

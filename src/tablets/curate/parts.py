@@ -65,7 +65,7 @@ def _class_orders_without_parts(orders: Records, part_class: str, *, is_fatal: b
 
 
 def take_all_as_fatal(orders: Records) -> None:
-    """For orders that name no parts: the same columns as `class_parts` adds."""
+    """Mark every order as fatal, where they name no parts. It adds the same columns as `class_parts`."""
     orders.rows = orders.rows.with_columns(
         part_class=pl.lit(None, pl.Enum([])), fatal=pl.lit(True), listed=pl.lit(0, pl.Int64)
     )

@@ -11,7 +11,9 @@ _DEVICE = ("id", "life")
 
 
 def set_aside_what_cannot_be_joined(lives: Records, died: pl.Expr, ended: pl.Expr) -> None:
-    """Leaves the rows that the episodes can join as spells. Without an id, two identical rows are two devices.
+    """Set aside the rows of one id that repeat or contradict each other, or leave a gap in its ages.
+
+    Without an id, two identical rows are two devices.
 
     `ended` is the age or the moment at which a row ends, as a number; null while it is in service.
     """

@@ -26,6 +26,8 @@ _ALIKE = 0.7
 
 @dataclass
 class Recoder:
+    """The recoder of spellings into levels, which collects how each was read for the tables and the terminal."""
+
     config: Config
     spellings: list[tuple[str, str, str | None, int]] = field(default_factory=list)
     part_names: list[tuple[str, str, int, int]] = field(default_factory=list)
@@ -33,6 +35,7 @@ class Recoder:
     summary: Summary = field(default_factory=list)
 
     def record(self, heading: str, readings: list[ValueReading], *, show: bool) -> None:
+        """Keep how a column's values were read, and with `show` add that to the terminal's summary."""
         self.spellings += [(heading, *reading) for reading in readings]
         if show:
             self.summary += describe_readings(heading, readings, self.config.fatal_classes)
@@ -161,6 +164,7 @@ class Recoder:
             self._tell_changed_levels(heading, counts, levels)
 
     def unify_covariates(self, records: Records) -> None:
+        """Merge the spellings of each level in the user's own text columns."""
         for column in covariates_among(records.rows.columns):
             if records.rows[column].dtype == pl.String:
                 self.unify(records, column, column.removeprefix(COVARIATE))
@@ -204,13 +208,16 @@ def _is_like_montevideo(spelling: str) -> bool:
 
 
 def count_spellings(column: pl.Series) -> Counts:
-    """The commonest first."""
+    """Count the rows of each spelling, the commonest first."""
     counts = column.alias("text").to_frame().lazy().group_by("text").len().drop_nulls().collect()
     return sorted(counts.rows(), key=lambda pair: (-pair[1], pair[0]))
 
 
 def as_levels(column: str, levels: Mapping[str, str | None]) -> pl.Expr:
-    """A spelling whose level is None becomes null."""
+    """Recode a column's spellings as the levels of an enum.
+
+    A spelling whose level is None becomes null.
+    """
     known = {spelling: level for spelling, level in levels.items() if level is not None}
     dtype = pl.Enum(sorted(set(known.values())))
     if not known:

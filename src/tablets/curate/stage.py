@@ -41,6 +41,7 @@ from tablets.records.vocabulary import asked_for, studied_levels
 
 
 def run(job: Job) -> Summary:
+    """Apply the rules to the ingested tables, store what is kept and what is set aside, and summarise both."""
     recoder = Recoder(job.config)
     if has_table(job.source, "spellings"):
         recoder.spellings += read_table(job.source, "spellings").rows()

@@ -40,6 +40,7 @@ def find_stand_ins(record_tables: Sequence[Records], key: str, config: Config) -
 
 
 def is_no_key(key: str, stand_ins: list[str]) -> pl.Expr:
+    """Mark the rows whose key is empty, or is one of the stand-ins."""
     return pl.col(key).is_in(stand_ins).fill_null(True)
 
 

@@ -50,5 +50,6 @@ def judge_share(note: Note, rows: pl.DataFrame, is_faulty: pl.Expr, quality: Qua
 
 
 def first_place(rows: pl.DataFrame) -> str:
+    """Say in which file and row the first of these rows stands."""
     file, row = rows.select(PLACE).sort(PLACE).row(0)
     return _("first in {file}, row {row:d}", file=file, row=row)

@@ -11,7 +11,7 @@ from tablets.records.layout import COVARIATE, covariates_among
 
 # What is said of the devices left out for each reason, with the setting that decides it.
 def word_left_out(reason: str, n: int) -> str:
-    """How many devices or lives leave for this reason, and the setting behind it."""
+    """Say how many devices or lives leave for this reason, and the setting behind it."""
     return {
         "other_model": ngettext(
             "{n} is of another model (`models` under [study])", "{n} are of another model (`models` under [study])", n
@@ -50,6 +50,8 @@ def word_left_out(reason: str, n: int) -> str:
 
 @dataclass(frozen=True)
 class Episodes:
+    """The lives of the study, what was left out of it, and the further tables that the records allow."""
+
     episodes: pl.DataFrame
     excluded: pl.DataFrame  # serial, life (null for a whole device), reason
     funnel: dict[str, list[tuple[str, int]]]
@@ -64,6 +66,7 @@ class Episodes:
 
 
 def reason_too_short(min_days: float) -> pl.Expr:
+    """Build the reason for leaving out a life that is negative, empty or under `min_days`; else null."""
     duration = pl.col("duration")
     too_short = (duration < min_days) | (duration == 0)
     return pl.when(duration < 0).then(pl.lit("negative_life")).when(too_short).then(pl.lit("short_life"))
@@ -72,7 +75,10 @@ def reason_too_short(min_days: float) -> pl.Expr:
 def with_late_entry(
     lives: pl.DataFrame, age_when_records_begin: pl.Expr | None, from_age: float | None
 ) -> pl.DataFrame:
-    """Puts `entry` off to when the records begin, and a first life's to `from_age`. One over by then is left out."""
+    """Put `entry` off to when the records begin, and a first life's to `from_age`.
+
+    One over by then is left out.
+    """
     later_entries = {}
     if age_when_records_begin is not None:
         later_entries["before_records"] = age_when_records_begin
@@ -87,7 +93,7 @@ def with_late_entry(
 
 
 def own_covariates(rows: pl.DataFrame) -> dict[str, pl.Expr]:
-    """By the user's names: each as a number, or else as text."""
+    """Select the user's covariates under the user's names, each as a number or else as text."""
     return {
         name.removeprefix(COVARIATE): pl.col(name).cast(pl.Float64 if rows[name].dtype.is_numeric() else pl.String)
         for name in covariates_among(rows.columns)
@@ -95,4 +101,5 @@ def own_covariates(rows: pl.DataFrame) -> dict[str, pl.Expr]:
 
 
 def funnel_steps(read: int, reasons: list[tuple[str, int]]) -> list[tuple[str, int]]:
+    """List the number read, the number that leave for each reason that has any, and the number kept."""
     return [("read", read), *(step for step in reasons if step[1]), ("kept", read - sum(count for _, count in reasons))]

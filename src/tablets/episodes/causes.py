@@ -17,20 +17,27 @@ class Causes:
 
     @property
     def classes(self) -> Sequence[str]:
+        """Return the classes of the fatal parts: the user's own, or else the default ones."""
         return FATAL_PARTS if self.own is None else self.own
 
     @property
     def dtype(self) -> pl.Enum:
+        """Return the enum of every cause that a death can have."""
         return pl.Enum([*(CAUSES_OF_PARTS if self.own is None else self.own), *CAUSES_WITHOUT_PARTS, UNKNOWN_CAUSE])
 
     def bits_of(self, classes: Sequence[str]) -> int:
+        """Encode a set of classes as an integer, with one bit for each fatal class."""
         return sum(2**bit for bit, name in enumerate(self.classes) if name in classes)
 
     def classes_in(self, bits: int) -> list[str]:
+        """Decode the fatal classes from their bits."""
         return [name for bit, name in enumerate(self.classes) if bits >> bit & 1]
 
     def of_day(self, bits: pl.Expr) -> pl.Expr:
-        """Of the user's own, the first listed. In Ceibal's, a screen or a touchscreen is part of the module."""
+        """Choose the cause of a death from the bits of its day's fatal parts.
+
+        Of the user's own causes, it is the first listed. In Ceibal's, a screen or a touchscreen is part of the module.
+        """
 
         def has(name: str) -> pl.Expr:
             return (bits & self.bits_of([name])) > 0

@@ -32,6 +32,8 @@ _LEAST_EXPECTED = 15  # of which so few come by chance less than once in a thous
 
 @dataclass(frozen=True)
 class WholeFleet:
+    """The tables of the whole fleet: its spells between repairs, the parts used, the waits and the holdings."""
+
     spells: pl.DataFrame
     parts_used: pl.DataFrame
     minor_parts: list[str]

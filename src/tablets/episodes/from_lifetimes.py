@@ -26,6 +26,7 @@ _OPTIONAL: dict[str, Any] = {
 
 
 def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, records_from: datetime | None) -> Episodes:
+    """Build the episodes from ready-made lives, given as durations, dates or intervals."""
     given = rows.columns
     rows = rows.with_columns(
         (pl.col(name) if name in given else pl.lit(None)).cast(dtype).alias(name) for name, dtype in _OPTIONAL.items()

@@ -45,7 +45,10 @@ _OF_HOLDERS = ("role", "cycle", "sex", "department", "zone", "context")
 
 
 def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | None) -> Episodes:
-    """Each table is let go of after its last use, since together they are what limits the size of a fleet."""
+    """Build the study's lives and the whole fleet's spells from the deliveries and the orders.
+
+    Each table is let go of after its last use, since together they are what limits the size of a fleet.
+    """
     study = job.config.study
     causes = Causes(scope.own_causes)
     job.listener.step(_("holdings"))
@@ -155,6 +158,7 @@ def _read_holdings(job: Job, end: datetime) -> pl.DataFrame:
 
 
 def min_days_of(study: StudySettings) -> float:
+    """Return the length of the shortest life that is kept: `min_days`, or else one day."""
     return 1 if study.min_days is None else study.min_days
 
 
@@ -183,13 +187,14 @@ def _of_later_substitutes(
 
 
 def holders_of(job: Job, scope: Scope) -> Holders:
+    """Say who holds the studied devices: pupils, others, or none that are on record."""
     if not (has_table(job.source, "people") or has_table(job.source, "relations")):
         return "none"
     return "pupils" if set(scope.roles) == {"pupil"} else "others"
 
 
 def _with_covariates(lives: pl.DataFrame, devices: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
-    """Those of the device, and of the holding in which each life starts."""
+    """Add to each life the covariates of its device, and of the holding in which it starts."""
     of_holdings = [name for name in (*COVARIATES, "holder") if name in holdings.columns]
     of_holdings += covariates_among(holdings.columns)
     lives = lives.with_columns(
@@ -212,7 +217,10 @@ def _with_one_part_a_cell(orders: pl.DataFrame) -> pl.DataFrame:
 
 
 def _failures_left_out(devices: pl.DataFrame, orders: pl.DataFrame, followed_orders: pl.DataFrame) -> dict[str, int]:
-    """By the study's rules, not by the user's filters. A failure is a device's day with a fatal part."""
+    """Count the failures that the study's rules leave out, apart from the user's filters.
+
+    A failure is a device's day with a fatal part.
+    """
 
     def failures(rows: pl.DataFrame) -> int:
         return rows.filter("fatal").select("device", pl.col("opened").dt.date()).n_unique()

@@ -13,7 +13,7 @@ COVARIATES = ("sex", "area", "context", "grade", "department", "school")
 
 
 def following(column: str) -> pl.Expr:
-    """In rows sorted by device: the value in the device's next row."""
+    """Select the column's value in the device's next row, in rows that are sorted by device."""
     return pl.when(pl.col("device") == pl.col("device").shift(-1)).then(pl.col(column).shift(-1))
 
 
@@ -21,7 +21,10 @@ IS_FIRST = pl.col("device").ne_missing(pl.col("device").shift())
 
 
 def build_holdings(deliveries: pl.DataFrame, end: datetime) -> pl.DataFrame:
-    """A holding runs to the earlier of its return and the next delivery; with neither, to the study's end."""
+    """Turn each delivery into a holding, with its end, its holder and how it ended.
+
+    A holding runs to the earlier of its return and the next delivery; with neither, to the study's end.
+    """
     holdings = deliveries.with_row_index("holding").with_columns(next_delivery=following("delivered"))
     holdings = holdings.with_columns(until=pl.min_horizontal("returned", "next_delivery").fill_null(end))
     is_written_off = (pl.col("status").cast(pl.String) == WRITTEN_OFF) & (pl.col("returned") <= pl.col("until"))
@@ -48,7 +51,7 @@ def _substituted(holdings: pl.DataFrame) -> pl.Series:
 
 
 def add_holders(holdings: pl.DataFrame, people: pl.DataFrame | None, relations: pl.DataFrame | None) -> pl.DataFrame:
-    """The holder's own facts, and those of the relation and its school in force on the day of delivery."""
+    """Add the holder's own facts, and those of the relation and its school in force on the day of delivery."""
     if people is not None and people.width > 1:
         holdings = holdings.join(people, on="person", how="left", maintain_order="left")
     if relations is not None:
@@ -88,7 +91,10 @@ def _in_force(holdings: pl.DataFrame, relations: pl.DataFrame) -> pl.DataFrame:
 
 
 def reason_left_out(columns: list[str], models: list[str], study: StudySettings, scope: Scope) -> pl.Expr:
-    """Of a first holding: why its device is not in the study, or null. A filter whose column is absent is skipped."""
+    """Build the reason why a first holding's device is not in the study, or null.
+
+    A filter whose column is absent is skipped.
+    """
     reasons = {}
     if study.models and "model" in columns:
         chosen = [find_level(model, models) for model in study.models]

@@ -70,7 +70,7 @@ def build_lives(holdings: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
 
 
 def failures_not_followed(deaths: pl.DataFrame, lives: pl.DataFrame) -> dict[str, int]:
-    """How many of the deaths end no life, by what had stopped the device's follow-up."""
+    """Count the deaths that end no life, by what had stopped the device's follow-up."""
     follows_an_open_repair = (pl.col("repaired") == NEVER).shift(fill_value=False)
     after_open_repair = deaths.select((_count_in_device(follows_an_open_repair) > 0).sum()).item()
     not_followed = deaths.height - lives["fatal_parts"].count()

@@ -12,7 +12,10 @@ NEVER = pl.datetime(9999, 1, 1, time_unit="us")
 
 
 def assign_orders(orders: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
-    """Each order with the holding that it belongs to; `holding` is null for workshop work. Both are sorted."""
+    """Give each order the `holding` that it belongs to, which is null for workshop work.
+
+    Both are sorted.
+    """
     began = holdings.select("device", "delivered", "holding", "until")
     orders = _not_before_that_days_delivery(orders, began)
     joined = orders.join_asof(began, left_on="opened", right_on="delivered", by="device", check_sortedness=False)
@@ -41,7 +44,7 @@ def covariates_of_a_repair(orders: pl.DataFrame) -> list[pl.Expr]:
 
 
 def split_days(orders: pl.DataFrame, causes: Causes) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The deaths, one for each holding and day with a fatal part, and the rows of the days without one."""
+    """Split the orders into deaths, one for each holding and day with a fatal part, and the other days' rows."""
     # A cell that lists several parts has all their classes, joined by "+".
     bits = {joined: causes.bits_of(joined.split("+")) for joined in orders["part_class"].drop_nulls().unique()}
     fatal_parts = pl.col("part_class").replace_strict(bits, default=0, return_dtype=pl.UInt32) if bits else pl.lit(0)
@@ -73,7 +76,10 @@ def split_days(orders: pl.DataFrame, causes: Causes) -> tuple[pl.DataFrame, pl.D
 
 
 def add_visits(lives: pl.DataFrame, minor: pl.DataFrame) -> pl.DataFrame:
-    """`lives` is sorted and never overlaps, so an order can only be in the latest life that started before it."""
+    """Add to each life its minor visits, their parts, and the age at the first.
+
+    `lives` is sorted and never overlaps, so an order can only be in the latest life that started before it.
+    """
     lives = lives.with_row_index("life_row")
     spans = lives.select("device", "start", "end", "life_row")
     quantity = pl.col("quantity") if "quantity" in minor.columns else pl.lit(None, pl.Int64)
@@ -94,7 +100,7 @@ def add_visits(lives: pl.DataFrame, minor: pl.DataFrame) -> pl.DataFrame:
 
 
 def count_fatal_parts(lives: pl.DataFrame, causes: Causes) -> list[tuple[str, str, int]]:
-    """The first lives' deaths by their set of fatal parts."""
+    """Count the first lives' deaths by their set of fatal parts."""
     if not causes.classes:
         return []
     deaths = lives.lazy().filter("event", life=1).select("fatal_parts", pl.col("cause").cast(pl.String)).collect()

@@ -21,6 +21,7 @@ _YEAR = timedelta(days=365)
 
 
 def note_one_outcome(episodes: pl.DataFrame) -> list[Note]:
+    """Warn if every first life failed or none did, and stop if by their dates many should have survived."""
     first_lives = episodes.select("life", "start", "end", "event").filter(pl.col("life") == pl.col("life").min())
     died = first_lives["event"]
     # Devices that fail again and again have all failed once, and that is no sign of a missing survivor.
@@ -52,7 +53,10 @@ def _survivors_expected(failed: pl.DataFrame) -> float:
 
 
 def note_failures_on_the_last_day(lives: pl.DataFrame) -> list[Note]:
-    """A ready-made life that is marked as failed may end when the device was last seen, which is the export's day."""
+    """Note a pile of failures on the last day of the records.
+
+    A ready-made life that is marked as failed may end when the device was last seen, which is the export's day.
+    """
     failed = pl.col("event") * (pl.col("count") if "count" in lives.columns else 1)
     dated = lives.select(day=pl.col("end").dt.date(), failures=failed).drop_nulls("day")
     by_day = dated.group_by("day").sum().sort("day")
@@ -87,7 +91,10 @@ def note_failures_on_the_last_day(lives: pl.DataFrame) -> list[Note]:
 
 
 def note_repairs_left_open(repairs: pl.DataFrame, end: datetime) -> list[Note]:
-    """A monthly export shows the month's last repairs as open, and no later one may show that they closed."""
+    """Withhold what depends on closing dates if many old repairs have none.
+
+    A monthly export shows the month's last repairs as open, and no later one may show that they closed.
+    """
     overdue = repairs.select("end", "repaired").filter(pl.col("end") < end - LONGEST_REPAIR)
     left_open = overdue.select((pl.col("repaired") == NEVER).sum()).item()
     if left_open < max(_LEAST_ROWS, MATERIAL_SHARE * overdue.height):
@@ -111,7 +118,9 @@ def note_repairs_left_open(repairs: pl.DataFrame, end: datetime) -> list[Note]:
 
 
 def note_unknown_parts(spells: pl.DataFrame, lives: pl.DataFrame, fatal_causes: list[str], end: datetime) -> list[Note]:
-    """The fleet shares the repairs of unknown part among the parts. The study cannot tell which of them ended a life.
+    """Note the repairs of unknown part, and what they put in doubt.
+
+    The fleet shares the repairs of unknown part among the parts. The study cannot tell which of them ended a life.
 
     Each is taken to be fatal with the chance that its model's other repairs are.
     """

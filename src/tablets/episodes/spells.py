@@ -16,7 +16,9 @@ _LIFE = (*_DEVICE, "deaths_before")
 def join_spells(
     spells: pl.DataFrame, days_per_unit: float, records_from: datetime | None
 ) -> tuple[pl.DataFrame, list[Note]]:
-    """One row a life, with the columns of `spells`. Each spell has dates, or else ages from `entry` to `duration`.
+    """Join spells into one row a life, with the columns of `spells`.
+
+    Each spell has dates, or else ages from `entry` to `duration`.
 
     A life has the covariates of its first spell. `unrecorded` is its time in service before `records_from`.
     """

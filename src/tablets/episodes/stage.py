@@ -40,6 +40,7 @@ from tablets.records.profiles import CEIBAL
 
 
 def run(job: Job) -> Summary:
+    """Build the lives from the curated tables, store them with what was left out, and summarise them."""
     scope = Scope.read(job.source)
     build = _of_ready_made_lives if has_table(job.source, "lifetimes") else _of_five_tables
     built, fleet = build(job, scope)

@@ -15,7 +15,10 @@ from tablets.records.profiles import UNKNOWN_CAUSE
 def build_waits(
     holdings: pl.DataFrame, kept: pl.Series, repairs: pl.DataFrame, records_from: datetime | None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The waits, and the holdings that are `kept`. A holding's number is its row; `repairs` is in their order."""
+    """Build the table of waits, and that of the holdings that are `kept`.
+
+    A holding's number is its row; `repairs` is in their order.
+    """
     ends = holdings.select(
         "holding",
         "until",
@@ -77,7 +80,7 @@ def _next_substitute(holdings: pl.DataFrame) -> pl.Series:
 
 
 def _ended(deaths: pl.DataFrame) -> pl.DataFrame:
-    """With each wait's `end` and `outcome`."""
+    """Add each wait's `end` and `outcome`."""
 
     def day(column: str) -> pl.Expr:
         return pl.col(column).dt.date()

@@ -31,6 +31,8 @@ _SHOWN_AS_DATE = r"^(?:1899|19[0-4][0-9])-[0-9]{2}-[0-9]{2} "
 
 @dataclass(frozen=True)
 class CellReader:
+    """The reader of one sheet's columns, with the settings that say how its dates, numbers and codes are written."""
+
     sheet: Sheet
     reading: Reading
     config: Config
@@ -39,7 +41,10 @@ class CellReader:
     offset: int | None = None  # from UTC, to which times with a zone are brought if no `time_zone` is set
 
     def read(self, raw: pl.Series, rows: pl.Series, column: Column) -> Parsed:
-        """`raw` is some cells of one of the sheet's columns, under its name there, and `rows` their numbers."""
+        """Parse cells as the kind of value that `column` holds.
+
+        `raw` is some cells of one of the sheet's columns, under its name there, and `rows` their numbers.
+        """
         if column.kind in ("date", "period"):
             zone = self.reading.time_zone or self.offset
             order = self.reading.date_order
@@ -146,7 +151,7 @@ class CellReader:
 
 
 def as_text(cells: pl.Series) -> pl.Series:
-    """A typed file's numbers as a person would write them: 417, not 417.0."""
+    """Convert cells to text, with a typed file's numbers as a person would write them: 417, not 417.0."""
     if cells.dtype == pl.Duration:
         return pl.select(in_days(pl.lit(cells)).cast(pl.String) + " days").to_series().alias(cells.name)
     if cells.dtype.is_float():

@@ -31,10 +31,12 @@ class DateOrders:
     extremes: list[datetime] = field(default_factory=list)  # the first and the last time of each column
 
     def see(self, sheet: str, order: str | None) -> None:
+        """Record the order of day and month that one of a sheet's columns shows, if it shows any."""
         if order:
             self.shown.setdefault(sheet, set()).add(order)
 
     def see_zones(self, column: str, parsed: Parsed) -> None:
+        """Record a column's offsets from UTC and its range, and whether it has times without a zone."""
         self.offsets.update(parsed.offsets)
         self.extremes += [time for time in (parsed.values.min(), parsed.values.max()) if isinstance(time, datetime)]
         if not parsed.offsets and parsed.values.head(1000).dt.hour().sum():
@@ -60,7 +62,10 @@ class DateOrders:
         return True
 
     def settle(self) -> None:
-        """A sheet's own columns have the first word. Those that speak must all agree."""
+        """Give each sheet in doubt the order that other columns show, or stop if they show none or several.
+
+        A sheet's own columns have the first word.
+        """
         for sheet, stop in self.doubts:
             if sheet in self.settled:
                 continue

@@ -31,7 +31,7 @@ def is_a_value(cell: str | None) -> bool:
 
 
 def find_header(rows: Sequence[Sequence[str | None]], wanted: Collection[str]) -> int:
-    """The row with most of the wanted headings; with none, the first that is about as full as any."""
+    """Find the row with most of the wanted headings; with none, the first that is about as full as any."""
     filled = [sum(bool(cell and cell.strip()) for cell in row) for row in rows]
     known = []
     widest_in_words = 0
@@ -47,7 +47,7 @@ def find_header(rows: Sequence[Sequence[str | None]], wanted: Collection[str]) -
 
 
 def find_column(heading: str, headings: Sequence[str], label: str) -> int | None:
-    """Where `heading` is: spelled exactly, or else but for case, accents and spacing, or else but for filler words."""
+    """Find `heading`: spelled exactly, or else but for case, accents and spacing, or else but for filler words."""
     for key in (str.strip, letters_and_digits, heading_key):
         found = [index for index, candidate in enumerate(headings) if key(candidate) == key(heading) != ""]
         if len(found) > 1:

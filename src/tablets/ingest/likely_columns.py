@@ -34,7 +34,10 @@ _LEAST_DEVICES = 5  # with fewer values, a "unit" is more likely a kind of thing
 def note_likely_columns(
     sheet: Sheet, places: Mapping[Column, int], absent: Mapping[str, str], setting: str, config: Config
 ) -> list[Note]:
-    """`absent` gives the key in the config of each column that the table lacks, by its stored name."""
+    """Note the unused columns that look like something that the study needs.
+
+    `absent` gives the key in the config of each column that the table lacks, by its stored name.
+    """
     synonyms = LIFE_SYNONYMS
     if setting.startswith("[tables"):
         synonyms = SYNONYMS
@@ -97,7 +100,10 @@ def note_likely_columns(
 def refuse_lookalikes(
     sheet: Sheet, places: Mapping[Column, int], expected: Sequence[Column], setting: str, config: Config
 ) -> None:
-    """`expected` are the absent columns without which every life is built otherwise."""
+    """Stop if an unused column looks like one that is expected and absent.
+
+    `expected` are the absent columns without which every life is built otherwise.
+    """
     for column in expected:
         for index, heading in enumerate(sheet.headings):
             cells = sheet.column(index)

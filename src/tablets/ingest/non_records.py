@@ -19,7 +19,10 @@ Reader = Callable[[pl.DataFrame, Column], tuple[pl.Series, pl.Series]]
 
 
 def find_non_records(sheet: Sheet, cells: pl.DataFrame, places: Mapping[Column, int], read: Reader) -> pl.DataFrame:
-    """Each one's `row`, `reason`, and the `value` of its first text. In `cells` a blank cell is null."""
+    """Find the rows that are no record: each one's `row`, `reason`, and the `value` of its first text.
+
+    In `cells` a blank cell is null.
+    """
     every = pl.exclude("row")
     texts = cells.select(pl.col(pl.String)).columns
     used = {str(index) for index in places.values()}
@@ -71,7 +74,7 @@ def _remarks(suspects: pl.DataFrame, others: pl.LazyFrame, texts: list[str]) -> 
 
 
 def _totals(suspects: pl.DataFrame, others: pl.LazyFrame, places: Mapping[Column, int], read: Reader) -> pl.DataFrame:
-    """Of the rows that start with "Total", those that are not records. "Total rebuild" may be a level of the user's."""
+    """Select, of the rows that start with "Total", those that are not records."""
     if suspects.is_empty():
         return suspects
     is_whole = pl.repeat(True, suspects.height, eager=True)

@@ -21,7 +21,10 @@ def _shape(mark: str) -> str:
 def read_numbers(
     cells: pl.Series, decimal: str | None = None, missing: Collection[str] = (), separator: str | None = None
 ) -> Parsed:
-    """Without `decimal`, the whole column decides the mark. `separator` is that of the file's fields, if it has any."""
+    """Parse cells as numbers.
+
+    Without `decimal`, the whole column decides the mark. `separator` is that of the file's fields, if it has any.
+    """
     if cells.dtype.is_numeric():
         return Parsed(cells.cast(pl.Float64).fill_nan(None))
     cells = cells.cast(pl.String)

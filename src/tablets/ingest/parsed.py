@@ -9,6 +9,8 @@ from tablets.records.readings import ValueReading
 
 @dataclass(frozen=True)
 class Parsed:
+    """One column's values, with the cells that could not be read and what was learnt of how it is written."""
+
     values: pl.Series  # null where the cell is empty, means "missing", or is unreadable
     unreadable: list[str] = field(default_factory=list)  # the distinct spellings
     placeholders: int = 0  # cells such as 1900-01-01 that stand for no value

@@ -58,15 +58,20 @@ class _Read:
 
 @dataclass
 class Inventory:
-    """One workbook may hold several tables, so what is left over is known only when all have been read."""
+    """The sheets that have been read, from which those passed over follow.
+
+    One workbook may hold several tables, so what is left over is known only when all have been read.
+    """
 
     read: list[_Read] = field(default_factory=list)
 
     def add(self, subject: str, block: str, patterns: Sequence[str], columns: Sequence[Column], sheet: Sheet) -> None:
+        """Record that a sheet was read as the table `subject`."""
         rows = sheet.cells.height
         self.read.append(_Read(subject, block, patterns, sheet.file, sheet.part, sheet.siblings, columns, rows))
 
     def notes(self, job: Job, present: Collection[str]) -> list[Note]:
+        """Warn of the files and sheets that were not read, and stop if one looks like more of a table."""
         ignored = job.config.ingest.ignore
         likely = {}
         others = []
@@ -150,7 +155,10 @@ def is_document(name: str) -> bool:
 
 
 def is_ignored(label: str, patterns: Collection[str]) -> bool:
-    """A sheet's label has brackets, which would mean something else in a pattern."""
+    """Say whether a file or sheet matches one of the patterns, whatever its case.
+
+    Brackets are taken literally, since a sheet's label has them.
+    """
     return any(fnmatch(label.lower(), pattern.lower().replace("[", "[[]")) for pattern in patterns)
 
 

@@ -20,11 +20,15 @@ _USUAL_EXTENSION = re.compile(rf"\.({_USUAL})(\.gz)?$", re.IGNORECASE)
 
 
 def is_table_file(name: str) -> bool:
-    """A damaged .zip is among them, so that reading it says what is wrong."""
+    """Say whether a file's extension is one that is read.
+
+    A damaged .zip counts, so that reading it says what is wrong.
+    """
     return bool(_EXTENSION.search(name)) or name.lower().endswith(".zip")
 
 
 def with_archives_opened(folder: Path, names: Iterable[str]) -> list[str]:
+    """List the files, with each .zip replaced by its members."""
     opened = []
     for name in names:
         members = members_of(folder / name) if name.lower().endswith(".zip") else []
@@ -33,7 +37,7 @@ def with_archives_opened(folder: Path, names: Iterable[str]) -> list[str]:
 
 
 def stem_of(name: str) -> str:
-    """In plain words, without its folder and extension."""
+    """Return a file's name in plain words, without its folder and extension."""
     return plain_words(PurePosixPath(re.sub(rf"(?i){_PACKED}$", "", name)).stem)
 
 
@@ -64,7 +68,10 @@ def files_named_for(key: str, present: Collection[str]) -> list[str]:
 
 
 def files_matching(patterns: list[str], present: Collection[str], setting: str, key: str = "") -> list[str]:
-    """A pattern that names a .zip means its tables, but for those named for a table other than `key`."""
+    """List the files that match the patterns, and stop at a pattern that matches none.
+
+    A pattern that names a .zip means its tables, but for those named for a table other than `key`.
+    """
     found: list[str] = []
     for pattern in patterns:
         wanted = _composed(pattern.replace("\\", "/"))

@@ -46,6 +46,8 @@ class Wanted:
 
 @dataclass(frozen=True)
 class TableReader:
+    """The reader of a study's tables, which keeps what they show together: date orders, and the sheets used."""
+
     job: Job
     orders: DateOrders = field(default_factory=DateOrders)
     inventory: Inventory = field(default_factory=Inventory)

@@ -33,6 +33,8 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Typed:
+    """The typed rows of one or more sheets, with the rows that were set aside and the notes on them."""
+
     rows: pl.DataFrame
     rejected: pl.DataFrame
     # The rejected rows that are lost, with what could be read of them: it may tell a failure from a survivor.
@@ -42,6 +44,7 @@ class Typed:
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
+        """Stack the results of several sheets."""
         return cls(
             pl.concat([part.rows for part in parts], how="diagonal"),
             pl.concat([part.rejected for part in parts]),
@@ -52,7 +55,10 @@ class Typed:
 
 
 def type_sheet(reader: CellReader, places: Mapping[Column, int], setting: str, orders: DateOrders) -> Typed:
-    """`places` gives each column's position in the sheet; `setting` names its block of the config."""
+    """Parse a sheet's columns, and set aside the rows that are no record or cannot be read.
+
+    `places` gives each column's position in the sheet; `setting` names its block of the config.
+    """
     sheet = reader.sheet
     cells = _without_blanks(sheet, list(dict.fromkeys(places.values())))
     at = {column.name: str(index) for column, index in places.items()}

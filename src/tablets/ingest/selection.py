@@ -17,6 +17,7 @@ FILTER = "where:"
 
 
 def filter_columns(source: SourceWithCovariates) -> list[Column]:
+    """List the columns that `where` and `leave_out` name, which the file must have."""
     return [Column(name, FILTER + name, "text", required=True) for name in source.where | source.leave_out]
 
 

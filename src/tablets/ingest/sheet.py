@@ -19,6 +19,8 @@ MERGED = pl.Schema({"row": pl.UInt32, "column": pl.Int64})
 
 @dataclass(frozen=True)
 class Sheet:
+    """One table of a raw file, whatever its format: its headings and its cells, not yet parsed."""
+
     file: str
     headings: list[str]
     # One column for each heading, called "0", "1", ..., and `row`, numbered as an editor or a spreadsheet shows it.
@@ -38,9 +40,11 @@ class Sheet:
 
     @property
     def label(self) -> str:
+        """Name the sheet as messages do: its file, and its part of that file if it has one."""
         return label_of(self.file, self.part)
 
     def column(self, index: int) -> pl.Series:
+        """Return the cells under the heading at that position."""
         return self.cells[str(index)]
 
 

@@ -56,6 +56,7 @@ class _Stored:
 
 
 def run(job: Job) -> Summary:
+    """Read the raw files into typed tables, store them, and summarise what was read."""
     _refuse_unsettled_guesses(job.config)
     reader = TableReader(job)
     present = with_archives_opened(job.source, job.inputs)

@@ -35,6 +35,8 @@ _MISSING = [word.lower() for word in Config().values.missing]
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A raw column, and what its heading and values suggest that it holds."""
+
     heading: str
     cells: pl.Series  # as text; null where empty
     separator: str | None = None
@@ -42,10 +44,12 @@ class Column:
 
     @cached_property
     def values(self) -> pl.Series:
+        """Return the cells that are not empty."""
         return self.cells.drop_nulls()
 
     @cached_property
     def distinct(self) -> pl.Series:
+        """Return the distinct values, in the order in which they first come."""
         return self.values.unique(maintain_order=True)
 
     @cached_property
@@ -55,51 +59,60 @@ class Column:
 
     @property
     def is_filled(self) -> bool:
+        """Say whether nearly every cell has a value."""
         return len(self.values) >= NEARLY_ALL * len(self.cells) > 0
 
     @property
     def is_unique(self) -> bool:
+        """Say whether it has values, and none of them twice."""
         return len(self.distinct) == len(self.values) > 0
 
     @property
     def is_a_factor(self) -> bool:
+        """Say whether it has a few repeated levels that are not dates."""
         return 1 < len(self.distinct) <= _MOST_LEVELS_OF_A_FACTOR and not self.is_unique and not self.holds_dates
 
     @property
     def could_name_devices(self) -> bool:
+        """Say whether it is filled with text or whole numbers, as serials are."""
         return self.is_filled and not self.holds_dates and (self.holds_whole_numbers or not self.holds_numbers)
 
     def is_headed(self, headings: Iterable[str]) -> bool:
+        """Say whether its heading is one of those."""
         return is_headed(self.called or self.heading, headings)
 
     def mentions(self, headings: Iterable[str]) -> bool:
+        """Say whether its heading has all the words of one of those."""
         return mentions(self.called or self.heading, headings)
 
     @cached_property
     def _units(self) -> pl.Series:
-        """Those that the cells name, after a number or alone."""
+        """List the units that the cells name, after a number or alone."""
         words = pl.Series([UNIT_OF_WORD.get(plain_words(text), "") for text in self._sample], dtype=pl.String)
         words = pl.concat([words, pieces_of(self._sample)["unit"]])
         return words.filter(words.is_in(list(UNIT_OF_WORD.values())))
 
     @property
     def holds_units(self) -> bool:
+        """Say whether its cells are names of units of time."""
         names_one = (len(text) > 1 and plain_words(text) in UNIT_OF_WORD for text in self.distinct.head(_MOST_CODES))
         return any(names_one) and len(self._units) == len(self._sample)
 
     @property
     def unit(self) -> str | None:
+        """Return the unit that most of its cells name, or else the one in its heading."""
         return self._units.mode().sort()[0] if len(self._units) else unit_in_heading(self.heading)
 
     @cached_property
     def has_marks(self) -> bool:
+        """Say whether any number is marked as censored or as found failed, as "450+" is."""
         return bool(
             self.distinct.str.contains(f"(?:{OPEN_END}|{FOUND_FAILED})").filter(self.distinct.str.contains(r"\d")).any()
         )
 
     @property
     def is_worded(self) -> bool:
-        """Whether its cells say that they are times, as "120 h" and "450+" do."""
+        """Say whether its cells show that they are times, as "120 h" and "450+" do."""
         return len(self._units) > len(self._sample.unique()) / 2 or self.has_marks
 
     def _as_numbers(self, cells: pl.Series) -> pl.Series:
@@ -114,19 +127,23 @@ class Column:
 
     @cached_property
     def holds_numbers(self) -> bool:
+        """Say whether nearly all its values are numbers, and not dates."""
         numbers = self._as_numbers(self._sample.filter(self._sample.str.contains(r"\w")))
         return numbers.count() >= NEARLY_ALL * len(numbers) > 0 and not self.holds_dates
 
     @cached_property
     def numbers(self) -> pl.Series:
+        """Parse the cells as numbers, with null for the rest."""
         return self._as_numbers(self.cells)
 
     @property
     def holds_lengths(self) -> bool:
+        """Say whether it holds numbers, of which hardly any is negative."""
         return self.holds_numbers and bool((self.numbers >= 0).sum() >= NEARLY_ALL * self.numbers.count())
 
     @property
     def holds_whole_numbers(self) -> bool:
+        """Say whether it holds lengths that are all whole."""
         return self.holds_lengths and bool((self.numbers == self.numbers.round()).all())
 
     @cached_property
@@ -136,43 +153,49 @@ class Column:
 
     @cached_property
     def holds_dates(self) -> bool:
+        """Say whether nearly all its values are dates. Bare numbers are not taken for any."""
         is_a_day_count = self._sample.str.contains(r"^[0-9]{1,7}([.,][0-9]+)?$")
         has_digits = self._sample.str.contains(r"\d").any()
         return has_digits and not is_a_day_count.all() and _share_of_dates(self._sample) >= NEARLY_ALL
 
     @cached_property
     def dates(self) -> pl.Series:
+        """Parse the cells as dates, with null for the rest."""
         return _as_dates(self.cells)
 
     @cached_property
     def periods(self) -> pl.Series:
+        """Parse the cells as dates or months, with null for the rest."""
         return read_dates(self.cells, "dmy", _MISSING, months=True).values
 
     @cached_property
     def holds_periods(self) -> bool:
-        """Whether it holds dates or months."""
+        """Say whether it holds dates or months."""
         if self.holds_numbers or not self._sample.str.contains(r"\d\d").any():
             return False
         return self.holds_dates or self.periods.count() >= NEARLY_ALL * len(self.values)
 
     @cached_property
     def codes(self) -> list[ValueReading]:
-        """As an event column would be read; none if it has too many values to be one."""
+        """Read the values as an event column's codes. There are none if it has too many values to be one."""
         if not 0 < len(self.distinct) <= _MOST_CODES:
             return []
         return read_codes(self.values, Config(), beside_bounds=True)
 
     @property
     def deaths(self) -> list[str]:
+        """List the codes that would be read as a failure."""
         return [code for code, meaning, _ in self.codes if meaning == "death"]
 
     @property
     def holds_outcomes(self) -> bool:
+        """Say whether nearly all its values are known event codes, and some mean a failure."""
         understood = sum(rows for _, meaning, rows in self.codes if meaning)
         return bool(self.deaths) and understood >= NEARLY_ALL * len(self.values)
 
     @property
     def holds_yes_or_no(self) -> bool:
+        """Say whether all its codes are words for yes and no. An F that means a failure is not."""
         return (
             bool(self.codes)
             and all(word_key(code) in YES_OR_NO for code, _, _ in self.codes)
@@ -202,6 +225,7 @@ class Surveyed:
 
     @property
     def label(self) -> str:
+        """Name the sheets as messages do: the first, and how many more."""
         return some_files([sheet.label for sheet in self.sheets], most=1)
 
 
@@ -231,13 +255,13 @@ def _texts_of(sheet: Sheet) -> pl.DataFrame:
 
 
 def with_earliest_dates(columns: Iterable[Column]) -> Column | None:
-    """The column whose mean date is earliest, among those that have a date in nearly every row."""
+    """Find the column whose mean date is earliest, among those that have a date in nearly every row."""
     filled = [column for column in columns if column.holds_dates and column.is_filled]
     return min(filled, key=lambda column: column.dates.to_physical().mean() or 0, default=None)
 
 
 def is_mostly(holds: pl.Series) -> bool:
-    """Whether it holds in nearly all the rows in which it can be told."""
+    """Say whether a condition holds in nearly all the rows in which it can be told."""
     return bool(holds.sum() >= NEARLY_ALL * holds.count() > 0)
 
 

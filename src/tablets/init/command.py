@@ -26,7 +26,10 @@ from tablets.records.layout import DELIVERIES, ORDERS, SYNTHETIC_MARKER
 
 
 def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str, int]], Draft]:
-    """What each file was taken for, with its number of rows; and the draft, with what the user should check."""
+    """Survey data/raw, and write a config for it. An existing one is never overwritten.
+
+    Return what each file was taken for, with its number of rows; and the draft, with what the user should check.
+    """
     raw = folder / RAW_FOLDER
     config = folder / CONFIG_FILE
     with explaining_disk_errors(raw):

@@ -15,17 +15,20 @@ MOST_VALUES_LISTED = 25
 
 
 def quoted(value: object) -> str:
-    """JSON's strings are TOML's too, and keep a line break in the user's text from ending a comment."""
+    """Write a value as TOML.
+
+    JSON's strings are TOML's too, and keep a line break in the user's text from ending a comment.
+    """
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
 
 
 def printable(text: str) -> str:
-    """On one line, and without the control characters that TOML refuses even in a comment."""
+    """Put text on one line, without the control characters that TOML refuses even in a comment."""
     return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split())
 
 
 def _as_patterns(files: list[str], others: list[str]) -> list[str]:
-    """With * for the date in a name, so that next month's export is read too; unless that would take in `others`."""
+    """Put * for the date in each name, so that next month's export is read too, unless that takes in `others`."""
     names = []
     for file in files:
         pattern = with_any_date(file)
@@ -37,6 +40,8 @@ def _as_patterns(files: list[str], others: list[str]) -> list[str]:
 
 @dataclass
 class Draft:
+    """The lines of a config as they are written, with the guesses that the user should check."""
+
     files: list[str]  # all that are in data/raw
     lines: list[str] = field(default_factory=list)
     to_check: list[str] = field(default_factory=list)
@@ -54,6 +59,7 @@ class Draft:
         self.unsettled.append(question)
 
     def quality_block(self) -> list[str]:
+        """Write the block that lists the unsettled guesses, if there are any."""
         if not self.unsettled:
             return []
         comment = _("A run stops while a guess is listed here. Settle each at its CHECK below, then delete its line.")
@@ -61,10 +67,11 @@ class Draft:
         return ["", "[quality]", f"# {comment}", "unsettled = [", *guesses, "]"]
 
     def remark(self, comment: str, *, beside: str = "") -> None:
-        """A comment on a line of its own, or after a setting that is left for the user to turn on."""
+        """Add a comment on a line of its own, or after a setting that is left for the user to turn on."""
         self.lines.append(f"# {beside}  # {comment}" if beside else f"# {comment}")
 
     def show(self, heading: str, readings: list[ValueReading]) -> None:
+        """Show how a column's values will be read, both in the config and in the terminal."""
         described = describe_readings(heading, readings)
         self.readings += described
         self.lines += [f"# {printable(f'{meaning}: {values}')}" for meaning, values in described]
@@ -81,7 +88,10 @@ class Draft:
             self.lines.append(f"{key} = {quoted(chosen if len(chosen) > 1 and key == 'sheet' else chosen[0])}")
 
     def ask_about_guesses(self, label: str, guesses: dict[str, Column], *, insist: bool = False) -> None:
-        """`guesses` has each column under the key with which the config names it."""
+        """Ask the user to check the columns that were taken by their values alone.
+
+        `guesses` has each column under the key with which the config names it.
+        """
         if guesses:
             listed = ", ".join(
                 _('"{heading}" for {key}', heading=column.heading, key=key) for key, column in guesses.items()
@@ -90,12 +100,14 @@ class Draft:
             ask(_("{label}: by their values alone, these columns were taken: {listed}.", label=label, listed=listed))
 
     def ask_about_models(self, counts: list[tuple[str, int]], remedy: str) -> None:
+        """Tell the user that several models will be pooled, and how to choose among them."""
         models = listed_spellings(counts, 5)
         self.ask(
             _("Several models will be pooled in the main figures: {models}. {remedy}", models=models, remedy=remedy)
         )
 
     def offer_covariates(self, unused: list[Column], chosen: list[Column]) -> None:
+        """Write the `chosen` covariates, and offer the other factors and numbers in comments."""
         numbers = [column for column in unused if column.holds_numbers and not column.codes]
         factors = [column for column in unused if column.is_a_factor and column not in numbers]
         if chosen:

@@ -19,6 +19,7 @@ _MOST_LOTS = 30
 
 
 def draft_lives(draft: Draft, blocks: list[Lives]) -> None:
+    """Write a [[lifetimes]] block for each table of lives, and the codes of their events and causes."""
     is_the_thesiss = any(lives.found["event"].heading == "IndDef" for lives in blocks if "event" in lives.found)
     units = [lives.unit for lives in blocks if lives.unit]
     if is_the_thesiss or any({"start", "duration"} <= set(lives.found) for lives in blocks):

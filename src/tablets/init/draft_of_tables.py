@@ -16,6 +16,7 @@ from tablets.records.vocabulary import level_reader
 
 
 def draft_tables(draft: Draft, matches: list[Match]) -> None:
+    """Write [study], a block for each raw table, and the blocks for the words in them."""
     draft.lines += ["", "[study]"]
     draft.remark(_("Without these keys every model and cohort is studied, up to the last record."))
     models = [(model, rows) for model, rows in value_counts(matches, "model").most_common() if model]

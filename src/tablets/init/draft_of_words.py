@@ -21,6 +21,7 @@ _FREQUENT_SHARE = 0.02
 
 
 def draft_words(draft: Draft, matches: list[Match]) -> None:
+    """Write the blocks for the tables' spellings and for the names of their parts."""
     _spellings(draft, matches)
     _parts(draft, matches)
 

@@ -59,7 +59,10 @@ def _devices(lives: Lives) -> list[Column]:
 
 
 def _find_snapshots(lives: Lives, named: dict[str, Column]) -> bool:
-    """In snapshots a typical device has one row on a good part of all the days, and keeps its start."""
+    """Take the columns of a table of snapshots, and say whether it is one.
+
+    In snapshots a typical device has one row on a good part of all the days, and keeps its start.
+    """
     start = named.get("start")
     days = [column for column in lives.unused if column.holds_dates and column.is_filled and column is not start]
     days = sorted(days, key=lambda column: len(column.distinct)) + lives.source.days_of_files

@@ -24,13 +24,16 @@ class Lives(Recognised):
 
     @property
     def unit(self) -> str | None:
-        """The one that its times name, in their cells or their heading."""
+        """Return the unit that its times name, in their cells or their heading."""
         keys = ("unit_column", "duration", "age", "between", "inspected", "upper", "lower")
         return next((unit for key in keys if key in self.found and (unit := self.found[key].unit)), None)
 
     @property
     def says_which_failed(self) -> bool:
-        """An asset list may also have a first day and a last, and a log a column headed "failure"."""
+        """Say whether the columns found tell failures from survivors.
+
+        An asset list may also have a first day and a last, and a log a column headed "failure".
+        """
         if "event" in self.found:
             return self.found["event"].holds_outcomes
         return bool({"lower", "end", "shipped", "count"} & set(self.found)) or "event" in self.settings
@@ -78,7 +81,10 @@ def _suits(key: str, column: Column) -> bool:
 
 
 def find_event(lives: Lives, named: dict[str, Column]) -> None:
-    """Marks on the times tell it; or a heading; or words such as "Failure"; or it is the only column of 1 and 0."""
+    """Take the column that tells failures from survivors, if there is one.
+
+    Marks on the times tell it; or a heading; or words such as "Failure"; or it is the only column of 1 and 0.
+    """
     coded = [column for column in lives.unused if column.holds_outcomes]
     headed = [column for column in lives.unused if column.codes and names_an_outcome(column.heading)]
     # Under "Failures", whole numbers are devices that failed, unless each row is a device.

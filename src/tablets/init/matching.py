@@ -40,9 +40,11 @@ class Recognised:
 
     @property
     def unused(self) -> list[Column]:
+        """List the columns that have not been taken for anything."""
         return [column for column in self.source.columns if column not in self.found.values()]
 
     def take(self, key: str, column: Column | None, *, by_values: bool = False) -> None:
+        """Take the column, if there is one, for that key. `by_values` marks a guess that no heading supports."""
         if column:
             self.found[key] = column
             self.by_values.extend([key] if by_values else [])
@@ -50,27 +52,32 @@ class Recognised:
 
 @dataclass(frozen=True, kw_only=True)
 class Match(Recognised):
-    """Its columns are found by their stored names."""
+    """A sheet taken for one of the raw tables. Its columns are found by their stored names."""
 
     table: RawTable
 
     @property
     def is_sure(self) -> bool:
-        """Whether many headings tell the table. A plain "Date" may be a delivery's as well as an order's."""
+        """Say whether many headings tell the table.
+
+        A plain "Date" may be a delivery's as well as an order's.
+        """
         is_dated_vaguely = "delivered" in self.found and self.found["delivered"].is_headed(VAGUE_DATES)
         return len(self.found) - len(self.by_values) >= _HEADINGS_TO_BE_SURE and not is_dated_vaguely
 
     def guess(self, name: str, column: Column | None) -> None:
+        """Take a column by its values alone, unless the name or the column is taken already."""
         if name not in self.found and column in self.unused:
             self.take(name, column, by_values=True)
 
 
 def tell_of_holders(matches: list[Match]) -> bool:
+    """Say whether any sheet was taken for the people or their ties to schools."""
     return any(match.table in (PEOPLE, RELATIONS) for match in matches)
 
 
 def value_counts(matches: list[Match], column: str) -> Counter[str]:
-    """The rows of each value of one of our columns, over all the sheets that have it."""
+    """Count the rows of each value of one of our columns, over all the sheets that have it."""
     counts: Counter[str] = Counter()
     for match in matches:
         if column in match.found:
@@ -82,7 +89,10 @@ def value_counts(matches: list[Match], column: str) -> Counter[str]:
 def match_headings(
     choices: Mapping[str, Sequence[str]], columns: list[Column], suits: Callable[[str, Column], bool]
 ) -> dict[str, Column]:
-    """Each name's column. Every name's first choice is tried before any name's second, and a column serves once."""
+    """Find each name's column by its heading.
+
+    Every name's first choice is tried before any name's second, and a column serves once.
+    """
     found: dict[str, Column] = {}
     for rank in range(max(map(len, choices.values()))):
         for name, headings in choices.items():
@@ -94,7 +104,10 @@ def match_headings(
 
 
 def match_tables(sources: list[Surveyed]) -> list[Match]:
-    """By their headings; then by the identifiers that they share, and by the words and dates in their columns."""
+    """Find which raw table each sheet is.
+
+    By their headings; then by the identifiers that they share, and by the words and dates in their columns.
+    """
     matches = [match for source in sources if (match := _best_table(source))]
     if pair := _linked_pair(sources, matches):
         matches = [*pair, *(match for match in matches if all(match.source is not own.source for own in pair))]

@@ -24,7 +24,10 @@ _FORMS = [
 
 
 def date_in_name(file: str) -> str:
-    """As 20160300 for March 2016, so that the later sorts last. It is empty if there is none."""
+    """Return the date in a file's name as 20160300 for March 2016, so that the later sorts last.
+
+    It is empty if there is none.
+    """
     for form in _FORMS:
         if found := form.search(file):
             parts = found.groupdict()
@@ -35,7 +38,7 @@ def date_in_name(file: str) -> str:
 
 
 def with_any_date(file: str) -> str:
-    """The name with * in place of each date."""
+    """Put * in place of each date in a file's name."""
     for form in _FORMS:
         file = form.sub("*", file)
     return file

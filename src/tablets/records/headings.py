@@ -13,6 +13,7 @@ _MULTIPLES = {"hundreds", "thousands", "cientos", "k", "100", "100s", "1000", "1
 
 
 def heading_words(heading: str) -> list[str]:
+    """Split a heading into plain words, also where a capital follows a small letter."""
     return plain_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
 
 
@@ -30,7 +31,7 @@ def is_headed(heading: str, names: Iterable[str]) -> bool:
 
 
 def mentions(heading: str, names: Iterable[str]) -> bool:
-    """Whether all the words of one of the names are among the heading's."""
+    """Say whether all the words of one of the names are among the heading's."""
     words = set(heading_words(heading))
     return any(set(heading_words(name)) <= words for name in names)
 

@@ -12,6 +12,8 @@ Kind = Literal["key", "text", "list", "date", "period", "number", "whole", "even
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a raw table: its heading there, its stored name, and the kind of value that it holds."""
+
     heading: str
     name: str
     kind: Kind = "text"
@@ -22,15 +24,19 @@ class Column:
 
     @property
     def headings(self) -> tuple[str, ...]:
+        """Return every heading that the column may have."""
         return (self.heading, *self.other_headings)
 
     @property
     def is_dated(self) -> bool:
+        """Say whether it holds dates or periods."""
         return self.kind in ("date", "period")
 
 
 @dataclass(frozen=True)
 class RawTable:
+    """One of the raw tables, with its columns."""
+
     key: str  # its name in the config, and the default name of its file
     name: str
     columns: tuple[Column, ...]
@@ -40,9 +46,11 @@ class RawTable:
 
     @property
     def possible_columns(self) -> tuple[Column, ...]:
+        """Return its own columns, and those that it may borrow."""
         return (*self.columns, *self.borrowed)
 
     def heading(self, name: str) -> str:
+        """Return the default heading of the column that is stored under that name."""
         return next(column.heading for column in self.possible_columns if column.name == name)
 
 
@@ -140,6 +148,7 @@ FOR_A_LOG_BY_AGE = _(
 
 
 def covariate_columns(factors: list[str], numbers: list[str]) -> list[Column]:
+    """Describe the user's own factors and numbers as columns that the file must have."""
     return [
         *(Column(name, COVARIATE + name, "text", required=True) for name in factors),
         *(Column(name, COVARIATE + name, "number", required=True) for name in numbers),
@@ -147,4 +156,5 @@ def covariate_columns(factors: list[str], numbers: list[str]) -> list[Column]:
 
 
 def covariates_among(columns: list[str]) -> list[str]:
+    """Select the stored names that are the user's own covariates."""
     return [name for name in columns if name.startswith(COVARIATE)]

@@ -37,7 +37,7 @@ def _is_state_of_a_repair(state: str) -> bool:
 def states_in_doubt(
     heading: str, values: list[str], config: Config, *, tell_failures: bool
 ) -> tuple[list[str], list[str]]:
-    """Of a column's values, return those that say that an order is no repair, and those that may.
+    """Return the values of a column which say that an order is no repair, and those which may.
 
     Unless the orders `tell_failures` by a type or by their parts, any column of kinds may be what does.
     """

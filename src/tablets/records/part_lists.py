@@ -22,6 +22,8 @@ _ACCESSORIES = {"cable", "flex", "protector", "film", "lamina", "marco", "conect
 
 
 class PartLists:
+    """The reader of cells that name one part or several, by the config's words."""
+
     def __init__(self, config: Config) -> None:
         self.fatal_classes = config.fatal_classes
         self._class_of = part_reader(config)
@@ -35,7 +37,10 @@ class PartLists:
         self._first_words = {letters_and_digits(name): _FIRST_WORD.match(name.lower()) for name in config.parts.names}
 
     def parts(self, cell: str) -> list[tuple[str, str]]:
-        """The name and class of each part in the cell. A cell that names no part has one, of class MISSING."""
+        """Return the name and class of each part in the cell.
+
+        A cell that names no part has one, of class MISSING.
+        """
         if letters_and_digits(cell) in self._named or self._class_of(cell) == MISSING:
             return [(cell, self._class_of(cell))]
         first, *rest = _SEPARATOR.split(cell)
@@ -70,7 +75,7 @@ class PartLists:
         return first_word[0] if first_word else MINOR
 
     def count(self, cells: Iterable[tuple[str, int]]) -> Counter[tuple[str, str]]:
-        """From each distinct cell and its number of rows, the rows of each part, by its name and class."""
+        """Count the rows of each part, by its name and class, from each distinct cell and its number of rows."""
         rows_of: Counter[tuple[str, str]] = Counter()
         for cell, rows in cells:
             for part in self.parts(cell):
@@ -78,10 +83,11 @@ class PartLists:
         return rows_of
 
     def is_fatal(self, cell: str) -> bool:
+        """Say whether any part in the cell ends a life."""
         return any(part_class in self.fatal_classes for _, part_class in self.parts(cell))
 
     def hides_a_fatal_part(self, name: str) -> bool:
-        """Whether a name that is minor by its first word may yet list a fatal part: "Cargador Placa madre"."""
+        """Say whether a name that is minor by its first word may list a fatal part: "Cargador Placa madre"."""
         if letters_and_digits(name) in self._named or self._class_of(name) != "minor":
             return False
         words_before = [before for word, before in self._words_of(name) if word in self.fatal_classes]

@@ -121,7 +121,7 @@ def profile_of_tables(
     of_repairs: Sequence[str],
     known_at_end: Sequence[str],
 ) -> Profile:
-    """Ceibal's, less what these records lack, and with what they add."""
+    """Build the profile of deliveries and orders: Ceibal's, less what these records lack, plus what they add."""
     profile = CEIBAL
     if holders != "pupils" or own_causes is not None:
         profile = replace(profile, vocabulary=("tables",))
@@ -164,7 +164,10 @@ def profile_of_the_thesis_file(own_covariates: Sequence[str], known_at_end: Sequ
 
 
 def recognise_known_at_end(event: str | None, covariates: list[str]) -> list[str]:
-    """Among ready-made lives, only the thesis's own file and our own episodes are known to have such a covariate."""
+    """List the covariates that are known only at the end of a life.
+
+    Among ready-made lives, only the thesis's own file and our own episodes are known to have such a covariate.
+    """
     if event == "IndDef" and "ST" in covariates:
         return ["ST"]
     if SERVICING.at_end in covariates and SERVICING.age in covariates:

@@ -45,12 +45,15 @@ _MEANINGS = {
 
 
 def in_words(key: str) -> str:
-    """One of our meanings or parts, for the terminal. A name of the user's own stays as it is."""
+    """Word one of our meanings or parts for the terminal.
+
+    A name of the user's own stays as it is.
+    """
     return _MEANINGS.get(key, key)
 
 
 def listed_spellings(counts: Iterable[tuple[str, int]], most: int = _MOST_SPELLINGS_SHOWN) -> str:
-    """As in: "Devuelto" (1,200), "DEVUELTO" (3)."""
+    """List the commonest spellings with their rows, as in: "Devuelto" (1,200), "DEVUELTO" (3)."""
     commonest = sorted(counts, key=lambda count: (-count[1], count[0]))
     shown = []
     for spelling, rows in commonest[:most]:
@@ -80,7 +83,7 @@ def as_inline_table(key: str, lists: Mapping[str, Any]) -> str:
 def describe_readings(
     heading: str, readings: Iterable[ValueReading], fatal: Collection[str] = FATAL_PARTS
 ) -> list[tuple[str, str]]:
-    """For the terminal: each meaning that a column's values were given, beside those values and their counts."""
+    """List for the terminal each meaning that a column's values were given, beside them and their counts."""
     by_meaning: dict[str, list[tuple[str, int]]] = {}
     for spelling, meaning, rows in readings:
         by_meaning.setdefault(meaning or _NOT_UNDERSTOOD, []).append((spelling, rows))

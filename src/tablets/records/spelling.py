@@ -30,11 +30,12 @@ _TYPOGRAPHIC = str.maketrans(dict.fromkeys("‐‑‒–—―−", "-") | dict.
 
 
 def is_error_value(text: str) -> bool:
+    """Say whether the text is one of a spreadsheet's error values."""
     return text.lower() in ERROR_VALUES
 
 
 def without_case_or_accents(text: str) -> str:
-    """The text in lower case and without accents."""
+    """Return the text in lower case and without accents."""
     if "Ã" in text or "Â" in text:
         # UTF-8 that a spreadsheet opened as Windows-1252 and saved again.
         with suppress(UnicodeError):
@@ -49,6 +50,7 @@ def plain_words(text: str) -> str:
 
 
 def letters_and_digits(text: str) -> str:
+    """Reduce the text to its plain words, with no spaces between them."""
     return plain_words(text).replace(" ", "")
 
 
@@ -70,13 +72,13 @@ def level_key(text: str) -> str:
 
 
 def find_level(wanted: str, levels: Iterable[str]) -> str | None:
-    """The level that a setting names: the one written so, or else another spelling of it."""
+    """Find the level that a setting names: the one written so, or else another spelling of it."""
     alike = [level for level in levels if level_key(level) == level_key(wanted)]
     return wanted if wanted in alike else next(iter(alike), None)
 
 
 def natural_key(level: str) -> tuple[float, list[str | int], str]:
-    """Sorts 2 before 10, and "q2" before "q10"."""
+    """Return a key that sorts 2 before 10, and "q2" before "q10"."""
     number = float(level) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", level) else float("inf")
     runs = re.split(r"([0-9]{1,18})", level.casefold())
     return number, [int(run) if index % 2 else run for index, run in enumerate(runs)], level

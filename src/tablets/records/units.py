@@ -29,22 +29,25 @@ _UNITS = {
 
 
 def year_in(unit: str) -> float | None:
-    """None for a unit that is no measure of the calendar: hours are commonly those of use."""
+    """Return the length of a year in that unit.
+
+    It is None for a unit that is no measure of the calendar: hours are commonly those of use.
+    """
     return DAYS_PER_YEAR / DAYS_PER_UNIT[unit] if unit in ("days", "weeks", "months", "years") else None
 
 
 def in_days(span: "pl.Expr") -> "pl.Expr":
-    """A difference of two moments, in days and their fractions."""
+    """Convert a difference of two moments to days and their fractions."""
     return span.dt.total_microseconds() / (SECONDS_PER_DAY * 1e6)
 
 
 def written_time(time: float, unit: str) -> str:
-    """For the terminal: with one decimal, or with three significant figures if it is short in its unit."""
+    """Write a time for the terminal: with one decimal, or three significant figures if it is short in its unit."""
     pattern = "{time:,.1f} {unit}" if time >= 10 else "{time:.3g} {unit}"
     return arranged(pattern, time=time, unit=_UNITS.get(unit, unit))
 
 
 def round_step(span: float, steps: int) -> float:
-    """A round number that cuts `span` into at most `steps` parts."""
+    """Choose a round number that cuts `span` into at most `steps` parts."""
     power = 10.0 ** floor(log10(span / steps))
     return next(multiple * power for multiple in (1, 2, 5, 10) if multiple * power >= span / steps)

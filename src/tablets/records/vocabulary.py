@@ -88,7 +88,7 @@ def _initials_of_sex(rows_of: Mapping[str, int], config: Config) -> dict[str, st
 
 
 def asked_for(column: str, config: Config) -> list[str] | None:
-    """The roles or cycles that the user chose for the study, as written; None without that setting."""
+    """Return the roles or cycles that the user chose for the study, as written; None without that setting."""
     return {"role": config.study.roles, "cycle": config.study.cycles}.get(column)
 
 
@@ -97,7 +97,10 @@ def _own_level(word: str, column: str) -> str:
 
 
 def studied_levels(column: str, config: Config) -> list[str]:
-    """Of the role or the cycle: those whose devices are in the study. With none, any will do."""
+    """List the roles or the cycles whose devices are in the study.
+
+    With none, any will do.
+    """
     asked = asked_for(column, config)
     if asked is None:
         return [LEVELS[column][0]]
@@ -106,11 +109,12 @@ def studied_levels(column: str, config: Config) -> list[str]:
 
 
 def words_of_causes(config: Config) -> list[str]:
+    """List all the words under [causes]."""
     return [word for words in config.causes.values() for word in words]
 
 
 def part_words(config: Config) -> Callable[[str], list[tuple[str, str]]]:
-    """A function from a part's name to the class of each known word in it, in order, with the word before it.
+    """Make a function from a part's name to the class of each known word in it, with the word before it.
 
     Of two known words that start together the longer wins: "pantalla táctil" is no "pantalla".
     """
@@ -136,7 +140,7 @@ def part_words(config: Config) -> Callable[[str], list[tuple[str, str]]]:
 
 
 def part_reader(config: Config) -> Callable[[str], str]:
-    """A function from one part's name to its class.
+    """Make a function from one part's name to its class.
 
     A Spanish name starts with the thing itself, so the first known word decides: "Protector de pantalla" is a
     protector, and "Pantalla con marco" a screen.

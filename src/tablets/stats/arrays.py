@@ -21,17 +21,20 @@ _FEW_EDGES = 40
 
 
 def slices(length: int, size: int = _FITS_IN_THE_CACHE) -> Iterator[slice]:
-    """Work on a long array is faster a slice at a time, and needs less memory."""
+    """Cut a range into consecutive slices.
+
+    Work on a long array is faster a slice at a time, and needs less memory.
+    """
     return (slice(start, start + size) for start in range(0, length, size))
 
 
 def weights_or_ones(weight: NDArray[Any] | None, size: int) -> Floats:
-    """Counts as floats, whose products cannot overflow."""
+    """Return the weights as floats, whose products cannot overflow, or else ones."""
     return np.ones(size) if weight is None else np.asarray(weight, dtype=float)
 
 
 def order_of(values: NDArray[Any]) -> Integers:
-    """As a stable argsort.
+    """Return the permutation that sorts the values, as a stable argsort.
 
     numpy sorts plain numbers four times as fast as it finds their order. So each value goes into the upper bits of a
     number whose lower bits are its place. One that does not fit goes in roughly, and a stable sort mends the little
@@ -54,7 +57,10 @@ def order_of(values: NDArray[Any]) -> Integers:
 
 
 def distinct_times(time: Floats) -> tuple[Floats, Integers]:
-    """The distinct times in order, and the index of each given time among them."""
+    """Return the distinct times in order, and the index of each given time among them.
+
+    Times that differ only by rounding are one, as with `timefix` in R's survival.
+    """
     if len(time) > 1000 and _are_whole(time) and time.min() >= 0 and time.max() < min(len(time), 1e6):
         # Whole days are counted, not sorted.
         whole = time.astype(np.intp)
@@ -79,11 +85,12 @@ def _are_whole(values: Floats) -> bool:
 
 
 def is_ordered(values: NDArray[Any]) -> bool:
+    """Say whether the values never fall."""
     return bool(np.all(values[1:] >= values[:-1]))
 
 
 def count_below(edges: Floats, values: Floats) -> Integers:
-    """For each value, how many of the ordered `edges` are under it."""
+    """Count, for each value, the sorted `edges` that are under it."""
     if len(edges) > _FEW_EDGES:
         return np.searchsorted(edges, values)
     # Comparing with each of a few is several times as fast as a search among them.
@@ -95,7 +102,7 @@ def count_below(edges: Floats, values: Floats) -> Integers:
 
 
 def count_up_to(ordered: NDArray[Any], values: NDArray[Any]) -> Integers:
-    """For each value, how many of the `ordered` are at most that."""
+    """Count, for each value, the sorted `ordered` that are at most that."""
     if len(ordered) < _FITS_IN_THE_CACHE or is_ordered(values):
         return np.searchsorted(ordered, values, side="right")
     # Looked up in order, each search stays in the memory that the last one used, which is several times as fast.
@@ -106,14 +113,17 @@ def count_up_to(ordered: NDArray[Any], values: NDArray[Any]) -> Integers:
 
 
 def first_time_at_risk(times: Floats, entry: Floats, exit_index: Integers) -> Integers:
-    """For lives at risk on (entry, exit]: the index of the first of the distinct `times` after each entry."""
+    """Find, for lives at risk on (entry, exit], the index of the first of the `times` after each entry."""
     after_entry = count_up_to(times, entry + TIE_TOLERANCE * times.mean())
     # However short a life, it is at risk at its own end.
     return np.minimum(after_entry, exit_index)
 
 
 def count_at_risk(times: Floats, exit_index: Integers, weight: Floats, entry: Floats | None) -> Floats:
-    """At each of the distinct `times` t, the lives with entry < t ≤ exit. Without `entry`, all are seen from zero."""
+    """Count the lives with entry < t ≤ exit at each of the distinct `times` t.
+
+    Without `entry`, all are seen from zero.
+    """
     at_risk = sum_from(np.bincount(exit_index, weight).astype(float))
     if entry is None:
         return at_risk
@@ -123,12 +133,12 @@ def count_at_risk(times: Floats, exit_index: Integers, weight: Floats, entry: Fl
 
 
 def sum_from(values: Floats) -> Floats:
-    """Along the first axis, each element plus all that follow it."""
+    """Sum each element and all that follow it, along the first axis."""
     return np.cumsum(values[::-1], axis=0)[::-1]
 
 
 def add_up_in_place(values: Floats) -> None:
-    """Along the first axis, each element becomes itself plus all before it."""
+    """Replace the values by their cumulative sums along the first axis."""
     if values.ndim == 1:
         np.cumsum(values, out=values)
         return
@@ -143,14 +153,14 @@ def add_up_in_place(values: Floats) -> None:
 
 
 def sum_before(values: Floats) -> Floats:
-    """Along the first axis, the sums of the first 0, 1, ..., n elements."""
+    """Sum the first 0, 1, ..., n elements along the first axis."""
     sums = np.zeros((len(values) + 1, *values.shape[1:]))
     np.cumsum(values, axis=0, out=sums[1:])
     return sums
 
 
 def sum_by(codes: tuple[Integers | int, ...], shape: tuple[int, ...], values: Floats | None = None) -> Floats:
-    """The table of that shape in which the values are added up by their codes, or else the rows counted."""
+    """Add up the values by their codes in a table of that shape, as R's `xtabs`. Without values, count the rows."""
     table = np.zeros(shape)
     first, *others = np.broadcast_arrays(*codes)
     for rows in slices(len(first)):
@@ -165,7 +175,7 @@ def sum_by(codes: tuple[Integers | int, ...], shape: tuple[int, ...], values: Fl
 
 
 def weighted_square(rows: Floats, weight: Floats) -> Floats:
-    """rows' diag(weight) rows, a slice at a time so that the work stays in the processor's cache."""
+    """Compute X' diag(weight) X, a slice of rows at a time so that the work stays in the processor's cache."""
     total = np.zeros((rows.shape[1], rows.shape[1]))
     for part in slices(len(rows), _SLICE):
         total += rows[part].T @ (rows[part] * weight[part, None])
@@ -173,7 +183,7 @@ def weighted_square(rows: Floats, weight: Floats) -> Floats:
 
 
 def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:
-    """The quotient where the denominator is positive."""
+    """Divide where the denominator is positive, and give `otherwise` elsewhere."""
     with np.errstate(divide="ignore", invalid="ignore"):
         quotient = np.asarray(np.divide(numerator, denominator, dtype=float))
     np.copyto(quotient, otherwise, where=~(np.asarray(denominator) > 0))
@@ -181,5 +191,5 @@ def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:
 
 
 def step_at(time: Floats, values: Floats, at: Any, before: float) -> Floats:
-    """A right-continuous step function, which is `before` until its first time."""
+    """Evaluate a right-continuous step function, which is `before` until its first time, as R's `stepfun`."""
     return np.concatenate([[before], values])[np.searchsorted(time, at, side="right")]

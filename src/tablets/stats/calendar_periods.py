@@ -1,7 +1,4 @@
-"""Who was in service in each period of the calendar, for how long, and who died in it.
-
-A life is looked at only when it enters service and when it leaves. In between it is part of a running count.
-"""
+"""Lives by period of the calendar: their days in service, their deaths, and the distinct devices among them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -23,7 +20,11 @@ class Period:
 
 
 class Periods:
-    """One begins with each of the `months`, and lasts for their step: range(0, 12, 3) is the quarters of 1970."""
+    """Periods of whole months, and the lives in service during them.
+
+    One begins with each of the `months`, and lasts for their step: range(0, 12, 3) is the quarters of 1970. A death at
+    the midnight between two periods belongs to the later, or with `right` to the earlier.
+    """
 
     def __init__(self, service: Service, months: range, *, right: bool = False) -> None:
         self._service = service
@@ -33,6 +34,7 @@ class Periods:
 
     @classmethod
     def as_one(cls, service: Service, months: range) -> "Periods":
+        """Make one period of all those months."""
         return cls(service, range(months.start, months.stop, len(months)))
 
     def exposure(self, level: Integers, levels: int) -> Exposure:
@@ -47,7 +49,10 @@ class Periods:
         return (Period(self, number) for number in range(self._count))
 
     def devices(self, level: Integers | int = 0, levels: int = 1) -> Floats:
-        """Periods by levels. In each period a device counts once, in the first of its lives there."""
+        """Count the devices in service at some time in each period: shape (n_periods, levels).
+
+        In each period a device counts once, at the level of the first of its lives there.
+        """
         first, after_last = self._periods_of_devices
         shape = (self._count + 1, levels)
         weight = self._service.weight

@@ -14,25 +14,41 @@ from tablets.stats.arrays import Z95, Floats, Integers, ratio
 
 @dataclass(frozen=True)
 class ClusteredError:
+    """A standard error that allows for clusters, with the degrees of freedom of its t distribution."""
+
     std_err: float
     df: float  # of Student's t
 
     @classmethod
     def of(cls, influence: Floats, size: Floats | None = None, *, at_least: float = 0.0) -> Self:
-        """The variance is Σ (u / (1 - h))² over the clusters' influences u (Mancl and DeRouen, 2001).
+        """Estimate the cluster-robust standard error from each cluster's influence on an estimate.
+
+        The variance is Σ (u / (1 - h))² over the clusters' influences u (Mancl and DeRouen, 2001).
 
         h is a cluster's share of `size`, the information on the estimate; without that, all are alike. One that holds
         much of it draws the estimate towards itself, and so shows too little of its own departure. The degrees of
         freedom are the effective number of clusters less one, 1/Σh² - 1 (Carter, Schnepel and Steigerwald, 2017).
 
         `at_least` is the error that independent devices would give. Clusters seem to do better only by chance.
+
+        Parameters
+        ----------
+        influence, size : array, shape (n_clusters,)
         """
         share = np.full(len(influence), 1 / len(influence)) if size is None else ratio(size, size.sum())
         return cls.with_leverage(influence, share, share, at_least=at_least)
 
     @classmethod
     def with_leverage(cls, influence: Floats, share: Floats, leverage: Floats, *, at_least: float = 0.0) -> Self:
-        """In a model of several coefficients, a cluster's leverage is more than its share in any one of them."""
+        """Estimate the same error, Σ (u / (1 - h))², with a leverage h given apart from the share.
+
+        In a model of several coefficients, a cluster's leverage is more than its share in any one of them. The error is
+        NaN with under two effective clusters.
+
+        Parameters
+        ----------
+        influence, share, leverage : array, shape (n_clusters,)
+        """
         df = float(ratio(1, share @ share)) - 1
         if df < 1:
             return cls(np.nan, np.nan)
@@ -41,16 +57,16 @@ class ClusteredError:
 
     @property
     def margin(self) -> float:
-        """Half the width of the 95% interval."""
+        """Return half the width of the 95% interval."""
         return float(stdtrit(self.df, 0.975) * self.std_err)
 
     @property
     def as_normal(self) -> float:
-        """The error that gives the same interval with the normal law."""
+        """Return the standard error that gives the same interval with the normal distribution."""
         return self.margin / Z95
 
     def p(self, departure: float) -> float:
-        """The two-sided p of an estimate that lies so far from its null value."""
+        """Compute the two-sided p-value of an estimate that lies so far from its null value."""
         return float(2 * stdtr(self.df, -ratio(abs(departure), self.std_err, np.nan)))
 
 
@@ -59,7 +75,7 @@ MOST_LEVERAGE = 0.75  # the bound of Fay and Graubard (2001)
 
 @dataclass(frozen=True)
 class Ratio:
-    """With its 95% interval, and the p of its being 1."""
+    """A ratio of hazards or rates, with its 95% interval and the p-value of its being 1."""
 
     estimate: float
     lower: float
@@ -68,21 +84,26 @@ class Ratio:
 
     @classmethod
     def of_log(cls, log: float, error: ClusteredError) -> Self:
+        """Exponentiate a log ratio and its Wald interval."""
         with np.errstate(over="ignore"):
             estimate, lower, upper = np.exp([log, log - error.margin, log + error.margin])
         return cls(estimate, lower, upper if np.isfinite(upper) else np.nan, error.p(log))
 
     @classmethod
     def unknown(cls) -> Self:
+        """Return a ratio that could not be estimated: all NaN."""
         return cls(np.nan, np.nan, np.nan, np.nan)
 
     def per(self, units: float) -> Self:
-        """Of a ratio for one unit of a number, that for so many."""
+        """Return the hazard ratio for an increase of `units` in the covariate.
+
+        The estimate and its limits are raised to that power. The p-value is unchanged.
+        """
         with np.errstate(over="ignore"):
             estimate, lower, upper = np.power([self.estimate, self.lower, self.upper], units)
         return type(self)(estimate, lower, upper, self.p)
 
 
 def by_cluster(values: Floats, cluster: Integers) -> Floats:
-    """The sum of each, for clusters numbered from zero."""
+    """Sum the values within clusters that are numbered from zero, as R's `rowsum`."""
     return np.bincount(cluster, values).astype(float)

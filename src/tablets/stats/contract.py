@@ -18,7 +18,10 @@ _Z90 = float(ndtri(0.95))
 
 @dataclass(frozen=True)
 class Outlooks:
-    """One value for each lot. The last three are of the failures that it will have had by the end of the term."""
+    """Each lot's failures so far, and those that it will have had by the end of the term.
+
+    Every field has the shape (n_lots,). `expected`, `lower` and `upper` include those that have `failed` already.
+    """
 
     devices: Floats
     failed: Floats
@@ -30,11 +33,24 @@ class Outlooks:
 
 
 def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight: Floats, term: float) -> Outlooks:
-    """From first lives of that `age`. One whose lot is -1 tells only of the fleet's hazard, H.
+    """Project each lot's failures to the end of the term, from first lives and a piecewise-constant hazard H.
 
     A lot's hazard is ρ times the fleet's, and ρ is gamma(O + ½, E) given its failures so far (Jeffreys' prior). A
     device still running at age a then fails within the term with the chance 1 - exp(-ρ (H(term) - H(a))). The interval
     is normal, with the variance over ρ and over those chances. One that left service early counts as not failed.
+
+    Parameters
+    ----------
+    lot : int array, shape (n_lives,)
+        Numbered from zero. A life of the lot -1 tells only of the fleet's hazard.
+    age : array, shape (n_lives,)
+        The age at which each life ends, or has now.
+    event : bool array, shape (n_lives,)
+        True for a failure, False if censored.
+    in_service : bool array, shape (n_lives,)
+        True if the life is still running.
+    weight : array, shape (n_lives,)
+        The lives that each row stands for.
     """
     lots = int(lot.max()) + 1
     failed = event & (age <= term)
@@ -81,13 +97,17 @@ def least_shares(failed: Floats, devices: Floats) -> Floats:
     """Return each lot's lower limit of the chance that a device fails: the α quantile of beta(O, n - O + 1).
 
     It is Clopper and Pearson's, with α = 0.05 / lots, so that the limits hold for all the lots together.
+
+    Parameters
+    ----------
+    failed, devices : array, shape (n_lots,)
     """
     tail = SIGNIFICANCE / max(len(failed), 1)
     return np.where(failed > 0, betaincinv(np.maximum(failed, 1), devices - failed + 1, tail), 0.0)
 
 
 def _common_hazard(lots: Exposure, is_observed: Flags) -> Floats:
-    """By band, fitted in turn with the lots' ratios, so that a bad young lot does not pass for infant mortality.
+    """Fit the hazard by band in turn with the lots' ratios, lest a bad young lot pass for infant mortality.
 
     A band that has hardly been observed gets the mean of all. Half a death keeps that above zero.
     """

@@ -25,7 +25,17 @@ Interval = Literal["log", "log-log", "plain"]
 
 @dataclass(frozen=True)
 class RiskTable:
-    """One row for each distinct time at which a life ends. A life censored at a death's time was at risk of it."""
+    """The risk sets of some lives, as the `time`, `n.risk`, `n.event` and `n.censor` of R's survfit.
+
+    A life censored at a death's time was at risk of it.
+
+    Attributes
+    ----------
+    time, at_risk, events, censored : array, shape (n_times,)
+        One row for each distinct time at which a life ends.
+    entry_time, entering : array, shape (n_entries,)
+        Empty without late entry.
+    """
 
     time: Floats
     at_risk: Floats
@@ -37,32 +47,36 @@ class RiskTable:
 
     @property
     def size(self) -> float:
-        """The number of lives."""
+        """Count the lives."""
         return float(self.events.sum() + self.censored.sum())
 
     @property
     def has_late_entry(self) -> bool:
+        """Say whether any life is observed only from some age above zero."""
         return len(self.entry_time) > 0
 
     @property
     def origin(self) -> float:
-        """The least age at which any life is observed. The curve is of those that reach it."""
+        """Return the least age at which any life is observed.
+
+        The curve is of those that reach it.
+        """
         return float(self.entry_time[0]) if self.entering.sum() == self.size else 0.0
 
     @cached_property
     def greenwood_terms(self) -> Floats:
-        """d / (n (n - d)), and 0 where all die."""
+        """Compute the terms of Greenwood's sum, d / (n (n - d)), and 0 where all die."""
         return ratio(self.events, self.at_risk * (self.at_risk - self.events))
 
     def at_risk_at(self, times: Floats) -> Floats:
-        """The lives with entry < t ≤ exit; at zero, those observed from the start."""
+        """Count the lives with entry < t ≤ exit at each time; at zero, those observed from the start."""
         leaving_from = sum_from(self.events + self.censored) if self.has_late_entry else self.at_risk
         not_yet_ended = np.append(leaving_from, 0.0)[np.searchsorted(self.time, times)]
         not_yet_entered = np.append(sum_from(self.entering), 0.0)[np.searchsorted(self.entry_time, times)]
         return not_yet_ended - not_yet_entered
 
     def at_risk_of_next_end(self, times: Floats) -> Floats:
-        """The lives at risk at the table's first time from t on, as R's summary(survfit, times) gives them.
+        """Count the lives at risk at the table's first time from t on, as R's summary(survfit, times) does.
 
         With late entry that counts those who enter in between. Unlike in R, it is 0 at an age that none is observed at.
         """
@@ -75,6 +89,14 @@ class RiskTable:
 
 @dataclass(frozen=True)
 class Curve:
+    """A survival curve, as R's survfit object.
+
+    Attributes
+    ----------
+    survival, std_err, lower, upper : array, shape (n_times,)
+        At each time of the `table`: S, the standard error of S itself, and its 95% interval.
+    """
+
     table: RiskTable
     survival: Floats
     std_err: Floats
@@ -82,22 +104,37 @@ class Curve:
     upper: Floats
 
     def at(self, times: Floats, column: str = "survival") -> Floats:
+        """Evaluate one of the curve's columns at any times, as a right-continuous step function."""
         return step_at(self.table.time, getattr(self, column), times, 0.0 if column == "std_err" else 1.0)
 
     @property
     def known_to(self) -> float:
-        """The age up to which the curve is known: the end of its follow-up, or infinity once all have died."""
+        """Return the age up to which the curve is known: the end of follow-up, or infinity once all have died."""
         return np.inf if self.survival[-1] == 0 else float(self.table.time[-1])
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A number with its standard error."""
+
     value: float
     std_err: float
 
 
 def risk_table(time: Floats, event: Flags, weight: Floats | None = None, entry: Floats | None = None) -> RiskTable:
-    """At each distinct time t: the n lives with entry < t ≤ exit, and the d that end in death at t."""
+    """Count, at each distinct time t, the n lives with entry < t ≤ exit and the d that end in death at t.
+
+    Parameters
+    ----------
+    time : array, shape (n_lives,)
+        The age at which each life ends.
+    event : bool array, shape (n_lives,)
+        True for a failure, False if censored.
+    weight : array, shape (n_lives,), optional
+        The lives that each row stands for.
+    entry : array, shape (n_lives,), optional
+        The age from which each life is observed.
+    """
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
     leaving = np.bincount(time_index, weight).astype(float, copy=False)
@@ -119,7 +156,7 @@ def risk_table(time: Floats, event: Flags, weight: Floats | None = None, entry: 
 
 
 def kaplan_meier(table: RiskTable, interval: Interval = "log") -> Curve:
-    """S(t) = Π (1 - d/n) over the times up to t (Kaplan and Meier, 1958), as R's survival::survfit.
+    """Estimate S(t) = Π (1 - d/n) over the times up to t (Kaplan and Meier, 1958), as R's survival::survfit.
 
     Its variance is Greenwood's, S² Σ d / (n (n - d)), and is undefined where S is 0.
     """
@@ -129,9 +166,13 @@ def kaplan_meier(table: RiskTable, interval: Interval = "log") -> Curve:
 
 
 def survival_interval(survival: Floats, std_err: Floats, interval: Interval) -> tuple[Floats, Floats]:
-    """A 95% interval that is symmetric on the scale of S, log S or log(-log S), by the delta method.
+    """Compute the 95% interval that is symmetric on the scale of S, log S or log(-log S), by the delta method.
 
     With m = z std_err these are S ± m, S exp(± m/S), and S^exp(± m / (S log S)): the `conf.type` of R's survfit.
+
+    Parameters
+    ----------
+    survival, std_err : arrays of one shape
     """
     margin = Z95 * std_err
     if interval == "plain":
@@ -145,18 +186,35 @@ def survival_interval(survival: Floats, std_err: Floats, interval: Interval) -> 
 
 
 def least_survival(survivors: Floats) -> Floats:
-    """The exact lower end of the 95% interval when all of n have survived: 0.025^(1/n)."""
+    """Compute the exact lower end of the 95% interval of S when all of n have survived: 0.025^(1/n)."""
     return 0.025 ** ratio(1, survivors, np.inf)
 
 
 def nelson_aalen(table: RiskTable) -> tuple[Floats, Floats]:
-    """The cumulative hazard H(t) = Σ d/n, and its standard error sqrt(Σ d/n²) (Nelson, 1972; Aalen, 1978)."""
+    """Estimate the cumulative hazard H(t) = Σ d/n (Nelson, 1972; Aalen, 1978), as the `cumhaz` of R's survfit.
+
+    Returns
+    -------
+    hazard, std_err : array, shape (n_times,)
+        The standard error is sqrt(Σ d/n²).
+    """
     steps = table.events / table.at_risk
     return np.cumsum(steps), np.sqrt(np.cumsum(steps / table.at_risk))
 
 
 def nelson_aalen_at(times: Floats, entry: Floats, exit: Floats, event: Flags) -> Floats:
-    """H at a few times only, for which the lives need not be put in order: their entries and exits are sorted apart."""
+    """Estimate Nelson and Aalen's H(t) = Σ d/n at a few times only.
+
+    The lives need not be put in order for that: their entries and exits are sorted apart.
+
+    Parameters
+    ----------
+    times : array, shape (n_times,)
+    entry, exit : array, shape (n_lives,)
+        A life is at risk on (entry, exit].
+    event : bool array, shape (n_lives,)
+        True for a failure, False if censored.
+    """
     tie = TIE_TOLERANCE * exit.mean()
     deaths = np.sort(exit.compress(event))
     # However short a life, it is at risk at its own end.
@@ -166,9 +224,14 @@ def nelson_aalen_at(times: Floats, entry: Floats, exit: Floats, event: Flags) ->
 
 
 def quantile(time: Floats, survival: Floats, share: float) -> float:
-    """The least t by which `share` has died, S(t) ≤ 1 - share, and NaN if there is none.
+    """Find the least t by which `share` has died, S(t) ≤ 1 - share, or NaN if there is none.
 
     Where the curve rests at exactly that level it is the middle of that step, as in R's survfit.
+
+    Parameters
+    ----------
+    time, survival : array, shape (n_times,)
+        A survival curve, or one of its confidence limits.
     """
     tolerance = 1.5e-8
     level = 1 - share
@@ -182,11 +245,14 @@ def quantile(time: Floats, survival: Floats, share: float) -> float:
 
 
 def median(time: Floats, survival: Floats) -> float:
+    """Find the median life: the `quantile` at one half."""
     return quantile(time, survival, 0.5)
 
 
 def restricted_mean(curve: Curve, limit: float) -> Estimate:
-    """The area under the curve, ∫ S(t) dt from 0 to `limit` (Kaplan and Meier, 1958), as the `rmean` of R's survfit.
+    """Estimate the restricted mean life, ∫ S(t) dt from 0 to `limit` (Kaplan and Meier, 1958).
+
+    It is the `rmean` of R's survfit.
 
     Its variance is Σ A(t)² d / (n (n - d)), A(t) being the area from t to the limit.
     """
@@ -198,7 +264,7 @@ def restricted_mean(curve: Curve, limit: float) -> Estimate:
 
 
 def remaining_life(table: RiskTable, age: float, limit: float) -> Estimate:
-    """The restricted mean of what is left to those alive at `age`: ∫ S(t) dt / S(age), from `age` to `limit`."""
+    """Estimate the restricted mean residual life at `age`: ∫ S(t) dt / S(age), from `age` to `limit`."""
     alive = np.searchsorted(table.time, age, side="right")
     later = RiskTable(table.time[alive:] - age, table.at_risk[alive:], table.events[alive:], table.censored[alive:])
     return restricted_mean(kaplan_meier(later), limit - age)

@@ -18,6 +18,8 @@ _LOG_TIME_ABOVE = 175
 
 @dataclass(frozen=True)
 class Life:
+    """A distribution of lifetimes, as its survival function and the inverse of that."""
+
     survival: Callable[[Floats], Floats]
     time_at: Callable[[Floats], Floats]  # when survival has fallen to a given level
     has_mean: bool = True
@@ -32,30 +34,31 @@ def _power(time: Floats, scale: float, shape: float) -> Floats:
 
 
 def exponential(scale: float) -> Life:
-    """S(t) = exp(-t/scale), as R's pexp with rate 1/scale."""
+    """Define S(t) = exp(-t/scale), as R's pexp with rate 1/scale."""
     return weibull(1, scale)
 
 
 def weibull(shape: float, scale: float) -> Life:
-    """S(t) = exp(-(t/scale)^shape), as R's pweibull."""
+    """Define S(t) = exp(-(t/scale)^shape), as R's pweibull."""
     return Life(lambda t: np.exp(-_power(t, scale, shape)), lambda s: scale * (-np.log(s)) ** (1 / shape))
 
 
 def lognormal(mu: float, sigma: float) -> Life:
-    """S(t) = Φ((mu - log t) / sigma), as R's plnorm."""
+    """Define S(t) = Φ((mu - log t) / sigma), as R's plnorm."""
     return Life(lambda t: ndtr((mu - _log(t)) / sigma), lambda s: np.exp(mu - sigma * ndtri(s)))
 
 
 def log_logistic(shape: float, scale: float) -> Life:
-    """S(t) = 1 / (1 + (t/scale)^shape), as scipy's fisk."""
+    """Define S(t) = 1 / (1 + (t/scale)^shape), as scipy's fisk."""
     return Life(
         lambda t: 1 / (1 + _power(t, scale, shape)), lambda s: scale * (1 / s - 1) ** (1 / shape), has_mean=shape > 1
     )
 
 
 def generalised_gamma(mu: float, sigma: float, q: float) -> Life:
-    """In the form of Prentice (1974), as R's flexsurv: with w = (log T - mu) / sigma, exp(q w) / q² is a gamma of
-    shape 1/q². So q = 1 is a Weibull, and q = 0 a lognormal.
+    """Define the generalised gamma in the form of Prentice (1974), as R's flexsurv.
+
+    With w = (log T - mu) / sigma, exp(q w) / q² is a gamma of shape 1/q². So q = 1 is a Weibull, and q = 0 a lognormal.
     """
     if abs(q) < 1e-4:
         return lognormal(mu, sigma)
@@ -68,12 +71,12 @@ def generalised_gamma(mu: float, sigma: float, q: float) -> Life:
 
 
 def gamma_weibull(shape: float, scale: float, nu: float) -> Life:
-    """The generalised gamma in the form of Stacy (1962): (T/scale)^shape is a gamma of shape nu."""
+    """Define the generalised gamma in the form of Stacy (1962): (T/scale)^shape is a gamma of shape nu."""
     return Life(lambda t: gammaincc(nu, _power(t, scale, shape)), lambda s: scale * gammainccinv(nu, s) ** (1 / shape))
 
 
 def exponentiated_weibull(shape: float, scale: float, power: float) -> Life:
-    """S(t) = 1 - (1 - exp(-(t/scale)^shape))^power (Mudholkar and Srivastava, 1993)."""
+    """Define S(t) = 1 - (1 - exp(-(t/scale)^shape))^power (Mudholkar and Srivastava, 1993)."""
     return Life(
         lambda t: 1 - (-np.expm1(-_power(t, scale, shape))) ** power,
         lambda s: scale * (-np.log1p(-((1 - s) ** (1 / power)))) ** (1 / shape),
@@ -81,7 +84,7 @@ def exponentiated_weibull(shape: float, scale: float, power: float) -> Life:
 
 
 def bathtub(early_shape: float, flat_from: float, flat_until: float, late_shape: float, scale: float) -> Life:
-    """A hazard of 1/scale between `flat_from` and `flat_until`, continued on each side by a Weibull's.
+    """Define a hazard of 1/scale between `flat_from` and `flat_until`, continued on each side by a Weibull's.
 
     Before, h(t) = (t/flat_from)^(early_shape - 1) / scale; after, h(t) = (t/flat_until)^(late_shape - 1) / scale.
     """
@@ -104,7 +107,10 @@ def bathtub(early_shape: float, flat_from: float, flat_until: float, late_shape:
 
 
 def weibull_cure(cured: float, shape: float, scale: float) -> Life:
-    """S(t) = cured + (1 - cured) exp(-(t/scale)^shape): a share that never fails (Berkson and Gage, 1952)."""
+    """Define a Weibull with a share that never fails (Berkson and Gage, 1952).
+
+    S(t) = cured + (1 - cured) exp(-(t/scale)^shape).
+    """
     of_the_rest = weibull(shape, scale)
 
     def time_at(s: Floats) -> Floats:
@@ -115,7 +121,9 @@ def weibull_cure(cured: float, shape: float, scale: float) -> Life:
 
 
 def spline(**parameters: float) -> Life:
-    """log H(t) = gamma0 + gamma1 x + Σ gamma_(j+1) v_j(x), with x = log t (Royston and Parmar, 2002), as R's flexsurv.
+    """Define the spline model of Royston and Parmar (2002), as R's flexsurv.
+
+    log H(t) = gamma0 + gamma1 x + Σ gamma_(j+1) v_j(x), with x = log t.
 
     With k_j the logs of the knots, from k_0 to k_m, and λ_j = (k_m - k_j) / (k_m - k_0), the natural cubic spline has
     v_j(x) = (x - k_j)₊³ - λ_j (x - k_0)₊³ - (1 - λ_j) (x - k_m)₊³. Outside the knots it is a Weibull's.
@@ -150,7 +158,10 @@ def spline(**parameters: float) -> Life:
 
 
 def from_cumulative_hazard(time: Floats, hazard: Floats) -> Life:
-    """S(t) = exp(-H(t)), with H linear between the given points. Who outlives the last one never dies."""
+    """Define S(t) = exp(-H(t)), with H linear between the given points.
+
+    Who outlives the last one never dies.
+    """
     return Life(
         lambda t: np.exp(-np.interp(t, time, hazard)),
         lambda s: np.interp(-np.log(s), hazard, time, right=np.inf),
@@ -177,6 +188,13 @@ FAMILIES: dict[str, Callable[..., Life]] = {
 
 @dataclass(frozen=True)
 class Parametric:
+    """One of the `FAMILIES`, fitted by maximum likelihood.
+
+    Attributes
+    ----------
+    variance : array, shape (n_parameters, n_parameters)
+    """
+
     family: str
     parameters: dict[str, float]
     variance: Floats  # of the parameters, in their order
@@ -185,18 +203,21 @@ class Parametric:
 
     @property
     def std_errs(self) -> dict[str, float]:
+        """Return each parameter's standard error, by name."""
         return dict(zip(self.parameters, map(float, np.sqrt(np.abs(np.diag(self.variance)))), strict=True))
 
     @property
     def aic(self) -> float:
+        """Compute Akaike's criterion. A spline's knots are not counted as parameters."""
         return akaike(self.loglik, len(self.parameters))
 
     @property
     def life(self) -> Life:
+        """Return the fitted distribution."""
         return FAMILIES[self.family](**self.parameters, **self.knots)
 
     def b_life(self, share: float) -> tuple[float, float, float]:
-        """The age by which `share` has failed, with its 95% interval by the delta method on its logarithm.
+        """Estimate the age by which `share` has failed, with its 95% interval by the delta method on its logarithm.
 
         That is predict(type = "uquantile", se.fit = TRUE) of R's survreg. It is infinite if so many never fail.
         """
@@ -216,7 +237,7 @@ class Parametric:
 
 
 def mean_remaining(life: Life, age: float, limit: float = np.inf) -> float:
-    """The expected time still to live at `age`: ∫ S(t) dt / S(age), from `age` to `limit`.
+    """Compute the mean residual life at `age`: ∫ S(t) dt / S(age), from `age` to `limit`.
 
     It is infinite for a tail too heavy to have a mean, and NaN at an age that none reach.
     """

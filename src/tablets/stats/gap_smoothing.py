@@ -18,6 +18,16 @@ _LENGTHS = (0.03, 0.1, 0.3, 1.0, 3.0)  # as shares of the span of the bins
 
 @dataclass(frozen=True)
 class SmoothRisk:
+    """The risk after a repair, ψ, before and after smoothing.
+
+    Attributes
+    ----------
+    raw, smooth, lower, upper : array, shape (n_bins,)
+        The limits are of a pointwise 95% band around `smooth`.
+    amplitude, length : float
+        Those of the prior that was chosen.
+    """
+
     raw: Floats
     smooth: Floats
     lower: Floats
@@ -30,17 +40,26 @@ class SmoothRisk:
 
     @property
     def bins_apart(self) -> int:
-        """How many bins in a row, from the first, have their whole band on one side of 1."""
+        """Count the bins in a row, from the first, whose whole band is on one side of 1."""
         is_apart = self.lower > 1 if self.lower[0] > 1 else self.upper < 1
         return int(np.cumprod(is_apart).sum())
 
 
 def smooth_risk(ratios: GapRatios, centre: Floats, fold: Integers, prior: Prior = "rbf") -> SmoothRisk:
-    """The raw log ψ is taken as normal about the true one, which has a Gaussian-process prior.
+    """Smooth log ψ over the bins by Gaussian-process regression: K (K + V)⁻¹ log ψ, V being its variance.
+
+    The raw log ψ is taken as normal about the true one, which has a Gaussian-process prior.
 
     The prior's covariance is amplitude² k(distance / length), where k(r) is exp(-r²/2) for "rbf" and exp(-r) for "ou"
     (Rasmussen and Williams, 2006). The amplitude and length are those under which the clusters of each `fold` are
     best told by the others.
+
+    Parameters
+    ----------
+    centre : array, shape (n_bins,)
+        Each bin's time since the repair.
+    fold : int array, shape (n_clusters,)
+        Each cluster's fold of the cross-validation, from zero.
     """
     raw = ratio(ratios.observed, ratios.expected, np.nan)
     known = np.flatnonzero(np.isfinite(raw))

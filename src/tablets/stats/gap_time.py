@@ -22,7 +22,10 @@ _LEAST_SHARE_AT_RISK = 0.02
 
 @dataclass(frozen=True)
 class GapLives:
-    """Each row is a life on its device's ages (start, stop]; if `repaired`, it began with a repair."""
+    """Lives on the ages (start, stop] of their devices. One that is `repaired` began with a repair.
+
+    Every array has the shape (n_lives,). Strata and clusters are numbered from zero.
+    """
 
     start: Floats
     stop: Floats
@@ -35,7 +38,16 @@ class GapLives:
 
 @dataclass(frozen=True)
 class GapRatios:
-    """By bin of the time since the repair. The influences are clusters by bins."""
+    """Observed and expected deaths of repaired devices, by bin of the time since the repair.
+
+    Attributes
+    ----------
+    observed, expected : array, shape (n_bins,)
+    on_observed, on_expected : array, shape (n_clusters, n_bins)
+        Each cluster's influence on those counts.
+    sizes : array, shape (n_clusters,)
+        Each cluster's expected deaths.
+    """
 
     observed: Floats
     expected: Floats
@@ -44,14 +56,16 @@ class GapRatios:
     sizes: Floats  # of the clusters
 
     def influence(self, bins: slice) -> Floats:
-        """Of each cluster on log ψ, in those bins together."""
+        """Compute each cluster's influence on log ψ, in those bins together."""
         of_observed = self.on_observed[:, bins].sum(axis=1) / self.observed[bins].sum()
         return of_observed - ratio(self.on_expected[:, bins].sum(axis=1), self.expected[bins].sum())
 
     def error(self, bins: slice) -> ClusteredError:
+        """Estimate the clustered standard error of log ψ, in those bins together."""
         return ClusteredError.of(self.influence(bins), self.sizes)
 
     def pooled(self, bins: slice) -> Ratio:
+        """Estimate ψ = Σ O / Σ E over those bins, with its interval."""
         if not self.expected[bins].sum():
             return Ratio.unknown()
         return Ratio.of_log(np.log(self.observed[bins].sum() / self.expected[bins].sum()), self.error(bins))
@@ -79,7 +93,9 @@ class _Stretches:
 
 
 class GapTimes:
-    """The bins (edges[i], edges[i + 1]] have about equally many deaths.
+    """The standardised mortality ratio of repaired devices, by bins of the time since the repair.
+
+    The bins (edges[i], edges[i + 1]] have about equally many deaths, whose mean time since the repair is `centre`.
 
     In a bin ψ = O / E, and E = Σ T d₀/T₀ over the bands of age, T being the bin's time at risk there, and d₀ and T₀
     the deaths and the time at risk of the never repaired (Breslow and Day, 1987). Nothing is assumed of how ψ changes
@@ -121,10 +137,15 @@ class GapTimes:
     def ratios(
         self, weight: Floats | None = None, through_weights: Callable[[Floats], Floats] | None = None
     ) -> GapRatios:
-        """A life's time at risk counts `weight` times: that is its relative risk apart from any repair.
+        """Count the observed and expected deaths in each bin, with the clusters' influences on them.
 
         Where the weights are estimates, `through_weights` turns a statistic's derivatives in their logarithms into
         each cluster's influence on it.
+
+        Parameters
+        ----------
+        weight : array, shape (n_lives,), optional
+            Each life's relative risk apart from any repair, which multiplies its time at risk.
         """
         lives = self._lives
         controls = self._controls

@@ -19,6 +19,11 @@ _TRAPEZOID = np.concatenate([[0.5], np.ones(31), [0.5]]) / 32
 
 @dataclass(frozen=True)
 class Hazard:
+    """Attributes
+    ----------
+    smoothed hazard with its pointwise 95% band. Every field has the shape (101,).
+    """
+
     time: Floats
     bandwidth: Floats
     hazard: Floats
@@ -28,12 +33,23 @@ class Hazard:
 
 @dataclass(frozen=True)
 class Bandwidths:
+    """The bandwidths of least estimated error: `best` for the whole curve, and `local` at each of its 101 points."""
+
     best: float
     local: Floats  # at each point of the smoother's grid
 
 
 @dataclass(frozen=True)
 class Piecewise:
+    """A hazard that is constant within bins of age.
+
+    Attributes
+    ----------
+    cuts : array, shape (n_bins + 1,)
+    events, exposure, hazard : array, shape (n_bins,)
+        The hazard is NaN where nobody is observed.
+    """
+
     cuts: Floats
     events: Floats
     exposure: Floats
@@ -41,7 +57,9 @@ class Piecewise:
 
 
 class HazardSmoother:
-    """h(x) = (1/b) Σ K((x - t)/b) ΔH(t), over the steps of Nelson-Aalen's H (Müller and Wang, 1994), as R's muhaz.
+    """The kernel estimate of the hazard (Müller and Wang, 1994), as R's muhaz.
+
+    h(x) = (1/b) Σ K((x - t)/b) ΔH(t), over the steps of Nelson-Aalen's H.
 
     It is estimated on 101 points, from 0 to the time at which ten lives remain at risk. With late entry it starts at
     the `origin` from which more than ten are at risk; within this class, times are counted from there.
@@ -73,7 +91,13 @@ class HazardSmoother:
         self._mass[tied] = digamma(at_risk[tied] + 1) - digamma(at_risk[tied] - self._deaths[tied] + 1)
 
     def estimate(self, bandwidth: float | Floats) -> Hazard:
-        """With the band h ± z sqrt(h ∫K² / (b at risk))."""
+        """Estimate the hazard on the grid, with the band h ± z sqrt(h ∫K² / (b at risk)).
+
+        Parameters
+        ----------
+        bandwidth : float, or array of shape (101,)
+            One for the whole curve, or one for each point.
+        """
         widths = np.broadcast_to(bandwidth, self.grid.shape).astype(float)
         if isinstance(bandwidth, np.ndarray):
             hazard = smooth(self.kernel, self._time, self._mass, self.grid, bandwidth=widths, limit=self.limit)
@@ -94,7 +118,10 @@ class HazardSmoother:
         return self.table.at_risk_at(ages)
 
     def search(self, *, fine: bool = False) -> Bandwidths:
-        """The candidates of least estimated MSE: 25 even steps from 0.2 to 20 pilots, or 100 geometric ones."""
+        """Choose the bandwidths of least estimated mean squared error.
+
+        The candidates are 25 even steps from 0.2 to 20 times the pilot bandwidth, or with `fine` 100 geometric ones.
+        """
         multiples = np.geomspace(0.2, 20, 100) if fine else np.linspace(0.2, 20, 25)
         candidates = self.pilot * multiples
         points = np.linspace(0, self.limit, 51)
@@ -145,7 +172,7 @@ def _first_age_with_enough(table: RiskTable) -> float:
 
 
 def piecewise_hazard(table: RiskTable, width: float | None = None) -> Piecewise:
-    """h = deaths / time lived under observation, in bins [a, b), as pehaz in R's muhaz.
+    """Estimate h = deaths / time at risk in bins [a, b) of one width, as pehaz in R's muhaz.
 
     The default width is (longest time) / (8 deaths^0.2).
     """

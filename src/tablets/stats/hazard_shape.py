@@ -15,18 +15,27 @@ _KINDS = {(): "unclear", ("up",): "rises", ("down",): "falls", ("up", "down"): "
 
 @dataclass(frozen=True)
 class Shape:
+    """The shape of a hazard in a word, and the bin in which it is highest."""
+
     kind: str  # one of those above, or `waves` if the hazard turns more than once
     highest: int  # the bin with the greatest lower limit
 
     @property
     def turns(self) -> bool:
+        """Say whether the hazard both rises and falls."""
         return self.kind in ("peak", "bathtub", "waves")
 
 
 def shape_of(deaths: Floats, exposure: Floats) -> Shape:
-    """From bins of age, each with Garwood's interval of its hazard, and Bonferroni's correction over the bins.
+    """Classify the shape of a piecewise-constant hazard.
+
+    Each bin of age gets the exact interval of Garwood (1936), with Bonferroni's correction over the bins.
 
     The hazard goes up where a bin is clearly above the lowest since it last went down, and down in the same way.
+
+    Parameters
+    ----------
+    deaths, exposure : array, shape (n_bins,)
     """
     lower, upper = (count / exposure for count in poisson_interval(deaths, tail=_CHANCE / (2 * len(deaths))))
 

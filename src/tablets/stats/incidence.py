@@ -23,7 +23,7 @@ CENSORED = -1
 
 @dataclass(frozen=True)
 class Incidence:
-    """Of one cause, at each time at which it kills."""
+    """The cumulative incidence of one cause. Every field has one value for each time at which that cause kills."""
 
     time: Floats
     incidence: Floats
@@ -59,10 +59,23 @@ class _LateLives:
 def cumulative_incidence(
     time: Floats, cause: Integers, causes: int, weight: Floats | None = None, entry: Floats | None = None
 ) -> Iterator[Incidence]:
-    """F(t) = Σ S(s-) c/n over the times s up to t (Aalen and Johansen, 1978), as R's survfit with several states.
+    """Estimate the cumulative incidence of each cause in turn, as R's survfit with several states.
+
+    F(t) = Σ S(s-) c/n over the times s up to t (Aalen and Johansen, 1978).
 
     At s, n lives have entry < s ≤ exit, d die of any cause and c of this one; S is Kaplan-Meier's of all causes. Ties
     between causes need no breaking.
+
+    Parameters
+    ----------
+    time : array, shape (n_lives,)
+        The age at which each life ends.
+    cause : int array, shape (n_lives,)
+        From 0 to `causes` - 1, or `CENSORED`.
+    weight : array, shape (n_lives,), optional
+        The lives that each row stands for.
+    entry : array, shape (n_lives,), optional
+        The age from which each life is observed.
     """
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))

@@ -19,9 +19,22 @@ from tablets.stats.arrays import (
 
 
 class Influences:
-    """Every estimate here is a function of the steps d/n. A life moves each by (dN - Y d/n) / n.
+    """Each life's influence on estimates from one set of lives: the derivative in its weight, times that weight.
+
+    Every estimate here is a function of the steps d/n. A life moves each by (dN - Y d/n) / n.
 
     dN is 1 where it dies, and Y is 1 where it is at risk.
+
+    Parameters
+    ----------
+    time : array, shape (n_lives,)
+        The age at which each life ends.
+    event : bool array, shape (n_lives,)
+        True for a failure, False if censored.
+    weight : array, shape (n_lives,), optional
+        The lives that each row stands for.
+    entry : array, shape (n_lives,), optional
+        The age from which each life is observed.
     """
 
     def __init__(self, time: Floats, event: Flags, weight: Floats | None = None, entry: Floats | None = None) -> None:
@@ -41,29 +54,43 @@ class Influences:
         return ratio(1, 1 - self._hazard)
 
     def expected_deaths(self) -> Floats:
-        """Of each life, at the hazard of them all."""
+        """Compute each life's expected deaths, at the Nelson-Aalen hazard of them all: shape (n_lives,)."""
         return self._weight * self._while_at_risk(self._hazard)
 
     def on_survival(self, age: float) -> tuple[float, Floats]:
-        """S(age), which a step moves by -S(age) / (1 - d/n)."""
+        """Return S(age), and each life's influence on it. A step moves it by -S(age) / (1 - d/n)."""
         is_before = self._times <= age
         survival = float(np.append(1, self._survival)[is_before.sum()])
         return survival, self._on_steps(self._event, -survival * self._per_survivor * is_before)
 
     def on_restricted_mean(self, limit: float) -> Floats:
-        """A step moves it by -A / (1 - d/n), A being the area under S from there to the limit."""
+        """Return each life's influence on the restricted mean.
+
+        A step moves it by -A / (1 - d/n), A being the area under S from there to the limit.
+        """
         widths = np.diff(np.minimum(np.append(self._times, limit), limit))
         return self._on_steps(self._event, -sum_from(self._survival * widths) * self._per_survivor)
 
     def on_incidence(self, of_cause: Flags, age: float) -> tuple[float, Floats]:
-        """F(age) = Σ S(s-) c/n. A step of the cause moves it by S(s-), and any by -(F(age) - F(s)) / (1 - d/n)."""
+        """Return the cumulative incidence F(age) = Σ S(s-) c/n, and each life's influence on it.
+
+        A step of the cause moves it by S(s-), and any by -(F(age) - F(s)) / (1 - d/n).
+
+        Parameters
+        ----------
+        of_cause : bool array, shape (n_lives,)
+            True for a death of the cause.
+        """
         survival_before = np.append(1, self._survival[:-1]) * (self._times <= age)
         incidence = np.cumsum(survival_before * self._steps(of_cause))
         through_survival = self._on_steps(self._event, -(incidence[-1] - incidence) * self._per_survivor)
         return float(incidence[-1]), self._on_steps(of_cause, survival_before) + through_survival
 
     def on_cumulative_hazard(self, age: float) -> tuple[float, Floats]:
-        """Σ d/n. For the stretches of devices between their deaths, it is the mean number of deaths."""
+        """Return H(age) = Σ d/n, and each life's influence on it.
+
+        For the stretches of devices between their deaths, it is the mean number of deaths.
+        """
         is_before = (self._times <= age).astype(float)
         return float(self._hazard @ is_before), self._on_steps(self._event, is_before)
 
@@ -82,7 +109,10 @@ class Influences:
 def expected_within_strata(
     time: Floats, event: Flags, stratum: Integers, weight: Floats, entry: Floats | None
 ) -> Floats:
-    """Each life's expected deaths, at the hazard of its own stratum."""
+    """Compute each life's expected deaths, H(time) - H(entry), at the Nelson-Aalen hazard of its stratum.
+
+    Every array has the shape (n_lives,).
+    """
     expected = np.zeros(len(time))
     for number in np.unique(stratum):
         rows = np.flatnonzero(stratum == number)

@@ -24,17 +24,29 @@ _SLICE = 4096
 
 @dataclass(frozen=True)
 class Jackknife:
+    """A survival estimate with its delete-d standard errors.
+
+    Attributes
+    ----------
+    estimate : array, shape (...)
+        One for each sample.
+    std_errs : array, shape (..., delete)
+    """
+
     estimate: Floats
     std_errs: Floats  # the last axis is d = 1, 2, ...
 
     def std_err(self, delete: int, scaling: Scaling = "standard") -> Floats:
-        """The "paper" scaling leaves out the 1/d, as the interval lengths published with the method suggest."""
+        """Return the standard error for d = `delete`.
+
+        The "paper" scaling leaves out the 1/d, as the interval lengths published with the method suggest.
+        """
         standard = self.std_errs[..., delete - 1]
         return standard * np.sqrt(delete) if scaling == "paper" else standard
 
 
 def jackknife_at(table: RiskTable, time: float, estimator: Estimator, delete: int) -> Jackknife:
-    """Survival at `time`, with the variance (n - d)/d times that of its estimates from every subset of n - d lives.
+    """Estimate survival at `time`, with (n - d)/d times its variance over the subsets of n - d lives.
 
     That is the delete-d jackknife of Shao and Wu (1989), for each d up to `delete`.
     """
@@ -47,9 +59,14 @@ def jackknife_at(table: RiskTable, time: float, estimator: Estimator, delete: in
 
 
 def jackknife_blocks(sizes: Floats, is_death: Flags, estimator: Estimator, delete: int) -> Jackknife:
-    """The last axis lists blocks of lives from the latest to the earliest; any earlier axes are separate samples.
+    """Compute the delete-d jackknife (Shao and Wu, 1989) of many samples at once.
 
     The variance is (n - d)/d times that of the estimate over all subsets of n - d lives.
+
+    Parameters
+    ----------
+    sizes, is_death : array, shape (..., n_blocks)
+        The last axis lists blocks of lives from the latest to the earliest. Any earlier axes are separate samples.
     """
     size = float(sizes.sum(axis=-1).min())
     if delete >= size:

@@ -28,7 +28,10 @@ def _factors(kernel: Kernel, q: Floats) -> tuple[Floats, list[LinearFactor]]:
 
 
 def kernel_values(kernel: Kernel, q: Floats, u: Floats) -> Floats:
-    """K_q(u), which has unit mass and no mean on [-1, q]. At q = 1 it is the usual, symmetric kernel."""
+    """Evaluate the boundary kernel K_q(u), which has unit mass and no mean on [-1, q].
+
+    At q = 1 it is the usual, symmetric kernel.
+    """
     values, factors = _factors(kernel, q)
     for intercept, slope in factors:
         values = values * (intercept + slope * u)
@@ -36,7 +39,7 @@ def kernel_values(kernel: Kernel, q: Floats, u: Floats) -> Floats:
 
 
 def boundary(x: Floats, bandwidth: Floats | float, limit: float) -> tuple[Floats, Floats]:
-    """q, and the sign of the kernel's argument, at each x of [0, limit]."""
+    """Find the kernel's q, and the sign of its argument, at each x of [0, limit]."""
     left = x < bandwidth
     right = ~left & (x > limit - bandwidth)
     q = np.where(left, x / bandwidth, np.where(right, (limit - x) / bandwidth, 1.0))
@@ -44,7 +47,14 @@ def boundary(x: Floats, bandwidth: Floats | float, limit: float) -> tuple[Floats
 
 
 def smooth(kernel: Kernel, time: Floats, mass: Floats, x: Floats, *, bandwidth: Floats, limit: float) -> Floats:
-    """(1/b) Σ K_q((x - t)/b) mass, term by term, with a bandwidth for each x."""
+    """Compute (1/b) Σ K_q((x - t)/b) mass term by term, with a bandwidth b for each x.
+
+    Parameters
+    ----------
+    time, mass : array, shape (n_times,)
+        In order of time.
+    x, bandwidth : array, shape (n_points,)
+    """
     q, sign = boundary(x, bandwidth, limit)
     first = np.searchsorted(time, x - bandwidth)
     past = np.searchsorted(time, x + bandwidth, side="right")
@@ -57,7 +67,7 @@ def smooth(kernel: Kernel, time: Floats, mass: Floats, x: Floats, *, bandwidth: 
 
 
 def smooth_fixed(kernel: Kernel, time: Floats, mass: Floats, x: Floats, *, bandwidth: float, limit: float) -> Floats:
-    """`smooth` for one bandwidth and very many x, from running moments.
+    """Compute `smooth` for one bandwidth and very many x, from running moments.
 
     The moments are taken within tiles two bandwidths wide, about each tile's middle: a window meets at most two
     tiles, and no high power of a large time ever has to cancel.

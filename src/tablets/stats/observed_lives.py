@@ -14,6 +14,11 @@ _BINS = 250
 
 @dataclass(frozen=True)
 class ObservedLives:
+    """Lives that each ended within (lower, upper], and were observed from `entry`.
+
+    Every field has the shape (n_rows,). A row stands for `weight` lives.
+    """
+
     lower: Floats
     upper: Floats  # equal to `lower` for a death at a known age, and infinite for a survivor
     entry: Floats
@@ -21,7 +26,10 @@ class ObservedLives:
 
     @classmethod
     def of_table(cls, table: RiskTable) -> Self:
-        """Very many distinct times are pooled, at their means, in bins that are narrow on the log scale."""
+        """Make rows of the deaths and the censored lives of a risk table.
+
+        Very many distinct times are pooled, at their means, in bins that are narrow on the log scale.
+        """
         dead = _pooled(table.time, table.events)
         censored = _pooled(table.time, table.censored)
         time, weight = np.concatenate([dead, censored], axis=1)
@@ -42,33 +50,38 @@ class ObservedLives:
 
     @classmethod
     def of_intervals(cls, lower: Floats, upper: Floats, weight: Floats, entry: Floats | None = None) -> Self:
+        """Make one row of all the lives that have the same bounds and entry."""
         entry = np.zeros(len(lower)) if entry is None else entry
         ages, row = np.unique(np.column_stack([lower, upper, entry]), axis=0, return_inverse=True)
         return cls(ages[:, 0], ages[:, 1], ages[:, 2], np.bincount(row.ravel(), weight))
 
     @property
     def died(self) -> Flags:
+        """Mark the rows that end in a death."""
         return np.isfinite(self.upper)
 
     @property
     def is_exact(self) -> Flags:
+        """Mark the deaths whose age is known exactly."""
         return self.lower == self.upper
 
     @property
     def deaths(self) -> float:
+        """Count the deaths."""
         return float(self.weight @ self.died)
 
     @property
     def age(self) -> Floats:
-        """Roughly where each life ends: the middle of its interval, or a survivor's last sighting."""
+        """Return roughly where each life ends: the middle of its interval, or a survivor's last sighting."""
         return np.where(self.died, (self.lower + self.upper) / 2, self.lower)
 
     @property
     def longest(self) -> float:
-        """The greatest age at which any was seen, alive or dead."""
+        """Return the greatest age at which any was seen, alive or dead."""
         return float(np.where(self.died, self.upper, self.lower).max())
 
     def in_units_of(self, unit: float) -> "ObservedLives":
+        """Divide every age by `unit`."""
         return ObservedLives(self.lower / unit, self.upper / unit, self.entry / unit, self.weight)
 
 

@@ -37,7 +37,7 @@ _NEVER = 1e25
 
 
 def fit_families(samples: list[ObservedLives]) -> list[dict[str, Parametric | CannotFit]]:
-    """For each sample: each family's fit, or why there is none."""
+    """Fit every family to each sample. A family that cannot be fitted gets the reason in place of its fit."""
 
     def attempt(lives: ObservedLives, family: str) -> Parametric | CannotFit:
         try:
@@ -49,7 +49,9 @@ def fit_families(samples: list[ObservedLives]) -> list[dict[str, Parametric | Ca
 
 
 def fit_parametric(lives: ObservedLives, family: str) -> Parametric:
-    """Maximise log L = Σ log f(t) over the exact deaths + Σ log(S(lower) - S(upper)) over the rest - Σ log S(entry).
+    """Fit one of the `FITTED_FAMILIES` by maximum likelihood.
+
+    log L = Σ log f(t) over the exact deaths + Σ log(S(lower) - S(upper)) over the rest - Σ log S(entry).
 
     Without late entry this is R's survival::survreg. The errors come from the inverse of the observed information.
     `distributions` defines each family's S.

@@ -32,7 +32,10 @@ _Z_OF_SEVEN = float(ndtri(1 - 0.025 / (len(NETWORKS) + 2)))
 
 @dataclass(frozen=True)
 class Performance:
-    """On the held-out devices. The confusion matrix is weighted for censoring, so its cells are not whole."""
+    """How well one model predicts the held-out devices.
+
+    The confusion matrix is weighted for censoring, so its cells are not whole.
+    """
 
     model: str
     true_positive: float
@@ -58,9 +61,18 @@ class _HeldOut:
 
 
 def censoring_weights(time: Floats, event: Flags, horizon: float) -> Floats:
-    """1 / G(t-), G being Kaplan-Meier's of staying uncensored and t when the outcome was known (Graf et al., 1999).
+    """Compute the inverse probability of censoring weights, 1 / G(t-) (Graf et al., 1999).
+
+    G is Kaplan-Meier's curve of staying uncensored, and t is when the outcome was known.
 
     A life censored before the horizon has no known outcome, and weighs zero.
+
+    Parameters
+    ----------
+    time : array, shape (n_lives,)
+        The age at which each life ends.
+    event : bool array, shape (n_lives,)
+        True for a failure, False if censored.
     """
     table = risk_table(time, event)
     uncensored = np.cumprod(1 - ratio(table.censored, table.at_risk - table.events))
@@ -78,10 +90,23 @@ def compare_predictors(
     seed: int,
     cluster: Integers | None = None,
 ) -> list[Performance]:
-    """Each model learns P(death by `horizon` | covariates) from 60% of the devices, and is judged on the rest.
+    """Fit each model of P(death by `horizon` | covariates) to 60% of the devices, and judge it on the rest.
 
     The merit is AUC = P(a death's score > a survivor's) + P(they are equal) / 2, with each device weighted for
     censoring. Its variance is that of DeLong, DeLong and Clarke-Pearson (1988), clustered if there is a `cluster`.
+
+    Parameters
+    ----------
+    time : array, shape (n_lives,)
+        The age at which each life ends.
+    event : bool array, shape (n_lives,)
+        True for a failure, False if censored.
+    patterns : array, shape (n_patterns, n_covariates)
+        The distinct rows of the model matrix.
+    pattern : int array, shape (n_lives,)
+        Each life's row of `patterns`.
+    cluster : int array, shape (n_rows,), optional
+        Each row's cluster, numbered from zero.
     """
     training = np.random.default_rng(seed).permutation(len(time)) < _TRAINING_SHARE * len(time)
     test = ~training
@@ -133,6 +158,11 @@ def ridge_logistic(x: Floats, outcome: Integers, weight: Floats) -> Floats:
 
     The penalty is a standard normal prior on each β, so `x` should be standardised. It keeps β finite for a level in
     which all fail or none does. Returns α and then β, with zero for a column that the earlier ones determine.
+
+    Parameters
+    ----------
+    x : array, shape (n_rows, n_covariates)
+    outcome, weight : array, shape (n_rows,)
     """
     design = np.column_stack([np.ones(len(x)), x])
     products = design.T @ design

@@ -26,13 +26,16 @@ _TIMES_AT_ONCE = 16_384
 
 @dataclass(frozen=True)
 class GroupTable:
-    """Groups by times of death. They are counts, which four bytes hold exactly up to sixteen million."""
+    """The numbers at risk and the deaths of each group, both of shape (n_groups, n_death_times).
+
+    They are counts, which four bytes hold exactly up to sixteen million.
+    """
 
     at_risk: Floats
     events: Floats
 
     def pair(self, first: int, second: int) -> "GroupTable":
-        """Two of the groups, at the times of their own deaths."""
+        """Select two of the groups, at the times of their own deaths."""
         if (first, second) == (0, 1) and len(self.events) == 2:
             return self
         dying = np.flatnonzero(self._has_deaths[first] | self._has_deaths[second])
@@ -48,6 +51,14 @@ class GroupTable:
 
 @dataclass(frozen=True)
 class RankTest:
+    """A rank test, as R's survdiff returns it.
+
+    Attributes
+    ----------
+    observed, expected, variance : array, shape (n_groups,)
+        The deaths are weighted as the test weighs them.
+    """
+
     observed: Floats
     expected: Floats
     variance: Floats  # of observed - expected, for each group
@@ -59,9 +70,22 @@ class RankTest:
 def group_table(
     time: Floats, event: Flags, group: Integers, groups: int, weight: Floats | None = None, entry: Floats | None = None
 ) -> GroupTable:
-    """For each group, numbered from zero, how many are at risk and how many die at each time of death.
+    """Count those at risk and those who die in each group, at each time of death.
 
     A life is at risk on (entry, time].
+
+    Parameters
+    ----------
+    time : array, shape (n_lives,)
+        The age at which each life ends.
+    event : bool array, shape (n_lives,)
+        True for a failure, False if censored.
+    group : int array, shape (n_lives,)
+        From 0 to `groups` - 1.
+    weight : array, shape (n_lives,), optional
+        The lives that each row stands for.
+    entry : array, shape (n_lives,), optional
+        The age from which each life is observed.
     """
     times, time_index = distinct_times(time)
     weight = weights_or_ones(weight, len(time))
@@ -86,7 +110,9 @@ def group_table(
 
 
 def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
-    """χ² = (O - E)' V⁻¹ (O - E) over all groups but one (Harrington and Fleming, 1982), as R's survival::survdiff.
+    """Test that the groups have one hazard (Harrington and Fleming, 1982), as R's survival::survdiff.
+
+    χ² = (O - E)' V⁻¹ (O - E), over all groups but one.
 
     Each time of death weighs w = S(t-)^rho of the pooled curve. With p the groups' shares of the n at risk, its d
     deaths add w d p to E, and the hypergeometric w² d (n - d)/(n - 1) (diag(p) - p p') to V.
@@ -118,7 +144,10 @@ def rank_test(table: GroupTable, rho: float = 0) -> RankTest:
 
 
 def _all_but_one_of_each_set(variance: Floats, *, has_variance: Flags) -> Integers:
-    """With late entry, some groups may never be at risk beside the others. Each such set is compared within itself."""
+    """Choose the groups whose O - E enter the test.
+
+    With late entry, some groups may never be at risk beside the others. Each such set is compared within itself.
+    """
     is_linked = (variance != 0) & np.outer(has_variance, has_variance)
     for _doubling in range(len(variance).bit_length()):
         is_linked = is_linked @ is_linked

@@ -16,17 +16,24 @@ _FALSE_RISES = 0.001
 
 @dataclass(frozen=True)
 class Rates:
+    """Failure rates with their 95% intervals. Every field has the shape (n_rows,)."""
+
     rate: Floats
     lower: Floats
     upper: Floats
 
 
 def rates(failures: Floats, exposure: Floats) -> Rates:
-    """D / T for each row of two tables, whose columns are clusters such as schools.
+    """Estimate the rate D / T of each row, from its failures D and its time at risk T.
 
     With one column the 95% interval is the exact one of a Poisson count: from χ²(0.025, 2D) / 2T to
     χ²(0.975, 2D + 2) / 2T (Garwood, 1936). With more, D and T are first divided by the design effect, as Korn and
     Graubard (1998) do for a proportion.
+
+    Parameters
+    ----------
+    failures, exposure : array, shape (n_rows, n_clusters)
+        The columns are clusters, such as schools.
     """
     total = failures.sum(axis=1)
     time = exposure.sum(axis=1)
@@ -38,7 +45,14 @@ def rates(failures: Floats, exposure: Floats) -> Rates:
 
 
 def design_effect(failures: Floats, exposure: Floats) -> float:
-    """The variance of a count over its clusters, as a multiple of Poisson's. NaN if they are in effect one cluster."""
+    """Estimate the variance of a count over its clusters, as a multiple of Poisson's.
+
+    NaN if they are in effect one cluster.
+
+    Parameters
+    ----------
+    failures, exposure : array, shape (n_clusters,)
+    """
     total = failures.sum()
     if not total or not exposure.any():
         return 1.0
@@ -51,6 +65,10 @@ def above_their_shares(counts: Floats, total: float, shares: Floats) -> Flags:
     """Mark the counts that are clearly more than those shares of the total, by Bonferroni's rule over them all.
 
     The chance of O or more among N at the share π is I(π; O, N - O + 1), the regularised incomplete beta function.
+
+    Parameters
+    ----------
+    counts, shares : array, shape (n_counts,)
     """
     tolerated = np.minimum(_TOLERATED * shares, 1)
     p = betainc(np.maximum(counts, 1), np.maximum(total - counts, 0) + 1, tolerated)
@@ -58,11 +76,16 @@ def above_their_shares(counts: Floats, total: float, shares: Floats) -> Flags:
 
 
 def rate_ratio(later: tuple[Floats, Floats], earlier: tuple[Floats, Floats]) -> Ratio:
-    """Mantel and Haenszel's ratio of two rates, each given as failures and exposure in tables of strata by clusters.
+    """Estimate Mantel and Haenszel's ratio of a later rate to an earlier one.
 
     With a and b failures over exposures T1 and T0 in a stratum, and T = T1 + T0, it is R / S, where R = Σ a T0 / T and
     S = Σ b T1 / T. The variance of its logarithm is that of the clusters' influences, and at least
     Σ (a + b) T1 T0 / T² / (R S), as for independent failures (Greenland and Robins, 1985).
+
+    Parameters
+    ----------
+    later, earlier : pairs of arrays, shape (n_strata, n_clusters)
+        The failures, and the time at risk.
     """
     a, later_time = (table.sum(axis=1) for table in later)
     b, earlier_time = (table.sum(axis=1) for table in earlier)

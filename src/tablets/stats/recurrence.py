@@ -10,7 +10,7 @@ from tablets.stats.errors import CannotFit
 
 @dataclass(frozen=True)
 class MeanCumulative:
-    """At each age at which an event happens."""
+    """The mean cumulative function. Every field has one value for each age at which an event happens."""
 
     time: Floats
     at_risk: Floats
@@ -19,10 +19,17 @@ class MeanCumulative:
 
 
 def mean_cumulative(age: Floats, unit: Integers, observed_until: Floats) -> MeanCumulative:
-    """M(t) = Σ d/n (Nelson, 1995), for events at `age` of units numbered from zero, each watched from age zero.
+    """Estimate the mean number of events of a unit by each age, M(t) = Σ d/n (Nelson, 1995).
 
     The variance of Lawless and Nadeau (1995) is Σ_i (A_i(t) - B(min(t, end_i)))², with A_i the sum of 1/n over the
     unit's own events and B the sum of d/n². It assumes nothing of how one unit's events depend on each other.
+
+    Parameters
+    ----------
+    age, unit : array, shape (n_events,)
+        Each event's age, and its unit, numbered from zero.
+    observed_until : array, shape (n_units,)
+        Each unit is watched from age zero to this.
     """
     if not len(age):
         raise CannotFit("no_deaths")

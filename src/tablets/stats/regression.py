@@ -13,7 +13,13 @@ _CONVERGED = 1e-2  # the squared distance to the maximum, in standard errors, be
 
 
 def posterior_mode(derivatives: Callable[[Floats], tuple[Floats, Floats]], precision: Floats, start: Floats) -> Floats:
-    """Maximise log L(θ) - θ'Qθ / 2. `derivatives` gives the score and information of log L. Q is `precision`."""
+    """Maximise log L(θ) - θ'Qθ / 2. `derivatives` gives the score and information of log L. Q is `precision`.
+
+    Parameters
+    ----------
+    precision : array, shape (n_parameters, n_parameters)
+    start : array, shape (n_parameters,)
+    """
     parameters = start
     for _ in range(_MAX_ITERATIONS):
         score, information = derivatives(parameters)
@@ -26,6 +32,6 @@ def posterior_mode(derivatives: Callable[[Floats], tuple[Floats, Floats]], preci
 
 
 def deviance(observed: Floats, expected: Floats) -> Floats:
-    """Of each count: 2 (O log(O / E) - O + E)."""
+    """Compute each count's Poisson deviance, 2 (O log(O / E) - O + E)."""
     expected = np.maximum(expected, 1e-9)
     return 2 * (observed * np.log(np.maximum(observed, 1e-9) / expected) - observed + expected)

@@ -28,7 +28,7 @@ def death_masses(
     replicates: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Each life's chance of ending at each of STEPS + 1 ages: (1 + replicates) by lives by ages.
+    """Estimate each life's chance of ending at each of STEPS + 1 ages up to the horizon, and bootstrap it.
 
     Each of the `lives` marks the rows of one, such as the second, and a row may be in several.
 
@@ -36,6 +36,15 @@ def death_masses(
     reach a step (Cutler and Ederer, 1958). The first is the estimate; the rest are bootstrap replicates over clusters,
     which are schools or single devices. More than 1,000 are first dealt at random into that many blocks, and those are
     resampled: the spread is the same, and the cost no longer grows.
+
+    Parameters
+    ----------
+    duration, event, cluster : array, shape (n_rows,)
+    lives : bool arrays, shape (n_rows,)
+
+    Returns
+    -------
+    array, shape (1 + replicates, len(lives), STEPS + 1)
     """
     clusters = int(cluster.max()) + 1
     blocks = min(clusters, _MOST_BLOCKS)
@@ -71,15 +80,19 @@ class Renewal:
         self._to_count[[0, -1]] /= 2
 
     def transform(self, masses: Floats) -> Floats:
+        """Turn masses of shape (..., steps + 1) into their generating function, along the last axis."""
         return np.fft.rfft(masses * self._damping, self._size)
 
     def replacing(self, lives: Sequence[Floats]) -> Floats:
-        """How often each of the k transformed `lives` ends, along a last axis. The k-th end is a replacement."""
+        """Count how often each of the k transformed `lives` ends: shape (..., k).
+
+        The k-th end is a replacement.
+        """
         ends = list(accumulate(lives, np.multiply))
         return np.stack([self._count(end, repeating=ends[-1]) for end in ends], axis=-1)
 
     def never_replacing(self, lives: Sequence[Floats]) -> Floats:
-        """The same when every end is a repair, and the last of the `lives` stands for all the later ones too."""
+        """Count the same when every end is a repair, and the last of the `lives` stands for all later ones."""
         *earlier, last = accumulate(lives, np.multiply)
         counts = [*(self._count(end, repeating=0) for end in earlier), self._count(last, repeating=lives[-1])]
         return np.stack(counts, axis=-1)
@@ -91,9 +104,14 @@ class Renewal:
 
 
 def percentile_interval(values: Floats, clusters: int) -> tuple[float, float]:
-    """The 2.5% and 97.5% quantiles of the bootstrap replicates that follow the estimate (Efron, 1979).
+    """Compute the 95% percentile interval of the bootstrap (Efron, 1979).
 
     Resampling few clusters gives too narrow an interval, so it is stretched to Student's t (Hesterberg, 2015).
+
+    Parameters
+    ----------
+    values : array, shape (1 + n_replicates,)
+        The estimate, and then its replicates.
     """
     estimate, replicates = values[0], values[1:]
     finite = replicates[np.isfinite(replicates)]

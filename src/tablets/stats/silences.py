@@ -37,13 +37,14 @@ _DAYS_PER_MONTH = 30
 
 @dataclass(frozen=True)
 class Activity:
-    """What happened on each day, from the first of the records to the last."""
+    """The orders and the devices in service on each day of the records. Every field has the shape (n_days,)."""
 
     orders: Counts
     held: Counts  # the devices in service
     is_holiday: NDArray[np.bool_]  # which is heeded only where no other year shows the season
 
     def backwards(self) -> "Activity":
+        """Reverse the order of the days."""
         return Activity(self.orders[::-1], self.held[::-1], self.is_holiday[::-1])
 
     def chance_of_silence(

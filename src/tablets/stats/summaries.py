@@ -11,7 +11,15 @@ _IQR_OF_A_NORMAL = 1.34  # in standard deviations
 
 
 def quantiles(values: Floats, weight: Floats, levels: Sequence[float]) -> Floats:
-    """R's default, type 7 of Hyndman and Fan (1996): linear between the order statistics around 1 + (n - 1) p."""
+    """Compute quantiles of repeated values, as R's default: type 7 of Hyndman and Fan (1996).
+
+    They are linear between the order statistics around 1 + (n - 1) p.
+
+    Parameters
+    ----------
+    values, weight : array, shape (n_rows,)
+        Each value counts `weight` times, a whole number.
+    """
     order = order_of(values)
     counted = np.cumsum(weight[order])
     position = np.array(levels) * (counted[-1] - 1)
@@ -21,14 +29,17 @@ def quantiles(values: Floats, weight: Floats, levels: Sequence[float]) -> Floats
 
 
 def freedman_diaconis(values: Floats, weight: Floats, *, most_bins: int) -> float:
-    """The bin width 2 IQR n^(-1/3) of Freedman and Diaconis (1981), but never one that makes over `most_bins`."""
+    """Compute the bin width 2 IQR n^(-1/3) of Freedman and Diaconis (1981), widened to keep to `most_bins`."""
     first_quartile, third_quartile = quantiles(values, weight, [0.25, 0.75])
     width = 2 * (third_quartile - first_quartile) / np.cbrt(weight.sum())
     return float(max(width, np.ptp(values) / most_bins))
 
 
 def silverman_bandwidth(values: Floats, weight: Floats) -> float:
-    """The rule of thumb 0.9 min(sd, IQR / 1.34) n^(-1/5) of Silverman (1986); with an IQR of zero, the sd alone."""
+    """Compute the bandwidth 0.9 min(sd, IQR / 1.34) n^(-1/5) of Silverman (1986).
+
+    With an IQR of zero, the sd alone is used.
+    """
     first_quartile, third_quartile = quantiles(values, weight, [0.25, 0.75])
     mean = np.average(values, weights=weight)
     std_dev = np.sqrt(np.average((values - mean) ** 2, weights=weight))
@@ -37,10 +48,19 @@ def silverman_bandwidth(values: Floats, weight: Floats) -> float:
 
 
 def kernel_density(values: Floats, weight: Floats, *, limit: float, points: int) -> tuple[Floats, Floats]:
-    """f(x) = Σ φ((x - value) / b) / (n b), at the middles of `points` bins of [0, limit] (Silverman, 1986).
+    """Estimate the density f(x) = Σ φ((x - value) / b) / (n b) on [0, limit] (Silverman, 1986).
 
     The values are binned first, and b is at least a bin. The kernel is reflected at both ends, so that no mass leaks
     past them.
+
+    Parameters
+    ----------
+    values, weight : array, shape (n_rows,)
+
+    Returns
+    -------
+    x, density : array, shape (points,)
+        At the middles of that many bins.
     """
     step = limit / points
     counts = np.bincount(np.minimum(values / step, points - 1).astype(np.intp), weight, points)

@@ -22,12 +22,16 @@ MAX_CHANGES = 20_000
 
 @dataclass(frozen=True)
 class Gate:
-    """Works when at least `needed` of its inputs do: all for a series, one for a parallel. A number is a component."""
+    """A k-out-of-n gate, which works when `needed` of its inputs do: all for a series, one for a parallel.
+
+    A number is a component.
+    """
 
     needed: int
     inputs: tuple["Gate | int", ...]
 
     def leaves(self) -> Iterator[int]:
+        """Yield the components under the gate, each as often as it stands there."""
         for part in self.inputs:
             if isinstance(part, Gate):
                 yield from part.leaves()
@@ -35,7 +39,10 @@ class Gate:
                 yield part
 
     def chance(self, up: Sequence[np.ndarray]) -> Floats:
-        """Right if no component stands twice in it, or if those that do are each surely up or surely down."""
+        """Compute the chance that the gate works, from each component's chance of being `up`.
+
+        It is right if no component stands twice in it, or if those that do are each surely up or surely down.
+        """
         parts = [part.chance(up) if isinstance(part, Gate) else up[part] for part in self.inputs]
         if self.needed == len(parts):
             return np.asarray(prod(parts))
@@ -48,14 +55,22 @@ class Gate:
         return np.asarray(1 - sum(exactly))
 
     def works(self, up: Flags) -> Flags:
-        """`up` is components by cases."""
+        """Say whether the gate works in each case, given `up` of shape (n_components, n_cases)."""
         inputs = [part.works(up) if isinstance(part, Gate) else up[part] for part in self.inputs]
         return np.sum(inputs, axis=0) >= self.needed
 
 
 @dataclass(frozen=True)
 class Markov:
-    """`rates[i, j]` is the rate from state i to state j."""
+    """A component that is a Markov chain in continuous time.
+
+    Attributes
+    ----------
+    rates : array, shape (n_states, n_states)
+        The rate from each row's state to each column's.
+    up, initial : array, shape (n_states,)
+        Whether it works in each state, and the chance that it starts there.
+    """
 
     rates: Floats
     up: Flags
@@ -63,10 +78,12 @@ class Markov:
 
     @property
     def generator(self) -> Floats:
+        """Return the generator Q, whose rows add up to zero."""
         return self.rates - np.diag(self.rates.sum(axis=1))
 
     @property
     def is_repaired(self) -> bool:
+        """Say whether it can go from a failed state to a working one."""
         return bool(self.rates[~self.up][:, self.up].any())
 
 
@@ -75,7 +92,15 @@ Component = Markov | Life
 
 @dataclass(frozen=True)
 class Outlook:
-    """Availability is the chance of working at a time; reliability, that of no outage until then."""
+    """How likely a system is to work over its mission.
+
+    Attributes
+    ----------
+    availability, reliability : array, shape (n_times,)
+        The chance of working at each time, and that of no outage until then.
+    component_up, birnbaum : array, shape (n_components,)
+    gain : array, shape (n_groups,)
+    """
 
     availability: Floats
     reliability: Floats
@@ -87,12 +112,14 @@ class Outlook:
 
     @property
     def criticality(self) -> Floats:
-        """Given that the system is down, the chance that mending this component alone would bring it up."""
+        """Compute the chance, given that the system is down, that mending each component alone brings it up."""
         return ratio(self.birnbaum * (1 - self.component_up), 1 - self.availability[-1], np.nan)
 
 
 def solve_exactly(gate: Gate, components: Sequence[Component], times: Floats, groups: Flags) -> Outlook:
-    """Availability is the structure function's mean over independent components (Barlow and Proschan, 1975).
+    """Compute a system's availability, reliability and importances without simulation.
+
+    Availability is the structure function's mean over independent components (Barlow and Proschan, 1975).
 
     A component is up with chance S(t), or p(0)' exp(Q t) summed over its working states. One that stands in several
     places is conditioned on. Reliability is the same chance in the joint chain of all, with outages made absorbing;
@@ -184,7 +211,7 @@ def _no_outage(gate: Gate, chains: list[Markov], times: Floats) -> Floats:
 
 
 def check_pace(components: Sequence[Component], mission: float) -> None:
-    """Both methods step through every change of state, so a mission of millions of them would never end."""
+    """Refuse a mission of too many changes of state. Both methods step through each, and would never end."""
     fastest = [np.sort(chain.rates.sum(axis=1))[-1] for chain in components if isinstance(chain, Markov)]
     if sum(fastest) * mission > 20 * MAX_CHANGES:
         raise _too_fast()
@@ -193,7 +220,9 @@ def check_pace(components: Sequence[Component], mission: float) -> None:
 def simulate(
     gate: Gate, components: Sequence[Component], times: Floats, groups: Flags, runs: int, rng: np.random.Generator
 ) -> tuple[Outlook, float]:
-    """The shares of `runs` simulated missions, and the standard error sd / sqrt(runs) of their mean availability.
+    """Estimate what `solve_exactly` computes, as shares of `runs` simulated missions.
+
+    The second result is the standard error of the mean availability, sd / sqrt(runs).
 
     A chain stays in state i for an exponential time of rate Σ_j q_ij, and moves to j with chance in proportion to
     q_ij (Gillespie, 1977). All runs advance together, one change of state at a time.

@@ -16,7 +16,9 @@ _AT_THE_MAXIMUM = 1e-4  # the largest relative slope of the log likelihood that 
 
 
 class TruncatedLives(IntervalLives):
-    """Each life is known to outlast some innermost intervals, and a failure to end within a run of the next ones.
+    """Turnbull's estimator with late entry. Every array given has the shape (n_lives,).
+
+    Each life is known to outlast some innermost intervals, and a failure to end within a run of the next ones.
 
     With θ the hazard that an interval adds, and `outlasting` the lives seen to outlast it,
 

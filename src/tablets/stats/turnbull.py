@@ -16,7 +16,10 @@ _DENSE_UP_TO = 200
 
 @dataclass(frozen=True)
 class Turnbull:
-    """The intervals that carry mass. `right` is infinite for the mass of those who outlive every inspection."""
+    """Turnbull's estimate: the intervals (left, right] that carry mass, each field of shape (n_intervals,).
+
+    `right` is infinite for the mass of those who outlive every inspection.
+    """
 
     left: Floats
     right: Floats
@@ -24,19 +27,21 @@ class Turnbull:
 
     @property
     def survival(self) -> Floats:
-        """At the end of each interval."""
+        """Compute S at the end of each interval."""
         return np.maximum(np.append(np.cumsum(self.mass[::-1])[-2::-1], 0), 0)
 
     def corners(self) -> tuple[Floats, Floats]:
-        """The curve as a broken line: within an interval, where the data cannot say, it is taken as straight."""
+        """Return the times and levels of the curve as a broken line, straight where the data cannot say."""
         time = np.column_stack([self.left, self.right]).ravel()
         level = np.column_stack([self.survival + self.mass, self.survival]).ravel()
         return time[np.isfinite(time)], level[np.isfinite(time)]
 
     def at(self, times: Floats) -> Floats:
+        """Evaluate that broken line at any times."""
         return np.interp(times, *self.corners(), left=1.0)
 
     def median(self) -> float:
+        """Find the age at which the broken line falls to one half, or NaN if it never does."""
         time, level = self.corners()
         return float(np.interp(-0.5 - 1e-9, -level, time)) if level[-1] <= 0.5 + 1e-9 else np.nan
 
@@ -67,7 +72,15 @@ def innermost_intervals(lower: Floats, upper: Floats, entry: Floats | None = Non
 
 
 class IntervalLives:
-    """Lives reduced to the runs of innermost intervals that each one covers."""
+    """Interval-censored lives, reduced to the runs of innermost intervals that each one covers.
+
+    Parameters
+    ----------
+    lower, upper : array, shape (n_lives,)
+        A life ends in (lower, upper]. Equal bounds are an exact time, and a survivor's `upper` is infinite.
+    weight : array, shape (n_lives,), optional
+        The lives that each row stands for.
+    """
 
     def __init__(self, lower: Floats, upper: Floats, weight: Floats | None = None) -> None:
         if np.any(lower > upper):
@@ -81,14 +94,14 @@ class IntervalLives:
         self._weight = np.bincount(run, weights_or_ones(weight, len(lower))).astype(float)
 
     def fit(self, tolerance: float = 1e-9) -> Turnbull:
-        """The distribution F that maximises Σ log(F(upper) - F(lower)) (Turnbull, 1976).
+        """Estimate the distribution F that maximises Σ log(F(upper) - F(lower)) (Turnbull, 1976).
 
         It has mass only on the innermost intervals: those from a lower bound to the next upper one, with none between.
         """
         return self._fit(self._weight, tolerance)
 
     def bootstrap(self, times: Floats, replicates: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The pointwise 2.5% and 97.5% quantiles of the curves of resampled lives (Efron, 1979)."""
+        """Compute the 2.5% and 97.5% quantiles, at `times`, of the curves of resampled lives (Efron, 1979)."""
         total = self._weight.sum()
         resampled = (rng.multinomial(round(total), self._weight / total).astype(float) for _ in range(replicates))
         lower, upper = np.quantile([self._fit(weight, 1e-5).at(times) for weight in resampled], [0.025, 0.975], axis=0)

@@ -9,11 +9,19 @@ from tablets.stats.curves import RiskTable
 
 
 def exact_ratio(deaths: Floats, expected: Floats, in_first: Flags, cluster: Integers | None = None) -> Ratio:
-    """(O/E of the first group) / (O/E of the second), from each life's deaths and those expected at a common hazard.
+    """Estimate (O/E of the first group) / (O/E of the second), with an exact interval and test.
 
     Given all the deaths, the first group's are binomial with the chance E₁ / (E₁ + E₂) if the hazards are equal. The
     interval is Clopper and Pearson's (Breslow and Day, 1987), and so holds with no deaths at all. With clusters the
     counts are first divided by the design effect (Korn and Graubard, 1998).
+
+    Parameters
+    ----------
+    deaths, expected : array, shape (n_lives,)
+        Each life's deaths, and those expected at a common hazard.
+    in_first : bool array, shape (n_lives,)
+    cluster : int array, shape (n_rows,), optional
+        Each row's cluster, numbered from zero.
     """
     chance = float(ratio(expected[in_first].sum(), expected.sum()))
     if not 0 < chance < 1:
@@ -35,7 +43,7 @@ def exact_ratio(deaths: Floats, expected: Floats, in_first: Flags, cluster: Inte
 
 
 def unreported_share(hazard_ratio: float, riskier: RiskTable) -> float:
-    """The share u of the safer group's failures that, if never brought in, would alone give this ratio of at least 1.
+    """Compute the share u of the safer group's failures that, if unreported, would alone give this ratio (≥ 1).
 
     A broken device that is never brought in stays on the books as a survivor: S becomes u + (1 - u) S. The group's
     observed deaths over those expected at the riskier group's hazard are then (1 - u) / (1 - u + u m), where m is the

@@ -28,7 +28,21 @@ _POINTS_OF_A_LIMIT = 40
 
 
 def expected_by_age(stratum: Integers, entry: Floats, exit: Floats, event: Flags, weight: Floats) -> Floats:
-    """Each row's failures at its stratum's rates of the same ages, in bands that have equally many deaths."""
+    """Compute each life's expected failures at its stratum's rates of the same ages: indirect standardisation.
+
+    The rates are constant in bands of age that have equally many deaths (Breslow and Day, 1987).
+
+    Parameters
+    ----------
+    stratum : int array, shape (n_lives,)
+        Numbered from zero.
+    entry, exit : array, shape (n_lives,)
+        A life is at risk on (entry, exit].
+    event : bool array, shape (n_lives,)
+        True for a failure, False if censored.
+    weight : array, shape (n_lives,)
+        The lives that each row stands for.
+    """
     bands = int(np.clip(weight @ event // _DEATHS_IN_A_BAND, 1, _MOST_BANDS))
     inner = np.quantile(exit[event], np.arange(1, bands) / bands, method="lower")
     # The first band is open, so that it holds the deaths at age zero.
@@ -40,7 +54,16 @@ def expected_by_age(stratum: Integers, entry: Floats, exit: Floats, event: Flags
 
 
 def adjusted(observed: Floats, expected: Floats, factors: Sequence[Integers]) -> Floats:
-    """`expected` times a ratio for each level of each factor: a Poisson regression, by proportional fitting."""
+    """Multiply `expected` by a ratio for each level of each factor, found by iterative proportional fitting.
+
+    The result is the fitted values of R's glm(observed ~ factors + offset(log(expected)), family = poisson).
+
+    Parameters
+    ----------
+    observed, expected : array, shape (n_rows,)
+    factors : int arrays, shape (n_rows,)
+        Levels numbered from zero.
+    """
     example, pattern = distinct_combinations(factors)
     deaths = np.bincount(pattern, observed)
     start = np.bincount(pattern, expected)
@@ -55,10 +78,20 @@ def adjusted(observed: Floats, expected: Floats, factors: Sequence[Integers]) ->
 
 
 def variance_of_adjustment(unit: Integers, observed: Floats, expected: Floats, factors: Sequence[Integers]) -> Floats:
-    """Of each unit's log E, which rests on estimated ratios: a quintile's is known only as well as its schools allow.
+    """Estimate the variance of each unit's log E that is due to the factors' estimated ratios.
+
+    A quintile's ratio, for one, is known only as well as its schools allow.
 
     A unit's influence on a level's log ratio is its share of that level's O - E over the level's E, less the same for
     the whole fleet. The factors are taken as independent.
+
+    Parameters
+    ----------
+    unit, observed, expected, factors : arrays, shape (n_rows,)
+
+    Returns
+    -------
+    array, shape (n_units,)
     """
     units = int(unit.max()) + 1
     variance = np.zeros(units)
@@ -75,7 +108,10 @@ def variance_of_adjustment(unit: Integers, observed: Floats, expected: Floats, f
 
 @dataclass(frozen=True)
 class Clusters:
-    """Of each unit. A cluster that several units share counts once in each."""
+    """The observed and expected failures of the clusters within units, each field of shape (n_clusters,).
+
+    A cluster that several units share counts once in each.
+    """
 
     unit: Integers
     observed: Floats
@@ -84,11 +120,12 @@ class Clusters:
 
     @classmethod
     def of(cls, cluster: Integers, unit: Integers, observed: Floats, expected: Floats, weight: Floats) -> Self:
+        """Sum the lives' observed and expected failures by cluster and unit. Every array has the shape (n_lives,)."""
         example, pair = distinct_combinations([cluster, unit])
         return cls(unit[example], np.bincount(pair, observed), np.bincount(pair, expected), weight[example])
 
     def variance_between(self) -> float:
-        """θ, the variance of the ratios of the clusters of one unit.
+        """Estimate θ, the variance of the ratios of the clusters of one unit, by the method of moments.
 
         For a cluster with o of its unit's O failures, and the share s of those expected,
         θ = Σ ((o - sO)² / (1 - s) - sO) / Σ s² O (O - 1). That is 0 on average if failures are shared out at random.
@@ -101,13 +138,16 @@ class Clusters:
         return max(float(ratio(excess @ has_others, (share**2 * in_unit * (in_unit - 1)) @ has_others)), 0)
 
     def design_effects(self, variance: float) -> Floats:
-        """φ = 1 + θ Σ e² / E, over the expected counts e of a unit's clusters: its count's variance over Poisson's."""
+        """Compute each unit's variance over Poisson's, 1 + θ Σ e² / E, e being its clusters' expected counts."""
         squares = np.bincount(self.unit, self.expected**2 / self.weight)
         return 1 + variance * ratio(squares, np.bincount(self.unit, self.expected))
 
 
 def log_likelihoods(observed: Floats, expected: Floats, variances: Floats) -> Floats:
-    """Of negative binomial counts with means E and variances E + v E², for each v; without the terms that lack v."""
+    """Compute the log-likelihood of negative binomial counts of mean E and variance E + v E², for each v.
+
+    The terms that lack v are left out.
+    """
 
     def at(shape: float) -> float:
         of_counts = gammaln(observed + shape) - gammaln(shape) - observed * np.log(shape + expected)
@@ -128,6 +168,8 @@ def _likely_variances(observed: Floats, expected: Floats) -> tuple[Floats, Float
 
 @dataclass(frozen=True)
 class Shrunken:
+    """Empirical Bayes ratios with their 95% intervals, each of shape (n_units,), and the variance between units."""
+
     variance: float  # v
     ratio: Floats
     lower: Floats
@@ -135,10 +177,17 @@ class Shrunken:
 
 
 def shrunken(observed: Floats, expected: Floats, of_expected: Floats) -> Shrunken:
-    """(O + 1/v) / (E + 1/v), the mean of the unit's ratio given its count, with the 95% interval of that gamma law.
+    """Shrink each unit's O / E towards 1, by empirical Bayes with a gamma prior.
+
+    The estimate is (O + 1/v) / (E + 1/v), the mean of the unit's ratio given its count, with the 95% interval of that
+    gamma law.
 
     v is its posterior mean, for a prior that is flat in √v. The most likely v is often 0 where units are few, which
     would claim to know that they are all exactly alike. The law is widened by `of_expected`, the variance of log E.
+
+    Parameters
+    ----------
+    observed, expected, of_expected : array, shape (n_units,)
     """
     variances, likelihoods = _likely_variances(observed, expected)
     variance = float(np.average(variances, weights=likelihoods))
@@ -152,30 +201,37 @@ def shrunken(observed: Floats, expected: Floats, of_expected: Floats) -> Shrunke
 
 @dataclass(frozen=True)
 class Funnel:
-    """The law of O / E among the ordinary units."""
+    """The distribution of O / E among the ordinary units: negative binomial, with this mean and extra variance."""
 
     centre: float
     variance: float
     expected: Floats  # the values at which its limits are computed
 
     def limits(self, chance: float) -> tuple[Floats, Floats]:
-        """The ratios that leave half of `chance` outside each, the count being taken as continuous."""
+        """Compute the ratios that leave half of `chance` outside each, the count being taken as continuous."""
         shape = 1 / self.variance
         success = shape / (shape + self.centre * self.expected)
         at_most, below = (nbdtrik(tail, shape, success) for tail in (chance / 2, 1 - chance / 2))
         return at_most / self.expected, (below + 1) / self.expected
 
     def sides(self, observed: Floats, expected: Floats, chance: float) -> Integers:
-        """1 above those limits, -1 below them, and 0 within. Between their points they are straight, as drawn."""
+        """Mark each unit as 1 above the limits, -1 below them, and 0 within.
+
+        Between their points they are straight, as drawn.
+        """
         low, high = (np.interp(np.log(expected), np.log(self.expected), limit) for limit in self.limits(chance))
         return (observed / expected > high).astype(np.intp) - (observed / expected < low)
 
 
 def funnel(observed: Floats, expected: Floats, chance: float) -> Funnel:
-    """Fitted to the units that lie within its own limits, of which each leaves `chance` outside.
+    """Fit a funnel to the units that lie within its own limits, which leave `chance` outside.
 
     One bad workshop among six would otherwise widen the funnel enough to hold itself. The search starts without the
     quarter of the units that are furthest from the median, and takes back those that fit.
+
+    Parameters
+    ----------
+    observed, expected : array, shape (n_units,)
     """
     grid = np.geomspace(expected.min(), expected.max() * 1.0001, _POINTS_OF_A_LIMIT)
     usual = np.median((observed + 0.5) / (expected + 0.5))

@@ -10,10 +10,20 @@ _ALMOST_NONE = 1e-6  # in place of 0, whose logarithm would spoil the sums of th
 
 
 def wait_quantiles(days: Floats, has_ended: Flags, group: Integers, groups: int, shares: tuple[float, ...]) -> Floats:
-    """Shares by groups: Kaplan and Meier's, with the open waits censored. NaN where too many are open to tell.
+    """Estimate each group's Kaplan-Meier quantiles of the waits, with the open ones censored.
+
+    NaN where too many are open to tell.
 
     It is `curves.quantile` for a thousand groups at once. The waits come in order of length, and of equal ones, those
     that have ended come first. S is then Π (1 - 1/n) over a group's ended waits, n being its waits from that one on.
+
+    Parameters
+    ----------
+    days, has_ended, group : array, shape (n_waits,)
+
+    Returns
+    -------
+    array, shape (len(shares), groups)
     """
     in_order = np.argsort(group.astype(np.min_scalar_type(groups)), kind="stable")
     days, has_ended, group = days[in_order], has_ended[in_order], group[in_order]
@@ -37,7 +47,14 @@ def wait_quantiles(days: Floats, has_ended: Flags, group: Integers, groups: int,
 
 
 class Spans:
-    """Stretches of time [start, end], each of a level, within periods whose `edges` are whole days."""
+    """Stretches of time [start, end], each of a level, counted by period.
+
+    Parameters
+    ----------
+    start, end, level : array, shape (n_spans,)
+    edges : array, shape (n_periods + 1,)
+        The limits of the periods, which must cover every span.
+    """
 
     def __init__(self, start: Floats, end: Floats, level: Integers, levels: int, edges: Floats) -> None:
         self._start = start
@@ -54,15 +71,19 @@ class Spans:
         return sum_by((period, self._level), self._shape, values)
 
     def begun(self) -> Floats:
-        """Periods by levels, as are the rest."""
+        """Count the spans that begin in each period: shape (n_periods, n_levels)."""
         return self._begun
 
     def open_at_end(self, never_ends: Flags | None = None) -> Floats:
-        """Those begun and not ended when each period is over. Those that `never_ends` marks outlast the last one."""
+        """Count the spans begun and not ended when each period is over.
+
+        Those that `never_ends` marks outlast the last one.
+        """
         ended = self._ended if never_ends is None else self._by(self._last_period, ~never_ends)
         return np.cumsum(self.begun() - ended, axis=0)
 
     def touching(self) -> Floats:
+        """Count the spans that have any part in each period."""
         return self.open_at_end() + self._ended
 
     def days(self) -> Floats:

@@ -17,7 +17,7 @@ _BANDS = np.concatenate([[0, 10, 20, 30, 45], np.arange(2, 24) * 30.4, 730 * 1.0
 
 @dataclass(frozen=True)
 class WatchedLives:
-    """Each code is a life's, from zero; -1 where it has none."""
+    """The lives to watch, with their codes: each of shape (n_lives,), from zero, and -1 where a life has none."""
 
     service: Service
     levels: Sequence[Integers]  # one for each variable
@@ -28,7 +28,7 @@ class WatchedLives:
 
 @dataclass(frozen=True)
 class Cells:
-    """In order of month."""
+    """Days in service and deaths by month, pattern and band of age: each of shape (n_cells,), in order of month."""
 
     month: Integers
     pattern: Integers
@@ -40,11 +40,16 @@ class Cells:
         return Cells(*(column[rows] for column in vars(self).values()))
 
     def between(self, first_month: int, last_month: int) -> "Cells":
+        """Select the cells from the first of those months to the last, both included."""
         return self[slice(*np.searchsorted(self.month, [first_month, last_month + 1]))]
 
 
 class Counts:
-    """A pattern is a combination of the levels and strata of all the variables."""
+    """The cells of some lives up to a month, and the clustering known at the end of each month.
+
+    A pattern is a combination of the levels and strata of all the variables. The lives must be in whole days: each
+    `exit` is the midnight that ends its `last_day`.
+    """
 
     def __init__(self, lives: WatchedLives, last_month: int) -> None:
         service = lives.service
@@ -87,7 +92,7 @@ class Counts:
         self._deaths = service.weight[dead]
 
     def cells(self, cause: int | None) -> Cells:
-        """With the deaths of that cause; None is any."""
+        """Return the cells with the deaths of that cause, or with None of any."""
         month, pattern, band, days = self._cells
         counted = self._deaths if cause is None else self._deaths * (self._cause == cause)
         return Cells(month, pattern, band, days, np.bincount(self._cell_of_death, counted, len(month)))
@@ -109,7 +114,7 @@ class Counts:
         return sum_by(where, shape, self._deaths[known]).cumsum(axis=0)
 
     def month_of_nth_death(self, n: int) -> dict[int, int]:
-        """For each cause that has had so many."""
+        """Find the month of each cause's n-th death, for the causes that have had so many."""
         month = self._cells[0][self._cell_of_death]
         reached = {}
         for cause in np.flatnonzero(np.bincount(self._cause + 1, self._deaths)[1:] >= n):

@@ -20,7 +20,7 @@ _DAYS_IN_A_MONTH = 365.25 / 12
 
 @dataclass(frozen=True)
 class Evidence:
-    """Of the level that has most against it."""
+    """The test of the level that has most against it: its window in `months`, and its uncorrected p-value."""
 
     level: int
     months: int
@@ -31,7 +31,20 @@ class Evidence:
 def strongest_evidence(
     cells: Cells, month: int, level: Integers, stratum: Integers, of_devices: float, of_schools: Floats
 ) -> Evidence | None:
-    """`level` and `stratum` are each cell's. `of_schools` is the variance that its schools give each level's ratio."""
+    """Test each level's deaths in each of the `WINDOWS` up to `month`, and return the least p-value, if any.
+
+    Observed and expected counts are first divided by the design effect 1 + θ e + v E, e being those expected of one
+    device.
+
+    Parameters
+    ----------
+    level, stratum : int array, shape (n_cells,)
+        A cell of the level -1 is not tested.
+    of_devices : float
+        θ, the variance of the devices' hazard ratios.
+    of_schools : array, shape (n_levels,)
+        v, the variance that its schools give each level's ratio.
+    """
     levels = len(of_schools)
     shortest_window = np.searchsorted(WINDOWS, month - cells.month, side="right")
 
@@ -90,11 +103,15 @@ def _by_age_alone(cells: Cells, level: Integers, stratum: Integers) -> tuple[Flo
 
 
 def p_of_excess(observed: Floats, expected: Floats, variance: Floats, tolerated: float = TOLERATED) -> Floats:
-    """The chance of O failures or more, if the level's hazard were r = `tolerated` times the others'.
+    """Compute the chance of O failures or more, if the level's hazard were r = `tolerated` times the others'.
 
     E and V are those of a level that has the share π = 1 - V/E of N = E/π failures. At the ratio r that share is
     π' = rπ / (rπ + 1 - π), and O is binomial(N, π'). For two groups of one age in one month this is the exact test.
     Unlike the normal law, it holds far in the tail with few failures.
+
+    Parameters
+    ----------
+    observed, expected, variance : arrays of one shape
     """
     share = np.clip(1 - ratio(variance, expected), 1e-12, 1)
     of_others = np.maximum(expected / share - observed, 0)

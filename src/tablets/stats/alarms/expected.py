@@ -51,7 +51,7 @@ class AgeAndMonth:
         return self._of_bands - of_bands, np.diag(of_bands) - expected.T @ shares
 
     def variance(self, group: Integers, groups: int) -> Floats:
-        """Of O - E, for each group of cells; a cell of none is -1.
+        """Compute the variance V of O - E for each group of cells: shape (groups,). A cell of no group is -1.
 
         V = E - Σ E[month]² / D[month] - c' I⁻¹ c, where c is the group's E by age, less what its months would give.
         What is subtracted is the part of the group's own failures that went into estimating β and α. So V is 0 for a
@@ -68,7 +68,21 @@ class AgeAndMonth:
 
 
 def expected_and_variance(cells: Cells, stratum: Integers, groupings: Integers, groups: int) -> tuple[Floats, Floats]:
-    """Each cell's E, and V by grouping and group. Only the strata that hold a cell of some group are fitted."""
+    """Fit rate = exp(α[age] + β[month]) in each stratum, and return each cell's E and each group's V.
+
+    Only the strata that hold a cell of some group are fitted.
+
+    Parameters
+    ----------
+    stratum : int array, shape (n_cells,)
+    groupings : int array, shape (n_groupings, n_cells)
+        Each cell's group in each grouping, or -1.
+
+    Returns
+    -------
+    expected : array, shape (n_cells,)
+    variance : array, shape (n_groupings, groups)
+    """
     expected = np.zeros(len(stratum))
     variance = np.zeros((len(groupings), groups))
     has_deaths = np.bincount(stratum, cells.deaths) > 0
@@ -82,9 +96,13 @@ def expected_and_variance(cells: Cells, stratum: Integers, groupings: Integers, 
 
 
 def expected_from_others(cells: Cells, stratum: Integers, is_own: Flags) -> Floats:
-    """Each own cell's E at the other devices' rates, from the regression in which the own cells have a ratio.
+    """Estimate each own cell's E at the other devices' rates, by a regression that gives the own cells a ratio.
 
     It is NaN for the other cells, and in a month in which the stratum has no other device in service.
+
+    Parameters
+    ----------
+    stratum, is_own : array, shape (n_cells,)
     """
     month = stratum * (np.ptp(cells.month) + 1) + cells.month - cells.month.min()
     is_compared = is_own & (np.bincount(month, cells.days * ~is_own)[month] > 0)

@@ -14,14 +14,17 @@ _BEYOND_SLIPS = 0.01  # a p-value
 
 @dataclass(frozen=True)
 class Parts:
-    """Tables of models by causes. Of a model with few failures, neither may be known."""
+    """Which models have each part and which lack it, both of shape (n_models, n_causes).
+
+    Of a model with few failures, neither may be known.
+    """
 
     has: Flags
     lacks: Flags
 
 
 def parts_of(deaths: Floats) -> Parts:
-    """Judge from a table of deaths by model and cause.
+    """Infer which models have which parts, from their deaths by cause: shape (n_models, n_causes).
 
     A model with n deaths of other causes is expected to have had E = n × o of this one, where o is the odds of this
     cause in the model that has had most of it. It has the part if its deaths are clearly more than a Poisson count of

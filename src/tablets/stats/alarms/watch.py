@@ -19,7 +19,7 @@ _SAME_DEVICES = 0.5  # of the days in service of two levels, the share that is o
 
 
 def spent_in(month: int) -> float:
-    """The share of the chance of a false alarm that goes to the k-th month: h / ((k + h)(k + h - 1)).
+    """Compute the share of the chance of a false alarm that is spent in the k-th month: h / ((k + h)(k + h - 1)).
 
     Over all k from 1 these add up to 1. So the limits need not know how long the study will run.
     """
@@ -37,6 +37,8 @@ class Path:
 
 @dataclass(frozen=True)
 class Alarm:
+    """A level of a variable that failed clearly too often in a month, of one cause or with None of any."""
+
     variable: int
     level: int
     cause: int | None
@@ -47,6 +49,8 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Watched:
+    """The alarms of all the months, and for each variable its levels' totals, of shape (n_levels,)."""
+
     alarms: list[Alarm]
     # For each variable, its levels' failures of any cause over all the months, and those expected.
     observed: list[Floats]
@@ -54,7 +58,10 @@ class Watched:
 
 
 def watch(counts: Counts, model: int | None, false_alarms: float) -> Watched:
-    """`model` is the variable whose levels are the others' strata. Half of `false_alarms` goes to the single causes."""
+    """Test every level of every variable month by month, keeping the chance of any false alarm to `false_alarms`.
+
+    `model` is the variable whose levels are the others' strata. Half of `false_alarms` goes to the single causes.
+    """
     models = None if model is None else _Models(counts, model)
     of_any_cause = _Watch(counts, models, None)
     first_month = int(of_any_cause.cells.month[np.flatnonzero(of_any_cause.cells.deaths)[0]])
@@ -98,7 +105,7 @@ class _Models:
 
 
 class _Watch:
-    """Of one cause, or of any."""
+    """The sequential tests of one cause, or of any."""
 
     def __init__(self, counts: Counts, models: _Models | None, cause: int | None) -> None:
         self._counts = counts
@@ -111,7 +118,10 @@ class _Watch:
         self._strata = list(counts.stratum_of_pattern)
 
     def alarms_of(self, month: int, chance: float) -> Iterator[Alarm]:
-        """The strongest first. Its devices are then set apart, so that no level is blamed for holding some of them."""
+        """Yield the month's alarms, the strongest first.
+
+        Its devices are then set apart, so that no level is blamed for holding some of them.
+        """
         recent = self.cells.between(month - WINDOWS[-1] + 1, month)
         if recent.deaths.sum() < LEAST_DEATHS:
             return
@@ -133,7 +143,7 @@ class _Watch:
         return self._models.comparable(self.cells, self._cause, known_by)
 
     def _clear(self, cells: Cells, month: int, variables: list[int], chance: float) -> dict[int, Evidence]:
-        """By Bonferroni's rule over each variable's tests."""
+        """Return each variable's strongest evidence, if it passes Bonferroni's rule over that variable's tests."""
         clustering = self._counts.clustering[month]
         clear = {}
         for variable in variables:
@@ -168,7 +178,10 @@ class _Watch:
         return Alarm(variable, evidence.level, self._cause, month, then, since)
 
     def _has_a_twin(self, variable: int, is_own: Flags, cells: Cells) -> bool:
-        """Whether one of its levels is much the same devices, as a lot delivered in one month. Both are then named."""
+        """Say whether one of its levels is much the same devices, as a lot delivered in one month.
+
+        Both are then named.
+        """
         level = self._counts.level_of_pattern[variable][cells.pattern] + 1
         own_days = cells.days * is_own[cells.pattern]
         of_both = np.bincount(level, own_days)

@@ -17,18 +17,27 @@ _CONVERGED = 1e-14  # the squared length of a step, in standard errors
 
 @dataclass(frozen=True)
 class AverageFit:
+    """Log average hazard ratios, of shape (n_coefficients,), and each cluster's influence on them."""
+
     coef: Floats
     influence: Floats  # clusters by coefficients; its cross product is the robust variance
 
 
 def average_ratios(data: CoxData, start: Floats, cluster: Integers | None = None) -> AverageFit:
-    """Weighted Cox regression (Schemper, Wakounig and Heinze, 2009), with Breslow's ties.
+    """Fit the weighted Cox regression of Schemper, Wakounig and Heinze (2009), as R's coxphw with Breslow's ties.
 
-    It solves Σ w(t) (x - x̄(t)) = 0 over the deaths, with w = S(t-) / G(t-). S is Kaplan-Meier's curve of all the lives,
+    It solves Σ w(t) (x - x̄(t)) = 0 over the deaths, with w = S(t-) / G(t-). S is Kaplan-Meier's curve of all the
+    lives,
     and G that of their censoring. For two groups, exp(β) is then near the odds that a device of the one fails before a
     device of the other, whatever the censoring. The variance is the sandwich of Lin and Wei (1989).
 
     Lives are observed from zero, and every coefficient has a finite estimate. Newton's method goes from `start`.
+
+    Parameters
+    ----------
+    start : array, shape (n_coefficients,)
+    cluster : int array, shape (n_rows,), optional
+        Each row's cluster, numbered from zero.
     """
     sets = RiskSets.of(data)
     times = len(sets.time)

@@ -14,13 +14,13 @@ from tablets.stats.cox.residuals import cluster_scores, cox_snell
 
 
 def cluster_influence(fit: CoxFit, cluster: Integers) -> Floats:
-    """Clusters by coefficients: the sums of dfbeta."""
+    """Sum the dfbeta residuals by cluster: shape (n_clusters, n_coefficients)."""
     return cluster_scores(fit, cluster) @ fit.variance
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """What is kept of a fit, whose arrays are large."""
+    """What is kept of a fit, whose arrays are large. Every field has one value for each coefficient."""
 
     coef: Floats
     errors: list[ClusteredError]
@@ -30,13 +30,14 @@ class Estimates:
 
     @classmethod
     def of(cls, fit: CoxFit, cluster: Integers | None) -> Self:
+        """Keep a fit's coefficients, with clustered errors if each row's `cluster` is given."""
         errors = [ClusteredError(std_err, np.inf) for std_err in fit.std_err]
         if cluster is not None and fit.estimable.any():
             errors = clustered_errors(fit, cluster)
         return cls(fit.coef, errors, confounded(fit), fit.estimable, fit.unbounded)
 
     def ratios(self) -> list[Ratio | None]:
-        """None for a coefficient that is confounded."""
+        """Return each hazard ratio, or None for a coefficient that is confounded."""
         return [
             None if is_confounded else Ratio.of_log(log, error)
             for log, error, is_confounded in zip(self.coef, self.errors, self.confounded, strict=True)
@@ -44,10 +45,15 @@ class Estimates:
 
 
 def clustered_errors(fit: CoxFit, cluster: Integers) -> list[ClusteredError]:
-    """The sandwich of Lin and Wei (1989), corrected for each cluster's leverage.
+    """Estimate each coefficient's sandwich error (Lin and Wei, 1989), corrected for the clusters' leverage.
 
     With e a row's expected deaths and x its covariates less their mean in its stratum, a cluster's share in a
     coefficient is Σ e (I⁻¹x)², and its leverage is m'I⁻¹m / E + E / ΣE, where m = Σ e x and E = Σ e.
+
+    Parameters
+    ----------
+    cluster : int array, shape (n_rows,)
+        Each row's cluster, numbered from zero.
     """
     data = fit.likelihood.data
     stratum = np.zeros_like(cluster) if data.strata is None else data.strata
@@ -79,7 +85,7 @@ def clustered_errors(fit: CoxFit, cluster: Integers) -> list[ClusteredError]:
 
 
 def confounded(fit: CoxFit) -> Flags:
-    """The coefficients that are aliased, and those that take in the effect of one that is.
+    """Mark the coefficients that are aliased, and those that take in the effect of one that is.
 
     If Montevideo is both an area and a department, the department is left out of the fit, and the area's coefficient
     is then a comparison with one other department alone.

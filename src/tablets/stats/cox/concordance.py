@@ -18,11 +18,16 @@ _MOST_CELLS = 1_000_000  # of a table of moments by ranks, each of which takes s
 
 
 def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
-    """C = (1 + D) / 2, where Somers' D = (concordant - discordant) / pairs (Harrell et al., 1982).
+    """Estimate Harrell's C = (1 + D) / 2, where D = (concordant - discordant) / pairs (Harrell et al., 1982).
 
     A pair is a death and a life that outlasts it, and is concordant if the death had the higher risk. Deaths at one
     time are not compared. The variance is Σ (∂C/∂w)² over the weights w of the lives or clusters, as in R's
     survival::concordance. NaN for a model with time terms.
+
+    Parameters
+    ----------
+    cluster : int array, shape (n_rows,), optional
+        Each row's cluster, numbered from zero.
     """
     model = fit.likelihood
     sets = model.sets
@@ -57,7 +62,7 @@ def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
 
 
 def _pairs_of_items(keys: Integers, ranks: int, living: Floats) -> tuple[Floats, Floats]:
-    """For one life of each item: its concordant less its discordant pairs, and all its pairs."""
+    """Count, for one life of each item, its concordant less its discordant pairs, and all its pairs."""
     moment = keys // ranks
     is_death = (moment & 1).astype(bool)
     outlasting, outlasted = _net_of_others(keys, ranks, living + 1j * (living * is_death))
@@ -77,7 +82,7 @@ def _pairs_of_items(keys: Integers, ranks: int, living: Floats) -> tuple[Floats,
 
 
 def _net_of_others(keys: Integers, ranks: int, amount: Pairs) -> tuple[Floats, Floats]:
-    """For each item: later lives of lower rank less those of higher, and earlier deaths of higher less lower."""
+    """Sum for each item the later lives of lower rank less higher, and the earlier deaths of higher less lower."""
     moments = int(keys[-1]) // ranks + 1
     if moments * ranks < min(8 * len(keys), _MOST_CELLS):
         earlier, everyone = _signed_sums_by_table(keys, moments, ranks, amount)
@@ -87,7 +92,7 @@ def _net_of_others(keys: Integers, ranks: int, amount: Pairs) -> tuple[Floats, F
 
 
 def _signed_sums(rank: Integers, ranks: int, amount: Pairs) -> tuple[Pairs, Pairs]:
-    """For each item i: Σ amount_j sign(rank_i - rank_j) over the earlier items j, and over all.
+    """Sum amount_j sign(rank_i - rank_j) for each item i, over the earlier items j and over all.
 
     A slice of items is small enough for the processor's cache; what lies before it is counted from totals by rank.
     """

@@ -29,7 +29,18 @@ class TimeTerm:
 
 @dataclass(frozen=True)
 class CoxData:
-    """Each row is at risk on (start, stop], has the covariates `patterns[pattern]`, and counts `weight` times."""
+    """The rows of a Cox model, as R's Surv(start, stop, event) with a model matrix.
+
+    Attributes
+    ----------
+    stop, event : array, shape (n_rows,)
+    patterns : array, shape (n_patterns, n_covariates)
+        The distinct rows of the model matrix.
+    pattern : int array, shape (n_rows,)
+        Each row's covariates are `patterns[pattern]`.
+    weight, start, strata : array, shape (n_rows,), optional
+        A row counts `weight` times, and is at risk on (start, stop]. Strata are numbered from zero.
+    """
 
     stop: Floats
     event: Flags
@@ -41,7 +52,7 @@ class CoxData:
     time_terms: tuple[TimeTerm, ...] = ()
 
     def varies_within_strata(self) -> Flags:
-        """For each covariate: whether some stratum has two values of it."""
+        """Mark the covariates of which some stratum has two values."""
         if self.strata is None:
             return np.ptp(self.patterns, axis=0) > 0
         of_stratum = np.zeros(self.strata.max() + 1, dtype=np.intp)
@@ -52,13 +63,26 @@ class CoxData:
 
 
 def distinct_rows(matrix: Floats) -> tuple[Floats, Integers]:
-    """A matrix as `patterns` and `pattern`."""
+    """Return a matrix's distinct rows, and the index of each of its rows among them."""
     example, code = distinct_combinations(list(matrix.T))
     return matrix[example].astype(float), code
 
 
 def distinct_combinations(columns: Sequence[np.ndarray]) -> tuple[Integers, Integers]:
-    """One row for each distinct combination of values, and each row's combination. Integers are codes from zero."""
+    """Number the distinct combinations of values in some columns, as R's `interaction(drop = TRUE)`.
+
+    Parameters
+    ----------
+    columns : arrays, shape (n_rows,)
+        Integers must be codes from zero.
+
+    Returns
+    -------
+    example : int array, shape (n_combinations,)
+        One row that has each combination.
+    code : int array, shape (n_rows,)
+        Each row's combination.
+    """
     code = np.zeros(len(columns[0]), dtype=np.intp)
     size = 1
     for column in columns:
@@ -82,7 +106,7 @@ def distinct_combinations(columns: Sequence[np.ndarray]) -> tuple[Integers, Inte
 
 
 def compact(code: Integers, size: int) -> tuple[Integers, int]:
-    """Codes below `size` renumbered in order without gaps, and how many there are."""
+    """Renumber codes below `size` in order and without gaps, and count them."""
     if size > 4 * len(code):
         order = order_of(code)
         ordered = code[order]
@@ -102,7 +126,15 @@ def compact(code: Integers, size: int) -> tuple[Integers, int]:
 
 @dataclass(frozen=True)
 class RiskSets:
-    """The death times, stratum after stratum. A row is at risk of those numbered from `enter` up to `leave`."""
+    """The risk sets of a Cox model.
+
+    Attributes
+    ----------
+    time, deaths : array, shape (n_death_times,)
+        Stratum after stratum.
+    enter, leave, weight : array, shape (n_rows,)
+        A row is at risk at the death times numbered from `enter` up to, but without, `leave`.
+    """
 
     time: Floats
     deaths: Floats
@@ -112,13 +144,17 @@ class RiskSets:
 
     @cached_property
     def share_dead_before(self) -> Floats:
-        """1 - S(t-) at each time, S being Kaplan-Meier's curve. It means nothing where there are strata."""
+        """Compute 1 - S(t-) at each time, S being Kaplan-Meier's curve.
+
+        It means nothing where there are strata.
+        """
         size = len(self.time) + 1
         at_risk = sum_from(np.bincount(self.leave, self.weight, size) - np.bincount(self.enter, self.weight, size))[1:]
         return 1 - np.concatenate([[1], np.cumprod(1 - self.deaths / at_risk)[:-1]])
 
     @classmethod
     def of(cls, data: CoxData) -> "RiskSets":
+        """Find the death times of each stratum, and those at which each row is at risk."""
         if not data.event.any():
             raise CannotFit("no_deaths")
         size = len(data.stop)

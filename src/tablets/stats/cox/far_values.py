@@ -22,12 +22,12 @@ _EXACT_BITS = 52
 
 
 def evenly_chosen(rows: Floats) -> Floats:
-    """Enough of the rows to tell their middle and their spread."""
+    """Choose enough of the rows, evenly spaced, to tell their middle and their spread."""
     return rows[:: len(rows) // _MOST_ROWS_EXAMINED + 1]
 
 
 def usual_spans(x: Floats) -> Floats:
-    """The range of each column, without its far values."""
+    """Compute the range of each column, without its far values."""
     lower_quartile, upper_quartile = np.quantile(evenly_chosen(x), [0.25, 0.75], axis=0)
     spread = upper_quartile - lower_quartile
     whole = np.ptp(x, axis=0)
@@ -36,17 +36,22 @@ def usual_spans(x: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class NarrowedGaps:
+    """Log risks, of shape (n_patterns,), whose widest gaps have been narrowed, and what that took from them."""
+
     log_risk: Floats
     middles: Floats  # of the narrowed gaps
     taken: Floats  # from the log risks below the first gap, between each two, and above the last
 
     def taken_from(self, log_sums: Floats) -> Floats:
-        """What sums of risks lack, on the log scale: that which was taken from the greatest risks in them."""
+        """Return what sums of risks lack on the log scale: that which was taken from their greatest risks."""
         return self.taken[np.searchsorted(self.middles, log_sums)]
 
 
 def narrowed_gaps(log_risk: Floats) -> NarrowedGaps | None:
-    """Log risks that give each life the same share of every risk set, and do not overflow. None if these do not."""
+    """Narrow the gaps between log risks so that none overflows, keeping each life's share of every risk set.
+
+    The result is None if they are close enough as they are.
+    """
     if not log_risk.max() - log_risk.min() > _PLAIN_RANGE:
         return None
     ordered = np.sort(log_risk)
@@ -63,7 +68,7 @@ def narrowed_gaps(log_risk: Floats) -> NarrowedGaps | None:
 
 
 def exact_parts(values: Floats, total_weight: float, smallest: float) -> list[Floats]:
-    """Arrays that add up to `values`, such that what is added to a sum and taken away again leaves no rounding error.
+    """Split `values` into arrays that can be added to a sum and taken away again without rounding error.
 
     Each but the last holds multiples of one power of two, few enough that their sums with whole weights are exact
     (Rump, Ogita and Oishi, 2008). The last is too small for its errors to matter beside `smallest`.

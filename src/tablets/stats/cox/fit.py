@@ -25,7 +25,15 @@ _MAX_LOG_RISK_STEP = 5.0
 
 @dataclass(frozen=True)
 class CoxFit:
-    """Coefficients come in the order of the covariates, then of the time terms; those not estimable are NaN."""
+    """A fitted Cox model, as R's coxph object.
+
+    Attributes
+    ----------
+    coef : array, shape (n_coefficients,)
+        In the order of the covariates, then of the time terms. Those not estimable are NaN.
+    variance : array, shape (n_coefficients, n_coefficients)
+    aliased, unbounded : bool array, shape (n_coefficients,)
+    """
 
     coef: Floats
     variance: Floats  # zero in the rows and columns that are not estimable
@@ -38,33 +46,40 @@ class CoxFit:
 
     @property
     def estimable(self) -> Flags:
+        """Mark the coefficients that have a finite estimate."""
         return ~(self.aliased | self.unbounded)
 
     @property
     def std_err(self) -> Floats:
+        """Return the model-based standard errors."""
         return self.errors_of(self.variance)
 
     @property
     def loglik(self) -> float:
+        """Return the log partial likelihood at the estimate."""
         return self.moments.loglik
 
     @property
     def df(self) -> int:
+        """Count the coefficients that are not aliased."""
         return int(np.count_nonzero(~self.aliased))
 
     @property
     def aic(self) -> float:
+        """Compute Akaike's criterion from the partial likelihood."""
         return akaike(self.loglik, self.df)
 
     @property
     def lr_test(self) -> float:
+        """Compute the likelihood-ratio statistic against β = 0."""
         return max(2 * (self.loglik - self.null_loglik), 0.0)
 
     def errors_of(self, variance: Floats) -> Floats:
+        """Take the standard errors from a variance matrix, with NaN for coefficients that are not estimable."""
         return np.where(self.estimable, np.sqrt(np.abs(np.diag(variance))), np.nan)
 
     def wald_test(self, variance: Floats | None = None, among: Flags | None = None) -> float:
-        """β' V⁻¹ β, over the estimable coefficients, or over those of them that are marked in `among`.
+        """Compute Wald's β' V⁻¹ β over the estimable coefficients, or over those of them marked in `among`.
 
         NaN when V is singular, as a robust one is with fewer clusters than coefficients.
         """
@@ -166,7 +181,7 @@ def _halve_until_better(likelihood: Likelihood, at: Point, step: Floats) -> Poin
 
 
 def inverse(matrix: Floats) -> Floats:
-    """Of a positive definite matrix, scaled first so that a covariate's unit does not matter."""
+    """Invert a positive definite matrix, scaled first so that a covariate's unit does not matter."""
     if not np.all(np.diag(matrix) > 0):
         raise CannotFit("no_convergence")
     root_diagonal = np.sqrt(np.diag(matrix))
@@ -178,7 +193,7 @@ def inverse(matrix: Floats) -> Floats:
 
 
 def independent_columns(matrix: Floats, scale: Floats) -> Flags:
-    """Which columns of a covariance matrix add more than a billionth of `scale` to those before them."""
+    """Mark the columns of a covariance matrix that add over a billionth of `scale` to those before them."""
     rest = matrix.copy()
     kept = np.zeros(len(matrix), dtype=bool)
     for column in range(len(matrix)):

@@ -40,6 +40,7 @@ class Block:
 
     @cached_property
     def transposed(self) -> tuple[Matrix, Matrix]:
+        """Return `leaving` and `dying_tied` with the patterns as rows."""
         return self.leaving.T, self.dying_tied.T
 
 
@@ -57,7 +58,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Moments(Point):
-    """With the dearer sums that the information and the residuals need."""
+    """A point with the dearer sums that the information and the residuals need."""
 
     at_risk: Floats  # times by covariates: the sums of risk x covariate
     dying: Floats  # the same over the dying, at the tied times only
@@ -67,6 +68,12 @@ class Moments(Point):
 
 
 class Likelihood:
+    """The partial likelihood of some data, with all that does not depend on the coefficients worked out once.
+
+    `x` is the centred covariates, of shape (n_patterns, n_covariates). The time terms are `timed_x`, of shape
+    (n_patterns, n_terms), times `g`, of shape (n_death_times, n_terms).
+    """
+
     def __init__(self, data: CoxData, ties: Ties) -> None:
         self.data = data
         self.sets = sets = RiskSets.of(data)
@@ -126,7 +133,7 @@ class Likelihood:
         return blocks
 
     def sum_over_deaths(self, time_weight: Floats) -> Floats:
-        """The weighted sum of the covariates of the dying."""
+        """Sum the covariates of the dying, with a weight for each death time."""
         weight = self.dead_weight * time_weight[self.dead_time]
         fixed = np.bincount(self.dead_pattern, weight, minlength=len(self.x)) @ self.x
         if not self.data.time_terms:
@@ -134,12 +141,12 @@ class Likelihood:
         return np.concatenate([fixed, weight @ (self.g[self.dead_time] * self.timed_x[self.dead_pattern])])
 
     def over_time(self, block: Block, coef: Floats) -> tuple[Floats, Floats]:
-        """The block's time terms at each death time, and the factor by which they multiply its risks."""
+        """Return the block's time terms at each death time, and the factor by which they multiply its risks."""
         values = self.g * block.x
         return values, np.exp(self.g.dot(block.x * coef[self.x.shape[1] :]))
 
     def point(self, coef: Floats) -> Point:
-        """log L = Σ over the deaths of x'β - log D, D being the death's denominator (Efron, 1977; Breslow, 1974)."""
+        """Evaluate log L = Σ (x'β - log D) over the deaths, D being a denominator (Efron, 1977; Breslow, 1974)."""
         log_risk = self.x @ coef[: self.x.shape[1]]
         narrowed = None if self.data.time_terms else narrowed_gaps(log_risk)
         risk = np.exp(narrowed.log_risk if narrowed else log_risk)
@@ -178,7 +185,7 @@ class Likelihood:
         return np.sum([add_up(part) for part in parts], axis=0)
 
     def is_in_range(self, at: Point) -> bool:
-        """Whether the score and information can be had there without overflow."""
+        """Say whether the score and information can be had there without overflow."""
         if not (at.hazard.max() < 1e100 and at.risk.max() < 1e100):
             return False
         largest_g = np.abs(self.g).max(axis=0)
@@ -196,6 +203,7 @@ class Likelihood:
         return np.add.reduceat(terms, self._tie_starts)
 
     def moments(self, at: Point) -> Moments:
+        """Add to a point the sums of risk × covariate over each risk set."""
         at_risk, dying = _added_up(self._sums(block, at) for block in self.blocks)
         squares = at.hazard**2 / self.sets.deaths
         shared = self._fraction * at.inverses
@@ -230,7 +238,10 @@ class Likelihood:
         return exposure * at.risk[block.patterns, None]
 
     def score(self, at: Point, time_weight: Floats | None = None) -> Floats:
-        """U = Σ over the deaths of x - mean(x), the mean being over its risk set, by risk. Times may be weighted."""
+        """Compute U = Σ (x - mean(x)) over the deaths, the mean being over the risk set, by risk.
+
+        Times may be weighted.
+        """
         weight = np.broadcast_to(1.0, len(at.hazard)) if time_weight is None else time_weight
         score = self.observed.copy() if time_weight is None else self.sum_over_deaths(weight)
         for block in self.blocks:
@@ -243,7 +254,7 @@ class Likelihood:
         return score
 
     def information(self, at: Moments, time_weight: Floats | None = None) -> tuple[Floats, Floats]:
-        """I = Σ over the deaths of mean(x x') - mean(x) mean(x)', the means being over its risk set, by risk.
+        """Compute I = Σ (mean(x x') - mean(x) mean(x)') over the deaths, the means being over the risk set.
 
         Each time may be weighted. Also gives the diagonal of the first term, by which rounding error is judged.
         """

@@ -16,18 +16,28 @@ from tablets.stats.inference import chi_squared_p, wald_interval
 
 @dataclass(frozen=True)
 class Test:
+    """A χ² test of proportional hazards. `rho` is the correlation with time, where the test has one."""
+
     chisq: float
     df: int
     rho: float = np.nan
 
     @property
     def p(self) -> float:
+        """Compute the p-value, which is NaN without degrees of freedom."""
         return chi_squared_p(self.chisq, self.df) if self.df else np.nan
 
 
 @dataclass(frozen=True)
 class Trend:
-    """The smoothed coefficients: points by coefficients."""
+    """The coefficients as smooth functions of time, with their 95% bands.
+
+    Attributes
+    ----------
+    scale, time : array, shape (n_points,)
+        Each point's g, and its age.
+    coef, lower, upper : array, shape (n_points, n_coefficients)
+    """
 
     scale: Floats
     time: Floats
@@ -37,13 +47,13 @@ class Trend:
 
 
 def has_several_death_times(fit: CoxFit) -> bool:
-    """Without them, nothing here can be had."""
+    """Say whether deaths occur at more than one time, as every test and trend here needs."""
     time = fit.likelihood.sets.time
     return bool(time.min() < time.max())
 
 
 def time_scale(fit: CoxFit) -> Floats:
-    """g at each death time."""
+    """Compute g = 1 - S(t-) at each death time: the `transform = "km"` of R's cox.zph."""
     data = fit.likelihood.data
     sets = fit.likelihood.sets if data.strata is None else RiskSets.of(replace(data, strata=None))
     scale = sets.share_dead_before
@@ -53,7 +63,7 @@ def time_scale(fit: CoxFit) -> Floats:
 
 
 def score_tests(fit: CoxFit, groups: Sequence[Sequence[int]]) -> list[Test]:
-    """For each group of coefficients, the score test of adding x g(t) for them, as cox.zph in R's survival 3.
+    """Compute for each group of coefficients the score test of adding x g(t), as cox.zph in R's survival 3.
 
     χ² = U' (I_gg - I_g I⁻¹ I_g)⁻¹ U, where U and I_g weigh each death by the centred g, and I_gg by its square.
     """
@@ -74,7 +84,7 @@ def score_tests(fit: CoxFit, groups: Sequence[Sequence[int]]) -> list[Test]:
 
 
 def correlation_tests(fit: CoxFit, residuals: Schoenfeld) -> tuple[list[Test], Test]:
-    """The approximation of Grambsch and Therneau (1994), for each coefficient and for all.
+    """Compute the approximate tests of Grambsch and Therneau (1994), for each coefficient and for all.
 
     With d deaths, g centred, and u = Σ g r over the Schoenfeld residuals r: χ² = d u' V u / Σ g² for all, and
     d (V u)_j² / (V_jj Σ g²) for one. ρ is the correlation of g with the scaled residuals.
@@ -96,7 +106,7 @@ def correlation_tests(fit: CoxFit, residuals: Schoenfeld) -> tuple[list[Test], T
 
 
 def smooth_coefficients(fit: CoxFit, residuals: Schoenfeld, points: int = 60) -> Trend:
-    """β(t), by least squares of the scaled residuals on a natural cubic spline of g with four degrees of freedom.
+    """Estimate β(t), by least squares of the scaled residuals on a natural cubic spline of g with 4 df.
 
     For the basis B, the variance at a point b is b' (B'B)⁻¹ b d V, as in the plot of R's cox.zph.
     """

@@ -15,7 +15,13 @@ _COLUMNS_AT_A_TIME = 4
 
 @dataclass(frozen=True)
 class Schoenfeld:
-    """For each row that is a death, in the data's order."""
+    """The Schoenfeld residuals of the rows that are deaths, in the data's order.
+
+    Attributes
+    ----------
+    time_index, weight : array, shape (n_deaths,)
+    residuals : array, shape (n_deaths, n_coefficients)
+    """
 
     time_index: Integers  # of its time among the death times
     weight: Floats
@@ -25,14 +31,14 @@ class Schoenfeld:
 
     @cached_property
     def scaled(self) -> Floats:
-        """The coefficient plus the scaled residual, which estimates the coefficient at that time."""
+        """Add the coefficient to the scaled residual, which then estimates the coefficient at that time."""
         scaled = (self.scaling @ self.residuals.T).T
         scaled += self.coef
         return scaled
 
 
 def hazard_weighted_mean(fit: CoxFit, column: int) -> Floats:
-    """At each death time: a covariate's mean over the risk set, times the step of the baseline hazard."""
+    """Compute at each death time a covariate's mean over the risk set, times the baseline hazard's step."""
     at = fit.moments
     means = at.at_risk[:, column] * at.squares
     means[fit.likelihood.tied] -= at.dying[:, column] * at.tied_cross
@@ -70,7 +76,10 @@ def _rows_by_block(fit: CoxFit) -> list[Integers | slice]:
 
 
 def cox_snell(fit: CoxFit) -> Floats:
-    """Each row's expected number of deaths, exp(x'β) (H0(stop) - H0(start)) (Cox and Snell, 1968)."""
+    """Compute each row's expected deaths, exp(x'β) (H0(stop) - H0(start)) (Cox and Snell, 1968).
+
+    It is R's predict(fit, type = "expected"), of shape (n_rows,).
+    """
     at = fit.moments
     model = fit.likelihood
     expected = np.empty(len(model.data.stop))
@@ -81,12 +90,18 @@ def cox_snell(fit: CoxFit) -> Floats:
 
 
 def martingale(fit: CoxFit) -> Floats:
-    """M = δ - the expected number of deaths, δ being 1 for a death (Therneau, Grambsch and Fleming, 1990)."""
+    """Compute each row's martingale residual (Therneau, Grambsch and Fleming, 1990), as R's residuals.coxph.
+
+    M = δ - the expected number of deaths, δ being 1 for a death.
+    """
     return fit.likelihood.data.event - cox_snell(fit)
 
 
 def deviance(fit: CoxFit) -> Floats:
-    """sign(M) sqrt(-2 (M + δ log(δ - M))), M being the martingale residual (Therneau, Grambsch and Fleming, 1990)."""
+    """Compute each row's deviance residual (Therneau, Grambsch and Fleming, 1990), as R's residuals.coxph.
+
+    It is sign(M) sqrt(-2 (M + δ log(δ - M))), M being the martingale residual.
+    """
     event = fit.likelihood.data.event
     expected = cox_snell(fit)
     residual: Floats = event - expected
@@ -95,7 +110,12 @@ def deviance(fit: CoxFit) -> Floats:
 
 
 def score(fit: CoxFit) -> Floats:
-    """∫ (x - the mean of the risk set) dM, for each row (Therneau, Grambsch and Fleming, 1990)."""
+    """Compute the score residuals, ∫ (x - the risk set's mean) dM (Therneau, Grambsch and Fleming, 1990).
+
+    Returns
+    -------
+    array, shape (n_rows, n_coefficients)
+    """
     return _as_matrix(_score_by_column(fit), len(fit.likelihood.data.stop), fit.likelihood.size)
 
 
@@ -113,7 +133,7 @@ def _score_by_column(fit: CoxFit) -> Iterator[Floats]:
 
 
 def _means_while_at_risk(fit: CoxFit) -> Iterator[Floats]:
-    """For each coefficient and row: ∫ the mean of the risk set, less any term in time, over the row's hazard."""
+    """Yield for each coefficient ∫ the risk set's mean, less any term in time, over each row's hazard."""
     at = fit.moments
     model = fit.likelihood
     tied = model.tied
@@ -140,7 +160,7 @@ def _means_while_at_risk(fit: CoxFit) -> Iterator[Floats]:
 
 
 def _departures(fit: CoxFit) -> Iterator[Floats]:
-    """For each coefficient: the covariate of each death, less its mean over the risk set."""
+    """Yield for each coefficient the covariate of each death, less its mean over the risk set."""
     at = fit.moments
     model = fit.likelihood
     fixed = model.x.shape[1]
@@ -157,7 +177,7 @@ def _departures(fit: CoxFit) -> Iterator[Floats]:
 
 
 def _as_matrix(columns: Iterable[Floats], rows: int, size: int) -> Floats:
-    """With each column in one stretch of memory, as a stored table has it."""
+    """Stack the columns, each in one stretch of memory, as a stored table has it."""
     matrix = np.empty((rows, size), order="F")
     for number, column in enumerate(columns):
         matrix[:, number] = column
@@ -165,24 +185,30 @@ def _as_matrix(columns: Iterable[Floats], rows: int, size: int) -> Floats:
 
 
 def dfbeta(fit: CoxFit, score_residuals: Floats) -> Floats:
-    """Score residuals times I⁻¹: about how far each coefficient would fall without each row (Cain and Lange, 1984)."""
+    """Approximate how far each coefficient would fall without each row (Cain and Lange, 1984).
+
+    It is the score residuals times I⁻¹, of shape (n_rows, n_coefficients), as in R's residuals.coxph.
+    """
     return (fit.variance.T @ score_residuals.T).T
 
 
 def dfbetas(fit: CoxFit, dfbeta_residuals: Floats) -> Floats:
-    """dfbeta / std_err, as in R's residuals.coxph."""
+    """Divide the dfbeta residuals by the standard errors, as R's residuals.coxph does."""
     return dfbeta_residuals / fit.std_err
 
 
 def schoenfeld(fit: CoxFit) -> Schoenfeld:
-    """x - the mean of the risk set, for each death (Schoenfeld, 1982), scaled as by Grambsch and Therneau (1994)."""
+    """Compute x - the mean of the risk set, for each death (Schoenfeld, 1982).
+
+    The scaling is that of Grambsch and Therneau (1994), as in R's residuals.coxph.
+    """
     model = fit.likelihood
     residuals = _as_matrix(_departures(fit), len(model.dead_time), model.size)
     return Schoenfeld(model.dead_time, model.dead_weight, residuals, fit.coef, model.dead_weight.sum() * fit.variance)
 
 
 def cluster_scores(fit: CoxFit, cluster: Integers) -> Floats:
-    """Clusters by coefficients: the sums of the score residuals.
+    """Sum the score residuals by cluster: shape (n_clusters, n_coefficients).
 
     Without terms in time, each part of a residual is a row of some table, and a sparse product adds them up.
     """
@@ -223,7 +249,7 @@ def cluster_scores(fit: CoxFit, cluster: Integers) -> Floats:
 
 
 def _running_sums_of_means(fit: CoxFit, columns: slice) -> Floats:
-    """Of `hazard_weighted_mean`, over the first 0, 1, ... death times."""
+    """Sum `hazard_weighted_mean` over the first 0, 1, ... death times."""
     at = fit.moments
     at_risk = at.at_risk[:, columns]
     totals = np.zeros((len(at_risk) + 1, at_risk.shape[1]))
@@ -234,9 +260,16 @@ def _running_sums_of_means(fit: CoxFit, columns: slice) -> Floats:
 
 
 def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:
-    """The sandwich I⁻¹ (Σ u u') I⁻¹, u being the sum of a cluster's score residuals (Lin and Wei, 1989).
+    """Estimate the sandwich variance I⁻¹ (Σ u u') I⁻¹ (Lin and Wei, 1989), as R's coxph with `cluster`.
+
+    Here u is the sum of a cluster's score residuals.
 
     Without `cluster`, every life that a row counts is independent of the others.
+
+    Parameters
+    ----------
+    cluster : int array, shape (n_rows,), optional
+        Each row's cluster, numbered from zero.
     """
     if cluster is None:
         totals = score(fit)

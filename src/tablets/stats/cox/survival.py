@@ -14,7 +14,7 @@ _LARGEST_LOG_RISK = 600
 
 @dataclass(frozen=True)
 class Adjusted:
-    """Profiles by times."""
+    """Survival curves with their standard errors and 95% limits, each of shape (n_profiles, n_times)."""
 
     survival: Floats
     std_err: Floats
@@ -23,10 +23,15 @@ class Adjusted:
 
 
 def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> Adjusted:
-    """S(t | x) = exp(-H0(t) exp(x'β)), as R's survfit of a coxph.
+    """Estimate S(t | x) = exp(-H0(t) exp(x'β)) for each profile, as R's survfit of a coxph.
 
     The variance of Tsiatis (1981) is (S exp(x'β))² (Σ 1/D² + q' V q), with q = Σ (x - the risk set's mean) ΔH0: that
     of the baseline's steps, plus that due to the coefficients.
+
+    Parameters
+    ----------
+    profiles : array, shape (n_profiles, n_covariates)
+    times : array, shape (n_times,)
     """
     model = fit.likelihood
     at = fit.moments

@@ -32,12 +32,17 @@ class Prior:
 
 @dataclass(frozen=True)
 class Curves:
+    """The fitted factors of the daily hazard: h by age, g by stage and b by unit."""
+
     by_age: Floats  # h: kinds by bands, a day
     by_stage: Floats  # g: kinds by stages
     by_unit: Floats  # b
 
     def at(self, unit: Integers, kind: Integers, stage: Integers, band: Integers) -> Floats:
-        """A kind of life or an age that has not been seen is like the last that has."""
+        """Evaluate the daily hazard.
+
+        A kind of life or an age that has not been seen is like the last that has.
+        """
         kinds, bands = self.by_age.shape
         kind = np.minimum(kind, kinds - 1)
         return self.by_unit[unit] * self.by_stage[kind, stage] * self.by_age[kind, np.minimum(band, bands - 1)]
@@ -87,7 +92,10 @@ class CurveFitter:
         self._precision = contrasts.T @ contrasts
 
     def fit(self, origin: int) -> Curves:
-        """To the months before `origin`. Each fit starts from the last."""
+        """Fit the curves to the months before `origin`.
+
+        Each fit starts from the last.
+        """
         known = self.cells.before(origin)
         sizes = self._sizes
         ends = np.cumsum(sizes)
@@ -121,7 +129,7 @@ class CurveFitter:
         return Curves(by_age.reshape(self._kinds, -1), by_stage.reshape(self._kinds, -1), by_unit)
 
     def expected(self, curves: Curves, months: int) -> Floats:
-        """Units by months: the events that those curves give at the ages that there were."""
+        """Compute the events that those curves give at the ages that there were: shape (n_units, months)."""
         cells = self.cells
         events = cells.exposure * curves.at(cells.unit, cells.kind, cells.stage, cells.band)
         return sum_by((cells.unit, cells.month), (len(curves.by_unit), months), events)

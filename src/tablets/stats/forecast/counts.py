@@ -23,10 +23,12 @@ STAGES = 10
 
 
 def stage_of(total_age: Integers) -> Integers:
+    """Convert a device's total age, in steps, to its stage."""
     return np.clip(total_age // (STEPS * YEAR // 2), 0, STAGES - 1)
 
 
 def band_of(age: Integers) -> Integers:
+    """Convert an age, in steps, to its band."""
     return np.searchsorted(_BANDS, np.maximum(age, 0), side="right") - 1
 
 
@@ -46,10 +48,11 @@ class Cells:
         return Cells(*(column[rows] for column in vars(self).values()))
 
     def before(self, month: int) -> "Cells":
+        """Select the cells of the months before that one."""
         return self[: np.searchsorted(self.month, month)]
 
     def added_up(self) -> "Cells":
-        """With each cell once, and in order."""
+        """Merge the rows of each cell, and sort them by month."""
         example, cell = distinct_combinations([self.month, self.unit, self.kind, self.stage, self.band])
         cells = replace(self[example], events=np.bincount(cell, self.events), exposure=np.bincount(cell, self.exposure))
         return cells[np.argsort(cells.month, kind="stable")]
@@ -66,7 +69,9 @@ class Batches:
 
 
 class Counts:
-    """A stratum is a model and a cohort, and a group is the devices of one stratum that joined in one month.
+    """The lives as counts by step of the calendar, from which the fleet at any origin can be read.
+
+    A stratum is a model and a cohort, and a group is the devices of one stratum that joined in one month.
 
     A unit has a hazard of its own. For deaths it is a stratum, and for leaving a model.
     """
@@ -128,23 +133,23 @@ class Counts:
 
     @property
     def all_deaths(self) -> Floats:
-        """Months by causes."""
+        """Return the deaths of the whole fleet: shape (n_months, n_causes)."""
         return self._by_joining[:, -1]
 
     def running_at(self, origin: int) -> Batches:
-        """The lives in progress when that month begins, since their start."""
+        """Return the lives in progress when that month begins, by the step of their start."""
         return self._at(self._running, origin)
 
     def waiting_at(self, origin: int) -> Batches:
-        """The dead devices that have not come back, since their death."""
+        """Return the dead devices that have not come back by then, by the step of their death."""
         return self._at(self._waiting, origin)
 
     def deaths_of_those_at(self, origin: int) -> Floats:
-        """Months by causes, for all the past: the deaths of the devices delivered by then, and their substitutes."""
+        """Return, by month and cause, the deaths of the devices delivered by then and their substitutes."""
         return self._by_joining[:, origin - self._first_origin]
 
     def comebacks(self, origin: int) -> Floats:
-        """w(u): the chance that a device still out u steps after its death starts its next life in that step."""
+        """Estimate w(u), the chance that a device still out u steps after its death comes back in that step."""
         waits = self._waits[: STEPS * origin]
         steps_seen = len(waits) - np.arange(len(waits))
         is_seen = np.arange(waits.shape[1]) < steps_seen[:, None]
@@ -152,11 +157,15 @@ class Counts:
         return ratio((waits * is_seen).sum(axis=0), (still_out * is_seen).sum(axis=0))[:-1]
 
     def substitutes_per_death(self, origin: int) -> float:
+        """Estimate the share of the last year's deaths that were met with a substitute."""
         recent = slice(max(origin - _RECENT_MONTHS, 0), origin)
         return min(float(ratio(self._substitutes[recent].sum(), self._causes[recent].sum())), 1.0)
 
     def deaths_by_cause(self, origin: int) -> Floats:
-        """Strata by (first life or not) by causes. A death counts for half as much with each year that passes."""
+        """Count the deaths by stratum, first life or not, and cause.
+
+        A death counts for half as much with each year that passes.
+        """
         weights = 0.5 ** (np.arange(origin)[::-1] / _HALF_LIFE_OF_CAUSES)
         return np.tensordot(weights, self._causes[:origin], axes=1)
 
@@ -190,7 +199,10 @@ class Counts:
         ).added_up()
 
     def _by_origin(self, rows: Integers, since: Integers, first: Integers, last: Integers) -> Batches:
-        """Of a state that is entered in the step `first` and left in `last`. The sizes are batches by origins."""
+        """Count at each origin those in a state that is entered in the step `first` and left in `last`.
+
+        The sizes are batches by origins.
+        """
         origins = self.calendar.now - self._first_origin + 1
         first = np.clip(first // STEPS + 1 - self._first_origin, 0, origins)
         after_last = np.clip(last // STEPS + 1 - self._first_origin, 0, origins)

@@ -24,36 +24,43 @@ class Band:
 
     @classmethod
     def of(cls, expected: Floats, draws: Floats) -> Self:
+        """Take the 5% and 95% quantiles of the draws, along their first axis."""
         lower, upper = np.quantile(draws, _BOUNDS, axis=0, method="inverted_cdf")
         return cls(expected, lower.astype(float), upper.astype(float))
 
 
 @dataclass(frozen=True)
 class Demand:
+    """The predictive distribution of the deaths, by month and cause."""
+
     expected: Floats  # deaths: months by causes
     means: Floats  # draws by months by causes: what the counts are Poisson around
     edges: Floats  # of the months, in days from the origin
     most: float = np.inf  # the deaths that there can be in all
 
     def first(self, months: int) -> "Demand":
+        """Keep the first so many months."""
         return Demand(self.expected[:months], self.means[:, :months], self.edges[: months + 1], self.most)
 
     def within(self, days: float) -> "Demand":
-        """The first so many days, as if they were one month."""
+        """Pool the first so many days, as if they were one month."""
         share_of_month = np.clip((days - self.edges[None, :-1]) / np.diff(self.edges), 0, 1)
         return Demand(share_of_month @ self.expected, share_of_month @ self.means, np.array([0, days]), self.most)
 
     def draw(self, rng: np.random.Generator) -> Integers:
-        """Draws by months by causes."""
+        """Draw the deaths: shape (n_draws, n_months, n_causes)."""
         return draw_deaths(rng, self.means, self.most)
 
     def deaths(self, rng: np.random.Generator) -> Band:
-        """Months by causes. The last month is all of them together, and likewise the last cause."""
+        """Summarise the deaths by month and cause.
+
+        The last month is all of them together, and likewise the last cause.
+        """
         return Band.of(with_totals(self.expected), with_totals(self.draw(rng)))
 
 
 def draw_deaths(rng: np.random.Generator, means: Floats, most: float) -> Integers:
-    """Poisson counts, which in each draw stop once they add up to `most`."""
+    """Draw Poisson counts, which in each draw stop once they add up to `most`."""
     so_far = np.minimum(rng.poisson(means).reshape(len(means), -1).cumsum(axis=1), most)
     return np.diff(so_far, prepend=0).reshape(means.shape).astype(np.intp)
 
@@ -68,7 +75,10 @@ def draw_parts(rng: np.random.Generator, repairs: Integers, taken: Floats) -> Fl
 
 
 def share_out(rng: np.random.Generator, means: Floats, expected: Floats, known: Floats) -> Floats:
-    """Draws of each month's mean, by cause. A cause's share is as uncertain as its `known` deaths leave it."""
+    """Share the draws of each month's mean among the causes.
+
+    A cause's share is as uncertain as its `known` deaths leave it.
+    """
     shares = ratio(expected, expected.sum(axis=1, keepdims=True))
     if expected.shape[1] > 1:
         shape = known + 1 / 2
@@ -78,18 +88,20 @@ def share_out(rng: np.random.Generator, means: Floats, expected: Floats, known: 
 
 
 def with_totals(counts: Floats | Integers) -> Floats:
-    """Along the last two axes."""
+    """Append the totals along each of the last two axes, as R's `addmargins`."""
     counts = np.concatenate([counts, counts.sum(axis=-2, keepdims=True)], axis=-2)
     return np.concatenate([counts, counts.sum(axis=-1, keepdims=True)], axis=-1).astype(float)
 
 
 def least_stock(demand: Floats, service_level: float) -> Floats:
-    """The least S with P(demand ≤ S) ≥ the service level, from draws along the first axis."""
+    """Find the least S with P(demand ≤ S) ≥ the service level, from draws along the first axis."""
     return np.quantile(demand, service_level, axis=0, method="inverted_cdf")
 
 
 def days_under_repair(history: History, causes: int) -> Floats:
-    """By cause: the days from a death to the device's next life, per death. One that never comes back counts for none.
+    """Estimate by cause the mean days from a death to the device's next life.
+
+    One that never comes back counts for none.
 
     They are of the deaths from two years to three months ago, which have had time to come back; or else of all.
     """
@@ -105,7 +117,7 @@ def days_under_repair(history: History, causes: int) -> Floats:
 
 
 def in_workshop(demand: Demand, days_per_death: Floats, within_days: float) -> tuple[float, Floats]:
-    """The mean number of devices under repair in the busiest month that begins within those days, and its draws.
+    """Estimate the mean number under repair in the busiest month that begins within those days, with its draws.
 
     By Little's law it is the deaths a day times the days that each is out. Given that mean, the number on any one day
     is Poisson, whatever the law of the repair times (Palm's theorem).

@@ -31,7 +31,7 @@ _FREAK_VARIANCE = 4.0
 
 @dataclass(frozen=True)
 class Expected:
-    """By coming month."""
+    """The expected deaths of each coming month, and the variances of the log level and log seasons behind them."""
 
     deaths: Floats  # μ
     level_variance: float
@@ -39,7 +39,7 @@ class Expected:
 
 
 def log_likelihoods(expected: Expected, actual: Floats) -> Floats:
-    """Months by the grid: the mean of those of each month's deaths, and of the total up to it."""
+    """Average the log-likelihoods of each month's deaths and of the total so far: shape (n_months, GRID)."""
     mean = expected.deaths[: len(actual)]
     months = np.arange(1, len(actual) + 1)
     walk = np.minimum.outer(months, months) + _LAG
@@ -59,7 +59,7 @@ def _log_chance(actual: Floats, mean: Floats, variance: Floats) -> Floats:
 
 
 def poisson_lognormal(count: Floats, mean: Floats, variance: Floats | float) -> Floats:
-    """The log of the chance of a count that is Poisson around mean · exp(z), where z is N(-variance / 2, variance).
+    """Compute the log chance of a count that is Poisson around mean · exp(z), z being N(-variance / 2, variance).
 
     By Laplace's method. The integrand is greatest where mean · exp(z) · variance is Wright's ω of what is known.
     """
@@ -72,7 +72,10 @@ def poisson_lognormal(count: Floats, mean: Floats, variance: Floats | float) -> 
 
 
 def posterior(log_likelihoods_by_month: Floats) -> Floats:
-    """From past months by the grid, the latest last. A month counts once, however many origins forecast it."""
+    """Weigh the grid by log-likelihoods of shape (n_months, GRID), the latest month last.
+
+    A month counts once, however many origins forecast it.
+    """
     prior = _PRIOR / _PRIOR.sum()
     weights = prior
     for log_likelihood in log_likelihoods_by_month:
@@ -86,7 +89,7 @@ GRID = len(_PRIOR)
 
 
 def draw_means(rng: np.random.Generator, expected: Expected, weights: Floats, draws: int) -> Floats:
-    """Draws by months: μ · A · W · N."""
+    """Draw μ · A · W · N: shape (draws, n_months)."""
     months = len(expected.deaths)
     point = rng.choice(GRID, (draws, 1), p=weights)
     increments = np.append(1 + _LAG, np.ones(months - 1))

@@ -20,7 +20,7 @@ _BY_CHANCE = 1e-4
 
 @dataclass(frozen=True)
 class PastExchanges:
-    """Strata by months."""
+    """The exchanges found in the records. Every field has the shape (n_strata, n_months)."""
 
     is_exchange: Flags
     devices: Floats  # that left in one
@@ -28,6 +28,7 @@ class PastExchanges:
 
 
 def find_exchanges(counts: Counts) -> PastExchanges:
+    """Find the months in which a stratum left at many times its median rate of the months around."""
     cells = counts.leaving
     shape = (len(counts.model_of_stratum), counts.calendar.now)
     left = sum_by((cells.unit, cells.month), shape, cells.events)
@@ -48,7 +49,10 @@ def find_exchanges(counts: Counts) -> PastExchanges:
 
 
 def ordinary_leaving(counts: Counts, exchanges: PastExchanges) -> Cells:
-    """The cells by model, with nobody leaving in an exchange. Were their time dropped too, no age would be learnt."""
+    """Return the cells of leaving by model, with nobody leaving in an exchange.
+
+    Were their time dropped too, no age would be learnt.
+    """
     cells = counts.leaving
     events = cells.events * ~exchanges.is_exchange[cells.unit, cells.month]
     return replace(cells, unit=counts.model_of_stratum[cells.unit], events=events).added_up()

@@ -11,7 +11,10 @@ _LEAST_MISSING = 20  # deaths, at that rate
 
 
 def find_gaps(deaths: Cells, months: int) -> Integers:
-    """A lone month with almost no deaths. If the same month of another year was quiet too, it is a season."""
+    """Find the lone months with almost no deaths.
+
+    If the same month of another year was quiet too, it is a season.
+    """
     observed = np.bincount(deaths.month, deaths.events, months)
     exposure = np.bincount(deaths.month, deaths.exposure, months)
     rate = np.pad(ratio(observed, exposure), 1)

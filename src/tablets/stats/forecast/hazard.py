@@ -26,12 +26,14 @@ _HALF_LIFE_OF_MERIT = YEAR
 
 @dataclass(frozen=True)
 class Hazard:
+    """The hazard as estimated at one origin: a weighted sum of curves, times the seasons."""
+
     curves: list[Curves]  # each times its weight and level, so that they add up. There are none if nothing happened yet
     seasons: Seasons
     level_variance: Floats  # of each unit's log level, from the noise of the events that it rests on
 
     def daily(self, unit: Integers, kind: Integers, stage: Integers, age: Integers) -> Floats:
-        """Without the season. The age is in steps."""
+        """Evaluate the daily hazard without the season, at an age in steps."""
         band = band_of(age)
         return sum(
             (own.at(unit, kind, stage, band) for own in self.curves),
@@ -40,7 +42,10 @@ class Hazard:
 
 
 class HazardLearner:
-    """To be asked for the origins in order. Nothing later than an origin enters its hazard."""
+    """The estimator of the hazard at one origin after another, which must be asked for in order.
+
+    Nothing later than an origin enters its hazard.
+    """
 
     def __init__(
         self, cells: Cells, model_of_unit: Integers, months: int, priors: list[Prior], *, seasonal: bool
@@ -54,6 +59,7 @@ class HazardLearner:
         self._forecasts = np.zeros(months)
 
     def at(self, origin: int) -> Hazard:
+        """Estimate the hazard from the months before `origin`."""
         units, months = self._observed.shape
         observed = self._observed[:, :origin]
         if not observed.any():

@@ -23,7 +23,10 @@ class Calendar:
 
     @classmethod
     def around(cls, last_day: date, first_day: int, ahead: int) -> Self:
-        """From the month that holds `first_day`. If the study ends with a calendar month, so does every month."""
+        """Lay out the months from the one that holds `first_day` to `ahead` after the study's end.
+
+        If the study ends with a calendar month, so does every month.
+        """
         next_day = np.datetime64(last_day + timedelta(days=1))
         next_month = next_day.astype("datetime64[M]")
         back = -first_day // 28 + 2
@@ -35,6 +38,7 @@ class Calendar:
         return cls(edges[unused:], back - unused)
 
     def step_of(self, day: Integers) -> Integers:
+        """Find the step in which each day falls."""
         return self._in_steps.astype(np.int32)[day - self.edges[0]]
 
     def in_steps(self, day: Integers) -> Floats:
@@ -43,17 +47,21 @@ class Calendar:
 
     @cached_property
     def _in_steps(self) -> Floats:
-        """Of each day from edges[0] on. Whatever happens on a day does so at noon."""
+        """Convert each day from edges[0] on to steps.
+
+        Whatever happens on a day does so at noon.
+        """
         days = np.arange(self.edges[0], self.edges[-1] + 1)
         return np.interp(days - 0.5, self.edges, STEPS * np.arange(len(self.edges)))
 
     @cached_property
     def step_days(self) -> Floats:
-        """The length of each step."""
+        """Return the length of each step, in days."""
         return np.repeat(np.diff(self.edges) / STEPS, STEPS)
 
     @cached_property
     def step_edges(self) -> Floats:
+        """Return the limits of the steps, in days."""
         return self.edges[0] + np.append(0, np.cumsum(self.step_days))
 
 
@@ -76,17 +84,21 @@ class History:
 
     @cached_property
     def is_last(self) -> Flags:
+        """Mark each device's last life."""
         return np.diff(self.device, append=-1) != 0
 
     @property
     def exit(self) -> Integers:
-        """The day on which the life ends. One that is still running goes on into the days to come."""
+        """Return the day on which each life ends.
+
+        One that is still running goes on into the days to come.
+        """
         return self.end + (~self.event & (self.end == 0))
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """Planned, evenly over `days` from `day` on."""
+    """A planned delivery, spread evenly over `days` from `day` on."""
 
     day: float
     days: int
@@ -96,7 +108,7 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Exchange:
-    """Planned: `share` of the devices are called in, evenly over `days` from `day` on. None is any."""
+    """A planned exchange of `share` of the devices, evenly over `days` from `day` on. None is any model or cohort."""
 
     day: int
     days: int
@@ -105,14 +117,18 @@ class Exchange:
     cohort: int | None = None
 
     def calls(self, model: Integers, cohort: Integers) -> Flags:
+        """Mark the models and cohorts that it calls in."""
         return ((model == self.model) | (self.model is None)) & ((cohort == self.cohort) | (self.cohort is None))
 
 
 @dataclass(frozen=True)
 class Plans:
+    """The deliveries and exchanges planned for after the study's end."""
+
     deliveries: tuple[Delivery, ...] = ()
     exchanges: tuple[Exchange, ...] = ()
 
 
 def share_done(plan: Delivery | Exchange, by_day: Floats) -> Floats:
+    """Compute the share of a plan that is carried out by the end of each day."""
     return np.clip((by_day - plan.day + 1) / plan.days, 0, 1)

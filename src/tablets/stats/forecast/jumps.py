@@ -14,7 +14,9 @@ _SIGNIFICANCE = 0.001  # over all the months tried; the question is asked again 
 
 
 def month_of_jump(observed: Floats, expected: Floats) -> int:
-    """The first month at the present level, from each past month's events. Without a jump it is 0.
+    """Find the first month at the present level, from each past month's events.
+
+    Without a jump it is 0.
 
     O ~ E · level is compared with one level before a month and another from it on, by the quasi-Poisson F test.
     """

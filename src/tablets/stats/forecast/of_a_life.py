@@ -19,7 +19,7 @@ class Survivors:
     devices: Floats
 
     def pooled(self) -> "Survivors":
-        """Very many distinct ages are pooled at their means."""
+        """Pool the devices of equal age, and very many distinct ages at their means."""
         ages, row = np.unique(self.age, return_inverse=True)
         row = row * min(len(ages), _MOST_AGES) // len(ages)
         devices = np.bincount(row, self.devices)
@@ -27,7 +27,7 @@ class Survivors:
 
 
 def deaths_by(fit: Parametric, survivors: Survivors, times: Floats, oldest: float = np.inf) -> Floats:
-    """Σ n (1 - S(age + t) / S(age)) for each time t after the origin, with S = 1 before a delivery.
+    """Compute Σ n (1 - S(age + t) / S(age)) for each time t after the origin, with S = 1 before a delivery.
 
     Deaths past the age `oldest` are not counted.
     """
@@ -41,7 +41,7 @@ def deaths_by(fit: Parametric, survivors: Survivors, times: Floats, oldest: floa
 
 
 def draw_fits(rng: np.random.Generator, fit: Parametric) -> list[Parametric]:
-    """From the normal law of the estimates, on the log scale for those that must be positive."""
+    """Draw parameters from their normal distribution, on the log scale for those that must be positive."""
     values = np.array(list(fit.parameters.values()))
     is_positive = np.array([name != "mu" for name in fit.parameters])
     errors = rng.multivariate_normal(np.zeros(len(values)), fit.variance, _PARAMETER_DRAWS)

@@ -30,6 +30,8 @@ class Outset:
 
 @dataclass(frozen=True)
 class Laws:
+    """The rates at which devices die, leave service, come back from repair and are substituted."""
+
     deaths: Hazard
     leaving: Hazard
     comebacks: Floats  # w(u)
@@ -37,7 +39,7 @@ class Laws:
 
 
 def project(calendar: Calendar, outset: Outset, laws: Laws) -> Floats:
-    """The expected deaths, as groups by kinds of life by steps."""
+    """Compute the expected deaths: shape (n_groups, KINDS, n_steps)."""
     groups, steps = outset.delivered.shape
     step = STEPS * outset.origin + np.arange(steps)
     days = calendar.step_days[step]

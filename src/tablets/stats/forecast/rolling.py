@@ -33,7 +33,7 @@ _PRIORS_OF_LEAVING = [Prior(between_bands=0.4, persistence=0.8), Prior()]
 
 @dataclass(frozen=True)
 class Forecast:
-    """From the month `origin` on."""
+    """The expected deaths from the month `origin` on, and the fleet and rates that give them."""
 
     origin: int
     in_service: int
@@ -45,24 +45,28 @@ class Forecast:
 
     @property
     def by_cause(self) -> Floats:
-        """The expected deaths: months by causes."""
+        """Sum the expected deaths by month and cause."""
         by_step = self.by_group.sum(axis=0).T
         return by_step.reshape(-1, STEPS, by_step.shape[1]).sum(axis=1)
 
     @property
     def most_deaths(self) -> float:
-        """Where no device is repaired or replaced, each can die only once."""
+        """Bound the deaths in all: where no device is repaired or replaced, each can die only once."""
         if self.laws.comebacks.any() or self.laws.substitutes:
             return np.inf
         return round(self.in_service + self.outset.delivered.sum())
 
     @property
     def has_seasons(self) -> bool:
+        """Say whether seasons were found in the deaths."""
         return self.laws.deaths.seasons is not NO_SEASONS
 
 
 class Rolling:
-    """`backtests` are the forecasts of the past origins, which are told of the exchanges as a plan would tell them."""
+    """Rolling-origin forecasts of one fleet.
+
+    `backtests` are the forecasts of the past origins, which are told of the exchanges as a plan would tell them.
+    """
 
     def __init__(self, history: History, calendar: Calendar, plans: Plans, backtest_months: int) -> None:
         self.calendar = calendar
@@ -86,13 +90,16 @@ class Rolling:
                 self._log_likelihoods[origin] = self._judged(forecast)
 
     def forecast(self) -> Forecast:
-        """From the study's end, to the calendar's."""
+        """Forecast from the study's end to the calendar's."""
         if not len(self.counts.running_at(self.calendar.now).size) and not self._plans.deliveries:
             raise CannotFit("none_in_service", _("no device is still in service."))
         return self._forecast(self._as_planned())
 
     def origins_judged(self, forecast: Forecast) -> list[int]:
-        """Those whose errors set its width. Once the seasons are known, errors made for lack of them tell nothing."""
+        """List the past origins whose errors set the forecast's width.
+
+        Once the seasons are known, errors made for lack of them tell nothing.
+        """
         return [
             earlier.origin
             for earlier in self.backtests
@@ -100,11 +107,12 @@ class Rolling:
         ]
 
     def draw_means(self, forecast: Forecast, months: int, rng: np.random.Generator, draws: int = DRAWS) -> Floats:
-        """Draws by months, as wide as the past errors were up to that many months ahead."""
+        """Draw each month's mean, as widely as the past errors were up to that many months ahead."""
         weights = self._error_weights(forecast, months)
         return errors.draw_means(rng, forecast.expected, weights, draws)[:, :months]
 
     def demand(self, forecast: Forecast, months: int, rng: np.random.Generator) -> Demand:
+        """Draw the means of the first so many months, and share them among the causes."""
         means = self.draw_means(forecast, months, rng)
         edges = self.calendar.edges[forecast.origin :][: months + 1]
         by_cause = forecast.by_cause[:months]
@@ -112,7 +120,7 @@ class Rolling:
         return Demand(by_cause, means, edges - edges[0], forecast.most_deaths)
 
     def deaths_under(self, forecast: Forecast, days: float) -> Floats:
-        """Months by causes: those expected of devices that joined fewer than that many days before."""
+        """Sum by month and cause the deaths expected of devices that joined fewer than so many days before."""
         edges = self.calendar.step_edges
         middles = (edges[:-1] + edges[1:]) / 2
         age = middles[STEPS * forecast.origin :] - middles[forecast.outset.joined, None]
@@ -122,7 +130,10 @@ class Rolling:
         return by_step.reshape(-1, STEPS, by_step.shape[1]).sum(axis=1)
 
     def actual(self, backtest: Forecast) -> Floats:
-        """Months by causes. Devices delivered after the origin were no part of the forecast."""
+        """Return the deaths that followed a backtest's origin, by month and cause.
+
+        Devices delivered after the origin were no part of the forecast.
+        """
         return self.counts.deaths_of_those_at(backtest.origin)[backtest.origin :][: len(backtest.expected.deaths)]
 
     def _judged(self, backtest: Forecast) -> Floats:

@@ -19,7 +19,7 @@ _PRIOR_SD = 3.0  # of a log ratio. It only keeps a month without deaths finite
 
 @dataclass(frozen=True)
 class Seasons:
-    """By month, modulo twelve."""
+    """The seasonal ratios of the hazard and the variances of their logarithms, by month modulo twelve."""
 
     ratio: Floats  # s, of mean 1
     variance: Floats  # of log s
@@ -29,7 +29,7 @@ NO_SEASONS = Seasons(np.ones(YEAR), np.zeros(YEAR))
 
 
 def find_seasons(observed: Floats, expected: Floats) -> Seasons:
-    """From the deaths of each past month, and those expected from the devices' ages and models.
+    """Estimate the seasons from each past month's deaths, and those expected from the devices' ages and models.
 
     O ~ E exp(trend) is compared with O ~ E exp(trend) s by the quasi-Poisson F test. The trend is a broken line with
     about a piece a year. The ratios are shrunk towards 1 by the share 1 / F of their variance that is noise.
@@ -58,7 +58,7 @@ def find_seasons(observed: Floats, expected: Floats) -> Seasons:
 
 
 def share_told_by_age(cells: Cells) -> float:
-    """How much of the time of year at which devices die their ages give away, from 0 to 1.
+    """Measure how far the devices' ages give away the time of year at which they die, from 0 to 1.
 
     It is the squared length of the mean of exp(2πi month / 12) in each band of age, weighted by the deaths.
     With all deliveries in one month of the year, and no repairs, it is nearly 1.

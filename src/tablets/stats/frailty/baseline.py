@@ -16,7 +16,10 @@ _ENDS = np.array([0.02, 0.96, 0.99])
 
 @dataclass(frozen=True)
 class Pieces:
-    """Numbered through all the kinds, each kind's in order of age. The last of a kind has no end."""
+    """The pieces of every kind of life: each one's `kind` and `left` end, both of shape (n_pieces,).
+
+    Each kind's are in order of age, and its last has no end.
+    """
 
     kind: Integers
     left: Floats

@@ -16,7 +16,10 @@ from tablets.stats.frailty.baseline import Pieces
 
 @dataclass(frozen=True)
 class HeldLives:
-    """In order of `holder`, from zero. Each is at risk on (start, stop], with the covariates of its pattern."""
+    """Lives in order of `holder`, numbered from zero, each at risk on (start, stop].
+
+    `patterns` is the distinct rows of the model matrix. Every other array has the shape (n_lives,).
+    """
 
     stop: Floats
     event: Flags

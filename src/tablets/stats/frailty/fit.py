@@ -19,6 +19,8 @@ _MAX_STEP = 1.5
 
 @dataclass(frozen=True)
 class FrailtyFit:
+    """A fitted frailty model, whose parameters are log λ of each piece, β, and θ."""
+
     likelihood: Likelihood
     at: Point
     cluster_of_holder: Integers
@@ -27,24 +29,26 @@ class FrailtyFit:
 
     @property
     def variance(self) -> float:
+        """Return θ, the variance of the frailty."""
         return self.at.variance
 
     @property
     def coef(self) -> Floats:
+        """Return β, the log hazard ratios of the covariates."""
         return self.at.parameters[len(self.likelihood.pieces) : -1]
 
     @property
     def cluster_sizes(self) -> Floats:
-        """Their expected deaths."""
+        """Sum each cluster's expected deaths at a frailty of 1."""
         return by_cluster(self.at.held, self.cluster_of_holder)
 
     def error_of(self, gradient: Floats) -> ClusteredError:
-        """Of a function of the parameters that has these derivatives."""
+        """Estimate by the delta method the clustered error of a function that has this gradient."""
         independent = np.sqrt(max(gradient @ self.covariance @ gradient, 0))
         return ClusteredError.of(self.influence @ gradient, self.cluster_sizes, at_least=independent)
 
     def gradient_of_frailties(self, of_holder: Floats) -> Floats:
-        """In the parameters, of Σ of_holder · log((1 + θD) / (1 + θH))."""
+        """Differentiate Σ of_holder · log((1 + θD) / (1 + θH)) in the parameters."""
         at = self.at
         damped = of_holder / (1 + at.variance * at.held)
         in_hazard = -at.variance * self.likelihood.hazard_gradient(at, damped)
@@ -53,7 +57,10 @@ class FrailtyFit:
 
 
 def fit_frailty(lives: HeldLives, cluster_of_holder: Integers) -> FrailtyFit:
-    """By Newton's method, keeping θ ≥ 0. Every kind of life, and every level of a factor, must have a death."""
+    """Maximise the marginal likelihood by Newton's method, keeping θ ≥ 0 (Duchateau and Janssen, 2008).
+
+    Every kind of life, and every level of a factor, must have a death.
+    """
     likelihood = Likelihood(lives)
     at = likelihood.point(likelihood.first_guess())
     information = likelihood.information(at)
@@ -118,7 +125,7 @@ def _halve_until_better(likelihood: Likelihood, at: Point, step: Floats) -> Poin
 
 
 def shared_variance(fit: FrailtyFit) -> tuple[float, Floats]:
-    """The variance v of the part of the frailty that a cluster's holders share, and each cluster's influence on it.
+    """Estimate the variance v of the frailty that a cluster's holders share, and each cluster's influence on it.
 
     A holder's score for the level of their hazard is u = (D - H) / (1 + θH), whose mean is about w = H z / (1 + θH)
     times the cluster's departure from 1. So v = Σ u u' / Σ w w', over the pairs of holders of one cluster.

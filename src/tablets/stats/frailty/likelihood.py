@@ -34,10 +34,13 @@ class Point:
 
     @property
     def variance(self) -> float:
+        """Return θ, the variance of the frailty."""
         return float(self.parameters[-1])
 
 
 class Likelihood:
+    """The marginal likelihood of some lives, with its derivatives. `deaths` is each holder's D."""
+
     def __init__(self, lives: HeldLives) -> None:
         self.lives = lives
         self.pieces = Pieces.of(lives.stop, lives.event, lives.kind)
@@ -46,6 +49,7 @@ class Likelihood:
         self._observed = self._deaths_by(np.zeros_like(self.deaths))[0]
 
     def point(self, parameters: Floats) -> Point:
+        """Evaluate the likelihood, and each holder's expected frailty, at those parameters."""
         variance = parameters[-1]
         rates = np.exp(parameters[: len(self.pieces)])
         risk = np.exp(self.lives.patterns @ parameters[len(self.pieces) : -1])
@@ -60,14 +64,14 @@ class Likelihood:
         return Point(parameters, rates, risk, held, frailty, float(loglik))
 
     def first_guess(self) -> Floats:
-        """Each piece's deaths over its exposure, with no frailty and no effect of the covariates."""
+        """Start from each piece's deaths over its exposure, with no frailty and no effect of the covariates."""
         size = len(self.pieces)
         zeros = np.zeros(len(self._observed) + 1)
         exposure = self.hazard_gradient(self.point(zeros), np.ones(len(self.deaths)))[:size]
         return np.append(np.log(self._observed[:size] / exposure), zeros[size:])
 
     def scores(self, at: Point, group_of_holder: Integers | None = None) -> Floats:
-        """Groups by parameters: the derivatives of the log-likelihood of each group's holders, or else of all."""
+        """Sum the scores of each group's holders, or else of all: shape (n_groups, n_parameters)."""
         if group_of_holder is None:
             in_hazard = (self._observed - self.hazard_gradient(at, at.frailty))[None]
         else:
@@ -80,7 +84,10 @@ class Likelihood:
         return np.column_stack([in_hazard, of_groups])
 
     def information(self, at: Point) -> Floats:
-        """Minus the second derivatives. With w = `frailty`, those in λ and β are Σ w H'' - Σ θ w H' H'ᵀ / (1 + θH)."""
+        """Compute the observed information.
+
+        With w = `frailty`, those in λ and β are Σ w H'' - Σ θ w H' H'ᵀ / (1 + θH).
+        """
         lives = self.lives
         damping = 1 / (1 + at.variance * at.held)
         by_pattern = self.expected_deaths(at, at.frailty)
@@ -98,11 +105,11 @@ class Likelihood:
         return np.block([[matrix, with_variance[:, None]], [with_variance, of_variance]])
 
     def expected_deaths(self, at: Point, weight_of_holder: Floats) -> Floats:
-        """Patterns by pieces: Σ weight · hazard."""
+        """Sum weight · hazard over the lives: shape (n_patterns, n_pieces)."""
         return self._exposure.by_pattern(weight_of_holder, len(at.risk)) * at.risk[:, None] * at.rates
 
     def hazard_gradient(self, at: Point, weight_of_holder: Floats, kind: int | None = None) -> Floats:
-        """In (pieces, covariates): the derivatives of Σ weight · hazard over the lives, or over those of one kind."""
+        """Differentiate Σ weight · hazard in log λ and β, over all the lives or those of one kind."""
         expected = self.expected_deaths(at, weight_of_holder)
         if kind is not None:
             expected *= self.pieces.kind == kind
@@ -140,7 +147,7 @@ class Likelihood:
         return np.arange(self.deaths.max(), dtype=float)
 
     def _over_earlier_deaths(self, terms: Floats) -> Floats:
-        """For each holder, Σ_{m < D} terms[m]."""
+        """Compute Σ_{m < D} terms[m] for each holder."""
         return sum_before(terms)[self.deaths]
 
 

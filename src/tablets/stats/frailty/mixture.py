@@ -12,7 +12,7 @@ LEVELS = 2.0 ** (np.arange(-32, 33) / _STEPS_TO_DOUBLE)
 
 
 def shares_at_levels(variance: float, risks: Floats, shares: Floats) -> Floats:
-    """The law of z·r over LEVELS, where z is the gamma frailty and r takes the `risks` with those `shares`.
+    """Spread z·r over LEVELS, where z is the gamma frailty and r takes the `risks` with those `shares`.
 
     A value between two levels is split between them so that the mean is kept. A count of deaths is nearly linear in
     the risk, so little is lost. What lies under the least level is split with a level of zero, which has no deaths.
@@ -33,5 +33,8 @@ def _split(knots: Floats, excess: Floats) -> Floats:
 
 
 def masses_at_levels(cumulative_hazard: Floats, levels: Floats) -> Floats:
-    """The fall of exp(-level · H) up to each of the ages in the last axis. The levels come just before that axis."""
+    """Compute the fall of exp(-level · H) up to each of the ages in the last axis.
+
+    The levels come just before that axis.
+    """
     return -np.diff(np.exp(-levels[:, None] * cumulative_hazard[..., None, :]), axis=-1, prepend=1)
