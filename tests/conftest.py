@@ -50,7 +50,9 @@ def demo(tmp_path_factory):
 def undrawn(monkeypatch):
     """For a report built in this process: each figure's files hold its chart as text, which is far quicker."""
     monkeypatch.setattr("tablets.pipeline.workers.usable_cores", lambda: 1)
-    monkeypatch.setattr("tablets.report.charts.plot.render", lambda chart: (repr(chart).encode(),) * 2)
+    monkeypatch.setattr(
+        "tablets.report.charts.plot.render", lambda chart, formats: dict.fromkeys(formats, repr(chart).encode())
+    )
 
 
 @pytest.fixture

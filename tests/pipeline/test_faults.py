@@ -115,7 +115,7 @@ def test_a_newer_format_is_refused_untouched(finished, command):
 
 def test_an_edited_report_file_is_kept_aside_and_only_its_figure_is_drawn_again(finished):
     before = snapshot(finished / "reports")
-    edited = ("tables/km_summary.csv", "figures/survival_by_life.png")
+    edited = ("tables/km_summary.csv", "figures/survival_by_life.svg")
     for round_number, mark in enumerate(("edited", "edited2")):
         for name in edited:
             (finished / "reports" / name).write_text(f"mine {round_number}")
@@ -125,8 +125,8 @@ def test_an_edited_report_file_is_kept_aside_and_only_its_figure_is_drawn_again(
     assert snapshot(finished / "reports") == before | {
         "tables/km_summary.edited.csv": b"mine 0",
         "tables/km_summary.edited2.csv": b"mine 1",
-        "figures/survival_by_life.edited.png": b"mine 0",
-        "figures/survival_by_life.edited2.png": b"mine 1",
+        "figures/survival_by_life.edited.svg": b"mine 0",
+        "figures/survival_by_life.edited2.svg": b"mine 1",
     }
 
 

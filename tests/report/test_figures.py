@@ -4,23 +4,17 @@ import html
 import io
 import re
 
-import matplotlib
 import numpy as np
-import plotnine as p9
 import polars as pl
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from PIL import Image
-from scipy.ndimage import gaussian_filter
 
-from tablets.report.charts import marks as layers
-from tablets.report.charts import plot, png
-from tablets.report.charts.formats import Canvas
-from tablets.report.charts.spec import GREY, Axis, Chart, style_of
+from tablets.report.charts import plot
+from tablets.report.charts.spec import GREY
 from tests.records.studies import BY_DURATION, ready_made
 from tests.report.figures import figures_of
-from tests.support import build, stored
+from tests.report.reading import page_of
+from tests.support import build, configure, snapshot, stored
 
 
 @pytest.fixture(scope="module")
@@ -112,50 +106,25 @@ def test_a_bar_that_lacks_a_small_count_says_so_and_the_model_is_named_in_spanis
     assert figures["survival_by_model"].title == "Duración según modelo"
 
 
-@pytest.mark.parametrize("name", ["survival_by_life", "adjusted_survival"])
-def test_our_shortcuts_draw_what_plotnine_does(figures, name, monkeypatch):
-    ours = plot.render(figures[name].chart)
-    monkeypatch.setattr(plot, "Plot", p9.ggplot)
-    monkeypatch.setattr(plot, "Coordinates", p9.coord_cartesian)
-    monkeypatch.setattr(layers, "AsGiven", p9.stat_identity)
-    assert ours == plot.render(figures[name].chart)
+def test_a_chart_gives_the_same_bytes_each_time_and_a_png_of_its_size(figures):
+    chart = figures["adjusted_survival"].chart
+    files = plot.render(chart, ["svg", "png"])
+    plot.render(figures["summary_lives"].chart, ["svg"])
+    assert plot.render(chart, ["svg", "png"]) == files
+    assert plot.render(chart, ["svg"]) == {"svg": files["svg"]}
+    assert f">{chart.y.title}<" in files["svg"].decode()
+    with Image.open(io.BytesIO(files["png"])) as image:
+        assert image.info["dpi"] == pytest.approx((160, 160), abs=0.02)
+        assert image.width == 160 * chart.width
 
 
-@pytest.mark.parametrize("kind", ["point", "dot"])
-@pytest.mark.parametrize("groups", ["aaa", "bbb", "aba"])
-def test_our_points_have_the_places_sizes_and_colours_of_plotnines(kind, groups, monkeypatch):
-    columns = {"x": [1.0, 2.0, 4.0], "y": [3.0, np.inf, 5.0], "group": list(groups)}
-    chart = Chart([(kind, columns)], Axis(), Axis(limits=(0, 6)), styles={"a": style_of(0), "b": style_of(1)})
-    [ours] = plot.draw(chart).axes[0].collections
-    monkeypatch.setattr(layers, "Points", p9.geom_point)
-    [theirs] = plot.draw(chart).axes[0].collections
-    assert ours.get_offsets().tolist() == theirs.get_offsets().tolist()
-    assert np.allclose(ours.get_sizes(), theirs.get_sizes())
-    # plotnine rounds the opacity to one byte.
-    assert np.allclose(ours.get_facecolor(), theirs.get_facecolor(), atol=1 / 255)
+def test_png_files_are_written_and_linked_only_on_request(finished, undrawn):
+    def names(extension):
+        return {name.removesuffix(extension) for name in snapshot(finished / "reports") if name.endswith(extension)}
 
-
-def test_pillow_reads_back_the_pixels_and_the_resolution_of_a_png():
-    pixels = np.random.default_rng(0).integers(256, size=(7, 5, 4), dtype=np.uint8)
-    with Image.open(io.BytesIO(png.encode(pixels, 200))) as image:
-        np.testing.assert_array_equal(np.asarray(image), pixels)
-        assert image.info["dpi"] == pytest.approx((200, 200), abs=0.02)
-
-
-def text_in_pixels(text, canvas, **style):
-    figure = Figure((4, 4), dpi=160)
-    canvas(figure)
-    figure.text(0.1, 0.1, text, size=9, family="DejaVu Sans", **style)
-    # Unhinted, as ours is.
-    with matplotlib.rc_context({"text.hinting": "no_hinting"}):
-        figure.canvas.draw()
-    return 255.0 - np.asarray(figure.canvas.buffer_rgba())[:, :, 0]
-
-
-@pytest.mark.parametrize("style", [{}, {"weight": "bold"}, {"rotation": 90}], ids=str)
-@pytest.mark.parametrize("text", ["¿AVATAR? Año «típico»: −1,5%", "Riesgo ψ, β(t) y ΔAIC", "مدرسة", "e\u0301xito"])
-def test_our_lettering_puts_the_same_ink_where_matplotlib_does(text, style):
-    ours, theirs = (text_in_pixels(text, canvas, **style) for canvas in (Canvas, FigureCanvasAgg))
-    assert ours.sum() == pytest.approx(theirs.sum(), rel=0.02)
-    ours, theirs = (gaussian_filter(ink, 1.5).ravel() for ink in (ours, theirs))
-    assert np.corrcoef(ours, theirs)[0, 1] > 0.97
+    assert names(".svg") and not names(".png")
+    assert ".png" not in page_of(finished)
+    configure(finished, "[report]\npng = true")
+    build(finished, "report")
+    assert names(".png") == names(".svg")
+    assert 'href="figures/survival_by_life.png"' in page_of(finished)

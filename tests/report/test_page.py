@@ -81,7 +81,7 @@ def test_each_of_the_thesis_figures_and_tables_has_its_file(demo):
     files = snapshot(demo / "reports")
     for _, names in rows:
         for name in re.findall(r"`(.+?)`", names):
-            assert {f"figures/{name}.png", f"figures/{name}.svg"} <= set(files) or f"tables/{name}.csv" in files, name
+            assert f"figures/{name}.svg" in files or f"tables/{name}.csv" in files, name
 
 
 def test_the_page_is_whole_by_itself(demo):

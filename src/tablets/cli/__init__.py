@@ -8,11 +8,11 @@ from io import TextIOWrapper
 
 from tablets.errors import UserError
 from tablets.language import LANGUAGES, VARIABLE, _, language_named
-from tablets.tuning import tune_process
 
 
 def main() -> None:
-    tune_process()
+    # Our matrices are narrow, so a second BLAS thread only takes a core from polars. numpy reads this as it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         # A terminal that cannot show an ñ should not stop the work.
         if isinstance(stream, TextIOWrapper):
@@ -29,11 +29,8 @@ def execute(arguments: list[str]) -> int:
         os.environ[VARIABLE] = asked
 
     # Only now, since the commands word their help as they are imported.
-    import typer
-
     from tablets.cli.root import app
     from tablets.cli.terminal import show_error, show_warning
-    from tablets.cli.usage import show_usage_error
 
     if (setting := os.environ.get(VARIABLE)) and not language_named(setting):
         show_warning(
@@ -44,9 +41,9 @@ def execute(arguments: list[str]) -> int:
         if asked is not None and asked not in LANGUAGES:
             raise UserError(_('--lang cannot be "{asked}". Give es for Spanish, or en for English.', asked=asked))
         # Given as a list, the arguments are not expanded: on Windows "datos [2015]" would be taken for a pattern.
-        return app(arguments, prog_name="tablets", standalone_mode=False, obj=asked) or 0
-    except typer.TyperException as error:
-        show_usage_error(error)
+        app(arguments, prog_name="tablets", obj=asked)
+    except SystemExit as ending:  # typer always ends so, with 2 after a wrong command line
+        return int(ending.code or 0)
     except UserError as error:
         show_error(str(error))
     except BrokenExecutor:
@@ -57,7 +54,7 @@ def execute(arguments: list[str]) -> int:
 
 
 def _take_language(arguments: list[str]) -> tuple[str | None, list[str]]:
-    """The value of --lang, wherever it stands, and the other arguments. Help and usage errors need it before typer."""
+    """The value of --lang, wherever it stands, and the other arguments. The help needs it before typer."""
     asked = None
     others = []
     remaining = iter(arguments)

@@ -4,27 +4,18 @@ import re
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperCommand
 
 from tablets import __version__
 from tablets.cli import stages, start, studies, system
-from tablets.cli.help import examples, show_help
-from tablets.cli.terminal import out
+from tablets.cli.terminal import examples, out
 from tablets.errors import UserError, word_thousands_mark
 from tablets.language import _, joined
 
 PANEL = _("Simulations")
 
 
-class Group(TyperGroup):
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        show_help(self, ctx.command_path)
-
-
 class Command(TyperCommand):
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        show_help(self, ctx.command_path)
-
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """--lang was taken out for the terminal's sake. A command that writes a report or figures gets it back."""
         self._refuse_thousands_marks(ctx, args)
@@ -47,7 +38,6 @@ for commands in (start.commands, start.simulations, stages.commands, studies.com
         command.cls = Command
 
 simulate = typer.Typer(
-    cls=Group,
     no_args_is_help=True,
     help=_("A synthetic fleet, and studies of intervals and inspections."),
     epilog=examples("tablets simulate fleet -C prueba --devices 3000", "tablets simulate inspections --devices 400"),
@@ -56,7 +46,6 @@ simulate.add_typer(start.simulations)
 simulate.add_typer(studies.commands)
 
 app = typer.Typer(
-    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -96,5 +85,9 @@ def tablets(
     version: Annotated[
         bool, typer.Option("--version", help=_("Show the version."), callback=_show_version, is_eager=True)
     ] = False,
+    # `execute` has taken it out by now. It is here for the help.
+    lang: Annotated[
+        stages.Language | None, typer.Option(help=_("The terminal's language. Default: TABLETS_LANG, or the system's."))
+    ] = None,
 ) -> None:
     pass

@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from tablets.analyses import NAMES, TITLES
-from tablets.cli.help import examples, with_values
-from tablets.cli.terminal import Folder, Force, out, show_table, showing_progress
+from tablets.cli.terminal import Folder, Force, examples, out, show_table, showing_progress, with_values
 from tablets.language import _
 from tablets.pipeline.stages import STAGES
 

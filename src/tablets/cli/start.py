@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from tablets.cli.help import examples, with_values
 from tablets.cli.stages import Lang, build
-from tablets.cli.terminal import Folder, Seed, out, show_table, showing_progress
+from tablets.cli.terminal import Folder, Seed, examples, out, show_table, showing_progress, with_values
 from tablets.language import _
 
 commands = typer.Typer()

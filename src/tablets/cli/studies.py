@@ -6,10 +6,9 @@ from typing import Annotated
 
 import typer
 
-from tablets.cli.help import examples
 from tablets.cli.stages import Lang, language_of
 from tablets.cli.study_pages import show_answer, show_page_table
-from tablets.cli.terminal import Folder, Seed, showing_progress
+from tablets.cli.terminal import Folder, Seed, examples, showing_progress
 from tablets.errors import UserError
 from tablets.language import _, language
 

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tablets.cli.help import examples
 from tablets.cli.stages import Lang, language_of
 from tablets.cli.study_pages import show_answer
-from tablets.cli.terminal import Folder, Seed, out, show_table, showing_progress
+from tablets.cli.terminal import Folder, Seed, examples, out, show_table, showing_progress
 from tablets.language import _, language, number
 
 if TYPE_CHECKING:
@@ -16,13 +15,13 @@ if TYPE_CHECKING:
     from tablets.tools.system.solved import Solved
 
 commands = typer.Typer()
+# With dotted keys, since typer would take a [heading] for markup.
 _EXAMPLE_FILE = """\
     mission = 180
     unit = "days"
     structure = "series(router, k_of_n(25, tablet))"
-    [components]
-    router = { rate = 0.002 }
-    tablet = { weibull = { shape = 2, scale = 600 }, copies = 30 }"""
+    components.router = { rate = 0.002 }
+    components.tablet = { weibull = { shape = 2, scale = 600 }, copies = 30 }"""
 
 
 @commands.command(

@@ -1,6 +1,6 @@
 """Results go to stdout; progress, warnings and errors to stderr."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +9,7 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from tablets.language import _, number
+from tablets.language import _, joined, number
 from tablets.pipeline.listener import Listener
 
 if TYPE_CHECKING:
@@ -32,6 +32,16 @@ Seed = Annotated[int, typer.Option(min=0, help=_("The same seed gives the same n
 # Users' text is shown as it is: a level called "[red]" is no markup.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def examples(*commands: str) -> str:
+    """Make a command's `epilog` from whole command lines, which are the same in every language."""
+    return joined("\n", [_("Examples"), *commands])
+
+
+def with_values(help: str, meanings: Mapping[str, str]) -> str:
+    """Follow an option's help with what each of its values means."""
+    return "\n\n".join([help, *(f"{value}: {meaning}" for value, meaning in meanings.items())])
 
 
 def show_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:

@@ -11,11 +11,16 @@ from pydantic_core import ErrorDetails
 
 from tablets.config.base import Settings, read_float
 from tablets.errors import UserError, did_you_mean
-from tablets.language import _, joined
-from tablets.library_errors import word_os_error, word_rule, word_syntax_error
+from tablets.language import _
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 BACKSLASH_REMEDY = _('Write a path with /, as in "exports/ventas.csv", or put it in single quotes.')
+# By the first word of pydantic's type of error, as in "date_parsing". For the others, its English reason is quoted.
+_HOW_TO_WRITE = {
+    "float": _("Input should be a number, with a point for any decimals, as in 12.5."),
+    "date": _("Input should be a valid date, with the year first, as in 2017-12-31."),
+    "list": _("Input should be a list, in square brackets."),
+}
 
 
 def read_settings(path: Path, section: type[SettingsT]) -> SettingsT:
@@ -24,7 +29,10 @@ def read_settings(path: Path, section: type[SettingsT]) -> SettingsT:
     try:
         return section.model_validate(tomllib.loads(text, parse_float=read_float))
     except tomllib.TOMLDecodeError as error:
-        raise UserError(joined(" ", [word_syntax_error(path, error), _remedy_for_syntax(error, text)])) from None
+        remedy = _remedy_for_syntax(error, text)
+        raise UserError(
+            _("{path} is not valid TOML: {reason}. {remedy}", path=path, reason=str(error), remedy=remedy)
+        ) from None
     except RecursionError:
         raise UserError(_("{path}: its brackets are nested too deeply. Take out the extra ones.", path=path)) from None
     except ValidationError as error:
@@ -41,9 +49,9 @@ def _remedy_for_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:
     line = text.split("\n")[int(position[1]) - 1 if position else -1]
     if "\\" in line:
         return BACKSLASH_REMEDY
-    if not str(error).startswith("Invalid value"):
-        return _("Mend that line.")
-    return _('Mend that line; text goes in quotes, as in name = "text".')
+    return _(
+        'Mend that line. Text goes in quotes, as in name = "text"; write a number as 12.5, and a date as 2017-12-31.'
+    )
 
 
 def _decode(path: Path) -> str:
@@ -51,7 +59,7 @@ def _decode(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise UserError(
-            _("{path}: {reason}. Check the file's name and permissions.", path=path, reason=word_os_error(error))
+            _("{path}: {reason}. Check the file's name and permissions.", path=path, reason=error.strerror)
         ) from None
     # Windows editors save UTF-16, or UTF-8 behind a byte-order mark, or their own code page.
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -83,7 +91,8 @@ def _explain(problem: ErrorDetails, root: type[Settings]) -> tuple[str, str]:
     if problem["type"] == "value_error":
         reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
         return key, f"{key}: {reason}." if key else f"{reason}."
-    return key, _("{key} cannot be {value}. {rule}", key=key, value=repr(problem["input"]), rule=word_rule(problem))
+    rule = _HOW_TO_WRITE.get(problem["type"].partition("_")[0], problem["msg"] + ".")
+    return key, _("{key} cannot be {value}. {rule}", key=key, value=repr(problem["input"]), rule=rule)
 
 
 def _is_type_label(part: str) -> bool:

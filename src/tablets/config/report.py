@@ -14,3 +14,4 @@ class ReportSettings(Settings):
     title: str | None = None
     devices: str | None = None  # what to call them, in the plural
     min_cell: int = Field(default=5, ge=1)
+    png: bool = False  # whether each figure is written as PNG too, beside its SVG

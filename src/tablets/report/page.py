@@ -67,6 +67,7 @@ def write_pages(folder: Path, report: Report, summary: Summary) -> None:
             if report.is_ceibal
             else "Synthetic data: this fleet was simulated. No figure describes real devices."
         ),
+        "has_png": report.settings.png,
         "summary": summary,
         "doubts": doubts,
         "points": _points_to_fit(summary, doubts),

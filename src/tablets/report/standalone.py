@@ -30,10 +30,10 @@ def publish(
         pictures = {}
         for figure in page.figures:
             chart = replace(figure.chart, decimal_comma=words.decimal_mark == ",", caption=page.label)
-            png, svg = render(chart)
-            (target / f"{figure.name}.png").write_bytes(png)
-            (target / f"{figure.name}.svg").write_bytes(svg)
-            _, for_a_phone = render(replace(chart, width=PHONE_INCHES))
-            pictures[figure.name] = (svg, for_a_phone)
+            files = render(chart, ["svg", "png"])
+            for extension, content in files.items():
+                (target / f"{figure.name}.{extension}").write_bytes(content)
+            for_a_phone = render(replace(chart, width=PHONE_INCHES), ["svg"])
+            pictures[figure.name] = (files["svg"], for_a_phone["svg"])
         write_study_page(target, page, pictures, words)
         Manifest({}, settings, __version__, hash_files(target, files_in(target))).write(target)

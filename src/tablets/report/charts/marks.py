@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from tablets.report.charts.shortcuts import AsGiven, Points
 from tablets.report.charts.spec import INK, PALETTE
 
 _XY = {"x": "x", "y": "y"}
@@ -23,7 +22,7 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
             mapping = mapping | dict.fromkeys(by_group, "group")
         else:
             fixed = {name: PALETTE[0] for name in by_group if name != "linetype"} | fixed
-        return mark(p9.aes(**mapping), table, stat=AsGiven, show_legend=in_legend, **fixed)
+        return mark(p9.aes(**mapping), table, show_legend=in_legend, **fixed)
 
     match kind:
         case "line":
@@ -34,9 +33,9 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
             # With any other outline, plotnine also draws an invisible line along the band.
             return geom(p9.geom_ribbon, edges, ["fill"], alpha=0.2, outline_type="full")
         case "dot":
-            return geom(Points, _XY, ["color"], size=1.2, stroke=0, alpha=0.45, raster=True)
+            return geom(p9.geom_point, _XY, ["color"], size=1.2, stroke=0, alpha=0.45, raster=True)
         case "point":
-            return geom(Points, _XY, ["color"], size=2.4, stroke=0, raster=len(table) > _MOST_VECTOR_POINTS)
+            return geom(p9.geom_point, _XY, ["color"], size=2.4, stroke=0, raster=len(table) > _MOST_VECTOR_POINTS)
         case "tile":
             widest = (table["right"] - table["left"]).max()
             span = table["right"].max() - table["left"].min()
@@ -57,9 +56,7 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
         case "text":
             inks = table.groupby("ink") if "ink" in table else [(INK, table)]
             labels = p9.aes(**_XY, label="label", ha="align")
-            return [
-                p9.geom_text(labels, rows, stat=AsGiven, size=8, color=ink, show_legend=False) for ink, rows in inks
-            ]
+            return [p9.geom_text(labels, rows, size=8, color=ink, show_legend=False) for ink, rows in inks]
         case "rule" if "x" in table:
             return p9.geom_vline(p9.aes(xintercept="x"), table, **_RULE)
         case "rule":

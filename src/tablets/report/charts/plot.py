@@ -1,21 +1,18 @@
-"""A chart into plotnine, under the one theme, and from there into PNG and SVG."""
+"""A chart into plotnine, under the one theme, and from there into SVG or PNG."""
 
-import pickle
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from io import BytesIO
 from math import ceil
 from typing import Any
 
-# It would otherwise be loaded with the first figure, when a worker has no time to spare.
-import matplotlib.pyplot
+import matplotlib
 import pandas as pd
 import plotnine as p9
 
 from tablets.report.charts.axes import scale
-from tablets.report.charts.formats import Canvas, as_png, as_svg
 from tablets.report.charts.marks import layer
-from tablets.report.charts.shortcuts import Coordinates, Plot
 from tablets.report.charts.spec import INK, ROW_INCHES, SMALL_INK, SMALL_LINE_INCHES, Chart, Columns
 
 _FAINT = "#E4E7EA"
@@ -36,56 +33,34 @@ _SETTINGS: dict[Any, Any] = {
     "figure.constrained_layout.use": False,
     "axes.titley": 1.0,  # spares the search for a place for each panel's empty title
 }
+_METADATA = {"png": {"Software": None}, "svg": dict.fromkeys(("Date", "Creator", "Format", "Type"))}  # none
 _SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "cell": ("fill",), "point": ("color",)}
-_THEME = p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
-    text=p9.element_text(color=INK),
-    axis_text=p9.element_text(size=8, color=SMALL_INK),
-    axis_text_x=p9.element_text(margin={"t": 4}),
-    strip_text=p9.element_text(size=8.5, weight="bold"),
-    legend_text=p9.element_text(size=8.5),
-    legend_title=p9.element_text(size=8.5, weight="bold"),
-    legend_position="top",
-    panel_grid_major=p9.element_line(color=_FAINT, size=0.5),
-    panel_grid_minor=p9.element_blank(),
-    plot_background=p9.element_rect(fill="white", color="white"),
-    panel_spacing_x=0.025,
-    plot_margin=_MARGIN,
-    plot_margin_right=0.03,
-    svg_usefonts=True,
-    dpi=_DPI,
-)
-# Each plot changes its theme, and so needs a copy. Unpickling makes one several times as fast as `deepcopy`.
-_PICKLED_THEME = pickle.dumps(_THEME)
 
 
-def render(chart: Chart) -> tuple[bytes, bytes]:
-    """The PNG and the SVG."""
+def render(chart: Chart, formats: Sequence[str]) -> dict[str, bytes]:
+    """Draw a chart, and return the content of its file in each format: "svg" or "png"."""
     figure = draw(chart)
-    with _context():
-        return as_png(figure), as_svg(figure)
+    files = {}
+    for name in formats:
+        file = BytesIO()
+        with _context():
+            figure.savefig(file, format=name, dpi=_DPI, metadata=_METADATA[name])
+        files[name] = file.getvalue()
+    return files
 
 
 def draw(chart: Chart) -> Any:
     """The matplotlib figure, laid out once; saving would otherwise do it again for each format."""
     with _context():
         figure = _plot(chart).draw()
-        Canvas(figure)
         _embolden(figure, chart)
         engine = figure.get_layout_engine()
         assert engine is not None
         engine.execute(figure)
         figure.set_layout_engine(None)
-        _pin_unused_labels(figure)
         _place_title_of_y(figure, chart)
         _write_around(figure, chart)
     return figure
-
-
-def _pin_unused_labels(figure: Any) -> None:
-    """plotnine writes the titles of the axes itself. matplotlib would measure every tick to place its empty ones."""
-    for panel in figure.axes:
-        panel.xaxis.set_label_coords(0, 0)
-        panel.yaxis.set_label_coords(0, 0)
 
 
 def _embolden(figure: Any, chart: Chart) -> None:
@@ -146,8 +121,8 @@ def _plot(chart: Chart) -> p9.ggplot:
     legend_kind = _kind_in_legend(chart)
     legend_rows = _legend_rows(chart)
 
-    plot = Plot()
-    plot += [pickle.loads(_PICKLED_THEME), p9.labs(x=chart.x.title, y=chart.y.title)]
+    plot = p9.ggplot()
+    plot += [_base_theme(), p9.labs(x=chart.x.title, y=chart.y.title)]
     for kind, columns in chart.layers:
         table = _table(columns, chart)
         if len(table):
@@ -159,7 +134,7 @@ def _plot(chart: Chart) -> p9.ggplot:
     plot += [
         scale("x", chart.x, most_ticks=int(1.2 * chart.width / across) + 1, decimal_comma=chart.decimal_comma),
         scale("y", chart.y, most_ticks=6 if down == 1 else 5, decimal_comma=chart.decimal_comma),
-        Coordinates(chart.x.limits, chart.y.limits),
+        p9.coord_cartesian(chart.x.limits, chart.y.limits),
         _theme_of(chart, legend_rows),
     ]
     return plot
@@ -198,6 +173,27 @@ def _group_scales(chart: Chart, in_legend: Sequence[str], legend_rows: int) -> l
         p9.scale_linetype_manual(dashes, limits=list(styles)),
         p9.guides(**guides),
     ]
+
+
+def _base_theme() -> p9.theme:
+    """Make the theme anew for each plot, since adding to a plot changes its theme in place."""
+    return p9.theme_minimal(base_size=9, base_family="sans-serif") + p9.theme(
+        text=p9.element_text(color=INK),
+        axis_text=p9.element_text(size=8, color=SMALL_INK),
+        axis_text_x=p9.element_text(margin={"t": 4}),
+        strip_text=p9.element_text(size=8.5, weight="bold"),
+        legend_text=p9.element_text(size=8.5),
+        legend_title=p9.element_text(size=8.5, weight="bold"),
+        legend_position="top",
+        panel_grid_major=p9.element_line(color=_FAINT, size=0.5),
+        panel_grid_minor=p9.element_blank(),
+        plot_background=p9.element_rect(fill="white", color="white"),
+        panel_spacing_x=0.025,
+        plot_margin=_MARGIN,
+        plot_margin_right=0.03,
+        svg_usefonts=True,
+        dpi=_DPI,
+    )
 
 
 def _theme_of(chart: Chart, legend_rows: int) -> p9.theme:

@@ -27,7 +27,7 @@ def write(report: Report) -> None:
     )
 
     settings = {section: json.loads(value) for section, value in _stored(report, "config").items()}
-    settings["report"] = report.settings.model_dump(exclude_none=True)
+    settings["report"] = report.settings.model_dump(exclude_none=True, exclude={"png"})  # it changes no result
     rows = pl.DataFrame(list(_keys_and_values("", settings)), {"setting": pl.String, "value": pl.String}, orient="row")
     report.add_table(
         "settings",

@@ -1,7 +1,6 @@
 """Runs the batches on several workers, and keeps each as it finishes so that an interrupted study can go on."""
 
 import hashlib
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,7 +14,6 @@ from tablets import __version__
 from tablets.errors import UserError
 from tablets.language import _
 from tablets.pipeline.listener import Listener
-from tablets.pipeline.workers import end_with, usable_cores
 from tablets.stats.arrays import Floats
 from tablets.tools.simulate.inspections.plans import Plan
 from tablets.tools.simulate.inspections.replicates import BATCH, run_batch
@@ -85,9 +83,9 @@ def _is_whole(path: Path) -> bool:
 
 @contextmanager
 def _parallel(simulation: SimulationSettings) -> Iterator[joblib.Parallel]:
-    workers = simulation.workers or usable_cores()
+    workers = simulation.workers or joblib.cpu_count()
     if simulation.dask is None:
-        with joblib.Parallel(workers, batch_size=1, initializer=end_with, initargs=(os.getpid(),)) as parallel:
+        with joblib.Parallel(workers, batch_size=1) as parallel:
             yield parallel
         return
     if find_spec("distributed") is None:
