@@ -1,7 +1,7 @@
 """Failures that are on record only under a warranty. The time after it would count as survival."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 
 import numpy as np
@@ -15,6 +15,7 @@ from tablets.language import _, ngettext
 from tablets.pipeline.problems import Doubt, Note
 from tablets.records.spelling import plain_words
 from tablets.records.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days, year_in
+from tablets.stats.arrays import ratio
 from tablets.stats.regression import deviance
 
 # Values of G² that chance exceeds once in 1,000 times, once in 100, and once in 100 million.
@@ -96,19 +97,18 @@ def _age_before_last_failures(failures: pl.DataFrame) -> float:
     return float(by_age.filter(later >= _LAST_FAILURES)["failed"].head(1).sum())
 
 
-def _dwindles(spells: pl.DataFrame, failures: pl.DataFrame, first: float, middle: float, last: float) -> bool:
-    """Say whether the rate at the ages (middle, last] is clearly far below that at (first, middle]."""
-    spans = [(first, middle), (middle, last)]
-    counts = [failures.filter(pl.col("failed").is_between(*span, closed="right"))["devices"].sum() for span in spans]
-    earlier, later = (_days_in_service(spells, *span) for span in spans)
-    return _Sides(float(counts[0]), float(counts[1]), earlier, later).falls_below(_FAR_FEWER, _LIKELY)
+def _rate(spells: pl.DataFrame, failures: pl.DataFrame, first: float, last: float) -> float:
+    """Compute the failures for each day in service at the ages (first, last]."""
+    count = failures.filter(pl.col("failed").is_between(first, last, closed="right"))["devices"].sum()
+    return float(ratio(count, _days_in_service(spells, first, last)))
 
 
 def _refuse_an_edge(spells: pl.DataFrame, failures: pl.DataFrame, file: str) -> None:
     """Stop if the failures cease abruptly at a usual length of warranty. No column tells of one; the times are ages.
 
-    The rate at which they cease is that of the last few, and it must not be dying away already. A mean over many months
-    would take a hazard that dwindles with age for one that is cut off, whenever its last failure fell near that length.
+    Without a warranty, the later ages would have the rate of the last few failures, lowered by as much again as that
+    has fallen below the mean rate from half the length on. That mean itself would take a hazard that dwindles with age
+    for one that is cut off, whenever its last failure happened to fall near such a length.
     """
     oldest = float(failures["failed"].top_k(1).sum())
     length = next((days for days in _USUAL_LENGTHS if 0.9 * days <= oldest < days + 2), None)
@@ -116,10 +116,9 @@ def _refuse_an_edge(spells: pl.DataFrame, failures: pl.DataFrame, file: str) -> 
         return
     from_then = pl.exclude("devices") - length
     last_from = max(_age_before_last_failures(failures), length / 2)
-    if _dwindles(spells, failures, length / 2, last_from, oldest):
-        return
-    before = length - last_from
-    sides = _sides(spells.with_columns(from_then), failures.with_columns(from_then), before, after=length / 2)
+    sides = _sides(spells.with_columns(from_then), failures.with_columns(from_then), length - last_from, length / 2)
+    fall = ratio(_rate(spells, failures, last_from, oldest), _rate(spells, failures, length / 2, oldest), 1)
+    sides = replace(sides, days_after=sides.days_after * min(float(fall), 1))
     is_of_claims = re.search("garant|warrant|claim|reclam", plain_words(file))
     if sides.falls_below(_NEXT_TO_NONE, _SURE if is_of_claims else _WITHOUT_A_HINT):
         raise UserError(
