@@ -116,6 +116,16 @@ def test_one_band_at_a_time_gives_the_same_table(name):
     close([row.events for row in rows], events)
 
 
+@pytest.mark.parametrize("right", [True, False])
+@pytest.mark.parametrize("cuts", [[-np.inf, np.inf], [-np.inf, 3, np.inf], [0, 1e-6, 0.1, 0.3, 1e6], np.arange(99) / 7])
+def test_times_at_and_beside_the_cuts_fall_in_the_bands_that_a_search_finds(cuts, right):
+    cuts = np.array(cuts)
+    at = np.append(cuts[np.isfinite(cuts)], [-1e30, 1e30])
+    time = np.concatenate([at, np.nextafter(at, np.inf), np.nextafter(at, -np.inf), np.linspace(-1, 15, 5000)])
+    expected = np.searchsorted(cuts, time, "left" if right else "right") - 1
+    np.testing.assert_array_equal(TimeScale(cuts, right=right).band(time), expected)
+
+
 def test_no_lives_give_a_table_of_zeros():
     table = exposure(Lives(np.empty(0), np.empty(0)), [TimeScale(np.arange(4))])
     assert table.time.tolist() == table.events.tolist() == [0, 0, 0]

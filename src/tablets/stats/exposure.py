@@ -24,11 +24,12 @@ from math import prod
 
 import numpy as np
 
-from tablets.stats.arrays import Flags, Floats, Integers, count_below, slices
+from tablets.stats.arrays import Flags, Floats, Integers, slices
 
 # A running count that has returned to zero may keep this share of all that was added to it.
 _ROUNDING = 1e-13
 _LIVES_AT_A_TIME = 20_000
+_STEPS_OF_THE_LOOKUP = 8192
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,25 @@ class TimeScale:
         return len(self.cuts) - 1
 
     def band(self, time: Floats) -> Integers:
-        """Find the band of each time on this scale: -1 before the first, and `levels` after the last."""
-        return count_below(self._last_before_band, time) - 1
+        """Find the band of each finite time on this scale: -1 before the first, and `levels` after the last."""
+        limits, start, step, guesses = self._lookup
+        passed = guesses.take(np.clip((time - start) / step, 0, len(guesses) - 1).astype(np.intp))
+        is_short = time > limits.take(passed)
+        passed[is_short] = np.searchsorted(limits, time[is_short])
+        return passed - 1
 
     @cached_property
-    def _last_before_band(self) -> Floats:
+    def _lookup(self) -> tuple[Floats, float, float, Integers]:
+        """Count the cuts passed at even steps of time. Looking that up is several times as fast as a search.
+
+        Each count is taken a step early, so that rounding never makes it too high.
+        """
         cuts = np.asarray(self.cuts, dtype=float)
-        return cuts if self.right else np.nextafter(cuts, -np.inf)
+        limits = np.append(cuts if self.right else np.nextafter(cuts, -np.inf), np.inf)
+        finite = cuts[np.isfinite(cuts)]
+        start, stop = (finite[0], finite[-1]) if len(finite) else (0.0, 0.0)
+        step = (stop - start or 1.0) / _STEPS_OF_THE_LOOKUP
+        return limits, start, step, np.searchsorted(limits, start + step * np.arange(-1, _STEPS_OF_THE_LOOKUP + 2))
 
 
 @dataclass(frozen=True)
@@ -180,7 +193,7 @@ def exposure_by_band(lives: Lives, scale: TimeScale, factor: FixedFactor) -> Ite
             np.add.at(time, level, change * (grid.starts[slot] - grid.on_scale(rows, moment[rows])))
         if 0 < slot <= scale.levels:
             time += in_service * grid.widths[slot]
-            time[np.abs(time) < rounding] = 0
+            time *= np.abs(time) >= rounding
             events = np.zeros((factor.levels, lives.cause.levels if lives.cause else 1))
             if lives.event is not None:
                 dead = leaving[lives.event[leaving]]
@@ -278,7 +291,9 @@ class _Grid:
 
     def lives_by_slot(self, moment: Floats) -> Iterator[Integers]:
         """Yield, for each slot, the lives whose `moment` falls in it."""
-        slot = (self._scale.band(self.on_scale(slice(None), moment)) + 1).astype(np.min_scalar_type(self.slots))
+        slot = np.empty(len(moment), np.min_scalar_type(self.slots))
+        for rows in slices(len(moment), _LIVES_AT_A_TIME):
+            slot[rows] = self._scale.band(self.on_scale(rows, moment[rows])) + 1
         in_order = np.argsort(slot, kind="stable").astype(np.int32)
         groups = np.split(in_order, np.cumsum(np.bincount(slot, minlength=self.slots))[:-1])
         return (rows.astype(np.intp) for rows in groups)

@@ -54,16 +54,15 @@ class HeldExposure:
         self._lives = lives
         self._pieces = pieces
         self._start = np.zeros(len(lives.stop)) if lives.start is None else lives.start
+        self._scales = [pieces.scale(kind) for kind in range(pieces.kind[-1] + 1)]
         self._all_kinds = list(self._by_kind(slice(0, len(lives.stop))))
 
     def _by_kind(self, part: slice) -> Iterator[_Kind]:
         lives = self._lives
-        for kind in range(self._pieces.kind[-1] + 1):
+        for kind, scale in enumerate(self._scales):
             rows = part.start + np.flatnonzero(lives.kind[part] == kind)
             ages = Lives(self._start[rows], lives.stop[rows])
-            yield _Kind(
-                ages, lives.holder[rows], lives.pattern[rows], self._pieces.scale(kind), self._pieces.kind == kind
-            )
+            yield _Kind(ages, lives.holder[rows], lives.pattern[rows], scale, self._pieces.kind == kind)
 
     def last_piece(self, rows: Integers) -> Integers:
         """Find the piece in which each of those lives stops."""
@@ -96,6 +95,6 @@ class HeldExposure:
         for kind in self._by_kind(slice(first, past)):
             holder = kind.holder - holders.start
             in_rates.append(kind.time(risk[kind.pattern], FixedFactor(holder, count)) * rates[kind.has_piece])
-            by_pattern = sparse.csr_array((kind.hazard(risk, rates), (holder, kind.pattern)), (count, len(patterns)))
-            in_covariates += by_pattern @ patterns
+            by_pattern = sparse.coo_array((kind.hazard(risk, rates), (holder, kind.pattern)), (count, len(patterns)))
+            in_covariates += (by_pattern @ patterns).reshape(in_covariates.shape)
         return np.hstack([*in_rates, in_covariates])
