@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tablets.stats.arrays import _FITS_IN_THE_CACHE, add_up_in_place, count_below, count_up_to, order_of, sum_by
+from tablets.stats.arrays import _FITS_IN_THE_CACHE, count_up_to, order_of, sum_by
 
 SIZE = 2 * _FITS_IN_THE_CACHE
 VALUES = {
@@ -23,21 +23,6 @@ def test_orders_and_counts_equal_numpys(kind):
     np.testing.assert_array_equal(order_of(values), np.argsort(values, kind="stable"))
     ordered = np.sort(VALUES[kind](rng))
     np.testing.assert_array_equal(count_up_to(ordered, values), np.searchsorted(ordered, values, side="right"))
-
-
-@pytest.mark.parametrize("edges", [0, 5, 40, 200])
-def test_counts_of_edges_equal_numpys(edges):
-    values = np.random.default_rng(1).integers(-1, 300, SIZE + 1).astype(float)
-    edges = np.arange(float(edges))
-    np.testing.assert_array_equal(count_below(edges, values), np.searchsorted(edges, values))
-
-
-@pytest.mark.parametrize("shape", [(SIZE + 1,), (SIZE + 1, 3), (SIZE + 1, 4)])
-def test_running_sums_equal_numpys_also_from_the_end(shape):
-    values = np.random.default_rng(2).random(shape)
-    expected = np.cumsum(values[::-1], axis=0)[::-1]
-    add_up_in_place(values[::-1])
-    np.testing.assert_array_equal(values, expected)
 
 
 def test_a_table_of_sums_has_more_cells_than_its_narrow_codes_could_number():

@@ -45,11 +45,7 @@ def test_the_likelihood_equals_its_definition(ties, timed):
         close(likelihood.information(at)[0], information, rtol=1e-9, atol=1e-9)
 
 
-def test_the_concordance_equals_its_definition_by_both_its_methods(monkeypatch):
-    used = set()
-    for name in ("_signed_sums", "_signed_sums_by_table"):
-        method = getattr(fast, name)
-        monkeypatch.setattr(fast, name, lambda *given, name=name, method=method: used.add(name) or method(*given))
+def test_the_concordance_equals_its_definition():
     for seed in range(32):
         data = awkward_lives(seed)
         fit = fit_cox(data)
@@ -57,7 +53,6 @@ def test_the_concordance_equals_its_definition_by_both_its_methods(monkeypatch):
         cluster = np.arange(len(risk)) // 3 if seed % 3 == 0 else None
         found = fast.concordance(fit, cluster)
         close([found.value, found.std_err], plain_cox.concordance_with_error(data, risk, cluster), rtol=1e-9)
-    assert len(used) == 2
 
 
 def test_the_plain_likelihood_is_rs():

@@ -9,7 +9,7 @@ from tablets.stats import units
 from tablets.stats.alarms.cells import Cells
 from tablets.stats.alarms.evidence import p_of_excess
 from tablets.stats.alarms.expected import AgeAndMonth, expected_from_others
-from tablets.stats.alarms.watch import spent_in
+from tablets.stats.alarms.watch import alpha_spent
 from tablets.stats.contract import outlooks
 from tablets.stats.curves import kaplan_meier, quantile, risk_table
 from tablets.stats.rates import rate_ratio, rates
@@ -103,7 +103,7 @@ def test_the_test_of_an_excess_is_the_exact_one_for_two_groups(tolerated):
 
 
 def test_the_chance_of_a_false_alarm_is_never_overspent():
-    spent = np.cumsum([spent_in(month) for month in range(1, 100_000)])
+    spent = np.cumsum([alpha_spent(month) for month in range(1, 100_000)])
     assert spent[35] == pytest.approx(0.5) and 0.999 < spent[-1] < 1
 
 

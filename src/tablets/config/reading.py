@@ -101,7 +101,10 @@ def _is_type_label(part: str) -> bool:
 
 
 def _line_of(location: tuple[str | int, ...], text: str) -> str:
-    """Where a key is written, found by following its parts down the file. A number picks one of several [[blocks]]."""
+    """Find where a key is written, by following its parts down the file.
+
+    A number picks one of several [[blocks]].
+    """
     position = None
     name = ""
     for part in location:

@@ -16,7 +16,7 @@ from tablets.pipeline.problems import Doubt, Note
 from tablets.records.spelling import plain_words
 from tablets.records.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days, year_in
 from tablets.stats.arrays import ratio
-from tablets.stats.regression import deviance
+from tablets.stats.regression import poisson_deviance
 
 # Values of G² that chance exceeds once in 1,000 times, once in 100, and once in 100 million.
 _SURE = 10.8
@@ -47,7 +47,7 @@ class _Sides:
         observed = np.array([self.failures_before, self.failures_after], dtype=float)
         days = np.array([self.days_before, self.days_after], dtype=float)
         expected = days * observed.sum() / days.sum()
-        return bool(deviance(observed, expected).sum() > least_deviance)
+        return bool(poisson_deviance(observed, expected).sum() > least_deviance)
 
 
 def _sides(spells: pl.DataFrame, failures: pl.DataFrame, before: float = np.inf, after: float = np.inf) -> _Sides:

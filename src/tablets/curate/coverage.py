@@ -55,14 +55,14 @@ def coverage_of_orders(holdings: pl.DataFrame, orders: pl.DataFrame, config: Con
         return Activity(_by_day(opened, first, last), np.cumsum(entering - leaving), _is_holiday(first, last))
 
     notes = []
-    whole = activity(first, last)
-    last_order = last - timedelta(days=silent_end(whole))
+    all_days = activity(first, last)
+    last_order = last - timedelta(days=silent_end(all_days))
     end = study.end or last_order
     if not study.end:
         notes += note_later_dates(every_day, end)
     elif last_order < end:
-        silence = range((last_order - first).days + 1, len(whole.held))
-        notes.append(_note_early_stop(last_order, end, _doubts(whole, [silence])))
+        silence = range((last_order - first).days + 1, len(all_days.held))
+        notes.append(_note_early_stop(last_order, end, _doubts(all_days, [silence])))
 
     records_from = study.records_from
     recorded = activity(first, last_order)

@@ -67,7 +67,7 @@ def note_swapped_openings(orders: pl.DataFrame, deliveries: pl.DataFrame) -> lis
 
 
 def _swapped(day: pl.Expr) -> pl.Expr:
-    """As a number such as 20150310, with day and month exchanged if they can be."""
+    """Write a date as a number such as 20150310, with day and month exchanged if they can be."""
     year = day.dt.year().cast(pl.Int32) * 10_000
     month = day.dt.month().cast(pl.Int32)
     number = day.dt.day().cast(pl.Int32)

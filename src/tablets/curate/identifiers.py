@@ -35,7 +35,7 @@ def can_be_one(spellings: Iterable[str]) -> bool:
 
 @cache
 def _gaps(shape: str) -> frozenset[int]:
-    """Where punctuation parts two digits, in digits from the end."""
+    """Find where punctuation parts two digits, in digits from the end."""
     groups = re.split(r"(?<=9)[\W_]+(?=9)", shape)
     return frozenset(accumulate(group.count("9") for group in reversed(groups[1:])))
 

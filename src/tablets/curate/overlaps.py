@@ -179,7 +179,10 @@ def note_superseded(records: Records) -> list[Note]:
 
 
 def _files_share(records: Records, *key: str | pl.Expr) -> bool:
-    """Whether any key is in two files. A table that is only split by year is spared the rest."""
+    """Say whether any key is in two files.
+
+    A table that is only split by year is spared the rest.
+    """
     if not records.has_several_files:
         return False
     hashes = records.rows.lazy().select(key=pl.struct(key).hash(), with_file=pl.struct(*key, "file").hash())
@@ -222,7 +225,7 @@ def _leaders(rows: pl.DataFrame, key: Sequence[pl.Expr], state: Sequence[pl.Expr
 
 
 def _outranked(rows: pl.DataFrame, key: Sequence[pl.Expr], state: Sequence[pl.Expr]) -> pl.Series:
-    """Whether another file has the most advanced state of each row's key."""
+    """Mark the rows of whose key another file has the most advanced state."""
     return rows["file"] != rows["file"].gather(_leaders(rows, key, state))
 
 
@@ -236,7 +239,7 @@ def _supersede(records: Records, leaving: pl.Series) -> None:
 
 
 def _export_order(records: Records, *dates: str) -> pl.Expr:
-    """Each row's file as a number, greater for a later export: by its latest date, its name's date, and its size."""
+    """Rank each row's file, higher for a later export: by its latest date, its name's date, and its size."""
     latest = pl.max_horizontal(*(pl.col(name).max() for name in dates), pl.lit(datetime.min))
     files = records.rows.group_by("file").agg(latest=latest, rows=pl.len()).rows()
     files.sort(key=lambda file: (file[1], date_in_name(file[0]), file[2], natural_key(file[0])))

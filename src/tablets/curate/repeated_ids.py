@@ -40,7 +40,7 @@ def set_aside_what_cannot_be_joined(lives: Records, died: pl.Expr, ended: pl.Exp
 
 
 def _is_contradictory(rows: pl.DataFrame) -> pl.Series:
-    """Whether the rows of the device cannot be put in one order of time."""
+    """Mark the devices whose rows cannot be put in one order of time."""
     has_no_place = pl.col("began").is_null() | (pl.col("is_dated") != pl.col("is_dated").first().over(_DEVICE))
     # Its later lives have their numbers from their blocks, and could not be numbered again.
     is_numbered_already = pl.col("lives_of_id") > 1

@@ -118,7 +118,7 @@ def _totals_labelled_later(
 
 
 def _equals_the_sum_above(rows: pl.Series, values: pl.Series, other_rows: pl.Series, others: pl.Series) -> pl.Series:
-    """Whether each suspect's value is the sum of all the records above it, or of those since the last suspect."""
+    """Mark the suspects whose value is the sum of all the records above, or of those since the last suspect."""
     running = [0.0, *others.fill_null(0).cast(pl.Float64).cum_sum()]
     verdicts = []
     before = 0

@@ -43,7 +43,7 @@ class _Read:
         return has_required and len(found) >= min(2, len(self.columns)) and sheet.cells.height > 0
 
     def was_saved_from(self, sheet: Sheet) -> bool:
-        """As ot.csv is from ot.ods, or from the ot.csv in an archive."""
+        """Say whether it is a copy, as ot.csv is of ot.ods, or of the ot.csv in an archive."""
         return stem_of(sheet.file) == stem_of(self.file) and sheet.cells.height == self.rows
 
     def is_named_like(self, name: str) -> bool:
@@ -51,7 +51,10 @@ class _Read:
         return any(known and known <= words for known in (_words_of(f"{self.subject}.csv"), _words_of(self.file)))
 
     def is_of_a_series_with(self, file: str, part: str) -> bool:
-        """As the sheet "OT 2015" is, beside "OT 2016". Hoja1 and Hoja2 are only unnamed."""
+        """Say whether the two are of one series, as the sheets "OT 2015" and "OT 2016" are.
+
+        Hoja1 and Hoja2 are only unnamed.
+        """
         is_alike = re.sub(r"\d", "", part) == re.sub(r"\d", "", self.part)
         return file == self.file and is_alike and not _DEFAULT_NAME.match(part)
 

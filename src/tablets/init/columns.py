@@ -216,7 +216,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Surveyed:
+class SheetSeries:
     """A sheet, or a series of them that have the same headings and differ only by the numbers in their names."""
 
     sheets: list[Sheet]
@@ -229,12 +229,15 @@ class Surveyed:
         return some_files([sheet.label for sheet in self.sheets], most=1)
 
 
-def survey(sheets: list[Sheet]) -> list[Surveyed]:
-    """Keep the columns that have a heading, without the rows that are empty, ruled lines or totals."""
+def group_sheets(sheets: list[Sheet]) -> list[SheetSeries]:
+    """Group the sheets into series.
+
+    Only the columns that have a heading are kept, without the rows that are empty, ruled lines or totals.
+    """
     series: dict[tuple[str, ...], list[Sheet]] = {}
     for sheet in sheets:
         series.setdefault((re.sub(r"\d", "", with_any_date(sheet.label)), *sheet.headings), []).append(sheet)
-    surveyed = []
+    grouped = []
     for alike in series.values():
         cells = pl.concat(map(_texts_of, map(with_date_of_its_name, alike)), how="diagonal")
         is_no_record = pl.first().str.contains(f"{RULED_LINE}|{TOTALS}").fill_null(False)
@@ -242,8 +245,8 @@ def survey(sheets: list[Sheet]) -> list[Surveyed]:
         headings = [*alike[0].headings, FILE_NAME]
         *columns, days = (Column(headings[int(column.name)], column, alike[0].separator) for column in cells)
         is_dated = all(date_in_name(sheet.label) for sheet in alike)
-        surveyed.append(Surveyed(alike, [column for column in columns if column.heading], [days] * is_dated))
-    return surveyed
+        grouped.append(SheetSeries(alike, [column for column in columns if column.heading], [days] * is_dated))
+    return grouped
 
 
 def _texts_of(sheet: Sheet) -> pl.DataFrame:

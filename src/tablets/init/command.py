@@ -9,7 +9,7 @@ from tablets.errors import UserError
 from tablets.ingest.passed_over import is_document
 from tablets.ingest.raw_files import is_table_file, with_archives_opened
 from tablets.ingest.sources import read_sheets
-from tablets.init.columns import Surveyed, survey
+from tablets.init.columns import SheetSeries, group_sheets
 from tablets.init.draft import Draft, quoted
 from tablets.init.draft_of_lives import draft_lives
 from tablets.init.draft_of_tables import draft_tables
@@ -64,7 +64,7 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
             except UserError as unreadable:
                 draft.insist(str(unreadable))
 
-    sources = survey(sheets)
+    sources = group_sheets(sheets)
     taken = _draft_blocks(draft, sources)
     draft.lines.append("")
     for source in sources:
@@ -91,7 +91,7 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
     return found, draft
 
 
-def _draft_blocks(draft: Draft, sources: list[Surveyed]) -> dict[str, str]:
+def _draft_blocks(draft: Draft, sources: list[SheetSeries]) -> dict[str, str]:
     """Return what each source that was recognised was taken for, by its label."""
     matches = match_tables(sources)
     deliveries = [match for match in matches if match.table is DELIVERIES]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from pathlib import PurePosixPath
 
-from tablets.init.columns import Column, Surveyed
+from tablets.init.columns import Column, SheetSeries
 from tablets.language import _
 from tablets.records.dated_names import with_any_date
 from tablets.records.readings import ValueReading, describe_readings, listed_spellings
@@ -76,7 +76,7 @@ class Draft:
         self.readings += described
         self.lines += [f"# {printable(f'{meaning}: {values}')}" for meaning, values in described]
 
-    def name_files(self, sources: list[Surveyed]) -> None:
+    def name_files(self, sources: list[SheetSeries]) -> None:
         """Write `file`, and the sheets of a workbook or the object of an R file."""
         sheets = [sheet for source in sources for sheet in source.sheets]
         files = list(dict.fromkeys(sheet.file for sheet in sheets))

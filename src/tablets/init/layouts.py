@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from tablets.ingest.nevada import columns_of_returns
-from tablets.init.columns import NEARLY_ALL, Column, Surveyed
+from tablets.init.columns import NEARLY_ALL, Column, SheetSeries
 from tablets.init.lives import LEAST_DEVICES, OF_A_LENGTH, Lives, find_event, find_times, name_columns
 from tablets.language import _
 from tablets.records.headings import mentions
@@ -13,7 +13,7 @@ from tablets.records.layout import FILE_NAME
 from tablets.records.synonyms import HINTS
 
 
-def match_lives(sources: list[Surveyed]) -> list[Lives]:
+def match_lives(sources: list[SheetSeries]) -> list[Lives]:
     """Draft the blocks of all the sources that hold lives."""
     if blocks := _shipments_and_returns(sources):
         return blocks
@@ -27,7 +27,7 @@ def match_lives(sources: list[Surveyed]) -> list[Lives]:
     return [*apart, *filter(None, map(_one_block, first)), *second]
 
 
-def _one_block(source: Surveyed) -> Lives | None:
+def _one_block(source: SheetSeries) -> Lives | None:
     lives, named = name_columns(source)
     find_event(lives, named)
     if _find_snapshots(lives, named):
@@ -38,7 +38,7 @@ def _one_block(source: Surveyed) -> Lives | None:
     return lives
 
 
-def _second_lives(source: Surveyed) -> Lives | None:
+def _second_lives(source: SheetSeries) -> Lives | None:
     """Recognise the columns whose heading ends in 2, such as Duracion2, as their like without it."""
     twins = [replace(column, called=column.heading[:-1]) for column in source.columns if column.heading.endswith("2")]
     lives = _one_block(replace(source, columns=twins)) if twins else None
@@ -112,7 +112,7 @@ def _find_several_rows(lives: Lives) -> None:
         return
 
 
-def _failures_or_survivors(source: Surveyed) -> list[Lives]:
+def _failures_or_survivors(source: SheetSeries) -> list[Lives]:
     """Give a block to each column of failures and of survivors, which holds their times or else their numbers."""
     lives, named = name_columns(source)
     numbers = [column for column in source.columns if column.holds_lengths and column is not named.get("id")]
@@ -153,7 +153,7 @@ def _kind_of(heading: str) -> bool | None:
     return mentions(heading.rstrip("0123456789"), HINTS["failures"]) or None
 
 
-def _shipments_and_returns(sources: list[Surveyed]) -> list[Lives]:
+def _shipments_and_returns(sources: list[SheetSeries]) -> list[Lives]:
     """Draft a Nevada chart, or counts of shipments beside a table of returns that gives the shipment of each."""
     of_returns = (*HINTS["returned"], *HINTS["failures"])
     shipments = []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from tablets.ingest.likely_columns import counts_devices
-from tablets.init.columns import Column, Surveyed, is_mostly, with_earliest_dates
+from tablets.init.columns import Column, SheetSeries, is_mostly, with_earliest_dates
 from tablets.init.matching import Recognised, match_headings
 from tablets.language import _
 from tablets.records.event_codes import is_left_censored, names_an_outcome, names_survival
@@ -45,7 +45,7 @@ class Lives(Recognised):
         return [column for column in observed if column.mentions(words) or (words is OF_A_LENGTH and column.is_worded)]
 
 
-def name_columns(source: Surveyed) -> tuple[Lives, dict[str, Column]]:
+def name_columns(source: SheetSeries) -> tuple[Lives, dict[str, Column]]:
     """Start a block with the columns that any form may have, and return those whose headings are known."""
     named = match_headings(LIFE_SYNONYMS, source.columns, _suits)
     lives = Lives(source=source)

@@ -12,7 +12,7 @@ from itertools import permutations
 from tablets.config import Config
 from tablets.config.study import LEVELS
 from tablets.ingest.lengths import A_TERM
-from tablets.init.columns import NEARLY_ALL, Column, Surveyed, is_mostly, with_earliest_dates
+from tablets.init.columns import NEARLY_ALL, Column, SheetSeries, is_mostly, with_earliest_dates
 from tablets.records.layout import DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, RawTable
 from tablets.records.part_lists import PartLists
 from tablets.records.spelling import letters_and_digits
@@ -34,7 +34,7 @@ _MOST_PART_NAMES_EXAMINED = 100
 class Recognised:
     """A sheet, and what its columns were taken for."""
 
-    source: Surveyed
+    source: SheetSeries
     found: dict[str, Column] = field(default_factory=dict)
     by_values: list[str] = field(default_factory=list)  # those of them whose heading did not tell
 
@@ -103,7 +103,7 @@ def match_headings(
     return found
 
 
-def match_tables(sources: list[Surveyed]) -> list[Match]:
+def match_tables(sources: list[SheetSeries]) -> list[Match]:
     """Find which raw table each sheet is.
 
     By their headings; then by the identifiers that they share, and by the words and dates in their columns.
@@ -116,7 +116,7 @@ def match_tables(sources: list[Surveyed]) -> list[Match]:
     return sorted(matches, key=lambda match: sources.index(match.source))
 
 
-def _by_headings(source: Surveyed, table: RawTable) -> Match:
+def _by_headings(source: SheetSeries, table: RawTable) -> Match:
     ours = {column.name: column for column in table.possible_columns}
 
     def suits(name: str, column: Column) -> bool:
@@ -126,7 +126,7 @@ def _by_headings(source: Surveyed, table: RawTable) -> Match:
     return Match(source=source, table=table, found=match_headings(choices, source.columns, suits))
 
 
-def _best_table(source: Surveyed) -> Match | None:
+def _best_table(source: SheetSeries) -> Match | None:
     candidates = []
     for table in RAW_TABLES:
         match = _by_headings(source, table)
@@ -152,13 +152,13 @@ def are_linked(assets: Match, log: Match) -> bool:
     return log.found["serial"].share_within(assets.found["serial"]) > 0
 
 
-def _linked_pair(sources: list[Surveyed], matches: list[Match]) -> tuple[Match, Match] | None:
+def _linked_pair(sources: list[SheetSeries], matches: list[Match]) -> tuple[Match, Match] | None:
     """Where the headings gave no deliveries and orders that join: two dated sheets, one naming the other's devices."""
     match_of = {match.source: match for match in matches}
     if any(are_linked(*pair) for pair in permutations(matches, 2)):
         return None
 
-    def may_be(source: Surveyed, table: RawTable) -> bool:
+    def may_be(source: SheetSeries, table: RawTable) -> bool:
         match = match_of.get(source)
         is_another = match and match.table is not table and (match.is_sure or match.table not in (DELIVERIES, ORDERS))
         return not is_another and any(column.holds_dates for column in source.columns)

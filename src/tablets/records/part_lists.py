@@ -94,7 +94,7 @@ class PartLists:
         return any(before not in _PREPOSITIONS | _ACCESSORIES for before in words_before)
 
     def _goes_on(self, name: str, separator: str, following: str) -> bool:
-        """Whether what follows the separator is more of the same name."""
+        """Say whether what follows the separator is more of the same name."""
         if name.count("(") > name.count(")"):
             return True
         if separator == "\n" and (plain_words(name).rpartition(" ")[2] in _PREPOSITIONS or following.startswith("de ")):

@@ -16,8 +16,6 @@ Z95 = float(ndtri(0.975))
 # Times closer than this share of the mean time are one time, as in R: float noise must never decide a tie.
 TIE_TOLERANCE = 1.5e-8
 _FITS_IN_THE_CACHE = 20_000
-_SLICE = 4096
-_FEW_EDGES = 40
 
 
 def slices(length: int, size: int = _FITS_IN_THE_CACHE) -> Iterator[slice]:
@@ -89,18 +87,6 @@ def is_ordered(values: NDArray[Any]) -> bool:
     return bool(np.all(values[1:] >= values[:-1]))
 
 
-def count_below(edges: Floats, values: Floats) -> Integers:
-    """Count, for each value, the sorted `edges` that are under it."""
-    if len(edges) > _FEW_EDGES:
-        return np.searchsorted(edges, values)
-    # Comparing with each of a few is several times as fast as a search among them.
-    counts = np.zeros(len(values), dtype=np.int8)
-    for part in slices(len(values)):
-        for edge in edges:
-            counts[part] += values[part] > edge
-    return counts.astype(np.intp)
-
-
 def count_up_to(ordered: NDArray[Any], values: NDArray[Any]) -> Integers:
     """Count, for each value, the sorted `ordered` that are at most that."""
     if len(ordered) < _FITS_IN_THE_CACHE or is_ordered(values):
@@ -137,21 +123,6 @@ def sum_from(values: Floats) -> Floats:
     return np.cumsum(values[::-1], axis=0)[::-1]
 
 
-def add_up_in_place(values: Floats) -> None:
-    """Replace the values by their cumulative sums along the first axis."""
-    if values.ndim == 1:
-        np.cumsum(values, out=values)
-        return
-    # numpy sums down one column at a time. Seen as the real and imaginary parts of one, two go at once.
-    table = values.view(complex) if values.shape[1] % 2 == 0 else values
-    so_far = np.zeros(table.shape[1], table.dtype)
-    for part in slices(len(table), _SLICE):
-        rows = table[part]
-        rows[0] += so_far
-        np.cumsum(rows, axis=0, out=rows)
-        so_far = rows[-1]
-
-
 def sum_before(values: Floats) -> Floats:
     """Sum the first 0, 1, ..., n elements along the first axis."""
     sums = np.zeros((len(values) + 1, *values.shape[1:]))
@@ -175,11 +146,8 @@ def sum_by(codes: tuple[Integers | int, ...], shape: tuple[int, ...], values: Fl
 
 
 def weighted_square(rows: Floats, weight: Floats) -> Floats:
-    """Compute X' diag(weight) X, a slice of rows at a time so that the work stays in the processor's cache."""
-    total = np.zeros((rows.shape[1], rows.shape[1]))
-    for part in slices(len(rows), _SLICE):
-        total += rows[part].T @ (rows[part] * weight[part, None])
-    return total
+    """Compute X' diag(weight) X, for X of shape (n_rows, n_columns)."""
+    return (rows.T * weight) @ rows
 
 
 def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:

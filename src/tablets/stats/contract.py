@@ -17,7 +17,7 @@ _Z90 = float(ndtri(0.95))
 
 
 @dataclass(frozen=True)
-class Outlooks:
+class LotProjections:
     """Each lot's failures so far, and those that it will have had by the end of the term.
 
     Every field has the shape (n_lots,). `expected`, `lower` and `upper` include those that have `failed` already.
@@ -32,7 +32,9 @@ class Outlooks:
     upper: Floats
 
 
-def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight: Floats, term: float) -> Outlooks:
+def outlooks(
+    lot: Integers, age: Floats, event: Flags, in_service: Flags, weight: Floats, term: float
+) -> LotProjections:
     """Project each lot's failures to the end of the term, from first lives and a piecewise-constant hazard H.
 
     A lot's hazard is ρ times the fleet's, and ρ is gamma(O + ½, E) given its failures so far (Jeffreys' prior). A
@@ -82,7 +84,7 @@ def outlooks(lot: Integers, age: Floats, event: Flags, in_service: Flags, weight
     margin = _Z90 * np.sqrt(np.var(means, axis=0) + np.mean(variances, axis=0))
     still_running = by_lot(np.ones(len(running)), running)
     unseen_until = band_ends[~is_observed].max(initial=0)
-    return Outlooks(
+    return LotProjections(
         devices=by_lot(np.ones(len(lot))),
         failed=observed,
         running=still_running,

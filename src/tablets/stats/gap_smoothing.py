@@ -90,10 +90,10 @@ def smooth_risk(ratios: GapRatios, centre: Floats, fold: Integers, prior: Prior 
     span = float(np.ptp(centre)) or float(centre[0])
     no_effect = (0.0, span)
     amplitude, length = min([no_effect, *product(_AMPLITUDES, span * np.array(_LENGTHS))], key=held_out_error)
-    whole = covariance(amplitude, length)
-    gain = np.linalg.solve(whole[np.ix_(known, known)] + noise, whole[known]).T
+    prior_covariance = covariance(amplitude, length)
+    gain = np.linalg.solve(prior_covariance[np.ix_(known, known)] + noise, prior_covariance[known]).T
     log_psi = gain @ log_raw
-    margin = Z95 * np.sqrt(np.abs(np.diag(whole - gain @ whole[known])))
+    margin = Z95 * np.sqrt(np.abs(np.diag(prior_covariance - gain @ prior_covariance[known])))
     chisq = float(log_raw @ np.linalg.solve(noise, log_raw))
     return SmoothRisk(
         raw=raw,

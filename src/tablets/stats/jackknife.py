@@ -75,15 +75,15 @@ def jackknife_blocks(sizes: Floats, is_death: Flags, estimator: Estimator, delet
         )
         raise CannotFit("delete_too_many", message, delete=delete, n=int(size))
     later = np.cumsum(sizes, axis=-1) - sizes
-    whole = _factor(sizes * is_death, later + sizes, estimator)
-    reference = np.where(whole > 0, whole, 1)
+    full_sample = _factor(sizes * is_death, later + sizes, estimator)
+    reference = np.where(full_sample > 0, full_sample, 1)
     blocks = np.stack([sizes, is_death, later, reference])
     starts = range(0, sizes.shape[-1], _SLICE)
     parts = [_multiply(_matrices(blocks[..., start : start + _SLICE], estimator, delete, size)) for start in starts]
     subsets, first, second = _multiply(np.concatenate(parts, axis=-3))[..., 0, 0, 1:]
     variance = np.maximum(second / subsets - (first / subsets) ** 2, 0) * np.prod(reference, axis=-1)[..., None] ** 2
     deleted = np.arange(1, delete + 1)
-    return Jackknife(np.prod(whole, axis=-1), np.sqrt((size - deleted) / deleted * variance))
+    return Jackknife(np.prod(full_sample, axis=-1), np.sqrt((size - deleted) / deleted * variance))
 
 
 def _factor(deaths: Floats, at_risk: Floats, estimator: Estimator) -> Floats:

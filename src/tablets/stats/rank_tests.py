@@ -10,7 +10,6 @@ from tablets.stats.arrays import (
     Flags,
     Floats,
     Integers,
-    add_up_in_place,
     distinct_times,
     first_time_at_risk,
     ratio,
@@ -104,8 +103,7 @@ def group_table(
         # Counted back from the last death, a life that enters late leaves again at its entry.
         np.subtract.at(at_risk, group * width + at_entry, weight)
     at_risk, events = (table.reshape(groups, width)[:, 1:] for table in (at_risk, events))
-    for leaving in at_risk:
-        add_up_in_place(leaving[::-1])
+    np.cumsum(at_risk[:, ::-1], axis=1, out=at_risk[:, ::-1])
     return GroupTable(at_risk, events)
 
 

@@ -31,7 +31,7 @@ def posterior_mode(derivatives: Callable[[Floats], tuple[Floats, Floats]], preci
     raise CannotFit("no_convergence")
 
 
-def deviance(observed: Floats, expected: Floats) -> Floats:
+def poisson_deviance(observed: Floats, expected: Floats) -> Floats:
     """Compute each count's Poisson deviance, 2 (O log(O / E) - O + E)."""
     expected = np.maximum(expected, 1e-9)
     return 2 * (observed * np.log(np.maximum(observed, 1e-9) / expected) - observed + expected)

@@ -7,10 +7,10 @@ less silent, but do not hide it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import exp, lgamma, log, log1p
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import nbdtr
 
 Counts = NDArray[np.int64]
 
@@ -68,7 +68,7 @@ class Activity:
         observed = _of(self.orders, stretch).sum() * batches / _of(self.orders, beside).sum()
         if observed >= _SILENT * expected:
             return 1.0
-        return _negative_binomial_up_to(int(observed), batches, expected)
+        return float(nbdtr(int(observed), batches, batches / (batches + expected)))
 
     def fall_towards(self, beside: range, days: int) -> float:
         """Return the rate of `beside` over that of so many days before it, if it is lower; or else 1."""
@@ -108,15 +108,6 @@ def _independent_batches(orders: Counts) -> int:
     if len(weeks) < _LEAST_WEEKS or not weeks.any():
         return 0
     return int(orders.sum() / max(weeks.var(ddof=1) / weeks.mean(), 1))
-
-
-def _negative_binomial_up_to(count: int, size: int, mean: float) -> float:
-    """Return P(X ≤ count). It is written out since scipy takes longer to load than this stage does to run."""
-    odds = mean / size
-    return sum(
-        exp(lgamma(size + k) - lgamma(size) - lgamma(k + 1) + k * log(odds) - (size + k) * log1p(odds))
-        for k in range(count + 1)
-    )
 
 
 def silent_end(activity: Activity) -> int:

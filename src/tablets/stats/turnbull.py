@@ -47,7 +47,7 @@ class Turnbull:
 
 
 @dataclass(frozen=True)
-class Innermost:
+class InnermostIntervals:
     """The intervals from a lower bound to the next upper one, and the run of them that each life covers."""
 
     left: Floats
@@ -56,7 +56,7 @@ class Innermost:
     past: Integers
 
 
-def innermost_intervals(lower: Floats, upper: Floats, entry: Floats | None = None) -> Innermost:
+def innermost_intervals(lower: Floats, upper: Floats, entry: Floats | None = None) -> InnermostIntervals:
     """Find the only intervals that can carry mass. An age at `entry` ends one as an upper bound does."""
     ends = upper if entry is None else np.concatenate([upper, entry])
     # At one time, an exact life's start comes first, then every end, then the other starts, which are open.
@@ -68,7 +68,7 @@ def innermost_intervals(lower: Floats, upper: Floats, entry: Floats | None = Non
     starts = marks[innermost]
     stops = marks[innermost + 1]
     past = np.searchsorted(stops, closes[: len(lower)], "right")
-    return Innermost(times[starts // 3], times[stops // 3], np.searchsorted(starts, opens), past)
+    return InnermostIntervals(times[starts // 3], times[stops // 3], np.searchsorted(starts, opens), past)
 
 
 class IntervalLives:
@@ -146,7 +146,7 @@ class _Problem:
         return cdf[self.past] - cdf[self.first]
 
     def _sum_at_bounds(self, amounts: Floats, sign: int = -1) -> Floats:
-        """At each value of F: the amounts of the lives that end there, plus `sign` times those that start there."""
+        """Sum at each value of F the amounts of the lives that end there, plus `sign` times those that start."""
         return np.bincount(self.past, amounts, self.size + 1) + sign * np.bincount(self.first, amounts, self.size + 1)
 
     def _minorant_step(self, cdf: Floats) -> Floats:

@@ -14,7 +14,7 @@ from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.clustered import MOST_LEVERAGE
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.exposure import FixedFactor, Lives, TimeScale, expected_events, exposure
-from tablets.stats.regression import deviance
+from tablets.stats.regression import poisson_deviance
 
 _MOST_BANDS = 20
 _DEATHS_IN_A_BAND = 50
@@ -167,7 +167,7 @@ def _likely_variances(observed: Floats, expected: Floats) -> tuple[Floats, Float
 
 
 @dataclass(frozen=True)
-class Shrunken:
+class ShrunkenRatios:
     """Empirical Bayes ratios with their 95% intervals, each of shape (n_units,), and the variance between units."""
 
     variance: float  # v
@@ -176,7 +176,7 @@ class Shrunken:
     upper: Floats
 
 
-def shrunken(observed: Floats, expected: Floats, of_expected: Floats) -> Shrunken:
+def shrunken(observed: Floats, expected: Floats, of_expected: Floats) -> ShrunkenRatios:
     """Shrink each unit's O / E towards 1, by empirical Bayes with a gamma prior.
 
     The estimate is (O + 1/v) / (E + 1/v), the mean of the unit's ratio given its count, with the 95% interval of that
@@ -196,7 +196,7 @@ def shrunken(observed: Floats, expected: Floats, of_expected: Floats) -> Shrunke
     mean = shape / rate
     shape = 1 / (1 / shape + (expected / rate) ** 2 * of_expected)
     lower, upper = (mean * gammaincinv(shape, tail) / shape for tail in (0.025, 0.975))
-    return Shrunken(variance, mean, lower, upper)
+    return ShrunkenRatios(variance, mean, lower, upper)
 
 
 @dataclass(frozen=True)
@@ -235,7 +235,7 @@ def funnel(observed: Floats, expected: Floats, chance: float) -> Funnel:
     """
     grid = np.geomspace(expected.min(), expected.max() * 1.0001, _POINTS_OF_A_LIMIT)
     usual = np.median((observed + 0.5) / (expected + 0.5))
-    nearest_first = np.argsort(deviance(observed, usual * expected), kind="stable")
+    nearest_first = np.argsort(poisson_deviance(observed, usual * expected), kind="stable")
     is_ordinary: Flags = np.zeros(len(observed), dtype=bool)
     is_ordinary[nearest_first[: len(observed) - len(observed) // 4]] = True
     while True:

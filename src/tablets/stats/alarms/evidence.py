@@ -79,7 +79,7 @@ def strongest_evidence(
 
 
 def _by_age_alone(cells: Cells, level: Integers, stratum: Integers) -> tuple[Floats, Floats]:
-    """Each cell's E and V in a second comparison, in which a level must stand out too. It has other weak points.
+    """Compute each cell's E and V in a second comparison, with other weak points. A level must stand out in both.
 
     The regression ties age, month and month of delivery, so that a bad first month of three makes the third look bad.
     And it takes a bad month to multiply each age's rate, whereas a storm or a sweep of the stock adds the same to all.

@@ -23,7 +23,7 @@ class Parts:
     lacks: Flags
 
 
-def parts_of(deaths: Floats) -> Parts:
+def infer_parts(deaths: Floats) -> Parts:
     """Infer which models have which parts, from their deaths by cause: shape (n_models, n_causes).
 
     A model with n deaths of other causes is expected to have had E = n × o of this one, where o is the odds of this

@@ -8,17 +8,17 @@ import numpy as np
 from tablets.stats.alarms.cells import Cells, Counts
 from tablets.stats.alarms.evidence import LEAST_DEATHS, WINDOWS, Evidence, strongest_evidence
 from tablets.stats.alarms.expected import expected_and_variance, expected_from_others
-from tablets.stats.alarms.parts import parts_of
+from tablets.stats.alarms.parts import infer_parts
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import distinct_combinations
 
-LEARNT_FROM = 24  # the latest months, of which the rates by age and month are estimated
+TRAINING_MONTHS = 24  # the latest months, of which the rates by age and month are estimated
 HALF_SPENT_AFTER = 36  # months
 MOST_CAUSES = 20
 _SAME_DEVICES = 0.5  # of the days in service of two levels, the share that is of both
 
 
-def spent_in(month: int) -> float:
+def alpha_spent(month: int) -> float:
     """Compute the share of the chance of a false alarm that is spent in the k-th month: h / ((k + h)(k + h - 1)).
 
     Over all k from 1 these add up to 1. So the limits need not know how long the study will run.
@@ -71,7 +71,7 @@ def watch(counts: Counts, model: int | None, false_alarms: float) -> Watched:
 
     alarms: list[Alarm] = []
     for number, month in enumerate(range(first_month, counts.months.stop), 1):
-        chance = false_alarms * spent_in(number) / 2
+        chance = false_alarms * alpha_spent(number) / 2
         alarms += of_any_cause.alarms_of(month, chance)
         seen = [cause for cause in causes if reached[cause] <= month]
         if len(seen) > 1:  # a lone cause would only repeat those alarms
@@ -92,7 +92,7 @@ class _Models:
 
     def comparable(self, cells: Cells, cause: int | None, known_by: int) -> Cells:
         """Return, of one cause, the cells of the models that have had it; of any, all without the unshared causes."""
-        parts = parts_of(self._deaths[known_by - self._counts.months.start])
+        parts = infer_parts(self._deaths[known_by - self._counts.months.start])
         if cause is not None:
             model = self._counts.level_of_pattern[self.variable][cells.pattern]
             return cells[parts.has[model + 1, cause]]
@@ -131,7 +131,7 @@ class _Watch:
         for variables in (within_models, [variable for variable in varying if variable == self._model]):
             if not variables:
                 continue
-            cells = self._cells_for(variables[0], month).between(month - LEARNT_FROM + 1, month)
+            cells = self._cells_for(variables[0], month).between(month - TRAINING_MONTHS + 1, month)
             while cells.deaths.any() and (clear := self._clear(cells, month, variables, chance / len(varying))):
                 variable = min(clear, key=lambda variable: clear[variable].p)
                 yield self._raise(variable, clear[variable], month, recent)
@@ -189,7 +189,7 @@ class _Watch:
         return bool(np.any(of_both[1:] > _SAME_DEVICES * of_either[1:]))
 
     def _path(self, cells: Cells, variable: int, is_own: Flags, first_month: int, last_month: int) -> Path:
-        cells = cells.between(first_month - LEARNT_FROM, last_month)
+        cells = cells.between(first_month - TRAINING_MONTHS, last_month)
         strata = self._strata[variable]
         is_before = is_own[cells.pattern] & (cells.month < first_month)
         cells = cells[np.isin(strata, strata[is_own])[cells.pattern] & ~is_before]

@@ -39,7 +39,7 @@ def average_ratios(data: CoxData, start: Floats, cluster: Integers | None = None
     cluster : int array, shape (n_rows,), optional
         Each row's cluster, numbered from zero.
     """
-    sets = RiskSets.of(data)
+    sets = RiskSets.from_data(data)
     times = len(sets.time)
     patterns = len(data.patterns)
     x = data.patterns - data.patterns.mean(axis=0)
@@ -99,5 +99,5 @@ def _leaving(sets: RiskSets, group: Integers, groups: int, amount: Floats) -> sp
 
 
 def _of_those_at_risk(leaving: sparse.csr_array, values: Floats) -> Floats:
-    """At each death time, the sum of the patterns' values over the lives at risk."""
+    """Sum the patterns' values over the lives at risk at each death time."""
     return sum_from((leaving.T @ values)[1:])

@@ -7,14 +7,13 @@ is the specification of what is computed here.
 import numpy as np
 from numpy.typing import NDArray
 
-from tablets.stats.arrays import Floats, Integers, sum_before
+from tablets.stats.arrays import Floats, Integers, slices, sum_before
 from tablets.stats.cox.data import compact
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.curves import Estimate
 
 # The weight of the living is the real part and that of the dying the imaginary one, which halves the passes.
 Pairs = NDArray[np.complex128]
-_MOST_CELLS = 1_000_000  # of a table of moments by ranks, each of which takes some 80 bytes
 
 
 def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
@@ -83,11 +82,7 @@ def _pairs_of_items(keys: Integers, ranks: int, living: Floats) -> tuple[Floats,
 
 def _net_of_others(keys: Integers, ranks: int, amount: Pairs) -> tuple[Floats, Floats]:
     """Sum for each item the later lives of lower rank less higher, and the earlier deaths of higher less lower."""
-    moments = int(keys[-1]) // ranks + 1
-    if moments * ranks < min(8 * len(keys), _MOST_CELLS):
-        earlier, everyone = _signed_sums_by_table(keys, moments, ranks, amount)
-    else:
-        earlier, everyone = _signed_sums(keys % ranks, ranks, amount)
+    earlier, everyone = _signed_sums(keys % ranks, ranks, amount)
     return everyone.real - earlier.real, -earlier.imag
 
 
@@ -99,24 +94,13 @@ def _signed_sums(rank: Integers, ranks: int, amount: Pairs) -> tuple[Pairs, Pair
     size = max(1 << 14, 4 * ranks)
     sums = np.empty_like(amount)
     totals = np.zeros(ranks, dtype=complex)
-    for part in (slice(start, start + size) for start in range(0, len(rank), size)):
+    for part in slices(len(rank), size):
         ranks_of_part = rank[part]
         sums[part] = _within_slice(ranks_of_part, ranks, amount[part]) + _below_less_above(totals)[ranks_of_part]
         totals += np.bincount(ranks_of_part, amount[part].real, ranks) + 1j * np.bincount(
             ranks_of_part, amount[part].imag, ranks
         )
     return sums, _below_less_above(totals)[rank]
-
-
-def _signed_sums_by_table(cell: Integers, moments: int, ranks: int, amount: Pairs) -> tuple[Pairs, Pairs]:
-    """The same when times are so tied that a table of moments by ranks is small."""
-    table = np.zeros((moments, ranks), dtype=complex)
-    table.ravel()[cell] = amount
-    below = np.cumsum(table, axis=1) - table
-    signed = np.cumsum(2 * below + table - table.sum(axis=1, keepdims=True), axis=0)
-    # The running sum took in the item's own moment, whose higher ranks come after it.
-    above = (below[:, -1] + table[:, -1])[cell // ranks] - below.ravel()[cell] - amount
-    return signed.ravel()[cell] + above, signed[-1][cell % ranks]
 
 
 def _below_less_above(totals: Pairs) -> Pairs:
@@ -153,5 +137,5 @@ def _within_slice(rank: Integers, ranks: int, amount: Pairs) -> Pairs:
 
 
 def _run_starts(label: Integers) -> Integers:
-    """Where each run of equal labels starts, and where the last one ends."""
+    """Find where each run of equal labels starts, and where the last one ends."""
     return np.concatenate([[0], np.flatnonzero(label[1:] != label[:-1]) + 1, [len(label)]])

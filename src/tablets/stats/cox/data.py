@@ -12,7 +12,6 @@ from tablets.stats.arrays import (
     Integers,
     count_up_to,
     distinct_times,
-    order_of,
     sum_from,
     weights_or_ones,
 )
@@ -108,17 +107,11 @@ def distinct_combinations(columns: Sequence[np.ndarray]) -> tuple[Integers, Inte
 def compact(code: Integers, size: int) -> tuple[Integers, int]:
     """Renumber codes below `size` in order and without gaps, and count them."""
     if size > 4 * len(code):
-        order = order_of(code)
-        ordered = code[order]
-        number = np.cumsum(np.append(False, ordered[1:] != ordered[:-1])[: len(code)])
-        renumbered = np.empty(len(code), dtype=np.intp)
-        renumbered[order] = number
-        return renumbered, int(number.max(initial=-1)) + 1
+        distinct, renumbered = np.unique(code, return_inverse=True)
+        return renumbered, len(distinct)
     is_used = np.zeros(size, dtype=bool)
     is_used[code] = True
     used = np.flatnonzero(is_used)
-    if len(used) == size:
-        return code.astype(np.intp, copy=False), size
     number = np.empty(size, dtype=np.intp)
     number[used] = np.arange(len(used))
     return number[code], len(used)
@@ -153,7 +146,7 @@ class RiskSets:
         return 1 - np.concatenate([[1], np.cumprod(1 - self.deaths / at_risk)[:-1]])
 
     @classmethod
-    def of(cls, data: CoxData) -> "RiskSets":
+    def from_data(cls, data: CoxData) -> "RiskSets":
         """Find the death times of each stratum, and those at which each row is at risk."""
         if not data.event.any():
             raise CannotFit("no_deaths")

@@ -30,8 +30,8 @@ def usual_spans(x: Floats) -> Floats:
     """Compute the range of each column, without its far values."""
     lower_quartile, upper_quartile = np.quantile(evenly_chosen(x), [0.25, 0.75], axis=0)
     spread = upper_quartile - lower_quartile
-    whole = np.ptp(x, axis=0)
-    return np.where(spread > 0, np.minimum(whole, 2 * _FAR * spread), whole)
+    full_range = np.ptp(x, axis=0)
+    return np.where(spread > 0, np.minimum(full_range, 2 * _FAR * spread), full_range)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from tablets.language import _
-from tablets.stats.arrays import Floats, Integers, add_up_in_place, is_ordered, sum_by, weighted_square
+from tablets.stats.arrays import Floats, Integers, is_ordered, sum_by, weighted_square
 from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
 from tablets.stats.cox.far_values import evenly_chosen, exact_parts, narrowed_gaps
 from tablets.stats.errors import CannotFit
@@ -76,7 +76,7 @@ class Likelihood:
 
     def __init__(self, data: CoxData, ties: Ties) -> None:
         self.data = data
-        self.sets = sets = RiskSets.of(data)
+        self.sets = sets = RiskSets.from_data(data)
         shape = (len(sets.time), len(data.patterns))
         # Centring changes no estimate, and keeps the exponentials and the sums of squares in range. The median is
         # not dragged away by a far value.
@@ -227,7 +227,7 @@ class Likelihood:
         return at_risk, dying
 
     def _exposure(self, block: Block, at: Point, over_time: Floats) -> Floats:
-        """Each pattern's expected deaths, weighted by each column of `over_time`."""
+        """Compute each pattern's expected deaths, weighted by each column of `over_time`."""
         leaving, dying = block.transposed
 
         def while_at_risk(steps: Floats) -> Floats:
@@ -290,9 +290,9 @@ def _added_up(of_blocks: Iterator[tuple[Floats, Floats]]) -> tuple[Floats, Float
 
 
 def _over_risk_sets(block: Block, of_patterns: Floats) -> Floats:
-    """At each death time, the sum over those at risk: those that leave then or later."""
+    """Sum over those at risk at each death time: those that leave then or later."""
     sums = np.ascontiguousarray(block.leaving @ of_patterns)
-    add_up_in_place(sums[::-1])
+    np.cumsum(sums[::-1], axis=0, out=sums[::-1])
     return sums
 
 

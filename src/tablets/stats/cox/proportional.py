@@ -55,7 +55,7 @@ def has_several_death_times(fit: CoxFit) -> bool:
 def time_scale(fit: CoxFit) -> Floats:
     """Compute g = 1 - S(t-) at each death time: the `transform = "km"` of R's cox.zph."""
     data = fit.likelihood.data
-    sets = fit.likelihood.sets if data.strata is None else RiskSets.of(replace(data, strata=None))
+    sets = fit.likelihood.sets if data.strata is None else RiskSets.from_data(replace(data, strata=None))
     scale = sets.share_dead_before
     if len(scale) < 2:
         raise CannotFit("one_death_time", _("proportional hazards cannot be tested with failures at one time only."))

@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from tablets.stats.arrays import Floats, Integers, add_up_in_place, slices, sum_before
+from tablets.stats.arrays import Floats, Integers, sum_before
 from tablets.stats.cox.fit import CoxFit
-
-_COLUMNS_AT_A_TIME = 4
 
 
 @dataclass(frozen=True)
@@ -208,55 +205,10 @@ def schoenfeld(fit: CoxFit) -> Schoenfeld:
 
 
 def cluster_scores(fit: CoxFit, cluster: Integers) -> Floats:
-    """Sum the score residuals by cluster: shape (n_clusters, n_coefficients).
-
-    Without terms in time, each part of a residual is a row of some table, and a sparse product adds them up.
-    """
+    """Sum the score residuals by cluster: shape (n_clusters, n_coefficients)."""
     model = fit.likelihood
-    sets = model.sets
-    clusters = int(cluster.max()) + 1
-    if model.data.time_terms:
-        sums = (np.bincount(cluster, sets.weight * residuals) for residuals in _score_by_column(fit))
-        return _as_matrix(sums, clusters, model.size)
-
-    def added_up(table: Floats, row_of_table: Integers, weight: Floats, cluster: Integers) -> Floats:
-        weights = sparse.coo_array((weight, (cluster, row_of_table)), (clusters, len(table)))
-        return (weights @ table).reshape(clusters, -1)
-
-    # x M, less the mean of the risk set at each death
-    at = fit.moments
-    scores = added_up(model.x, model.data.pattern, sets.weight * martingale(fit), cluster)
-    dead = np.flatnonzero(model.data.event)
-    share = model.dead_weight / sets.deaths[model.dead_time]
-    scores -= added_up(at.at_risk, model.dead_time, share * at.hazard[model.dead_time], cluster[dead])
-
-    # plus that mean over the row's hazard, for a few coefficients at a time
-    risk = sets.weight * at.risk[model.data.pattern]
-    for columns in slices(model.size, _COLUMNS_AT_A_TIME):
-        totals = _running_sums_of_means(fit, columns)
-        scores[:, columns] += added_up(totals, sets.leave, risk, cluster)
-        if sets.enter.any():
-            scores[:, columns] -= added_up(totals, sets.enter, risk, cluster)
-
-    # and Efron's corrections to both, for the tied deaths.
-    tied = model.tied_index[model.dead_time]
-    is_tied = tied >= 0
-    tied = tied[is_tied]
-    dead = dead[is_tied]
-    spared = at.at_risk[model.tied] * at.tied_cross[:, None] - at.dying * at.tied_squares[:, None]
-    scores += added_up(at.dying, tied, share[is_tied] * at.tied_hazard[tied], cluster[dead])
-    return scores - added_up(spared, tied, risk[dead], cluster[dead])
-
-
-def _running_sums_of_means(fit: CoxFit, columns: slice) -> Floats:
-    """Sum `hazard_weighted_mean` over the first 0, 1, ... death times."""
-    at = fit.moments
-    at_risk = at.at_risk[:, columns]
-    totals = np.zeros((len(at_risk) + 1, at_risk.shape[1]))
-    np.multiply(at_risk, at.squares[:, None], out=totals[1:])
-    totals[fit.likelihood.tied + 1] -= at.dying[:, columns] * at.tied_cross[:, None]
-    add_up_in_place(totals)
-    return totals
+    sums = (np.bincount(cluster, model.sets.weight * residuals) for residuals in _score_by_column(fit))
+    return _as_matrix(sums, int(cluster.max()) + 1, model.size)
 
 
 def robust_variance(fit: CoxFit, cluster: Integers | None = None) -> Floats:

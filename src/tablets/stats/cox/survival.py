@@ -13,7 +13,7 @@ _LARGEST_LOG_RISK = 600
 
 
 @dataclass(frozen=True)
-class Adjusted:
+class AdjustedCurves:
     """Survival curves with their standard errors and 95% limits, each of shape (n_profiles, n_times)."""
 
     survival: Floats
@@ -22,7 +22,7 @@ class Adjusted:
     upper: Floats
 
 
-def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> Adjusted:
+def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> AdjustedCurves:
     """Estimate S(t | x) = exp(-H0(t) exp(x'β)) for each profile, as R's survfit of a coxph.
 
     The variance of Tsiatis (1981) is (S exp(x'β))² (Σ 1/D² + q' V q), with q = Σ (x - the risk set's mean) ΔH0: that
@@ -47,4 +47,4 @@ def adjusted_survival(fit: CoxFit, profiles: Floats, times: Floats) -> Adjusted:
     slope = x[:, None, :] * hazard[:, None] - means
     survival = np.exp(-risk * hazard)
     std_err = survival * risk * np.sqrt(squares + np.sum(slope @ fit.variance * slope, axis=2))
-    return Adjusted(survival, std_err, *survival_interval(survival, std_err, "log"))
+    return AdjustedCurves(survival, std_err, *survival_interval(survival, std_err, "log"))

@@ -10,7 +10,7 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.exposure import FixedFactor, Lives, TimeScale, exposure
 from tablets.stats.forecast.history import KINDS, STEPS, YEAR, Calendar, History
 
-_MONTHS_LEARNT_FROM = 10 * YEAR
+_TRAINING_MONTHS = 10 * YEAR
 _LONGEST_WAIT = YEAR * STEPS  # a device that has not come back by then is taken to be gone
 _MOST_OWN_UNITS = 60
 _ROUNDING = 1e-6  # of a device at risk
@@ -86,7 +86,7 @@ class Counts:
         self._entry = calendar.step_of(history.observed_from)
         self._exit = calendar.step_of(history.exit)
         joined = calendar.step_of(history.joined)
-        self.first_month = max(int(self._entry.min()) // STEPS, calendar.now - _MONTHS_LEARNT_FROM)
+        self.first_month = max(int(self._entry.min()) // STEPS, calendar.now - _TRAINING_MONTHS)
         if not np.any(history.event & (self._exit >= STEPS * self.first_month)):
             raise CannotFit("no_deaths")
 

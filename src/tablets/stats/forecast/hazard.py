@@ -16,7 +16,7 @@ from tablets.stats.forecast.counts import Cells, band_of
 from tablets.stats.forecast.history import YEAR
 from tablets.stats.forecast.jumps import month_of_jump
 from tablets.stats.forecast.seasons import NO_SEASONS, Seasons, find_seasons
-from tablets.stats.regression import deviance
+from tablets.stats.regression import poisson_deviance
 
 _HALF_LIVES = np.array([1, 2, 4, 8, 16, 32])  # the months in which an event's weight in the level halves
 _PRIOR_EVENTS = 3.0  # with which a unit's level leans on the fleet's
@@ -41,7 +41,7 @@ class Hazard:
         )
 
 
-class HazardLearner:
+class RollingHazard:
     """The estimator of the hazard at one origin after another, which must be asked for in order.
 
     Nothing later than an origin enters its hazard.
@@ -93,7 +93,7 @@ class HazardLearner:
         ahead = slice(origin, origin + _JUDGED_MONTHS)
         is_known = expected[0, :, :origin].any(axis=1)
         forecast = levels[:, :, is_known] @ expected[:, is_known, ahead]
-        self._deviance[:, :, ahead] += deviance(self._observed[is_known, ahead].sum(axis=0), forecast)
+        self._deviance[:, :, ahead] += poisson_deviance(self._observed[is_known, ahead].sum(axis=0), forecast)
         self._forecasts[ahead] += 1
 
     def _weights(self, origin: int) -> Floats:

@@ -5,7 +5,7 @@ from scipy.special import fdtrc
 
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.history import YEAR
-from tablets.stats.regression import deviance
+from tablets.stats.regression import poisson_deviance
 
 _MONTHS_SEARCHED = 2 * YEAR
 _LEAST_BEFORE = 6  # months
@@ -27,7 +27,7 @@ def month_of_jump(observed: Floats, expected: Floats) -> int:
 
     def at_one_level(own: Integers) -> float:
         level = observed[own].sum() / expected[own].sum()
-        return float(deviance(observed[own], level * expected[own]).sum())
+        return float(poisson_deviance(observed[own], level * expected[own]).sum())
 
     with_jump = [at_one_level(months[:place]) + at_one_level(months[place:]) for place in places]
     best = int(np.argmin(with_jump))

@@ -14,7 +14,7 @@ _NEXT_KIND = np.eye(KINDS)[np.minimum(np.arange(KINDS) + 1, KINDS - 1)]
 
 
 @dataclass(frozen=True)
-class Outset:
+class FleetAtOrigin:
     """The fleet when the month `origin` begins, and what is planned for it. Steps count from the calendar's first."""
 
     origin: int
@@ -29,7 +29,7 @@ class Outset:
 
 
 @dataclass(frozen=True)
-class Laws:
+class TransitionRates:
     """The rates at which devices die, leave service, come back from repair and are substituted."""
 
     deaths: Hazard
@@ -38,22 +38,22 @@ class Laws:
     substitutes: float  # per death
 
 
-def project(calendar: Calendar, outset: Outset, laws: Laws) -> Floats:
+def project(calendar: Calendar, fleet: FleetAtOrigin, laws: TransitionRates) -> Floats:
     """Compute the expected deaths: shape (n_groups, KINDS, n_steps)."""
-    groups, steps = outset.delivered.shape
-    step = STEPS * outset.origin + np.arange(steps)
+    groups, steps = fleet.delivered.shape
+    step = STEPS * fleet.origin + np.arange(steps)
     days = calendar.step_days[step]
     seasonal_days = days * laws.deaths.seasons.ratio[step // STEPS % YEAR]
 
     def dying(group: Integers, kind: Integers, start: Integers, age: Integers, days: Floats) -> Floats:
-        stage = stage_of(start - outset.joined[group]) * (kind > 0)
-        return np.minimum(laws.deaths.daily(outset.unit[group], kind, stage, age) * days, _MOST_LIKELY)
+        stage = stage_of(start - fleet.joined[group]) * (kind > 0)
+        return np.minimum(laws.deaths.daily(fleet.unit[group], kind, stage, age) * days, _MOST_LIKELY)
 
-    running = outset.running
+    running = fleet.running
     since = running.since[:, None]
     chance = dying(running.group[:, None], running.kind[:, None], since, step - since, seasonal_days)
     deaths = _by_group(running, chance, groups)
-    waiting = outset.waiting
+    waiting = fleet.waiting
     waited = np.minimum(step - waiting.since[:, None], len(laws.comebacks))
     coming_back = _by_group(waiting, np.append(laws.comebacks, 0)[waited], groups)
 
@@ -67,13 +67,13 @@ def project(calendar: Calendar, outset: Outset, laws: Laws) -> Floats:
         lived[0] /= 2
         new_life = _masses(dying(each_group, each_kind, step[now], np.arange(steps - now), lived))
         starting = coming_back[:, :, now] @ _NEXT_KIND + deaths[:, :, now] @ at_once
-        starting[:, 0] += outset.delivered[:, now]
+        starting[:, 0] += fleet.delivered[:, now]
         # Some of those die in this very step, and start again: 1 + R + R² + ... = (1 - R)⁻¹.
         repeats = np.linalg.inv(np.eye(KINDS) - new_life[:, :, :1] * at_once / max(1, at_once[0].sum()))
         starting = np.einsum("gk,gkj->gj", starting, repeats)
         deaths[:, :, now:] += starting[:, :, None] * new_life
         coming_back[:, :, now + 1 :] += deaths[:, :, now, None] * waits[1 : steps - now]
-    return deaths * _in_service(outset, laws.leaving, step, days)[:, None, :]
+    return deaths * _in_service(fleet, laws.leaving, step, days)[:, None, :]
 
 
 def _masses(chance: Floats) -> Floats:
@@ -89,12 +89,12 @@ def _by_group(batches: Batches, chance: Floats, groups: int) -> Floats:
     return sum_by((cell.ravel(),), (groups * KINDS * steps,), ending.ravel()).reshape(groups, KINDS, steps)
 
 
-def _in_service(outset: Outset, leaving: Hazard, step: Integers, days: Floats) -> Floats:
+def _in_service(fleet: FleetAtOrigin, leaving: Hazard, step: Integers, days: Floats) -> Floats:
     """Groups by steps: the chance of not having left by the middle of the step."""
-    age = step - outset.joined[:, None]
+    age = step - fleet.joined[:, None]
     alike = np.zeros(1, dtype=np.intp)
-    ordinary = np.minimum(leaving.daily(outset.model[:, None], alike, alike, age) * days, 1) * (age >= 0)
-    staying = (1 - ordinary) * (1 - outset.exchanged)
+    ordinary = np.minimum(leaving.daily(fleet.model[:, None], alike, alike, age) * days, 1) * (age >= 0)
+    staying = (1 - ordinary) * (1 - fleet.exchanged)
     by_its_end = np.cumprod(staying, axis=1)
     by_its_start = np.column_stack([np.ones(len(staying)), by_its_end[:, :-1]])
     return (by_its_start + by_its_end) / 2

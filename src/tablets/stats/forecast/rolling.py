@@ -14,9 +14,9 @@ from tablets.stats.forecast.counts import Counts
 from tablets.stats.forecast.demand import DRAWS, Demand, share_out
 from tablets.stats.forecast.exchanges import PastExchanges, find_exchanges, ordinary_leaving
 from tablets.stats.forecast.gaps import find_gaps
-from tablets.stats.forecast.hazard import HazardLearner
+from tablets.stats.forecast.hazard import RollingHazard
 from tablets.stats.forecast.history import STEPS, YEAR, Calendar, History, Plans, share_done
-from tablets.stats.forecast.projection import Laws, Outset, project
+from tablets.stats.forecast.projection import FleetAtOrigin, TransitionRates, project
 from tablets.stats.forecast.seasons import NO_SEASONS
 
 _MOST_ORIGINS = 3 * YEAR
@@ -37,8 +37,8 @@ class Forecast:
 
     origin: int
     in_service: int
-    outset: Outset
-    laws: Laws
+    fleet: FleetAtOrigin
+    laws: TransitionRates
     by_group: Floats  # the expected deaths: groups by causes by steps
     expected: errors.Expected
     known_causes: Floats  # the deaths, by cause, that the causes' shares rest on
@@ -54,7 +54,7 @@ class Forecast:
         """Bound the deaths in all: where no device is repaired or replaced, each can die only once."""
         if self.laws.comebacks.any() or self.laws.substitutes:
             return np.inf
-        return round(self.in_service + self.outset.delivered.sum())
+        return round(self.in_service + self.fleet.delivered.sum())
 
     @property
     def has_seasons(self) -> bool:
@@ -76,9 +76,9 @@ class Rolling:
         self.exchanges: PastExchanges = find_exchanges(counts)
         self.gaps = find_gaps(counts.deaths, now)
         recorded = counts.deaths[~np.isin(counts.deaths.month, self.gaps)]
-        self._deaths = HazardLearner(recorded, counts.model_of_unit, now, _PRIORS_OF_DEATHS, seasonal=True)
+        self._deaths = RollingHazard(recorded, counts.model_of_unit, now, _PRIORS_OF_DEATHS, seasonal=True)
         leaving = ordinary_leaving(counts, self.exchanges)
-        self._leaving = HazardLearner(leaving, np.arange(counts.models), now, _PRIORS_OF_LEAVING, seasonal=False)
+        self._leaving = RollingHazard(leaving, np.arange(counts.models), now, _PRIORS_OF_LEAVING, seasonal=False)
         self._plans = plans
 
         self.backtests: list[Forecast] = []
@@ -123,7 +123,7 @@ class Rolling:
         """Sum by month and cause the deaths expected of devices that joined fewer than so many days before."""
         edges = self.calendar.step_edges
         middles = (edges[:-1] + edges[1:]) / 2
-        age = middles[STEPS * forecast.origin :] - middles[forecast.outset.joined, None]
+        age = middles[STEPS * forecast.origin :] - middles[forecast.fleet.joined, None]
         # A group's devices joined over a month.
         share_under = np.clip(1 / 2 + (days - age) / (DAYS_PER_YEAR / YEAR), 0, 1)
         by_step = np.einsum("gcs,gs->sc", forecast.by_group, share_under)
@@ -143,10 +143,12 @@ class Rolling:
         expected = replace(backtest.expected, deaths=backtest.expected.deaths * is_recorded)
         return errors.log_likelihoods(expected, actual * is_recorded) * is_recorded[:, None]
 
-    def _outset(self, origin: int, stratum: Integers, joined: Integers, delivered: Floats, exchanged: Floats) -> Outset:
+    def _fleet_at(
+        self, origin: int, stratum: Integers, joined: Integers, delivered: Floats, exchanged: Floats
+    ) -> FleetAtOrigin:
         counts = self.counts
         model = counts.model_of_stratum[stratum]
-        return Outset(
+        return FleetAtOrigin(
             origin,
             stratum,
             counts.unit_of_stratum[stratum],
@@ -158,12 +160,12 @@ class Rolling:
             exchanged,
         )
 
-    def _as_it_was(self, origin: int, months: int) -> Outset:
+    def _as_it_was(self, origin: int, months: int) -> FleetAtOrigin:
         stratum = self.counts.stratum_of_group
         exchanged = np.repeat(self.exchanges.chance[stratum, origin : origin + months], STEPS, axis=1)
-        return self._outset(origin, stratum, self.counts.joined_step, np.zeros_like(exchanged), exchanged)
+        return self._fleet_at(origin, stratum, self.counts.joined_step, np.zeros_like(exchanged), exchanged)
 
-    def _as_planned(self) -> Outset:
+    def _as_planned(self) -> FleetAtOrigin:
         """Each delivery is one more group, which no exchange calls in, with the causes of its model's latest cohort."""
         counts = self.counts
         now = self.calendar.now
@@ -185,26 +187,28 @@ class Rolling:
                 joined = np.append(joined, STEPS * now + round(np.average(np.arange(len(arriving)), weights=arriving)))
                 delivered = np.vstack([delivered, delivery.devices * arriving])
                 exchanged = np.vstack([exchanged, np.zeros_like(arriving)])
-        return self._outset(now, stratum, joined, delivered, exchanged)
+        return self._fleet_at(now, stratum, joined, delivered, exchanged)
 
-    def _forecast(self, outset: Outset) -> Forecast:
+    def _forecast(self, fleet: FleetAtOrigin) -> Forecast:
         counts = self.counts
-        origin = outset.origin
+        origin = fleet.origin
         deaths = self._deaths.at(origin)
-        laws = Laws(deaths, self._leaving.at(origin), counts.comebacks(origin), counts.substitutes_per_death(origin))
-        by_kind = project(self.calendar, outset, laws)
+        laws = TransitionRates(
+            deaths, self._leaving.at(origin), counts.comebacks(origin), counts.substitutes_per_death(origin)
+        )
+        by_kind = project(self.calendar, fleet, laws)
 
         known = counts.deaths_by_cause(origin)
-        shares = _shares_of_causes(known, counts.model_of_stratum)[outset.stratum]
+        shares = _shares_of_causes(known, counts.model_of_stratum)[fleet.stratum]
         by_group = shares[:, 0, :, None] * by_kind[:, :1] + shares[:, 1, :, None] * by_kind[:, 1:].sum(axis=1)[:, None]
         by_month = by_kind.sum(axis=(0, 1)).reshape(-1, STEPS).sum(axis=1)
-        by_unit = np.bincount(outset.unit, by_kind.sum(axis=(1, 2)), len(counts.model_of_unit))
+        by_unit = np.bincount(fleet.unit, by_kind.sum(axis=(1, 2)), len(counts.model_of_unit))
         level_variance = float(ratio(by_unit**2 @ deaths.level_variance, by_unit.sum() ** 2))
         season_variance = deaths.seasons.variance[(origin + np.arange(len(by_month))) % YEAR]
         return Forecast(
             origin=origin,
-            in_service=round(outset.running.size.sum()),
-            outset=outset,
+            in_service=round(fleet.running.size.sum()),
+            fleet=fleet,
             laws=laws,
             by_group=by_group,
             expected=errors.Expected(by_month, level_variance, season_variance),

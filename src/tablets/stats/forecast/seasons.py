@@ -9,7 +9,7 @@ from tablets.stats.arrays import Floats, ratio
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.forecast.counts import Cells
 from tablets.stats.forecast.history import YEAR
-from tablets.stats.regression import deviance, posterior_mode
+from tablets.stats.regression import poisson_deviance, posterior_mode
 
 LEAST_MONTHS = 2 * YEAR
 _MOST_MONTHS = 5 * YEAR  # older habits may have changed
@@ -45,10 +45,10 @@ def find_seasons(observed: Floats, expected: Floats) -> Seasons:
 
     _, without = _fit(observed, expected, trend)
     coefficients, fitted = _fit(observed, expected, with_seasons)
-    left = deviance(observed, fitted).sum()
+    left = poisson_deviance(observed, fitted).sum()
     df = len(months) - with_seasons.shape[1] + 1
     dispersion = max(left / df, 1)
-    f = (deviance(observed, without).sum() - left) / (YEAR - 1) / dispersion
+    f = (poisson_deviance(observed, without).sum() - left) / (YEAR - 1) / dispersion
     if f <= 1 or fdtrc(YEAR - 1, df, f) > _SIGNIFICANCE:
         return NO_SEASONS
     raw = np.exp(coefficients[:YEAR])

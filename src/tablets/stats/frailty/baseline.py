@@ -25,8 +25,8 @@ class Pieces:
     left: Floats
 
     @classmethod
-    def of(cls, age: Floats, event: Flags, kind: Integers) -> Self:
-        """Cut at quantiles of each kind's deaths, so that every piece has some."""
+    def from_lives(cls, age: Floats, event: Flags, kind: Integers) -> Self:
+        """Cut at quantiles of each kind's deaths, so that every piece has some. Each array has the shape (n_lives,)."""
         lefts = [_left_ends(age[event & (kind == number)]) for number in range(kind.max() + 1)]
         return cls(np.repeat(np.arange(len(lefts)), list(map(len, lefts))), np.concatenate(lefts))
 

@@ -43,7 +43,7 @@ class Likelihood:
 
     def __init__(self, lives: HeldLives) -> None:
         self.lives = lives
-        self.pieces = Pieces.of(lives.stop, lives.event, lives.kind)
+        self.pieces = Pieces.from_lives(lives.stop, lives.event, lives.kind)
         self._exposure = HeldExposure(lives, self.pieces)
         self.deaths = np.bincount(lives.holder[lives.event], minlength=lives.holder[-1] + 1)
         self._observed = self._deaths_by(np.zeros_like(self.deaths))[0]
