@@ -77,7 +77,7 @@ def with_late_entry(
 ) -> pl.DataFrame:
     """Put `entry` off to when the records begin, and a first life's to `from_age`.
 
-    One over by then is left out.
+    A life that is over by then is left out.
     """
     later_entries = {}
     if age_when_records_begin is not None:

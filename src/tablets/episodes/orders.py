@@ -14,7 +14,7 @@ NEVER = pl.datetime(9999, 1, 1, time_unit="us")
 def assign_orders(orders: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
     """Give each order the `holding` that it belongs to, which is null for workshop work.
 
-    Both are sorted.
+    Both tables must be sorted by device and time.
     """
     began = holdings.select("device", "delivered", "holding", "until")
     orders = _not_before_that_days_delivery(orders, began)

@@ -106,7 +106,7 @@ def match_headings(
 def match_tables(sources: list[SheetSeries]) -> list[Match]:
     """Find which raw table each sheet is.
 
-    By their headings; then by the identifiers that they share, and by the words and dates in their columns.
+    The headings decide first; then the identifiers that the sheets share, and the words and dates in their columns.
     """
     matches = [match for source in sources if (match := _best_table(source))]
     if pair := _linked_pair(sources, matches):

@@ -47,7 +47,7 @@ def rates(failures: Floats, exposure: Floats) -> Rates:
 def design_effect(failures: Floats, exposure: Floats) -> float:
     """Estimate the variance of a count over its clusters, as a multiple of Poisson's.
 
-    NaN if they are in effect one cluster.
+    It is NaN if they are in effect one cluster.
 
     Parameters
     ----------

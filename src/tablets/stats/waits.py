@@ -12,7 +12,7 @@ _ALMOST_NONE = 1e-6  # in place of 0, whose logarithm would spoil the sums of th
 def wait_quantiles(days: Floats, has_ended: Flags, group: Integers, groups: int, shares: tuple[float, ...]) -> Floats:
     """Estimate each group's Kaplan-Meier quantiles of the waits, with the open ones censored.
 
-    NaN where too many are open to tell.
+    A quantile is NaN where too many are open to tell.
 
     It is `curves.quantile` for a thousand groups at once. The waits come in order of length, and of equal ones, those
     that have ended come first. S is then Π (1 - 1/n) over a group's ended waits, n being its waits from that one on.

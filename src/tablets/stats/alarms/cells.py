@@ -93,14 +93,14 @@ class Counts:
 
     def cells(self, cause: int | None) -> Cells:
         """Return the cells with the deaths of that cause, or with None of any."""
-        month, pattern, band, days = self._cells
-        counted = self._deaths if cause is None else self._deaths * (self._cause == cause)
-        return Cells(month, pattern, band, days, np.bincount(self._cell_of_death, counted, len(month)))
+        return self._with_deaths(self._deaths if cause is None else self._deaths * (self._cause == cause))
 
     def cells_without(self, causes: Sequence[int]) -> Cells:
         """Return the cells with the deaths of any cause but those."""
+        return self._with_deaths(self._deaths * ~np.isin(self._cause, causes))
+
+    def _with_deaths(self, counted: Floats) -> Cells:
         month, pattern, band, days = self._cells
-        counted = self._deaths * ~np.isin(self._cause, causes)
         return Cells(month, pattern, band, days, np.bincount(self._cell_of_death, counted, len(month)))
 
     def deaths_so_far(self, variable: int) -> Floats:

@@ -89,7 +89,7 @@ class HeldExposure:
     def gradients(self, holders: slice, risk: Floats, rates: Floats, patterns: Floats) -> Floats:
         """Differentiate those holders' cumulative hazards in log λ and β: holders by (pieces, covariates)."""
         first, past = np.searchsorted(self._lives.holder, [holders.start, holders.stop])
-        count = int(self._lives.holder[past - 1]) + 1 - holders.start
+        count = min(holders.stop, int(self._lives.holder[-1]) + 1) - holders.start
         in_rates = []
         in_covariates = np.zeros((count, patterns.shape[1]))
         for kind in self._by_kind(slice(first, past)):
