@@ -16,6 +16,7 @@ Z95 = float(ndtri(0.975))
 # Times closer than this share of the mean time are one time, as in R: float noise must never decide a tie.
 TIE_TOLERANCE = 1.5e-8
 _FITS_IN_THE_CACHE = 20_000
+_SLICE = 4096
 
 
 def slices(length: int, size: int = _FITS_IN_THE_CACHE) -> Iterator[slice]:
@@ -146,8 +147,11 @@ def sum_by(codes: tuple[Integers | int, ...], shape: tuple[int, ...], values: Fl
 
 
 def weighted_square(rows: Floats, weight: Floats) -> Floats:
-    """Compute X' diag(weight) X, for X of shape (n_rows, n_columns)."""
-    return (rows.T * weight) @ rows
+    """Compute X' diag(weight) X, a slice of rows at a time so that X is never copied whole."""
+    total = np.zeros((rows.shape[1], rows.shape[1]))
+    for part in slices(len(rows), _SLICE):
+        total += rows[part].T @ (rows[part] * weight[part, None])
+    return total
 
 
 def ratio(numerator: Any, denominator: Any, otherwise: float = 0.0) -> Floats:
