@@ -11,7 +11,7 @@ class UserError(Exception):
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `choices`, or lists them when none is near."""
+    """Word a sentence that offers the nearest of `choices`, or lists them when none is near."""
     by_lower = {choice.lower(): choice for choice in choices}
     if not by_lower:
         return _("There is none at all.")
@@ -22,6 +22,7 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 
 
 def word_thousands_mark(written: str) -> str:
+    """Say that a whole number was written with a point, and how to write it."""
     return _(
         "{written} is ambiguous. Write a whole number without a point, as in {plain}.",
         written=written,
@@ -30,16 +31,18 @@ def word_thousands_mark(written: str) -> str:
 
 
 def name_cell(file: str, row: int, column: str | None) -> str:
+    """Name a row of a file, and its column if that is known."""
     if column:
         return _("{file}, row {row:d}, column {column}", file=file, row=row, column=column)
     return _("{file}, row {row:d}", file=file, row=row)
 
 
 def some_files(names: list[str], most: int = 3) -> str:
+    """List the first few files, and count the rest."""
     listed = ", ".join(names[:most])
     return _("{listed} and {others} more", listed=listed, others=len(names) - most) if len(names) > most else listed
 
 
 def indented(lines: Iterable[str]) -> str:
-    """To follow a colon: each on a line of its own."""
+    """Put each text on an indented line of its own, to follow a colon."""
     return joined("", (arranged("\n  {line}", line=line) for line in lines))

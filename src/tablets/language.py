@@ -33,7 +33,10 @@ _AFTER_THE_CONTEXT = "\x04"  # as in gettext's compiled catalogues
 
 
 def language() -> str:
-    """One of LANGUAGES. It is read from the environment each time, which is how worker processes come to share it."""
+    """Return the terminal's language, one of LANGUAGES.
+
+    It is read from the environment each time, which is how worker processes come to share it.
+    """
     if chosen := language_named(os.environ.get(VARIABLE, "")):
         return chosen
     for variable in _SYSTEM_VARIABLES:
@@ -43,7 +46,7 @@ def language() -> str:
 
 
 def language_named(setting: str) -> str | None:
-    """The first of ours in "es", "es_UY.UTF-8" or a list of preferences, such as "pt_BR:es_UY"."""
+    """Return the first of our languages in "es", "es_UY.UTF-8" or a list of preferences, such as "pt_BR:es_UY"."""
     preferred = (name.strip()[:2].lower() for name in setting.split(":"))
     return next((name for name in preferred if name in LANGUAGES), None)
 
@@ -82,12 +85,18 @@ class Message(str):
 
 
 def _(message: str, /, **values: Any) -> str:
-    """`message` must be a literal, for babel to find it. A brace that is no placeholder is written twice."""
+    """Translate a message for the terminal, and fill its placeholders.
+
+    `message` must be a literal, for babel to find it. A brace that is no placeholder is written twice.
+    """
     return Message(message, "", values)
 
 
 def ngettext(singular: str, plural: str, n: int, /, **values: Any) -> str:
-    """The count is also the placeholder `{n}`."""
+    """Translate the singular or the plural of a message.
+
+    The count is also the placeholder `{n}`.
+    """
     return Message(singular, plural, {**values, "n": int(n)})
 
 
@@ -106,22 +115,23 @@ def translated(text: str, lang: str) -> str:
 
 
 def number(value: float, decimals: int | None = None) -> str:
+    """Write a number with the marks of the terminal's language."""
     return arranged("{value}" if decimals is None else f"{{value:,.{decimals}f}}", value=value)
 
 
 def arranged(template: str, /, **values: Any) -> str:
-    """Like `_`, for a template that has nothing to translate, such as "{place}: {problem}"."""
+    """Fill a template that has nothing to translate, such as "{place}: {problem}", as `_` would."""
     return Message(template, "", values, is_marked=False)
 
 
 def joined(separator: str, texts: Iterable[Any]) -> str:
-    """Like `separator.join`, for lines, whole sentences or the items of a list."""
+    """Join lines, whole sentences or the items of a list, so that each can still be worded in another language."""
     values = {f"text{position}": text for position, text in enumerate(texts)}
     return arranged(separator.join(f"{{{name}}}" for name in values), **values)
 
 
 def worded(text: str, lang: str) -> str:
-    """A message in a given language, whatever the terminal's. A plain text stays as it is."""
+    """Word a message in a given language, whatever the terminal's. A plain text stays as it is."""
     if isinstance(text, Message):
         return _word(text.template, text.plural, text.values, text.is_marked, lang)
     return text

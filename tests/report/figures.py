@@ -10,7 +10,7 @@ from tablets.report.content import Figure
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
 from tablets.report.stage import write_sections
-from tablets.report.summary.whole import summarise
+from tablets.report.summary.questions import summarise
 
 
 def _report(folder, lang):
@@ -28,12 +28,18 @@ def figures_of(folder, lang):
     return {block.name: block for block in blocks if isinstance(block, Figure)}
 
 
+def _ticks_in_view(axis):
+    low, high = sorted(axis.get_view_interval())
+    ticks = zip(axis.get_major_ticks(), axis.get_majorticklocs(), strict=True)
+    return [tick for tick, place in ticks if low <= place <= high]
+
+
 def faults_of(chart):
     figure = draw(chart)
     figure.draw_without_rendering()
     # A tick beyond its axis's limits is kept by matplotlib, and never drawn.
     axes = [axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)]
-    drawn = {tick for axis in axes for tick in axis._update_ticks()}
+    drawn = {tick for axis in axes for tick in _ticks_in_view(axis)}
     hidden = {tick.label1 for axis in axes for tick in axis.majorTicks if tick not in drawn}
     texts = {text for text in figure.findobj(Text) if text.get_visible() and text.get_text().strip()} - hidden
     boxes = [

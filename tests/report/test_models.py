@@ -116,7 +116,7 @@ def test_the_appendix_names_the_method_of_the_repair_intervals(study, tmp_path, 
     write_declared(fit, REPAIR_POLICIES, pl.concat(policies, how="diagonal"))
     report = report_of(fit)
     report.section("repair")
-    report.worded_finding(["It pays."])
+    report.add_worded_finding(["It pays."])
     report.section("methods")
     methods.write(report)
     assert method in repr(report.sections[-1].blocks)

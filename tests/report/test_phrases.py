@@ -1,8 +1,11 @@
 """Whatever is stored can be put into words. That each phrase has its Spanish is tested in tests/terminal."""
 
 import ast
+import sys
+from types import SimpleNamespace
 from typing import get_args
 
+import polars as pl
 import pytest
 
 from tablets.analyses import TITLES
@@ -17,6 +20,7 @@ from tablets.report.notes import _label, note_phrases
 from tablets.report.report import Report
 from tablets.report.section_modules import declared_by, declared_by_all
 from tablets.report.sections import ORDER
+from tablets.report.stage import write_sections
 from tablets.report.words import BOLD, Words
 from tests.support import DATA, ROOT, stored
 
@@ -100,6 +104,29 @@ def test_a_note_of_an_analysis_without_a_label_opens_with_its_title(monkeypatch)
     monkeypatch.setitem(TITLES, "new", TITLES["repair"])
     report = Report(Fitted(DATA / "format_1/data/fit", 5), ReportSettings(lang="es"))
     assert _label(report, "new") == "Reparar o reemplazar"
+
+
+def test_a_new_section_brings_all_its_own_words(monkeypatch):
+    def write(report):
+        report.add_finding("The rate is **{rate}**.", rate=1234.5)
+        report.add_table("crude", pl.DataFrame({"n": [9], "crude": [0.5]}), {"n": 0, "crude": 1}, "Crude rates")
+
+    section = SimpleNamespace(
+        TITLE="How often?",
+        HEADINGS={"crude": "Per {unit}"},
+        GLOSSARY={"Crude rate": "Failures over time."},
+        write=write,
+        method=lambda report: content.Method("Crude", "It is D / T.", ["Zeta (2000)."]),
+    )
+    monkeypatch.setitem(sys.modules, "tablets.report.sections.crude", section)
+    monkeypatch.setattr("tablets.report.stage.ORDER", ("crude", "methods", "glossary"))
+    report = Report(Fitted(DATA / "format_1/data/fit", 5), ReportSettings(lang="en"))
+    own, methods, glossary = write_sections(report)
+    assert (own.title, own.findings) == ("How often?", [f"The rate is {BOLD}1,234{BOLD}."])
+    assert own.blocks[0].headings == ["Devices", "Per days"]
+    assert content.Text("It is D / T.", term="Crude") in methods.blocks
+    assert methods.blocks[-1].text == "Zeta (2000)."
+    assert content.Text("Failures over time.", term="Crude rate") in glossary.blocks
 
 
 def test_every_step_of_the_funnel_can_be_worded(demo):

@@ -10,8 +10,8 @@ import pytest
 from tablets.config.report import ReportSettings
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
-from tablets.report.summary.results import slow_places
-from tablets.report.summary.whole import summarise
+from tablets.report.summary.questions import summarise
+from tablets.report.summary.reliability import slow_places
 from tablets.report.words import BOLD
 from tablets.tools.simulate.programme.model import Programme
 from tests.fit.test_watching import END, dated, repairs_of

@@ -7,16 +7,16 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tablets.report.study_words import StudyWords
 from tablets.report.words import plain
 from tablets.tools.simulate.inspections.choice import choose
 from tablets.tools.simulate.inspections.page import page_of
 from tablets.tools.simulate.inspections.plans import Costs, Design, Plan, expected_visits
-from tablets.tools.simulate.inspections.question import Question, ask
+from tablets.tools.simulate.inspections.question import Question, build_question
 from tablets.tools.simulate.inspections.replicates import MEASURES, run_batch
 from tablets.tools.simulate.inspections.running import SimulationSettings
 from tablets.tools.simulate.inspections.scenarios import one_scenario
 from tablets.tools.simulate.inspections.tables import tabulate
+from tablets.tools.words import ToolWords
 from tests.support import close
 
 EXPONENTIAL = {"shape": 1.0, "scale": 10.0}
@@ -36,7 +36,7 @@ def studied(question, replicates=30):
         for scenario in question.scenarios
     }
     tables = tabulate(found, question.design)
-    return tables, page_of(question, tables, SimulationSettings(replicates, 0, 1), StudyWords("en", question.unit))
+    return tables, page_of(question, tables, SimulationSettings(replicates, 0, 1), ToolWords("en", question.unit))
 
 
 def recommended(tables):
@@ -87,7 +87,7 @@ def test_visits_and_costs_of_an_exponential_life():
     Each further gap of 5 multiplies that by e^−0.5. So there are 1.3171 visits with two inspections, and 1.5095 with
     three. At 2 a visit and 3 a device, the 500 that 100 devices cost once pay for 88.7 devices, or for 83.1.
     """
-    question = ask(Path(), "weibull", EXPONENTIAL, 100, Design((5.0,), 3, Costs(2, 3, "UYU")))
+    question = build_question(Path(), "weibull", EXPONENTIAL, 100, Design((5.0,), 3, Costs(2, 3, "UYU")))
     tables, page = studied(question, replicates=2)
     visits = 1 + 0.95 / np.log(20) * np.array([0, 1, 1 + np.exp(-0.5)])
     close(tables["plans"]["visits"], 100 * visits)
@@ -100,7 +100,7 @@ def test_visits_and_costs_of_an_exponential_life():
 
 def test_the_simulation_has_the_gap_and_the_ages_that_were_asked_for():
     """With first ages up to 8, a share (1 − e^−0.8) / 0.8 is found working, and e^−1 of those two gaps of 5 later."""
-    question = ask(Path(), "weibull", EXPONENTIAL, 2000, Design((5.0,), 3), oldest=8)
+    question = build_question(Path(), "weibull", EXPONENTIAL, 2000, Design((5.0,), 3), oldest=8)
     tables, _ = studied(question, replicates=10)
     working = (1 - np.exp(-0.8)) / 0.8 * np.exp([0, -0.5, -1])
     close(tables["plans"]["right_censored"], working, atol=0.01)
@@ -115,7 +115,7 @@ def test_a_plan_of_fewer_devices_is_simulated_with_fewer():
 
 
 def test_the_relative_efficiency_is_against_one_inspection_fewer():
-    tables, _ = studied(ask(Path(), "weibull", {}, 30, Design(most_inspections=3)), replicates=3)
+    tables, _ = studied(build_question(Path(), "weibull", {}, 30, Design(most_inspections=3)), replicates=3)
     at_the_median = tables["errors"].filter(quantile=0.5)
     for rows in (at_the_median, tables["choice"]):
         once, wide_2, wide_3, narrow_2, narrow_3 = rows["mse"]
@@ -125,8 +125,10 @@ def test_the_relative_efficiency_is_against_one_inspection_fewer():
 
 
 def test_a_change_of_unit_changes_only_the_times():
-    in_years, _ = studied(ask(Path(), "lognormal", {"mu": 1.0}, 30, Design((0.25,), 3)), replicates=3)
-    in_months, _ = studied(ask(Path(), "lognormal", {"mu": 1 + np.log(12)}, 30, Design((3.0,), 3)), replicates=3)
+    in_years, _ = studied(build_question(Path(), "lognormal", {"mu": 1.0}, 30, Design((0.25,), 3)), replicates=3)
+    in_months, _ = studied(
+        build_question(Path(), "lognormal", {"mu": 1 + np.log(12)}, 30, Design((3.0,), 3)), replicates=3
+    )
     close(in_months["errors"]["mse"], in_years["errors"]["mse"])
     close(in_months["errors"]["time"], 12 * in_years["errors"]["time"])
 
@@ -134,7 +136,9 @@ def test_a_change_of_unit_changes_only_the_times():
 @pytest.mark.parametrize("costs", [None, Costs(1, 0, "USD")])
 def test_inspecting_again_at_once_is_not_worth_it(costs):
     """It sees what the first inspection saw."""
-    tables, page = studied(ask(Path(), "weibull", EXPONENTIAL, 200, Design((1e-4,), 3, costs)), replicates=100)
+    tables, page = studied(
+        build_question(Path(), "weibull", EXPONENTIAL, 200, Design((1e-4,), 3, costs)), replicates=100
+    )
     assert recommended(tables)["inspections"] == 1
     assert "a single inspection" in page.answer[0]
     assert "tried" not in " ".join(page.cautions)
@@ -142,7 +146,7 @@ def test_inspecting_again_at_once_is_not_worth_it(costs):
 
 def test_free_inspections_are_all_made_and_the_edge_is_told():
     tables, page = studied(
-        ask(Path(), "weibull", {"shape": 3.0, "scale": 10.0}, 200, Design((1.0,), 3, Costs(0, 1, "")))
+        build_question(Path(), "weibull", {"shape": 3.0, "scale": 10.0}, 200, Design((1.0,), 3, Costs(0, 1, "")))
     )
     assert (recommended(tables)["inspections"], recommended(tables)["devices"]) == (3, 200)
     assert plain(page.answer[0]).startswith("Recommended: 3 inspections, one every month, of 200 devices")
@@ -152,7 +156,7 @@ def test_free_inspections_are_all_made_and_the_edge_is_told():
 def test_a_plan_that_ends_too_soon_is_never_recommended():
     """Three quarters have failed at 13.86, which from an age of 2 takes four gaps of 3."""
     design = Design((3.0,), 5)
-    question = ask(Path(), "weibull", EXPONENTIAL, 50, design, oldest=2)
+    question = build_question(Path(), "weibull", EXPONENTIAL, 50, design, oldest=2)
     (scenario,) = question.scenarios
     # The single inspection is given by far the smallest errors.
     values = np.ones((2, 5, len(MEASURES))) * np.array([0.01, 1, 1, 1, 1])[:, None]
@@ -162,7 +166,7 @@ def test_a_plan_that_ends_too_soon_is_never_recommended():
 
 
 def test_what_is_said_beside_the_answer():
-    question = ask(Path(), "weibull", {"shape": 2.0}, 30, Design((3.0, 6.0, 9.0), 3), unit="semanas")
+    question = build_question(Path(), "weibull", {"shape": 2.0}, 30, Design((3.0, 6.0, 9.0), 3), unit="semanas")
     tables, _ = studied(question, replicates=2)
 
     def cautions(gap, tied=(0,), replicates=1000, **changes):
@@ -170,7 +174,7 @@ def test_what_is_said_beside_the_answer():
         choice = tables["choice"].with_columns(recommended=is_best, tied=pl.col("inspections").is_in(tied))
         asked = replace(question, **changes)
         page = page_of(
-            asked, tables | {"choice": choice}, SimulationSettings(replicates, 0, 1), StudyWords("en", asked.unit)
+            asked, tables | {"choice": choice}, SimulationSettings(replicates, 0, 1), ToolWords("en", asked.unit)
         )
         return " ".join(page.cautions)
 

@@ -13,16 +13,16 @@ from scipy.stats import binom, binomtest, sem, ttest_ind
 from tablets.analyses.parametric import PLAIN_FAMILIES
 from tablets.cli.root import app
 from tablets.errors import UserError
-from tablets.report.study_words import StudyWords
 from tablets.report.words import plain
 from tablets.tools.simulate import intervals_page
 from tablets.tools.simulate.inspections.choice import recommend
 from tablets.tools.simulate.inspections.plans import Costs, Design, Plan
-from tablets.tools.simulate.inspections.question import ask
+from tablets.tools.simulate.inspections.question import build_question
 from tablets.tools.simulate.inspections.replicates import MEASURES, run_batch
 from tablets.tools.simulate.inspections.running import SimulationSettings, run_all
 from tablets.tools.simulate.inspections.scenarios import Scenario, grid, one_scenario
 from tablets.tools.simulate.intervals import simulate
+from tablets.tools.words import ToolWords
 from tests.support import Heard, close, interrupted, snapshot, stored, tablets
 
 
@@ -57,12 +57,12 @@ def test_the_study_of_intervals(tmp_path):
     # The answer follows the results: here the plain interval is made to miss least, and as often as it should.
     is_plain = pl.col("transform") == "plain"
     means = stored(tmp_path, "intervals/summary").with_columns(error_rate=pl.when(is_plain).then(0.05).otherwise(0.08))
-    page = intervals_page.page_of(means, 1000, 0, StudyWords("en"))
+    page = intervals_page.page_of(means, 1000, 0, ToolWords("en"))
     assert "use the plain interval" in plain(page.answer[0])
     assert "do not trust" not in page.answer[1] and not page.cautions
     # Two errors of the difference are at most 2 √(0.13 / 18 R), which is the lead of 0.03 at R = 32.1.
-    assert intervals_page.page_of(means, 32, 0, StudyWords("en")).cautions
-    assert not intervals_page.page_of(means, 33, 0, StudyWords("en")).cautions
+    assert intervals_page.page_of(means, 32, 0, ToolWords("en")).cautions
+    assert not intervals_page.page_of(means, 33, 0, ToolWords("en")).cautions
 
 
 def replicates_of(shape, devices, plan, count, bootstrap=0):
@@ -187,13 +187,15 @@ def test_batches_of_other_settings_are_not_taken(tmp_path):
 def test_the_fleets_fitted_life(demo):
     best = stored(demo, "fit/parametric_models").filter(pl.col("family").is_in(PLAIN_FAMILIES), life=1)
     best = best.sort("rank").row(0, named=True)
-    in_days = ask(demo, "fitted", {}, 100, Design())
+    in_days = build_question(demo, "fitted", {}, 100, Design())
     close(in_days.scenarios[0].time_of(0.5), best["median"])
     assert (in_days.unit, in_days.synthetic) == ("days", True)
     assert best["fits_poorly"] and in_days.misfit == best["largest_gap"]
-    close(ask(demo, "fitted", {}, 100, Design(), unit="Semanas").scenarios[0].time_of(0.5), best["median"] / 7)
+    close(
+        build_question(demo, "fitted", {}, 100, Design(), unit="Semanas").scenarios[0].time_of(0.5), best["median"] / 7
+    )
     with pytest.raises(UserError, match='Did you mean "months"'):
-        ask(demo, "fitted", {}, 100, Design(), unit="monts")
+        build_question(demo, "fitted", {}, 100, Design(), unit="monts")
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,15 @@
-"""What the pages of the side commands share."""
+"""What the pages of the tools share."""
 
 import re
 
 import pytest
 
 from tablets.report.charts.spec import Axis, Chart
-from tablets.report.study_page import PageFigure, PageTable, StudyPage, write_study_page
-from tablets.report.study_words import StudyWords
 from tablets.report.words import bold
 from tablets.stats.distributions import FAMILIES
+from tablets.tools.page import PageFigure, PageTable, ToolPage, write_tool_page
 from tablets.tools.simulate.inspections import page as inspections_page
+from tablets.tools.words import ToolWords
 
 
 def test_every_family_that_can_be_simulated_has_a_name():
@@ -26,7 +26,7 @@ def test_every_family_that_can_be_simulated_has_a_name():
     ],
 )
 def test_a_gap_in_words(lang, unit, time, expected):
-    assert StudyWords(lang, unit).every(time) == expected
+    assert ToolWords(lang, unit).every(time) == expected
 
 
 @pytest.mark.parametrize(
@@ -40,15 +40,15 @@ def test_a_gap_in_words(lang, unit, time, expected):
     ],
 )
 def test_a_rare_failure_is_not_rounded_away(share, expected):
-    assert StudyWords("es").chance(share) == expected
+    assert ToolWords("es").chance(share) == expected
 
 
 def test_the_page_needs_no_other_file_and_shows_the_users_text_as_text(tmp_path):
     name = "<i>Aula</i>"
     figure = PageFigure("curves", Chart([], Axis(), Axis(), title=name), name)
     table = PageTable(name, [name], [[name]])
-    page = StudyPage(name, "Simulación", "Simulación", [bold(name)], [name], [name], [figure], [table], [name])
-    write_study_page(tmp_path, page, {"curves": (b"<svg/>", b"<svg/>")}, StudyWords("es"))
+    page = ToolPage(name, "Simulación", "Simulación", [bold(name)], [name], [name], [figure], [table], [name])
+    write_tool_page(tmp_path, page, {"curves": (b"<svg/>", b"<svg/>")}, ToolWords("es"))
     html = (tmp_path / "index.html").read_text(encoding="utf-8")
     assert "<i>" not in html and "<strong>&lt;i&gt;Aula&lt;/i&gt;</strong>" in html
     assert set(re.findall(r'(?:src|srcset|href)="(.{5})', html)) == {"data:"}

@@ -7,10 +7,10 @@ from scipy.stats import binom
 
 from tablets.cli.system import _EXAMPLE_FILE
 from tablets.errors import UserError
-from tablets.report.study_words import StudyWords
 from tablets.report.words import plain
 from tablets.tools.system import analysis
 from tablets.tools.system.page import page_of
+from tablets.tools.words import ToolWords
 from tests.support import ROOT, Heard, close, snapshot, stored, tablets
 
 EXAMPLES = ROOT / "config/examples"
@@ -24,7 +24,7 @@ def solution(folder, text=None, file=None, exact=True, runs=20_000):
 
 
 def page_in(lang, solved):
-    return page_of(solved, StudyWords(lang, solved.system.unit))
+    return page_of(solved, ToolWords(lang, solved.system.unit))
 
 
 def solve(folder, text=None, file=None, exact=True):

@@ -11,6 +11,7 @@ from tablets.language import LANGUAGES, VARIABLE, _, language_named
 
 
 def main() -> None:
+    """Run the `tablets` command, and exit with its code."""
     # Our matrices are narrow, so a second BLAS thread only takes a core from polars. numpy reads this as it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):

@@ -16,8 +16,10 @@ PANEL = _("Simulations")
 
 
 class Command(TyperCommand):
+    """A command that takes --lang wherever it stands, and refuses a number that may have a thousands mark."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """--lang was taken out for the terminal's sake. A command that writes a report or figures gets it back."""
+        """Give --lang back to a command that writes a report or figures. `execute` took it out for the terminal."""
         self._refuse_thousands_marks(ctx, args)
         if ctx.obj and any(parameter.name == "lang" for parameter in self.params):
             args = ["--lang", ctx.obj, *args]
@@ -90,4 +92,5 @@ def tablets(
         stages.Language | None, typer.Option(help=_("The terminal's language. Default: TABLETS_LANG, or the system's."))
     ] = None,
 ) -> None:
+    """Declare the options that come before a command."""
     pass

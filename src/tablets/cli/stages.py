@@ -16,6 +16,8 @@ PANEL = _("The pipeline")
 
 
 class Language(StrEnum):
+    """The values of --lang."""
+
     es = "es"
     en = "en"
 
@@ -33,6 +35,7 @@ Lang = Annotated[
 
 
 def language_of(folder: Path, asked: Language | None) -> str:
+    """Return the language of the files to write: the one asked for, or else the config's."""
     from tablets.config import load_config
 
     return asked.value if asked else load_config(folder).report.lang
@@ -47,6 +50,7 @@ def build(
     only: tuple[str, ...] = (),
     also: tuple[str, ...] = (),
 ) -> None:
+    """Run the stages up to `last`, and print what each did."""
     from tablets.config import load_config
     from tablets.pipeline import runner
 
@@ -77,6 +81,7 @@ def build(
     rich_help_panel=PANEL,
 )
 def run(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
+    """Run every stage that is not up to date."""
     forced = tuple(stage.name for stage in STAGES) if force else ()
     build(folder, "report", forced=forced, lang=lang)
 
@@ -87,6 +92,7 @@ def run(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> Non
     rich_help_panel=PANEL,
 )
 def status(folder: Folder = Path()) -> None:
+    """Print which stages are stale, and why."""
     from tablets.config import load_config
     from tablets.pipeline import runner
 
@@ -100,6 +106,7 @@ def status(folder: Folder = Path()) -> None:
     rich_help_panel=PANEL,
 )
 def ingest(folder: Folder = Path(), force: Force = False) -> None:
+    """Run the first stage."""
     build(folder, "ingest", forced=("ingest",) if force else ())
 
 
@@ -109,6 +116,7 @@ def ingest(folder: Folder = Path(), force: Force = False) -> None:
     rich_help_panel=PANEL,
 )
 def curate(folder: Folder = Path(), force: Force = False) -> None:
+    """Run the stages up to curate."""
     build(folder, "curate", forced=("curate",) if force else ())
 
 
@@ -118,6 +126,7 @@ def curate(folder: Folder = Path(), force: Force = False) -> None:
     rich_help_panel=PANEL,
 )
 def episodes(folder: Folder = Path(), force: Force = False) -> None:
+    """Run the stages up to episodes."""
     build(folder, "episodes", forced=("episodes",) if force else ())
 
 
@@ -143,6 +152,7 @@ def fit(
         bool, typer.Option("--cross-check", help=_("Refit with lifelines and statsmodels, and show the differences."))
     ] = False,
 ) -> None:
+    """Run the stages up to fit, with all the analyses or only some."""
     forced = ("fit",) if force else ()
     also = ("cross_check",) if cross_check else ()
     build(folder, "fit", forced=forced, only=tuple(only or ()), also=also)
@@ -154,4 +164,5 @@ def fit(
     rich_help_panel=PANEL,
 )
 def report(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
+    """Run the stages up to the report."""
     build(folder, "report", forced=("report",) if force else (), lang=lang)

@@ -46,6 +46,7 @@ def demo(
     lang: Lang = None,
     world: WorldOption = "thesis",
 ) -> None:
+    """Simulate a fleet and run every stage on it."""
     fleet(folder, devices, seed, world)
     build(folder, "report", lang=lang)
 
@@ -56,6 +57,7 @@ def demo(
     rich_help_panel=PANEL,
 )
 def init(folder: Folder = Path()) -> None:
+    """Write a config for the raw files, and print how they were read."""
     from tablets.init.command import write_config
 
     with showing_progress("init") as listener:
@@ -76,6 +78,7 @@ def init(folder: Folder = Path()) -> None:
     epilog=examples("tablets simulate fleet -C prueba --devices 3000"),
 )
 def fleet(folder: Folder = Path(), devices: Devices = 80_500, seed: Seed = 2019, world: WorldOption = "thesis") -> None:
+    """Write the raw tables of a synthetic fleet."""
     from tablets.tools.simulate.files import write_fleet
     from tablets.tools.simulate.programme.world import read_world
 

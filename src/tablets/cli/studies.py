@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from tablets.cli.stages import Lang, language_of
-from tablets.cli.study_pages import show_answer, show_page_table
 from tablets.cli.terminal import Folder, Seed, examples, showing_progress
+from tablets.cli.tool_pages import show_answer, show_page_table
 from tablets.errors import UserError
 from tablets.language import _, language
 
@@ -22,6 +22,8 @@ _DEFAULT_DEVICES = 400
 
 
 class Grid(StrEnum):
+    """The values of --grid."""
+
     paper = "paper"
     all = "all"
 
@@ -34,13 +36,14 @@ class Grid(StrEnum):
     epilog=examples("tablets simulate intervals --lang en"),
 )
 def intervals(folder: Folder = Path(), replicates: Replicates = 1000, seed: Seed = 2019, lang: Lang = None) -> None:
-    from tablets.report.study_words import StudyWords
+    """Run the simulation study of confidence intervals, and print its answer."""
     from tablets.tools.simulate.intervals import FOLDER, run_study
     from tablets.tools.simulate.intervals_page import page_of
+    from tablets.tools.words import ToolWords
 
     with showing_progress("intervals") as listener:
         means = run_study(folder, replicates, seed, language_of(folder, lang), listener)
-    page = page_of(means, replicates, seed, StudyWords(language()))
+    page = page_of(means, replicates, seed, ToolWords(language()))
     show_page_table(page.tables[0])
     show_answer(page, folder / FOLDER)
 
@@ -195,13 +198,14 @@ def inspections(
     seed: Seed = 2019,
     lang: Lang = None,
 ) -> None:
-    from tablets.report.study_words import StudyWords
+    """Run the simulation study of inspection plans, and print its answer."""
     from tablets.tools.simulate.inspections import scenarios
     from tablets.tools.simulate.inspections.page import page_of
     from tablets.tools.simulate.inspections.plans import Design
-    from tablets.tools.simulate.inspections.question import Question, ask, costs_of
+    from tablets.tools.simulate.inspections.question import Question, build_question, costs_of
     from tablets.tools.simulate.inspections.running import SimulationSettings
     from tablets.tools.simulate.inspections.study import FOLDER, run_study
+    from tablets.tools.words import ToolWords
 
     given = {name: value for name, value in (("shape", shape), ("scale", scale)) if value is not None}
     given |= _parameters(param or [])
@@ -211,14 +215,14 @@ def inspections(
     if grid and (has_own_life or has_own_plans):
         raise UserError(_("--grid sets the lives, the devices and the plans itself. Leave those options out."))
     if grid is None:
-        question = ask(folder, family, given, devices, design, unit=unit, oldest=oldest)
+        question = build_question(folder, family, given, devices, design, unit=unit, oldest=oldest)
     else:
         question = Question(scenarios.grid(planned_too=grid == Grid.all), design)
 
     simulation = SimulationSettings(replicates, bootstrap, seed, workers, dask)
     with showing_progress("inspections") as listener:
         tables = run_study(folder, question, simulation, language_of(folder, lang), listener)
-    page = page_of(question, tables, simulation, StudyWords(language(), question.unit))
+    page = page_of(question, tables, simulation, ToolWords(language(), question.unit))
     show_page_table(page.tables[0])
     show_answer(page, folder / FOLDER)
 

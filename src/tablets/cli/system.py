@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tablets.cli.stages import Lang, language_of
-from tablets.cli.study_pages import show_answer
 from tablets.cli.terminal import Folder, Seed, examples, out, show_table, showing_progress
+from tablets.cli.tool_pages import show_answer
 from tablets.language import _, language, number
 
 if TYPE_CHECKING:
-    from tablets.report.study_words import StudyWords
     from tablets.tools.system.solved import Solved
+    from tablets.tools.words import ToolWords
 
 commands = typer.Typer()
 # With dotted keys, since typer would take a [heading] for markup.
@@ -44,15 +44,16 @@ def system(
     ] = True,
     lang: Lang = None,
 ) -> None:
-    from tablets.report.study_words import StudyWords
+    """Solve a system, and print its measures and its answer."""
     from tablets.tools.system.analysis import analyse
     from tablets.tools.system.page import page_of
+    from tablets.tools.words import ToolWords
 
     with showing_progress("system") as listener:
         solved = analyse(
             file, folder, runs=runs, seed=seed, exact=exact, lang=language_of(folder, lang), listener=listener
         )
-    say = StudyWords(language(), solved.system.unit)
+    say = ToolWords(language(), solved.system.unit)
     page = page_of(solved, say)
     title = _("{title} (lives from a SYNTHETIC fleet)", title=page.title) if solved.synthetic else page.title
     _show_measures(title, solved, say)
@@ -61,8 +62,8 @@ def system(
     show_answer(page, solved.folder)
 
 
-def _show_measures(title: str, solved: "Solved", say: "StudyWords") -> None:
-    """With more digits than the page has, to check against a published value."""
+def _show_measures(title: str, solved: "Solved", say: "ToolWords") -> None:
+    """Print the measures with more digits than the page has, to check against a published value."""
     from tablets.tools.system.page import measure_names
 
     rows = []
@@ -73,7 +74,7 @@ def _show_measures(title: str, solved: "Solved", say: "StudyWords") -> None:
     show_table(title, rows, ("", _("exact"), "Monte Carlo", _("standard error")))
 
 
-def _show_components(solved: "Solved", say: "StudyWords") -> None:
+def _show_components(solved: "Solved", say: "ToolWords") -> None:
     from tablets.tools.system.assumptions import component_names
 
     names = component_names(solved.system, say)

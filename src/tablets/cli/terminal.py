@@ -45,6 +45,7 @@ def with_values(help: str, meanings: Mapping[str, str]) -> str:
 
 
 def show_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
+    """Print a table under a title, with its whole numbers written the language's way."""
     from rich.table import Column, Table
 
     table = Table(
@@ -57,28 +58,35 @@ def show_table(title: str, rows: Iterable[Sequence[object]], header: Sequence[st
 
 
 def show_warning(message: str) -> None:
+    """Print a warning to stderr."""
     err.print(Text.assemble((_("Warning:"), "yellow"), " ", message))
 
 
 def show_error(message: str) -> None:
+    """Print an error to stderr."""
     err.print(_("Error: {message}", message=message))
 
 
 class TerminalListener(Listener):
+    """Shows a stage's steps on a progress bar, and prints its warnings."""
+
     def __init__(self, title: str, progress: "Progress") -> None:
         self._title = title
         self._progress = progress
         self._task = progress.add_task(title, total=None)
 
     def step(self, label: str, done: int | None = None, total: int | None = None) -> None:
+        """Move the progress bar."""
         self._progress.update(self._task, description=f"{self._title}: {label}", completed=done, total=total)
 
     def warn(self, message: str) -> None:
+        """Print a warning above the progress bar."""
         show_warning(message)
 
 
 @contextmanager
 def showing_progress(title: str) -> Iterator[Listener]:
+    """Show a progress bar while the block runs, if stderr is a terminal."""
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()

@@ -14,7 +14,10 @@ _MOST_STEPS_IN_A_PANEL = 3.6
 
 
 def age_axis(report: Report, longest: float, lives: Collection[int] = (1,), *, narrow: bool = False) -> Axis:
-    """The clock of a later life starts at its repair."""
+    """Make the axis of age for curves of these lives.
+
+    The clock of a later life starts at its repair.
+    """
     if max(lives) == 1:
         title = report.say("Age")
     else:
@@ -25,6 +28,7 @@ def age_axis(report: Report, longest: float, lives: Collection[int] = (1,), *, n
 
 
 def time_axis(report: Report, longest: float, title: str, *, narrow: bool = False) -> Axis:
+    """Make an axis from zero to `longest`, marked in months and years where the study's unit allows it."""
     say = report.say
     year = year_in(report.fleet.unit)
     most = _MOST_STEPS_IN_A_PANEL if narrow else _MOST_STEPS

@@ -14,6 +14,7 @@ _FORMATS: dict[str, Format] = {
 
 
 def table_by_school(report: Report, measure: str) -> None:
+    """Add the table of a measure's intervals that allow for clustering by school."""
     rows = report.fitted(CLUSTERED_INTERVALS, measure=measure)
     columns: dict[str, Format] = {} if measure == "deaths_per_device" else {"life": 0}
     if rows["cause"].count():

@@ -17,6 +17,8 @@ TextKind = Literal["paragraph", "heading", "caution", "note", "reference"]
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph, heading, warning or other block of worded text."""
+
     text: str
     kind: TextKind = "paragraph"
     term: str = ""  # what it defines, if it is a definition
@@ -24,6 +26,8 @@ class Text:
 
 @dataclass(frozen=True)
 class Figure:
+    """A chart with its file's name, its title and the line on how to read it."""
+
     name: str
     title: str
     how_to_read: str
@@ -32,6 +36,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose texts are worded and whose numbers are still numbers, for the page, the CSV and the workbook."""
+
     name: str
     title: str
     headings: list[str]
@@ -54,6 +60,8 @@ class Method:
 
 @dataclass
 class Section:
+    """One question or appendix of the report."""
+
     name: str
     title: str
     blocks: list[Text | Figure | Table] = field(default_factory=list)
@@ -61,6 +69,7 @@ class Section:
 
 
 def show_cell(value: Any, form: Format, words: Words) -> str:
+    """Write one value of a table as the page shows it."""
     if value is None:
         return NO_VALUE
     if isinstance(value, str):

@@ -16,7 +16,7 @@ _MOST_UNEQUAL = 8  # on one scale with panels so much taller, the others would b
 
 
 def counts_by(report: Report, life: int, variables: list[str]) -> pl.DataFrame:
-    """Outcomes with `block` and `name` for the rows of a figure, of as many of the variables as fit in it."""
+    """Return outcomes with `block` and `name` for the rows of a figure, of as many of the variables as fit in it."""
     outcomes = report.fitted(OUTCOMES, life=life)
     blocks = [outcomes.clear()]
     for variable in variables:
@@ -28,7 +28,8 @@ def counts_by(report: Report, life: int, variables: list[str]) -> pl.DataFrame:
     return report.under_headings(pl.concat(blocks))
 
 
-def marked_counts(report: Report, chart: Chart | None, counts: pl.DataFrame, variables: list[str]) -> Chart | None:
+def note_groups_cut(report: Report, chart: Chart | None, counts: pl.DataFrame, variables: list[str]) -> Chart | None:
+    """Note under a chart of `counts` how many levels of these variables it leaves out."""
     levels = sum(len(report.groups.levels(variable)) for variable in variables)
     return report.note_if_cut(
         chart, counts.select("variable", "level").n_unique(), levels, phrase("{shown} of {n} groups are drawn.")
@@ -51,6 +52,7 @@ def _small_cells(report: Report, cells: pl.DataFrame) -> str:
 
 
 def outcome_mosaic(report: Report, counts: pl.DataFrame) -> Chart | None:
+    """Draw the shares of lives that failed and that were censored, in a bar for each level."""
     labels, styles = outcome_styles(report)
     outcome = pl.when("event").then(pl.lit(labels["death"])).otherwise(pl.lit(labels["censored"]))
     cells = _cells(report, counts.with_columns(group=outcome))
@@ -65,6 +67,7 @@ def outcome_mosaic(report: Report, counts: pl.DataFrame) -> Chart | None:
 
 
 def cause_mosaic(report: Report, counts: pl.DataFrame, *, by_size: bool = True) -> Chart | None:
+    """Draw each cause's share of the failures, in a bar for each level."""
     labels, _ = cause_styles(report, report.fitted.causes)
     cells = _cells(report, shapes.labelled(counts, "cause", labels))
     _, styles = cause_styles(report, (cause for cause, label in labels.items() if label in cells["group"]))
@@ -73,7 +76,7 @@ def cause_mosaic(report: Report, counts: pl.DataFrame, *, by_size: bool = True) 
 
 
 def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Chart | None:
-    """A panel for each `part` and outcome."""
+    """Draw histograms of the lives' lengths, in a panel for each `part` and outcome."""
     if bins.is_empty():
         return None
     labels, styles = outcome_styles(report)

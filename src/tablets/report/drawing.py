@@ -30,6 +30,7 @@ class FigureWriter:
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def submit(self, charts: Iterable[tuple[str, Chart]]) -> None:
+        """Start drawing the named charts, or copy the files of those that have not changed."""
         for name, chart in sorted(charts, key=lambda named: -named[1].cost):
             self._digests[name] = chart.digest()
             files = [f"{_FOLDER}/{name}.{extension}" for extension in self._formats]

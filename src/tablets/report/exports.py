@@ -26,6 +26,7 @@ _LONGEST_SHEET_NAME = 31
 
 
 def write_tables(folder: Path, tables: list[Table], words: Words, *, synthetic: bool) -> None:
+    """Write each table as CSV, and all of them as one workbook."""
     folder.mkdir(exist_ok=True)
     for table in tables:
         write_csv(folder / f"{table.name}.csv", table, words, synthetic=synthetic)
@@ -34,7 +35,7 @@ def write_tables(folder: Path, tables: list[Table], words: Words, *, synthetic: 
 
 
 def write_csv(path: Path, table: Table, words: Words, *, synthetic: bool) -> None:
-    """As a spreadsheet in that language expects: in Spanish with semicolons and decimal commas, like R's write.csv2."""
+    """Write a table as a spreadsheet in that language expects: in Spanish, as R's `write.csv2` does."""
     headings = list(table.headings)
     label = []
     if synthetic:

@@ -27,6 +27,8 @@ _LARGE_BYTES = 100_000_000
 
 
 class Fitted:
+    """The stored results. Call it with a table's declaration to get the rows that may be shown."""
+
     def __init__(self, folder: Path, min_cell: int) -> None:
         if not has_table(folder, OUTCOMES.name):
             raise UserError(
@@ -58,22 +60,23 @@ class Fitted:
     def __call__(self, table: TableSpec, /, *conditions: pl.Expr | str, **equal: object) -> pl.DataFrame:
         """The rows that may be shown and meet the conditions. A table that was not fitted has its columns, and none."""
         if table not in self._showable:
-            rows = self._masks.of_table(table, self._suppressed(table))
+            rows = self._masks.mask_table(table, self._suppressed(table))
             self._showable[table] = rows if self._is_large(table) else rows.collect()
         rows_shown = self._showable[table].filter(True, *conditions, **equal)
         return rows_shown.collect() if isinstance(rows_shown, pl.LazyFrame) else rows_shown
 
     def _is_large(self, table: TableSpec) -> bool:
-        """Then it is read anew for each question, and any other is kept in memory."""
+        """Tell whether a table is too large to keep in memory, and so is read anew for each question."""
         return (
             has_table(self._folder, table.name) and table_path(self._folder, table.name).stat().st_size > _LARGE_BYTES
         )
 
     def findings(self, topic: str, /, *conditions: pl.Expr, **equal: object) -> list[dict[str, Any]]:
+        """Return the findings on a topic that may be shown and meet the conditions, each as a dict."""
         return self(FINDINGS, *conditions, topic=topic, **equal).to_dicts()
 
     def levels_found(self, table: TableSpec, topic: str, measure: str, /, *conditions: pl.Expr) -> pl.DataFrame:
-        """The rows of `table` whose level has such a finding.
+        """Return the rows of `table` whose level has such a finding.
 
         The findings cannot name a workshop, which no first life has. Its own table knows whether it may be shown.
         """
@@ -81,7 +84,7 @@ class Fitted:
         return self(table, *conditions).join(found, on=["variable", "level"], how="semi", maintain_order="left")
 
     def settings(self, section: str) -> dict[str, Any]:
-        """Those of that section of the config that were not at their defaults."""
+        """Return the settings of a section of the config that were not at their defaults."""
         stored = self(PROVENANCE, kind="config", name=section)["value"]
         return json.loads(stored[-1]) if len(stored) else {}
 
@@ -97,7 +100,7 @@ class Fitted:
         return suppressed(table, rows, self.fleet_groups if table.of_the_fleet else self.groups)
 
     def _suppressed_findings(self) -> pl.LazyFrame:
-        """Each finding is judged by the groups of the table that it comes from."""
+        """Judge each finding by the groups of the table that it comes from."""
         is_of_the_fleet = pl.col("source").is_in([table.name for table in declared_tables() if table.of_the_fleet])
         findings = self._findings.lazy().with_row_index("_order")
         of_the_fleet = suppressed(FINDINGS, findings.filter(is_of_the_fleet), self.fleet_groups)
@@ -114,10 +117,13 @@ class Fitted:
 
     @cached_property
     def causes(self) -> list[str]:
-        """With "other" for the rare ones. It comes last, so that the rest have the same colours without it."""
+        """List the causes that may be shown, with "other" for the rare ones.
+
+        That comes last, so that the rest have the same colours without it.
+        """
         causes = self(OUTCOMES, variable=ALL)["cause"].drop_nulls().unique()
         return sorted(causes, key=lambda cause: (cause == OTHER_CAUSE, natural_key(cause)))
 
     def large_cells(self, cells: pl.DataFrame) -> pl.DataFrame:
-        """Of counts that a section has crossed for itself, those whose `n` is large enough to show."""
+        """Keep the cells whose `n` is large enough to show, of counts that a section has crossed for itself."""
         return cells.filter(pl.col("n") >= self.groups.min_cell)

@@ -22,7 +22,7 @@ _MARGIN_MONTHS = 0.6
 
 
 def deaths(report: Report, rows: pl.DataFrame) -> Chart | None:
-    """The last backtest against what happened, and then the months to come."""
+    """Draw the last backtest against what happened, and then the months to come."""
     labels, styles = series_styles(
         report, {"forecast": phrase("Forecast"), "backtest": phrase("Backtest"), "actual": phrase("Actual")}
     )
@@ -45,7 +45,7 @@ def deaths(report: Report, rows: pl.DataFrame) -> Chart | None:
 
 
 def parts(report: Report, rows: pl.DataFrame) -> Chart | None:
-    """The monthly demand for the parts that are needed most."""
+    """Draw the monthly demand for the parts that are needed most."""
     names = rows.filter(month=ALL_MONTHS).sort("expected", descending=True, maintain_order=True)["part"][:_MOST_PARTS]
     labels = dict(zip(names, short_labels(names), strict=True))
     months = shapes.labelled(rows.filter(pl.col("month") != ALL_MONTHS), "part", labels)

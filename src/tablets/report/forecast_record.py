@@ -42,6 +42,7 @@ def month_tables(report: Report, name: str, rows: pl.DataFrame, by: str, *, of_t
 
 
 def qualify_finding(report: Report, basis: dict[str, Any]) -> None:
+    """Add to the forecast's finding that it missed its last backtest, or could not be tested."""
     for total in report.fitted(SPARE_PARTS, kind="backtest", cause=ALL, month=ALL_MONTHS, inside=False).to_dicts():
         report.extend_finding(
             "Take it with care: for the last months the same method expected {expected}, and there were {actual}.",
@@ -57,6 +58,7 @@ def qualify_finding(report: Report, basis: dict[str, Any]) -> None:
 
 
 def write(report: Report, basis: dict[str, Any]) -> None:
+    """Add the forecast's past errors and its last backtest."""
     record = report.fitted(FORECAST_RECORD)
     last = report.fitted(SPARE_PARTS, kind="backtest")
     if record.height or last.height:

@@ -90,7 +90,10 @@ class _Model:
         return name in self._report.fleet.factors or name == self._report.fleet.profile.onset.term
 
     def _is_contrasted(self, name: str, term: list[str]) -> bool:
-        """As in R, a factor is compared with its reference only if the rest of its term is in the model too."""
+        """Tell whether a variable is compared with its reference.
+
+        As in R, a factor is so only if the rest of its term is in the model too.
+        """
         rest = frozenset(term) - {name}
         return not self._is_a_factor(name) or all(map(self._of_age, rest)) or rest in self._present
 

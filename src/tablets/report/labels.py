@@ -7,7 +7,10 @@ _LONGEST_LABEL = 34
 
 
 def short_labels(names: Iterable[str], longest: int = _LONGEST_LABEL) -> list[str]:
-    """A long name loses its aside in brackets, and is then cut in the middle. The labels stay all different."""
+    """Shorten names for a figure.
+
+    A long name loses its aside in brackets, and is then cut in the middle. The labels stay all different.
+    """
     labels: list[str] = []
     for name in names:
         half = longest // 2

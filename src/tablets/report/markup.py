@@ -9,7 +9,7 @@ from tablets.report.words import BOLD
 
 
 def templates() -> Environment:
-    """A new one each time, for a page to add its own filters to."""
+    """Make a new Jinja environment, to which a page may add its own filters."""
     environment = Environment(
         loader=PackageLoader("tablets.report"),
         autoescape=True,
@@ -22,10 +22,12 @@ def templates() -> Environment:
 
 
 def with_bold(text: str, tag: str = "b") -> Markup:
+    """Escape a text for HTML, and set its marked parts in bold."""
     pieces = [escape(piece) for piece in text.split(BOLD)]
     in_bold = Markup(f"<{tag}>{{}}</{tag}>")
     return Markup("").join(in_bold.format(piece) if number % 2 else piece for number, piece in enumerate(pieces))
 
 
 def embedded(svg: bytes) -> str:
+    """Encode an SVG image as a URL that holds it, so that the page needs no other file."""
     return "data:image/svg+xml;base64," + b64encode(svg).decode()

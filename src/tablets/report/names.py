@@ -15,6 +15,8 @@ from tablets.report.words import Words, printable
 
 
 class Names:
+    """Words the stored names of one fitted study. Its `say` words sentences and numbers in the report's language."""
+
     def __init__(self, fitted: Fitted, settings: ReportSettings) -> None:
         self.fitted = fitted
         self.fleet = fitted.fleet
@@ -37,6 +39,7 @@ class Names:
         self.say = Words(settings.lang, unit=unit, devices=devices, min_cell=str(settings.min_cell))
 
     def variable(self, name: str) -> str:
+        """Name a variable, or an interaction of several."""
         if name == self.model:  # whichever of the two languages its column is in
             return self.say("Model")
         return " × ".join(map(self._one_variable, self.parts(name, name)))
@@ -48,6 +51,7 @@ class Names:
         return variable not in self._own_covariates and variable in self._known.variables
 
     def level(self, variable: str, level: str | None) -> str:
+        """Name a level of a variable. The level that stands for all the devices has an empty name."""
         if level is None:
             return ""
         if level == ALL and (variable in (ALL, WHOLE_MODEL, INTERACTIONS) or ALL not in self.groups.levels(variable)):
@@ -66,6 +70,7 @@ class Names:
         return " × ".join(self.say.get(self._known.levels, part, printable(part)) for part in parts)
 
     def levels(self, rows: pl.DataFrame) -> pl.Series:
+        """Name the `level` of each row, given its `variable`."""
         return pl.Series([self.level(*pair) for pair in rows.select("variable", "level").rows()], dtype=pl.String)
 
     def parts(self, variable: str, text: str) -> list[str]:
@@ -74,10 +79,14 @@ class Names:
         return text.split(":") if is_interaction else [text]
 
     def term(self, variable: str, level: str) -> str:
+        """Name a level together with its variable, as in "Sex: Male"."""
         return ": ".join(filter(None, [self.variable(variable), self.level(variable, level)]))
 
     def terms(self, rows: pl.DataFrame) -> pl.Series:
-        """A number whose ratio is of several units, as its `per` says, is named with them."""
+        """Name the term of each row.
+
+        A number whose ratio is of several units, as its `per` says, is named with them.
+        """
         names = []
         for row in rows.iter_rows(named=True):
             name = self.term(row["variable"], row["level"])
@@ -87,7 +96,10 @@ class Names:
         return pl.Series(names, dtype=pl.String)
 
     def under_headings(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """For a figure with a row for each term: a level is named under its variable, and a number by itself."""
+        """Add `block`, `name` and `heading`, for a figure with a row for each term.
+
+        A level is named under its variable, and a numeric covariate by itself.
+        """
         levels = self.levels(rows)
         variables = pl.Series(map(self.variable, rows["variable"]), dtype=pl.String)
         is_a_level = levels != ""
@@ -98,7 +110,7 @@ class Names:
         )
 
     def cox_model(self, name: str) -> str:
-        """The model's name as it reads after the word "model"."""
+        """Return the model's name as it reads after the word "model"."""
         return self.say(self._known.cox_models[name]) if self.is_our_model(name) else printable(name)
 
     def is_our_model(self, name: str) -> bool:
@@ -106,49 +118,59 @@ class Names:
         return name in self._known.cox_models and name not in (self.fitted.settings("fit").get("models") or {})
 
     def formula(self, formula: str) -> str:
+        """Word a model's formula, with our names for its variables."""
         specials = {"cluster": self.say("errors clustered by"), "strata": self.say("strata of")}
         worded = re.sub(r"\b(cluster|strata)\((.+?)\)", lambda call: f"{specials[call[1]]} {call[2]}", formula)
         worded = re.sub(r"\w+", lambda word: self._one_variable(word[0]), printable(worded))
         return worded.replace(":", " × ")
 
     def in_a_sentence(self, variable: str) -> str:
-        """Our own names lose their capital, and the user's stay as they are."""
+        """Name a variable in the middle of a sentence.
+
+        Our own names lose their capital, and the user's stay as they are.
+        """
         name = self.variable(variable)
         return name.lower() if variable == self.model or self._has_a_phrase(variable) else name
 
     def part(self, name: str) -> str:
+        """Name a spare part, or another item that is stocked."""
         if name in (self.fleet.own_causes or []):
             return printable(name)
         return self.say.get(vocabulary.STOCKED_ITEMS, name, self.cause(name))
 
     def currency_of(self, priced: pl.DataFrame) -> dict[str, str]:
-        """The blanks of a phrase on costs: the rows' `currency`, and a remark if their prices are `invented`."""
+        """Return the blanks of a phrase on costs: the rows' `currency`, and a remark if their prices are `invented`."""
         return {
             "currency": printable(priced["currency"][0]),
             "invented": self.say(" (invented)") if priced["invented"][0] else "",
         }
 
     def quoted(self, name: str) -> str:
+        """Put a name between the language's quotation marks."""
         return self.say("“{name}”", name=name)
 
     def some_of(self, items: list[str], most: int) -> str:
+        """List the first `most` items and count the rest, unless just one would be left out."""
         if len(items) > most + 1:
             items = [*items[:most], self.say("{n} others", n=len(items) - most)]
         return self.say.listed(items)
 
     def cause(self, name: str) -> str:
+        """Name a cause of failure. The user's own causes keep their names."""
         if name in (self.fleet.own_causes or []):
             return printable(name)
         return self.say.get(self._known.causes, name, printable(name))
 
     def part_class(self, name: str) -> str:
+        """Name a class of parts. The user's own causes keep their names."""
         return printable(name) if name in (self.fleet.own_causes or []) else self.say(vocabulary.PART_CLASSES[name])
 
     def life(self, number: int) -> str:
+        """Name a life by its number, as in "Second life"."""
         return self.say.get(vocabulary.LIVES, str(number), self.say("Life {n}", n=number))
 
-    def of_life(self, number: int) -> str:
-        """To end a title with; nothing in a fleet that has only one life."""
+    def life_suffix(self, number: int) -> str:
+        """Name a life in brackets, to end a title with. In a fleet that has only first lives, it is empty."""
         if len(self.fitted.lives) > 1 or number > 1:
             return f" ({self.life(number).lower()})"
         return ""

@@ -18,7 +18,7 @@ from tablets.report.shared_phrases import RECORD_TABLES
 
 STAGES_OF_RECORDS = ("ingest", "curate", "episodes")
 # The page opens with these, since they bear on every result.
-_OF_THE_WHOLE = (
+_BEARING_ON_EVERY_RESULT = (
     "ended_with_the_records", "observed_from_the_orders", "overused_serials", "confirmed", "every_device_failed",
     "no_device_failed", "heavy_losses", "few_schools", "ages_from_snapshots",
     # These now stop a run, or withhold its answers. Stored results may have them as warnings.
@@ -47,7 +47,8 @@ def note_phrases() -> dict[str, str]:
 
 
 def word_doubts(report: Report) -> list[str]:
-    doubts = word_notes(report, pl.col("code").is_in(_OF_THE_WHOLE), ~_WITHHOLDS)
+    """Word the warnings with which the page opens, since they bear on every result."""
+    doubts = word_notes(report, pl.col("code").is_in(_BEARING_ON_EVERY_RESULT), ~_WITHHOLDS)
     return (
         doubts
         if report.fitted.has_findings
@@ -91,11 +92,12 @@ def word_withheld_note(report: Report, subject: str, code: str, details: dict[st
 
 
 def write_notes(report: Report, *conditions: pl.Expr) -> None:
+    """Add the notes that meet the conditions to the current section."""
     report.add(*(Text(sentence, "note") for sentence in word_notes(report, *conditions)))
 
 
 def word_notes(report: Report, *conditions: pl.Expr) -> list[str]:
-    """The notes that meet the conditions, as sentences. Two that read alike are given once."""
+    """Word the notes that meet the conditions. Two that read alike are given once."""
     sentences = []
     for note in report.fitted(NOTES, *conditions).iter_rows(named=True):
         sentence = report.say(note_phrases()[note["code"]], **_details(report, note["details"]))

@@ -12,7 +12,7 @@ from tablets.report.markup import embedded, templates
 from tablets.report.notes import word_doubts
 from tablets.report.report import Report
 from tablets.report.sections import APPENDICES
-from tablets.report.summary.whole import Summary
+from tablets.report.summary.questions import Summary
 from tablets.report.words import NO_VALUE, Words
 
 MOST_ROWS_SHOWN = 120
@@ -31,6 +31,7 @@ class _Cell:
 
 
 def write_pages(folder: Path, report: Report, summary: Summary) -> None:
+    """Write summary.html and index.html. The figures must already be in the folder."""
     say = report.say
 
     def picture(figure: Figure, *, with_title: bool = False) -> str:
@@ -102,7 +103,7 @@ def _without_its_top(svg: bytes, inches: float) -> bytes:
 
 
 def _css_text(text: str) -> Markup:
-    """As a string of CSS, whatever the user's title holds."""
+    """Quote a text as a string of CSS, whatever the user's title holds."""
     return Markup('"' + re.sub(r"[^\w .,:-]", lambda letter: f"\\{ord(letter[0]):06x}", text) + '"')
 
 

@@ -31,7 +31,7 @@ def _is_telling(*of_each: str) -> pl.Expr:
 def over_time(
     report: Report, rows: pl.DataFrame, models: list[str] | None = None, *, narrow: bool = False
 ) -> Chart | None:
-    """With `models`, a panel for each."""
+    """Draw the failure rate of each period. With `models`, each has a panel."""
     is_thinned = rows.filter(~_is_telling("level"), pl.col("level").is_in(models) if models else True).height > 0
     rows = rows.filter(_is_telling("level")).with_columns(PER_HUNDRED)
     if models:
@@ -49,6 +49,7 @@ def over_time(
 
 
 def by_season(report: Report, rows: pl.DataFrame) -> Chart | None:
+    """Draw the failure rate in each month of the year."""
     if rows.is_empty():
         return None
     lines = rows.with_columns(PER_HUNDRED).with_columns(x="month", y="rate")
@@ -65,7 +66,7 @@ def _from_zero(report: Report, lines: pl.DataFrame, x: Axis) -> Chart | None:
 
 
 def heat_map(report: Report, cells: pl.DataFrame) -> Chart | None:
-    """The rate in each of the latest months, for the months of delivery with the most time in service."""
+    """Draw the rate in each of the latest months, for the months of delivery with the most time in service."""
     say = report.say
     delivery_months, months = cells["delivered"].n_unique(), cells["period"].n_unique()
     cells = cells.filter(pl.col("period").rank("dense", descending=True) <= MOST_MONTHS)

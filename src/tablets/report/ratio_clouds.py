@@ -29,6 +29,7 @@ _FUNNEL_SERIES = {
 
 
 def funnel(report: Report, units: pl.DataFrame, limits: pl.DataFrame, centre: float) -> Chart | None:
+    """Draw a funnel plot: each unit's observed over expected failures, against its effective expected failures."""
     labels = {key: report.say(text) for key, text in _FUNNEL_SERIES.items()}
     marks = [(PALETTE[1], "solid"), (PALETTE[0], "solid"), (GREY, "solid"), ("#6B737B", "dotted"), (INK, "solid")]
     points = units.with_columns(pl.col("flag").fill_null("within"), x="effective", y="ratio")
@@ -50,6 +51,7 @@ def funnel(report: Report, units: pl.DataFrame, limits: pl.DataFrame, centre: fl
 
 
 def watched(report: Report, levels: pl.DataFrame) -> Chart | None:
+    """Draw each watched level's observed over expected failures, naming those with an alarm."""
     labels = {"true": report.say("Alarm"), "false": report.say("No alarm")}
     styles = {labels["true"]: (PALETTE[1], "solid"), labels["false"]: (GREY, "solid")}
     points = levels.with_columns(x="expected", y=pl.col("observed") / pl.col("expected"), is_named="has_alarm")

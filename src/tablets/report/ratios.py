@@ -20,8 +20,8 @@ _COLUMNS: dict[str, Format] = {
 IS_CLEAR = pl.col("verdict").is_in(["higher", "lower"])
 
 
-def of_a_ratio(report: Report, finding: dict[str, Any]) -> dict[str, str]:
-    """The `ratio` and the `interval` that a phrase on this finding has blanks for."""
+def ratio_and_interval(report: Report, finding: dict[str, Any]) -> dict[str, str]:
+    """Word the `ratio` and the `interval` that a phrase on this finding has blanks for."""
     lower, upper = finding["lower"], finding["upper"]
     interval = report.ratio_interval(lower, upper)
     excludes_one = (lower is not None and lower > 1) or (upper is not None and upper < 1)
@@ -34,25 +34,28 @@ def of_a_ratio(report: Report, finding: dict[str, Any]) -> dict[str, str]:
 
 
 def ratio_label(report: Report, estimate: float | None, lower: float | None, upper: float | None) -> str:
+    """Write a ratio with its interval, as in "1.23 (1.21–1.26)"."""
     say = report.say
     return f"{say.ratio(estimate)} ({say.ratio(lower)}–{say.ratio(upper)})"
 
 
-def per_usual_step(terms: pl.DataFrame) -> pl.DataFrame:
-    """Coefficients of a Cox model, with the ratio of a number taken over `per` of its units."""
+def rescale_ratios(terms: pl.DataFrame) -> pl.DataFrame:
+    """Rescale the hazard ratio of each numeric covariate, and its limits, to an increase of `per` units."""
     return terms.with_columns(pl.col("hazard_ratio", "lower", "upper") ** pl.col("per").fill_null(1))
 
 
 def listed(report: Report, names: list[str]) -> str:
+    """List a few names in a sentence, and count the rest."""
     return report.some_of(names, _MOST_NAMED)
 
 
 def levels_named(report: Report, findings: pl.DataFrame) -> str:
+    """List the levels of these findings in a sentence, each in quotation marks."""
     return listed(report, [report.quoted(level) for level in report.levels(findings)])
 
 
 def clear_differences(report: Report, findings: pl.DataFrame) -> str:
-    """Of one variable: "lower in … than in …; higher in … than in …", each with the widest gaps first."""
+    """Word one variable's clear differences: "lower in … than in …; higher in …", the widest gaps first."""
     clauses = []
     for verdict in ("lower", "higher"):
         rows = findings.filter(verdict=verdict).sort("estimate", descending=verdict == "higher", maintain_order=True)
@@ -65,7 +68,7 @@ def clear_differences(report: Report, findings: pl.DataFrame) -> str:
                         if verdict == "lower"
                         else "higher as it rises ({ratio} times for each {per} more; {interval})",
                         per=first["per"],
-                        **of_a_ratio(report, first),
+                        **ratio_and_interval(report, first),
                     )
                 )
                 continue
@@ -92,11 +95,11 @@ def _with_its_ratio(report: Report, finding: dict[str, Any]) -> str:
             n=finding["n"],
             most=report.say.ratio(finding["upper"]),
         )
-    return report.say("“{level}” ({ratio} times; {interval})", level=level, **of_a_ratio(report, finding))
+    return report.say("“{level}” ({ratio} times; {interval})", level=level, **ratio_and_interval(report, finding))
 
 
 def extend_with_what_is_unknown(report: Report, findings: pl.DataFrame) -> None:
-    """The levels that cannot be compared, and those without deaths of which too little has been seen."""
+    """Name the levels that cannot be compared, and those without deaths of which too little has been seen."""
     for refused in findings.filter(verdict="not_comparable").partition_by("why_not"):
         report.extend_finding(
             "No comparison is possible for {levels}: {why}.",
@@ -111,17 +114,18 @@ def extend_with_what_is_unknown(report: Report, findings: pl.DataFrame) -> None:
 
 
 def why_not(report: Report, refused: pl.DataFrame) -> str:
+    """Word the reason why the first of these findings cannot be compared."""
     return report.say(WHY_NOT[refused["why_not"][0]])
 
 
 def reversing(report: Report, findings: pl.DataFrame) -> pl.DataFrame:
-    """Those of the findings on groups that point the other way in some period of age."""
+    """Keep the findings on groups whose ratio points the other way in some period of age."""
     periods = report.fitted(RATIOS_BY_PERIOD, "reverses")
     return findings.join(periods, on=["variable", "level", "reference"], how="semi", maintain_order="left")
 
 
-def in_their_order(levels: pl.DataFrame) -> pl.DataFrame:
-    """One variable's rows and one more for its reference, which `is_reference` marks, in the order of the levels."""
+def with_reference_row(levels: pl.DataFrame) -> pl.DataFrame:
+    """Add a row for the reference, marked `is_reference`, to one variable's rows, and sort them by level."""
     first = levels.row(0, named=True)
     rows = levels.with_columns(is_reference=False)
     if first["reference_n"] is None:
@@ -133,9 +137,10 @@ def in_their_order(levels: pl.DataFrame) -> pl.DataFrame:
 
 
 def ratio_chart(report: Report, findings: pl.DataFrame) -> Chart | None:
+    """Draw the findings' hazard ratios as a forest plot, with the clear ones in colour."""
     say = report.say
     largest = findings.filter(pl.col("n").rank("ordinal", descending=True) <= row_charts.MOST_ROWS)
-    blocks = [in_their_order(levels) for levels in largest.partition_by("variable", "reference")]
+    blocks = [with_reference_row(levels) for levels in largest.partition_by("variable", "reference")]
     rows = report.under_headings(pl.concat(blocks)).with_columns(block=pl.format("{} {}", "variable", "reference"))
     # A ratio that unreported failures could account for is still that of the recorded ones, and is drawn as not clear.
     rows = rows.with_columns(
@@ -167,6 +172,7 @@ def ratio_chart(report: Report, findings: pl.DataFrame) -> Chart | None:
 
 
 def ratio_table(report: Report, name: str, findings: pl.DataFrame, title: str, **options: Any) -> None:
+    """Add a table of the findings' hazard ratios. `options` are those of `Report.add_table`."""
     columns = dict(_COLUMNS)
     if findings["unreported"].count():
         columns["unreported"] = "percent"

@@ -41,6 +41,8 @@ _KNOWN_AT_END = {
 
 
 class Report(Names):
+    """The report as it is being written. Whatever is added goes to the end of its last section."""
+
     def __init__(self, fitted: Fitted, settings: ReportSettings) -> None:
         super().__init__(fitted, settings)
         self.sections: list[Section] = []
@@ -53,30 +55,33 @@ class Report(Names):
         self.sections.append(Section(name, self.say(title)))
 
     def has_written(self, name: str) -> bool:
+        """Tell whether the section of that name has anything to show so far."""
         return any(section.name == name and (section.blocks or section.findings) for section in self.sections)
 
     def add_finding(self, text: str, /, **values: Any) -> None:
         """Add a paragraph to the answer with which the section starts. It takes what `say` takes."""
-        self.worded_finding([self.say(text, **values)])
+        self.add_worded_finding([self.say(text, **values)])
 
     def extend_finding(self, text: str, /, **values: Any) -> None:
         """Add a sentence to the last finding. It takes what `say` takes."""
         self.extend_worded_finding([self.say(text, **values)])
 
-    def worded_finding(self, sentences: list[str]) -> None:
+    def add_worded_finding(self, sentences: list[str]) -> None:
         """Add a finding from sentences that are already worded, such as the summary's. No sentences, no finding."""
         if sentences:
             self.sections[-1].findings.append(" ".join(sentences))
 
-    def opening_finding(self, sentences: list[str]) -> None:
+    def prepend_finding(self, sentences: list[str]) -> None:
         """Put a finding before those that the section already has."""
         self.sections[-1].findings.insert(0, " ".join(sentences))
 
     def extend_worded_finding(self, sentences: list[str]) -> None:
+        """Add sentences that are already worded to the last finding."""
         for sentence in sentences:
             self.sections[-1].findings[-1] += f" {sentence}"
 
     def add(self, *blocks: Text | Figure | Table) -> None:
+        """Add blocks that are already worded."""
         self.sections[-1].blocks += blocks
 
     def add_paragraph(self, text: str, /, **values: Any) -> None:
@@ -96,7 +101,10 @@ class Report(Names):
         self.add(Text(self.say(text, **values), "note"))
 
     def known_at_end(self, shown_as: str, variables: Iterable[str]) -> list[str]:
-        """A caution for each of the variables that is known only at a life's end. A profile may have its own words."""
+        """Word a caution for each of the variables that is known only at a life's end.
+
+        `shown_as` is "curves", "ratio" or "checks".
+        """
         columns = {re.sub(r"^log\((.+)\)$", r"\1", variable) for variable in variables}
         general = phrase(
             "{variable} is known only when a life has ended, and a longer life has more time to acquire it. What is "
@@ -109,6 +117,7 @@ class Report(Names):
         ]
 
     def caution_known_at_end(self, shown_as: str, variables: Iterable[str]) -> None:
+        """Add the cautions that `known_at_end` words."""
         self.add(*(Text(caution, "caution") for caution in self.known_at_end(shown_as, variables)))
 
     def note_companions(self, variables: Iterable[str]) -> None:
@@ -129,6 +138,7 @@ class Report(Names):
             self.add(self.as_figure(name, chart, title, how_to_read, of=of))
 
     def as_figure(self, name: str, chart: Chart, title: str, how_to_read: str = "", *, of: str = "") -> Figure:
+        """Give a chart its title, its label of synthetic data and a file name of its own, without adding it."""
         caption = self.say("Synthetic data") if self.fleet.synthetic else ""
         chart = replace(chart, decimal_comma=self.say.decimal_mark == ",", title=title, caption=caption)
         return Figure(self._file_name(name, of), title, how_to_read, chart)
@@ -221,6 +231,7 @@ class Report(Names):
     # Numbers
 
     def interval(self, lower: float | str | None, upper: float | str | None) -> str:
+        """Word a 95% confidence interval, which may lack its upper end or both."""
         if upper is not None:
             return self.say("95% CI: {lower} to {upper}", lower=lower, upper=upper)
         if lower is not None:
@@ -231,20 +242,26 @@ class Report(Names):
         return self.interval(*(None if end is None else write(end) for end in (lower, upper)))
 
     def number_interval(self, lower: float | None, upper: float | None, digits: int) -> str:
+        """Word a 95% confidence interval with so many decimals."""
         return self._written_interval(lower, upper, lambda end: self.say.number(end, digits))
 
     def percent_interval(self, lower: float | None, upper: float | None, digits: int | None = None) -> str:
+        """Word the 95% confidence interval of a share, in percentages."""
         return self._written_interval(lower, upper, lambda end: self.say.percent(end, digits))
 
     def ratio_interval(self, lower: float | None, upper: float | None) -> str:
+        """Word the 95% confidence interval of a ratio."""
         return self._written_interval(lower, upper, self.say.ratio)
 
     def count(self, devices: int | None) -> str:
-        """A count that was left blank is too small to show, and is written as under `min_cell`."""
+        """Write a count of devices.
+
+        A count that was left blank is too small to show, and is written as under `min_cell`.
+        """
         return f"<{self.settings.min_cell}" if devices is None else self.say.number(devices)
 
     def landmark(self) -> float:
-        """The age at which the findings quote a curve."""
+        """Return the age at which the findings quote a curve."""
         return landmark(
             self.fleet.unit, self.fitted(LIFE_TABLE, life=self.fitted.first_life, variable=ALL)["time"].to_list()
         )

@@ -20,7 +20,10 @@ _LEAST_PROPORTIONAL_ARE_DRAWN = phrase("Of {n} coefficients, the {shown} furthes
 
 
 def residuals_of(report: Report, model: str, kind: str) -> pl.DataFrame:
-    """Results that were stored without the points have only their bins."""
+    """Return a model's residuals of one kind.
+
+    Results that were stored without the points have only their bins.
+    """
     points = report.fitted(tables.RESIDUAL_POINTS, model=model, kind=kind)
     if points.is_empty():
         points = report.fitted(tables.RESIDUAL_BINS, model=model, kind=kind).with_columns(lives=None)
@@ -43,10 +46,12 @@ def _cloud(report: Report, points: pl.DataFrame, y_title: str) -> Chart | None:
 
 
 def deviance(report: Report, model: str) -> Chart | None:
+    """Draw each life's deviance residual."""
     return _cloud(report, residuals_of(report, model, "deviance"), report.say("Deviance residual"))
 
 
 def dfbetas(report: Report, model: str) -> Chart | None:
+    """Draw each life's influence on the coefficients, in a panel for each."""
     panels, among = _panels(report, model)
     points = panels.join(residuals_of(report, model, "dfbetas"), on=_TERM, maintain_order="left_right")
     return report.note_if_cut(
@@ -58,6 +63,7 @@ def dfbetas(report: Report, model: str) -> Chart | None:
 
 
 def martingale(report: Report, model: str) -> Chart | None:
+    """Draw box plots of the martingale residuals by level."""
     boxes = report.fitted(tables.MARTINGALE_BOXES, model=model)
     drawn = report.under_headings(boxes.head(row_charts.MOST_ROWS))
     chart = row_charts.boxes(drawn, Axis(report.say("Martingale residual")))
@@ -65,6 +71,7 @@ def martingale(report: Report, model: str) -> Chart | None:
 
 
 def schoenfeld(report: Report, model: str) -> Chart | None:
+    """Draw the scaled Schoenfeld residuals with their smooth β(t), as R plots a `cox.zph`."""
     say = report.say
     panels, among = _panels(report, model)
     titles = [f"{panel}\n{say.p_is(p)}" for panel, p in panels.select("panel", "p").rows()]

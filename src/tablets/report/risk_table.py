@@ -31,7 +31,10 @@ _HEADINGS = {
 
 
 def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *, with_totals: bool) -> Chart | None:
-    """`curves` is the rows of `km_curve` with their `group` and `origin`. The chart's axes have their ticks."""
+    """Add the numbers at risk under a survival chart, and with `with_totals` the failed and censored so far.
+
+    `curves` is the rows of `km_curve` with their `group` and `origin`. The chart's axes have their ticks.
+    """
     if chart is None:
         return None
     assert chart.y.limits and chart.y.ticks and chart.x.ticks
@@ -80,7 +83,7 @@ def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *
 
 
 def _counts(report: Report, curve: pl.DataFrame, times: list[float]) -> list[dict[str, str]]:
-    """As R's summary of a survfit: at risk at the next age at which a life ends, and ended up to each of the times."""
+    """Count as R's summary of a survfit: at risk at the next age at which a life ends, and ended up to each time."""
     ages = curve["time"].to_numpy()
     so_far = {name: np.append(0, curve[name].to_numpy().cumsum()) for name in ("events", "censored")}
     rows = []

@@ -93,7 +93,7 @@ def _tiles(rows: pl.DataFrame, half_height: pl.Expr | float) -> Layer:
 
 
 def mosaic(rows: pl.DataFrame, x_title: str, styles: Styles, words: Words, *, by_size: bool = True) -> Chart | None:
-    """`rows` also has group, n and total. A bar for each name, as thick as its share of its block."""
+    """Draw a stacked bar for each name, as thick as its share of its block. `rows` also has group, n and total."""
     if rows.is_empty():
         return None
     rows = rows.with_columns(
@@ -136,7 +136,10 @@ def mosaic(rows: pl.DataFrame, x_title: str, styles: Styles, words: Words, *, by
 
 
 def bars(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, width: float = WIDTH_INCHES) -> Chart | None:
-    """`rows` also has value and label, and may have group."""
+    """Draw a labelled horizontal bar for each row.
+
+    `rows` also has value and label, and may have group.
+    """
     if rows.is_empty():
         return None
     layout = _lay_out(rows, pl.lit(_ROW))
@@ -152,7 +155,10 @@ def bars(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, width: fl
 
 
 def intervals(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, mark: float | None = None) -> Chart | None:
-    """`rows` also has x, and may have lower, upper, group, and a `label` for a column on the right."""
+    """Draw a point and its interval for each row, as in a forest plot, with a rule at `mark`.
+
+    `rows` also has x, and may have lower, upper, group, and a `label` for a column on the right.
+    """
     if x.scale == "log" and rows.height:
         least, most = _LOG_RANGE
         is_drawn = ((pl.col("lower") > least) & (pl.col("upper") < most)).fill_null(True)
@@ -203,7 +209,10 @@ def _with_room_for_labels(x: Axis, values: list[float], layout: _RowLayout) -> t
 
 
 def boxes(rows: pl.DataFrame, x: Axis) -> Chart | None:
-    """`rows` also has minimum, q1, median, q3 and maximum."""
+    """Draw a horizontal box plot for each row.
+
+    `rows` also has minimum, q1, median, q3 and maximum.
+    """
     if rows.is_empty():
         return None
     layout = _lay_out(rows, pl.lit(_ROW))

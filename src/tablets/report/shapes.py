@@ -26,7 +26,10 @@ _LEAST_WITH_PANELS = 3.0
 
 
 def layer(kind: str, rows: pl.DataFrame, *needed: str) -> Layer:
-    """It is empty if the rows lack a needed column."""
+    """Make a layer of marks from the `needed` columns.
+
+    It is empty if the rows lack a needed column.
+    """
     optional = [name for name in ("group", "panel", "path") if name in rows.columns]
     if set(needed) <= set(rows.columns):
         marks = rows.select(*needed, *optional).drop_nulls()
@@ -36,11 +39,12 @@ def layer(kind: str, rows: pl.DataFrame, *needed: str) -> Layer:
 
 
 def rule(**at: float) -> Layer:
+    """Make a dashed line across the panel, at the given x or y."""
     return "rule", {name: [value] for name, value in at.items()}
 
 
 def labelled(rows: pl.DataFrame, column: str, labels: dict[str, str]) -> pl.DataFrame:
-    """The rows whose `column` has a label, with that label as their `group`."""
+    """Keep the rows whose `column` has a label, with that label as their `group`."""
     if not labels:
         return rows.clear().with_columns(group=pl.lit(""))
     group = pl.col(column).cast(pl.String).replace_strict(labels, default=None, return_dtype=pl.String)
@@ -48,7 +52,10 @@ def labelled(rows: pl.DataFrame, column: str, labels: dict[str, str]) -> pl.Data
 
 
 def as_steps(rows: pl.DataFrame, *, start: float) -> pl.DataFrame:
-    """Step functions from `start` at zero, or at their `origin`, as paths with their bands. Long ones are thinned."""
+    """Turn step functions into paths with their bands, from `start` at zero or at their `origin`.
+
+    Long ones are thinned.
+    """
     if rows.is_empty():
         return rows
     values = [name for name in ("y", "lower", "upper") if name in rows.columns]
@@ -84,7 +91,10 @@ def curves(
     free_y: bool = False,
     across: int = 2,
 ) -> Chart | None:
-    """`rows` has x and y, and may have lower, upper, group and panel. Lines with a `path` are too many for bands."""
+    """Draw lines with their confidence bands.
+
+    `rows` has x and y, and may have lower, upper, group and panel. Lines with a `path` are too many for bands.
+    """
     if rows.is_empty() or rows.drop_nulls(["x", "y"]).is_empty():
         return None
     styles = styles or {}
@@ -94,7 +104,10 @@ def curves(
 
 
 def histogram(rows: pl.DataFrame, x: Axis, y: Axis, styles: Styles | None = None, *, across: int = 2) -> Chart | None:
-    """`rows` has left, right and n, and may have group and panel. The panels share their scales."""
+    """Draw counts that are already in bins.
+
+    `rows` has left, right and n, and may have group and panel. The panels share their scales.
+    """
     if rows.is_empty():
         return None
     tiles = rows.filter(pl.col("n") > 0).with_columns(top="n", bottom=0)
@@ -104,7 +117,7 @@ def histogram(rows: pl.DataFrame, x: Axis, y: Axis, styles: Styles | None = None
 
 
 def cloud(points: pl.DataFrame, x: Axis, y: Axis) -> Chart | None:
-    """Of residuals: x and y, and maybe a panel."""
+    """Draw residuals around zero. `points` has x and y, and maybe a panel."""
     if points.is_empty():
         return None
     layout = _panels(points, height_of_each=_PANEL_OF_POINTS)
@@ -120,11 +133,15 @@ def _panels(rows: pl.DataFrame, *, across: int = 2, height_of_each: float = _PAN
 
 
 def date_of(days_since_1970: float) -> date:
+    """Convert a position on an axis of dates to its date."""
     return _EPOCH + timedelta(days=days_since_1970)
 
 
 def date_axis(first_day: float, last_day: float, words: Words, *, in_panels: bool = False) -> Axis:
-    """For days since 1970. A panel has half the width, and so room only for a few months, or for bare years."""
+    """Make an axis of days since 1970.
+
+    A panel has half the width, and so room only for a few months, or for bare years.
+    """
     first = date_of(first_day)
     last = date_of(last_day)
     span_months = (last.year - first.year) * 12 + last.month - first.month

@@ -13,10 +13,11 @@ from tablets.report.page import write_pages
 from tablets.report.report import Report
 from tablets.report.section_modules import section_module
 from tablets.report.sections import OF_THE_FLEET, ON_REQUEST, ORDER
-from tablets.report.summary.whole import summarise
+from tablets.report.summary.questions import summarise
 
 
 def run(job: Job) -> Summary:
+    """Write the pages, figures and tables from the stored results."""
     report = Report(Fitted(job.source, job.config.report.min_cell), job.config.report)
     figure_writer = FigureWriter(job)
     summary = summarise(report)
@@ -39,6 +40,7 @@ def run(job: Job) -> Summary:
 
 
 def write_sections(report: Report) -> Iterator[Section]:
+    """Write the sections in order, yielding each as it is finished so that its figures can be started."""
     for name in ORDER:
         module = section_module(name)
         report.start_section(name, module.TITLE)
@@ -54,5 +56,5 @@ def write_sections(report: Report) -> Iterator[Section]:
             )
             report.sections[-1].blocks.insert(0, Text(population, "note"))
         if name not in ON_REQUEST:
-            report.worded_finding(why_withheld(report, name))
+            report.add_worded_finding(why_withheld(report, name))
         yield report.sections[-1]

@@ -13,7 +13,7 @@ _ORDERED_LEVEL = re.compile(r"(?i)(q|quintile?)?\s*\d+([.,]\d+)?\+?")
 
 
 def level_styles(report: Report, variable: str, shown: Iterable[str]) -> tuple[dict[str, str], Styles]:
-    """A label for each of the levels that is drawn, and each label's style, the same in every figure.
+    """Give a label for each of the levels that is drawn, and each label's style, the same in every figure.
 
     Past the colours that can be told apart, the smaller levels share one label and are grey.
     """
@@ -41,16 +41,18 @@ def _levels(report: Report, variable: str, most: int) -> list[str]:
 
 
 def cause_styles(report: Report, shown: Iterable[str]) -> tuple[dict[str, str], Styles]:
+    """Give a label for each of the causes that is drawn, and each label's style."""
     return _styled({cause: report.cause(cause) for cause in report.fitted.causes}, shown)
 
 
 def outcome_styles(report: Report) -> tuple[dict[str, str], Styles]:
+    """Give the labels of failed and censored lives, and each label's style."""
     labels = {"death": report.say("Failure"), "censored": report.say("No failure (censored)")}
     return labels, {labels["death"]: (PALETTE[1], "solid"), labels["censored"]: (GREY, "solid")}
 
 
 def series_styles(report: Report, phrases: dict[str, str]) -> tuple[dict[str, str], Styles]:
-    """For lines that are methods, not levels."""
+    """Give the labels and styles of lines that are methods, not levels, from a phrase for each."""
     labels = {key: report.say(text) for key, text in phrases.items()}
     return _styled(labels, labels)
 

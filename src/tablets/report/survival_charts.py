@@ -26,11 +26,12 @@ _STEPS = 5
 
 
 def as_curve(rows: pl.DataFrame, value: str = "survival") -> pl.DataFrame:
+    """Rename `time` to x and the column `value` to y, as the charts take them."""
     return rows.rename({"time": "x", value: "y"})
 
 
 def with_origins(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
-    """Each row of a group's curve with its `origin`: the age before which none of its lives is observed."""
+    """Add to each row of a group's curve its `origin`: the age before which none of its lives is observed."""
     if not report.fleet.late_entry:
         return rows.with_columns(origin=0.0)
     origins = report.fitted(KM_SUMMARY).select(*_GROUP, origin="observed_from")
@@ -38,7 +39,7 @@ def with_origins(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def without_tails(curves: pl.DataFrame) -> pl.DataFrame:
-    """Each curve for as long as enough are at risk."""
+    """Cut each curve where too few are at risk."""
     keys = [name for name in (*_GROUP, "within") if name in curves.columns]
     return pl.concat([curves.clear(), *map(_without_tail, curves.partition_by(keys))])
 
@@ -48,19 +49,22 @@ def _without_tail(curve: pl.DataFrame) -> pl.DataFrame:
     return curve.filter(pl.col("time") <= pl.col("time").filter(has_enough).max())
 
 
-def well_observed(report: Report, life: int) -> pl.DataFrame:
-    """The curve of all the devices in that life, without its tail."""
+def overall_curve(report: Report, life: int) -> pl.DataFrame:
+    """Return the curve of all the devices in that life, without its tail."""
     return _without_tail(report.fitted(KM_CURVE, life=life, variable=ALL))
 
 
 @lru_cache(maxsize=4)
 def end_of_curve(report: Report, life: int) -> pl.DataFrame:
-    """The last row of that curve, if it has any. Most figures ask for it."""
-    return well_observed(report, life).filter(pl.col("time") == pl.max("time"))
+    """Return the last row of `overall_curve`, if it has any. Most figures ask for it."""
+    return overall_curve(report, life).filter(pl.col("time") == pl.max("time"))
 
 
-def cut_like(report: Report, rows: pl.DataFrame, life: int, variable: str = ALL) -> tuple[pl.DataFrame, str]:
-    """Rows with an x, up to where Kaplan-Meier's curve of their `level`, or else of all, is cut; and the note on it."""
+def cut_at_curve_end(report: Report, rows: pl.DataFrame, life: int, variable: str = ALL) -> tuple[pl.DataFrame, str]:
+    """Cut rows with an x where the Kaplan-Meier curve of their `level`, or else of all, is cut.
+
+    It also returns the note that says so, which is empty if no row was cut.
+    """
     whole = end_of_curve(report, life)["time"]
     end = pl.lit(whole[-1] if len(whole) else float("inf"))
     if variable != ALL:
@@ -72,6 +76,7 @@ def cut_like(report: Report, rows: pl.DataFrame, life: int, variable: str = ALL)
 
 
 def failures_are_rare(report: Report) -> bool:
+    """Tell whether so few fail that the figures draw the share that has failed, in place of survival."""
     survival = end_of_curve(report, report.fitted.first_life)["survival"]
     if report.fleet.interval_censored:
         survival = report.fitted(TURNBULL_CURVE, life=report.fitted.first_life, variable=ALL)["survival"]
@@ -79,6 +84,7 @@ def failures_are_rare(report: Report) -> bool:
 
 
 def how_to_read(report: Report, *, with_risk_table: bool = False) -> str:
+    """Word the line on how to read a survival chart, whichever way up it is drawn."""
     if with_risk_table:
         return report.say(
             "the lower the curve, the longer they last; shading is the 95% interval. Below are the counts at each mark "
@@ -97,7 +103,10 @@ def how_to_read(report: Report, *, with_risk_table: bool = False) -> str:
 def survival_chart(
     report: Report, rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, under: Sequence[Layer] = ()
 ) -> Chart | None:
-    """`rows` has the survival as y. The axis starts at zero."""
+    """Draw survival, or the share that has failed if failures are rare.
+
+    `rows` has the survival as y. The axis starts at zero.
+    """
     if rows.is_empty():
         return None
     if not failures_are_rare(report):
@@ -115,7 +124,10 @@ def survival_chart(
 
 
 def by_level(report: Report, rows: pl.DataFrame, variable: str, by: str = "level") -> tuple[pl.DataFrame, Styles]:
-    """The rows with their `group`. Levels that share one are each a `path`, and come first, to be drawn beneath."""
+    """Give the rows their `group`, and each group its style.
+
+    Levels that share a group are each a `path`, and come first, to be drawn beneath.
+    """
     labels, styles = level_styles(report, variable, rows[by].cast(pl.String).unique())
     rows = shapes.labelled(rows, by, labels)
     if grey := [label for label, (colour, _) in styles.items() if colour == GREY]:
@@ -124,28 +136,29 @@ def by_level(report: Report, rows: pl.DataFrame, variable: str, by: str = "level
     return rows, styles
 
 
-def marked_levels(report: Report, chart: Chart | None, rows: pl.DataFrame, drawn: pl.DataFrame) -> Chart | None:
+def note_levels_cut(report: Report, chart: Chart | None, rows: pl.DataFrame, drawn: pl.DataFrame) -> Chart | None:
+    """Note under a chart how many of the levels in `rows` are not among those `drawn`."""
     return report.note_if_cut(chart, drawn["level"].n_unique(), rows["level"].n_unique())
 
 
 def survival_by_level(report: Report, rows: pl.DataFrame, variable: str) -> Chart | None:
-    """Of first lives, from a table that is already on a grid of times."""
+    """Draw the first life's curve of each level, from a table that is already on a grid of times."""
     if rows.is_empty():
         return None
     whole, styles = by_level(report, rows, variable)
     if "at_risk" in rows.columns and not rows["at_risk"].has_nulls():
         curves = as_curve(without_tails(whole))
     else:
-        curves, _ = cut_like(report, as_curve(whole), report.fitted.first_life, variable)
+        curves, _ = cut_at_curve_end(report, as_curve(whole), report.fitted.first_life, variable)
     tails = report.say(TAILS_ARE_CUT) if curves.height < whole.height else ""
     x = age_axis(report, max(curves["x"], default=0), narrow="panel" in curves.columns)
-    return noted(marked_levels(report, survival_chart(report, curves, x, styles), rows, curves), tails)
+    return noted(note_levels_cut(report, survival_chart(report, curves, x, styles), rows, curves), tails)
 
 
 def kaplan_meier_chart(
     report: Report, variable: str, by: str, *conditions: pl.Expr, with_totals: bool = False
 ) -> Chart | None:
-    """A curve for each value of the column `by`, which holds levels of `variable`, over their numbers at risk."""
+    """Draw a curve for each value of the column `by`, which holds levels of `variable`, over their numbers at risk."""
     whole = with_origins(report, report.fitted(KM_CURVE, *conditions))
     if whole.is_empty():
         return None
@@ -166,4 +179,4 @@ def kaplan_meier_chart(
     chart = survival_chart(report, steps, x, styles, under=median_line)
     chart = with_risk_table(report, chart, labelled, with_totals=with_totals)
     chart = noted(chart, report.say(TAILS_ARE_CUT) if curves.height < labelled.height else "")
-    return marked_levels(report, chart, whole, labelled)
+    return note_levels_cut(report, chart, whole, labelled)

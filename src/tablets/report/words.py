@@ -26,24 +26,28 @@ _LEAST_SHARE = 1e-8  # a smaller one is rounding error
 
 
 def printable(text: str) -> str:
-    """Without the control characters that XML, and so SVG and workbooks, cannot hold."""
+    """Replace the control characters that XML, and so SVG and workbooks, cannot hold."""
     return re.sub(r"[\x00-\x1f\x7f\ufffe\uffff]", " ", text)
 
 
 def bold(text: str) -> str:
+    """Mark a text to be set in bold."""
     return f"{BOLD}{text}{BOLD}"
 
 
 def plain(text: str) -> str:
+    """Remove the marks of bold, for the terminal."""
     return text.replace(BOLD, "")
 
 
 def _decimals(value: float, figures: int = 3) -> int:
-    """Those that show so many significant figures."""
+    """Count the decimals that show so many significant figures."""
     return max(0, figures - 1 - floor(log10(abs(value))))
 
 
 class Words:
+    """One language's sentences, numbers and dates. An instance is called `say`."""
+
     def __init__(self, lang: str, /, **shared: str) -> None:
         """`shared` fills its placeholders in every phrase."""
         self.lang = lang
@@ -70,7 +74,10 @@ class Words:
         return self(phrases[key]) if key in phrases else otherwise
 
     def number(self, value: float | None, digits: int | None = None) -> str:
-        """Without `digits`: whole if it is, or from 100 up; else three significant figures."""
+        """Write a number with `digits` decimals.
+
+        Without them, it is whole if it is so or from 100 up, and otherwise has three significant figures.
+        """
         if value is None or isnan(value):
             return NO_VALUE
         if isinf(value):
@@ -83,14 +90,17 @@ class Words:
         return f"{rounded:,.{digits}f}".translate(self._marks)
 
     def rounded(self, value: float, figures: int = 3) -> str:
-        """For a forecast or a cost, whose last digits mean nothing."""
+        """Write a number to so many significant figures, for a forecast or a cost whose last digits mean nothing."""
         if not isfinite(value):
             return self.number(value)
         rounded = float(f"{value:.{figures}g}")
         return self.number(rounded, 0 if rounded == int(rounded) else _decimals(rounded, figures))
 
     def percent(self, share: float | None, digits: int | None = None) -> str:
-        """Without `digits`, it has a decimal only near 0% or 100%."""
+        """Write a share as a percentage.
+
+        Without `digits`, it has a decimal only near 0% or 100%.
+        """
         if share is None:
             return NO_VALUE
         if digits is None:
@@ -99,16 +109,19 @@ class Words:
         return self.number(100 * share, _decimals(100 * share, figures=1) if is_lost else digits) + "%"
 
     def given_percent(self, share: float) -> str:
-        """One that the user set, such as a service level, with all the decimals that it was given."""
+        """Write a share that the user set, such as a service level, with all the decimals that it was given."""
         decimals = f"{100 * share:.6f}".rstrip("0").partition(".")[2]
         return self.number(100 * share, len(decimals)) + "%"
 
     def time(self, value: float | None) -> str:
-        """With one decimal, or as many as three significant figures need: a life in years may last 0.024."""
+        """Write a time with one decimal, or as many as three significant figures need: a life in years may be 0.024."""
         return self.number(value, max(1, _decimals(value)) if value and isfinite(value) else 1)
 
     def ratio(self, value: float | None, digits: int = 2) -> str:
-        """In a table, with three decimals, it gets more where it would be shown as 1: it may be for each kilometre."""
+        """Write a ratio.
+
+        In a table, with three decimals, it gets more where it would be shown as 1: it may be for each kilometre.
+        """
         if not value or not 0.1 <= value < 10:
             return self.number(value)
         if value != 1 and round(value, digits) == 1 and digits > 2:
@@ -116,24 +129,31 @@ class Words:
         return self.number(value, digits)
 
     def p(self, value: float | None) -> str:
+        """Write a p-value with three decimals, or as "< 0.001"."""
         if value is not None and value < _LEAST_P:
             return f"< {self.number(_LEAST_P, 3)}"
         return self.number(value, 3)
 
     def p_is(self, value: float) -> str:
+        """Write a p-value as a statement, as in "p = 0.012"."""
         return f"p {self.p(value)}" if value < _LEAST_P else f"p = {self.p(value)}"
 
     def date(self, day: datetime.date, pattern: str = "long") -> str:
+        """Write a date in full, or by one of Babel's patterns."""
         return format_date(day, pattern, locale=self.locale)
 
     def month(self, day: datetime.date) -> str:
+        """Write a date's month and year."""
         return self.date(day, _MONTH_PATTERNS[self.lang])
 
     def short_date(self, day: datetime.date) -> str:
+        """Write a date for a table."""
         return self.date(day, _SHORT_DATE_PATTERNS[self.lang])
 
     def month_name(self, number: int) -> str:
+        """Name a month of the year, from 1 to 12."""
         return get_month_names(context="stand-alone", locale=self.locale)[number]
 
     def listed(self, items: list[str]) -> str:
+        """Join items with commas and the language's "and"."""
         return format_list(items, locale=self.locale)

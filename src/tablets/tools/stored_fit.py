@@ -45,11 +45,15 @@ def _table(folder: Path, table: TableSpec, life: int) -> pl.DataFrame:
 
 
 def fitted_fleet(folder: Path) -> Fleet:
+    """Read the description of the fleet that was fitted."""
     return Fleet.read(folder / _FOLDER)
 
 
 def best_family(folder: Path, life: int) -> tuple[str, dict[str, float]]:
-    """Of the plain ones, since it is wanted for every age, and for every device to fail at last."""
+    """Return the name and parameters of the best plain family.
+
+    The flexible ones are passed over, since a life is wanted for every age, and for every device to fail at last.
+    """
     models = _table(folder, PARAMETRIC_MODELS, life).filter(pl.col("family").is_in(PLAIN_FAMILIES))
     family = models.sort("rank")["family"][0]
     terms = _table(folder, PARAMETRIC_TERMS, life).filter(family=family)
@@ -57,7 +61,10 @@ def best_family(folder: Path, life: int) -> tuple[str, dict[str, float]]:
 
 
 def cumulative_hazard(folder: Path, life: int, causes: list[str]) -> tuple[Floats, Floats]:
-    """Nelson-Aalen's, of the given causes or of all, on even times up to the longest follow-up."""
+    """Return even times up to the longest follow-up, and Nelson-Aalen's estimate at each.
+
+    It is of the given causes, or else of all.
+    """
     whole = _table(folder, KM_CURVE, life).filter(variable="all")
     curves = [whole]
     if causes:
@@ -75,7 +82,7 @@ def cumulative_hazard(folder: Path, life: int, causes: list[str]) -> tuple[Float
 
 
 def misfit(folder: Path, life: int) -> float | None:
-    """The best plain family's largest distance from the observed curve, if it fits poorly.
+    """Return the best plain family's largest distance from the observed curve, if it fits poorly.
 
     `tablets fit` warns only when every family fits poorly, the flexible ones included, so it may have said nothing.
     """

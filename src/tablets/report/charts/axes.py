@@ -22,6 +22,7 @@ _WIDEST_NEARLY_LINEAR = 5  # the ratio of a log axis's limits, below which its t
 
 
 def scale(name: Literal["x", "y"], axis: Axis, *, most_ticks: int, decimal_comma: bool) -> Any:
+    """Make plotnine's scale for an axis."""
     options: dict[str, Any] = {
         "minor_breaks": [],
         # The limits are the coordinates' and not the scale's, so there is nothing out of bounds to look for.

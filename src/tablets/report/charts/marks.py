@@ -17,6 +17,8 @@ _MOST_BARS_WITH_EDGES = 40  # a white edge would leave nothing of a thinner bar
 
 
 def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
+    """Make plotnine's geom for one kind of mark. `Chart` lists the kinds and their columns."""
+
     def geom(mark: Callable[..., Any], mapping: dict[str, str], by_group: Sequence[str], **fixed: Any) -> Any:
         if "group" in table:
             mapping = mapping | dict.fromkeys(by_group, "group")

@@ -50,7 +50,7 @@ def render(chart: Chart, formats: Sequence[str]) -> dict[str, bytes]:
 
 
 def draw(chart: Chart) -> Any:
-    """The matplotlib figure, laid out once; saving would otherwise do it again for each format."""
+    """Return the matplotlib figure, laid out once; saving would otherwise do it again for each format."""
     with _context():
         figure = _plot(chart).draw()
         _embolden(figure, chart)
@@ -90,7 +90,10 @@ def _room_below(chart: Chart) -> float:
 
 
 def _write_around(figure: Any, chart: Chart) -> None:
-    """In margins of known height, which plotnine's own titles would not have. The page relies on that of the title."""
+    """Write the title, subtitle, notes and caption in margins of known height, unlike plotnine's own.
+
+    The page relies on the height of the title, which it cuts off.
+    """
     height = figure.get_figheight()
 
     def write(lines: list[str], from_top: float, **style: Any) -> None:

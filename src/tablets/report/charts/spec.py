@@ -33,6 +33,8 @@ _SMALL_LETTER_INCHES = 0.066
 
 @dataclass(frozen=True)
 class Axis:
+    """The title, ticks, limits and scale of one axis."""
+
     title: str = ""
     ticks: Ticks | None = None  # by default, round numbers
     limits: tuple[float, float] | None = None
@@ -45,7 +47,9 @@ class Axis:
 
 @dataclass(frozen=True)
 class Chart:
-    """Each layer is a kind of mark and its columns. Any layer may have `group` and `panel`.
+    """A figure, as layers of marks on two axes.
+
+    Each layer is a kind of mark and its columns. Any layer may have `group` and `panel`.
 
     line: x, y, and maybe `path` for several lines of one group; band: x, lower, upper; point: x, y;
     dot: a point among thousands; tile and box: left, right, bottom, top; range: y, lower, upper;
@@ -73,14 +77,16 @@ class Chart:
 
     @property
     def title_lines(self) -> list[str]:
+        """Wrap the title to the figure's width."""
         return wrap(self.title, int(self.width / _TITLE_LETTER_INCHES))
 
     @property
     def title_inches(self) -> float:
-        """A page that has a caption of its own cuts this much off the top."""
+        """Give the height of the title, which a page with a caption of its own cuts off the top."""
         return _TITLE_LINE_INCHES * (len(self.title_lines) + 0.4) if self.title else 0
 
     def small_lines(self, *texts: str) -> list[str]:
+        """Wrap subtitles or notes to the figure's width."""
         return [
             line
             for text in texts
@@ -89,25 +95,28 @@ class Chart:
         ]
 
     def digest(self) -> str:
+        """Hash all that the drawing depends on, so that an unchanged figure need not be drawn again."""
         content = {**vars(self), "x": asdict(self.x), "y": asdict(self.y)}
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
     @property
     def cost(self) -> int:
+        """Rank how long it takes to draw, so that the slowest can be started first."""
         return 2 + len(self.panels)
 
 
 def noted(chart: Chart | None, *notes: str) -> Chart | None:
-    """With those of the notes that are not empty."""
+    """Add notes under a chart, leaving out the empty ones."""
     return chart and replace(chart, notes=(*chart.notes, *filter(None, notes)))
 
 
 def subtitled(chart: Chart | None, *parts: str) -> Chart | None:
+    """Add lines to a chart's subtitle, leaving out the empty ones."""
     return chart and replace(chart, subtitle="\n".join(filter(None, [chart.subtitle, *parts])))
 
 
 def ordered_style(number: int, count: int) -> tuple[str, str]:
-    """Evenly along the ramp."""
+    """Give the style of one of `count` ordered levels, spaced evenly along the ramp of colours."""
     place = number * (len(RAMP) - 1) / max(count - 1, 1)
     before = min(int(place), len(RAMP) - 2)
     ends = (bytes.fromhex(colour[1:]) for colour in RAMP[before : before + 2])
@@ -116,4 +125,5 @@ def ordered_style(number: int, count: int) -> tuple[str, str]:
 
 
 def style_of(number: int) -> tuple[str, str]:
+    """Give the colour and dash of an unordered level. The dash changes when the colours run out."""
     return PALETTE[number % len(PALETTE)], DASHES[number // len(PALETTE) % len(DASHES)]

@@ -16,7 +16,7 @@ FUNCTION_OF_TIME = re.compile(r"t|log\(t\)|after\((.+)\)")
 
 
 class Standing(IntEnum):
-    """Of a level, from the most guarded to the least."""
+    """How much of a level may be shown, from the most guarded to the least."""
 
     SMALL = 0  # neither it nor its name may be shown
     COMPANION = 1  # it covers a small one, so it may be named and compared, but not counted alone
@@ -58,7 +58,10 @@ class Groups:
         self.lives: list[int] = self._shown.filter(variable=ALL)["life"].sort().to_list()
 
     def _judge_every_factor(self, sizes: pl.DataFrame) -> None:
-        """Those with fewer levels come first, since a factor's covers depend on the factors that it subdivides."""
+        """Set every level's standing.
+
+        Factors with fewer levels come first, since a factor's covers depend on the factors that it subdivides.
+        """
         factors: dict[tuple[int, str], dict[str, int]] = defaultdict(dict)
         for life, variable, level, n in sizes.select("life", "variable", "level", "n").rows():
             factors[life, variable][level] = n
@@ -131,7 +134,10 @@ class Groups:
         return dict(covers.filter(pl.len().over("variable") == 1).select("variable", "level").rows())
 
     def standing(self, life: int | None, variable: str, level: str) -> Standing:
-        """Without a life it is a comparison between lives, and the level is one of them."""
+        """Tell how much of a level may be shown.
+
+        Without a life it is a comparison between lives, and the level is one of them.
+        """
         if life is None:
             return Standing.SHOWN if level in map(str, self.lives) else Standing.SMALL
         variable = self._counted_as.get(variable, variable)
@@ -146,7 +152,10 @@ class Groups:
         return Standing.UNCOUNTED
 
     def _of_interaction(self, life: int, variables: str, levels: str) -> Standing:
-        """That of its most guarded part. A level may itself hold a colon, so every way of splitting them is tried."""
+        """Return the standing of an interaction's most guarded part.
+
+        A level may itself hold a colon, so every way of splitting them is tried.
+        """
         first, _, others = variables.partition(":")
         if others not in self._counted and FUNCTION_OF_TIME.fullmatch(others):  # which adds nothing to the level
             return self.standing(life, first, levels)
@@ -158,33 +167,34 @@ class Groups:
         return max(readings, default=Standing.SMALL)
 
     def causes(self, life: int | None = None) -> set[str]:
-        """Those with enough deaths in that life, or else in some life."""
-        return {cause for of_life, cause in self._causes if life in (of_life, None)}
+        """Return the causes with enough deaths in that life, or else in some life."""
+        return {cause for life_suffix, cause in self._causes if life in (life_suffix, None)}
 
     def levels(self, variable: str, most: int | None = None) -> list[str]:
-        """Those shown in some life, in natural order; with `most`, only that many, the largest."""
+        """List the levels that are shown in some life, in natural order; with `most`, only that many, the largest."""
         sizes = self._shown.filter(variable=variable).group_by("level").agg(pl.col("n").sum())
         largest_first = sizes.sort("n", "level", descending=[True, False])["level"]
         return sorted(largest_first[:most], key=natural_key)
 
     def size(self, variable: str, level: str) -> int | None:
-        """Of a shown level, in the first life."""
+        """Count the first lives of a level, or return None if it is not shown."""
         sizes = self._shown.filter(life=self.first_life, variable=variable, level=level)["n"]
         return sizes[0] if len(sizes) else None
 
     @property
     def compared(self) -> list[str]:
-        """The factors by which lives are compared, if at least two of their levels are shown."""
+        """List the factors by which lives are compared, if at least two of their levels are shown."""
         shown = self._shown.filter("is_group", life=self.first_life)
         return shown.filter(pl.len().over("variable") > 1)["variable"].unique(maintain_order=True).to_list()
 
     @property
     def shared_texts(self) -> set[str]:
-        """The levels and causes that enough devices have."""
+        """Return the levels and causes that enough devices have."""
         return {*self._sizes.filter(pl.col("n") >= self.min_cell)["level"], *self.causes()}
 
     @property
     def small_count(self) -> int:
+        """Count the lives and the compared groups that are too small to show."""
         is_of_interest = pl.col("is_group") | (pl.col("variable") == ALL)
         return self._sizes.filter(is_of_interest, standing=int(Standing.SMALL)).height
 

@@ -49,11 +49,14 @@ _DETAILS_AS_WRITTEN = ("variable", "column", "first", "last", "start", "end", "m
 
 
 class Masks:
+    """Hides free text, except for our own words and those that it is told are harmless."""
+
     def __init__(self, harmless: Iterable[str], files: Iterable[str]) -> None:
         self._harmless = {*_our_words(), *map(without_case_or_accents, harmless)}
         self._files = {file: _masked_file_name(file, number) for number, file in enumerate(files, 1)}
 
-    def of_table(self, table: TableSpec, rows: pl.LazyFrame) -> pl.LazyFrame:
+    def mask_table(self, table: TableSpec, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """Mask the columns of free text in a table's rows."""
         columns = table.with_role(Role.FREE_TEXT)
         if isinstance(table.min_cell, OwnCount):  # which has done away with the rare texts that it counts
             columns = [name for name in columns if name not in table.keys]
@@ -71,6 +74,7 @@ class Masks:
         return pl.DataFrame(masked, stored.schema).lazy()
 
     def text(self, text: str) -> str:
+        """Return a text if it is harmless, a file's masked name if it names one, and otherwise the mask."""
         if without_case_or_accents(text) in self._harmless or not re.search(r"\w", text):
             return text
         for file, masked in self._files.items():
@@ -123,7 +127,7 @@ class Masks:
 
 
 def _masked_file_name(file: str, number: int) -> str:
-    """Its table's name and its extension stay. The number tells apart the files that are then alike."""
+    """Keep only a file's table name and extension. The number tells apart the files that are then alike."""
     extension = _EXTENSION.search(file)
     stem = file[: extension.start()] if extension else file
     words = re.findall(r"[^\W_]+", stem)

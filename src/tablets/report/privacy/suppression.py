@@ -24,6 +24,7 @@ _TOPICS_OF_A_FEW_LEVELS = ("alarm", "contract", "unit", "workload", "downtime")
 
 
 def suppressed(table: TableSpec, rows: pl.LazyFrame, groups: Groups) -> pl.LazyFrame:
+    """Remove from a table its private columns, and all that its declaration hides of small groups."""
     if table.min_cell is Counted.NEVER_SHOWN:
         raise SchemaError(f"{table.name} is declared as never shown, so the report cannot read it.")
     return _without_small_groups(table, rows, groups).drop(table.with_role(Role.PRIVATE))
@@ -58,7 +59,7 @@ def _without_small_groups(table: TableSpec, rows: pl.LazyFrame, groups: Groups) 
 
 
 def _stands(table: TableSpec, rows: pl.LazyFrame, column: str, groups: Groups, among: Set[Standing]) -> pl.Expr:
-    """Whether the level in `column` has one of those standings. A table without a life is about the first."""
+    """Select the rows whose level in `column` has one of those standings. A table without a life is of the first."""
     lives = table.with_role(Role.LIFE)
     factor = table.all_columns[column].of
     group = pl.struct(
@@ -123,7 +124,7 @@ def _without_rare_causes(table: TableSpec, rows: pl.LazyFrame, groups: Groups) -
 
 
 def _is_common(table: TableSpec, column: str, groups: Groups) -> pl.Expr:
-    """In the row's life; in a table without one, in any life."""
+    """Select the rows whose cause has enough deaths in the row's life; in a table without one, in any life."""
     cause = pl.col(column)
     is_common = cause.is_null() | (cause == ALL)
     lives = table.with_role(Role.LIFE)

@@ -10,10 +10,10 @@ from tablets.report import shapes
 from tablets.report.age_axes import time_axis
 from tablets.report.charts.spec import Axis, Chart, noted, subtitled
 from tablets.report.content import Format, Method
-from tablets.report.ratios import of_a_ratio
+from tablets.report.ratios import ratio_and_interval
 from tablets.report.report import Report
 from tablets.report.styles import series_styles
-from tablets.report.survival_charts import cut_like
+from tablets.report.survival_charts import cut_at_curve_end
 
 TITLE = phrase("What happens after a repair?")
 
@@ -37,6 +37,7 @@ _FINDINGS = {
 
 
 def write(report: Report) -> None:
+    """Add the relative risk ψ by the time since a repair, and its finding."""
     bins = report.fitted(AFTER_REPAIR)
     if bins.is_empty() or 2 not in report.fitted.lives:
         return
@@ -119,7 +120,9 @@ def _finding(report: Report, finding: dict[str, Any], summary: dict[str, Any]) -
         )
     has_holders = summary.get("same_hands") is not None
     hands = say(", in the same hands,") if has_holders else ""
-    report.add_finding(_FINDINGS[finding["verdict"]], hands=hands, lasting=lasting, **of_a_ratio(report, finding))
+    report.add_finding(
+        _FINDINGS[finding["verdict"]], hands=hands, lasting=lasting, **ratio_and_interval(report, finding)
+    )
     if has_holders:
         report.extend_finding(
             "As observed it is {observed} times; who holds the repaired devices would alone make it {of_holders} "
@@ -134,7 +137,7 @@ def _finding(report: Report, finding: dict[str, Any], summary: dict[str, Any]) -
 
 
 def _relative_risk(report: Report, bins: pl.DataFrame, *, has_holders: bool) -> Chart | None:
-    """Each bin is a step, since nothing is known of ψ within it."""
+    """Draw ψ with each bin as a step, since nothing is known of it within a bin."""
     series = {"as_observed": phrase("As observed")}
     if has_holders:
         series["same_hands"] = phrase("In the same hands")
@@ -168,7 +171,7 @@ def _baseline(report: Report) -> Chart | None:
     )
     hazards = report.fitted(AFTER_REPAIR_BASELINE)
     rows = pl.concat(hazards.select(x="time", y=name, group=pl.lit(label)) for name, label in labels.items())
-    rows, tails = cut_like(report, rows, report.fitted.first_life)
+    rows, tails = cut_at_curve_end(report, rows, report.fitted.first_life)
     x = time_axis(report, max(rows["x"], default=0), report.say("Age since the first life began"))
     y = Axis(report.say("Cumulative hazard"))
     return noted(shapes.curves(shapes.as_steps(rows, start=0), x, y, styles), tails)

@@ -14,7 +14,7 @@ from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.shared_phrases import COSTS_IN, VERDICTS
 from tablets.report.styles import series_styles
-from tablets.report.summary.trouble import leading_alarms
+from tablets.report.summary.alerts import leading_alarms
 
 TITLE = phrase("Are there alarms?")
 
@@ -35,6 +35,7 @@ _COLOURS = {"past": PALETTE[1], "on_course": PALETTE[4], "unclear": GREY, "withi
 
 
 def write(report: Report) -> None:
+    """Add the alarms, and how the lots stand against the contract if there is one."""
     for basis in report.fitted(ALARM_BASIS).to_dicts():
         _alarms(report, basis)
     if (contract := report.fitted(CONTRACT)).height:
@@ -61,13 +62,13 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
     alarms = leading.select("variable", "level").join(alarms, on=["variable", "level"], maintain_order="left_right")
 
     if leading.height:
-        told = [_told(report, alarm) for alarm in leading.head(_MOST_TOLD).to_dicts()]
+        told = [_word_alarm(report, alarm) for alarm in leading.head(_MOST_TOLD).to_dicts()]
         report.add_finding(
             "Groups of devices with an alarm: {n}. By their excess: {alarms}.",
             n=basis["alarmed"],
             alarms="; ".join(told),
         )
-        latest = _told(report, leading.sort("raised", descending=True, maintain_order=True).row(0, named=True))
+        latest = _word_alarm(report, leading.sort("raised", descending=True, maintain_order=True).row(0, named=True))
         if latest not in told:
             report.extend_finding("The latest: {alarm}.", alarm=latest)
     elif basis["alarmed"]:
@@ -146,7 +147,7 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
     )
 
 
-def _told(report: Report, alarm: dict[str, Any]) -> str:
+def _word_alarm(report: Report, alarm: dict[str, Any]) -> str:
     say = report.say
     return say(
         "{variable} “{level}”, alarm of {raised}: {observed} failures{cause} since {since} where {expected} were "

@@ -12,12 +12,12 @@ from tablets.report.age_axes import age_axis
 from tablets.report.by_school import table_by_school
 from tablets.report.charts.spec import Axis, Chart, Styles, noted, subtitled
 from tablets.report.content import Format, Method
-from tablets.report.ratios import listed, per_usual_step
+from tablets.report.ratios import listed, rescale_ratios
 from tablets.report.report import Report
 from tablets.report.sections.cox import IS_CONFOUNDED, TERM_COLUMNS, known_at_end, with_true_references
 from tablets.report.shared_phrases import HOW_TO_READ_FOREST, LARGEST_TERMS_ARE_DRAWN, TAILS_ARE_CUT
 from tablets.report.styles import cause_styles
-from tablets.report.survival_charts import as_curve, cut_like, end_of_curve
+from tablets.report.survival_charts import as_curve, cut_at_curve_end, end_of_curve
 
 TITLE = phrase("Why do they fail?")
 
@@ -32,6 +32,7 @@ _INCIDENCE_COLUMNS: dict[str, Format] = {
 
 
 def write(report: Report) -> None:
+    """Add the cumulative incidence of each cause, the leading cause, and the cause-specific hazard ratios."""
     life = report.fitted.first_life
     incidence = report.fitted(INCIDENCE, life=life)
     if incidence.is_empty():
@@ -41,7 +42,7 @@ def write(report: Report) -> None:
     report.add_figure(
         "incidence",
         _curves(report, overall, styles),
-        report.say("Devices that have failed of each cause{life}", life=report.of_life(life)),
+        report.say("Devices that have failed of each cause{life}", life=report.life_suffix(life)),
         report.say(
             "each curve is the share of all devices that have failed of that cause; together they add up to all "
             "failures."
@@ -109,7 +110,7 @@ def method(report: Report) -> Method:
 
 def _curves(report: Report, steps: pl.DataFrame, styles: Styles) -> Chart | None:
     """All run to the same age, since a cause's curve stays level after its last death."""
-    steps, _ = cut_like(report, steps, report.fitted.first_life)
+    steps, _ = cut_at_curve_end(report, steps, report.fitted.first_life)
     if steps.is_empty():
         return None
     end = max([*steps["x"], *end_of_curve(report, report.fitted.first_life)["time"]])
@@ -122,7 +123,7 @@ def _curves(report: Report, steps: pl.DataFrame, styles: Styles) -> Chart | None
 
 def _ratios(report: Report, terms: pl.DataFrame, labels: dict[str, str], styles: Styles) -> Chart | None:
     say = report.say
-    rows = shapes.labelled(per_usual_step(terms).filter(~IS_CONFOUNDED).drop_nulls("hazard_ratio"), "cause", labels)
+    rows = shapes.labelled(rescale_ratios(terms).filter(~IS_CONFOUNDED).drop_nulls("hazard_ratio"), "cause", labels)
     is_first = pl.struct("variable", "level").is_first_distinct()
     largest = rows.filter(is_first).filter(pl.col("n").rank("ordinal", descending=True) <= _MOST_TERMS_DRAWN)
     rows = report.under_headings(rows.join(largest, on=["variable", "level"], how="semi", maintain_order="left"))
@@ -138,7 +139,7 @@ def _ratios(report: Report, terms: pl.DataFrame, labels: dict[str, str], styles:
 
 
 def _shift_between_cohorts(report: Report) -> None:
-    """As counted, between the two cohorts that are furthest apart."""
+    """Tell how the leading cause's crude share differs between the two cohorts that are furthest apart."""
     cohort = report.fleet.profile.cohort
     deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=cohort)
     for leading in report.fitted.findings("cause", verdict="stated"):

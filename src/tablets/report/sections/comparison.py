@@ -43,6 +43,7 @@ _OF_THE_DRAWN = ("survival", "rmean", "rmean_lower", "rmean_upper", *list(_PAIR_
 
 
 def write(report: Report) -> None:
+    """Add the hazard ratios, curves and mean lives of each compared variable, the device's model first."""
     models_first = report.fitted(COMPARISON).sort(pl.col("variable").ne_missing(report.model), maintain_order=True)
     for levels in models_first.partition_by("variable"):
         variable = levels["variable"][0]
@@ -56,7 +57,7 @@ def write(report: Report) -> None:
         _figures_and_tables(report, levels, findings)
         _finding(report, levels, findings)
     if report.has_written("comparison"):
-        report.opening_finding(model_to_buy(report) or [report.say(NO_MODELS_TO_COMPARE)])
+        report.prepend_finding(model_to_buy(report) or [report.say(NO_MODELS_TO_COMPARE)])
 
 
 def _figures_and_tables(report: Report, levels: pl.DataFrame, findings: pl.DataFrame) -> None:

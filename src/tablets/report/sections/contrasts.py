@@ -14,7 +14,7 @@ from tablets.report.shared_phrases import (
     HOW_TO_READ_FINDINGS,
     VARIABLE_NOT_COMPARABLE,
 )
-from tablets.report.summary.results import who_fails_more
+from tablets.report.summary.reliability import who_fails_more
 
 TITLE = phrase("Which fail more?")
 
@@ -23,6 +23,7 @@ _NO_CONTRAST = phrase("The data shows no clear difference in risk by {variables}
 
 
 def write(report: Report) -> None:
+    """Add the hazard ratios between groups, and a finding on each variable."""
     findings = report.fitted(FINDINGS, topic="group")
     if findings.is_empty():
         return
@@ -50,7 +51,7 @@ def write(report: Report) -> None:
         ),
     )
 
-    report.worded_finding(who_fails_more(report))
+    report.add_worded_finding(who_fails_more(report))
     only_in_hidden = []
     unclear = []
     for levels in findings.partition_by("variable"):
@@ -63,12 +64,12 @@ def write(report: Report) -> None:
             report.add_finding(
                 "{variable}: the recorded failures differ, but the true ones may not.", variable=variable
             )
-            _with_its_limits(report, levels)
+            _extend_with_limits(report, levels)
         elif (levels["verdict"] == "not_comparable").all():
             report.add_finding(VARIABLE_NOT_COMPARABLE, variable=variable, why=ratios.why_not(report, levels))
         elif _loses_much(report, levels) or (levels["verdict"] == "not_comparable").any() or 0 in levels["events"]:
             report.add_finding(_NO_CONTRAST, variables=variable)
-            _with_its_limits(report, levels)
+            _extend_with_limits(report, levels)
         else:
             unclear.append(variable)
     if only_in_hidden:
@@ -97,10 +98,10 @@ def _clear(report: Report, variable: str, levels: pl.DataFrame) -> None:
         )
     if (reversing := ratios.reversing(report, levels.filter(ratios.IS_CLEAR))).height:
         report.extend_finding(DIFFERENCE_REVERSES, levels=ratios.levels_named(report, reversing))
-    _with_its_limits(report, levels)
+    _extend_with_limits(report, levels)
 
 
-def _with_its_limits(report: Report, levels: pl.DataFrame) -> None:
+def _extend_with_limits(report: Report, levels: pl.DataFrame) -> None:
     ratios.extend_with_what_is_unknown(report, levels)
     if _loses_much(report, levels):
         report.extend_finding(

@@ -10,7 +10,7 @@ from tablets.report import row_charts
 from tablets.report.charts.spec import GREY, PALETTE, Axis, Chart, noted, subtitled
 from tablets.report.content import Format, Text
 from tablets.report.interactions import with_meanings
-from tablets.report.ratios import in_their_order, per_usual_step, ratio_label
+from tablets.report.ratios import ratio_label, rescale_ratios, with_reference_row
 from tablets.report.report import Report
 from tablets.report.shared_phrases import HAZARD_RATIO_TERM, HOW_TO_READ_FOREST, LARGEST_TERMS_ARE_DRAWN
 from tablets.report.survival_charts import survival_by_level
@@ -37,6 +37,7 @@ _CONFOUNDED_MARK = phrase(
 
 
 def write(report: Report) -> None:
+    """Add the Cox models side by side, the main one's figures, and each one's tables."""
     fitted = report.fitted
     models = fitted(tables.COX_MODELS)
     terms = fitted(tables.COX_TERMS)
@@ -98,7 +99,7 @@ def write(report: Report) -> None:
             columns["robust_std_err"] = "auto"
         named = report.cox_model(model)
         if life != fitted.first_life and not report.is_our_model(model):
-            named += report.of_life(life)
+            named += report.life_suffix(life)
         coefficients = with_true_references(report, coefficients)
         report.add_table(
             "cox",
@@ -114,17 +115,22 @@ def write(report: Report) -> None:
 
 
 def main_model(report: Report) -> str | None:
+    """Return the name of the main Cox model, if one was fitted."""
     models = report.fitted(tables.COX_MODELS, "is_main")
     return models["model"][0] if models.height else None
 
 
 def known_at_end(report: Report) -> pl.Expr:
+    """Select the rows whose `variable`, or its logarithm, is known only at a life's end."""
     names = report.fleet.known_at_end
     return pl.col("variable").is_in([*names, *(f"log({name})" for name in names)])
 
 
 def with_true_references(report: Report, terms: pl.DataFrame) -> pl.DataFrame:
-    """A coefficient that took in an aliased one is not against the reference that it names."""
+    """Mark the reference of each confounded coefficient as mixed.
+
+    A coefficient that took in an aliased one is not against the reference that it names.
+    """
     mixed = pl.lit(report.say("(confounded with another variable)"))
     told = [name for name in ("reference", "meaning") if name in terms.columns]
     return terms.with_columns(pl.when(IS_CONFOUNDED).then(mixed).otherwise(name).alias(name) for name in told)
@@ -162,12 +168,12 @@ def _side_by_side(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> 
     is_an_interaction = pl.col("variable").str.contains(":") & ~pl.col("variable").is_in(own_names)
     additive = models.join(terms.filter(is_an_interaction), on="model", how="anti", maintain_order="left")
     shown = (additive if additive.height else models).head(_MOST_SIDE_BY_SIDE)
-    terms = per_usual_step(terms.join(shown, on="model", how="semi", maintain_order="left"))
+    terms = rescale_ratios(terms.join(shown, on="model", how="semi", maintain_order="left"))
 
     cells: dict[tuple[str, str], dict[str, str]] = {}
     for levels in terms.partition_by("variable"):
         for of_a_model in levels.partition_by("model"):
-            rows = in_their_order(of_a_model)
+            rows = with_reference_row(of_a_model)
             for name, row in zip(report.terms(rows), rows.to_dicts(), strict=True):
                 variable, _, level = name.partition(": ") if row["level"] else (name, "", "")
                 variable = _qualified(variable, of_a_model["qualifier"][0])
@@ -261,7 +267,7 @@ def _main_model(report: Report, model: dict[str, Any], terms: pl.DataFrame) -> N
     report.add_figure(
         "forest",
         chart,
-        say("Hazard ratios of model {model}{life}", model=name, life=report.of_life(report.fitted.first_life)),
+        say("Hazard ratios of model {model}{life}", model=name, life=report.life_suffix(report.fitted.first_life)),
         say(HOW_TO_READ_FOREST),
     )
     report.note_companions(terms["variable"].unique(maintain_order=True))
@@ -270,11 +276,11 @@ def _main_model(report: Report, model: dict[str, Any], terms: pl.DataFrame) -> N
 
 def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
     say = report.say
-    estimated = per_usual_step(terms).drop_nulls(["lower", "upper"])
+    estimated = rescale_ratios(terms).drop_nulls(["lower", "upper"])
     if estimated.is_empty():
         return None
     largest = estimated.filter(pl.col("n").rank("ordinal", descending=True) <= row_charts.MOST_ROWS)
-    rows = report.under_headings(pl.concat(in_their_order(levels) for levels in largest.partition_by("variable")))
+    rows = report.under_headings(pl.concat(with_reference_row(levels) for levels in largest.partition_by("variable")))
     styles = {say("Estimate"): (PALETTE[0], "solid"), say("Biased: it measures no effect"): (GREY, "solid")}
     sound, misleading = styles
     # A heading has no room for its qualifier, so it gets the number of a note.

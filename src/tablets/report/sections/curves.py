@@ -23,12 +23,12 @@ from tablets.report.by_school import table_by_school
 from tablets.report.charts.spec import Axis, noted, subtitled
 from tablets.report.content import Format
 from tablets.report.labels import short_labels
-from tablets.report.ratios import of_a_ratio, ratio_table
+from tablets.report.ratios import ratio_and_interval, ratio_table
 from tablets.report.report import Report
 from tablets.report.shared_phrases import FAILURES_COUNTED, TAILS_ARE_CUT, TOO_FEW_DEVICES
-from tablets.report.summary.amounts import counted
+from tablets.report.summary.amounts import in_study_units
 from tablets.report.summary.study import late_entry
-from tablets.report.survival_charts import how_to_read, kaplan_meier_chart, well_observed, with_origins
+from tablets.report.survival_charts import how_to_read, kaplan_meier_chart, overall_curve, with_origins
 from tablets.study.follow_up import rests_on_few
 
 TITLE = phrase("How long do they last?")
@@ -61,6 +61,7 @@ _SECOND_LIFE_FINDINGS = {
 
 
 def write(report: Report) -> None:
+    """Add the Kaplan-Meier curve of each life, its median, and the tests between lives."""
     fitted = report.fitted
     if fitted.first_life not in fitted.lives:
         report.add_finding(TOO_FEW_DEVICES)
@@ -70,17 +71,7 @@ def write(report: Report) -> None:
         report.extend_worded_finding(late_entry(report))
     if fitted(KM_CURVE, life=fitted.first_life, variable=ALL).is_empty():
         return
-    report.add_paragraph(
-        "The first life runs from delivery to the first fatal failure: a new board, screen, touchscreen or module, or "
-        "a substitution of the device. After the repair the next life begins. A life that ends without failure, by a "
-        "return or the end of the study, is censored and counts only for as long as it was observed."
-        if report.is_ceibal
-        else "The first life runs from delivery to the first failure. After the repair the next life begins. A life "
-        "that ends without failure, because the device leaves service or the study ends, is censored and counts only "
-        "for as long as it was observed."
-        if report.counts_repairs
-        else "A life that ends without failure is censored: it counts only for as long as it was observed."
-    )
+    report.add_paragraph(_what_a_life_is(report))
     _survival_by_life(report)
     summaries = fitted(KM_SUMMARY, variable=ALL)
     report.add_table(
@@ -97,7 +88,7 @@ def write(report: Report) -> None:
             report.add_caution(
                 "The median{life} falls at an age that fewer than ten devices are observed at. It tells of those few, "
                 "not of the fleet.",
-                life=report.of_life(summary["life"]),
+                life=report.life_suffix(summary["life"]),
             )
     _survival_and_hazard(report)
     if not summaries["is_withheld"].any():
@@ -118,6 +109,22 @@ def write(report: Report) -> None:
     _second_life(report)
     _compare_lives(report)
     _between_failures(report)
+
+
+def _what_a_life_is(report: Report) -> str:
+    if report.is_ceibal:
+        return phrase(
+            "The first life runs from delivery to the first fatal failure: a new board, screen, touchscreen or module, "
+            "or a substitution of the device. After the repair the next life begins. A life that ends without failure, "
+            "by a return or the end of the study, is censored and counts only for as long as it was observed."
+        )
+    if report.counts_repairs:
+        return phrase(
+            "The first life runs from delivery to the first failure. After the repair the next life begins. A life "
+            "that ends without failure, because the device leaves service or the study ends, is censored and counts "
+            "only for as long as it was observed."
+        )
+    return phrase("A life that ends without failure is censored: it counts only for as long as it was observed.")
 
 
 def _how_long_they_live(report: Report, finding: dict[str, Any]) -> None:
@@ -154,7 +161,7 @@ def _how_long_they_live(report: Report, finding: dict[str, Any]) -> None:
 
 
 def medians(report: Report, *conditions: pl.Expr) -> str:
-    """For a figure's subtitle, if they are few."""
+    """Word the medians of the chosen curves for a figure's subtitle, if they are few."""
     named = []
     for row in report.fitted(KM_SUMMARY, *conditions).drop_nulls("median").to_dicts():
         if not rests_on_few(row["at_risk_at_median"], row["n"]):
@@ -168,6 +175,7 @@ def medians(report: Report, *conditions: pl.Expr) -> str:
 
 
 def p_values(report: Report, *conditions: pl.Expr) -> str:
+    """Word the log-rank and Peto-Peto p-values for a figure's subtitle."""
     tests = report.fitted(RANK_TESTS, *conditions).drop_nulls("p")
     p_of_test = {test: report.say.p_is(p) for test, p in tests.select("test", "p").rows()}
     return report.say("Log-rank: {logrank}; Peto-Peto: {peto}.", **p_of_test) if len(p_of_test) == 2 else ""
@@ -187,6 +195,7 @@ def _survival_by_life(report: Report) -> None:
 
 
 def summary_columns(summaries: pl.DataFrame) -> dict[str, Format]:
+    """Choose the columns of a table of medians and means, with the age of entry if any group enters late."""
     if (summaries["observed_from"] > 0).any():
         return {**_SUMMARY_COLUMNS, "observed_from": "auto"}
     return _SUMMARY_COLUMNS
@@ -223,8 +232,8 @@ def _between_failures(report: Report) -> None:
         report.add_finding(
             "From a repair to the next failure the median is {median}, and there is one failure for every {mean} in "
             "service ({lives} lives of {n} {devices}).",
-            median=counted(report, finding["estimate"]),
-            mean=counted(report, mean),
+            median=in_study_units(report, finding["estimate"]),
+            mean=in_study_units(report, mean),
             lives=lives,
             n=finding["n"],
         )
@@ -233,7 +242,7 @@ def _between_failures(report: Report) -> None:
 def _survival_and_hazard(report: Report) -> None:
     say = report.say
     life = report.fitted.first_life
-    curve = with_origins(report, well_observed(report, life))
+    curve = with_origins(report, overall_curve(report, life))
     in_percent = pl.col("survival", "lower", "upper") * 100
     left, right = say("Devices not yet failed (%)"), say("Cumulative hazard")
     survival = curve.select(in_percent, "origin", x="time", panel=pl.lit(left)).rename({"survival": "y"})
@@ -260,12 +269,13 @@ def _survival_and_hazard(report: Report) -> None:
     report.add_figure(
         "survival_and_hazard",
         chart,
-        say("Survival and cumulative hazard{life}", life=report.of_life(life)),
+        say("Survival and cumulative hazard{life}", life=report.life_suffix(life)),
         say("where survival falls fastest, the cumulative hazard grows fastest."),
     )
 
 
 def rank_table(report: Report, test: str, *conditions: pl.Expr) -> pl.DataFrame:
+    """Join each group's observed and expected failures to the statistic of a rank test."""
     groups = report.fitted(RANK_GROUPS, *conditions, test=test)
     tests = report.fitted(RANK_TESTS, *conditions, test=test)
     return groups.join(tests.drop("life", "test"), on="variable", maintain_order="left")
@@ -307,7 +317,9 @@ def _second_life(report: Report) -> None:
     for finding in rows.filter(pl.col("verdict") != "not_comparable").iter_rows(named=True):
         is_in_the_same_hands = finding["source"] == FRAILTY.name
         hands = report.say(", in the same hands,") if is_in_the_same_hands else ""
-        report.add_finding(_SECOND_LIFE_FINDINGS[finding["verdict"]], hands=hands, **of_a_ratio(report, finding))
+        report.add_finding(
+            _SECOND_LIFE_FINDINGS[finding["verdict"]], hands=hands, **ratio_and_interval(report, finding)
+        )
         for median in fitted.findings("second_life", measure="median"):
             interval = report.interval(median["lower"], median["upper"])
             report.extend_finding(

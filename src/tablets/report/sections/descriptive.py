@@ -13,10 +13,10 @@ from tablets.records.units import round_step
 from tablets.report import row_charts, shapes
 from tablets.report.age_axes import time_axis
 from tablets.report.charts.spec import Axis, Chart, Styles, noted, ordered_style, subtitled
-from tablets.report.count_charts import cause_mosaic, counts_by, duration_histograms, marked_counts, outcome_mosaic
+from tablets.report.count_charts import cause_mosaic, counts_by, duration_histograms, note_groups_cut, outcome_mosaic
 from tablets.report.report import Report
 from tablets.report.styles import level_styles, outcome_styles, series_styles
-from tablets.report.survival_charts import as_curve, by_level, marked_levels
+from tablets.report.survival_charts import as_curve, by_level, note_levels_cut
 
 TITLE = phrase("The fleet in detail")
 
@@ -33,6 +33,7 @@ _HOW_TO_READ_DENSITY = phrase("the curve is higher at the ages at which more fai
 
 
 def write(report: Report) -> None:
+    """Add the thesis's descriptive figures: the groups, the dates, the lengths of the lives and their causes."""
     fitted = report.fitted
     if fitted.first_life not in fitted.lives:
         return
@@ -51,7 +52,7 @@ def write(report: Report) -> None:
             counts = counts_by(report, life, groups)
             report.add_figure(
                 "causes_by_group",
-                marked_counts(report, cause_mosaic(report, counts), counts, groups),
+                note_groups_cut(report, cause_mosaic(report, counts), counts, groups),
                 report.say("Causes of failure by group"),
                 report.say(_HOW_TO_READ_MOSAIC),
             )
@@ -71,15 +72,15 @@ def _composition(report: Report, groups: list[str]) -> None:
     chart = row_charts.bars(sizes, Axis(say("Share of devices"), scale="percent"))
     report.add_figure(
         "composition",
-        marked_counts(report, chart, counts, groups),
+        note_groups_cut(report, chart, counts, groups),
         say("Make-up of the fleet"),
         say("a variable's bars fall short of 100% if some devices lack it."),
     )
-    chart = marked_counts(report, outcome_mosaic(report, counts), counts, groups)
+    chart = note_groups_cut(report, outcome_mosaic(report, counts), counts, groups)
     report.add_figure(
         "outcome_by_group",
         chart,
-        say("The device's final state, by group{life}", life=report.of_life(life)),
+        say("The device's final state, by group{life}", life=report.life_suffix(life)),
         say(_HOW_TO_READ_MOSAIC),
     )
 
@@ -110,7 +111,8 @@ def _dates(report: Report) -> None:
             chart, report.say("Each bar is a day." if width == 1 else "Each bar spans {width} days.", width=width)
         )
         title = report.say(
-            "Start dates{life}" if of == "start" else "End dates{life}", life=report.of_life(report.fitted.first_life)
+            "Start dates{life}" if of == "start" else "End dates{life}",
+            life=report.life_suffix(report.fitted.first_life),
         )
         report.add_figure(
             f"{of}_dates", noted(chart, note), title, report.say("the height is the number of devices on those dates.")
@@ -129,7 +131,7 @@ def _without_strays(report: Report, bins: pl.DataFrame) -> tuple[pl.DataFrame, s
 
 
 def _life(report: Report, life: int) -> None:
-    in_title = report.of_life(life)
+    in_title = report.life_suffix(life)
     in_file = f"life {life}"
     if len(report.fitted.lives) > 1:
         report.add_heading("{life}", life=report.life(life))
@@ -166,7 +168,7 @@ def _life(report: Report, life: int) -> None:
 
 
 def _durations(report: Report, life: int, outcomes: list[str]) -> Chart | None:
-    """By cohort, if there are any to show."""
+    """Draw histograms of the lives' lengths, by cohort if there are any to show."""
     bins = report.fitted(tables.HISTOGRAMS, pl.col("outcome").is_in(outcomes), of="duration", life=life)
     cohorts = report.groups.levels(report.fleet.profile.cohort, _MOST_COHORTS_DRAWN)
     by_cohort = bins.filter(pl.col("cohort").is_in(cohorts))
@@ -222,7 +224,7 @@ def _ages_by_cause(report: Report) -> None:
 
 
 def _density_chart(report: Report, rows: pl.DataFrame, styles: Styles) -> Chart | None:
-    """Its height is the share of the deaths in a round span of ages."""
+    """Draw densities whose height is the share of the deaths in a round span of ages."""
     if rows.is_empty():
         return None
     longest = max(rows["x"])
@@ -239,7 +241,7 @@ def _densities(report: Report, groups: list[str]) -> None:
         if "path" in rows.columns:  # the small groups' bumps would set the scale
             styles.popitem()
             rows = rows.filter(pl.col("group").is_in(list(styles))).drop("path")
-        chart = marked_levels(report, _density_chart(report, rows, styles), densities, rows)
+        chart = note_levels_cut(report, _density_chart(report, rows, styles), densities, rows)
         report.add_figure(
             "density_by",
             chart,

@@ -20,7 +20,7 @@ from tablets.report.sections.cox import known_at_end, main_model
 from tablets.report.sections.curves import within_follow_up
 from tablets.report.sections.hazard import hazard_axis, hazard_rows
 from tablets.report.shared_phrases import DIFFERENCE_REVERSES
-from tablets.report.survival_charts import as_curve, by_level, cut_like, marked_levels
+from tablets.report.survival_charts import as_curve, by_level, cut_at_curve_end, note_levels_cut
 
 TITLE = phrase("Diagnostics")
 
@@ -59,6 +59,7 @@ _QUANTITIES = {
 
 
 def write(report: Report) -> None:
+    """Add the tests of proportional hazards, the residuals, the other checks, and the notes on the fits."""
     main = main_model(report)
     _verdict_on_proportional_hazards(report)
     _periods(report)
@@ -73,7 +74,7 @@ def write(report: Report) -> None:
 
 
 def _verdict_on_proportional_hazards(report: Report) -> None:
-    """It is given for the model most like that of the findings: the fullest with nothing known only at a life's end."""
+    """Judge the model most like that of the findings: the fullest with nothing known only at a life's end."""
     tests = report.fitted(tables.PH_TESTS, _IS_OF_A_TERM, method="score", level=ALL, life=report.fitted.first_life)
     onset = report.fleet.profile.onset.term
     is_doubtful = known_at_end(report) | pl.col("variable").str.contains(":") | (pl.col("variable") == onset)
@@ -250,7 +251,7 @@ def _log_log(report: Report) -> None:
         if variable in report.fleet.known_at_end or rows.is_empty():
             continue
         curves, styles = by_level(report, as_curve(rows, "log_log"), variable)
-        curves, tails = cut_like(report, curves, life, variable)
+        curves, tails = cut_at_curve_end(report, curves, life, variable)
         high_enough = pl.col("y") >= pl.col("y").max().over("level") - _LOG_LOG_SPAN
         drawn = curves.filter(high_enough)
         chart = shapes.curves(drawn, x, Axis("log(−log S)"), styles)
@@ -259,7 +260,7 @@ def _log_log(report: Report) -> None:
             tails,
             say("The first ages, which have very few failures, are left out.") if drawn.height < curves.height else "",
         )
-        chart = marked_levels(report, chart, rows, drawn)
+        chart = note_levels_cut(report, chart, rows, drawn)
         report.add_figure(
             "log_log",
             chart,
@@ -279,7 +280,7 @@ def _kernels(report: Report) -> None:
     report.add_figure(
         "kernels",
         noted(chart, *notes),
-        report.say("The hazard with four kernels{life}", life=report.of_life(life)),
+        report.say("The hazard with four kernels{life}", life=report.life_suffix(life)),
         report.say("if the panels are alike, the hazard's shape does not depend on the kernel."),
     )
 

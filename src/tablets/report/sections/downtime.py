@@ -13,7 +13,7 @@ from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.shared_phrases import MEDIAN_WAIT, MOST_STILL_WAIT
 from tablets.report.styles import series_styles
-from tablets.report.summary.results import slow_places
+from tablets.report.summary.reliability import slow_places
 
 TITLE = phrase("How long is the wait for a device?")
 
@@ -27,6 +27,7 @@ _MARGIN = 0.04
 
 
 def write(report: Report) -> None:
+    """Add the waits for a working device, by group and by month, and the backlog."""
     if report.is_ceibal:
         report.sections[-1].title = report.say("How long are pupils without a device?")
     rows = report.fitted(DOWNTIME).with_columns(waits="repairs")
@@ -34,7 +35,7 @@ def write(report: Report) -> None:
     months = rows.drop_nulls("period")
     for whole in totals.filter(variable=ALL).to_dicts():
         _finding(report, whole)
-        report.worded_finding(slow_places(report))
+        report.add_worded_finding(slow_places(report))
         report.add_paragraph(
             "A wait runs from a recorded failure to the close of its repair, or to the delivery of a substitute. A "
             "substitution on the spot is a wait of zero days. Those still open count for as long as they have lasted."
@@ -122,7 +123,7 @@ def _finding(report: Report, whole: dict[str, Any]) -> None:
 
 
 def _waits(report: Report, totals: pl.DataFrame) -> Chart | None:
-    """Within each variable, the slowest first, unless its levels have an order of their own."""
+    """Draw each level's waits, the slowest first unless the levels have an order of their own."""
     labels, styles = series_styles(
         report, {"median_days": phrase("Half of the waits"), "p90_days": phrase("Nine in ten")}
     )

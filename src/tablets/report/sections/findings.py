@@ -18,6 +18,7 @@ _COLUMNS: dict[str, Format] = {
 
 
 def write(report: Report) -> None:
+    """Add the table of all the findings, after the rules by which they were decided."""
     findings = report.fitted(FINDINGS)
     if findings.is_empty():
         return

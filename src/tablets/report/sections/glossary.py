@@ -38,6 +38,7 @@ _OF_REPAIRS = {
 
 
 def write(report: Report) -> None:
+    """Define the terms of the sections that have been written, in alphabetical order."""
     say = report.say
     if report.fitted.first_life not in report.fitted.lives:
         return

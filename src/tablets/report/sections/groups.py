@@ -26,6 +26,7 @@ TITLE = phrase("Curves by group")
 
 
 def write(report: Report) -> None:
+    """Add the Kaplan-Meier curves by each factor, with their medians and rank tests."""
     fitted = report.fitted
     summaries = fitted(KM_SUMMARY, pl.col("variable") != ALL, pl.col("life").is_in(fitted.lives[:2]))
     if summaries.is_empty():
@@ -96,7 +97,7 @@ def _curves(report: Report, variable: str, life: int) -> None:
     report.add_figure(
         "survival_by",
         chart,
-        report.say("Life by {variable}{life}", variable=report.in_a_sentence(variable), life=report.of_life(life)),
+        report.say("Life by {variable}{life}", variable=report.in_a_sentence(variable), life=report.life_suffix(life)),
         how_to_read(report, with_risk_table=True),
         of=variable,
     )

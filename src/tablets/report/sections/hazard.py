@@ -49,7 +49,7 @@ _FINDINGS = {
 
 
 def hazard_rows(report: Report, life: int, **equal: object) -> tuple[pl.DataFrame, list[str]]:
-    """The hazard at the ages at which its estimate means something, and the notes on the ages left out."""
+    """Return the hazard at the ages at which its estimate means something, and the notes on the ages left out."""
     whole = report.fitted(HAZARD, life=life, **equal)
     whole = as_curve(whole.with_columns(pl.col("hazard", "lower", "upper") * _PER), "hazard")
     has_many_at_risk = pl.col("at_risk") >= _LEAST_SHARE_AT_RISK * pl.col("at_risk").max()
@@ -72,6 +72,7 @@ def hazard_rows(report: Report, life: int, **equal: object) -> tuple[pl.DataFram
 
 
 def hazard_axis(report: Report, rows: pl.DataFrame) -> Axis:
+    """Make the axis of the hazard, from zero to a little over its highest estimate."""
     highest = max(rows["y"].drop_nulls(), default=0)
     return Axis(
         report.say("Failures per 1,000 {unit} in service"), limits=(0, _HEADROOM * highest) if highest else None
@@ -79,6 +80,7 @@ def hazard_axis(report: Report, rows: pl.DataFrame) -> Axis:
 
 
 def write(report: Report) -> None:
+    """Add the shape of the hazard, and its smoothed curve in each of the first two lives."""
     for finding in report.fitted.findings("peak"):
         if finding["why_not"]:
             report.add_finding(
@@ -101,7 +103,7 @@ def write(report: Report) -> None:
             report.add_figure(
                 "hazard",
                 noted(_chart(report, life, rows), *notes),
-                report.say("Hazard over time{life}", life=report.of_life(life)),
+                report.say("Hazard over time{life}", life=report.life_suffix(life)),
                 report.say(
                     "the height is the rate of failure among the devices that get that far, with its 95% interval. The "
                     "panels smooth it in two ways; the grey steps are not smoothed."

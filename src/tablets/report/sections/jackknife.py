@@ -19,6 +19,7 @@ _COLUMNS: dict[str, Format] = {
 
 
 def write(report: Report) -> None:
+    """Add the jackknife's intervals for survival, beside Greenwood's."""
     rows = report.fitted(JACKKNIFE)
     if rows.is_empty():
         return

@@ -32,6 +32,7 @@ _FIRST = (
 
 
 def write(report: Report) -> None:
+    """Describe the method of each result that the report has, and list their references."""
     if report.fitted.first_life not in report.fitted.lives:
         return
     names = dict.fromkeys([*_FIRST, *(section.name for section in report.sections)])

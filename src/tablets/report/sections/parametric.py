@@ -23,7 +23,7 @@ from tablets.report.content import Format, Method
 from tablets.report.report import Report
 from tablets.report.shared_phrases import ESTIMATORS, FAMILIES, WHY_NOT
 from tablets.report.styles import series_styles
-from tablets.report.survival_charts import as_curve, cut_like, survival_chart, with_origins
+from tablets.report.survival_charts import as_curve, cut_at_curve_end, survival_chart, with_origins
 
 TITLE = phrase("Parametric families and remaining life")
 
@@ -42,6 +42,7 @@ _PARAMETERS = {"scale": phrase("scale"), "shape": phrase("shape"), "cured": phra
 
 
 def write(report: Report) -> None:
+    """Add the fitted families against the observed curve, their B10 and B50, and the remaining life."""
     fitted = report.fitted
     models = fitted(PARAMETRIC_MODELS)
     if models.is_empty():
@@ -49,7 +50,7 @@ def write(report: Report) -> None:
     report.add_figure(
         "parametric",
         _chart(report),
-        report.say("Parametric families against the observed curve{life}", life=report.of_life(fitted.first_life)),
+        report.say("Parametric families against the observed curve{life}", life=report.life_suffix(fitted.first_life)),
         report.say(
             "a family is of use only if its dashed line stays close to the black one, which is what was observed."
         ),
@@ -57,7 +58,7 @@ def write(report: Report) -> None:
     report.add_figure(
         "probability_plot",
         _probability_plot(report),
-        report.say("Weibull probability plot{life}", life=report.of_life(fitted.first_life)),
+        report.say("Weibull probability plot{life}", life=report.life_suffix(fitted.first_life)),
         report.say(
             "on these scales a Weibull life is a straight line; where the black line, which is what was observed, "
             "bends, that family is of no use."
@@ -70,7 +71,7 @@ def write(report: Report) -> None:
         report.add_caution(
             "No family fits well{life}: that of lowest AIC, {family}, is up to {gap} percentage points from the "
             "observed curve. Nothing is thus extrapolated with it.",
-            life=report.of_life(best["life"]),
+            life=report.life_suffix(best["life"]),
             family=report.say(FAMILIES[best["family"]]),
             gap=points,
         )
@@ -109,7 +110,7 @@ def method(report: Report) -> Method:
 
 
 def _b_lives(report: Report, best: pl.DataFrame) -> None:
-    """By the observed curve and the best family; then, folded, by every family."""
+    """Add B10 and B50 by the observed curve and the best family; then, folded, by every family."""
     say = report.say
     rows = report.fitted(B_LIVES).sort("life", "share", maintain_order=True)
     chosen = [
@@ -154,7 +155,7 @@ def _curves(report: Report) -> tuple[pl.DataFrame, Styles, str]:
 
     styles = {name: ("#000000", "solid")}
     styles |= {label: (colour, "dashed") for label, (colour, _) in family_styles.items() if label in curves["group"]}
-    rows, tails = cut_like(
+    rows, tails = cut_at_curve_end(
         report, pl.concat([curves, observed], how="diagonal_relaxed").select("x", "y", "group"), life
     )
     return rows, styles, tails
@@ -166,7 +167,7 @@ def _chart(report: Report) -> Chart | None:
 
 
 def _probability_plot(report: Report) -> Chart | None:
-    """On these scales a Weibull life is a straight line."""
+    """Draw the observed curve and the Weibull fit on the scales on which a Weibull life is a straight line."""
     say = report.say
     rows, styles, tails = _curves(report)
     styles = {label: style for label, style in styles.items() if label in (next(iter(styles)), say("Weibull"))}
@@ -185,7 +186,7 @@ def _probability_plot(report: Report) -> Chart | None:
 
 
 def _parameters(report: Report) -> pl.DataFrame:
-    """Each family's parameters, written out in one cell."""
+    """Write out each family's parameters in one cell."""
     say = report.say
     # A spline's coefficients and knots mean nothing one by one; data/fit has them.
     terms = report.fitted(PARAMETRIC_TERMS, pl.col("family") != "spline")

@@ -38,6 +38,7 @@ _MODELS = {"logistic": phrase("Logistic regression"), "cox": phrase("Cox")}
 
 
 def write(report: Report) -> None:
+    """Add each classifier's performance on the test set, and whether the best beats guessing."""
     say = report.say
     models = report.fitted(PREDICTION)
     if models.is_empty():

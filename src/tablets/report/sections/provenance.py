@@ -17,6 +17,7 @@ TITLE = phrase("Sources and versions")
 
 
 def write(report: Report) -> None:
+    """Add the tables of input files, settings and versions."""
     inputs = report.fitted(PROVENANCE, kind="input").select(file="name", sha256="value")
     report.add_table(
         "inputs",
@@ -47,7 +48,7 @@ def write(report: Report) -> None:
 
 
 def _keys_and_values(path: str, value: Any) -> Iterator[tuple[str, str]]:
-    """Each setting under its dotted key, as the config would have it."""
+    """Yield each setting under its dotted key, as the config would have it."""
     if isinstance(value, dict):
         for key, within in value.items():
             yield from _keys_and_values(f"{path}.{key}" if path else key, within)

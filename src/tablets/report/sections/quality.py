@@ -15,7 +15,8 @@ TITLE = phrase("Data quality")
 
 
 def write(report: Report) -> None:
-    report.worded_finding(what_was_lost(report))
+    """Add what became of the rows, the missing values, the classes of the parts, and the notes on the records."""
+    report.add_worded_finding(what_was_lost(report))
     _funnel(report)
     _missing(report)
     _part_names(report)

@@ -9,10 +9,10 @@ from tablets.pipeline.schema.columns import ALL
 from tablets.report import rate_charts
 from tablets.report.content import Format, Method
 from tablets.report.rate_charts import PER_HUNDRED
-from tablets.report.ratios import of_a_ratio
+from tablets.report.ratios import ratio_and_interval
 from tablets.report.report import Report
 from tablets.report.shared_phrases import MOST_FAILING_ARE_DRAWN
-from tablets.report.summary.results import latest_months
+from tablets.report.summary.reliability import latest_months
 
 TITLE = phrase("Is it getting better?")
 
@@ -34,6 +34,7 @@ _HOW_TO_READ_RATES = phrase("higher is more failures; shading is the 95% interva
 
 
 def write(report: Report) -> None:
+    """Add the annual failure rates by period, model, season and month of delivery."""
     rates = report.fitted(FAILURE_RATES)
     if rates.is_empty():
         return
@@ -138,7 +139,7 @@ def _finding(report: Report) -> None:
         of_late = latest_months(report)
         for change in report.fitted.findings("rate", measure="rate_ratio"):
             if change["verdict"] != "unclear" or not of_late:
-                report.extend_finding(_CHANGES[change["verdict"]], **of_a_ratio(report, change))
+                report.extend_finding(_CHANGES[change["verdict"]], **ratio_and_interval(report, change))
         report.extend_worded_finding(of_late)
 
 

@@ -22,6 +22,7 @@ _COLUMNS: dict[str, Format] = {"time": "auto", "at_risk": 0, "deaths_per_device"
 
 
 def write(report: Report) -> None:
+    """Add the mean cumulative number of failures per device."""
     say = report.say
     curve = report.fitted(MEAN_CUMULATIVE)
     if curve.is_empty():

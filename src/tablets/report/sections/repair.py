@@ -63,6 +63,7 @@ _NOTE_OF_REPAIR_BY_CAUSE = phrase(
 
 
 def write(report: Report) -> None:
+    """Add each policy's break-even point and cost, overall and by cause, and the frailty model behind them."""
     say = report.say
     policies = report.fitted(REPAIR_POLICIES)
     if policies.height < 2:
@@ -155,7 +156,7 @@ def method(report: Report) -> Method:
 
 
 def _without_the_break_even_point(report: Report) -> None:
-    report.worded_finding(verdict_despite_bias(report))
+    report.add_worded_finding(verdict_despite_bias(report))
     causes = report.fitted(REPAIR_BY_CAUSE).drop_nulls("cost_share")
     verdicts = report.say.column(VERDICTS, causes["verdict"].fill_null("even"))
     columns: dict[str, Format] = {"cause": "text", "events": 0, "cost_share": "percent", "verdict": "text"}

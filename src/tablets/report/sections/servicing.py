@@ -10,7 +10,7 @@ from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import row_charts
 from tablets.report.charts.spec import Axis, noted
 from tablets.report.content import Format
-from tablets.report.ratios import of_a_ratio, ratio_label
+from tablets.report.ratios import ratio_and_interval, ratio_label
 from tablets.report.report import Report
 from tablets.report.sections.cox import main_model
 from tablets.report.shared_phrases import HOW_TO_READ_FOREST
@@ -37,6 +37,7 @@ _FINDINGS = {
 
 
 def write(report: Report) -> None:
+    """Add the hazard ratio of a minor repair under both codings, and how many devices had such repairs."""
     findings = report.fitted(FINDINGS, pl.col("verdict") != "not_comparable", topic="servicing").drop_nulls("estimate")
     if findings.height:
         _effect(report, findings)
@@ -109,7 +110,7 @@ def _effect(report: Report, findings: pl.DataFrame) -> None:
     )
 
     finding = findings.row(0, named=True)
-    report.add_finding(_FINDINGS[finding["verdict"]], **of_a_ratio(report, finding))
+    report.add_finding(_FINDINGS[finding["verdict"]], **ratio_and_interval(report, finding))
     if finding["verdict"] == "unclear" and not (finding["lower"] or 0) <= 1 <= (finding["upper"] or 1):
         report.extend_finding("The interval leaves out 1, but among so many comparisons that may be chance.")
 

@@ -38,6 +38,7 @@ _SEASONS = {
 
 
 def write(report: Report) -> None:
+    """Add the forecast of failures, the stock, the budget, and how the forecast has done before."""
     rows = report.fitted(SPARE_PARTS)
     if rows.is_empty() and report.fitted(STOCK).is_empty():
         return
@@ -62,7 +63,7 @@ def write(report: Report) -> None:
         _parts(report)
         _budget(report)
         for sentence in more_deliveries(report):
-            report.worded_finding([sentence])
+            report.add_worded_finding([sentence])
         forecast_record.month_tables(
             report,
             "spare_parts",
@@ -133,7 +134,7 @@ def _stock(report: Report) -> None:
             items="; ".join(items),
             **terms,
         )
-    report.worded_finding(rising_parts(report))
+    report.add_worded_finding(rising_parts(report))
     columns: dict[str, Format] = {"part": "text", "demand": 0, "stock": 0}
     if stock["at_recent_pace"].count():
         columns["at_recent_pace"] = 0

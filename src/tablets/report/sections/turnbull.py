@@ -13,7 +13,7 @@ from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.shared_phrases import MOST_OUTLAST_THE_INSPECTIONS
 from tablets.report.styles import series_styles
-from tablets.report.survival_charts import as_curve, cut_like, survival_by_level, survival_chart
+from tablets.report.survival_charts import as_curve, cut_at_curve_end, survival_by_level, survival_chart
 
 TITLE = phrase("What if a failure's date is uncertain?")
 
@@ -27,6 +27,7 @@ _HOW_TO_READ_TURNBULL = phrase("within an interval the curve is drawn straight; 
 
 
 def write(report: Report) -> None:
+    """Add Turnbull's curves for inspected lives, or else the effect of a reporting delay."""
     curve = report.fitted(TURNBULL_CURVE, life=report.fitted.first_life, variable=ALL)
     if curve.is_empty():
         return
@@ -47,7 +48,7 @@ def _inspected(report: Report, curve: pl.DataFrame) -> None:
     report.add_figure(
         "turnbull",
         chart,
-        report.say("Turnbull's survival curve{life}", life=report.of_life(life)),
+        report.say("Turnbull's survival curve{life}", life=report.life_suffix(life)),
         report.say(_HOW_TO_READ_TURNBULL),
     )
     for variable in report.groups.compared:
@@ -98,7 +99,7 @@ def _delay(report: Report, curve: pl.DataFrame) -> None:
         delay=first["delay"],
         shift=points,
         time=first["at"],
-        life=report.of_life(life),
+        life=report.life_suffix(life),
     )
 
     labels, styles = series_styles(report, {"recorded": phrase("As recorded"), "delayed": phrase("With the delay")})
@@ -106,12 +107,12 @@ def _delay(report: Report, curve: pl.DataFrame) -> None:
     recorded = report.fitted(KM_CURVE, life=life, variable=ALL)
     steps = shapes.as_steps(recorded.select(x="time", y="survival", group=pl.lit(labels["recorded"])), start=1)
     both = pl.concat([delayed, steps], how="diagonal_relaxed")
-    both, tails = cut_like(report, both, life)
+    both, tails = cut_at_curve_end(report, both, life)
     chart = noted(survival_chart(report, both, age_axis(report, max(both["x"])), styles), tails)
     report.add_figure(
         "reporting_delay",
         chart,
-        report.say("Survival with and without a reporting delay{life}", life=report.of_life(life)),
+        report.say("Survival with and without a reporting delay{life}", life=report.life_suffix(life)),
         report.say(
             "if the curves lie on one another, the delay changes no conclusion. The 95% band may be thinner than the "
             "line."

@@ -28,6 +28,7 @@ _FLAGS = {"high": phrase("High"), "low": phrase("Low")}
 
 
 def write(report: Report) -> None:
+    """Add the workload of each place, and a funnel plot for each kind of unit."""
     _workload(report, report.fitted(WORKLOAD))
     spreads = report.fitted(UNIT_SPREAD)
     if spreads.is_empty():
@@ -44,7 +45,7 @@ def write(report: Report) -> None:
         "say where to look, not who is to blame."
     )
     for spread in spreads.to_dicts():
-        _of_a_kind(report, spread)
+        _funnel_and_table(report, spread)
 
 
 def method(report: Report) -> Method:
@@ -141,7 +142,7 @@ def _with_ratios(report: Report, rows: pl.DataFrame) -> list[str]:
     ]
 
 
-def _of_a_kind(report: Report, spread: dict[str, Any]) -> None:
+def _funnel_and_table(report: Report, spread: dict[str, Any]) -> None:
     say = report.say
     variable = spread["variable"]
     name = report.variable(variable)

@@ -16,10 +16,11 @@ _MOST_UNFOLDED = 25
 
 
 def write(report: Report) -> None:
+    """Add the claims and the cost under a warranty of each length, overall and by model."""
     rows = report.fitted(WARRANTY)
     if rows.is_empty():
         return
-    report.worded_finding(warranty(report) or [report.say(WARRANTY_NOT_KNOWN)])
+    report.add_worded_finding(warranty(report) or [report.say(WARRANTY_NOT_KNOWN)])
     counts_repeats = len(report.fitted.lives) > 1
     report.add_paragraph(
         "It is what a device that stays in service for the whole term would claim, repeat failures included. The "

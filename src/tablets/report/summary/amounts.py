@@ -26,7 +26,7 @@ _ONE_OF_A_UNIT = {
 
 
 def more_or_less(report: Report, *ratios: float) -> str:
-    """As "23% more", in bold; of several on one side of 1, their range."""
+    """Word a ratio as "23% more", in bold; or several on one side of 1, as their range."""
     say = report.say
     nearest, *_, furthest = sorted([*ratios, *ratios], key=lambda ratio: abs(ratio - 1))
     if furthest >= _MANY_TIMES:
@@ -42,43 +42,44 @@ def more_or_less(report: Report, *ratios: float) -> str:
 
 
 def age(report: Report, time: float) -> str:
-    """In months or years where that reads better than the study's own unit."""
+    """Word an age, in months or years where that reads better than the study's own unit."""
     say = report.say
     year = year_in(report.fleet.unit)
     months = 12 * time / year if year else 0
     if months < _LEAST_MONTHS:
-        return counted(report, time)
+        return in_study_units(report, time)
     if months <= _MOST_MONTHS:
         return say("{n} months", n=round(months))
     return say("{n} years", n=say.rounded(months / 12, 2))
 
 
-def counted(report: Report, time: float) -> str:
-    """In the study's unit, which is singular for one."""
+def in_study_units(report: Report, time: float) -> str:
+    """Word a time in the study's unit, which is singular for one."""
     number = report.say.rounded(time, 2) if time < 100 else report.say.number(time)
     one = report.say.get(_ONE_OF_A_UNIT, report.fleet.unit, "")
     return one if number == "1" and one else report.say("{n} {unit}", n=number)
 
 
 def roughly(report: Report, value: float) -> str:
-    """With two significant figures, or three from a hundred up."""
+    """Write a number with two significant figures, or three from a hundred up."""
     return report.say.rounded(value, 2 if abs(value) < 100 else 3)
 
 
 def money(report: Report, amount: float, currency: str) -> str:
+    """Word a rounded amount with its currency."""
     say = report.say
     written = say("{n} million", n=say.rounded(amount / 1e6)) if abs(amount) >= 1e6 else roughly(report, amount)
     return say("{currency} {n}", currency=printable(currency), n=written)
 
 
 def name_of(report: Report, finding: dict[str, Any], column: str = "level") -> str:
-    """The finding's level, shortened so that the summary keeps to its two pages."""
+    """Name the finding's level, shortened so that the summary keeps to its two pages."""
     (name,) = short_labels([report.level(finding["variable"], finding[column])], LONGEST_NAME)
     return name
 
 
 def with_its_variable(report: Report, row: dict[str, Any]) -> str:
-    """As "lot “7”"; but a workshop that is called "Workshop 1" needs no more."""
+    """Name a level with its variable, as "lot “7”". A workshop that is called "Workshop 1" needs no more."""
     name = name_of(report, row)
     variable = report.in_a_sentence(row["variable"])
     return report.quoted(name) if name.lower().startswith(variable.lower()) else f"{variable} {report.quoted(name)}"
@@ -98,6 +99,6 @@ def period(report: Report, first_day: date, last_day: date) -> str:
 
 
 def months_ahead(report: Report) -> str:
-    """The words for the months that the forecast covers."""
+    """Word the months that the forecast covers."""
     months = report.fitted(SPARE_PARTS, kind="forecast")["month"].max()
     return report.say("next month") if months == 1 else report.say("in the next {n} months", n=months)

@@ -26,7 +26,10 @@ def _better_models(report: Report) -> list[dict[str, Any]]:
 
 
 def model_to_buy(report: Report) -> list[str]:
-    """Each model is compared with the reference alone, so two others are told apart only if their intervals are."""
+    """Say which model fails least.
+
+    Each model is compared with the reference alone, so two others are told apart only if their intervals are.
+    """
     say = report.say
     models = _models(report)
     if models.is_empty() or (models["verdict"] == "not_comparable").all():
@@ -81,12 +84,12 @@ def model_to_buy(report: Report) -> list[str]:
                 reference=reference,
             )
         ]
+    elif models["clear_levels"][0]:
+        return [say("Only models with too few devices to be named differ from “{reference}”.", reference=reference)]
     else:
         return [
             say(
-                "Only models with too few devices to be named differ from “{reference}”."
-                if models["clear_levels"][0]
-                else "No model is brought in for repair clearly more or less than “{reference}”."
+                "No model is brought in for repair clearly more or less than “{reference}”."
                 if report.counts_repairs
                 else "No model fails clearly more or less than “{reference}”.",
                 reference=reference,
@@ -111,7 +114,7 @@ def model_to_buy(report: Report) -> list[str]:
 
 
 def _covered(report: Report, years: int, variable: str = ALL, level: str = ALL) -> dict[str, float]:
-    """By measure, the findings on a device's first so many years."""
+    """Return, by measure, the findings on a device's first so many years."""
     is_of_the_age = (pl.col("time") / (year_in(report.fleet.unit) or 1)).round() == years
     rows = report.fitted.findings("warranty", is_of_the_age, variable=variable, level=level)
     return {row["measure"]: row["estimate"] for row in rows}
@@ -133,7 +136,9 @@ def _to_be_bought(report: Report, years: int) -> tuple[str, dict[str, float]]:
 
 
 def more_deliveries(report: Report) -> list[str]:
-    """The first year's failures of a thousand new devices: of the model to buy, and then of the commonest others."""
+    """Give the first year's failures of a thousand new devices: of the model to buy, and then of the commonest
+    others.
+    """
     say = report.say
     which, covered = _to_be_bought(report, 1)
     if not covered:
@@ -179,6 +184,7 @@ def _what_it_counts(report: Report, covered: dict[str, float]) -> list[str]:
 
 
 def warranty(report: Report) -> list[str]:
+    """Say what a warranty of one year, and of two, would cover."""
     say = report.say
     which, first_year = _to_be_bought(report, 1)
     if not first_year:

@@ -24,8 +24,8 @@ from tablets.report.summary.amounts import roughly
 from tablets.report.survival_charts import (
     as_curve,
     by_level,
+    overall_curve,
     survival_chart,
-    well_observed,
     with_origins,
     without_tails,
 )
@@ -53,7 +53,7 @@ def _bars(report: Report, rows: pl.DataFrame, x: Axis, note: str) -> Chart | Non
 
 
 def lives(report: Report) -> Chart | None:
-    """The survival curve of each model, if they are few, or else that of the whole fleet."""
+    """Draw the survival curve of each model, if they are few, or else that of the whole fleet."""
     life = report.fitted.first_life
     models = report.fitted(COMPARISON_CURVES, variable=report.model or "")
     styles: Styles = {}
@@ -66,7 +66,7 @@ def lives(report: Report) -> Chart | None:
     ):
         curves, styles = by_level(report, as_curve(without_tails(models)), str(report.model))
     else:
-        curves = shapes.as_steps(as_curve(with_origins(report, well_observed(report, life))), start=1)
+        curves = shapes.as_steps(as_curve(with_origins(report, overall_curve(report, life))), start=1)
     if curves.is_empty():
         return None
     return _small(survival_chart(report, curves, age_axis(report, max(curves["x"]), narrow=True), styles))
@@ -79,12 +79,14 @@ def _has_thin_ages(report: Report) -> bool:
 
 
 def rates(report: Report) -> Chart | None:
+    """Draw the failure rate by quarter, if there are at least three."""
     quarters = report.fitted(FAILURE_RATES, span="quarter", variable=ALL)
     chart = rate_charts.over_time(report, quarters, narrow=True) if quarters.height > 2 else None
     return _small(chart)
 
 
 def places(report: Report) -> Chart | None:
+    """Draw the failures a month of the busiest places."""
     rows = report.fitted(WORKLOAD).sort("rank")
     bars = rows.select(
         name=report.levels(rows),
@@ -95,7 +97,7 @@ def places(report: Report) -> Chart | None:
 
 
 def models(report: Report) -> Chart | None:
-    """The first year's failures of the commonest models."""
+    """Draw the first year's failures of the commonest models."""
     rows = report.fitted(WARRANTY, pl.col("variable") != ALL, months=12)
     rows = rows.join(report.fitted(COMPARISON), on=["variable", "level"], how="semi").sort(
         "n", "level", descending=True
@@ -110,6 +112,7 @@ def models(report: Report) -> Chart | None:
 
 
 def causes(report: Report) -> Chart | None:
+    """Draw each cause's share of the first failures."""
     deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=ALL).drop_nulls("cause")
     deaths = deaths.group_by("cause").agg(pl.sum("n")).with_columns(value=pl.col("n") / pl.sum("n"))
     deaths = report.fitted.large_cells(deaths).sort("n", "cause", descending=True)
@@ -121,7 +124,7 @@ def causes(report: Report) -> Chart | None:
 
 
 def groups(report: Report, differences: pl.DataFrame) -> Chart | None:
-    """The clear differences between groups, each under its reference."""
+    """Draw the clear differences between groups, each under its reference."""
     say = report.say
     gap = pl.col("estimate") - 1
     drawn = differences.filter(gap.abs().rank("ordinal", descending=True) <= _MOST_BARS + 1)

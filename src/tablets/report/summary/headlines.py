@@ -3,6 +3,7 @@
 from tablets.analyses.curves.tables import KM_SUMMARY
 from tablets.analyses.rates import RATE_BY_YEAR
 from tablets.analyses.warranty import WARRANTY
+from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report.report import Report
 from tablets.report.summary.amounts import (
@@ -10,14 +11,17 @@ from tablets.report.summary.amounts import (
     months_ahead,
     period,
 )
-from tablets.report.summary.results import leading_cause
+from tablets.report.summary.reliability import leading_cause
 
 _MOST_NUMBERS = 5
 _LEAST_NUMBERS = 4
 
 
 def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
-    """Each figure comes with the words for what it counts. `cost` is that of the next twelve months, if it is known."""
+    """Choose the headline figures, each with the words for what it counts.
+
+    `cost` is that of the next twelve months, if it is known.
+    """
     say = report.say
     fitted = report.fitted
     numbers: list[tuple[str, str]] = []
@@ -101,11 +105,7 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
             when = months_ahead(report)
             expected = round(finding["estimate"])
             label = say(
-                ("repair expected {when} (fleet)" if report.counts_repairs else "failure expected {when}")
-                if expected == 1
-                else "repairs expected {when} (fleet)"
-                if report.counts_repairs
-                else "failures expected {when}",
+                _label_of_the_forecast(report, expected),
                 when=when,
             )
             numbers.append((say.rounded(expected), label))
@@ -138,3 +138,9 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
     for longest in fitted(KM_SUMMARY, life=fitted.first_life, variable=ALL)["rmean_limit"]:
         spare.append((age(report, longest), say("is the greatest age observed")))
     return [*numbers, *spare[: max(0, _LEAST_NUMBERS - len(numbers))]][:_MOST_NUMBERS]
+
+
+def _label_of_the_forecast(report: Report, expected: int) -> str:
+    if expected == 1:
+        return phrase("repair expected {when} (fleet)" if report.counts_repairs else "failure expected {when}")
+    return phrase("repairs expected {when} (fleet)" if report.counts_repairs else "failures expected {when}")

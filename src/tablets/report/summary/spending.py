@@ -63,10 +63,12 @@ _MANY_PARTS = {"board": phrase("boards"), "module": phrase("screen modules")}
 
 
 def policy_name(report: Report, replace_at: int | None) -> str:
+    """Name the policy of replacing at that failure. None is always to repair."""
     return report.say(_POLICIES.get(replace_at, phrase("Replace at failure {k}")), k=replace_at)
 
 
 def repair_or_replace(report: Report) -> list[str]:
+    """Give the cheapest policy and the break-even point, or what can be said where that point is withheld."""
     say = report.say
     if withheld := why_withheld(report, "repair", BREAK_EVEN):
         return [*verdict_despite_bias(report), *_causes_in_doubt(report), *withheld]
@@ -133,12 +135,14 @@ def _in_doubt(report: Report) -> list[str]:
 
 
 def what_to_order(report: Report) -> list[str]:
+    """Give the stock for the lead time, its chance of sufficing, and its cost."""
     say = report.say
     stock = report.fitted(STOCK).drop_nulls("stock").sort("stock", descending=True, maintain_order=True)
     if stock.is_empty():
         return rising_parts(report)
     items = [
-        _so_many(report, row["part"], say.number(row["stock"]), is_loan=row["is_loan"]) for row in stock.to_dicts()
+        _word_quantity(report, row["part"], say.number(row["stock"]), is_loan=row["is_loan"])
+        for row in stock.to_dicts()
     ]
     if len(items) > _MOST_PARTS + 1:
         items = [*items[:_MOST_PARTS], say("smaller amounts of {n} other kinds of item", n=len(items) - _MOST_PARTS)]
@@ -164,7 +168,9 @@ def what_to_order(report: Report) -> list[str]:
 def rising_parts(report: Report) -> list[str]:
     """Give, for the parts whose stock is withheld, what their recent months call for."""
     rising = report.fitted(STOCK).drop_nulls("at_recent_pace").sort("at_recent_pace", "part", descending=True)
-    items = [_so_many(report, part, roughly(report, round(n))) for part, n in rising["part", "at_recent_pace"].rows()]
+    items = [
+        _word_quantity(report, part, roughly(report, round(n))) for part, n in rising["part", "at_recent_pace"].rows()
+    ]
     if not items:
         return []
     return [
@@ -193,7 +199,7 @@ def _surge(report: Report, part: str, lead_days: int) -> list[str]:
     ]
 
 
-def _so_many(report: Report, part: str, number: str, *, is_loan: bool = False) -> str:
+def _word_quantity(report: Report, part: str, number: str, *, is_loan: bool = False) -> str:
     say = report.say
     phrases = _ONE_ITEM if number == "1" else _MANY_ITEMS
     if report.counts_repairs:
@@ -224,6 +230,7 @@ def _left_out(report: Report, *, has_plans: bool) -> list[str]:
 
 
 def budget(report: Report) -> list[str]:
+    """Give the cost of the next twelve months' failures, or without prices the failures forecast."""
     say = report.say
     planned = sum(report.fitted(FORECAST_BASIS)["planned_devices"].drop_nulls())
     and_planned = say(" and the {n} to be delivered", n=planned) if planned else ""

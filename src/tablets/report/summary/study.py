@@ -27,6 +27,7 @@ _TOTALS = ["read", "further_devices", "kept"]
 
 
 def what_was_studied(report: Report) -> list[str]:
+    """Say how many devices were studied, of which models, and over which dates."""
     say = report.say
     devices = report.groups.size(ALL, ALL)
     if devices is None:
@@ -86,6 +87,7 @@ def what_was_studied(report: Report) -> list[str]:
 
 
 def late_entry(report: Report) -> list[str]:
+    """Explain the late entry (left truncation) of the lives, if there is any."""
     say = report.say
     fleet = report.fleet
     if not fleet.late_entry:
@@ -113,7 +115,7 @@ def late_entry(report: Report) -> list[str]:
 
 
 def what_was_lost(report: Report) -> list[str]:
-    """First the rows that could not be used, and then what the study leaves out by choice."""
+    """Count first the rows that could not be used, and then what the study leaves out by choice."""
     say = report.say
     funnel = report.fitted(FUNNEL)
     of_rows = funnel.filter(pl.col("stage") != "episodes")

@@ -74,7 +74,10 @@ class _Simulated:
 
 
 def write_fleet(folder: Path, devices: int, seed: int, listener: Listener, world: World | None = None) -> Summary:
-    """Without a world, it is the fleet that follows the thesis."""
+    """Simulate a fleet and write its raw tables, and a config if there is none.
+
+    Without a world, it is the fleet that follows the thesis.
+    """
     raw = folder / RAW_FOLDER
     refuse_newer_format(folder)
     with locked(folder):

@@ -12,13 +12,13 @@ from scipy.optimize import brentq
 from tablets.language import _
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
-from tablets.report.standalone import publish
-from tablets.report.study_words import StudyWords
 from tablets.stats.arrays import Flags, Floats, ratio
 from tablets.stats.curves import Interval, survival_interval
 from tablets.stats.distributions import weibull
 from tablets.stats.jackknife import Estimator, Scaling, jackknife_blocks
+from tablets.tools.publishing import publish
 from tablets.tools.simulate.intervals_page import page_of
+from tablets.tools.words import ToolWords
 
 FOLDER = "data/intervals"
 SIZES = (10, 25, 50)
@@ -32,7 +32,7 @@ METHOD = ("estimator", "method", "delete", "scaling", "transform")
 
 
 def run_study(folder: Path, replicates: int, seed: int, lang: str, listener: Listener) -> pl.DataFrame:
-    """Stores every cell, and gives the means over shapes and levels."""
+    """Simulate every cell, write the results to data/intervals, and return the means over shapes and levels."""
     rows: list[dict[str, Any]] = []
     scenarios = list(product(_SCALES, SIZES, CENSORING))
     with locked(folder, "intervals"):
@@ -43,7 +43,7 @@ def run_study(folder: Path, replicates: int, seed: int, lang: str, listener: Lis
         means = cells.group_by("censoring", "n", *METHOD, maintain_order=True).agg(
             pl.col("error_rate", "mean_length", "index").mean()
         )
-        words = StudyWords(lang)
+        words = ToolWords(lang)
         settings = {"replicates": replicates, "seed": seed}
         tables = {"intervals": cells, "summary": means}
         publish(folder / FOLDER, settings, tables, page_of(means, replicates, seed, words), words)
@@ -53,6 +53,7 @@ def run_study(folder: Path, replicates: int, seed: int, lang: str, listener: Lis
 def simulate(
     shape: float, size: int, censoring: float, replicates: int, rng: np.random.Generator
 ) -> Iterator[dict[str, Any]]:
+    """Yield the coverage and length of every kind of interval, for one Weibull shape, size and share censored."""
     life = weibull(shape, _SCALES[shape])
     time = life.time_at(rng.uniform(1e-300, 1, (replicates, size)))
     limit = np.full_like(time, np.inf)

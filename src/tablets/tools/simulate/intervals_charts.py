@@ -8,7 +8,7 @@ from tablets.language import phrase
 from tablets.report import shapes
 from tablets.report.charts.spec import PALETTE, Axis, Chart, Layer, Styles
 from tablets.report.shared_phrases import ESTIMATORS
-from tablets.report.study_words import StudyWords
+from tablets.tools.words import ToolWords
 
 NOMINAL = 0.05
 _HEADROOM = 1.06
@@ -18,8 +18,8 @@ _BESIDE_THE_ENDS = 0.4
 TRANSFORMS = {"plain": phrase("plain"), "log": phrase("log"), "log-log": phrase("log-log")}
 
 
-def misses(means: pl.DataFrame, say: StudyWords) -> Chart:
-    """Along the number of devices, in a colour for each transform."""
+def misses(means: pl.DataFrame, say: ToolWords) -> Chart:
+    """Draw how often each interval misses, along the number of devices and in a colour for each transform."""
     rows = _compared(means, say)
     place = pl.col("size_number") + _APART * (2 * pl.col("transform_number") + pl.col("delete") - 2.5)
     rows = rows.with_columns(x=place, y="error_rate", colour="transform_number", name="transform_name")
@@ -35,8 +35,11 @@ def misses(means: pl.DataFrame, say: StudyWords) -> Chart:
     return replace(chart, subtitle=say("The grey line is the 5% promised."))
 
 
-def quality(means: pl.DataFrame, say: StudyWords) -> Chart:
-    """Along the transforms, since the index differs so much more by size that lines along it would be one tangle."""
+def quality(means: pl.DataFrame, say: ToolWords) -> Chart:
+    """Draw the index of quality along the transforms.
+
+    It differs so much more by size that lines along the size would be one tangle.
+    """
     rows = _compared(means, say)
     rows = rows.with_columns(
         x=pl.col("transform_number") + _APART * (2 * pl.col("delete") - 1),
@@ -52,8 +55,8 @@ def quality(means: pl.DataFrame, say: StudyWords) -> Chart:
     return replace(chart, subtitle=say("Higher is better. The axis does not start at zero."))
 
 
-def _compared(means: pl.DataFrame, say: StudyWords) -> pl.DataFrame:
-    """Each estimator's own error and the delete-one jackknife's, in a panel for each estimator and censoring."""
+def _compared(means: pl.DataFrame, say: ToolWords) -> pl.DataFrame:
+    """Keep each estimator's own error and the delete-one jackknife's, in a panel for each estimator and censoring."""
     rows = means.filter(pl.col("delete") <= 1, scaling="standard").sort(
         "estimator", "censoring", "delete", "n", "transform"
     )
@@ -73,8 +76,8 @@ def _named_axis(title: str, names: pl.Series) -> Axis:
     return Axis(title, ticks, (-_BESIDE_THE_ENDS, len(ticks) - 1 + _BESIDE_THE_ENDS))
 
 
-def _both_errors(rows: pl.DataFrame, x: Axis, y: Axis, under: list[Layer], title: str, say: StudyWords) -> Chart:
-    """Each `name` in its `colour`: solid with the estimator's own error, and dashed with the jackknife's."""
+def _both_errors(rows: pl.DataFrame, x: Axis, y: Axis, under: list[Layer], title: str, say: ToolWords) -> Chart:
+    """Draw each `name` in its `colour`: solid with the estimator's own error, and dashed with the jackknife's."""
     groups = [
         say("{name}, jackknife" if delete else "{name}, formula", name=name)
         for name, delete in rows["name", "delete"].rows()
@@ -96,8 +99,8 @@ def _both_errors(rows: pl.DataFrame, x: Axis, y: Axis, under: list[Layer], title
     )
 
 
-def by_deletions(means: pl.DataFrame, transform: str, say: StudyWords) -> Chart:
-    """Kaplan-Meier's jackknife as more devices are deleted at a time, as a mean over the sizes."""
+def by_deletions(means: pl.DataFrame, transform: str, say: ToolWords) -> Chart:
+    """Draw kaplan-Meier's jackknife as more devices are deleted at a time, as a mean over the sizes."""
     rows = (
         means.filter(estimator="km", method="jackknife", transform=transform)
         .group_by("censoring", "scaling", "delete", maintain_order=True)
@@ -127,11 +130,11 @@ def by_deletions(means: pl.DataFrame, transform: str, say: StudyWords) -> Chart:
     )
 
 
-def _censored(share: float, say: StudyWords) -> str:
+def _censored(share: float, say: ToolWords) -> str:
     return say("{share} censored", share=say.percent(share)) if share else say("No censoring")
 
 
-def _misses_axis(rows: pl.DataFrame, say: StudyWords) -> Axis:
+def _misses_axis(rows: pl.DataFrame, say: ToolWords) -> Axis:
     return Axis(say("Intervals that miss"), limits=(0, _HEADROOM * max(NOMINAL, *rows["error_rate"])), scale="percent")
 
 

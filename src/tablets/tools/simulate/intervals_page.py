@@ -6,11 +6,11 @@ import polars as pl
 
 from tablets.language import phrase
 from tablets.report.shared_phrases import ESTIMATORS
-from tablets.report.study_page import SIMULATED_BANNER, PageFigure, PageTable, StudyPage
-from tablets.report.study_words import StudyWords
 from tablets.report.words import bold
+from tablets.tools.page import SIMULATED_BANNER, PageFigure, PageTable, ToolPage
 from tablets.tools.simulate import intervals_charts as charts
 from tablets.tools.simulate.intervals_charts import NOMINAL
+from tablets.tools.words import ToolWords
 
 _LIGHT = 0.15
 _HEAVY = 0.5
@@ -20,11 +20,14 @@ _OWN_ERRORS = {"km": phrase("Greenwood"), "na": phrase("Aalen's error")}
 _JACKKNIVES = {"standard": phrase("jackknife d = {delete}"), "paper": phrase("jackknife d = {delete} inflated")}
 
 
-def page_of(means: pl.DataFrame, replicates: int, seed: int, say: StudyWords) -> StudyPage:
-    """`means` is the table `summary`."""
+def page_of(means: pl.DataFrame, replicates: int, seed: int, say: ToolWords) -> ToolPage:
+    """Word the page of the study.
+
+    `means` is the table `summary`.
+    """
     usual = means.filter(estimator="km", method="greenwood")
     best, tied = best_transform(usual, replicates)
-    return StudyPage(
+    return ToolPage(
         title=say("With few devices, which confidence interval can be trusted?"),
         banner=say(SIMULATED_BANNER),
         label=say("Simulation"),
@@ -102,10 +105,10 @@ def page_of(means: pl.DataFrame, replicates: int, seed: int, say: StudyWords) ->
 
 
 def best_transform(usual: pl.DataFrame, replicates: int) -> tuple[str, list[str]]:
-    """The transform that misses least, and the others that are within two Monte Carlo errors of it.
+    """Return the transform that misses least, and the others that are within two Monte Carlo errors of it.
 
-    In one sample, two transforms' shares of misses differ by some D with D² ≤ |D|, which is at most their sum. So
-    (p1 + p2) / samples bounds the variance of the mean difference, however the misses go together.
+    In one sample, two transforms' shares of misses differ by some D with D² ≤ |D|, which is at most their sum. So (p1 +
+    p2) / samples bounds the variance of the mean difference, however the misses go together.
     """
     rates = usual.group_by("transform", maintain_order=True).agg(pl.col("error_rate").mean())
     (best, least), *others = rates.sort("error_rate", maintain_order=True).rows()
@@ -118,12 +121,12 @@ def _margin(rate: float, replicates: int) -> float:
     return 2 * sqrt(rate * (1 - rate) / (_SHAPES * replicates))
 
 
-def _range(rows: pl.DataFrame, say: StudyWords) -> str:
+def _range(rows: pl.DataFrame, say: ToolWords) -> str:
     rates = rows["error_rate"]
     return say("{low} to {high}", low=say.percent(min(rates), 0), high=say.percent(max(rates), 0))
 
 
-def _advice(usual: pl.DataFrame, best: str, say: StudyWords) -> str:
+def _advice(usual: pl.DataFrame, best: str, say: ToolWords) -> str:
     light = usual.filter(censoring=_LIGHT)
     return say(
         "With 10 to 50 devices, use {interval}, which is the default: when 15% are censored it misses the true "
@@ -137,7 +140,7 @@ def _advice(usual: pl.DataFrame, best: str, say: StudyWords) -> str:
     )
 
 
-def _when_heavily_censored(means: pl.DataFrame, best: str, replicates: int, say: StudyWords) -> str:
+def _when_heavily_censored(means: pl.DataFrame, best: str, replicates: int, say: ToolWords) -> str:
     heavy = means.filter(censoring=_HEAVY, estimator="km", scaling="standard", transform=best)
     all_miss_too_often = min(heavy["error_rate"]) > NOMINAL + _margin(NOMINAL, replicates)
     return say(
@@ -150,7 +153,7 @@ def _when_heavily_censored(means: pl.DataFrame, best: str, replicates: int, say:
     )
 
 
-def _table(means: pl.DataFrame, best: str, replicates: int, say: StudyWords) -> PageTable:
+def _table(means: pl.DataFrame, best: str, replicates: int, say: ToolWords) -> PageTable:
     transforms = means["transform"].unique(maintain_order=True).to_list()
     methods = [
         *(("km", 0, "standard", transform) for transform in transforms),

@@ -10,10 +10,12 @@ def _code(prefix: str, column: str, digits: int) -> pl.Expr:
 
 
 def as_moment(seconds: str | pl.Expr) -> pl.Expr:
+    """Convert seconds since 1970 to a datetime."""
     return pl.from_epoch(seconds, time_unit="s").cast(pl.Datetime("us"))
 
 
 def either(condition: pl.Expr, yes: str, no: str | None) -> pl.Expr:
+    """Choose between two texts, as R's `ifelse` does."""
     return pl.when(condition).then(pl.lit(yes)).otherwise(pl.lit(no))
 
 
@@ -23,6 +25,7 @@ SCHOOL = _code("E", "school", 6)
 
 
 def school_table(schools: pl.DataFrame) -> pl.DataFrame:
+    """Write the schools as the table `empresas`, with one secondary school added at the end."""
     rural = pl.col("area") == "interior_rural"
     quintile = either(rural, "Quintil Rural ", "Quintil Urbano ") + pl.col("context").str.tail(1)
     primary = schools.select(

@@ -11,7 +11,7 @@ NO_CAUSE = -1  # in place of a cause's number, for a life that is censored
 
 
 def with_visits(lives: pl.DataFrame, visits: pl.DataFrame, causes: Sequence[str]) -> pl.DataFrame:
-    """Adds the minor visits of each life. `visits` has device, life, opened, and the `quantity` of parts used.
+    """Add the minor visits of each life. `visits` has device, life, opened, and the `quantity` of parts used.
 
     A visit on the day of the order that ends a life is part of that repair, and is not counted.
     """
@@ -33,7 +33,7 @@ def with_visits(lives: pl.DataFrame, visits: pl.DataFrame, causes: Sequence[str]
 
 
 def outcome_columns(causes: Sequence[str]) -> dict[str, pl.Expr]:
-    """The columns with which the episodes begin. A cause's number is its place among `causes`."""
+    """Return the columns with which the episodes begin. A cause's number is its place among `causes`."""
     return {
         "serial": SERIAL,
         "life": pl.col("life"),

@@ -11,21 +11,22 @@ from tablets.errors import UserError
 from tablets.language import _, arranged
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
-from tablets.report.standalone import publish
-from tablets.report.study_words import StudyWords
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
 from tablets.stats.systems import Markov, Outlook, check_pace, simulate, solve_exactly
+from tablets.tools.publishing import publish
 from tablets.tools.stored_fit import misfit
 from tablets.tools.system.building import build
 from tablets.tools.system.description import System
 from tablets.tools.system.page import page_of
 from tablets.tools.system.solved import Solved
+from tablets.tools.words import ToolWords
 
 _MOST_SIMULATED = 100_000_000  # runs x components
 
 
 def analyse(file: Path, folder: Path, *, runs: int, seed: int, exact: bool, lang: str, listener: Listener) -> Solved:
+    """Solve the system that a file describes, and write its results to data/systems."""
     solved = solve(file, folder, runs=runs, seed=seed, exact=exact, listener=listener)
     settings = {
         "system": solved.system.model_dump(exclude_defaults=True),
@@ -34,13 +35,14 @@ def analyse(file: Path, folder: Path, *, runs: int, seed: int, exact: bool, lang
         "synthetic": solved.synthetic,
     }
     tables = {"curves": solved.curves, "summary": solved.summary, "importance": solved.importance}
-    words = StudyWords(lang, solved.system.unit)
+    words = ToolWords(lang, solved.system.unit)
     with locked(folder, "systems"):
         publish(solved.folder, settings, tables, page_of(solved, words), words)
     return solved
 
 
 def solve(file: Path, folder: Path, *, runs: int, seed: int, exact: bool, listener: Listener) -> Solved:
+    """Compute a system's reliability, availability and importances by Monte Carlo, and exactly if asked."""
     system = read_settings(file, System)
     built = build(system, file, folder)
     times = np.linspace(0, system.mission, 101)

@@ -1,10 +1,10 @@
 """A system's description in words, for the reader who has not seen its file."""
 
 from tablets.language import phrase
-from tablets.report.study_words import StudyWords
 from tablets.report.words import printable
 from tablets.tools.system.description import GATES, Part, System, in_language
 from tablets.tools.system.solved import Solved
+from tablets.tools.words import ToolWords
 
 _MOST_CUTS = 12
 _MOST_COMPONENTS = 20
@@ -15,8 +15,8 @@ _GATES = {
 }
 
 
-def component_names(system: System, say: StudyWords) -> dict[str, str]:
-    """Each one's label, or its name in the file. Components that would be called alike keep their names beside."""
+def component_names(system: System, say: ToolWords) -> dict[str, str]:
+    """Give each component its label, or its name in the file. Those that would read alike have both."""
     names = {}
     for name, part in system.components.items():
         is_a_code = name.isdecimal() or len(name) == 1
@@ -26,14 +26,15 @@ def component_names(system: System, say: StudyWords) -> dict[str, str]:
     return {name: shown if every.count(shown) == 1 else f"{shown} [{printable(name)}]" for name, shown in names.items()}
 
 
-def chance_of_working(solved: Solved, say: StudyWords) -> str:
-    """The name of the chance by which the components are ranked."""
+def chance_of_working(solved: Solved, say: ToolWords) -> str:
+    """Name the chance by which the components are ranked."""
     if solved.is_static:
         return say("chance of working")
     return say("chance of working after {mission}", mission=say.span(solved.system.mission))
 
 
-def assumptions(solved: Solved, say: StudyWords) -> list[str]:
+def assumptions(solved: Solved, say: ToolWords) -> list[str]:
+    """Word the structure, each component's behaviour, and the number of runs."""
     system = solved.system
     names = component_names(system, say)
     lines = [_structure(system, say)]
@@ -51,7 +52,7 @@ def assumptions(solved: Solved, say: StudyWords) -> list[str]:
     ]
 
 
-def _structure(system: System, say: StudyWords) -> str:
+def _structure(system: System, say: ToolWords) -> str:
     if system.structure is not None:
         gates = [gate for gate in GATES if gate in system.structure]
         meanings = [say(_GATES[gate]) for gate in gates]
@@ -67,7 +68,7 @@ def _structure(system: System, say: StudyWords) -> str:
     )
 
 
-def _behaviour(part: Part, say: StudyWords) -> str:
+def _behaviour(part: Part, say: ToolWords) -> str:
     if part.failure_probability is not None:
         return say("its chance of being down is {chance}.", chance=say.short(100 * part.failure_probability) + "%")
     if part.weibull:

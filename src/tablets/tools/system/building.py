@@ -9,11 +9,11 @@ import numpy as np
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _, arranged, language
 from tablets.records.units import DAYS_PER_UNIT
-from tablets.report.study_words import StudyWords
 from tablets.stats.distributions import FAMILIES, Life, from_cumulative_hazard, weibull
 from tablets.stats.systems import Component, Gate, Markov
 from tablets.tools.stored_fit import best_family, cumulative_hazard, fitted_fleet
 from tablets.tools.system.description import GATES, FittedLife, Part, System
+from tablets.tools.words import ToolWords
 
 _MOST_NESTING = 50
 _MOST_COMPONENTS = 400
@@ -21,6 +21,8 @@ _MOST_COMPONENTS = 400
 
 @dataclass(frozen=True)
 class Assembly:
+    """A system as the solvers take it: its top gate and its numbered components."""
+
     gate: Gate
     names: list[str]  # of each component; copies share theirs
     components: list[Component]
@@ -28,6 +30,7 @@ class Assembly:
 
 
 def build(system: System, file: Path, folder: Path) -> Assembly:
+    """Check a system's structure, and make its gates and components."""
     names = [name for name, part in system.components.items() for _copy in range(part.copies)]
     if len(names) > _MOST_COMPONENTS:
         raise UserError(
@@ -157,7 +160,7 @@ def _fitted(fitted: FittedLife, system: System, setting: str, folder: Path) -> L
                 "{setting}: the fleet was followed for {span}, less than the mission. "
                 "Shorten the mission, or extrapolate with parametric = true.",
                 setting=setting,
-                span=StudyWords(language(), system.unit).span(longest * stretch),
+                span=ToolWords(language(), system.unit).span(longest * stretch),
             )
         )
     return Life(lambda time: life.survival(time / stretch), lambda level: life.time_at(level) * stretch)

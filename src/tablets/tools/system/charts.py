@@ -7,10 +7,10 @@ import polars as pl
 from tablets.language import phrase
 from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import WIDTH_INCHES, Axis, Chart, style_of
-from tablets.report.study_page import PHONE_INCHES
-from tablets.report.study_words import StudyWords
+from tablets.tools.page import PHONE_INCHES
 from tablets.tools.system.assumptions import chance_of_working, component_names
 from tablets.tools.system.solved import Solved
+from tablets.tools.words import ToolWords
 
 _MOST_COMPONENTS = 20
 # A curve that stays above this would be a flat line on a whole axis, so the chance of failing is drawn in its place.
@@ -36,12 +36,13 @@ _TITLES = {
 
 
 def shows_failure(solved: Solved) -> bool:
+    """Tell whether the system is so nearly sure to work that its chance of failing is drawn instead."""
     chances = solved.curves.select(pl.coalesce("exact", "monte_carlo")).to_series()
     return _NEARLY_SURE < min(chances) < 1
 
 
-def over_time(solved: Solved, name: str, say: StudyWords) -> Chart:
-    """Exact curves as lines, with Monte Carlo's dots on them. Without repairs the two measures are one curve."""
+def over_time(solved: Solved, name: str, say: ToolWords) -> Chart:
+    """Draw exact curves as lines, with Monte Carlo's dots on them. Without repairs the two measures are one curve."""
     measures = ["availability", "reliability"] if solved.has_repairs else ["reliability"]
     kind = "failing" if shows_failure(solved) else "working"
     rows = solved.curves.filter(pl.col("measure").is_in(measures))
@@ -67,8 +68,8 @@ def over_time(solved: Solved, name: str, say: StudyWords) -> Chart:
     )
 
 
-def on_demand(solved: Solved, name: str, say: StudyWords) -> Chart:
-    """Where nothing changes with time: the chance of failing, exact and by Monte Carlo."""
+def on_demand(solved: Solved, name: str, say: ToolWords) -> Chart:
+    """Draw the chance of failing, exact and by Monte Carlo, where nothing changes with time."""
     found = solved.measure("availability")
     bars = []
     if found["exact"] is not None:
@@ -84,8 +85,8 @@ def on_demand(solved: Solved, name: str, say: StudyWords) -> Chart:
     )
 
 
-def by_component(solved: Solved, column: str, name: str, say: StudyWords) -> Chart:
-    """A column of the table `importance`, in percentage points, the largest first."""
+def by_component(solved: Solved, column: str, name: str, say: ToolWords) -> Chart:
+    """Draw a column of the table `importance`, in percentage points, the largest first."""
     names = component_names(solved.system, say)
     rows = solved.importance.sort(column, descending=True, maintain_order=True).select("component", column)
     bars = [(names[part], 100 * value, say.points(value)) for part, value in rows.head(_MOST_COMPONENTS).rows()]

@@ -23,7 +23,7 @@ Wording = Annotated[str | dict[str, str], BeforeValidator(_checked_wording)]
 
 
 def in_language(wording: Wording, lang: str) -> str:
-    """In the other language, if it is given only in that one."""
+    """Return a user's wording in that language, or in the other if it is given only in that one."""
     if isinstance(wording, str):
         return wording
     return wording.get(lang) or next(iter(wording.values()), "")
@@ -38,6 +38,8 @@ class FittedLife(Settings):
 
 
 class Weibull(Settings):
+    """A life with S(t) = exp(−(t / scale)^shape)."""
+
     shape: float = Field(ge=0.05, le=100)
     scale: float = Field(gt=0)
 
@@ -75,6 +77,8 @@ class Part(Settings):
 
 
 class System(Settings):
+    """The whole file: the components, how they are connected, and for how long they must work."""
+
     name: Wording = ""
     mission: float = Field(gt=0)
     unit: str = "hours"

@@ -1,13 +1,13 @@
 """The page of a system: whether it will be working, and which component most keeps it from that."""
 
 from tablets.language import phrase
-from tablets.report.study_page import PageFigure, PageTable, StudyPage
-from tablets.report.study_words import StudyWords
 from tablets.report.words import NO_VALUE, bold, printable
+from tablets.tools.page import PageFigure, PageTable, ToolPage
 from tablets.tools.system import charts
 from tablets.tools.system.assumptions import assumptions, chance_of_working, component_names
 from tablets.tools.system.description import in_language
 from tablets.tools.system.solved import Solved
+from tablets.tools.words import ToolWords
 
 _MOST_NAMED = 4
 _MEASURES = {
@@ -18,7 +18,8 @@ _MEASURES = {
 }
 
 
-def page_of(solved: Solved, say: StudyWords) -> StudyPage:
+def page_of(solved: Solved, say: ToolWords) -> ToolPage:
+    """Word the page of a solved system."""
     name = printable(in_language(solved.system.name, say.lang) or solved.stem)
     limits = [
         say("The figures are only as good as the rates and lives assumed, whose own uncertainty is not included."),
@@ -38,7 +39,7 @@ def page_of(solved: Solved, say: StudyWords) -> StudyPage:
                 "little there."
             ),
         ]
-    return StudyPage(
+    return ToolPage(
         title=say("Will the system “{name}” be working?", name=name),
         banner=say(
             "A model from synthetic data: no figure on this page describes real devices."
@@ -55,8 +56,8 @@ def page_of(solved: Solved, say: StudyWords) -> StudyPage:
     )
 
 
-def measure_names(solved: Solved, say: StudyWords) -> dict[str, str]:
-    """Of the measures that say something. Without time there is one, and without repairs no outage ever ends."""
+def measure_names(solved: Solved, say: ToolWords) -> dict[str, str]:
+    """Name the measures that say something. Without time there is one, and without repairs no outage ends."""
     if solved.is_static:
         return {"availability": say("Works when needed")}
     shown = ["availability", "reliability", "mean_availability", "steady_state"]
@@ -65,14 +66,14 @@ def measure_names(solved: Solved, say: StudyWords) -> dict[str, str]:
     return {name: say(_MEASURES[name], mission=say.span(solved.system.mission)) for name in shown}
 
 
-def _chance(solved: Solved, measure: str, say: StudyWords) -> str:
+def _chance(solved: Solved, measure: str, say: ToolWords) -> str:
     found = solved.measure(measure)
     if found["exact"] is None:
         return say.chance(found["monte_carlo"], solved.resolution)
     return say.chance(found["exact"])
 
 
-def _outlook(solved: Solved, say: StudyWords) -> str:
+def _outlook(solved: Solved, say: ToolWords) -> str:
     if solved.is_static:
         return say(
             "The chance that the system works when it is needed is {chance}.",
@@ -96,7 +97,7 @@ def _outlook(solved: Solved, say: StudyWords) -> str:
     )
 
 
-def _what_to_improve(solved: Solved, say: StudyWords) -> list[str]:
+def _what_to_improve(solved: Solved, say: ToolWords) -> list[str]:
     leaders = solved.most_worth_improving()
     if not leaders or len(leaders) > _MOST_NAMED or len(solved.system.components) == 1:
         return []
@@ -133,7 +134,7 @@ def _what_to_improve(solved: Solved, say: StudyWords) -> list[str]:
     ]
 
 
-def _cautions(solved: Solved, say: StudyWords) -> list[str]:
+def _cautions(solved: Solved, say: ToolWords) -> list[str]:
     cautions = []
     if solved.misfit is not None:
         cautions.append(
@@ -155,7 +156,7 @@ def _cautions(solved: Solved, say: StudyWords) -> list[str]:
     return cautions
 
 
-def _figures(solved: Solved, name: str, say: StudyWords) -> list[PageFigure]:
+def _figures(solved: Solved, name: str, say: ToolWords) -> list[PageFigure]:
     if solved.is_static:
         curves = charts.on_demand(solved, name, say)
         how_to_read = say(
@@ -196,7 +197,7 @@ def _figures(solved: Solved, name: str, say: StudyWords) -> list[PageFigure]:
     ]
 
 
-def _table(solved: Solved, say: StudyWords) -> PageTable:
+def _table(solved: Solved, say: ToolWords) -> PageTable:
     rows = []
     for measure, name in measure_names(solved, say).items():
         found = solved.measure(measure)

@@ -15,6 +15,8 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Solved:
+    """A system with its tables of results."""
+
     system: System
     stem: str  # of its file
     folder: Path
@@ -29,31 +31,36 @@ class Solved:
 
     @property
     def is_static(self) -> bool:
+        """Tell whether every component has a fixed chance of failing, so that time plays no part."""
         return all(part.failure_probability is not None for part in self.system.components.values())
 
     @property
     def is_exact(self) -> bool:
+        """Tell whether the availability was solved exactly."""
         return self.measure("availability")["exact"] is not None
 
     @property
     def resolution(self) -> float:
-        """The upper end of the 95% interval of a chance whose event came in no run: 1 − 0.025^(1/runs)."""
+        """Return the upper end of the 95% interval of a chance whose event came in no run: 1 − 0.025^(1/runs)."""
         return 1 - 0.025 ** (1 / self.runs)
 
     def measure(self, name: str) -> dict[str, Any]:
+        """Return one measure's row of the summary."""
         return self.summary.filter(measure=name).row(0, named=True)
 
     def interval(self, name: str) -> tuple[float, float]:
-        """Clopper and Pearson's 95% interval of a share of the runs, which holds also when none of them fails."""
+        """Compute clopper and Pearson's 95% interval of a share of the runs, which holds also when none of them
+        fails.
+        """
         successes = round(self.measure(name)["monte_carlo"] * self.runs)
         lowest, highest = binomtest(successes, self.runs).proportion_ci()
         return float(lowest), float(highest)
 
     def most_worth_improving(self) -> list[str]:
-        """The component that gains most by never failing, and any that cannot be told from it. None, if none gains.
+        """List the component that gains most by never failing, and any that cannot be told from it.
 
-        By Monte Carlo each gain g is a share of the runs, so two of them differ with a variance of at most
-        (g1 + g2) / runs. They are told apart by two such errors.
+        None, if none gains. By Monte Carlo each gain g is a share of the runs, so two of them differ with a variance of
+        at most (g1 + g2) / runs. They are told apart by two such errors.
         """
         gains = dict(
             self.importance.sort("gain", descending=True, maintain_order=True).select("component", "gain").rows()

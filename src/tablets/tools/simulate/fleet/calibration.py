@@ -12,6 +12,7 @@ DAY = SECONDS_PER_DAY  # every moment here is a whole number of seconds since 19
 
 
 def moment(day: str) -> int:
+    """Convert an ISO date to seconds since 1970."""
     return int(np.datetime64(day, "s").astype(np.int64))
 
 
@@ -54,11 +55,13 @@ _AGES = np.arange(0.0, 1401.0)
 
 
 def shares(levels: dict[str, tuple[int, float]]) -> NDArray[np.float64]:
+    """Return each level's published share of the devices."""
     counts = np.array([count for count, _ in levels.values()], dtype=float)
     return counts / counts.sum()
 
 
 def effects(levels: dict[str, tuple[int, float]]) -> NDArray[np.float64]:
+    """Return each level's published log hazard ratio."""
     return np.array([effect for _, effect in levels.values()])
 
 
@@ -74,18 +77,20 @@ def _baseline(*, later: bool) -> NDArray[np.float64]:
 
 
 def draw_lives(rng: np.random.Generator, risk: NDArray[np.float64], *, later: bool) -> NDArray[np.int64]:
+    """Draw the length in seconds of a first or a later life, for each hazard ratio in `risk`."""
     days = np.interp(rng.exponential(size=len(risk)) / risk, _baseline(later=later), _AGES)
     return (days * DAY).astype(np.int64) + 1
 
 
 def draw_exchange_ages(rng: np.random.Generator, size: int) -> NDArray[np.int64]:
+    """Draw the ages, in seconds, at which devices are exchanged."""
     ages = np.linspace(min(_NOT_EXCHANGED), max(_NOT_EXCHANGED), 1180)
     exchanged = 1 - PchipInterpolator(list(_NOT_EXCHANGED), list(_NOT_EXCHANGED.values()))(ages)
     return (np.interp(rng.random(size), exchanged, ages) * DAY).astype(np.int64)
 
 
 def draw_deliveries(rng: np.random.Generator, size: int) -> NDArray[np.int64]:
-    """On working days, in school hours."""
+    """Draw moments of delivery, on working days and in school hours."""
     is_later = rng.random(size) < COHORT_DEVICES[2015] / sum(COHORT_DEVICES.values())
     first, busiest, last = np.array([[moment(day) for day in days] for days in DELIVERIES.values()])[is_later * 1].T
     days = (rng.triangular(first, busiest, last) // DAY).astype("datetime64[D]")

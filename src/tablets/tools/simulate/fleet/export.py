@@ -17,6 +17,8 @@ from tablets.tools.simulate.true_lives import outcome_columns, with_visits
 def raw_tables(
     rng: np.random.Generator, population: Population, records: FleetRecords
 ) -> Iterator[tuple[str, pl.LazyFrame]]:
+    """Yield the five raw tables by name, shuffled and with some rows repeated."""
+
     def shuffled(rows: pl.DataFrame) -> pl.LazyFrame:
         """In no order, one row in two hundred twice."""
         twice = np.flatnonzero(rng.random(rows.height) < 0.005)
@@ -88,7 +90,7 @@ def _relations(rng: np.random.Generator, people: pl.DataFrame, schools: int) -> 
 
 
 def true_lives(population: Population, histories: Histories) -> pl.DataFrame:
-    """What `tablets episodes` must recover, taken from the histories and not from the records."""
+    """Return the lives that `tablets episodes` must recover, taken from the histories and not from the records."""
     lives = histories.lives.with_columns(cohort=as_moment(pl.col("delivered").first().over("device")).dt.year())
     lives = lives.filter(pl.col("end") - pl.col("start") >= DAY)
     lives = with_visits(lives, histories.visits, c.CAUSES)

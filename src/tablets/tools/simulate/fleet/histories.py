@@ -15,12 +15,15 @@ SUBSTITUTION = c.CAUSES.index("substitution")
 
 @dataclass(frozen=True)
 class Histories:
+    """The true lives and minor visits of the devices."""
+
     # device, life, start, end, cause, person, delivered (the holding's start), exchange, closed (null: never)
     lives: pl.DataFrame
     visits: pl.DataFrame  # device, life, opened, quantity (0: no part)
 
 
 def simulate_histories(rng: np.random.Generator, population: Population, devices: int) -> Histories:
+    """Deliver the devices, and follow each through its lives to its exchange or the study's end."""
     # A few devices enter the study as the substitute of one that died before 2016.
     substitutes = devices // 400 if devices >= 4000 else 0
     delivered = c.draw_deliveries(rng, devices - substitutes)

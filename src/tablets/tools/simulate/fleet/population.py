@@ -34,7 +34,7 @@ class Population:
         self.people = pl.DataFrame()
 
     def enrol(self, at: Integers, role: str = "pupil") -> Integers:
-        """New people, each of whom receives a device at the given moment."""
+        """Add a person for each moment of delivery, and return their numbers."""
         rng = self._rng
         size = len(at)
         cell = rng.choice(len(self._per_cell), size, p=np.outer(c.shares(c.AREAS), c.shares(c.CONTEXTS)).ravel())
@@ -54,4 +54,5 @@ class Population:
         return np.arange(self.people.height - size, self.people.height)
 
     def risk(self, person: Integers) -> NDArray[np.float64]:
+        """Return each person's hazard ratio."""
         return self.people["risk"].gather(person).to_numpy()

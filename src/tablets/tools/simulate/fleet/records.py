@@ -38,11 +38,14 @@ _ORDER: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class FleetRecords:
+    """The rows of deliveries and of work orders."""
+
     deliveries: pl.DataFrame
     orders: pl.DataFrame
 
 
 def make_records(rng: np.random.Generator, population: Population, histories: Histories) -> FleetRecords:
+    """Record the histories, and add the devices that the rules leave out and the rows that curation sets aside."""
     clerk = _Clerk(rng, population, histories.lives["device"].n_unique())
     holdings = clerk.record_holdings(histories.lives)
     clerk.record_repairs(histories)

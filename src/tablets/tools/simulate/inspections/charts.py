@@ -7,8 +7,8 @@ import polars as pl
 from tablets.language import phrase
 from tablets.report import shapes
 from tablets.report.charts.spec import Axis, Chart, Layer, style_of
-from tablets.report.study_words import StudyWords
 from tablets.tools.simulate.inspections.choice import as_ladders
+from tablets.tools.words import ToolWords
 
 _MOST_TICKS = 15
 _HEADROOM = 1.1
@@ -22,13 +22,13 @@ _ROOM_UNDER = 0.27
 SPACINGS = {5: phrase("a fifth of the interquartile range"), 10: phrase("a tenth of the interquartile range")}
 
 
-def so_many_inspections(count: int, say: StudyWords) -> str:
+def so_many_inspections(count: int, say: ToolWords) -> str:
     """Word a number of inspections, in the singular for one."""
     return say("{n} inspection" if count == 1 else "{n} inspections", n=count)
 
 
-def errors_by_plan(choice: pl.DataFrame, say: StudyWords) -> Chart:
-    """Each candidate's typical error, with a rule at the recommended one."""
+def errors_by_plan(choice: pl.DataFrame, say: ToolWords) -> Chart:
+    """Draw each candidate's typical error, with a rule at the recommended one."""
     rows = as_ladders(choice).with_columns(y=100 * pl.col("rmse"))
     rows = rows.with_columns(group=pl.Series([say.every(gap).capitalize() for gap in rows["gap"]]))
     best = rows.filter("recommended").row(0, named=True)
@@ -57,8 +57,8 @@ def errors_by_plan(choice: pl.DataFrame, say: StudyWords) -> Chart:
     )
 
 
-def errors_by_age(errors: pl.DataFrame, gap: float, say: StudyWords) -> Chart:
-    """The typical error at each of the four quantiles, with one gap."""
+def errors_by_age(errors: pl.DataFrame, gap: float, say: ToolWords) -> Chart:
+    """Draw the typical error at each of the four quantiles, with one gap."""
     rows = as_ladders(errors).filter(gap=gap).with_columns(y=100 * pl.col("mse").sqrt())
     labels = [
         say("{age} ({share} have failed)", age=say.span(time), share=say.percent(quantile))
@@ -76,8 +76,8 @@ def errors_by_age(errors: pl.DataFrame, gap: float, say: StudyWords) -> Chart:
     )
 
 
-def errors_over_a_grid(choice: pl.DataFrame, say: StudyWords) -> Chart:
-    """Each scenario's errors relative to its own single inspection, since they differ in size."""
+def errors_over_a_grid(choice: pl.DataFrame, say: ToolWords) -> Chart:
+    """Draw each scenario's errors relative to its own single inspection, since they differ in size."""
     relative = pl.col("rmse") / pl.col("rmse").first().over("life", "n")
     rows = as_ladders(choice.with_columns(y=relative)).group_by("spacing", "inspections").agg(pl.col("y").mean())
     rows = rows.sort("spacing", "inspections")
@@ -93,7 +93,7 @@ def errors_over_a_grid(choice: pl.DataFrame, say: StudyWords) -> Chart:
 
 
 def _ladder_chart(
-    rows: pl.DataFrame, y: Axis, title: str, say: StudyWords, over: list[Layer], first_colour: int = 0
+    rows: pl.DataFrame, y: Axis, title: str, say: ToolWords, over: list[Layer], first_colour: int = 0
 ) -> Chart:
     rows = rows.with_columns(x="inspections")
     most = max(rows["x"])

@@ -15,18 +15,21 @@ WORTHWHILE = 1.10
 
 @dataclass(frozen=True)
 class Choice:
+    """The position of the recommended plan among the candidates, and its ties."""
+
     best: int
     tied: Flags  # the other plans that the simulation cannot tell from it
 
 
 def choose(squared_errors: Floats, inspections: Sequence[int], eligible: Flags, *, at_equal_cost: bool) -> Choice:
-    """The eligible plan of lowest score. `squared_errors` is replicates by plans, each a mean over the quantiles.
+    """Choose the eligible plan of lowest score.
 
-    At equal cost the score is the MSE. Otherwise it is MSE × 1.10^(k − 1) for k inspections, so that each further one
-    has to raise the efficiency by a tenth. Of equal scores, the one with fewer inspections wins.
+    `squared_errors` is replicates by plans, each a mean over the quantiles. At equal cost the score is the MSE.
+    Otherwise it is MSE × 1.10^(k − 1) for k inspections, so that each further one has to raise the efficiency by a
+    tenth. Of equal scores, the one with fewer inspections wins.
 
-    All plans see the same lives, so their scores are compared in pairs. A plan is tied with the best unless the 95%
-    t interval of their mean difference lies above zero.
+    All plans see the same lives, so their scores are compared in pairs. A plan is tied with the best unless the 95% t
+    interval of their mean difference lies above zero.
     """
     counts = np.array(inspections)
     handicap = 1 if at_equal_cost else WORTHWHILE ** (counts - 1)
@@ -42,7 +45,7 @@ def choose(squared_errors: Floats, inspections: Sequence[int], eligible: Flags, 
 
 
 def as_ladders(rows: pl.DataFrame) -> pl.DataFrame:
-    """The single inspection is stored once, and starts the ladder of every gap."""
+    """Repeat the row of the single inspection, which is stored once, at the start of every gap's series."""
     gaps = rows.select("life", "n", "spacing", "gap").unique(maintain_order=True)
     single = rows.filter(inspections=1).drop("spacing", "gap").join(gaps, on=["life", "n"], maintain_order="left_right")
     repeated = rows.filter(pl.col("inspections") > 1)
@@ -50,7 +53,7 @@ def as_ladders(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_efficiency(rows: pl.DataFrame, *within: str) -> pl.DataFrame:
-    """Adds `are`: the MSE with one inspection fewer over the row's own. It is null for a single inspection."""
+    """Add `are`: the MSE with one inspection fewer over the row's own. It is null for a single inspection."""
     keys = ["life", "n", "gap", "inspections", *within]
     one_fewer = as_ladders(rows).with_columns(pl.col("inspections") + 1).select(*keys, before="mse")
     joined = rows.join(one_fewer, on=keys, how="left", maintain_order="left")
@@ -58,7 +61,7 @@ def with_efficiency(rows: pl.DataFrame, *within: str) -> pl.DataFrame:
 
 
 def recommend(errors: pl.DataFrame) -> pl.DataFrame:
-    """The source's rule for each gap: the inspections past which one more gains under 10%.
+    """Apply the source's rule for each gap: the inspections past which one more gains under 10%.
 
     It is applied at each quantile, and (quantile null) over all four.
     """

@@ -3,11 +3,11 @@
 import polars as pl
 
 from tablets.language import phrase
-from tablets.report.study_page import SIMULATED_BANNER, PageFigure, PageTable, StudyPage
-from tablets.report.study_words import StudyWords
 from tablets.report.words import NO_VALUE, bold
+from tablets.tools.page import SIMULATED_BANNER, PageFigure, PageTable, ToolPage
 from tablets.tools.simulate.inspections.charts import SPACINGS, errors_over_a_grid, so_many_inspections
 from tablets.tools.simulate.inspections.running import SimulationSettings
+from tablets.tools.words import ToolWords
 
 _DOUBTS = {
     "at_edge": phrase(
@@ -19,12 +19,12 @@ PUBLISHED_GAPS = phrase(
     "The gaps tried are a fifth and a tenth of the life's interquartile range: the time between a quarter and three "
     "quarters having failed."
 )
-REPLICATES = phrase("Every plan was tried on the same {n} simulated fleets (seed {seed}).")
+REPLICATES_AND_SEED = phrase("Every plan was tried on the same {n} simulated fleets (seed {seed}).")
 WHAT_THE_ERROR_IS = phrase(
     "In each fleet, survival is estimated with Turnbull's method and compared with the truth at the ages by which 10%, "
     "25%, 50% and 75% have failed. The typical error is the root of the mean squared error (MSE) over those four ages."
 )
-RULE = phrase(
+RULE_OF_CHOICE = phrase(
     "A further inspection is worth making if it raises the efficiency, 1/MSE, by 10%. So the plan recommended has the "
     "lowest MSE after it is multiplied by 1.10 for each inspection past the first."
 )
@@ -37,13 +37,14 @@ LIMIT_AGES = phrase(
     "batches may need another plan."
 )
 LIMIT_PERFECT = phrase("No device is lost or repaired between inspections, and no inspection overlooks a failure.")
-SOURCE = phrase(
+SOURCE_OF_THE_METHOD = phrase(
     "The design and the 10% threshold are from Mireia Díaz Linares's master's thesis (Universitat Politècnica de "
     "Catalunya, 2011)."
 )
 
 
-def grid_page(choice: pl.DataFrame, simulation: SimulationSettings, say: StudyWords) -> StudyPage:
+def grid_page(choice: pl.DataFrame, simulation: SimulationSettings, say: ToolWords) -> ToolPage:
+    """Word the page of a grid of scenarios."""
     chosen = choice.with_columns(has_a_tie=pl.col("tied").any().over("life", "n")).filter("recommended")
     counts = chosen["inspections"]
     answer = say(
@@ -54,7 +55,7 @@ def grid_page(choice: pl.DataFrame, simulation: SimulationSettings, say: StudyWo
         fewest=min(counts),
         most=max(counts),
     )
-    return StudyPage(
+    return ToolPage(
         title=say("How many inspections are worth making?"),
         banner=say(SIMULATED_BANNER),
         label=say("Simulation"),
@@ -73,9 +74,9 @@ def grid_page(choice: pl.DataFrame, simulation: SimulationSettings, say: StudyWo
                 "failed."
             ),
             say(PUBLISHED_GAPS),
-            say(REPLICATES, n=simulation.replicates, seed=str(simulation.seed)),
+            say(REPLICATES_AND_SEED, n=simulation.replicates, seed=str(simulation.seed)),
         ],
-        rule=[say(WHAT_THE_ERROR_IS), say(RULE)],
+        rule=[say(WHAT_THE_ERROR_IS), say(RULE_OF_CHOICE)],
         figures=[
             PageFigure(
                 "inspections",
@@ -85,11 +86,11 @@ def grid_page(choice: pl.DataFrame, simulation: SimulationSettings, say: StudyWo
         ],
         tables=[_table(chosen, say)],
         limits=[say(LIMIT_PURPOSE), say(LIMIT_AGES), say(LIMIT_PERFECT)],
-        source=say(SOURCE),
+        source=say(SOURCE_OF_THE_METHOD),
     )
 
 
-def _table(chosen: pl.DataFrame, say: StudyWords) -> PageTable:
+def _table(chosen: pl.DataFrame, say: ToolWords) -> PageTable:
     counts = chosen.group_by("spacing", "inspections").len().sort("spacing", "inspections")
     rows = [
         [

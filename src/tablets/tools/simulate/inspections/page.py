@@ -6,18 +6,17 @@ from typing import Any
 import polars as pl
 
 from tablets.language import phrase
-from tablets.report.study_page import SIMULATED_BANNER, PageFigure, PageTable, StudyPage
-from tablets.report.study_words import StudyWords
 from tablets.report.words import NO_VALUE, bold, printable
+from tablets.tools.page import SIMULATED_BANNER, PageFigure, PageTable, ToolPage
 from tablets.tools.simulate.inspections import charts
 from tablets.tools.simulate.inspections.grid_page import (
     LIMIT_AGES,
     LIMIT_PERFECT,
     LIMIT_PURPOSE,
     PUBLISHED_GAPS,
-    REPLICATES,
-    RULE,
-    SOURCE,
+    REPLICATES_AND_SEED,
+    RULE_OF_CHOICE,
+    SOURCE_OF_THE_METHOD,
     WHAT_THE_ERROR_IS,
     grid_page,
 )
@@ -25,6 +24,7 @@ from tablets.tools.simulate.inspections.plans import QUANTILES, Costs
 from tablets.tools.simulate.inspections.question import Question
 from tablets.tools.simulate.inspections.running import SimulationSettings
 from tablets.tools.simulate.inspections.scenarios import OLDEST_QUANTILE
+from tablets.tools.words import ToolWords
 
 Row = dict[str, Any]  # of the table `choice`
 _MOST_TIES_NAMED = 3
@@ -56,14 +56,15 @@ _MARKS = {
 
 
 def page_of(
-    question: Question, tables: dict[str, pl.DataFrame], simulation: SimulationSettings, say: StudyWords
-) -> StudyPage:
+    question: Question, tables: dict[str, pl.DataFrame], simulation: SimulationSettings, say: ToolWords
+) -> ToolPage:
+    """Word the page of the recommended plan, or that of the grid if there are several scenarios."""
     choice = tables["choice"]
     if len(question.scenarios) > 1:
         return grid_page(choice, simulation, say)
     best = choice.filter("recommended").row(0, named=True)
     costs = question.design.costs
-    return StudyPage(
+    return ToolPage(
         title=say("How many inspections are worth making?"),
         banner=say(
             "Simulation from synthetic data: no figure on this page describes real devices."
@@ -82,23 +83,23 @@ def page_of(
         figures=_figures(question, tables, best, say),
         tables=[_table(choice, costs, say)],
         limits=_limits(question, say),
-        source=say(SOURCE),
+        source=say(SOURCE_OF_THE_METHOD),
     )
 
 
-def _plan(row: Row, say: StudyWords) -> str:
+def _plan(row: Row, say: ToolWords) -> str:
     if row["inspections"] == 1:
         return say("a single inspection")
     return say("{n} inspections, one {every}", n=row["inspections"], every=say.every(row["gap"]))
 
 
-def _money(amount: float, costs: Costs, say: StudyWords) -> str:
-    """With cents only where they are a visible part of it."""
+def _money(amount: float, costs: Costs, say: ToolWords) -> str:
+    """Write an amount, with cents only where they are a visible part of it."""
     written = say.number(amount, 2) if 1 < amount < 1000 and amount != round(amount) else say.number(amount)
     return f"{printable(costs.currency)} {written}".strip()
 
 
-def _answer(choice: pl.DataFrame, best: Row, costs: Costs | None, say: StudyWords) -> list[str]:
+def _answer(choice: pl.DataFrame, best: Row, costs: Costs | None, say: ToolWords) -> list[str]:
     single = choice.row(0, named=True)
     plan = bold(_plan(best, say))
     if costs:
@@ -133,7 +134,7 @@ def _answer(choice: pl.DataFrame, best: Row, costs: Costs | None, say: StudyWord
     return [advice, say(gain, error=error, once=say.points(single["rmse"]), devices=single["devices"])]
 
 
-def _doubts_of_the_life(question: Question, say: StudyWords) -> list[str]:
+def _doubts_of_the_life(question: Question, say: ToolWords) -> list[str]:
     if question.misfit is not None:
         return [
             say(
@@ -155,7 +156,7 @@ def _doubts_of_the_life(question: Question, say: StudyWords) -> list[str]:
     return []
 
 
-def _doubts_of_the_ages(question: Question, say: StudyWords) -> list[str]:
+def _doubts_of_the_ages(question: Question, say: ToolWords) -> list[str]:
     (scenario,) = question.scenarios
     if question.design.costs and scenario.oldest_quantile == OLDEST_QUANTILE:
         return [
@@ -168,7 +169,7 @@ def _doubts_of_the_ages(question: Question, say: StudyWords) -> list[str]:
     return []
 
 
-def _doubts_of_the_choice(choice: pl.DataFrame, best: Row, replicates: int, say: StudyWords) -> list[str]:
+def _doubts_of_the_choice(choice: pl.DataFrame, best: Row, replicates: int, say: ToolWords) -> list[str]:
     doubts = []
     if best["at_edge"]:
         doubts.append(
@@ -217,12 +218,12 @@ def _doubts_of_the_choice(choice: pl.DataFrame, best: Row, replicates: int, say:
     return doubts
 
 
-def _parameter(name: str, value: float, say: StudyWords) -> str:
+def _parameter(name: str, value: float, say: ToolWords) -> str:
     written = say.span(value) if name in ("scale", "flat_from", "flat_until") else say.short(value)
     return f"{say.get(_PARAMETERS, name, name)} {written}"
 
 
-def _assumed(question: Question, best: Row, simulation: SimulationSettings, say: StudyWords) -> list[str]:
+def _assumed(question: Question, best: Row, simulation: SimulationSettings, say: ToolWords) -> list[str]:
     (scenario,) = question.scenarios
     life = say(
         "Half the devices fail within {median}. Their life is the one fitted to the fleet's first failures: {family}, "
@@ -254,17 +255,17 @@ def _assumed(question: Question, best: Row, simulation: SimulationSettings, say:
                 **prices,
             )
         )
-    return [*assumed, say(REPLICATES, n=simulation.replicates, seed=str(simulation.seed))]
+    return [*assumed, say(REPLICATES_AND_SEED, n=simulation.replicates, seed=str(simulation.seed))]
 
 
-def _rule(question: Question, choice: pl.DataFrame, say: StudyWords) -> list[str]:
+def _rule(question: Question, choice: pl.DataFrame, say: ToolWords) -> list[str]:
     rule = [
         say(WHAT_THE_ERROR_IS),
         say(
             "Every plan gets the same budget, so the more often it inspects, the fewer devices it can follow. The plan "
             "recommended has the lowest error."
             if question.design.costs
-            else RULE
+            else RULE_OF_CHOICE
         ),
     ]
     if not choice["eligible"].all():
@@ -278,7 +279,7 @@ def _rule(question: Question, choice: pl.DataFrame, say: StudyWords) -> list[str
     return rule
 
 
-def _figures(question: Question, tables: dict[str, pl.DataFrame], best: Row, say: StudyWords) -> list[PageFigure]:
+def _figures(question: Question, tables: dict[str, pl.DataFrame], best: Row, say: ToolWords) -> list[PageFigure]:
     (scenario,) = question.scenarios
     life = say("Median life: {median}.", median=say.span(scenario.time_of(0.5)))
     if costs := question.design.costs:
@@ -320,7 +321,7 @@ def _mark(row: Row) -> str:
     return "" if row["eligible"] else "†"
 
 
-def _table(choice: pl.DataFrame, costs: Costs | None, say: StudyWords) -> PageTable:
+def _table(choice: pl.DataFrame, costs: Costs | None, say: ToolWords) -> PageTable:
     headings = [
         say("Gap"),
         say("Inspections"),
@@ -362,7 +363,7 @@ def _table(choice: pl.DataFrame, costs: Costs | None, say: StudyWords) -> PageTa
     )
 
 
-def _limits(question: Question, say: StudyWords) -> list[str]:
+def _limits(question: Question, say: ToolWords) -> list[str]:
     return [
         say(LIMIT_PURPOSE),
         say(LIMIT_AGES),

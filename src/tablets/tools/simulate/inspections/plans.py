@@ -20,6 +20,8 @@ _AGES_AVERAGED = 2000
 
 
 class Plan(NamedTuple):
+    """How many devices are inspected, how many times, and how far apart."""
+
     parts: float  # the life's interquartile range over the gap, which a change of scale leaves as it is
     inspections: int
     devices: int
@@ -27,11 +29,14 @@ class Plan(NamedTuple):
 
 @dataclass(frozen=True)
 class Costs:
+    """The prices of a study of inspections."""
+
     inspection: float  # of one device, once
     device: float  # of having a device in the study, however often it is inspected
     currency: str
 
-    def of_a_device(self, scenario: Scenario, plan: Plan) -> float:
+    def per_device(self, scenario: Scenario, plan: Plan) -> float:
+        """Compute the expected cost of one device under a plan."""
         return self.device + self.inspection * expected_visits(scenario, plan)
 
 
@@ -44,14 +49,14 @@ class Design:
     costs: Costs | None = None
 
     def ladders(self, scenario: Scenario) -> dict[float, int]:
-        """The most inspections with each spacing, from the longest gap to the shortest."""
+        """Return the most inspections with each spacing, from the longest gap to the shortest."""
         if not self.gaps:
             return {parts: self.most_inspections or most for parts, most in _PUBLISHED.items()}
         spacings = sorted(scenario.interquartile_range / gap for gap in self.gaps)
         return dict.fromkeys(spacings, self.most_inspections or _MOST_WITH_OWN_GAP)
 
     def plans(self, scenario: Scenario) -> list[Plan]:
-        """With every device. A single inspection has no gap, so it is listed once, first."""
+        """List the plans that inspect every device. A single inspection has no gap, so it is listed once, first."""
         ladders = self.ladders(scenario)
         single = Plan(next(iter(ladders)), 1, scenario.devices)
         repeated = [
@@ -60,12 +65,15 @@ class Design:
         return [single, *repeated]
 
     def candidates(self, scenario: Scenario) -> list[Plan]:
-        """The plans to choose among. With costs, each has as many devices as the price of the first one pays for."""
+        """List the plans to choose among.
+
+        With costs, each has as many devices as the price of the first one pays for.
+        """
         plans = self.plans(scenario)
         if self.costs is None:
             return plans
-        once = self.costs.of_a_device(scenario, plans[0])
-        shares = [once / self.costs.of_a_device(scenario, plan) for plan in plans]
+        once = self.costs.per_device(scenario, plans[0])
+        shares = [once / self.costs.per_device(scenario, plan) for plan in plans]
         if scenario.devices * min(shares) < _FEWEST_DEVICES:
             raise UserError(
                 _(
@@ -78,16 +86,17 @@ class Design:
         return [plan._replace(devices=floor(plan.devices * share)) for plan, share in zip(plans, shares, strict=True)]
 
     def simulated(self, scenario: Scenario) -> tuple[Plan, ...]:
+        """List all the plans that must be simulated, each once."""
         return tuple(dict.fromkeys([*self.plans(scenario), *self.candidates(scenario)]))
 
 
 def gap_of(scenario: Scenario, plan: Plan) -> float:
-    """Rounded, so that the user's gap comes back as it was given."""
+    """Return the time between two inspections, rounded so that the user's gap comes back as it was given."""
     return float(f"{scenario.interquartile_range / plan.parts:.14g}")
 
 
 def reaches_the_last_age(scenario: Scenario, plan: Plan) -> bool:
-    """Whether it ever sees a device as old as the ages at which it is judged.
+    """Tell whether a plan ever sees a device as old as the ages at which it is judged.
 
     One that does not has nothing to estimate them from. It may gain little from each further inspection, and so look
     like a place to stop.
@@ -96,7 +105,7 @@ def reaches_the_last_age(scenario: Scenario, plan: Plan) -> bool:
 
 
 def expected_visits(scenario: Scenario, plan: Plan) -> float:
-    """The mean number of times that a device is inspected: 1 + Σ E[S(U + j gap)], for j from 0 to k − 2.
+    """Compute the mean number of times that a device is inspected: 1 + Σ E[S(U + j gap)], for j from 0 to k − 2.
 
     U is its age at the first inspection. A device is visited again only if it was found working.
     """

@@ -10,10 +10,10 @@ import numpy as np
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
 from tablets.records.units import DAYS_PER_UNIT
-from tablets.report.study_words import known_unit
 from tablets.tools.simulate.inspections.plans import QUANTILES, Costs, Design, reaches_the_last_age
 from tablets.tools.simulate.inspections.scenarios import OLDEST_QUANTILE, Scenario, default_parameters, one_scenario
 from tablets.tools.stored_fit import fitted_fleet, misfit
+from tablets.tools.words import known_unit
 
 _DEFAULT_UNIT = "months"
 _MOST_GAPS = 4
@@ -23,6 +23,8 @@ _OLDEST_QUANTILES = (1e-10, 0.9999)  # beyond these, the age cannot be had back 
 
 @dataclass(frozen=True)
 class Question:
+    """The lives to simulate and the plans to compare."""
+
     scenarios: list[Scenario]  # one, or those of a grid
     design: Design
     unit: str = _DEFAULT_UNIT
@@ -32,7 +34,7 @@ class Question:
     misfit: float | None = None
 
 
-def ask(
+def build_question(
     folder: Path,
     family: str,
     given: dict[str, float],
@@ -42,6 +44,7 @@ def ask(
     unit: str | None = None,
     oldest: float | None = None,
 ) -> Question:
+    """Check the command's options for a single life, and put them together."""
     if unit is not None and not unit.strip():
         raise UserError(_("--unit is empty. Name one, as in --unit months."))
     scenario = one_scenario(folder, family, given, devices)
@@ -61,7 +64,7 @@ def ask(
 
 
 def costs_of(inspection: str | None, device: str | None, currency: str) -> Costs | None:
-    """The two go together: to take a missing one as zero would decide the answer unasked."""
+    """Read the two prices, which go together: to take a missing one as zero would decide the answer unasked."""
     if inspection is None and device is None:
         return None
     if inspection is None or device is None:
@@ -73,7 +76,7 @@ def costs_of(inspection: str | None, device: str | None, currency: str) -> Costs
 
 
 def _price(option: str, written: str) -> float:
-    """With a decimal point or comma. In Uruguay 1.200 is a thousand times what it is in English, so it is refused."""
+    """Read a price with a decimal point or comma. 1.200 is refused, since Uruguay and England read it differently."""
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", written):
         raise UserError(
             _(

@@ -25,7 +25,11 @@ def run_batch(
     bootstrap: int,
     seed: int,
 ) -> Floats:
-    """Replicates by plans by measures. The numbers depend on the arguments alone, not on who runs the batch or when."""
+    """Simulate a batch of fleets, and measure the error of Turnbull's estimator under each plan.
+
+    The result has shape (replicates, plans, measures). It depends on the arguments alone, not on who runs the batch or
+    when.
+    """
     life = scenario.life
     devices = scenario.devices
     entropy = [seed, zlib.crc32(repr((scenario.family, scenario.parameters, devices)).encode()), batch]

@@ -22,6 +22,8 @@ from tablets.tools.simulate.inspections.scenarios import Scenario
 
 @dataclass(frozen=True)
 class SimulationSettings:
+    """How much to simulate, and on which processes."""
+
     replicates: int
     bootstrap: int
     seed: int
@@ -32,7 +34,7 @@ class SimulationSettings:
 def run_all(
     plans: dict[Scenario, tuple[Plan, ...]], simulation: SimulationSettings, kept: Path, listener: Listener
 ) -> tuple[dict[Scenario, Floats], list[Path]]:
-    """Each scenario's replicates under its plans, and the files in `kept` that hold them.
+    """Return each scenario's replicates under its plans, and the files in `kept` that hold them.
 
     A file's name is a hash of all that its numbers depend on, so a batch of other settings is never taken for it.
     """

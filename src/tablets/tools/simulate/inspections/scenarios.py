@@ -39,6 +39,8 @@ _PLANNED_GRID: dict[str, dict[str, tuple[float, ...]]] = {
 
 @dataclass(frozen=True)
 class Scenario:
+    """A distribution of lives, and a fleet to inspect."""
+
     family: str
     parameters: tuple[tuple[str, float], ...]
     devices: int
@@ -47,22 +49,26 @@ class Scenario:
 
     @property
     def life(self) -> Life:
+        """Build the distribution of the lives."""
         return FAMILIES[self.family](**dict(self.parameters))
 
     @property
     def name(self) -> str:
+        """Name the family with its parameters."""
         return f"{self.family}({', '.join(f'{name}={value:.6g}' for name, value in self.parameters)})"
 
     @property
     def interquartile_range(self) -> float:
+        """Return the time between the ages by which 25% and 75% have failed."""
         return self.time_of(0.75) - self.time_of(0.25)
 
     @property
     def oldest(self) -> float:
+        """Return the greatest age at the first inspection."""
         return self.time_of(self.oldest_quantile)
 
     def stretched(self, factor: float) -> "Scenario":
-        """A fitted life with every time multiplied by `factor`. Each plain family has either `scale` or `mu`."""
+        """Multiply every time of a fitted life by `factor`. Each plain family has either `scale` or `mu`."""
         parameters = dict(self.parameters)
         if "scale" in parameters:
             parameters["scale"] *= factor
@@ -71,19 +77,22 @@ class Scenario:
         return replace(self, parameters=tuple(parameters.items()))
 
     def unscaled(self) -> "Scenario":
-        """The same but for a change of scale, which changes no result except where things happen."""
+        """Set the life's scale to 1, which changes no result except where things happen."""
         unit = {} if self.family == "bathtub" else {"scale": 1.0, "mu": 0.0}
         return replace(self, parameters=tuple((name, unit.get(name, value)) for name, value in self.parameters))
 
     def time_of(self, quantile: float) -> float:
+        """Return the age by which that share have failed."""
         return float(self.life.time_at(np.array(1 - quantile)))
 
 
 def default_parameters(family: str) -> dict[str, float]:
+    """Return the parameters that a family has unless the user gives others."""
     return _PAPER_FAMILIES[family][1]
 
 
 def one_scenario(folder: Path, family: str, given: dict[str, float], devices: int) -> Scenario:
+    """Check a family and its given parameters, or read the fitted life from data/fit."""
     if family == "fitted":
         if given:
             raise UserError(_("--family fitted takes its parameters from data/fit. Leave the others out."))
@@ -115,7 +124,7 @@ def one_scenario(folder: Path, family: str, given: dict[str, float], devices: in
 
 
 def grid(*, planned_too: bool) -> list[Scenario]:
-    """The paper's 141 lives and sizes, which its 14 plans make into 1,974 scenarios."""
+    """List the paper's 141 lives and sizes, which its 14 plans make into 1,974 scenarios."""
     return [
         one_scenario(Path(), family, dict(zip(values, chosen, strict=True)), devices)
         for family, values in (_PAPER_GRID | (_PLANNED_GRID if planned_too else {})).items()

@@ -23,7 +23,10 @@ Measures = dict[str, Floats]  # each measure's value in each replicate
 
 
 def tabulate(replicates: dict[Scenario, Floats], design: Design) -> dict[str, pl.DataFrame]:
-    """Each array is replicates by plans by measures, of the scenario before its change of scale."""
+    """Summarise the replicates in the four stored tables.
+
+    Each array is replicates by plans by measures, of the scenario before its change of scale.
+    """
     plans: list[Row] = []
     errors: list[Row] = []
     choice: list[Row] = []
@@ -69,7 +72,7 @@ def _censoring_and_extremes(scenario: Scenario, measures: Measures) -> Row:
 
 
 def _effort(scenario: Scenario, plan: Plan, design: Design) -> Row:
-    cost = plan.devices * design.costs.of_a_device(scenario, plan) if design.costs else np.nan
+    cost = plan.devices * design.costs.per_device(scenario, plan) if design.costs else np.nan
     return {"visits": plan.devices * expected_visits(scenario, plan), "cost": cost}
 
 

@@ -13,17 +13,22 @@ SLOWEST_WORKSHOP = 1
 
 
 def draw_days_of_use(rng: np.random.Generator, world: World, model: Integers, ratio: Floats) -> Floats:
+    """Draw a Weibull life for each device, given its model's number and its hazard ratio."""
     median = np.array([hardware.median_days for hardware in world.hardware])[model]
     shape = np.array([hardware.shape for hardware in world.hardware])[model]
     return median * (rng.exponential(size=len(model)) / (ratio * np.log(2))) ** (1 / shape)
 
 
 def draw_repaired_causes(rng: np.random.Generator, size: int) -> Integers:
+    """Draw causes of failure, as positions in `REPAIRED_CAUSES`."""
     return rng.choice(len(REPAIRED_CAUSES), size, p=list(REPAIRED_CAUSES.values()))
 
 
 def ratio_after_repair(world: World, repairs: Integers | int, cause: Integers, workshop: Integers) -> Floats:
-    """Against a new device, for one that has had that many repairs, the last of that cause and in that workshop."""
+    """Return the hazard ratio against a new device, after so many repairs.
+
+    `cause` and `workshop` are those of the last repair.
+    """
     of_count = np.where(np.equal(repairs, 1), world.repairs.once, world.repairs.twice)
     of_cause = np.where(cause == BOARD, world.repairs.board, 1)
     of_workshop = np.where(workshop == WORST_WORKSHOP, world.workshops.worst, 1)

@@ -19,13 +19,13 @@ _LEAST_REPAIR_DAYS = 1
 
 
 def bad_lot(world: World) -> tuple[int, int, int]:
-    """Its model, year and number: the first lot of the second cohort, or of the only one."""
+    """Return the bad lot's model, year and number: the first lot of the second cohort, or of the only one."""
     year = world.years[:2][-1]
     return world.models_of(year)[0], year, 1
 
 
 def ratio_of_lot(world: World) -> pl.Expr:
-    """The hazard ratio that a device has from its lot and from its month of delivery."""
+    """Compute the hazard ratio that a device has from its lot and from its month of delivery."""
     model, year, lot = bad_lot(world)
     month = world.deliveries.bad_month
     first, after = (int(first_of(month.year, month.month + later)) for later in (0, 1))
@@ -34,7 +34,9 @@ def ratio_of_lot(world: World) -> pl.Expr:
 
 
 class Histories:
-    """`lives` has a row for each, with the columns of its device.
+    """The true lives and minor visits of a programme's devices.
+
+    `lives` has a row for each, with the columns of its device.
 
     A life's `end` is its recorded failure, or else the exchange or the study's end. `broke` is its true failure, which
     comes earlier in the holidays, and also in a device that is never brought in.

@@ -16,6 +16,8 @@ _HOLDINGS_FOLLOWED = 400_000  # which gives a break-even point to about half a p
 
 
 class Programme:
+    """A simulated programme: its schools, its pupils and what happens to their devices."""
+
     def __init__(self, world: World, pupils: int, seed: int) -> None:
         self.world = world.in_force()
         self._rng = np.random.default_rng(seed)
@@ -24,17 +26,23 @@ class Programme:
         self.histories = Histories(self._rng, self.world, self.pupils)
 
     def raw_tables(self) -> Iterator[tuple[str, pl.LazyFrame]]:
+        """Yield the five raw tables by name."""
         return records.raw_tables(self.world, self.schools, self.pupils, self.histories)
 
     def recorded_lives(self, until: date | None = None) -> pl.DataFrame:
+        """Return the lives that `tablets episodes` must recover, as they stand on a day or at the end."""
         return records.recorded_lives(self.world, self.pupils, self.histories, until or self.world.end)
 
     @property
     def bad_lot(self) -> str | None:
+        """Name the bad lot, if the world has one."""
         return records.lot_name(self.world, *bad_lot(self.world)) if self.world.lots.bad != 1 else None
 
     def true_break_even(self, replace_at: int | None = 2, holdings: int = _HOLDINGS_FOLLOWED) -> float:
-        """Over the programme's own mix of pupils, models and lots, leaving the substitutes out."""
+        """Simulate a policy's true break-even point.
+
+        It is over the programme's own mix of pupils, models and lots, leaving the substitutes out.
+        """
         delivered = self.histories.lives.filter(life=1, is_substitute=False)
         if delivered.is_empty():
             return np.nan

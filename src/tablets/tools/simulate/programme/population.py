@@ -16,7 +16,7 @@ _SIZE_SHAPE = 4  # of the gamma law of the sizes of an area's schools
 
 
 def draw_frailty(rng: np.random.Generator, size: int, variance: float, law: str = "gamma") -> Floats:
-    """Its mean is 1."""
+    """Draw gamma or lognormal frailties with mean 1."""
     if not variance:
         return np.ones(size)
     if law == "gamma":
@@ -26,7 +26,10 @@ def draw_frailty(rng: np.random.Generator, size: int, variance: float, law: str 
 
 
 def draw_schools(rng: np.random.Generator, world: World, pupils: int) -> pl.DataFrame:
-    """The areas have their published shares of the pupils. A school's `effect` is its own hazard ratio."""
+    """Draw the schools for so many pupils.
+
+    The areas have their published shares of the pupils. A school's `effect` is its own hazard ratio.
+    """
     size = max(1, round(pupils / world.schools.pupils))
     area = rng.choice(len(_AREAS), size, p=calibration.SCHOOL_SHARES)
     usual_size = calibration.shares(calibration.AREAS) / calibration.SCHOOL_SHARES
@@ -47,7 +50,10 @@ def draw_schools(rng: np.random.Generator, world: World, pupils: int) -> pl.Data
 
 
 def draw_pupils(rng: np.random.Generator, world: World, schools: pl.DataFrame, size: int) -> pl.DataFrame:
-    """A pupil's `risk` multiplies the hazard of whichever device they hold. `own_risk` is the part on no record."""
+    """Draw each pupil's school, device and hazard ratio.
+
+    A pupil's `risk` multiplies the hazard of whichever device they hold. `own_risk` is the part on no record.
+    """
     school = rng.choice(schools.height, size, p=(schools["size"] / schools["size"].sum()).to_numpy())
     if world.cohorts.by_school:
         cohort = rng.choice(world.years, schools.height)[school]

@@ -23,6 +23,7 @@ _WORKSHOP = pl.format("Taller {}", pl.col("workshop") + 1)
 
 
 def lot_name(world: World, model: int, year: int, lot: int) -> str:
+    """Name a lot as the deliveries do."""
     return f"{world.hardware[model].name} {year}-{lot}"
 
 
@@ -37,6 +38,7 @@ def _lot(world: World) -> pl.Expr:
 def raw_tables(
     world: World, schools: pl.DataFrame, pupils: pl.DataFrame, histories: Histories
 ) -> Iterator[tuple[str, pl.LazyFrame]]:
+    """Yield the five raw tables by name."""
     yield "ventas", _deliveries(world, histories.lives)
     yield "ot", _orders(world, pupils, histories)
     people = pupils.lazy().with_row_index("person")
@@ -90,7 +92,10 @@ def _orders(world: World, pupils: pl.DataFrame, histories: Histories) -> pl.Lazy
 
 
 def recorded_lives(world: World, pupils: pl.DataFrame, histories: Histories, until: date) -> pl.DataFrame:
-    """In the columns of the episodes, as they stand on the day `until`. They come from the histories alone."""
+    """Return the lives as they stand on the day `until`, in the columns of the episodes.
+
+    They come from the histories alone.
+    """
     end = midnight(until)
     lives = histories.lives.with_columns(
         end=pl.col("end").clip(upper_bound=end),

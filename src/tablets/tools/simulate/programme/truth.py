@@ -13,7 +13,8 @@ from tablets.tools.simulate.programme.world import World
 def needs_of_policy(
     rng: np.random.Generator, world: World, holdings: pl.DataFrame, years: float, replace_at: int | None
 ) -> tuple[float, float]:
-    """The mean repairs and replacements of keeping each of `holdings` working for `years` from its delivery.
+    """Simulate the mean repairs and replacements of keeping each of `holdings` working for `years` from its
+    delivery.
 
     A replacement is of the same model and lot. Every failure is met at once; `replace_at` None is always to repair.
     """
@@ -50,7 +51,7 @@ def needs_of_policy(
 def break_even(
     rng: np.random.Generator, world: World, holdings: pl.DataFrame, years: float, replace_at: int | None
 ) -> float:
-    """The replacements that the policy saves against always replacing, for each of its repairs."""
+    """Simulate the replacements that the policy saves against always replacing, for each of its repairs."""
     _, if_never_repaired = needs_of_policy(rng, world, holdings, years, 1)
     repairs, replacements = needs_of_policy(rng, world, holdings, years, replace_at)
     return (if_never_repaired - replacements) / repairs if repairs else np.nan

@@ -179,6 +179,8 @@ _MODELS = [
 
 
 class World(Settings):
+    """All the settings of a programme, as the TOML file of `--world` gives them."""
+
     end: date = Field(default=date(2018, 12, 31), le=date(2099, 12, 31))
     off: list[str] = []
     models: list[TabletModel] = Field(default=_MODELS, min_length=1, max_length=20)
@@ -220,20 +222,21 @@ class World(Settings):
 
     @property
     def years(self) -> range:
-        """Those in which a cohort gets its tablets."""
+        """Return the years in which a cohort gets its tablets."""
         last_year = self.cohorts.first_year if "cohorts" in self.off else self.cohorts.last_year
         return range(self.cohorts.first_year, last_year + 1)
 
     @property
     def hardware(self) -> list[Hardware]:
-        """A model's number is its place here. The laptops come last."""
+        """List the models, and the laptops last. A model's number is its place here."""
         return [*self.models, self.laptops]
 
     def models_of(self, year: int) -> list[int]:
+        """List the numbers of the models that are delivered in a year."""
         return [number for number, model in enumerate(self.models) if model.first_year <= year <= model.last_year]
 
     def in_force(self) -> Self:
-        """With the parts listed in `off` set to do nothing."""
+        """Return the world with the parts listed in `off` set to do nothing."""
         parts: dict[str, Any] = {}
         for name in filter(_SWITCHED_OFF.__contains__, self.off):
             part = getattr(self, name)
@@ -244,7 +247,7 @@ class World(Settings):
 
 
 def read_world(option: str) -> World | None:
-    """What `--world` names. None is the fleet that follows the thesis."""
+    """Read the world that `--world` names. None is the fleet that follows the thesis."""
     if option == DEFAULT_WORLD:
         return None
     if option == PROGRAMME:

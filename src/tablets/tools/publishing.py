@@ -14,14 +14,17 @@ from tablets.pipeline.tables import write_table
 from tablets.report.charts.plot import render
 from tablets.report.content import Table
 from tablets.report.exports import write_csv
-from tablets.report.study_page import PHONE_INCHES, StudyPage, write_study_page
 from tablets.report.words import Words
+from tablets.tools.page import PHONE_INCHES, ToolPage, write_tool_page
 
 
 def publish(
-    folder: Path, settings: dict[str, Any], tables: dict[str, pl.DataFrame], page: StudyPage, words: Words
+    folder: Path, settings: dict[str, Any], tables: dict[str, pl.DataFrame], page: ToolPage, words: Words
 ) -> None:
-    """The caller holds a lock. The CSV files keep the Parquet tables' column names."""
+    """Replace `folder` with a tool's tables, figures and page.
+
+    The caller holds a lock. The CSV files keep the Parquet tables' column names.
+    """
     with replacing(folder, authors_in(folder, keep_edits=True)) as target:
         for name, rows in tables.items():
             rows = rows.fill_nan(None)
@@ -35,5 +38,5 @@ def publish(
                 (target / f"{figure.name}.{extension}").write_bytes(content)
             for_a_phone = render(replace(chart, width=PHONE_INCHES), ["svg"])
             pictures[figure.name] = (files["svg"], for_a_phone["svg"])
-        write_study_page(target, page, pictures, words)
+        write_tool_page(target, page, pictures, words)
         Manifest({}, settings, __version__, hash_files(target, files_in(target))).write(target)

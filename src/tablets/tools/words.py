@@ -1,4 +1,4 @@
-"""The phrases of the side commands' pages, and their ways of writing times and chances."""
+"""The phrases of the tools' pages, and their ways of writing times and chances."""
 
 from math import floor, log10
 
@@ -26,7 +26,10 @@ _LEAST_CHANCE = 2e-8  # a smaller one needs more decimals than a number is writt
 
 
 def known_unit(unit: str) -> str:
-    """Our name for a unit of time written in either language, so that "meses" is months. Any other stays as it is."""
+    """Return our name for a unit of time written in either language, so that "meses" is months.
+
+    Any other stays as it is.
+    """
     for lang in LANGUAGES:
         for name in DAYS_PER_UNIT:
             if unit.strip().lower() in (translated(_ONE_UNIT[name], lang), translated(_UNITS[name], lang)):
@@ -34,32 +37,36 @@ def known_unit(unit: str) -> str:
     return "days" if unit.strip().lower() in ("dia", "dias") else unit
 
 
-class StudyWords(Words):
+class ToolWords(Words):
+    """The report's `Words`, with times in the user's unit and chances that may be very near 0 or 1."""
+
     def __init__(self, lang: str, unit: str = "days") -> None:
         self._units = Words(lang).get(_UNITS, known_unit(unit), printable(unit))
         self._one_unit = Words(lang).get(_ONE_UNIT, known_unit(unit), printable(unit))
         super().__init__(lang, unit=self._units)
 
     def short(self, value: float) -> str:
-        """Three significant figures, without the zeros that would end its decimals."""
+        """Write a number with three significant figures, without the zeros that would end its decimals."""
         written = self.number(value)
         if self.decimal_mark in written and "e" not in written:
             return written.rstrip("0").rstrip(self.decimal_mark)
         return written
 
     def span(self, time: float) -> str:
+        """Write a length of time with its unit."""
         written = self.short(time)
         return f"{written} {self._one_unit if written == '1' else self._units}"
 
     def every(self, time: float) -> str:
+        """Word a period, as in "every 3 months"."""
         return self(phrase("every {span}"), span=self._one_unit if self.short(time) == "1" else self.span(time))
 
     def points(self, share: float) -> str:
-        """A difference of two shares, in percentage points."""
+        """Write a difference of two shares, in percentage points."""
         return self.short(float(f"{100 * share:.2g}"))
 
     def chance(self, share: float, resolution: float | None = None) -> str:
-        """With two figures of its distance from 0% or 100%, so that a rare failure is never rounded away.
+        """Write a probability with two figures of its distance from 0% or 100%, so that none is rounded away.
 
         Of a simulated one within its `resolution` of either end, all that is said is that it lies there.
         """
@@ -72,6 +79,7 @@ class StudyWords(Words):
         return self._near_an_end(share)
 
     def between(self, lowest: float, highest: float) -> str:
+        """Word an interval of probabilities."""
         ends = [self.percent(end, 0) if end in (0, 1) else self.chance(end) for end in (lowest, highest)]
         return self(phrase("{lowest} to {highest}"), lowest=ends[0], highest=ends[1])
 

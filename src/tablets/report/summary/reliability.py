@@ -71,11 +71,10 @@ _LEVELS_IN_A_SENTENCE = {
     "q5": phrase("5 (the best off)"),
 }
 _PUPILS_IN_A_SENTENCE = _LEVELS_IN_A_SENTENCE | {"female": phrase("girls"), "male": phrase("boys")}
-_WAIT_IS_LONGER_OF_REPAIRS = phrase("The time before it is brought in is not counted.")
-_WAIT_IS_LONGER = phrase("The time until a failure is reported is not counted.")
 
 
-def how_long(report: Report) -> list[str]:
+def typical_life(report: Report) -> list[str]:
+    """Say how long the devices last, what they most often fail of, and how they fare after a repair."""
     say = report.say
     # Where devices fail all the time, the age at the first failure says little.
     sentences = [
@@ -153,6 +152,7 @@ def _after_a_repair(report: Report) -> list[str]:
 
 
 def when_they_fail(report: Report) -> list[str]:
+    """Describe the shape of the hazard, if one is claimed."""
     shapes = report.fitted(HAZARD_SHAPE)["shape"]
     phrases = _SHAPES_OF_REPAIRS if report.counts_repairs else _SHAPES_OF_FAILURES
     sentences = []
@@ -167,7 +167,7 @@ def when_they_fail(report: Report) -> list[str]:
 
 
 def leading_cause(report: Report) -> list[tuple[str, str]]:
-    """Its name and its share of the first deaths. It is left out where all the deaths have one cause."""
+    """Give the leading cause's name and its share of the first deaths, unless all the deaths have one cause."""
     deaths = report.fitted(OUTCOMES, "event", life=report.fitted.first_life, variable=ALL)["n"].sum()
     return [
         (name_of(report, cause), report.say.percent(cause["n"] / deaths, 0))
@@ -177,6 +177,7 @@ def leading_cause(report: Report) -> list[tuple[str, str]]:
 
 
 def trend(report: Report) -> list[str]:
+    """Give the last year's failure rate, and any clear change in it."""
     say = report.say
     sentences = []
     for rate in report.fitted.findings("rate", measure="rate"):
@@ -225,6 +226,7 @@ def latest_months(report: Report) -> list[str]:
 
 
 def slow_places(report: Report) -> list[str]:
+    """Name the places whose waits stand out as long."""
     slow = report.fitted.levels_found(DOWNTIME, "downtime", "slow_wait", pl.col("period").is_null())
     named = [
         report.say(
@@ -239,7 +241,8 @@ def slow_places(report: Report) -> list[str]:
     )
 
 
-def days_without(report: Report) -> list[str]:
+def repair_waits(report: Report) -> list[str]:
+    """Say how long the wait for a working device is, and whether stale orders make much of it."""
     sentences = _usual_wait(report)
     for whole in report.fitted(DOWNTIME, pl.col("period").is_null(), variable=ALL).to_dicts():
         if whole["stale"] and whole["stale_days"] >= _MUCH_OF_THE_WAITING * whole["days_out"]:
@@ -257,23 +260,25 @@ def _usual_wait(report: Report) -> list[str]:
     if "median_wait" not in found:
         return [say(MOST_STILL_WAIT)] if found else []
     median = say.rounded(found["median_wait"], 2)
+    not_counted = say(
+        "The time before it is brought in is not counted."
+        if report.counts_repairs
+        else "The time until a failure is reported is not counted."
+    )
     if "p90_wait" not in found:
-        return [
-            say(MEDIAN_WAIT, median=median),
-            say(_WAIT_IS_LONGER_OF_REPAIRS if report.counts_repairs else _WAIT_IS_LONGER),
-        ]
+        return [say(MEDIAN_WAIT, median=median), not_counted]
     return [
         say(
             "Half of the waits are over within **{median} days**, and nine in ten within {p90} days.",
             median=median,
             p90=say.rounded(found["p90_wait"], 2),
         ),
-        say(_WAIT_IS_LONGER_OF_REPAIRS if report.counts_repairs else _WAIT_IS_LONGER),
+        not_counted,
     ]
 
 
-def groups_told(report: Report) -> pl.DataFrame:
-    """The clear differences of some size. The models and the lots with an alarm have lines of their own."""
+def notable_differences(report: Report) -> pl.DataFrame:
+    """Return the clear differences of some size. The models and the lots with an alarm have lines of their own."""
     is_of_groups = pl.col("topic").is_in(["group", "comparison"]) & pl.col("variable").ne_missing(report.model)
     clear = report.fitted(FINDINGS, is_of_groups, ratios.IS_CLEAR, pl.col("estimate") > 0)
     clear = clear.join(report.fitted(ALARMS), on=["variable", "level"], how="anti", maintain_order="left")
@@ -281,8 +286,9 @@ def groups_told(report: Report) -> pl.DataFrame:
 
 
 def who_fails_more(report: Report) -> list[str]:
+    """Word the widest of the clear differences between groups."""
     say = report.say
-    told = groups_told(report)
+    told = notable_differences(report)
     differences = told.partition_by("variable", "reference", "verdict")
     if len(differences) <= _MOST_GROUP_SENTENCES:
         return [_difference(report, rows) for rows in differences]
@@ -365,6 +371,7 @@ def without_a_verdict(report: Report) -> list[str]:
 
 
 def no_difference(report: Report) -> list[str]:
+    """Say why no difference between groups is given: none is clear, or only small or hidden ones are."""
     compared = report.fitted(FINDINGS, topic="group")
     if compared["clear_levels"].sum():
         return [

@@ -15,7 +15,7 @@ from tablets.report.notes import why_withheld
 from tablets.report.report import Report
 from tablets.report.sections import OF_THE_FLEET
 from tablets.report.shared_phrases import NO_MODELS_TO_COMPARE, WARRANTY_NOT_KNOWN
-from tablets.report.summary import buying, charts, results, spending, study, trouble
+from tablets.report.summary import alerts, buying, charts, reliability, spending, study
 from tablets.report.summary.amounts import money
 from tablets.report.summary.headlines import headline_numbers
 from tablets.report.survival_charts import failures_are_rare
@@ -23,6 +23,8 @@ from tablets.report.survival_charts import failures_are_rare
 
 @dataclass(frozen=True)
 class Answer:
+    """One of the director's questions with its answer, or with the reason why there is none."""
+
     question: str
     text: str
     section: str  # that gives the details
@@ -32,12 +34,16 @@ class Answer:
 
 @dataclass(frozen=True)
 class Panel:
+    """Some answers, and the figure that stands beside them."""
+
     answers: list[Answer]
     figure: Figure | None
 
 
 @dataclass(frozen=True)
 class Summary:
+    """All that the summary says, already worded."""
+
     studied: str
     lost: str
     numbers: list[tuple[str, str]]
@@ -48,15 +54,18 @@ class Summary:
 
     @property
     def letters(self) -> int:
+        """Count the characters of its text, by which the printed size is chosen."""
         answers = [*self.actions, *(answer for panel in self.panels for answer in panel.answers)]
         return len(self.studied + self.lost) + sum(len(answer.text) for answer in answers)
 
     @property
     def figures(self) -> list[Figure]:
+        """List the figures of its panels."""
         return [panel.figure for panel in self.panels if panel.figure]
 
 
 def summarise(report: Report) -> Summary:
+    """Answer each of the director's questions, and choose the headline numbers and the figures."""
     say = report.say
     fitted = report.fitted
     studied = " ".join(study.what_was_studied(report))
@@ -126,24 +135,27 @@ def summarise(report: Report) -> Summary:
         answer(
             say("Are there alarms?"),
             "alarms",
-            trouble.alarms(report),
+            alerts.alarms(report),
             unknown=say("Not known: it takes dates, and several models, lots or months of delivery."),
         ),
         answer(
             say("Where to send technicians?"),
             "units",
-            trouble.technicians(report) + results.slow_places(report),
+            alerts.technicians(report) + reliability.slow_places(report),
             unknown=say("Not known: the records give no places that can be compared."),
         ),
     ]
     of_lives = "turnbull" if report.fleet.interval_censored else "curves"
-    groups = [*(results.who_fails_more(report) or results.no_difference(report)), *results.without_a_verdict(report)]
+    groups = [
+        *(reliability.who_fails_more(report) or reliability.no_difference(report)),
+        *reliability.without_a_verdict(report),
+    ]
     beside = [
         [
             answer(
                 say("How soon are they brought in for repair?" if report.counts_repairs else "How long do they last?"),
                 of_lives,
-                results.how_long(report) + results.when_they_fail(report),
+                reliability.typical_life(report) + reliability.when_they_fail(report),
                 unknown=say("Not known: there are too few devices."),
             )
         ],
@@ -151,19 +163,13 @@ def summarise(report: Report) -> Summary:
             answer(
                 say("Is it getting better?"),
                 "rates",
-                results.trend(report),
+                reliability.trend(report),
                 unknown=say("Not known: it takes whole months of dated failures, among enough devices."),
             ),
             answer(
-                say(
-                    "How long do pupils wait for a repair?"
-                    if report.is_ceibal
-                    else "How long does a repair take?"
-                    if report.counts_repairs
-                    else "How long is the wait for a device?"
-                ),
+                say(_question_on_waits(report)),
                 "downtime",
-                results.days_without(report),
+                reliability.repair_waits(report),
                 unknown=say("Not known: it takes the dates on which each repair opened and closed."),
             ),
         ],
@@ -183,15 +189,7 @@ def summarise(report: Report) -> Summary:
         cost = money(report, finding["estimate"], fitted(BUDGET)["currency"][0])
     is_invented = pl.concat([fitted(table)["invented"] for table in (BUDGET, REPAIR_PRICES)]).any()
     small_print = (
-        say(
-            "“Study” counts only a change of board, screen or device; “fleet”, every repair of every device. A broken "
-            "device that nobody brings in looks like one that works."
-            if report.is_ceibal
-            else "“Study” counts only parts that stop a device, and substitutions; “fleet”, every repair of every "
-            "device. A broken device that nobody brings in looks like one that works."
-            if report.counts_repairs
-            else "Only recorded failures count: a broken device that nobody reports looks like one that works."
-        )
+        say(_what_counts_as_a_failure(report))
         + " "
         + say(
             "Groups are compared at equal ages: an association, not a cause. “Likely” is nine times in ten."
@@ -202,6 +200,28 @@ def summarise(report: Report) -> Summary:
     )
     numbers = headline_numbers(report, cost)
     return Summary(studied, lost, numbers, to_do, panels, small_print, has_invented_prices=is_invented)
+
+
+def _what_counts_as_a_failure(report: Report) -> str:
+    if report.is_ceibal:
+        return phrase(
+            "“Study” counts only a change of board, screen or device; “fleet”, every repair of every device. A broken "
+            "device that nobody brings in looks like one that works."
+        )
+    if report.counts_repairs:
+        return phrase(
+            "“Study” counts only parts that stop a device, and substitutions; “fleet”, every repair of every device. A "
+            "broken device that nobody brings in looks like one that works."
+        )
+    return phrase("Only recorded failures count: a broken device that nobody reports looks like one that works.")
+
+
+def _question_on_waits(report: Report) -> str:
+    if report.is_ceibal:
+        return phrase("How long do pupils wait for a repair?")
+    if report.counts_repairs:
+        return phrase("How long does a repair take?")
+    return phrase("How long is the wait for a device?")
 
 
 def _figures(report: Report) -> list[Figure | None]:
@@ -251,7 +271,7 @@ def _figures(report: Report) -> list[Figure | None]:
                 if report.counts_repairs
                 else "How much more or less each group fails"
             ),
-            lambda: charts.groups(report, results.groups_told(report)),
+            lambda: charts.groups(report, reliability.notable_differences(report)),
         ),
     }
     wanted = [

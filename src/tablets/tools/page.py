@@ -1,4 +1,4 @@
-"""The small page in which a side command ends: its answer first, then what stands behind it."""
+"""The small page in which a tool ends: its answer first, then what stands behind it."""
 
 import re
 from dataclasses import dataclass, field
@@ -19,6 +19,8 @@ SIMULATED_BANNER = phrase("Simulation: no figure on this page was measured on re
 
 @dataclass(frozen=True)
 class PageFigure:
+    """A chart with its file's name and the line on how to read it."""
+
     name: str
     chart: Chart
     how_to_read: str
@@ -26,7 +28,7 @@ class PageFigure:
 
 @dataclass(frozen=True)
 class PageTable:
-    """Its cells are already worded. The first column names the row."""
+    """A table whose cells are already worded. The first column names the row."""
 
     title: str
     headings: list[str]
@@ -37,7 +39,9 @@ class PageTable:
 
 
 @dataclass(frozen=True)
-class StudyPage:
+class ToolPage:
+    """All that a tool's page says, already worded."""
+
     title: str
     banner: str  # where the figures come from, since none is a measurement
     label: str  # the same in a word or two, for each figure and printed sheet
@@ -52,13 +56,16 @@ class StudyPage:
 
 
 def _marked_up(text: str) -> Markup:
-    """With its bold, and with the command's options as code, which a line does not break at their hyphens."""
+    """Set a text's bold parts, and its command-line options as code, which a line does not break at the hyphens."""
     return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]+", r"<code>\g<0></code>", str(with_bold(text, "strong"))))
 
 
-def write_study_page(folder: Path, page: StudyPage, pictures: dict[str, tuple[bytes, bytes]], words: Words) -> None:
-    """`pictures` has two SVG images of each figure: at its own width, and at a phone's."""
+def write_tool_page(folder: Path, page: ToolPage, pictures: dict[str, tuple[bytes, bytes]], words: Words) -> None:
+    """Write a tool's index.html.
+
+    `pictures` has two SVG images of each figure: at its own width, and at a phone's.
+    """
     environment = templates()
     environment.filters["marked_up"] = _marked_up
-    html = environment.get_template("study.html").render(page=page, say=words, pictures=pictures)
+    html = environment.get_template("tool.html").render(page=page, say=words, pictures=pictures)
     (folder / PAGE).write_text(html, encoding="utf-8")

@@ -27,6 +27,7 @@ def leading_alarms(report: Report) -> pl.DataFrame:
 
 
 def alarms(report: Report) -> list[str]:
+    """Name the worst alarms, and the lots that break the contract or are on course to."""
     say = report.say
     sentences = []
     for count in report.fitted.findings("alarm", measure="levels"):
@@ -112,6 +113,7 @@ def _alarm(report: Report, alarm: dict[str, Any]) -> str:
 
 
 def technicians(report: Report) -> list[str]:
+    """Name the busiest places, and those that fail more than expected."""
     say = report.say
     sentences = []
     busiest = [finding["level"] for finding in report.fitted.findings("workload")]

@@ -1,4 +1,4 @@
-"""What the side commands print of their page: the same answer, in the terminal's language."""
+"""What the tools print of their page: the same answer, in the terminal's language."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,11 +7,14 @@ from tablets.cli.terminal import out, show_table
 from tablets.language import _
 
 if TYPE_CHECKING:
-    from tablets.report.study_page import PageTable, StudyPage
+    from tablets.tools.page import PageTable, ToolPage
 
 
 def show_page_table(table: "PageTable") -> None:
-    """A terminal has no merged cells, so a heading that spans several columns stands over the first of them."""
+    """Print a page's table.
+
+    A terminal has no merged cells, so a heading that spans several columns stands over the first of them.
+    """
     above = [""]
     for text, columns in table.spanners:
         above += [text, *[""] * (columns - 1)]
@@ -23,10 +26,10 @@ def show_page_table(table: "PageTable") -> None:
         out.print(table.note, soft_wrap=False)
 
 
-def show_answer(page: "StudyPage", folder: Path) -> None:
-    """Last, where the eye falls when the command ends."""
-    from tablets.report.study_page import PAGE
+def show_answer(page: "ToolPage", folder: Path) -> None:
+    """Print a page's answer and its cautions. They go last, where the eye falls when the command ends."""
     from tablets.report.words import plain
+    from tablets.tools.page import PAGE
 
     out.print()
     out.print(" ".join(map(plain, page.answer)), style="bold")
