@@ -115,9 +115,9 @@ def test_the_appendix_names_the_method_of_the_repair_intervals(study, tmp_path, 
     policies = [REPAIR_POLICIES.schema.to_frame(), pl.DataFrame({"allows_for_holder": [by_frailty]})]
     write_declared(fit, REPAIR_POLICIES, pl.concat(policies, how="diagonal"))
     report = report_of(fit)
-    report.section("repair")
+    report.start_section("repair", "Repair or replace?")
     report.add_worded_finding(["It pays."])
-    report.section("methods")
+    report.start_section("methods", "Methods and references")
     methods.write(report)
     assert method in repr(report.sections[-1].blocks)
 
