@@ -40,7 +40,7 @@ format: .venv/dev.done
 	$(BIN)/ruff format .
 
 docs: .venv/base.done
-	$(BIN)/python -m tablets.pipeline.schema.manual docs/tables.md
+	$(BIN)/python -m tablets.fit.manual docs/tables.md
 
 # Brings the Spanish catalogue into line with the source. Then translate what it leaves empty or marks fuzzy.
 messages: .venv/base.done

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -21,11 +21,14 @@ import pytest
 from filelock import FileLock
 
 from tablets.config import Config, load_config
+from tablets.fit.findings import findings_of
 from tablets.fit.running import run_analyses
 from tablets.pipeline import runner
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.tables import Fleet
-from tablets.study.study import Study
+from tablets.study.covariates import NamedCovariates
+from tablets.study.findings import StoredTables
+from tablets.study.population import Population
 from tablets.tools.simulate.fleet.model import SyntheticFleet
 
 ROOT = Path(__file__).parents[1]
@@ -93,6 +96,27 @@ def entering_late():
     return lives.filter(pl.col("duration") > pl.col("entry"))
 
 
+@dataclass(frozen=True)
+class Configured(Population):
+    """Some lives, with the config under which a test fits them."""
+
+    config: Config = field(default_factory=Config)
+
+
+def configured(lives, kind, config):
+    config = Config.model_validate(config)
+    study = Configured.from_episodes(lives.lazy(), kind, NamedCovariates.from_config(config))
+    return replace(study, config=config)
+
+
+def results_of(names, study):
+    return dict(run_analyses(names, study, study.config))
+
+
+def findings_in(tables, study):
+    return findings_of(StoredTables(lambda table: tables.get(table, table.schema.to_frame()), study.kind.unit))
+
+
 def study_of(lives, factors=(), numeric=(), source="lifetimes", end: datetime | None = None, **config):
     """A study of lives given as columns; without `serial` and `life`, each row is a device's first life."""
     lives = pl.DataFrame(lives)
@@ -103,7 +127,7 @@ def study_of(lives, factors=(), numeric=(), source="lifetimes", end: datetime | 
     fleet = Fleet(source, "days", True, end, list(factors), list(numeric), "lower" in lives.columns, known_at_end)
     fleet = replace(fleet, holders="pupils" if source == "tables" else "none")
     fleet = replace(fleet, late_entry="entry" in lives.columns and bool(lives["entry"].max()))
-    return Study.of(lives.sort("serial", "life").lazy(), fleet, Config.model_validate(config))
+    return configured(lives.sort("serial", "life"), fleet, config)
 
 
 def reference_times(scale):
@@ -128,7 +152,7 @@ def synthetic_study(devices, seed=2019, lives=None, end=datetime(2017, 12, 31), 
 
 def fitted(name, study):
     """An analysis's tables by name, and its notes under "notes"."""
-    results = run_analyses([name], study)[name]
+    results = results_of([name], study)[name]
     return {**{table.name: rows for table, rows in results.tables()}, "notes": results.notes}
 
 

@@ -4,12 +4,9 @@ from datetime import date, datetime, time
 
 import polars as pl
 
-from tablets.config import Config
-from tablets.derived.findings import findings_of
-from tablets.fit.running import run_analyses
 from tablets.pipeline.tables import Fleet
-from tablets.study.study import Study
 from tablets.tools.simulate.programme.world import World
+from tests.support import configured, findings_in, results_of
 
 OF_THE_OPENING = (
     "descriptive", "curves", "causes", "recurrence", "clustered_intervals", "contrasts", "comparison", "frailty",
@@ -53,14 +50,14 @@ def study_of_programme(programme, until=None, own=(), lives=None, **config):
         of_repairs=[name for name in own if name == "Taller"],
         min_days=1,
     )
-    return Study.of(lives.lazy(), fleet, Config.model_validate(config))
+    return configured(lives, fleet, config)
 
 
 def concluded(study, analyses=OF_THE_OPENING):
     """The tables of those analyses by name, with the findings that `tablets fit` would draw from them."""
-    every = run_analyses(list(analyses), study).values()
+    every = results_of(analyses, study).values()
     tables = {table: rows for results in every for table, rows in results.tables()}
-    findings = findings_of(lambda table: tables.get(table, table.schema.to_frame()), study.fleet.unit)
+    findings = findings_in(tables, study)
     return {table.name: rows for table, rows in tables.items()} | {"findings": findings}
 
 

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from tablets.analyses import NAMES
 from tablets.errors import UserError
-from tablets.fit.settings import check_settings
+from tablets.fit.settings import check_named_covariates
 from tablets.pipeline.results import Results
 from tablets.study import grids
 from tablets.study.design import build_design
@@ -235,7 +235,7 @@ def test_a_bug_is_never_swallowed():
 def test_a_slip_in_the_models_is_refused(settings, message):
     study = reference(**settings)
     with pytest.raises(UserError, match=message):
-        check_settings(study)
+        check_named_covariates(study)
         fitted("cox", study)
 
 
@@ -429,7 +429,7 @@ def test_a_term_in_time_that_runs_off_to_infinity_does_not_overflow():
 @pytest.mark.parametrize("formula", ["sex*area", "sex + sex:area", "x*area", "area + x:area", "sex*area*x"])
 def test_contrasts_equal_formulaics(formula):
     study = reference(reference={}, models={"a": formula})
-    design = build_design(study, models_of(study)[0], study.first_lives)
+    design = build_design(study.covariates, models_of(study, study.config.fit.models)[0], study.first_lives)
     columns = {name: study.first_lives[name].to_list() for name in ("sex", "area", "x")}
     theirs = model_matrix(formula, pd.DataFrame(columns)).drop(columns="Intercept").to_numpy()
     ours = design.matrix()[design.data.pattern]

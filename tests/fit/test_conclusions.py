@@ -7,13 +7,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tablets.fit.running import run_analyses
 from tablets.pipeline.listener import Listener
 from tablets.stats.inference import holm
-from tablets.study.study import ENTRY
+from tablets.study.sample import ENTRY
 from tablets.tools.simulate.files import write_fleet
 from tablets.tools.simulate.programme.model import Programme
-from tests.support import build, close, edit, fitted, stored, study_of, synthetic_study
+from tests.support import build, close, edit, fitted, results_of, stored, study_of, synthetic_study
 from tests.worlds import claims, concluded, plain_world, study_of_programme
 
 FRAIL = {"variance": 0.5}
@@ -72,7 +71,7 @@ def test_bad_repairs_among_frail_holders_in_unequal_schools():
 )
 def test_the_break_even_point_is_withheld_where_it_is_known_to_be_off(parts, codes):
     prices = {"device": 100, "parts": {"board": 20, "module": 90, "module_board": 90}}
-    results = run_analyses(["repair"], study_of_programme(programme(**parts), prices=prices))["repair"]
+    results = results_of(["repair"], study_of_programme(programme(**parts), prices=prices))["repair"]
     tables = {table.name: rows for table, rows in results.tables()}
     assert [note.code for note in results.notes if note.kind == "withheld"] == codes
     for figures in (tables["repair_policies"]["saving"], tables["repair_by_cause"]["break_even"], results.summary):
@@ -219,8 +218,8 @@ def test_the_median_is_withheld_if_many_devices_may_have_failed_before_the_recor
     study = study_of_programme(programme(1000))
     entry = (pl.lit(records_from) - pl.col("start").dt.date()).dt.total_days().clip(0).cast(pl.Float64)
     lives = study.lives.with_columns(entry.alias(ENTRY)).filter(pl.col(ENTRY) < pl.col("duration"))
-    fleet = replace(study.fleet, late_entry=True, records_from=records_from)
-    study = replace(study, lives=lives, fleet=fleet, holdings=pl.LazyFrame())
+    fleet = replace(study.kind, late_entry=True, records_from=records_from)
+    study = replace(study, lives=lives, kind=fleet, holdings=pl.LazyFrame())
     tables = concluded(study, ["curves"])
     assert tables["km_summary"].filter(life=1)["median"].is_null().all() == is_withheld
     assert row(tables["findings"], topic="median")["measure"] == ("deaths" if is_withheld else "median")

@@ -11,12 +11,12 @@ from tablets.stats.curves import kaplan_meier, risk_table
 from tablets.stats.hazard import HazardSmoother, piecewise_hazard
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.rank_tests import group_table, rank_test
-from tablets.study.study import Sample
+from tablets.study.sample import Sample
 from tests.support import close, entering_late, fitted, reference_lives, study_of
 
 
 def table_of(lives):
-    return Sample.of(study_of(lives).lives).risk_table()
+    return Sample.from_lives(study_of(lives).lives).risk_table()
 
 
 def test_the_curve_equals_r():

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from tablets.errors import UserError
-from tablets.fit.settings import check_settings
+from tablets.fit.settings import check_named_covariates
 from tablets.tools.simulate.programme.model import Programme
 from tests.forecasts import known_at
 from tests.support import close, fitted, public_file, study_of
@@ -91,7 +91,7 @@ def test_rates_by_hand():
 def test_rates_add_up_and_find_the_true_rate_and_the_holidays():
     study = programme(holidays={"use": 0.5, "held_back": 0.9})
     tables = fitted("rates", study)
-    last_day = (study.lives["end"] == study.fleet.end).sum()
+    last_day = (study.lives["end"] == study.kind.end).sum()
     totals = [study.lives["event"].sum(), (study.lives["duration"].sum() + last_day) / 365.25]
     for rows in (*tables["failure_rates"].partition_by("span"), tables["delivery_by_failure"]):
         close(rows.select(pl.col("failures", "device_years").sum()).row(0), totals)
@@ -286,7 +286,7 @@ def test_no_pupil_is_scored():
 )
 def test_a_column_that_cannot_be_watched_is_refused(settings, message):
     with pytest.raises(UserError, match=message):
-        check_settings(study_of_programme(Programme(world_of_lots(), 50, 0), own=["Lote"], fit=settings))
+        check_named_covariates(study_of_programme(Programme(world_of_lots(), 50, 0), own=["Lote"], fit=settings))
 
 
 def test_a_workshop_that_is_known_only_at_the_end_is_not_scored_unasked():
@@ -295,7 +295,7 @@ def test_a_workshop_that_is_known_only_at_the_end_is_not_scored_unasked():
         lives.with_columns(Taller=pl.when("event").then(pl.lit("A")).otherwise(pl.lit("B"))), ["Taller"], end=END
     )
     assert "unit_ratios" in fitted("units", study)
-    declared = replace(study, fleet=replace(study.fleet, known_at_end=["Taller"]))
+    declared = replace(study, covariates=replace(study.covariates, known_at_end=["Taller"]))
     assert [note.code for note in fitted("units", declared)["notes"]] == ["no_units"]
 
 

@@ -1,5 +1,6 @@
 """A forecast that would hold a rising hazard level is withheld."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -47,7 +48,7 @@ def test_a_hazard_that_has_levelled_off_has_no_wear():
     """It breaks the power law: nothing fails for four months, and then the hazard is constant."""
     study = weibull_fleet(1, 900)
     spared = study.lives.filter(pl.col("duration") > 120).with_columns(pl.col("device").rle_id())
-    assert wear_of(type(study)(spared, study.fleet, study.config)).shape == 1
+    assert wear_of(replace(study, lives=spared)).shape == 1
 
 
 def test_the_year_is_withheld_and_the_next_month_is_not():

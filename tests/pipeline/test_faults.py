@@ -10,7 +10,7 @@ import time
 import psutil
 import pytest
 
-from tablets.pipeline import fingerprints, folders
+from tablets.pipeline import folders
 from tablets.pipeline.lock import locked
 from tablets.pipeline.workers import Workers, usable_cores
 from tests.support import edit, interrupted, snapshot, tablets
@@ -107,7 +107,7 @@ def test_a_second_run_is_told_so(example):
 
 @pytest.mark.parametrize("command", [("ingest", "--force"), ("run",), ("status",), ("demo",)])
 def test_a_newer_format_is_refused_untouched(finished, command):
-    edit(finished / "data/fit/manifest.json", '"format_version": 1', '"format_version": 2')
+    edit(finished / "data/fit/manifest.json", '"format_version": 2', '"format_version": 3')
     before = snapshot(finished)
     assert "format version 2" in tablets(*command, "-C", finished, expect=2).stderr
     assert snapshot(finished) == before
@@ -162,17 +162,3 @@ def test_closing_the_workers_spares_other_processes():
     other.join(0.2)
     assert other.is_alive()
     other.kill()
-
-
-def test_ctrl_c_waits_until_the_threads_that_hash_have_ended(example, monkeypatch):
-    hashed = []
-
-    def pressing_ctrl_c(path):
-        signal.raise_signal(signal.SIGINT)
-        time.sleep(0.01)
-        hashed.append(path)
-
-    monkeypatch.setattr(fingerprints, "_hash_file", pressing_ctrl_c)
-    with pytest.raises(KeyboardInterrupt):
-        fingerprints.hash_files(example / "data/raw", ["ot.csv"] * 20)
-    assert len(hashed) == 20

@@ -1,18 +1,13 @@
 """What saves time or memory changes no result: running only some analyses again, threads, and tables in parts."""
 
 import shutil
-import threading
-import time
-from collections import defaultdict
 
 import pytest
 from polars.testing import assert_frame_equal
 
-from tablets.analyses import NAMES
-from tablets.fit import running
+from tablets.analyses import ANALYSES
+from tablets.fit import stage
 from tablets.pipeline.listener import Listener
-from tablets.stats.threads import run_through, side_by_side
-from tablets.study.study import Study
 from tablets.tools.simulate.files import write_fleet
 from tablets.tools.simulate.programme.world import read_world
 from tests.support import build, configure, edit, made_once, snapshot, stored
@@ -34,8 +29,8 @@ def folder(tmp_path, tmp_path_factory, two_families):
 @pytest.fixture
 def ran(monkeypatch):
     names = []
-    run = running._run
-    monkeypatch.setattr(running, "_run", lambda name, *rest: names.append(name) or run(name, *rest))
+    run = stage.run_analyses
+    monkeypatch.setattr(stage, "run_analyses", lambda chosen, *rest: names.extend(chosen) or run(chosen, *rest))
     return names
 
 
@@ -52,7 +47,7 @@ def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran):
     assert rerun["warranty.parquet"] != before["warranty.parquet"]
 
     build(folder, "fit", forced=("fit",))
-    assert sorted(ran[7:]) == NAMES
+    assert sorted(ran[7:]) == sorted(ANALYSES)
     assert snapshot(folder / "data/fit") == rerun
 
 
@@ -79,66 +74,17 @@ def test_the_ways_of_a_large_fleet_give_the_same_tables(folder, monkeypatch):
         assert_frame_equal(stored(folder, name), before[name], check_exact=True)
 
 
-def test_a_bug_in_one_of_two_tasks_is_raised_and_stops_the_other():
-    steps = []
-    has_failed = threading.Event()
-
-    def failing():
-        yield
-        has_failed.set()
-        raise ZeroDivisionError
-
-    def lengthy():
-        has_failed.wait()
-        for step in range(1000):
-            steps.append(step)
-            time.sleep(0.01)
-            yield
-
-    with pytest.raises(ZeroDivisionError):
-        run_through([failing(), lengthy()], rows=100_000)
-    assert len(steps) < 1000
-
-
-def test_a_task_takes_a_second_thread_only_once_it_is_the_last():
-    may_end = threading.Event()
-    uses_threads = []
-
-    def other():
-        may_end.wait()
-        yield
-
-    def last():
-        own = threading.get_ident()
-        for _ in range(1000):
-            uses_threads.append(list(side_by_side(lambda _: threading.get_ident(), [0], rows=100_000)) != [own])
-            may_end.set()
-            if uses_threads[-1]:
-                return
-            time.sleep(0.01)
-            yield
-
-    run_through([other(), last()], rows=100_000)
-    assert not uses_threads[0] and uses_threads[-1]
-
-
-def test_every_analysis_that_uses_a_shared_result_is_listed_for_it(folder, ran, monkeypatch):
-    """One that is not listed finds the result freed, and computes it again."""
-    users = defaultdict(set)
-    once = Study.once
-
-    def traced(study, name, compute):
-        population = "fleet" if study.fleet_spells is None else "study"
-        users[population, name].add(ran[-1])
-        return once(study, name, compute)
-
-    monkeypatch.setattr(Study, "once", traced)
+def test_a_setting_runs_only_the_analyses_that_declare_it(folder, ran):
+    configure(folder, '[fit.hazard]\nkernel = "rectangle"')
+    build(folder, "fit")
+    assert ran == ["hazard"]
+    # The check against substitutes reads the ties, and passes that on to the two analyses that share it.
+    configure(folder, '[fit]\nties = "breslow"')
+    build(folder, "fit")
+    assert {"cox", "frailty", "repair"} <= set(ran[1:]) and "curves" not in ran
+    rerun = snapshot(folder / "data/fit")
     build(folder, "fit", forced=("fit",))
-    assert users["study", "holder_model"] >= {"frailty", "repair"}
-    for (_, name), analyses in users.items():
-        # A factor's codes are quick to compute and take much memory, so they are kept for no other analysis.
-        if len(analyses) > 1 and not name.startswith("levels of"):
-            assert analyses <= set(running._SHARED_BY[name]), name
+    assert snapshot(folder / "data/fit") == rerun
 
 
 def test_a_new_order_of_the_models_is_fitted_anew(folder):

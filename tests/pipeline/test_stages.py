@@ -1,6 +1,5 @@
 """Skipping, staleness, the config and the user's own files."""
 
-import json
 import re
 import shutil
 import subprocess
@@ -17,9 +16,7 @@ from tablets.errors import UserError
 from tablets.pipeline import fingerprints, runner
 from tablets.pipeline.stages import STAGES
 from tests.support import (
-    DATA,
     ROOT,
-    assert_example_episodes,
     build,
     configure,
     edit,
@@ -211,22 +208,6 @@ def test_help_loads_no_heavy_library():
     }
 
 
-def test_the_stored_columns_of_format_1_are_all_there(demo):
-    """Programs rely on these. A later release may add to them, and must not remove or retype any."""
-    for name, columns in json.loads((DATA / "format_1_columns.json").read_text()).items():
-        found = {column: str(dtype) for column, dtype in stored(demo, name).schema.items()}
-        assert columns.items() <= found.items(), name
-
-
-def test_a_fit_stored_in_format_1_still_makes_a_report(tmp_path):
-    folder = shutil.copytree(DATA / "format_1", tmp_path / "old")
-    build(folder, "report")
-    page = (folder / "reports/index.html").read_text(encoding="utf-8")
-    assert "De 10 tablets, 6 fallaron" in page
-    assert "nombres no mostrados" in page and "nombres de menos de" not in page
-    assert snapshot(folder / "data") == snapshot(DATA / "format_1/data")
-
-
 def test_the_config_in_the_manual_is_valid(tmp_path):
     of_other_files = ("synthetic-fleet.md",)
     pages = [path for path in sorted((ROOT / "docs").glob("*.md")) if path.name not in of_other_files]
@@ -236,19 +217,3 @@ def test_the_config_in_the_manual_is_valid(tmp_path):
     assert len(blocks) > 4
     for block in blocks:
         assert load_config(write_study(tmp_path, block)) != Config()
-
-
-def test_a_curated_folder_without_the_newer_columns_still_gives_its_episodes(example):
-    build(example, "curate")
-    curated = example / "data/curated"
-    for name, newer in (("orders", ["fatal", "listed"]), ("scope", ["records_from"])):
-        pl.read_parquet((curated / f"{name}.parquet").read_bytes()).drop(newer).write_parquet(
-            curated / f"{name}.parquet"
-        )
-    manifest = json.loads((curated / "manifest.json").read_text())
-    del manifest["warnings"]
-    manifest["outputs"] = fingerprints.hash_files(curated, manifest["outputs"])
-    (curated / "manifest.json").write_text(json.dumps(manifest))
-    for folder in ("raw", "ingested"):
-        shutil.rmtree(example / "data" / folder)
-    assert_example_episodes(example)

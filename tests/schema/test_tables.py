@@ -3,17 +3,17 @@
 import polars as pl
 import pytest
 
+from tablets.analyses import declared_tables
 from tablets.analyses.alarms import ALARM_MONTHS, ALARMS, CONTRACT
 from tablets.analyses.comparison import COHORT_CURVES
-from tablets.analyses.curves.tables import KM_CURVE
 from tablets.analyses.spare_parts.tables import PAST_EXCHANGES, SEASONS
+from tablets.fit import manual
 from tablets.pipeline.results import Results
-from tablets.pipeline.schema import declared_tables, manual
 from tablets.pipeline.schema.columns import LEVEL, VARIABLE, ColumnSpec, N, number, word
 from tablets.pipeline.schema.records import LATER_SUBSTITUTES, READY_MADE_EPISODES
 from tablets.pipeline.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 from tablets.pipeline.tables import scan_declared
-from tests.support import DATA, ROOT, close, stored
+from tests.support import ROOT, stored
 
 TRIAL = TableSpec(
     "trial",
@@ -67,12 +67,6 @@ def test_a_declaration_cannot_leave_privacy_out():
 def test_an_absent_table_is_read_as_empty_and_typed(tmp_path):
     rows = scan_declared(tmp_path, TRIAL).collect()
     assert (rows.height, rows.schema) == (0, TRIAL.schema)
-
-
-def test_a_table_stored_without_its_derived_columns_is_completed():
-    assert "cumulative_hazard_upper" not in stored(DATA / "format_1", "fit/km_curve").columns
-    curve = scan_declared(DATA / "format_1/data/fit", KM_CURVE).collect()
-    close(curve["cumulative_hazard_upper"], curve["cumulative_hazard"] + 1.959964 * curve["cumulative_hazard_se"])
 
 
 def test_what_a_run_stores_is_what_is_declared(demo):

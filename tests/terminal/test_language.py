@@ -14,7 +14,7 @@ import pytest
 from babel.numbers import format_decimal
 
 from tablets.language import _, arranged, joined, language, ngettext, number, worded
-from tablets.pipeline.stored_messages import put_together, taken_apart
+from tablets.pipeline.stored_messages import message_from_json, message_to_json
 from tablets.pipeline.workers import Workers
 
 
@@ -81,12 +81,12 @@ def test_a_message_is_worded_anew_after_a_journey(environment):
     message = _("The choices are: {listed}.", listed=joined("; ", [*lives, 0.5, date(2017, 12, 31), "{x}"]))
     assert message == "The choices are: 1 life; 3,000 lives; 0.5; 2017-12-31; {x}."
     pickled = pickle.dumps(message)
-    stored = json.dumps(taken_apart(message))
+    stored = json.dumps(message_to_json(message))
 
     environment(TABLETS_LANG="es")
     spanish = "Las opciones son: 1 vida; 3.000 vidas; 0,5; 2017-12-31; {x}."
     assert pickle.loads(pickled) == spanish
-    assert put_together(json.loads(stored)) == spanish
+    assert message_from_json(json.loads(stored)) == spanish
     assert worded(pickle.loads(pickled), "en") == message
 
 

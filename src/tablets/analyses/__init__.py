@@ -1,60 +1,60 @@
-"""One module an analysis, found by being here. Its name is the one that `tablets fit --only` takes.
+"""The analyses: one module for each question, or one package where that needs several files.
 
-A module has `analyse(study: Study) -> Results`, and sets `TAKES_INTERVALS = True` if it can work on lives that are
-known only to an interval, and `TAKES_LATE_ENTRY = True` if it allows for lives that are observed only from some age.
-Without these it is skipped for such lives, and the user is told. One that hands work to `study.workers` sets
-`USES_A_WORKER = True`, so that it is started first. `fit/needs.py` says which analyses are given the whole fleet in
-place of the study, and what each needs of the records.
+Each declares an `ANALYSIS`, with its tables, the settings and shared results that it reads, and its findings.
 """
 
-from pathlib import Path
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from tablets.language import _
 
-# The settings that only a few analyses read. A change in any other makes them all run again.
-READ_ONLY_BY = {
-    "prices": ("alarms", "repair", "spare_parts", "warranty"),
-    "fit.repair": ("repair",),
-    "fit.spare_parts": ("alarms", "spare_parts", "warranty"),
-}
+# The help shows this table, and must not wait for the estimators' libraries to load.
+if TYPE_CHECKING:
+    from tablets.pipeline.schema.spec import TableSpec
+    from tablets.study.analysis import Analysis
 
-# For the help of `--only`, and the progress bar.
-TITLES = {
-    "after_repair": _("risk by the time since a repair"),
-    "alarms": _("alarms on lots and models, and contracts"),
-    "causes": _("incidence and Cox model of each cause"),
-    "clustered_intervals": _("intervals that allow for the schools"),
-    "comparison": _("which model or cohort lasts longer"),
-    "contrasts": _("hazard ratios behind the findings"),
-    "cox": _("Cox models and their diagnostics"),
-    "cross_check": _("the same fits by other libraries"),
+# Each one's module and title, in the order of the report's questions. `tablets fit --only` takes these names.
+# The study's run in this order, and then the fleet's, so put an analysis near those with which it shares a result.
+ANALYSES = {
     "curves": _("survival curves and rank tests"),
-    "descriptive": _("counts and histograms"),
-    "downtime": _("days without a device"),
-    "frailty": _("whether risk is the holder's or the repair's"),
-    "hazard": _("risk of failure by age"),
-    "jackknife": _("intervals for few devices"),
+    "turnbull": _("failures of uncertain date"),
+    "cox": _("Cox models and their diagnostics"),
     "parametric": _("Weibull and other families, and remaining life"),
-    "periods": _("hazard ratios by period of age"),
-    "prediction": _("whether a failure can be predicted"),
-    "rates": _("failure rates by month and season"),
-    "recurrence": _("failures per device, over all its lives"),
+    "jackknife": _("intervals for few devices"),
+    "comparison": _("which model or cohort lasts longer"),
+    "frailty": _("whether risk is the holder's or the repair's"),
     "repair": _("repair or replace"),
     "spare_parts": _("forecast of failures, parts and budget"),
-    "turnbull": _("failures of uncertain date"),
-    "units": _("schools, departments and workshops that stand out"),
     "warranty": _("what a warranty of each length would cover"),
+    "alarms": _("alarms on lots and models, and contracts"),
+    "units": _("schools, departments and workshops that stand out"),
+    "rates": _("failure rates by month and season"),
+    "downtime": _("days without a device"),
+    "causes": _("incidence and Cox model of each cause"),
+    "hazard": _("risk of failure by age"),
+    "contrasts": _("hazard ratios behind the findings"),
+    "periods": _("hazard ratios by period of age"),
+    "recurrence": _("failures per device, over all its lives"),
+    "after_repair": _("risk by the time since a repair"),
+    "clustered_intervals": _("intervals that allow for the schools"),
+    "prediction": _("whether a failure can be predicted"),
+    "cross_check": _("the same fits by other libraries"),
+    "descriptive": _("counts and histograms"),
 }
-NAMES = sorted(TITLES)
+TITLES = ANALYSES
+NAMES = sorted(ANALYSES)
 
 
-def declared_tables() -> list:
-    from importlib import import_module
+def analysis_named(name: str) -> "Analysis":
+    """Load an analysis's module, and return its declaration."""
+    return import_module(f"{__name__}.{name}").ANALYSIS
 
-    from tablets.pipeline.schema.spec import TableSpec
 
-    names = [f"tablets.pipeline.schema.{name}" for name in ("records", "quality", "findings")]
-    names += [
-        f"tablets.analyses.{name}" + (".tables" if (Path(__file__).parent / name).is_dir() else "") for name in NAMES
-    ]
-    return list(dict.fromkeys(t for n in names for t in vars(import_module(n)).values() if isinstance(t, TableSpec)))
+def declared_tables() -> list["TableSpec"]:
+    """List every stored table: those of the records, and then those of each analysis."""
+    from tablets.pipeline.schema.findings import FINDINGS
+    from tablets.pipeline.schema.quality import QUALITY_TABLES
+    from tablets.pipeline.schema.records import RECORD_TABLES
+
+    of_analyses = [table for name in ANALYSES for table in analysis_named(name).tables]
+    return [*RECORD_TABLES, *QUALITY_TABLES, FINDINGS, *of_analyses]

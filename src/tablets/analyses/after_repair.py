@@ -1,11 +1,12 @@
 """How the risk of death depends on the time since the last repair, and how much of that is the holder's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
 
 from tablets.language import _
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
@@ -15,11 +16,13 @@ from tablets.stats.curves import nelson_aalen_at
 from tablets.stats.gap_smoothing import SmoothRisk, smooth_risk
 from tablets.stats.gap_time import GapLives, GapRatios, GapTimes
 from tablets.stats.inference import SIGNIFICANCE
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import clusters_of, strata_of
+from tablets.study.findings import Finding, StoredTables, finding
 from tablets.study.grids import even_times
-from tablets.study.holders import HolderModel, holder_model_if_any
-from tablets.study.study import Study
-from tablets.study.timeline import timeline_of
+from tablets.study.holders import HOLDER_MODEL, HolderModel, holder_model_if_any
+from tablets.study.population import Population
+from tablets.study.timeline import TIMELINE
 
 _IN_THE_SAME_HANDS = {
     "same_hands": col.number("The same between devices whose holders are alike; null without holders"),
@@ -94,34 +97,36 @@ AFTER_REPAIR_SUMMARY = TableSpec(
 _BASELINE_POINTS = 501
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Estimate ψ(g), the hazard at a time g since the last repair over that of an unrepaired device of the same age."""
+    study = inputs.population
     results = Results()
-    timeline = timeline_of(study)
-    settings = study.config.fit.after_repair
+    timeline = inputs.shared(TIMELINE)
+    settings = inputs.config.fit.after_repair
     if timeline is None:
         return results.skip("no_later_lives", _("it needs devices followed into a second life"))
     timeline = timeline.select("episode_row", "life", "entry", "exit", "event")
     _add_baselines(results, timeline)
 
-    if model := holder_model_if_any(study):
+    if model := holder_model_if_any(inputs):
         held = _places_in(model, study.lives.height)[timeline["episode_row"].to_numpy()]
         rows = timeline if held.min() >= 0 else timeline.filter(held >= 0)
         held = held[held >= 0]
         cluster = model.cluster[held]
     else:
         rows = timeline
-        cluster = clusters_of(study, study.lives)[rows["episode_row"].to_numpy()]
+        cluster = clusters_of(study.covariates, study.lives)[rows["episode_row"].to_numpy()]
     lives = GapLives(
         start=rows["entry"].to_numpy(),
         stop=rows["exit"].to_numpy(),
         event=rows["event"].to_numpy(),
         repaired=rows["life"].to_numpy() > 1,
-        stratum=strata_of(study, study.lives).astype(np.int8)[rows["episode_row"].to_numpy()],
+        stratum=strata_of(study.covariates, study.lives).astype(np.int8)[rows["episode_row"].to_numpy()],
         cluster=cluster,
         unseen=_unseen(study),
     )
     gaps = GapTimes(lives, settings.bins)
-    fold = study.rng().permutation(int(cluster.max()) + 1) % settings.folds
+    fold = np.random.default_rng(inputs.config.fit.seed).permutation(int(cluster.max()) + 1) % settings.folds
     observed = gaps.ratios()
     risk = smooth_risk(observed, gaps.centre, fold, settings.kernel)
     adjusted = adjusted_risk = None
@@ -157,24 +162,24 @@ def analyse(study: Study) -> Results:
 
 
 def _places_in(model: HolderModel, lives: int) -> Integers:
-    """Of each of the study's lives among those of the model; -1 if it is not there."""
+    """Return the index of each of the study's lives among those of the frailty model, or -1."""
     episode_row = model.lives["episode_row"]
     place = np.full(lives, -1, dtype=np.int32)
     place[episode_row.drop_nulls().to_numpy()] = episode_row.is_not_null().arg_true().to_numpy()
     return place
 
 
-def _unseen(study: Study) -> float:
-    """Where durations are whole days, one of `min_days` may have lasted half a day less."""
-    if not study.fleet.min_days:
+def _unseen(study: Population) -> float:
+    """Return the time after a repair that `min_days` hides. A duration in whole days may be half a day shorter."""
+    if not study.kind.min_days:
         return 0
     days = study.lives["duration"] * study.days_per_unit
     rounding = 0.5 if ((days - days.round()).abs() < 1e-6).all() else 0
-    return max(study.fleet.min_days - rounding, 0) / study.days_per_unit
+    return max(study.kind.min_days - rounding, 0) / study.days_per_unit
 
 
 def _weights(model: HolderModel, held: Integers, clusters: int) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """Each life's risk from its holder and groups, and how the errors of the model reach what is made of those."""
+    """Return each life's risk from its holder and groups, and how the model's errors reach a result of those."""
     fit = model.fit
     lives = fit.likelihood.lives
     holder = lives.holder[held]
@@ -195,7 +200,7 @@ def _weights(model: HolderModel, held: Integers, clusters: int) -> tuple[Floats,
 def _add_summary(
     results: Results, gaps: GapTimes, observed: GapRatios, adjusted: GapRatios | None, risk: SmoothRisk, *, n: int
 ) -> None:
-    """A short effect would be lost among all the bins, so the first is tested too, by Bonferroni's rule for two."""
+    """Test the first bin and all the bins, by Bonferroni's rule for two: a short effect would be lost among all."""
     tested = adjusted or observed
     bins = len(gaps.centre)
     p_values = np.array([tested.pooled(slice(count)).p for count in (1, bins)])
@@ -236,3 +241,21 @@ def _add_baselines(results: Results, timeline: pl.DataFrame) -> None:
     for name, lives in (("baseline", unrepaired), ("nelson_aalen", timeline)):
         hazards[name] = nelson_aalen_at(times, *(lives[column].to_numpy() for column in ("entry", "exit", "event")))
     results.add(AFTER_REPAIR_BASELINE, time=times, **hazards)
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the hazard ratio just after a repair, between holders who are alike if they are known."""
+    for row in stored.read(AFTER_REPAIR_SUMMARY).to_dicts():
+        columns = ("psi", "") if row["same_hands"] is None else ("same_hands", "same_hands_")
+        ratio = finding("after_repair", "hazard_ratio", AFTER_REPAIR_SUMMARY, row, *columns)
+        yield ratio | {"n": row["n"], "p": row["p"], "time": row["until"]}
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(AFTER_REPAIR, AFTER_REPAIR_MODEL, AFTER_REPAIR_BASELINE, AFTER_REPAIR_SUMMARY),
+    findings=findings,
+    settings=("fit.after_repair", "fit.seed"),
+    shares=(TIMELINE, HOLDER_MODEL),
+    needs=(Doubt.LIVES, Doubt.CLOSINGS),  # a life after a repair starts when that is closed
+)

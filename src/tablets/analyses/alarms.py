@@ -1,40 +1,50 @@
 """Alarms on models, months of delivery and lots; and how the lots stand against a contract."""
 
-import numpy as np
+from collections.abc import Iterator
 
+import numpy as np
+import polars as pl
+
+from tablets.config.decisions import Prices
 from tablets.config.watching import Contract
 from tablets.fleet.claims import claims_of
 from tablets.fleet.parts import repair_costs, usage_of
-from tablets.fleet.prices import fault_of
+from tablets.fleet.prices import price_mismatch
 from tablets.fleet.seasons import time_of_year
 from tablets.fleet.service import (
+    SERVICE,
     devices_and_holders,
-    factor_of,
     first_dates,
     first_life_with,
     has_dates,
     is_shared,
     last_date,
+    last_day_of,
     last_whole_month,
+    round_counts,
     service_of,
     skipped_without_dates,
     still_in_service,
-    whole,
 )
-from tablets.fleet.watched import Watch, of_substitutes, variables_of_devices, watches_of
+from tablets.fleet.watched import WATCHES, Watch, variables_of_devices
 from tablets.language import _, ngettext
+from tablets.pipeline.problems import Doubt, Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
-from tablets.pipeline.tables import Note
 from tablets.stats.alarms.evidence import TOLERATED
 from tablets.stats.alarms.watch import Alarm
 from tablets.stats.arrays import Flags, Floats, ratio
 from tablets.stats.contract import least_shares, outlooks
 from tablets.stats.errors import CannotFit
-from tablets.stats.service import first_day_of
-from tablets.study.study import ENTRY, Study
+from tablets.stats.service import Service, first_day_of
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.factors import Factor
+from tablets.study.findings import Finding, StoredTables, findings_from
+from tablets.study.holders import SUBSTITUTES
+from tablets.study.population import Population
+from tablets.study.sample import ENTRY
 
 _FIRST_LIFE = col.life("The first life that can have the variable: 2 for a column of the orders")
 _HOLDERS = col.count("The pupils who held them, or the devices again if those are fewer or the holders are no pupils")
@@ -158,30 +168,42 @@ CONTRACT = TableSpec(
 )
 
 
-TAKES_LATE_ENTRY = True
 # Fewer failures are no case against a vendor, whatever their share: one careless class could give them all.
 _LEAST_FOR_A_CLAIM = 10
 
 
-def analyse(study: Study) -> Results:
-    if not has_dates(study):
+def analyse(inputs: Inputs) -> Results:
+    """Store the alarms and the levels that were watched, and each lot's standing under a contract."""
+    fleet = inputs.population
+    if not has_dates(fleet):
         return skipped_without_dates()
     results = Results()
+    settings = inputs.config.fit.alarms
     with results.attempt("alarms"):
-        _add_alarms(results, study)
-    if contract := study.config.fit.alarms.contract:
+        watches = inputs.shared(WATCHES)
+        _add_alarms(results, fleet, inputs.shared(SERVICE), watches, settings.false_alarms, inputs.config.prices)
+    if settings.contract:
         with results.attempt("contract"):
-            _add_contract(results, study, contract)
+            claims = claims_of(fleet, inputs.config.fit.spare_parts.warranty_causes)
+            _add_contract(results, claims, inputs.shared(SUBSTITUTES)["device"], settings.contract)
     return results
 
 
-def _add_alarms(results: Results, study: Study) -> None:
+def _add_alarms(
+    results: Results,
+    fleet: Population,
+    service: Service,
+    watches: list[Watch],
+    false_alarms: float,
+    prices: Prices | None,
+) -> None:
     levels_watched = alarmed = 0
-    watches = watches_of(study)
-    costs = _costs_by_cause(study) if any(watch.watched.alarms for watch in watches) else None
+    # The analysis of spare parts tells of prices that do not fit the causes.
+    if prices and (price_mismatch(fleet, prices) or not any(watch.watched.alarms for watch in watches)):
+        prices = None
     for watch in watches:
         for number in range(len(watch.variables)):
-            watched, with_alarm = _add_variable(results, study, watch, number, costs)
+            watched, with_alarm = _add_variable(results, fleet, service, watch, number, prices)
             levels_watched += watched
             alarmed += with_alarm
     if not levels_watched:
@@ -189,10 +211,10 @@ def _add_alarms(results: Results, study: Study) -> None:
         return
     results.add(
         ALARM_BASIS,
-        last_day=last_date(last_whole_month(study)),
-        false_alarms=study.config.fit.alarms.false_alarms,
+        last_day=last_date(last_whole_month(fleet)),
+        false_alarms=false_alarms,
         tolerated=TOLERATED,
-        devices=int(study.lives["count"].filter(study.lives["device"].is_first_distinct()).sum()),
+        devices=int(fleet.lives["count"].filter(fleet.lives["device"].is_first_distinct()).sum()),
         levels=levels_watched,
         alarmed=alarmed,
     )
@@ -204,38 +226,33 @@ def _add_alarms(results: Results, study: Study) -> None:
     )
 
 
-def _costs_by_cause(study: Study) -> Floats | None:
-    """Return None without prices, or with some that do not fit, which the analysis of spare parts tells of."""
-    prices = study.config.prices
-    return repair_costs(study, usage_of(study), prices) if prices and not fault_of(study, prices) else None
-
-
-def _mean_cost(study: Study, alarm: Alarm, in_level: Flags, costs: Floats) -> float:
+def _mean_cost(fleet: Population, service: Service, alarm: Alarm, in_level: Flags, costs: Floats) -> float:
     """Return the mean cost of the repairs of known part that the alarm counts."""
-    service = service_of(study)
     is_counted = in_level & service.event & (service.last_day >= first_day_of(alarm.since.first_month))
-    if study.causes:
-        cause = factor_of(study, "cause").code
+    if fleet.causes:
+        cause = Factor.from_column(fleet.lives["cause"]).code
         is_counted &= cause >= 0 if alarm.cause is None else cause == alarm.cause
-    repairs = study.lives.select("event", "cause").filter(is_counted)
+    repairs = fleet.lives.select("event", "cause").filter(is_counted)
     weight = service.weight[is_counted]
-    return float(ratio(weight @ costs[study.cause_codes(repairs)], weight.sum(), np.nan))
+    return float(ratio(weight @ costs[fleet.cause_codes(repairs)], weight.sum(), np.nan))
 
 
-def _add_variable(results: Results, study: Study, watch: Watch, number: int, costs: Floats | None) -> tuple[int, int]:
-    """Gives how many of its levels were watched, and how many have an alarm."""
+def _add_variable(
+    results: Results, fleet: Population, service: Service, watch: Watch, number: int, prices: Prices | None
+) -> tuple[int, int]:
+    """Store one variable's alarms and levels. Return how many levels were watched, and how many have an alarm."""
     variable, factor = list(watch.variables.items())[number]
     if not np.ptp(factor.code):
         return 0, 0
-    causes = factor_of(study, "cause").levels
-    devices, holders = devices_and_holders(study, factor)
-    in_service = factor.sums(service_of(study).weight * still_in_service(study))
+    causes = Factor.from_column(fleet.lives["cause"]).levels
+    devices, holders = devices_and_holders(fleet, factor)
+    in_service = factor.sums(service.weight * still_in_service(service, last_day_of(fleet)))
     observed, expected = watch.watched.observed[number].copy(), watch.watched.expected[number].copy()
-    prices = None if costs is None else study.config.prices
+    costs = repair_costs(fleet, usage_of(fleet), prices) if prices else None
     has_alarm = np.zeros(len(factor.levels), dtype=bool)
     # A level of one pupil would be a score of that pupil.
     is_stored = holders > 1
-    of_variable = {"life": first_life_with(study, variable), "variable": variable}
+    of_variable = {"life": first_life_with(fleet, variable), "variable": variable}
 
     for alarm in watch.watched.alarms:
         level = alarm.level
@@ -246,7 +263,7 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int, cos
         excess = since.observed - since.expected
         cause = ALL if alarm.cause is None else causes[alarm.cause]
         keys = of_variable | {"level": factor.levels[level], "cause": cause, "holders": int(holders[level])}
-        mean_cost = np.nan if costs is None else _mean_cost(study, alarm, factor.code == level, costs)
+        mean_cost = np.nan if costs is None else _mean_cost(fleet, service, alarm, factor.code == level, costs)
         results.add(
             ALARMS,
             **keys,
@@ -265,7 +282,7 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int, cos
             currency=prices.currency if prices else None,
             invented=prices.invented if prices else None,
         )
-        results.add(ALARM_MONTHS, **keys, period=months, observed=whole(since.observed), expected=since.expected)
+        results.add(ALARM_MONTHS, **keys, period=months, observed=round_counts(since.observed), expected=since.expected)
         has_alarm[level] = True
         if alarm.cause is None:
             observed[level], expected[level] = since.observed.sum(), since.expected.sum()
@@ -275,20 +292,20 @@ def _add_variable(results: Results, study: Study, watch: Watch, number: int, cos
         WATCHED_LEVELS,
         **of_variable,
         level=[factor.levels[level] for level in stored],
-        devices=whole(devices[stored]),
-        holders=whole(holders[stored]),
-        observed=whole(observed[stored]),
+        devices=round_counts(devices[stored]),
+        holders=round_counts(holders[stored]),
+        observed=round_counts(observed[stored]),
         expected=expected[stored],
         has_alarm=has_alarm[stored],
     )
     return len(stored), int(has_alarm.sum())
 
 
-def _add_contract(results: Results, fleet: Study, contract: Contract) -> None:
-    study = claims_of(fleet)
-    service = service_of(study)
-    is_first = study.lives["life"].to_numpy() == 1
-    is_whole = is_first & (study.lives[ENTRY].to_numpy() == 0 if study.fleet.late_entry else True)
+def _add_contract(results: Results, fleet: Population, substitute_devices: pl.Series, contract: Contract) -> None:
+    """Judge each lot by the covered failures of its first lives within the contract's term."""
+    service = service_of(fleet)
+    is_first = fleet.lives["life"].to_numpy() == 1
+    is_whole = is_first & (fleet.lives[ENTRY].to_numpy() == 0 if fleet.kind.late_entry else True)
     rows = np.flatnonzero(is_whole)
     if not len(rows):
         raise CannotFit("none_from_delivery", _("no device is observed from its delivery."))
@@ -302,16 +319,14 @@ def _add_contract(results: Results, fleet: Study, contract: Contract) -> None:
 
     # Rounded, so that a failure on the term's very last day is within it.
     age = (service.exit - service.entry)[rows].round(6)
-    lives = (age, service.event[rows], still_in_service(study)[rows], service.weight[rows])
+    lives = (age, service.event[rows], still_in_service(service, last_day_of(fleet))[rows], service.weight[rows])
     # They go to those who have just broken a device, so their failures are no evidence against the vendor.
-    is_substitute = (
-        study.lives["device"].is_in(fleet.lives["device"].filter(of_substitutes(fleet)).implode()).to_numpy()
-    )
-    seasons = time_of_year(study)
+    is_substitute = fleet.lives["device"].is_in(substitute_devices.implode()).to_numpy()
+    seasons = time_of_year(fleet)
     has_withheld = False
-    for place, (variable, factor) in enumerate(variables_of_devices(study).items()):
+    for place, (variable, factor) in enumerate(variables_of_devices(fleet, service).items()):
         lots = outlooks(factor.code[rows], *lives, contract.days)
-        seen = np.flatnonzero((lots.devices > 0) & is_shared(study, factor))
+        seen = np.flatnonzero((lots.devices > 0) & is_shared(fleet, factor))
         share, projected, lower, upper = (
             count[seen] / lots.devices[seen] for count in (lots.failed, lots.expected, lots.lower, lots.upper)
         )
@@ -336,10 +351,10 @@ def _add_contract(results: Results, fleet: Study, contract: Contract) -> None:
             is_lot=place == 0,
             threshold=contract.share,
             days=contract.days,
-            devices=whole(lots.devices[seen]),
-            failures=whole(lots.failed[seen]),
+            devices=round_counts(lots.devices[seen]),
+            failures=round_counts(lots.failed[seen]),
             share=share,
-            running=whole(lots.running[seen]),
+            running=round_counts(lots.running[seen]),
             projected=projected,
             lower=lower,
             upper=upper,
@@ -354,3 +369,31 @@ def _add_contract(results: Results, fleet: Study, contract: Contract) -> None:
             "seasons, which it does not allow for. Go by the failures so far, and run again as the term goes by."
         )
         results.notes.append(Note("contract_under_seasons", message, subject=CONTRACT.name, kind="withheld"))
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give each level's gravest alarm, and the lots that can be put to a vendor. They have their own error rates."""
+    yield from findings_from("alarm", "levels", ALARM_BASIS, stored.read(ALARM_BASIS), estimate="alarmed", n="devices")
+    alarms = stored.read(ALARMS).sort(pl.col("cause") != ALL, -pl.col("excess"), maintain_order=True)
+    alarms = alarms.unique(["variable", "level"], keep="first", maintain_order=True)
+    counts = {"estimate": "ratio", "n": "holders", "events": "observed"}
+    yield from findings_from("alarm", "observed_over_expected", ALARMS, alarms, "variable", "level", **counts)
+
+    lots = stored.read(CONTRACT).filter("is_lot", "has_evidence")
+    kept = ("variable", "level", "lower", "upper")
+    share = pl.coalesce("projected", "share")
+    yield from findings_from(
+        "contract", "share_failed", CONTRACT, lots, *kept, estimate=share, n="devices", time="days"
+    )
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(ALARMS, ALARM_MONTHS, WATCHED_LEVELS, ALARM_BASIS, CONTRACT),
+    findings=findings,
+    settings=("fit.alarms", "fit.spare_parts", "prices"),
+    shares=(SERVICE, SUBSTITUTES, WATCHES),
+    of_the_fleet=True,
+    needs=(Doubt.REPAIRS, Doubt.MONTHS),
+    takes_late_entry=True,
+)

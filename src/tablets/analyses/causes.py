@@ -1,56 +1,39 @@
 """Competing risks: the cumulative incidence of each cause, and a Cox model for each."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from tablets.analyses.clustered_intervals import clustered_by_school
+from tablets.analyses.curves.findings import first_life_table
+from tablets.analyses.descriptive.tables import CAUSE_AGES
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
+from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.stats.arrays import Flags
 from tablets.stats.cox.fit import fit_cox
+from tablets.stats.cox.likelihood import Ties
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.inference import SIGNIFICANCE, equal_estimates_p, holm, wald_interval
-from tablets.study.coefficients import coefficient_columns, notes_on_what_is_left_out
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.coefficients import COEFFICIENT_COLUMNS, coefficient_columns, notes_on_what_is_left_out
 from tablets.study.design import build_design
+from tablets.study.findings import Finding, StoredTables, finding
+from tablets.study.follow_up import landmark
 from tablets.study.formulas import Model
 from tablets.study.grids import stored_rows
-from tablets.study.study import Sample, Study, all_and_each_level
-
-_OF_A_TERM = {
-    "variable": col.name("The term; an interaction's variables are joined by `:`"),
-    "level": col.level("Its level; empty for a number, and joined by `:` for an interaction"),
-}
-_COEFFICIENT = {
-    **_OF_A_TERM,
-    "coef": col.number("The coefficient"),
-    "std_err": col.number("Its standard error; robust if the model has a cluster"),
-    "hazard_ratio": col.number(
-        "exp(coef). For `a:b` beside `a` and `b` it is a ratio of ratios: the hazard ratio of `a` at that level of "
-        "`b`, over the same at the reference of `b`. For `a` it is then the hazard ratio at the reference of `b` "
-        "alone, or at zero if `b` is a number"
-    ),
-    "lower": col.LOWER,
-    "upper": col.UPPER,
-    "z": col.number("coef / std_err"),
-    "p": col.P,
-    "reference": col.reference("The level that it is compared with; for an interaction, each factor's reference"),
-    "reference_n": col.reference_size("The lives in that level"),
-    "n": col.count("The lives in this level"),
-    "events": col.count("The deaths among them"),
-    "per": col.number("For a number, a power of ten near its spread; the figures draw the ratio of so many units"),
-    "confounded": col.flag(
-        "Whether it takes in the effect of an aliased term, and so is not the contrast that it names"
-    ),
-}
+from tablets.study.population import Population, all_and_each_level
+from tablets.study.sample import Sample
 
 _FEW_DEATHS = 10  # with fewer, a coefficient is far from normal
 
 
 def _with_test_between_causes(terms: pl.DataFrame) -> pl.DataFrame:
-    """The likelihood is a product over the causes, so their coefficients are independent."""
+    """Test whether each coefficient differs between the causes, whose estimates are independent."""
     usable = terms.filter(pl.col("std_err") > 0, pl.col("events") >= _FEW_DEATHS).drop_nulls("coef")
     tests = usable.group_by("variable", "level", maintain_order=True).agg("coef", "std_err")
     p = np.array([equal_estimates_p(np.array(coef), np.array(std_err)) for _, _, coef, std_err in tests.rows()], float)
@@ -66,7 +49,7 @@ CAUSE_COX_TERMS = TableSpec(
     "The coefficients of a model of the first life for each cause, in which the other causes censor.",
     columns={
         "cause": col.cause("The cause"),
-        **_COEFFICIENT,
+        **COEFFICIENT_COLUMNS,
     },
     derived={
         "causes_differ_p": col.share("The p-value of the coefficient being the same for all causes, corrected by Holm"),
@@ -104,23 +87,24 @@ INCIDENCE = TableSpec(
 )
 
 
-TAKES_LATE_ENTRY = True
-
-
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Estimate each cause's cumulative incidence by Aalen and Johansen's method, and its cause-specific hazard
+    ratios.
+    """
+    study = inputs.population
     results = Results()
     if not study.causes:
         return results.skip("no_causes", _("it needs failures with a `cause`"))
     for life in study.by_life:
         _add_incidence(results, study, life)
-    _add_models(results, study)
+    _add_models(results, study, inputs.config.fit.ties)
     return results
 
 
-def _add_incidence(results: Results, study: Study, life: int) -> None:
-    variables = study.few_levelled if life <= study.first_life + 1 else []
+def _add_incidence(results: Results, study: Population, life: int) -> None:
+    variables = study.covariates.few_levelled if life <= study.first_life + 1 else []
     lives = study.lives_numbered(life, "cause", *variables)
-    sample = Sample.of(lives)
+    sample = Sample.from_lives(lives)
     cause_code = study.cause_codes(lives)
 
     def add(results: Results, named_rows: tuple[str, str, Flags]) -> None:
@@ -146,9 +130,9 @@ def _add_incidence(results: Results, study: Study, life: int) -> None:
     results.add_each(add, all_and_each_level(lives, variables), rows=lives.height)
 
 
-def _add_models(results: Results, study: Study) -> None:
-    """For each cause, the others count as censoring."""
-    variables = [*study.known_at_start, *study.numeric_at_start]
+def _add_models(results: Results, study: Population, ties: Ties) -> None:
+    """Fit a Cox model for each cause, in which the other causes count as censoring."""
+    variables = [*study.covariates.known_at_start, *study.covariates.numeric_at_start]
     if not variables:
         return
     cause_code = study.cause_codes(study.first_lives)
@@ -156,10 +140,34 @@ def _add_models(results: Results, study: Study) -> None:
     def add(results: Results, cause: str) -> None:
         with results.attempt(cause):
             lives = study.first_lives.with_columns(event=pl.Series(cause_code == study.causes.index(cause)))
-            design = build_design(study, Model.additive(cause, variables), lives)
-            fit = fit_cox(design.data, study.config.fit.ties)
+            design = build_design(study.covariates, Model.additive(cause, variables), lives)
+            fit = fit_cox(design.data, ties)
             # For the report alone: on the terminal they would repeat those of the Cox models, once for each cause.
             results.notes += [replace(note, kind="note") for note in notes_on_what_is_left_out(design, fit)]
             results.add(CAUSE_COX_TERMS, cause=cause, **coefficient_columns(design, fit, fit.std_err))
 
     results.add_each(add, study.causes, rows=len(cause_code))
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the cumulative incidence of the commonest cause, with the test of its lead over the next."""
+    life_table = first_life_table(stored)
+    age = landmark(stored.unit, life_table["time"].to_list())
+    incidences = stored.read(INCIDENCE).filter(pl.col("life") == pl.col("life").min(), variable=ALL)
+    for cause in stored.read(CAUSE_AGES).drop_nulls("p").to_dicts():
+        incidence = incidences.filter(cause=cause["cause"])
+        if incidence.is_empty():
+            continue
+        by_then = incidence.filter(pl.col("time") <= age).tail(1).to_dicts() or [{"incidence": 0.0}]
+        plain = finding("cause", "incidence", INCIDENCE, by_then[0], "incidence") | {"p": cause["p"]}
+        keys = {"variable": "cause", "level": cause["cause"], "n": cause["n"], "time": age}
+        yield clustered_by_school(plain, stored, incidence["life"][0]) | keys
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(CAUSE_COX_TERMS, INCIDENCE),
+    findings=findings,
+    settings=("fit.ties",),
+    takes_late_entry=True,
+)

@@ -11,20 +11,25 @@ import numpy as np
 import polars as pl
 
 from tablets.language import _
+from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
-from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.clustered import ClusteredError, by_cluster
-from tablets.stats.curves import kaplan_meier, median, survival_interval
+from tablets.stats.curves import Interval, kaplan_meier, median, survival_interval
 from tablets.stats.inference import log_interval, wald_interval
 from tablets.stats.influence import Influences
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import clusters_of, columns_of_clusters
+from tablets.study.covariates import LEAST_SCHOOLS
+from tablets.study.findings import Finding, StoredTables
 from tablets.study.follow_up import landmark, last_well_observed
+from tablets.study.grids import life_table_step
 from tablets.study.late_entry import notes_withholding_the_median
-from tablets.study.study import LEAST_SCHOOLS, Sample, Study
-from tablets.study.timeline import timeline_of
+from tablets.study.population import Population
+from tablets.study.sample import Sample
+from tablets.study.timeline import TIMELINE
 
 CLUSTERED_INTERVALS = TableSpec(
     "clustered_intervals",
@@ -46,9 +51,6 @@ CLUSTERED_INTERVALS = TableSpec(
 )
 
 
-TAKES_LATE_ENTRY = True
-
-
 @dataclass(frozen=True)
 class _Lives:
     sample: Sample
@@ -56,7 +58,7 @@ class _Lives:
     influences: Influences
 
     @classmethod
-    def of(cls, sample: Sample, school: Integers) -> Self:
+    def from_sample(cls, sample: Sample, school: Integers) -> Self:
         return cls(sample, school, Influences(sample.time, sample.event, sample.weight, sample.entry))
 
     def error(self, influence: Floats) -> ClusteredError:
@@ -65,45 +67,49 @@ class _Lives:
         return ClusteredError.of(by_cluster(influence, self.school), sizes, at_least=independent)
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Widen the intervals of the median, the share failed, the leading cause and the failures per device."""
+    study = inputs.population
     results = Results()
-    if study.school is None:
-        if study.factor_called(study.profile.school):
+    if study.covariates.school is None:
+        if study.covariates.school_column:
             message = _(
                 "Under {least} schools, or half the devices in one: the findings are of these alone.",
                 least=LEAST_SCHOOLS,
             )
             results.notes.append(Note("few_schools", message, {"n": LEAST_SCHOOLS}, kind="warning"))
         return results
-    schools = study.lives[study.school].unique().count()
+    interval = inputs.config.fit.interval
+    step = life_table_step(study.longest, study.kind, inputs.config.fit.life_table_step)
+    schools = study.lives[study.covariates.school].unique().count()
 
     def add(measure: str, life: int, n: float, **columns: Any) -> None:
         columns = {"cause": None, "time": None, "p": None} | columns
         results.add(CLUSTERED_INTERVALS, measure=measure, life=life, n=int(n), clusters=schools, **columns)
 
     for life in list(study.by_life)[:2]:
-        rows = study.lives_numbered(life, "cause", *columns_of_clusters(study))
-        lives = _Lives.of(Sample.of(rows), clusters_of(study, rows))
+        rows = study.lives_numbered(life, "cause", *columns_of_clusters(study.covariates))
+        lives = _Lives.from_sample(Sample.from_lives(rows), clusters_of(study.covariates, rows))
         n = lives.sample.weight.sum()
         is_withheld = life == study.first_life and bool(notes_withholding_the_median(study))
-        if not is_withheld and (columns := _median(study, lives)):
+        if not is_withheld and (columns := _median(lives, interval)):
             add("median", life, n, **columns)
         if life != study.first_life or not lives.sample.event.any():
             continue
-        ages = np.arange(lives.sample.time[-1] // study.life_table_step + 1) * study.life_table_step
+        ages = np.arange(lives.sample.time[-1] // step + 1) * step
         if not is_withheld:
-            add("share_failed", life, n, **_share_failed(study, lives, ages))
-        age = landmark(study.fleet.unit, ages.tolist())
+            add("share_failed", life, n, **_share_failed(lives, ages, interval))
+        age = landmark(study.kind.unit, ages.tolist())
         if study.causes:
-            add("incidence", life, n, **_commonest_cause(study, lives, study.cause_codes(rows), age))
+            add("incidence", life, n, **_commonest_cause(study.causes, lives, study.cause_codes(rows), age))
         del lives, rows  # which are as large as the timeline's
-        if not study.fleet.late_entry and (timeline := timeline_of(study)) is not None:
+        if not study.kind.late_entry and (timeline := inputs.shared(TIMELINE)) is not None:
             add("deaths_per_device", life, n, **_deaths_per_device(study, timeline, age))
     return results
 
 
-def _median(study: Study, lives: _Lives) -> dict[str, float]:
-    """Where the curve's band crosses one half, once the band is widened by as much as it must be at the median."""
+def _median(lives: _Lives, interval: Interval) -> dict[str, float]:
+    """Find where the curve's band crosses one half, once it is widened by as much as it must be at the median."""
     curve = kaplan_meier(lives.sample.risk_table())
     time = curve.table.time
     middle = median(time, curve.survival)
@@ -111,36 +117,36 @@ def _median(study: Study, lives: _Lives) -> dict[str, float]:
     if np.isnan(middle) or np.isnan(plain):
         return {}
     widening = max(lives.error(lives.influences.on_survival(middle)[1]).as_normal / plain, 1)
-    lower, upper = survival_interval(curve.survival, widening * curve.std_err, study.config.fit.interval)
+    lower, upper = survival_interval(curve.survival, widening * curve.std_err, interval)
     return {"estimate": middle, "lower": median(time, lower), "upper": median(time, upper)}
 
 
-def _share_failed(study: Study, lives: _Lives, ages: Floats) -> dict[str, float]:
+def _share_failed(lives: _Lives, ages: Floats, interval: Interval) -> dict[str, float]:
     age = last_well_observed(ages.tolist(), lives.sample.risk_table().at_risk_of_next_end(ages).tolist())
     survival, influence = lives.influences.on_survival(age)
     std_err = lives.error(influence).as_normal
-    lower, upper = survival_interval(np.array(survival), np.array(std_err), study.config.fit.interval)
+    lower, upper = survival_interval(np.array(survival), np.array(std_err), interval)
     return {"time": age, "estimate": 1 - survival, "lower": 1 - float(upper), "upper": 1 - float(lower)}
 
 
-def _commonest_cause(study: Study, lives: _Lives, cause: Integers, age: float) -> dict[str, Any]:
+def _commonest_cause(causes: list[str], lives: _Lives, cause: Integers, age: float) -> dict[str, Any]:
     weight = lives.sample.weight
-    deaths = np.bincount(cause[cause >= 0], weight[cause >= 0], len(study.causes) + 1)
+    deaths = np.bincount(cause[cause >= 0], weight[cause >= 0], len(causes) + 1)
     first, second = np.argsort(-deaths, kind="stable")[:2]
     lead = weight * ((cause == first).astype(float) - (cause == second))
     p = lives.error(lead - weight * lead.sum() / weight.sum()).p(lead.sum())
     incidence, influence = lives.influences.on_incidence(cause == first, age)
     lower, upper = wald_interval(incidence, lives.error(influence).as_normal, least=0, most=1)
-    return {"cause": study.causes[first], "time": age, "estimate": incidence, "lower": lower, "upper": upper, "p": p}
+    return {"cause": causes[first], "time": age, "estimate": incidence, "lower": lower, "upper": upper, "p": p}
 
 
-def _deaths_per_device(study: Study, timeline: pl.DataFrame, age: float) -> dict[str, float]:
-    """A device is watched from one death to the next, also while it is in the workshop."""
+def _deaths_per_device(study: Population, timeline: pl.DataFrame, age: float) -> dict[str, float]:
+    """Estimate the mean failures by that age. A device is at risk from one to the next, also in the workshop."""
     timeline = timeline.select("episode_row", "device", "exit", "event")
     is_next = pl.col("device") == pl.col("device").shift()
     if timeline.select((is_next & (pl.col("exit") < pl.col("exit").shift())).any()).item():
         timeline = timeline.sort("device", "exit")
-    school = clusters_of(study, study.lives)[timeline["episode_row"].to_numpy()]
+    school = clusters_of(study.covariates, study.lives)[timeline["episode_row"].to_numpy()]
     since = timeline.select(pl.when(is_next).then(pl.col("exit").shift()).otherwise(0)).to_series().to_numpy()
     # A stretch that begins after that age has no influence.
     rows = np.flatnonzero(since <= age)
@@ -155,3 +161,19 @@ def _deaths_per_device(study: Study, timeline: pl.DataFrame, age: float) -> dict
     error = ClusteredError.of(of_schools, sizes, at_least=float(np.linalg.norm(influence)))
     lower, upper = log_interval(np.array(mean), np.array(error.as_normal))
     return {"time": age, "estimate": mean, "lower": float(lower), "upper": float(upper)}
+
+
+def clustered_by_school(plain: Finding, stored: StoredTables, life: int) -> Finding:
+    """Give a finding the clustered interval and p-value of the same measure, if they were stored."""
+    for row in stored.read(CLUSTERED_INTERVALS).filter(measure=plain["measure"], life=life).to_dicts():
+        return plain | {"lower": row["lower"], "upper": row["upper"], "p": row["p"], "source": CLUSTERED_INTERVALS.name}
+    return plain
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(CLUSTERED_INTERVALS,),
+    settings=("fit.interval", "fit.life_table_step"),
+    shares=(TIMELINE,),
+    takes_late_entry=True,
+)

@@ -1,32 +1,45 @@
 """Which device model, and which cohort, lasts longer: first lives, compared like with like."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from tablets.fleet.watched import in_alarmed_lots
+from tablets.analyses.contrasts import CONTRASTS
+from tablets.analyses.curves.findings import first_life_table
+from tablets.config.fit import FitSettings
+from tablets.fleet.service import has_dates
+from tablets.fleet.watched import WATCHES, Watch, in_alarmed_lots
 from tablets.language import _
+from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.findings import WHY_NOT_COMPARABLE
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
-from tablets.pipeline.tables import Note
-from tablets.stats.arrays import Floats, sum_by
+from tablets.stats.arrays import Flags, Floats, sum_by
 from tablets.stats.clustered import ClusteredError, Ratio, by_cluster
-from tablets.stats.curves import Curve, kaplan_meier, least_survival, restricted_mean
+from tablets.stats.cox.likelihood import Ties
+from tablets.stats.curves import Curve, Interval, kaplan_meier, least_survival, restricted_mean
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import SIGNIFICANCE, wald_interval
 from tablets.stats.influence import Influences
 from tablets.stats.rank_tests import rank_test
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import clusters_of, columns_of_clusters
+from tablets.study.covariates import Covariates
+from tablets.study.design import build_design
 from tablets.study.factors import Factor, codes_of
+from tablets.study.findings import Finding, StoredTables, finding
 from tablets.study.formulas import Model
 from tablets.study.grids import even_times
-from tablets.study.holders import substitutes_of
+from tablets.study.holders import SUBSTITUTES
 from tablets.study.late_entry import start_together
+from tablets.study.population import Population
 from tablets.study.ratios import Contrast, contrasts_of, mostly_known, with_clusters, within_models
-from tablets.study.study import Sample, Study
+from tablets.study.sample import Sample
+from tablets.study.social import with_sensitivity
 
 COMPARISON = TableSpec(
     "comparison",
@@ -89,7 +102,6 @@ COHORT_CURVES = TableSpec(
 )
 
 
-TAKES_LATE_ENTRY = True
 # A level with a smaller share of the devices does not shorten the span of the comparison.
 _MINOR_SHARE = 0.05
 _STRAYS = 0.02  # of the largest cohort of their model
@@ -102,7 +114,7 @@ _IS_SUBSTITUTE = "device:is_substitute"
 
 @dataclass(frozen=True)
 class _Level:
-    """Of the lives that are drawn."""
+    """The lives of one level that are drawn, with their Kaplan-Meier curve."""
 
     lives: pl.DataFrame
     curve: Curve
@@ -115,14 +127,18 @@ class _Level:
 
     @property
     def known_to(self) -> float:
-        """Once all have died, the curve is known for ever."""
+        """Give the age up to which the curve is known, which is for ever once all have failed."""
         return np.inf if self.curve.survival[-1] == 0 else self.followed_to
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Compare the first lives of each model and cohort, with the other groups held equal and without the
+    substitutes.
+    """
+    study = inputs.population
     results = Results()
-    variables = [name for name in study.compared if study.first_lives[name].drop_nulls().n_unique() > 1]
-    for variable in filter(study.fleet.of_repairs.__contains__, study.compared):
+    variables = [name for name in study.covariates.compared if study.first_lives[name].drop_nulls().n_unique() > 1]
+    for variable in filter(study.covariates.of_repairs.__contains__, study.covariates.compared):
         message = _(
             "{variable}: not compared here, as no first life has it. The curves of the second life compare it.",
             variable=variable,
@@ -130,51 +146,70 @@ def analyse(study: Study) -> Results:
         results.notes.append(Note("not_of_first_lives", message, {"variable": variable}, kind="warning"))
     if not variables:
         return results.skip("one_model", _("it needs several models or cohorts, or a factor under `compare` in [fit]"))
-    is_substitute = pl.col("episode_row").is_in(substitutes_of(study)["episode_row"].implode())
-    columns = ["episode_row", *Sample.columns_in(study.lives), *columns_of_clusters(study)]
-    columns += [*variables, *study.known_at_start]
+    is_substitute = pl.col("episode_row").is_in(inputs.shared(SUBSTITUTES)["episode_row"].implode())
+    columns = ["episode_row", *Sample.columns_in(study.lives), *columns_of_clusters(study.covariates)]
+    columns += [*variables, *study.covariates.known_at_start]
     lives = study.first_lives.select(*dict.fromkeys(columns), is_substitute.alias(_IS_SUBSTITUTE))
+    watch = partial(_watch_of_devices, inputs)  # it is slow, and is needed only where the levels differ
     for variable in variables:
         with results.attempt(variable):
-            _compare(results, study, variable, lives.drop_nulls(variable))
+            _compare(results, study, variable, lives.drop_nulls(variable), inputs.config.fit, watch)
     return results
 
 
-def _compare(results: Results, study: Study, variable: str, everything: pl.DataFrame) -> None:
-    factor = Factor.of(everything[variable])
-    logrank = rank_test(Sample.of(everything).group_table(factor.code, len(factor.levels)))
+def _watch_of_devices(inputs: Inputs) -> Watch | None:
+    """Return the alarms on the devices' own columns, or None where the analysis `alarms` says why there are none."""
+    try:
+        return inputs.shared(WATCHES)[0] if has_dates(inputs.population) else None
+    except CannotFit:
+        return None
+
+
+def _compare(
+    results: Results,
+    study: Population,
+    variable: str,
+    everything: pl.DataFrame,
+    settings: FitSettings,
+    watch: Callable[[], Watch | None],
+) -> None:
+    """Store each level's hazard ratio, restricted mean and curve."""
+    factor = Factor.comparable(everything[variable])
+    logrank = rank_test(Sample.from_lives(everything).group_table(factor.code, len(factor.levels)))
     # Substitutes go to those who have just broken a device. They stay only in a level that has little else.
     is_of_substitutes = pl.col(_IS_SUBSTITUTE).mean().over(variable) > 0.5
     of_substitutes = set(everything.filter(is_of_substitutes)[variable].unique())
     lives = everything.filter(~pl.col(_IS_SUBSTITUTE) | is_of_substitutes)
 
-    by_model = study.device_model if variable.lower() in study.profile.cohorts else None
+    by_model = study.covariates.device_model if variable.lower() in study.profile.cohorts else None
     within = _most_shared(lives, by_model, variable) if by_model else None
     drawn = (
         _without_strays(lives, by_model, variable).filter(pl.col(by_model) == within) if by_model and within else lives
     )
     sizes = dict(drawn.group_by(variable).agg(pl.col("count").sum()).cast({variable: pl.String}).rows())
-    if variable in study.config.fit.reference:
-        reference = study.reference(variable, factor.levels)
+    if variable in study.covariates.named.references:
+        reference = study.covariates.reference(variable, factor.levels)
     else:
         # The largest level gives the others their narrowest intervals.
         reference = max(sorted(sizes, key=factor.levels.index), key=sizes.__getitem__)
-    adjusted_for = _held_equal(study, variable, lives)
-    contrasts = _contrasts(study, variable, lives, adjusted_for, reference)
+    adjusted_for = _held_equal(study.covariates, variable, lives)
+    fit = partial(_contrasts, study.covariates, variable, adjusted_for, settings.ties)
+    contrasts = fit(lives, reference)
     reference = next(iter(contrasts.values())).reference
-    if any(own.ratio.p < SIGNIFICANCE for own in contrasts.values()):
-        rest = _without_bad_lots(study, variable, lives, adjusted_for, reference)
+    if any(own.ratio.p < SIGNIFICANCE for own in contrasts.values()) and (of_devices := watch()):
+        is_alarmed = in_alarmed_lots(of_devices, apart_from=(variable, study.covariates.model_column))
+        rest = _without_bad_lots(fit, lives, is_alarmed, variable, reference)
         contrasts = {name: _confirmed(own, rest.get(name)) for name, own in contrasts.items()}
 
     levels = {
-        str(level): _Level(rows, kaplan_meier(Sample.of(rows).risk_table(), study.config.fit.interval))
+        str(level): _Level(rows, kaplan_meier(Sample.from_lives(rows).risk_table(), settings.interval))
         for (level,), rows in drawn.partition_by(variable, as_dict=True).items()
     }
     least_size = min(_MINOR_SHARE * sum(sizes.values()), max(sizes.values()))
     span = min(level.followed_to for name, level in levels.items() if sizes[name] >= least_size)
     origin = min(level.curve.table.origin for level in levels.values())
     for name, rows in factor.masks():
-        whole = Sample.of(everything)[rows]
+        whole = Sample.from_lives(everything)[rows]
         level = levels.get(name)
         contrast = contrasts.get(name)
         ratio = contrast.ratio if contrast else Ratio.unknown()
@@ -190,7 +225,7 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
             level=name,
             n=int(whole.weight.sum()),
             events=int(whole.weight @ whole.event),
-            **_over_the_span(study, level, origin, span),
+            **_over_the_span(study.covariates, level, origin, span),
             hazard_ratio=ratio.estimate,
             lower=ratio.lower,
             upper=ratio.upper,
@@ -208,33 +243,35 @@ def _compare(results: Results, study: Study, variable: str, everything: pl.DataF
         if level:
             results.add(COMPARISON_CURVES, variable=variable, level=name, **_on_a_grid(level.curve))
     if by_model:
-        _add_curves_within_models(results, study, lives, by_model, variable)
+        _add_curves_within_models(results, lives, by_model, variable, settings.interval)
 
 
 def _without_strays(lives: pl.DataFrame, by_model: str, variable: str) -> pl.DataFrame:
-    """A few late deliveries of an old model do not stand for a cohort."""
+    """Drop the few late deliveries of an old model, which do not stand for a cohort."""
     cells = lives.select(by_model, pl.col("count").sum().over(by_model, variable))
     is_a_stray = cells.select(pl.col("count") < _STRAYS * pl.col("count").max().over(by_model)).to_series()
     return lives.filter(~is_a_stray)
 
 
 def _most_shared(lives: pl.DataFrame, by_model: str, variable: str) -> str | None:
-    """The model with most devices outside its largest cohort; None if no model has two."""
+    """Name the model with most devices outside its largest cohort, or None if no model has two cohorts."""
     cells = lives.drop_nulls(by_model).group_by(by_model, variable).agg(pl.col("count").sum())
     others = cells.group_by(pl.col(by_model).cast(pl.String)).agg(pl.col("count").sum() - pl.col("count").max())
     shared = others.filter(pl.col("count") > 0).sort("count", by_model, descending=[True, False])
     return shared[by_model][0] if shared.height else None
 
 
-def _held_equal(study: Study, variable: str, lives: pl.DataFrame) -> list[str]:
-    if not study.profile.adjusts_comparisons:
+def _held_equal(covariates: Covariates, variable: str, lives: pl.DataFrame) -> list[str]:
+    if not covariates.profile.adjusts_comparisons:
         return []
-    groups = [name for name in study.known_at_start if name not in (variable, study.device_model, study.school)]
-    return [name for name in mostly_known(lives, groups) if _share_told(lives, name, variable) < _NESTED]
+    groups = [
+        name for name in covariates.known_at_start if name not in (variable, covariates.device_model, covariates.school)
+    ]
+    return [name for name in mostly_known(lives, groups) if _variance_explained(lives, name, variable) < _NESTED]
 
 
-def _share_told(lives: pl.DataFrame, by: str, variable: str) -> float:
-    """The greatest share of the variance of being in a level that `by` explains."""
+def _variance_explained(lives: pl.DataFrame, by: str, variable: str) -> float:
+    """Return the greatest share of the variance of being in a level that `by` explains."""
     row, column = codes_of(lives[by]) + 1, codes_of(lives[variable])
     cells = sum_by((row, column), (row.max() + 1, column.max() + 1))
     cells = cells[cells.any(axis=1)]
@@ -244,36 +281,41 @@ def _share_told(lives: pl.DataFrame, by: str, variable: str) -> float:
 
 
 def _contrasts(
-    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], reference: str
+    covariates: Covariates, variable: str, adjusted_for: list[str], ties: Ties, lives: pl.DataFrame, reference: str
 ) -> dict[str, Contrast]:
     if lives[variable].n_unique() < 2:
         raise CannotFit("no_variation")
     # A missing value is one more level, so that no model drops out for lack of a covariate.
     lives = lives.with_columns(pl.col(adjusted_for).fill_null(""))
     model = Model.additive(variable, [variable, *adjusted_for])
-    if variable.lower() in study.profile.cohorts:
-        model, lives = within_models(study, model, lives)
-    if study.school or study.has_holders:
-        model, lives = with_clusters(study, model, lives)
-    return {own.level: own for own in contrasts_of(study, model, lives, [variable], {variable: reference})}
+    if variable.lower() in covariates.profile.cohorts:
+        model, lives = within_models(covariates, model, lives)
+    if covariates.school or covariates.has_holders:
+        model, lives = with_clusters(covariates, model, lives)
+    design = build_design(covariates, model, lives, against={variable: reference})
+    return {own.level: own for own in contrasts_of(design, [variable], ties)}
 
 
 def _without_bad_lots(
-    study: Study, variable: str, lives: pl.DataFrame, adjusted_for: list[str], reference: str
+    fit: Callable[[pl.DataFrame, str], dict[str, Contrast]],
+    lives: pl.DataFrame,
+    is_alarmed: Flags,
+    variable: str,
+    reference: str,
 ) -> dict[str, Contrast]:
-    """The contrasts once more, without the lots and months of delivery that have an alarm."""
-    rest = lives.filter(~in_alarmed_lots(study, apart_from=variable)[lives["episode_row"].to_numpy()])
+    """Fit the contrasts once more, without the lots and months of delivery that have an alarm."""
+    rest = lives.filter(~is_alarmed[lives["episode_row"].to_numpy()])
     if rest.height == lives.height or reference not in rest[variable]:
         return {}
     try:
-        contrasts = _contrasts(study, variable, rest, adjusted_for, reference)
+        contrasts = fit(rest, reference)
     except CannotFit:
         return {}
     return {name: own for name, own in contrasts.items() if own.reference == reference and not own.why_not}
 
 
 def _confirmed(whole: Contrast, rest: Contrast | None) -> Contrast:
-    """A difference must not be that of a bad lot. Where a whole cohort is bad, so is whatever remains of it."""
+    """Refuse a difference that vanishes without the bad lots. Where a whole cohort is bad, so is what remains."""
     if rest is None or not whole.ratio.p < SIGNIFICANCE:
         return whole
     lower, upper = rest.ratio.lower, rest.ratio.upper
@@ -290,7 +332,7 @@ def _confirmed(whole: Contrast, rest: Contrast | None) -> Contrast:
 
 
 def _contradict(ratio: Ratio, level: _Level, reference: _Level, span: float) -> bool:
-    """Where hazards cross, the level with the lower ratio may yet have the shorter life."""
+    """Tell whether the level with the lower hazard ratio has the shorter mean life, as where hazards cross."""
     if np.isnan(span) or not ratio.p < SIGNIFICANCE:
         return False
     own, other = (restricted_mean(side.curve, span) for side in (level, reference))
@@ -314,14 +356,14 @@ def _over_their_own_span(level: _Level | None, reference: _Level | None) -> dict
     return dict(zip(names, (span, *means), strict=True))
 
 
-def _over_the_span(study: Study, level: _Level | None, origin: float, span: float) -> dict[str, float]:
+def _over_the_span(covariates: Covariates, level: _Level | None, origin: float, span: float) -> dict[str, float]:
     if level is None or level.known_to < span or not start_together(level.curve.table.origin, origin, span):
         return dict.fromkeys(("rmean", "rmean_lower", "rmean_upper", "survival"), np.nan)
     mean = restricted_mean(level.curve, span)
     std_err = mean.std_err
-    if study.school:
-        sample = Sample.of(level.lives)
-        school = clusters_of(study, level.lives)
+    if covariates.school:
+        sample = Sample.from_lives(level.lives)
+        school = clusters_of(covariates, level.lives)
         influence = Influences(sample.time, sample.event, sample.weight, sample.entry).on_restricted_mean(span)
         sizes = by_cluster(sample.weight, school)
         std_err = ClusteredError.of(by_cluster(influence, school), sizes, at_least=std_err).as_normal
@@ -333,12 +375,12 @@ def _over_the_span(study: Study, level: _Level | None, origin: float, span: floa
 
 
 def _add_curves_within_models(
-    results: Results, study: Study, lives: pl.DataFrame, by_model: str, variable: str
+    results: Results, lives: pl.DataFrame, by_model: str, variable: str, interval: Interval
 ) -> None:
     cells = _without_strays(lives.drop_nulls(by_model), by_model, variable)
     cells = cells.filter(pl.col(variable).n_unique().over(by_model) > 1)
     for (model, cohort), rows in sorted(cells.partition_by(by_model, variable, as_dict=True).items()):
-        curve = kaplan_meier(Sample.of(rows).risk_table(), study.config.fit.interval)
+        curve = kaplan_meier(Sample.from_lives(rows).risk_table(), interval)
         results.add(
             COHORT_CURVES, variable=variable, level=cohort, within=model, n=int(curve.table.size), **_on_a_grid(curve)
         )
@@ -350,3 +392,23 @@ def _on_a_grid(curve: Curve) -> dict[str, Floats]:
     return {"time": times, "at_risk": at_risk} | {
         name: curve.at(times, name) for name in ("survival", "lower", "upper")
     }
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give each level's hazard ratio against the reference."""
+    of_schools = set(stored.read(CONTRASTS).filter("is_of_schools")["variable"])
+    is_reference = pl.col("level") == pl.col("reference")
+    levels = stored.read(COMPARISON).with_columns(reference_n=pl.col("n").filter(is_reference).first().over("variable"))
+    for row in levels.filter(~is_reference).to_dicts():
+        ratio = row | finding("comparison", "hazard_ratio", COMPARISON, row, "hazard_ratio")
+        yield with_sensitivity(ratio | {"is_of_schools": row["variable"] in of_schools}, first_life_table(stored))
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(COMPARISON, COMPARISON_CURVES, COHORT_CURVES),
+    findings=findings,
+    settings=("fit.interval", "fit.ties"),
+    shares=(SUBSTITUTES, WATCHES),
+    takes_late_entry=True,
+)

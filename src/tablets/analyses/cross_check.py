@@ -1,8 +1,9 @@
 """The same estimates from lifelines and statsmodels, and the largest difference from ours."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,14 @@ from tablets.stats.curves import kaplan_meier, nelson_aalen
 from tablets.stats.errors import CannotFit
 from tablets.stats.incidence import cumulative_incidence
 from tablets.stats.rank_tests import group_table, rank_test
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.covariates import Covariates
 from tablets.study.design import build_design
 from tablets.study.factors import Factor
+from tablets.study.formulas import Model
 from tablets.study.models import main_model, models_of
-from tablets.study.study import Sample, Study
+from tablets.study.population import Population
+from tablets.study.sample import Sample
 
 CROSS_CHECK = TableSpec(
     "cross_check",
@@ -51,24 +56,28 @@ _QUANTITIES = {
 }
 # Both sides refit a sample of at most this many first lives, since statsmodels' Cox model is quadratic.
 _MOST_LIVES = {"lifelines": 100_000, "statsmodels": 5_000}
-TAKES_LATE_ENTRY = True  # so as to say that it does not only when it is asked for
 Pairs = Iterator[tuple[str, Any, Any]]
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Refit a sample of the first lives with each peer, and store the largest difference in each quantity."""
+    study = inputs.population
     results = Results()
-    if "cross_check" not in study.asked:
+    if not inputs.is_asked_for:
         return results
-    if study.fleet.late_entry:
+    if study.kind.late_entry:
         return results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
-    for library, checks in (
-        ("lifelines", (_lifelines_curves, _lifelines_cox)),
-        ("statsmodels", (_statsmodels_curves, _statsmodels_cox)),
-    ):
-        lives = _sample(study, _MOST_LIVES[library])
+    settings = inputs.config.fit
+    model = main_model(models_of(study, settings.models), settings.main_model, study.profile)
+    checks_by_library: dict[str, list[Callable[[pl.DataFrame], Pairs]]] = {
+        "lifelines": [_lifelines_curves, partial(_lifelines_cox, study.covariates, model)],
+        "statsmodels": [partial(_statsmodels_curves, study), partial(_statsmodels_cox, study.covariates, model)],
+    }
+    for library, checks in checks_by_library.items():
+        lives = _sample(study.first_lives, _MOST_LIVES[library], settings.seed)
         for check in checks:
             with results.attempt(library), _as_a_peer():
-                for quantity, ours, theirs in check(study, lives):
+                for quantity, ours, theirs in check(lives):
                     difference = float(np.max(np.abs(np.asarray(ours) - np.asarray(theirs)), initial=0))
                     results.add(
                         CROSS_CHECK, library=library, quantity=quantity, n=lives.height, largest_difference=difference
@@ -80,7 +89,7 @@ def analyse(study: Study) -> Results:
 
 @contextmanager
 def _as_a_peer() -> Iterator[None]:
-    """A peer's warnings are about its own fit, and the differences will show what they warn of."""
+    """Silence a peer's warnings, since the differences will show what they warn of, and catch its failure to fit."""
     from lifelines.exceptions import ConvergenceError
 
     try:
@@ -90,20 +99,19 @@ def _as_a_peer() -> Iterator[None]:
         raise CannotFit("peer_failed", _("it could not fit these lives.")) from None
 
 
-def _sample(study: Study, most: int) -> pl.DataFrame:
-    """One row a device, and with near ties made exact, as the peers would not."""
-    lives = study.first_lives
+def _sample(lives: pl.DataFrame, most: int, seed: int) -> pl.DataFrame:
+    """Draw at most so many devices, one a row, with near ties made exact, as the peers would not."""
     ends = np.cumsum(lives["count"].to_numpy())
-    chosen = np.sort(study.rng().choice(ends[-1], min(most, ends[-1]), replace=False))
+    chosen = np.sort(np.random.default_rng(seed).choice(ends[-1], min(most, ends[-1]), replace=False))
     lives = lives[np.searchsorted(ends, chosen, side="right")]
     times, time_index = distinct_times(lives["duration"].to_numpy())
     return lives.with_columns(count=1, duration=pl.Series(times[time_index]))
 
 
-def _lifelines_curves(study: Study, lives: pl.DataFrame) -> Pairs:
+def _lifelines_curves(lives: pl.DataFrame) -> Pairs:
     from lifelines import KaplanMeierFitter, NelsonAalenFitter
 
-    sample = Sample.of(lives)
+    sample = Sample.from_lives(lives)
     table = sample.risk_table()
     ours = kaplan_meier(table, "log-log")
     theirs = KaplanMeierFitter().fit(sample.time, sample.event, timeline=table.time)
@@ -114,10 +122,10 @@ def _lifelines_curves(study: Study, lives: pl.DataFrame) -> Pairs:
     yield "cumulative_hazard", nelson_aalen(table)[0], hazard.cumulative_hazard_.iloc[:, 0]
 
 
-def _statsmodels_curves(study: Study, lives: pl.DataFrame) -> Pairs:
+def _statsmodels_curves(study: Population, lives: pl.DataFrame) -> Pairs:
     from statsmodels.duration.survfunc import CumIncidenceRight, survdiff
 
-    sample = Sample.of(lives)
+    sample = Sample.from_lives(lives)
     if study.causes and sample.event.any():
         cause = study.cause_codes(lives)
         peer = CumIncidenceRight(sample.time, cause + 1)
@@ -130,35 +138,36 @@ def _statsmodels_curves(study: Study, lives: pl.DataFrame) -> Pairs:
             ours.append(curve.incidence)
             theirs.append(peers_curve[np.searchsorted(peer.times, curve.time)])
         yield "incidence", np.concatenate(ours), np.concatenate(theirs)
-    if study.few_levelled:
-        variable = study.few_levelled[0]
+    if study.covariates.few_levelled:
+        variable = study.covariates.few_levelled[0]
         grouped = lives.drop_nulls(variable)
-        sample = Sample.of(grouped)
-        factor = Factor.of(grouped[variable])
+        sample = Sample.from_lives(grouped)
+        factor = Factor.comparable(grouped[variable])
         test = rank_test(group_table(sample.time, sample.event, factor.code, len(factor.levels)))
         if test.df == len(factor.levels) - 1:
             yield "logrank", test.chisq, survdiff(sample.time, sample.event, factor.code)[0]
 
 
-def _main_matrix(study: Study, lives: pl.DataFrame) -> tuple[Sample, np.ndarray, Any] | None:
-    """The main model's estimable columns, and our fit to them."""
-    model = main_model(study, models_of(study))
+def _main_matrix(
+    covariates: Covariates, model: Model | None, lives: pl.DataFrame
+) -> tuple[Sample, np.ndarray, Any] | None:
+    """Return the lives, the main model's estimable columns, and our fit to them."""
     if model is None:
         return None
-    design = build_design(study, model, lives)
+    design = build_design(covariates, model, lives)
     estimable = fit_cox(design.data).estimable
     if not estimable.any():
         raise CannotFit("too_few_deaths")
-    sample = Sample.of(design.lives)
+    sample = Sample.from_lives(design.lives)
     matrix = design.data.patterns[design.data.pattern][:, estimable]
     return sample, matrix, fit_cox(CoxData(sample.time, sample.event, *distinct_rows(matrix)))
 
 
-def _lifelines_cox(study: Study, lives: pl.DataFrame) -> Pairs:
+def _lifelines_cox(covariates: Covariates, model: Model | None, lives: pl.DataFrame) -> Pairs:
     from lifelines import CoxPHFitter
     from lifelines.utils import concordance_index
 
-    if found := _main_matrix(study, lives):
+    if found := _main_matrix(covariates, model, lives):
         sample, matrix, ours = found
         table = pl.DataFrame(matrix, orient="row").with_columns(time=sample.time, event=sample.event).to_pandas()
         theirs = CoxPHFitter().fit(table, "time", "event", fit_options={"precision": 1e-9, "r_precision": 1e-15})
@@ -169,11 +178,20 @@ def _lifelines_cox(study: Study, lives: pl.DataFrame) -> Pairs:
         yield "concordance", concordance(ours).value, concordance_index(sample.time, -scores, sample.event)
 
 
-def _statsmodels_cox(study: Study, lives: pl.DataFrame) -> Pairs:
+def _statsmodels_cox(covariates: Covariates, model: Model | None, lives: pl.DataFrame) -> Pairs:
     from statsmodels.duration.hazard_regression import PHReg
 
-    if found := _main_matrix(study, lives):
+    if found := _main_matrix(covariates, model, lives):
         sample, matrix, ours = found
         theirs = PHReg(sample.time, matrix, status=sample.event.astype(int), ties="efron").fit()
         yield "coef", ours.coef, theirs.params
         yield "std_err", ours.std_err, theirs.bse
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(CROSS_CHECK,),
+    settings=("fit.models", "fit.main_model", "fit.seed"),
+    on_request=True,
+    takes_late_entry=True,  # so as to say that it does not only when it is asked for
+)

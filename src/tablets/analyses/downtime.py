@@ -1,12 +1,14 @@
 """Days without a device: how long the waits take, how many are open, and the share of days with a working one."""
 
+from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
 import polars as pl
 
-from tablets.fleet.service import factor_of, first_life_with, in_days_since_1970, is_shared, last_day_of, whole
+from tablets.fleet.service import first_life_with, in_days_since_1970, is_shared, last_day_of, round_counts
 from tablets.language import _
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
@@ -15,8 +17,10 @@ from tablets.records.units import in_days
 from tablets.stats.arrays import Floats, count_up_to, ratio
 from tablets.stats.service import first_day_of, month_of
 from tablets.stats.waits import Spans, wait_quantiles
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.factors import MAX_LEVELS, Factor
-from tablets.study.study import Study
+from tablets.study.findings import Finding, StoredTables, findings_from
+from tablets.study.population import Population
 
 _FIRST_LIFE = col.life("The first life that can have the variable: 2 for a column of the orders")
 
@@ -45,63 +49,67 @@ DOWNTIME = TableSpec(
 )
 
 
-TAKES_LATE_ENTRY = True
 _STALE_DAYS = 180
 _SHARES = (0.5, 0.9)
+# A place is slow if its median wait is twice the fleet's. Chance does not do that to the median of fifty.
+_SLOW = 2
+_LEAST_WAITS = 50
 # Columns of our own among the waits. The colon keeps them apart from the user's.
 _DAYS = "wait:days"
 _HAS_ENDED = "wait:has_ended"
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Estimate the waits' quantiles, with the open ones censored, and the share of days held with a working device."""
+    fleet = inputs.population
     results = Results()
-    if study.waits is None or study.holdings is None:
+    if fleet.waits is None or fleet.holdings is None:
         return results.skip(
             "no_waits", _("it needs deliveries and orders, and episodes built from them by this version")
         )
-    waits = study.waits.with_columns(pl.col(pl.String).cast(pl.Categorical)).collect()
+    waits = fleet.waits.with_columns(pl.col(pl.String).cast(pl.Categorical)).collect()
     if not waits.select(((pl.col("outcome") == "repaired") & (pl.col("end") > pl.col("start"))).any()).item():
         return results.skip("no_repair_times", _("it needs repairs that close, in FechaFin, later than they open"))
-    known = [*study.holdings.collect_schema(), *study.fleet.of_repairs]
-    variables = [name for name in dict.fromkeys(["department", "context", *study.units]) if name in known]
+    known = [*fleet.holdings.collect_schema(), *fleet.covariates.of_repairs]
+    variables = [name for name in dict.fromkeys(["department", "context", *fleet.covariates.units]) if name in known]
     waits = waits.with_columns(
         in_days(pl.col("end") - pl.col("start")).alias(_DAYS),
         pl.col("outcome").is_in(["repaired", "substituted"]).alias(_HAS_ENDED),
     ).sort(_DAYS, _HAS_ENDED, descending=[False, True])
-    of_holdings = [name for name in variables if name not in study.fleet.of_repairs]
+    of_holdings = [name for name in variables if name not in fleet.covariates.of_repairs]
     everything = pl.lit(ALL, pl.Categorical).alias(ALL)
-    holdings = study.holdings.select(
+    holdings = fleet.holdings.select(
         "holding", "start", "end", pl.col(of_holdings).cast(pl.Categorical), everything
     ).collect()
     row_of_holding = count_up_to(holdings["holding"].to_numpy(), waits["holding"].to_numpy()) - 1
 
     first_day = int(np.floor(in_days_since_1970(holdings["start"]).min()))
-    first_month, last_month = (int(month_of(day)) for day in (first_day, last_day_of(study)))
+    first_month, last_month = (int(month_of(day)) for day in (first_day, last_day_of(fleet)))
     month_edges = first_day_of(np.arange(first_month, last_month + 2)).astype(float)
 
     def add(results: Results, variable: str) -> None:
-        if variable in study.fleet.of_repairs:
+        if variable in fleet.covariates.of_repairs:
             own_waits = waits.drop_nulls(variable)
             served = own_waits.select("holding", variable).unique(maintain_order=True)
             own_holdings = served.join(holdings.select("holding", "start", "end"), on="holding", maintain_order="left")
         else:
             own_waits = waits.with_columns(holdings[variable].gather(row_of_holding)).drop_nulls(variable)
             own_holdings = holdings.select("start", "end", variable).drop_nulls(variable)
-        if variable in study.units and variable not in study.fleet.of_repairs:
-            factor = factor_of(study, variable)
-            is_kept = pl.col(variable).is_in(list(compress(factor.levels, is_shared(study, factor))))
+        if variable in fleet.covariates.units and variable not in fleet.covariates.of_repairs:
+            factor = Factor.from_column(fleet.lives[variable])
+            is_kept = pl.col(variable).is_in(list(compress(factor.levels, is_shared(fleet, factor))))
             own_waits, own_holdings = own_waits.filter(is_kept), own_holdings.filter(is_kept)
         if own_waits.height:
-            _add_variable(results, study, variable, own_waits, own_holdings, month_edges)
+            _add_variable(results, fleet, variable, own_waits, own_holdings, month_edges)
 
     results.add_each(add, [ALL, *variables], rows=waits.height)
     return results
 
 
 def _add_variable(
-    results: Results, study: Study, variable: str, waits: pl.DataFrame, holdings: pl.DataFrame, month_edges: Floats
+    results: Results, fleet: Population, variable: str, waits: pl.DataFrame, holdings: pl.DataFrame, month_edges: Floats
 ) -> None:
-    factor = Factor.of_any_size(pl.concat([holdings[variable], waits[variable]]))
+    factor = Factor.from_column(pl.concat([holdings[variable], waits[variable]]))
     size = len(factor.levels)
     of_holdings, of_waits = np.split(factor.code, [holdings.height])
     start, end = (in_days_since_1970(waits[name]) for name in ("start", "end"))
@@ -124,17 +132,41 @@ def _add_variable(
         results.add(
             DOWNTIME,
             period=None if is_all_time else edges[period].astype(np.intp).astype("datetime64[D]"),
-            life=first_life_with(study, variable),
+            life=first_life_with(fleet, variable),
             variable=variable,
             level=[factor.levels[own] for own in level],
-            devices=whole(held.touching()[period, level]),
-            repairs=whole(waiting.begun()[period, level]),
+            devices=round_counts(held.touching()[period, level]),
+            repairs=round_counts(waiting.begun()[period, level]),
             median_days=medians,
             p90_days=p90s,
             days_out=days_out,
             days_held=days_held,
             working=1 - ratio(days_out, days_held, np.nan),
-            backlog=whole(waiting.open_at_end(is_open)[period, level]),
-            stale=whole(stale[level]) if is_all_time else None,
+            backlog=round_counts(waiting.open_at_end(is_open)[period, level]),
+            stale=round_counts(stale[level]) if is_all_time else None,
             stale_days=stale_days[level] if is_all_time else None,
         )
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the fleet's waits and its share of days with a working device, and the places that are slow."""
+    of_all_time = stored.read(DOWNTIME).filter(pl.col("period").is_null())
+    fleet = of_all_time.filter(variable=ALL)
+    for measure, column in (("median_wait", "median_days"), ("p90_wait", "p90_days"), ("working", "working")):
+        yield from findings_from("downtime", measure, DOWNTIME, fleet.drop_nulls(column), estimate=column, n="devices")
+    for usual in fleet["median_days"].drop_nulls():
+        slow = of_all_time.filter(pl.col("median_days") >= _SLOW * max(usual, 1), pl.col("repairs") >= _LEAST_WAITS)
+        slow = slow.sort("median_days", descending=True)
+        yield from findings_from(
+            "downtime", "slow_wait", DOWNTIME, slow, "variable", "level", estimate="median_days", n="devices"
+        )
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(DOWNTIME,),
+    findings=findings,
+    of_the_fleet=True,
+    needs=(Doubt.REPAIRS, Doubt.MONTHS, Doubt.CLOSINGS),
+    takes_late_entry=True,
+)

@@ -3,14 +3,15 @@
 import numpy as np
 
 from tablets.language import _
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.frailty.fit import shared_variance
-from tablets.study.holders import ONCE, TWICE, HolderModel, holder_model
-from tablets.study.repair_effect import check_against_substitutes, log_ratio_to_new
-from tablets.study.study import Study
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.holders import HOLDER_MODEL, ONCE, TWICE, HolderModel
+from tablets.study.repair_effect import CHECK_AGAINST_SUBSTITUTES, log_ratio_to_new
 
 AGAINST_SUBSTITUTES = "repaired_against_substitutes"
 
@@ -40,31 +41,33 @@ FRAILTY = TableSpec(
 )
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Store the frailty's variances, a repair's hazard ratio in the same hands, and its check against substitutes."""
+    study = inputs.population
     results = Results()
-    if not study.has_holders:
+    if not study.covariates.has_holders:
         return results.skip("no_holders", _("it needs to know who held each device"))
     if 2 not in study.by_life:
         return results.skip("no_later_lives", _("it needs devices followed into a second life"))
-    model = holder_model(study)
-    _add_variances(results, study, model)
+    model = inputs.shared(HOLDER_MODEL)
+    _add_variances(results, model, has_schools=study.covariates.school is not None)
     _add_ratio(results, model, "repaired", ONCE)
     if model.kinds > TWICE:
         _add_ratio(results, model, "repaired_twice", TWICE)
     with results.attempt("substitutes", warn=False):
-        check = check_against_substitutes(study, model)
+        check = inputs.shared(CHECK_AGAINST_SUBSTITUTES)
         counts = {"n": check.substitutes, "events": check.events}
         results.add(FRAILTY, term=AGAINST_SUBSTITUTES, **vars(check.ratio), **counts, disagrees=check.disagrees)
     return results
 
 
-def _add_variances(results: Results, study: Study, model: HolderModel) -> None:
-    """The fitted frailty is a school's times a holder's, so 1 + θ = (1 + the school's variance)(1 + the holder's)."""
+def _add_variances(results: Results, model: HolderModel, *, has_schools: bool) -> None:
+    """Split the frailty's variance θ by 1 + θ = (1 + the schools' variance)(1 + the holders' variance)."""
     fit = model.fit
     own = fit.variance
     influence = fit.influence[:, -1]
     variances = {}
-    if study.school:
+    if has_schools:
         of_schools, on_schools = shared_variance(fit)
         if np.isfinite(of_schools):
             of_schools = float(np.clip(of_schools, 0, fit.variance))
@@ -92,3 +95,11 @@ def _add_ratio(results: Results, model: HolderModel, term: str, kind: int) -> No
     held = model.fit.likelihood.lives
     events = held.event[held.kind == kind]
     results.add(FRAILTY, term=term, **vars(ratio), n=len(events), events=events.sum(), disagrees=None)
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(FRAILTY,),
+    shares=(HOLDER_MODEL, CHECK_AGAINST_SUBSTITUTES),
+    needs=(Doubt.LIVES, Doubt.CLOSINGS),  # a life after a repair starts when that is closed
+)

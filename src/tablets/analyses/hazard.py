@@ -1,5 +1,7 @@
 """The hazard of each life: smoothed by kernels, and piecewise constant."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from tablets.config import CONFIG_FILE
@@ -17,7 +19,9 @@ from tablets.stats.hazard import Hazard, HazardSmoother, Piecewise, piecewise_ha
 from tablets.stats.hazard_shape import Shape, seasons_could_give, shape_of
 from tablets.stats.kernels import KERNELS
 from tablets.stats.service import month_of
-from tablets.study.study import Study
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.findings import Finding, StoredTables, finding
+from tablets.study.population import Population
 
 HAZARD = TableSpec(
     "hazard",
@@ -76,7 +80,6 @@ HAZARD_SHAPE = TableSpec(
 )
 
 
-TAKES_LATE_ENTRY = True
 # Bandwidths as shares of the longest life. Below the first, hardly a window holds a death; above the second, all do.
 _NARROWEST = 1e-5
 _WIDEST = 1e5
@@ -87,11 +90,13 @@ _LIVES_SAMPLED = 20_000  # to learn in which months each age is passed
 _POSSIBLE_SEASONS = [np.roll(np.repeat([1.0, 2.0], 6), shift) for shift in range(12)]
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Estimate each life's hazard as R's `muhaz` and `pehaz` do, and judge the shape of the first life's."""
+    study = inputs.population
     results = Results()
-    settings = study.config.fit.hazard
+    settings = inputs.config.fit.hazard
     if settings.bandwidth:
-        _check_bandwidth(settings.bandwidth, study)
+        _check_bandwidth(settings.bandwidth, study.longest, study.kind.unit)
 
     def add(results: Results, life: int) -> None:
         table = study.sample(life).risk_table()
@@ -115,7 +120,7 @@ def analyse(study: Study) -> Results:
 
 
 def _add_smooth(results: Results, life: int, table: RiskTable, settings: HazardSettings) -> Hazard:
-    """It gives back the estimate with the configured kernel and a global bandwidth."""
+    """Store the estimate of every kernel, and return that of the configured kernel with a global bandwidth."""
     estimates = []
     configured_first = sorted(KERNELS, key=lambda kernel: kernel != settings.kernel)
     for kernel in configured_first:
@@ -127,7 +132,7 @@ def _add_smooth(results: Results, life: int, table: RiskTable, settings: HazardS
     return estimates[0]
 
 
-def _add_shape(results: Results, study: Study, table: RiskTable, pieces: Piecewise, smooth: Hazard) -> None:
+def _add_shape(results: Results, study: Population, table: RiskTable, pieces: Piecewise, smooth: Hazard) -> None:
     left, right = pieces.cuts[:-1], pieces.cuts[1:]
     at_risk = table.at_risk_at((left + right) / 2)
     bins = np.flatnonzero((at_risk >= _LEAST_SHARE_AT_RISK * table.at_risk.max()) & (pieces.exposure > 0))
@@ -153,8 +158,8 @@ def _add_shape(results: Results, study: Study, table: RiskTable, pieces: Piecewi
     )
 
 
-def _may_be_seasons(study: Study, shape: Shape, pieces: Piecewise, bins: Integers) -> bool:
-    """Devices delivered at one time of year pass each age in one season, which then looks like that age's own risk."""
+def _may_be_seasons(study: Population, shape: Shape, pieces: Piecewise, bins: Integers) -> bool:
+    """Tell whether seasons could give that shape: devices delivered together pass each age in one season."""
     if not has_dates(study) or np.isnan(study.days_per_unit):
         return False
     seasons = time_of_year(study)
@@ -165,7 +170,7 @@ def _may_be_seasons(study: Study, shape: Shape, pieces: Piecewise, bins: Integer
     return any(seasons_could_give(shape, pieces.events[bins], pieces.exposure[bins], months @ own) for own in possible)
 
 
-def _months_of_ages(study: Study, left: Floats, right: Floats) -> Floats:
+def _months_of_ages(study: Population, left: Floats, right: Floats) -> Floats:
     """Return, for each bin of age, the share of the lives that reach it whose time in it falls in each month."""
     lives = study.first_lives.select("start", "duration", "count")
     lives = lives.gather_every(1 + lives.height // _LIVES_SAMPLED)
@@ -179,8 +184,7 @@ def _months_of_ages(study: Study, left: Floats, right: Floats) -> Floats:
     return counts / counts.sum(axis=1, keepdims=True)
 
 
-def _check_bandwidth(bandwidth: float, study: Study) -> None:
-    longest = study.longest
+def _check_bandwidth(bandwidth: float, longest: float, unit: str) -> None:
     least = float(f"{_NARROWEST * longest:.1g}")
     most = float(f"{_WIDEST * longest:.1g}")
     if not least <= bandwidth <= most:
@@ -191,7 +195,25 @@ def _check_bandwidth(bandwidth: float, study: Study) -> None:
                 "{file}: fit.hazard.bandwidth is {bandwidth} {unit}. For these lives it must be at least {least} and "
                 "at most {most}. Change it, or leave it out.",
                 file=CONFIG_FILE,
-                unit=study.fleet.unit,
+                unit=unit,
                 **figures,
             )
         )
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the highest hazard and its age. The hazard's shape is decided under an error rate of its own."""
+    for row in stored.read(HAZARD_SHAPE).to_dicts():
+        verdict = "unclear" if row["shape"] == "unclear" else "stated"
+        why_not = "seasons" if row["may_be_seasons"] else None
+        highest = finding("peak", "hazard", HAZARD_SHAPE, row, "hazard")
+        yield highest | {"verdict": verdict, "why_not": why_not, "n": row["n"], "time": row["time"]}
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(HAZARD, PIECEWISE_HAZARD, HAZARD_SHAPE),
+    findings=findings,
+    settings=("fit.hazard",),
+    takes_late_entry=True,
+)

@@ -10,7 +10,7 @@ from tablets.pipeline.schema.spec import Counted, TableSpec
 from tablets.stats.curves import Interval, RiskTable, survival_interval
 from tablets.stats.errors import CannotFit
 from tablets.stats.jackknife import Estimator, jackknife_at
-from tablets.study.study import Study
+from tablets.study.analysis import Analysis, Inputs
 
 JACKKNIFE = TableSpec(
     "jackknife",
@@ -32,9 +32,11 @@ JACKKNIFE = TableSpec(
 )
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Store the jackknife's standard error and intervals of each life's survival, for each estimator and transform."""
+    study = inputs.population
     results = Results()
-    settings = study.config.fit.jackknife
+    settings = inputs.config.fit.jackknife
     if settings is None:
         return results.skip("jackknife_off", _("add [fit.jackknife] to the config"))
     for life in study.by_life:
@@ -66,3 +68,11 @@ def _add_intervals(results: Results, life: int, table: RiskTable, time: float, s
                 upper=upper,
                 scaling=settings.scaling,
             )
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(JACKKNIFE,),
+    settings=("fit.jackknife",),
+    on_request=True,
+)

@@ -6,21 +6,20 @@ from typing import Self
 import numpy as np
 
 from tablets.language import _
+from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
-from tablets.pipeline.tables import Note
-from tablets.pipeline.workers import FITTING
 from tablets.records.units import round_step
 from tablets.stats.arrays import Z95, Floats
-from tablets.stats.curves import RiskTable, kaplan_meier, least_survival, quantile, remaining_life
+from tablets.stats.curves import Interval, RiskTable, kaplan_meier, least_survival, quantile, remaining_life
 from tablets.stats.distributions import Parametric, mean_remaining
 from tablets.stats.errors import CannotFit
 from tablets.stats.observed_lives import ObservedLives
 from tablets.stats.truncated_turnbull import interval_lives
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.grids import even_times
 from tablets.study.observed import observed_lives
-from tablets.study.study import Study
 
 KAPLAN_MEIER = "km"  # in place of a family
 PLAIN_FAMILIES = ("exponential", "weibull", "lognormal", "log_logistic", "generalised_gamma")
@@ -115,9 +114,6 @@ REMAINING_LIFE = TableSpec(
 )
 
 
-TAKES_INTERVALS = True
-TAKES_LATE_ENTRY = True
-USES_A_WORKER = True
 # A fit is poor where it leaves the observed curve's band by more than this share of all the dying that is observed.
 _TOLERATED_GAP = 0.03
 _REPLICATES_OF_A_BAND = 100
@@ -148,56 +144,52 @@ class _ObservedCurve:
         time = even_times(table.time[-1], origin=table.origin)
         survival = curve.at(time)
         margin = np.nan_to_num(Z95 * curve.at(time, "std_err"), nan=1)
-        lower = _before_any_death(survival, survival - margin, table.at_risk_at(time))
+        lower = _lower_before_any_failure(survival, survival - margin, table.at_risk_at(time))
         return cls(time, survival, lower, survival + margin, table.time[-1], table.origin)
 
     @classmethod
     def by_turnbull(cls, lives: ObservedLives, rng: np.random.Generator) -> Self:
-        """At the lives' bounds, since between them the data does not say."""
+        """Take Turnbull's curve at the lives' bounds, since between them the data does not say."""
         bounds = np.union1d(lives.lower, lives.upper[lives.died])
         time = bounds[:: -(len(bounds) // _MOST_BOUNDS_COMPARED + 1)][::-1]
         intervals = interval_lives(lives.lower, lives.upper, lives.weight, lives.entry)
         survival = intervals.fit().at(time)
         lower, upper = intervals.bootstrap(time, _REPLICATES_OF_A_BAND, rng)
         seen_alive = np.array([lives.weight @ ((lives.entry <= age) & (age <= lives.lower)) for age in time])
-        lower = _before_any_death(survival, lower, seen_alive)
+        lower = _lower_before_any_failure(survival, lower, seen_alive)
         return cls(time, survival, lower, upper, lives.longest, float(lives.entry.min()))
 
     def by_family(self, fit: Parametric, time: Floats) -> Floats:
         return fit.life.survival(time) / (fit.life.survival(np.array(self.origin)) if self.origin else 1)
 
 
-def _before_any_death(survival: Floats, lower: Floats, survivors: Floats) -> Floats:
-    """There the usual band has no width."""
+def _lower_before_any_failure(survival: Floats, lower: Floats, survivors: Floats) -> Floats:
+    """Give the band an exact lower end at the ages before any failure, where the usual one has no width."""
     return np.where(survival < 1, lower, least_survival(survivors))
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Fit every family to each of the first two lives, and judge it against the nonparametric curve."""
+    # Only here is lifelines loaded, which takes seconds.
+    from tablets.stats.parametric import fit_families
+
+    study = inputs.population
     results = Results()
     numbers = list(study.by_life)[:2]
-    tables: dict[int, RiskTable] = {}
-    if study.fleet.interval_censored:
-        samples = [observed_lives(study, study.by_life[life]) for life in numbers]
-    else:
-        tables = {life: study.sample(life).risk_table() for life in numbers}
-        samples = [ObservedLives.of_table(table) for table in tables.values()]
-    fitting = study.workers.submit(f"{FITTING}:fit_families", samples)
-    study.workers.dismiss(FITTING)
-
-    def finish() -> None:
-        for life, sample, outcomes in zip(numbers, samples, fitting.result(), strict=True):
-            fits = _by_aic(results, outcomes, warn=life == study.first_life)
-            if not fits:
-                continue
-            if life in tables:
-                _add_observed_b_lives(results, study, life, tables[life])
-                best = _add_fits(results, life, fits, _ObservedCurve.by_kaplan_meier(tables[life]))
-                _add_remaining(results, life, best, tables[life])
-            else:
-                with results.attempt(f"life {life}"):
-                    _add_fits(results, life, fits, _ObservedCurve.by_turnbull(sample, study.rng()))
-
-    results.finish = finish
+    samples = [observed_lives(study.by_life[life], study.kind) for life in numbers]
+    for life, sample, outcomes in zip(numbers, samples, fit_families(samples), strict=True):
+        fits = _by_aic(results, outcomes, warn=life == study.first_life)
+        if not fits:
+            continue
+        if study.kind.interval_censored:
+            with results.attempt(f"life {life}"):
+                rng = np.random.default_rng(inputs.config.fit.seed)
+                _add_fits(results, life, fits, _ObservedCurve.by_turnbull(sample, rng))
+        else:
+            table = study.sample(life).risk_table()
+            _add_observed_b_lives(results, life, table, inputs.config.fit.interval)
+            best = _add_fits(results, life, fits, _ObservedCurve.by_kaplan_meier(table))
+            _add_remaining(results, life, best, table)
     return results
 
 
@@ -213,7 +205,7 @@ def _by_aic(results: Results, outcomes: dict[str, Parametric | CannotFit], *, wa
 
 
 def _add_fits(results: Results, life: int, fits: list[Parametric], observed: _ObservedCurve) -> Parametric:
-    """Gives the best: the first by AIC of those that fit well, or of all if none does."""
+    """Store the fits, and return the best: the first by AIC of those that fit well, or of all if none does."""
     gaps = []
     fitting_well = []
     times = even_times(observed.longest, origin=observed.origin)
@@ -277,8 +269,8 @@ def _not_given(reason: str) -> dict[str, float | str | None]:
     return {"time": np.nan, "lower": np.nan, "upper": np.nan, "why_not": reason}
 
 
-def _add_observed_b_lives(results: Results, study: Study, life: int, table: RiskTable) -> None:
-    curve = kaplan_meier(table, study.config.fit.interval)
+def _add_observed_b_lives(results: Results, life: int, table: RiskTable, interval: Interval) -> None:
+    curve = kaplan_meier(table, interval)
     for share in _B_SHARES:
         age = quantile(table.time, curve.survival, share)
         results.add(
@@ -294,7 +286,7 @@ def _add_observed_b_lives(results: Results, study: Study, life: int, table: Risk
 
 
 def _add_remaining(results: Results, life: int, best: Parametric, table: RiskTable) -> None:
-    """Up to the longest follow-up, from Kaplan-Meier and from the best family; and without limit, from that alone."""
+    """Store the mean residual life within the follow-up, observed and fitted, and the fitted one without limit."""
     limit = table.time[-1]
     ages = np.arange(0, _SHARE_OF_FOLLOW_UP * limit, round_step(limit, _AGES))
     for age in ages[ages >= table.origin]:
@@ -313,3 +305,12 @@ def _add_remaining(results: Results, life: int, best: Parametric, table: RiskTab
             fitted=mean_remaining(best.life, age, limit),
             unlimited=unlimited if within_reach >= (1 - _MOST_OF_A_MEAN_BEYOND) * unlimited else np.nan,
         )
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(PARAMETRIC_MODELS, PARAMETRIC_TERMS, PARAMETRIC_CURVES, B_LIVES, REMAINING_LIFE),
+    settings=("fit.interval", "fit.seed"),
+    takes_intervals=True,
+    takes_late_entry=True,
+)

@@ -16,16 +16,15 @@ from tablets.stats.cox.average import average_ratios
 from tablets.stats.cox.clustered import Estimates
 from tablets.stats.cox.data import CoxData, compact
 from tablets.stats.cox.fit import fit_cox
+from tablets.stats.cox.likelihood import Ties
 from tablets.stats.errors import CannotFit
 from tablets.stats.summaries import quantiles
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.coefficients import TERM_COLUMNS
 from tablets.study.design import Design, build_design, patterns_with, usual_step
-from tablets.study.group_model import Groups, as_for_a_finding, estimates_of_the_groups
-from tablets.study.study import Study
-
-_OF_A_TERM = {
-    "variable": col.name("The term; an interaction's variables are joined by `:`"),
-    "level": col.level("Its level; empty for a number, and joined by `:` for an interaction"),
-}
+from tablets.study.group_model import GroupModel, stratified_and_clustered
+from tablets.study.models import models_of
+from tablets.study.ratios import estimates_of
 
 
 def _with_reversals(ratios: pl.DataFrame) -> pl.DataFrame:
@@ -41,7 +40,7 @@ RATIOS_BY_PERIOD = TableSpec(
         "kind": col.word("Cox's over all ages, the average of `coxphw`, or a period's", "whole", "average", "period"),
         "left": col.time("The age after which the deaths are counted"),
         "right": col.time("The age up to which they are"),
-        **_OF_A_TERM,
+        **TERM_COLUMNS,
         "reference": col.reference("The level that it is compared with"),
         "n": col.count("The lives in this level, at any age"),
         "events": col.count("Their deaths in the period"),
@@ -61,24 +60,28 @@ RATIOS_BY_PERIOD = TableSpec(
 )
 
 
-TAKES_LATE_ENTRY = True
 _LEAST_DEATHS = 90
 # With fewer deaths in a level or its reference, Wald's interval cannot be trusted.
 _FEW_DEATHS = 10
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Fit the groups' Cox model within each third of the failures, and estimate the average hazard ratios."""
+    study = inputs.population
     results = Results()
-    groups = Groups.of(study)
-    if not groups.kept_and_told:
+    settings = inputs.config.fit
+    groups = GroupModel.from_models(study, models_of(study, settings.models), settings.main_model)
+    if not groups.jointly_reported:
         return results.skip("no_other_covariates", _("it needs covariates other than the model and the cohort"))
     with results.attempt("periods", warn=False):
-        design = build_design(study, *as_for_a_finding(study, groups.model_of(groups.kept)))
-        _add_ratios(results, study, design, groups.kept_and_told)
+        model, lives = stratified_and_clustered(
+            study.covariates, groups.model_of(groups.adjusted_for), study.first_lives
+        )
+        _add_ratios(results, build_design(study.covariates, model, lives), groups.jointly_reported, settings.ties)
     return results
 
 
-def _add_ratios(results: Results, study: Study, design: Design, variables: list[str]) -> None:
+def _add_ratios(results: Results, design: Design, variables: list[str], ties: Ties) -> None:
     data = design.data
     weight = data.weight
     assert weight is not None
@@ -90,7 +93,7 @@ def _add_ratios(results: Results, study: Study, design: Design, variables: list[
         _add_rows(results, design, variables, ratios, in_period, kind=kind, left=left, right=right)
 
     last = float(data.stop.max())
-    whole = estimates_of_the_groups(study, design)
+    whole = estimates_of(design, ties)
     add(results, "whole", 0, last, whole.ratios())
     if data.start is None:
         with results.attempt("average", warn=False):
@@ -112,7 +115,7 @@ def _add_ratios(results: Results, study: Study, design: Design, variables: list[
             event=period.event & (period.stop <= right),
         )
         with results.attempt("periods", warn=False):
-            fit = fit_cox(period, study.config.fit.ties)
+            fit = fit_cox(period, ties)
             add(results, "period", left, right, Estimates.of(fit, _clusters_among(design.cluster, rows)).ratios())
 
     results.add_each(add_period, pairwise(cuts), rows=len(entry))
@@ -128,7 +131,9 @@ def _clusters_among(cluster: Integers | None, rows: Flags) -> Integers | None:
 
 
 def _average(whole: Estimates, data: CoxData, cluster: Integers | None) -> list[Ratio | None]:
-    """The lives of a level without an estimate are left out, or they would pass for the reference's."""
+    """Estimate the average ratios, without the lives of a level with no estimate, which would pass for the
+    reference.
+    """
     if not whole.estimable.any():
         raise CannotFit("too_few_deaths")
     rows = ((data.patterns != 0) @ whole.unbounded == 0)[data.pattern]
@@ -182,3 +187,11 @@ def _add_rows(
             upper=ratio.upper,
             per=per,
         )
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(RATIOS_BY_PERIOD,),
+    settings=("fit.models", "fit.main_model", "fit.ties"),
+    takes_late_entry=True,
+)

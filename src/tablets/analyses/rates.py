@@ -1,22 +1,24 @@
 """Annual failure rates on the calendar: by month, quarter and model, by season, and by month of delivery."""
 
+from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from tablets.fleet.service import (
+    SERVICE,
     as_date,
     delivery_months,
-    factor_of,
     first_dates,
     has_dates,
     last_date,
     last_day_of,
     last_whole_month,
-    service_of,
+    round_counts,
     skipped_without_dates,
-    whole,
 )
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
@@ -26,10 +28,11 @@ from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.calendar_periods import Period, Periods, Tally
 from tablets.stats.clustered import Ratio
 from tablets.stats.rates import rate_ratio, rates
-from tablets.stats.service import MONTHS_IN_A_YEAR, first_day_of
+from tablets.stats.service import MONTHS_IN_A_YEAR, Service, first_day_of
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import clusters_of
 from tablets.study.factors import Factor
-from tablets.study.study import Study
+from tablets.study.findings import Finding, StoredTables, findings_from
 
 _RATE = {
     "devices": col.count("The devices in service at some time in it"),
@@ -124,38 +127,40 @@ DELIVERY_BY_FAILURE = TableSpec(
 )
 
 
-TAKES_LATE_ENTRY = True
 _MONTHS_IN_A_QUARTER = 3
 
 
-def analyse(study: Study) -> Results:
-    if not has_dates(study):
+def analyse(inputs: Inputs) -> Results:
+    """Store failures over device-years, with intervals that allow for the schools."""
+    fleet = inputs.population
+    if not has_dates(fleet):
         return skipped_without_dates()
     results = Results()
-    service = service_of(study)
+    service = inputs.shared(SERVICE)
     months = service.months
-    in_one = np.zeros(study.lives.height, dtype=np.intp)
+    in_one = np.zeros(fleet.lives.height, dtype=np.intp)
     # A row that stands for many devices is no cluster.
-    cluster = in_one if study.has_counts and not study.school else clusters_of(study, study.lives)
+    cluster = in_one if fleet.has_counts and not fleet.covariates.school else clusters_of(fleet.covariates, fleet.lives)
     variables = {ALL: Factor([ALL], in_one)}
-    model = study.factor_called(study.profile.model)
-    if model and study.lives[model].n_unique() > 1:
-        variables[model] = factor_of(study, model)
+    model = fleet.covariates.model_column
+    if model and fleet.lives[model].n_unique() > 1:
+        variables[model] = Factor.from_column(fleet.lives[model])
 
     first_quarter = months.start - months.start % _MONTHS_IN_A_QUARTER
-    school = cluster if study.school else in_one
+    school = cluster if fleet.covariates.school else in_one
     by_model = {variable: _ByLevelAndCluster(factor, school) for variable, factor in variables.items()}
+    last_day = as_date(last_day_of(fleet))
     spans = [
-        _Span(study, ALL, range(months.start, months.stop, len(months)), variables),
-        _Span(study, "quarter", range(first_quarter, months.stop, _MONTHS_IN_A_QUARTER), variables),
-        _Span(study, "month", months, variables),
+        _Span(service, last_day, ALL, range(months.start, months.stop, len(months)), variables),
+        _Span(service, last_day, "quarter", range(first_quarter, months.stop, _MONTHS_IN_A_QUARTER), variables),
+        _Span(service, last_day, "month", months, variables),
     ]
-    deliveries = delivery_months(study)
+    deliveries = delivery_months(fleet.lives, service.born)
     by_delivery = _ByLevelAndCluster(deliveries, in_one)
     periods = Periods(service, months)
     delivered_devices = periods.devices(deliveries.code + 1, len(deliveries.levels) + 1)[:, 1:]
     by_cluster = _ByLevelAndCluster(variables[ALL], cluster)
-    whole_months = range(months.start, last_whole_month(study) + 1)
+    whole_months = range(months.start, last_whole_month(fleet) + 1)
     # Months by clusters, for the fleet as a whole. The study may go on after its last life has ended.
     failures, years = np.zeros((2, max(len(months), len(whole_months)), cluster.max() + 1))
 
@@ -174,7 +179,7 @@ def analyse(study: Study) -> Results:
     devices = np.zeros(len(failures))
     devices[: len(months)] = periods.devices()[:, 0]
     _add_seasons(results, whole_months, devices[are_whole], failures[are_whole], years[are_whole])
-    _add_changes(results, study, whole_months, failures[are_whole], years[are_whole])
+    _add_changes(results, service, whole_months, failures[are_whole], years[are_whole])
     return results
 
 
@@ -193,14 +198,16 @@ class _ByLevelAndCluster:
 class _Span:
     """The rows of the periods of one length, which begin with `first_months`. They are added up month by month."""
 
-    def __init__(self, study: Study, name: str, first_months: range, variables: dict[str, Factor]) -> None:
+    def __init__(
+        self, service: Service, last_day: date, name: str, first_months: range, variables: dict[str, Factor]
+    ) -> None:
         self.rows: list[dict[str, Any]] = []
         self._name = name
         self._first_months = first_months
-        self._last_day = as_date(last_day_of(study))
+        self._last_day = last_day
         self._variables = variables
         self._so_far: dict[str, Floats] = {}
-        periods = Periods(service_of(study), first_months)
+        periods = Periods(service, first_months)
         self._devices = {
             variable: periods.devices(factor.code + 1, len(factor.levels) + 1)[:, 1:]
             for variable, factor in variables.items()
@@ -222,13 +229,17 @@ class _Span:
             "last_day": min(last_date(first_month + self._first_months.step - 1), self._last_day),
             "variable": variable,
             "level": [self._variables[variable].levels[level] for level in seen],
-            "devices": whole(self._devices[variable][number, seen]),
+            "devices": round_counts(self._devices[variable][number, seen]),
             **_rate_columns(failures[seen], years[seen]),
         }
 
 
 def _rate_columns(failures: Floats, years: Floats) -> dict[str, Floats]:
-    return {"device_years": years.sum(axis=1), "failures": whole(failures.sum(axis=1)), **vars(rates(failures, years))}
+    return {
+        "device_years": years.sum(axis=1),
+        "failures": round_counts(failures.sum(axis=1)),
+        **vars(rates(failures, years)),
+    }
 
 
 def _add_by_delivery(
@@ -239,9 +250,9 @@ def _add_by_delivery(
         DELIVERY_BY_FAILURE,
         delivered=np.array(deliveries.levels, dtype="datetime64[M]")[seen].astype("datetime64[D]"),
         period=as_date(first_day_of(month)),
-        devices=whole(devices[seen]),
+        devices=round_counts(devices[seen]),
         device_years=years[seen],
-        failures=whole(failures[seen]),
+        failures=round_counts(failures[seen]),
         rate=ratio(failures[seen], years[seen], np.nan),
     )
 
@@ -260,7 +271,7 @@ def _add_seasons(results: Results, months: range, devices: Floats, failures: Flo
         )
 
 
-def _add_changes(results: Results, study: Study, months: range, failures: Floats, years: Floats) -> None:
+def _add_changes(results: Results, service: Service, months: range, failures: Floats, years: Floats) -> None:
     """Store the last year and the last quarter, each against the same months of the year before.
 
     The year before is given only if it is whole, since part of one would have other seasons.
@@ -276,7 +287,7 @@ def _add_changes(results: Results, study: Study, months: range, failures: Floats
             table,
             period=first_dates(months[part])[0],
             last_day=last_date(months[part][-1]),
-            devices=int(Periods.as_one(service_of(study), months[part]).devices().item()),
+            devices=int(Periods.as_one(service, months[part]).devices().item()),
             **_rate_columns(failures[part].sum(axis=0)[None], years[part].sum(axis=0)[None]),
             ratio=change.estimate,
             ratio_lower=change.lower,
@@ -291,3 +302,25 @@ def _add_changes(results: Results, study: Study, months: range, failures: Floats
     add(RATE_BY_YEAR, slice(-year, None), year_before)
     if len(months) >= year + _MONTHS_IN_A_QUARTER:
         add(RECENT_RATE, slice(-_MONTHS_IN_A_QUARTER, None), slice(-year - _MONTHS_IN_A_QUARTER, -year))
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the last year's rate, and the changes of the last year and quarter, which are claims."""
+    last_year = stored.read(RATE_BY_YEAR).tail(1)
+    rate = {"estimate": "rate", "n": "devices", "events": "failures"}
+    yield from findings_from("rate", "rate", RATE_BY_YEAR, last_year, "lower", "upper", **rate)
+    change = {"estimate": "ratio", "lower": "ratio_lower", "upper": "ratio_upper", "n": "devices"}
+    yield from findings_from("rate", "rate_ratio", RATE_BY_YEAR, last_year.drop_nulls("p"), "p", **change)
+    last_quarter = stored.read(RECENT_RATE).drop_nulls("p")
+    yield from findings_from("rate", "recent_rate_ratio", RECENT_RATE, last_quarter, "p", **change)
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(FAILURE_RATES, RATE_BY_SEASON, RATE_BY_YEAR, RECENT_RATE, DELIVERY_BY_FAILURE),
+    findings=findings,
+    shares=(SERVICE,),
+    of_the_fleet=True,
+    needs=(Doubt.REPAIRS, Doubt.MONTHS),
+    takes_late_entry=True,
+)

@@ -1,15 +1,23 @@
 """All lives together: the mean number of deaths per device, by its age."""
 
-import numpy as np
+from collections.abc import Iterator
 
+import numpy as np
+import polars as pl
+
+from tablets.analyses.clustered_intervals import clustered_by_school
+from tablets.analyses.curves.findings import first_life_table
 from tablets.language import _
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.stats.inference import log_interval
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.findings import Finding, StoredTables, finding
+from tablets.study.follow_up import landmark
 from tablets.study.grids import stored_rows
-from tablets.study.study import Study
-from tablets.study.timeline import deaths_per_device, timeline_of
+from tablets.study.timeline import TIMELINE, deaths_per_device
 
 MEAN_CUMULATIVE = TableSpec(
     "mean_cumulative",
@@ -27,9 +35,10 @@ MEAN_CUMULATIVE = TableSpec(
 )
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Estimate the mean cumulative function, with Lawless and Nadeau's robust standard error."""
     results = Results()
-    lives = timeline_of(study)
+    lives = inputs.shared(TIMELINE)
     if lives is None:
         return results.skip("no_later_lives", _("it needs devices followed into a second life"))
     curve = deaths_per_device(lives)
@@ -45,3 +54,21 @@ def analyse(study: Study) -> Results:
         upper=upper,
     )
     return results
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the mean number of failures of a device by the age at which the curves are quoted."""
+    curve = stored.read(MEAN_CUMULATIVE)
+    age = landmark(stored.unit, first_life_table(stored)["time"].to_list())
+    for row in curve.filter(pl.col("time") <= age).tail(1).to_dicts():
+        mean = finding("recurrence", "deaths_per_device", MEAN_CUMULATIVE, row, "mean")
+        yield clustered_by_school(mean, stored, life=1) | {"n": curve["at_risk"][0], "time": age}
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(MEAN_CUMULATIVE,),
+    findings=findings,
+    shares=(TIMELINE,),
+    needs=(Doubt.LIVES, Doubt.CLOSINGS),  # a life after a repair starts when that is closed
+)

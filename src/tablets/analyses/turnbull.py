@@ -1,9 +1,11 @@
 """Lives known only to an interval: given so, or because a failure is reported some days after it happens."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from tablets.config.fit import FitSettings
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
@@ -15,9 +17,11 @@ from tablets.stats.observed_lives import ObservedLives
 from tablets.stats.summaries import quantiles
 from tablets.stats.truncated_turnbull import interval_lives
 from tablets.stats.turnbull import Turnbull
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.findings import Finding, StoredTables, finding
 from tablets.study.grids import even_times
 from tablets.study.observed import observed_lives
-from tablets.study.study import Study, all_and_each_level
+from tablets.study.population import Population, all_and_each_level
 
 TURNBULL = TableSpec(
     "turnbull",
@@ -81,40 +85,41 @@ REPORTING_DELAY = TableSpec(
 )
 
 
-TAKES_INTERVALS = True
-TAKES_LATE_ENTRY = True
 _SHARE_WELL_OBSERVED = 0.1
 _MOST_DISTINCT_TIMES = 3_000
 _STEPS_WITHOUT_DAYS = 1_000
 _POINTS_COMPARED = 1_001
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Estimate Turnbull's curve of inspected lives, or of exact ones whose failures may have been reported late."""
+    study = inputs.population
     results = Results()
-    delay = study.config.fit.turnbull.reporting_delay
-    if study.fleet.interval_censored:
+    settings = inputs.config.fit
+    delay = settings.turnbull.reporting_delay
+    if study.kind.interval_censored:
         for life in study.by_life:
-            _add_inspected(results, study, life)
-    elif study.fleet.late_entry:
+            _add_inspected(results, study, life, settings)
+    elif study.kind.late_entry:
         results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
     elif delay:
         for life in list(study.by_life)[:2]:
             with results.attempt(f"life {life}"):
-                _add_delayed(results, study, life, delay)
+                _add_delayed(results, study, life, delay, settings)
     else:
         results.skip("no_delay", _("set reporting_delay under [fit.turnbull]"))
     return results
 
 
-def _add_inspected(results: Results, study: Study, life: int) -> None:
+def _add_inspected(results: Results, study: Population, life: int, settings: FitSettings) -> None:
     lives = study.by_life[life]
-    for variable, level, rows in all_and_each_level(lives, study.few_levelled):
+    for variable, level, rows in all_and_each_level(lives, study.covariates.few_levelled):
         with results.attempt(f"life {life}"):
-            bounds = observed_lives(study, lives.filter(rows))
-            _add(results, study, bounds, {"life": life, "variable": variable, "level": level})
+            bounds = observed_lives(lives.filter(rows), study.kind)
+            _add(results, bounds, study.kind.unit, settings, {"life": life, "variable": variable, "level": level})
 
 
-def _add(results: Results, study: Study, bounds: ObservedLives, keys: dict[str, Any]) -> Turnbull:
+def _add(results: Results, bounds: ObservedLives, unit: str, settings: FitSettings, keys: dict[str, Any]) -> Turnbull:
     lives = interval_lives(bounds.lower, bounds.upper, bounds.weight, bounds.entry)
     fit = lives.fit()
     results.add(TURNBULL, **keys, left=fit.left, right=fit.right, mass=fit.mass, survival=fit.survival)
@@ -122,8 +127,8 @@ def _add(results: Results, study: Study, bounds: ObservedLives, keys: dict[str, 
     origin = float(bounds.entry.min())
     times = even_times(bounds.longest, origin=origin)
     lower = upper = None
-    if replicates := study.config.fit.turnbull.bootstrap:
-        lower, upper = lives.bootstrap(times, replicates, study.rng())
+    if replicates := settings.turnbull.bootstrap:
+        lower, upper = lives.bootstrap(times, replicates, np.random.default_rng(settings.seed))
     results.add(TURNBULL_CURVE, **keys, time=times, survival=fit.at(times), lower=lower, upper=upper)
 
     middle = fit.median()
@@ -139,19 +144,19 @@ def _add(results: Results, study: Study, bounds: ObservedLives, keys: dict[str, 
         observed_from=origin,
     )
     if keys["variable"] == ALL:
-        value = _("not reached") if np.isnan(middle) else written_time(middle, study.fleet.unit)
+        value = _("not reached") if np.isnan(middle) else written_time(middle, unit)
         results.summary.append((_("Turnbull's median of life {life}", life=keys["life"]), value))
     return fit
 
 
-def _add_delayed(results: Results, study: Study, life: int, delay: float) -> None:
-    """Each death happened in the `delay` before it was recorded."""
+def _add_delayed(results: Results, study: Population, life: int, delay: float, settings: FitSettings) -> None:
+    """Take each failure to lie in the `delay` before it was recorded, and store how far that moves the curve."""
     sample = study.sample(life)
     recorded = kaplan_meier(sample.risk_table())
     longest = sample.time[-1]
     if len(recorded.table.time) > _MOST_DISTINCT_TIMES:
         # Whole days for a delay in days: finer times would add thousands of intervals and no information.
-        if study.fleet.unit == "days":
+        if study.kind.unit == "days":
             step = delay / np.ceil(delay)
         else:
             step = delay / np.ceil(delay / longest * _STEPS_WITHOUT_DAYS)
@@ -167,7 +172,7 @@ def _add_delayed(results: Results, study: Study, life: int, delay: float) -> Non
         entry=np.zeros(len(latest)),
         weight=sample.weight,
     )
-    delayed = _add(results, study, bounds, {"life": life, "variable": ALL, "level": ALL})
+    delayed = _add(results, bounds, study.kind.unit, settings, {"life": life, "variable": ALL, "level": ALL})
 
     times = even_times(longest, _POINTS_COMPARED)
     shift = delayed.at(times) - recorded.at(times)
@@ -181,3 +186,28 @@ def _add_delayed(results: Results, study: Study, life: int, delay: float) -> Non
         largest_shift=shift[largest],
         at=times[largest],
     )
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the median of inspected lives, or else the median once the reporting delay is allowed for."""
+    shifts = stored.read(REPORTING_DELAY)
+    for row in stored.read(TURNBULL_SUMMARY).filter(variable=ALL).head(1).to_dicts():
+        if shifts.is_empty():  # the lives were inspected
+            how_long = finding("median", "median", TURNBULL_SUMMARY, row, "median")
+            if row["median"] is None and row["share_failed"]:
+                how_long = finding("median", "share_failed", TURNBULL_SUMMARY, row, "share_failed")
+                how_long["time"] = row["last_age"]
+            yield how_long | {"n": row["n"], "events": row["events"]}
+        for shift in shifts.head(1).drop_nulls(["median_recorded", "median_delayed"]).to_dicts():
+            yield finding("delay", "median", REPORTING_DELAY, shift, "median_delayed") | {"n": row["n"]}
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(TURNBULL, TURNBULL_CURVE, TURNBULL_SUMMARY, REPORTING_DELAY),
+    findings=findings,
+    settings=("fit.turnbull", "fit.seed"),
+    takes_intervals=True,
+    takes_late_entry=True,
+    on_request=True,
+)

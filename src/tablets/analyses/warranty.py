@@ -1,12 +1,15 @@
 """What a warranty of each length would cover, for the fleet and for each model."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
 from tablets.fleet.claims import claims_of
 from tablets.fleet.parts import repair_costs, usage_of
-from tablets.fleet.prices import fault_of
+from tablets.fleet.prices import price_mismatch
 from tablets.language import _
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
@@ -14,7 +17,10 @@ from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.records.units import year_in
 from tablets.stats.arrays import Floats, step_at, sum_by
 from tablets.stats.curves import kaplan_meier
-from tablets.study.study import Sample, Study, all_and_each_level
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.findings import Finding, StoredTables, finding
+from tablets.study.population import all_and_each_level
+from tablets.study.sample import Sample
 from tablets.study.timeline import deaths_per_device, followed_until, timeline_of
 
 WARRANTY = TableSpec(
@@ -43,29 +49,33 @@ _MONTHS = np.array([6, 12, 18, 24, 36])
 # A length is judged only if so many devices, and such a share of them, were followed for that long.
 _LEAST_FOLLOWED = 20
 _LEAST_SHARE_FOLLOWED = 0.05
+# A count of twenty has a standard error of over a fifth of itself. With fewer, a warranty is not worth a finding.
+_LEAST_CLAIMS = 20
 
 
-def analyse(fleet: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Store, for each length, the share of devices with a covered failure, and the claims and cost of each device."""
+    fleet = inputs.population
     results = Results()
-    study = claims_of(fleet)
-    year = year_in(study.fleet.unit)
-    if year is None or study.first_life != 1:
+    claimed = claims_of(fleet, inputs.config.fit.spare_parts.warranty_causes)
+    year = year_in(claimed.kind.unit)
+    if year is None or claimed.first_life != 1:
         return results.skip("no_calendar_ages", _("it needs ages from delivery, in days, weeks, months or years"))
     ages = _MONTHS * year / 12
     # Records that end with a warranty of 365 days have followed their devices for a year.
-    reached = np.floor(ages) if study.fleet.unit == "days" else ages
-    prices = study.config.prices
-    if prices and fault_of(fleet, prices):  # which the analyses of repairs and of spare parts tell of
+    reached = np.floor(ages) if claimed.kind.unit == "days" else ages
+    prices = inputs.config.prices
+    if prices and price_mismatch(fleet, prices):  # which the analyses of repairs and of spare parts tell of
         prices = None
-    costs = np.zeros(max(len(study.causes), 1))
+    costs = np.zeros(max(len(claimed.causes), 1))
     if prices:
         cost_of = dict(zip(fleet.causes or [ALL], repair_costs(fleet, usage_of(fleet), prices), strict=True))
-        costs = np.array([cost_of.get(cause, 0.0) for cause in study.causes or [ALL]])
+        costs = np.array([cost_of.get(cause, 0.0) for cause in claimed.causes or [ALL]])
 
-    timeline = timeline_of(study)
-    first_lives = study.lives_numbered(1, "episode_row", "cause", *filter(None, [study.device_model]))
-    for variable, level, rows in all_and_each_level(first_lives, filter(None, [study.device_model])):
-        sample = Sample.of(first_lives)[rows]
+    timeline = timeline_of(claimed)
+    first_lives = claimed.lives_numbered(1, "episode_row", "cause", *filter(None, [claimed.covariates.device_model]))
+    for variable, level, rows in all_and_each_level(first_lives, filter(None, [claimed.covariates.device_model])):
+        sample = Sample.from_lives(first_lives)[rows]
         curve = kaplan_meier(sample.risk_table())
         failed = 1 - curve.at(ages)
         if timeline is None:
@@ -82,8 +92,8 @@ def analyse(fleet: Study) -> Results:
             continue
         deaths = lives.select("exit", "count", "cause", "event").filter("event")
         first_covering = np.searchsorted(ages, deaths["exit"].to_numpy())
-        shape = (len(ages) + 1, max(len(study.causes), 1))
-        by_cause = sum_by((first_covering, study.cause_codes(deaths)), shape, deaths["count"].to_numpy())
+        shape = (len(ages) + 1, max(len(claimed.causes), 1))
+        by_cause = sum_by((first_covering, claimed.cause_codes(deaths)), shape, deaths["count"].to_numpy())
         covered = by_cause.cumsum(axis=0)[:-1]  # ages by causes
         events = covered.sum(axis=1).astype(np.int64)
         mean_cost = np.full(len(ages), np.nan)
@@ -109,17 +119,38 @@ def analyse(fleet: Study) -> Results:
 
 
 def _of_devices(timeline: pl.DataFrame, first_lives: pl.DataFrame) -> pl.DataFrame:
-    """All the lives of the devices that have those first ones, numbered anew."""
+    """Return all the lives of the devices that have those first ones, numbered anew."""
     devices = timeline.join(first_lives, on="episode_row", how="semi")
     lives = timeline.join(devices, on="device", how="semi", maintain_order="left")
     return lives.with_columns(pl.col("device").rle_id())
 
 
 def _over_all_lives(lives: pl.DataFrame, ages: Floats, reached: Floats) -> tuple[Floats, Floats]:
-    """At each age, the mean number of deaths of a device, and the devices that were followed for so long."""
+    """Return, at each age, the mean failures of a device, and the devices that were followed for so long."""
     until = followed_until(lives)
     followed = np.array([np.count_nonzero(until >= age) for age in reached])
     if not lives["event"].any():
         return np.zeros(len(ages)), followed
     curve = deaths_per_device(lives)
     return step_at(curve.time, curve.mean, ages, 0.0), followed
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the claims and the cost of each device under a warranty of one year and of two."""
+    for row in (
+        stored.read(WARRANTY).filter(pl.col("months").is_in([12, 24]), pl.col("events") >= _LEAST_CLAIMS).to_dicts()
+    ):
+        keys = {name: row[name] for name in ("variable", "level", "n", "events", "time")}
+        yield finding("warranty", "deaths_per_device", WARRANTY, row, "claims") | keys
+        if row["cost"] is not None:
+            yield finding("warranty", "cost", WARRANTY, row, "cost") | keys
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=(WARRANTY,),
+    findings=findings,
+    settings=("fit.spare_parts", "prices"),
+    of_the_fleet=True,
+    needs=(Doubt.REPAIRS, Doubt.PARTS),
+)

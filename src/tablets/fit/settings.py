@@ -5,19 +5,19 @@ from tablets.errors import UserError, did_you_mean
 from tablets.fleet.watched import DELIVERY_MONTH
 from tablets.language import _
 from tablets.records.spelling import find_level
-from tablets.study.study import Study
+from tablets.study.population import Population
 
 
-def check_settings(study: Study) -> None:
+def check_named_covariates(study: Population) -> None:
     """Refuse a group or a reference that is a slip of the pen."""
-    fit = study.config.fit
+    named = study.covariates.named
     # The month of delivery always has its alarms, but to ask for them is no mistake.
-    lots = [name for name in fit.alarms.by or [] if name != DELIVERY_MONTH]
-    watched = {"alarms.by": lots, "units.by": fit.units.by or []}
-    named = {"groups": fit.groups or [], "compare": fit.compare or [], "reference": list(fit.reference)}
-    for key, names in (named | watched).items():
-        if unknown := [name for name in names if name not in study.known_factors]:
-            hint = did_you_mean(unknown[0], study.known_factors)
+    lots = [name for name in named.lots or [] if name != DELIVERY_MONTH]
+    watched = {"alarms.by": lots, "units.by": named.units or []}
+    compared = {"groups": named.groups or [], "compare": named.compared or [], "reference": list(named.references)}
+    for key, names in (compared | watched).items():
+        if unknown := [name for name in names if name not in study.covariates.known_factors]:
+            hint = did_you_mean(unknown[0], study.covariates.known_factors)
             raise UserError(
                 _(
                     '{config}: fit.{key}: there is no factor "{name}". {hint} A column of your own becomes one '
@@ -28,7 +28,7 @@ def check_settings(study: Study) -> None:
                     hint=hint,
                 )
             )
-        if key in watched and (late := [name for name in names if name in study.fleet.known_at_end]):
+        if key in watched and (late := [name for name in names if name in study.covariates.known_at_end]):
             raise UserError(
                 _(
                     '{config}: fit.{key}: "{name}" is known only when a life has ended, so its levels would '
@@ -38,8 +38,8 @@ def check_settings(study: Study) -> None:
                     name=late[0],
                 )
             )
-    for name, level in study.config.fit.reference.items():
-        levels = sorted(study.lives[name].drop_nulls().unique()) if name in study.fleet.factors else []
+    for name, level in named.references.items():
+        levels = sorted(study.lives[name].drop_nulls().unique()) if name in study.covariates.factors else []
         if levels and find_level(str(level), levels) is None:
             hint = did_you_mean(str(level), levels)
             raise UserError(

@@ -12,13 +12,12 @@ from tablets.language import _, arranged
 from tablets.records.spelling import find_level
 from tablets.records.units import in_days
 from tablets.stats.arrays import Flags
-from tablets.study.study import IS_FIRST, Study
+from tablets.study.population import IS_FIRST, Population
 
 
-def under_warranty(fleet: Study) -> Flags:
+def under_warranty(fleet: Population, asked: list[str] | None) -> Flags:
     """Mark the fleet's causes that the vendor answers for: by default, all that stop a device."""
-    minor = fleet.fleet.minor_parts
-    asked = fleet.config.fit.spare_parts.warranty_causes
+    minor = fleet.kind.minor_parts
     if asked is None:
         return np.array([cause not in minor for cause in fleet.causes or [""]])
     known = [*(fleet.profile.causes or ()), *fleet.causes]
@@ -35,10 +34,10 @@ def under_warranty(fleet: Study) -> Flags:
     )
 
 
-def claims_of(fleet: Study) -> Study:
+def claims_of(fleet: Population, warranty_causes: list[str] | None) -> Population:
     """Return the fleet with each device's lives running from one covered failure to the next, whoever holds it."""
     code = shared_causes(fleet)
-    is_claim = pl.Series((code >= 0) & under_warranty(fleet)[code])
+    is_claim = pl.Series((code >= 0) & under_warranty(fleet, warranty_causes)[code])
     cause = pl.Series(fleet.causes or [None], dtype=pl.Categorical).gather(np.maximum(code, 0))
     lives = fleet.lives.with_columns(event=is_claim, cause=pl.when(is_claim).then(cause))
     if fleet.parts_used is None:

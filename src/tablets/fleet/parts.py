@@ -8,13 +8,14 @@ import polars as pl
 from tablets.config.decisions import Prices
 from tablets.config.study import MINOR
 from tablets.fleet.prices import costs_by_cause, price_of
-from tablets.fleet.service import day_of, factor_of, last_day_of
+from tablets.fleet.service import day_of, last_day_of
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import SUBSTITUTE
 from tablets.records.spelling import natural_key
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers, ratio, sum_by
-from tablets.study.study import Study
+from tablets.study.factors import Factor
+from tablets.study.population import Population
 
 # Multiples of it, less their whole part, fill the interval from 0 to 1 more evenly than random numbers do.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -31,12 +32,13 @@ class Usage:
 
     @property
     def taken(self) -> Floats:
+        """Give all the parts that a repair of each cause takes, of shape (n_causes, n_parts)."""
         return (self.in_the_repair + self.beside_it).round(9)
 
 
-def usage_of(fleet: Study) -> Usage:
-    """Measure it on the orders, or else take one part for each cause."""
-    if fleet.parts_used is None or not fleet.causes or fleet.fleet.own_causes == []:
+def usage_of(fleet: Population) -> Usage:
+    """Measure the parts that each cause takes on the orders, or else take one part for each cause."""
+    if fleet.parts_used is None or not fleet.causes or fleet.kind.own_causes == []:
         return _one_part_a_cause(fleet)
     used = fleet.parts_used.filter(pl.col("part") != MINOR).collect()
     parts = sorted(used["part"].unique(), key=lambda part: (part == SUBSTITUTE, natural_key(part)))
@@ -48,7 +50,7 @@ def usage_of(fleet: Study) -> Usage:
 
     known = fleet.lives.select("end", "event", "cause").drop_nulls("cause")
     repairs = np.bincount(fleet.cause_codes(known), _recency(fleet, day_of(known["end"])), unheld)
-    stops = np.array([cause not in fleet.fleet.minor_parts for cause in fleet.causes])
+    stops = np.array([cause not in fleet.kind.minor_parts for cause in fleet.causes])
     devices = dict(used.group_by("part").agg(pl.col("serial").n_unique()).rows())
     return Usage(
         parts,
@@ -58,12 +60,12 @@ def usage_of(fleet: Study) -> Usage:
     )
 
 
-def _recency(fleet: Study, day: Integers) -> Floats:
-    """A repair counts for half as much with each year that passes."""
+def _recency(fleet: Population, day: Integers) -> Floats:
+    """Weigh each day, so that a repair counts for half as much with each year that passes."""
     return 0.5 ** ((last_day_of(fleet) - day) / DAYS_PER_YEAR)
 
 
-def _one_part_a_cause(fleet: Study) -> Usage:
+def _one_part_a_cause(fleet: Population) -> Usage:
     profile = fleet.profile
     of_causes = [
         (SUBSTITUTE,) if cause in profile.replacing_causes else profile.parts_of.get(cause, (cause,))
@@ -78,14 +80,14 @@ def _one_part_a_cause(fleet: Study) -> Usage:
     return Usage(parts, taken, np.zeros_like(taken), seen=(deaths @ taken).max(axis=0).astype(np.intp))
 
 
-def repair_costs(fleet: Study, usage: Usage, prices: Prices) -> Floats:
+def repair_costs(fleet: Population, usage: Usage, prices: Prices) -> Floats:
     """Return the mean cost of a repair of each cause: its own price and labour, and the other parts that it takes.
 
     A minor part that has no price adds nothing, and a repair that takes only such parts has no labour either.
     """
     price = np.nan_to_num([price_of(fleet, prices, part) for part in usage.parts])
     costs = costs_by_cause(fleet, prices)
-    if fleet.parts_used is None or fleet.fleet.own_causes == []:
+    if fleet.parts_used is None or fleet.kind.own_causes == []:
         return costs
     for number, cause in enumerate(fleet.causes):
         taken = usage.in_the_repair[number]
@@ -94,12 +96,12 @@ def repair_costs(fleet: Study, usage: Usage, prices: Prices) -> Floats:
         elif cause in fleet.profile.priced_with:
             costs[number] += (taken * price) @ ~np.isin(usage.parts, fleet.profile.priced_with[cause])
         else:
-            is_priced = cause not in fleet.fleet.minor_parts or not np.isnan(price_of(fleet, prices, cause))
+            is_priced = cause not in fleet.kind.minor_parts or not np.isnan(price_of(fleet, prices, cause))
             costs[number] = taken @ price + prices.labour * (1 if is_priced else min(taken @ (price > 0), 1))
     return costs + usage.beside_it @ price
 
 
-def shared_causes(fleet: Study) -> Integers:
+def shared_causes(fleet: Population) -> Integers:
     """Return each spell's cause as `cause_codes` does, with the repairs of unknown part shared out.
 
     They are dealt, in order of time, in the shares of their model's other repairs, of which the recent count most.
@@ -110,8 +112,8 @@ def shared_causes(fleet: Study) -> Integers:
     is_a_part = np.array([cause not in fleet.profile.replacing_causes for cause in fleet.causes], dtype=bool)
     if not is_unknown.any() or not is_a_part.any():
         return code
-    name = fleet.factor_called(fleet.profile.model)
-    model = factor_of(fleet, name).code + 1 if name else np.zeros(lives.height, dtype=np.intp)
+    name = fleet.covariates.model_column
+    model = Factor.from_column(fleet.lives[name]).code + 1 if name else np.zeros(lives.height, dtype=np.intp)
     day = day_of(lives["end"])
     known = np.flatnonzero(lives["cause"].is_not_null())
     shape = (model.max() + 1, len(is_a_part))

@@ -11,14 +11,14 @@ from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import LOAN, SUBSTITUTE
 from tablets.records.spelling import find_level
 from tablets.stats.arrays import Floats
-from tablets.study.study import Study
+from tablets.study.population import Population
 
 
-def fault_of(study: Study, prices: Prices) -> str | None:
-    """Why the prices do not fit the study's causes, if they do not."""
-    causes = study.causes or [ALL]
-    known = [*(study.profile.causes or ()), *causes]
-    minor = [*study.fleet.minor_parts, *Parts().minor]
+def price_mismatch(population: Population, prices: Prices) -> str | None:
+    """Say why the prices do not fit the causes, or return None if they do."""
+    causes = population.causes or [ALL]
+    known = [*(population.profile.causes or ()), *causes]
+    minor = [*population.kind.minor_parts, *Parts().minor]
     unknown = [cause for cause in prices.parts if cause not in known and not find_level(cause, minor)]
     if unknown and unknown[0] in FATAL_PARTS and "module" in known:
         return _(
@@ -32,9 +32,9 @@ def fault_of(study: Study, prices: Prices) -> str | None:
             '{config}: prices.parts: there is no cause "{cause}". {hint}',
             config=CONFIG_FILE,
             cause=unknown[0],
-            hint=did_you_mean(unknown[0], [*known, *study.fleet.minor_parts]),
+            hint=did_you_mean(unknown[0], [*known, *population.kind.minor_parts]),
         )
-    priced = [*prices.parts, *study.profile.replacing_causes, *study.fleet.minor_parts]
+    priced = [*prices.parts, *population.profile.replacing_causes, *population.kind.minor_parts]
     if unpriced := [cause for cause in causes if cause not in priced]:
         return _(
             '{config}: prices.parts has no price for the cause "{cause}". Add one.',
@@ -44,20 +44,20 @@ def fault_of(study: Study, prices: Prices) -> str | None:
     return None
 
 
-def price_of(study: Study, prices: Prices, part: str) -> float:
+def price_of(population: Population, prices: Prices, part: str) -> float:
     """Return the price of one part, without labour, or NaN if it has none."""
     if (key := find_level(part, prices.parts)) is not None:
         return prices.parts[key]
     if part in (SUBSTITUTE, LOAN):
         return prices.device
-    covering = (cause for cause, parts in study.profile.priced_with.items() if part in parts)
+    covering = (cause for cause, parts in population.profile.priced_with.items() if part in parts)
     return prices.parts.get(next(covering, part), np.nan)
 
 
-def costs_by_cause(study: Study, prices: Prices) -> Floats:
-    """Parts and labour, in the order of the study's causes. A minor part's is left to `repair_costs`."""
-    if fault := fault_of(study, prices):
+def costs_by_cause(population: Population, prices: Prices) -> Floats:
+    """Return parts and labour for each cause, in order. A minor part's cost is left to `repair_costs`."""
+    if fault := price_mismatch(population, prices):
         raise UserError(fault)
-    cost_of = dict.fromkeys(study.profile.replacing_causes, prices.device)
+    cost_of = dict.fromkeys(population.profile.replacing_causes, prices.device)
     cost_of |= {cause: part + prices.labour for cause, part in prices.parts.items()}
-    return np.array([cost_of.get(cause, np.nan) for cause in study.causes or [ALL]])
+    return np.array([cost_of.get(cause, np.nan) for cause in population.causes or [ALL]])

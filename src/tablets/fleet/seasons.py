@@ -8,7 +8,8 @@ from tablets.fleet.service import day_of, has_dates, last_whole_month
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.seasons import LEAST_MONTHS, find_seasons
 from tablets.stats.service import first_day_of, month_of
-from tablets.study.study import ENTRY, Study
+from tablets.study.population import Population
+from tablets.study.sample import ENTRY
 
 # In a large fleet any ripple is beyond chance. Seasons count from this ratio of the busiest month to the calmest.
 _LEAST_SWING = 1.5
@@ -16,33 +17,36 @@ _LEAST_SWING = 1.5
 
 @dataclass(frozen=True)
 class TimeOfYear:
+    """The seasonal pattern of the failure rate."""
+
     ratio: Floats  # of each month's failure rate to the year's, from January; all 1 where no seasons are found
     is_known: bool  # whether there are dates, and the two years that it takes to find seasons
 
     @property
     def matters(self) -> bool:
+        """Tell whether the busiest month's rate is far enough above the calmest's to bias an estimate by age."""
         return bool(self.ratio.max() >= _LEAST_SWING * self.ratio.min())
 
 
-def time_of_year(study: Study) -> TimeOfYear:
+def time_of_year(population: Population) -> TimeOfYear:
     """Find the seasons in each whole month's failures over its days in service.
 
     Ages are not held equal. Where all deliveries fall in one season they would absorb the very pattern that is sought.
     """
     unknown = TimeOfYear(np.ones(12), is_known=False)
-    if not has_dates(study):
+    if not has_dates(population):
         return unknown
-    lives = study.lives
+    lives = population.lives
     weight = lives["count"].to_numpy()
     last_day = day_of(lives["end"])
     first_day = day_of(lives["start"])
-    if study.fleet.late_entry:
-        unobserved = lives[ENTRY].to_numpy() * np.nan_to_num(study.days_per_unit, nan=1.0)
+    if population.kind.late_entry:
+        unobserved = lives[ENTRY].to_numpy() * np.nan_to_num(population.days_per_unit, nan=1.0)
         first_day = np.minimum(first_day + unobserved.astype(np.int32), last_day)
 
     first_month = int(month_of(first_day.min()))
     origin = int(first_day_of(first_month))
-    days = np.arange(origin, int(first_day_of(last_whole_month(study) + 1)))
+    days = np.arange(origin, int(first_day_of(last_whole_month(population) + 1)))
 
     def by_day(day: Integers, counts: Floats) -> Floats:
         return np.bincount(day - origin, counts, len(days))[: len(days)]

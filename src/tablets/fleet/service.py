@@ -13,76 +13,80 @@ from tablets.records.units import SECONDS_PER_DAY
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
 from tablets.stats.service import Service, first_day_of, month_of
 from tablets.stats.threads import side_by_side
+from tablets.study.analysis import Shared
 from tablets.study.factors import Factor
-from tablets.study.study import ENTRY, IS_FIRST, Study
+from tablets.study.population import IS_FIRST, Population
+from tablets.study.sample import ENTRY
 
 _EPOCH = date(1970, 1, 1)
 
 
-def factor_of(study: Study, column: str) -> Factor:
-    """Among all the lives."""
-    return study.once(f"levels of {column}", lambda: Factor.of_any_size(study.lives[column]))
-
-
-def has_dates(study: Study) -> bool:
-    return not (study.fleet.end is None or study.fleet.interval_censored or study.lives["start"].has_nulls())
+def has_dates(population: Population) -> bool:
+    """Tell whether every life can be placed on the calendar."""
+    return not (
+        population.kind.end is None or population.kind.interval_censored or population.lives["start"].has_nulls()
+    )
 
 
 def skipped_without_dates() -> Results:
+    """Return the results of an analysis that needs dates and has none."""
     return Results().skip("needs_dates", _("it needs lives with dates"))
 
 
 def in_days_since_1970(moments: pl.Series) -> Floats:
+    """Convert moments to days since 1970, with their fraction."""
     return moments.dt.epoch("us").to_numpy() / (SECONDS_PER_DAY * 1e6)
 
 
 def day_of(moments: pl.Series) -> Integers:
+    """Convert moments to whole days since 1970."""
     return moments.dt.date().to_physical().to_numpy()
 
 
 def as_date(day: int | Integers) -> date:
+    """Convert days since 1970 to a date."""
     return _EPOCH + timedelta(days=int(day))
 
 
 def first_dates(months: Iterable[int]) -> list[date]:
+    """Return the first day of each month, given as months since 1970."""
     return [as_date(first_day_of(month)) for month in months]
 
 
 def last_date(month: int) -> date:
+    """Return the last day of a month, given as months since 1970."""
     return as_date(first_day_of(month + 1) - 1)
 
 
-def last_day_of(study: Study) -> int:
-    assert study.fleet.end is not None
-    return (study.fleet.end.date() - _EPOCH).days
+def last_day_of(population: Population) -> int:
+    """Return the last day of observation, in days since 1970."""
+    assert population.kind.end is not None
+    return (population.kind.end.date() - _EPOCH).days
 
 
-def last_whole_month(study: Study) -> int:
-    return int(month_of(last_day_of(study) + 1)) - 1
+def last_whole_month(population: Population) -> int:
+    """Return the last month that is observed to its end, in months since 1970."""
+    return int(month_of(last_day_of(population) + 1)) - 1
 
 
-def service_of(study: Study) -> Service:
-    """Age runs from the device's first delivery, through all its repairs.
+def service_of(population: Population) -> Service:
+    """Place the lives on the calendar. Age runs from the device's first delivery, through all its repairs.
 
     A life that is still running ends at 00:00 on the study's last day. That day's failures count, so its hours do too.
     """
-    return study.once("service", lambda: _service(study))
-
-
-def _service(study: Study) -> Service:
-    lives = study.lives
+    lives = population.lives
     start = in_days_since_1970(lives["start"])
     end = in_days_since_1970(lives["end"])
-    days_per_unit = np.nan_to_num(study.days_per_unit, nan=1.0)
-    unobserved = lives[ENTRY].to_numpy() * days_per_unit if study.fleet.late_entry else 0.0
+    days_per_unit = np.nan_to_num(population.days_per_unit, nan=1.0)
+    unobserved = lives[ENTRY].to_numpy() * days_per_unit if population.kind.late_entry else 0.0
     entry = np.minimum(start + unobserved, end)
     delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
-    is_running = ~lives["event"].to_numpy() & (end >= last_day_of(study))
+    is_running = ~lives["event"].to_numpy() & (end >= last_day_of(population))
     return Service(
         device=lives["device"].to_numpy(),
         born=day_of(delivered),
         entry=entry,
-        exit=np.where(is_running, last_day_of(study) + 1, end),
+        exit=np.where(is_running, last_day_of(population) + 1, end),
         last_day=day_of(lives["end"]),
         event=lives["event"].to_numpy(),
         weight=lives["count"].cast(pl.Float64).to_numpy(),
@@ -90,15 +94,14 @@ def _service(study: Study) -> Service:
     )
 
 
-def still_in_service(study: Study) -> Flags:
-    service = service_of(study)
-    return ~service.event & (service.last_day >= last_day_of(study))
+def still_in_service(service: Service, last_day: int) -> Flags:
+    """Mark the lives that are running on the study's last day."""
+    return ~service.event & (service.last_day >= last_day)
 
 
-def delivery_months(study: Study) -> Factor:
-    """A device whose first life is not among the lives has none."""
-    is_known = study.lives.select(pl.when(IS_FIRST).then(pl.col("life") == 1).forward_fill()).to_series().to_numpy()
-    born = service_of(study).born
+def delivery_months(lives: pl.DataFrame, born: Integers) -> Factor:
+    """Code each life by its device's month of delivery. A device whose first life is absent has none."""
+    is_known = lives.select(pl.when(IS_FIRST).then(pl.col("life") == 1).forward_fill()).to_series().to_numpy()
     # Each day's month is looked up once.
     first_month = int(month_of(born.min()))
     month = (month_of(np.arange(born.min(), born.max() + 1)) - first_month)[born - born.min()]
@@ -107,12 +110,12 @@ def delivery_months(study: Study) -> Factor:
     return Factor(names, np.where(is_known, (np.cumsum(is_present) - 1)[month], -1))
 
 
-def devices_and_holders(study: Study, factor: Factor) -> tuple[Floats, Floats]:
-    """Of each level. The second is what `min_cell` applies to: one pupil may have had five devices."""
-    lives = study.lives
+def devices_and_holders(population: Population, factor: Factor) -> tuple[Floats, Floats]:
+    """Count each level's devices and holders. `min_cell` applies to the holders, since one may have had five."""
+    lives = population.lives
     weight = lives["count"].to_numpy()
     device = lives["device"].cast(pl.Int32).to_numpy()
-    if not study.has_holders or study.fleet.holders != "pupils":
+    if not population.covariates.has_holders or population.kind.holders != "pupils":
         devices = factor.distinct(device, weight)
         return devices, devices
     holder = lives["holder"].fill_null(-1).to_numpy()
@@ -121,14 +124,19 @@ def devices_and_holders(study: Study, factor: Factor) -> tuple[Floats, Floats]:
     return devices, np.minimum(devices, holders)
 
 
-def is_shared(study: Study, factor: Factor) -> Flags:
-    """Whether each level has more than one holder. A figure for a level of one pupil would be that pupil's score."""
-    return devices_and_holders(study, factor)[1] > 1
+def is_shared(population: Population, factor: Factor) -> Flags:
+    """Mark the levels of more than one holder. A figure for a level of one pupil would be that pupil's score."""
+    return devices_and_holders(population, factor)[1] > 1
 
 
-def first_life_with(study: Study, variable: str) -> int:
-    return 2 if variable in study.fleet.of_repairs else study.first_life
+def first_life_with(population: Population, variable: str) -> int:
+    """Return the first life that can have a variable, which is the second for a column of the orders."""
+    return 2 if variable in population.covariates.of_repairs else population.first_life
 
 
-def whole(counts: Floats) -> Integers:
+def round_counts(counts: Floats) -> Integers:
+    """Round sums of weights to whole counts."""
     return np.rint(counts).astype(np.intp)
+
+
+SERVICE = Shared(lambda inputs: service_of(inputs.population))

@@ -54,6 +54,7 @@ def remove_tree(folder: Path) -> None:
 
 
 def is_read_only(path: Path) -> bool:
+    """Tell whether a file's owner may not write to it."""
     return not path.lstat().st_mode & stat.S_IWUSR
 
 
@@ -80,6 +81,7 @@ def in_use(folder: Path) -> UserError:
 
 @contextmanager
 def explaining_disk_errors(folder: Path) -> Iterator[None]:
+    """Turn a refusal or a full disk into a UserError that names the place and the remedy."""
     try:
         yield
     except UserError:

@@ -2,10 +2,8 @@
 
 import hashlib
 import os
-import signal
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -15,17 +13,19 @@ from tablets.pipeline.stages import STAGES, Stage
 
 _PACKAGE = Path(tablets.__file__).parent
 # No stage's result depends on these.
-_BESIDE_THE_STAGES = {"cli", "locales", "init", "tools"}
+_BESIDE_THE_STAGES = {"cli", "locales", "init", "tools", "notebook.py", "migration.py"}
+# The stages before `fit` depend on none of these.
+_OF_THE_ANALYSES = {"analyses", "study", "fleet"}
 _SYSTEM_FILES = {"desktop.ini", "thumbs.db", "__macosx", "__pycache__"}
 
 
 def is_hidden(name: str) -> bool:
-    """Also what Office, Windows and macOS leave beside the user's files."""
+    """Tell whether a file is hidden, or is one that Office, Windows or macOS leaves beside the user's."""
     return name.startswith((".", "~$")) or name.lower() in _SYSTEM_FILES
 
 
 def files_in(folder: Path) -> list[str]:
-    """Every file below `folder`, by relative name, but for hidden ones."""
+    """List every file below `folder` that is not hidden, by its relative name."""
     names = []
     for parent, folders, files in os.walk(folder, followlinks=True):
         folders[:] = [name for name in folders if not is_hidden(name)]
@@ -35,25 +35,8 @@ def files_in(folder: Path) -> list[str]:
 
 
 def hash_files(folder: Path, names: Iterable[str]) -> dict[str, str]:
-    """The SHA-256 of each of the files that exists."""
-    present = [name for name in names if (folder / name).is_file()]
-    if len(present) == 1:  # starting a thread takes longer than hashing a figure
-        return {present[0]: _hash_file(folder / present[0])}
-    with _deferring_ctrl_c(), ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
-        return dict(zip(present, threads.map(_hash_file, (folder / name for name in present)), strict=True))
-
-
-@contextmanager
-def _deferring_ctrl_c() -> Iterator[None]:
-    """Raised while a pool's lock is being taken, it would leave the lock held, and the threads waiting for ever."""
-    presses: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if presses:
-        signal.raise_signal(signal.SIGINT)
+    """Return the SHA-256 of each of the files that exists."""
+    return {name: _hash_file(folder / name) for name in names if (folder / name).is_file()}
 
 
 def _hash_file(path: Path) -> str:
@@ -62,8 +45,10 @@ def _hash_file(path: Path) -> str:
 
 
 def hash_code(stage: Stage) -> str:
-    """One hash over the stage's own package and everything shared, so that no imported helper is missed."""
+    """Hash the stage's own package and all that is shared, so that no imported helper is missed."""
     others = _BESIDE_THE_STAGES | {other.name for other in STAGES if other != stage}
+    if stage.judges_records:
+        others |= _OF_THE_ANALYSES
     digest = hashlib.sha256(repr(versions(stage)).encode())
     for name, content in _source().items():
         if name.split("/")[0] not in others:
@@ -77,7 +62,7 @@ def _source() -> dict[str, bytes]:
 
 
 def versions(stage: Stage) -> dict[str, str]:
-    """Of those of its libraries that are installed."""
+    """Return the version of tablets, and of those of the stage's libraries that are installed."""
     found = {"tablets": tablets.__version__}
     for library in stage.libraries:
         with suppress(metadata.PackageNotFoundError):

@@ -13,6 +13,8 @@ Summary = list[tuple[str, str | int]]
 
 @dataclass(frozen=True)
 class Job:
+    """One run of one stage."""
+
     source: Path  # the folder of the stage before, or data/raw
     target: Path  # an empty folder; it takes the stage's place once the stage returns
     config: Config

@@ -19,8 +19,10 @@ class Recorder(Listener):
         self.warnings: list[str] = []
 
     def step(self, label: str, done: int | None = None, total: int | None = None) -> None:
+        """Pass the step on."""
         self._listener.step(label, done, total)
 
     def warn(self, message: str) -> None:
+        """Keep the warning, and pass it on."""
         self.warnings.append(message)
         self._listener.warn(message)

@@ -13,8 +13,8 @@ import polars as pl
 from tablets.config.study import Quality
 from tablets.errors import UserError, indented, name_cell
 from tablets.language import _, arranged, joined, ngettext
+from tablets.pipeline.problems import Note
 from tablets.pipeline.schema.records import REJECTED
-from tablets.pipeline.tables import Note
 from tablets.records.layout import FOR_A_LOG_BY_AGE, FOR_SNAPSHOTS
 
 CHOSEN = frozenset(
@@ -90,11 +90,12 @@ class Kept:
 
 
 def is_lost() -> pl.Expr:
+    """Mark the rows that were set aside for a reason that nobody chose."""
     return ~pl.col("reason").is_in(CHOSEN)
 
 
 def as_lost(rows: pl.DataFrame) -> pl.DataFrame:
-    """With the columns of LOST, and no others."""
+    """Give rows the columns of LOST, and no others."""
     defaults = {name: pl.lit(None) for name in LOST if name not in rows.columns}
     return rows.with_columns(**defaults).select(LOST.names()).cast(LOST).with_columns(pl.col("devices").fill_null(1))
 
@@ -206,7 +207,7 @@ def note_losses(subject: str, lost: pl.DataFrame, code: str) -> list[Note]:
 
 
 def note_heavy_losses(subject: str, lost: pl.DataFrame, kept: Kept) -> list[Note]:
-    """For the top of the report: what would have stopped the run, had the user not raised the limit."""
+    """Note, for the top of the report, what would have stopped the run had the user not raised the limit."""
     excess = _excess(subject, lost, kept, Quality().max_unreadable)
     if excess is None:
         return []
@@ -241,7 +242,7 @@ def stop_if(too_many: bool, note: Note) -> Note:
 
 
 def _beyond_chance(count: float, expected: float, chance: float = _CHANCE) -> bool:
-    """Whether P(X >= count) < chance for a Poisson X, given that count > expected."""
+    """Tell whether P(X >= count) < chance for a Poisson X, given that count > expected."""
     if expected == 0:
         return True
     number = round(count)

@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any, Self
 
 from tablets.errors import UserError
-from tablets.language import _, worded
+from tablets.language import _
 from tablets.pipeline.fingerprints import hash_files
 from tablets.pipeline.folders import Author, AuthorOf
-from tablets.pipeline.stored_messages import put_together, taken_apart
+from tablets.pipeline.stored_messages import message_from_json, message_to_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 
 
 @dataclass(frozen=True)
 class Manifest:
+    """The hashes of a stage's inputs, code and outputs, and its settings: the file manifest.json."""
+
     inputs: dict[str, str]
     config: dict[str, Any]
     code: str
@@ -27,15 +29,15 @@ class Manifest:
     warnings: list[str] = field(default_factory=list)  # to repeat when the stage is skipped
 
     def write(self, folder: Path) -> None:
+        """Write it into the stage's folder."""
         stored = asdict(self)
-        # Earlier releases read the English. The parts let a run in any language word them anew.
-        stored["warnings"] = [worded(warning, "en") for warning in self.warnings]
-        stored["warning_parts"] = [taken_apart(warning) for warning in self.warnings]
+        # In parts, so that a run in any language can word them anew.
+        stored["warnings"] = [message_to_json(warning) for warning in self.warnings]
         (folder / MANIFEST).write_text(json.dumps(stored, indent=1, sort_keys=True) + "\n", encoding="utf-8")
 
     @classmethod
     def read(cls, folder: Path) -> Self | None:
-        """None when the folder has no manifest, or a damaged one."""
+        """Read a folder's manifest, or return None if it is absent or damaged. A newer format is a UserError."""
         try:
             stored = json.loads((folder / MANIFEST).read_bytes())
             if stored["format_version"] > FORMAT_VERSION:
@@ -48,9 +50,7 @@ class Manifest:
                         known=FORMAT_VERSION,
                     )
                 )
-            stored["warnings"] = [
-                put_together(parts) for parts in stored.get("warning_parts", stored.get("warnings", []))
-            ]
+            stored["warnings"] = [message_from_json(parts) for parts in stored.get("warnings", [])]
             manifest = cls(**{key.name: stored[key.name] for key in fields(cls)})
         except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, AttributeError, TypeError):
             return None
@@ -58,6 +58,7 @@ class Manifest:
         return manifest if all(isinstance(table, dict) for table in tables) else None
 
     def damage(self, folder: Path) -> list[str]:
+        """Say which outputs are missing, or are not as they were written."""
         found = hash_files(folder, self.outputs)
         return _listed(
             _("{name} is damaged or edited", name=name) if name in found else _("{name} is missing", name=name)
@@ -66,11 +67,12 @@ class Manifest:
         )
 
     def intact(self, folder: Path) -> frozenset[str]:
-        """The outputs that are still as they were written."""
+        """Return the outputs that are still as they were written."""
         found = hash_files(folder, self.outputs)
         return frozenset(name for name, digest in self.outputs.items() if found.get(name) == digest)
 
     def changed_inputs(self, inputs: dict[str, str]) -> list[str]:
+        """Say which input files are new, changed or removed."""
         changes = []
         for name in sorted(inputs | self.inputs):
             if name not in inputs:
@@ -82,12 +84,13 @@ class Manifest:
         return _listed(changes)
 
     def changed_config(self, config: dict[str, Any]) -> list[str]:
+        """Say which sections of the config have changed."""
         if self.changed_settings(config) == {"report.lang"}:  # which --lang sets too
             return [_("it was written in another language")]
         return [_("[{key}] changed in the config", key=key) for key in config if config[key] != self.config.get(key)]
 
     def changed_settings(self, config: dict[str, Any]) -> frozenset[str]:
-        """Each as "section.key", or as the section alone if it was added or removed."""
+        """Name each changed setting as "section.key", or as the section alone if it was added or removed."""
         changed = set()
         for section, new in config.items():
             old = self.config.get(section)
@@ -99,7 +102,7 @@ class Manifest:
 
 
 def authors_in(folder: Path, *, keep_edits: bool) -> AuthorOf:
-    """Who wrote each file now in `folder`. Without `keep_edits`, a changed file of ours is taken as damaged."""
+    """Tell who wrote each file now in `folder`. Without `keep_edits`, a changed file of ours is taken as damaged."""
     manifest = Manifest.read(folder)
     had_manifest = (folder / MANIFEST).exists()
 

@@ -11,26 +11,24 @@ import numpy as np
 import polars as pl
 
 from tablets.language import _
+from tablets.pipeline.problems import Note
 from tablets.pipeline.schema.spec import SchemaError, TableSpec
-from tablets.pipeline.tables import Note
 from tablets.stats.errors import CannotFit
 from tablets.stats.threads import side_by_side
-from tablets.tuning import release_freed_memory
 
 Piece = dict[str, Any]  # the columns of one call to `add`
 Item = TypeVar("Item")
 _MOST_ROWS_IN_ONE = 1_500_000
 _ROWS_IN_A_PART = 300_000  # of a longer table
-_ROWS_THAT_FILL_MEMORY = 2_000_000
 
 
 @dataclass
 class Results:
+    """The rows of an analysis's tables, its notes, and its lines for the terminal."""
+
     pieces: dict[TableSpec, list[Piece]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     summary: list[tuple[str, str | int]] = field(default_factory=list)  # rows for the terminal
-    # Of an analysis that `USES_A_WORKER`: what is left to do once the answer is in. It is called after all the others.
-    finish: Callable[[], None] | None = None
 
     def add(self, table: TableSpec, /, **columns: Any) -> None:
         """Append rows, giving every declared column. An array, list or series is a column; any other is repeated."""
@@ -40,7 +38,7 @@ class Results:
         self.pieces.setdefault(table, []).append(columns)
 
     def skip(self, code: str, message: str, **details: str | int | float) -> "Results":
-        """The analysis lacks an input; `message` is one line on what would turn it on."""
+        """Record that the analysis lacks an input. `message` is one line on what would turn it on."""
         self.notes.append(Note(code, message, details, kind="skipped"))
         return self
 
@@ -57,12 +55,11 @@ class Results:
             self.notes.append(Note(reason.code, message, reason.details, subject, "failed" if warn else "minor"))
 
     def tables(self) -> Iterator[tuple[TableSpec, pl.DataFrame]]:
-        """Each whole, with its derived columns, and checked against its declaration."""
+        """Yield each table whole, with its derived columns, and checked against its declaration."""
         return ((table, table.completed(_joined(table, pieces))) for table, pieces in self.pieces.items())
 
     def take_parts(self, table: TableSpec) -> Iterator[pl.DataFrame]:
-        """The same rows in parts, whose pieces are let go of. Only curves fill several, and each row of theirs
-        derives from itself alone."""
+        """Yield a table in parts, and free them. Only curves fill several, and their rows derive from themselves."""
         pieces = deque(self.pieces.pop(table))
         is_long = sum(map(_size_of, pieces)) > _MOST_ROWS_IN_ONE
         while pieces:
@@ -74,7 +71,7 @@ class Results:
             yield table.completed(_joined(table, part))
 
     def add_each(self, work: Callable[["Results", Item], None], items: Iterable[Item], *, rows: int) -> None:
-        """`work(self, item)` for each in turn; or two at a time, if they are of so many rows that it pays."""
+        """Call `work(self, item)` for each item: in turn, or two at a time if they have so many rows that it pays."""
 
         def on_its_own(item: Item) -> Results:
             own = Results()
@@ -83,10 +80,9 @@ class Results:
 
         for own in side_by_side(on_its_own, items, rows=rows):
             self.extend(own)
-            if rows > _ROWS_THAT_FILL_MEMORY:
-                release_freed_memory()
 
     def extend(self, later: "Results") -> None:
+        """Add the rows, notes and lines of other results after these."""
         for table, pieces in later.pieces.items():
             self.pieces.setdefault(table, []).extend(pieces)
         self.notes += later.notes
@@ -94,7 +90,7 @@ class Results:
 
 
 def _in_words(subject: str) -> str:
-    """It is stored as it is given. A variable, model or cause has one name in every language: that of the config."""
+    """Word a subject for the terminal. A variable, model or cause keeps the config's name in every language."""
     if life := re.fullmatch(r"life (\d+)", subject):
         return _("life {life}", life=life[1])
     ours = {"life": _("life"), "alarms": _("alarms"), "contract": _("contract"), "forecast": _("forecast")}
@@ -102,7 +98,7 @@ def _in_words(subject: str) -> str:
 
 
 def _joined(table: TableSpec, pieces: list[Piece]) -> pl.DataFrame:
-    """What could not be computed is stored as null, never as NaN."""
+    """Join the pieces of a table. What could not be computed is stored as null, never as NaN."""
     sizes = [_size_of(piece) for piece in pieces]
     piece_of_row = pl.Series(np.repeat(np.arange(len(pieces), dtype=np.uint32), sizes))
     columns = {}

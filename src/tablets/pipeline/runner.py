@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -18,18 +18,18 @@ from tablets.pipeline.folders import check_replaceable, recover, replacing
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.listener import Listener, Recorder
 from tablets.pipeline.lock import locked
-from tablets.pipeline.manifest import MANIFEST, Manifest, authors_in
+from tablets.pipeline.manifest import FORMAT_VERSION, MANIFEST, Manifest, authors_in
 from tablets.pipeline.stages import RAW_FOLDER, STAGES, Stage
-from tablets.pipeline.workers import DRAWING, FITTING, Workers
-from tablets.tuning import keep_freed_memory, release_freed_memory, tune_for_a_small_study
+from tablets.pipeline.workers import Workers
 
 # From a stage's name to the listener for its work.
 Listen = Callable[[str], AbstractContextManager[Listener]]
-_BYTES_OF_A_SMALL_STUDY = 100_000_000
 
 
 @dataclass(frozen=True)
 class Request:
+    """What the user asked to be run."""
+
     last: str  # the stage asked for
     forced: tuple[str, ...] = ()
     only: tuple[str, ...] = ()
@@ -38,6 +38,8 @@ class Request:
 
 @dataclass(frozen=True)
 class State:
+    """A stage's stored manifest, beside its present inputs, settings and code."""
+
     stage: Stage
     manifest: Manifest | None
     inputs: dict[str, str]  # empty when there is nothing to build from
@@ -47,11 +49,12 @@ class State:
 
     @property
     def usable(self) -> bool:
+        """Tell whether the stored results are there and undamaged."""
         return self.manifest is not None and not self.damage
 
     @property
     def reasons(self) -> list[str]:
-        """Why the stage should run; none when it is up to date."""
+        """List why the stage should run. There are none when it is up to date."""
         if self.manifest is None:
             return self.damage or [_("it has not run")]
         # Another release has other keys and defaults, so its settings differ although the user changed none.
@@ -67,6 +70,8 @@ class State:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What became of one stage in a run."""
+
     stage: Stage
     skipped: str = ""  # why it did not run
     summary: Summary = field(default_factory=list)
@@ -74,31 +79,44 @@ class Outcome:
 
 
 def refuse_newer_format(folder: Path) -> None:
+    """Raise UserError if a later release wrote any stage of the folder."""
     for stage in STAGES:
         Manifest.read(folder / stage.folder)
 
 
 def status(folder: Path, config: Config) -> list[tuple[str, str, str]]:
-    """Each stage's name, its state and the reason. Nothing is written."""
+    """Return each stage's name, its state and the reason. Nothing is written."""
     rows = []
+    for state, reasons, is_buildable in _survey(folder, config, STAGES):
+        if state.manifest is None:
+            condition = _("missing")
+        elif reasons:
+            condition = _("stale")
+        else:
+            condition = _("up to date")
+        alone = [] if is_buildable else [_("nothing in {source} to build it from", source=state.stage.source)]
+        rows.append((state.stage.name, condition, "; ".join([*reasons, *alone])))
+    return rows
+
+
+def why_stale(folder: Path, config: Config, stage: Stage) -> list[str]:
+    """Return the reasons for which a run would rebuild that stage. Nothing is written."""
+    *_earlier, (_state, reasons, is_buildable) = _survey(folder, config, STAGES[: STAGES.index(stage) + 1])
+    return reasons if is_buildable else []
+
+
+def _survey(folder: Path, config: Config, stages: Sequence[Stage]) -> Iterator[tuple[State, list[str], bool]]:
+    """Yield each stage's state, why it should run, and whether there is anything to build it from."""
     with explaining_disk_errors(folder):
         inputs = _raw_files(folder)
         waits_for = ""
-        for stage in STAGES:
+        for stage in stages:
             state = _inspect(folder, stage, config, inputs)
-            buildable = bool(inputs or waits_for)
+            is_buildable = bool(inputs or waits_for)
             reasons = state.reasons or ([_("{stage} must run first", stage=waits_for)] if waits_for else [])
-            alone = [] if buildable else [_("nothing in {source} to build it from", source=stage.source)]
-            if state.manifest is None:
-                condition = _("missing")
-            elif reasons:
-                condition = _("stale")
-            else:
-                condition = _("up to date")
-            rows.append((stage.name, condition, "; ".join([*reasons, *alone])))
-            waits_for = waits_for or (stage.name if reasons and buildable else "")
+            yield state, reasons, is_buildable
+            waits_for = waits_for or (stage.name if reasons and is_buildable else "")
             inputs = state.manifest.outputs if state.manifest and state.usable else {}
-    return rows
 
 
 def build(folder: Path, config: Config, request: Request, listen: Listen) -> Iterator[Outcome]:
@@ -110,6 +128,7 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
     with locked(folder), explaining_disk_errors(folder), closing(Workers(parallel=True)) as workers:
         for stage in STAGES:
             recover(folder / stage.folder)
+        _migrate(folder, listen)
         inputs = _raw_files(folder)
         damaged: list[str] = []
         has_started = False
@@ -130,9 +149,6 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
                         check_replaceable(folder / pending.folder)
                     has_started = True
                 started = time.perf_counter()
-                if _is_small(folder, state):
-                    tune_for_a_small_study()
-                    _prepare_workers(workers, state, [later.name for later in stages[position + 1 :]])
                 stage_request = request if is_last else Request(stage.name)
                 with listen(stage.name) as listener:
                     manifest, summary = _run(folder, state, config, stage_request, listener=listener, workers=workers)
@@ -144,18 +160,24 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
             inputs = manifest.outputs if manifest else {}
 
 
-def _is_small(folder: Path, state: State) -> bool:
-    return sum((folder / state.stage.source / name).stat().st_size for name in state.inputs) <= _BYTES_OF_A_SMALL_STUDY
+def bring_to_this_format(folder: Path, listen: Listen) -> None:
+    """Migrate what an earlier release stored. Whatever reads stored tables without `build` calls this first."""
+    if _has_an_earlier_format(folder):
+        with locked(folder), explaining_disk_errors(folder):
+            _migrate(folder, listen)
 
 
-def _prepare_workers(workers: Workers, state: State, later_stages: list[str]) -> None:
-    """On a small study, loading their libraries is a large part of the run. A large one needs the memory more."""
-    if "fit" in later_stages:
-        workers.prepare(FITTING, at_most=1)
-    elif "report" in later_stages and state.manifest and state.manifest.inputs == state.inputs:
-        workers.prepare(DRAWING, ready=1)  # with the same lives, few figures will change
-    elif "report" in later_stages:
-        workers.prepare(DRAWING)
+def _has_an_earlier_format(folder: Path) -> bool:
+    manifests = (Manifest.read(folder / stage.folder) for stage in STAGES[:-1])
+    return any(manifest and manifest.format_version < FORMAT_VERSION for manifest in manifests)
+
+
+def _migrate(folder: Path, listen: Listen) -> None:
+    if _has_an_earlier_format(folder):
+        from tablets.migration import migrate  # only here, as it loads every analysis
+
+        with listen(STAGES[0].name) as listener:
+            migrate(folder, listener)
 
 
 def _used_as_it_is(state: State) -> str:
@@ -251,7 +273,6 @@ def _plan(state: State, request: Request, listener: Listener) -> _Plan:
 def _run(
     folder: Path, state: State, config: Config, request: Request, *, listener: Listener, workers: Workers
 ) -> tuple[Manifest, Summary]:
-    keep_freed_memory()
     stage = state.stage
     stage_folder = folder / stage.folder
     if state.damage and not stage.keeps_edits:
@@ -279,7 +300,6 @@ def _run(
         warnings = recorder.warnings if stage.judges_records else []
         manifest = replace(plan.manifest, outputs=hash_files(target, files_in(target)), warnings=warnings)
         manifest.write(target)
-    release_freed_memory()
     return manifest, summary
 
 

@@ -22,7 +22,7 @@ _SCHEMA: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Scope:
-    """The defaults are those of a folder that was stored without the column."""
+    """The period of the records, and whose devices are studied. The defaults are the thesis's."""
 
     end: date | None
     synthetic: bool
@@ -33,9 +33,10 @@ class Scope:
     own_causes: list[str] | None = None  # in place of board and module; empty if the orders name no parts
 
     def write(self, folder: Path) -> None:
+        """Write it into data/curated."""
         write_table(folder, "scope", pl.DataFrame([asdict(self)], _SCHEMA))
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        stored = read_table(folder, "scope").row(0, named=True)
-        return cls(**{name: stored[name] for name in _SCHEMA if name in stored})
+        """Read it from data/curated."""
+        return cls(**read_table(folder, "scope").select(*_SCHEMA).row(0, named=True))

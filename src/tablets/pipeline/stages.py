@@ -7,6 +7,8 @@ RAW_FOLDER = "data/raw"
 
 @dataclass(frozen=True)
 class Stage:
+    """One stage's folders, and the settings and libraries that its results depend on."""
+
     name: str  # also the name of its package
     source: str
     folder: str

@@ -6,9 +6,10 @@ from typing import Any
 from tablets.language import Message
 
 
-def taken_apart(value: Any) -> Any:
+def message_to_json(value: Any) -> Any:
+    """Turn a message into its template and values, as plain JSON types."""
     if isinstance(value, Message):
-        values = {name: taken_apart(inner) for name, inner in value.values.items()}
+        values = {name: message_to_json(inner) for name, inner in value.values.items()}
         return {"template": value.template, "plural": value.plural, "values": values, "is_marked": value.is_marked}
     if isinstance(value, Integral):
         return int(value)
@@ -18,8 +19,9 @@ def taken_apart(value: Any) -> Any:
     return str(value)
 
 
-def put_together(parts: Any) -> Any:
+def message_from_json(parts: Any) -> Any:
+    """Make the message again, in the terminal's present language."""
     if not isinstance(parts, dict):
         return parts
-    values = {name: put_together(inner) for name, inner in dict(parts["values"]).items()}
+    values = {name: message_from_json(inner) for name, inner in dict(parts["values"]).items()}
     return Message(parts["template"], parts["plural"], values, parts["is_marked"])

@@ -21,7 +21,6 @@ from tablets.pipeline.schema.spec import TableSpec
 from tablets.records.profiles import (
     Holders,
     Profile,
-    assumed_known_at_end,
     profile_of_tables,
     profile_of_the_thesis_file,
 )
@@ -51,6 +50,7 @@ class Fleet:
 
     @cached_property
     def profile(self) -> Profile:
+        """Give the usual groups, references, models and causes of this kind of fleet."""
         if self.source == "lifetimes" and self.holders == "pupils":
             return profile_of_the_thesis_file(self.own_covariates, self.known_at_end)
         if self.source == "lifetimes":
@@ -58,40 +58,44 @@ class Fleet:
         return profile_of_tables(self.holders, self.own_causes, self.own_covariates, self.of_repairs, self.known_at_end)
 
     def write(self, folder: Path) -> None:
+        """Write it into a stage's folder."""
         write_declared(folder, FLEET, pl.DataFrame([asdict(self)], FLEET.schema))
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        stored = read_table(folder, FLEET.name).row(0, named=True)
-        stored.setdefault("known_at_end", assumed_known_at_end([*stored["factors"], *stored["numeric"]]))
-        stored.setdefault("holders", "pupils" if stored["source"] == "tables" else "none")
-        return cls(**stored)
+        """Read it from data/episodes or data/fit."""
+        return cls(**read_table(folder, FLEET.name).row(0, named=True))
 
 
 def table_path(folder: Path, name: str) -> Path:
+    """Return the file of a table in a stage's folder."""
     return folder / f"{name}.parquet"
 
 
 def has_table(folder: Path, name: str) -> bool:
+    """Tell whether a stage stored that table."""
     return table_path(folder, name).exists()
 
 
 def scan_table(folder: Path, name: str) -> pl.LazyFrame:
+    """Scan a stored table with all its columns."""
     # Without glob=False a study folder called "datos [2015]" would be taken for a pattern.
     return pl.scan_parquet(table_path(folder, name), glob=False, hive_partitioning=False)
 
 
 def read_table(folder: Path, name: str) -> pl.DataFrame:
+    """Read a stored table with all its columns."""
     return scan_table(folder, name).collect()
 
 
 def write_table(folder: Path, name: str, table: pl.DataFrame | pl.LazyFrame) -> None:
+    """Write a table as Parquet."""
     # Snappy is the codec that every build of R's arrow and nanoparquet reads.
     table.lazy().sink_parquet(table_path(folder, name), compression="snappy", statistics=False)
 
 
 def write_in_parts(folder: Path, name: str, parts: Iterator[pl.DataFrame]) -> None:
-    """A table that may be too large to hold whole. There is at least one part."""
+    """Write a table that may be too large to hold whole. There is at least one part."""
     first = next(parts)
     second = next(parts, None)
     if second is None:
@@ -107,32 +111,15 @@ def write_in_parts(folder: Path, name: str, parts: Iterator[pl.DataFrame]) -> No
 
 
 def write_declared(folder: Path, table: TableSpec, rows: pl.DataFrame) -> None:
+    """Check rows against their table's declaration, and write them."""
     write_table(folder, table.name, table.checked_lazily(rows))
 
 
 def scan_declared(folder: Path, table: TableSpec) -> pl.LazyFrame:
-    """With the declared columns and types: also if the table is absent, or was stored before it had them all."""
+    """Scan a table's declared columns. A table that was not stored has them all, and no rows."""
     if not has_table(folder, table.name):
         return table.schema.to_frame().lazy()
-    stored = scan_table(folder, table.name)
-    if set(table.derived) <= set(stored.collect_schema()):
-        return _as_declared(table, stored)
-    return table.completed(_as_declared(table, stored).collect()).lazy()
-
-
-def read_findings(folder: Path) -> pl.DataFrame:
-    """Also of results that were stored without that table."""
-    if has_table(folder, FINDINGS.name):
-        return scan_declared(folder, FINDINGS).collect()
-    from tablets.derived.format_1 import stored_findings
-
-    fleet = Fleet.read(folder)
-    return stored_findings(lambda table: scan_declared(folder, table).collect(), fleet.unit, fleet.known_at_end)
-
-
-def _as_declared(table: TableSpec, stored: pl.LazyFrame) -> pl.LazyFrame:
-    absent = [name for name in table.schema if name not in stored.collect_schema()]
-    return stored.with_columns(**dict.fromkeys(absent)).select(table.schema.names()).cast(table.schema)
+    return scan_table(folder, table.name).select(table.schema.names())
 
 
 def append_quality(job: Job, table: TableSpec, rows: pl.DataFrame | Iterable[tuple[Any, ...]]) -> None:
@@ -143,7 +130,7 @@ def append_quality(job: Job, table: TableSpec, rows: pl.DataFrame | Iterable[tup
     if folders:
         # From its bytes: polars maps a file that it opens, and Windows lets nobody overwrite a mapped file.
         earlier = pl.read_parquet(table_path(folders[0], table.name).read_bytes())
-        rows = pl.concat([_as_declared(table, earlier.lazy()).collect(), rows])
+        rows = pl.concat([earlier, rows])
     write_declared(job.target, table, rows)
 
 
@@ -156,9 +143,7 @@ def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: b
     """Store the notes of a stage or an analysis, and tell the user of those that matter now."""
     rows = []
     for note in [settled(note, job.config.quality) for note in notes]:
-        sentence = worded(note.message, "en").partition("\n")[0].removesuffix(":")
-        details = json.dumps(dict(note.details))
-        rows.append((origin, note.subject, note.kind, note.code, details, sentence, list(map(str, note.doubts))))
+        rows.append(note_as_row(origin, note))
         if note.kind in ("mended", "withheld", "warning", "failed"):
             with_its_origin = arranged("[{origin}] {message}", origin=origin, message=note.message)
             job.listener.warn(with_its_origin if with_origin else note.message)
@@ -166,15 +151,27 @@ def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: b
         append_quality(job, quality.NOTES, rows)
 
 
+def note_as_row(origin: str, note: Note) -> tuple[Any, ...]:
+    """Return a row of `notes`, with only the first line of the message, since the next may hold identifiers."""
+    sentence = worded(note.message, "en").partition("\n")[0].removesuffix(":")
+    details = json.dumps(dict(note.details))
+    return origin, note.subject, note.kind, note.code, details, sentence, list(map(str, note.doubts))
+
+
 def once_each(notes: Iterable[Note]) -> list[Note]:
+    """Drop the notes that repeat another's message."""
     return list({worded(note.message, "en"): note for note in notes}.values())
 
 
 def plain_notes(notes: Iterable[Note]) -> Summary:
-    """For a stage's summary: the notes that are no warning."""
+    """Return the notes that are no warning, as rows of a stage's summary."""
     return [(_("Note"), note.message) for note in notes if note.kind == "note"]
 
 
 def count_reasons(rows: pl.DataFrame) -> list[tuple[str, int]]:
-    """The funnel's steps for rows that were set aside, the commonest reason first."""
+    """Count the rows that were set aside for each reason, the commonest first."""
     return rows.group_by("reason").len().sort("len", "reason", descending=[True, False]).rows()
+
+
+def read_findings(folder: Path) -> pl.DataFrame:
+    return scan_declared(folder, FINDINGS).collect()

@@ -6,7 +6,7 @@ import polars as pl
 
 
 class ByLife(Mapping[int, pl.DataFrame]):
-    """Only the order of the rows is kept, since a sorted copy of them all would double the memory."""
+    """A mapping from a life's number to its rows. It keeps only their order, since a copy would double the memory."""
 
     def __init__(self, lives: pl.DataFrame) -> None:
         self._lives = lives
@@ -17,7 +17,7 @@ class ByLife(Mapping[int, pl.DataFrame]):
         return self._lives[self._rows[life]]
 
     def select(self, life: int, columns: Iterable[str]) -> pl.DataFrame:
-        """Only some columns, which takes less time and memory."""
+        """Return only some columns of one life, which takes less time and memory."""
         return self._lives.select(list(dict.fromkeys(columns)))[self._rows[life]]
 
     def __contains__(self, life: object) -> bool:

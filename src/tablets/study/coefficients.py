@@ -5,18 +5,46 @@ from typing import Any
 import numpy as np
 
 from tablets.language import _, joined
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
+from tablets.pipeline.schema import columns as col
 from tablets.stats.arrays import Floats
 from tablets.stats.cox.clustered import confounded
 from tablets.stats.cox.fit import CoxFit
 from tablets.stats.inference import normal_p, wald_interval
 from tablets.study.design import Coefficient, Design, patterns_with, usual_step
 
+TERM_COLUMNS = {
+    "variable": col.name("The term; an interaction's variables are joined by `:`"),
+    "level": col.level("Its level; empty for a number, and joined by `:` for an interaction"),
+}
+
+COEFFICIENT_COLUMNS = {
+    **TERM_COLUMNS,
+    "coef": col.number("The coefficient"),
+    "std_err": col.number("Its standard error; robust if the model has a cluster"),
+    "hazard_ratio": col.number(
+        "exp(coef). For `a:b` beside `a` and `b` it is a ratio of ratios: the hazard ratio of `a` at that level of "
+        "`b`, over the same at the reference of `b`. For `a` it is then the hazard ratio at the reference of `b` "
+        "alone, or at zero if `b` is a number"
+    ),
+    "lower": col.LOWER,
+    "upper": col.UPPER,
+    "z": col.number("coef / std_err"),
+    "p": col.P,
+    "reference": col.reference("The level that it is compared with; for an interaction, each factor's reference"),
+    "reference_n": col.reference_size("The lives in that level"),
+    "n": col.count("The lives in this level"),
+    "events": col.count("The deaths among them"),
+    "per": col.number("For a number, a power of ten near its spread; the figures draw the ratio of so many units"),
+    "confounded": col.flag(
+        "Whether it takes in the effect of an aliased term, and so is not the contrast that it names"
+    ),
+}
 _MOST_LEVELS_NAMED = 5
 
 
 def coefficient_columns(design: Design, fit: CoxFit, std_err: Floats) -> dict[str, Any]:
-    """With `n` and `events` of the lives in each coefficient's level, and the `reference` that it is compared with."""
+    """Return the columns of `summary(coxph)`, with each level's lives, failures and reference."""
     coefficients = design.coefficients
     lives = design.lives_by_pattern()
     in_level = np.column_stack([patterns_with(design.values, coefficient.codes) for coefficient in coefficients])
@@ -58,7 +86,7 @@ def _finite_exp(logs: Floats) -> Floats:
 
 
 def notes_on_what_is_left_out(design: Design, fit: CoxFit) -> list[Note]:
-    """The terminal names the levels. The report names only their variable, since a level may be too small to show."""
+    """Say which coefficients are aliased or infinite. Only the terminal names their levels, which may be small."""
     notes = list(design.notes)
     model = design.model.name
     # A model's coefficient is unbounded if its last lot, which is aliased, has no failures.

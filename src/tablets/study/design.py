@@ -9,19 +9,22 @@ import numpy as np
 import polars as pl
 
 from tablets.language import _, ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import CoxData, TimeTerm, compact, distinct_combinations
 from tablets.stats.errors import CannotFit
+from tablets.study.covariates import Covariates
 from tablets.study.factors import Factor, codes_of
 from tablets.study.formulas import BY_DEVICE, Model, Term
-from tablets.study.study import Sample, Study
+from tablets.study.sample import Sample
 
 MAX_COEFFICIENTS = 400
 
 
 @dataclass(frozen=True)
 class Coefficient:
+    """One column of the design matrix."""
+
     term: Term
     codes: dict[str, int]  # the level of each of the term's factors; its other variables are numbers
     level: str  # empty for a number; those of an interaction are joined by ":"
@@ -29,11 +32,14 @@ class Coefficient:
 
     @property
     def variable(self) -> str:
+        """Give the name of its term."""
         return self.term.name
 
 
 @dataclass(frozen=True)
 class Design:
+    """A model's design matrix, as R's `model.matrix` gives it, but with each distinct row, or pattern, only once."""
+
     model: Model
     lives: pl.DataFrame  # those that have every variable
     data: CoxData
@@ -45,14 +51,16 @@ class Design:
     notes: list[Note]
 
     def matrix(self, **given: int) -> Floats:
-        """Patterns by coefficients, with the `given` factors set to one level throughout."""
+        """Return the matrix, of shape (n_patterns, n_coefficients), with the `given` factors set to one level."""
         fixed = {name: np.full_like(self.values[name], code) for name, code in given.items()}
         return _matrix(self.coefficients, self.values | fixed)
 
     def lives_by_pattern(self) -> Floats:
+        """Count the lives of each pattern, by their weights."""
         return np.bincount(self.data.pattern, self.data.weight, len(self.data.patterns))
 
     def deaths_by_pattern(self) -> Floats:
+        """Count the failures of each pattern, by their weights."""
         assert self.data.weight is not None
         return np.bincount(self.data.pattern, self.data.weight * self.data.event, len(self.data.patterns))
 
@@ -66,33 +74,40 @@ class _Rows:
     after_onset: Integers | None = None
 
 
-def complete_lives(study: Study, lives: pl.DataFrame, models: list[Model], *keeping: str) -> pl.DataFrame:
-    """Those with a value in every column that any of the models uses, without the columns that none needs."""
+def complete_cases(
+    covariates: Covariates, lives: pl.DataFrame, models: list[Model], *extra_columns: str
+) -> pl.DataFrame:
+    """Drop the lives that lack a variable of any model, as R's `na.omit` does.
+
+    Only the models' columns, the outcome and `extra_columns` are returned.
+    """
     named = {name for model in models for name in model.columns}
-    needed = {*named, *keeping, *Sample.columns_in(lives), "episode_row", study.profile.onset.age}
+    needed = {*named, *extra_columns, *Sample.columns_in(lives), "episode_row", covariates.profile.onset.age}
     lives = lives.select(name for name in lives.columns if name in needed)
     return lives.drop_nulls([name for name in lives.columns if name in named])
 
 
-def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: dict[str, str] | None = None) -> Design:
-    """`against` overrides the study's reference levels."""
+def build_design(
+    covariates: Covariates, model: Model, lives: pl.DataFrame, *, against: dict[str, str] | None = None
+) -> Design:
+    """Code a model's variables by treatment contrasts, on its complete cases. `against` overrides the references."""
     if model.too_large:
         message = _("it has more coefficients than the limit of {limit}.", limit=MAX_COEFFICIENTS)
         raise CannotFit("too_many_coefficients", message, n=MAX_COEFFICIENTS + 1, limit=MAX_COEFFICIENTS)
-    lives = complete_lives(study, lives, [model])
+    lives = complete_cases(covariates, lives, [model])
     if lives.is_empty():
         raise CannotFit("no_complete_lives", _("no life has a value for all its variables."))
 
-    onset = study.profile.onset
+    onset = covariates.profile.onset
     if model.time_varying:
-        rows = _split_at_onset(Sample.of(lives), lives[onset.age].to_numpy())
+        rows = _split_at_onset(Sample.from_lives(lives), lives[onset.age].to_numpy())
     else:
-        rows = _Rows(Sample.of(lives), np.arange(lives.height))
+        rows = _Rows(Sample.from_lives(lives), np.arange(lives.height))
     levels = {}
     by_row = {}
     for name in model.variables:
-        if name in study.fleet.factors:
-            factor = Factor.of(lives[name])
+        if name in covariates.factors:
+            factor = Factor.comparable(lives[name])
             levels[name] = factor.levels
             by_row[name] = factor.code
         elif name in model.logs:
@@ -112,7 +127,7 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
     for name, own_levels in levels.items():
         wanted = (against or {}).get(name)
         if wanted is None or wanted not in own_levels:
-            wanted = study.reference(name, own_levels)
+            wanted = covariates.reference(name, own_levels)
         deaths_by_level = np.bincount(values[name], deaths, minlength=len(own_levels))
         references[name], doubts = _reference(model, name, own_levels, wanted, deaths_by_level)
         notes += doubts
@@ -151,7 +166,7 @@ def build_design(study: Study, model: Model, lives: pl.DataFrame, *, against: di
 
 
 def patterns_with(values: dict[str, np.ndarray], codes: dict[str, int]) -> Flags:
-    """Which patterns have all these levels."""
+    """Mark the patterns that have all these levels."""
     matches = np.ones(len(next(iter(values.values()))), dtype=bool)
     for name, code in codes.items():
         matches &= values[name] == code
@@ -159,7 +174,7 @@ def patterns_with(values: dict[str, np.ndarray], codes: dict[str, int]) -> Flags
 
 
 def usual_step(column: pl.Series) -> float:
-    """The power of ten at or under a number's standard deviation. A ratio for each kilometre would be printed as 1."""
+    """Return the power of ten at or under a number's standard deviation. A ratio per kilometre would print as 1."""
     spread = float(column.cast(pl.Float64).drop_nulls().to_numpy().std())
     # Whole numbers, such as counts, go by at least one.
     is_whole = bool((column.drop_nulls() % 1 == 0).all())
@@ -203,7 +218,7 @@ def _codes(column: pl.Series) -> Integers:
 
 
 def _split_at_onset(lives: Sample, onset_age: Floats) -> _Rows:
-    """A life with an onset starts at it. A second row, put after all the others, holds its time before."""
+    """Split each life at its onset, as `survSplit` does. The rows of the time before it come after all the others."""
     entry = np.zeros(len(onset_age)) if lives.entry is None else lives.entry
     is_within_life = (onset_age > entry) & (onset_age < lives.time - 1e-7 * lives.time.mean())
     split = np.flatnonzero(is_within_life)
@@ -220,7 +235,7 @@ def _split_at_onset(lives: Sample, onset_age: Floats) -> _Rows:
 
 
 def _reference(model: Model, name: str, levels: list[str], wanted: str, deaths: Floats) -> tuple[str, list[Note]]:
-    """Against a level without deaths every ratio would be infinite, so the level with most takes its place."""
+    """Choose the reference. Against a level without failures every ratio is infinite, so the one with most is taken."""
     if len(levels) == 1:
         message = _(
             '{model}: {name} is "{wanted}" in every life, and is left out.', model=model.name, name=name, wanted=wanted
@@ -242,7 +257,7 @@ def _reference(model: Model, name: str, levels: list[str], wanted: str, deaths: 
 def _coefficients(
     model: Model, levels: dict[str, list[str]], references: dict[str, str], deaths_in: Callable[[dict[str, int]], float]
 ) -> list[Coefficient]:
-    """Treatment contrasts. As in R, a factor leaves out its reference only when the rest of its term is there too.
+    """List the treatment contrasts. As in R, a factor drops its reference only if the rest of its term is there.
 
     An interaction of factors alone, without any of its parts, is one factor whose levels are its cells.
     """

@@ -18,13 +18,15 @@ MAX_LEVELS = 100
 
 @dataclass(frozen=True)
 class Factor:
+    """A column as R's `factor`: its levels, and each row's index among them, of shape (n_lives,)."""
+
     levels: list[str]  # in natural order: 2 comes before 10
     code: Integers  # -1 where it is missing
 
     @classmethod
-    def of(cls, column: pl.Series) -> Self:
-        """Of a column whose levels are few enough to be compared with one another."""
-        factor = cls.of_any_size(column)
+    def comparable(cls, column: pl.Series) -> Self:
+        """Code a column whose levels are to be compared. Raise CannotFit if they are too many."""
+        factor = cls.from_column(column)
         if len(factor.levels) > MAX_LEVELS:
             size = len(factor.levels)
             message = _(
@@ -37,19 +39,21 @@ class Factor:
         return factor
 
     @classmethod
-    def of_any_size(cls, column: pl.Series) -> Self:
+    def from_column(cls, column: pl.Series) -> Self:
+        """Code a column with any number of levels."""
         levels = sorted(levels_in(column), key=natural_key)
         return cls(levels, places_among(column, pl.Series(levels, dtype=pl.String)))
 
     def masks(self) -> Iterator[tuple[str, Flags]]:
+        """Yield each level with its rows."""
         return ((level, self.code == number) for number, level in enumerate(self.levels))
 
     def sums(self, values: Floats | Flags, rows: Integers | slice = slice(None)) -> Floats:
-        """By level. `values` are those of `rows`."""
+        """Sum `values`, which are those of `rows`, within each level."""
         return np.bincount(self.code[rows] + 1, values, len(self.levels) + 1)[1:]
 
     def distinct(self, of: Integers, weight: Floats) -> Floats:
-        """How many devices, holders or schools each level has, given each life's number of one from zero."""
+        """Count each level's devices, holders or schools, given each life's number of one from zero."""
         # A device's lives stand together, and most are like the one before.
         rows = np.flatnonzero(np.append(True, (of[1:] != of[:-1]) | (self.code[1:] != self.code[:-1])))
         example, _pair = distinct_combinations([of[rows], self.code[rows] + 1])
@@ -57,7 +61,7 @@ class Factor:
 
 
 def levels_in(column: pl.Series) -> pl.Series:
-    """As text, in no order."""
+    """Return a column's distinct values as text, in no order."""
     if not isinstance(column.dtype, pl.Categorical):
         return column.unique().drop_nulls().cast(pl.String)
     # One row of each, which is several times as fast as polars' own way.
@@ -71,14 +75,14 @@ def levels_in(column: pl.Series) -> pl.Series:
 
 
 def _numbers_of(categories: pl.Series) -> tuple[Integers, int]:
-    """polars' own, and the number after the greatest of them, which is given to the missing values."""
+    """Return polars' own codes, and the number after the greatest of them, which the missing values get."""
     numbers = categories.to_physical()
     missing = cast(int, numbers.max() or 0) + 1
     return numbers.fill_null(missing).to_numpy(), missing
 
 
 def compacted(column: pl.Series) -> pl.Series:
-    """In one stretch of memory, which numpy can read without a copy; and in one byte a row if it has few levels."""
+    """Return the column in one stretch of memory, which numpy reads without a copy, and in one byte if it can be."""
     column = column.rechunk()
     if not isinstance(column.dtype, pl.Categorical) or len(levels := levels_in(column)) > MAX_LEVELS:
         return column
@@ -88,12 +92,12 @@ def compacted(column: pl.Series) -> pl.Series:
 
 
 def codes_of(column: pl.Series) -> Integers:
-    """In the order of the levels' names, however many there are; -1 where it is missing."""
+    """Number each value from zero in the order of the levels' names, with -1 for a missing one."""
     return places_among(column, levels_in(column).sort())
 
 
 def places_among(column: pl.Series, levels: pl.Series) -> Integers:
-    """Of each value among all the column's levels; -1 where it is missing."""
+    """Return each value's index among `levels`, which are all the column's, with -1 for a missing one."""
     # It is held, since polars forgets the numbers of the categories that nothing has.
     categories = column if isinstance(column.dtype, pl.Categorical) else column.cast(pl.String).cast(pl.Categorical)
     number, missing = _numbers_of(categories)

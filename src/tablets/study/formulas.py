@@ -10,7 +10,7 @@ from tablets.config import CONFIG_FILE
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _, arranged
 from tablets.records.profiles import TermWords
-from tablets.study.study import Study
+from tablets.study.covariates import Covariates
 
 BY_DEVICE = "device"  # as a cluster, it makes the errors robust without grouping any lives
 _OF_TIME = re.compile(r"t|log\(t\)|after\((\d+(?:\.\d+)?)\)")
@@ -27,19 +27,25 @@ class _TooManyTerms(Exception):
 
 @dataclass(frozen=True)
 class Term:
+    """A variable or an interaction, perhaps multiplied by a function of time."""
+
     variables: tuple[str, ...]
     of_time: str = ""  # t, log(t) or after(365)
 
     @property
     def name(self) -> str:
+        """Write it as R does, as in `sex:area`."""
         return ":".join([*self.variables, *filter(None, [self.of_time])])
 
     def is_part_of(self, other: "Term") -> bool:
+        """Tell whether `other` is this term, or an interaction that holds it."""
         return set(self.variables) <= set(other.variables) and self.of_time in ("", other.of_time)
 
 
 @dataclass(frozen=True)
 class Model:
+    """The right-hand side of a `coxph` formula, checked against the study's columns."""
+
     name: str
     formula: str
     terms: tuple[Term, ...]
@@ -52,23 +58,26 @@ class Model:
 
     @classmethod
     def additive(cls, name: str, variables: list[str]) -> "Model":
+        """Make the model `a + b + ...` of those variables."""
         return cls(name, " + ".join(variables), tuple(Term((variable,)) for variable in variables))
 
     @property
     def variables(self) -> list[str]:
+        """List the variables of its terms, each once."""
         return list(dict.fromkeys(variable for term in self.terms for variable in term.variables))
 
     @property
     def columns(self) -> list[str]:
-        """Those of the lives that it needs."""
+        """List the columns of the lives that it needs."""
         return [*map(self.column_of, self.variables), *self.strata, self.cluster]
 
     def column_of(self, variable: str) -> str:
+        """Return the column behind a variable, which for `log(hours)` is `hours`."""
         return variable.removeprefix("log(").removesuffix(")") if variable in self.logs else variable
 
     @property
     def is_plain(self) -> bool:
-        """One baseline hazard, and covariates that stay as they are."""
+        """Tell whether it has one baseline hazard, and covariates that stay as they are."""
         return not (self.strata or self.time_varying or any(term.of_time for term in self.terms))
 
 
@@ -88,7 +97,7 @@ def _terms_of(formula: str) -> list[TermWords]:
 
 
 def _most_terms(node: Any) -> int:
-    """An upper bound on the terms that a node of formulaic's syntax tree multiplies out to."""
+    """Bound from above the terms that a node of formulaic's syntax tree multiplies out to."""
     if not hasattr(node, "operator"):
         return 1
     counts = [_most_terms(argument) for argument in node.args]
@@ -122,7 +131,8 @@ def _refusal(name: str, formula: str, problem: str) -> UserError:
     )
 
 
-def parse(name: str, formula: str, study: Study) -> Model:
+def parse(name: str, formula: str, covariates: Covariates) -> Model:
+    """Read a formula of the config. Raise UserError, with its key, if it is not valid."""
     if "~" in formula or "|" in formula:
         raise _refusal(name, formula, _('give only the covariates, as in "sex + area".'))
     try:
@@ -133,16 +143,17 @@ def parse(name: str, formula: str, study: Study) -> Model:
         problem = _('{reason} Write it as in "sex + area + strata(cohort)".', reason=str(error).splitlines()[0])
         raise _refusal(name, formula, problem) from None
     intercept = ("1",)
-    return interpret(name, formula, [term for term in terms if term != intercept], study)
+    return interpret(name, formula, [term for term in terms if term != intercept], covariates)
 
 
-def interpret(name: str, formula: str, written: Sequence[TermWords], study: Study) -> Model:
-    onset = study.profile.onset
-    known = [*study.known_factors, *study.known_numbers]
-    has_onset = onset.age in study.lives.columns
+def interpret(name: str, formula: str, written: Sequence[TermWords], covariates: Covariates) -> Model:
+    """Make a model from a formula's terms, setting apart strata(), cluster(), log() and the functions of time."""
+    onset = covariates.profile.onset
+    known = [*covariates.known_factors, *covariates.known_numbers]
+    has_onset = onset.age in covariates.columns
     if has_onset:
         known.append(onset.term)
-    clusters = (BY_DEVICE, "holder") if "holder" in study.lives.columns else (BY_DEVICE,)
+    clusters = (BY_DEVICE, "holder") if "holder" in covariates.columns else (BY_DEVICE,)
     strata: list[str] = []
     logs: list[str] = []
 
@@ -159,7 +170,7 @@ def interpret(name: str, formula: str, written: Sequence[TermWords], study: Stud
             return word
         if logged := _LOG.fullmatch(word):
             number = column(logged[1])
-            if number not in study.known_numbers:
+            if number not in covariates.known_numbers:
                 raise _refusal(
                     name,
                     formula,
@@ -169,7 +180,7 @@ def interpret(name: str, formula: str, written: Sequence[TermWords], study: Stud
             return logs[-1]
         if special := SPECIAL.fullmatch(word):
             factor = special[2].strip("` ")
-            if special[1] == "cluster" or factor not in study.known_factors:
+            if special[1] == "cluster" or factor not in covariates.known_factors:
                 column(special[2].split(",")[0])  # a misspelt name gets its own refusal, with a hint
                 raise _refusal(
                     name, formula, _("an interaction may have no cluster(), and strata() of one factor only.")

@@ -11,11 +11,15 @@ from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.errors import CannotFit
 from tablets.stats.frailty.exposure import HeldLives
 from tablets.stats.frailty.fit import FrailtyFit, fit_frailty
+from tablets.study.analysis import Inputs, Shared
 from tablets.study.clusters import clusters_of
 from tablets.study.factors import codes_of
-from tablets.study.study import IS_FIRST, Study
+from tablets.study.population import IS_FIRST, Population
 
-NEW, ONCE, TWICE = range(3)  # the kinds of life: how often the device has been repaired
+# The kinds of life: how often the device has been repaired.
+NEW = 0
+ONCE = 1
+TWICE = 2
 # A kind of life, or the lives after the repair of one cause, need so many deaths to have a hazard of their own.
 LEAST_DEATHS = 20
 _LEAST_HOLDERS = 30
@@ -27,8 +31,8 @@ EARLIER_DEATHS = "holder:earlier_deaths"
 REPAIRED_FOR = "device:repaired_for"
 
 
-def causes_repaired(study: Study, lives: pl.DataFrame) -> Integers:
-    """For lives in order of device: the index of the cause that ended the life before, or -1."""
+def causes_repaired(study: Population, lives: pl.DataFrame) -> Integers:
+    """Return the index of the cause that ended the life before each, or -1. The lives are in order of device."""
     is_next = pl.col("life") == pl.col("life").shift() + 1
     is_of_one_device = pl.col("device") == pl.col("device").shift()
     follows = lives.select((is_next & is_of_one_device).fill_null(False)).to_series().to_numpy()
@@ -36,7 +40,7 @@ def causes_repaired(study: Study, lives: pl.DataFrame) -> Integers:
 
 
 def by_holder(lives: pl.DataFrame) -> pl.DataFrame:
-    """The `row` of each of the lives, in order of holder and start, with what the holder had met before it.
+    """Return the `row` of each life in order of holder and start, with the holder's failures before it.
 
     They come in order of device and life. A device with no holder is its own.
     """
@@ -55,16 +59,12 @@ def by_holder(lives: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def substitutes_of(study: Study) -> pl.DataFrame:
-    """The first lives that began when their holder's last device had died.
+def substitutes_of(study: Population) -> pl.DataFrame:
+    """Find the first lives that began when their holder's last device had failed.
 
     Each has its `episode_row` and `device`, and as `original` a row of the device that the holder was first given.
     """
-    return study.once("substitutes", lambda: _substitutes(study))
-
-
-def _substitutes(study: Study) -> pl.DataFrame:
-    if not study.has_holders or study.lives["start"].has_nulls():
+    if not study.covariates.has_holders or study.lives["start"].has_nulls():
         return study.lives.clear().select("episode_row", "device", original="episode_row")
     held = by_holder(study.lives)
     held = held.with_columns(original=pl.when(~pl.col(FOLLOWS_A_DEATH)).then("row").forward_fill())
@@ -76,6 +76,8 @@ def _substitutes(study: Study) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class HolderModel:
+    """The fitted frailty model, with the lives that it was fitted to."""
+
     lives: pl.DataFrame  # in the order of the fit; a later substitute has no `episode_row`
     fit: FrailtyFit
     kinds: int
@@ -86,30 +88,22 @@ class HolderModel:
 
     @property
     def cluster(self) -> Integers:
+        """Give each life's cluster, of shape (n_lives,)."""
         return self.fit.cluster_of_holder[self.fit.likelihood.lives.holder]
 
     def risks_apart_from_repairs(self, parameters: Floats) -> Floats:
-        """exp(x'β) of each pattern, as if its device were new."""
+        """Compute exp(x'β) of each pattern, as if its device were new."""
         as_new = parameters.copy()
         as_new[list(self.after_cause.values())] = 0
         likelihood = self.fit.likelihood
         return np.exp(likelihood.lives.patterns @ as_new[len(likelihood.pieces) : -1])
 
 
-def holder_model(study: Study) -> HolderModel:
-    """Raises CannotFit where the records cannot tell the holder from the repair."""
-    return study.once("holder_model", lambda: _fit(study))
+def fit_holder_model(study: Population) -> HolderModel:
+    """Fit the shared gamma frailty of the holders, with a baseline for new, once and twice repaired devices.
 
-
-def holder_model_if_any(study: Study) -> HolderModel | None:
-    """The analysis `frailty` says why there is none."""
-    try:
-        return holder_model(study) if study.has_holders else None
-    except CannotFit:
-        return None
-
-
-def _fit(study: Study) -> HolderModel:
+    It raises CannotFit where the records cannot tell the holder from the repair.
+    """
     factors = _factors(study)
     lives, share_that_fails = _lives_to_fit(study, factors)
     event = lives["event"].to_numpy()
@@ -126,10 +120,10 @@ def _fit(study: Study) -> HolderModel:
     has_enough = np.flatnonzero(deaths_after >= LEAST_DEATHS).tolist()
     own_causes = [cause for cause in has_enough if cause != deaths_after.argmax()]
     patterns, pattern = _patterns(lives, factors, own_causes)
-    cluster = clusters_of(study, lives[np.flatnonzero(np.diff(holder, prepend=-1))])
+    cluster = clusters_of(study.covariates, lives[np.flatnonzero(np.diff(holder, prepend=-1))])
 
     kept = ["episode_row", "life", "duration", "event", FOLLOWS_A_DEATH, EARLIER_DEATHS, REPAIRED_FOR]
-    lives = lives.select(*kept, *filter(None, [study.device_model]))
+    lives = lives.select(*kept, *filter(None, [study.covariates.device_model]))
     fit = fit_frailty(HeldLives(lives["duration"].to_numpy(), event, holder, kind, patterns, pattern), cluster)
     return HolderModel(
         lives=lives,
@@ -141,9 +135,9 @@ def _fit(study: Study) -> HolderModel:
     )
 
 
-def _lives_to_fit(study: Study, factors: list[str]) -> tuple[pl.DataFrame, float]:
-    """In order of holder, without the levels that have no death; and the share of the deliveries that this leaves."""
-    covariates = list(dict.fromkeys([*factors, *filter(None, [study.school])]))
+def _lives_to_fit(study: Population, factors: list[str]) -> tuple[pl.DataFrame, float]:
+    """Return the lives by holder, without the levels that have no failure, and the share of deliveries left."""
+    covariates = list(dict.fromkeys([*factors, *filter(None, [study.covariates.school])]))
     lives = _with_later_substitutes(study, covariates)
     held = by_holder(lives)
     is_delivered = (pl.col("life") == 1) & ~pl.col(FOLLOWS_A_DEATH)
@@ -165,7 +159,7 @@ def _kinds(life: Integers, event: Flags) -> Integers:
 
 
 def _patterns(lives: pl.DataFrame, factors: list[str], own_causes: list[int]) -> tuple[Floats, Integers]:
-    """The distinct rows of the covariates, the causes first, and each life's. A commonest level is a reference."""
+    """Return the distinct rows of the covariates, causes first, and each life's. A commonest level is a reference."""
     repaired_for = lives[REPAIRED_FOR].to_numpy()
     codes = [(codes_of(lives[name]) + 1).astype(np.int16) for name in factors]
     example, pattern = distinct_combinations([repaired_for + 1, *codes])
@@ -176,26 +170,38 @@ def _patterns(lives: pl.DataFrame, factors: list[str], own_causes: list[int]) ->
     return np.array(columns, dtype=float).reshape(len(columns), len(example)).T, pattern.astype(np.int32)
 
 
-def _factors(study: Study) -> list[str]:
-    """The model, and as many of the groups as fit. The effect of any other is left to the frailty."""
+def _factors(study: Population) -> list[str]:
+    """Choose the model, and as many of the groups as fit. The effect of any other is left to the frailty."""
     chosen = []
     coefficients = 0
-    for name in dict.fromkeys(filter(None, [study.device_model, *study.known_at_start])):
+    for name in dict.fromkeys(filter(None, [study.covariates.device_model, *study.covariates.known_at_start])):
         levels = study.lives[name].n_unique()
         # A substitute's cohort is the year in which its holder broke a device, and so no trait of its own.
-        if name not in (study.profile.cohort, study.school) and coefficients + levels <= _MOST_COEFFICIENTS:
+        if name not in (study.profile.cohort, study.covariates.school) and coefficients + levels <= _MOST_COEFFICIENTS:
             chosen.append(name)
             coefficients += levels
     return chosen
 
 
-def _with_later_substitutes(study: Study, factors: list[str]) -> pl.DataFrame:
+def _with_later_substitutes(study: Population, factors: list[str]) -> pl.DataFrame:
     columns = ["device", "life", "holder", "start", "end", "duration", "event", "cause", *factors]
     lives = study.lives.select("episode_row", *columns)
     if study.later_substitutes is None:
         return lives
-    later = study.later_substitutes.with_columns(device=pl.col("serial").rle_id() + lives["device"][-1] + 1)
+    later = study.later_substitutes.collect().with_columns(device=pl.col("serial").rle_id() + lives["device"][-1] + 1)
     # The substitutes may have levels of their own.
     as_text = pl.col("cause", *factors).cast(pl.String).cast(pl.Categorical)
     later = later.select(columns).with_columns(as_text, pl.col("holder").cast(lives["holder"].dtype))
     return pl.concat([lives.with_columns(as_text), later], how="diagonal_relaxed")
+
+
+SUBSTITUTES = Shared(lambda inputs: substitutes_of(inputs.population))
+HOLDER_MODEL = Shared(lambda inputs: fit_holder_model(inputs.population))
+
+
+def holder_model_if_any(inputs: Inputs) -> HolderModel | None:
+    """Return the shared HOLDER_MODEL, or None where the analysis `frailty` says why there is none."""
+    try:
+        return inputs.shared(HOLDER_MODEL) if inputs.population.covariates.has_holders else None
+    except CannotFit:
+        return None

@@ -8,7 +8,7 @@ from tablets.pipeline.problems import MATERIAL_SHARE, Note
 from tablets.pipeline.schema.columns import ALL
 from tablets.stats.arrays import Floats
 from tablets.stats.curves import RiskTable
-from tablets.study.study import Study
+from tablets.study.population import Population
 
 MEDIAN = "median"  # as the subject of a note that withholds it
 
@@ -21,12 +21,12 @@ _NEGLIGIBLE_SHARE = 0.05
 
 
 def start_together(origin: float, other_origin: float, follow_up: float) -> bool:
-    """Whether two curves can be compared by their areas. Each is of the lives that reach its own origin."""
+    """Tell whether two curves can be compared by their areas. Each is of the lives that reach its own origin."""
     return abs(origin - other_origin) <= _NEGLIGIBLE_SHARE * follow_up
 
 
 def note_thin_ages(table: RiskTable, variable: str) -> list[Note]:
-    """Of the whole fleet's curve, or of that of some level of `variable`."""
+    """Note the ages at which a failure among very few lives at risk sets the level of the whole curve."""
     if not table.has_late_entry:
         return []
     most_later = np.maximum.accumulate(table.at_risk[::-1])[::-1]
@@ -53,16 +53,16 @@ def note_thin_ages(table: RiskTable, variable: str) -> list[Note]:
     return [Note("thin_ages", message, {"time": age}, MEDIAN, "withheld")]
 
 
-def notes_withholding_the_median(study: Study) -> list[Note]:
+def notes_withholding_the_median(study: Population) -> list[Note]:
     """Return the reasons, if any, for which the first life's median and its share failed by an age are in doubt."""
-    if not study.fleet.late_entry:
+    if not study.kind.late_entry:
         return []
     return [*note_thin_ages(study.sample(study.first_life).risk_table(), ALL), *_note_earlier_failures(study)]
 
 
-def _note_earlier_failures(study: Study) -> list[Note]:
+def _note_earlier_failures(study: Population) -> list[Note]:
     """Withhold the median where more than a few first lives began before the orders, and may have ended already."""
-    records_from = study.fleet.records_from
+    records_from = study.kind.records_from
     # Ready-made lives say for themselves which is the first.
     if study.holdings is None or records_from is None:
         return []
@@ -78,7 +78,7 @@ def _note_earlier_failures(study: Study) -> list[Note]:
 
 
 def _ends_of_gaps(table: RiskTable) -> Floats:
-    """The entries that end a long stretch of age with nobody at risk."""
+    """Return the entries that end a long stretch of age with nobody at risk."""
     is_first_back = table.at_risk_at(table.entry_time) == 0
     ended_before = np.searchsorted(table.time, table.entry_time)
     gap = table.entry_time - table.time[np.maximum(ended_before - 1, 0)]

@@ -7,37 +7,38 @@ from tablets.config import CONFIG_FILE
 from tablets.config.fit import ModelSettings
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
-from tablets.records.profiles import FULL_MODEL, TermWords
+from tablets.records.profiles import FULL_MODEL, Profile, TermWords
 from tablets.study.formulas import SPECIAL, Model, interpret, parse
-from tablets.study.study import Study
+from tablets.study.population import Population
 
 
-def models_of(study: Study) -> list[Model]:
-    """The config's, or else the profile's, or else one with every covariate."""
-    if study.config.fit.models is not None:
-        return [_of_the_config(name, written, study) for name, written in study.config.fit.models.items()]
+def models_of(study: Population, written: Mapping[str, str | ModelSettings] | None) -> list[Model]:
+    """Return the models `written` under [fit.models], or else the profile's, or else one with every covariate."""
+    covariates = study.covariates
+    if written is not None:
+        return [_from_config(name, model, study) for name, model in written.items()]
     if study.profile.models is not None:
-        return _with_what_is_there(study.profile.models, study)
-    factors = [name for name in study.fleet.factors if name not in study.many_levelled]
-    variables = [*factors, *study.fleet.numeric]
+        return _without_absent_terms(study.profile.models, study)
+    factors = [name for name in covariates.factors if name not in covariates.many_levelled]
+    variables = [*factors, *covariates.numeric]
     return [Model.additive(FULL_MODEL, variables)] if variables else []
 
 
-def _of_the_config(name: str, written: str | ModelSettings, study: Study) -> Model:
+def _from_config(name: str, written: str | ModelSettings, study: Population) -> Model:
     if isinstance(written, str):
-        return parse(name, written, study)
-    return _of_life(parse(name, written.formula, study), written.life, study)
+        return parse(name, written, study.covariates)
+    return _of_life(parse(name, written.formula, study.covariates), written.life, study)
 
 
-def _of_life(model: Model, life: int | None, study: Study) -> Model:
+def _of_life(model: Model, life: int | None, study: Population) -> Model:
     return model if life == study.first_life else replace(model, life=life)
 
 
-def _with_what_is_there(models: Mapping[str, Sequence[TermWords]], study: Study) -> list[Model]:
-    """Each loses the terms whose columns this study lacks. It goes if that leaves it nothing, or not its purpose."""
-    absent = set(study.known_factors) - set(study.fleet.factors)
+def _without_absent_terms(models: Mapping[str, Sequence[TermWords]], study: Population) -> list[Model]:
+    """Drop the terms whose columns this study lacks, and any model that is then left without its purpose."""
+    absent = set(study.covariates.known_factors) - set(study.covariates.factors)
     absent |= {f"cluster({name})" for name in absent}
-    absent |= set(study.many_levelled)
+    absent |= set(study.covariates.many_levelled)
 
     def kinds_of(terms: Sequence[TermWords]) -> set[str]:
         return {_kind_of(term) for term in terms}
@@ -50,7 +51,9 @@ def _with_what_is_there(models: Mapping[str, Sequence[TermWords]], study: Study)
         lacks_its_life = study.profile.model_lives.get(name, study.first_life) not in study.by_life
         if kinds_of(kept) == kinds_of(terms) and not lacks_its_onset and not lacks_its_life:
             formula = " + ".join(":".join(term) for term in kept)
-            found.append(_of_life(interpret(name, formula, kept, study), study.profile.model_lives.get(name), study))
+            found.append(
+                _of_life(interpret(name, formula, kept, study.covariates), study.profile.model_lives.get(name), study)
+            )
     return found
 
 
@@ -61,10 +64,9 @@ def _kind_of(term: TermWords) -> str:
     return special[1] if special else "covariate"
 
 
-def main_model(study: Study, models: list[Model]) -> Model | None:
-    """The one whose residuals and curves are stored: the config's, the profile's, or the plain one with most terms."""
+def main_model(models: list[Model], asked: str | None, profile: Profile) -> Model | None:
+    """Choose the model whose residuals are stored: the config's, the profile's, or the plain one with most terms."""
     plain = {model.name: model for model in models if model.is_plain and model.life is None}
-    asked = study.config.fit.main_model
     if asked is not None:
         if asked not in plain:
             raise UserError(
@@ -77,6 +79,6 @@ def main_model(study: Study, models: list[Model]) -> Model | None:
                 )
             )
         return plain[asked]
-    if study.profile.main_model in plain:
-        return plain[study.profile.main_model]
+    if profile.main_model in plain:
+        return plain[profile.main_model]
     return max(plain.values(), key=lambda model: len(model.terms), default=None)

@@ -2,13 +2,15 @@
 
 import polars as pl
 
+from tablets.pipeline.tables import Fleet
 from tablets.stats.observed_lives import ObservedLives
-from tablets.study.study import ENTRY, Sample, Study
+from tablets.study.sample import ENTRY, Sample
 
 
-def observed_lives(study: Study, lives: pl.DataFrame) -> ObservedLives:
-    if not study.fleet.interval_censored:
-        return ObservedLives.of_table(Sample.of(lives).risk_table())
+def observed_lives(lives: pl.DataFrame, kind: Fleet) -> ObservedLives:
+    """Return each life's bounds and entry, as `Surv(type = "interval2")` has them."""
+    if not kind.interval_censored:
+        return ObservedLives.of_table(Sample.from_lives(lives).risk_table())
     weight = lives["count"].cast(pl.Float64).to_numpy()
-    entry = lives[ENTRY].to_numpy() if study.fleet.late_entry else None
+    entry = lives[ENTRY].to_numpy() if kind.late_entry else None
     return ObservedLives.of_intervals(lives["lower"].to_numpy(), lives["upper"].to_numpy(), weight, entry)

@@ -1,6 +1,5 @@
 """Hazard ratios that a finding can rest on: clustered, exact where deaths are few, and refused where they mislead."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +9,15 @@ from tablets.stats.arrays import Flags, Integers
 from tablets.stats.clustered import Ratio
 from tablets.stats.cox.clustered import Estimates
 from tablets.stats.cox.fit import fit_cox
+from tablets.stats.cox.likelihood import Ties
 from tablets.stats.errors import CannotFit
 from tablets.stats.influence import expected_within_strata
 from tablets.stats.two_groups import exact_ratio, unreported_share
 from tablets.study.clusters import clusters_of, strata_of
-from tablets.study.design import Coefficient, Design, build_design
+from tablets.study.covariates import Covariates
+from tablets.study.design import Coefficient, Design
 from tablets.study.formulas import Model
-from tablets.study.study import Sample, Study
+from tablets.study.sample import Sample
 
 # Columns of our own among the lives. The colon keeps them apart from the user's.
 CLUSTER = "cluster:number"
@@ -42,22 +43,22 @@ class Contrast:
     unreported: float
 
 
-def within_models(study: Study, model: Model, lives: pl.DataFrame) -> tuple[Model, pl.DataFrame]:
-    """With a baseline hazard for each model of device."""
-    if study.device_model is None:
+def within_models(covariates: Covariates, model: Model, lives: pl.DataFrame) -> tuple[Model, pl.DataFrame]:
+    """Stratify a model by the device's model. Return it, and the lives with that column."""
+    if covariates.device_model is None:
         return model, lives
-    lives = lives.with_columns(pl.Series(DEVICE_MODEL, strata_of(study, lives)))
+    lives = lives.with_columns(pl.Series(DEVICE_MODEL, strata_of(covariates, lives)))
     return replace(model, strata=(*model.strata, DEVICE_MODEL)), lives
 
 
-def with_clusters(study: Study, model: Model, lives: pl.DataFrame) -> tuple[Model, pl.DataFrame]:
-    """By the model's own cluster if that is a factor, or else by school, or else by holder or device."""
-    own = model.cluster if model.cluster in study.fleet.factors else None
-    return replace(model, cluster=CLUSTER), lives.with_columns(pl.Series(CLUSTER, clusters_of(study, lives, own)))
+def with_clusters(covariates: Covariates, model: Model, lives: pl.DataFrame) -> tuple[Model, pl.DataFrame]:
+    """Cluster a model by its own cluster if that is a factor, or else by school, holder or device."""
+    own = model.cluster if model.cluster in covariates.factors else None
+    return replace(model, cluster=CLUSTER), lives.with_columns(pl.Series(CLUSTER, clusters_of(covariates, lives, own)))
 
 
 def mostly_known(lives: pl.DataFrame, columns: list[str]) -> list[str]:
-    """Without the sparsest, until most of the lives and of the deaths have them all."""
+    """Drop the sparsest columns, until most of the lives and of the failures have all the rest."""
     kept = list(columns)
     while kept:
         is_complete = pl.all_horizontal(pl.col(name).is_not_null() for name in kept)
@@ -72,24 +73,16 @@ def mostly_known(lives: pl.DataFrame, columns: list[str]) -> list[str]:
     return kept
 
 
-def estimates_of(study: Study, design: Design) -> Estimates:
-    """The errors are clustered if the model has a cluster."""
-    return Estimates.of(fit_cox(design.data, study.config.fit.ties), design.cluster if design.model.cluster else None)
+def estimates_of(design: Design, ties: Ties) -> Estimates:
+    """Fit a Cox model, with clustered errors if it has a cluster."""
+    return Estimates.of(fit_cox(design.data, ties), design.cluster if design.model.cluster else None)
 
 
-def contrasts_of(
-    study: Study, model: Model, lives: pl.DataFrame, variables: list[str], against: dict[str, str] | None = None
-) -> list[Contrast]:
-    """Of those of the model's variables."""
-    return contrasts_in(study, build_design(study, model, lives, against=against), variables, estimates_of)
-
-
-def contrasts_in(
-    study: Study, design: Design, variables: list[str], estimate: Callable[[Study, Design], Estimates]
-) -> list[Contrast]:
+def contrasts_of(design: Design, variables: list[str], ties: Ties) -> list[Contrast]:
+    """Fit a Cox model, and return each level of those `variables` against its reference."""
     cluster = design.cluster if design.model.cluster else None
     try:
-        ratios = estimate(study, design).ratios()
+        ratios = estimates_of(design, ties).ratios()
     except CannotFit as reason:
         if reason.code != "no_variation":
             raise
@@ -147,7 +140,7 @@ def _contrast(design: Design, coefficient: Coefficient, wald: Ratio | None, clus
 def _exact(
     sample: Sample, strata: Integers | None, in_level: Flags, in_reference: Flags, cluster: Integers | None
 ) -> Ratio:
-    """In the strata that have both, with no other covariate."""
+    """Compute the exact ratio of two levels, in the strata that have both and with no other covariate."""
     stratum = np.zeros(len(in_level), dtype=np.intp) if strata is None else strata
     rows = (in_level | in_reference) & np.isin(stratum, np.intersect1d(stratum[in_level], stratum[in_reference]))
     pair = sample[rows]

@@ -11,10 +11,12 @@ from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.cox.clustered import cluster_influence
 from tablets.stats.cox.data import CoxData, distinct_combinations
 from tablets.stats.cox.fit import fit_cox
+from tablets.stats.cox.likelihood import Ties
 from tablets.stats.errors import CannotFit
+from tablets.study.analysis import Inputs, Shared
 from tablets.study.clusters import strata_of
-from tablets.study.holders import EARLIER_DEATHS, FOLLOWS_A_DEATH, NEW, ONCE, HolderModel
-from tablets.study.study import Study
+from tablets.study.covariates import Covariates
+from tablets.study.holders import EARLIER_DEATHS, FOLLOWS_A_DEATH, HOLDER_MODEL, NEW, ONCE, HolderModel
 
 _LEAST_DEATHS_OF_SUBSTITUTES = 10
 # Frailty draws the check a little towards 1 even where the model is right, so a smaller gap is no disagreement.
@@ -27,6 +29,8 @@ _SIGNIFICANCE_BELOW = 0.001
 
 @dataclass(frozen=True)
 class Check:
+    """The hazard ratio of repaired devices against substitutes, beside the frailty model's."""
+
     ratio: Ratio  # of the hazard of a device repaired once to that of a substitute
     substitutes: int
     events: int  # of the substitutes
@@ -35,6 +39,7 @@ class Check:
 
     @property
     def disagrees(self) -> bool:
+        """Tell whether the two differ by more than chance, and by enough to matter."""
         significance = _SIGNIFICANCE_ABOVE if self.gap > 0 else _SIGNIFICANCE_BELOW
         return bool(self.p < significance and abs(self.gap) > np.log(_LEAST_DISAGREEMENT))
 
@@ -66,12 +71,8 @@ def log_ratio_to_new(model: HolderModel, kind: int) -> tuple[float, Floats]:
     return float(np.log(expected / as_if_new.sum())), gradient
 
 
-def check_against_substitutes(study: Study, model: HolderModel) -> Check:
-    """Compare devices repaired once with substitutes, among the holders who have had equally many deaths."""
-    return study.once("check_against_substitutes", lambda: _check(study, model))
-
-
-def _check(study: Study, model: HolderModel) -> Check:
+def check_against_substitutes(model: HolderModel, covariates: Covariates, ties: Ties) -> Check:
+    """Compare devices repaired once with substitutes, among the holders who have had equally many failures."""
     log_ratio, gradient = log_ratio_to_new(model, ONCE)
     influence = model.fit.influence @ gradient
     is_compared = model.lives.select(pl.col(FOLLOWS_A_DEATH) & (pl.col("life") <= 2)).to_series()
@@ -81,7 +82,7 @@ def _check(study: Study, model: HolderModel) -> Check:
     if substitutes["event"].sum() < _LEAST_DEATHS_OF_SUBSTITUTES:
         raise too_few
     _example, stratum = distinct_combinations(
-        [lives[EARLIER_DEATHS].cast(pl.Int64).to_numpy(), strata_of(study, lives)]
+        [lives[EARLIER_DEATHS].cast(pl.Int64).to_numpy(), strata_of(covariates, lives)]
     )
     data = CoxData(
         stop=lives["duration"].to_numpy(),
@@ -90,7 +91,7 @@ def _check(study: Study, model: HolderModel) -> Check:
         pattern=lives["life"].cast(pl.Int64).to_numpy() - 1,
         strata=stratum,
     )
-    fit = fit_cox(data, study.config.fit.ties)
+    fit = fit_cox(data, ties)
     if not fit.estimable[0]:
         raise too_few
     on_check = np.zeros(len(influence))
@@ -101,3 +102,10 @@ def _check(study: Study, model: HolderModel) -> Check:
     gap = float(fit.coef[0] - log_ratio)
     p = ClusteredError.of(on_check - influence, sizes).p(abs(gap))
     return Check(check, substitutes.height, int(substitutes["event"].sum()), gap, p)
+
+
+def _check(inputs: Inputs) -> Check:
+    return check_against_substitutes(inputs.shared(HOLDER_MODEL), inputs.population.covariates, inputs.config.fit.ties)
+
+
+CHECK_AGAINST_SUBSTITUTES = Shared(_check, settings=("fit.ties",), shares=(HOLDER_MODEL,))

@@ -6,19 +6,17 @@ import polars as pl
 from tablets.records.units import in_days
 from tablets.stats.arrays import Floats
 from tablets.stats.recurrence import MeanCumulative, mean_cumulative
-from tablets.study.study import IS_FIRST, Study
+from tablets.study.analysis import Shared
+from tablets.study.population import IS_FIRST, Population
 
 
-def timeline_of(study: Study) -> pl.DataFrame | None:
-    """Lives with their `entry` and `exit` on the device's own age, and devices numbered anew from zero.
+def timeline_of(study: Population) -> pl.DataFrame | None:
+    """Return the lives with their `entry` and `exit` on the device's own age, and devices numbered anew from zero.
 
-    None unless some device is followed from its first life into another. Without dates, or where a life has
+    It is None unless some device is followed from its first life into another. Without dates, or where a life has
     breaks between its spells, a device ages only in use.
     """
-    return study.once("timeline", lambda: _timeline(study))
 
-
-def _timeline(study: Study) -> pl.DataFrame | None:
     def at_first(column: str) -> pl.Expr:
         return pl.when(IS_FIRST).then(column).forward_fill()
 
@@ -37,13 +35,17 @@ def _timeline(study: Study) -> pl.DataFrame | None:
 
 
 def followed_until(timeline: pl.DataFrame) -> Floats:
-    """The greatest age at which each device was seen."""
+    """Return the greatest age at which each device was seen."""
     first = np.flatnonzero(timeline.select(IS_FIRST).to_series().to_numpy())
     return np.maximum.reduceat(timeline["exit"].to_numpy(), first)
 
 
 def deaths_per_device(timeline: pl.DataFrame) -> MeanCumulative:
+    """Estimate the mean cumulative number of failures of a device, by its age."""
     deaths = timeline.select("exit", "device").filter(timeline["event"])
     return mean_cumulative(
         deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), followed_until(timeline)
     )
+
+
+TIMELINE = Shared(lambda inputs: timeline_of(inputs.population))

@@ -5,24 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from tablets.analyses.cox import diagnostics
-from tablets.analyses.cox.tables import COX_COMPARISON, COX_MODELS, COX_TERMS, COX_TESTS, INTERACTIONS
+from tablets.analyses.cox.tables import COX_COMPARISON, COX_MODELS, COX_TERMS, COX_TESTS, INTERACTIONS, TABLES
 from tablets.language import _
+from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
-from tablets.pipeline.tables import Note
 from tablets.records.profiles import FULL_MODEL
 from tablets.stats.arrays import Floats
 from tablets.stats.cox.concordance import concordance
 from tablets.stats.cox.fit import CoxFit, fit_cox
+from tablets.stats.cox.likelihood import Ties
 from tablets.stats.cox.residuals import robust_variance
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import akaike, chi_squared_p
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.coefficients import coefficient_columns, notes_on_what_is_left_out
-from tablets.study.design import Design, build_design, complete_lives
+from tablets.study.design import Design, build_design, complete_cases
 from tablets.study.formulas import Model
 from tablets.study.models import main_model, models_of
-from tablets.study.study import Study
-
-TAKES_LATE_ENTRY = True
+from tablets.study.population import Population
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,14 @@ class _Merit:
     df: int
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Fit each model as `coxph` does, test its proportional hazards, and compare the plain ones by AIC."""
+    study = inputs.population
     results = Results()
-    models = models_of(study)
-    if study.config.fit.models is None:
-        for variable in filter(lambda name: name not in study.profile.factors, study.many_levelled):
+    settings = inputs.config.fit
+    models = models_of(study, settings.models)
+    if settings.models is None:
+        for variable in filter(lambda name: name not in study.profile.factors, study.covariates.many_levelled):
             message = _(
                 "{model}: {variable} has too many levels to be a term, and is left out. Try cluster({variable}).",
                 model=FULL_MODEL,
@@ -48,28 +51,30 @@ def analyse(study: Study) -> Results:
     if not models:
         return results.skip("no_covariates", _("it needs covariates"))
 
-    main = main_model(study, models)
+    main = main_model(models, settings.main_model, study.profile)
     merits: dict[Model, _Merit] = {}
 
     def add(results: Results, model: Model) -> None:
         with results.attempt(model.name):
-            merits[model] = _fit_and_check(results, study, model, is_main=model is main)
+            merits[model] = _fit_and_check(results, study, model, settings.ties, is_main=model is main)
 
     results.add_each(add, models, rows=study.first_lives.height)
     comparable = [model for model in models if model.is_plain and not model.cluster and model.life is None]
-    _compare(results, study, {model: merits[model] for model in comparable if model in merits})
+    _compare(results, study, {model: merits[model] for model in comparable if model in merits}, settings.ties)
     fitted = len(results.pieces.get(COX_MODELS, []))
     results.summary.append((_("Cox models"), _("{fitted} of {n} fitted", fitted=fitted, n=len(models))))
     return results
 
 
-def _fit_and_check(results: Results, study: Study, model: Model, *, is_main: bool) -> _Merit:
+def _fit_and_check(results: Results, study: Population, model: Model, ties: Ties, *, is_main: bool) -> _Merit:
     life = model.life or study.first_life
     if life not in study.by_life:
         raise CannotFit("no_such_life", _("no device has a life {life}.", life=life), life=life)
-    design = build_design(study, model, study.first_lives if life == study.first_life else study.by_life[life])
-    fit = fit_cox(design.data, study.config.fit.ties)
-    _add_model(results, study, design, fit, life=life, is_main=is_main)
+    design = build_design(
+        study.covariates, model, study.first_lives if life == study.first_life else study.by_life[life]
+    )
+    fit = fit_cox(design.data, ties)
+    _add_model(results, study, design, fit, ties, life=life, is_main=is_main)
     if not design.data.time_terms:
         diagnostics.add_ph_tests(results, design, fit, life)
     if is_main:
@@ -78,7 +83,9 @@ def _fit_and_check(results: Results, study: Study, model: Model, *, is_main: boo
     return _Merit(design.lives.height, fit.loglik, fit.df)
 
 
-def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, life: int, is_main: bool) -> None:
+def _add_model(
+    results: Results, study: Population, design: Design, fit: CoxFit, ties: Ties, *, life: int, is_main: bool
+) -> None:
     model = design.model
     clusters = design.lives[model.cluster].n_unique() if model.cluster else 0
     if clusters == 1:
@@ -119,7 +126,7 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, l
         wald_p=chi_squared_p(wald, int(fit.estimable.sum())),
         left_out=int(study.by_life.select(life, ["count"]).sum().item()) - lives,
         formula=model.formula,
-        ties=study.config.fit.ties,
+        ties=ties,
         cluster=model.cluster,
         clusters=clusters,
         time_varying=model.time_varying,
@@ -129,7 +136,7 @@ def _add_model(results: Results, study: Study, design: Design, fit: CoxFit, *, l
 
 
 def _add_joint_tests(results: Results, design: Design, fit: CoxFit, variance: Floats, life: int) -> None:
-    """Wald's test of each term, together with the interactions that hold it (Harrell, 2015).
+    """Store Wald's test of each term, together with the interactions that hold it (Harrell, 2015).
 
     Beside its interaction, a factor's own coefficients are its effect at the other's reference level alone.
     """
@@ -155,17 +162,17 @@ def _add_joint_tests(results: Results, design: Design, fit: CoxFit, variance: Fl
         )
 
 
-def _compare(results: Results, study: Study, merits: dict[Model, _Merit]) -> None:
-    """AIC compares only fits to the same rows, so a model that had more of them is fitted again."""
+def _compare(results: Results, study: Population, merits: dict[Model, _Merit], ties: Ties) -> None:
+    """Store the AIC of each model on the rows that they all have, fitting again one that had more."""
     if len(merits) < 2:
         return
-    shared = complete_lives(study, study.first_lives, list(merits))
+    shared = complete_cases(study.covariates, study.first_lives, list(merits))
 
     def add(results: Results, model: Model) -> None:
         merit = merits[model]
         with results.attempt(model.name):
             if merit.rows != shared.height:
-                fit = fit_cox(build_design(study, model, shared).data, study.config.fit.ties)
+                fit = fit_cox(build_design(study.covariates, model, shared).data, ties)
                 merit = _Merit(shared.height, fit.loglik, fit.df)
             results.add(
                 COX_COMPARISON,
@@ -177,3 +184,11 @@ def _compare(results: Results, study: Study, merits: dict[Model, _Merit]) -> Non
             )
 
     results.add_each(add, merits, rows=shared.height)
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=TABLES,
+    settings=("fit.models", "fit.main_model", "fit.ties"),
+    takes_late_entry=True,
+)

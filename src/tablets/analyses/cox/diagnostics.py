@@ -4,9 +4,9 @@ import numpy as np
 
 from tablets.analyses.cox import tables
 from tablets.language import _
+from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.tables import Note
 from tablets.stats.arrays import Floats, Integers, order_of, sum_before
 from tablets.stats.cox import residuals
 from tablets.stats.cox.fit import CoxFit
@@ -34,6 +34,7 @@ _RUNS = 40  # of consecutive deaths, whose Schoenfeld residuals are averaged
 
 
 def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> None:
+    """Store the tests of proportional hazards: `cox.zph`'s score tests, and its older correlation tests."""
     if not has_several_death_times(fit):
         model = design.model.name
         message = _(
@@ -71,6 +72,7 @@ def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> No
 
 
 def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
+    """Store the martingale, deviance, score and Schoenfeld residuals, and the points and bins that are drawn."""
     model = design.model.name
     weight = fit.likelihood.sets.weight
     martingale = residuals.martingale(fit)
@@ -184,7 +186,7 @@ def _add_boxes(results: Results, design: Design, martingale: Floats, weight: Flo
 
 
 def _add_points(results: Results, order: Integers, residual: Floats, most: int, **keys: str) -> None:
-    """Every life in that order; of more than `most`, evenly spaced ones, and the highest and lowest."""
+    """Store every life in that order; or, of more than `most`, evenly spaced ones with the highest and lowest."""
     in_order = residual[order]
     drawn = np.arange(len(order))
     if len(order) > most:
@@ -195,7 +197,7 @@ def _add_points(results: Results, order: Integers, residual: Floats, most: int, 
 
 
 def _add_bins(results: Results, x: Floats, y: Floats, weight: Floats, **keys: str) -> None:
-    """Each cell of a grid stands at the mean of its points; the highest and lowest points have cells of their own."""
+    """Store a grid whose cells stand at the mean of their points. The two extreme points have cells of their own."""
 
     def cell_of(values: Floats, cells: int) -> Integers:
         return ((values - values.min()) * ((cells - 1e-9) / (np.ptp(values) or 1))).astype(np.intp)
@@ -215,7 +217,7 @@ def _add_bins(results: Results, x: Floats, y: Floats, weight: Floats, **keys: st
 
 
 def add_adjusted_curves(results: Results, design: Design, fit: CoxFit) -> None:
-    """For each level of each factor, the curve of a device that is average in everything else."""
+    """Store, for each level of each factor, the curve of a device that is average in everything else."""
     times = even_times(design.data.stop.max())
     # The levels without an estimate have risks of almost zero, and would drag the average device with them.
     is_unbounded = design.data.patterns[:, fit.unbounded].any(axis=1)

@@ -5,6 +5,7 @@ import polars as pl
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.stats.inference import SIGNIFICANCE
+from tablets.study.coefficients import COEFFICIENT_COLUMNS, TERM_COLUMNS
 
 # As variables.
 WHOLE_MODEL = "GLOBAL"
@@ -12,32 +13,6 @@ INTERACTIONS = "INTERACTIONS"
 
 _MODEL = col.name("The model's name")
 _LIFE = col.life("The life that the model is of")
-_OF_A_TERM = {
-    "variable": col.name("The term; an interaction's variables are joined by `:`"),
-    "level": col.level("Its level; empty for a number, and joined by `:` for an interaction"),
-}
-_COEFFICIENT = {
-    **_OF_A_TERM,
-    "coef": col.number("The coefficient"),
-    "std_err": col.number("Its standard error; robust if the model has a cluster"),
-    "hazard_ratio": col.number(
-        "exp(coef). For `a:b` beside `a` and `b` it is a ratio of ratios: the hazard ratio of `a` at that level of "
-        "`b`, over the same at the reference of `b`. For `a` it is then the hazard ratio at the reference of `b` "
-        "alone, or at zero if `b` is a number"
-    ),
-    "lower": col.LOWER,
-    "upper": col.UPPER,
-    "z": col.number("coef / std_err"),
-    "p": col.P,
-    "reference": col.reference("The level that it is compared with; for an interaction, each factor's reference"),
-    "reference_n": col.reference_size("The lives in that level"),
-    "n": col.count("The lives in this level"),
-    "events": col.count("The deaths among them"),
-    "per": col.number("For a number, a power of ten near its spread; the figures draw the ratio of so many units"),
-    "confounded": col.flag(
-        "Whether it takes in the effect of an aliased term, and so is not the contrast that it names"
-    ),
-}
 _EPISODE_ROW = col.ColumnSpec(pl.UInt32, "The life's row in `episodes`, from 0")
 
 COX_TERMS = TableSpec(
@@ -45,7 +20,7 @@ COX_TERMS = TableSpec(
     "The coefficients of each model.",
     columns={
         "model": _MODEL,
-        **_COEFFICIENT,
+        **COEFFICIENT_COLUMNS,
         "robust_std_err": col.number("The robust error, for a model with a cluster or a term in time"),
         "life": _LIFE,
     },
@@ -189,7 +164,7 @@ RESIDUAL_BINS = TableSpec(
     columns={
         "model": _MODEL,
         "kind": col.word("The residual", "deviance", "dfbetas", "schoenfeld"),
-        **_OF_A_TERM,
+        **TERM_COLUMNS,
         "x": col.number("The mean rank of the serials; for Schoenfeld's, of 1 − Kaplan-Meier"),
         "y": col.number("The mean residual"),
         "n": col.count("The lives in the cell"),
@@ -204,7 +179,7 @@ RESIDUAL_POINTS = TableSpec(
     columns={
         "model": _MODEL,
         "kind": RESIDUAL_BINS.columns["kind"],
-        **_OF_A_TERM,
+        **TERM_COLUMNS,
         "x": col.number("The rank of the serial; for Schoenfeld's, 1 − Kaplan-Meier"),
         "y": col.number("The residual; for Schoenfeld's, the mean over a fortieth of the deaths"),
         "lives": col.count("The rows of lives that the points were taken from"),
@@ -218,7 +193,7 @@ MARTINGALE_BOXES = TableSpec(
     "The main model's martingale residuals in each level.",
     columns={
         "model": _MODEL,
-        **_OF_A_TERM,
+        **TERM_COLUMNS,
         "minimum": col.number("The least"),
         "q1": col.number("The first quartile"),
         "median": col.number("The median"),
@@ -234,7 +209,7 @@ BETA_T = TableSpec(
     "Each of its coefficients, smoothed over time.",
     columns={
         "model": _MODEL,
-        **_OF_A_TERM,
+        **TERM_COLUMNS,
         "scale": col.share("1 − Kaplan-Meier"),
         "time": col.AGE,
         "coef": col.number("The coefficient at that age"),
@@ -250,7 +225,7 @@ ADJUSTED_CURVES = TableSpec(
     "Its curve for each level, for a device that is average in everything else.",
     columns={
         "model": _MODEL,
-        **_OF_A_TERM,
+        **TERM_COLUMNS,
         "time": col.AGE,
         "survival": col.SURVIVAL,
         "std_err": col.STD_ERR,
@@ -259,4 +234,20 @@ ADJUSTED_CURVES = TableSpec(
     },
     keys=("model", "variable", "level", "time"),
     min_cell=Counted.BY_GROUP,
+)
+
+
+TABLES = (
+    COX_TERMS,
+    COX_TESTS,
+    COX_MODELS,
+    COX_COMPARISON,
+    PH_TESTS,
+    COX_RESIDUALS,
+    COX_SCHOENFELD,
+    RESIDUAL_BINS,
+    RESIDUAL_POINTS,
+    MARTINGALE_BOXES,
+    BETA_T,
+    ADJUSTED_CURVES,
 )

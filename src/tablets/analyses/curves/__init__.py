@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tablets.analyses.curves.findings import findings_on_lives
 from tablets.analyses.curves.rank_tests import add_rank_tests
 from tablets.analyses.curves.tables import (
     BETWEEN_FAILURES,
@@ -13,47 +14,53 @@ from tablets.analyses.curves.tables import (
     LIFE_TABLE,
     LOG_LOG,
     RMEAN_DIFFERENCES,
+    TABLES,
 )
+from tablets.config.fit import FitSettings
 from tablets.language import _, ngettext
+from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.tables import Note, once_each
+from tablets.pipeline.tables import once_each
 from tablets.records.units import written_time, year_in
 from tablets.stats.arrays import sum_before
 from tablets.stats.curves import Curve, kaplan_meier, median, nelson_aalen, quantile, restricted_mean
 from tablets.stats.inference import wald_interval
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.factors import Factor
 from tablets.study.follow_up import rests_on_few
-from tablets.study.grids import stored_rows_around
+from tablets.study.grids import life_table_step, stored_rows_around
 from tablets.study.late_entry import note_thin_ages, notes_withholding_the_median, start_together
-from tablets.study.study import Sample, Study
+from tablets.study.population import Population
+from tablets.study.sample import Sample
 
-TAKES_LATE_ENTRY = True
 _LOG_LOG_POINTS = 150
 _LIVES_COMPARED = 4
 _MOST_QUARTERS = 200
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Store what `survfit` and `survdiff` give for each life, whole and by each group."""
+    study = inputs.population
     results = Results()
-    for variable in study.groups:
-        if variable in study.many_levelled:
+    for variable in study.covariates.groups:
+        if variable in study.covariates.many_levelled:
             with results.attempt(variable):
-                Factor.of(study.lives[variable])  # which says why it cannot be compared
+                Factor.comparable(study.lives[variable])  # which says why it cannot be compared
     # These take the most memory, so they are worked out before the curves fill it.
     of_all_lives = Results()
     _compare_lives(of_all_lives, study)
     _add_between_failures(of_all_lives, study)
     for life in study.by_life:
-        _add_life(results, study, life)
+        _add_life(results, study, life, inputs.config.fit)
     results.extend(of_all_lives)
     results.notes = once_each(results.notes)
     return results
 
 
-def _add_life(results: Results, study: Study, life: int) -> None:
-    lives = study.lives_numbered(life, *study.few_levelled)
-    sample = Sample.of(lives)
+def _add_life(results: Results, study: Population, life: int, settings: FitSettings) -> None:
+    lives = study.lives_numbered(life, *study.covariates.few_levelled)
+    sample = Sample.from_lives(lives)
     doubts = notes_withholding_the_median(study) if life == study.first_life else []
     results.notes += doubts
     is_withheld = bool(doubts)
@@ -61,24 +68,41 @@ def _add_life(results: Results, study: Study, life: int) -> None:
     def add(results: Results, variable: str) -> None:
         if variable == ALL:
             keys = {"life": life, "variable": ALL, "level": ALL}
-            _add_curve(results, study, sample, sample.time[-1], keys, is_withheld=is_withheld)
+            _add_curve(results, study, settings, sample, sample.time[-1], keys, is_withheld=is_withheld)
         else:
-            _add_variable(results, study, life, sample, Factor.of(lives[variable]), variable, is_withheld=is_withheld)
+            _add_variable(
+                results,
+                study,
+                settings,
+                life,
+                sample,
+                Factor.comparable(lives[variable]),
+                variable,
+                is_withheld=is_withheld,
+            )
 
-    results.add_each(add, [ALL, *study.few_levelled], rows=lives.height)
+    results.add_each(add, [ALL, *study.covariates.few_levelled], rows=lives.height)
 
 
 def _add_variable(
-    results: Results, study: Study, life: int, sample: Sample, factor: Factor, variable: str, *, is_withheld: bool
+    results: Results,
+    study: Population,
+    settings: FitSettings,
+    life: int,
+    sample: Sample,
+    factor: Factor,
+    variable: str,
+    *,
+    is_withheld: bool,
 ) -> None:
     is_first = life == study.first_life
     limit = sample.time[-1]
     curves = {}
     for level, rows in factor.masks():
         keys = {"life": life, "variable": variable, "level": level}
-        curves[level] = _add_curve(results, study, sample[rows], limit, keys, is_withheld=is_withheld)
+        curves[level] = _add_curve(results, study, settings, sample[rows], limit, keys, is_withheld=is_withheld)
     missing = int(sample.weight[factor.code < 0].sum())
-    if is_first and missing and variable not in study.fleet.of_repairs:
+    if is_first and missing and variable not in study.covariates.of_repairs:
         message = ngettext(
             "{n} life has no {variable}, and is left out of its groups.",
             "{n} lives have no {variable}, and are left out of its groups.",
@@ -88,7 +112,7 @@ def _add_variable(
         results.notes.append(Note("missing_level", message, {"variable": variable, "n": missing}))
     if len(curves) < 2:
         return
-    reference = study.reference(variable, factor.levels)
+    reference = study.covariates.reference(variable, factor.levels)
     for level, curve in curves.items():
         if level != reference:
             keys = {"life": life, "variable": variable, "level": level, "reference": reference}
@@ -98,26 +122,34 @@ def _add_variable(
 
 
 def _add_curve(
-    results: Results, study: Study, group: Sample, limit: float, keys: dict[str, Any], *, is_withheld: bool
+    results: Results,
+    study: Population,
+    settings: FitSettings,
+    group: Sample,
+    limit: float,
+    keys: dict[str, Any],
+    *,
+    is_withheld: bool,
 ) -> Curve:
     life, variable = keys["life"], keys["variable"]
-    curve = kaplan_meier(group.risk_table(), study.config.fit.interval)
+    curve = kaplan_meier(group.risk_table(), settings.interval)
     if life == study.first_life and variable != ALL:
         results.notes += note_thin_ages(curve.table, variable)
         _add_log_log(results, curve, keys)
-    _add_steps(results, study, curve, keys)
+    _add_steps(
+        results, curve, life_table_step(study.longest, study.kind, settings.life_table_step), study.kind.unit, keys
+    )
     if variable == ALL and life <= 2 and not is_withheld:
-        _tell_median(results, curve, life, study.fleet.unit)
+        _add_median_to_summary(results, curve, life, study.kind.unit)
     _add_summary(results, curve, min(limit, curve.known_to), keys, is_withheld=is_withheld)
     return curve
 
 
-def _add_steps(results: Results, study: Study, curve: Curve, keys: dict[str, Any]) -> None:
+def _add_steps(results: Results, curve: Curve, step: float, unit: str, keys: dict[str, Any]) -> None:
     table = curve.table
-    step = study.life_table_step
     times = np.arange(table.time[-1] // step + 1) * step
     # The figures give the numbers at risk at the life table's ages, or at quarters of a year.
-    quarters = np.arange(_MOST_QUARTERS) * (year_in(study.fleet.unit) or 0) / 4
+    quarters = np.arange(_MOST_QUARTERS) * (year_in(unit) or 0) / 4
     deaths_before = sum_before(table.events).astype(np.int64)
     censored_before = sum_before(table.censored).astype(np.int64)
     hazard, hazard_std_err = nelson_aalen(table)
@@ -188,7 +220,7 @@ def _at_risk_at_median(curve: Curve) -> int | None:
     return int(curve.table.at_risk[reached[-1]]) if len(reached) else None
 
 
-def _tell_median(results: Results, curve: Curve, life: int, unit: str) -> None:
+def _add_median_to_summary(results: Results, curve: Curve, life: int, unit: str) -> None:
     middle = median(curve.table.time, curve.survival)
     label = _("Median of life {life}", life=life)
     if np.isnan(middle):
@@ -217,23 +249,23 @@ def _add_difference(results: Results, curve: Curve, reference: Curve, longest: f
     )
 
 
-def _compare_lives(results: Results, study: Study) -> None:
-    """The first life against the second, as in the thesis, and pairs among the first few."""
+def _compare_lives(results: Results, study: Population) -> None:
+    """Test the first life against the second, as the thesis does, and each pair among the first few."""
     numbers = list(study.by_life)[:_LIVES_COMPARED]
     if len(numbers) < 2:
         return
     lives = pl.concat(study.lives_numbered(life, "life") for life in numbers)
     factor = Factor(list(map(str, numbers)), np.searchsorted(numbers, lives["life"].to_numpy()))
     with results.attempt("life"):
-        add_rank_tests(results, Sample.of(lives), factor, life=None, variable="life", of_first_two=True)
+        add_rank_tests(results, Sample.from_lives(lives), factor, life=None, variable="life", of_first_two=True)
 
 
-def _add_between_failures(results: Results, study: Study) -> None:
-    """Without intervals, since one device's lives are not independent."""
+def _add_between_failures(results: Results, study: Population) -> None:
+    """Store the quartiles of all the later lives, without intervals, since one device's are not independent."""
     lives = study.lives.select("device", "life", *Sample.columns_in(study.lives)).filter(pl.col("life") > 1)
     if not lives["event"].any():
         return
-    sample = Sample.of(lives)
+    sample = Sample.from_lives(lives)
     curve = kaplan_meier(sample.risk_table())
     observed = sample.time if sample.entry is None else sample.time - sample.entry
     deaths = curve.table.events.sum()
@@ -249,4 +281,13 @@ def _add_between_failures(results: Results, study: Study) -> None:
         mean=sample.weight @ observed / deaths,
     )
     if not np.isnan(middle) and study.lives["life"].n_unique() > 2:
-        results.summary.append((_("Median between failures"), written_time(middle, study.fleet.unit)))
+        results.summary.append((_("Median between failures"), written_time(middle, study.kind.unit)))
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=TABLES,
+    findings=findings_on_lives,
+    settings=("fit.interval", "fit.life_table_step"),
+    takes_late_entry=True,
+)

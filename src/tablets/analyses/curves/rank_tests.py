@@ -12,7 +12,7 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.inference import holm
 from tablets.stats.rank_tests import GroupTable, rank_test
 from tablets.study.factors import Factor
-from tablets.study.study import Sample
+from tablets.study.sample import Sample
 
 _RHO_OF_TEST = {"logrank": 0, "peto": 1}
 _MAX_LEVELS_IN_PAIRS = 30
@@ -21,7 +21,7 @@ _MAX_LEVELS_IN_PAIRS = 30
 def add_rank_tests(
     results: Results, sample: Sample, factor: Factor, *, life: int | None, variable: str, of_first_two: bool = False
 ) -> None:
-    """The test is of all the levels, or of the first two; the pairs are of all."""
+    """Store the tests of all the levels, or of the first two, and those of every pair with Holm's correction."""
     code = factor.code
     if code.min() < 0:
         sample = sample[code >= 0]

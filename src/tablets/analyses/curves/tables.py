@@ -173,3 +173,16 @@ BETWEEN_FAILURES = TableSpec(
     keys=(),
     min_cell=OwnCount("n"),
 )
+
+
+TABLES = (
+    KM_CURVE,
+    LIFE_TABLE,
+    KM_SUMMARY,
+    RMEAN_DIFFERENCES,
+    LOG_LOG,
+    RANK_TESTS,
+    RANK_GROUPS,
+    RANK_PAIRS,
+    BETWEEN_FAILURES,
+)

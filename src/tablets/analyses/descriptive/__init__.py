@@ -1,5 +1,6 @@
 """Counts, histograms and densities: all that the descriptive figures need, already binned."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,20 @@ import polars as pl
 
 from tablets.analyses.descriptive import tables
 from tablets.analyses.descriptive.nesting import add_nested_levels
+from tablets.analyses.descriptive.tables import TABLES
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL, OTHER_CAUSE
 from tablets.records.units import SECONDS_PER_DAY, round_step
 from tablets.stats.arrays import Floats
 from tablets.stats.summaries import freedman_diaconis, kernel_density, quantiles
+from tablets.study.analysis import Analysis, Inputs
 from tablets.study.factors import Factor
-from tablets.study.study import Sample, Study, all_and_each_level
-from tablets.study.timeline import timeline_of
+from tablets.study.findings import Finding, StoredTables, finding
+from tablets.study.population import Population, all_and_each_level
+from tablets.study.sample import Sample
+from tablets.study.timeline import TIMELINE
 
-TAKES_LATE_ENTRY = True
-TAKES_INTERVALS = True
 _MOST_BINS = 300
 _BINS_WITHOUT_SPREAD = 20  # where all the durations are equal
 _MOST_START_BINS = 600
@@ -26,14 +29,16 @@ _DENSITY_POINTS = 200
 _AGE_BANDS = 6
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Count the outcomes of every group, and bin the durations, dates and ages at failure."""
+    study = inputs.population
     results = Results()
     _add_outcomes(results, study)
     add_nested_levels(results, study.whole_fleet)
-    if study.fleet.interval_censored or Doubt.LIVES in study.doubts:
+    if study.kind.interval_censored or Doubt.LIVES in study.doubts:
         return results
     # One width for all the durations, so that their histograms can be compared.
-    first = Sample.of(study.first_lives)
+    first = Sample.from_lives(study.first_lives)
     width = freedman_diaconis(first.time, first.weight, most_bins=_MOST_BINS) or first.time[-1] / _BINS_WITHOUT_SPREAD
     width = max(width, study.longest / _MOST_BINS)
     _add_tallies(results, study)
@@ -46,18 +51,18 @@ def analyse(study: Study) -> Results:
         _add_cause_ages(results, dead)
         _add_densities(results, study, dead)
         _add_death_ages(results, study)
-        _add_transitions(results, study)
+        _add_transitions(results, study, inputs.shared(TIMELINE))
     return results
 
 
-def _stored_cause(study: Study) -> pl.Expr:
+def _stored_cause(study: Population) -> pl.Expr:
     is_kept = pl.col("cause").is_in(study.causes) | pl.col("cause").is_null()
     return pl.when(is_kept).then("cause").otherwise(pl.lit(OTHER_CAUSE)).alias("cause")
 
 
-def _add_outcomes(results: Results, study: Study) -> None:
-    """By every factor that any result can name, because the report learns here which groups are too small to show."""
-    variables = [ALL, *(name for name in study.fleet.factors if name not in study.many_levelled)]
+def _add_outcomes(results: Results, study: Population) -> None:
+    """Count by every factor that a result can name: the report learns here which groups are too small to show."""
+    variables = [ALL, *(name for name in study.covariates.factors if name not in study.covariates.many_levelled)]
     populations = {tables.OUTCOMES: study.lives.lazy().with_columns(_stored_cause(study))}
     if study.fleet_spells is not None:
         spells = study.spells_with_known_causes()
@@ -78,7 +83,7 @@ def _add_outcomes(results: Results, study: Study) -> None:
                 .cast({"level": pl.String, "cause": pl.String})
                 .sort("life", "level", "event", "cause")
             )
-            results.add(table, is_group=variable in study.few_levelled, variable=variable, **rows.to_dict())
+            results.add(table, is_group=variable in study.covariates.few_levelled, variable=variable, **rows.to_dict())
 
 
 def _add_histogram(results: Results, values: Floats, weight: Floats, width: float, keys: dict[str, Any]) -> None:
@@ -88,10 +93,14 @@ def _add_histogram(results: Results, values: Floats, weight: Floats, width: floa
     results.add(tables.HISTOGRAMS, **keys, left=left, right=left + width, n=counts)
 
 
-def _add_durations(results: Results, study: Study, life: int, width: float) -> None:
-    cohorts = [name for name in study.fleet.factors if name == study.profile.cohort and name not in study.many_levelled]
+def _add_durations(results: Results, study: Population, life: int, width: float) -> None:
+    cohorts = [
+        name
+        for name in study.covariates.factors
+        if name == study.profile.cohort and name not in study.covariates.many_levelled
+    ]
     lives = study.lives_numbered(life, *cohorts)
-    sample = Sample.of(lives)
+    sample = Sample.from_lives(lives)
     for _, level, in_cohort in all_and_each_level(lives, cohorts):
         outcomes = {ALL: in_cohort, "death": in_cohort & sample.event, "censored": in_cohort & ~sample.event}
         for outcome, rows in outcomes.items():
@@ -102,12 +111,12 @@ def _add_durations(results: Results, study: Study, life: int, width: float) -> N
             _add_histogram(results, group.time, group.weight, width, keys)
 
 
-def _add_dates(results: Results, study: Study) -> None:
-    """In bins of whole days since 1970."""
+def _add_dates(results: Results, study: Population) -> None:
+    """Store the histograms of the first lives' starts and ends, in bins of whole days since 1970."""
     lives = study.first_lives
     if lives["start"].has_nulls():
         return
-    sample = Sample.of(lives)
+    sample = Sample.from_lives(lives)
     keys = {"life": study.first_life, "cohort": ALL}
 
     start = lives["start"].dt.epoch("s").to_numpy() / SECONDS_PER_DAY
@@ -121,16 +130,16 @@ def _add_dates(results: Results, study: Study) -> None:
             _add_histogram(results, end[rows], sample.weight[rows], width, {**keys, "of": "end", "outcome": outcome})
 
 
-def _tallies(study: Study, lives: pl.DataFrame) -> dict[str, Factor]:
+def _tallies(study: Population, lives: pl.DataFrame) -> dict[str, Factor]:
     return {
         name: Factor(list(tables.TALLY_LEVELS), np.clip(lives[name].to_numpy(), 0, len(tables.TALLY_LEVELS) - 1))
         for name in study.profile.tallies
-        if name in study.fleet.numeric
+        if name in study.covariates.numeric
     }
 
 
-def _add_tallies(results: Results, study: Study) -> None:
-    sample = Sample.of(study.first_lives)
+def _add_tallies(results: Results, study: Population) -> None:
+    sample = Sample.from_lives(study.first_lives)
     for variable, factor in _tallies(study, study.first_lives).items():
         for tally, rows in factor.masks():
             n, events = (int(sample.weight @ counted) for counted in (rows, rows & sample.event))
@@ -149,8 +158,8 @@ def _add_tallies(results: Results, study: Study) -> None:
 
 
 def _add_cause_ages(results: Results, dead: pl.DataFrame) -> None:
-    sample = Sample.of(dead)
-    for cause, rows in Factor.of(dead["cause"]).masks():
+    sample = Sample.from_lives(dead)
+    for cause, rows in Factor.comparable(dead["cause"]).masks():
         deaths = sample[rows]
         results.add(
             tables.CAUSE_AGES,
@@ -161,9 +170,9 @@ def _add_cause_ages(results: Results, dead: pl.DataFrame) -> None:
         )
 
 
-def _add_densities(results: Results, study: Study, dead: pl.DataFrame) -> None:
-    sample = Sample.of(dead)
-    factors = {name: Factor.of(dead[name]) for name in study.known_at_start} | _tallies(study, dead)
+def _add_densities(results: Results, study: Population, dead: pl.DataFrame) -> None:
+    sample = Sample.from_lives(dead)
+    factors = {name: Factor.comparable(dead[name]) for name in study.covariates.known_at_start} | _tallies(study, dead)
     for variable, factor in factors.items():
         for level, rows in factor.masks():
             deaths = sample[rows]
@@ -174,7 +183,7 @@ def _add_densities(results: Results, study: Study, dead: pl.DataFrame) -> None:
             results.add(tables.DENSITIES, variable=variable, level=level, n=n, time=time, density=density)
 
 
-def _add_death_ages(results: Results, study: Study) -> None:
+def _add_death_ages(results: Results, study: Population) -> None:
     if study.profile.age_bands:
         left = np.array(study.profile.age_bands)
     else:
@@ -186,8 +195,7 @@ def _add_death_ages(results: Results, study: Study) -> None:
         results.add(tables.DEATH_AGES, life=life, left=left, right=np.append(left[1:], np.nan), n=deaths)
 
 
-def _add_transitions(results: Results, study: Study) -> None:
-    timeline = timeline_of(study)
+def _add_transitions(results: Results, study: Population, timeline: pl.DataFrame | None) -> None:
     if not study.causes or timeline is None:
         return
     # A second life stands right after its device's first.
@@ -200,3 +208,22 @@ def _add_transitions(results: Results, study: Study) -> None:
         .sort("first", "second")
     )
     results.add(tables.CAUSE_TRANSITIONS, **counts.to_dict())
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the shares of the devices that were never brought in, and of the failures that no visit came before."""
+    for row in stored.read(tables.VISIT_SHARES).to_dicts():
+        for measure, among in (("never_seen", "n"), ("without_a_visit", "events")):
+            if row[measure] is not None:
+                yield finding("visits", measure, tables.VISIT_SHARES, row, measure) | {"n": row[among]}
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=TABLES,
+    findings=findings,
+    shares=(TIMELINE,),
+    needs=(),  # the report needs the sizes of the groups in any case
+    takes_intervals=True,
+    takes_late_entry=True,
+)

@@ -157,3 +157,17 @@ NESTED_LEVELS = TableSpec(
     keys=("variable", "level", "outer_variable", "outer_level"),
     min_cell=Counted.NEVER_SHOWN,
 )
+
+
+TABLES = (
+    OUTCOMES,
+    FLEET_OUTCOMES,
+    HISTOGRAMS,
+    DENSITIES,
+    TALLIES,
+    VISIT_SHARES,
+    CAUSE_AGES,
+    DEATH_AGES,
+    CAUSE_TRANSITIONS,
+    NESTED_LEVELS,
+)

@@ -3,27 +3,31 @@
 Every array here has the estimate first, and then the variants that give its interval.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 import polars as pl
 
-from tablets.analyses.repair.policy_lives import PolicyLives, lives_in_the_same_hands, observed_lives
-from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
-from tablets.config.decisions import Prices
+from tablets.analyses.descriptive.tables import OUTCOMES
+from tablets.analyses.repair.policy_lives import PolicyLives, frailty_adjusted_lives, unadjusted_lives
+from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES, TABLES
+from tablets.config.decisions import Prices, RepairSettings
 from tablets.fleet.prices import costs_by_cause
 from tablets.fleet.seasons import time_of_year
 from tablets.language import _
+from tablets.pipeline.problems import Doubt, Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.tables import Note
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.clustered import ClusteredError
 from tablets.stats.errors import CannotFit
-from tablets.study.holders import HolderModel, holder_model_if_any
-from tablets.study.repair_effect import check_against_substitutes
-from tablets.study.study import Study
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.findings import Finding, StoredTables, finding
+from tablets.study.holders import HOLDER_MODEL, HolderModel, holder_model_if_any
+from tablets.study.population import Population
+from tablets.study.repair_effect import CHECK_AGAINST_SUBSTITUTES
 
 _LEAST_DEATHS = 10
 # A third or later life starts late in the horizon, so it need only have been followed for this share of that.
@@ -33,24 +37,27 @@ _LEAST_FRAILTY = 0.1  # a variance; with less, the model corrects too little to 
 _LEAST_ALLOWANCE = 0.1
 
 
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Count each policy's expected repairs and replacements within the horizon, by renewal theory, and price them."""
+    study = inputs.population
     results = Results()
-    settings = study.config.fit.repair
-    prices = study.config.prices
+    settings = inputs.config.fit.repair
+    prices = inputs.config.prices
     year = DAYS_PER_YEAR / study.days_per_unit
     if not {1, 2} <= set(study.by_life) or np.isnan(year) or study.has_counts:
         return results.skip("no_later_lives", _("it needs first and second lives, one row each, in a unit of time"))
     horizon = min(settings.horizon_years * year, *(study.sample(life).time[-1] for life in (1, 2)))
     years = settings.horizon_years if horizon == settings.horizon_years * year else horizon / year
-    usable_lives = _usable_lives(study, horizon)
-    results.notes += _notes_on_cut_settings(study, years, usable_lives)
+    usable_lives = _usable_lives(study, horizon, settings.replace_by)
+    results.notes += _notes_on_cut_settings(settings, years, usable_lives)
     costs = _add_prices(results, study, prices) if prices else None
 
-    model = holder_model_if_any(study)
-    observed = observed_lives(study, usable_lives, horizon, replicates=0 if model else settings.bootstrap)
-    lives = lives_in_the_same_hands(model, usable_lives, horizon) if model else observed
+    model = holder_model_if_any(inputs)
+    replicates = 0 if model else settings.bootstrap
+    observed = unadjusted_lives(study, usable_lives, horizon, replicates, inputs.config.fit.seed)
+    lives = frailty_adjusted_lives(model, usable_lives, horizon) if model else observed
     if_never_repaired = lives.deaths(1)[:, 0]
-    bias = _note_bias(study, model) if model else None
+    bias = _note_bias(inputs, model) if model else None
     allowance = None
     if bias:
         results.notes.append(bias)
@@ -58,7 +65,7 @@ def analyse(study: Study) -> Results:
         gap = _first_break_even(lives)[0] - _first_break_even(observed)[0]
         allowance = float(np.fmax(abs(gap), _LEAST_ALLOWANCE))
     for replace_at in [*range(1, usable_lives + 1), None]:
-        repairs_by_life, replacements = _needs(lives, replace_at)
+        repairs_by_life, replacements = _repairs_and_replacements(lives, replace_at)
         break_even = _break_even(if_never_repaired, repairs_by_life, replacements)
         cost = saving = np.full(len(break_even), np.nan)
         despite_bias = None
@@ -73,7 +80,9 @@ def analyse(study: Study) -> Results:
             **_with_interval(lives, "break_even", break_even),
             **_with_interval(lives, "cost_per_year", cost),
             **_with_interval(lives, "saving", saving),
-            "break_even_observed": _break_even(observed.deaths(1)[:, 0], *_needs(observed, replace_at))[0],
+            "break_even_observed": _break_even(
+                observed.deaths(1)[:, 0], *_repairs_and_replacements(observed, replace_at)
+            )[0],
         }
         results.add(
             REPAIR_POLICIES,
@@ -100,10 +109,10 @@ def analyse(study: Study) -> Results:
     return results
 
 
-def _note_bias(study: Study, model: HolderModel) -> Note | None:
+def _note_bias(inputs: Inputs, model: HolderModel) -> Note | None:
     """Return the note that withholds the break-even point, where the frailty model is known to misjudge it."""
     with suppress(CannotFit):  # the analysis `frailty` says why there is no check
-        if check_against_substitutes(study, model).disagrees:
+        if inputs.shared(CHECK_AGAINST_SUBSTITUTES).disagrees:
             message = _(
                 "The break-even point is withheld: the substitutes contradict what the frailty model says of a repair. "
                 "Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
@@ -111,7 +120,7 @@ def _note_bias(study: Study, model: HolderModel) -> Note | None:
             return Note("break_even_contradicted", message, subject=BREAK_EVEN, kind="withheld")
     fit = model.fit
     least_variance = fit.variance - ClusteredError.of(fit.influence[:, -1], fit.cluster_sizes).margin
-    if least_variance > _LEAST_FRAILTY and time_of_year(study).matters:
+    if least_variance > _LEAST_FRAILTY and time_of_year(inputs.population).matters:
         message = _(
             "The break-even point is withheld: it favours repairs where failures follow the seasons and holders "
             "differ. Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
@@ -131,13 +140,13 @@ def _despite_bias(lives: PolicyLives, break_even: Floats, cost_share: float, all
 
 
 def _first_break_even(lives: PolicyLives) -> Floats:
-    return _break_even(lives.deaths(1)[:, 0], *_needs(lives, 2))
+    return _break_even(lives.deaths(1)[:, 0], *_repairs_and_replacements(lives, 2))
 
 
-def _usable_lives(study: Study, horizon: float) -> int:
-    """How many lives have enough to go on."""
+def _usable_lives(study: Population, horizon: float, replace_by: int) -> int:
+    """Count the lives that have enough failures and follow-up to go on."""
     usable = 0
-    for life in range(1, study.config.fit.repair.replace_by + 1):
+    for life in range(1, replace_by + 1):
         lives = study.sample(life) if life in study.by_life else None
         if lives is None or lives.event.sum() < _LEAST_DEATHS:
             break
@@ -149,9 +158,8 @@ def _usable_lives(study: Study, horizon: float) -> int:
     return usable
 
 
-def _notes_on_cut_settings(study: Study, years: float, usable_lives: int) -> list[Note]:
-    """They are warnings only where the user chose the setting."""
-    settings = study.config.fit.repair
+def _notes_on_cut_settings(settings: RepairSettings, years: float, usable_lives: int) -> list[Note]:
+    """Note a horizon or a policy that was cut short. It is a warning only where the user chose the setting."""
     chosen = settings.model_fields_set
     notes = []
     if years < settings.horizon_years:
@@ -171,8 +179,8 @@ def _notes_on_cut_settings(study: Study, years: float, usable_lives: int) -> lis
     return notes
 
 
-def _needs(lives: PolicyLives, replace_at: int | None) -> tuple[Floats, Floats]:
-    """The repairs, by the life whose death they mend, and the replacements."""
+def _repairs_and_replacements(lives: PolicyLives, replace_at: int | None) -> tuple[Floats, Floats]:
+    """Return a policy's repairs, by the life whose failure they mend, and its replacements."""
     deaths = lives.deaths(replace_at)
     if replace_at is None:
         return deaths, np.zeros(len(deaths))
@@ -180,7 +188,7 @@ def _needs(lives: PolicyLives, replace_at: int | None) -> tuple[Floats, Floats]:
 
 
 def _break_even(if_never_repaired: Floats, repairs_by_life: Floats, replacements: Floats) -> Floats:
-    """The new devices that each repair saves."""
+    """Compute the new devices that each repair saves: (replacements without repairs - with them) / repairs."""
     return ratio(if_never_repaired - replacements, repairs_by_life.sum(axis=1), np.nan)
 
 
@@ -190,9 +198,9 @@ def _with_interval(lives: PolicyLives, name: str, values: Floats) -> dict[str, f
 
 
 def _add_causes(
-    results: Results, study: Study, lives: PolicyLives, cost_shares: Floats | None, allowance: float | None
+    results: Results, study: Population, lives: PolicyLives, cost_shares: Floats | None, allowance: float | None
 ) -> None:
-    """A first repair of each cause, judged by the second lives that follow it.
+    """Store the break-even point of a first repair of each cause, judged by the second lives that follow it.
 
     There is an `allowance` for bias only where the break-even points are withheld.
     """
@@ -216,13 +224,13 @@ def _add_causes(
         )
 
 
-def _deaths_by_cause(study: Study, among: pl.Expr) -> Integers:
+def _deaths_by_cause(study: Population, among: pl.Expr) -> Integers:
     code = study.cause_codes(study.lives.select("life", "event", "cause").filter(among))
     return np.bincount(code[code >= 0], minlength=max(len(study.causes), 1))
 
 
-def _mean_costs(study: Study, costs: Floats, count: int, *, pools_the_last: bool) -> Floats:
-    """Of mending the death of each of the first `count` lives."""
+def _mean_costs(study: Population, costs: Floats, count: int, *, pools_the_last: bool) -> Floats:
+    """Return the mean cost of mending the failure of each of the first `count` lives."""
     means = []
     for life in range(1, count + 1):
         is_pooled = pools_the_last and life == count
@@ -231,7 +239,7 @@ def _mean_costs(study: Study, costs: Floats, count: int, *, pools_the_last: bool
     return np.array(means)
 
 
-def _add_prices(results: Results, study: Study, prices: Prices) -> Floats:
+def _add_prices(results: Results, study: Population, prices: Prices) -> Floats:
     costs = costs_by_cause(study, prices)
     first_deaths = _deaths_by_cause(study, pl.col("life") == 1)
     results.add(
@@ -244,3 +252,28 @@ def _add_prices(results: Results, study: Study, prices: Prices) -> Floats:
         invented=prices.invented,
     )
     return costs
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the break-even points and the saving. Each is a decision that its interval settles, and no claim."""
+    second_lives = stored.read(OUTCOMES).filter(variable=ALL, life=2)["n"].sum() or None
+    policies = stored.read(REPAIR_POLICIES)
+    for row in policies.filter(replace_at=2).drop_nulls("break_even").to_dicts():
+        yield finding("repair", "break_even", REPAIR_POLICIES, row, "break_even", "break_even_") | {"n": second_lives}
+    for row in policies.drop_nulls("verdict").to_dicts():
+        saving = finding("repair", "saving", REPAIR_POLICIES, row, "saving", "saving_")
+        yield saving | {"n": second_lives, "verdict": "unclear" if row["verdict"] == "even" else "stated"}
+    for row in stored.read(REPAIR_BY_CAUSE).drop_nulls("break_even").to_dicts():
+        break_even = finding("repair", "break_even", REPAIR_BY_CAUSE, row, "break_even", "break_even_")
+        verdict = "unclear" if row["verdict"] == "even" else "stated"
+        yield break_even | {"variable": "cause", "level": row["cause"], "n": row["n"], "verdict": verdict}
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=TABLES,
+    findings=findings,
+    settings=("fit.repair", "fit.seed", "prices"),
+    shares=(HOLDER_MODEL, CHECK_AGAINST_SUBSTITUTES),
+    needs=(Doubt.LIVES, Doubt.CLOSINGS),  # a life after a repair starts when that is closed
+)

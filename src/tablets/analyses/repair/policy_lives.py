@@ -11,16 +11,8 @@ from tablets.stats.arrays import Floats
 from tablets.stats.frailty.mixture import LEVELS, masses_at_levels, shares_at_levels
 from tablets.stats.renewal import STEPS, Renewal, death_masses, percentile_interval
 from tablets.study.clusters import clusters_of
-from tablets.study.holders import (
-    FOLLOWS_A_DEATH,
-    LEAST_DEATHS,
-    NEW,
-    ONCE,
-    REPAIRED_FOR,
-    HolderModel,
-    causes_repaired,
-)
-from tablets.study.study import Study
+from tablets.study.holders import FOLLOWS_A_DEATH, LEAST_DEATHS, NEW, ONCE, REPAIRED_FOR, HolderModel, causes_repaired
+from tablets.study.population import Population
 
 _RENEWAL = Renewal()
 # A parameter is moved by this share of its standard error, to see how the results follow.
@@ -30,7 +22,7 @@ _NEGLIGIBLE_SHARE = 1e-6  # of the deaths, at a level of risk
 
 @dataclass(frozen=True)
 class PolicyLives:
-    """Each life is its transformed masses: variants by levels of risk by frequencies.
+    """The lives of a policy, each as the transform of its masses, of shape (n_variants, n_risks, n_frequencies).
 
     The first variant is the estimate, and `interval` makes an interval of any result from its values in them all.
     """
@@ -42,20 +34,21 @@ class PolicyLives:
     interval: Callable[[Floats], tuple[float, float]]
 
     def deaths(self, replace_at: int | None) -> Floats:
-        """Variants by lives."""
+        """Return each life's expected failures within the horizon, of shape (n_variants, n_lives)."""
         if replace_at is None:
             return self._averaged(_RENEWAL.never_replacing(self.without_end))
         return self._averaged(_RENEWAL.replacing(self.in_turn[:replace_at]))
 
     def deaths_with_one_repair_of(self, cause: int) -> Floats:
+        """Return the same when one failure is repaired, and the second life is that after `cause`."""
         return self._averaged(_RENEWAL.replacing([self.in_turn[0], self.second_after.get(cause, self.in_turn[1])]))
 
     def _averaged(self, deaths: Floats) -> Floats:
         return np.einsum("vl,vlk->vk", self.shares, deaths)
 
 
-def observed_lives(study: Study, count: int, horizon: float, replicates: int) -> PolicyLives:
-    """Each by its own curve. The variants are bootstrap replicates."""
+def unadjusted_lives(study: Population, count: int, horizon: float, replicates: int, seed: int) -> PolicyLives:
+    """Take each life from its own Kaplan-Meier curve. The variants are bootstrap replicates."""
     lives = study.lives
     life = lives["life"].to_numpy()
     event = lives["event"].to_numpy()
@@ -65,9 +58,10 @@ def observed_lives(study: Study, count: int, horizon: float, replicates: int) ->
     after = {cause: rows for cause, rows in after.items() if event[rows].sum() >= LEAST_DEATHS}
     curves = [*(life == number for number in range(1, count + 1)), life >= first_pooled, *after.values()]
 
-    cluster = clusters_of(study, lives)
+    cluster = clusters_of(study.covariates, lives)
     duration = lives["duration"].to_numpy()
-    masses = death_masses(duration, event, curves, cluster, horizon=horizon, replicates=replicates, rng=study.rng())
+    rng = np.random.default_rng(seed)
+    masses = death_masses(duration, event, curves, cluster, horizon=horizon, replicates=replicates, rng=rng)
     transformed = list(np.moveaxis(_RENEWAL.transform(masses), 1, 0)[:, :, None])
     return PolicyLives(
         in_turn=transformed[:count],
@@ -78,8 +72,8 @@ def observed_lives(study: Study, count: int, horizon: float, replicates: int) ->
     )
 
 
-def lives_in_the_same_hands(model: HolderModel, count: int, horizon: float) -> PolicyLives:
-    """By the frailty model, at each level of the holders' risk. Each variant moves one parameter: the delta method."""
+def frailty_adjusted_lives(model: HolderModel, count: int, horizon: float) -> PolicyLives:
+    """Take each life from the frailty model, at each level of risk. A variant moves one parameter: the delta method."""
     fit = model.fit
     held = fit.likelihood.lives
     pieces = fit.likelihood.pieces

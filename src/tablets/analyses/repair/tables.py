@@ -115,3 +115,6 @@ REPAIR_BY_CAUSE = TableSpec(
     keys=("cause",),
     min_cell=OwnCount("n"),
 )
+
+
+TABLES = (REPAIR_POLICIES, REPAIR_PRICES, REPAIR_BY_CAUSE)

@@ -1,24 +1,60 @@
 """Deaths in each coming month, the parts and money that they will take, and how well that was foreseen before."""
 
-from tablets.analyses.spare_parts.from_fitted_life import add_from_a_life
-from tablets.analyses.spare_parts.from_records import add_learnt
+from collections.abc import Iterator
+
+from tablets.analyses.spare_parts.from_fitted_life import forecast_from_fitted_life
+from tablets.analyses.spare_parts.from_records import forecast_from_records
+from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, SPARE_PARTS, STOCK, TABLES
 from tablets.fleet.claims import under_warranty
-from tablets.fleet.service import as_date, has_dates, last_day_of
+from tablets.fleet.service import has_dates
 from tablets.language import _
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
-from tablets.study.study import Study
+from tablets.pipeline.schema.columns import ALL
+from tablets.study.analysis import Analysis, Inputs
+from tablets.study.findings import Finding, StoredTables, finding
+from tablets.study.holders import SUBSTITUTES
 
-TAKES_INTERVALS = True
-TAKES_LATE_ENTRY = True
 
-
-def analyse(study: Study) -> Results:
+def analyse(inputs: Inputs) -> Results:
+    """Forecast from the fleet's dated records, or from one fitted life if `hazard` names a family."""
+    fleet = inputs.population
     results = Results()
-    under_warranty(study)  # a slip in its causes is refused even if nothing can be forecast
-    if study.config.fit.spare_parts.hazard != "learnt":
-        add_from_a_life(results, study)
-    elif not has_dates(study):
-        results.skip("no_dates", _('it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]'))
+    settings = inputs.config.fit.spare_parts
+    seed = inputs.config.fit.seed
+    under_warranty(fleet, settings.warranty_causes)  # a slip in its causes is refused even if nothing can be forecast
+    if settings.hazard != "learnt":
+        last_day = fleet.kind.end.date() if fleet.kind.end else inputs.config.study.end
+        forecast_from_fitted_life(results, fleet, last_day, settings, inputs.config.prices, seed)
+    elif has_dates(fleet):
+        forecast_from_records(results, fleet, inputs.shared(SUBSTITUTES), settings, inputs.config.prices, seed)
     else:
-        add_learnt(results, study, as_date(last_day_of(study)))
+        results.skip("no_dates", _('it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]'))
     return results
+
+
+def findings(stored: StoredTables) -> Iterator[Finding]:
+    """Give the failures expected, the year's budget, and the stock of each part."""
+    for row in stored.read(SPARE_PARTS).filter(kind="forecast", cause=ALL, month=ALL_MONTHS).to_dicts():
+        yield finding("forecast", "deaths", SPARE_PARTS, row, "expected") | {"n": row["in_service"]}
+    for row in stored.read(BUDGET).filter(payer=ALL, cause=ALL).drop_nulls("cost").to_dicts():
+        yield finding("budget", "cost", BUDGET, row, "cost") | {"n": row["in_service"]}
+    for row in stored.read(STOCK).drop_nulls("stock").to_dicts():
+        yield finding("stock", "units", STOCK, row, "stock") | {
+            "variable": "part",
+            "level": row["part"],
+            "n": row["seen"],
+        }
+
+
+ANALYSIS = Analysis(
+    analyse,
+    tables=TABLES,
+    findings=findings,
+    settings=("fit.spare_parts", "fit.seed", "prices", "study.end"),
+    shares=(SUBSTITUTES,),
+    of_the_fleet=True,
+    needs=(Doubt.REPAIRS, Doubt.MONTHS, Doubt.PARTS, Doubt.IN_SERVICE),
+    takes_intervals=True,
+    takes_late_entry=True,
+)

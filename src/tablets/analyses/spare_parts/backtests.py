@@ -16,14 +16,13 @@ from tablets.stats.forecast import scores
 from tablets.stats.forecast.demand import Band, draw_deaths, with_totals
 from tablets.stats.forecast.history import YEAR
 from tablets.stats.forecast.rolling import Forecast, Rolling
-from tablets.study.study import Study
 
 _NAIVE_MONTHS = 3
 _DRAWS = 1_000
 
 
 def naive_forecast(rolling: Rolling, origin: int, months: int) -> Floats:
-    """Months by causes: the mean of the three months before."""
+    """Forecast each month as the mean of the three before the origin. The shape is (n_months, n_causes)."""
     before = rolling.counts.all_deaths[max(origin - _NAIVE_MONTHS, 0) : origin]
     return np.tile(before.sum(axis=0) / _NAIVE_MONTHS, (months, 1))
 
@@ -32,9 +31,10 @@ def _origin_of(rolling: Rolling, backtest: Forecast, last_day: date) -> date:
     return last_day + timedelta(days=int(rolling.calendar.edges[backtest.origin]))
 
 
-def add_last_backtest(results: Results, study: Study, rolling: Rolling, last_day: date) -> None:
-    """By cause, from the origin whose months have just run out."""
-    months = study.config.fit.spare_parts.months
+def add_last_backtest(
+    results: Results, causes: list[str], rolling: Rolling, last_day: date, months: int, seed: int
+) -> None:
+    """Store, by cause, the forecast from the origin whose months have just run out, beside what happened."""
     origin = rolling.calendar.now - months
     backtest = next((own for own in rolling.backtests if own.origin == origin), None)
     if backtest is None:
@@ -44,17 +44,19 @@ def add_last_backtest(results: Results, study: Study, rolling: Rolling, last_day
             months,
         )
         raise CannotFit("too_short_to_backtest", message, n=months)
-    demand = partial(rolling.demand, backtest, rng=study.rng())
+    demand = partial(rolling.demand, backtest, rng=np.random.default_rng(seed))
     outlook = Outlook(_origin_of(rolling, backtest, last_day), backtest.in_service, demand)
     actual = with_totals(rolling.actual(backtest))
-    add_deaths(results, study, "backtest", outlook, actual, with_totals(naive_forecast(rolling, origin, months)))
+    add_deaths(
+        results, causes, "backtest", outlook, months, seed, actual, with_totals(naive_forecast(rolling, origin, months))
+    )
 
 
-def add_record(results: Results, study: Study, rolling: Rolling, last_day: date) -> None:
+def add_record(results: Results, rolling: Rolling, last_day: date, months: int, seed: int) -> None:
+    """Store every past origin's forecast, and the errors, coverage and interval score of them all."""
     if not rolling.backtests:
         return
-    rng = study.rng()
-    months = study.config.fit.spare_parts.months
+    rng = np.random.default_rng(seed)
     rows = pl.concat(_months_of(rolling, backtest, months, last_day, rng) for backtest in rolling.backtests)
     results.add(FORECAST_BACKTESTS, **rows.to_dict())
     for method, column in (("forecast", "expected"), ("naive", "naive"), ("last_year", "last_year")):

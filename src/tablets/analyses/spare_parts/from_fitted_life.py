@@ -1,5 +1,7 @@
 """The forecast whose hazard is that of one fitted life, as `hazard` asks for."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 
@@ -7,6 +9,8 @@ from tablets.analyses.spare_parts.orders import add_orders
 from tablets.analyses.spare_parts.outlook import Outlook, add_forecast, months_needed
 from tablets.analyses.spare_parts.plans import day_of_delivery
 from tablets.analyses.spare_parts.tables import FORECAST_BASIS
+from tablets.config.decisions import Prices
+from tablets.config.forecast import SparePartsSettings
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.records.units import DAYS_PER_UNIT
@@ -16,26 +20,32 @@ from tablets.stats.forecast.demand import DRAWS, Demand, share_out
 from tablets.stats.forecast.history import Calendar
 from tablets.stats.forecast.of_a_life import Survivors, deaths_by, draw_fits
 from tablets.study.observed import observed_lives
-from tablets.study.study import Study
+from tablets.study.population import Population
 
 
-def add_from_a_life(results: Results, study: Study) -> None:
-    settings = study.config.fit.spare_parts
-    if len(study.by_life) > 1:
+def forecast_from_fitted_life(
+    results: Results,
+    fleet: Population,
+    last_day: date | None,
+    settings: SparePartsSettings,
+    prices: Prices | None,
+    seed: int,
+) -> None:
+    """Age the survivors and the planned deliveries under one parametric life, and store the forecast."""
+    if len(fleet.by_life) > 1:
         raise CannotFit(
             "has_later_lives", _("a fitted life counts no repeat failures. Take `hazard` out of the config.")
         )
-    if np.isnan(study.days_per_unit):
+    if np.isnan(fleet.days_per_unit):
         raise CannotFit("unit_is_no_time", _("the lives are not measured in time, so they tell nothing of months."))
-    months = months_needed(study)
-    last_day = study.fleet.end.date() if study.fleet.end else study.config.study.end
+    months = months_needed(settings)
     if last_day:
         calendar = Calendar.around(last_day, 0, months)
         edges = calendar.edges[calendar.now :].astype(float)
     else:
         edges = DAYS_PER_UNIT["months"] * np.arange(months + 1)
 
-    in_service = _in_service(study)
+    in_service = _in_service(fleet)
     survivors = in_service.pooled() if len(in_service.age) else in_service
     planned = 0.0
     for number, plan in enumerate(settings.deliveries, 1):
@@ -43,7 +53,7 @@ def add_from_a_life(results: Results, study: Study) -> None:
         delivered = day_of_delivery(number, plan, last_day, edges) - 1 + np.arange(plan.days)
         each_day = np.full(plan.days, plan.devices / plan.days)
         survivors = Survivors(
-            np.append(survivors.age, -delivered / study.days_per_unit), np.append(survivors.devices, each_day)
+            np.append(survivors.age, -delivered / fleet.days_per_unit), np.append(survivors.devices, each_day)
         )
         planned += each_day[delivered < edges[settings.months]].sum()
     if not len(survivors.age):
@@ -52,22 +62,22 @@ def add_from_a_life(results: Results, study: Study) -> None:
     # Only here is lifelines loaded, which takes seconds.
     from tablets.stats.parametric import fit_parametric
 
-    fit = fit_parametric(observed_lives(study, study.first_lives), settings.hazard)
-    rng = study.rng()
-    times = edges / study.days_per_unit
+    fit = fit_parametric(observed_lives(fleet.first_lives, fleet.kind), settings.hazard)
+    rng = np.random.default_rng(seed)
+    times = edges / fleet.days_per_unit
     drawn = np.array([np.diff(deaths_by(own, survivors, times)) for own in draw_fits(rng, fit)])
-    known = _deaths_by_cause(study)
+    known = _deaths_by_cause(fleet)
     shares = known / known.sum()
     expected = np.outer(np.diff(deaths_by(fit, survivors, times)), shares)
     within_warranty = None
     if settings.warranty_days:
-        covered = deaths_by(fit, survivors, times, oldest=settings.warranty_days / study.days_per_unit)
+        covered = deaths_by(fit, survivors, times, oldest=settings.warranty_days / fleet.days_per_unit)
         within_warranty = np.outer(np.diff(covered), shares)
     means = share_out(rng, np.maximum(np.resize(drawn, (DRAWS, months)), 0), expected, known)
     demand = Demand(expected, means, edges, most=round(survivors.devices.sum()))
     outlook = Outlook(last_day, round(in_service.devices.sum()), demand.first, within_warranty)
-    add_forecast(results, study, outlook)
-    add_orders(results, study, outlook)
+    add_forecast(results, fleet.causes, outlook, settings.months, seed)
+    add_orders(results, fleet, outlook, settings, prices, seed)
     results.add(
         FORECAST_BASIS,
         hazard=settings.hazard,
@@ -82,15 +92,15 @@ def add_from_a_life(results: Results, study: Study) -> None:
     )
 
 
-def _in_service(study: Study) -> Survivors:
-    """Without dates, that is every device that has not failed."""
-    lives = study.first_lives.filter(~pl.col("event"))
-    if study.fleet.end:
-        lives = lives.filter(pl.col("end").is_null() | (pl.col("end").dt.date() >= study.fleet.end.date()))
-    age = lives["lower" if study.fleet.interval_censored else "duration"]
+def _in_service(fleet: Population) -> Survivors:
+    """Return the devices still in service. Without dates, that is every one that has not failed."""
+    lives = fleet.first_lives.filter(~pl.col("event"))
+    if fleet.kind.end:
+        lives = lives.filter(pl.col("end").is_null() | (pl.col("end").dt.date() >= fleet.kind.end.date()))
+    age = lives["lower" if fleet.kind.interval_censored else "duration"]
     return Survivors(age.cast(pl.Float64).to_numpy(), lives["count"].cast(pl.Float64).to_numpy())
 
 
-def _deaths_by_cause(study: Study) -> Floats:
-    dead = study.first_lives.filter("event")
-    return np.bincount(study.cause_codes(dead), dead["count"].to_numpy(), len(study.causes))
+def _deaths_by_cause(fleet: Population) -> Floats:
+    dead = fleet.first_lives.filter("event")
+    return np.bincount(fleet.cause_codes(dead), dead["count"].to_numpy(), len(fleet.causes))

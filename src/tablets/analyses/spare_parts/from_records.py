@@ -12,6 +12,9 @@ from tablets.analyses.spare_parts.orders import add_orders
 from tablets.analyses.spare_parts.outlook import Outlook, add_forecast, months_needed
 from tablets.analyses.spare_parts.plans import plans_of
 from tablets.analyses.spare_parts.tables import BUDGET, FORECAST_BASIS, PAST_EXCHANGES, SEASONS, SPARE_PARTS, STOCK
+from tablets.config.decisions import Prices
+from tablets.config.forecast import SparePartsSettings
+from tablets.fleet.service import as_date, last_day_of
 from tablets.language import _
 from tablets.pipeline.problems import Doubt, Note
 from tablets.pipeline.results import Results
@@ -23,7 +26,7 @@ from tablets.stats.forecast.demand import days_under_repair, with_totals
 from tablets.stats.forecast.history import YEAR, Calendar, History, Plans, share_done
 from tablets.stats.forecast.rolling import Forecast, Rolling
 from tablets.stats.forecast.wear import fit_wear
-from tablets.study.study import Study
+from tablets.study.population import Population
 
 _LEAST_ORIGINS = 6
 _CONFOUNDED = 0.8  # the share of the time of year that the ages give away
@@ -31,55 +34,65 @@ _RECENT_WAITS = timedelta(days=730)
 _MOST_SHORTFALL = 0.1
 
 
-def add_learnt(results: Results, study: Study, last_day: date) -> None:
-    settings = study.config.fit.spare_parts
-    coded = coded_lives(study, last_day)
+def forecast_from_records(
+    results: Results,
+    fleet: Population,
+    substitutes: pl.DataFrame,
+    settings: SparePartsSettings,
+    prices: Prices | None,
+    seed: int,
+) -> None:
+    """Store the forecast, the orders and the backtests of hazards that are estimated from the dated lives."""
+    last_day = as_date(last_day_of(fleet))
+    coded = coded_lives(fleet, substitutes, last_day)
     history = coded.history
-    calendar = Calendar.around(last_day, int(min(history.start.min(), history.joined.min())), months_needed(study))
-    plans, notes = plans_of(study, coded, last_day, calendar.edges[calendar.now :])
+    calendar = Calendar.around(last_day, int(min(history.start.min(), history.joined.min())), months_needed(settings))
+    plans, notes = plans_of(settings, coded, last_day, calendar.edges[calendar.now :])
     results.notes += notes
-    rolling = Rolling(history, calendar, plans, backtest_months=months_needed(study))
-    _add_the_past(results, rolling, last_day)
+    rolling = Rolling(history, calendar, plans, backtest_months=months_needed(settings))
+    _add_exchanges_and_gaps(results, rolling, last_day)
 
     with results.attempt("forecast"):
         forecast = rolling.forecast()
         outlook = Outlook(
             origin=last_day,
             in_service=forecast.in_service,
-            demand=cache(partial(rolling.demand, forecast, rng=study.rng())),
+            demand=cache(partial(rolling.demand, forecast, rng=np.random.default_rng(seed))),
             within_warranty=rolling.deaths_under(forecast, settings.warranty_days) if settings.warranty_days else None,
-            days_out=_days_out(study, history, rolling.counts.causes) if settings.loans else None,
-            withheld=_withhold_beyond_the_ages_seen(results, study, history),
+            days_out=_days_out(fleet, history, rolling.counts.causes) if settings.loans else None,
+            withheld=_withhold_beyond_the_ages_seen(results, history, settings, has_prices=prices is not None),
         )
         if SPARE_PARTS not in outlook.withheld:
-            add_forecast(results, study, outlook, with_totals(naive_forecast(rolling, calendar.now, settings.months)))
-        add_orders(results, study, outlook)
-        _add_basis(results, study, rolling, forecast, plans)
+            naive = with_totals(naive_forecast(rolling, calendar.now, settings.months))
+            add_forecast(results, fleet.causes, outlook, settings.months, seed, naive)
+        add_orders(results, fleet, outlook, settings, prices, seed)
+        _add_basis(results, rolling, forecast, plans, settings.months)
         if forecast.has_seasons:
             _add_seasons(results, calendar, forecast, last_day)
     with results.attempt("backtest", warn=False):
-        add_last_backtest(results, study, rolling, last_day)
-    add_record(results, study, rolling, last_day)
+        add_last_backtest(results, fleet.causes, rolling, last_day, settings.months, seed)
+    add_record(results, rolling, last_day, settings.months, seed)
 
 
-def _days_out(study: Study, history: History, causes: int) -> Floats | None:
+def _days_out(fleet: Population, history: History, causes: int) -> Floats | None:
     """Return, by cause, the mean days for which a failure leaves a holder in need of a loan."""
-    if study.waits is None:
-        is_repaired = [cause not in study.profile.replacing_causes for cause in study.causes or [""]]
+    if fleet.waits is None:
+        is_repaired = [cause not in fleet.profile.replacing_causes for cause in fleet.causes or [""]]
         return days_under_repair(history, causes) * is_repaired
-    if Doubt.CLOSINGS in study.doubts:
+    if Doubt.CLOSINGS in fleet.doubts:
         return None
-    ended = study.waits.filter(pl.col("outcome").is_in(["repaired", "substituted"]))
+    ended = fleet.waits.filter(pl.col("outcome").is_in(["repaired", "substituted"]))
     recent = ended.filter(pl.col("end") > pl.col("end").max() - _RECENT_WAITS)
     mean_wait = recent.select(in_days(pl.col("end") - pl.col("start")).mean()).collect().item()
     return np.full(causes, mean_wait or 0.0)
 
 
-def _withhold_beyond_the_ages_seen(results: Results, study: Study, history: History) -> tuple[TableSpec, ...]:
+def _withhold_beyond_the_ages_seen(
+    results: Results, history: History, settings: SparePartsSettings, *, has_prices: bool
+) -> tuple[TableSpec, ...]:
     """Return the tables that would be too low, since the hazard still rises at the oldest age seen."""
-    settings = study.config.fit.spare_parts
     horizons = {SPARE_PARTS: settings.months * DAYS_PER_UNIT["months"], STOCK: settings.lead_days}
-    if study.config.prices or settings.warranty_days:
+    if has_prices or settings.warranty_days:
         horizons[BUDGET] = DAYS_PER_YEAR
     wear = fit_wear(history)
     withheld = tuple(table for table, days in horizons.items() if wear.shortfall(days) > _MOST_SHORTFALL)
@@ -96,8 +109,8 @@ def _withhold_beyond_the_ages_seen(results: Results, study: Study, history: Hist
     return withheld
 
 
-def _add_the_past(results: Results, rolling: Rolling, last_day: date) -> None:
-    """The months that were set apart."""
+def _add_exchanges_and_gaps(results: Results, rolling: Rolling, last_day: date) -> None:
+    """Store the past exchanges, and note the months that are taken for gaps in the records."""
 
     def days_of(month: int) -> tuple[date, date]:
         before, last = (last_day + timedelta(days=int(day)) for day in rolling.calendar.edges[month : month + 2])
@@ -118,11 +131,11 @@ def _add_the_past(results: Results, rolling: Rolling, last_day: date) -> None:
         results.notes.append(Note("gap_in_failures", message, {"first": str(first), "last": str(last)}, kind="mended"))
 
 
-def _add_basis(results: Results, study: Study, rolling: Rolling, forecast: Forecast, plans: Plans) -> None:
+def _add_basis(results: Results, rolling: Rolling, forecast: Forecast, plans: Plans, months_ahead: int) -> None:
     calendar = rolling.calendar
     months = calendar.now - rolling.counts.first_month
     is_long_enough = months >= seasons.LEAST_MONTHS
-    last_day = calendar.edges[calendar.now + study.config.fit.spare_parts.months]
+    last_day = calendar.edges[calendar.now + months_ahead]
     origins = len(rolling.origins_judged(forecast))
     is_tested = origins >= _LEAST_ORIGINS
     results.add(

@@ -12,8 +12,8 @@ from tablets.records.units import SECONDS_PER_DAY
 from tablets.stats.arrays import Integers
 from tablets.stats.forecast.history import KINDS, History
 from tablets.study.factors import Factor
-from tablets.study.holders import substitutes_of
-from tablets.study.study import ENTRY, IS_FIRST, Study
+from tablets.study.population import IS_FIRST, Population
+from tablets.study.sample import ENTRY
 
 _MOST_MODELS = 40  # the rarer ones are forecast as one
 
@@ -27,10 +27,11 @@ class CodedLives:
     cohorts: dict[str, int]
 
 
-def coded_lives(study: Study, last_day: date) -> CodedLives:
-    lives = study.lives
-    original = _rows_of_originals(study)
-    entry = pl.col(ENTRY) * study.days_per_unit if study.fleet.late_entry else pl.lit(0.0)
+def coded_lives(fleet: Population, substitutes: pl.DataFrame, last_day: date) -> CodedLives:
+    """Turn the lives into days before the forecast's origin, with codes for their model, cohort and cause."""
+    lives = fleet.lives
+    original = _rows_of_originals(lives, substitutes)
+    entry = pl.col(ENTRY) * fleet.days_per_unit if fleet.kind.late_entry else pl.lit(0.0)
     # A device that changes hands goes on with the life that it was in.
     goes_on = ~IS_FIRST & (pl.col("life") == 1) & ~pl.col("event").shift(fill_value=True)
     failures_so_far = pl.col("event").cum_sum() - pl.col("event")
@@ -45,15 +46,17 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
     days = moments.select((pl.all().dt.date() - last_day).dt.total_days().clip(upper_bound=0).cast(pl.Int32))
     days = days.select(pl.all().clip(upper_bound=pl.col("end")))
 
-    named = study.factor_called(study.profile.cohorts)
+    named = fleet.covariates.factor_called(fleet.profile.cohorts)
     cohort = (
-        lives[named].gather(original) if named and named not in study.many_levelled else moments["joined"].dt.year()
+        lives[named].gather(original)
+        if named and named not in fleet.covariates.many_levelled
+        else moments["joined"].dt.year()
     )
     # Code 0 is for the devices without one.
     cohorts = {
         str(name): code for code, name in enumerate(sorted(map(str, cohort.drop_nulls().unique()), key=natural_key), 1)
     }
-    model, models = _model_codes(study)
+    model, models = _model_codes(fleet)
     history = History(
         device=lives["device"].to_numpy(),
         kind=kind.cast(pl.Int8).to_numpy(),
@@ -61,7 +64,7 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
         observed_from=days["observed_from"].to_numpy(),
         end=days["end"].to_numpy(),
         event=lives["event"].to_numpy(),
-        cause=np.maximum(shared_causes(study), 0).astype(np.int32),
+        cause=np.maximum(shared_causes(fleet), 0).astype(np.int32),
         weight=lives["count"].cast(pl.Float64).to_numpy(),
         model=model.astype(np.int32),
         cohort=_coded(cohort, cohorts, 0).astype(np.int32),
@@ -74,31 +77,29 @@ def coded_lives(study: Study, last_day: date) -> CodedLives:
 def _coded(names: pl.Series, codes: dict[str, int], missing: int) -> Integers:
     if not codes:
         return np.full(len(names), missing)
-    found = Factor.of_any_size(names)
+    found = Factor.from_column(names)
     return np.array([*(codes[level] for level in found.levels), missing])[found.code]
 
 
-def _rows_of_originals(study: Study) -> Integers:
-    """For each life of a substitute, a row of the device that its holder was first given; for any other, its own."""
-    lives = study.lives
+def _rows_of_originals(lives: pl.DataFrame, substitutes: pl.DataFrame) -> Integers:
+    """Return, for a substitute's life, a row of the device that its holder was first given, and else its own row."""
     own = np.arange(lives.height)
-    substitutes = substitutes_of(study)
     device = lives["device"].to_numpy()
     of_device = np.full(device[-1] + 1, -1)
     of_device[substitutes["device"].to_numpy()] = substitutes["original"].to_numpy()
     return np.where(of_device[device] >= 0, of_device[device], own)
 
 
-def _model_codes(study: Study) -> tuple[Integers, dict[str, int]]:
-    """The models are ranked by their shares of the devices and of the deaths, since a small one may fail much."""
-    name = study.factor_called(study.profile.model)
+def _model_codes(fleet: Population) -> tuple[Integers, dict[str, int]]:
+    """Rank the models by their shares of the devices and of the failures, since a small one may fail much."""
+    name = fleet.covariates.model_column
     if name is None:
-        return np.zeros(study.lives.height, dtype=np.intp), {}
-    sizes = study.lives.group_by(name=pl.col(name)).agg(
+        return np.zeros(fleet.lives.height, dtype=np.intp), {}
+    sizes = fleet.lives.group_by(name=pl.col(name)).agg(
         lives=pl.col("count").sum(), deaths=pl.col("count").dot("event")
     )
     weight = pl.col("lives") / pl.col("lives").sum() + pl.col("deaths") / (pl.col("deaths").sum() + 1)
     ranked = sizes.sort(weight, pl.col("name").cast(pl.String), descending=True)["name"].to_list()
     codes = {model: min(place, _MOST_MODELS) for place, model in enumerate(ranked)}
     missing = codes.pop(None, 0)
-    return _coded(study.lives[name], codes, missing), codes
+    return _coded(fleet.lives[name], codes, missing), codes

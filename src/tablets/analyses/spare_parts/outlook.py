@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, SPARE_PARTS
+from tablets.config.forecast import SparePartsSettings
 from tablets.language import _, ngettext
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
@@ -16,13 +17,14 @@ from tablets.pipeline.schema.spec import TableSpec
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.demand import Band, Demand
 from tablets.stats.forecast.history import YEAR
-from tablets.study.study import Study
 
 _SHORTEST_MONTH = 28
 
 
 @dataclass(frozen=True)
 class Outlook:
+    """A forecast, however it was made."""
+
     origin: date | None  # the last day known
     in_service: int
     demand: Callable[[int], Demand]  # of that many months
@@ -31,17 +33,18 @@ class Outlook:
     withheld: tuple[TableSpec, ...] = ()  # of `spare_parts`, `stock` and `budget`, those that look too far ahead
 
 
-def months_of_lead_time(study: Study) -> int:
-    return ceil(study.config.fit.spare_parts.lead_days / _SHORTEST_MONTH)
+def months_of_lead_time(settings: SparePartsSettings) -> int:
+    """Return the months that are sure to cover the lead time."""
+    return ceil(settings.lead_days / _SHORTEST_MONTH)
 
 
-def months_needed(study: Study) -> int:
-    """The budget is always of a year, and the stock of the lead time."""
-    return max(study.config.fit.spare_parts.months, YEAR, months_of_lead_time(study))
+def months_needed(settings: SparePartsSettings) -> int:
+    """Return the months to forecast: those asked for, a year for the budget, and the lead time for the stock."""
+    return max(settings.months, YEAR, months_of_lead_time(settings))
 
 
 def month_columns(origin: date | None, edges: Integers) -> dict[str, Any]:
-    """For the months between those days after the origin, and then for them all together."""
+    """Return the number and the days of each month between those edges, and then of them all together."""
     months: dict[str, Any] = {"month": [*range(1, len(edges)), ALL_MONTHS]}
     if origin is None:
         return months | {"first_day": None, "last_day": None}
@@ -51,13 +54,20 @@ def month_columns(origin: date | None, edges: Integers) -> dict[str, Any]:
 
 
 def add_deaths(
-    results: Results, study: Study, kind: str, outlook: Outlook, actual: Floats | None, naive: Floats | None
+    results: Results,
+    causes: list[str],
+    kind: str,
+    outlook: Outlook,
+    months: int,
+    seed: int,
+    actual: Floats | None,
+    naive: Floats | None,
 ) -> Band:
-    """`actual` and `naive` are months by causes, with their totals."""
-    demand = outlook.demand(study.config.fit.spare_parts.months)
-    band = demand.deaths(study.rng())
+    """Store a forecast or a backtest. `actual` and `naive` have the shape (n_months + 1, n_causes + 1), with totals."""
+    demand = outlook.demand(months)
+    band = demand.deaths(np.random.default_rng(seed))
     unknown = np.full_like(band.expected, np.nan)
-    for column, cause in [*enumerate(study.causes), (-1, ALL)]:
+    for column, cause in [*enumerate(causes), (-1, ALL)]:
         results.add(
             SPARE_PARTS,
             kind=kind,
@@ -73,8 +83,11 @@ def add_deaths(
     return band
 
 
-def add_forecast(results: Results, study: Study, outlook: Outlook, naive: Floats | None = None) -> None:
-    band = add_deaths(results, study, "forecast", outlook, None, naive)
+def add_forecast(
+    results: Results, causes: list[str], outlook: Outlook, months: int, seed: int, naive: Floats | None = None
+) -> None:
+    """Store the forecast of the failures, and give its total to the terminal."""
+    band = add_deaths(results, causes, "forecast", outlook, months, seed, None, naive)
     total = _(
         "{expected:,.0f} (90%: {lower:,.0f} to {upper:,.0f})",
         expected=band.expected[-1, -1],

@@ -6,15 +6,14 @@ import numpy as np
 
 from tablets.analyses.spare_parts.lives import CodedLives
 from tablets.config import CONFIG_FILE
-from tablets.config.forecast import PlannedDelivery
+from tablets.config.forecast import PlannedDelivery, SparePartsSettings
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _, arranged, joined
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.spelling import find_level
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.history import Delivery, Exchange, History, Plans
-from tablets.study.study import Study
 
 
 def _refusal(key: str, reason: str) -> UserError:
@@ -41,7 +40,7 @@ def _day(key: str, number: int, planned: date, last_day: date | None) -> int:
 
 
 def day_of_delivery(number: int, plan: PlannedDelivery, last_day: date | None, edges: Floats) -> float:
-    """`edges` are those of the months to come, from zero. A month beyond them is put just after the last."""
+    """Return a plan's first day after the origin. `edges` are the coming months'; a later month follows the last."""
     if plan.date:
         return _day("deliveries", number, plan.date, last_day)
     return float(edges[min((plan.month or 1) - 1, len(edges) - 1)]) + 1
@@ -71,8 +70,10 @@ def _code(key: str, number: int, kind: str, wanted: str | int | None, codes: dic
     return codes[found]
 
 
-def plans_of(study: Study, coded: CodedLives, last_day: date, edges: Integers) -> tuple[Plans, list[Note]]:
-    settings = study.config.fit.spare_parts
+def plans_of(
+    settings: SparePartsSettings, coded: CodedLives, last_day: date, edges: Integers
+) -> tuple[Plans, list[Note]]:
+    """Check the planned deliveries and exchanges against the fleet, and code them. Raise UserError for a slip."""
     history = coded.history
     notes = []
     deliveries = []
@@ -110,7 +111,7 @@ def plans_of(study: Study, coded: CodedLives, last_day: date, edges: Integers) -
 
 
 def _latest_model(history: History) -> int:
-    """The one most delivered in the last year of deliveries."""
+    """Return the model most delivered in the last year of deliveries."""
     is_delivery = (history.start == history.joined) & ~history.is_substitute
     is_recent = is_delivery & (history.joined > history.joined.max() - DAYS_PER_YEAR)
     return int(np.bincount(history.model, history.weight * is_recent).argmax())

@@ -191,3 +191,16 @@ BUDGET = TableSpec(
     min_cell=OwnCount("in_service"),
     of_the_fleet=True,
 )
+
+
+TABLES = (
+    SPARE_PARTS,
+    FORECAST_BASIS,
+    SEASONS,
+    PAST_EXCHANGES,
+    FORECAST_BACKTESTS,
+    FORECAST_RECORD,
+    STOCK,
+    PARTS_NEEDED,
+    BUDGET,
+)

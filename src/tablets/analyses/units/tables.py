@@ -87,3 +87,6 @@ WORKLOAD = TableSpec(
     min_cell=OwnCount("devices"),
     of_the_fleet=True,
 )
+
+
+TABLES = (UNIT_RATIOS, UNIT_SPREAD, FUNNEL_LIMITS, WORKLOAD)

@@ -4,29 +4,29 @@ import numpy as np
 
 from tablets.analyses.units.tables import WORKLOAD
 from tablets.fleet.service import (
-    factor_of,
     first_dates,
     is_shared,
     last_date,
+    last_day_of,
     last_whole_month,
-    service_of,
+    round_counts,
     still_in_service,
-    whole,
 )
 from tablets.pipeline.results import Results
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import ratio
 from tablets.stats.calendar_periods import Periods, Tally
-from tablets.stats.service import MONTHS_IN_A_YEAR
-from tablets.study.study import Study
+from tablets.stats.service import MONTHS_IN_A_YEAR, Service
+from tablets.study.factors import Factor
+from tablets.study.population import Population
 
 
-def add_workload(results: Results, study: Study, variable: str) -> None:
-    service = service_of(study)
-    months = range(service.months.start, last_whole_month(study) + 1)[-MONTHS_IN_A_YEAR:]
+def add_workload(results: Results, fleet: Population, service: Service, variable: str) -> None:
+    """Store each place's failures of the last twelve months, the busiest place first."""
+    months = range(service.months.start, last_whole_month(fleet) + 1)[-MONTHS_IN_A_YEAR:]
     if not months:
         return
-    factor = factor_of(study, variable)
+    factor = Factor.from_column(fleet.lives[variable])
     # Level 0 is of the lives that have none.
     level = factor.code + 1
     levels = len(factor.levels) + 1
@@ -40,14 +40,14 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
     failures = by_month.sum(axis=0)[1:]
     years = days.sum(axis=0)[1:] / DAYS_PER_YEAR
     devices = Periods.as_one(service, months).devices(level, levels)[0, 1:]
-    is_running = still_in_service(study)
+    is_running = still_in_service(service, last_day_of(fleet))
     ranked = np.argsort(-failures, kind="stable")
-    ranked = ranked[((years + failures > 0) & is_shared(study, factor))[ranked]]
+    ranked = ranked[((years + failures > 0) & is_shared(fleet, factor))[ranked]]
 
     schools = None
-    if school := study.factor_called(study.profile.school):
-        code = np.where(is_running, factor_of(study, school).code, -1)
-        schools = whole(factor.distinct(code + 1, (code >= 0).astype(float))[ranked])
+    if school := fleet.covariates.school_column:
+        code = np.where(is_running, Factor.from_column(fleet.lives[school]).code, -1)
+        schools = round_counts(factor.distinct(code + 1, (code >= 0).astype(float))[ranked])
     results.add(
         WORKLOAD,
         variable=variable,
@@ -55,13 +55,13 @@ def add_workload(results: Results, study: Study, variable: str) -> None:
         rank=np.arange(len(ranked)) + 1,
         period=first_dates(months)[0],
         last_day=last_date(months[-1]),
-        devices=whole(devices[ranked]),
+        devices=round_counts(devices[ranked]),
         device_years=years[ranked],
-        failures=whole(failures[ranked]),
+        failures=round_counts(failures[ranked]),
         rate=ratio(failures, years, np.nan)[ranked],
-        in_service=whole(factor.sums(service.weight * is_running)[ranked]),
+        in_service=round_counts(factor.sums(service.weight * is_running)[ranked]),
         schools=schools,
         share=failures[ranked] / by_month.sum(),
         per_month=failures[ranked] / len(months),
-        busiest=whole(by_month.max(axis=0)[1:][ranked]),
+        busiest=round_counts(by_month.max(axis=0)[1:][ranked]),
     )

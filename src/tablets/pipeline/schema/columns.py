@@ -15,6 +15,8 @@ TIME = "time"  # the fleet's unit
 
 
 class Role(Enum):
+    """What a column tells of, which decides what the report may show of it."""
+
     VALUE = auto()  # no text
     LIFE = auto()
     WORD = auto()
@@ -30,6 +32,8 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class ColumnSpec:
+    """The type, description, unit and role of one stored column."""
+
     dtype: Any
     about: str
     unit: str = ""
@@ -43,80 +47,89 @@ class ColumnSpec:
 
 
 def number(about: str, unit: str = "") -> ColumnSpec:
+    """Declare a real number."""
     return ColumnSpec(pl.Float64, about, unit)
 
 
 def time(about: str) -> ColumnSpec:
+    """Declare an age or a duration, in the fleet's unit."""
     return ColumnSpec(pl.Float64, about, TIME)
 
 
 def share(about: str) -> ColumnSpec:
+    """Declare a proportion."""
     return ColumnSpec(pl.Float64, about, "0 to 1")
 
 
 def count(about: str, unit: str = "") -> ColumnSpec:
+    """Declare a whole number."""
     return ColumnSpec(pl.Int64, about, unit)
 
 
 def flag(about: str) -> ColumnSpec:
+    """Declare a column of true and false."""
     return ColumnSpec(pl.Boolean, about)
 
 
 def day(about: str) -> ColumnSpec:
+    """Declare a date."""
     return ColumnSpec(pl.Date, about)
 
 
 def moment(about: str) -> ColumnSpec:
+    """Declare a date with its time."""
     return ColumnSpec(pl.Datetime("us"), about)
 
 
 def life(about: str = "The life's number, from 1", dtype: Any = pl.Int64) -> ColumnSpec:
-    """The rows of a life of too few devices are not shown."""
+    """Declare a life's number. The rows of a life of too few devices are not shown."""
     return ColumnSpec(dtype, about, role=Role.LIFE)
 
 
 def word(about: str, first: str, *others: str) -> ColumnSpec:
-    """One of a few words of our own. Writing any other is an error."""
+    """Declare one of a few words of our own. Writing any other is an error."""
     return ColumnSpec(pl.String, about, role=Role.WORD, choices=(first, *others))
 
 
 def code(about: str) -> ColumnSpec:
-    """One of many words of our own, each written out in the source."""
+    """Declare one of many words of our own, each written out in the source."""
     return ColumnSpec(pl.String, about, role=Role.WORD)
 
 
 def name(about: str) -> ColumnSpec:
-    """A column's heading, or a label that the user chose for the report. Never what a cell holds."""
+    """Declare a column's heading, or a label that the user chose for the report. It is never what a cell holds."""
     return ColumnSpec(pl.String, about, role=Role.NAME)
 
 
 def level(about: str, *, of: str = "") -> ColumnSpec:
-    """A value of the factor `of`, or of the one in the row's `variable`. A hidden level's rows are not shown."""
+    """Declare a value of the factor `of`, or of the one in the row's `variable`. A hidden level's rows are not
+    shown.
+    """
     return ColumnSpec(pl.String, about, role=Role.LEVEL, of=of)
 
 
 def reference(about: str) -> ColumnSpec:
-    """A level of which the row tells only the name. The row stays if that is hidden, without the name."""
+    """Declare a level of which the row tells only the name. If that is hidden, the row stays without the name."""
     return ColumnSpec(pl.String, about, role=Role.REFERENCE)
 
 
 def reference_size(about: str) -> ColumnSpec:
-    """Left blank where the reference is hidden."""
+    """Declare the size of the reference, which is left blank where that is hidden."""
     return ColumnSpec(pl.Int64, about, "devices", Role.REFERENCE_SIZE)
 
 
 def cause(about: str, *, pooled: bool = False) -> ColumnSpec:
-    """The rows of a cause of too few devices are not shown; or, if `pooled`, they are shown as those of "other"."""
+    """Declare a cause. The rows of one of too few devices are not shown, or, if `pooled`, are shown as "other"."""
     return ColumnSpec(pl.String, about, role=Role.POOLED_CAUSE if pooled else Role.CAUSE)
 
 
 def free_text(about: str) -> ColumnSpec:
-    """Anything that the records or the config may hold. It is masked, unless its table pools the rare values."""
+    """Declare text from the records or the config. It is masked, unless its table pools the rare values."""
     return ColumnSpec(pl.String, about, role=Role.FREE_TEXT)
 
 
 def private(about: str, dtype: Any = pl.String) -> ColumnSpec:
-    """The report cannot read it."""
+    """Declare a column that the report cannot read."""
     return ColumnSpec(dtype, about, role=Role.PRIVATE)
 
 

@@ -14,47 +14,21 @@ WHY_NOT_COMPARABLE = col.word(
     "unreported",
     "seasons",
 )
-_CONTRASTED = {
+CONTRASTED = {
     "variable": col.name("The factor or number; `life` for the second life, `cause` for a cause, or else `all`"),
     "level": col.level("Its level; empty for a number"),
     "reference": col.reference("The level that it is compared with"),
 }
-_PER = col.number("For a number, the step that the ratio is of: a power of ten near its spread")
-_UNREPORTED = col.share("The share of the safer group's deaths that would cancel the ratio, if they went unrecorded")
-_REFERENCE_N = col.reference_size("The lives in the reference")
+PER = col.number("For a number, the step that the ratio is of: a power of ten near its spread")
+UNREPORTED = col.share("The share of the safer group's deaths that would cancel the ratio, if they went unrecorded")
+REFERENCE_N = col.reference_size("The lives in the reference")
 
 FINDINGS = TableSpec(
     "findings",
     "All that the summary and each section's answer say, and all that was tested for them.",
     columns={
-        "topic": col.word(
-            "The question",
-            "median",
-            "second_life",
-            "between_failures",
-            "cause",
-            "group",
-            "servicing",
-            "recurrence",
-            "comparison",
-            "repair",
-            "forecast",
-            "budget",
-            "after_repair",
-            "prediction",
-            "delay",
-            "rate",
-            "alarm",
-            "contract",
-            "unit",
-            "workload",
-            "downtime",
-            "peak",
-            "visits",
-            "warranty",
-            "stock",
-        ),
-        **_CONTRASTED,
+        "topic": col.code("The question, such as `median`, `group`, `comparison`, `repair`, `forecast` or `alarm`"),
+        **CONTRASTED,
         "verdict": col.word(
             "`stated` is a description; `higher` and `lower` are of the risk, and need `p_adjusted` < 0.05",
             "stated",
@@ -70,37 +44,14 @@ FINDINGS = TableSpec(
         "p_adjusted": col.share("The same after Holm's correction over the whole table"),
         "n": col.count("The devices or lives of the level; for a cause, its first deaths"),
         "source": col.code("The stored table that the figures come from"),
-        "measure": col.word(
-            "What is estimated; `levels` is how many have an alarm or a flag",
-            "median",
-            "share_failed",
-            "deaths",
-            "incidence",
-            "deaths_per_device",
-            "hazard_ratio",
-            "break_even",
-            "saving",
-            "cost",
-            "auc",
-            "rate",
-            "rate_ratio",
-            "levels",
-            "observed_over_expected",
-            "median_wait",
-            "p90_wait",
-            "working",
-            "hazard",
-            "never_seen",
-            "without_a_visit",
-            "units",
-            "slow_wait",
-            "recent_rate_ratio",
+        "measure": col.code(
+            "What is estimated, such as `median` or `hazard_ratio`; `levels` is how many have an alarm or a flag"
         ),
         "time": col.time("The age that it is taken at; after a repair, for how long it holds"),
         "events": col.EVENTS,
-        "reference_n": _REFERENCE_N,
-        "per": _PER,
-        "unreported": _UNREPORTED,
+        "reference_n": REFERENCE_N,
+        "per": PER,
+        "unreported": UNREPORTED,
         "why_not": WHY_NOT_COMPARABLE,
         "adjusted_for": col.name("What is held equal, joined by `+`"),
         "left_out": col.count("The lives that a group's model lacks a variable for; in a comparison, the substitutes"),

@@ -223,7 +223,7 @@ FLEET = TableSpec(
     min_cell=Counted.NOT_DEVICES,
 )
 
-ANALYSES = TableSpec(
+TABLES_OF_ANALYSES = TableSpec(
     "analyses",
     "Which analysis wrote each table.",
     columns={
@@ -232,4 +232,20 @@ ANALYSES = TableSpec(
     },
     keys=("table",),
     min_cell=Counted.NOT_DEVICES,
+)
+
+
+RECORD_TABLES = (
+    REJECTED,
+    SPELLINGS,
+    EPISODES,
+    READY_MADE_EPISODES,
+    LATER_SUBSTITUTES,
+    FLEET_SPELLS,
+    PARTS_USED,
+    HOLDINGS,
+    WAITS,
+    EXCLUDED,
+    FLEET,
+    TABLES_OF_ANALYSES,
 )

@@ -25,7 +25,7 @@ class OwnCount:
 
 
 class Counted(Enum):
-    """For a table without a count of its own."""
+    """What `min_cell` applies to in a table without a count of its own."""
 
     BY_GROUP = "the devices of the life, level or cause that a row names, or else of the first life"
     NOT_DEVICES = "nothing, as it tells of no group of devices"
@@ -34,6 +34,8 @@ class Counted(Enum):
 
 @dataclass(frozen=True, eq=False)
 class TableSpec:
+    """One stored table: its name, its columns, and what of it is too small to show."""
+
     name: str
     about: str
     columns: Mapping[str, ColumnSpec]
@@ -62,16 +64,20 @@ class TableSpec:
 
     @property
     def all_columns(self) -> dict[str, ColumnSpec]:
+        """Give the columns with the derived ones."""
         return {**self.columns, **self.derived}
 
     @property
     def schema(self) -> pl.Schema:
+        """Give every column's type."""
         return pl.Schema({name: column.dtype for name, column in self.all_columns.items()})
 
     def with_role(self, *roles: Role) -> list[str]:
+        """List the columns that have any of those roles."""
         return [name for name, column in self.all_columns.items() if column.role in roles]
 
     def check_names(self, names: list[str], expected: Mapping[str, ColumnSpec]) -> None:
+        """Raise SchemaError for a column that is missing or is not declared."""
         if missing := [name for name in expected if name not in names]:
             raise SchemaError(f"{self.name}: no value for {', '.join(missing)}. Give None where there is none.")
         if not self.more and (unknown := [name for name in names if name not in expected]):
@@ -82,11 +88,11 @@ class TableSpec:
         return self.checked(self.derive(rows).fill_nan(None) if self.derive else rows)
 
     def checked(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The rows with the declared order and types. Any other name, kind of value or word is a SchemaError."""
+        """Give the rows the declared order and types. Any other name, kind of value or word is a SchemaError."""
         return self.checked_lazily(rows).collect()
 
     def checked_lazily(self, rows: pl.DataFrame) -> pl.LazyFrame:
-        """The check is made now, and the change of types as the rows are written: text takes far more memory."""
+        """Check the rows now, and change their types only as they are written, since text takes far more memory."""
         declared = self.all_columns
         self.check_names(rows.columns, declared)
         for name, column in declared.items():
@@ -103,7 +109,7 @@ class TableSpec:
 
 
 def _can_hold(declared: Any, given: pl.DataType) -> bool:
-    """Without losing a fraction, or turning a number into text."""
+    """Tell whether the declared type takes the given one without losing a fraction, or turning a number into text."""
     if given in (declared, pl.Null) or (given == pl.List(pl.Null) and declared == pl.List):
         return True
     if declared == pl.Float64:

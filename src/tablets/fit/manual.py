@@ -1,16 +1,19 @@
 """Writes the reference part of docs/tables.md from the declarations. `make docs` runs it."""
 
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import polars as pl
 
-from tablets.pipeline.schema import tables_by_module
+from tablets.analyses import ANALYSES, analysis_named
+from tablets.language import worded
 from tablets.pipeline.schema.columns import ColumnSpec, Role
+from tablets.pipeline.schema.findings import FINDINGS
+from tablets.pipeline.schema.quality import QUALITY_TABLES
+from tablets.pipeline.schema.records import RECORD_TABLES
 from tablets.pipeline.schema.spec import Counted, TableSpec
 
-MARK = "<!-- `make docs` writes all that follows, from src/tablets/schema. -->"
+MARK = "<!-- `make docs` writes all that follows, from the declarations of the tables. -->"
 _BELOW_MIN_CELL = {
     "drop": "a smaller row is left out",
     "blank": "a smaller row is left blank",
@@ -19,15 +22,20 @@ _BELOW_MIN_CELL = {
 
 
 def renewed(page: str) -> str:
+    """Return the page with all that follows its mark written anew."""
     introduction, _ = page.split(MARK)
+    chapters = {
+        "Records and lives": RECORD_TABLES,
+        "Data quality": QUALITY_TABLES,
+        "Findings": (FINDINGS,),
+        **{
+            f"Analysis `{name}`: {worded(title, 'en')}": analysis_named(name).tables for name, title in ANALYSES.items()
+        },
+    }
     paragraphs = [introduction + MARK]
-    modules = tables_by_module()
-    # The records and lives come before the results.
-    for module in sorted(modules, key=lambda module: modules[module][0].folder == "fit"):
-        about = import_module(module).__doc__ or ""
-        title, _, description = about.partition("\n\n")
-        paragraphs += [f"## {title.removesuffix('.')}", description.strip()]
-        for table in modules[module]:
+    for title, tables in chapters.items():
+        paragraphs.append(f"## {title}")
+        for table in tables:
             paragraphs += _paragraphs_on(table)
     return "\n\n".join(filter(None, paragraphs)) + "\n"
 

@@ -9,8 +9,8 @@ import re
 import numpy as np
 import polars as pl
 
-from tablets.derived.reading import Row
 from tablets.records.spelling import plain_words
+from tablets.study.findings import Finding
 
 # The share of its failures that a poorer group may leave unreported, beyond what the other does.
 MOST_UNREPORTED = 0.3
@@ -23,7 +23,7 @@ _OF_PLACES = {
 _AREAS_FROM_POOREST = ("rural", "urban", "montevideo")
 
 
-def with_sensitivity(finding: Row, life_table: pl.DataFrame) -> Row:
+def with_sensitivity(finding: Finding, life_table: pl.DataFrame) -> Finding:
     """Add which side of a ratio is the poorer, and the unreported share that would bring its interval to 1.
 
     By `unreported_share`, the share u that alone gives a ratio r has u / (1 - u) = (r - 1) / m, where m is the mean of
@@ -43,7 +43,7 @@ def with_sensitivity(finding: Row, life_table: pl.DataFrame) -> Row:
     return finding | {"poorer": poorer, "least_unreported": odds / (1 + odds)}
 
 
-def _poorer_side(finding: Row) -> str | None:
+def _poorer_side(finding: Finding) -> str | None:
     """Return "level" or "reference"; "either" where the names do not tell; and None if the groups are not social."""
     words = set(re.findall("[a-z]+", plain_words(finding["variable"]).lower()))
     if not (words & (_OF_QUINTILES | _OF_PLACES) or finding.get("is_of_schools")):
@@ -65,7 +65,7 @@ def _standing(variable: set[str], level: str) -> int | None:
     return None
 
 
-def _mean_inverse_survival(finding: Row, life_table: pl.DataFrame) -> float:
+def _mean_inverse_survival(finding: Finding, life_table: pl.DataFrame) -> float:
     """Return m: that behind the finding's own `unreported` if it has one, or else that of all the first lives."""
     if share := finding.get("unreported"):
         ratio = max(finding["estimate"], 1 / finding["estimate"])
