@@ -9,6 +9,7 @@ import pytest
 
 from tablets.analyses.spare_parts.lives import coded_lives
 from tablets.stats.forecast.wear import Wear, fit_wear
+from tablets.study.holders import substitutes_of
 from tests.support import close, fitted, study_of
 
 END = datetime(2022, 6, 30)
@@ -26,7 +27,7 @@ def weibull_fleet(shape, scale, seed=0, devices=3000, **settings):
 
 
 def wear_of(study):
-    return fit_wear(coded_lives(study, END.date()).history)
+    return fit_wear(coded_lives(study, substitutes_of(study), END.date()).history)
 
 
 def test_the_shortfall_by_hand():

@@ -109,7 +109,7 @@ def test_a_second_run_is_told_so(example):
 def test_a_newer_format_is_refused_untouched(finished, command):
     edit(finished / "data/fit/manifest.json", '"format_version": 2', '"format_version": 3')
     before = snapshot(finished)
-    assert "format version 2" in tablets(*command, "-C", finished, expect=2).stderr
+    assert "format version 3" in tablets(*command, "-C", finished, expect=2).stderr
     assert snapshot(finished) == before
 
 
