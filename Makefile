@@ -10,8 +10,8 @@ help:
 	@echo "make demo | $(wordlist 2,99,$(COMMANDS)) | test lint format docs messages wheel bench lock"
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit("tablets needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "tablets needs Python 3.11 to 3.14: make PYTHON=python3.13")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 # .venv/base.done, .venv/dev.done and .venv/bench.done: the package, alone or with that extra.
 .venv/%.done: pyproject.toml requirements.lock | $(BIN)/python

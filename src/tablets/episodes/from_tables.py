@@ -6,7 +6,7 @@ from datetime import datetime
 import polars as pl
 
 from tablets.config import CONFIG_FILE
-from tablets.config.study import FATAL_PARTS, StudySettings
+from tablets.config.study import StudySettings
 from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
 from tablets.episodes.causes import Causes
 from tablets.episodes.fleet import build_fleet
@@ -54,8 +54,6 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     job.listener.step(_("holdings"))
     holdings = _read_holdings(job, end)
     orders = _read(job, "orders", "serial", "order")
-    if "fatal" not in orders.columns:
-        orders = _with_one_part_a_cell(orders)
     notes = _absent_columns(holdings, orders, scope, has_holders=holders_of(job, scope) != "none")
     models = _models(holdings, study)
     left_out = reason_left_out(holdings.columns, models, study, scope)
@@ -206,14 +204,6 @@ def _with_covariates(lives: pl.DataFrame, devices: pl.DataFrame, holdings: pl.Da
         # Where no death has a known cause, there are no causes to tell apart.
         lives = lives.with_columns(cause=pl.lit(None, pl.String))
     return lives.select(*EPISODES.columns, **own_covariates(lives))
-
-
-def _with_one_part_a_cell(orders: pl.DataFrame) -> pl.DataFrame:
-    """For a data/curated that was stored without these columns, and whose raw files are gone."""
-    part_class = pl.col("part_class").cast(pl.String)
-    return orders.with_columns(
-        fatal=part_class.is_in(FATAL_PARTS).fill_null(False), listed=part_class.is_not_null().cast(pl.Int64)
-    )
 
 
 def _failures_left_out(devices: pl.DataFrame, orders: pl.DataFrame, followed_orders: pl.DataFrame) -> dict[str, int]:

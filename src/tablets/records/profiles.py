@@ -173,8 +173,3 @@ def recognise_known_at_end(event: str | None, covariates: list[str]) -> list[str
     if SERVICING.at_end in covariates and SERVICING.age in covariates:
         return [SERVICING.at_end]
     return []
-
-
-def assumed_known_at_end(covariates: list[str]) -> list[str]:
-    """For results stored without `known_at_end`, which were fitted with servicing told by its name."""
-    return [name for name in covariates if name.lower() in (SERVICING.at_end, "st")]

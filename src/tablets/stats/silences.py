@@ -182,7 +182,7 @@ def silent_gaps(activity: Activity) -> list[range]:
 
 
 def _sides(active: NDArray[np.intp], stretch: range) -> list[range]:
-    """Return the days to compare with: those before the stretch, and those after it if enough have orders.
+    """Return the days to compare with: those before the stretch, and those after it if they tell enough.
 
     Among a fleet's very first orders there are none, since new devices may hardly fail.
     """
@@ -192,7 +192,8 @@ def _sides(active: NDArray[np.intp], stretch: range) -> list[range]:
         return []
     first = min(earlier[-_LEAST_ACTIVE_DAYS], max(stretch.start - _DAYS_COMPARED, earlier[0]))
     sides = [range(first, stretch.start)]
-    if len(later) >= _LEAST_ACTIVE_DAYS:
-        last = max(later[_LEAST_ACTIVE_DAYS - 1], min(stretch.stop + _DAYS_COMPARED, later[-1]))
+    # Few orders over a long time after it show a fleet that is winding down.
+    if len(later) >= _LEAST_ACTIVE_DAYS or later[-1] - stretch.stop >= _DAYS_COMPARED:
+        last = max(later[:_LEAST_ACTIVE_DAYS][-1], min(stretch.stop + _DAYS_COMPARED, later[-1]))
         sides.append(range(stretch.stop, last + 1))
     return sides
