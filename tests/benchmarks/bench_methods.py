@@ -5,13 +5,13 @@ import warnings
 
 import numpy as np
 from lifelines import KaplanMeierFitter
+from tablets.study.study import Study
 
 from tablets.analyses import frailty
 from tablets.config import load_config
 from tablets.pipeline.tables import Fleet, scan_table
 from tablets.stats.curves import kaplan_meier, risk_table
 from tablets.stats.turnbull import IntervalLives
-from tablets.study.study import Study
 from tests.benchmarks.harness import Ratio, best_of, command, fleet
 from tests.benchmarks.lives import DEFAULT, lifelines_seconds, model_d
 

@@ -6,7 +6,7 @@ import pytest
 
 from tablets.stats.cox.average import average_ratios
 from tablets.stats.cox.data import CoxData, distinct_rows
-from tablets.stats.hazard_shape import shape_of
+from tablets.stats.hazard_shape import classify_shape
 from tablets.stats.inference import equal_estimates_p
 from tests.support import close, fitted, reference_lives, reference_times, study_of
 
@@ -100,7 +100,7 @@ def test_a_ratio_that_holds_is_covered_in_every_period_even_with_late_entry():
     ],
 )
 def test_the_shape_by_hand(deaths, shape):
-    assert shape_of(np.array(deaths, float), np.ones(len(deaths))).kind == shape
+    assert classify_shape(np.array(deaths, float), np.ones(len(deaths))).kind == shape
 
 
 def shape_found(life, until=np.inf):

@@ -7,9 +7,9 @@ from datetime import date, datetime
 import numpy as np
 import polars as pl
 import pytest
+from tablets.derived.findings import findings_of
 
 from tablets.config.report import ReportSettings
-from tablets.derived.findings import findings_of
 from tablets.fit.running import run_analyses
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.pipeline.schema.quality import NOTES

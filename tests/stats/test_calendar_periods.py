@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from tablets.stats.calendar_lives import CalendarLives, first_day_of
 from tablets.stats.calendar_periods import Periods
-from tablets.stats.service import Service, first_day_of
 
 LIVES = 400
 GROUPS = 3
@@ -18,7 +18,7 @@ def untidy_service(rng):
     entry[::7] = first_day_of(rng.integers(12, 29, len(entry[::7])))
     entry = entry[np.lexsort((entry, device))]
     end = entry + rng.choice([0, 0.4, 31, 190], LIVES)
-    return Service(
+    return CalendarLives(
         device=device.astype(np.int32),
         born=np.zeros(LIVES, np.int32),
         entry=entry,

@@ -50,11 +50,11 @@ def test_the_influences_on_a_coefficient_equal_r():
 def test_the_error_of_a_mean_of_equal_clusters_by_hand():
     """Each of five draws moves the mean by a quarter of its departure when left out, and t on 4 df is 2.776."""
     departures = np.array([-2.0, -1, 0, 1, 2])
-    error = ClusteredError.of(departures / 5)
+    error = ClusteredError.from_influence(departures / 5)
     close([error.std_err, error.df, error.margin], [np.sqrt(10) / 4, 4, 2.776445 * np.sqrt(10) / 4])
     close(error.p(error.margin), 0.05)
-    assert ClusteredError.of(departures / 5, at_least=3).std_err == 3
-    assert np.isnan(ClusteredError.of(departures, np.array([100.0, 1, 1, 1, 1])).std_err)
+    assert ClusteredError.from_influence(departures / 5, at_least=3).std_err == 3
+    assert np.isnan(ClusteredError.from_influence(departures, np.array([100.0, 1, 1, 1, 1])).std_err)
 
 
 def test_a_level_in_four_of_twenty_schools_is_rarely_called_different():
@@ -65,7 +65,7 @@ def test_a_level_in_four_of_twenty_schools_is_rarely_called_different():
     ours = plain = 0
     for _ in range(400):
         fit = fit_cox(CoxData(rng.exponential(rng.lognormal(0, 0.4, 20)[school]), school >= 0, patterns, pattern))
-        ours += Ratio.of_log(fit.coef[0], clustered_errors(fit, school)[0]).p < 0.05
+        ours += Ratio.from_log(fit.coef[0], clustered_errors(fit, school)[0]).p < 0.05
         plain += abs(fit.coef[0]) > 1.96 * np.linalg.norm(cluster_influence(fit, school))
     assert 4 <= ours <= 28 and plain >= 45
 

@@ -102,7 +102,7 @@ def test_mean_cumulative_covers_when_some_units_fail_more():
 
 @SCALES
 def test_parametric_fits_equal_survreg(scale):
-    table = ObservedLives.of_table(risk_table(*reference_times(scale)))
+    table = ObservedLives.from_risk_table(risk_table(*reference_times(scale)))
     expected = r_results()[scale]["weibull"]
     fit = fit_parametric(table, "weibull")
     close([fit.parameters["shape"], fit.parameters["scale"]], [expected["shape"], expected["scale"]])
@@ -132,7 +132,7 @@ TRUTHS = {
 def test_each_family_is_recovered(family):
     rng = np.random.default_rng(3)
     life, censor = families.FAMILIES[family](**TRUTHS[family]).time_at(rng.random(30_000)), rng.uniform(0, 1500, 30_000)
-    fit = fit_parametric(ObservedLives.of_table(risk_table(np.minimum(life, censor), life < censor)), family)
+    fit = fit_parametric(ObservedLives.from_risk_table(risk_table(np.minimum(life, censor), life < censor)), family)
     for name, truth in TRUTHS[family].items():
         assert abs(fit.parameters[name] - truth) < 3 * fit.std_errs[name] < 0.1 * abs(truth)
 

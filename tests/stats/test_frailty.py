@@ -86,7 +86,7 @@ def test_the_variance_and_the_ratio_are_covered():
     for _ in range(100):
         fit = fit_frailty(held_lives(rng, rng.gamma(2, 0.5, 400)), np.arange(400) % 80)
         for place, truth in ((-2, 0.5), (-1, 0.5)):
-            margin = fit.error_of(np.eye(len(fit.at.parameters))[place]).margin
+            margin = fit.delta_method_error(np.eye(len(fit.at.parameters))[place]).margin
             covered[place] += abs(fit.at.parameters[place] - truth) < margin
     assert covered.min() >= 90
 

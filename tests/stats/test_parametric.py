@@ -15,13 +15,13 @@ from tests.support import close, entering_late, fitted, reference_times, stored,
 
 
 def exact(time, event, weight=None, entry=None):
-    return ObservedLives.of_table(risk_table(time, event, weight, entry))
+    return ObservedLives.from_risk_table(risk_table(time, event, weight, entry))
 
 
 def by_quarters():
     week, died = reference_times("week")
     lower = np.where(died, (np.ceil(week / 13) - 1) * 13, week)
-    return ObservedLives.of_intervals(lower, np.where(died, lower + 13, np.inf), np.ones(len(week)))
+    return ObservedLives.from_intervals(lower, np.where(died, lower + 13, np.inf), np.ones(len(week)))
 
 
 def test_late_entry_equals_the_likelihood_maximised_in_r():

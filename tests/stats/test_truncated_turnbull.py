@@ -76,7 +76,7 @@ def test_the_parametric_fit_is_conditional_on_the_entry():
         return -np.log((survival[0] - survival[1]) / survival[2]).sum()
 
     direct = minimize(loss, [1.0, 0.5], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-10})
-    fit = fit_parametric(ObservedLives.of_intervals(lower, upper, weight, entry), "weibull")
+    fit = fit_parametric(ObservedLives.from_intervals(lower, upper, weight, entry), "weibull")
     close(list(fit.parameters.values()), np.exp(direct.x), rtol=1e-5)
     close(list(fit.parameters.values()), [5, 2], rtol=0.05)
 

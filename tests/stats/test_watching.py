@@ -10,7 +10,7 @@ from tablets.stats.alarms.cells import Cells
 from tablets.stats.alarms.evidence import p_of_excess
 from tablets.stats.alarms.expected import AgeAndMonth, expected_from_others
 from tablets.stats.alarms.watch import alpha_spent
-from tablets.stats.contract import outlooks
+from tablets.stats.contract import project_lots
 from tablets.stats.curves import kaplan_meier, quantile, risk_table
 from tablets.stats.rates import rate_ratio, rates
 from tablets.stats.waits import Spans, wait_quantiles
@@ -115,7 +115,7 @@ def test_adjusting_for_factors_equals_statsmodels():
     observed = rng.poisson(expected * (1 + first)).astype(float)
     design = np.column_stack([np.ones(300), first == 1, first == 2, second == 1, second == 2])
     theirs = sm.GLM(observed, design, sm.families.Poisson(), exposure=expected).fit()
-    close(units.adjusted(observed, expected, [first, second]), theirs.mu, rtol=1e-3)
+    close(units.adjust_expected(observed, expected, [first, second]), theirs.mu, rtol=1e-3)
 
 
 def test_the_variance_between_units_equals_r():
@@ -148,7 +148,9 @@ def test_the_variance_between_clusters_is_recovered():
     unit = np.arange(20_000) // 40
     expected = rng.gamma(4, 0.5, 20_000)
     observed = rng.poisson(expected * rng.gamma(10, 0.1, 500)[unit] * rng.gamma(2, 0.5, 20_000)).astype(float)
-    variance = units.Clusters.of(np.arange(20_000), unit, observed, expected, np.ones(20_000)).variance_between()
+    variance = units.Clusters.from_lives(
+        np.arange(20_000), unit, observed, expected, np.ones(20_000)
+    ).variance_between()
     assert variance == pytest.approx(0.5, abs=0.05)
 
 
@@ -178,7 +180,7 @@ def test_a_contract_counts_what_is_past_and_projects_the_rest():
     lot = np.arange(30_000) % 3
     life = rng.exponential(np.where(lot == 2, 1000, 2000))
     followed = np.where(lot == 2, 100, 500)
-    lots = outlooks(lot, np.minimum(life, followed), life <= followed, life > followed, np.ones(30_000), 365)
+    lots = project_lots(lot, np.minimum(life, followed), life <= followed, life > followed, np.ones(30_000), 365)
     close(lots.failed, np.bincount(lot, life <= np.minimum(followed, 365)))
     close([lots.lower[:2], lots.upper[:2]], [lots.failed[:2]] * 2)
     assert lots.lower[2] < 10_000 * (1 - np.exp(-0.365)) < lots.upper[2] < 1.15 * lots.lower[2]
@@ -187,7 +189,7 @@ def test_a_contract_counts_what_is_past_and_projects_the_rest():
 
 def test_a_projection_to_unseen_ages_says_so_and_misses_wear_out():
     life = 500 * np.random.default_rng(0).weibull(3, 20_000)
-    lots = outlooks(
+    lots = project_lots(
         np.zeros(20_000, dtype=np.intp), np.minimum(life, 100), life <= 100, life > 100, np.ones(20_000), 365
     )
     assert lots.is_extrapolated.all() and lots.upper.item() < np.sum(life <= 365) / 2

@@ -36,9 +36,9 @@ from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.stats.alarms.evidence import TOLERATED
 from tablets.stats.alarms.watch import Alarm
 from tablets.stats.arrays import Flags, Floats, ratio
-from tablets.stats.contract import least_shares, outlooks
+from tablets.stats.calendar_lives import CalendarLives, first_day_of
+from tablets.stats.contract import lower_limits_of_shares, project_lots
 from tablets.stats.errors import CannotFit
-from tablets.stats.service import Service, first_day_of
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.factors import Factor
 from tablets.study.findings import Finding, StoredTables, findings_from
@@ -192,7 +192,7 @@ def analyse(inputs: Inputs) -> Results:
 def _add_alarms(
     results: Results,
     fleet: Population,
-    service: Service,
+    service: CalendarLives,
     watches: list[Watch],
     false_alarms: float,
     prices: Prices | None,
@@ -226,7 +226,7 @@ def _add_alarms(
     )
 
 
-def _mean_cost(fleet: Population, service: Service, alarm: Alarm, in_level: Flags, costs: Floats) -> float:
+def _mean_cost(fleet: Population, service: CalendarLives, alarm: Alarm, in_level: Flags, costs: Floats) -> float:
     """Return the mean cost of the repairs of known part that the alarm counts."""
     is_counted = in_level & service.event & (service.last_day >= first_day_of(alarm.since.first_month))
     if fleet.causes:
@@ -238,7 +238,7 @@ def _mean_cost(fleet: Population, service: Service, alarm: Alarm, in_level: Flag
 
 
 def _add_variable(
-    results: Results, fleet: Population, service: Service, watch: Watch, number: int, prices: Prices | None
+    results: Results, fleet: Population, service: CalendarLives, watch: Watch, number: int, prices: Prices | None
 ) -> tuple[int, int]:
     """Store one variable's alarms and levels. Return how many levels were watched, and how many have an alarm."""
     variable, factor = list(watch.variables.items())[number]
@@ -325,7 +325,7 @@ def _add_contract(results: Results, fleet: Population, substitute_devices: pl.Se
     seasons = time_of_year(fleet)
     has_withheld = False
     for place, (variable, factor) in enumerate(variables_of_devices(fleet, service).items()):
-        lots = outlooks(factor.code[rows], *lives, contract.days)
+        lots = project_lots(factor.code[rows], *lives, contract.days)
         seen = np.flatnonzero((lots.devices > 0) & is_shared(fleet, factor))
         share, projected, lower, upper = (
             count[seen] / lots.devices[seen] for count in (lots.failed, lots.expected, lots.lower, lots.upper)
@@ -340,7 +340,7 @@ def _add_contract(results: Results, fleet: Population, substitute_devices: pl.Se
             ["past", "on_course", "within"],
             "unclear",
         )
-        least_share = least_shares(lots.failed[seen], lots.devices[seen])
+        least_share = lower_limits_of_shares(lots.failed[seen], lots.devices[seen])
         substitutes = factor.sums(service.weight * (is_whole & is_substitute))[seen]
         can_be_judged = (lots.failed[seen] >= _LEAST_FOR_A_CLAIM) & (2 * substitutes <= lots.devices[seen])
         is_surely_on_course = (verdict == "on_course") & ~lots.is_extrapolated[seen] & seasons.is_known

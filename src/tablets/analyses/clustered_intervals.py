@@ -64,7 +64,7 @@ class _Lives:
     def error(self, influence: Floats) -> ClusteredError:
         independent = np.sqrt(np.sum(influence**2 / self.sample.weight))
         sizes = by_cluster(self.sample.weight, self.school)
-        return ClusteredError.of(by_cluster(influence, self.school), sizes, at_least=independent)
+        return ClusteredError.from_influence(by_cluster(influence, self.school), sizes, at_least=independent)
 
 
 def analyse(inputs: Inputs) -> Results:
@@ -158,7 +158,7 @@ def _deaths_per_device(study: Population, timeline: pl.DataFrame, age: float) ->
         return {"time": age, "estimate": 0, "lower": np.nan, "upper": np.nan}
     sizes = np.bincount(school).astype(float)
     of_schools = np.bincount(school[rows], influence, len(sizes))
-    error = ClusteredError.of(of_schools, sizes, at_least=float(np.linalg.norm(influence)))
+    error = ClusteredError.from_influence(of_schools, sizes, at_least=float(np.linalg.norm(influence)))
     lower, upper = log_interval(np.array(mean), np.array(error.as_normal))
     return {"time": age, "estimate": mean, "lower": float(lower), "upper": float(upper)}
 

@@ -21,7 +21,7 @@ from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.stats.arrays import Flags, Floats, sum_by
 from tablets.stats.clustered import ClusteredError, Ratio, by_cluster
 from tablets.stats.cox.likelihood import Ties
-from tablets.stats.curves import Curve, Interval, kaplan_meier, least_survival, restricted_mean
+from tablets.stats.curves import Curve, Interval, kaplan_meier, lower_limit_without_failures, restricted_mean
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import SIGNIFICANCE, wald_interval
 from tablets.stats.influence import Influences
@@ -366,10 +366,10 @@ def _over_the_span(covariates: Covariates, level: _Level | None, origin: float, 
         school = clusters_of(covariates, level.lives)
         influence = Influences(sample.time, sample.event, sample.weight, sample.entry).on_restricted_mean(span)
         sizes = by_cluster(sample.weight, school)
-        std_err = ClusteredError.of(by_cluster(influence, school), sizes, at_least=std_err).as_normal
+        std_err = ClusteredError.from_influence(by_cluster(influence, school), sizes, at_least=std_err).as_normal
     lower, upper = wald_interval(mean.value, std_err, least=0, most=span)
     if mean.value == span:  # with no death the usual interval has no width
-        lower = span * least_survival(level.curve.table.at_risk_at(np.array(span)))
+        lower = span * lower_limit_without_failures(level.curve.table.at_risk_at(np.array(span)))
     survival = float(level.curve.at(np.array(span)))
     return {"rmean": mean.value, "rmean_lower": lower, "rmean_upper": upper, "survival": survival}
 

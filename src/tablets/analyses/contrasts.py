@@ -212,7 +212,7 @@ def _add_row(
     *,
     is_of_schools: bool = False,
 ) -> None:
-    ratio = contrast.ratio.per(per)
+    ratio = contrast.ratio.rescale(per)
     results.add(
         CONTRASTS,
         topic=topic,

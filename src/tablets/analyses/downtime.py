@@ -15,7 +15,7 @@ from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.records.units import in_days
 from tablets.stats.arrays import Floats, count_up_to, ratio
-from tablets.stats.service import first_day_of, month_of
+from tablets.stats.calendar_lives import first_day_of, month_of
 from tablets.stats.waits import Spans, wait_quantiles
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.factors import MAX_LEVELS, Factor

@@ -75,7 +75,7 @@ def _add_variances(results: Results, model: HolderModel, *, has_schools: bool) -
             own = (1 + fit.variance) / (1 + of_schools) - 1
             influence = (influence - (1 + own) * on_schools) / (1 + of_schools)
     for term, (variance, on_variance) in {"holder_variance": (own, influence), **variances}.items():
-        margin = ClusteredError.of(on_variance, fit.cluster_sizes).margin
+        margin = ClusteredError.from_influence(on_variance, fit.cluster_sizes).margin
         results.add(
             FRAILTY,
             term=term,
@@ -91,7 +91,7 @@ def _add_variances(results: Results, model: HolderModel, *, has_schools: bool) -
 
 def _add_ratio(results: Results, model: HolderModel, term: str, kind: int) -> None:
     log_ratio, gradient = log_ratio_to_new(model, kind)
-    ratio = Ratio.of_log(log_ratio, model.fit.error_of(gradient))
+    ratio = Ratio.from_log(log_ratio, model.fit.delta_method_error(gradient))
     held = model.fit.likelihood.lives
     events = held.event[held.kind == kind]
     results.add(FRAILTY, term=term, **vars(ratio), n=len(events), events=events.sum(), disagrees=None)

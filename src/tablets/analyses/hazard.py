@@ -14,11 +14,11 @@ from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.stats.arrays import Floats, Integers
+from tablets.stats.calendar_lives import month_of
 from tablets.stats.curves import RiskTable
 from tablets.stats.hazard import Hazard, HazardSmoother, Piecewise, piecewise_hazard
-from tablets.stats.hazard_shape import Shape, seasons_could_give, shape_of
+from tablets.stats.hazard_shape import Shape, classify_shape, seasons_could_give
 from tablets.stats.kernels import KERNELS
-from tablets.stats.service import month_of
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.findings import Finding, StoredTables, finding
 from tablets.study.population import Population
@@ -138,7 +138,7 @@ def _add_shape(results: Results, study: Population, table: RiskTable, pieces: Pi
     bins = np.flatnonzero((at_risk >= _LEAST_SHARE_AT_RISK * table.at_risk.max()) & (pieces.exposure > 0))
     if not len(bins):
         return
-    shape = shape_of(pieces.events[bins], pieces.exposure[bins])
+    shape = classify_shape(pieces.events[bins], pieces.exposure[bins])
     highest = bins[shape.highest]
     width = right[highest] - left[highest]
     is_near = (smooth.time >= left[highest] - width) & (smooth.time <= min(right[highest] + width, right[bins[-1]]))

@@ -12,7 +12,14 @@ from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.records.units import round_step
 from tablets.stats.arrays import Z95, Floats
-from tablets.stats.curves import Interval, RiskTable, kaplan_meier, least_survival, quantile, remaining_life
+from tablets.stats.curves import (
+    Interval,
+    RiskTable,
+    kaplan_meier,
+    lower_limit_without_failures,
+    quantile,
+    remaining_life,
+)
 from tablets.stats.distributions import Parametric, mean_remaining
 from tablets.stats.errors import CannotFit
 from tablets.stats.observed_lives import ObservedLives
@@ -165,7 +172,7 @@ class _ObservedCurve:
 
 def _lower_before_any_failure(survival: Floats, lower: Floats, survivors: Floats) -> Floats:
     """Give the band an exact lower end at the ages before any failure, where the usual one has no width."""
-    return np.where(survival < 1, lower, least_survival(survivors))
+    return np.where(survival < 1, lower, lower_limit_without_failures(survivors))
 
 
 def analyse(inputs: Inputs) -> Results:

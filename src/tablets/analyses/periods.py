@@ -116,7 +116,7 @@ def _add_ratios(results: Results, design: Design, variables: list[str], ties: Ti
         )
         with results.attempt("periods", warn=False):
             fit = fit_cox(period, ties)
-            add(results, "period", left, right, Estimates.of(fit, _clusters_among(design.cluster, rows)).ratios())
+            add(results, "period", left, right, Estimates.from_fit(fit, _clusters_among(design.cluster, rows)).ratios())
 
     results.add_each(add_period, pairwise(cuts), rows=len(entry))
 
@@ -144,9 +144,9 @@ def _average(whole: Estimates, data: CoxData, cluster: Integers | None) -> list[
         if cluster is None:
             error = ClusteredError(float(np.linalg.norm(influence)), np.inf)
         else:
-            error = ClusteredError.of(influence)
+            error = ClusteredError.from_influence(influence)
         if not whole.confounded[column]:
-            ratios[column] = Ratio.of_log(log, error)
+            ratios[column] = Ratio.from_log(log, error)
     return ratios
 
 
@@ -173,7 +173,7 @@ def _add_rows(
             per = usual_step(design.lives[name])
         if ratio is None or min(deaths_by_pattern @ in_level, deaths_by_pattern @ in_reference) < _FEW_DEATHS:
             ratio = Ratio.unknown()
-        ratio = ratio.per(per)
+        ratio = ratio.rescale(per)
         results.add(
             RATIOS_BY_PERIOD,
             **period,

@@ -25,10 +25,10 @@ from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers, ratio
-from tablets.stats.calendar_periods import Period, Periods, Tally
+from tablets.stats.calendar_lives import MONTHS_IN_A_YEAR, CalendarLives, first_day_of
+from tablets.stats.calendar_periods import Periods
 from tablets.stats.clustered import Ratio
 from tablets.stats.rates import rate_ratio, rates
-from tablets.stats.service import MONTHS_IN_A_YEAR, Service, first_day_of
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import clusters_of
 from tablets.study.factors import Factor
@@ -148,7 +148,8 @@ def analyse(inputs: Inputs) -> Results:
 
     first_quarter = months.start - months.start % _MONTHS_IN_A_QUARTER
     school = cluster if fleet.covariates.school else in_one
-    by_model = {variable: _ByLevelAndCluster(factor, school) for variable, factor in variables.items()}
+    periods = Periods(service, months)
+    by_model = {variable: _counts_by_month(periods, factor, school) for variable, factor in variables.items()}
     last_day = as_date(last_day_of(fleet))
     spans = [
         _Span(service, last_day, ALL, range(months.start, months.stop, len(months)), variables),
@@ -156,21 +157,20 @@ def analyse(inputs: Inputs) -> Results:
         _Span(service, last_day, "month", months, variables),
     ]
     deliveries = delivery_months(fleet.lives, service.born)
-    by_delivery = _ByLevelAndCluster(deliveries, in_one)
-    periods = Periods(service, months)
+    by_delivery = _counts_by_month(periods, deliveries, in_one)
     delivered_devices = periods.devices(deliveries.code + 1, len(deliveries.levels) + 1)[:, 1:]
-    by_cluster = _ByLevelAndCluster(variables[ALL], cluster)
+    by_cluster = _counts_by_month(periods, variables[ALL], cluster)
     whole_months = range(months.start, last_whole_month(fleet) + 1)
     # Months by clusters, for the fleet as a whole. The study may go on after its last life has ended.
     failures, years = np.zeros((2, max(len(months), len(whole_months)), cluster.max() + 1))
 
-    for number, period in enumerate(periods):
-        counts = {variable: own.counts_in(period) for variable, own in by_model.items()}
+    for number in range(len(months)):
+        counts = {variable: next(own) for variable, own in by_model.items()}
         for span in spans:
             span.take(months[number], counts)
-        of_deliveries = by_delivery.counts_in(period)[:, :, 0]
+        of_deliveries = next(by_delivery)[:, :, 0]
         _add_by_delivery(results, deliveries, months[number], delivered_devices[number], *of_deliveries)
-        failures[number], years[number] = by_cluster.counts_in(period)[:, 0]
+        failures[number], years[number] = next(by_cluster)[:, 0]
     for span in spans:
         for rows in span.rows:
             results.add(FAILURE_RATES, **rows)
@@ -183,23 +183,19 @@ def analyse(inputs: Inputs) -> Results:
     return results
 
 
-class _ByLevelAndCluster:
-    def __init__(self, factor: Factor, cluster: Integers) -> None:
-        # The first level is of the lives that have none.
-        self._shape = (len(factor.levels) + 1, int(cluster.max()) + 1)
-        self._tally = Tally((factor.code + 1) * self._shape[1] + cluster, self._shape[0] * self._shape[1])
-
-    def counts_in(self, month: Period) -> Floats:
-        """Two tables of levels by clusters: the failures, and the device-years. To be given the months in order."""
-        counts = np.stack([self._tally.deaths_in(month), self._tally.days_in(month) / DAYS_PER_YEAR])
-        return counts.reshape(2, *self._shape)[:, 1:]
+def _counts_by_month(periods: Periods, factor: Factor, cluster: Integers) -> Iterator[Floats]:
+    """Yield each month's failures and device-years: shape (2, n_levels, n_clusters)."""
+    # The first level is of the lives that have none.
+    shape = (len(factor.levels) + 1, int(cluster.max()) + 1)
+    for month in periods.exposure_in_turn((factor.code + 1) * shape[1] + cluster, shape[0] * shape[1]):
+        yield np.stack([month.events, month.time / DAYS_PER_YEAR]).reshape(2, *shape)[:, 1:]
 
 
 class _Span:
     """The rows of the periods of one length, which begin with `first_months`. They are added up month by month."""
 
     def __init__(
-        self, service: Service, last_day: date, name: str, first_months: range, variables: dict[str, Factor]
+        self, service: CalendarLives, last_day: date, name: str, first_months: range, variables: dict[str, Factor]
     ) -> None:
         self.rows: list[dict[str, Any]] = []
         self._name = name
@@ -271,7 +267,7 @@ def _add_seasons(results: Results, months: range, devices: Floats, failures: Flo
         )
 
 
-def _add_changes(results: Results, service: Service, months: range, failures: Floats, years: Floats) -> None:
+def _add_changes(results: Results, service: CalendarLives, months: range, failures: Floats, years: Floats) -> None:
     """Store the last year and the last quarter, each against the same months of the year before.
 
     The year before is given only if it is whole, since part of one would have other seasons.

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tablets.fleet.service import day_of, has_dates, last_whole_month
-from tablets.stats.arrays import Floats, Integers
+from tablets.stats.arrays import Floats
+from tablets.stats.calendar_lives import first_day_of, month_of
+from tablets.stats.exposure import Lives, TimeScale, exposure
 from tablets.stats.forecast.seasons import LEAST_MONTHS, find_seasons
-from tablets.stats.service import first_day_of, month_of
 from tablets.study.population import Population
 from tablets.study.sample import ENTRY
 
@@ -45,17 +46,12 @@ def time_of_year(population: Population) -> TimeOfYear:
         first_day = np.minimum(first_day + unobserved.astype(np.int32), last_day)
 
     first_month = int(month_of(first_day.min()))
-    origin = int(first_day_of(first_month))
-    days = np.arange(origin, int(first_day_of(last_whole_month(population) + 1)))
-
-    def by_day(day: Integers, counts: Floats) -> Floats:
-        return np.bincount(day - origin, counts, len(days))[: len(days)]
-
     # Months are counted from a January, so that a month's number modulo twelve is its time of year.
-    month = month_of(days) - first_month + first_month % 12
-    in_service = np.cumsum(by_day(first_day, weight) - by_day(last_day + 1, weight))
-    exposure = np.bincount(month, in_service)
-    if np.count_nonzero(exposure) < LEAST_MONTHS:
+    months = np.arange(first_month - first_month % 12, last_whole_month(population) + 2)
+    if len(months) <= LEAST_MONTHS:
         return unknown
-    failures = np.bincount(month, by_day(last_day, weight * lives["event"].to_numpy()))
-    return TimeOfYear(find_seasons(failures, exposure).ratio, is_known=True)
+    in_whole_days = Lives(first_day, last_day + 1, lives["event"].to_numpy(), weight)
+    table = exposure(in_whole_days, [TimeScale(first_day_of(months))])
+    if np.count_nonzero(table.time) < LEAST_MONTHS:
+        return unknown
+    return TimeOfYear(find_seasons(table.events, table.time).ratio, is_known=True)

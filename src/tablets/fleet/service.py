@@ -11,7 +11,7 @@ from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.records.units import SECONDS_PER_DAY
 from tablets.stats.arrays import Flags, Floats, Integers, ratio
-from tablets.stats.service import Service, first_day_of, month_of
+from tablets.stats.calendar_lives import CalendarLives, first_day_of, month_of
 from tablets.stats.threads import side_by_side
 from tablets.study.analysis import Shared
 from tablets.study.factors import Factor
@@ -69,7 +69,7 @@ def last_whole_month(population: Population) -> int:
     return int(month_of(last_day_of(population) + 1)) - 1
 
 
-def service_of(population: Population) -> Service:
+def service_of(population: Population) -> CalendarLives:
     """Place the lives on the calendar. Age runs from the device's first delivery, through all its repairs.
 
     A life that is still running ends at 00:00 on the study's last day. That day's failures count, so its hours do too.
@@ -82,7 +82,7 @@ def service_of(population: Population) -> Service:
     entry = np.minimum(start + unobserved, end)
     delivered = lives.select(pl.when(IS_FIRST).then("start").forward_fill()).to_series()
     is_running = ~lives["event"].to_numpy() & (end >= last_day_of(population))
-    return Service(
+    return CalendarLives(
         device=lives["device"].to_numpy(),
         born=day_of(delivered),
         entry=entry,
@@ -94,7 +94,7 @@ def service_of(population: Population) -> Service:
     )
 
 
-def still_in_service(service: Service, last_day: int) -> Flags:
+def still_in_service(service: CalendarLives, last_day: int) -> Flags:
     """Mark the lives that are running on the study's last day."""
     return ~service.event & (service.last_day >= last_day)
 

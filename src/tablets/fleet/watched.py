@@ -12,8 +12,8 @@ from tablets.language import _
 from tablets.stats.alarms.cells import Counts, WatchedLives
 from tablets.stats.alarms.watch import Watched, watch
 from tablets.stats.arrays import Flags, Integers
+from tablets.stats.calendar_lives import CalendarLives, first_day_of
 from tablets.stats.errors import CannotFit
-from tablets.stats.service import Service, first_day_of
 from tablets.study.analysis import Inputs, Shared
 from tablets.study.factors import Factor
 from tablets.study.holders import SUBSTITUTES
@@ -30,7 +30,7 @@ class Watch:
     watched: Watched
 
 
-def variables_of_devices(population: Population, service: Service) -> dict[str, Factor]:
+def variables_of_devices(population: Population, service: CalendarLives) -> dict[str, Factor]:
     """Return the columns to watch, the user's first: of a lot and a month alike, it is the lot that goes back."""
     variables = {
         name: Factor.from_column(population.lives[name])
@@ -56,7 +56,9 @@ def in_alarmed_lots(of_devices: Watch, apart_from: Collection[str | None]) -> Fl
     return is_alarmed
 
 
-def watch_all(population: Population, service: Service, substitutes: pl.Series, false_alarms: float) -> list[Watch]:
+def watch_all(
+    population: Population, service: CalendarLives, substitutes: pl.Series, false_alarms: float
+) -> list[Watch]:
     """Watch the devices' own columns by their age, and then each column of the orders by the time since repair.
 
     `substitutes` are the devices that were delivered in place of a broken one. Nothing here may turn on the final
@@ -97,7 +99,7 @@ def watch_all(population: Population, service: Service, substitutes: pl.Series, 
     return watches
 
 
-def _in_whole_days(service: Service, min_days: float) -> Service:
+def _in_whole_days(service: CalendarLives, min_days: float) -> CalendarLives:
     """Count a life to the end of its last day, and from the day on which it is sure to pass `min_days`.
 
     So a month's days in service are the same in a study that ends with that month as in any later one.

@@ -1,22 +1,14 @@
 """Lives by period of the calendar: their days in service, their deaths, and the distinct devices among them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from tablets.stats.arrays import Floats, Integers, sum_by
+from tablets.stats.calendar_lives import CalendarLives, first_day_of
 from tablets.stats.exposure import Exposure, FixedFactor, Lives, TimeScale, exposure, exposure_by_band
-from tablets.stats.service import Service, first_day_of
-
-
-@dataclass(frozen=True)
-class Period:
-    """One of some periods."""
-
-    periods: "Periods"
-    number: int
 
 
 class Periods:
@@ -26,16 +18,22 @@ class Periods:
     the midnight between two periods belongs to the later, or with `right` to the earlier.
     """
 
-    def __init__(self, service: Service, months: range, *, right: bool = False) -> None:
-        self._service = service
+    def __init__(self, calendar_lives: CalendarLives, months: range, *, right: bool = False) -> None:
+        self._calendar_lives = calendar_lives
         self._count = len(months)
         self._scale = TimeScale(first_day_of(months.start + months.step * np.arange(len(months) + 1)), right=right)
-        self._lives = Lives(service.entry, service.exit, service.event, service.weight, risk=service.in_use)
+        self._lives = Lives(
+            calendar_lives.entry,
+            calendar_lives.exit,
+            calendar_lives.event,
+            calendar_lives.weight,
+            risk=calendar_lives.in_use,
+        )
 
     @classmethod
-    def as_one(cls, service: Service, months: range) -> "Periods":
+    def as_one(cls, calendar_lives: CalendarLives, months: range) -> "Periods":
         """Make one period of all those months."""
-        return cls(service, range(months.start, months.stop, len(months)))
+        return cls(calendar_lives, range(months.start, months.stop, len(months)))
 
     def exposure(self, level: Integers, levels: int) -> Exposure:
         """Tabulate the days in service and the deaths: shape (n_periods, levels)."""
@@ -45,9 +43,6 @@ class Periods:
         """Yield the rows of `exposure`, one period after another, for levels too many to hold them all."""
         return exposure_by_band(self._lives, self._scale, FixedFactor(level.astype(np.min_scalar_type(levels)), levels))
 
-    def __iter__(self) -> Iterator["Period"]:
-        return (Period(self, number) for number in range(self._count))
-
     def devices(self, level: Integers | int = 0, levels: int = 1) -> Floats:
         """Count the devices in service at some time in each period: shape (n_periods, levels).
 
@@ -55,7 +50,7 @@ class Periods:
         """
         first, after_last = self._periods_of_devices
         shape = (self._count + 1, levels)
-        weight = self._service.weight
+        weight = self._calendar_lives.weight
         change = sum_by((first, level), shape, weight) - sum_by((after_last, level), shape, weight)
         return np.cumsum(change, axis=0)[:-1]
 
@@ -63,35 +58,10 @@ class Periods:
     def _periods_of_devices(self) -> tuple[Integers, Integers]:
         """Find for each life the range of those of its periods that no earlier life of its device is in."""
         days = replace(self._scale, right=False)
-        first = np.maximum(days.band(self._service.entry), 0)
-        after_last = np.minimum(days.band(self._service.last_day) + 1, self._count)
+        first = np.maximum(days.band(self._calendar_lives.entry), 0)
+        after_last = np.minimum(days.band(self._calendar_lives.last_day) + 1, self._count)
         after_last *= first < after_last
         # The periods of each device are numbered after those of the one before, so one running maximum serves them all.
-        offset = self._service.device * np.intp(self._count + 1)
+        offset = self._calendar_lives.device * np.intp(self._count + 1)
         covered = np.maximum.accumulate(np.append(0, (offset + after_last)[:-1])) - offset
         return np.clip(covered, first, after_last).astype(np.int16), after_last.astype(np.int16)
-
-
-class Tally:
-    """The days in service and the deaths of each group of lives. It must be given every period, in order."""
-
-    def __init__(self, group: Integers, groups: int) -> None:
-        self._group = group
-        self._groups = groups
-        self._number = -1
-
-    def _in(self, period: Period) -> Exposure:
-        if self._number < 0:
-            self._rows = period.periods.exposure_in_turn(self._group, self._groups)
-        if self._number < period.number:
-            self._row = next(self._rows)
-            self._number = period.number
-        return self._row
-
-    def days_in(self, period: Period) -> Floats:
-        """Sum each group's days in service."""
-        return self._in(period).time
-
-    def deaths_in(self, period: Period) -> Floats:
-        """Count each group's deaths."""
-        return self._in(period).events

@@ -20,7 +20,7 @@ class ClusteredError:
     df: float  # of Student's t
 
     @classmethod
-    def of(cls, influence: Floats, size: Floats | None = None, *, at_least: float = 0.0) -> Self:
+    def from_influence(cls, influence: Floats, size: Floats | None = None, *, at_least: float = 0.0) -> Self:
         """Estimate the cluster-robust standard error from each cluster's influence on an estimate.
 
         The variance is Σ (u / (1 - h))² over the clusters' influences u (Mancl and DeRouen, 2001).
@@ -83,7 +83,7 @@ class Ratio:
     p: float
 
     @classmethod
-    def of_log(cls, log: float, error: ClusteredError) -> Self:
+    def from_log(cls, log: float, error: ClusteredError) -> Self:
         """Exponentiate a log ratio and its Wald interval."""
         with np.errstate(over="ignore"):
             estimate, lower, upper = np.exp([log, log - error.margin, log + error.margin])
@@ -94,7 +94,7 @@ class Ratio:
         """Return a ratio that could not be estimated: all NaN."""
         return cls(np.nan, np.nan, np.nan, np.nan)
 
-    def per(self, units: float) -> Self:
+    def rescale(self, units: float) -> Self:
         """Return the hazard ratio for an increase of `units` in the covariate.
 
         The estimate and its limits are raised to that power. The p-value is unchanged.

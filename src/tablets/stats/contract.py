@@ -32,7 +32,7 @@ class LotProjections:
     upper: Floats
 
 
-def outlooks(
+def project_lots(
     lot: Integers, age: Floats, event: Flags, in_service: Flags, weight: Floats, term: float
 ) -> LotProjections:
     """Project each lot's failures to the end of the term, from first lives and a piecewise-constant hazard H.
@@ -95,7 +95,7 @@ def outlooks(
     )
 
 
-def least_shares(failed: Floats, devices: Floats) -> Floats:
+def lower_limits_of_shares(failed: Floats, devices: Floats) -> Floats:
     """Return each lot's lower limit of the chance that a device fails: the α quantile of beta(O, n - O + 1).
 
     It is Clopper and Pearson's, with α = 0.05 / lots, so that the limits hold for all the lots together.

@@ -185,7 +185,7 @@ def survival_interval(survival: Floats, std_err: Floats, interval: Interval) -> 
         return survival**power, survival ** (1 / power)
 
 
-def least_survival(survivors: Floats) -> Floats:
+def lower_limit_without_failures(survivors: Floats) -> Floats:
     """Compute the exact lower end of the 95% interval of S when all of n have survived: 0.025^(1/n)."""
     return 0.025 ** ratio(1, survivors, np.inf)
 

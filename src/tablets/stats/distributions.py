@@ -17,7 +17,7 @@ _LOG_TIME_ABOVE = 175
 
 
 @dataclass(frozen=True)
-class Life:
+class LifeDistribution:
     """A distribution of lifetimes, as its survival function and the inverse of that."""
 
     survival: Callable[[Floats], Floats]
@@ -33,29 +33,29 @@ def _power(time: Floats, scale: float, shape: float) -> Floats:
     return np.exp(np.minimum(shape * (_log(time) - np.log(scale)), _LARGEST_EXPONENT))
 
 
-def exponential(scale: float) -> Life:
+def exponential(scale: float) -> LifeDistribution:
     """Define S(t) = exp(-t/scale), as R's pexp with rate 1/scale."""
     return weibull(1, scale)
 
 
-def weibull(shape: float, scale: float) -> Life:
+def weibull(shape: float, scale: float) -> LifeDistribution:
     """Define S(t) = exp(-(t/scale)^shape), as R's pweibull."""
-    return Life(lambda t: np.exp(-_power(t, scale, shape)), lambda s: scale * (-np.log(s)) ** (1 / shape))
+    return LifeDistribution(lambda t: np.exp(-_power(t, scale, shape)), lambda s: scale * (-np.log(s)) ** (1 / shape))
 
 
-def lognormal(mu: float, sigma: float) -> Life:
+def lognormal(mu: float, sigma: float) -> LifeDistribution:
     """Define S(t) = Φ((mu - log t) / sigma), as R's plnorm."""
-    return Life(lambda t: ndtr((mu - _log(t)) / sigma), lambda s: np.exp(mu - sigma * ndtri(s)))
+    return LifeDistribution(lambda t: ndtr((mu - _log(t)) / sigma), lambda s: np.exp(mu - sigma * ndtri(s)))
 
 
-def log_logistic(shape: float, scale: float) -> Life:
+def log_logistic(shape: float, scale: float) -> LifeDistribution:
     """Define S(t) = 1 / (1 + (t/scale)^shape), as scipy's fisk."""
-    return Life(
+    return LifeDistribution(
         lambda t: 1 / (1 + _power(t, scale, shape)), lambda s: scale * (1 / s - 1) ** (1 / shape), has_mean=shape > 1
     )
 
 
-def generalised_gamma(mu: float, sigma: float, q: float) -> Life:
+def generalised_gamma(mu: float, sigma: float, q: float) -> LifeDistribution:
     """Define the generalised gamma in the form of Prentice (1974), as R's flexsurv.
 
     With w = (log T - mu) / sigma, exp(q w) / q² is a gamma of shape 1/q². So q = 1 is a Weibull, and q = 0 a lognormal.
@@ -63,27 +63,31 @@ def generalised_gamma(mu: float, sigma: float, q: float) -> Life:
     if abs(q) < 1e-4:
         return lognormal(mu, sigma)
     tail, inverse = (gammaincc, gammainccinv) if q > 0 else (gammainc, gammaincinv)
-    return Life(
+    return LifeDistribution(
         lambda t: tail(1 / q**2, np.exp(np.minimum(q * (_log(t) - mu) / sigma, 600)) / q**2),
         lambda s: np.exp(mu + sigma / q * _log(q**2 * inverse(1 / q**2, s))),
         has_mean=q * sigma > -1,
     )
 
 
-def gamma_weibull(shape: float, scale: float, nu: float) -> Life:
+def gamma_weibull(shape: float, scale: float, nu: float) -> LifeDistribution:
     """Define the generalised gamma in the form of Stacy (1962): (T/scale)^shape is a gamma of shape nu."""
-    return Life(lambda t: gammaincc(nu, _power(t, scale, shape)), lambda s: scale * gammainccinv(nu, s) ** (1 / shape))
+    return LifeDistribution(
+        lambda t: gammaincc(nu, _power(t, scale, shape)), lambda s: scale * gammainccinv(nu, s) ** (1 / shape)
+    )
 
 
-def exponentiated_weibull(shape: float, scale: float, power: float) -> Life:
+def exponentiated_weibull(shape: float, scale: float, power: float) -> LifeDistribution:
     """Define S(t) = 1 - (1 - exp(-(t/scale)^shape))^power (Mudholkar and Srivastava, 1993)."""
-    return Life(
+    return LifeDistribution(
         lambda t: 1 - (-np.expm1(-_power(t, scale, shape))) ** power,
         lambda s: scale * (-np.log1p(-((1 - s) ** (1 / power)))) ** (1 / shape),
     )
 
 
-def bathtub(early_shape: float, flat_from: float, flat_until: float, late_shape: float, scale: float) -> Life:
+def bathtub(
+    early_shape: float, flat_from: float, flat_until: float, late_shape: float, scale: float
+) -> LifeDistribution:
     """Define a hazard of 1/scale between `flat_from` and `flat_until`, continued on each side by a Weibull's.
 
     Before, h(t) = (t/flat_from)^(early_shape - 1) / scale; after, h(t) = (t/flat_until)^(late_shape - 1) / scale.
@@ -103,10 +107,10 @@ def bathtub(early_shape: float, flat_from: float, flat_until: float, late_shape:
         flat = (np.clip(hazard, first, second) - first) * scale
         return early + flat + flat_until * ((np.maximum(hazard - second, 0) / late + 1) ** (1 / late_shape) - 1)
 
-    return Life(survival, time_at)
+    return LifeDistribution(survival, time_at)
 
 
-def weibull_cure(cured: float, shape: float, scale: float) -> Life:
+def weibull_cure(cured: float, shape: float, scale: float) -> LifeDistribution:
     """Define a Weibull with a share that never fails (Berkson and Gage, 1952).
 
     S(t) = cured + (1 - cured) exp(-(t/scale)^shape).
@@ -117,10 +121,10 @@ def weibull_cure(cured: float, shape: float, scale: float) -> Life:
         level = np.maximum((s - cured) / (1 - cured), 1e-300)
         return np.where(s > cured, of_the_rest.time_at(level), np.inf)
 
-    return Life(lambda t: cured + (1 - cured) * of_the_rest.survival(t), time_at, has_mean=False)
+    return LifeDistribution(lambda t: cured + (1 - cured) * of_the_rest.survival(t), time_at, has_mean=False)
 
 
-def spline(**parameters: float) -> Life:
+def spline(**parameters: float) -> LifeDistribution:
     """Define the spline model of Royston and Parmar (2002), as R's flexsurv.
 
     log H(t) = gamma0 + gamma1 x + Σ gamma_(j+1) v_j(x), with x = log t.
@@ -154,22 +158,22 @@ def spline(**parameters: float) -> Life:
             low = np.where(is_reached, low, middle)
         return np.exp(high)
 
-    return Life(lambda t: np.exp(-np.exp(np.minimum(log_hazard(_log(t)), _LARGEST_EXPONENT))), time_at)
+    return LifeDistribution(lambda t: np.exp(-np.exp(np.minimum(log_hazard(_log(t)), _LARGEST_EXPONENT))), time_at)
 
 
-def from_cumulative_hazard(time: Floats, hazard: Floats) -> Life:
+def from_cumulative_hazard(time: Floats, hazard: Floats) -> LifeDistribution:
     """Define S(t) = exp(-H(t)), with H linear between the given points.
 
     Who outlives the last one never dies.
     """
-    return Life(
+    return LifeDistribution(
         lambda t: np.exp(-np.interp(t, time, hazard)),
         lambda s: np.interp(-np.log(s), hazard, time, right=np.inf),
         has_mean=False,
     )
 
 
-FAMILIES: dict[str, Callable[..., Life]] = {
+FAMILIES: dict[str, Callable[..., LifeDistribution]] = {
     family.__name__: family
     for family in (
         exponential,
@@ -212,7 +216,7 @@ class Parametric:
         return akaike(self.loglik, len(self.parameters))
 
     @property
-    def life(self) -> Life:
+    def life(self) -> LifeDistribution:
         """Return the fitted distribution."""
         return FAMILIES[self.family](**self.parameters, **self.knots)
 
@@ -236,7 +240,7 @@ class Parametric:
         return float(age), float(lower), float(upper)
 
 
-def mean_remaining(life: Life, age: float, limit: float = np.inf) -> float:
+def mean_remaining(life: LifeDistribution, age: float, limit: float = np.inf) -> float:
     """Compute the mean residual life at `age`: ∫ S(t) dt / S(age), from `age` to `limit`.
 
     It is infinite for a tail too heavy to have a mean, and NaN at an age that none reach.

@@ -62,13 +62,13 @@ class GapRatios:
 
     def error(self, bins: slice) -> ClusteredError:
         """Estimate the clustered standard error of log ψ, in those bins together."""
-        return ClusteredError.of(self.influence(bins), self.sizes)
+        return ClusteredError.from_influence(self.influence(bins), self.sizes)
 
     def pooled(self, bins: slice) -> Ratio:
         """Estimate ψ = Σ O / Σ E over those bins, with its interval."""
         if not self.expected[bins].sum():
             return Ratio.unknown()
-        return Ratio.of_log(np.log(self.observed[bins].sum() / self.expected[bins].sum()), self.error(bins))
+        return Ratio.from_log(np.log(self.observed[bins].sum() / self.expected[bins].sum()), self.error(bins))
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Shape:
         return self.kind in ("peak", "bathtub", "waves")
 
 
-def shape_of(deaths: Floats, exposure: Floats) -> Shape:
+def classify_shape(deaths: Floats, exposure: Floats) -> Shape:
     """Classify the shape of a piecewise-constant hazard.
 
     Each bin of age gets the exact interval of Garwood (1936), with Bonferroni's correction over the bins.
@@ -65,4 +65,4 @@ def seasons_could_give(shape: Shape, deaths: Floats, exposure: Floats, of_season
     is_raised = of_seasons[shape.highest] >= _LEAST_RATIO * of_seasons.mean()
     if shape.kind == "waves" or (shape.turns and is_raised):
         return True
-    return shape_of(deaths, exposure * of_seasons).kind != shape.kind
+    return classify_shape(deaths, exposure * of_seasons).kind != shape.kind

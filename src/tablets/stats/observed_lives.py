@@ -25,7 +25,7 @@ class ObservedLives:
     weight: Floats
 
     @classmethod
-    def of_table(cls, table: RiskTable) -> Self:
+    def from_risk_table(cls, table: RiskTable) -> Self:
         """Make rows of the deaths and the censored lives of a risk table.
 
         Very many distinct times are pooled, at their means, in bins that are narrow on the log scale.
@@ -49,7 +49,7 @@ class ObservedLives:
         return cls(time[row], upper[row], entry, np.diff(paired, prepend=0))
 
     @classmethod
-    def of_intervals(cls, lower: Floats, upper: Floats, weight: Floats, entry: Floats | None = None) -> Self:
+    def from_intervals(cls, lower: Floats, upper: Floats, weight: Floats, entry: Floats | None = None) -> Self:
         """Make one row of all the lives that have the same bounds and entry."""
         entry = np.zeros(len(lower)) if entry is None else entry
         ages, row = np.unique(np.column_stack([lower, upper, entry]), axis=0, return_inverse=True)

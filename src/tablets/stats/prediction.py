@@ -204,7 +204,9 @@ def _performance(model: str, score: Floats, counts: Floats, held_out: _HeldOut) 
     std_err = float(np.linalg.norm(influence))
     if held_out.cluster is not None:
         sizes = by_cluster(held_out.weight, held_out.cluster)
-        std_err = ClusteredError.of(by_cluster(influence, held_out.cluster), sizes, at_least=std_err).as_normal
+        std_err = ClusteredError.from_influence(
+            by_cluster(influence, held_out.cluster), sizes, at_least=std_err
+        ).as_normal
     lower, upper = wald_interval(auc, std_err, least=0, most=1)
     return Performance(
         model=model,

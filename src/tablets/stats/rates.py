@@ -57,11 +57,11 @@ def design_effect(failures: Floats, exposure: Floats) -> float:
     if not total or not exposure.any():
         return 1.0
     residuals = failures - total * exposure / exposure.sum()
-    error = ClusteredError.of(residuals, exposure, at_least=np.sqrt(total))
+    error = ClusteredError.from_influence(residuals, exposure, at_least=np.sqrt(total))
     return error.as_normal**2 / total
 
 
-def above_their_shares(counts: Floats, total: float, shares: Floats) -> Flags:
+def exceeds_expected_share(counts: Floats, total: float, shares: Floats) -> Flags:
     """Mark the counts that are clearly more than those shares of the total, by Bonferroni's rule over them all.
 
     The chance of O or more among N at the share π is I(π; O, N - O + 1), the regularised incomplete beta function.
@@ -103,6 +103,6 @@ def rate_ratio(later: tuple[Floats, Floats], earlier: tuple[Floats, Floats]) -> 
     influences = influence(*later, earlier_share / above) - influence(*earlier, later_share / below)
     independent = np.sqrt((a + b) @ (later_share * earlier_share) / (above * below))
     if len(influences) == 1:
-        return Ratio.of_log(np.log(above / below), ClusteredError(independent, np.inf))
+        return Ratio.from_log(np.log(above / below), ClusteredError(independent, np.inf))
     sizes = (later[1] + earlier[1]).sum(axis=0)
-    return Ratio.of_log(np.log(above / below), ClusteredError.of(influences, sizes, at_least=independent))
+    return Ratio.from_log(np.log(above / below), ClusteredError.from_influence(influences, sizes, at_least=independent))

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import expm_multiply
 
 from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, ratio
-from tablets.stats.distributions import Life
+from tablets.stats.distributions import LifeDistribution
 from tablets.stats.errors import CannotFit
 
 MAX_SHARED = 14
@@ -87,7 +87,7 @@ class Markov:
         return bool(self.rates[~self.up][:, self.up].any())
 
 
-Component = Markov | Life
+Component = Markov | LifeDistribution
 
 
 @dataclass(frozen=True)
@@ -176,13 +176,13 @@ def _too_fast() -> CannotFit:
 
 
 def _chance_up(component: Component, times: Floats) -> Floats:
-    if isinstance(component, Life):
+    if isinstance(component, LifeDistribution):
         return component.survival(times)
     return component.initial @ expm(component.generator * times[:, None, None]) @ component.up
 
 
 def _long_run(component: Component) -> float:
-    if isinstance(component, Life):
+    if isinstance(component, LifeDistribution):
         return 0.0
     step = np.eye(len(component.up)) + ratio(component.generator, 2 * component.rates.sum(axis=1).max())
     for _squaring in range(80):
@@ -279,16 +279,16 @@ def simulate(
 
 
 def _first_state(component: Component, runs: int, rng: np.random.Generator) -> np.ndarray:
-    if isinstance(component, Life):
+    if isinstance(component, LifeDistribution):
         return np.zeros(runs, int)
     return rng.choice(len(component.up), runs, p=component.initial)
 
 
 def _is_up(component: Component, state: np.ndarray) -> Flags:
-    return state == 0 if isinstance(component, Life) else component.up[state]
+    return state == 0 if isinstance(component, LifeDistribution) else component.up[state]
 
 
 def _holding_time(component: Component, state: np.ndarray, rng: np.random.Generator) -> Floats:
-    if isinstance(component, Life):
+    if isinstance(component, LifeDistribution):
         return component.time_at(rng.uniform(1e-300, 1, len(state)))
     return ratio(rng.exponential(size=len(state)), component.rates.sum(axis=1)[state], np.inf)

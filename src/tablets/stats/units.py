@@ -53,7 +53,7 @@ def expected_by_age(stratum: Integers, entry: Floats, exit: Floats, event: Flags
     return expected_events(lives, by, ratio(table.events, table.time))
 
 
-def adjusted(observed: Floats, expected: Floats, factors: Sequence[Integers]) -> Floats:
+def adjust_expected(observed: Floats, expected: Floats, factors: Sequence[Integers]) -> Floats:
     """Multiply `expected` by a ratio for each level of each factor, found by iterative proportional fitting.
 
     The result is the fitted values of R's glm(observed ~ factors + offset(log(expected)), family = poisson).
@@ -119,7 +119,7 @@ class Clusters:
     weight: Floats  # the devices that one of its rows stands for
 
     @classmethod
-    def of(cls, cluster: Integers, unit: Integers, observed: Floats, expected: Floats, weight: Floats) -> Self:
+    def from_lives(cls, cluster: Integers, unit: Integers, observed: Floats, expected: Floats, weight: Floats) -> Self:
         """Sum the lives' observed and expected failures by cluster and unit. Every array has the shape (n_lives,)."""
         example, pair = distinct_combinations([cluster, unit])
         return cls(unit[example], np.bincount(pair, observed), np.bincount(pair, expected), weight[example])

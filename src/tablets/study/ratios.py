@@ -75,7 +75,7 @@ def mostly_known(lives: pl.DataFrame, columns: list[str]) -> list[str]:
 
 def estimates_of(design: Design, ties: Ties) -> Estimates:
     """Fit a Cox model, with clustered errors if it has a cluster."""
-    return Estimates.of(fit_cox(design.data, ties), design.cluster if design.model.cluster else None)
+    return Estimates.from_fit(fit_cox(design.data, ties), design.cluster if design.model.cluster else None)
 
 
 def contrasts_of(design: Design, variables: list[str], ties: Ties) -> list[Contrast]:

@@ -58,8 +58,7 @@ def log_ratio_to_new(model: HolderModel, kind: int) -> tuple[float, Floats]:
 
     pieces = likelihood.pieces
     weight = at.frailty[held.holder[rows]] * model.risks_apart_from_repairs(at.parameters)[held.pattern[rows]]
-    piece, into = pieces.locate(held.stop[rows], np.full(len(weight), NEW))
-    by_piece = np.bincount(piece, weight, len(pieces)) @ pieces.passed + np.bincount(piece, weight * into, len(pieces))
+    by_piece = pieces.total_exposure(held.stop[rows], NEW, weight)
     as_if_new = by_piece * at.rates
 
     expected = as_it_is[: len(pieces)].sum()
@@ -98,9 +97,9 @@ def check_against_substitutes(model: HolderModel, covariates: Covariates, ties: 
     found = cluster_influence(fit, model.cluster[is_compared.to_numpy()])[:, 0]
     on_check[: len(found)] = found
     sizes = model.fit.cluster_sizes
-    check = Ratio.of_log(fit.coef[0], ClusteredError.of(on_check, sizes, at_least=fit.std_err[0]))
+    check = Ratio.from_log(fit.coef[0], ClusteredError.from_influence(on_check, sizes, at_least=fit.std_err[0]))
     gap = float(fit.coef[0] - log_ratio)
-    p = ClusteredError.of(on_check - influence, sizes).p(abs(gap))
+    p = ClusteredError.from_influence(on_check - influence, sizes).p(abs(gap))
     return Check(check, substitutes.height, int(substitutes["event"].sum()), gap, p)
 
 

@@ -119,7 +119,7 @@ def _note_bias(inputs: Inputs, model: HolderModel) -> Note | None:
             )
             return Note("break_even_contradicted", message, subject=BREAK_EVEN, kind="withheld")
     fit = model.fit
-    least_variance = fit.variance - ClusteredError.of(fit.influence[:, -1], fit.cluster_sizes).margin
+    least_variance = fit.variance - ClusteredError.from_influence(fit.influence[:, -1], fit.cluster_sizes).margin
     if least_variance > _LEAST_FRAILTY and time_of_year(inputs.population).matters:
         message = _(
             "The break-even point is withheld: it favours repairs where failures follow the seasons and holders "

@@ -120,7 +120,7 @@ def frailty_adjusted_lives(model: HolderModel, count: int, horizon: float) -> Po
         if not np.isfinite(values).all():
             return np.nan, np.nan
         gradient = np.divide(values[1:] - values[0], nudges, out=np.zeros_like(nudges), where=nudges > 0)
-        margin = fit.error_of(gradient).margin
+        margin = fit.delta_method_error(gradient).margin
         return values[0] - margin, values[0] + margin
 
     in_turn = [by_kind[min(life, model.kinds - 1)] for life in range(count)]

@@ -85,7 +85,7 @@ def _months_of(
     actual = rolling.actual(backtest)[:months].sum(axis=1)
     ahead = np.arange(len(actual))
     means = rolling.draw_means(backtest, months, rng, _DRAWS)
-    band = Band.of(backtest.expected.deaths[:months], draw_deaths(rng, means, backtest.most_deaths))
+    band = Band.from_draws(backtest.expected.deaths[:months], draw_deaths(rng, means, backtest.most_deaths))
     a_year_before = backtest.origin - YEAR + ahead % YEAR
     of_that_month = rolling.counts.all_deaths.sum(axis=1)[np.maximum(a_year_before, 0)]
     return pl.DataFrame(

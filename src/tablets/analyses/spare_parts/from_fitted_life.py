@@ -18,7 +18,7 @@ from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast.demand import DRAWS, Demand, share_out
 from tablets.stats.forecast.history import Calendar
-from tablets.stats.forecast.of_a_life import Survivors, deaths_by, draw_fits
+from tablets.stats.forecast.parametric import Survivors, deaths_by, draw_fits
 from tablets.study.observed import observed_lives
 from tablets.study.population import Population
 

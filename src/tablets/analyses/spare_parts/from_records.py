@@ -162,4 +162,4 @@ def _add_seasons(results: Results, calendar: Calendar, forecast: Forecast, last_
     first_middle = last_day + timedelta(days=int(calendar.edges[calendar.now + 1]) // 2)
     month = (first_middle.month - 1 + np.arange(YEAR)) % YEAR + 1
     in_order = np.argsort(month)
-    results.add(SEASONS, month=month[in_order], ratio=forecast.laws.deaths.seasons.ratio[coming % YEAR][in_order])
+    results.add(SEASONS, month=month[in_order], ratio=forecast.rates.deaths.seasons.ratio[coming % YEAR][in_order])

@@ -21,7 +21,7 @@ from tablets.records.readings import in_words
 from tablets.stats.arrays import Floats, ratio
 from tablets.stats.forecast.demand import Band, draw_parts, in_workshop, least_stock, with_totals
 from tablets.stats.forecast.history import YEAR
-from tablets.stats.rates import above_their_shares
+from tablets.stats.rates import exceeds_expected_share
 from tablets.study.population import Population
 
 _RECENT_DAYS = 90
@@ -71,7 +71,7 @@ def _pace_of_rising_parts(fleet: Population, outlook: Outlook, usage: Usage, mon
     known = recent.drop_nulls("cause")
     repairs = np.bincount(fleet.cause_codes(known), known["count"].to_numpy(), len(fleet.causes))
     takes_it = np.minimum(usage.taken, 1)
-    is_rising = above_their_shares(repairs @ takes_it, repairs.sum(), coming @ takes_it / coming.sum())
+    is_rising = exceeds_expected_share(repairs @ takes_it, repairs.sum(), coming @ takes_it / coming.sum())
     with_unknown_parts = repairs * ratio(float(recent["count"].sum()), repairs.sum())
     return np.where(is_rising, with_unknown_parts @ usage.taken / _RECENT_DAYS, np.nan)
 
@@ -80,7 +80,7 @@ def _add_parts(results: Results, outlook: Outlook, usage: Usage, pace: Floats, m
     rng = np.random.default_rng(seed)
     demand = outlook.demand(months)
     needed = draw_parts(rng, demand.draw(rng), usage.taken)
-    band = Band.of(with_totals(demand.expected @ usage.taken), with_totals(needed))
+    band = Band.from_draws(with_totals(demand.expected @ usage.taken), with_totals(needed))
     for column in np.flatnonzero(np.isnan(pace)):
         results.add(
             PARTS_NEEDED,
@@ -165,7 +165,7 @@ def _add_budget(
         return with_totals(by_month)[..., -1, -len(fleet.causes) - 1 :]
 
     for payer, (mean, draws) in borne.items():
-        band = Band.of(of_the_year(mean * costs), of_the_year(draws * costs))
+        band = Band.from_draws(of_the_year(mean * costs), of_the_year(draws * costs))
         is_unpriced = [
             cause in fleet.kind.minor_parts and not own for cause, own in zip(fleet.causes, costs, strict=False)
         ]

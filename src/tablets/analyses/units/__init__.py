@@ -71,10 +71,10 @@ def _add_ratios(
     of_lives, factors = _expected(fleet, variable, variables, rows, unit, deaths, by_age)
     observed, expected = (factor.sums(values, rows) for values in (deaths, of_lives))
     cluster = _clusters(fleet, variable)[rows]
-    clusters = pooled = units.Clusters.of(cluster, unit, deaths, of_lives, weight)
+    clusters = pooled = units.Clusters.from_lives(cluster, unit, deaths, of_lives, weight)
     if fleet.covariates.school not in (None, variable):
         # A department may have too few schools to show how much they differ, so all the fleet's are taken together.
-        pooled = units.Clusters.of(cluster, np.zeros(len(unit), np.int8), deaths, of_lives, weight)
+        pooled = units.Clusters.from_lives(cluster, np.zeros(len(unit), np.int8), deaths, of_lives, weight)
     design_effect = clusters.design_effects(pooled.variance_between())
     of_expected = units.variance_of_adjustment(unit, deaths, of_lives, list(factors.values()))
     del cluster, clusters, pooled, deaths, of_lives  # each is as long as the lives
@@ -155,7 +155,7 @@ def _expected(
         return bool(np.ptp(code)) and not _is_a_units_own(code, unit, expected)
 
     covariates = dict(compress(covariates.items(), side_by_side(is_held_equal, covariates.values(), rows=len(unit))))
-    expected = units.adjusted(deaths, expected, [stratum, *covariates.values()])
+    expected = units.adjust_expected(deaths, expected, [stratum, *covariates.values()])
     return expected, ({model: _small(Factor.from_column(fleet.lives[model]))[rows]} if model else {}) | covariates
 
 

@@ -15,13 +15,13 @@ from tablets.fleet.service import (
 from tablets.pipeline.results import Results
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import ratio
-from tablets.stats.calendar_periods import Periods, Tally
-from tablets.stats.service import MONTHS_IN_A_YEAR, Service
+from tablets.stats.calendar_lives import MONTHS_IN_A_YEAR, CalendarLives
+from tablets.stats.calendar_periods import Periods
 from tablets.study.factors import Factor
 from tablets.study.population import Population
 
 
-def add_workload(results: Results, fleet: Population, service: Service, variable: str) -> None:
+def add_workload(results: Results, fleet: Population, service: CalendarLives, variable: str) -> None:
     """Store each place's failures of the last twelve months, the busiest place first."""
     months = range(service.months.start, last_whole_month(fleet) + 1)[-MONTHS_IN_A_YEAR:]
     if not months:
@@ -30,15 +30,12 @@ def add_workload(results: Results, fleet: Population, service: Service, variable
     # Level 0 is of the lives that have none.
     level = factor.code + 1
     levels = len(factor.levels) + 1
-    tally = Tally(level, levels)
-    by_month, days = np.zeros((2, len(months), levels))
-    for number, period in enumerate(Periods(service, months)):
-        by_month[number] = tally.deaths_in(period)
-        days[number] = tally.days_in(period)
+    table = Periods(service, months).exposure(level, levels)
+    by_month = table.events
     if not by_month.any():
         return
     failures = by_month.sum(axis=0)[1:]
-    years = days.sum(axis=0)[1:] / DAYS_PER_YEAR
+    years = table.time.sum(axis=0)[1:] / DAYS_PER_YEAR
     devices = Periods.as_one(service, months).devices(level, levels)[0, 1:]
     is_running = still_in_service(service, last_day_of(fleet))
     ranked = np.argsort(-failures, kind="stable")

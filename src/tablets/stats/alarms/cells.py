@@ -7,9 +7,9 @@ import numpy as np
 
 from tablets.stats.alarms.spread import clustering_by_month
 from tablets.stats.arrays import Flags, Floats, Integers, sum_by
+from tablets.stats.calendar_lives import CalendarLives, first_day_of, month_of
 from tablets.stats.calendar_periods import Periods
 from tablets.stats.cox.data import distinct_combinations
-from tablets.stats.service import Service, first_day_of, month_of
 
 # The first day of each band of age: finer at first, where hazards are steepest, then by month, and then ever wider.
 _BANDS = np.concatenate([[0, 10, 20, 30, 45], np.arange(2, 24) * 30.4, 730 * 1.08 ** np.arange(60)])
@@ -19,7 +19,7 @@ _BANDS = np.concatenate([[0, 10, 20, 30, 45], np.arange(2, 24) * 30.4, 730 * 1.0
 class WatchedLives:
     """The lives to watch, with their codes: each of shape (n_lives,), from zero, and -1 where a life has none."""
 
-    service: Service
+    calendar_lives: CalendarLives
     levels: Sequence[Integers]  # one for each variable
     strata: Sequence[Integers]  # within which each variable's levels are compared; the first are the finest
     cause: Integers
@@ -52,28 +52,30 @@ class Counts:
     """
 
     def __init__(self, lives: WatchedLives, last_month: int) -> None:
-        service = lives.service
-        self.months = range(service.months.start, last_month + 1)
+        calendar_lives = lives.calendar_lives
+        self.months = range(calendar_lives.months.start, last_month + 1)
         example, pattern = distinct_combinations(
             [(code + 1).astype(np.int32) for code in (*lives.levels, *lives.strata)]
         )
         self.level_of_pattern = [level[example] for level in lives.levels]
         self.stratum_of_pattern = [stratum[example].astype(np.intp) for stratum in lives.strata]
         # A life that ends with the last day of a month dies in that month.
-        months = Periods(service, self.months, right=True)
-        clustering = clustering_by_month(service, months, lives.levels, lives.strata[0], lives.school)
+        months = Periods(calendar_lives, self.months, right=True)
+        clustering = clustering_by_month(calendar_lives, months, lives.levels, lives.strata[0], lives.school)
         self.clustering = dict(zip(self.months, clustering, strict=True))
 
-        band_of_age = np.searchsorted(_BANDS, np.arange(first_day_of(last_month + 1) - service.born.min() + 1), "right")
+        band_of_age = np.searchsorted(
+            _BANDS, np.arange(first_day_of(last_month + 1) - calendar_lives.born.min() + 1), "right"
+        )
         patterns = len(example)
 
         def cell_of(month: Integers | int, rows: Integers) -> Integers:
             # The age at the month's end, which unlike the mean age in it does not depend on when the life ended.
-            band = band_of_age[first_day_of(month + 1) - service.born[rows]] - 1
+            band = band_of_age[first_day_of(month + 1) - calendar_lives.born[rows]] - 1
             return (month * patterns + pattern[rows]) * len(_BANDS) + band
 
         # The lives of one pattern that were born on one day are always in one cell.
-        example, batch = distinct_combinations([pattern, service.born - service.born.min()])
+        example, batch = distinct_combinations([pattern, calendar_lives.born - calendar_lives.born.min()])
         cells = []
         days = []
         for month, batches in zip(self.months, months.exposure_in_turn(batch, len(example)), strict=True):
@@ -85,11 +87,11 @@ class Counts:
         months_and_patterns, band = np.divmod(codes, len(_BANDS))
         self._cells = [*np.divmod(months_and_patterns, patterns), band, np.concatenate(days)]
 
-        dead = np.flatnonzero(service.event & (service.last_day < first_day_of(last_month + 1)))
-        dead = dead[np.argsort(service.last_day[dead], kind="stable")]
-        self._cell_of_death = np.searchsorted(codes, cell_of(month_of(service.last_day[dead]), dead))
+        dead = np.flatnonzero(calendar_lives.event & (calendar_lives.last_day < first_day_of(last_month + 1)))
+        dead = dead[np.argsort(calendar_lives.last_day[dead], kind="stable")]
+        self._cell_of_death = np.searchsorted(codes, cell_of(month_of(calendar_lives.last_day[dead]), dead))
         self._cause = lives.cause[dead]
-        self._deaths = service.weight[dead]
+        self._deaths = calendar_lives.weight[dead]
 
     def cells(self, cause: int | None) -> Cells:
         """Return the cells with the deaths of that cause, or with None of any."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tablets.stats.arrays import Floats, Integers, ratio, slices
+from tablets.stats.calendar_lives import CalendarLives
 from tablets.stats.calendar_periods import Periods
 from tablets.stats.cox.data import distinct_combinations
-from tablets.stats.service import Service
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Clustering:
 
 
 def clustering_by_month(
-    service: Service, months: Periods, levels: Sequence[Integers], stratum: Integers, school: Integers
+    calendar_lives: CalendarLives, months: Periods, levels: Sequence[Integers], stratum: Integers, school: Integers
 ) -> Iterator[Clustering]:
     """Estimate the variances between devices and between schools as known at the end of each month, by moments.
 
@@ -36,11 +36,11 @@ def clustering_by_month(
         A device is of those of its first life. The school is -1 if there is none.
     """
     concentrations = [_concentration_by_month(months, level, school) for level in levels]
-    first = np.flatnonzero(np.diff(service.device, prepend=-1))
+    first = np.flatnonzero(np.diff(calendar_lives.device, prepend=-1))
     stratum_of_device = stratum[first].astype(np.intp)
     school_of_device = school[first].astype(np.intp) + 1
     # A row that stands for w devices has w squares, each 1 / w² of its own.
-    per_device = 1 / service.weight[first]
+    per_device = 1 / calendar_lives.weight[first]
     per_device_in_a_school = per_device * (school_of_device > 0)
     example, group = distinct_combinations([school_of_device, stratum_of_device])
     school_of_group = school_of_device[example]
@@ -50,8 +50,8 @@ def clustering_by_month(
     of_schools = np.zeros((2, school_of_device.max() + 1))
     deaths = 0.0
 
-    by_group = months.exposure_in_turn(group[service.device], len(example))
-    by_device = months.exposure_in_turn(service.device, len(first))
+    by_group = months.exposure_in_turn(group[calendar_lives.device], len(example))
+    by_device = months.exposure_in_turn(calendar_lives.device, len(first))
     for groups, devices in zip(by_group, by_device, strict=True):
         rate = ratio(np.bincount(stratum_of_group, groups.events), np.bincount(stratum_of_group, groups.time))
         expected = np.bincount(school_of_group, groups.time * rate[stratum_of_group])

@@ -29,7 +29,7 @@ class Estimates:
     unbounded: Flags
 
     @classmethod
-    def of(cls, fit: CoxFit, cluster: Integers | None) -> Self:
+    def from_fit(cls, fit: CoxFit, cluster: Integers | None) -> Self:
         """Keep a fit's coefficients, with clustered errors if each row's `cluster` is given."""
         errors = [ClusteredError(std_err, np.inf) for std_err in fit.std_err]
         if cluster is not None and fit.estimable.any():
@@ -39,7 +39,7 @@ class Estimates:
     def ratios(self) -> list[Ratio | None]:
         """Return each hazard ratio, or None for a coefficient that is confounded."""
         return [
-            None if is_confounded else Ratio.of_log(log, error)
+            None if is_confounded else Ratio.from_log(log, error)
             for log, error, is_confounded in zip(self.coef, self.errors, self.confounded, strict=True)
         ]
 

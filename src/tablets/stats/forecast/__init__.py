@@ -7,5 +7,5 @@ projection          the fleet carried forward, step by step
 errors              how far the deaths may fall from what is expected
 rolling             all of it from one origin after another
 demand, scores      draws of the deaths and the stock that they need; how good a backtest was
-of_a_life           instead of the above, the first deaths under one fitted life
+parametric          instead of the above, the first deaths under one fitted life
 """

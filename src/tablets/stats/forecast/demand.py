@@ -23,7 +23,7 @@ class Band:
     upper: Floats
 
     @classmethod
-    def of(cls, expected: Floats, draws: Floats) -> Self:
+    def from_draws(cls, expected: Floats, draws: Floats) -> Self:
         """Take the 5% and 95% quantiles of the draws, along their first axis."""
         lower, upper = np.quantile(draws, _BOUNDS, axis=0, method="inverted_cdf")
         return cls(expected, lower.astype(float), upper.astype(float))
@@ -56,7 +56,7 @@ class Demand:
 
         The last month is all of them together, and likewise the last cause.
         """
-        return Band.of(with_totals(self.expected), with_totals(self.draw(rng)))
+        return Band.from_draws(with_totals(self.expected), with_totals(self.draw(rng)))
 
 
 def draw_deaths(rng: np.random.Generator, means: Floats, most: float) -> Integers:

@@ -38,28 +38,28 @@ class TransitionRates:
     substitutes: float  # per death
 
 
-def project(calendar: Calendar, fleet: FleetAtOrigin, laws: TransitionRates) -> Floats:
+def project(calendar: Calendar, fleet: FleetAtOrigin, rates: TransitionRates) -> Floats:
     """Compute the expected deaths: shape (n_groups, KINDS, n_steps)."""
     groups, steps = fleet.delivered.shape
     step = STEPS * fleet.origin + np.arange(steps)
     days = calendar.step_days[step]
-    seasonal_days = days * laws.deaths.seasons.ratio[step // STEPS % YEAR]
+    seasonal_days = days * rates.deaths.seasons.ratio[step // STEPS % YEAR]
 
     def dying(group: Integers, kind: Integers, start: Integers, age: Integers, days: Floats) -> Floats:
         stage = stage_of(start - fleet.joined[group]) * (kind > 0)
-        return np.minimum(laws.deaths.daily(fleet.unit[group], kind, stage, age) * days, _MOST_LIKELY)
+        return np.minimum(rates.deaths.daily(fleet.unit[group], kind, stage, age) * days, _MOST_LIKELY)
 
     running = fleet.running
     since = running.since[:, None]
     chance = dying(running.group[:, None], running.kind[:, None], since, step - since, seasonal_days)
     deaths = _by_group(running, chance, groups)
     waiting = fleet.waiting
-    waited = np.minimum(step - waiting.since[:, None], len(laws.comebacks))
-    coming_back = _by_group(waiting, np.append(laws.comebacks, 0)[waited], groups)
+    waited = np.minimum(step - waiting.since[:, None], len(rates.comebacks))
+    coming_back = _by_group(waiting, np.append(rates.comebacks, 0)[waited], groups)
 
-    waits = _masses(np.pad(laws.comebacks, (0, steps))[None, :steps])[0]
+    waits = _masses(np.pad(rates.comebacks, (0, steps))[None, :steps])[0]
     # What a death leads to in its own step: kinds that die by kinds that start.
-    at_once = waits[0] * _NEXT_KIND + laws.substitutes * np.eye(KINDS)[0]
+    at_once = waits[0] * _NEXT_KIND + rates.substitutes * np.eye(KINDS)[0]
     each_group = np.arange(groups)[:, None, None]
     each_kind = np.arange(KINDS)[:, None]
     for now in range(steps):
@@ -73,7 +73,7 @@ def project(calendar: Calendar, fleet: FleetAtOrigin, laws: TransitionRates) -> 
         starting = np.einsum("gk,gkj->gj", starting, repeats)
         deaths[:, :, now:] += starting[:, :, None] * new_life
         coming_back[:, :, now + 1 :] += deaths[:, :, now, None] * waits[1 : steps - now]
-    return deaths * _in_service(fleet, laws.leaving, step, days)[:, None, :]
+    return deaths * _in_service(fleet, rates.leaving, step, days)[:, None, :]
 
 
 def _masses(chance: Floats) -> Floats:

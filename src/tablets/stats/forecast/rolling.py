@@ -38,7 +38,7 @@ class Forecast:
     origin: int
     in_service: int
     fleet: FleetAtOrigin
-    laws: TransitionRates
+    rates: TransitionRates
     by_group: Floats  # the expected deaths: groups by causes by steps
     expected: errors.Expected
     known_causes: Floats  # the deaths, by cause, that the causes' shares rest on
@@ -52,14 +52,14 @@ class Forecast:
     @property
     def most_deaths(self) -> float:
         """Bound the deaths in all: where no device is repaired or replaced, each can die only once."""
-        if self.laws.comebacks.any() or self.laws.substitutes:
+        if self.rates.comebacks.any() or self.rates.substitutes:
             return np.inf
         return round(self.in_service + self.fleet.delivered.sum())
 
     @property
     def has_seasons(self) -> bool:
         """Say whether seasons were found in the deaths."""
-        return self.laws.deaths.seasons is not NO_SEASONS
+        return self.rates.deaths.seasons is not NO_SEASONS
 
 
 class Rolling:
@@ -193,10 +193,10 @@ class Rolling:
         counts = self.counts
         origin = fleet.origin
         deaths = self._deaths.at(origin)
-        laws = TransitionRates(
+        rates = TransitionRates(
             deaths, self._leaving.at(origin), counts.comebacks(origin), counts.substitutes_per_death(origin)
         )
-        by_kind = project(self.calendar, fleet, laws)
+        by_kind = project(self.calendar, fleet, rates)
 
         known = counts.deaths_by_cause(origin)
         shares = _shares_of_causes(known, counts.model_of_stratum)[fleet.stratum]
@@ -209,7 +209,7 @@ class Rolling:
             origin=origin,
             in_service=round(fleet.running.size.sum()),
             fleet=fleet,
-            laws=laws,
+            rates=rates,
             by_group=by_group,
             expected=errors.Expected(by_month, level_variance, season_variance),
             known_causes=known.sum(axis=(0, 1)),

@@ -37,18 +37,6 @@ class Pieces:
         """Return the pieces of one kind of life as bands of age."""
         return TimeScale(np.concatenate([[-np.inf], self.left[self.kind == kind][1:], [np.inf]]))
 
-    @property
-    def passed(self) -> Floats:
-        """Return in row k the time spent in each piece by a life that has just reached piece k."""
-        return np.tril(self.kind[:, None] == self.kind, k=-1) * np.append(np.diff(self.left), 0)
-
-    def locate(self, age: Floats, kind: Integers) -> tuple[Integers, Floats]:
-        """Find the piece (left, right] that each age lies in, and how far into it."""
-        piece = np.empty(len(age), dtype=np.intp)
-        for number in np.unique(kind):
-            piece[kind == number] = np.argmax(self.kind == number) + self.scale(number).band(age[kind == number])
-        return piece, age - self.left[piece]
-
     def total_exposure(self, age: Floats, kind: int, weight: Floats) -> Floats:
         """Compute `weight @ self.exposure(age, kind)` without that table: shape (n_pieces,)."""
         time = np.zeros(len(self))

@@ -40,20 +40,20 @@ class FrailtyFit:
     @property
     def cluster_sizes(self) -> Floats:
         """Sum each cluster's expected deaths at a frailty of 1."""
-        return by_cluster(self.at.held, self.cluster_of_holder)
+        return by_cluster(self.at.cumulative_hazard, self.cluster_of_holder)
 
-    def error_of(self, gradient: Floats) -> ClusteredError:
+    def delta_method_error(self, gradient: Floats) -> ClusteredError:
         """Estimate by the delta method the clustered error of a function that has this gradient."""
         independent = np.sqrt(max(gradient @ self.covariance @ gradient, 0))
-        return ClusteredError.of(self.influence @ gradient, self.cluster_sizes, at_least=independent)
+        return ClusteredError.from_influence(self.influence @ gradient, self.cluster_sizes, at_least=independent)
 
     def gradient_of_frailties(self, of_holder: Floats) -> Floats:
         """Differentiate Σ of_holder · log((1 + θD) / (1 + θH)) in the parameters."""
         at = self.at
-        damped = of_holder / (1 + at.variance * at.held)
+        damped = of_holder / (1 + at.variance * at.cumulative_hazard)
         in_hazard = -at.variance * self.likelihood.hazard_gradient(at, damped)
         deaths = self.likelihood.deaths
-        return np.append(in_hazard, of_holder @ (deaths / (1 + at.variance * deaths)) - damped @ at.held)
+        return np.append(in_hazard, of_holder @ (deaths / (1 + at.variance * deaths)) - damped @ at.cumulative_hazard)
 
 
 def fit_frailty(lives: HeldLives, cluster_of_holder: Integers) -> FrailtyFit:
@@ -86,7 +86,7 @@ def fit_frailty(lives: HeldLives, cluster_of_holder: Integers) -> FrailtyFit:
     if np.any(np.diag(covariance) < 0):
         raise CannotFit("no_convergence")
     # At θ = 0 its scores need not add up to zero.
-    shares = by_cluster(at.held, cluster_of_holder) / at.held.sum()
+    shares = by_cluster(at.cumulative_hazard, cluster_of_holder) / at.cumulative_hazard.sum()
     influence = (scores - np.outer(shares, scores.sum(axis=0))) @ covariance
     return FrailtyFit(likelihood, at, cluster_of_holder, covariance, influence)
 
@@ -96,7 +96,7 @@ def _at_no_frailty(likelihood: Likelihood, at: Point, information: Floats) -> Fl
 
     That score is ((D - H)² - D) / 2 for each holder.
     """
-    scores = ((likelihood.deaths - at.held) ** 2 - likelihood.deaths) / 2
+    scores = ((likelihood.deaths - at.cumulative_hazard) ** 2 - likelihood.deaths) / 2
     repaired = information.copy()
     repaired[-1, -1] = max(information[-1, -1], scores @ scores)
     return repaired
@@ -131,12 +131,12 @@ def shared_variance(fit: FrailtyFit) -> tuple[float, Floats]:
     times the cluster's departure from 1. So v = Σ u u' / Σ w w', over the pairs of holders of one cluster.
     """
     at = fit.at
-    damping = 1 / (1 + at.variance * at.held)
+    damping = 1 / (1 + at.variance * at.cumulative_hazard)
 
     def over_pairs(values: Floats) -> Floats:
         return by_cluster(values, fit.cluster_of_holder) ** 2 - by_cluster(values**2, fit.cluster_of_holder)
 
-    products = over_pairs((fit.likelihood.deaths - at.held) * damping)
-    slopes = over_pairs(at.held * at.frailty * damping)
+    products = over_pairs((fit.likelihood.deaths - at.cumulative_hazard) * damping)
+    slopes = over_pairs(at.cumulative_hazard * at.frailty * damping)
     variance = float(ratio(products.sum(), slopes.sum(), np.nan))
     return variance, ratio(products - variance * slopes, slopes.sum(), np.nan)

@@ -28,7 +28,7 @@ class Point:
     parameters: Floats
     rates: Floats  # λ, by piece
     risk: Floats  # exp(x'β), by pattern
-    held: Floats  # H, by holder
+    cumulative_hazard: Floats  # H, by holder
     frailty: Floats  # each holder's expected z, given their lives: (1 + θD) / (1 + θH)
     loglik: float
 
@@ -53,15 +53,15 @@ class Likelihood:
         variance = parameters[-1]
         rates = np.exp(parameters[: len(self.pieces)])
         risk = np.exp(self.lives.patterns @ parameters[len(self.pieces) : -1])
-        held = self._exposure.hazard_of_holders(risk, rates)
+        cumulative_hazard = self._exposure.hazard_of_holders(risk, rates)
         if variance:
-            of_survival = (self.deaths + 1 / variance) @ np.log1p(variance * held)
+            of_survival = (self.deaths + 1 / variance) @ np.log1p(variance * cumulative_hazard)
         else:
-            of_survival = held.sum()
+            of_survival = cumulative_hazard.sum()
         of_counts = self._over_earlier_deaths(np.log1p(variance * self._counts())).sum()
         loglik = self._observed @ parameters[:-1] + of_counts - of_survival
-        frailty = (1 + variance * self.deaths) / (1 + variance * held)
-        return Point(parameters, rates, risk, held, frailty, float(loglik))
+        frailty = (1 + variance * self.deaths) / (1 + variance * cumulative_hazard)
+        return Point(parameters, rates, risk, cumulative_hazard, frailty, float(loglik))
 
     def first_guess(self) -> Floats:
         """Start from each piece's deaths over its exposure, with no frailty and no effect of the covariates."""
@@ -78,8 +78,8 @@ class Likelihood:
             in_hazard = self._deaths_by(group_of_holder) - self._expected_by(at, group_of_holder)
         counts = self._counts()
         of_counts = self._over_earlier_deaths(counts / (1 + at.variance * counts))
-        in_variance = of_counts - self.deaths * at.held / (1 + at.variance * at.held)
-        in_variance += at.held**2 * _first_remainder(at.variance * at.held)
+        in_variance = of_counts - self.deaths * at.cumulative_hazard / (1 + at.variance * at.cumulative_hazard)
+        in_variance += at.cumulative_hazard**2 * _first_remainder(at.variance * at.cumulative_hazard)
         of_groups = [in_variance.sum()] if group_of_holder is None else np.bincount(group_of_holder, in_variance)
         return np.column_stack([in_hazard, of_groups])
 
@@ -89,7 +89,7 @@ class Likelihood:
         With w = `frailty`, those in λ and β are Σ w H'' - Σ θ w H' H'ᵀ / (1 + θH).
         """
         lives = self.lives
-        damping = 1 / (1 + at.variance * at.held)
+        damping = 1 / (1 + at.variance * at.cumulative_hazard)
         by_pattern = self.expected_deaths(at, at.frailty)
         cross = by_pattern.T @ lives.patterns
         of_covariates = (lives.patterns.T * by_pattern.sum(axis=1)) @ lives.patterns
@@ -97,11 +97,11 @@ class Likelihood:
         if at.variance:
             matrix -= self._outer_products(at, at.variance * at.frailty * damping)
 
-        with_variance = self.hazard_gradient(at, (self.deaths - at.held) * damping**2)
+        with_variance = self.hazard_gradient(at, (self.deaths - at.cumulative_hazard) * damping**2)
         counts = self._counts()
         of_variance = self._over_earlier_deaths((counts / (1 + at.variance * counts)) ** 2).sum()
-        of_variance -= self.deaths @ (at.held * damping) ** 2
-        of_variance += at.held**3 @ _second_remainder(at.variance * at.held)
+        of_variance -= self.deaths @ (at.cumulative_hazard * damping) ** 2
+        of_variance += at.cumulative_hazard**3 @ _second_remainder(at.variance * at.cumulative_hazard)
         return np.block([[matrix, with_variance[:, None]], [with_variance, of_variance]])
 
     def expected_deaths(self, at: Point, weight_of_holder: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _, arranged, language
 from tablets.records.units import DAYS_PER_UNIT
-from tablets.stats.distributions import FAMILIES, Life, from_cumulative_hazard, weibull
+from tablets.stats.distributions import FAMILIES, LifeDistribution, from_cumulative_hazard, weibull
 from tablets.stats.systems import Component, Gate, Markov
 from tablets.tools.stored_fit import best_family, cumulative_hazard, fitted_fleet
 from tablets.tools.system.description import GATES, FittedLife, Part, System
@@ -134,7 +134,7 @@ def _component(part: Part, system: System, setting: str, folder: Path) -> Compon
     )
 
 
-def _fitted(fitted: FittedLife, system: System, setting: str, folder: Path) -> Life:
+def _fitted(fitted: FittedLife, system: System, setting: str, folder: Path) -> LifeDistribution:
     if fitted.parametric:
         family, parameters = best_family(folder, fitted.life)
         life = FAMILIES[family](**parameters)
@@ -163,4 +163,4 @@ def _fitted(fitted: FittedLife, system: System, setting: str, folder: Path) -> L
                 span=ToolWords(language(), system.unit).span(longest * stretch),
             )
         )
-    return Life(lambda time: life.survival(time / stretch), lambda level: life.time_at(level) * stretch)
+    return LifeDistribution(lambda time: life.survival(time / stretch), lambda level: life.time_at(level) * stretch)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
-from tablets.stats.distributions import FAMILIES, Life
+from tablets.stats.distributions import FAMILIES, LifeDistribution
 from tablets.tools.stored_fit import best_family
 
 OLDEST_QUANTILE = 0.95
@@ -48,7 +48,7 @@ class Scenario:
     oldest_quantile: float = OLDEST_QUANTILE
 
     @property
-    def life(self) -> Life:
+    def life(self) -> LifeDistribution:
         """Build the distribution of the lives."""
         return FAMILIES[self.family](**dict(self.parameters))
 

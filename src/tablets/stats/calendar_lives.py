@@ -20,7 +20,7 @@ def first_day_of(month: Integers | int) -> Integers:
 
 
 @dataclass(frozen=True)
-class Service:
+class CalendarLives:
     """Lives placed on the calendar, one a row, in order of device and time.
 
     Every field has the shape (n_lives,). A life is in service from `entry` to `exit`, in days since 1970, and stands
@@ -36,10 +36,10 @@ class Service:
     weight: Floats
     in_use: Floats  # the share of that span which it spent in service; under 1 only with breaks between spells
 
-    def __getitem__(self, rows: Integers) -> "Service":
+    def __getitem__(self, rows: Integers) -> "CalendarLives":
         """Select some lives, and number their devices anew."""
         device = np.cumsum(np.diff(self.device[rows], prepend=-1) != 0) - 1
-        return replace(Service(*(column[rows] for column in vars(self).values())), device=device)
+        return replace(CalendarLives(*(column[rows] for column in vars(self).values())), device=device)
 
     @property
     def months(self) -> range:
