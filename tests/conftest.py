@@ -49,7 +49,7 @@ def demo(tmp_path_factory):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For a report built in this process: each figure's files hold its chart as text, which is far quicker."""
-    monkeypatch.setattr("tablets.pipeline.workers.usable_cores", lambda: 1)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     monkeypatch.setattr(
         "tablets.report.charts.plot.render", lambda chart, formats: dict.fromkeys(formats, repr(chart).encode())
     )

@@ -170,7 +170,7 @@ def build(folder, stage, **request):
     It has no workers, each of which would load the libraries anew. The tests of the real command do have them.
     """
     heard = Heard()
-    with mock.patch("tablets.pipeline.workers.usable_cores", return_value=1):
+    with mock.patch.dict(os.environ, LOKY_MAX_CPU_COUNT="1"):
         list(runner.build(folder, load_config(folder), runner.Request(stage, **request), lambda _: nullcontext(heard)))
     return "\n".join(heard.warnings)
 

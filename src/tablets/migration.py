@@ -44,6 +44,12 @@ _ORIGINALS = "data/format_1"
 # With fewer clusters the plain sandwich is too optimistic.
 _LEAST_CLUSTERS = 30
 
+# The report no longer words these notes. Most of their problems are now mended, or stop a run.
+_RETIRED_NOTES = (
+    "never_substituted", "late_end", "conflicting_ids", "likely_data_not_read", "doubtful_codes", "no_repair_closes",
+    "orders_stop_early", "months_without_orders", "substitutes_disagree", "merges_unknown",
+)  # fmt: skip
+
 _Read = Callable[[TableSpec], pl.DataFrame]
 
 
@@ -87,6 +93,7 @@ def _complete_stage(stage: str, folder: Path) -> None:
     for table in declared_tables():
         if table.folder == "fit" and has_table(folder, table.name):
             _complete_table(folder, table)
+    _recode_retired_notes(folder)
     if stage == "episodes" and Fleet.read(folder).source == "tables" and not has_table(folder, FLEET_SPELLS.name):
         message = _(
             "These lives were stored by an earlier version, without the whole fleet. The forecast, stock and rates "
@@ -112,6 +119,16 @@ def _add_columns(folder: Path, table: str, /, **columns: pl.Expr) -> None:
 def _add_note(folder: Path, origin: str, note: Note) -> None:
     row = pl.DataFrame([note_as_row(origin, note)], NOTES.schema, orient="row")
     write_declared(folder, NOTES, pl.concat([_read(folder, NOTES.name), row]))
+
+
+def _recode_retired_notes(folder: Path) -> None:
+    """Give each retired note the one code that the report has for them. Its own moves into its details."""
+    notes = _read(folder, NOTES.name).to_dicts()
+    for note in notes:
+        if note["code"] in _RETIRED_NOTES:
+            note["details"] = json.dumps({**json.loads(note["details"]), "code": note["code"]})
+            note["code"] = "migrated_note"
+    write_declared(folder, NOTES, pl.DataFrame(notes, NOTES.schema))
 
 
 def _complete_table(folder: Path, table: TableSpec) -> None:

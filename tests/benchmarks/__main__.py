@@ -8,14 +8,12 @@ from importlib import import_module
 from pathlib import Path
 
 import tablets
-from tablets.tuning import keep_freed_memory, tune_process
 from tests.benchmarks.harness import print_table
 
 # An installed package is compiled once, when it is installed; and this process is set up as the command is, for the
 # peers as for us.
 compileall.compile_dir(Path(tablets.__file__).parent, quiet=1)
-tune_process()
-keep_freed_memory()
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 NAMES = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
 

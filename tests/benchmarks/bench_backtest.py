@@ -10,7 +10,6 @@ from datetime import date, datetime
 import polars as pl
 import pytest
 
-from tablets.analyses import spare_parts
 from tablets.stats.forecast import scores
 from tablets.tools.simulate.programme.world import World
 from tests.benchmarks.harness import Ratio, best_of, pool, print_table
@@ -157,7 +156,7 @@ def default_fleet():
 def speed():
     def seconds(devices):
         study = synthetic_study(devices)
-        return best_of(lambda: spare_parts.analyse(study), before=study.shared.clear)
+        return best_of(lambda: fitted("spare_parts", study))
 
     default = seconds(DEFAULT)
     yield Ratio("forecast and backtests, default fleet", default, "lifelines Cox fit", lifelines_seconds(), 1 / 4)

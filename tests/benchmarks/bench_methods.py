@@ -5,11 +5,10 @@ import warnings
 
 import numpy as np
 from lifelines import KaplanMeierFitter
-from tablets.study.study import Study
 
-from tablets.analyses import frailty
-from tablets.config import load_config
-from tablets.pipeline.tables import Fleet, scan_table
+from tablets.config import Config
+from tablets.fit.running import run_analyses
+from tablets.fit.stage import study_in
 from tablets.stats.curves import kaplan_meier, risk_table
 from tablets.stats.turnbull import IntervalLives
 from tests.benchmarks.harness import Ratio, best_of, command, fleet
@@ -39,8 +38,8 @@ def measure():
     with fleet(DEFAULT) as folder:
         command("episodes", "-C", folder)
         episodes = folder / "data/episodes"
-        study = Study.of(scan_table(episodes, "episodes"), Fleet.read(episodes), load_config(folder))
-    seconds = best_of(lambda: frailty.analyse(study), before=study.shared.clear)
+        study = study_in(episodes, Config())
+    seconds = best_of(lambda: list(run_analyses(["frailty"], study, Config())))
     yield Ratio(
         "the frailty model and its check, default fleet", seconds, "lifelines Cox fit", lifelines_seconds(), 1 / 5
     )

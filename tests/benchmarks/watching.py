@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tablets.config import load_config
+from tablets.config import Config, load_config
 from tablets.fit.running import run_analyses
 from tablets.fit.stage import study_in
 from tablets.tools.simulate.programme.model import Programme
@@ -161,9 +161,7 @@ def backblaze():
 
 def speed():
     def seconds(study):
-        return best_of(
-            lambda: [list(own.tables()) for own in run_analyses(ANALYSES, study).values()], before=study.shared.clear
-        )
+        return best_of(lambda: [list(own.tables()) for _name, own in run_analyses(ANALYSES, study, Config())])
 
     times = {}
     for devices in (DEFAULT, TENFOLD):

@@ -7,7 +7,7 @@ import pytest
 from formulaic import model_matrix
 from polars.testing import assert_frame_equal
 
-from tablets.analyses import NAMES
+from tablets.analyses import ANALYSES
 from tablets.errors import UserError
 from tablets.fit.settings import check_named_covariates
 from tablets.pipeline.results import Results
@@ -290,7 +290,7 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
             is_a_handful,
         ),
     }  # fmt: skip
-    for name in NAMES:
+    for name in ANALYSES:
         tables = fitted(name, study)
         if name in ("cross_check", "clustered_intervals"):  # which do nothing unless asked for, or without schools
             continue

@@ -1,18 +1,16 @@
 """Kills, Ctrl-C, a full disk, damage, a second run and a newer format, all with the real command."""
 
-import multiprocessing
 import os
 import signal
 import subprocess
 import sys
-import time
 
+import joblib
 import psutil
 import pytest
 
 from tablets.pipeline import folders
 from tablets.pipeline.lock import locked
-from tablets.pipeline.workers import Workers, usable_cores
 from tests.support import edit, interrupted, snapshot, tablets
 
 POSIX = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
@@ -138,27 +136,15 @@ def test_an_edit_behind_a_damaged_manifest_is_kept_too(finished):
 
 
 @POSIX
-@pytest.mark.skipif(usable_cores() < 2, reason="one core has no workers")
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="one core has no workers")
 def test_a_killed_worker_gives_a_message(finished):
     before = snapshot(finished)
     command = [sys.executable, "-m", "tablets", "report", "--force", "-C", finished]
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
-        while not (workers := [child for child in process.children() if "--multiprocessing-fork" in child.cmdline()]):
+        while not (workers := [child for child in process.children() if "--process-name" in child.cmdline()]):
             assert process.poll() is None
         workers[0].kill()
         errors = process.communicate(timeout=60)[1]
     assert process.returncode == 2
     assert "a worker process was killed" in errors and "Traceback" not in errors
     assert snapshot(finished) == before
-
-
-@pytest.mark.skipif(usable_cores() < 2, reason="one core has no workers")
-def test_closing_the_workers_spares_other_processes():
-    other = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(60,))
-    other.start()
-    workers = Workers(parallel=True)
-    assert workers.submit("math:sqrt", 4).result() == 2
-    workers.close()
-    other.join(0.2)
-    assert other.is_alive()
-    other.kill()

@@ -74,7 +74,7 @@ def test_status_says_why(finished):
 
 
 @pytest.mark.parametrize(
-    ("changed", "stale"), [("stats/curves.py", 5), ("report/locales/es.toml", 1), ("cli/start.py", 0)]
+    ("changed", "stale"), [("stats/curves.py", 5), ("analyses/hazard.py", 2), ("locales/es.po", 1), ("cli/start.py", 0)]
 )
 def test_a_change_of_code_makes_its_stages_stale(monkeypatch, changed, stale):
     before, source = list(map(fingerprints.hash_code, STAGES)), fingerprints._source()

@@ -1,6 +1,5 @@
 """Windows' rules for files, laid over this system's: see `windows` below."""
 
-import ctypes
 import os
 import stat
 from pathlib import Path
@@ -11,7 +10,7 @@ import pytest
 from tablets import cli
 from tablets.errors import UserError
 from tablets.init.command import write_config
-from tablets.pipeline import disk, fingerprints, folders, workers
+from tablets.pipeline import disk, fingerprints, folders
 from tests.support import Heard, build, snapshot
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="the rules are real here")
@@ -129,16 +128,6 @@ def test_the_numbers_of_windows_errors_are_known(tmp_path, windows, words, messa
 def test_another_error_of_the_system_is_not_swallowed(tmp_path):
     with pytest.raises(OSError, match="Broken pipe"), disk.explaining_disk_errors(tmp_path):
         raise OSError("Broken pipe (os error 32)")
-
-
-def test_a_worker_is_started_deaf_to_ctrl_c(monkeypatch):
-    ignoring = []
-    kernel32 = SimpleNamespace(SetConsoleCtrlHandler=lambda _, ignore: ignoring.append(ignore))
-    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
-    monkeypatch.setattr(workers, "sys", ON_WINDOWS)
-    with workers._holding_ctrl_c():
-        assert ignoring == [True]
-    assert ignoring == [True, False]
 
 
 def test_arguments_are_not_taken_for_patterns(monkeypatch):

@@ -7,10 +7,8 @@ from datetime import date, datetime
 import numpy as np
 import polars as pl
 import pytest
-from tablets.derived.findings import findings_of
 
 from tablets.config.report import ReportSettings
-from tablets.fit.running import run_analyses
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.pipeline.schema.quality import NOTES
 from tablets.pipeline.tables import write_table
@@ -20,7 +18,7 @@ from tablets.report.report import Report
 from tablets.report.stage import write_sections
 from tablets.report.words import BOLD, Words
 from tablets.tools.simulate.programme.model import Programme
-from tests.support import study_of
+from tests.support import findings_in, results_of, study_of
 from tests.worlds import plain_world, study_of_programme
 
 SIZE = 3000
@@ -32,10 +30,10 @@ def findings(folder, section, analyses, lives, **study):
 
 def store(folder, analyses, study):
     """Write what `tablets fit` would of those analyses."""
-    study.fleet.write(folder)
-    every = run_analyses(["descriptive", "curves", *analyses], study)
+    study.kind.write(folder)
+    every = results_of(["descriptive", "curves", *analyses], study)
     tables = {table: rows for results in every.values() for table, rows in results.tables()}
-    tables[FINDINGS] = findings_of(lambda table: tables.get(table, table.schema.to_frame()), study.fleet.unit)
+    tables[FINDINGS] = findings_in(tables, study)
     withheld = [
         {**vars(note), "origin": name, "details": json.dumps(note.details), "doubts": []}
         for name, results in every.items()

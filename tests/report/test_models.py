@@ -8,7 +8,6 @@ import polars as pl
 import pytest
 
 from tablets.analyses.cox.tables import COX_TERMS
-from tablets.analyses.curves.tables import KM_SUMMARY
 from tablets.analyses.repair.tables import REPAIR_POLICIES
 from tablets.config.report import ReportSettings
 from tablets.pipeline.tables import write_declared
@@ -16,7 +15,6 @@ from tablets.report.fitted import Fitted
 from tablets.report.interactions import with_meanings
 from tablets.report.report import Report
 from tablets.report.sections import methods
-from tablets.report.sections.curves import within_follow_up
 from tests.records.studies import BY_DURATION, forty_devices, ready_made
 from tests.report.reading import words_of
 from tests.support import build, close, made_once, stored
@@ -97,16 +95,6 @@ def test_the_table_and_the_forest_plot_carry_them(study):
 
 def test_a_covariate_may_be_called_like_one_of_our_series(study):
     assert "network: " in words_of(study)
-
-
-def test_a_restricted_mean_that_was_stored_past_its_follow_up_is_not_shown(study):
-    report = report_of(study / "data/fit")
-    means = report.fitted(KM_SUMMARY, variable="kind")
-    assert within_follow_up(report, means, "level").equals(means)
-    extended = means.with_columns(pl.col("rmean_limit").max())
-    is_shorter = means["rmean_limit"] < extended["rmean_limit"]
-    assert is_shorter.any()
-    assert within_follow_up(report, extended, "level")["rmean"].is_null().equals(is_shorter)
 
 
 @pytest.mark.parametrize(("by_frailty", "method"), [(True, "delta method"), (False, "bootstrap resamples")])

@@ -8,7 +8,7 @@ from typing import get_args
 import polars as pl
 import pytest
 
-from tablets.analyses import TITLES
+from tablets.analyses import ANALYSES
 from tablets.config.report import ReportSettings
 from tablets.episodes import from_tables
 from tablets.pipeline.schema.findings import FINDINGS
@@ -22,7 +22,7 @@ from tablets.report.section_modules import declared_by, declared_by_all
 from tablets.report.sections import ORDER
 from tablets.report.stage import write_sections
 from tablets.report.words import BOLD, Words
-from tests.support import DATA, ROOT, stored
+from tests.support import ROOT, stored
 
 NAMED_FORMATS = get_args(get_args(content.Format)[1])
 
@@ -100,13 +100,13 @@ def test_no_two_sections_word_the_same_note():
     assert len(codes) == len(set(codes)) > 20
 
 
-def test_a_note_of_an_analysis_without_a_label_opens_with_its_title(monkeypatch):
-    monkeypatch.setitem(TITLES, "new", TITLES["repair"])
-    report = Report(Fitted(DATA / "format_1/data/fit", 5), ReportSettings(lang="es"))
+def test_a_note_of_an_analysis_without_a_label_opens_with_its_title(finished, monkeypatch):
+    monkeypatch.setitem(ANALYSES, "new", ANALYSES["repair"])
+    report = Report(Fitted(finished / "data/fit", 5), ReportSettings(lang="es"))
     assert _label(report, "new") == "Reparar o reemplazar"
 
 
-def test_a_new_section_brings_all_its_own_words(monkeypatch):
+def test_a_new_section_brings_all_its_own_words(finished, monkeypatch):
     def write(report):
         report.add_finding("The rate is **{rate}**.", rate=1234.5)
         report.add_table("crude", pl.DataFrame({"n": [9], "crude": [0.5]}), {"n": 0, "crude": 1}, "Crude rates")
@@ -120,7 +120,7 @@ def test_a_new_section_brings_all_its_own_words(monkeypatch):
     )
     monkeypatch.setitem(sys.modules, "tablets.report.sections.crude", section)
     monkeypatch.setattr("tablets.report.stage.ORDER", ("crude", "methods", "glossary"))
-    report = Report(Fitted(DATA / "format_1/data/fit", 5), ReportSettings(lang="en"))
+    report = Report(Fitted(finished / "data/fit", 5), ReportSettings(lang="en"))
     own, methods, glossary = write_sections(report)
     assert (own.title, own.findings) == ("How often?", [f"The rate is {BOLD}1,234{BOLD}."])
     assert own.blocks[0].headings == ["Devices", "Per days"]

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import shutil
 from datetime import date, timedelta
 
 import numpy as np
@@ -28,7 +27,7 @@ from tablets.report.privacy.groups import Groups, Standing
 from tablets.report.privacy.suppression import suppressed
 from tests.records.studies import BY_DURATION, OT, forty_devices, ready_made, rows_of, three_devices, workbook
 from tests.report.reading import everything_written, words_of
-from tests.support import DATA, build, seeds, stored, write_study
+from tests.support import build, seeds, stored, write_study
 
 pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
 IN_ENGLISH = '[report]\nlang = "en"\n'
@@ -121,13 +120,13 @@ def test_a_part_is_shown_under_its_class_or_a_known_word_however_many_devices_sh
     forty_devices(tmp_path, orders, f'{IN_ENGLISH}[parts.names]\n"Pieza de Juana Zqx" = "minor"')
     build(tmp_path, "report")
     assert not re.findall(r"(?i)juana|zqx|4\.111", everything_written(tmp_path))
-    rare = "(names of fewer than 5 devices)"
+    rare = "(other names, not shown)"
     shown = [(row["Part"], row["Rows"]) for row in shown_table(tmp_path, "part_names")]
     assert shown == [("Board", "9"), ("cargador", "9"), ("Minor", "9"), (rare, "4")]
 
 
-def test_the_part_names_that_an_earlier_release_stored_as_typed_are_not_shown(tmp_path):
-    fit = shutil.copytree(next((DATA / "format_1").rglob("outcomes.parquet")).parent, tmp_path / "fit")
+def test_the_part_names_that_are_no_known_words_are_not_shown(finished):
+    fit = finished / "data/fit"
     typed = [("Placa Madre (Juana)", "board", 9, 9), ("Cargador", "minor", 7, 7), ("Juana", "unknown", 8, 8)]
     write_declared(fit, PART_NAMES, pl.DataFrame(typed, PART_NAMES.schema, orient="row"))
     shown = Fitted(fit, 5)(PART_NAMES).select("name", "class", "rows").rows()

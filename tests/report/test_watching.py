@@ -6,14 +6,17 @@ import polars as pl
 import pytest
 
 from tablets.report.content import Figure
-from tablets.report.sections import WATCHING
 from tablets.report.words import BOLD
 from tests.report.figures import faults_of, sections_of
 from tests.support import stored
 
 
 def watching(folder, lang="en"):
-    return {section.name: section for section in sections_of(folder, lang) if section.name in WATCHING}
+    return {
+        section.name: section
+        for section in sections_of(folder, lang)
+        if section.name in ("alarms", "units", "rates", "downtime")
+    }
 
 
 def test_each_section_has_its_finding_and_its_figures(programme):

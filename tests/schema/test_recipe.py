@@ -12,14 +12,16 @@ from tests.support import ROOT, close, edit, stored, tablets
 
 
 def follow_the_recipe(package):
-    recipe = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    recipe = page[page.index("## Adding an analysis") : page.index("### What an analysis declares")]
     for block in re.findall(r"(?s)```python\n(.*?) *```", recipe):
         name, _, code = dedent(block).partition("\n")
         (package / name.removeprefix("# ")).write_text(code, encoding="utf-8")
-    edit(package / "report/sections/__init__.py", '    "hazard",\n', '    "hazard",\n    "crude_rates",\n')
-    for heading, key, *phrases in re.findall(r"   \| `(\w+)\.(\w+)` \| (.*) \| (.*) \|", recipe):
-        for lang, phrase in zip(("en", "es"), phrases, strict=True):
-            edit(package / f"report/locales/{lang}.toml", f"[{heading}]\n", f'[{heading}]\n{key} = "{phrase}"\n')
+    line = re.search(r"```py\n *(.*)", recipe)[1]
+    edit(package / "analyses/__init__.py", '    "hazard":', f'    {line}\n    "hazard":')
+    with (package / "locales/es.po").open("a", encoding="utf-8") as catalogue:
+        for english, spanish in re.findall(r"   \| (.*) \| (.*) \|", recipe)[2:]:
+            catalogue.write(f'\nmsgid "{english}"\nmsgstr "{spanish}"\n')
 
 
 def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):
@@ -33,9 +35,11 @@ def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):
     rates = stored(study, "fit/crude_rates").select("crude_rate", "lower", "upper")
     close(rates[1:3].to_numpy(), [[0.01, 0.004795388696, 0.018390356042], [0, 0, 0.002305549659]])
     with (study / "reports/tables/crude_rates.csv").open(encoding="utf-8-sig") as file:
-        shown = [(row["Nivel"], row["Tasa"]) for row in csv.DictReader(file, delimiter=";")]
+        shown = [(row["Nivel"], row["Tasa bruta"]) for row in csv.DictReader(file, delimiter=";")]
     assert shown[1:] == [("a", "0,01"), ("b", "0")]
+    assert "La tasa bruta de las primeras vidas es" in (study / "reports/index.html").read_text(encoding="utf-8")
+    assert "Fallas sobre los días" in (study / "reports/figures/crude_rates.svg").read_text(encoding="utf-8")
 
     manual = shutil.copy(ROOT / "docs/tables.md", tmp_path)
-    subprocess.run([sys.executable, "-m", "tablets.pipeline.schema.manual", manual], check=True)
+    subprocess.run([sys.executable, "-m", "tablets.fit.manual", manual], check=True)
     assert "### `fit/crude_rates`" in (tmp_path / "tables.md").read_text(encoding="utf-8")

@@ -12,7 +12,6 @@ import pytest
 import typer
 from rich.text import Text
 
-from tablets.analyses import NAMES, TITLES
 from tablets.cli import execute
 from tablets.cli.root import app
 from tests.support import EXAMPLE_WARNINGS, build, configure, snapshot, tablets, write_study
@@ -82,7 +81,6 @@ def test_a_help_page_has_examples_that_parse(spanish_help, path):
 
 def test_the_help_says_where_to_begin_and_what_each_analysis_is(spanish_help):
     assert "docs/guia.md" in spanish_help[()]
-    assert sorted(TITLES) == NAMES
     assert re.search(r"repair: reparar o reemplazar", spanish_help["fit",])
 
 

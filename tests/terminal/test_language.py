@@ -5,7 +5,6 @@ import json
 import pickle
 import subprocess
 import sys
-from contextlib import closing
 from datetime import date
 from types import SimpleNamespace
 
@@ -15,7 +14,6 @@ from babel.numbers import format_decimal
 
 from tablets.language import _, arranged, joined, language, ngettext, number, worded
 from tablets.pipeline.stored_messages import message_from_json, message_to_json
-from tablets.pipeline.workers import Workers
 
 
 @pytest.fixture
@@ -90,11 +88,13 @@ def test_a_message_is_worded_anew_after_a_journey(environment):
     assert worded(pickle.loads(pickled), "en") == message
 
 
-def test_a_worker_has_the_same_language(environment, monkeypatch):
+def test_a_worker_has_the_same_language(environment):
     environment(TABLETS_LANG="es", LANG="en_GB")
-    monkeypatch.setattr("tablets.pipeline.workers.usable_cores", lambda: 2)
-    with closing(Workers(parallel=True)) as workers:
-        assert workers.submit("tablets.language:language").result() == "es"
+    code = (
+        "import joblib; from tablets.language import language; from tablets.pipeline.workers import in_processes; "
+        "print(*in_processes(2)([joblib.delayed(language)()]))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, encoding="utf-8").stdout.strip() == "es"
 
 
 def test_english_loads_no_catalogue():

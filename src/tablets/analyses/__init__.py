@@ -41,8 +41,6 @@ ANALYSES = {
     "cross_check": _("the same fits by other libraries"),
     "descriptive": _("counts and histograms"),
 }
-TITLES = ANALYSES
-NAMES = sorted(ANALYSES)
 
 
 def analysis_named(name: str) -> "Analysis":

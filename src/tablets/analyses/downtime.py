@@ -64,9 +64,7 @@ def analyse(inputs: Inputs) -> Results:
     fleet = inputs.population
     results = Results()
     if fleet.waits is None or fleet.holdings is None:
-        return results.skip(
-            "no_waits", _("it needs deliveries and orders, and episodes built from them by this version")
-        )
+        return results.skip("no_waits", _("it needs deliveries and orders"))
     waits = fleet.waits.with_columns(pl.col(pl.String).cast(pl.Categorical)).collect()
     if not waits.select(((pl.col("outcome") == "repaired") & (pl.col("end") > pl.col("start"))).any()).item():
         return results.skip("no_repair_times", _("it needs repairs that close, in FechaFin, later than they open"))

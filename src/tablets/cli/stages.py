@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tablets.analyses import NAMES, TITLES
+from tablets.analyses import ANALYSES
 from tablets.cli.terminal import Folder, Force, examples, out, show_table, showing_progress, with_values
 from tablets.language import _
 from tablets.pipeline.stages import STAGES
@@ -144,7 +144,7 @@ def fit(
             metavar=_("NAME"),
             help=with_values(
                 _("Run this analysis alone, and keep the others' results. May be repeated."),
-                {name: TITLES.get(name, "") for name in NAMES},
+                dict(sorted(ANALYSES.items())),
             ),
         ),
     ] = None,

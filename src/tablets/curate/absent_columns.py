@@ -7,7 +7,7 @@ from tablets.curate.devices import HAS_LEFT
 from tablets.curate.records import Records
 from tablets.errors import UserError
 from tablets.language import _
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 _NO_DATE = pl.lit(None, pl.Datetime("us"))
 

@@ -4,7 +4,7 @@ import polars as pl
 
 from tablets.errors import some_files
 from tablets.language import _, ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 # By chance, a swap would mend about half of the spans that run backwards, and only those with a day up to 12.
 _LEAST_BACKWARDS = 3

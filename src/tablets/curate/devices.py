@@ -11,7 +11,7 @@ from tablets.curate.stand_ins import is_no_key
 from tablets.curate.tolerance import first_place, judge_share
 from tablets.errors import UserError
 from tablets.language import _, ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.readings import listed_spellings
 
 IS_WRITTEN_OFF = pl.col("status").cast(pl.String).eq_missing("written_off")

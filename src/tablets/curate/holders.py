@@ -10,7 +10,7 @@ from tablets.curate.records import PLACE, Records
 from tablets.curate.stand_ins import is_no_key
 from tablets.language import _, ngettext
 from tablets.pipeline.losses import is_too_many, stop_if
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import PEOPLE, ROLE_COLUMNS, SCHOOL_COLUMNS, covariates_among
 
 SCHOOL_FACTS = [column.name for column in SCHOOL_COLUMNS]

@@ -11,7 +11,7 @@ from tablets.config.study import Quality
 from tablets.curate.records import Records
 from tablets.errors import UserError, indented
 from tablets.language import _, ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 REMEDY = _(
     "If they are the same, set join_identifiers = true under [quality], or write them alike and export them as text. "

@@ -9,7 +9,7 @@ from tablets.curate.identifiers import REMEDY, bare, can_be_one
 from tablets.curate.records import PLACE, Records
 from tablets.errors import UserError, indented
 from tablets.language import _, ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 
 @dataclass(frozen=True)

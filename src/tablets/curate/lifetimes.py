@@ -23,7 +23,7 @@ from tablets.curate.strays import set_aside_early_starts
 from tablets.curate.thesis_variables import group_causes, name_as_the_thesis
 from tablets.errors import UserError
 from tablets.language import _, ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 _DATES = ("start", "end", "failed")
 # Fewer rows than this may be alike in two files by chance.

@@ -7,7 +7,7 @@ from tablets.curate import lost_rows
 from tablets.curate.records import Records
 from tablets.curate.stand_ins import is_no_key
 from tablets.pipeline.losses import Kept, as_lost
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 
 def lacking_cells(config: Config, stand_ins: list[str]) -> dict[str, pl.Expr]:

@@ -6,7 +6,7 @@ from tablets.config import Config
 from tablets.curate.devices import is_repair
 from tablets.curate.records import NOT_CONTENT, Records
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_heavy_losses, note_losses
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import DELIVERIES, ORDERS
 from tablets.records.part_lists import PartLists
 from tablets.records.spelling import level_key

@@ -6,7 +6,7 @@ from tablets.config import Config
 from tablets.curate.devices import censor_holdings
 from tablets.curate.records import Records
 from tablets.language import ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.serial_lists import MORE_THAN_A_SERIAL, serials_within
 from tablets.records.spelling import word_key
 from tablets.records.vocabulary import LEAVING

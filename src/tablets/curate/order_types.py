@@ -7,7 +7,7 @@ from tablets.curate.spellings import count_spellings
 from tablets.curate.tolerance import first_place, judge_share
 from tablets.language import _, ngettext
 from tablets.pipeline.losses import stop_if
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.readings import as_setting, listed_spellings
 from tablets.records.spelling import is_error_value
 

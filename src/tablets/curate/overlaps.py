@@ -14,7 +14,7 @@ from tablets.curate.records import NOT_CONTENT, PLACE, Records, spread
 from tablets.errors import some_files
 from tablets.language import ngettext
 from tablets.pipeline.losses import is_too_many, stop_if
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.dated_names import date_in_name
 from tablets.records.spelling import natural_key
 

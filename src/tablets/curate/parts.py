@@ -13,7 +13,7 @@ from tablets.curate.spellings import Recoder, as_levels, count_spellings
 from tablets.curate.tolerance import first_place, judge_share
 from tablets.language import _, ngettext
 from tablets.pipeline.losses import stop_if
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.part_lists import PartLists
 from tablets.records.readings import listed_spellings
 from tablets.records.vocabulary import MISSING, UNKNOWN_PART

@@ -6,7 +6,7 @@ from tablets.config.inputs import Lifetimes
 from tablets.curate.records import Records
 from tablets.errors import UserError
 from tablets.language import _, ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import covariates_among
 from tablets.records.units import DAYS_PER_UNIT, in_days
 

@@ -7,7 +7,7 @@ import polars as pl
 from tablets.curate.records import PLACE, Records
 from tablets.errors import UserError
 from tablets.language import _
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import covariates_among
 from tablets.records.units import DAYS_PER_UNIT
 

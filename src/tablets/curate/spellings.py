@@ -13,7 +13,7 @@ from tablets.errors import UserError, did_you_mean, indented, some_files
 from tablets.language import _, ngettext
 from tablets.pipeline.job import Summary
 from tablets.pipeline.losses import is_too_many, stop_if
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import COVARIATE, covariates_among
 from tablets.records.readings import ValueReading, describe_readings, listed_spellings
 from tablets.records.spelling import is_error_value, level_key, word_key

@@ -22,11 +22,11 @@ from tablets.curate.strays import set_aside_early_starts, set_aside_overused_ser
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.problems import Note
 from tablets.pipeline.schema import quality
 from tablets.pipeline.schema.records import REJECTED, SPELLINGS
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
-    Note,
     append_notes,
     append_quality,
     count_reasons,

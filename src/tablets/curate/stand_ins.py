@@ -10,7 +10,7 @@ from tablets.curate.records import Records
 from tablets.curate.tolerance import first_place
 from tablets.language import ngettext
 from tablets.pipeline.losses import is_too_many
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.readings import as_setting, listed_spellings
 
 _WORDS = (

@@ -12,7 +12,7 @@ from tablets.config.study import Quality
 from tablets.curate.records import PLACE
 from tablets.language import _
 from tablets.pipeline.losses import is_too_many, stop_if
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 _LATEST_SHARE = 0.05
 _TIMES_THE_LIMIT = 5

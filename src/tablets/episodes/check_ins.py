@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from tablets.language import ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.units import DAYS_PER_UNIT, in_days
 
 _LONGEST_SILENCE = 60  # days

@@ -12,7 +12,8 @@ from tablets.episodes.spells import join_spells
 from tablets.errors import UserError
 from tablets.language import _
 from tablets.pipeline.losses import note_failures_left_out
-from tablets.pipeline.tables import Note, count_reasons
+from tablets.pipeline.problems import Note
+from tablets.pipeline.tables import count_reasons
 from tablets.records.profiles import UNKNOWN_CAUSE
 from tablets.records.units import DAYS_PER_UNIT, SECONDS_PER_DAY, in_days
 

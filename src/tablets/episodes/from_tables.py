@@ -19,9 +19,10 @@ from tablets.errors import UserError, did_you_mean
 from tablets.language import _
 from tablets.pipeline.job import Job
 from tablets.pipeline.losses import note_failures_left_out
+from tablets.pipeline.problems import Note
 from tablets.pipeline.schema.records import EPISODES
 from tablets.pipeline.scope import Scope
-from tablets.pipeline.tables import Note, count_reasons, has_table, scan_table
+from tablets.pipeline.tables import count_reasons, has_table, scan_table
 from tablets.records.layout import covariates_among
 from tablets.records.part_lists import PartLists
 from tablets.records.profiles import UNKNOWN_CAUSE, Holders

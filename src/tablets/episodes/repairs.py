@@ -8,7 +8,7 @@ from tablets.config.study import MINOR
 from tablets.episodes.causes import Causes
 from tablets.episodes.orders import NEVER, covariates_of_a_repair
 from tablets.language import ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import covariates_among
 from tablets.records.part_lists import PartLists
 from tablets.records.profiles import UNKNOWN_CAUSE

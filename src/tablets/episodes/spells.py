@@ -5,7 +5,7 @@ from datetime import datetime
 import polars as pl
 
 from tablets.language import _, ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import COVARIATE, covariates_among
 from tablets.records.units import in_days
 

@@ -12,6 +12,7 @@ from tablets.episodes.plausibility import note_failures_on_the_last_day, note_on
 from tablets.errors import UserError, indented
 from tablets.language import _, joined, ngettext
 from tablets.pipeline.job import Job, Summary
+from tablets.pipeline.problems import Note
 from tablets.pipeline.schema import quality
 from tablets.pipeline.schema.records import (
     EPISODES,
@@ -26,7 +27,6 @@ from tablets.pipeline.schema.records import (
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
     Fleet,
-    Note,
     append_notes,
     append_quality,
     has_table,

@@ -4,7 +4,7 @@ import polars as pl
 
 from tablets.ingest.non_records import TOTALS
 from tablets.language import ngettext
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 
 def with_continued_orders(cells: pl.DataFrame, at: dict[str, str], label: str) -> tuple[pl.DataFrame, list[Note]]:

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from tablets.errors import UserError, some_files
 from tablets.ingest.parsed import Parsed
 from tablets.language import _
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 _READINGS = {
     "dmy": _("some dates fit either order, and are read day first"),

@@ -14,7 +14,7 @@ from tablets.ingest.selection import FILTER
 from tablets.ingest.sheet import Sheet
 from tablets.language import _, ngettext
 from tablets.pipeline.losses import is_too_many, stop_if
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.event_codes import says_found_failed
 from tablets.records.headings import UNIT_OF_WORD, heading_key, is_headed, mentions
 from tablets.records.layout import COVARIATE, Column

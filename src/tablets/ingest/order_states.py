@@ -11,7 +11,7 @@ from tablets.ingest.selection import FILTER, meets
 from tablets.ingest.sheet import Sheet
 from tablets.language import _
 from tablets.pipeline.losses import is_too_many, stop_if
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import COVARIATE, Column
 from tablets.records.order_states import states_in_doubt
 from tablets.records.readings import as_inline_table, listed_spellings

@@ -14,7 +14,7 @@ from tablets.ingest.sheet import Sheet, label_of
 from tablets.ingest.sources import read_sheets
 from tablets.language import _
 from tablets.pipeline.job import Job
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import SYNTHETIC_MARKER, Column
 from tablets.records.readings import as_setting
 

@@ -20,7 +20,7 @@ from tablets.ingest.sheet import Sheet
 from tablets.ingest.sources import choose_sheets, read_sheets
 from tablets.language import _
 from tablets.pipeline.job import Job
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.dated_names import date_in_name
 from tablets.records.layout import COVARIATE, FILE_NAME, ORDERS, Column
 

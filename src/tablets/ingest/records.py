@@ -17,8 +17,8 @@ from tablets.ingest.parsed import Ambiguous, OrderUnknown, Parsed
 from tablets.ingest.sheet import Sheet
 from tablets.language import _, arranged, ngettext
 from tablets.pipeline.losses import is_lost, is_too_many, stop_if
+from tablets.pipeline.problems import Note
 from tablets.pipeline.schema.records import REJECTED
-from tablets.pipeline.tables import Note
 from tablets.records.layout import Column
 from tablets.records.readings import ValueReading, listed_spellings
 

@@ -9,7 +9,7 @@ from tablets.config.inputs import SourceWithCovariates
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.records import Typed
 from tablets.language import _
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.layout import Column
 from tablets.records.spelling import level_key
 

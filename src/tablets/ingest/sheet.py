@@ -8,7 +8,7 @@ import polars as pl
 
 from tablets.errors import UserError
 from tablets.language import _
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 
 EXCEL_EPOCH = datetime(1899, 12, 30)
 # A line that could not be split into the header's columns.

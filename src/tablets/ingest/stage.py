@@ -19,10 +19,10 @@ from tablets.ingest.selection import with_selection
 from tablets.language import _, ngettext
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_losses
+from tablets.pipeline.problems import Note
 from tablets.pipeline.schema import quality
 from tablets.pipeline.schema.records import REJECTED, SPELLINGS
 from tablets.pipeline.tables import (
-    Note,
     append_notes,
     append_quality,
     count_reasons,

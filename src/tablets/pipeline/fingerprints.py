@@ -8,12 +8,12 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-import tablets
+from tablets import __version__
 from tablets.pipeline.stages import STAGES, Stage
 
-_PACKAGE = Path(tablets.__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 # No stage's result depends on these.
-_BESIDE_THE_STAGES = {"cli", "locales", "init", "tools", "notebook.py", "migration.py"}
+_BESIDE_THE_STAGES = {"cli", "init", "tools", "notebook.py", "migration.py"}
 # The stages before `fit` depend on none of these.
 _OF_THE_ANALYSES = {"analyses", "study", "fleet"}
 _SYSTEM_FILES = {"desktop.ini", "thumbs.db", "__macosx", "__pycache__"}
@@ -47,6 +47,8 @@ def _hash_file(path: Path) -> str:
 def hash_code(stage: Stage) -> str:
     """Hash the stage's own package and all that is shared, so that no imported helper is missed."""
     others = _BESIDE_THE_STAGES | {other.name for other in STAGES if other != stage}
+    if stage != STAGES[-1]:  # only the report stores Spanish
+        others.add("locales")
     if stage.judges_records:
         others |= _OF_THE_ANALYSES
     digest = hashlib.sha256(repr(versions(stage)).encode())
@@ -63,7 +65,7 @@ def _source() -> dict[str, bytes]:
 
 def versions(stage: Stage) -> dict[str, str]:
     """Return the version of tablets, and of those of the stage's libraries that are installed."""
-    found = {"tablets": tablets.__version__}
+    found = {"tablets": __version__}
     for library in stage.libraries:
         with suppress(metadata.PackageNotFoundError):
             found[library] = _version(library)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from tablets.config import Config
 from tablets.pipeline.listener import Listener
-from tablets.pipeline.workers import Workers
 
 # Labels and values for the table that the terminal shows after a stage.
 Summary = list[tuple[str, str | int]]
@@ -25,5 +24,4 @@ class Job:
     also: tuple[str, ...] = ()  # fit: run these although they are off by default
     # The settings that differ from those of `previous`, such as "fit.ties"; None if more than settings changed.
     changed: frozenset[str] | None = None
-    workers: Workers = field(default_factory=Workers)
     inputs: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file in `source`

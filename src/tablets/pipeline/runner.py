@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -20,7 +20,6 @@ from tablets.pipeline.listener import Listener, Recorder
 from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import FORMAT_VERSION, MANIFEST, Manifest, authors_in
 from tablets.pipeline.stages import RAW_FOLDER, STAGES, Stage
-from tablets.pipeline.workers import Workers
 
 # From a stage's name to the listener for its work.
 Listen = Callable[[str], AbstractContextManager[Listener]]
@@ -125,7 +124,7 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
     if not (folder / "data").is_dir():
         raise _nothing_to_read(folder, [])
     refuse_newer_format(folder)
-    with locked(folder), explaining_disk_errors(folder), closing(Workers(parallel=True)) as workers:
+    with locked(folder), explaining_disk_errors(folder):
         for stage in STAGES:
             recover(folder / stage.folder)
         _migrate(folder, listen)
@@ -151,7 +150,7 @@ def build(folder: Path, config: Config, request: Request, listen: Listen) -> Ite
                 started = time.perf_counter()
                 stage_request = request if is_last else Request(stage.name)
                 with listen(stage.name) as listener:
-                    manifest, summary = _run(folder, state, config, stage_request, listener=listener, workers=workers)
+                    manifest, summary = _run(folder, state, config, stage_request, listener)
                 yield Outcome(stage, summary=summary, seconds=time.perf_counter() - started)
             else:
                 assert manifest is not None
@@ -270,9 +269,7 @@ def _plan(state: State, request: Request, listener: Listener) -> _Plan:
     return replace(whole_stage, also=asked)
 
 
-def _run(
-    folder: Path, state: State, config: Config, request: Request, *, listener: Listener, workers: Workers
-) -> tuple[Manifest, Summary]:
+def _run(folder: Path, state: State, config: Config, request: Request, listener: Listener) -> tuple[Manifest, Summary]:
     stage = state.stage
     stage_folder = folder / stage.folder
     if state.damage and not stage.keeps_edits:
@@ -291,7 +288,6 @@ def _run(
             only=plan.only,
             also=plan.also,
             changed=plan.changed,
-            workers=workers,
             inputs=state.inputs,
         )
         summary = import_module(f"tablets.{stage.name}.stage").run(job)

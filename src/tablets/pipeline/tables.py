@@ -15,7 +15,6 @@ from tablets.language import _, arranged, worded
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.problems import Note, settled
 from tablets.pipeline.schema import quality
-from tablets.pipeline.schema.findings import FINDINGS
 from tablets.pipeline.schema.records import FLEET
 from tablets.pipeline.schema.spec import TableSpec
 from tablets.records.profiles import (
@@ -171,7 +170,3 @@ def plain_notes(notes: Iterable[Note]) -> Summary:
 def count_reasons(rows: pl.DataFrame) -> list[tuple[str, int]]:
     """Count the rows that were set aside for each reason, the commonest first."""
     return rows.group_by("reason").len().sort("len", "reason", descending=[True, False]).rows()
-
-
-def read_findings(folder: Path) -> pl.DataFrame:
-    return scan_declared(folder, FINDINGS).collect()

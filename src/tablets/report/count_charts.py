@@ -86,9 +86,7 @@ def duration_histograms(report: Report, bins: pl.DataFrame, part: pl.Expr) -> Ch
         first_bin = panel.row(0, named=True)
         outcome = labels.get(first_bin["outcome"], "")
         short_outcome = outcome.split(" (")[0]
-        # Results that were stored by an earlier version have a width for each panel.
-        own_width = "" if len(widths) == 1 else report.say.number(first_bin["right"] - first_bin["left"])
-        title = " · ".join(filter(None, [first_bin["part"], short_outcome, own_width]))
+        title = " · ".join(filter(None, [first_bin["part"], short_outcome]))
         panels.append(panel.with_columns(panel=pl.lit(title), group=pl.lit(outcome)))
     rows = pl.concat(panels)
     x = age_axis(report, max(rows["right"]), set(rows["life"]), narrow=len(panels) > 1)

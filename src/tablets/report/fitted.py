@@ -15,7 +15,7 @@ from tablets.pipeline.schema.columns import ALL, OTHER_CAUSE
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.pipeline.schema.quality import FUNNEL, PART_NAMES, PROVENANCE
 from tablets.pipeline.schema.spec import TableSpec
-from tablets.pipeline.tables import Fleet, has_table, read_findings, scan_declared, table_path
+from tablets.pipeline.tables import Fleet, has_table, scan_declared, table_path
 from tablets.records.spelling import natural_key
 from tablets.report.privacy.covers import interests
 from tablets.report.privacy.groups import Groups
@@ -37,13 +37,12 @@ class Fitted:
         self._folder = folder
         self._showable: dict[TableSpec, pl.LazyFrame | pl.DataFrame] = {}
         self.fleet = Fleet.read(folder)
-        self._findings = read_findings(folder)
+        self._findings = scan_declared(folder, FINDINGS).collect()
         self.groups = self._groups_in(OUTCOMES, min_cell)
         has_its_own = has_table(folder, FLEET_OUTCOMES.name)
         self.fleet_groups = self._groups_in(FLEET_OUTCOMES, min_cell) if has_its_own else self.groups
         # Then the fleet's figures count every repair, and the study's only the failures that end a life.
         self.has_two_populations = has_its_own and "tables" in self.fleet.profile.vocabulary
-        self.has_findings = has_table(folder, FINDINGS.name)  # if not, they are drawn from the other tables
         self.lives = self.groups.lives
         self.first_life = self.groups.first_life
 
@@ -94,9 +93,6 @@ class Fitted:
         rows = scan_declared(self._folder, table)
         if table is PART_NAMES:
             rows = under_known_words(rows, self._suppressed(PROVENANCE).collect())
-        if "life" in table.columns and "life" not in table.keys:
-            # A model that was stored without its life is of the first.
-            rows = rows.with_columns(pl.col("life").fill_null(self.first_life))
         return suppressed(table, rows, self.fleet_groups if table.of_the_fleet else self.groups)
 
     def _suppressed_findings(self) -> pl.LazyFrame:

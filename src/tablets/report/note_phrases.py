@@ -218,22 +218,22 @@ OF_THE_RECORDS = {
         "devices with an old repair that was never closed, which count as out of service since such devices are seldom "
         "brought in again: {n}."
     ),
-    "never_substituted": phrase("no value of Sust means a substitution."),
-    "late_end": phrase("the study ends on {end}, years after the other records."),
-    "conflicting_ids": phrase("rows set aside for repeating an identifier with other data: {n}."),
-    "likely_data_not_read": phrase("files or sheets that look like more of the same records, and were not read: {n}."),
-    "doubtful_codes": phrase(
-        "a 1 or a yes in {column} is read as a failure, but by that heading it may mean the opposite."
+    "migrated_lives": phrase(
+        "these lives were stored by an earlier version, without the whole fleet. The forecast, stock and rates count "
+        "only the study's devices and fatal parts. Put the raw files back and run again."
     ),
-    "no_repair_closes": phrase("no repair ever closes, so no device has a second life."),
-    "orders_stop_early": phrase(
-        "the orders stop on {last}, but the study ends on {end}. The time between counts as time without failures."
+    "migrated_results": phrase(
+        "these results were stored by an earlier version and keep its answers, some of which have been corrected "
+        "since. Put the raw files back and run again."
     ),
-    "months_without_orders": phrase(
-        "there is no order at all in {months}, which neither chance nor the season explains. That time counts as time "
-        "without failures."
+    "migrated_plain_results": phrase(
+        "these results were stored by an earlier version. Its intervals do not allow for schools, nor its figures on "
+        "repairs for the holder, and it compares cohorts across models. Put the raw files back and run again."
     ),
-    "substitutes_disagree": phrase("the frailty model and the comparison with substitutes disagree."),
+    "migrated_note": phrase(
+        "an earlier version found a problem that may bias the results ({code}). Its message is in the stored table "
+        "“notes”."
+    ),
 }
 
 # The notes of the estimators, and those that several analyses give, by code.

@@ -7,7 +7,7 @@ from functools import cache
 
 import polars as pl
 
-from tablets.analyses import TITLES
+from tablets.analyses import ANALYSES
 from tablets.language import phrase, worded
 from tablets.pipeline.schema.quality import NOTES
 from tablets.report.content import Text
@@ -20,11 +20,9 @@ STAGES_OF_RECORDS = ("ingest", "curate", "episodes")
 # The page opens with these, since they bear on every result.
 _BEARING_ON_EVERY_RESULT = (
     "ended_with_the_records", "observed_from_the_orders", "overused_serials", "confirmed", "every_device_failed",
-    "no_device_failed", "heavy_losses", "few_schools", "ages_from_snapshots",
-    # These now stop a run, or withhold its answers. Stored results may have them as warnings.
-    "no_fatal_part", "no_repair_closes", "orders_begin_late", "orders_stop_early", "months_without_orders",
-    "half_swapped_dates", "swapped_spans", "late_end", "doubtful_codes", "likely_data_not_read", "shared_rows",
-    "two_kinds_of_no_date", "failures_on_the_last_day", "repairs_left_open", "thin_ages",
+    "no_device_failed", "heavy_losses", "few_schools", "ages_from_snapshots", "no_fatal_part", "orders_begin_late",
+    "half_swapped_dates", "swapped_spans", "shared_rows", "two_kinds_of_no_date", "failures_on_the_last_day",
+    "repairs_left_open", "thin_ages", "migrated_lives", "migrated_results", "migrated_plain_results", "migrated_note",
 )  # fmt: skip
 _DATES = ("first", "last", "start", "end")
 _WITHHOLDS = pl.col("kind") == "withheld"
@@ -48,19 +46,7 @@ def note_phrases() -> dict[str, str]:
 
 def word_doubts(report: Report) -> list[str]:
     """Word the warnings with which the page opens, since they bear on every result."""
-    doubts = word_notes(report, pl.col("code").is_in(_BEARING_ON_EVERY_RESULT), ~_WITHHOLDS)
-    return (
-        doubts
-        if report.fitted.has_findings
-        else [
-            *doubts,
-            report.say(
-                "These results were stored by an earlier version. Its intervals do not allow for schools, nor its "
-                "figures on repairs for the holder, and it compares cohorts across models. Run `tablets fit` again, "
-                "from the raw files or data/episodes."
-            ),
-        ]
-    )
+    return word_notes(report, pl.col("code").is_in(_BEARING_ON_EVERY_RESULT), ~_WITHHOLDS)
 
 
 def why_withheld(report: Report, analysis: str, subject: str | None = None) -> list[str]:
@@ -110,7 +96,7 @@ def word_notes(report: Report, *conditions: pl.Expr) -> list[str]:
 
 
 def _label(report: Report, origin: str) -> str:
-    title = worded(TITLES.get(origin, ""), report.say.lang)
+    title = worded(ANALYSES.get(origin, ""), report.say.lang)
     return report.say.get(declared_by_all("NOTE_LABELS"), origin, title[:1].upper() + title[1:])
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from tablets.analyses.cox import tables
 from tablets.language import phrase
 from tablets.report import row_charts, shapes
-from tablets.report.charts.spec import PALETTE, Axis, Chart, noted
+from tablets.report.charts.spec import PALETTE, Axis, Chart
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
 
@@ -19,26 +19,10 @@ _ROOM_OF_A_TICK = 0.2
 _LEAST_PROPORTIONAL_ARE_DRAWN = phrase("Of {n} coefficients, the {shown} furthest from proportional hazards are drawn.")
 
 
-def residuals_of(report: Report, model: str, kind: str) -> pl.DataFrame:
-    """Return a model's residuals of one kind.
-
-    Results that were stored without the points have only their bins.
-    """
-    points = report.fitted(tables.RESIDUAL_POINTS, model=model, kind=kind)
-    if points.is_empty():
-        points = report.fitted(tables.RESIDUAL_BINS, model=model, kind=kind).with_columns(lives=None)
-    return points
-
-
 def _cloud(report: Report, points: pl.DataFrame, y_title: str) -> Chart | None:
     if points.is_empty():
         return None
     chart = shapes.cloud(points, Axis(report.say("Device's place in order")), Axis(y_title))
-    if points["lives"].has_nulls():
-        return noted(
-            chart,
-            report.say("Each point gathers several lives, since these results were stored by an earlier version."),
-        )
     drawn = points.group_by(_TERM).len()["len"].sort()[0]
     return report.note_if_cut(
         chart, drawn, points["lives"][0], phrase("{shown} of {n} lives are drawn: an even sample, and the extremes.")
@@ -47,13 +31,17 @@ def _cloud(report: Report, points: pl.DataFrame, y_title: str) -> Chart | None:
 
 def deviance(report: Report, model: str) -> Chart | None:
     """Draw each life's deviance residual."""
-    return _cloud(report, residuals_of(report, model, "deviance"), report.say("Deviance residual"))
+    return _cloud(
+        report, report.fitted(tables.RESIDUAL_POINTS, model=model, kind="deviance"), report.say("Deviance residual")
+    )
 
 
 def dfbetas(report: Report, model: str) -> Chart | None:
     """Draw each life's influence on the coefficients, in a panel for each."""
     panels, among = _panels(report, model)
-    points = panels.join(residuals_of(report, model, "dfbetas"), on=_TERM, maintain_order="left_right")
+    points = panels.join(
+        report.fitted(tables.RESIDUAL_POINTS, model=model, kind="dfbetas"), on=_TERM, maintain_order="left_right"
+    )
     return report.note_if_cut(
         _cloud(report, points, report.say("Change in the coefficient, in standard errors")),
         panels.height,

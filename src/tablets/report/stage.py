@@ -1,11 +1,9 @@
 """data/fit into reports/."""
 
-from collections.abc import Iterator
-
 from tablets.language import _, number
 from tablets.pipeline.job import Job, Summary
 from tablets.report.content import Figure, Section, Table, Text
-from tablets.report.drawing import FigureWriter
+from tablets.report.drawing import write_figures
 from tablets.report.exports import write_tables
 from tablets.report.fitted import Fitted
 from tablets.report.notes import why_withheld
@@ -19,28 +17,25 @@ from tablets.report.summary.questions import summarise
 def run(job: Job) -> Summary:
     """Write the pages, figures and tables from the stored results."""
     report = Report(Fitted(job.source, job.config.report.min_cell), job.config.report)
-    figure_writer = FigureWriter(job)
     summary = summarise(report)
-    figure_writer.submit((figure.name, figure.chart) for figure in summary.figures)
-    for section in write_sections(report):
-        job.listener.step(_("writing the sections"))
-        figure_writer.submit((block.name, block.chart) for block in section.blocks if isinstance(block, Figure))
+    job.listener.step(_("writing the sections"))
+    write_sections(report)
     blocks = [block for section in report.sections for block in section.blocks]
     tables = [block for block in blocks if isinstance(block, Table)]
     write_tables(job.target / "tables", tables, report.say, synthetic=report.fleet.synthetic)
-    drawn = figure_writer.finish(job.listener)
+    figures = [*summary.figures, *(block for block in blocks if isinstance(block, Figure))]
+    drawn = write_figures(job, {figure.name: figure.chart for figure in figures})
     write_pages(job.target, report, summary)
-    figures = len(summary.figures) + sum(isinstance(block, Figure) for block in blocks)
     return [
         (_("Language"), report.say.lang),
-        (_("Figures"), _("{figures}, of which {drawn} drawn anew", figures=figures, drawn=drawn)),
+        (_("Figures"), _("{figures}, of which {drawn} drawn anew", figures=len(figures), drawn=drawn)),
         (_("Tables"), len(tables)),
         (_("Page"), f"{number((job.target / 'index.html').stat().st_size / 1e6, 1)} MB"),
     ]
 
 
-def write_sections(report: Report) -> Iterator[Section]:
-    """Write the sections in order, yielding each as it is finished so that its figures can be started."""
+def write_sections(report: Report) -> list[Section]:
+    """Write every section into the report, in order, and return them."""
     for name in ORDER:
         module = section_module(name)
         report.start_section(name, module.TITLE)
@@ -57,4 +52,4 @@ def write_sections(report: Report) -> Iterator[Section]:
             report.sections[-1].blocks.insert(0, Text(population, "note"))
         if name not in ON_REQUEST:
             report.add_worded_finding(why_withheld(report, name))
-        yield report.sections[-1]
+    return report.sections

@@ -8,6 +8,8 @@ from tablets.stats.arrays import Flags, Floats, Integers
 
 MONTHS_IN_A_YEAR = 12
 
+DAYS_PER_YEAR = 365.25
+
 
 def month_of(day: Integers | int) -> Integers:
     """Convert days since 1970 to months since 1970."""

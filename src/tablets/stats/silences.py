@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import nbdtr
 
+from tablets.stats.calendar_lives import DAYS_PER_YEAR
+
 Counts = NDArray[np.int64]
 
 _SILENT = 0.1  # of the orders expected
@@ -31,7 +33,6 @@ _MOST_STRAYS = 0.02  # of the orders, at either end
 _MOST_STRAYS_IN_A_SMALL_FLEET = 3
 _MOST_STRAY_DAYS_IN_A_GAP = 2
 _LONG_WEEKEND = 4
-_DAYS_PER_YEAR = 365.25
 _DAYS_PER_MONTH = 30
 
 
@@ -86,10 +87,10 @@ class Activity:
 
     def _rate_in_other_years(self, dates: range, silent: range, covered: range) -> float | None:
         """Return the orders for each device-day; None unless the other years have most of those dates."""
-        if len(dates) > _DAYS_PER_YEAR:
+        if len(dates) > DAYS_PER_YEAR:
             return None
-        years = np.arange(1, len(covered) // _DAYS_PER_YEAR + 2)
-        shifts = np.round(np.concatenate([years, -years]) * _DAYS_PER_YEAR).astype(np.intp)
+        years = np.arange(1, len(covered) // DAYS_PER_YEAR + 2)
+        shifts = np.round(np.concatenate([years, -years]) * DAYS_PER_YEAR).astype(np.intp)
         days = np.arange(dates.start, dates.stop) + shifts[:, None]
         is_known = (days >= covered.start) & (days < covered.stop) & ((days < silent.start) | (days >= silent.stop))
         held = self.held[days[is_known]].sum()

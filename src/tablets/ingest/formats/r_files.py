@@ -19,7 +19,7 @@ from tablets.ingest.formats.decoding import WINDOWS, encoding_of
 from tablets.ingest.limits import check_columns
 from tablets.ingest.sheet import Sheet, label_of, numbered
 from tablets.language import _
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.units import SECONDS_PER_DAY
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": SECONDS_PER_DAY, "weeks": 7 * SECONDS_PER_DAY}

@@ -25,7 +25,7 @@ from tablets.ingest.formats.outlines import Outline
 from tablets.ingest.limits import check_cells, check_columns, check_unpacked
 from tablets.ingest.sheet import EXCEL_EPOCH, Sheet, empty_file, label_of, text_columns
 from tablets.language import _
-from tablets.pipeline.tables import Note
+from tablets.pipeline.problems import Note
 from tablets.records.spelling import letters_and_digits
 
 _FAULTS = (CalamineError, zipfile.BadZipFile, zlib.error, ExpatError, ParseError, EOFError, ValueError, OverflowError)

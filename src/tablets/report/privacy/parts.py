@@ -10,7 +10,7 @@ from tablets.config.study import PART_CLASSES, Parts
 def under_known_words(part_names: pl.LazyFrame, provenance: pl.DataFrame) -> pl.LazyFrame:
     """Keep only the names that are words of our vocabulary or of the lists under [parts].
 
-    Earlier releases stored the cells as they were typed. Any other name is replaced by its class.
+    This holds whatever the stored table has. Any other name is replaced by its class.
     """
     ours = Parts()
     words = [word for name in PART_CLASSES for word in getattr(ours, name)]

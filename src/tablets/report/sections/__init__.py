@@ -1,24 +1,13 @@
-"""One module a section, each with `write(report)`. A section that has nothing to show is left out of the page."""
+"""One module a section. `report/section_modules.py` says what each must have.
 
-WATCHING = ("alarms", "units", "rates", "downtime")
-OF_THE_FLEET = ("spare_parts", "warranty", *WATCHING)  # the others are of the study
-# The reader's questions: first what was found of the lives, then the decisions, then what explains them.
-QUESTIONS = (
-    "curves",
-    "turnbull",
-    "comparison",
-    "repair",
-    *OF_THE_FLEET,
-    "causes",
-    "hazard",
-    "contrasts",
-    "recurrence",
-    "after_repair",
-    "servicing",
-    "prediction",
-)
-# These are run only on request, so they get no section just to say that they are withheld.
-ON_REQUEST = ("turnbull", "prediction", "jackknife")
+An analysis's section is the module of the same name, and takes its place from the table of analyses. A section that
+has nothing to show is left out of the page.
+"""
+
+from importlib.util import find_spec
+
+from tablets.analyses import ANALYSES, analysis_named
+
 APPENDICES = (
     "quality",
     "findings",
@@ -33,4 +22,8 @@ APPENDICES = (
     "glossary",
     "provenance",
 )
+# The reader's questions. That of servicing has no analysis of its own.
+QUESTIONS = (*(name for name in ANALYSES if name not in APPENDICES and find_spec(f"{__name__}.{name}")), "servicing")
 ORDER = (*QUESTIONS, *APPENDICES)
+OF_THE_FLEET = tuple(name for name in ANALYSES if analysis_named(name).of_the_fleet)
+ON_REQUEST = tuple(name for name in ANALYSES if analysis_named(name).on_request)

@@ -201,19 +201,6 @@ def summary_columns(summaries: pl.DataFrame) -> dict[str, Format]:
     return _SUMMARY_COLUMNS
 
 
-def within_follow_up(report: Report, means: pl.DataFrame, *levels: str) -> pl.DataFrame:
-    """Blank the restricted means that run past the curve of any of those `levels`, as earlier releases stored them."""
-    keys = ["life", "variable", "level"]
-    curves = report.fitted(KM_CURVE, pl.col("time") == pl.col("time").max().over(keys), pl.col("survival") > 0)
-    for level in levels:
-        ends = curves.select("life", "variable", pl.col("level").alias(level), known_to="time")
-        means = means.join(ends, on=["life", "variable", level], how="left", maintain_order="left")
-        # Two times that close are tied, and the curve keeps the first.
-        is_extended = (pl.col("rmean_limit") > pl.col("known_to") * (1 + 1e-6)).fill_null(False)
-        means = means.with_columns(pl.when(~is_extended).then(pl.col("^rmean.*$")).name.keep()).drop("known_to")
-    return means
-
-
 def _between_failures(report: Report) -> None:
     pooled = report.fitted(BETWEEN_FAILURES)
     report.add_table(

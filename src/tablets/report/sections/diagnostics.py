@@ -17,7 +17,6 @@ from tablets.report.content import Format
 from tablets.report.notes import STAGES_OF_RECORDS, write_notes
 from tablets.report.report import Report
 from tablets.report.sections.cox import known_at_end, main_model
-from tablets.report.sections.curves import within_follow_up
 from tablets.report.sections.hazard import hazard_axis, hazard_rows
 from tablets.report.shared_phrases import DIFFERENCE_REVERSES
 from tablets.report.survival_charts import as_curve, by_level, cut_at_curve_end, note_levels_cut
@@ -96,7 +95,7 @@ def _verdict_on_proportional_hazards(report: Report) -> None:
         variables=report.say.listed([*map(report.in_a_sentence, failing)]),
     )
     differences = report.fitted(RMEAN_DIFFERENCES, pl.col("variable").is_in(failing), life=report.fitted.first_life)
-    differences = within_follow_up(report, differences.rename({"limit": "rmean_limit"}), "level", "reference")
+    differences = differences.rename({"limit": "rmean_limit"})
     report.add_table(
         "rmean_differences",
         differences.drop_nulls("rmean_limit"),
@@ -161,7 +160,7 @@ def _periods(report: Report) -> None:
 
 
 def _verdict_on_influence(report: Report, model: str) -> None:
-    dfbetas = residual_charts.residuals_of(report, model, "dfbetas")["y"]
+    dfbetas = report.fitted(tables.RESIDUAL_POINTS, model=model, kind="dfbetas")["y"]
     if len(dfbetas):
         most = max(dfbetas.abs())
         report.add_finding(

@@ -11,15 +11,7 @@ from tablets.report.charts.spec import noted, subtitled
 from tablets.report.content import Format
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
-from tablets.report.sections.curves import (
-    PAIR_COLUMNS,
-    RANK_COLUMNS,
-    medians,
-    p_values,
-    rank_table,
-    summary_columns,
-    within_follow_up,
-)
+from tablets.report.sections.curves import PAIR_COLUMNS, RANK_COLUMNS, medians, p_values, rank_table, summary_columns
 from tablets.report.survival_charts import how_to_read, kaplan_meier_chart
 
 TITLE = phrase("Curves by group")
@@ -44,7 +36,6 @@ def write(report: Report) -> None:
     )
     for variable, life in life_of.items():
         _curves(report, variable, life)
-    summaries = within_follow_up(report, summaries, "level")
     columns = summary_columns(summaries)
     report.add_table(
         "km_by_group",

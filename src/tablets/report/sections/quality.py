@@ -82,12 +82,7 @@ def _part_names(report: Report) -> None:
     is_pooled = pl.col("name").is_null()
     parts = report.fitted(PART_NAMES)
     parts = parts.sort(part_class != "unknown", part_class == "minor", is_pooled, -pl.col("rows"), "name", "class")
-    # Results may have been stored without the devices of each name. Then no name is known to be common.
-    pool_name = report.say(
-        "(names of fewer than {min_cell} devices)"
-        if parts["devices"].sum()
-        else "(names not shown: run again from the raw files)"
-    )
+    pool_name = report.say("(other names, not shown)")
     # A cause of the user's own may be a cell's text that `init` copied, so a rare one is not named.
     is_rare = (pl.col("devices") < report.settings.min_cell) & part_class.is_in(report.fleet.own_causes or [])
     parts = parts.with_columns(pl.when(is_rare).then(pl.lit(OTHER_CAUSE)).otherwise(part_class).alias("class"))

@@ -43,7 +43,7 @@ def write(report: Report) -> None:
     if rows.is_empty() and report.fitted(STOCK).is_empty():
         return
     forecast = rows.filter(kind="forecast")
-    # Results that were stored without it have only the deaths.
+    # There is none if only the backtest could be made.
     basis = next(iter(report.fitted(FORECAST_BASIS).to_dicts()), {})
     if forecast.height:
         _finding(report, forecast.filter(cause=ALL, month=ALL_MONTHS).row(0, named=True), basis)

@@ -88,9 +88,7 @@ def summarise(report: Report) -> Summary:
                 else say("Withheld, for the reason given under “{question}”", question=first)
             )
             return Answer(question, text, section, is_known=False)
-        if not fitted.has_findings:
-            unknown = say("Not known: the results must be computed again by this version.")
-        elif fitted(NOTES, origin=section, code="needs_durations").height:
+        if fitted(NOTES, origin=section, code="needs_durations").height:
             unknown = say("Not known: it takes exact ages at failure, and the records give only intervals.")
         text = " ".join(sentences) or unknown
         population = say("fleet" if section in OF_THE_FLEET else "study")

@@ -4,7 +4,6 @@ from datetime import timedelta
 
 import polars as pl
 
-from tablets.analyses.frailty import FRAILTY
 from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, FORECAST_BASIS, PARTS_NEEDED, SPARE_PARTS, STOCK
 from tablets.language import phrase
@@ -12,7 +11,7 @@ from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import LOAN
 from tablets.records.units import DAYS_PER_UNIT
 from tablets.report.labels import short_labels
-from tablets.report.notes import why_withheld, word_withheld_note
+from tablets.report.notes import why_withheld
 from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     MOST_NAMED,
@@ -72,8 +71,6 @@ def repair_or_replace(report: Report) -> list[str]:
     say = report.say
     if withheld := why_withheld(report, "repair", BREAK_EVEN):
         return [*verdict_despite_bias(report), *_causes_in_doubt(report), *withheld]
-    if report.fitted(FRAILTY, "disagrees").height and report.fitted.findings("repair"):  # as older releases stored it
-        return [word_withheld_note(report, BREAK_EVEN, "break_even_contradicted", {})]
     found = report.fitted.findings("repair", measure="break_even", variable=ALL)
     if not found:
         return []

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tablets.language import _
-from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.calendar_lives import DAYS_PER_YEAR
 from tablets.stats.errors import CannotFit
 from tablets.stats.forecast import errors
 from tablets.stats.forecast.age_curves import Prior

@@ -14,6 +14,7 @@ from tablets import __version__
 from tablets.errors import UserError
 from tablets.language import _
 from tablets.pipeline.listener import Listener
+from tablets.pipeline.workers import in_processes
 from tablets.stats.arrays import Floats
 from tablets.tools.simulate.inspections.plans import Plan
 from tablets.tools.simulate.inspections.replicates import BATCH, run_batch
@@ -87,7 +88,7 @@ def _is_whole(path: Path) -> bool:
 def _parallel(simulation: SimulationSettings) -> Iterator[joblib.Parallel]:
     workers = simulation.workers or joblib.cpu_count()
     if simulation.dask is None:
-        with joblib.Parallel(workers, batch_size=1) as parallel:
+        with in_processes(workers) as parallel:
             yield parallel
         return
     if find_spec("distributed") is None:
