@@ -183,11 +183,10 @@ def _complete_results(folder: Path) -> None:
     message = _(
         "These results were stored by an earlier version, and keep its answers. Put the raw files back and run again."
     )
-    has_findings = has_table(folder, FINDINGS.name)
-    _add_note(
-        folder, "fit", Note("migrated_results" if has_findings else "migrated_plain_results", message, kind="warning")
-    )
-    if not has_findings:
+    if has_table(folder, FINDINGS.name):
+        _add_note(folder, "fit", Note("migrated_results", message, kind="warning"))
+    else:
+        _add_note(folder, "fit", Note("migrated_plain_results", message, kind="warning"))
         add(FINDINGS.name, FINDINGS, _findings(read, Fleet.read(folder)))
     if read(RESIDUAL_POINTS).is_empty() and read(RESIDUAL_BINS).height:
         add("cox", RESIDUAL_POINTS, read(RESIDUAL_BINS).with_columns(lives=pl.len().over("kind", "variable", "level")))

@@ -25,10 +25,9 @@ def test_the_example_of_the_manual_runs(demo, tmp_path, monkeypatch):
 
 
 def test_a_script_without_a_main_guard_runs_once_in_a_thread(finished, tmp_path):
-    figure = next((finished / "reports/figures").glob("km*.svg"))
+    figure = next((finished / "reports/figures").glob("survival*.svg"))
     drawn = figure.read_bytes()
-    configure(finished, "[fit.hazard]\nsearch = 'fine'")
-    for path in list((finished / "reports/figures").glob("km*.svg"))[:3]:
+    for path in list((finished / "reports/figures").glob("survival*.svg")):
         path.unlink()
     (tmp_path / "script.py").write_text(
         "import sys, tablets\n"

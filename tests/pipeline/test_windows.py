@@ -2,6 +2,7 @@
 
 import os
 import stat
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -133,7 +134,7 @@ def test_another_error_of_the_system_is_not_swallowed(tmp_path):
 def test_arguments_are_not_taken_for_patterns(monkeypatch):
     """typer expands only those that it reads from sys.argv itself."""
     given = []
-    monkeypatch.setattr("tablets.cli.root.app", lambda arguments, **options: given.extend(arguments))
+    monkeypatch.setattr("tablets.cli.root.app", lambda arguments, **options: given.extend(arguments) or sys.exit(0))
     assert cli.execute(["run", "-C", "datos [2015]"]) == 0
     assert given == ["run", "-C", "datos [2015]"]
 

@@ -16,7 +16,8 @@ from tablets.report import content, shared_phrases
 from tablets.report.fitted import Fitted
 from tablets.report.headings import COMMON_HEADINGS
 from tablets.report.note_phrases import FUNNEL_STEPS
-from tablets.report.notes import _label, note_phrases
+from tablets.report.notes import _WITHHELD_SUBJECTS, _label, note_phrases
+from tablets.report.privacy.masking import Masks
 from tablets.report.report import Report
 from tablets.report.section_modules import declared_by, declared_by_all
 from tablets.report.sections import ORDER
@@ -141,3 +142,8 @@ def test_the_language_is_the_reports_own_whatever_the_terminals(lang, expected):
 def test_the_users_braces_and_asterisks_stay_text():
     said = Words("en", unit="{days}")("**{level}** in {unit}", level="**{0.__class__}**")
     assert said == f"{BOLD}**{{0.__class__}}**{BOLD} in {{days}}"
+
+
+def test_the_subjects_that_the_report_has_words_for_are_not_masked():
+    subjects = [*_WITHHELD_SUBJECTS, *declared_by_all("NOTE_SUBJECTS")]
+    assert [subject for subject in subjects if Masks([], []).text(subject) != subject] == []

@@ -38,7 +38,7 @@ def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):
         shown = [(row["Nivel"], row["Tasa bruta"]) for row in csv.DictReader(file, delimiter=";")]
     assert shown[1:] == [("a", "0,01"), ("b", "0")]
     assert "La tasa bruta de las primeras vidas es" in (study / "reports/index.html").read_text(encoding="utf-8")
-    assert "Fallas sobre los días" in (study / "reports/figures/crude_rates.svg").read_text(encoding="utf-8")
+    assert "Fallas sobre los días" in (study / "reports/figures/crude_forest.svg").read_text(encoding="utf-8")
 
     manual = shutil.copy(ROOT / "docs/tables.md", tmp_path)
     subprocess.run([sys.executable, "-m", "tablets.fit.manual", manual], check=True)

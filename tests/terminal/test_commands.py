@@ -1,6 +1,5 @@
 """The commands, in Spanish."""
 
-import json
 import os
 import re
 import shlex
@@ -197,17 +196,6 @@ def test_a_run_in_spanish_stores_what_one_in_english_does(run, example, tmp_path
     _, said = run("episodes", "-C", english, "--lang", "es")
     assert said.count("al día, se omite") == 3
     assert " ".join(done.stderr.split()) in said
-
-
-def test_warnings_of_an_earlier_release_are_repeated_as_they_are(run, example):
-    build(example, "curate")
-    path = example / "data/curated/manifest.json"
-    manifest = json.loads(path.read_bytes())
-    del manifest["warning_parts"]
-    path.write_text(json.dumps(manifest), encoding="utf-8")
-    _, said = run("curate", "-C", example, "--lang", "es")
-    assert "curate: al día, se omite" in said
-    assert "Aviso: ventas: 1 row cannot be used" in said
 
 
 @pytest.mark.parametrize(

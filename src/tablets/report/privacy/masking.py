@@ -8,12 +8,12 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
-from functools import cache
 from typing import Any
 
 import polars as pl
 
 from tablets.analyses import declared_tables
+from tablets.analyses.spare_parts.tables import RISING_PARTS
 from tablets.config import Config
 from tablets.pipeline.schema.columns import Role
 from tablets.pipeline.schema.quality import NOTES, PROVENANCE
@@ -137,14 +137,13 @@ def _masked_file_name(file: str, number: int) -> str:
     return f"{kept}[{MASK}{number}]{extension[0] if extension else ''}"
 
 
-@cache
 def _our_words() -> set[str]:
-    """The keys, choices and defaults of the config, and the words of the stored tables."""
-    of_config = _texts_in(Config.model_json_schema())
-    of_tables = (
-        word for table in declared_tables() for column in table.all_columns.values() for word in column.choices
-    )
-    return {without_case_or_accents(text) for text in (*of_config, *of_tables)}
+    """Gather the keys, choices and defaults of the config, and the names, columns and words of the stored tables."""
+    words = [*_texts_in(Config.model_json_schema()), RISING_PARTS]
+    for table in declared_tables():
+        words += [table.name, *table.all_columns]
+        words += [word for column in table.all_columns.values() for word in column.choices]
+    return set(map(without_case_or_accents, words))
 
 
 def _texts_in(tree: Any) -> Iterator[str]:
