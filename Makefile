@@ -42,12 +42,12 @@ format: .venv/dev.done
 docs: .venv/base.done
 	$(BIN)/python -m tablets.fit.manual docs/tables.md
 
-# Brings the Spanish catalogue into line with the source. Then translate what it leaves empty or marks fuzzy.
+# Brings the Spanish catalogue into line with the source. Then translate what it leaves empty.
 messages: .venv/base.done
 	$(BIN)/pybabel -q extract --mapping-file src/tablets/locales/babel.cfg --keyword say --project tablets \
 		--add-location file --width 120 --output .venv/messages.pot src/tablets
 	$(BIN)/pybabel -q update --input-file .venv/messages.pot --output-file src/tablets/locales/es.po --locale es_UY \
-		--width 120 --ignore-obsolete --ignore-pot-creation-date
+		--width 120 --ignore-obsolete --ignore-pot-creation-date --no-fuzzy-matching
 
 wheel: .venv/dev.done
 	$(BIN)/python -m build --wheel

@@ -24,6 +24,10 @@ class Study:
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().resolve()
+        if not (self.folder / "data").is_dir() and (self.folder.parent / "data").is_dir():
+            raise UserError(
+                _("{folder} is no study folder. Open {parent}.", folder=self.folder, parent=self.folder.parent)
+            )
         if not (self.folder / "data").is_dir():
             message = _(
                 "{folder} is no study folder, as it has no data folder. Put your exports in data/raw and run "
@@ -72,11 +76,14 @@ class Study:
         if manifest is None or manifest.damage(folder):
             raise UserError(_("{folder} is missing or damaged. Call run() first.", folder=folder))
         if table not in _stored_in(folder):
+            of_the_lives = [f"episodes/{name}" for name in _stored_in(self.folder / "data/episodes")]
             message = _(
                 '{folder} has no table "{name}". {hint} The table "notes" says why any analysis did not run.',
                 folder=folder,
                 name=table,
-                hint=did_you_mean(table, _stored_in(folder)),
+                hint=did_you_mean(
+                    table, [name for name in of_the_lives if name.endswith(f"/{table}")] or _stored_in(folder)
+                ),
             )
             raise UserError(message)
         if reasons := runner.why_stale(self.folder, load_config(self.folder), stage):
@@ -93,7 +100,7 @@ def _stored_in(folder: Path) -> list[str]:
 
 class _Printer(Listener):
     def warn(self, message: str) -> None:
-        print(message, file=sys.stderr)
+        print(_("Warning:"), message, file=sys.stderr)
 
 
 def _printing_warnings(stage: str) -> AbstractContextManager[Listener]:

@@ -60,6 +60,10 @@ def test_a_mistake_names_its_remedy(finished, tmp_path):
     assert "km_curve" in study.tables()
     with pytest.raises(tablets.UserError, match='Did you mean "km_curve"'):
         study.table("km_curves")
+    with pytest.raises(tablets.UserError, match="episodes/excluded"):
+        study.table("excluded")
+    with pytest.raises(tablets.UserError, match=re.escape(f"Open {finished.resolve()}.")):
+        tablets.open(finished / "reports")
     with pytest.raises(tablets.UserError, match='no stage "reports"'):
         study.run("reports")
     with pytest.raises(tablets.UserError, match="is no study folder"):

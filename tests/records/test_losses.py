@@ -236,3 +236,13 @@ def test_group_headings_and_subtotals_labelled_in_the_last_column(tmp_path):
 def test_many_rows_of_dashes_are_named(tmp_path):
     lives = {"days": ["5", "6", *["--"] * 4], "failed": ["1", "0", *["--"] * 4]}
     assert '"--" (4); first in row 4' in build(ready_made(tmp_path, lives), "episodes")
+
+
+def test_rows_after_the_end_are_no_loss(example):
+    before = build(example, "curate")
+    with (example / "data/raw/ot.csv").open("r+", encoding="utf-8", newline="") as file:
+        orders = pl.read_csv(file.name, infer_schema=False)
+        late = orders.filter(pl.col("Repuesto") == "Placa Madre").head(1)
+        late = late.with_columns(Serie=None, FechaInicio=pl.lit("2030-01-01 10:00"), FechaFin=None)
+        file.write(pl.concat([orders, *[late] * 40], how="vertical_relaxed").write_csv())
+    assert build(example, "curate") == before

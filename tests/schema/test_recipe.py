@@ -13,7 +13,7 @@ from tests.support import ROOT, close, edit, stored, tablets
 
 def follow_the_recipe(package):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    recipe = page[page.index("## Adding an analysis") : page.index("### What an analysis declares")]
+    recipe = page[page.index("## Adding an analysis") : page.index("### What you will probably need")]
     for block in re.findall(r"(?s)```python\n(.*?) *```", recipe):
         name, _, code = dedent(block).partition("\n")
         (package / name.removeprefix("# ")).write_text(code, encoding="utf-8")
@@ -37,7 +37,7 @@ def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):
     with (study / "reports/tables/crude_rates.csv").open(encoding="utf-8-sig") as file:
         shown = [(row["Nivel"], row["Tasa bruta"]) for row in csv.DictReader(file, delimiter=";")]
     assert shown[1:] == [("a", "0,01"), ("b", "0")]
-    assert "La tasa bruta de las primeras vidas es" in (study / "reports/index.html").read_text(encoding="utf-8")
+    assert re.search(r"La tasa bruta es <\w+>0,0043<", (study / "reports/index.html").read_text(encoding="utf-8"))
     assert "Fallas sobre los días" in (study / "reports/figures/crude_forest.svg").read_text(encoding="utf-8")
 
     manual = shutil.copy(ROOT / "docs/tables.md", tmp_path)

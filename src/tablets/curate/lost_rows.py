@@ -1,5 +1,7 @@
 """Each table's lost rows, told into failures and survivors for the guard in `pipeline.losses`."""
 
+from datetime import date
+
 import polars as pl
 
 from tablets.config import Config
@@ -23,15 +25,15 @@ def judge(records: Records, lost: pl.DataFrame, kept: Kept, config: Config) -> l
     return [*note_losses(records.table, lost.filter(~told), "lost_rows"), *note_heavy_losses(records.table, lost, kept)]
 
 
-def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config, *, has_parts: bool) -> list[Note]:
+def judge_orders(orders: Records, misspelt: pl.DataFrame, end: date, config: Config, *, has_parts: bool) -> list[Note]:
     """Judge whether the lost orders are few enough to change no answer.
 
     A row with a fatal part is a failure. One of a type that is no repair would have been left out anyway.
     """
     column = _heading_of(no_serial=ORDERS.heading("serial"), no_date=ORDERS.heading("opened"))
-    incomplete = once_across_files(orders.lost()).filter(is_repair(orders))
+    incomplete = once_across_files(orders.lost()).filter(is_repair(orders), ~_is_after("opened", end))
     incomplete = incomplete.with_columns(column=column, value=_stand_in("serial"))
-    misspelt = misspelt.filter(is_repair(orders)).with_columns(
+    misspelt = misspelt.filter(is_repair(orders), ~_is_after("opened", end)).with_columns(
         reason=pl.lit("misspelt_serial"), column=pl.lit(ORDERS.heading("serial")), value="serial"
     )
     described = ["file", "row", "reason", "column", pl.col("^value$"), pl.col("^part$").cast(pl.String)]
@@ -49,14 +51,15 @@ def judge_orders(orders: Records, misspelt: pl.DataFrame, config: Config, *, has
     return judge(orders, lost, Kept(rows, failures, others), config)
 
 
-def judge_deliveries(deliveries: Records, orders: Records, config: Config) -> list[Note]:
+def judge_deliveries(deliveries: Records, orders: Records, end: date, config: Config) -> list[Note]:
     """Judge whether the lost deliveries are few enough to change no answer.
 
     A device has failed if an order for it uses a fatal part. `orders` still has those of unknown serials.
     """
     column = _heading_of(no_serial=DELIVERIES.heading("serial"), no_date=DELIVERIES.heading("delivered"))
     described = ["file", "row", "reason", "column", pl.col("^(value|serial|model)$").cast(pl.String)]
-    kinds = (deliveries.unreadable, deliveries.lost().with_columns(column=column, value=_stand_in("serial")))
+    incomplete = deliveries.lost().filter(~_is_after("delivered", end))
+    kinds = (deliveries.unreadable, incomplete.with_columns(column=column, value=_stand_in("serial")))
     lost = pl.concat([once_across_files(rows).select(described) for rows in kinds], how="diagonal")
     if config.study.models and deliveries.has("model"):
         wanted = set(map(level_key, config.study.models))
@@ -88,6 +91,11 @@ def judge_holders(records: Records, config: Config) -> list[Note]:
 def once_across_files(rows: pl.DataFrame) -> pl.DataFrame:
     """Keep a row only in the first file that has it: it comes again in each export, and is one loss."""
     return rows.filter(pl.col("file") == pl.col("file").first().over(pl.struct(pl.exclude(NOT_CONTENT))))
+
+
+def _is_after(column: str, end: date) -> pl.Expr:
+    """Mark the rows that are dated after the study's end. They would have been left out anyway."""
+    return (pl.col(column).dt.date() > end).fill_null(False)
 
 
 def _stand_in(key: str) -> pl.Expr:

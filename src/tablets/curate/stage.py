@@ -196,12 +196,12 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     numbered = deliveries.rows.select("serial", "device").filter(pl.col("device").ne_missing(pl.col("device").shift()))
     notes += check_twins(deliveries.table, "Serie", numbered["serial"], config.quality)
     devices.number_orders(orders, numbered)
-    notes += lost_rows.judge_deliveries(deliveries, orders, config)
+    notes += lost_rows.judge_deliveries(deliveries, orders, end, config)
     misspelt, doubts = find_misspelt(link, config.quality, suspects=pl.col("device").is_null())
     notes += doubts
 
     left_out = devices.curate_orders(orders, records_from, end)
-    notes += lost_rows.judge_orders(orders, misspelt, config, has_parts=has_parts)
+    notes += lost_rows.judge_orders(orders, misspelt, end, config, has_parts=has_parts)
     # Swapped dates come first, since they also put returns before their deliveries.
     notes += note_swapped_dates(orders.rows, orders.table, "opened", pl.col("closed"))
     notes += note_swapped_dates(deliveries.rows, deliveries.table, "delivered", pl.col("returned"))

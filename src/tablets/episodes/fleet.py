@@ -166,8 +166,8 @@ def _without_those_never_repaired(spells: pl.DataFrame, end: datetime) -> tuple[
         return spells, []
     in_service = spells.filter(~follows_an_old_one.fill_null(False) | pl.col("event"))
     message = _(
-        "Devices whose repair has been open for over {days} days are seldom brought in again, so they count as out of "
-        "service since: {n}.",
+        "Devices with a repair open for over {days} days: {n}. Such devices are seldom brought in again, so they count "
+        "as out of service from that repair on.",
         days=LONGEST_REPAIR.days,
         n=spells.height - in_service.height,
     )

@@ -141,9 +141,11 @@ def _is_stage_table(folder: Path, name: str, job: Job) -> bool:
 def append_notes(job: Job, origin: str, notes: Iterable[Note], *, with_origin: bool = False) -> None:
     """Store the notes of a stage or an analysis, and tell the user of those that matter now."""
     rows = []
+    told = set()
     for note in [settled(note, job.config.quality) for note in notes]:
         rows.append(note_as_row(origin, note))
-        if note.kind in ("mended", "withheld", "warning", "failed"):
+        if note.kind in ("mended", "withheld", "warning", "failed") and note.message not in told:
+            told.add(note.message)
             with_its_origin = arranged("[{origin}] {message}", origin=origin, message=note.message)
             job.listener.warn(with_its_origin if with_origin else note.message)
     if rows:

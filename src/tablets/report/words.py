@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Iterable, Mapping
 from math import floor, isfinite, isinf, isnan, log10
+from string import Formatter
 from typing import Any
 
 import polars as pl
@@ -45,7 +46,7 @@ def _decimals(value: float, figures: int = 3) -> int:
     return max(0, figures - 1 - floor(log10(abs(value))))
 
 
-class Words:
+class Words(Formatter):
     """One language's sentences, numbers and dates. An instance is called `say`."""
 
     def __init__(self, lang: str, /, **shared: str) -> None:
@@ -62,8 +63,15 @@ class Words:
         `text` is a literal or a `phrase`, and never holds anything of the user's: that goes among the `values`, where
         braces and asterisks mean nothing. What `text` has between double asterisks is set in bold.
         """
-        written = {name: value if isinstance(value, str) else self.number(value) for name, value in values.items()}
-        return translated(text, self.lang).replace("**", BOLD).format_map(self._shared | written)
+        return self.vformat(translated(text, self.lang).replace("**", BOLD), (), self._shared | values)
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        """Write one placeholder's value. A number takes a format such as `.1%`, as in the terminal's messages."""
+        if isinstance(value, str):
+            return value
+        if not format_spec or value is None:
+            return self.number(value)
+        return format(value, format_spec).translate(self._marks)
 
     def column(self, phrases: Mapping[str, str], keys: Iterable[str | None]) -> pl.Series:
         """Word a column of stored codes, each by its phrase. A null stays null."""
