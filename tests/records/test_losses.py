@@ -241,8 +241,8 @@ def test_many_rows_of_dashes_are_named(tmp_path):
 def test_rows_after_the_end_are_no_loss(example):
     before = build(example, "curate")
     with (example / "data/raw/ot.csv").open("r+", encoding="utf-8", newline="") as file:
-        orders = pl.read_csv(file.name, infer_schema=False)
+        orders = pl.read_csv(file.name, infer_schema=False, glob=False)
         late = orders.filter(pl.col("Repuesto") == "Placa Madre").head(1)
-        late = late.with_columns(Serie=None, FechaInicio=pl.lit("2030-01-01 10:00"), FechaFin=None)
+        late = late.with_columns(Serie=None, FechaInicio=pl.lit("2030-01-01 10:00:00"), FechaFin=None)
         file.write(pl.concat([orders, *[late] * 40], how="vertical_relaxed").write_csv())
     assert build(example, "curate") == before
