@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, time
 
+import numpy as np
 import polars as pl
 
 from tablets.pipeline.tables import Fleet
@@ -63,3 +64,24 @@ def concluded(study, analyses=OF_THE_OPENING):
 
 def claims(findings):
     return findings.filter(pl.col("verdict").is_in(["higher", "lower"]))
+
+
+def with_batteries(lives, seed, per_year=0.1, fault_from=None, ratio=3):
+    """The lives as the whole fleet's spells, which also end at each change of a battery.
+
+    Batteries fail at random whatever else happens, and `ratio` times as often from the day `fault_from`.
+    """
+    rng = np.random.default_rng(seed)
+    lives = lives.with_row_index("of_life").with_columns(pl.col("cause").cast(pl.String))
+    years = (lives["end"] - lives["start"]).dt.total_seconds().to_numpy() / 86_400 / 365.25
+    changes = lives[np.repeat(np.arange(lives.height), rng.poisson(ratio * per_year * years))]
+    moment = changes["start"] + (changes["end"] - changes["start"]) * pl.Series(rng.random(changes.height))
+    is_faulty = (moment.dt.date() >= fault_from).to_numpy() if fault_from else False
+    changes = changes.with_columns(end=moment, event=True, cause=pl.lit("battery"))
+    changes = changes.filter(is_faulty | (rng.random(changes.height) < 1 / ratio))
+    spells = pl.concat([changes, lives]).sort("of_life", "end")
+    spells = spells.with_columns(start=pl.col("end").shift().over("of_life").fill_null(pl.col("start")))
+    return spells.with_columns(
+        life=pl.int_range(1, pl.len() + 1, dtype=pl.Int32).over("serial"),
+        duration=(pl.col("end") - pl.col("start")).dt.total_microseconds() / 86_400e6,
+    ).drop("of_life")
