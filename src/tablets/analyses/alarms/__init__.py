@@ -7,29 +7,25 @@ import polars as pl
 
 from tablets.analyses.alarms.contract import CONTRACT, add_contract, contract_findings
 from tablets.config.decisions import Prices
-from tablets.config.watching import Contract
 from tablets.fleet.claims import claims_of
 from tablets.fleet.parts import repair_costs, usage_of
 from tablets.fleet.prices import price_mismatch
-from tablets.fleet.seasons import time_of_year
 from tablets.fleet.service import (
     SERVICE,
     devices_and_holders,
     first_dates,
     first_life_with,
     has_dates,
-    is_shared,
     last_date,
     last_day_of,
     last_whole_month,
     round_counts,
-    service_of,
     skipped_without_dates,
     still_in_service,
 )
-from tablets.fleet.watched import WATCHES, Watch, variables_of_devices
-from tablets.language import _, ngettext
-from tablets.pipeline.problems import Doubt, Note
+from tablets.fleet.watched import WATCHES, Watch
+from tablets.language import _
+from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
@@ -38,14 +34,11 @@ from tablets.stats.alarms.evidence import TOLERATED
 from tablets.stats.alarms.watch import Alarm
 from tablets.stats.arrays import Flags, Floats, ratio
 from tablets.stats.calendar_lives import CalendarLives, first_day_of
-from tablets.stats.contract import lower_limits_of_shares, project_lots
-from tablets.stats.errors import CannotFit
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.factors import Factor
 from tablets.study.findings import Finding, StoredTables, findings_from
 from tablets.study.holders import SUBSTITUTES
 from tablets.study.population import Population
-from tablets.study.sample import ENTRY
 
 _FIRST_LIFE = col.life("The first life that can have the variable: 2 for a column of the orders")
 _HOLDERS = col.count("The pupils who held them, or the devices again if those are fewer or the holders are no pupils")
