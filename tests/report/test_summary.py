@@ -221,7 +221,7 @@ def test_the_bad_lot_is_named_before_models_that_have_always_been_worse(tmp_path
     found = answers(tmp_path, ["alarms"], study)["Are there alarms?"]
     alarms = pl.read_parquet(tmp_path / "alarms.parquet").sort("excess_cost")
     assert alarms["variable"].to_list() == ["lot", "model", "model"]
-    assert re.match(r"\*lot “0”\*: .*USD.*\*Model “[23]”\*.* Also with an alarm: model “[23]”\.$", found)
+    assert re.match(r"\*lot “0”\*: .*USD.*\*Model “[23]”\*.* Also with an alarm: model “[23]”\. ", found)
 
 
 def test_a_claim_needs_evidence_and_the_surest_comes_first(tmp_path):

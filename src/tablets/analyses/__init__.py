@@ -26,7 +26,7 @@ ANALYSES = {
     "repair": _("repair or replace"),
     "spare_parts": _("forecast of failures, parts and budget"),
     "warranty": _("what a warranty of each length would cover"),
-    "alarms": _("alarms on lots and models, and contracts"),
+    "alarms": _("alarms on the fleet, lots and models, and contracts"),
     "units": _("schools, departments and workshops that stand out"),
     "rates": _("failure rates by month and season"),
     "downtime": _("days without a device"),

@@ -65,7 +65,7 @@ def watch_all(
     counts, such as whether a model is rare, or an old alarm could move.
     """
     lives = population.lives
-    service = _in_whole_days(service, population.kind.min_days)
+    service = in_whole_days(service, population.kind.min_days)
     last_month = last_whole_month(population)
     is_judged = service.event & (service.last_day < first_day_of(last_month + 1))
     if not is_judged.any():
@@ -99,7 +99,7 @@ def watch_all(
     return watches
 
 
-def _in_whole_days(service: CalendarLives, min_days: float) -> CalendarLives:
+def in_whole_days(service: CalendarLives, min_days: float) -> CalendarLives:
     """Count a life to the end of its last day, and from the day on which it is sure to pass `min_days`.
 
     So a month's days in service are the same in a study that ends with that month as in any later one.

@@ -1,4 +1,4 @@
-"""Alarms on models, months of delivery and lots; and how the lots stand against a contract."""
+"""Alarms on the fleet and on its models, months of delivery and lots; and how the lots stand against a contract."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 
 from tablets.analyses.alarms.contract import CONTRACT, add_contract, contract_findings
+from tablets.analyses.alarms.fleet import add_fleet_alarms, fleet_findings, mean_cost
+from tablets.analyses.alarms.tables import ALARM_BASIS, ALARM_MONTHS, ALARMS, FLEET_RISES, FLEET_WATCH, WATCHED_LEVELS
 from tablets.config.decisions import Prices
 from tablets.fleet.claims import claims_of
 from tablets.fleet.parts import repair_costs, usage_of
@@ -25,105 +27,17 @@ from tablets.fleet.service import (
 )
 from tablets.fleet.watched import WATCHES, Watch
 from tablets.language import _
-from tablets.pipeline.problems import Doubt
+from tablets.pipeline.problems import Doubt, Note
 from tablets.pipeline.results import Results
-from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.stats.alarms.evidence import TOLERATED
-from tablets.stats.alarms.watch import Alarm
-from tablets.stats.arrays import Flags, Floats, ratio
+from tablets.stats.arrays import ratio
 from tablets.stats.calendar_lives import CalendarLives, first_day_of
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.factors import Factor
 from tablets.study.findings import Finding, StoredTables, findings_from
 from tablets.study.holders import SUBSTITUTES
 from tablets.study.population import Population
-
-_FIRST_LIFE = col.life("The first life that can have the variable: 2 for a column of the orders")
-_HOLDERS = col.count("The pupils who held them, or the devices again if those are fewer or the holders are no pupils")
-_OF_A_LEVEL = {
-    "life": _FIRST_LIFE,
-    "variable": col.name("The model's factor, `delivery_month`, or a column under `by`"),
-    "level": col.level("Its level; a month is written `2014-09`"),
-}
-
-ALARMS = TableSpec(
-    "alarms",
-    "Each level that has failed clearly more than the other devices, with the day on which that could first be said.",
-    columns={
-        **_OF_A_LEVEL,
-        "cause": col.cause("The cause, or `all`"),
-        "raised": col.day("The last day of the month whose records raised it"),
-        "since": col.day("The first day of the months that raised it"),
-        "devices": col.N,
-        "holders": _HOLDERS,
-        "in_service": col.count("Those in service at the study's end"),
-        "observed": col.count(
-            "Its failures from `since` to the last whole month, while it had others to be compared with"
-        ),
-        "expected": col.number("Those expected from the other devices, at the same ages and in the same months"),
-        "ratio": col.number("Observed over expected"),
-        "excess": col.number("Observed less expected"),
-        "excess_after": col.number("The part of that which came after `raised`"),
-        "observed_then": col.count("Its failures from `since` to `raised`"),
-        "expected_then": col.number("Those expected, by what was known then"),
-        "excess_cost": col.number("The excess at the mean cost of those repairs; null without prices", "currency"),
-        "currency": col.name("The currency"),
-        "invented": col.flag("Whether the prices are made up"),
-    },
-    keys=("variable", "level", "cause"),
-    min_cell=OwnCount("holders"),
-    of_the_fleet=True,
-)
-
-ALARM_MONTHS = TableSpec(
-    "alarm_months",
-    "The `observed` and `expected` of each alarm, month by month.",
-    columns={
-        **_OF_A_LEVEL,
-        "cause": col.cause("The cause, or `all`"),
-        "period": col.day("The month's first day"),
-        "holders": _HOLDERS,
-        "observed": col.count("The failures"),
-        "expected": col.number("Those expected from the other devices"),
-    },
-    keys=("variable", "level", "cause", "period"),
-    min_cell=OwnCount("holders"),
-    of_the_fleet=True,
-)
-
-WATCHED_LEVELS = TableSpec(
-    "watched_levels",
-    "Every level that was watched, whether or not it has an alarm.",
-    columns={
-        **_OF_A_LEVEL,
-        "devices": col.N,
-        "holders": _HOLDERS,
-        "observed": col.count("Its failures of any cause; with an alarm for those, that alarm's"),
-        "expected": col.number("Those expected from all the devices that it is compared with, its own among them"),
-        "has_alarm": col.flag("Whether it has one, of any cause"),
-    },
-    keys=("variable", "level"),
-    min_cell=OwnCount("holders"),
-    of_the_fleet=True,
-)
-
-ALARM_BASIS = TableSpec(
-    "alarm_basis",
-    "One row on the watch as a whole.",
-    columns={
-        "last_day": col.day("The end of the last whole month"),
-        "false_alarms": col.share("As set"),
-        "tolerated": col.number("The ratio that a level must clearly pass"),
-        "devices": col.N,
-        "levels": col.count("The levels that were watched"),
-        "alarmed": col.count("Those that have an alarm"),
-    },
-    keys=(),
-    min_cell=OwnCount("devices"),
-    of_the_fleet=True,
-)
 
 
 def analyse(inputs: Inputs) -> Results:
@@ -133,9 +47,15 @@ def analyse(inputs: Inputs) -> Results:
         return skipped_without_dates()
     results = Results()
     settings = inputs.config.fit.alarms
+    # The analysis of spare parts tells of prices that do not fit the causes.
+    prices = inputs.config.prices
+    if prices and price_mismatch(fleet, prices):
+        prices = None
+    with results.attempt("alarms"):
+        add_fleet_alarms(results, fleet, inputs.shared(SERVICE), prices)
     with results.attempt("alarms"):
         watches = inputs.shared(WATCHES)
-        _add_alarms(results, fleet, inputs.shared(SERVICE), watches, settings.false_alarms, inputs.config.prices)
+        _add_alarms(results, fleet, inputs.shared(SERVICE), watches, settings.false_alarms, prices)
     if settings.contract:
         with results.attempt("contract"):
             claims = claims_of(fleet, inputs.config.fit.spare_parts.warranty_causes)
@@ -152,8 +72,7 @@ def _add_alarms(
     prices: Prices | None,
 ) -> None:
     levels_watched = alarmed = 0
-    # The analysis of spare parts tells of prices that do not fit the causes.
-    if prices and (price_mismatch(fleet, prices) or not any(watch.watched.alarms for watch in watches)):
+    if not any(watch.watched.alarms for watch in watches):
         prices = None
     for watch in watches:
         for number in range(len(watch.variables)):
@@ -161,7 +80,8 @@ def _add_alarms(
             levels_watched += watched
             alarmed += with_alarm
     if not levels_watched:
-        results.skip("nothing_to_watch", _("it needs several models, lots or months of delivery"))
+        message = _("No groups are compared for alarms: that needs several models, lots or months of delivery.")
+        results.notes.append(Note("nothing_to_watch", message, kind="minor"))
         return
     results.add(
         ALARM_BASIS,
@@ -178,17 +98,6 @@ def _add_alarms(
             _("on {alarmed} of {watched} models, lots and months of delivery", alarmed=alarmed, watched=levels_watched),
         )
     )
-
-
-def _mean_cost(fleet: Population, service: CalendarLives, alarm: Alarm, in_level: Flags, costs: Floats) -> float:
-    """Return the mean cost of the repairs of known part that the alarm counts."""
-    is_counted = in_level & service.event & (service.last_day >= first_day_of(alarm.since.first_month))
-    if fleet.causes:
-        cause = Factor.from_column(fleet.lives["cause"]).code
-        is_counted &= cause >= 0 if alarm.cause is None else cause == alarm.cause
-    repairs = fleet.lives.select("event", "cause").filter(is_counted)
-    weight = service.weight[is_counted]
-    return float(ratio(weight @ costs[fleet.cause_codes(repairs)], weight.sum(), np.nan))
 
 
 def _add_variable(
@@ -217,7 +126,7 @@ def _add_variable(
         excess = since.observed - since.expected
         cause = ALL if alarm.cause is None else causes[alarm.cause]
         keys = of_variable | {"level": factor.levels[level], "cause": cause, "holders": int(holders[level])}
-        mean_cost = np.nan if costs is None else _mean_cost(fleet, service, alarm, factor.code == level, costs)
+        is_counted = (factor.code == level) & (service.last_day >= first_day_of(since.first_month))
         results.add(
             ALARMS,
             **keys,
@@ -232,7 +141,7 @@ def _add_variable(
             excess_after=excess[alarm.month + 1 - since.first_month :].sum(),
             observed_then=round(then.observed.sum()),
             expected_then=then.expected.sum(),
-            excess_cost=excess.sum() * mean_cost,
+            excess_cost=excess.sum() * mean_cost(fleet, is_counted, alarm.cause, costs),
             currency=prices.currency if prices else None,
             invented=prices.invented if prices else None,
         )
@@ -258,7 +167,9 @@ def _add_variable(
 def findings(stored: StoredTables) -> Iterator[Finding]:
     """Give each level's gravest alarm, and the lots that can be put to a vendor. They have their own error rates."""
     yield from findings_from("alarm", "levels", ALARM_BASIS, stored.read(ALARM_BASIS), estimate="alarmed", n="devices")
-    alarms = stored.read(ALARMS).sort(pl.col("cause") != ALL, -pl.col("excess"), maintain_order=True)
+    yield from fleet_findings(stored)
+    alarms = stored.read(ALARMS).filter(pl.col("variable") != ALL)
+    alarms = alarms.sort(pl.col("cause") != ALL, -pl.col("excess"), maintain_order=True)
     alarms = alarms.unique(["variable", "level"], keep="first", maintain_order=True)
     counts = {"estimate": "ratio", "n": "holders", "events": "observed"}
     yield from findings_from("alarm", "observed_over_expected", ALARMS, alarms, "variable", "level", **counts)
@@ -267,7 +178,7 @@ def findings(stored: StoredTables) -> Iterator[Finding]:
 
 ANALYSIS = Analysis(
     analyse,
-    tables=(ALARMS, ALARM_MONTHS, WATCHED_LEVELS, ALARM_BASIS, CONTRACT),
+    tables=(ALARMS, ALARM_MONTHS, WATCHED_LEVELS, ALARM_BASIS, FLEET_RISES, FLEET_WATCH, CONTRACT),
     findings=findings,
     settings=("fit.alarms", "fit.spare_parts", "prices"),
     shares=(SERVICE, SUBSTITUTES, WATCHES),

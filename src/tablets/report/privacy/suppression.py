@@ -4,7 +4,7 @@ from collections.abc import Set
 
 import polars as pl
 
-from tablets.analyses.alarms import ALARM_MONTHS, ALARMS
+from tablets.analyses.alarms.tables import ALARM_MONTHS, ALARMS
 from tablets.analyses.comparison import COMPARISON
 from tablets.analyses.contrasts import CONTRASTS
 from tablets.analyses.cox.tables import COX_TERMS

@@ -1,10 +1,11 @@
-"""Has a lot gone bad? The alarms, and how the lots stand against a contract."""
+"""Has a part or a lot gone bad? The alarms, and how the lots stand against a contract."""
 
 from typing import Any
 
 import polars as pl
 
-from tablets.analyses.alarms import ALARM_BASIS, ALARM_MONTHS, ALARMS, CONTRACT, WATCHED_LEVELS
+from tablets.analyses.alarms.contract import CONTRACT
+from tablets.analyses.alarms.tables import ALARM_BASIS, ALARM_MONTHS, ALARMS, FLEET_WATCH, WATCHED_LEVELS
 from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report import ratio_clouds, ratios, row_charts, shapes
@@ -14,7 +15,7 @@ from tablets.report.labels import short_labels
 from tablets.report.report import Report
 from tablets.report.shared_phrases import COSTS_IN, VERDICTS
 from tablets.report.styles import series_styles
-from tablets.report.summary.alerts import leading_alarms
+from tablets.report.summary.alerts import current_rises, fleet_alarms, leading_alarms, no_current_rise
 
 TITLE = phrase("Are there alarms?")
 
@@ -23,6 +24,11 @@ _COLUMNS: dict[str, Format] = {
     "watched": "text", "cause": "text", "raised": "date", "since": "date", "observed": 0, "expected": 1, "ratio": 2,
     "excess": 0, "excess_after": 0, "in_service": 0,
 }  # fmt: skip
+_RISE_COLUMNS: dict[str, Format] = {
+    "cause": "text", "state": "text", "raised": "date", "since": "date", "until": "date", "observed": 0, "expected": 1,
+    "ratio": 2, "excess": 0,
+}  # fmt: skip
+_STATES = {"current": phrase("Current"), "ended": phrase("Has ended"), "lasting": phrase("Lasted over a year")}
 _CONTRACT_COLUMNS: dict[str, Format] = {
     "level": "text", "verdict": "text", "devices": 0, "failures": 0, "failed_so_far": "percent", "running": 0,
     "projected": "percent", "lower_90": "percent", "upper_90": "percent",
@@ -36,8 +42,12 @@ _COLOURS = {"past": PALETTE[1], "on_course": PALETTE[4], "unclear": GREY, "withi
 
 def write(report: Report) -> None:
     """Add the alarms, and how the lots stand against the contract if there is one."""
+    report.add_worded_finding(current_rises(report))
+    for watch in report.fitted(FLEET_WATCH).drop_nulls("first_day").to_dicts():
+        _whole_fleet(report, watch)
     for basis in report.fitted(ALARM_BASIS).to_dicts():
         _alarms(report, basis)
+    report.add_worded_finding(no_current_rise(report))
     if (contract := report.fitted(CONTRACT)).height:
         _contract(report, contract)
 
@@ -48,9 +58,54 @@ def method(report: Report) -> Method:
         report.say("Alarms"),
         report.say(
             "They are a sequential test of observed against expected failures over windows of 1, 3 and 12 months, "
-            "which spreads a fixed chance of a false alarm over groups and months."
+            "which spreads a fixed chance of a false alarm over groups and months. The whole fleet is tested "
+            "over 1 and 3 months against a Poisson regression of its own past on cohort, age and season, with "
+            "extra-Poisson noise between months."
         ),
     )
+
+
+def _whole_fleet(report: Report, watch: dict[str, Any]) -> None:
+    say = report.say
+    report.add_paragraph(
+        "From {first} to {last}, the whole fleet was compared each month with its own last three years, for all "
+        "failures and for each cause, allowing for ages and seasons. A model or a year's deliveries counts only once "
+        "it has a past of its own. The limits are set for at most one false alarm in {years} years.",
+        first=say.month(watch["first_day"]),
+        last=say.month(watch["last_day"]),
+        years=round(1 / watch["false_alarms"]),
+    )
+    rises = fleet_alarms(report)
+    columns, in_money = _with_cause_and_cost(report, rises, _RISE_COLUMNS)
+    report.add_table(
+        "fleet_alarms",
+        rises.with_columns(state=say.column(_STATES, rises["state"])),
+        columns,
+        say("Alarms on the whole fleet{in_money}", in_money=in_money),
+        note=say("The counts of single causes are part of those of all causes."),
+        shown=_MOST_ALARMS_SHOWN,
+    )
+    drawn = rises.filter("is_leading").head(_MOST_PANELS)
+    names = [
+        ", ".join([*([] if cause == ALL else [report.cause(cause)]), say.month(since)])
+        for cause, since in drawn.select("cause", "since").rows()
+    ]
+    report.add_figure(
+        "fleet_excess",
+        _paths(report, drawn, names),
+        say("Failures of the whole fleet in each rise, against those expected from its past"),
+        say("the gap between the lines is the excess, and the dashed line is the day of the alarm."),
+    )
+
+
+def _with_cause_and_cost(
+    report: Report, alarms: pl.DataFrame, columns: dict[str, Format]
+) -> tuple[dict[str, Format], str]:
+    """Return the columns that these alarms can fill, and the words for their currency."""
+    columns = {name: form for name, form in columns.items() if name != "cause" or report.fitted.causes}
+    if not alarms["excess_cost"].count():
+        return columns, ""
+    return columns | {"excess_cost": 0}, report.say(COSTS_IN, **report.currency_of(alarms))
 
 
 def _alarms(report: Report, basis: dict[str, Any]) -> None:
@@ -75,7 +130,7 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
         report.add_finding("Groups of devices with an alarm: {n}. They are not named, for privacy.", n=basis["alarmed"])
     else:
         report.add_finding(
-            "There is no alarm up to {date}: no group that is watched has failed clearly more than the other devices.",
+            "Up to {date}, no group that is watched has failed clearly more than the other devices.",
             date=say.date(basis["last_day"]),
         )
     report.add_paragraph(
@@ -83,7 +138,7 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
         "other devices at the same ages and in the same months, using only what was known then; lots and months of "
         "delivery, within their own model; and models, only in the parts that they share. An alarm needs clearly more "
         "than {tolerated} times their failures. The limits are set so that the chance of any false alarm in the whole "
-        "study is at most {chance}. A fault that strikes all the devices alike raises none, and shows in the rates.",
+        "study is at most {chance}.",
         n=basis["levels"],
         variables=say.listed([report.variable(name) for name in levels["variable"].unique(maintain_order=True)]),
         date=say.date(basis["last_day"]),
@@ -95,11 +150,7 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
             "Groups with an alarm that are not named, for privacy: {n}. Whoever runs the study can look them up.",
             n=hidden,
         )
-    columns = {name: form for name, form in _COLUMNS.items() if name != "cause" or report.fitted.causes}
-    in_money = ""
-    if alarms["excess_cost"].count():
-        columns["excess_cost"] = 0
-        in_money = say(COSTS_IN, **report.currency_of(alarms))
+    columns, in_money = _with_cause_and_cost(report, alarms, _COLUMNS)
     alarms = alarms.with_columns(watched=report.terms(alarms))
     report.add_table(
         "alarms",
@@ -112,8 +163,13 @@ def _alarms(report: Report, basis: dict[str, Any]) -> None:
         ),
         shown=_MOST_ALARMS_SHOWN,
     )
+    drawn = leading.head(_MOST_PANELS).with_columns(until=basis["last_day"])
+    names = [
+        ", ".join([report.level(variable, level), *([] if cause == ALL else [report.cause(cause)])])
+        for variable, level, cause in drawn.select(_KEYS).rows()
+    ]
     chart = report.note_if_cut(
-        _paths(report, leading.head(_MOST_PANELS)),
+        _paths(report, drawn, names),
         _MOST_PANELS,
         leading.height,
         phrase("The {shown} worst of {n} are drawn."),
@@ -163,15 +219,12 @@ def _word_alarm(report: Report, alarm: dict[str, Any]) -> str:
     )
 
 
-def _paths(report: Report, alarms: pl.DataFrame) -> Chart | None:
+def _paths(report: Report, alarms: pl.DataFrame, names: list[str]) -> Chart | None:
     if alarms.is_empty():
         return None
-    names = (
-        ", ".join([report.level(variable, level), *([] if cause == ALL else [report.cause(cause)])])
-        for variable, level, cause in alarms.select(_KEYS).rows()
-    )
-    alarms = alarms.select(*_KEYS, "raised", panel=pl.Series(short_labels(names)))
+    alarms = alarms.select(*_KEYS, "raised", "since", "until", panel=pl.Series(short_labels(names)))
     months = alarms.join(report.fitted(ALARM_MONTHS), on=_KEYS, maintain_order="left_right")
+    months = months.filter(pl.col("period").is_between("since", "until"))
     totals = months.select(
         "panel", pl.col("observed", "expected").cum_sum().over("panel"), x=pl.col("period").dt.month_end()
     )
@@ -286,6 +339,8 @@ HEADINGS = {
     "watched": phrase("Group"),
     "raised": phrase("Alarm"),
     "since": phrase("Counted from"),
+    "until": phrase("Counted to"),
+    "state": phrase("State of the rise"),
     "excess": phrase("Excess"),
     "excess_after": phrase("Excess after the alarm"),
     "running": phrase("Still within the term"),
@@ -293,16 +348,21 @@ HEADINGS = {
     "failed_so_far": phrase("Failed so far"),
     "excess_cost": phrase("Cost of the excess"),
 }
-TOPICS = {"alarm": phrase("Alarms"), "contract": phrase("Contract")}
+TOPICS = {
+    "alarm": phrase("Alarms"),
+    "fleet_alarm": phrase("Current alarms on the whole fleet"),
+    "contract": phrase("Contract"),
+}
 GLOSSARY = {
     phrase("Alarm"): phrase(
-        "A warning that a model, lot or month of delivery fails clearly more than the other devices of its age."
+        "A warning that a model, lot or month of delivery fails clearly more than the other devices of its age, or "
+        "that the whole fleet fails clearly more than in its own past."
     )
 }
 NOTE_LABELS = {"alarms": phrase("Alarms")}
 NOTE_SUBJECTS = {"contract": phrase("Contract")}
 NOTES = {
-    "nothing_to_watch": phrase("skipped; it needs several models, lots or months of delivery."),
+    "nothing_to_watch": phrase("no groups are compared; that needs several models, lots or months of delivery."),
     "none_from_delivery": phrase("not judged: no device is observed from its delivery."),
     "contract_leaves_out": phrase(
         "the contract is judged without {n} devices whose first failures may not be on record."

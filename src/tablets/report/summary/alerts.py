@@ -1,10 +1,12 @@
 """Where the trouble is: alarms, and the places that need technicians."""
 
+from datetime import timedelta
 from typing import Any
 
 import polars as pl
 
-from tablets.analyses.alarms import ALARMS, CONTRACT, WATCHED_LEVELS
+from tablets.analyses.alarms.contract import CONTRACT
+from tablets.analyses.alarms.tables import ALARMS, FLEET_RISES, FLEET_WATCH, WATCHED_LEVELS
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, SPARE_PARTS
 from tablets.analyses.units.tables import UNIT_RATIOS, WORKLOAD
 from tablets.language import phrase
@@ -16,20 +18,81 @@ from tablets.report.summary.amounts import MOST_NAMED, money, more_or_less, name
 _ANOTHER_LOAD = 1.5  # times last year's failures, or as many times fewer
 _LEAST_FAILURES = 20  # for a place to be called the busiest
 _MOST_KINDS = 3
+_A_YEAR = timedelta(days=365)
+_RISES = {
+    "current": phrase(
+        "**Across the fleet, {what} are at {ratio} times their usual rate** since {since} ({excess} in excess{cost})."
+    ),
+    "lasting": phrase(
+        "Across the fleet, {what} were at {ratio} times their earlier rate {period} ({excess} in excess{cost}). "
+        "They had not come down by then, and the higher rate now counts as usual."
+    ),
+    "ended": phrase("A rise of {what} across the fleet, {period}, has ended ({excess} in excess{cost})."),
+}
 
 
 def leading_alarms(report: Report) -> pl.DataFrame:
     """Return one alarm for each level, that of any cause if it has one, ranked by the cost or size of its excess."""
     by_cost = [pl.col("excess_cost").fill_null(0), pl.col("excess")]
-    alarms = report.fitted(ALARMS).sort(pl.col("cause") == ALL, *by_cost, descending=True, maintain_order=True)
+    alarms = report.fitted(ALARMS, pl.col("variable") != ALL)
+    alarms = alarms.sort(pl.col("cause") == ALL, *by_cost, descending=True, maintain_order=True)
     alarms = alarms.unique(["variable", "level"], keep="first", maintain_order=True)
     return alarms.sort(by_cost, descending=True, maintain_order=True)
 
 
-def alarms(report: Report) -> list[str]:
-    """Name the worst alarms, and the lots that break the contract or are on course to."""
+def fleet_alarms(report: Report) -> pl.DataFrame:
+    """Return the alarms on the whole fleet with what has become of them, the latest first, and then by excess."""
+    alarms = report.fitted(ALARMS, variable=ALL).join(report.fitted(FLEET_RISES), on=["cause", "raised", "holders"])
+    return alarms.sort("until", pl.col("excess_cost").fill_null(0), "excess", "cause", descending=True)
+
+
+def current_rises(report: Report) -> list[str]:
+    """Word the current alarms on the whole fleet."""
+    rises = fleet_alarms(report).filter("is_leading", state="current").head(MOST_NAMED).to_dicts()
+    sentences = [_rise(report, rise) for rise in rises]
+    if unnamed := report.fitted(FLEET_WATCH)["current"].sum() - len(rises):
+        sentences.append(report.say("Parts that have risen across the fleet and are not named here: {n}.", n=unnamed))
+    return sentences
+
+
+def no_current_rise(report: Report) -> list[str]:
+    """Say what became of a rise of the last year, or that there is none, or that none could be seen."""
     say = report.say
-    sentences = []
+    for watch in report.fitted(FLEET_WATCH, current=0).to_dicts():
+        if watch["first_day"] is None:
+            return [say("A rise across the whole fleet cannot be seen yet: that takes about two years of failures.")]
+        recent = fleet_alarms(report).filter("is_leading", pl.col("until") > watch["last_day"] - _A_YEAR)
+        return [_rise(report, rise) for rise in recent.head(1).to_dicts()] or [
+            say("Up to {month}, the whole fleet shows no clear rise over its past.", month=say.month(watch["last_day"]))
+        ]
+    return []
+
+
+def _rise(report: Report, rise: dict[str, Any]) -> str:
+    say = report.say
+    of_all = phrase("repairs" if report.counts_repairs else "failures")
+    of_a_part = phrase("repairs of “{cause}”" if report.counts_repairs else "failures of “{cause}”")
+    cost = f"; {money(report, rise['excess_cost'], rise['currency'])}" if rise["excess_cost"] else ""
+    return say(
+        _RISES[rise["state"]],
+        what=say(of_all) if rise["cause"] == ALL else say(of_a_part, cause=_short_cause(report, rise)),
+        since=say.month(rise["since"]),
+        period=period(report, rise["since"], rise["until"]),
+        ratio=say.rounded(rise["ratio"], 2),
+        excess=say.rounded(round(rise["excess"])),
+        cost=cost,
+    )
+
+
+def _short_cause(report: Report, alarm: dict[str, Any]) -> str:
+    return short_labels([report.cause(alarm["cause"])])[0]
+
+
+def alarms(report: Report) -> list[str]:
+    """Name a current rise of the whole fleet, the worst groups, and the lots that break the contract or will."""
+    say = report.say
+    sentences = current_rises(report)
+    is_calm = report.fitted.findings("fleet_alarm", estimate=0) and "lasting" not in fleet_alarms(report)["state"]
     for count in report.fitted.findings("alarm", measure="levels"):
         if count["estimate"]:
             sentences += _named_alarms(report, round(count["estimate"]))
@@ -38,11 +101,13 @@ def alarms(report: Report) -> list[str]:
             kinds = report.some_of([report.in_a_sentence(name) for name in watched], _MOST_KINDS)
             sentences.append(
                 say(
-                    "**None**: no group that is watched{kinds} stands far above the rest. A fault of the whole fleet "
-                    "would raise none.",
+                    "**None**: no group that is watched{kinds} stands far above the rest."
+                    if is_calm
+                    else "No group that is watched{kinds} stands far above the rest.",
                     kinds=f" ({kinds})" if kinds else "",
                 )
             )
+    sentences += no_current_rise(report)
     lots = report.fitted(CONTRACT, "is_lot", "has_evidence")
     for verdict, evidence, share in (("past", "least_share", "share"), ("on_course", "lower", "projected")):
         names = [
@@ -87,7 +152,7 @@ def _named_alarms(report: Report, alarmed: int) -> list[str]:
 
 def _alarm(report: Report, alarm: dict[str, Any]) -> str:
     say = report.say
-    cause = "" if alarm["cause"] == ALL else say(" of “{cause}”", cause=short_labels([report.cause(alarm["cause"])])[0])
+    cause = "" if alarm["cause"] == ALL else say(" of “{cause}”", cause=_short_cause(report, alarm))
     in_service = alarm["in_service"]
     cost = money(report, alarm["excess_cost"], alarm["currency"]) if alarm["excess_cost"] else ""
     return say(

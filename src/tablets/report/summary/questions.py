@@ -134,7 +134,7 @@ def summarise(report: Report) -> Summary:
             say("Are there alarms?"),
             "alarms",
             alerts.alarms(report),
-            unknown=say("Not known: it takes dates, and several models, lots or months of delivery."),
+            unknown=say("Not known: it takes dates, and enough devices."),
         ),
         answer(
             say("Where to send technicians?"),

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from tablets.analyses.after_repair import AFTER_REPAIR_SUMMARY
-from tablets.analyses.alarms import ALARMS
+from tablets.analyses.alarms.tables import ALARMS
 from tablets.analyses.descriptive.tables import OUTCOMES
 from tablets.analyses.downtime import DOWNTIME
 from tablets.analyses.hazard import HAZARD_SHAPE, PIECEWISE_HAZARD
