@@ -49,7 +49,7 @@ def shown(count):
 
 def alarms(world, pupils, seed):
     rows = alarms_of(fitted("alarms", study_of_programme(Programme(world, pupils, seed), own=["Lote"])))
-    return rows.select("level", "raised", seed=pl.lit(seed))
+    return rows.filter(pl.col("variable") != "all").select("level", "raised", seed=pl.lit(seed))
 
 
 def planted_and_false_alarms():

@@ -61,7 +61,7 @@ def add_fleet_alarms(results: Results, fleet: Population, service: CalendarLives
             raised=raised,
             since=first_dates(own)[0],
             devices=devices,
-            in_service=round(service.weight @ still_in_service(service, last_day_of(fleet))),
+            in_service=int(service.weight @ still_in_service(service, last_day_of(fleet))),
             observed=round(observed.sum()),
             expected=expected.sum(),
             ratio=observed.sum() / expected.sum(),
