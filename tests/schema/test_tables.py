@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from tablets.analyses import declared_tables
-from tablets.analyses.alarms import ALARM_MONTHS, ALARMS, CONTRACT
+from tablets.analyses.alarms import ALARM_MONTHS, ALARMS, CONTRACT, FLEET_RISES
 from tablets.analyses.comparison import COHORT_CURVES
 from tablets.analyses.spare_parts.tables import PAST_EXCHANGES, SEASONS
 from tablets.fit import manual
@@ -72,7 +72,7 @@ def test_an_absent_table_is_read_as_empty_and_typed(tmp_path):
 def test_what_a_run_stores_is_what_is_declared(demo):
     # The demo has one model and no calendar, and no substitute of it comes in a later year.
     absent = (READY_MADE_EPISODES, COHORT_CURVES, LATER_SUBSTITUTES, SEASONS, PAST_EXCHANGES)
-    absent += (ALARMS, ALARM_MONTHS, CONTRACT)  # nor has it a bad lot or a contract
+    absent += (ALARMS, ALARM_MONTHS, FLEET_RISES, CONTRACT)  # nor has it a bad lot, a rise or a contract
     tables = [table for table in declared_tables() if table not in absent]
     assert sorted(table.name for table in tables if table.folder == "fit") == sorted(
         path.stem for path in (demo / "data/fit").glob("*.parquet")
