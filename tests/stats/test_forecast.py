@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 from tablets.stats.forecast import errors, scores
 from tablets.stats.forecast.demand import Demand, in_workshop, least_stock
-from tablets.stats.forecast.history import Calendar
+from tablets.stats.fleet_model.history import Calendar
 from tablets.stats.forecast.jumps import month_of_jump
 from tablets.stats.forecast.seasons import NO_SEASONS, find_seasons
 from tests.support import close

@@ -4,6 +4,7 @@ Every estimator that takes the hazard as constant within cells gets its cells he
 
     exposure            the table of time at risk and events
     exposure_by_band    the same, one band of time after another, for a table too large to hold
+    split               the pieces behind it, for each life
     expected_events     the other way round: each life's events at given rates by cell
 
 For failures by model, age and calendar month, with `entry`, `exit` and `delivered` in days since 1970:
@@ -199,6 +200,19 @@ def exposure_by_band(lives: Lives, scale: TimeScale, factor: FixedFactor) -> Ite
                 dead = leaving[lives.event[leaving]]
                 _add_events(events, factor.code[dead].astype(np.intp), lives, dead)
             yield Exposure(time, events if lives.cause else events[:, 0])
+
+
+def split(lives: Lives, scale: TimeScale) -> tuple[Integers, Integers, Floats, Flags]:
+    """Split each life at the scale's cuts, as R's `survSplit`, for a model that needs each life's own cells.
+
+    Returns
+    -------
+    life, band, time, is_last : arrays, shape (n_pieces,)
+        Each piece's life, band and length, and whether the life ends in it.
+    """
+    life = np.arange(len(lives.exit))
+    pieces = _split(_Pieces(life, lives.entry, lives.exit, np.ones(len(life), bool), np.zeros_like(life)), scale)
+    return pieces.life, pieces.cell, pieces.exit - pieces.entry, pieces.is_last
 
 
 def expected_events(lives: Lives, by: Sequence[Axis], rate: Floats) -> Floats:

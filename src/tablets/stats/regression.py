@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
@@ -35,3 +36,27 @@ def poisson_deviance(observed: Floats, expected: Floats) -> Floats:
     """Compute each count's Poisson deviance, 2 (O log(O / E) - O + E)."""
     expected = np.maximum(expected, 1e-9)
     return 2 * (observed * np.log(np.maximum(observed, 1e-9) / expected) - observed + expected)
+
+
+def poisson_mode(
+    design: sparse.csr_array, events: Floats, time: Floats, precision: Floats, start: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Fit events ~ Poisson(time · exp(Xβ)) under that prior. Return β, and the information with the prior's.
+
+    The first column of the `design`, of shape (n_cells, n_parameters), is the intercept.
+    """
+    if start is None:
+        start = np.zeros(len(precision))
+        start[0] = np.log((events.sum() + 0.5) / time.sum())
+    transposed = design.T.tocsr()
+    informations = []
+
+    def derivatives(coef: Floats) -> tuple[Floats, Floats]:
+        mean = time * np.exp(design @ coef)
+        weighted = sparse.csr_array(
+            (transposed.data * mean[transposed.indices], transposed.indices, transposed.indptr), transposed.shape
+        )
+        informations.append((weighted @ design).toarray())
+        return transposed @ (events - mean), informations[-1]
+
+    return posterior_mode(derivatives, precision, start), informations[-1] + precision

@@ -6,6 +6,7 @@ from tablets.analyses.spare_parts.from_fitted_life import forecast_from_fitted_l
 from tablets.analyses.spare_parts.from_records import forecast_from_records
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, SPARE_PARTS, STOCK, TABLES
 from tablets.fleet.claims import under_warranty
+from tablets.fleet.model import CODED_LIVES, ROLLING_FORECAST
 from tablets.fleet.service import has_dates
 from tablets.language import _
 from tablets.pipeline.problems import Doubt
@@ -13,7 +14,6 @@ from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.findings import Finding, StoredTables, finding
-from tablets.study.holders import SUBSTITUTES
 
 
 def analyse(inputs: Inputs) -> Results:
@@ -27,7 +27,15 @@ def analyse(inputs: Inputs) -> Results:
         last_day = fleet.kind.end.date() if fleet.kind.end else inputs.config.study.end
         forecast_from_fitted_life(results, fleet, last_day, settings, inputs.config.prices, seed)
     elif has_dates(fleet):
-        forecast_from_records(results, fleet, inputs.shared(SUBSTITUTES), settings, inputs.config.prices, seed)
+        forecast_from_records(
+            results,
+            fleet,
+            inputs.shared(CODED_LIVES),
+            inputs.shared(ROLLING_FORECAST),
+            settings,
+            inputs.config.prices,
+            seed,
+        )
     else:
         results.skip("no_dates", _('it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]'))
     return results
@@ -52,7 +60,7 @@ ANALYSIS = Analysis(
     tables=TABLES,
     findings=findings,
     settings=("fit.spare_parts", "fit.seed", "prices", "study.end"),
-    shares=(SUBSTITUTES,),
+    shares=(CODED_LIVES, ROLLING_FORECAST),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.MONTHS, Doubt.PARTS, Doubt.IN_SERVICE),
     takes_intervals=True,

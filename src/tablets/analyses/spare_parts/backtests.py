@@ -12,9 +12,9 @@ from tablets.language import ngettext
 from tablets.pipeline.results import Results
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
+from tablets.stats.fleet_model.history import YEAR
 from tablets.stats.forecast import scores
 from tablets.stats.forecast.demand import Band, draw_deaths, with_totals
-from tablets.stats.forecast.history import YEAR
 from tablets.stats.forecast.rolling import Forecast, Rolling
 
 _NAIVE_MONTHS = 3
@@ -23,7 +23,7 @@ _DRAWS = 1_000
 
 def naive_forecast(rolling: Rolling, origin: int, months: int) -> Floats:
     """Forecast each month as the mean of the three before the origin. The shape is (n_months, n_causes)."""
-    before = rolling.counts.all_deaths[max(origin - _NAIVE_MONTHS, 0) : origin]
+    before = rolling.all_deaths[max(origin - _NAIVE_MONTHS, 0) : origin]
     return np.tile(before.sum(axis=0) / _NAIVE_MONTHS, (months, 1))
 
 
@@ -84,10 +84,10 @@ def _months_of(
 ) -> pl.DataFrame:
     actual = rolling.actual(backtest)[:months].sum(axis=1)
     ahead = np.arange(len(actual))
-    means = rolling.draw_means(backtest, months, rng, _DRAWS)
+    means = rolling.draw_means(backtest, months, rng, _DRAWS).sum(axis=2)
     band = Band.from_draws(backtest.expected.deaths[:months], draw_deaths(rng, means, backtest.most_deaths))
     a_year_before = backtest.origin - YEAR + ahead % YEAR
-    of_that_month = rolling.counts.all_deaths.sum(axis=1)[np.maximum(a_year_before, 0)]
+    of_that_month = rolling.all_deaths.sum(axis=1)[np.maximum(a_year_before, 0)]
     return pl.DataFrame(
         {
             "origin": _origin_of(rolling, backtest, last_day),
@@ -97,6 +97,6 @@ def _months_of(
             "actual": actual,
             "naive": naive_forecast(rolling, backtest.origin, len(actual)).sum(axis=1),
             # The first month on record is seldom a whole one.
-            "last_year": np.where(a_year_before > rolling.counts.first_month, of_that_month, np.nan),
+            "last_year": np.where(a_year_before > rolling.first_month, of_that_month, np.nan),
         }
     )

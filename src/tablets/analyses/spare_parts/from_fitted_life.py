@@ -6,18 +6,19 @@ import numpy as np
 import polars as pl
 
 from tablets.analyses.spare_parts.orders import add_orders
-from tablets.analyses.spare_parts.outlook import Outlook, add_forecast, months_needed
+from tablets.analyses.spare_parts.outlook import Outlook, add_forecast
 from tablets.analyses.spare_parts.plans import day_of_delivery
 from tablets.analyses.spare_parts.tables import FORECAST_BASIS
 from tablets.config.decisions import Prices
 from tablets.config.forecast import SparePartsSettings
+from tablets.fleet.model import months_needed
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.records.units import DAYS_PER_UNIT
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
+from tablets.stats.fleet_model.history import Calendar
 from tablets.stats.forecast.demand import DRAWS, Demand, share_out
-from tablets.stats.forecast.history import Calendar
 from tablets.stats.forecast.parametric import Survivors, deaths_by, draw_fits
 from tablets.study.observed import observed_lives
 from tablets.study.population import Population

@@ -3,22 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
-from math import ceil
 from typing import Any
 
 import numpy as np
 
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, SPARE_PARTS
-from tablets.config.forecast import SparePartsSettings
 from tablets.language import _, ngettext
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.schema.spec import TableSpec
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.forecast.demand import Band, Demand
-from tablets.stats.forecast.history import YEAR
-
-_SHORTEST_MONTH = 28
 
 
 @dataclass(frozen=True)
@@ -30,17 +24,6 @@ class Outlook:
     demand: Callable[[int], Demand]  # of that many months
     within_warranty: Floats | None = None  # months by causes: the deaths expected before a device's warranty ends
     days_out: Floats | None = None  # by cause: the mean days under repair for each death
-    withheld: tuple[TableSpec, ...] = ()  # of `spare_parts`, `stock` and `budget`, those that look too far ahead
-
-
-def months_of_lead_time(settings: SparePartsSettings) -> int:
-    """Return the months that are sure to cover the lead time."""
-    return ceil(settings.lead_days / _SHORTEST_MONTH)
-
-
-def months_needed(settings: SparePartsSettings) -> int:
-    """Return the months to forecast: those asked for, a year for the budget, and the lead time for the stock."""
-    return max(settings.months, YEAR, months_of_lead_time(settings))
 
 
 def month_columns(origin: date | None, edges: Integers) -> dict[str, Any]:

@@ -4,16 +4,16 @@ from datetime import date
 
 import numpy as np
 
-from tablets.analyses.spare_parts.lives import CodedLives
 from tablets.config import CONFIG_FILE
 from tablets.config.forecast import PlannedDelivery, SparePartsSettings
 from tablets.errors import UserError, did_you_mean
+from tablets.fleet.history import CodedLives
 from tablets.language import _, arranged, joined
 from tablets.pipeline.problems import Note
 from tablets.records.spelling import find_level
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers
-from tablets.stats.forecast.history import Delivery, Exchange, History, Plans
+from tablets.stats.fleet_model.history import Delivery, Exchange, History, Plans
 
 
 def _refusal(key: str, reason: str) -> UserError:

@@ -141,11 +141,8 @@ STOCK = TableSpec(
         "expected": col.number(
             "The demand expected in those days; for `loan`, the devices under repair in their busiest month"
         ),
-        "stock": col.count("The least stock that meets the demand with that chance; null if `at_recent_pace` is not"),
+        "stock": col.count("The least stock that meets the demand with that chance"),
         "cost": col.number("The price of that stock, without labour; null without one", "currency"),
-        "at_recent_pace": col.number(
-            "Only for a part whose use has risen clearly above the forecast: what the last 90 days' pace would take"
-        ),
         "is_loan": col.flag("Whether the row is of the loan devices, and not of a cause with that name"),
     },
     keys=("part",),

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from tablets.stats.arrays import Floats, Integers, ratio
-from tablets.stats.forecast.history import History
+from tablets.stats.fleet_model.history import History
 
 DRAWS = 4_000
 _BOUNDS = (0.05, 0.95)

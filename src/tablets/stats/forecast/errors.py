@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import gammaln, wrightomega
 
 from tablets.stats.arrays import Floats, ratio
-from tablets.stats.forecast.history import YEAR
+from tablets.stats.fleet_model.history import YEAR
 
 # Standard deviations. Their prior is even, but for the weight that a fleet may well have no error beyond its noise.
 _DRIFTS = np.array([0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.25])

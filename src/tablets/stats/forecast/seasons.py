@@ -3,78 +3,89 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc
 
 from tablets.stats.arrays import Floats, ratio
-from tablets.stats.cox.data import distinct_combinations
-from tablets.stats.forecast.counts import Cells
-from tablets.stats.forecast.history import YEAR
-from tablets.stats.regression import poisson_deviance, posterior_mode
+from tablets.stats.fleet_model.fit import FleetModel
+from tablets.stats.fleet_model.history import KINDS, YEAR
 
-LEAST_MONTHS = 2 * YEAR
+LEAST_MONTHS = YEAR + 3  # before any month comes round again, a season cannot be told from an accident
 _MOST_MONTHS = 5 * YEAR  # older habits may have changed
-_SIGNIFICANCE = 0.01  # the question is asked again every month
-_PRIOR_SD = 3.0  # of a log ratio. It only keeps a month without deaths finite
+# The standard deviations of the logarithms that are tried: of the seasons, of a month's own noise, and of the drift.
+_SEASONS, _NOISES, _DRIFTS = (
+    sd.ravel() for sd in np.meshgrid([0, 0.15, 0.5, 1.5], [0.02, 0.08, 0.2, 0.5], [0.01, 0.06, 0.25])
+)
+_PRIOR = np.where(_SEASONS == 0, 12.0, 1.0)  # most fleets have none
 
 
 @dataclass(frozen=True)
 class Seasons:
     """The seasonal ratios of the hazard and the variances of their logarithms, by month modulo twelve."""
 
-    ratio: Floats  # s, of mean 1
-    variance: Floats  # of log s
+    ratio: Floats
+    variance: Floats
+    is_found: bool = False
 
 
 NO_SEASONS = Seasons(np.ones(YEAR), np.zeros(YEAR))
 
 
 def find_seasons(observed: Floats, expected: Floats) -> Seasons:
-    """Estimate the seasons from each past month's deaths, and those expected from the devices' ages and models.
+    """Estimate the seasons from each past month's failures, and those expected from the devices' ages and models.
 
-    O ~ E exp(trend) is compared with O ~ E exp(trend) s by the quasi-Poisson F test. The trend is a broken line with
-    about a piece a year. The ratios are shrunk towards 1 by the share 1 / F of their variance that is noise.
+    log(O / E) is taken as a Gaussian process: a random walk, plus a season for each month of the year, plus the month's
+    own noise, plus the error of a count. The seasons' posterior is averaged over a grid of the three variances, by
+    their marginal likelihood (Rasmussen and Williams, 2006). So the months that have come round again show how much is
+    noise, and a summer that was seen only once can be taken for a season.
+
+    Parameters
+    ----------
+    observed, expected : array, shape (n_months,)
     """
     months = np.flatnonzero(expected > 0)[-_MOST_MONTHS:]
-    if np.bincount(months % YEAR, minlength=YEAR).min() < LEAST_MONTHS // YEAR or not observed[months].any():
+    if len(months) < LEAST_MONTHS or not observed[months].any():
         return NO_SEASONS
     observed = observed[months]
     expected = expected[months] * observed.sum() / expected[months].sum()
-    knots = np.linspace(months[0], months[-1], len(months) // YEAR + 1)
-    trend = np.column_stack([np.interp(months, knots, unit) for unit in np.eye(len(knots))])
-    with_seasons = np.hstack([np.eye(YEAR)[months % YEAR], trend])
+    # A count's logarithm is linearised near the count itself. Half a failure keeps an empty month finite.
+    near = expected * (observed + 0.5) / (expected + 0.5)
+    log_ratio = np.log(near / expected) + observed / near - 1
 
-    _, without = _fit(observed, expected, trend)
-    coefficients, fitted = _fit(observed, expected, with_seasons)
-    left = poisson_deviance(observed, fitted).sum()
-    df = len(months) - with_seasons.shape[1] + 1
-    dispersion = max(left / df, 1)
-    f = (poisson_deviance(observed, without).sum() - left) / (YEAR - 1) / dispersion
-    if f <= 1 or fdtrc(YEAR - 1, df, f) > _SIGNIFICANCE:
+    in_season = np.eye(YEAR)[months % YEAR]
+    since_first = months - months[0]
+    covariance = (
+        4.0  # of the level
+        + _DRIFTS[:, None, None] ** 2 * np.minimum.outer(since_first, since_first)
+        + _SEASONS[:, None, None] ** 2 * (in_season @ in_season.T)
+        + (_NOISES[:, None, None] ** 2 + 1 / near) * np.eye(len(months))
+    )
+    solved = np.linalg.solve(covariance, np.column_stack([log_ratio, in_season])[None])
+    log_weights = -(solved[:, :, 0] @ log_ratio + np.linalg.slogdet(covariance)[1]) / 2
+    weights = _PRIOR * np.exp(log_weights - log_weights.max())
+    weights /= weights.sum()
+    if weights @ (_SEASONS > 0) < 1 / 2:
         return NO_SEASONS
-    raw = np.exp(coefficients[:YEAR])
-    shrunken = 1 + (1 - 1 / f) * (raw / raw.mean() - 1)
-    deaths = np.bincount(months % YEAR, observed)
-    return Seasons(shrunken, ratio(1, deaths + 1))
+
+    # The level is found anew afterwards, so only each season's departure from the mean of all is wanted.
+    centred = np.eye(YEAR) - 1 / YEAR
+    variance = _SEASONS[:, None] ** 2
+    means = variance * (solved[:, :, 0] @ in_season @ centred)
+    explained = np.diagonal(centred @ in_season.T @ solved[:, :, 1:] @ centred, axis1=1, axis2=2)
+    variances = variance * (1 - 1 / YEAR) - variance**2 * explained
+    mean = weights @ means
+    return Seasons(np.exp(mean) / np.exp(mean).mean(), weights @ (variances + (means - mean) ** 2), is_found=True)
 
 
-def share_told_by_age(cells: Cells) -> float:
-    """Measure how far the devices' ages give away the time of year at which they die, from 0 to 1.
+def share_told_by_age(model: FleetModel) -> float:
+    """Measure how far the devices' ages give away the time of year at which they fail, from 0 to 1.
 
-    It is the squared length of the mean of exp(2πi month / 12) in each band of age, weighted by the deaths.
-    With all deliveries in one month of the year, and no repairs, it is nearly 1.
+    It is the squared length of the mean of exp(2πi month / 12) at each age, weighted by the failures. With all
+    deliveries in one month of the year, and no repairs, it is nearly 1.
     """
-    _, age = distinct_combinations([cells.kind, cells.band])
+    cells = model.likelihood.cells
+    age = cells.age * KINDS + cells.kind
+    days = model.days_at_risk
     angle = 2 * np.pi * cells.month / YEAR
-    exposure = np.bincount(age, cells.exposure)
-    squared_length = sum((np.bincount(age, cells.exposure * wave(angle)) / exposure) ** 2 for wave in (np.sin, np.cos))
-    return float(np.average(squared_length, weights=np.bincount(age, cells.events)))
-
-
-def _fit(observed: Floats, expected: Floats, design: Floats) -> tuple[Floats, Floats]:
-    def derivatives(coefficients: Floats) -> tuple[Floats, Floats]:
-        mean = expected * np.exp(design @ coefficients)
-        return design.T @ (observed - mean), (design.T * mean) @ design
-
-    size = design.shape[1]
-    coefficients = posterior_mode(derivatives, np.eye(size) / _PRIOR_SD**2, np.zeros(size))
-    return coefficients, expected * np.exp(design @ coefficients)
+    squared_length = sum(
+        ratio(np.bincount(age, days * wave(angle)), np.bincount(age, days)) ** 2 for wave in (np.sin, np.cos)
+    )
+    return float(np.average(squared_length, weights=np.bincount(age, model.observed)))

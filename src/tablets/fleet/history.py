@@ -1,4 +1,4 @@
-"""A study's lives, as the forecast takes them."""
+"""A population's lives, as the fleet model takes them."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -9,13 +9,16 @@ import polars as pl
 from tablets.fleet.parts import shared_causes
 from tablets.records.spelling import natural_key
 from tablets.records.units import SECONDS_PER_DAY
-from tablets.stats.arrays import Integers
-from tablets.stats.forecast.history import KINDS, History
-from tablets.study.factors import Factor
+from tablets.stats.arrays import Floats, Integers
+from tablets.stats.cox.data import compact, distinct_combinations
+from tablets.stats.fleet_model.history import KINDS, History
+from tablets.study.clusters import clusters_of
+from tablets.study.factors import Factor, codes_of
 from tablets.study.population import IS_FIRST, Population
 from tablets.study.sample import ENTRY
 
 _MOST_MODELS = 40  # the rarer ones are forecast as one
+_MOST_UNITS = 60  # the smaller cohorts and lots of each model are one
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ def coded_lives(fleet: Population, substitutes: pl.DataFrame, last_day: date) ->
         "end",
         start=pl.when(~goes_on).then("start").forward_fill(),
         observed_from=pl.col("start") + pl.duration(seconds=(entry * SECONDS_PER_DAY).round()),
+        born=pl.when(IS_FIRST).then("start").forward_fill(),
         joined=pl.when(IS_FIRST).then("start").forward_fill().gather(original),
     )
     days = moments.select((pl.all().dt.date() - last_day).dt.total_days().clip(upper_bound=0).cast(pl.Int32))
@@ -57,21 +61,47 @@ def coded_lives(fleet: Population, substitutes: pl.DataFrame, last_day: date) ->
         str(name): code for code, name in enumerate(sorted(map(str, cohort.drop_nulls().unique()), key=natural_key), 1)
     }
     model, models = _model_codes(fleet)
+    cohort_code = _coded(cohort, cohorts, 0).astype(np.int32)
+    cause = np.maximum(shared_causes(fleet), 0).astype(np.int32)
+    follows_a_repair = lives.select(~IS_FIRST & pl.col("event").shift(fill_value=False)).to_series().to_numpy()
+    weight = lives["count"].cast(pl.Float64).to_numpy()
     history = History(
         device=lives["device"].to_numpy(),
-        kind=kind.cast(pl.Int8).to_numpy(),
+        holder=_holder_codes(lives, has_holders=fleet.covariates.has_holders),
+        cluster=clusters_of(fleet.covariates, lives),
+        repaired_for=(np.roll(cause, 1) + 1) * follows_a_repair,
+        kind=kind.cast(pl.Int32).to_numpy(),
         start=days["start"].to_numpy(),
         observed_from=days["observed_from"].to_numpy(),
         end=days["end"].to_numpy(),
         event=lives["event"].to_numpy(),
-        cause=np.maximum(shared_causes(fleet), 0).astype(np.int32),
-        weight=lives["count"].cast(pl.Float64).to_numpy(),
+        cause=cause,
+        weight=weight,
         model=model.astype(np.int32),
-        cohort=_coded(cohort, cohorts, 0).astype(np.int32),
+        cohort=cohort_code,
+        unit=_unit_codes(fleet, model, cohort_code, weight),
+        born=days["born"].to_numpy(),
         is_substitute=(original != np.arange(lives.height)) & lives.select(IS_FIRST).to_series().to_numpy(),
         joined=days["joined"].to_numpy(),
     )
     return CodedLives(history, models, cohorts)
+
+
+def _holder_codes(lives: pl.DataFrame, *, has_holders: bool) -> Integers:
+    """Number the holders from zero. A device without a known one is its own."""
+    device = pl.col("device").cast(pl.Int64)
+    holder = pl.col("holder").cast(pl.Int64).fill_null(-1 - device) if has_holders else device
+    number = lives.select(holder - holder.min()).to_series().to_numpy()
+    return compact(number, int(number.max()) + 1)[0]
+
+
+def _unit_codes(fleet: Population, model: Integers, cohort: Integers, weight: Floats) -> Integers:
+    """Number the cohorts of each model, and their lots where the records name any."""
+    covariates = fleet.covariates
+    lots = [name for name in covariates.lots if name not in (*covariates.of_repairs, covariates.model_column)]
+    _example, unit = distinct_combinations([model, cohort, *(codes_of(fleet.lives[name]) + 1 for name in lots[:1])])
+    rank = np.argsort(np.argsort(-np.bincount(unit, weight), kind="stable"))
+    return distinct_combinations([model, np.where(rank < _MOST_UNITS, rank + 1, 0)[unit]])[1].astype(np.int32)
 
 
 def _coded(names: pl.Series, codes: dict[str, int], missing: int) -> Integers:

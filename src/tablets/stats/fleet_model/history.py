@@ -1,8 +1,7 @@
-"""What the forecast is given. Days are whole, and day 0 is the study's last."""
+"""What the fleet model is given. Day 0 is the study's last, and a moment is in days since that day's end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from tablets.stats.arrays import Flags, Floats, Integers
 
 KINDS = 3  # of life: first, second, later
-STEPS = 3  # in a month
 YEAR = 12  # months
 
 
@@ -37,40 +35,23 @@ class Calendar:
         unused = int(np.searchsorted(edges, first_day)) - 1
         return cls(edges[unused:], back - unused)
 
-    def step_of(self, day: Integers) -> Integers:
-        """Find the step in which each day falls."""
-        return self._in_steps.astype(np.int32)[day - self.edges[0]]
-
-    def in_steps(self, day: Integers) -> Floats:
-        """Convert each day's noon to steps, with their fraction, since the calendar's start."""
-        return self._in_steps[day - self.edges[0]]
-
-    @cached_property
-    def _in_steps(self) -> Floats:
-        """Convert each day from edges[0] on to steps.
-
-        Whatever happens on a day does so at noon.
-        """
-        days = np.arange(self.edges[0], self.edges[-1] + 1)
-        return np.interp(days - 0.5, self.edges, STEPS * np.arange(len(self.edges)))
-
-    @cached_property
-    def step_days(self) -> Floats:
-        """Return the length of each step, in days."""
-        return np.repeat(np.diff(self.edges) / STEPS, STEPS)
-
-    @cached_property
-    def step_edges(self) -> Floats:
-        """Return the limits of the steps, in days."""
-        return self.edges[0] + np.append(0, np.cumsum(self.step_days))
+    def month_of(self, day: Floats | Integers) -> Integers:
+        """Find the month in which each day, or moment, falls."""
+        return np.searchsorted(self.edges, day) - 1
 
 
 @dataclass(frozen=True)
 class History:
-    """One row a life, sorted by device and time. Each stands for `weight` devices. Codes run from zero."""
+    """One row a life, sorted by device and time. Each stands for `weight` devices. Codes run from zero.
+
+    Whatever happens on a day does so at noon.
+    """
 
     device: Integers
+    holder: Integers  # a device without a known one is its own
+    cluster: Integers  # the holder's school, or else a block of holders
     kind: Integers
+    repaired_for: Integers  # the cause of the repair that began it, plus one; or zero
     start: Integers
     observed_from: Integers  # later than the start where the life enters late
     end: Integers
@@ -79,21 +60,51 @@ class History:
     weight: Floats
     model: Integers
     cohort: Integers
+    unit: Integers  # a cohort or lot of one model
     is_substitute: Flags  # the first life of one
-    joined: Integers  # the day of the device's first delivery; for a substitute, that of the device that it replaced
+    born: Integers  # the day of the device's first delivery
+    joined: Integers  # the same; but for a substitute, that of the device that it replaced
 
-    @cached_property
+    def __getitem__(self, rows: Flags) -> "History":
+        """Select some holders' lives, and number those holders anew."""
+        chosen = History(*(column[rows] for column in vars(self).values()))
+        return replace(chosen, holder=np.unique(chosen.holder, return_inverse=True)[1])
+
+    @property
     def is_last(self) -> Flags:
         """Mark each device's last life."""
         return np.diff(self.device, append=-1) != 0
 
     @property
-    def exit(self) -> Integers:
-        """Return the day on which each life ends.
+    def begins_a_holding(self) -> Flags:
+        """Mark each device's first life in each holder's hands."""
+        return (np.diff(self.device, prepend=-1) != 0) | (np.diff(self.holder, prepend=-1) != 0)
 
-        One that is still running goes on into the days to come.
+    @property
+    def exit(self) -> Floats:
+        """Give the moment at which each life ends. One that is still running is seen to the end of the last day."""
+        return np.where(~self.event & (self.end == 0), 0, self.end - 0.5)
+
+    @property
+    def entry(self) -> Floats:
+        """Give the moment from which each life is observed."""
+        return self.observed_from - 0.5
+
+    def running_at(self, day: int) -> Flags:
+        """Mark the lives that are in progress at the end of that day."""
+        return (self.entry < day) & (self.exit >= day)
+
+    def sample(self, holders: int) -> tuple[Flags, int]:
+        """Mark the lives of every k-th holder, in order of unit and delivery, so as to have at most so many.
+
+        Return k too.
         """
-        return self.end + (~self.event & (self.end == 0))
+        first_life = np.unique(self.holder, return_index=True)[1]
+        step = -(-len(first_life) // holders)
+        is_taken = np.zeros(self.holder.max() + 1, dtype=bool)
+        in_order = first_life[np.lexsort((self.joined[first_life], self.unit[first_life]))]
+        is_taken[self.holder[in_order[step // 2 :: step]]] = True
+        return is_taken[self.holder], step
 
 
 @dataclass(frozen=True)

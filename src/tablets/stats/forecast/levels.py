@@ -1,0 +1,71 @@
+"""The recent level of a series of monthly counts, against what was expected of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from tablets.stats.arrays import Floats
+
+# The squared coefficients of variation that are tried: of the level's monthly drift, and of a month's noise.
+_DRIFT, _NOISE = (sd.reshape(-1, 1) ** 2 for sd in np.meshgrid([0.005, 0.03, 0.1, 0.25], [0.02, 0.1, 0.3]))
+_FORGETTING = 0.97  # of the evidence on those, each month
+# A month is usual; or the level jumps in it; or it is a freak, which tells nothing of the level.
+_CHANCES = np.array([0.97, 0.015, 0.015])[:, None, None]
+_JUMPS = np.array([0.0, 1.0, 0.0])[:, None, None]
+_FREAKS = np.array([0.0, 0.0, 1.0])[:, None, None]
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Each series' level after each month, of shape (n_series, n_months), and the variance of the last one's log."""
+
+    mean: Floats
+    variance: Floats
+
+
+def filter_levels(observed: Floats, expected: Floats, first_variance: float) -> Levels:
+    """Follow each series' level month by month, by a dynamic gamma-Poisson model (West, Harrison and Migon, 1985).
+
+    The level is gamma with the mean m and the squared coefficient of variation v, which grows by the drift each month.
+    A count O with the noise n has the weight ω = 1 / (1 + n m E), and gives v = 1 / (1/v + ωO) and
+    m = (1/v + ωO) / (1/(v m) + ωE). The three sorts of month are merged by their moments, and the pairs of drift and
+    noise are averaged, each by the negative binomial chance that it gave to the counts.
+
+    Parameters
+    ----------
+    observed, expected : array, shape (n_series, n_months)
+    first_variance
+        v before the first month. With few counts, a level stays near 1.
+    """
+    mean = np.ones((len(_DRIFT), len(observed)))
+    variance = np.full_like(mean, first_variance)
+    log_weights = np.zeros_like(mean)
+    path = np.ones(observed.shape)
+    weights = np.full_like(mean, 1 / len(mean))
+    for month in np.flatnonzero(expected.any(axis=0)):
+        is_seen = expected[:, month] > 0
+        count = observed[:, month] * is_seen
+        before = variance + (_DRIFT + _JUMPS) * is_seen
+        noise = _NOISE + _FREAKS
+        predicted = np.maximum(mean * expected[:, month], 1e-12)
+
+        size = 1 / (before + noise)
+        log_chance = gammaln(count + size) - gammaln(size) - size * np.log1p(predicted / size)
+        log_chance += count * np.log(predicted / (size + predicted))
+        greatest = log_chance.max(axis=0)
+        sorts = _CHANCES * np.exp(log_chance - greatest)
+        log_weights = _FORGETTING * log_weights + greatest + np.log(sorts.sum(axis=0))
+        sorts /= sorts.sum(axis=0)
+
+        weight = 1 / (1 + noise * predicted)
+        shape = 1 / before + weight * count
+        means = mean * shape / (1 / before + weight * predicted)
+        mean = (sorts * means).sum(axis=0)
+        variance = np.minimum((sorts * means**2 * (1 + 1 / shape)).sum(axis=0) / mean**2 - 1, 2.0)
+
+        weights = np.exp(log_weights - log_weights.max(axis=0))
+        weights /= weights.sum(axis=0)
+        path[:, month:] = (weights * mean).sum(axis=0)[:, None]
+    second_moment = (weights * mean**2 * (1 + variance)).sum(axis=0)
+    return Levels(path, np.log(second_moment / path[:, -1] ** 2))

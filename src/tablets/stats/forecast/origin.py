@@ -1,0 +1,221 @@
+"""The fleet model as it stood at one origin, with each part's season and level, and the fleet projected from there."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tablets.stats.arrays import Floats, Integers, ratio, sum_by
+from tablets.stats.fleet_model.fit import FleetModel
+from tablets.stats.fleet_model.history import KINDS, YEAR, Delivery
+from tablets.stats.fleet_model.projection import Devices, draw_frailties, follow, sample_systematically
+from tablets.stats.fleet_model.terms import Cells
+from tablets.stats.forecast.levels import filter_levels
+from tablets.stats.forecast.seasons import NO_SEASONS, find_seasons
+from tablets.stats.forecast.turnover import Turnover
+
+_PRIOR_FAILURES = 5.0  # of a part, with which its share at an age leans on its model's
+_PRIOR_REPAIRS = 20.0  # with which a model's shares lean on the fleet's
+_LEAST_FOR_OWN_SEASONS = 200  # failures of a part
+_DAYS_OF_A_DELIVERY = 12  # that stand for all its days
+
+
+class PartRates:
+    """What turns the model's hazard into that of each part: its share by model and age, its season, and its level.
+
+    Each part's is estimated from its own failures alone, so that a rise in one moves no other.
+
+    Parameters
+    ----------
+    observed : array, shape (n_parts, n_models, YEARS, n_months)
+    expected : array, shape (n_models, YEARS, n_months)
+        The failures of all parts by the fleet model, without the months' own effects.
+
+    Attributes
+    ----------
+    factor : array, shape (n_parts, n_models, YEARS, YEAR)
+        By the month of the year.
+    """
+
+    def __init__(self, observed: Floats, expected: Floats) -> None:
+        parts, models, _years, months = observed.shape
+        of_year = np.arange(months) % YEAR
+        self.seasons = find_seasons(observed.sum(axis=(0, 1, 2)), expected.sum(axis=(0, 1)))
+        expected = expected * self.seasons.ratio[of_year]
+
+        of_fleet = (observed.sum(axis=(1, 2, 3)) + 1 / 2 / parts) / expected.sum()
+        of_model = (observed.sum(axis=(2, 3)) + _PRIOR_REPAIRS * of_fleet[:, None]) / (
+            expected.sum(axis=(1, 2)) + _PRIOR_REPAIRS
+        )
+        of_model = of_model[:, :, None]
+        share = (
+            of_model * (observed.sum(axis=3) + _PRIOR_FAILURES) / (of_model * expected.sum(axis=2) + _PRIOR_FAILURES)
+        )
+        if parts == 1:  # the model has the curves of a lone part already
+            share = np.broadcast_to(of_fleet[:, None, None], share.shape)
+        by_model = observed.sum(axis=2)
+        usual = np.einsum("pmy,myt->pmt", share, expected)
+
+        own_seasons = [NO_SEASONS] * parts
+        for part in np.flatnonzero(by_model.sum(axis=(1, 2)) >= _LEAST_FOR_OWN_SEASONS) if parts > 1 else []:
+            own_seasons[part] = find_seasons(by_model[part].sum(axis=0), usual[part].sum(axis=0))
+        season = np.array([own.ratio for own in own_seasons])
+        usual *= season[:, None, of_year]
+
+        # A part's level in the whole fleet, and then each model's departure from it.
+        of_parts = filter_levels(by_model.sum(axis=1), usual.sum(axis=1), first_variance=0.3)
+        level = np.tile(of_parts.mean[:, -1:], models)
+        variance = np.tile(of_parts.variance[:, None], models)
+        if models > 1:
+            usual *= of_parts.mean[:, None]
+            own = filter_levels(by_model.reshape(-1, months), usual.reshape(-1, months), first_variance=0.1)
+            level *= own.mean[:, -1].reshape(parts, models)
+            variance = own.variance.reshape(parts, models)
+
+        self.factor = (share * level[:, :, None])[..., None] * (season * self.seasons.ratio)[:, None, None]
+        self._of_parts = of_parts.variance
+        self._of_models = variance
+        self._own_season_variance = np.array([own.variance for own in own_seasons])
+
+    def level_variance(self, expected: Floats) -> Floats:
+        """Return the variance of each part's log level, given its `expected` failures by part and model."""
+        shares = ratio(expected, expected.sum(axis=1, keepdims=True))
+        return np.maximum(self._of_parts, (shares**2 * self._of_models).sum(axis=1))
+
+
+class Origin:
+    """All that is known when the month `month` begins.
+
+    Parameters
+    ----------
+    scale
+        The devices that each of the model's stands for, where it was fitted to a sample.
+    observed : array, shape (n_parts, n_models, YEARS, n_months)
+        The failures of the whole fleet.
+    """
+
+    def __init__(self, month: int, model: FleetModel, scale: int, observed: Floats) -> None:
+        self.month = month
+        self.model = model
+        self.scale = scale
+        likelihood = model.likelihood
+        self.calendar = likelihood.calendar
+        self.day = int(self.calendar.edges[month])
+        self.turnover = Turnover.before(likelihood.history, self.day)
+
+        cells = likelihood.cells
+        usual = scale * model.days_at_risk * model.hazard / model.ratios["month"][cells.month]
+        expected = sum_by((cells.model, cells.years, cells.month), observed.shape[1:], usual)
+        self.rates = PartRates((observed * model.is_seen)[..., :month], expected[..., :month])
+        self._of_all_parts = self.rates.factor.sum(axis=0)
+
+    def hazard(self, cells: Cells) -> Floats:
+        """Evaluate the daily hazard of all parts together, at a frailty of 1."""
+        usual = self.model.likelihood.terms.hazard(self.model.ratios, cells)
+        return usual * self._of_all_parts[cells.model, cells.years, cells.month % YEAR]
+
+    def by_part(self, failures: Floats, months: Integers) -> Floats:
+        """Share failures of shape (n_models, YEARS, n_months) among the parts: shape (n_parts, n_models, n_months)."""
+        shares = ratio(self.rates.factor, self._of_all_parts)[..., months % YEAR]
+        return np.einsum("pmyt,myt->pmt", shares, failures)
+
+    def in_service(self, rows: Integers, draws: int, rng: np.random.Generator) -> Devices:
+        """Draw devices that stand for those lives of the model, with their frailties. Each one's tag is its life.
+
+        A life that has ended is of a device in the workshop, which is given the day on which it comes back. Devices are
+        drawn in proportion to their hazard, so that a small, bad lot has enough of them.
+        """
+        model = self.model
+        history = model.likelihood.history
+        posterior = model.posterior
+        holding = model.likelihood.holding[rows]
+        is_out = model.failed[rows]
+        back_by = self.turnover.back_by
+        back_by_now = back_by[np.clip(self.day - history.end[rows], 0, len(back_by) - 1)]
+        comes_back = (1 - model.frailty.unreported) * ratio(back_by[-1] - back_by_now, 1 - back_by_now)
+        is_at_risk = np.where(is_out[:, None], comes_back[:, None], posterior.reporting[holding])
+        weight = (self.scale * history.weight[rows])[:, None] * posterior.chance[holding] * is_at_risk
+
+        devices = self._devices_of(rows)
+        return_day = history.end[rows] + self.turnover.wait(
+            rng.uniform(np.minimum(back_by_now, back_by[-1]), back_by[-1])
+        )
+        devices = replace(
+            devices,
+            kind=np.minimum(devices.kind + is_out, KINDS - 1),
+            start=np.where(is_out, return_day - 0.5, devices.start),
+            since=np.where(is_out, return_day - 0.5, self.day),
+        )
+        scale_of_w = posterior.variance / posterior.of_all[holding]
+        return self._drawn(devices, weight, posterior.shape[holding], scale_of_w, draws, rng)
+
+    def delivered(self, plan: Delivery, like: Integers, draws: int, rng: np.random.Generator) -> Devices:
+        """Draw devices that stand for a planned delivery, with the units of the lives `like`."""
+        days = plan.day - 1 + plan.days * (np.arange(_DAYS_OF_A_DELIVERY) + 0.5) / _DAYS_OF_A_DELIVERY
+        rows = like[np.arange(len(days)) * len(like) // len(days)]
+        new = np.zeros(len(days), dtype=np.intp)
+        devices = replace(
+            self._devices_of(rng.permutation(rows)), kind=new, repaired_for=new, born=days, start=days, since=days
+        )
+        posterior = self.model.posterior
+        _z, chance = self.model.frailty.nodes(self.model.likelihood.has_holders)
+        weight = np.tile(chance, (len(days), 1)) * plan.devices / len(days) * (1 - self.model.frailty.unreported)
+        shape = np.full(len(days), 1 / posterior.variance)
+        return self._drawn(devices, weight, shape, np.full_like(weight, posterior.variance), draws, rng)
+
+    def _devices_of(self, rows: Integers) -> Devices:
+        history = self.model.likelihood.history
+        ones = np.ones(len(rows))
+        return Devices(
+            tag=rows,
+            weight=ones,
+            model=history.model[rows],
+            unit=history.unit[rows],
+            kind=history.kind[rows],
+            repaired_for=history.repaired_for[rows],
+            born=history.born[rows] - 0.5,
+            start=history.start[rows] - 0.5,
+            since=history.entry[rows],
+            until=np.inf * ones,
+            holder_risk=ones,
+            device_risk=ones,
+        )
+
+    def _drawn(
+        self, devices: Devices, weight: Floats, shape: Floats, scale: Floats, draws: int, rng: np.random.Generator
+    ) -> Devices:
+        """Draw from devices by values of z, given the `weight` of each pair and the gamma law of w in it."""
+        z = self.model.posterior.z
+        hazard = self.hazard(devices.cells(self.calendar, self.month + np.arange(0, YEAR, 4))).mean(axis=1)
+        mean_w = shape[:, None] * scale
+        size = weight * z * mean_w * hazard[:, None]
+        if not size.any():
+            return devices[:0]
+        chosen, factor = sample_systematically(size.ravel(), draws)
+        row, node = np.divmod(chosen, len(z))
+        # A device that is drawn in proportion to w has a gamma law of one more in shape.
+        w = rng.gamma(shape[row] + 1, scale[row, node])
+        return replace(
+            devices[row], weight=weight[row, node] * factor * mean_w[row, node] / w, holder_risk=z[node], device_risk=w
+        )
+
+    def follow(
+        self, devices: Devices, months: Integers, rng: np.random.Generator
+    ) -> Iterator[tuple[Devices, Cells, Floats]]:
+        """Follow devices through their repairs and substitutes, as the fleet has been run."""
+        turnover = self.turnover
+        repaired = turnover.back_by[-1]
+        goes_on = repaired + turnover.substituted
+
+        def next_lives(failed: Devices, day: Floats, drawn: Floats) -> Devices:
+            outcome = drawn[:, 0] * goes_on
+            is_replaced = outcome > repaired
+            wait = np.where(is_replaced, 0, turnover.wait(outcome))
+            new_risk = draw_frailties(self.model.frailty.device_variance, drawn[:, 1])
+            weight = failed.weight * min(goes_on, 1) * (1 - self.model.frailty.unreported)
+            return replace(failed.restarted(day + wait, is_replaced, new_risk), weight=weight)
+
+        def uniforms(_life: int) -> Floats:
+            return rng.random((len(devices), 4))
+
+        return follow(devices, self.calendar, months, self.hazard, next_lives if goes_on else None, uniforms)
