@@ -16,12 +16,18 @@ def month_ends(first, count, step=1):
     return pl.date_range(first, date(2100, 1, 1), f"{step}mo", eager=True).head(count).dt.month_end().to_list()
 
 
-def beside_actual(tables, lives):
-    """The forecast's rows for all causes, with the deaths that those lives had between each row's days."""
-    rows = tables["spare_parts"].filter(kind="forecast", cause="all")
-    died = lives.filter("event").select(_END).to_series()
+def beside_actual(tables, lives, cause="all"):
+    """The forecast's rows for a cause, with the deaths that those lives had between each row's days."""
+    rows = tables["spare_parts"].filter(kind="forecast", cause=cause)
+    of_the_cause = lives if cause == "all" else lives.filter(pl.col("cause").cast(pl.String) == cause)
+    died = of_the_cause.filter("event").select(_END).to_series()
     actual = [died.is_between(*days).sum() for days in rows.select("first_day", "last_day").rows()]
     return rows.with_columns(actual=pl.Series(actual, dtype=pl.Float64))
+
+
+def by_cause(tables, lives):
+    causes = tables["spare_parts"]["cause"].unique(maintain_order=True)
+    return pl.concat(beside_actual(tables, lives, cause) for cause in causes if cause != "all")
 
 
 def known_at(lives, origin):
@@ -76,4 +82,4 @@ def forecast_of_programme(world, pupils, seed, origin, months=6):
     causes = lives.filter("event", _END.is_between(lead_time[0], lead_time[-1]))["cause"].cast(pl.String)
     demand = {part: causes.is_in(own).sum() for part, own in TAKES.items()}
     stock = tables["stock"].with_columns(actual=pl.col("part").replace_strict(demand, default=None))
-    return tables | {"spare_parts": beside_actual(tables, lives), "stock": stock}
+    return tables | {"spare_parts": beside_actual(tables, lives), "by_cause": by_cause(tables, lives), "stock": stock}

@@ -48,12 +48,18 @@ def backblaze_2013():
         end=pl.coalesce(pl.col("first_fail").cast(pl.Date), "max_date").cast(_MOMENT),
         event=pl.col("first_fail").is_not_null(),
     )
-    yield "Backblaze, 2013", lives.filter(pl.col("end") > pl.col("start")).sort("serial"), month_ends(date(2013, 6, 1), 6)
+    yield (
+        "Backblaze, 2013",
+        lives.filter(pl.col("end") > pl.col("start")).sort("serial"),
+        month_ends(date(2013, 6, 1), 6),
+    )
 
 
 def excavators():
     """Each machine is followed from its first order to its last, and each day with an order is a failure."""
-    orders = pl.read_csv(public_file("excavator_orders.csv"), infer_schema=False, quote_char=None, truncate_ragged_lines=True)
+    orders = pl.read_csv(
+        public_file("excavator_orders.csv"), infer_schema=False, quote_char=None, truncate_ragged_lines=True
+    )
     days = orders.select(serial="Asset", end=pl.col("BscStartDate").str.to_date(strict=False).cast(_MOMENT))
     days = days.drop_nulls().unique().sort("serial", "end")
     lives = days.with_columns(start=pl.col("end").shift().over("serial"), model=pl.lit("all")).drop_nulls()
@@ -81,3 +87,4 @@ def infections():
 # The method was designed on the first, and the others were opened only when it was finished.
 DESIGNED_ON = (backblaze, titan_old)
 HELD_OUT = (titan_whole, backblaze_2013, excavators, infections)
+SCORES_OF_RELEASE = {}

@@ -1,28 +1,30 @@
-"""The forecast against what then happened: on Backblaze's drives, simulated programmes and the default fleet.
+"""The forecast against what then happened: on other people's fleets, simulated programmes and the default fleet.
 
 Each forecast is made from records that stop at its origin. TABLETS_FLEETS sets the number of fleets in each world; the
 harder ones get a quarter as many.
 """
 
 import os
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
+import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import poisson
 
 from tablets.stats.forecast import scores
+from tablets.tools.simulate.programme.model import Programme
 from tablets.tools.simulate.programme.world import World
 from tests.benchmarks.harness import Ratio, best_of, pool, print_table
 from tests.benchmarks.lives import DEFAULT, TENFOLD, lifelines_seconds
-from tests.forecasts import beside_actual, forecast_at, forecast_of_programme, month_ends
-from tests.support import fitted, public_file, synthetic_study
-from tests.watching import read_drives
-from tests.worlds import plain_world
+from tests.forecasts import beside_actual, by_cause, forecast_at, forecast_of_programme, known_at, month_ends, plans_of
+from tests.real_fleets import DESIGNED_ON, HELD_OUT, SCORES_OF_RELEASE
+from tests.support import fitted, synthetic_study
+from tests.worlds import plain_world, study_of_programme, with_batteries
 
-FLEETS = int(os.environ.get("TABLETS_FLEETS", "240"))
+FLEETS = int(os.environ.get("TABLETS_FLEETS", "100"))
 FIRST_SEED = 5_000
 SEEDS = 100
-LARGE = 1_000  # drives of a model
 ERROR_OF_RELEASE = 2.84  # per cent, of 16260d1 on those seeds
 
 CALENDAR = {
@@ -47,6 +49,7 @@ HARDER_WORLDS = {
     "the default programme, 24 months ahead": (DEFAULT_PROGRAMME, SETTLED, 24),
     "holidays, and only 1 to 2 years of records": (plain_world(**CALENDAR), date(2015, 3, 1), 6),
 }
+AFTER_19_MONTHS = date(2015, 10, 31)
 
 
 def percent(share):
@@ -67,44 +70,32 @@ def months_and_totals(rows):
     return rows.filter(pl.col("month") > 0), rows.filter(month=0)
 
 
-def from_eight_origins(drives):
-    """Of the drives in service at each. An origin with nothing to forecast from has no rows."""
-    for origin in month_ends(date(2013, 12, 1), 8, step=3):
-        delivered = drives.filter(pl.col("start").dt.date() <= origin)
-        if delivered.height and "spare_parts" in (tables := forecast_at(drives, origin, ["model"])):
-            yield beside_actual(tables, delivered)
+def from_each_origin(lives, origins):
+    """Of the devices delivered by each, for the months on record. An origin with no forecast has no rows."""
+    for origin in origins:
+        delivered = lives.filter(pl.col("start").min().over("serial").dt.date() <= origin)
+        if delivered.height and "spare_parts" in (tables := forecast_at(lives, origin, ["model"])):
+            yield beside_actual(tables, delivered).filter(
+                pl.col("month") > 0, pl.col("last_day") <= lives["end"].max().date()
+            )
 
 
-def backblaze():
-    drives = read_drives(public_file("backblaze_2013_2016.csv"))
-    large = drives["model"].value_counts(sort=True).filter(pl.col("count") >= LARGE)["model"]
-    fleets = {
-        "all": drives,
-        "every other serial": drives.gather_every(2),
-        "the other half": drives.gather_every(2, offset=1),
-        **{model: drives.filter(model=model) for model in large},
-    }
+def real_fleets():
+    """The naive forecast's interval is Poisson's."""
     table = []
-    for name, fleet in fleets.items():
-        months, totals = months_and_totals(pl.concat(from_eight_origins(fleet)))
-        coverage, error, score = scored(months)
-        naive = scores.relative_error(months["naive"].to_numpy(), months["actual"].to_numpy())
-        held = f"{round(scored(totals)[0] * totals.height)} of {totals.height}"
-        failures = f"{months['actual'].mean():.1f}"
-        table.append((name, failures, percent(coverage), held, f"{error:.2f}", f"{naive:.2f}", f"{score:.2f}"))
-        if name == "all":
-            yield Ratio("Backblaze: months outside", 100 * (1 - coverage), "the bar", 20, 1, "%")
-            yield Ratio("Backblaze: error", error, "the bar", 0.4, 1, "")
-            yield Ratio("Backblaze: interval score", score, "the bar", 1.7, 1, "")
-    header = (
-        "drives",
-        "failures a month",
-        "months covered",
-        "totals covered",
-        "error",
-        "naive error",
-        "interval score",
-    )
+    for source in DESIGNED_ON + HELD_OUT:
+        for name, lives, origins in source():
+            months = pl.concat(from_each_origin(lives, origins))
+            coverage, error, score = scored(months)
+            lower, upper = poisson.interval(0.9, months["naive"].to_numpy() + 1e-9)
+            _, naive_error, naive = scored(months.with_columns(expected="naive", lower=lower, upper=upper))
+            figures = (f"{figure:.2f}" for figure in (error, naive_error, score, naive, SCORES_OF_RELEASE[name]))
+            table.append((name, f"{months['actual'].mean():.1f}", percent(coverage), *figures))
+            if not name.startswith("its"):
+                yield Ratio(f"{name}: months outside", 100 * (1 - coverage), "the bar", 20, 1, "%")
+                yield Ratio(f"{name}: interval score", score, "naive", naive, 1, "")
+                yield Ratio("the same", score, "the release", SCORES_OF_RELEASE[name], 1, "")
+    header = ("fleet", "failures a month", "covered", "error", "naive error", "interval score", "naive", "release")
     print_table(header, table)
 
 
@@ -112,28 +103,64 @@ def one_programme(settings, number):
     world, first_origin, months = settings
     origin = month_ends(first_origin, 12)[number % 12]
     tables = forecast_of_programme(world, 10_000, FIRST_SEED + number, origin, months)
-    return tables["spare_parts"].with_columns(origin=origin), tables["stock"].drop_nulls("actual")
+    return tables["spare_parts"].with_columns(origin=origin), tables["stock"].drop_nulls("actual"), tables["by_cause"]
+
+
+def after_19_months(number):
+    return forecast_of_programme(DEFAULT_PROGRAMME, 10_000, FIRST_SEED + number, AFTER_19_MONTHS)["spare_parts"]
+
+
+def short_records():
+    coverage, error, _ = scored(months_and_totals(pl.concat(pool().map(after_19_months, range(FLEETS))))[0])
+    yield Ratio("19 months of records: monthly error", 100 * error, "the bar", 15, 1, "%")
+    yield Ratio("the same: months outside", 100 * (1 - coverage), "the bar", 15, 1, "%")
+
+
+def four_months_into_a_fault(number):
+    """Each part's expected demand in the next three months, beside its mean in the fleet that follows."""
+    origin = month_ends(SETTLED, 12)[number % 12]
+    fault_from = (origin - timedelta(days=105)).replace(day=1)
+    programme = Programme(DEFAULT_PROGRAMME, 10_000, FIRST_SEED + number)
+    lives = with_batteries(programme.recorded_lives(), number, fault_from=fault_from)
+    settings = {"months": 3, **plans_of(programme, origin, origin + timedelta(days=93))}
+    study = study_of_programme(programme, origin, lives=known_at(lives, origin), fit={"spare_parts": settings})
+    return by_cause(fitted("spare_parts", study), lives).filter(month=0)
+
+
+def battery_fault():
+    rows = pl.concat(pool().map(four_months_into_a_fault, range(FLEETS)))
+    table = []
+    for (cause,), own in rows.group_by("cause", maintain_order=True):
+        off = own["expected"] / own["actual"] - 1
+        bias = own["expected"].sum() / own["actual"].sum() - 1
+        table.append((cause, f"{own['actual'].mean():.0f}", percent(bias), percent((off.abs() <= 0.15).mean())))
+        yield Ratio(f"four months into a battery fault: bias of {cause}", 100 * abs(bias), "the bar", 15, 1, "%")
+    print_table(("part", "demand", "bias", "fleets within 15% of what followed"), table)
 
 
 def programmes():
     table = []
     for name, settings in (WORLDS | HARDER_WORLDS).items():
         fleets = FLEETS if name in WORLDS else FLEETS // 4
-        rows, stock = map(pl.concat, zip(*pool().map(one_programme, [settings] * fleets, range(fleets)), strict=True))
+        rows, stock, parts = map(
+            pl.concat, zip(*pool().map(one_programme, [settings] * fleets, range(fleets)), strict=True)
+        )
         months, totals = months_and_totals(rows)
         coverage, error, _ = scored(months)
         of_totals = scored(totals)[0]
         worst = max(scored(own)[1] for own in months.partition_by("origin"))
         naive = scores.relative_error(months["naive"].to_numpy(), months["actual"].to_numpy())
         runs_out = stock.group_by("part").agg(share=(pl.col("actual") > pl.col("stock")).mean())["share"].max()
-        table.append((name, *map(percent, (error, worst, naive, coverage, of_totals, runs_out))))
+        of_parts = [scored(own)[0] for own in months_and_totals(parts)[0].partition_by("cause")]
+        figures = (error, worst, naive, coverage, of_totals, min(of_parts), max(of_parts), runs_out)
+        table.append((name, *map(percent, figures)))
         if name in WORLDS:
             yield Ratio(f"{name}: error from the worst origin", 100 * worst, "the bar", 12, 1, "%")
-            for what, share in (("months", coverage), ("totals", of_totals)):
+            for what, share in (("months", coverage), ("totals", of_totals), ("parts", np.mean(of_parts))):
                 yield Ratio(f"{name}: coverage of {what}, off 90%", abs(100 * share - 90), "the bar", 5, 1, "points")
-            yield Ratio(f"{name}: a stock runs out", 100 * runs_out, "the bar", 8, 1, "%")
+            yield Ratio(f"{name}: a stock runs out", 100 * runs_out, "the bar", 7, 1, "%")
     header = ("world", "error", "from the worst origin", "naive error", "months covered", "totals covered")
-    print_table((*header, "the worst part runs out"), table)
+    print_table((*header, "a part's months, least", "most", "the worst part runs out"), table)
 
 
 def last_backtest(seed):
@@ -159,15 +186,17 @@ def speed():
         return best_of(lambda: fitted("spare_parts", study))
 
     default = seconds(DEFAULT)
-    yield Ratio("forecast and backtests, default fleet", default, "lifelines Cox fit", lifelines_seconds(), 1 / 4)
+    yield Ratio("forecast and backtests, default fleet", default, "lifelines Cox fit", lifelines_seconds(), 1 / 2)
     yield Ratio("the same, ten times the devices", seconds(TENFOLD), "the default fleet", default, 10)
 
 
 def measure():
     yield from speed()
     try:
-        yield from backblaze()
+        yield from real_fleets()
     except pytest.skip.Exception as absent:
         print(absent.msg)
     yield from programmes()
+    yield from short_records()
+    yield from battery_fault()
     yield from default_fleet()

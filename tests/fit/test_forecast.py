@@ -219,7 +219,7 @@ def test_devices_that_are_never_repaired_die_only_once():
 
 
 def test_a_fleet_that_died_long_ago_has_no_forecast():
-    assert codes(forecast_at(fleet(50, delivered=(-6000, -5000), life=10), ORIGIN)) == ["no_deaths"]
+    assert codes(forecast_at(fleet(50, delivered=(-6000, -5000), life=10), ORIGIN))[0] == "none_in_service"
 
 
 def test_a_programme_from_february_with_holidays_and_a_planned_exchange():

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from tablets.stats.forecast import errors, scores
 from tablets.stats.forecast.demand import Demand, in_workshop, least_stock
 from tablets.stats.fleet_model.history import Calendar
-from tablets.stats.forecast.jumps import month_of_jump
+from tablets.stats.forecast.levels import filter_levels
 from tablets.stats.forecast.seasons import NO_SEASONS, find_seasons
 from tests.support import close
 
@@ -25,7 +25,7 @@ from tests.support import close
 def test_months_are_counted_from_the_studys_end(last_day, edges):
     calendar = Calendar.around(last_day, first_day=-40, ahead=3)
     assert (calendar.edges.tolist(), calendar.now) == (edges, 2)
-    assert calendar.step_of(np.array([0, 1])).tolist() == [5, 6]
+    assert calendar.month_of(np.array([-0.5, 0.5])).tolist() == [1, 2]
 
 
 def test_scores_by_hand():
@@ -52,7 +52,7 @@ def test_without_variance_a_count_is_poisson():
 @pytest.mark.parametrize("noise", [0, 0.25])
 def test_the_width_follows_past_errors_and_is_never_under_the_counts_own(noise):
     rng = np.random.default_rng(1)
-    expected = errors.Expected(np.array([1000.0]), 0, np.zeros(1))
+    expected = errors.Expected(np.array([1000.0]), 0, np.zeros(1), np.zeros(1))
     covered = []
     for _ in range(20):
         months = rng.poisson(1000 * rng.lognormal(-(noise**2) / 2, noise, (1_036, 1)))
@@ -63,13 +63,25 @@ def test_the_width_follows_past_errors_and_is_never_under_the_counts_own(noise):
     assert 0.85 < np.mean(covered) < 0.95
 
 
-def test_a_jump_counts_once_it_has_lasted_and_noise_makes_none():
-    rng = np.random.default_rng(4)
-    observed = rng.poisson([300] * 20 + [450] * 3).astype(float)
-    assert month_of_jump(observed, np.ones(23)) == 20
-    assert month_of_jump(observed[:21], np.ones(21)) == 0
-    noisy = rng.poisson(300 * rng.lognormal(0, 0.3, (300, 24))).astype(float)
-    assert sum(month_of_jump(own, np.ones(24)) > 0 for own in noisy) <= stats.binom.ppf(0.99, 300, 0.001)
+def test_a_level_follows_a_jump_that_lasts_and_not_a_freak_month():
+    observed = np.random.default_rng(4).poisson([[300] * 20 + [600] * 3, [300] * 20 + [900, 300, 300]])
+    levels = filter_levels(observed.astype(float), np.full(observed.shape, 300.0), first_variance=0.3)
+    close(levels.mean[:, 19], [1, 1], rtol=0.05)
+    close(levels.mean[:, -1], [2, 1], rtol=0.07)
+
+
+def test_a_level_with_few_counts_is_the_conjugate_gammas():
+    """Gamma(a, a) and O failures where E were expected give the mean (a + O) / (a + E)."""
+    levels = filter_levels(np.array([[1.0, 0, 1]]), np.full((1, 3), 0.3), first_variance=0.25)
+    close(levels.mean[0, -1], (4 + 2) / (4 + 0.9), rtol=0.05)
+
+
+def test_the_error_of_a_trend_is_the_same_in_every_month():
+    expected = errors.Expected(np.full(2, 100.0), 0, np.zeros(2), trend_error=np.array([0.1, 0.3]))
+    without_drift = np.arange(errors.GRID) == 0
+    means = errors.draw_means(np.random.default_rng(0), expected, 1.0 * without_drift, 20_000)
+    close(means.mean(axis=0), [100, 100], rtol=0.01)
+    close(np.cov(np.log(means.T)), [[0.01, 0.03], [0.03, 0.09]], rtol=0.03)
 
 
 @pytest.mark.parametrize("service_level", [0.5, 0.9, 0.95])
@@ -85,11 +97,11 @@ def test_a_lead_time_takes_its_share_of_the_last_month_and_loans_follow_littles_
     assert in_workshop(demand, np.array([5.0]), within_days=40)[0] == 90 / 30 * 5
 
 
-def test_planted_seasons_are_found_beside_a_trend_but_not_in_under_two_years():
+def test_planted_seasons_are_found_beside_a_trend_but_not_in_fourteen_months():
     ratio = np.array([0.1, 0.1, 2.8, *[1] * 9])
     observed = np.random.default_rng(2).poisson(1000 * np.tile(ratio, 3) * np.linspace(1, 2, 36)).astype(float)
     close(find_seasons(observed, np.ones(36)).ratio, ratio, rtol=0.06, atol=0.02)
-    assert find_seasons(observed[:23], np.ones(23)) is NO_SEASONS
+    assert find_seasons(observed[:14], np.ones(14)) is NO_SEASONS
 
 
 def test_noise_and_drift_are_seldom_taken_for_seasons():

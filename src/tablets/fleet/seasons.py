@@ -21,7 +21,7 @@ class TimeOfYear:
     """The seasonal pattern of the failure rate."""
 
     ratio: Floats  # of each month's failure rate to the year's, from January; all 1 where no seasons are found
-    is_known: bool  # whether there are dates, and the two years that it takes to find seasons
+    is_known: bool  # whether there are dates, and the months that it takes to find seasons
 
     @property
     def matters(self) -> bool:

@@ -30,8 +30,6 @@ _WITHHOLDS = pl.col("kind") == "withheld"
 _WITHHELD_SUBJECTS = {
     "median": phrase("The median life is withheld: {reason}"),
     "break_even": phrase("The break-even cost is withheld: {reason}"),
-    "rising_parts": phrase("Some parts' figures are withheld: {reason}"),
-    "contract": phrase("The projection against the contract is withheld: {reason}"),
 }
 
 

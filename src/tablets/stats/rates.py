@@ -3,15 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc
 
-from tablets.stats.arrays import Flags, Floats, ratio
+from tablets.stats.arrays import Floats, ratio
 from tablets.stats.clustered import ClusteredError, Ratio
 from tablets.stats.inference import poisson_interval
-
-# A share is above its forecast only if it is clearly a tenth above. The question is asked again every month.
-_TOLERATED = 1.1
-_FALSE_RISES = 0.001
 
 
 @dataclass(frozen=True)
@@ -59,20 +54,6 @@ def design_effect(failures: Floats, exposure: Floats) -> float:
     residuals = failures - total * exposure / exposure.sum()
     error = ClusteredError.from_influence(residuals, exposure, at_least=np.sqrt(total))
     return error.as_normal**2 / total
-
-
-def exceeds_expected_share(counts: Floats, total: float, shares: Floats) -> Flags:
-    """Mark the counts that are clearly more than those shares of the total, by Bonferroni's rule over them all.
-
-    The chance of O or more among N at the share π is I(π; O, N - O + 1), the regularised incomplete beta function.
-
-    Parameters
-    ----------
-    counts, shares : array, shape (n_counts,)
-    """
-    tolerated = np.minimum(_TOLERATED * shares, 1)
-    p = betainc(np.maximum(counts, 1), np.maximum(total - counts, 0) + 1, tolerated)
-    return (counts >= 1) & (p * len(counts) < _FALSE_RISES)
 
 
 def rate_ratio(later: tuple[Floats, Floats], earlier: tuple[Floats, Floats]) -> Ratio:

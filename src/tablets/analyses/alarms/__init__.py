@@ -9,7 +9,7 @@ from tablets.analyses.alarms.contract import CONTRACT, add_contract, contract_fi
 from tablets.analyses.alarms.fleet import add_fleet_alarms, fleet_findings, mean_cost
 from tablets.analyses.alarms.tables import ALARM_BASIS, ALARM_MONTHS, ALARMS, FLEET_RISES, FLEET_WATCH, WATCHED_LEVELS
 from tablets.config.decisions import Prices
-from tablets.fleet.claims import claims_of
+from tablets.fleet.model import ROLLING_FORECAST
 from tablets.fleet.parts import repair_costs, usage_of
 from tablets.fleet.prices import price_mismatch
 from tablets.fleet.service import (
@@ -58,8 +58,7 @@ def analyse(inputs: Inputs) -> Results:
         _add_alarms(results, fleet, inputs.shared(SERVICE), watches, settings.false_alarms, prices)
     if settings.contract:
         with results.attempt("contract"):
-            claims = claims_of(fleet, inputs.config.fit.spare_parts.warranty_causes)
-            add_contract(results, claims, inputs.shared(SUBSTITUTES)["device"], settings.contract)
+            add_contract(results, inputs, settings.contract)
     return results
 
 
@@ -180,8 +179,8 @@ ANALYSIS = Analysis(
     analyse,
     tables=(ALARMS, ALARM_MONTHS, WATCHED_LEVELS, ALARM_BASIS, FLEET_RISES, FLEET_WATCH, CONTRACT),
     findings=findings,
-    settings=("fit.alarms", "fit.spare_parts", "prices"),
-    shares=(SERVICE, SUBSTITUTES, WATCHES),
+    settings=("fit.alarms", "fit.spare_parts", "fit.seed", "prices"),
+    shares=(SERVICE, SUBSTITUTES, WATCHES, ROLLING_FORECAST),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.MONTHS),
     takes_late_entry=True,

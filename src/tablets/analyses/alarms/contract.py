@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from tablets.config.watching import Contract
-from tablets.fleet.seasons import time_of_year
+from tablets.fleet.claims import claims_of, under_warranty
+from tablets.fleet.model import ROLLING_FORECAST
 from tablets.fleet.service import (
     is_shared,
     last_day_of,
@@ -20,10 +21,12 @@ from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
-from tablets.stats.contract import lower_limits_of_shares, project_lots
+from tablets.stats.arrays import ratio
 from tablets.stats.errors import CannotFit
+from tablets.stats.forecast.contract import ContractTerm, lower_limits_of_shares
+from tablets.study.analysis import Inputs
 from tablets.study.findings import Finding, StoredTables, findings_from
-from tablets.study.population import Population
+from tablets.study.holders import SUBSTITUTES
 from tablets.study.sample import ENTRY
 
 CONTRACT = TableSpec(
@@ -66,13 +69,14 @@ CONTRACT = TableSpec(
 _LEAST_FOR_A_CLAIM = 10
 
 
-def add_contract(results: Results, fleet: Population, substitute_devices: pl.Series, contract: Contract) -> None:
-    """Judge each lot by the covered failures of its first lives within the contract's term."""
-    service = service_of(fleet)
-    is_first = fleet.lives["life"].to_numpy() == 1
-    is_whole = is_first & (fleet.lives[ENTRY].to_numpy() == 0 if fleet.kind.late_entry else True)
-    rows = np.flatnonzero(is_whole)
-    if not len(rows):
+def add_contract(results: Results, inputs: Inputs, contract: Contract) -> None:
+    """Judge each lot by its devices' first covered failures within the term, and project those still to come."""
+    warranty_causes = inputs.config.fit.spare_parts.warranty_causes
+    claims = claims_of(inputs.population, warranty_causes)
+    service = service_of(claims)
+    is_first = claims.lives["life"].to_numpy() == 1
+    is_whole = is_first & (claims.lives[ENTRY].to_numpy() == 0 if claims.kind.late_entry else True)
+    if not is_whole.any():
         raise CannotFit("none_from_delivery", _("no device is observed from its delivery."))
     if late := int(service.weight @ (is_first & ~is_whole)):
         message = ngettext(
@@ -83,32 +87,43 @@ def add_contract(results: Results, fleet: Population, substitute_devices: pl.Ser
         results.notes.append(Note("contract_leaves_out", message, {"n": late}, kind="warning"))
 
     # Rounded, so that a failure on the term's very last day is within it.
-    age = (service.exit - service.entry)[rows].round(6)
-    lives = (age, service.event[rows], still_in_service(service, last_day_of(fleet))[rows], service.weight[rows])
+    age = (service.exit - service.entry).round(6)
+    has_failed = is_whole & service.event & (age <= contract.days)
+    is_running = is_whole & still_in_service(service, last_day_of(claims)) & (age < contract.days)
     # They go to those who have just broken a device, so their failures are no evidence against the vendor.
-    is_substitute = fleet.lives["device"].is_in(substitute_devices.implode()).to_numpy()
-    seasons = time_of_year(fleet)
-    has_withheld = False
-    for place, (variable, factor) in enumerate(variables_of_devices(fleet, service).items()):
-        lots = project_lots(factor.code[rows], *lives, contract.days)
-        seen = np.flatnonzero((lots.devices > 0) & is_shared(fleet, factor))
-        share, projected, lower, upper = (
-            count[seen] / lots.devices[seen] for count in (lots.failed, lots.expected, lots.lower, lots.upper)
+    is_substitute = is_whole & claims.lives["device"].is_in(inputs.shared(SUBSTITUTES)["device"].implode()).to_numpy()
+    term = None
+    if is_running.any():
+        # Without the fleet model the failures so far are still given.
+        with results.attempt("contract"):
+            is_covered = under_warranty(inputs.population, warranty_causes)
+            of_devices = np.bincount(service.device, is_running) > 0
+            term = ContractTerm(
+                inputs.shared(ROLLING_FORECAST), of_devices, is_covered, contract.days, inputs.config.fit.seed
+            )
+
+    for place, (variable, factor) in enumerate(variables_of_devices(claims, service).items()):
+        devices, failed, running, substitutes = (
+            factor.sums(service.weight * rows) for rows in (is_whole, has_failed, is_running, is_substitute)
         )
-        is_withheld = seasons.matters & (lots.running[seen] > 0)
-        has_withheld |= bool(is_withheld.any())
-        for bound in (projected, lower, upper):
-            bound[is_withheld] = np.nan
-        if_all_fail = (lots.failed + lots.running)[seen] / lots.devices[seen]
+        further = np.tile(np.where(running > 0, np.nan, 0), (3, 1))
+        if term:
+            band = term.further_failures(factor.code[np.diff(service.device, prepend=-1) != 0], running)
+            further = np.array([band.expected, band.lower, band.upper])
+        share = ratio(failed, devices)
+        projected, lower, upper = ratio(failed + further, devices)
+        if_all_fail = ratio(failed + running, devices)
         verdict = np.select(
             [share > contract.share, lower > contract.share, np.fmin(upper, if_all_fail) <= contract.share],
             ["past", "on_course", "within"],
             "unclear",
         )
-        least_share = lower_limits_of_shares(lots.failed[seen], lots.devices[seen])
-        substitutes = factor.sums(service.weight * (is_whole & is_substitute))[seen]
-        can_be_judged = (lots.failed[seen] >= _LEAST_FOR_A_CLAIM) & (2 * substitutes <= lots.devices[seen])
-        is_surely_on_course = (verdict == "on_course") & ~lots.is_extrapolated[seen] & seasons.is_known
+        is_extrapolated = (running > 0) & bool(term and term.is_extrapolated)
+        is_surely_on_course = (verdict == "on_course") & ~is_extrapolated & bool(term and term.knows_the_seasons)
+        can_be_judged = (failed >= _LEAST_FOR_A_CLAIM) & (2 * substitutes <= devices)
+
+        seen = np.flatnonzero((devices > 0) & is_shared(claims, factor))
+        least_share = lower_limits_of_shares(failed[seen], devices[seen])
         results.add(
             CONTRACT,
             variable=variable,
@@ -116,24 +131,18 @@ def add_contract(results: Results, fleet: Population, substitute_devices: pl.Ser
             is_lot=place == 0,
             threshold=contract.share,
             days=contract.days,
-            devices=round_counts(lots.devices[seen]),
-            failures=round_counts(lots.failed[seen]),
-            share=share,
-            running=round_counts(lots.running[seen]),
-            projected=projected,
-            lower=lower,
-            upper=upper,
-            is_extrapolated=lots.is_extrapolated[seen],
-            verdict=verdict.tolist(),
+            devices=round_counts(devices[seen]),
+            failures=round_counts(failed[seen]),
+            share=share[seen],
+            running=round_counts(running[seen]),
+            projected=projected[seen],
+            lower=lower[seen],
+            upper=upper[seen],
+            is_extrapolated=is_extrapolated[seen],
+            verdict=verdict[seen].tolist(),
             least_share=least_share,
-            has_evidence=can_be_judged & ((least_share > contract.share) | is_surely_on_course),
+            has_evidence=can_be_judged[seen] & ((least_share > contract.share) | is_surely_on_course[seen]),
         )
-    if has_withheld:
-        message = _(
-            "The projection of the lots that are still within the contract's term is withheld: failures follow the "
-            "seasons, which it does not allow for. Go by the failures so far, and run again as the term goes by."
-        )
-        results.notes.append(Note("contract_under_seasons", message, subject=CONTRACT.name, kind="withheld"))
 
 
 def contract_findings(stored: StoredTables) -> Iterator[Finding]:

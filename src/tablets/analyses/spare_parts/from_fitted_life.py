@@ -86,6 +86,7 @@ def forecast_from_fitted_life(
         months_of_history=None,
         seasons=None,
         confounded=None,
+        beyond_ages_seen=None,
         origins=0,
         is_tested=False,
         planned_devices=round(planned),

@@ -117,6 +117,7 @@ def _add_basis(results: Results, rolling: Rolling, forecast: Forecast, plans: Pl
         months_of_history=months,
         seasons="found" if forecast.seasons.is_found else "none" if is_long_enough else "too_short",
         confounded=is_long_enough and share_told_by_age(rolling.now.model) > _CONFOUNDED,
+        beyond_ages_seen=forecast.beyond_ages_seen,
         origins=origins,
         is_tested=is_tested,
         planned_devices=round(sum(plan.devices * float(share_done(plan, last_day)) for plan in plans.deliveries)),

@@ -6,7 +6,6 @@ from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 
 ALL_MONTHS = 0  # as a month of `spare_parts`
-RISING_PARTS = "rising_parts"  # as the subject of the note that withholds their figures
 
 _IN_SERVICE = col.count("The devices in service at the start")
 _LOWER_90 = col.number("The lower end of its 90% interval")
@@ -57,6 +56,9 @@ FORECAST_BASIS = TableSpec(
         "confounded": col.flag(
             "Whether the devices' ages give the time of year away, so that the two cannot be told apart"
         ),
+        "beyond_ages_seen": col.share(
+            "The share of the next twelve months' failures that are at ages which their model has hardly reached"
+        ),
         "origins": col.count("The past origins whose errors set the width of its intervals"),
         "is_tested": col.flag("Whether those are at least six"),
         "planned_devices": col.count("The devices to be delivered within `months`"),
@@ -94,7 +96,7 @@ PAST_EXCHANGES = TableSpec(
 
 FORECAST_BACKTESTS = TableSpec(
     "forecast_backtests",
-    "The forecast of all deaths as it would have been made at the end of each past month, for the months since seen.",
+    "The forecast of all deaths as it would have been made at up to thirteen past month ends, for the months since.",
     columns={
         "origin": col.day("The last day that was known"),
         "month": col.count("The month after it, from 1"),

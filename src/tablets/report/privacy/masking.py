@@ -13,7 +13,6 @@ from typing import Any
 import polars as pl
 
 from tablets.analyses import ANALYSES, declared_tables
-from tablets.analyses.spare_parts.tables import RISING_PARTS
 from tablets.config import Config
 from tablets.pipeline.schema.columns import Role
 from tablets.pipeline.schema.quality import NOTES, PROVENANCE
@@ -139,7 +138,7 @@ def _masked_file_name(file: str, number: int) -> str:
 
 def _our_words() -> set[str]:
     """Gather the keys, choices and defaults of the config, and the names, columns and words of the stored tables."""
-    words = [*_texts_in(Config.model_json_schema()), *ANALYSES, RISING_PARTS]
+    words = [*_texts_in(Config.model_json_schema()), *ANALYSES]
     for table in declared_tables():
         words += [table.name, *table.all_columns]
         words += [word for column in table.all_columns.values() for word in column.choices]

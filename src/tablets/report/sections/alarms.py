@@ -367,8 +367,4 @@ NOTES = {
     "contract_leaves_out": phrase(
         "the contract is judged without {n} devices whose first failures may not be on record."
     ),
-    "contract_under_seasons": phrase(
-        "failures follow the seasons, which it does not allow for. For the lots still within the term, go by their "
-        "failures so far, and run again as it goes by."
-    ),
 }

@@ -22,7 +22,8 @@ from tablets.report.content import Format, Method
 from tablets.report.report import Report
 from tablets.report.shared_phrases import COSTS_IN, FAMILIES
 from tablets.report.summary.buying import more_deliveries
-from tablets.report.summary.spending import rising_parts
+from tablets.report.summary.spending import beyond_ages_seen
+from tablets.stats.forecast.seasons import LEAST_MONTHS
 
 TITLE = phrase("What to order, and at what cost?")
 
@@ -31,7 +32,7 @@ _SEASONS = {
     "found": phrase("Its {n} months of records show that failures depend on the time of year, and it allows for that."),
     "none": phrase("Its {n} months of records show no clear seasons, so it uses none."),
     "too_short": phrase(
-        "Seasons take 24 months of records to learn, and it has {n}. If there are holidays or busy months, single "
+        "Seasons take {least} months of records to learn, and it has {n}. If there are holidays or busy months, single "
         "months may be far off."
     ),
 }
@@ -48,6 +49,7 @@ def write(report: Report) -> None:
     if forecast.height:
         _finding(report, forecast.filter(cause=ALL, month=ALL_MONTHS).row(0, named=True), basis)
         forecast_record.qualify_finding(report, basis)
+        report.add_worded_finding(beyond_ages_seen(report))
     _stock(report)
     if rows.height:
         report.add_figure(
@@ -112,7 +114,7 @@ def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> No
     if basis.get("planned_exchanges"):
         report.extend_finding("That allows for the planned exchanges.")
     if basis.get("seasons") == "too_short":
-        report.extend_finding("It knows no seasons, since they take two years of records to learn.")
+        report.extend_finding("It knows no seasons, since they take {n} months of records to learn.", n=LEAST_MONTHS)
 
 
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
@@ -126,7 +128,7 @@ def _stock(report: Report) -> None:
         return
     terms = {"days": stored["lead_days"][0], "chance": say.given_percent(stored["service_level"][0])}
     stock = _named(report, stored).with_columns(demand="expected", stock_cost="cost")
-    items = [say("{part}, {n}", part=part, n=count) for part, count in stock["part", "stock"].drop_nulls().rows()]
+    items = [say("{part}, {n}", part=part, n=count) for part, count in stock["part", "stock"].rows()]
     if items:
         report.add_finding(
             "Stock for the next {days} days, with a {chance} chance of not running out of each item if its rate stays "
@@ -134,10 +136,7 @@ def _stock(report: Report) -> None:
             items="; ".join(items),
             **terms,
         )
-    report.add_worded_finding(rising_parts(report))
     columns: dict[str, Format] = {"part": "text", "demand": 0, "stock": 0}
-    if stock["at_recent_pace"].count():
-        columns["at_recent_pace"] = 0
     budget = report.fitted(BUDGET).drop_nulls("currency")
     in_money = ""
     if stock["cost"].count() and budget.height:
@@ -246,11 +245,11 @@ def _basis(report: Report, basis: dict[str, Any]) -> None:
         )
         return
     report.add_paragraph(
-        "It starts from the model, life and age of each device in service, and from how often each model has failed of "
+        "It starts from the model, life and age of each device in service, and from how often each part has failed of "
         "late. It counts ordinary returns and, where the records have them, repeat failures and substitutes. It knows "
         "of future deliveries and exchanges only if the study's settings list them."
     )
-    report.add_paragraph(_SEASONS[basis["seasons"]], n=basis["months_of_history"])
+    report.add_paragraph(_SEASONS[basis["seasons"]], n=basis["months_of_history"], least=LEAST_MONTHS)
     if basis["confounded"]:
         report.add_caution(
             "The devices were delivered at about the same time of year, so their age and the season cannot be told "
@@ -299,15 +298,10 @@ HEADINGS = {
     "stock_cost": phrase("Cost of the stock"),
     "year_cost": phrase("Cost"),
     "known_to": phrase("Records up to"),
-    "at_recent_pace": phrase("At the recent pace"),
 }
 TOPICS = {"forecast": phrase("Forecast"), "budget": phrase("Budget"), "stock": phrase("Stock")}
 NOTE_LABELS = {"spare_parts": phrase("Spare parts")}
-NOTE_SUBJECTS = {
-    "forecast": phrase("Forecast"),
-    "backtest": phrase("Backtest"),
-    "rising_parts": phrase("Parts on the rise"),
-}
+NOTE_SUBJECTS = {"forecast": phrase("Forecast"), "backtest": phrase("Backtest")}
 NOTES = {
     "no_dates": phrase("skipped; it needs lives with dates."),
     "idle_exchange": phrase("planned exchange {n} is of no device that is in service, so it changes nothing."),
@@ -324,13 +318,4 @@ NOTES = {
     ),
     "prices_unfit": phrase("the causes under [prices] are not those of the records. Give each cause a price."),
     "unit_is_no_time": phrase("not computed: the lives are not measured in time, so they tell nothing of months."),
-    "wear_beyond_ages_seen": phrase(
-        "the risk of failing is still rising at {oldest} days, the oldest age seen, and many devices will pass that "
-        "age in the next {days} days. Under [fit.spare_parts], ask for fewer months or lead_days; or, if no device has "
-        'been repaired, set hazard = "weibull".'
-    ),
-    "parts_rising": phrase(
-        "their use in the last {days} days is clearly above the forecast. Order them by their recent pace, and look "
-        "for the reason of the rise."
-    ),
 }

@@ -17,10 +17,10 @@ from tablets.report.summary.amounts import (
     MOST_NAMED,
     money,
     months_ahead,
-    roughly,
 )
 
 _MOST_PARTS = 4
+_MUCH = 0.25  # of a forecast
 _A_SURGE = 1.75  # times the mean month
 _POLICIES = {
     1: phrase("Always replace"),
@@ -134,9 +134,9 @@ def _in_doubt(report: Report) -> list[str]:
 def what_to_order(report: Report) -> list[str]:
     """Give the stock for the lead time, its chance of sufficing, and its cost."""
     say = report.say
-    stock = report.fitted(STOCK).drop_nulls("stock").sort("stock", descending=True, maintain_order=True)
+    stock = report.fitted(STOCK).sort("stock", descending=True, maintain_order=True)
     if stock.is_empty():
-        return rising_parts(report)
+        return []
     items = [
         _word_quantity(report, row["part"], say.number(row["stock"]), is_loan=row["is_loan"])
         for row in stock.to_dicts()
@@ -159,23 +159,18 @@ def what_to_order(report: Report) -> list[str]:
     if len(currencies) and stock["cost"].count():
         text = phrase("Those with a price cost **{cost}**." if stock["cost"].has_nulls() else "It costs **{cost}**.")
         sentences.append(say(text, cost=money(report, float(stock["cost"].sum()), currencies[0])))
-    return sentences + (rising_parts(report) or _surge(report, stock["part"][0], days))
+    return sentences + _surge(report, stock["part"][0], days)
 
 
-def rising_parts(report: Report) -> list[str]:
-    """Give, for the parts whose stock is withheld, what their recent months call for."""
-    rising = report.fitted(STOCK).drop_nulls("at_recent_pace").sort("at_recent_pace", "part", descending=True)
-    items = [
-        _word_quantity(report, part, roughly(report, round(n))) for part, n in rising["part", "at_recent_pace"].rows()
-    ]
-    if not items:
-        return []
+def beyond_ages_seen(report: Report) -> list[str]:
+    """Tell that much of the year's forecast is an extrapolation in age, if it is."""
     return [
         report.say(
-            "**Rising above the forecast**: at the last three months' pace, {days} days take {items}, with no margin.",
-            items=report.say.listed(items),
-            days=rising["lead_days"][0],
+            "Of the next year's failures, {share} would be at ages not yet seen, where the risk is assumed to follow "
+            "its trend.",
+            share=report.say.percent(share, 0),
         )
+        for share in report.fitted(FORECAST_BASIS, pl.col("beyond_ages_seen") > _MUCH)["beyond_ages_seen"]
     ]
 
 
@@ -232,8 +227,6 @@ def budget(report: Report) -> list[str]:
     planned = sum(report.fitted(FORECAST_BASIS)["planned_devices"].drop_nulls())
     and_planned = say(" and the {n} to be delivered", n=planned) if planned else ""
     doubt = _in_doubt(report)
-    if not doubt and report.fitted(STOCK)["at_recent_pace"].count():
-        doubt = [say("No margin can be promised while a part's use is rising.")]
 
     def likely(lower: str, upper: str) -> str:
         return "" if doubt else say(" (likely from {lower} to {upper})", lower=lower, upper=upper)
@@ -262,7 +255,7 @@ def budget(report: Report) -> list[str]:
             sentences.append(
                 say("Of that, the warranty covers {cost}.", cost=money(report, vendor["cost"], vendor["currency"]))
             )
-        return sentences + _left_out(report, has_plans=bool(planned)) + doubt
+        return sentences + _left_out(report, has_plans=bool(planned)) + beyond_ages_seen(report) + doubt
     for finding in report.fitted.findings("forecast"):
         expected, lower, upper = (say.rounded(round(finding[name])) for name in ("estimate", "lower", "upper"))
         figures = {"expected": expected, "likely": likely(lower, upper), "when": months_ahead(report)}
@@ -276,6 +269,7 @@ def budget(report: Report) -> list[str]:
                 planned=and_planned,
                 **figures,
             ),
+            *beyond_ages_seen(report),
             *doubt,
         ]
     return []

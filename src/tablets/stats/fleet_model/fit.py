@@ -79,13 +79,14 @@ class Likelihood:
 class FleetModel:
     """The model at some parameters, given the months that `is_seen` marks.
 
-    `parameters` is the coefficients of the terms, and then σ, κ, φ and u.
+    `parameters` is the coefficients of the terms, and then σ, κ, φ and u. `precision` is that of the terms' prior.
     """
 
-    def __init__(self, likelihood: Likelihood, is_seen: Flags, parameters: Floats) -> None:
+    def __init__(self, likelihood: Likelihood, is_seen: Flags, parameters: Floats, precision: Floats) -> None:
         self.likelihood = likelihood
         self.is_seen = is_seen
         self.parameters = parameters
+        self.precision = precision
         self.coef = parameters[:-4]
         self.frailty = Frailty(*parameters[-4:])
         self.failed = likelihood.history.event & is_seen[likelihood.cells.month[likelihood.last_cell]]
@@ -140,13 +141,27 @@ class FleetModel:
             value -= self.cumulative_hazard.sum()
         in_coef = (self.observed - self.days_at_risk * self.hazard) @ likelihood.design
         departure = self.parameters - np.append(np.zeros_like(self.coef), _PRIOR_MEAN)
-        pull = np.append(likelihood.terms.precision @ self.coef, departure[-4:] / PRIOR_SD**2)
+        pull = np.append(self.precision @ self.coef, departure[-4:] / PRIOR_SD**2)
         return float(value - departure @ pull / 2), np.append(in_coef, in_frailty) - pull
 
     def moved_to(self, parameters: Floats) -> "FleetModel":
         """Return the model at other parameters, with the frailty's kept within their bounds."""
         frailty = np.clip(parameters[-4:], _LEAST, _MOST) * self.likelihood.is_free
-        return FleetModel(self.likelihood, self.is_seen, np.append(parameters[:-4], frailty))
+        return FleetModel(self.likelihood, self.is_seen, np.append(parameters[:-4], frailty), self.precision)
+
+
+def _is_flat(terms: Terms, coef: Floats, information: Floats) -> bool:
+    """Tell whether the prior by which age hardly matters has the greater marginal likelihood.
+
+    Otherwise chance would bend the oldest ages of a constant hazard, and the bend would be carried forward. Around the
+    mode β under the precision P, with the information I, the log Bayes factor of P + D is, by Laplace's method,
+    ½ [log |P + D| − log |P| + log |I| − log |I + D| − β′Dβ + (Dβ)′(I + D)⁻¹(Dβ)].
+    """
+    added = terms.precision_if_flat - terms.precision
+    pull = added @ coef
+    matrices = np.array([terms.precision_if_flat, terms.precision, information, information + added])
+    occam = np.linalg.slogdet(matrices).logabsdet @ [1, -1, 1, -1]
+    return bool(occam > coef @ pull - pull @ np.linalg.solve(information + added, pull))
 
 
 def fit_fleet(
@@ -160,16 +175,18 @@ def fit_fleet(
     """
     precision = likelihood.terms.precision
     first_guess = start.parameters if start else np.append(np.zeros(len(precision)), _START * likelihood.is_free)
-    model = FleetModel(likelihood, is_seen, first_guess)
+    model = FleetModel(likelihood, is_seen, first_guess, precision)
     if not model.observed.any():
         raise CannotFit("no_deaths")
     is_of_a_seen_month = is_seen[likelihood.cells.month]
     days = (model.days_at_risk if start else likelihood.days.sum(axis=0))[is_of_a_seen_month]
     design = likelihood.design[is_of_a_seen_month]
-    coef, information = poisson_mode(
-        design, model.observed[is_of_a_seen_month], days, precision, start.coef if start else None
-    )
-    model = FleetModel(likelihood, is_seen, np.append(coef, first_guess[-4:]))
+    failures = model.observed[is_of_a_seen_month]
+    coef, information = poisson_mode(design, failures, days, precision, start.coef if start else None)
+    if _is_flat(likelihood.terms, coef, information):
+        precision = likelihood.terms.precision_if_flat
+        coef, information = poisson_mode(design, failures, days, precision, coef)
+    model = FleetModel(likelihood, is_seen, np.append(coef, first_guess[-4:]), precision)
     if not likelihood.is_free.any():
         return model
 

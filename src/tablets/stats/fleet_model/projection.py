@@ -75,8 +75,8 @@ def follow(
     calendar: Calendar,
     months: Integers,
     hazard: Callable[[Cells], Floats],
-    next_lives: NextLives | None,
-    uniforms: Callable[[int], Floats],
+    next_lives: NextLives | None = None,
+    uniforms: Callable[[int], Floats] | None = None,
 ) -> Iterator[tuple[Devices, Cells, Floats]]:
     """Yield the present lives, then those that follow them, and so on, each with its expected failures.
 
@@ -105,7 +105,7 @@ def follow(
         cumulative = np.cumsum(daily * days, axis=1)
         failed = -np.expm1(-cumulative)
         yield devices, cells, devices.weight[:, None] * np.diff(failed, axis=1, prepend=0)
-        if next_lives is None:
+        if next_lives is None or uniforms is None:
             return
 
         drawn = uniforms(life)[place]

@@ -27,10 +27,11 @@ _SD_OF_YEARS = 0.07  # from one to the next
 _SD_OF_MONTHS = 0.5
 # An age curve is a broken line in log(1 + age). Each slope is correlated with the one before, so that a hazard which
 # is rising at the oldest age seen goes on rising for a while.
-_SD_OF_SLOPES = 0.8
-_PERSISTENCE = 0.6  # over one unit of log age
+_SD_OF_SLOPES = 0.6
+_PERSISTENCE = 0.8  # over one unit of log age
 _SD_OF_MODELS_SLOPES = 0.3
 _SD_OF_REPAIRED_SLOPES = 0.3
+_FLAT = 0.05  # times those three, in the rival prior by which age hardly matters
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class Terms:
         }
         sds = [_SD_OF_UNITS, _SD_OF_CAUSES, _SD_OF_YEARS, _SD_OF_MONTHS, _SD_OF_MONTHS]
         widths = [basis.shape[1] for basis in self._bases.values()]
-        self.precision = block_diag(precision_of_age, np.diag(np.repeat(sds, widths[1:]) ** -2.0))
+        of_others = np.diag(np.repeat(sds, widths[1:]) ** -2.0)
+        self.precision = block_diag(precision_of_age, of_others)
+        self.precision_if_flat = block_diag(_age_curves(sizes, knot_spacing, sd_of_slopes, _FLAT)[1], of_others)
         self._ends = np.cumsum(widths)
 
     def design(self, cells: Cells) -> sparse.csr_array:
@@ -104,15 +107,17 @@ class Terms:
         }
 
 
-def _age_curves(sizes: Sizes, knot_spacing: float, sd_of_slopes: float) -> tuple[sparse.csr_array, Floats]:
+def _age_curves(
+    sizes: Sizes, knot_spacing: float, sd_of_slopes: float, bend: float = 1.0
+) -> tuple[sparse.csr_array, Floats]:
     """Return the basis of every model's and kind's curve, with a row for each (model, kind, age), and its precision.
 
     A curve is the fleet's, plus a smoother departure of its model, plus one of the repaired devices.
     """
     log_age = np.log1p(np.arange(sizes.ages))
-    common, of_common = _broken_line(log_age, knot_spacing, 1.0, sd_of_slopes)
-    repaired, of_repaired = _broken_line(log_age, 2 * knot_spacing, _SD_OF_KINDS, _SD_OF_REPAIRED_SLOPES)
-    own, of_own = _broken_line(log_age, 3 * knot_spacing, _SD_OF_MODELS, _SD_OF_MODELS_SLOPES)
+    common, of_common = _broken_line(log_age, knot_spacing, 1.0, bend * sd_of_slopes)
+    repaired, of_repaired = _broken_line(log_age, 2 * knot_spacing, _SD_OF_KINDS, bend * _SD_OF_REPAIRED_SLOPES)
+    own, of_own = _broken_line(log_age, 3 * knot_spacing, _SD_OF_MODELS, bend * _SD_OF_MODELS_SLOPES)
     model, kind, age = np.indices((sizes.models, KINDS, sizes.ages)).reshape(3, -1)
     blocks = [
         sparse.csr_array(common)[age],

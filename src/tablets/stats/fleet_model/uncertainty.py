@@ -30,7 +30,7 @@ class Uncertainty:
         scores = sparse.hstack([residuals @ likelihood.design, in_frailty], format="csr")
 
         self._precision = np.diag(np.append(np.zeros(len(model.coef)), PRIOR_SD**-2))
-        self._precision[:-4, :-4] = likelihood.terms.precision
+        self._precision[:-4, :-4] = model.precision
         self._is_free = np.append(np.ones(len(model.coef), dtype=bool), likelihood.is_free)
         blocks = (scores[first : first + 5_000].toarray() for first in range(0, scores.shape[0], 5_000))
         information = sum(block.T @ block for block in blocks) + self._precision

@@ -8,10 +8,10 @@ from scipy.special import gammaln
 from tablets.stats.arrays import Floats
 
 # The squared coefficients of variation that are tried: of the level's monthly drift, and of a month's noise.
-_DRIFT, _NOISE = (sd.reshape(-1, 1) ** 2 for sd in np.meshgrid([0.005, 0.03, 0.1, 0.25], [0.02, 0.1, 0.3]))
+_DRIFT, _NOISE = (sd.reshape(-1, 1) ** 2 for sd in np.meshgrid([0.005, 0.03, 0.1], [0.02, 0.1, 0.3]))
 _FORGETTING = 0.97  # of the evidence on those, each month
 # A month is usual; or the level jumps in it; or it is a freak, which tells nothing of the level.
-_CHANCES = np.array([0.97, 0.015, 0.015])[:, None, None]
+_CHANCES = np.array([0.975, 0.01, 0.015])[:, None, None]
 _JUMPS = np.array([0.0, 1.0, 0.0])[:, None, None]
 _FREAKS = np.array([0.0, 0.0, 1.0])[:, None, None]
 

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy.special import polygamma
 
-from tablets.stats.arrays import Floats, Integers, ratio, sum_by
+from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.fleet_model.fit import FleetModel
 from tablets.stats.fleet_model.history import KINDS, YEAR, Delivery
 from tablets.stats.fleet_model.projection import Devices, draw_frailties, follow, sample_systematically
 from tablets.stats.fleet_model.terms import Cells
 from tablets.stats.forecast.levels import filter_levels
-from tablets.stats.forecast.seasons import NO_SEASONS, find_seasons
+from tablets.stats.forecast.seasons import NO_SEASONS, Seasons, find_seasons
 from tablets.stats.forecast.turnover import Turnover
 
 _PRIOR_FAILURES = 5.0  # of a part, with which its share at an age leans on its model's
 _PRIOR_REPAIRS = 20.0  # with which a model's shares lean on the fleet's
 _LEAST_FOR_OWN_SEASONS = 200  # failures of a part
+_LEAST_DAYS_AT_AN_AGE = 300  # or beyond it, for a model to have been seen there
 _DAYS_OF_A_DELIVERY = 12  # that stand for all its days
 
 
@@ -58,7 +61,7 @@ class PartRates:
 
         own_seasons = [NO_SEASONS] * parts
         for part in np.flatnonzero(by_model.sum(axis=(1, 2)) >= _LEAST_FOR_OWN_SEASONS) if parts > 1 else []:
-            own_seasons[part] = find_seasons(by_model[part].sum(axis=0), usual[part].sum(axis=0))
+            own_seasons[part] = _departure(by_model[part].sum(axis=0), usual[part].sum(axis=0), self.seasons)
         season = np.array([own.ratio for own in own_seasons])
         usual *= season[:, None, of_year]
 
@@ -73,14 +76,23 @@ class PartRates:
             variance = own.variance.reshape(parts, models)
 
         self.factor = (share * level[:, :, None])[..., None] * (season * self.seasons.ratio)[:, None, None]
-        self._of_parts = of_parts.variance
+        # The filter starts from the model, which was fitted to the same failures, so it is too sure of a rare part.
+        self._of_parts = np.maximum(of_parts.variance, polygamma(1, by_model.sum(axis=(1, 2)) + 1))
         self._of_models = variance
-        self._own_season_variance = np.array([own.variance for own in own_seasons])
 
     def level_variance(self, expected: Floats) -> Floats:
         """Return the variance of each part's log level, given its `expected` failures by part and model."""
         shares = ratio(expected, expected.sum(axis=1, keepdims=True))
         return np.maximum(self._of_parts, (shares**2 * self._of_models).sum(axis=1))
+
+
+def _departure(observed: Floats, expected: Floats, of_fleet: Seasons) -> Seasons:
+    """Return a part's seasons over the fleet's, which `expected` has in it. A part that has none undoes those."""
+    own = find_seasons(observed, expected)
+    without_any = expected / of_fleet.ratio[np.arange(len(expected)) % YEAR]
+    if own.is_found and of_fleet.is_found and not find_seasons(observed, without_any).is_found:
+        return replace(NO_SEASONS, ratio=1 / of_fleet.ratio)
+    return own
 
 
 class Origin:
@@ -109,10 +121,19 @@ class Origin:
         self.rates = PartRates((observed * model.is_seen)[..., :month], expected[..., :month])
         self._of_all_parts = self.rates.factor.sum(axis=0)
 
+        sizes = likelihood.terms.sizes
+        days = sum_by((cells.model, cells.age), (sizes.models, sizes.ages), model.days_at_risk)
+        ages_seen = (np.cumsum(days[:, ::-1], axis=1) >= _LEAST_DAYS_AT_AN_AGE).sum(axis=1, keepdims=True)
+        # By model and age: how far it is beyond the oldest seen, in log age.
+        self.beyond = np.maximum(np.log1p(np.arange(sizes.ages)) - np.log(np.maximum(ages_seen, 1)), 0)
+
     def hazard(self, cells: Cells) -> Floats:
         """Evaluate the daily hazard of all parts together, at a frailty of 1."""
+        return self._hazard_with(self._of_all_parts, cells)
+
+    def _hazard_with(self, factor: Floats, cells: Cells) -> Floats:
         usual = self.model.likelihood.terms.hazard(self.model.ratios, cells)
-        return usual * self._of_all_parts[cells.model, cells.years, cells.month % YEAR]
+        return usual * factor[cells.model, cells.years, cells.month % YEAR]
 
     def by_part(self, failures: Floats, months: Integers) -> Floats:
         """Share failures of shape (n_models, YEARS, n_months) among the parts: shape (n_parts, n_models, n_months)."""
@@ -198,6 +219,12 @@ class Origin:
         return replace(
             devices[row], weight=weight[row, node] * factor * mean_w[row, node] / w, holder_risk=z[node], device_risk=w
         )
+
+    def first_failures(self, devices: Devices, months: Integers, is_counted: Flags) -> Floats:
+        """Return each device's expected first failure of the parts that count: shape (n_devices, n_months)."""
+        factor = self.rates.factor[is_counted].sum(axis=0)
+        _devices, _cells, expected = next(follow(devices, self.calendar, months, partial(self._hazard_with, factor)))
+        return expected
 
     def follow(
         self, devices: Devices, months: Integers, rng: np.random.Generator

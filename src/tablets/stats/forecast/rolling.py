@@ -24,12 +24,16 @@ from tablets.stats.forecast.seasons import Seasons
 _MONTHS_BACK = 3 * YEAR
 _MOST_BACKTESTS = 12
 _LEAST_MONTHS = 3  # of history, at a past origin
-# The model is fitted to at most so many holders, or devices that fail but once. The levels are the whole fleet's.
+# The model is fitted to at most so many holders, or devices where holders tell nothing. The levels use all.
 _MOST_HOLDERS = 15_000
-_MOST_SINGLE_LIVES = 150_000
+_MOST_DEVICES = 150_000
 _DEVICES_FOLLOWED = 10_000
 _DEVICES_IN_A_BACKTEST = 2_000
 _DEVICES_OF_A_PLAN = 300
+_SD_OF_TREND = 0.25  # of the slope of log hazard on log age, beyond the ages seen
+# The share of the seasons' posterior variance that shows in the errors of simulated fleets. That posterior allows for
+# drift and noise, which `errors` adds again.
+_SEASONS_ERROR = 0.5
 _ROUGHLY = 0.5  # of a standard error, to which a backtest is fitted
 
 
@@ -45,6 +49,7 @@ class Forecast:
     level_variance: Floats  # of each part's log level
     seasons: Seasons
     most_deaths: float  # where no device is repaired or replaced, each can fail only once
+    beyond_ages_seen: float  # the share of the first year's failures
 
     @property
     def by_cause(self) -> Floats:
@@ -84,7 +89,7 @@ class Rolling:
         self.gaps = find_gaps(self.all_deaths.sum(axis=1), days)
 
         fails_again = np.any(history.event & (history.kind > 0))
-        is_sampled, self._scale = history.sample(_MOST_HOLDERS if fails_again else _MOST_SINGLE_LIVES)
+        is_sampled, self._scale = history.sample(_MOST_HOLDERS if has_holders and fails_again else _MOST_DEVICES)
         sample = replace(history, repaired_for=np.zeros_like(history.repaired_for))[is_sampled]
         self._likelihood = Likelihood(sample, calendar, sizes, has_holders=has_holders)
         self._group = self.leaving.group[is_sampled]
@@ -201,10 +206,14 @@ class Rolling:
 
         shape = (*self._observed.shape[1:3], ahead)
         failures, covered = np.zeros((2, *shape))
+        unseen, reach = np.zeros((2, ahead))
         for lives, cells, expected in origin.follow(devices, months, rng):
             cell = ((cells.model * YEARS + cells.years) * ahead + np.arange(ahead)).ravel()
             expected = expected * stay[lives.tag]
             failures += np.bincount(cell, expected.ravel(), failures.size).reshape(shape)
+            beyond = origin.beyond[cells.model, cells.age]
+            unseen += (expected * (beyond > 0)).sum(axis=0)
+            reach += (expected * beyond).sum(axis=0)
             if warranty_days:
                 covered += np.bincount(cell, (expected * is_covered[lives.tag]).ravel(), failures.size).reshape(shape)
 
@@ -215,12 +224,14 @@ class Rolling:
         total = errors.Expected(
             by_model.sum(axis=(0, 1)),
             float(ratio(by_part**2 @ variance, by_part.sum() ** 2)),
-            seasons.variance[months % YEAR],
+            _SEASONS_ERROR * seasons.variance[months % YEAR],
+            _SD_OF_TREND * ratio(reach, failures.sum(axis=(0, 1))),
         )
         goes_on = origin.turnover.back_by.any() or origin.turnover.substituted
         most = np.inf if goes_on else round(in_service + sum(plan.devices for plan in deliveries))
         under_warranty = origin.by_part(covered, months).sum(axis=1).T
-        return Forecast(origin.month, in_service, by_model, under_warranty, total, variance, seasons, most)
+        share = min(float(ratio(unseen[:YEAR].sum(), failures[..., :YEAR].sum())), 1)
+        return Forecast(origin.month, in_service, by_model, under_warranty, total, variance, seasons, most, share)
 
     def _staying(self, origin: int, months: Integers, plans: Plans | None) -> Floats:
         """Return each group's chance of being still in service, on average over each month."""
