@@ -12,11 +12,11 @@ from tablets.stats.fleet_model.fit import FleetModel
 from tablets.stats.fleet_model.history import KINDS, YEAR, Delivery
 from tablets.stats.fleet_model.projection import Devices, draw_frailties, follow, sample_systematically
 from tablets.stats.fleet_model.terms import Cells
-from tablets.stats.forecast.levels import filter_levels
+from tablets.stats.forecast.levels import levels_of_models, levels_of_parts
 from tablets.stats.forecast.seasons import NO_SEASONS, Seasons, find_seasons
 from tablets.stats.forecast.turnover import Turnover
 
-_PRIOR_FAILURES = 5.0  # of a part, with which its share at an age leans on its model's
+_VARIANCES_BY_AGE = (1e-4, 0.5)  # the least and the most
 _PRIOR_REPAIRS = 20.0  # with which a model's shares lean on the fleet's
 _LEAST_FOR_OWN_SEASONS = 200  # failures of a part
 _LEAST_DAYS_AT_AN_AGE = 300  # or beyond it, for a model to have been seen there
@@ -50,10 +50,7 @@ class PartRates:
         of_model = (observed.sum(axis=(2, 3)) + _PRIOR_REPAIRS * of_fleet[:, None]) / (
             expected.sum(axis=(1, 2)) + _PRIOR_REPAIRS
         )
-        of_model = of_model[:, :, None]
-        share = (
-            of_model * (observed.sum(axis=3) + _PRIOR_FAILURES) / (of_model * expected.sum(axis=2) + _PRIOR_FAILURES)
-        )
+        share = of_model[:, :, None] * _ratios_by_age(observed.sum(axis=3), of_model[:, :, None] * expected.sum(axis=2))
         if parts == 1:  # the model has the curves of a lone part already
             share = np.broadcast_to(of_fleet[:, None, None], share.shape)
         by_model = observed.sum(axis=2)
@@ -66,12 +63,12 @@ class PartRates:
         usual *= season[:, None, of_year]
 
         # A part's level in the whole fleet, and then each model's departure from it.
-        of_parts = filter_levels(by_model.sum(axis=1), usual.sum(axis=1), first_variance=0.3)
+        of_parts = levels_of_parts(by_model.sum(axis=1), usual.sum(axis=1))
         level = np.tile(of_parts.mean[:, -1:], models)
         variance = np.tile(of_parts.variance[:, None], models)
         if models > 1:
             usual *= of_parts.mean[:, None]
-            own = filter_levels(by_model.reshape(-1, months), usual.reshape(-1, months), first_variance=0.1)
+            own = levels_of_models(by_model.reshape(-1, months), usual.reshape(-1, months))
             level *= own.mean[:, -1].reshape(parts, models)
             variance = own.variance.reshape(parts, models)
 
@@ -84,6 +81,19 @@ class PartRates:
         """Return the variance of each part's log level, given its `expected` failures by part and model."""
         shares = ratio(expected, expected.sum(axis=1, keepdims=True))
         return np.maximum(self._of_parts, (shares**2 * self._of_models).sum(axis=1))
+
+
+def _ratios_by_age(observed: Floats, expected: Floats) -> Floats:
+    """Shrink O / E, of shape (n_parts, n_models, YEARS), to (O + k) / (E + k).
+
+    1 / k is the variance of a part's true ratios, by the method of moments: (χ² − degrees of freedom) / Σ E.
+    """
+    is_seen = expected >= 1
+    chi_squared = (is_seen * ratio((observed - expected) ** 2, expected)).sum(axis=(1, 2))
+    freedom = np.maximum(is_seen.sum(axis=2) - 1, 0).sum(axis=1)
+    variance = ratio(chi_squared - freedom, expected.sum(axis=(1, 2)))
+    prior_failures = 1 / np.clip(variance, *_VARIANCES_BY_AGE)[:, None, None]
+    return (observed + prior_failures) / (expected + prior_failures)
 
 
 def _departure(observed: Floats, expected: Floats, of_fleet: Seasons) -> Seasons:
