@@ -5,14 +5,17 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
+from tablets.fleet.holder_model import HOLDER_MODEL, HolderModel, holder_model_if_any
+from tablets.fleet.repair_effect import holder_risk
 from tablets.language import _
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
-from tablets.stats.arrays import Floats, Integers, sum_by
+from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.clustered import Ratio
 from tablets.stats.curves import nelson_aalen_at
+from tablets.stats.fleet_model.fit import FleetModel
 from tablets.stats.gap_smoothing import SmoothRisk, smooth_risk
 from tablets.stats.gap_time import GapLives, GapRatios, GapTimes
 from tablets.stats.inference import SIGNIFICANCE
@@ -20,7 +23,6 @@ from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import clusters_of, strata_of
 from tablets.study.findings import Finding, StoredTables, finding
 from tablets.study.grids import even_times
-from tablets.study.holders import HOLDER_MODEL, HolderModel, holder_model_if_any
 from tablets.study.population import Population
 from tablets.study.timeline import TIMELINE
 
@@ -86,7 +88,7 @@ AFTER_REPAIR_SUMMARY = TableSpec(
         "lower": col.LOWER,
         "upper": col.UPPER,
         **_IN_THE_SAME_HANDS,
-        "of_holders": col.number("psi / same_hands: the ratio that the holders and their groups would give alone"),
+        "of_holders": col.number("psi / same_hands: the ratio that the holders and the lots would give alone"),
         "p": col.share("The p-value of ψ = 1, in the same hands where holders are known"),
     },
     keys=(),
@@ -95,6 +97,7 @@ AFTER_REPAIR_SUMMARY = TableSpec(
 
 
 _BASELINE_POINTS = 501
+_STEP = 1e-4  # of a numerical derivative
 
 
 def analyse(inputs: Inputs) -> Results:
@@ -108,20 +111,15 @@ def analyse(inputs: Inputs) -> Results:
     timeline = timeline.select("episode_row", "life", "entry", "exit", "event")
     _add_baselines(results, timeline)
 
-    if model := holder_model_if_any(inputs):
-        held = _places_in(model, study.lives.height)[timeline["episode_row"].to_numpy()]
-        rows = timeline if held.min() >= 0 else timeline.filter(held >= 0)
-        held = held[held >= 0]
-        cluster = model.cluster[held]
-    else:
-        rows = timeline
-        cluster = clusters_of(study.covariates, study.lives)[rows["episode_row"].to_numpy()]
+    model = holder_model_if_any(inputs)
+    rows = timeline["episode_row"].to_numpy()
+    cluster = (model.cluster if model else clusters_of(study.covariates, study.lives))[rows]
     lives = GapLives(
-        start=rows["entry"].to_numpy(),
-        stop=rows["exit"].to_numpy(),
-        event=rows["event"].to_numpy(),
-        repaired=rows["life"].to_numpy() > 1,
-        stratum=strata_of(study.covariates, study.lives).astype(np.int8)[rows["episode_row"].to_numpy()],
+        start=timeline["entry"].to_numpy(),
+        stop=timeline["exit"].to_numpy(),
+        event=timeline["event"].to_numpy(),
+        repaired=timeline["life"].to_numpy() > 1,
+        stratum=strata_of(study.covariates, study.lives).astype(np.int8)[rows],
         cluster=cluster,
         unseen=_unseen(study),
     )
@@ -131,7 +129,7 @@ def analyse(inputs: Inputs) -> Results:
     risk = smooth_risk(observed, gaps.centre, fold, settings.kernel)
     adjusted = adjusted_risk = None
     if model:
-        adjusted = gaps.ratios(*_weights(model, held, len(fold)))
+        adjusted = gaps.ratios(*_weights(model, rows, len(fold)), among=model.is_fitted[rows])
         adjusted_risk = smooth_risk(adjusted, gaps.centre, fold, settings.kernel)
 
     results.add(
@@ -161,14 +159,6 @@ def analyse(inputs: Inputs) -> Results:
     return results
 
 
-def _places_in(model: HolderModel, lives: int) -> Integers:
-    """Return the index of each of the study's lives among those of the frailty model, or -1."""
-    episode_row = model.lives["episode_row"]
-    place = np.full(lives, -1, dtype=np.int32)
-    place[episode_row.drop_nulls().to_numpy()] = episode_row.is_not_null().arg_true().to_numpy()
-    return place
-
-
 def _unseen(study: Population) -> float:
     """Return the time after a repair that `min_days` hides. A duration in whole days may be half a day shorter."""
     if not study.kind.min_days:
@@ -178,23 +168,31 @@ def _unseen(study: Population) -> float:
     return max(study.kind.min_days - rounding, 0) / study.days_per_unit
 
 
-def _weights(model: HolderModel, held: Integers, clusters: int) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """Return each life's risk from its holder and groups, and how the model's errors reach a result of those."""
+def _weights(model: HolderModel, rows: Integers, clusters: int) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Return the risk of those lives from their holders and units, and how the model's errors reach a result of it.
+
+    The errors reach it through the holders' risks: directly from σ, κ, φ and u, and from the coefficients by way of
+    each holder's cumulative hazard.
+    """
     fit = model.fit
-    lives = fit.likelihood.lives
-    holder = lives.holder[held]
-    pattern = lives.pattern[held]
-    weight = fit.at.frailty[holder] * model.risks_apart_from_repairs(fit.at.parameters)[pattern]
+    likelihood = fit.likelihood
+    history = model.history
+    is_fitted = model.is_fitted[rows]
+    place = (np.cumsum(model.is_fitted) - 1)[rows]
+    risk = holder_risk(fit)
+    steps = _STEP * np.eye(len(fit.parameters))[-4:]
+    moved = (holder_risk(FleetModel(likelihood, fit.is_seen, fit.parameters + step)) for step in steps)
+    in_frailty = np.array([ratio(own - risk, risk) / _STEP for own in moved])
+    in_closed, in_open = fit.posterior.slopes_of_holder_risk()
+    in_hazard = np.where(fit.failed, in_closed[likelihood.holding], in_open[likelihood.holding])
 
     def through_weights(sensitivity: Floats) -> Floats:
-        gradient = fit.gradient_of_frailties(sum_by((holder,), fit.at.frailty.shape, sensitivity))
-        of_covariates = sum_by((pattern,), (len(lives.patterns),), sensitivity) @ lives.patterns
-        # The causes' coefficients come first, and are no part of the weights.
-        causes = len(model.after_cause)
-        gradient[len(fit.at.rates) + causes : -1] += of_covariates[causes:]
-        return (fit.influence @ gradient)[:clusters]
+        of_life = np.bincount(place[is_fitted], sensitivity[is_fitted], len(risk))
+        of_holder = np.bincount(history.holder, of_life)
+        in_coef = ((of_holder[history.holder] * in_hazard) @ likelihood.days * fit.hazard) @ likelihood.design
+        return (model.uncertainty.influence @ np.append(in_coef, in_frailty @ of_life))[:clusters]
 
-    return weight, through_weights
+    return (risk * fit.ratios["unit"][history.unit])[place], through_weights
 
 
 def _add_summary(
@@ -247,8 +245,8 @@ def findings(stored: StoredTables) -> Iterator[Finding]:
     """Give the hazard ratio just after a repair, between holders who are alike if they are known."""
     for row in stored.read(AFTER_REPAIR_SUMMARY).to_dicts():
         columns = ("psi", "") if row["same_hands"] is None else ("same_hands", "same_hands_")
-        ratio = finding("after_repair", "hazard_ratio", AFTER_REPAIR_SUMMARY, row, *columns)
-        yield ratio | {"n": row["n"], "p": row["p"], "time": row["until"]}
+        found = finding("after_repair", "hazard_ratio", AFTER_REPAIR_SUMMARY, row, *columns)
+        yield found | {"n": row["n"], "p": row["p"], "time": row["until"]}
 
 
 ANALYSIS = Analysis(

@@ -135,7 +135,10 @@ class GapTimes:
         return _Stretches(rows, parts, (FixedFactor(lives.stratum[rows], self._strata), self._ages))
 
     def ratios(
-        self, weight: Floats | None = None, through_weights: Callable[[Floats], Floats] | None = None
+        self,
+        weight: Floats | None = None,
+        through_weights: Callable[[Floats], Floats] | None = None,
+        among: Flags | None = None,
     ) -> GapRatios:
         """Count the observed and expected deaths in each bin, with the clusters' influences on them.
 
@@ -146,9 +149,12 @@ class GapTimes:
         ----------
         weight : array, shape (n_lives,), optional
             Each life's relative risk apart from any repair, which multiplies its time at risk.
+        among : bool array, shape (n_lives,), optional
+            The lives to count, if not all.
         """
         lives = self._lives
-        controls = self._controls
+        is_repaired = lives.repaired if among is None else lives.repaired & among
+        controls = self._controls if among is None else self._stretches(~lives.repaired & among)
         control_lives = controls.at_risks(weight)
         control_table = exposure(control_lives, controls.by)
         control_time = control_table.time * self._is_used
@@ -157,7 +163,7 @@ class GapTimes:
 
         def in_bin(edges: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
             """Sum by cluster the deaths, those expected, and the influence on the latter."""
-            repaired = self._stretches(lives.repaired, *edges)
+            repaired = self._stretches(is_repaired, *edges)
             repaired_lives = repaired.at_risks(weight)
             sensitivity = np.zeros(len(lives.start))  # of E, to the logarithm of each life's weight
             sensitivity[repaired.rows] = expected_events(repaired_lives, repaired.by, rate)

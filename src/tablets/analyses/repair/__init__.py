@@ -5,40 +5,39 @@ Every array here has the estimate first, and then the variants that give its int
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from tablets.analyses.descriptive.tables import OUTCOMES
-from tablets.analyses.repair.policy_lives import PolicyLives, frailty_adjusted_lives, unadjusted_lives
+from tablets.analyses.repair.policy_lives import PolicyLives, modelled_lives, observed_lives
 from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES, TABLES
 from tablets.config.decisions import Prices, RepairSettings
+from tablets.fleet.holder_model import HOLDER_MODEL, HolderModel, holder_model_if_any
 from tablets.fleet.prices import costs_by_cause
-from tablets.fleet.seasons import time_of_year
+from tablets.fleet.repair_effect import CHECK_AGAINST_SUBSTITUTES
 from tablets.language import _
 from tablets.pipeline.problems import Doubt, Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers, ratio
-from tablets.stats.clustered import ClusteredError
 from tablets.stats.errors import CannotFit
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.findings import Finding, StoredTables, finding
-from tablets.study.holders import HOLDER_MODEL, HolderModel, holder_model_if_any
 from tablets.study.population import Population
-from tablets.study.repair_effect import CHECK_AGAINST_SUBSTITUTES
 
 _LEAST_DEATHS = 10
 # A third or later life starts late in the horizon, so it need only have been followed for this share of that.
 _LEAST_FOLLOW_UP = 0.5
-_LEAST_FRAILTY = 0.1  # a variance; with less, the model corrects too little to be far off
+_LEAST_FRAILTY = 0.1  # a variance; with less, it hardly matters whose it is
 # As a share of a device's price. The greatest mean error in the worlds of docs/validation.md is 0.07.
 _LEAST_ALLOWANCE = 0.1
 
 
 def analyse(inputs: Inputs) -> Results:
-    """Count each policy's expected repairs and replacements within the horizon, by renewal theory, and price them."""
+    """Count each policy's expected repairs and replacements within the horizon, and price them."""
     study = inputs.population
     results = Results()
     settings = inputs.config.fit.repair
@@ -53,11 +52,12 @@ def analyse(inputs: Inputs) -> Results:
     costs = _add_prices(results, study, prices) if prices else None
 
     model = holder_model_if_any(inputs)
+    seed = inputs.config.fit.seed
     replicates = 0 if model else settings.bootstrap
-    observed = unadjusted_lives(study, usable_lives, horizon, replicates, inputs.config.fit.seed)
-    lives = frailty_adjusted_lives(model, usable_lives, horizon) if model else observed
-    if_never_repaired = lives.deaths(1)[:, 0]
-    bias = _note_bias(inputs, model) if model else None
+    observed = observed_lives(study, usable_lives, horizon, replicates, seed)
+    lives = modelled_lives(study, model, usable_lives, horizon, seed) if model else observed
+    if_never_repaired = lives.deaths[1][:, 0]
+    bias = _note_bias(inputs, model, lives, observed) if model else None
     allowance = None
     if bias:
         results.notes.append(bias)
@@ -81,7 +81,7 @@ def analyse(inputs: Inputs) -> Results:
             **_with_interval(lives, "cost_per_year", cost),
             **_with_interval(lives, "saving", saving),
             "break_even_observed": _break_even(
-                observed.deaths(1)[:, 0], *_repairs_and_replacements(observed, replace_at)
+                observed.deaths[1][:, 0], *_repairs_and_replacements(observed, replace_at)
             )[0],
         }
         results.add(
@@ -98,9 +98,10 @@ def analyse(inputs: Inputs) -> Results:
         )
         if replace_at == 2 and not bias:
             share = _(
-                "{break_even:.0%} of a new device's price, over {years:.2g} years",
+                "{break_even:.0%} of a new device's price, over {years:.2g} years, {definition}",
                 break_even=break_even[0],
                 years=years,
+                definition=_("if every failure is met at once") if model else _("counting only the failures on record"),
             )
             results.summary.append((_("A first repair breaks even at"), share))
     _add_causes(results, study, lives, costs / prices.device if prices and costs is not None else None, allowance)
@@ -109,23 +110,32 @@ def analyse(inputs: Inputs) -> Results:
     return results
 
 
-def _note_bias(inputs: Inputs, model: HolderModel) -> Note | None:
-    """Return the note that withholds the break-even point, where the frailty model is known to misjudge it."""
+def _note_bias(inputs: Inputs, model: HolderModel, lives: PolicyLives, observed: PolicyLives) -> Note | None:
+    """Return the note that withholds the break-even point, where the fleet model cannot be trusted with it."""
+    withheld = partial(Note, subject=BREAK_EVEN, kind="withheld")
     with suppress(CannotFit):  # the analysis `frailty` says why there is no check
-        if inputs.shared(CHECK_AGAINST_SUBSTITUTES).disagrees:
+        check = inputs.shared(CHECK_AGAINST_SUBSTITUTES)
+        if check.goes_by_frailty:
+            message = _(
+                "The break-even point is withheld: who gets a substitute depends on how much they break, which biases "
+                "it. Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
+            )
+            return withheld("break_even_chosen_substitutes", message)
+        if check.disagrees:
             message = _(
                 "The break-even point is withheld: the substitutes contradict what the frailty model says of a repair. "
                 "Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
             )
-            return Note("break_even_contradicted", message, subject=BREAK_EVEN, kind="withheld")
-    fit = model.fit
-    least_variance = fit.variance - ClusteredError.from_influence(fit.influence[:, -1], fit.cluster_sizes).margin
-    if least_variance > _LEAST_FRAILTY and time_of_year(inputs.population).matters:
+            return withheld("break_even_contradicted", message)
+    # Were all the frailty the device's, each life's own curve would give about the right point.
+    lower, _upper = lives.interval(_first_break_even(lives))
+    is_frail = model.fit.frailty.holder_variance > _LEAST_FRAILTY
+    if not model.tells_holder_from_device and is_frail and not _first_break_even(observed)[0] >= lower:
         message = _(
-            "The break-even point is withheld: it favours repairs where failures follow the seasons and holders "
-            "differ. Go by the verdict at your [prices]. To measure it, repair or replace some devices at random."
+            "The break-even point is withheld: too few holders have had a second device to tell a rough user from a "
+            "weak device. Go by the verdict at your [prices]. To measure it, replace some devices at random."
         )
-        return Note("break_even_under_seasons", message, subject=BREAK_EVEN, kind="withheld")
+        return withheld("break_even_holder_or_device", message)
     return None
 
 
@@ -140,7 +150,7 @@ def _despite_bias(lives: PolicyLives, break_even: Floats, cost_share: float, all
 
 
 def _first_break_even(lives: PolicyLives) -> Floats:
-    return _break_even(lives.deaths(1)[:, 0], *_repairs_and_replacements(lives, 2))
+    return _break_even(lives.deaths[1][:, 0], *_repairs_and_replacements(lives, 2))
 
 
 def _usable_lives(study: Population, horizon: float, replace_by: int) -> int:
@@ -181,7 +191,7 @@ def _notes_on_cut_settings(settings: RepairSettings, years: float, usable_lives:
 
 def _repairs_and_replacements(lives: PolicyLives, replace_at: int | None) -> tuple[Floats, Floats]:
     """Return a policy's repairs, by the life whose failure they mend, and its replacements."""
-    deaths = lives.deaths(replace_at)
+    deaths = lives.deaths[replace_at]
     if replace_at is None:
         return deaths, np.zeros(len(deaths))
     return deaths[:, :-1], deaths[:, -1]
@@ -204,12 +214,12 @@ def _add_causes(
 
     There is an `allowance` for bias only where the break-even points are withheld.
     """
-    if_never_repaired = lives.deaths(1)[:, 0]
+    if_never_repaired = lives.deaths[1][:, 0]
     first_deaths = _deaths_by_cause(study, pl.col("life") == 1)
     for number, cause in enumerate(study.causes):
         if cause in study.profile.replacing_causes or not first_deaths[number]:
             continue
-        deaths = lives.deaths_with_one_repair_of(number)
+        deaths = lives.after_cause.get(number, lives.deaths[2])
         break_even = _break_even(if_never_repaired, deaths[:, :1], deaths[:, 1])
         figures = _with_interval(lives, "break_even", break_even)
         cost_share = np.nan if cost_shares is None else cost_shares[number]
@@ -218,7 +228,7 @@ def _add_causes(
             cause=cause,
             n=first_deaths[number],
             **(figures if allowance is None else dict.fromkeys(figures)),
-            own_curve=number in lives.second_after,
+            own_curve=number in lives.after_cause,
             cost_share=cost_share,
             despite_bias=_despite_bias(lives, break_even, cost_share, allowance),
         )

@@ -20,6 +20,7 @@ from scipy.special import exprel
 from tablets.stats.arrays import Floats, Integers, sum_before
 
 _NODES = np.linspace(-3.3, 3.3, 12)
+_STEP = 1e-6  # of a numerical derivative
 _LEAST_VARIANCE = 1e-4  # φ is kept above zero, so that 1 / φ is finite
 
 
@@ -47,6 +48,11 @@ class Frailty:
         z, chance = self.nodes()
         return float(chance @ (z - 1) ** 2)
 
+    def slopes_of_holder_variance(self) -> Floats:
+        """Differentiate θ in σ and in κ."""
+        moved = [Frailty(self.sd + _STEP, self.skew), Frailty(self.sd, self.skew + _STEP)]
+        return np.array([own.holder_variance - self.holder_variance for own in moved]) / _STEP
+
 
 @dataclass(frozen=True)
 class Holdings:
@@ -68,6 +74,8 @@ class Posterior:
         Of each value of z, given all the holder's lives.
     reporting : table
         Given z, the chance that the open life's failure is one that will be reported.
+    holder_risk : array, shape (n_holdings,)
+        E[z].
     risk_closed, risk_open : array, shape (n_holdings,)
         E[z w], and E[z w · will be reported]: minus the derivatives of the log-likelihood in C and in O.
     """
@@ -101,6 +109,7 @@ class Posterior:
         total = joint.sum(axis=1, keepdims=True)
         self.loglik = (greatest + np.log(total)).ravel() + of_holder @ of_counts
         self.chance = (joint / total)[holdings.holder]
+        self.holder_risk = self.chance @ self.z
 
         # The chance of z and of the open life's kind, times the mean of w given both.
         mean_w = self.chance * (variance * self.shape)[:, None]
@@ -109,6 +118,13 @@ class Posterior:
         self.risk_open = self._if_reporting @ self.z
         self.risk_closed = self.risk_open + self._if_silent @ self.z
 
+    def slopes_of_holder_risk(self) -> tuple[Floats, Floats]:
+        """Differentiate log E[z] in each holding's C and in its O: −Cov(z, z w) / E[z], each of shape (n_holdings,)."""
+        squares = self.z**2
+        in_open = self.risk_open - self._if_reporting @ squares / self.holder_risk
+        in_closed = self.risk_closed - (self._if_reporting + self._if_silent) @ squares / self.holder_risk
+        return in_closed, in_open
+
     def scores(self) -> Floats:
         """Differentiate each holder's log-likelihood in σ, κ, φ and u: shape (n_holders, 4)."""
         frailty = self._frailty
@@ -116,9 +132,8 @@ class Posterior:
         failures = holdings.failures
         variance = self.variance
 
-        step = 1e-6
-        moved = [Frailty(frailty.sd + step, frailty.skew), Frailty(frailty.sd, frailty.skew + step)]
-        slopes = np.column_stack([np.log(own.nodes(self._has_holders)[0] / self.z) / step for own in moved])
+        moved = [Frailty(frailty.sd + _STEP, frailty.skew), Frailty(frailty.sd, frailty.skew + _STEP)]
+        slopes = np.column_stack([np.log(own.nodes(self._has_holders)[0] / self.z) / _STEP for own in moved])
         z_slopes = self.z[:, None] * slopes
         in_z = failures[:, None] * (self.chance @ slopes)
         in_z -= (holdings.closed + holdings.open)[:, None] * (self._if_reporting @ z_slopes)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from tablets.stats.arrays import Floats, Integers
-from tablets.stats.clustered import ClusteredError
+from tablets.stats.arrays import Floats, Integers, ratio
+from tablets.stats.clustered import MOST_LEVERAGE, ClusteredError
 from tablets.stats.fleet_model.fit import PRIOR_SD, FleetModel
 
 
@@ -18,9 +18,13 @@ class Uncertainty:
     covariance : array, shape (n_parameters, n_parameters)
         As if the holders were independent.
     influence : array, shape (n_clusters, n_parameters)
+    cluster_sizes : array, shape (n_clusters,)
+        Each one's expected failures at a frailty of 1.
     """
 
-    def __init__(self, model: FleetModel, cluster_of_holder: Integers) -> None:
+    def __init__(self, model: FleetModel, cluster_of_holder: Integers, clusters: int) -> None:
+        self._model = model
+        self._cluster_of_holder = cluster_of_holder
         likelihood = model.likelihood
         lives = np.arange(len(model.failed))
         of_holder = sparse.csr_array((np.ones(len(lives)), (likelihood.history.holder, lives)))
@@ -37,7 +41,7 @@ class Uncertainty:
         self.covariance = np.linalg.inv(information) * np.outer(self._is_free, self._is_free)
 
         holders = np.arange(len(cluster_of_holder))
-        of_cluster = sparse.csr_array((np.ones(len(holders)), (cluster_of_holder, holders)))
+        of_cluster = sparse.csr_array((np.ones(len(holders)), (cluster_of_holder, holders)), (clusters, len(holders)))
         self.cluster_sizes = of_cluster @ (of_holder @ model.cumulative_hazard)
         by_cluster = (of_cluster @ scores).toarray()
         # At the posterior mode the scores add up to the prior's pull, and not to zero.
@@ -51,6 +55,39 @@ class Uncertainty:
 
     def draw_errors(self, rng: np.random.Generator, draws: int) -> Floats:
         """Draw errors of the parameters, from the clusters' influence and the prior: shape (draws, n_parameters)."""
-        of_clusters = rng.standard_normal((draws, len(self.influence))) @ self.influence
+        leverage = np.minimum(self.cluster_sizes / self.cluster_sizes.sum(), MOST_LEVERAGE)
+        of_clusters = (rng.standard_normal((draws, len(leverage))) / (1 - leverage)) @ self.influence
         of_prior = rng.standard_normal((draws, len(self.covariance))) @ np.linalg.cholesky(self._precision).T
         return of_clusters + of_prior @ self.covariance
+
+    def interval(self, values: Floats) -> tuple[float, float]:
+        """Compute the 95% interval of a result, from its estimate and then its value at each of `draw_errors`.
+
+        The variance rests on few draws, and on the clusters, so Student's t has 1 / df = 1 / draws + 1 / their df.
+        """
+        estimate = values[0]
+        errors = values[1:] - estimate
+        of_clusters = ClusteredError.from_influence(self.cluster_sizes, self.cluster_sizes).df
+        margin = ClusteredError(np.sqrt(np.mean(errors**2)), 1 / (1 / len(errors) + 1 / of_clusters)).margin
+        return estimate - margin, estimate + margin
+
+    def shared_variance(self) -> tuple[float, Floats]:
+        """Estimate the variance v of the frailty that a cluster's holders share, and each cluster's influence on it.
+
+        A holder's score s for the level of their hazard is their failures less those expected given their record. Its
+        mean is about E[s²] times the cluster's departure from 1. So v = Σ s s' / Σ s² s'², over the pairs of holders of
+        one cluster.
+        """
+        model = self._model
+        score = np.bincount(model.likelihood.history.holder, model.failed - model.risk * model.cumulative_hazard)
+
+        def over_pairs(values: Floats) -> Floats:
+            sums, squares = (
+                np.bincount(self._cluster_of_holder, own, len(self.influence)) for own in (values, values**2)
+            )
+            return sums**2 - squares
+
+        products = over_pairs(score)
+        slopes = over_pairs(score**2)
+        variance = float(ratio(products.sum(), slopes.sum(), np.nan))
+        return variance, ratio(products - variance * slopes, slopes.sum(), np.nan)
