@@ -81,7 +81,8 @@ def _add_variances(results: Results, model: HolderModel, *, has_schools: bool) -
         _add_size(results, model, "holder_variance", total, on_total)
     if model.tells_holder_from_device:
         _add_size(results, model, "device_variance", frailty.device_variance, influence[:, -2])
-    _add_size(results, model, "unreported", frailty.unreported, influence[:, -1])
+    if model.tells_unreported:
+        _add_size(results, model, "unreported", frailty.unreported, influence[:, -1])
 
 
 def _add_size(results: Results, model: HolderModel, term: str, estimate: float, influence: Floats) -> None:

@@ -1,5 +1,6 @@
 """The fleet model of the study's own lives, which tells the holder from the repair."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from tablets.study.population import Population
 NEW = 0
 ONCE = 1
 TWICE = 2
+LEAST_FRAILTY = 0.1  # a variance; with less, holders and devices are nearly alike
 _LEAST_HOLDERS = 30
 _MOST_HOLDERS = 100_000  # a larger fleet is sampled
 
@@ -56,6 +58,11 @@ class HolderModel:
         """Tell whether enough holders have had a second device. If not, all the frailty is taken as the holder's."""
         return bool(self.fit.likelihood.is_free[2])
 
+    @property
+    def tells_unreported(self) -> bool:
+        """Tell whether the model has failures that are never reported. If not, it counts only those on record."""
+        return bool(self.fit.likelihood.is_free[3])
+
 
 def has_holder_model(study: Population) -> bool:
     """Tell whether the records say who held each device, and when."""
@@ -86,7 +93,7 @@ def fit_holder_model(study: Population) -> HolderModel:
     likelihood = Likelihood(history, calendar, sizes, has_holders=True)
     if not likelihood.has_holders:
         raise CannotFit("too_few_deaths")
-    fit = fit_fleet(likelihood, np.ones(sizes.months, dtype=bool))
+    fit = _fit_what_can_be_told(likelihood)
 
     first_life = np.unique(whole.holder, return_index=True)[1]
     cluster = whole.cluster[first_life][whole.holder]
@@ -94,6 +101,21 @@ def fit_holder_model(study: Population) -> HolderModel:
     cluster_of_holder[history.holder] = cluster[is_fitted]
     uncertainty = Uncertainty(fit, cluster_of_holder, clusters=int(cluster.max()) + 1)
     return HolderModel(fit, uncertainty, is_fitted, cluster, study.causes)
+
+
+def _fit_what_can_be_told(likelihood: Likelihood) -> FleetModel:
+    """Fit without unreported failures, and add them only if holders or devices differ.
+
+    They show when one that has failed often falls silent. Where all are alike, they cannot be told from a hazard that
+    falls with age, and the smoothness of the age curves alone would set their share.
+    """
+    every_month = np.ones(likelihood.terms.sizes.months, dtype=bool)
+    all_reported = copy(likelihood)
+    all_reported.is_free = likelihood.is_free & np.array([True, True, True, False])
+    fit = fit_fleet(all_reported, every_month)
+    if fit.frailty.holder_variance + fit.frailty.device_variance < LEAST_FRAILTY:
+        return fit
+    return fit_fleet(likelihood, every_month, start=fit)
 
 
 def _with_later_substitutes(study: Population) -> Population:

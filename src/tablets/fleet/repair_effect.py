@@ -47,14 +47,15 @@ class Check:
         return bool(self.p < significance and abs(self.gap) > np.log(_LEAST_DISAGREEMENT))
 
 
-def log_ratio_to_new(fit: FleetModel, kind: int) -> tuple[float, Floats]:
+def log_ratio_to_new(fit: FleetModel, kind: int, of_age: Floats | None = None) -> tuple[float, Floats]:
     """Return log(the failures expected of that kind of life / those had it not been repaired), and its gradient.
 
-    The holder and the device are the same in both. It is an average over the ages that those lives reach.
+    The holder and the device are the same in both. It is an average over the ages that those lives reach, which
+    `of_age` may weight.
     """
     likelihood = fit.likelihood
     cells = likelihood.cells
-    days = fit.days_at_risk * (cells.kind == kind)
+    days = fit.days_at_risk * (cells.kind == kind) * (1 if of_age is None else of_age[cells.age])
     if_new = likelihood.terms.design(replace(cells, kind=0 * cells.kind + NEW, repaired_for=0 * cells.kind))
     expected = days * fit.hazard
     expected_if_new = days * np.exp(if_new @ fit.coef)
@@ -98,7 +99,7 @@ def check_against_substitutes(model: HolderModel, ties: Ties) -> Check:
         raise too_few
     past = _holders_past(model.fit)
     is_repaired = (history.kind == ONCE) & (history.repaired_for > 0)
-    rows = np.flatnonzero(is_repaired | history.is_substitute)
+    rows = is_repaired | history.is_substitute
     data = CoxData(
         stop=1.0 + (history.end - history.start)[rows],
         event=history.event[rows],
@@ -115,12 +116,19 @@ def check_against_substitutes(model: HolderModel, ties: Ties) -> Check:
     check = Ratio.from_log(cox.coef[0], ClusteredError.from_influence(on_check, sizes, at_least=cox.std_err[0]))
 
     # The model's ratio is of one device. A device that has failed is also likelier to be weak than a substitute is.
-    log_ratio, gradient = log_ratio_to_new(model.fit, ONCE)
+    log_ratio, gradient = log_ratio_to_new(model.fit, ONCE, _share_at_risk(model.fit, history.is_substitute, rows))
     weakness = np.log(_mean_device_risk(model.fit, is_repaired) / _mean_device_risk(model.fit, history.is_substitute))
     gradient[-2] = weakness / model.fit.posterior.variance  # it is nearly proportional to φ
     gap = float(cox.coef[0] - log_ratio - weakness)
     p = ClusteredError.from_influence(on_check - model.uncertainty.influence @ gradient, sizes).p(gap)
     return Check(check, int(history.is_substitute.sum()), events, gap, p, _goes_by_frailty(model, past))
+
+
+def _share_at_risk(fit: FleetModel, lives: Flags, among: Flags) -> Floats:
+    """Return those lives' share of the time at risk at each age, which is how a Cox model weights the others' ages."""
+    likelihood = fit.likelihood
+    own, of_all = (np.bincount(likelihood.cells.age, rows @ likelihood.days) for rows in (1.0 * lives, 1.0 * among))
+    return ratio(own, of_all)
 
 
 def _mean_device_risk(fit: FleetModel, lives: Flags) -> float:

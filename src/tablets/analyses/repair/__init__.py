@@ -14,7 +14,7 @@ from tablets.analyses.descriptive.tables import OUTCOMES
 from tablets.analyses.repair.policy_lives import PolicyLives, modelled_lives, observed_lives
 from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES, TABLES
 from tablets.config.decisions import Prices, RepairSettings
-from tablets.fleet.holder_model import HOLDER_MODEL, HolderModel, holder_model_if_any
+from tablets.fleet.holder_model import HOLDER_MODEL, LEAST_FRAILTY, HolderModel, holder_model_if_any
 from tablets.fleet.prices import costs_by_cause
 from tablets.fleet.repair_effect import CHECK_AGAINST_SUBSTITUTES
 from tablets.language import _
@@ -31,7 +31,6 @@ from tablets.study.population import Population
 _LEAST_DEATHS = 10
 # A third or later life starts late in the horizon, so it need only have been followed for this share of that.
 _LEAST_FOLLOW_UP = 0.5
-_LEAST_FRAILTY = 0.1  # a variance; with less, it hardly matters whose it is
 # As a share of a device's price. The greatest mean error in the worlds of docs/validation.md is 0.07.
 _LEAST_ALLOWANCE = 0.1
 
@@ -52,6 +51,7 @@ def analyse(inputs: Inputs) -> Results:
     costs = _add_prices(results, study, prices) if prices else None
 
     model = holder_model_if_any(inputs)
+    counts_unreported = model is not None and model.tells_unreported
     seed = inputs.config.fit.seed
     replicates = 0 if model else settings.bootstrap
     observed = observed_lives(study, usable_lives, horizon, replicates, seed)
@@ -92,6 +92,7 @@ def analyse(inputs: Inputs) -> Results:
             repairs=repairs_by_life[0].sum(),
             **(dict.fromkeys(figures) if bias else figures),
             allows_for_holder=model is not None,
+            counts_unreported=counts_unreported,
             horizon_asked=settings.horizon_years,
             replace_by=settings.replace_by,
             despite_bias=despite_bias,
@@ -101,7 +102,9 @@ def analyse(inputs: Inputs) -> Results:
                 "{break_even:.0%} of a new device's price, over {years:.2g} years, {definition}",
                 break_even=break_even[0],
                 years=years,
-                definition=_("if every failure is met at once") if model else _("counting only the failures on record"),
+                definition=_("if every failure is met at once")
+                if counts_unreported
+                else _("if every reported failure is met at once"),
             )
             results.summary.append((_("A first repair breaks even at"), share))
     _add_causes(results, study, lives, costs / prices.device if prices and costs is not None else None, allowance)
@@ -129,7 +132,7 @@ def _note_bias(inputs: Inputs, model: HolderModel, lives: PolicyLives, observed:
             return withheld("break_even_contradicted", message)
     # Were all the frailty the device's, each life's own curve would give about the right point.
     lower, _upper = lives.interval(_first_break_even(lives))
-    is_frail = model.fit.frailty.holder_variance > _LEAST_FRAILTY
+    is_frail = model.fit.frailty.holder_variance > LEAST_FRAILTY
     if not model.tells_holder_from_device and is_frail and not _first_break_even(observed)[0] >= lower:
         message = _(
             "The break-even point is withheld: too few holders have had a second device to tell a rough user from a "

@@ -34,7 +34,8 @@ def _with_cheapest_policy(policies: pl.DataFrame) -> pl.DataFrame:
 
 REPAIR_POLICIES = TableSpec(
     "repair_policies",
-    "What it takes to keep one device working under each policy. Break-even points and costs are null if withheld.",
+    "What it takes to keep one device working under each policy, if every failure is met at once. Break-even points "
+    "and costs are null if withheld.",
     columns={
         "replace_at": col.life(
             'The death at which the device is replaced; 1 is always, and null is never: "always repair"'
@@ -52,7 +53,10 @@ REPAIR_POLICIES = TableSpec(
         "saving_lower": col.LOWER,
         "saving_upper": col.UPPER,
         "break_even_observed": col.number("The break-even point by each life's own curve, whoever held it", _OF_PRICE),
-        "allows_for_holder": col.flag("Whether all the other figures are by the frailty model"),
+        "allows_for_holder": col.flag("Whether all the other figures are by the fleet model"),
+        "counts_unreported": col.flag(
+            "Whether those figures meet the failures that are never reported too; `break_even_observed` never does"
+        ),
         "horizon_asked": col.number("The setting `horizon_years`, which the follow-up may have cut", "years"),
         "replace_by": col.count("The setting of that name; the rows stop sooner if later lives are too few"),
         "despite_bias": _DESPITE_BIAS,
@@ -97,7 +101,7 @@ def _with_verdict_by_cause(causes: pl.DataFrame) -> pl.DataFrame:
 
 REPAIR_BY_CAUSE = TableSpec(
     "repair_by_cause",
-    "Whether the repair of a first death pays, by its cause.",
+    "Whether the repair of a first death pays, by its cause, if every failure is met at once as in `repair_policies`.",
     columns={
         "cause": col.cause("The cause"),
         "n": col.count("The first deaths of that cause"),

@@ -8,10 +8,10 @@ year are those of the fleet's own deliveries, and each month of the year has its
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import count
+from itertools import count, islice
+from math import isqrt
 
 import numpy as np
-from scipy.stats.qmc import Sobol
 
 from tablets.stats.arrays import Floats, Integers, ratio, sum_by
 from tablets.stats.fleet_model.fit import FleetModel
@@ -20,7 +20,7 @@ from tablets.stats.fleet_model.history import KINDS, YEAR
 from tablets.stats.fleet_model.projection import Devices, draw_frailties, follow, sample_systematically
 from tablets.stats.fleet_model.terms import Cells
 
-_DEVICES_FOR_THE_ESTIMATE = 2_048
+_DEVICES_FOR_THE_ESTIMATE = 4_096
 _DEVICES_FOR_AN_ERROR = 128
 _LIVES_WITH_OWN_NUMBERS = 32  # the later ones use those numbers again
 
@@ -36,8 +36,8 @@ class Policy:
 class PolicyProjection:
     """Some devices that stand for the fleet's deliveries, to be followed for `horizon` days.
 
-    Every policy and every value of the parameters gets the same scrambled Sobol numbers (Owen, 1995), so that the
-    differences between them have little noise. `devices` is a power of two.
+    Every policy and every value of the parameters gets the same quasi-random numbers, so that the differences between
+    them have little noise.
     """
 
     def __init__(self, model: FleetModel, horizon: float, devices: int, seed: int) -> None:
@@ -46,7 +46,7 @@ class PolicyProjection:
         sizes = likelihood.terms.sizes
         self._terms = likelihood.terms
         self._calendar = likelihood.calendar
-        numbers = Sobol(2 + 4 * _LIVES_WITH_OWN_NUMBERS, seed=seed).random(devices)
+        numbers = _even_numbers(devices, 2 + 4 * _LIVES_WITH_OWN_NUMBERS, seed)
         self._for_first_device = numbers[:, 0]
         self._for_lives = numbers[:, 2:].reshape(devices, -1, 4)
 
@@ -119,6 +119,16 @@ class PolicyProjection:
         of_year = np.arange(len(weight)) % YEAR
         overall = np.average(of_month, weights=weight)
         return ratio(np.bincount(of_year, weight * of_month, YEAR), np.bincount(of_year, weight, YEAR), overall)
+
+
+def _even_numbers(points: int, dimensions: int, seed: int) -> Floats:
+    """Fill the unit cube with Richtmyer's sequence, i·√prime modulo 1, shifted at random: shape (points, dimensions).
+
+    It does nearly as well here as Sobol's, whose import takes longer than the projection.
+    """
+    primes = (number for number in count(2) if all(number % divisor for divisor in range(2, isqrt(number) + 1)))
+    steps = np.sqrt(list(islice(primes, dimensions)))
+    return (np.outer(np.arange(points), steps) + np.random.default_rng(seed).random(dimensions)) % 1
 
 
 def _by_life(by_round: Floats, replace_at: int | None) -> Floats:

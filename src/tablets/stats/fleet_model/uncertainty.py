@@ -29,7 +29,8 @@ class Uncertainty:
         lives = np.arange(len(model.failed))
         of_holder = sparse.csr_array((np.ones(len(lives)), (likelihood.history.holder, lives)))
         failures = sparse.csr_array((1.0 * model.failed, (lives, likelihood.last_cell)), likelihood.days.shape)
-        residuals = of_holder @ (failures - likelihood.days * model.risk[:, None] * model.hazard)
+        expected = of_holder @ sparse.diags_array(model.risk) @ likelihood.days @ sparse.diags_array(model.hazard)
+        residuals = of_holder @ failures - expected
         in_frailty = sparse.csr_array(model.posterior.scores() * likelihood.is_free)
         scores = sparse.hstack([residuals @ likelihood.design, in_frailty], format="csr")
 
