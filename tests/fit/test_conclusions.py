@@ -11,6 +11,7 @@ from tablets.pipeline.listener import Listener
 from tablets.stats.inference import holm
 from tablets.study.sample import ENTRY
 from tablets.tools.simulate.files import write_fleet
+from tablets.tools.simulate.fleet.model import SyntheticFleet
 from tablets.tools.simulate.programme.model import Programme
 from tests.support import build, close, edit, fitted, results_of, stored, study_of, synthetic_study
 from tests.worlds import claims, concluded, plain_world, study_of_programme
@@ -64,9 +65,9 @@ def test_bad_repairs_among_frail_holders_in_unequal_schools():
 @pytest.mark.parametrize(
     ("parts", "codes"),
     [
-        ({"devices": FRAIL}, ["break_even_contradicted"]),
-        ({"pupils": FRAIL, "holidays": HOLIDAYS}, ["break_even_under_seasons"]),
-        ({"holidays": HOLIDAYS}, []),
+        ({"pupils": FRAIL, "substitutions": {"by_frailty": True}}, ["break_even_chosen_substitutes"]),
+        ({"devices": FRAIL, "substitutions": {"share": 0}}, ["break_even_holder_or_device"]),
+        ({"substitutions": {"share": 0}}, []),
     ],
 )
 def test_the_break_even_point_is_withheld_where_it_is_known_to_be_off(parts, codes):
@@ -78,6 +79,49 @@ def test_the_break_even_point_is_withheld_where_it_is_known_to_be_off(parts, cod
         assert any(figures) == (not codes)
     causes = dict(tables["repair_by_cause"].select("cause", "verdict").rows())
     assert (causes["board"], causes["module"]) == ("pays", None if codes else "pays")
+
+
+def test_weak_devices_holidays_and_unreported_failures_together():
+    fleet = programme(pupils=FRAIL, devices=FRAIL, holidays=HOLIDAYS, unreported={"share": 0.1})
+    tables = concluded(study_of_programme(fleet), ["frailty", "repair"])
+    for term, truth in {"holder_variance": 0.5, "device_variance": 0.5, "unreported": 0.1, "repaired": 1}.items():
+        assert covers(row(tables["frailty"], term=term), truth), term
+    policy = row(tables["repair_policies"], replace_at=2)
+    assert policy["counts_unreported"] and covers(policy, fleet.true_break_even(), "break_even_")
+
+
+def test_a_falling_hazard_is_not_taken_for_unreported_failures():
+    lives = SyntheticFleet(10_000, 1).true_lives().with_columns(holder=pl.col("serial").rle_id().cast(pl.Int64))
+    tables = concluded(synthetic_study(0, lives=lives), ["frailty", "repair"])
+    policy = row(tables["repair_policies"], replace_at=2)
+    assert "unreported" not in tables["frailty"]["term"] and not policy["counts_unreported"]
+    assert policy["allows_for_holder"] and covers(policy, policy["break_even_observed"], "break_even_")
+
+
+def test_substitutes_that_are_unlike_new_devices_withhold_the_break_even_point():
+    lives = programme(5000, pupils=FRAIL, substitutions={"share": 0.2}).recorded_lives()
+    is_substitute = (pl.col("life") == 1) & (pl.col("start") > pl.col("start").min().over("holder"))
+    lives = lives.filter(~is_substitute.any().over("serial") | (pl.col("life") == 1))
+    lives = lives.with_columns(event=pl.col("event") & ~(is_substitute & (pl.int_range(pl.len()) % 2 == 0)))
+    notes = fitted("repair", study_of_programme(programme(10), lives=lives))["notes"]
+    assert [note.code for note in notes if note.kind == "withheld"] == ["break_even_contradicted"]
+
+
+def test_a_sample_of_the_holders_stands_for_a_large_fleet(monkeypatch):
+    monkeypatch.setattr("tablets.fleet.holder_model._MOST_HOLDERS", 3000)
+    study = study_of_programme(programme(6000, pupils=FRAIL))
+    tables = concluded(study, ["frailty", "after_repair"])
+    assert row(tables["frailty"], term="holder_variance")["n"] == pytest.approx(study.lives.height / 2, rel=0.05)
+    after = row(tables["after_repair_summary"], n=study.lives.filter(pl.col("life") > 1).height)
+    assert after["lower"] > 1.5 and covers(after, 1, "same_hands_")
+
+
+def test_a_fit_that_does_not_converge_says_so_and_the_rest_runs(monkeypatch):
+    monkeypatch.setattr("tablets.stats.fleet_model.fit._MOST_ITERATIONS", 1)
+    results = results_of(["frailty", "repair", "after_repair"], study_of_programme(programme(1000, pupils=FRAIL)))
+    tables = {table.name: rows for own in results.values() for table, rows in own.tables()}
+    assert [note.code for note in results["frailty"].notes] == ["no_convergence"]
+    assert not tables["repair_policies"]["allows_for_holder"].any() and tables["after_repair"]["psi"].count()
 
 
 def test_each_cause_is_judged_by_the_lives_that_follow_its_repair():

@@ -1,121 +1,135 @@
-"""The shared gamma frailty."""
+"""The fleet model's frailties, its sampling error, and its projection under each policy."""
 
-from dataclasses import replace
+from dataclasses import astuple
+from functools import cache
 
 import numpy as np
-import polars as pl
 import pytest
-from scipy.integrate import quad
-from scipy.stats import gamma
+from scipy import sparse
+from scipy.integrate import quad_vec
+from scipy.stats import gamma, poisson
 
-from tablets.stats.frailty.exposure import HeldLives
-from tablets.stats.frailty.fit import fit_frailty, shared_variance
-from tablets.stats.frailty.likelihood import Likelihood
-from tablets.stats.frailty.mixture import LEVELS, shares_at_levels
-from tests.support import close, public_file
+from tablets.fleet.holder_model import ONCE, fit_holder_model
+from tablets.fleet.repair_effect import log_ratio_to_new
+from tablets.stats.fleet_model.fit import FleetModel
+from tablets.stats.fleet_model.frailty import Frailty, Holdings, Posterior
+from tablets.stats.fleet_model.policies import Policy, PolicyProjection
+from tablets.tools.simulate.programme.model import Programme
+from tests.support import close
+from tests.worlds import plain_world, study_of_programme
 
-
-def held_lives(rng, frailty, log_ratio=0.5):
-    """Each holder is followed for two units of time. Odd holders have the covariate, and later lives are a kind."""
-    holder, now, rows = np.arange(len(frailty)), np.zeros(len(frailty)), []
-    while len(holder):
-        life = rng.exponential(size=len(holder)) / (frailty[holder] * np.exp(log_ratio * (holder % 2)))
-        dies = now + life < 2
-        rows.append((holder, np.minimum(life, 2 - now), dies, np.full(len(holder), min(len(rows), 1))))
-        holder, now = holder[dies], (now + life)[dies]
-    holder, stop, event, kind = map(np.concatenate, zip(*rows, strict=True))
-    order = np.argsort(holder, kind="stable")
-    return HeldLives(stop[order], event[order], holder[order], kind[order], np.array([[0.0], [1]]), holder[order] % 2)
-
-
-def test_the_chronic_granulomatous_disease_trial_equals_r():
-    rows = pl.read_csv(public_file("cgd.csv")).sort("id", "tstart")
-    patient = rows["id"].rle_id().cast(pl.Int64).to_numpy()
-    lives = HeldLives(
-        stop=rows["tstop"].cast(float).to_numpy(),
-        event=rows["status"].to_numpy() == 1,
-        holder=patient,
-        kind=0 * patient,
-        patterns=rows.select(pl.col("sex") == "male", pl.col("treat") != "placebo").cast(float).to_numpy(),
-        pattern=np.arange(rows.height),
-        start=rows["tstart"].cast(float).to_numpy(),
-    )
-    fit = fit_frailty(lives, np.arange(patient.max() + 1))
-    # coxph(Surv(tstart, tstop, status) ~ sex + treat + frailty(id), cgd, ties = "breslow"), whose baseline is free.
-    assert [fit.variance, *fit.coef] == pytest.approx([0.8208, 0.2272, -1.0514], rel=0.1)
+FRAILTY = Frailty(sd=0.7, skew=0.2, device_variance=0.4, unreported=0.1)
+HOLDINGS = Holdings(
+    holder=np.array([0, 0, 1, 2]),
+    failures=np.array([2, 1, 0, 4]),
+    closed=np.array([1.1, 0.3, 0, 1.6]),
+    open=np.array([0, 0.9, 1.4, 0.2]),
+)
 
 
-def test_the_likelihood_is_the_integral_over_the_frailty():
-    lives = held_lives(np.random.default_rng(0), np.ones(12))
-    likelihood = Likelihood(lives)
-    assert len(likelihood.pieces) == 2
-    rates, coef, variance = np.array([0.8, 1.7]), 0.3, 0.6
-    rate = rates[lives.kind] * np.exp(coef * lives.pattern)
-
-    def of_holder(own):
-        def at(z):
-            return np.prod((z * rate[own]) ** lives.event[own] * np.exp(-z * rate[own] * lives.stop[own]))
-
-        return quad(lambda z: at(z) * gamma.pdf(z, 1 / variance, scale=variance), 0, 50)[0]
-
-    expected = sum(np.log(of_holder(lives.holder == holder)) for holder in range(12))
-    close(likelihood.point(np.array([*np.log(rates), coef, variance])).loglik, expected)
+def posterior(frailty=FRAILTY, holdings=HOLDINGS):
+    return Posterior(frailty, holdings, sparse.csr_array(1.0 * (np.arange(3)[:, None] == holdings.holder)), True)
 
 
-@pytest.mark.parametrize("variance", [0.5, 1e-4])
-def test_the_derivatives_are_those_of_the_likelihood(variance, monkeypatch):
-    monkeypatch.setattr("tablets.stats.frailty.likelihood._HOLDERS_AT_A_TIME", 40)
-    lives = held_lives(np.random.default_rng(1), np.ones(120))
-    likelihood = Likelihood(replace(lives, start=lives.stop / 3))
-    at = likelihood.first_guess() + 0.1
-    at[-1] = variance
-
-    def score(parameters):
-        return likelihood.scores(likelihood.point(parameters), np.arange(120) % 7).sum(axis=0)
-
-    def slopes(function):
-        return np.array([(function(at + step) - function(at - step)) / 2e-6 for step in 1e-6 * np.eye(len(at))])
-
-    close(score(at), slopes(lambda parameters: likelihood.point(parameters).loglik), rtol=1e-5, atol=1e-5)
-    close(likelihood.information(likelihood.point(at)), -slopes(score), rtol=1e-5, atol=1e-5)
+def slopes(function, at, step=1e-5):
+    return np.array([(function(at + own) - function(at - own)) / (2 * step) for own in step * np.eye(len(at))]).T
 
 
-def test_the_variance_and_the_ratio_are_covered():
-    rng = np.random.default_rng(2)
-    covered = np.zeros(2)
-    for _ in range(100):
-        fit = fit_frailty(held_lives(rng, rng.gamma(2, 0.5, 400)), np.arange(400) % 80)
-        for place, truth in ((-2, 0.5), (-1, 0.5)):
-            margin = fit.delta_method_error(np.eye(len(fit.at.parameters))[place]).margin
-            covered[place] += abs(fit.at.parameters[place] - truth) < margin
-    assert covered.min() >= 90
+@cache
+def small_model():
+    world = plain_world(pupils={"variance": 0.5}, devices={"variance": 0.2}, unreported={"share": 0.1})
+    return fit_holder_model(study_of_programme(Programme(world, 1500, 1)))
 
 
-def test_without_frailty_the_variance_stays_at_or_near_zero():
-    rng = np.random.default_rng(3)
-    variances = [fit_frailty(held_lives(rng, np.ones(400)), np.arange(400)).variance for _ in range(20)]
-    assert min(variances) == 0 and max(variances) < 0.15
+def test_the_likelihood_is_the_integral_over_both_frailties():
+    z, chance = FRAILTY.nodes()
+    u = FRAILTY.unreported
+    law = gamma(1 / FRAILTY.device_variance, scale=FRAILTY.device_variance)
+    _holder, failures, closed, still_open = (column[:, None] for column in astuple(HOLDINGS))
+
+    def given(w):
+        of_failures = (z * w * (1 - u)) ** failures * np.exp(-z * w * closed)
+        return of_failures * (u + (1 - u) * np.exp(-z * w * still_open)) * law.pdf(w)
+
+    of_holding = quad_vec(given, 0, 40)[0]
+    joint = np.array([of_holding[HOLDINGS.holder == holder].prod(axis=0) * chance for holder in range(3)])
+    close(posterior().loglik, np.log(joint.sum(axis=1)))
+    close(posterior().holder_risk, (joint @ z / joint.sum(axis=1))[HOLDINGS.holder])
 
 
-def test_a_frailty_of_two_values_is_no_gamma_and_still_gives_the_ratio():
-    rng = np.random.default_rng(4)
-    fit = fit_frailty(held_lives(rng, rng.choice([0.4, 1.6], 20_000)), np.arange(20_000) % 500)
-    assert fit.coef[0] == pytest.approx(0.5, abs=0.04) and fit.variance == pytest.approx(0.36, abs=0.1)
+def test_the_nodes_can_stand_for_a_gamma_frailty():
+    frailty = Frailty(sd=0.76, skew=0.25)
+    z, chance = frailty.nodes()
+    variance = frailty.holder_variance
+    hazard = np.array([0.5, 2, 5])
+    close(np.exp(-np.outer(hazard, z)) @ chance, (1 + variance * hazard) ** (-1 / variance), atol=0.002)
 
 
-@pytest.mark.parametrize("of_schools", [0.0, 0.1])
-def test_the_schools_part_of_the_variance(of_schools):
-    rng = np.random.default_rng(5)
-    school = np.arange(24_000) // 30
-    effect = rng.gamma(1 / of_schools, of_schools, 800) if of_schools else np.ones(800)
-    fit = fit_frailty(held_lives(rng, effect[school] * rng.gamma(2, 0.5, 24_000)), school)
-    assert shared_variance(fit)[0] == pytest.approx(of_schools, abs=0.015)
+def test_the_derivatives_are_those_of_the_likelihood():
+    def with_hazards(values):
+        return posterior(holdings=Holdings(HOLDINGS.holder, HOLDINGS.failures, *np.split(values, 2)))
+
+    at = np.array(astuple(FRAILTY))
+    close(posterior().scores(), slopes(lambda own: posterior(Frailty(*own)).loglik, at), atol=1e-5)
+    close(FRAILTY.slopes_of_holder_variance(), slopes(lambda own: Frailty(*own).holder_variance, at)[:2], atol=1e-4)
+    hazards = np.append(HOLDINGS.closed, HOLDINGS.open)
+    of_loglik = slopes(lambda own: with_hazards(own).loglik.sum(), hazards)
+    close(np.append(posterior().risk_closed, posterior().risk_open), -of_loglik)
+    of_risk = np.split(slopes(lambda own: np.log(with_hazards(own).holder_risk), hazards), 2, axis=1)
+    close(posterior().slopes_of_holder_risk(), [np.diag(own) for own in of_risk])
 
 
-@pytest.mark.parametrize("variance", [0, 0.01, 0.5, 2])
-def test_the_levels_keep_the_mean_risk_and_nearly_the_survival(variance):
-    risks, shares = np.array([0.3, 1, 2.5]), np.array([0.2, 0.5, 0.3])
-    at_levels = shares_at_levels(variance, risks, shares)
-    close(at_levels @ LEVELS, shares @ risks)
-    survival = (1 + variance * risks) ** (-1 / variance) if variance else np.exp(-risks)
-    assert at_levels @ (1 - np.exp(-LEVELS)) == pytest.approx(shares @ (1 - survival), abs=0.008)
+def test_the_sandwich_is_made_of_the_holders_scores():
+    model = small_model()
+    fit = model.fit
+    likelihood = fit.likelihood
+    holder = model.history.holder
+
+    def loglik(parameters):
+        moved = FleetModel(likelihood, fit.is_seen, parameters)
+        at_failures = np.log(moved.hazard)[likelihood.last_cell] * moved.failed
+        return moved.posterior.loglik + np.bincount(holder, at_failures)
+
+    scores = slopes(loglik, fit.parameters)
+    prior = np.linalg.inv(model.uncertainty.covariance) - scores.T @ scores
+    close(prior[:-4, :-4], likelihood.terms.precision, atol=1e-4)
+    cluster = model.cluster[np.unique(holder, return_index=True)[1]]
+    sizes = model.uncertainty.cluster_sizes
+    by_cluster = (np.arange(len(sizes))[:, None] == cluster) @ scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
+    close(model.uncertainty.influence, by_cluster @ model.uncertainty.covariance, atol=1e-5)
+
+    # The draws and the delta method agree.
+    gradient = log_ratio_to_new(fit, ONCE)[1]
+    errors = model.uncertainty.draw_errors(np.random.default_rng(0), 2000) @ gradient
+    _lower, upper = model.uncertainty.interval(np.append(0, errors))
+    assert upper == pytest.approx(model.uncertainty.delta_method_error(gradient).margin, rel=0.15)
+
+
+def projected(policies, frailty, failures=2.0):
+    """A constant hazard that a repair does not change, with so many failures expected in the horizon."""
+    fit = small_model().fit
+    coef = np.zeros_like(fit.coef)
+    coef[0] = np.log(failures / 900)
+    return PolicyProjection(fit, 900, 2048, 0).failures(policies, np.append(coef, astuple(frailty)))
+
+
+def test_with_a_constant_hazard_the_failures_are_poisson():
+    always, at_the_third, never = projected([Policy(1), Policy(3), Policy(None)], Frailty())
+    reached = poisson.sf(np.arange(30), 2)
+    close(always, [2], atol=0.01)
+    close(at_the_third, [reached[life::3].sum() for life in range(3)], atol=0.01)
+    close(never, [*reached[:2], reached[2:].sum()], atol=0.01)
+
+
+def test_a_holders_frailty_outlives_a_replacement_and_a_devices_does_not():
+    policies = [Policy(1), Policy(None)]
+    always, never = projected(policies, Frailty(sd=0.7, skew=0.2, unreported=0.3))
+    close([always.sum(), never.sum()], 2, atol=0.02)
+    always, never = projected(policies, Frailty(device_variance=0.5))
+    close(never.sum(), 2, atol=0.02)
+    # Each new device lasts a Lomax time. This is the renewal equation, M(t) = F(t) + ∫ M(t − s) dF(s).
+    failed = 1 - (1 + 0.5 * np.linspace(0, 2, 1001)) ** -2
+    renewals = np.zeros(1001)
+    for step in range(1, 1001):
+        renewals[step] = failed[step] + np.diff(failed)[:step] @ renewals[step - 1 :: -1]
+    close(always, renewals[-1:], atol=0.02)

@@ -64,6 +64,11 @@ class Holdings:
     open: Floats  # O
 
 
+def _table(of_holdings: Floats | Integers, of_nodes: Floats) -> Floats:
+    """Return their outer product with each node's column in one stretch of memory, which is the faster way round."""
+    return np.outer(of_nodes, of_holdings).T
+
+
 class Posterior:
     """What each holder's record says of the frailties. Tables have the shape (n_holdings, n_nodes).
 
@@ -93,8 +98,8 @@ class Posterior:
         self.shape = failures + 1 / variance
 
         # 1 + φzC and 1 + φz (C + O), and their logarithms.
-        self._of_closed = 1 + np.outer(variance * holdings.closed, self.z)
-        self.of_all = 1 + np.outer(variance * (holdings.closed + holdings.open), self.z)
+        self._of_closed = 1 + _table(variance * holdings.closed, self.z)
+        self.of_all = 1 + _table(variance * (holdings.closed + holdings.open), self.z)
         self._log_closed = np.log(self._of_closed)
         self._log_all = np.log(self.of_all)
         self._survival = np.exp(np.maximum(self.shape[:, None] * (self._log_closed - self._log_all), -500))
@@ -102,13 +107,13 @@ class Posterior:
         self.reporting = 1 - u / self._unseen
 
         of_counts = sum_before(np.log1p(variance * np.arange(failures.max())))[failures] + failures * np.log1p(-u)
-        given_z = np.log(self._unseen) - self.shape[:, None] * self._log_closed + np.outer(failures, np.log(self.z))
-        joint = of_holder @ given_z + np.log(prior)
+        given_z = np.log(self._unseen) - self.shape[:, None] * self._log_closed + _table(failures, np.log(self.z))
+        joint = np.array([of_holder @ at_node for at_node in given_z.T]).T + np.log(prior)
         greatest = joint.max(axis=1, keepdims=True)
         joint = np.exp(joint - greatest)
         total = joint.sum(axis=1, keepdims=True)
         self.loglik = (greatest + np.log(total)).ravel() + of_holder @ of_counts
-        self.chance = (joint / total)[holdings.holder]
+        self.chance = (joint / total).T.take(holdings.holder, axis=1).T
         self.holder_risk = self.chance @ self.z
 
         # The chance of z and of the open life's kind, times the mean of w given both.

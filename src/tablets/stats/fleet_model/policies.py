@@ -20,7 +20,7 @@ from tablets.stats.fleet_model.history import KINDS, YEAR
 from tablets.stats.fleet_model.projection import Devices, draw_frailties, follow, sample_systematically
 from tablets.stats.fleet_model.terms import Cells
 
-_DEVICES_FOR_THE_ESTIMATE = 4_096
+_DEVICES_FOR_THE_ESTIMATE = 2_048
 _DEVICES_FOR_AN_ERROR = 128
 _LIVES_WITH_OWN_NUMBERS = 32  # the later ones use those numbers again
 

@@ -1,11 +1,25 @@
 """The sampling error of a fit of the fleet model."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.clustered import MOST_LEVERAGE, ClusteredError
 from tablets.stats.fleet_model.fit import PRIOR_SD, FleetModel
+
+_ROWS_AT_A_TIME = 5_000
+_MOST_DENSE = 10_000_000  # numbers in a design matrix; a dense one multiplies faster
+
+
+def _scores_in_blocks(residuals: sparse.csr_array, design: sparse.csr_array, in_frailty: Floats) -> Iterator[Floats]:
+    """Yield each row's score in every parameter, from its failures less those expected in each cell."""
+    dense = design.toarray() if np.prod(design.shape) <= _MOST_DENSE else None
+    for first in range(0, len(in_frailty), _ROWS_AT_A_TIME):
+        rows = slice(first, first + _ROWS_AT_A_TIME)
+        in_coef = (residuals[rows] @ design).toarray() if dense is None else residuals[rows] @ dense
+        yield np.hstack([in_coef, in_frailty[rows]])
 
 
 class Uncertainty:
@@ -29,22 +43,23 @@ class Uncertainty:
         lives = np.arange(len(model.failed))
         of_holder = sparse.csr_array((np.ones(len(lives)), (likelihood.history.holder, lives)))
         failures = sparse.csr_array((1.0 * model.failed, (lives, likelihood.last_cell)), likelihood.days.shape)
-        expected = of_holder @ sparse.diags_array(model.risk) @ likelihood.days @ sparse.diags_array(model.hazard)
+        expected = of_holder @ sparse.diags_array(model.risk) @ likelihood.days
+        expected.data *= model.hazard[expected.indices]
         residuals = of_holder @ failures - expected
-        in_frailty = sparse.csr_array(model.posterior.scores() * likelihood.is_free)
-        scores = sparse.hstack([residuals @ likelihood.design, in_frailty], format="csr")
+        in_frailty = model.posterior.scores() * likelihood.is_free
 
         self._precision = np.diag(np.append(np.zeros(len(model.coef)), PRIOR_SD**-2))
-        self._precision[:-4, :-4] = model.precision
-        self._is_free = np.append(np.ones(len(model.coef), dtype=bool), likelihood.is_free)
-        blocks = (scores[first : first + 5_000].toarray() for first in range(0, scores.shape[0], 5_000))
-        information = sum(block.T @ block for block in blocks) + self._precision
-        self.covariance = np.linalg.inv(information) * np.outer(self._is_free, self._is_free)
+        self._precision[:-4, :-4] = likelihood.terms.precision
+        information = self._precision.copy()
+        for scores in _scores_in_blocks(residuals, likelihood.design, in_frailty):
+            information += scores.T @ scores
+        is_free = np.append(np.ones(len(model.coef), dtype=bool), likelihood.is_free)
+        self.covariance = np.linalg.inv(information) * np.outer(is_free, is_free)
 
         holders = np.arange(len(cluster_of_holder))
         of_cluster = sparse.csr_array((np.ones(len(holders)), (cluster_of_holder, holders)), (clusters, len(holders)))
         self.cluster_sizes = of_cluster @ (of_holder @ model.cumulative_hazard)
-        by_cluster = (of_cluster @ scores).toarray()
+        by_cluster = np.vstack([*_scores_in_blocks(of_cluster @ residuals, likelihood.design, of_cluster @ in_frailty)])
         # At the posterior mode the scores add up to the prior's pull, and not to zero.
         by_cluster -= np.outer(self.cluster_sizes / self.cluster_sizes.sum(), by_cluster.sum(axis=0))
         self.influence = by_cluster @ self.covariance
