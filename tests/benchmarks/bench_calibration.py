@@ -26,6 +26,7 @@ FRAIL = {"variance": 0.5}
 BAD_REPAIRS = {"once": 1.5, "twice": 1.5}
 HOLIDAYS = {"use": 0.4, "held_back": 0.92}
 WEAR_OUT = [{"name": "Tablet A", "median_days": 367, "shape": 1.5}]
+FALLING = [{"name": "Tablet A", "median_days": 367, "shape": 0.6}]
 UNREPORTED = {"share": 0.05, "rural": 0.2, "poorest": 0.2}
 SCHOOLS = "schools differ, SD 0.3"
 BY_SCHOOL = "the same, each school in one cohort"
@@ -53,6 +54,10 @@ REPAIRS = {
     "a repair multiplies the hazard by 1.5": (plain_world(repairs=BAD_REPAIRS), 10_000),
     "both": (plain_world(pupils=FRAIL, repairs=BAD_REPAIRS), 10_000),
 }
+MIXED_REPAIRS = {
+    "the default programme": (World(), 10_000),
+    "the frailty is the device's, variance 0.5": (plain_world(devices=FRAIL), 10_000),
+}
 HARDER_REPAIRS = {
     "pupils differ, variance 1, and no substitutes": (
         plain_world(pupils={"variance": 1}, substitutions={"share": 0}),
@@ -65,9 +70,8 @@ HARDER_REPAIRS = {
         10_000,
     ),
     "frail pupils get more of the substitutes": (plain_world(pupils=FRAIL, substitutions={"by_frailty": True}), 10_000),
-    "the frailty is the device's, variance 0.5": (plain_world(devices=FRAIL), 10_000),
+    "pupils differ, and the hazard falls with age": (plain_world(pupils=FRAIL, models=FALLING), 10_000),
     "5% to 45% of failures unreported": (plain_world(unreported=UNREPORTED), 10_000),
-    "the default programme": (World(), 10_000),
 }
 
 
@@ -123,7 +127,7 @@ def power():
 
 def break_even():
     rows = []
-    for name, (world, pupils) in (REPAIRS | HARDER_REPAIRS).items():
+    for name, (world, pupils) in (MIXED_REPAIRS | REPAIRS | HARDER_REPAIRS).items():
         truth = Programme(world, HUGE, 0).true_break_even(holdings=4_000_000)
         fits = over_fleets(first_repair, world, pupils)
         given = fits.drop_nulls("break_even")
@@ -135,17 +139,17 @@ def break_even():
             (
                 name,
                 f"{truth:.1%}",
-                f"{fits['estimate'].mean():.1%}",
+                f"{100 * (fits['estimate'].mean() - truth):+.1f}",
                 f"{error:.1f}",
                 f"{percent(withheld):.1f}%",
                 coverage,
             )
         )
-        if name in REPAIRS:
-            yield Ratio(f"break-even, mean error: {name}", error, "the bar", 2, 1, "points")
+        if name not in HARDER_REPAIRS:
+            yield Ratio(f"break-even, mean error: {name}", error, "the bar", 2 if name in REPAIRS else 1.5, 1, "points")
             yield Ratio(f"break-even not covered: {name}", percent(given.height - covered), "the bar", 10, 1, "%")
             yield at_most(f"break-even withheld: {name}", withheld, 0.01)
-    print_table(("world", "truth", "in the same hands", "mean error, points", "withheld", "covered, if given"), rows)
+    print_table(("world", "truth", "bias, points", "mean error, points", "withheld", "covered, if given"), rows)
 
 
 def with_truth(findings, world):

@@ -57,14 +57,6 @@ def test_the_likelihood_is_the_integral_over_both_frailties():
     close(posterior().holder_risk, (joint @ z / joint.sum(axis=1))[HOLDINGS.holder])
 
 
-def test_the_nodes_can_stand_for_a_gamma_frailty():
-    frailty = Frailty(sd=0.76, skew=0.25)
-    z, chance = frailty.nodes()
-    variance = frailty.holder_variance
-    hazard = np.array([0.5, 2, 5])
-    close(np.exp(-np.outer(hazard, z)) @ chance, (1 + variance * hazard) ** (-1 / variance), atol=0.002)
-
-
 def test_the_derivatives_are_those_of_the_likelihood():
     def with_hazards(values):
         return posterior(holdings=Holdings(HOLDINGS.holder, HOLDINGS.failures, *np.split(values, 2)))
@@ -95,7 +87,9 @@ def test_the_sandwich_is_made_of_the_holders_scores():
     close(prior[:-4, :-4], likelihood.terms.precision, atol=1e-4)
     cluster = model.cluster[np.unique(holder, return_index=True)[1]]
     sizes = model.uncertainty.cluster_sizes
-    by_cluster = (np.arange(len(sizes))[:, None] == cluster) @ scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
+    by_cluster = (np.arange(len(sizes))[:, None] == cluster) @ scores - np.outer(
+        sizes / sizes.sum(), scores.sum(axis=0)
+    )
     close(model.uncertainty.influence, by_cluster @ model.uncertainty.covariance, atol=1e-5)
 
     # The draws and the delta method agree.

@@ -26,6 +26,7 @@ NEW = 0
 ONCE = 1
 TWICE = 2
 LEAST_FRAILTY = 0.1  # a variance; with less, holders and devices are nearly alike
+_TOLERANCE = 0.01  # of the search; it is slow to settle how the frailty divides between holder and device
 _LEAST_HOLDERS = 30
 _MOST_HOLDERS = 100_000  # a larger fleet is sampled
 
@@ -112,10 +113,10 @@ def _fit_what_can_be_told(likelihood: Likelihood) -> FleetModel:
     every_month = np.ones(likelihood.terms.sizes.months, dtype=bool)
     all_reported = copy(likelihood)
     all_reported.is_free = likelihood.is_free & np.array([True, True, True, False])
-    fit = fit_fleet(all_reported, every_month)
+    fit = fit_fleet(all_reported, every_month, tolerance=_TOLERANCE)
     if fit.frailty.holder_variance + fit.frailty.device_variance < LEAST_FRAILTY:
         return fit
-    return fit_fleet(likelihood, every_month, start=fit)
+    return fit_fleet(likelihood, every_month, start=fit, tolerance=_TOLERANCE)
 
 
 def _with_later_substitutes(study: Population) -> Population:

@@ -1,6 +1,7 @@
 """The sampling error of a fit of the fleet model."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -90,20 +91,20 @@ class Uncertainty:
     def shared_variance(self) -> tuple[float, Floats]:
         """Estimate the variance v of the frailty that a cluster's holders share, and each cluster's influence on it.
 
-        A holder's score s for the level of their hazard is their failures less those expected given their record. Its
-        mean is about E[s²] times the cluster's departure from 1. So v = Σ s s' / Σ s² s'², over the pairs of holders of
-        one cluster.
+        A holder's score for the level of their hazard is s = D − E, their failures less those expected given their
+        record. Its mean is about m = E / (1 + (θ + φ) H) times the cluster's departure from 1, H being their cumulative
+        hazard. So v = Σ s s' / Σ m m', over the pairs of holders of one cluster.
         """
         model = self._model
-        score = np.bincount(model.likelihood.history.holder, model.failed - model.risk * model.cumulative_hazard)
+        holder = model.likelihood.history.holder
+        expected = np.bincount(holder, model.risk * model.cumulative_hazard)
+        own_variance = model.frailty.holder_variance + model.frailty.device_variance
 
         def over_pairs(values: Floats) -> Floats:
-            sums, squares = (
-                np.bincount(self._cluster_of_holder, own, len(self.influence)) for own in (values, values**2)
-            )
-            return sums**2 - squares
+            by_cluster = partial(np.bincount, self._cluster_of_holder, minlength=len(self.influence))
+            return by_cluster(values) ** 2 - by_cluster(values**2)
 
-        products = over_pairs(score)
-        slopes = over_pairs(score**2)
+        products = over_pairs(np.bincount(holder, model.failed) - expected)
+        slopes = over_pairs(expected / (1 + own_variance * np.bincount(holder, model.cumulative_hazard)))
         variance = float(ratio(products.sum(), slopes.sum(), np.nan))
         return variance, ratio(products - variance * slopes, slopes.sum(), np.nan)
