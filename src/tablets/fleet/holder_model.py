@@ -124,7 +124,8 @@ def _with_later_substitutes(study: Population) -> Population:
     if study.later_substitutes is None:
         return study
     lives = study.lives
-    later = study.later_substitutes.collect()
+    # As in the study, a device whose first life was too short is left out.
+    later = study.later_substitutes.filter(pl.col("life").min().over("serial") == 1).collect()
     later = later.with_columns(device=pl.col("serial").rle_id() + lives["device"][-1] + 1, count=1)
     later = later.select(name for name in lives.columns if name in later.columns)
     # The substitutes may have levels of their own.
