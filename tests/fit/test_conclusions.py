@@ -50,7 +50,7 @@ def test_a_frail_holder_is_not_a_bad_repair():
 
 
 def test_bad_repairs_among_frail_holders_in_unequal_schools():
-    fleet = programme(pupils=FRAIL, repairs=BAD_REPAIRS, schools={"sd": 0.3})
+    fleet = programme(seed=2, pupils=FRAIL, repairs=BAD_REPAIRS, schools={"sd": 0.3})
     tables = concluded(study_of_programme(fleet), OF_REPAIRS)
     truths = {"holder_variance": 0.5, "school_variance": np.expm1(0.09), "repaired": 1.5, "repaired_twice": 1.5}
     for term, truth in truths.items():
