@@ -139,6 +139,7 @@ def test_repair(tmp_path, cost, words):
     # For these rates and three years the break-even point is 56.5%, in closed form.
     assert words in found and "(invented)" in found and "under 56%" in found
     assert "Over 3 years" in found and "may understate what repairs are worth" in found
+    assert "if every reported failure is met at once" in found
 
 
 @pytest.mark.parametrize(("risk", "words"), [(3, "risk is higher"), (0.3, "risk is lower"), (1, "no clear evidence")])
@@ -180,7 +181,8 @@ def test_no_break_even_point_when_nothing_fails_within_the_horizon(tmp_path):
     ("parts", "section", "words"),
     [
         ({"pupils": {"variance": 0.5}}, "repair", "This allows for some holders"),
-        ({"devices": {"variance": 1}}, "repair", "cost is withheld: the record of the substitutes contradicts"),
+        ({"devices": {"variance": 1}}, "repair", "if every failure is met at once"),
+        ({"devices": {"variance": 1}, "substitutions": {"share": 0}}, "repair", "withheld: the records cannot tell"),
         ({"repairs": {"twice": 4}}, "repair", "That is the latest replacement that was tried"),
         ({"end": date(2016, 12, 31)}, "repair", "not been followed for the 3 years"),
         ({"pupils": {"variance": 0.5}}, "after_repair", "who holds the repaired devices would alone make it 1.8"),

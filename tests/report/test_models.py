@@ -97,7 +97,7 @@ def test_a_covariate_may_be_called_like_one_of_our_series(study):
     assert "network: " in words_of(study)
 
 
-@pytest.mark.parametrize(("by_frailty", "method"), [(True, "delta method"), (False, "bootstrap resamples")])
+@pytest.mark.parametrize(("by_frailty", "method"), [(True, "draws of its errors"), (False, "bootstrap resamples")])
 def test_the_appendix_names_the_method_of_the_repair_intervals(study, tmp_path, by_frailty, method):
     fit = shutil.copytree(study / "data/fit", tmp_path / "fit")
     policies = [REPAIR_POLICIES.schema.to_frame(), pl.DataFrame({"allows_for_holder": [by_frailty]})]

@@ -31,7 +31,7 @@ from tablets.study.population import Population
 _LEAST_DEATHS = 10
 # A third or later life starts late in the horizon, so it need only have been followed for this share of that.
 _LEAST_FOLLOW_UP = 0.5
-# As a share of a device's price. The greatest mean error in the worlds of docs/validation.md is 0.07.
+# As a share of a device's price. The greatest mean error in the worlds of docs/validation.md is under that.
 _LEAST_ALLOWANCE = 0.1
 
 

@@ -59,10 +59,9 @@ def observed_lives(study: Population, count: int, horizon: float, replicates: in
 def modelled_lives(study: Population, model: HolderModel, count: int, horizon: float, seed: int) -> PolicyLives:
     """Take the lives from the fleet model's projection. The variants are draws of its parameters' errors."""
     history = model.history
-    deaths_after = np.bincount(history.repaired_for[history.event & (history.kind == ONCE)])[1:]
-    has_enough = {
-        model.causes[code]: int(code) for code in np.flatnonzero(deaths_after >= LEAST_DEATHS) if model.causes
-    }
+    second_deaths = history.event & (history.kind == ONCE)
+    deaths_after = np.bincount(history.repaired_for[second_deaths], minlength=len(model.causes) + 1)[1:]
+    has_enough = {cause: code for code, cause in enumerate(model.causes) if deaths_after[code] >= LEAST_DEATHS}
     after = {number: Policy(2, has_enough[cause]) for number, cause in enumerate(study.causes) if cause in has_enough}
     overall = {replace_at: Policy(replace_at) for replace_at in [*range(1, count + 1), None]}
     policies = [*overall.values(), *after.values()]

@@ -133,8 +133,8 @@ def _shared_methods(report: Report) -> Iterator[Method]:
         yield Method(
             say("Frailty"),
             say(
-                "A shared gamma frailty model (Duchateau and Janssen, 2008) tells the effect of a repair from that of "
-                "the holder."
+                "A frailty model (Duchateau and Janssen, 2008), with the calendar's months, tells the effect of a "
+                "repair from those of the holder and of the device."
             ),
             ["Duchateau, L., Janssen, P. (2008). The Frailty Model. Springer."],
         )

@@ -15,7 +15,7 @@ from tablets.report.notes import why_withheld
 from tablets.report.ratios import listed
 from tablets.report.report import Report
 from tablets.report.shared_phrases import VERDICTS
-from tablets.report.summary.spending import policy_name, verdict_despite_bias
+from tablets.report.summary.spending import break_even_definition, policy_name, verdict_despite_bias
 
 TITLE = phrase("Repair or replace?")
 
@@ -34,6 +34,8 @@ _FRAILTY_COLUMNS: dict[str, Format] = {"term": "text", "estimate": 3, "lower": 3
 _FRAILTY_TERMS = {
     "holder_variance": phrase("Variance between holders"),
     "school_variance": phrase("Variance between schools"),
+    "device_variance": phrase("Variance between devices"),
+    "unreported": phrase("Share of failures that the model takes as never reported"),
     "repaired": phrase("Hazard ratio: repaired once, against new"),
     "repaired_twice": phrase("Hazard ratio: repaired twice or more, against new"),
     "repaired_against_substitutes": phrase("Hazard ratio: repaired once, against a substitute"),
@@ -71,16 +73,18 @@ def write(report: Report) -> None:
     policies = policies.with_columns(policy=pl.Series([policy_name(report, k) for k in policies["replace_at"]]))
     years = say.number(float(f"{policies['horizon_years'][0]:.2g}"))
     allows_for_holder = bool(policies["allows_for_holder"][0])
+    definition = break_even_definition(report)
     report.add_paragraph(
         "Each policy keeps one device working for {years} years: it repairs the first failures and buys a new one at "
         "the stated failure, or never does. The break-even point is the mean cost of a repair, as a share of a new "
-        "device's price, at which the policy costs the same as always replacing.",
+        "device's price, at which the policy costs the same as always replacing, {definition}.",
         years=years,
+        definition=definition,
     )
     report.add_caution(
         "Holders who break one device are likelier to break the next, be it new or repaired. A frailty model allows "
-        "for that, and the substitutes are its check: the last table has both. It flatters repairs if the weakness is "
-        "in the device rather than in its holder, or if many failures are never brought in."
+        "for that, and the substitutes are its check: the last table has both. It assumes that substitutes are "
+        "as good as any new device, and are not given mostly to those who break most."
         if allows_for_holder
         else "Repaired devices are a selected group: they have failed once, perhaps from how they are used, and a new "
         "one in the same hands might also last less. The comparison is observational."
@@ -105,11 +109,12 @@ def write(report: Report) -> None:
         interval = report.percent_interval(finding["lower"], finding["upper"], 0)
         report.add_finding(
             "Over {years} years, repairing a first failure pays as long as it costs under **{share}** of a new "
-            "device's price ({interval})."
+            "device's price ({interval}), {definition}."
             if share > 0
             else "Over {years} years, repairing a first failure saves no new devices, even if it is free: the "
-            "break-even point is {share} of the price ({interval}).",
+            "break-even point is {share} of the price ({interval}), {definition}.",
             years=years,
+            definition=definition,
             share=say.percent(share, 0),
             interval=interval,
         )
@@ -135,7 +140,9 @@ def write(report: Report) -> None:
         say("Holder or repair?"),
         note=say(
             "A variance of 0 means that all are alike. The ratio against substitutes needs no frailty model, and "
-            "should be near that against a new device; it is absent if too few substitutes have failed."
+            "should be near that against a new device; it is absent if too few substitutes have failed. It is "
+            "higher where devices differ. The share never reported depends on the model's form, and does not say how "
+            "many are without a working device."
         ),
     )
 
@@ -146,8 +153,8 @@ def method(report: Report) -> Method:
     return Method(
         report.say("Repair or replace"),
         report.say(
-            "Each policy is a renewal process over the frailty model's curves, averaged over the holders, without "
-            "discounting. The intervals come from the delta method, with robust errors where devices come in clusters."
+            "Each policy is projected from the frailty model, over the fleet's own holders, lots and seasons, without "
+            "discounting. The intervals come from draws of its errors, which are robust where devices come in clusters."
             if allows_for_holder
             else "Each policy is a renewal process over each life's observed curve, without discounting. The intervals "
             "come from bootstrap resamples of the devices, in whole clusters where they come in clusters."
@@ -318,7 +325,8 @@ HEADINGS = {
 TOPICS = {"repair": phrase("Repair or replace")}
 GLOSSARY = {
     phrase("Break-even point"): phrase(
-        "The cost of a repair, as a share of a new device's price, at which repairing and replacing cost the same."
+        "The cost of a repair, as a share of a new device's price, at which repairing and replacing cost the same, "
+        "if no failure waits to be met."
     ),
     phrase("In the same hands"): phrase(
         "Allowing for those who have broken one device being likelier to break the next."
@@ -334,7 +342,10 @@ NOTES = {
     "break_even_contradicted": phrase(
         "the record of the substitutes contradicts it. To measure it, repair or replace at random."
     ),
-    "break_even_under_seasons": phrase(
-        "seasons and unequal users bias it. To measure it, repair or replace at random."
+    "break_even_chosen_substitutes": phrase(
+        "who gets a substitute depends on how much they break. To measure it, repair or replace at random."
+    ),
+    "break_even_holder_or_device": phrase(
+        "the records cannot tell a rough user from a weak device. To measure it, repair or replace at random."
     ),
 }

@@ -66,6 +66,13 @@ def policy_name(report: Report, replace_at: int | None) -> str:
     return report.say(_POLICIES.get(replace_at, phrase("Replace at failure {k}")), k=replace_at)
 
 
+def break_even_definition(report: Report) -> str:
+    """Say which failures the break-even points take as met."""
+    if report.fitted(REPAIR_POLICIES)["counts_unreported"].any():
+        return report.say("if every failure is met at once")
+    return report.say("if every reported failure is met at once")
+
+
 def repair_or_replace(report: Report) -> list[str]:
     """Give the cheapest policy and the break-even point, or what can be said where that point is withheld."""
     say = report.say
@@ -90,13 +97,12 @@ def repair_or_replace(report: Report) -> list[str]:
             sentences.append(say("Replacing later might save still more."))
     share = found[0]["estimate"]
     if share <= 0:
-        sentences.append(say("A first repair **does not pay even if it is free**."))
+        text = phrase("A first repair **does not pay even if it is free**, {definition}.")
     elif share >= 1:
-        sentences.append(say("A first repair pays **whenever it costs less than a new device**."))
+        text = phrase("A first repair pays **whenever it costs less than a new device**, {definition}.")
     else:
-        sentences.append(
-            say("A first repair pays if it costs under **{share}** of a new device.", share=say.percent(share, 0))
-        )
+        text = phrase("A first repair pays when it costs under **{share}** of a new device, {definition}.")
+    sentences.append(say(text, share=say.percent(share, 0), definition=break_even_definition(report)))
     sentences += _causes_in_doubt(report)
     if share < 1 and not policies["allows_for_holder"][0]:
         sentences.append(say("Repairs may be worth more: the records cannot tell a bad repair from a rough user."))
