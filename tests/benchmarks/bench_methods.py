@@ -39,9 +39,9 @@ def measure():
         command("episodes", "-C", folder)
         episodes = folder / "data/episodes"
         study = study_in(episodes, Config())
-    seconds = best_of(lambda: list(run_analyses(["frailty"], study, Config())))
+    seconds = best_of(lambda: list(run_analyses(["frailty", "repair"], study, Config())))
     yield Ratio(
-        "the frailty model and its check, default fleet", seconds, "lifelines Cox fit", lifelines_seconds(), 1 / 5
+        "the frailty model and its policies, default fleet", seconds, "lifelines Cox fit", lifelines_seconds(), 1 / 2
     )
 
     with tempfile.TemporaryDirectory() as folder:
