@@ -113,9 +113,8 @@ def _programme(world: World, pupils: int, seed: int) -> _Simulated:
     truth: dict[str, Any] = {"world": programme.world.model_dump(mode="json"), "bad_lot": programme.bad_lot}
     if isfinite(break_even := programme.true_break_even()):
         truth["break_even"] = round(break_even, 3)
-        summary.append(
-            (_("A first repair truly breaks even at"), _("{break_even:.0%}, over three years", break_even=break_even))
-        )
+        share = _("{break_even:.0%}, over three years, if every failure is met at once", break_even=break_even)
+        summary.append((_("A first repair truly breaks even at"), share))
     config = _config_of(_OF_A_PROGRAMME.format(end=world.end, on_the_contract=_ON_THE_CONTRACT))
     return _Simulated(programme.raw_tables(), config, summary, truth)
 
