@@ -73,7 +73,8 @@ class PolicyProjection:
             holder_risk=np.ones(devices),
             device_risk=np.ones(devices),
         )
-        self._months = np.arange(self._calendar.month_of(day.min()), self._calendar.month_of(day.max() + horizon) + 1)
+        first, last = self._calendar.month_of(np.array([day.min(), day.max() + horizon]))
+        self._months = np.arange(first, last + 1)
 
     def failures(self, policies: Sequence[Policy], parameters: Floats) -> list[Floats]:
         """Count each policy's expected failures for one holder, by the number of the life that they end.
