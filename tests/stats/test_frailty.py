@@ -11,7 +11,6 @@ from scipy.stats import gamma, poisson
 
 from tablets.fleet.holder_model import ONCE, fit_holder_model
 from tablets.fleet.repair_effect import log_ratio_to_new
-from tablets.stats.fleet_model.fit import FleetModel
 from tablets.stats.fleet_model.frailty import Frailty, Holdings, Posterior
 from tablets.stats.fleet_model.policies import Policy, PolicyProjection
 from tablets.tools.simulate.programme.model import Programme
@@ -78,7 +77,7 @@ def test_the_sandwich_is_made_of_the_holders_scores():
     holder = model.history.holder
 
     def loglik(parameters):
-        moved = FleetModel(likelihood, fit.is_seen, parameters)
+        moved = fit.moved_to(parameters)
         at_failures = np.log(moved.hazard)[likelihood.last_cell] * moved.failed
         return moved.posterior.loglik + np.bincount(holder, at_failures)
 

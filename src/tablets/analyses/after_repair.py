@@ -15,7 +15,6 @@ from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.clustered import Ratio
 from tablets.stats.curves import nelson_aalen_at
-from tablets.stats.fleet_model.fit import FleetModel
 from tablets.stats.gap_smoothing import SmoothRisk, smooth_risk
 from tablets.stats.gap_time import GapLives, GapRatios, GapTimes
 from tablets.stats.inference import SIGNIFICANCE
@@ -181,7 +180,7 @@ def _weights(model: HolderModel, rows: Integers, clusters: int) -> tuple[Floats,
     place = (np.cumsum(model.is_fitted) - 1)[rows]
     risk = holder_risk(fit)
     steps = _STEP * np.eye(len(fit.parameters))[-4:]
-    moved = (holder_risk(FleetModel(likelihood, fit.is_seen, fit.parameters + step)) for step in steps)
+    moved = (holder_risk(fit.moved_to(fit.parameters + step)) for step in steps)
     in_frailty = np.array([ratio(own - risk, risk) / _STEP for own in moved])
     in_closed, in_open = fit.posterior.slopes_of_holder_risk()
     in_hazard = np.where(fit.failed, in_closed[likelihood.holding], in_open[likelihood.holding])
