@@ -185,7 +185,7 @@ def test_no_break_even_point_when_nothing_fails_within_the_horizon(tmp_path):
         ({"devices": {"variance": 1}, "substitutions": {"share": 0}}, "repair", "withheld: the records cannot tell"),
         ({"repairs": {"twice": 4}}, "repair", "That is the latest replacement that was tried"),
         ({"end": date(2016, 12, 31)}, "repair", "not been followed for the 3 years"),
-        ({"pupils": {"variance": 0.5}}, "after_repair", "who holds the repaired devices would alone make it 1.8"),
+        ({"pupils": {"variance": 0.5}}, "after_repair", "1.87 times; who holds the repaired devices would alone make"),
         ({"pupils": {"variance": 0.5}}, "curves", "in the same hands, is not clearly different"),
         ({"unreported": {"rural": 0.3}}, "contrasts", "would vanish if the poorer group left up to 30% more"),
         ({"groups": {"male": 1.5}}, "contrasts", "of the safer group’s failures were never brought in"),
