@@ -8,9 +8,11 @@ import pytest
 from scipy import stats
 
 from tablets.errors import UserError
+from tablets.tools.simulate.programme.model import Programme
 from tablets.tools.simulate.programme.world import World
 from tests.forecasts import beside_actual, forecast_at, forecast_of_programme, known_at
-from tests.support import build, close, fitted, public_study, stored, study_of, write_study
+from tests.support import build, close, fitted, public_study, results_of, stored, study_of, write_study
+from tests.worlds import study_of_programme
 
 ORIGIN = date(2020, 12, 31)
 EDGES = np.array([0, 31, 59, 90, 120, 151, 181])  # of the six months after it
@@ -246,3 +248,11 @@ def test_a_fitted_exponential_life_by_hand():
     settings = {"hazard": "exponential", "months": 1, "deliveries": [{"month": 1, "devices": 90}]}
     tables = fitted("spare_parts", study_of(lives, fit={"spare_parts": settings}))
     close([total_of(tables)], [100 * (1 - np.exp(-365.25 / 12 / 1000))], rtol=1e-4)
+
+
+def test_a_fit_that_does_not_converge_says_so_and_the_other_analyses_run(monkeypatch):
+    monkeypatch.setattr("tablets.stats.fleet_model.fit._MOST_ITERATIONS", 1)
+    study = study_of_programme(Programme(World(), 1000, 0))
+    results = results_of(["spare_parts", "rates"], study)
+    assert [note.code for note in results["spare_parts"].notes] == ["no_convergence"]
+    assert not list(results["spare_parts"].tables()) and list(results["rates"].tables())

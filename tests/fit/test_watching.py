@@ -236,13 +236,30 @@ def test_lots_past_a_contract_and_on_course_to_be():
     assert dict(lots.select("level", "verdict").rows()) == verdicts
 
 
-def test_no_lot_is_projected_under_seasons_and_substitutes_are_no_evidence():
+def test_a_contract_counts_what_is_past_and_projects_the_rest():
+    """Lots 0 and 1 are through their term. Lot 2, at twice their hazard, has had 100 of its 365 days."""
+    lot = np.arange(30_000) % 3
+    life = np.random.default_rng(0).exponential(np.where(lot == 2, 1000, 2000))
+    lives = dated(np.where(lot == 2, 620, 0), life, lot=lot.astype(str))
+    lots = watched(lives, contract={"share": 0.2, "days": 365})["contract"].filter("is_lot").sort("level")
+    assert lots["projected"][:2].to_list() == lots["share"][:2].to_list() == lots["upper"][:2].to_list()
+    assert lots["lower"][2] < 1 - np.exp(-0.365) < lots["upper"][2] < 1.25 * lots["lower"][2]
+    assert not lots["is_extrapolated"].any()
+
+
+def test_a_projection_to_unseen_ages_says_so_and_is_no_evidence():
+    life = 500 * np.random.default_rng(0).weibull(3, 20_000)
+    lives = dated(np.full(20_000, 620), life, lot=(np.arange(20_000) % 2).astype(str))
+    lots = watched(lives, contract={"share": 0.03, "days": 365})["contract"].filter("is_lot")
+    assert lots.select("verdict", "is_extrapolated", "has_evidence").rows() == [("on_course", True, False)] * 2
+
+
+def test_lots_are_projected_under_seasons_and_substitutes_are_no_evidence():
     world = world_of_lots(holidays={"use": 0.4, "held_back": 0.9}, substitutions={"share": 0.3})
     settings = {"alarms": {"contract": {"share": 0.2, "days": 365}}}
     tables = fitted("alarms", study_of_programme(Programme(world, 3000, 0), fit=settings))
     months = tables["contract"].filter("is_lot")
-    assert [note.code for note in tables["notes"]] == ["contract_under_seasons"]
-    assert months["projected"].is_null().to_list() == (months["running"] > 0).to_list()
+    assert (months["projected"] > months["share"]).to_list() == (months["running"] > 0).to_list()
     past = months.filter(pl.col("least_share") > 0.2, pl.col("failures") >= 10)
     assert set(past.filter(pl.col("level") >= "2016-06")["has_evidence"]) == {False}
     assert past["has_evidence"].any()

@@ -1,16 +1,12 @@
-"""A forecast that would hold a rising hazard level is withheld."""
+"""A hazard that is rising at the oldest age seen goes on rising in the forecast, and no other does."""
 
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
 import pytest
 
-from tablets.analyses.spare_parts.lives import coded_lives
-from tablets.stats.forecast.wear import Wear, fit_wear
-from tablets.study.holders import substitutes_of
-from tests.support import close, fitted, study_of
+from tests.support import fitted, study_of
 
 END = datetime(2022, 6, 30)
 
@@ -26,36 +22,17 @@ def weibull_fleet(shape, scale, seed=0, devices=3000, **settings):
     return study_of(lives, end=END, prices={"device": 100, "parts": {"all": 40}}, fit={"spare_parts": settings})
 
 
-def wear_of(study):
-    return fit_wear(coded_lives(study, substitutes_of(study), END.date()).history)
-
-
-def test_the_shortfall_by_hand():
-    """With the shape 2, a device at the oldest age has 2² − 1 = 3 failures by twice that age, and is given 2."""
-    close(Wear(2, 100, age=np.array([1.0]), weight=np.array([1.0])).shortfall(100), 1 / 3)
-    close(Wear(2, 100, age=np.array([0.5]), weight=np.array([1.0])).shortfall(50), 0)
-
-
-def test_the_shape_is_recovered():
-    close(wear_of(weibull_fleet(2.5, 1000, devices=30_000)).shape, 2.5, rtol=0.05)
-
-
-@pytest.mark.parametrize("shape", [0.7, 1])
-def test_a_hazard_that_does_not_rise_has_no_wear(shape):
-    assert [wear_of(weibull_fleet(shape, 1500, seed)).shape for seed in range(20)] == [1] * 20
-
-
-def test_a_hazard_that_has_levelled_off_has_no_wear():
-    """It breaks the power law: nothing fails for four months, and then the hazard is constant."""
-    study = weibull_fleet(1, 900)
-    spared = study.lives.filter(pl.col("duration") > 120).with_columns(pl.col("device").rle_id())
-    assert wear_of(replace(study, lives=spared)).shape == 1
-
-
-def test_the_year_is_withheld_and_the_next_month_is_not():
-    tables = fitted("spare_parts", weibull_fleet(2.5, 1000, months=1, lead_days=30))
-    assert [(note.subject, note.code) for note in tables["notes"] if note.kind == "withheld"] == [
-        ("budget", "wear_beyond_ages_seen")
-    ]
-    assert "budget" not in tables
-    assert tables["stock"]["stock"].item() > 0
+@pytest.mark.parametrize(("shape", "scale"), [(2.5, 1000), (1, 1500), (0.7, 1500)])
+def test_the_next_year_is_near_the_weibulls_own(shape, scale):
+    """Holding the hazard level at eighteen months gives about two thirds of the first world's failures."""
+    ratios = []
+    for seed in range(4):
+        study = weibull_fleet(shape, scale, seed, months=12)
+        tables = fitted("spare_parts", study)
+        age = study.lives.filter(~pl.col("event"))["duration"].to_numpy()
+        truth = np.sum(1 - np.exp((age / scale) ** shape - ((age + 365) / scale) ** shape))
+        total = tables["spare_parts"].filter(kind="forecast", cause="all", month=0).row(0, named=True)
+        assert total["lower"] < truth < total["upper"]
+        assert tables["forecast_basis"]["beyond_ages_seen"].item() > 0.8
+        ratios.append(total["expected"] / truth)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.12)

@@ -198,18 +198,20 @@ def test_a_rise_in_the_last_months_is_told_although_the_year_has_not_changed(tmp
 
 
 @pytest.mark.parametrize("rise", [1, 3])
-def test_a_part_whose_use_has_risen_gets_its_recent_pace_and_no_promise(tmp_path, rise):
+def test_the_order_of_a_part_follows_its_own_rise_and_no_others(tmp_path, rise):
     battery = np.where(np.arange(24) >= 21, rise, 1) / 100
     study = study_of(repairs_of(3000, board=0.02, battery=battery), end=END)
     found = answers(tmp_path, ["spare_parts"], study)["What to order?"]
-    ordered, _, rising = found.partition("Rising above the forecast")
-    assert "“board”" in ordered and ("“battery”" in ordered) == (rise == 1)
-    stock = pl.read_parquet(tmp_path / "stock.parquet").filter(part="battery").row(0, named=True)
-    if rise == 1:
-        assert stock["stock"] and not rising
-    else:
-        assert stock["stock"] is None and stock["at_recent_pace"] == pytest.approx(3000 * 0.03 * 3, rel=0.15)
-        assert "“battery”" in rising
+    assert "“board”" in found and "“battery”" in found
+    expected = dict(pl.read_parquet(tmp_path / "stock.parquet").select("part", "expected").rows())
+    assert expected == pytest.approx({"board": 3000 * 0.02 * 3, "battery": 3000 * 0.01 * rise * 3}, rel=0.15)
+
+
+@pytest.mark.parametrize(("spread", "is_told"), [(30, True), (2500, False)])
+def test_a_forecast_beyond_the_ages_seen_says_so(tmp_path, spread, is_told):
+    rng = np.random.default_rng(0)
+    study = study_of(dated(rng.integers(400 - spread, 400, 3000), rng.exponential(3000, 3000), END), end=END)
+    assert ("at ages not yet seen" in " ".join(answers(tmp_path, ["spare_parts"], study).values())) == is_told
 
 
 def test_the_bad_lot_is_named_before_models_that_have_always_been_worse(tmp_path):

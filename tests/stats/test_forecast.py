@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from tablets.stats.fleet_model.history import Calendar
 from tablets.stats.forecast import errors, scores
 from tablets.stats.forecast.demand import Demand, in_workshop, least_stock
-from tablets.stats.fleet_model.history import Calendar
-from tablets.stats.forecast.levels import filter_levels
+from tablets.stats.forecast.levels import filter_levels, levels_of_parts
 from tablets.stats.forecast.seasons import NO_SEASONS, find_seasons
 from tests.support import close
 
@@ -109,3 +109,13 @@ def test_noise_and_drift_are_seldom_taken_for_seasons():
     levels = 300 * np.exp(np.cumsum(rng.normal(0, 0.05, (300, 36)), axis=1) + rng.normal(0, 0.2, (300, 36)))
     found = sum(find_seasons(rng.poisson(level).astype(float), np.ones(36)) is not NO_SEASONS for level in levels)
     assert found <= stats.binom.ppf(0.99, 300, 0.01)
+
+
+def test_parts_share_a_common_drift_but_not_one_parts_fault():
+    rng = np.random.default_rng(5)
+    expected = np.outer([1000, 10], np.ones(24))
+    drift = np.linspace(1, 1.5, 24)
+    close(levels_of_parts(rng.poisson(expected * drift) * 1.0, expected).mean[:, -1], [1.5, 1.5], rtol=0.07)
+    expected = np.full((2, 24), 200.0)
+    fault = np.array([[1] * 20 + [3] * 4, [1] * 24])
+    close(levels_of_parts(rng.poisson(expected * fault) * 1.0, expected).mean[:, -1], [3, 1], rtol=0.07)

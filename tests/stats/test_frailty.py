@@ -83,7 +83,7 @@ def test_the_sandwich_is_made_of_the_holders_scores():
 
     scores = slopes(loglik, fit.parameters)
     prior = np.linalg.inv(model.uncertainty.covariance) - scores.T @ scores
-    close(prior[:-4, :-4], likelihood.terms.precision, atol=1e-4)
+    close(prior[:-4, :-4], fit.precision, atol=1e-4)
     cluster = model.cluster[np.unique(holder, return_index=True)[1]]
     sizes = model.uncertainty.cluster_sizes
     by_cluster = (np.arange(len(sizes))[:, None] == cluster) @ scores - np.outer(

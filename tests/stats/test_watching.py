@@ -10,7 +10,6 @@ from tablets.stats.alarms.cells import Cells
 from tablets.stats.alarms.evidence import p_of_excess
 from tablets.stats.alarms.expected import AgeAndMonth, expected_from_others
 from tablets.stats.alarms.watch import alpha_spent
-from tablets.stats.contract import project_lots
 from tablets.stats.curves import kaplan_meier, quantile, risk_table
 from tablets.stats.rates import rate_ratio, rates
 from tablets.stats.waits import Spans, wait_quantiles
@@ -172,27 +171,6 @@ def test_one_bad_unit_of_six_does_not_hide_itself_and_a_wide_spread_is_not_flagg
     funnel = units.funnel(observed, expected, 0.05 / 300)
     assert not funnel.sides(observed, expected, 0.05 / 300).any()
     assert 0.02 < np.mean(funnel.sides(observed, expected, 0.05) != 0) < 0.08
-
-
-def test_a_contract_counts_what_is_past_and_projects_the_rest():
-    """Lots 0 and 1 are through their term. Lot 2, at twice their hazard, has had 100 of its 365 days."""
-    rng = np.random.default_rng(0)
-    lot = np.arange(30_000) % 3
-    life = rng.exponential(np.where(lot == 2, 1000, 2000))
-    followed = np.where(lot == 2, 100, 500)
-    lots = project_lots(lot, np.minimum(life, followed), life <= followed, life > followed, np.ones(30_000), 365)
-    close(lots.failed, np.bincount(lot, life <= np.minimum(followed, 365)))
-    close([lots.lower[:2], lots.upper[:2]], [lots.failed[:2]] * 2)
-    assert lots.lower[2] < 10_000 * (1 - np.exp(-0.365)) < lots.upper[2] < 1.15 * lots.lower[2]
-    assert not lots.is_extrapolated.any()
-
-
-def test_a_projection_to_unseen_ages_says_so_and_misses_wear_out():
-    life = 500 * np.random.default_rng(0).weibull(3, 20_000)
-    lots = project_lots(
-        np.zeros(20_000, dtype=np.intp), np.minimum(life, 100), life <= 100, life > 100, np.ones(20_000), 365
-    )
-    assert lots.is_extrapolated.all() and lots.upper.item() < np.sum(life <= 365) / 2
 
 
 def quantiles_of(days, has_ended, group, shares):

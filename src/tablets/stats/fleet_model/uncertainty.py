@@ -50,7 +50,7 @@ class Uncertainty:
         in_frailty = model.posterior.scores() * likelihood.is_free
 
         self._precision = np.diag(np.append(np.zeros(len(model.coef)), PRIOR_SD**-2))
-        self._precision[:-4, :-4] = likelihood.terms.precision
+        self._precision[:-4, :-4] = model.precision
         information = self._precision.copy()
         for scores in _scores_in_blocks(residuals, likelihood.design, in_frailty):
             information += scores.T @ scores
