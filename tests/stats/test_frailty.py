@@ -83,7 +83,9 @@ def test_the_sandwich_is_made_of_the_holders_scores():
 
     scores = slopes(loglik, fit.parameters)
     prior = np.linalg.inv(model.uncertainty.covariance) - scores.T @ scores
-    close(prior[:-4, :-4], fit.precision, atol=1e-4)
+    # The prior's entries span nine orders of magnitude, so each is compared on the scale of its row and column.
+    scale = np.sqrt(np.diag(fit.precision + (scores.T @ scores)[:-4, :-4]))
+    close((prior[:-4, :-4] - fit.precision) / np.outer(scale, scale), np.zeros_like(fit.precision), atol=1e-6)
     cluster = model.cluster[np.unique(holder, return_index=True)[1]]
     sizes = model.uncertainty.cluster_sizes
     by_cluster = (np.arange(len(sizes))[:, None] == cluster) @ scores - np.outer(

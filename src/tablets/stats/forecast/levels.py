@@ -81,7 +81,7 @@ def levels_of_parts(observed: Floats, expected: Floats) -> Levels:
     """Follow each part's level, which either moves with the level of all parts together or goes its own way.
 
     The first borrows the others' failures. The second keeps a fault of one part from moving the rest. They are averaged
-    by the chance that each gave to the part's counts, a month ahead.
+    by the chance of the part's counts given its own past, and given the level of the other parts.
 
     Parameters
     ----------
@@ -90,10 +90,11 @@ def levels_of_parts(observed: Floats, expected: Floats) -> Levels:
     alone = filter_levels(observed, expected, _FIRST_VARIANCE)
     if len(observed) == 1:
         return alone
-    of_all = filter_levels(observed.sum(axis=0, keepdims=True), expected.sum(axis=0, keepdims=True), _FIRST_VARIANCE)
-    a_month_before = np.append(1.0, of_all.mean[0, :-1])
-    share = _steady(observed, expected * a_month_before)
-    return _averaged(Levels(of_all.mean * share.mean, of_all.variance + share.variance, share.log_evidence), alone)
+    of_all = filter_levels(observed.sum(axis=0)[None], expected.sum(axis=0)[None], _FIRST_VARIANCE)
+    of_others = filter_levels(observed.sum(axis=0) - observed, expected.sum(axis=0) - expected, _FIRST_VARIANCE)
+    log_evidence = _steady(observed, expected * of_others.mean).log_evidence
+    together = Levels(of_all.mean, of_all.variance + _STEADY * _FIRST_VARIANCE, log_evidence)
+    return _averaged(together, alone)
 
 
 def levels_of_models(observed: Floats, expected: Floats) -> Levels:

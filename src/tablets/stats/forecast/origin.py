@@ -84,7 +84,7 @@ class PartRates:
 
 
 def _ratios_by_age(observed: Floats, expected: Floats) -> Floats:
-    """Shrink O / E, of shape (n_parts, n_models, YEARS), to (O + k) / (E + k).
+    """Shrink O / E, of shape (n_parts, n_models, YEARS), to (O + k r) / (E + k), where r is the year before's.
 
     1 / k is the variance of a part's true ratios, by the method of moments: (χ² − degrees of freedom) / Σ E.
     """
@@ -92,8 +92,11 @@ def _ratios_by_age(observed: Floats, expected: Floats) -> Floats:
     chi_squared = (is_seen * ratio((observed - expected) ** 2, expected)).sum(axis=(1, 2))
     freedom = np.maximum(is_seen.sum(axis=2) - 1, 0).sum(axis=1)
     variance = ratio(chi_squared - freedom, expected.sum(axis=(1, 2)))
-    prior_failures = 1 / np.clip(variance, *_VARIANCES_BY_AGE)[:, None, None]
-    return (observed + prior_failures) / (expected + prior_failures)
+    prior_failures = 1 / np.clip(variance, *_VARIANCES_BY_AGE)[:, None]
+    ratios = [np.ones(observed.shape[:2])]
+    for year in range(observed.shape[2]):
+        ratios.append((observed[..., year] + prior_failures * ratios[-1]) / (expected[..., year] + prior_failures))
+    return np.stack(ratios[1:], axis=2)
 
 
 def _departure(observed: Floats, expected: Floats, of_fleet: Seasons) -> Seasons:
