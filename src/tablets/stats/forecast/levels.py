@@ -11,7 +11,7 @@ from tablets.stats.arrays import Floats
 _DRIFT, _NOISE = (sd.reshape(-1, 1) ** 2 for sd in np.meshgrid([0.005, 0.03, 0.1], [0.02, 0.1, 0.3]))
 _FIRST_VARIANCE = 0.3
 _STEADY = 0.005  # the unrest of a level that hardly moves
-_LOG_ODDS_OF_STEADY = 3.0
+_LOG_ODDS_OF_STEADY = 1.0
 _FORGETTING = 0.97  # of the evidence on those, each month
 # A month is usual; or the level jumps in it; or it is a freak, which tells nothing of the level.
 _CHANCES = np.array([0.975, 0.01, 0.015])[:, None, None]
