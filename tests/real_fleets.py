@@ -87,4 +87,24 @@ def infections():
 # The method was designed on the first, and the others were opened only when it was finished.
 DESIGNED_ON = (backblaze, titan_old)
 HELD_OUT = (titan_whole, backblaze_2013, excavators, infections)
-SCORES_OF_RELEASE = {}
+# The interval scores of 0711993, from the same origins.
+SCORES_OF_RELEASE = {
+    "Backblaze, 2013 to 2016": 1.54,
+    "its ST4000DM000": 1.48,
+    "its HGST HMS5C4040ALE640": 2.95,
+    "its Hitachi HDS722020ALA330": 6.06,
+    "its ST3000DM001": 2.79,
+    "its Hitachi HDS5C3030ALA630": 3.48,
+    "its HGST HMS5C4040BLE640": 14.45,
+    "its Hitachi HDS5C4040ALE630": 3.56,
+    "its ST31500541AS": 2.72,
+    "its ST6000DX000": 3.93,
+    "its WDC WD30EFRX": 4.32,
+    "its Hitachi HDS723030ALA640": 3.97,
+    "Titan, old batch": 3.67,
+    "Titan, both batches": 3.64,
+    "Titan, new batch": 2.92,
+    "Backblaze, 2013": 3.12,
+    "five excavators": 1.84,
+    "infections of 128 patients": 2.11,
+}

@@ -266,3 +266,12 @@ def test_a_median_that_rests_on_a_few_young_lives_is_withheld(tmp_path):
     assert found.startswith("The median life is withheld") and found.endswith("from_age under [study].")
     assert pl.read_parquet(tmp_path / "km_summary.parquet")["median"].to_list() == [None]
     assert pl.read_parquet(tmp_path / "findings.parquet").filter(topic="median")["measure"].to_list() == ["deaths"]
+
+
+def test_an_untested_forecast_is_given_without_a_margin(tmp_path):
+    life = np.random.default_rng(0).exponential(1000, 2000)
+    study = study_of(dated(np.full(2000, 600), life), end=END, prices={"device": 100, "parts": {"all": 40}})
+    said = " ".join(answers(tmp_path, ["spare_parts"], study).values())
+    assert "No margin can be promised" in said and "likely from" not in said
+    findings = pl.read_parquet(tmp_path / "findings.parquet").filter(pl.col("topic").is_in(["forecast", "budget"]))
+    assert (findings["estimate"].count(), findings["lower"].count(), findings["upper"].count()) == (2, 0, 0)

@@ -51,7 +51,7 @@ def qualify_finding(report: Report, basis: dict[str, Any]) -> None:
         )
     if basis and not basis["is_tested"]:
         report.extend_finding(
-            "There is too little history to test it, so its interval is partly a guess."
+            "There is too little history to test it, so no margin is given."
             if basis["hazard"] == "learnt"
             else "It holds only if the fitted life does, and has not been tested on the past."
         )

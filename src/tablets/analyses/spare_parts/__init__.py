@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tablets.analyses.spare_parts.from_fitted_life import forecast_from_fitted_life
 from tablets.analyses.spare_parts.from_records import forecast_from_records
-from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, SPARE_PARTS, STOCK, TABLES
+from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, FORECAST_BASIS, SPARE_PARTS, STOCK, TABLES
 from tablets.fleet.claims import under_warranty
 from tablets.fleet.model import CODED_LIVES, ROLLING_FORECAST
 from tablets.fleet.service import has_dates
@@ -42,11 +42,16 @@ def analyse(inputs: Inputs) -> Results:
 
 
 def findings(stored: StoredTables) -> Iterator[Finding]:
-    """Give the failures expected, the year's budget, and the stock of each part."""
+    """Give the failures expected, the year's budget, and the stock of each part.
+
+    On real fleets with under a year of records the intervals were much too narrow, so untested ones are no finding.
+    """
+    is_untested = stored.read(FORECAST_BASIS).filter(hazard="learnt", is_tested=False).height > 0
+    margin: Finding = {"lower": None, "upper": None} if is_untested else {}
     for row in stored.read(SPARE_PARTS).filter(kind="forecast", cause=ALL, month=ALL_MONTHS).to_dicts():
-        yield finding("forecast", "deaths", SPARE_PARTS, row, "expected") | {"n": row["in_service"]}
+        yield finding("forecast", "deaths", SPARE_PARTS, row, "expected") | {"n": row["in_service"]} | margin
     for row in stored.read(BUDGET).filter(payer=ALL, cause=ALL).drop_nulls("cost").to_dicts():
-        yield finding("budget", "cost", BUDGET, row, "cost") | {"n": row["in_service"]}
+        yield finding("budget", "cost", BUDGET, row, "cost") | {"n": row["in_service"]} | margin
     for row in stored.read(STOCK).drop_nulls("stock").to_dicts():
         yield finding("stock", "units", STOCK, row, "stock") | {
             "variable": "part",

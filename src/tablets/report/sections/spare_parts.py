@@ -90,6 +90,14 @@ def method(report: Report) -> Method:
     )
 
 
+def _interval(report: Report, finding: dict[str, Any]) -> str:
+    if finding["lower"] is None:
+        return ""
+    return report.say(
+        " (90% interval: {lower} to {upper})", lower=round(finding["lower"]), upper=round(finding["upper"])
+    )
+
+
 def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> None:
     say = report.say
     months = report.fitted(SPARE_PARTS, kind="forecast")["month"].max()
@@ -100,16 +108,13 @@ def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> No
     )
     planned = say(" and the {n} to be delivered", n=basis["planned_devices"]) if basis.get("planned_devices") else ""
     for finding in report.fitted.findings("forecast"):
-        expected, lower, upper = (round(finding[name]) for name in ("estimate", "lower", "upper"))
         report.add_finding(
-            "Among the {in_service} devices in service{planned}, **{expected} failures** are expected {when} (90% "
-            "interval: {lower} to {upper}).",
+            "Among the {in_service} devices in service{planned}, **{expected} failures** are expected {when}{interval}.",
             in_service=finding["n"],
             planned=planned,
             when=when,
-            expected=expected,
-            lower=lower,
-            upper=upper,
+            expected=round(finding["estimate"]),
+            interval=_interval(report, finding),
         )
     if basis.get("planned_exchanges"):
         report.extend_finding("That allows for the planned exchanges.")
@@ -188,13 +193,11 @@ def _budget(report: Report) -> None:
     in_money = ""
     for finding in report.fitted.findings("budget"):
         money = report.currency_of(budget)
-        cost, lower, upper = (round(finding[name]) for name in ("estimate", "lower", "upper"))
         report.add_finding(
-            "At the given prices{invented}, the failures of the next twelve months will cost **{currency} {cost}** "
-            "(90% interval: {lower} to {upper}).",
-            cost=cost,
-            lower=lower,
-            upper=upper,
+            "At the given prices{invented}, the failures of the next twelve months will cost **{currency} {cost}**"
+            "{interval}.",
+            cost=round(finding["estimate"]),
+            interval=_interval(report, finding),
             **money,
         )
         for row in vendor:

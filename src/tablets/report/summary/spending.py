@@ -1,6 +1,9 @@
 """What to spend on the fleet that there is: repairs, stock and the budget."""
 
+from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
+from typing import Any
 
 import polars as pl
 
@@ -234,14 +237,14 @@ def budget(report: Report) -> list[str]:
     and_planned = say(" and the {n} to be delivered", n=planned) if planned else ""
     doubt = _in_doubt(report)
 
-    def likely(lower: str, upper: str) -> str:
-        return "" if doubt else say(" (likely from {lower} to {upper})", lower=lower, upper=upper)
+    def likely(finding: dict[str, Any], word: Callable[[float], str]) -> str:
+        if doubt:
+            return ""
+        return say(" (likely from {lower} to {upper})", lower=word(finding["lower"]), upper=word(finding["upper"]))
 
     for finding in report.fitted.findings("budget"):
         rows = report.fitted(BUDGET, cause=ALL)
-        cost, lower, upper = (
-            money(report, finding[name], rows["currency"][0]) for name in ("estimate", "lower", "upper")
-        )
+        in_money = partial(money, report, currency=rows["currency"][0])
         deaths = round(rows.filter(payer=ALL)["deaths"][0])
         failures = (
             say("about {n} repairs" if report.counts_repairs else "about {n} failures", n=say.rounded(deaths))
@@ -251,8 +254,8 @@ def budget(report: Report) -> list[str]:
         sentences = [
             say(
                 "**{cost}** for the next twelve months{likely}, for {failures} of the devices on record{planned}.",
-                cost=cost,
-                likely=likely(lower, upper),
+                cost=in_money(finding["estimate"]),
+                likely=likely(finding, in_money),
                 failures=failures,
                 planned=and_planned,
             )
@@ -263,8 +266,11 @@ def budget(report: Report) -> list[str]:
             )
         return sentences + _left_out(report, has_plans=bool(planned)) + beyond_ages_seen(report) + doubt
     for finding in report.fitted.findings("forecast"):
-        expected, lower, upper = (say.rounded(round(finding[name])) for name in ("estimate", "lower", "upper"))
-        figures = {"expected": expected, "likely": likely(lower, upper), "when": months_ahead(report)}
+        figures = {
+            "expected": say.rounded(round(finding["estimate"])),
+            "likely": likely(finding, lambda count: say.rounded(round(count))),
+            "when": months_ahead(report),
+        }
         without = [] if report.fitted(REPAIR_PRICES).height else [say("There are no prices to work it out.")]
         return [
             *without,
