@@ -107,7 +107,9 @@ def one_programme(settings, number):
 
 
 def after_19_months(number):
-    return forecast_of_programme(DEFAULT_PROGRAMME, 10_000, FIRST_SEED + number, AFTER_19_MONTHS)["spare_parts"]
+    """With one model, since a plan cannot name one that has not yet been delivered."""
+    world = World(end=CALENDAR["end"], off=["models"])
+    return forecast_of_programme(world, 10_000, FIRST_SEED + number, AFTER_19_MONTHS)["spare_parts"]
 
 
 def short_records():

@@ -109,7 +109,8 @@ def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> No
     planned = say(" and the {n} to be delivered", n=basis["planned_devices"]) if basis.get("planned_devices") else ""
     for finding in report.fitted.findings("forecast"):
         report.add_finding(
-            "Among the {in_service} devices in service{planned}, **{expected} failures** are expected {when}{interval}.",
+            "Among the {in_service} devices in service{planned}, **{expected} failures** are expected "
+            "{when}{interval}.",
             in_service=finding["n"],
             planned=planned,
             when=when,
