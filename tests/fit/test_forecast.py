@@ -11,7 +11,7 @@ from tablets.errors import UserError
 from tablets.tools.simulate.programme.model import Programme
 from tablets.tools.simulate.programme.world import World
 from tests.forecasts import beside_actual, forecast_at, forecast_of_programme, known_at
-from tests.support import build, close, fitted, public_study, results_of, stored, study_of, write_study
+from tests.support import build, close, fitted, public_study, results_of, stored, study_of, synthetic_study, write_study
 from tests.worlds import study_of_programme
 
 ORIGIN = date(2020, 12, 31)
@@ -256,3 +256,10 @@ def test_a_fit_that_does_not_converge_says_so_and_the_other_analyses_run(monkeyp
     results = results_of(["spare_parts", "rates"], study)
     assert [note.code for note in results["spare_parts"].notes] == ["no_convergence"]
     assert not list(results["spare_parts"].tables()) and list(results["rates"].tables())
+
+
+def test_returns_that_bunch_at_one_age_are_foreseen():
+    """In its last months the default fleet loses up to a quarter of its devices a month."""
+    tables = fitted("spare_parts", synthetic_study(80_500, 0, end=datetime(2017, 12, 30)))
+    total = tables["spare_parts"].filter(kind="backtest", cause="all", month=0).row(0, named=True)
+    assert total["expected"] == pytest.approx(total["actual"], rel=0.07)

@@ -29,6 +29,8 @@ _SD_OF_MONTHS = 0.5
 # is rising at the oldest age seen goes on rising for a while.
 _SD_OF_SLOPES = 0.6
 _PERSISTENCE = 0.8  # over one unit of log age
+_SPACING_OF_REPAIRED = 0.6  # of the knots, in log age
+_SPACING_OF_MODELS = 0.9
 _SD_OF_MODELS_SLOPES = 0.3
 _SD_OF_REPAIRED_SLOPES = 0.3
 _FLAT = 0.05  # times those three, in the rival prior by which age hardly matters
@@ -116,8 +118,8 @@ def _age_curves(
     """
     log_age = np.log1p(np.arange(sizes.ages))
     common, of_common = _broken_line(log_age, knot_spacing, 1.0, bend * sd_of_slopes)
-    repaired, of_repaired = _broken_line(log_age, 2 * knot_spacing, _SD_OF_KINDS, bend * _SD_OF_REPAIRED_SLOPES)
-    own, of_own = _broken_line(log_age, 3 * knot_spacing, _SD_OF_MODELS, bend * _SD_OF_MODELS_SLOPES)
+    repaired, of_repaired = _broken_line(log_age, _SPACING_OF_REPAIRED, _SD_OF_KINDS, bend * _SD_OF_REPAIRED_SLOPES)
+    own, of_own = _broken_line(log_age, _SPACING_OF_MODELS, _SD_OF_MODELS, bend * _SD_OF_MODELS_SLOPES)
     model, kind, age = np.indices((sizes.models, KINDS, sizes.ages)).reshape(3, -1)
     blocks = [
         sparse.csr_array(common)[age],

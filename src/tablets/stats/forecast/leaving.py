@@ -54,7 +54,7 @@ class Leaving:
         # Were the time in an exchange dropped too, that age would never be learnt.
         self._left = table.events - self.exchanged
         # Returns bunch at some ages much more than failures do.
-        self._terms = Terms(Sizes(sizes.models, 1, 0, sizes.ages, sizes.months), knot_spacing=0.2, sd_of_slopes=3.0)
+        self._terms = Terms(Sizes(sizes.models, 1, 0, sizes.ages, sizes.months), knot_spacing=0.07, sd_of_slopes=15.0)
         self._coef: Floats | None = None
         self._fitted: dict[int, tuple[dict[str, Floats], Floats]] = {}
 
@@ -69,7 +69,10 @@ class Leaving:
             self._fitted[origin] = self._fit(origin)
         ratios, level = self._fitted[origin]
         age = months - joined[:, None]
-        coming = self._terms.hazard(ratios, _cells(model[:, None], np.maximum(age, 0), months))
+        # So free a curve cannot be carried beyond the oldest age seen.
+        group, month = np.nonzero(self._device_months[:, :origin])
+        oldest = (month - self.joined[group]).max()
+        coming = self._terms.hazard(ratios, _cells(model[:, None], np.clip(age, 0, oldest), months))
         return np.minimum(coming * level[model, None], 1) * (age >= 0)
 
     def _fit(self, origin: int) -> tuple[dict[str, Floats], Floats]:
