@@ -162,6 +162,7 @@ def test_without_holders_the_observed_figure_stands():
     close(policy["break_even"], policy["break_even_observed"])
 
 
+@pytest.mark.long
 def test_substitutes_of_later_years_reach_the_frailty_model_and_nothing_else(tmp_path):
     write_fleet(tmp_path, 2000, 1, Listener(), plain_world(pupils=FRAIL, substitutions={"share": 0.3}))
     edit(tmp_path / "config/study.toml", 'covariates = ["Lote"]', "")

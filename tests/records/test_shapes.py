@@ -185,6 +185,7 @@ def test_a_device_delivered_before_the_records_enters_at_its_age(tmp_path):
     assert stored(tmp_path, "episodes/excluded").rows() == [("gone", 1, "before_records")]
 
 
+@pytest.mark.long
 def test_own_causes_are_priced_and_forecast_as_the_board_and_module_are(tmp_path):
     write_fleet(tmp_path, 800, 1, Listener())
     analyses = ("repair", "spare_parts", "causes")

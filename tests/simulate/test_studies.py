@@ -42,6 +42,7 @@ def test_without_censoring_the_error_rates_are_binomial():
     assert cells.filter(delete=0)["index"].item() == pytest.approx(0.786, abs=0.012)
 
 
+@pytest.mark.long
 def test_the_study_of_intervals(tmp_path):
     printed = tablets("simulate", "intervals", "-C", tmp_path, "--replicates", 200, "--lang", "en").stdout
     assert "use the log-log interval" in printed
@@ -133,6 +134,7 @@ QUICK = (
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.long
 def test_the_same_numbers_for_any_workers_and_after_a_kill(tmp_path):
     tablets(*QUICK, "-C", tmp_path / "one", "--workers", 1)
     interrupted(tmp_path / "killed", "data/.inspections.batches/*.npy", signal.SIGKILL, *QUICK, "--workers", "1")

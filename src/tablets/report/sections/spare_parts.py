@@ -8,6 +8,7 @@ from tablets.analyses.spare_parts.tables import (
     ALL_MONTHS,
     BUDGET,
     FORECAST_BASIS,
+    MONTHS_FOR_SEASONS,
     PARTS_NEEDED,
     PAST_EXCHANGES,
     SEASONS,
@@ -23,7 +24,6 @@ from tablets.report.report import Report
 from tablets.report.shared_phrases import COSTS_IN, FAMILIES
 from tablets.report.summary.buying import more_deliveries
 from tablets.report.summary.spending import beyond_ages_seen
-from tablets.stats.forecast.seasons import LEAST_MONTHS
 
 TITLE = phrase("What to order, and at what cost?")
 
@@ -120,7 +120,9 @@ def _finding(report: Report, total: dict[str, Any], basis: dict[str, Any]) -> No
     if basis.get("planned_exchanges"):
         report.extend_finding("That allows for the planned exchanges.")
     if basis.get("seasons") == "too_short":
-        report.extend_finding("It knows no seasons, since they take {n} months of records to learn.", n=LEAST_MONTHS)
+        report.extend_finding(
+            "It knows no seasons, since they take {n} months of records to learn.", n=MONTHS_FOR_SEASONS
+        )
 
 
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
@@ -253,7 +255,7 @@ def _basis(report: Report, basis: dict[str, Any]) -> None:
         "late. It counts ordinary returns and, where the records have them, repeat failures and substitutes. It knows "
         "of future deliveries and exchanges only if the study's settings list them."
     )
-    report.add_paragraph(_SEASONS[basis["seasons"]], n=basis["months_of_history"], least=LEAST_MONTHS)
+    report.add_paragraph(_SEASONS[basis["seasons"]], n=basis["months_of_history"], least=MONTHS_FOR_SEASONS)
     if basis["confounded"]:
         report.add_caution(
             "The devices were delivered at about the same time of year, so their age and the season cannot be told "
