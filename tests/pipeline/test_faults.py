@@ -128,6 +128,7 @@ def test_an_edited_report_file_is_kept_aside_and_only_its_figure_is_drawn_again(
     }
 
 
+@pytest.mark.long
 def test_an_edit_behind_a_damaged_manifest_is_kept_too(finished):
     (finished / "reports/manifest.json").write_text("{")
     (finished / "reports/index.html").write_text("mine")

@@ -44,6 +44,7 @@ def test_three_commands_are_a_full_run_and_a_second_run_skips(example, finished)
     assert snapshot(example) == before == snapshot(finished)
 
 
+@pytest.mark.long
 def test_a_rerun_notices_every_kind_of_change(finished, undrawn, two_families):
     def run(*options):
         done = CliRunner().invoke(app, ["run", "-C", str(finished), *options], catch_exceptions=False)
