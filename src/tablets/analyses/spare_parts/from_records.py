@@ -22,7 +22,6 @@ from tablets.pipeline.results import Results
 from tablets.records.units import in_days
 from tablets.stats.arrays import Floats
 from tablets.stats.fleet_model.history import YEAR, Calendar, History, Plans, share_done
-from tablets.stats.forecast import seasons
 from tablets.stats.forecast.demand import days_under_repair, with_totals
 from tablets.stats.forecast.rolling import Forecast, Rolling
 from tablets.stats.forecast.seasons import share_told_by_age
@@ -106,7 +105,7 @@ def _add_exchanges_and_gaps(results: Results, rolling: Rolling, last_day: date) 
 def _add_basis(results: Results, rolling: Rolling, forecast: Forecast, plans: Plans, months_ahead: int) -> None:
     calendar = rolling.calendar
     months = calendar.now - rolling.first_month
-    is_long_enough = months >= seasons.LEAST_MONTHS
+    is_long_enough = rolling.knows_the_seasons
     last_day = calendar.edges[calendar.now + months_ahead]
     origins = len(rolling.origins_judged(forecast))
     is_tested = origins >= _LEAST_ORIGINS

@@ -9,7 +9,6 @@ from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.fleet_model.history import Plans
 from tablets.stats.forecast.demand import Band
 from tablets.stats.forecast.rolling import Rolling
-from tablets.stats.forecast.seasons import LEAST_MONTHS
 from tablets.stats.inference import SIGNIFICANCE
 
 _WELL_OBSERVED = 30  # devices that have reached an age, or else a tenth of all
@@ -42,7 +41,7 @@ class ContractTerm:
         )
         self._expected = model.risk * model.cumulative_hazard * covered_share[sample.model]
 
-        self.knows_the_seasons = origin.month - rolling.first_month >= LEAST_MONTHS
+        self.knows_the_seasons = rolling.knows_the_seasons
         ages = np.sort((sample.exit - sample.born)[sample.is_last])
         self.is_extrapolated = bool(days > ages[-max(min(_WELL_OBSERVED, len(ages) // 10), 1)] + 1)
         rows = np.flatnonzero(sample.running_at(0) & is_running[sample.device])

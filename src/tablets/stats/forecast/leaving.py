@@ -56,7 +56,7 @@ class Leaving:
         # Returns bunch at some ages much more than failures do.
         self._terms = Terms(Sizes(sizes.models, 1, 0, sizes.ages, sizes.months), knot_spacing=0.07, sd_of_slopes=15.0)
         self._coef: Floats | None = None
-        self._fitted: dict[int, tuple[dict[str, Floats], Floats]] = {}
+        self._fitted: dict[int, tuple[dict[str, Floats], Floats, int]] = {}
 
     def chances(self, origin: int, model: Integers, joined: Integers, months: Integers) -> Floats:
         """Estimate from the months before `origin` the chance of leaving in each of `months`, outside any exchange.
@@ -67,15 +67,14 @@ class Leaving:
             return np.zeros((len(model), len(months)))
         if origin not in self._fitted:
             self._fitted[origin] = self._fit(origin)
-        ratios, level = self._fitted[origin]
+        ratios, level, oldest = self._fitted[origin]
         age = months - joined[:, None]
         # So free a curve cannot be carried beyond the oldest age seen.
-        group, month = np.nonzero(self._device_months[:, :origin])
-        oldest = (month - self.joined[group]).max()
         coming = self._terms.hazard(ratios, _cells(model[:, None], np.clip(age, 0, oldest), months))
         return np.minimum(coming * level[model, None], 1) * (age >= 0)
 
-    def _fit(self, origin: int) -> tuple[dict[str, Floats], Floats]:
+    def _fit(self, origin: int) -> tuple[dict[str, Floats], Floats, int]:
+        """Return the curve's ratios, each model's level, and the oldest age seen."""
         group, month = np.nonzero(self._device_months[:, :origin])
         cells = _cells(self.model[group], month - self.joined[group], month)
         left, at_risk = self._left[group, month], self._device_months[group, month]
@@ -88,7 +87,7 @@ class Leaving:
         shape = (self._terms.sizes.models, origin)
         observed = sum_by((cells.model, month), shape, left)
         expected = sum_by((cells.model, month), shape, at_risk * self._terms.hazard(ratios, cells))
-        return ratios, filter_levels(observed, expected, first_variance=0.5).mean[:, -1]
+        return ratios, filter_levels(observed, expected, first_variance=0.5).mean[:, -1], int(cells.age.max())
 
 
 def _cells(model: Integers, age: Integers, month: Integers) -> Cells:

@@ -19,7 +19,7 @@ from tablets.stats.forecast.demand import DRAWS, Demand
 from tablets.stats.forecast.gaps import find_gaps
 from tablets.stats.forecast.leaving import Leaving
 from tablets.stats.forecast.origin import Origin
-from tablets.stats.forecast.seasons import Seasons
+from tablets.stats.forecast.seasons import LEAST_MONTHS, Seasons
 
 _MONTHS_BACK = 3 * YEAR
 _MOST_BACKTESTS = 12
@@ -74,6 +74,7 @@ class Rolling:
         sizes = Sizes(int(history.model.max()) + 1, int(history.unit.max()) + 1, 0, len(calendar.edges), now)
         self.leaving = Leaving(history, calendar, sizes)
         self.first_month = int(calendar.month_of(history.entry.min()))
+        self.knows_the_seasons = now - self.first_month >= LEAST_MONTHS
 
         self._dead = dead = np.flatnonzero(history.event)
         self._died = calendar.month_of(history.exit[dead])
