@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from tablets.fleet.claims import claims_of
-from tablets.fleet.parts import repair_costs, usage_of
-from tablets.fleet.prices import price_mismatch
+from tablets.fleet.claims import WARRANTIES, claims_of
+from tablets.fleet.prices import CATALOGUE
 from tablets.language import _
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
@@ -15,7 +14,7 @@ from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.records.units import year_in
-from tablets.stats.arrays import Floats, step_at, sum_by
+from tablets.stats.arrays import Floats, step_at
 from tablets.stats.curves import kaplan_meier
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.findings import Finding, StoredTables, finding
@@ -36,8 +35,7 @@ WARRANTY = TableSpec(
         "share_failed": col.share("The share that has a first death by then, by Kaplan-Meier"),
         "claims": col.number("The deaths of a device that stays in service; with repeats, where later lives are known"),
         "cost": col.number("Their cost for each device; null without prices", "currency"),
-        "currency": col.name("The currency"),
-        "invented": col.flag("Whether the prices are"),
+        **col.IN_MONEY,
     },
     keys=("variable", "level", "months"),
     min_cell=OwnCount("n"),
@@ -57,20 +55,15 @@ def analyse(inputs: Inputs) -> Results:
     """Store, for each length, the share of devices with a covered failure, and the claims and cost of each device."""
     fleet = inputs.population
     results = Results()
-    claimed = claims_of(fleet, inputs.config.fit.spare_parts.warranty_causes)
+    claimed = claims_of(fleet, inputs.shared(WARRANTIES))
     year = year_in(claimed.kind.unit)
     if year is None or claimed.first_life != 1:
         return results.skip("no_calendar_ages", _("it needs ages from delivery, in days, weeks, months or years"))
     ages = _MONTHS * year / 12
     # Records that end with a warranty of 365 days have followed their devices for a year.
     reached = np.floor(ages) if claimed.kind.unit == "days" else ages
-    prices = inputs.config.prices
-    if prices and price_mismatch(fleet, prices):  # which the analyses of repairs and of spare parts tell of
-        prices = None
-    costs = np.zeros(max(len(claimed.causes), 1))
-    if prices:
-        cost_of = dict(zip(fleet.causes or [ALL], repair_costs(fleet, usage_of(fleet), prices), strict=True))
-        costs = np.array([cost_of.get(cause, 0.0) for cause in claimed.causes or [ALL]])
+    catalogue = inputs.shared(CATALOGUE)
+    priced_by = claimed.lives.select("event", "cause", "count", *filter(None, [catalogue.models.column]))
 
     timeline = timeline_of(claimed)
     first_lives = claimed.lives_numbered(1, "episode_row", "cause", *filter(None, [claimed.covariates.device_model]))
@@ -90,15 +83,11 @@ def analyse(inputs: Inputs) -> Results:
         is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
         if not is_known.any():
             continue
-        deaths = lives.select("exit", "count", "cause", "event").filter("event")
-        first_covering = np.searchsorted(ages, deaths["exit"].to_numpy())
-        shape = (len(ages) + 1, max(len(claimed.causes), 1))
-        by_cause = sum_by((first_covering, claimed.cause_codes(deaths)), shape, deaths["count"].to_numpy())
-        covered = by_cause.cumsum(axis=0)[:-1]  # ages by causes
-        events = covered.sum(axis=1).astype(np.int64)
-        mean_cost = np.full(len(ages), np.nan)
-        if prices:
-            mean_cost = covered @ costs / np.maximum(events, 1)
+        deaths = lives.select("exit", "episode_row", "event").filter("event")
+        covered = [priced_by[deaths.filter(pl.col("exit") <= age)["episode_row"]] for age in ages]
+        events = np.array([own["count"].sum() for own in covered], dtype=np.int64)
+        no_claims = 0.0 if catalogue.currency else np.nan
+        mean_cost = np.array([catalogue.mean_cost(fleet, own) if own.height else no_claims for own in covered])
         results.add(
             WARRANTY,
             variable=variable,
@@ -110,8 +99,7 @@ def analyse(inputs: Inputs) -> Results:
             share_failed=failed[is_known],
             claims=claims[is_known],
             cost=(claims * mean_cost)[is_known],
-            currency=prices.currency if prices else None,
-            invented=prices.invented if prices else None,
+            **catalogue.in_money,
         )
     if not results.pieces:
         return results.skip("too_few_followed", _("it needs twenty devices that were followed for six months"))
@@ -150,7 +138,7 @@ ANALYSIS = Analysis(
     analyse,
     tables=(WARRANTY,),
     findings=findings,
-    settings=("fit.spare_parts", "prices"),
+    shares=(CATALOGUE, WARRANTIES),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.PARTS),
 )

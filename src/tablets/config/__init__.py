@@ -7,9 +7,10 @@ from pydantic import model_validator
 
 from tablets.config.base import Names, Settings
 from tablets.config.causes import check_causes
-from tablets.config.decisions import Prices
 from tablets.config.fit import FitSettings
 from tablets.config.inputs import IngestSettings, Lifetimes, SourceWithCovariates, Tables
+from tablets.config.plans import PlanSettings
+from tablets.config.prices import Offer, Prices, Warranty
 from tablets.config.reading import read_settings
 from tablets.config.report import ReportSettings
 from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
@@ -31,7 +32,9 @@ class Config(Settings):
     parts: Parts = Parts()
     causes: dict[str, Names] = {}  # in order: of several in a day, the first is the cause
     fit: FitSettings = FitSettings()
-    prices: Prices | None = None
+    prices: Prices = Prices()
+    offers: list[Offer] = []
+    plan: PlanSettings | None = None
     report: ReportSettings = ReportSettings()
 
     @property
@@ -48,6 +51,21 @@ class Config(Settings):
     def _causes_agree_with_parts(self) -> Self:
         # Ready-made lives have no rules that give a substitution or a write-off, so their codes may name one.
         check_causes(self.causes, self.parts, may_name=CAUSES_WITHOUT_PARTS if self.lifetimes else ())
+        return self
+
+    @model_validator(mode="after")
+    def _money_suits_the_forecast(self) -> Self:
+        forecast = self.fit.spare_parts
+        if self.prices.warranty != Warranty() and (forecast.warranty_days or forecast.warranty_causes is not None):
+            raise ValueError(_("The warranty is given under both [prices] and [fit.spare_parts]. Keep one"))
+        if forecast.hazard != "learnt" and (self.prices.models or self.offers or self.plan):
+            raise ValueError(
+                _(
+                    'With hazard = "{hazard}" all the devices are alike. Take out [prices.models], [[offers]] and '
+                    "[plan], or else `hazard`",
+                    hazard=forecast.hazard,
+                )
+            )
         return self
 
     @model_validator(mode="after")

@@ -16,13 +16,21 @@ def as_list(value: Any) -> Any:
 Names = Annotated[list[str], BeforeValidator(as_list)]
 
 
+_LIKE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+
+
 class LikeThousands(float):
     """Written as 40.000, which is forty in TOML, and forty thousand in Uruguay."""
 
 
 def read_float(text: str) -> float:
     """Read a TOML float, and mark one such as 1.500, whose point may be meant to separate thousands."""
-    return LikeThousands(text) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else float(text)
+    return LikeThousands(text) if _LIKE_THOUSANDS.fullmatch(text) else float(text)
+
+
+def reads_two_ways(written: Any) -> bool:
+    """Tell whether a setting was written as 1.500, in quotes or not."""
+    return isinstance(written, LikeThousands) or bool(isinstance(written, str) and _LIKE_THOUSANDS.fullmatch(written))
 
 
 class Settings(BaseModel):
@@ -33,6 +41,6 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _whole_numbers_have_no_point(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, LikeThousands) and cls.model_fields[str(info.field_name)].annotation in (int, int | None):
-            raise ValueError(word_thousands_mark(f"{value:.3f}"))
+        if reads_two_ways(value) and cls.model_fields[str(info.field_name)].annotation in (int, int | None):
+            raise ValueError(word_thousands_mark(f"{float(value):.3f}"))
         return value

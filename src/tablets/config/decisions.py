@@ -1,39 +1,10 @@
 """Settings of the analyses behind fleet decisions."""
 
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import Field, NonNegativeFloat, field_validator
+from pydantic import Field
 
-from tablets.config.base import LikeThousands, Settings
-from tablets.language import _
-
-
-class Prices(Settings):
-    """[prices]"""
-
-    device: float = Field(gt=0)
-    labour: float = Field(default=0, ge=0)
-    parts: dict[str, NonNegativeFloat] = {}
-    currency: str = "USD"
-    invented: bool = False
-
-    @field_validator("device", "labour", "parts", mode="before")
-    @classmethod
-    def _no_price_reads_two_ways(cls, written: Any) -> Any:
-        for price in written.values() if isinstance(written, dict) else [written]:
-            if isinstance(price, LikeThousands):
-                digits = f"{price:.3f}"
-                decimals = digits.removesuffix("0") if digits.endswith("0") else f"{digits}0"
-                raise ValueError(
-                    _(
-                        "{written} is ambiguous. If the point marks thousands, write {thousands}; if it marks "
-                        "decimals, write {decimals}.",
-                        written=digits,
-                        thousands=digits.replace(".", ""),
-                        decimals=decimals,
-                    )
-                )
-        return written
+from tablets.config.base import Settings
 
 
 class RepairSettings(Settings):

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from tablets.config.base import Names, Settings, as_list
 from tablets.errors import did_you_mean
 from tablets.language import _
-from tablets.records.layout import FOR_SNAPSHOTS, RAW_TABLES, THESIS_COLUMNS, Column
+from tablets.records.layout import ALL_TABLES, FOR_SNAPSHOTS, SIDE_TABLES, THESIS_COLUMNS, Column
 from tablets.records.profiles import COLUMNS_OF_TABLES_LIVES, KNOWN_AT_END, recognise_known_at_end
 from tablets.records.units import DAYS_PER_UNIT
 
@@ -129,7 +129,7 @@ class SourceWithCovariates(Source):
 
 
 class TableSettings(SourceWithCovariates):
-    """[tables.ventas] and its four siblings. `columns` maps our heading to those of the files."""
+    """[tables.ventas] and its siblings. `columns` maps our heading to those of the files."""
 
     columns: dict[str, Names] = {}
 
@@ -150,11 +150,17 @@ class Tables(Settings):
     personas: TableSettings = TableSettings()
     relacion_extendida: TableSettings = TableSettings()
     empresas: TableSettings = TableSettings()
+    stock: TableSettings = TableSettings()
 
     @model_validator(mode="after")
     def _known_columns(self) -> Self:
-        for table in RAW_TABLES:
+        for table in ALL_TABLES:
             _refuse_unknown_columns(table.key, getattr(self, table.key).columns, table.possible_columns)
+        for table in SIDE_TABLES:
+            if getattr(self, table.key).own_columns:
+                raise ValueError(
+                    _("{key} tells of no life, so it can have no covariates. Take them out", key=table.key)
+                )
         return self
 
     @model_validator(mode="after")

@@ -18,13 +18,14 @@ from tablets.curate.parts import class_parts, judge_parts, take_all_as_fatal
 from tablets.curate.records import Records
 from tablets.curate.spellings import Recoder
 from tablets.curate.stand_ins import blank_stand_ins, find_stand_ins, judge_shared_serials
+from tablets.curate.store import curate_store
 from tablets.curate.strays import set_aside_early_starts, set_aside_overused_serials
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.problems import Note
 from tablets.pipeline.schema import quality
-from tablets.pipeline.schema.records import REJECTED, SPELLINGS
+from tablets.pipeline.schema.records import REJECTED, SPELLINGS, STORE
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
     append_notes,
@@ -36,7 +37,7 @@ from tablets.pipeline.tables import (
     write_declared,
     write_table,
 )
-from tablets.records.layout import COVARIATE, PEOPLE, RAW_TABLES, SYNTHETIC_PREFIX, covariates_among
+from tablets.records.layout import COVARIATE, PEOPLE, RAW_TABLES, STOCK_TABLE, SYNTHETIC_PREFIX, covariates_among
 from tablets.records.vocabulary import asked_for, studied_levels
 
 
@@ -49,6 +50,12 @@ def run(job: Job) -> Summary:
         record_tables, notes = _lifetimes(job, recoder)
     else:
         record_tables, notes = _five_tables(job, recoder)
+    if has_table(job.source, STOCK_TABLE.name):
+        store = _read_records(job, STOCK_TABLE.key, STOCK_TABLE.name)
+        rows, of_the_store = curate_store(store, job.config)
+        write_declared(job.target, STORE, rows)
+        record_tables.append(store)
+        notes += of_the_store
     append_notes(job, "curate", [*recoder.notes, *notes])
     write_declared(job.target, SPELLINGS, pl.DataFrame(recoder.spellings, SPELLINGS.schema, orient="row"))
     append_quality(job, quality.PART_NAMES, recoder.part_names)

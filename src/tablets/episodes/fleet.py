@@ -73,7 +73,7 @@ def build_fleet(
     spells, never_repaired = _without_those_never_repaired(spells, end)
     return WholeFleet(
         spells=_with_covariates(spells, devices, holdings),
-        parts_used=_parts_used(parts, orders, repairs, spells, devices["serial"]),
+        parts_used=_parts_used(parts, orders, repairs, spells, devices),
         minor_parts=parts.filter(~pl.col("fatal"))["part"].unique().sort().to_list(),
         waits=waits,
         holdings=held,
@@ -82,7 +82,7 @@ def build_fleet(
 
 
 def _parts_used(
-    parts: pl.DataFrame, orders: pl.DataFrame, repairs: pl.DataFrame, spells: pl.DataFrame, serials: pl.Series
+    parts: pl.DataFrame, orders: pl.DataFrame, repairs: pl.DataFrame, spells: pl.DataFrame, devices: pl.DataFrame
 ) -> pl.DataFrame:
     """List the parts of every order, and a substitute for each device that was replaced."""
     replaced = spells.filter("is_replaced").select("device", "cause", day="end", part=pl.lit(SUBSTITUTE), quantity=1)
@@ -92,7 +92,8 @@ def _parts_used(
         repairs.select("repair", "cause"), on="repair", how="left", maintain_order="left"
     )
     parts_used = pl.concat([taken.select(replaced.columns), replaced], how="vertical_relaxed")
-    parts_used = parts_used.with_columns(pl.col("day").dt.date(), serials.gather(parts_used["device"]))
+    of_devices = devices.select("serial", model=pl.col("model") if "model" in devices.columns else None)
+    parts_used = parts_used.with_columns(pl.col("day").dt.date(), *of_devices[parts_used["device"]])
     return parts_used.select(*PARTS_USED.columns)
 
 

@@ -22,6 +22,7 @@ from tablets.pipeline.schema.records import (
     LATER_SUBSTITUTES,
     PARTS_USED,
     READY_MADE_EPISODES,
+    STORE,
     WAITS,
 )
 from tablets.pipeline.scope import Scope
@@ -46,6 +47,8 @@ def run(job: Job) -> Summary:
     built, fleet = build(job, scope)
     write_declared(job.target, EXCLUDED, built.excluded)
     fleet.write(job.target)
+    if has_table(job.source, STORE.name):
+        write_declared(job.target, STORE, read_table(job.source, STORE.name))
     steps = [("episodes", subject, *step) for subject, of_subject in built.funnel.items() for step in of_subject]
     append_quality(job, quality.FUNNEL, steps)
     append_quality(job, quality.FATAL_PARTS, built.fatal_parts)

@@ -5,6 +5,7 @@ from typing import Any
 
 from tablets.analyses import ANALYSES, analysis_named
 from tablets.config import Config
+from tablets.fit.price_names import with_names_of_the_records
 from tablets.language import _
 from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
@@ -16,6 +17,7 @@ def run_analyses(
     names: Collection[str], study: Population, config: Config, asked: Collection[str] = ()
 ) -> Iterator[tuple[str, Results]]:
     """Yield the results of the study's analyses, and then of the fleet's. `asked` are named on the command line."""
+    config = with_names_of_the_records(config, study)
     for of_the_fleet in (False, True):
         waiting = {name: analysis_named(name) for name in ANALYSES if name in names}
         waiting = {name: analysis for name, analysis in waiting.items() if analysis.of_the_fleet == of_the_fleet}

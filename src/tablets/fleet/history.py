@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from tablets.fleet.models import Models
 from tablets.fleet.parts import shared_causes
 from tablets.records.spelling import natural_key
 from tablets.records.units import SECONDS_PER_DAY
@@ -17,7 +18,6 @@ from tablets.study.factors import Factor, codes_of
 from tablets.study.population import IS_FIRST, Population
 from tablets.study.sample import ENTRY
 
-_MOST_MODELS = 40  # the rarer ones are forecast as one
 _MOST_UNITS = 60  # the smaller cohorts and lots of each model are one
 
 
@@ -26,7 +26,7 @@ class CodedLives:
     """The lives, and the code that each model and cohort has among them."""
 
     history: History
-    models: dict[str, int]
+    models: Models
     cohorts: dict[str, int]
 
 
@@ -60,7 +60,8 @@ def coded_lives(fleet: Population, substitutes: pl.DataFrame, last_day: date) ->
     cohorts = {
         str(name): code for code, name in enumerate(sorted(map(str, cohort.drop_nulls().unique()), key=natural_key), 1)
     }
-    model, models = _model_codes(fleet)
+    models = Models.of(fleet)
+    model = models.codes_in(lives)
     cohort_code = _coded(cohort, cohorts, 0).astype(np.int32)
     cause = np.maximum(shared_causes(fleet), 0).astype(np.int32)
     follows_a_repair = lives.select(~IS_FIRST & pl.col("event").shift(fill_value=False)).to_series().to_numpy()
@@ -118,18 +119,3 @@ def _rows_of_originals(lives: pl.DataFrame, substitutes: pl.DataFrame) -> Intege
     of_device = np.full(device[-1] + 1, -1)
     of_device[substitutes["device"].to_numpy()] = substitutes["original"].to_numpy()
     return np.where(of_device[device] >= 0, of_device[device], own)
-
-
-def _model_codes(fleet: Population) -> tuple[Integers, dict[str, int]]:
-    """Rank the models by their shares of the devices and of the failures, since a small one may fail much."""
-    name = fleet.covariates.model_column
-    if name is None:
-        return np.zeros(fleet.lives.height, dtype=np.intp), {}
-    sizes = fleet.lives.group_by(name=pl.col(name)).agg(
-        lives=pl.col("count").sum(), deaths=pl.col("count").dot("event")
-    )
-    weight = pl.col("lives") / pl.col("lives").sum() + pl.col("deaths") / (pl.col("deaths").sum() + 1)
-    ranked = sizes.sort(weight, pl.col("name").cast(pl.String), descending=True)["name"].to_list()
-    codes = {model: min(place, _MOST_MODELS) for place, model in enumerate(ranked)}
-    missing = codes.pop(None, 0)
-    return _coded(fleet.lives[name], codes, missing), codes

@@ -11,7 +11,7 @@ from tablets.stats.forecast.rolling import Rolling
 from tablets.study.analysis import Inputs, Shared
 from tablets.study.holders import SUBSTITUTES
 
-_MONTHS_AHEAD = 10 * YEAR
+_MONTHS_AHEAD = 11 * YEAR + 2  # the longest plan or life cycle, which may begin within the coming year
 _SHORTEST_MONTH = 28
 
 

@@ -113,8 +113,11 @@ class CellReader:
         return named if named in DAYS_PER_UNIT else "months"
 
     def _read_numbers(self, raw: pl.Series, column: Column) -> Parsed:
+        # In a file that is split by commas, a repair's 1.000 parts are one; but a store may well have a thousand.
+        separator = None if column.name in ("on_hand", "on_order") else self.sheet.separator
+
         def read(cells: pl.Series) -> Parsed:
-            return read_numbers(cells, self.reading.decimal, self._missing, self.sheet.separator)
+            return read_numbers(cells, self.reading.decimal, self._missing, separator)
 
         if column.name == "cover_length":  # whose cell may be the name of a plan
             raw = (

@@ -78,7 +78,7 @@ def note_likely_columns(
         elif names:
             told = {"heading": heading, "key": absent[names[0]], "setting": setting}
             finding = _('"{heading}" looks like {key}. If it is, write {key} = "{heading}" in {setting}.', **told)
-            matters = names[0] not in _ONLY_DESCRIPTIVE
+            matters = names[0] not in _ONLY_DESCRIPTIVE or setting == "[tables.stock.columns]"
         elif further_failures:
             finding = ngettext(
                 '"{heading}" names a fatal part in {n} row whose Repuesto has none. If those parts were used, add '

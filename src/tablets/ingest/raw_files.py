@@ -10,7 +10,7 @@ from tablets.config.reading import BACKSLASH_REMEDY
 from tablets.errors import UserError, did_you_mean
 from tablets.ingest.formats.unpacking import ZIP_NAMES, members_of
 from tablets.language import _
-from tablets.records.layout import RAW_TABLES
+from tablets.records.layout import ALL_TABLES
 from tablets.records.spelling import letters_and_digits, plain_words
 
 _USUAL = r"csv|tsv|txt|tab|xlsx|xlsm|xls|parquet|rdata|rda|rds"
@@ -126,7 +126,7 @@ def _is_unusual(name: str) -> bool:
 def _table_of(name: str) -> str | None:
     """The table for which the file is named, or else its archive."""
     for text in filter(None, (name, _archive_of(name))):
-        for table in RAW_TABLES:
+        for table in ALL_TABLES:
             if re.fullmatch(rf"{letters_and_digits(table.key)}\d*", stem_of(text).replace(" ", "")):
                 return table.key
     return None

@@ -16,6 +16,7 @@ from tablets.ingest.raw_files import files_matching, files_named_for, is_table_f
 from tablets.ingest.reader import TableReader, Wanted
 from tablets.ingest.records import Typed
 from tablets.ingest.selection import with_selection
+from tablets.ingest.store import refuse_faulty_cells
 from tablets.language import _, ngettext
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.losses import Kept, as_lost, guard_losses, note_losses
@@ -30,7 +31,16 @@ from tablets.pipeline.tables import (
     write_declared,
     write_table,
 )
-from tablets.records.layout import PEOPLE, RAW_TABLES, RELATIONS, Column, RawTable, covariate_columns
+from tablets.records.layout import (
+    PEOPLE,
+    RAW_TABLES,
+    RELATIONS,
+    SIDE_TABLES,
+    STOCK_TABLE,
+    Column,
+    RawTable,
+    covariate_columns,
+)
 from tablets.records.readings import describe_readings
 from tablets.records.synonyms import SYNONYMS
 
@@ -62,7 +72,8 @@ def run(job: Job) -> Summary:
     present = with_archives_opened(job.source, job.inputs)
     _check_named_files(job.config, present)
     present = [name for name in present if not is_ignored(name, job.config.ingest.ignore)]
-    tasks = [_lifetimes(reader, present)] if job.config.lifetimes else _five_tables(reader, present)
+    tasks = [_lifetimes(reader, present)] if job.config.lifetimes else _tables(reader, RAW_TABLES, present)
+    tasks += _side_tables(reader, present, taken={name for task in tasks for name in task.files})
 
     stored: dict[str, _Stored] = {}
     for task in tasks:
@@ -161,10 +172,10 @@ def _lifetimes(reader: TableReader, present: list[str]) -> _Task:
     return _Task("lifetimes", "lifetimes", list(dict.fromkeys(name for of_block in files for name in of_block)), read)
 
 
-def _five_tables(reader: TableReader, present: list[str]) -> list[_Task]:
+def _tables(reader: TableReader, tables: tuple[RawTable, ...], present: list[str]) -> list[_Task]:
     """Every file is looked for before any is read, so that a missing one is told at once."""
-    files_of = {table: _files_of(reader.job, table, present) for table in RAW_TABLES}
-    has_holders = bool(files_of[PEOPLE] or files_of[RELATIONS])
+    files_of = {table: _files_of(reader.job, table, present) for table in tables}
+    has_holders = bool(files_of.get(PEOPLE) or files_of.get(RELATIONS))
     tasks = []
     for table, files in files_of.items():
         if not files:
@@ -174,7 +185,17 @@ def _five_tables(reader: TableReader, present: list[str]) -> list[_Task]:
         columns += covariate_columns(source.covariates, source.numeric)
         denied = [column.name for column in table.possible_columns if source.columns.get(column.heading) == []]
         wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]", denied=denied)
-        tasks.append(_Task(table.key, table.name, files, partial(_read_table, reader, wanted)))
+        read = _read_store if table is STOCK_TABLE else _read_table
+        tasks.append(_Task(table.key, table.name, files, partial(read, reader, wanted)))
+    return tasks
+
+
+def _side_tables(reader: TableReader, present: list[str], taken: set[str]) -> list[_Task]:
+    """A file of lives may be called stock.csv. Only the config can make one file serve for two tables."""
+    free = [name for name in present if name not in taken]
+    tasks = []
+    for table in SIDE_TABLES:
+        tasks += _tables(reader, (table,), present if getattr(reader.job.config.tables, table.key).file else free)
     return tasks
 
 
@@ -183,6 +204,12 @@ def _read_table(reader: TableReader, wanted: Wanted) -> Typed:
     if wanted.source.where or wanted.source.leave_out:
         return with_selection(table, wanted.source, reader.job.config, wanted.setting)
     return table
+
+
+def _read_store(reader: TableReader, wanted: Wanted) -> Typed:
+    store = _read_table(reader, wanted)
+    refuse_faulty_cells(store, wanted)
+    return store
 
 
 def _as_named(column: Column, source: TableSettings, *, has_holders: bool) -> Column:

@@ -12,9 +12,10 @@ from tablets.ingest.sources import read_sheets
 from tablets.init.columns import SheetSeries, group_sheets
 from tablets.init.draft import Draft, quoted
 from tablets.init.draft_of_lives import draft_lives
-from tablets.init.draft_of_tables import draft_tables
+from tablets.init.draft_of_prices import causes_of_models, draft_prices, parts_of_models_in_tables
+from tablets.init.draft_of_tables import draft_side_tables, draft_tables
 from tablets.init.layouts import match_lives
-from tablets.init.matching import EVERY_HEADING, are_linked, match_tables
+from tablets.init.matching import EVERY_HEADING, are_linked, match_side_tables, match_tables
 from tablets.language import _
 from tablets.pipeline.disk import explaining_disk_errors
 from tablets.pipeline.fingerprints import files_in
@@ -65,7 +66,12 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
                 draft.insist(str(unreadable))
 
     sources = group_sheets(sheets)
-    taken = _draft_blocks(draft, sources)
+    beside = match_side_tables(sources)
+    of_lives = [source for source in sources if all(match.source is not source for match in beside)]
+    taken, parts_of_models = _draft_blocks(draft, of_lives)
+    draft_side_tables(draft, beside)
+    taken |= {match.source.label: match.table.key for match in beside}
+    draft_prices(draft, parts_of_models)
     draft.lines.append("")
     for source in sources:
         if source.label not in taken:
@@ -91,8 +97,8 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
     return found, draft
 
 
-def _draft_blocks(draft: Draft, sources: list[SheetSeries]) -> dict[str, str]:
-    """Return what each source that was recognised was taken for, by its label."""
+def _draft_blocks(draft: Draft, sources: list[SheetSeries]) -> tuple[dict[str, str], dict[str, list[str]]]:
+    """Return what each source that was recognised was taken for, by its label; and each model's parts."""
     matches = match_tables(sources)
     deliveries = [match for match in matches if match.table is DELIVERIES]
     logs = [match for match in matches if match.table is ORDERS]
@@ -107,7 +113,7 @@ def _draft_blocks(draft: Draft, sources: list[SheetSeries]) -> dict[str, str]:
     )
     if blocks and not has_assets_and_log:
         draft_lives(draft, blocks)
-        return {lives.source.label: _("ready-made lives") for lives in blocks}
+        return {lives.source.label: _("ready-made lives") for lives in blocks}, causes_of_models(blocks)
     if sources and not deliveries and not logs:
         draft.insist(_("No file looks like ventas or like a table of lives. Name its columns in the config."))
         draft.lines += ["# [[lifetimes]]", f"# file = {quoted(sources[0].sheets[0].file)}"]
@@ -118,4 +124,4 @@ def _draft_blocks(draft: Draft, sources: list[SheetSeries]) -> dict[str, str]:
         draft.remark(_("or the ages between which it failed"), beside='lower = "..."\n# upper = "..."')
         draft.remark(_("the age at which it was first seen, if not new"), beside='entry = "..."')
     draft_tables(draft, matches)
-    return {match.source.label: match.table.key for match in matches}
+    return {match.source.label: match.table.key for match in matches}, parts_of_models_in_tables(matches)

@@ -8,7 +8,7 @@ from tablets.init.draft_of_words import draft_words
 from tablets.init.matching import VAGUE_DATES, Match, tell_of_holders, value_counts
 from tablets.language import _
 from tablets.records.event_codes import names_an_outcome
-from tablets.records.layout import DELIVERIES, ORDERS, RAW_TABLES, RawTable
+from tablets.records.layout import DELIVERIES, ORDERS, RAW_TABLES, SIDE_TABLES, RawTable
 from tablets.records.order_states import states_in_doubt
 from tablets.records.readings import as_inline_table
 from tablets.records.synonyms import HINTS, SYNONYMS
@@ -38,6 +38,13 @@ def draft_tables(draft: Draft, matches: list[Match]) -> None:
     draft_words(draft, matches)
 
 
+def draft_side_tables(draft: Draft, matches: list[Match]) -> None:
+    """Write a block for each of the optional tables that was found."""
+    for table in SIDE_TABLES:
+        if of_table := [match for match in matches if match.table is table]:
+            _table(draft, table, of_table, matches)
+
+
 def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Match]) -> None:
     draft.lines.append("")
     if not of_table:
@@ -47,7 +54,8 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
     draft.name_files([match.source for match in of_table])
     _rows_to_leave_out(draft, of_table[0])
     unused = of_table[0].unused
-    draft.offer_covariates([column for column in unused if column.heading not in RESERVED_IN_THE_TABLES], [])
+    if table in RAW_TABLES:
+        draft.offer_covariates([column for column in unused if column.heading not in RESERVED_IN_THE_TABLES], [])
 
     draft.lines.append(f"[tables.{table.key}.columns]")
     for match in of_table:

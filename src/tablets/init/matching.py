@@ -13,14 +13,14 @@ from tablets.config import Config
 from tablets.config.study import LEVELS
 from tablets.ingest.lengths import A_TERM
 from tablets.init.columns import NEARLY_ALL, Column, SheetSeries, is_mostly, with_earliest_dates
-from tablets.records.layout import DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, RawTable
+from tablets.records.layout import ALL_TABLES, DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, STOCK_TABLE, RawTable
 from tablets.records.part_lists import PartLists
 from tablets.records.spelling import letters_and_digits
 from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
 from tablets.records.vocabulary import DEPARTMENTS, UNKNOWN_PART, level_reader
 
 EVERY_HEADING = (
-    *(column.heading for table in RAW_TABLES for column in table.columns),
+    *(column.heading for table in ALL_TABLES for column in table.columns),
     *(word for words in (*SYNONYMS.values(), *LIFE_SYNONYMS.values()) for word in words),
 )
 # With this many of a table's headings, a sheet is that table whatever its values suggest.
@@ -114,6 +114,21 @@ def match_tables(sources: list[SheetSeries]) -> list[Match]:
     for match in matches:
         _guess_the_rest(match, matches)
     return sorted(matches, key=lambda match: sources.index(match.source))
+
+
+def match_side_tables(sources: list[SheetSeries]) -> list[Match]:
+    """Find the store: a sheet of parts and quantities that names no device."""
+    matches = [_by_headings(source, STOCK_TABLE) for source in sources]
+    for match in matches:
+        if "on_hand" in match.found and "part" not in match.found:
+            match.guess("part", next(filter(_names_fatal_parts, match.unused), None))
+    return [
+        match
+        for match in matches
+        if {"part", "on_hand"} <= match.found.keys()
+        and not any(column.is_headed((*SYNONYMS["serial"], *LIFE_SYNONYMS["duration"])) for column in match.unused)
+        and not match.found["part"].is_headed(LIFE_SYNONYMS["cause"])
+    ]
 
 
 def _by_headings(source: SheetSeries, table: RawTable) -> Match:

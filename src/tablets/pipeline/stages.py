@@ -47,7 +47,7 @@ STAGES = (
         "fit",
         "data/episodes",
         "data/fit",
-        sections=("fit", "prices"),
+        sections=("fit", "prices", "offers", "plan"),
         libraries=("polars", "numpy", "scipy", "pandas", "formulaic", "lifelines", "statsmodels", "scikit_learn"),
     ),
     Stage(

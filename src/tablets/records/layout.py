@@ -1,4 +1,4 @@
-"""The five raw tables: the heading of each column as Ceibal exports it, and the name under which we store it."""
+"""The raw tables: the heading of each column as Ceibal exports it, and the name under which we store it."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -110,6 +110,20 @@ RELATIONS = RawTable(
 )
 SCHOOLS = RawTable("empresas", "schools", (_SCHOOL, *SCHOOL_COLUMNS), required=False)
 RAW_TABLES = (DELIVERIES, ORDERS, PEOPLE, RELATIONS, SCHOOLS)
+STOCK_TABLE = RawTable(
+    "stock",
+    "store",
+    (
+        Column("Repuesto", "part", "list", required=True, essential=True),
+        Column("Modelo", "model"),
+        Column("Cantidad", "on_hand", "whole", required=True),
+        Column("EnCamino", "on_order", "whole"),
+    ),
+    required=False,
+)
+# These tell of no life, and may stand beside the five tables or beside ready-made lives.
+SIDE_TABLES = (STOCK_TABLE,)
+ALL_TABLES = (*RAW_TABLES, *SIDE_TABLES)
 # The thesis's variables, as a table of ready-made lives may have them.
 THESIS_COLUMNS = (
     Column("Sexo", "sex"),

@@ -69,6 +69,10 @@ _OF_TABLES = {
     "descripcion item, componente, component, parts, parts used, parts replaced, failed part, failure mode, "
     "modo falla, causa, cause",
     "quantity": "cant, cantidad repuestos, unidades, quantity, qty",
+    "on_hand": "stock, stock actual, existencias, existencia, en deposito, en stock, disponible, disponibles, saldo, "
+    "cantidad en stock, cantidad disponible, cant, unidades, on hand, in stock, quantity, qty",
+    "on_order": "en transito, pedido, pedidos, pedidas, en pedido, por llegar, por recibir, pendiente, on order, "
+    "ordered, in transit, incoming",
     "sex": "genero, sex",
     "school": "escuela, centro, centro educativo, institucion, ruee, school",
     "role": "perfil, tipo persona, role",

@@ -20,6 +20,7 @@ _NUMBER_FORMATS = {"percent": "0.0%", "p": "0.000", "date": "dd/mm/yyyy"}
 _HEADING_ROW = 2  # below the title and the label
 _TEXT_WIDTH = 28
 _NUMBER_WIDTH = 14
+_A4 = 9  # Excel's number for it
 # Excel's limits.
 _LONGEST_CELL = 32_767
 _LONGEST_SHEET_NAME = 31
@@ -80,6 +81,9 @@ def _workbook(tables: list[Table], words: Words, label: str) -> bytes:
 
 def _fill_sheet(book: Workbook, sheet: Worksheet, table: Table, words: Words) -> None:
     heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
+    sheet.set_landscape()
+    sheet.set_paper(_A4)
+    sheet.fit_to_pages(1, 0)
     sheet.freeze_panes(_HEADING_ROW + 1, 0)
     for column, (values, form) in enumerate(zip(table.rows, table.formats, strict=True)):
         sheet.write_string(_HEADING_ROW, column, table.headings[column], heading)

@@ -14,6 +14,7 @@ from tablets.language import _
 from tablets.pipeline.schema.columns import ALL, OTHER_CAUSE
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.pipeline.schema.quality import FUNNEL, PART_NAMES, PROVENANCE
+from tablets.pipeline.schema.records import LOAN, SUBSTITUTE
 from tablets.pipeline.schema.spec import TableSpec
 from tablets.pipeline.tables import Fleet, has_table, scan_declared, table_path
 from tablets.records.spelling import natural_key
@@ -109,7 +110,12 @@ class Fitted:
         subjects = self._suppressed(FUNNEL).collect()["subject"]
         files = self._suppressed(PROVENANCE).filter(kind="input").collect()["name"]
         shared = self.groups.shared_texts | self.fleet_groups.shared_texts
-        return Masks([*shared, *parts, *subjects, *self.fleet.factors, *self.fleet.numeric], files)
+        headings = [*self.fleet.factors, *self.fleet.numeric]
+        # The user chose these names, for the report.
+        offers = self._suppressed(PROVENANCE).filter(kind="config", name="offers").collect()["value"]
+        labels = [offer["name"] for stored in offers for offer in json.loads(stored)]
+        items = [SUBSTITUTE, LOAN, OTHER_CAUSE, *(self.fleet.own_causes or [])]
+        return Masks([*shared, *parts, *subjects, *headings, *labels, *items], files)
 
     @cached_property
     def causes(self) -> list[str]:

@@ -1,12 +1,14 @@
 """The words for variables, levels, causes and lives. One that the profile lacks stays as the records have it."""
 
 import re
+from collections.abc import Iterable
 from datetime import date
 
 import polars as pl
 
 from tablets.analyses.cox.tables import INTERACTIONS, WHOLE_MODEL
 from tablets.config.report import ReportSettings
+from tablets.fleet.models import OTHER_MODELS
 from tablets.fleet.watched import DELIVERY_MONTH
 from tablets.pipeline.schema.columns import ALL
 from tablets.report import vocabulary
@@ -137,6 +139,11 @@ class Names:
         if name in (self.fleet.own_causes or []):
             return printable(name)
         return self.say.get(vocabulary.STOCKED_ITEMS, name, self.cause(name))
+
+    def models(self, names: Iterable[str | None]) -> pl.Series:
+        """Name each of some models or offers. A null stays null."""
+        ours = {ALL: self.say("All the models"), OTHER_MODELS: self.say("Other models")}
+        return pl.Series([name and ours.get(name, printable(name)) for name in names], dtype=pl.String)
 
     def currency_of(self, priced: pl.DataFrame) -> dict[str, str]:
         """Return the blanks of a phrase on costs: the rows' `currency`, and a remark if their prices are `invented`."""

@@ -119,6 +119,9 @@ def _details(report: Report, stored: str) -> dict[str, str | float]:
     details = json.loads(stored)
     if "variable" in details:
         details["variable"] = report.variable(details["variable"])
+    if "part" in details:
+        details["part"] = report.part(details["part"])
+        details["model"] = report.models([details["model"]])[0]
     for name in set(_DATES) & set(details):
         details[name] = say.date(date.fromisoformat(details[name]))
     if "months" in details:

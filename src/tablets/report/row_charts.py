@@ -154,6 +154,28 @@ def bars(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, width: fl
     return replace(layout.chart(layers, x, styles), width=width)
 
 
+def stacked(rows: pl.DataFrame, parts: dict[str, tuple[str, str]], x: Axis) -> Chart | None:
+    """Draw a labelled bar for each row, of the columns `parts` end to end, with the interval of their sum.
+
+    `rows` also has lower, upper and label. `parts` gives each column's name in the legend, and its colour.
+    """
+    if rows.is_empty():
+        return None
+    layout = _lay_out(rows, pl.lit(_ROW))
+    rows = layout.rows.with_columns(right=0.0)
+    layers = []
+    for column, (group, _colour) in parts.items():
+        rows = rows.with_columns(left="right", right=pl.col("right") + pl.col(column))
+        layers.append(_tiles(rows.with_columns(group=pl.lit(group)), _ROW / 2))
+    end = pl.max_horizontal("right", "upper")
+    most = rows.select(end.max()).item() or 1
+    texts = rows.select("y", "label", x=end + most * _BEFORE_A_LABEL, align=pl.lit("left"))
+    lines = rows.select("y", x="lower", to_x="upper", to_y="y")
+    layers += [layer("segment", lines, "x", "y", "to_x", "to_y"), layer("text", texts, "x", "y", "label", "align")]
+    x = replace(x, limits=(0, most / (1 - _share_for_labels(layout, WIDTH_INCHES))), ticks_until=most * (1 + _PADDING))
+    return layout.chart(layers, x, {group: (colour, "solid") for group, colour in parts.values()})
+
+
 def intervals(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, mark: float | None = None) -> Chart | None:
     """Draw a point and its interval for each row, as in a forest plot, with a rule at `mark`.
 

@@ -15,6 +15,8 @@ Flags = NDArray[np.bool_]
 Z95 = float(ndtri(0.975))
 # Times closer than this share of the mean time are one time, as in R: float noise must never decide a tie.
 TIE_TOLERANCE = 1.5e-8
+# Multiples of it, less their whole part, fill the interval from 0 to 1 more evenly than random numbers do.
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 _FITS_IN_THE_CACHE = 20_000
 _SLICE = 4096
 

@@ -51,6 +51,7 @@ class Population:
     holdings: pl.LazyFrame | None = None
     fleet_spells: pl.LazyFrame | None = None
     parts_used: pl.LazyFrame | None = None
+    store: pl.LazyFrame | None = None
     doubts: frozenset[Doubt] = frozenset()  # what the problems in the records put in doubt
 
     @classmethod

@@ -8,10 +8,9 @@ import polars as pl
 from tablets.analyses.alarms.contract import CONTRACT, add_contract, contract_findings
 from tablets.analyses.alarms.fleet import add_fleet_alarms, fleet_findings, mean_cost
 from tablets.analyses.alarms.tables import ALARM_BASIS, ALARM_MONTHS, ALARMS, FLEET_RISES, FLEET_WATCH, WATCHED_LEVELS
-from tablets.config.decisions import Prices
+from tablets.fleet.claims import WARRANTIES
 from tablets.fleet.model import ROLLING_FORECAST
-from tablets.fleet.parts import repair_costs, usage_of
-from tablets.fleet.prices import price_mismatch
+from tablets.fleet.prices import CATALOGUE, Catalogue
 from tablets.fleet.service import (
     SERVICE,
     devices_and_holders,
@@ -47,15 +46,12 @@ def analyse(inputs: Inputs) -> Results:
         return skipped_without_dates()
     results = Results()
     settings = inputs.config.fit.alarms
-    # The analysis of spare parts tells of prices that do not fit the causes.
-    prices = inputs.config.prices
-    if prices and price_mismatch(fleet, prices):
-        prices = None
+    catalogue = inputs.shared(CATALOGUE)
     with results.attempt("alarms"):
-        add_fleet_alarms(results, fleet, inputs.shared(SERVICE), prices)
+        add_fleet_alarms(results, fleet, inputs.shared(SERVICE), catalogue)
     with results.attempt("alarms"):
         watches = inputs.shared(WATCHES)
-        _add_alarms(results, fleet, inputs.shared(SERVICE), watches, settings.false_alarms, prices)
+        _add_alarms(results, fleet, inputs.shared(SERVICE), watches, settings.false_alarms, catalogue)
     if settings.contract:
         with results.attempt("contract"):
             add_contract(results, inputs, settings.contract)
@@ -68,14 +64,12 @@ def _add_alarms(
     service: CalendarLives,
     watches: list[Watch],
     false_alarms: float,
-    prices: Prices | None,
+    catalogue: Catalogue,
 ) -> None:
     levels_watched = alarmed = 0
-    if not any(watch.watched.alarms for watch in watches):
-        prices = None
     for watch in watches:
         for number in range(len(watch.variables)):
-            watched, with_alarm = _add_variable(results, fleet, service, watch, number, prices)
+            watched, with_alarm = _add_variable(results, fleet, service, watch, number, catalogue)
             levels_watched += watched
             alarmed += with_alarm
     if not levels_watched:
@@ -100,7 +94,7 @@ def _add_alarms(
 
 
 def _add_variable(
-    results: Results, fleet: Population, service: CalendarLives, watch: Watch, number: int, prices: Prices | None
+    results: Results, fleet: Population, service: CalendarLives, watch: Watch, number: int, catalogue: Catalogue
 ) -> tuple[int, int]:
     """Store one variable's alarms and levels. Return how many levels were watched, and how many have an alarm."""
     variable, factor = list(watch.variables.items())[number]
@@ -110,7 +104,6 @@ def _add_variable(
     devices, holders = devices_and_holders(fleet, factor)
     in_service = factor.sums(service.weight * still_in_service(service, last_day_of(fleet)))
     observed, expected = watch.watched.observed[number].copy(), watch.watched.expected[number].copy()
-    costs = repair_costs(fleet, usage_of(fleet), prices) if prices else None
     has_alarm = np.zeros(len(factor.levels), dtype=bool)
     # A level of one pupil would be a score of that pupil.
     is_stored = holders > 1
@@ -140,9 +133,8 @@ def _add_variable(
             excess_after=excess[alarm.month + 1 - since.first_month :].sum(),
             observed_then=round(then.observed.sum()),
             expected_then=then.expected.sum(),
-            excess_cost=excess.sum() * mean_cost(fleet, is_counted, alarm.cause, costs),
-            currency=prices.currency if prices else None,
-            invented=prices.invented if prices else None,
+            excess_cost=excess.sum() * mean_cost(fleet, is_counted, alarm.cause, catalogue),
+            **catalogue.in_money,
         )
         results.add(ALARM_MONTHS, **keys, period=months, observed=round_counts(since.observed), expected=since.expected)
         has_alarm[level] = True
@@ -179,8 +171,8 @@ ANALYSIS = Analysis(
     analyse,
     tables=(ALARMS, ALARM_MONTHS, WATCHED_LEVELS, ALARM_BASIS, FLEET_RISES, FLEET_WATCH, CONTRACT),
     findings=findings,
-    settings=("fit.alarms", "fit.spare_parts", "fit.seed", "prices"),
-    shares=(SERVICE, SUBSTITUTES, WATCHES, ROLLING_FORECAST),
+    settings=("fit.alarms", "fit.seed"),
+    shares=(CATALOGUE, WARRANTIES, SERVICE, SUBSTITUTES, WATCHES, ROLLING_FORECAST),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.MONTHS),
     takes_late_entry=True,

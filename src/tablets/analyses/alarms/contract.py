@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from tablets.config.watching import Contract
-from tablets.fleet.claims import claims_of, under_warranty
+from tablets.fleet.claims import WARRANTIES, claims_of
 from tablets.fleet.model import ROLLING_FORECAST
 from tablets.fleet.service import (
     is_shared,
@@ -71,8 +71,8 @@ _LEAST_FOR_A_CLAIM = 10
 
 def add_contract(results: Results, inputs: Inputs, contract: Contract) -> None:
     """Judge each lot by its devices' first covered failures within the term, and project those still to come."""
-    warranty_causes = inputs.config.fit.spare_parts.warranty_causes
-    claims = claims_of(inputs.population, warranty_causes)
+    warranties = inputs.shared(WARRANTIES)
+    claims = claims_of(inputs.population, warranties)
     service = service_of(claims)
     is_first = claims.lives["life"].to_numpy() == 1
     is_whole = is_first & (claims.lives[ENTRY].to_numpy() == 0 if claims.kind.late_entry else True)
@@ -96,7 +96,7 @@ def add_contract(results: Results, inputs: Inputs, contract: Contract) -> None:
     if is_running.any():
         # Without the fleet model the failures so far are still given.
         with results.attempt("contract"):
-            is_covered = under_warranty(inputs.population, warranty_causes)
+            is_covered = warranties.is_covered[: len(warranties.models.names)]
             of_devices = np.bincount(service.device, is_running) > 0
             term = ContractTerm(
                 inputs.shared(ROLLING_FORECAST), of_devices, is_covered, contract.days, inputs.config.fit.seed

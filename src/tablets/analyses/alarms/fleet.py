@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from tablets.analyses.alarms.tables import ALARM_MONTHS, ALARMS, FLEET_RISES, FLEET_WATCH
-from tablets.config.decisions import Prices
-from tablets.fleet.parts import repair_costs, usage_of
+from tablets.fleet.prices import Catalogue
 from tablets.fleet.service import (
     devices_and_holders,
     first_dates,
@@ -23,7 +22,7 @@ from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
 from tablets.stats.alarms.fleet import FALSE_ALARMS_A_YEAR, leading, watch_fleet
 from tablets.stats.alarms.usual import FleetCells
-from tablets.stats.arrays import Flags, Floats, ratio
+from tablets.stats.arrays import Flags
 from tablets.stats.calendar_lives import CalendarLives, month_of
 from tablets.stats.exposure import FixedFactor
 from tablets.study.factors import Factor
@@ -31,7 +30,7 @@ from tablets.study.findings import Finding, StoredTables, findings_from
 from tablets.study.population import Population
 
 
-def add_fleet_alarms(results: Results, fleet: Population, service: CalendarLives, prices: Prices | None) -> None:
+def add_fleet_alarms(results: Results, fleet: Population, service: CalendarLives, catalogue: Catalogue) -> None:
     """Store each rise of the fleet's failures, and the months in which one could have been seen."""
     month = month_of(service.last_day)
     stop = last_whole_month(fleet) + 1
@@ -44,7 +43,6 @@ def add_fleet_alarms(results: Results, fleet: Population, service: CalendarLives
     rises, tested = watch_fleet(cells, len(months))
 
     devices, holders = (int(count[0]) for count in devices_and_holders(fleet, Factor([ALL], np.zeros_like(month))))
-    costs = repair_costs(fleet, usage_of(fleet), prices) if prices and rises else None
     current = 0
     for rise, is_leading in zip(rises, leading(rises), strict=True):
         own = months[rise.months]
@@ -52,7 +50,7 @@ def add_fleet_alarms(results: Results, fleet: Population, service: CalendarLives
         excess = observed - expected
         then = rise.raised + 1 - rise.since
         raised = last_date(months[rise.raised])
-        cost = mean_cost(fleet, np.isin(month, own), rise.series - 1 if rise.series else None, costs)
+        cost = mean_cost(fleet, np.isin(month, own), rise.series - 1 if rise.series else None, catalogue)
         of_cause = {"cause": [ALL, *cause.levels][rise.series], "holders": holders}
         keys = of_cause | {"life": fleet.first_life, "variable": ALL, "level": ALL}
         results.add(
@@ -70,8 +68,7 @@ def add_fleet_alarms(results: Results, fleet: Population, service: CalendarLives
             observed_then=round(observed[:then].sum()),
             expected_then=expected[:then].sum(),
             excess_cost=excess.sum() * cost,
-            currency=prices.currency if prices else None,
-            invented=prices.invented if prices else None,
+            **catalogue.in_money,
         )
         results.add(ALARM_MONTHS, **keys, period=first_dates(own), observed=round_counts(observed), expected=expected)
         results.add(
@@ -90,17 +87,16 @@ def add_fleet_alarms(results: Results, fleet: Population, service: CalendarLives
     results.summary.append((_("Current alarms on the whole fleet"), current if tested else _("too short a record")))
 
 
-def mean_cost(fleet: Population, among: Flags, cause: int | None, costs: Floats | None) -> float:
+def mean_cost(fleet: Population, among: Flags, cause: int | None, catalogue: Catalogue) -> float:
     """Return the mean cost of those lives' repairs of a cause, or of any known one. Without prices it is NaN."""
-    if costs is None:
+    if not catalogue.currency:
         return np.nan
     is_counted = among & fleet.lives["event"].to_numpy()
     if fleet.causes:
         code = Factor.from_column(fleet.lives["cause"]).code
         is_counted &= code >= 0 if cause is None else code == cause
-    repairs = fleet.lives.select("event", "cause", "count").filter(is_counted)
-    weight = repairs["count"].to_numpy()
-    return float(ratio(weight @ costs[fleet.cause_codes(repairs)], weight.sum(), np.nan))
+    lives = fleet.lives.select("event", "cause", "count", *filter(None, [catalogue.models.column]))
+    return catalogue.mean_cost(fleet, lives.filter(is_counted))
 
 
 def fleet_findings(stored: StoredTables) -> Iterator[Finding]:

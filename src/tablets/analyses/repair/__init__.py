@@ -13,14 +13,16 @@ import polars as pl
 from tablets.analyses.descriptive.tables import OUTCOMES
 from tablets.analyses.repair.policy_lives import PolicyLives, modelled_lives, observed_lives
 from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES, TABLES
-from tablets.config.decisions import Prices, RepairSettings
+from tablets.config.decisions import RepairSettings
 from tablets.fleet.holder_model import HOLDER_MODEL, LEAST_FRAILTY, HolderModel, holder_model_if_any
-from tablets.fleet.prices import costs_by_cause
+from tablets.fleet.models import Models
+from tablets.fleet.prices import Catalogue
 from tablets.fleet.repair_effect import CHECK_AGAINST_SUBSTITUTES
 from tablets.language import _
 from tablets.pipeline.problems import Doubt, Note
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
+from tablets.pipeline.schema.records import SUBSTITUTE
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import Floats, Integers, ratio
 from tablets.stats.errors import CannotFit
@@ -40,7 +42,6 @@ def analyse(inputs: Inputs) -> Results:
     study = inputs.population
     results = Results()
     settings = inputs.config.fit.repair
-    prices = inputs.config.prices
     year = DAYS_PER_YEAR / study.days_per_unit
     if not {1, 2} <= set(study.by_life) or np.isnan(year) or study.has_counts:
         return results.skip("no_later_lives", _("it needs first and second lives, one row each, in a unit of time"))
@@ -48,7 +49,8 @@ def analyse(inputs: Inputs) -> Results:
     years = settings.horizon_years if horizon == settings.horizon_years * year else horizon / year
     usable_lives = _usable_lives(study, horizon, settings.replace_by)
     results.notes += _notes_on_cut_settings(settings, years, usable_lives)
-    costs = _add_prices(results, study, prices) if prices else None
+    catalogue = Catalogue.of(study, Models.of(study), inputs.config.prices)
+    costs, device = _add_prices(results, study, catalogue)
 
     model = holder_model_if_any(inputs)
     counts_unreported = model is not None and model.tells_unreported
@@ -69,13 +71,13 @@ def analyse(inputs: Inputs) -> Results:
         break_even = _break_even(if_never_repaired, repairs_by_life, replacements)
         cost = saving = np.full(len(break_even), np.nan)
         despite_bias = None
-        if prices and costs is not None:
+        if costs is not None:
             mean_costs = _mean_costs(study, costs, repairs_by_life.shape[1], pools_the_last=replace_at is None)
             # The first device is bought under every policy.
-            cost = (prices.device * (1 + replacements) + repairs_by_life @ mean_costs) / years
-            saving = prices.device * (1 + if_never_repaired) / years - cost
+            cost = (device * (1 + replacements) + repairs_by_life @ mean_costs) / years
+            saving = device * (1 + if_never_repaired) / years - cost
             if replace_at == 2:
-                despite_bias = _despite_bias(lives, break_even, mean_costs[0] / prices.device, allowance)
+                despite_bias = _despite_bias(lives, break_even, mean_costs[0] / device, allowance)
         figures = {
             **_with_interval(lives, "break_even", break_even),
             **_with_interval(lives, "cost_per_year", cost),
@@ -107,8 +109,8 @@ def analyse(inputs: Inputs) -> Results:
                 else _("if every reported failure is met at once"),
             )
             results.summary.append((_("A first repair breaks even at"), share))
-    _add_causes(results, study, lives, costs / prices.device if prices and costs is not None else None, allowance)
-    if not prices:
+    _add_causes(results, study, lives, None if costs is None else costs / device, allowance)
+    if not catalogue.currency:
         results.skip("no_prices", _("its costs need [prices] in the config"))
     return results
 
@@ -248,23 +250,36 @@ def _mean_costs(study: Population, costs: Floats, count: int, *, pools_the_last:
     for life in range(1, count + 1):
         is_pooled = pools_the_last and life == count
         deaths = _deaths_by_cause(study, pl.col("life") >= life if is_pooled else pl.col("life") == life)
-        means.append(deaths @ costs / deaths.sum())
+        means.append(deaths @ np.nan_to_num(costs) / deaths.sum())
     return np.array(means)
 
 
-def _add_prices(results: Results, study: Population, prices: Prices) -> Floats:
-    costs = costs_by_cause(study, prices)
+def _add_prices(results: Results, study: Population, catalogue: Catalogue) -> tuple[Floats | None, float]:
+    """Store and return each cause's cost, and the price of a device: their means over the models of the failures."""
+    if not catalogue.currency:
+        return None, np.nan
+    columns = ["event", "cause", "count", *filter(None, [catalogue.models.column])]
+    failures = catalogue.count(study, study.lives.select(columns).filter("event"))
+    device = catalogue.mean_price(failures.sum(axis=1))
+    notes = catalogue.note_unpriced(failures, REPAIR_PRICES.name)
+    if np.isnan(device):
+        commonest = int((failures.sum(axis=1) * np.isnan(catalogue.device)).argmax())
+        notes = [catalogue.note_no_price(commonest, SUBSTITUTE, REPAIR_PRICES.name)]
+    if notes:
+        results.notes += notes
+        return None, np.nan
+    priced = failures * ~np.isnan(catalogue.own_repair)
+    costs = ratio((priced * np.nan_to_num(catalogue.own_repair)).sum(axis=0), priced.sum(axis=0), np.nan)
     first_deaths = _deaths_by_cause(study, pl.col("life") == 1)
     results.add(
         REPAIR_PRICES,
-        cause=study.causes or [ALL],
+        cause=catalogue.causes,
         cost=costs,
         share=first_deaths / first_deaths.sum(),
-        device=prices.device,
-        currency=prices.currency,
-        invented=prices.invented,
+        device=device,
+        **catalogue.in_money,
     )
-    return costs
+    return costs, device
 
 
 def findings(stored: StoredTables) -> Iterator[Finding]:

@@ -2,11 +2,16 @@
 
 from collections.abc import Iterator
 
+from tablets.analyses.spare_parts.budget import add_budget
 from tablets.analyses.spare_parts.from_fitted_life import forecast_from_fitted_life
 from tablets.analyses.spare_parts.from_records import forecast_from_records
+from tablets.analyses.spare_parts.orders import add_order_list, add_parts
+from tablets.analyses.spare_parts.outlook import Outlook
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, FORECAST_BASIS, SPARE_PARTS, STOCK, TABLES
-from tablets.fleet.claims import under_warranty
+from tablets.fleet.claims import WARRANTIES, Warranties
 from tablets.fleet.model import CODED_LIVES, ROLLING_FORECAST
+from tablets.fleet.models import Models
+from tablets.fleet.prices import CATALOGUE, Catalogue
 from tablets.fleet.service import has_dates
 from tablets.language import _
 from tablets.pipeline.problems import Doubt
@@ -22,22 +27,24 @@ def analyse(inputs: Inputs) -> Results:
     results = Results()
     settings = inputs.config.fit.spare_parts
     seed = inputs.config.fit.seed
-    under_warranty(fleet, settings.warranty_causes)  # a slip in its causes is refused even if nothing can be forecast
+    outlook: Outlook | None
     if settings.hazard != "learnt":
         last_day = fleet.kind.end.date() if fleet.kind.end else inputs.config.study.end
-        forecast_from_fitted_life(results, fleet, last_day, settings, inputs.config.prices, seed)
+        catalogue = Catalogue.of(fleet, Models(), inputs.config.prices)
+        warranties = Warranties.of(fleet, Models(), inputs.config)
+        outlook = forecast_from_fitted_life(results, fleet, last_day, settings, warranties.days[0], seed)
     elif has_dates(fleet):
-        forecast_from_records(
-            results,
-            fleet,
-            inputs.shared(CODED_LIVES),
-            inputs.shared(ROLLING_FORECAST),
-            settings,
-            inputs.config.prices,
-            seed,
-        )
+        catalogue = inputs.shared(CATALOGUE)
+        warranties = inputs.shared(WARRANTIES)
+        coded = inputs.shared(CODED_LIVES)
+        rolling = inputs.shared(ROLLING_FORECAST)
+        outlook = forecast_from_records(results, fleet, coded, rolling, catalogue, warranties, settings, seed)
     else:
-        results.skip("no_dates", _('it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]'))
+        return results.skip("no_dates", _('it needs lives with dates, or hazard = "weibull" under [fit.spare_parts]'))
+    if outlook:
+        add_parts(results, outlook, catalogue, settings.months, seed)
+        add_order_list(results, outlook, catalogue, fleet.store, settings, seed)
+        add_budget(results, fleet, outlook, catalogue, warranties, seed)
     return results
 
 
@@ -64,8 +71,8 @@ ANALYSIS = Analysis(
     analyse,
     tables=TABLES,
     findings=findings,
-    settings=("fit.spare_parts", "fit.seed", "prices", "study.end"),
-    shares=(CODED_LIVES, ROLLING_FORECAST),
+    settings=("fit.spare_parts", "fit.seed", "prices", "offers", "study.end"),
+    shares=(CODED_LIVES, ROLLING_FORECAST, CATALOGUE, WARRANTIES),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.MONTHS, Doubt.PARTS, Doubt.IN_SERVICE),
     takes_intervals=True,

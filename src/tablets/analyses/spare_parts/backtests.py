@@ -45,7 +45,7 @@ def add_last_backtest(
         )
         raise CannotFit("too_short_to_backtest", message, n=months)
     demand = partial(rolling.demand, backtest, rng=np.random.default_rng(seed))
-    outlook = Outlook(_origin_of(rolling, backtest, last_day), backtest.in_service, demand)
+    outlook = Outlook(_origin_of(rolling, backtest, last_day), backtest.in_service, demand, np.zeros(0), np.zeros(0))
     actual = with_totals(rolling.actual(backtest))
     add_deaths(
         results, causes, "backtest", outlook, months, seed, actual, with_totals(naive_forecast(rolling, origin, months))

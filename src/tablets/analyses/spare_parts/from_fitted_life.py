@@ -5,19 +5,17 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from tablets.analyses.spare_parts.orders import add_orders
 from tablets.analyses.spare_parts.outlook import Outlook, add_forecast
-from tablets.analyses.spare_parts.plans import day_of_delivery
 from tablets.analyses.spare_parts.tables import FORECAST_BASIS
-from tablets.config.decisions import Prices
 from tablets.config.forecast import SparePartsSettings
 from tablets.fleet.model import months_needed
+from tablets.fleet.plans import BASE_BLOCK, day_of_delivery
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.records.units import DAYS_PER_UNIT
 from tablets.stats.arrays import Floats
 from tablets.stats.errors import CannotFit
-from tablets.stats.fleet_model.history import Calendar
+from tablets.stats.fleet_model.history import YEAR, Calendar
 from tablets.stats.forecast.demand import DRAWS, Demand, share_out
 from tablets.stats.forecast.parametric import Survivors, deaths_by, draw_fits
 from tablets.study.observed import observed_lives
@@ -29,9 +27,9 @@ def forecast_from_fitted_life(
     fleet: Population,
     last_day: date | None,
     settings: SparePartsSettings,
-    prices: Prices | None,
+    warranty_days: float,
     seed: int,
-) -> None:
+) -> Outlook:
     """Age the survivors and the planned deliveries under one parametric life, and store the forecast."""
     if len(fleet.by_life) > 1:
         raise CannotFit(
@@ -49,14 +47,16 @@ def forecast_from_fitted_life(
     in_service = _in_service(fleet)
     survivors = in_service.pooled() if len(in_service.age) else in_service
     planned = 0.0
+    within_the_year = 0.0
     for number, plan in enumerate(settings.deliveries, 1):
         # A device is delivered when its day begins.
-        delivered = day_of_delivery(number, plan, last_day, edges) - 1 + np.arange(plan.days)
+        delivered = day_of_delivery(BASE_BLOCK, number, plan, last_day, edges) - 1 + np.arange(plan.days)
         each_day = np.full(plan.days, plan.devices / plan.days)
         survivors = Survivors(
             np.append(survivors.age, -delivered / fleet.days_per_unit), np.append(survivors.devices, each_day)
         )
         planned += each_day[delivered < edges[settings.months]].sum()
+        within_the_year += each_day[delivered < edges[YEAR]].sum()
     if not len(survivors.age):
         raise CannotFit("none_in_service", _("no device is still in service."))
 
@@ -70,15 +70,16 @@ def forecast_from_fitted_life(
     known = _deaths_by_cause(fleet)
     shares = known / known.sum()
     expected = np.outer(np.diff(deaths_by(fit, survivors, times)), shares)
-    within_warranty = None
-    if settings.warranty_days:
-        covered = deaths_by(fit, survivors, times, oldest=settings.warranty_days / fleet.days_per_unit)
+    within_warranty = np.zeros_like(expected)
+    if warranty_days:
+        covered = deaths_by(fit, survivors, times, oldest=warranty_days / fleet.days_per_unit)
         within_warranty = np.outer(np.diff(covered), shares)
     means = share_out(rng, np.maximum(np.resize(drawn, (DRAWS, months)), 0), expected, known)
-    demand = Demand(expected, means, edges, most=round(survivors.devices.sum()))
-    outlook = Outlook(last_day, round(in_service.devices.sum()), demand.first, within_warranty)
+    demand = Demand(expected[None], within_warranty[None], means, edges, most=round(survivors.devices.sum()))
+    outlook = Outlook(
+        last_day, round(in_service.devices.sum()), demand.first, np.array([within_the_year]), np.zeros((1, len(shares)))
+    )
     add_forecast(results, fleet.causes, outlook, settings.months, seed)
-    add_orders(results, fleet, outlook, settings, prices, seed)
     results.add(
         FORECAST_BASIS,
         hazard=settings.hazard,
@@ -92,6 +93,7 @@ def forecast_from_fitted_life(
         planned_devices=round(planned),
         planned_exchanges=0,
     )
+    return outlook
 
 
 def _in_service(fleet: Population) -> Survivors:

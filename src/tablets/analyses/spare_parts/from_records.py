@@ -7,27 +7,27 @@ import numpy as np
 import polars as pl
 
 from tablets.analyses.spare_parts.backtests import add_last_backtest, add_record, naive_forecast
-from tablets.analyses.spare_parts.orders import add_orders
 from tablets.analyses.spare_parts.outlook import Outlook, add_forecast
-from tablets.analyses.spare_parts.plans import plans_of
 from tablets.analyses.spare_parts.tables import FORECAST_BASIS, PAST_EXCHANGES, SEASONS
-from tablets.config.decisions import Prices
 from tablets.config.forecast import SparePartsSettings
+from tablets.fleet.claims import Warranties
 from tablets.fleet.history import CodedLives
 from tablets.fleet.model import months_needed
+from tablets.fleet.plans import BASE_BLOCK, Planner
+from tablets.fleet.prices import Catalogue
 from tablets.fleet.service import as_date, last_day_of
 from tablets.language import _
 from tablets.pipeline.problems import Doubt, Note
 from tablets.pipeline.results import Results
 from tablets.records.units import in_days
 from tablets.stats.arrays import Floats
-from tablets.stats.fleet_model.history import YEAR, Calendar, History, Plans, share_done
+from tablets.stats.fleet_model.history import YEAR, Calendar, History
 from tablets.stats.forecast.demand import days_under_repair, with_totals
+from tablets.stats.forecast.plans import Plans, Products
 from tablets.stats.forecast.rolling import Forecast, Rolling
 from tablets.stats.forecast.seasons import share_told_by_age
 from tablets.study.population import Population
 
-_LEAST_ORIGINS = 6
 _CONFOUNDED = 0.8  # the share of the time of year that the ages give away
 _RECENT_WAITS = timedelta(days=730)
 
@@ -37,34 +37,42 @@ def forecast_from_records(
     fleet: Population,
     coded: CodedLives,
     rolling: Rolling,
+    catalogue: Catalogue,
+    warranties: Warranties,
     settings: SparePartsSettings,
-    prices: Prices | None,
     seed: int,
-) -> None:
-    """Store the forecast, the orders and the backtests of hazards that are estimated from the dated lives."""
+) -> Outlook | None:
+    """Store the forecast and the backtests of hazards that are estimated from the dated lives. Return the former."""
     last_day = as_date(last_day_of(fleet))
     calendar = rolling.calendar
-    plans, notes = plans_of(settings, coded, last_day, calendar.edges[calendar.now :][: months_needed(settings) + 1])
+    products = Products(catalogue.like, warranties.days)
+    plans, notes = Planner(coded, catalogue.names, last_day, calendar.coming).plans_of(
+        BASE_BLOCK, settings.base_scenario
+    )
     results.notes += notes
     _add_exchanges_and_gaps(results, rolling, last_day)
+    outlook = None
     with results.attempt("forecast"):
-        forecast = rolling.forecast(months_needed(settings), plans, settings.warranty_days)
+        forecast = rolling.forecast(months_needed(settings), plans, products)
+        bought = rolling.purchases(YEAR, plans, products)
         outlook = Outlook(
             origin=last_day,
             in_service=forecast.in_service,
             demand=cache(partial(rolling.demand, forecast, rng=np.random.default_rng(seed))),
-            within_warranty=forecast.under_warranty if settings.warranty_days else None,
-            days_out=_days_out(fleet, coded.history, len(forecast.by_model)) if settings.loans else None,
+            bought=np.bincount(bought.product, bought.devices, len(catalogue.names)),
+            variance_of_products=rolling.now.rates.variance_of_models.T[catalogue.like],
+            days_out=_days_out(fleet, coded.history, len(catalogue.causes)) if settings.loans else None,
         )
         naive = with_totals(naive_forecast(rolling, calendar.now, settings.months))
         add_forecast(results, fleet.causes, outlook, settings.months, seed, naive)
-        add_orders(results, fleet, outlook, settings, prices, seed)
-        _add_basis(results, rolling, forecast, plans, settings.months)
+        planned = rolling.purchases(settings.months, plans, products).devices.sum()
+        _add_basis(results, rolling, forecast, plans, round(planned), settings.months)
         if forecast.seasons.is_found:
             _add_seasons(results, calendar, forecast, last_day)
     with results.attempt("backtest", warn=False):
         add_last_backtest(results, fleet.causes, rolling, last_day, settings.months, seed)
     add_record(results, rolling, last_day, settings.months, seed)
+    return outlook
 
 
 def _days_out(fleet: Population, history: History, causes: int) -> Floats | None:
@@ -102,13 +110,14 @@ def _add_exchanges_and_gaps(results: Results, rolling: Rolling, last_day: date) 
         results.notes.append(Note("gap_in_failures", message, {"first": str(first), "last": str(last)}, kind="mended"))
 
 
-def _add_basis(results: Results, rolling: Rolling, forecast: Forecast, plans: Plans, months_ahead: int) -> None:
+def _add_basis(
+    results: Results, rolling: Rolling, forecast: Forecast, plans: Plans, planned: int, months_ahead: int
+) -> None:
     calendar = rolling.calendar
     months = calendar.now - rolling.first_month
     is_long_enough = rolling.knows_the_seasons
     last_day = calendar.edges[calendar.now + months_ahead]
-    origins = len(rolling.origins_judged(forecast))
-    is_tested = origins >= _LEAST_ORIGINS
+    is_tested = rolling.is_tested(forecast)
     results.add(
         FORECAST_BASIS,
         hazard="learnt",
@@ -117,9 +126,9 @@ def _add_basis(results: Results, rolling: Rolling, forecast: Forecast, plans: Pl
         seasons="found" if forecast.seasons.is_found else "none" if is_long_enough else "too_short",
         confounded=is_long_enough and share_told_by_age(rolling.now.model) > _CONFOUNDED,
         beyond_ages_seen=forecast.beyond_ages_seen,
-        origins=origins,
+        origins=len(rolling.origins_judged(forecast)),
         is_tested=is_tested,
-        planned_devices=round(sum(plan.devices * float(share_done(plan, last_day)) for plan in plans.deliveries)),
+        planned_devices=planned,
         planned_exchanges=sum(int(plan.day <= last_day) for plan in plans.exchanges),
     )
     if not is_tested:

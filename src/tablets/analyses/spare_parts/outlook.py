@@ -22,7 +22,8 @@ class Outlook:
     origin: date | None  # the last day known
     in_service: int
     demand: Callable[[int], Demand]  # of that many months
-    within_warranty: Floats | None = None  # months by causes: the deaths expected before a device's warranty ends
+    bought: Floats  # of each product, the devices to be delivered within twelve months
+    variance_of_products: Floats  # by product and cause: of the log of its own departure from the cause's rate
     days_out: Floats | None = None  # by cause: the mean days under repair for each death
 
 

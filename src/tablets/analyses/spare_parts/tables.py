@@ -132,9 +132,35 @@ FORECAST_RECORD = TableSpec(
     of_the_fleet=True,
 )
 
+ORDER_LIST = TableSpec(
+    "order_list",
+    "What to order of each part of each model. The rows of the store that match none come last.",
+    columns={
+        "part": col.free_text("The part, as in `stock`; or what the store calls one that matches none"),
+        "model": col.free_text("The model or offer; `all` for loans, and if the lives name no models"),
+        "expected": col.number("The demand expected in the lead time"),
+        "stock": col.count("The least stock that meets the demand with the chance `service_level`"),
+        "on_hand": col.count("What is in the store; null without its table"),
+        "on_order": col.count("What is on its way to it"),
+        "order": col.count("What `stock` lacks after those two"),
+        "price": col.number("The price of one, without labour; null if none is given", "currency"),
+        "cost": col.number("The price of the order", "currency"),
+        "runs_out": col.day(
+            "When the expected demand will have used what is on hand and on order; null if the forecast's months, "
+            "at least twelve, do not reach it"
+        ),
+        "is_loan": col.flag("Whether the row is of the loan devices"),
+        "store_row": col.count("For a row of the store that matches none, its number in the file"),
+        **col.IN_MONEY,
+    },
+    keys=(),
+    min_cell=Counted.BY_GROUP,
+    of_the_fleet=True,
+)
+
 STOCK = TableSpec(
     "stock",
-    "What to have on hand or on order at the study's end.",
+    "What to have on hand or on order at the study's end: the sums of `order_list` by part.",
     columns={
         "part": col.free_text(
             "A part; `substitute` or `loan` for whole devices; `all`, one for each death, without causes"
@@ -145,7 +171,7 @@ STOCK = TableSpec(
         "expected": col.number(
             "The demand expected in those days; for `loan`, the devices under repair in their busiest month"
         ),
-        "stock": col.count("The least stock that meets the demand with that chance"),
+        "stock": col.count("The sum of each model's least stock that meets its demand with that chance"),
         "cost": col.number("The price of that stock, without labour; null without one", "currency"),
         "is_loan": col.flag("Whether the row is of the loan devices, and not of a cause with that name"),
     },
@@ -184,15 +210,27 @@ BUDGET = TableSpec(
         "cost": col.number("Their expected cost; null without prices, and for a minor part that has none", "currency"),
         "lower": col.number("The lower end of its 90% interval", "currency"),
         "upper": col.number("The upper end", "currency"),
-        "warranty_days": col.count("The warranty's length", "days"),
-        "currency": col.name("The currency"),
-        "invented": col.flag("Whether the prices are"),
+        "warranty_days": col.count("The warranty's length, if every model has the same", "days"),
+        **col.IN_MONEY,
     },
     keys=("payer", "cause"),
     min_cell=OwnCount("in_service"),
     of_the_fleet=True,
 )
 
+BUDGET_PURCHASES = TableSpec(
+    "budget_purchases",
+    "The planned deliveries of the same twelve months, which `budget` does not hold.",
+    columns={
+        "model": col.free_text("The model or offer"),
+        "devices": col.count("How many"),
+        "cost": col.number("Their price; null if none is given", "currency"),
+        **col.IN_MONEY,
+    },
+    keys=(),
+    min_cell=Counted.BY_GROUP,
+    of_the_fleet=True,
+)
 
 TABLES = (
     SPARE_PARTS,
@@ -201,7 +239,9 @@ TABLES = (
     PAST_EXCHANGES,
     FORECAST_BACKTESTS,
     FORECAST_RECORD,
+    ORDER_LIST,
     STOCK,
     PARTS_NEEDED,
     BUDGET,
+    BUDGET_PURCHASES,
 )

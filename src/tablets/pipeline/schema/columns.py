@@ -148,3 +148,4 @@ UPPER = number("The upper end")
 CHISQ = number("The χ² statistic")
 DF = count("Its degrees of freedom")
 P = share("The p-value")
+IN_MONEY = {"currency": name("The currency; null without prices"), "invented": flag("Whether the prices are made up")}

@@ -139,10 +139,28 @@ PARTS_USED = TableSpec(
     "Each known part that the fleet has taken. Ready-made lives have no such table.",
     columns={
         "serial": private("The device"),
+        "model": private("Its model"),
         "day": day("When its order was opened"),
         "cause": private("The cause of that repair; null for work on a device that nobody held"),
         "part": private("The part's class, or the word that makes it minor; `substitute` for a whole device"),
         "quantity": count("How many"),
+    },
+    keys=(),
+    min_cell=Counted.NEVER_SHOWN,
+    folder="episodes",
+)
+
+STORE = TableSpec(
+    "store",
+    "The rows of the optional table `stock`. One that names several parts is here once for each.",
+    columns={
+        "file": private("Its file"),
+        "row": ColumnSpec(pl.UInt32, "Its row there, as a spreadsheet numbers it"),
+        "name": private("The part as it is written"),
+        "part": private("Its class, or the word that makes it minor; null if it has neither"),
+        "model": private("The model as it is written"),
+        "on_hand": count("How many are in the store"),
+        "on_order": count("How many are on their way"),
     },
     keys=(),
     min_cell=Counted.NEVER_SHOWN,
@@ -243,6 +261,7 @@ RECORD_TABLES = (
     LATER_SUBSTITUTES,
     FLEET_SPELLS,
     PARTS_USED,
+    STORE,
     HOLDINGS,
     WAITS,
     EXCLUDED,

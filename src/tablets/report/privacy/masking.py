@@ -17,11 +17,11 @@ from tablets.config import Config
 from tablets.pipeline.schema.columns import Role
 from tablets.pipeline.schema.quality import NOTES, PROVENANCE
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
-from tablets.records.layout import RAW_TABLES
+from tablets.records.layout import ALL_TABLES
 from tablets.records.spelling import without_case_or_accents
 from tablets.report.privacy import MASK
 
-_WORDS_OF_TABLES = {word for table in RAW_TABLES for word in table.key.split("_")}
+_WORDS_OF_TABLES = {word for table in ALL_TABLES for word in table.key.split("_")}
 _EXTENSION = re.compile(r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|html?|parquet|rds|rda|rdata|zip|gz|bz2|xz)$", re.IGNORECASE)
 # The settings that hold headings, formulas, labels and formats, and never what a cell holds.
 _OF_A_FILE_OF_LIVES = (
@@ -43,6 +43,7 @@ _SETTINGS_AS_WRITTEN = (
     "fit.main_model",
     "fit.spare_parts.*.date",
     "prices.currency",
+    "plan.scenarios.*.date",
 )
 _DETAILS_AS_WRITTEN = ("variable", "column", "first", "last", "start", "end", "months", "words")
 

@@ -9,6 +9,7 @@ from tablets.analyses.spare_parts.tables import (
     BUDGET,
     FORECAST_BASIS,
     MONTHS_FOR_SEASONS,
+    ORDER_LIST,
     PARTS_NEEDED,
     PAST_EXCHANGES,
     SEASONS,
@@ -17,13 +18,13 @@ from tablets.analyses.spare_parts.tables import (
 )
 from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.schema.records import LOAN
 from tablets.report import forecast_charts, forecast_record
 from tablets.report.content import Format, Method
+from tablets.report.notes import write_notes
 from tablets.report.report import Report
 from tablets.report.shared_phrases import COSTS_IN, FAMILIES
-from tablets.report.summary.buying import more_deliveries
-from tablets.report.summary.spending import beyond_ages_seen
+from tablets.report.summary.ordering import what_to_order
+from tablets.report.summary.spending import beyond_ages_seen, purchases_of_the_year
 
 TITLE = phrase("What to order, and at what cost?")
 
@@ -50,7 +51,7 @@ def write(report: Report) -> None:
         _finding(report, forecast.filter(cause=ALL, month=ALL_MONTHS).row(0, named=True), basis)
         forecast_record.qualify_finding(report, basis)
         report.add_worded_finding(beyond_ages_seen(report))
-    _stock(report)
+    _order_list(report)
     if rows.height:
         report.add_figure(
             "spare_parts",
@@ -64,8 +65,6 @@ def write(report: Report) -> None:
     if forecast.height:
         _parts(report)
         _budget(report)
-        for sentence in more_deliveries(report):
-            report.add_worded_finding([sentence])
         forecast_record.month_tables(
             report,
             "spare_parts",
@@ -129,35 +128,58 @@ def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(part=pl.Series(map(report.part, rows["part"]), dtype=pl.String))
 
 
-def _stock(report: Report) -> None:
+def _order_list(report: Report) -> None:
+    """Add the order as one table, which can go to purchasing as it is."""
     say = report.say
-    stored = report.fitted(STOCK)
-    if stored.is_empty():
+    stock = report.fitted(STOCK)
+    stored = report.fitted(ORDER_LIST)
+    report.add_worded_finding(what_to_order(report))
+    if stored.is_empty() or stock.is_empty():
         return
-    terms = {"days": stored["lead_days"][0], "chance": say.given_percent(stored["service_level"][0])}
-    stock = _named(report, stored).with_columns(demand="expected", stock_cost="cost")
-    items = [say("{part}, {n}", part=part, n=count) for part, count in stock["part", "stock"].rows()]
-    if items:
-        report.add_finding(
-            "Stock for the next {days} days, with a {chance} chance of not running out of each item if its rate stays "
-            "as it has been: {items}.",
-            items="; ".join(items),
-            **terms,
-        )
-    columns: dict[str, Format] = {"part": "text", "demand": 0, "stock": 0}
-    budget = report.fitted(BUDGET).drop_nulls("currency")
-    in_money = ""
-    if stock["cost"].count() and budget.height:
-        columns["stock_cost"] = 0
-        in_money = say(COSTS_IN, **report.currency_of(budget))
-    report.add_table(
-        "stock",
-        stock,
-        columns,
-        say("Stock that lasts {days} days with a chance of {chance}{in_money}", in_money=in_money, **terms),
-        note=say("It is what to have on hand or already on order. Subtract what you have."),
+    lines = _named(report, stored).with_columns(
+        model=report.models(stored["model"]), demand="expected", order_cost="cost"
     )
-    if LOAN in stored["part"]:
+    unmatched = lines.filter(pl.col("store_row").is_not_null())
+    lines = lines.filter(pl.col("store_row").is_null()).sort(pl.col("order") == 0, "model", "part", maintain_order=True)
+    columns: dict[str, Format] = {"part": "text", "model": "text", "order": 0}
+    if (stored["model"] == ALL).all():
+        del columns["model"]
+    in_money = ""
+    if lines["cost"].count():
+        columns |= {"price": 2, "order_cost": 2}
+        in_money = say(COSTS_IN, **report.currency_of(lines))
+        is_whole = lines.filter(pl.col("order") > 0)["cost"].null_count() == 0
+        label = say("Total" if is_whole else "Total of those with a price")
+        lines = pl.concat([lines, lines.select(pl.sum("order_cost"), part=pl.lit(label))], how="diagonal")
+    columns |= {"demand": 0, "stock": 0}
+    has_a_store = stored["on_hand"].count() > 0
+    if has_a_store:
+        columns |= {"on_hand": 0, "on_order": 0, "runs_out": "date"}
+        note = say(
+            "The order is the stock to hold, less what is in store and on its way. The date is when those two would "
+            "run "
+            "out without it; there is none if they last for over a year."
+        )
+    else:
+        note = say("There is no table of the store, so the order is the whole stock to hold. Subtract what you have.")
+    terms = {"days": stock["lead_days"][0], "chance": say.given_percent(stock["service_level"][0])}
+    since = say(" from {date}", date=say.date(report.fleet.end.date())) if report.fleet.end else ""
+    title = say(
+        "Order for {days} days{since}, with a {chance} chance of lasting{in_money}",
+        since=since,
+        in_money=in_money,
+        **terms,
+    )
+    report.add_table("order_list", lines, columns, title, note=note)
+    report.add_table(
+        "unmatched_stock",
+        unmatched,
+        {"store_row": 0, "part": "text", "model": "text", "on_hand": 0, "on_order": 0},
+        say("Rows of the store that match no part in use"),
+        note=say("They are not taken off the order. A name that is no known word is hidden here, and is in that row."),
+    )
+    write_notes(report, pl.col("code") == "shared_stock")
+    if stored["is_loan"].any():
         report.add_note(
             "Loan devices are for those whose own is under repair. They come back, so their number is of those out on "
             "one day of the busiest month."
@@ -205,10 +227,17 @@ def _budget(report: Report) -> None:
         )
         for row in vendor:
             report.extend_finding(
-                "With a warranty of {days} days, the vendor bears {share} of them, worth {currency} {cost}.",
-                days=row["warranty_days"],
+                "Under the warranty, the vendor bears {share} of them, worth {currency} {cost}.",
                 share=say.percent(row["share"]),
                 cost=round(row["cost"]),
+                currency=money["currency"],
+            )
+        planned, purchases = purchases_of_the_year(report)
+        if purchases:
+            report.extend_finding(
+                "Buying the {n} planned devices costs **{currency} {cost}** more.",
+                n=planned,
+                cost=round(purchases),
                 currency=money["currency"],
             )
         columns |= {"year_cost": 0, "lower_90": 0, "upper_90": 0}
@@ -216,8 +245,7 @@ def _budget(report: Report) -> None:
     if not in_money:
         for row in vendor:
             report.add_finding(
-                "A warranty of {days} days covers {share} of the next twelve months' failures.",
-                days=row["warranty_days"],
+                "The warranty covers {share} of the next twelve months' failures.",
                 share=say.percent(row["share"]),
             )
     rows = budget.with_columns(
@@ -232,10 +260,7 @@ def _budget(report: Report) -> None:
         rows,
         columns,
         say("The failures of the next twelve months{in_money}", in_money=in_money),
-        note=say(
-            "A cost is of parts, labour and substitutes. It leaves out the price of new deliveries, loan devices and "
-            "minor repairs."
-        ),
+        note=say("A cost is of parts, labour and substitutes, and not of new deliveries or loan devices."),
     )
 
 
@@ -298,10 +323,16 @@ HEADINGS = {
     "error": phrase("Error"),
     "own_error": phrase("The forecast's, in those months"),
     "coverage": phrase("Within the interval"),
-    "stock": phrase("Stock"),
+    "stock": phrase("Stock to hold"),
+    "order": phrase("To order"),
+    "price": phrase("Unit price"),
+    "on_hand": phrase("In store"),
+    "on_order": phrase("On its way"),
+    "runs_out": phrase("Runs out"),
+    "store_row": phrase("Row"),
     "payer": phrase("Who pays"),
     "demand": phrase("Expected need"),
-    "stock_cost": phrase("Cost of the stock"),
+    "order_cost": phrase("Cost"),
     "year_cost": phrase("Cost"),
     "known_to": phrase("Records up to"),
 }
@@ -322,6 +353,11 @@ NOTES = {
     "has_later_lives": phrase(
         "not computed: a fitted life counts no repeat failures. Take `hazard` out of the config."
     ),
-    "prices_unfit": phrase("the causes under [prices] are not those of the records. Give each cause a price."),
+    "no_price_of_part": phrase("there is no price for the part “{part}” of “{model}”. Add it under [prices]."),
+    "no_price_of_device": phrase("there is no price for a device of “{model}”. Add it under [prices]."),
+    "shared_stock": phrase("rows of the store that are not of one model, and are shared by what each needs: {n}."),
+    "unmatched_stock": phrase("rows of the store that match no part in use, and are not taken off the order: {n}."),
+    "empty_stock": phrase("rows of the store without a quantity, which count as none: {n}."),
+    "several_stores": phrase("the store's files were added up."),
     "unit_is_no_time": phrase("not computed: the lives are not measured in time, so they tell nothing of months."),
 }

@@ -78,6 +78,16 @@ def name_of(report: Report, finding: dict[str, Any], column: str = "level") -> s
     return name
 
 
+def quoted_model(report: Report, name: str) -> str:
+    """Name a model or an offer in quotes, shortened likewise."""
+    return report.quoted(short_labels(report.models([name]), LONGEST_NAME)[0])
+
+
+def age_in_years(report: Report, years: float) -> str:
+    """Word an age to a tenth of a year."""
+    return report.say("1 year") if round(years, 1) == 1 else report.say("{n} years", n=report.say.rounded(years, 2))
+
+
 def with_its_variable(report: Report, row: dict[str, Any]) -> str:
     """Name a level with its variable, as "lot “7”". A workshop that is called "Workshop 1" needs no more."""
     name = name_of(report, row)

@@ -1,4 +1,4 @@
-"""What bears on a purchase: which model fails least, what a warranty covers, and what more deliveries would bring."""
+"""What bears on a purchase: which model fails least, and what a warranty covers."""
 
 from typing import Any
 
@@ -6,14 +6,12 @@ import polars as pl
 
 from tablets.analyses.hazard import HAZARD_SHAPE
 from tablets.analyses.warranty import WARRANTY
-from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.records.units import year_in
 from tablets.report.report import Report
 from tablets.report.summary.amounts import MOST_NAMED, age, money, more_or_less, name_of
-
-_NEW_DEVICES = 1000
+from tablets.report.summary.choosing import costed, has_own_prices
 
 
 def _models(report: Report) -> pl.DataFrame:
@@ -120,67 +118,32 @@ def _covered(report: Report, years: int, variable: str = ALL, level: str = ALL) 
     return {row["measure"]: row["estimate"] for row in rows}
 
 
-def _costing(report: Report, covered: dict[str, float], text: str, devices: int = 1) -> str:
+def _costing(report: Report, covered: dict[str, float]) -> str:
     if "cost" not in covered:
         return ""
-    currency = report.fitted(WARRANTY)["currency"][0]
-    return report.say(text, cost=money(report, devices * covered["cost"], currency))
+    return report.say(" ({cost} a device)", cost=money(report, covered["cost"], report.fitted(WARRANTY)["currency"][0]))
 
 
 def _to_be_bought(report: Report, years: int) -> tuple[str, dict[str, float]]:
     """The name and the figures of the best model whose first `years` are known, or else those of the fleet."""
-    for best in _better_models(report):
+    candidates = _better_models(report)
+    if has_own_prices(report):
+        cheapest = costed(report).select(pl.coalesce("like", "model")).to_series()
+        candidates = [{"variable": report.model or "", "level": level} for level in cheapest]
+    for best in candidates:
         if covered := _covered(report, years, best["variable"], best["level"]):
             return report.say("of model “{model}”", model=name_of(report, best)), covered
     return report.say("like the average of those studied"), _covered(report, years)
 
 
-def more_deliveries(report: Report) -> list[str]:
-    """Give the first year's failures of a thousand new devices: of the model to buy, and then of the commonest
-    others.
-    """
-    say = report.say
-    which, covered = _to_be_bought(report, 1)
-    if not covered:
-        return []
-
-    def figures(covered: dict[str, float]) -> dict[str, str]:
-        failures = say.rounded(round(_NEW_DEVICES * covered["deaths_per_device"]), 2)
-        return {"failures": failures, "costing": _costing(report, covered, phrase(" ({cost})"), _NEW_DEVICES)}
-
-    sentences = [
-        say(
-            "Every {n} devices {which} add about **{failures} repairs** in their first year{costing}."
-            if report.counts_repairs
-            else "Every {n} devices {which} add about **{failures} failures** in their first year{costing}.",
-            n=_NEW_DEVICES,
-            which=which,
-            **figures(covered),
-        )
-    ]
-    models = report.fitted(FINDINGS, pl.col("variable") != ALL, topic="warranty").unique("level", maintain_order=True)
-    for model in models.sort("n", descending=True, maintain_order=True).to_dicts():
-        other = say("of model “{model}”", model=name_of(report, model))
-        of_the_model = _covered(report, 1, model["variable"], model["level"])
-        if other != which and of_the_model and len(sentences) <= MOST_NAMED:
-            sentences.append(
-                say(
-                    "If they are “{model}”, {failures}{costing}.", model=name_of(report, model), **figures(of_the_model)
-                )
-            )
-    return sentences + _what_it_counts(report, covered)
-
-
-def _what_it_counts(report: Report, covered: dict[str, float]) -> list[str]:
-    sentences = []
+def _what_it_counts(report: Report) -> list[str]:
+    prices = report.fitted.settings("prices")
+    price_lists = [prices, *(prices.get("models") or {}).values()]
     has_own_causes = "warranty_causes" in (report.fitted.settings("fit").get("spare_parts") or {})
-    if has_own_causes or (report.fitted.has_two_populations and report.fleet.own_causes != []):
-        sentences.append(
-            report.say("Only the causes under warranty are counted." if has_own_causes else "Minor parts are left out.")
-        )
-    if "cost" in covered and report.model and len(report.groups.levels(report.model)) > 1:
-        sentences.append(report.say("It assumes one price for all models."))
-    return sentences
+    if has_own_causes or any("causes" in own.get("warranty", {}) for own in price_lists):
+        return [report.say("Only the causes under warranty are counted.")]
+    has_minor_parts = report.fitted.has_two_populations and report.fleet.own_causes != []
+    return [report.say("Minor parts are left out.")] if has_minor_parts else []
 
 
 def warranty(report: Report) -> list[str]:
@@ -193,7 +156,7 @@ def warranty(report: Report) -> list[str]:
     def figures(covered: dict[str, float]) -> dict[str, str]:
         return {
             "n": say.rounded(100 * covered["deaths_per_device"], 2),
-            "costing": _costing(report, covered, phrase(" ({cost} a device)")),
+            "costing": _costing(report, covered),
         }
 
     sentences = [
@@ -213,7 +176,7 @@ def warranty(report: Report) -> list[str]:
                 **figures(two_years),
             )
         )
-    sentences += _what_it_counts(report, first_year)
+    sentences += _what_it_counts(report)
     # The peak is the fleet's, and may not be that of one model.
     if which == say("like the average of those studied") and report.fitted(HAZARD_SHAPE, shape="peak").height:
         is_early = pl.col("time") < 2 * (year_in(report.fleet.unit) or 0)

@@ -2,26 +2,26 @@
 
 from tablets.analyses.curves.tables import KM_SUMMARY
 from tablets.analyses.rates import RATE_BY_YEAR
+from tablets.analyses.spare_parts.tables import BUDGET
 from tablets.analyses.warranty import WARRANTY
 from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report.report import Report
 from tablets.report.summary.amounts import (
     age,
+    money,
     months_ahead,
     period,
 )
 from tablets.report.summary.reliability import leading_cause
+from tablets.report.summary.spending import purchases_of_the_year
 
 _MOST_NUMBERS = 5
 _LEAST_NUMBERS = 4
 
 
-def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
-    """Choose the headline figures, each with the words for what it counts.
-
-    `cost` is that of the next twelve months, if it is known.
-    """
+def headline_numbers(report: Report) -> list[tuple[str, str]]:
+    """Choose the headline figures, each with the words for what it counts."""
     say = report.say
     fitted = report.fitted
     numbers: list[tuple[str, str]] = []
@@ -89,17 +89,17 @@ def headline_numbers(report: Report, cost: str) -> list[tuple[str, str]]:
         )
         for cause, share in leading_cause(report)
     ]
-    if cost:
-        numbers.append(
-            (
-                cost,
-                say(
-                    "for twelve months of repairs (fleet)"
-                    if report.counts_repairs
-                    else "for the failures of the next twelve months"
-                ),
+    if budgets := fitted.findings("budget"):
+        _planned, purchases = purchases_of_the_year(report)
+        if purchases:
+            label = say("for twelve months of purchases and repairs")
+        else:
+            label = say(
+                "for twelve months of repairs (fleet)"
+                if report.counts_repairs
+                else "for the failures of the next twelve months"
             )
-        )
+        numbers.append((money(report, budgets[0]["estimate"] + (purchases or 0), fitted(BUDGET)["currency"][0]), label))
     else:
         for finding in fitted.findings("forecast"):
             when = months_ahead(report)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from tablets.analyses.model_costs.tables import EXCHANGE_AGES, MODEL_COSTS
+from tablets.analyses.plans import PLANS
 from tablets.analyses.repair.tables import REPAIR_PRICES
-from tablets.analyses.spare_parts.tables import BUDGET, SPARE_PARTS, STOCK
+from tablets.analyses.spare_parts.tables import BUDGET, ORDER_LIST, SPARE_PARTS, STOCK
 from tablets.language import phrase
 from tablets.pipeline.schema.quality import NOTES
 from tablets.report.charts.spec import Chart
@@ -15,8 +17,7 @@ from tablets.report.notes import why_withheld
 from tablets.report.report import Report
 from tablets.report.sections import OF_THE_FLEET
 from tablets.report.shared_phrases import NO_MODELS_TO_COMPARE, WARRANTY_NOT_KNOWN
-from tablets.report.summary import alerts, buying, charts, reliability, spending, study
-from tablets.report.summary.amounts import money
+from tablets.report.summary import alerts, buying, charts, choosing, ordering, reliability, spending, study
 from tablets.report.summary.headlines import headline_numbers
 from tablets.report.survival_charts import failures_are_rare
 
@@ -94,13 +95,29 @@ def summarise(report: Report) -> Summary:
         population = say("fleet" if section in OF_THE_FLEET else "study")
         return Answer(question, text, section, bool(sentences), population if fitted.has_two_populations else "")
 
-    to_do = [
-        answer(
+    if choosing.has_own_prices(report):
+        of_models = answer(
+            say("What to buy?"), "model_costs", choosing.what_to_buy(report), unknown="", subject=MODEL_COSTS.name
+        )
+    else:
+        of_models = answer(
             say("Which model needs fewest repairs?" if report.counts_repairs else "Which model fails least?"),
             "comparison",
             buying.model_to_buy(report),
             unknown=say(NO_MODELS_TO_COMPARE),
-        ),
+        )
+    # These two are asked only of a study that has the prices or the plans.
+    exchange = []
+    if ages := choosing.when_to_exchange(report):
+        exchange.append(answer(say("When to exchange?"), "model_costs", ages, unknown="", subject=EXCHANGE_AGES.name))
+    plans = []
+    if fitted(PLANS).height or fitted.settings("plan"):
+        sentences = spending.plans(report) + why_withheld(report, "plans", PLANS.name)
+        unknown = say("Not known: the records allow no forecast of failures.")
+        plans.append(answer(say("What would each plan cost?"), "plans", sentences, unknown=unknown))
+    to_do = [
+        of_models,
+        *exchange,
         answer(
             say("Repair or replace?"),
             "repair",
@@ -110,23 +127,18 @@ def summarise(report: Report) -> Summary:
         answer(
             say("What to order?"),
             "spare_parts",
-            spending.what_to_order(report),
+            ordering.what_to_order(report),
             unknown=say("Not known: the records are not enough to work out a stock."),
             subject=STOCK.name,
         ),
         answer(
-            say("What budget for repairs?"),
+            say("What budget?"),
             "spare_parts",
             spending.budget(report),
             unknown=say("Not known: the records allow no forecast of failures."),
             subject=(BUDGET if fitted.settings("prices") else SPARE_PARTS).name,
         ),
-        answer(
-            say("What if more are delivered?"),
-            "warranty",
-            buying.more_deliveries(report),
-            unknown=say("Not known: it takes twenty first-year failures of devices followed from new."),
-        ),
+        *plans,
         answer(
             say("What would a warranty cover?"), "warranty", buying.warranty(report), unknown=say(WARRANTY_NOT_KNOWN)
         ),
@@ -182,10 +194,9 @@ def summarise(report: Report) -> Summary:
     ]
     panels = [Panel(answers, figure) for answers, figure in zip(beside, _figures(report), strict=True)]
 
-    cost = ""
-    for finding in fitted.findings("budget"):
-        cost = money(report, finding["estimate"], fitted(BUDGET)["currency"][0])
-    is_invented = pl.concat([fitted(table)["invented"] for table in (BUDGET, REPAIR_PRICES)]).any()
+    is_invented = pl.concat(
+        [fitted(table)["invented"] for table in (BUDGET, REPAIR_PRICES, MODEL_COSTS, ORDER_LIST)]
+    ).any()
     small_print = (
         say(_what_counts_as_a_failure(report))
         + " "
@@ -196,7 +207,7 @@ def summarise(report: Report) -> Summary:
             "nine times in ten."
         )
     )
-    numbers = headline_numbers(report, cost)
+    numbers = headline_numbers(report)
     return Summary(studied, lost, numbers, to_do, panels, small_print, has_invented_prices=is_invented)
 
 

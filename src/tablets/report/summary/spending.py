@@ -1,30 +1,37 @@
-"""What to spend on the fleet that there is: repairs, stock and the budget."""
+"""What to spend on the fleet that there is: repairs, the budget and the plans."""
 
 from collections.abc import Callable
-from datetime import timedelta
 from functools import partial
 from typing import Any
 
 import polars as pl
 
+from tablets.analyses.plans import PLANS
 from tablets.analyses.repair.tables import BREAK_EVEN, REPAIR_BY_CAUSE, REPAIR_POLICIES, REPAIR_PRICES
-from tablets.analyses.spare_parts.tables import ALL_MONTHS, BUDGET, FORECAST_BASIS, PARTS_NEEDED, SPARE_PARTS, STOCK
+from tablets.analyses.spare_parts.tables import (
+    ALL_MONTHS,
+    BUDGET,
+    BUDGET_PURCHASES,
+    FORECAST_BASIS,
+    SPARE_PARTS,
+    STOCK,
+)
 from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.schema.records import LOAN
-from tablets.records.units import DAYS_PER_UNIT
 from tablets.report.labels import short_labels
 from tablets.report.notes import why_withheld
 from tablets.report.report import Report
 from tablets.report.summary.amounts import (
+    LONGEST_NAME,
     MOST_NAMED,
     money,
     months_ahead,
 )
+from tablets.report.words import printable
 
 _MOST_PARTS = 4
+_MOST_PLANS = 4
 _MUCH = 0.25  # of a forecast
-_A_SURGE = 1.75  # times the mean month
 _POLICIES = {
     1: phrase("Always replace"),
     2: phrase("Replace at the second failure"),
@@ -47,21 +54,6 @@ _DOUBTFUL_CAUSES = {
     "does_not_pay": phrase("It does not pay for {causes}."),
     "even": phrase("For {causes} it is too close to call."),
 }
-# What is stocked, as it reads after a number. Ready-made lives have no boards or modules of ours.
-_ONE_ITEM = {
-    "substitute": phrase("substitute device"),
-    "loan": phrase("loan device"),
-    "all": phrase("spare"),
-    "unknown": phrase("spare", context="single"),
-}
-_MANY_ITEMS = {
-    "substitute": phrase("substitute devices"),
-    "loan": phrase("loan devices"),
-    "all": phrase("spares (one for each failure)"),
-    "unknown": phrase("spares (one for each failure)", context="many"),
-}
-_ONE_PART = {"board": phrase("board", context="single"), "module": phrase("screen module")}
-_MANY_PARTS = {"board": phrase("boards"), "module": phrase("screen modules")}
 
 
 def policy_name(report: Report, replace_at: int | None) -> str:
@@ -96,6 +88,8 @@ def repair_or_replace(report: Report) -> list[str]:
                 holder=say(phrase("pupil", context="sentence") if report.is_ceibal else "device in use"),
             )
         )
+        if report.fitted.settings("prices").get("models"):
+            sentences.append(say("That is at the mean prices of the models."))
         if cheapest["is_last_tried"] and cheapest["verdict"] == "saves":
             sentences.append(say("Replacing later might save still more."))
     share = found[0]["estimate"]
@@ -131,44 +125,13 @@ def _causes_in_doubt(report: Report) -> list[str]:
     return sentences
 
 
-def _in_doubt(report: Report) -> list[str]:
+def margin_in_doubt(report: Report) -> list[str]:
     """Tell why the forecast's intervals are not to be relied on, if it missed its last backtest or has had too few."""
     if report.fitted(SPARE_PARTS, kind="backtest", cause=ALL, month=ALL_MONTHS, inside=False).height:
         return [report.say("No margin can be promised: this forecast missed in the last months.")]
     if report.fitted(FORECAST_BASIS, is_tested=False).height:
         return [report.say("No margin can be promised: this forecast could not be tested on the past.")]
     return []
-
-
-def what_to_order(report: Report) -> list[str]:
-    """Give the stock for the lead time, its chance of sufficing, and its cost."""
-    say = report.say
-    stock = report.fitted(STOCK).sort("stock", descending=True, maintain_order=True)
-    if stock.is_empty():
-        return []
-    items = [
-        _word_quantity(report, row["part"], say.number(row["stock"]), is_loan=row["is_loan"])
-        for row in stock.to_dicts()
-    ]
-    if len(items) > _MOST_PARTS + 1:
-        items = [*items[:_MOST_PARTS], say("smaller amounts of {n} other kinds of item", n=len(items) - _MOST_PARTS)]
-    days = stock["lead_days"][0]
-    sentences = [
-        say(
-            "For {days} days from the records' end: {items}, less what is in store.", days=days, items=say.listed(items)
-        )
-    ]
-    sentences += _in_doubt(report) or [
-        say(
-            "If its rate stays as it has been, each has a {chance} chance of lasting.",
-            chance=say.given_percent(stock["service_level"][0]),
-        )
-    ]
-    currencies = report.fitted(BUDGET)["currency"].drop_nulls()
-    if len(currencies) and stock["cost"].count():
-        text = phrase("Those with a price cost **{cost}**." if stock["cost"].has_nulls() else "It costs **{cost}**.")
-        sentences.append(say(text, cost=money(report, float(stock["cost"].sum()), currencies[0])))
-    return sentences + _surge(report, stock["part"][0], days)
 
 
 def beyond_ages_seen(report: Report) -> list[str]:
@@ -183,65 +146,32 @@ def beyond_ages_seen(report: Report) -> list[str]:
     ]
 
 
-def _surge(report: Report, part: str, lead_days: int) -> list[str]:
-    """Name the month in which a part is needed far more than in others. The next order may be far from this one."""
-    rows = report.fitted(PARTS_NEEDED, part=part)
-    months = rows.filter(pl.col("month") != ALL_MONTHS)
-    if months.height * DAYS_PER_UNIT["months"] < 1.5 * lead_days or not (total := rows.filter(month=ALL_MONTHS)).height:
-        return []
-    busiest = months.sort("expected", "month").row(-1, named=True)
-    if not busiest["last_day"] or busiest["expected"] < _A_SURGE * total["expected"][0] / months.height:
-        return []
-    return [
-        report.say(
-            "The month of most demand is {month}.",
-            month=report.say.date(busiest["last_day"] - timedelta(days=15), "MMMM"),
-        )
-    ]
-
-
-def _word_quantity(report: Report, part: str, number: str, *, is_loan: bool = False) -> str:
+def unpriced_parts(report: Report) -> list[str]:
+    """Name the parts that the costs leave out for want of a price."""
     say = report.say
-    phrases = _ONE_ITEM if number == "1" else _MANY_ITEMS
-    if report.counts_repairs:
-        phrases = phrases | (_ONE_PART if number == "1" else _MANY_PARTS)
-    is_a_cause = part in (report.fleet.own_causes or []) or (part == LOAN and part in report.fitted.causes)
-    if part in phrases and (is_loan or not is_a_cause):
-        return say("**{n}** {parts}", n=number, parts=say(phrases[part]))
-    return say(
-        "**{n}** of “{part}”", n=number, part=short_labels([report.cause(part) if is_a_cause else report.part(part)])[0]
-    )
-
-
-def _left_out(report: Report, *, has_plans: bool) -> list[str]:
-    """Name what the budget has no money for."""
-    say = report.say
-    stock = report.fitted(STOCK)
     unpriced = [
         *report.fitted(BUDGET, pl.col("cost").is_null(), payer=ALL).sort("deaths", descending=True)["cause"],
-        *stock.filter(pl.col("cost").is_null(), pl.col("stock") > 0)["part"],
+        *report.fitted(STOCK, pl.col("cost").is_null(), pl.col("stock") > 0, is_loan=False)["part"],
     ]
+    if not unpriced or not report.fitted.findings("budget"):
+        return []
     names = [report.quoted(name) for name in short_labels(map(report.part, dict.fromkeys(unpriced)))]
-    items = [say("the parts without a price ({parts})", parts=report.some_of(names, _MOST_PARTS))] if names else []
-    if stock["is_loan"].any():
-        items.append(say(_MANY_ITEMS[LOAN]))
-    if has_plans:
-        items.append(say("the purchase of the planned devices"))
-    return [say("It leaves out {items}.", items=say.listed(items))] if items else []
+    return [say("It leaves out the parts without a price ({parts}).", parts=report.some_of(names, _MOST_PARTS))]
+
+
+def purchases_of_the_year(report: Report) -> tuple[int, float | None]:
+    """Give the devices to be delivered within twelve months, and their price if they all have one."""
+    rows = report.fitted(BUDGET_PURCHASES)
+    if rows.is_empty():  # as in results that were stored before purchases were
+        planned = sum(report.fitted(FORECAST_BASIS)["planned_devices"].drop_nulls())
+        return planned, None if planned else 0
+    return int(rows["devices"].sum()), None if rows["cost"].has_nulls() else float(rows["cost"].sum())
 
 
 def budget(report: Report) -> list[str]:
-    """Give the cost of the next twelve months' failures, or without prices the failures forecast."""
+    """Give the cost of the next twelve months and what it includes, or without prices the failures forecast."""
     say = report.say
-    planned = sum(report.fitted(FORECAST_BASIS)["planned_devices"].drop_nulls())
-    and_planned = say(" and the {n} to be delivered", n=planned) if planned else ""
-    doubt = _in_doubt(report)
-
-    def likely(finding: dict[str, Any], word: Callable[[float], str]) -> str:
-        if doubt:
-            return ""
-        return say(" (likely from {lower} to {upper})", lower=word(finding["lower"]), upper=word(finding["upper"]))
-
+    doubt = margin_in_doubt(report)
     for finding in report.fitted.findings("budget"):
         rows = report.fitted(BUDGET, cause=ALL)
         in_money = partial(money, report, currency=rows["currency"][0])
@@ -251,37 +181,108 @@ def budget(report: Report) -> list[str]:
             if deaths > 1
             else say("one repair or none" if report.counts_repairs else "one failure or none")
         )
-        sentences = [
-            say(
-                "**{cost}** for the next twelve months{likely}, for {failures} of the devices on record{planned}.",
-                cost=in_money(finding["estimate"]),
-                likely=likely(finding, in_money),
-                failures=failures,
-                planned=and_planned,
+        repairs = {
+            "cost": in_money(finding["estimate"]),
+            "likely": _likely(report, finding, in_money),
+            "failures": failures,
+        }
+        planned, purchases = purchases_of_the_year(report)
+        if purchases:
+            text = phrase(
+                "**{total}** for the next twelve months: {purchases} to buy the {n} planned devices, and "
+                "{cost}{likely} "
+                "for the parts, labour and substitutes of {failures}."
             )
-        ]
+            total = in_money(finding["estimate"] + purchases)
+            sentences = [say(text, total=total, purchases=in_money(purchases), n=planned, **repairs)]
+        else:
+            text = phrase(
+                "**{cost}** for the next twelve months{likely}: the parts, labour and substitutes of {failures}."
+            )
+            without = phrase(
+                "**It lacks the purchase of the {n} planned devices**, which have no price."
+                if planned
+                else "It has no purchase of new devices, since none is planned."
+            )
+            sentences = [say(text, **repairs), say(without, n=planned)]
         for vendor in rows.filter(payer="vendor").drop_nulls("cost").to_dicts():
-            sentences.append(
-                say("Of that, the warranty covers {cost}.", cost=money(report, vendor["cost"], vendor["currency"]))
-            )
-        return sentences + _left_out(report, has_plans=bool(planned)) + beyond_ages_seen(report) + doubt
+            sentences.append(say("Of that, the warranty covers {cost}.", cost=in_money(vendor["cost"])))
+        if report.fitted(STOCK)["is_loan"].any():
+            sentences.append(say("It leaves out the loan devices."))
+        return sentences + unpriced_parts(report) + beyond_ages_seen(report) + doubt
     for finding in report.fitted.findings("forecast"):
+        planned = sum(report.fitted(FORECAST_BASIS)["planned_devices"].drop_nulls())
         figures = {
             "expected": say.rounded(round(finding["estimate"])),
-            "likely": likely(finding, lambda count: say.rounded(round(count))),
+            "likely": _likely(report, finding, lambda count: say.rounded(round(count))),
             "when": months_ahead(report),
+            "planned": say(" and the {n} to be delivered", n=planned) if planned else "",
         }
-        without = [] if report.fitted(REPAIR_PRICES).height else [say("There are no prices to work it out.")]
+        without_prices = [] if report.fitted(REPAIR_PRICES).height else [say("There are no prices to work it out.")]
         return [
-            *without,
+            *without_prices,
             say(
                 "Repairs expected {when}: **{expected}**{likely}, of the devices on record{planned}."
                 if report.counts_repairs
                 else "Failures expected {when}: **{expected}**{likely}, of the devices on record{planned}.",
-                planned=and_planned,
                 **figures,
             ),
             *beyond_ages_seen(report),
             *doubt,
         ]
     return []
+
+
+def _likely(report: Report, finding: dict[str, Any], word: Callable[[float], str]) -> str:
+    if margin_in_doubt(report):
+        return ""
+    return report.say(" (likely from {lower} to {upper})", lower=word(finding["lower"]), upper=word(finding["upper"]))
+
+
+def year_name(year: dict[str, Any]) -> str:
+    """Name a row of `plans` as 2026, or as 2026–27 if the budget year does not end with the calendar's."""
+    return (
+        str(year["year"]) if year["last_day"].year == year["year"] else f"{year['year']}–{(year['year'] + 1) % 100:02}"
+    )
+
+
+def plans(report: Report) -> list[str]:
+    """Give each scenario's total over all the years, beside the devices that it keeps in service."""
+    say = report.say
+    rows = report.fitted(PLANS)
+    if rows.is_empty():
+        return []
+    days = (pl.col("last_day") - pl.col("first_day")).dt.total_days() + 1
+    totals = rows.group_by("scenario", maintain_order=True).agg(
+        pl.sum("devices_bought", "failures"),
+        total=pl.when(~pl.col("total").has_nulls()).then(pl.sum("total")),
+        in_service=(pl.col("in_service") * days).sum() / days.sum(),
+    )
+    items = []
+    for row in totals.head(_MOST_PLANS).to_dicts():
+        if row["total"] is None:
+            amount = say(
+                "about {n} repairs" if report.counts_repairs else "about {n} failures",
+                n=say.rounded(round(row["failures"])),
+            )
+        else:
+            amount = money(report, row["total"], rows["currency"][0])
+        items.append(
+            say(
+                "{name}, **{amount}** ({bought} bought; {in_service} in service on average)",
+                name=report.quoted(short_labels([printable(row["scenario"])], LONGEST_NAME)[0]),
+                amount=amount,
+                bought=row["devices_bought"],
+                in_service=say.rounded(round(row["in_service"])),
+            )
+        )
+    if totals.height > _MOST_PLANS:
+        items.append(say("{n} others", n=totals.height - _MOST_PLANS))
+    sentences = [
+        say("From the records' end to {date}: {items}.", date=say.date(rows["last_day"][-1]), items="; ".join(items))
+    ]
+    if totals["total"].count():
+        sentences.append(say("That is purchases and repairs, less what the warranties cover."))
+    for first in rows.filter("is_extrapolated").sort("year").head(1).to_dicts():
+        sentences.append(say("From {year} on, it is partly extrapolated.", year=year_name(first)))
+    return sentences

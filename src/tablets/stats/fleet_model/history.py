@@ -35,9 +35,19 @@ class Calendar:
         unused = int(np.searchsorted(edges, first_day)) - 1
         return cls(edges[unused:], back - unused)
 
+    @property
+    def coming(self) -> Integers:
+        """Give the edges of the months to come."""
+        return self.edges[self.now :]
+
     def month_of(self, day: Floats | Integers) -> Integers:
         """Find the month in which each day, or moment, falls."""
         return np.searchsorted(self.edges, day) - 1
+
+    def after(self, moment: Floats, months: Floats | float) -> Floats:
+        """Find the moment that comes so many calendar months later. Beyond the calendar's end it is infinite."""
+        numbers = np.arange(len(self.edges))
+        return np.interp(np.interp(moment, self.edges, numbers) + months, numbers, self.edges, right=np.inf)
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,31 @@ class History:
     @property
     def begins_a_holding(self) -> Flags:
         """Mark each device's first life in each holder's hands."""
-        return (np.diff(self.device, prepend=-1) != 0) | (np.diff(self.holder, prepend=-1) != 0)
+        return self.is_first | (np.diff(self.holder, prepend=-1) != 0)
+
+    @property
+    def is_first(self) -> Flags:
+        """Mark each device's first life."""
+        return np.diff(self.device, prepend=-1) != 0
+
+    @property
+    def is_returned(self) -> Flags:
+        """Mark the last life of each device that left service without failing."""
+        return self.is_last & ~self.event & (self.end < 0)
+
+    @property
+    def is_followed_by_another_device(self) -> Flags:
+        """Mark the lives after whose start their holder was given another device."""
+        latest = np.full(self.holder.max() + 1, self.observed_from.min())
+        np.maximum.at(latest, self.holder[self.begins_a_holding], self.observed_from[self.begins_a_holding])
+        return latest[self.holder] > self.observed_from
+
+    @property
+    def enrolled(self) -> Integers:
+        """Give the day on which each life's holder got their first device."""
+        first_day = np.zeros(self.holder.max() + 1, dtype=self.born.dtype)
+        np.minimum.at(first_day, self.holder, np.where(self.is_first, self.born, self.observed_from))
+        return first_day[self.holder]
 
     @property
     def exit(self) -> Floats:
@@ -105,41 +139,3 @@ class History:
         in_order = first_life[np.lexsort((self.joined[first_life], self.unit[first_life]))]
         is_taken[self.holder[in_order[step // 2 :: step]]] = True
         return is_taken[self.holder], step
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """A planned delivery, spread evenly over `days` from `day` on."""
-
-    day: float
-    days: int
-    devices: float
-    model: int
-
-
-@dataclass(frozen=True)
-class Exchange:
-    """A planned exchange of `share` of the devices, evenly over `days` from `day` on. None is any model or cohort."""
-
-    day: int
-    days: int
-    share: float
-    model: int | None = None
-    cohort: int | None = None
-
-    def calls(self, model: Integers, cohort: Integers) -> Flags:
-        """Mark the models and cohorts that it calls in."""
-        return ((model == self.model) | (self.model is None)) & ((cohort == self.cohort) | (self.cohort is None))
-
-
-@dataclass(frozen=True)
-class Plans:
-    """The deliveries and exchanges planned for after the study's end."""
-
-    deliveries: tuple[Delivery, ...] = ()
-    exchanges: tuple[Exchange, ...] = ()
-
-
-def share_done(plan: Delivery | Exchange, by_day: Floats) -> Floats:
-    """Compute the share of a plan that is carried out by the end of each day."""
-    return np.clip((by_day - plan.day + 1) / plan.days, 0, 1)

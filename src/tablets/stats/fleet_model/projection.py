@@ -45,6 +45,11 @@ class Devices:
     def __len__(self) -> int:
         return len(self.tag)
 
+    @classmethod
+    def together(cls, fleets: list["Devices"]) -> "Devices":
+        """Put several sets of devices one after another."""
+        return cls(*map(np.concatenate, zip(*(vars(own).values() for own in fleets), strict=True)))
+
     def cells(self, calendar: Calendar, months: Integers) -> Cells:
         """Return the codes of each device in each of those months: shape (n_devices, n_months)."""
         age = np.maximum(months - calendar.month_of(self.start)[:, None], 0)

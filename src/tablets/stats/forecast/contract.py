@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import betaincinv
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
-from tablets.stats.fleet_model.history import Plans
 from tablets.stats.forecast.demand import Band
 from tablets.stats.forecast.rolling import Rolling
 from tablets.stats.inference import SIGNIFICANCE
@@ -23,7 +22,7 @@ class ContractTerm:
     ----------
     is_running : bool array, shape (n_devices,)
         The devices that are in service, within their term and without such a failure.
-    is_covered : bool array, shape (n_parts,)
+    is_covered : bool array, shape (n_models, n_parts)
     days
         The term, from a device's delivery.
     """
@@ -34,7 +33,7 @@ class ContractTerm:
         model = origin.model
         sample = model.likelihood.history
         self._sampled = sample.device
-        self._observed = sample.weight * (model.failed & is_covered[sample.cause])
+        self._observed = sample.weight * (model.failed & is_covered[sample.model, sample.cause])
         by_model = sum_by((sample.model,), (model.likelihood.terms.sizes.models,), self._observed)
         covered_share = ratio(
             by_model + 1 / 2, np.bincount(sample.model, sample.weight * model.failed, len(by_model)) + 1 / 2
@@ -57,7 +56,7 @@ class ContractTerm:
         failures = origin.first_failures(devices, months, is_covered)
         self._to_come = np.bincount(devices.tag, failures.sum(axis=1), len(sample.weight)) / origin.scale
         # The level, the seasons and the months' own noise are as uncertain as in the forecast of the whole fleet.
-        forecast = rolling.forecast(len(months), Plans())
+        forecast = rolling.forecast(len(months))
         means = rolling.draw_means(forecast, len(months), self._rng, _DRAWS).sum(axis=2)
         by_month = failures.sum(axis=0)
         self._common_error = ratio(means, forecast.expected.deaths, 1.0) @ ratio(by_month, by_month.sum())

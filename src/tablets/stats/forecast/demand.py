@@ -30,22 +30,48 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Demand:
-    """The predictive distribution of the deaths, by month and cause."""
+class Period:
+    """The failures between two days, by product and cause. A product is a model of the fleet, or an offer."""
 
-    expected: Floats  # deaths: months by causes
-    means: Floats  # draws by months by causes: what the counts are Poisson around
+    expected: Floats  # products by causes
+    means: Floats  # draws by products by causes: what the counts are Poisson around
+    within_warranty: Floats  # products by causes: the share that comes before a device's warranty ends
+    most: float
+
+    def draw(self, rng: np.random.Generator) -> Integers:
+        """Draw the failures: shape (n_draws, n_products, n_causes)."""
+        return draw_deaths(rng, self.means, self.most)
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The predictive distribution of the deaths, by product, month and cause."""
+
+    by_product: Floats  # expected: products by months by causes
+    within_warranty: Floats  # those of them that come before a device's warranty ends
+    means: Floats  # of all the products, as draws by months by causes: what the counts are Poisson around
     edges: Floats  # of the months, in days from the origin
     most: float = np.inf  # the deaths that there can be in all
 
+    @property
+    def expected(self) -> Floats:
+        """Sum the expected deaths by month and cause."""
+        return self.by_product.sum(axis=0)
+
     def first(self, months: int) -> "Demand":
         """Keep the first so many months."""
-        return Demand(self.expected[:months], self.means[:, :months], self.edges[: months + 1], self.most)
+        by_month = (own[:, :months] for own in (self.by_product, self.within_warranty, self.means))
+        by_product, within_warranty, means = by_month
+        return Demand(by_product, within_warranty, means, self.edges[: months + 1], self.most)
 
-    def within(self, days: float) -> "Demand":
-        """Pool the first so many days, as if they were one month."""
-        share_of_month = np.clip((days - self.edges[None, :-1]) / np.diff(self.edges), 0, 1)
-        return Demand(share_of_month @ self.expected, share_of_month @ self.means, np.array([0, days]), self.most)
+    def between(self, after_day: float, last_day: float) -> Period:
+        """Pool the days after the first of those and up to the second."""
+        share = shares_of_months(self.edges, after_day, last_day)
+        expected = np.einsum("m,pmc->pc", share, self.by_product)
+        of_products = share[:, None] * ratio(self.by_product, self.expected)
+        means = np.einsum("dmc,pmc->dpc", self.means, of_products, optimize=True)
+        within_warranty = ratio(np.einsum("m,pmc->pc", share, self.within_warranty), expected)
+        return Period(expected, means, np.minimum(within_warranty, 1), self.most)
 
     def draw(self, rng: np.random.Generator) -> Integers:
         """Draw the deaths: shape (n_draws, n_months, n_causes)."""
@@ -57,6 +83,11 @@ class Demand:
         The last month is all of them together, and likewise the last cause.
         """
         return Band.from_draws(with_totals(self.expected), with_totals(self.draw(rng)))
+
+
+def shares_of_months(edges: Floats, after_day: float, last_day: float) -> Floats:
+    """Compute the share of each month that lies after the first of those days and up to the second."""
+    return np.diff(np.clip(edges, after_day, last_day)) / np.diff(edges)
 
 
 def draw_deaths(rng: np.random.Generator, means: Floats, most: float) -> Integers:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import pdtrc
 
-from tablets.stats.arrays import Floats, Integers, ratio, sum_by
+from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.exposure import FixedFactor, Lives, TimeScale, exposure
 from tablets.stats.fleet_model.history import Calendar, History
@@ -32,11 +32,10 @@ class Leaving:
         The devices that left in an exchange, and the share of those in service that they were.
     """
 
-    def __init__(self, history: History, calendar: Calendar, sizes: Sizes) -> None:
+    def __init__(self, history: History, calendar: Calendar, sizes: Sizes, has_left: Flags) -> None:
         joined = calendar.month_of(history.joined)
         example, self.group = distinct_combinations([history.model, history.cohort, joined])
         self.model, self.cohort, self.joined = history.model[example], history.cohort[example], joined[example]
-        has_left = history.is_last & ~history.event & (history.end < 0)
         by = (FixedFactor(self.group, len(example)), TimeScale(calendar.edges[: calendar.now + 1]))
         table = exposure(Lives(history.entry, history.exit, has_left, history.weight), by)
         # Whoever leaves is counted for the rest of the month too, so that the rate is a chance.

@@ -1,6 +1,7 @@
 """The fleet model as it stood at one origin, with each part's season and level, and the fleet projected from there."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +10,7 @@ from scipy.special import polygamma
 
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.fleet_model.fit import FleetModel
-from tablets.stats.fleet_model.history import KINDS, YEAR, Delivery
+from tablets.stats.fleet_model.history import KINDS, YEAR
 from tablets.stats.fleet_model.projection import Devices, draw_frailties, follow, sample_systematically
 from tablets.stats.fleet_model.terms import Cells
 from tablets.stats.forecast.levels import levels_of_models, levels_of_parts
@@ -20,7 +21,7 @@ _VARIANCES_BY_AGE = (1e-4, 0.5)  # the least and the most
 _PRIOR_REPAIRS = 20.0  # with which a model's shares lean on the fleet's
 _LEAST_FOR_OWN_SEASONS = 200  # failures of a part
 _LEAST_DAYS_AT_AN_AGE = 300  # or beyond it, for a model to have been seen there
-_DAYS_OF_A_DELIVERY = 12  # that stand for all its days
+_EXPECTED_OF_A_LACKING_PART = 5  # a model that has had none, where so many were expected, does not have that part
 
 
 class PartRates:
@@ -38,6 +39,10 @@ class PartRates:
     ----------
     factor : array, shape (n_parts, n_models, YEARS, YEAR)
         By the month of the year.
+    long_run_factor : array, of the same shape
+        The same without the recent levels: as it has been over the whole record.
+    variance_of_models : array, shape (n_parts, n_models)
+        Of the log of a model's departure from its part's level in the fleet.
     """
 
     def __init__(self, observed: Floats, expected: Floats) -> None:
@@ -47,9 +52,10 @@ class PartRates:
         expected = expected * self.seasons.ratio[of_year]
 
         of_fleet = (observed.sum(axis=(1, 2, 3)) + 1 / 2 / parts) / expected.sum()
-        of_model = (observed.sum(axis=(2, 3)) + _PRIOR_REPAIRS * of_fleet[:, None]) / (
-            expected.sum(axis=(1, 2)) + _PRIOR_REPAIRS
-        )
+        repairs = observed.sum(axis=(2, 3))
+        of_model = (repairs + _PRIOR_REPAIRS * of_fleet[:, None]) / (expected.sum(axis=(1, 2)) + _PRIOR_REPAIRS)
+        is_lacking = (repairs == 0) & (np.outer(of_fleet, expected.sum(axis=(1, 2))) >= _EXPECTED_OF_A_LACKING_PART)
+        of_model[is_lacking & repairs.any(axis=0)] = 0
         share = of_model[:, :, None] * _ratios_by_age(observed.sum(axis=3), of_model[:, :, None] * expected.sum(axis=2))
         if parts == 1:  # the model has the curves of a lone part already
             share = np.broadcast_to(of_fleet[:, None, None], share.shape)
@@ -72,10 +78,13 @@ class PartRates:
             level *= own.mean[:, -1].reshape(parts, models)
             variance = own.variance.reshape(parts, models)
 
-        self.factor = (share * level[:, :, None])[..., None] * (season * self.seasons.ratio)[:, None, None]
+        self.long_run_factor = share[..., None] * (season * self.seasons.ratio)[:, None, None]
+        self.factor = self.long_run_factor * level[:, :, None, None]
         # The filter starts from the model, which was fitted to the same failures, so it is too sure of a rare part.
         self._of_parts = np.maximum(of_parts.variance, polygamma(1, by_model.sum(axis=(1, 2)) + 1))
         self._of_models = variance
+        of_shares = polygamma(1, repairs + 1) - polygamma(1, repairs.sum(axis=1, keepdims=True) + 1)
+        self.variance_of_models = (models > 1) * (variance + of_shares)
 
     def level_variance(self, expected: Floats) -> Floats:
         """Return the variance of each part's log level, given its `expected` failures by part and model."""
@@ -132,7 +141,7 @@ class Origin:
         usual = scale * model.days_at_risk * model.hazard / model.ratios["month"][cells.month]
         expected = sum_by((cells.model, cells.years, cells.month), observed.shape[1:], usual)
         self.rates = PartRates((observed * model.is_seen)[..., :month], expected[..., :month])
-        self._of_all_parts = self.rates.factor.sum(axis=0)
+        self._factor = self.rates.factor
 
         sizes = likelihood.terms.sizes
         days = sum_by((cells.model, cells.age), (sizes.models, sizes.ages), model.days_at_risk)
@@ -140,18 +149,28 @@ class Origin:
         # By model and age: how far it is beyond the oldest seen, in log age.
         self.beyond = np.maximum(np.log1p(np.arange(sizes.ages)) - np.log(np.maximum(ages_seen, 1)), 0)
 
+    def in_the_long_run(self) -> "Origin":
+        """Return the origin without the recent levels, and with a new device for each that does not come back."""
+        usual = copy(self)
+        usual._factor = self.rates.long_run_factor
+        usual.turnover = replace(self.turnover, substituted=1 - self.turnover.back_by[-1])
+        return usual
+
     def hazard(self, cells: Cells) -> Floats:
         """Evaluate the daily hazard of all parts together, at a frailty of 1."""
-        return self._hazard_with(self._of_all_parts, cells)
+        return self._hazard_with(self._factor.sum(axis=0), cells)
 
     def _hazard_with(self, factor: Floats, cells: Cells) -> Floats:
         usual = self.model.likelihood.terms.hazard(self.model.ratios, cells)
         return usual * factor[cells.model, cells.years, cells.month % YEAR]
 
-    def by_part(self, failures: Floats, months: Integers) -> Floats:
-        """Share failures of shape (n_models, YEARS, n_months) among the parts: shape (n_parts, n_models, n_months)."""
-        shares = ratio(self.rates.factor, self._of_all_parts)[..., months % YEAR]
-        return np.einsum("pmyt,myt->pmt", shares, failures)
+    def by_part(self, failures: Floats, model: Integers, months: Integers) -> Floats:
+        """Share the failures of groups of devices among the parts, given each group's model.
+
+        Their shape is (n_groups, YEARS, n_months), and that of the result is (n_groups, n_months, n_parts).
+        """
+        shares = ratio(self._factor, self._factor.sum(axis=0))[:, model][..., months % YEAR]
+        return np.einsum("pgyt,gyt->gtp", shares, failures)
 
     def in_service(self, rows: Integers, draws: int, rng: np.random.Generator) -> Devices:
         """Draw devices that stand for those lives of the model, with their frailties. Each one's tag is its life.
@@ -183,19 +202,22 @@ class Origin:
         scale_of_w = posterior.variance / posterior.of_all[holding]
         return self._drawn(devices, weight, posterior.shape[holding], scale_of_w, draws, rng)
 
-    def delivered(self, plan: Delivery, like: Integers, draws: int, rng: np.random.Generator) -> Devices:
-        """Draw devices that stand for a planned delivery, with the units of the lives `like`."""
-        days = plan.day - 1 + plan.days * (np.arange(_DAYS_OF_A_DELIVERY) + 0.5) / _DAYS_OF_A_DELIVERY
-        rows = like[np.arange(len(days)) * len(like) // len(days)]
-        new = np.zeros(len(days), dtype=np.intp)
+    def delivered(self, like: Integers, day: Floats, number: Floats, draws: int, rng: np.random.Generator) -> Devices:
+        """Draw devices for batches of new ones, each of the model and unit of a life. Their tag is the batch.
+
+        Parameters
+        ----------
+        like, day, number : array, shape (n_batches,)
+            That life, the moment of delivery, and how many are delivered.
+        """
+        new = np.zeros(len(day), dtype=np.intp)
         devices = replace(
-            self._devices_of(rng.permutation(rows)), kind=new, repaired_for=new, born=days, start=days, since=days
+            self._devices_of(like), tag=np.arange(len(day)), kind=new, repaired_for=new, born=day, start=day, since=day
         )
-        posterior = self.model.posterior
+        variance = self.model.posterior.variance
         _z, chance = self.model.frailty.nodes(self.model.likelihood.has_holders)
-        weight = np.tile(chance, (len(days), 1)) * plan.devices / len(days) * (1 - self.model.frailty.unreported)
-        shape = np.full(len(days), 1 / posterior.variance)
-        return self._drawn(devices, weight, shape, np.full_like(weight, posterior.variance), draws, rng)
+        weight = np.outer(number, chance) * (1 - self.model.frailty.unreported)
+        return self._drawn(devices, weight, np.full(len(day), 1 / variance), np.full_like(weight, variance), draws, rng)
 
     def _devices_of(self, rows: Integers) -> Devices:
         history = self.model.likelihood.history
@@ -225,8 +247,9 @@ class Origin:
         size = weight * z * mean_w * hazard[:, None]
         if not size.any():
             return devices[:0]
-        chosen, factor = sample_systematically(size.ravel(), draws)
-        row, node = np.divmod(chosen, len(z))
+        # In order of z first, or else rows of equal size would all be drawn at the same value of it.
+        chosen, factor = sample_systematically(size.T.ravel(), draws)
+        node, row = np.divmod(chosen, len(devices))
         # A device that is drawn in proportion to w has a gamma law of one more in shape.
         w = rng.gamma(shape[row] + 1, scale[row, node])
         return replace(
@@ -234,8 +257,11 @@ class Origin:
         )
 
     def first_failures(self, devices: Devices, months: Integers, is_counted: Flags) -> Floats:
-        """Return each device's expected first failure of the parts that count: shape (n_devices, n_months)."""
-        factor = self.rates.factor[is_counted].sum(axis=0)
+        """Return each device's expected first failure of the parts that count: shape (n_devices, n_months).
+
+        `is_counted` has the shape (n_models, n_parts).
+        """
+        factor = np.einsum("mp,pmyt->myt", is_counted, self._factor)
         _devices, _cells, expected = next(follow(devices, self.calendar, months, partial(self._hazard_with, factor)))
         return expected
 
@@ -245,7 +271,7 @@ class Origin:
         """Follow devices through their repairs and substitutes, as the fleet has been run."""
         turnover = self.turnover
         repaired = turnover.back_by[-1]
-        goes_on = repaired + turnover.substituted
+        goes_on = turnover.goes_on
 
         def next_lives(failed: Devices, day: Floats, drawn: Floats) -> Devices:
             outcome = drawn[:, 0] * goes_on

@@ -2,34 +2,38 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
-from tablets.stats.calendar_lives import DAYS_PER_YEAR
 from tablets.stats.errors import CannotFit
 from tablets.stats.exposure import Lives, TimeScale, exposure
 from tablets.stats.fleet_model.fit import FleetModel, Likelihood, fit_fleet
-from tablets.stats.fleet_model.history import YEAR, Calendar, History, Plans, share_done
-from tablets.stats.fleet_model.projection import Devices
+from tablets.stats.fleet_model.history import YEAR, Calendar, History
 from tablets.stats.fleet_model.terms import YEARS, Sizes
 from tablets.stats.forecast import errors
 from tablets.stats.forecast.demand import DRAWS, Demand
 from tablets.stats.forecast.gaps import find_gaps
 from tablets.stats.forecast.leaving import Leaving
+from tablets.stats.forecast.life_cycle import MONTH, months_seen
 from tablets.stats.forecast.origin import Origin
+from tablets.stats.forecast.plans import Batches, Plans, Products, Schedule
+from tablets.stats.forecast.projected import Projected, project
 from tablets.stats.forecast.seasons import LEAST_MONTHS, Seasons
 
 _MONTHS_BACK = 3 * YEAR
 _MOST_BACKTESTS = 12
+_LEAST_ORIGINS = 6
 _LEAST_MONTHS = 3  # of history, at a past origin
 # The model is fitted to at most so many holders, or devices where holders tell nothing. The levels use all.
 _MOST_HOLDERS = 15_000
 _MOST_DEVICES = 150_000
 _DEVICES_FOLLOWED = 10_000
 _DEVICES_IN_A_BACKTEST = 2_000
-_DEVICES_OF_A_PLAN = 300
+_DEVICES_FOLLOWED_FOR_YEARS = 2_000
+_NEARLY_ALL = 0.95  # of the failures, that are followed by a repair or a substitute
 _SD_OF_TREND = 0.25  # of the slope of log hazard on log age, beyond the ages seen
 # The share of the seasons' posterior variance that shows in the errors of simulated fleets. That posterior allows for
 # drift and noise, which `errors` adds again.
@@ -43,18 +47,21 @@ class Forecast:
 
     origin: int
     in_service: int
-    by_model: Floats  # shape (n_parts, n_models, n_months)
-    under_warranty: Floats  # shape (n_months, n_parts)
+    projected: Projected
     expected: errors.Expected  # of all the parts
     level_variance: Floats  # of each part's log level
     seasons: Seasons
     most_deaths: float  # where no device is repaired or replaced, each can fail only once
-    beyond_ages_seen: float  # the share of the first year's failures
 
     @property
     def by_cause(self) -> Floats:
         """Sum the expected failures by month and part."""
-        return self.by_model.sum(axis=1).T
+        return self.projected.failures.sum(axis=0)
+
+    @property
+    def beyond_ages_seen(self) -> float:
+        """Give the share of the first year's failures that end lives longer than their model's have been."""
+        return min(float(ratio(self.projected.unseen[:, :YEAR].sum(), self.projected.failures[:, :YEAR].sum())), 1)
 
 
 class Rolling:
@@ -72,7 +79,11 @@ class Rolling:
         self._seed = seed
         now = calendar.now
         sizes = Sizes(int(history.model.max()) + 1, int(history.unit.max()) + 1, 0, len(calendar.edges), now)
-        self.leaving = Leaving(history, calendar, sizes)
+        self._months = months
+        self._sizes = sizes
+        self._models = Products(np.arange(sizes.models), np.zeros(sizes.models))
+        self.leaving = Leaving(history, calendar, sizes, history.is_returned)
+        self._leavings = {(False, False): self.leaving}
         self.first_month = int(calendar.month_of(history.entry.min()))
         self.knows_the_seasons = now - self.first_month >= LEAST_MONTHS
 
@@ -94,6 +105,7 @@ class Rolling:
         sample = replace(history, repaired_for=np.zeros_like(history.repaired_for))[is_sampled]
         self._likelihood = Likelihood(sample, calendar, sizes, has_holders=has_holders)
         self._group = self.leaving.group[is_sampled]
+        self._ages_seen = MONTH * months_seen(sample, sizes.models)
 
         earliest = max(now - _MONTHS_BACK, self.first_month + _LEAST_MONTHS)
         step = max(-(-(now - earliest) // _MOST_BACKTESTS), 1)
@@ -105,16 +117,35 @@ class Rolling:
             # A past origin with no failure, or whose fit does not converge, is no backtest.
             with suppress(CannotFit):
                 model = fit_fleet(self._likelihood, self._months_before(month), model, tolerance=_ROUGHLY)
-                backtest = self._project(
-                    self._origin(month, model), min(months, now - month), None, _DEVICES_IN_A_BACKTEST
-                )
+                backtest = self._backtest(self._origin(month, model), min(months, now - month))
                 self.backtests.append(backtest)
                 self._log_likelihoods[month] = self._judged(backtest)
         self.now = self._origin(now, fit_fleet(self._likelihood, self._months_before(now), model))
 
-    def forecast(self, months: int, plans: Plans, warranty_days: float | None = None) -> Forecast:
-        """Forecast so many months from the study's end, with the planned deliveries and exchanges."""
-        return self._project(self.now, months, plans, _DEVICES_FOLLOWED, warranty_days or 0)
+    def forecast(self, months: int, plans: Plans | None = None, products: Products | None = None) -> Forecast:
+        """Forecast so many months from the study's end. Those beyond the backtests' horizon follow fewer devices."""
+        plans = plans or Plans()
+        products = products or self._models
+
+        def projected(ahead: int, draws: int) -> Projected:
+            bought = self.purchases(ahead, plans, products)
+            return self._project(self.now, self._schedule(ahead, plans, products), bought, draws)
+
+        failures = projected(min(months, self._months), _DEVICES_FOLLOWED)
+        if months > self._months:
+            failures = failures.continued_by(projected(months, _DEVICES_FOLLOWED_FOR_YEARS))
+        return self._with_errors(
+            self.now, failures, self.purchases(months, plans, products).devices.sum(), products.model
+        )
+
+    def purchases(self, months: int, plans: Plans, products: Products) -> Batches:
+        """List the devices that those plans buy within so many months."""
+        return self._schedule(months, plans, products, of_counts=plans.has_rules).purchases(self._present)
+
+    def device_days(self, months: int, plans: Plans, products: Products) -> Floats:
+        """Count the days in service of each of those months."""
+        schedule = self._schedule(months, plans, products, of_counts=True)
+        return schedule.device_days(Batches.together([self._present, schedule.purchases(self._present)]))
 
     def origins_judged(self, forecast: Forecast) -> list[int]:
         """List the past origins whose errors set the forecast's width.
@@ -127,6 +158,10 @@ class Rolling:
             if earlier.origin < forecast.origin and (earlier.seasons.is_found or not forecast.seasons.is_found)
         ]
 
+    def is_tested(self, forecast: Forecast) -> bool:
+        """Tell whether enough past origins have set the forecast's width."""
+        return len(self.origins_judged(forecast)) >= _LEAST_ORIGINS
+
     def draw_means(self, forecast: Forecast, months: int, rng: np.random.Generator, draws: int = DRAWS) -> Floats:
         """Draw each month's mean by part, as widely as the past errors were up to that many months ahead."""
         common = replace(forecast.expected, level_variance=0.0)
@@ -136,11 +171,15 @@ class Rolling:
         by_cause = forecast.by_cause[:months]
         return totals[:, :, None] * ratio(by_cause, by_cause.sum(axis=1, keepdims=True)) * levels
 
-    def demand(self, forecast: Forecast, months: int, rng: np.random.Generator) -> Demand:
+    def demand(self, forecast: Forecast, months: int, rng: np.random.Generator, draws: int = DRAWS) -> Demand:
         """Return the predictive distribution of the first so many months."""
         edges = self.calendar.edges[forecast.origin :][: months + 1]
         return Demand(
-            forecast.by_cause[:months], self.draw_means(forecast, months, rng), edges - edges[0], forecast.most_deaths
+            forecast.projected.failures[:, :months],
+            forecast.projected.within_warranty[:, :months],
+            self.draw_means(forecast, months, rng, draws),
+            edges - edges[0],
+            forecast.most_deaths,
         )
 
     def actual(self, backtest: Forecast) -> Floats:
@@ -176,89 +215,49 @@ class Rolling:
         expected = replace(backtest.expected, deaths=backtest.expected.deaths * is_recorded)
         return errors.log_likelihoods(expected, actual * is_recorded) * is_recorded[:, None]
 
-    def _project(
-        self, origin: Origin, ahead: int, plans: Plans | None, draws: int, warranty_days: float = 0
+    def _backtest(self, origin: Origin, ahead: int) -> Forecast:
+        schedule = Schedule(self.calendar, origin.month + np.arange(ahead), self.leaving, self._models, None)
+        return self._with_errors(origin, self._project(origin, schedule, None, _DEVICES_IN_A_BACKTEST), 0)
+
+    def _project(self, origin: Origin, schedule: Schedule, bought: Batches | None, draws: int) -> Projected:
+        return project(origin, schedule, self._group, bought, self._ages_seen, draws, self._seed)
+
+    def _with_errors(
+        self, origin: Origin, projected: Projected, bought: float, like: Integers | None = None
     ) -> Forecast:
-        """Project the devices in service and in the workshop, and those to be delivered. A backtest has no `plans`."""
-        rng = np.random.default_rng(self._seed)
-        sample = self._likelihood.history
-        months = origin.month + np.arange(ahead)
-        edges = self.calendar.edges[origin.month :][: ahead + 1]
+        """`like` is the model of each product, if there are offers."""
         in_service = round(float(self.history.weight @ self.history.running_at(origin.day)))
-        deliveries = [plan for plan in plans.deliveries if plan.day <= edges[-1]] if plans else []
-        if not in_service and not deliveries:
+        if not in_service and not bought:
             raise CannotFit("none_in_service", _("no device is still in service."))
-
-        is_not_back = sample.is_last | (np.roll(sample.start, -1) > origin.day)
-        rows = np.flatnonzero(sample.running_at(origin.day) | (origin.model.failed & is_not_back))
-        rows = rows[np.lexsort((sample.start[rows], sample.kind[rows], sample.unit[rows]))]
-        present = origin.in_service(rows, draws, rng)
-        staying = self._staying(origin.month, months, plans)
-        fleets = [(present, staying[self._group[present.tag]], sample.joined[present.tag] - 0.5)]
-        for plan in deliveries:
-            new = origin.delivered(plan, self._latest_deliveries(plan.model), _DEVICES_OF_A_PLAN, rng)
-            leaves = self.leaving.chances(origin.month, new.model, self.calendar.month_of(new.born), months)
-            fleets.append((new, _by_mid_month(1 - leaves), new.born))
-        of_fleets, stays, joined = zip(*fleets, strict=True)
-        devices = Devices(*map(np.concatenate, zip(*(vars(own).values() for own in of_fleets), strict=True)))
-        devices = replace(devices, tag=np.arange(len(devices)))
-        stay = np.concatenate(stays)
-        is_covered = np.clip((np.concatenate(joined)[:, None] + warranty_days - edges[:-1]) / np.diff(edges), 0, 1)
-
-        shape = (*self._observed.shape[1:3], ahead)
-        failures, covered = np.zeros((2, *shape))
-        unseen, reach = np.zeros((2, ahead))
-        for lives, cells, expected in origin.follow(devices, months, rng):
-            cell = ((cells.model * YEARS + cells.years) * ahead + np.arange(ahead)).ravel()
-            expected = expected * stay[lives.tag]
-            failures += np.bincount(cell, expected.ravel(), failures.size).reshape(shape)
-            beyond = origin.beyond[cells.model, cells.age]
-            unseen += (expected * (beyond > 0)).sum(axis=0)
-            reach += (expected * beyond).sum(axis=0)
-            if warranty_days:
-                covered += np.bincount(cell, (expected * is_covered[lives.tag]).ravel(), failures.size).reshape(shape)
-
-        by_model = origin.by_part(failures, months)
-        by_part = by_model.sum(axis=(1, 2))
-        variance = origin.rates.level_variance(by_model.sum(axis=2))
+        models = np.eye(len(self._models.model))[self._models.model if like is None else like]
+        by_model = projected.failures.sum(axis=1).T @ models
+        by_part = by_model.sum(axis=1)
+        by_month = projected.failures.sum(axis=(0, 2))
+        variance = origin.rates.level_variance(by_model)
         seasons = origin.rates.seasons
         total = errors.Expected(
-            by_model.sum(axis=(0, 1)),
+            by_month,
             float(ratio(by_part**2 @ variance, by_part.sum() ** 2)),
-            _SEASONS_ERROR * seasons.variance[months % YEAR],
-            _SD_OF_TREND * ratio(reach, failures.sum(axis=(0, 1))),
+            _SEASONS_ERROR * seasons.variance[(origin.month + np.arange(len(by_month))) % YEAR],
+            _SD_OF_TREND * ratio(projected.reach.sum(axis=0), by_month),
         )
-        goes_on = origin.turnover.back_by.any() or origin.turnover.substituted
-        most = np.inf if goes_on else round(in_service + sum(plan.devices for plan in deliveries))
-        under_warranty = origin.by_part(covered, months).sum(axis=1).T
-        share = min(float(ratio(unseen[:YEAR].sum(), failures[..., :YEAR].sum())), 1)
-        return Forecast(origin.month, in_service, by_model, under_warranty, total, variance, seasons, most, share)
+        most = np.inf if origin.turnover.goes_on else round(in_service + bought)
+        return Forecast(origin.month, in_service, projected, total, variance, seasons, most)
 
-    def _staying(self, origin: int, months: Integers, plans: Plans | None) -> Floats:
-        """Return each group's chance of being still in service, on average over each month."""
-        leaving = self.leaving
-        stays = 1 - leaving.chances(origin, leaving.model, leaving.joined, months)
-        if plans is None:
-            return _by_mid_month(stays * (1 - leaving.exchange_chance[:, months]))
-        staying = _by_mid_month(stays)
-        edges = self.calendar.edges
-        within_months = np.linspace(edges[months], edges[months + 1], 21)[1::2]
-        for exchange in plans.exchanges:
-            done = share_done(exchange, within_months).mean(axis=0)
-            staying[exchange.calls(leaving.model, leaving.cohort)] *= 1 - exchange.share * done
-        return staying
+    def _schedule(self, months: int, plans: Plans, products: Products, *, of_counts: bool = False) -> Schedule:
+        """A schedule `of_counts` loses the devices that fail for good too, which a projection does by itself."""
+        history = self.history
+        is_by_age = plans.exchange_at < np.inf
+        loses_failures = of_counts and self.now.turnover.goes_on < _NEARLY_ALL
+        if (is_by_age, loses_failures) not in self._leavings:
+            is_for_good = ~history.is_followed_by_another_device
+            # The rule takes the place of the exchanges that the fleet has made so far.
+            has_left = history.is_returned & (is_for_good | (not is_by_age))
+            has_left |= history.is_last & history.event & is_for_good & loses_failures
+            self._leavings[is_by_age, loses_failures] = Leaving(history, self.calendar, self._sizes, has_left)
+        leaving = self._leavings[is_by_age, loses_failures]
+        return Schedule(self.calendar, self.calendar.now + np.arange(months), leaving, products, plans)
 
-    def _latest_deliveries(self, model: int) -> Integers:
-        """Return the first lives of a model's last year of deliveries, or of any model's if none was sampled."""
-        sample = self._likelihood.history
-        is_its_own = (sample.model == model) | ~np.any(sample.model == model)
-        rows = np.flatnonzero(
-            is_its_own & (sample.joined > sample.joined[is_its_own].max() - DAYS_PER_YEAR) & sample.begins_a_holding
-        )
-        return rows[np.argsort(sample.unit[rows], kind="stable")]
-
-
-def _by_mid_month(stays: Floats) -> Floats:
-    """Turn the chances of staying through each month into those of being there in its middle."""
-    by_its_start = np.cumprod(np.column_stack([np.ones(len(stays)), stays[:, :-1]]), axis=1)
-    return by_its_start * (1 + stays) / 2
+    @cached_property
+    def _present(self) -> Batches:
+        return Batches.in_service(self.history, self.leaving.group)

@@ -35,6 +35,11 @@ class Turnover:
         failures = weight @ (history.end[dead] > day - _RECENT_DAYS)
         return cls(back_by, min(float(ratio(history.weight @ is_given, failures)), 1.0))
 
+    @property
+    def goes_on(self) -> float:
+        """Give the chance that a failure is followed by either."""
+        return float(self.back_by[-1] + self.substituted)
+
     def wait(self, share: Floats) -> Floats:
         """Return the days within which that share of the failed devices is back."""
         return np.searchsorted(self.back_by, share).astype(float)

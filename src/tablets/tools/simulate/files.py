@@ -31,7 +31,8 @@ _HEADING = _(
     "The study of the SYNTHETIC fleet that `tablets simulate fleet` wrote. Delete this file before using real data."
 )
 _ON_THE_CONTRACT = _("An invented contract, to show which lots are past it.")
-_ON_THE_PRICES = _("Invented prices, to show the comparison of repair policies.")
+_ON_THE_PRICES = _("Invented prices, to show the costs.")
+_ON_THE_PLANS = _("An invented offer, and two invented plans.")
 _OF_THE_THESIS = """\
 [study]
 models = ["Tablet A"]
@@ -59,6 +60,27 @@ currency = "USD"
 device = 100
 labour = 12
 parts = { board = 38, module = 30, module_board = 68 }
+"""
+_OF_A_LAPTOP = ["device = 260", "parts = { board = 85, module = 55, module_board = 140 }"]
+_OF_THE_PLANS = """
+# {on_the_plans}
+[[offers]]
+name = "Oferta 1"
+like = {like}
+device = 135
+warranty = {{ days = 730, causes = ["board"] }}
+
+[plan]
+years = 3
+
+[plan.scenarios.mantener]
+intake = {{ devices = {intake}, like = {like}, month = 4 }}
+leave_after_years = 6
+
+[plan.scenarios.renovar]
+intake = {{ devices = {intake}, like = "Oferta 1", month = 4 }}
+leave_after_years = 6
+exchange_at_years = 3
 """
 # Among so few, a single inspection may hold over a fifth of the fatal parts, which stops a run until it is classed.
 _FEW_DEVICES = 50
@@ -116,7 +138,23 @@ def _programme(world: World, pupils: int, seed: int) -> _Simulated:
         share = _("{break_even:.0%}, over three years, if every failure is met at once", break_even=break_even)
         summary.append((_("A first repair truly breaks even at"), share))
     config = _config_of(_OF_A_PROGRAMME.format(end=world.end, on_the_contract=_ON_THE_CONTRACT))
+    config += _prices_and_plans(programme, pupils)
     return _Simulated(programme.raw_tables(), config, summary, truth)
+
+
+def _prices_and_plans(programme: Programme, pupils: int) -> str:
+    """Price each model that was delivered, the later ones higher, and plan for a cohort a year of the last tablet."""
+    world = programme.world
+    delivered = sorted(programme.histories.lives["model"].unique())
+    lines = []
+    for number in delivered:
+        is_a_laptop = number == len(world.models)
+        lines += ["", f"[prices.models.{json.dumps(world.hardware[number].name, ensure_ascii=False)}]"]
+        lines += _OF_A_LAPTOP if is_a_laptop else [f"device = {100 + 20 * number}"]
+    if tablets := [world.models[number].name for number in delivered if number < len(world.models)]:
+        like = json.dumps(tablets[-1], ensure_ascii=False)
+        lines.append(_OF_THE_PLANS.format(on_the_plans=_ON_THE_PLANS, like=like, intake=pupils // len(world.years)))
+    return "\n".join(lines)
 
 
 def _config_of(study: str) -> str:
