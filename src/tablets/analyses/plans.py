@@ -116,7 +116,7 @@ def _add_scenario(
     demand = rolling.demand(forecast, months, rng, _DRAWS)
     bought = rolling.purchases(months, plans, products)
     device_days = rolling.device_days(months, plans, products)
-    unseen = np.maximum(forecast.projected.unseen, forecast.projected.too_old).sum(axis=0)
+    unseen = forecast.projected.unseen.sum(axis=0)
 
     repairs = demand.by_product.sum(axis=1)
     costs = catalogue.costs_of(repairs)

@@ -56,7 +56,9 @@ def log_ratio_to_new(fit: FleetModel, kind: int, of_age: Floats | None = None) -
     likelihood = fit.likelihood
     cells = likelihood.cells
     days = fit.days_at_risk * (cells.kind == kind) * (1 if of_age is None else of_age[cells.age])
-    if_new = likelihood.terms.design(replace(cells, kind=0 * cells.kind + NEW, repaired_for=0 * cells.kind))
+    if_new = likelihood.terms.design(
+        replace(cells, kind=0 * cells.kind + NEW, repaired_for=0 * cells.kind, lag=0 * cells.kind)
+    )
     expected = days * fit.hazard
     expected_if_new = days * np.exp(if_new @ fit.coef)
     gradient = expected @ likelihood.design / expected.sum() - expected_if_new @ if_new / expected_if_new.sum()

@@ -31,11 +31,12 @@ def add_budget(
     year = demand.between(0, demand.edges[-1])
     costs = catalogue.costs_of(year.expected)
     results.notes += catalogue.note_unpriced(year.expected, BUDGET.name)
-    if np.isnan(costs).any() and not warranties.days.any():
+    has_a_warranty = warranties.days[year.expected.any(axis=1)].any()
+    if np.isnan(costs).any() and not has_a_warranty:
         return
     deaths = year.draw(rng)
     borne = {ALL: (year.expected, deaths)}
-    if warranties.days.any():
+    if has_a_warranty:
         share = year.within_warranty * warranties.is_covered
         of_vendor = rng.binomial(deaths, share)
         borne["vendor"] = (year.expected * share, of_vendor)

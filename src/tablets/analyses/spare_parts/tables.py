@@ -4,10 +4,10 @@ import polars as pl
 
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
-from tablets.stats.forecast import seasons
+from tablets.stats.fleet_model.fit import LEAST_MONTHS
 
 ALL_MONTHS = 0  # as a month of `spare_parts`
-MONTHS_FOR_SEASONS = seasons.LEAST_MONTHS  # with fewer, `forecast_basis` says `too_short`
+MONTHS_FOR_SEASONS = LEAST_MONTHS  # with fewer, `forecast_basis` says `too_short`
 
 _IN_SERVICE = col.count("The devices in service at the start")
 _LOWER_90 = col.number("The lower end of its 90% interval")

@@ -8,7 +8,7 @@ from tablets.analyses.model_costs.tables import EXCHANGE_AGES, MODEL_COSTS
 from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report.report import Report
-from tablets.report.summary.amounts import MOST_NAMED, age_in_years, money, quoted_model
+from tablets.report.summary.amounts import MOST_NAMED, age_in_years, money, quoted_model, roughly
 
 _MOST_OTHERS = 3
 
@@ -68,8 +68,8 @@ def what_to_buy(report: Report) -> list[str]:
 
 def _cost(report: Report, row: dict[str, Any]) -> str:
     if row["is_extrapolated"] and row["lower"] is not None:
-        lower, upper = (money(report, row[end], row["currency"]) for end in ("lower", "upper"))
-        return report.say("{lower} to {upper}", lower=lower, upper=upper.removeprefix(f"{row['currency']} "))
+        lower = money(report, row["lower"], row["currency"])
+        return report.say("{lower} to {upper}", lower=lower, upper=roughly(report, row["upper"]))
     return money(report, row["cost_per_year"], row["currency"])
 
 

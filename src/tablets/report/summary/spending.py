@@ -205,7 +205,7 @@ def budget(report: Report) -> list[str]:
                 else "It has no purchase of new devices, since none is planned."
             )
             sentences = [say(text, **repairs), say(without, n=planned)]
-        for vendor in rows.filter(payer="vendor").drop_nulls("cost").to_dicts():
+        for vendor in rows.filter(pl.col("cost") > 0, payer="vendor").to_dicts():
             sentences.append(say("Of that, the warranty covers {cost}.", cost=in_money(vendor["cost"])))
         if report.fitted(STOCK)["is_loan"].any():
             sentences.append(say("It leaves out the loan devices."))

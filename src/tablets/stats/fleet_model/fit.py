@@ -1,7 +1,8 @@
 """The posterior mode of the fleet model, from the months on record before any origin."""
 
+from collections.abc import Callable
 from dataclasses import astuple
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,7 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.exposure import Lives, TimeScale, split
 from tablets.stats.fleet_model.frailty import Frailty, Holdings, Posterior
 from tablets.stats.fleet_model.history import YEAR, Calendar, History
-from tablets.stats.fleet_model.terms import YEARS, Cells, Sizes, Terms
+from tablets.stats.fleet_model.terms import SIMPLIFIABLE, Cells, Sizes, Terms, coarse_lag
 from tablets.stats.regression import poisson_mode
 
 # With fewer failures of the sort that tells of it, a part of the frailty is left out.
@@ -28,6 +29,8 @@ _LEAST = np.array([0.01, -0.2, 1e-4, 1e-4])
 _MOST = np.array([2.5, 0.8, 5.0, 0.9])
 _ROUGH_ERRORS = np.array([1.5, 6.0, 1.5, 0.3])  # times 1 / √failures; they only set the optimiser's scale
 _MOST_ITERATIONS = 300
+# Before any month comes round again, a season cannot be told from an accident, nor from wear.
+LEAST_MONTHS = YEAR + 3
 
 
 class Likelihood:
@@ -46,18 +49,17 @@ class Likelihood:
     def __init__(self, history: History, calendar: Calendar, sizes: Sizes, *, has_holders: bool) -> None:
         self.history = history
         self.calendar = calendar
-        self.terms = Terms(sizes)
+        self.terms = Terms(sizes, has_repairs=bool(np.any(history.start > history.born)))
         life, month, days, is_last = split(Lives(history.entry, history.exit), TimeScale(calendar.edges))
         start_month = calendar.month_of(history.start)
-        born_month = calendar.month_of(history.born)
+        lag = coarse_lag(start_month - calendar.month_of(history.born))
         codes = [history.model, history.unit, history.kind, history.repaired_for]
-        _example, alike = distinct_combinations([*codes, start_month])
-        years = np.minimum((month - born_month[life]) // YEAR, YEARS - 1)
-        example, cell = distinct_combinations([alike[life], years, month])
+        _example, alike = distinct_combinations([*codes, lag, start_month])
+        example, cell = distinct_combinations([alike[life], month])
         of_cell = life[example]
         age = month[example] - start_month[of_cell]
         model, unit, kind, repaired_for = (code[of_cell].astype(np.intp) for code in codes)
-        self.cells = Cells(model, unit, kind, repaired_for, age, years[example], month[example])
+        self.cells = Cells(model, unit, kind, repaired_for, age, lag[of_cell], month[example])
         self.design = self.terms.design(self.cells)
         shape = (len(history.event), len(example))
         self.days = sparse.csr_array((days * history.weight[life], (life, cell)), shape)
@@ -150,18 +152,32 @@ class FleetModel:
         return FleetModel(self.likelihood, self.is_seen, np.append(parameters[:-4], frailty), self.precision)
 
 
-def _is_flat(terms: Terms, coef: Floats, information: Floats) -> bool:
-    """Tell whether the prior by which age hardly matters has the greater marginal likelihood.
+def _likeliest_prior(precision_with: Callable[[list[str]], Floats], coef: Floats, information: Floats) -> Floats:
+    """Choose, by marginal likelihood, between each term's prior and its simpler rival, one term after another.
 
     Otherwise chance would bend the oldest ages of a constant hazard, and the bend would be carried forward. Around the
     mode β under the precision P, with the information I, the log Bayes factor of P + D is, by Laplace's method,
     ½ [log |P + D| − log |P| + log |I| − log |I + D| − β′Dβ + (Dβ)′(I + D)⁻¹(Dβ)].
     """
-    added = terms.precision_if_flat - terms.precision
-    pull = added @ coef
-    matrices = np.array([terms.precision_if_flat, terms.precision, information, information + added])
-    occam = np.linalg.slogdet(matrices).logabsdet @ [1, -1, 1, -1]
-    return bool(occam > coef @ pull - pull @ np.linalg.solve(information + added, pull))
+
+    first = precision_with([])
+
+    def evidence(precision: Floats) -> float:
+        added = precision - first
+        pull = added @ coef
+        occam = np.linalg.slogdet(precision).logabsdet - np.linalg.slogdet(information + added).logabsdet
+        return float(occam - coef @ pull + pull @ np.linalg.solve(information + added, pull))
+
+    simpler: list[str] = []
+    precision = first
+    greatest = evidence(precision)
+    for name in SIMPLIFIABLE:
+        rival = precision_with([*simpler, name])
+        if (of_rival := evidence(rival)) > greatest:
+            simpler.append(name)
+            precision = rival
+            greatest = of_rival
+    return precision
 
 
 def fit_fleet(
@@ -173,18 +189,20 @@ def fit_fleet(
     were known. It starts from an earlier fit, or else from a plain Poisson regression. It ends when no scaled gradient
     is over `tolerance`, which is about that share of a standard error.
     """
-    precision = likelihood.terms.precision
+    is_of_a_seen_month = is_seen[likelihood.cells.month]
+    has_wear = len(np.unique(likelihood.cells.month[is_of_a_seen_month])) >= LEAST_MONTHS
+    precision = likelihood.terms.precision_with([], has_wear=has_wear)
     first_guess = start.parameters if start else np.append(np.zeros(len(precision)), _START * likelihood.is_free)
     model = FleetModel(likelihood, is_seen, first_guess, precision)
     if not model.observed.any():
         raise CannotFit("no_deaths")
-    is_of_a_seen_month = is_seen[likelihood.cells.month]
     days = (model.days_at_risk if start else likelihood.days.sum(axis=0))[is_of_a_seen_month]
     design = likelihood.design[is_of_a_seen_month]
     failures = model.observed[is_of_a_seen_month]
     coef, information = poisson_mode(design, failures, days, precision, start.coef if start else None)
-    if _is_flat(likelihood.terms, coef, information):
-        precision = likelihood.terms.precision_if_flat
+    likeliest = _likeliest_prior(partial(likelihood.terms.precision_with, has_wear=has_wear), coef, information)
+    if not np.array_equal(likeliest, precision):
+        precision = likeliest
         coef, information = poisson_mode(design, failures, days, precision, coef)
     model = FleetModel(likelihood, is_seen, np.append(coef, first_guess[-4:]), precision)
     if not likelihood.is_free.any():

@@ -1,13 +1,15 @@
 """The log hazard of a life in a calendar month, as a sum of terms with Gaussian priors.
 
-    log h = age(model, kind, months since the life began) + unit + cause last repaired
-            + years since delivery, if repaired + month of the year, in a life's first month + month
+    log h = age(model, kind, months since the life began) + wear(model, months since delivery) + unit
+            + cause last repaired + month of the year, in a life's first month + month
 
+A repair undoes `age` and leaves `wear` as it was, so only the repaired devices tell the two apart.
 A unit is a cohort or lot of one model. A life that begins within a month has none of the backlog that the holidays
 leave, so its season is its own. Each month's free effect keeps a bad month from being taken for a bad age.
 The priors are what makes a sparse cell shrink towards its model, and a sparse model towards the fleet.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +25,6 @@ _SD_OF_MODELS = 1.0
 _SD_OF_KINDS = 0.7
 _SD_OF_UNITS = 0.3
 _SD_OF_CAUSES = 0.2
-_SD_OF_YEARS = 0.07  # from one to the next
 _SD_OF_MONTHS = 0.5
 # An age curve is a broken line in log(1 + age). Each slope is correlated with the one before, so that a hazard which
 # is rising at the oldest age seen goes on rising for a while.
@@ -33,7 +34,15 @@ _SPACING_OF_REPAIRED = 0.6  # of the knots, in log age
 _SPACING_OF_MODELS = 0.9
 _SD_OF_MODELS_SLOPES = 0.3
 _SD_OF_REPAIRED_SLOPES = 0.3
-_FLAT = 0.05  # times those three, in the rival prior by which age hardly matters
+_SPACING_OF_WEAR = 0.45
+_SD_OF_WEAR = 0.1  # of its level, which the other curves have already
+# These terms have a simpler prior too: the units are alike, the months differ only by season, a life's age hardly
+# matters, or wear is a plain trend. That is never flat, because free units and months would then take its place.
+SIMPLIFIABLE = ("unit", "month", "age", "wear")
+_SD_IF_ALIKE = 0.05
+_SD_IF_ABSENT = 0.001
+_SCALES_OF_TRENDS = (1, 24)  # months; a plain trend is linear in log(1 + age / scale) for each, so early or late
+_FLAT = 0.05  # times the standard deviations of the slopes
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,18 @@ class Cells:
     kind: Integers  # the earlier repairs: none, one, or more
     repaired_for: Integers  # the cause of the last, plus one; zero if there was none
     age: Integers  # calendar months since the life began
-    years: Integers  # since the device was delivered, under YEARS
+    lag: Integers  # the device's age when it began, as `coarse_lag` gives it
     month: Integers
+
+    @property
+    def years(self) -> Integers:
+        """Give the whole years since the device was delivered, under YEARS."""
+        return np.minimum((self.age + self.lag) // YEAR, YEARS - 1)
+
+
+def coarse_lag(months: Integers) -> Integers:
+    """Round a device's age at a repair to the middle of its half year, or of its first two quarters, to save cells."""
+    return np.where(months < 6, months // 3 * 3 + 1, months // 6 * 6 + 3) * (months > 0)
 
 
 @dataclass(frozen=True)
@@ -63,24 +82,46 @@ class Sizes:
 class Terms:
     """The design matrix and the prior of the log hazard. Its first parameter is the intercept."""
 
-    def __init__(self, sizes: Sizes, knot_spacing: float = 0.3, sd_of_slopes: float = _SD_OF_SLOPES) -> None:
+    def __init__(
+        self, sizes: Sizes, *, has_repairs: bool, knot_spacing: float = 0.3, sd_of_slopes: float = _SD_OF_SLOPES
+    ) -> None:
         self.sizes = sizes
-        of_age, precision_of_age = _age_curves(sizes, knot_spacing, sd_of_slopes)
+        of_age, priors_of_age = _age_curves(sizes, knot_spacing, sd_of_slopes)
+        of_wear, priors_of_wear = _wear_curves(sizes)
+        if not has_repairs:
+            of_wear = of_wear[:, :0]
+            priors_of_wear = [np.zeros((0, 0))]
         # Each basis has a row for each code of its term, and a column for each parameter.
         self._bases = {
             "age": of_age,
+            "wear": of_wear,
             "unit": sparse.eye_array(sizes.units, format="csr"),
             "repaired_for": sparse.eye_array(sizes.causes + 1, sizes.causes, k=-1, format="csr"),
-            "years": sparse.csr_array(np.tri(YEARS, YEARS - 1, k=-1)),
             "new_life": sparse.eye_array(YEAR + 1, YEAR, k=-1, format="csr"),
             "month": sparse.eye_array(sizes.months, format="csr"),
         }
-        sds = [_SD_OF_UNITS, _SD_OF_CAUSES, _SD_OF_YEARS, _SD_OF_MONTHS, _SD_OF_MONTHS]
         widths = [basis.shape[1] for basis in self._bases.values()]
-        of_others = np.diag(np.repeat(sds, widths[1:]) ** -2.0)
-        self.precision = block_diag(precision_of_age, of_others)
-        self.precision_if_flat = block_diag(_age_curves(sizes, knot_spacing, sd_of_slopes, _FLAT)[1], of_others)
+        month = np.arange(sizes.months)
+        of_steady_months = _SD_OF_MONTHS**2 * np.equal.outer(month % YEAR, month % YEAR) + _SD_IF_ALIKE**2 * np.eye(
+            len(month)
+        )
+        self._priors = {
+            "age": priors_of_age,
+            "wear": priors_of_wear,
+            "unit": [np.eye(sizes.units) / sd**2 for sd in (_SD_OF_UNITS, _SD_IF_ALIKE)],
+            "repaired_for": [np.eye(sizes.causes) / _SD_OF_CAUSES**2],
+            "new_life": [np.eye(YEAR) / _SD_OF_MONTHS**2],
+            "month": [np.eye(sizes.months) / _SD_OF_MONTHS**2, np.linalg.inv(of_steady_months)],
+        }
+        self.precision = self.precision_with([])
         self._ends = np.cumsum(widths)
+
+    def precision_with(self, simpler: Collection[str], *, has_wear: bool = True) -> Floats:
+        """Return the prior's precision, with the simpler of its two priors for each of those terms."""
+        chosen = {name: own[-1 if name in simpler else 0] for name, own in self._priors.items()}
+        if not has_wear:
+            chosen["wear"] = np.eye(len(chosen["wear"])) / _SD_IF_ABSENT**2
+        return block_diag(*chosen.values())
 
     def design(self, cells: Cells) -> sparse.csr_array:
         """Return the design matrix of cells on record: shape (n_cells, n_parameters)."""
@@ -99,44 +140,67 @@ class Terms:
             hazard = hazard * ratios[name][code]
         return hazard
 
+    def device_age(self, cells: Cells) -> Integers:
+        """Give the months since the device was delivered."""
+        return np.minimum(cells.age + cells.lag, self.sizes.ages - 1)
+
     def _codes(self, cells: Cells) -> dict[str, Integers]:
         return {
             "unit": cells.unit,
             "repaired_for": cells.repaired_for,
             "age": (cells.model * KINDS + cells.kind) * self.sizes.ages + cells.age,
-            "years": cells.years * (cells.kind > 0),
+            "wear": cells.model * self.sizes.ages + self.device_age(cells),
             "new_life": (cells.age == 0) * (1 + cells.month % YEAR),
         }
 
 
-def _age_curves(
-    sizes: Sizes, knot_spacing: float, sd_of_slopes: float, bend: float = 1.0
-) -> tuple[sparse.csr_array, Floats]:
-    """Return the basis of every model's and kind's curve, with a row for each (model, kind, age), and its precision.
+def _age_curves(sizes: Sizes, knot_spacing: float, sd_of_slopes: float) -> tuple[sparse.csr_array, list[Floats]]:
+    """Return the basis of every model's and kind's curve, with a row for each (model, kind, age), and its two priors.
 
     A curve is the fleet's, plus a smoother departure of its model, plus one of the repaired devices.
     """
     log_age = np.log1p(np.arange(sizes.ages))
-    common, of_common = _broken_line(log_age, knot_spacing, 1.0, bend * sd_of_slopes)
-    repaired, of_repaired = _broken_line(log_age, _SPACING_OF_REPAIRED, _SD_OF_KINDS, bend * _SD_OF_REPAIRED_SLOPES)
-    own, of_own = _broken_line(log_age, _SPACING_OF_MODELS, _SD_OF_MODELS, bend * _SD_OF_MODELS_SLOPES)
+    common, of_common = _broken_line(log_age, knot_spacing, 1.0, sd_of_slopes)
+    repaired, of_repaired = _broken_line(log_age, _SPACING_OF_REPAIRED, _SD_OF_KINDS, _SD_OF_REPAIRED_SLOPES)
+    own, of_own = _broken_line(log_age, _SPACING_OF_MODELS, _SD_OF_MODELS, _SD_OF_MODELS_SLOPES)
     model, kind, age = np.indices((sizes.models, KINDS, sizes.ages)).reshape(3, -1)
     blocks = [
         sparse.csr_array(common)[age],
         sparse.csr_array(repaired[age] * (kind > 0)[:, None]),
         sparse.csr_array(1.0 * (kind > 1)[:, None]),
     ]
-    precisions = [of_common, of_repaired, _SD_OF_KINDS**-2]
+    precisions = [of_common, of_repaired, np.full((2, 1, 1), _SD_OF_KINDS**-2)]
     if sizes.models > 1:
         blocks.append(sparse.kron(sparse.eye_array(sizes.models), own, format="csr")[model * sizes.ages + age])
         precisions += [of_own] * sizes.models
     basis = sparse.hstack([sparse.csr_array(np.ones((len(age), 1))), *blocks], format="csr")
     basis.eliminate_zeros()
-    return basis, block_diag(100.0**-2, *precisions)
+    return basis, [block_diag(100.0**-2, *prior) for prior in zip(*precisions, strict=True)]
+
+
+def _wear_curves(sizes: Sizes) -> tuple[sparse.csr_array, list[Floats]]:
+    """Return the basis of the fleet's and each model's curve, with a row for each (model, age), and its two priors."""
+
+    def curve(spacing: float, sd_of_slopes: float) -> tuple[Floats, list[Floats]]:
+        basis, (bending, flat) = _broken_line(np.log1p(np.arange(sizes.ages)), spacing, _SD_OF_WEAR, sd_of_slopes)
+        age = np.expm1(spacing * np.arange(basis.shape[1]))
+        trends = sd_of_slopes * np.log((age[:, None] + _SCALES_OF_TRENDS) / np.add(YEAR, _SCALES_OF_TRENDS))
+        return basis, [bending, np.linalg.inv(np.linalg.inv(flat) + trends @ trends.T)]
+
+    common, of_common = curve(_SPACING_OF_WEAR, _SD_OF_SLOPES)
+    blocks = [sparse.csr_array(np.tile(common, (sizes.models, 1)))]
+    precisions = [of_common]
+    if sizes.models > 1:
+        own, of_own = curve(_SPACING_OF_MODELS, _SD_OF_MODELS_SLOPES)
+        blocks.append(sparse.kron(sparse.eye_array(sizes.models), own, format="csr"))
+        precisions += [of_own] * sizes.models
+    basis = sparse.hstack(blocks, format="csr")
+    basis.eliminate_zeros()
+    return basis, [block_diag(*prior) for prior in zip(*precisions, strict=True)]
 
 
 def _broken_line(log_age: Floats, spacing: float, sd_of_level: float, sd_of_slopes: float) -> tuple[Floats, Floats]:
-    """Return the basis of a broken line by its values at even knots, and the precision of those values.
+    """Return the basis of a broken line by its values at even knots, and two precisions of those: bending, and flat.
 
     Its slopes are a stationary autoregression, and its mean over the younger knots is normal around zero.
     """
@@ -146,5 +210,5 @@ def _broken_line(log_age: Floats, spacing: float, sd_of_level: float, sd_of_slop
     innovations = np.diff(np.eye(len(knots)), axis=0) / spacing / sd_of_slopes
     innovations[1:] = (innovations[1:] - correlation * innovations[:-1]) / np.sqrt(1 - correlation**2)
     is_young = np.arange(len(knots)) <= len(knots) / 2
-    contrasts = np.vstack([innovations, is_young / is_young.sum() / sd_of_level])
-    return basis, contrasts.T @ contrasts
+    level = is_young / is_young.sum() / sd_of_level
+    return basis, np.array([innovations.T @ innovations / bend**2 + np.outer(level, level) for bend in (1, _FLAT)])

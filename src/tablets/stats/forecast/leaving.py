@@ -53,7 +53,8 @@ class Leaving:
         # Were the time in an exchange dropped too, that age would never be learnt.
         self._left = table.events - self.exchanged
         # Returns bunch at some ages much more than failures do.
-        self._terms = Terms(Sizes(sizes.models, 1, 0, sizes.ages, sizes.months), knot_spacing=0.07, sd_of_slopes=15.0)
+        without_units = Sizes(sizes.models, 1, 0, sizes.ages, sizes.months)
+        self._terms = Terms(without_units, has_repairs=False, knot_spacing=0.07, sd_of_slopes=15.0)
         self._coef: Floats | None = None
         self._fitted: dict[int, tuple[dict[str, Floats], Floats, int]] = {}
 

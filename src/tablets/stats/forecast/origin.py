@@ -144,9 +144,9 @@ class Origin:
         self._factor = self.rates.factor
 
         sizes = likelihood.terms.sizes
-        days = sum_by((cells.model, cells.age), (sizes.models, sizes.ages), model.days_at_risk)
+        days = sum_by((cells.model, likelihood.terms.device_age(cells)), (sizes.models, sizes.ages), model.days_at_risk)
         ages_seen = (np.cumsum(days[:, ::-1], axis=1) >= _LEAST_DAYS_AT_AN_AGE).sum(axis=1, keepdims=True)
-        # By model and age: how far it is beyond the oldest seen, in log age.
+        # By model and device's age: how far it is beyond the oldest seen, in log age.
         self.beyond = np.maximum(np.log1p(np.arange(sizes.ages)) - np.log(np.maximum(ages_seen, 1)), 0)
 
     def in_the_long_run(self) -> "Origin":

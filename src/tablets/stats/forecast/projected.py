@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tablets.stats.arrays import GOLDEN_RATIO, Floats, Integers
-from tablets.stats.calendar_lives import DAYS_PER_YEAR
+from tablets.stats.arrays import GOLDEN_RATIO, Floats, Integers, ratio
 from tablets.stats.fleet_model.history import History
 from tablets.stats.fleet_model.projection import Devices
 from tablets.stats.fleet_model.terms import YEARS
@@ -25,9 +24,8 @@ class Projected:
     failures: Floats  # shape (n_products, n_months, n_parts)
     within_warranty: Floats  # those of them that come before a device's warranty ends
     # The rest have the shape (n_products, n_months).
-    unseen: Floats  # the failures of lives that are longer than their model's have been
+    unseen: Floats  # the failures of devices that are older than their model has been
     reach: Floats  # the same, each times the distance beyond in log age
-    too_old: Floats  # the failures of devices that are older than their model's have been
 
     def continued_by(self, longer: "Projected") -> "Projected":
         """Add the later months of a longer projection."""
@@ -41,7 +39,6 @@ def project(
     schedule: Schedule,
     group: Integers,
     bought: Batches | None,
-    ages_seen: Floats,
     draws: int,
     seed: int,
 ) -> Projected:
@@ -51,8 +48,6 @@ def project(
     ----------
     group : int array, shape (n_lives,)
         The row of the schedule that each life of the origin's model has.
-    ages_seen : array, shape (n_models,)
-        In days.
     """
     rng = np.random.default_rng(seed)
     fleets = [_present(origin, schedule, group, draws, rng)]
@@ -63,23 +58,19 @@ def project(
     devices = Devices.together([own for own, _batches in fleets])
     devices = replace(devices, tag=np.arange(len(devices)), until=schedule.until(batches.joined, batches.enrolled))
 
-    def share_before(age: Floats) -> Floats:
-        return np.clip((batches.joined[:, None] + age[:, None] - schedule.edges[:-1]) / np.diff(schedule.edges), 0, 1)
-
     products = schedule.products
     months = schedule.months
     staying = schedule.staying[batches.group]
-    is_covered = share_before(products.warranty_days[batches.product])
-    is_too_old = 1 - share_before(ages_seen[devices.model])
+    cover_ends = batches.joined + products.warranty_days[batches.product]
+    since = np.maximum(schedule.edges[:-1], batches.joined[:, None])
+    is_covered = np.clip(ratio(cover_ends[:, None] - since, schedule.edges[1:] - since), 0, 1)
     shape = (len(products.model), YEARS, len(months))
-    totals = np.zeros((5, *shape))
+    totals = np.zeros((4, *shape))
     for lives, cells, expected in origin.follow(devices, months, rng):
         cell = ((batches.product[lives.tag, None] * YEARS + cells.years) * len(months) + np.arange(len(months))).ravel()
         expected = expected * staying[lives.tag]
-        beyond = origin.beyond[cells.model, cells.age]
-        for total, share in zip(
-            totals, (1, is_covered[lives.tag], beyond > 0, beyond, is_too_old[lives.tag]), strict=True
-        ):
+        beyond = origin.beyond[cells.model, origin.model.likelihood.terms.device_age(cells)]
+        for total, share in zip(totals, (1, is_covered[lives.tag], beyond > 0, beyond), strict=True):
             total += np.bincount(cell, (expected * share).ravel(), total.size).reshape(shape)
     failures, covered = (origin.by_part(total, products.model, months) for total in totals[:2])
     return Projected(failures, covered, *totals[2:].sum(axis=2))
@@ -101,18 +92,17 @@ def _present(
 
 
 def _new(origin: Origin, bought: Batches, model: int, rng: np.random.Generator) -> tuple[Devices, Batches]:
-    """Draw the new devices of one product, each with its batch. They are of the units last delivered of its model."""
+    """Draw the new devices of one product, each with its batch. They are like all that its model has had."""
     splits = -(-_LEAST_BATCHES // len(bought.devices))
     bought = bought[np.repeat(np.arange(len(bought.devices)), splits)]
-    latest = _latest_deliveries(origin.model.likelihood.history, model)
+    earlier = _deliveries(origin.model.likelihood.history, model)
     # At even steps through the units, but not in order of time.
-    like = latest[(np.arange(len(bought.devices)) * GOLDEN_RATIO % 1 * len(latest)).astype(np.intp)]
+    like = earlier[(np.arange(len(bought.devices)) * GOLDEN_RATIO % 1 * len(earlier)).astype(np.intp)]
     devices = origin.delivered(like, bought.joined, bought.devices / splits, _DRAWS_OF_A_PRODUCT, rng)
     return devices, bought[devices.tag]
 
 
-def _latest_deliveries(sample: History, model: int) -> Integers:
-    """Return the first lives of a model's last year of deliveries, or of any model's if none was sampled."""
-    is_its_own = ((sample.model == model) | ~np.any(sample.model == model)) & sample.is_first
-    rows = np.flatnonzero(is_its_own & (sample.joined > sample.joined[is_its_own].max() - DAYS_PER_YEAR))
+def _deliveries(sample: History, model: int) -> Integers:
+    """Return the first lives of a model's devices in order of unit, or of any model's if none was sampled."""
+    rows = np.flatnonzero(((sample.model == model) | ~np.any(sample.model == model)) & sample.is_first)
     return rows[np.argsort(sample.unit[rows], kind="stable")]

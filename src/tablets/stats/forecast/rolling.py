@@ -10,18 +10,17 @@ from tablets.language import _
 from tablets.stats.arrays import Flags, Floats, Integers, ratio, sum_by
 from tablets.stats.errors import CannotFit
 from tablets.stats.exposure import Lives, TimeScale, exposure
-from tablets.stats.fleet_model.fit import FleetModel, Likelihood, fit_fleet
+from tablets.stats.fleet_model.fit import LEAST_MONTHS, FleetModel, Likelihood, fit_fleet
 from tablets.stats.fleet_model.history import YEAR, Calendar, History
-from tablets.stats.fleet_model.terms import YEARS, Sizes
+from tablets.stats.fleet_model.terms import YEARS, Sizes, coarse_lag
 from tablets.stats.forecast import errors
 from tablets.stats.forecast.demand import DRAWS, Demand
 from tablets.stats.forecast.gaps import find_gaps
 from tablets.stats.forecast.leaving import Leaving
-from tablets.stats.forecast.life_cycle import MONTH, months_seen
 from tablets.stats.forecast.origin import Origin
 from tablets.stats.forecast.plans import Batches, Plans, Products, Schedule
 from tablets.stats.forecast.projected import Projected, project
-from tablets.stats.forecast.seasons import LEAST_MONTHS, Seasons
+from tablets.stats.forecast.seasons import Seasons
 
 _MONTHS_BACK = 3 * YEAR
 _MOST_BACKTESTS = 12
@@ -60,7 +59,7 @@ class Forecast:
 
     @property
     def beyond_ages_seen(self) -> float:
-        """Give the share of the first year's failures that end lives longer than their model's have been."""
+        """Give the share of the first year's failures that are of devices older than their model has been."""
         return min(float(ratio(self.projected.unseen[:, :YEAR].sum(), self.projected.failures[:, :YEAR].sum())), 1)
 
 
@@ -89,7 +88,9 @@ class Rolling:
 
         self._dead = dead = np.flatnonzero(history.event)
         self._died = calendar.month_of(history.exit[dead])
-        years = np.minimum((self._died - calendar.month_of(history.born[dead])) // YEAR, YEARS - 1)
+        start = calendar.month_of(history.start[dead])
+        lag = coarse_lag(start - calendar.month_of(history.born[dead]))
+        years = np.clip((self._died - start + lag) // YEAR, 0, YEARS - 1)
         shape = (int(history.cause.max()) + 1, sizes.models, YEARS, now)
         self._observed = sum_by(
             (history.cause[dead], history.model[dead], years, self._died), shape, history.weight[dead]
@@ -105,7 +106,6 @@ class Rolling:
         sample = replace(history, repaired_for=np.zeros_like(history.repaired_for))[is_sampled]
         self._likelihood = Likelihood(sample, calendar, sizes, has_holders=has_holders)
         self._group = self.leaving.group[is_sampled]
-        self._ages_seen = MONTH * months_seen(sample, sizes.models)
 
         earliest = max(now - _MONTHS_BACK, self.first_month + _LEAST_MONTHS)
         step = max(-(-(now - earliest) // _MOST_BACKTESTS), 1)
@@ -220,7 +220,7 @@ class Rolling:
         return self._with_errors(origin, self._project(origin, schedule, None, _DEVICES_IN_A_BACKTEST), 0)
 
     def _project(self, origin: Origin, schedule: Schedule, bought: Batches | None, draws: int) -> Projected:
-        return project(origin, schedule, self._group, bought, self._ages_seen, draws, self._seed)
+        return project(origin, schedule, self._group, bought, draws, self._seed)
 
     def _with_errors(
         self, origin: Origin, projected: Projected, bought: float, like: Integers | None = None

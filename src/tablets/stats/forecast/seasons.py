@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tablets.stats.arrays import Floats, ratio
-from tablets.stats.fleet_model.fit import FleetModel
+from tablets.stats.fleet_model.fit import LEAST_MONTHS, FleetModel
 from tablets.stats.fleet_model.history import KINDS, YEAR
 
-LEAST_MONTHS = YEAR + 3  # before any month comes round again, a season cannot be told from an accident
 _MOST_MONTHS = 5 * YEAR  # older habits may have changed
 # The standard deviations of the logarithms that are tried: of the seasons, of a month's own noise, and of the drift.
 _SEASONS, _NOISES, _DRIFTS = (
