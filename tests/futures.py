@@ -2,6 +2,7 @@
 model's assumptions: parts wear with the device's age and are not renewed by a repair, and schools differ.
 """
 
+import itertools
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 
@@ -31,7 +32,11 @@ class Model:
     knee: float = 1
 
     def hazard(self, age):
-        return np.array(self.rates) * (age[:, None] + 0.5) ** self.wear * np.where(age > self.knee_at, self.knee, 1)[:, None]
+        return (
+            np.array(self.rates)
+            * (age[:, None] + 0.5) ** self.wear
+            * np.where(age > self.knee_at, self.knee, 1)[:, None]
+        )
 
     def prices(self):
         parts = {cause: price for cause, price in zip(CAUSES, self.parts, strict=False) if price}
@@ -130,7 +135,7 @@ class Programme:
         self.children = Children(setting, rng, model, first_day, risk)
         edges = np.minimum(month_starts(date(setting.cohorts[0], 3, 1), 240), day(setting.end) + 1)
         edges = np.unique(edges)
-        failures = [self.children.month(first, last)[1] for first, last in zip(edges, edges[1:], strict=False)]
+        failures = [self.children.month(first, last)[1] for first, last in itertools.pairwise(edges)]
         child, cause, moment = map(np.concatenate, zip(*failures, strict=True))
         self.failures = pl.DataFrame({"child": child, "cause": pl.Series(CAUSES).gather(cause), "end": moment})
 
@@ -141,7 +146,9 @@ class Programme:
         open_ = pl.DataFrame({"child": np.arange(len(last)), "end": last})
         rows = pl.concat([self.failures, open_], how="diagonal").sort("child", "end")
         child = rows["child"].to_numpy()
-        earlier_devices = (pl.col("cause") == "substitution").fill_null(False).shift(fill_value=False).cum_sum().over("child")
+        earlier_devices = (
+            (pl.col("cause") == "substitution").fill_null(False).shift(fill_value=False).cum_sum().over("child")
+        )
         rows = rows.with_columns(
             serial=100 * pl.col("child") + earlier_devices,
             start=pl.col("end").shift().over("child").fill_null(pl.Series(children.joined[child] + 0.5)),
@@ -150,7 +157,9 @@ class Programme:
             holder="child",
             event=pl.col("cause").is_not_null(),
         )
-        rows = rows.with_columns(duration=pl.col("end") - pl.col("start"), life=pl.int_range(1, pl.len() + 1).over("serial"))
+        rows = rows.with_columns(
+            duration=pl.col("end") - pl.col("start"), life=pl.int_range(1, pl.len() + 1).over("serial")
+        )
         as_moments = (pl.col("start", "end") * 86_400e6).cast(pl.Int64).cast(pl.Datetime("us"))
         return rows.filter(pl.col("duration") >= 0).with_columns(as_moments).drop("child")
 
@@ -162,7 +171,9 @@ class Programme:
         return configured(self.spells(), fleet, {"prices": self.setting.prices(), **config})
 
     def raw_tables(self):
-        spells = self.spells().with_columns(Serie="S" + pl.col("serial").cast(pl.String), Persona="P" + pl.col("holder").cast(pl.String))
+        spells = self.spells().with_columns(
+            Serie="S" + pl.col("serial").cast(pl.String), Persona="P" + pl.col("holder").cast(pl.String)
+        )
         holdings = spells.group_by("Serie", "Persona", Modelo="model", maintain_order=True).agg(
             FechaVenta=pl.first("start").dt.date(),
             Sust=pl.when(pl.first("serial") % 100 > 0).then(pl.lit("Sustitucion")),
@@ -178,8 +189,12 @@ class Programme:
     def demand(self, days):
         """The parts expected in so many days, by model and part, given each child's true risk."""
         children = self._copy()
-        edges = np.unique(np.minimum(month_starts(date.fromordinal(self.setting.end.toordinal() + 1), 30), day(self.setting.end) + 1 + days))
-        expected = sum(children.month(first, last)[0] for first, last in zip(edges, edges[1:], strict=False))
+        edges = np.unique(
+            np.minimum(
+                month_starts(date.fromordinal(self.setting.end.toordinal() + 1), 30), day(self.setting.end) + 1 + days
+            )
+        )
+        expected = sum(children.month(first, last)[0] for first, last in itertools.pairwise(edges))
         return {
             (name, cause.replace("substitution", "substitute")): expected[children.model == number, column].sum()
             for number, name in enumerate(self.setting.models)
@@ -188,7 +203,9 @@ class Programme:
 
     def _copy(self):
         children = Children.__new__(Children)
-        vars(children).update({name: np.copy(own) if isinstance(own, np.ndarray) else own for name, own in vars(self.children).items()})
+        vars(children).update(
+            {name: np.copy(own) if isinstance(own, np.ndarray) else own for name, own in vars(self.children).items()}
+        )
         return children
 
     def future(self, years, intake=None, leave_after_years=100, exchange_at_years=100):
@@ -200,12 +217,16 @@ class Programme:
         price = np.array([model.device for model in setting.models.values()])
         edges = month_starts(tomorrow, 12 * years + (13 - tomorrow.month) % 12)
         rows = []
-        for first, last in zip(edges, edges[1:], strict=False):
+        for first, last in itertools.pairwise(edges):
             today = date.fromordinal(719163 + first)
             bought = []
             if intake and (today.month, today.day) == (intake["month"], 1):
                 size = intake["devices"]
-                fleets.append(Children(setting, self.rng, np.full(size, like), np.full(size, first), risks(self.rng, size, size)[1]))
+                fleets.append(
+                    Children(
+                        setting, self.rng, np.full(size, like), np.full(size, first), risks(self.rng, size, size)[1]
+                    )
+                )
                 bought.append(fleets[-1].model)
             totals = np.zeros(4)
             for children in fleets:
@@ -246,7 +267,7 @@ def true_costs(setting, name, years, children=30_000):
     edges = month_starts(date(2030, 3, 1), 12 * years + 3)
     ages = np.arange(1, 12 * years + 1) / 12
     spent = np.zeros(len(ages))
-    for first, last in zip(edges, edges[1:], strict=False):
+    for first, last in itertools.pairwise(edges):
         expected, _failures, since, days = fleet.month(first, last)
         cost, vendor = fleet.costs(expected, since, days)
         age = (since - first_day - 0.5) / YEAR

@@ -78,9 +78,15 @@ def figures(lines, costs, seen, plans):
         "the band of an extrapolated cost covers": share(costs.filter("is_extrapolated"), is_inside),
         "a cheapest model is named": share(ranked, pl.col("is_named")),
         "a cheaper model is called dearer": share(ranked, pl.col("is_wrong")),
-        "next year's repairs within 6%, base": share(next_year.filter(scenario="base"), error("repairs", "repairs_true") <= 0.06),
-        "the same, with intake and exchanges": share(next_year.filter(scenario="renew"), error("repairs", "repairs_true") <= 0.06),
-        "a year's purchases are exact": share(plans.filter(scenario="renew"), pl.col("purchases") == pl.col("purchases_true")),
+        "next year's repairs within 6%, base": share(
+            next_year.filter(scenario="base"), error("repairs", "repairs_true") <= 0.06
+        ),
+        "the same, with intake and exchanges": share(
+            next_year.filter(scenario="renew"), error("repairs", "repairs_true") <= 0.06
+        ),
+        "a year's purchases are exact": share(
+            plans.filter(scenario="renew"), pl.col("purchases") == pl.col("purchases_true")
+        ),
         "later years not marked: the interval covers": share(later.filter(~pl.col("is_extrapolated")), is_covered),
         "later years marked: it covers": share(later.filter("is_extrapolated"), is_covered),
     }

@@ -120,12 +120,12 @@ def test_plans_add_and_take_away_days_of_service_at_each_models_rate(two_models,
 @pytest.mark.parametrize(
     ("plans", "words"),
     [
-        ('deliveries = [{month = 1, devices = 5, like = "Solid"}]', r'deliveries\.like: plan 1 .*"Solid".*Sólido'),
+        ('deliveries = [{month = 1, devices = 5, like = "Solid"}]', r'deliveries\.like: .*"Solid".*Sólido'),
         ("deliveries = [{date = 2020-12-31, devices = 5}]", r"deliveries\.date: plan 1 is for 2020-12-31"),
         ('deliveries = [{date = "mañana", devices = 5}]', r"deliveries\.date cannot be 'mañana'"),
         ("exchanges = [{share = 1}]", r'"fit\.spare_parts\.exchanges\.date" is missing'),
         ("deliveries = [{devices = 5}]", r"line 12: fit\.spare_parts\.deliveries: give each delivery its `date`"),
-        ('exchanges = [{date = 2021-03-01, share = 1, model = "X"}]', r'exchanges\.model: plan 1 names the model "X"'),
+        ('exchanges = [{date = 2021-03-01, share = 1, model = "X"}]', r'exchanges\.model: a plan names the model "X"'),
         ("exchanges = [{date = 2021-03-01, share = 1, cohort = 1999}]", r"exchanges\.cohort: .*1999"),
         ("exchanges = [{date = 2019-03-01, share = 1}]", r"exchanges\.date: plan 1 is for 2019-03-01"),
         (
@@ -163,6 +163,18 @@ def test_a_past_exchange_is_not_expected_of_the_next_cohort():
     tables = forecast_at(together(older, fleet(10_000, delivered=(-340, -310), repaired=True, seed=1)), ORIGIN)
     assert tables["past_exchanges"].rows() == [(date(2020, 3, 1), date(2020, 3, 31), is_called.sum())]
     assert total_of(tables) == pytest.approx((20_000 - is_called.sum()) * 181 / MEAN_LIFE, rel=0.04)
+
+
+def test_returns_at_one_age_of_devices_delivered_all_year_are_no_exchange():
+    lives = fleet(20_000, delivered=(-1460, -600), repaired=True)
+    age = pl.Series(np.random.default_rng(0).normal(730, 45, 20_000).astype(np.int64)).gather(lives["serial"])
+    lives = lives.with_columns(last=pl.col("start").min().over("serial") + pl.duration(days=age))
+    lives = lives.filter(pl.col("start") < pl.col("last")).with_columns(
+        event=pl.col("event") & (pl.col("end") < pl.col("last")), end=pl.min_horizontal("end", "last")
+    )
+    tables = forecast_at(lives.drop("last"), ORIGIN)
+    total = beside_actual(tables, lives).row(-1, named=True)
+    assert "past_exchanges" not in tables and total["lower"] < total["actual"] < total["upper"]
 
 
 def test_a_month_without_records_is_named_and_teaches_nothing():
@@ -211,7 +223,7 @@ def test_stock_budget_and_warranty_by_hand():
 def test_a_cause_without_a_price_costs_only_the_budget():
     prices = PRICES | {"parts": {"screen": 30}}
     tables = fitted("spare_parts", study_of(known_at(fleet(500), ORIGIN), end=datetime(2020, 12, 31), prices=prices))
-    assert "prices_unfit" in codes(tables) and "budget" not in tables
+    assert "no_price_of_part" in codes(tables) and "budget" not in tables
     assert dict(tables["stock"].select("part", pl.col("cost").is_null()).rows()) == {"screen": False, "battery": True}
 
 

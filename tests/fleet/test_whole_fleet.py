@@ -185,7 +185,7 @@ def test_a_model_whose_only_device_fails_on_arrival_does_not_stop_the_alarms(tmp
 
 def test_a_price_of_no_part_is_refused(tmp_path):
     records = spoiled.clean_fleet(3, devices=300)
-    with pytest.raises(UserError, match=r'no cause "batteria"\. Did you mean "batería"'):
+    with pytest.raises(UserError, match=r'no part or cause "batteria"\. Did you mean "batería"'):
         build(
             replace(records, config=records.config.replace("batería", "batteria")).write(tmp_path),
             "fit",

@@ -92,8 +92,8 @@ def test_the_stock_for_a_poisson_demand_is_its_quantile(service_level):
 
 def test_a_lead_time_takes_its_share_of_the_last_month_and_loans_follow_littles_law():
     expected = np.array([[30.0], [90.0], [300.0]])
-    demand = Demand(expected, expected[None], np.array([0.0, 30, 60, 90]))
-    assert demand.within(40).expected.item() == 30 + 90 / 3
+    demand = Demand(expected[None], 0 * expected[None], expected[None], np.array([0.0, 30, 60, 90]))
+    assert demand.between(0, 40).expected.item() == 30 + 90 / 3
     assert in_workshop(demand, np.array([5.0]), within_days=40)[0] == 90 / 30 * 5
 
 

@@ -16,6 +16,7 @@ from tablets.stats.regression import poisson_mode
 
 _MONTHS_AROUND = 6  # on each side
 _TIMES_THE_USUAL = 5
+_TIMES_THE_AGES = 2  # the usual rate of the same ages, in the other months
 _LEAST_SHARE = 0.02  # of the cohort, in the month
 _LEAST_DEVICES = 10
 _BY_CHANCE = 1e-4
@@ -48,6 +49,8 @@ class Leaving:
         _example, stratum = distinct_combinations([self.model, self.cohort])
         of_stratum = np.eye(stratum.max() + 1)[stratum].T
         chance = _chances_of_exchanges(of_stratum @ table.events, of_stratum @ self._device_months)
+        for_their_age = _usual_for_their_age(table.events, self._device_months, chance[stratum] == 0, self.joined)
+        chance *= of_stratum @ table.events > _TIMES_THE_AGES * of_stratum @ for_their_age
         self.exchange_chance = chance[stratum]
         self.exchanged = table.events * (self.exchange_chance > 0)
         # Were the time in an exchange dropped too, that age would never be learnt.
@@ -93,6 +96,16 @@ class Leaving:
 def _cells(model: Integers, age: Integers, month: Integers) -> Cells:
     none = np.zeros_like(model, dtype=np.intp)
     return Cells(model.astype(np.intp), none, none, none, age, none, month)
+
+
+def _usual_for_their_age(left: Floats, device_months: Floats, is_ordinary: Flags, joined: Integers) -> Floats:
+    """Return the devices expected to leave each group in each month, at the rate of that age in the ordinary months.
+
+    Where all are returned at about one age, the first months of a cohort to reach it look like an exchange.
+    """
+    age = np.maximum(np.arange(left.shape[1]) - joined[:, None], 0)
+    rate = ratio(*(np.bincount(age.ravel(), (own * is_ordinary).ravel()) for own in (left, device_months)))
+    return device_months * rate[age]
 
 
 def _chances_of_exchanges(left: Floats, device_months: Floats) -> Floats:
