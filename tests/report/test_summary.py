@@ -93,7 +93,7 @@ def test_a_difference_that_reverses_with_age_says_so(tmp_path):
     )
 
 
-def test_a_warranty_and_more_deliveries_are_of_the_model_to_buy(tmp_path):
+def test_a_warranty_is_of_the_model_to_buy(tmp_path):
     """A mean life of 1,500 days gives 1 - exp(-365.25 / 1500) = 21.6% in a year, and 38.6% in two."""
     study = study_of(lives_of(0.2**HALF, until=900, model=HALF), ["model"])
     found = answers(tmp_path, ["comparison", "warranty"], study)
@@ -101,15 +101,12 @@ def test_a_warranty_and_more_deliveries_are_of_the_model_to_buy(tmp_path):
         r"\*2[0-3] failures for every 100 devices\* of model “1”. A two-year one would cover (3[6-9]|4[01])\.$",
         found["What would a warranty cover?"],
     )
-    assert re.search(
-        r"Every 1,000 devices of model “1” add about \*2[0-3]0 failures", found["What if more are delivered?"]
-    )
 
 
 def test_what_the_data_cannot_answer_takes_a_line(tmp_path):
     found = answers(tmp_path, [], study_of(lives_of()))
     assert found.pop("How long do they last?") == "Half of the devices fail within *7 months*."
-    assert len(found) == 11
+    assert len(found) == 10
     assert all(re.fullmatch(r"Not known: [^.]{20,85}\.", answer) for answer in found.values())
 
 
@@ -172,7 +169,7 @@ def test_the_demo_says_whose_figures_they_are(demo):
     page = page_of(demo, "summary.html")
     assert "¿Qué pedir? <small>flota</small>" in page and "llevarse a reparar? <small>estudio</small>" in page
     assert "en servicio" not in words_of(demo, "summary.html")
-    assert words_of(demo).count("Esta sección es de toda la flota") == 6
+    assert words_of(demo).count("Esta sección es de toda la flota") == 7
 
 
 def test_a_poorer_group_that_only_reports_less_gets_no_verdict_and_no_chart(tmp_path):

@@ -4,13 +4,15 @@ import polars as pl
 import pytest
 
 from tablets.analyses import declared_tables
-from tablets.analyses.alarms import ALARM_MONTHS, ALARMS, CONTRACT, FLEET_RISES
+from tablets.analyses.alarms.contract import CONTRACT
+from tablets.analyses.alarms.tables import ALARM_MONTHS, ALARMS, FLEET_RISES
 from tablets.analyses.comparison import COHORT_CURVES
-from tablets.analyses.spare_parts.tables import PAST_EXCHANGES, SEASONS
+from tablets.analyses.plans import PLANS
+from tablets.analyses.spare_parts.tables import BUDGET_PURCHASES, PAST_EXCHANGES, SEASONS
 from tablets.fit import manual
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import LEVEL, VARIABLE, ColumnSpec, N, number, word
-from tablets.pipeline.schema.records import LATER_SUBSTITUTES, READY_MADE_EPISODES
+from tablets.pipeline.schema.records import LATER_SUBSTITUTES, READY_MADE_EPISODES, STORE
 from tablets.pipeline.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 from tablets.pipeline.tables import scan_declared
 from tests.support import ROOT, stored
@@ -73,6 +75,7 @@ def test_what_a_run_stores_is_what_is_declared(demo):
     # The demo has one model and no calendar, and no substitute of it comes in a later year.
     absent = (READY_MADE_EPISODES, COHORT_CURVES, LATER_SUBSTITUTES, SEASONS, PAST_EXCHANGES)
     absent += (ALARMS, ALARM_MONTHS, FLEET_RISES, CONTRACT)  # nor has it a bad lot, a rise or a contract
+    absent += (STORE, BUDGET_PURCHASES, PLANS)  # nor a store or any plan
     tables = [table for table in declared_tables() if table not in absent]
     assert sorted(table.name for table in tables if table.folder == "fit") == sorted(
         path.stem for path in (demo / "data/fit").glob("*.parquet")

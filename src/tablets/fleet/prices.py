@@ -151,8 +151,9 @@ class Catalogue:
             key=key,
             block=block,
         )
-        code = "no_price_of_device" if part == SUBSTITUTE else "no_price_of_part"
-        return Note(code, message, {"model": name, "part": part}, subject, "withheld")
+        if part == SUBSTITUTE:
+            return Note("no_price_of_device", message, {"model": name}, subject, "withheld")
+        return Note("no_price_of_part", message, {"model": name, "part": part}, subject, "withheld")
 
 
 class _Priced:

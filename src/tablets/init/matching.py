@@ -117,18 +117,22 @@ def match_tables(sources: list[SheetSeries]) -> list[Match]:
 
 
 def match_side_tables(sources: list[SheetSeries]) -> list[Match]:
-    """Find the store: a sheet of parts and quantities that names no device."""
-    matches = [_by_headings(source, STOCK_TABLE) for source in sources]
-    for match in matches:
-        if "on_hand" in match.found and "part" not in match.found:
-            match.guess("part", next(filter(_names_fatal_parts, match.unused), None))
-    return [
-        match
-        for match in matches
-        if {"part", "on_hand"} <= match.found.keys()
-        and not any(column.is_headed((*SYNONYMS["serial"], *LIFE_SYNONYMS["duration"])) for column in match.unused)
-        and not match.found["part"].is_headed(LIFE_SYNONYMS["cause"])
-    ]
+    """Find the store: a sheet of parts and quantities that tells of no device, order or life."""
+    openings = [heading for heading in (ORDERS.heading("opened"), *SYNONYMS["opened"]) if heading not in VAGUE_DATES]
+    of_other_tables = (*SYNONYMS["serial"], *openings, *LIFE_SYNONYMS["duration"], *LIFE_SYNONYMS["cause"])
+    matches = []
+    for source in sources:
+        match = _by_headings(source, STOCK_TABLE)
+        if "on_hand" not in match.found or any(column.is_headed(of_other_tables) for column in source.columns):
+            continue
+        if "part" not in match.found:
+            named = [column for column in match.unused if _names_fatal_parts(column)]
+            if "model" in match.found and _names_fatal_parts(match.found["model"]):  # headed "Artículo", say
+                named.append(match.found.pop("model"))
+            match.guess("part", next(iter(named), None))
+        if "part" in match.found:
+            matches.append(match)
+    return matches
 
 
 def _by_headings(source: SheetSeries, table: RawTable) -> Match:

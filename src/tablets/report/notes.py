@@ -121,6 +121,7 @@ def _details(report: Report, stored: str) -> dict[str, str | float]:
         details["variable"] = report.variable(details["variable"])
     if "part" in details:
         details["part"] = report.part(details["part"])
+    if "model" in details:
         details["model"] = report.models([details["model"]])[0]
     for name in set(_DATES) & set(details):
         details[name] = say.date(date.fromisoformat(details[name]))

@@ -119,8 +119,6 @@ def _table(report: Report, rows: pl.DataFrame) -> None:
             in_money=in_money,
         ),
         note=" ".join(notes),
-        headings=dict.fromkeys(["lower", "failures_lower"], say("From"))
-        | dict.fromkeys(["upper", "failures_upper"], say("To")),
     )
 
 
@@ -162,6 +160,8 @@ HEADINGS = {
     "like": phrase("Fails like"),
     "age_seen": phrase("Age seen (years)"),
     "failures_per_year": phrase("Repairs a year"),
+    "failures_lower": phrase("From"),
+    "failures_upper": phrase("To"),
     "price": phrase("Price"),
     "purchase": phrase("Purchase"),
     "repairs": phrase("Repairs"),

@@ -15,7 +15,7 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.exposure import Lives, TimeScale, split
 from tablets.stats.fleet_model.frailty import Frailty, Holdings, Posterior
 from tablets.stats.fleet_model.history import YEAR, Calendar, History
-from tablets.stats.fleet_model.terms import SIMPLIFIABLE, Cells, Sizes, Terms, coarse_lag
+from tablets.stats.fleet_model.terms import SIMPLIFIABLE, YEARS, Cells, Sizes, Terms, coarse_lag
 from tablets.stats.regression import poisson_mode
 
 # With fewer failures of the sort that tells of it, a part of the frailty is left out.
@@ -52,14 +52,16 @@ class Likelihood:
         self.terms = Terms(sizes, has_repairs=bool(np.any(history.start > history.born)))
         life, month, days, is_last = split(Lives(history.entry, history.exit), TimeScale(calendar.edges))
         start_month = calendar.month_of(history.start)
-        lag = coarse_lag(start_month - calendar.month_of(history.born))
+        born_month = calendar.month_of(history.born)
+        lag = coarse_lag(start_month - born_month)
         codes = [history.model, history.unit, history.kind, history.repaired_for]
         _example, alike = distinct_combinations([*codes, lag, start_month])
-        example, cell = distinct_combinations([alike[life], month])
+        years = np.minimum((month - born_month[life]) // YEAR, YEARS - 1)
+        example, cell = distinct_combinations([alike[life], years, month])
         of_cell = life[example]
         age = month[example] - start_month[of_cell]
         model, unit, kind, repaired_for = (code[of_cell].astype(np.intp) for code in codes)
-        self.cells = Cells(model, unit, kind, repaired_for, age, lag[of_cell], month[example])
+        self.cells = Cells(model, unit, kind, repaired_for, age, lag[of_cell], years[example], month[example])
         self.design = self.terms.design(self.cells)
         shape = (len(history.event), len(example))
         self.days = sparse.csr_array((days * history.weight[life], (life, cell)), shape)
@@ -190,8 +192,9 @@ def fit_fleet(
     is over `tolerance`, which is about that share of a standard error.
     """
     is_of_a_seen_month = is_seen[likelihood.cells.month]
-    has_wear = len(np.unique(likelihood.cells.month[is_of_a_seen_month])) >= LEAST_MONTHS
-    precision = likelihood.terms.precision_with([], has_wear=has_wear)
+    months = np.unique(likelihood.cells.month[is_of_a_seen_month])
+    prior = partial(likelihood.terms.precision, months.max(initial=0) + 1, has_wear=len(months) >= LEAST_MONTHS)
+    precision = prior([])
     first_guess = start.parameters if start else np.append(np.zeros(len(precision)), _START * likelihood.is_free)
     model = FleetModel(likelihood, is_seen, first_guess, precision)
     if not model.observed.any():
@@ -200,7 +203,7 @@ def fit_fleet(
     design = likelihood.design[is_of_a_seen_month]
     failures = model.observed[is_of_a_seen_month]
     coef, information = poisson_mode(design, failures, days, precision, start.coef if start else None)
-    likeliest = _likeliest_prior(partial(likelihood.terms.precision_with, has_wear=has_wear), coef, information)
+    likeliest = _likeliest_prior(prior, coef, information)
     if not np.array_equal(likeliest, precision):
         precision = likeliest
         coef, information = poisson_mode(design, failures, days, precision, coef)

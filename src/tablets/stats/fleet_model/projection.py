@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from tablets.stats.arrays import Flags, Floats, Integers
-from tablets.stats.fleet_model.history import KINDS, Calendar
-from tablets.stats.fleet_model.terms import Cells, coarse_lag
+from tablets.stats.fleet_model.history import KINDS, YEAR, Calendar
+from tablets.stats.fleet_model.terms import YEARS, Cells, coarse_lag
 
 # A device whose weight has fallen under this share is kept with a chance, and weighted up to it.
 _LEAST_SHARE = 0.05
@@ -54,9 +54,18 @@ class Devices:
         """Return the codes of each device in each of those months: shape (n_devices, n_months)."""
         start = calendar.month_of(self.start)[:, None]
         age = np.maximum(months - start, 0)
-        lag = coarse_lag(start - calendar.month_of(self.born)[:, None])
+        born = calendar.month_of(self.born)[:, None]
+        lag = coarse_lag(start - born)
+        years = np.clip((months - born) // YEAR, 0, YEARS - 1)
         return Cells(
-            self.model[:, None], self.unit[:, None], self.kind[:, None], self.repaired_for[:, None], age, lag, months
+            self.model[:, None],
+            self.unit[:, None],
+            self.kind[:, None],
+            self.repaired_for[:, None],
+            age,
+            lag,
+            years,
+            months,
         )
 
     def restarted(self, day: Floats, is_replaced: Flags, new_risk: Floats) -> "Devices":

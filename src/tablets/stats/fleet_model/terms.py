@@ -41,6 +41,9 @@ _SD_OF_WEAR = 0.1  # of its level, which the other curves have already
 SIMPLIFIABLE = ("unit", "month", "age", "wear")
 _SD_IF_ALIKE = 0.05
 _SD_IF_ABSENT = 0.001
+# The last months' effects are a random walk too, so that a fault which has just begun is not carried forward as wear.
+_RECENT_MONTHS = 9
+_SD_OF_RECENT_STEPS = 0.2
 _SCALES_OF_TRENDS = (1, 24)  # months; a plain trend is linear in log(1 + age / scale) for each, so early or late
 _FLAT = 0.05  # times the standard deviations of the slopes
 
@@ -55,12 +58,8 @@ class Cells:
     repaired_for: Integers  # the cause of the last, plus one; zero if there was none
     age: Integers  # calendar months since the life began
     lag: Integers  # the device's age when it began, as `coarse_lag` gives it
+    years: Integers  # since the device was delivered, under YEARS; only the parts' shares depend on it
     month: Integers
-
-    @property
-    def years(self) -> Integers:
-        """Give the whole years since the device was delivered, under YEARS."""
-        return np.minimum((self.age + self.lag) // YEAR, YEARS - 1)
 
 
 def coarse_lag(months: Integers) -> Integers:
@@ -101,27 +100,28 @@ class Terms:
             "month": sparse.eye_array(sizes.months, format="csr"),
         }
         widths = [basis.shape[1] for basis in self._bases.values()]
-        month = np.arange(sizes.months)
-        of_steady_months = _SD_OF_MONTHS**2 * np.equal.outer(month % YEAR, month % YEAR) + _SD_IF_ALIKE**2 * np.eye(
-            len(month)
-        )
         self._priors = {
             "age": priors_of_age,
             "wear": priors_of_wear,
             "unit": [np.eye(sizes.units) / sd**2 for sd in (_SD_OF_UNITS, _SD_IF_ALIKE)],
             "repaired_for": [np.eye(sizes.causes) / _SD_OF_CAUSES**2],
             "new_life": [np.eye(YEAR) / _SD_OF_MONTHS**2],
-            "month": [np.eye(sizes.months) / _SD_OF_MONTHS**2, np.linalg.inv(of_steady_months)],
         }
-        self.precision = self.precision_with([])
         self._ends = np.cumsum(widths)
 
-    def precision_with(self, simpler: Collection[str], *, has_wear: bool = True) -> Floats:
-        """Return the prior's precision, with the simpler of its two priors for each of those terms."""
+    def precision(self, origin: int, simpler: Collection[str] = (), *, has_wear: bool = True) -> Floats:
+        """Return the prior's precision for a fit of the months before `origin`, with those terms' simpler priors."""
         chosen = {name: own[-1 if name in simpler else 0] for name, own in self._priors.items()}
         if not has_wear:
             chosen["wear"] = np.eye(len(chosen["wear"])) / _SD_IF_ABSENT**2
-        return block_diag(*chosen.values())
+        month = np.arange(self.sizes.months)
+        covariance = _SD_OF_MONTHS**2 * np.eye(len(month))
+        if "month" in simpler:
+            of_seasons = _SD_OF_MONTHS**2 * np.equal.outer(month % YEAR, month % YEAR)
+            covariance = of_seasons + _SD_IF_ALIKE**2 * np.eye(len(month))
+        steps = np.clip(month - (origin - _RECENT_MONTHS) + 1, 0, _RECENT_MONTHS)
+        covariance += _SD_OF_RECENT_STEPS**2 * np.minimum.outer(steps, steps)
+        return block_diag(*chosen.values(), np.linalg.inv(covariance))
 
     def design(self, cells: Cells) -> sparse.csr_array:
         """Return the design matrix of cells on record: shape (n_cells, n_parameters)."""

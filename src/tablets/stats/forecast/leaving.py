@@ -82,7 +82,7 @@ class Leaving:
         cells = _cells(self.model[group], month - self.joined[group], month)
         left, at_risk = self._left[group, month], self._device_months[group, month]
         self._coef, _information = poisson_mode(
-            self._terms.design(cells), left, at_risk, self._terms.precision, self._coef
+            self._terms.design(cells), left, at_risk, self._terms.precision(origin), self._coef
         )
         ratios = self._terms.ratios(self._coef)
         ratios["new_life"][:] = 1
@@ -95,7 +95,7 @@ class Leaving:
 
 def _cells(model: Integers, age: Integers, month: Integers) -> Cells:
     none = np.zeros_like(model, dtype=np.intp)
-    return Cells(model.astype(np.intp), none, none, none, age, none, month)
+    return Cells(model.astype(np.intp), none, none, none, age, none, none, month)
 
 
 def _usual_for_their_age(left: Floats, device_months: Floats, is_ordinary: Flags, joined: Integers) -> Floats:
