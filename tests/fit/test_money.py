@@ -165,12 +165,13 @@ def test_two_counts_of_the_store_are_never_added_unasked(tmp_path, small):
 STORE = """\
 Artículo;Modelo;Existencias;En tránsito
 Pantalla 10.1 Sirio;;10;5
-Pantalla Aurora;;500;
+Pantalla aurora HD;;500;
 Pantalla Vega;;40;
 Placa madre;sirio;0;0
+Teclado;;0;0
 Placa madre;Aurora / Ceibo;8;0
 Batería;Todos;12;0
-Tablet Sirio;;3;0
+Equipo Sirio de reposición;;3;0
 Lápiz de Zoraida Quintanilla;;9;0
 Total;;582;5
 """
@@ -188,7 +189,7 @@ def test_from_init_to_the_sheet_for_purchasing(tmp_path, small, undrawn):
     offer = '[[offers]]\nname = "=1+1"\nlike = "Sirio"\ndevice = 40\n[plan]\nyears = 1\n[report]\nlang = "en"'
     config.write_text("\n".join([before, prices, delivery, offer]), encoding="utf-8")
     warnings = build(folder, "fit", only=MONEY)
-    assert 'deposito.csv, row 9: "Lápiz de Zoraida Quintanilla"' in warnings and '"Pantalla Vega"' in warnings
+    assert 'deposito.csv, row 10: "Lápiz de Zoraida Quintanilla"' in warnings and '"Pantalla Vega"' in warnings
 
     lines = stored(folder, "fit/order_list")
     of = {(row["part"], row["model"]): row for row in lines.to_dicts()}
@@ -200,14 +201,16 @@ def test_from_init_to_the_sheet_for_purchasing(tmp_path, small, undrawn):
     assert of["board", "Sirio"]["runs_out"] == date(2026, 1, 1)
     assert of["board", "Aurora"]["on_hand"] + of["board", "Ceibo"]["on_hand"] == 8
     assert lines.filter(part="batería")["on_hand"].sum() == 12 and of["substitute", "Sirio"]["on_hand"] == 3
-    assert lines.drop_nulls("store_row").select("store_row", "on_hand").rows() == [(4, 40), (9, 9)]
+    assert lines.filter("is_unmatched").select("store_row", "on_hand").rows() == [(4, 40), (10, 9)]
     assert lines["on_hand"].sum() == 582
+    assert stored(folder, "curated/store").filter(name="Teclado")["used_on"].to_list() == [["Ceibo"]]
 
     build(folder, "report")
     book = openpyxl.load_workbook(folder / "reports/tables/tables.xlsx")
     sheet = [list(row) for row in next(own for own in book if own.title.endswith("order_list")).values]
     assert sheet[2][:5] == ["Part", "Model", "To order", "Unit price", "Cost"]
     assert sheet[-1][0] == "Total" and sheet[-1][4] == lines["cost"].sum() == np.sum([row[4] for row in sheet[3:-1]])
+    assert [row[1] for row in sheet if row[0] == "Battery"] == ["All the models"]
     page = (folder / "reports/index.html").read_text(encoding="utf-8")
     assert "Zoraida" not in page and "Rows of the store that match no part in use, and are not counted: 2." in page
     assert re.search(r"USD.40,000 to buy the 1,000 planned devices", page)

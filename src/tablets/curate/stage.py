@@ -37,7 +37,16 @@ from tablets.pipeline.tables import (
     write_declared,
     write_table,
 )
-from tablets.records.layout import COVARIATE, PEOPLE, RAW_TABLES, STOCK_TABLE, SYNTHETIC_PREFIX, covariates_among
+from tablets.records.layout import (
+    COVARIATE,
+    DELIVERIES,
+    ORDERS,
+    PEOPLE,
+    RAW_TABLES,
+    STOCK_TABLE,
+    SYNTHETIC_PREFIX,
+    covariates_among,
+)
 from tablets.records.vocabulary import asked_for, studied_levels
 
 
@@ -52,7 +61,7 @@ def run(job: Job) -> Summary:
         record_tables, notes = _five_tables(job, recoder)
     if has_table(job.source, STOCK_TABLE.name):
         store = _read_records(job, STOCK_TABLE.key, STOCK_TABLE.name)
-        rows, of_the_store = curate_store(store, job.config)
+        rows, of_the_store = curate_store(store, _orders_with_models(record_tables), job.config)
         write_declared(job.target, STORE, rows)
         record_tables.append(store)
         notes += of_the_store
@@ -81,6 +90,13 @@ def run(job: Job) -> Summary:
             )
         )
     return [*summary, *recoder.summary, *plain_notes(notes)]
+
+
+def _orders_with_models(record_tables: list[Records]) -> pl.DataFrame | None:
+    by_key = {records.table: records for records in record_tables}
+    if ORDERS.key not in by_key or not by_key[DELIVERIES.key].has("model"):
+        return None
+    return devices.with_models(by_key[ORDERS.key].rows.select("device", "part"), by_key[DELIVERIES.key])
 
 
 def _read_records(job: Job, subject: str, name: str) -> Records:

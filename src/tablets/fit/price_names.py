@@ -7,7 +7,7 @@ import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
 from tablets.config.prices import Offer, PriceList
-from tablets.config.study import MINOR
+from tablets.config.study import FATAL_PARTS, MINOR
 from tablets.errors import UserError, did_you_mean
 from tablets.fleet.models import column_of_models
 from tablets.language import _, arranged, joined
@@ -73,6 +73,8 @@ class _Names:
         self._lists = PartLists(config)
         self._in_use = [*dict.fromkeys([*(study.causes or [ALL]), *study.kind.minor_parts, *config.causes])]
         self._parts = [*self._in_use, *(profile.causes or ()), *profile.priced_with.get("module_board", ()), SUBSTITUTE]
+        fatal_words = config.causes.values() or [getattr(config.parts, name)[:1] for name in FATAL_PARTS]
+        self._words = [word for words in fatal_words for word in words] if study.kind.source == "tables" else []
         # A study of the five tables may price a minor part that it has not yet taken.
         self._takes_any_minor_part = study.kind.source == "tables"
 
@@ -90,7 +92,7 @@ class _Names:
         is_known = self._takes_any_minor_part if part_class == MINOR else word in self._parts
         if is_known and part_class != UNKNOWN_PART and not others:
             return word
-        hint = did_you_mean(written, self._in_use if self._in_use == [ALL] else self._parts)
+        hint = did_you_mean(written, self._in_use if self._in_use == [ALL] else [*self._parts, *self._words])
         raise _refusal(key, _('the study has no part or cause "{part}". {hint}', part=written, hint=hint))
 
     def causes(self, key: str, written: list[str] | None) -> list[str] | None:

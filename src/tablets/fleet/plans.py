@@ -133,7 +133,9 @@ def _code(key: str, wanted: str, codes: dict[str, int], *, is_a_model: bool) -> 
     else:
         fault = _('a plan names the cohort "{wanted}", which is not in the study.', wanted=wanted)
         without_any = _("The lives have no cohorts; take that key out.")
-    raise _refusal(key, joined(" ", [fault, did_you_mean(wanted, codes) if codes else without_any]))
+    # The year that is spelt most alike may be the furthest in time.
+    hint = did_you_mean(wanted if is_a_model else "", codes)
+    raise _refusal(key, joined(" ", [fault, hint if codes else without_any]))
 
 
 def _latest_model(history: History) -> int:

@@ -71,7 +71,7 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
     taken, parts_of_models = _draft_blocks(draft, of_lives)
     draft_side_tables(draft, beside)
     taken |= {match.source.label: match.table.key for match in beside}
-    draft_prices(draft, parts_of_models)
+    draft_prices(draft, parts_of_models, has_substitutes=DELIVERIES.key in taken.values())
     draft.lines.append("")
     for source in sources:
         if source.label not in taken:

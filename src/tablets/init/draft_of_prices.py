@@ -23,7 +23,7 @@ _MOST_CAUSES = 11  # of ready-made lives; rarer ones are pooled
 _TO_FILL = '"?"'
 
 
-def draft_prices(draft: Draft, parts_of_models: dict[str, list[str]]) -> None:
+def draft_prices(draft: Draft, parts_of_models: dict[str, list[str]], *, has_substitutes: bool) -> None:
     """Write the blocks as comments. The devices without a model are under ""."""
     draft.lines.append("")
     draft.remark(_('For costs, turn on the lines below, and put a price in place of each "?" or delete its line.'))
@@ -38,7 +38,8 @@ def draft_prices(draft: Draft, parts_of_models: dict[str, list[str]]) -> None:
             draft.lines += ["#", f"# [prices.models.{quoted(model)}]"]
         draft.lines += [f"# device = {_TO_FILL}", *(f"# parts.{quoted(part)} = {_TO_FILL}" for part in parts)]
         draft.remark(_("0 for none"), beside=f"warranty.days = {_TO_FILL}")
-        draft.remark(_("keep those that it covers"), beside=f"warranty.causes = {quoted(list(parts))}")
+        causes = [*parts, "substitution"] if has_substitutes else list(parts)
+        draft.remark(_("keep those that it covers"), beside=f"warranty.causes = {quoted(causes)}")
 
 
 def parts_of_models_in_tables(matches: list[Match]) -> dict[str, list[str]]:

@@ -47,12 +47,13 @@ _OF_TABLES = {
     "serial": _SERIAL,
     "model": "modelo equipo, modelo dispositivo, model, model name, producto, articulo, product, make and model, "
     "marca y modelo, marca modelo",
-    "person": "documento, documento alumno, cedula, ci, beneficiario, alumno, usuario, person",
+    "person": "documento, documento alumno, cedula, cedula alumno, ci, beneficiario, alumno, usuario, person",
     "delivered": f"{_IN_SERVICE}, start date, fecha, purchase date, fecha compra, date",
     "status": "estado venta, estado entrega, estado equipo, situacion, status, state, asset status",
     "status_changed": "fecha cambio, fecha estado, cambio estado, fecha devolucion, devolucion, fecha baja, "
     "fecha retiro, fecha situacion, return date, returned, removed, retired, retired date, scrap date, disposal date",
-    "substitution": "sustitucion, es sustitucion, tipo venta, tipo entrega, motivo, recambio, es recambio, reemplazo",
+    "substitution": "sustitucion, es sustitucion, tipo venta, tipo entrega, motivo, recambio, es recambio, reemplazo, "
+    "reposicion, es reposicion",
     "cover_end": _COVER_END,
     "cover_length": "warranty months, warranty years, warranty days, warranty period, warranty length, meses garantia, "
     "garantia meses, anos garantia, garantia anos, dias garantia, garantia dias, plazo garantia",
@@ -71,8 +72,8 @@ _OF_TABLES = {
     "quantity": "cant, cantidad repuestos, unidades, quantity, qty",
     "on_hand": "stock, stock actual, existencias, existencia, en deposito, en stock, disponible, disponibles, saldo, "
     "cantidad en stock, cantidad disponible, cant, unidades, on hand, in stock, quantity, qty",
-    "on_order": "en transito, pedido, pedidos, pedidas, en pedido, por llegar, por recibir, pendiente, on order, "
-    "ordered, in transit, incoming",
+    "on_order": "en transito, pedido, pedidos, pedidas, en pedido, por llegar, por recibir, pendiente, "
+    "pedido pendiente, on order, ordered, in transit, incoming",
     "sex": "genero, sex",
     "school": "escuela, centro, centro educativo, institucion, ruee, school",
     "role": "perfil, tipo persona, role",

@@ -126,13 +126,16 @@ def _over_the_horizon(cycle: LifeCycle | None, cost: YearlyCost | None, prices: 
 
 
 def _add_exchange_age(results: Results, named: dict[str, str | int], cycle: LifeCycle, cost: YearlyCost | None) -> None:
-    figures: dict[str, float | None] = dict.fromkeys(("best_age", "tipping_rate", "cost_per_year", "lower", "upper"))
+    figures: dict[str, float | None] = dict.fromkeys(
+        ("best_age", "tipping_rate", "is_near", "cost_per_year", "lower", "upper")
+    )
     if cost:
         so_far = cost.up_to(cycle.seen)
         best_age = cost.best_age()
         figures = {
             "best_age": best_age and best_age / YEAR,
             "tipping_rate": cost.tipping_rate(),
+            "is_near": bool(cycle.rate_at_the_end >= cost.tipping_rate()),
             "cost_per_year": so_far.value,
             "lower": so_far.value - so_far.margin,
             "upper": so_far.value + so_far.margin,

@@ -52,6 +52,7 @@ EXCHANGE_AGES = TableSpec(
         "best_age": col.number("The age of least cost; null unless the cost has clearly risen since", "years"),
         "last_rate": col.number("The repairs for each holder in the last year of age seen"),
         "tipping_rate": col.number("The repairs a year above which keeping a device of `age_seen` does not pay"),
+        "is_near": col.flag("Whether `last_rate` reaches that, with half a year more of its rise over the year before"),
         "cost_per_year": col.number("The cost for each holder and year of exchanging at `age_seen`", _YEARLY),
         "lower": col.number("The lower end of its 95% interval", _YEARLY),
         "upper": col.number("The upper end", _YEARLY),

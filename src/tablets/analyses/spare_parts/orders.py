@@ -75,17 +75,28 @@ def add_order_list(
         by_month = np.einsum("pmc,pck->pkm", coming.by_product, catalogue.taken)[line]
         days = [_runs_out(outlook.origin, coming.edges, *own) for own in zip(by_month, in_store[line], strict=True)]
         lines = lines.with_columns(
-            on_hand=supply.on_hand[line], on_order=supply.on_order[line], runs_out=pl.Series(days, dtype=pl.Date)
+            on_hand=supply.on_hand[line],
+            on_order=supply.on_order[line],
+            runs_out=pl.Series(days, dtype=pl.Date),
+            store_row=pl.Series(supply.row[line]).replace(0, None),
         )
     loans = _loans(demand, outlook, catalogue, settings, rng)
     of_no_part = [
-        {"part": row["part"] or row["name"], "model": row["model"], "order": 0, "store_row": row["row"]}
+        {
+            "part": row["part"] or row["name"],
+            "model": row["model"],
+            "order": 0,
+            "store_row": row["row"],
+            "is_unmatched": True,
+        }
         | {quantity: row[quantity] for quantity in ("on_hand", "on_order")}
         for row in (supply.unmatched if supply else [])
     ]
     others = pl.DataFrame([*loans, *of_no_part], ORDER_LIST.schema)
     lines = pl.concat([lines, others], how="diagonal_relaxed").fill_nan(None)
-    lines = lines.with_columns(pl.col("is_loan").fill_null(False), cost=pl.col("order") * pl.col("price"))
+    lines = lines.with_columns(
+        pl.col("is_loan", "is_unmatched").fill_null(False), cost=pl.col("order") * pl.col("price")
+    )
     if lines.height:
         results.add(ORDER_LIST, **lines.to_dict() | catalogue.in_money)
     _add_stock(results, catalogue, expected, stock, loans, settings)

@@ -9,7 +9,7 @@ import polars as pl
 
 from tablets.errors import did_you_mean, indented, name_cell
 from tablets.fleet.prices import Catalogue
-from tablets.language import _, arranged, ngettext
+from tablets.language import _, arranged, joined, ngettext
 from tablets.pipeline.problems import Note
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import SUBSTITUTE
@@ -23,7 +23,6 @@ _OF_A_WHOLE_DEVICE = {
     "device", "devices", "substitute", "spare",
 }  # fmt: skip
 _BETWEEN_MODELS = re.compile(r"[/,;]|\s(?:y|and)\s")
-_MOST_ROWS_TOLD = 20
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Supply:
 
     on_hand: Integers
     on_order: Integers
+    row: Integers  # the first row of the file that each has any from, or zero
     unmatched: list[dict[str, Any]]
     notes: list[Note]
 
@@ -50,17 +50,20 @@ def supply_of(store: pl.DataFrame, catalogue: Catalogue, stock: Floats) -> Suppl
     unmatched = [row for row in rows if row["column"] is None or not row["fits"].any()]
 
     supply = {quantity: np.zeros(stock.shape, dtype=np.intp) for quantity in ("on_hand", "on_order")}
-    shared = 0
+    first_row = np.zeros(stock.shape, dtype=np.intp)
+    shared = []
     for row in sorted(matched, key=lambda row: row["fits"].sum()):
         column = row["column"]
         needed = stock[:, column] * row["fits"]
-        shared += int(np.count_nonzero(needed) > 1)
+        first_row[row["fits"] & (first_row[:, column] == 0), column] = row["row"]
+        if np.count_nonzero(needed) > 1:
+            shared.append(row)
         for quantity, of_products in supply.items():
             lacking = np.maximum(needed - supply["on_hand"][:, column] - supply["on_order"][:, column], 0)
             short = min(row[quantity], int(lacking.sum()))
             of_products[:, column] += _dealt(short, lacking)
             of_products[:, column] += _dealt(row[quantity] - short, needed if needed.any() else row["fits"])
-    return Supply(supply["on_hand"], supply["on_order"], unmatched, _notes(shared, unmatched, catalogue))
+    return Supply(supply["on_hand"], supply["on_order"], first_row, unmatched, _notes(shared, unmatched, catalogue))
 
 
 def _part_of(row: dict[str, Any], catalogue: Catalogue) -> int | None:
@@ -70,20 +73,23 @@ def _part_of(row: dict[str, Any], catalogue: Catalogue) -> int | None:
         return parts.index(row["part"])
     if found := find_level(row["name"], parts):
         return parts.index(found)
-    is_a_device = set(plain_words(row["name"]).split()) <= _OF_A_WHOLE_DEVICE | of_models
+    words = plain_words(row["name"]).split()
+    starts_as_a_device = not _OF_A_WHOLE_DEVICE.isdisjoint(words[:1]) and words[0] != "repuesto" and not row["part"]
+    is_a_device = set(words) <= _OF_A_WHOLE_DEVICE | of_models or (starts_as_a_device and row["named"].any())
     return parts.index(SUBSTITUTE) if is_a_device and SUBSTITUTE in parts else None
 
 
 def _models_in_the_name(name: str, products: list[str]) -> Flags:
-    """Find a model by its whole name, or by the words that are its alone: "Sirio" of "Tablet Sirio"."""
+    """Find a model by its whole name, or by a word that is its alone: "Sirio" of "Tablet Sirio 10"."""
     words_of = {product: plain_words(product).split() for product in products}
     in_the_name = plain_words(name).split()
     found = []
     for product, words in words_of.items():
         of_others = {word for other in products if other != product for word in words_of[other]}
-        its_alone = set(words) - of_others - _OF_A_WHOLE_DEVICE
+        # A number may as well be the part's size.
+        its_alone = {word for word in words if len(word) > 2 and not word.isdigit()} - of_others - _OF_A_WHOLE_DEVICE
         is_whole = f" {' '.join(words)} " in f" {' '.join(in_the_name)} "
-        if is_whole or (len("".join(its_alone)) > 2 and its_alone <= set(in_the_name)):
+        if is_whole or not its_alone.isdisjoint(in_the_name):
             found.append(product)
     # "Sirio II" is not "Sirio" too.
     longest = [own for own in found if not any(set(words_of[own]) < set(words_of[other]) for other in found)]
@@ -96,6 +102,8 @@ def _products_of(row: dict[str, Any], products: list[str], *, should_name_one: b
     if products[0] == ALL or not _OF_ANY_MODEL.isdisjoint(said):
         return every
     if not row["model"]:
+        if row["used_on"] and not row["named"].any():
+            return np.isin(products, row["used_on"])
         is_of_another = should_name_one and len(said) > 1
         return row["named"] if row["named"].any() or is_of_another else every
     fits = ~every
@@ -114,25 +122,31 @@ def _dealt(quantity: int, weights: Floats | Flags) -> Integers:
     return np.diff(np.rint(quantity * np.cumsum(weights) / np.sum(weights)), prepend=0).astype(np.intp)
 
 
-def _notes(shared: int, unmatched: list[dict[str, Any]], catalogue: Catalogue) -> list[Note]:
+def _told(row: dict[str, Any]) -> str:
+    what = " ".join(filter(None, [row["name"], row["model"]]))
+    return arranged('{cell}: "{what}"', cell=name_cell(row["file"], row["row"], None), what=what)
+
+
+def _notes(shared: list[dict[str, Any]], unmatched: list[dict[str, Any]], catalogue: Catalogue) -> list[Note]:
     notes = []
     if shared:
         message = ngettext(
-            "stock: {n} row is not of one model, and is shared among those that it fits by what each needs.",
-            "stock: {n} rows are not of one model, and are shared among those that they fit by what each needs.",
-            shared,
+            "stock: {n} row fits several models, and is shared by what each needs. If it is of one, write that under "
+            "Modelo:{lines}",
+            "stock: {n} rows fit several models, and are shared by what each needs. If one is of a single model, write "
+            "that under Modelo:{lines}",
+            len(shared),
+            lines=indented(map(_told, shared)),
         )
-        notes.append(Note("shared_stock", message, {"n": shared}, kind="mended"))
+        notes.append(Note("shared_stock", message, {"n": len(shared)}, kind="mended"))
     if unmatched:
         lines = []
-        for row in unmatched[:_MOST_ROWS_TOLD]:
+        for row in unmatched:
             if row["column"] is None:
                 hint = _("No repair has taken such a part.")
             else:
-                hint = did_you_mean(row["model"] or row["name"], catalogue.names)
-            what = " ".join(filter(None, [row["name"], row["model"]]))
-            cell = name_cell(row["file"], row["row"], None)
-            lines.append(arranged('{cell}: "{what}". {hint}', cell=cell, what=what, hint=hint))
+                hint = did_you_mean(row["model"] or row["name"], catalogue.models.codes)
+            lines.append(joined(". ", [_told(row), hint]))
         message = ngettext(
             "stock: {n} row matches no part and model of the repairs. It is listed, and not taken off the "
             "order:{lines}",

@@ -150,7 +150,8 @@ ORDER_LIST = TableSpec(
             "at least twelve, do not reach it"
         ),
         "is_loan": col.flag("Whether the row is of the loan devices"),
-        "store_row": col.count("For a row of the store that matches none, its number in the file"),
+        "store_row": col.count("The first row of the store's file that it has any from"),
+        "is_unmatched": col.flag("Whether it is a row of the store that matches no part and model"),
         **col.IN_MONEY,
     },
     keys=(),

@@ -159,6 +159,7 @@ STORE = TableSpec(
         "name": private("The part as it is written"),
         "part": private("Its class, or the word that makes it minor; null if it has neither"),
         "model": private("The model as it is written"),
+        "used_on": private("The models whose orders call a part by that very name", pl.List(pl.String)),
         "on_hand": count("How many are in the store"),
         "on_order": count("How many are on their way"),
     },

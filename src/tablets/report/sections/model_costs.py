@@ -64,7 +64,7 @@ def _bars(report: Report) -> None:
     title = say("Cost per {holder} and year, over {years} years", holder=holder(report), years=rows["years"][0])
     chart = row_charts.stacked(drawn, parts, Axis(say("{currency}{invented}", **report.currency_of(rows))))
     report.add_figure(
-        "model_costs",
+        "costs_by_model",
         report.note_if_cut(chart, drawn.height, rows.height, phrase("The {shown} cheapest of {n} are drawn.")),
         title,
         say(

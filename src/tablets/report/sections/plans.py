@@ -9,7 +9,7 @@ from tablets.report.charts.spec import PALETTE, Axis
 from tablets.report.content import Format
 from tablets.report.report import Report
 from tablets.report.shared_phrases import COSTS_IN
-from tablets.report.summary.spending import plans, unpriced_parts, year_name
+from tablets.report.summary.spending import plans, span_of_years, totals_of_plans, unpriced_parts, year_name
 from tablets.report.words import printable
 
 TITLE = phrase("What would each plan cost?")
@@ -62,9 +62,16 @@ def write(report: Report) -> None:
                 "may not hold."
             )
         )
+    rows = rows.with_columns(pl.col("budget_year") + pl.col("mark"))
+    totals = totals_of_plans(rows).with_columns(budget_year=pl.lit(span_of_years(report, rows)))
+    if rows.filter("is_whole")["year"].n_unique() > 1:
+        in_order = pl.Enum(totals["scenario"])
+        rows = pl.concat([rows, totals], how="diagonal_relaxed").sort(
+            pl.col("scenario").cast(in_order), maintain_order=True
+        )
     report.add_table(
         "plans",
-        rows.with_columns(pl.col("budget_year") + pl.col("mark")),
+        rows,
         columns | {"lower_90": 0, "upper_90": 0},
         say("The plans by budget year{in_money}", in_money=in_money),
         note=" ".join(notes),
@@ -88,7 +95,7 @@ def _figure(report: Report, rows: pl.DataFrame, *, has_costs: bool) -> None:
     drawn = bars.head(row_charts.MOST_ROWS)
     chart = row_charts.stacked(drawn, parts, axis)
     report.add_figure(
-        "plans",
+        "plans_by_year",
         report.note_if_cut(chart, drawn.height, bars.height, phrase("The first {shown} of {n} rows are drawn.")),
         say("Each plan's cost, by budget year" if has_costs else "Each plan's failures, by budget year"),
         say(

@@ -23,8 +23,8 @@ from tablets.report.content import Format, Method
 from tablets.report.notes import write_notes
 from tablets.report.report import Report
 from tablets.report.shared_phrases import COSTS_IN, FAMILIES
-from tablets.report.summary.ordering import what_to_order
-from tablets.report.summary.spending import beyond_ages_seen, purchases_of_the_year
+from tablets.report.summary.ordering import order_lines, what_to_order
+from tablets.report.summary.spending import beyond_ages_seen, margin_in_doubt, purchases_of_the_year
 
 TITLE = phrase("What to order, and at what cost?")
 
@@ -136,11 +136,11 @@ def _order_list(report: Report) -> None:
     report.add_worded_finding(what_to_order(report))
     if stored.is_empty() or stock.is_empty():
         return
-    lines = _named(report, stored).with_columns(
-        model=report.models(stored["model"]), demand="expected", order_cost="cost"
+    lines, unmatched = (
+        _named(report, rows).with_columns(model=report.models(rows["model"]), demand="expected", order_cost="cost")
+        for rows in (order_lines(report), stored.filter("is_unmatched"))
     )
-    unmatched = lines.filter(pl.col("store_row").is_not_null())
-    lines = lines.filter(pl.col("store_row").is_null()).sort(pl.col("order") == 0, "model", "part", maintain_order=True)
+    lines = lines.sort(pl.col("order") == 0, "model", "part", maintain_order=True)
     columns: dict[str, Format] = {"part": "text", "model": "text", "order": 0}
     if (stored["model"] == ALL).all():
         del columns["model"]
@@ -154,7 +154,7 @@ def _order_list(report: Report) -> None:
     columns |= {"demand": 0, "stock": 0}
     has_a_store = stored["on_hand"].count() > 0
     if has_a_store:
-        columns |= {"on_hand": 0, "on_order": 0, "runs_out": "date"}
+        columns |= {"on_hand": 0, "on_order": 0, "runs_out": "date", "store_row": 0}
         note = say(
             "The order is the stock to hold, less what is in store and on its way. The date is when those two would "
             "run "
@@ -170,6 +170,7 @@ def _order_list(report: Report) -> None:
         in_money=in_money,
         **terms,
     )
+    note = " ".join([note, *beyond_ages_seen(report), *margin_in_doubt(report)])
     report.add_table("order_list", lines, columns, title, note=note)
     report.add_table(
         "unmatched_stock",
@@ -329,7 +330,7 @@ HEADINGS = {
     "on_hand": phrase("In store"),
     "on_order": phrase("On its way"),
     "runs_out": phrase("Runs out"),
-    "store_row": phrase("Row"),
+    "store_row": phrase("Row of the store"),
     "payer": phrase("Who pays"),
     "demand": phrase("Expected need"),
     "order_cost": phrase("Cost"),

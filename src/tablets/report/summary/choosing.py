@@ -60,17 +60,18 @@ def what_to_buy(report: Report) -> list[str]:
     if others and not has_own_prices(report):
         sentences.append(say("That is at one price for all: without each model's own, it is no advice to buy."))
     if rows["is_extrapolated"].any():
-        sentences.append(say("A range allows for ages not yet seen."))
+        sentences.append(say("A range allows for ages not yet seen, and a ranking holds at both its ends."))
     if rows["like"].count():
         sentences.append(say("An offer is taken to fail like the model that it was likened to."))
     return sentences + _left_out(report)
 
 
 def _cost(report: Report, row: dict[str, Any]) -> str:
-    if row["is_extrapolated"] and row["lower"] is not None:
-        lower = money(report, row["lower"], row["currency"])
-        return report.say("{lower} to {upper}", lower=lower, upper=roughly(report, row["upper"]))
-    return money(report, row["cost_per_year"], row["currency"])
+    cost = money(report, row["cost_per_year"], row["currency"])
+    if not row["is_extrapolated"] or row["lower"] is None:
+        return cost
+    lower, upper = (roughly(report, row[end]) for end in ("lower", "upper"))
+    return report.say("{cost} ({lower} to {upper})", cost=cost, lower=lower, upper=upper)
 
 
 def _other(report: Report, row: dict[str, Any], best: dict[str, Any]) -> str:
@@ -79,8 +80,10 @@ def _other(report: Report, row: dict[str, Any], best: dict[str, Any]) -> str:
         return report.say("{model}, {cost}.", **named)
     if row["tie_price"] <= 0:
         return report.say("{model}, {cost}; it would cost more even if it were free.", **named)
-    price = money(report, row["tie_price"], best["currency"])
-    return report.say("{model}, {cost}; it would tie at a price of about {price}.", price=price, **named)
+    prices = {"tie": money(report, row["tie_price"], best["currency"]), "price": roughly(report, row["price"])}
+    return report.say(
+        "{model}, {cost}; it would tie at a price of about {tie}, in place of {price}.", **prices, **named
+    )
 
 
 def _left_out(report: Report) -> list[str]:
@@ -116,18 +119,21 @@ def when_to_exchange(report: Report) -> list[str]:
     if (crossed := rows.drop_nulls("best_age")).height:
         sentences.append(say("Keeping a device stops paying at **{ages}**.", ages=ages(crossed, "best_age")))
     waiting = rows.filter(pl.col("best_age").is_null())
-    if (paying := waiting.filter(pl.col("last_rate") < pl.col("tipping_rate"))).height:
-        sentences.append(say("**Not before the age seen**: {ages}.", ages=ages(paying, "age_seen")))
+    if (paying := waiting.filter(~pl.col("is_near"))).height:
+        sentences.append(
+            say("Keeping a device **pays up to the oldest age on record**: {ages}.", ages=ages(paying, "age_seen"))
+        )
         model, last_rate, tipping_rate = paying.select("model", "last_rate", "tipping_rate").row(0)
         sentences.append(
             say(
-                "It would take {tipping_rate} repairs a year per device{of_model}, against {last_rate} at that age.",
+                "Exchanging would pay above {tipping_rate} repairs a year per device{of_model}, and its last year had "
+                "{last_rate}.",
                 of_model="" if rows.height == 1 else say(" of {model}", model=quoted_model(report, model)),
                 tipping_rate=say.rounded(tipping_rate, 2),
                 last_rate=say.rounded(last_rate, 2),
             )
         )
-    if (near := waiting.filter(pl.col("last_rate") >= pl.col("tipping_rate"))).height:
-        text = phrase("Keeping a device is close to not paying, without a clear crossing yet, at {ages}.")
+    if (near := waiting.filter("is_near")).height:
+        text = phrase("**An exchange may already pay** at {ages}: repairs are near the rate at which it does.")
         sentences.append(say(text, ages=ages(near, "age_seen")))
     return sentences

@@ -37,11 +37,32 @@ _ONE_PART = {"board": phrase("board", context="single"), "module": phrase("scree
 _MANY_PARTS = {"board": phrase("boards"), "module": phrase("screen modules")}
 
 
+def order_lines(report: Report) -> pl.DataFrame:
+    """Return the lines of the order. The models that all take one item of the store, at one price, have one line."""
+    lines = report.fitted(ORDER_LIST, ~pl.col("is_unmatched")).with_row_index("line")
+    same_item = [pl.col("part"), pl.col("store_row"), pl.col("price")]
+    is_common = (
+        pl.col("store_row").is_not_null()
+        & (pl.len().over(same_item) == pl.len().over("part"))
+        & (pl.len().over("part") > 1)
+    )
+    lines = lines.with_columns(
+        line=pl.when(is_common).then(pl.col("line").min().over(same_item)).otherwise("line"),
+        model=pl.when(is_common).then(pl.lit(ALL)).otherwise("model"),
+    )
+    summed = ["expected", "stock", "on_hand", "on_order", "order", "cost"]
+    return lines.group_by("line", maintain_order=True).agg(
+        *(pl.when(pl.col(name).count() > 0).then(pl.sum(name)) for name in summed),
+        pl.min("runs_out"),
+        pl.exclude(*summed, "runs_out").first(),
+    )
+
+
 def what_to_order(report: Report) -> list[str]:
     """Give the largest lines of the order, its cost, what will run out, and the chance that it is enough."""
     say = report.say
     stock = report.fitted(STOCK).sort("stock", descending=True, maintain_order=True)
-    lines = report.fitted(ORDER_LIST, pl.col("store_row").is_null())
+    lines = order_lines(report)
     if stock.is_empty():
         return []
     days = stock["lead_days"][0]
@@ -68,7 +89,7 @@ def what_to_order(report: Report) -> list[str]:
         text = phrase("Those with a price cost **{cost}**." if ordered["cost"].has_nulls() else "It costs **{cost}**.")
         sentences.append(say(text, cost=money(report, float(ordered["cost"].sum()), currency)))
     sentences += _running_out(report, lines, days, has_several_models=has_several_models)
-    if unmatched := report.fitted(ORDER_LIST, pl.col("store_row").is_not_null()).height:
+    if unmatched := report.fitted(ORDER_LIST, "is_unmatched").height:
         sentences.append(say("Rows of the store that match no part in use, and are not counted: {n}.", n=unmatched))
     sentences += margin_in_doubt(report) or [
         say(
@@ -81,7 +102,7 @@ def what_to_order(report: Report) -> list[str]:
 
 def _word_line(report: Report, line: dict[str, Any], *, has_several_models: bool) -> str:
     quantity = _word_quantity(report, line["part"], report.say.number(line["order"]), is_loan=line["is_loan"])
-    if line["is_loan"] or not has_several_models:
+    if line["model"] == ALL or not has_several_models:
         return quantity
     return report.say("{part} for {model}", part=quantity, model=quoted_model(report, line["model"]))
 
@@ -98,7 +119,7 @@ def _running_out(report: Report, lines: pl.DataFrame, lead_days: int, *, has_sev
         return []
     worst = short.sort("lacking", descending=True, maintain_order=True).row(0, named=True)
     part = report.quoted(report.part(worst["part"]))
-    if has_several_models:
+    if has_several_models and worst["model"] != ALL:
         part = say("{part} for {model}", part=part, model=quoted_model(report, worst["model"]))
     if worst["on_hand"] + worst["on_order"]:
         sentence = say("**{part} runs out on about {date}**.", part=part, date=say.date(worst["runs_out"]))
@@ -106,7 +127,7 @@ def _running_out(report: Report, lines: pl.DataFrame, lead_days: int, *, has_sev
         sentence = say("**There is no {part} in store**.", part=part)
     if short.height == 1:
         return [sentence]
-    return [sentence, say("Other lines that run out within those days: {n}.", n=short.height - 1)]
+    return [sentence, say("Other lines that run out within the {days} days: {n}.", days=lead_days, n=short.height - 1)]
 
 
 def _surge(report: Report, part: str, lead_days: int) -> list[str]:

@@ -202,11 +202,11 @@ def budget(report: Report) -> list[str]:
             without = phrase(
                 "**It lacks the purchase of the {n} planned devices**, which have no price."
                 if planned
-                else "It has no purchase of new devices, since none is planned."
+                else "It has no purchase of new devices, since none is decided."
             )
             sentences = [say(text, **repairs), say(without, n=planned)]
         for vendor in rows.filter(pl.col("cost") > 0, payer="vendor").to_dicts():
-            sentences.append(say("Of that, the warranty covers {cost}.", cost=in_money(vendor["cost"])))
+            sentences.insert(1, say("The warranty will pay {cost} of those repairs.", cost=in_money(vendor["cost"])))
         if report.fitted(STOCK)["is_loan"].any():
             sentences.append(say("It leaves out the loan devices."))
         return sentences + unpriced_parts(report) + beyond_ages_seen(report) + doubt
@@ -252,12 +252,7 @@ def plans(report: Report) -> list[str]:
     rows = report.fitted(PLANS)
     if rows.is_empty():
         return []
-    days = (pl.col("last_day") - pl.col("first_day")).dt.total_days() + 1
-    totals = rows.group_by("scenario", maintain_order=True).agg(
-        pl.sum("devices_bought", "failures"),
-        total=pl.when(~pl.col("total").has_nulls()).then(pl.sum("total")),
-        in_service=(pl.col("in_service") * days).sum() / days.sum(),
-    )
+    totals = totals_of_plans(rows)
     items = []
     for row in totals.head(_MOST_PLANS).to_dicts():
         if row["total"] is None:
@@ -269,7 +264,7 @@ def plans(report: Report) -> list[str]:
             amount = money(report, row["total"], rows["currency"][0])
         items.append(
             say(
-                "{name}, **{amount}** ({bought} bought; {in_service} in service on average)",
+                "{name}, **{amount}** ({bought} devices bought; {in_service} in service on average)",
                 name=report.quoted(short_labels([printable(row["scenario"])], LONGEST_NAME)[0]),
                 amount=amount,
                 bought=row["devices_bought"],
@@ -278,11 +273,28 @@ def plans(report: Report) -> list[str]:
         )
     if totals.height > _MOST_PLANS:
         items.append(say("{n} others", n=totals.height - _MOST_PLANS))
-    sentences = [
-        say("From the records' end to {date}: {items}.", date=say.date(rows["last_day"][-1]), items="; ".join(items))
-    ]
+    sentences = [say("{years}: {items}.", years=span_of_years(report, rows), items="; ".join(items))]
     if totals["total"].count():
         sentences.append(say("That is purchases and repairs, less what the warranties cover."))
-    for first in rows.filter("is_extrapolated").sort("year").head(1).to_dicts():
-        sentences.append(say("From {year} on, it is partly extrapolated.", year=year_name(first)))
+    for rest in rows.filter(~pl.col("is_whole"), pl.col("devices_bought") > 0).head(1).to_dicts():
+        sentences.append(
+            say("**Some are also bought in the rest of {year}**, which is not counted here.", year=year_name(rest))
+        )
+    if rows["is_extrapolated"].any():
+        sentences.append(say("It is partly extrapolated."))
     return sentences
+
+
+def totals_of_plans(rows: pl.DataFrame) -> pl.DataFrame:
+    """Sum each scenario's whole years, and average its devices in service."""
+    amounts = ("devices_bought", "failures", "purchases", "repairs", "vendor", "total")
+    by_scenario = rows.filter("is_whole").group_by("scenario", maintain_order=True)
+    return by_scenario.agg(
+        pl.mean("in_service"), *(pl.when(~pl.col(name).has_nulls()).then(pl.sum(name)) for name in amounts)
+    )
+
+
+def span_of_years(report: Report, rows: pl.DataFrame) -> str:
+    """Name the whole years of `plans`."""
+    first, last = (year_name(rows.filter("is_whole").row(place, named=True)) for place in (0, -1))
+    return first if first == last else report.say("{lower} to {upper}", lower=first, upper=last)

@@ -15,7 +15,7 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.exposure import Lives, TimeScale, split
 from tablets.stats.fleet_model.frailty import Frailty, Holdings, Posterior
 from tablets.stats.fleet_model.history import YEAR, Calendar, History
-from tablets.stats.fleet_model.terms import SIMPLIFIABLE, YEARS, Cells, Sizes, Terms, coarse_lag
+from tablets.stats.fleet_model.terms import SIMPLIFIABLE, Cells, Sizes, Terms, band_of, coarse_lag
 from tablets.stats.regression import poisson_mode
 
 # With fewer failures of the sort that tells of it, a part of the frailty is left out.
@@ -56,12 +56,12 @@ class Likelihood:
         lag = coarse_lag(start_month - born_month)
         codes = [history.model, history.unit, history.kind, history.repaired_for]
         _example, alike = distinct_combinations([*codes, lag, start_month])
-        years = np.minimum((month - born_month[life]) // YEAR, YEARS - 1)
-        example, cell = distinct_combinations([alike[life], years, month])
+        band = band_of(month - born_month[life])
+        example, cell = distinct_combinations([alike[life], band, month])
         of_cell = life[example]
         age = month[example] - start_month[of_cell]
         model, unit, kind, repaired_for = (code[of_cell].astype(np.intp) for code in codes)
-        self.cells = Cells(model, unit, kind, repaired_for, age, lag[of_cell], years[example], month[example])
+        self.cells = Cells(model, unit, kind, repaired_for, age, lag[of_cell], band[example], month[example])
         self.design = self.terms.design(self.cells)
         shape = (len(history.event), len(example))
         self.days = sparse.csr_array((days * history.weight[life], (life, cell)), shape)

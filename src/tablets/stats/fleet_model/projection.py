@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from tablets.stats.arrays import Flags, Floats, Integers
-from tablets.stats.fleet_model.history import KINDS, YEAR, Calendar
-from tablets.stats.fleet_model.terms import YEARS, Cells, coarse_lag
+from tablets.stats.fleet_model.history import KINDS, Calendar
+from tablets.stats.fleet_model.terms import Cells, band_of, coarse_lag
 
 # A device whose weight has fallen under this share is kept with a chance, and weighted up to it.
 _LEAST_SHARE = 0.05
@@ -56,7 +56,7 @@ class Devices:
         age = np.maximum(months - start, 0)
         born = calendar.month_of(self.born)[:, None]
         lag = coarse_lag(start - born)
-        years = np.clip((months - born) // YEAR, 0, YEARS - 1)
+        band = band_of(months - born)
         return Cells(
             self.model[:, None],
             self.unit[:, None],
@@ -64,7 +64,7 @@ class Devices:
             self.repaired_for[:, None],
             age,
             lag,
-            years,
+            band,
             months,
         )
 

@@ -19,7 +19,8 @@ from scipy.linalg import block_diag
 from tablets.stats.arrays import Floats, Integers
 from tablets.stats.fleet_model.history import KINDS, YEAR
 
-YEARS = 6  # of a device's age; an older one is like the last
+BANDS = 16  # half years of a device's age; an older one is like the last
+MONTHS_IN_A_BAND = 6
 # The prior standard deviations of the log hazard.
 _SD_OF_MODELS = 1.0
 _SD_OF_KINDS = 0.7
@@ -58,8 +59,13 @@ class Cells:
     repaired_for: Integers  # the cause of the last, plus one; zero if there was none
     age: Integers  # calendar months since the life began
     lag: Integers  # the device's age when it began, as `coarse_lag` gives it
-    years: Integers  # since the device was delivered, under YEARS; only the parts' shares depend on it
+    band: Integers  # of the device's age; only the parts' shares depend on it
     month: Integers
+
+
+def band_of(months: Integers) -> Integers:
+    """Find the band of a device that was delivered so many calendar months ago."""
+    return np.clip(months // MONTHS_IN_A_BAND, 0, BANDS - 1)
 
 
 def coarse_lag(months: Integers) -> Integers:

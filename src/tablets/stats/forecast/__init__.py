@@ -1,6 +1,7 @@
 """Failures to come, from the fleet model. docs/watching.md has the equations, in the order of these modules:
 
 gaps, seasons, levels   what the model leaves to the months: those not on record, the time of year, each part's level
+part_rates              each part's share, with those two
 leaving, turnover       how devices leave service, come back from repair, and are substituted
 origin                  all of that at one origin
 plans, projected        the devices that will come and go, and their failures

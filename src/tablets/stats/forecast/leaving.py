@@ -104,8 +104,8 @@ def _usual_for_their_age(left: Floats, device_months: Floats, is_ordinary: Flags
     Where all are returned at about one age, the first months of a cohort to reach it look like an exchange.
     """
     age = np.maximum(np.arange(left.shape[1]) - joined[:, None], 0)
-    rate = ratio(*(np.bincount(age.ravel(), (own * is_ordinary).ravel()) for own in (left, device_months)))
-    return device_months * rate[age]
+    by_age = [np.bincount(age.ravel(), (own * is_ordinary).ravel()) for own in (left, device_months)]
+    return device_months * ratio(by_age[0], by_age[1])[age]
 
 
 def _chances_of_exchanges(left: Floats, device_months: Floats) -> Floats:

@@ -9,7 +9,7 @@ from tablets.stats.calendar_lives import DAYS_PER_YEAR
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.exposure import FixedFactor, Lives, TimeScale, exposure
 from tablets.stats.fleet_model.history import YEAR, History
-from tablets.stats.fleet_model.terms import YEARS
+from tablets.stats.fleet_model.terms import BANDS
 from tablets.stats.forecast.origin import Origin
 
 MONTH = DAYS_PER_YEAR / YEAR
@@ -47,6 +47,13 @@ class LifeCycle:
     def last_year(self) -> Floats:
         """Sum each part's repairs over the last twelve months of age seen."""
         return self.repairs[:, self.seen - YEAR : self.seen].sum(axis=1)
+
+    @property
+    def rate_at_the_end(self) -> float:
+        """Carry the last year's repairs on from its middle to its end, if they rose from the year before."""
+        last = self.last_year.sum()
+        before = self.repairs[:, : self.seen - YEAR][:, -YEAR:].sum() if self.seen >= 2 * YEAR else last
+        return float(last * np.sqrt(np.maximum(ratio(last, before), 1)))
 
     def influence(self, weights: Floats) -> Floats:
         """Compute each cluster's influence on Σ weights · repairs, for weights of shape (n_parts, seen)."""
@@ -97,9 +104,9 @@ def _repairs_by_age(origin: Origin, deliveries: Integers, ages: int, draws: int,
     devices = origin.delivered(deliveries[example], mean_day[season], np.bincount(batch, share), draws, rng)
 
     months = origin.month + np.arange(ages + season.max() + 2)
-    failures = np.zeros((YEAR, YEARS, len(months)))
+    failures = np.zeros((YEAR, BANDS, len(months)))
     for lives, cells, expected in origin.follow(replace(devices, until=devices.born + MONTH * (ages + 1)), months, rng):
-        cell = (season[lives.tag, None] * YEARS + cells.years) * len(months) + np.arange(len(months))
+        cell = (season[lives.tag, None] * BANDS + cells.band) * len(months) + np.arange(len(months))
         failures += np.bincount(cell.ravel(), expected.ravel(), failures.size).reshape(failures.shape)
     so_far = origin.by_part(failures, np.full(YEAR, sample.model[deliveries[0]]), months).cumsum(axis=1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from tablets.stats.arrays import GOLDEN_RATIO, Floats, Integers, ratio
 from tablets.stats.fleet_model.history import History
 from tablets.stats.fleet_model.projection import Devices
-from tablets.stats.fleet_model.terms import YEARS
+from tablets.stats.fleet_model.terms import BANDS
 from tablets.stats.forecast.origin import Origin
 from tablets.stats.forecast.plans import Batches, Schedule
 
@@ -64,10 +64,10 @@ def project(
     cover_ends = batches.joined + products.warranty_days[batches.product]
     since = np.maximum(schedule.edges[:-1], batches.joined[:, None])
     is_covered = np.clip(ratio(cover_ends[:, None] - since, schedule.edges[1:] - since), 0, 1)
-    shape = (len(products.model), YEARS, len(months))
+    shape = (len(products.model), BANDS, len(months))
     totals = np.zeros((4, *shape))
     for lives, cells, expected in origin.follow(devices, months, rng):
-        cell = ((batches.product[lives.tag, None] * YEARS + cells.years) * len(months) + np.arange(len(months))).ravel()
+        cell = ((batches.product[lives.tag, None] * BANDS + cells.band) * len(months) + np.arange(len(months))).ravel()
         expected = expected * staying[lives.tag]
         beyond = origin.beyond[cells.model, origin.model.likelihood.terms.device_age(cells)]
         for total, share in zip(totals, (1, is_covered[lives.tag], beyond > 0, beyond), strict=True):

@@ -12,7 +12,7 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.exposure import Lives, TimeScale, exposure
 from tablets.stats.fleet_model.fit import LEAST_MONTHS, FleetModel, Likelihood, fit_fleet
 from tablets.stats.fleet_model.history import YEAR, Calendar, History
-from tablets.stats.fleet_model.terms import YEARS, Sizes
+from tablets.stats.fleet_model.terms import BANDS, Sizes, band_of
 from tablets.stats.forecast import errors
 from tablets.stats.forecast.demand import DRAWS, Demand
 from tablets.stats.forecast.gaps import find_gaps
@@ -88,10 +88,10 @@ class Rolling:
 
         self._dead = dead = np.flatnonzero(history.event)
         self._died = calendar.month_of(history.exit[dead])
-        years = np.minimum((self._died - calendar.month_of(history.born[dead])) // YEAR, YEARS - 1)
-        shape = (int(history.cause.max()) + 1, sizes.models, YEARS, now)
+        band = band_of(self._died - calendar.month_of(history.born[dead]))
+        shape = (int(history.cause.max()) + 1, sizes.models, BANDS, now)
         self._observed = sum_by(
-            (history.cause[dead], history.model[dead], years, self._died), shape, history.weight[dead]
+            (history.cause[dead], history.model[dead], band, self._died), shape, history.weight[dead]
         )
         self.all_deaths = self._observed.sum(axis=(1, 2)).T
         days = exposure(
