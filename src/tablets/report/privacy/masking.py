@@ -8,6 +8,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -136,13 +137,14 @@ def _masked_file_name(file: str, number: int) -> str:
     return f"{kept}[{MASK}{number}]{extension[0] if extension else ''}"
 
 
-def _our_words() -> set[str]:
+@cache
+def _our_words() -> frozenset[str]:
     """Gather the keys, choices and defaults of the config, and the names, columns and words of the stored tables."""
     words = [*_texts_in(Config.model_json_schema()), *ANALYSES]
     for table in declared_tables():
         words += [table.name, *table.all_columns]
         words += [word for column in table.all_columns.values() for word in column.choices]
-    return set(map(without_case_or_accents, words))
+    return frozenset(map(without_case_or_accents, words))
 
 
 def _texts_in(tree: Any) -> Iterator[str]:
