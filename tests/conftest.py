@@ -1,8 +1,11 @@
+import gc
 import os
 import shutil
 
 # As the command does; the tests also run several at a time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# On tables this small, polars's threads spend more on waking one another than they save. `tablets` gives them back.
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
 # The tests match the English messages, whatever the language of the machine.
 os.environ["TABLETS_LANG"] = "en"
 
@@ -13,6 +16,12 @@ from tests.support import DATA, build, configure, made_once, tablets
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # What is loaded by now stays to the end, so the collector need not go through it again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

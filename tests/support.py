@@ -39,6 +39,7 @@ def tablets(*arguments, expect=0, **options):
     """Run the real command in a process of its own."""
     command = [sys.executable, "-m", "tablets", *map(str, arguments)]
     environment = {**os.environ, "COLUMNS": "200", "PYTHONIOENCODING": "utf-8", "PYTHONWARNDEFAULTENCODING": "1"}
+    environment.pop("POLARS_MAX_THREADS", None)
     done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, **options)
     assert done.returncode == expect, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
