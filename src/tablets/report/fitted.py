@@ -23,6 +23,9 @@ from tablets.report.privacy.masking import Masks
 from tablets.report.privacy.parts import under_known_words
 from tablets.report.privacy.suppression import suppressed
 
+# Up to this size, starting polars's streaming engine takes longer than the work.
+_SMALL_BYTES = 1_000_000
+# Beyond this, a table is too large to keep in memory, and so is read anew for each question.
 _LARGE_BYTES = 100_000_000
 
 
@@ -60,15 +63,16 @@ class Fitted:
         """The rows that may be shown and meet the conditions. A table that was not fitted has its columns, and none."""
         if table not in self._showable:
             rows = self._masks.mask_table(table, self._suppressed(table))
-            self._showable[table] = rows if self._is_large(table) else rows.collect()
+            size = self._bytes_of(table)
+            if size > _LARGE_BYTES:
+                self._showable[table] = rows
+            else:
+                self._showable[table] = rows.collect(engine="in-memory" if size <= _SMALL_BYTES else "auto")
         rows_shown = self._showable[table].filter(True, *conditions, **equal)
         return rows_shown.collect() if isinstance(rows_shown, pl.LazyFrame) else rows_shown
 
-    def _is_large(self, table: TableSpec) -> bool:
-        """Tell whether a table is too large to keep in memory, and so is read anew for each question."""
-        return (
-            has_table(self._folder, table.name) and table_path(self._folder, table.name).stat().st_size > _LARGE_BYTES
-        )
+    def _bytes_of(self, table: TableSpec) -> int:
+        return table_path(self._folder, table.name).stat().st_size if has_table(self._folder, table.name) else 0
 
     def findings(self, topic: str, /, *conditions: pl.Expr, **equal: object) -> list[dict[str, Any]]:
         """Return the findings on a topic that may be shown and meet the conditions, each as a dict."""
@@ -91,6 +95,8 @@ class Fitted:
         if table is FINDINGS:
             return self._suppressed_findings()
         rows = scan_declared(self._folder, table)
+        if self._bytes_of(table) <= _SMALL_BYTES:
+            rows = rows.collect(engine="in-memory").lazy()  # or suppression would read the file again for each question
         if table is PART_NAMES:
             rows = under_known_words(rows, self._suppressed(PROVENANCE).collect())
         return suppressed(table, rows, self.fleet_groups if table.of_the_fleet else self.groups)

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Set
 from enum import IntEnum
+from typing import NamedTuple
 
 import polars as pl
 
@@ -24,6 +25,14 @@ class Standing(IntEnum):
     SHOWN = 3
 
 
+class _Cell(NamedTuple):
+    """The lives that a level has in one level of a factor that it subdivides. A level's largest cell comes first."""
+
+    level: str
+    outer_level: str
+    lives: int
+
+
 class Groups:
     """The standing of each group, from the counts of `outcomes`. What is not counted there is not taken as large."""
 
@@ -40,6 +49,10 @@ class Groups:
         self._counted_as = counted_as
         self._interests = interests or {}
         self._nested = NESTED_LEVELS.schema.to_frame() if nested_levels is None else nested_levels
+        # By variable, and then by the variable that it subdivides.
+        self._cells: dict[str, dict[str, list[_Cell]]] = defaultdict(lambda: defaultdict(list))
+        for variable, outer, *cell in self._nested.select("variable", "outer_variable", *_Cell._fields).rows():
+            self._cells[variable][outer].append(_Cell(*cell))
 
         size = pl.col("n")
         is_small = size < min_cell
@@ -77,21 +90,18 @@ class Groups:
             for level in self.covers(life, variable, levels, small):
                 self._standings[life, variable, level] = Standing.COMPANION
         for (life, variable), levels in factors.items():
-            for (outer,), cells in self._nested.filter(variable=variable).group_by(
-                "outer_variable", maintain_order=True
-            ):
+            for outer, cells in self._cells[variable].items():
                 self._cover_strays(life, variable, levels, outer, cells)
 
-    def _cover_strays(
-        self, life: int, variable: str, sizes: Mapping[str, int], outer: str, cells: pl.DataFrame
-    ) -> None:
+    def _cover_strays(self, life: int, variable: str, sizes: Mapping[str, int], outer: str, cells: list[_Cell]) -> None:
         """Cover a device whose outer level is small although its own is not, such as a mistyped model in a sound lot.
 
         It is its true model's lots less that model, and also the hidden models less their lots. One hidden lot in each
         of the two sums prevents that.
         """
         blocks = self._outer_levels(life, outer, cells)
-        misplaced = cells.filter(~pl.col("level").is_first_distinct()).select("level", "outer_level", "lives").rows()
+        largest = _largest_of_each_level(cells)
+        misplaced = [cell for cell in cells if cell is not largest[cell.level]]
         with_strays = {
             blocks[level] for level, other, _ in misplaced if self.standing(life, outer, other) is Standing.SMALL
         }
@@ -111,20 +121,18 @@ class Groups:
     def _is_hidden(self, life: int, variable: str, level: str, size: int) -> bool:
         return size < self.min_cell or self.standing(life, variable, level) is Standing.COMPANION
 
-    def _outer_levels(self, life: int, outer: str, cells: pl.DataFrame) -> dict[str, str | None]:
+    def _outer_levels(self, life: int, outer: str, cells: list[_Cell]) -> dict[str, str | None]:
         """Map each level to the outer level that has most of its lives, or to None if that is hidden."""
-        largest = cells.unique("level", keep="first", maintain_order=True)
         return {
             level: outer_level if self.standing(life, outer, outer_level) is Standing.SHOWN else None
-            for level, outer_level in largest.select("level", "outer_level").rows()
+            for level, outer_level, _lives in _largest_of_each_level(cells).values()
         }
 
     def covers(self, life: int, variable: str, sizes: Mapping[str, int], hidden: Set[str]) -> set[str]:
         """Choose the levels that must be hidden along with the `hidden` ones, given the devices of each."""
         if not hidden:
             return set()
-        crossed = self._nested.filter(variable=variable).group_by("outer_variable", maintain_order=True)
-        outer = [self._outer_levels(life, name, cells) for (name,), cells in crossed]
+        outer = [self._outer_levels(life, name, cells) for name, cells in self._cells[variable].items()]
         interest = {level: self._interests.get((variable, level), Interest.NONE) for level in sizes}
         return choose_covers(sizes, hidden, interest, self.min_cell, outer)
 
@@ -202,3 +210,10 @@ class Groups:
         """List the variable and level of each cover whose absence would puzzle a reader, as it could be compared."""
         large = self._sizes.filter(pl.col("n") >= self.min_cell, life=life).filter(pl.len().over("variable") > 1)
         return large.filter(standing=int(Standing.COMPANION)).select("variable", "level").rows()
+
+
+def _largest_of_each_level(cells: list[_Cell]) -> dict[str, _Cell]:
+    largest: dict[str, _Cell] = {}
+    for cell in cells:
+        largest.setdefault(cell.level, cell)
+    return largest
