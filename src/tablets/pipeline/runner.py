@@ -309,7 +309,7 @@ def _intact(reused: Manifest | None, state: State, stage_folder: Path) -> frozen
 def _complete_quality_tables(job: Job, state: State) -> None:
     """Add the stage's provenance, and pass on the quality tables to which it added nothing."""
     from tablets.pipeline.schema.quality import PROVENANCE, QUALITY_TABLES
-    from tablets.pipeline.tables import append_quality, has_table
+    from tablets.pipeline.tables import append_quality, has_table, pass_on_quality
 
     name = state.stage.name
     settings = job.config.model_dump(mode="json", include=set(state.stage.sections), exclude_defaults=True)
@@ -318,4 +318,4 @@ def _complete_quality_tables(job: Job, state: State) -> None:
     append_quality(job, PROVENANCE, rows)
     for table in QUALITY_TABLES:
         if not has_table(job.target, table.name):
-            append_quality(job, table, [])
+            pass_on_quality(job, table)

@@ -1,6 +1,7 @@
 """Reading and writing a stage's Parquet tables, and the quality tables that each stage hands to the next."""
 
 import json
+import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import date, datetime
@@ -131,6 +132,14 @@ def append_quality(job: Job, table: TableSpec, rows: pl.DataFrame | Iterable[tup
         earlier = pl.read_parquet(table_path(folders[0], table.name).read_bytes())
         rows = pl.concat([earlier, rows])
     write_declared(job.target, table, rows)
+
+
+def pass_on_quality(job: Job, table: TableSpec) -> None:
+    """Store a quality table to which this stage added nothing: as the earlier stages left it, or else empty."""
+    if _is_stage_table(job.source, table.name, job):
+        shutil.copyfile(table_path(job.source, table.name), table_path(job.target, table.name))
+    else:
+        write_table(job.target, table.name, table.schema.to_frame())
 
 
 def _is_stage_table(folder: Path, name: str, job: Job) -> bool:

@@ -36,6 +36,8 @@ def is_error_value(text: str) -> bool:
 
 def without_case_or_accents(text: str) -> str:
     """Return the text in lower case and without accents."""
+    if text.isascii():
+        return text.lower()
     if "Ã" in text or "Â" in text:
         # UTF-8 that a spreadsheet opened as Windows-1252 and saved again.
         with suppress(UnicodeError):

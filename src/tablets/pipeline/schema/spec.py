@@ -105,7 +105,8 @@ class TableSpec:
         as_text: dict[str, Any] = {
             column.name: pl.String for column in others if column.dtype in (pl.Categorical, pl.Enum)
         }
-        return in_order.lazy().cast(pl.Schema({**self.schema, **as_text}))
+        types = {name: column.dtype for name, column in declared.items() if rows[name].dtype != column.dtype} | as_text
+        return in_order.lazy().cast(pl.Schema(types)) if types else in_order.lazy()
 
 
 def _can_hold(declared: Any, given: pl.DataType) -> bool:
