@@ -12,7 +12,8 @@ os.environ["TABLETS_LANG"] = "en"
 import pytest
 from hypothesis import settings
 
-from tests.support import DATA, build, configure, made_once, tablets
+from tests.report.figures import build_noting_faults
+from tests.support import DATA, build, configure, made_once, tablets, tablets_here
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -44,13 +45,13 @@ def demo(tmp_path_factory):
     """A small synthetic fleet after a whole run with every analysis on. Read it, and do not change it."""
 
     def make(folder):
-        tablets("simulate", "fleet", "-C", folder, "--devices", 4000)
+        tablets_here("simulate", "fleet", "-C", folder, "--devices", 4000)
         configure(
             folder,
             "[fit.jackknife]\n[fit.prediction]\nenabled = true\n[fit.turnbull]\nreporting_delay = 14\nbootstrap = 20",
         )
         tablets("fit", "-C", folder, "--cross-check")
-        tablets("report", "-C", folder)
+        build_noting_faults(folder)
 
     return made_once(tmp_path_factory, "demo", make)
 
@@ -75,7 +76,7 @@ def programme(tmp_path_factory):
     """A small programme, through its files, with the analyses that watch it."""
 
     def make(folder):
-        tablets("simulate", "fleet", "-C", folder, "--world", "programme", "--devices", 3000)
+        tablets_here("simulate", "fleet", "-C", folder, "--world", "programme", "--devices", 3000)
         build(folder, "fit", only=("descriptive", "rates", "alarms", "units", "downtime"))
 
     return made_once(tmp_path_factory, "programme", make)

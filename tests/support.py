@@ -8,10 +8,11 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import nullcontext
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
+from io import StringIO
 from pathlib import Path
 from unittest import mock
 
@@ -20,6 +21,7 @@ import polars as pl
 import pytest
 from filelock import FileLock
 
+from tablets.cli import execute
 from tablets.config import Config, load_config
 from tablets.fit.findings import findings_of
 from tablets.fit.running import run_analyses
@@ -46,6 +48,18 @@ def tablets(*arguments, expect=0, **options):
     # A file opened without an encoding works here, and is misread on Windows.
     assert not re.search(r"tablets[\\/].*EncodingWarning", done.stderr)
     return done
+
+
+def tablets_here(*arguments, expect=0):
+    """Run a command line in this process, without workers, which spares the seconds that loading the libraries takes.
+
+    Each command also has tests through `tablets`.
+    """
+    arguments, out, err = list(map(str, arguments)), StringIO(), StringIO()
+    with mock.patch.dict(os.environ, COLUMNS="200", LOKY_MAX_CPU_COUNT="1"), redirect_stdout(out), redirect_stderr(err):
+        code = execute(arguments)
+    assert code == expect, out.getvalue() + err.getvalue()
+    return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())
 
 
 def long(*values):
@@ -174,6 +188,12 @@ def build(folder, stage, **request):
     with mock.patch.dict(os.environ, LOKY_MAX_CPU_COUNT="1"):
         list(runner.build(folder, load_config(folder), runner.Request(stage, **request), lambda _: nullcontext(heard)))
     return "\n".join(heard.warnings)
+
+
+def fit_only(folder, *analyses):
+    """Fit those analyses and no others. Beside a fit of other lives, `only` would run every one again."""
+    shutil.rmtree(folder / "data" / "fit", ignore_errors=True)
+    return build(folder, "fit", only=analyses)
 
 
 def stored(folder, name):

@@ -13,7 +13,7 @@ from tablets.study.sample import ENTRY
 from tablets.tools.simulate.files import write_fleet
 from tablets.tools.simulate.fleet.model import SyntheticFleet
 from tablets.tools.simulate.programme.model import Programme
-from tests.support import build, close, edit, fitted, results_of, stored, study_of, synthetic_study
+from tests.support import close, edit, fit_only, fitted, results_of, stored, study_of, synthetic_study
 from tests.worlds import claims, concluded, plain_world, study_of_programme
 
 FRAIL = {"variance": 0.5}
@@ -162,14 +162,13 @@ def test_without_holders_the_observed_figure_stands():
     close(policy["break_even"], policy["break_even_observed"])
 
 
-@pytest.mark.long
 def test_substitutes_of_later_years_reach_the_frailty_model_and_nothing_else(tmp_path):
     write_fleet(tmp_path, 2000, 1, Listener(), plain_world(pupils=FRAIL, substitutions={"share": 0.3}))
     edit(tmp_path / "config/study.toml", 'covariates = ["Lote"]', "")
-    build(tmp_path, "fit", only=("frailty",))
+    fit_only(tmp_path, "frailty")
     whole = stored(tmp_path, "fit/frailty")
     edit(tmp_path / "config/study.toml", "[study]", "[study]\ncohorts = [2014, 2015]")
-    build(tmp_path, "fit", only=("frailty",))
+    fit_only(tmp_path, "frailty")
     assert stored(tmp_path, "episodes/episodes")["cohort"].max() == 2015
     assert stored(tmp_path, "episodes/later_substitutes").height > 500
     close(stored(tmp_path, "fit/frailty")["estimate"], whole["estimate"], atol=0.005)

@@ -24,6 +24,7 @@ from tests.support import (
     public_file,
     stored,
     tablets,
+    tablets_here,
 )
 
 
@@ -139,9 +140,9 @@ def test_one_workbook_with_every_table_through_init(example):
             sheet.append([None, *row])
     book.save(emptied(example) / "todo.xlsx")
     config = example / "config/study.toml"
-    assert "never overwrites" in tablets("init", "-C", example, expect=2).stderr
+    assert "never overwrites" in tablets_here("init", "-C", example, expect=2).stderr
     config.unlink()
-    assert "todo.xlsx [Sheet] was not recognised" in tablets("init", "-C", example).stderr
+    assert "todo.xlsx [Sheet] was not recognised" in tablets_here("init", "-C", example).stderr
     edit(
         config,
         '# models = ["Tablet A", "Laptop B"]\n# cohorts = [2014, 2015]\n# end',
@@ -157,7 +158,7 @@ def test_init_says_what_is_missing_and_what_it_could_not_class(example):
     (raw / "personas.csv").unlink()
     edit(raw / "ot.csv", "Carcasa", '"Chasis\nroto"')
     example_tables()["ventas"].drop("Estado").write_csv(raw / "ventas.csv")
-    tablets("init", "-C", example)
+    tablets_here("init", "-C", example)
     text = (example / "config/study.toml").read_text(encoding="utf-8")
     for words in (
         "No file looks like personas",
@@ -166,7 +167,7 @@ def test_init_says_what_is_missing_and_what_it_could_not_class(example):
     ):
         assert words in text
     (raw / "ot.csv").unlink()
-    assert '"ot.csv"' in tablets("ingest", "-C", example, expect=2).stderr
+    assert '"ot.csv"' in tablets_here("ingest", "-C", example, expect=2).stderr
 
 
 def test_old_workbooks(example):

@@ -1,4 +1,4 @@
-"""Kills, Ctrl-C, a full disk, damage, a second run and a newer format, all with the real command."""
+"""Kills, Ctrl-C, a full disk, damage, a second run and a newer format."""
 
 import os
 import signal
@@ -11,7 +11,7 @@ import pytest
 
 from tablets.pipeline import folders
 from tablets.pipeline.lock import locked
-from tests.support import edit, interrupted, snapshot, tablets
+from tests.support import build, edit, interrupted, snapshot, tablets, tablets_here
 
 POSIX = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
@@ -42,14 +42,14 @@ def test_an_interrupted_run_leaves_whole_results_and_the_next_recovers(finished,
     assert code == (130 if name == "SIGINT" else -signal.SIGKILL)
     assert "Traceback" not in errors
     assert visible(finished) == before
-    tablets("run", "-C", finished)
+    tablets_here("run", "-C", finished)
     assert snapshot(finished) == before
 
 
 def test_a_kill_between_the_two_renames_of_a_swap(finished):
     before = snapshot(finished)
     (finished / "data/fit").rename(finished / "data/.fit.old")
-    assert "fit: up to date" in tablets("run", "-C", finished).stdout
+    assert "fit: up to date" in tablets_here("run", "-C", finished).stdout
     assert snapshot(finished) == before
 
 
@@ -83,8 +83,8 @@ def test_a_disk_that_takes_no_more(finished, stage):
 def test_a_damaged_file_is_rebuilt(finished, name):
     before = snapshot(finished)
     (finished / name).write_bytes(before[name][:200])
-    assert "damaged" in tablets("status", "-C", finished).stdout
-    tablets("run", "-C", finished)
+    assert "damaged" in tablets_here("status", "-C", finished).stdout
+    tablets_here("run", "-C", finished)
     assert snapshot(finished) == before
 
 
@@ -93,21 +93,21 @@ def test_damage_that_cannot_be_rebuilt_is_named(finished):
         (finished / "data" / folder).rename(finished / folder)
     (finished / "data/fit/km_curve.parquet").write_bytes(b"PAR1")
     before = snapshot(finished)
-    assert "km_curve.parquet is damaged" in tablets("report", "-C", finished, expect=2).stderr
+    assert "km_curve.parquet is damaged" in tablets_here("report", "-C", finished, expect=2).stderr
     assert snapshot(finished) == before
 
 
 def test_a_second_run_is_told_so(example):
     with locked(example):
         assert "Another tablets run" in tablets("ingest", "-C", example, expect=2).stderr
-    tablets("ingest", "-C", example)
+    tablets_here("ingest", "-C", example)
 
 
 @pytest.mark.parametrize("command", [("ingest", "--force"), ("run",), ("status",), ("demo",)])
 def test_a_newer_format_is_refused_untouched(finished, command):
     edit(finished / "data/fit/manifest.json", '"format_version": 2', '"format_version": 3')
     before = snapshot(finished)
-    assert "format version 3" in tablets(*command, "-C", finished, expect=2).stderr
+    assert "format version 3" in tablets_here(*command, "-C", finished, expect=2).stderr
     assert snapshot(finished) == before
 
 
@@ -117,7 +117,7 @@ def test_an_edited_report_file_is_kept_aside_and_only_its_figure_is_drawn_again(
     for round_number, mark in enumerate(("edited", "edited2")):
         for name in edited:
             (finished / "reports" / name).write_text(f"mine {round_number}")
-        done = tablets("run", "-C", finished)
+        done = tablets_here("run", "-C", finished)
         assert f"kept as tables/km_summary.{mark}.csv" in done.stderr
         assert "of which 1 drawn anew" in done.stdout
     assert snapshot(finished / "reports") == before | {
@@ -128,11 +128,11 @@ def test_an_edited_report_file_is_kept_aside_and_only_its_figure_is_drawn_again(
     }
 
 
-@pytest.mark.long
-def test_an_edit_behind_a_damaged_manifest_is_kept_too(finished):
+def test_an_edit_behind_a_damaged_manifest_is_kept_too(finished, undrawn):
+    build(finished, "report", forced=("report",))  # so that the figures are the same when they are made again
     (finished / "reports/manifest.json").write_text("{")
     (finished / "reports/index.html").write_text("mine")
-    tablets("run", "-C", finished)
+    tablets_here("run", "-C", finished)
     assert [path.read_text() for path in finished.rglob("*.edited.*")] == ["mine"]
 
 

@@ -34,7 +34,6 @@ def ran(monkeypatch):
     return names
 
 
-@pytest.mark.long
 def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran):
     before = snapshot(folder / "data/fit")
     configure(folder, PLAN)
@@ -52,7 +51,6 @@ def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran):
     assert snapshot(folder / "data/fit") == rerun
 
 
-@pytest.mark.long
 def test_a_plan_that_was_only_tried_is_not_kept_once_it_is_taken_back(folder):
     before = snapshot(folder / "data/fit")
     configure(folder, PLAN)

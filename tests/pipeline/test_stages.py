@@ -8,9 +8,7 @@ from importlib import metadata
 
 import polars as pl
 import pytest
-from typer.testing import CliRunner
 
-from tablets.cli.root import app
 from tablets.config import Config, load_config
 from tablets.errors import UserError
 from tablets.pipeline import fingerprints, runner
@@ -23,6 +21,7 @@ from tests.support import (
     snapshot,
     stored,
     tablets,
+    tablets_here,
     write_study,
 )
 
@@ -36,7 +35,7 @@ def test_three_commands_are_a_full_run_and_a_second_run_skips(example, finished)
     assert re.search(
         r"(?s)ingest: up to date.*curate: wrote.*episodes: wrote.*fit: wrote", tablets("fit", "-C", example).stdout
     )
-    tablets("report", "-C", example)
+    tablets_here("report", "-C", example)  # without workers, whose figures must be the same
     before = snapshot(example)
     assert "reports/index.html" in before
     assert tablets("run", "-C", example).stdout.count("up to date, skipped") == 5
@@ -44,12 +43,9 @@ def test_three_commands_are_a_full_run_and_a_second_run_skips(example, finished)
     assert snapshot(example) == before == snapshot(finished)
 
 
-@pytest.mark.long
 def test_a_rerun_notices_every_kind_of_change(finished, undrawn, two_families):
     def run(*options):
-        done = CliRunner().invoke(app, ["run", "-C", str(finished), *options], catch_exceptions=False)
-        assert done.exit_code == 0
-        return done.stdout
+        return tablets_here("run", "-C", finished, *options).stdout
 
     assert run().count("skipped") == 5
     configure(finished, "[report]\nmin_cell = 2")
@@ -97,28 +93,29 @@ def test_every_library_that_a_stage_lists_has_a_version():
         assert list(fingerprints.versions(stage)) == ["tablets", *stage.libraries]
 
 
-def test_the_report_needs_only_the_fit(finished):
+def test_the_report_needs_only_the_fit(finished, undrawn):
+    build(finished, "report", forced=("report",))  # so that both pages hold their charts as text
     page = (finished / "reports/index.html").read_bytes()
     for folder in ("reports", "config", "data/raw", "data/ingested", "data/curated", "data/episodes"):
         shutil.rmtree(finished / folder)
-    assert "fit: used as it is" in tablets("report", "-C", finished).stdout
+    assert "fit: used as it is" in tablets_here("report", "-C", finished).stdout
     assert (finished / "reports/index.html").read_bytes() == page
 
 
 def test_only_runs_one_analysis_and_keeps_the_others(finished):
     before, notes = snapshot(finished / "data/fit"), stored(finished, "fit/notes")
     configure(finished, "[fit.jackknife]\ndelete = 2\ntimes = [200]")
-    assert "Cox models" not in tablets("fit", "-C", finished, "--only", "jackknife").stdout
+    assert "Cox models" not in tablets_here("fit", "-C", finished, "--only", "jackknife").stdout
     after = snapshot(finished / "data/fit")
     assert {name for name in after if after[name] != before.get(name)} == {
         "jackknife.parquet", "analyses.parquet", "notes.parquet", "provenance.parquet", "manifest.json",
     }  # fmt: skip
     others = pl.col("origin") != "jackknife"
     assert stored(finished, "fit/notes").filter(others).equals(notes.filter(others))
-    assert 'Did you mean "causes"' in tablets("fit", "-C", finished, "--only", "cause", expect=2).stderr
+    assert 'Did you mean "causes"' in tablets_here("fit", "-C", finished, "--only", "cause", expect=2).stderr
 
 
-def test_only_never_mixes_results_of_different_data(finished):
+def test_only_never_mixes_results_of_different_data(finished, two_families):
     edit(finished / "config/study.toml", "[2014, 2015]", "[2014]")
     assert "cannot be kept" in build(finished, "fit", only=("hazard",))
     assert stored(finished, "fit/km_summary")["n"][0] == 5
@@ -142,14 +139,14 @@ def test_a_file_of_the_users_is_never_overwritten(example):
     (example / "data/ingested").mkdir()
     (example / "data/ingested/orders.parquet").write_text("mine")
     before = snapshot(example)
-    assert "was not written by tablets" in tablets("ingest", "-C", example, expect=2).stderr
+    assert "was not written by tablets" in tablets_here("ingest", "-C", example, expect=2).stderr
     assert snapshot(example) == before
 
 
 def test_bad_input_leaves_the_results_as_they_were(finished):
     edit(finished / "data/raw/ventas.csv", "FechaVenta", "Cuando")
     before = snapshot(finished)
-    assert 'ventas.csv: there is no column "FechaVenta"' in tablets("run", "-C", finished, expect=2).stderr
+    assert 'ventas.csv: there is no column "FechaVenta"' in tablets_here("run", "-C", finished, expect=2).stderr
     assert snapshot(finished) == before
 
 

@@ -26,7 +26,7 @@ from tests.records.studies import (
     three_devices,
     workbook,
 )
-from tests.support import DATA, build, configure, stored, tablets, write_study
+from tests.support import DATA, build, configure, stored, tablets, tablets_here, write_study
 
 CELLS = [line.split(",") for line in OT.splitlines()]
 MERGED_COLUMNS = 5  # of the two rows of the first order
@@ -150,7 +150,7 @@ def test_a_month_that_came_zipped_and_a_zip_of_everything(tmp_path):
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
 
     (tmp_path / "config/study.toml").unlink()
-    assert "léame.pdf" not in tablets("init", "-C", tmp_path).stderr
+    assert "léame.pdf" not in tablets_here("init", "-C", tmp_path).stderr
     assert "léame.pdf" in build(tmp_path, "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES
 

@@ -22,7 +22,7 @@ from tests.records.studies import (
     three_devices,
     workbook,
 )
-from tests.support import build, configure, stored, tablets
+from tests.support import build, configure, stored, tablets_here
 
 
 def test_a_clean_study_has_no_warning(tmp_path):
@@ -34,7 +34,7 @@ def test_files_that_are_not_read_are_named_on_every_run(tmp_path):
     three_devices(tmp_path, compras="a,b\n1,2\n", encuesta="Serie,Funciona\nTB01,Sí\n")
     (tmp_path / "data/raw/vacío.csv").touch()
     assert "Not read (2):\n  compras.csv\n  encuesta.csv\n" in build(tmp_path, "episodes")
-    again = tablets("episodes", "-C", tmp_path)
+    again = tablets_here("episodes", "-C", tmp_path)
     assert again.stdout.count("skipped") == 3 and "compras.csv" in again.stderr
     assert "compras" not in str(stored(tmp_path, "episodes/notes").rows())
 
@@ -172,6 +172,6 @@ def test_init_drafts_files_of_one_table_that_are_headed_differently(tmp_path):
     renamed = header.replace("OT", "Orden").replace("FechaInicio", "Ingreso")
     three_devices(tmp_path, ot=header + rows[0] + rows[1], taller=renamed + rows[2])
     (tmp_path / "config/study.toml").unlink()
-    tablets("init", "-C", tmp_path)
+    tablets_here("init", "-C", tmp_path)
     build(tmp_path, "episodes")
     assert first_lives(tmp_path) == THREE_FIRST_LIVES

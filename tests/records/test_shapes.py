@@ -10,7 +10,7 @@ from tablets.errors import UserError
 from tablets.pipeline.listener import Listener
 from tablets.tools.simulate.files import write_fleet
 from tests.records.studies import OT, PERSONAS, THREE_FIRST_LIVES, VENTAS, first_lives, stop_of, three_devices
-from tests.support import assert_reconciled, build, close, configure, edit, stored, write_study
+from tests.support import assert_reconciled, build, close, configure, edit, fit_only, stored, write_study
 
 
 def table(text):
@@ -185,11 +185,10 @@ def test_a_device_delivered_before_the_records_enters_at_its_age(tmp_path):
     assert stored(tmp_path, "episodes/excluded").rows() == [("gone", 1, "before_records")]
 
 
-@pytest.mark.long
 def test_own_causes_are_priced_and_forecast_as_the_board_and_module_are(tmp_path):
     write_fleet(tmp_path, 800, 1, Listener())
     analyses = ("repair", "spare_parts", "causes")
-    build(tmp_path, "fit", only=analyses)
+    fit_only(tmp_path, *analyses)
     before = {name: stored(tmp_path, f"fit/{name}") for name in ("repair_policies", "spare_parts")}
 
     config = tmp_path / "config/study.toml"
@@ -199,7 +198,7 @@ def test_own_causes_are_priced_and_forecast_as_the_board_and_module_are(tmp_path
         tmp_path, '[causes]\nplaca = ["placa madre", "motherboard"]\nvidrio = ["pantalla", "touchscreen", "módulo"]'
     )
     configure(tmp_path, "[prices]\ndevice = 100\nparts = { placa = 40, vidrio = 30 }")
-    build(tmp_path, "fit", only=analyses)
+    fit_only(tmp_path, *analyses)
     prices = stored(tmp_path, "fit/repair_prices").select("cause", "cost").rows()
     assert prices == [("placa", 40), ("substitution", 100), ("vidrio", 30)]
     for name in ("incidence", "cause_cox_terms"):
@@ -213,4 +212,4 @@ def test_own_causes_are_priced_and_forecast_as_the_board_and_module_are(tmp_path
 
     edit(config, "vidrio = 30", "module = 30")
     with pytest.raises(UserError, match='there is no cause "module"'):
-        build(tmp_path, "fit", only=analyses)
+        fit_only(tmp_path, *analyses)

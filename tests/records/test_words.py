@@ -16,7 +16,7 @@ from tests.records.studies import (
     median,
     ready_made,
 )
-from tests.support import build, configure, stored, tablets, write_study
+from tests.support import build, configure, stored, tablets, tablets_here, write_study
 
 
 def coded(folder, death, censored, heading="state", config=""):
@@ -119,7 +119,7 @@ def test_a_level_is_merged_or_missing_only_with_a_word_and_can_be_kept(tmp_path,
 def test_an_event_beside_the_bounds_is_honoured(tmp_path):
     write_study(tmp_path, inspections="lower,upper,event,count\n0,1,Interval,3\n1,2,Interval,4\n2,2,Right,43\n")
     (tmp_path / "config/study.toml").unlink()
-    tablets("init", "-C", tmp_path)
+    tablets_here("init", "-C", tmp_path)
     assert lives_and_deaths(accept_guesses(tmp_path)) == (50, 7)
     build(tmp_path, "fit", only=("turnbull",))
     assert stored(tmp_path, "fit/turnbull").filter(right=2)["survival"].item() == pytest.approx(0.86)
@@ -166,8 +166,8 @@ def test_cells_that_list_parts_give_their_deaths_and_causes(tmp_path):
 def test_init_and_the_run_show_how_each_value_was_read(tmp_path):
     forty_devices(tmp_path, [("Reparación", "Placa madre, Cable")] * 9 + [("Taller externo", "Pantalla")])
     (tmp_path / "config/study.toml").unlink()
-    drafted = tablets("init", "-C", tmp_path)
-    for shown in (drafted.stdout, tablets("curate", "-C", tmp_path).stdout):
+    drafted = tablets_here("init", "-C", tmp_path)
+    for shown in (drafted.stdout, tablets_here("curate", "-C", tmp_path).stdout):
         lines = {" ".join(line.split()) for line in shown.splitlines()}
         assert lines >= {
             'Estado read as delivered "Entregado" (40)',
@@ -180,7 +180,7 @@ def test_init_and_the_run_show_how_each_value_was_read(tmp_path):
 
 def test_init_and_the_run_show_the_event_codes(tmp_path):
     (coded(tmp_path, "F", "N") / "config/study.toml").unlink()
-    drafted = tablets("init", "-C", tmp_path)
+    drafted = tablets_here("init", "-C", tmp_path)
     assert "F could mean a failure or a survivor" in drafted.stderr
     configure(tmp_path, 'death = ["F"]\ncensored = ["N"]')
     assert 'state read as failure (death) "F" (7)' in " ".join(tablets("curate", "-C", tmp_path).stdout.split())

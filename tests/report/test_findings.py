@@ -192,11 +192,13 @@ def test_no_break_even_point_when_nothing_fails_within_the_horizon(tmp_path):
     ],
 )
 def test_what_a_finding_rests_on_is_in_the_finding(tmp_path, parts, section, words):
+    # The policies take longer than all the rest, and only their own section tells of them.
+    analyses = ["contrasts", "frailty", "after_repair", *(["repair"] if section == "repair" else [])]
     prices = {"device": 100, "parts": dict.fromkeys(("board", "module", "module_board"), 60)}
     study = study_of_programme(
         Programme(plain_world(**parts), 8000, 1), prices=prices, fit={"repair": {"replace_by": 2}}
     )
-    assert words in said(tmp_path, section, ["contrasts", "frailty", "repair", "after_repair"], study)
+    assert words in said(tmp_path, section, analyses, study)
 
 
 def test_a_model_without_failures_is_named_first(tmp_path):

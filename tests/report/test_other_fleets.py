@@ -10,7 +10,7 @@ import pytest
 from tests.report.reading import everything_written, words_of
 from tests.support import build, close, configure, long, public_study, stored, write_study
 
-pytestmark = pytest.mark.usefixtures("undrawn")
+pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
 
 FIRST_DAY = date(2020, 1, 1)
 COLUMNS = """

@@ -16,9 +16,9 @@ from tablets.report.content import Figure, Table
 from tablets.report.exports import write_tables
 from tablets.report.sections import QUESTIONS
 from tablets.report.words import Words
-from tests.report.figures import faults_of, figures_of, sections_of
+from tests.report.figures import build_noting_faults, faults_in, figures_of, sections_of
 from tests.report.reading import everything_written, page_of, words_of
-from tests.support import ROOT, build, configure, long, made_once, snapshot, stored, tablets, write_study
+from tests.support import ROOT, build, configure, long, made_once, snapshot, stored, tablets_here, write_study
 
 HOSTILE = [
     "<script>alert(1)</script>",
@@ -53,7 +53,7 @@ def report_on_racks(folder):
         f'[[lifetimes]]\n{block}\n[report]\nlang = "en"\ndevices = "pumps"',
         lives=lives,
     )
-    build(folder, "report")
+    build_noting_faults(folder)
 
 
 def test_numbers_and_dates_follow_the_language(demo):
@@ -168,7 +168,7 @@ def test_lives_known_only_to_an_interval(tmp_path):
 
 def test_only_what_changed_is_drawn_again(finished):
     configure(finished, '[report]\ntitle = "Otro"')
-    assert "of which 0 drawn anew" in tablets("report", "-C", finished).stdout
+    assert "of which 0 drawn anew" in tablets_here("report", "-C", finished).stdout
     assert "<h1>Otro</h1>" in page_of(finished)
 
 
@@ -195,9 +195,10 @@ def test_a_level_has_one_colour_everywhere(demo):
 
 @pytest.mark.parametrize(("study", "lang"), [("demo", "es"), ("racks", "en"), long("demo", "en"), long("racks", "es")])
 def test_no_label_is_clipped_or_overlaps(request, study, lang):
-    figures = list(figures_of(request.getfixturevalue(study), lang).values())
+    folder = request.getfixturevalue(study)
+    figures = list(figures_of(folder, lang).values())
     assert len(figures) > 15
-    assert {figure.name: faults for figure in figures if (faults := list(faults_of(figure.chart))[:3])} == {}
+    assert faults_in(folder, figures) == {}
 
 
 def test_the_pages_in_a_browser(demo, racks):

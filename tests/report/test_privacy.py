@@ -31,6 +31,8 @@ from tests.support import build, seeds, stored, write_study
 
 pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
 IN_ENGLISH = '[report]\nlang = "en"\n'
+# The analyses that decide which levels are hidden as cover: the counts, and the findings that `interests` ranks.
+WITH_FINDINGS_OF_INTEREST = ("descriptive", "comparison", "alarms", "units", "downtime")
 
 
 def shown_table(folder, name):
@@ -133,8 +135,11 @@ def test_the_part_names_that_are_no_known_words_are_not_shown(finished):
     assert shown == [("board", "board", 9), ("Cargador", "minor", 7), ("unknown", "unknown", 8)]
 
 
-def fleet_of(folder, devices, mean_life, config=""):
-    """Devices with these columns of ventas and personas, and exponential lives, observed for up to 1,000 days."""
+def fleet_of(folder, devices, mean_life, config="", only=()):
+    """Devices with these columns of ventas and personas, and exponential lives, observed for up to 1,000 days.
+
+    With `only`, those analyses are fitted, and there is no report.
+    """
     rng = np.random.default_rng(1)
     devices = pl.DataFrame(devices).with_columns(Serie=pl.format("S{}", pl.int_range(pl.len())))
     devices = devices.with_columns(Persona=pl.format("P{}", "Serie"))
@@ -151,7 +156,7 @@ def fleet_of(folder, devices, mean_life, config=""):
     }
     if of_people:
         tables["personas"] = devices.select("Persona", *of_people)
-    build(write_study(folder, IN_ENGLISH + config, **tables), "report")
+    build(write_study(folder, IN_ENGLISH + config, **tables), "fit" if only else "report", only=only)
     return Fitted(folder / "data/fit", 5)
 
 
@@ -179,7 +184,8 @@ def test_a_mistyped_model_in_a_sound_lot_is_not_the_lots_less_their_model(tmp_pa
     lots = np.repeat(["a1", "a2", "a3", "b1", "b2"], [130, 130, 140, 100, 100])
     models = np.repeat(["A", "B", "Zqx"], [400, 199, 1])
     config = '[tables.ventas]\ncovariates = ["Lote"]'
-    fitted = fleet_of(tmp_path, {"Modelo": models, "Lote": lots}, np.where(models == "A", 700, 2800), config)
+    mean_life = np.where(models == "A", 700, 2800)
+    fitted = fleet_of(tmp_path, {"Modelo": models, "Lote": lots}, mean_life, config, only=WITH_FINDINGS_OF_INTEREST)
     assert fitted(FINDINGS, topic="comparison", variable="model", verdict="lower")["level"].to_list() == ["B"]
     shown = fitted(OUTCOMES, life=1, variable="Lote")["level"].unique()
     assert sorted(lot[0] for lot in shown) == ["a", "a", "b"]
@@ -190,7 +196,8 @@ def test_a_school_of_two_is_not_a_department_or_the_fleet_less_the_shown_places(
     departments = ["Salto", "Montevideo", "Rocha", "Rivera"]
     department_of = {f"E{number}": departments[number % 4] for number in range(schools)} | {"E999": its_department}
     school = ["E999"] * 2 + [f"E{number % schools}" for number in range(530)]
-    fitted = fleet_of(tmp_path, {"Empresa": school, "Departamento": [department_of[name] for name in school]}, 700)
+    places = {"Empresa": school, "Departamento": [department_of[name] for name in school]}
+    fitted = fleet_of(tmp_path, places, 700, only=WITH_FINDINGS_OF_INTEREST)
     shown = dict(fitted(UNIT_RATIOS).select("level", "devices").rows())
     assert len(shown) >= schools + 2
     # Each department that is shown, and then all the others together, less their schools that are shown.
@@ -203,7 +210,7 @@ def test_a_school_of_two_is_not_a_department_or_the_fleet_less_the_shown_places(
 
 
 def test_the_fleets_tables_and_their_findings_are_judged_by_the_fleets_counts(tmp_path):
-    fleet_of(tmp_path, {"Modelo": ["A", "B"] * 150}, 400)
+    fleet_of(tmp_path, {"Modelo": ["A", "B"] * 150}, 400, only=("descriptive", "comparison", "rates", "warranty"))
     fit = tmp_path / "data/fit"
     # As if only teachers had B.
     outcomes = stored(tmp_path, "fit/outcomes")

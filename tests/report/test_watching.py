@@ -11,12 +11,8 @@ from tests.report.figures import faults_of, sections_of
 from tests.support import stored
 
 
-def watching(folder, lang="en"):
-    return {
-        section.name: section
-        for section in sections_of(folder, lang)
-        if section.name in ("alarms", "units", "rates", "downtime")
-    }
+def watching(folder, lang="en", names=("alarms", "units", "rates", "downtime")):
+    return {section.name: section for section in sections_of(folder, lang, names)}
 
 
 def test_each_section_has_its_finding_and_its_figures(programme):
@@ -40,7 +36,7 @@ def test_the_chance_of_a_false_alarm_is_told_as_it_was_set(programme, tmp_path, 
     shutil.copytree(programme / "data/fit", tmp_path / "data/fit")
     basis = stored(programme, "fit/alarm_basis").with_columns(false_alarms=chance)
     basis.write_parquet(tmp_path / "data/fit/alarm_basis.parquet")
-    blocks = watching(tmp_path)["alarms"].blocks
+    blocks = watching(tmp_path, names=["alarms"])["alarms"].blocks
     assert any(f"is at most {written}." in getattr(block, "text", "") for block in blocks)
 
 
@@ -52,9 +48,8 @@ def test_the_waits_are_those_of_the_workshops(programme):
 
 def test_no_small_school_is_named(programme):
     schools = stored(programme, "fit/unit_ratios").filter(variable="school")
-    written = repr(watching(programme)["units"].blocks) + str(
-        [block.rows.rows() for block in watching(programme)["units"].blocks if hasattr(block, "rows")]
-    )
+    blocks = watching(programme, names=["units"])["units"].blocks
+    written = repr(blocks) + str([block.rows.rows() for block in blocks if hasattr(block, "rows")])
     small = schools.filter(pl.col("holders") < 5)
     assert small["devices"].max() >= 5  # which the substitutes of a few pupils do not make large
     assert not any(name in written for name in small["level"])

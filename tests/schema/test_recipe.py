@@ -27,6 +27,7 @@ def follow_the_recipe(package):
 def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):
     follow_the_recipe(shutil.copytree(ROOT / "src/tablets", tmp_path / "site/tablets"))
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # each worker would load the libraries anew
     lives = "days,failed,n,rack\n50,1,10,a\n100,0,5,a\n200,0,8,b\n30,1,2,c\n40,0,3,d\n"
     study = ready_made(tmp_path / "study", lives, f'{BY_DURATION}count = "n"\ncovariates = ["rack"]')
     tablets("run", "-C", study)

@@ -12,7 +12,18 @@ from tablets.pipeline.listener import Listener
 from tablets.tools.simulate.files import write_fleet
 from tablets.tools.simulate.fleet.calibration import AREAS, CONTEXTS, SEXES
 from tablets.tools.simulate.fleet.model import SyntheticFleet
-from tests.support import assert_reconciled, build, edit, fitted, long, snapshot, stored, synthetic_study, tablets
+from tests.support import (
+    assert_reconciled,
+    build,
+    edit,
+    fitted,
+    long,
+    snapshot,
+    stored,
+    synthetic_study,
+    tablets,
+    tablets_here,
+)
 
 
 @pytest.mark.parametrize(("devices", "seed"), [(3, 1), (500, 2), (30_000, 3), long(80_500, 2019)])
@@ -102,7 +113,7 @@ def test_a_seed_fixes_the_files_and_a_config_is_never_replaced(tmp_path):
 
 def test_real_data_is_never_replaced(finished, tmp_path):
     before = snapshot(finished)
-    assert "was not written by the simulation" in tablets("demo", "-C", finished, expect=2).stderr
+    assert "was not written by the simulation" in tablets_here("demo", "-C", finished, expect=2).stderr
     assert snapshot(finished) == before
     shutil.rmtree(finished / "data/raw")
     with pytest.raises(UserError, match="results of other data"):

@@ -17,7 +17,7 @@ from tablets.pipeline.listener import Listener
 from tablets.tools.simulate.files import write_fleet
 from tablets.tools.simulate.programme.model import Programme
 from tablets.tools.simulate.programme.world import World, read_world
-from tests.support import ROOT, Heard, assert_reconciled, build, snapshot, stored, tablets
+from tests.support import ROOT, Heard, assert_reconciled, build, snapshot, stored, tablets_here
 from tests.worlds import plain_world
 
 PUPILS = 20_000
@@ -135,7 +135,9 @@ def test_lives_on_an_earlier_day_know_nothing_of_later_ones():
 
 def test_the_command_takes_a_file_and_stores_the_truth(tmp_path):
     (tmp_path / "world.toml").write_text('off = ["lots", "pupils"]\n[repairs]\nonce = 2\n', encoding="utf-8")
-    shown = tablets("simulate", "fleet", "-C", tmp_path, "--devices", 300, "--world", tmp_path / "world.toml").stdout
+    shown = tablets_here(
+        "simulate", "fleet", "-C", tmp_path, "--devices", 300, "--world", tmp_path / "world.toml"
+    ).stdout
     truth = json.loads((tmp_path / "data/raw/SYNTHETIC.json").read_text(encoding="utf-8"))
     assert (truth["world"]["pupils"]["variance"], truth["world"]["repairs"]["once"], truth["bad_lot"]) == (0, 2, None)
     assert f"{truth['break_even']:.0%}" in shown

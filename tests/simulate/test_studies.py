@@ -23,7 +23,7 @@ from tablets.tools.simulate.inspections.running import SimulationSettings, run_a
 from tablets.tools.simulate.inspections.scenarios import Scenario, grid, one_scenario
 from tablets.tools.simulate.intervals import simulate
 from tablets.tools.words import ToolWords
-from tests.support import Heard, close, interrupted, snapshot, stored, tablets
+from tests.support import Heard, close, interrupted, snapshot, stored, tablets, tablets_here
 
 
 def test_without_censoring_the_error_rates_are_binomial():
@@ -42,9 +42,8 @@ def test_without_censoring_the_error_rates_are_binomial():
     assert cells.filter(delete=0)["index"].item() == pytest.approx(0.786, abs=0.012)
 
 
-@pytest.mark.long
 def test_the_study_of_intervals(tmp_path):
-    printed = tablets("simulate", "intervals", "-C", tmp_path, "--replicates", 200, "--lang", "en").stdout
+    printed = tablets_here("simulate", "intervals", "-C", tmp_path, "--replicates", 200, "--lang", "en").stdout
     assert "use the log-log interval" in printed
     assert "Nelson-Aalen, Aalen's error" in printed and "Nelson-Aalen, Greenwood" not in printed
     assert str(tmp_path / "data" / "intervals" / "index.html") in printed
@@ -134,9 +133,8 @@ QUICK = (
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.long
 def test_the_same_numbers_for_any_workers_and_after_a_kill(tmp_path):
-    tablets(*QUICK, "-C", tmp_path / "one", "--workers", 1)
+    tablets_here(*QUICK, "-C", tmp_path / "one", "--workers", 1)
     interrupted(tmp_path / "killed", "data/.inspections.batches/*.npy", signal.SIGKILL, *QUICK, "--workers", "1")
     resumed = tablets(*QUICK, "-C", tmp_path / "killed", "--workers", 2)
     assert snapshot(tmp_path / "one") == snapshot(tmp_path / "killed")

@@ -97,7 +97,8 @@ def test_two_ages_of_failure_are_enough_for_two_parameters():
         fit_parametric(exact(np.array([360.0, 360]), np.array([True, False]), np.array([30, 70])), "weibull")
 
 
-def test_b_lives_equal_r():
+def test_b_lives_equal_r(monkeypatch):
+    monkeypatch.setattr("tablets.stats.parametric.FITTED_FAMILIES", ("weibull", "lognormal"))
     time, event = reference_times("week")
     rows = fitted("parametric", study_of({"duration": time, "event": event}))["b_lives"]
     # exp(fit + c(0, -z, z) * se.fit) of predict(survreg(...), type = "uquantile", p = c(0.1, 0.5), se.fit = TRUE)
@@ -138,7 +139,7 @@ def test_nothing_is_given_far_beyond_the_data():
     assert (reasons["km"], reasons["weibull"]) == ("not_reached", "beyond_data")
 
 
-def test_nothing_is_given_that_rests_on_ages_before_any_entry():
+def test_nothing_is_given_that_rests_on_ages_before_any_entry(two_families):
     lives = {"entry": 50.0, "duration": 50 + np.random.default_rng(5).exponential(100, 300).round() + 1, "event": True}
     tables = fitted("parametric", study_of(lives))
     assert set(tables["b_lives"].filter(family="exponential")["why_not"]) == {"before_data"}
