@@ -2,6 +2,7 @@
 
 import shutil
 
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -10,7 +11,7 @@ from tablets.fit import stage
 from tablets.pipeline.listener import Listener
 from tablets.tools.simulate.files import write_fleet
 from tablets.tools.simulate.programme.world import read_world
-from tests.support import build, configure, edit, made_once, snapshot, stored
+from tests.support import build, configure, edit, made_once, snapshot, stored, tablets
 
 pytestmark = pytest.mark.usefixtures("two_families")
 
@@ -71,6 +72,20 @@ def test_the_ways_of_a_large_fleet_give_the_same_tables(folder, monkeypatch):
     assert before["fit/km_curve"].height > 10_000
     build(folder, "fit", forced=("fit",))
     for name in names:
+        assert_frame_equal(stored(folder, name), before[name], check_exact=True)
+
+
+def test_the_real_commands_threads_give_the_same_tables(folder):
+    """Here polars has one thread. With more, rows that nothing sorts come in any order."""
+    before = {f"{path.parent.name}/{path.stem}": pl.read_parquet(path) for path in folder.glob("data/*/*.parquet")}
+    # Here the parametric lives have only two families.
+    analyses = set(before["fit/analyses"]["analysis"]) - {"parametric", "findings"}
+    for name in ("ingested", "curated", "episodes", "fit"):
+        shutil.rmtree(folder / "data" / name)
+    tablets("fit", "-C", folder, *(f"--only={name}" for name in sorted(analyses)))
+    names = {f"{path.parent.name}/{path.stem}" for path in folder.glob("data/*/*.parquet")}
+    assert len(names) > 70
+    for name in sorted(names - {"fit/analyses", "fit/findings", "fit/notes"}):  # which tell of every analysis
         assert_frame_equal(stored(folder, name), before[name], check_exact=True)
 
 
