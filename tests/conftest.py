@@ -1,18 +1,36 @@
+import gc
 import os
 import shutil
 
 # As the command does; the tests also run several at a time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# On tables this small, polars's threads spend more on waking one another than they save. `tablets` gives them back.
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
 # The tests match the English messages, whatever the language of the machine.
 os.environ["TABLETS_LANG"] = "en"
 
 import pytest
 from hypothesis import settings
 
-from tests.support import DATA, build, configure, made_once, tablets
+from tests.quick_fits import without_unused_gradients
+from tests.report.figures import build_noting_faults
+from tests.support import DATA, build, configure, made_once, tablets, tablets_here
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # What is loaded by now stays to the end, so the collector need not go through it again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_fits():
+    with pytest.MonkeyPatch.context() as patch:
+        without_unused_gradients(patch)
+        yield
 
 
 @pytest.fixture
@@ -35,13 +53,13 @@ def demo(tmp_path_factory):
     """A small synthetic fleet after a whole run with every analysis on. Read it, and do not change it."""
 
     def make(folder):
-        tablets("simulate", "fleet", "-C", folder, "--devices", 4000)
+        tablets_here("simulate", "fleet", "-C", folder, "--devices", 4000)
         configure(
             folder,
             "[fit.jackknife]\n[fit.prediction]\nenabled = true\n[fit.turnbull]\nreporting_delay = 14\nbootstrap = 20",
         )
-        tablets("fit", "-C", folder, "--cross-check")
-        tablets("report", "-C", folder)
+        tablets_here("fit", "-C", folder, "--cross-check")
+        build_noting_faults(folder)
 
     return made_once(tmp_path_factory, "demo", make)
 
@@ -66,7 +84,7 @@ def programme(tmp_path_factory):
     """A small programme, through its files, with the analyses that watch it."""
 
     def make(folder):
-        tablets("simulate", "fleet", "-C", folder, "--world", "programme", "--devices", 3000)
+        tablets_here("simulate", "fleet", "-C", folder, "--world", "programme", "--devices", 3000)
         build(folder, "fit", only=("descriptive", "rates", "alarms", "units", "downtime"))
 
     return made_once(tmp_path_factory, "programme", make)
