@@ -12,7 +12,6 @@ os.environ["TABLETS_LANG"] = "en"
 import pytest
 from hypothesis import settings
 
-from tests.quick_fits import without_unused_gradients
 from tests.report.figures import build_noting_faults
 from tests.support import DATA, build, configure, made_once, tablets, tablets_here
 
@@ -24,13 +23,6 @@ def pytest_collection_finish():
     # What is loaded by now stays to the end, so the collector need not go through it again and again.
     gc.freeze()
     gc.set_threshold(20_000)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def quick_fits():
-    with pytest.MonkeyPatch.context() as patch:
-        without_unused_gradients(patch)
-        yield
 
 
 @pytest.fixture

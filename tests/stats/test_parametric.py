@@ -11,7 +11,6 @@ from tablets.stats.errors import CannotFit
 from tablets.stats.observed_lives import ObservedLives
 from tablets.stats.parametric import fit_parametric
 from tablets.tools.simulate.fleet.model import SyntheticFleet
-from tests.quick_fits import with_every_gradient
 from tests.support import close, entering_late, fitted, reference_times, stored, study_of
 
 
@@ -33,17 +32,6 @@ def test_late_entry_equals_the_likelihood_maximised_in_r():
     close([fit.parameters["shape"], fit.parameters["scale"], fit.loglik], [1.0273353473, 84.634480313, -6058.0699201])
     fit = fit_parametric(lives, "lognormal")
     close([*fit.parameters.values(), fit.loglik], [4.0719790048, 1.1489900405, -6032.9809679])
-
-
-@pytest.mark.parametrize("family", ["weibull", "log_logistic"])
-def test_the_tests_shortcut_through_lifelines_changes_no_fit(monkeypatch, family):
-    samples = [exact(*reference_times("week")), by_quarters()]
-    quick = [fit_parametric(lives, family) for lives in samples]
-    with_every_gradient(monkeypatch)
-    for fit, lives in zip(quick, samples, strict=True):
-        plain = fit_parametric(lives, family)
-        assert (fit.parameters, fit.loglik) == (plain.parameters, plain.loglik)
-        assert np.array_equal(fit.variance, plain.variance)
 
 
 def test_pooling_very_many_times_hardly_moves_a_fit_with_late_entry(monkeypatch):
