@@ -266,7 +266,7 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
     is_a_handful = deaths_by_life.min() < 15
     # Whether each reason that an analysis may give for doing nothing is true of these lives.
     holds = {
-        **dict.fromkeys(("no_dates", "needs_dates", "no_units", "no_waits"), True),
+        **dict.fromkeys(("no_dates", "needs_dates", "needs_the_fleet_model", "no_plan", "no_units", "no_waits"), True),
         "no_prices": True,
         "no_holders": True,
         "horizon_cut": lives["duration"].max() < 3 * 365,

@@ -211,5 +211,5 @@ def test_own_causes_are_priced_and_forecast_as_the_board_and_module_are(tmp_path
     close(stored(tmp_path, "fit/repair_policies")[observed], before["repair_policies"][observed], equal_nan=True)
 
     edit(config, "vidrio = 30", "module = 30")
-    with pytest.raises(UserError, match='there is no cause "module"'):
+    with pytest.raises(UserError, match='no part or cause "module"'):
         fit_only(tmp_path, *analyses)

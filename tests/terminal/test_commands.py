@@ -122,7 +122,7 @@ def test_an_unknown_language(run, monkeypatch):
     ("config", "expected"),
     [
         ("[study]\nmodelos = []", 'línea 2: la clave "study.modelos" no existe. ¿Quiso decir "models"?'),
-        ("[prices]", 'falta "prices.device"'),
+        ("[[offers]]", 'falta "offers.name"'),
         ('[prices]\ndevice = "12,5"', "con punto para los decimales"),
         ('[study]\nend = "31/12/2017"', "Debe ser una fecha válida"),
         ('[study]\nmodels = "A"', "Debe ser una lista"),

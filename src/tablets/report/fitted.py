@@ -120,8 +120,7 @@ class Fitted:
         # The user chose these names, for the report.
         offers = self._suppressed(PROVENANCE).filter(kind="config", name="offers").collect()["value"]
         labels = [offer["name"] for stored in offers for offer in json.loads(stored)]
-        items = [SUBSTITUTE, LOAN, OTHER_CAUSE, *(self.fleet.own_causes or [])]
-        return Masks([*shared, *parts, *subjects, *headings, *labels, *items], files)
+        return Masks([*shared, *parts, *subjects, *headings, *labels, SUBSTITUTE, LOAN, OTHER_CAUSE], files)
 
     @cached_property
     def causes(self) -> list[str]:

@@ -43,7 +43,7 @@ def method(report: Report) -> Method:
         report.say(
             "It is a device's price and the repairs that its owner pays for, over the years of service, both "
             "discounted. The repairs are those of the forecast's model, at the rates of the whole record. Their error "
-            "is clustered by school, or else by holder."
+            "is that of their mean cumulative function."
         ),
     )
 

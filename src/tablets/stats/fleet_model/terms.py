@@ -125,8 +125,9 @@ class Terms:
         if "month" in simpler:
             of_seasons = _SD_OF_MONTHS**2 * np.equal.outer(month % YEAR, month % YEAR)
             covariance = of_seasons + _SD_IF_ALIKE**2 * np.eye(len(month))
-        steps = np.clip(month - (origin - _RECENT_MONTHS) + 1, 0, _RECENT_MONTHS)
-        covariance += _SD_OF_RECENT_STEPS**2 * np.minimum.outer(steps, steps)
+        if has_wear and len(chosen["wear"]):
+            steps = np.clip(month - (origin - _RECENT_MONTHS) + 1, 0, _RECENT_MONTHS)
+            covariance += _SD_OF_RECENT_STEPS**2 * np.minimum.outer(steps, steps)
         return block_diag(*chosen.values(), np.linalg.inv(covariance))
 
     def design(self, cells: Cells) -> sparse.csr_array:
