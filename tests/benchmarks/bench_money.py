@@ -11,7 +11,7 @@ from tests.benchmarks.harness import Ratio, best_of, clear, command, fleet, pool
 from tests.futures import MODELS, WEARING, Programme, Setting, true_costs
 from tests.support import configure, results_of
 
-FLEETS = 25  # of each world
+FLEETS = 34  # of each world
 CHILDREN = 8_000
 RENEW = {"intake": {"devices": 1_600, "like": "Aurora", "month": 3}, "leave_after_years": 6, "exchange_at_years": 4}
 WORLDS = {

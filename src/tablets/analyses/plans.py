@@ -45,7 +45,7 @@ PLANS = TableSpec(
         "lower": col.number("The lower end of its 90% interval", "currency"),
         "upper": col.number("The upper end", "currency"),
         "is_extrapolated": col.flag(
-            "Whether over a tenth of the failures are of devices older than their model has been, or the forecast is "
+            "Whether over 5% of the failures are of devices older than their model has been, or the forecast is "
             "untested"
         ),
         **col.IN_MONEY,
@@ -56,7 +56,7 @@ PLANS = TableSpec(
 )
 
 _DRAWS = 2_000
-_MOST_UNSEEN = 0.1  # of a year's failures
+_MOST_UNSEEN = 0.05  # of a year's failures
 _LEAST_DAYS_OF_A_YEAR = 8  # fewer days left of the present one count in the next
 
 
