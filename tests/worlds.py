@@ -26,6 +26,7 @@ _PLAIN = {
     "workshops": {"worst": 1, "slowest": 1},
     "lots": {"bad": 1},
     "unreported": {"share": 0, "rural": 0, "poorest": 0},
+    "measure": {"share": 0},
 }
 
 

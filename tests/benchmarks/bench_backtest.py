@@ -34,7 +34,7 @@ CALENDAR = {
     "holidays": {"use": 0.5, "held_back": 0.9},
 }
 WEARING = {"pupils": {"variance": 0.5}, "models": [{"name": "Tablet A", "median_days": 500, "shape": 1.5}]}
-DEFAULT_PROGRAMME = World(end=CALENDAR["end"])
+DEFAULT_PROGRAMME = World(end=CALENDAR["end"], off=["measure"])
 # Each is (world, the first of twelve monthly origins, months ahead). Deliveries begin in April 2014, and there is an
 # exchange in every March from 2017.
 SETTLED = date(2017, 6, 1)
@@ -108,7 +108,7 @@ def one_programme(settings, number):
 
 def after_19_months(number):
     """With one model, since a plan cannot name one that has not yet been delivered."""
-    world = World(end=CALENDAR["end"], off=["models"])
+    world = World(end=CALENDAR["end"], off=["models", "measure"])
     return forecast_of_programme(world, 10_000, FIRST_SEED + number, AFTER_19_MONTHS)["spare_parts"]
 
 

@@ -55,7 +55,7 @@ REPAIRS = {
     "both": (plain_world(pupils=FRAIL, repairs=BAD_REPAIRS), 10_000),
 }
 MIXED_REPAIRS = {
-    "the default programme": (World(), 10_000),
+    "the default programme": (World(off=["measure"]), 10_000),
     "the frailty is the device's, variance 0.5": (plain_world(devices=FRAIL), 10_000),
 }
 HARDER_REPAIRS = {

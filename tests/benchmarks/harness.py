@@ -52,10 +52,10 @@ def command(*arguments):
     python("-m", "tablets", *arguments)
 
 
-def stages_of_a_run(folder):
+def stages_of_a_run(folder, up_to="run"):
     """The peak gigabytes of the command and its workers together, and the seconds that it gives for each stage."""
     peak = 0
-    run = [sys.executable, "-m", "tablets", "run", "-C", str(folder), "--lang", "en"]
+    run = [sys.executable, "-m", "tablets", up_to, "-C", str(folder), "--lang", "en"]
     with psutil.Popen(run, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
         while process.poll() is None:
             try:

@@ -88,7 +88,7 @@ def units():
     worlds["schools differ, SD 0.3, and one workshop of six at 1.4"] = world_of_lots(
         workshops={"worst": 1.4}, **SCHOOLS
     )
-    worlds["the default programme"] = World()
+    worlds["the default programme"] = World(off=["measure"])
     for name, world in worlds.items():
         ratios = over_fleets(unit_ratios, world, PUPILS)
         schools = ratios.filter(variable="school")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Each one's module and title, in the order of the report's questions. `tablets fit --only` takes these names.
 # The study's run in this order, and then the fleet's, so put an analysis near those with which it shares a result.
 ANALYSES = {
+    "working": _("how many children have a working device"),
     "curves": _("survival curves and rank tests"),
     "turnbull": _("failures of uncertain date"),
     "cox": _("Cox models and their diagnostics"),
@@ -28,6 +29,7 @@ ANALYSES = {
     "spare_parts": _("forecast of failures, parts and budget"),
     "plans": _("scenarios by budget year"),
     "warranty": _("what a warranty of each length would cover"),
+    "interventions": _("whether each measure helped"),
     "alarms": _("alarms on the fleet, lots and models, and contracts"),
     "units": _("schools, departments and workshops that stand out"),
     "rates": _("failure rates by month and season"),

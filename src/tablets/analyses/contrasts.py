@@ -9,10 +9,11 @@ import polars as pl
 
 from tablets.analyses.curves.findings import first_life_table
 from tablets.analyses.frailty import FRAILTY
+from tablets.fleet.holder_model import HOLDER_MODEL, holder_model_if_any
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.findings import CONTRASTED, PER, REFERENCE_N, UNREPORTED, WHY_NOT_COMPARABLE
-from tablets.pipeline.schema.spec import OwnCount, TableSpec
+from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.stats.cox.likelihood import Ties
 from tablets.stats.errors import CannotFit
 from tablets.stats.inference import SIGNIFICANCE
@@ -30,6 +31,8 @@ from tablets.study.population import Population
 from tablets.study.ratios import CLUSTER, Contrast, contrasts_of, with_clusters, within_models
 from tablets.study.sample import Sample
 from tablets.study.social import with_sensitivity
+from tablets.study.survey import SURVEYED, Surveyed
+from tablets.study.unreported import HELD_EQUAL, SOCIAL_GROUPS, corrected_ratios
 
 CONTRASTS = TableSpec(
     "contrasts",
@@ -58,6 +61,21 @@ CONTRASTS = TableSpec(
     min_cell=OwnCount("n"),
 )
 
+CORRECTED_CONTRASTS = TableSpec(
+    "corrected_contrasts",
+    "The ratios of quintiles and areas, [corrected by the survey](working.md#who-breaks-more) for the failures that "
+    "are never brought in.",
+    columns={
+        **CONTRASTED,
+        "ratio": col.number("The ratio of their failures, at equal model and cohort"),
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+        "p": col.P,
+        "not_brought_in": col.share("The share of the level's first failures that are not on record"),
+    },
+    keys=("variable", "level"),
+    min_cell=Counted.NEVER_SHOWN,
+)
 
 # A sparse column tells of the outcome if the lives that have it die this many times as fast, or as slowly, as the rest.
 _TELLING_RATIO = 3
@@ -109,7 +127,32 @@ def analyse(inputs: Inputs) -> Results:
     if {1, 2} <= set(study.by_life):
         fits.append(of_the_second_life)
     results.add_each(lambda results, add: add(results), fits, rows=study.first_lives.height)
+    _correct_by_the_survey(inputs, results)
     return results
+
+
+def _correct_by_the_survey(inputs: Inputs, results: Results) -> None:
+    survey = inputs.shared(SURVEYED)
+    if not isinstance(survey, Surveyed) or survey.confined_to:
+        return
+    model = holder_model_if_any(inputs)
+    frailty_variance = model.fit.frailty.holder_variance + model.fit.frailty.device_variance if model else 0.0
+    recorded = dict(results.tables()).get(CONTRASTS, CONTRASTS.schema.to_frame())
+    of_social_groups = recorded.filter(pl.col("variable").is_in(SOCIAL_GROUPS), topic="group")
+    for variable, reference in of_social_groups.select("variable", "reference").unique(maintain_order=True).rows():
+        with results.attempt(variable, warn=False):
+            for level, ratio, not_brought_in in corrected_ratios(survey, variable, reference, frailty_variance):
+                results.add(
+                    CORRECTED_CONTRASTS,
+                    variable=variable,
+                    level=level,
+                    reference=reference,
+                    ratio=ratio.estimate,
+                    lower=ratio.lower,
+                    upper=ratio.upper,
+                    p=ratio.p,
+                    not_brought_in=not_brought_in,
+                )
 
 
 def _tells_of_the_outcome(lives: pl.DataFrame, column: str) -> bool:
@@ -237,20 +280,31 @@ def _add_row(
 
 
 def findings(stored: StoredTables) -> Iterator[Finding]:
-    """Give each hazard ratio. The second life's is that of the frailty model, in the same hands, if it was fitted."""
+    """Give each hazard ratio. The second life's is that of the frailty model, in the same hands, if it was fitted.
+
+    A social group's is the corrected one, if there is one.
+    """
+    corrected = stored.read(CORRECTED_CONTRASTS).drop_nulls("p")
     for row in stored.read(CONTRASTS).to_dicts():
         ratio = row | finding(row["topic"], "hazard_ratio", CONTRASTS, row, "hazard_ratio")
         if row["topic"] == "second_life":
             for adjusted in stored.read(FRAILTY).filter(term="repaired").to_dicts():
                 ratio |= finding("second_life", "hazard_ratio", FRAILTY, adjusted, "estimate")
                 ratio |= {"p": adjusted["p"], "why_not": None}
-        yield with_sensitivity(ratio, first_life_table(stored)) if row["topic"] == "group" else ratio
+        if row["topic"] == "group":
+            ratio = with_sensitivity(ratio, first_life_table(stored))
+            for own in corrected.filter(**{key: row[key] for key in CONTRASTED}).to_dicts():
+                ratio |= finding("group", "hazard_ratio", CORRECTED_CONTRASTS, own, "ratio")
+                ratio |= {"p": own["p"], "adjusted_for": " + ".join(HELD_EQUAL)}
+                ratio |= dict.fromkeys(("unreported", "least_unreported"))
+        yield ratio
 
 
 ANALYSIS = Analysis(
     analyse,
-    tables=(CONTRASTS,),
+    tables=(CONTRASTS, CORRECTED_CONTRASTS),
     findings=findings,
     settings=("fit.models", "fit.main_model", "fit.ties"),
+    shares=(SURVEYED, HOLDER_MODEL),
     takes_late_entry=True,
 )

@@ -1,4 +1,4 @@
-"""Days without a device: how long the waits take, how many are open, and the share of days with a working one."""
+"""Days without a device: how long the waits take, and how many are open."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -38,7 +38,7 @@ DOWNTIME = TableSpec(
         "p90_days": col.number("Their 90th percentile", "days"),
         "days_out": col.number("The days of waiting that fell in it", "days"),
         "days_held": col.number("The days of those holdings that did", "days"),
-        "working": col.share("1 - days_out / days_held. It is an upper bound"),
+        "working": col.share("1 - days_out / days_held: the share of days that are not spent waiting"),
         "backlog": col.count("The waits still open at its end"),
         "stale": col.count("Over all time, the waits of more than 180 days that no repair or substitute ended"),
         "stale_days": col.number("Their part of `days_out`", "days"),
@@ -60,7 +60,7 @@ _HAS_ENDED = "wait:has_ended"
 
 
 def analyse(inputs: Inputs) -> Results:
-    """Estimate the waits' quantiles, with the open ones censored, and the share of days held with a working device."""
+    """Estimate the waits' quantiles, with the open ones censored, and count the days of waiting."""
     fleet = inputs.population
     results = Results()
     if fleet.waits is None or fleet.holdings is None:
@@ -147,10 +147,10 @@ def _add_variable(
 
 
 def findings(stored: StoredTables) -> Iterator[Finding]:
-    """Give the fleet's waits and its share of days with a working device, and the places that are slow."""
+    """Give the fleet's waits, and the places that are slow."""
     of_all_time = stored.read(DOWNTIME).filter(pl.col("period").is_null())
     fleet = of_all_time.filter(variable=ALL)
-    for measure, column in (("median_wait", "median_days"), ("p90_wait", "p90_days"), ("working", "working")):
+    for measure, column in (("median_wait", "median_days"), ("p90_wait", "p90_days")):
         yield from findings_from("downtime", measure, DOWNTIME, fleet.drop_nulls(column), estimate=column, n="devices")
     for usual in fleet["median_days"].drop_nulls():
         slow = of_all_time.filter(pl.col("median_days") >= _SLOW * max(usual, 1), pl.col("repairs") >= _LEAST_WAITS)

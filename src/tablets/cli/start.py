@@ -74,7 +74,7 @@ def init(folder: Folder = Path()) -> None:
 
 
 @simulations.command(
-    help=_("Write the five raw tables of a synthetic fleet to data/raw, and a config if there is none."),
+    help=_("Write the raw tables of a synthetic fleet to data/raw, and a config if there is none."),
     epilog=examples("tablets simulate fleet -C prueba --devices 3000"),
 )
 def fleet(folder: Folder = Path(), devices: Devices = 80_500, seed: Seed = 2019, world: WorldOption = "thesis") -> None:

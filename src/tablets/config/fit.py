@@ -8,7 +8,7 @@ from tablets.config.base import Settings
 from tablets.config.decisions import AfterRepairSettings, PredictionSettings, RepairSettings
 from tablets.config.forecast import SparePartsSettings
 from tablets.config.small_samples import JackknifeSettings, TurnbullSettings
-from tablets.config.watching import AlarmSettings, UnitSettings
+from tablets.config.watching import AlarmSettings, UnitSettings, WorkingSettings
 
 
 class HazardSettings(Settings):
@@ -51,6 +51,7 @@ class FitSettings(Settings):
     spare_parts: SparePartsSettings = SparePartsSettings()
     alarms: AlarmSettings = AlarmSettings()
     units: UnitSettings = UnitSettings()
+    working: WorkingSettings = WorkingSettings()
     after_repair: AfterRepairSettings = AfterRepairSettings()
     prediction: PredictionSettings = PredictionSettings()
     jackknife: JackknifeSettings | None = None

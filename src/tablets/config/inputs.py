@@ -151,6 +151,9 @@ class Tables(Settings):
     relacion_extendida: TableSettings = TableSettings()
     empresas: TableSettings = TableSettings()
     stock: TableSettings = TableSettings()
+    medidas: TableSettings = TableSettings()
+    contactos: TableSettings = TableSettings()
+    encuesta: TableSettings = TableSettings()
 
     @model_validator(mode="after")
     def _known_columns(self) -> Self:

@@ -24,6 +24,7 @@ LEVELS = {
     "context": ("q1", "q2", "q3", "q4", "q5"),
 }
 EVENTS = ("death", "censored")
+ANSWERS = ("works", "broken", "no_answer")  # of a survey
 # Ready-made lives may have these two as well. ST is a yes or a no, in the same words as an event.
 LEVELS_OF_THE_THESIS = {"area": ("urban", "rural", "montevideo"), "serviced": EVENTS}
 
@@ -161,12 +162,26 @@ class Values(WordLists):
     q3: list[str] = ["Quintil Urbano 3", "Quintil Rural 3", "Quintil 3", "Q3", "3"]
     q4: list[str] = ["Quintil Urbano 4", "Quintil Rural 4", "Quintil 4", "Q4", "4"]
     q5: list[str] = ["Quintil Urbano 5", "Quintil Rural 5", "Quintil 5", "Q5", "5"]
+    works: list[str] = [
+        "Sí", "S", "1", "yes", "y", "true", "t", "verdadero", "ok", "funciona", "sí funciona", "funcionando", "anda",
+        "operativo", "operativa", "works", "working",
+    ]  # fmt: skip
+    broken: list[str] = [
+        "No", "N", "0", "false", "f", "falso", "no funciona", "no anda", "no enciende", "no prende", "roto", "rota",
+        "en reparación", "perdido", "perdida", "robado", "robada", "broken", "not working", "in repair", "lost",
+        "stolen",
+    ]  # fmt: skip
+    no_answer: list[str] = [
+        "Ausente", "Faltó", "No responde", "No respondió", "No contesta", "No sabe", "NS/NC", "Sin respuesta",
+        "No lo trajo", "No la trajo", "absent", "no answer", "unknown",
+    ]  # fmt: skip
     as_written: list[str] = []  # levels of the user's own that are neither missing nor a spelling of another
 
     @model_validator(mode="after")
     def _one_meaning_a_word(self) -> Self:
         for keys in (*LEVELS.values(), *LEVELS_OF_THE_THESIS.values()):
             self.refuse_shared_words(("missing", *keys))
+        self.refuse_shared_words(ANSWERS)
         return self
 
 

@@ -96,3 +96,28 @@ def check_twins(table: str, heading: str, keys: pl.Series, quality: Quality) -> 
     if len(twins) > max(1, quality.max_unreadable * len(keys)):
         raise UserError(found)
     return [Note("twin_serials", found, {"n": sum(map(len, twins))}, table, "warning")]
+
+
+def as_on_record(records: Records, key: str, known: pl.Series, quality: Quality) -> tuple[pl.Expr, list[Note]]:
+    """Spell an optional table's keys as the `known` ones are, where one of those alone can be meant.
+
+    Return the mark of the rows whose key is still unknown, and a note on the others.
+    """
+    known = known.cast(pl.String).drop_nulls().unique()
+    is_unknown = ~pl.col(key).is_in(known.implode())
+    strangers = records.rows.filter(is_unknown).select(key).unique()
+    if strangers.is_empty() or quality.join_identifiers is False:
+        return is_unknown, []
+    theirs = known.alias("theirs").to_frame().filter(bare(pl.col("theirs")).is_unique())
+    pairs = strangers.join(theirs, left_on=bare(pl.col(key)), right_on=bare(pl.col("theirs"))).select(key, "theirs")
+    pairs = pairs.filter(pl.Series(map(can_be_one, pairs.iter_rows()), dtype=pl.Boolean))
+    if pairs.is_empty():
+        return is_unknown, []
+    records.rows = records.rows.with_columns(pl.col(key).replace(pairs[key], pairs["theirs"]))
+    message = ngettext(
+        "{table}: {n} identifier is matched to one that differs only in leading zeros, case or punctuation.",
+        "{table}: {n} identifiers are matched to ones that differ only in leading zeros, case or punctuation.",
+        pairs.height,
+        table=records.table,
+    )
+    return is_unknown, [Note("matched_spellings", message, {"n": pairs.height}, records.table, "mended")]

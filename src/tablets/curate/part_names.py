@@ -1,7 +1,6 @@
 """The parts as the report gets them: each under its class or a known word, with how many devices had it."""
 
 import re
-from collections.abc import Callable
 
 import polars as pl
 
@@ -14,17 +13,17 @@ _WITH_UNDERSCORES = re.compile(r"\w[\w.-]*\w")
 
 
 def count_part_names(
-    orders: pl.DataFrame, lists: PartLists, identifiers: Callable[[set[str]], set[str]]
+    orders: pl.DataFrame, lists: PartLists, identifiers: list[pl.Series]
 ) -> list[tuple[str, str, int, int]]:
     """Count the rows and the devices of each part, by its word and its class.
 
-    A name listed under [parts.names] may hold a serial or a person, which `identifiers` picks out.
+    A name listed under [parts.names] may hold a serial or a person, which are among the `identifiers`.
     """
     # A hash stands for the serial, as numbers are several times faster to tell apart than text.
     by_device = orders.lazy().group_by("part", device=pl.col("serial").hash()).len("rows").drop_nulls("part").collect()
     cells = by_device["part"].unique().sort()
     parts = [(cell, *part) for cell in cells for part in lists.words(cell) if part[1] != MISSING]
-    masked = _without_identifiers({name for _, name, _ in parts}, identifiers)
+    masked = without_identifiers({name for _, name, _ in parts}, identifiers)
     names = pl.DataFrame(
         [(cell, masked[name], part_class) for cell, name, part_class in parts],
         schema={"part": by_device["part"].dtype, "name": pl.String, "class": pl.String},
@@ -35,8 +34,10 @@ def count_part_names(
     return totals.sort("rows", "name", "class", descending=[True, False, False]).collect().rows()
 
 
-def _without_identifiers(names: set[str], identifiers: Callable[[set[str]], set[str]]) -> dict[str, str]:
-    found = identifiers({spelling for name in names for word in _words(name) for spelling in _spellings(word)})
+def without_identifiers(names: set[str], identifiers: list[pl.Series]) -> dict[str, str]:
+    """Map each name to itself, with [id] in place of any word that is among the serials or persons."""
+    suspects = list({spelling for name in names for word in _words(name) for spelling in _spellings(word)})
+    found = {word for keys in identifiers for word in keys.filter(keys.is_in(suspects)).unique()} if suspects else set()
     masked = {}
     for name in names:
         masked[name] = name

@@ -1,7 +1,6 @@
 """The class of each order's parts, and the names that cannot be classed."""
 
 import json
-from collections.abc import Callable
 from dataclasses import replace
 
 import polars as pl
@@ -22,10 +21,10 @@ from tablets.records.vocabulary import MISSING, UNKNOWN_PART
 _LEAST_ORDERS_FOR_A_FAILURE = 30
 
 
-def class_parts(orders: Records, recoder: Recoder, identifiers: Callable[[set[str]], set[str]]) -> None:
+def class_parts(orders: Records, recoder: Recoder, identifiers: list[pl.Series]) -> None:
     """Add `fatal`, `listed` (how many parts the cell names), and `part_class`: their classes, joined by "+".
 
-    `identifiers` picks out the words that are a serial or a person, which are never shown.
+    `identifiers` are the serials and the persons, which are never shown.
     """
     lists = PartLists(recoder.config)
     cells = count_spellings(orders.rows["part"])

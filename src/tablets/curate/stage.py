@@ -16,16 +16,16 @@ from tablets.curate.order_lines import end_holdings_by_orders, leave_out_unselec
 from tablets.curate.order_types import judge_types
 from tablets.curate.parts import class_parts, judge_parts, take_all_as_fatal
 from tablets.curate.records import Records
+from tablets.curate.side_tables import curate_side_table
 from tablets.curate.spellings import Recoder
 from tablets.curate.stand_ins import blank_stand_ins, find_stand_ins, judge_shared_serials
-from tablets.curate.store import curate_store
 from tablets.curate.strays import set_aside_early_starts, set_aside_overused_serials
 from tablets.errors import UserError
 from tablets.language import _, ngettext
 from tablets.pipeline.job import Job, Summary
 from tablets.pipeline.problems import Note
 from tablets.pipeline.schema import quality
-from tablets.pipeline.schema.records import REJECTED, SPELLINGS, STORE
+from tablets.pipeline.schema.records import REJECTED, SPELLINGS
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
     append_notes,
@@ -39,11 +39,9 @@ from tablets.pipeline.tables import (
 )
 from tablets.records.layout import (
     COVARIATE,
-    DELIVERIES,
-    ORDERS,
     PEOPLE,
     RAW_TABLES,
-    STOCK_TABLE,
+    SIDE_TABLES,
     SYNTHETIC_PREFIX,
     covariates_among,
 )
@@ -59,12 +57,11 @@ def run(job: Job) -> Summary:
         record_tables, notes = _lifetimes(job, recoder)
     else:
         record_tables, notes = _five_tables(job, recoder)
-    if has_table(job.source, STOCK_TABLE.name):
-        store = _read_records(job, STOCK_TABLE.key, STOCK_TABLE.name)
-        rows, of_the_store = curate_store(store, _orders_with_models(record_tables), job.config)
-        write_declared(job.target, STORE, rows)
-        record_tables.append(store)
-        notes += of_the_store
+    main = {records.table: records for records in record_tables}
+    for table in SIDE_TABLES:
+        if has_table(job.source, table.name):
+            record_tables.append(_read_records(job, table.key, table.name))
+            notes += curate_side_table(job, table, record_tables[-1], main)
     append_notes(job, "curate", [*recoder.notes, *notes])
     write_declared(job.target, SPELLINGS, pl.DataFrame(recoder.spellings, SPELLINGS.schema, orient="row"))
     append_quality(job, quality.PART_NAMES, recoder.part_names)
@@ -90,13 +87,6 @@ def run(job: Job) -> Summary:
             )
         )
     return [*summary, *recoder.summary, *plain_notes(notes)]
-
-
-def _orders_with_models(record_tables: list[Records]) -> pl.DataFrame | None:
-    by_key = {records.table: records for records in record_tables}
-    if ORDERS.key not in by_key or not by_key[DELIVERIES.key].has("model"):
-        return None
-    return devices.with_models(by_key[ORDERS.key].rows.select("device", "part"), by_key[DELIVERIES.key])
 
 
 def _read_records(job: Job, subject: str, name: str) -> Records:
@@ -193,12 +183,8 @@ def _devices(job: Job, recoder: Recoder, deliveries: Records, orders: Records, s
     if deliveries.has("model"):
         recoder.unify(deliveries, "model", "Modelo")
 
-    def identifiers(words: set[str]) -> set[str]:
-        keys = [deliveries.rows["serial"], deliveries.rows["person"], orders.rows["serial"]] if words else []
-        return {word for key in keys for word in key.filter(key.is_in(list(words))).unique()}
-
     if has_parts:
-        class_parts(orders, recoder, identifiers)
+        class_parts(orders, recoder, [deliveries.rows["serial"], deliveries.rows["person"], orders.rows["serial"]])
     else:
         take_all_as_fatal(orders)
     notes += set_aside_early_starts(deliveries, "delivered")

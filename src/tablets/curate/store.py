@@ -19,8 +19,6 @@ _LEAST_SHARE = 0.02  # of the orders of a part's name; a model with fewer has it
 
 def curate_store(store: Records, orders: pl.DataFrame | None, config: Config) -> tuple[pl.DataFrame, list[Note]]:
     """Return the rows of `store`, and the notes on them. `orders` has each order's `part` and `model`, if known."""
-    if store.has("selected"):
-        store.set_aside(not_selected=~pl.col("selected"))
     notes = _keep_the_latest_count(store)
     if (empty := store.rows.filter(pl.col("on_hand").is_null())).height:
         message = ngettext(

@@ -53,3 +53,9 @@ def first_place(rows: pl.DataFrame) -> str:
     """Say in which file and row the first of these rows stands."""
     file, row = rows.select(PLACE).sort(PLACE).row(0)
     return _("first in {file}, row {row:d}", file=file, row=row)
+
+
+def first_value(rows: pl.DataFrame, column: str) -> str:
+    """Quote a column of the first of these rows, with its place."""
+    file, row, value = rows.sort(PLACE).select(*PLACE, column).row(0)
+    return _('{file}, row {row:d}: "{value}"', file=file, row=row, value=str(value or "")[:80])

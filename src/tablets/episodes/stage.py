@@ -9,6 +9,7 @@ from tablets.episodes.built import Episodes, word_left_out
 from tablets.episodes.from_lifetimes import from_lifetimes
 from tablets.episodes.from_tables import FACTORS, from_tables, holders_of, min_days_of
 from tablets.episodes.plausibility import note_failures_on_the_last_day, note_one_outcome
+from tablets.episodes.register import Register
 from tablets.errors import UserError, indented
 from tablets.language import _, joined, ngettext
 from tablets.pipeline.job import Job, Summary
@@ -20,8 +21,10 @@ from tablets.pipeline.schema.records import (
     FLEET_SPELLS,
     HOLDINGS,
     LATER_SUBSTITUTES,
+    MEASURES_GIVEN,
     PARTS_USED,
     READY_MADE_EPISODES,
+    REGISTER,
     STORE,
     WAITS,
 )
@@ -34,6 +37,7 @@ from tablets.pipeline.tables import (
     plain_notes,
     read_table,
     write_declared,
+    write_in_parts,
     write_table,
 )
 from tablets.records.layout import THESIS_COLUMNS
@@ -47,8 +51,9 @@ def run(job: Job) -> Summary:
     built, fleet = build(job, scope)
     write_declared(job.target, EXCLUDED, built.excluded)
     fleet.write(job.target)
-    if has_table(job.source, STORE.name):
-        write_declared(job.target, STORE, read_table(job.source, STORE.name))
+    for table in (STORE, MEASURES_GIVEN):
+        if has_table(job.source, table.name):
+            write_declared(job.target, table, read_table(job.source, table.name))
     steps = [("episodes", subject, *step) for subject, of_subject in built.funnel.items() for step in of_subject]
     append_quality(job, quality.FUNNEL, steps)
     append_quality(job, quality.FATAL_PARTS, built.fatal_parts)
@@ -60,11 +65,13 @@ def run(job: Job) -> Summary:
     if fleet.late_entry:
         summary.append((_("Enter late"), _so_many_lives(_count_of(built.episodes.filter(pl.col("entry") > 0)))))
     if built.fleet_spells is not None:
-        spells = built.fleet_spells
-        devices = _count_of(spells.filter(pl.col("serial").is_first_distinct()))
-        repairs = _count_of(spells.filter("event"))
+        devices = _count_of(built.fleet_spells.filter(pl.col("serial").is_first_distinct()))
+        repairs = _count_of(built.fleet_spells.filter("event"))
         whole = ngettext("{devices}, with {n} repair", "{devices}, with {n} repairs", repairs, devices=devices)
         summary.append((_("Devices of the whole fleet"), whole))
+    if fleet.source == "tables":
+        del built  # which is stored by now, and is what limits the size of a fleet
+        write_in_parts(job.target, REGISTER.name, Register(job.source, job.target, fleet).of_each_source())
     return [*summary, *plain_notes(notes)]
 
 

@@ -28,7 +28,9 @@ from tablets.pipeline.schema.records import (
     FLEET_SPELLS,
     HOLDINGS,
     LATER_SUBSTITUTES,
+    MEASURES_GIVEN,
     PARTS_USED,
+    REGISTER,
     STORE,
     TABLES_OF_ANALYSES,
     WAITS,
@@ -125,7 +127,8 @@ def study_in(folder: Path, config: Config) -> Population:
     """Load the study's lives from data/episodes, with the tables that are stored beside them."""
     episodes = scan_table(folder, EPISODES.name)
     study = Population.from_episodes(episodes, Fleet.read(folder), NamedCovariates.from_config(config))
-    beside = [table.name for table in (LATER_SUBSTITUTES, WAITS, HOLDINGS, FLEET_SPELLS, PARTS_USED, STORE)]
+    tables = (LATER_SUBSTITUTES, WAITS, HOLDINGS, FLEET_SPELLS, PARTS_USED, STORE, MEASURES_GIVEN, REGISTER)
+    beside = [table.name for table in tables]
     scans: dict[str, Any] = {name: scan_table(folder, name) for name in beside if has_table(folder, name)}
     doubts = scan_declared(folder, NOTES).filter(kind="withheld").collect()["doubts"]
     return replace(study, **scans, doubts=frozenset(Doubt(doubt) for own in doubts for doubt in own))

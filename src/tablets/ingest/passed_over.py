@@ -11,11 +11,11 @@ from tablets.ingest.formats.unpacking import file_on_disk
 from tablets.ingest.headings import count_known
 from tablets.ingest.raw_files import is_table_file, stem_of
 from tablets.ingest.sheet import Sheet, label_of
-from tablets.ingest.sources import read_sheets
+from tablets.ingest.sources import first_part
 from tablets.language import _
 from tablets.pipeline.job import Job
 from tablets.pipeline.problems import Note
-from tablets.records.layout import SYNTHETIC_MARKER, Column
+from tablets.records.layout import CONTACTS_TABLE, SYNTHETIC_MARKER, Column
 from tablets.records.readings import as_setting
 
 _DEFAULT_NAME = re.compile(r"(?i)hoja|sheet|table ")
@@ -40,7 +40,11 @@ class _Read:
         """One shared identifier is not enough, as a survey has the serial too."""
         found = [column for column in self.columns if count_known(sheet.headings, column.headings)]
         has_required = all(column in found for column in self.columns if column.required)
-        return has_required and len(found) >= min(2, len(self.columns)) and sheet.cells.height > 0
+        # Any table of devices may have a serial and a date.
+        is_told_by_columns = self.subject != CONTACTS_TABLE.key or len(sheet.headings) == len(found)
+        return (
+            has_required and is_told_by_columns and len(found) >= min(2, len(self.columns)) and sheet.cells.height > 0
+        )
 
     def was_saved_from(self, sheet: Sheet) -> bool:
         """Say whether it is a copy, as ot.csv is of ot.ods, or of the ot.csv in an archive."""
@@ -144,10 +148,10 @@ class Inventory:
                 yield label_of(file, part), "", ""
 
     def _open(self, job: Job, name: str) -> list[Sheet]:
-        """A file that cannot be read can be judged only by its name."""
+        """Its first part tells what it is. A file that cannot be read can be judged only by its name."""
         headings = {heading for read in self.read for column in read.columns for heading in column.headings}
         try:
-            return read_sheets(job.source, name, Source().with_defaults(job.config.ingest), headings, job.target)
+            return first_part(job.source, name, Source().with_defaults(job.config.ingest), headings, job.target)
         except UserError:
             return []
 

@@ -17,7 +17,7 @@ from tablets.ingest.passed_over import Inventory
 from tablets.ingest.records import Typed, type_sheet
 from tablets.ingest.selection import filter_columns
 from tablets.ingest.sheet import Sheet
-from tablets.ingest.sources import choose_sheets, read_sheets
+from tablets.ingest.sources import choose_sheets, read_parts
 from tablets.language import _
 from tablets.pipeline.job import Job
 from tablets.pipeline.problems import Note
@@ -42,6 +42,8 @@ class Wanted:
     denied: Collection[str] = ()  # the stored names of the columns that the user says there are none of
     beside: Sequence[Column] = ()  # what other blocks read of the same files
     further: Callable[[Sequence[str]], list[Column]] | None = None  # finds more columns among a sheet's headings
+    # For a table that may be too long to hold: keeps the rows that matter, after each part of a file is read.
+    reduce: Callable[[Typed], Typed] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class TableReader:
         found: dict[str, set[Column]] = {}
         for sheet in self._sheets(wanted, source):
             positions = _find_columns(sheet, [*wanted.columns, *filter_columns(source)], wanted.setting)
+            is_a_further_part = sheet.label in found
             found[sheet.label] = set(positions)
             if wanted.further:
                 positions |= _find_columns(sheet, wanted.further(sheet.headings), wanted.setting)
@@ -70,6 +73,10 @@ class TableReader:
             reading = source.for_file(sheet.file)
             reader = CellReader(sheet, reading, self.job.config, wanted.unit, wanted.columns, self.orders.offset)
             parts.append(type_sheet(reader, positions, wanted.setting, self.orders))
+            if wanted.reduce:
+                parts = [wanted.reduce(Typed.joined(parts))]
+            if is_a_further_part:
+                continue
             absent = {column.name: column.heading for column in wanted.columns if column not in positions}
             absent = {name: heading for name, heading in absent.items() if name not in wanted.denied}
             self.inventory.add(wanted.subject, wanted.setting, source.file or wanted.files, list(positions), sheet)
@@ -90,9 +97,9 @@ class TableReader:
         headings = [heading for column in wanted.columns for heading in column.headings]
         for name in wanted.files:
             self.job.listener.step(name)
-            sheets = read_sheets(self.job.source, name, source, headings, self.job.target)
-            for sheet in choose_sheets(sheets, source, headings, wanted.setting):
-                yield with_date_of_its_name(sheet) if FILE_NAME in headings else sheet
+            for sheets in read_parts(self.job.source, name, source, headings, self.job.target, whole=not wanted.reduce):
+                for sheet in choose_sheets(sheets, source, headings, wanted.setting):
+                    yield with_date_of_its_name(sheet) if FILE_NAME in headings else sheet
 
 
 def with_date_of_its_name(sheet: Sheet) -> Sheet:

@@ -41,6 +41,7 @@ class Typed:
     unreadable: pl.DataFrame
     notes: list[Note]
     event_codes: list[tuple[str, ValueReading]]  # with the heading of their column
+    earlier_contacts: int = 0  # rows that a later one has replaced, which are too many to list
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
@@ -51,6 +52,7 @@ class Typed:
             pl.concat([part.unreadable for part in parts], how="diagonal"),
             [note for part in parts for note in part.notes],
             [code for part in parts for code in part.event_codes],
+            sum(part.earlier_contacts for part in parts),
         )
 
 

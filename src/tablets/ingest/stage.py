@@ -9,6 +9,7 @@ import polars as pl
 from tablets.config import CONFIG_FILE, Config
 from tablets.config.inputs import TableSettings
 from tablets.errors import UserError, did_you_mean, indented, some_files
+from tablets.ingest.contacts import last_contacts
 from tablets.ingest.formats.unpacking import file_on_disk
 from tablets.ingest.lifetimes import read_block
 from tablets.ingest.passed_over import is_ignored
@@ -32,6 +33,7 @@ from tablets.pipeline.tables import (
     write_table,
 )
 from tablets.records.layout import (
+    CONTACTS_TABLE,
     PEOPLE,
     RAW_TABLES,
     RELATIONS,
@@ -59,7 +61,7 @@ class _Task:
 class _Stored:
     """What is kept in memory of a table once it is written."""
 
-    rows_read: int
+    steps: list[tuple[str, int]]  # of the funnel
     rejected: pl.DataFrame
     notes: list[Note]
     summary: Summary
@@ -91,8 +93,7 @@ def run(job: Job) -> Summary:
 
     tables = {task.subject: stored[task.subject] for task in tasks}
     for subject, ingested in tables.items():
-        steps = [("read", ingested.rows_read), *count_reasons(ingested.rejected)]
-        append_quality(job, quality.FUNNEL, [("ingest", subject, step, count) for step, count in steps])
+        append_quality(job, quality.FUNNEL, [("ingest", subject, step, count) for step, count in ingested.steps])
     write_declared(job.target, REJECTED, pl.concat([ingested.rejected for ingested in tables.values()]))
     notes = [note for ingested in tables.values() for note in ingested.notes]
     passed_over = reader.inventory.notes(job, present)
@@ -139,7 +140,10 @@ def _store(job: Job, task: _Task, table: Typed) -> _Stored:
     if table.unreadable.height:
         write_table(job.target, f"{task.name}_unreadable", table.unreadable)
 
-    rows_read = table.rows.height + table.rejected.height
+    rows_read = table.rows.height + table.rejected.height + table.earlier_contacts
+    steps = [("read", rows_read), *count_reasons(table.rejected)]
+    if table.earlier_contacts:
+        steps.append(("earlier_contact", table.earlier_contacts))
     files = some_files(list(task.files), _MOST_FILES_NAMED)
     if table.rejected.height:
         outcome = ngettext(
@@ -160,7 +164,7 @@ def _store(job: Job, task: _Task, table: Typed) -> _Stored:
                 heading, [reading for column, reading in table.event_codes if column == heading]
             )
     notes = [*table.notes, *note_losses(task.subject, lost, "unreadable_rows")]
-    return _Stored(rows_read, table.rejected, notes, summary)
+    return _Stored(steps, table.rejected, notes, summary)
 
 
 def _lifetimes(reader: TableReader, present: list[str]) -> _Task:
@@ -185,6 +189,8 @@ def _tables(reader: TableReader, tables: tuple[RawTable, ...], present: list[str
         columns += covariate_columns(source.covariates, source.numeric)
         denied = [column.name for column in table.possible_columns if source.columns.get(column.heading) == []]
         wanted = Wanted(table.key, files, source, columns, f"[tables.{table.key}]", denied=denied)
+        if table is CONTACTS_TABLE:
+            wanted = replace(wanted, reduce=last_contacts)
         read = _read_store if table is STOCK_TABLE else _read_table
         tasks.append(_Task(table.key, table.name, files, partial(read, reader, wanted)))
     return tasks

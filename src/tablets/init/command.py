@@ -6,16 +6,20 @@ from pathlib import Path
 from tablets.config import CONFIG_FILE
 from tablets.config.inputs import Source
 from tablets.errors import UserError
+from tablets.ingest.formats.delimited import PART_BYTES
+from tablets.ingest.formats.unpacking import file_on_disk
 from tablets.ingest.passed_over import is_document
 from tablets.ingest.raw_files import is_table_file, with_archives_opened
-from tablets.ingest.sources import read_sheets
+from tablets.ingest.sheet import Sheet
+from tablets.ingest.sources import first_part, read_sheets
 from tablets.init.columns import SheetSeries, group_sheets
 from tablets.init.draft import Draft, quoted
 from tablets.init.draft_of_lives import draft_lives
 from tablets.init.draft_of_prices import causes_of_models, draft_prices, parts_of_models_in_tables
 from tablets.init.draft_of_tables import draft_side_tables, draft_tables
 from tablets.init.layouts import match_lives
-from tablets.init.matching import EVERY_HEADING, are_linked, match_side_tables, match_tables
+from tablets.init.matching import EVERY_HEADING, are_linked, match_tables
+from tablets.init.side_tables import as_contacts, match_side_tables
 from tablets.language import _
 from tablets.pipeline.disk import explaining_disk_errors
 from tablets.pipeline.fingerprints import files_in
@@ -61,7 +65,7 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
         for file in files:
             listener.step(file)
             try:
-                sheets += read_sheets(raw, file, Source(), EVERY_HEADING, None)
+                sheets += _sheets_of(raw, file)
             except UserError as unreadable:
                 draft.insist(str(unreadable))
 
@@ -95,6 +99,15 @@ def write_config(folder: Path, listener: Listener) -> tuple[list[tuple[str, str,
         for source in sources
     ]
     return found, draft
+
+
+def _sheets_of(raw: Path, file: str) -> list[Sheet]:
+    """A log of contacts may be too long to hold, and its first part tells all that is needed."""
+    if (raw / file_on_disk(raw, file)).stat().st_size > PART_BYTES:
+        first = first_part(raw, file, Source(), EVERY_HEADING, None)
+        if all(map(as_contacts, group_sheets(first))):
+            return first
+    return read_sheets(raw, file, Source(), EVERY_HEADING, None)
 
 
 def _draft_blocks(draft: Draft, sources: list[SheetSeries]) -> tuple[dict[str, str], dict[str, list[str]]]:

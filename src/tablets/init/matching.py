@@ -13,7 +13,15 @@ from tablets.config import Config
 from tablets.config.study import LEVELS
 from tablets.ingest.lengths import A_TERM
 from tablets.init.columns import NEARLY_ALL, Column, SheetSeries, is_mostly, with_earliest_dates
-from tablets.records.layout import ALL_TABLES, DELIVERIES, ORDERS, PEOPLE, RAW_TABLES, RELATIONS, STOCK_TABLE, RawTable
+from tablets.records.layout import (
+    ALL_TABLES,
+    DELIVERIES,
+    ORDERS,
+    PEOPLE,
+    RAW_TABLES,
+    RELATIONS,
+    RawTable,
+)
 from tablets.records.part_lists import PartLists
 from tablets.records.spelling import letters_and_digits
 from tablets.records.synonyms import HINTS, LIFE_SYNONYMS, SYNONYMS
@@ -116,26 +124,8 @@ def match_tables(sources: list[SheetSeries]) -> list[Match]:
     return sorted(matches, key=lambda match: sources.index(match.source))
 
 
-def match_side_tables(sources: list[SheetSeries]) -> list[Match]:
-    """Find the store: a sheet of parts and quantities that tells of no device, order or life."""
-    openings = [heading for heading in (ORDERS.heading("opened"), *SYNONYMS["opened"]) if heading not in VAGUE_DATES]
-    of_other_tables = (*SYNONYMS["serial"], *openings, *LIFE_SYNONYMS["duration"], *LIFE_SYNONYMS["cause"])
-    matches = []
-    for source in sources:
-        match = _by_headings(source, STOCK_TABLE)
-        if "on_hand" not in match.found or any(column.is_headed(of_other_tables) for column in source.columns):
-            continue
-        if "part" not in match.found:
-            named = [column for column in match.unused if _names_fatal_parts(column)]
-            if "model" in match.found and _names_fatal_parts(match.found["model"]):  # headed "Artículo", say
-                named.append(match.found.pop("model"))
-            match.guess("part", next(iter(named), None))
-        if "part" in match.found:
-            matches.append(match)
-    return matches
-
-
-def _by_headings(source: SheetSeries, table: RawTable) -> Match:
+def by_headings(source: SheetSeries, table: RawTable) -> Match:
+    """Take a sheet for that table, with the columns that their headings tell."""
     ours = {column.name: column for column in table.possible_columns}
 
     def suits(name: str, column: Column) -> bool:
@@ -148,7 +138,7 @@ def _by_headings(source: SheetSeries, table: RawTable) -> Match:
 def _best_table(source: SheetSeries) -> Match | None:
     candidates = []
     for table in RAW_TABLES:
-        match = _by_headings(source, table)
+        match = by_headings(source, table)
         of_its_own = sum(column.name in match.found for column in table.columns)
         required = [column.name in match.found for column in table.columns if column.required]
         if (of_its_own >= 2 and all(required)) or (of_its_own >= _HEADINGS_TO_BE_SURE and any(required)):
@@ -159,7 +149,7 @@ def _best_table(source: SheetSeries) -> Match | None:
             candidates.append(((headings + 2 * all(required), is_named_so, repeats and table is ORDERS), match))
     if candidates:
         return max(candidates, key=lambda candidate: candidate[0])[1]
-    log = _by_headings(source, ORDERS)
+    log = by_headings(source, ORDERS)
     names_devices_often = "serial" in log.found and not log.found["serial"].is_unique
     return log if names_devices_often and any(column.holds_dates for column in source.columns) else None
 
@@ -186,8 +176,8 @@ def _linked_pair(sources: list[SheetSeries], matches: list[Match]) -> tuple[Matc
     for assets, log in permutations(sources, 2):
         if not (may_be(assets, DELIVERIES) and may_be(log, ORDERS)):
             continue
-        deliveries = _by_headings(assets, DELIVERIES)
-        orders = _by_headings(log, ORDERS)
+        deliveries = by_headings(assets, DELIVERIES)
+        orders = by_headings(log, ORDERS)
         for listed in assets.columns:
             is_headed = listed is deliveries.found.get("serial")
             names_each_once = listed.is_filled and len(listed.distinct) >= NEARLY_ALL * len(listed.values)
@@ -240,7 +230,7 @@ def _guess_the_rest(match: Match, matches: list[Match]) -> None:
                 match.guess("serial", next(of_devices, None))
         _guess_dates(match, "opened", "closed")
         if "part" not in match.found:
-            match.guess("part", next(filter(_names_fatal_parts, match.unused), None))
+            match.guess("part", next(filter(names_fatal_parts, match.unused), None))
 
 
 def _dates_the_leavers(dates: Column, status: Column) -> bool:
@@ -259,7 +249,7 @@ def _has_the_words_of(name: str, column: Column) -> bool:
     return column.values.is_in(understood).sum() > len(column.values) / 2
 
 
-def _names_fatal_parts(column: Column) -> bool:
+def names_fatal_parts(column: Column) -> bool:
     """A ticket's title names a part now and then. It is the column of parts only if it nearly always does."""
     lists = PartLists(Config())
     names = [name[:100] for name in column.values.head(_MOST_PART_NAMES_EXAMINED)]

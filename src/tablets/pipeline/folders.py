@@ -81,13 +81,16 @@ def replacing(folder: Path, author_of: AuthorOf, listener: Listener | None = Non
         )
 
 
-def write_new_file(path: Path, text: str) -> None:
+def write_new_file(path: Path, content: str | bytes) -> None:
     """The file appears whole or not at all. The caller holds the lock, and has seen that it does not exist."""
     partial = _beside(path, "new")
     with disk.explaining_disk_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            partial.write_text(text, encoding="utf-8")
+            if isinstance(content, str):
+                partial.write_text(content, encoding="utf-8")
+            else:
+                partial.write_bytes(content)
             disk.rename(partial, path)
         finally:
             partial.unlink(missing_ok=True)

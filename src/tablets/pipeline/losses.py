@@ -22,11 +22,11 @@ CHOSEN = frozenset(
         # No record
         "empty_row", "repeated_header", "ruled_line", "totals_row", "remark", "no_devices",
         # The same record again
-        "duplicate", "superseded", "repeated_key", "earlier_snapshot",
+        "duplicate", "superseded", "repeated_key", "earlier_snapshot", "other_round",
         # The user's filters
         "not_selected", "after_end", "before_records", "after_cover",
         # Unlike all the other rows
-        "stray_date", "overused_serial",
+        "stray_date", "overused_serial", "future_date",
         # The study's rules
         "same_day", "not_a_repair", "unknown_serial",
     }

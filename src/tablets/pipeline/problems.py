@@ -27,6 +27,9 @@ class Doubt(StrEnum):
     PARTS = "parts"  # which parts they took
     CLOSINGS = "closings"  # when the repairs ended
     IN_SERVICE = "in_service"  # which devices are in service now
+    SURVEY = "survey"  # what the survey says
+    CONTACTS = "contacts"  # when each device was last on the network
+    MEASURES = "measures"  # which schools got some measure
 
 
 Kind = Literal["mended", "withheld", "stop", "note", "warning", "skipped", "failed", "minor"]

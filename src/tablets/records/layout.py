@@ -121,8 +121,27 @@ STOCK_TABLE = RawTable(
     ),
     required=False,
 )
+MEASURES_TABLE = RawTable(
+    "medidas",
+    "measures",
+    (
+        Column("Medida", "measure", required=True, essential=True),
+        Column("Empresa", "school", "key", expected=True),
+        Column("Fecha", "given", "period", required=True, essential=True),
+    ),
+    required=False,
+)
+CONTACTS_TABLE = RawTable(
+    "contactos", "contacts", (_SERIAL, Column("Fecha", "last_contact", "date", required=True)), required=False
+)
+SURVEY_TABLE = RawTable(
+    "encuesta",
+    "survey",
+    (_SERIAL, Column("Fecha", "visited", "date", required=True), Column("Funciona", "works", required=True)),
+    required=False,
+)
 # These tell of no life, and may stand beside the five tables or beside ready-made lives.
-SIDE_TABLES = (STOCK_TABLE,)
+SIDE_TABLES = (STOCK_TABLE, MEASURES_TABLE, CONTACTS_TABLE, SURVEY_TABLE)
 ALL_TABLES = (*RAW_TABLES, *SIDE_TABLES)
 # The thesis's variables, as a table of ready-made lives may have them.
 THESIS_COLUMNS = (

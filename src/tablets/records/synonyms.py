@@ -74,6 +74,15 @@ _OF_TABLES = {
     "cantidad en stock, cantidad disponible, cant, unidades, on hand, in stock, quantity, qty",
     "on_order": "en transito, pedido, pedidos, pedidas, en pedido, por llegar, por recibir, pendiente, "
     "pedido pendiente, on order, ordered, in transit, incoming",
+    "measure": "intervencion, accion, iniciativa, programa, measure, intervention",
+    "given": "fecha medida, fecha inicio, inicio, desde, fecha entrega, entrega, fecha implementacion, "
+    "start date, date",
+    "last_contact": "ultima conexion, fecha ultima conexion, ultimo contacto, fecha ultimo contacto, fecha conexion, "
+    "conexion, fecha contacto, ultimo acceso, ultima sincronizacion, ultima actividad, last contact, last seen, "
+    "last connection, last check in, last sync, fecha hora, fecha y hora, marca temporal, timestamp, date",
+    "visited": "fecha encuesta, fecha visita, visita, fecha relevamiento, survey date, visit date, marca temporal, "
+    "date",
+    "works": "equipo funciona, funciona equipo, funcionando, en funcionamiento, operativo, anda, works, working",
     "sex": "genero, sex",
     "school": "escuela, centro, centro educativo, institucion, ruee, school",
     "role": "perfil, tipo persona, role",

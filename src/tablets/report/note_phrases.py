@@ -55,10 +55,41 @@ FUNNEL_STEPS = {
     "further_devices": phrase("+ further device named in the same cell"),
     "earlier_snapshot": phrase("− snapshot or inspection that ends no life"),
     "after_cover": phrase("− after the warranty, with which the records end"),
+    "earlier_contact": phrase("− not its device's last contact"),
+    "future_date": phrase("− dated long after all the others"),
+    "other_round": phrase("− of another round of the survey"),
+    "no_measure": phrase("− no measure"),
+    "unknown_school": phrase("− school not on record"),
+    "in_doubt": phrase("− not used, for the reason under the warnings"),
 }
 
 # The notes of the first three stages, by code.
 OF_THE_RECORDS = {
+    "matched_spellings": phrase("identifiers matched to one that differs only in zeros, case or punctuation: {n}."),
+    "strangers_left_out": phrase("serials that are not among the deliveries, and are left out: {n}."),
+    "needs_deliveries": phrase("{table} needs deliveries and orders, and not ready-made lives."),
+    "unknown_contacts": phrase(
+        "only {found} of the {total} devices in the table of contacts are among the deliveries. Check that its Serie "
+        "is their serial."
+    ),
+    "contacts_after_end": phrase(
+        "the contacts run to {last}, and the study ends on {end}. Export them and the orders up to the same day."
+    ),
+    "no_dated_answers": phrase("the survey has no answer with a date up to {end}. Fill in Fecha and Funciona."),
+    "unknown_in_survey": phrase("{n} of the survey's {total} serials are not among the deliveries. Correct them."),
+    "unclear_answers": phrase(
+        "answers of the survey that are neither a yes nor a no: {n}. List their words as `works`, `broken` or "
+        "`no_answer` under [values]."
+    ),
+    "few_unclear_answers": phrase("answers that are neither a yes nor a no, and count as no answer: {n}."),
+    "incomplete_measures": phrase(
+        "a measure is not judged, as rows of it lack the name or the date ({n}). Fill them in."
+    ),
+    "unknown_schools": phrase(
+        "a measure is not judged, as rows of it name a school that is not on record ({n}). Write them as the other "
+        "tables do."
+    ),
+    "measures_left_out": phrase("rows left out, being incomplete or of a school that is not on record: {n}."),
     "placeholder_dates": phrase("cells of {column} with a stand-in date, taken as empty: {n}."),
     "short_rows": phrase("rows that end early, their last cells taken as empty: {n}."),
     "unreadable_rows": phrase("unreadable rows set aside: {n}."),

@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from tablets.analyses.contrasts import CORRECTED_CONTRASTS
 from tablets.analyses.periods import RATIOS_BY_PERIOD
 from tablets.records.spelling import natural_key
 from tablets.report import row_charts
@@ -18,6 +19,7 @@ _COLUMNS: dict[str, Format] = {
     "p_adjusted": "p", "verdict": "text",
 }  # fmt: skip
 IS_CLEAR = pl.col("verdict").is_in(["higher", "lower"])
+IS_CORRECTED = pl.col("source") == CORRECTED_CONTRASTS.name  # by the survey, for the failures never brought in
 
 
 def ratio_and_interval(report: Report, finding: dict[str, Any]) -> dict[str, str]:
@@ -121,7 +123,9 @@ def why_not(report: Report, refused: pl.DataFrame) -> str:
 def reversing(report: Report, findings: pl.DataFrame) -> pl.DataFrame:
     """Keep the findings on groups whose ratio points the other way in some period of age."""
     periods = report.fitted(RATIOS_BY_PERIOD, "reverses")
-    return findings.join(periods, on=["variable", "level", "reference"], how="semi", maintain_order="left")
+    return findings.filter(~IS_CORRECTED).join(
+        periods, on=["variable", "level", "reference"], how="semi", maintain_order="left"
+    )
 
 
 def with_reference_row(levels: pl.DataFrame) -> pl.DataFrame:

@@ -185,7 +185,7 @@ def intervals(rows: pl.DataFrame, x: Axis, styles: Styles | None = None, *, mark
         least, most = _LOG_RANGE
         is_drawn = ((pl.col("lower") > least) & (pl.col("upper") < most)).fill_null(True)
         rows = rows.with_columns(pl.when(is_drawn).then(name).alias(name) for name in ("x", "lower", "upper"))
-    if rows.drop_nulls("x").is_empty():
+    if not any(rows[name].count() for name in ("x", "lower") if name in rows.columns):
         return None
     groups = list(styles or ())
     if "lower" in rows.columns and rows.select("block", "name").is_duplicated().any() and len(groups) > 1:

@@ -32,7 +32,6 @@ MEASURES = {
     "observed_over_expected": phrase("Observed over expected"),
     "median_wait": phrase("Median wait (days)"),
     "p90_wait": phrase("90th percentile of the wait (days)"),
-    "working": phrase("Share of days with a working device"),
     "hazard": phrase("Hazard"),
     "never_seen": phrase("Share with nothing on record"),
     "without_a_visit": phrase("Share of failures with no visit before"),

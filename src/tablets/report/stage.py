@@ -40,7 +40,13 @@ def write_sections(report: Report) -> list[Section]:
         module = section_module(name)
         report.start_section(name, module.TITLE)
         module.write(report)
-        if name in OF_THE_FLEET and report.fitted.has_two_populations and report.has_written(name):
+        # The working share says for itself whom it counts.
+        if (
+            name in OF_THE_FLEET
+            and name != "working"
+            and report.fitted.has_two_populations
+            and report.has_written(name)
+        ):
             population = report.say(
                 "This section is of the whole fleet, and not only of the study: it counts every device on record, "
                 "whoever holds it. A “failure” here is any repair of a cause that the warranty covers."

@@ -55,6 +55,12 @@ class ClusteredError:
         left_out = ratio(influence, 1 - np.minimum(leverage, MOST_LEVERAGE))
         return cls(max(float(np.sqrt(left_out @ left_out)), at_least), df)
 
+    def __add__(self, other: Self) -> Self:
+        """Combine two independent errors, with the degrees of freedom of Satterthwaite (1946)."""
+        variance = self.std_err**2 + other.std_err**2
+        df = ratio(variance**2, self.std_err**4 / self.df + other.std_err**4 / other.df, np.nan)
+        return type(self)(float(np.sqrt(variance)), float(df))
+
     @property
     def margin(self) -> float:
         """Return half the width of the 95% interval."""

@@ -52,6 +52,8 @@ class Population:
     fleet_spells: pl.LazyFrame | None = None
     parts_used: pl.LazyFrame | None = None
     store: pl.LazyFrame | None = None
+    measures: pl.LazyFrame | None = None
+    register: pl.LazyFrame | None = None
     doubts: frozenset[Doubt] = frozenset()  # what the problems in the records put in doubt
 
     @classmethod

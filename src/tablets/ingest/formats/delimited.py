@@ -6,7 +6,9 @@ swallows the rows after it), so such a file is first rewritten record by record.
 
 import csv
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from io import BytesIO
 from itertools import islice
 from pathlib import Path
 
@@ -24,6 +26,7 @@ from tablets.ingest.limits import MAX_COLUMNS, MAX_LINE_BYTES, check_columns, to
 from tablets.ingest.sheet import BROKEN, Sheet, empty_file, text_columns
 from tablets.language import _
 
+PART_BYTES = 32 << 20
 _SAMPLE_CHARACTERS = 20_000
 
 
@@ -32,6 +35,31 @@ def read_delimited(path: Path, label: str, reading: Reading, wanted: Collection[
     _check_line_lengths(path, label)
     with as_utf8(path, label, reading.encoding, scratch) as text:
         return _read_text(text, label, reading.separator, wanted, scratch)
+
+
+def read_delimited_in_parts(
+    path: Path, label: str, reading: Reading, wanted: Collection[str], scratch: Path
+) -> Iterator[Sheet]:
+    """Read a long text file a part at a time, each under the file's own header. The rows keep their numbers."""
+    _check_line_lengths(path, label)
+    with as_utf8(path, label, reading.encoding, scratch) as text, text.open("rb") as file:
+        part = scratch / "part"
+        header = b""
+        separator = reading.separator
+        lines_before = 0
+        while lines := file.read(PART_BYTES) + file.readline():
+            part.write_bytes(header + lines)
+            sheet = _read_text(part, label, separator, wanted, scratch)
+            renumbered = pl.col("row") + lines_before
+            yield replace(
+                sheet, cells=sheet.cells.with_columns(renumbered), broken=sheet.broken.with_columns(renumbered)
+            )
+            lines_before += lines.count(b"\n")
+            if not header:
+                above = min([*sheet.cells["row"][:1], *sheet.broken["row"][:1]], default=1) - 1
+                header = b"".join(islice(BytesIO(lines), above))
+                separator = sheet.separator
+                lines_before -= above
 
 
 def _check_line_lengths(path: Path, label: str) -> None:

@@ -168,6 +168,40 @@ STORE = TableSpec(
     folder="episodes",
 )
 
+MEASURES_GIVEN = TableSpec(
+    "measures",
+    "The rows of the optional table `medidas` that can be used.",
+    columns={
+        "measure": private("The measure, in its commonest spelling"),
+        "school": private("The school that got it; null for all"),
+        "given": day("When"),
+    },
+    keys=(),
+    min_cell=Counted.NEVER_SHOWN,
+    folder="episodes",
+)
+
+REGISTER = TableSpec(
+    "register",
+    "Each pupil who has a device, on the day of each [source](working.md#who-is-counted) of the working share. Without "
+    "pupils, each device that somebody holds. Ready-made lives have no such table.",
+    columns={
+        "source": word("The source whose day it is", "records", "contacts", "survey"),
+        "day": day("The records' last day, the contacts', or the middle one of the survey"),
+        "serial": private("The device; a pupil's latest"),
+        **{name: EPISODES.columns[name] for name in ("cohort", "model", "school", "department", "context", "area")},
+        "is_waiting": flag("Whether it had been brought in, and was not yet back"),
+        "last_sign": day("With contacts, its last one, or its delivery or repair if that is later"),
+        "is_sampled": flag("Whether the survey lists it"),
+        "works": flag("What the survey found; null without an answer"),
+        "age": number("For a survey, the time since the holder's last delivery that was no substitute", "days"),
+        "failed_at": number("That time at the first recorded failure; null without one", "days"),
+    },
+    keys=("source", "serial"),
+    min_cell=Counted.NEVER_SHOWN,
+    folder="episodes",
+)
+
 _HOLDING = ColumnSpec(pl.UInt32, "A number for the holding")
 
 HOLDINGS = TableSpec(
@@ -263,6 +297,8 @@ RECORD_TABLES = (
     FLEET_SPELLS,
     PARTS_USED,
     STORE,
+    MEASURES_GIVEN,
+    REGISTER,
     HOLDINGS,
     WAITS,
     EXCLUDED,

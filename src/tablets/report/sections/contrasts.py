@@ -31,6 +31,12 @@ def write(report: Report) -> None:
         "The findings on groups come from these hazard ratios. They are of first lives, and hold equal the other "
         "factors that are known when a life starts."
     )
+    if (corrected := findings.filter(ratios.IS_CORRECTED)).height:
+        report.add_paragraph(
+            "These ratios also count the devices that the survey found broken and that were never brought in, and hold "
+            "equal only the model and the cohort: {levels}.",
+            levels="; ".join(report.terms(corrected)),
+        )
     if findings.filter((pl.col("lower") > 1) | (pl.col("upper") < 1), verdict="unclear").height:
         report.add_paragraph(HOLM_IS_APPLIED)
     report.add_figure(
@@ -82,8 +88,11 @@ def write(report: Report) -> None:
 
 
 def _clear(report: Report, variable: str, levels: pl.DataFrame) -> None:
+    is_corrected = levels.filter(ratios.IS_CLEAR, ratios.IS_CORRECTED).height
     report.add_finding(
-        "{variable}: with the other factors held equal, the risk of a recorded failure is {contrasts}."
+        "{variable}: with the failures that the survey found, the risk is {contrasts}."
+        if is_corrected
+        else "{variable}: with the other factors held equal, the risk of a recorded failure is {contrasts}."
         if levels["adjusted_for"][0]
         else "{variable}: the risk of a recorded failure is {contrasts}.",
         variable=variable,

@@ -18,7 +18,7 @@ from tablets.report.summary.reliability import slow_places
 TITLE = phrase("How long is the wait for a device?")
 
 _COLUMNS: dict[str, Format] = {
-    "waits": 0, "median_days": 1, "p90_days": 1, "days_out": 0, "working": "percent", "backlog": 0,
+    "waits": 0, "median_days": 1, "p90_days": 1, "days_out": 0, "backlog": 0,
 }  # fmt: skip
 _GROUP: dict[str, Format] = {"variable": "text", "level": "text"}
 _MOST_LEVELS_DRAWN = 20
@@ -38,12 +38,8 @@ def write(report: Report) -> None:
         report.add_worded_finding(slow_places(report))
         report.add_paragraph(
             "A wait runs from a recorded failure to the close of its repair, or to the delivery of a substitute. A "
-            "substitution on the spot is a wait of zero days. Those still open count for as long as they have lasted."
-        )
-        report.add_caution(
-            "The share of days with a working device is an upper bound. The records miss the days before a device is "
-            "brought in, those after its repair closes and before it is handed back, and the devices that are never "
-            "brought in. Nor do they show loans."
+            "substitution on the spot is a wait of zero days. Those still open count for as long as they have lasted. "
+            "The records miss the days before a device is brought in and those until it is handed back, and any loan."
         )
         if whole["stale"]:
             share = report.say.percent(whole["stale_days"] / whole["days_out"])
@@ -71,11 +67,6 @@ def write(report: Report) -> None:
             dash=report.say("A dash for a wait means that too many are still open to tell."),
             folded=totals.height > _MOST_LEVELS_DRAWN,
         )
-        if any(name in report.fleet.of_repairs for name in totals["variable"]):
-            report.add_note(
-                "A workshop's share of days is of the devices that it repaired. They have all failed, so it is lower "
-                "than the fleet's: compare the workshops only with one another."
-            )
         report.add_figure(
             "backlog",
             _backlog(report, months.filter(variable=ALL)),
@@ -114,12 +105,7 @@ def _finding(report: Report, whole: dict[str, Any]) -> None:
             median=say.number(found["median_wait"], 1),
             p90=say.number(found["p90_wait"], 1),
         )
-    if "working" in found:
-        report.extend_finding(
-            "There was a working device on at most {share} of the days. Still waiting at the end: {n}.",
-            share=say.percent(found["working"], 1),
-            n=whole["backlog"],
-        )
+    report.extend_finding("Still waiting at the end: {n}.", n=whole["backlog"])
 
 
 def _waits(report: Report, totals: pl.DataFrame) -> Chart | None:
@@ -161,7 +147,6 @@ HEADINGS = {
     "median_days": phrase("Median (days)"),
     "p90_days": phrase("90th percentile (days)"),
     "days_out": phrase("Days without a device"),
-    "working": phrase("Days with a working one, at most"),
     "backlog": phrase("Waiting at the end"),
 }
 TOPICS = {"downtime": phrase("Days without a device")}

@@ -7,6 +7,7 @@ from tablets.analyses.warranty import WARRANTY
 from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report.report import Report
+from tablets.report.summary import children
 from tablets.report.summary.amounts import (
     age,
     money,
@@ -24,7 +25,7 @@ def headline_numbers(report: Report) -> list[tuple[str, str]]:
     """Choose the headline figures, each with the words for what it counts."""
     say = report.say
     fitted = report.fitted
-    numbers: list[tuple[str, str]] = []
+    numbers = children.headline(report)
     of_lives = fitted.findings("median")
     between = fitted.findings("between_failures")
     numbers += [

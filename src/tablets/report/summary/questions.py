@@ -10,14 +10,16 @@ from tablets.analyses.plans import PLANS
 from tablets.analyses.repair.tables import REPAIR_PRICES
 from tablets.analyses.spare_parts.tables import BUDGET, ORDER_LIST, SPARE_PARTS, STOCK
 from tablets.language import phrase
+from tablets.pipeline.schema.findings import FINDINGS
 from tablets.pipeline.schema.quality import NOTES
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Figure
 from tablets.report.notes import why_withheld
+from tablets.report.ratios import IS_CORRECTED
 from tablets.report.report import Report
 from tablets.report.sections import OF_THE_FLEET
 from tablets.report.shared_phrases import NO_MODELS_TO_COMPARE, WARRANTY_NOT_KNOWN
-from tablets.report.summary import alerts, buying, charts, choosing, ordering, reliability, spending, study
+from tablets.report.summary import alerts, buying, charts, children, choosing, ordering, reliability, spending, study
 from tablets.report.summary.headlines import headline_numbers
 from tablets.report.survival_charts import failures_are_rare
 
@@ -52,11 +54,16 @@ class Summary:
     panels: list[Panel]
     small_print: str
     has_invented_prices: bool = False
+    opening: Answer | None = None  # how many have a working device, where the records know who holds one
 
     @property
     def letters(self) -> int:
         """Count the characters of its text, by which the printed size is chosen."""
-        answers = [*self.actions, *(answer for panel in self.panels for answer in panel.answers)]
+        answers = [
+            *filter(None, [self.opening]),
+            *self.actions,
+            *(answer for panel in self.panels for answer in panel.answers),
+        ]
         return len(self.studied + self.lost) + sum(len(answer.text) for answer in answers)
 
     @property
@@ -95,6 +102,15 @@ def summarise(report: Report) -> Summary:
         population = say("fleet" if section in OF_THE_FLEET else "study")
         return Answer(question, text, section, bool(sentences), population if fitted.has_two_populations else "")
 
+    def answer_in_part(question: str, section: str, sentences: list[str]) -> Answer | None:
+        """Answer with `sentences`, and then say what else is withheld. With neither, the question is not asked."""
+        withheld = why_withheld(report, section)
+        if not sentences:
+            return answer(question, section, [], unknown="") if withheld else None
+        return Answer(question, " ".join([*sentences, *withheld]), section)
+
+    opening = answer_in_part(children.question_on_working(report), "working", children.working_share(report))
+    of_measures = answer_in_part(say("Did the measure help?"), "interventions", children.measures(report))
     if choosing.has_own_prices(report):
         of_models = answer(
             say("What to buy?"), "model_costs", choosing.what_to_buy(report), unknown="", subject=MODEL_COSTS.name
@@ -142,6 +158,7 @@ def summarise(report: Report) -> Summary:
         answer(
             say("What would a warranty cover?"), "warranty", buying.warranty(report), unknown=say(WARRANTY_NOT_KNOWN)
         ),
+        *filter(None, [of_measures]),
         answer(
             say("Are there alarms?"),
             "alarms",
@@ -160,6 +177,7 @@ def summarise(report: Report) -> Summary:
         *(reliability.who_fails_more(report) or reliability.no_difference(report)),
         *reliability.without_a_verdict(report),
     ]
+    is_as_recorded = report.counts_repairs and fitted(FINDINGS, IS_CORRECTED).is_empty()
     beside = [
         [
             answer(
@@ -185,7 +203,7 @@ def summarise(report: Report) -> Summary:
         ],
         [
             answer(
-                say("Which are brought in for repair more?" if report.counts_repairs else "Which fail more?"),
+                say("Which are brought in for repair more?" if is_as_recorded else "Which fail more?"),
                 "contrasts",
                 groups,
                 unknown=say("Not known: the records have no other groups that can be compared."),
@@ -208,7 +226,7 @@ def summarise(report: Report) -> Summary:
         )
     )
     numbers = headline_numbers(report)
-    return Summary(studied, lost, numbers, to_do, panels, small_print, has_invented_prices=is_invented)
+    return Summary(studied, lost, numbers, to_do, panels, small_print, has_invented_prices=is_invented, opening=opening)
 
 
 def _what_counts_as_a_failure(report: Report) -> str:
@@ -277,7 +295,7 @@ def _figures(report: Report) -> list[Figure | None]:
         "summary_groups": (
             say(
                 "Brought in for repair, by group (study)"
-                if report.counts_repairs
+                if report.counts_repairs and report.fitted(FINDINGS, IS_CORRECTED).is_empty()
                 else "How much more or less each group fails"
             ),
             lambda: charts.groups(report, reliability.notable_differences(report)),

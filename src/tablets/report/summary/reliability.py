@@ -289,7 +289,7 @@ def who_fails_more(report: Report) -> list[str]:
     """Word the widest of the clear differences between groups."""
     say = report.say
     told = notable_differences(report)
-    differences = told.partition_by("variable", "reference", "verdict")
+    differences = told.partition_by("variable", "reference", "verdict", "source")
     if len(differences) <= _MOST_GROUP_SENTENCES:
         return [_difference(report, rows) for rows in differences]
     widest = sorted(differences, key=lambda rows: -max(rows["estimate"].log().abs()))[:_MOST_GROUP_SENTENCES]
@@ -324,6 +324,13 @@ def _difference(report: Report, levels: pl.DataFrame) -> str:
         return say("with {variable} {levels}", variable=name, levels=report.some_of(names, _MOST_LEVELS))
 
     against = {"those": whose([first], "reference"), "by_age": by_age}
+    if levels.filter(ratios.IS_CORRECTED).height:
+        return say(
+            "With those that the survey found broken, devices {these} fail {amount} than those {those}.",
+            these=whose(levels.to_dicts(), "level"),
+            amount=amount,
+            **against,
+        )
     if levels.height == 2:  # each has its own figure, since a range would be read in the order of the names
         (these, amount), (others, their_amount) = (
             (whose([row], "level"), more_or_less(report, row["estimate"])) for row in levels.to_dicts()
@@ -354,7 +361,7 @@ def without_a_verdict(report: Report) -> list[str]:
     names = []
     for levels in report.fitted(FINDINGS, pl.col("poorer").is_not_null()).partition_by("variable"):
         (variable,) = short_labels([report.in_a_sentence(levels["variable"][0])])
-        if levels.filter(ratios.IS_CLEAR).is_empty():
+        if levels.filter(ratios.IS_CLEAR | ratios.IS_CORRECTED).is_empty():
             names.append(variable)
         elif in_doubt := [report.quoted(name_of(report, row)) for row in levels.filter(is_in_doubt).to_dicts()]:
             names.append(f"{variable} {report.some_of(in_doubt, MOST_NAMED)}")
@@ -380,8 +387,8 @@ def no_difference(report: Report) -> list[str]:
                 "see the full report."
             )
         ]
-    alike = compared.filter(pl.col("poorer").is_null(), verdict="unclear")["variable"].unique(maintain_order=True)
-    if names := short_labels(map(report.in_a_sentence, alike)):
+    alike = compared.filter(pl.col("poorer").is_null() | ratios.IS_CORRECTED, verdict="unclear")
+    if names := short_labels(map(report.in_a_sentence, alike["variable"].unique(maintain_order=True))):
         return [
             report.say("There is no clear difference by {variables}.", variables=report.some_of(names, _MOST_LEVELS))
         ]

@@ -12,6 +12,7 @@ from tablets.language import phrase
 from tablets.pipeline.losses import CHOSEN
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.quality import FUNNEL, NOTES, PART_NAMES
+from tablets.records.layout import SIDE_TABLES
 from tablets.records.vocabulary import UNKNOWN_PART
 from tablets.report.labels import short_labels
 from tablets.report.note_phrases import FUNNEL_STEPS
@@ -118,7 +119,9 @@ def what_was_lost(report: Report) -> list[str]:
     """Count first the rows that could not be used, and then what the study leaves out by choice."""
     say = report.say
     funnel = report.fitted(FUNNEL)
-    of_rows = funnel.filter(pl.col("stage") != "episodes")
+    of_rows = funnel.filter(
+        pl.col("stage") != "episodes", ~pl.col("subject").is_in([table.key for table in SIDE_TABLES])
+    )
     read = sum(of_rows.filter(stage="ingest", step="read")["count"])
     if not read:
         return []

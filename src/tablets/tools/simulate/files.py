@@ -12,7 +12,7 @@ import polars as pl
 
 from tablets.config import CONFIG_FILE, load_config
 from tablets.errors import UserError
-from tablets.language import _, ngettext
+from tablets.language import _, arranged, ngettext
 from tablets.pipeline.fingerprints import files_in, hash_files
 from tablets.pipeline.folders import Author, recover, replacing, write_new_file
 from tablets.pipeline.job import Summary
@@ -20,10 +20,12 @@ from tablets.pipeline.listener import Listener
 from tablets.pipeline.lock import locked
 from tablets.pipeline.manifest import MANIFEST, Manifest
 from tablets.pipeline.runner import refuse_newer_format
+from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.stages import RAW_FOLDER, STAGES
 from tablets.pipeline.tables import Fleet, has_table
 from tablets.records.layout import SYNTHETIC_MARKER
 from tablets.tools.simulate.fleet.model import SyntheticFleet
+from tablets.tools.simulate.programme.field import survey_day
 from tablets.tools.simulate.programme.model import Programme
 from tablets.tools.simulate.programme.world import World
 
@@ -137,9 +139,29 @@ def _programme(world: World, pupils: int, seed: int) -> _Simulated:
         truth["break_even"] = round(break_even, 3)
         share = _("{break_even:.0%}, over three years, if every failure is met at once", break_even=break_even)
         summary.append((_("A first repair truly breaks even at"), share))
+    summary += _true_answers(programme, truth)
     config = _config_of(_OF_A_PROGRAMME.format(end=world.end, on_the_contract=_ON_THE_CONTRACT))
     config += _prices_and_plans(programme, pupils)
     return _Simulated(programme.raw_tables(), config, summary, truth)
+
+
+def _true_answers(programme: Programme, truth: dict[str, Any]) -> Summary:
+    """Add the true working shares to `truth`, and word them and the measure's effect."""
+    world = programme.world
+    summary: Summary = []
+    truth["working"] = {}
+    for day in dict.fromkeys([survey_day(world), world.end] if world.survey.schools else [world.end]):
+        if (held := programme.truly_working(day)).height:
+            shares = {ALL: held.select(pl.mean("works")).item()}
+            shares |= dict(held.group_by("context").agg(pl.mean("works")).sort("context").rows())
+            truth["working"][str(day)] = {level: round(share, 4) for level, share in shares.items()}
+            summary.append(
+                (_("Pupils with a working device on {day}", day=day), arranged("{share:.1%}", share=shares[ALL]))
+            )
+    if programme.schools["has_the_measure"].any() and world.measure.day < world.end:
+        effect = _("{ratio:.2f} times the failures of a module", ratio=world.measure.ratio)
+        summary.append((world.measure.name, effect))
+    return summary
 
 
 def _prices_and_plans(programme: Programme, pupils: int) -> str:

@@ -51,6 +51,15 @@ class SchoolCalendar:
         used_by_then = np.interp(start, self._turns, self._days_of_use) + days_of_use
         return np.maximum(np.interp(used_by_then, self._days_of_use, self._turns).astype(np.int64), start + 1)
 
+    def days_of_use(self, start: Integers, stop: Integers) -> Floats:
+        """Count the days of use between two moments."""
+        return np.interp(stop, self._turns, self._days_of_use) - np.interp(start, self._turns, self._days_of_use)
+
+    def before_use(self, stop: Integers, days_of_use: Floats) -> Integers:
+        """Return the moment from which a device has been used for that long by `stop`."""
+        used_by_then = np.interp(stop, self._turns, self._days_of_use) - days_of_use
+        return np.interp(used_by_then, self._days_of_use, self._turns).astype(np.int64)
+
     def brought_in(self, rng: np.random.Generator, failure: Integers) -> Integers:
         """Draw when each failure is brought in: at once, or in March for some of those in the holidays."""
         next_turn = np.minimum(np.searchsorted(self._turns, failure), len(self._turns) - 1)

@@ -8,15 +8,20 @@ from tablets.tools.simulate.programme.world import World
 # The causes that are repaired, in about their published shares.
 REPAIRED_CAUSES = {"board": 0.69, "module": 0.18, "module_board": 0.13}
 BOARD = 0
+MODULE = 1
 WORST_WORKSHOP = 0
 SLOWEST_WORKSHOP = 1
 
 
-def draw_days_of_use(rng: np.random.Generator, world: World, model: Integers, ratio: Floats) -> Floats:
-    """Draw a Weibull life for each device, given its model's number and its hazard ratio."""
+def draw_days_of_use(
+    rng: np.random.Generator, world: World, model: Integers, ratio: Floats, survived: Floats | float = 0
+) -> Floats:
+    """Draw a Weibull life for each device, given its model's number, its hazard ratio and the days `survived`."""
     median = np.array([hardware.median_days for hardware in world.hardware])[model]
     shape = np.array([hardware.shape for hardware in world.hardware])[model]
-    return median * (rng.exponential(size=len(model)) / (ratio * np.log(2))) ** (1 / shape)
+    return median * ((survived / median) ** shape + rng.exponential(size=len(model)) / (ratio * np.log(2))) ** (
+        1 / shape
+    )
 
 
 def draw_repaired_causes(rng: np.random.Generator, size: int) -> Integers:

@@ -44,6 +44,7 @@ class Histories:
 
     def __init__(self, rng: np.random.Generator, world: World, pupils: pl.DataFrame) -> None:
         self._rng = rng
+        self._of_the_measure = rng.spawn(1)[0]
         self._world = world
         self._pupils = pupils
         self._calendar = SchoolCalendar(world.holidays)
@@ -94,21 +95,43 @@ class Histories:
         days_of_use = hazards.draw_days_of_use(rng, self._world, lives["model"].to_numpy(), risk)
         broke = self._calendar.after_use(lives["start"].to_numpy(), days_of_use)
         is_reported = rng.random(size) >= self._of_pupils("unreported", lives)
-        recorded = np.where(is_reported, self._calendar.brought_in(rng, broke), NEVER)
+        brought_in = self._calendar.brought_in(rng, broke)
+        cause = self._draw_causes(rng, lives)
+        self._avert_failures(lives, risk, broke, brought_in, cause)
+        recorded = np.where(is_reported, brought_in, NEVER)
         limit = np.minimum(lives["exchange"].to_numpy(), self._end)
         end = np.minimum(recorded, limit)
         return lives.with_columns(
             broke=broke,
             end=end,
-            cause=np.where(recorded < limit, self._draw_causes(lives), NO_CAUSE),
+            cause=np.where(recorded < limit, cause, NO_CAUSE),
             closed=end + self._draw_repair_times(lives),
         )
 
-    def _draw_causes(self, lives: pl.DataFrame) -> Integers:
+    def _avert_failures(
+        self, lives: pl.DataFrame, risk: Floats, broke: Integers, brought_in: Integers, cause: Integers
+    ) -> None:
+        """Let the measure avert some failures of a module. Such a life goes on, as worn as it was, to its next one."""
+        rng = self._of_the_measure
+        measure = self._world.measure
+        rows = np.flatnonzero(self._of_pupils("has_the_measure", lives))
+        while len(rows):
+            is_exposed = (cause[rows] == hazards.MODULE) & (broke[rows] >= midnight(measure.day))
+            rows = rows[is_exposed & (broke[rows] < self._end) & (rng.random(len(rows)) >= measure.ratio)]
+            start = lives["start"].to_numpy()[rows]
+            used = self._calendar.days_of_use(start, broke[rows])
+            model = lives["model"].to_numpy()[rows]
+            broke[rows] = self._calendar.after_use(
+                start, hazards.draw_days_of_use(rng, self._world, model, risk[rows], used)
+            )
+            brought_in[rows] = self._calendar.brought_in(rng, broke[rows])
+            cause[rows] = self._draw_causes(rng, lives[rows])
+
+    def _draw_causes(self, rng: np.random.Generator, lives: pl.DataFrame) -> Integers:
         substitutions = self._world.substitutions
         chance = substitutions.share * (self._of_pupils("own_risk", lives) if substitutions.by_frailty else 1)
-        is_substituted = self._rng.random(lives.height) < chance
-        return np.where(is_substituted, SUBSTITUTION, hazards.draw_repaired_causes(self._rng, lives.height))
+        is_substituted = rng.random(lives.height) < chance
+        return np.where(is_substituted, SUBSTITUTION, hazards.draw_repaired_causes(rng, lives.height))
 
     def _draw_repair_times(self, lives: pl.DataFrame) -> Integers:
         workshops = self._world.workshops

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from tablets.tools.simulate.programme import records, truth
+from tablets.tools.simulate.programme import field, records, truth
 from tablets.tools.simulate.programme.histories import Histories, bad_lot, ratio_of_lot
 from tablets.tools.simulate.programme.population import draw_pupils, draw_schools
 from tablets.tools.simulate.programme.world import World
@@ -22,12 +22,23 @@ class Programme:
         self.world = world.in_force()
         self._rng = np.random.default_rng(seed)
         self.schools = draw_schools(self._rng, self.world, pupils)
+        # These have their own random numbers, so that the devices' lives are the same with and without them.
+        of_the_measure, self._of_the_field = self._rng.spawn(2)
+        treated = round(self.world.measure.share * self.schools.height)
+        self.schools = self.schools.with_columns(
+            has_the_measure=of_the_measure.permutation(self.schools.height) < treated
+        )
         self.pupils = draw_pupils(self._rng, self.world, self.schools, pupils)
         self.histories = Histories(self._rng, self.world, self.pupils)
 
     def raw_tables(self) -> Iterator[tuple[str, pl.LazyFrame]]:
-        """Yield the five raw tables by name."""
-        return records.raw_tables(self.world, self.schools, self.pupils, self.histories)
+        """Yield the five raw tables by name, and then the optional ones that the world has."""
+        yield from records.raw_tables(self.world, self.schools, self.pupils, self.histories)
+        yield from field.raw_tables(self._of_the_field, self.world, self.schools, self.pupils, self.histories)
+
+    def truly_working(self, day: date) -> pl.DataFrame:
+        """List the pupils who have a device at the end of a day, with their context and whether it `works`."""
+        return field.devices_on(day, self.world, self.pupils, self.histories)
 
     def recorded_lives(self, until: date | None = None) -> pl.DataFrame:
         """Return the lives that `tablets episodes` must recover, as they stand on a day or at the end."""

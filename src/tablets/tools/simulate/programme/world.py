@@ -154,6 +154,33 @@ class Visits(Settings):
     by_frailty: bool = False
 
 
+class Measure(Settings):
+    """[measure]"""
+
+    name: str = Field(default="Fundas", pattern=r"\w")
+    share: Share = 0.5  # of the schools
+    ratio: float = Field(default=0.7, ge=0, le=1)  # of the failures of a module
+    day: date = date(2017, 3, 1)
+
+
+class Contacts(Settings):
+    """[contacts]"""
+
+    share: Share = 0.9  # of the pupils, who connect at all
+    per_day: float = Field(default=0.3, gt=0, le=10)
+    in_holidays: Share = 0.05  # of that rate
+
+
+class Survey(Settings):
+    """[survey]"""
+
+    schools: int = Field(default=60, ge=0)
+    pupils: int = Field(default=10, ge=1)
+    days_before_the_end: int = Field(default=35, ge=0, le=365)
+    response: Share = 0.8
+    of_the_silent: Share = 0.6  # the response of those who have not connected in 30 days
+
+
 # The values at which each part of the world does nothing.
 _SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "laptops": {"share": 0},
@@ -170,6 +197,9 @@ _SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "deliveries": {"by_school": False, "bad": 1},
     "unreported": {"share": 0, "rural": 0, "poorest": 0},
     "visits": {"per_year": 0},
+    "measure": {"share": 0},
+    "contacts": {"share": 0},
+    "survey": {"schools": 0},
 }
 PARTS = ("models", "cohorts", *_SWITCHED_OFF)
 _MODELS = [
@@ -199,6 +229,9 @@ class World(Settings):
     deliveries: Deliveries = Deliveries()
     unreported: Unreported = Unreported()
     visits: Visits = Visits()
+    measure: Measure = Measure()
+    contacts: Contacts = Contacts()
+    survey: Survey = Survey()
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
