@@ -185,9 +185,10 @@ class Children:
     def answers(self, serials):
         """The survey of those devices, on the last day. The silent answer less."""
         child = serials.str.strip_prefix("S").cast(pl.Int64).to_numpy()
+        rng = np.random.default_rng(child)
         response = np.where(self.is_silent, 0.65, 0.85) * np.where(self.works, 1, self.setting.broken_answer)
         works = pl.Series(np.where(self.works[child], "Sí", "No"))
-        has_answered = pl.Series(self.rng.random(len(child)) < response[child])
+        has_answered = pl.Series(rng.random(len(child)) < response[child])
         return pl.select(Serie=serials, Fecha=END, Funciona=pl.when(has_answered).then(works))
 
     def write(self, folder):

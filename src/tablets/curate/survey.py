@@ -83,14 +83,12 @@ def _answers(cells: pl.Series, config: Config) -> pl.Series:
 
 
 def _with_every_date(rows: pl.DataFrame) -> pl.DataFrame:
-    """Nobody dates a child who was absent. Such a row takes the middle date of its file, or that in the file's name."""
+    """Nobody dates a child who was absent. Such a row takes the date above it, or that in its file's name."""
     in_names = {file: date_in_name(file) for file in rows["file"].unique()}
     in_the_name = pl.col("file").replace_strict(in_names, default="", return_dtype=pl.String)
     in_the_name = in_the_name.str.replace("00$", "01").str.to_date("%Y%m%d", strict=False)
-    visited = pl.col("visited")
-    return rows.with_columns(
-        visited=pl.coalesce(visited.dt.date(), visited.quantile(0.5, "lower").over("file").dt.date(), in_the_name)
-    )
+    of_a_neighbour = pl.col("visited").dt.date().forward_fill().backward_fill().over("file")
+    return rows.with_columns(visited=pl.coalesce(of_a_neighbour, in_the_name))
 
 
 def _keep_the_latest_round(survey: Records) -> None:

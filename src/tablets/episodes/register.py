@@ -102,14 +102,14 @@ class Register:
         return rows.with_columns(is_waiting=pl.col("holding").is_in(waiting.implode()))
 
     def _with_schools(self, rows: pl.DataFrame, day: date) -> pl.DataFrame:
-        """Add each holder's role and school of that day, or else those of the day of delivery."""
+        """Add each holder's role and school of that day, or else the last ones that are on record."""
         if self._relations is None:
             return rows
         of_the_day = add_holders(rows.select("holding", "person", delivered=pl.lit(day)), None, self._relations)
         facts = [name for name in ("role", *_PLACES) if name in of_the_day.columns]
         has_left = pl.all_horizontal(True, *(pl.col(name).is_null() for name in facts))
-        leavers = rows.select("holding", "person", "delivered").filter(of_the_day.select(has_left).to_series())
-        known = [of_the_day.filter(~has_left), add_holders(leavers, None, self._relations)]
+        leavers = of_the_day.filter(has_left).select("holding", "person", "delivered")
+        known = [of_the_day.filter(~has_left), add_holders(leavers, None, self._relations.drop("until", strict=False))]
         return rows.join(pl.concat(own.select("holding", *facts) for own in known), on="holding", maintain_order="left")
 
     def _with_last_sign(self, rows: pl.DataFrame, day: date) -> pl.DataFrame:

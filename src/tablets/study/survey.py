@@ -22,6 +22,7 @@ LEAST_SCHOOLS = 10
 _LEAST_ANSWERS = 30
 _LEAST_RESPONSE = 0.5
 _LEAST_IN_A_CELL = 3
+_MOST_IMBALANCE = 0.25
 # A sample is not taken as random if a random one would be so unlike the register less than once in a thousand times.
 _BY_CHANCE = 0.001
 _BY_CHANCE_Z = 3.09
@@ -64,12 +65,14 @@ def surveyed(population: Population, settings: WorkingSettings) -> Surveyed | No
     stratum, school, cell = (_codes(answers, name) for name in ("stratum", "cluster", "cell"))
     design = Survey(stratum, school, cell, cell_size=np.bincount(register["cell"]).astype(float))
 
-    schools = answers["cluster"].n_unique()
-    if _is_confined(register, "is_suspect", schools):
+    # The weights make up for too many silent devices, or too few, only where there are answers of both kinds.
+    suspects = np.average(answers["is_suspect"], weights=design.weight)
+    if abs(suspects - register["is_suspect"].to_numpy().mean()) > _MOST_IMBALANCE:
         message = _(
             "its sample has only silent devices, or none, and so is not a random one. Draw it with `tablets sample`."
         )
         raise CannotFit("survey_of_the_silent", message)
+    schools = answers["cluster"].n_unique()
     confined_to = next((name for name in GROUPS if _is_confined(register, name, schools)), None)
     return Surveyed(register, answers, design, confined_to)
 
