@@ -277,6 +277,7 @@ def test_every_analysis_survives_a_handful_of_lives(seed):
         "no_plateau": is_a_handful or lives["duration"].n_unique() <= 5,
         "too_few_for_spline": deaths_by_life.min() < 20 or lives["duration"].n_unique() <= 5,
         "too_few_outcomes": first.height < 40,  # ten of each outcome, both to train and to test
+        **dict.fromkeys(("no_register", "no_measures"), True),
         "no_causes": not lives["event"].any(),
         "no_later_lives": lives["life"].max() == 1 or deaths == 0,
         "one_model": first["model"].n_unique() == 1,

@@ -237,7 +237,7 @@ def test_a_fleet_that_died_long_ago_has_no_forecast():
 
 
 def test_a_programme_from_february_with_holidays_and_a_planned_exchange():
-    tables = forecast_of_programme(World(), 10_000, seed=1, origin=date(2018, 2, 28))
+    tables = forecast_of_programme(World(off=["measure"]), 10_000, seed=1, origin=date(2018, 2, 28))
     months = months_of(tables)
     assert (months["expected"] - months["actual"]).abs().sum() < 0.12 * months["actual"].sum()
     assert tables["seasons"].sort("ratio")["month"].gather([0, 1, 11]).sort().to_list() == [1, 2, 3]

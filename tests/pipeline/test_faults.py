@@ -39,7 +39,8 @@ def test_an_interrupted_run_leaves_whole_results_and_the_next_recovers(finished,
     before = snapshot(finished)
     command = "report" if "reports" in marker else "run"
     code, errors = interrupted(finished, marker, getattr(signal, name), command, "--force")
-    assert code == (130 if name == "SIGINT" else -signal.SIGKILL)
+    # Interrupted within an import, Python may end by the signal itself, which a shell also shows as 130.
+    assert code in ((130, -signal.SIGINT) if name == "SIGINT" else (-signal.SIGKILL,))
     assert "Traceback" not in errors
     assert visible(finished) == before
     tablets_here("run", "-C", finished)

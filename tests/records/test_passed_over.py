@@ -31,9 +31,9 @@ def test_a_clean_study_has_no_warning(tmp_path):
 
 
 def test_files_that_are_not_read_are_named_on_every_run(tmp_path):
-    three_devices(tmp_path, compras="a,b\n1,2\n", encuesta="Serie,Funciona\nTB01,Sí\n")
+    three_devices(tmp_path, compras="a,b\n1,2\n", opiniones="Serie,Funciona\nTB01,Sí\n")
     (tmp_path / "data/raw/vacío.csv").touch()
-    assert "Not read (2):\n  compras.csv\n  encuesta.csv\n" in build(tmp_path, "episodes")
+    assert "Not read (2):\n  compras.csv\n  opiniones.csv\n" in build(tmp_path, "episodes")
     again = tablets_here("episodes", "-C", tmp_path)
     assert again.stdout.count("skipped") == 3 and "compras.csv" in again.stderr
     assert "compras" not in str(stored(tmp_path, "episodes/notes").rows())

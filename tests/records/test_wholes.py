@@ -149,8 +149,9 @@ def test_a_withheld_answer_leaves_its_reason_and_no_number_until_it_is_confirmed
     folder = replace(clean, ot=ot).write(tmp_path)
     build(folder, "report")
     counts = {"outcomes", "fleet_outcomes", "nested_levels", "findings"}
+    counts.add("working")  # missing orders can only raise its upper bound
     assert set(stored(folder, "fit/analyses")["table"]) <= counts
-    assert stored(folder, "fit/findings").is_empty()
+    assert stored(folder, "fit/findings")["topic"].to_list() == ["working"]
     configure(folder, '[report]\nlang = "en"')
     pages = {"Respuesta retenida: casi no hay órdenes del 31 de julio": (folder / "reports/summary.html").read_bytes()}
     build(folder, "report")

@@ -228,10 +228,13 @@ def test_the_pages_in_a_browser(demo, racks):
 
 def test_each_question_starts_with_its_answer_and_all_is_numbered(demo):
     sections = {section.name: section for section in sections_of(demo, "es")}
-    assert [name for name in (*QUESTIONS, "diagnostics") if not sections[name].findings] == ["plans"]  # it has none
+    assert [name for name in (*QUESTIONS, "diagnostics") if not sections[name].findings] == [
+        "plans",
+        "interventions",
+    ]  # it has none
     page = page_of(demo)
     ids = re.findall(r'<section id="(\w+)"', page)
-    assert ids[:4] == ["summary", "curves", "turnbull", "comparison"] and {"methods", "glossary"} <= set(ids)
+    assert ids[:4] == ["summary", "working", "curves", "turnbull"] and {"methods", "glossary"} <= set(ids)
     assert page.index('id="figure_forest"') > page.index("Apéndice A.") > page.index('id="figure_group_ratios"')
     for kind, count in (("Figura", page.count("<figure")), ("Tabla", page.count("<table"))):
         assert re.findall(rf'"number">{kind} (\d+)\.', page) == [str(number + 1) for number in range(count)]

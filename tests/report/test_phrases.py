@@ -73,6 +73,8 @@ def codes_in_the_source():
                 "skip",
             ):
                 continue
+            if path.name == "rollout.py":  # whose reasons go to a column of `interventions`
+                continue
             if isinstance(call.args[0], ast.Constant):
                 codes.add(call.args[0].value)
             else:
@@ -85,6 +87,8 @@ CHOSEN_CODES = {
     "episodes/from_tables.py": [f"no_{name}" for name in from_tables._WITHOUT],
     "study/coefficients.py": ["aliased", "unbounded"],
     "pipeline/results.py": [],  # only hands on those of `skip` and `CannotFit`
+    "analyses/working.py": [],  # likewise
+    "curate/survey.py": ["no_dated_answers", "unknown_in_survey", "unclear_answers"],
     "pipeline/losses.py": ["unreadable_rows", "lost_rows"],
 }
 

@@ -26,7 +26,7 @@ def test_each_section_has_its_finding_and_its_figures(programme):
     assert "Already past it: “Tablet A 2015-1”" in findings["alarms"]
     assert "better than the year before" in findings["rates"]
     assert "Department “Montevideo” had most failures" in findings["units"]
-    assert "at most" in findings["downtime"]
+    assert "Still waiting at the end" in findings["downtime"]
     assert all(any(isinstance(block, Figure) for block in section.blocks) for section in sections.values())
     assert any("not brought in" in getattr(block, "text", "") for block in sections["units"].blocks)
 

@@ -7,12 +7,14 @@ from tablets.analyses import declared_tables
 from tablets.analyses.alarms.contract import CONTRACT
 from tablets.analyses.alarms.tables import ALARM_MONTHS, ALARMS, FLEET_RISES
 from tablets.analyses.comparison import COHORT_CURVES
+from tablets.analyses.contrasts import CORRECTED_CONTRASTS
+from tablets.analyses.interventions.tables import INTERVENTION_RATES, INTERVENTIONS
 from tablets.analyses.plans import PLANS
 from tablets.analyses.spare_parts.tables import BUDGET_PURCHASES, PAST_EXCHANGES, SEASONS
 from tablets.fit import manual
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import LEVEL, VARIABLE, ColumnSpec, N, number, word
-from tablets.pipeline.schema.records import LATER_SUBSTITUTES, READY_MADE_EPISODES, STORE
+from tablets.pipeline.schema.records import LATER_SUBSTITUTES, MEASURES_GIVEN, READY_MADE_EPISODES, STORE
 from tablets.pipeline.schema.spec import Counted, OwnCount, SchemaError, TableSpec
 from tablets.pipeline.tables import scan_declared
 from tests.support import ROOT, stored
@@ -76,6 +78,7 @@ def test_what_a_run_stores_is_what_is_declared(demo):
     absent = (READY_MADE_EPISODES, COHORT_CURVES, LATER_SUBSTITUTES, SEASONS, PAST_EXCHANGES)
     absent += (ALARMS, ALARM_MONTHS, FLEET_RISES, CONTRACT)  # nor has it a bad lot, a rise or a contract
     absent += (STORE, BUDGET_PURCHASES, PLANS)  # nor a store or any plan
+    absent += (MEASURES_GIVEN, INTERVENTIONS, INTERVENTION_RATES, CORRECTED_CONTRASTS)  # nor a measure or a survey
     tables = [table for table in declared_tables() if table not in absent]
     assert sorted(table.name for table in tables if table.folder == "fit") == sorted(
         path.stem for path in (demo / "data/fit").glob("*.parquet")

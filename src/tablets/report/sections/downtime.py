@@ -149,6 +149,7 @@ HEADINGS = {
     "days_out": phrase("Days without a device"),
     "backlog": phrase("Waiting at the end"),
 }
+MEASURES = {"working": phrase("Share of days with a working device")}  # in results that an earlier release stored
 TOPICS = {"downtime": phrase("Days without a device")}
 NOTE_LABELS = {"downtime": phrase("Days without a device")}
 NOTES = {

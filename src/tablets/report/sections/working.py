@@ -30,7 +30,7 @@ def write(report: Report) -> None:
     rows = rows.filter(pl.col("source") != "records")
     if rows.is_empty():
         if best.height:
-            report.add_paragraph("The command `tablets sample` draws the schools and devices for a survey.")
+            report.add_paragraph("The command `sample` draws the devices for a survey.")
         return
 
     report.add_paragraph(
