@@ -14,7 +14,7 @@ from tablets.config import load_config
 from tablets.fit.running import run_analyses
 from tablets.fit.stage import study_in
 from tablets.stats.rollout import SchoolMonths
-from tablets.tools.sample import draw
+from tablets.tools.lists.sample import draw
 from tests.support import build, findings_in, stored, write_study
 
 FIRST = date(2022, 3, 1)

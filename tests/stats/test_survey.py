@@ -9,7 +9,7 @@ from tablets.pipeline.tables import Fleet
 from tablets.stats.survey import Survey, draw_by_size, schools_needed
 from tablets.stats.unreported import CorrectedFit, early_failures
 from tablets.study.silence import is_silent
-from tablets.tools.sample import draw
+from tablets.tools.lists.sample import draw
 from tests.support import DATA, close
 
 ANSWERS = pl.read_csv(DATA / "survey/answers.csv")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tablets.pipeline.schema.spec import TableSpec
     from tablets.study.analysis import Analysis
 
-# Each one's module and title, in the order of the report's questions. `tablets fit --only` takes these names.
+# Each one's module and title, for the terminal. `tablets fit --only` takes these names.
 # The study's run in this order, and then the fleet's, so put an analysis near those with which it shares a result.
 ANALYSES = {
     "working": _("how many children have a working device"),
@@ -31,8 +31,11 @@ ANALYSES = {
     "warranty": _("what a warranty of each length would cover"),
     "interventions": _("whether each measure helped"),
     "alarms": _("alarms on the fleet, lots and models, and contracts"),
+    "changes": _("what the last month's records changed"),
     "units": _("schools, departments and workshops that stand out"),
     "rates": _("failure rates by month and season"),
+    "places": _("the last year of each place"),
+    "fleet_months": _("the flat table for a pivot"),
     "downtime": _("days without a device"),
     "causes": _("incidence and Cox model of each cause"),
     "hazard": _("risk of failure by age"),

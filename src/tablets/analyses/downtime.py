@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from tablets.fleet.service import first_life_with, in_days_since_1970, is_shared, last_day_of, round_counts
+from tablets.fleet.waits import DAYS, HAS_ENDED, timed_waits
 from tablets.language import _
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
-from tablets.records.units import in_days
 from tablets.stats.arrays import Floats, count_up_to, ratio
 from tablets.stats.calendar_lives import first_day_of, month_of
 from tablets.stats.waits import Spans, wait_quantiles
@@ -54,9 +54,6 @@ _SHARES = (0.5, 0.9)
 # A place is slow if its median wait is twice the fleet's. Chance does not do that to the median of fifty.
 _SLOW = 2
 _LEAST_WAITS = 50
-# Columns of our own among the waits. The colon keeps them apart from the user's.
-_DAYS = "wait:days"
-_HAS_ENDED = "wait:has_ended"
 
 
 def analyse(inputs: Inputs) -> Results:
@@ -65,15 +62,11 @@ def analyse(inputs: Inputs) -> Results:
     results = Results()
     if fleet.waits is None or fleet.holdings is None:
         return results.skip("no_waits", _("it needs deliveries and orders"))
-    waits = fleet.waits.with_columns(pl.col(pl.String).cast(pl.Categorical)).collect()
-    if not waits.select(((pl.col("outcome") == "repaired") & (pl.col("end") > pl.col("start"))).any()).item():
+    waits = timed_waits(fleet)
+    if waits is None:
         return results.skip("no_repair_times", _("it needs repairs that close, in FechaFin, later than they open"))
     known = [*fleet.holdings.collect_schema(), *fleet.covariates.of_repairs]
     variables = [name for name in dict.fromkeys(["department", "context", *fleet.covariates.units]) if name in known]
-    waits = waits.with_columns(
-        in_days(pl.col("end") - pl.col("start")).alias(_DAYS),
-        pl.col("outcome").is_in(["repaired", "substituted"]).alias(_HAS_ENDED),
-    ).sort(_DAYS, _HAS_ENDED, descending=[False, True])
     of_holdings = [name for name in variables if name not in fleet.covariates.of_repairs]
     everything = pl.lit(ALL, pl.Categorical).alias(ALL)
     holdings = fleet.holdings.select(
@@ -112,7 +105,7 @@ def _add_variable(
     of_holdings, of_waits = np.split(factor.code, [holdings.height])
     start, end = (in_days_since_1970(waits[name]) for name in ("start", "end"))
     held_from, held_to = (in_days_since_1970(holdings[name]) for name in ("start", "end"))
-    days, has_ended = waits[_DAYS].to_numpy(), waits[_HAS_ENDED].to_numpy()
+    days, has_ended = waits[DAYS].to_numpy(), waits[HAS_ENDED].to_numpy()
     is_open = (waits["outcome"] == "open").to_numpy()
     is_stale = ~has_ended & (days > _STALE_DAYS)
     stale, stale_days = (np.bincount(of_waits, values, size) for values in (is_stale, days * is_stale))

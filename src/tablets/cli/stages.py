@@ -49,6 +49,7 @@ def build(
     lang: Language | None = None,
     only: tuple[str, ...] = (),
     also: tuple[str, ...] = (),
+    by: list[str] | None = None,
 ) -> None:
     """Run the stages up to `last`, and print what each did."""
     from tablets.config import load_config
@@ -57,6 +58,8 @@ def build(
     config = load_config(folder)
     if lang:
         config = config.model_copy(update={"report": config.report.model_copy(update={"lang": lang.value})})
+    if by:
+        config = config.model_copy(update={"report": config.report.model_copy(update={"by": by})})
     request = runner.Request(last, forced=forced, only=only, also=also)
     for outcome in runner.build(folder, config, request, showing_progress):
         if outcome.skipped:
@@ -160,9 +163,22 @@ def fit(
 
 @commands.command(
     help=_("Write the report, its figures and its tables, in reports."),
-    epilog=examples("tablets report --lang en"),
+    epilog=examples("tablets report --lang en", "tablets report --by department"),
     rich_help_panel=PANEL,
 )
-def report(folder: Folder = Path(), force: Force = False, lang: Lang = None) -> None:
+def report(
+    folder: Folder = Path(),
+    force: Force = False,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar=_("COLUMN"),
+            help=_(
+                "Write a page for each place of this column too. To have them on every run, set `by` under [report]."
+            ),
+        ),
+    ] = None,
+    lang: Lang = None,
+) -> None:
     """Run the stages up to the report."""
-    build(folder, "report", forced=("report",) if force else (), lang=lang)
+    build(folder, "report", forced=("report",) if force else (), lang=lang, by=by)

@@ -14,6 +14,7 @@ def as_list(value: Any) -> Any:
 
 
 Names = Annotated[list[str], BeforeValidator(as_list)]
+Cells = Annotated[list[str | bool | int | float], BeforeValidator(as_list)]
 
 
 _LIKE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")

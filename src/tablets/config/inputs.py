@@ -2,18 +2,17 @@
 
 import codecs
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from tablets.config.base import Names, Settings, as_list
+from tablets.config.base import Cells, Names, Settings
 from tablets.errors import did_you_mean
 from tablets.language import _
 from tablets.records.layout import ALL_TABLES, FOR_SNAPSHOTS, SIDE_TABLES, THESIS_COLUMNS, Column
 from tablets.records.profiles import COLUMNS_OF_TABLES_LIVES, KNOWN_AT_END, recognise_known_at_end
 from tablets.records.units import DAYS_PER_UNIT
 
-Values = Annotated[list[str | bool | int | float], BeforeValidator(as_list)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 # What a covariate may not be called, because the episodes have a column of that name.
@@ -100,8 +99,8 @@ class SourceWithCovariates(Source):
     numeric: Names = []
     known_at_end: Names | None = None
     # By a column's heading: the values of the only rows to keep, and of the rows to leave out.
-    where: dict[str, Values] = {}
-    leave_out: dict[str, Values] = {}
+    where: dict[str, Cells] = {}
+    leave_out: dict[str, Cells] = {}
 
     @property
     def own_columns(self) -> list[str]:

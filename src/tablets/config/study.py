@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from tablets.config.base import Names, Settings
+from tablets.config.base import Cells, Names, Settings
 from tablets.language import _
 from tablets.records.spelling import word_key
 
@@ -67,6 +67,7 @@ class StudySettings(Settings):
 
     models: list[str] | None = Field(default=None, min_length=1)
     cohorts: list[int] | None = Field(default=None, min_length=1)
+    where: dict[str, Cells] = {}  # by column, the levels of the devices that are studied
     end: date | None = None
     min_days: float | None = Field(default=None, ge=0)
     synthetic: bool = False

@@ -1,6 +1,7 @@
 """What both ways of making episodes give back, and the rules that they share."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
@@ -20,6 +21,9 @@ def word_left_out(reason: str, n: int) -> str:
             "{n} is of another cohort (`cohorts` under [study])",
             "{n} are of another cohort (`cohorts` under [study])",
             n,
+        ),
+        "outside_the_subset": ngettext(
+            "{n} is outside the subset (`where` under [study])", "{n} are outside the subset (`where` under [study])", n
         ),
         "no_role": _("{n} went to someone with no role on that day (the dates in relacion_extendida)", n=n),
         "not_a_pupil": _("{n} did not go to a pupil (`roles` under [study], `pupil` under [values])", n=n),
@@ -63,6 +67,9 @@ class Episodes:
     fleet_spells: pl.DataFrame | None = None  # None where the fleet is the study
     parts_used: pl.DataFrame | None = None
     minor_parts: list[str] = field(default_factory=list)
+    # These two are as in the table `fleet`.
+    subset: list[dict[str, Any]] = field(default_factory=list)
+    models_left_out: list[str] = field(default_factory=list)
 
 
 def reason_too_short(min_days: float) -> pl.Expr:

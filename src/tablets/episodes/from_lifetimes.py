@@ -9,6 +9,7 @@ from tablets.config import Config
 from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
 from tablets.episodes.check_ins import until_the_export
 from tablets.episodes.spells import join_spells
+from tablets.episodes.subset import OUTSIDE, choose_subset
 from tablets.errors import UserError
 from tablets.language import _
 from tablets.pipeline.losses import note_failures_left_out
@@ -46,6 +47,10 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, rec
         given = [*given, "lower", "upper"]
     cause = pl.when(pl.col("event") & ("cause" in given)).then(pl.col("cause").fill_null(UNKNOWN_CAUSE))
     rows = rows.with_columns(cause=cause).sort("serial", "life")
+    is_first = rows["serial"].is_first_distinct()
+    subset = choose_subset(rows.filter(is_first), config)
+    is_inside = subset.is_inside.gather(is_first.cum_sum() - 1)
+    rows = rows.with_columns(reason=pl.when(is_inside).then("reason").otherwise(pl.lit(OUTSIDE)))
 
     count = pl.col("count").fill_null(1) if "count" in given else pl.lit(1)
     if "count" in given and rows["count"].sum() > MAX_COUNTED_LIVES:
@@ -80,7 +85,13 @@ def from_lifetimes(rows: pl.DataFrame, config: Config, end: datetime | None, rec
         funnel = {"spells": funnel_steps(read, [("same_life", read - rows.height)]), **funnel}
     notes += note_failures_left_out({rule: too_short})
     return Episodes(
-        episodes, excluded, funnel, notes, fleet_spells=None if fleet_spells is None else fleet_spells.select(columns)
+        episodes,
+        excluded,
+        funnel,
+        notes,
+        fleet_spells=None if fleet_spells is None else fleet_spells.select(columns),
+        subset=subset.levels,
+        models_left_out=subset.models_left_out,
     )
 
 

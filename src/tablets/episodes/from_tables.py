@@ -15,6 +15,7 @@ from tablets.episodes.lives import build_lives, failures_not_followed
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
 from tablets.episodes.plausibility import note_unknown_parts
 from tablets.episodes.replacements import with_replacements_settled
+from tablets.episodes.subset import OUTSIDE, choose_subset
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
 from tablets.pipeline.job import Job
@@ -60,13 +61,15 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
     left_out = reason_left_out(holdings.columns, models, study, scope)
     # The thesis's choice of primary pupils is the study's alone. A choice that the user wrote is the fleet's too.
     as_written = replace(scope, roles=scope.roles if study.roles else [], cycles=scope.cycles if study.cycles else [])
-    devices = holdings.filter(IS_FIRST).select(
+    devices = holdings.filter(IS_FIRST).with_columns(cohort=pl.col("delivered").dt.year())
+    subset = choose_subset(devices, job.config)
+    devices = devices.select(
         "serial",
         "device",
         pl.col("^model$"),
-        cohort=pl.col("delivered").dt.year(),
-        reason=left_out,
-        is_in_the_fleet=reason_left_out(holdings.columns, models, study, as_written).is_null(),
+        "cohort",
+        reason=pl.when(subset.is_inside).then(left_out).otherwise(pl.lit(OUTSIDE)),
+        is_in_the_fleet=reason_left_out(holdings.columns, models, study, as_written).is_null() & subset.is_inside,
     )
     holdings = holdings.drop("serial", "model", "status", "role", "cycle", "zone", strict=False)
 
@@ -141,6 +144,8 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
         fleet.spells,
         fleet.parts_used,
         fleet.minor_parts,
+        subset.levels,
+        subset.models_left_out,
     )
 
 

@@ -1,5 +1,6 @@
 """data/curated into data/episodes."""
 
+from dataclasses import replace
 from datetime import date, datetime, time
 
 import polars as pl
@@ -50,8 +51,10 @@ def run(job: Job) -> Summary:
     build = _of_ready_made_lives if has_table(job.source, "lifetimes") else _of_five_tables
     built, fleet = build(job, scope)
     write_declared(job.target, EXCLUDED, built.excluded)
+    fleet = replace(fleet, subset=built.subset, models_left_out=built.models_left_out)
     fleet.write(job.target)
-    for table in (STORE, MEASURES_GIVEN):
+    # The store serves the whole programme, so a part of it cannot count on what is there.
+    for table in (MEASURES_GIVEN,) if fleet.is_a_part else (STORE, MEASURES_GIVEN):
         if has_table(job.source, table.name):
             write_declared(job.target, table, read_table(job.source, table.name))
     steps = [("episodes", subject, *step) for subject, of_subject in built.funnel.items() for step in of_subject]

@@ -6,6 +6,7 @@ from typing import TypeVar
 import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
+from tablets.config.plans import PlanSettings
 from tablets.config.prices import Offer, PriceList
 from tablets.config.study import FATAL_PARTS, MINOR
 from tablets.errors import UserError, did_you_mean
@@ -23,6 +24,8 @@ List = TypeVar("List", bound=PriceList)
 
 def with_names_of_the_records(config: Config, study: Population) -> Config:
     """Spell each of those names as the records do. Raise UserError for one that they lack."""
+    if study.kind.is_a_part:
+        config = _of_a_part(config, study.kind.models_left_out)
     names = _Names(config, study)
     models: dict[str, PriceList] = {}
     for written, own in config.prices.models.items():
@@ -47,6 +50,20 @@ def with_names_of_the_records(config: Config, study: Population) -> Config:
         update={"spare_parts": config.fit.spare_parts.model_copy(update={"warranty_causes": causes})}
     )
     return config.model_copy(update={"prices": prices, "offers": offers, "fit": fit})
+
+
+def _of_a_part(config: Config, models_left_out: list[str]) -> Config:
+    """Take out the plans, which are of the whole programme, and the prices and offers of the models that it lacks."""
+    models = {name: own for name, own in config.prices.models.items() if not find_level(name, models_left_out)}
+    spare_parts = config.fit.spare_parts.model_copy(update={"deliveries": [], "exchanges": []})
+    return config.model_copy(
+        update={
+            "prices": config.prices.model_copy(update={"models": models}),
+            "offers": [offer for offer in config.offers if not find_level(str(offer.like), models_left_out)],
+            "fit": config.fit.model_copy(update={"spare_parts": spare_parts}),
+            "plan": PlanSettings(),
+        }
+    )
 
 
 def _refusal(key: str, reason: str) -> UserError:

@@ -1,7 +1,9 @@
 """Runs the analyses in turn, and frees what they share once its last reader has ended."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
+
+import polars as pl
 
 from tablets.analyses import ANALYSES, analysis_named
 from tablets.config import Config
@@ -9,14 +11,22 @@ from tablets.fit.price_names import with_names_of_the_records
 from tablets.language import _
 from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
-from tablets.study.analysis import Analysis, Inputs, Shared, UndeclaredError, all_shares
+from tablets.pipeline.schema.spec import TableSpec
+from tablets.study.analysis import Analysis, Inputs, Shared, UndeclaredError, all_shares, no_rows
 from tablets.study.population import Population
 
 
 def run_analyses(
-    names: Collection[str], study: Population, config: Config, asked: Collection[str] = ()
+    names: Collection[str],
+    study: Population,
+    config: Config,
+    asked: Collection[str] = (),
+    read: Callable[[TableSpec], pl.DataFrame] = no_rows,
 ) -> Iterator[tuple[str, Results]]:
-    """Yield the results of the study's analyses, and then of the fleet's. `asked` are named on the command line."""
+    """Yield the results of the study's analyses, and then of the fleet's.
+
+    `asked` are named on the command line. `read` gives a table that has been stored so far.
+    """
     config = with_names_of_the_records(config, study)
     for of_the_fleet in (False, True):
         waiting = {name: analysis_named(name) for name in ANALYSES if name in names}
@@ -25,7 +35,7 @@ def run_analyses(
         computed: dict[Shared[Any], Any] = {}
         for name in list(waiting):
             analysis = waiting.pop(name)
-            inputs = Inputs(population, analysis, config, computed, is_asked_for=name in asked)
+            inputs = Inputs(population, analysis, config, computed, is_asked_for=name in asked, _read=read)
             results = _reason_to_skip(analysis, study) or _run(name, analysis, inputs)
             still_read = {shared for later in waiting.values() for shared in all_shares(later)}
             for shared in computed.keys() - still_read:

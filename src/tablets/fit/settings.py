@@ -40,7 +40,8 @@ def check_named_covariates(study: Population) -> None:
             )
     for name, level in named.references.items():
         levels = sorted(study.lives[name].drop_nulls().unique()) if name in study.covariates.factors else []
-        if levels and find_level(str(level), levels) is None:
+        # A subset may well lack the whole programme's reference, and then takes its first level.
+        if levels and find_level(str(level), levels) is None and not study.kind.is_a_part:
             hint = did_you_mean(str(level), levels)
             raise UserError(
                 _(

@@ -68,14 +68,15 @@ def run(job: Job) -> Summary:
     others = [name for name in ANALYSES if name not in names]
     stored = _keep_tables(job, others)
     remarks = {}
-    for done, (name, results) in enumerate(run_analyses(names, study, job.config, asked), start=1):
+    read = partial(_read_stored, job.target)
+    for done, (name, results) in enumerate(run_analyses(names, study, job.config, asked, read), start=1):
         for table in list(results.pieces):
             write_in_parts(job.target, table.name, results.take_parts(table))
             stored.append((name, table.name))
         remarks[name] = results
         job.listener.step(ANALYSES[name], done, len(names))
 
-    findings = findings_of(StoredTables(partial(_read_for_findings, job.target), study.kind.unit))
+    findings = findings_of(StoredTables(read, study.kind.unit))
     if Doubt.LIVES in study.doubts:
         # The report needs the sizes of the groups, whose failures are then no finding.
         findings = findings.filter(pl.col("source") != OUTCOMES.name)
@@ -134,7 +135,7 @@ def study_in(folder: Path, config: Config) -> Population:
     return replace(study, **scans, doubts=frozenset(Doubt(doubt) for own in doubts for doubt in own))
 
 
-def _read_for_findings(folder: Path, table: TableSpec) -> pl.DataFrame:
+def _read_stored(folder: Path, table: TableSpec) -> pl.DataFrame:
     """The incidence of each group may have millions of rows, and no finding rests on it."""
     rows = scan_declared(folder, table)
     return (rows.filter(variable=ALL) if table is INCIDENCE else rows).collect()

@@ -33,7 +33,7 @@ class CodedLives:
 def coded_lives(fleet: Population, substitutes: pl.DataFrame, last_day: date) -> CodedLives:
     """Turn the lives into days before the forecast's origin, with codes for their model, cohort and cause."""
     lives = fleet.lives
-    original = _rows_of_originals(lives, substitutes)
+    original = rows_of_originals(lives, substitutes)
     entry = pl.col(ENTRY) * fleet.days_per_unit if fleet.kind.late_entry else pl.lit(0.0)
     # A device that changes hands goes on with the life that it was in.
     goes_on = ~IS_FIRST & (pl.col("life") == 1) & ~pl.col("event").shift(fill_value=True)
@@ -112,7 +112,7 @@ def _coded(names: pl.Series, codes: dict[str, int], missing: int) -> Integers:
     return np.array([*(codes[level] for level in found.levels), missing])[found.code]
 
 
-def _rows_of_originals(lives: pl.DataFrame, substitutes: pl.DataFrame) -> Integers:
+def rows_of_originals(lives: pl.DataFrame, substitutes: pl.DataFrame) -> Integers:
     """Return, for a substitute's life, a row of the device that its holder was first given, and else its own row."""
     own = np.arange(lives.height)
     device = lives["device"].to_numpy()

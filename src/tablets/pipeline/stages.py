@@ -55,7 +55,7 @@ STAGES = (
         "data/fit",
         "reports",
         sections=("report",),
-        libraries=("polars", "plotnine", "mizani", "matplotlib", "babel", "jinja2", "xlsxwriter"),
+        libraries=("polars", "plotnine", "mizani", "matplotlib", "babel", "jinja2", "xlsxwriter", "python_docx"),
         keeps_edits=True,
     ),
 )

@@ -47,6 +47,13 @@ class Fleet:
     own_covariates: list[str] = field(default_factory=list)
     of_repairs: list[str] = field(default_factory=list)  # those of them that come from orders, and no first life has
     minor_parts: list[str] = field(default_factory=list)  # those that the fleet has taken
+    subset: list[dict[str, Any]] = field(default_factory=list)
+    models_left_out: list[str] = field(default_factory=list)
+
+    @property
+    def is_a_part(self) -> bool:
+        """Tell whether `where` has chosen a part of the programme."""
+        return any(chosen["setting"] == "where" for chosen in self.subset)
 
     @cached_property
     def profile(self) -> Profile:

@@ -66,6 +66,7 @@ class Section:
     title: str
     blocks: list[Text | Figure | Table] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)  # its answer, with which it starts
+    population: str = ""  # the study or the whole fleet, where they differ
 
 
 def show_cell(value: Any, form: Format, words: Words) -> str:

@@ -15,9 +15,9 @@ _DIGESTS = f"{_FOLDER}/digests.json"
 _MOST_WORKERS = 8  # each takes a second or two to load plotnine
 
 
-def write_figures(job: Job, charts: dict[str, Chart]) -> int:
+def write_figures(job: Job, charts: dict[str, Chart], as_png: set[str]) -> int:
     """Write each chart's files, copying those that are unchanged since the last report. Return how many were drawn."""
-    formats = ("svg", "png") if job.config.report.png else ("svg",)
+    formats = {name: ("svg", "png") if name in as_png else ("svg",) for name in charts}
     (job.target / _FOLDER).mkdir(parents=True, exist_ok=True)
     digests = {name: chart.digest() for name, chart in charts.items()}
     (job.target / _DIGESTS).write_text(json.dumps(digests, indent=1, sort_keys=True) + "\n", encoding="utf-8")
@@ -25,7 +25,7 @@ def write_figures(job: Job, charts: dict[str, Chart]) -> int:
 
     changed = []
     for name in charts:
-        files = [f"{_FOLDER}/{name}.{extension}" for extension in formats]
+        files = [f"{_FOLDER}/{name}.{extension}" for extension in formats[name]]
         if job.previous and earlier.get(name) == digests[name] and job.intact.issuperset(files):
             for file in files:
                 shutil.copyfile(job.previous / file, job.target / file)
@@ -36,7 +36,7 @@ def write_figures(job: Job, charts: dict[str, Chart]) -> int:
 
     changed.sort(key=lambda name: -charts[name].cost)  # so that no worker is left with a long one at the end
     parallel = in_processes(min(joblib.cpu_count(), _MOST_WORKERS, len(changed)), return_as="generator")
-    drawn = parallel(joblib.delayed(_render)(charts[name], formats) for name in changed)
+    drawn = parallel(joblib.delayed(_render)(charts[name], formats[name]) for name in changed)
     for done, (name, contents) in enumerate(zip(changed, drawn, strict=True), start=1):
         job.listener.step(_("drawing the figures"), done, len(changed))
         for extension, content in contents.items():

@@ -2,12 +2,17 @@
 
 import csv
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, datetime
 from io import BytesIO
+from itertools import count
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
@@ -15,38 +20,50 @@ from tablets.language import phrase
 from tablets.report.content import Format, Table
 from tablets.report.words import Words, printable
 
+TABLES = "tables"
 WORKBOOK = "tables.xlsx"
 _NUMBER_FORMATS = {"percent": "0.0%", "p": "0.000", "date": "dd/mm/yyyy"}
-_HEADING_ROW = 2  # below the title and the label
+HEADING_ROW = 2  # below the title and the label
 _TEXT_WIDTH = 28
 _NUMBER_WIDTH = 14
+_OF_THE_MAIN_SHEETS = "#0072B2"
 _A4 = 9  # Excel's number for it
 # Excel's limits.
 _LONGEST_CELL = 32_767
 _LONGEST_SHEET_NAME = 31
 
 
-def write_tables(folder: Path, tables: list[Table], words: Words, *, synthetic: bool) -> None:
-    """Write each table as CSV, and all of them as one workbook."""
+def write_tables(folder: Path, main: list[Table], others: list[Table], words: Words, label: str) -> None:
+    """Write each table as CSV, and all of them as one workbook that opens on the `main` ones.
+
+    `label` says that the data is synthetic, or of a subset.
+    """
     folder.mkdir(exist_ok=True)
-    for table in tables:
-        write_csv(folder / f"{table.name}.csv", table, words, synthetic=synthetic)
-    label = words(phrase("Synthetic data")) if synthetic else ""
-    (folder / WORKBOOK).write_bytes(_workbook(tables, words, label))
+    for table in (*main, *others):
+        write_csv(folder / f"{table.name}.csv", table, words, label=label)
+    (folder / WORKBOOK).write_bytes(_workbook(main, others, words, label))
 
 
-def write_csv(path: Path, table: Table, words: Words, *, synthetic: bool) -> None:
+def write_csv(path: Path, table: Table, words: Words, *, label: str) -> None:
     """Write a table as a spreadsheet in that language expects: in Spanish, as R's `write.csv2` does."""
-    headings = list(table.headings)
-    label = []
-    if synthetic:
-        headings.append(words(phrase("Data")))
-        label.append(words(phrase("Synthetic data")))
+    table = _with_label(table, words, label)
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file, delimiter=";" if words.decimal_mark == "," else ",")
-        writer.writerow(headings)
+        writer.writerow([_csv_cell(heading, words) for heading in table.headings])
         for row in table.rows.iter_rows():
-            writer.writerow([*(_csv_cell(value, words) for value in row), *label])
+            writer.writerow([_csv_cell(value, words) for value in row])
+
+
+def _with_label(table: Table, words: Words, label: str) -> Table:
+    """A file without a title has its label in a last column."""
+    if not label:
+        return table
+    return replace(
+        table,
+        headings=[*table.headings, words(phrase("Data"))],
+        formats=[*table.formats, "text"],
+        rows=table.rows.with_columns(pl.lit(label).alias("table:label")),
+    )
 
 
 def _csv_cell(value: Any, words: Words) -> Any:
@@ -60,36 +77,71 @@ def _csv_cell(value: Any, words: Words) -> Any:
     return printable(value)
 
 
-def _workbook(tables: list[Table], words: Words, label: str) -> bytes:
-    content = BytesIO()
+@contextmanager
+def new_workbook(content: BytesIO) -> Iterator[Workbook]:
+    """Open a workbook that is written into `content`, with the same bytes for the same cells."""
     with Workbook(content, {"in_memory": True}) as book:
-        book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
+        book.set_properties({"created": datetime(2000, 1, 1)})
+        yield book
+
+
+def _workbook(main: list[Table], others: list[Table], words: Words, label: str) -> bytes:
+    content = BytesIO()
+    with new_workbook(content) as book:
         bold = book.add_format({"bold": True})
-        index = book.add_worksheet(words(phrase("Contents")))
-        index.set_column(0, 0, _LONGEST_SHEET_NAME + 3)
-        index.write_string(0, 0, label or words(phrase("Contents")), bold)
-        for number, table in enumerate(tables, 1):
-            name = f"{number} {table.name}"[:_LONGEST_SHEET_NAME]
-            index.write_url(number, 0, f"internal:'{name}'!A1", string=name)
-            index.write_string(number, 1, printable(table.title))
-            sheet = book.add_worksheet(name)
-            sheet.write_string(0, 0, printable(table.title), bold)
-            sheet.write_string(1, 0, label)
-            _fill_sheet(book, sheet, table, words)
+        numbers = count(1)
+        for heading, tables in ((phrase("Contents"), main), (phrase("Appendix"), others)):
+            index = book.add_worksheet(words(heading))
+            index.set_column(0, 0, _LONGEST_SHEET_NAME + 3)
+            index.write_string(0, 0, label or words(heading), bold)
+            for row, table in enumerate(tables, 1):
+                name = f"{next(numbers)} {table.name}"[:_LONGEST_SHEET_NAME]
+                index.write_url(row, 0, f"internal:'{name}'!A1", string=name)
+                index.write_string(row, 1, printable(table.title))
+                sheet = add_sheet(book, name, table, words, label)
+                if tables is main:
+                    sheet.set_tab_color(_OF_THE_MAIN_SHEETS)
+            if tables is main:
+                appendix = words(phrase("Appendix"))
+                index.write_url(len(tables) + 2, 0, f"internal:'{appendix}'!A1", string=appendix)
+                index.write_string(len(tables) + 2, 1, words(phrase("The statistician's tables")))
     return content.getvalue()
 
 
-def _fill_sheet(book: Workbook, sheet: Worksheet, table: Table, words: Words) -> None:
+def add_sheet(book: Workbook, name: str, table: Table, words: Words, label: str) -> Worksheet:
+    """Add a table under its title and its label, ready to be printed."""
+    sheet = book.add_worksheet(name)
+    sheet.write_string(0, 0, printable(table.title), book.add_format({"bold": True}))
+    sheet.write_string(1, 0, label)
     heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
+    for column, text in enumerate(table.headings):
+        sheet.write_string(HEADING_ROW, column, text, heading)
+    _fill_sheet(book, sheet, table, words, HEADING_ROW)
+    return sheet
+
+
+def named_table(table: Table, words: Words, label: str) -> bytes:
+    """Make a workbook of one Excel table, which has the table's name and its headings in the first row."""
+    table = _with_label(table, words, label)
+    content = BytesIO()
+    with new_workbook(content) as book:
+        sheet = book.add_worksheet(table.name)
+        columns = [{"header": heading} for heading in table.headings]
+        sheet.add_table(0, 0, table.rows.height, len(columns) - 1, {"name": table.name, "columns": columns})
+        _fill_sheet(book, sheet, table, words, 0)
+    return content.getvalue()
+
+
+def _fill_sheet(book: Workbook, sheet: Worksheet, table: Table, words: Words, heading_row: int) -> None:
     sheet.set_landscape()
     sheet.set_paper(_A4)
     sheet.fit_to_pages(1, 0)
-    sheet.freeze_panes(_HEADING_ROW + 1, 0)
+    sheet.repeat_rows(heading_row)
+    sheet.freeze_panes(heading_row + 1, 0)
     for column, (values, form) in enumerate(zip(table.rows, table.formats, strict=True)):
-        sheet.write_string(_HEADING_ROW, column, table.headings[column], heading)
         sheet.set_column(column, column, _TEXT_WIDTH if form == "text" else _NUMBER_WIDTH)
         style = book.add_format({"num_format": _number_format(form)})
-        for row, value in enumerate(values, _HEADING_ROW + 1):
+        for row, value in enumerate(values, heading_row + 1):
             if isinstance(value, str):
                 sheet.write_string(row, column, _fitting_a_cell(printable(value), f"{table.name}.csv"))
             elif isinstance(value, date):

@@ -9,6 +9,7 @@ import polars as pl
 
 from tablets.analyses import declared_tables
 from tablets.analyses.descriptive.tables import FLEET_OUTCOMES, NESTED_LEVELS, OUTCOMES
+from tablets.analyses.fleet_months import FLEET_MONTHS, FLEET_MONTHS_BASIS
 from tablets.errors import UserError
 from tablets.language import _
 from tablets.pipeline.schema.columns import ALL, OTHER_CAUSE
@@ -19,6 +20,7 @@ from tablets.pipeline.schema.spec import TableSpec
 from tablets.pipeline.tables import Fleet, has_table, scan_declared, table_path
 from tablets.records.spelling import natural_key
 from tablets.report.privacy.covers import interests
+from tablets.report.privacy.flat import pooled_months
 from tablets.report.privacy.groups import Groups
 from tablets.report.privacy.masking import Masks
 from tablets.report.privacy.parts import under_known_words
@@ -86,6 +88,15 @@ class Fitted:
         """
         found = self._findings.filter(topic=topic, measure=measure).select("variable", "level")
         return self(table, *conditions).join(found, on=["variable", "level"], how="semi", maintain_order="left")
+
+    def flat_months(self) -> pl.DataFrame:
+        """Return `fleet_months` with its small groups pooled."""
+        rows = scan_declared(self._folder, FLEET_MONTHS).collect()
+        if rows.is_empty() or self.fleet.end is None:
+            return rows
+        return pooled_months(
+            rows, self(FLEET_MONTHS_BASIS).row(0, named=True), self.fleet_groups, self.fleet.end.date()
+        )
 
     def settings(self, section: str) -> dict[str, Any]:
         """Return the settings of a section of the config that were not at their defaults."""

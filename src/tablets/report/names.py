@@ -1,8 +1,10 @@
 """The words for variables, levels, causes and lives. One that the profile lacks stays as the records have it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
@@ -13,7 +15,11 @@ from tablets.fleet.watched import DELIVERY_MONTH
 from tablets.pipeline.schema.columns import ALL
 from tablets.report import vocabulary
 from tablets.report.fitted import Fitted
+from tablets.report.labels import short_labels
+from tablets.report.privacy import MASK
 from tablets.report.words import Words, printable
+
+_MOST_OF_A_SUBSET = 6  # levels of one variable
 
 
 class Names:
@@ -39,6 +45,30 @@ class Names:
         has_several = self.model is not None and len(self.groups.levels(self.model)) > 1
         devices = settings.devices or say("tablets" if self.is_ceibal and not has_several else "devices")
         self.say = Words(settings.lang, unit=unit, devices=devices, min_cell=str(settings.min_cell))
+
+    @cached_property
+    def subset(self) -> str:
+        """Say which part of the programme was studied, or nothing if it is all."""
+        levels: dict[str, list[str]] = defaultdict(list)
+        for chosen in self.fleet.subset:
+            is_large = chosen["holders"] >= self.settings.min_cell
+            levels[chosen["variable"]].append(self.level(chosen["variable"], chosen["level"]) if is_large else MASK)
+        named = [
+            f"{self.variable(variable)}: {self.some_of(short_labels(dict.fromkeys(own)), _MOST_OF_A_SUBSET)}"
+            for variable, own in levels.items()
+        ]
+        return self.say("Subset · {levels}", levels=" · ".join(named)) if named else ""
+
+    @property
+    def label(self) -> str:
+        """Word what a figure or a table must say wherever it goes: that it is synthetic, or of what `where` chose."""
+        synthetic = self.say("Synthetic data") if self.fleet.synthetic else ""
+        return " · ".join(filter(None, [synthetic, self.subset if self.fleet.is_a_part else ""]))
+
+    @property
+    def title(self) -> str:
+        """Give the title of the report."""
+        return printable(self.settings.title or self.say("Life and failures of {devices}"))
 
     def variable(self, name: str) -> str:
         """Name a variable, or an interaction of several."""

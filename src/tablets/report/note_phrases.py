@@ -33,6 +33,7 @@ FUNNEL_STEPS = {
     "unknown_serial": phrase("− device never delivered"),
     "other_model": phrase("− another model"),
     "other_cohort": phrase("− another cohort"),
+    "outside_the_subset": phrase("− outside the subset"),
     "no_role": phrase("− holder without one role on that day"),
     "not_a_pupil": phrase("− not a pupil"),
     "not_primary": phrase("− not primary school"),

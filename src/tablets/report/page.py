@@ -1,22 +1,22 @@
-"""The two self-contained HTML pages: the summary, and the full report that opens with it."""
+"""The self-contained HTML pages: the summary, the full report that opens with it, and the appendix."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from string import ascii_uppercase
 
+from jinja2 import Environment
 from markupsafe import Markup
 
 from tablets.report.content import Figure, Table, show_cell
+from tablets.report.layout import Layout
 from tablets.report.markup import embedded, templates
 from tablets.report.notes import word_doubts
 from tablets.report.report import Report
-from tablets.report.sections import APPENDICES
 from tablets.report.summary.questions import Summary
 from tablets.report.words import NO_VALUE, Words
 
 MOST_ROWS_SHOWN = 120
-_MOST_DOUBTS_IN_THE_SUMMARY = 2
+MOST_DOUBTS_IN_THE_SUMMARY = 2
 _POINTS_IN_AN_INCH = 72
 _POINTS = 9.8
 _LETTERS_THAT_FIT = 3300
@@ -24,35 +24,17 @@ _LETTERS_IN_A_LINE = 110
 
 
 @dataclass(frozen=True)
-class _Cell:
+class Cell:
+    """One cell of a table, as a page shows it."""
+
     text: str
     is_text: bool
     is_repeated: bool = False
 
 
-def write_pages(folder: Path, report: Report, summary: Summary) -> None:
-    """Write summary.html and index.html. The figures must already be in the folder."""
+def page_templates(report: Report) -> Environment:
+    """Make the Jinja environment of the report's pages, with what their frame and their tables need."""
     say = report.say
-
-    def picture(figure: Figure, *, with_title: bool = False) -> str:
-        svg = (folder / "figures" / f"{figure.name}.svg").read_bytes()
-        svg = svg if with_title else _without_its_top(svg, figure.chart.title_inches)
-        return embedded(svg)
-
-    sections = [section for section in report.sections if section.blocks or section.findings]
-    questions = [section for section in sections if section.name not in APPENDICES]
-    appendices = [section for section in sections if section.name in APPENDICES]
-    blocks = [block for section in sections for block in section.blocks]
-    # A table's number is also that of its sheet in the workbook.
-    numbers = {
-        block.name: number
-        for kind in (Figure, Table)
-        for number, block in enumerate((block for block in blocks if isinstance(block, kind)), 1)
-    }
-    numbers_of_sections = {section.name: str(number) for number, section in enumerate(questions, 1)}
-    numbers_of_sections |= {section.name: letter for section, letter in zip(appendices, ascii_uppercase, strict=False)}
-
-    doubts = word_doubts(report)
     environment = templates()
     environment.tests |= {
         "figure": lambda block: isinstance(block, Figure),
@@ -61,33 +43,55 @@ def write_pages(folder: Path, report: Report, summary: Summary) -> None:
     environment.filters["css_text"] = _css_text
     environment.globals |= {
         "say": say,
-        "title": report.settings.title or say("Life and failures of {devices}"),
+        "title": report.title,
+        "subset": report.subset,
         "synthetic": report.fleet.synthetic,
-        "banner": say(
-            "Synthetic data: this fleet was simulated. No figure describes real devices, pupils or schools."
-            if report.is_ceibal
-            else "Synthetic data: this fleet was simulated. No figure describes real devices."
-        ),
-        "has_png": report.settings.png,
-        "summary": summary,
-        "doubts": doubts,
-        "points": _points_to_fit(summary, doubts),
-        "most_doubts": _MOST_DOUBTS_IN_THE_SUMMARY,
-        "questions": questions,
-        "appendices": appendices,
-        "numbers": numbers,
-        "numbers_of_sections": numbers_of_sections,
-        "picture": picture,
-        "headings": _headings,
-        "cells": lambda table: _cells(table, say),
+        "banner": banner(report),
+        "doubts": word_doubts(report),
+        "most_doubts": MOST_DOUBTS_IN_THE_SUMMARY,
+        "points": _POINTS,
+        "headings": headings_of,
+        "cells": lambda table: cells_of(table, say),
     }
-    for name in ("summary.html", "index.html"):
+    return environment
+
+
+def banner(report: Report) -> str:
+    """Word the label of a simulated fleet."""
+    return report.say(
+        "Synthetic data: this fleet was simulated. No figure describes real devices, pupils or schools."
+        if report.is_ceibal
+        else "Synthetic data: this fleet was simulated. No figure describes real devices."
+    )
+
+
+def write_pages(folder: Path, report: Report, summary: Summary, layout: Layout) -> None:
+    """Write summary.html, index.html and appendix.html. The figures must already be in the folder."""
+
+    def picture(figure: Figure, *, with_title: bool = False) -> str:
+        svg = (folder / "figures" / f"{figure.name}.svg").read_bytes()
+        svg = svg if with_title else _without_its_top(svg, figure.chart.title_inches)
+        return embedded(svg)
+
+    environment = page_templates(report)
+    environment.globals |= {
+        "has_png": report.settings.png,
+        "has_two_populations": report.fitted.has_two_populations,
+        "summary": summary,
+        "points": _points_to_fit(summary, word_doubts(report)),
+        "layout": layout,
+        "numbers": layout.numbers,
+        "numbers_of_answers": {section.name: str(number) for number, section in enumerate(layout.answers, 1)},
+        "numbers_in_the_appendix": {section.name: f"A{number}" for number, section in enumerate(layout.appendix, 1)},
+        "picture": picture,
+    }
+    for name in ("summary.html", "index.html", "appendix.html"):
         (folder / name).write_text(environment.get_template(name).render(), encoding="utf-8")
 
 
 def _points_to_fit(summary: Summary, doubts: list[str]) -> float:
     """The size of the printed letters. A long summary gets smaller ones, and so keeps to two pages."""
-    letters = summary.letters + sum(len(doubt) + _LETTERS_IN_A_LINE for doubt in doubts[:_MOST_DOUBTS_IN_THE_SUMMARY])
+    letters = summary.letters + sum(len(doubt) + _LETTERS_IN_A_LINE for doubt in doubts[:MOST_DOUBTS_IN_THE_SUMMARY])
     return round(_POINTS * min(1, _LETTERS_THAT_FIT / max(letters, 1)) ** 0.5, 1)
 
 
@@ -107,16 +111,17 @@ def _css_text(text: str) -> Markup:
     return Markup('"' + re.sub(r"[^\w .,:-]", lambda letter: f"\\{ord(letter[0]):06x}", text) + '"')
 
 
-def _headings(table: Table) -> list[_Cell]:
-    """The two ends of an interval share a column."""
+def headings_of(table: Table) -> list[Cell]:
+    """List the headings. The two ends of an interval share a column."""
     return [
-        _Cell(table.intervals.get(column, heading), table.formats[column] == "text")
+        Cell(table.intervals.get(column, heading), table.formats[column] == "text")
         for column, heading in enumerate(table.headings)
         if column - 1 not in table.intervals
     ]
 
 
-def _cells(table: Table, say: Words) -> list[list[_Cell]]:
+def cells_of(table: Table, say: Words) -> list[list[Cell]]:
+    """Write the rows that a page shows."""
     rows = []
     above = None
     for row in table.rows.head(min(table.shown or MOST_ROWS_SHOWN, MOST_ROWS_SHOWN)).iter_rows():
@@ -131,7 +136,7 @@ def _cells(table: Table, say: Words) -> list[list[_Cell]]:
                 texts[column] = say("{lower} to {upper}", lower=texts[column], upper=texts[column + 1])
         rows.append(
             [
-                _Cell(text, table.formats[column] == "text", is_repeated=column == 0 and text == above)
+                Cell(text, table.formats[column] == "text", is_repeated=column == 0 and text == above)
                 for column, text in enumerate(texts)
                 if column - 1 not in table.intervals
             ]

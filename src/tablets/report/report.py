@@ -139,8 +139,7 @@ class Report(Names):
 
     def as_figure(self, name: str, chart: Chart, title: str, how_to_read: str = "", *, of: str = "") -> Figure:
         """Give a chart its title, its label of synthetic data and a file name of its own, without adding it."""
-        caption = self.say("Synthetic data") if self.fleet.synthetic else ""
-        chart = replace(chart, decimal_comma=self.say.decimal_mark == ",", title=title, caption=caption)
+        chart = replace(chart, decimal_comma=self.say.decimal_mark == ",", title=title, caption=self.label)
         return Figure(self._file_name(name, of), title, how_to_read, chart)
 
     def note_if_cut(self, chart: Chart | None, shown: int, among: int, note: str = _MOST_NUMEROUS) -> Chart | None:

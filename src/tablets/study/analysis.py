@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, cast
 
+import polars as pl
+
 from tablets.config import Config
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
@@ -41,6 +43,7 @@ class Analysis:
     findings: Callable[[StoredTables], Iterable[Finding]] | None = None
     settings: tuple[str, ...] = ()  # such as "prices", "fit.ties" or "fit.spare_parts"
     shares: tuple[Shared[Any], ...] = ()
+    reads: tuple[TableSpec, ...] = ()  # of analyses that run before it, whose settings it must have among its own
     of_the_fleet: bool = False  # it takes every device in service, and not the study's sample
     needs: tuple[Doubt, ...] = (Doubt.LIVES,)  # it is withheld if a problem in the records puts any of these in doubt
     takes_intervals: bool = False  # it can use lives that are known only to an interval
@@ -58,6 +61,11 @@ def all_settings(reader: Analysis) -> set[str]:
     return {*reader.settings, *(setting for shared in all_shares(reader) for setting in shared.settings)}
 
 
+def no_rows(table: TableSpec) -> pl.DataFrame:
+    """Stand in for the stored tables, where an analysis is run alone."""
+    return table.schema.to_frame()
+
+
 @dataclass(frozen=True)
 class Inputs:
     """What one analysis, or one shared result, may read."""
@@ -67,11 +75,18 @@ class Inputs:
     _config: Config
     _computed: dict[Shared[Any], Any] = field(default_factory=dict)  # of this population
     is_asked_for: bool = False  # whether the command line names the analysis
+    _read: Callable[[TableSpec], pl.DataFrame] = no_rows
 
     @property
     def config(self) -> Config:
         """Give the config, in which a setting that is not declared raises UndeclaredError."""
         return cast(Config, _DeclaredSettings(self._config, self._reader.settings))
+
+    def stored(self, table: TableSpec) -> pl.DataFrame:
+        """Give a declared table of an earlier analysis. It has no rows if that did not write it."""
+        if not isinstance(self._reader, Analysis) or table not in self._reader.reads:
+            raise UndeclaredError(f"An analysis reads {table.name}, which is not among its `reads`.")
+        return self._read(table)
 
     def shared(self, result: Shared[Value]) -> Value:
         """Give a declared shared result, and compute it if no earlier analysis has."""

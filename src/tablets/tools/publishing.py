@@ -29,7 +29,7 @@ def publish(
         for name, rows in tables.items():
             rows = rows.fill_nan(None)
             write_table(target, name, rows)
-            write_csv(target / f"{name}.csv", Table(name, name, rows.columns, [], rows), words, synthetic=False)
+            write_csv(target / f"{name}.csv", Table(name, name, rows.columns, [], rows), words, label="")
         pictures = {}
         for figure in page.figures:
             chart = replace(figure.chart, decimal_comma=words.decimal_mark == ",", caption=page.label)

@@ -271,6 +271,11 @@ FLEET = TableSpec(
         "own_covariates": ColumnSpec(pl.List(pl.String), "The five tables' extra columns", role=Role.NAME),
         "of_repairs": ColumnSpec(pl.List(pl.String), "Those of them that come from the orders", role=Role.NAME),
         "minor_parts": ColumnSpec(pl.List(pl.String), "The parts taken that stop no device", role=Role.NAME),
+        "subset": private(
+            "Each `level` of a `variable` that a `setting` under `[study]` chooses, with its `holders`",
+            pl.List(pl.Struct({"setting": pl.String, "variable": pl.String, "level": pl.String, "holders": pl.Int64})),
+        ),
+        "models_left_out": private("The models of which `where` keeps no device", pl.List(pl.String)),
     },
     keys=(),
     min_cell=Counted.NOT_DEVICES,

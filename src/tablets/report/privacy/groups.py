@@ -136,6 +136,11 @@ class Groups:
         interest = {level: self._interests.get((variable, level), Interest.NONE) for level in sizes}
         return choose_covers(sizes, hidden, interest, self.min_cell, outer)
 
+    def levels_within(self, variable: str, outer: str, outer_level: str) -> list[str]:
+        """List the levels of a factor that lie in one level of another, if it subdivides that one."""
+        cells = _largest_of_each_level(self._cells[variable].get(outer, []))
+        return [level for level, cell in cells.items() if cell.outer_level == outer_level]
+
     def pools(self, life: int) -> dict[str, str]:
         """Give, by variable, the one large level that covers all its small ones, where one is enough."""
         covers = self._sizes.filter(life=life, standing=int(Standing.COMPANION))
@@ -183,6 +188,12 @@ class Groups:
         sizes = self._shown.filter(variable=variable).group_by("level").agg(pl.col("n").sum())
         largest_first = sizes.sort("n", "level", descending=[True, False])["level"]
         return sorted(largest_first[:most], key=natural_key)
+
+    def large_levels(self, variable: str) -> list[str]:
+        """List the levels that may be named, the covers among them."""
+        return sorted(
+            set(self._sizes.filter(pl.col("n") >= self.min_cell, variable=variable)["level"]), key=natural_key
+        )
 
     def size(self, variable: str, level: str) -> int | None:
         """Count the first lives of a level, or return None if it is not shown."""

@@ -107,7 +107,7 @@ class Masks:
     def _setting(self, path: str, value: Any) -> Any:
         if any(fnmatchcase(path, pattern) for pattern in _SETTINGS_AS_WRITTEN):
             return value
-        if path == "lifetimes.where":  # a filter may well list serials, and these may be any number
+        if path in ("lifetimes.where", "study.where"):  # a filter may well list serials, and these may be any number
             return dict.fromkeys(value, MASK)
         if path == "fit.reference":
             return {variable: self.text(str(level)) for variable, level in value.items()}

@@ -5,6 +5,7 @@ from collections.abc import Set
 import polars as pl
 
 from tablets.analyses.alarms.tables import ALARM_MONTHS, ALARMS
+from tablets.analyses.changes import CHANGES
 from tablets.analyses.comparison import COMPARISON
 from tablets.analyses.contrasts import CONTRASTS
 from tablets.analyses.cox.tables import COX_TERMS
@@ -19,7 +20,7 @@ _OF_RATIOS = (FINDINGS, CONTRASTS, COMPARISON, COX_TERMS)
 _READ_OFF_ITS_CURVE = ("rmean", "rmean_lower", "rmean_upper", "survival", "drawn")
 _READ_OFF_BOTH_CURVES = ("pair_span", "pair_rmean", "reference_rmean")
 # These list only the levels that stand out, and so add up to no total.
-_OF_A_FEW_LEVELS = (ALARMS, ALARM_MONTHS)
+_OF_A_FEW_LEVELS = (ALARMS, ALARM_MONTHS, CHANGES)
 _TOPICS_OF_A_FEW_LEVELS = ("alarm", "contract", "unit", "workload", "downtime")
 
 

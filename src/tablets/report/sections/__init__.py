@@ -1,14 +1,37 @@
 """One module a section. `report/section_modules.py` says what each must have.
 
-An analysis's section is the module of the same name, and takes its place from the table of analyses. A section that
-has nothing to show is left out of the page.
+An analysis's section is the module of the same name. A section that has nothing to show is left out of the pages.
 """
-
-from importlib.util import find_spec
 
 from tablets.analyses import ANALYSES, analysis_named
 
+# The reader's questions, in order. index.html has each one's answer, its first figure, and the tables whose names begin
+# as listed here. The rest of the section goes to appendix.html.
+QUESTIONS: dict[str, tuple[str, ...]] = {
+    "changes": ("changes",),
+    "working": ("working",),
+    "curves": (),
+    "turnbull": (),
+    "causes": (),
+    "rates": (),
+    "alarms": ("alarms",),
+    "contrasts": (),
+    "comparison": (),
+    "model_costs": ("model_costs", "exchange_ages"),
+    "repair": (),
+    "spare_parts": ("order_list", "budget"),
+    "plans": ("plans",),
+    "warranty": ("warranty",),
+    "interventions": ("interventions",),
+    "units": (),
+    "downtime": (),
+}
 APPENDICES = (
+    "hazard",
+    "recurrence",
+    "after_repair",
+    "prediction",
+    "servicing",
     "quality",
     "findings",
     "groups",
@@ -22,8 +45,6 @@ APPENDICES = (
     "glossary",
     "provenance",
 )
-# The reader's questions. That of servicing has no analysis of its own.
-QUESTIONS = (*(name for name in ANALYSES if name not in APPENDICES and find_spec(f"{__name__}.{name}")), "servicing")
 ORDER = (*QUESTIONS, *APPENDICES)
 OF_THE_FLEET = tuple(name for name in ANALYSES if analysis_named(name).of_the_fleet)
 ON_REQUEST = tuple(name for name in ANALYSES if analysis_named(name).on_request)

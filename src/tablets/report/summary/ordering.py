@@ -59,7 +59,7 @@ def order_lines(report: Report) -> pl.DataFrame:
 
 
 def what_to_order(report: Report) -> list[str]:
-    """Give the largest lines of the order, its cost, what will run out, and the chance that it is enough."""
+    """Give the largest lines of the order, its cost, and the chance that it is enough."""
     say = report.say
     stock = report.fitted(STOCK).sort("stock", descending=True, maintain_order=True)
     lines = order_lines(report)
@@ -88,7 +88,6 @@ def what_to_order(report: Report) -> list[str]:
     if ordered["cost"].count() and (currency := ordered["currency"][0]):
         text = phrase("Those with a price cost **{cost}**." if ordered["cost"].has_nulls() else "It costs **{cost}**.")
         sentences.append(say(text, cost=money(report, float(ordered["cost"].sum()), currency)))
-    sentences += _running_out(report, lines, days, has_several_models=has_several_models)
     if unmatched := report.fitted(ORDER_LIST, "is_unmatched").height:
         sentences.append(say("Rows of the store that match no part in use, and are not counted: {n}.", n=unmatched))
     sentences += margin_in_doubt(report) or [
@@ -107,12 +106,15 @@ def _word_line(report: Report, line: dict[str, Any], *, has_several_models: bool
     return report.say("{part} for {model}", part=quantity, model=quoted_model(report, line["model"]))
 
 
-def _running_out(report: Report, lines: pl.DataFrame, lead_days: int, *, has_several_models: bool) -> list[str]:
+def running_out(report: Report) -> list[str]:
     """Tell of the lines that will run out before an order placed now arrives, naming the one that will lack most."""
     say = report.say
+    lines = order_lines(report)
     first_days = report.fitted(SPARE_PARTS, kind="forecast", month=1)["first_day"].drop_nulls()
     if not lines["runs_out"].count() or not len(first_days):
         return []
+    lead_days = report.fitted(STOCK)["lead_days"][0]
+    has_several_models = lines.filter(~pl.col("is_loan"))["model"].n_unique() > 1
     lines = lines.with_columns(lacking=pl.col("expected") - pl.col("on_hand") - pl.col("on_order"))
     short = lines.filter(pl.col("runs_out") < first_days[0] + timedelta(days=lead_days), pl.col("lacking") >= 1)
     if short.is_empty():

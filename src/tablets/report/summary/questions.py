@@ -1,7 +1,7 @@
 """The summary put together: its questions in order, and three figures beside the answers that they go with."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -19,7 +19,18 @@ from tablets.report.ratios import IS_CORRECTED
 from tablets.report.report import Report
 from tablets.report.sections import OF_THE_FLEET
 from tablets.report.shared_phrases import NO_MODELS_TO_COMPARE, WARRANTY_NOT_KNOWN
-from tablets.report.summary import alerts, buying, charts, children, choosing, ordering, reliability, spending, study
+from tablets.report.summary import (
+    alerts,
+    buying,
+    changes,
+    charts,
+    children,
+    choosing,
+    ordering,
+    reliability,
+    spending,
+    study,
+)
 from tablets.report.summary.headlines import headline_numbers
 from tablets.report.survival_charts import failures_are_rare
 
@@ -54,13 +65,13 @@ class Summary:
     panels: list[Panel]
     small_print: str
     has_invented_prices: bool = False
-    opening: Answer | None = None  # how many have a working device, where the records know who holds one
+    opening: list[Answer] = field(default_factory=list)  # what changed, and how many have a working device
 
     @property
     def letters(self) -> int:
         """Count the characters of its text, by which the printed size is chosen."""
         answers = [
-            *filter(None, [self.opening]),
+            *self.opening,
             *self.actions,
             *(answer for panel in self.panels for answer in panel.answers),
         ]
@@ -109,7 +120,11 @@ def summarise(report: Report) -> Summary:
             return answer(question, section, [], unknown="") if withheld else None
         return Answer(question, " ".join([*sentences, *withheld]), section)
 
-    opening = answer_in_part(children.question_on_working(report), "working", children.working_share(report))
+    opening = []
+    if news := [*changes.what_changed(report), *ordering.running_out(report)]:
+        opening.append(Answer(say(changes.QUESTION), " ".join(news), "changes"))
+    if of_working := answer_in_part(children.question_on_working(report), "working", children.working_share(report)):
+        opening.append(of_working)
     of_measures = answer_in_part(say("Did the measure help?"), "interventions", children.measures(report))
     if choosing.has_own_prices(report):
         of_models = answer(

@@ -204,6 +204,8 @@ def budget(report: Report) -> list[str]:
                 if planned
                 else "It has no purchase of new devices, since none is decided."
             )
+            if report.fleet.is_a_part:
+                without = phrase("It has no purchase of new devices, since the plans are of the whole programme.")
             sentences = [say(text, **repairs), say(without, n=planned)]
         for vendor in rows.filter(pl.col("cost") > 0, payer="vendor").to_dicts():
             sentences.insert(1, say("The warranty will pay {cost} of those repairs.", cost=in_money(vendor["cost"])))

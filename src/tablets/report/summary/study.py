@@ -84,6 +84,10 @@ def what_was_studied(report: Report) -> list[str]:
         sentences.append(
             say("**With so few devices that failed ({n}), every figure is very uncertain.**", n=finding["events"])
         )
+    if report.fleet.is_a_part:
+        sentences.append(
+            say("A device is in the subset by its first delivery. The store and the plans are not counted in it.")
+        )
     return [*sentences, *late_entry(report)]
 
 

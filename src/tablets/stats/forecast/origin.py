@@ -57,6 +57,13 @@ class Origin:
         usual.turnover = replace(self.turnover, substituted=1 - self.turnover.back_by[-1])
         return usual
 
+    def at_the_rates_of(self, earlier: "Origin") -> "Origin":
+        """Return this origin's devices, with the hazards that were estimated at an earlier one."""
+        mixed = copy(self)
+        mixed.model = self.model.moved_to(earlier.model.parameters)
+        mixed._factor = earlier._factor
+        return mixed
+
     def hazard(self, cells: Cells) -> Floats:
         """Evaluate the daily hazard of all parts together, at a frailty of 1."""
         return self._hazard_with(self._factor.sum(axis=0), cells)

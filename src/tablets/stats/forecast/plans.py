@@ -85,9 +85,9 @@ class Batches:
         return cls(*map(np.concatenate, zip(*(vars(own).values() for own in batches), strict=True)))
 
     @classmethod
-    def in_service(cls, history: History, group: Integers) -> "Batches":
-        """Gather the devices that are in service at the study's end, given each life's group."""
-        rows = np.flatnonzero(history.running_at(0))
+    def in_service(cls, history: History, group: Integers, day: int = 0) -> "Batches":
+        """Gather the devices that are in service on that day, given each life's group."""
+        rows = np.flatnonzero(history.running_at(day))
         joined = history.joined[rows]
         enrolled = history.enrolled[rows]
         example, batch = distinct_combinations([group[rows], -joined, -enrolled]) if len(rows) else (rows, rows)
@@ -149,7 +149,7 @@ class Schedule:
 
     def device_days(self, batches: Batches) -> Floats:
         """Count the days in service of each month."""
-        entry = np.maximum(batches.joined, 0)
+        entry = np.maximum(batches.joined, self.edges[0])
         exit_ = np.clip(self.until(batches.joined, batches.enrolled), entry, self.edges[-1])
         by = (FixedFactor(batches.group, len(self.staying)), TimeScale(self.edges))
         return (exposure(Lives(entry, exit_, weight=batches.devices), by).time * self.staying).sum(axis=0)

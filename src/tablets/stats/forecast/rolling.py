@@ -63,6 +63,18 @@ class Forecast:
         return min(float(ratio(self.projected.unseen[:, :YEAR].sum(), self.projected.failures[:, :YEAR].sum())), 1)
 
 
+@dataclass(frozen=True)
+class Step:
+    """From the forecast of a month ago to today's. The failures have the shape (n_products, n_months, n_parts)."""
+
+    before: Floats
+    at_earlier_rates: Floats  # today's devices at today's ages, with the hazards as they were estimated then
+    now: Floats
+    # The device-days of each month.
+    days_before: Floats
+    days_now: Floats
+
+
 class Rolling:
     """The fleet model at the study's end, and the forecasts that it would have given from past origins.
 
@@ -134,6 +146,33 @@ class Rolling:
             failures = failures.continued_by(projected(months, _DEVICES_FOLLOWED_FOR_YEARS))
         return self._with_errors(
             self.now, failures, self.purchases(months, plans, products).devices.sum(), products.model
+        )
+
+    def last_step(self, months: int, plans: Plans, products: Products) -> Step:
+        """Forecast so many months from the study's end, and as it would have been done a month before it.
+
+        The plans must have no rules of age.
+        """
+        month = self.calendar.now - 1
+        if month < self.first_month + _LEAST_MONTHS:
+            raise CannotFit("too_few_deaths")
+        earlier = self._origin(month, fit_fleet(self._likelihood, self._months_before(month), self.now.model))
+        then = Schedule(self.calendar, month + np.arange(months), self.leaving, products, plans)
+        today = self._schedule(months, plans, products)
+
+        def failures(origin: Origin, schedule: Schedule) -> Floats:
+            return self._project(origin, schedule, schedule.purchases(self._present), _DEVICES_FOLLOWED).failures
+
+        def device_days(origin: Origin, schedule: Schedule) -> Floats:
+            present = Batches.in_service(self.history, self.leaving.group, origin.day)
+            return schedule.device_days(Batches.together([present, schedule.purchases(present)]))
+
+        return Step(
+            before=failures(earlier, then),
+            at_earlier_rates=failures(self.now.at_the_rates_of(earlier), today),
+            now=failures(self.now, today),
+            days_before=device_days(earlier, then),
+            days_now=device_days(self.now, today),
         )
 
     def purchases(self, months: int, plans: Plans, products: Products) -> Batches:

@@ -6,7 +6,6 @@ number of devices in each. So every child has the same chance, which is what the
 
 from dataclasses import dataclass, replace
 from io import BytesIO
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +14,15 @@ from xlsxwriter import Workbook
 
 from tablets.errors import UserError
 from tablets.language import _, phrase
-from tablets.pipeline.folders import write_new_file
 from tablets.pipeline.job import Summary
-from tablets.pipeline.lock import locked
 from tablets.pipeline.schema.records import REGISTER
 from tablets.pipeline.tables import Fleet, has_table, scan_table
 from tablets.report.words import Words, printable
 from tablets.stats.survey import draw_by_size, schools_needed
 from tablets.study.survey import LEAST_SCHOOLS
+from tablets.tools.lists.holders import with_persons
+from tablets.tools.lists.workbook import save_anew
 
-FOLDER = "data/lists"
 RESPONSE = 0.75
 _CORRELATION = 0.03  # between two children of one school
 # They are those of the raw tables in both languages, so that the sheet is read without a config.
@@ -87,14 +85,10 @@ def write_sample(folder: Path, wanted: Precision, seed: int | None, words: Words
     seed = register["day"][0].toordinal() if seed is None else seed
     wanted = wanted if register["school"].count() else replace(wanted, per_school=1)
     sample = draw(register, schools_for(register, wanted), wanted.per_school, seed)
-    sample = _with_persons(sample, folder / "data/curated")
+    sample = with_persons(sample, folder / "data/curated")
     content = _workbook(sample.sort("department", "school", "serial"), words, synthetic=Fleet.read(episodes).synthetic)
 
-    stem = f"encuesta_{register['day'][0]}"
-    with locked(folder):
-        names = (f"{stem}.xlsx" if number == 1 else f"{stem}_{number}.xlsx" for number in count(1))
-        path = next(path for name in names if not (path := folder / FOLDER / name).exists())
-        write_new_file(path, content)
+    path = save_anew(folder, f"encuesta_{register['day'][0]}", content)
     summary: Summary = [(_("Schools"), sample["school"].drop_nulls().n_unique()), (_("Devices"), sample.height)]
     if sample.height == register.height:
         return path, [*summary, (_("Margin"), _("that margin takes every device"))]
@@ -105,12 +99,6 @@ def write_sample(folder: Path, wanted: Precision, seed: int | None, words: Words
         response=RESPONSE,
     )
     return path, [*summary, (_("Margin"), margin)]
-
-
-def _with_persons(sample: pl.DataFrame, curated: Path) -> pl.DataFrame:
-    """A broken device is at home, so it is the child who must be found."""
-    holders = scan_table(curated, "deliveries").select("serial", "person").filter(pl.col("serial").is_last_distinct())
-    return sample.join(holders.collect(), on="serial", how="left")
 
 
 def _workbook(sample: pl.DataFrame, say: Words, *, synthetic: bool) -> bytes:

@@ -1,0 +1,1 @@
+"""Workbooks with serials. They go to data/lists, and never to reports."""
