@@ -8,7 +8,7 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 import docx
 from docx.document import Document
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.shared import Mm, Pt
+from docx.shared import Emu, Mm, Pt
 from docx.text.paragraph import Paragraph
 
 from tablets.report.content import Figure, Table
@@ -24,9 +24,10 @@ _MARGIN = Mm(20)
 _FIGURE_WIDTH = Mm(100)
 _POINTS = 10
 _POINTS_IN_A_TABLE = 9
+_TEXT_TO_NUMBER = 2  # the widths of their columns
 _TABLE_STYLE = "Light List Accent 1"
 # The report's tables with which it ends.
-_TABLES = ("changes", "order_list", "model_costs")
+_TABLES = ("changes", "order_list")
 
 
 def write_document(folder: Path, report: Report, summary: Summary) -> None:
@@ -51,7 +52,7 @@ def write_document(folder: Path, report: Report, summary: Summary) -> None:
             numbers.cell(0, column).text = value
             numbers.cell(1, column).paragraphs[0].add_run(label).bold = False
     if summary.actions:
-        invented = f" ({say('At invented prices')})" if summary.has_invented_prices else ""
+        invented = f" ({say('At invented prices').lower()})" if summary.has_invented_prices else ""
         document.add_heading(say("What to do") + invented, 1)
         for answer in summary.actions:
             _add_answer(document, answer, level=2)
@@ -75,6 +76,7 @@ def _new_document(report: Report) -> Document:
     page = document.sections[0]
     page.page_width, page.page_height = _A4
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = _MARGIN
+    page.header_distance = Emu(_MARGIN // 2)
     synthetic = report.say("Synthetic data") if report.fleet.synthetic else ""
     page.header.paragraphs[0].text = " · ".join(filter(None, [synthetic, report.subset]))
     document.styles["Normal"].font.name = "Calibri"
@@ -109,6 +111,11 @@ def _add_table(document: Document, report: Report, table: Table) -> None:
     document.add_paragraph(table.title, "Caption").paragraph_format.keep_with_next = True
     rows = [headings_of(table), *cells_of(table, report.say)]
     grid = document.add_table(len(rows), len(rows[0]), _TABLE_STYLE)
+    widths = [_TEXT_TO_NUMBER if cell.is_text else 1 for cell in rows[0]]
+    for column, width in zip(grid.columns, widths, strict=True):
+        column.width = Emu((_A4[0] - 2 * _MARGIN) * width // sum(widths))
+        for place in column.cells:  # Word takes the cells' widths, and LibreOffice the column's
+            place.width = column.width
     for number, (row, cells) in enumerate(zip(grid.rows, rows, strict=True)):
         for place, cell in zip(row.cells, cells, strict=True):
             paragraph = place.paragraphs[0]

@@ -213,7 +213,7 @@ class _Places:
                 say.number(school["in_service"]),
                 say.number(school["repairs"]),
                 self._rate(school),
-                say.get(_FLAGS, school["flag"] or "", ""),
+                say.get(_FLAGS, school["flag"] or "", NO_VALUE),
                 say.number(school["median_days"], 1),
                 say.number(school["open"]),
             ]

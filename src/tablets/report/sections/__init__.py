@@ -3,6 +3,8 @@
 An analysis's section is the module of the same name. A section that has nothing to show is left out of the pages.
 """
 
+from importlib.util import find_spec
+
 from tablets.analyses import ANALYSES, analysis_named
 
 # The reader's questions, in order. index.html has each one's answer, its first figure, and the tables whose names begin
@@ -26,11 +28,7 @@ QUESTIONS: dict[str, tuple[str, ...]] = {
     "units": (),
     "downtime": (),
 }
-APPENDICES = (
-    "hazard",
-    "recurrence",
-    "after_repair",
-    "prediction",
+_LAST = (
     "servicing",
     "quality",
     "findings",
@@ -45,6 +43,8 @@ APPENDICES = (
     "glossary",
     "provenance",
 )
-ORDER = (*QUESTIONS, *APPENDICES)
+# The section of any other analysis is in the appendix, before those.
+_OF_OTHER_ANALYSES = (name for name in ANALYSES if name not in (*QUESTIONS, *_LAST) and find_spec(f"{__name__}.{name}"))
+ORDER = (*QUESTIONS, *_OF_OTHER_ANALYSES, *_LAST)
 OF_THE_FLEET = tuple(name for name in ANALYSES if analysis_named(name).of_the_fleet)
 ON_REQUEST = tuple(name for name in ANALYSES if analysis_named(name).on_request)
