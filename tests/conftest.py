@@ -1,4 +1,5 @@
 import gc
+import io
 import os
 import shutil
 
@@ -11,6 +12,7 @@ os.environ["TABLETS_LANG"] = "en"
 
 import pytest
 from hypothesis import settings
+from PIL import Image
 
 from tests.report.figures import build_noting_faults
 from tests.support import DATA, build, configure, made_once, tablets, tablets_here
@@ -60,9 +62,13 @@ def demo(tmp_path_factory):
 def undrawn(monkeypatch):
     """For a report built in this process: each figure's files hold its chart as text, which is far quicker."""
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    monkeypatch.setattr(
-        "tablets.report.charts.plot.render", lambda chart, formats: dict.fromkeys(formats, repr(chart).encode())
-    )
+    pixel = io.BytesIO()
+    Image.new("1", (1, 1)).save(pixel, "png")  # which Word's library reads
+
+    def render(chart, formats):
+        return {name: pixel.getvalue() * (name == "png") + repr(chart).encode() for name in formats}
+
+    monkeypatch.setattr("tablets.report.charts.plot.render", render)
 
 
 @pytest.fixture

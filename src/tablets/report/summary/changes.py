@@ -61,7 +61,7 @@ def reason(report: Report, step: dict[str, Any]) -> str:
         return report.say(_OF_THE_FLEET[step["level"]])
     if step["cause"] == ALL:
         return report.say("the failure rate")
-    return report.say("the rate of “{cause}”", cause=short_labels([report.cause(step["cause"])])[0])
+    return report.say("the estimated rate of “{cause}”", cause=short_labels([report.cause(step["cause"])])[0])
 
 
 def _budget(report: Report) -> list[str]:

@@ -1,0 +1,47 @@
+"""What the last month changed, against a run that ended a month earlier and against what was planted."""
+
+import polars as pl
+import pytest
+
+from tests.months import MONTH_BEFORE, changes_of, run_a_month_earlier, steps_of, tables_with
+from tests.support import close, stored
+
+
+def answer(changes, topic, level="all"):
+    return changes.filter(topic=topic, level=level).row(0, named=True)
+
+
+def test_before_is_what_a_run_of_a_month_ago_gave_and_now_is_todays(tmp_path):
+    changes = changes_of(tmp_path, tables_with("a fault of the screens", 4000, 2))
+    assert set(changes["since"]) == {MONTH_BEFORE}
+
+    def compare(when, rtol):
+        budget = stored(tmp_path, "fit/budget").filter(payer="all")
+        for cause, cost, repairs in budget.select("cause", "cost", "deaths").rows():
+            close([answer(changes, topic, cause)[when] for topic in ("budget", "repairs")], [cost, repairs], rtol)
+        for part, expected in stored(tmp_path, "fit/stock").select("part", "expected").rows():
+            close(answer(changes, "demand", part)[when], expected, rtol)
+        assert answer(changes, "devices")[when] == budget["in_service"][0]
+
+    compare("now", 1e-9)
+    run_a_month_earlier(tmp_path)
+    # The two draw other devices to follow.
+    compare("before", 0.02)
+    waiting = stored(tmp_path, "fit/downtime").filter(pl.col("period").is_null(), variable="all")["backlog"].item()
+    assert answer(changes, "waiting")["before"] == waiting > 0
+
+    steps = steps_of(changes)
+    assert steps["module"] > 3 * max(abs(steps[other]) for other in ("devices", "ages", "board"))
+    assert changes.filter(topic="alarm").select("variable", "cause").rows() == [("all", "module")]
+    assert not (tmp_path / "data/fit/alarms.parquet").exists()
+
+
+@pytest.mark.parametrize(("event", "more_devices"), [("nothing", 0), ("a delivery", 0.25)])
+def test_a_delivery_is_not_taken_for_a_change_of_the_rates(tmp_path, event, more_devices):
+    changes = changes_of(tmp_path, tables_with(event, 4000, 2))
+    steps = steps_of(changes)
+    close(steps["devices"], more_devices, atol=0.005)
+    assert max(abs(steps["board"]), abs(steps["module"])) < 0.03
+    budget = answer(changes, "budget")
+    close(sum(steps.values()), budget["now"] / budget["before"] - 1)
+    assert "alarm" not in changes["topic"]
