@@ -26,7 +26,9 @@ def one_fleet(event, seed):
         "the budget's change": now / before - 1,
         "it is said to have moved": abs(now / before - 1) >= 0.02,
         "the largest step is the true reason": max(steps, key=lambda level: abs(steps[level])) == TRUE_REASON[event],
-        **{f"step for {level}": steps[level] for level in ("devices", "ages", "board", "module")},
+        **{f"step for {level}": steps.get(level, 0.0) for level in ("devices", "ages", "module", "estimates")},
+        "the boards, which did not change, are named": abs(steps.get("board", 0)) >= 0.01
+        and abs(now / before - 1) >= 0.02,
         "a new alarm": "alarm" in changes["topic"],
     }
 

@@ -11,6 +11,9 @@ import polars as pl
 
 from tablets.analyses.alarms.fleet import add_fleet_alarms
 from tablets.analyses.alarms.tables import FLEET_RISES
+from tablets.config.prices import Prices
+from tablets.fleet.models import Models
+from tablets.fleet.prices import Catalogue
 from tablets.fleet.service import service_of
 from tablets.pipeline.results import Results
 from tablets.tools.simulate.programme.model import Programme
@@ -49,7 +52,7 @@ CASES = {
 
 def fleet_alarms(study):
     results = Results()
-    add_fleet_alarms(results, study, service_of(study), None)
+    add_fleet_alarms(results, study, service_of(study), Catalogue.of(study, Models(), Prices()))
     return {table.name: rows for table, rows in results.tables()}
 
 

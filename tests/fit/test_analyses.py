@@ -15,6 +15,7 @@ from tablets.study import grids
 from tablets.study.design import build_design
 from tablets.study.models import models_of
 from tests.records.studies import ready_made
+from tests.report.reading import page_of
 from tests.support import (
     build,
     close,
@@ -393,7 +394,7 @@ def test_a_file_with_factors_of_many_numbered_levels_gives_rs_hazard_ratios(tmp_
 @pytest.mark.usefixtures("undrawn", "two_families")
 def test_backblaze_gives_a_report_although_most_models_never_fail(tmp_path):
     assert "no estimate for model" in build(public_study(tmp_path, "backblaze", "backblaze_2013.csv"), "report")
-    page = (tmp_path / "reports/index.html").read_text(encoding="utf-8")
+    page = page_of(tmp_path)
     assert "ST4000DM000" in page and "Prueba retrospectiva" in page and "13H2B97AS" not in page
 
 

@@ -31,7 +31,8 @@ def test_before_is_what_a_run_of_a_month_ago_gave_and_now_is_todays(tmp_path):
     assert answer(changes, "waiting")["before"] == waiting > 0
 
     steps = steps_of(changes)
-    assert steps["module"] > 3 * max(abs(steps[other]) for other in ("devices", "ages", "board"))
+    assert steps["module"] > 3 * max(abs(steps[other]) for other in ("devices", "ages", "estimates"))
+    assert "board" not in steps
     assert changes.filter(topic="alarm").select("variable", "cause").rows() == [("all", "module")]
     assert not (tmp_path / "data/fit/alarms.parquet").exists()
 
@@ -41,7 +42,8 @@ def test_a_delivery_is_not_taken_for_a_change_of_the_rates(tmp_path, event, more
     changes = changes_of(tmp_path, tables_with(event, 4000, 2))
     steps = steps_of(changes)
     close(steps["devices"], more_devices, atol=0.005)
-    assert max(abs(steps["board"]), abs(steps["module"])) < 0.03
+    assert set(steps) == {"devices", "ages", "estimates"}
+    assert abs(steps["estimates"]) < 0.03
     budget = answer(changes, "budget")
     close(sum(steps.values()), budget["now"] / budget["before"] - 1)
     assert "alarm" not in changes["topic"]

@@ -193,7 +193,7 @@ def test_every_analysis_allows_for_late_entry_or_says_that_it_cannot():
     study = study_of(entering_late().head(300), ["sex"], fit={"jackknife": {}, "turnbull": {"reporting_delay": 1}})
     allow = {"causes", "comparison", "cox", "curves", "descriptive", "hazard", "parametric", "spare_parts"}
     allow |= {"contrasts", "clustered_intervals", "rates", "alarms", "units", "downtime", "periods"}
-    allow |= {"model_costs", "plans", "working", "interventions"}
+    allow |= {"model_costs", "plans", "working", "interventions", "changes", "places", "fleet_months"}
     for name in set(ANALYSES) - allow - {"cross_check"}:
         tables = fitted(name, study)
         assert ([note.code for note in tables.pop("notes")], tables) == (["needs_whole_lives"], {})

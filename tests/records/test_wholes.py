@@ -21,7 +21,7 @@ START, END = date(2015, 1, 1), date(2018, 1, 1)
 def test_a_doubt_about_the_whole_opens_the_report(tmp_path, undrawn, two_families):
     assert "Every device failed" in build(ready_made(tmp_path, {"days": DAYS, "failed": [1] * 10}), "report")
     page = html.unescape((tmp_path / "reports/index.html").read_text(encoding="utf-8"))
-    assert page.index("Fallaron todos los equipos.") < page.index('<section id="findings"')
+    assert page.index("Fallaron todos los equipos.") < page.index('<section id="summary"')
 
 
 @pytest.mark.parametrize("has_its_survivors", [True, False])

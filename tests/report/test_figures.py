@@ -122,7 +122,7 @@ def test_png_files_are_written_and_linked_only_on_request(finished, undrawn):
     def names(extension):
         return {name.removesuffix(extension) for name in snapshot(finished / "reports") if name.endswith(extension)}
 
-    assert names(".svg") and not names(".png")
+    assert names(".png") == {name for name in names(".svg") if "summary_" in name} != names(".svg")
     assert ".png" not in page_of(finished)
     configure(finished, "[report]\npng = true")
     build(finished, "report")

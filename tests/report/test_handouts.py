@@ -219,8 +219,8 @@ def test_the_summary_names_the_new_alarm_and_the_reasons(study):
     sentences = what_changed(Report(Fitted(study / "data/fit", 5), ReportSettings(lang="en")))
     assert " ".join(" ".join(sentences).replace("\x02", "").split()) == (
         "New alarm: model “Sirio” (Board). The cost of the next twelve months' repairs rose from USD 121,000 to USD "
-        "140,000: 12,000 more for the estimated rate of “Module”, 9,000 more for the number of devices and 2,000 less for "
-        "the fleet's ages and models."
+        "140,000: 12,000 more for the rate of “Module”, 9,000 more for the number of devices and 2,000 less for "
+        "the fleet's ages and models. The earlier figure is worked out anew from today's files."
     )
 
 
@@ -282,7 +282,7 @@ def test_the_claims_are_the_covered_orders_within_the_term(study, monkeypatch):
         )
         assert set(map(str, covered["OT"])) <= set(", ".join(claims["Order"]).split(", "))
         assert sheets["Evidence"]["Claims"].sum() >= claims.height > 5
-    assert set(everything["Claims"].filter(Model="Sirio", Part="Placa Madre")["Cost (USD)"].round()) == {50}
+    assert set(everything["Claims"].filter(Model="Sirio", Part="Placa Madre")["Cost (USD)"]) == {50}
     assert of_a_lot["Evidence"].select("Lote", "Devices").rows() == [(FORMULA, 200), ("All the others", 1800)]
     assert 'Did you mean "Sirio"' in tablets_here("list", "claims", "-C", study, "--only", "Siro", expect=2).stderr
 
@@ -312,7 +312,8 @@ def test_a_list_that_the_records_do_not_allow_says_why(finished):
     assert not (finished / "data/lists").exists()
 
 
-def test_trace_tells_what_became_of_each_row(finished):
+def test_trace_tells_what_became_of_each_row(finished, monkeypatch):
+    monkeypatch.setattr("tablets.cli.terminal.out.width", 400)
     rejected = stored(finished, "curated/rejected")
     said = ""
     for table in ("deliveries", "orders"):
@@ -330,3 +331,13 @@ def test_trace_tells_what_became_of_each_row(finished):
     found = tablets("trace", f" 0{serial.lower()}", "-C", finished, "--lang", "es").stdout
     assert len(re.findall("falló|censurada", found)) == lives
     assert 'has the serial "nobody"' in tablets("trace", "nobody", "-C", finished, expect=2).stderr
+
+
+def test_a_file_of_one_measure_needs_no_column_for_its_name_nor_a_write_off_a_confirmation(tmp_path):
+    tables = raw_tables()
+    state = pl.when(pl.int_range(pl.len()) % 10 == 0).then(pl.lit("Baja por rotura")).otherwise(pl.lit("Reparado"))
+    tables["ot"] = tables["ot"].with_columns(Estado=state)
+    config = '[values]\nwritten_off = ["Baja por rotura"]\n[tables.medidas]\ncolumns = { Medida = [] }'
+    build(write_study(tmp_path, config, **tables, medidas="Empresa,Fecha\nE1,2024-08-01\n"), "episodes")
+    assert stored(tmp_path, "episodes/measures").rows() == [("medida", "E1", date(2024, 8, 1))]
+    assert stored(tmp_path, "curated/orders").height == tables["ot"].height

@@ -86,12 +86,14 @@ def test_each_of_the_thesis_figures_and_tables_has_its_file(demo):
 
 def test_the_page_is_whole_by_itself(demo):
     page = page_of(demo)
-    assert not re.search(r'src="(?!data:)|href="(?!#|data:|figures/|tables/)|url\(|<script', page)
+    assert not re.search(r'src="(?!data:)|href="(?!#|data:|figures/|tables/|(index|appendix).html)|url\(|<script', page)
     assert page.count("<img") == page.count('alt="') == 3 + page.count("Cómo leerlo") > 40
     files = re.findall(r'href="((?:figures|tables)/[^"]*)"', page)
     assert len(files) > 150 and all((demo / "reports" / file).is_file() for file in files)
-    assert set(re.findall(r'href="#(\w+)"', page)) <= set(re.findall(r'id="(\w+)"', page))
-    assert len(ids := re.findall(r' id="(\w+)"', page)) == len(set(ids))
+    pages = {name: page_of(demo, name) for name in ("index.html", "appendix.html")}
+    for name, own in pages.items():
+        assert len(ids := re.findall(r' id="(\w+)"', own)) == len(set(ids))
+        assert all(f'id="{place}"' in pages[to or name] for to, place in re.findall(r'href="([\w.]*)#(\w+)"', own))
     assert all(
         digest in page for digest in json.loads((demo / "data/raw/SYNTHETIC.json").read_text())["sha256"].values()
     )
@@ -209,7 +211,7 @@ def test_the_pages_in_a_browser(demo, racks):
         page = playwright.chromium.launch(executable_path=browser).new_page()
         requests = []
         page.on("request", lambda request: requests.append(request.url))
-        for name, width in product(("summary.html", "index.html"), (1280, 390)):
+        for name, width in product(("summary.html", "appendix.html", "index.html"), (1280, 390)):
             page.set_viewport_size({"width": width, "height": 900})
             page.goto((demo / "reports" / name).as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -234,8 +236,9 @@ def test_each_question_starts_with_its_answer_and_all_is_numbered(demo):
     ]  # it has none
     page = page_of(demo)
     ids = re.findall(r'<section id="(\w+)"', page)
-    assert ids[:4] == ["summary", "working", "curves", "turnbull"] and {"methods", "glossary"} <= set(ids)
-    assert page.index('id="figure_forest"') > page.index("Apéndice A.") > page.index('id="figure_group_ratios"')
+    assert ids[:4] == ["summary", "changes", "working", "curves"] and {"methods", "glossary"} <= set(ids)
+    assert 'id="figure_forest"' in page_of(demo, "appendix.html")
+    assert 'id="figure_group_ratios"' in page_of(demo, "index.html")
     for kind, count in (("Figura", page.count("<figure")), ("Tabla", page.count("<table"))):
         assert re.findall(rf'"number">{kind} (\d+)\.', page) == [str(number + 1) for number in range(count)]
     sheets = openpyxl.load_workbook(demo / "reports/tables/tables.xlsx", read_only=True).sheetnames
@@ -257,6 +260,6 @@ def test_a_dash_is_explained_only_where_there_is_one(demo):
 
 def test_an_infinity_and_a_text_too_long_for_excel_are_written(tmp_path):
     rows = pl.DataFrame({"text": ["x" * 40_000], "number": [float("inf")]})
-    write_tables(tmp_path, [Table("odd", "Odd", ["a", "b"], ["text", "auto"], rows)], Words("es"), synthetic=False)
+    write_tables(tmp_path, [Table("odd", "Odd", ["a", "b"], ["text", "auto"], rows)], [], Words("es"), "")
     text, number = list(openpyxl.load_workbook(tmp_path / "tables.xlsx").worksheets[1].values)[-1]
     assert (len(text), text[-7:], number) == (32_767, "odd.csv", "∞")

@@ -169,7 +169,8 @@ def test_the_demo_says_whose_figures_they_are(demo):
     page = page_of(demo, "summary.html")
     assert "¿Qué pedir? <small>flota</small>" in page and "llevarse a reparar? <small>estudio</small>" in page
     assert "en servicio" not in words_of(demo, "summary.html")
-    assert words_of(demo).count("Esta sección es de toda la flota") == 7
+    assert words_of(demo, "index.html").count("«Flota» marca") == 1
+    assert re.search('¿Hay alarmas\\? <small class="of">flota<', page_of(demo))
 
 
 def test_a_poorer_group_that_only_reports_less_gets_no_verdict_and_no_chart(tmp_path):

@@ -38,7 +38,7 @@ def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):
     with (study / "reports/tables/crude_rates.csv").open(encoding="utf-8-sig") as file:
         shown = [(row["Nivel"], row["Tasa bruta"]) for row in csv.DictReader(file, delimiter=";")]
     assert shown[1:] == [("a", "0,01"), ("b", "0")]
-    assert re.search(r"La tasa bruta es <\w+>0,0043<", (study / "reports/index.html").read_text(encoding="utf-8"))
+    assert re.search(r"La tasa bruta es <\w+>0,0043<", (study / "reports/appendix.html").read_text(encoding="utf-8"))
     assert "Fallas sobre los días" in (study / "reports/figures/crude_forest.svg").read_text(encoding="utf-8")
 
     manual = shutil.copy(ROOT / "docs/tables.md", tmp_path)

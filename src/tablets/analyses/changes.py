@@ -41,8 +41,8 @@ CHANGES = TableSpec(
             "reason",
             "demand",
         ),
-        "variable": col.name("`all`, `cause`, `part`, or that of an alarm; `fleet` for the first two reasons"),
-        "level": col.level("Its level; those two reasons are `devices` and `ages`"),
+        "variable": col.name("`all`, `cause`, `part`, or that of an alarm; `fleet` for a reason that is no cause"),
+        "level": col.level("Its level; those reasons are `devices`, `ages` and `estimates`"),
         "cause": col.cause("The cause that the row is about, or `all`"),
         "before": col.number("The answer a month earlier; for a reason, the sum before its step"),
         "now": col.number("Today's; for a reason, the sum after its step"),
@@ -55,6 +55,7 @@ CHANGES = TableSpec(
 )
 
 _OF_ALL = {"variable": ALL, "level": ALL, "cause": ALL}
+_SD_OF_A_MONTH = 0.1  # of the log of a forecast's error, beyond Poisson's
 
 
 def analyse(inputs: Inputs) -> Results:
@@ -120,7 +121,8 @@ def _add_the_year(rows: _Rows, step: Step, catalogue: Catalogue, *, has_causes: 
 
         the number of devices   B₀ · D₂ / D₀ − B₀
         their ages and mix      B₁ − B₀ · D₂ / D₀
-        each part's rate        that part's share of B₂ − B₁
+        each part's rate        that part's share of B₂ − B₁, if its last month bears it out
+        the estimates           the rest of B₂ − B₁
     """
     before, at_earlier_rates, now = (
         own[:, :YEAR].sum(axis=1) for own in (step.before, step.at_earlier_rates, step.now)
@@ -143,11 +145,24 @@ def _add_the_year(rows: _Rows, step: Step, catalogue: Catalogue, *, has_causes: 
     start = (before * weight).sum()
     for_devices = start * ratio(step.days_now[:YEAR].sum(), step.days_before[:YEAR].sum())
     for_ages = (at_earlier_rates * weight).sum()
-    for_rates = for_ages + ((now - at_earlier_rates) * weight).sum(axis=0).cumsum()
-    sums = [start, for_devices, for_ages, *for_rates]
-    reasons = [{"variable": "fleet", "level": "devices"}, {"variable": "fleet", "level": "ages"}, *of_causes]
+    of_rates = ((now - at_earlier_rates) * weight).sum(axis=0)
+    named = np.flatnonzero(_surprise(step) * of_rates > 0)
+    sums = [start, for_devices, for_ages, *(for_ages + of_rates[named].cumsum()), (now * weight).sum()]
+    devices, ages, estimates = ({"variable": "fleet", "level": level} for level in ("devices", "ages", "estimates"))
+    reasons = [devices, ages, *(of_causes[part] for part in named), estimates]
     for about, earlier, later in zip(reasons, sums[:-1], sums[1:], strict=True):
         rows.add("reason", earlier, later, **about)
+
+
+def _surprise(step: Step) -> Floats:
+    """Give each part 1 if its last month's failures O were clearly over those forecast E, −1 if under, and else 0.
+
+    Clearly is |log((O + ½) / (E + ½))| > 2 √(1 / (E + ½) + 0.1²). A forecast also moves when the ages, the seasons or
+    the other parts are learnt anew, which is no change in that part.
+    """
+    expected = step.before[:, 0].sum(axis=0) + 1 / 2
+    score = np.log((step.last_month + 1 / 2) / expected) / np.sqrt(1 / expected + _SD_OF_A_MONTH**2)
+    return np.sign(score) * (np.abs(score) > 2)
 
 
 def _add_demand(rows: _Rows, step: Step, catalogue: Catalogue, calendar: Calendar, lead_days: int) -> None:

@@ -68,7 +68,8 @@ def analyse(inputs: Inputs) -> Results:
     service = inputs.shared(SERVICE)
     catalogue = inputs.shared(CATALOGUE)
     factors = _factors(fleet)
-    groups = fleet.lives.select(**{name: factor or pl.lit(None, pl.String) for name, factor in factors.items()})
+    unknown = pl.repeat(None, fleet.lives.height, dtype=pl.String)
+    groups = fleet.lives.select(**{name: factor or unknown for name, factor in factors.items()})
     if factors["cohort"] is None:
         groups = groups.with_columns(cohort=pl.Series(service.born).cast(pl.Date).dt.year())
     groups = groups.select(pl.all().cast(pl.String).cast(pl.Categorical))

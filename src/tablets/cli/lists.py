@@ -11,7 +11,11 @@ from tablets.language import _
 
 commands = typer.Typer()
 PANEL = _("Private lists")
-lists = typer.Typer(help=_("Write a workbook with serials, in data/lists."), no_args_is_help=True)
+lists = typer.Typer(
+    help=_("Write a workbook with serials, in data/lists."),
+    no_args_is_help=True,
+    epilog=examples("tablets list claims", "tablets list open"),
+)
 commands.add_typer(lists, name="list", rich_help_panel=PANEL)
 
 

@@ -173,9 +173,7 @@ def report(
         list[str] | None,
         typer.Option(
             metavar=_("COLUMN"),
-            help=_(
-                "Write a page for each place of this column too. To have them on every run, set `by` under [report]."
-            ),
+            help=_("Write a page for each place of this column too. May be repeated."),
         ),
     ] = None,
     lang: Lang = None,

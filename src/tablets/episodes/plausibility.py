@@ -160,7 +160,8 @@ def note_unknown_parts(spells: pl.DataFrame, lives: pl.DataFrame, fatal_causes: 
         return [Note("repairs_of_unknown_part", message, details, kind="mended")]
     message = _(
         "{n} of the {repairs} repairs have no known part, so it is not known which of them stopped the device. Fill "
-        'in Repuesto. If an order without a part is a minor visit, write "" = "minor" under [parts.names].',
+        "in Repuesto. If they are open orders that get it on closing, set an earlier `end` under [study]. If "
+        'an order without a part is a minor visit, write "" = "minor" under [parts.names].',
         n=unknown.height,
         repairs=repairs.height,
     )

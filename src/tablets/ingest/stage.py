@@ -225,7 +225,7 @@ def _as_named(column: Column, source: TableSettings, *, has_holders: bool) -> Co
         # The records themselves tell whether they end with the warranty, so reading its end can do no harm.
         return replace(column, other_headings=SYNONYMS[column.name]) if column.name.startswith("cover") else column
     if not source.columns[column.heading]:  # the user says that no other column is it
-        return replace(column, expected=False)
+        return replace(column, expected=False, required=column.required and column.name != "measure")
     heading, *others = source.columns[column.heading]
     return replace(column, heading=heading, other_headings=tuple(others), required=True)
 

@@ -4,7 +4,7 @@ import re
 
 from tablets.config import Config
 from tablets.records.headings import mentions
-from tablets.records.spelling import plain_words
+from tablets.records.spelling import plain_words, word_key
 from tablets.records.synonyms import HINTS
 from tablets.records.vocabulary import MISSING, level_reader
 
@@ -53,5 +53,7 @@ def states_in_doubt(
     if len(values) > _MOST_STATES or not (is_a_state or is_a_kind):
         return [], [value for value in values if value in cancelled or read_type(value) == "not_repair"]
     others = [value for value in values if value not in cancelled and read_type(value) not in (MISSING, "repair")]
+    # A device that the workshop writes off has failed.
+    others = [value for value in others if word_key(value) not in map(word_key, config.values.written_off)]
     is_constant = len(values) == 1 and read_type(values[0]) != "not_repair"
     return cancelled, [] if is_constant else [value for value in others if not _is_state_of_a_repair(value)]

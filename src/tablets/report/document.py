@@ -41,11 +41,11 @@ def write_document(folder: Path, report: Report, summary: Summary) -> None:
     if doubts := word_doubts(report):
         document.add_heading(say("Check the data before using these results"), 1)
         for doubt in doubts:
-            _write(document.add_paragraph(style="List Bullet"), doubt)
+            _add_text(document.add_paragraph(style="List Bullet"), doubt)
 
     for answer in summary.opening:
         _add_answer(document, answer, level=1)
-    _write(document.add_paragraph(), f"{summary.studied} {summary.lost}")
+    _add_text(document.add_paragraph(), f"{summary.studied} {summary.lost}")
     if summary.numbers:
         numbers = document.add_table(2, len(summary.numbers), _TABLE_STYLE)
         for column, (value, label) in enumerate(summary.numbers):
@@ -62,7 +62,7 @@ def write_document(folder: Path, report: Report, summary: Summary) -> None:
                 _add_answer(document, answer, level=2)
             if panel.figure:
                 _add_figure(document, folder, panel.figure)
-        _write(document.add_paragraph(), summary.small_print)
+        _add_text(document.add_paragraph(), summary.small_print)
 
     if tables := [table for table in tables_of(report.sections) if table.name in _TABLES]:
         document.add_heading(say("Tables"), 1)
@@ -90,7 +90,7 @@ def _new_document(report: Report) -> Document:
     return document
 
 
-def _write(paragraph: Paragraph, text: str) -> None:
+def _add_text(paragraph: Paragraph, text: str) -> None:
     """Add a text, with its marked parts in bold."""
     for number, piece in enumerate(text.split(BOLD)):
         paragraph.add_run(printable(piece)).bold = number % 2 == 1
@@ -99,7 +99,7 @@ def _write(paragraph: Paragraph, text: str) -> None:
 def _add_answer(document: Document, answer: Answer, level: int) -> None:
     population = f" ({answer.population})" if answer.population and answer.is_known else ""
     document.add_heading(answer.question + population, level)
-    _write(document.add_paragraph(), answer.text)
+    _add_text(document.add_paragraph(), answer.text)
 
 
 def _add_figure(document: Document, folder: Path, figure: Figure) -> None:
@@ -130,7 +130,7 @@ def _add_table(document: Document, report: Report, table: Table) -> None:
                 "{shown} of {n} rows are shown; the file has them all.", shown=len(rows) - 1, n=table.rows.height
             )
         )
-    _write(document.add_paragraph(), " ".join(notes))
+    _add_text(document.add_paragraph(), " ".join(notes))
 
 
 def _saved(document: Document) -> bytes:

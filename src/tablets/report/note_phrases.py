@@ -206,7 +206,8 @@ OF_THE_RECORDS = {
     ),
     "many_unknown_parts": phrase(
         "{n} of the {n_repairs} repairs have no known part, so it is not known which of them stopped the device. Fill "
-        'in Repuesto; or, if an order without a part is a minor visit, write "" = "minor" under [parts.names].'
+        "in Repuesto. If they are open orders that get it on closing, set an earlier `end` under [study]. If an order "
+        'without a part is a minor visit, write "" = "minor" under [parts.names].'
     ),
     "ended_with_the_records": phrase(
         "the study ends on {end}, where the run of records does. Later dates, which are not used: {n}."

@@ -10,7 +10,7 @@ import polars as pl
 
 from tablets.curate.identifiers import bare
 from tablets.errors import UserError, name_cell
-from tablets.language import _, number
+from tablets.language import _, language, number, translated
 from tablets.pipeline.schema.records import EPISODES, EXCLUDED, FLEET_SPELLS, REJECTED
 from tablets.pipeline.tables import Fleet, has_table, scan_table
 from tablets.records.layout import CONTACTS_TABLE, COVARIATE, DELIVERIES, ORDERS, SURVEY_TABLE
@@ -97,8 +97,13 @@ def _cells(table: str, row: Row) -> str:
     )
 
 
+def _in_words(phrase: str) -> str:
+    """Put one of the report's phrases in the terminal's language."""
+    return translated(phrase, language())
+
+
 def _why(reason: str) -> str:
-    return _(FUNNEL_STEPS[reason]).removeprefix("− ") if reason in FUNNEL_STEPS else reason
+    return _in_words(FUNNEL_STEPS[reason]).removeprefix("− ") if reason in FUNNEL_STEPS else reason
 
 
 class _Device:
@@ -140,12 +145,16 @@ class _Device:
 def _cause(life: Row) -> str:
     if not (cause := life["cause"]):
         return ""
-    return f" ({_(OF_REPAIRS.causes[cause]).lower() if cause in OF_REPAIRS.causes else cause})"
+    return f" ({_in_words(OF_REPAIRS.causes[cause]).lower() if cause in OF_REPAIRS.causes else cause})"
 
 
 def _life(life: Row, unit: str) -> tuple[str, ...]:
     start, end = (str(life[name].date()) if life[name] else "" for name in ("start", "end"))
-    duration = "" if life["duration"] is None else f"{number(life['duration'], 1)} {_(TIME_UNITS.get(unit, unit))}"
+    duration = (
+        ""
+        if life["duration"] is None
+        else f"{number(life['duration'], 1)} {_in_words(TIME_UNITS[unit]) if unit in TIME_UNITS else unit}"
+    )
     outcome = _("failed{cause}", cause=_cause(life)) if life["event"] else _("censored: no failure up to its end")
     return str(life["life"]), start, end, duration, outcome
 

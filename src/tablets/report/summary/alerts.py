@@ -138,7 +138,8 @@ def _named_alarms(report: Report, alarmed: int) -> list[str]:
     ranked = [*worst_lot, *(alarm for alarm in ranked if alarm not in worst_lot)]
     told = ranked[:MOST_NAMED]
     sentences = [_alarm(report, alarm) for alarm in told]
-    if len({alarm["variable"] for alarm in told}) > 1:
+    causes = {alarm["cause"] for alarm in told}
+    if len({alarm["variable"] for alarm in told}) > 1 and (len(causes) == 1 or ALL in causes):
         sentences.append(
             say("The two may overlap." if report.counts_repairs else "The two may count the same failures.")
         )
@@ -156,10 +157,10 @@ def _alarm(report: Report, alarm: dict[str, Any]) -> str:
     in_service = alarm["in_service"]
     cost = money(report, alarm["excess_cost"], alarm["currency"]) if alarm["excess_cost"] else ""
     return say(
-        "**{variable} “{level}”**: {excess} excess repairs{cause} since {since} ({ratio} times those expected{cost}); "
+        "**{variable} “{level}”**: {excess} excess repairs{cause}, counted since {since} ({ratio} times those expected{cost}); "
         "{left}."
         if report.counts_repairs
-        else "**{variable} “{level}”**: {excess} excess failures{cause} since {since} ({ratio} times those "
+        else "**{variable} “{level}”**: {excess} excess failures{cause}, counted since {since} ({ratio} times those "
         "expected{cost}); {left}.",
         variable=report.variable(alarm["variable"]),
         level=name_of(report, alarm),

@@ -21,7 +21,11 @@ QUESTION = phrase("What changed in the last month?")
 # Of the earlier forecast. A smaller step may be only the chance of the devices that each forecast follows.
 _NOTABLE = 0.02
 _MOST_REASONS = 3
-_OF_THE_FLEET = {"devices": phrase("the number of devices"), "ages": phrase("the fleet's ages and models")}
+_OF_THE_FLEET = {
+    "devices": phrase("the number of devices"),
+    "ages": phrase("the fleet's ages and models"),
+    "estimates": phrase("revised estimates"),
+}
 
 
 def what_changed(report: Report) -> list[str]:
@@ -61,7 +65,7 @@ def reason(report: Report, step: dict[str, Any]) -> str:
         return report.say(_OF_THE_FLEET[step["level"]])
     if step["cause"] == ALL:
         return report.say("the failure rate")
-    return report.say("the estimated rate of “{cause}”", cause=short_labels([report.cause(step["cause"])])[0])
+    return report.say("the rate of “{cause}”", cause=short_labels([report.cause(step["cause"])])[0])
 
 
 def _budget(report: Report) -> list[str]:
@@ -103,7 +107,10 @@ def _budget(report: Report) -> list[str]:
         )
         for step in steps.head(_MOST_REASONS).to_dicts()
     ]
-    return [say(text, **figures) + (f": {say.listed(reasons)}." if reasons else ".")]
+    return [
+        say(text, **figures) + (f": {say.listed(reasons)}." if reasons else "."),
+        say("The earlier figure is worked out anew from today's files."),
+    ]
 
 
 def _whole(report: Report, repairs: float) -> str:

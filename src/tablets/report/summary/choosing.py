@@ -61,6 +61,8 @@ def what_to_buy(report: Report) -> list[str]:
         sentences.append(say("That is at one price for all: without each model's own, it is no advice to buy."))
     if rows["is_extrapolated"].any():
         sentences.append(say("A range allows for ages not yet seen, and a ranking holds at both its ends."))
+    if report.fitted.findings("fleet_alarm", pl.col("estimate") > 0, measure="levels"):
+        sentences.append(say("These costs take the fleet's current rise to be passing."))
     if rows["like"].count():
         sentences.append(say("An offer is taken to fail like the model that it was likened to."))
     return sentences + _left_out(report)
@@ -121,7 +123,10 @@ def when_to_exchange(report: Report) -> list[str]:
     waiting = rows.filter(pl.col("best_age").is_null())
     if (paying := waiting.filter(~pl.col("is_near"))).height:
         sentences.append(
-            say("Keeping a device **pays up to the oldest age on record**: {ages}.", ages=ages(paying, "age_seen"))
+            say(
+                "**Not yet**: keeping a device still pays at the oldest age on record, {ages}.",
+                ages=ages(paying, "age_seen"),
+            )
         )
         model, last_rate, tipping_rate = paying.select("model", "last_rate", "tipping_rate").row(0)
         sentences.append(

@@ -8,7 +8,7 @@ import polars as pl
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, ORDER_LIST, PARTS_NEEDED, SPARE_PARTS, STOCK
 from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.schema.records import LOAN
+from tablets.pipeline.schema.records import LOAN, SUBSTITUTE
 from tablets.records.units import DAYS_PER_UNIT
 from tablets.report.labels import short_labels
 from tablets.report.report import Report
@@ -16,6 +16,7 @@ from tablets.report.summary.amounts import money, quoted_model
 from tablets.report.summary.spending import margin_in_doubt
 
 _MOST_LINES = 3
+_MUCH_OF_THE_COST = 0.25
 _A_SURGE = 1.75  # times the mean month
 # What is stocked, as it reads after a number. Ready-made lives have no boards or modules of ours.
 _ONE_ITEM = {
@@ -75,7 +76,7 @@ def what_to_order(report: Report) -> list[str]:
     if len(items) > _MOST_LINES + 1:
         items = [
             *items[:_MOST_LINES],
-            say("smaller amounts on {n} more lines of the order", n=len(items) - _MOST_LINES),
+            say("{n} more lines", n=len(items) - _MOST_LINES),
         ]
     if not items:
         sentences = [say("**Nothing** is needed for the {days} days from the records' end.", days=days)]
@@ -88,6 +89,10 @@ def what_to_order(report: Report) -> list[str]:
     if ordered["cost"].count() and (currency := ordered["currency"][0]):
         text = phrase("Those with a price cost **{cost}**." if ordered["cost"].has_nulls() else "It costs **{cost}**.")
         sentences.append(say(text, cost=money(report, float(ordered["cost"].sum()), currency)))
+        for devices, cost in ordered.filter(part=SUBSTITUTE).select(pl.sum("order", "cost")).rows():
+            if cost > _MUCH_OF_THE_COST * ordered["cost"].sum():
+                text = phrase("Of that, {cost} is for whole devices to give as substitutes ({n}).")
+                sentences.append(say(text, cost=money(report, cost, currency), n=devices))
     if unmatched := report.fitted(ORDER_LIST, "is_unmatched").height:
         sentences.append(say("Rows of the store that match no part in use, and are not counted: {n}.", n=unmatched))
     sentences += margin_in_doubt(report) or [
@@ -115,6 +120,8 @@ def running_out(report: Report) -> list[str]:
         return []
     lead_days = report.fitted(STOCK)["lead_days"][0]
     has_several_models = lines.filter(~pl.col("is_loan"))["model"].n_unique() > 1
+    # A store of parts does not say how many whole devices there are.
+    lines = lines.filter((pl.col("part") != SUBSTITUTE) | pl.col("store_row").is_not_null().any().over("part"))
     lines = lines.with_columns(lacking=pl.col("expected") - pl.col("on_hand") - pl.col("on_order"))
     short = lines.filter(pl.col("runs_out") < first_days[0] + timedelta(days=lead_days), pl.col("lacking") >= 1)
     if short.is_empty():

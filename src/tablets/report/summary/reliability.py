@@ -114,6 +114,8 @@ def typical_life(report: Report) -> list[str]:
             )
         else:
             sentences.append(say(FAILURES_COUNTED, n=finding["n"], events=finding["events"]))
+    if report.fleet.minor_parts and report.fitted.findings("median", pl.col("events") > 0):
+        sentences.append(say("That leaves out the minor repairs."))
     for cause, share in leading_cause(report):
         sentences.append(
             say(
@@ -196,7 +198,10 @@ def trend(report: Report) -> list[str]:
             for change in report.fitted.findings("rate", ratios.IS_CLEAR, measure="rate_ratio")
         ]
         if changes := changes + latest_months(report):
-            sentences += [*changes, say("The fleet's age or make-up may explain it.")]
+            sentences += changes
+            # An alarm on the whole fleet allows for both.
+            if not report.fitted.findings("fleet_alarm", pl.col("estimate") > 0, measure="levels"):
+                sentences.append(say("The fleet's age or make-up may explain it."))
         elif report.fitted.findings("rate", measure="rate_ratio"):
             sentences.append(say("There is no clear change from the year before."))
         else:
@@ -388,6 +393,9 @@ def no_difference(report: Report) -> list[str]:
             )
         ]
     alike = compared.filter(pl.col("poorer").is_null() | ratios.IS_CORRECTED, verdict="unclear")
+    # Levels are not called alike if one of them has an alarm, or could not be compared.
+    untested = compared.filter(verdict="not_comparable")["variable"]
+    alike = alike.filter(~pl.col("variable").is_in([*untested, *report.fitted(ALARMS)["variable"]]))
     if names := short_labels(map(report.in_a_sentence, alike["variable"].unique(maintain_order=True))):
         return [
             report.say("There is no clear difference by {variables}.", variables=report.some_of(names, _MOST_LEVELS))

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from tablets.stats.alarms.usual import LEAST_FAILURES, FleetCells, Usual, fit_usual
 from tablets.stats.arrays import Flags, Floats, ratio, sum_by
 from tablets.stats.calendar_lives import MONTHS_IN_A_YEAR
+from tablets.stats.inference import SIGNIFICANCE
 
 FALSE_ALARMS_A_YEAR = 0.1  # of all the causes together
 _WINDOWS = (1, 3)  # months
@@ -45,6 +46,7 @@ def watch_fleet(cells: FleetCells, months: int) -> tuple[list[Rise], list[int]]:
 
     A window of 1 or 3 months raises an alarm if its `Usual.score` passes Student's t at the upper tail
     0.1 / (12 · 2). Where there are causes, half of that chance goes to all failures, and the causes share the rest.
+    In the month in which all failures raise one, what is left is to name the cause, and the causes share 5%.
     """
     failures = np.column_stack([sum_by((cells.month,), (months,), column) for column in cells.failures.T])
     days = sum_by((cells.month,), (months,), cells.days)
@@ -79,6 +81,8 @@ def watch_fleet(cells: FleetCells, months: int) -> tuple[list[Rise], list[int]]:
                 tested.add(now)
             share = 1 / 2 / len(causes) if series else 1 / 2 if len(causes) else 1
             chance = share * FALSE_ALARMS_A_YEAR / MONTHS_IN_A_YEAR / len(_WINDOWS)
+            if any(rise.series == 0 and rise.raised == now for rise in rises):
+                chance = SIGNIFICANCE / len(causes)
             starts = [max(now + 1 - window, own[-1].until + 1 if own else 0) for window in _WINDOWS]
             if max(usual.score(start, now) for start in starts) > -stdtrit(usual.degrees_of_freedom, chance):
                 since = max(range(min(starts), now + 1), key=lambda start: usual.score(start, now))

@@ -99,8 +99,11 @@ class Usual:
 def fit_usual(cells: FleetCells, series: int, known_share: Floats, in_baseline: Flags, last: int) -> Usual:
     """Fit the Poisson regression to the baseline months of one column of the failures, and predict up to `last`.
 
-    s² solves Σ log²((O + ½) / (E + ½)) / (1 / E + s²) = months - Σ leverage over the baseline (Paule and Mandel's
-    moment equation).
+    With r = log((O + ½) / (E + ½)) and v = 1 / E + s² over the baseline, s² solves the likelihood equation
+
+        Σ r² / v² = (1 - mean leverage) Σ 1 / v
+
+    It rests on the months with most failures, so a rare part's empty months are not taken for noise.
 
     Parameters
     ----------
@@ -143,10 +146,11 @@ def fit_usual(cells: FleetCells, series: int, known_share: Floats, in_baseline: 
     squares = np.log((observed[seen] + 0.5) / (expected[seen] + 0.5)) ** 2
 
     def unexplained(noise: float) -> float:
-        return float(np.sum(squares / (1 / expected[seen] + noise)) - freedom)
+        variance = 1 / expected[seen] + noise
+        return float(np.sum(squares / variance**2) - freedom * np.mean(1 / variance))
 
     least = _LEAST_NOISE**2
-    noise = brentq(unexplained, least, squares.sum()) if unexplained(least) > 0 else least
+    noise = brentq(unexplained, least, squares.max() * len(squares)) if unexplained(least) > 0 else least
     years = ratio(np.bincount(season, expected * seen) ** 2, np.bincount(season, expected**2 * seen))[season]
     return Usual(observed, expected, gradient, covariance, years, noise, freedom)
 

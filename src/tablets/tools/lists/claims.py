@@ -21,7 +21,7 @@ from tablets.language import _, phrase
 from tablets.pipeline.job import Summary
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import EPISODES as LIVES
-from tablets.pipeline.schema.records import FLEET_SPELLS
+from tablets.pipeline.schema.records import FLEET_SPELLS, SUBSTITUTE
 from tablets.pipeline.tables import has_table, scan_declared, scan_table
 from tablets.records.spelling import find_level
 from tablets.report import vocabulary
@@ -33,6 +33,10 @@ from tablets.tools.lists.holders import CURATED, EPISODES, orders_by_day
 from tablets.tools.lists.workbook import as_table, write_list
 
 _FIT = "data/fit"
+_OF_A_CLAIM = (
+    "group", "lot", "serial", "model", "delivered", "covered_from", "order", "opened", "part", "age", "term", "cost",
+    "replaced",
+)  # fmt: skip
 _VERDICTS = {"past": phrase("Clearly past the limit"), "on_course": phrase("On course to pass the limit")}
 
 
@@ -70,7 +74,8 @@ def write_claims(folder: Path, config: Config, asked: Claim, say: Words) -> tupl
     only = _level_called(asked.only, lives["group"])
 
     within = lives.filter("event", pl.col("age") <= pl.col("term"), pl.col("term") > 0)
-    within = _with_orders(within, folder / CURATED).sort("group", "opened", "serial")
+    within = _with_orders(within, folder / CURATED)
+    within = _with_replacements(within, fleet, say).sort("group", "opened", "serial")
     claims = within.filter("is_covered")
     evidence = _evidence(folder / _FIT, lives, claims, variable, only, say)
     pending = within.filter(pl.col("cause").is_null(), len(fleet.causes) > 0)
@@ -125,7 +130,10 @@ def _level_called(asked: str | None, groups: pl.Series) -> str | None:
 def _lives(
     folder: Path, fleet: Population, variable: str | None, warranties: Warranties, catalogue: Catalogue
 ) -> pl.DataFrame:
-    """Give each spell its serial, its warranty and its cost. A substitute inherits what is left of a warranty."""
+    """Give each spell its serial, its warranty and its cost, which is that of the covered part and the labour.
+
+    A substitute inherits what is left of a warranty.
+    """
     episodes = folder / EPISODES
     stored = FLEET_SPELLS.name if has_table(episodes, FLEET_SPELLS.name) else LIVES.name
     serials = scan_table(episodes, stored).select("serial").collect().to_series()
@@ -133,12 +141,14 @@ def _lives(
     cause = fleet.cause_codes(fleet.lives)
     delivered = pl.when(IS_FIRST).then(pl.col("start").dt.date()).forward_fill()
     covered_from = delivered.gather(rows_of_originals(fleet.lives, substitutes_of(fleet)))
+    lots = [name for name in fleet.covariates.lots if name != variable]
     is_known = pl.col("cause").is_not_null() | (len(fleet.causes) == 0)
     return fleet.lives.select(
         "event",
         "count",
         pl.col("cause").cast(pl.String),
         group=pl.col(variable).cast(pl.String) if variable else pl.lit(None, pl.String),
+        lot=pl.col(lots[0]).cast(pl.String) if lots else pl.lit(None, pl.String),
         serial=serials.gather(fleet.lives["episode_row"]),
         model=pl.col(catalogue.models.column).cast(pl.String) if catalogue.models.column else pl.lit(None, pl.String),
         delivered=delivered,
@@ -147,7 +157,7 @@ def _lives(
         age=(pl.col("end").dt.date() - covered_from).dt.total_days(),
         term=pl.Series(warranties.days[model]).cast(pl.Int64),
         is_covered=is_known & pl.Series(warranties.is_covered[model, cause]),
-        cost=pl.when(is_known).then(pl.Series(catalogue.repair[model, cause]).fill_nan(None)),
+        cost=pl.when(is_known).then(pl.Series(catalogue.own_repair[model, cause]).fill_nan(None)),
     )
 
 
@@ -159,12 +169,18 @@ def _with_orders(repairs: pl.DataFrame, curated: Path) -> pl.DataFrame:
     return repairs.with_columns(**{name: pl.lit(None, pl.String) for name in ("order", "part") if name not in repairs})
 
 
+def _with_replacements(repairs: pl.DataFrame, fleet: Population, say: Words) -> pl.DataFrame:
+    """Mark the repairs that ended in a substitution or a write-off, for which the vendor may owe a device."""
+    if fleet.parts_used is None:
+        return repairs.with_columns(replaced=pl.lit(None, pl.String))
+    replaced = fleet.parts_used.filter(part=SUBSTITUTE).select("serial", opened="day", replaced=pl.lit(say("Yes")))
+    return repairs.join(replaced.unique().collect(), on=["serial", "opened"], how="left")
+
+
 def _sheet(name: str, title: str, repairs: pl.DataFrame, headings: dict[str, str], say: Words) -> Table:
     """A substitution has no order, and is named by its cause."""
     causes = {cause: say(words) for cause, words in vocabulary.OF_REPAIRS.causes.items()}
-    rows = repairs.with_columns(part=pl.coalesce("part", pl.col("cause").replace(causes))).select(
-        "group", "serial", "model", "delivered", "covered_from", "order", "opened", "part", "age", "term", "cost"
-    )
+    rows = repairs.with_columns(part=pl.coalesce("part", pl.col("cause").replace(causes))).select(*_OF_A_CLAIM)
     return as_table(name, title, rows.drop("model") if rows["group"].equals(rows["model"]) else rows, say, headings)
 
 
@@ -189,9 +205,10 @@ def _evidence(
     alarms = alarms.unique("level", keep="first").select(
         "since", "observed", "expected", group="level", alarm=pl.col("cause").replace(causes)
     )
-    contract = scan_declared(fit, CONTRACT).filter("has_evidence", variable=variable or "")
+    contract = scan_declared(fit, CONTRACT).filter(variable=variable or "")
     verdicts = {verdict: say(words) for verdict, words in _VERDICTS.items()}
-    contract = contract.select(group="level", contract=pl.col("verdict").replace_strict(verdicts, default=None))
+    verdict = pl.when("has_evidence").then(pl.col("verdict").replace_strict(verdicts, default=None))
+    contract = contract.select(group="level", contract=verdict.fill_null(say("No breach is shown")))
     for more in (alarms.select("group", "alarm", "since", "observed", "expected"), contract):
         rows = rows.join(more.collect(), on="group", how="left")
     return rows.sort(pl.col("group") != (only or ""), -pl.col("claims"), "group")
@@ -201,6 +218,8 @@ def _headings(variable: str | None, catalogue: Catalogue, say: Words) -> dict[st
     invented = say(" (invented)") if catalogue.invented else ""
     return {
         "group": say.get(vocabulary.OF_REPAIRS.variables, variable, variable) if variable else say("Group"),
+        "lot": say("Lot"),
+        "replaced": say("The device was replaced"),
         "covered_from": say("Delivery of the device that it replaced"),
         "opened": say("Date of the failure"),
         "age": say("Days of warranty used"),
