@@ -39,17 +39,17 @@ def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran):
     before = snapshot(folder / "data/fit")
     configure(folder, PLAN)
     build(folder, "fit")
-    of_prices = ["alarms", "changes", "fleet_months", "model_costs", "plans", "spare_parts", "warranty"]
+    of_prices = ["alarms", "changes", "model_costs", "plans", "spare_parts", "warranty"]
     assert sorted(ran) == of_prices
     edit(folder / "config/study.toml", "labour = 12", "labour = 20")
     configure(folder, "[fit.repair]\nhorizon_years = 2")
     build(folder, "fit")
-    assert sorted(ran[7:]) == sorted([*of_prices, "interventions", "repair"])
+    assert sorted(ran[6:]) == sorted([*of_prices, "fleet_months", "interventions", "repair"])
     rerun = snapshot(folder / "data/fit")
     assert rerun["warranty.parquet"] != before["warranty.parquet"]
 
     build(folder, "fit", forced=("fit",))
-    assert sorted(ran[16:]) == sorted(ANALYSES)
+    assert sorted(ran[15:]) == sorted(ANALYSES)
     assert snapshot(folder / "data/fit") == rerun
 
 

@@ -10,6 +10,7 @@ import openpyxl
 import polars as pl
 import pytest
 
+from tablets.analyses.alarms.tables import ALARMS
 from tablets.config.report import ReportSettings
 from tablets.report.fitted import Fitted
 from tablets.report.privacy import MASK
@@ -207,7 +208,6 @@ def test_the_summary_names_the_new_alarm_and_the_reasons(study):
     path = study / "data/fit/changes.parquet"
     rows = pl.read_parquet(path).filter(~pl.col("topic").is_in(["reason", "budget", "alarm"]))
     planted = [
-        ("alarm", "model", "Sirio", "board", 0, 1),
         ("budget", "all", "all", "all", 121_000, 140_000),
         ("reason", "fleet", "devices", "all", 121_000, 130_000),
         ("reason", "fleet", "ages", "all", 130_000, 128_000),
@@ -216,9 +216,14 @@ def test_the_summary_names_the_new_alarm_and_the_reasons(study):
     ]
     planted = pl.DataFrame([(*row, rows["since"][0], 900) for row in planted], rows.schema, orient="row")
     pl.concat([rows, planted]).write_parquet(path)
+    alarm = {"life": 1, "variable": "model", "cause": "board", "holders": 900, "excess": 50.0}
+    alarms = [alarm | {"level": "Sirio", "raised": END}, alarm | {"level": "Aurora", "raised": rows["since"][0]}]
+    alarms.append(alarm | {"level": "Aurora", "cause": "module", "raised": date(2025, 9, 30), "excess": 99.0})
+    pl.DataFrame(alarms, ALARMS.schema).write_parquet(study / "data/fit/alarms.parquet")
     sentences = what_changed(Report(Fitted(study / "data/fit", 5), ReportSettings(lang="en")))
     assert " ".join(" ".join(sentences).replace("\x02", "").split()) == (
-        "New alarm: model “Sirio” (Board). The cost of the next twelve months' repairs rose from USD 121,000 to USD "
+        "New alarm: model “Sirio” (Board). From the month before: model “Aurora” (Board). "
+        "The cost of the next twelve months' repairs rose from USD 121,000 to USD "
         "140,000: 12,000 more for the rate of “Module”, 9,000 more for the number of devices and 2,000 less for "
         "the fleet's ages and models. The earlier figure is worked out anew from today's files."
     )
@@ -337,6 +342,7 @@ def test_a_file_of_one_measure_needs_no_column_for_its_name_nor_a_write_off_a_co
     tables = raw_tables()
     state = pl.when(pl.int_range(pl.len()) % 10 == 0).then(pl.lit("Baja por rotura")).otherwise(pl.lit("Reparado"))
     tables["ot"] = tables["ot"].with_columns(Estado=state)
+    tables["ventas"] = tables["ventas"].with_columns(Estado=pl.lit("Entregado"), FechaCambioEstado=None)
     config = '[values]\nwritten_off = ["Baja por rotura"]\n[tables.medidas]\ncolumns = { Medida = [] }'
     build(write_study(tmp_path, config, **tables, medidas="Empresa,Fecha\nE1,2024-08-01\n"), "episodes")
     assert stored(tmp_path, "episodes/measures").rows() == [("medida", "E1", date(2024, 8, 1))]

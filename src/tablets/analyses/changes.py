@@ -18,7 +18,7 @@ from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.stats.arrays import Floats, ratio
-from tablets.stats.fleet_model.history import YEAR, Calendar
+from tablets.stats.fleet_model.history import YEAR, Calendar, History
 from tablets.stats.forecast.demand import shares_of_months
 from tablets.stats.forecast.plans import Products
 from tablets.stats.forecast.rolling import Step
@@ -87,7 +87,8 @@ def analyse(inputs: Inputs) -> Results:
     with results.attempt("forecast", warn=False):
         products = Products(catalogue.like, inputs.shared(WARRANTIES).days)
         step = rolling.last_step(months_needed(settings), plans, products)
-        _add_the_year(rows, step, catalogue, has_causes=len(fleet.causes) > 0)
+        surprise = _surprise(fleet, coded.history, back, expected=step.before[:, 0].sum(axis=0))
+        _add_the_year(rows, step, surprise, catalogue, has_causes=len(fleet.causes) > 0)
         _add_demand(rows, step, catalogue, calendar, settings.lead_days)
     return results
 
@@ -114,7 +115,7 @@ def _add_waiting(rows: _Rows, fleet: Population) -> None:
     rows.add("waiting", *waits.select(before=was_open.sum(), now=is_open.sum()).row(0))
 
 
-def _add_the_year(rows: _Rows, step: Step, catalogue: Catalogue, *, has_causes: bool) -> None:
+def _add_the_year(rows: _Rows, step: Step, surprise: Floats, catalogue: Catalogue, *, has_causes: bool) -> None:
     """Add the next twelve months' repairs and cost, and the steps from the earlier cost B₀ to today's B₂.
 
     With D the device-days, and B₁ the cost of today's devices at the earlier hazards:
@@ -146,7 +147,7 @@ def _add_the_year(rows: _Rows, step: Step, catalogue: Catalogue, *, has_causes: 
     for_devices = start * ratio(step.days_now[:YEAR].sum(), step.days_before[:YEAR].sum())
     for_ages = (at_earlier_rates * weight).sum()
     of_rates = ((now - at_earlier_rates) * weight).sum(axis=0)
-    named = np.flatnonzero(_surprise(step) * of_rates > 0)
+    named = np.flatnonzero(surprise * of_rates > 0)
     sums = [start, for_devices, for_ages, *(for_ages + of_rates[named].cumsum()), (now * weight).sum()]
     devices, ages, estimates = ({"variable": "fleet", "level": level} for level in ("devices", "ages", "estimates"))
     reasons = [devices, ages, *(of_causes[part] for part in named), estimates]
@@ -154,14 +155,18 @@ def _add_the_year(rows: _Rows, step: Step, catalogue: Catalogue, *, has_causes: 
         rows.add("reason", earlier, later, **about)
 
 
-def _surprise(step: Step) -> Floats:
+def _surprise(fleet: Population, history: History, back: int, expected: Floats) -> Floats:
     """Give each part 1 if its last month's failures O were clearly over those forecast E, −1 if under, and else 0.
 
     Clearly is |log((O + ½) / (E + ½))| > 2 √(1 / (E + ½) + 0.1²). A forecast also moves when the ages, the seasons or
-    the other parts are learnt anew, which is no change in that part.
+    the other parts are learnt anew, which is no change in that part. The repairs whose part is not yet known are shared
+    as that month's others are, since the past's shares would spread one part's fault over them all.
     """
-    expected = step.before[:, 0].sum(axis=0) + 1 / 2
-    score = np.log((step.last_month + 1 / 2) / expected) / np.sqrt(1 / expected + _SD_OF_A_MONTH**2)
+    failed = history.weight * (history.event & (history.end > back) & (history.joined <= back))
+    is_known = fleet.lives["cause"].is_not_null().to_numpy() | (len(fleet.causes) == 0)
+    known = np.bincount(history.cause, failed * is_known, len(expected))
+    expected = expected * ratio(known.sum(), failed.sum(), 1) + 1 / 2
+    score = np.log((known + 1 / 2) / expected) / np.sqrt(1 / expected + _SD_OF_A_MONTH**2)
     return np.sign(score) * (np.abs(score) > 2)
 
 

@@ -53,7 +53,7 @@ def write_document(folder: Path, report: Report, summary: Summary) -> None:
             numbers.cell(1, column).paragraphs[0].add_run(label).bold = False
     if summary.actions:
         invented = f" ({say('At invented prices').lower()})" if summary.has_invented_prices else ""
-        document.add_heading(say("What to do") + invented, 1)
+        document.add_heading(say("What to do"), 1).add_run(invented)
         for answer in summary.actions:
             _add_answer(document, answer, level=2)
         document.add_heading(say("How the fleet is doing"), 1)
@@ -98,7 +98,7 @@ def _add_text(paragraph: Paragraph, text: str) -> None:
 
 def _add_answer(document: Document, answer: Answer, level: int) -> None:
     population = f" ({answer.population})" if answer.population and answer.is_known else ""
-    document.add_heading(answer.question + population, level)
+    document.add_heading(answer.question, level).add_run(population)
     _add_text(document.add_paragraph(), answer.text)
 
 

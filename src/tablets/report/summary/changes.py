@@ -1,12 +1,13 @@
 """What the last month's records changed: new alarms, and why the budget moved."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
 import polars as pl
 
-from tablets.analyses.alarms.tables import ALARM_BASIS
+from tablets.analyses.alarms.tables import ALARM_BASIS, ALARMS
 from tablets.analyses.changes import CHANGES
 from tablets.analyses.spare_parts.tables import BUDGET
 from tablets.language import phrase
@@ -20,6 +21,7 @@ QUESTION = phrase("What changed in the last month?")
 
 # Of the earlier forecast. A smaller step may be only the chance of the devices that each forecast follows.
 _NOTABLE = 0.02
+_A_MONTH = timedelta(days=28)  # which holds one month's end, and never two
 _MOST_REASONS = 3
 _OF_THE_FLEET = {
     "devices": phrase("the number of devices"),
@@ -37,22 +39,31 @@ def what_changed(report: Report) -> list[str]:
 
 def _new_alarms(report: Report) -> list[str]:
     say = report.say
-    new = report.fitted(CHANGES, topic="alarm")
-    rises = fleet_alarms(report).filter("is_leading").join(new, on=["variable", "cause"], how="semi")
-    named = [
-        say("the whole fleet") + _for_its_cause(report, rise)
-        for rise in rises.unique("cause", maintain_order=True).to_dicts()
-    ]
-    of_levels = new.filter(pl.col("variable") != ALL).sort(pl.col("cause") == ALL, maintain_order=True)
+    since = report.fitted(CHANGES)["since"][0]
+    alarms = report.fitted(ALARMS)
+    new = alarms.filter(pl.col("raised") > since)
+    basis = report.fitted(ALARM_BASIS)
+    sentences = []
+    if named := _named(report, new):
+        text = phrase("**New alarms: {groups}.**" if len(named) > 1 else "**New alarm: {groups}.**")
+        sentences.append(say(text, groups=report.some_of(named, MOST_NAMED)))
+    # An alarm on a group that is too small to be named may be new.
+    elif new.is_empty() and basis.height and basis["alarmed"][0] <= leading_alarms(report).height:
+        sentences.append(say("There is no new alarm."))
+    # Last month's report may have lacked these, if their orders were then still open.
+    if named := _named(report, alarms.filter(pl.col("raised").is_between(since - _A_MONTH, since, closed="right"))):
+        sentences.append(say("From the month before: **{groups}**.", groups=report.some_of(named, MOST_NAMED)))
+    return sentences
+
+
+def _named(report: Report, alarms: pl.DataFrame) -> list[str]:
+    """Name each level once, with a cause if it has one, and the whole fleet first."""
+    rises = fleet_alarms(report).filter("is_leading").join(alarms, on=["variable", "cause", "raised"], how="semi")
+    named = [report.say("the whole fleet") + _for_its_cause(report, rise) for rise in rises.to_dicts()]
+    of_levels = alarms.filter(pl.col("variable") != ALL).sort(pl.col("cause") == ALL, -pl.col("excess"))
     for alarm in of_levels.unique(["variable", "level"], keep="first", maintain_order=True).to_dicts():
         named.append(with_its_variable(report, alarm) + _for_its_cause(report, alarm))
-    if named:
-        text = phrase("**New alarms: {groups}.**" if len(named) > 1 else "**New alarm: {groups}.**")
-        return [say(text, groups=report.some_of(named, MOST_NAMED))]
-    basis = report.fitted(ALARM_BASIS)
-    # An alarm on a group that is too small to be named may be new.
-    is_known = basis.height and basis["alarmed"][0] <= leading_alarms(report).height
-    return [say("There is no new alarm.")] if is_known and new.is_empty() else []
+    return named
 
 
 def _for_its_cause(report: Report, alarm: dict[str, Any]) -> str:

@@ -151,7 +151,12 @@ def leading(rises: list[Rise]) -> list[bool]:
 
 
 def _explains(part: Rise, whole: Rise) -> bool:
-    excess, own_excess = ((rise.observed - rise.expected)[whole.months].sum() for rise in (whole, part))
-    own_share = part.expected[whole.months].sum() / whole.expected[whole.months].sum()
+    """It may do so up to the alarm alone, since the latest orders often have no part yet."""
+
+    def within(months: slice) -> bool:
+        excess, own_excess = ((rise.observed - rise.expected)[months].sum() for rise in (whole, part))
+        own_share = part.expected[months].sum() / whole.expected[months].sum()
+        return bool(excess - own_excess < excess * (1 - own_share) / 2)
+
     has_ended_first = whole.state == "current" and part.state != "current"
-    return not has_ended_first and bool(excess - own_excess < excess * (1 - own_share) / 2)
+    return not has_ended_first and (within(whole.months) or within(slice(whole.since, whole.raised + 1)))

@@ -147,7 +147,7 @@ def fit_usual(cells: FleetCells, series: int, known_share: Floats, in_baseline: 
 
     def unexplained(noise: float) -> float:
         variance = 1 / expected[seen] + noise
-        return float(np.sum(squares / variance**2) - freedom * np.mean(1 / variance))
+        return float(np.sum(squares / variance**2) - freedom * ratio(np.sum(1 / variance), len(variance)))
 
     least = _LEAST_NOISE**2
     noise = brentq(unexplained, least, squares.max() * len(squares)) if unexplained(least) > 0 else least

@@ -73,7 +73,6 @@ class Step:
     # The device-days of each month.
     days_before: Floats
     days_now: Floats
-    last_month: Floats  # by part: the failures that there were in the first month of `before`
 
 
 class Rolling:
@@ -174,7 +173,6 @@ class Rolling:
             now=failures(self.now, today),
             days_before=device_days(earlier, then),
             days_now=device_days(self.now, today),
-            last_month=self._failures_from(month)[0],
         )
 
     def purchases(self, months: int, plans: Plans, products: Products) -> Batches:
@@ -223,15 +221,12 @@ class Rolling:
 
     def actual(self, backtest: Forecast) -> Floats:
         """Count by month and part the failures that followed an origin, of the devices that had joined by then."""
-        return self._failures_from(backtest.origin)[: len(backtest.expected.deaths)]
-
-    def _failures_from(self, origin: int) -> Floats:
         history = self.history
-        had_joined = history.joined[self._dead] <= self.calendar.edges[origin]
+        had_joined = history.joined[self._dead] <= self.calendar.edges[backtest.origin]
         counts = sum_by(
             (self._died, history.cause[self._dead]), self.all_deaths.shape, history.weight[self._dead] * had_joined
         )
-        return counts[origin:]
+        return counts[backtest.origin :][: len(backtest.expected.deaths)]
 
     def error_weights(self, forecast: Forecast, months: int) -> Floats:
         """Weigh the grid of `errors` by the earlier backtests, up to so many months ahead."""
