@@ -1,5 +1,7 @@
 """What the last month changed, against a run that ended a month earlier and against what was planted."""
 
+from datetime import timedelta
+
 import polars as pl
 import pytest
 
@@ -47,3 +49,13 @@ def test_a_delivery_is_not_taken_for_a_change_of_the_rates(tmp_path, event, more
     budget = answer(changes, "budget")
     close(sum(steps.values()), budget["now"] / budget["before"] - 1)
     assert "alarm" not in changes["topic"]
+
+
+def test_open_orders_without_a_part_do_not_spread_a_fault_over_the_other_parts(tmp_path):
+    tables = tables_with("a fault of the screens", 4000, 2)
+    complete = changes_of(tmp_path / "complete", tables)
+    is_open = pl.col("FechaInicio") > MONTH_BEFORE + timedelta(days=14)
+    tables["ot"] = tables["ot"].with_columns(pl.when(~is_open).then(pl.col("Repuesto", "FechaFin")))
+    partial = changes_of(tmp_path / "partial", tables)
+    for cause in ("board", "module"):
+        close(answer(partial, "repairs", cause)["now"], answer(complete, "repairs", cause)["now"], rtol=0.06)

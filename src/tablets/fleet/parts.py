@@ -13,8 +13,11 @@ from tablets.pipeline.schema.records import SUBSTITUTE
 from tablets.records.spelling import natural_key
 from tablets.records.units import DAYS_PER_YEAR
 from tablets.stats.arrays import GOLDEN_RATIO, Floats, Integers, ratio, sum_by
+from tablets.stats.calendar_lives import month_of
 from tablets.study.factors import Factor
 from tablets.study.population import Population
+
+_PRIOR_REPAIRS = 20  # with which the shares of two months lean on the usual ones
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,8 @@ def _one_part_a_cause(fleet: Population, models: int) -> Usage:
 def shared_causes(fleet: Population) -> Integers:
     """Return each spell's cause as `cause_codes` does, with the repairs of unknown part shared out.
 
-    They are dealt, in order of time, in the shares of their model's other repairs, of which the recent count most.
+    They are dealt, in order of time, in the shares of their model's other repairs of that month and the one before, so
+    that a part's fault is not spread over them all. Those shares lean on the model's usual ones.
     """
     lives = fleet.lives
     code = fleet.cause_codes(lives)
@@ -101,10 +105,15 @@ def shared_causes(fleet: Population) -> Integers:
     known = np.flatnonzero(lives["cause"].is_not_null())
     shape = (model.max() + 1, len(is_a_part))
     repairs = sum_by((model[known], code[known]), shape, _recency(fleet, day[known])) * is_a_part
+    month = month_of(day) - month_of(day.min())
+    by_month = sum_by((model[known], month[known], code[known]), (shape[0], month.max() + 1, shape[1])) * is_a_part
+    lately = by_month.copy()
+    lately[:, 1:] += by_month[:, :-1]
     for own in np.unique(model[is_unknown]):
         rows = np.flatnonzero(is_unknown & (model == own))
         rows = rows[np.argsort(day[rows], kind="stable")]
-        shares = repairs[own] if repairs[own].any() else repairs.sum(axis=0)
+        usual = repairs[own] if repairs[own].any() else repairs.sum(axis=0)
+        so_far = (lately[own, month[rows]] + _PRIOR_REPAIRS * ratio(usual, usual.sum())).cumsum(axis=1)
         places = (1 / 2 + np.arange(len(rows)) * GOLDEN_RATIO) % 1
-        code[rows] = np.searchsorted(shares.cumsum(), places * shares.sum(), side="right")
+        code[rows] = (so_far <= places[:, None] * so_far[:, -1:]).sum(axis=1)
     return code

@@ -7,6 +7,7 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 import docx
 from docx.document import Document
+from docx.enum.section import WD_ORIENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Emu, Mm, Pt
 from docx.text.paragraph import Paragraph
@@ -65,6 +66,9 @@ def write_document(folder: Path, report: Report, summary: Summary) -> None:
         _add_text(document.add_paragraph(), summary.small_print)
 
     if tables := [table for table in tables_of(report.sections) if table.name in _TABLES]:
+        page = document.add_section()
+        page.orientation = WD_ORIENT.LANDSCAPE
+        page.page_height, page.page_width = _A4
         document.add_heading(say("Tables"), 1)
     for table in tables:
         _add_table(document, report, table)
@@ -113,7 +117,7 @@ def _add_table(document: Document, report: Report, table: Table) -> None:
     grid = document.add_table(len(rows), len(rows[0]), _TABLE_STYLE)
     widths = [_TEXT_TO_NUMBER if cell.is_text else 1 for cell in rows[0]]
     for column, width in zip(grid.columns, widths, strict=True):
-        column.width = Emu((_A4[0] - 2 * _MARGIN) * width // sum(widths))
+        column.width = Emu((_A4[1] - 2 * _MARGIN) * width // sum(widths))
         for place in column.cells:  # Word takes the cells' widths, and LibreOffice the column's
             place.width = column.width
     for number, (row, cells) in enumerate(zip(grid.rows, rows, strict=True)):

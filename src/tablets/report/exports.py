@@ -24,6 +24,7 @@ TABLES = "tables"
 WORKBOOK = "tables.xlsx"
 _NUMBER_FORMATS = {"percent": "0.0%", "p": "0.000", "date": "dd/mm/yyyy"}
 HEADING_ROW = 2  # below the title and the label
+_HEIGHT_OF_THREE_LINES = 45
 _TEXT_WIDTH = 28
 _NUMBER_WIDTH = 14
 _OF_THE_MAIN_SHEETS = "#0072B2"
@@ -113,8 +114,10 @@ def add_sheet(book: Workbook, name: str, table: Table, words: Words, label: str)
     sheet = book.add_worksheet(name)
     sheet.write_string(0, 0, printable(table.title), book.add_format({"bold": True}))
     sheet.write_string(1, 0, label)
-    heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
-    for column, text in enumerate(table.headings):
+    sheet.set_row(HEADING_ROW, _HEIGHT_OF_THREE_LINES)
+    for column, (text, form) in enumerate(zip(table.headings, table.formats, strict=True)):
+        side = "left" if form == "text" else "right"
+        heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "align": side})
         sheet.write_string(HEADING_ROW, column, text, heading)
     _fill_sheet(book, sheet, table, words, HEADING_ROW)
     return sheet
