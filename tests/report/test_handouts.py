@@ -225,7 +225,7 @@ def test_the_summary_names_the_new_alarm_and_the_reasons(study):
         "New alarm: model “Sirio” (Board). From the month before: model “Aurora” (Board). "
         "The cost of the next twelve months' repairs rose from USD 121,000 to USD "
         "140,000: 12,000 more for the rate of “Module”, 9,000 more for the number of devices and 2,000 less for "
-        "the fleet's ages and models. The earlier figure is worked out anew from today's files."
+        "the ages and models. The earlier figure is worked out anew from today's files."
     )
 
 

@@ -222,6 +222,8 @@ def test_the_pages_in_a_browser(demo, racks):
         assert abs(page.locator("#repair h2").bounding_box()["y"]) < 60
         assert [url for url in requests if not url.startswith(("data:", "file:"))] == []
 
+        page.goto((demo / "reports/index.html").as_uri())
+        assert len(re.findall(rb"/MediaBox", page.pdf(prefer_css_page_size=True))) <= 25
         for study in (demo, racks):
             page.goto((study / "reports/summary.html").as_uri())
             sheets = re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", page.pdf(prefer_css_page_size=True))

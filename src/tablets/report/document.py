@@ -15,7 +15,7 @@ from docx.text.paragraph import Paragraph
 from tablets.report.content import Figure, Table
 from tablets.report.layout import tables_of
 from tablets.report.notes import word_doubts
-from tablets.report.page import banner, cells_of, headings_of
+from tablets.report.page import Cell, banner, cells_of, headings_of
 from tablets.report.report import Report
 from tablets.report.summary.questions import Answer, Summary
 from tablets.report.words import BOLD, printable
@@ -25,7 +25,7 @@ _MARGIN = Mm(20)
 _FIGURE_WIDTH = Mm(100)
 _POINTS = 10
 _POINTS_IN_A_TABLE = 9
-_TEXT_TO_NUMBER = 2  # the widths of their columns
+_PADDING = 4  # letters, in a column
 _TABLE_STYLE = "Light List Accent 1"
 # The report's tables with which it ends.
 _TABLES = ("changes", "order_list")
@@ -115,7 +115,7 @@ def _add_table(document: Document, report: Report, table: Table) -> None:
     document.add_paragraph(table.title, "Caption").paragraph_format.keep_with_next = True
     rows = [headings_of(table), *cells_of(table, report.say)]
     grid = document.add_table(len(rows), len(rows[0]), _TABLE_STYLE)
-    widths = [_TEXT_TO_NUMBER if cell.is_text else 1 for cell in rows[0]]
+    widths = [_letters_across(heading, cells) for heading, *cells in zip(*rows, strict=True)]
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Emu((_A4[1] - 2 * _MARGIN) * width // sum(widths))
         for place in column.cells:  # Word takes the cells' widths, and LibreOffice the column's
@@ -135,6 +135,11 @@ def _add_table(document: Document, report: Report, table: Table) -> None:
             )
         )
     _add_text(document.add_paragraph(), " ".join(notes))
+
+
+def _letters_across(heading: Cell, cells: list[Cell]) -> int:
+    """A column holds its longest cell, and its heading may take several lines."""
+    return _PADDING + max(map(len, [*heading.text.split(), *(cell.text for cell in cells)]))
 
 
 def _saved(document: Document) -> bytes:

@@ -25,7 +25,7 @@ _A_MONTH = timedelta(days=28)  # which holds one month's end, and never two
 _MOST_REASONS = 3
 _OF_THE_FLEET = {
     "devices": phrase("the number of devices"),
-    "ages": phrase("the fleet's ages and models"),
+    "ages": phrase("the ages and models"),
     "estimates": phrase("revised estimates"),
 }
 
