@@ -78,8 +78,9 @@ def curate_measures(measures: Records, schools: pl.Series, identifiers: list[pl.
 def _in_one_spelling(names: pl.Series, identifiers: list[pl.Series]) -> pl.Series:
     """Give each measure its commonest spelling."""
     counts = names.drop_nulls().value_counts().sort("count", names.name, descending=[True, False])
+    keys = {name: level_key(name.rstrip(".,;")) for name in counts[names.name]}
     commonest: dict[str, str] = {}
-    for name in counts[names.name]:
-        commonest.setdefault(level_key(name), name)
+    for name, key in keys.items():
+        commonest.setdefault(key, name)
     masked = without_identifiers(set(commonest.values()), identifiers)
-    return names.replace({name: masked[commonest[level_key(name)]] for name in counts[names.name]})
+    return names.replace({name: masked[commonest[key]] for name, key in keys.items()})

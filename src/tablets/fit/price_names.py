@@ -6,7 +6,6 @@ from typing import TypeVar
 import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
-from tablets.config.plans import PlanSettings
 from tablets.config.prices import Offer, PriceList
 from tablets.config.study import FATAL_PARTS, MINOR
 from tablets.errors import UserError, did_you_mean
@@ -61,7 +60,7 @@ def _of_a_part(config: Config, models_left_out: list[str]) -> Config:
             "prices": config.prices.model_copy(update={"models": models}),
             "offers": [offer for offer in config.offers if not find_level(str(offer.like), models_left_out)],
             "fit": config.fit.model_copy(update={"spare_parts": spare_parts}),
-            "plan": PlanSettings(),
+            "plan": None,
         }
     )
 

@@ -43,6 +43,7 @@ class Names:
         self.model = next((name for name in self.fleet.factors if name.lower() in self.fleet.profile.model), None)
         # Several models may not all be of the kind that the profile has a word for.
         has_several = self.model is not None and len(self.groups.levels(self.model)) > 1
+        has_several |= bool(self.fleet.models_left_out)
         devices = settings.devices or say("tablets" if self.is_ceibal and not has_several else "devices")
         self.say = Words(settings.lang, unit=unit, devices=devices, min_cell=str(settings.min_cell))
 

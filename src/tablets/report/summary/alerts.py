@@ -192,7 +192,7 @@ def technicians(report: Report) -> list[str]:
                 else "There are too few failures to say which place has most work."
             )
         )
-    elif places:
+    elif places and places[0]["share"] < 1:
         first, *others = (place for place in places if place["failures"])
         share = say.percent(first["share"], 0)
         months = period(report, first["period"], first["last_day"])

@@ -142,7 +142,7 @@ def summarise(report: Report) -> Summary:
     if ages := choosing.when_to_exchange(report):
         exchange.append(answer(say("When to exchange?"), "model_costs", ages, unknown="", subject=EXCHANGE_AGES.name))
     plans = []
-    if fitted(PLANS).height or fitted.settings("plan"):
+    if fitted(PLANS).height or (fitted.settings("plan") and not report.fleet.is_a_part):
         sentences = spending.plans(report) + why_withheld(report, "plans", PLANS.name)
         unknown = say("Not known: the records allow no forecast of failures.")
         plans.append(answer(say("What would each plan cost?"), "plans", sentences, unknown=unknown))
