@@ -159,8 +159,8 @@ def _surprise(fleet: Population, history: History, back: int, expected: Floats) 
     """Give each part 1 if its last month's failures O were clearly over those forecast E, −1 if under, and else 0.
 
     Clearly is |log((O + ½) / (E + ½))| > 2 √(1 / (E + ½) + 0.1²). A forecast also moves when the ages, the seasons or
-    the other parts are learnt anew, which is no change in that part. Only the repairs whose part is known count, against
-    their share of E.
+    the other parts are learnt anew, which is no change in that part. Only the repairs whose part is known count,
+    against their share of E.
     """
     failed = history.weight * (history.event & (history.end > back) & (history.joined <= back))
     is_known = fleet.lives["cause"].is_not_null().to_numpy() | (len(fleet.causes) == 0)

@@ -157,8 +157,8 @@ def _alarm(report: Report, alarm: dict[str, Any]) -> str:
     in_service = alarm["in_service"]
     cost = money(report, alarm["excess_cost"], alarm["currency"]) if alarm["excess_cost"] else ""
     return say(
-        "**{variable} “{level}”**: {excess} excess repairs{cause}, counted since {since} ({ratio} times those expected{cost}); "
-        "{left}."
+        "**{variable} “{level}”**: {excess} excess repairs{cause}, counted since {since} ({ratio} times those "
+        "expected{cost}); {left}."
         if report.counts_repairs
         else "**{variable} “{level}”**: {excess} excess failures{cause}, counted since {since} ({ratio} times those "
         "expected{cost}); {left}.",
