@@ -95,7 +95,7 @@ def _factors(fleet: Population) -> dict[str, str | None]:
         "model": column_of_models(fleet),
         "cohort": None if cohort in covariates.many_levelled else cohort,
         "department": next((name for name in places if name and name not in covariates.of_repairs), None),
-        "context": covariates.factor_called(["context", "contexto"]),
+        "context": covariates.factor_called(["context"]) if "context" in fleet.profile.factors else None,
     }
 
 

@@ -90,7 +90,7 @@ def what_to_order(report: Report) -> list[str]:
         text = phrase("Those with a price cost **{cost}**." if ordered["cost"].has_nulls() else "It costs **{cost}**.")
         sentences.append(say(text, cost=money(report, float(ordered["cost"].sum()), currency)))
         for devices, cost in ordered.filter(part=SUBSTITUTE).select(pl.sum("order", "cost")).rows():
-            if cost > _MUCH_OF_THE_COST * ordered["cost"].sum():
+            if cost > _MUCH_OF_THE_COST * float(ordered["cost"].sum()):
                 text = phrase("Of that, {cost} is for whole devices to give as substitutes ({n}).")
                 sentences.append(say(text, cost=money(report, cost, currency), n=devices))
     if unmatched := report.fitted(ORDER_LIST, "is_unmatched").height:
