@@ -26,8 +26,9 @@ def report_of(folder, column, more=""):
     return words_of(folder).partition("Input files")[0]
 
 
-@pytest.mark.parametrize("name", ["ST", long("serviced"), long("context")])
+@pytest.mark.parametrize("name", ["ST", long("serviced")])
 def test_a_strangers_column_is_only_a_column(tmp_path, name):
+    """One called "context" is the exception, since it is taken for a social group in any fleet."""
     plain = report_of(tmp_path / "plain", "zzz")
     assert "higher in “TX”" in plain
     assert report_of(tmp_path / "named", name) == plain.replace("_zzz", f"_{name.lower()}").replace("zzz", name)
