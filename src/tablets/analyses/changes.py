@@ -11,7 +11,7 @@ from tablets.fleet.model import CODED_LIVES, ROLLING_FORECAST, months_needed
 from tablets.fleet.plans import BASE_BLOCK, Planner
 from tablets.fleet.prices import CATALOGUE, Catalogue
 from tablets.fleet.service import as_date, has_dates, last_day_of, skipped_without_dates
-from tablets.fleet.waits import timed_waits
+from tablets.fleet.waits import TIMED_WAITS
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
@@ -74,7 +74,8 @@ def analyse(inputs: Inputs) -> Results:
     before, now = (round(float(coded.history.weight @ coded.history.running_at(day))) for day in (back, 0))
     rows = _Rows(results, since, min(before, now))
     rows.add("devices", before, now)
-    _add_waiting(rows, fleet)
+    if Doubt.CLOSINGS not in fleet.doubts and (waits := inputs.shared(TIMED_WAITS)) is not None:
+        _add_waiting(rows, waits)
     for alarm in inputs.stored(ALARMS).filter(pl.col("raised") > since).to_dicts():
         rows.add("alarm", 0, 1, n=alarm["holders"], **{name: alarm[name] for name in _OF_ALL})
 
@@ -106,10 +107,7 @@ class _Rows:
         self._results.add(CHANGES, topic=topic, before=float(before), now=float(now), since=self.since, **about)
 
 
-def _add_waiting(rows: _Rows, fleet: Population) -> None:
-    waits = timed_waits(fleet)
-    if waits is None or Doubt.CLOSINGS in fleet.doubts:
-        return
+def _add_waiting(rows: _Rows, waits: pl.DataFrame) -> None:
     is_open = pl.col("outcome") == "open"
     was_open = (pl.col("start").dt.date() <= rows.since) & (is_open | (pl.col("end").dt.date() > rows.since))
     rows.add("waiting", *waits.select(before=was_open.sum(), now=is_open.sum()).row(0))
@@ -185,7 +183,7 @@ ANALYSIS = Analysis(
     analyse,
     tables=(CHANGES,),
     settings=("fit.spare_parts",),
-    shares=(CODED_LIVES, ROLLING_FORECAST, CATALOGUE, WARRANTIES),
+    shares=(CODED_LIVES, ROLLING_FORECAST, CATALOGUE, WARRANTIES, TIMED_WAITS),
     reads=(ALARMS,),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.MONTHS, Doubt.PARTS, Doubt.IN_SERVICE),

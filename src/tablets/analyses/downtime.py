@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from tablets.fleet.service import first_life_with, in_days_since_1970, is_shared, last_day_of, round_counts
-from tablets.fleet.waits import DAYS, HAS_ENDED, timed_waits
+from tablets.fleet.waits import DAYS, HAS_ENDED, TIMED_WAITS
 from tablets.language import _
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
@@ -62,7 +62,7 @@ def analyse(inputs: Inputs) -> Results:
     results = Results()
     if fleet.waits is None or fleet.holdings is None:
         return results.skip("no_waits", _("it needs deliveries and orders"))
-    waits = timed_waits(fleet)
+    waits = inputs.shared(TIMED_WAITS)
     if waits is None:
         return results.skip("no_repair_times", _("it needs repairs that close, in FechaFin, later than they open"))
     known = [*fleet.holdings.collect_schema(), *fleet.covariates.of_repairs]
@@ -157,6 +157,7 @@ ANALYSIS = Analysis(
     analyse,
     tables=(DOWNTIME,),
     findings=findings,
+    shares=(TIMED_WAITS,),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.MONTHS, Doubt.CLOSINGS),
     takes_late_entry=True,

@@ -13,7 +13,7 @@ from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, TableSpec
 from tablets.records.profiles import UNKNOWN_CAUSE
 from tablets.records.units import DAYS_PER_YEAR
-from tablets.stats.arrays import Floats
+from tablets.stats.arrays import Floats, sum_by
 from tablets.stats.calendar_lives import CalendarLives, month_of
 from tablets.stats.calendar_periods import Periods
 from tablets.stats.cox.data import distinct_combinations
@@ -125,8 +125,7 @@ def _costs(fleet: Population, catalogue: Catalogue) -> Floats:
     """Price each life that ended in a repair. One of unknown part gets the cause that the forecast deals it."""
     is_repaired = fleet.lives["event"].to_numpy()
     cell = (catalogue.models.codes_in(fleet.lives)[is_repaired], shared_causes(fleet)[is_repaired])
-    counts = np.zeros_like(catalogue.repair)
-    np.add.at(counts, cell, fleet.lives["count"].to_numpy()[is_repaired])
+    counts = sum_by(cell, catalogue.repair.shape, fleet.lives["count"].to_numpy()[is_repaired])
     return catalogue.costs_of(counts)[cell]
 
 

@@ -19,7 +19,7 @@ from tablets.fleet.service import (
     skipped_without_dates,
     still_in_service,
 )
-from tablets.fleet.waits import DAYS, HAS_ENDED, timed_waits
+from tablets.fleet.waits import DAYS, HAS_ENDED, TIMED_WAITS
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
@@ -84,7 +84,8 @@ def analyse(inputs: Inputs) -> Results:
     if not variables or not months:
         return results
     first_day = first_dates(months)[0]
-    waits = None if Doubt.CLOSINGS in fleet.doubts else _waits_with_places(fleet, variables, first_day)
+    timed = None if Doubt.CLOSINGS in fleet.doubts else inputs.shared(TIMED_WAITS)
+    waits = None if timed is None else _waits_with_places(fleet, timed, variables, first_day)
 
     for variable in [ALL, *variables]:
         of_waits = None if waits is None else _waits_by(waits, variable, first_day)
@@ -131,11 +132,9 @@ def _service_by(fleet: Population, service: CalendarLives, months: range, variab
     return rows.filter((devices > 0) & (holders > 1))
 
 
-def _waits_with_places(fleet: Population, variables: list[str], first_day: date) -> pl.DataFrame | None:
+def _waits_with_places(fleet: Population, waits: pl.DataFrame, variables: list[str], first_day: date) -> pl.DataFrame:
     """Return the waits that are recent or open, in order of length, with the places of their holdings."""
-    waits = timed_waits(fleet)
-    if waits is None or fleet.holdings is None:
-        return None
+    assert fleet.holdings is not None
     waits = waits.filter((pl.col("start") >= first_day) | (pl.col("outcome") == "open"))
     places = fleet.holdings.select("holding", *(name for name in variables if name not in waits.columns))
     waits = waits.lazy().join(places, on="holding", maintain_order="left").collect()
@@ -167,7 +166,7 @@ def _waits_by(waits: pl.DataFrame, variable: str, first_day: date) -> pl.DataFra
 ANALYSIS = Analysis(
     analyse,
     tables=(PLACES,),
-    shares=(SERVICE,),
+    shares=(SERVICE, TIMED_WAITS),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.MONTHS),
     takes_late_entry=True,

@@ -3,6 +3,7 @@
 import polars as pl
 
 from tablets.records.units import in_days
+from tablets.study.analysis import Shared
 from tablets.study.population import Population
 
 # Columns of our own among the waits. The colon keeps them apart from the user's.
@@ -10,7 +11,7 @@ DAYS = "wait:days"
 HAS_ENDED = "wait:has_ended"
 
 
-def timed_waits(fleet: Population) -> pl.DataFrame | None:
+def _timed_waits(fleet: Population) -> pl.DataFrame | None:
     """Return the waits in order of length, or None unless some repair closes later than it opens."""
     if fleet.waits is None:
         return None
@@ -21,3 +22,6 @@ def timed_waits(fleet: Population) -> pl.DataFrame | None:
         in_days(pl.col("end") - pl.col("start")).alias(DAYS),
         pl.col("outcome").is_in(["repaired", "substituted"]).alias(HAS_ENDED),
     ).sort(DAYS, HAS_ENDED, descending=[False, True])
+
+
+TIMED_WAITS = Shared(lambda inputs: _timed_waits(inputs.population))

@@ -16,7 +16,7 @@ from tablets.report.summary.questions import Summary
 from tablets.report.words import NO_VALUE, Words
 
 MOST_ROWS_SHOWN = 120
-MOST_DOUBTS_IN_THE_SUMMARY = 2
+_MOST_DOUBTS_IN_THE_SUMMARY = 2
 _POINTS_IN_AN_INCH = 72
 _POINTS = 9.8
 _LETTERS_THAT_FIT = 3300
@@ -48,7 +48,7 @@ def page_templates(report: Report) -> Environment:
         "synthetic": report.fleet.synthetic,
         "banner": banner(report),
         "doubts": word_doubts(report),
-        "most_doubts": MOST_DOUBTS_IN_THE_SUMMARY,
+        "most_doubts": _MOST_DOUBTS_IN_THE_SUMMARY,
         "points": _POINTS,
         "headings": headings_of,
         "cells": lambda table: cells_of(table, say),
@@ -91,7 +91,7 @@ def write_pages(folder: Path, report: Report, summary: Summary, layout: Layout) 
 
 def _points_to_fit(summary: Summary, doubts: list[str]) -> float:
     """The size of the printed letters. A long summary gets smaller ones, and so keeps to two pages."""
-    letters = summary.letters + sum(len(doubt) + _LETTERS_IN_A_LINE for doubt in doubts[:MOST_DOUBTS_IN_THE_SUMMARY])
+    letters = summary.letters + sum(len(doubt) + _LETTERS_IN_A_LINE for doubt in doubts[:_MOST_DOUBTS_IN_THE_SUMMARY])
     return round(_POINTS * min(1, _LETTERS_THAT_FIT / max(letters, 1)) ** 0.5, 1)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from tablets.analyses.interventions.counts import FleetMonths
 from tablets.analyses.interventions.tables import INTERVENTION_RATES, INTERVENTIONS, ONLY_DESCRIBED
 from tablets.fleet.prices import CATALOGUE, Catalogue
-from tablets.fleet.service import as_date, has_dates, skipped_without_dates
+from tablets.fleet.service import SERVICE, as_date, has_dates, skipped_without_dates
 from tablets.language import _
 from tablets.pipeline.problems import Doubt, Note
 from tablets.pipeline.results import Results
@@ -40,7 +40,7 @@ def analyse(inputs: Inputs) -> Results:
         return skipped_without_dates()
 
     catalogue = inputs.shared(CATALOGUE)
-    months = FleetMonths.of(fleet, catalogue)
+    months = FleetMonths.of(fleet, inputs.shared(SERVICE), catalogue)
     causes = [ALL, *fleet.causes] if len(fleet.causes) > 1 and Doubt.PARTS not in fleet.doubts else [ALL]
     for name in sorted(measures["measure"].unique(), key=natural_key):
         rows = measures.filter(measure=name)
@@ -175,7 +175,7 @@ def _add_rates(results: Results, months: FleetMonths, causes: list[str], given: 
 ANALYSIS = Analysis(
     analyse,
     tables=(INTERVENTIONS, INTERVENTION_RATES),
-    shares=(CATALOGUE,),
+    shares=(SERVICE, CATALOGUE),
     of_the_fleet=True,
     needs=(Doubt.REPAIRS, Doubt.MONTHS),
     takes_late_entry=True,

@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from tablets.fleet.prices import Catalogue
-from tablets.fleet.service import as_date, last_day_of, service_of
+from tablets.fleet.service import as_date, last_day_of
 from tablets.pipeline.schema.columns import ALL
 from tablets.stats.arrays import Floats, Integers, sum_by
-from tablets.stats.calendar_lives import first_day_of, month_of
+from tablets.stats.calendar_lives import CalendarLives, first_day_of, month_of
 from tablets.stats.exposure import FixedFactor, Lives, TimeScale, exposure
 from tablets.stats.rollout import SchoolMonths
 from tablets.study.factors import Factor
@@ -51,10 +51,9 @@ class FleetMonths:
     quintile: Integers
 
     @classmethod
-    def of(cls, fleet: Population, catalogue: Catalogue) -> Self:
+    def of(cls, fleet: Population, service: CalendarLives, catalogue: Catalogue) -> Self:
         """Tabulate the fleet's lives, each under the school of its holder at delivery."""
         lives = fleet.lives
-        service = service_of(fleet)
         column = fleet.covariates.school_column
         schools = Factor.from_column(lives[column]) if column else Factor([], np.full(lives.height, -1))
         school = np.where(schools.code < 0, len(schools.levels), schools.code).astype(np.intp)

@@ -14,7 +14,7 @@ from tablets.report.shared_phrases import (
     HOW_TO_READ_FINDINGS,
     VARIABLE_NOT_COMPARABLE,
 )
-from tablets.report.summary.reliability import who_fails_more
+from tablets.report.summary.groups import who_fails_more
 
 TITLE = phrase("Which fail more?")
 

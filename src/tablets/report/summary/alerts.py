@@ -46,6 +46,11 @@ def fleet_alarms(report: Report) -> pl.DataFrame:
     return alarms.sort("until", pl.col("excess_cost").fill_null(0), "excess", "cause", descending=True)
 
 
+def has_a_current_rise(report: Report) -> bool:
+    """Tell whether an alarm on the whole fleet is current."""
+    return bool(report.fitted.findings("fleet_alarm", pl.col("estimate") > 0, measure="levels"))
+
+
 def current_rises(report: Report) -> list[str]:
     """Word the current alarms on the whole fleet."""
     rises = fleet_alarms(report).filter("is_leading", state="current").head(MOST_NAMED).to_dicts()

@@ -8,6 +8,7 @@ from tablets.analyses.model_costs.tables import EXCHANGE_AGES, MODEL_COSTS
 from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report.report import Report
+from tablets.report.summary.alerts import has_a_current_rise
 from tablets.report.summary.amounts import MOST_NAMED, age_in_years, money, quoted_model, roughly
 
 _MOST_OTHERS = 3
@@ -61,7 +62,7 @@ def what_to_buy(report: Report) -> list[str]:
         sentences.append(say("That is at one price for all: without each model's own, it is no advice to buy."))
     if rows["is_extrapolated"].any():
         sentences.append(say("A range allows for ages not yet seen, and a ranking holds at both its ends."))
-    if report.fitted.findings("fleet_alarm", pl.col("estimate") > 0, measure="levels"):
+    if has_a_current_rise(report):
         sentences.append(say("These costs take the fleet's current rise to be passing."))
     if rows["like"].count():
         sentences.append(say("An offer is taken to fail like the model that it was likened to."))

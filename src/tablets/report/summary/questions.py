@@ -26,6 +26,7 @@ from tablets.report.summary import (
     charts,
     children,
     choosing,
+    groups,
     ordering,
     reliability,
     spending,
@@ -188,9 +189,9 @@ def summarise(report: Report) -> Summary:
         ),
     ]
     of_lives = "turnbull" if report.fleet.interval_censored else "curves"
-    groups = [
-        *(reliability.who_fails_more(report) or reliability.no_difference(report)),
-        *reliability.without_a_verdict(report),
+    of_groups = [
+        *(groups.who_fails_more(report) or groups.no_difference(report)),
+        *groups.without_a_verdict(report),
     ]
     is_as_recorded = report.counts_repairs and fitted(FINDINGS, IS_CORRECTED).is_empty()
     beside = [
@@ -220,7 +221,7 @@ def summarise(report: Report) -> Summary:
             answer(
                 say("Which are brought in for repair more?" if is_as_recorded else "Which fail more?"),
                 "contrasts",
-                groups,
+                of_groups,
                 unknown=say("Not known: the records have no other groups that can be compared."),
             )
         ],
@@ -313,7 +314,7 @@ def _figures(report: Report) -> list[Figure | None]:
                 if report.counts_repairs and report.fitted(FINDINGS, IS_CORRECTED).is_empty()
                 else "How much more or less each group fails"
             ),
-            lambda: charts.groups(report, reliability.notable_differences(report)),
+            lambda: charts.groups(report, groups.notable_differences(report)),
         ),
     }
     wanted = [

@@ -177,10 +177,13 @@ def _with_replacements(repairs: pl.DataFrame, fleet: Population, say: Words) -> 
     return repairs.join(replaced.unique().collect(), on=["serial", "opened"], how="left")
 
 
+def _causes(say: Words) -> dict[str, str]:
+    return {cause: say(words) for cause, words in vocabulary.OF_REPAIRS.causes.items()}
+
+
 def _sheet(name: str, title: str, repairs: pl.DataFrame, headings: dict[str, str], say: Words) -> Table:
     """A substitution has no order, and is named by its cause."""
-    causes = {cause: say(words) for cause, words in vocabulary.OF_REPAIRS.causes.items()}
-    rows = repairs.with_columns(part=pl.coalesce("part", pl.col("cause").replace(causes))).select(*_OF_A_CLAIM)
+    rows = repairs.with_columns(part=pl.coalesce("part", pl.col("cause").replace(_causes(say)))).select(*_OF_A_CLAIM)
     return as_table(name, title, rows.drop("model") if rows["group"].equals(rows["model"]) else rows, say, headings)
 
 
@@ -201,7 +204,7 @@ def _evidence(
     rows = rows.insert_column(3, (pl.col("claimed") / pl.col("devices")).alias("share"))
 
     alarms = scan_declared(fit, ALARMS).filter(variable=variable or "").sort(pl.col("cause") == ALL, -pl.col("excess"))
-    causes = {cause: say(words) for cause, words in vocabulary.OF_REPAIRS.causes.items()} | {ALL: say("All")}
+    causes = _causes(say) | {ALL: say("All")}
     alarms = alarms.unique("level", keep="first").select(
         "since", "observed", "expected", group="level", alarm=pl.col("cause").replace(causes)
     )
