@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from tablets.config import load_config
+from tablets.fit.lives import study_in
 from tablets.fit.running import run_analyses
-from tablets.fit.stage import study_in
 from tablets.stats.rollout import SchoolMonths
 from tablets.tools.lists.sample import draw
 from tests.support import build, findings_in, stored, write_study

@@ -36,8 +36,17 @@ from tablets.pipeline.schema.records import EPISODES, FLEET, FLEET_SPELLS, TABLE
 from tablets.pipeline.schema.spec import TableSpec
 from tablets.pipeline.stages import STAGES
 from tablets.pipeline.stored_messages import message_from_json
-from tablets.pipeline.tables import Fleet, has_table, note_as_row, table_path, write_declared, write_table
+from tablets.pipeline.tables import (
+    Fleet,
+    has_table,
+    note_as_row,
+    table_path,
+    write_declared,
+    write_lives_as_text,
+    write_table,
+)
 from tablets.records.profiles import SERVICING
+from tablets.records.succession import substitute_flags
 from tablets.study.findings import StoredTables
 
 _ORIGINALS = "data/format_1"
@@ -90,6 +99,10 @@ def _complete_stage(stage: str, folder: Path) -> None:
         _complete_fleet(folder)
     if stage == "episodes":
         _add_columns(folder, EPISODES.name, entry=pl.lit(0.0), holder=pl.lit(None, pl.Int64))
+    if stage == "episodes" and Fleet.read(folder).source == "tables":
+        _add_columns(folder, EPISODES.name, is_substitute=pl.lit(substitute_flags(_read(folder, EPISODES.name))))
+    if stage == "episodes":
+        write_lives_as_text(folder, _read(folder, EPISODES.name))
     for table in declared_tables():
         if table.folder == "fit" and has_table(folder, table.name):
             _complete_table(folder, table)

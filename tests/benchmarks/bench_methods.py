@@ -7,8 +7,8 @@ import numpy as np
 from lifelines import KaplanMeierFitter
 
 from tablets.config import Config
+from tablets.fit.lives import study_in
 from tablets.fit.running import run_analyses
-from tablets.fit.stage import study_in
 from tablets.stats.curves import kaplan_meier, risk_table
 from tablets.stats.turnbull import IntervalLives
 from tests.benchmarks.harness import Ratio, best_of, command, fleet

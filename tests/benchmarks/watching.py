@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from tablets.config import Config, load_config
+from tablets.fit.lives import study_in
 from tablets.fit.running import run_analyses
-from tablets.fit.stage import study_in
 from tablets.tools.simulate.programme.model import Programme
 from tablets.tools.simulate.programme.world import World
 from tests.benchmarks.fleets import FLEETS, at_most, over_fleets, percent

@@ -9,6 +9,7 @@ import polars as pl
 from tablets.analyses.clustered_intervals import clustered_by_school
 from tablets.analyses.curves.findings import first_life_table
 from tablets.analyses.descriptive.tables import CAUSE_AGES
+from tablets.config.formulas import Model
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
@@ -24,9 +25,9 @@ from tablets.study.coefficients import COEFFICIENT_COLUMNS, coefficient_columns,
 from tablets.study.design import build_design
 from tablets.study.findings import Finding, StoredTables, finding
 from tablets.study.follow_up import landmark
-from tablets.study.formulas import Model
 from tablets.study.grids import stored_rows
 from tablets.study.population import Population, all_and_each_level
+from tablets.study.r_code import Refit, table_of_r_code
 from tablets.study.sample import Sample
 
 _FEW_DEATHS = 10  # with fewer, a coefficient is far from normal
@@ -59,6 +60,7 @@ CAUSE_COX_TERMS = TableSpec(
     keys=("cause", "variable", "level"),
     min_cell=OwnCount("n"),
 )
+CAUSES_IN_R = table_of_r_code("causes")
 
 
 def _with_band(curves: pl.DataFrame) -> pl.DataFrame:
@@ -136,15 +138,20 @@ def _add_models(results: Results, study: Population, ties: Ties) -> None:
     if not variables:
         return
     cause_code = study.cause_codes(study.first_lives)
+    stored_causes = study.first_lives["cause"].cast(pl.String)
+    refit = Refit(study.covariates, ties, (f"life == {study.first_life}",))
 
     def add(results: Results, cause: str) -> None:
         with results.attempt(cause):
-            lives = study.first_lives.with_columns(event=pl.Series(cause_code == study.causes.index(cause)))
-            design = build_design(study.covariates, Model.additive(cause, variables), lives)
+            # "other" stands for all the rare causes.
+            causes = stored_causes.filter(cause_code == study.causes.index(cause)).drop_nulls().unique().sort()
+            model = replace(Model.additive(cause, variables), causes=tuple(causes) or (cause,))
+            design = build_design(study.covariates, model, study.first_lives)
             fit = fit_cox(design.data, ties)
             # For the report alone: on the terminal they would repeat those of the Cox models, once for each cause.
             results.notes += [replace(note, kind="note") for note in notes_on_what_is_left_out(design, fit)]
             results.add(CAUSE_COX_TERMS, cause=cause, **coefficient_columns(design, fit, fit.std_err))
+            results.add(CAUSES_IN_R, code=refit.of_a_model(f"cause_cox_terms: {cause}", design, fit, fit.std_err))
 
     results.add_each(add, study.causes, rows=len(cause_code))
 
@@ -166,7 +173,7 @@ def findings(stored: StoredTables) -> Iterator[Finding]:
 
 ANALYSIS = Analysis(
     analyse,
-    tables=(CAUSE_COX_TERMS, INCIDENCE),
+    tables=(CAUSE_COX_TERMS, INCIDENCE, CAUSES_IN_R),
     findings=findings,
     settings=("fit.ties",),
     takes_late_entry=True,

@@ -10,6 +10,7 @@ import polars as pl
 from tablets.analyses.contrasts import CONTRASTS
 from tablets.analyses.curves.findings import first_life_table
 from tablets.config.fit import FitSettings
+from tablets.config.formulas import Model
 from tablets.fleet.service import has_dates
 from tablets.fleet.watched import WATCHES, Watch, in_alarmed_lots
 from tablets.language import _
@@ -18,6 +19,7 @@ from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.findings import WHY_NOT_COMPARABLE
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
+from tablets.records.profiles import IS_SUBSTITUTE
 from tablets.stats.arrays import Flags, Floats, sum_by
 from tablets.stats.clustered import ClusteredError, Ratio, by_cluster
 from tablets.stats.cox.likelihood import Ties
@@ -29,14 +31,14 @@ from tablets.stats.rank_tests import rank_test
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import clusters_of, columns_of_clusters
 from tablets.study.covariates import Covariates
-from tablets.study.design import build_design
+from tablets.study.design import Design, build_design
 from tablets.study.factors import Factor, codes_of
 from tablets.study.findings import Finding, StoredTables, finding
-from tablets.study.formulas import Model
 from tablets.study.grids import even_times
 from tablets.study.holders import SUBSTITUTES
 from tablets.study.late_entry import start_together
 from tablets.study.population import Population
+from tablets.study.r_code import Refit, table_of_r_code
 from tablets.study.ratios import Contrast, contrasts_of, mostly_known, with_clusters, within_models
 from tablets.study.sample import Sample
 from tablets.study.social import with_sensitivity
@@ -100,7 +102,7 @@ COHORT_CURVES = TableSpec(
     keys=("variable", "within", "level", "time"),
     min_cell=OwnCount("n"),
 )
-
+COMPARISON_IN_R = table_of_r_code("comparison")
 
 # A level with a smaller share of the devices does not shorten the span of the comparison.
 _MINOR_SHARE = 0.05
@@ -193,8 +195,17 @@ def _compare(
         # The largest level gives the others their narrowest intervals.
         reference = max(sorted(sizes, key=factor.levels.index), key=sizes.__getitem__)
     adjusted_for = _held_equal(study.covariates, variable, lives)
-    fit = partial(_contrasts, study.covariates, variable, adjusted_for, settings.ties)
-    contrasts = fit(lives, reference)
+
+    def fit(lives: pl.DataFrame, reference: str) -> dict[str, Contrast]:
+        return _contrasts(_design(study.covariates, variable, adjusted_for, lives, reference), settings.ties)
+
+    design = _design(study.covariates, variable, adjusted_for, lives, reference)
+    contrasts = _contrasts(design, settings.ties)
+    refit = Refit(study.covariates, settings.ties, (f"life == {study.first_life}",), tuple(adjusted_for))
+    if lives.height < everything.height:
+        is_kept = f'({IS_SUBSTITUTE} == "false" | {refit.is_among(variable, sorted(of_substitutes))})'
+        refit = replace(refit, conditions=(*refit.conditions, is_kept))
+    results.add(COMPARISON_IN_R, code=refit.of_contrasts(f"comparison: {variable}", design, contrasts.values()))
     reference = next(iter(contrasts.values())).reference
     if any(own.ratio.p < SIGNIFICANCE for own in contrasts.values()) and (of_devices := watch()):
         is_alarmed = in_alarmed_lots(of_devices, apart_from=(variable, study.covariates.model_column))
@@ -280,9 +291,9 @@ def _variance_explained(lives: pl.DataFrame, by: str, variable: str) -> float:
     return float(np.max((mean_square - shares**2) / (shares * (1 - shares))))
 
 
-def _contrasts(
-    covariates: Covariates, variable: str, adjusted_for: list[str], ties: Ties, lives: pl.DataFrame, reference: str
-) -> dict[str, Contrast]:
+def _design(
+    covariates: Covariates, variable: str, adjusted_for: list[str], lives: pl.DataFrame, reference: str
+) -> Design:
     if lives[variable].n_unique() < 2:
         raise CannotFit("no_variation")
     # A missing value is one more level, so that no model drops out for lack of a covariate.
@@ -292,8 +303,12 @@ def _contrasts(
         model, lives = within_models(covariates, model, lives)
     if covariates.school or covariates.has_holders:
         model, lives = with_clusters(covariates, model, lives)
-    design = build_design(covariates, model, lives, against={variable: reference})
-    return {own.level: own for own in contrasts_of(design, [variable], ties)}
+    return build_design(covariates, model, lives, against={variable: reference})
+
+
+def _contrasts(design: Design, ties: Ties) -> dict[str, Contrast]:
+    """Give each level of the first variable against its reference."""
+    return {own.level: own for own in contrasts_of(design, design.model.variables[:1], ties)}
 
 
 def _without_bad_lots(
@@ -406,7 +421,7 @@ def findings(stored: StoredTables) -> Iterator[Finding]:
 
 ANALYSIS = Analysis(
     analyse,
-    tables=(COMPARISON, COMPARISON_CURVES, COHORT_CURVES),
+    tables=(COMPARISON, COMPARISON_CURVES, COHORT_CURVES, COMPARISON_IN_R),
     findings=findings,
     settings=("fit.interval", "fit.ties"),
     shares=(SUBSTITUTES, WATCHES),

@@ -9,6 +9,7 @@ import polars as pl
 
 from tablets.analyses.curves.findings import first_life_table
 from tablets.analyses.frailty import FRAILTY
+from tablets.config.formulas import Model
 from tablets.fleet.holder_model import HOLDER_MODEL, holder_model_if_any
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
@@ -21,13 +22,12 @@ from tablets.stats.influence import Influences
 from tablets.stats.two_groups import exact_ratio
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import columns_of_clusters
-from tablets.study.covariates import Covariates
 from tablets.study.design import build_design, usual_step
 from tablets.study.findings import Finding, StoredTables, finding
-from tablets.study.formulas import Model
 from tablets.study.group_model import GroupModel, stratified_and_clustered
 from tablets.study.models import models_of
 from tablets.study.population import Population
+from tablets.study.r_code import Refit, table_of_r_code
 from tablets.study.ratios import CLUSTER, Contrast, contrasts_of, with_clusters, within_models
 from tablets.study.sample import Sample
 from tablets.study.social import with_sensitivity
@@ -76,6 +76,7 @@ CORRECTED_CONTRASTS = TableSpec(
     keys=("variable", "level"),
     min_cell=Counted.NEVER_SHOWN,
 )
+CONTRASTS_IN_R = table_of_r_code("contrasts")
 
 # A sparse column tells of the outcome if the lives that have it die this many times as fast, or as slowly, as the rest.
 _TELLING_RATIO = 3
@@ -122,7 +123,7 @@ def analyse(inputs: Inputs) -> Results:
 
     fits: list[Callable[[Results], None]] = [of_groups] if groups.jointly_reported else []
     fits += [partial(of_a_sparse_group, name=name) for name in groups.reported if name not in adjusted_for]
-    if any(model.time_varying for model in models if model.life is None):
+    if groups.has_servicing:
         fits.append(of_servicing)
     if {1, 2} <= set(study.by_life):
         fits.append(of_the_second_life)
@@ -175,6 +176,8 @@ def _add(
     held_equal = [*model.variables, *model.strata]
     if study.covariates.device_model and study.covariates.device_model not in held_equal:
         held_equal.append(study.covariates.device_model)
+    own_cluster = model.cluster if model.cluster in study.covariates.factors else None
+    refit = Refit(study.covariates, ties, (f"life == {study.first_life}",), cluster_of=own_cluster)
     model, lives = stratified_and_clustered(study.covariates, model, study.first_lives)
     if topic == "servicing" and study.covariates.school:
         # A school that brings in more of its failures also brings in more of its minor faults.
@@ -182,9 +185,11 @@ def _add(
         held_equal.append(study.covariates.school)
 
     left_out = int(study.first_lives["count"].sum()) - int(lives["count"].sum())
-    contrasts = contrasts_of(build_design(study.covariates, model, lives), variables, ties)
+    design = build_design(study.covariates, model, lives)
+    contrasts = contrasts_of(design, variables, ties)
+    results.add(CONTRASTS_IN_R, code=refit.of_contrasts(f"contrasts: {topic}", design, contrasts))
     if topic == "group" and study.covariates.device_model in held_equal:
-        contrasts = _with_references_of_their_own_model(study.covariates, model, lives, contrasts, ties)
+        contrasts = _with_references_of_their_own_model(results, refit, model, lives, contrasts)
     of_schools = {name for name in variables if topic == "group" and _is_of_schools(study, model.column_of(name))}
     for contrast in contrasts:
         others = [name for name in held_equal if name != contrast.variable]
@@ -209,21 +214,26 @@ def _is_of_schools(study: Population, column: str) -> bool:
 
 
 def _with_references_of_their_own_model(
-    covariates: Covariates, model: Model, lives: pl.DataFrame, contrasts: list[Contrast], ties: Ties
+    results: Results, refit: Refit, model: Model, lives: pl.DataFrame, contrasts: list[Contrast]
 ) -> list[Contrast]:
     """Compare a lot that cannot be told from its model with another lot of that same model."""
+    covariates = refit.covariates
     lost = {(own.variable, own.level) for own in contrasts if own.why_not == "confounded" and own.level}
     variables = list(dict.fromkeys(variable for variable, _ in lost))
     if not lost or covariates.device_model is None:
         return contrasts
     found: dict[tuple[str, str], Contrast] = {}
     references = set()
-    for of_one_model in lives.partition_by(covariates.device_model):
+    for (name,), of_one_model in lives.partition_by(covariates.device_model, as_dict=True).items():
         with suppress(CannotFit):  # its levels then stay as they are, not comparable
-            for own in contrasts_of(build_design(covariates, model, of_one_model), variables, ties):
-                if (own.variable, own.level) in lost and not own.why_not:
-                    found.setdefault((own.variable, own.level), own)
-                    references.add((own.variable, own.reference))
+            design = build_design(covariates, model, of_one_model)
+            within = contrasts_of(design, variables, refit.ties)
+            within = [own for own in within if (own.variable, own.level) in lost and not own.why_not]
+            for own in within:
+                found.setdefault((own.variable, own.level), own)
+                references.add((own.variable, own.reference))
+            of_its_lives = refit.within(covariates.device_model, name)
+            results.add(CONTRASTS_IN_R, code=of_its_lives.of_contrasts(f"contrasts: within {name}", design, within))
     only_references = (references & lost) - set(found)
     return [found.get(key, own) for own in contrasts if (key := (own.variable, own.level)) not in only_references]
 
@@ -239,7 +249,10 @@ def _add_second_life(results: Results, study: Population, ties: Ties) -> None:
     if not study.has_counts:
         model, lives = with_clusters(study.covariates, model, lives)
     design = build_design(replace(study.covariates, factors=["life"]), model, lives)
-    for contrast in contrasts_of(design, ["life"], ties):
+    contrasts = contrasts_of(design, ["life"], ties)
+    refit = Refit(study.covariates, ties, ("life <= 2",))
+    results.add(CONTRASTS_IN_R, code=refit.of_contrasts("contrasts: second_life", design, contrasts))
+    for contrast in contrasts:
         if contrast.level == "2":  # the first is the reference, unless it has no deaths
             _add_row(results, "second_life", contrast, lives, 0, list(filter(None, [study.covariates.device_model])), 1)
 
@@ -302,7 +315,7 @@ def findings(stored: StoredTables) -> Iterator[Finding]:
 
 ANALYSIS = Analysis(
     analyse,
-    tables=(CONTRASTS, CORRECTED_CONTRASTS),
+    tables=(CONTRASTS, CORRECTED_CONTRASTS, CONTRASTS_IN_R),
     findings=findings,
     settings=("fit.models", "fit.main_model", "fit.ties"),
     shares=(SURVEYED, HOLDER_MODEL),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tablets.config.formulas import Model
 from tablets.language import _, arranged
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
@@ -25,7 +26,6 @@ from tablets.study.analysis import Analysis, Inputs
 from tablets.study.covariates import Covariates
 from tablets.study.design import build_design
 from tablets.study.factors import Factor
-from tablets.study.formulas import Model
 from tablets.study.models import main_model, models_of
 from tablets.study.population import Population
 from tablets.study.sample import Sample
@@ -68,7 +68,10 @@ def analyse(inputs: Inputs) -> Results:
     if study.kind.late_entry:
         return results.skip("needs_whole_lives", _("it cannot take lives that enter late"))
     settings = inputs.config.fit
-    model = main_model(models_of(study, settings.models), settings.main_model, study.profile)
+    # The peers are given one baseline hazard, and all the failures.
+    models = [model for model in models_of(study, settings.models) if model.is_plain and model.is_of_all_first_lives]
+    asked = settings.main_model if settings.main_model in [model.name for model in models] else None
+    model = main_model(models, asked, study.profile)
     checks_by_library: dict[str, list[Callable[[pl.DataFrame], Pairs]]] = {
         "lifelines": [_lifelines_curves, partial(_lifelines_cox, study.covariates, model)],
         "statsmodels": [partial(_statsmodels_curves, study), partial(_statsmodels_cox, study.covariates, model)],

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tablets.config.formulas import Model
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
@@ -17,7 +18,6 @@ from tablets.study.analysis import Analysis, Inputs
 from tablets.study.clusters import clusters_of
 from tablets.study.design import build_design
 from tablets.study.findings import Finding, StoredTables, finding
-from tablets.study.formulas import Model
 
 # Below this area under the ROC curve a model, though better than chance, is wrong about too many single devices.
 _USEFUL_AUC = 0.7

@@ -7,7 +7,7 @@ import typer
 from typer.core import TyperCommand
 
 from tablets import __version__
-from tablets.cli import lists, stages, start, studies, system
+from tablets.cli import bench, lists, stages, start, studies, system
 from tablets.cli.terminal import examples, out
 from tablets.errors import UserError, word_thousands_mark
 from tablets.language import _, joined
@@ -35,7 +35,7 @@ class Command(TyperCommand):
                 raise UserError(joined(": ", [parameter.opts[0], word_thousands_mark(written)]))
 
 
-for commands in (start.commands, start.simulations, stages.commands, lists.commands, studies.commands, system.commands):
+for commands in (start.simulations, *(module.commands for module in (start, stages, bench, lists, studies, system))):
     for command in commands.registered_commands:
         command.cls = Command
 
@@ -72,6 +72,7 @@ app = typer.Typer(
 )
 app.add_typer(start.commands)
 app.add_typer(stages.commands)
+app.add_typer(bench.commands)
 app.add_typer(lists.commands)
 app.add_typer(system.commands)
 app.add_typer(simulate, name="simulate", rich_help_panel=PANEL)

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,9 @@ from tablets.analyses import ANALYSES
 from tablets.cli.terminal import Folder, Force, examples, out, show_table, showing_progress, with_values
 from tablets.language import _
 from tablets.pipeline.stages import STAGES
+
+if TYPE_CHECKING:
+    from tablets.config import Config
 
 commands = typer.Typer()
 PANEL = _("The pipeline")
@@ -34,11 +37,17 @@ Lang = Annotated[
 ]
 
 
-def language_of(folder: Path, asked: Language | None) -> str:
-    """Return the language of the files to write: the one asked for, or else the config's."""
+def config_in(folder: Path, lang: Language | None) -> "Config":
+    """Read the config, with the language of the files to write if one is asked for."""
     from tablets.config import load_config
 
-    return asked.value if asked else load_config(folder).report.lang
+    config = load_config(folder)
+    return config.with_report(lang=lang.value) if lang else config
+
+
+def language_of(folder: Path, asked: Language | None) -> str:
+    """Return the language of the files to write: the one asked for, or else the config's."""
+    return asked.value if asked else config_in(folder, None).report.lang
 
 
 def build(
@@ -52,14 +61,11 @@ def build(
     by: list[str] | None = None,
 ) -> None:
     """Run the stages up to `last`, and print what each did."""
-    from tablets.config import load_config
     from tablets.pipeline import runner
 
-    config = load_config(folder)
-    if lang:
-        config = config.model_copy(update={"report": config.report.model_copy(update={"lang": lang.value})})
+    config = config_in(folder, lang)
     if by:
-        config = config.model_copy(update={"report": config.report.model_copy(update={"by": by})})
+        config = config.with_report(by=by)
     request = runner.Request(last, forced=forced, only=only, also=also)
     for outcome in runner.build(folder, config, request, showing_progress):
         if outcome.skipped:
@@ -99,7 +105,13 @@ def status(folder: Folder = Path()) -> None:
     from tablets.config import load_config
     from tablets.pipeline import runner
 
-    rows = runner.status(folder, load_config(folder))
+    config = load_config(folder)
+    rows = runner.status(folder, config)
+    if config.fit.models and runner.has_current_lives(folder, config):
+        from tablets.fit.lives import study_in
+        from tablets.study.models import models_of
+
+        models_of(study_in(folder / "data/episodes", config), config.fit.models)  # to refuse a level that none has
     show_table(_("Study in {folder}", folder=folder.resolve()), rows, (_("stage"), _("state"), _("why")))
 
 

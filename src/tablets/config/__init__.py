@@ -1,5 +1,6 @@
 """The typed form of config/study.toml."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -8,14 +9,16 @@ from pydantic import model_validator
 from tablets.config.base import Names, Settings
 from tablets.config.causes import check_causes
 from tablets.config.fit import FitSettings
+from tablets.config.formulas import Nameable
 from tablets.config.inputs import IngestSettings, Lifetimes, SourceWithCovariates, Tables
+from tablets.config.models import choose_main, read_model
 from tablets.config.plans import PlanSettings
 from tablets.config.prices import Offer, Prices, Warranty
-from tablets.config.reading import read_settings
+from tablets.config.reading import place_of, read_settings
 from tablets.config.report import ReportSettings
 from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
 from tablets.language import _
-from tablets.records.profiles import CAUSES_WITHOUT_PARTS
+from tablets.records.profiles import CAUSES_WITHOUT_PARTS, CEIBAL, SERVICING
 
 CONFIG_FILE = Path("config/study.toml")
 
@@ -46,6 +49,10 @@ class Config(Settings):
     def fatal_classes(self) -> tuple[str, ...]:
         """Return the classes of the parts that end a life."""
         return tuple(self.causes) or FATAL_PARTS
+
+    def with_report(self, **settings: object) -> Self:
+        """Return it with other settings of [report], such as those of a command line."""
+        return self.model_copy(update={"report": self.report.model_copy(update=settings)})
 
     @model_validator(mode="after")
     def _causes_agree_with_parts(self) -> Self:
@@ -109,4 +116,31 @@ class Config(Settings):
 def load_config(folder: Path) -> Config:
     """Read the study folder's config, or give every default if it has none."""
     path = folder / CONFIG_FILE
-    return read_settings(path, Config) if path.exists() else Config()
+    if not path.exists():
+        return Config()
+    config = read_settings(path, Config)
+    # Without raw files the stored lives are used, whose columns the config need not list.
+    if config.fit.models and any(folder.glob("data/raw/*")):
+        _check_models(config, path)
+    return config
+
+
+def _check_models(config: Config, path: Path) -> None:
+    """Refuse a formula that no lives of these files could fit, before any of them is read."""
+    has_ours = not config.lifetimes or any(block.columns for block in config.lifetimes)
+    factors = [name for source in config.sources for name in source.covariates]
+    numbers = [name for source in config.sources for name in source.numeric]
+    known = Nameable(
+        factors=[*(CEIBAL.factors if has_ours else ()), *factors],
+        numbers=[*(CEIBAL.tallies if has_ours else ()), *numbers],
+        has_onset=not config.lifetimes or SERVICING.age in numbers,
+        has_holders=True,
+    )
+    models = [
+        read_model(name, written, known, place_of(path, ("fit", "models", name)))
+        for name, written in (config.fit.models or {}).items()
+    ]
+    if config.fit.main_model is not None:
+        # Which life is the first is not known yet.
+        of_any_life = [replace(model, life=None) for model in models]
+        choose_main(of_any_life, config.fit.main_model, place_of(path, ("fit", "main_model")))

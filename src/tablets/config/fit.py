@@ -1,14 +1,16 @@
 """What `tablets fit` estimates."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from tablets.config.base import Settings
+from tablets.config.base import Cells, Names, Settings
 from tablets.config.decisions import AfterRepairSettings, PredictionSettings, RepairSettings
 from tablets.config.forecast import SparePartsSettings
+from tablets.config.formulas import Kind
 from tablets.config.small_samples import JackknifeSettings, TurnbullSettings
 from tablets.config.watching import AlarmSettings, UnitSettings, WorkingSettings
+from tablets.language import _
 
 
 class HazardSettings(Settings):
@@ -24,6 +26,18 @@ class ModelSettings(Settings):
 
     formula: str
     life: int | None = Field(default=None, ge=1)
+    where: dict[str, Cells] = {}
+    cause: Names = []
+    kind: Kind = "cox"
+    censoring_by: Names | None = None
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        if self.kind == "fine_gray" and not self.cause:
+            raise ValueError(_("Fine and Gray's model is of the incidence of a cause. Give its `cause`"))
+        if self.kind != "fine_gray" and self.censoring_by is not None:
+            raise ValueError(_('`censoring_by` is only for kind = "fine_gray". Take it out'))
+        return self
 
 
 def _form_of(written: Any) -> str:

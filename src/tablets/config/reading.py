@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from tablets.config.base import Settings, read_float
 from tablets.errors import UserError, did_you_mean
-from tablets.language import _
+from tablets.language import _, joined
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 BACKSLASH_REMEDY = _('Write a path with /, as in "exports/ventas.csv", or put it in single quotes.')
@@ -42,6 +42,11 @@ def read_settings(path: Path, section: type[SettingsT]) -> SettingsT:
             key, sentence = _explain(problem, section)
             by_key.setdefault(key, f"{path}{_line_of(problem['loc'], text)}: {sentence}")
         raise UserError("\n".join(by_key.values())) from None
+
+
+def place_of(path: Path, key: tuple[str, ...]) -> str:
+    """Name a TOML file, and the line on which it has a key."""
+    return joined("", [str(path), _line_of(key, _decode(path))])
 
 
 def _remedy_for_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:

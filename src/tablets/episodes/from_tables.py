@@ -28,6 +28,7 @@ from tablets.records.layout import covariates_among
 from tablets.records.part_lists import PartLists
 from tablets.records.profiles import UNKNOWN_CAUSE, Holders
 from tablets.records.spelling import find_level
+from tablets.records.succession import substitute_flags
 from tablets.records.units import in_days
 
 FACTORS = ("cohort", "model", *COVARIATES, "serviced")
@@ -209,6 +210,7 @@ def _with_covariates(lives: pl.DataFrame, devices: pl.DataFrame, holdings: pl.Da
     if lives["cause"].drop_nulls().eq(UNKNOWN_CAUSE).all():
         # Where no death has a known cause, there are no causes to tell apart.
         lives = lives.with_columns(cause=pl.lit(None, pl.String))
+    lives = lives.with_columns(substitute_flags(lives))
     return lives.select(*EPISODES.columns, **own_covariates(lives))
 
 

@@ -39,6 +39,7 @@ from tablets.pipeline.tables import (
     read_table,
     write_declared,
     write_in_parts,
+    write_lives_as_text,
     write_table,
 )
 from tablets.records.layout import THESIS_COLUMNS
@@ -53,6 +54,7 @@ def run(job: Job) -> Summary:
     write_declared(job.target, EXCLUDED, built.excluded)
     fleet = replace(fleet, subset=built.subset, models_left_out=built.models_left_out)
     fleet.write(job.target)
+    write_lives_as_text(job.target, built.episodes)
     # The store serves the whole programme, so a part of it cannot count on what is there.
     for table in (MEASURES_GIVEN,) if fleet.is_a_part else (STORE, MEASURES_GIVEN):
         if has_table(job.source, table.name):

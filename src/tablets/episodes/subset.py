@@ -6,18 +6,16 @@ from typing import Any
 import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
-from tablets.config.study import LEVELS
 from tablets.episodes.holdings import COVARIATES
 from tablets.errors import UserError, did_you_mean
 from tablets.language import _
-from tablets.records.layout import COVARIATE, RAW_TABLES, THESIS_COLUMNS, covariates_among
+from tablets.records.headings_of_lives import column_called
+from tablets.records.layout import COVARIATE, covariates_among
 from tablets.records.spelling import find_level, natural_key
-from tablets.records.vocabulary import level_reader
+from tablets.records.vocabulary import level_called
 
 OUTSIDE = "outside_the_subset"
 _OUR_COLUMNS = ("model", "cohort", *COVARIATES, "zone", "role", "cycle")
-_HEADINGS = {column.heading: column.name for table in RAW_TABLES for column in table.columns}
-_HEADINGS |= {column.heading: column.name for column in THESIS_COLUMNS} | {"Cohorte": "cohort", "Escuela": "school"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ def choose_subset(devices: pl.DataFrame, config: Config) -> Subset:
         cells = devices[stored[variable]]
         cells = cells.cast(pl.String).str.strip_suffix(".0") if cells.dtype.is_float() else cells.cast(pl.String)
         known = sorted(cells.drop_nulls().unique(), key=natural_key)
-        found = [_level_called(variable, value, known, config) for value in values]
+        found = [level_called(variable, str(value), known, config) for value in values]
         if setting == "where":
             _refuse_unknown(variable, values, found, known)
             is_inside &= cells.is_in(found).fill_null(False)
@@ -57,8 +55,7 @@ def choose_subset(devices: pl.DataFrame, config: Config) -> Subset:
 
 
 def _column_called(key: str, columns: list[str]) -> str:
-    heading = find_level(key, _HEADINGS)
-    if found := find_level(key, columns) or (heading and find_level(_HEADINGS[heading], columns)):
+    if found := column_called(key, columns):
         return found
     raise UserError(
         _(
@@ -69,15 +66,6 @@ def _column_called(key: str, columns: list[str]) -> str:
             hint=did_you_mean(key, columns),
         )
     )
-
-
-def _level_called(variable: str, value: object, known: list[str], config: Config) -> str | None:
-    """A level may be written as the records have it, such as "Quintil 1", or as we store it."""
-    written = str(value)
-    if found := find_level(written, known):
-        return found
-    read = level_reader(variable, config)(written) if variable in (*LEVELS, "department", "grade") else None
-    return read if read in known else None
 
 
 def _refuse_unknown(variable: str, values: list[Any], found: list[str | None], known: list[str]) -> None:

@@ -1,19 +1,18 @@
 """data/episodes into data/fit: runs each analysis, stores its tables, and then decides the findings from them all."""
 
 import shutil
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from tablets.analyses import ANALYSES, analysis_named
 from tablets.analyses.causes import INCIDENCE
 from tablets.analyses.descriptive.tables import OUTCOMES
-from tablets.config import Config
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.findings import findings_of
+from tablets.fit.lives import study_in
+from tablets.fit.reproduce import write_script
 from tablets.fit.running import run_analyses
 from tablets.fit.settings import check_named_covariates
 from tablets.language import _, joined
@@ -24,34 +23,22 @@ from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.pipeline.schema.quality import NOTES
 from tablets.pipeline.schema.records import (
-    EPISODES,
-    FLEET_SPELLS,
-    HOLDINGS,
-    LATER_SUBSTITUTES,
-    MEASURES_GIVEN,
-    PARTS_USED,
-    REGISTER,
-    STORE,
     TABLES_OF_ANALYSES,
-    WAITS,
 )
 from tablets.pipeline.schema.spec import TableSpec
 from tablets.pipeline.tables import (
-    Fleet,
     append_notes,
     append_quality,
-    has_table,
     read_table,
     scan_declared,
-    scan_table,
     table_path,
     write_declared,
     write_in_parts,
 )
 from tablets.study.analysis import all_settings
-from tablets.study.covariates import COVARIATE_SETTINGS, NamedCovariates
+from tablets.study.covariates import COVARIATE_SETTINGS
 from tablets.study.findings import StoredTables
-from tablets.study.population import Population
+from tablets.study.models import main_model, models_of
 
 
 def run(job: Job) -> Summary:
@@ -63,6 +50,7 @@ def run(job: Job) -> Summary:
     names = _to_run(job)
     study = study_in(job.source, job.config)
     check_named_covariates(study)
+    main_model(models_of(study, job.config.fit.models), job.config.fit.main_model, study.profile)  # or refuse them now
     study.kind.write(job.target)
 
     others = [name for name in ANALYSES if name not in names]
@@ -82,6 +70,7 @@ def run(job: Job) -> Summary:
         findings = findings.filter(pl.col("source") != OUTCOMES.name)
     write_declared(job.target, FINDINGS, findings)
     stored.append((FINDINGS.name, FINDINGS.name))
+    write_script(job, study, read)
     write_declared(
         job.target, TABLES_OF_ANALYSES, pl.DataFrame(sorted(stored), TABLES_OF_ANALYSES.schema, orient="row")
     )
@@ -122,17 +111,6 @@ def _to_run(job: Job) -> list[str]:
     else:
         chosen = set(ANALYSES)
     return sorted({*chosen, *job.also})
-
-
-def study_in(folder: Path, config: Config) -> Population:
-    """Load the study's lives from data/episodes, with the tables that are stored beside them."""
-    episodes = scan_table(folder, EPISODES.name)
-    study = Population.from_episodes(episodes, Fleet.read(folder), NamedCovariates.from_config(config))
-    tables = (LATER_SUBSTITUTES, WAITS, HOLDINGS, FLEET_SPELLS, PARTS_USED, STORE, MEASURES_GIVEN, REGISTER)
-    beside = [table.name for table in tables]
-    scans: dict[str, Any] = {name: scan_table(folder, name) for name in beside if has_table(folder, name)}
-    doubts = scan_declared(folder, NOTES).filter(kind="withheld").collect()["doubts"]
-    return replace(study, **scans, doubts=frozenset(Doubt(doubt) for own in doubts for doubt in own))
 
 
 def _read_stored(folder: Path, table: TableSpec) -> pl.DataFrame:

@@ -104,6 +104,12 @@ def why_stale(folder: Path, config: Config, stage: Stage) -> list[str]:
     return reasons if is_buildable else []
 
 
+def has_current_lives(folder: Path, config: Config) -> bool:
+    """Tell whether data/episodes is there, and nothing that it depends on has changed."""
+    *_earlier, (_state, reasons, _is_buildable) = _survey(folder, config, STAGES[:3])
+    return not reasons
+
+
 def _survey(folder: Path, config: Config, stages: Sequence[Stage]) -> Iterator[tuple[State, list[str], bool]]:
     """Yield each stage's state, why it should run, and whether there is anything to build it from."""
     with explaining_disk_errors(folder):

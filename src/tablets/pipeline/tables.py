@@ -25,6 +25,8 @@ from tablets.records.profiles import (
     profile_of_the_thesis_file,
 )
 
+_MOST_LIVES_AS_TEXT = 1_000_000
+
 
 @dataclass(frozen=True)
 class Fleet:
@@ -99,6 +101,13 @@ def write_table(folder: Path, name: str, table: pl.DataFrame | pl.LazyFrame) -> 
     """Write a table as Parquet."""
     # Snappy is the codec that every build of R's arrow and nanoparquet reads.
     table.lazy().sink_parquet(table_path(folder, name), compression="snappy", statistics=False)
+
+
+def write_lives_as_text(folder: Path, lives: pl.DataFrame) -> None:
+    """Copy the lives for reproduce.R, as a plain R reads no Parquet. A very large fleet must do without."""
+    if lives.height <= _MOST_LIVES_AS_TEXT:
+        # Not .csv, which a spreadsheet would open, taking a level such as =A1 for a formula.
+        lives.drop("start", "end").write_csv(folder / "episodes.txt")
 
 
 def write_in_parts(folder: Path, name: str, parts: Iterator[pl.DataFrame]) -> None:

@@ -27,6 +27,7 @@ UNKNOWN_CAUSE = "unknown"
 CAUSES_OF_PARTS = ("board", "module", "module_board")
 CAUSES_WITHOUT_PARTS = ("substitution", WRITTEN_OFF)
 SERVICING = Onset(term="serviced_yet", at_end="serviced", age="first_visit")
+IS_SUBSTITUTE = "is_substitute"
 KNOWN_AT_END = ("serviced", "visits", "parts")
 
 
@@ -111,7 +112,7 @@ CEIBAL = Profile(
     age_band_unit=_MONTH,
     lists_skipped=True,
 )
-COLUMNS_OF_TABLES_LIVES = (*CEIBAL.factors, *CEIBAL.tallies, SERVICING.term, SERVICING.age)
+COLUMNS_OF_TABLES_LIVES = (*CEIBAL.factors, *CEIBAL.tallies, SERVICING.term, SERVICING.age, IS_SUBSTITUTE)
 
 
 def profile_of_tables(

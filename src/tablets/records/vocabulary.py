@@ -2,11 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from tablets.config import Config
 from tablets.config.study import LEVELS, LEVELS_OF_THE_THESIS, MINOR, PART_CLASSES
-from tablets.records.spelling import is_error_value, letters_and_digits, plain_words, word_key
+from tablets.records.spelling import find_level, is_error_value, letters_and_digits, plain_words, word_key
 
 MISSING = "missing"
 OTHER = "other"
@@ -161,3 +161,11 @@ def part_reader(config: Config) -> Callable[[str], str]:
         return next((part_class for part_class, _ in find_words(name)), UNKNOWN_PART)
 
     return read
+
+
+def level_called(variable: str, written: str, levels: Collection[str], config: Config) -> str | None:
+    """Find the level that a user means: as we store it, or as the records have it, such as "Quintil 1"."""
+    if found := find_level(written, levels):
+        return found
+    read = level_reader(variable, config)(written) if variable in (*LEVELS, "department", "grade") else None
+    return read if read in levels else None

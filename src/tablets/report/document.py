@@ -34,7 +34,7 @@ _TABLES = ("changes", "order_list")
 def write_document(folder: Path, report: Report, summary: Summary) -> None:
     """Write summary.docx. The summary's figures must already be in the folder, as PNG."""
     say = report.say
-    document = _new_document(report)
+    document = new_document(report)
     document.add_heading(report.title, 0)
     document.add_paragraph(say("Summary for the director"), "Subtitle")
     if report.fleet.synthetic:
@@ -72,10 +72,11 @@ def write_document(folder: Path, report: Report, summary: Summary) -> None:
         document.add_heading(say("Tables"), 1)
     for table in tables:
         _add_table(document, report, table)
-    (folder / "summary.docx").write_bytes(_saved(document))
+    (folder / "summary.docx").write_bytes(saved(document))
 
 
-def _new_document(report: Report) -> Document:
+def new_document(report: Report) -> Document:
+    """Open an A4 document, whose header says if the data is synthetic or a subset."""
     document = docx.Document()
     page = document.sections[0]
     page.page_width, page.page_height = _A4
@@ -142,7 +143,7 @@ def _letters_across(heading: Cell, cells: list[Cell]) -> int:
     return _PADDING + max(map(len, [*heading.text.split(), *(cell.text for cell in cells)]))
 
 
-def _saved(document: Document) -> bytes:
+def saved(document: Document) -> bytes:
     """Save it without the hour of each of its parts, so that the same results give the same bytes."""
     dated = BytesIO()
     document.save(dated)

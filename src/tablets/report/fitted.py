@@ -1,6 +1,7 @@
 """The tables of data/fit as the report may show them: typed, without their small groups, and with free text masked."""
 
 import json
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import polars as pl
 
 from tablets.analyses import declared_tables
+from tablets.analyses.cox.tables import COX_MODELS
+from tablets.analyses.cox.tables import TABLES as OF_MODELS
 from tablets.analyses.descriptive.tables import FLEET_OUTCOMES, NESTED_LEVELS, OUTCOMES
 from tablets.analyses.fleet_months import FLEET_MONTHS, FLEET_MONTHS_BASIS
 from tablets.errors import UserError
@@ -24,6 +27,7 @@ from tablets.report.privacy.flat import pooled_months
 from tablets.report.privacy.groups import Groups
 from tablets.report.privacy.masking import Masks
 from tablets.report.privacy.parts import under_known_words
+from tablets.report.privacy.subsets import models_of_small_subsets
 from tablets.report.privacy.suppression import suppressed
 
 # Up to this size, starting polars's streaming engine takes longer than the work.
@@ -35,12 +39,14 @@ _LARGE_BYTES = 100_000_000
 class Fitted:
     """The stored results. Call it with a table's declaration to get the rows that may be shown."""
 
-    def __init__(self, folder: Path, min_cell: int) -> None:
+    def __init__(self, folder: Path, min_cell: int, instead: Mapping[TableSpec, pl.DataFrame] | None = None) -> None:
+        """`instead` has tables that were fitted for one request, and take the place of the stored ones."""
         if not has_table(folder, OUTCOMES.name):
             raise UserError(
                 _("{folder} holds only some analyses, and the report needs all. Run `tablets fit`.", folder=folder)
             )
         self._folder = folder
+        self._instead = instead or {}
         self._showable: dict[TableSpec, pl.LazyFrame | pl.DataFrame] = {}
         self.fleet = Fleet.read(folder)
         self._findings = scan_declared(folder, FINDINGS).collect()
@@ -106,12 +112,22 @@ class Fitted:
     def _suppressed(self, table: TableSpec) -> pl.LazyFrame:
         if table is FINDINGS:
             return self._suppressed_findings()
-        rows = scan_declared(self._folder, table)
+        rows = self._instead[table].lazy() if table in self._instead else scan_declared(self._folder, table)
         if self._bytes_of(table) <= _SMALL_BYTES:
             rows = rows.collect(engine="in-memory").lazy()  # or suppression would read the file again for each question
         if table is PART_NAMES:
             rows = under_known_words(rows, self._suppressed(PROVENANCE).collect())
+        if table in OF_MODELS and "model" in table.columns and self.models_withheld:
+            rows = rows.filter(~pl.col("model").is_in(self.models_withheld))
         return suppressed(table, rows, self.fleet_groups if table.of_the_fleet else self.groups)
+
+    @cached_property
+    def models_withheld(self) -> list[str]:
+        """List the Cox models whose `where` would give away a small group."""
+        stored = self._instead.get(COX_MODELS)
+        return models_of_small_subsets(
+            scan_declared(self._folder, COX_MODELS).collect() if stored is None else stored, self.groups
+        )
 
     def _suppressed_findings(self) -> pl.LazyFrame:
         """Judge each finding by the groups of the table that it comes from."""

@@ -54,11 +54,14 @@ class Names:
         for chosen in self.fleet.subset:
             is_large = chosen["holders"] >= self.settings.min_cell
             levels[chosen["variable"]].append(self.level(chosen["variable"], chosen["level"]) if is_large else MASK)
-        named = [
+        return self.say("Subset · {levels}", levels=self.chosen(levels)) if levels else ""
+
+    def chosen(self, levels: dict[str, list[str]]) -> str:
+        """List the worded levels that a subset keeps of each variable."""
+        return " · ".join(
             f"{self.variable(variable)}: {self.some_of(short_labels(dict.fromkeys(own)), _MOST_OF_A_SUBSET)}"
             for variable, own in levels.items()
-        ]
-        return self.say("Subset · {levels}", levels=" · ".join(named)) if named else ""
+        )
 
     @property
     def label(self) -> str:

@@ -19,7 +19,7 @@ from tablets.errors import UserError, did_you_mean
 from tablets.language import _, ngettext, phrase
 from tablets.pipeline.job import Summary
 from tablets.pipeline.schema.columns import ALL
-from tablets.records.spelling import find_level
+from tablets.records.headings_of_lives import column_called
 from tablets.report.notes import why_withheld
 from tablets.report.page import page_templates
 from tablets.report.report import Report
@@ -31,7 +31,6 @@ Row = dict[str, Any]
 _MOST_SCHOOLS_PRINTED = 45
 _LONGEST_FILE_NAME = 60
 _DEVICES_OF_WINDOWS = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
-_IN_SPANISH = {"Departamento": "department", "Escuela": "school", "Empresa": "school", "Área": "area"}
 # By whether it is flagged.
 _OF_A_PLACE = {
     True: phrase("Over the whole record, its devices are brought in {amount} than expected."),
@@ -78,8 +77,7 @@ def write_place_pages(folder: Path, report: Report, asked: str) -> Summary:
 
 def _column_of_places(report: Report, asked: str) -> str:
     known = report.fitted(PLACES, pl.col("variable") != ALL)["variable"].unique(maintain_order=True).to_list()
-    heading = find_level(asked, _IN_SPANISH)
-    if found := find_level(asked, known) or (heading and find_level(_IN_SPANISH[heading], known)):
+    if found := column_called(asked, known):
         return found
     if withheld := why_withheld(report, "places"):
         raise UserError(_("--by: there can be no page for each place. {reason}", reason=" ".join(withheld)))

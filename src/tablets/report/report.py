@@ -103,9 +103,9 @@ class Report(Names):
     def known_at_end(self, shown_as: str, variables: Iterable[str]) -> list[str]:
         """Word a caution for each of the variables that is known only at a life's end.
 
-        `shown_as` is "curves", "ratio" or "checks".
+        `shown_as` is "curves", "ratio", "checks" or "subset".
         """
-        columns = {re.sub(r"^log\((.+)\)$", r"\1", variable) for variable in variables}
+        columns = {re.sub(r"^(?:log|ns)\((.+?)(?:, \d+)?\)$", r"\1", variable) for variable in variables}
         general = phrase(
             "{variable} is known only when a life has ended, and a longer life has more time to acquire it. What is "
             "shown for it here does not measure its effect."
@@ -140,7 +140,7 @@ class Report(Names):
     def as_figure(self, name: str, chart: Chart, title: str, how_to_read: str = "", *, of: str = "") -> Figure:
         """Give a chart its title, its label of synthetic data and a file name of its own, without adding it."""
         chart = replace(chart, decimal_comma=self.say.decimal_mark == ",", title=title, caption=self.label)
-        return Figure(self._file_name(name, of), title, how_to_read, chart)
+        return Figure(self.file_name(name, of), title, how_to_read, chart)
 
     def note_if_cut(self, chart: Chart | None, shown: int, among: int, note: str = _MOST_NUMEROUS) -> Chart | None:
         """Say under a chart that only `shown` of `among` are drawn. `note` is a phrase with {shown} and {n}."""
@@ -189,7 +189,7 @@ class Report(Names):
         worded = pl.DataFrame([self._worded(rows, column) for column in columns])
         has_a_dash = any(values.has_nulls() for values in worded[:shown])
         table = Table(
-            name=self._file_name(name, of),
+            name=self.file_name(name, of),
             title=title,
             headings=[headings.get(column) or self.say(known[column]) for column in columns],
             formats=list(columns.values()),
@@ -217,7 +217,8 @@ class Report(Names):
             return rows[column]
         return pl.Series(column, texts, dtype=pl.String)
 
-    def _file_name(self, key: str, of: str) -> str:
+    def file_name(self, key: str, of: str) -> str:
+        """Name a file by a key and some of a user's text, unlike any other of this report."""
         stem = "_".join([key, *re.findall("[a-z0-9]+", plain_words(of)[:_LONGEST_IN_A_FILE_NAME])])
         name = stem
         number = 1

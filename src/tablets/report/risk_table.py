@@ -93,7 +93,7 @@ def _counts(report: Report, curve: pl.DataFrame, times: list[float]) -> list[dic
         at_risk = curve["at_risk"][next_end] if is_observed else 0
         ended = {name: int(total[np.searchsorted(ages, time, side="right")]) for name, total in so_far.items()}
         if at_risk < report.settings.min_cell:  # which the totals would give away
-            rows.append({"at_risk": report.count(None), "events": "", "censored": ""})
+            rows.append({"at_risk": report.count(None if at_risk else 0), "events": "", "censored": ""})
         else:
             rows.append({name: report.count(count) for name, count in ({"at_risk": at_risk} | ended).items()})
     return rows

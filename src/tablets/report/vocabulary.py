@@ -48,6 +48,7 @@ OF_REPAIRS = Vocabulary(
         "visits": phrase("Minor repairs"),
         "parts": phrase("Minor parts"),
         "t": phrase("time"),
+        "is_substitute": phrase("Substitute"),
     },
     causes=GENERAL.causes
     | {

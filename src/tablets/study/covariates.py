@@ -7,6 +7,7 @@ from typing import Self
 import polars as pl
 
 from tablets.config import Config
+from tablets.config.formulas import Nameable
 from tablets.pipeline.tables import Fleet
 from tablets.records.profiles import Profile
 from tablets.records.spelling import find_level
@@ -146,6 +147,12 @@ class Covariates:
     def known_numbers(self) -> list[str]:
         """List the numeric covariates that a formula may name."""
         return list(dict.fromkeys([*self.numeric, *self.profile.tallies, *self.named.numeric]))
+
+    @property
+    def nameable(self) -> Nameable:
+        """Give all that a formula may name."""
+        has_onset = self.profile.onset.age in self.columns
+        return Nameable(self.known_factors, self.known_numbers, has_onset, has_holders="holder" in self.columns)
 
     def reference(self, variable: str, levels: list[str]) -> str:
         """Return the level against which the others are compared: the config's, the profile's, or the first."""

@@ -1,6 +1,6 @@
 """A model and some lives into the arrays of the Cox engine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import floor, log10, prod
@@ -8,14 +8,16 @@ from math import floor, log10, prod
 import numpy as np
 import polars as pl
 
+from tablets.config.formulas import BY_DEVICE, Model, Term, spline_in
 from tablets.language import _, ngettext
 from tablets.pipeline.problems import Note
 from tablets.stats.arrays import Flags, Floats, Integers
 from tablets.stats.cox.data import CoxData, TimeTerm, compact, distinct_combinations
 from tablets.stats.errors import CannotFit
+from tablets.stats.splines import natural_spline
+from tablets.stats.summaries import quantiles
 from tablets.study.covariates import Covariates
 from tablets.study.factors import Factor, codes_of
-from tablets.study.formulas import BY_DEVICE, Model, Term
 from tablets.study.sample import Sample
 
 MAX_COEFFICIENTS = 400
@@ -29,6 +31,7 @@ class Coefficient:
     codes: dict[str, int]  # the level of each of the term's factors; its other variables are numbers
     level: str  # empty for a number; those of an interaction are joined by ":"
     reference: str  # the level that it is compared with, written in the same way
+    knots: Floats | None = None  # of a spline, whose `level` numbers its basis from 1
 
     @property
     def variable(self) -> str:
@@ -50,10 +53,9 @@ class Design:
     coefficients: list[Coefficient]
     notes: list[Note]
 
-    def matrix(self, **given: int) -> Floats:
-        """Return the matrix, of shape (n_patterns, n_coefficients), with the `given` factors set to one level."""
-        fixed = {name: np.full_like(self.values[name], code) for name, code in given.items()}
-        return _matrix(self.coefficients, self.values | fixed)
+    def matrix(self, values: Mapping[str, np.ndarray] | None = None) -> Floats:
+        """Return the rows of the design matrix for the patterns, or else for those `values` of every variable."""
+        return _matrix(self.coefficients, values or self.values)
 
     def lives_by_pattern(self) -> Floats:
         """Count the lives of each pattern, by their weights."""
@@ -83,6 +85,8 @@ def complete_cases(
     """
     named = {name for model in models for name in model.columns}
     needed = {*named, *extra_columns, *Sample.columns_in(lives), "episode_row", covariates.profile.onset.age}
+    if any(model.causes for model in models):
+        needed.add("cause")
     lives = lives.select(name for name in lives.columns if name in needed)
     return lives.drop_nulls([name for name in lives.columns if name in named])
 
@@ -98,6 +102,12 @@ def build_design(
     if lives.is_empty():
         raise CannotFit("no_complete_lives", _("no life has a value for all its variables."))
 
+    competing = None
+    if model.causes:
+        is_of_the_cause = lives["cause"].cast(pl.String).is_in(model.causes).fill_null(False)
+        competing = (lives["event"] & ~is_of_the_cause).to_numpy()
+        lives = lives.with_columns(pl.col("event") & is_of_the_cause)
+
     onset = covariates.profile.onset
     if model.time_varying:
         rows = _split_at_onset(Sample.from_lives(lives), lives[onset.age].to_numpy())
@@ -105,6 +115,7 @@ def build_design(
         rows = _Rows(Sample.from_lives(lives), np.arange(lives.height))
     levels = {}
     by_row = {}
+    knots = {}
     for name in model.variables:
         if name in covariates.factors:
             factor = Factor.comparable(lives[name])
@@ -112,8 +123,10 @@ def build_design(
             by_row[name] = factor.code
         elif name in model.logs:
             by_row[name] = _logarithm(lives[model.column_of(name)])
-        elif name in lives.columns:
-            by_row[name] = lives[name].cast(pl.Float64).to_numpy()
+        elif model.column_of(name) in lives.columns:
+            by_row[name] = lives[model.column_of(name)].cast(pl.Float64).to_numpy()
+        if name in model.splines:
+            knots[name] = _knots(name, by_row[name], lives["count"].to_numpy())
     if rows.after_onset is not None:
         levels[onset.term] = ["false", "true"]
         by_row = {name: column[rows.life] for name, column in by_row.items()}
@@ -135,7 +148,7 @@ def build_design(
     def deaths_in(cell: dict[str, int]) -> float:
         return float(deaths @ patterns_with(values, cell))
 
-    coefficients = _coefficients(model, levels, references, deaths_in)
+    coefficients = _coefficients(model, levels, references, knots, deaths_in)
     matrix = _matrix(coefficients, values)
     time_terms = tuple(
         TimeTerm(matrix[:, column], _function_of_time(coefficient.term.of_time))
@@ -149,8 +162,10 @@ def build_design(
         pattern=pattern,
         weight=rows.sample.weight,
         start=rows.sample.entry,
-        strata=_strata(model, lives, rows),
+        strata=_combinations(model.strata, lives, rows),
         time_terms=time_terms,
+        competing=competing if model.kind == "fine_gray" else None,
+        censoring_group=_combinations(model.censoring_by, lives, rows),
     )
     return Design(
         model=model,
@@ -193,11 +208,21 @@ def _logarithm(column: pl.Series) -> Floats:
     return np.log(column.cast(pl.Float64).to_numpy())
 
 
-def _strata(model: Model, lives: pl.DataFrame, rows: _Rows) -> Integers | None:
-    if not model.strata:
+def _knots(spline: str, values: Floats, count: Floats) -> Floats:
+    """Place df + 1 knots at evenly spaced quantiles, the first and the last at the ends, as R's `ns` does."""
+    column, df = spline_in(spline)
+    knots = quantiles(values, count, np.linspace(0, 1, df + 1).tolist())
+    if not np.all(np.diff(knots) > 0):
+        message = _("so many lives share a value of {name} that knots coincide. Lower the spline's df.", name=column)
+        raise CannotFit("tied_knots", message, variable=column)
+    return knots
+
+
+def _combinations(factors: tuple[str, ...], lives: pl.DataFrame, rows: _Rows) -> Integers | None:
+    if not factors:
         return None
-    _, stratum = distinct_combinations([_codes(lives[name]) for name in model.strata])
-    return stratum[rows.life]
+    _, combination = distinct_combinations([_codes(lives[name]) for name in factors])
+    return combination[rows.life]
 
 
 def _clusters(model: Model, lives: pl.DataFrame, rows: _Rows) -> Integers | None:
@@ -255,7 +280,11 @@ def _reference(model: Model, name: str, levels: list[str], wanted: str, deaths: 
 
 
 def _coefficients(
-    model: Model, levels: dict[str, list[str]], references: dict[str, str], deaths_in: Callable[[dict[str, int]], float]
+    model: Model,
+    levels: dict[str, list[str]],
+    references: dict[str, str],
+    knots: dict[str, Floats],
+    deaths_in: Callable[[dict[str, int]], float],
 ) -> list[Coefficient]:
     """List the treatment contrasts. As in R, a factor drops its reference only if the rest of its term is there.
 
@@ -265,6 +294,10 @@ def _coefficients(
     present |= {(frozenset([name]), "") for name in model.strata}
     coefficients: list[Coefficient] = []
     for term in model.terms:
+        if term.name in knots:
+            own = knots[term.name]
+            coefficients += [Coefficient(term, {}, str(number), "", own) for number in range(1, len(own))]
+            continue
         coded: dict[str, list[int]] = {}
         for name in filter(levels.__contains__, term.variables):
             rest = frozenset(term.variables) - {name}
@@ -295,13 +328,15 @@ def _label(term: Term, codes: dict[str, int], levels: dict[str, list[str]]) -> s
     return ":".join(levels[name][codes[name]] if name in codes else "" for name in term.variables)
 
 
-def _matrix(coefficients: list[Coefficient], values: dict[str, np.ndarray]) -> Floats:
+def _matrix(coefficients: list[Coefficient], values: Mapping[str, np.ndarray]) -> Floats:
     patterns = len(next(iter(values.values())))
     matrix = np.ones((patterns, len(coefficients)))
     for column, coefficient in enumerate(coefficients):
         for name in coefficient.term.variables:
             if name in coefficient.codes:
                 matrix[:, column] *= values[name] == coefficient.codes[name]
+            elif coefficient.knots is not None:
+                matrix[:, column] = natural_spline(values[name], coefficient.knots)[:, int(coefficient.level) - 1]
             else:
                 matrix[:, column] *= values[name]
     return matrix

@@ -5,10 +5,11 @@ from typing import Self
 
 import polars as pl
 
+from tablets.config.formulas import Model, Term
 from tablets.study.clusters import columns_of_clusters
 from tablets.study.covariates import Covariates
 from tablets.study.design import complete_cases
-from tablets.study.formulas import Model, Term
+from tablets.study.models import models_of
 from tablets.study.population import Population
 from tablets.study.ratios import mostly_known, with_clusters, within_models
 
@@ -20,23 +21,30 @@ class GroupModel:
     base: Model  # which gives the strata and the cluster
     adjusted_for: list[str]  # its variables that are known when a life starts, and that most lives have
     reported: list[str]  # those that get a finding. The models and cohorts have their own comparison.
+    has_servicing: bool  # whether some model counts a minor repair from its day
 
     @classmethod
     def from_models(cls, study: Population, models: list[Model], main_model: str | None) -> Self:
-        """Start from the config's main model, or else from the one with most variables known when a life starts."""
+        """Start from the config's main model, or else from the one with most variables known when a life starts.
+
+        A model of a subset or a cause answers another question. If the config has only such, the defaults serve.
+        """
         covariates = study.covariates
 
         def merit(model: Model) -> tuple[bool, int, bool]:
             return model.name == main_model, len(_known_at_start(covariates, model)), bool(model.cluster)
 
-        of_first_lives = [model for model in models if model.life is None]
+        if models and all(model.where or model.causes for model in models):
+            models = models_of(study, None)
+        of_first_lives = [model for model in models if model.is_of_all_first_lives]
         base = max(of_first_lives, key=merit, default=Model.additive("none", []))
         variables = _known_at_start(covariates, base)
         known = mostly_known(study.first_lives, [*dict.fromkeys(map(base.column_of, variables))])
         return cls(
             base,
             adjusted_for=[name for name in variables if base.column_of(name) in known],
-            reported=[name for name in variables if name not in covariates.compared],
+            reported=[name for name in variables if name not in (*covariates.compared, *base.splines)],
+            has_servicing=any(model.time_varying for model in of_first_lives),
         )
 
     @property

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from tablets.config.formulas import Model
 from tablets.stats.arrays import Flags, Integers
 from tablets.stats.clustered import Ratio
 from tablets.stats.cox.clustered import Estimates
@@ -16,7 +17,6 @@ from tablets.stats.two_groups import exact_ratio, unreported_share
 from tablets.study.clusters import clusters_of, strata_of
 from tablets.study.covariates import Covariates
 from tablets.study.design import Coefficient, Design
-from tablets.study.formulas import Model
 from tablets.study.sample import Sample
 
 # Columns of our own among the lives. The colon keeps them apart from the user's.
@@ -41,6 +41,7 @@ class Contrast:
     ratio: Ratio
     why_not: str | None
     unreported: float
+    is_exact: bool = False  # the ratio is the exact one of two groups, as the Cox model has none
 
 
 def within_models(covariates: Covariates, model: Model, lives: pl.DataFrame) -> tuple[Model, pl.DataFrame]:
@@ -134,6 +135,7 @@ def _contrast(design: Design, coefficient: Coefficient, wald: Ratio | None, clus
         ratio=ratio,
         why_not=why_not,
         unreported=unreported,
+        is_exact=not is_estimated,
     )
 
 

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
-from tablets.analyses.cox import diagnostics
-from tablets.analyses.cox.tables import COX_COMPARISON, COX_MODELS, COX_TERMS, COX_TESTS, INTERACTIONS, TABLES
+from tablets.analyses.cox import curves, diagnostics
+from tablets.analyses.cox.tables import COX_COMPARISON, COX_IN_R, COX_MODELS, COX_TERMS, COX_TESTS, INTERACTIONS, TABLES
+from tablets.config.formulas import Model
 from tablets.language import _
 from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
@@ -14,15 +16,14 @@ from tablets.stats.arrays import Floats
 from tablets.stats.cox.concordance import concordance
 from tablets.stats.cox.fit import CoxFit, fit_cox
 from tablets.stats.cox.likelihood import Ties
-from tablets.stats.cox.residuals import robust_variance
-from tablets.stats.errors import CannotFit
 from tablets.stats.inference import akaike, chi_squared_p
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.coefficients import coefficient_columns, notes_on_what_is_left_out
 from tablets.study.design import Design, build_design, complete_cases
-from tablets.study.formulas import Model
-from tablets.study.models import main_model, models_of
+from tablets.study.fitted_model import FittedModel
+from tablets.study.models import main_model, models_of, unbiased_twin, word_twin
 from tablets.study.population import Population
+from tablets.study.r_code import Refit
 
 
 @dataclass(frozen=True)
@@ -51,61 +52,51 @@ def analyse(inputs: Inputs) -> Results:
     if not models:
         return results.skip("no_covariates", _("it needs covariates"))
 
+    for model in models:
+        if twin := unbiased_twin(model, models):
+            details: dict[str, str | int | float] = {"twin": twin.name}
+            results.notes.append(Note("follow_up_differs", word_twin(model, twin), details, model.name, "warning"))
     main = main_model(models, settings.main_model, study.profile)
     merits: dict[Model, _Merit] = {}
 
     def add(results: Results, model: Model) -> None:
         with results.attempt(model.name):
-            merits[model] = _fit_and_check(results, study, model, settings.ties, is_main=model is main)
+            fitted = FittedModel.of(study, model, settings.ties)
+            add_model(results, study, fitted, settings.ties, is_main=model is main)
+            merits[model] = _Merit(fitted.design.lives.height, fitted.fit.loglik, fitted.fit.df)
 
     results.add_each(add, models, rows=study.first_lives.height)
-    comparable = [model for model in models if model.is_plain and not model.cluster and model.life is None]
+    comparable = [model for model in models if model.is_plain and not model.cluster and model.is_of_all_first_lives]
     _compare(results, study, {model: merits[model] for model in comparable if model in merits}, settings.ties)
     fitted = len(results.pieces.get(COX_MODELS, []))
     results.summary.append((_("Cox models"), _("{fitted} of {n} fitted", fitted=fitted, n=len(models))))
     return results
 
 
-def _fit_and_check(results: Results, study: Population, model: Model, ties: Ties, *, is_main: bool) -> _Merit:
-    life = model.life or study.first_life
-    if life not in study.by_life:
-        raise CannotFit("no_such_life", _("no device has a life {life}.", life=life), life=life)
-    design = build_design(
-        study.covariates, model, study.first_lives if life == study.first_life else study.by_life[life]
-    )
-    fit = fit_cox(design.data, ties)
-    _add_model(results, study, design, fit, ties, life=life, is_main=is_main)
-    if not design.data.time_terms:
-        diagnostics.add_ph_tests(results, design, fit, life)
+def add_model(results: Results, study: Population, fitted: FittedModel, ties: Ties, *, is_main: bool) -> None:
+    """Store one model's tables, with its residuals and adjusted curves if it is the main one."""
+    design, fit, model = fitted.design, fitted.fit, fitted.model
+    results.notes += notes_on_what_is_left_out(design, fit)
+    std_err = fit.errors_of(fitted.variance)
+    robust_std_err = fit.errors_of(fitted.sandwich) if fitted.is_robust or design.data.time_terms else None
+    coefficients = coefficient_columns(design, fit, std_err)
+    results.add(COX_TERMS, model=model.name, **coefficients, robust_std_err=robust_std_err, life=fitted.life)
+    _add_joint_tests(results, design, fit, fitted.variance, fitted.life)
+    _add_whole_model(results, study, fitted, ties, is_main=is_main)
+    curves.add_splines(results, fitted)
+    zph = []
+    if model.kind == "cox" and not design.data.time_terms:
+        zph = diagnostics.add_ph_tests(results, design, fit, fitted.life)
     if is_main:
         diagnostics.add_residuals(results, design, fit)
-        diagnostics.add_adjusted_curves(results, design, fit)
-    return _Merit(design.lives.height, fit.loglik, fit.df)
+        curves.add_adjusted_curves(results, fitted, [*design.levels, *model.strata])
+    refit = Refit(study.covariates, ties, (f"life == {fitted.life}",))
+    results.add(COX_IN_R, code=refit.of_a_model(f"cox_terms: {model.name}", design, fit, std_err, zph))
 
 
-def _add_model(
-    results: Results, study: Population, design: Design, fit: CoxFit, ties: Ties, *, life: int, is_main: bool
-) -> None:
-    model = design.model
-    clusters = design.lives[model.cluster].n_unique() if model.cluster else 0
-    if clusters == 1:
-        raise CannotFit("one_cluster", _("all its lives are in one cluster."))
-    if not fit.estimable.any():
-        raise CannotFit("too_few_deaths")
-    results.notes += notes_on_what_is_left_out(design, fit)
-
-    variance = fit.variance
-    robust_std_err = None
-    if model.cluster or design.data.time_terms:
-        robust = robust_variance(fit, design.cluster)
-        robust_std_err = fit.errors_of(robust)
-        if model.cluster:
-            variance = robust
-    coefficients = coefficient_columns(design, fit, fit.errors_of(variance))
-    results.add(COX_TERMS, model=model.name, **coefficients, robust_std_err=robust_std_err, life=life)
-    _add_joint_tests(results, design, fit, variance, life)
-
-    wald = fit.wald_test(variance)
+def _add_whole_model(results: Results, study: Population, fitted: FittedModel, ties: Ties, *, is_main: bool) -> None:
+    design, fit, model = fitted.design, fitted.fit, fitted.model
+    wald = fit.wald_test(fitted.variance)
     harrell = concordance(fit, design.cluster)
     lives = int(design.lives["count"].sum())
     results.add(
@@ -124,15 +115,30 @@ def _add_model(
         lr_p=chi_squared_p(fit.lr_test, fit.df),
         score_p=chi_squared_p(fit.score_test, fit.df),
         wald_p=chi_squared_p(wald, int(fit.estimable.sum())),
-        left_out=int(study.by_life.select(life, ["count"]).sum().item()) - lives,
+        left_out=fitted.chosen - lives,
         formula=model.formula,
         ties=ties,
         cluster=model.cluster,
-        clusters=clusters,
+        clusters=design.lives[model.cluster].n_unique() if model.cluster else 0,
         time_varying=model.time_varying,
         is_main=is_main,
-        life=life,
+        life=fitted.life,
+        kind=model.kind,
+        causes=pl.Series([model.causes], dtype=COX_MODELS.schema["causes"]),
+        subset=pl.Series([_subset(study, fitted)], dtype=COX_MODELS.schema["subset"]),
+        censoring_by=" + ".join(model.censoring_by),
     )
+
+
+def _subset(study: Population, fitted: FittedModel) -> list[dict[str, str | int]]:
+    """Count the lives in and out of what `where` keeps, by which the report judges whether it may be told."""
+    rows: list[dict[str, str | int]] = []
+    for factor, levels in fitted.model.where:
+        lives = study.lives_numbered(fitted.life, factor)
+        sizes = dict(lives.group_by(pl.col(factor).cast(pl.String)).agg(pl.col("count").sum()).rows())
+        outside = sum(n for level, n in sizes.items() if level not in levels)
+        rows += [{"variable": factor, "level": level, "n": sizes.get(level, 0), "outside": outside} for level in levels]
+    return rows
 
 
 def _add_joint_tests(results: Results, design: Design, fit: CoxFit, variance: Floats, life: int) -> None:

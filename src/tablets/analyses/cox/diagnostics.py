@@ -1,4 +1,4 @@
-"""What is stored to check a Cox model: proportional hazards, residuals and adjusted curves."""
+"""What is stored to check a Cox model: the tests of proportional hazards, and the residuals."""
 
 import numpy as np
 
@@ -18,9 +18,7 @@ from tablets.stats.cox.proportional import (
     smooth_coefficients,
     time_scale,
 )
-from tablets.stats.cox.survival import adjusted_survival
 from tablets.study.design import Design
-from tablets.study.grids import even_times
 
 _MAX_STORED_RESIDUALS = 20_000_000
 _GRID_COLUMNS = 30
@@ -33,8 +31,11 @@ _EXTREMES = 10  # at each end
 _RUNS = 40  # of consecutive deaths, whose Schoenfeld residuals are averaged
 
 
-def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> None:
-    """Store the tests of proportional hazards: `cox.zph`'s score tests, and its older correlation tests."""
+def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> list[float]:
+    """Store the tests of proportional hazards: `cox.zph`'s score tests, and its older correlation tests.
+
+    Return the score test's χ² for each coefficient, and then for all.
+    """
     if not has_several_death_times(fit):
         model = design.model.name
         message = _(
@@ -42,7 +43,7 @@ def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> No
             model=model,
         )
         results.notes.append(Note("one_death_time", message, subject=model, kind="warning"))
-        return
+        return []
 
     def add(method: str, names: list[tuple[str, str]], tests: list[Test]) -> None:
         results.add(
@@ -65,10 +66,12 @@ def add_ph_tests(results: Results, design: Design, fit: CoxFit, life: int) -> No
     columns_of[tables.WHOLE_MODEL] = list(range(len(each_level)))
     each_variable = [(variable, ALL) for variable in columns_of]
     groups = [*columns_of.values(), *([column] for column in range(len(each_level)))]
-    add("score", [*each_variable, *each_level], score_tests(fit, groups))
+    scores = score_tests(fit, groups)
+    add("score", [*each_variable, *each_level], scores)
 
     of_levels, overall = correlation_tests(fit, residuals.schoenfeld(fit))
     add("correlation", [*each_level, (tables.WHOLE_MODEL, ALL)], [*of_levels, overall])
+    return [test.chisq for test in (*scores[len(each_variable) :], scores[len(each_variable) - 1])]
 
 
 def add_residuals(results: Results, design: Design, fit: CoxFit) -> None:
@@ -214,32 +217,3 @@ def _add_bins(results: Results, x: Floats, y: Floats, weight: Floats, **keys: st
         y=np.bincount(cell, weight * y)[used] / count[used],
         n=count[used].astype(np.int64),
     )
-
-
-def add_adjusted_curves(results: Results, design: Design, fit: CoxFit) -> None:
-    """Store, for each level of each factor, the curve of a device that is average in everything else."""
-    times = even_times(design.data.stop.max())
-    # The levels without an estimate have risks of almost zero, and would drag the average device with them.
-    is_unbounded = design.data.patterns[:, fit.unbounded].any(axis=1)
-    weights = design.lives_by_pattern() * ~is_unbounded
-    average_devices = {
-        (variable, level): np.average(design.matrix(**{variable: code}), axis=0, weights=weights)
-        for variable, levels in design.levels.items()
-        for code, level in enumerate(levels)
-        if weights[design.values[variable] == code].any()
-    }
-    if not average_devices:
-        return
-    curves = adjusted_survival(fit, np.array(list(average_devices.values())), times)
-    for number, (variable, level) in enumerate(average_devices):
-        results.add(
-            tables.ADJUSTED_CURVES,
-            model=design.model.name,
-            variable=variable,
-            level=level,
-            time=times,
-            survival=curves.survival[number],
-            std_err=curves.std_err[number],
-            lower=curves.lower[number],
-            upper=curves.upper[number],
-        )

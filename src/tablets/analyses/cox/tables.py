@@ -6,6 +6,7 @@ from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.stats.inference import SIGNIFICANCE
 from tablets.study.coefficients import COEFFICIENT_COLUMNS, TERM_COLUMNS
+from tablets.study.r_code import table_of_r_code
 
 # As variables.
 WHOLE_MODEL = "GLOBAL"
@@ -21,7 +22,9 @@ COX_TERMS = TableSpec(
     columns={
         "model": _MODEL,
         **COEFFICIENT_COLUMNS,
-        "robust_std_err": col.number("The robust error, for a model with a cluster or a term in time"),
+        "robust_std_err": col.number(
+            "The robust error, for a model with a cluster or a term in time, or Fine and Gray's"
+        ),
         "life": _LIFE,
     },
     keys=("model", "variable", "level"),
@@ -81,6 +84,16 @@ COX_MODELS = TableSpec(
         "time_varying": col.flag("Whether a covariate changes during a life"),
         "is_main": col.flag("Whether it is the one whose residuals and curves are stored"),
         "life": _LIFE,
+        "kind": col.word("Cox's model, or Fine and Gray's of the subdistribution hazard", "cox", "fine_gray"),
+        "causes": col.ColumnSpec(
+            pl.List(pl.String), "The causes that count as failures; none is all", role=col.Role.NAME
+        ),
+        "subset": col.ColumnSpec(
+            pl.List(pl.Struct({"variable": pl.String, "level": pl.String, "n": pl.Int64, "outside": pl.Int64})),
+            "Each `level` of a `variable` that `where` keeps, with its `n` lives, and those `outside` the kept levels",
+            role=col.Role.NAME,
+        ),
+        "censoring_by": col.name("The factors within which Fine and Gray's weights are estimated, joined by `+`"),
     },
     keys=("model",),
     min_cell=OwnCount("n"),
@@ -222,7 +235,7 @@ BETA_T = TableSpec(
 
 ADJUSTED_CURVES = TableSpec(
     "adjusted_curves",
-    "Its curve for each level, for a device that is average in everything else.",
+    "Its curve for each level of each factor and stratum, for a device that is average in everything else.",
     columns={
         "model": _MODEL,
         **TERM_COLUMNS,
@@ -231,11 +244,29 @@ ADJUSTED_CURVES = TableSpec(
         "std_err": col.STD_ERR,
         "lower": col.LOWER,
         "upper": col.UPPER,
+        "n": col.count("The model's lives in this level"),
     },
     keys=("model", "variable", "level", "time"),
     min_cell=Counted.BY_GROUP,
 )
 
+SPLINE_CURVES = TableSpec(
+    "spline_curves",
+    "The hazard ratio along each spline, over the middle 95% of its values.",
+    columns={
+        "model": _MODEL,
+        "variable": col.name("The number"),
+        "value": col.number("A value of it"),
+        "median": col.number("Its median"),
+        "hazard_ratio": col.number("The hazard at that value, over the hazard at the median"),
+        "lower": col.LOWER,
+        "upper": col.UPPER,
+    },
+    keys=("model", "variable", "value"),
+    min_cell=Counted.BY_GROUP,
+)
+
+COX_IN_R = table_of_r_code("cox")
 
 TABLES = (
     COX_TERMS,
@@ -250,4 +281,6 @@ TABLES = (
     MARTINGALE_BOXES,
     BETA_T,
     ADJUSTED_CURVES,
+    SPLINE_CURVES,
+    COX_IN_R,
 )

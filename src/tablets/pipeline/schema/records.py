@@ -83,6 +83,7 @@ EPISODES = TableSpec(
         "first_visit": time("The age at the first"),
         "entry": time("The age from which the life is observed; 0 unless it began before `records_from`"),
         "holder": private("A number for the person who had the device when the life began", pl.Int64),
+        "is_substitute": flag("Whether it is a first life that began when its holder's last device had failed"),
     },
     keys=("serial", "life"),
     min_cell=Counted.NEVER_SHOWN,
@@ -116,7 +117,7 @@ LATER_SUBSTITUTES = TableSpec(
     folder="episodes",
 )
 
-_OF_THE_STUDY_ALONE = ("visits", "parts", "serviced", "first_visit")
+_OF_THE_STUDY_ALONE = ("visits", "parts", "serviced", "first_visit", "is_substitute")
 
 FLEET_SPELLS = TableSpec(
     "fleet_spells",

@@ -23,7 +23,7 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
         if "group" in table:
             mapping = mapping | dict.fromkeys(by_group, "group")
         else:
-            fixed = {name: PALETTE[0] for name in by_group if name != "linetype"} | fixed
+            fixed = {name: PALETTE[0] for name in by_group if name in ("color", "fill")} | fixed
         return mark(p9.aes(**mapping), table, show_legend=in_legend, **fixed)
 
     match kind:
@@ -37,7 +37,9 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
         case "dot":
             return geom(p9.geom_point, _XY, ["color"], size=1.2, stroke=0, alpha=0.45, raster=True)
         case "point":
-            return geom(p9.geom_point, _XY, ["color"], size=2.4, stroke=0, raster=len(table) > _MOST_VECTOR_POINTS)
+            return geom(
+                p9.geom_point, _XY, ["color", "shape"], size=2.4, stroke=0, raster=len(table) > _MOST_VECTOR_POINTS
+            )
         case "tile":
             widest = (table["right"] - table["left"]).max()
             span = table["right"].max() - table["left"].min()

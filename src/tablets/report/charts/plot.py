@@ -3,7 +3,9 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from io import BytesIO
+from itertools import cycle
 from math import ceil
 from typing import Any
 
@@ -13,13 +15,13 @@ import plotnine as p9
 
 from tablets.report.charts.axes import scale
 from tablets.report.charts.marks import layer
-from tablets.report.charts.spec import INK, ROW_INCHES, SMALL_INK, SMALL_LINE_INCHES, Chart, Columns
+from tablets.report.charts.spec import INK, ROW_INCHES, SMALL_INK, SMALL_LINE_INCHES, Axis, Chart, Columns
 
 _FAINT = "#E4E7EA"
 _DPI = 160
 _MARGIN = 0.012  # of the width
 _LEGEND_CHARACTERS_IN_AN_INCH = 13
-_CHARACTERS_IN_A_LEGEND_KEY = 6
+_CHARACTERS_IN_A_LEGEND_KEY = 7
 _LONGEST_NUMBER = 7
 _BEFORE_NOTES = 0.4  # of a line
 _LEGEND_ROW_INCHES = 1.25 * ROW_INCHES
@@ -28,17 +30,35 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "tablets",  # the same chart gives the same bytes
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "backend": "agg",
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "axes.titley": 1.0,  # spares the search for a place for each panel's empty title
 }
-_METADATA = {"png": {"Software": None}, "svg": dict.fromkeys(("Date", "Creator", "Format", "Type"))}  # none
-_SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "cell": ("fill",), "point": ("color",)}
+_METADATA: dict[str, Any] = {  # none
+    "png": {"Software": None},
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": {"CreationDate": None},
+}
+_SHOWN_BY = {"line": ("color", "linetype"), "tile": ("fill",), "cell": ("fill",), "point": ("color", "shape")}
+# The lengths of the strokes and the gaps, in widths of the line.
+_PATTERNS: dict[str, Any] = {
+    "solid": "solid",
+    "dashed": (0, (4, 2)),
+    "dotted": (0, (1, 1.3)),
+    "dashdot": (0, (5, 1.5, 1, 1.5)),
+    "long": (0, (9, 2.5)),
+    "dashdotdot": (0, (5, 1.3, 1, 1.3, 1, 1.3)),
+    "sparse": (0, (1.5, 3.5)),
+    "longshort": (0, (9, 2, 3, 2)),
+}
+_SHAPES = ("o", "s", "^", "D", "v", "P", "X", "*")
+_KEY_POINTS = 26  # the length of a line in the legend, which must show its pattern
 
 
 def render(chart: Chart, formats: Sequence[str]) -> dict[str, bytes]:
-    """Draw a chart, and return the content of its file in each format: "svg" or "png"."""
+    """Draw a chart, and return the content of its file in each format: "svg", "png" or "pdf"."""
     figure = draw(chart)
     files = {}
     for name in formats:
@@ -61,6 +81,50 @@ def draw(chart: Chart) -> Any:
         _place_title_of_y(figure, chart)
         _write_around(figure, chart)
     return figure
+
+
+def for_editing(chart: Chart) -> p9.ggplot:
+    """Make a plot that stands by itself. Its texts are plotnine's own labels, which its user can replace."""
+    chart = _as_plain_text(chart)
+    # The numbers at risk would keep our colours under a user's own.
+    inks = {colour: INK for colour, _dash in chart.styles.values()}
+    layers = [
+        (kind, marks | {"ink": [inks.get(ink, ink) for ink in marks["ink"]]} if "ink" in marks else marks)
+        for kind, marks in chart.layers
+    ]
+    small: dict[str, Any] = {"size": 8, "color": SMALL_INK, "ha": "left", "ma": "left"}
+    elements: dict[str, Any] = {
+        "plot_title": p9.element_text(size=10, weight="bold", ha="left", ma="left"),
+        "plot_subtitle": p9.element_text(**small),
+        "plot_caption": p9.element_text(**small),
+    }
+    if chart.y.bold and chart.y.ticks:
+        weights = ["bold" if position in chart.y.bold else "normal" for position, _label in chart.y.ticks]
+        elements["axis_text_y"] = p9.element_text(weight=weights)
+    if chart.y.title_at is not None:
+        elements["axis_title_y"] = p9.element_text(va=chart.y.title_at)
+    texts = {
+        "title": chart.title_lines,
+        "subtitle": chart.small_lines(chart.subtitle),
+        "caption": chart.small_lines(*chart.notes, chart.caption),
+    }
+    labels: dict[str, Any] = {name: "\n".join(lines) for name, lines in texts.items() if lines}
+    around = {"plot_title_position": "plot", "plot_caption_position": "plot"}
+    elements |= around | {"plot_margin_top": _MARGIN, "plot_margin_bottom": _MARGIN}
+    plot = _plot(replace(chart, layers=layers))
+    plot += [p9.labs(**labels), p9.theme(**elements)]
+    return plot
+
+
+def _as_plain_text(value: Any) -> Any:
+    """Escape every dollar sign of a chart. Outside our own drawing, matplotlib takes two of them for mathematics."""
+    if isinstance(value, Chart | Axis):
+        return replace(value, **{name: _as_plain_text(part) for name, part in vars(value).items()})
+    if isinstance(value, dict):
+        return {_as_plain_text(key): _as_plain_text(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(_as_plain_text, value))
+    return value.replace("$", r"\$") if isinstance(value, str) else value
 
 
 def _embolden(figure: Any, chart: Chart) -> None:
@@ -166,14 +230,15 @@ def _legend_rows(chart: Chart) -> int:
 def _group_scales(chart: Chart, in_legend: Sequence[str], legend_rows: int) -> list[Any]:
     styles = chart.styles
     colours = {group: colour for group, (colour, _) in styles.items()}
-    dashes = {group: dash for group, (_, dash) in styles.items()}
-    guides: dict[str, Any] = {"color": "none", "fill": "none", "linetype": "none"}
+    dashes = {group: _PATTERNS[dash] for group, (_, dash) in styles.items()}
+    guides: dict[str, Any] = dict.fromkeys(("color", "fill", "linetype", "shape"), "none")
     for aesthetic in in_legend:
         guides[aesthetic] = p9.guide_legend(title=chart.legend_title or " ", nrow=legend_rows, byrow=True)
     return [
         p9.scale_color_manual(colours, limits=list(styles)),
         p9.scale_fill_manual(colours, limits=list(styles)),
         p9.scale_linetype_manual(dashes, limits=list(styles)),
+        p9.scale_shape_manual(dict(zip(styles, cycle(_SHAPES), strict=False)), limits=list(styles)),
         p9.guides(**guides),
     ]
 
@@ -211,6 +276,8 @@ def _theme_of(chart: Chart, legend_rows: int) -> p9.theme:
     if names > _LONGEST_NUMBER and names + legend > 0.85 * _LEGEND_CHARACTERS_IN_AN_INCH * chart.width:
         # Centred over a panel that names have made narrow, it would run off the figure.
         elements["legend_justification_top"] = "right"
+    if _kind_in_legend(chart) == "line":
+        elements["legend_key_width"] = _KEY_POINTS
     if not chart.legend_title:
         elements["legend_title"] = p9.element_blank()
     for name, axis in (("x", chart.x), ("y", chart.y)):

@@ -20,7 +20,8 @@ CHARACTER_INCHES = 0.068
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#A09A1E")
 # For levels that have an order: from dark to light, and each still dark enough for text.
 RAMP = ("#440154", "#3B528B", "#21918C", "#4FAF4A", "#C79A00")
-DASHES = ("solid", "dashed", "dotted", "dashdot")
+# So that groups can be told apart in grey. `plot.py` has the pattern of each.
+DASHES = ("solid", "dashed", "dotted", "dashdot", "long", "dashdotdot", "sparse", "longshort")
 GREY = "#B4BAC0"
 INK = "#22282E"
 SMALL_INK = "#4A525A"  # of the ticks, the notes and other small text
@@ -121,9 +122,9 @@ def ordered_style(number: int, count: int) -> tuple[str, str]:
     before = min(int(place), len(RAMP) - 2)
     ends = (bytes.fromhex(colour[1:]) for colour in RAMP[before : before + 2])
     mixed = bytes(round(first + (place - before) * (second - first)) for first, second in zip(*ends, strict=True))
-    return f"#{mixed.hex().upper()}", "solid"
+    return f"#{mixed.hex().upper()}", DASHES[number % len(DASHES)]
 
 
 def style_of(number: int) -> tuple[str, str]:
-    """Give the colour and dash of an unordered level. The dash changes when the colours run out."""
-    return PALETTE[number % len(PALETTE)], DASHES[number // len(PALETTE) % len(DASHES)]
+    """Give the colour and dash of an unordered level. They pair off anew each time that the colours run out."""
+    return PALETTE[number % len(PALETTE)], DASHES[(number + number // len(PALETTE)) % len(DASHES)]

@@ -12,9 +12,10 @@ from tablets.report.age_axes import age_axis
 from tablets.report.by_school import table_by_school
 from tablets.report.charts.spec import Axis, Chart, Styles, noted, subtitled
 from tablets.report.content import Format, Method
+from tablets.report.model_ratios import IS_CONFOUNDED, known_at_end
 from tablets.report.ratios import listed, rescale_ratios
 from tablets.report.report import Report
-from tablets.report.sections.cox import IS_CONFOUNDED, TERM_COLUMNS, known_at_end, with_true_references
+from tablets.report.sections.cox import TERM_COLUMNS, with_true_references
 from tablets.report.shared_phrases import HOW_TO_READ_FOREST, LARGEST_TERMS_ARE_DRAWN, TAILS_ARE_CUT
 from tablets.report.styles import cause_styles
 from tablets.report.survival_charts import as_curve, cut_at_curve_end, end_of_curve

@@ -6,13 +6,14 @@ import polars as pl
 
 from tablets.analyses.cox import tables
 from tablets.language import phrase
-from tablets.report import row_charts
-from tablets.report.charts.spec import GREY, PALETTE, Axis, Chart, noted, subtitled
-from tablets.report.content import Format, Text
+from tablets.report import shapes
+from tablets.report.charts.spec import Axis, noted, subtitled
+from tablets.report.content import Format
 from tablets.report.interactions import with_meanings
-from tablets.report.ratios import ratio_label, rescale_ratios, with_reference_row
+from tablets.report.model_ratios import IS_CONFOUNDED, add_forest_of_several, add_side_by_side, forest, known_at_end
+from tablets.report.model_scopes import heading_of, model_row, ratio_of, scope_of
 from tablets.report.report import Report
-from tablets.report.shared_phrases import HAZARD_RATIO_TERM, HOW_TO_READ_FOREST, LARGEST_TERMS_ARE_DRAWN
+from tablets.report.shared_phrases import HAZARD_RATIO_TERM, HOW_TO_READ_FOREST
 from tablets.report.survival_charts import survival_by_level
 
 TITLE = phrase("Cox models")
@@ -27,12 +28,9 @@ _MODEL_COLUMNS: dict[str, Format] = {
 }  # fmt: skip
 _TEST_COLUMNS: dict[str, Format] = {"variable": "text", "chisq": 2, "df": 0, "p": "p", "unbounded": 0}
 _AIC_COLUMNS: dict[str, Format] = {"model": "text", "n": 0, "df": 0, "loglik": 1, "aic": 1, "delta_aic": 1}
-_MOST_SIDE_BY_SIDE = 8
-_MOST_TERMS_SHOWN = 45
-IS_CONFOUNDED = pl.col("confounded").fill_null(False)
-_CONFOUNDED_MARK = phrase(
-    "† This level is confounded with another variable of the model, so its ratio is not against the whole reference. "
-    "Do not interpret it."
+WITHHELD = phrase(
+    "These models are only in data/fit, since their `where` would give away a group of fewer than {min_cell} devices: "
+    "{models}."
 )
 
 
@@ -41,6 +39,8 @@ def write(report: Report) -> None:
     fitted = report.fitted
     models = fitted(tables.COX_MODELS)
     terms = fitted(tables.COX_TERMS)
+    if fitted.models_withheld:
+        report.add_caution(WITHHELD, models=report.say.listed([*map(report.cox_model, fitted.models_withheld)]))
     if terms.is_empty():
         return
     terms = with_meanings(report, terms)
@@ -49,10 +49,16 @@ def write(report: Report) -> None:
         "model of their own, with no variable that is known only at a life's end, so their intervals may differ a "
         "little."
     )
-    _side_by_side(report, models, terms)
+    add_side_by_side(report, models, terms)
+    if "models" in fitted.settings("fit"):
+        add_forest_of_several(report, models, terms)
+    add_splines(report)
     _interactions(report)
     if main := main_model(report):
-        _main_model(report, models.filter(model=main).row(0, named=True), terms.filter(model=main))
+        report.add_heading("Model {model}", model=report.cox_model(main))
+        row = models.filter(model=main).row(0, named=True)
+        add_forest(report, row, terms.filter(model=main))
+        _adjusted_curves(report, row, terms.filter(model=main))
 
     report.add_heading("Each model in detail")
     of_a_model: dict[str, Format] = {"model": "text"}
@@ -90,7 +96,8 @@ def write(report: Report) -> None:
         ),
         folded=True,
     )
-    for model, formula, life in models.select("model", "formula", "life").rows():
+    for row in models.to_dicts():
+        model, formula, life = row["model"], row["formula"], row["life"]
         coefficients = terms.filter(model=model)
         columns = dict(TERM_COLUMNS)
         if (coefficients["meaning"] != "").any():
@@ -107,6 +114,8 @@ def write(report: Report) -> None:
             columns,
             report.say("Coefficients of model {model}: {formula}", model=named, formula=report.formula(formula)),
             of=model,
+            note=scope_of(report, row),
+            headings={"hazard_ratio": ratio_of(report, row)} if row["causes"] else None,
             dash=report.say(
                 "A dash is a value that does not apply or cannot be estimated; the notes of the diagnostics say why."
             ),
@@ -120,12 +129,6 @@ def main_model(report: Report) -> str | None:
     return models["model"][0] if models.height else None
 
 
-def known_at_end(report: Report) -> pl.Expr:
-    """Select the rows whose `variable`, or its logarithm, is known only at a life's end."""
-    names = report.fleet.known_at_end
-    return pl.col("variable").is_in([*names, *(f"log({name})" for name in names)])
-
-
 def with_true_references(report: Report, terms: pl.DataFrame) -> pl.DataFrame:
     """Mark the reference of each confounded coefficient as mixed.
 
@@ -136,100 +139,8 @@ def with_true_references(report: Report, terms: pl.DataFrame) -> pl.DataFrame:
     return terms.with_columns(pl.when(IS_CONFOUNDED).then(mixed).otherwise(name).alias(name) for name in told)
 
 
-def _qualified(name: str, qualifier: str) -> str:
-    return f"{name} ({qualifier})" if qualifier else name
-
-
-def _note_on_ratios_of_ratios(report: Report, terms: pl.DataFrame) -> str:
-    has_any = terms["qualifier"].str.starts_with(report.say("ratio of ratios")).any()
-    return (
-        report.say(
-            "A ratio of ratios compares no two groups. Multiply a variable's own ratio by it to get that ratio at the "
-            "other level."
-        )
-        if has_any
-        else ""
-    )
-
-
-def _heading(report: Report, model: str) -> str:
-    name = report.cox_model(model)
-    return name[0].upper() + name[1:] if report.is_our_model(model) else name
-
-
 def _named(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(model=pl.Series([_heading(report, model) for model in rows["model"]], dtype=pl.String))
-
-
-def _side_by_side(report: Report, models: pl.DataFrame, terms: pl.DataFrame) -> None:
-    """Beside an interaction a factor's ratio means something else, so such models are set apart, unless all are."""
-    say = report.say
-    own_names = [*report.fleet.factors, *report.fleet.numeric]
-    is_an_interaction = pl.col("variable").str.contains(":") & ~pl.col("variable").is_in(own_names)
-    additive = models.join(terms.filter(is_an_interaction), on="model", how="anti", maintain_order="left")
-    shown = (additive if additive.height else models).head(_MOST_SIDE_BY_SIDE)
-    terms = rescale_ratios(terms.join(shown, on="model", how="semi", maintain_order="left"))
-
-    cells: dict[tuple[str, str], dict[str, str]] = {}
-    for levels in terms.partition_by("variable"):
-        for of_a_model in levels.partition_by("model"):
-            rows = with_reference_row(of_a_model)
-            for name, row in zip(report.terms(rows), rows.to_dicts(), strict=True):
-                variable, _, level = name.partition(": ") if row["level"] else (name, "", "")
-                variable = _qualified(variable, of_a_model["qualifier"][0])
-                cells.setdefault((variable, level), {})[row["model"]] = _cell(report, row)
-    delta_aic = dict(report.fitted(tables.COX_COMPARISON).select("model", "delta_aic").rows())
-    totals = {
-        say("Lives"): {model: say.number(n) for model, n in shown.select("model", "n").rows()},
-        say("Failures"): {model: say.number(events) for model, events in shown.select("model", "events").rows()},
-        say("Harrell's C"): {model: say.number(c, 3) for model, c in shown.select("model", "concordance").rows()},
-        say("ΔAIC"): {model: say.number(delta, 1) for model, delta in delta_aic.items()},
-    }
-    of_terms = list(cells.items())
-    of_models = [((name, ""), values) for name, values in totals.items() if values]
-    # A long table is cut on the page, which must not lose the totals.
-    every = of_models + of_terms if len(of_terms) > _MOST_TERMS_SHOWN else of_terms + of_models
-
-    names = {f"model {number}": model for number, model in enumerate(shown["model"])}
-    table = pl.DataFrame(
-        [(*term, *(values.get(model, "") for model in names.values())) for term, values in every],
-        ["term", "its_level", *names],
-        orient="row",
-    )
-    headings = {"term": say("Variable"), "its_level": say("Level")}
-    headings |= {column: _heading(report, model) for column, model in names.items()}
-    columns: dict[str, Format] = {"term": "text", "its_level": "text", **dict.fromkeys(names, "auto")}
-    report.add_table(
-        "models_side_by_side",
-        table,
-        columns,
-        say("The Cox models side by side: hazard ratio (95% CI)"),
-        note=say(
-            "An empty cell is a variable that the model does not have. ΔAIC compares only the plain models, refitted "
-            "to the same lives, and flatters one with a variable that is known only at a life's end."
-        ),
-        headings=headings,
-        shown=_MOST_TERMS_SHOWN + len(of_models),
-    )
-    report.caution_known_at_end("ratio", terms["variable"])
-    if note := _note_on_ratios_of_ratios(report, terms):
-        report.add(Text(note, "note"))
-    if terms.filter(IS_CONFOUNDED).height:
-        report.add_caution(_CONFOUNDED_MARK)
-    if shown.height < models.height:
-        others = models.join(shown, on="model", how="anti", maintain_order="left")["model"]
-        report.add_note(
-            "These models have only a table of their own, below: {models}.",
-            models=say.listed([report.cox_model(model) for model in others]),
-        )
-
-
-def _cell(report: Report, term: dict[str, Any]) -> str:
-    if term["is_reference"]:
-        return report.say("reference")
-    if term["hazard_ratio"] is None:
-        return report.say.number(None)
-    return ratio_label(report, term["hazard_ratio"], term["lower"], term["upper"]) + ("†" if term["confounded"] else "")
+    return rows.with_columns(model=pl.Series([heading_of(report, model) for model in rows["model"]], dtype=pl.String))
 
 
 def _interactions(report: Report) -> None:
@@ -251,10 +162,10 @@ def _interactions(report: Report) -> None:
         )
 
 
-def _main_model(report: Report, model: dict[str, Any], terms: pl.DataFrame) -> None:
+def add_forest(report: Report, model: dict[str, Any], terms: pl.DataFrame, of: str = "") -> None:
+    """Add the forest plot of one model, given its row of `cox_models`."""
     say = report.say
     name = report.cox_model(model["model"])
-    report.add_heading("Model {model}", model=name)
     whole = say(
         "{n} lives and {events} failures. Global test (log-rank): {p}. AIC: {aic}. Concordance: {concordance}.",
         n=model["n"],
@@ -263,70 +174,74 @@ def _main_model(report: Report, model: dict[str, Any], terms: pl.DataFrame) -> N
         aic=say.number(model["aic"], 1),
         concordance=say.number(model["concordance"], 3),
     )
-    chart = noted(subtitled(_forest(report, terms), whole), *report.known_at_end("ratio", terms["variable"]))
+    if model["kind"] == "fine_gray":
+        whole = say("{n} lives and {events} failures.", n=model["n"], events=model["events"])
+    chart = subtitled(forest(report, terms, ratio_of(report, model)), whole)
+    chart = noted(chart, scope_of(report, model), *report.known_at_end("ratio", terms["variable"]))
     report.add_figure(
         "forest",
         chart,
-        say("Hazard ratios of model {model}{life}", model=name, life=report.life_suffix(report.fitted.first_life)),
+        say("Hazard ratios of model {model}{life}", model=name, life=report.life_suffix(model["life"])),
         say(HOW_TO_READ_FOREST),
+        of=of,
     )
     report.note_companions(terms["variable"].unique(maintain_order=True))
-    _adjusted_curves(report, name, terms)
 
 
-def _forest(report: Report, terms: pl.DataFrame) -> Chart | None:
+def add_splines(report: Report, only: str | None = None) -> None:
+    """Add the hazard ratio along each spline, or along those of one number."""
     say = report.say
-    estimated = rescale_ratios(terms).drop_nulls(["lower", "upper"])
-    if estimated.is_empty():
-        return None
-    largest = estimated.filter(pl.col("n").rank("ordinal", descending=True) <= row_charts.MOST_ROWS)
-    rows = report.under_headings(pl.concat(with_reference_row(levels) for levels in largest.partition_by("variable")))
-    styles = {say("Estimate"): (PALETTE[0], "solid"), say("Biased: it measures no effect"): (GREY, "solid")}
-    sound, misleading = styles
-    # A heading has no room for its qualifier, so it gets the number of a note.
-    qualifiers = dict(largest.filter(pl.col("qualifier") != "").select("variable", "qualifier").rows())
-    marks = {qualifier: f"[{number}]" for number, qualifier in enumerate(dict.fromkeys(qualifiers.values()), 1)}
-    headings = []
-    names = []
-    labels = []
-    for row in rows.to_dicts():
-        qualifier = qualifiers.get(row["variable"])
-        headings.append(f"{report.variable(row['variable'])} {marks[qualifier]}" if qualifier else row["heading"])
-        names.append(f"{row['name'].split(' (')[0]} (n = {say.number(row['n'])})")
-        labels.append(_cell(report, row) + ("" if row["is_reference"] else f"  {say.p_is(row['p'])}"))
-    rows = rows.with_columns(
-        heading=pl.Series(headings),
-        name=pl.Series(names),
-        label=pl.Series(labels),
-        x=pl.when("is_reference").then(1.0).otherwise("hazard_ratio"),
-        group=pl.when(known_at_end(report) | IS_CONFOUNDED).then(pl.lit(misleading)).otherwise(pl.lit(sound)),
-    )
-    x = Axis(say("Hazard ratio (log scale)"), scale="log")
-    if misleading in rows["group"]:
-        chart = row_charts.intervals(rows, x, styles, mark=1)
-    else:
-        chart = row_charts.intervals(rows.drop("group"), x, mark=1)
-    chart = noted(chart, say(_CONFOUNDED_MARK) if rows.filter(IS_CONFOUNDED).height else "")
-    chart = noted(chart, *(f"{mark} {qualifier[0].upper()}{qualifier[1:]}." for qualifier, mark in marks.items()))
-    chart = noted(chart, _note_on_ratios_of_ratios(report, largest))
-    return report.note_if_cut(chart, largest.height, terms.height, LARGEST_TERMS_ARE_DRAWN)
+    for (name, variable), rows in (
+        report.fitted(tables.SPLINE_CURVES).partition_by("model", "variable", as_dict=True).items()
+    ):
+        if (model := model_row(report, name)) is None or only not in (None, variable):
+            continue
+        y = Axis(say("{ratio} (log scale)", ratio=ratio_of(report, model)), scale="log")
+        curve = rows.with_columns(x="value", y="hazard_ratio")
+        chart = shapes.curves(curve, Axis(report.variable(variable)), y, under=[shapes.rule(y=1)])
+        against = say(
+            "The ratio is against the median, {median}, and is drawn for the middle 95% of the values.",
+            median=rows["median"][0],
+        )
+        report.add_figure(
+            "spline",
+            noted(chart, against, scope_of(report, model), *report.known_at_end("ratio", [variable])),
+            say(
+                "Risk by {variable}, in model {model}",
+                variable=report.in_a_sentence(variable),
+                model=report.cox_model(name),
+            ),
+            say("above 1 they fail sooner than at the median; shading is the 95% interval."),
+            of=f"{name} {variable}",
+        )
 
 
-def _adjusted_curves(report: Report, model: str, terms: pl.DataFrame) -> None:
+def _adjusted_curves(report: Report, model: dict[str, Any], terms: pl.DataFrame) -> None:
     """Drawn for the factor that matters most; data/fit has them for all."""
     is_known_at_start = ~known_at_end(report) & (pl.col("variable") != report.fleet.profile.onset.term)
-    factors = terms.filter(pl.col("variable").is_in(report.groups.compared), is_known_at_start).drop_nulls("z")
-    if factors.is_empty():
-        return
-    variable = factors.sort(pl.col("z").abs())["variable"][-1]
-    chart = survival_by_level(report, report.fitted(tables.ADJUSTED_CURVES, variable=variable), variable)
+    factors = terms.filter(
+        pl.col("variable").is_in([*report.groups.compared, report.model]), is_known_at_start
+    ).drop_nulls("z")
+    if factors.height:
+        add_adjusted_curves(report, model, factors.sort(pl.col("z").abs())["variable"][-1])
+
+
+def add_adjusted_curves(report: Report, model: dict[str, Any], variable: str) -> None:
+    """Add the curves that a model gives to each level of a factor."""
+    say = report.say
+    is_large = (pl.col("n") >= report.settings.min_cell).fill_null(True)  # in the model's own lives
+    rows = report.fitted(tables.ADJUSTED_CURVES, is_large, model=model["model"], variable=variable)
+    chart = survival_by_level(report, rows, variable)
+    as_if_alone = say("The curves are as if no other cause existed.") if model["causes"] else ""
     report.add_figure(
         "adjusted_survival",
-        chart,
-        report.say(
-            "Life by {variable}, adjusted by model {model}", variable=report.in_a_sentence(variable), model=model
+        noted(chart, scope_of(report, model), as_if_alone, *report.known_at_end("curves", [variable])),
+        say(
+            "Life by {variable}, adjusted by model {model}",
+            variable=report.in_a_sentence(variable),
+            model=report.cox_model(model["model"]),
         ),
-        report.say("these are the curves that the model gives to devices alike in all else, with their 95% interval."),
+        say("these are the curves that the model gives to devices alike in all else, with their 95% interval."),
     )
 
 
@@ -360,6 +275,9 @@ NOTE_LABELS = {"cox": phrase("Cox model")}
 NOTES = {
     "term_left_out": phrase("{variable} has too many levels, and is left out."),
     "residuals_not_stored": phrase("the residuals of single lives are not stored for so large a model."),
+    "follow_up_differs": phrase("follow-up differs between its groups, which biases it. Go by {twin}."),
+    "tied_knots": phrase("not fitted: too many lives share a value of {variable} for that spline."),
+    "ages_unobserved": phrase("not fitted: at some ages no life is observed."),
     "one_cluster": phrase("not fitted: there is only one cluster."),
     "no_such_life": phrase("not fitted: no device has a life {life}."),
 }

@@ -14,9 +14,11 @@ from tablets.report import ratios, residual_charts, shapes
 from tablets.report.age_axes import age_axis
 from tablets.report.charts.spec import Axis, noted
 from tablets.report.content import Format
+from tablets.report.model_ratios import known_at_end
+from tablets.report.model_scopes import models_of_a_part
 from tablets.report.notes import STAGES_OF_RECORDS, write_notes
 from tablets.report.report import Report
-from tablets.report.sections.cox import known_at_end, main_model
+from tablets.report.sections.cox import main_model
 from tablets.report.sections.hazard import hazard_axis, hazard_rows
 from tablets.report.shared_phrases import DIFFERENCE_REVERSES
 from tablets.report.survival_charts import as_curve, by_level, cut_at_curve_end, note_levels_cut
@@ -65,7 +67,8 @@ def write(report: Report) -> None:
     if main:
         _verdict_on_influence(report, main)
         _tests(report, main)
-        _residuals(report, main)
+        add_residuals(report, main)
+    _tests_of_the_others(report, main)
     _log_log(report)
     _kernels(report)
     _cross_check(report)
@@ -75,6 +78,7 @@ def write(report: Report) -> None:
 def _verdict_on_proportional_hazards(report: Report) -> None:
     """Judge the model most like that of the findings: the fullest with nothing known only at a life's end."""
     tests = report.fitted(tables.PH_TESTS, _IS_OF_A_TERM, method="score", level=ALL, life=report.fitted.first_life)
+    tests = tests.filter(~pl.col("model").is_in(models_of_a_part(report)))
     onset = report.fleet.profile.onset.term
     is_doubtful = known_at_end(report) | pl.col("variable").str.contains(":") | (pl.col("variable") == onset)
     sound = tests.filter(~is_doubtful.any().over("model"))
@@ -199,7 +203,18 @@ def _tests(report: Report, model: str) -> None:
     )
 
 
-def _residuals(report: Report, model: str) -> None:
+def _tests_of_the_others(report: Report, main: str | None) -> None:
+    others = [name for name in report.fitted.settings("fit").get("models", {}) if name != main]
+    report.add_table(
+        "ph_other_models",
+        report.fitted(tables.PH_TESTS, pl.col("model").is_in(others), method="score", level=ALL),
+        {"model": "text", "variable": "text", "chisq": 2, "df": 0, "p": "p"},
+        report.say("Proportional hazards of the other models: score test"),
+    )
+
+
+def add_residuals(report: Report, model: str) -> None:
+    """Add the four figures of a model's residuals."""
     name = report.cox_model(model)
     report.add_figure(
         "schoenfeld",

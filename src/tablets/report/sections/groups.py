@@ -35,7 +35,7 @@ def write(report: Report) -> None:
         "are in the numbered sections."
     )
     for variable, life in life_of.items():
-        _curves(report, variable, life)
+        add_curves(report, variable, life)
     columns = summary_columns(summaries)
     report.add_table(
         "km_by_group",
@@ -72,7 +72,8 @@ def write(report: Report) -> None:
     )
 
 
-def _curves(report: Report, variable: str, life: int) -> None:
+def add_curves(report: Report, variable: str, life: int) -> None:
+    """Add the Kaplan-Meier curves of one life by one factor."""
     is_drawn = (pl.col("life") == life) & (pl.col("variable") == variable)
     chart = kaplan_meier_chart(report, variable, "level", is_drawn)
     chart = subtitled(chart, medians(report, is_drawn), p_values(report, is_drawn))

@@ -89,6 +89,20 @@ def _shared_methods(report: Report) -> Iterator[Method]:
                 "truncated data. Journal of the Royal Statistical Society B 38, 290–295."
             ],
         )
+    if fitted(COX_MODELS, kind="fine_gray").height:
+        yield Method(
+            say("Fine and Gray's model"),
+            say(
+                "Devices that failed of another cause stay at risk, weighted by the chance that they would still be "
+                "observed. The errors are robust."
+            ),
+            [
+                "Fine, J. P., Gray, R. J. (1999). A proportional hazards model for the subdistribution of a competing "
+                "risk. Journal of the American Statistical Association 94, 496–509.",
+                "Geskus, R. B. (2011). Cause-specific cumulative incidence estimation and the Fine and Gray model "
+                "under both left truncation and right censoring. Biometrics 67, 39–49.",
+            ],
+        )
     for ties in fitted(COX_MODELS)["ties"].head(1):
         yield Method(
             say("Cox models"),

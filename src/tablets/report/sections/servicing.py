@@ -10,6 +10,7 @@ from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import row_charts
 from tablets.report.charts.spec import Axis, noted
 from tablets.report.content import Format
+from tablets.report.model_scopes import models_of_a_part
 from tablets.report.ratios import ratio_and_interval, ratio_label
 from tablets.report.report import Report
 from tablets.report.sections.cox import main_model
@@ -73,7 +74,9 @@ def _effect(report: Report, findings: pl.DataFrame) -> None:
     has_it = pl.col("level").is_in(_LEVELS_OF_HAVING_IT)
     # Of the models that count it as known at the end, and not by its time as well: the main one, or else the first.
     terms = report.fitted(COX_TERMS, life=report.fitted.first_life)
-    terms = terms.filter(~pl.col("variable").str.contains(":").any().over("model"))
+    terms = terms.filter(
+        ~pl.col("model").is_in(models_of_a_part(report)), ~pl.col("variable").str.contains(":").any().over("model")
+    )
     published = terms.filter(has_it, variable=onset.at_end).drop_nulls("lower")
     published = published.sort(pl.col("model").ne_missing(main_model(report)), maintain_order=True).head(1)
     both = pl.concat([published.with_columns(coding=pl.lit("as_published")), varying], how="diagonal_relaxed")

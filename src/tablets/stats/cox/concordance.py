@@ -21,7 +21,7 @@ def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
 
     A pair is a death and a life that outlasts it, and is concordant if the death had the higher risk. Deaths at one
     time are not compared. The variance is Σ (∂C/∂w)² over the weights w of the lives or clusters, as in R's
-    survival::concordance. NaN for a model with time terms.
+    survival::concordance. NaN for a model with time terms, and for Fine and Gray's.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ def concordance(fit: CoxFit, cluster: Integers | None = None) -> Estimate:
     sets = model.sets
     event = model.data.event
     weight = model.sets.weight
-    if model.data.time_terms:
+    if model.data.time_terms or model.lingering:
         return Estimate(np.nan, np.nan)
     risks, rank = np.unique(fit.moments.risk, return_inverse=True)
     rank = rank[model.data.pattern]

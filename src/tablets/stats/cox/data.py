@@ -39,6 +39,8 @@ class CoxData:
         Each row's covariates are `patterns[pattern]`.
     weight, start, strata : array, shape (n_rows,), optional
         A row counts `weight` times, and is at risk on (start, stop]. Strata are numbered from zero.
+    competing, censoring_group : array, shape (n_rows,), optional
+        For Fine and Gray's model: the rows that ended by another cause, and the groups that are censored alike.
     """
 
     stop: Floats
@@ -49,6 +51,8 @@ class CoxData:
     start: Floats | None = None
     strata: Integers | None = None
     time_terms: tuple[TimeTerm, ...] = ()
+    competing: Flags | None = None
+    censoring_group: Integers | None = None
 
     def varies_within_strata(self) -> Flags:
         """Mark the covariates of which some stratum has two values."""
@@ -123,13 +127,14 @@ class RiskSets:
 
     Attributes
     ----------
-    time, deaths : array, shape (n_death_times,)
+    time, stratum, deaths : array, shape (n_death_times,)
         Stratum after stratum.
     enter, leave, weight : array, shape (n_rows,)
         A row is at risk at the death times numbered from `enter` up to, but without, `leave`.
     """
 
     time: Floats
+    stratum: Integers
     deaths: Floats
     enter: Integers
     leave: Integers
@@ -175,4 +180,4 @@ class RiskSets:
             enter = np.minimum(enter, leave - data.event)
         weight = weights_or_ones(data.weight, size)
         deaths = np.bincount(leave, weight * data.event, minlength=len(death_slots) + 1)[1:]
-        return cls(times[death_slots % slots - 1], deaths, enter, leave, weight)
+        return cls(times[death_slots % slots - 1], death_slots // slots, deaths, enter, leave, weight)

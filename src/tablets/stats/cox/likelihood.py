@@ -18,6 +18,7 @@ from tablets.language import _
 from tablets.stats.arrays import Floats, Integers, is_ordered, sum_by, weighted_square
 from tablets.stats.cox.data import CoxData, RiskSets, distinct_rows
 from tablets.stats.cox.far_values import evenly_chosen, exact_parts, narrowed_gaps
+from tablets.stats.cox.fine_gray import Lingering, lingering_lives
 from tablets.stats.errors import CannotFit
 
 Ties = Literal["efron", "breslow"]
@@ -37,6 +38,7 @@ class Block:
     x: Floats
     leaving: Matrix  # times by patterns; summed from a time onwards, it gives the weight then at risk
     dying_tied: Matrix  # tied times by patterns
+    fading: Floats | float = 1.0  # by time, of the lives that linger in Fine and Gray's risk sets
 
     @cached_property
     def transposed(self) -> tuple[Matrix, Matrix]:
@@ -113,7 +115,18 @@ class Likelihood:
             tied_time, self.dead_pattern[tied_deaths], self.dead_weight[tied_deaths], (len(self.tied), shape[1])
         )
         self.blocks = self._split(leaving, dying)
+        self.lingering = lingering_lives(data, sets)
+        self._at_risk = [*self.blocks, *map(self._block_of, self.lingering)]
+        self._risks_move = bool(data.time_terms or self.lingering)
         self.observed = self.sum_over_deaths(np.ones(shape[0]))
+
+    def _block_of(self, lives: Lingering) -> Block:
+        weight = self.sets.weight[lives.rows] * lives.weight
+        time = np.append(lives.leave, lives.enter) - 1
+        pattern = np.tile(self.data.pattern[lives.rows], 2)
+        leaving = _tally(time, pattern, np.append(weight, -weight), (len(self.sets.time), len(self.x)))
+        none_dying = sparse.coo_array((len(self.tied), len(self.x)))
+        return Block(np.arange(len(self.x)), np.empty(0), leaving, none_dying, lives.fading)
 
     def _split(self, leaving: Matrix, dying: Matrix) -> list[Block]:
         if not self.data.time_terms:
@@ -143,14 +156,14 @@ class Likelihood:
     def over_time(self, block: Block, coef: Floats) -> tuple[Floats, Floats]:
         """Return the block's time terms at each death time, and the factor by which they multiply its risks."""
         values = self.g * block.x
-        return values, np.exp(self.g.dot(block.x * coef[self.x.shape[1] :]))
+        return values, block.fading * np.exp(self.g.dot(block.x * coef[self.x.shape[1] :]))
 
     def point(self, coef: Floats) -> Point:
         """Evaluate log L = Σ (x'β - log D) over the deaths, D being a denominator (Efron, 1977; Breslow, 1974)."""
         log_risk = self.x @ coef[: self.x.shape[1]]
-        narrowed = None if self.data.time_terms else narrowed_gaps(log_risk)
+        narrowed = None if self._risks_move else narrowed_gaps(log_risk)
         risk = np.exp(narrowed.log_risk if narrowed else log_risk)
-        at_risk, dying = _added_up(self._risks(block, coef, risk) for block in self.blocks)  # S and E
+        at_risk, dying = _added_up(self._risks(block, coef, risk) for block in self._at_risk)  # S and E
         denominators = at_risk[self.tied].repeat(self._tie_counts) - self._fraction * dying.repeat(self._tie_counts)
         inverses = 1 / denominators
         loglik = self.observed @ coef - self._untied_deaths @ np.log(at_risk) + np.log(inverses).sum()
@@ -171,7 +184,7 @@ class Likelihood:
         """The block's parts of S, and of E at the tied times."""
         at_risk = self._carefully(partial(_over_risk_sets, block), risk[block.patterns], risk, risk.min())
         dying = block.dying_tied @ risk[block.patterns]
-        if self.data.time_terms:
+        if self._risks_move:
             factor = self.over_time(block, coef)[1]
             at_risk *= factor
             dying *= factor[self.tied]
@@ -204,7 +217,7 @@ class Likelihood:
 
     def moments(self, at: Point) -> Moments:
         """Add to a point the sums of risk × covariate over each risk set."""
-        at_risk, dying = _added_up(self._sums(block, at) for block in self.blocks)
+        at_risk, dying = _added_up(self._sums(block, at) for block in self._at_risk)
         squares = at.hazard**2 / self.sets.deaths
         shared = self._fraction * at.inverses
         squares[self.tied] = self._sum_ties(at.inverses**2)
@@ -219,7 +232,7 @@ class Likelihood:
         weighted = risk * np.hstack([self.x[block.patterns], np.ones((len(risk), len(block.x)))])
         at_risk = self._carefully(partial(_over_risk_sets, block), weighted, at.risk, at.risk.min())
         dying = block.dying_tied @ weighted
-        if self.data.time_terms:
+        if self._risks_move:
             values, factor = self.over_time(block, at.coef)
             scale = np.hstack([np.ones((len(values), self.x.shape[1])), values]) * factor[:, None]
             at_risk *= scale
@@ -244,9 +257,9 @@ class Likelihood:
         """
         weight = np.broadcast_to(1.0, len(at.hazard)) if time_weight is None else time_weight
         score = self.observed.copy() if time_weight is None else self.sum_over_deaths(weight)
-        for block in self.blocks:
+        for block in self._at_risk:
             over_time = weight[:, None]
-            if self.data.time_terms:
+            if self._risks_move:
                 values, factor = self.over_time(block, at.coef)
                 over_time = np.column_stack([np.ones(len(values)), values]) * (weight * factor)[:, None]
             exposure = self._exposure(block, at, over_time)
@@ -262,11 +275,11 @@ class Likelihood:
         fixed = self.x.shape[1]
         timed = self.g.shape[1]
         second = np.zeros((self.size, self.size))
-        for block in self.blocks:
+        for block in self._at_risk:
             over_time = weight[:, None]
-            if timed:
+            if self._risks_move:
                 values, factor = self.over_time(block, at.coef)
-                products = (values[:, :, None] * values[:, None, :]).reshape(len(values), -1)
+                products = (values[:, :, None] * values[:, None, :]).reshape(len(values), timed**2)
                 over_time = np.column_stack([np.ones(len(values)), values, products]) * (weight * factor)[:, None]
             exposure = self._exposure(block, at, over_time)
             x = self.x[block.patterns]

@@ -53,6 +53,7 @@ class _WhileAtRisk:
         self._dying_tied = np.flatnonzero(model.data.event[rows] & (tied >= 0))
         self._tied = tied[self._dying_tied]
         self._risk = fit.moments.risk[model.data.pattern[rows]]
+        self._lingering = model.lingering  # a model that has any has no terms in time, and so `rows` are all
 
     def __call__(self, steps: Floats, spared: Floats) -> Floats:
         """A tied death is spared that part of its last step."""
@@ -61,6 +62,9 @@ class _WhileAtRisk:
         if self._enter is not None:
             sums -= totals.take(self._enter)
         sums[self._dying_tied] -= spared[self._tied]
+        for lives in self._lingering:
+            totals = sum_before(steps * lives.fading)
+            sums[lives.rows] += lives.weight * (totals[lives.leave] - totals[lives.enter])
         sums *= self._risk
         return sums
 

@@ -10,8 +10,8 @@ from tablets.analyses.alarms.contract import CONTRACT
 from tablets.analyses.alarms.tables import ALARMS
 from tablets.config import CONFIG_FILE, Config
 from tablets.errors import UserError, did_you_mean
+from tablets.fit.lives import study_in
 from tablets.fit.price_names import with_names_of_the_records
-from tablets.fit.stage import study_in
 from tablets.fleet.claims import Warranties
 from tablets.fleet.history import rows_of_originals
 from tablets.fleet.models import Models
@@ -23,6 +23,7 @@ from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import EPISODES as LIVES
 from tablets.pipeline.schema.records import FLEET_SPELLS, SUBSTITUTE
 from tablets.pipeline.tables import has_table, scan_declared, scan_table
+from tablets.records.headings_of_lives import column_called
 from tablets.records.spelling import find_level
 from tablets.report import vocabulary
 from tablets.report.content import Table
@@ -105,7 +106,7 @@ def _grouped_by(fleet: Population, asked: str | None) -> str | None:
     known = [name for name in covariates.factors if name not in covariates.of_repairs]
     if asked is None:
         return next((name for name in (*covariates.lots, covariates.model_column) if name in known), None)
-    if found := find_level(asked, known) or (covariates.model_column if find_level(asked, ["modelo"]) else None):
+    if found := column_called(asked, known):
         return found
     raise UserError(
         _(
