@@ -230,7 +230,7 @@ def _legend_rows(chart: Chart) -> int:
 def _group_scales(chart: Chart, in_legend: Sequence[str], legend_rows: int) -> list[Any]:
     styles = chart.styles
     colours = {group: colour for group, (colour, _) in styles.items()}
-    dashes = {group: _PATTERNS[dash] for group, (_, dash) in styles.items()}
+    dashes = {group: _PATTERNS[dash] for group, dash in chart.dashes.items()}
     guides: dict[str, Any] = dict.fromkeys(("color", "fill", "linetype", "shape"), "none")
     for aesthetic in in_legend:
         guides[aesthetic] = p9.guide_legend(title=chart.legend_title or " ", nrow=legend_rows, byrow=True)

@@ -86,6 +86,19 @@ class Chart:
         """Give the height of the title, which a page with a caption of its own cuts off the top."""
         return _TITLE_LINE_INCHES * (len(self.title_lines) + 0.4) if self.title else 0
 
+    @property
+    def dashes(self) -> dict[str, str]:
+        """Give each group's dash. One that is drawn as a line gets a free dash if another such has its own."""
+        dashes = {group: dash for group, (_colour, dash) in self.styles.items()}
+        lines = {group for kind, marks in self.layers if kind == "line" for group in marks.get("group", ())}
+        free = [dash for dash in DASHES if dash not in map(dashes.get, lines)]
+        taken = set()
+        for group in filter(lines.__contains__, self.styles):
+            if dashes[group] in taken and free:
+                dashes[group] = free.pop(0)
+            taken.add(dashes[group])
+        return dashes
+
     def small_lines(self, *texts: str) -> list[str]:
         """Wrap subtitles or notes to the figure's width."""
         return [
