@@ -21,7 +21,7 @@ def model_d(size, whole_days=False):
     columns = [*(pl.col(name).eq_missing(level) for name in levels for level in levels[name]), pl.col("serviced")]
     duration = pl.col("duration").ceil() if whole_days else pl.col("duration")
     entry = duration * (pl.int_range(pl.len()) % 4) / 4
-    return _first_lives(size).select(
+    return first_lives(size).select(
         duration,
         (entry.floor() if whole_days else entry).alias("entry"),
         pl.col("event").cast(pl.Int64),
@@ -31,7 +31,7 @@ def model_d(size, whole_days=False):
 
 
 @cache
-def _first_lives(size):
+def first_lives(size):
     return SyntheticFleet(size, 2019).true_lives().filter(life=1)
 
 

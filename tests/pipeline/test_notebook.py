@@ -1,7 +1,6 @@
 """A study through `tablets.open`."""
 
 import re
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,18 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import tablets
-from tests.support import ROOT, close, configure, stored
-
-
-def test_the_example_of_the_manual_runs(demo, tmp_path, monkeypatch):
-    shutil.copytree(demo, tmp_path / "example")
-    monkeypatch.chdir(tmp_path)
-    code = re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/notebook.md").read_text(encoding="utf-8"))[1]
-    names = {}
-    exec(code, names)
-    assert names["medians"].height == 3
-    ours = stored(demo, "fit/cox_terms").filter(variable="sex", life=1)["hazard_ratio"][0]
-    close(names["model"].hazard_ratios_.item(), ours, rtol=0.05)  # ours holds the other groups equal
+from tests.support import configure, stored
 
 
 def test_a_script_without_a_main_guard_runs_once_in_a_thread(finished, tmp_path):

@@ -49,7 +49,7 @@ def test_every_column_of_a_section_has_a_heading():
     }
     assert len(columns) > 300
     without = {pair for pair in columns if pair[1] not in COMMON_HEADINGS | declared_by(pair[0], "HEADINGS")}
-    assert without == {("cox", "its_level")}  # which its table is given directly
+    assert not without
 
 
 def test_every_topic_measure_and_verdict_of_a_finding_can_be_worded(demo):

@@ -8,6 +8,7 @@ from tablets.analyses.alarms.contract import CONTRACT
 from tablets.analyses.alarms.tables import ALARM_MONTHS, ALARMS, FLEET_RISES
 from tablets.analyses.comparison import COHORT_CURVES
 from tablets.analyses.contrasts import CORRECTED_CONTRASTS
+from tablets.analyses.cox.tables import SPLINE_CURVES
 from tablets.analyses.interventions.tables import INTERVENTION_RATES, INTERVENTIONS
 from tablets.analyses.plans import PLANS
 from tablets.analyses.spare_parts.tables import BUDGET_PURCHASES, PAST_EXCHANGES, SEASONS
@@ -79,6 +80,7 @@ def test_what_a_run_stores_is_what_is_declared(demo):
     absent += (ALARMS, ALARM_MONTHS, FLEET_RISES, CONTRACT)  # nor has it a bad lot, a rise or a contract
     absent += (STORE, BUDGET_PURCHASES, PLANS)  # nor a store or any plan
     absent += (MEASURES_GIVEN, INTERVENTIONS, INTERVENTION_RATES, CORRECTED_CONTRASTS)  # nor a measure or a survey
+    absent += (SPLINE_CURVES,)  # nor a spline
     tables = [table for table in declared_tables() if table not in absent]
     assert sorted(table.name for table in tables if table.folder == "fit") == sorted(
         path.stem for path in (demo / "data/fit").glob("*.parquet")

@@ -31,7 +31,9 @@ def test_the_pipeline_recovers_the_true_lives_exactly(tmp_path, devices, seed):
     write_fleet(tmp_path, devices, seed, Listener())
     build(tmp_path, "episodes")
     episodes = stored(tmp_path, "episodes/episodes")
-    assert_frame_equal(episodes.drop("entry", "holder"), SyntheticFleet(devices, seed).true_lives(), rel_tol=1e-12)
+    assert_frame_equal(
+        episodes.drop("entry", "holder", "is_substitute"), SyntheticFleet(devices, seed).true_lives(), rel_tol=1e-12
+    )
     assert episodes.filter(life=1).height == devices
     assert_reconciled(tmp_path)
     assert stored(tmp_path, "episodes/fleet")["synthetic"][0]

@@ -18,7 +18,7 @@ from tablets.config.reading import place_of, read_settings
 from tablets.config.report import ReportSettings
 from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
 from tablets.language import _
-from tablets.records.profiles import CAUSES_WITHOUT_PARTS, CEIBAL, SERVICING
+from tablets.records.profiles import CAUSES_WITHOUT_PARTS, OUR_FACTORS, OUR_NUMBERS, SERVICING
 
 CONFIG_FILE = Path("config/study.toml")
 
@@ -131,8 +131,8 @@ def _check_models(config: Config, path: Path) -> None:
     factors = [name for source in config.sources for name in source.covariates]
     numbers = [name for source in config.sources for name in source.numeric]
     known = Nameable(
-        factors=[*(CEIBAL.factors if has_ours else ()), *factors],
-        numbers=[*(CEIBAL.tallies if has_ours else ()), *numbers],
+        factors=[*(OUR_FACTORS if has_ours else ()), *factors],
+        numbers=[*(OUR_NUMBERS if has_ours else ()), *numbers],
         has_onset=not config.lifetimes or SERVICING.age in numbers,
         has_holders=True,
     )

@@ -112,7 +112,9 @@ CEIBAL = Profile(
     age_band_unit=_MONTH,
     lists_skipped=True,
 )
-COLUMNS_OF_TABLES_LIVES = (*CEIBAL.factors, *CEIBAL.tallies, SERVICING.term, SERVICING.age, IS_SUBSTITUTE)
+OUR_FACTORS = CEIBAL.factors
+OUR_NUMBERS = CEIBAL.tallies
+COLUMNS_OF_TABLES_LIVES = (*OUR_FACTORS, *OUR_NUMBERS, SERVICING.term, SERVICING.age, IS_SUBSTITUTE)
 
 
 def profile_of_tables(
