@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
@@ -123,18 +123,20 @@ class Study:
         model: str | Sequence[str] | None = None,
         life: int | None = None,
         lang: Literal["es", "en"] | None = None,
+        rename: Mapping[str, str] | None = None,
     ) -> "ggplot":
         """Return a figure as a plotnine object. It hides small groups, as the report does.
 
         `name` is that of a file in reports/figures, or else "km" or "adjusted" `by` a factor; or "forest", "spline",
-        "flow", "schoenfeld", "deviance", "dfbetas" or "martingale" of a `model`.
+        "flow", "schoenfeld", "deviance", "dfbetas" or "martingale" of a `model`. `rename` replaces whole labels,
+        such as a level's name in the legend and beside its numbers at risk.
         """
         from tablets.report.charts.plot import for_editing
         from tablets.tools.bench.figures import figure_called
 
         if lang not in (None, *LANGUAGES):
             raise UserError(_('--lang cannot be "{asked}". Give es for Spanish, or en for English.', asked=lang))
-        return for_editing(figure_called(self._bench(_FIT, lang), name, by, model, life).chart)
+        return for_editing(figure_called(self._bench(_FIT, lang), name, by, model, life).chart, rename or {})
 
     def _bench(self, stage: Stage, lang: str | None = None) -> "Bench":
         from tablets.tools.bench.models import Bench
@@ -142,7 +144,7 @@ class Study:
         self._stored(stage)
         self._warn_if_stale(stage, stage.folder)
         config = load_config(self.folder)
-        return Bench(self.folder, config.with_report(lang=lang) if lang else config)
+        return Bench(self.folder, config.with_report(lang=lang) if lang else config, is_for_editing=True)
 
     def _stored(self, stage: Stage) -> Path:
         runner.bring_to_this_format(self.folder, _printing_warnings)

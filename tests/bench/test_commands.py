@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.text import Text
 
 import tablets
 from tablets.report.privacy.cells import cells_to_hide
@@ -31,7 +32,7 @@ main_model = "layered"
 plain = "`Año de compra` + kind"
 crossed = "`Año de compra` * kind"
 layered = "`Año de compra` + ns(load, 3) + strata(repeat)"
-stepped = "kind + kind:after(100)"
+stepped = "repeat + repeat:after(100)"
 boards = {{ formula = "kind", cause = "board", where = {{ "ano de compra" = 2020 }} }}
 incidence = {{ formula = "kind + load", cause = "board", kind = "fine_gray" }}
 by_year = {{ formula = "kind", cause = "board", kind = "fine_gray", censoring_by = "Año de compra" }}
@@ -128,8 +129,11 @@ def test_a_model_s_table_counts_every_level_with_the_reference(folder, paper):
     assert [(row["Level"], int(row["Devices"]), int(row["Failures"])) for row in rows] == sorted(counts.rows())
     ratio = stored(folder, "fit/cox_terms").filter(model="plain", level="2021")["hazard_ratio"].item()
     close([float(row["Hazard ratio"]) for row in rows], [1, ratio])
-    within = {row["Within"] for row in rows_of(paper / "model_stepped.csv")}
-    assert within == {"age from 0 to 100 days", "age over 100 days"}
+    early, late = (row for row in rows_of(paper / "model_stepped.csv") if row["Level"] == "x")
+    lives = stored(folder, "episodes/episodes").filter(repeat="x")
+    assert (early["Within"], late["Within"]) == ("age from 0 to 100 days", "age over 100 days")
+    assert int(early["Failures"]) == lives.filter("event", pl.col("duration") <= 100).height
+    assert int(late["Devices"]) == lives.filter(pl.col("duration") > 100).height
 
 
 def test_a_paper_keeps_a_user_s_text_as_text_and_hides_small_groups(folder, paper):
@@ -150,6 +154,7 @@ def test_a_paper_keeps_a_user_s_text_as_text_and_hides_small_groups(folder, pape
 def test_a_model_whose_subset_tells_of_a_small_group_stays_out_of_the_reports(folder):
     page = words_of(folder)
     assert "would give away a group of fewer than 5 devices: telling" in page
+    assert not any(SECRET.encode() in file.read_bytes() for file in (folder / "reports").rglob("*.*"))
     assert not (folder / "reports/tables/cox_telling.csv").exists()
     assert (folder / "reports/tables/cox_boards.csv").exists()
     with pytest.raises(tablets.UserError, match="would give away"):
@@ -177,11 +182,20 @@ def test_no_small_cell_is_the_margin_less_the_cells_that_are_shown(sizes):
 
 def test_any_figure_is_a_plotnine_object_that_can_be_titled_and_saved(folder, tmp_path):
     study = tablets.open(folder)
-    figure = study.figure("km", by="kind") + p9.labs(title="Mine") + p9.theme(figure_size=(5, 4))
+    figure = study.figure("km", by="kind", rename={"a": "Kind A"}) + p9.labs(title="Mine", x="My axis")
+    figure += p9.theme(figure_size=(5, 4))
+    texts = [text.get_text() for text in figure.draw().findobj(Text) if text.get_visible()]
+    assert [texts.count(text) for text in ("Mine", "My axis", "Kind A", "a", "Age")] == [1, 1, 2, 0, 0]
+    assert any("no curve or counts of their own" in text.replace("\n", " ") for text in texts)
     figure.save(tmp_path / "km.pdf", verbose=False)
     assert b"/MediaBox [ 0 0 360 288 ]" in (tmp_path / "km.pdf").read_bytes()
     assert {"km", "incidence"} <= set(study.figures())
-    for name, options in (("adjusted", {"by": "kind"}), ("schoenfeld", {"model": "plain"}), ("flow", {})):
+    for name, options in (
+        ("adjusted", {"by": "kind"}),
+        ("schoenfeld", {"model": "plain"}),
+        ("flow", {}),
+        ("km", {"by": "repeat", "model": "plain"}),
+    ):
         assert isinstance(study.figure(name, **options, lang="es"), p9.ggplot)
     with pytest.raises(tablets.UserError, match='Did you mean "incidence"'):
         study.figure("incidense")

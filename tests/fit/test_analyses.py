@@ -183,7 +183,9 @@ def test_counts_give_the_same_tables_as_rows(name):
     rows = reference_lives().select("sex", "cause", duration=pl.col("week") * 1.0, event=pl.col("event") == 1)
     counted = rows.group_by(pl.all(), maintain_order=True).len("count")
     one, other = (fitted(name, study_of(lives, ["sex"])) for lives in (rows, counted))
-    for table in set(one) - {"notes", "cox_residuals", "cox_schoenfeld", "residual_bins", "residual_points", "beta_t"}:
+    of_single_lives = {"cox_residuals", "cox_schoenfeld", "residual_bins", "residual_points", "beta_t"}
+    # The lines of R have their numbers as text, to the last digit.
+    for table in set(one) - {"notes", "cox_in_r", "causes_in_r", *of_single_lives}:
         assert_frame_equal(one[table], other[table], rel_tol=1e-6)
 
 

@@ -83,7 +83,7 @@ at_each_failure <- function(d, columns) {
   rows <- do.call(rbind, rows)
   rows <- rows[rows[, 3] > 0, ]
   d <- d[rows[, 1], ]
-  d$.t <- rows[, 2]
+  d$.t <- d$.risk_set <- rows[, 2]
   d$.lives <- rows[, 3]
   d$event <- rows[, 4] == 1
   d
@@ -179,15 +179,15 @@ incidence <- function(d, cause, ages) {
 
 # The chi-squared of the log-rank test and of Peto and Peto's. survdiff() takes no late entry, so that is summed here.
 rank_tests <- function(d, group, levels = unique(group[!is.na(group)])) {
-  d <- d[group %in% levels, ]
+  # Which times are so close as to be tied is settled among all the levels, and not anew for each pair.
+  y <- aeqSurv(outcome(d)[!is.na(group)])[group[!is.na(group)] %in% levels]
   group <- factor(group[group %in% levels])
-  if (all(d$.entry == 0)) return(sapply(0:1, function(rho) survdiff(outcome(d) ~ group, rho = rho)$chisq))
-  y <- aeqSurv(outcome(d))
-  times <- sort(unique(y[d$event, 2]))
+  if (ncol(y) == 2) return(sapply(0:1, function(rho) survdiff(y ~ group, rho = rho)$chisq))
+  times <- sort(unique(y[y[, 3] == 1, 2]))
   before <- function(ages) findInterval(times, sort(ages), left.open = TRUE)
   by_group <- function(count) matrix(sapply(levels(group), function(level) count(group == level)), length(times))
   at_risk <- by_group(function(own) before(y[own, 1]) - before(y[own, 2]))
-  failed <- by_group(function(own) tabulate(match(y[own & d$event, 2], times), length(times)))
+  failed <- by_group(function(own) tabulate(match(y[own & y[, 3] == 1, 2], times), length(times)))
   n <- rowSums(at_risk)
   deaths <- rowSums(failed)
   share <- at_risk / n

@@ -112,6 +112,8 @@ def add_side_by_side(report: Report, models: pl.DataFrame, terms: pl.DataFrame) 
         note=say(
             "An empty cell is a variable that the model does not have. ΔAIC compares only the plain models, refitted "
             "to the same lives, and flatters one with a variable that is known only at a life's end."
+            if totals[say("ΔAIC")]
+            else "An empty cell is a variable that the model does not have."
         ),
         headings=headings,
         shown=_MOST_TERMS_SHOWN + len(of_models),

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from tablets.analyses.cox.tables import COX_MODELS
+from tablets.pipeline.schema.columns import OTHER_CAUSE
 from tablets.report.report import Report
 
 _Model = dict[str, Any]
@@ -37,7 +38,10 @@ def subset_of(report: Report, model: _Model) -> str:
 
 def causes_of(report: Report, model: _Model) -> str:
     """Word the causes that it counts."""
-    return " + ".join(map(report.cause, model["causes"] or []))
+    common = report.groups.causes(model["life"])
+    return " + ".join(
+        dict.fromkeys(report.cause(own if own in common else OTHER_CAUSE) for own in model["causes"] or [])
+    )
 
 
 def ratio_of(report: Report, model: _Model) -> str:
@@ -51,6 +55,8 @@ def scope_of(report: Report, model: _Model) -> str:
     """Say in sentences whatever sets it apart from a model of all the lives and failures."""
     say = report.say
     sentences = []
+    if model["life"] != report.fitted.first_life and not report.is_our_model(model["model"]):
+        sentences.append(f"{report.life(model['life'])}.")
     if model["subset"]:
         sentences.append(say("Its subset is {levels}.", levels=subset_of(report, model)))
         sentences += report.known_at_end("subset", [chosen["variable"] for chosen in model["subset"]])

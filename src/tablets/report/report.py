@@ -43,8 +43,9 @@ _KNOWN_AT_END = {
 class Report(Names):
     """The report as it is being written. Whatever is added goes to the end of its last section."""
 
-    def __init__(self, fitted: Fitted, settings: ReportSettings) -> None:
+    def __init__(self, fitted: Fitted, settings: ReportSettings, *, is_for_editing: bool = False) -> None:
         super().__init__(fitted, settings)
+        self.is_for_editing = is_for_editing  # its figures go to a user as plotnine objects
         self.sections: list[Section] = []
         self._file_names: set[str] = set()
 
@@ -120,17 +121,22 @@ class Report(Names):
         """Add the cautions that `known_at_end` words."""
         self.add(*(Text(caution, "caution") for caution in self.known_at_end(shown_as, variables)))
 
-    def note_companions(self, variables: Iterable[str]) -> None:
-        """Say why a large level has no curve or counts of its own in the first life's results."""
+    def word_companions(self, variables: Iterable[str]) -> str:
+        """Say why a large level has no curve or counts of its own in the first life's results, if one has none."""
         companions = self.groups.companions(self.fitted.first_life)
-        if hidden := [
-            self.term(name, level) for variable in variables for name, level in companions if name == variable
-        ]:
-            self.add_caution(
-                "So that a group of fewer than {min_cell} devices cannot be worked out from the total, these have no "
-                "curve or counts of their own: {levels}. Beside a hazard ratio, their counts include that group.",
-                levels="; ".join(hidden),
-            )
+        hidden = [self.term(name, level) for variable in variables for name, level in companions if name == variable]
+        if not hidden:
+            return ""
+        return self.say(
+            "So that a group of fewer than {min_cell} devices cannot be worked out from the total, these have no "
+            "curve or counts of their own: {levels}. Beside a hazard ratio, their counts include that group.",
+            levels="; ".join(hidden),
+        )
+
+    def note_companions(self, variables: Iterable[str]) -> None:
+        """Add the caution that `word_companions` words."""
+        if caution := self.word_companions(variables):
+            self.add(Text(caution, "caution"))
 
     def add_figure(self, name: str, chart: Chart | None, title: str, how_to_read: str, *, of: str = "") -> None:
         """Add a figure, unless there is no chart. Its file is called `name`, followed by `of` if that is given."""

@@ -7,6 +7,7 @@ import polars as pl
 
 from tablets.analyses.cox import tables
 from tablets.language import phrase
+from tablets.pipeline.schema.columns import ALL
 from tablets.report import row_charts, shapes
 from tablets.report.charts.spec import PALETTE, Axis, Chart
 from tablets.report.labels import short_labels
@@ -91,7 +92,11 @@ def schoenfeld(report: Report, model: str) -> Chart | None:
 
 def _panels(report: Report, model: str) -> tuple[pl.DataFrame, int]:
     """The coefficients to draw, which are those furthest from proportional hazards, and how many there are in all."""
-    tests = report.fitted(tables.PH_TESTS, model=model, method="correlation").drop_nulls("p").with_row_index()
+    tests = (
+        report.fitted(tables.PH_TESTS, pl.col("level") != ALL, model=model, method="score")
+        .drop_nulls("p")
+        .with_row_index()
+    )
     tests = tests.join(report.fitted(tables.COX_TERMS, model=model).select(*_TERM, "coef"), on=_TERM)
     shown = tests.sort("p", "index").head(_MOST_PANELS).sort("index")
     titles = pl.Series(short_labels(report.terms(shown)), dtype=pl.String)

@@ -57,8 +57,12 @@ def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *
 
     texts = [(time, -_TICK_LABELS * line, label, "center", SMALL_INK) for time, label in ticks]
     texts.append(((left + right) / 2, -_AXIS_TITLE * line, chart.x.title, "center", INK))
-    y_ticks = list(chart.y.ticks)
     depth = _AXIS_TITLE
+    x = replace(chart.x, title="", ticks=[(time, "") for time in times], limits=(left, right))
+    if report.is_for_editing:
+        # plotnine's own axis, at the foot, is the only one that its user can change.
+        texts, depth, x = [], 0, replace(x, title=chart.x.title, ticks=ticks)
+    y_ticks = list(chart.y.ticks)
     counts = {group: _counts(report, curves.filter(group=group), times) for group in inks}
     for column in ("at_risk", "events", "censored") if with_totals else ("at_risk",):
         depth += _BEFORE_A_HEADING
@@ -76,9 +80,9 @@ def with_risk_table(report: Report, chart: Chart | None, curves: pl.DataFrame, *
     return replace(
         chart,
         layers=[("backdrop", {"y": [-0.02 * line]}), *chart.layers, shapes.layer("text", cells, *cells.columns)],
-        x=replace(chart.x, title="", ticks=[(time, "") for time in times], limits=(left, right)),
+        x=x,
         y=replace(chart.y, ticks=y_ticks, limits=(foot, top), title_at=(top / 2 - foot) / (top - foot)),
-        height=_MARGINS + _CURVE_HEIGHT * (top - foot) / top,
+        height=_MARGINS + _LINE * (_AXIS_TITLE + 1) * report.is_for_editing + _CURVE_HEIGHT * (top - foot) / top,
     )
 
 

@@ -26,7 +26,7 @@ class Effect:
     within: tuple[tuple[str, str | float], ...]  # the level or value of each column that modifies it
     is_reference: bool
     ratio: Ratio
-    n: int  # the lives that have its level, and those of `within`
+    n: int  # the lives that have its level, and the levels and the period of age of `within`
     events: int
 
 
@@ -34,8 +34,6 @@ def effects_of(fitted: FittedModel) -> Iterator[Effect]:
     """Yield the effects of each variable. A number, or the age, that modifies one is taken at its quartiles."""
     design = fitted.design
     model = fitted.model
-    lives = design.lives_by_pattern()
-    deaths = design.deaths_by_pattern()
     for variable in model.variables:
         if variable in model.strata:
             continue
@@ -47,6 +45,7 @@ def effects_of(fitted: FittedModel) -> Iterator[Effect]:
         for chosen in product(*choices.values()):
             held = dict(zip(choices, chosen, strict=True))
             within = tuple((model.column_of(name), _shown(fitted, name, value)) for name, value in held.items())
+            lives, deaths = _counts_by_pattern(fitted, held.get(AGE))
             for shown, value, reference in _contrasts(fitted, variable):
                 own = held | {variable: value}
                 cell = patterns_with(design.values, {name: int(own[name]) for name in own.keys() & design.levels})
@@ -77,6 +76,20 @@ def ratio_between(fitted: FittedModel, one: Mapping[str, float], other: Mapping[
 def quantiles_of(fitted: FittedModel, variable: str, shares: tuple[float, ...]) -> Floats:
     """Return quantiles of a number among the model's lives."""
     return quantiles(fitted.design.values[variable], fitted.design.lives_by_pattern(), list(shares))
+
+
+def _counts_by_pattern(fitted: FittedModel, age: float | None) -> tuple[Floats, Floats]:
+    """Count the lives and the failures; where effects step, those of the period that ends at `age`."""
+    design = fitted.design
+    data = design.data
+    steps = fitted.model.steps_in_age
+    if age is None or not steps:
+        return design.lives_by_pattern(), design.deaths_by_pattern()
+    assert data.weight is not None
+    start = max((step for step in steps if step < age), default=0)
+    at_risk = data.weight * ((data.stop > start) & (True if data.start is None else data.start < age))
+    failing = at_risk * (data.event & (data.stop <= age))
+    return np.bincount(data.pattern, at_risk), np.bincount(data.pattern, failing)
 
 
 def _values_of(fitted: FittedModel, variable: str, shares: tuple[float, ...]) -> list[float]:

@@ -103,7 +103,8 @@ def _causes_called(asked: str, study: Population, model: str) -> list[str]:
         return [found]
     if taking_it := [cause for cause, parts in study.profile.priced_with.items() if find_level(asked, parts)]:
         return taking_it
-    problem = _('there is no cause "{cause}". {hint}', cause=asked, hint=did_you_mean(asked, known))
+    parts = sorted({part for own in study.profile.priced_with.values() for part in own})
+    problem = _('there is no cause "{cause}". {hint}', cause=asked, hint=did_you_mean(asked, [*known, *parts]))
     raise refusal(str(CONFIG_FILE), f"{model}.cause", problem)
 
 

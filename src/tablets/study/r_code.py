@@ -166,7 +166,7 @@ class Refit:
                 terms.append(f".product{number}")
                 names.append(terms[-1])
                 lines.append(f"d${terms[-1]} <- with(d, {self._product(design, coefficient)})")
-        if strata := [*map(self._stratum, model.strata), *([".t"] if design.data.time_terms else [])]:
+        if strata := [*map(self._stratum, model.strata), *([".risk_set"] if design.data.time_terms else [])]:
             terms.append(f"strata({', '.join(strata)})")
         lines.append(f"fit <- coxph({response} ~ {' + '.join(dict.fromkeys(terms))}, d,")
         lines.append(f'  {", ".join([*options, "x = TRUE"])}, ties = "{self.ties}", control = precisely)')

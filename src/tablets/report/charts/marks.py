@@ -34,6 +34,9 @@ def layer(kind: str, table: pd.DataFrame, *, in_legend: bool) -> Any:
             edges = {"x": "x", "ymin": "lower", "ymax": "upper"}
             # With any other outline, plotnine also draws an invisible line along the band.
             return geom(p9.geom_ribbon, edges, ["fill"], alpha=0.2, outline_type="full")
+        case "tinted_band":
+            tint = p9.aes("x", ymin="lower", ymax="upper", color="group", fill=p9.after_scale("color"))
+            return p9.geom_ribbon(tint, table, alpha=0.2, size=0, outline_type="full", show_legend=False)
         case "dot":
             return geom(p9.geom_point, _XY, ["color"], size=1.2, stroke=0, alpha=0.45, raster=True)
         case "point":

@@ -1,7 +1,7 @@
 """A chart into plotnine, under the one theme, and from there into SVG or PNG."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from io import BytesIO
@@ -83,9 +83,11 @@ def draw(chart: Chart) -> Any:
     return figure
 
 
-def for_editing(chart: Chart) -> p9.ggplot:
+def for_editing(chart: Chart, rename: Mapping[str, str]) -> p9.ggplot:
     """Make a plot that stands by itself. Its texts are plotnine's own labels, which its user can replace."""
-    chart = _as_plain_text(chart)
+    # Outside our own drawing, matplotlib takes two dollar signs for mathematics.
+    chart = _with_texts(chart, lambda text: rename.get(text, text).replace("$", r"\$"))
+    chart = replace(chart, legend_title=chart.legend_title or " ")  # which leaves a place for the user's
     # The numbers at risk would keep our colours under a user's own.
     inks = {colour: INK for colour, _dash in chart.styles.values()}
     layers = [
@@ -111,20 +113,22 @@ def for_editing(chart: Chart) -> p9.ggplot:
     labels: dict[str, Any] = {name: "\n".join(lines) for name, lines in texts.items() if lines}
     around = {"plot_title_position": "plot", "plot_caption_position": "plot"}
     elements |= around | {"plot_margin_top": _MARGIN, "plot_margin_bottom": _MARGIN}
+    # A band then follows the colours that its user gives to the lines.
+    layers = [("tinted_band" if kind == "band" and "group" in marks else kind, marks) for kind, marks in layers]
     plot = _plot(replace(chart, layers=layers))
     plot += [p9.labs(**labels), p9.theme(**elements)]
     return plot
 
 
-def _as_plain_text(value: Any) -> Any:
-    """Escape every dollar sign of a chart. Outside our own drawing, matplotlib takes two of them for mathematics."""
+def _with_texts(value: Any, change: Callable[[str], str]) -> Any:
+    """Change every text of a chart."""
     if isinstance(value, Chart | Axis):
-        return replace(value, **{name: _as_plain_text(part) for name, part in vars(value).items()})
+        return replace(value, **{name: _with_texts(part, change) for name, part in vars(value).items()})
     if isinstance(value, dict):
-        return {_as_plain_text(key): _as_plain_text(part) for key, part in value.items()}
+        return {_with_texts(key, change): _with_texts(part, change) for key, part in value.items()}
     if isinstance(value, list | tuple):
-        return type(value)(map(_as_plain_text, value))
-    return value.replace("$", r"\$") if isinstance(value, str) else value
+        return type(value)(_with_texts(part, change) for part in value)
+    return change(value) if isinstance(value, str) else value
 
 
 def _embolden(figure: Any, chart: Chart) -> None:
@@ -233,13 +237,14 @@ def _group_scales(chart: Chart, in_legend: Sequence[str], legend_rows: int) -> l
     dashes = {group: _PATTERNS[dash] for group, dash in chart.dashes.items()}
     guides: dict[str, Any] = dict.fromkeys(("color", "fill", "linetype", "shape"), "none")
     for aesthetic in in_legend:
-        guides[aesthetic] = p9.guide_legend(title=chart.legend_title or " ", nrow=legend_rows, byrow=True)
+        guides[aesthetic] = p9.guide_legend(nrow=legend_rows, byrow=True)
     return [
         p9.scale_color_manual(colours, limits=list(styles)),
         p9.scale_fill_manual(colours, limits=list(styles)),
         p9.scale_linetype_manual(dashes, limits=list(styles)),
         p9.scale_shape_manual(dict(zip(styles, cycle(_SHAPES), strict=False)), limits=list(styles)),
         p9.guides(**guides),
+        p9.labs(**dict.fromkeys(guides, chart.legend_title or " ")),
     ]
 
 

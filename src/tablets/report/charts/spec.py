@@ -52,7 +52,8 @@ class Chart:
 
     Each layer is a kind of mark and its columns. Any layer may have `group` and `panel`.
 
-    line: x, y, and maybe `path` for several lines of one group; band: x, lower, upper; point: x, y;
+    line: x, y, and maybe `path` for several lines of one group; band and tinted_band: x, lower, upper;
+    point: x, y;
     dot: a point among thousands; tile and box: left, right, bottom, top; range: y, lower, upper;
     segment: x, y, to_x, to_y; text: x, y, label, align, and maybe ink; rule: x or y;
     cell: a tile among thousands, drawn as pixels; blank: x, y, which the axes must reach;

@@ -40,13 +40,12 @@ _SETTINGS_AS_WRITTEN = (
     "fit.compare",
     "fit.alarms.by",
     "fit.units.by",
-    "fit.models",
     "fit.main_model",
     "fit.spare_parts.*.date",
     "prices.currency",
     "plan.scenarios.*.date",
 )
-_DETAILS_AS_WRITTEN = ("variable", "column", "first", "last", "start", "end", "months", "words")
+_DETAILS_AS_WRITTEN = ("variable", "column", "first", "last", "start", "end", "months", "words", "twin")
 
 
 class Masks:
@@ -109,6 +108,8 @@ class Masks:
             return value
         if path in ("lifetimes.where", "study.where"):  # a filter may well list serials, and these may be any number
             return dict.fromkeys(value, MASK)
+        if path == "fit.models":
+            return {name: self._model(model) for name, model in value.items()}
         if path == "fit.reference":
             return {variable: self.text(str(level)) for variable, level in value.items()}
         if isinstance(value, dict):
@@ -118,6 +119,16 @@ class Masks:
             shown = [item for item in items if item != MASK]
             return [*shown, MASK] if MASK in items else shown
         return self.text(value) if isinstance(value, str) else value
+
+    def _model(self, model: str | dict[str, Any]) -> str | dict[str, Any]:
+        """Its formula names only columns, but its subset and its cause are what cells hold."""
+        if isinstance(model, str):
+            return model
+        of_cells = {
+            "where": dict.fromkeys(model.get("where", ()), MASK),
+            "cause": [*map(self.text, model.get("cause", ()))],
+        }
+        return model | {key: masked for key, masked in of_cells.items() if key in model}
 
     def _section(self, path: str, settings: dict[str, Any]) -> dict[str, Any]:
         masked: dict[str, Any] = {}

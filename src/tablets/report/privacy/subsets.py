@@ -6,7 +6,7 @@ from tablets.report.privacy.groups import Groups, Standing
 
 
 def models_of_small_subsets(models: pl.DataFrame, groups: Groups) -> list[str]:
-    """List those rows of `cox_models` whose `where` keeps a hidden level, or leaves out only a few lives."""
+    """List the rows of `cox_models` that keep a hidden level, leave out only a few lives, or have a rare cause."""
 
     def is_telling(life: int, variable: str, level: str, n: int, outside: int) -> bool:
         is_hidden = groups.standing(life, variable, level) in (Standing.SMALL, Standing.COMPANION)
@@ -14,6 +14,7 @@ def models_of_small_subsets(models: pl.DataFrame, groups: Groups) -> list[str]:
 
     return [
         model
-        for model, life, subset in models.select("model", "life", "subset").rows()
+        for model, life, subset, causes in models.select("model", "life", "subset", "causes").rows()
         if any(is_telling(life, **chosen) for chosen in subset or [])
+        or (causes and groups.causes(life).isdisjoint(causes))
     ]

@@ -29,8 +29,8 @@ _MODEL_COLUMNS: dict[str, Format] = {
 _TEST_COLUMNS: dict[str, Format] = {"variable": "text", "chisq": 2, "df": 0, "p": "p", "unbounded": 0}
 _AIC_COLUMNS: dict[str, Format] = {"model": "text", "n": 0, "df": 0, "loglik": 1, "aic": 1, "delta_aic": 1}
 WITHHELD = phrase(
-    "These models are only in data/fit, since their `where` would give away a group of fewer than {min_cell} devices: "
-    "{models}."
+    "These models are only in data/fit, since their subset or cause would give away a group of fewer than "
+    "{min_cell} devices: {models}."
 )
 
 
@@ -174,7 +174,7 @@ def add_forest(report: Report, model: dict[str, Any], terms: pl.DataFrame, of: s
         aic=say.number(model["aic"], 1),
         concordance=say.number(model["concordance"], 3),
     )
-    if model["kind"] == "fine_gray":
+    if model["concordance"] is None:
         whole = say("{n} lives and {events} failures.", n=model["n"], events=model["events"])
     chart = subtitled(forest(report, terms, ratio_of(report, model)), whole)
     chart = noted(chart, scope_of(report, model), *report.known_at_end("ratio", terms["variable"]))

@@ -223,7 +223,7 @@ def add_residuals(report: Report, model: str) -> None:
         report.say(
             "the orange line is the coefficient at each age, and the dashed one the model's; with proportional hazards "
             "they agree. Each point is the mean residual of up to a fortieth of the failures, and p is that of the "
-            "correlation test."
+            "score test."
         ),
     )
     report.add_figure(

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import polars as pl
+
 from tablets.analyses import cox, curves
 from tablets.analyses.cox.curves import add_adjusted_curves
 from tablets.analyses.cox.tables import COX_MODELS, COX_TERMS
@@ -12,11 +14,14 @@ from tablets.fit.running import run_analyses
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.spec import TableSpec
+from tablets.report.charts.spec import noted
 from tablets.report.content import Figure
 from tablets.report.fitted import Fitted
 from tablets.report.interactions import with_meanings
 from tablets.report.layout import figures_of
 from tablets.report.model_ratios import add_forest_of_several
+from tablets.report.model_scopes import scope_of
+from tablets.report.privacy.cells import cells_to_hide
 from tablets.report.report import Report
 from tablets.report.sections import cox as cox_section
 from tablets.report.sections.diagnostics import add_residuals
@@ -25,13 +30,14 @@ from tablets.report.stage import write_sections
 from tablets.report.summary.questions import summarise
 from tablets.stats.cox.clustered import confounded
 from tablets.study.group_model import GroupModel
+from tablets.study.models import lives_of
 from tablets.tools.bench.flow import flow_figure
 from tablets.tools.bench.models import Bench
 
 _OF_RESIDUALS = ("schoenfeld", "deviance", "dfbetas", "martingale")
 # The options that each takes.
 ON_REQUEST = {
-    "km": ("by", "life"),
+    "km": ("by", "life", "model"),
     "adjusted": ("by", "model"),
     "forest": ("model",),
     "spline": ("by", "model"),
@@ -43,7 +49,8 @@ ON_REQUEST = {
 def report_with(bench: Bench, results: Results | None = None, tables: Sequence[TableSpec] = ()) -> Report:
     """Open a report on the stored results, in which those `tables` are the ones of `results`."""
     instead = {table: table.schema.to_frame() for table in tables} | dict(results.tables() if results else {})
-    report = Report(Fitted(bench.folder / "data/fit", bench.config.report.min_cell, instead), bench.config.report)
+    fitted = Fitted(bench.folder / "data/fit", bench.config.report.min_cell, instead)
+    report = Report(fitted, bench.config.report, is_for_editing=bench.is_for_editing)
     report.start_section("cox", cox_section.TITLE)
     return report
 
@@ -59,8 +66,8 @@ def report_on(bench: Bench, models: Sequence[Model], *, with_residuals: bool = F
     report = report_with(bench, results, cox.TABLES)
     if hidden := [model.name for model in models if model.name not in report.fitted(COX_MODELS)["model"]]:
         message = _(
-            "{models}: its `where` would give away a group of fewer than {min_cell} devices. Choose other levels, or "
-            "lower `min_cell` under [report].",
+            "{models}: its subset or cause would give away a group of fewer than {min_cell} devices. Choose other "
+            "levels, or lower `min_cell` under [report].",
             models=", ".join(hidden),
             min_cell=bench.config.report.min_cell,
         )
@@ -92,13 +99,18 @@ def figure_called(
 
     models = [bench.model_called(own) for own in ([model] if isinstance(model, str) else model or [])]
     if name == "km":
-        found = kaplan_meier(bench, by and bench.factor_called(by), life or bench.study.first_life)
+        if len(models) > 1 or any(own.causes or not by or life for own in models):
+            raise UserError(_("Curves `by` a factor take the subset and the life of one model, which has no cause."))
+        found = kaplan_meier(bench, by and bench.factor_called(by), life or bench.study.first_life, *models)
     elif name == "adjusted":
         found = _adjusted(bench, bench.factor_called(by or ""), models)
     elif name == "flow":
         found = [flow_figure(bench, report_on(bench, models))]
     elif name == "spline":
-        report = report_on(bench, models or [own for own in bench.models if own.splines])
+        with_splines = [own for own in models or bench.models if own.splines]
+        if not with_splines:
+            raise UserError(_("That needs a model with a spline, as in ns(x, 3)."))
+        report = report_on(bench, with_splines)
         cox_section.add_splines(report, by)
         found = figures_of(report.sections)
     else:
@@ -108,15 +120,36 @@ def figure_called(
     return found[0]
 
 
-def kaplan_meier(bench: Bench, factor: str | None, life: int) -> list[Figure]:
-    """Draw the curves by any factor, whether or not it is among `groups`; without one, those of each life."""
+def kaplan_meier(bench: Bench, factor: str | None, life: int, model: Model | None = None) -> list[Figure]:
+    """Draw the curves by any factor, of all the lives or of a model's. Without a factor, draw those of each life."""
     if factor is None:
         return [figure for name, figure in figures_of_the_report(bench).items() if name == "survival_by_life"]
-    covariates = bench.study.covariates
-    study = replace(bench.study, covariates=replace(covariates, named=replace(covariates.named, groups=[factor])))
+    study = bench.study
+    scope = ""
+    if model:
+        of_the_model = report_on(bench, [model])
+        scope = scope_of(of_the_model, of_the_model.fitted(COX_MODELS).row(0, named=True))
+        life = model.life or life
+        study = replace(
+            study, lives=_without_small_levels(lives_of(study, model), factor, bench.config.report.min_cell)
+        )
+    study = replace(study, covariates=replace(study.covariates, named=replace(study.covariates.named, groups=[factor])))
     report = report_with(bench, dict(run_analyses(["curves"], study, bench.config))["curves"], curves.TABLES)
     add_curves(report, factor, life)
-    return figures_of(report.sections)
+    return _noted(figures_of(report.sections), scope, report.word_companions([factor]))
+
+
+def _without_small_levels(lives: pl.DataFrame, factor: str, min_cell: int) -> pl.DataFrame:
+    """A level may be large in the study, and small in a subset."""
+    level = pl.col(factor).cast(pl.String)
+    sizes = {(name,): n for name, n in lives.group_by(level).agg(pl.sum("count")).drop_nulls().rows()}
+    hidden = [name for (name,) in cells_to_hide(sizes, min_cell)]
+    return lives.with_columns(pl.when(~level.is_in(hidden)).then(factor).alias(factor))
+
+
+def _noted(figures: list[Figure], *notes: str) -> list[Figure]:
+    """A figure that stands alone must say what the report says beside it."""
+    return [replace(figure, chart=noted(figure.chart, *notes) or figure.chart) for figure in figures]
 
 
 def forests(report: Report) -> list[Figure]:
@@ -127,7 +160,7 @@ def forests(report: Report) -> list[Figure]:
     add_forest_of_several(report, models, terms)
     for model in models.to_dicts():
         cox_section.add_forest(report, model, terms.filter(model=model["model"]), of=model["model"])
-    return figures_of(report.sections)[before:]
+    return _noted(figures_of(report.sections)[before:], report.word_companions(terms["variable"].unique().sort()))
 
 
 def _of_models(bench: Bench, name: str, models: list[Model]) -> list[Figure]:
@@ -149,7 +182,7 @@ def _adjusted(bench: Bench, factor: str, models: list[Model]) -> list[Figure]:
         model = replace(model, strata=(*model.strata, factor))
     report = report_on(bench, [model], by=factor)
     cox_section.add_adjusted_curves(report, report.fitted(COX_MODELS).row(0, named=True), factor)
-    figures = figures_of(report.sections)
+    figures = _noted(figures_of(report.sections), report.word_companions([factor]))
     if models:
         return figures
     held = [report.in_a_sentence(name) for name in model.variables if name != factor]

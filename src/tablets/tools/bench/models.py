@@ -25,6 +25,7 @@ class Bench:
 
     folder: Path
     config: Config
+    is_for_editing: bool = False  # as in `Report`
 
     @cached_property
     def study(self) -> Population:

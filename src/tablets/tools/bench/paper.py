@@ -21,33 +21,34 @@ from tablets.report.layout import figures_of, tables_of
 from tablets.report.model_ratios import add_side_by_side
 from tablets.report.notes import word_doubts
 from tablets.report.report import Report
-from tablets.report.sections.cox import add_splines
+from tablets.report.sections.cox import TITLE, add_splines
 from tablets.study.models import unbiased_twin
-from tablets.tools.bench.figures import forests, kaplan_meier, report_on
+from tablets.tools.bench.figures import forests, kaplan_meier, report_on, report_with
 from tablets.tools.bench.flow import flow_figure
 from tablets.tools.bench.models import Bench
 from tablets.tools.bench.paper_tables import PaperTable, as_printed, model_table, sample_table
 from tablets.tools.bench.typesetting import in_latex, in_word
 
 _FOLDER = "reports/paper"
+_MODELS_ACROSS = 4  # as many as a page has room for
 
 
 def write_paper(bench: Bench, names: list[str], by: str | None, listener: Listener) -> tuple[Path, Summary]:
     """Replace the folder. Without names it is of the config's models, or else of the main one."""
     study = bench.study
-    models = _chosen(bench, names)
+    models = _chosen(bench, names, listener)
     group = bench.factor_called(by) if by else study.covariates.device_model
     report = report_on(bench, models)
     of_models = {column for model in models for column in model.columns}
     tables = [
         sample_table(report, study, group, of_models),
-        *(model_table(report, bench.fitted(model)) for model in models),
+        *(model_table(report, study, bench.fitted(model)) for model in models),
     ]
     tables += _side_by_side(report) if len(models) > 1 else []
     add_splines(report)
-    forests(report)
+    splines = figures_of(report.sections)
     flow = flow_figure(bench, report)
-    figures = [flow, *kaplan_meier(bench, group, study.first_life), *figures_of(report.sections)]
+    figures = [flow, *kaplan_meier(bench, group, study.first_life), *forests(report), *splines]
     source = _source(report)
 
     folder = bench.folder / _FOLDER
@@ -66,9 +67,14 @@ def write_paper(bench: Bench, names: list[str], by: str | None, listener: Listen
     ]
 
 
-def _chosen(bench: Bench, names: list[str]) -> list[Model]:
+def _chosen(bench: Bench, names: list[str], listener: Listener) -> list[Model]:
     if not names:
-        return bench.models if bench.config.fit.models else [model for model in [bench.main_model] if model]
+        usual = bench.models if bench.config.fit.models else [model for model in [bench.main_model] if model]
+        shown = report_with(bench).fitted(COX_MODELS)["model"]
+        if left_out := [model.name for model in usual if model.name not in shown]:
+            message = _("These models are left out, and the appendix says why: {models}.", models=", ".join(left_out))
+            listener.warn(message)
+        return [model for model in usual if model.name in shown]
     asked = [bench.model_called(name) for name in names]
     with_twins = (own for model in asked for own in (model, unbiased_twin(model, bench.models)))
     return list(dict.fromkeys(filter(None, with_twins)))
@@ -78,12 +84,15 @@ def _side_by_side(report: Report) -> list[PaperTable]:
     terms = report.fitted(COX_TERMS)
     if terms.is_empty():
         return []
-    add_side_by_side(report, report.fitted(COX_MODELS), with_meanings(report, terms))
-    remarks = [block.text for block in report.sections[-1].blocks if isinstance(block, Text)]
-    return [
-        as_printed(replace(table, note=" ".join([table.note, *remarks])), report)
-        for table in tables_of(report.sections)
-    ]
+    terms = with_meanings(report, terms)
+    tables = []
+    for models in report.fitted(COX_MODELS).iter_slices(_MODELS_ACROSS):
+        report.start_section("cox", TITLE)
+        add_side_by_side(report, models, terms)
+        remarks = [block.text for block in report.sections[-1].blocks if isinstance(block, Text)]
+        (table,) = tables_of(report.sections[-1:])
+        tables.append(as_printed(replace(table, note=" ".join([table.note, *remarks])), report))
+    return tables
 
 
 def _source(report: Report) -> str:

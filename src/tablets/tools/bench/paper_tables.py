@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -142,7 +143,7 @@ def _quartiles(report: Report, lives: pl.DataFrame, column: str) -> str:
 # A model
 
 
-def model_table(report: Report, fitted: FittedModel) -> PaperTable:
+def model_table(report: Report, study: Population, fitted: FittedModel) -> PaperTable:
     """Give the devices, failures and ratio of each level, the reference included, within whatever modifies it."""
     say = report.say
     model = report.fitted(COX_MODELS, model=fitted.model.name).row(0, named=True)
@@ -151,7 +152,7 @@ def model_table(report: Report, fitted: FittedModel) -> PaperTable:
     blocks: dict[str, list[list[str]]] = defaultdict(list)
     rows = []
     for effect in effects:
-        cell = _cell_of(effect)
+        cell = _cell_of(fitted, effect)
         if cell in unnamed:
             continue
         variable, within, level = _names_of(report, fitted, effect)
@@ -164,10 +165,10 @@ def model_table(report: Report, fitted: FittedModel) -> PaperTable:
             texts = [ratio_label(report, ratio.estimate, ratio.lower, ratio.upper), say.p(ratio.p)]
         else:
             numbers, texts = [None] * 4, [NO_VALUE, ""]
-        rows.append([variable, within, level, n, events, *numbers])
         counts = [_HIDDEN if count is None else say.number(count) for count in (n, events)]
-        if fitted.model.splines and effect.variable in fitted.model.splines:
-            counts = ["", ""]
+        if effect.variable in fitted.model.splines:
+            n, events, counts = None, None, ["", ""]
+        rows.append([variable, within, level, n, events, *numbers])
         heading = say("{variable}, where {conditions}", variable=variable, conditions=within) if within else variable
         blocks[heading].append([level, *counts, *texts])
 
@@ -177,7 +178,9 @@ def model_table(report: Report, fitted: FittedModel) -> PaperTable:
     types = [*[pl.String] * 3, *[pl.Int64] * 2, *[pl.Float64] * 4]
     frame = pl.DataFrame(rows, {str(number): dtype for number, dtype in enumerate(types)}, orient="row")
     title = say("Model {model}", model=report.cox_model(fitted.model.name)) + report.life_suffix(fitted.life)
-    notes = _notes_on_a_model(report, fitted, model)
+    notes = _notes_on_a_model(report, study, fitted, model)
+    if any(len(_cell_of(fitted, own)) < len(own.within) + isinstance(own.value, str) for own in effects):
+        notes.append(say("Beside a ratio at one age or value, the counts are those of all ages or values."))
     if any(row[3] == NO_VALUE for block in blocks.values() for row in block):
         notes.append(say("A dash means too few failures, or a level that is confounded with another variable."))
     notes += [_note_on_hidden(report)] if uncounted - unnamed else []
@@ -192,10 +195,11 @@ def model_table(report: Report, fitted: FittedModel) -> PaperTable:
 _Cell = tuple[tuple[str, str], ...]
 
 
-def _cell_of(effect: Effect) -> _Cell:
+def _cell_of(fitted: FittedModel, effect: Effect) -> _Cell:
     """The factors' levels that a row counts, in one order whichever of them is compared."""
     pairs = ((effect.variable, effect.value), *effect.within)
-    return tuple(sorted((name, level) for name, level in pairs if isinstance(level, str)))
+    by_period = (AGE,) if fitted.model.steps_in_age else ()
+    return tuple(sorted((name, str(level)) for name, level in pairs if isinstance(level, str) or name in by_period))
 
 
 def _hidden_cells(report: Report, fitted: FittedModel, effects: list[Effect]) -> tuple[set[_Cell], set[_Cell]]:
@@ -203,11 +207,12 @@ def _hidden_cells(report: Report, fitted: FittedModel, effects: list[Effect]) ->
     min_cell = report.settings.min_cell
     tables: dict[tuple[str, ...], dict[_Cell, int]] = defaultdict(dict)
     for effect in effects:
-        cell = _cell_of(effect)
+        cell = _cell_of(fitted, effect)
         tables[tuple(name for name, _level in cell)][cell] = effect.n
 
     def standing(cell: _Cell) -> Standing:
-        return min((report.groups.standing(fitted.life, *level) for level in cell), default=Standing.SHOWN)
+        levels = (report.groups.standing(fitted.life, name, level) for name, level in cell if name != AGE)
+        return min(levels, default=Standing.SHOWN)
 
     uncounted: set[_Cell] = set()
     unnamed: set[_Cell] = set()
@@ -241,7 +246,7 @@ def _names_of(report: Report, fitted: FittedModel, effect: Effect) -> tuple[str,
     return say("{name} (each {per})", name=report.variable(effect.variable), per=effect.value), within, ""
 
 
-def _notes_on_a_model(report: Report, fitted: FittedModel, model: dict) -> list[str]:
+def _notes_on_a_model(report: Report, study: Population, fitted: FittedModel, model: dict[str, Any]) -> list[str]:
     say = report.say
     name = fitted.model.name
     notes = [
@@ -251,8 +256,18 @@ def _notes_on_a_model(report: Report, fitted: FittedModel, model: dict) -> list[
     if model["left_out"]:
         notes.append(say("Lives left out for a missing value: {n}.", n=model["left_out"]))
     notes.append(scope_of(report, model))
-    for p in report.fitted(COX_TESTS, model=name, variable=INTERACTIONS)["p"].drop_nulls():
-        notes.append(say("Wald's test of the interactions: {p}.", p=say.p_is(p)))
+    if study.covariates.school and not fitted.model.cluster:
+        notes.append(
+            say(
+                "The intervals take the devices of a school to be independent, and so are too narrow for a trait of "
+                "schools. The summary's are clustered, as with cluster({school}).",
+                school=study.covariates.school,
+            )
+        )
+    joint = [term.name for term in fitted.model.terms if term.of_time or term.name in fitted.model.splines]
+    tests = report.fitted(COX_TESTS, pl.col("variable").is_in([*joint, INTERACTIONS]), model=name).drop_nulls("p")
+    for term, p in tests.select("variable", "p").rows():
+        notes.append(say("Wald's test of {term}: {p}.", term=report.in_a_sentence(term), p=say.p_is(p)))
     for p in report.fitted(PH_TESTS, model=name, method="score", variable=WHOLE_MODEL, level=ALL)["p"].drop_nulls():
         notes.append(say("Global test of proportional hazards: {p}.", p=say.p_is(p)))
     return [*notes, *report.known_at_end("ratio", fitted.model.variables)]

@@ -11,9 +11,11 @@ import polars as pl
 
 from tablets.config.base import reads_two_ways
 from tablets.errors import UserError, did_you_mean
-from tablets.language import _
+from tablets.language import LANGUAGES, _, translated
 from tablets.records.headings_of_lives import column_called
+from tablets.records.spelling import find_level
 from tablets.records.vocabulary import level_called
+from tablets.report.vocabulary import OF_REPAIRS
 from tablets.study.factors import Factor
 from tablets.study.fitted_model import FittedModel
 from tablets.study.models import unbiased_twin, word_twin
@@ -130,7 +132,15 @@ def _value(bench: Bench, fitted: FittedModel, column: str, value: object, levels
             raise UserError(_("{name} must be above zero, since the model takes its logarithm.", name=column))
         return number
     written = "" if value is None else str(value).removesuffix(".0" if isinstance(value, float) else "")
-    if level := level_called(column, written, levels, bench.config):
+    as_printed = {
+        translated(OF_REPAIRS.levels[own], lang): own
+        for own in levels
+        for lang in LANGUAGES
+        if own in OF_REPAIRS.levels
+    }
+    if level := level_called(column, written, levels, bench.config) or as_printed.get(
+        find_level(written, as_printed) or ""
+    ):
         return level
     raise UserError(
         _(
@@ -162,7 +172,7 @@ def _on_the_model(bench: Bench, fitted: FittedModel) -> Iterator[str]:
         yield _("This is the share that fails of {causes} before any other cause.", causes=", ".join(model.causes))
     elif model.causes:
         yield _(
-            "This is survival as if {causes} were the only cause. For the share that fails of it, use "
+            "This is survival as if there were no cause but {causes}. For the share that fails so, use "
             'kind = "fine_gray".',
             causes=", ".join(model.causes),
         )

@@ -13,9 +13,12 @@ from tablets.report.words import plain, printable
 from tablets.tools.bench.paper_tables import PaperTable
 
 _TEXT_WIDTH = Mm(170)
+_TEXT_HEIGHT = Mm(240)
+_A_RATIO = len("1.00 (0.50–2.00)")
 _POINTS = 9
 _PADDING = 3  # letters, in a column
-_LETTERS_IN_A_LINE = 100
+_LETTERS_IN_WORD = 100  # in a line
+_LETTERS_IN_LATEX = 85
 _MOST_ROWS_IN_A_FLOAT = 42
 _IN_LATEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$",
@@ -35,14 +38,15 @@ def in_word(report: Report, tables: list[PaperTable], flow: bytes, source: str) 
         _add_grid(document, table)
         document.add_paragraph(printable(plain(f"{table.csv.note} {source}"))).paragraph_format.space_before = Pt(4)
     document.add_page_break()
-    document.add_picture(BytesIO(flow), width=_TEXT_WIDTH)
+    picture = document.add_picture(BytesIO(flow))
+    scale = min(_TEXT_WIDTH / picture.width, _TEXT_HEIGHT / picture.height)
+    picture.width, picture.height = Emu(int(scale * picture.width)), Emu(int(scale * picture.height))
     return saved(document)
 
 
 def _add_grid(document: Document, table: PaperTable) -> None:
     grid = document.add_table(0, len(table.headings), "Table Grid")
-    rows = [row for _heading, block in table.blocks for row in block]
-    widths = _letters_across(list(zip(table.headings, *rows, strict=True)))
+    widths = _letters_across(table, _LETTERS_IN_WORD)
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Emu(int(_TEXT_WIDTH * width / sum(widths)))
 
@@ -65,13 +69,18 @@ def _add_grid(document: Document, table: PaperTable) -> None:
             add_row(row, is_indented=bool(heading))
 
 
-def _letters_across(columns: list[tuple[str, ...]]) -> list[float]:
-    """Each column holds its longest word, and has of the room that is left as much as its longest cell needs."""
-    least = [_PADDING + max(len(word) for cell in column for word in cell.split() or [""]) for column in columns]
+def _letters_across(table: PaperTable, line: int) -> list[float]:
+    """Each column holds its words and its short cells whole, and shares the room that is left by its longest cell."""
+    columns = list(zip(table.headings, *(row for _heading, block in table.blocks for row in block), strict=True))
+    unbroken = [[word for cell in column for word in cell.split()] for column in columns]
+    short = [[cell for cell in column[1:] if len(cell) <= _A_RATIO] for column in columns]
+    least = [
+        _PADDING + max(map(len, [*words, *cells]), default=0) for words, cells in zip(unbroken, short, strict=True)
+    ]
     whole = [
         max(own, _PADDING + max(map(len, column[1:]), default=0)) for own, column in zip(least, columns, strict=True)
     ]
-    share = min(1, max(0, _LETTERS_IN_A_LINE - sum(least)) / max(1, sum(whole) - sum(least)))
+    share = min(1, max(0, line - sum(least)) / max(1, sum(whole) - sum(least)))
     return [own + share * (most - own) for own, most in zip(least, whole, strict=True)]
 
 
@@ -81,27 +90,39 @@ def in_latex(table: PaperTable, source: str) -> str:
     body = []
     for heading, block in table.blocks:
         if heading:
-            body.append(rf"\multicolumn{{{width}}}{{l}}{{\textbf{{{_latex(heading)}}}}} \\")
-        body += [(r"\quad " if heading else "") + _latex_row(row) for row in block]
-    columns = "{l" + "r" * (width - 1) + "}"
+            body.append(
+                rf"\multicolumn{{{width}}}{{p{{\dimexpr\linewidth-2\tabcolsep}}}}{{\textbf{{{_latex(heading)}}}}} \\"
+            )
+        body += [_latex_row(row, indent=r"\hspace{0.6em}" if heading else "") for row in block]
+    letters = _letters_across(table, _LETTERS_IN_LATEX)
+    columns = "{" + "".join(rf"p{{\dimexpr {own / sum(letters):.3f}\linewidth-2\tabcolsep}}" for own in letters) + "}"
     caption = rf"\caption{{{_latex(table.csv.title)}}}\label{{tab:{table.csv.name}}}"
     head = [r"\toprule", _latex_row(table.headings), r"\midrule"]
     note = rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {_latex(f'{table.csv.note} {source}')}}}"
     if len(body) <= _MOST_ROWS_IN_A_FLOAT:
-        lines = [r"% \usepackage{booktabs}", r"\begin{table}", r"\centering\footnotesize", caption]
+        lines = [
+            r"% \usepackage{booktabs}",
+            r"\begin{table}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            caption,
+        ]
         lines += [rf"\begin{{tabular}}{columns}", *head, *body, r"\bottomrule", r"\end{tabular}", note, r"\end{table}"]
     else:
         lines = [
             r"% \usepackage{booktabs, longtable}",
-            rf"{{\footnotesize\begin{{longtable}}{columns}",
+            rf"{{\footnotesize\setlength{{\tabcolsep}}{{3pt}}\begin{{longtable}}{columns}",
             rf"{caption} \\",
         ]
         lines += [*head, r"\endfirsthead", *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}}", note]
     return "\n".join(lines) + "\n"
 
 
-def _latex_row(cells: list[str]) -> str:
-    return " & ".join(map(_latex, cells)) + r" \\"
+def _latex_row(cells: list[str], indent: str = "") -> str:
+    first, *others = map(_latex, cells)
+    return (
+        " & ".join([rf"\raggedright {indent}{first}", *(rf"\raggedleft {cell}" for cell in others)])
+        + r" \tabularnewline"
+    )
 
 
 def _latex(text: str) -> str:
