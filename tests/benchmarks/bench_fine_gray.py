@@ -28,7 +28,7 @@ cat(seconds[["elapsed"]], nrow(rows), coef(fit), sqrt(diag(vcov(fit))))
 
 def measure():
     # In whole weeks. With the true times, R would need thousands of rows for each life that ends by another cause.
-    state = pl.col("event") * (2 - (first_lives(DEFAULT)["cause"] == "board").fill_null(False))
+    state = pl.col("event") * (2 - first_lives(DEFAULT)["cause"].eq_missing("board").cast(pl.Int64))
     lives = model_d(DEFAULT).select((pl.col("duration") / 7).ceil(), *COLUMNS, state=state)
     found = []
 

@@ -139,24 +139,23 @@ of_terms <- function(values, terms) unname(values[match(enc2native(terms), enc2n
 
 # The interval of a finding. With clusters, the sandwich is corrected for their leverage (Mancl and DeRouen, 2001), and
 # Student's t has the effective number of clusters less one. It is never narrower than without them.
-ratio <- function(fit, d, term) {
-  column <- match(enc2native(term), enc2native(names(coef(fit))))
+ratios <- function(fit, d) {
   variance <- if (is.null(fit$naive.var)) fit$var else fit$naive.var
-  margin <- qnorm(0.975) * sqrt(variance[column, column])
+  margin <- qnorm(0.975) * sqrt(diag(variance))
   if (!is.null(fit$naive.var)) {
     expected <- d$event - residuals(fit)
     stratum <- if (is.null(fit$strata)) rep(1, nrow(d)) else as.integer(factor(fit$strata))
     means <- rowsum(expected * fit$x, stratum) / pmax(c(rowsum(expected, stratum)), 1e-300)
     x <- fit$x - means[stratum, , drop = FALSE]
-    share <- proportions(rowsum(expected * (x %*% variance[, column])^2, d$.cluster))
+    share <- proportions(rowsum(expected * (x %*% variance)^2, d$.cluster), 2)
     totals <- rowsum(expected * x, d$.cluster)
     sizes <- c(rowsum(expected, d$.cluster))
     leverage <- rowSums(totals %*% variance * totals) / pmax(sizes, 1e-300) + sizes / sum(sizes)
-    influence <- rowsum(as.matrix(residuals(fit, "score")) %*% variance[, column], d$.cluster)
-    std_err <- sqrt(max(sum((influence / (1 - pmin(leverage, 0.75)))^2), variance[column, column]))
-    margin <- qt(0.975, 1 / sum(share^2) - 1) * std_err
+    influence <- rowsum(as.matrix(residuals(fit, "score")) %*% variance, d$.cluster)
+    std_err <- sqrt(pmax(colSums((influence / (1 - pmin(leverage, 0.75)))^2), diag(variance)))
+    margin <- qt(0.975, pmax(1 / colSums(share^2) - 1, 1)) * std_err
   }
-  exp(coef(fit)[[column]] + c(0, -margin, margin))
+  exp(cbind(coef(fit), coef(fit) - margin, coef(fit) + margin))
 }
 
 outcome <- function(d, event = d$event) {
@@ -212,7 +211,8 @@ compare <- function(what, stored, refitted) {
   differences[what] <<- max(differences[names(differences) == what], ifelse(is.na(apart), Inf, apart), 0)
 }
 
-compare_ratio <- function(what, stored, refitted) {
+compare_ratio <- function(what, stored, ratios, term) {
+  refitted <- ratios[match(enc2native(term), enc2native(rownames(ratios))), ]
   written <- function(x) sprintf("%.4f (%.4f, %.4f)", x[1], x[2], x[3])
   cat(sprintf("  %-45s tablets %s   R %s\n", what, written(stored), written(refitted)))
   compare("ratios and intervals", stored, refitted)

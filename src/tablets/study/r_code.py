@@ -135,10 +135,8 @@ class Refit:
             if not own.is_exact and np.isfinite(own.ratio.estimate):
                 what = r_text(f"{own.variable} {own.level} / {own.reference}" if own.level else own.variable)
                 stored = r_vector([own.ratio.estimate, own.ratio.lower, own.ratio.upper])
-                shown.append(
-                    f"compare_ratio({what}, {stored}, ratio(fit, d, {r_text(name_of[own.variable, own.level])}))"
-                )
-        return [r_check(label, [*lines, *shown])] if shown else []
+                shown.append(f"compare_ratio({what}, {stored}, in_r, {r_text(name_of[own.variable, own.level])})")
+        return [r_check(label, [*lines, "in_r <- ratios(fit, d)", *shown])] if shown else []
 
     def _fit(self, design: Design) -> tuple[list[str], list[str]]:
         """Return the lines that leave the fit in `fit` and its rows in `d`, and R's name for each coefficient."""
@@ -184,7 +182,9 @@ class Refit:
             options = ["weights = fgwt", "cluster = .cluster" if model.cluster else "cluster = .id"]
             expansion = f"d <- fine_gray_rows(d, {columns}, {strata}, {censoring_by})"
             return [expansion], "Surv(fgstart, fgstop, fgstatus)", options
-        response = "Surv(duration, event)" if design.data.start is None else "Surv(.entry, duration, event)"
+        # With an entry, even of zero, R takes a far quicker way to the robust errors.
+        has_entry = design.data.start is not None or model.cluster
+        response = "Surv(.entry, duration, event)" if has_entry else "Surv(duration, event)"
         return [], response, ["cluster = .cluster"] if model.cluster else []
 
     def _choose_lives(self, design: Design) -> list[str]:
