@@ -182,9 +182,7 @@ class Refit:
             options = ["weights = fgwt", "cluster = .cluster" if model.cluster else "cluster = .id"]
             expansion = f"d <- fine_gray_rows(d, {columns}, {strata}, {censoring_by})"
             return [expansion], "Surv(fgstart, fgstop, fgstatus)", options
-        # With an entry, even of zero, R takes a far quicker way to the robust errors.
-        has_entry = design.data.start is not None or model.cluster
-        response = "Surv(.entry, duration, event)" if has_entry else "Surv(duration, event)"
+        response = "Surv(duration, event)" if design.data.start is None else "Surv(.entry, duration, event)"
         return [], response, ["cluster = .cluster"] if model.cluster else []
 
     def _choose_lives(self, design: Design) -> list[str]:
