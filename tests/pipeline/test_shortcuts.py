@@ -6,9 +6,10 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from tablets.analyses import ANALYSES
-from tablets.fit import stage
+from tablets.analyses import ANALYSES, parametric
+from tablets.fit import running, stage
 from tablets.pipeline.listener import Listener
+from tablets.pipeline.schema.quality import NOTES
 from tablets.tools.simulate.files import write_fleet
 from tablets.tools.simulate.programme.world import read_world
 from tests.support import build, configure, edit, made_once, snapshot, stored, tablets
@@ -74,6 +75,27 @@ def test_the_ways_of_a_large_fleet_give_the_same_tables(folder, monkeypatch):
     build(folder, "fit", forced=("fit",))
     for name in names:
         assert_frame_equal(stored(folder, name), before[name], check_exact=True)
+
+
+def test_workers_give_the_same_tables(folder, monkeypatch):
+    before = snapshot(folder / "data/fit")
+    monkeypatch.setattr("tablets.fit.stage._LEAST_LIVES_FOR_WORKERS", 0)
+    monkeypatch.setattr("tablets.pipeline.workers.worker_count", lambda: 2)
+    monkeypatch.setattr("tablets.fit.running._run", refusing_the_fleet(running._run))
+    build(folder, "fit", forced=("fit",))
+    after = snapshot(folder / "data/fit")
+    # A worker fits every parametric family, where this process has been told to fit two.
+    differing = {name for name in before | after if before.get(name) != after.get(name)}
+    assert "parametric_models.parquet" in differing
+    assert differing <= {f"{table.name}.parquet" for table in (*parametric.ANALYSIS.tables, NOTES)} | {"manifest.json"}
+
+
+def refusing_the_fleet(run):
+    def only_the_study(name, analysis, inputs):
+        assert not analysis.of_the_fleet
+        return run(name, analysis, inputs)
+
+    return only_the_study
 
 
 def test_the_real_commands_threads_give_the_same_tables(folder):

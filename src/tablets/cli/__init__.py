@@ -18,6 +18,7 @@ def main() -> None:
         # A terminal that cannot show an ñ should not stop the work.
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="replace")
+    gc.set_threshold(100_000)  # or Python would search for garbage a thousand times while the libraries load
     code = execute(sys.argv[1:])
     gc.freeze()  # or Python would search everything for garbage on its way out
     sys.exit(code)

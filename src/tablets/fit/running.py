@@ -28,15 +28,17 @@ def run_analyses(
     `asked` are named on the command line. `read` gives a table that has been stored so far.
     """
     config = with_names_of_the_records(config, study)
+    skipped = {name: _reason_to_skip(analysis_named(name), study) for name in names}
     for of_the_fleet in (False, True):
         waiting = {name: analysis_named(name) for name in ANALYSES if name in names}
         waiting = {name: analysis for name, analysis in waiting.items() if analysis.of_the_fleet == of_the_fleet}
-        population = study.whole_fleet if of_the_fleet and waiting else study
+        if of_the_fleet and waiting:
+            study = study.whole_fleet  # which frees the study's own lives, unless the caller holds them
         computed: dict[Shared[Any], Any] = {}
         for name in list(waiting):
             analysis = waiting.pop(name)
-            inputs = Inputs(population, analysis, config, computed, is_asked_for=name in asked, _read=read)
-            results = _reason_to_skip(analysis, study) or _run(name, analysis, inputs)
+            inputs = Inputs(study, analysis, config, computed, is_asked_for=name in asked, _read=read)
+            results = skipped[name] or _run(name, analysis, inputs)
             still_read = {shared for later in waiting.values() for shared in all_shares(later)}
             for shared in computed.keys() - still_read:
                 del computed[shared]

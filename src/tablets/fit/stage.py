@@ -1,7 +1,10 @@
 """data/episodes into data/fit: runs each analysis, stores its tables, and then decides the findings from them all."""
 
 import shutil
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 
 import polars as pl
@@ -9,9 +12,11 @@ import polars as pl
 from tablets.analyses import ANALYSES, analysis_named
 from tablets.analyses.causes import INCIDENCE
 from tablets.analyses.descriptive.tables import OUTCOMES
+from tablets.config import Config
 from tablets.errors import UserError, did_you_mean
 from tablets.fit.findings import findings_of
 from tablets.fit.lives import study_in
+from tablets.fit.price_names import with_names_of_the_records
 from tablets.fit.reproduce import write_script
 from tablets.fit.running import run_analyses
 from tablets.fit.settings import check_named_covariates
@@ -35,10 +40,17 @@ from tablets.pipeline.tables import (
     write_declared,
     write_in_parts,
 )
+from tablets.pipeline.workers import meanwhile
 from tablets.study.analysis import all_settings
 from tablets.study.covariates import COVARIATE_SETTINGS
 from tablets.study.findings import StoredTables
 from tablets.study.models import main_model, models_of
+
+# An analysis that has ended: its name, those of its stored tables, and its results without those tables.
+_Ended = tuple[str, list[str], Results]
+# With fewer lives, a worker would take longer to start than to work. With more, their copies would not fit in memory.
+_LEAST_LIVES_FOR_WORKERS = 10_000
+_MOST_LIVES_FOR_WORKERS = 2_500_000
 
 
 def run(job: Job) -> Summary:
@@ -51,18 +63,29 @@ def run(job: Job) -> Summary:
     study = study_in(job.source, job.config)
     check_named_covariates(study)
     main_model(models_of(study, job.config.fit.models), job.config.fit.main_model, study.profile)  # or refuse them now
+    with_names_of_the_records(job.config, study)  # likewise
     study.kind.write(job.target)
-
     others = [name for name in ANALYSES if name not in names]
     stored = _keep_tables(job, others)
-    remarks = {}
+
     read = partial(_read_stored, job.target)
-    for done, (name, results) in enumerate(run_analyses(names, study, job.config, asked, read), start=1):
-        for table in list(results.pieces):
-            write_in_parts(job.target, table.name, results.take_parts(table))
-            stored.append((name, table.name))
-        remarks[name] = results
-        job.listener.step(ANALYSES[name], done, len(names))
+    here, *apart = _shifts(names)
+    arguments = [(job.source, job.target, job.config, shift, asked) for shift in apart]
+    has_room = _LEAST_LIVES_FOR_WORKERS <= study.lives.height <= _MOST_LIVES_FOR_WORKERS
+    remarks: dict[str, Results] = {}
+
+    def note(ended: Iterable[_Ended]) -> None:
+        for name, tables, results in ended:
+            stored.extend((name, table) for table in tables)
+            remarks[name] = results
+            job.listener.step(ANALYSES[name], len(remarks), len(names))
+
+    with meanwhile(_run_apart, arguments if has_room else []) as of_workers:
+        note(_run_and_store(run_analyses(here, study, job.config, asked, read), job.target))
+        # What follows needs only their columns, and the lives are what limits the size of a fleet.
+        study = replace(study, lives=study.lives.clear())
+        for shift in of_workers if has_room else starmap(_run_apart, arguments):
+            note(shift)
 
     findings = findings_of(StoredTables(read, study.kind.unit))
     if Doubt.LIVES in study.doubts:
@@ -84,6 +107,28 @@ def run(job: Job) -> Summary:
     if others and not job.only:
         summary.append((_("Run again"), _("{names}; the other analyses are as they were", names=", ".join(names))))
     return summary
+
+
+def _shifts(names: list[str]) -> list[list[str]]:
+    """Deal the analyses into lists that share no result: the study's, the fleet's, and the one that loads lifelines."""
+    of_the_fleet = [name for name in names if analysis_named(name).of_the_fleet]
+    by_lifelines = [name for name in names if name == "parametric"]
+    of_the_study = [name for name in names if name not in (*of_the_fleet, *by_lifelines)]
+    return [shift for shift in (of_the_study, of_the_fleet, by_lifelines) if shift] or [[]]
+
+
+def _run_apart(source: Path, target: Path, config: Config, names: list[str], asked: tuple[str, ...]) -> list[_Ended]:
+    """Run some analyses on lives of their own, as a worker must."""
+    read = partial(_read_stored, target)
+    return list(_run_and_store(run_analyses(names, study_in(source, config), config, asked, read), target))
+
+
+def _run_and_store(analyses: Iterator[tuple[str, Results]], target: Path) -> Iterator[_Ended]:
+    for name, results in analyses:
+        tables = list(results.pieces)
+        for table in tables:
+            write_in_parts(target, table.name, results.take_parts(table))
+        yield name, [table.name for table in tables], results
 
 
 def _summary(remarks: dict[str, Results]) -> Summary:

@@ -1,16 +1,49 @@
-"""Worker processes, for work that holds Python's lock, such as drawing. They are joblib's.
+"""Worker processes, for work that holds Python's lock, such as drawing or fitting by lifelines. They are joblib's.
 
 They start afresh and do not import the caller's script, which so needs no `__main__` guard.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
 import threading
 import time
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import joblib
+
+Result = TypeVar("Result")
+_MOST_WORKERS = 8  # each takes a second or two to load its libraries
+# Python's default is to search for garbage after 700 new objects, and loading a library makes a million.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
+def worker_count() -> int:
+    """Count the workers that the stages share. They stay between stages, with the libraries that they have loaded."""
+    return min(joblib.cpu_count(), _MOST_WORKERS)
+
+
+@contextmanager
+def meanwhile(work: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> Iterator[Iterator[Result]]:
+    """Start `work(*own)` for each of the arguments, while the block does something else. It gets their results.
+
+    With one core, each is done as its result is asked for. If the block fails, the workers are stopped.
+    """
+    if not arguments or worker_count() == 1:
+        yield (work(*own) for own in arguments)
+        return
+    results = in_processes(worker_count(), return_as="generator", pre_dispatch="all")(
+        [joblib.delayed(work)(*own) for own in arguments]
+    )
+    try:
+        yield results
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # that results were left unread
+            results.close()
 
 
 def in_processes(workers: int, **options: Any) -> joblib.Parallel:
@@ -28,5 +61,6 @@ def _end_with(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -4,7 +4,7 @@ from tablets.language import _
 from tablets.pipeline.job import Job, Summary
 from tablets.report.content import Section
 from tablets.report.document import write_document
-from tablets.report.drawing import write_figures
+from tablets.report.drawing import drawing_figures
 from tablets.report.exports import TABLES, write_tables
 from tablets.report.fitted import Fitted
 from tablets.report.flat_table import write_flat_table
@@ -25,12 +25,13 @@ def run(job: Job) -> Summary:
     summary = summarise(report)
     job.listener.step(_("writing the sections"))
     layout = Layout.of(write_sections(report))
-    write_tables(job.target / TABLES, tables_of(layout.answers), tables_of(layout.appendix), report.say, report.label)
-    write_flat_table(job, report)
     figures = [*summary.figures, *figures_of(report.sections)]
     # Word takes no SVG from python-docx.
-    as_png = figures if report.settings.png else summary.figures
-    drawn = write_figures(job, {figure.name: figure.chart for figure in figures}, {figure.name for figure in as_png})
+    as_png = {figure.name for figure in (figures if report.settings.png else summary.figures)}
+    with drawing_figures(job, {figure.name: figure.chart for figure in figures}, as_png) as drawn:
+        main, others = tables_of(layout.answers), tables_of(layout.appendix)
+        write_tables(job.target / TABLES, main, others, report.say, report.label)
+        write_flat_table(job, report)
     write_pages(job.target, report, summary, layout)
     write_document(job.target, report, summary)
     return [

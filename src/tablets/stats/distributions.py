@@ -124,6 +124,21 @@ def weibull_cure(cured: float, shape: float, scale: float) -> LifeDistribution:
     return LifeDistribution(lambda t: cured + (1 - cured) * of_the_rest.survival(t), time_at, has_mean=False)
 
 
+def spline_basis(x: Floats, log_knots: Floats, *, derivative: bool = False) -> Floats:
+    """Evaluate 1, x and the v_j(x) of `spline`, or their derivatives, along a last axis."""
+    first, *inner, last = log_knots
+
+    def past(knot: float) -> Floats:
+        beyond = np.maximum(x - knot, 0)
+        return 3 * beyond**2 if derivative else beyond**3
+
+    columns = [np.zeros_like(x), np.ones_like(x)] if derivative else [np.ones_like(x), x]
+    for knot in inner:
+        share = (last - knot) / (last - first)
+        columns.append(past(knot) - share * past(first) - (1 - share) * past(last))
+    return np.stack(columns, axis=-1)
+
+
 def spline(**parameters: float) -> LifeDistribution:
     """Define the spline model of Royston and Parmar (2002), as R's flexsurv.
 
@@ -134,17 +149,11 @@ def spline(**parameters: float) -> LifeDistribution:
     """
     size = len(parameters) // 2
     gamma = [parameters[f"gamma{number}"] for number in range(size)]
-    first, *inner, last = np.log([parameters[f"knot{number}"] for number in range(size)])
+    log_knots = np.log([parameters[f"knot{number}"] for number in range(size)])
+    first, last = log_knots[[0, -1]]
 
     def log_hazard(x: Floats) -> Floats:
-        def past(knot: float) -> Floats:
-            return np.maximum(x - knot, 0) ** 3
-
-        total = gamma[0] + gamma[1] * x
-        for coefficient, knot in zip(gamma[2:], inner, strict=True):
-            share = (last - knot) / (last - first)
-            total = total + coefficient * (past(knot) - share * past(first) - (1 - share) * past(last))
-        return total
+        return spline_basis(x, log_knots) @ gamma
 
     def time_at(s: Floats) -> Floats:
         # By bisection, to the last digit.

@@ -1,4 +1,4 @@
-"""Parametric lives, fitted by lifelines."""
+"""Parametric lives, fitted by lifelines but for the spline."""
 
 import warnings
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from tablets.stats.arrays import Floats
 from tablets.stats.distributions import Parametric
 from tablets.stats.errors import CannotFit
 from tablets.stats.observed_lives import ObservedLives
+from tablets.stats.spline_lives import fit_spline
 from tablets.stats.summaries import quantiles
 
 # Each family's fitter, and our names for its parameters, in its order, with their values for a mean life of one.
@@ -93,9 +94,8 @@ def _fit_spline(lives: ObservedLives) -> Parametric:
         raise CannotFit(
             "too_few_for_spline", _("a spline needs {least} failures, spread over several ages.", least=least), n=least
         )
-    start = {f"gamma{number}": float(number == 1) for number in range(len(knots))}  # an exponential
-    fixed = {f"knot{number}": float(knot) for number, knot in enumerate(knots)}
-    fit = _maximise("spline", lifelines.SplineFitter(knots), start, lives, fixed)
+    _check_enough_deaths(lives, len(knots))
+    fit = fit_spline(lives, knots)
     hazard = -np.log(np.maximum(fit.life.survival(np.geomspace(knots[0] / 2, 2 * knots[-1], 500)), 1e-300))
     if np.any(np.diff(hazard) < 0):
         raise CannotFit("not_a_life", _("its survival would rise with age."))
@@ -113,18 +113,12 @@ def _check_enough_deaths(lives: ObservedLives, parameters: int) -> None:
         raise CannotFit("too_few_deaths")
 
 
-def _maximise(
-    family: str,
-    fitter: Any,
-    start: dict[str, float],
-    lives: ObservedLives,
-    knots: dict[str, float] | None = None,
-) -> Parametric:
+def _maximise(family: str, fitter: Any, start: dict[str, float], lives: ObservedLives) -> Parametric:
     _check_enough_deaths(lives, len(start))
     fitted = _run(fitter, start, lives)
     names = fitted.variance_matrix_.columns
     values = {ours: float(getattr(fitted, theirs)) for ours, theirs in zip(start, names, strict=True)}
-    return Parametric(family, values, fitted.variance_matrix_.to_numpy(), float(fitted.log_likelihood_), knots or {})
+    return Parametric(family, values, fitted.variance_matrix_.to_numpy(), float(fitted.log_likelihood_))
 
 
 def _run(fitter: Any, start: dict[str, float], lives: ObservedLives) -> Any:
