@@ -4,10 +4,10 @@ DIR ?= .
 BIN := .venv/bin
 COMMANDS := demo init ingest curate episodes fit report run status
 
-.PHONY: help install $(COMMANDS) test lint format docs messages wheel bench lock
+.PHONY: help install $(COMMANDS) test lint format docs messages wheel bench wine versions lock
 
 help:
-	@echo "make demo | $(wordlist 2,99,$(COMMANDS)) | test lint format docs messages wheel bench lock"
+	@echo "make demo | $(wordlist 2,99,$(COMMANDS)) | test lint format docs messages wheel bench wine versions lock"
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "tablets needs Python 3.11 to 3.14: make PYTHON=python3.13")'
@@ -55,6 +55,13 @@ wheel: .venv/dev.done
 bench: .venv/bench.done $(if $(ARGS),,.venv/dev.done)
 	$(if $(ARGS),,$(BIN)/pytest -q -m long)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+# These two need micromamba, and work in build/. The first needs Debian's wine, wine64 and gcc-mingw-w64-x86-64-win32 too.
+wine: wheel
+	tests/platforms/wine.sh $(ARGS)
+
+versions: wheel
+	tests/platforms/versions.sh $(ARGS)
 
 # Needs uv on the PATH.
 lock:

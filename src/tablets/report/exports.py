@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, datetime
+from functools import cache, partial
 from io import BytesIO
 from itertools import count
 from math import isfinite
@@ -48,11 +49,12 @@ def write_tables(folder: Path, main: list[Table], others: list[Table], words: Wo
 def write_csv(path: Path, table: Table, words: Words, *, label: str) -> None:
     """Write a table as a spreadsheet in that language expects: in Spanish, as R's `write.csv2` does."""
     table = _with_label(table, words, label)
+    # The flat table has hundreds of thousands of cells, and few distinct ones.
+    columns = [map(cache(partial(_csv_cell, words=words)), values.to_list()) for values in table.rows]
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file, delimiter=";" if words.decimal_mark == "," else ",")
         writer.writerow([_csv_cell(heading, words) for heading in table.headings])
-        for row in table.rows.iter_rows():
-            writer.writerow([_csv_cell(value, words) for value in row])
+        writer.writerows(zip(*columns, strict=True))
 
 
 def _with_label(table: Table, words: Words, label: str) -> Table:
@@ -144,9 +146,10 @@ def _fill_sheet(book: Workbook, sheet: Worksheet, table: Table, words: Words, he
     for column, (values, form) in enumerate(zip(table.rows, table.formats, strict=True)):
         sheet.set_column(column, column, _TEXT_WIDTH if form == "text" else _NUMBER_WIDTH)
         style = book.add_format({"num_format": _number_format(form)})
-        for row, value in enumerate(values, heading_row + 1):
+        as_text = cache(partial(_fitting_a_cell, whole_in=f"{table.name}.csv"))
+        for row, value in enumerate(values.to_list(), heading_row + 1):
             if isinstance(value, str):
-                sheet.write_string(row, column, _fitting_a_cell(printable(value), f"{table.name}.csv"))
+                sheet.write_string(row, column, as_text(value))
             elif isinstance(value, date):
                 sheet.write_datetime(row, column, value, style)
             elif isinstance(value, float) and not isfinite(value):
@@ -157,6 +160,7 @@ def _fill_sheet(book: Workbook, sheet: Worksheet, table: Table, words: Words, he
 
 def _fitting_a_cell(text: str, whole_in: str) -> str:
     """A text that Excel cannot hold ends by naming the file that has it whole."""
+    text = printable(text)
     ending = f"… → {whole_in}"
     return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - len(ending)] + ending
 
