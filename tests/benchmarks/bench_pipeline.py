@@ -45,9 +45,9 @@ def measure():
         rounds = [one_round() for _ in range(ROUNDS)]
     seconds = {name: median(own[name] for own in rounds) for name in rounds[0]}
     lifelines = ("lifelines Cox fit", seconds["peer"])
-    yield Ratio("cold `run`, every default analysis", seconds["cold"], *lifelines, 2.5)
+    yield Ratio("cold `run`, every default analysis", seconds["cold"], *lifelines, 2)
     yield Ratio("`run` with nothing changed", seconds["idle"], *lifelines, 0.1)
-    yield Ratio("`run` after a change of a price", seconds["price"], "cold `run`", seconds["cold"], 1 / 3)
-    yield Ratio("`run` after a change of a plan", seconds["plan"], "cold `run`", seconds["cold"], 1 / 3)
+    yield Ratio("`run` after a change of a price", seconds["price"], *lifelines, 0.7)
+    yield Ratio("`run` after a change of a plan", seconds["plan"], *lifelines, 0.7)
     yield Ratio("`fit`, the thesis's analyses", seconds["thesis"], *lifelines, 1)
     yield Ratio("`fit`, every default analysis", seconds["fit"], *lifelines, 1.5)

@@ -7,7 +7,7 @@ import sys, pathlib, polars
 for file in pathlib.Path(sys.argv[1], "data/raw").glob("*.csv"):
     polars.read_csv(file, try_parse_dates=True)
 """
-GIGABYTES = {3_000_000: 3.5, 8_000_000: 8}
+GIGABYTES = {3_000_000: 3.5, 8_000_000: 7}
 
 
 def measure():

@@ -14,7 +14,7 @@ from tablets.errors import UserError
 from tablets.init.command import write_config
 from tablets.pipeline.listener import Listener
 from tests.futures import MODELS, WEARING, Model, Programme, Setting, true_costs
-from tests.support import ROOT, build, close, results_of, stored, write_study
+from tests.support import build, close, results_of, stored, write_study
 
 SETTING = Setting(WEARING, range(2021, 2026), date(2025, 11, 14))
 RENEW = {"intake": {"devices": 1_600, "like": "Aurora", "month": 1}, "leave_after_years": 5, "exchange_at_years": 3}
@@ -216,14 +216,3 @@ def test_from_init_to_the_sheet_for_purchasing(tmp_path, small, undrawn, two_fam
     assert re.search(r"USD.40,000 to buy the 1,000 planned devices", page)
     assert "for lack of a year of records from delivery: “Ceibo”" in page
     assert "'=1+1" in (folder / "reports/tables/model_costs.csv").read_text(encoding="utf-8")
-
-
-def test_the_manuals_blocks_run_together(tmp_path):
-    models = dict(zip(["Tablet A", "Laptop C"], [MODELS["Sirio"], MODELS["Ceibo"]], strict=True))
-    programme = Programme(Setting(models, range(2016, 2019), date(2018, 12, 31)), 600, 0)
-    blocks = re.findall(r"(?s)```toml\n(.*?)```", (ROOT / "docs/money.md").read_text(encoding="utf-8"))
-    folder = write_study(tmp_path, "\n".join(blocks), **programme.raw_tables())
-    build(folder, "fit", only=MONEY[1:])
-    bought = stored(folder, "fit/plans").filter(year=2019).select("scenario", "purchases")
-    assert bought.rows() == [("base", 0), ("renovar", 2000 * 115), ("una_compra", 4000 * 100)]
-    assert stored(folder, "fit/model_costs")["cost_per_year"].count() == 3

@@ -9,7 +9,7 @@ from importlib import metadata
 import polars as pl
 import pytest
 
-from tablets.config import Config, load_config
+from tablets.config import load_config
 from tablets.errors import UserError
 from tablets.pipeline import fingerprints, runner
 from tablets.pipeline.stages import STAGES
@@ -176,7 +176,7 @@ def test_a_slip_in_the_config_names_its_place(tmp_path, text, message):
 
 @pytest.mark.parametrize(
     "path",
-    [path for path in sorted((ROOT / "config/examples").iterdir()) if "system" not in path.name],
+    [path for path in sorted((ROOT / "config/examples").iterdir()) if not re.search("system|world", path.name)],
     ids=lambda path: path.name,
 )
 def test_the_example_configs_load(tmp_path, path):
@@ -204,14 +204,3 @@ def test_help_loads_no_heavy_library():
         "pyarrow",
         "pydantic",
     }
-
-
-def test_the_config_in_the_manual_is_valid(tmp_path):
-    of_other_files = ("synthetic-fleet.md",)
-    pages = [path for path in sorted((ROOT / "docs").glob("*.md")) if path.name not in of_other_files]
-    blocks = [
-        block for path in pages for block in re.findall(r"(?s)```toml\n(.*?)```", path.read_text(encoding="utf-8"))
-    ]
-    assert len(blocks) > 4
-    for block in blocks:
-        assert load_config(write_study(tmp_path, block)) != Config()

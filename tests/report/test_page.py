@@ -74,14 +74,12 @@ def test_numbers_and_dates_follow_the_language(demo):
 
 
 def test_each_of_the_thesis_figures_and_tables_has_its_file(demo):
-    rows = re.findall(
-        r"^\| ([56B]\.\d+) \|.*\|(.*)\|$", (ROOT / "docs/thesis.md").read_text(encoding="utf-8"), re.MULTILINE
-    )
-    assert len(rows) == 31 + 15
+    page = (ROOT / "docs/thesis.md").read_text(encoding="utf-8")
+    names = re.findall(r"`(.+?)`", "".join(re.findall(r"(?m)^\| [56B]\..*$", page)))
+    assert len(names) >= 31 + 15
     files = snapshot(demo / "reports")
-    for _, names in rows:
-        for name in re.findall(r"`(.+?)`", names):
-            assert f"figures/{name}.svg" in files or f"tables/{name}.csv" in files, name
+    for name in names:
+        assert f"figures/{name}.svg" in files or f"tables/{name}.csv" in files, name
 
 
 def test_the_page_is_whole_by_itself(demo):

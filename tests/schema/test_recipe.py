@@ -5,23 +5,18 @@ import re
 import shutil
 import subprocess
 import sys
-from textwrap import dedent
 
 from tests.records.studies import BY_DURATION, ready_made
 from tests.support import ROOT, close, edit, stored, tablets
 
 
 def follow_the_recipe(package):
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    recipe = page[page.index("## Adding an analysis") : page.index("### What you will probably need")]
-    for block in re.findall(r"(?s)```python\n(.*?) *```", recipe):
-        name, _, code = dedent(block).partition("\n")
-        (package / name.removeprefix("# ")).write_text(code, encoding="utf-8")
-    line = re.search(r"```py\n *(.*)", recipe)[1]
+    recipe = ROOT / "tests/schema/recipe"
+    shutil.copytree(recipe, package, dirs_exist_ok=True, ignore=shutil.ignore_patterns("es.po"))
+    line = '"crude_rates": _("crude failure rates"),'
     edit(package / "analyses/__init__.py", '    "hazard":', f'    {line}\n    "hazard":')
     with (package / "locales/es.po").open("a", encoding="utf-8") as catalogue:
-        for english, spanish in re.findall(r"   \| (.*) \| (.*) \|", recipe)[2:]:
-            catalogue.write(f'\nmsgid "{english}"\nmsgstr "{spanish}"\n')
+        catalogue.write((recipe / "es.po").read_text(encoding="utf-8"))
 
 
 def test_the_recipe_adds_a_right_and_private_analysis(tmp_path, monkeypatch):

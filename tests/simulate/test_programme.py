@@ -175,7 +175,6 @@ def test_an_unknown_world_is_refused():
         read_world("program")
 
 
-def test_the_manual_gives_every_default():
-    page = (ROOT / "docs/synthetic-fleet.md").read_text(encoding="utf-8")
-    written = tomllib.loads(re.search(r"```toml\n(end = .*?)```", page, re.DOTALL)[1])
+def test_the_example_of_a_world_gives_every_default():
+    written = tomllib.loads((ROOT / "config/examples/world.toml").read_text(encoding="utf-8"))
     assert written == World().model_dump()

@@ -63,7 +63,7 @@ CONTRASTS = TableSpec(
 
 CORRECTED_CONTRASTS = TableSpec(
     "corrected_contrasts",
-    "The ratios of quintiles and areas, [corrected by the survey](working.md#who-breaks-more) for the failures that "
+    "The ratios of quintiles and areas, [corrected by the survey](methods.md#conclusions) for the failures that "
     "are never brought in.",
     columns={
         **CONTRASTED,

@@ -61,7 +61,7 @@ HAZARD_SHAPE = TableSpec(
     "One row on where the first life's hazard is highest, among the ages that many reach.",
     columns={
         "shape": col.word(
-            "How it changes with age; see [Methods](methods.md#the-shape-of-the-hazard)",
+            "How it changes with age; see [Methods](methods.md#curves)",
             "peak",
             "bathtub",
             "waves",

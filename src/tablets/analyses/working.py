@@ -28,7 +28,8 @@ SOURCES = ("survey", "contacts", "records")  # the best first
 
 WORKING = TableSpec(
     "working",
-    "The share of the [register](working.md#who-is-counted) with a working device, by each source.",
+    "The share of the [register](decisions.md#how-many-children-have-a-working-device) with a working device, "
+    "by each source.",
     columns={
         "variable": col.name("`department`, `context`, `cohort`, `model` or `all`"),
         "level": col.LEVEL,

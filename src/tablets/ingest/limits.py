@@ -1,4 +1,4 @@
-"""Sizes past which a file is surely not what the user meant to give us. docs/limits.md lists them."""
+"""Sizes past which a file is surely not what the user meant to give us. docs/records.md lists the main ones."""
 
 from tablets.errors import UserError
 from tablets.language import _

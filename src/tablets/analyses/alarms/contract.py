@@ -57,7 +57,8 @@ CONTRACT = TableSpec(
             "The lower limit of its chance of failing, from the failures so far, among all the lots"
         ),
         "has_evidence": col.flag(
-            "Whether `past` or `on_course` rests on enough to be put to a vendor; see [Watching a fleet](watching.md)"
+            "Whether `past` or `on_course` rests on enough to be put to a vendor; see "
+            "[Decisions](decisions.md#lots-workshops-and-contracts)"
         ),
     },
     keys=("variable", "level"),

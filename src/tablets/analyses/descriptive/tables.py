@@ -27,7 +27,7 @@ OUTCOMES = TableSpec(
 
 FLEET_OUTCOMES = TableSpec(
     "fleet_outcomes",
-    "The same for the spells of [the whole fleet](episodes.md#the-study-and-the-fleet), where that is not the study.",
+    "The same for the spells of [the whole fleet](first-report.md#read-it), where that is not the study.",
     columns=OUTCOMES.columns,
     keys=OUTCOMES.keys,
     min_cell=Counted.BY_GROUP,

@@ -33,7 +33,7 @@ def _with_verdicts(rows: pl.DataFrame) -> pl.DataFrame:
 
 INTERVENTIONS = TableSpec(
     "interventions",
-    "What each [measure](working.md#did-a-measure-help) did to the repairs, by cause and in all.",
+    "What each [measure](decisions.md#did-a-measure-help) did to the repairs, by cause and in all.",
     columns={
         "name": _NAME,
         "cause": _CAUSE,

@@ -66,7 +66,7 @@ _OF_ANY_LIFE = {
 
 EPISODES = TableSpec(
     "episodes",
-    "The lives of the five tables, by the [episode rules](episodes.md).",
+    "The lives of the five tables, by the [episode rules](records.md#from-records-to-lives).",
     columns={
         **_OF_ANY_LIFE,
         "cohort": ColumnSpec(pl.Int32, "The year of the device's first delivery"),
@@ -121,7 +121,7 @@ _OF_THE_STUDY_ALONE = ("visits", "parts", "serviced", "first_visit", "is_substit
 
 FLEET_SPELLS = TableSpec(
     "fleet_spells",
-    "The service of [the whole fleet](episodes.md#the-study-and-the-fleet): each holding, cut at every repair. "
+    "The service of [the whole fleet](first-report.md#read-it): each holding, cut at every repair. "
     "Ready-made lives have it, in the columns of their `episodes`, only if some failed too soon to be studied.",
     columns={name: column for name, column in EPISODES.columns.items() if name not in _OF_THE_STUDY_ALONE}
     | {
@@ -184,7 +184,8 @@ MEASURES_GIVEN = TableSpec(
 
 REGISTER = TableSpec(
     "register",
-    "Each pupil who has a device, on the day of each [source](working.md#who-is-counted) of the working share. Without "
+    "Each pupil who has a device, on the day of each "
+    "[source](decisions.md#how-many-children-have-a-working-device) of the working share. Without "
     "pupils, each device that somebody holds. Ready-made lives have no such table.",
     columns={
         "source": word("The source whose day it is", "records", "contacts", "survey"),
@@ -222,7 +223,8 @@ HOLDINGS = TableSpec(
 
 WAITS = TableSpec(
     "waits",
-    "Each time that a holder waited for a repair or a substitute, by [these rules](watching.md#days-without-a-device).",
+    "Each time that a holder waited for a repair or a substitute, by "
+    "[these rules](methods.md#rates-alarms-and-places).",
     columns={
         "holding": _HOLDING,
         "start": moment("When the device was brought in"),

@@ -1,4 +1,7 @@
-"""One model of a fleet's failures, and its projection. docs/watching.md has the equations.
+"""One model of a fleet's failures, and its projection.
+
+The hazard of a part is z · w · h(model, earlier repairs, age) · wear · unit · part's share · season · recent level,
+with z and w the frailties of the holder and of the device. The last three factors are `forecast`'s.
 
 history       the lives in days, and the calendar's months
 terms         the log hazard: model and age, earlier repairs, lot, and month

@@ -1,4 +1,4 @@
-"""Failures to come, from the fleet model. docs/watching.md has the equations, in the order of these modules:
+"""Failures to come, from the fleet model. These modules have the equations, in order:
 
 gaps, seasons, levels   what the model leaves to the months: those not on record, the time of year, each part's level
 part_rates              each part's share, with those two
