@@ -16,7 +16,7 @@ from tablets.language import LANGUAGES, _
 from tablets.pipeline import runner
 from tablets.pipeline.listener import Listener
 from tablets.pipeline.manifest import Manifest
-from tablets.pipeline.stages import STAGES, Stage
+from tablets.pipeline.stages import EPISODES_FOLDER, FIT_FOLDER, STAGES, Stage
 from tablets.pipeline.tables import table_path
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Study:
     def tables(self) -> list[str]:
         """List the names of the stored results."""
         runner.bring_to_this_format(self.folder, _printing_warnings)
-        return _stored_in(self.folder / "data/fit")
+        return _stored_in(self.folder / FIT_FOLDER)
 
     def table(self, name: str) -> pl.DataFrame:
         """Return a stored table: a result such as "km_curve", or another stage's, such as "episodes/excluded".
@@ -80,7 +80,7 @@ class Study:
 
         folder = self._stored(stage)
         if table not in _stored_in(folder):
-            of_the_lives = [f"episodes/{name}" for name in _stored_in(self.folder / "data/episodes")]
+            of_the_lives = [f"episodes/{name}" for name in _stored_in(self.folder / EPISODES_FOLDER)]
             message = _(
                 '{folder} has no table "{name}". {hint} The table "notes" says why any analysis did not run.',
                 folder=folder,

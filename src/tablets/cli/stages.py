@@ -9,7 +9,7 @@ import typer
 from tablets.analyses import ANALYSES
 from tablets.cli.terminal import Folder, Force, examples, out, show_table, showing_progress, with_values
 from tablets.language import _
-from tablets.pipeline.stages import STAGES
+from tablets.pipeline.stages import EPISODES_FOLDER, STAGES
 
 if TYPE_CHECKING:
     from tablets.config import Config
@@ -111,7 +111,7 @@ def status(folder: Folder = Path()) -> None:
         from tablets.fit.lives import study_in
         from tablets.study.models import models_of
 
-        models_of(study_in(folder / "data/episodes", config), config.fit.models)  # to refuse a level that none has
+        models_of(study_in(folder / EPISODES_FOLDER, config), config.fit.models)  # to refuse a level that none has
     show_table(_("Study in {folder}", folder=folder.resolve()), rows, (_("stage"), _("state"), _("why")))
 
 

@@ -17,7 +17,8 @@ from tablets.config.prices import Offer, Prices, Warranty
 from tablets.config.reading import place_of, read_settings
 from tablets.config.report import ReportSettings
 from tablets.config.study import FATAL_PARTS, Parts, Quality, StudySettings, Values
-from tablets.language import _
+from tablets.errors import UserError
+from tablets.language import _, arranged
 from tablets.records.profiles import CAUSES_WITHOUT_PARTS, OUR_FACTORS, OUR_NUMBERS, SERVICING
 
 CONFIG_FILE = Path("config/study.toml")
@@ -144,3 +145,8 @@ def _check_models(config: Config, path: Path) -> None:
         # Which life is the first is not known yet.
         of_any_life = [replace(model, life=None) for model in models]
         choose_main(of_any_life, config.fit.main_model, place_of(path, ("fit", "main_model")))
+
+
+def refusal_of(key: str, reason: str) -> UserError:
+    """Make the error for a setting that only the records show to be wrong."""
+    return UserError(arranged("{config}: {key}: {reason}", config=CONFIG_FILE, key=key, reason=reason))

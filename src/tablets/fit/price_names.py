@@ -5,12 +5,12 @@ from typing import TypeVar
 
 import polars as pl
 
-from tablets.config import CONFIG_FILE, Config
+from tablets.config import Config, refusal_of
 from tablets.config.prices import Offer, PriceList
 from tablets.config.study import FATAL_PARTS, MINOR
-from tablets.errors import UserError, did_you_mean
+from tablets.errors import did_you_mean
 from tablets.fleet.models import column_of_models
-from tablets.language import _, arranged, joined
+from tablets.language import _, joined
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.records import SUBSTITUTE
 from tablets.records.part_lists import PartLists
@@ -37,10 +37,10 @@ def with_names_of_the_records(config: Config, study: Population) -> Config:
     for offer in config.offers:
         key = f'offers "{offer.name}"'
         if find_level(offer.name, [*names.models, *(other.name for other in offers)]):
-            raise _refusal(key, _("a model or another offer has that name. Give it another."))
+            raise refusal_of(key, _("a model or another offer has that name. Give it another."))
         if offer.like is None and len(names.models) > 1:
             reason = _("write `like`, with the model that it is expected to fail like.")
-            raise _refusal(key, joined(" ", [reason, did_you_mean("", names.models)]))
+            raise refusal_of(key, joined(" ", [reason, did_you_mean("", names.models)]))
         like = None if offer.like is None else names.model(f"{key}: like", str(offer.like))
         offers.append(names.in_price_list(key, offer).model_copy(update={"like": like}))
 
@@ -65,13 +65,9 @@ def _of_a_part(config: Config, models_left_out: list[str]) -> Config:
     )
 
 
-def _refusal(key: str, reason: str) -> UserError:
-    return UserError(arranged("{config}: {key}: {reason}", config=CONFIG_FILE, key=key, reason=reason))
-
-
 def _refuse_twice(key: str, written: str, name: str, so_far: Iterable[str]) -> None:
     if name in so_far:
-        raise _refusal(
+        raise refusal_of(
             key, _('"{written}" is "{name}", which is priced already. Keep one.', written=written, name=name)
         )
 
@@ -98,7 +94,7 @@ class _Names:
         if found := find_level(written, self.models):
             return found
         hint = did_you_mean(written, self.models) if self.models else _("The lives have no models; take that key out.")
-        raise _refusal(key, _('the study has no model "{model}". {hint}', model=written, hint=hint))
+        raise refusal_of(key, _('the study has no model "{model}". {hint}', model=written, hint=hint))
 
     def part(self, key: str, written: str) -> str:
         """A part may be called by its class or cause, or by any name that the orders could give it."""
@@ -109,7 +105,7 @@ class _Names:
         if is_known and part_class != UNKNOWN_PART and not others:
             return word
         hint = did_you_mean(written, self._in_use if self._in_use == [ALL] else [*self._parts, *self._words])
-        raise _refusal(key, _('the study has no part or cause "{part}". {hint}', part=written, hint=hint))
+        raise refusal_of(key, _('the study has no part or cause "{part}". {hint}', part=written, hint=hint))
 
     def causes(self, key: str, written: list[str] | None) -> list[str] | None:
         return None if written is None else [self.part(key, cause) for cause in written]

@@ -5,11 +5,11 @@ from datetime import date
 
 import numpy as np
 
-from tablets.config import CONFIG_FILE
+from tablets.config import refusal_of
 from tablets.config.plans import PlannedDelivery, PlannedExchange, Scenario
-from tablets.errors import UserError, did_you_mean
+from tablets.errors import did_you_mean
 from tablets.fleet.history import CodedLives
-from tablets.language import _, arranged, joined
+from tablets.language import _, joined
 from tablets.pipeline.problems import Note
 from tablets.records.spelling import find_level
 from tablets.records.units import DAYS_PER_YEAR
@@ -20,17 +20,13 @@ from tablets.stats.forecast.plans import Delivery, Exchange, Plans
 BASE_BLOCK = "fit.spare_parts"
 
 
-def _refusal(key: str, reason: str) -> UserError:
-    return UserError(arranged("{config}: {key}: {reason}", config=CONFIG_FILE, key=key, reason=reason))
-
-
 def _day(key: str, number: int, planned: date, last_day: date | None) -> int:
     if last_day is None:
-        raise _refusal(
+        raise refusal_of(
             f"{key}.date", _("the lives have no dates. Give the plan a `month`, or set `end` under [study].")
         )
     if planned <= last_day:
-        raise _refusal(
+        raise refusal_of(
             f"{key}.date",
             _(
                 "plan {number} is for {planned}, and the records run to {last_day}. Take it out, or give what is "
@@ -106,7 +102,7 @@ class Planner:
                     model=str(plan.model),
                     number=number,
                 )
-                raise _refusal(f"{key}.model", reason)
+                raise refusal_of(f"{key}.model", reason)
         if plan.cohort is not None:
             cohort = _code(f"{key}.cohort", str(plan.cohort), self.coded.cohorts, is_a_model=False)
         return Exchange(_day(key, number, plan.date, self.last_day), plan.days, plan.share, model, cohort)
@@ -135,7 +131,7 @@ def _code(key: str, wanted: str, codes: dict[str, int], *, is_a_model: bool) -> 
         without_any = _("The lives have no cohorts; take that key out.")
     # The year that is spelt most alike may be the furthest in time.
     hint = did_you_mean(wanted if is_a_model else "", codes)
-    raise _refusal(key, joined(" ", [fault, hint if codes else without_any]))
+    raise refusal_of(key, joined(" ", [fault, hint if codes else without_any]))
 
 
 def _latest_model(history: History) -> int:

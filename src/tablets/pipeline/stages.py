@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 
 RAW_FOLDER = "data/raw"
+INGESTED_FOLDER = "data/ingested"
+CURATED_FOLDER = "data/curated"
+EPISODES_FOLDER = "data/episodes"
+FIT_FOLDER = "data/fit"
 
 
 @dataclass(frozen=True)
@@ -22,37 +26,37 @@ STAGES = (
     Stage(
         "ingest",
         RAW_FOLDER,
-        "data/ingested",
+        INGESTED_FOLDER,
         sections=("ingest", "tables", "lifetimes", "values", "parts", "causes", "quality"),
         libraries=("polars", "python_calamine", "charset_normalizer", "clevercsv", "rdata", "pandas", "pyarrow"),
         judges_records=True,
     ),
     Stage(
         "curate",
-        "data/ingested",
-        "data/curated",
+        INGESTED_FOLDER,
+        CURATED_FOLDER,
         sections=("study", "lifetimes", "values", "parts", "causes", "quality"),
         libraries=("polars",),
         judges_records=True,
     ),
     Stage(
         "episodes",
-        "data/curated",
-        "data/episodes",
+        CURATED_FOLDER,
+        EPISODES_FOLDER,
         sections=("study", "tables", "lifetimes", "values", "parts", "causes", "quality"),
         libraries=("polars",),
         judges_records=True,
     ),
     Stage(
         "fit",
-        "data/episodes",
-        "data/fit",
+        EPISODES_FOLDER,
+        FIT_FOLDER,
         sections=("fit", "prices", "offers", "plan"),
         libraries=("polars", "numpy", "scipy", "pandas", "formulaic", "lifelines", "statsmodels", "scikit_learn"),
     ),
     Stage(
         "report",
-        "data/fit",
+        FIT_FOLDER,
         "reports",
         sections=("report",),
         libraries=("polars", "plotnine", "mizani", "matplotlib", "babel", "jinja2", "xlsxwriter", "python_docx"),

@@ -12,15 +12,15 @@ from tablets.errors import UserError, did_you_mean
 from tablets.language import _
 from tablets.pipeline.manifest import Manifest
 from tablets.pipeline.schema.spec import TableSpec
+from tablets.pipeline.stages import FIT_FOLDER
 from tablets.pipeline.tables import Fleet, has_table, read_table, scan_declared
 from tablets.stats.arrays import Floats, step_at
 
-_FOLDER = "data/fit"
 _POINTS = 2_001
 
 
 def _table(folder: Path, table: TableSpec, life: int) -> pl.DataFrame:
-    fit_folder = folder / _FOLDER
+    fit_folder = folder / FIT_FOLDER
     name = table.name
     manifest = Manifest.read(fit_folder)
     if manifest is None or not has_table(fit_folder, name) or manifest.damage(fit_folder):
@@ -46,7 +46,7 @@ def _table(folder: Path, table: TableSpec, life: int) -> pl.DataFrame:
 
 def fitted_fleet(folder: Path) -> Fleet:
     """Read the description of the fleet that was fitted."""
-    return Fleet.read(folder / _FOLDER)
+    return Fleet.read(folder / FIT_FOLDER)
 
 
 def best_family(folder: Path, life: int) -> tuple[str, dict[str, float]]:
@@ -72,7 +72,7 @@ def cumulative_hazard(folder: Path, life: int, causes: list[str]) -> tuple[Float
         if unknown := [cause for cause in causes if cause not in by_cause["cause"]]:
             hint = did_you_mean(unknown[0], by_cause["cause"].unique(maintain_order=True))
             raise UserError(
-                _('{folder} has no cause "{cause}". {hint}', folder=folder / _FOLDER, cause=unknown[0], hint=hint)
+                _('{folder} has no cause "{cause}". {hint}', folder=folder / FIT_FOLDER, cause=unknown[0], hint=hint)
             )
         curves = [by_cause.filter(cause=cause) for cause in dict.fromkeys(causes)]
     times = np.linspace(0, whole["time"][-1], _POINTS)
@@ -87,6 +87,6 @@ def misfit(folder: Path, life: int) -> float | None:
     `tablets fit` warns only when every family fits poorly, the flexible ones included, so it may have said nothing.
     """
     family, _ = best_family(folder, life)
-    models = scan_declared(folder / "data/fit", PARAMETRIC_MODELS).collect()
+    models = scan_declared(folder / FIT_FOLDER, PARAMETRIC_MODELS).collect()
     model = models.filter(life=life, family=family).row(0, named=True)
     return model["largest_gap"] if model["fits_poorly"] else None

@@ -12,6 +12,7 @@ from tablets.curate.identifiers import bare
 from tablets.errors import UserError, name_cell
 from tablets.language import _, language, number, translated
 from tablets.pipeline.schema.records import EPISODES, EXCLUDED, FLEET_SPELLS, REJECTED
+from tablets.pipeline.stages import CURATED_FOLDER, EPISODES_FOLDER, INGESTED_FOLDER
 from tablets.pipeline.tables import Fleet, has_table, scan_table
 from tablets.records.layout import CONTACTS_TABLE, COVARIATE, DELIVERIES, ORDERS, SURVEY_TABLE
 from tablets.report.note_phrases import FUNNEL_STEPS
@@ -37,7 +38,7 @@ class Trace:
 
 def trace(folder: Path, asked: str) -> Trace:
     """Find a device by any spelling of its serial. Raise UserError if no row has it."""
-    ingested, curated, episodes = (folder / "data" / name for name in ("ingested", "curated", "episodes"))
+    ingested, curated, episodes = folder / INGESTED_FOLDER, folder / CURATED_FOLDER, folder / EPISODES_FOLDER
     if not has_table(episodes, EPISODES.name):
         raise UserError(
             _("{folder} has no lives yet. Run `tablets run` first, or choose the study with -C.", folder=folder)

@@ -14,6 +14,7 @@ from tablets.fit.running import run_analyses
 from tablets.language import _
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.spec import TableSpec
+from tablets.pipeline.stages import FIT_FOLDER
 from tablets.report.charts.spec import noted
 from tablets.report.content import Figure
 from tablets.report.fitted import Fitted
@@ -49,7 +50,7 @@ ON_REQUEST = {
 def report_with(bench: Bench, results: Results | None = None, tables: Sequence[TableSpec] = ()) -> Report:
     """Open a report on the stored results, in which those `tables` are the ones of `results`."""
     instead = {table: table.schema.to_frame() for table in tables} | dict(results.tables() if results else {})
-    fitted = Fitted(bench.folder / "data/fit", bench.config.report.min_cell, instead)
+    fitted = Fitted(bench.folder / FIT_FOLDER, bench.config.report.min_cell, instead)
     report = Report(fitted, bench.config.report, is_for_editing=bench.is_for_editing)
     report.start_section("cox", cox_section.TITLE)
     return report

@@ -11,6 +11,7 @@ from tablets.fit.lives import study_in
 from tablets.language import _
 from tablets.pipeline.problems import Doubt
 from tablets.pipeline.schema.records import EPISODES
+from tablets.pipeline.stages import EPISODES_FOLDER
 from tablets.pipeline.tables import has_table
 from tablets.records.headings_of_lives import column_called
 from tablets.stats.errors import CannotFit
@@ -30,11 +31,11 @@ class Bench:
     @cached_property
     def study(self) -> Population:
         """Load the lives. Raise UserError if they allow no curve and no model."""
-        if not has_table(self.folder / "data/episodes", EPISODES.name):
+        if not has_table(self.folder / EPISODES_FOLDER, EPISODES.name):
             raise UserError(
-                _("{folder} is missing or damaged. Call run() first.", folder=self.folder / "data/episodes")
+                _("{folder} is missing or damaged. Call run() first.", folder=self.folder / EPISODES_FOLDER)
             )
-        study = study_in(self.folder / "data/episodes", self.config)
+        study = study_in(self.folder / EPISODES_FOLDER, self.config)
         if study.kind.interval_censored:
             raise UserError(_("This needs exact durations, and these lives are known only to an interval."))
         if Doubt.LIVES in study.doubts:

@@ -20,8 +20,8 @@ from tablets.fleet.service import has_dates
 from tablets.language import _, phrase
 from tablets.pipeline.job import Summary
 from tablets.pipeline.schema.columns import ALL
-from tablets.pipeline.schema.records import EPISODES as LIVES
-from tablets.pipeline.schema.records import FLEET_SPELLS, SUBSTITUTE
+from tablets.pipeline.schema.records import EPISODES, FLEET_SPELLS, SUBSTITUTE
+from tablets.pipeline.stages import CURATED_FOLDER, EPISODES_FOLDER, FIT_FOLDER
 from tablets.pipeline.tables import has_table, scan_declared, scan_table
 from tablets.records.headings_of_lives import column_called
 from tablets.records.spelling import find_level
@@ -30,10 +30,9 @@ from tablets.report.content import Table
 from tablets.report.words import Words
 from tablets.study.holders import substitutes_of
 from tablets.study.population import IS_FIRST, Population
-from tablets.tools.lists.holders import CURATED, EPISODES, orders_by_day
+from tablets.tools.lists.holders import orders_by_day
 from tablets.tools.lists.workbook import as_table, write_list
 
-_FIT = "data/fit"
 _OF_A_CLAIM = (
     "group", "lot", "serial", "model", "delivered", "covered_from", "order", "opened", "part", "age", "term", "cost",
     "replaced",
@@ -52,7 +51,7 @@ class Claim:
 
 def write_claims(folder: Path, config: Config, asked: Claim, say: Words) -> tuple[Path, Summary]:
     """Write the covered repairs, the evidence, and the repairs within the term whose part is not yet known."""
-    study = study_in(folder / EPISODES, config)
+    study = study_in(folder / EPISODES_FOLDER, config)
     config = with_names_of_the_records(config, study)
     fleet = study.whole_fleet
     if not has_dates(fleet):
@@ -75,10 +74,10 @@ def write_claims(folder: Path, config: Config, asked: Claim, say: Words) -> tupl
     only = _level_called(asked.only, lives["group"])
 
     within = lives.filter("event", pl.col("age") <= pl.col("term"), pl.col("term") > 0)
-    within = _with_orders(within, folder / CURATED)
+    within = _with_orders(within, folder / CURATED_FOLDER)
     within = _with_replacements(within, fleet, say).sort("group", "opened", "serial")
     claims = within.filter("is_covered")
-    evidence = _evidence(folder / _FIT, lives, claims, variable, only, say)
+    evidence = _evidence(folder / FIT_FOLDER, lives, claims, variable, only, say)
     pending = within.filter(pl.col("cause").is_null(), len(fleet.causes) > 0)
     if only:
         claims, pending = (rows.filter(group=only) for rows in (claims, pending))
@@ -135,8 +134,8 @@ def _lives(
 
     A substitute inherits what is left of a warranty.
     """
-    episodes = folder / EPISODES
-    stored = FLEET_SPELLS.name if has_table(episodes, FLEET_SPELLS.name) else LIVES.name
+    episodes = folder / EPISODES_FOLDER
+    stored = FLEET_SPELLS.name if has_table(episodes, FLEET_SPELLS.name) else EPISODES.name
     serials = scan_table(episodes, stored).select("serial").collect().to_series()
     model = catalogue.models.codes_in(fleet.lives)
     cause = fleet.cause_codes(fleet.lives)

@@ -9,14 +9,12 @@ from tablets.errors import UserError
 from tablets.language import _
 from tablets.pipeline.job import Summary
 from tablets.pipeline.schema.records import HOLDINGS, REGISTER, WAITS
+from tablets.pipeline.stages import CURATED_FOLDER, EPISODES_FOLDER
 from tablets.pipeline.tables import Fleet, has_table, scan_table
 from tablets.records.layout import CONTACTS_TABLE, COVARIATE, covariates_among
 from tablets.report.words import Words
 from tablets.study.silence import is_silent
 from tablets.tools.lists.workbook import as_table, write_list
-
-CURATED = "data/curated"
-EPISODES = "data/episodes"
 
 
 def with_persons(rows: pl.DataFrame, curated: Path) -> pl.DataFrame:
@@ -39,7 +37,7 @@ def orders_by_day(orders: pl.LazyFrame) -> pl.LazyFrame:
 
 def write_open(folder: Path, say: Words) -> tuple[Path, Summary]:
     """List the orders that have no closing date when the records end, by department and the oldest first."""
-    curated, episodes = folder / CURATED, folder / EPISODES
+    curated, episodes = folder / CURATED_FOLDER, folder / EPISODES_FOLDER
     kind = Fleet.read(episodes)
     orders = scan_table(curated, "orders") if kind.source == "tables" else pl.LazyFrame()
     if "closed" not in orders.collect_schema() or not orders.select(pl.count("closed")).collect().item():
@@ -77,7 +75,7 @@ def write_open(folder: Path, say: Words) -> tuple[Path, Summary]:
 
 def write_silent(folder: Path, config: Config, say: Words) -> tuple[Path, Summary]:
     """List by school the devices that are silent and are not at the workshop."""
-    curated, episodes = folder / CURATED, folder / EPISODES
+    curated, episodes = folder / CURATED_FOLDER, folder / EPISODES_FOLDER
     kind = Fleet.read(episodes)
     if not has_table(curated, CONTACTS_TABLE.name):
         raise UserError(_("Silent devices are found in the table contactos, and this study has none that can be used."))

@@ -15,12 +15,13 @@ from tablets.errors import UserError
 from tablets.language import _, phrase
 from tablets.pipeline.job import Summary
 from tablets.pipeline.schema.records import REGISTER
+from tablets.pipeline.stages import CURATED_FOLDER, EPISODES_FOLDER
 from tablets.pipeline.tables import Fleet, has_table, scan_table
 from tablets.report.exports import new_workbook
 from tablets.report.words import Words, printable
 from tablets.stats.survey import draw_by_size, schools_needed
 from tablets.study.survey import LEAST_SCHOOLS
-from tablets.tools.lists.holders import CURATED, EPISODES, with_persons
+from tablets.tools.lists.holders import with_persons
 from tablets.tools.lists.workbook import save_anew
 
 RESPONSE = 0.75
@@ -75,7 +76,7 @@ def draw(register: pl.DataFrame, draws: int, per_school: int, seed: int) -> pl.D
 
 def write_sample(folder: Path, wanted: Precision, seed: int | None, words: Words) -> tuple[Path, Summary]:
     """Write a sample of the last day's register, under a name that no file has yet."""
-    episodes = folder / EPISODES
+    episodes = folder / EPISODES_FOLDER
     if not has_table(episodes, REGISTER.name):
         raise UserError(_("A sample is drawn from deliveries and orders, and this study has ready-made lives."))
     register = scan_table(episodes, REGISTER.name).filter(source="records").collect()
@@ -85,7 +86,7 @@ def write_sample(folder: Path, wanted: Precision, seed: int | None, words: Words
     seed = register["day"][0].toordinal() if seed is None else seed
     wanted = wanted if register["school"].count() else replace(wanted, per_school=1)
     sample = draw(register, schools_for(register, wanted), wanted.per_school, seed)
-    sample = with_persons(sample, folder / CURATED)
+    sample = with_persons(sample, folder / CURATED_FOLDER)
     content = _workbook(sample.sort("department", "school", "serial"), words, synthetic=Fleet.read(episodes).synthetic)
 
     path = save_anew(folder, f"encuesta_{register['day'][0]}", content)
