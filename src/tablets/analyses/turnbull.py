@@ -17,6 +17,7 @@ from tablets.stats.observed_lives import ObservedLives
 from tablets.stats.summaries import quantiles
 from tablets.stats.truncated_turnbull import interval_lives
 from tablets.stats.turnbull import Turnbull
+from tablets.stats.turnbull_band import turnbull_band
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.findings import Finding, StoredTables, finding
 from tablets.study.grids import even_times
@@ -39,7 +40,7 @@ TURNBULL = TableSpec(
 
 TURNBULL_CURVE = TableSpec(
     "turnbull_curve",
-    "That estimate at even steps, with its bootstrap band.",
+    "That estimate at even steps, with its 95% band.",
     columns={
         **col.BY_GROUP,
         "time": col.AGE,
@@ -120,15 +121,14 @@ def _add_inspected(results: Results, study: Population, life: int, settings: Fit
 
 
 def _add(results: Results, bounds: ObservedLives, unit: str, settings: FitSettings, keys: dict[str, Any]) -> Turnbull:
-    lives = interval_lives(bounds.lower, bounds.upper, bounds.weight, bounds.entry)
-    fit = lives.fit()
+    fit = interval_lives(bounds.lower, bounds.upper, bounds.weight, bounds.entry).fit()
     results.add(TURNBULL, **keys, left=fit.left, right=fit.right, mass=fit.mass, survival=fit.survival)
 
     origin = float(bounds.entry.min())
     times = even_times(bounds.longest, origin=origin)
     lower = upper = None
     if replicates := settings.turnbull.bootstrap:
-        lower, upper = lives.bootstrap(times, replicates, np.random.default_rng(settings.seed))
+        lower, upper = turnbull_band(bounds, times, replicates, np.random.default_rng(settings.seed))
     results.add(TURNBULL_CURVE, **keys, time=times, survival=fit.at(times), lower=lower, upper=upper)
 
     middle = fit.median()

@@ -38,6 +38,12 @@ def with_origins(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.join(origins, on=_GROUP, how="left", maintain_order="left").with_columns(pl.col("origin").fill_null(0))
 
 
+def _first_age_observed(report: Report) -> float:
+    if not report.fleet.late_entry or report.fleet.interval_censored:
+        return 0
+    return min(report.fitted(KM_SUMMARY, life=report.fitted.first_life, variable=ALL)["observed_from"], default=0)
+
+
 def without_tails(curves: pl.DataFrame) -> pl.DataFrame:
     """Cut each curve where too few are at risk."""
     keys = [name for name in (*_GROUP, "within") if name in curves.columns]
@@ -145,7 +151,7 @@ def survival_by_level(report: Report, rows: pl.DataFrame, variable: str) -> Char
     """Draw the first life's curve of each level, from a table that is already on a grid of times."""
     if rows.is_empty():
         return None
-    whole, styles = by_level(report, rows, variable)
+    whole, styles = by_level(report, rows.filter(pl.col("time") >= _first_age_observed(report)), variable)
     if "at_risk" in rows.columns and not rows["at_risk"].has_nulls():
         curves = as_curve(without_tails(whole))
     else:

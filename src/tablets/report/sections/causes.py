@@ -18,7 +18,7 @@ from tablets.report.report import Report
 from tablets.report.sections.cox import TERM_COLUMNS, with_true_references
 from tablets.report.shared_phrases import HOW_TO_READ_FOREST, LARGEST_TERMS_ARE_DRAWN, TAILS_ARE_CUT
 from tablets.report.styles import cause_styles
-from tablets.report.survival_charts import as_curve, cut_at_curve_end, end_of_curve
+from tablets.report.survival_charts import as_curve, cut_at_curve_end, end_of_curve, with_origins
 
 TITLE = phrase("Why do they fail?")
 
@@ -39,7 +39,9 @@ def write(report: Report) -> None:
     if incidence.is_empty():
         return
     labels, styles = cause_styles(report, incidence["cause"].unique())
-    overall = shapes.labelled(as_curve(incidence.filter(variable=ALL), "incidence"), "cause", labels)
+    overall = shapes.labelled(
+        as_curve(with_origins(report, incidence.filter(variable=ALL)), "incidence"), "cause", labels
+    )
     report.add_figure(
         "incidence",
         _curves(report, overall, styles),

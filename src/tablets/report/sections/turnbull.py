@@ -23,7 +23,7 @@ _MASS_COLUMNS: dict[str, Format] = {**_OF_A_GROUP, "left": "auto", "right": "aut
 _DELAY_COLUMNS: dict[str, Format] = {
     "life": 0, "delay": "auto", "median_recorded": "time", "median_delayed": "time", "largest_shift": 3, "at": "auto",
 }  # fmt: skip
-_HOW_TO_READ_TURNBULL = phrase("within an interval the curve is drawn straight; shading is the 95% bootstrap band.")
+_HOW_TO_READ_TURNBULL = phrase("within an interval the curve is drawn straight; shading is the 95% band.")
 
 
 def write(report: Report) -> None:
