@@ -343,7 +343,10 @@ def test_a_file_of_one_measure_needs_no_column_for_its_name_nor_a_write_off_a_co
     state = pl.when(pl.int_range(pl.len()) % 10 == 0).then(pl.lit("Baja por rotura")).otherwise(pl.lit("Reparado"))
     tables["ot"] = tables["ot"].with_columns(Estado=state)
     tables["ventas"] = tables["ventas"].with_columns(Estado=pl.lit("Entregado"), FechaCambioEstado=None)
-    config = '[values]\nwritten_off = ["Baja por rotura"]\n[tables.medidas]\ncolumns = { Medida = [] }'
-    build(write_study(tmp_path, config, **tables, medidas="Empresa,Fecha\nE1,2024-08-01\n"), "episodes")
-    assert stored(tmp_path, "episodes/measures").rows() == [("medida", "E1", date(2024, 8, 1))]
+    write_study(tmp_path, **tables, con_funda="Código escuela,Fecha de entrega de fundas\nE1,2024-08-01\n")
+    (tmp_path / "config/study.toml").unlink(missing_ok=True)
+    tablets_here("init", "-C", tmp_path)
+    edit(tmp_path / "config/study.toml", 'name = "the measure"', 'name = "fundas"')
+    build(tmp_path, "episodes")
+    assert stored(tmp_path, "episodes/measures").rows() == [("fundas", "E1", date(2024, 8, 1))]
     assert stored(tmp_path, "curated/orders").height == tables["ot"].height

@@ -73,7 +73,10 @@ def claims(
         str | None, typer.Option(metavar=_("NAME"), help=_("List this lot or vendor alone, to send it the workbook."))
     ] = None,
     days: Annotated[
-        int | None, typer.Option(min=1, help=_("The warranty's length."), show_default=_("that of the config"))
+        int | None,
+        typer.Option(
+            min=1, help=_("The warranty's length, in place of the config's."), show_default=_("that of the config")
+        ),
     ] = None,
     lang: Lang = None,
 ) -> None:

@@ -133,6 +133,12 @@ class TableSettings(SourceWithCovariates):
     columns: dict[str, Names] = {}
 
 
+class MeasuresSettings(TableSettings):
+    """[tables.medidas]"""
+
+    name: str | None = Field(default=None, min_length=1)  # of the one measure, if the table has no column for it
+
+
 def _refuse_unknown_columns(key: str, named: Iterable[str], columns: Iterable[Column]) -> None:
     headings = [column.heading for column in columns]
     for heading in named:
@@ -150,7 +156,7 @@ class Tables(Settings):
     relacion_extendida: TableSettings = TableSettings()
     empresas: TableSettings = TableSettings()
     stock: TableSettings = TableSettings()
-    medidas: TableSettings = TableSettings()
+    medidas: MeasuresSettings = MeasuresSettings()
     contactos: TableSettings = TableSettings()
     encuesta: TableSettings = TableSettings()
 

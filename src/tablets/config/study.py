@@ -115,7 +115,8 @@ class Values(WordLists):
     ]  # fmt: skip
     returned: list[str] = ["Devuelto", "Devuelta", "returned"]
     pending_return: list[str] = ["Pendiente de devolución"]
-    written_off: list[str] = []  # a death
+    # A death. A bare "Baja" or "Retired" may as well be of a device that still worked.
+    written_off: list[str] = ["Baja por rotura", "Baja por daño", "Baja por falla", "Irreparable", "beyond repair"]
     # These censor a life.
     lost: list[str] = ["Robado", "Robada", "Hurtado", "Hurtada", "Extraviado", "Extraviada", "stolen", "lost"]
     substitution: list[str] = [

@@ -19,8 +19,8 @@ def curate_measures(measures: Records, schools: pl.Series, identifiers: list[pl.
 
     A measure's name reaches the report, so any of the `identifiers` in it is masked.
     """
-    if not measures.has("measure"):  # as the user has said, so the table is of one
-        measures.rows = measures.rows.with_columns(measure=pl.lit("medida"))
+    if not measures.has("measure"):
+        measures.rows = measures.rows.with_columns(measure=pl.lit(config.tables.medidas.name))
     if not measures.has("school"):
         measures.rows = measures.rows.with_columns(school=pl.lit(None, pl.String))
     measures.rows = measures.rows.with_columns(

@@ -62,6 +62,12 @@ def note_orders_that_are_no_repair(
                     values=listed_spellings(rows_of.items()),
                     setting=as_inline_table("where", source.where | {heading: values}),
                 )
+            if perhaps and not surely:
+                message = _(
+                    "{message}\n  A device that the workshop writes off has failed, so keep its order: list such a "
+                    "word as `written_off` under [values].",
+                    message=message,
+                )
             # The words are those of these values, so that a new one in a later export is asked about too.
             words = f"repairs in {heading}: {plain_words(' '.join(values))}"
             note = Note("likely_columns", message, {"n": 1}, sheet.label, "stop", confirmation=words)

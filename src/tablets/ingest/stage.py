@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from tablets.config import CONFIG_FILE, Config
-from tablets.config.inputs import TableSettings
+from tablets.config.inputs import MeasuresSettings, TableSettings
 from tablets.errors import UserError, did_you_mean, indented, some_files
 from tablets.ingest.contacts import last_contacts
 from tablets.ingest.formats.unpacking import file_on_disk
@@ -221,11 +221,13 @@ def _read_store(reader: TableReader, wanted: Wanted) -> Typed:
 def _as_named(column: Column, source: TableSettings, *, has_holders: bool) -> Column:
     if column.name == "person" and has_holders:
         column = replace(column, required=True)
+    if column.name == "measure" and isinstance(source, MeasuresSettings) and source.name:
+        column = replace(column, required=False)
     if column.heading not in source.columns:
         # The records themselves tell whether they end with the warranty, so reading its end can do no harm.
         return replace(column, other_headings=SYNONYMS[column.name]) if column.name.startswith("cover") else column
     if not source.columns[column.heading]:  # the user says that no other column is it
-        return replace(column, expected=False, required=column.required and column.name != "measure")
+        return replace(column, expected=False)
     heading, *others = source.columns[column.heading]
     return replace(column, heading=heading, other_headings=tuple(others), required=True)
 

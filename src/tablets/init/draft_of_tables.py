@@ -8,7 +8,7 @@ from tablets.init.draft_of_words import draft_words
 from tablets.init.matching import VAGUE_DATES, Match, tell_of_holders, value_counts
 from tablets.language import _
 from tablets.records.event_codes import names_an_outcome
-from tablets.records.layout import DELIVERIES, ORDERS, RAW_TABLES, SIDE_TABLES, RawTable
+from tablets.records.layout import DELIVERIES, MEASURES_TABLE, ORDERS, RAW_TABLES, SIDE_TABLES, RawTable
 from tablets.records.order_states import states_in_doubt
 from tablets.records.readings import as_inline_table
 from tablets.records.synonyms import HINTS, SYNONYMS
@@ -53,6 +53,9 @@ def _table(draft: Draft, table: RawTable, of_table: list[Match], every: list[Mat
     draft.lines.append(f"[tables.{table.key}]")
     draft.name_files([match.source for match in of_table])
     _rows_to_leave_out(draft, of_table[0])
+    if table is MEASURES_TABLE and "measure" not in of_table[0].found:
+        draft.ask(_("{label} was taken for the schools that got one measure. Name it.", label=of_table[0].source.label))
+        draft.lines.append(f"name = {quoted(str(_('the measure')))}")
     unused = of_table[0].unused
     if table in RAW_TABLES:
         draft.offer_covariates([column for column in unused if column.heading not in RESERVED_IN_THE_TABLES], [])
@@ -148,6 +151,8 @@ def _columns(draft: Draft, table: RawTable, of_table: list[Match], *, has_holder
         )
         if names:
             draft.lines.append(f"{column.heading} = {quoted(names if len(names) > 1 else names[0])}")
+        elif column.name == "measure":
+            continue  # the block's `name` stands for it
         elif column.required or (column.name == "person" and has_holders):
             draft.ask(
                 _("{label} has no column that looks like {heading}. Name it here.", label=label, heading=column.heading)

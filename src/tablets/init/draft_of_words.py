@@ -37,6 +37,15 @@ def _spellings(draft: Draft, matches: list[Match]) -> None:
         read = level_reader(column, Config())
         heading = next((match.table.heading(column) for match in matches if column in match.found), "")
         draft.show(heading, [(value, read(value), rows) for value, rows in values.items()])
+        unknown = [(value, rows) for value, rows in values.items() if read(value) is None]
+        if unknown and column == "status":
+            draft.ask(
+                _(
+                    "Estado is not understood in {values}. List each here: as `written_off` if the device broke, as "
+                    "`returned` if it left service working, as `lost`, or as `delivered`.",
+                    values=listed_spellings(unknown),
+                )
+            )
 
 
 def _parts(draft: Draft, matches: list[Match]) -> None:

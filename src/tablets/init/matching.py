@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
 
+import polars as pl
+
 from tablets.config import Config
 from tablets.config.study import LEVELS
 from tablets.ingest.lengths import A_TERM
@@ -90,8 +92,20 @@ def value_counts(matches: list[Match], column: str) -> Counter[str]:
     for match in matches:
         if column in match.found:
             cells = match.found[column].cells.fill_null("").alias("text")
+            if column == "part":
+                cells = _of_repairs(match, cells)
             counts.update(dict(sorted(cells.value_counts().rows())))
     return counts
+
+
+def _of_repairs(match: Match, cells: pl.Series) -> pl.Series:
+    """The code of a preventive visit is no cause of failure."""
+    if "type" not in match.found:
+        return cells
+    types = match.found["type"]
+    read = level_reader("type", Config())
+    others = [value for value in types.distinct if read(value) == "not_repair"]
+    return cells.filter(~types.cells.is_in(others).fill_null(False))
 
 
 def match_headings(

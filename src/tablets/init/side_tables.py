@@ -89,10 +89,10 @@ def as_contacts(source: SheetSeries) -> Match | None:
 
 
 def _as_measures(source: SheetSeries) -> Match | None:
-    """It names measures and their dates, and no device or person."""
+    """It names measures and their dates, and no device or person; or it is nothing but schools and their dates."""
     match = by_headings(source, MEASURES_TABLE)
     if any(column.is_headed([*SYNONYMS["serial"], "persona", *SYNONYMS["person"]]) for column in source.columns):
         return None
-    if "measure" in match.found:
-        _guess_the_date(match, "given")
-    return match if {"measure", "given"} <= set(match.found) else None
+    _guess_the_date(match, "given")
+    is_of_one_measure = set(match.found) == {"school", "given"} and not match.unused
+    return match if {"measure", "given"} <= set(match.found) or is_of_one_measure else None

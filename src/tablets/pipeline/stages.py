@@ -35,7 +35,7 @@ STAGES = (
         "curate",
         INGESTED_FOLDER,
         CURATED_FOLDER,
-        sections=("study", "lifetimes", "values", "parts", "causes", "quality"),
+        sections=("study", "tables", "lifetimes", "values", "parts", "causes", "quality"),
         libraries=("polars",),
         judges_records=True,
     ),

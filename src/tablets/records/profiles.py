@@ -53,7 +53,7 @@ class Profile:
     cohorts: tuple[str, ...] = ("cohort", "cohorte")
     school: tuple[str, ...] = ("school", "escuela")
     department: tuple[str, ...] = ("department", "departamento")
-    lots: tuple[str, ...] = ("lot", "lote", "batch", "partida")
+    lots: tuple[str, ...] = ("lot", "lot number", "lote", "batch", "batch number", "partida")
     workshops: tuple[str, ...] = ("workshop", "taller")
     adjusts_comparisons: bool = False  # for the groups
     predictors: tuple[str, ...] = ()  # beside the groups and numbers known at the start

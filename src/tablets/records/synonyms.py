@@ -57,7 +57,8 @@ _OF_TABLES = {
     "cover_end": _COVER_END,
     "cover_length": "warranty months, warranty years, warranty days, warranty period, warranty length, meses garantia, "
     "garantia meses, anos garantia, garantia anos, dias garantia, garantia dias, plazo garantia",
-    "order": "orden, orden trabajo, order, ticket, work order, repair reference, reference, referencia, claim, id",
+    "order": "orden, orden trabajo, order, ticket, work order, wo, wo number, work order number, order number, "
+    "repair reference, reference, referencia, claim, id",
     "type": "tipo ot, tipo orden, tipo trabajo, type, tipo servicio, clase servicio, order type, work type, "
     "ticket type, issue type, maintenance type, asset maintenance type, tipo mantenimiento, tramite",
     "opened": "inicio, fecha apertura, apertura, fecha ingreso, ingreso, fecha falla, fecha averia, fecha rotura, "
@@ -68,7 +69,7 @@ _OF_TABLES = {
     "resolved, closed, date closed, close date, closing date, completed, completion date, end date",
     "part": "repuestos, repuesto usado, repuesto utilizado, descripcion repuesto, pieza, piezas, parte, part, "
     "descripcion item, componente, component, parts, parts used, parts replaced, failed part, failure mode, "
-    "modo falla, causa, cause",
+    "modo falla, causa, cause, problem code, failure code, fault code",
     "quantity": "cant, cantidad repuestos, unidades, quantity, qty",
     "on_hand": "stock, stock actual, existencias, existencia, en deposito, en stock, disponible, disponibles, saldo, "
     "cantidad en stock, cantidad disponible, cant, unidades, on hand, in stock, quantity, qty",

@@ -40,7 +40,7 @@ _OF_A_WORKSHOP = {
     True: phrase("Over the whole record, the devices that it repaired come back {amount} than expected."),
     False: phrase("Over the whole record, the devices that it repaired come back **about as often** as expected."),
 }
-_FLAGS = {"high": phrase("Clearly more"), "low": phrase("Clearly fewer")}
+_FLAGS = {"high": phrase("Clearly more"), "low": phrase("Clearly fewer"), "": phrase("No clear difference")}
 
 
 @dataclass(frozen=True)
@@ -211,7 +211,7 @@ class _Places:
                 say.number(school["in_service"]),
                 say.number(school["repairs"]),
                 self._rate(school),
-                say.get(_FLAGS, school["flag"] or "", NO_VALUE),
+                NO_VALUE if school["ratio"] is None else say(_FLAGS[school["flag"] or ""]),
                 say.number(school["median_days"], 1),
                 say.number(school["open"]),
             ]

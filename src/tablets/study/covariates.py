@@ -9,6 +9,7 @@ import polars as pl
 from tablets.config import Config
 from tablets.config.formulas import Nameable
 from tablets.pipeline.tables import Fleet
+from tablets.records.headings import is_headed
 from tablets.records.profiles import Profile
 from tablets.records.spelling import find_level
 from tablets.study.factors import MAX_LEVELS, levels_in
@@ -126,7 +127,9 @@ class Covariates:
     @property
     def compared(self) -> list[str]:
         """List the factors of the comparison of models and cohorts, whether or not they vary."""
-        return self._chosen(self.named.compared, (*self.profile.model, *self.profile.cohorts))
+        if self.named.compared is not None:
+            return [name for name in self.factors if name in self.named.compared]
+        return [name for name in self.factors if name.lower() in (*self.profile.model, *self.profile.cohorts)]
 
     @property
     def lots(self) -> list[str]:
@@ -160,13 +163,9 @@ class Covariates:
         return find_level(str(wanted), levels) or levels[0]
 
     def _watched(self, asked: list[str] | None, usual: tuple[str, ...]) -> list[str]:
+        chosen = [name for name in self.factors if (is_headed(name, usual) if asked is None else name in asked)]
         # The levels of a factor that is known only when a life has ended would differ for that reason alone.
-        return [name for name in self._chosen(asked, usual) if name not in self.known_at_end]
-
-    def _chosen(self, asked: list[str] | None, usual: tuple[str, ...]) -> list[str]:
-        if asked is None:
-            return [name for name in self.factors if name.lower() in usual]
-        return [name for name in self.factors if name in asked]
+        return [name for name in chosen if name not in self.known_at_end]
 
 
 def _first_called(factors: list[str], names: Iterable[str]) -> str | None:

@@ -90,7 +90,11 @@ def _add_histogram(results: Results, values: Floats, weight: Floats, width: floa
     index = np.floor(values / width).astype(np.int64)
     counts = np.bincount(index - index.min(), weight).astype(np.int64)
     left = (index.min() + np.arange(len(counts))) * width
-    results.add(tables.HISTOGRAMS, **keys, left=left, right=left + width, n=counts)
+    right = left + width
+    if keys["of"] == "start":  # the summary reads the years of delivery from the two ends
+        left[0] = np.floor(values.min())
+        right[-1] = np.floor(values.max()) + 1
+    results.add(tables.HISTOGRAMS, **keys, left=left, right=right, n=counts)
 
 
 def _add_durations(results: Results, study: Population, life: int, width: float) -> None:

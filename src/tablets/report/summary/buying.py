@@ -108,7 +108,9 @@ def model_to_buy(report: Report) -> list[str]:
         )
     if report.fitted.findings("alarm", pl.col("variable").is_in([ALL, report.model]).not_()):
         sentences.append(say("It includes lots with an alarm."))
-    return [*sentences, say("Without each model's price, this is no advice to buy.")]
+    if not has_own_prices(report):
+        sentences.append(say("Without each model's price, this is no advice to buy."))
+    return sentences
 
 
 def _covered(report: Report, years: int, variable: str = ALL, level: str = ALL) -> dict[str, float]:

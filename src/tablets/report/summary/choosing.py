@@ -61,9 +61,11 @@ def what_to_buy(report: Report) -> list[str]:
     if others and not has_own_prices(report):
         sentences.append(say("That is at one price for all: without each model's own, it is no advice to buy."))
     if rows["is_extrapolated"].any():
-        sentences.append(say("A range allows for ages not yet seen, and a ranking holds at both its ends."))
+        sentences.append(say("The ranges allow for ages not yet seen."))
     if has_a_current_rise(report):
-        sentences.append(say("These costs take the fleet's current rise to be passing."))
+        sentences.append(
+            say("These costs leave out the current surge in repairs, which the order and the budget include.")
+        )
     if rows["like"].count():
         sentences.append(say("An offer is taken to fail like the model that it was likened to."))
     return sentences + _left_out(report)

@@ -97,7 +97,7 @@ def what_to_order(report: Report) -> list[str]:
         sentences.append(say("Rows of the store that match no part in use, and are not counted: {n}.", n=unmatched))
     sentences += margin_in_doubt(report) or [
         say(
-            "If its rate stays as it has been, each has a {chance} chance of lasting.",
+            "If failures go on as they have, each part's stock has a {chance} chance of lasting.",
             chance=say.given_percent(stock["service_level"][0]),
         )
     ]

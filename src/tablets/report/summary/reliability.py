@@ -26,6 +26,7 @@ from tablets.report.summary.amounts import (
 from tablets.study.late_entry import MEDIAN
 
 _MUCH_OF_THE_WAITING = 0.2
+_WORTH_TELLING = 0.1  # of a change in the rate that is not clear
 _SHAPES_OF_FAILURES = {
     "peak": phrase("The risk of failing has a peak at about **{age}**."),
     "falls": phrase("The risk of failing is high at about {age}, and then falls."),
@@ -112,9 +113,9 @@ def _after_a_repair(report: Report) -> list[str]:
             when = say("For {age} after a repair", age=age(report, row["until"])) if is_brief else say("After a repair")
             if row["same_hands"] is None:
                 text = phrase(
-                    "{when}, they come in {amount} than others of their age, perhaps for how they are used."
+                    "{when}, they come in {amount} than others of their age. The repair, or their use, may be why."
                     if report.counts_repairs
-                    else "{when}, they fail {amount} than others of their age, perhaps for how they are used."
+                    else "{when}, they fail {amount} than others of their age. The repair, or their use, may be why."
                 )
             else:
                 text = phrase(
@@ -175,11 +176,20 @@ def trend(report: Report) -> list[str]:
             # An alarm on the whole fleet allows for both.
             if not has_a_current_rise(report):
                 sentences.append(say("The fleet's age or make-up may explain it."))
-        elif report.fitted.findings("rate", measure="rate_ratio"):
-            sentences.append(say("There is no clear change from the year before."))
+        elif unclear := report.fitted.findings("rate", measure="rate_ratio"):
+            sentences.append(_unclear_change(report, unclear[0]["estimate"]))
         else:
             sentences.append(say("There is no year before to compare with."))
     return sentences
+
+
+def _unclear_change(report: Report, ratio: float | None) -> str:
+    """A reader who can see a large difference should be told of it, and of why it is not claimed."""
+    if not ratio or abs(ratio - 1) < _WORTH_TELLING:
+        return report.say("There is no clear change from the year before.")
+    return report.say(
+        "That is {amount} than the year before, but it could be chance.", amount=more_or_less(report, ratio)
+    )
 
 
 def latest_months(report: Report) -> list[str]:

@@ -56,7 +56,7 @@ def what_was_studied(report: Report) -> list[str]:
 
     starts = report.fitted(HISTOGRAMS, of="start")
     if starts.height and report.fleet.end:
-        first, last = (date_of(day).year for day in (min(starts["left"]), max(starts["left"])))
+        first, last = (date_of(day).year for day in (min(starts["left"]), max(starts["right"]) - 1))
         years = say(
             "in {first}" if first == last else phrase("from {first} to {last}", context="summary"),
             first=str(first),
@@ -143,7 +143,7 @@ def what_was_lost(report: Report) -> list[str]:
             )
         )
     if filtered := of_rows.filter(step="not_selected")["count"].sum():
-        sentences.append(say("Rows that the chosen filter leaves out: {n}.", n=filtered))
+        sentences.append(say("Rows of the files that were left out on request: {n}.", n=filtered))
 
     subject = "devices" if "devices" in funnel["subject"] else "lives"
     steps = funnel.filter(stage="episodes", subject=subject)

@@ -83,8 +83,11 @@ def write_claims(folder: Path, config: Config, asked: Claim, say: Words) -> tupl
         claims, pending = (rows.filter(group=only) for rows in (claims, pending))
 
     headings = _headings(variable, catalogue, say)
+    title = say("Repairs that the warranty covers")
+    if asked.days:
+        title = say("Repairs that a warranty of {days} days covers", days=asked.days)
     sheets = [
-        _sheet(say("Claims"), say("Repairs that the warranty covers"), claims, headings, say),
+        _sheet(say("Claims"), title, claims, headings, say),
         replace(
             as_table(say("Evidence"), say("The claims by {name}", name=headings["group"]), evidence, say, headings),
             note=say("Only the failures that were brought in count. Devices still within their term may yet fail."),
