@@ -57,6 +57,7 @@ def practice(tmp_path, monkeypatch, programme, undrawn, two_families):
     return tmp_path
 
 
+@pytest.mark.filterwarnings("ignore:Scale for .color. is already present")
 def test_the_worked_examples_run_one_after_another(practice):
     follow("first-report.md", practice)
     assert "brought in for repair" in (practice / "reports/summary.html").read_text(encoding="utf-8")
