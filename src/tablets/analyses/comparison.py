@@ -42,6 +42,7 @@ from tablets.study.r_code import Refit, table_of_r_code
 from tablets.study.ratios import Contrast, contrasts_of, mostly_known, with_clusters, within_models
 from tablets.study.sample import Sample
 from tablets.study.social import with_sensitivity
+from tablets.study.unknown_parts import allowing_for_unknown_parts, shares_recognised
 
 COMPARISON = TableSpec(
     "comparison",
@@ -211,6 +212,7 @@ def _compare(
         is_alarmed = in_alarmed_lots(of_devices, apart_from=(variable, study.covariates.model_column))
         rest = _without_bad_lots(fit, lives, is_alarmed, variable, reference)
         contrasts = {name: _confirmed(own, rest.get(name)) for name, own in contrasts.items()}
+    contrasts = _allowing_for_unknown_parts(results, study, variable, contrasts)
 
     levels = {
         str(level): _Level(rows, kaplan_meier(Sample.from_lives(rows).risk_table(), settings.interval))
@@ -255,6 +257,21 @@ def _compare(
             results.add(COMPARISON_CURVES, variable=variable, level=name, **_on_a_grid(level.curve))
     if by_model:
         _add_curves_within_models(results, lives, by_model, variable, settings.interval)
+
+
+def _allowing_for_unknown_parts(
+    results: Results, study: Population, variable: str, contrasts: dict[str, Contrast]
+) -> dict[str, Contrast]:
+    recognised = shares_recognised(study, variable)
+    corrected = {name: allowing_for_unknown_parts(own, recognised) for name, own in contrasts.items()}
+    if any(corrected[name] is not own for name, own in contrasts.items()):
+        message = _(
+            "{variable}: some levels have more repairs of unknown part, such as open orders. The hazard ratios allow "
+            "for them, and the curves do not.",
+            variable=variable,
+        )
+        results.notes.append(Note("allows_for_unknown_parts", message, {"variable": variable}, kind="mended"))
+    return corrected
 
 
 def _without_strays(lives: pl.DataFrame, by_model: str, variable: str) -> pl.DataFrame:

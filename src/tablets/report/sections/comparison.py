@@ -11,6 +11,7 @@ from tablets.report import ratios
 from tablets.report.charts.spec import Chart
 from tablets.report.content import Format
 from tablets.report.labels import short_labels
+from tablets.report.notes import write_notes
 from tablets.report.report import Report
 from tablets.report.shared_phrases import (
     HAZARD_RATIO_TERM,
@@ -57,6 +58,7 @@ def write(report: Report) -> None:
         _figures_and_tables(report, levels, findings)
         _finding(report, levels, findings)
     if report.has_written("comparison"):
+        write_notes(report, pl.col("code") == "allows_for_unknown_parts")
         report.prepend_finding(model_to_buy(report) or [report.say(NO_MODELS_TO_COMPARE)])
 
 
@@ -211,6 +213,10 @@ TOPICS = {"comparison": phrase("Models and cohorts")}
 GLOSSARY = HAZARD_RATIO_TERM
 NOTE_LABELS = {"comparison": phrase("Models and cohorts")}
 NOTES = {
+    "allows_for_unknown_parts": phrase(
+        "{variable}: some levels have more repairs of unknown part, such as open orders. The hazard ratios allow "
+        "for them, and the curves do not."
+    ),
     "one_model": phrase("skipped; it needs several models or cohorts."),
     "not_of_first_lives": phrase(
         "{variable} is not compared here, as no first life has it; the curves of the second life compare it."
