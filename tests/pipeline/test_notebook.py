@@ -24,8 +24,8 @@ def test_a_script_without_a_main_guard_runs_once_in_a_thread(finished, tmp_path)
         "ThreadPoolExecutor().submit(tablets.open(sys.argv[1]).run).result()\n",
         encoding="utf-8",
     )
-    done = subprocess.run([sys.executable, tmp_path / "script.py", finished], capture_output=True, encoding="utf-8")
-    assert (done.returncode, done.stdout.count("started")) == (0, 1), done.stderr
+    done = subprocess.run([sys.executable, tmp_path / "script.py", finished], capture_output=True)
+    assert (done.returncode, done.stdout.count(b"started")) == (0, 1), done.stderr
     assert figure.read_bytes() == drawn
 
 

@@ -94,8 +94,8 @@ def sqlcmd(path, separator, *, is_padded):
     ]
     rows = [CELLS[0], ["-" * width for width in widths], *CELLS[1:]]
     lines = [separator.join(text.ljust(width) for text, width in zip(row, widths, strict=True)) for row in rows]
-    path.write_text(
-        "\r\n".join(["Changed database context to 'taller'.", *lines, "", "(3 rows affected)", ""]), encoding="utf-8"
+    path.write_bytes(
+        "\r\n".join(["Changed database context to 'taller'.", *lines, "", "(3 rows affected)", ""]).encode()
     )
 
 
