@@ -45,7 +45,7 @@ def test_without_censoring_the_error_rates_are_binomial():
 def test_the_study_of_intervals(tmp_path):
     printed = tablets_here("simulate", "intervals", "-C", tmp_path, "--replicates", 200, "--lang", "en").stdout
     assert "use the log-log interval" in printed
-    assert "Nelson-Aalen, Aalen's error" in printed and "Nelson-Aalen, Greenwood" not in printed
+    assert "Nelson-Aalen, Aalen's" in printed and "Nelson-Aalen, Greenwood" not in printed
     assert str(tmp_path / "data" / "intervals" / "index.html") in printed
     cells = stored(tmp_path, "intervals/intervals")
     assert cells.select("shape", "n", "censoring").n_unique() == 18

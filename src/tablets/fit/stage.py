@@ -50,7 +50,7 @@ from tablets.study.models import main_model, models_of
 _Ended = tuple[str, list[str], Results]
 # With fewer lives, a worker would take longer to start than to work. With more, their copies would not fit in memory.
 _LEAST_LIVES_FOR_WORKERS = 10_000
-_MOST_LIVES_FOR_WORKERS = 2_500_000
+_MOST_LIVES_FOR_WORKERS = 2_000_000
 
 
 def run(job: Job) -> Summary:
