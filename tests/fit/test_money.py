@@ -27,6 +27,7 @@ def tables_of(study, analyses=MONEY[1:]):
     return {table.name: rows for results in every for table, rows in results.tables()} | {"notes": notes}
 
 
+@pytest.mark.long
 def test_wearing_models_against_their_own_continuation():
     programme = Programme(SETTING, 8_000, 0)
     offers = [{"name": "Igual", "like": "aurora"}, {"name": "Barata", "like": "Ceibo", "device": 60, "labour": 0}]

@@ -54,6 +54,7 @@ def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran):
     assert snapshot(folder / "data/fit") == rerun
 
 
+@pytest.mark.long
 def test_a_plan_that_was_only_tried_is_not_kept_once_it_is_taken_back(folder):
     before = snapshot(folder / "data/fit")
     configure(folder, PLAN)
@@ -98,6 +99,7 @@ def refusing_the_fleet(run):
     return only_the_study
 
 
+@pytest.mark.long
 def test_the_real_commands_threads_give_the_same_tables(folder):
     """Here polars has one thread. With more, rows that nothing sorts come in any order."""
     before = {f"{path.parent.name}/{path.stem}": pl.read_parquet(path) for path in folder.glob("data/*/*.parquet")}
@@ -112,6 +114,7 @@ def test_the_real_commands_threads_give_the_same_tables(folder):
         assert_frame_equal(stored(folder, name), before[name], check_exact=True)
 
 
+@pytest.mark.long
 def test_a_setting_runs_only_the_analyses_that_declare_it(folder, ran):
     configure(folder, '[fit.hazard]\nkernel = "rectangle"')
     build(folder, "fit")

@@ -54,7 +54,7 @@ def exported_on(tables, day):
     }
 
 
-@pytest.mark.parametrize("seed", seeds(2, 6))
+@pytest.mark.parametrize("seed", seeds(1, 6))
 def test_adding_any_older_export_changes_no_episode(tmp_path, seed):
     rng = np.random.default_rng(seed)
     tables = {name: rows.collect() for name, rows in SyntheticFleet(1_500, seed).raw_tables()}

@@ -366,7 +366,7 @@ def a_workbook_of_lives(folder, plant):
 
 
 @pytest.mark.usefixtures("two_families")
-@pytest.mark.parametrize("seed", seeds(2, 4))
+@pytest.mark.parametrize("seed", seeds(1, 4))
 @pytest.mark.parametrize("study", [five_tables, a_workbook_of_lives])
 def test_no_identifier_planted_anywhere_reaches_the_report(request, tmp_path, study, seed):
     if seed:

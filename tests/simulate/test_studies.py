@@ -133,6 +133,7 @@ QUICK = (
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.long
 def test_the_same_numbers_for_any_workers_and_after_a_kill(tmp_path):
     tablets_here(*QUICK, "-C", tmp_path / "one", "--workers", 1)
     interrupted(tmp_path / "killed", "data/.inspections.batches/*.npy", signal.SIGKILL, *QUICK, "--workers", "1")

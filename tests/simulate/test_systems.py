@@ -65,6 +65,7 @@ def test_a_classroom_of_copies_is_binomial(tmp_path):
     close(solve(tmp_path, text)[0]["reliability"], binom.sf(24, 30, np.exp(-0.16)))
 
 
+@pytest.mark.long
 def test_a_tablet_takes_its_lives_from_the_fit(demo, tmp_path):
     shutil.copytree(demo / "data/fit", tmp_path / "data/fit")
     done = tablets("system", EXAMPLES / "system_tablet.toml", "-C", tmp_path)

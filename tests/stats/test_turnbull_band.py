@@ -40,10 +40,11 @@ def test_before_a_first_inspection_the_band_allows_any_age_of_failure():
     close(upper, [1, 0.7], atol=0.002)
 
 
-@pytest.mark.parametrize(("plan", "fleets"), [("together", 15), long("in turn", 100), long("once", 100)])
+@pytest.mark.parametrize(
+    ("plan", "fleets"), [("together", 10), long("together", 100), long("in turn", 100), long("once", 100)]
+)
 def test_the_band_covers_a_known_curve_at_every_age(plan, fleets):
     rng = np.random.default_rng(0)
     bands = [turnbull_band(inspected(plan, 100, rng), AGES, 100, rng) for _ in range(fleets)]
     coverage = np.mean([(lower <= SURVIVAL) & (upper >= SURVIVAL) for lower, upper in bands], axis=0)
-    print(plan, coverage)
     assert coverage.min() >= 0.9
