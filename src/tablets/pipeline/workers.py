@@ -11,7 +11,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import joblib
@@ -31,7 +31,7 @@ def worker_count() -> int:
 def meanwhile(work: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> Iterator[Iterator[Result]]:
     """Start `work(*own)` for each of the arguments, while the block does something else. It gets their results.
 
-    With one core, each is done as its result is asked for. If the block fails, the workers are stopped.
+    With one core, each is done as its result is asked for. An interruption stops the workers.
     """
     if not arguments or worker_count() == 1:
         yield (work(*own) for own in arguments)
@@ -41,6 +41,11 @@ def meanwhile(work: Callable[..., Result], arguments: Sequence[tuple[Any, ...]])
     )
     try:
         yield results
+    except Exception:
+        # joblib may print a traceback of its own if it is stopped with work waiting. The block's error is the one told.
+        with suppress(Exception):
+            list(results)
+        raise
     finally:
         with warnings.catch_warnings(action="ignore"):  # that results were left unread
             results.close()
