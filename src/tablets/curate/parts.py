@@ -40,7 +40,8 @@ def class_parts(orders: Records, recoder: Recoder, identifiers: list[pl.Series])
             fatal_cells.append(cell)
     recoder.record("Repuesto", [(name, part_class, rows) for (name, part_class), rows in rows_of.items()], show=True)
     may_be_a_repair = pl.col("type").cast(pl.String).ne_missing("not_repair") if orders.has("type") else pl.lit(True)
-    recoder.part_names = count_part_names(orders.rows.filter(may_be_a_repair), lists, identifiers)
+    of_repairs = orders.rows.lazy().filter(may_be_a_repair).select("part", "serial")
+    recoder.part_names = count_part_names(of_repairs.collect(), lists, identifiers)
 
     several = {cell: number for cell, number in listed.items() if number > 1}
     orders.rows = orders.rows.with_columns(part_class=as_levels("part", classes))
