@@ -106,7 +106,7 @@ def _dates(report: Report) -> None:
             chart = chart and replace(chart, free_y=True)
         else:
             chart = shapes.histogram(bins, x, y)
-        width = round(bins["right"][0] - bins["left"][0])
+        width = round(max(bins["right"] - bins["left"]))  # the first and last bars of the starts are cut to the records
         chart = subtitled(
             chart, report.say("Each bar is a day." if width == 1 else "Each bar spans {width} days.", width=width)
         )
