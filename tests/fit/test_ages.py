@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 from tablets.stats.cox.average import average_ratios
 from tablets.stats.cox.data import CoxData, distinct_rows
@@ -150,6 +151,37 @@ def test_a_warranty_covers_the_failures_of_a_poisson_process():
     close(year["cost"], 20 * claims, rtol=0.05)
     close(year["share_failed"][1:], 1 - np.exp(-claims[1:]), rtol=0.05)
     assert rows["months"].max() == 24  # none was followed for three years
+
+
+def test_a_warrantys_interval_by_hand():
+    """Of 400 devices that are all followed, 100 fail twice within a year and the rest never.
+
+    The mean is 0.5, and its standard error that of a mean of 400 counts: √(0.75 / 400), times 400 / 399.
+    """
+    twice = {"serial": np.repeat(np.arange(100), 3), "life": [1, 2, 3] * 100, "duration": [90.0, 110.0, 200.0] * 100}
+    never = {"serial": np.arange(100, 400), "life": [1] * 300, "duration": [400.0] * 300}
+    lives = pl.concat(map(pl.DataFrame, (twice, never))).with_columns(event=pl.col("duration") < 150)
+    year = fitted("warranty", study_of(lives))["warranty"].filter(months=12)
+    spread = np.exp(stats.t.ppf(0.975, 399) * np.sqrt(0.75 / 400) * 400 / 399 / 0.5)
+    close(year.select("claims", "lower", "upper").row(0), [0.5, 0.5 / spread, 0.5 * spread])
+
+
+@pytest.mark.parametrize("most_lives", [1, 8])
+def test_a_warrantys_interval_covers_when_schools_differ(most_lives):
+    """Each of 40 schools has a gamma rate of mean 1 a year, and of variance 1/4. So 1 − (4/5)⁴ fail within one."""
+    rng = np.random.default_rng(8)
+    truth = 1 - 0.8**4 if most_lives == 1 else 1.0
+    covered = []
+    for _fleet in range(80):
+        school = np.arange(1200) % 40
+        gaps = rng.exponential(365.25, (1200, most_lives)) / rng.gamma(4, 1 / 4, 40)[school, None]
+        starts = gaps.cumsum(axis=1) - gaps
+        serial, life = np.nonzero(starts < 400)
+        lives = observed(gaps[serial, life], 400 - starts[serial, life], serial=serial, school=school[serial])
+        lives = lives.with_columns(life=life + 1)
+        year = fitted("warranty", study_of(lives, ["school"]))["warranty"].filter(months=12).row(0, named=True)
+        covered.append(year["lower"] < truth < year["upper"])
+    assert 0.87 <= np.mean(covered) < 1
 
 
 def test_a_warranty_is_undervalued_if_the_frail_leave_first():

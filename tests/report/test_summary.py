@@ -1,5 +1,6 @@
 """The summary says what the findings support, and changes when they do."""
 
+import json
 import re
 from datetime import datetime
 
@@ -8,6 +9,8 @@ import polars as pl
 import pytest
 
 from tablets.config.report import ReportSettings
+from tablets.pipeline.schema.quality import PROVENANCE
+from tablets.pipeline.tables import write_table
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
 from tablets.report.summary.questions import summarise
@@ -24,8 +27,11 @@ from tests.worlds import plain_world, study_of_programme
 THIRD = np.arange(SIZE) % 3
 
 
-def answers(folder, analyses, study):
+def answers(folder, analyses, study, prices=None):
     store(folder, analyses, study)
+    if prices:
+        row = ("fit", "config", "prices", json.dumps(prices))
+        write_table(folder, PROVENANCE.name, pl.DataFrame([row], PROVENANCE.schema, orient="row"))
     summary = summarise(Report(Fitted(folder, 5), ReportSettings(lang="en")))
     every = [*summary.actions, *(answer for panel in summary.panels for answer in panel.answers)]
     return {answer.question: answer.text.replace(BOLD, "*") for answer in every}
@@ -101,6 +107,20 @@ def test_a_warranty_is_of_the_model_to_buy(tmp_path):
         r"\*2[0-3] failures for every 100 devices\* of model “1”. A two-year one would cover (3[6-9]|4[01])\.$",
         found["What would a warranty cover?"],
     )
+
+
+@pytest.mark.parametrize(("price", "cheapest"), [(40, "flimsy"), (100, "sturdy")])
+def test_a_cheapest_model_that_fails_more_is_said_to(tmp_path, price, cheapest):
+    is_flimsy = np.arange(4000) % 2
+    lives = repairs_of(4000, screen=0.02 * (1 + is_flimsy)[:, None])
+    lives = lives.with_columns(model=pl.Series(["sturdy", "flimsy"]).gather(lives["serial"] % 2))
+    prices = {"device": 100, "parts": {"screen": 5}, "years": 2, "models": {"flimsy": {"device": price}}}
+    said = answers(tmp_path, ["model_costs"], study_of(lives, ["model"], end=END, prices=prices), prices)[
+        "What to buy?"
+    ]
+    assert said.startswith(f"*“{cheapest}” costs least*")
+    twice = re.search(r"But it fails \*(\d+% more|2\S* times more)\* than “sturdy”", said)
+    assert bool(twice) == (cheapest == "flimsy")
 
 
 def test_what_the_data_cannot_answer_takes_a_line(tmp_path):

@@ -4,8 +4,7 @@ The plain intervals are right as a description of these very schools. They are t
 device, which other schools would use differently.
 """
 
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,12 +15,10 @@ from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.stats.arrays import Floats, Integers
-from tablets.stats.clustered import ClusteredError, by_cluster
 from tablets.stats.curves import Interval, kaplan_meier, median, survival_interval
-from tablets.stats.inference import log_interval, wald_interval
-from tablets.stats.influence import Influences
+from tablets.stats.inference import wald_interval
 from tablets.study.analysis import Analysis, Inputs
-from tablets.study.clusters import clusters_of, columns_of_clusters
+from tablets.study.clusters import ClusteredLives, clusters_of, columns_of_clusters
 from tablets.study.covariates import LEAST_SCHOOLS
 from tablets.study.findings import Finding, StoredTables
 from tablets.study.follow_up import landmark, last_well_observed
@@ -29,7 +26,7 @@ from tablets.study.grids import life_table_step
 from tablets.study.late_entry import notes_withholding_the_median
 from tablets.study.population import Population
 from tablets.study.sample import Sample
-from tablets.study.timeline import TIMELINE
+from tablets.study.timeline import TIMELINE, mean_failures, stretches_of
 
 CLUSTERED_INTERVALS = TableSpec(
     "clustered_intervals",
@@ -49,22 +46,6 @@ CLUSTERED_INTERVALS = TableSpec(
     keys=("measure", "life", "cause"),
     min_cell=OwnCount("n"),
 )
-
-
-@dataclass(frozen=True)
-class _Lives:
-    sample: Sample
-    school: Integers
-    influences: Influences
-
-    @classmethod
-    def from_sample(cls, sample: Sample, school: Integers) -> Self:
-        return cls(sample, school, Influences(sample.time, sample.event, sample.weight, sample.entry))
-
-    def error(self, influence: Floats) -> ClusteredError:
-        independent = np.sqrt(np.sum(influence**2 / self.sample.weight))
-        sizes = by_cluster(self.sample.weight, self.school)
-        return ClusteredError.from_influence(by_cluster(influence, self.school), sizes, at_least=independent)
 
 
 def analyse(inputs: Inputs) -> Results:
@@ -89,7 +70,7 @@ def analyse(inputs: Inputs) -> Results:
 
     for life in list(study.by_life)[:2]:
         rows = study.lives_numbered(life, "cause", *columns_of_clusters(study.covariates))
-        lives = _Lives.from_sample(Sample.from_lives(rows), clusters_of(study.covariates, rows))
+        lives = ClusteredLives(Sample.from_lives(rows), clusters_of(study.covariates, rows))
         n = lives.sample.weight.sum()
         is_withheld = life == study.first_life and bool(notes_withholding_the_median(study))
         if not is_withheld and (columns := _median(lives, interval)):
@@ -108,7 +89,7 @@ def analyse(inputs: Inputs) -> Results:
     return results
 
 
-def _median(lives: _Lives, interval: Interval) -> dict[str, float]:
+def _median(lives: ClusteredLives, interval: Interval) -> dict[str, float]:
     """Find where the curve's band crosses one half, once it is widened by as much as it must be at the median."""
     curve = kaplan_meier(lives.sample.risk_table())
     time = curve.table.time
@@ -121,15 +102,13 @@ def _median(lives: _Lives, interval: Interval) -> dict[str, float]:
     return {"estimate": middle, "lower": median(time, lower), "upper": median(time, upper)}
 
 
-def _share_failed(lives: _Lives, ages: Floats, interval: Interval) -> dict[str, float]:
+def _share_failed(lives: ClusteredLives, ages: Floats, interval: Interval) -> dict[str, float]:
     age = last_well_observed(ages.tolist(), lives.sample.risk_table().at_risk_of_next_end(ages).tolist())
-    survival, influence = lives.influences.on_survival(age)
-    std_err = lives.error(influence).as_normal
-    lower, upper = survival_interval(np.array(survival), np.array(std_err), interval)
-    return {"time": age, "estimate": 1 - survival, "lower": 1 - float(upper), "upper": 1 - float(lower)}
+    estimate, lower, upper = lives.share_failed(age, interval)
+    return {"time": age, "estimate": estimate, "lower": lower, "upper": upper}
 
 
-def _commonest_cause(causes: list[str], lives: _Lives, cause: Integers, age: float) -> dict[str, Any]:
+def _commonest_cause(causes: list[str], lives: ClusteredLives, cause: Integers, age: float) -> dict[str, Any]:
     weight = lives.sample.weight
     deaths = np.bincount(cause[cause >= 0], weight[cause >= 0], len(causes) + 1)
     first, second = np.argsort(-deaths, kind="stable")[:2]
@@ -141,26 +120,10 @@ def _commonest_cause(causes: list[str], lives: _Lives, cause: Integers, age: flo
 
 
 def _deaths_per_device(study: Population, timeline: pl.DataFrame, age: float) -> dict[str, float]:
-    """Estimate the mean failures by that age. A device is at risk from one to the next, also in the workshop."""
-    timeline = timeline.select("episode_row", "device", "exit", "event")
-    is_next = pl.col("device") == pl.col("device").shift()
-    if timeline.select((is_next & (pl.col("exit") < pl.col("exit").shift())).any()).item():
-        timeline = timeline.sort("device", "exit")
-    school = clusters_of(study.covariates, study.lives)[timeline["episode_row"].to_numpy()]
-    since = timeline.select(pl.when(is_next).then(pl.col("exit").shift()).otherwise(0)).to_series().to_numpy()
-    # A stretch that begins after that age has no influence.
-    rows = np.flatnonzero(since <= age)
-    until = timeline["exit"].to_numpy()[rows]
-    dies = timeline["event"].to_numpy()[rows]
-    stretches = Influences(until, dies, entry=since[rows])
-    mean, influence = stretches.on_cumulative_hazard(age)
-    if not mean:
-        return {"time": age, "estimate": 0, "lower": np.nan, "upper": np.nan}
-    sizes = np.bincount(school).astype(float)
-    of_schools = np.bincount(school[rows], influence, len(sizes))
-    error = ClusteredError.from_influence(of_schools, sizes, at_least=float(np.linalg.norm(influence)))
-    lower, upper = log_interval(np.array(mean), np.array(error.as_normal))
-    return {"time": age, "estimate": mean, "lower": float(lower), "upper": float(upper)}
+    stretches = stretches_of(timeline, until=age)
+    school = clusters_of(study.covariates, study.lives)[stretches["episode_row"].to_numpy()]
+    (mean,), (lower,), (upper,) = mean_failures(stretches, school, np.array([age]))
+    return {"time": age, "estimate": mean, "lower": lower, "upper": upper}
 
 
 def clustered_by_school(plain: Finding, stored: StoredTables, life: int) -> Finding:

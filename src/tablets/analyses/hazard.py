@@ -35,7 +35,7 @@ HAZARD = TableSpec(
         "time": col.AGE,
         "bandwidth": col.time("The bandwidth at that age"),
         "hazard": col.number("The hazard", f"per {col.TIME}"),
-        "lower": col.LOWER,
+        "lower": col.number("The lower end of its 95% band; null for a local bandwidth", f"per {col.TIME}"),
         "upper": col.UPPER,
     },
     keys=("life", "method", "kernel", "time"),
@@ -126,9 +126,11 @@ def _add_smooth(results: Results, life: int, table: RiskTable, settings: HazardS
     for kernel in configured_first:
         smoother = HazardSmoother(table, kernel)
         chosen = smoother.search(fine=settings.search == "fine")
-        for method, bandwidth in (("global", settings.bandwidth or chosen.best), ("local", chosen.local)):
-            estimates.append(smoother.estimate(bandwidth))
-            results.add(HAZARD, life=life, method=method, kernel=kernel, **vars(estimates[-1]))
+        estimates.append(smoother.estimate(settings.bandwidth or chosen.best))
+        results.add(HAZARD, life=life, method="global", kernel=kernel, **vars(estimates[-1]))
+        # A bandwidth chosen at each point follows that point's noise, so the band's formula would be too narrow.
+        local = vars(smoother.estimate(chosen.local)) | {"lower": None, "upper": None}
+        results.add(HAZARD, life=life, method="local", kernel=kernel, **local)
     return estimates[0]
 
 

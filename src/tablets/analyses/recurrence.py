@@ -13,11 +13,12 @@ from tablets.pipeline.results import Results
 from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.stats.inference import log_interval
+from tablets.stats.recurrence import mean_cumulative
 from tablets.study.analysis import Analysis, Inputs
 from tablets.study.findings import Finding, StoredTables, finding
 from tablets.study.follow_up import landmark
 from tablets.study.grids import stored_rows
-from tablets.study.timeline import TIMELINE, deaths_per_device
+from tablets.study.timeline import TIMELINE, followed_until
 
 MEAN_CUMULATIVE = TableSpec(
     "mean_cumulative",
@@ -41,7 +42,8 @@ def analyse(inputs: Inputs) -> Results:
     lives = inputs.shared(TIMELINE)
     if lives is None:
         return results.skip("no_later_lives", _("it needs devices followed into a second life"))
-    curve = deaths_per_device(lives)
+    deaths = lives.select("exit", pl.col("device").cast(pl.Int64)).filter(lives["event"])
+    curve = mean_cumulative(deaths["exit"].to_numpy(), deaths["device"].to_numpy(), followed_until(lives))
     at = stored_rows(len(curve.time))
     lower, upper = log_interval(curve.mean[at], curve.std_err[at])
     results.add(

@@ -14,13 +14,14 @@ from tablets.pipeline.schema import columns as col
 from tablets.pipeline.schema.columns import ALL
 from tablets.pipeline.schema.spec import OwnCount, TableSpec
 from tablets.records.units import year_in
-from tablets.stats.arrays import Floats, step_at
-from tablets.stats.curves import kaplan_meier
+from tablets.stats.arrays import Floats
+from tablets.stats.curves import Interval, kaplan_meier
 from tablets.study.analysis import Analysis, Inputs
+from tablets.study.clusters import ClusteredLives, clusters_of
 from tablets.study.findings import Finding, StoredTables, finding
-from tablets.study.population import all_and_each_level
+from tablets.study.population import IS_FIRST, all_and_each_level
 from tablets.study.sample import Sample
-from tablets.study.timeline import deaths_per_device, followed_until, timeline_of
+from tablets.study.timeline import followed_until, mean_failures, stretches_of, timeline_of
 
 WARRANTY = TableSpec(
     "warranty",
@@ -34,6 +35,8 @@ WARRANTY = TableSpec(
         "events": col.count("Their deaths up to that age"),
         "share_failed": col.share("The share that has a first death by then, by Kaplan-Meier"),
         "claims": col.number("The deaths of a device that stays in service; with repeats, where later lives are known"),
+        "lower": col.number("The lower end of their 95% interval, clustered by school; null without deaths"),
+        "upper": col.UPPER,
         "cost": col.number("Their cost for each device; null without prices", "currency"),
         **col.IN_MONEY,
     },
@@ -43,6 +46,7 @@ WARRANTY = TableSpec(
 )
 
 
+_INTERVAL: Interval = "log-log"
 _MONTHS = np.array([6, 12, 18, 24, 36])
 # A length is judged only if so many devices, and such a share of them, were followed for that long.
 _LEAST_FOLLOWED = 20
@@ -65,21 +69,30 @@ def analyse(inputs: Inputs) -> Results:
     catalogue = inputs.shared(CATALOGUE)
     priced_by = claimed.lives.select("event", "cause", "count", *filter(None, [catalogue.models.column]))
 
+    covariates = claimed.covariates
+    by_model = list(filter(None, [covariates.device_model]))
+    cluster = clusters_of(covariates, claimed.lives)
+    first_lives = claimed.lives_numbered(1, "episode_row", *by_model)
     timeline = timeline_of(claimed)
-    first_lives = claimed.lives_numbered(1, "episode_row", "cause", *filter(None, [claimed.covariates.device_model]))
-    for variable, level, rows in all_and_each_level(first_lives, filter(None, [claimed.covariates.device_model])):
-        sample = Sample.from_lives(first_lives)[rows]
-        curve = kaplan_meier(sample.risk_table())
-        failed = 1 - curve.at(ages)
-        if timeline is None:
-            lives = first_lives.filter(rows).with_columns(exit="duration")
-            claims = failed
-            # Once all have failed, the curve is known for ever.
-            followed = np.where(failed == 1, sample.weight.sum(), curve.table.at_risk_at(reached))
+    if timeline is not None:
+        timeline = timeline.select("episode_row", "device", "exit", "event")
+    del claimed  # which is as large as the fleet
+
+    for variable, level, rows in all_and_each_level(first_lives, by_model):
+        lives = first_lives if variable == ALL else first_lives.filter(rows)
+        devices = int(lives["count"].sum())
+        failed, lower, upper, followed = _of_first_lives(lives, ages, reached)
+        claims = failed
+        if timeline is not None:
+            lives = timeline if variable == ALL else _of_devices(timeline, lives)
+            followed = _devices_followed(lives, reached)
+            lives = stretches_of(lives, until=ages[-1])
+            claims, lower, upper = mean_failures(lives, cluster[lives["episode_row"].to_numpy()], ages)
         else:
-            lives = timeline if variable == ALL else _of_devices(timeline, first_lives.filter(rows))
-            claims, followed = _over_all_lives(lives, ages, reached)
-        devices = int(sample.weight.sum())
+            lives = lives.with_columns(exit="duration")
+            if covariates.school:
+                in_schools = ClusteredLives(Sample.from_lives(lives), cluster[lives["episode_row"].to_numpy()])
+                _failed, lower, upper = np.transpose([in_schools.share_failed(age, _INTERVAL) for age in ages])
         is_known = followed >= max(_LEAST_FOLLOWED, _LEAST_SHARE_FOLLOWED * devices)
         if not is_known.any():
             continue
@@ -98,6 +111,8 @@ def analyse(inputs: Inputs) -> Results:
             events=events[is_known],
             share_failed=failed[is_known],
             claims=claims[is_known],
+            lower=np.where(events > 0, lower, np.nan)[is_known],
+            upper=np.where(events > 0, upper, np.nan)[is_known],
             cost=(claims * mean_cost)[is_known],
             **catalogue.in_money,
         )
@@ -106,21 +121,24 @@ def analyse(inputs: Inputs) -> Results:
     return results
 
 
+def _of_first_lives(lives: pl.DataFrame, ages: Floats, reached: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return, at each age, the share that has failed with its plain interval, and the devices followed so long."""
+    curve = kaplan_meier(Sample.from_lives(lives).risk_table(), _INTERVAL)
+    failed = 1 - curve.at(ages)
+    # Once all have failed, the curve is known for ever.
+    followed = np.where(failed == 1, curve.table.size, curve.table.at_risk_at(reached))
+    return failed, 1 - curve.at(ages, "upper"), 1 - curve.at(ages, "lower"), followed
+
+
 def _of_devices(timeline: pl.DataFrame, first_lives: pl.DataFrame) -> pl.DataFrame:
-    """Return all the lives of the devices that have those first ones, numbered anew."""
-    devices = timeline.join(first_lives, on="episode_row", how="semi")
-    lives = timeline.join(devices, on="device", how="semi", maintain_order="left")
-    return lives.with_columns(pl.col("device").rle_id())
+    """Return all the lives of the devices that have those first ones."""
+    is_chosen = pl.col("episode_row").is_in(first_lives["episode_row"].implode())
+    return timeline.filter(pl.when(IS_FIRST).then(is_chosen).forward_fill())
 
 
-def _over_all_lives(lives: pl.DataFrame, ages: Floats, reached: Floats) -> tuple[Floats, Floats]:
-    """Return, at each age, the mean failures of a device, and the devices that were followed for so long."""
-    until = followed_until(lives)
-    followed = np.array([np.count_nonzero(until >= age) for age in reached])
-    if not lives["event"].any():
-        return np.zeros(len(ages)), followed
-    curve = deaths_per_device(lives)
-    return step_at(curve.time, curve.mean, ages, 0.0), followed
+def _devices_followed(timeline: pl.DataFrame, ages: Floats) -> Floats:
+    until = followed_until(timeline)
+    return np.array([np.count_nonzero(until >= age) for age in ages])
 
 
 def findings(stored: StoredTables) -> Iterator[Finding]:
@@ -131,7 +149,7 @@ def findings(stored: StoredTables) -> Iterator[Finding]:
         keys = {name: row[name] for name in ("variable", "level", "n", "events", "time")}
         yield finding("warranty", "deaths_per_device", WARRANTY, row, "claims") | keys
         if row["cost"] is not None:
-            yield finding("warranty", "cost", WARRANTY, row, "cost") | keys
+            yield finding("warranty", "cost", WARRANTY, row, "cost") | keys | {"lower": None, "upper": None}
 
 
 ANALYSIS = Analysis(

@@ -108,8 +108,11 @@ def number_orders(orders: Records, devices: pl.DataFrame) -> None:
 
     `devices` pairs each serial with its number.
     """
-    joined = orders.rows.lazy().join(devices.lazy(), on="serial", how="left", maintain_order="left")
-    orders.rows = joined.sort("device", "opened", maintain_order=True).collect()
+    numbers = orders.rows.lazy().select("serial").join(devices.lazy(), on="serial", how="left", maintain_order="left")
+    orders.rows = orders.rows.with_columns(numbers.select("device").collect())
+    order = orders.rows.select(pl.arg_sort_by("device", "opened", maintain_order=True)).to_series()
+    for name in orders.rows.columns:  # one at a time, since a second copy of them all would limit the size of a fleet
+        orders.rows = orders.rows.with_columns(orders.rows[name].gather(order))
 
 
 def curate_orders(orders: Records, records_from: date | None, end: date) -> pl.DataFrame:

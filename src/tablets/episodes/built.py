@@ -62,10 +62,7 @@ class Episodes:
     notes: list[Note] = field(default_factory=list)
     fatal_parts: list[tuple[str, str, int]] = field(default_factory=list)
     substitutes: pl.DataFrame | None = None  # in the columns of the episodes
-    waits: pl.DataFrame | None = None
-    holdings: pl.DataFrame | None = None
-    fleet_spells: pl.DataFrame | None = None  # None where the fleet is the study
-    parts_used: pl.DataFrame | None = None
+    fleet_spells: pl.DataFrame | None = None  # of ready-made lives, where the fleet is more than the study
     minor_parts: list[str] = field(default_factory=list)
     # These two are as in the table `fleet`.
     subset: list[dict[str, Any]] = field(default_factory=list)

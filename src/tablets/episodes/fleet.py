@@ -4,8 +4,8 @@ A device is in service for as long as somebody holds it, whether or not it is at
 never closed changes neither the time at risk nor the count of repairs, unless such devices are seen not to come back.
 """
 
-from dataclasses import dataclass
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import polars as pl
 
@@ -18,7 +18,8 @@ from tablets.episodes.repairs import LONGEST_REPAIR, build_repairs, number_repai
 from tablets.episodes.waits import build_waits
 from tablets.language import _
 from tablets.pipeline.problems import Note
-from tablets.pipeline.schema.records import FLEET_SPELLS, PARTS_USED, SUBSTITUTE
+from tablets.pipeline.schema.records import FLEET_SPELLS, HOLDINGS, PARTS_USED, SUBSTITUTE, WAITS
+from tablets.pipeline.tables import write_declared
 from tablets.records.layout import covariates_among
 from tablets.records.part_lists import PartLists
 from tablets.records.profiles import UNKNOWN_CAUSE, WRITTEN_OFF
@@ -30,19 +31,8 @@ _SELDOM = 1 / 3  # of the repairs that other devices would have had
 _LEAST_EXPECTED = 15  # of which so few come by chance less than once in a thousand times
 
 
-@dataclass(frozen=True)
-class WholeFleet:
-    """The tables of the whole fleet: its spells between repairs, the parts used, the waits and the holdings."""
-
-    spells: pl.DataFrame
-    parts_used: pl.DataFrame
-    minor_parts: list[str]
-    waits: pl.DataFrame
-    holdings: pl.DataFrame
-    notes: list[Note]
-
-
-def build_fleet(
+def store_fleet(
+    folder: Path,
     devices: pl.DataFrame,
     holdings: pl.DataFrame,
     orders: pl.DataFrame,
@@ -50,14 +40,22 @@ def build_fleet(
     lists: PartLists,
     end: datetime,
     records_from: datetime | None,
-) -> WholeFleet:
-    """Follow the devices that are marked `is_in_the_fleet`. A device's number is its row in `devices`."""
+) -> tuple[list[str], list[Note]]:
+    """Follow the devices that are marked `is_in_the_fleet`, and return the minor parts that they took, and the notes.
+
+    A device's number is its row in `devices`. Each table is stored as soon as it is made, and then let go of.
+    """
     orders = orders.filter(devices["is_in_the_fleet"].gather(orders["device"]))
     orders = number_repairs(assign_orders(orders, holdings))
     parts, slips = parts_of(orders, lists)
     repairs = build_repairs(orders, parts, causes)
     is_kept = devices["is_in_the_fleet"].gather(holdings["device"])
     waits, held = build_waits(holdings, is_kept, repairs, records_from)
+    write_declared(folder, WAITS, waits)
+    write_declared(folder, HOLDINGS, held)
+    del waits, held
+    days = orders.select("repair", "device", day="opened").filter(pl.col("repair").is_first_distinct())
+    del orders
 
     holdings = holdings.filter(is_kept).with_columns(
         replaced_for=pl.coalesce(
@@ -71,22 +69,19 @@ def build_fleet(
     spells = spells.with_columns(duration=in_days(pl.col("end") - pl.col("start")), event=pl.col("cause").is_not_null())
 
     spells, never_repaired = _without_those_never_repaired(spells, end)
-    return WholeFleet(
-        spells=_with_covariates(spells, devices, holdings),
-        parts_used=_parts_used(parts, orders, repairs, spells, devices),
-        minor_parts=parts.filter(~pl.col("fatal"))["part"].unique().sort().to_list(),
-        waits=waits,
-        holdings=held,
-        notes=[*slips, *never_repaired, *note_repairs_left_open(repairs, end)],
-    )
+    notes = [*slips, *never_repaired, *note_repairs_left_open(repairs, end)]
+    minor_parts = parts.filter(~pl.col("fatal"))["part"].unique().sort().to_list()
+    write_declared(folder, PARTS_USED, _parts_used(parts, days, repairs, spells, devices))
+    del parts, days, repairs
+    write_declared(folder, FLEET_SPELLS, _with_covariates(spells, devices, holdings))
+    return minor_parts, notes
 
 
 def _parts_used(
-    parts: pl.DataFrame, orders: pl.DataFrame, repairs: pl.DataFrame, spells: pl.DataFrame, devices: pl.DataFrame
+    parts: pl.DataFrame, days: pl.DataFrame, repairs: pl.DataFrame, spells: pl.DataFrame, devices: pl.DataFrame
 ) -> pl.DataFrame:
     """List the parts of every order, and a substitute for each device that was replaced."""
     replaced = spells.filter("is_replaced").select("device", "cause", day="end", part=pl.lit(SUBSTITUTE), quantity=1)
-    days = orders.select("repair", "device", day="opened").filter(pl.col("repair").is_first_distinct())
     # The work on a device that nobody held has no cause, and its parts came from the same store.
     taken = parts.join(days, on="repair", maintain_order="left").join(
         repairs.select("repair", "cause"), on="repair", how="left", maintain_order="left"

@@ -9,7 +9,7 @@ from tablets.config import CONFIG_FILE
 from tablets.config.study import StudySettings
 from tablets.episodes.built import Episodes, funnel_steps, own_covariates, reason_too_short, with_late_entry
 from tablets.episodes.causes import Causes
-from tablets.episodes.fleet import build_fleet
+from tablets.episodes.fleet import store_fleet
 from tablets.episodes.holdings import COVARIATES, IS_FIRST, add_holders, build_holdings, reason_left_out
 from tablets.episodes.lives import build_lives, failures_not_followed
 from tablets.episodes.orders import add_visits, assign_orders, count_fatal_parts, split_days
@@ -21,7 +21,7 @@ from tablets.language import _
 from tablets.pipeline.job import Job
 from tablets.pipeline.losses import note_failures_left_out
 from tablets.pipeline.problems import Note
-from tablets.pipeline.schema.records import EPISODES
+from tablets.pipeline.schema.records import EPISODES, FLEET_SPELLS
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import count_reasons, has_table, scan_table
 from tablets.records.layout import covariates_among
@@ -48,7 +48,7 @@ _OF_HOLDERS = ("role", "cycle", "sex", "department", "zone", "context")
 
 
 def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | None) -> Episodes:
-    """Build the study's lives and the whole fleet's spells from the deliveries and the orders.
+    """Build the study's lives from the deliveries and the orders, and store the tables of the whole fleet.
 
     Each table is let go of after its last use, since together they are what limits the size of a fleet.
     """
@@ -76,8 +76,9 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
 
     job.listener.step(_("the whole fleet"))
     # Devices are numbered from zero in order, and so are holdings: a number is a row of its table.
-    fleet = build_fleet(devices, holdings, orders, causes, PartLists(job.config), end, records_from)
-    notes += fleet.notes
+    lists = PartLists(job.config)
+    minor_parts, of_the_fleet = store_fleet(job.target, devices, holdings, orders, causes, lists, end, records_from)
+    notes += of_the_fleet
     devices = devices.drop("is_in_the_fleet")
     part_cells = orders["part"].drop_nulls().unique()
     orders = orders.drop("part")
@@ -132,7 +133,9 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
         devices, holdings, orders_of_other_cohorts, episodes["holder"], causes, min_days_of(study)
     )
     if causes.classes:
-        notes += note_unknown_parts(fleet.spells, episodes, list(causes.dtype.categories), end)
+        notes += note_unknown_parts(
+            scan_table(job.target, FLEET_SPELLS.name), episodes, list(causes.dtype.categories), end
+        )
     return Episodes(
         episodes,
         excluded.sort("serial", "life"),
@@ -140,13 +143,9 @@ def from_tables(job: Job, scope: Scope, end: datetime, records_from: datetime | 
         notes,
         fatal_parts,
         substitutes,
-        fleet.waits,
-        fleet.holdings,
-        fleet.spells,
-        fleet.parts_used,
-        fleet.minor_parts,
-        subset.levels,
-        subset.models_left_out,
+        minor_parts=minor_parts,
+        subset=subset.levels,
+        models_left_out=subset.models_left_out,
     )
 
 

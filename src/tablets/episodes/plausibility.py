@@ -117,7 +117,7 @@ def note_repairs_left_open(repairs: pl.DataFrame, end: datetime) -> list[Note]:
     return [note]
 
 
-def note_unknown_parts(spells: pl.DataFrame, lives: pl.DataFrame, fatal_causes: list[str], end: datetime) -> list[Note]:
+def note_unknown_parts(spells: pl.LazyFrame, lives: pl.DataFrame, fatal_causes: list[str], end: datetime) -> list[Note]:
     """Note the repairs of unknown part, and what they put in doubt.
 
     The fleet shares the repairs of unknown part among the parts. The study cannot tell which of them ended a life.
@@ -126,9 +126,12 @@ def note_unknown_parts(spells: pl.DataFrame, lives: pl.DataFrame, fatal_causes: 
     """
     cause = pl.col("cause").cast(pl.String)
     is_unknown = cause == UNKNOWN_CAUSE
-    repairs = spells.select("serial", "model", "end", "cause").filter(~cause.is_in(CAUSES_WITHOUT_PARTS))
-    if not repairs.select(is_unknown.any()).item():
+    if not spells.select(is_unknown.any()).collect().item():
         return []
+    of_parts = spells.filter(~cause.is_in(CAUSES_WITHOUT_PARTS))
+    repairs = of_parts.select("serial", "end", pl.col("model", "cause").cast(pl.Categorical)).collect(
+        engine="streaming"
+    )
     chance_fatal = cause.is_in(fatal_causes).filter(~is_unknown).mean().over("model").fill_null(1.0)
     unknown = repairs.with_columns(chance_fatal=chance_fatal).filter(is_unknown)
 

@@ -20,14 +20,11 @@ from tablets.pipeline.schema.records import (
     EPISODES,
     EXCLUDED,
     FLEET_SPELLS,
-    HOLDINGS,
     LATER_SUBSTITUTES,
     MEASURES_GIVEN,
-    PARTS_USED,
     READY_MADE_EPISODES,
     REGISTER,
     STORE,
-    WAITS,
 )
 from tablets.pipeline.scope import Scope
 from tablets.pipeline.tables import (
@@ -37,6 +34,7 @@ from tablets.pipeline.tables import (
     has_table,
     plain_notes,
     read_table,
+    scan_table,
     write_declared,
     write_in_parts,
     write_lives_as_text,
@@ -69,9 +67,10 @@ def run(job: Job) -> Summary:
     summary = _summary(built)
     if fleet.late_entry:
         summary.append((_("Enter late"), _so_many_lives(_count_of(built.episodes.filter(pl.col("entry") > 0)))))
-    if built.fleet_spells is not None:
-        devices = _count_of(built.fleet_spells.filter(pl.col("serial").is_first_distinct()))
-        repairs = _count_of(built.fleet_spells.filter("event"))
+    if has_table(job.target, FLEET_SPELLS.name):
+        spells = scan_table(job.target, FLEET_SPELLS.name).select("serial", "event", pl.col("^count$")).collect()
+        devices = _count_of(spells.filter(pl.col("serial").ne_missing(pl.col("serial").shift())))
+        repairs = _count_of(spells.filter("event"))
         whole = ngettext("{devices}, with {n} repair", "{devices}, with {n} repairs", repairs, devices=devices)
         summary.append((_("Devices of the whole fleet"), whole))
     if fleet.source == "tables":
@@ -125,16 +124,8 @@ def _of_five_tables(job: Job, scope: Scope) -> tuple[Episodes, Fleet]:
     _refuse_empty(built)
     lives = built.episodes
     write_declared(job.target, EPISODES, lives)
-    beside = {
-        LATER_SUBSTITUTES: built.substitutes,
-        WAITS: built.waits,
-        HOLDINGS: built.holdings,
-        FLEET_SPELLS: built.fleet_spells,
-        PARTS_USED: built.parts_used,
-    }
-    for table, rows in beside.items():
-        if rows is not None:
-            write_declared(job.target, table, rows)
+    if built.substitutes is not None:
+        write_declared(job.target, LATER_SUBSTITUTES, built.substitutes)
 
     holders = holders_of(job, scope)
     factors = _with_values(built, list(FACTORS))

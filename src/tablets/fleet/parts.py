@@ -42,19 +42,31 @@ def usage_of(fleet: Population, models: Models) -> Usage:
     """
     if fleet.parts_used is None or not fleet.causes or fleet.kind.own_causes == []:
         return _one_part_a_cause(fleet, len(models.names))
-    used = fleet.parts_used.filter(pl.col("cause").is_null() | pl.col("cause").is_in(fleet.causes)).collect()
-    used = used.filter(models.codes_in(used) >= 0)
+    lines = fleet.parts_used.filter(pl.col("cause").is_null() | pl.col("cause").is_in(fleet.causes))
+    if models.column:
+        lines = lines.filter(pl.col(models.column).is_null() | pl.col(models.column).is_in(list(models.codes)))
+    # A large fleet has millions of lines, which take far less room as numbers than as text.
+    lines = lines.with_columns(pl.col("serial").hash(), pl.col("model", "cause", "part").cast(pl.Categorical))
+    used = lines.collect(engine="streaming")
     unheld = len(fleet.causes)
-    model = models.codes_in(used)
-    cause = used["cause"].replace_strict(fleet.causes, range(unheld), default=unheld).to_numpy()
-    recency = _recency(fleet, used["day"].to_physical().to_numpy())
-    is_another_repair = used.select(pl.struct("serial", "day", "cause").is_first_distinct()).to_series().to_numpy()
+
+    def by_day(amount: pl.Expr, *keys: str) -> tuple[pl.DataFrame, tuple[Integers, Integers], Floats]:
+        """Sum an amount by day, and return the rows, their codes of model and cause, and its weighted value."""
+        rows = used.group_by("model", "cause", "day", *keys, maintain_order=True).agg(amount=amount)
+        cause = rows["cause"].cast(pl.String).replace_strict(fleet.causes, range(unheld), default=unheld).to_numpy()
+        weighted = rows["amount"].to_numpy() * _recency(fleet, rows["day"].to_physical().to_numpy())
+        return rows, (models.codes_in(rows), cause), weighted
+
     shape = (len(models.names), unheld + 1)
-    repairs = sum_by((model, cause), shape, recency * is_another_repair)[:, :unheld, None]
+    _rows, codes, mended = by_day(pl.col("serial").n_unique())
+    repairs = sum_by(codes, shape, mended)[:, :unheld, None]
 
     parts = sorted(set(used["part"].unique()) - {MINOR}, key=lambda part: (part == SUBSTITUTE, natural_key(part)))
-    part = used["part"].replace_strict(parts, range(len(parts)), default=len(parts), return_dtype=pl.Int64).to_numpy()
-    quantities = sum_by((model, cause, part), (*shape, len(parts) + 1), used["quantity"].to_numpy() * recency)[..., :-1]
+    rows, codes, taken = by_day(pl.col("quantity").sum(), "part")
+    part = (
+        rows["part"].cast(pl.String).replace_strict(parts, range(len(parts)), default=len(parts), return_dtype=pl.Int64)
+    )
+    quantities = sum_by((*codes, part.to_numpy()), (*shape, len(parts) + 1), taken)[..., :-1]
     of_all_models = ratio(quantities[:, :unheld].sum(axis=0), repairs.sum(axis=0))
     stops = np.array([cause not in fleet.kind.minor_parts for cause in fleet.causes])[:, None]
     devices = dict(used.group_by("part").agg(pl.col("serial").n_unique()).rows())

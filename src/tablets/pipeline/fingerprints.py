@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -16,6 +17,7 @@ _PACKAGE = Path(__file__).parents[1]
 _BESIDE_THE_STAGES = {"cli", "init", "tools", "notebook.py", "migration.py"}
 # The stages before `fit` depend on none of these.
 _OF_THE_ANALYSES = {"analyses", "study", "fleet"}
+_THREADS = 4  # hashing lets go of Python's lock
 _SYSTEM_FILES = {"desktop.ini", "thumbs.db", "__macosx", "__pycache__"}
 
 
@@ -36,7 +38,9 @@ def files_in(folder: Path) -> list[str]:
 
 def hash_files(folder: Path, names: Iterable[str]) -> dict[str, str]:
     """Return the SHA-256 of each of the files that exists."""
-    return {name: _hash_file(folder / name) for name in names if (folder / name).is_file()}
+    present = [name for name in names if (folder / name).is_file()]
+    with ThreadPoolExecutor(_THREADS) as threads:
+        return dict(zip(present, threads.map(_hash_file, (folder / name for name in present)), strict=True))
 
 
 def _hash_file(path: Path) -> str:

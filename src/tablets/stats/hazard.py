@@ -19,10 +19,7 @@ _TRAPEZOID = np.concatenate([[0.5], np.ones(31), [0.5]]) / 32
 
 @dataclass(frozen=True)
 class Hazard:
-    """Attributes
-    ----------
-    smoothed hazard with its pointwise 95% band. Every field has the shape (101,).
-    """
+    """A smoothed hazard with its pointwise 95% band. Every field has the shape (101,)."""
 
     time: Floats
     bandwidth: Floats

@@ -15,8 +15,8 @@ Result = TypeVar("Result")
 _THREADS = 2
 # On fewer rows the threads would mostly wait for the lock.
 _LEAST_ROWS = 50_000
-# On more, two pieces at once would not fit in the memory of a laptop.
-_MOST_ROWS = 7_000_000
+# On more, two pieces at once, and what each thread keeps of its freed arrays, would fill the memory of a laptop.
+_MOST_ROWS = 1_500_000
 
 
 def side_by_side(work: Callable[[Piece], Result], pieces: Iterable[Piece], *, rows: int) -> Iterator[Result]:

@@ -3,10 +3,14 @@
 import numpy as np
 import polars as pl
 
-from tablets.stats.arrays import Integers
+from tablets.stats.arrays import Floats, Integers
+from tablets.stats.clustered import ClusteredError, by_cluster
 from tablets.stats.cox.data import compact
+from tablets.stats.curves import Interval, survival_interval
+from tablets.stats.influence import Influences
 from tablets.study.covariates import Covariates
 from tablets.study.factors import codes_of
+from tablets.study.sample import Sample
 
 # Holders and devices are independent, so more than this many are dealt into blocks. The errors come out the same.
 _MOST_BLOCKS = 2_000
@@ -37,3 +41,24 @@ def strata_of(covariates: Covariates, lives: pl.DataFrame) -> Integers:
     if covariates.device_model is None:
         return np.zeros(lives.height, dtype=np.intp)
     return codes_of(lives[covariates.device_model]) + 1
+
+
+class ClusteredLives:
+    """Lives with their clusters, for intervals of what is read off their curve."""
+
+    def __init__(self, sample: Sample, cluster: Integers) -> None:
+        self.sample = sample
+        self.cluster = cluster
+        self.influences = Influences(sample.time, sample.event, sample.weight, sample.entry)
+
+    def error(self, influence: Floats) -> ClusteredError:
+        """Estimate the error of a figure, given each life's influence on it."""
+        independent = np.sqrt(np.sum(influence**2 / self.sample.weight))
+        sizes = by_cluster(self.sample.weight, self.cluster)
+        return ClusteredError.from_influence(by_cluster(influence, self.cluster), sizes, at_least=independent)
+
+    def share_failed(self, age: float, interval: Interval) -> tuple[float, float, float]:
+        """Estimate 1 − S(age) by Kaplan-Meier, and the ends of its 95% interval."""
+        survival, influence = self.influences.on_survival(age)
+        lower, upper = survival_interval(np.array(survival), np.array(self.error(influence).as_normal), interval)
+        return 1 - survival, 1 - float(upper), 1 - float(lower)

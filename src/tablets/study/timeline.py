@@ -4,8 +4,10 @@ import numpy as np
 import polars as pl
 
 from tablets.records.units import in_days
-from tablets.stats.arrays import Floats
-from tablets.stats.recurrence import MeanCumulative, mean_cumulative
+from tablets.stats.arrays import Floats, Integers
+from tablets.stats.clustered import ClusteredError, by_cluster
+from tablets.stats.inference import log_interval
+from tablets.stats.influence import Influences
 from tablets.study.analysis import Shared
 from tablets.study.population import IS_FIRST, Population
 
@@ -40,12 +42,34 @@ def followed_until(timeline: pl.DataFrame) -> Floats:
     return np.maximum.reduceat(timeline["exit"].to_numpy(), first)
 
 
-def deaths_per_device(timeline: pl.DataFrame) -> MeanCumulative:
-    """Estimate the mean cumulative number of failures of a device, by its age."""
-    deaths = timeline.select("exit", "device").filter(timeline["event"])
-    return mean_cumulative(
-        deaths["exit"].to_numpy(), deaths["device"].cast(pl.Int64).to_numpy(), followed_until(timeline)
+def stretches_of(timeline: pl.DataFrame, until: float) -> pl.DataFrame:
+    """Cut each device's time at its failures, up to an age. It is at risk between them, also in the workshop."""
+    timeline = timeline.select("episode_row", "device", "exit", "event")
+    is_next = pl.col("device") == pl.col("device").shift()
+    if timeline.select((is_next & (pl.col("exit") < pl.col("exit").shift())).any()).item():
+        timeline = timeline.sort("device", "exit")
+    stretches = timeline.with_columns(entry=pl.when(is_next).then(pl.col("exit").shift()).otherwise(0))
+    return stretches.filter(pl.col("entry") <= until)
+
+
+def mean_failures(stretches: pl.DataFrame, cluster: Integers, ages: Floats) -> tuple[Floats, Floats, Floats]:
+    """Estimate a device's mean failures by each age (Nelson, 1995), and the ends of its clustered 95% interval.
+
+    `cluster` is that of each stretch.
+    """
+    influences = Influences(
+        stretches["exit"].to_numpy(), stretches["event"].to_numpy(), entry=stretches["entry"].to_numpy()
     )
+    devices = by_cluster(stretches.select(IS_FIRST).to_series().to_numpy(), cluster)
+    mean, std_err = np.zeros((2, len(ages)))
+    for number, age in enumerate(ages):
+        mean[number], influence = influences.on_cumulative_hazard(age)
+        independent = float(np.linalg.norm(influence))
+        std_err[number] = ClusteredError.from_influence(
+            by_cluster(influence, cluster), devices, at_least=independent
+        ).as_normal
+    lower, upper = log_interval(np.where(mean > 0, mean, np.nan), std_err)
+    return mean, lower, upper
 
 
 TIMELINE = Shared(lambda inputs: timeline_of(inputs.population))

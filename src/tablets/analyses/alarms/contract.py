@@ -110,7 +110,8 @@ def add_contract(results: Results, inputs: Inputs, contract: Contract) -> None:
         further = np.tile(np.where(running > 0, np.nan, 0), (3, 1))
         if term:
             band = term.further_failures(factor.code[np.diff(service.device, prepend=-1) != 0], running)
-            further = np.array([band.expected, band.lower, band.upper])
+            # Counts are whole, so a mean of a fraction of a failure can lie outside their quantiles.
+            further = np.array([band.expected, np.fmin(band.lower, band.expected), np.fmax(band.upper, band.expected)])
         share = ratio(failed, devices)
         projected, lower, upper = ratio(failed + further, devices)
         if_all_fail = ratio(failed + running, devices)

@@ -67,14 +67,8 @@ def add_budget(
             **catalogue.in_money,
         )
         if payer == ALL and not np.isnan(costs).any():
-            cost = _(
-                "{cost:,.0f} {currency} (90%: {lower:,.0f} to {upper:,.0f})",
-                cost=band.expected[-1],
-                currency=catalogue.currency,
-                lower=band.lower[-1],
-                upper=band.upper[-1],
-            )
-            results.summary.append((_("Repairs of the next 12 months"), cost))
+            cost = _("{cost:,.0f} {currency}", cost=band.expected[-1], currency=catalogue.currency)
+            results.summary.append((_("Repairs expected in the next 12 months"), cost))
     if len(bought) and not np.isnan(purchases).any():
         cost = _("{cost:,.0f} {currency}", cost=purchases.sum(), currency=catalogue.currency)
         results.summary.append((_("Purchases of the next 12 months"), cost))

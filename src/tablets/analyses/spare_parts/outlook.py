@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tablets.analyses.spare_parts.tables import ALL_MONTHS, SPARE_PARTS
-from tablets.language import _, ngettext
+from tablets.language import ngettext
 from tablets.pipeline.results import Results
 from tablets.pipeline.schema.columns import ALL
 from tablets.stats.arrays import Floats, Integers
@@ -72,12 +72,15 @@ def add_forecast(
 ) -> None:
     """Store the forecast of the failures, and give its total to the terminal."""
     band = add_deaths(results, causes, "forecast", outlook, months, seed, None, naive)
-    total = _(
-        "{expected:,.0f} (90%: {lower:,.0f} to {upper:,.0f})",
-        expected=band.expected[-1, -1],
-        lower=band.lower[-1, -1],
-        upper=band.upper[-1, -1],
-    )
+    # Without its interval, since only the backtests tell whether that can be relied on.
+    total = round(band.expected[-1, -1])
     results.summary.append(
-        (ngettext("Failures in the next {n} month", "Failures in the next {n} months", len(band.expected) - 1), total)
+        (
+            ngettext(
+                "Failures expected in the next {n} month",
+                "Failures expected in the next {n} months",
+                len(band.expected) - 1,
+            ),
+            total,
+        )
     )

@@ -105,8 +105,8 @@ def write(report: Report) -> None:
                 noted(_chart(report, life, rows), *notes),
                 report.say("Hazard over time{life}", life=report.life_suffix(life)),
                 report.say(
-                    "the height is the rate of failure among the devices that get that far, with its 95% interval. The "
-                    "panels smooth it in two ways; the grey steps are not smoothed."
+                    "the height is the rate of failure among the devices that get that far. The panels smooth it in "
+                    "two ways, and the first has a 95% interval; the grey steps are not smoothed."
                 ),
                 of=f"life {life}",
             )

@@ -33,12 +33,15 @@ def write(report: Report) -> None:
 
     columns: dict[str, Format] = {"warranty_months": 0, "n": 0, "events": 0, "share_failed": "percent"}
     if counts_repeats:
-        columns["claims"] = 1
+        columns |= {"claims": 1, "lower": 1, "upper": 1}
+        rows = rows.with_columns(pl.col("claims", "lower", "upper") * 100)
+    else:
+        columns |= {"lower": "percent", "upper": "percent"}
     in_money = ""
     if rows["cost"].count():
         columns["cost_per_device"] = 2
         in_money = report.say(COSTS_IN, **report.currency_of(rows))
-    rows = rows.with_columns(warranty_months="months", claims=100 * pl.col("claims"), cost_per_device="cost")
+    rows = rows.with_columns(warranty_months="months", cost_per_device="cost")
     report.add_table(
         "warranty",
         rows.filter(variable=ALL),

@@ -9,7 +9,7 @@ from tablets.language import phrase
 from tablets.pipeline.schema.columns import ALL
 from tablets.report.report import Report
 from tablets.report.summary.alerts import has_a_current_rise
-from tablets.report.summary.amounts import MOST_NAMED, age_in_years, money, quoted_model, roughly
+from tablets.report.summary.amounts import MOST_NAMED, age_in_years, money, more_or_less, quoted_model, roughly
 
 _MOST_OTHERS = 3
 
@@ -52,6 +52,8 @@ def what_to_buy(report: Report) -> list[str]:
         text = phrase("**{model} costs least**: {cost} per {holder} and year over {years} years, repairs included.")
         sentences = [say(text, model=quoted_model(report, best["model"]), **terms)]
 
+    sentences += _fails_more(report, best, others) if best["verdict"] == "cheapest" else []
+
     # A tender is what there is to decide, so its offers come first.
     others.sort(key=lambda row: (row["verdict"] != "unclear", row["like"] is None))
     sentences += [_other(report, row, best) for row in others[:_MOST_OTHERS]]
@@ -69,6 +71,23 @@ def what_to_buy(report: Report) -> list[str]:
     if rows["like"].count():
         sentences.append(say("An offer is taken to fail like the model that it was likened to."))
     return sentences + _left_out(report)
+
+
+def _fails_more(report: Report, best: dict[str, Any], others: list[dict[str, Any]]) -> list[str]:
+    """Say if the cheapest clearly fails more than another, since no cost counts the trouble to its holders."""
+    sturdier = [row for row in others if row["failures_upper"] < best["failures_lower"] and row["failures_per_year"]]
+    if not sturdier:
+        return []
+    sturdiest = min(sturdier, key=lambda row: row["failures_per_year"])
+    return [
+        report.say(
+            "But it is brought in for repair {amount} than {model}."
+            if report.counts_repairs
+            else "But it fails {amount} than {model}.",
+            amount=more_or_less(report, best["failures_per_year"] / sturdiest["failures_per_year"]),
+            model=quoted_model(report, sturdiest["model"]),
+        )
+    ]
 
 
 def _cost(report: Report, row: dict[str, Any]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import astuple
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from tablets.stats.arrays import Flags, Floats
 from tablets.stats.cox.data import distinct_combinations
 from tablets.stats.errors import CannotFit
 from tablets.stats.exposure import Lives, TimeScale, split
-from tablets.stats.fleet_model.frailty import Frailty, Holdings, Posterior
+from tablets.stats.fleet_model.frailty import BlocksOfHolders, Frailty, Holdings, Integrated, Posterior
 from tablets.stats.fleet_model.history import YEAR, Calendar, History
 from tablets.stats.fleet_model.terms import SIMPLIFIABLE, Cells, Sizes, Terms, band_of, coarse_lag
 from tablets.stats.regression import poisson_mode
@@ -70,6 +70,7 @@ class Likelihood:
         self.holding = np.cumsum(history.begins_a_holding) - 1
         self.holder = history.holder[history.begins_a_holding]
         self.of_holder = sparse.csr_array((np.ones(len(self.holder)), (self.holder, np.arange(len(self.holder)))))
+        self.blocks = BlocksOfHolders(self.of_holder)
         holdings = np.bincount(self.holder)
         self.has_holders = has_holders and len(holdings) >= _LEAST_HOLDERS
         repeats = np.count_nonzero(history.event & ~history.begins_a_holding)
@@ -99,15 +100,21 @@ class FleetModel:
         self.cumulative_hazard = likelihood.days @ self.hazard
 
     @cached_property
-    def posterior(self) -> Posterior:
-        """Give what each holder's record says of the frailties."""
-        likelihood = self.likelihood
-        holding = likelihood.holding
+    def _holdings(self) -> Holdings:
+        holding = self.likelihood.holding
         closed = np.bincount(holding, self.cumulative_hazard * self.failed)
         still_open = np.bincount(holding, self.cumulative_hazard * ~self.failed)
         failures = np.bincount(holding, self.failed).astype(np.intp)
-        holdings = Holdings(likelihood.holder, failures, closed, still_open)
-        return Posterior(self.frailty, holdings, likelihood.of_holder, likelihood.has_holders)
+        return Holdings(self.likelihood.holder, failures, closed, still_open)
+
+    @cached_property
+    def _integrated(self) -> Integrated:
+        return self.likelihood.blocks.integrate(self.frailty, self._holdings, self.likelihood.has_holders)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """Give what each holder's record says of the frailties."""
+        return Posterior(self.frailty, self._holdings, self.likelihood.of_holder, self.likelihood.has_holders)
 
     @cached_property
     def risk(self) -> Floats:
@@ -115,7 +122,7 @@ class FleetModel:
         if not self.likelihood.is_free.any():
             return np.ones(len(self.failed))
         holding = self.likelihood.holding
-        return np.where(self.failed, self.posterior.risk_closed[holding], self.posterior.risk_open[holding])
+        return np.where(self.failed, self._integrated.risk_closed[holding], self._integrated.risk_open[holding])
 
     @cached_property
     def observed(self) -> Floats:
@@ -139,8 +146,8 @@ class FleetModel:
         value = self.observed @ self._log_hazard
         in_frailty = np.zeros(4)
         if likelihood.is_free.any():
-            value += self.posterior.loglik.sum()
-            in_frailty = self.posterior.scores().sum(axis=0)
+            value += self._integrated.loglik
+            in_frailty = self._integrated.score
         else:
             value -= self.cumulative_hazard.sum()
         in_coef = (self.observed - self.days_at_risk * self.hazard) @ likelihood.design
@@ -214,11 +221,12 @@ def fit_fleet(
     whitening = solve_triangular(np.linalg.cholesky(information), np.eye(len(coef)), lower=True)
     scale = _ROUGH_ERRORS / np.sqrt(model.observed.sum() + _LEAST_REPEATS) * likelihood.is_free
 
-    def at(step: Floats) -> FleetModel:
+    @lru_cache(maxsize=1)  # the search ends at the last point that it tried
+    def at(*step: float) -> FleetModel:
         return model.moved_to(model.parameters + np.append(step[:-4] @ whitening, step[-4:] * scale))
 
     def loss(step: Floats) -> tuple[float, Floats]:
-        value, gradient = at(step).log_posterior()
+        value, gradient = at(*step).log_posterior()
         return -value, -np.append(whitening @ gradient[:-4], gradient[-4:] * scale)
 
     bounds: list[tuple[float | None, float | None]] = [(None, None)] * len(coef)
@@ -228,4 +236,4 @@ def fit_fleet(
     found = minimize(loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     if not found.success:
         raise CannotFit("no_convergence")
-    return at(found.x)
+    return at(*found.x)

@@ -17,9 +17,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import exprel
 
-from tablets.stats.arrays import Floats, Integers, sum_before
+from tablets.stats.arrays import Floats, Integers, slices, sum_before
 
 _NODES = np.linspace(-3.3, 3.3, 12)
+_HOLDERS_IN_A_BLOCK = 4_000  # whose tables stay in the processor's cache
 _STEP = 1e-6  # of a numerical derivative
 _LEAST_VARIANCE = 1e-4  # φ is kept above zero, so that 1 / φ is finite
 
@@ -153,3 +154,38 @@ class Posterior:
         of_open_life = np.einsum("hk,hk->h", self.chance, (1 - self._survival) / self._unseen)
         in_unreported = of_open_life - failures / (1 - frailty.unreported)
         return self._of_holder @ np.column_stack([in_z, in_variance, in_unreported])
+
+
+@dataclass(frozen=True)
+class Integrated:
+    """What the search for the mode needs of a `Posterior`. The first two are summed over the holders."""
+
+    loglik: float
+    score: Floats  # shape (4,)
+    risk_closed: Floats
+    risk_open: Floats
+
+
+class BlocksOfHolders:
+    """The holders, who are independent, in blocks. That halves the time of each step of the search."""
+
+    def __init__(self, of_holder: sparse.csr_array) -> None:
+        self._blocks = []
+        for holders in slices(of_holder.shape[0], _HOLDERS_IN_A_BLOCK):
+            holder, holdings = of_holder[holders].nonzero()
+            self._blocks.append((holdings, holder.astype(np.intp), of_holder[holders][:, holdings]))
+
+    def integrate(self, frailty: Frailty, holdings: Holdings, has_holders: bool) -> Integrated:
+        """Integrate the frailties out of one block after another."""
+        loglik = 0.0
+        score = np.zeros(4)
+        risk_closed = np.empty(len(holdings.holder))
+        risk_open = np.empty(len(holdings.holder))
+        for rows, holder, of_holder in self._blocks:
+            own = Holdings(holder, holdings.failures[rows], holdings.closed[rows], holdings.open[rows])
+            posterior = Posterior(frailty, own, of_holder, has_holders)
+            loglik += posterior.loglik.sum()
+            score += posterior.scores().sum(axis=0)
+            risk_closed[rows] = posterior.risk_closed
+            risk_open[rows] = posterior.risk_open
+        return Integrated(loglik, score, risk_closed, risk_open)
