@@ -15,7 +15,7 @@ import polars as pl
 
 from tablets.analyses import declared_tables
 from tablets.analyses.after_repair import AFTER_REPAIR, AFTER_REPAIR_MODEL, AFTER_REPAIR_SUMMARY
-from tablets.analyses.comparison import COMPARISON
+from tablets.analyses.comparison.tables import COMPARISON
 from tablets.analyses.contrasts import CONTRASTS
 from tablets.analyses.cox.tables import COX_MODELS, COX_TERMS, RESIDUAL_BINS, RESIDUAL_POINTS
 from tablets.analyses.curves.tables import RANK_GROUPS, RANK_TESTS

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tablets.analyses.alarms import ALARMS
-from tablets.analyses.comparison import COMPARISON
+from tablets.analyses.comparison.tables import COMPARISON
 from tablets.analyses.cox.tables import COX_RESIDUALS
 from tablets.analyses.curves.tables import KM_SUMMARY
 from tablets.analyses.descriptive.tables import FLEET_OUTCOMES, OUTCOMES

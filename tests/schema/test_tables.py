@@ -6,7 +6,7 @@ import pytest
 from tablets.analyses import declared_tables
 from tablets.analyses.alarms.contract import CONTRACT
 from tablets.analyses.alarms.tables import ALARM_MONTHS, ALARMS, FLEET_RISES
-from tablets.analyses.comparison import COHORT_CURVES
+from tablets.analyses.comparison.tables import COHORT_CURVES
 from tablets.analyses.contrasts import CORRECTED_CONTRASTS
 from tablets.analyses.cox.tables import SPLINE_CURVES
 from tablets.analyses.interventions.tables import INTERVENTION_RATES, INTERVENTIONS

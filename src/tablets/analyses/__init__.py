@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from tablets.study.analysis import Analysis
 
 # Each one's module and title, for the terminal. `tablets fit --only` takes these names.
-# The study's run in this order, and then the fleet's, so put an analysis near those with which it shares a result.
+# The study's run in this order, and then the fleet's, so put an analysis near those with which it shares a result:
+# that result stays in memory from its first reader to its last.
 ANALYSES = {
     "working": _("how many children have a working device"),
     "curves": _("survival curves and rank tests"),
@@ -24,19 +25,19 @@ ANALYSES = {
     "jackknife": _("intervals for few devices"),
     "comparison": _("which model or cohort lasts longer"),
     "frailty": _("whether risk is the holder's or the repair's"),
-    "warranty": _("what a warranty of each length would cover"),
-    "model_costs": _("what to buy, and when to exchange"),
     "repair": _("repair or replace"),
-    "spare_parts": _("forecast of failures, parts and budget"),
-    "plans": _("scenarios by budget year"),
+    "warranty": _("what a warranty of each length would cover"),
     "interventions": _("whether each measure helped"),
-    "alarms": _("alarms on the fleet, lots and models, and contracts"),
-    "changes": _("what the last month's records changed"),
     "units": _("schools, departments and workshops that stand out"),
     "rates": _("failure rates by month and season"),
-    "places": _("the last year of each place"),
     "fleet_months": _("the flat table for a pivot"),
+    "places": _("the last year of each place"),
     "downtime": _("days without a device"),
+    "alarms": _("alarms on the fleet, lots and models, and contracts"),
+    "model_costs": _("what to buy, and when to exchange"),
+    "spare_parts": _("forecast of failures, parts and budget"),
+    "plans": _("scenarios by budget year"),
+    "changes": _("what the last month's records changed"),
     "causes": _("incidence and Cox model of each cause"),
     "hazard": _("risk of failure by age"),
     "contrasts": _("hazard ratios behind the findings"),

@@ -166,10 +166,9 @@ def _add_delayed(results: Results, study: Population, life: int, delay: float, s
     else:
         earliest = np.maximum(sample.time - delay, 0)
         latest = sample.time
-    bounds = ObservedLives(
+    bounds = ObservedLives.from_intervals(
         lower=np.where(sample.event, earliest, latest),
         upper=np.where(sample.event, latest, np.inf),
-        entry=np.zeros(len(latest)),
         weight=sample.weight,
     )
     delayed = _add(results, bounds, study.kind.unit, settings, {"life": life, "variable": ALL, "level": ALL})

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from tablets.analyses.causes import CAUSES_IN_R, INCIDENCE
-from tablets.analyses.comparison import COMPARISON_IN_R
+from tablets.analyses.comparison.tables import COMPARISON_IN_R
 from tablets.analyses.contrasts import CONTRASTS_IN_R
 from tablets.analyses.cox.tables import COX_IN_R
 from tablets.analyses.curves.tables import KM_SUMMARY, LIFE_TABLE, RANK_PAIRS, RANK_TESTS

@@ -72,7 +72,7 @@ def watch_all(
         raise CannotFit("no_whole_month", _("no whole month has a failure."))
 
     def codes(name: str | None) -> Integers:
-        return Factor.from_column(population.lives[name]).code if name else np.full(lives.height, -1, dtype=np.int8)
+        return Factor.from_column(lives[name]).code.astype(np.int32) if name else np.full(lives.height, -1, np.int8)
 
     model = population.covariates.model_column
     # Substitutes go to those who have just broken a device, and some months have no other deliveries.

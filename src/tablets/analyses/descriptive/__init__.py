@@ -86,15 +86,11 @@ def _add_outcomes(results: Results, study: Population) -> None:
             results.add(table, is_group=variable in study.covariates.few_levelled, variable=variable, **rows.to_dict())
 
 
-def _add_histogram(results: Results, values: Floats, weight: Floats, width: float, keys: dict[str, Any]) -> None:
+def _histogram(values: Floats, weight: Floats, width: float) -> dict[str, Floats]:
     index = np.floor(values / width).astype(np.int64)
     counts = np.bincount(index - index.min(), weight).astype(np.int64)
     left = (index.min() + np.arange(len(counts))) * width
-    right = left + width
-    if keys["of"] == "start":  # the summary reads the years of delivery from the two ends
-        left[0] = np.floor(values.min())
-        right[-1] = np.floor(values.max()) + 1
-    results.add(tables.HISTOGRAMS, **keys, left=left, right=right, n=counts)
+    return {"left": left, "right": left + width, "n": counts}
 
 
 def _add_durations(results: Results, study: Population, life: int, width: float) -> None:
@@ -112,7 +108,7 @@ def _add_durations(results: Results, study: Population, life: int, width: float)
                 continue
             group = sample[rows]
             keys = {"of": "duration", "life": life, "cohort": level, "outcome": outcome}
-            _add_histogram(results, group.time, group.weight, width, keys)
+            results.add(tables.HISTOGRAMS, **keys, **_histogram(group.time, group.weight, width))
 
 
 def _add_dates(results: Results, study: Population) -> None:
@@ -125,13 +121,18 @@ def _add_dates(results: Results, study: Population) -> None:
 
     start = lives["start"].dt.epoch("s").to_numpy() / SECONDS_PER_DAY
     width = np.ceil((np.ptp(start) + 1) / _MOST_START_BINS)
-    _add_histogram(results, start, sample.weight, width, {**keys, "of": "start", "outcome": ALL})
+    starts = _histogram(start, sample.weight, width)
+    # The summary reads the years of delivery from the two ends.
+    starts["left"][0] = np.floor(start.min())
+    starts["right"][-1] = np.floor(start.max()) + 1
+    results.add(tables.HISTOGRAMS, **keys, of="start", outcome=ALL, **starts)
 
     end = lives["end"].dt.epoch("s").to_numpy() / SECONDS_PER_DAY
     width = max(np.round(freedman_diaconis(end, sample.weight, most_bins=_MOST_BINS)), 1)
     for outcome, rows in (("death", sample.event), ("censored", ~sample.event)):
         if rows.any():
-            _add_histogram(results, end[rows], sample.weight[rows], width, {**keys, "of": "end", "outcome": outcome})
+            ends = _histogram(end[rows], sample.weight[rows], width)
+            results.add(tables.HISTOGRAMS, **keys, of="end", outcome=outcome, **ends)
 
 
 def _tallies(study: Population, lives: pl.DataFrame) -> dict[str, Factor]:

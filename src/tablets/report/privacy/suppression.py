@@ -6,7 +6,7 @@ import polars as pl
 
 from tablets.analyses.alarms.tables import ALARM_MONTHS, ALARMS
 from tablets.analyses.changes import CHANGES
-from tablets.analyses.comparison import COMPARISON
+from tablets.analyses.comparison.tables import COMPARISON
 from tablets.analyses.contrasts import CONTRASTS
 from tablets.analyses.cox.tables import COX_TERMS
 from tablets.pipeline.schema.columns import ALL, OTHER_CAUSE, Role

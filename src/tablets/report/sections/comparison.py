@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from tablets.analyses.comparison import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
+from tablets.analyses.comparison.tables import COHORT_CURVES, COMPARISON, COMPARISON_CURVES
 from tablets.language import phrase
 from tablets.pipeline.schema.findings import FINDINGS
 from tablets.report import ratios

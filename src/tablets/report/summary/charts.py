@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from tablets.analyses.comparison import COMPARISON, COMPARISON_CURVES
+from tablets.analyses.comparison.tables import COMPARISON, COMPARISON_CURVES
 from tablets.analyses.descriptive.tables import OUTCOMES
 from tablets.analyses.rates import FAILURE_RATES
 from tablets.analyses.turnbull import TURNBULL_CURVE

@@ -35,7 +35,8 @@ def clustering_by_month(
     stratum, school : int array, shape (n_lives,)
         A device is of those of its first life. The school is -1 if there is none.
     """
-    concentrations = [_concentration_by_month(months, level, school) for level in levels]
+    # Each is run to its end, since it holds two orderings of the lives until then.
+    concentrations = [iter(list(_concentration_by_month(months, level, school))) for level in levels]
     first = np.flatnonzero(np.diff(calendar_lives.device, prepend=-1))
     stratum_of_device = stratum[first].astype(np.intp)
     school_of_device = school[first].astype(np.intp) + 1
@@ -80,7 +81,6 @@ def _concentration_by_month(months: Periods, level: Integers, school: Integers) 
     level_of_pair = level[example] + 1
     has_a_school = school[example] >= 0
     by_pair = months.exposure_in_turn(pair, len(example))
-    del pair  # a generator would keep it to the end
     days = np.zeros(len(example))
     for month in by_pair:
         days += month.time
