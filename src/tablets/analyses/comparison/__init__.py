@@ -1,10 +1,9 @@
 """Which device model, and which cohort, lasts longer: first lives, compared like with like."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import polars as pl
 
 from tablets.analyses.comparison.means import Level, contradict, on_a_grid, over_the_span, over_their_own_span
@@ -13,39 +12,25 @@ from tablets.analyses.comparison.tables import COHORT_CURVES, COMPARISON, COMPAR
 from tablets.analyses.contrasts import CONTRASTS
 from tablets.analyses.curves.findings import first_life_table
 from tablets.config.fit import FitSettings
-from tablets.config.formulas import Model
 from tablets.fleet.service import has_dates
-from tablets.fleet.watched import WATCHES, Watch, in_alarmed_lots
+from tablets.fleet.watched import WATCHES, Watch
 from tablets.language import _
 from tablets.pipeline.problems import Note
 from tablets.pipeline.results import Results
-from tablets.pipeline.schema import columns as col
-from tablets.pipeline.schema.findings import WHY_NOT_COMPARABLE
-from tablets.pipeline.schema.spec import Counted, OwnCount, TableSpec
 from tablets.records.profiles import IS_SUBSTITUTE
-from tablets.stats.arrays import Flags, Floats, sum_by
-from tablets.stats.clustered import ClusteredError, Ratio, by_cluster
-from tablets.stats.cox.likelihood import Ties
-from tablets.stats.curves import Curve, Interval, kaplan_meier, lower_limit_without_failures, restricted_mean
+from tablets.stats.clustered import Ratio
+from tablets.stats.curves import Interval, kaplan_meier
 from tablets.stats.errors import CannotFit
-from tablets.stats.inference import SIGNIFICANCE, wald_interval
-from tablets.stats.influence import Influences
 from tablets.stats.rank_tests import rank_test
 from tablets.study.analysis import Analysis, Inputs
-from tablets.study.clusters import clusters_of, columns_of_clusters
-from tablets.study.covariates import Covariates
-from tablets.study.design import Design, build_design
-from tablets.study.factors import Factor, codes_of
+from tablets.study.clusters import columns_of_clusters
+from tablets.study.factors import Factor
 from tablets.study.findings import Finding, StoredTables, finding
-from tablets.study.grids import even_times
 from tablets.study.holders import SUBSTITUTES
-from tablets.study.late_entry import start_together
 from tablets.study.population import Population
-from tablets.study.r_code import Refit, table_of_r_code
-from tablets.study.ratios import Contrast, contrasts_of, mostly_known, with_clusters, within_models
+from tablets.study.r_code import Refit
 from tablets.study.sample import Sample
 from tablets.study.social import with_sensitivity
-from tablets.study.unknown_parts import allowing_for_unknown_parts, shares_recognised
 
 # A level with a smaller share of the devices does not shorten the span of the comparison.
 _MINOR_SHARE = 0.05

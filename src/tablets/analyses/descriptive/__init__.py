@@ -1,7 +1,6 @@
 """Counts, histograms and densities: all that the descriptive figures need, already binned."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
