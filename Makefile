@@ -2,6 +2,7 @@
 PYTHON ?= python3
 DIR ?= .
 BIN := .venv/bin
+INSTALL ?= $(BIN)/python -m pip install
 COMMANDS := demo init ingest curate episodes fit report run status
 
 .PHONY: help install $(COMMANDS) test lint format docs messages wheel bench wine versions lock
@@ -15,7 +16,7 @@ $(BIN)/python:
 
 # .venv/base.done, .venv/dev.done and .venv/bench.done: the package, alone or with that extra.
 .venv/%.done: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".$(filter-out [base],[$*])"
+	$(INSTALL) --quiet --constraint requirements.lock --editable ".$(filter-out [base],[$*])"
 	@touch $@
 
 install: .venv/base.done

@@ -11,7 +11,7 @@ from scipy.stats import gamma, poisson
 
 from tablets.fleet.holder_model import ONCE, fit_holder_model
 from tablets.fleet.repair_effect import log_ratio_to_new
-from tablets.stats.fleet_model.frailty import Frailty, Holdings, Posterior
+from tablets.stats.fleet_model.frailty import BlocksOfHolders, Frailty, Holdings, Posterior
 from tablets.stats.fleet_model.policies import Policy, PolicyProjection
 from tablets.tools.simulate.programme.model import Programme
 from tests.support import close
@@ -128,3 +128,16 @@ def test_a_holders_frailty_outlives_a_replacement_and_a_devices_does_not():
     for step in range(1, 1001):
         renewals[step] = failed[step] + np.diff(failed)[:step] @ renewals[step - 1 :: -1]
     close(always, renewals[-1:], atol=0.02)
+
+
+def test_blocks_of_holders_give_what_they_all_do_together(monkeypatch):
+    monkeypatch.setattr("tablets.stats.fleet_model.frailty._HOLDERS_IN_A_BLOCK", 7)
+    rng = np.random.default_rng(0)
+    holder = rng.permutation(np.arange(60) % 25)
+    failures = rng.poisson(1, 60)
+    holdings = Holdings(holder, failures, rng.gamma(failures), rng.exponential(1, 60))
+    of_holder = sparse.csr_array(1.0 * (np.arange(25)[:, None] == holder))
+    whole = Posterior(FRAILTY, holdings, of_holder, True)
+    in_blocks = BlocksOfHolders(of_holder).integrate(FRAILTY, holdings, True)
+    close([in_blocks.loglik, *in_blocks.score], [whole.loglik.sum(), *whole.scores().sum(axis=0)])
+    close([in_blocks.risk_closed, in_blocks.risk_open], [whole.risk_closed, whole.risk_open])
