@@ -2,6 +2,7 @@ import gc
 import io
 import os
 import shutil
+from unittest import mock
 
 # As the command does; the tests also run several at a time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -52,7 +53,9 @@ def demo(tmp_path_factory):
             folder,
             "[fit.jackknife]\n[fit.prediction]\nenabled = true\n[fit.turnbull]\nreporting_delay = 14\nbootstrap = 20",
         )
-        tablets_here("fit", "-C", folder, "--cross-check")
+        # Its ages are pooled for the parametric families, as those of a fleet of the usual size are.
+        with mock.patch("tablets.stats.observed_lives._EXACT_UP_TO", 500):
+            tablets_here("fit", "-C", folder, "--cross-check")
         build_noting_faults(folder)
 
     return made_once(tmp_path_factory, "demo", make)
@@ -75,6 +78,23 @@ def undrawn(monkeypatch):
 def two_families(monkeypatch):
     """For a fit in this process whose parametric lives do not matter. On a few lives the others take seconds."""
     monkeypatch.setattr("tablets.stats.parametric.FITTED_FAMILIES", ("exponential", "weibull"))
+
+
+@pytest.fixture
+def rough(two_families, monkeypatch):
+    """Likewise, where the last digits of the projections do not matter either. They take as long for any fleet."""
+    fewer = {
+        "stats.forecast.rolling._MOST_BACKTESTS": 7,
+        "stats.forecast.rolling._DEVICES_FOLLOWED": 1_000,
+        "stats.forecast.rolling._DEVICES_IN_A_BACKTEST": 500,
+        "stats.forecast.rolling._DEVICES_FOLLOWED_FOR_YEARS": 500,
+        "stats.forecast.life_cycle._DRAWS": (500, 500),
+        "stats.forecast.contract._DEVICES_FOLLOWED": 2_000,
+        "stats.fleet_model.policies._DEVICES_FOR_THE_ESTIMATE": 256,
+        "analyses.repair.policy_lives._DRAWS": 6,
+    }
+    for name, value in fewer.items():
+        monkeypatch.setattr(f"tablets.{name}", value)
 
 
 @pytest.fixture(scope="session")

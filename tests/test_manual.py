@@ -48,7 +48,7 @@ def follow(name, study):
 
 
 @pytest.fixture
-def practice(tmp_path, monkeypatch, programme, undrawn, two_families):
+def practice(tmp_path, monkeypatch, programme, undrawn, rough):
     """A new study, with only the exports that the first page has its reader simulate."""
     shutil.copytree(programme / "data/raw", tmp_path / "data/raw")
     monkeypatch.chdir(tmp_path)

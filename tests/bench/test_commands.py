@@ -41,7 +41,7 @@ telling = {{ formula = "load", where = {{ kind = ["a", "{SECRET}"] }} }}
 
 
 @pytest.fixture
-def folder(tmp_path_factory, undrawn, two_families):
+def folder(tmp_path_factory, undrawn, rough):
     def make(folder):
         rng = np.random.default_rng(3)
         lives = pl.DataFrame(

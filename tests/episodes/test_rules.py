@@ -246,7 +246,7 @@ def test_a_filter_whose_column_is_absent_is_skipped_with_a_notice(example):
     assert "0012" in episodes["serial"] and episodes["context"].is_null().all()
 
 
-def test_without_any_covariate_there_is_still_a_report(example, undrawn, two_families):
+def test_without_any_covariate_there_is_still_a_report(example, undrawn, rough):
     example_tables()["personas"].select("Persona").write_csv(example / "data/raw/personas.csv")
     for name in ("relacion_extendida", "empresas"):
         (example / f"data/raw/{name}.csv").unlink()

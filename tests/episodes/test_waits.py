@@ -45,7 +45,7 @@ def test_rule(tmp_path, deliveries, orders, expected):
     assert [[str(cell) for cell in row] for row in waits.rows()] == table(expected)
 
 
-@pytest.mark.usefixtures("two_families")
+@pytest.mark.usefixtures("rough")
 def test_downtime_by_hand(tmp_path):
     """Waits of 4, 20 and 30 days, and one open for 10. Ana is owed a device from day 0 to the end, and Bo from 100."""
     deliveries = "A ana 0 back 55\nB ana 70 kept - sust\nC bo 100 kept -"

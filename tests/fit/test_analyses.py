@@ -393,7 +393,7 @@ def test_a_file_with_factors_of_many_numbered_levels_gives_rs_hazard_ratios(tmp_
     close(stored(tmp_path, "fit/cox_models")["loglik"], [-9122.349603], rtol=1e-9)
 
 
-@pytest.mark.usefixtures("undrawn", "two_families")
+@pytest.mark.usefixtures("undrawn", "rough")
 def test_backblaze_gives_a_report_although_most_models_never_fail(tmp_path):
     assert "no estimate for model" in build(public_study(tmp_path, "backblaze", "backblaze_2013.csv"), "report")
     page = page_of(tmp_path)

@@ -109,7 +109,7 @@ def test_the_cases_are_found_and_priced(study):
     close(screens["saved"], 40 * screens["avoided"], rtol=0.01)  # a few orders take two screens
 
 
-@pytest.mark.usefixtures("undrawn", "two_families")
+@pytest.mark.usefixtures("undrawn", "rough")
 def test_the_summary_opens_with_the_survey_and_names_nobody(study):
     name = pl.lit("<b>Fundas</b> =1+1 S4321")
     rewritten(study, medidas=raw(study, "medidas").with_columns(Medida=name))

@@ -178,7 +178,7 @@ Total;;582;5
 """
 
 
-def test_from_init_to_the_sheet_for_purchasing(tmp_path, small, undrawn, two_families):
+def test_from_init_to_the_sheet_for_purchasing(tmp_path, small, undrawn, rough):
     folder = write_study(tmp_path, deposito=STORE, **small.raw_tables())
     config = folder / "config/study.toml"
     config.unlink()

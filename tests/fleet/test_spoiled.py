@@ -7,7 +7,7 @@ from tests.support import build
 
 
 @pytest.mark.parametrize(("seed", "spoiler"), list(enumerate(spoiled.SPOILERS)))
-def test_no_headline_is_a_tenth_off(tmp_path, seed, spoiler):
+def test_no_headline_is_a_tenth_off(tmp_path, rough, seed, spoiler):
     # One clean fleet serves them all, which halves the time. The benchmark has one for each trial.
     ending, wrong = spoiled.trial(tmp_path, seed, spoiler, spoiled.clean_fleet(0, devices=1500, days=640))
     assert wrong == {}

@@ -13,7 +13,7 @@ from tablets.config import load_config
 from tablets.pipeline import runner
 from tests.support import DATA, build, snapshot, stored
 
-pytestmark = pytest.mark.usefixtures("two_families", "undrawn")
+pytestmark = pytest.mark.usefixtures("rough", "undrawn")
 
 STAGES = ("raw", "ingested", "curated", "episodes", "fit")
 

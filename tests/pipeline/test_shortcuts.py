@@ -36,7 +36,7 @@ def ran(monkeypatch):
     return names
 
 
-def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran):
+def test_after_new_prices_and_plans_a_rerun_equals_a_cold_one(folder, ran, rough):
     before = snapshot(folder / "data/fit")
     configure(folder, PLAN)
     build(folder, "fit")
@@ -128,7 +128,7 @@ def test_a_setting_runs_only_the_analyses_that_declare_it(folder, ran):
     assert snapshot(folder / "data/fit") == rerun
 
 
-def test_a_new_order_of_the_models_is_fitted_anew(folder):
+def test_a_new_order_of_the_models_is_fitted_anew(folder, rough):
     first, second = 'one = "model"\n', 'two = "sex"\n'
     configure(folder, f"[fit.models]\n{first}{second}")
     build(folder, "fit")

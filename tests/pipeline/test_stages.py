@@ -43,7 +43,7 @@ def test_three_commands_are_a_full_run_and_a_second_run_skips(example, finished)
     assert snapshot(example) == before == snapshot(finished)
 
 
-def test_a_rerun_notices_every_kind_of_change(finished, undrawn, two_families):
+def test_a_rerun_notices_every_kind_of_change(finished, undrawn, rough):
     def run(*options):
         return tablets_here("run", "-C", finished, *options).stdout
 
@@ -115,7 +115,7 @@ def test_only_runs_one_analysis_and_keeps_the_others(finished):
     assert 'Did you mean "causes"' in tablets_here("fit", "-C", finished, "--only", "cause", expect=2).stderr
 
 
-def test_only_never_mixes_results_of_different_data(finished, two_families):
+def test_only_never_mixes_results_of_different_data(finished, rough):
     edit(finished / "config/study.toml", "[2014, 2015]", "[2014]")
     assert "cannot be kept" in build(finished, "fit", only=("hazard",))
     assert stored(finished, "fit/km_summary")["n"][0] == 5

@@ -18,7 +18,7 @@ DEVICES = 2_000
 START, END = date(2015, 1, 1), date(2018, 1, 1)
 
 
-def test_a_doubt_about_the_whole_opens_the_report(tmp_path, undrawn, two_families):
+def test_a_doubt_about_the_whole_opens_the_report(tmp_path, undrawn, rough):
     assert "Every device failed" in build(ready_made(tmp_path, {"days": DAYS, "failed": [1] * 10}), "report")
     page = html.unescape((tmp_path / "reports/index.html").read_text(encoding="utf-8"))
     assert page.index("Fallaron todos los equipos.") < page.index('<section id="summary"')
@@ -43,7 +43,7 @@ def dated_failures(folder, days):
     return ready_made(folder, lives, 'start = "start"\nend = "end"\nevent = "failed"')
 
 
-def test_failures_that_pile_up_on_the_last_day_open_the_summary(tmp_path, undrawn, two_families):
+def test_failures_that_pile_up_on_the_last_day_open_the_summary(tmp_path, undrawn, rough):
     days = [END - timedelta(days=back) for back in range(1, 60)] * 2 + [END] * 25
     told = build(dated_failures(tmp_path, days), "report")
     assert "25 failures are dated on the last day of the records, 2018-01-01, against at most 2" in told
@@ -143,7 +143,7 @@ def test_devices_that_wear_out_have_no_late_start(shape):
         assert silences([START + timedelta(days=int(age)) for age in ages[ages < (END - START).days]]) == []
 
 
-def test_a_withheld_answer_leaves_its_reason_and_no_number_until_it_is_confirmed(tmp_path, undrawn, two_families):
+def test_a_withheld_answer_leaves_its_reason_and_no_number_until_it_is_confirmed(tmp_path, undrawn, rough):
     clean = spoiled.clean_fleet(0, devices=600, days=700)
     ot = clean.ot.filter(~spoiled.OPENED.is_between(date(2021, 8, 1), date(2021, 10, 31)))
     folder = replace(clean, ot=ot).write(tmp_path)

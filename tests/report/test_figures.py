@@ -87,7 +87,7 @@ def test_a_tail_is_cut_and_the_figure_says_so(demo, figures):
     assert "The curves are cut" in figures["incidence"].chart.notes[0]
 
 
-def test_rare_failures_are_drawn_upwards_from_zero_and_levels_left_out_are_marked(tmp_path, two_families):
+def test_rare_failures_are_drawn_upwards_from_zero_and_levels_left_out_are_marked(tmp_path, rough):
     rack = np.arange(6000) % 30
     life = np.random.default_rng(0).exponential(9000, 6000)
     lives = {"days": np.minimum(life, 800).round() + 1, "failed": (life < 800).astype(int), "rack": rack}
@@ -98,7 +98,7 @@ def test_rare_failures_are_drawn_upwards_from_zero_and_levels_left_out_are_marke
     assert figure.chart.styles["18 others"][0] == GREY and "The 25 most numerous of 30 are drawn." in figure.chart.notes
 
 
-def test_a_bar_that_lacks_a_small_count_says_so_and_the_model_is_named_in_spanish(tmp_path, two_families):
+def test_a_bar_that_lacks_a_small_count_says_so_and_the_model_is_named_in_spanish(tmp_path, rough):
     lives = {"days": np.arange(1, 201), "failed": [1, 0] * 50 + [1] * 2 + [0] * 98, "model": ["A"] * 100 + ["B"] * 100}
     build(ready_made(tmp_path, lives, f'{BY_DURATION}covariates = ["model"]'), "fit", only=("descriptive", "curves"))
     figures = figures_of(tmp_path, "es")

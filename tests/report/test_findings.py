@@ -3,6 +3,7 @@
 import json
 import re
 from datetime import date, datetime
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from tablets.pipeline.tables import write_table
 from tablets.report.content import show_cell
 from tablets.report.fitted import Fitted
 from tablets.report.report import Report
+from tablets.report.sections import ORDER
 from tablets.report.stage import write_sections
 from tablets.report.words import BOLD, Words
 from tablets.tools.simulate.programme.model import Programme
@@ -48,7 +50,8 @@ def store(folder, analyses, study):
 def said(folder, section, analyses, study):
     store(folder, analyses, study)
     report = Report(Fitted(folder, 5), ReportSettings(lang="en"))
-    return " ".join(next(own for own in write_sections(report) if own.name == section).findings).replace(BOLD, "")
+    with mock.patch("tablets.report.stage.ORDER", ORDER[: ORDER.index(section) + 1]):
+        return " ".join(write_sections(report)[-1].findings).replace(BOLD, "")
 
 
 def lives_of(risk=1.0, until=np.inf, seed=0, **columns):
@@ -191,7 +194,7 @@ def test_no_break_even_point_when_nothing_fails_within_the_horizon(tmp_path):
         ({"groups": {"male": 1.5}}, "contrasts", "of the safer group’s failures were never brought in"),
     ],
 )
-def test_what_a_finding_rests_on_is_in_the_finding(tmp_path, parts, section, words):
+def test_what_a_finding_rests_on_is_in_the_finding(tmp_path, rough, parts, section, words):
     # The policies take longer than all the rest, and only their own section tells of them.
     analyses = ["contrasts", "frailty", "after_repair", *(["repair"] if section == "repair" else [])]
     prices = {"device": 100, "parts": dict.fromkeys(("board", "module", "module_board"), 60)}

@@ -36,7 +36,7 @@ additive = "kind + t"
 
 
 @pytest.fixture
-def study(tmp_path_factory, undrawn, two_families):
+def study(tmp_path_factory, undrawn, rough):
     def make(folder):
         rng = np.random.default_rng(3)
         lives = pl.DataFrame(
@@ -110,7 +110,7 @@ def test_the_appendix_names_the_method_of_the_repair_intervals(study, tmp_path, 
     assert method in repr(report.sections[-1].blocks)
 
 
-def test_a_column_of_the_tables_called_t_is_not_time(tmp_path, undrawn, two_families):
+def test_a_column_of_the_tables_called_t_is_not_time(tmp_path, undrawn, rough):
     forty_devices(
         tmp_path,
         [("Reparación", "Placa Madre")] * 30,

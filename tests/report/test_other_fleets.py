@@ -45,7 +45,7 @@ def test_init_finds_the_codes_and_asks_what_retired_means(pumps):
     assert re.search('CHECK: Estado is not understood in "Retired"', draft)
 
 
-def test_the_summary_has_the_right_years_and_no_doubt_about_preventive_visits(pumps, undrawn, two_families):
+def test_the_summary_has_the_right_years_and_no_doubt_about_preventive_visits(pumps, undrawn, rough):
     config = pumps / "config/study.toml"
     edit(config, "[values]", '[values]\nreturned = ["Retired"]')
     edit(config, '# covariates = ["Lot Number"]', 'covariates = ["Lot Number"]')

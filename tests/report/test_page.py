@@ -152,7 +152,7 @@ def test_a_fleet_with_almost_nothing_to_say(tmp_path, rows):
     assert not re.search(r"\b(nan|None|inf)\b", words_of(tmp_path), re.IGNORECASE)
 
 
-@pytest.mark.usefixtures("undrawn", "two_families")
+@pytest.mark.usefixtures("undrawn", "rough")
 def test_lives_known_only_to_an_interval(tmp_path):
     lives = "l,u,g\n" + "0,4,a\n2,6,a\n5,Inf,a\n1,3,b\n3,9,b\n" * 6
     build(

@@ -29,7 +29,7 @@ from tests.records.studies import BY_DURATION, OT, forty_devices, ready_made, ro
 from tests.report.reading import everything_written, words_of
 from tests.support import build, seeds, stored, write_study
 
-pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
+pytestmark = pytest.mark.usefixtures("undrawn", "rough")
 IN_ENGLISH = '[report]\nlang = "en"\n'
 # The analyses that decide which levels are hidden as cover: the counts, and the findings that `interests` ranks.
 WITH_FINDINGS_OF_INTEREST = ("descriptive", "comparison", "alarms", "units", "downtime")
@@ -365,7 +365,7 @@ def a_workbook_of_lives(folder, plant):
     return folder
 
 
-@pytest.mark.usefixtures("two_families")
+@pytest.mark.usefixtures("rough")
 @pytest.mark.parametrize("seed", seeds(1, 4))
 @pytest.mark.parametrize("study", [five_tables, a_workbook_of_lives])
 def test_no_identifier_planted_anywhere_reaches_the_report(request, tmp_path, study, seed):

@@ -9,7 +9,7 @@ from tests.records.studies import BY_DURATION, ready_made
 from tests.report.reading import words_of
 from tests.support import ROOT, build, long, stored
 
-pytestmark = pytest.mark.usefixtures("undrawn", "two_families")
+pytestmark = pytest.mark.usefixtures("undrawn", "rough")
 
 
 def report_of(folder, column, more=""):

@@ -176,7 +176,7 @@ def test_the_page_of_the_demo(demo):
     assert all(" ".join(re.sub("</?b>", "", answer).split()) in opening for answer in re.findall("<dd>(.*)</dd>", page))
 
 
-@pytest.mark.usefixtures("undrawn", "two_families")
+@pytest.mark.usefixtures("undrawn", "rough")
 def test_a_part_in_no_class_is_told_of_without_its_name(tmp_path):
     orders = [("Reparación", "Placa madre")] * 30 + [("Reparación", "Tarjeta lógica")]
     build(forty_devices(tmp_path, orders, '[report]\nlang = "en"'), "report")
