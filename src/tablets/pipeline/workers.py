@@ -11,13 +11,14 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import joblib
 
 Result = TypeVar("Result")
 _MOST_WORKERS = 8  # each takes a second or two to load its libraries
+_SECONDS_TO_PASS_ON = 0.2
 # Python's default is to search for garbage after 700 new objects, and loading a library makes a million.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -31,24 +32,36 @@ def worker_count() -> int:
 def meanwhile(work: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> Iterator[Iterator[Result]]:
     """Start `work(*own)` for each of the arguments, while the block does something else. It gets their results.
 
-    With one core, each is done as its result is asked for. An interruption stops the workers.
+    With one core, each is done as its result is asked for. An error or an interruption stops the workers.
     """
     if not arguments or worker_count() == 1:
         yield (work(*own) for own in arguments)
         return
-    results = in_processes(worker_count(), return_as="generator", pre_dispatch="all")(
-        [joblib.delayed(work)(*own) for own in arguments]
-    )
+    tasks = [joblib.delayed(work)(*own) for own in arguments]
+    with _ignoring_ctrl_c():
+        results = in_processes(worker_count(), return_as="generator")(tasks)
     try:
         yield results
-    except Exception:
-        # joblib may print a traceback of its own if it is stopped with work waiting. The block's error is the one told.
-        with suppress(Exception):
-            list(results)
+    except BaseException:
+        # joblib prints a traceback of its own if it is stopped before it has passed on the tasks just given to it.
+        time.sleep(_SECONDS_TO_PASS_ON)
         raise
     finally:
         with warnings.catch_warnings(action="ignore"):  # that results were left unread
             results.close()
+
+
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """A worker that starts meanwhile inherits this, and so prints no traceback if Ctrl-C comes while it loads."""
+    if threading.current_thread() is not threading.main_thread():  # the only one that may change it
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def in_processes(workers: int, **options: Any) -> joblib.Parallel:
