@@ -12,7 +12,9 @@ from tablets.config.report import ReportSettings
 from tablets.pipeline.schema.quality import PROVENANCE
 from tablets.pipeline.tables import write_table
 from tablets.report.fitted import Fitted
+from tablets.report.layout import tables_of
 from tablets.report.report import Report
+from tablets.report.stage import write_sections
 from tablets.report.summary.questions import summarise
 from tablets.report.summary.reliability import slow_places
 from tablets.report.words import BOLD
@@ -119,8 +121,18 @@ def test_a_cheapest_model_that_fails_more_is_said_to(tmp_path, price, cheapest):
         "What to buy?"
     ]
     assert said.startswith(f"*“{cheapest}” costs least*")
-    twice = re.search(r"But it fails \*(\d+% more|2\S* times more)\* than “sturdy”", said)
+    twice = re.search(r"But “flimsy” fails \*(\d+% more|2\S* times more)\* than “sturdy”", said)
     assert bool(twice) == (cheapest == "flimsy")
+
+
+@pytest.mark.parametrize("warranty", [{"days": 365}, {"days": 365, "causes": ["screen"]}])
+def test_models_with_other_causes_under_warranty_are_not_to_be_compared(tmp_path, warranty):
+    lives = repairs_of(400, screen=0.02, board=0.02).with_columns(model=pl.col("serial") % 2)
+    prices = {"models": {"1": {"warranty": warranty}}}
+    answers(tmp_path, ["warranty"], study_of(lives, ["model"], end=END, prices=prices), prices)
+    sections = write_sections(Report(Fitted(tmp_path, 5), ReportSettings(lang="en")))
+    (by_model,) = (table for table in tables_of(sections) if table.name == "warranty_by_model")
+    assert ("does not show which model fails less" in by_model.note) == ("causes" in warranty)
 
 
 def test_what_the_data_cannot_answer_takes_a_line(tmp_path):

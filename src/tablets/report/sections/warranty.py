@@ -13,6 +13,7 @@ from tablets.report.summary.buying import warranty
 TITLE = phrase("What would a warranty cover?")
 
 _MOST_UNFOLDED = 25
+_NOT_COMPARABLE = phrase("This does not show which model fails less: each counts only the causes of its own warranty.")
 
 
 def write(report: Report) -> None:
@@ -55,9 +56,15 @@ def write(report: Report) -> None:
         of_models,
         {"level": "text", **columns},
         report.say("What a warranty would cover, by model{in_money}", in_money=in_money),
+        note=report.say(_NOT_COMPARABLE) if _has_own_causes(report) else "",
         folded=of_models.height > _MOST_UNFOLDED,
         headings={"level": report.say("Model")},
     )
+
+
+def _has_own_causes(report: Report) -> bool:
+    models = report.fitted.settings("prices").get("models") or {}
+    return any("causes" in own.get("warranty", {}) for own in models.values())
 
 
 # The words that the rest of the report looks up here. See `report/section_modules.py`.

@@ -52,11 +52,10 @@ def what_to_buy(report: Report) -> list[str]:
         text = phrase("**{model} costs least**: {cost} per {holder} and year over {years} years, repairs included.")
         sentences = [say(text, model=quoted_model(report, best["model"]), **terms)]
 
-    sentences += _fails_more(report, best, others) if best["verdict"] == "cheapest" else []
-
     # A tender is what there is to decide, so its offers come first.
     others.sort(key=lambda row: (row["verdict"] != "unclear", row["like"] is None))
     sentences += [_other(report, row, best) for row in others[:_MOST_OTHERS]]
+    sentences += _fails_more(report, best, others) if best["verdict"] == "cheapest" else []
     if best["like"] is None:
         for offer in rows.filter(among_offers="cheapest")["model"]:
             sentences.append(say("Of the offers, **{model}** costs least.", model=quoted_model(report, offer)))
@@ -81,11 +80,12 @@ def _fails_more(report: Report, best: dict[str, Any], others: list[dict[str, Any
     sturdiest = min(sturdier, key=lambda row: row["failures_per_year"])
     return [
         report.say(
-            "But it is brought in for repair {amount} than {model}."
+            "But {model} is brought in for repair {amount} than {other}."
             if report.counts_repairs
-            else "But it fails {amount} than {model}.",
+            else "But {model} fails {amount} than {other}.",
             amount=more_or_less(report, best["failures_per_year"] / sturdiest["failures_per_year"]),
-            model=quoted_model(report, sturdiest["model"]),
+            model=quoted_model(report, best["model"]),
+            other=quoted_model(report, sturdiest["model"]),
         )
     ]
 
