@@ -153,6 +153,14 @@ def test_a_warranty_covers_the_failures_of_a_poisson_process():
     assert rows["months"].max() == 24  # none was followed for three years
 
 
+def test_a_device_that_fails_twice_at_one_age_is_followed_once():
+    """Of 40 devices, 10 fail twice at 100 days: 20 / 40, and not 20 / 50."""
+    twice = {"serial": np.repeat(np.arange(10), 3), "life": [1, 2, 3] * 10, "duration": [100.0, 0.0, 300.0] * 10}
+    never = {"serial": np.arange(10, 40), "life": [1] * 30, "duration": [400.0] * 30}
+    lives = pl.concat(map(pl.DataFrame, (twice, never))).with_columns(event=pl.col("duration") < 150)
+    close(fitted("warranty", study_of(lives))["warranty"]["claims"], [0.5, 0.5])
+
+
 def test_a_warrantys_interval_by_hand():
     """Of 400 devices that are all followed, 100 fail twice within a year and the rest never.
 

@@ -54,7 +54,8 @@ def meanwhile(work: Callable[..., Result], arguments: Sequence[tuple[Any, ...]])
 @contextmanager
 def _ignoring_ctrl_c() -> Iterator[None]:
     """A worker that starts meanwhile inherits this, and so prints no traceback if Ctrl-C comes while it loads."""
-    if threading.current_thread() is not threading.main_thread():  # the only one that may change it
+    # Only the main thread may change it, and a handler that a host such as R has set could not be put back.
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
         yield
         return
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from tablets.records.units import in_days
-from tablets.stats.arrays import Floats, Integers
+from tablets.stats.arrays import TIE_TOLERANCE, Floats, Integers, step_at
 from tablets.stats.clustered import ClusteredError, by_cluster
 from tablets.stats.inference import log_interval
 from tablets.stats.influence import Influences
@@ -55,19 +55,26 @@ def stretches_of(timeline: pl.DataFrame, until: float) -> pl.DataFrame:
 def mean_failures(stretches: pl.DataFrame, cluster: Integers, ages: Floats) -> tuple[Floats, Floats, Floats]:
     """Estimate a device's mean failures by each age (Nelson, 1995), and the ends of its clustered 95% interval.
 
-    `cluster` is that of each stretch.
+    M(t) = Σ 1 / n over the failures up to t, n being the devices that are followed to that failure's age. `cluster` is
+    that of each stretch.
     """
-    influences = Influences(
-        stretches["exit"].to_numpy(), stretches["event"].to_numpy(), entry=stretches["entry"].to_numpy()
-    )
+    entry, exit, event = (stretches[name].to_numpy() for name in ("entry", "exit", "event"))
+    # The devices are counted, and not their stretches, since one that fails twice at one age has two there.
+    until = np.sort(followed_until(stretches))
+    failed = np.sort(exit[event])
+    followed = len(until) - np.searchsorted(until, failed * (1 - TIE_TOLERANCE))
+    mean = step_at(failed, np.cumsum(1 / followed), ages, 0.0)
+    del until, failed, followed
+
+    influences = Influences(exit, event, entry=entry)
     devices = by_cluster(stretches.select(IS_FIRST).to_series().to_numpy(), cluster)
-    mean, std_err = np.zeros((2, len(ages)))
-    for number, age in enumerate(ages):
-        mean[number], influence = influences.on_cumulative_hazard(age)
+
+    def std_err_at(age: float) -> float:
+        _hazard, influence = influences.on_cumulative_hazard(age)
         independent = float(np.linalg.norm(influence))
-        std_err[number] = ClusteredError.from_influence(
-            by_cluster(influence, cluster), devices, at_least=independent
-        ).as_normal
+        return ClusteredError.from_influence(by_cluster(influence, cluster), devices, at_least=independent).as_normal
+
+    std_err = np.array([std_err_at(age) for age in ages])
     lower, upper = log_interval(np.where(mean > 0, mean, np.nan), std_err)
     return mean, lower, upper
 

@@ -55,7 +55,7 @@ def what_to_buy(report: Report) -> list[str]:
     # A tender is what there is to decide, so its offers come first.
     others.sort(key=lambda row: (row["verdict"] != "unclear", row["like"] is None))
     sentences += [_other(report, row, best) for row in others[:_MOST_OTHERS]]
-    sentences += _fails_more(report, best, others) if best["verdict"] == "cheapest" else []
+    sentences += _fails_more(report, best) if best["verdict"] == "cheapest" else []
     if best["like"] is None:
         for offer in rows.filter(among_offers="cheapest")["model"]:
             sentences.append(say("Of the offers, **{model}** costs least.", model=quoted_model(report, offer)))
@@ -72,12 +72,13 @@ def what_to_buy(report: Report) -> list[str]:
     return sentences + _left_out(report)
 
 
-def _fails_more(report: Report, best: dict[str, Any], others: list[dict[str, Any]]) -> list[str]:
+def _fails_more(report: Report, best: dict[str, Any]) -> list[str]:
     """Say if the cheapest clearly fails more than another, since no cost counts the trouble to its holders."""
-    sturdier = [row for row in others if row["failures_upper"] < best["failures_lower"] and row["failures_per_year"]]
-    if not sturdier:
+    fails_less = pl.col("failures_upper") < pl.lit(best["failures_lower"])
+    sturdier = costed(report).filter(fails_less, pl.col("failures_per_year") > 0).sort("failures_per_year", "model")
+    if sturdier.is_empty():
         return []
-    sturdiest = min(sturdier, key=lambda row: row["failures_per_year"])
+    sturdiest = sturdier.row(0, named=True)
     return [
         report.say(
             "But {model} is brought in for repair {amount} than {other}."
