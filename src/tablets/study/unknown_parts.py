@@ -9,12 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr
 
 from tablets.pipeline.problems import MATERIAL_SHARE
 from tablets.records.profiles import CAUSES_WITHOUT_PARTS
 from tablets.stats.clustered import Ratio
-from tablets.stats.inference import Z95
+from tablets.stats.inference import Z95, normal_p
 from tablets.study.population import Population
 from tablets.study.ratios import Contrast
 
@@ -47,6 +46,6 @@ def allowing_for_unknown_parts(contrast: Contrast, recognised: Mapping[str, floa
     if abs(np.log(factor)) < MATERIAL_SHARE or not 0 < plain.lower < plain.upper:
         return contrast
     std_err = np.log(plain.upper / plain.lower) / (2 * Z95)
-    p = 2 * ndtr(-abs(np.log(factor * plain.estimate)) / std_err)
+    p = float(normal_p(np.log(factor * plain.estimate) / std_err))
     corrected = Ratio(factor * plain.estimate, factor * plain.lower, factor * plain.upper, max(plain.p, p))
     return replace(contrast, ratio=corrected)

@@ -82,7 +82,8 @@ def _compare(
 ) -> None:
     """Store each level's hazard ratio, restricted mean and curve."""
     factor = Factor.comparable(everything[variable])
-    logrank = rank_test(Sample.from_lives(everything).group_table(factor.code, len(factor.levels)))
+    sample = Sample.from_lives(everything)
+    logrank = rank_test(sample.group_table(factor.code, len(factor.levels)))
     # Substitutes go to those who have just broken a device. They stay only in a level that has little else.
     is_of_substitutes = pl.col(_IS_SUBSTITUTE).mean().over(variable) > 0.5
     of_substitutes = set(everything.filter(is_of_substitutes)[variable].unique())
@@ -104,7 +105,7 @@ def _compare(
     if lives.height < everything.height:
         is_kept = f'({IS_SUBSTITUTE} == "false" | {refit.is_among(variable, sorted(of_substitutes))})'
         refit = replace(refit, conditions=(*refit.conditions, is_kept))
-    contrasts = hazard_ratios(results, study, variable, lives, reference, refit, watch)
+    contrasts = hazard_ratios(results, study, variable, lives, reference, adjusted_for, refit, watch)
     reference = next(iter(contrasts.values())).reference
 
     levels = {
@@ -115,7 +116,7 @@ def _compare(
     span = min(level.followed_to for name, level in levels.items() if sizes[name] >= least_size)
     origin = min(level.curve.table.origin for level in levels.values())
     for name, rows in factor.masks():
-        whole = Sample.from_lives(everything)[rows]
+        whole = sample[rows]
         level = levels.get(name)
         contrast = contrasts.get(name)
         ratio = contrast.ratio if contrast else Ratio.unknown()

@@ -34,11 +34,11 @@ def hazard_ratios(
     variable: str,
     lives: pl.DataFrame,
     reference: str,
+    adjusted_for: list[str],
     refit: Refit,
     watch: Callable[[], Watch | None],
 ) -> dict[str, Contrast]:
     """Give each level's ratio against the reference, and store the code that fits the same model in R."""
-    adjusted_for = list(refit.missing_is_a_level)
 
     def fit(lives: pl.DataFrame, reference: str) -> dict[str, Contrast]:
         return _contrasts(_design(study.covariates, variable, adjusted_for, lives, reference), refit.ties)

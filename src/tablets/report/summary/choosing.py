@@ -55,7 +55,7 @@ def what_to_buy(report: Report) -> list[str]:
     # A tender is what there is to decide, so its offers come first.
     others.sort(key=lambda row: (row["verdict"] != "unclear", row["like"] is None))
     sentences += [_other(report, row, best) for row in others[:_MOST_OTHERS]]
-    sentences += _fails_more(report, best) if best["verdict"] == "cheapest" else []
+    sentences += _fails_more(report, best, rows) if best["verdict"] == "cheapest" else []
     if best["like"] is None:
         for offer in rows.filter(among_offers="cheapest")["model"]:
             sentences.append(say("Of the offers, **{model}** costs least.", model=quoted_model(report, offer)))
@@ -72,10 +72,10 @@ def what_to_buy(report: Report) -> list[str]:
     return sentences + _left_out(report)
 
 
-def _fails_more(report: Report, best: dict[str, Any]) -> list[str]:
+def _fails_more(report: Report, best: dict[str, Any], rows: pl.DataFrame) -> list[str]:
     """Say if the cheapest clearly fails more than another, since no cost counts the trouble to its holders."""
     fails_less = pl.col("failures_upper") < pl.lit(best["failures_lower"])
-    sturdier = costed(report).filter(fails_less, pl.col("failures_per_year") > 0).sort("failures_per_year", "model")
+    sturdier = rows.filter(fails_less, pl.col("failures_per_year") > 0).sort("failures_per_year", "model")
     if sturdier.is_empty():
         return []
     sturdiest = sturdier.row(0, named=True)

@@ -35,8 +35,8 @@ def clustering_by_month(
     stratum, school : int array, shape (n_lives,)
         A device is of those of its first life. The school is -1 if there is none.
     """
-    # Each is run to its end, since it holds two orderings of the lives until then.
-    concentrations = [iter(list(_concentration_by_month(months, level, school))) for level in levels]
+    # Each is run to its end here, since it holds two orderings of the lives until then.
+    concentrations = [list(_concentration_by_month(months, level, school)) for level in levels]
     first = np.flatnonzero(np.diff(calendar_lives.device, prepend=-1))
     stratum_of_device = stratum[first].astype(np.intp)
     school_of_device = school[first].astype(np.intp) + 1
@@ -53,7 +53,7 @@ def clustering_by_month(
 
     by_group = months.exposure_in_turn(group[calendar_lives.device], len(example))
     by_device = months.exposure_in_turn(calendar_lives.device, len(first))
-    for groups, devices in zip(by_group, by_device, strict=True):
+    for month, (groups, devices) in enumerate(zip(by_group, by_device, strict=True)):
         rate = ratio(np.bincount(stratum_of_group, groups.events), np.bincount(stratum_of_group, groups.time))
         expected = np.bincount(school_of_group, groups.time * rate[stratum_of_group])
         of_schools += [np.bincount(school_of_group, groups.events) - expected, expected]
@@ -71,7 +71,7 @@ def clustering_by_month(
         yield Clustering(
             of_devices=max(float(ratio(squares[0] - deaths, squares[1])), 0),
             of_schools=max(float(ratio(*over_pairs)), 0),
-            concentration=[next(own) for own in concentrations],
+            concentration=[own[month] for own in concentrations],
         )
 
 

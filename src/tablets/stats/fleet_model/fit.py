@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import astuple
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -221,12 +221,11 @@ def fit_fleet(
     whitening = solve_triangular(np.linalg.cholesky(information), np.eye(len(coef)), lower=True)
     scale = _ROUGH_ERRORS / np.sqrt(model.observed.sum() + _LEAST_REPEATS) * likelihood.is_free
 
-    @lru_cache(maxsize=1)  # the search ends at the last point that it tried
-    def at(*step: float) -> FleetModel:
+    def at(step: Floats) -> FleetModel:
         return model.moved_to(model.parameters + np.append(step[:-4] @ whitening, step[-4:] * scale))
 
     def loss(step: Floats) -> tuple[float, Floats]:
-        value, gradient = at(*step).log_posterior()
+        value, gradient = at(step).log_posterior()
         return -value, -np.append(whitening @ gradient[:-4], gradient[-4:] * scale)
 
     bounds: list[tuple[float | None, float | None]] = [(None, None)] * len(coef)
@@ -236,4 +235,4 @@ def fit_fleet(
     found = minimize(loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     if not found.success:
         raise CannotFit("no_convergence")
-    return at(*found.x)
+    return at(found.x)
